@@ -1,14 +1,13 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-KERNEL_SOURCES := $(shell find detector profiler/analysis -name '*.py')
 
 .PHONY: demo test lint bench clean
 
-demo: $(VENV)/product $(VENV)/kernels ## Run simulated patients through the whole path
+demo: $(VENV)/product ## Run simulated patients through the whole path
 	@$(BIN)/ecg-profiler demo
 
-test: $(VENV)/dev $(VENV)/kernels ## Run the tests; pass pytest's options as ARGS
+test: $(VENV)/dev ## Run the tests; pass pytest's options as ARGS
 	$(BIN)/pytest -n auto --dist loadfile $(ARGS)
 
 lint: $(VENV)/dev ## Check style, types and the direction of imports
@@ -17,8 +16,8 @@ lint: $(VENV)/dev ## Check style, types and the direction of imports
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-bench: $(VENV)/bench $(VENV)/kernels ## Install what the scripts in benchmarks/ need
-	@echo "Run one with ECG_DATA set, for example: $(BIN)/python -m benchmarks.detector"
+bench: $(VENV)/bench ## Install what the scripts in benchmarks/ need
+	@echo "Run one with ECG_DATA set, for example: $(BIN)/python -m benchmarks.detection"
 
 clean:
 	rm -rf $(VENV) .*_cache build dist
@@ -34,8 +33,3 @@ $(VENV)/product: pyproject.toml | $(BIN)/pip
 $(VENV)/dev $(VENV)/bench: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[$(@F)]'
 	@touch $@ $(VENV)/product
-
-# Numba's cache misses a change to a kernel that is called from another file.
-$(VENV)/kernels: $(KERNEL_SOURCES) | $(BIN)/pip
-	@find detector profiler -name '*.nb[ic]' -delete
-	@touch $@

@@ -5,10 +5,10 @@ import time
 import numpy as np
 
 from detector import BeatDetector
-from profiler.analysis.beats import BeatProfiler
+from profiler.analysis.classify.stage import BeatProfiler
+from profiler.analysis.signal.trace import Trace
 from profiler.analysis.step import Step
 from profiler.analysis.terms import Scheme
-from profiler.analysis.trace import Trace
 from profiler.simulator import Phase, simulate
 
 FS = 360.0
@@ -31,7 +31,7 @@ def measure(leads: int, scheme: Scheme) -> str:
         steps.append((len(verdicts), detected - began, time.perf_counter() - detected))
 
     beats, detecting_s, profiling_s = np.array(steps[100:]).T  # the first ones load the kernels
-    size = sum(array.nbytes for array in (profiler.profile | profiler.stream).values())
+    size = sum(array.nbytes for array in (profiler.profile | profiler.working).values())
     return (
         f"{scheme:7}{leads:6}{1e6 * np.median(profiling_s[beats == 1]):12.1f}"
         f"{1e6 * np.median(profiling_s[beats == 0]):12.1f}"

@@ -1,10 +1,13 @@
-"""The source of the Grafana dashboards in this folder. ``python -m dashboards`` writes them."""
+"""The source of the dashboards and the patients' alerts. ``python -m dashboards`` writes them."""
 
 import json
+from pathlib import Path
 
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
 
 from dashboards import patient, service, ward
+
+ALERTS = Path(__file__).parents[1] / "deploy/prometheus/patients.rules.yml"
 
 
 def render_all() -> dict[str, str]:

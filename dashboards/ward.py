@@ -4,11 +4,10 @@ from grafana_foundation_sdk.builders import common, dashboard, table
 from grafana_foundation_sdk.models.common import TableColoredBackgroundCellOptions
 
 from dashboards.parts import board, graph, listing, number, over_time, rows, settings, steps, words
-from profiler.analysis.terms import WarningKind
+from profiler.analysis.warnings.catalogue import CRITICAL, WarningKind
 from profiler.store.chart import RECENT_WARNING_S, SILENT_AFTER_S
 
-_CRITICAL = list(WarningKind)[: list(WarningKind).index(WarningKind.TACHYCARDIA) + 1]
-_IS_CRITICAL = f'kind=~"{"|".join(_CRITICAL)}"'
+_IS_CRITICAL = f'kind=~"{"|".join(CRITICAL)}"'
 _IS_LESSER = _IS_CRITICAL.replace("=~", "!~")
 _AREA = "max by (patient) (ecg_abnormal_area_ratio)"
 _QUIET_S = "(time() - max by (patient) (ecg_last_sample_timestamp_seconds))"
@@ -27,7 +26,7 @@ def build() -> dashboard.Dashboard:
     panels = [
         number(
             "Critical",
-            "Patients in asystole, a ventricular rhythm, bradycardia or tachycardia.",
+            f"Patients with any of: {', '.join(kind.entry.title.lower() for kind in CRITICAL)}.",
             f"sum(max by (patient) (ecg_warning_active{{{_IS_CRITICAL}}}))",
         ).thresholds(steps("green", (1, "red"))),
         number(
@@ -81,13 +80,7 @@ def _of_patients(panel: table.Panel) -> table.Panel:
 
 
 def _warnings(title: str, description: str, expression: str) -> table.Panel:
-    names = {
-        kind: (
-            kind.replace("_", " ").replace("st ", "ST "),
-            "red" if kind in _CRITICAL else "orange",
-        )
-        for kind in WarningKind
-    }
+    names = {k: (k.entry.title, "red" if k in CRITICAL else "orange") for k in WarningKind}
     kinds = settings(displayName="Warning", mappings=words(names), custom_cellOptions=_FILLED)
     return (
         _of_patients(listing(title, description, "Raised ago", rows("Age", expression)))

@@ -2,7 +2,8 @@
 
 import math
 
-from detector.jit import Struct, step
+from detector.dense import named
+from detector.jit import Struct, subroutine
 from detector.lanes import (
     WIDTH,
     alternate,
@@ -17,7 +18,7 @@ from detector.lanes import (
     store,
     total,
 )
-from detector.model import LEAD_INPUTS, SHAPE_IN_ONE_LEAD, new_question, shape_score
+from detector.networks import LEAD_FEATURES, LEAD_INPUTS, SHAPE_IN_ONE_LEAD, new_query, shape_score
 from detector.state import (
     CANDIDATE_LAG,
     ENVELOPE_LAG,
@@ -26,7 +27,6 @@ from detector.state import (
     NOISE,
     POINTS_PER_S,
     TINY,
-    Floats,
     Structs,
     is_live,
     point,
@@ -42,20 +42,20 @@ _T_WAVE_ENDS = 0.45 * POINTS_PER_S
 _QUIET_SHARE = 0.1  # a floor under this share of the level makes a lead no better
 
 
-@step
+@subroutine
 def contrast(a: float, b: float) -> float:
     """A cheap, bounded stand-in for log(a / b)."""
     a, b = math.sqrt(a), math.sqrt(b)
     return 2 * (a - b) / (a + b + TINY)
 
 
-@step
+@subroutine
 def _expected_height(lead: Struct) -> float:
     """The level, unless the signal has shrunk below it."""
     return min(lead.level, lead.ceiling) if lead.beats else lead.ceiling  # type: ignore[no-any-return]
 
 
-@step
+@subroutine
 def _merit(lead: Struct, frame: int) -> float:
     """How far the lead's beats stand above its noise around this frame."""
     was_live = False
@@ -70,7 +70,7 @@ def _merit(lead: Struct, frame: int) -> float:
     return float(merit / 2 if lead.quality == NOISE else merit)
 
 
-@step
+@subroutine
 def weigh_leads(core: Struct, leads: Structs) -> None:
     """Pick the two best leads, and blend their newest envelopes so that a usual beat is 1 high."""
     first = second = -1
@@ -95,7 +95,7 @@ def weigh_leads(core: Struct, leads: Structs) -> None:
     write(core.blend, start, blend)
 
 
-@step
+@subroutine
 def find_peaks(core: Struct) -> int:
     """One bit for each candidate among the points that have just come into view."""
     start = core.frames * WIDTH - CANDIDATE_LAG
@@ -105,7 +105,7 @@ def find_peaks(core: Struct) -> int:
     return at_least(read(core.blend, start), around) if core.best_leads[0] >= 0 else 0
 
 
-@step
+@subroutine
 def is_minor_wave(core: Struct, at: int) -> bool:
     """Pan and Tompkins' cheap tests, kept for the plainest T and P waves."""
     height = point(core.blend, at)
@@ -114,9 +114,14 @@ def is_minor_wave(core: Struct, at: int) -> bool:
     return bool(height < 0.3 and _rival_ahead(core, at) > 4 * height)
 
 
-@step
+@subroutine
 def assess(
-    core: Struct, leads: Structs, model: Struct, desk: Struct, questions: Structs, candidate: Struct
+    core: Struct,
+    leads: Structs,
+    model: Struct,
+    scratch: Struct,
+    queries: Structs,
+    candidate: Struct,
 ) -> None:
     """Fill in a candidate of which only the position is known."""
     at, best = candidate.at, leads[core.best_leads[0]]
@@ -132,26 +137,26 @@ def assess(
     if is_obvious and _rival_ahead(core, at) < 0.5 * candidate.height:
         candidate.score = OBVIOUS_SCORE
     else:
-        inputs = new_question(desk, questions, SHAPE_IN_ONE_LEAD + count - 1, at).inputs
+        inputs = new_query(scratch, queries, SHAPE_IN_ONE_LEAD + count - 1, at).inputs
         for rank in range(count):
-            part = inputs[rank * LEAD_INPUTS :]
-            _draw(leads[core.best_leads[rank]], at, part)
-            _describe(core, leads[core.best_leads[rank]], at, interval, part[3 * WIDTH :])
-        candidate.score = min(OBVIOUS_SCORE, shape_score(model, desk, inputs, count))
+            lead, features = leads[core.best_leads[rank]], inputs[rank * LEAD_INPUTS :]
+            _draw(lead, at, named(features, LEAD_FEATURES))
+            _describe(core, lead, at, interval, named(features, LEAD_FEATURES))
+        candidate.score = min(OBVIOUS_SCORE, shape_score(model, scratch, inputs, count))
     if candidate.score > 0:
         core.likely_at = at
         for index in range(len(leads)):
             leads[index].last_height = height_at(leads[index], at)
 
 
-@step
+@subroutine
 def _rival_ahead(core: Struct, at: int) -> float:
     """A template that was learned from P waves fits them well, but a QRS complex follows each."""
     ahead = read(core.blend, at + LOOK_AHEAD + 1 - WIDTH)
     return highest(only(ahead, lanes_between(WIDTH - LOOK_AHEAD // 2, WIDTH)))  # type: ignore[no-any-return]
 
 
-@step
+@subroutine
 def _mean_interval(core: Struct) -> float:
     summed = 0.0
     for i in range(INTERVALS):
@@ -159,7 +164,7 @@ def _mean_interval(core: Struct) -> float:
     return summed / min(core.interval_count, INTERVALS) if core.interval_count else POINTS_PER_S
 
 
-@step
+@subroutine
 def _is_usual_beat(lead: Struct, at: int) -> bool:
     """Most beats are plainly one more of the same, and need no network."""
     return bool(
@@ -170,18 +175,18 @@ def _is_usual_beat(lead: Struct, at: int) -> bool:
     )
 
 
-@step
-def _draw(lead: Struct, at: int, inputs: Floats) -> None:
+@subroutine
+def _draw(lead: Struct, at: int, out: Struct) -> None:
     """Three views of the candidate, near to far, the same for any gain and either polarity."""
     shift, peak = peak_near(magnitude(read(lead.band, at - HALF)), SHIFT_REACH - 2)
     sign = math.copysign(1, point(lead.band, at + shift))
     band = read(lead.band, at + shift - HALF)
-    store(inputs, 0, band * (2 * sign / (max(peak, highest(magnitude(band))) + TINY)))
+    store(out.band, 0, band * (2 * sign / (max(peak, highest(magnitude(band))) + TINY)))
 
     start = at + shift - WIDTH - 6
     wave = alternate(read(lead.wave, start), read(lead.wave, start + WIDTH))
     wave = wave - total(wave) / WIDTH
-    store(inputs, WIDTH, wave * (2 * sign / (highest(magnitude(wave)) + TINY)))
+    store(out.wave, 0, wave * (2 * sign / (highest(magnitude(wave)) + TINY)))
 
     start = at - 3 * WIDTH - 4
     early = alternate(read(lead.envelope, start), read(lead.envelope, start + WIDTH))
@@ -189,43 +194,39 @@ def _draw(lead: Struct, at: int, inputs: Floats) -> None:
     late = alternate(read(lead.envelope, start), read(lead.envelope, start + WIDTH))
     envelope = alternate(early, late)
     height = height_at(lead, at) + TINY
-    store(inputs, 2 * WIDTH, (envelope * 3 - height) / (envelope * 3 + height) * 1.5)
+    store(out.envelope, 0, (envelope * 3 - height) / (envelope * 3 + height) * 1.5)
 
 
-@step
-def _describe(core: Struct, lead: Struct, at: int, interval: float, inputs: Floats) -> None:
-    """Size, likeness and timing. The factors only bring each input to a range of about 2."""
+@subroutine
+def _describe(core: Struct, lead: Struct, at: int, interval: float, out: Struct) -> None:
+    """Size, likeness and timing. The factors only bring each feature to a range of about 2."""
     height, level = height_at(lead, at), lead.level if lead.beats else lead.ceiling
     since = min(at - core.likely_at if core.likely_at else 2 * POINTS_PER_S, 8 * POINTS_PER_S)
-    values = (
-        contrast(height, level),
-        2 * max(-1, min(1, 2 * contrast(height, level))),
-        contrast(height, lead.floor),
-        contrast(height, lead.ceiling),
-        contrast(height, lead.last_height if core.likely_at else height),
-        contrast(level, lead.floor),
-        contrast(level, lead.ceiling),
-        2.0 * lead.match[0],
-        2.0 * lead.match[1],
-        2.0 * lead.match[0] ** 8,
-        2.0 * lead.match[1] ** 8,
-        abs(lead.match_shift[0]) / SHIFT_REACH,
-        0.1 * lead.template_votes[0],
-        0.5 * math.sqrt(lead.template_votes[1]),
-        2.0 * lead.fit**4,
-        max(0.0, min(2.0, 0.5 * lead.noise_evidence)),
-        contrast(_rival_ahead(core, at), point(core.blend, at)),
-        contrast(point(core.blend, at), 1.0),
-        min(lead.beats, TRUSTED_BEATS) / TRUSTED_BEATS,
-        1.0 * (lead.beats == 0),
+    out.height_to_level = contrast(height, level)
+    out.height_near_level = 2 * max(-1, min(1, 2 * contrast(height, level)))
+    out.height_to_floor = contrast(height, lead.floor)
+    out.height_to_ceiling = contrast(height, lead.ceiling)
+    out.height_to_last = contrast(height, lead.last_height if core.likely_at else height)
+    out.level_to_floor = contrast(level, lead.floor)
+    out.level_to_ceiling = contrast(level, lead.ceiling)
+    out.usual_match, out.close_usual_match = 2.0 * lead.match[0], 2.0 * lead.match[0] ** 8
+    out.other_match, out.close_other_match = 2.0 * lead.match[1], 2.0 * lead.match[1] ** 8
+    out.match_shift = abs(lead.match_shift[0]) / SHIFT_REACH
+    out.usual_votes = 0.1 * lead.template_votes[0]
+    out.other_votes = 0.5 * math.sqrt(lead.template_votes[1])
+    out.template_fit = 2.0 * lead.fit**4
+    out.noise_evidence = max(0.0, min(2.0, 0.5 * lead.noise_evidence))
+    out.rival_to_blend = contrast(_rival_ahead(core, at), point(core.blend, at))
+    out.blend = contrast(point(core.blend, at), 1.0)
+    out.beats_learned = min(lead.beats, TRUSTED_BEATS) / TRUSTED_BEATS
+    out.is_unlearned = lead.beats == 0
+    out.since_s, out.since_to_interval = (
         contrast(since, POINTS_PER_S),
         2 * contrast(since, interval),
-        2 * max(0, 1 - since / (0.5 * POINTS_PER_S)),
-        2 * max(0, 1 - 4 * abs(since / interval - 1)),
-        2 * contrast(interval, POINTS_PER_S),
-        max(0, 1 - at / POINTS_PER_S),
-        max(0, 1 - (core.length * WIDTH / core.frame_length - at) / HALF) if core.ended else 0.0,
     )
-    store(inputs, 0, splat(0))
-    for i in range(len(values)):
-        inputs[i] = values[i]
+    out.is_soon = 2 * max(0, 1 - since / (0.5 * POINTS_PER_S))
+    out.is_on_time = 2 * max(0, 1 - 4 * abs(since / interval - 1))
+    out.interval_s = 2 * contrast(interval, POINTS_PER_S)
+    out.is_near_start = max(0, 1 - at / POINTS_PER_S)
+    if core.ended:
+        out.is_near_end = max(0, 1 - (core.length * WIDTH / core.frame_length - at) / HALF)

@@ -1,18 +1,18 @@
 """Which candidates become beats, and when."""
 
 from detector.candidates import PEAK_REACH, assess, find_peaks, is_minor_wave
-from detector.jit import Struct, step
+from detector.dense import named
+from detector.jit import Struct, subroutine
 from detector.landmarks import R_REACH, locate, timing_lead
 from detector.lanes import WIDTH, first_lane
-from detector.model import RHYTHM, new_question, rhythm_score
+from detector.networks import RHYTHM, RHYTHM_FEATURES, new_query, rhythm_score
 from detector.rhythm import REFRACTORY, UNLIKELY_SCORE, describe_rhythm
+from detector.rings import get, put
 from detector.state import (
     CANDIDATE_LAG,
     INTERVALS,
     NOISE,
     POINTS_PER_S,
-    QUEUE_LENGTH,
-    RING_FRAMES,
     Structs,
     is_live,
 )
@@ -30,14 +30,14 @@ _TWIN_SHARE = 0.8
 _VANISHED_SHARE = 0.06  # of the level: less than a P wave
 
 
-@step
+@subroutine
 def find_beats(
     core: Struct,
     leads: Structs,
     queue: Structs,
     model: Struct,
-    desk: Struct,
-    questions: Structs,
+    scratch: Struct,
+    queries: Structs,
     beats: Structs,
 ) -> None:
     """Queue the frame's candidates. Settle those that have waited enough."""
@@ -48,24 +48,24 @@ def find_beats(
         at = start + min(first_lane(peaks), WIDTH)
         score = UNLIKELY_SCORE
         if peaks and 0 <= at <= end and _is_free(core, at) and not is_minor_wave(core, at):
-            candidate = queue[core.queue_tail % QUEUE_LENGTH]
+            candidate = get(queue, core.queue_tail)
             candidate.at = core.candidate_at = at
-            assess(core, leads, model, desk, questions, candidate)
+            assess(core, leads, model, scratch, queries, candidate)
             score = candidate.score
             core.queue_tail += score > UNLIKELY_SCORE
         while core.queue_head < core.queue_tail:
-            oldest = queue[core.queue_head % QUEUE_LENGTH]
+            oldest = get(queue, core.queue_head)
             if at <= end and not _has_waited_enough(oldest, at, score):
                 break
-            if _is_beat(core, queue, model, desk, questions, min(at, end)):
-                _accept(core, leads, oldest, desk, beats[desk.beats])
+            if _is_beat(core, queue, model, scratch, queries, min(at, end)):
+                _accept(core, leads, oldest, scratch, beats[scratch.beats])
             core.queue_head += 1
         if not peaks:
             return
         peaks &= peaks - 1
 
 
-@step
+@subroutine
 def _has_waited_enough(oldest: Struct, at: int, score: float) -> bool:
     """Whether to settle the oldest candidate, now that the search has found ``score`` at ``at``."""
     if score > _SURE_SCORE or at - oldest.at >= _LONGEST_WAIT:
@@ -73,19 +73,19 @@ def _has_waited_enough(oldest: Struct, at: int, score: float) -> bool:
     return bool(min(score, oldest.score) > _LIKELY_SCORE and at - oldest.at >= REFRACTORY)
 
 
-@step
+@subroutine
 def _is_free(core: Struct, at: int) -> bool:
     if core.candidate_at and at - core.candidate_at <= PEAK_REACH:
         return False  # the top of the last peak was level
     return bool(core.beats == 0 or at - core.beat_at >= REFRACTORY)
 
 
-@step
+@subroutine
 def _is_beat(
-    core: Struct, queue: Structs, model: Struct, desk: Struct, questions: Structs, seen_until: int
+    core: Struct, queue: Structs, model: Struct, scratch: Struct, queries: Structs, seen_until: int
 ) -> bool:
-    oldest = queue[core.queue_head % QUEUE_LENGTH]
-    newest = queue[(core.queue_tail - 1) % QUEUE_LENGTH]
+    oldest = get(queue, core.queue_head)
+    newest = get(queue, core.queue_tail - 1)
     if core.beats and oldest.at - core.beat_at < REFRACTORY:
         return False
     if oldest.score > _SURE_SCORE:
@@ -93,28 +93,28 @@ def _is_beat(
     if newest.score > _SURE_SCORE and newest.at - oldest.at < REFRACTORY:
         # One complex with two humps is timed by the first, unless that is much the lower.
         return bool(oldest.score > 0 and oldest.height > _TWIN_SHARE * newest.height)
-    inputs = new_question(desk, questions, RHYTHM, oldest.at).inputs
-    describe_rhythm(core, queue, seen_until, inputs)
-    return rhythm_score(model, desk, inputs) > (_SCORE_IN_NOISE if core.quality == NOISE else 0)
+    inputs = new_query(scratch, queries, RHYTHM, oldest.at).inputs
+    describe_rhythm(core, queue, seen_until, named(inputs, RHYTHM_FEATURES))
+    return rhythm_score(model, scratch, inputs) > (_SCORE_IN_NOISE if core.quality == NOISE else 0)
 
 
-@step
-def _accept(core: Struct, leads: Structs, candidate: Struct, desk: Struct, beat: Struct) -> None:
+@subroutine
+def _accept(core: Struct, leads: Structs, candidate: Struct, scratch: Struct, beat: Struct) -> None:
     at, frame = candidate.at, min(candidate.at // WIDTH, core.frames)
     r, q, s = locate(leads[timing_lead(core, leads, at)], at)
-    stride, last = core.frame_length / WIDTH, desk.now - 1
+    stride, last = core.frame_length / WIDTH, scratch.now - 1
     r_sample = min(max(int(r * stride + 0.5), 0), last)
     if core.beats and r_sample - core.beat_r < _CLOSEST_PEAKS * stride:
         return  # both ends of one wide beat were candidates
-    beat.r, beat.known_at = r_sample, desk.now
+    beat.r, beat.known_at = r_sample, scratch.now
     beat.q = min(max(int(q * stride + 0.5), 0), r_sample)
     beat.s = min(max(int(s * stride + 0.5), r_sample), last)
-    beat.after_gap = core.beats == 0 or core.gaps[frame % RING_FRAMES] > core.gaps_before_beat
-    desk.beats += 1
+    beat.after_gap = core.beats == 0 or get(core.gaps, frame) > core.gaps_before_beat
+    scratch.beats += 1
     _remember(core, leads, candidate, beat, frame)
 
 
-@step
+@subroutine
 def _remember(core: Struct, leads: Structs, candidate: Struct, beat: Struct, frame: int) -> None:
     at = candidate.at
     for index in range(len(leads)):
@@ -122,15 +122,15 @@ def _remember(core: Struct, leads: Structs, candidate: Struct, beat: Struct, fra
         if is_live(lead, frame) and (index == core.best_leads[0] or shows_beat(lead, at)):
             learn(lead, at)
     if not beat.after_gap:
-        core.intervals[core.interval_count % INTERVALS] = min(at - core.beat_at, _LONGEST_INTERVAL)
+        put(core.intervals, core.interval_count, min(at - core.beat_at, _LONGEST_INTERVAL))
         core.interval_count += 1
-    core.gaps_before_beat = core.gaps[(frame - 1) % RING_FRAMES]
+    core.gaps_before_beat = get(core.gaps, frame - 1)
     core.beats, core.beat_at, core.beat_r = core.beats + 1, at, beat.r
     core.beat_score = candidate.score
     core.usual_score += (candidate.score - core.usual_score) / min(core.beats, INTERVALS)
 
 
-@step
+@subroutine
 def forget_false_start(core: Struct, lead: Struct) -> None:
     """A level that rests on a few beats, which then stopped, was learned from artefacts."""
     is_silent = core.frames * WIDTH - core.beat_at > _LONGEST_INTERVAL
@@ -138,10 +138,10 @@ def forget_false_start(core: Struct, lead: Struct) -> None:
         lead.beats = 0
 
 
-@step
+@subroutine
 def settled_sample(core: Struct, queue: Structs) -> int:
     """Once this frame's candidates are in, no beat can turn up before this sample."""
     undecided = (core.frames + 1) * WIDTH - CANDIDATE_LAG
     if core.queue_head < core.queue_tail:
-        undecided = queue[core.queue_head % QUEUE_LENGTH].at
+        undecided = get(queue, core.queue_head).at
     return int(max(0, (undecided - R_REACH) * core.frame_length // WIDTH))

@@ -1,7 +1,4 @@
-"""The loop over frames: filter, find candidates, decide, report.
-
-Numba caches ``advance`` with every step inside it, but notices edits to this file only.
-"""
+"""The loop over frames: filter, find candidates, decide, report."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,13 +6,13 @@ from numpy.typing import NDArray
 from detector.candidates import weigh_leads
 from detector.decisions import find_beats, forget_false_start, settled_sample
 from detector.frames import filter_frame, gather
-from detector.jit import Struct, kernel, step
+from detector.jit import Struct, kernel, subroutine
 from detector.quality import judge_lead
+from detector.rings import get, put
 from detector.state import (
     FRAMES_PER_SPAN,
     GOOD,
     MISSING,
-    RING_FRAMES,
     Floats,
     Structs,
 )
@@ -30,16 +27,16 @@ def advance(
     raw: Floats,
     matrix: Floats,
     models: Structs,
-    desks: Structs,
-    questions: Structs,
+    scratches: Structs,
+    queries: Structs,
     beats: Structs,
     beat_count: int,
     spans: Structs,
     span_count: int,
 ) -> tuple[int, int]:
     """Take interleaved samples. Appends to ``beats`` and ``spans``, and returns their counts."""
-    core, model, desk = cores[0], models[0], desks[0]
-    desk.beats, desk.spans = beat_count, span_count
+    core, model, scratch = cores[0], models[0], scratches[0]
+    scratch.beats, scratch.spans = beat_count, span_count
     history, count, taken = len(matrix) - core.frame_length, len(samples) // len(leads), 0
     while taken < count:
         part = min(count - taken, core.frame_length - core.filled)
@@ -50,16 +47,16 @@ def advance(
         taken += part
         core.filled += part
         if core.filled == core.frame_length:
-            desk.now = (core.frames + 1) * core.frame_length
-            desk.now = min(desk.now, core.length) if core.ended else desk.now
+            scratch.now = (core.frames + 1) * core.frame_length
+            scratch.now = min(scratch.now, core.length) if core.ended else scratch.now
             _take_frame(core, leads, raw, matrix, model)
-            find_beats(core, leads, queue, model, desk, questions, beats)
-            _close_span(core, leads, queue, model, desk, questions, spans)
+            find_beats(core, leads, queue, model, scratch, queries, beats)
+            _close_span(core, leads, queue, model, scratch, queries, spans)
             core.frames, core.filled = core.frames + 1, 0
-    return desk.beats, desk.spans
+    return scratch.beats, scratch.spans
 
 
-@step
+@subroutine
 def _take_frame(core: Struct, leads: Structs, raw: Floats, matrix: Floats, model: Struct) -> None:
     is_gap = True
     for index in range(len(leads)):
@@ -67,33 +64,34 @@ def _take_frame(core: Struct, leads: Structs, raw: Floats, matrix: Floats, model
         is_gap &= filter_frame(core, lead, raw[index], matrix, model) or lead.dead_frames > 1
         forget_false_start(core, lead)
     is_gap &= not core.ended
-    core.gaps[core.frames % RING_FRAMES] = core.gaps[(core.frames - 1) % RING_FRAMES] + is_gap
+    put(core.gaps, core.frames, get(core.gaps, core.frames - 1) + is_gap)
     weigh_leads(core, leads)
 
 
-@step
+@subroutine
 def _close_span(
     core: Struct,
     leads: Structs,
     queue: Structs,
     model: Struct,
-    desk: Struct,
-    questions: Structs,
+    scratch: Struct,
+    queries: Structs,
     spans: Structs,
 ) -> None:
     start = (core.frames - core.frames % FRAMES_PER_SPAN) * core.frame_length
-    if (core.frames + 1) % FRAMES_PER_SPAN or start >= desk.now:
+    if (core.frames + 1) % FRAMES_PER_SPAN or start >= scratch.now:
         return
-    span = spans[desk.spans]
-    desk.spans += 1
-    span.start, span.end, span.known_at = start, desk.now, desk.now
+    span = spans[scratch.spans]
+    scratch.spans += 1
+    span.start, span.end, span.known_at = start, scratch.now, scratch.now
     span.quality = MISSING
     for index in range(len(leads)):
         lead = leads[index]
-        if start == 0 or desk.now - start >= core.frame_length:  # a last scrap tells nothing new
-            lead.quality = judge_lead(core, lead, model, desk, questions)
+        if start == 0 or scratch.now - start >= core.frame_length:  # a last scrap tells nothing new
+            lead.quality = judge_lead(core, lead, model, scratch, queries)
         span.lead_quality[index] = lead.quality
         span.quality = min(span.quality, lead.quality)
     core.quality = span.quality
-    core.gaps[core.frames % RING_FRAMES] += span.quality != GOOD and not core.ended
+    if span.quality != GOOD and not core.ended:
+        put(core.gaps, core.frames, get(core.gaps, core.frames) + 1)
     span.settled = settled_sample(core, queue)

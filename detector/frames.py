@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.jit import Struct, step
+from detector.dense import weighted_rows
+from detector.jit import Struct, subroutine
 from detector.lanes import (
     WIDTH,
     Lanes,
@@ -19,7 +20,7 @@ from detector.lanes import (
     splat,
     total,
 )
-from detector.model import weighted_rows
+from detector.rings import put
 from detector.state import (
     BAND_LAG,
     BAND_REACH,
@@ -41,7 +42,7 @@ _BRIDGED_SHARE = 0.08  # of a frame: no beat can hide in 20 ms
 _RESTART_FRAMES = 12  # longer than any candidate waits
 
 
-@step
+@subroutine
 def gather(lead: Struct, samples: NDArray[np.float64], stride: int, raw: Floats) -> None:
     """Fill ``raw`` from every ``stride``-th sample."""
     if not lead.has_origin:
@@ -54,7 +55,7 @@ def gather(lead: Struct, samples: NDArray[np.float64], stride: int, raw: Floats)
         raw[i] = samples[np.uint64(i * stride)] - origin  # unsigned, or it would not vectorise
 
 
-@step
+@subroutine
 def filter_frame(core: Struct, lead: Struct, raw: Floats, matrix: Floats, model: Struct) -> bool:
     """Take a full frame into the lead's rings. Says whether any sample was missing."""
     end = len(matrix)
@@ -69,7 +70,7 @@ def filter_frame(core: Struct, lead: Struct, raw: Floats, matrix: Floats, model:
         fault = CLIPPED
     elif repeats + missing >= core.frame_length - 1:
         fault = FLAT
-    lead.faults[core.frames % RING_FRAMES] = fault
+    put(lead.faults, core.frames, fault)
 
     at = core.frames * WIDTH
     write(lead.wave, at - WAVE_LAG, weighted_rows(raw, end, matrix, 0))
@@ -87,7 +88,7 @@ def filter_frame(core: Struct, lead: Struct, raw: Floats, matrix: Floats, model:
     return missing > 0
 
 
-@step
+@subroutine
 def _survey(raw: Floats, start: int, end: int) -> tuple[int, int]:
     """Count the samples that are missing, and those that equal the one before."""
     present = repeats = 0
@@ -99,14 +100,14 @@ def _survey(raw: Floats, start: int, end: int) -> tuple[int, int]:
     return end - start - present, repeats
 
 
-@step
+@subroutine
 def _hold_last_value(raw: Floats, start: int, end: int) -> None:
     for i in range(start, end):
         if not abs(raw[i]) <= _LARGEST:
             raw[i] = raw[i - 1]
 
 
-@step
+@subroutine
 def _is_clipped(lead: Struct, raw: Floats, start: int, end: int) -> bool:
     """Most of the frame lies on rails that are far apart."""
     low = high = raw[start]
@@ -121,7 +122,7 @@ def _is_clipped(lead: Struct, raw: Floats, start: int, end: int) -> bool:
     return bool(is_wide and on_low + on_high > 0.8 * (end - start))
 
 
-@step
+@subroutine
 def _band(wave: Floats, start: int, taps: Floats) -> Lanes:
     band = read(wave, start) * taps[BAND_REACH]
     for i in range(1, BAND_REACH + 1):
@@ -130,7 +131,7 @@ def _band(wave: Floats, start: int, taps: Floats) -> Lanes:
     return band
 
 
-@step
+@subroutine
 def _envelope(band: Floats, start: int, taps: Floats) -> Lanes:
     envelope = splat(0)
     for i in range(2 * ENVELOPE_REACH + 1):
@@ -139,7 +140,7 @@ def _envelope(band: Floats, start: int, taps: Floats) -> Lanes:
     return envelope
 
 
-@step
+@subroutine
 def _measure_background(lead: Struct, start: int) -> None:
     low = high = read(lead.envelope, start)
     for back in range(1, 8):
@@ -150,7 +151,7 @@ def _measure_background(lead: Struct, start: int) -> None:
     lead.floor, lead.ceiling = total(low) / WIDTH, highest(high)
 
 
-@step
+@subroutine
 def _restart(lead: Struct, raw: Floats) -> None:
     """A lead that comes back may do so at any offset, which must not look like a step."""
     lead.has_origin = False

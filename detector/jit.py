@@ -1,11 +1,12 @@
 """The one place that configures Numba."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 from numba.extending import register_jitable
+
+from detector.kernel_cache import enable_caching
 
 Struct: TypeAlias = Any
 """One element of a structured array. Inside a kernel its fields read as attributes."""
@@ -14,20 +15,24 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile on first use and cache on disk.
+    """An entry from Python into compiled code. It compiles on first use and is cached on disk.
 
     There is no fast-math: reordered sums would make results depend on where chunks are cut.
     """
     compiled = numba.njit(error_model="numpy")(function)
-    with suppress(RuntimeError):  # no folder is writable, so each process compiles for itself
-        compiled.enable_caching()
+    enable_caching(compiled)
     return cast(_Function, compiled)
 
 
-def step(function: _Function) -> _Function:
-    """A part of a kernel that allocates nothing and that Python never calls.
+def subroutine(function: _Function) -> _Function:
+    """A part of a kernel. It cannot allocate, and called from Python it runs uncompiled.
 
     Without an entry from Python and without reference counts, it compiles and runs faster.
     """
     options = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
     return cast(_Function, register_jitable(**options)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """A subroutine that only calls others. Compiled apart, it would optimise them once more."""
+    return cast(_Function, register_jitable(inline="always")(function))

@@ -2,7 +2,7 @@
 
 import math
 
-from detector.jit import Struct, step
+from detector.jit import Struct, subroutine
 from detector.lanes import (
     WIDTH,
     Lanes,
@@ -25,12 +25,12 @@ _COMPLEX_REACH = 15  # a paced complex may have two humps, 110 ms apart
 R_REACH = _COMPLEX_REACH + SHIFT_REACH  # how far from its candidate R may be placed
 _BAND_SHARE = 0.7  # the band sharpens a rounded peak
 _EARLIER_BONUS = 0.1  # of two like deflections, R is the earlier
-_HABIT_BONUS = 0.08  # and after that, the one that it was before
+_REPEAT_BONUS = 0.08  # and after that, the one that it was before
 _Q_REACH = round(0.08 * POINTS_PER_S)
 _S_REACH = round(0.1 * POINTS_PER_S)
 
 
-@step
+@subroutine
 def timing_lead(core: Struct, leads: Structs, at: int) -> int:
     """The first lead that shows the beat well: R is a little apart from lead to lead."""
     best = max(0, int(core.best_leads[0]))
@@ -44,7 +44,7 @@ def timing_lead(core: Struct, leads: Structs, at: int) -> int:
     return best
 
 
-@step
+@subroutine
 def locate(lead: Struct, at: int) -> tuple[float, int, int]:
     """R, to a fraction of a point, and the valleys Q and S beside it."""
     compare(lead, at)
@@ -57,7 +57,7 @@ def locate(lead: Struct, at: int) -> tuple[float, int, int]:
     sign = math.copysign(1, _steadied(lead, upward))
     is_dwarfed = sign * (top - bottom) < -0.5 * max(top, bottom)
     if is_dwarfed or abs(up if sign > 0 else down) == SHIFT_REACH:
-        sign = math.copysign(1, upward)  # the habit points to no real peak in this beat
+        sign = math.copysign(1, upward)  # the usual polarity points to no real peak in this beat
     at += up if sign > 0 else down
     before, top, after = _sharp(lead, at - 1), _sharp(lead, at), _sharp(lead, at + 1)
     bend = sign * (2 * top - before - after)
@@ -66,7 +66,7 @@ def locate(lead: Struct, at: int) -> tuple[float, int, int]:
     return at + fraction, q, _valley(lead.wave, at, sign, 1, _S_REACH)
 
 
-@step
+@subroutine
 def _above_baseline(wave: Floats, start: int) -> Lanes:
     """Each point less the mean of a quarter of a second around it, which wander does not tilt."""
     around = splat(0)
@@ -75,12 +75,12 @@ def _above_baseline(wave: Floats, start: int) -> Lanes:
     return read(wave, start) - around * (1 / HALF)
 
 
-@step
+@subroutine
 def _sharp(lead: Struct, at: int) -> float:
     return point(lead.wave, at) + _BAND_SHARE * point(lead.band, at)
 
 
-@step
+@subroutine
 def _steadied(lead: Struct, upward: float) -> float:
     """Beats of one shape vote together, or R would hop between two deflections of like size."""
     which = matching_template(lead)
@@ -88,12 +88,12 @@ def _steadied(lead: Struct, upward: float) -> float:
         lead.polarity[1] = upward
         return upward
     if lead.polarity[which] != 0:
-        upward += math.copysign(_HABIT_BONUS, lead.polarity[which])
+        upward += math.copysign(_REPEAT_BONUS, lead.polarity[which])
     lead.polarity[which] += (upward - lead.polarity[which]) / TRUSTED_BEATS
     return lead.polarity[which]  # type: ignore[no-any-return]
 
 
-@step
+@subroutine
 def _valley(wave: Floats, r: int, sign: float, direction: int, reach: int) -> int:
     at = r + 2 * direction
     while abs(at - r) < reach and sign * (point(wave, at + direction) - point(wave, at)) < 0:

@@ -1,7 +1,8 @@
 """Whether each lead could show a beat, half a second at a time."""
 
 from detector.candidates import contrast
-from detector.jit import Struct, step
+from detector.dense import named
+from detector.jit import Struct, subroutine
 from detector.lanes import (
     WIDTH,
     Lanes,
@@ -13,7 +14,8 @@ from detector.lanes import (
     store,
     total,
 )
-from detector.model import TEXTURE, new_question, noise_score
+from detector.networks import NOISE_FEATURES, TEXTURE, new_query, noise_score
+from detector.rings import get
 from detector.state import (
     CLIPPED,
     ENVELOPE_LAG,
@@ -22,7 +24,6 @@ from detector.state import (
     MISSING,
     NOISE,
     POINTS_PER_S,
-    RING_FRAMES,
     TINY,
     WAVE_LAG,
     Floats,
@@ -33,15 +34,15 @@ from detector.state import (
 
 _BUSY_SHARE = 0.25  # under this share of the level, a beat would stand out of the floor
 _CLEAR_FOR = 2.5 * POINTS_PER_S  # how long one clear beat vouches for its lead
-_HEARD_POINTS = 2 * POINTS_PER_S
+_TEXTURE_POINTS = 2 * POINTS_PER_S
 _SURE_OF_NOISE = 1.5  # log-odds: calling fibrillation noise is the worse mistake
 
 
-@step
-def judge_lead(core: Struct, lead: Struct, model: Struct, desk: Struct, questions: Structs) -> int:
+@subroutine
+def judge_lead(core: Struct, lead: Struct, model: Struct, scratch: Struct, queries: Structs) -> int:
     """The lead's quality in the span that this frame ends."""
-    late = lead.faults[core.frames % RING_FRAMES]
-    early = lead.faults[(core.frames - 1) % RING_FRAMES] if core.frames % 2 else late
+    late = get(lead.faults, core.frames)
+    early = get(lead.faults, core.frames - 1) if core.frames % 2 else late
     if max(early, late) == MISSING:
         return MISSING
     if early == CLIPPED or late == CLIPPED:
@@ -54,40 +55,35 @@ def judge_lead(core: Struct, lead: Struct, model: Struct, desk: Struct, question
     if is_quiet or now - lead.clear_at <= _CLEAR_FOR:
         lead.noise_evidence = 0
         return GOOD
-    inputs = new_question(desk, questions, TEXTURE, now - WAVE_LAG).inputs
-    _describe_texture(lead, now, inputs)
+    inputs = new_query(scratch, queries, TEXTURE, now - WAVE_LAG).inputs
+    _describe_texture(lead, now, named(inputs, NOISE_FEATURES))
     memory, needed = (8, -0.5) if lead.quality == NOISE else (3, _SURE_OF_NOISE)
-    lead.noise_evidence += (noise_score(model, desk, inputs) - lead.noise_evidence) / memory
+    lead.noise_evidence += (noise_score(model, scratch, inputs) - lead.noise_evidence) / memory
     return NOISE if lead.noise_evidence > needed else GOOD
 
 
-@step
-def _describe_texture(lead: Struct, now: int, inputs: Floats) -> None:
+@subroutine
+def _describe_texture(lead: Struct, now: int, out: Struct) -> None:
     """Autocorrelation tells a heart's slow, steady oscillation from noise."""
-    store(inputs, 0, _slope_autocorrelation(lead.wave, now - WAVE_LAG))
-    store(inputs, WIDTH, splat(0))
+    store(out.autocorrelation, 0, _slope_autocorrelation(lead.wave, now - WAVE_LAG))
     envelope = power = splat(0)
-    for i in range(_HEARD_POINTS // WIDTH):
+    for i in range(_TEXTURE_POINTS // WIDTH):
         part = read(lead.envelope, now - ENVELOPE_LAG - (i + 1) * WIDTH)
-        inputs[WIDTH + i] = 2 * contrast(total(part) / WIDTH, 0.5 * lead.ceiling)
+        out.envelope[i] = 2 * contrast(total(part) / WIDTH, 0.5 * lead.ceiling)
         envelope, power = envelope + part, multiply_add(part, part, power)
-    mean = total(envelope) / _HEARD_POINTS
-    values = (
-        10 * contrast(total(power) / _HEARD_POINTS, mean * mean),
-        2 * contrast(lead.floor, mean),
-        contrast(lead.floor, lead.level) if lead.beats else 0.0,
-        contrast(lead.ceiling, lead.level) if lead.beats else 0.0,
-        1.0 * (lead.beats > 0),
-    )
-    for i in range(len(values)):
-        inputs[WIDTH + _HEARD_POINTS // WIDTH + i] = values[i]
+    mean = total(envelope) / _TEXTURE_POINTS
+    out.peakedness = 10 * contrast(total(power) / _TEXTURE_POINTS, mean * mean)
+    out.floor_to_mean = 2 * contrast(lead.floor, mean)
+    if lead.beats:
+        out.floor_to_level = contrast(lead.floor, lead.level)
+        out.ceiling_to_level, out.has_beats = contrast(lead.ceiling, lead.level), 1.0
 
 
-@step
+@subroutine
 def _slope_autocorrelation(wave: Floats, end: int) -> Lanes:
     """At lags of 62, 60 ... 0 points, with 2 at lag 0."""
     far = near = power = splat(0)
-    start = end - _HEARD_POINTS
+    start = end - _TEXTURE_POINTS
     for at in range(start, end, WIDTH):
         slope = read(wave, at) - read(wave, at - 2)
         power = multiply_add(slope, slope, power)

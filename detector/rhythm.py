@@ -1,14 +1,12 @@
 """Search-back: a doubtful candidate is judged once the candidates after it are known."""
 
 from detector.candidates import contrast
-from detector.jit import Struct, step
-from detector.lanes import WIDTH, splat, store
+from detector.jit import Struct, subroutine
+from detector.rings import get
 from detector.state import (
     GOOD,
     INTERVALS,
     POINTS_PER_S,
-    QUEUE_LENGTH,
-    Floats,
     Structs,
 )
 
@@ -16,61 +14,44 @@ REFRACTORY = 24  # 190 ms: heart muscle cannot fire again sooner
 UNLIKELY_SCORE = -5.0
 _T_WAVE = round(0.36 * POINTS_PER_S)
 _FAR = 4.0 * POINTS_PER_S
-_NEIGHBOUR_INPUTS = 11
 
 
-@step
-def describe_rhythm(core: Struct, queue: Structs, seen_until: int, inputs: Floats) -> None:
+@subroutine
+def describe_rhythm(core: Struct, queue: Structs, seen_until: int, out: Struct) -> None:
     """How the oldest waiting candidate and its rivals fit between the beats around them."""
-    store(inputs, 0, splat(0))
-    store(inputs, WIDTH, splat(0))
-    candidate = queue[core.queue_head % QUEUE_LENGTH]
+    candidate = get(queue, core.queue_head)
     usual, spread = _usual_interval(core)
     since = min(_FAR, candidate.at - core.beat_at) if core.beats else _FAR
-    latest = core.intervals[(core.interval_count - 1) % INTERVALS]
-    before_latest = core.intervals[(core.interval_count - 2) % INTERVALS]
-    values = (
-        candidate.score / 2,
-        2 * contrast(candidate.height, 1.0),
-        2.0 * candidate.match**2,
-        1.0 + candidate.noise,
-        core.beat_score / 5,
-        core.usual_score / 5,
-        min(core.interval_count, INTERVALS) / INTERVALS,
-        2.0 * (core.quality != GOOD),
-        5 * spread,
-        2 * contrast(usual, POINTS_PER_S),
-        2 * contrast(latest, usual),
-        2 * contrast(since, usual),
-        2 * contrast(since, POINTS_PER_S),
-        3 * max(0, 1 - since / (0.5 * POINTS_PER_S)),
-        _fit(since, usual),
-        _fit(since - usual, usual),
-        _fit(since + latest - usual, usual),
-        _fit(since, latest),
-        _fit(since, before_latest),
-        contrast(min(_FAR, seen_until - candidate.at), POINTS_PER_S),
-    )
-    for i in range(len(values)):
-        inputs[i] = values[i]
+    latest = get(core.intervals, core.interval_count - 1)
+    before_latest = get(core.intervals, core.interval_count - 2)
+    out.score, out.height = candidate.score / 2, 2 * contrast(candidate.height, 1.0)
+    out.match, out.noise = 2.0 * candidate.match**2, 1.0 + candidate.noise
+    out.last_score, out.usual_score = core.beat_score / 5, core.usual_score / 5
+    out.intervals_known = min(core.interval_count, INTERVALS) / INTERVALS
+    out.is_unusable = 2.0 * (core.quality != GOOD)
+    out.interval_spread, out.usual_s = 5 * spread, 2 * contrast(usual, POINTS_PER_S)
+    out.latest_to_usual = 2 * contrast(latest, usual)
+    out.since_to_usual, out.since_s = 2 * contrast(since, usual), 2 * contrast(since, POINTS_PER_S)
+    out.is_soon = 3 * max(0, 1 - since / (0.5 * POINTS_PER_S))
+    out.since_fits_usual, out.since_fits_two_usual = _fit(since, usual), _fit(since - usual, usual)
+    out.pair_fits_two_usual = _fit(since + latest - usual, usual)
+    out.since_fits_latest = _fit(since, latest)
+    out.since_fits_before_latest = _fit(since, before_latest)
+    out.seen_ahead_s = contrast(min(_FAR, seen_until - candidate.at), POINTS_PER_S)
 
     on_time = int(usual - since)
-    for role in range(4):
-        if role == 0:  # excludes the candidate
-            rival = _strongest(core, queue, 0, REFRACTORY)
-        elif role == 1:  # might be its T wave, or the beat to its P wave
-            rival = _strongest(core, queue, REFRACTORY, _T_WAVE)
-        elif role == 2:  # the beat that was due, or else the one due after the candidate
-            due = on_time if on_time > REFRACTORY else int(usual)
-            rival = _strongest(core, queue, int(due - 0.2 * usual), int(due + 0.2 * usual))
-        else:
-            rival = _next_likely(core, queue)
+    due = on_time if on_time > REFRACTORY else int(usual)  # or else the one after the candidate
+    for rival, features in (
+        (_strongest(core, queue, 0, REFRACTORY), out.excluding),
+        (_strongest(core, queue, REFRACTORY, _T_WAVE), out.t_wave),  # or the beat to its P wave
+        (_strongest(core, queue, int(due - 0.2 * usual), int(due + 0.2 * usual)), out.due),
+        (_next_likely(core, queue), out.next_likely),
+    ):
         if rival >= 0:
-            part = inputs[len(values) + role * _NEIGHBOUR_INPUTS :]
-            _describe_rival(candidate, queue[rival], since, usual, part)
+            _describe_rival(candidate, get(queue, rival), since, usual, features)
 
 
-@step
+@subroutine
 def _usual_interval(core: Struct) -> tuple[float, float]:
     """The median of the recent intervals, and their mean relative distance from it."""
     count = min(core.interval_count, INTERVALS)
@@ -87,51 +68,46 @@ def _usual_interval(core: Struct) -> tuple[float, float]:
     return median, spread / INTERVALS
 
 
-@step
+@subroutine
 def _fit(interval: float, expected: float) -> float:
     """2 when the two are equal, and half of that when they are a tenth apart."""
     miss = 10 * (interval - expected) / (expected + 1)
     return 2 / (1 + miss * miss)
 
 
-@step
+@subroutine
 def _strongest(core: Struct, queue: Structs, nearest: int, farthest: int) -> int:
-    """The best of the candidates that follow the oldest by this much, or -1."""
-    at, best = queue[core.queue_head % QUEUE_LENGTH].at, -1
+    """The place of the best candidate that follows the oldest by this much, or -1."""
+    at, best = get(queue, core.queue_head).at, -1
     for place in range(core.queue_head + 1, core.queue_tail):
-        rival = queue[place % QUEUE_LENGTH]
-        if nearest <= rival.at - at < farthest and (best < 0 or rival.score > queue[best].score):
-            best = place % QUEUE_LENGTH
+        rival = get(queue, place)
+        is_better = best < 0 or rival.score > get(queue, best).score
+        if is_better and nearest <= rival.at - at < farthest:
+            best = place
     return best
 
 
-@step
+@subroutine
 def _next_likely(core: Struct, queue: Structs) -> int:
-    at = queue[core.queue_head % QUEUE_LENGTH].at
+    at = get(queue, core.queue_head).at
     for place in range(core.queue_head + 1, core.queue_tail):
-        rival = queue[place % QUEUE_LENGTH]
+        rival = get(queue, place)
         if rival.at - at >= REFRACTORY and rival.score > 0:
             return _strongest(core, queue, rival.at - at, rival.at - at + REFRACTORY)
     return _strongest(core, queue, REFRACTORY, int(_FAR))
 
 
-@step
+@subroutine
 def _describe_rival(
-    candidate: Struct, rival: Struct, since: float, usual: float, inputs: Floats
+    candidate: Struct, rival: Struct, since: float, usual: float, out: Struct
 ) -> None:
+    """The gap runs from the last beat to the rival, as if the candidate were no beat."""
     until = float(rival.at - candidate.at)
-    values = (
-        (rival.score - UNLIKELY_SCORE) / 5,
-        max(-1, min(1, rival.score / 3)) + 1,
-        2 * contrast(rival.height, candidate.height),
-        2.0 * rival.match**2,
-        2 * contrast(until, usual),
-        3 * max(0, 1 - until / (0.5 * POINTS_PER_S)),
-        2 * contrast(since + until, usual),
-        _fit(until, usual),
-        _fit(until, since),
-        _fit(since + until, usual),
-        _fit(since + until - usual, usual),
-    )
-    for i in range(len(values)):
-        inputs[i] = values[i]
+    gap = since + until
+    out.score = (rival.score - UNLIKELY_SCORE) / 5
+    out.is_likely = max(-1, min(1, rival.score / 3)) + 1
+    out.height_to_candidate = 2 * contrast(rival.height, candidate.height)
+    out.match, out.is_soon = 2.0 * rival.match**2, 3 * max(0, 1 - until / (0.5 * POINTS_PER_S))
+    out.until_to_usual, out.gap_to_usual = 2 * contrast(until, usual), 2 * contrast(gap, usual)
+    out.until_fits_usual, out.until_fits_since = _fit(until, usual), _fit(until, since)
+    out.gap_fits_usual, out.gap_fits_two_usual = _fit(gap, usual), _fit(gap - usual, usual)

@@ -1,7 +1,7 @@
 """The detector's clock, and the layout of all that it remembers.
 
 Samples are gathered into frames of about a quarter of a second, and each frame is resampled to
-``WIDTH`` points. So every later step sees about 128 points a second whatever the sampling rate,
+``WIDTH`` points. So every later stage sees about 128 points a second whatever the sampling rate,
 and works on whole frames whatever the chunks. A position named ``at`` counts points.
 """
 
@@ -10,9 +10,10 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.jit import Struct, step
+from detector.jit import Struct, subroutine
 from detector.lanes import WIDTH, Lanes, load, store
 from detector.results import Quality
+from detector.rings import get
 
 Floats: TypeAlias = NDArray[np.float32]
 Structs: TypeAlias = NDArray[np.void]
@@ -109,24 +110,24 @@ CORE = np.dtype(
 )
 
 
-@step
+@subroutine
 def is_live(lead: Struct, frame: int) -> bool:
     """Whether the lead was neither clipped, flat nor missing in a recent frame."""
-    return bool(lead.faults[frame % RING_FRAMES] == GOOD)
+    return bool(get(lead.faults, frame) == GOOD)
 
 
-@step
+@subroutine
 def read(ring: Floats, start: int) -> Lanes:
     """The points from ``start`` on. Before the stream began they are zero."""
     return load(ring, WIDTH + (start & _RING_MASK))
 
 
-@step
+@subroutine
 def point(ring: Floats, at: int) -> float:
     return ring[WIDTH + (at & _RING_MASK)]  # type: ignore[no-any-return]
 
 
-@step
+@subroutine
 def write(ring: Floats, start: int, points: Lanes) -> None:
     """A ring repeats its ends in margins, so that no read has to wrap around."""
     index = WIDTH + (start & _RING_MASK)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from detector.engine import advance
 from detector.filters import resampling_matrix
 from detector.lanes import WIDTH
-from detector.model import DESK, QUESTION, trained_model
+from detector.networks import QUERY, SCRATCH, trained_model
 from detector.results import BEAT, MAX_LEADS, SPAN, Detection, checked_rate
 from detector.state import CANDIDATE, CORE, FRAMES_PER_S, LEAD, QUEUE_LENGTH
 
@@ -35,7 +35,7 @@ class BeatDetector:
         self._frame_length = round(self.fs / FRAMES_PER_S)
         self._matrix = resampling_matrix(self._frame_length)
         self._model = trained_model()
-        self._desk, self._questions = np.zeros(1, DESK), np.zeros(1, QUESTION)
+        self._scratch, self._queries = np.zeros(1, SCRATCH), np.zeros(1, QUERY)
         self.state: dict[str, NDArray[Any]] = {
             "core": np.zeros(1, CORE),
             "leads": np.zeros(self.leads, LEAD),
@@ -101,7 +101,7 @@ class BeatDetector:
             beat_count, span_count = advance(
                 part.ravel(),
                 state["core"], state["leads"], state["queue"], state["raw"],
-                self._matrix, self._model, self._desk, self._questions,
+                self._matrix, self._model, self._scratch, self._queries,
                 beats, beat_count, spans, span_count,
             )  # fmt: skip
         return Detection(beats[:beat_count], spans[:span_count])
@@ -116,8 +116,8 @@ def detect_beats(signal: ArrayLike, fs: float) -> NDArray[np.int64]:
             f"The signal's shape is {samples.shape}, which looks like leads x samples. "
             "Pass its transpose."
         )
-    stream = BeatDetector(fs, leads)
-    return np.concatenate([stream.push(samples).beats["r"], stream.flush().beats["r"]])
+    detector = BeatDetector(fs, leads)
+    return np.concatenate([detector.push(samples).beats["r"], detector.flush().beats["r"]])
 
 
 def _checked_leads(leads: object) -> int:

@@ -2,7 +2,7 @@
 
 import math
 
-from detector.jit import Struct, step
+from detector.jit import Struct, subroutine
 from detector.lanes import (
     WIDTH,
     Lanes,
@@ -30,7 +30,7 @@ _VOTE_KEPT = 0.95  # at each beat: a new shape becomes the usual one in about 16
 _LARGEST_RISE = 2.5  # of one beat over the level, so that an artefact cannot drag it far
 
 
-@step
+@subroutine
 def peak_near(values: Lanes, reach: int) -> tuple[int, float]:
     """The highest value within ``reach`` of the middle lane: how far from it, and how high."""
     near = lanes_between(HALF - reach, HALF + reach + 1)
@@ -39,12 +39,12 @@ def peak_near(values: Lanes, reach: int) -> tuple[int, float]:
     return (lane - HALF if lane < WIDTH else 0), peak
 
 
-@step
+@subroutine
 def height_at(lead: Struct, at: int) -> float:
     return peak_near(read(lead.envelope, at - HALF), 4)[1]
 
 
-@step
+@subroutine
 def compare(lead: Struct, at: int) -> None:
     """Slide both templates over a candidate, and note in the lead how well they match."""
     if lead.matched_at == at:
@@ -61,12 +61,12 @@ def compare(lead: Struct, at: int) -> None:
         lead.match[which] = product / _norm(read(lead.band, at + shift - HALF))
 
 
-@step
+@subroutine
 def _norm(values: Lanes) -> float:
     return math.sqrt(total(values * values)) + TINY
 
 
-@step
+@subroutine
 def shows_beat(lead: Struct, at: int) -> bool:
     """Whether a beat that was found in a better lead can be made out in this one."""
     compare(lead, at)
@@ -75,7 +75,7 @@ def shows_beat(lead: Struct, at: int) -> bool:
     )
 
 
-@step
+@subroutine
 def learn(lead: Struct, at: int) -> None:
     """Fold an accepted beat into the lead's level and templates."""
     height = height_at(lead, at)
@@ -102,7 +102,7 @@ def learn(lead: Struct, at: int) -> None:
     lead.matched_at = -1
 
 
-@step
+@subroutine
 def matching_template(lead: Struct) -> int:
     """Which template the last compared candidate belongs to, the usual one if in doubt, or -1."""
     if lead.match[0] > _SAME_SHAPE and lead.match[0] > lead.match[1] - 0.1:
@@ -110,7 +110,7 @@ def matching_template(lead: Struct) -> int:
     return 1 if lead.match[1] > _SAME_SHAPE else -1
 
 
-@step
+@subroutine
 def _start_template(lead: Struct, at: int) -> None:
     at += peak_near(magnitude(read(lead.band, at - HALF)), SHIFT_REACH)[0]
     band = read(lead.band, at - HALF)
@@ -118,7 +118,7 @@ def _start_template(lead: Struct, at: int) -> None:
     lead.template_votes[1] = 0
 
 
-@step
+@subroutine
 def _blend_template(lead: Struct, which: int, at: int) -> None:
     band = read(lead.band, at - HALF)
     weight = 1 / (_norm(band) * (0.5 * lead.template_votes[which] + 1))
@@ -126,7 +126,7 @@ def _blend_template(lead: Struct, which: int, at: int) -> None:
     store(lead.templates, which * WIDTH, blended * (1 / _norm(blended)))
 
 
-@step
+@subroutine
 def _swap_templates(lead: Struct) -> None:
     usual, other = load(lead.templates, 0), load(lead.templates, WIDTH)
     store(lead.templates, 0, other)

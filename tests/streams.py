@@ -8,8 +8,8 @@ import numpy as np
 from profiler import Chunk, Record, Update
 from profiler.simulator import Phase, simulate
 from profiler.store.connection import Store
-from profiler.store.dossier import ARRAY_PARTS, Dossier
 from profiler.store.keys import Part
+from profiler.store.patient import ARRAY_PARTS, StoredPatient
 from profiler.store.profiles import Profiles
 
 FS = 250
@@ -65,7 +65,7 @@ def stored(location, patient):
 
     with Store(location) as store:
         profiles = Profiles(store)
-        parts = Dossier.read(store, patient, ARRAY_PARTS).parts
+        parts = StoredPatient.read(store, patient, ARRAY_PARTS).parts
         return {
             "summary": profiles.chart(patient).summary()
             | {"patient": None, "warned_at": None, "last_sample_at": None, "stream": None},

@@ -1,3 +1,4 @@
+# Written by `python -m dashboards` from dashboards/patients.rules.yml.jinja.
 # Every replica reports the same series, so each rule takes their max, never their sum.
 groups:
   - name: ecg-patients
@@ -38,7 +39,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "Asystole: {{ $labels.patient }}"
-          action: Go to the patient now. If they do not respond, call the resuscitation team.
+          action: "Go to the patient now. If they do not respond, call the resuscitation team."
 
       - alert: EcgVentricularFibrillation
         expr: patient_kind:ecg_warning_active:held{kind="ventricular_fibrillation"}
@@ -46,7 +47,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "Ventricular fibrillation: {{ $labels.patient }}"
-          action: Go to the patient now. If they do not respond, call the resuscitation team.
+          action: "Go to the patient now. If they do not respond, call the resuscitation team."
 
       - alert: EcgVentricularRun
         expr: patient_kind:ecg_warning_active:held{kind="ventricular_run"}
@@ -54,7 +55,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "Ventricular run: {{ $labels.patient }}"
-          action: Go to the patient now. Check pulse and blood pressure, and call the doctor.
+          action: "Go to the patient now. Check pulse and blood pressure, and call the doctor."
 
       - alert: EcgBradycardia
         expr: patient_kind:ecg_warning_active:held{kind="bradycardia"}
@@ -62,7 +63,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "Bradycardia: {{ $labels.patient }}"
-          action: Go to the patient now. Check pulse, blood pressure and alertness.
+          action: "Go to the patient now. Check pulse, blood pressure and alertness."
 
       - alert: EcgTachycardia
         expr: patient_kind:ecg_warning_active:held{kind="tachycardia"}
@@ -70,7 +71,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "Tachycardia: {{ $labels.patient }}"
-          action: Go to the patient now. Check pulse, blood pressure and symptoms.
+          action: "Go to the patient now. Check pulse, blood pressure and symptoms."
 
       - alert: EcgStShift
         expr: patient_kind:ecg_warning_active:held{kind="st_shift"}
@@ -78,7 +79,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "ST shift: {{ $labels.patient }}"
-          action: Ask about chest pain, record a 12-lead ECG and tell the doctor.
+          action: "Ask about chest pain, record a 12-lead ECG and tell the doctor."
 
       - alert: EcgAtrialFibrillation
         expr: patient_kind:ecg_warning_active:held{kind="atrial_fibrillation"}
@@ -86,7 +87,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Atrial fibrillation: {{ $labels.patient }}"
-          action: If this is new, record a 12-lead ECG and tell the doctor.
+          action: "If this is new, record a 12-lead ECG and tell the doctor."
 
       - alert: EcgAbnormalArea
         expr: patient_kind:ecg_warning_active:held{kind="abnormal_area"}
@@ -94,7 +95,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Many abnormal beats: {{ $labels.patient }}"
-          action: Look at the strips, check the patient and tell the doctor.
+          action: "Look at the strips, check the patient and tell the doctor."
 
       - alert: EcgSignalLost
         expr: patient_kind:ecg_warning_active:held{kind="signal_lost"}
@@ -102,12 +103,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Signal lost: {{ $labels.patient }}"
-          action: Check the patient, then the electrodes and cables.
+          action: "Check the patient, then the electrodes and cables."
 
       - alert: EcgShortEpisode
         expr: |
           patient_kind:ecg_warning_raised_timestamp_seconds:unseen{
-            kind=~"asystole|ventricular_.*|bradycardia|tachycardia"
+            kind=~"asystole|ventricular_fibrillation|ventricular_run|bradycardia|tachycardia"
           }
         keep_firing_for: 1m
         labels: {severity: critical}
@@ -118,7 +119,7 @@ groups:
       - alert: EcgShortEpisode
         expr: |
           patient_kind:ecg_warning_raised_timestamp_seconds:unseen{
-            kind!~"asystole|ventricular_.*|bradycardia|tachycardia"
+            kind!~"asystole|ventricular_fibrillation|ventricular_run|bradycardia|tachycardia"
           }
         keep_firing_for: 1m
         labels: {severity: warning}

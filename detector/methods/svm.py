@@ -30,8 +30,9 @@ from detector.methods.signals import (
     strongest,
     typical_peak,
 )
+from detector.models import Model, feature_set
 
-WEIGHTS = Path(__file__).with_name("svm.npz")
+MODEL = Model(Path(__file__).with_name("svm.npz"), feature_set("value slope"))
 GAMMA = 2.5
 _TABLE_SIZE = 512
 _MERGE_UNDER = 5
@@ -72,10 +73,8 @@ def mark_qrs(lead: Samples) -> Indices:
 
 
 @cache
-def load_machine(path: Path = WEIGHTS) -> Machine:
-    """Read what ``python -m profiler.training.svm`` wrote."""
-    with np.load(path) as arrays:
-        return Machine(**arrays)
+def load_machine(model: Model = MODEL) -> Machine:
+    return Machine(**model.weights)
 
 
 def clean(lead: Samples) -> Samples:

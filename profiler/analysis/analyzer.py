@@ -1,17 +1,36 @@
 """One stream through every stage: detector, trace, beat profile, warnings."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from detector import BeatDetector, Detection
-from profiler.analysis.beats import BeatProfiler
-from profiler.analysis.step import MAX_STEP_S, State, Step
-from profiler.analysis.terms import Episode, Scheme, Thresholds, Window
-from profiler.analysis.trace import Trace
-from profiler.analysis.watch import Watch
+from detector import networks
+from detector.results import Detection
+from detector.stream import BeatDetector
+from profiler.analysis.classify import classifier
+from profiler.analysis.classify.stage import BeatProfiler
+from profiler.analysis.measure import st_profile
+from profiler.analysis.profile import counters
+from profiler.analysis.signal.trace import TRACE_HZ, Trace
+from profiler.analysis.state import Meaning, join
+from profiler.analysis.step import MAX_STEP_S, Step
+from profiler.analysis.terms import Episode, Scheme, Thresholds, WarningKind, Window
+from profiler.analysis.warnings.stage import MODELS, WarningRules
+
+PROFILE_MEANING: Meaning = counters.MEANING | st_profile.MEANING
+WORKING_MEANING: Meaning = {"version": 1, "trace_hz": TRACE_HZ}
+"""Raise the version when a field keeps its name and changes its meaning. Streams then restart."""
+
+
+@cache
+def model_versions(scheme: Scheme) -> dict[str, str]:
+    """Of the trained models that make this scheme's findings."""
+    verdicts = {"classifier": classifier.MODEL} if scheme == Scheme.SHARED else {}
+    models = {"detector": networks.MODEL} | verdicts | MODELS
+    return {name: model.version for name, model in models.items()}
 
 
 class Findings(NamedTuple):
@@ -23,10 +42,10 @@ class Findings(NamedTuple):
 
 
 class Analyzer:
-    """Has no I/O and no clock: all that it remembers is in ``profile`` and ``stream``.
+    """Has no I/O and no clock: all that it remembers is in ``profile`` and ``working``.
 
     ``profile`` is what was learned of the patient, and carries over to the next stream with the
-    same leads, at any rate. ``stream`` ends with the stream. Both are restored by copying into
+    same leads, at any rate. ``working`` ends with the stream. Both are restored by copying into
     their arrays.
     """
 
@@ -38,14 +57,19 @@ class Analyzer:
         self.detector = BeatDetector(fs, leads)
         self.trace = Trace(fs, leads)
         self.beats = BeatProfiler(leads, scheme, calibrated=calibrated)
-        self.watch = Watch(leads, thresholds, calibrated=calibrated)
-        self.profile = _join(beats=self.beats.profile, watch=self.watch.profile)
-        self.stream = _join(
+        self.rules = WarningRules(leads, thresholds, calibrated=calibrated)
+        self.profile = join(beats=self.beats.profile, rules=self.rules.profile)
+        self.working = join(
             detector=self.detector.state,
             trace=self.trace.state,
-            beats=self.beats.stream,
-            watch=self.watch.stream,
+            beats=self.beats.working,
+            rules=self.rules.working,
         )
+
+    def inherit_warnings(self, active: Iterable[WarningKind]) -> None:
+        """After a restart in mid-stream: these stay up until the signal says otherwise."""
+        slopes = self.beats.normal_qrs_slopes().items()
+        self.rules.inherit(active, {lead % self.detector.leads: slope for lead, slope in slopes})
 
     def steps(self, samples: NDArray[np.float32]) -> Iterator[Findings]:
         """Take samples x leads, pausing after each step while the trace still shows it."""
@@ -63,10 +87,4 @@ class Analyzer:
     def _step(self, found: Detection, *, final: bool) -> Findings:
         step = Step(self.fs, self.trace.samples, found.beats, found.spans, self.trace.ring, final)
         verdicts = self.beats.push(step)
-        return Findings(verdicts, *self.watch.push(step, verdicts))
-
-
-def _join(**stages: State) -> State:
-    return {
-        f"{stage}.{name}": array for stage, state in stages.items() for name, array in state.items()
-    }
+        return Findings(verdicts, *self.rules.push(step, verdicts))

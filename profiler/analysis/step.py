@@ -1,18 +1,20 @@
 """What passes between the stages of the analysis.
 
-Each stage is a stream transformer: it takes events in the order of their ``known_at``, and
+Each stage takes events in the order of their ``known_at``, and
 decides from nothing that was unknown by then. That makes its results independent of the chunks.
 A stage keeps all that it remembers in fixed-size arrays, changed in place, so that the store
 can commit just the bytes that changed.
 """
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-State: TypeAlias = dict[str, NDArray[Any]]
+from profiler.analysis.terms import BeatClass, Reason
 
+N, S, V, Q = map(int, BeatClass)  # plain numbers, for kernels
+SHAPE, TIMING = map(int, Reason)
 MAX_STEP_S = 2.0
 
 
@@ -25,7 +27,7 @@ class Step(NamedTuple):
     beats: NDArray[np.void]
     spans: NDArray[np.void]
     trace: NDArray[np.float32]
-    """The recent signal: see ``profiler.analysis.trace``."""
+    """The recent signal: see ``profiler.analysis.signal.trace``."""
     final: bool
     """The stream ends at ``now``. A final step brings no samples, only what was held back."""
 

@@ -1,10 +1,10 @@
 """The names and settings that the analysis shares with its readers. Cheap to import."""
 
-from dataclasses import dataclass, fields
 from enum import IntEnum, IntFlag, StrEnum
 from typing import Any, NamedTuple
 
-from profiler.errors import InputError
+from profiler.analysis.warnings.catalogue import Thresholds as Thresholds
+from profiler.analysis.warnings.catalogue import WarningKind as WarningKind
 
 WINDOW_S = 60.0
 BINS = 1024
@@ -28,70 +28,10 @@ class BeatClass(IntEnum):
 
 
 class Reason(IntFlag):
-    """Why a beat is abnormal."""
+    """What kind of abnormal a beat is. It follows from the class and from whether it was early."""
 
     SHAPE = 1
     TIMING = 2
-
-
-class WarningKind(StrEnum):
-    """Everything the monitor warns of, most urgent first."""
-
-    ASYSTOLE = "asystole"
-    VENTRICULAR_FIBRILLATION = "ventricular_fibrillation"
-    VENTRICULAR_RUN = "ventricular_run"
-    BRADYCARDIA = "bradycardia"
-    TACHYCARDIA = "tachycardia"
-    ST_SHIFT = "st_shift"
-    ATRIAL_FIBRILLATION = "atrial_fibrillation"
-    ABNORMAL_AREA = "abnormal_area"
-    SIGNAL_LOST = "signal_lost"
-
-
-@dataclass(frozen=True, slots=True)
-class Thresholds:
-    """When to warn. The rhythm defaults are those of the PhysioNet 2015 Challenge."""
-
-    abnormal_area: float = 0.10
-    asystole_s: float = 4.0
-    bradycardia_bpm: float = 40.0
-    bradycardia_beats: int = 5
-    tachycardia_bpm: float = 140.0
-    tachycardia_beats: int = 17
-    ventricular_run_bpm: float = 100.0
-    ventricular_run_beats: int = 5
-    ventricular_fibrillation_s: float = 4.0
-    atrial_fibrillation_s: float = 30.0
-    st_shift_uv: float = 100.0
-    st_shift_s: float = 30.0
-    signal_lost_s: float = 4.0
-
-    def __post_init__(self) -> None:
-        for setting in fields(self):
-            value = getattr(self, setting.name)
-            low, high = THRESHOLD_RANGES[setting.name]
-            if not low <= value <= high or (setting.type is int and value != int(value)):
-                number = "a whole number" if setting.type is int else "a number"
-                raise InputError(
-                    f"{setting.name} must be {number} from {low:g} to {high:g}, not {value}."
-                )
-
-
-THRESHOLD_RANGES = {
-    "abnormal_area": (0.01, 1.0),
-    "asystole_s": (2.0, 30.0),
-    "bradycardia_bpm": (20.0, 100.0),
-    "bradycardia_beats": (2, 30),
-    "tachycardia_bpm": (80.0, 280.0),
-    "tachycardia_beats": (3, 30),
-    "ventricular_run_bpm": (40.0, 250.0),
-    "ventricular_run_beats": (3, 30),
-    "ventricular_fibrillation_s": (3.0, 30.0),
-    "atrial_fibrillation_s": (5.0, 3600.0),
-    "st_shift_uv": (50.0, 1000.0),
-    "st_shift_s": (10.0, 600.0),
-    "signal_lost_s": (2.0, 600.0),
-}
 
 
 class Window(NamedTuple):

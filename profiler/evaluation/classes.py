@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from profiler.analysis.terms import BeatClass
 from profiler.evaluation.matching import match_beats
-from profiler.evaluation.ratios import ratio
 from profiler.evaluation.reference import Reference
+from profiler.figures import ratio
 
 LEARNING_PERIOD_S = 300.0
 

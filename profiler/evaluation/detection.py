@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from profiler.evaluation.matching import TOLERANCE_S, match_beats
-from profiler.evaluation.ratios import ratio
 from profiler.evaluation.reference import Reference
+from profiler.figures import ratio
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,9 +10,9 @@ import numpy as np
 
 from profiler.analysis.terms import Episode, Thresholds, WarningKind
 from profiler.evaluation import reference_episodes as truth
-from profiler.evaluation.ratios import ratio
 from profiler.evaluation.reference import Reference
 from profiler.evaluation.reference_episodes import Stretch, merged
+from profiler.figures import ratio
 
 DUE_S = 10.0
 """A warning that comes later than this has missed its episode."""

@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from detector.methods.signals import Indices, Samples
+from detector.models import Model
 from profiler.fuzzy.network import Network
-from profiler.fuzzy.patterns import Marks, intervals
+from profiler.fuzzy.patterns import FEATURES, Marks, intervals
 
-WEIGHTS = Path(__file__).with_name("networks.npz")
+MODEL = Model(Path(__file__).with_name("networks.npz"), FEATURES)
 OUTPUTS = ("NSR", "PVC", "LBBB", "RBBB", "noise")
 LABELS = ("NSR", "PVC", "LBBB", "RBBB", "PAC", "noise")
 
@@ -72,13 +73,13 @@ def label(marked: Iterable[Marks], classifier: Callable[[Marks], NDArray[np.str_
 
 
 @cache
-def load_classifier(path: Path = WEIGHTS) -> Classifier:
-    """Read what ``python -m profiler.training.fuzzy`` wrote."""
-    with np.load(path) as arrays:
-        networks = [
-            Network(*(arrays[f"{net.name}.{part.name}"].astype(float) for part in fields(Network)))
-            for net in fields(Classifier)
-        ]
+def load_classifier(model: Model = MODEL) -> Classifier:
+    networks = [
+        Network(
+            *(model.weights[f"{net.name}.{part.name}"].astype(float) for part in fields(Network))
+        )
+        for net in fields(Classifier)
+    ]
     return Classifier(*networks)
 
 

@@ -10,8 +10,10 @@ from scipy import ndimage
 from detector.methods import svm
 from detector.methods.signals import Indices, Samples, around, typical_peak
 from detector.methods.stretches import Stretch, polarity, scan
+from detector.models import feature_set
 
 WAVE_SAMPLES = 100
+FEATURES = feature_set(f"ii[{WAVE_SAMPLES}] v1[{WAVE_SAMPLES}] rr_before rr_after unlikeness")
 _LEAD_NAMES = (("II", "MLII", "ML2"), ("V1", "MCL1"))
 _TALLEST = 2.0  # times the typical peak: an artefact must not swamp the other inputs
 _RR_NEIGHBOURS = 17

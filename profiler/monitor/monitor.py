@@ -60,6 +60,9 @@ class Monitor:
         chunk_s: float = 60.0,
         speed: float | None = None,
     ) -> Iterator[Update]:
-        """Stream a record, one update a chunk. What was counted before gives no findings."""
+        """Stream a record, as an update for its first sample and one for each chunk.
+
+        What was counted before gives no findings.
+        """
         check_patient_id(patient)
         return replay_through(partial(self.ingest, patient, scheme=scheme), record, chunk_s, speed)

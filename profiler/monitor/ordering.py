@@ -8,11 +8,13 @@ import orjson
 from numpy.typing import NDArray
 
 from detector.jit import kernel
-from profiler.analysis.step import State
+from detector.rings import put
+from profiler.analysis.state import State
 from profiler.errors import ConflictError
 from profiler.monitor.chunks import Chunk
 from profiler.monitor.updates import Update
-from profiler.store.chart import Stream
+from profiler.store.chart import Chart, Stream
+from profiler.store.history import ModelSets
 
 CHECKED_SAMPLES = 4096
 _MAX_GAPS = 16
@@ -59,10 +61,18 @@ def adds_nothing(stream: Stream, chunk: Chunk) -> bool:
     return chunk.end <= stream.offset and (stream.ended or not chunk.final)
 
 
-def check_may_take_over(current: Stream, idle_s: float, newcomer: Stream) -> None:
+def check_may_take_over(chart: Chart, newcomer: Stream, now: float) -> None:
     """The newest live stream wins. A record never interrupts a stream that is still sending."""
+    if newcomer.number <= chart.stream_count and not newcomer.is_record:
+        raise ConflictError(
+            "stream-superseded",
+            f"A newer stream took over from {newcomer.id!r} at sample {newcomer.offset}. "
+            "A patient has one stream at a time: start a new one to take over again.",
+        )
+    if not (current := chart.stream) or current.ended or not newcomer.is_record:
+        return
     patience_s = RECORD_PATIENCE_S if current.is_record else _LIVE_PATIENCE_S
-    if newcomer.is_record and not current.ended and idle_s < patience_s:
+    if now - (chart.last_sample_at or 0) < patience_s:
         raise ConflictError(
             "patient-busy" if current.is_record else "patient-live",
             f"The patient is still receiving stream {current.id!r}. "
@@ -92,15 +102,15 @@ class Receipt(NamedTuple):
             stream.number, chunk.offset, chunk.end, mmh3.mmh3_x64_128_digest(samples)[:8].hex()
         )
 
-    def encode(self, update: Update) -> bytes:
-        return orjson.dumps([*self, update.as_row()], default=tuple)
+    def encode(self, update: Update, model_set: int) -> bytes:
+        return orjson.dumps([model_set, *self, update.as_row()], default=tuple)
 
-    def earlier_answer(self, stored: list[bytes]) -> Update | None:
-        for *fields, answer in map(orjson.loads, stored):
+    def earlier_answer(self, stored: list[bytes], model_sets: ModelSets) -> Update | None:
+        for model_set, *fields, answer in map(orjson.loads, stored):
             if fields[:3] == list(self[:3]):
                 if fields[3] != self.fingerprint:
                     raise _different_samples(self.offset, self.end)
-                return Update.from_row(answer)
+                return Update.from_row(answer, model_sets[model_set])
         return None
 
 
@@ -141,7 +151,7 @@ def _note_digests(digests: NDArray[np.uint16], offset: int, bits: NDArray[np.uin
         mixed = np.uint64(0)
         for lead in range(bits.shape[1]):
             mixed = (mixed + np.uint64(bits[row, lead])) * np.uint64(0x9E3779B97F4A7C15)
-        digests[(offset + row) % CHECKED_SAMPLES] = mixed >> np.uint64(48)
+        put(digests, offset + row, mixed >> np.uint64(48))
 
 
 def _different_samples(start: int, end: int) -> ConflictError:

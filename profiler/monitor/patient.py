@@ -5,43 +5,48 @@ from dataclasses import replace
 import numpy as np
 import orjson
 
-from profiler.analysis.terms import Scheme
+from profiler.analysis.state import copy_by_name
+from profiler.analysis.terms import Scheme, WarningKind
 from profiler.errors import ConflictError
 from profiler.monitor import ordering
-from profiler.monitor.analysis import StoredAnalysis
 from profiler.monitor.chunks import Chunk
-from profiler.monitor.journal import Journal
+from profiler.monitor.commit import build_commit
 from profiler.monitor.ordering import Receipt, in_order
+from profiler.monitor.results import Outcome, Results, Setup
+from profiler.monitor.running import RunningAnalysis
 from profiler.monitor.updates import Update
 from profiler.store.chart import Stream
 from profiler.store.commits import Commit
-from profiler.store.dossier import Dossier
 from profiler.store.history import Retention
 from profiler.store.keys import Part
+from profiler.store.patient import StoredPatient
 from profiler.units import millivolts_per
 
-PARTS = (Part.COUNTERS, Part.PROFILE, Part.STREAM, Part.SAMPLES, Part.RECEIPTS, Part.STREAMS)
-
+PARTS = (Part.COUNTERS, Part.PROFILE, Part.WORKING, Part.SAMPLES, Part.RECEIPTS, Part.STREAMS)
 _BRIDGED_GAP_S = 120  # a longer gap restarts the analysis rather than play out in full
-REMEMBERED_STREAMS = 128
 
 
 class Patient:
     """Valid only while its commits succeed. After a failure or an error, read a new one."""
 
-    def __init__(self, dossier: Dossier, retention: Retention) -> None:
-        """The dossier must have the ``PARTS``."""
-        self._dossier = dossier
+    def __init__(self, stored: StoredPatient, retention: Retention) -> None:
+        """``stored`` must have the ``PARTS``. Only ``build_commit`` changes it."""
+        self._stored, self._chart, self._retention = stored, stored.chart, retention
         self.new_samples = 0
         """How many the last chunk added."""
-        self._chart = chart = self._dossier.chart
-        self._retention = retention
-        self._analysis: StoredAnalysis | None = None
-        self._running = False  # whether the analysis can take the stream's next sample
-        if chart.stream and chart.profile_layout:
-            analysis = StoredAnalysis(chart, chart.stream)
-            if analysis.restore_profile(dossier):
-                self._analysis, self._running = analysis, analysis.restore_stream(dossier)
+        self._learned: RunningAnalysis | None = None  # the latest, which holds the profile
+        self._running: RunningAnalysis | None = None  # the same, if it can take the next sample
+        chart = stored.chart
+        if (
+            chart.stream
+            and chart.scheme
+            and (stored.parts[Part.PROFILE] or stored.parts[Part.COUNTERS])
+        ):
+            setup = Setup(Scheme(chart.scheme), chart.leads, chart.calibrated)
+            self._learned = RunningAnalysis(setup, chart.stream, chart.thresholds)
+            self._learned.restore_profile(chart.patient, stored.parts)
+            if self._learned.resume(chart, chart.stream, stored.parts):
+                self._running = self._learned
 
     def is_next(self, chunk: Chunk) -> bool:
         """Whether the chunk plainly continues the stream. Anything else needs a fresh read."""
@@ -65,19 +70,12 @@ class Patient:
                 answer = earlier or Update(learning=self._chart.learning)
                 return None, replace(answer, next_offset=stream.offset, duplicate=True)
 
-        journal = Journal(self._dossier, self._retention, now)
-        if stream is not self._chart.stream:
-            self._take_over(stream, journal, now)
-        self._chart.scheme = self._chart.scheme or (scheme or Scheme.SHARED).value
-        analysis = self._advance_to(chunk.offset, stream, journal)
-        self.new_samples = chunk.end - stream.offset
-        analysis.feed(in_order(chunk, self._chart.leads)[stream.offset - chunk.offset :], journal)
-        if chunk.final:
-            analysis.flush(journal)
-            stream.ended = True
-        if len(chunk.samples) or self._chart.last_sample_at is None:
-            self._chart.last_sample_at = round(now, 3)
-        return self._conclude(stream, analysis, receipt, journal)
+        outcome = self._analyse(
+            chunk, stream, Scheme(self._chart.scheme or scheme or "shared"), now
+        )
+        # These are stale from here on, and only a fresh read consults them.
+        self._stored.parts |= {Part.SAMPLES: None, Part.RECEIPTS: None, Part.STREAMS: None}
+        return build_commit(self._stored, outcome, receipt, self._retention, now)
 
     def _check_scheme(self, scheme: Scheme | None) -> None:
         if scheme and self._chart.scheme not in (None, scheme):
@@ -92,82 +90,76 @@ class Patient:
         chart = self._chart
         if chart.stream and chart.stream.id == chunk.stream:
             return chart.stream
-        for stored in reversed(self._dossier.parts[Part.STREAMS]):
-            fields = orjson.loads(stored)
+        for earlier in reversed(self._stored.parts[Part.STREAMS]):
+            fields = orjson.loads(earlier)
             if fields[0] == chunk.stream:
                 return Stream(*fields)
         return Stream(chunk.stream, chart.stream_count + 1, chunk.fs, chunk.unit, chunk.leads)
 
     def _check_overlap(self, stream: Stream, chunk: Chunk, receipt: Receipt) -> Update | None:
-        if self._analysis and self._running and stream is self._chart.stream:
-            self._analysis.recent.check(stream, chunk.offset, in_order(chunk, self._chart.leads))
-        return receipt.earlier_answer(self._dossier.parts[Part.RECEIPTS])
+        if self._running and stream is self._chart.stream:
+            self._running.recent.check(stream, chunk.offset, in_order(chunk, self._chart.leads))
+        return receipt.earlier_answer(self._stored.parts[Part.RECEIPTS], self._chart.model_sets)
 
-    def _take_over(self, stream: Stream, journal: Journal, now: float) -> None:
-        chart, current = self._chart, self._chart.stream
-        if stream.number <= chart.stream_count and not stream.is_record:
-            raise ConflictError(
-                "stream-superseded",
-                f"A newer stream took over from {stream.id!r} at sample {stream.offset}. "
-                "A patient has one stream at a time: start a new one to take over again.",
-            )
-        if current:
-            ordering.check_may_take_over(current, now - (chart.last_sample_at or 0), stream)
-            self._stop(journal)
-            journal.clear_warnings()
-            # That stream's last findings go to the history: their times mean nothing in this one.
-            journal.update = Update()
-            journal.commit.append(Part.STREAMS, [current.encode()], REMEMBERED_STREAMS)
-        chart.stream, chart.stream_count = stream, max(chart.stream_count, stream.number)
+    def _analyse(self, chunk: Chunk, stream: Stream, scheme: Scheme, now: float) -> Outcome:
+        chart, results, notices = self._chart, list[Results](), list[str]()
+        if stream is not chart.stream:
+            ordering.check_may_take_over(chart, stream, now)
+            results += [self._abandon(chart.stream)] if chart.stream else []
+        stream = replace(stream, gaps=list(stream.gaps))
+        if chunk.offset > stream.offset:
+            results += self._cross_gap(stream, chunk.offset)
+        if not (analysis := self._running):
+            stream.origin = stream.offset
+            analysis = self._start(stream, scheme, notices)
+            if not results:  # nothing has ended the warnings, so only the signal may
+                analysis.analyzer.inherit_warnings(map(WarningKind, self._stored.active))
 
-    def _advance_to(self, offset: int, stream: Stream, journal: Journal) -> StoredAnalysis:
-        """An analysis that has reached ``offset``, through missing samples if need be."""
-        if offset > stream.offset:
-            ordering.note_gap(stream, offset)
-            if self._analysis and self._running:
-                missing = min(offset - stream.offset, round(_BRIDGED_GAP_S * stream.fs))
-                self._analysis.feed(np.full((missing, len(stream.leads)), np.nan, "f4"), journal)
-        if self._analysis and self._running and offset <= stream.offset:
-            return self._analysis
-        self._stop(journal)
-        stream.origin = stream.offset = max(offset, stream.offset)
-        journal.clear_warnings()
-        return self._start(stream, journal)
+        samples = in_order(chunk, analysis.setup.leads)[stream.offset - chunk.offset :]
+        results.append(
+            analysis.run(stream, samples, self._retention.beat_strips, final=chunk.final)
+        )
+        stream.offset, stream.ended, self.new_samples = chunk.end, chunk.final, len(samples)
 
-    def _stop(self, journal: Journal) -> None:
-        if self._analysis and self._running and self._chart.streaming:
-            self._analysis.flush(journal)
-        journal.write()
-        self._running = False
+        beats, bins = analysis.analyzer.beats, chart.normal_bins
+        # The bell moves slowly, and finding its edges costs as much as a beat.
+        if chart.learning != beats.learning or any(each.windows for each in results):
+            bins = beats.curve().normal_bins
+        saved = analysis.save(needs_checkpoint=chunk.final or any(r.warnings for r in results))
+        vitals = analysis.analyzer.rules.vitals()
+        return Outcome(
+            stream, results, notices, analysis.setup, vitals, beats.learning, bins, *saved
+        )
 
-    def _start(self, stream: Stream, journal: Journal) -> StoredAnalysis:
-        chart, earlier = self._chart, self._analysis
-        calibrated = millivolts_per(stream.unit or "") is not None
-        if chart.profile_layout and not earlier:
-            journal.update.notices.append("The profile is another release's: learning afresh.")
-        if earlier and (set(chart.leads), chart.calibrated) != (set(stream.leads), calibrated):
-            journal.update.notices.append("The leads or the unit changed: learning afresh.")
+    def _cross_gap(self, stream: Stream, offset: int) -> list[Results]:
+        """Move the stream on to ``offset``, through missing samples."""
+        ordering.note_gap(stream, offset)
+        missing = min(offset - stream.offset, round(_BRIDGED_GAP_S * stream.fs))
+        stream.offset = offset
+        if not self._running:
+            return []
+        samples = np.full((missing, len(stream.leads)), np.nan, np.float32)
+        bridged = self._running.run(stream, samples, self._retention.beat_strips)
+        return [bridged] if self._running.offset == offset else [bridged, self._abandon(stream)]
+
+    def _abandon(self, stream: Stream) -> Results:
+        """What the analysis still held back. It does not go on."""
+        results, nothing = Results(stream), np.empty((0, len(stream.leads)), np.float32)
+        if self._running and not stream.ended:
+            results = self._running.run(stream, nothing, self._retention.beat_strips, final=True)
+        self._running, results.abandoned_at_s = None, stream.end_s
+        return results
+
+    def _start(self, stream: Stream, scheme: Scheme, notices: list[str]) -> RunningAnalysis:
+        earlier, calibrated = self._learned, millivolts_per(stream.unit or "") is not None
+        was = earlier and (set(earlier.setup.leads), earlier.setup.calibrated)
+        if was and was != (set(stream.leads), calibrated):
+            notices.append("The leads or the unit changed: learning afresh.")
             earlier = None
-        if not earlier:
-            chart.leads, chart.calibrated = stream.leads, calibrated
         if not calibrated:
-            journal.update.notices.append("The unit is unknown, so ST monitoring is off.")
-        self._analysis, self._running = StoredAnalysis(chart, stream), True
+            notices.append("The unit is unknown, so ST monitoring is off.")
+        setup = earlier.setup if earlier else Setup(scheme, stream.leads, calibrated)
+        self._running = self._learned = RunningAnalysis(setup, stream, self._chart.thresholds)
         if earlier:
-            self._analysis.inherit_profile(earlier)
-        return self._analysis
-
-    def _conclude(
-        self, stream: Stream, analysis: StoredAnalysis, receipt: Receipt, journal: Journal
-    ) -> tuple[Commit, Update]:
-        commit, update = journal.commit, journal.update
-        is_checkpoint = analysis.save(journal)
-        journal.write()
-        self._dossier.save_chart(commit)
-        self._dossier.parts.clear()  # stale from here on, and only a fresh read consults them
-        update.next_offset, update.learning = stream.offset, self._chart.learning
-        stored = receipt.encode(update)
-        commit.add("RPUSH", Part.RECEIPTS, stored)
-        if is_checkpoint:
-            commit.add("LTRIM", Part.RECEIPTS, -ordering.receipts_to_keep(stored), -1)
-        return commit, update
+            copy_by_name(earlier.analyzer.profile, self._running.analyzer.profile)
+        return self._running

@@ -43,6 +43,8 @@ class Update:
     windows: list[Window] = field(default_factory=list)
     warnings: list[Episode] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
+    models: dict[str, str] = field(default_factory=dict)
+    """The version of each trained model that made the findings."""
 
     def extend(self, later: Self) -> None:
         """Fold in the next chunk's update. A cleared warning replaces its raised self."""
@@ -51,6 +53,7 @@ class Update:
         self.beats += later.beats
         self.windows += later.windows
         self.notices += later.notices
+        self.models = later.models or self.models
         if later.warnings:
             merged = {(w.raised_s, w.kind): w for w in self.warnings + later.warnings}
             self.warnings = [merged[key] for key in sorted(merged)]
@@ -67,6 +70,7 @@ class Update:
             "windows": [window_json(window) for window in self.windows],
             "warnings": [warning._asdict() for warning in self.warnings],
             "notices": self.notices,
+            "models": self.models,
         }
 
     def as_row(self) -> tuple[Any, ...]:
@@ -74,7 +78,7 @@ class Update:
         return self.learning, self.beats, self.windows, self.warnings, self.notices
 
     @classmethod
-    def from_row(cls, row: list[Any]) -> Self:
+    def from_row(cls, row: list[Any], models: dict[str, str]) -> Self:
         learning, beats, windows, warnings, notices = row
         return cls(
             learning=learning,
@@ -82,6 +86,7 @@ class Update:
             windows=[Window._make(_tuples(fields)) for fields in windows],
             warnings=[Episode(WarningKind(kind), *times_s) for kind, *times_s in warnings],
             notices=notices,
+            models=models,
         )
 
     @classmethod
@@ -97,6 +102,7 @@ class Update:
                 for w in reply["warnings"]
             ],
             reply["notices"],
+            reply.get("models", {}),  # an older server sends none
         )
 
 

@@ -9,8 +9,8 @@ from profiler.analysis.terms import Scheme
 from profiler.monitor.chunks import Chunk
 from profiler.monitor.patient import Patient
 from profiler.simulator import Phase, simulate
-from profiler.store.dossier import Dossier
 from profiler.store.history import Retention
+from profiler.store.patient import StoredPatient
 
 _FS = 250.0
 # Long enough to finish learning, and eventful enough to reach what only a warning needs.
@@ -48,7 +48,7 @@ def _rehearse() -> None:
     """Take a simulated patient along the whole path but for the commit."""
     signal = simulate(*_PHASES, fs=_FS).signal
     for scheme in Scheme:
-        patient = Patient(Dossier.blank("warm-up"), Retention())
+        patient = Patient(StoredPatient.blank("warm-up"), Retention())
         for offset, samples in ((0, signal[:1]), (1, signal[1:])):
             chunk = Chunk(
                 stream="warm-up",

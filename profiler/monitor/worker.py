@@ -19,8 +19,8 @@ from profiler.monitor.patient import PARTS, Patient
 from profiler.monitor.updates import Update
 from profiler.store.commits import Commit, apply_together, read_together
 from profiler.store.connection import Store
-from profiler.store.dossier import Dossier
 from profiler.store.history import Retention
+from profiler.store.patient import StoredPatient
 
 CACHED_PATIENTS = 4096
 _ATTEMPTS = 20
@@ -43,7 +43,7 @@ class _Draft(NamedTuple):
 
 
 class Worker:
-    """The cache is only a guess that each commit tests, so any worker can take any chunk."""
+    """Any worker can take any chunk: a commit from a stale cache fails, and is done again."""
 
     def __init__(
         self, store: Store, retention: Retention, cached_patients: int = CACHED_PATIENTS
@@ -109,7 +109,7 @@ class Worker:
         with self._lock:
             patient = self._cache.pop(delivery.patient, None)
         if patient and patient.is_next(delivery.chunk):
-            # No commit would test the state behind a refusal, so only the store may refuse.
+            # The cache may be stale, so confirm a refusal with a fresh read.
             try:
                 return _Draft(patient, *patient.take(delivery.chunk, delivery.scheme, time.time()))
             except ConflictError:
@@ -123,7 +123,7 @@ class Worker:
         requests = {}
         for index, delivery in deliveries.items():
             try:
-                requests[index] = Dossier.request(delivery.patient, PARTS)
+                requests[index] = StoredPatient.request(delivery.patient, PARTS)
             except InputError as error:
                 drafts[index] = error
         replies = read_together(self._store, list(requests.values()))
@@ -132,7 +132,11 @@ class Worker:
             try:
                 if isinstance(reply, StoreError):
                     raise reply
-                patient = Patient(Dossier.decode(name, PARTS, reply), self._retention)
+                stored = StoredPatient.decode(name, PARTS, reply)
+                if stored.is_outdated:
+                    StoredPatient.upgrade(self._store, name)
+                    continue  # the next attempt reads it again
+                patient = Patient(stored, self._retention)
                 drafts[index] = _Draft(patient, *patient.take(chunk, scheme, time.time()))
             except ProfilerError as error:
                 drafts[index] = error

@@ -1,5 +1,6 @@
 """One patient as one HTML file. The ward page draws with the same files from ``static``."""
 
+import json
 import re
 import time
 from base64 import b64encode
@@ -11,6 +12,8 @@ from importlib.resources import files
 from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
+from profiler.analysis.warnings.catalogue import WarningKind
+from profiler.store.chart import RECENT_WARNING_S, SILENT_AFTER_S
 from profiler.store.profiles import Profiles
 
 _SCRIPTS = ("elements", "words", "charts", "strip", "overview", "patient", "report")
@@ -34,14 +37,29 @@ def render_report(profiles: Profiles, patient: str) -> str:
     )
     environment.filters |= {"digest": _digest, "time": _time_element}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    scripts = "".join(_read(f"static/{name}.js") for name in _SCRIPTS)
     return environment.from_string(_read("report.html")).render(
         **contents,
         contents=contents,
         # Joined in order, the modules are one, and have nothing left to import.
-        script=_IMPORT.sub("", "".join(_read(f"static/{name}.js") for name in _SCRIPTS)),
+        script=catalogue_script() + _IMPORT.sub("", scripts),
         style="".join(_read(f"static/{name}.css") for name in _STYLES),
         version=version("ecg-profiler"),
     )
+
+
+def catalogue_script() -> str:
+    """The module ``catalogue.js``: every kind of warning, most urgent first."""
+    warnings = {
+        kind: {"level": e.severity, "name": e.title, "meaning": e.meaning, "action": e.action}
+        for kind, e in ((kind, kind.entry) for kind in WarningKind)
+    }
+    constants = {
+        "WARNINGS": warnings,
+        "SILENT_AFTER_S": SILENT_AFTER_S,
+        "RECENT_WARNING_S": RECENT_WARNING_S,
+    }
+    return "".join(f"export const {name} = {json.dumps(it)};\n" for name, it in constants.items())
 
 
 def _read(name: str) -> str:

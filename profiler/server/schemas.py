@@ -1,17 +1,17 @@
 """The replies, for the OpenAPI description. Tests hold the real ones to it."""
 
-from dataclasses import fields
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, create_model
 
-from profiler.analysis import terms
-from profiler.analysis.terms import Scheme, WarningKind
+from profiler.analysis.terms import Scheme
+from profiler.analysis.warnings.catalogue import THRESHOLDS, WarningKind
 
 ClassName = Literal["N", "S", "V", "Q"]
 Class = Annotated[ClassName, Field(alias="class", description="The AAMI class. Q is not judged.")]
 Reasons = list[Literal["shape", "timing"]]
 EpochSeconds = Annotated[float, Field(description="Seconds since 1970, by the server's clock.")]
+Models = Annotated[dict[str, str], Field(description="Each trained model's version, by name.")]
 
 
 class Reply(BaseModel):
@@ -71,6 +71,7 @@ class Update(Reply):
     windows: list[Window]
     warnings: list[Episode]
     notices: list[str]
+    models: Models
 
 
 class RecordUpdate(Update):
@@ -142,17 +143,20 @@ class Strip(Reply):
 
 class StoredWindow(Window):
     stream_number: int
+    models: Models
     received_at: EpochSeconds
 
 
 class StoredWarning(Episode):
     stream_number: int
+    models: Models
     received_at: EpochSeconds
     strip: Strip | None = None
 
 
 class StoredBeat(StripBeat):
     stream_number: int
+    models: Models
     strip: Strip | None = None
 
 
@@ -179,13 +183,8 @@ class Audit(Reply):
     entries: list[AuditEntry]
 
 
-def _threshold(name: str, default: Any) -> Any:
-    low, high = terms.THRESHOLD_RANGES[name]
-    return type(default), Field(default, ge=low, le=high)
-
-
-Thresholds = create_model(
-    "Thresholds",
-    __base__=Reply,
-    **{each.name: _threshold(each.name, each.default) for each in fields(terms.Thresholds)},
-)
+_LIMITS: dict[str, Any] = {
+    name: (type(default), Field(default, ge=low, le=high))
+    for name, (default, low, high) in THRESHOLDS.items()
+}
+Thresholds = create_model("Thresholds", __base__=Reply, **_LIMITS)

@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import logging
 import threading
 from collections.abc import AsyncIterator
 from contextlib import ExitStack, asynccontextmanager, closing, suppress
@@ -14,7 +15,7 @@ from profiler.monitor.warmup import warm_up
 from profiler.monitor.worker import Worker
 from profiler.server.access import Gate
 from profiler.server.children import Children
-from profiler.server.lane import Lane
+from profiler.server.ingest_queue import IngestQueue
 from profiler.server.problems import RefusalError, log_store_trouble
 from profiler.server.settings import Settings
 from profiler.server.traffic import Traffic, add_to_store
@@ -40,8 +41,8 @@ class Services:
         self.gate = Gate(Tokens(store), settings)
         self.traffic = Traffic()
         self._worker = Worker(store, retention, settings.cached_patients)
-        self.live = Lane(self._worker, "live")
-        self.bulk = Lane(self._worker, "bulk")
+        self.live = IngestQueue(self._worker, "live")
+        self.bulk = IngestQueue(self._worker, "bulk")
         self.readers = Children(store.location, 2)
         self.scraper = Children(store.location, 1, _NICENESS)
         self.uploaders = Children(store.location, 2, _NICENESS)
@@ -69,7 +70,11 @@ class Services:
                 await ticking
 
     async def _warm_up(self, stopping: threading.Event) -> None:
-        await self.live.prepare(partial(warm_up, stopping))
+        try:
+            await self.live.prepare(partial(warm_up, stopping))
+        except Exception:
+            logging.getLogger("profiler.server").exception("The analysis cannot start.")
+            return
         gc.freeze()  # or each full collection walks all of Numba, and stalls every patient
         gc.set_threshold(_YOUNG_OBJECTS)
         self.warm = True

@@ -1,100 +1,76 @@
-"""Arrays kept in one Redis string, and committed as the slices that changed."""
+"""Arrays as one stored string, led by a header that names every field and says what it means."""
 
 import zlib
-from functools import cache
+from functools import lru_cache
 from typing import Any
 
-import mmh3
 import numpy as np
-from numpy.typing import NDArray
+import orjson
+from numpy.lib.format import descr_to_dtype, dtype_to_descr
 
-from detector.jit import kernel
-from profiler.analysis.step import State
-from profiler.store.commits import Commit
-from profiler.store.keys import Part
+from profiler.analysis.state import Meaning, State, copy_by_name
 
-_JOIN_WORDS = 16  # one more SETRANGE costs about as much as 128 unchanged bytes
+_WORD = 8  # bytes. Everything starts on one, so that changes can be found a word at a time
 
 
-class StoredArrays:
-    """The arrays' bytes in the order of their names, each padded to a multiple of eight."""
+class NamedArrays:
+    """Packs some arrays, and fills them again from what this or an earlier release packed."""
 
-    def __init__(self, part: Part, arrays: State) -> None:
-        self._part = part
-        self._views = [arrays[name].reshape(-1).view(np.uint8).data for name in sorted(arrays)]
-        self._pieces = [piece for view in self._views for piece in (view, bytes(-len(view) % 8))]
-        self._stored: bytes | None = None
+    def __init__(self, arrays: State, meaning: Meaning, *, deflated: bool = False) -> None:
+        """Arrays that are mostly zeros are ``deflated``: whole, they are as small as a patch."""
+        self._arrays, self._meaning, self._deflated = arrays, meaning, deflated
+        layout = tuple((name, array.dtype, array.shape) for name, array in arrays.items())
+        self._header = _header_of(layout, tuple(meaning.items()), deflated)
+        views = (array.reshape(-1).view(np.uint8).data for array in arrays.values())
+        self._pieces = [piece for view in views for piece in (view, bytes(-len(view) % _WORD))]
 
-    def restore(self, stored: bytes | None) -> bool:
-        """Fill the arrays from what Redis holds. False if that is not their size."""
-        if stored is None or len(stored) != sum(map(len, self._pieces)):
-            return False
-        at = 0
-        for view in self._views:
-            view[:] = stored[at : at + len(view)]
-            at += len(view) + -len(view) % 8
-        self._stored = stored
-        return True
-
-    def save(self, commit: Commit) -> None:
-        """Add the changes since the last restore or save."""
-        current = b"".join(self._pieces)
-        if self._stored is None:
-            commit.add("SET", self._part, current)
-        elif current != self._stored:
-            slices = _changed_slices(
-                np.frombuffer(self._stored, "u8"), np.frombuffer(current, "u8")
-            )
-            commit.add("PATCH", self._part, slices.tobytes())
-        self._stored = current
-
-
-class DeflatedArray:
-    """An array that is mostly zeros: deflated whole, it is hardly larger than its changes."""
-
-    def __init__(self, part: Part, array: NDArray[Any]) -> None:
-        self._part = part
-        self._view = array.reshape(-1).view(np.uint8).data
-
-    def restore(self, stored: bytes | None) -> bool:
-        try:
-            self._view[:] = zlib.decompress(stored or b"")
-        except (zlib.error, ValueError):
-            return False
-        return True
-
-    def save(self, commit: Commit) -> None:
+    def pack(self) -> bytes:
+        if not self._deflated:
+            return b"".join([self._header, *self._pieces])
         deflate = zlib.compressobj(wbits=9, memLevel=6, strategy=zlib.Z_RLE)
-        commit.add("SET", self._part, deflate.compress(self._view) + deflate.flush())
+        return self._header + b"".join(map(deflate.compress, self._pieces)) + deflate.flush()
+
+    def restore(self, stored: bytes | None) -> None:
+        """A field that was not stored stays as it is. A ``ValueError`` says why none was filled."""
+        try:
+            meaning, arrays = _unpack(stored or b"")
+        except (zlib.error, ValueError, TypeError, KeyError):
+            raise ValueError("it is damaged") from None
+        for name, value in self._meaning.items():
+            if meaning.get(name, value) != value:
+                raise ValueError(f"its {name} is {meaning[name]}, and this release's is {value}")
+        copy_by_name(arrays, self._arrays)
 
 
-def layout_of(arrays: State) -> str:
-    """A fingerprint of the arrays' names, shapes and fields."""
-    return _fingerprint(tuple((name, a.shape, a.dtype) for name, a in sorted(arrays.items())))
+def encode_header(header: dict[str, Any]) -> bytes:
+    """Its length, then deflated JSON."""
+    packed = zlib.compress(orjson.dumps(header))
+    return len(packed).to_bytes(_WORD, "little") + packed + bytes(-len(packed) % _WORD)
 
 
-@cache
-def _fingerprint(layout: tuple[tuple[str, tuple[int, ...], np.dtype[np.generic]], ...]) -> str:
-    described = repr([(name, shape, dtype.descr) for name, shape, dtype in layout])
-    return mmh3.hash_bytes(described.encode())[:6].hex()
+@lru_cache(maxsize=256)
+def _header_of(layout: tuple[Any, ...], meaning: tuple[Any, ...], deflated: bool) -> bytes:
+    arrays = [(name, dtype_to_descr(dtype), shape) for name, dtype, shape in layout]
+    return encode_header({"meaning": dict(meaning), "deflated": deflated, "arrays": arrays})
 
 
-@kernel
-def _changed_slices(old: NDArray[np.uint64], new: NDArray[np.uint64]) -> NDArray[np.uint64]:
-    """Each slice as a word of byte offset and byte length (32 bits each), then its words."""
-    slices = np.empty(len(new) + 1, np.uint64)
-    size = at = 0
-    while at < len(new):
-        if old[at] == new[at]:
-            at += 1
-            continue
-        start = end = at
-        while at < len(new) and at - end <= _JOIN_WORDS:
-            if old[at] != new[at]:
-                end = at + 1
-            at += 1
-        slices[size] = 8 * start + (8 * (end - start) << 32)
-        for word in range(start, end):
-            slices[size + 1 + word - start] = new[word]
-        size += 1 + end - start
-    return slices[:size]
+@lru_cache(maxsize=256)
+def _decode_header(packed: bytes) -> tuple[Meaning, bool, list[Any]]:
+    header = orjson.loads(zlib.decompress(packed))
+    layout = [(name, descr_to_dtype(kind), shape) for name, kind, shape in header["arrays"]]
+    return dict(header["meaning"]), header["deflated"], layout
+
+
+def _unpack(stored: bytes) -> tuple[Meaning, State]:
+    end = _WORD + int.from_bytes(stored[:_WORD], "little")
+    meaning, is_deflated, layout = _decode_header(stored[_WORD:end])
+    body = stored[end + -end % _WORD :]
+    body, arrays, at = zlib.decompress(body) if is_deflated else body, {}, 0
+    for name, dtype, shape in layout:
+        if dtype.hasobject:
+            raise TypeError
+        arrays[name] = array = np.ndarray(shape, dtype, body, at)
+        at += array.nbytes + -array.nbytes % _WORD
+    if at != len(body):
+        raise ValueError
+    return meaning, arrays

@@ -6,9 +6,10 @@ from typing import Any, Self
 import orjson
 
 from profiler.analysis.terms import BeatClass, Scheme, Thresholds, WarningKind
-from profiler.errors import StoreError
+from profiler.analysis.warnings.catalogue import CRITICAL
+from profiler.store.keys import Part
+from profiler.store.migrations import FORMAT, migrate
 
-FORMAT = 1
 RECORD_PREFIX = "record-"
 """Starts the id of a stream that replays a record, as against a live one."""
 SILENT_AFTER_S = 60
@@ -36,6 +37,10 @@ class Stream:
     def is_record(self) -> bool:
         return self.id.startswith(RECORD_PREFIX)
 
+    @property
+    def end_s(self) -> float:
+        return round(self.offset / self.fs, 3)
+
     def encode(self) -> bytes:
         """For the list of earlier streams: the fields in order."""
         return orjson.dumps(list(vars(self).values()))
@@ -50,8 +55,8 @@ class Chart:
     scheme: str | None = None
     leads: list[str] = field(default_factory=list)
     calibrated: bool = False
-    profile_layout: str | None = None
-    stream_layout: str | None = None
+    model_sets: list[dict[str, str]] = field(default_factory=list)
+    """The versions of the models that made findings. The history refers to them by index."""
     stream: Stream | None = None
     stream_count: int = 0
     last_sample_at: float | None = None
@@ -71,9 +76,10 @@ class Chart:
     st_uv: list[float | None] = field(default_factory=list)
 
     @classmethod
-    def decode(cls, stored: bytes) -> Self:
+    def decode(cls, stored: bytes, parts: dict[Part, Any] | None = None) -> Self:
+        """Of any released format. Parts that were read with it are migrated in place."""
         fields = orjson.loads(stored)
-        check_format(fields["format"], f"Patient {fields.get('patient')}")
+        migrate(fields, parts or {})
         fields["stream"] = fields["stream"] and Stream(**fields["stream"])
         return cls(**fields)
 
@@ -101,8 +107,8 @@ class Chart:
         gravest: float = min((_GRAVITY[kind] for kind in self.active), default=len(_GRAVITY))
         # A pause is active for seconds only, and must not then sink under every lesser warning.
         for kind, at in self.warned_at.items():
-            if _GRAVITY[kind] <= _LAST_CRITICAL and now - at <= RECENT_WARNING_S:
-                gravest = min(gravest, _LAST_CRITICAL + 0.5)
+            if kind in CRITICAL and now - at <= RECENT_WARNING_S:
+                gravest = min(gravest, len(CRITICAL) - 0.5)
         area = self.abnormal_area or 0.0
         return gravest, not self.silent(now), not self.warned_lately(now), -area, self.patient
 
@@ -138,12 +144,3 @@ class Chart:
 
 
 _GRAVITY = {kind.value: rank for rank, kind in enumerate(WarningKind)}
-_LAST_CRITICAL = _GRAVITY[WarningKind.TACHYCARDIA]
-
-
-def check_format(found: int, subject: str) -> None:
-    if found > FORMAT:
-        raise StoreError(
-            f"{subject} is stored in format version {found}, newer than version {FORMAT}, "
-            "which this release reads. Upgrade ecg-profiler."
-        )

@@ -10,8 +10,14 @@ from profiler.environment import with_environment
 from profiler.errors import InputError
 from profiler.store.numbers import pack_numbers, unpack_numbers
 
+ModelSets = list[dict[str, str]]
+
 _MAX_KEPT = 1_000_000
-_SCALES = 10_000, 10, 1000  # steps to the unit of abnormal area, heart rate and usable share
+_SCALES = (
+    10_000,
+    10,
+    1000,
+)  # whole numbers to the unit of abnormal area, heart rate and usable share
 _REASON_NAMES = [(flag.value, str(flag.name).lower()) for flag in Reason]
 
 
@@ -46,36 +52,39 @@ def window_json(window: Window) -> dict[str, Any]:
     }
 
 
-def encode_window(window: Window, stream_number: int, received_at: float) -> bytes:
+def encode_window(window: Window, model_set: int, stream_number: int, received_at: float) -> bytes:
     """Packed numbers, since a day of windows is among the largest things that a patient stores."""
     start_ms, end_ms = round(window.start_s * 1000), round(window.end_s * 1000)
     measures = window.abnormal_area, window.heart_rate_bpm, window.usable_share
     return pack_numbers(
         [
-            *(stream_number, int(received_at), start_ms, end_ms - start_ms, *window.classes),
-            *(_steps(value, scale) for value, scale in zip(measures, _SCALES, strict=True)),
-            *(_steps(level, 1) for level in window.st_uv),
+            *(model_set, stream_number, int(received_at), start_ms, end_ms - start_ms),
+            *window.classes,
+            *(_scaled(value, scale) for value, scale in zip(measures, _SCALES, strict=True)),
+            *(_scaled(level, 1) for level in window.st_uv),
         ]
     )
 
 
-def decode_window(entry: bytes) -> dict[str, Any]:
+def decode_window(entry: bytes, model_sets: ModelSets) -> dict[str, Any]:
     row: list[Any] = unpack_numbers(entry)
-    stream_number, received_at, start_ms, length_ms = row[:4]
-    classes, measures, st_uv = tuple(row[4:8]), row[8:11], tuple(row[11:])
+    model_set, stream_number, received_at, start_ms, length_ms = row[:5]
+    classes, measures, st_uv = tuple(row[5:9]), row[9:12], tuple(row[12:])
     area, rate_bpm, usable = (n and n / scale for n, scale in zip(measures, _SCALES, strict=True))
     start_s, end_s = start_ms / 1000, (start_ms + length_ms) / 1000
     window = Window(start_s, end_s, sum(classes), area, classes, rate_bpm, usable, st_uv)
-    return window_json(window) | {"stream_number": stream_number, "received_at": received_at}
+    source = {"stream_number": stream_number, "received_at": received_at}
+    return window_json(window) | source | {"models": model_sets[model_set]}
 
 
-def _steps(value: float | None, scale: int) -> int | None:
+def _scaled(value: float | None, scale: int) -> int | None:
     return None if value is None else round(value * scale)
 
 
 class BeatEntry(NamedTuple):
     """An abnormal beat, with a strip if it is among the most recent."""
 
+    model_set: int
     stream_number: int
     time_s: float
     beat_class: int
@@ -85,25 +94,27 @@ class BeatEntry(NamedTuple):
     @classmethod
     def unpack(cls, packed: bytes) -> Self:
         row: list[Any] = unpack_numbers(packed)
-        return cls(row[0], row[1] / 1000, *row[2:])
+        return cls(row[0], row[1], row[2] / 1000, *row[3:])
 
     def pack(self) -> bytes:
         """Without the strip."""
         time_ms = round(self.time_s * 1000)
-        return pack_numbers([self.stream_number, time_ms, self.beat_class, self.reason])
+        return pack_numbers([*self[:2], time_ms, self.beat_class, self.reason])
 
-    def as_json(self) -> dict[str, Any]:
+    def as_json(self, model_sets: ModelSets) -> dict[str, Any]:
         return {
             "stream_number": self.stream_number,
             "time_s": self.time_s,
             "class": BeatClass(self.beat_class).name,
             "reasons": reason_names(self.reason),
+            "models": model_sets[self.model_set],
         }
 
 
 class WarningEntry(NamedTuple):
     """A warning, with the strip that led up to it."""
 
+    model_set: int
     stream_number: int
     received_at: int
     kind: str
@@ -112,8 +123,13 @@ class WarningEntry(NamedTuple):
     cleared_s: float | None
     strip: bytes
 
-    def as_json(self) -> dict[str, Any]:
-        return {name: value for name, value in self._asdict().items() if name != "strip"}
+    def as_json(self, model_sets: ModelSets) -> dict[str, Any]:
+        members = dict(zip(self._fields[1:-1], self[1:-1], strict=True))
+        return members | {"models": model_sets[self.model_set]}
+
+    @property
+    def times_s(self) -> tuple[float, float, float | None]:
+        return self.onset_s, self.raised_s, self.cleared_s
 
 
 def encode_entry(entry: BeatEntry | WarningEntry) -> bytes:

@@ -21,7 +21,7 @@ class Part(StrEnum):
     HEAD = "head"
     COUNTERS = "counters"
     PROFILE = "profile"
-    STREAM = "stream"
+    WORKING = "stream"
     SAMPLES = "samples"
     CURVE = "curve"
     WINDOWS = "windows"

@@ -3,19 +3,19 @@
 import struct
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict
 from typing import Any
 
 import orjson
 
-from profiler.analysis.terms import BINS, THRESHOLD_RANGES, Curve, Thresholds
+from profiler.analysis.terms import BINS, Curve
+from profiler.analysis.warnings.catalogue import THRESHOLDS, Thresholds
 from profiler.errors import InputError, StoreUnavailableError
 from profiler.store.chart import Chart
 from profiler.store.commits import Commit
 from profiler.store.connection import Store
-from profiler.store.dossier import ARRAY_PARTS, Dossier
 from profiler.store.history import BeatEntry, Retention, WarningEntry, decode_window, split_entry
 from profiler.store.keys import PATIENT_PARTS, SHARDS, Part, key, shard_key
+from profiler.store.patient import ARRAY_PARTS, StoredPatient
 
 Json = dict[str, Any]
 
@@ -54,22 +54,22 @@ class Profiles:
         return self.curves([self.chart(patient)])[0]
 
     def windows(self, patient: str) -> list[Json]:
-        return list(map(decode_window, self._read(patient, Part.WINDOWS).parts[Part.WINDOWS]))
+        stored = self._read(patient, Part.WINDOWS)
+        return [decode_window(each, stored.chart.model_sets) for each in stored.parts[Part.WINDOWS]]
 
     def warnings(self, patient: str, *, strips: bool = False) -> list[Json]:
-        dossier = self._read(patient, Part.WARNINGS)
-        entries = [WarningEntry(*split_entry(each)) for each in dossier.parts[Part.WARNINGS]]
-        entries += dossier.active.values()
+        stored = self._read(patient, Part.WARNINGS)
+        entries = [WarningEntry(*split_entry(each)) for each in stored.parts[Part.WARNINGS]]
+        entries += stored.active.values()
         entries.sort(key=lambda entry: (entry.stream_number, entry.raised_s, entry.kind))
-        return [_with_strip(entry) if strips else entry.as_json() for entry in entries]
+        return [_as_json(entry, stored.chart, strips) for entry in entries]
 
     def abnormal_beats(self, patient: str, *, strips: bool = False) -> list[Json]:
         """With ``strips``, only the most recent beats, which have one."""
         part = Part.STRIPS if strips else Part.BEATS
-        stored = self._read(patient, part).parts[part]
-        if strips:
-            return [_with_strip(BeatEntry(*split_entry(each))) for each in stored]
-        return [BeatEntry.unpack(each).as_json() for each in stored]
+        stored = self._read(patient, part)
+        decode = (lambda each: BeatEntry(*split_entry(each))) if strips else BeatEntry.unpack
+        return [_as_json(decode(each), stored.chart, strips) for each in stored.parts[part]]
 
     def audit(self) -> list[Json]:
         entries = map(orjson.loads, self._from_all_shards("LRANGE", Part.AUDIT, 0, -1))
@@ -77,33 +77,33 @@ class Profiles:
 
     def set_thresholds(self, patient: str, changes: Mapping[str, float], actor: str) -> Thresholds:
         """Takes effect with the next chunk. It may come before the patient's first."""
-        if unknown := sorted(changes.keys() - THRESHOLD_RANGES.keys()):
+        if unknown := sorted(changes.keys() - THRESHOLDS.keys()):
             raise InputError(
-                f"There is no threshold {unknown[0]!r}. There are: {', '.join(THRESHOLD_RANGES)}."
+                f"There is no threshold {unknown[0]!r}. There are: {', '.join(THRESHOLDS)}."
             )
-        defaults = asdict(Thresholds())
-        Thresholds(**{**defaults, **changes})
-        typed = {name: type(defaults[name])(value) for name, value in changes.items()}
+        Thresholds(**changes)
+        typed = {name: type(THRESHOLDS[name].default)(value) for name, value in changes.items()}
 
-        def edit(dossier: Dossier, commit: Commit) -> None:
-            chart = dossier.chart
+        def edit(stored: StoredPatient, commit: Commit) -> None:
+            chart = stored.chart
             if chart.earlier_thresholds is None:
                 chart.earlier_thresholds = chart.threshold_changes
             chart.threshold_changes = chart.threshold_changes | typed
-            dossier.save_chart(commit)
+            stored.save_chart(commit)
 
         return self.change(patient, "thresholds", actor, edit, create=True).thresholds
 
     def reset(self, patient: str, actor: str) -> Chart:
         """Forget what was learned, and which records taught it. A live stream goes on."""
 
-        def edit(dossier: Dossier, commit: Commit) -> None:
-            dossier.clear_all(commit, self._retention)
-            old = dossier.chart
+        def edit(stored: StoredPatient, commit: Commit) -> None:
+            old = stored.chart
+            stored.clear_all(commit, old.stream.end_s if old.stream else 0.0, self._retention)
             live = old.stream and not old.stream.ended and not old.stream.is_record
-            dossier.chart = Chart(
+            stored.chart = Chart(
                 patient,
                 stream=old.stream if live else None,
+                model_sets=old.model_sets,
                 stream_count=old.stream_count,
                 last_sample_at=old.last_sample_at,
                 threshold_changes=old.threshold_changes,
@@ -112,12 +112,12 @@ class Profiles:
             )
             for part in (*ARRAY_PARTS, Part.SAMPLES, Part.STREAMS, Part.RECEIPTS):
                 commit.add("DEL", part)
-            dossier.save_chart(commit)
+            stored.save_chart(commit)
 
         return self.change(patient, "reset", actor, edit)
 
     def delete(self, patient: str, actor: str) -> None:
-        def edit(_: Dossier, commit: Commit) -> None:
+        def edit(_: StoredPatient, commit: Commit) -> None:
             commit.add("HDEL", Part.WARD, patient)
             for part in PATIENT_PARTS:
                 commit.add("DEL", part)
@@ -130,24 +130,27 @@ class Profiles:
         patient: str,
         action: str,
         actor: str,
-        edit: Callable[[Dossier, Commit], None],
+        edit: Callable[[StoredPatient, Commit], None],
         *,
         create: bool = False,
     ) -> Chart:
         """Commit an edit together with its audit entry."""
         for _ in range(_ATTEMPTS):
-            dossier = Dossier.read(self.store, patient)
-            commit = Commit(patient, (dossier if create else dossier.existing()).revision)
-            edit(dossier, commit)
+            stored = StoredPatient.read(self.store, patient)
+            if stored.is_outdated:
+                StoredPatient.upgrade(self.store, patient)
+                continue
+            commit = Commit(patient, (stored if create else stored.existing()).revision)
+            edit(stored, commit)
             entry = {"at": time.time(), "action": action, "patient": patient, "actor": actor}
             commit.append(Part.AUDIT, [orjson.dumps(entry)], _AUDIT_ENTRIES_PER_SHARD)
             # Resetting and deleting are how an operator makes room.
             if commit.apply(self.store, even_if_full=not create):
-                return dossier.chart
+                return stored.chart
         raise StoreUnavailableError(f"Patient {patient!r} keeps changing. Try again.")
 
-    def _read(self, patient: str, *parts: Part) -> Dossier:
-        return Dossier.read(self.store, patient, parts).existing()
+    def _read(self, patient: str, *parts: Part) -> StoredPatient:
+        return StoredPatient.read(self.store, patient, parts).existing()
 
     def _from_all_shards(self, command: str, part: Part, *arguments: int) -> list[bytes]:
         with self.store.client() as client, client.pipeline(transaction=False) as pipeline:
@@ -156,7 +159,9 @@ class Profiles:
             return [entry for entries in pipeline.execute() for entry in entries]
 
 
-def _with_strip(entry: BeatEntry | WarningEntry) -> Json:
+def _as_json(entry: BeatEntry | WarningEntry, chart: Chart, with_strip: bool) -> Json:
+    if not with_strip:
+        return entry.as_json(chart.model_sets)
     from profiler.store.strips import decode_strip
 
-    return entry.as_json() | {"strip": decode_strip(entry.strip)}
+    return entry.as_json(chart.model_sets) | {"strip": decode_strip(entry.strip)}

@@ -8,11 +8,12 @@ import mmh3
 import orjson
 
 from profiler.errors import InputError, StoreError
-from profiler.store.chart import FORMAT, Chart, check_format
+from profiler.store.chart import Chart
 from profiler.store.commits import Commit
-from profiler.store.dossier import Dossier
-from profiler.store.history import WarningEntry, encode_entry, split_entry
-from profiler.store.keys import PATIENT_PARTS, Part
+from profiler.store.history import encode_entry
+from profiler.store.keys import Part
+from profiler.store.migrations import FORMAT, check_format
+from profiler.store.patient import StoredPatient
 from profiler.store.profiles import Profiles
 
 MAX_DOCUMENT_BYTES = 256 * 2**20
@@ -23,13 +24,12 @@ _LISTS = (Part.WINDOWS, Part.WARNINGS, Part.BEATS, Part.STRIPS, Part.STREAMS)
 
 def export_profile(profiles: Profiles, patient: str) -> bytes:
     """Everything but the open stream's last seconds, which belong to the store that has it."""
-    dossier = Dossier.read(profiles.store, patient, (*_ARRAYS, *_LISTS)).existing()
-    dossier.chart.stream_layout = None
+    stored = StoredPatient.read(profiles.store, patient, (*_ARRAYS, *_LISTS)).existing()
     content = {
-        "chart": orjson.loads(dossier.chart.encode()),
-        "active": [_text(encode_entry(warning)) for _, warning in sorted(dossier.active.items())],
-        **{part.value: _text(dossier.parts[part] or b"") for part in _ARRAYS},
-        **{part.value: list(map(_text, dossier.parts[part])) for part in _LISTS},
+        "chart": orjson.loads(stored.chart.encode()),
+        "active": [_text(encode_entry(warning)) for _, warning in sorted(stored.active.items())],
+        **{part.value: _text(stored.parts[part] or b"") for part in _ARRAYS},
+        **{part.value: list(map(_text, stored.parts[part])) for part in _LISTS},
     }
     document = {"kind": _KIND, "format": FORMAT, "checksum": _checksum(content), "content": content}
     return orjson.dumps(document, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE)
@@ -46,29 +46,23 @@ def import_profile(
 ) -> Chart:
     """Store an exported patient, under their own id unless another is given."""
     content = _verified_content(document, source)
-    chart = Chart.decode(orjson.dumps(content["chart"]))
+    parts = {part: b64decode(content[part]) for part in _ARRAYS}
+    lists = {part: content[part] for part in _LISTS} | {Part.HEAD: content["active"]}
+    decoded = parts | {part: list(map(b64decode, entries)) for part, entries in lists.items()}
+    imported = StoredPatient.of(b"", orjson.dumps(content["chart"]), decoded)
+    chart = imported.chart
     chart.patient = chart.patient if patient is None else patient
 
-    def edit(dossier: Dossier, commit: Commit) -> None:
-        if dossier.revision and not replace:
+    def edit(stored: StoredPatient, commit: Commit) -> None:
+        if stored.revision and not replace:
             raise InputError(
                 f"Patient {chart.patient!r} is in the store already. "
                 "Pass --replace, or another id as --patient."
             )
-        for kind in dossier.active:
+        for kind in stored.active:
             commit.add("HDEL", Part.HEAD, kind)
-        dossier.chart, dossier.active = chart, {}
-        for entry in content["active"]:
-            dossier.activate(commit, WarningEntry(*split_entry(b64decode(entry))))
-        # No key is deleted and then written: while its slot moves, a cluster refuses that midway.
-        for part in PATIENT_PARTS:
-            if part in _ARRAYS and content[part]:
-                commit.add("SET", part, b64decode(content[part]))
-            elif part in _LISTS and content[part]:
-                commit.append(part, list(map(b64decode, content[part])), len(content[part]))
-            elif part is not Part.HEAD:
-                commit.add("DEL", part)
-        dossier.save_chart(commit)
+        stored.chart = chart
+        imported.save_whole(commit)
 
     return profiles.change(chart.patient, "import", actor, edit, create=True)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from profiler import Monitor
-from profiler.monitor.analysis import CHECKPOINT_S
+from profiler.monitor.running import CHECKPOINT_S
 from profiler.store.connection import Store
 from profiler.store.keys import Part, key
 from profiler.store.profiles import Profiles

@@ -133,7 +133,7 @@ def test_a_live_stream_goes_on_through_a_reset(monitor, profiles):
 def test_a_stream_goes_on_if_another_release_stored_its_last_seconds(monitor, profiles, location):
     monitor.ingest("p", chunk_of(SIGNAL, 0, 27_000))
     with profiles.store.client() as client:
-        client.append(key("p", Part.STREAM), bytes(8))
+        client.append(key("p", Part.WORKING), bytes(8))
     with Monitor(location) as upgraded:
         update = upgraded.ingest("p", chunk_of(SIGNAL, 27_000, None))
     assert not update.learning
@@ -189,19 +189,6 @@ def test_a_bad_chunk_names_the_cause(change, cause):
     fields = {"stream": "s", "offset": 0, "fs": 250, "leads": ["II", "V5"], "samples": []}
     with pytest.raises(InputError, match=cause):
         Chunk(**fields | change)
-
-
-def test_another_release_s_profile_is_learned_afresh_and_says_so(monitor, profiles, location):
-    def outdate(dossier, commit):
-        dossier.chart.profile_layout = "earlier"
-        dossier.save_chart(commit)
-
-    assert not monitor.ingest("p", chunk_of(SIGNAL, 0, 27_000)).learning
-    profiles.change("p", "import", "test", outdate)
-    update = monitor.ingest("p", chunk_of(SIGNAL, 27_000, None))
-    assert update.learning
-    assert update.beats
-    assert update.notices == ["The profile is another release's: learning afresh."]
 
 
 def test_a_reset_stops_a_record_midway_and_lets_it_be_sent_again(monitor, profiles):

@@ -23,9 +23,8 @@ def test_a_window_comes_back_to_its_last_digit():
         Window(0.0, 0.004, 0, None, (0, 0, 0, 0), None, 0.0, ()),
     ]:
         extras = {"stream_number": 3, "received_at": 1_800_000_000}
-        assert (
-            decode_window(encode_window(window, *extras.values())) == window_json(window) | extras
-        )
+        decoded = decode_window(encode_window(window, 1, *extras.values()), [{}, {"detector": "b"}])
+        assert decoded == window_json(window) | extras | {"models": {"detector": "b"}}
 
 
 def test_a_strip_keeps_flat_and_missing_leads_apart():

@@ -6,8 +6,9 @@ from profiler import InputError, Monitor, Retention, StoreError
 from profiler.errors import UnknownPatientError
 from profiler.store.commits import Commit
 from profiler.store.connection import Store
-from profiler.store.dossier import Dossier
 from profiler.store.keys import Part, check_patient_id, key
+from profiler.store.migrations import FORMAT
+from profiler.store.patient import StoredPatient
 from profiler.store.profiles import Profiles
 from profiler.store.transfer import export_profile, import_profile
 from tests.streams import chunks_of, combined, eventful, record_of, steady, stored
@@ -62,13 +63,13 @@ def test_a_bad_threshold_is_refused_by_name(profiles, changes):
 
 
 def test_a_stale_commit_changes_nothing_and_a_repeated_one_applies_once(profiles):
-    revision = Dossier.read(profiles.store, "fit").revision
+    revision = StoredPatient.read(profiles.store, "fit").revision
     winner, loser = Commit("fit", revision), Commit("fit", revision)
     winner.append(Part.BEATS, [b"winner"], 10)
     loser.append(Part.BEATS, [b"loser"], 10)
     applied = [commit.apply(profiles.store) for commit in (winner, loser, winner)]
     assert applied == [True, False, True]
-    assert Dossier.read(profiles.store, "fit", [Part.BEATS]).parts[Part.BEATS] == [b"winner"]
+    assert StoredPatient.read(profiles.store, "fit", [Part.BEATS]).parts[Part.BEATS] == [b"winner"]
 
 
 def test_a_newer_format_is_refused_by_name(profiles, location):
@@ -118,7 +119,7 @@ def test_a_damaged_or_newer_export_is_refused_whole(profiles):
         (b"[" * 100_000, "not a whole file"),
         (b'{"kind": "shopping list"}', "not a whole file"),
         (document.replace(b'"learning": false', b'"learning": true'), "checksum"),
-        (document.replace(b'"format": 1', b'"format": 2'), "format version 2"),
+        (document.replace(b'"format": %d' % FORMAT, b'"format": 99'), "format version 99"),
     ]:
         with pytest.raises(InputError, match=f"^ill.json.*{cause}"):
             import_profile(profiles, damaged, "ill.json", "test", patient="copy")

@@ -1,7 +1,8 @@
 // What a patient's summary alone can show: banners, tags and figures.
 
+import { WARNINGS } from "./catalogue.js";
 import { html, icon } from "./elements.js";
-import { CLASSES, WARNINGS, count, isSilent, isStreaming, percent } from "./words.js";
+import { CLASSES, count, isSilent, isStreaming, percent } from "./words.js";
 
 const ST_LEADS = 2;
 

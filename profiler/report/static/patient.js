@@ -1,10 +1,11 @@
 // One patient in full, as the ward page and the report both show them.
 
+import { WARNINGS } from "./catalogue.js";
 import { drawAreaTrend, drawCurve, drawRateTrend } from "./charts.js";
 import { fill, html, icon } from "./elements.js";
 import { banner, chip, classTable, earlierWarnings, tagsOf, vitals } from "./overview.js";
 import { drawStrip } from "./strip.js";
-import { CLASSES, Timeline, WARNINGS, calmState, concerns } from "./words.js";
+import { CLASSES, Timeline, calmState, concerns } from "./words.js";
 import { count, duration, isSilent, isStreaming } from "./words.js";
 
 const BEAT_STRIPS = 4;

@@ -1,62 +1,6 @@
 // What the monitor's findings are called, what they mean, and how times and shares are written.
 
-/** Most urgent first. */
-export const WARNINGS = {
-  asystole: {
-    level: "critical",
-    name: "Asystole",
-    meaning: "No heartbeat was found for several seconds, although the signal was readable.",
-    action: "Go to the patient now. If they do not respond, call the resuscitation team.",
-  },
-  ventricular_fibrillation: {
-    level: "critical",
-    name: "Ventricular fibrillation",
-    meaning: "Fast, chaotic waves replaced the beats. In this rhythm the heart does not pump.",
-    action: "Go to the patient now. If they do not respond, call the resuscitation team.",
-  },
-  ventricular_run: {
-    level: "critical",
-    name: "Ventricular run",
-    meaning: "Several fast ventricular beats came in a row: ventricular tachycardia.",
-    action: "Go to the patient now. Check pulse and blood pressure, and call the doctor.",
-  },
-  bradycardia: {
-    level: "critical",
-    name: "Bradycardia",
-    meaning: "The heart rate fell below this patient's lower limit.",
-    action: "Go to the patient now. Check pulse, blood pressure and alertness.",
-  },
-  tachycardia: {
-    level: "critical",
-    name: "Tachycardia",
-    meaning: "The heart rate rose above this patient's upper limit.",
-    action: "Go to the patient now. Check pulse, blood pressure and symptoms.",
-  },
-  st_shift: {
-    level: "warning",
-    name: "ST shift",
-    meaning: "The ST segment moved from this patient's baseline, which can mean ischaemia.",
-    action: "Ask about chest pain, record a 12-lead ECG and tell the doctor.",
-  },
-  atrial_fibrillation: {
-    level: "warning",
-    name: "Atrial fibrillation",
-    meaning: "The beats came at irregular intervals, with no pattern.",
-    action: "If this is new, record a 12-lead ECG and tell the doctor.",
-  },
-  abnormal_area: {
-    level: "warning",
-    name: "Many abnormal beats",
-    meaning: "The share of beats unlike this patient's normal stayed over its threshold.",
-    action: "Look at the strips, check the patient and tell the doctor.",
-  },
-  signal_lost: {
-    level: "technical",
-    name: "Signal lost",
-    meaning: "The signal became flat, missing or too noisy to read, which stops the monitoring.",
-    action: "Check the patient, then the electrodes and cables.",
-  },
-};
+import { RECENT_WARNING_S, SILENT_AFTER_S, WARNINGS } from "./catalogue.js";
 
 const SILENT = {
   level: "technical",
@@ -68,9 +12,6 @@ const SILENT = {
 
 export const CLASSES = { N: "normal", S: "supraventricular", V: "ventricular", Q: "not judged" };
 
-// As in profiler/store/chart.py, which orders the ward by them.
-const SILENT_AFTER_S = 60;
-const RECENT_WARNING_S = 600;
 const LATE_AFTER_S = 15; // worth a remark, though not yet a silent device
 
 export function isStreaming(summary) {

@@ -5,6 +5,8 @@ from importlib.resources import files
 
 from fastapi import APIRouter, HTTPException, Response
 
+from profiler.report import catalogue_script
+
 __all__ = ["router"]
 
 _MEDIA_TYPES = {
@@ -42,7 +44,7 @@ async def static_file(name: str) -> Response:
 
 @cache
 def _static_files() -> dict[str, tuple[bytes, str]]:
-    return {
+    return {"catalogue.js": (catalogue_script().encode(), _MEDIA_TYPES["js"])} | {
         file.name: (file.read_bytes(), media_type)
         for package in ("profiler.report", __name__)
         for file in (files(package) / "static").iterdir()

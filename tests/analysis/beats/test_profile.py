@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from detector import detect_beats
-from profiler.analysis.beats import BeatProfiler, counters
+from profiler.analysis.classify.stage import BeatProfiler
+from profiler.analysis.profile import counters
 from profiler.analysis.terms import BINS, Scheme
 from profiler.simulator import Phase, simulate
 from tests.analysis.beats.playing import FS, new_analyzer, play
@@ -27,7 +28,7 @@ def eventful():
 
 
 def remembered(analyzer):
-    arrays = analyzer.beats.profile | analyzer.beats.stream
+    arrays = analyzer.beats.profile | analyzer.beats.working
     return {name: array.tobytes() for name, array in arrays.items()}
 
 
@@ -53,8 +54,8 @@ def test_each_beat_gets_one_verdict_at_the_very_sample_of_its_known_at():
 def test_the_arrays_are_all_that_is_remembered():
     first, second = new_analyzer(), new_analyzer()
     list(first.steps(eventful()[: 45 * FS]))
-    for name, array in (first.profile | first.stream).items():
-        (second.profile | second.stream)[name][...] = array
+    for name, array in (first.profile | first.working).items():
+        (second.profile | second.working)[name][...] = array
     rest = eventful()[45 * FS :]
     assert play(rest, second).verdicts.tolist() == play(rest, first).verdicts.tolist()
 
@@ -72,7 +73,7 @@ def test_profile_carries_over_to_a_stream_at_another_rate():
 @pytest.mark.parametrize("leads", [1, 2, 12])
 def test_state_is_small_and_contiguous(leads):
     profiler = BeatProfiler(leads, Scheme.SHARED, calibrated=True)
-    arrays = [*profiler.profile.values(), *profiler.stream.values()]
+    arrays = [*profiler.profile.values(), *profiler.working.values()]
     assert all(array.flags.c_contiguous for array in arrays)
     assert sum(array.nbytes for array in arrays) < 64 * 1024
 

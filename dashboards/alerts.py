@@ -1,0 +1,32 @@
+"""The patients' alert rules for Prometheus, with one for each kind in the catalogue."""
+
+import json
+from pathlib import Path
+
+from jinja2 import Environment, StrictUndefined
+
+from profiler.analysis.warnings.catalogue import CRITICAL, WarningKind
+from profiler.store.chart import RECENT_WARNING_S, SILENT_AFTER_S
+
+_TEMPLATE = Path(__file__).with_name("patients.rules.yml.jinja")
+
+
+def build() -> str:
+    # Braces belong to Prometheus's own templates.
+    environment = Environment(
+        "<%",
+        "%>",
+        "<<",
+        ">>",
+        trim_blocks=True,
+        keep_trailing_newline=True,
+        undefined=StrictUndefined,
+    )
+    environment.filters["quoted"] = json.dumps
+    rules = environment.from_string(_TEMPLATE.read_text(encoding="utf-8")).render(
+        kinds=WarningKind,
+        critical=CRITICAL,
+        silent_after_s=SILENT_AFTER_S,
+        recent_warning_s=RECENT_WARNING_S,
+    )
+    return f"# Written by `python -m dashboards` from dashboards/{_TEMPLATE.name}.\n{rules}"

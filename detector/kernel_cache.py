@@ -1,0 +1,99 @@
+"""Keeps compiled kernels on disk, under a digest of all the source that they are made from.
+
+Numba's own cache looks only at the file that defines a kernel. After an upgrade that changed a
+subroutine or a constant in another file, it would go on running the old code.
+"""
+
+import logging
+import re
+import sys
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+_IMPORT = re.compile(r"^ *(?:from (\S+) )?import (\([^)]*\)|.+)", re.MULTILINE)
+_OUR_PACKAGES = {"detector", "profiler"}
+
+
+def enable_caching(kernel: Any) -> None:
+    try:
+        kernel._cache = _KernelCache(kernel.py_func)
+    except (RuntimeError, OSError):
+        _log_uncached("no folder for it is writable")
+
+
+class _KernelCache(FunctionCache):  # type: ignore[misc]
+    """A cache that cannot be read or written costs time, and never stops the program."""
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        # In the files' names, since Numba saves its index first: if the code then failed to
+        # save, a fresh index would point to the old code.
+        self._digest = _source_digest(function.__module__)
+        name = f"{self._impl.filename_base}.{self._digest}"
+        self._cache_file = IndexDataCacheFile(self.cache_path, name, self._digest)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # noqa: BLE001 (a damaged pickle can raise anything)
+            self._remove(lambda name: self._digest in name)
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        self._remove(lambda name: self._digest not in name)
+        try:
+            super().save_overload(signature, compiled)
+        except OSError as error:
+            _log_uncached(f"{self.cache_path}: {error.strerror}")
+
+    def _remove(self, is_useless: Any) -> None:
+        kernel = self._impl.filename_base.partition("-")[0]
+        try:
+            for file in Path(self.cache_path).glob(f"{kernel}-*.nb[ic]"):
+                if is_useless(file.name):
+                    file.unlink(missing_ok=True)
+        except OSError as error:
+            _log_uncached(f"{self.cache_path}: {error.strerror}")
+
+
+@cache
+def _log_uncached(cause: str) -> None:
+    logging.getLogger(__name__).warning(
+        "Compiled code cannot be cached (%s), so each start compiles it again. "
+        "Set NUMBA_CACHE_DIR to a writable folder.",
+        cause,
+    )
+
+
+@cache
+def _source_digest(module: str) -> str:
+    """Of a module, and of each of ours that it imports, however indirectly."""
+    packages = _OUR_PACKAGES | {module.partition(".")[0]}
+    waiting, sources = [module], {}
+    while waiting:
+        name = waiting.pop()
+        if name not in sources and name.partition(".")[0] in packages:
+            sources[name], imported = _read_module(name)
+            waiting += imported
+    return sha256(repr(sorted(sources.items())).encode()).hexdigest()[:16]
+
+
+@cache
+def _read_module(name: str) -> tuple[bytes, list[str]]:
+    """A module's digest, and the modules that it may import. A package may import all its own."""
+    top, *rest = name.split(".")
+    if not (file := getattr(sys.modules.get(top), "__file__", None)):
+        return b"", []
+    root = Path(file).parent if Path(file).stem == "__init__" else Path(file).with_suffix("")
+    path = root.joinpath(*rest)
+    imported = [f"{name}.{each.stem}" for each in path.glob("[!_]*.py") if rest]
+    file = path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
+    source = file.read_text(encoding="utf-8") if file.is_file() else ""
+    for package, names in _IMPORT.findall(source):
+        prefix = f"{package}." if package else ""
+        imported += [package, *(prefix + each for each in re.findall(r"[\w.]+", names))]
+    return sha256(source.encode()).digest(), imported

@@ -1,0 +1,82 @@
+"""Trained models on disk. Each file names the features that it was fitted on, and its version."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from hashlib import sha256
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Features: TypeAlias = np.dtype[np.void]
+Weights: TypeAlias = Mapping[str, NDArray[Any]]
+
+
+class ModelError(OSError):
+    """A model's file does not fit this code."""
+
+
+def feature_set(*parts: str | tuple[str, Features]) -> Features:
+    """Float32 features in order. A part is names, such as ``"gain wave[32]"``, or a named set.
+
+    Give a feature a new name when its meaning changes: the old weights then refuse to load.
+    """
+    fields: list[Any] = []
+    for part in parts:
+        if isinstance(part, str):
+            names = (word.rstrip("]").split("[") for word in part.split())
+            fields += [(name, "<f4", tuple(map(int, shape))) for name, *shape in names]
+        else:
+            fields.append(part)
+    return np.dtype(fields)
+
+
+def feature_names(features: np.dtype[Any], name: str = "") -> list[str]:
+    """One for each number."""
+    if features.names:
+        prefix = f"{name}." if name else ""
+        return [
+            n for field in features.names for n in feature_names(features[field], prefix + field)
+        ]
+    return [f"{name}[{i}]" for i in range(features.shape[0])] if features.shape else [name]
+
+
+@dataclass(frozen=True)
+class Model:
+    """A model's file, and the features that the code gives it."""
+
+    path: Path
+    features: Features
+
+    @cached_property
+    def weights(self) -> Weights:
+        with np.load(self.path) as file:
+            arrays = dict(file)
+        fitted_on, version = arrays.pop("features", ()), str(arrays.pop("version", ""))
+        for fitted, given in zip_longest(fitted_on, feature_names(self.features)):
+            if fitted != given:
+                raise ModelError(
+                    f"{self.path} was fitted on the feature {fitted} where the code gives "
+                    f"{given}. Install ecg-profiler again, or retrain the model."
+                )
+        if version != _version_of(arrays):
+            raise ModelError(f"{self.path} is not the version that it claims. Install it again.")
+        return arrays
+
+    @cached_property
+    def version(self) -> str:
+        """A digest of the weights, so that retraining cannot leave it as it was."""
+        return _version_of(self.weights)
+
+    def save(self, weights: Weights) -> None:
+        labels = {"features": feature_names(self.features), "version": _version_of(weights)}
+        unfinished = self.path.with_suffix(".part.npz")
+        np.savez_compressed(unfinished, allow_pickle=False, **weights, **labels)
+        unfinished.replace(self.path)
+
+
+def _version_of(weights: Weights) -> str:
+    return sha256(b"".join(weights[name].tobytes() for name in sorted(weights))).hexdigest()[:8]

@@ -1,0 +1,139 @@
+"""The detector's three small networks: what each is told, and how it runs."""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from detector.dense import LINEAR, RECTIFIED, dense, pack_layers
+from detector.filters import band_taps, envelope_taps
+from detector.jit import Struct, subroutine
+from detector.lanes import WIDTH, aligned_zeros, splat, store
+from detector.models import Model, Weights, feature_set
+from detector.state import Floats, Structs
+
+# "a_to_b" compares two sizes or times. "a_fits_b" is high when two intervals are equal.
+LEAD_FEATURES = feature_set("""
+    band[32] wave[32] envelope[32]
+    height_to_level height_near_level height_to_floor height_to_ceiling height_to_last
+    level_to_floor level_to_ceiling usual_match other_match close_usual_match close_other_match
+    match_shift usual_votes other_votes template_fit noise_evidence rival_to_blend blend
+    beats_learned is_unlearned since_s since_to_interval is_soon is_on_time interval_s
+    is_near_start is_near_end unused[5]
+""")
+_RIVAL_FEATURES = feature_set("""
+    score is_likely height_to_candidate match until_to_usual is_soon gap_to_usual until_fits_usual
+    until_fits_since gap_fits_usual gap_fits_two_usual
+""")
+RHYTHM_FEATURES = feature_set(
+    """
+    score height match noise last_score usual_score intervals_known is_unusable interval_spread
+    usual_s latest_to_usual since_to_usual since_s is_soon since_fits_usual since_fits_two_usual
+    pair_fits_two_usual since_fits_latest since_fits_before_latest seen_ahead_s
+    """,
+    *((role, _RIVAL_FEATURES) for role in ("excluding", "t_wave", "due", "next_likely")),
+)
+NOISE_FEATURES = feature_set("""
+    autocorrelation[32] envelope[8] peakedness floor_to_mean floor_to_level ceiling_to_level
+    has_beats unused[19]
+""")
+MODEL = Model(
+    Path(__file__).with_name("weights.npz"),
+    feature_set(("lead", LEAD_FEATURES), ("rhythm", RHYTHM_FEATURES), ("noise", NOISE_FEATURES)),
+)
+
+LEAD_INPUTS, RHYTHM_INPUTS, NOISE_INPUTS = (
+    features.itemsize // 4 for features in (LEAD_FEATURES, RHYTHM_FEATURES, NOISE_FEATURES)
+)
+LAYERS = {
+    "lead": (LEAD_INPUTS, 2 * WIDTH),
+    "lead_summary": (2 * WIDTH, WIDTH),
+    "both_leads": (2 * WIDTH, WIDTH),
+    "shape_score": (WIDTH, 1),
+    "rhythm": (RHYTHM_INPUTS, 2 * WIDTH),
+    "rhythm_summary": (2 * WIDTH, WIDTH),
+    "rhythm_score": (WIDTH, 1),
+    "noise": (NOISE_INPUTS, WIDTH),
+    "noise_summary": (WIDTH, WIDTH),
+    "noise_score": (WIDTH, 1),
+}
+
+QUERY = np.dtype(
+    [("at", "<i8"), ("network", "<i8"), ("inputs", "<f4", 2 * LEAD_INPUTS)], align=True
+)
+"""The inputs of one run of a network."""
+SHAPE_IN_ONE_LEAD, SHAPE_IN_TWO_LEADS, RHYTHM, TEXTURE = range(4)
+
+SCRATCH = np.dtype(
+    [
+        ("hidden", "<f4", 2 * WIDTH),
+        ("summary", "<f4", 2 * WIDTH),
+        ("queries", "<i8"),
+        ("beats", "<i8"),
+        ("spans", "<i8"),
+        ("now", "<i8"),
+    ],
+    align=True,
+)
+"""Room to work in, and counts of what one call has produced. It carries nothing between calls."""
+
+
+def pack_model(weights: Weights) -> Structs:
+    """The kernel's constants: the networks' weights, and the filters' taps."""
+    layers = pack_layers(LAYERS, [weights])
+    taps = {"band_taps": band_taps(), "envelope_taps": envelope_taps()}
+    fields = [*layers.dtype.descr, *((name, "<f4", len(each)) for name, each in taps.items())]
+    model = aligned_zeros(1, np.dtype(fields))
+    model[list(LAYERS)] = layers
+    model["band_taps"], model["envelope_taps"] = taps.values()
+    return model
+
+
+@cache
+def trained_model() -> Structs:
+    return pack_model(MODEL.weights)
+
+
+@subroutine
+def new_query(scratch: Struct, queries: Structs, network: int, at: int) -> Struct:
+    """Zeroed room for a network's inputs. Detection reuses one row; training keeps them all."""
+    query = queries[min(scratch.queries, len(queries) - 1)]
+    query.network, query.at = network, at
+    scratch.queries += 1
+    for start in range(0, len(query.inputs), WIDTH):
+        store(query.inputs, start, splat(0))
+    return query
+
+
+@subroutine
+def shape_score(model: Struct, scratch: Struct, inputs: Floats, leads: int) -> float:
+    """The log-odds that a candidate is a beat, from how it looks in one or two leads."""
+    hidden, summary = scratch.hidden[:], scratch.summary[:]
+    store(summary, WIDTH, splat(0))
+    for rank in range(leads):
+        dense(inputs[rank * LEAD_INPUTS :][:LEAD_INPUTS], model.lead[:], RECTIFIED, hidden)
+        dense(hidden, model.lead_summary[:], RECTIFIED, summary[rank * WIDTH :])
+    return _score(summary, model.both_leads[:], model.shape_score[:], hidden)
+
+
+@subroutine
+def rhythm_score(model: Struct, scratch: Struct, inputs: Floats) -> float:
+    """The log-odds that a doubtful candidate is a beat, given those around it."""
+    hidden = scratch.hidden[:]
+    dense(inputs[:RHYTHM_INPUTS], model.rhythm[:], RECTIFIED, hidden)
+    return _score(hidden, model.rhythm_summary[:], model.rhythm_score[:], scratch.summary[:])
+
+
+@subroutine
+def noise_score(model: Struct, scratch: Struct, inputs: Floats) -> float:
+    """The log-odds that a busy lead shows noise rather than a heart."""
+    hidden = scratch.hidden[:WIDTH]
+    dense(inputs[:NOISE_INPUTS], model.noise[:], RECTIFIED, hidden)
+    return _score(hidden, model.noise_summary[:], model.noise_score[:], scratch.summary[:])
+
+
+@subroutine
+def _score(inputs: Floats, last_hidden: Floats, output: Floats, room: Floats) -> float:
+    dense(inputs, last_hidden, RECTIFIED, room)
+    dense(room[:WIDTH], output, LINEAR, room[WIDTH:])
+    return float(room[WIDTH])

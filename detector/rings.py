@@ -1,0 +1,26 @@
+"""Fixed-size arrays that hold the latest entries of an endless sequence."""
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+from detector.jit import subroutine
+
+
+@subroutine
+def get(ring: NDArray[Any], position: int) -> Any:
+    """The entry at a position of the sequence. A structured one can be changed in place."""
+    return ring[position % len(ring)]
+
+
+@subroutine
+def put(ring: NDArray[Any], position: int, entry: Any) -> None:
+    ring[position % len(ring)] = entry
+
+
+@subroutine
+def put_first(newest_first: NDArray[Any], entry: Any) -> None:
+    """For a short history that is read far more often than it grows: move the others up."""
+    for i in range(len(newest_first) - 1, 0, -1):
+        newest_first[i] = newest_first[i - 1]
+    newest_first[0] = entry

@@ -1,0 +1,1 @@
+"""A verdict on every beat, from named features and a trained classifier."""

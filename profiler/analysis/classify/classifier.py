@@ -1,0 +1,124 @@
+"""A small network, trained on other patients, that turns a beat's features into its class.
+
+Each lead passes through the same two layers, and attention blends the leads, so their number and
+order do not matter. A gated recurrent state carries a run of beats from its start to its end.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from detector.dense import LINEAR, RECTIFIED, dense, named, pack_layers, probability
+from detector.jit import Struct, kernel, subroutine
+from detector.models import Model, Weights, feature_set
+from detector.state import Floats, Structs
+from profiler.analysis.classify.features import BEAT_FEATURES, LEAD_FEATURES
+from profiler.analysis.step import SHAPE, TIMING, N, Q, S, V
+from profiler.analysis.terms import BeatClass
+
+MODEL = Model(
+    Path(__file__).with_name("classifier.npz"),
+    feature_set(("lead", LEAD_FEATURES), ("beat", BEAT_FEATURES)),
+)
+LEAD_INPUTS, BEAT_INPUTS = LEAD_FEATURES.itemsize // 4, BEAT_FEATURES.itemsize // 4
+HEADS = 4  # the lead that shows P best need not show the QRS best
+SUMMARY, STATE = 48, 32
+_LEAD_HIDDEN, _JOINT, _HEAD, _CLASSES = 64, 96, 48, len(BeatClass)
+LAYERS = {
+    "lead": (LEAD_INPUTS, _LEAD_HIDDEN),
+    "summary": (_LEAD_HIDDEN, SUMMARY + HEADS),
+    "joint": (SUMMARY + BEAT_INPUTS, _JOINT),
+    "recurrent": (_JOINT + STATE, 2 * STATE),
+    "head": (_JOINT + STATE, _HEAD),
+    "classes": (_HEAD, _CLASSES),
+}
+_SCRATCH_SHAPE = 5, max(map(max, LAYERS.values()))
+_SURE_WHILE_LEARNING = 0.75
+
+
+def pack(members: Sequence[Weights]) -> Structs:
+    """Several networks, whose votes are averaged."""
+    return pack_layers(LAYERS, members)
+
+
+@cache
+def trained_members() -> Structs:
+    """The file holds each layer as members x inputs x outputs."""
+    members = zip(*(MODEL.weights[name] for name in LAYERS), strict=True)
+    return pack([dict(zip(LAYERS, member, strict=True)) for member in members])
+
+
+@kernel
+def classify(
+    verdicts: Struct, lead_features: Floats, beat_features: Floats, members: Structs, states: Floats
+) -> None:
+    """Give a class and a reason to each verdict that is not Q already."""
+    scratch = np.empty(_SCRATCH_SHAPE, np.float32)
+    chances = scratch[-1]
+    for i in range(len(verdicts)):
+        if verdicts[i].beat_class == Q:
+            continue
+        for beat_class in range(_CLASSES):
+            chances[beat_class] = 0
+        for member in range(len(members)):
+            _blend_leads(lead_features[i], members[member], scratch)
+            _vote(beat_features[i], members[member], states[member], scratch, chances)
+        is_early = named(beat_features[i], BEAT_FEATURES).rhythm.timeliness < 0.5
+        _decide(verdicts[i], chances, is_early)
+
+
+@subroutine
+def _decide(verdict: Struct, chances: Floats, is_early: bool) -> None:
+    abnormal = chances[S] + chances[V]
+    judged = abnormal + chances[N]
+    if chances[Q] > judged:
+        verdict.beat_class = Q
+    elif abnormal <= (_SURE_WHILE_LEARNING if verdict.learning else 0.5) * judged:
+        verdict.beat_class = N
+    elif chances[S] > chances[V]:
+        verdict.beat_class, verdict.reason = S, TIMING
+    else:
+        verdict.beat_class, verdict.reason = V, SHAPE + TIMING * is_early
+
+
+@subroutine
+def _blend_leads(leads: Floats, network: Struct, scratch: Floats) -> None:
+    """Leave the blend at the start of the first row of ``scratch``."""
+    blend, hidden, summary, totals = scratch[0], scratch[1], scratch[2], scratch[3]
+    for i in range(SUMMARY):
+        blend[i] = totals[i] = 0
+    for lead in range(len(leads)):
+        if named(leads[lead], LEAD_FEATURES).weight == 0:
+            continue
+        dense(leads[lead], network.lead[:], RECTIFIED, hidden)
+        dense(hidden[:_LEAD_HIDDEN], network.summary[:], LINEAR, summary)
+        for head in range(HEADS):
+            attention = math.exp(3 * math.tanh(summary[SUMMARY + head]))
+            for i in range(head * SUMMARY // HEADS, (head + 1) * SUMMARY // HEADS):
+                blend[i] += attention * max(summary[i], 0)
+                totals[i] += attention
+    for i in range(SUMMARY):
+        blend[i] /= totals[i]
+
+
+@subroutine
+def _vote(beat: Floats, network: Struct, state: Floats, scratch: Floats, chances: Floats) -> None:
+    """Add one network's probability of each class to ``chances``, and move its state on."""
+    inputs, joint, outputs, scores = scratch[0], scratch[1], scratch[2], scratch[3]
+    for i in range(BEAT_INPUTS):
+        inputs[SUMMARY + i] = beat[i]
+    dense(inputs[: SUMMARY + BEAT_INPUTS], network.joint[:], RECTIFIED, joint)
+    for i in range(STATE):
+        joint[_JOINT + i] = state[i]
+    dense(joint[: _JOINT + STATE], network.recurrent[:], LINEAR, outputs)
+    for i in range(STATE):
+        candidate = outputs[STATE + i] / (1 + abs(outputs[STATE + i]))
+        state[i] += (candidate - state[i]) / (1 + math.exp(-outputs[i]))
+        joint[_JOINT + i] = state[i]
+    dense(joint[: _JOINT + STATE], network.head[:], RECTIFIED, outputs)
+    dense(outputs[:_HEAD], network.classes[:], LINEAR, scores)
+    for i in range(_CLASSES):
+        chances[i] += probability(scores[:_CLASSES], i)

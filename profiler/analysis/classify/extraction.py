@@ -1,0 +1,125 @@
+"""Takes each beat through the profile: cut, match, hash, describe, count and learn."""
+
+from detector.jit import Struct, kernel, subroutine
+from detector.state import GOOD, Floats
+from profiler.analysis.classify.features import describe_beat, describe_lead
+from profiler.analysis.profile import counters
+from profiler.analysis.profile.learning import LEARNING_S, count_beat, hash_beat, learn_beat
+from profiler.analysis.profile.memory import MORPHOLOGIES, SUMMATION_ROW
+from profiler.analysis.profile.morphology import match_morphology
+from profiler.analysis.profile.rr_history import time_beat
+from profiler.analysis.profile.schedule import quality_at
+from profiler.analysis.profile.waves import align
+from profiler.analysis.signal import beat_window
+from profiler.analysis.signal.trace import TRACE_HZ, TRACE_LAG_S, TRACE_REACH_S
+from profiler.analysis.step import MAX_STEP_S, SHAPE, TIMING, N, Q, S, V
+from profiler.analysis.terms import BINS
+
+_OLDEST_S = TRACE_REACH_S - MAX_STEP_S - 1  # a beat found later than this has left the trace
+_FAILURES_BEFORE_A_SPARE = 8
+_HARMLESS_NOISE = 0.02  # leads that are cleaner than this weigh about the same
+
+
+@kernel
+def extract_features(
+    ready: Struct,
+    trace: Floats,
+    fs: float,
+    final: bool,
+    memories: Struct,
+    windows: Struct,
+    verdicts: Struct,
+    lead_features: Floats,
+    beat_features: Floats,
+) -> None:
+    """The verdicts are final in the paper's scheme. Otherwise N, or Q with no features."""
+    memory, beat, following = memories[0], windows[0], windows[1]
+    # A profile may come from a file, and kernels check no index.
+    memory.patient.normal %= MORPHOLOGIES
+    for lead in range(memory.hashed):
+        memory.leads[lead].source %= len(trace)
+    for i in range(len(verdicts)):
+        pending, verdict = ready[i], verdicts[i]
+        verdict.r, verdict.q, verdict.s = pending.r, pending.q, pending.s
+        verdict.known_at, verdict.after_gap = pending.known_at, pending.after_gap
+        verdict.learning, verdict.beat_class = memory.patient.learned_s < LEARNING_S, Q
+
+        last_point = int((pending.known_at / fs - (0.0 if final else TRACE_LAG_S)) * TRACE_HZ) - 1
+        usable = _cut(trace, pending.r / fs, last_point, pending, memory, beat)
+        if usable and pending.known_at - pending.r < _OLDEST_S * fs:
+            time_beat(pending, fs, memory.rr_history, beat)
+            match_morphology(beat, memory)
+            hash_beat(beat, memory)
+            verdict.beat_class = N
+            if memory.shared:
+                # With no next beat to look at, the beat stands in for it.
+                next_s = (pending.next_r if pending.next_r >= 0 else pending.r) / fs
+                _cut(trace, next_s, last_point, pending, memory, following)
+                position, _ = align(following, beat.morphology, memory)
+                beat_window.sample_waves(following, memory.hashed, position, following.waves)
+                describe_beat(pending, beat, memory, beat_features[i])
+                for lead in range(memory.hashed):
+                    if beat.lead_weights[lead] > 0:
+                        describe_lead(lead, beat, following, memory, lead_features[i, lead])
+            elif not verdict.learning:
+                _judge_by_the_bell(beat, memory, verdict)
+            count_beat(beat, memory)
+            learn_beat(beat, memory)
+        _swap_failing_leads(beat, memory, len(trace))
+        memory.rr_history.last_r = pending.r
+
+
+@subroutine
+def _cut(
+    trace: Floats, at_s: float, last_point: int, pending: Struct, memory: Struct, beat: Struct
+) -> bool:
+    """Cut a beat from each usable lead, and say whether there is one."""
+    total = 0.0
+    for lead in range(memory.hashed):
+        source, segment = memory.leads[lead].source, beat.segments[lead]
+        beat.lead_weights[lead] = 0
+        for i in range(len(segment)):
+            segment[i] = 0
+        if quality_at(memory, pending, source) != GOOD:
+            continue
+        if beat_window.read_around(trace, source, int(at_s * TRACE_HZ + 0.5), last_point, beat):
+            beat_window.clean(beat, segment)
+        if beat_window.qrs_swing(segment) > memory.least_qrs:
+            beat.noise[lead] = beat_window.roughness(segment)
+            beat.spikiness[lead] = beat_window.spikiness(beat.raw, segment)
+            beat.lead_weights[lead] = 1 / (_HARMLESS_NOISE**2 + beat.noise[lead] ** 2)
+            total += beat.lead_weights[lead]
+    for lead in range(memory.hashed):
+        beat.lead_weights[lead] /= total if total else 1.0
+    beat.middle = beat_window.find_middle(beat, memory.hashed)
+    return total > 0
+
+
+@subroutine
+def _swap_failing_leads(beat: Struct, memory: Struct, available: int) -> None:
+    """Hash a spare lead in place of one that keeps failing. It is learned as a moved electrode."""
+    if available == memory.hashed:
+        return
+    for lead in range(memory.hashed):
+        hashed = memory.leads[lead]
+        hashed.failures = 0 if beat.lead_weights[lead] > 0 else hashed.failures + 1
+        if hashed.failures >= _FAILURES_BEFORE_A_SPARE:
+            taken = 0
+            for other in range(memory.hashed):
+                taken |= 1 << memory.leads[other].source
+            while taken & (1 << hashed.source):
+                hashed.source = (hashed.source + 1) % available
+            hashed.failures -= 1  # the spare has one beat to prove itself
+
+
+@subroutine
+def _judge_by_the_bell(beat: Struct, memory: Struct, verdict: Struct) -> None:
+    """The paper's verdict. Outside the bell, a beat is S if its timing alone put it there."""
+    first, last = counters.find_bell(memory.counters[SUMMATION_ROW], 0, BINS - 1)
+    if first <= beat.signature <= last:
+        return
+    by_timing = counters.interval_term(beat.interval_s) - memory.patient.bell_interval
+    if abs(beat.signature - memory.patient.bell - by_timing) > counters.REACH:
+        verdict.beat_class, verdict.reason = V, SHAPE
+    else:
+        verdict.beat_class, verdict.reason = S, TIMING

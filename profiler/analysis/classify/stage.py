@@ -1,0 +1,91 @@
+"""The beat profile and the classifier, as one stage of the analysis."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detector.state import Floats
+from profiler.analysis.classify import classifier
+from profiler.analysis.classify.extraction import extract_features
+from profiler.analysis.profile import memory
+from profiler.analysis.profile.counters import REACH, bell_bin, find_bell
+from profiler.analysis.profile.learning import LEARNING_S
+from profiler.analysis.profile.schedule import PENDING_BEAT, release_due
+from profiler.analysis.step import VERDICT, Step
+from profiler.analysis.terms import BINS, Curve, Scheme
+
+_LEAST_QRS_MV = 0.02
+_NO_VERDICTS = np.zeros(0, VERDICT)
+
+
+class DescribedBeats(NamedTuple):
+    """The beats that fell due in a step, with what the classifier needs to judge them."""
+
+    verdicts: NDArray[np.void]
+    lead_features: Floats
+    beat_features: Floats
+
+
+class BeatProfiler:
+    """Learns one patient's normal beat, and gives each beat a verdict."""
+
+    def __init__(self, leads: int, scheme: Scheme, *, calibrated: bool) -> None:
+        self._memory = memory.new_memory(leads, scheme)
+        self._memory["least_qrs"] = _LEAST_QRS_MV if calibrated else 0.0
+        self._ready = np.zeros(2 * memory.WAITING_BEATS, PENDING_BEAT)
+        self._windows = np.zeros(2, memory.BEAT_WINDOW)  # a beat and the next
+        self._members = classifier.trained_members() if scheme == Scheme.SHARED else None
+        self.profile = memory.profile_of(self._memory)
+        self.working = memory.working_state_of(self._memory)
+        if self._members is not None:
+            self._recurrent = np.zeros((len(self._members), classifier.STATE), "<f4")
+            # Named for the model, since another model would misread it and must start blank.
+            self.working[f"classifier_{classifier.MODEL.version}"] = self._recurrent
+
+    @property
+    def learning(self) -> bool:
+        """Whether too little usable signal has been seen to know the patient's normal."""
+        return bool(self.profile["patient"]["learned_s"][0] < LEARNING_S)
+
+    def push(self, step: Step) -> NDArray[np.void]:
+        """The verdicts (``VERDICT``) that fall due in this step: one for each beat, in order."""
+        if (beats := self.describe(step)) is None:
+            return _NO_VERDICTS
+        if self._members is not None:
+            classifier.classify(*beats, self._members, self._recurrent)
+        return beats.verdicts
+
+    def describe(self, step: Step) -> DescribedBeats | None:
+        """The first half of ``push``, which training shares. None if no beat is due."""
+        if len(step.beats) + memory.WAITING_BEATS > len(self._ready):
+            self._ready = np.zeros(len(step.beats) + memory.WAITING_BEATS, PENDING_BEAT)
+        fs, ready = float(step.fs), self._ready
+        due = release_due(step.beats, step.spans, fs, step.now, step.final, self._memory, ready)
+        if not due:
+            return None
+        beats = DescribedBeats(
+            np.zeros(due, VERDICT),
+            np.zeros((due, len(self.profile["leads"]), classifier.LEAD_INPUTS), np.float32),
+            np.zeros((due, classifier.BEAT_INPUTS), np.float32),
+        )
+        extract_features(ready, step.trace, fs, step.final, self._memory, self._windows, *beats)
+        return beats
+
+    def normal_qrs_slopes(self) -> dict[int, float]:
+        """By lead, the normal template's largest change in 16 ms."""
+        normal = self.profile["patient"]["normal"][0] % memory.MORPHOLOGIES
+        templates = self.profile["templates"][:, normal]
+        slopes = np.abs(templates[:, 2:] - templates[:, :-2]).max(axis=1)
+        return dict(zip(self.profile["leads"]["source"].tolist(), slopes.tolist(), strict=True))
+
+    def curve(self) -> Curve:
+        """The summation hash's counters, and the bell among them."""
+        counts = self.profile["counters"][memory.SUMMATION_ROW]
+        if self.learning:
+            return Curve(counts.tolist(), None)
+        first, last = 0, BINS - 1
+        if self._members is not None:  # a hump can outgrow the bell, so height is no guide
+            centre = bell_bin(self.profile["patient"][0])
+            first, last = centre - REACH, centre + REACH
+        return Curve(counts.tolist(), find_bell(counts, first, last))

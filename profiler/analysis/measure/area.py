@@ -1,0 +1,80 @@
+"""The abnormal area of the last minute, and how much of it was usable."""
+
+import math
+
+import numpy as np
+
+from detector.jit import Struct, subroutine
+from detector.rings import get
+from profiler.analysis.terms import WINDOW_S
+
+SLICES = 12
+_SLICE_S = WINDOW_S / SLICES
+_MIN_BEATS = 10
+_GLOBAL_AREA = 0.25  # so much ectopy is abnormal in anyone, with or without a profile
+
+MINUTE = np.dtype(
+    [
+        ("judged", "<i4", (SLICES,)),
+        ("abnormal", "<i4", (SLICES,)),
+        ("learning", "<i4", (SLICES,)),
+        ("seen_s", "<f4", (SLICES,)),
+        ("usable_s", "<f4", (SLICES,)),
+        ("slice", "<i8"),  # the newest
+    ],
+    align=True,
+)
+
+
+@subroutine
+def abnormal_area(abnormal: int, judged: int, learning: int) -> float:
+    """NaN with too few beats, and while learning unless the rhythm is abnormal from the start."""
+    if judged < _MIN_BEATS or (2 * learning > judged and abnormal < _GLOBAL_AREA * judged):
+        return math.nan
+    return abnormal / judged
+
+
+@subroutine
+def _slice_at(minute: Struct, now_s: float) -> int:
+    """Forget what is over a minute old, and return the slot for this moment."""
+    while minute.slice < int(now_s / _SLICE_S):
+        minute.slice += 1
+        slot = minute.slice % SLICES
+        minute.judged[slot] = minute.abnormal[slot] = minute.learning[slot] = 0
+        minute.seen_s[slot] = minute.usable_s[slot] = 0
+    return int(minute.slice % SLICES)
+
+
+@subroutine
+def note_judged(minute: Struct, abnormal: bool, learning: bool, now_s: float) -> None:
+    slot = _slice_at(minute, now_s)
+    minute.judged[slot] += 1
+    minute.abnormal[slot] += abnormal
+    minute.learning[slot] += learning
+
+
+@subroutine
+def note_usable(minute: Struct, seconds: float, usable: bool, now_s: float) -> None:
+    slot = _slice_at(minute, now_s)
+    minute.seen_s[slot] += seconds
+    minute.usable_s[slot] += seconds * usable
+
+
+@subroutine
+def usable_share(minute: Struct) -> float:
+    seen_s = usable_s = 0.0
+    for slot in range(SLICES):
+        seen_s += minute.seen_s[slot]
+        usable_s += minute.usable_s[slot]
+    return usable_s / seen_s if seen_s else math.nan
+
+
+@subroutine
+def count_beats(minute: Struct, slices: int) -> tuple[int, int, int]:
+    """In the newest slices: the abnormal beats, the judged ones, and those judged in learning."""
+    abnormal = judged = learning = 0
+    for at in range(minute.slice, minute.slice - slices, -1):
+        abnormal += get(minute.abnormal, at)
+        judged += get(minute.judged, at)
+        learning += get(minute.learning, at)
+    return abnormal, judged, learning

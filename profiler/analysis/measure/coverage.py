@@ -1,0 +1,108 @@
+"""When the signal could have shown a beat, and when it was lost."""
+
+import math
+
+import numpy as np
+
+from detector.jit import Struct, subroutine
+from detector.results import MAX_LEADS
+from detector.state import Floats
+from profiler.analysis.measure.context import Context
+from profiler.analysis.signal.trace import TRACE_HZ, level_at, readable_until
+
+_SLOPE_POINTS = 4  # 16 ms: most of a QRS flank, and little of a P or T wave
+_QRS_REACH_POINTS = 15
+_LEVEL_GAIN = 0.125
+QUIET_SHARE = 0.3  # of the QRS slope. P waves and ordinary noise stay under it
+_ROUNDING = 1e-6  # what float32 leaves of a constant
+_RECOVERY_S, _LONGEST_RECOVERY_S = 3.0, 20.0  # of usable signal, which ends a loss
+_RECOVERY_SHARE = 0.1  # of the loss
+_LONG_LOSS_S = 30.0
+
+COVERAGE = np.dtype(
+    [
+        ("qrs_slope", "<f4", (MAX_LEADS,)),
+        ("beat_s", "<f8"),  # the latest beat
+        ("blind_until_s", "<f8"),  # the end of the latest span that could have hidden a beat
+        ("unusable_until_s", "<f8"),  # the same, but for noise and gaps alone
+        ("lost_since_s", "<f8"),
+        ("lost_s", "<f8"),  # unusable time since then
+        ("usable_s", "<f8"),  # usable time since the last unusable span
+        ("total_usable_s", "<f8"),
+    ],
+    align=True,
+)
+
+
+@subroutine
+def steepest(trace: Floats, lead: int, start: int, end: int) -> float:
+    """The largest rise or fall in a stretch. Zero if it is constant or has a missing sample."""
+    most = 0.0
+    for point in range(max(start, 2 * _SLOPE_POINTS), end - 2):
+        level = level_at(trace, lead, point)
+        change = abs(level - level_at(trace, lead, point - _SLOPE_POINTS))
+        if math.isnan(change):
+            return 0.0
+        if change > most and change > _ROUNDING * abs(level):
+            most = change
+    return most
+
+
+@subroutine
+def _qrs_slope(beat: Struct, trace: Floats, lead: int) -> float:
+    r = round(beat.at_s * TRACE_HZ)
+    end = min(r + _QRS_REACH_POINTS, readable_until(beat.now_s))
+    return steepest(trace, lead, r - _QRS_REACH_POINTS, end)
+
+
+@subroutine
+def note_beat(beat: Struct, context: Context) -> None:
+    """Learn how steep this patient's beats are."""
+    coverage = context.memory.coverage
+    for lead in range(len(context.trace)):
+        slope, usual = _qrs_slope(beat, context.trace, lead), coverage.qrs_slope[lead]
+        coverage.qrs_slope[lead] = usual + _LEVEL_GAIN * (slope - usual) if usual else slope
+    coverage.beat_s = beat.at_s
+
+
+@subroutine
+def is_faint(beat: Struct, context: Context) -> bool:
+    """Whether a beat is no steeper than a P wave in every lead whose usual QRS is known."""
+    is_known = is_steep = False
+    for lead in range(len(context.trace)):
+        usual = context.memory.coverage.qrs_slope[lead]
+        if usual > 0:
+            is_known = True
+            is_steep |= _qrs_slope(beat, context.trace, lead) > QUIET_SHARE * usual
+    return is_known and not is_steep
+
+
+@subroutine
+def is_quiet(coverage: Struct, trace: Floats, start: int, end: int) -> bool:
+    """Whether some lead is alive, and calm enough that a beat would stand out."""
+    for lead in range(len(trace)):
+        if 0 < steepest(trace, lead, start, end) < QUIET_SHARE * coverage.qrs_slope[lead]:
+            return True
+    return False
+
+
+@subroutine
+def note_span(coverage: Struct, start_s: float, end_s: float, usable: bool) -> None:
+    if usable:
+        coverage.usable_s += end_s - start_s
+        coverage.total_usable_s += end_s - start_s
+        recovery_s = min(max(_RECOVERY_S, _RECOVERY_SHARE * coverage.lost_s), _LONGEST_RECOVERY_S)
+        if coverage.usable_s >= recovery_s:
+            coverage.lost_s = 0.0
+        return
+    if coverage.lost_s == 0:
+        coverage.lost_since_s = start_s
+    coverage.lost_s += end_s - start_s
+    coverage.usable_s = 0.0
+    coverage.blind_until_s = coverage.unusable_until_s = end_s
+
+
+@subroutine
+def is_long_lost(coverage: Struct) -> bool:
+    """Noise that goes on for long will pass for beats now and then. None is trusted meanwhile."""
+    return bool(coverage.lost_s > _LONG_LOSS_S)

@@ -1,0 +1,96 @@
+"""Updates the measurements with each beat, verdict and span, before the rules see it."""
+
+from detector.jit import Struct, subroutine
+from detector.rings import get
+from detector.state import GOOD
+from profiler.analysis.measure import area, coverage, fibrillation, heart_rate, p_waves, windows
+from profiler.analysis.measure.context import Context
+from profiler.analysis.measure.landmarks import READ_PAST_R
+from profiler.analysis.measure.st_reading import deviation_uv, read_lead
+from profiler.analysis.signal.trace import TRACE_HZ, TRACE_REACH_S, readable_until
+from profiler.analysis.step import N, Q, V
+from profiler.analysis.terms import WINDOW_S
+
+_VERDICT_WAIT_S = 15.0
+
+
+@subroutine
+def measure_beat(beat: Struct, memory: Struct) -> None:
+    run, seen, tally = memory.beats, memory.coverage, windows.tally_at(memory, beat.at_s)
+    tally.awaited += 1
+    if beat.after_gap or seen.beat_s < seen.blind_until_s or coverage.is_long_lost(seen):
+        run.length = 0
+    if run.length:
+        tally.intervals += 1
+        tally.intervals_s += beat.at_s - seen.beat_s
+    heart_rate.extend_run(run, beat.at_s)
+
+
+@subroutine
+def measure_verdict(beat: Struct, is_learning: bool, context: Context) -> None:
+    memory, seen = context.memory, context.memory.coverage
+    tally, is_judged = windows.tally_at(memory, beat.at_s), beat.beat_class != Q
+    tally.awaited -= 1
+    tally.classes[beat.beat_class] += 1
+    tally.learning += is_learning and is_judged
+    in_noise = beat.at_s < seen.unusable_until_s or coverage.is_long_lost(seen)
+    beat.is_trusted = is_judged and not in_noise
+    if beat.is_trusted:
+        area.note_judged(memory.minute, beat.beat_class != N, is_learning, beat.now_s)
+
+    is_whole = beat.at_s * TRACE_HZ + READ_PAST_R < readable_until(beat.now_s)
+    is_whole &= beat.now_s - beat.at_s < TRACE_REACH_S / 2
+    is_measurable = is_whole and is_judged and beat.at_s >= seen.blind_until_s
+    _measure_conduction(beat, is_measurable and beat.beat_class != V, context)
+    if is_measurable and context.is_calibrated:
+        _measure_st(beat, tally, context)
+
+
+@subroutine
+def _measure_conduction(beat: Struct, is_conducted: bool, context: Context) -> None:
+    memory, previous_s = context.memory, context.memory.conducted_s
+    memory.conducted_s, beat.conducted_interval_s = beat.at_s * is_conducted, 0.0
+    if is_conducted and not beat.after_gap and previous_s > memory.coverage.blind_until_s:
+        r = round(beat.at_s * TRACE_HZ)
+        beat.p_likeness = p_waves.likeness(memory.p_waves, context.trace, r, context.scratch[0])
+        if p_waves.is_legible(memory.p_waves, memory.coverage.qrs_slope):
+            beat.conducted_interval_s = beat.at_s - previous_s
+
+
+@subroutine
+def _measure_st(beat: Struct, tally: Struct, context: Context) -> None:
+    memory, r = context.memory, round(beat.at_s * TRACE_HZ)
+    for lead in range(len(context.trace)):
+        if memory.lead_quality[lead] == GOOD and read_lead(lead, r, beat.beat_class == V, context):
+            memory.st_readings[lead].read_at_s = beat.now_s
+            tally.st_total_uv[lead] += memory.st_readings[lead].deviation_uv
+            tally.st_beats[lead] += 1
+
+
+@subroutine
+def measure_span(span: Struct, start_s: float, detected: Struct, context: Context) -> None:
+    """Fibrillation and a quiet pause are usable, although the detector may call them noise."""
+    memory, seen, trace, now_s = context.memory, context.memory.coverage, context.trace, span.now_s
+    for lead in range(len(trace)):
+        memory.lead_quality[lead] = detected.lead_quality[lead]
+    span.fibrillation_chance = chance = fibrillation.chance_now(readable_until(now_s), context)
+    fibrillation.add_evidence(memory.fibrillation, chance, coverage.is_long_lost(seen), now_s)
+    start, end = int(start_s * TRACE_HZ), min(int(span.end_s * TRACE_HZ), readable_until(now_s))
+    is_usable = memory.fibrillation.odds > 0 or detected.quality == GOOD
+    span.is_usable = is_usable = is_usable or coverage.is_quiet(seen, trace, start, end)
+    coverage.note_span(seen, start_s, span.end_s, is_usable)
+    if not is_usable:
+        memory.beats.length = 0
+
+    area.note_usable(memory.minute, span.end_s - start_s, is_usable, now_s)
+    memory.vitals.heart_rate_bpm = heart_rate.heart_rate_bpm(memory.beats, now_s)
+    memory.vitals.abnormal_area = area.abnormal_area(*area.count_beats(memory.minute, area.SLICES))
+    memory.vitals.usable_share = area.usable_share(memory.minute)
+    for lead in range(len(trace)):
+        memory.st_deviations_uv[lead] = deviation_uv(memory.st_readings[lead], now_s)
+
+    windows.tally_span(memory, start_s, span.end_s, is_usable)
+    overdue_s = span.at_s - (memory.closed_windows + 1) * WINDOW_S
+    is_awaited = get(memory.tallies, memory.closed_windows).awaited > 0
+    if overdue_s >= _VERDICT_WAIT_S * is_awaited:
+        memory.closed_windows += 1

@@ -1,0 +1,67 @@
+"""The evidence of ventricular fibrillation or flutter, from the trace and not from beats."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from detector.jit import Struct, subroutine
+from detector.models import Model
+from profiler.analysis.measure.context import Context
+from profiler.analysis.measure.network import chance_of, log_odds
+from profiler.analysis.measure.oscillation import (
+    FEATURES,
+    INPUTS,
+    describe_wave,
+    is_restless,
+    read_wave,
+)
+
+MODEL = Model(Path(__file__).with_suffix(".npz"), FEATURES)
+BEATS, FIBRILLATION, NOISE = range(3)
+"""What the network sees in a lead."""
+
+_MIN_SIZE = 0.04  # RMS against the QRS slope: smaller waves are a pause's noise or the atria
+_MIN_SIZE_MV = 0.025
+_NOTICED_AFTER_S = 3.0  # how much of the wave must oscillate before the network says so
+_MOST_ODDS = 3.0  # that one look can add or take
+_LEAST_CHANCE = 1 / (1 + math.exp(_MOST_ODDS))
+_RAISE_ODDS = 7.0
+_WARY_ODDS = 20.0  # hours of noise would reach the lower mark by chance
+_SPARE_ODDS = 5.0
+
+EVIDENCE = np.dtype([("odds", "<f8"), ("needed_odds", "<f8"), ("onset_s", "<f8")])
+"""A cumulative sum of log odds, and when its present rise began. Above zero is a suspicion."""
+
+
+@subroutine
+def chance_now(end: int, context: Context) -> float:
+    """Some lead must fibrillate and none show beats. A lead of noise does not count."""
+    trace, wave, fibrillating, beating = context.trace, context.scratch[0], 0.0, 0.0
+    for lead in range(len(trace)):
+        least_size = _MIN_SIZE * context.memory.coverage.qrs_slope[lead]
+        least_size = max(least_size, _MIN_SIZE_MV * context.is_calibrated)
+        if read_wave(trace, lead, end, wave) and is_restless(wave, least_size):
+            fibrillating = max(fibrillating, _chance_in_wave(FIBRILLATION, context))
+    if fibrillating < _LEAST_CHANCE or len(trace) == 1:
+        return fibrillating
+    for lead in range(len(trace)):
+        if read_wave(trace, lead, end, wave):
+            beating = max(beating, _chance_in_wave(BEATS, context))
+    return min(fibrillating, 1 - beating)
+
+
+@subroutine
+def _chance_in_wave(wanted: int, context: Context) -> float:
+    features, room = context.network_scratch[0, :INPUTS], context.network_scratch[1]
+    describe_wave(context.scratch[0], features, context.scratch[1])
+    return chance_of(context.networks.ventricular_fibrillation, wanted, 3, features, room)
+
+
+@subroutine
+def add_evidence(evidence: Struct, chance: float, after_long_noise: bool, now_s: float) -> None:
+    if evidence.odds == 0:
+        evidence.onset_s = max(0.0, now_s - _NOTICED_AFTER_S)
+        evidence.needed_odds = _WARY_ODDS if after_long_noise else _RAISE_ODDS
+    evidence.odds += min(max(log_odds(chance), -_MOST_ODDS), _MOST_ODDS)
+    evidence.odds = min(max(evidence.odds, 0.0), evidence.needed_odds + _SPARE_ODDS)

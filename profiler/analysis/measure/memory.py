@@ -1,0 +1,39 @@
+"""What the measurements remember. It is stored under these names: see docs/storage.md."""
+
+from typing import Any
+
+import numpy as np
+
+from detector.results import MAX_LEADS
+from profiler.analysis.measure.area import MINUTE
+from profiler.analysis.measure.coverage import COVERAGE
+from profiler.analysis.measure.fibrillation import EVIDENCE
+from profiler.analysis.measure.heart_rate import RUN
+from profiler.analysis.measure.p_waves import P_WAVE
+from profiler.analysis.measure.st_profile import NORMAL
+from profiler.analysis.measure.st_reading import READING
+from profiler.analysis.measure.windows import OPEN_WINDOWS, TALLY
+from profiler.analysis.terms import BINS
+
+_VITALS = np.dtype([(name, "<f8") for name in ("heart_rate_bpm", "abnormal_area", "usable_share")])
+MEASURES: list[Any] = [
+    ("closed_windows", "<i8"),
+    ("conducted_s", "<f8"),  # the latest beat, or zero if it was ventricular or unclear
+    ("beats", RUN),
+    ("coverage", COVERAGE),
+    ("minute", MINUTE),
+    ("fibrillation", EVIDENCE),
+    ("tallies", TALLY, OPEN_WINDOWS),
+    ("vitals", _VITALS),
+    ("lead_quality", "u1", MAX_LEADS),  # in the latest span
+]
+LEAD_MEASURES: list[Any] = [
+    ("p_waves", P_WAVE, MAX_LEADS),
+    ("st_readings", READING, MAX_LEADS),
+    ("st_deviations_uv", "<f8", MAX_LEADS),
+    ("st_normals", NORMAL, MAX_LEADS),
+    ("st_counters", "<u2", (MAX_LEADS, BINS)),
+]
+"""Only the stream's own leads are stored."""
+PROFILE = ("st_normals", "st_counters")
+"""These outlive a stream."""

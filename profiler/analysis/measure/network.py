@@ -1,0 +1,40 @@
+"""The small trained networks: one hidden layer of rectifiers, and a softmax."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from detector.dense import LINEAR, RECTIFIED, dense, pack_layers, probability
+from detector.jit import Struct, subroutine
+from detector.lanes import WIDTH, aligned_zeros
+from detector.models import Weights
+from detector.state import Floats, Structs
+
+MOST_UNITS = 128
+
+
+def pack_networks(networks: Mapping[str, Weights]) -> Structs:
+    """One structure with a field for each. Each has the layers ``hidden`` and ``output``."""
+    packed = {
+        name: pack_layers({n: (len(w) - 1, w.shape[1]) for n, w in weights.items()}, [weights])
+        for name, weights in networks.items()
+    }
+    together = aligned_zeros(1, np.dtype([(name, each.dtype) for name, each in packed.items()]))
+    for name, each in packed.items():
+        together[name] = each
+    return together
+
+
+@subroutine
+def chance_of(network: Struct, wanted: int, classes: int, features: Floats, room: Floats) -> float:
+    """The probability of one class. ``room`` holds ``MOST_UNITS`` + ``WIDTH`` values."""
+    units = len(network.output) // WIDTH - 1
+    dense(features, network.hidden[:], RECTIFIED, room)
+    dense(room[:units], network.output[:], LINEAR, room[MOST_UNITS:])
+    return probability(room[MOST_UNITS : MOST_UNITS + classes], wanted)
+
+
+@subroutine
+def log_odds(chance: float) -> float:
+    return math.log((chance + 1e-9) / (1 - chance + 1e-9))

@@ -1,0 +1,183 @@
+"""Describes the last four seconds of one lead, in terms that do not depend on its gain."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detector.dense import named
+from detector.jit import Struct, subroutine
+from detector.models import feature_set
+from detector.state import Floats
+from profiler.analysis.signal.trace import TRACE_HZ, point
+
+_STRIDE = 4
+WAVE_LENGTH = 256
+WAVE_HZ = TRACE_HZ / _STRIDE
+_TAPS = np.array([1, 2, 3, 4, 4, 3, 2, 1]) / 20  # zeros at 50 and 62.5 Hz remove mains hum
+WAVE_POINTS = _STRIDE * WAVE_LENGTH + len(_TAPS)
+_MOST_MISSING = WAVE_LENGTH // 5  # recorders mark samples at the rail as missing
+_HIGH_PASS = math.exp(-2 * math.pi * 0.8 / WAVE_HZ)
+
+_RESTLESS = 0.66  # mean slope over RMS slope: 0.45 for beats on a baseline, 0.9 for a sine wave
+
+_BLOCK = 32
+_BINS = 64  # of the spectrum: up to 15.6 Hz
+_BAND_ENDS = np.array([6, 10, 15, 22, 31, 43, _BINS])
+_TWIDDLES = 2 * np.cos(2 * np.pi * np.arange(_BINS) / WAVE_LENGTH)
+_TAPER = np.minimum(1, 2 * np.sin(np.pi * (np.arange(WAVE_LENGTH) + 0.5) / WAVE_LENGTH)) ** 2
+_LAGS = 96  # a cycle at 40 bpm
+_BEAT_LAG = 20  # a cycle at 190 bpm
+_TINY = 1e-4
+
+_SPREAD = feature_set("size skew kurtosis resting_share weakest_block strongest_block")
+_CYCLES = feature_set("trough fast_peak slow_peak trough_lag")
+FEATURES = feature_set(
+    *((name, _CYCLES) for name in ("cycles", "envelope_cycles")),
+    *((name, _SPREAD) for name in ("level", "slope", "curvature")),
+    f"slope_size curvature_size bands[{len(_BAND_ENDS)}] peak_frequency peak_share",
+)
+INPUTS = FEATURES.itemsize // 4
+
+
+@subroutine
+def read_wave(trace: Floats, lead: int, end: int, wave: NDArray[np.float64]) -> bool:
+    """Fill ``wave`` with the band from 1 to 20 Hz. False if the lead is constant or missing."""
+    missing, previous, level = 0, math.nan, 0.0
+    for i in range(WAVE_LENGTH):
+        first = end - WAVE_POINTS + _STRIDE * i
+        value = 0.0
+        for tap in range(len(_TAPS)):
+            value += _TAPS[tap] * point(trace, lead, first + tap)
+        change = value - previous
+        if math.isnan(change) or abs(change) <= 1e-6 * abs(value):
+            missing += math.isnan(change)
+            change = 0.0
+        level = _HIGH_PASS * (level + change)
+        wave[i], previous = level, value
+    return missing <= _MOST_MISSING and level != 0
+
+
+@subroutine
+def is_restless(wave: NDArray[np.float64], least_rms: float) -> bool:
+    """A cheap test that spares the network most leads: those that are faint or often at rest."""
+    power = slopes = slope_power = 0.0
+    for i in range(1, WAVE_LENGTH):
+        slope = wave[i] - wave[i - 1]
+        power += wave[i] ** 2
+        slopes += abs(slope)
+        slope_power += slope**2
+    restless = slopes >= _RESTLESS * math.sqrt(slope_power * WAVE_LENGTH)
+    return restless and power >= WAVE_LENGTH * least_rms**2
+
+
+@subroutine
+def describe_wave(wave: NDArray[np.float64], features: Floats, spare: NDArray[np.float64]) -> None:
+    """Fill ``features``, using up ``wave``."""
+    out = named(features, FEATURES)
+    _standardise(wave)
+    _describe_cycles(wave, out.cycles, spare)
+    _describe_spectrum(wave, out, spare)
+    _describe_spread(wave, out.level)
+    out.slope_size = math.log(_differentiate(wave))
+    _describe_spread(wave, out.slope)
+    out.curvature_size = math.log(_differentiate(wave))
+    _describe_spread(wave, out.curvature)
+    for i in range(WAVE_LENGTH):
+        wave[i] = abs(wave[i])
+    for i in range(WAVE_LENGTH - 3):
+        wave[i] += wave[i + 1] + wave[i + 2] + wave[i + 3]
+    _standardise(wave)  # now the envelope of sharp turns, which repeats if beats hide in noise
+    _describe_cycles(wave, out.envelope_cycles, spare)
+
+
+@subroutine
+def _differentiate(wave: NDArray[np.float64]) -> float:
+    for i in range(WAVE_LENGTH - 1):
+        wave[i] = wave[i + 1] - wave[i]
+    wave[-1] = 0.0
+    return _standardise(wave)
+
+
+@subroutine
+def _standardise(wave: NDArray[np.float64]) -> float:
+    """To zero mean and unit RMS. Returns the RMS that it had."""
+    mean = squares = 0.0
+    for value in wave:
+        mean += value / WAVE_LENGTH
+    for value in wave:
+        squares += (value - mean) ** 2
+    rms = math.sqrt(squares / WAVE_LENGTH) + 1e-30
+    for i in range(WAVE_LENGTH):
+        wave[i] = (wave[i] - mean) / rms
+    return rms
+
+
+@subroutine
+def _describe_spread(wave: NDArray[np.float64], out: Struct) -> None:
+    """How the values are spread, and how evenly the power is spread over time."""
+    size = skew = kurtosis = resting = strongest = 0.0
+    weakest = math.inf
+    for start in range(0, WAVE_LENGTH, _BLOCK):
+        power = 0.0
+        for i in range(start, start + _BLOCK):
+            square = wave[i] * wave[i]
+            power += square
+            size += abs(wave[i])
+            skew += square * wave[i]
+            kurtosis += square * square
+            resting += square < 0.06
+        weakest, strongest = min(weakest, power), max(strongest, power)
+    out.size, out.skew = size / WAVE_LENGTH, math.sqrt(abs(skew) / WAVE_LENGTH)
+    out.kurtosis = math.log(kurtosis / WAVE_LENGTH + _TINY)
+    out.resting_share, out.weakest_block = resting / WAVE_LENGTH, math.sqrt(weakest / _BLOCK)
+    out.strongest_block = math.sqrt(strongest / _BLOCK)
+
+
+@subroutine
+def _describe_cycles(wave: NDArray[np.float64], out: Struct, spare: NDArray[np.float64]) -> None:
+    """The autocorrelation's deepest trough, and its peaks at the pace of flutter and of beats."""
+    products = spare[:_LAGS]
+    for lag in range(_LAGS):
+        products[lag] = 0.0
+    for i in range(WAVE_LENGTH):
+        later, value = wave[i:], wave[i]
+        for lag in range(min(_LAGS, len(later))):
+            products[lag] += value * later[lag]
+    trough, fast_peak, slow_peak, trough_lag = 1.0, -1.0, -1.0, 1
+    for lag in range(1, _LAGS):
+        correlation = products[lag] / (WAVE_LENGTH - lag)
+        if lag >= _BEAT_LAG:
+            slow_peak = max(slow_peak, correlation)
+        elif correlation < trough:
+            trough, trough_lag, fast_peak = correlation, lag, correlation
+        else:
+            fast_peak = max(fast_peak, correlation)
+    out.trough, out.fast_peak, out.slow_peak = trough, fast_peak, slow_peak
+    out.trough_lag = math.log(trough_lag)
+
+
+@subroutine
+def _describe_spectrum(wave: NDArray[np.float64], out: Struct, spare: NDArray[np.float64]) -> None:
+    """The share of each band, and the place and sharpness of the peak, by Goertzel's method."""
+    last, before = spare[:_BINS], spare[_BINS:]
+    for k in range(_BINS):
+        last[k] = before[k] = 0.0
+    for i in range(WAVE_LENGTH):
+        value = wave[i] * _TAPER[i]
+        for k in range(_BINS):
+            last[k], before[k] = value + _TWIDDLES[k] * last[k] - before[k], last[k]
+    power, total, peak = last, _TINY, 1
+    for k in range(_BINS):
+        power[k] = abs(last[k] ** 2 + before[k] ** 2 - _TWIDDLES[k] * last[k] * before[k])
+        total += power[k]
+        if 1 < k < _BINS - 1 and power[k] > power[peak]:
+            peak = k
+    start = 0
+    for band in range(len(_BAND_ENDS)):
+        share = 0.0
+        for k in range(start, _BAND_ENDS[band]):
+            share += power[k] / total
+        out.bands[band], start = math.sqrt(share), _BAND_ENDS[band]
+    out.peak_frequency = math.log(peak)
+    out.peak_share = (power[peak - 1] + power[peak] + power[peak + 1]) / total

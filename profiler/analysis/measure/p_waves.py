@@ -1,0 +1,71 @@
+"""Whether a P wave repeats from beat to beat."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detector.jit import Struct, subroutine
+from detector.state import Floats
+from profiler.analysis.measure.landmarks import find_qrs
+from profiler.analysis.signal.trace import level_at
+
+_P_START, _P_STEP, _P_SLOPES = -89, 4, 17  # from 355 to 85 ms before the centre of the QRS
+_P_GAIN = 0.2
+_STEADINESS_GAIN = 0.08
+_MOST_CLUTTER = 0.1  # of the QRS slope: more than fibrillation waves or a T wave reach
+
+P_WAVE = np.dtype([("slopes", "<f4", (_P_SLOPES,)), ("steadiness", "<f4"), ("clutter", "<f4")])
+"""What precedes the QRS in one lead, on average, how closely beats keep to it, and its slope."""
+
+
+@subroutine
+def likeness(p_waves: Struct, trace: Floats, r: int, slopes: NDArray[np.float64]) -> float:
+    """How like its forerunners this beat's P wave is, in the lead where they agree best."""
+    found, best = 0.0, -math.inf
+    for lead in range(len(trace)):
+        p_wave = p_waves[lead]
+        alike, size = 0.0, _read_slopes(trace, lead, r, slopes)
+        if 0 < size < math.inf:
+            p_wave.clutter += _P_GAIN * (size - p_wave.clutter)
+            norm = 1e-9
+            for i in range(_P_SLOPES):
+                alike += slopes[i] * p_wave.slopes[i]
+                norm += p_wave.slopes[i] ** 2
+                p_wave.slopes[i] += _P_GAIN * (slopes[i] - p_wave.slopes[i])
+            alike /= math.sqrt(norm)
+            if p_wave.steadiness > best:
+                found, best = alike, p_wave.steadiness
+        p_wave.steadiness += _STEADINESS_GAIN * (alike - p_wave.steadiness)
+    return found
+
+
+@subroutine
+def _read_slopes(trace: Floats, lead: int, r: int, slopes: NDArray[np.float64]) -> float:
+    """Slopes of zero mean and unit norm, so that neither wander nor gain matters.
+
+    Returns the RMS that they had.
+    """
+    start = find_qrs(trace, lead, r) + _P_START
+    mean = norm = previous = 0.0
+    for i in range(-1, _P_SLOPES):
+        point = start + (i + 1) * _P_STEP
+        level = (level_at(trace, lead, point - 1) + level_at(trace, lead, point + 1)) / 2
+        if i >= 0:
+            slopes[i] = level - previous
+            mean += slopes[i] / _P_SLOPES
+        previous = level
+    for i in range(_P_SLOPES):
+        norm += (slopes[i] - mean) ** 2
+    for i in range(_P_SLOPES):
+        slopes[i] = (slopes[i] - mean) / math.sqrt(norm)
+    return math.sqrt(norm / _P_SLOPES)
+
+
+@subroutine
+def is_legible(p_waves: Struct, qrs_slope: Floats) -> bool:
+    """Noise hides P waves and scatters intervals, just as fibrillation does."""
+    legible = False
+    for lead in range(len(p_waves)):
+        legible |= 0 < p_waves[lead]["clutter"] < _MOST_CLUTTER * qrs_slope[lead]
+    return legible

@@ -1,0 +1,115 @@
+"""One lead's ST profile: the paper's 11 points, summed, and counted into a bell."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detector.jit import Struct, subroutine
+from detector.state import Floats
+from profiler.analysis.measure.landmarks import (
+    BEAT_AFTER,
+    BEAT_BEFORE,
+    TEMPLATE_POINTS,
+    find_baseline,
+    find_j_point,
+)
+from profiler.analysis.signal.trace import TRACE_HZ, level_at
+from profiler.analysis.terms import BINS
+
+BIN_UV = 4.0
+RANGE_BINS = 12
+_POINTS = 11
+_SPACING = 4.0  # 16 ms
+_RESTING_CYCLE = 200  # 0.8 s. Faster than this, the points close up to stay off the T wave
+_MOST_DRIFT_UV = 0.2  # a beat: about 15 µV a minute, slower than ischaemia sets in
+_AVERAGED_BEATS = 6
+_FADE_BEATS = 64  # each takes a quarter off the counts, so they halve in about 150 beats
+
+MEANING = {"st.version": 1, "st.trace_hz": TRACE_HZ, "st.bin_uv": BIN_UV, "st.points": _POINTS}
+"""Stored with each profile, so that counts on different scales never mix."""
+
+NORMAL = np.dtype(
+    [
+        ("level_uv", "<f8"),  # the centre of the bell
+        ("spread_uv", "<f8"),  # the mean distance of its readings from there
+        ("template", "<f4", (TEMPLATE_POINTS,)),  # of the QRS whose ST segment is counted
+        ("counted", "<i8"),  # beats
+        ("baseline", "<i4"),  # points from the centre of the QRS
+        ("j_point", "<i4"),  # likewise. Zero until the landmarks are learned
+    ],
+    align=True,
+)
+"""What a lead's counters mean. Part of the stored profile."""
+
+AVERAGE = np.dtype([("beat", "<f4", (BEAT_BEFORE + BEAT_AFTER,)), ("beats", "<i8")])
+
+
+@subroutine
+def learn_landmarks(normal: Struct, average: Struct, trace: Floats, lead: int, centre: int) -> None:
+    """Add a beat to the average, and place the landmarks on it once it is smooth enough.
+
+    They then stay put, because a J point that moved would itself look like a shift.
+    """
+    beat, spoiled = average.beat, False
+    for i in range(len(beat)):
+        value = level_at(trace, lead, centre - BEAT_BEFORE + i)
+        spoiled |= math.isnan(value)
+        beat[i] = beat[i] + (value - beat[i]) / (average.beats + 1) if average.beats else value
+    average.beats = 0 if spoiled else average.beats + 1
+    if average.beats == _AVERAGED_BEATS:
+        normal.baseline, normal.j_point = find_baseline(beat), find_j_point(beat)
+        average.beats = 0
+
+
+@subroutine
+def st_level_uv(normal: Struct, trace: Floats, lead: int, centre: int, following: int) -> float:
+    """The mean of the 11 points, over a line from this beat's PR segment to a following one's."""
+    spacing = _SPACING * min(1.0, (following - centre) / _RESTING_CYCLE)
+    baseline = level_at(trace, lead, centre + normal.baseline)
+    wander = (level_at(trace, lead, following + normal.baseline) - baseline) / (following - centre)
+    total = 0.0
+    for i in range(_POINTS):
+        offset = normal.j_point + round(i * spacing)
+        total += level_at(trace, lead, centre + offset) - wander * (offset - normal.baseline)
+    return float(1000 * (total / _POINTS - baseline))
+
+
+@subroutine
+def _bin_of(level_uv: float) -> int:
+    """Far outliers pile up at the ends, and never wrap onto the bell."""
+    return round(min(max(BINS // 2 + level_uv / BIN_UV, RANGE_BINS), BINS - 1 - RANGE_BINS))
+
+
+@subroutine
+def count_level(normal: Struct, counters: NDArray[np.uint16], level_uv: float) -> None:
+    """Fading keeps every counter under 4 times ``_FADE_BEATS``, so none can wrap."""
+    signature = _bin_of(level_uv)
+    for i in range(signature - RANGE_BINS, signature + RANGE_BINS + 1):
+        counters[i] += 1
+    normal.counted += 1
+    if normal.counted % _FADE_BEATS == 0:
+        for i in range(BINS):
+            counters[i] = counters[i] * 3 // 4
+
+
+@subroutine
+def follow_bell(normal: Struct, counters: NDArray[np.uint16]) -> None:
+    """Move the normal level to the centre of the counts around it, ignoring humps further out."""
+    centre = _bin_of(normal.level_uv)
+    total = moment = 0.0
+    for i in range(max(0, centre - 2 * RANGE_BINS), min(BINS, centre + 2 * RANGE_BINS + 1)):
+        weight = float(counters[i]) ** 2
+        total += weight
+        moment += weight * (i - BINS // 2)
+    if total:
+        offset_uv = BIN_UV * moment / total - normal.level_uv
+        normal.level_uv += min(max(offset_uv, -_MOST_DRIFT_UV), _MOST_DRIFT_UV)
+
+
+@subroutine
+def forget(normal: Struct, counters: NDArray[np.uint16]) -> None:
+    normal.level_uv = normal.spread_uv = 0.0
+    normal.counted = normal.baseline = normal.j_point = 0
+    for i in range(BINS):
+        counters[i] = 0

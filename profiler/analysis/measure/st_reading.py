@@ -1,0 +1,160 @@
+"""Each lead's ST deviation from the patient's own normal."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detector.jit import Struct, subroutine
+from detector.rings import get, put
+from profiler.analysis.measure.context import Context
+from profiler.analysis.measure.landmarks import find_qrs, match_qrs
+from profiler.analysis.measure.st_profile import (
+    AVERAGE,
+    count_level,
+    follow_bell,
+    forget,
+    learn_landmarks,
+    st_level_uv,
+)
+
+_SHORTEST_CYCLE = 90  # 167 bpm. Any faster, and the PR segment lies on the T wave
+_LONGEST_CYCLE = 750  # 3 s
+_RECENT = 11  # beats, whose median is the reading
+_MOST_SPREAD_UV = 150.0  # between their quartiles: more is noise
+_STALE_S = 20.0
+_TEMPLATE_GAIN = 1 / 12  # follows what ischaemia does to a QRS, but not a sudden change
+_MOST_UNLIKE_BEATS = 24  # longer than a run of aberrant beats
+_FAR = 0.15  # the distance that an unlike QRS counts as
+_CHANGE_RATIO, _CHANGE_DISTANCE = 1.5, 0.008  # how far a new QRS lifts the distance over its usual
+_STEP_UV = 70.0  # within _RECENT beats: faster than ischaemia sets in
+_YOUNG_BEATS = 150  # until then, what was learned may itself be an episode
+_RECOVERED_SHARE = 0.4  # of the learned level
+_SHIFTED_SHARE = 0.5  # of the threshold
+_USUAL_BEATS, _SPREAD_BEATS = 64, 256  # the memories of two running means
+
+READING = np.dtype(
+    [
+        ("average", AVERAGE),
+        ("levels_uv", "<f4", (_RECENT,)),
+        ("unlike_beats", "<i4"),  # by how many beats the unlike ones lead the like
+        ("earlier_uv", "<f4", (_RECENT,)),  # the readings before
+        ("distance", "<f4"),  # of the latest QRS complexes from the template
+        ("usual_distance", "<f4"),
+        ("qrs_changed", "<i4"),  # beats left in which a step is put down to a change of the QRS
+        ("beats", "<i4"),
+        ("centre", "<i8"),  # of the QRS whose ST segment is measured next
+        ("deviation_uv", "<f8"),
+        ("read_at_s", "<f8"),  # zero before the first reading
+    ],
+    align=True,
+)
+
+
+@subroutine
+def read_lead(lead: int, r: int, ventricular: bool, context: Context) -> bool:
+    """Take the beat at ``r`` and measure the one before it. True if there is a new deviation.
+
+    Only beats with the usual QRS count, since another QRS has another ST level. When another
+    takes over, the patient has turned or an electrode has moved, and the lead starts afresh.
+    """
+    memory, trace, threshold_uv = context.memory, context.trace, context.limits.st_shift_uv
+    reading, normal = memory.st_readings[lead], memory.st_normals[lead]
+    counters = memory.st_counters[lead]
+    blank = not (normal.j_point or reading.centre)
+    if ventricular and not normal.j_point:
+        return False
+    gain = 1.0 if blank else _TEMPLATE_GAIN
+    centre = find_qrs(trace, lead, r)
+    centre, distance = match_qrs(normal.template, gain, trace, lead, centre, context.scratch[0])
+    _note_distance(reading, distance, ventricular)
+    if distance == math.inf:
+        reading.unlike_beats += not ventricular
+        if reading.unlike_beats > (_MOST_UNLIKE_BEATS if normal.j_point else 1):
+            _start_afresh(reading, normal, counters)
+        return False
+    previous, reading.centre = reading.centre, centre
+    reading.unlike_beats = max(0, reading.unlike_beats - 2)
+    if not (previous and _SHORTEST_CYCLE <= centre - previous <= _LONGEST_CYCLE):
+        return False
+    if not normal.j_point:
+        learn_landmarks(normal, reading.average, trace, lead, previous)
+        return False
+    level_uv = st_level_uv(normal, trace, lead, previous, centre)
+    if not math.isfinite(level_uv):
+        return False
+    put(reading.levels_uv, reading.beats, level_uv)
+    reading.beats += 1
+    return bool(reading.beats >= _RECENT and _compare(reading, normal, counters, threshold_uv))
+
+
+@subroutine
+def _note_distance(reading: Struct, distance: float, ventricular: bool) -> None:
+    if ventricular and distance == math.inf:
+        return
+    reading.distance += (min(distance, _FAR) - reading.distance) / 4
+    beats = min(reading.beats + 1, _USUAL_BEATS)
+    reading.usual_distance += (reading.distance - reading.usual_distance) / beats
+    has_changed = reading.distance > _CHANGE_RATIO * reading.usual_distance + _CHANGE_DISTANCE
+    reading.qrs_changed = _RECENT if has_changed else max(0, reading.qrs_changed - 1)
+
+
+@subroutine
+def _compare(
+    reading: Struct, normal: Struct, counters: NDArray[np.uint16], threshold_uv: float
+) -> bool:
+    levels_uv, quartile = reading.levels_uv, _RECENT // 4
+    if _ranked(levels_uv, _RECENT - 1 - quartile) - _ranked(levels_uv, quartile) > _MOST_SPREAD_UV:
+        return False
+    level_uv = _ranked(levels_uv, _RECENT // 2)
+    if not normal.counted:
+        normal.level_uv = level_uv
+    reading.deviation_uv = level_uv - normal.level_uv
+    size_uv, shifted_uv = abs(reading.deviation_uv), _SHIFTED_SHARE * threshold_uv
+    if size_uv >= shifted_uv and _is_new_normal(reading, normal, level_uv, shifted_uv):
+        _start_afresh(reading, normal, counters)
+        return False
+    put(reading.earlier_uv, reading.beats, reading.deviation_uv)
+    count_level(normal, counters, level_uv)
+    if size_uv < shifted_uv:
+        normal.spread_uv += (size_uv - normal.spread_uv) / min(normal.counted, _SPREAD_BEATS)
+    if size_uv < threshold_uv:
+        follow_bell(normal, counters)
+    return True
+
+
+@subroutine
+def _is_new_normal(reading: Struct, normal: Struct, level_uv: float, shifted_uv: float) -> bool:
+    """Whether a shift came in one step with a change of the QRS, or is really a recovery."""
+    earlier_uv = get(reading.earlier_uv, reading.beats)
+    stepped = abs(earlier_uv) < shifted_uv and abs(reading.deviation_uv - earlier_uv) > _STEP_UV
+    levelled = abs(level_uv) < _RECOVERED_SHARE * abs(normal.level_uv)
+    return bool(
+        (stepped and reading.qrs_changed > 0) or (levelled and normal.counted < _YOUNG_BEATS)
+    )
+
+
+@subroutine
+def _start_afresh(reading: Struct, normal: Struct, counters: NDArray[np.uint16]) -> None:
+    forget(normal, counters)
+    reading.beats = reading.unlike_beats = reading.centre = reading.average.beats = 0
+    reading.read_at_s = 0.0
+
+
+@subroutine
+def _ranked(values: NDArray[np.float32], rank: int) -> float:
+    """The value that has ``rank`` others below it: the least with more than that at or below."""
+    ranked = math.inf
+    for value in values:
+        not_above = 0
+        for other in values:
+            not_above += other <= value
+        if not_above > rank:
+            ranked = min(ranked, value)
+    return ranked
+
+
+@subroutine
+def deviation_uv(reading: Struct, now_s: float) -> float:
+    fresh = reading.read_at_s > 0 and now_s - reading.read_at_s < _STALE_S
+    return float(reading.deviation_uv) if fresh else math.nan

@@ -1,0 +1,69 @@
+"""The tallies of the one-minute windows."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detector.jit import Struct, subroutine
+from detector.results import MAX_LEADS
+from detector.rings import get, put
+from profiler.analysis.measure.area import abnormal_area
+from profiler.analysis.terms import WINDOW_S, BeatClass, Window
+from profiler.figures import ratio
+
+OPEN_WINDOWS = 2
+"""A window stays open a few seconds into the next, until its last verdict has come."""
+
+TALLY = np.dtype(
+    [
+        ("classes", "<i8", (len(BeatClass),)),
+        ("learning", "<i8"),
+        ("awaited", "<i8"),  # beats whose verdict is still to come
+        ("intervals", "<i8"),
+        ("intervals_s", "<f8"),
+        ("seen_s", "<f8"),
+        ("usable_s", "<f8"),
+        ("st_total_uv", "<f8", (MAX_LEADS,)),
+        ("st_beats", "<i4", (MAX_LEADS,)),
+    ],
+    align=True,
+)
+
+
+@subroutine
+def tally_at(memory: Struct, at_s: float) -> Struct:
+    """The tally of the open window that holds a moment."""
+    first = memory.closed_windows
+    return get(memory.tallies, min(max(int(at_s / WINDOW_S), first), first + OPEN_WINDOWS - 1))
+
+
+@subroutine
+def tally_span(memory: Struct, start_s: float, end_s: float, usable: bool) -> None:
+    while start_s < end_s:
+        until_s = min(end_s, (int(start_s / WINDOW_S) + 1) * WINDOW_S)
+        tally = tally_at(memory, start_s)
+        tally.seen_s += until_s - start_s
+        tally.usable_s += (until_s - start_s) * usable
+        start_s = until_s
+
+
+def take_window(tallies: NDArray[np.void], index: int, now_s: float, st_leads: int) -> Window:
+    """Read a finished window, and free its slot."""
+    tally = get(tallies, index)
+    classes = tuple(tally["classes"].tolist())
+    abnormal = classes[BeatClass.S] + classes[BeatClass.V]
+    area = abnormal_area(abnormal, abnormal + classes[BeatClass.N], int(tally["learning"]))
+    st_totals = zip(tally["st_total_uv"].tolist(), tally["st_beats"].tolist(), strict=True)
+    window = Window(
+        start_s=index * WINDOW_S,
+        end_s=min((index + 1) * WINDOW_S, now_s),
+        beats=sum(classes),
+        abnormal_area=None if math.isnan(area) else area,
+        classes=classes,
+        heart_rate_bpm=ratio(60 * int(tally["intervals"]), float(tally["intervals_s"])),
+        usable_share=ratio(float(tally["usable_s"]), float(tally["seen_s"])) or 0.0,
+        st_uv=tuple(ratio(total_uv, beats) for total_uv, beats in st_totals)[:st_leads],
+    )
+    put(tallies, index, np.zeros((), TALLY))
+    return window

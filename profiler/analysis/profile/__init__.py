@@ -1,0 +1,1 @@
+"""What is learned of a patient: templates, signatures, counters and the bell."""

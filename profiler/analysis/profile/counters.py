@@ -1,0 +1,145 @@
+"""Signatures, the counters that they increment, and the bell that normal beats pile up.
+
+Every hash is linear, so that beats which are alike land on neighbouring counters. Its unit is the
+size of the patient's normal QRS, so that no signature depends on gain.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detector.jit import Struct, kernel, subroutine
+from detector.state import Floats
+from profiler.analysis.profile.memory import FIRST_LEAD_ROW, HASHES_PER_LEAD
+from profiler.analysis.profile.waves import P_WINDOW, compare, qrs_size
+from profiler.analysis.signal.beat_window import MIDDLE, WAVE_HZ
+from profiler.analysis.terms import BINS
+
+REACH = 12
+"""A signature increments the counters this near to it."""
+COSINE_HASHES = HASHES_PER_LEAD - 1
+
+_FULL = 2**16 - 1
+_CENTRE = BINS // 2
+_HALF_WINDOW = 9  # 19 points are the paper's 150 ms
+_WINDOW = 2 * _HALF_WINDOW + 1
+_COSINES = np.cos(np.pi * np.outer(np.arange(COSINE_HASHES), np.arange(_WINDOW) + 0.5) / _WINDOW)
+_BINS_PER_SUM = 5.0
+_BINS_PER_P_WAVE = 40.0
+_BINS_PER_S = 40.0  # any more, and the normal beat after a compensatory pause leaves the bell
+_BINS_PER_LOG_INTERVAL = 250.0  # the range is then ±5%
+_ORDINARY_INTERVAL_S = 0.8
+_BELL_FOOT = 0.04  # of its height
+_VALLEY = 0.5  # a dip below this share of the bell's height may part it from a hump
+
+MEANING = {
+    "beats.version": 1,  # raise it, with a migration, for a change that the scales do not show
+    "beats.wave_hz": WAVE_HZ,
+    "beats.wave_middle": MIDDLE,
+    "beats.hashed_points": _WINDOW,
+    "beats.reach_bins": REACH,
+    "beats.bins_per_sum": _BINS_PER_SUM,
+    "beats.bins_per_p_wave": _BINS_PER_P_WAVE,
+    "beats.bins_per_s": _BINS_PER_S,
+    "beats.bins_per_log_interval": _BINS_PER_LOG_INTERVAL,
+    "beats.centre_interval_s": _ORDINARY_INTERVAL_S,
+}
+"""Stored with each profile, so that counts on different scales never mix."""
+
+
+@subroutine
+def to_bin(offset: float) -> int:
+    """A far outlier stops at the array's end: it must not wrap around onto the bell."""
+    place = _CENTRE + offset + 0.5
+    return int(min(place, BINS - 1 - REACH)) if place > REACH else REACH  # NaN too stays inside
+
+
+@subroutine
+def bell_bin(patient: Struct) -> int:
+    """Where the normal beats' summation signatures fall."""
+    return to_bin(patient["bell"] - _CENTRE)
+
+
+@subroutine
+def interval_term(interval_s: float) -> float:
+    """What the RR interval adds to the summation hash."""
+    return _BINS_PER_S * (interval_s - _ORDINARY_INTERVAL_S)
+
+
+@subroutine
+def interval_signature(interval_s: float) -> int:
+    return to_bin(_BINS_PER_LOG_INTERVAL * math.log(interval_s / _ORDINARY_INTERVAL_S))
+
+
+@subroutine
+def cosine_sum(wave: Floats, normal: Floats, order: int) -> float:
+    """The cosine-weighted sum of 150 ms about the QRS. Order 0 is the paper's plain sum."""
+    total = 0.0
+    for i in range(_WINDOW):
+        total += _COSINES[order, i] * wave[MIDDLE - _HALF_WINDOW + i]
+    return _BINS_PER_SUM * total / qrs_size(normal)
+
+
+@subroutine
+def lead_row(lead: int, order: int) -> int:
+    return FIRST_LEAD_ROW + HASHES_PER_LEAD * lead + order
+
+
+@subroutine
+def lead_signature(wave: Floats, normal: Floats, order: int) -> int:
+    """One of a lead's signatures. The last is how much of the normal P wave the beat holds."""
+    if order < COSINE_HASHES:
+        return to_bin(cosine_sum(wave, normal, order))
+    p_wave = compare(wave, normal, P_WINDOW)
+    return to_bin(_BINS_PER_P_WAVE * p_wave.correlation * math.exp(p_wave.gain))
+
+
+@subroutine
+def count(counts: NDArray[np.uint16], signature: int) -> None:
+    for i in range(signature - REACH, signature + REACH + 1):
+        counts[i] += counts[i] < _FULL
+
+
+@subroutine
+def fade(counts: NDArray[np.uint16]) -> None:
+    for i in range(BINS):
+        counts[i] >>= 1
+
+
+@subroutine
+def standing(counts: NDArray[np.uint16], signature: int, bell: int) -> tuple[float, float]:
+    """The log height of a signature's counter, and of the lowest on its way to the bell.
+
+    Both are relative to the bell. A beat on the bell has two high values, one on a hump has a
+    high and a low one, and a stray has two low ones.
+    """
+    lowest = counts[bell]
+    for i in range(min(signature, bell), max(signature, bell) + 1):
+        lowest = min(lowest, counts[i])
+    height = counts[bell] + 1.0
+    own = min(counts[signature] + 1, height)  # or a long run would count as ever more usual
+    return math.log(own / height), math.log((lowest + 1) / height)
+
+
+@kernel
+def find_bell(counts: NDArray[np.uint16], first: int, last: int) -> tuple[int, int]:
+    """The first and last bin of the bell whose peak is the highest counter in a range."""
+    peak = first
+    for i in range(first, last + 1):
+        if counts[i] > counts[peak]:
+            peak = i
+    return _edge(counts, peak, -1), _edge(counts, peak, 1)
+
+
+@subroutine
+def _edge(counts: NDArray[np.uint16], peak: int, direction: int) -> int:
+    """Walk down the bell to its foot, or to the valley before a hump."""
+    lowest = i = peak
+    while 0 < i < BINS - 1 and counts[i + direction] > _BELL_FOOT * counts[peak]:
+        i += direction
+        if counts[i] < counts[lowest]:
+            lowest = i
+        if counts[lowest] < _VALLEY * min(counts[peak], counts[i]):
+            return lowest
+    return i

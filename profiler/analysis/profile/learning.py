@@ -1,0 +1,67 @@
+"""What one beat does to the profile: it is hashed, counted and learned from."""
+
+import math
+
+from detector.jit import Struct, subroutine
+from profiler.analysis.profile import counters
+from profiler.analysis.profile.memory import HASHES_PER_LEAD, INTERVAL_ROW, SUMMATION_ROW
+from profiler.analysis.profile.morphology import learn_morphology, normal_morphology
+from profiler.analysis.profile.rr_history import learn_interval
+from profiler.analysis.signal.beat_window import WAVE_POINTS
+
+LEARNING_S = 40.0
+_FADE_BEATS = 128
+_BELL_BEATS = 16
+
+
+@subroutine
+def hash_beat(beat: Struct, memory: Struct) -> None:
+    """The paper's hash, on the first usable lead: the sum of 150 ms, plus the RR interval."""
+    lead = 0
+    while beat.lead_weights[lead] == 0:
+        lead += 1
+    normal = memory.templates[lead, normal_morphology(lead, beat, memory)]
+    total = counters.cosine_sum(beat.waves_as_normal[lead], normal, 0)
+    beat.signature = counters.to_bin(total + counters.interval_term(beat.interval_s))
+
+
+@subroutine
+def count_beat(beat: Struct, memory: Struct) -> None:
+    counters.count(memory.counters[SUMMATION_ROW], beat.signature)
+    if not memory.shared:
+        return
+    if beat.measured:
+        counters.count(memory.counters[INTERVAL_ROW], counters.interval_signature(beat.interval_s))
+    for lead in range(memory.hashed):
+        normal = memory.templates[lead, normal_morphology(lead, beat, memory)]
+        for order in range(HASHES_PER_LEAD * (beat.lead_weights[lead] > 0)):
+            signature = counters.lead_signature(beat.waves_as_normal[lead], normal, order)
+            counters.count(memory.counters[counters.lead_row(lead, order)], signature)
+
+
+@subroutine
+def learn_beat(beat: Struct, memory: Struct) -> None:
+    patient, last = memory.patient, memory.rr_history.last_morphology
+    between_normals = beat.morphology == patient.normal and last == patient.normal
+    normality = learn_morphology(beat, memory)
+    if beat.measured:
+        learn_interval(beat, between_normals, memory)
+    memory.rr_history.last_morphology = beat.morphology
+    for lead in range(memory.hashed):
+        hashed = memory.leads[lead]
+        if beat.lead_weights[lead] > 0:
+            hashed.noise += (math.log(beat.noise[lead]) - hashed.noise) / max(hashed.beats, 1)
+        for i in range(WAVE_POINTS):
+            memory.last_waves[lead, i] = beat.waves[lead, i]
+
+    rate = normality / _BELL_BEATS if patient.learned_s else 1.0
+    patient.bell += rate * (beat.signature - patient.bell)
+    by_timing = counters.interval_term(beat.interval_s)
+    patient.bell_interval += rate * (by_timing - patient.bell_interval)
+    patient.learned_s = min(patient.learned_s + min(beat.interval_s, 2.0), LEARNING_S)
+    # Only normal beats age the counts, so that the bell outlasts any run of abnormal ones.
+    patient.unfaded += normality
+    if patient.unfaded >= _FADE_BEATS:
+        patient.unfaded = 0
+        for row in range(len(memory.counters)):
+            counters.fade(memory.counters[row])

@@ -1,0 +1,165 @@
+"""All that the beat profile remembers. It is stored under these names: see docs/storage.md.
+
+The kernels take it all as one structure, which keeps them quick to call and to compile.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detector.results import BEAT, SPAN
+from profiler.analysis.signal.beat_window import MOST_LAG, RAW_POINTS, SEGMENT_POINTS, WAVE_POINTS
+from profiler.analysis.state import State
+from profiler.analysis.terms import BINS, Scheme
+
+MAX_HASHED_LEADS = 3  # the heart's electrical vector has three dimensions
+LAGS = 2 * MOST_LAG + 1
+MORPHOLOGIES = 8
+EARLY = MORPHOLOGIES
+"""One more template: the beats of normal morphology that came early."""
+
+SUMMATION_ROW = 0
+INTERVAL_ROW = 1
+FIRST_LEAD_ROW = 2
+HASHES_PER_LEAD = 5
+
+INTERVALS = 32
+WAITING_BEATS = 32  # a beat waits 2 s at most
+_SPANS = 32  # 16 s, more than the trace holds
+
+PATIENT = np.dtype(
+    [
+        ("learned_s", "<f4"),  # signal time learned from; stops counting once it is enough
+        ("normal", "<i4"),  # which morphology is the patient's normal
+        ("bell", "<f4"),  # mean summation signature of the normal beats
+        ("bell_interval", "<f4"),  # the part of it that comes from the RR interval
+        ("unfaded", "<f4"),  # normal beats since the counters last faded
+        ("early_beats", "<f4"),  # in the EARLY template, up to a cap
+        ("early_share", "<f4"),  # of the recent beats of normal morphology
+        ("early_interval", "<f4"),  # their mean of log(RR in seconds)
+        ("early_jitter", "<f4"),  # their mean distance from it: an ectopic focus keeps time
+    ]
+)
+
+MORPHOLOGY = np.dtype(
+    [
+        ("beats", "<f4"),  # up to a cap; 0 marks a free place
+        ("timely_beats", "<f4"),  # those that were not early, up to a cap
+        ("share", "<f4"),  # of the recent beats
+        ("dominance", "<f4"),  # share of the recent beats that could be sinus beats
+        ("width_s", "<f4"),  # of the template's QRS
+        ("interval", "<f4"),  # mean of log(RR in seconds)
+        ("prematurity", "<f4"),  # mean of log(RR / usual RR)
+        ("pause", "<f4"),  # mean of log(next RR / RR)
+        ("jitter", "<f4"),  # mean of |log(RR / previous RR)|
+        ("repeats", "<f4"),  # share that followed a beat of the same morphology
+        ("p_likeness", "<f4"),  # mean correlation of the P window with the template's
+    ]
+)
+
+LEAD = np.dtype(
+    [
+        ("source", "<i4"),  # which of the stream's leads is hashed here
+        ("failures", "<i4"),  # beats in a row for which it was unusable
+        ("beats", "<f4"),  # normal beats behind the means below, up to a cap
+        ("p_scatter", "<f4"),  # mean log distance of normal beats from their template
+        ("qrs_scatter", "<f4"),
+        ("t_scatter", "<f4"),
+        ("p_likeness", "<f4"),  # mean correlation of their P window with the template's
+        ("noise", "<f4"),  # mean log of their roughness
+    ]
+)
+
+RR_HISTORY = np.dtype(
+    [
+        ("last_r", "<i8"),
+        ("last_morphology", "<i8"),
+        ("intervals", "<i8"),  # how many have been seen
+        ("elapsed_s", "<f8"),  # their sum
+        ("usual_s", "<f8"),  # their mean over time, in which long intervals weigh more
+        ("steady_s", "<f8"),  # the mean of the last few that were steady and on time
+        ("surprise", "<f8"),  # how far the last few were from repeating an earlier pattern
+    ]
+)
+
+INTERVAL = np.dtype([("log_s", "<f4"), ("normal", "<i4")])  # normal: the morphology at both ends
+QUEUE = np.dtype([("waiting", "<i8"), ("spans", "<i8"), ("last_r", "<i8"), ("known_at", "<i8")])
+
+
+MEMORY = np.dtype(
+    [
+        ("counters", "<u2", (FIRST_LEAD_ROW + HASHES_PER_LEAD * MAX_HASHED_LEADS, BINS)),
+        ("templates", "<f4", (MAX_HASHED_LEADS, MORPHOLOGIES + 1, WAVE_POINTS)),
+        ("morphologies", MORPHOLOGY, MORPHOLOGIES),
+        ("leads", LEAD, MAX_HASHED_LEADS),
+        ("patient", PATIENT),
+        ("queue", QUEUE),
+        ("waiting", BEAT, WAITING_BEATS),
+        ("spans", SPAN, _SPANS),
+        ("rr_history", RR_HISTORY),
+        ("intervals", INTERVAL, INTERVALS),  # newest first
+        ("last_waves", "<f4", (MAX_HASHED_LEADS, WAVE_POINTS)),
+        ("hashed", "<i8"),  # how many leads; this and the next two are settings
+        ("shared", "?"),
+        ("least_qrs", "<f8"),
+    ],
+    align=True,
+)
+
+BEAT_WINDOW = np.dtype(
+    [
+        ("raw", "<f4", RAW_POINTS),
+        ("sums", "<f8", RAW_POINTS),
+        ("segments", "<f4", (MAX_HASHED_LEADS, SEGMENT_POINTS)),
+        ("middle", "<i8"),  # of the QRS, in the segments
+        ("lead_weights", "<f8", MAX_HASHED_LEADS),  # 0 for an unusable lead; adds up to 1
+        ("noise", "<f8", MAX_HASHED_LEADS),
+        ("spikiness", "<f8", MAX_HASHED_LEADS),
+        ("distances", "<f8", LAGS),
+        ("morphology", "<i8"),
+        ("is_new", "?"),
+        ("nearest_distance", "<f8"),
+        ("normal_distance", "<f8"),
+        ("waves", "<f4", (MAX_HASHED_LEADS, WAVE_POINTS)),  # lined up with its own morphology
+        ("waves_as_normal", "<f4", (MAX_HASHED_LEADS, WAVE_POINTS)),
+        ("measured", "?"),  # whether an RR interval ends here. If not, it is the usual one
+        ("interval_s", "<f8"),
+        ("next_interval_s", "<f8"),
+        ("usual_s", "<f8"),
+        ("timeliness", "<f8"),  # from 0 for an early beat to 1 for one that is on time
+        ("ranked", "<f8", INTERVALS),
+        ("signature", "<i8"),  # by the summation hash
+    ],
+    align=True,
+)
+"""All that is measured of one beat. Nothing in it outlives the beat."""
+
+
+def new_memory(leads: int, scheme: Scheme) -> NDArray[np.void]:
+    """One ``MEMORY``, of a patient of whom nothing is known."""
+    memory = np.zeros(1, MEMORY)
+    hashed = min(leads, MAX_HASHED_LEADS)
+    memory["hashed"], memory["shared"] = hashed, scheme == Scheme.SHARED
+    # Spread out, because neighbouring leads show much the same.
+    sources = [(2 * i + 1) * leads // (2 * hashed) for i in range(hashed)]
+    memory["leads"]["source"][0, :hashed] = sources
+    return memory
+
+
+def profile_of(memory: NDArray[np.void]) -> State:
+    """Views of what was learned of the patient."""
+    hashed = memory["hashed"][0]
+    rows = FIRST_LEAD_ROW + HASHES_PER_LEAD * hashed if memory["shared"][0] else 1
+    return {
+        "counters": memory["counters"][0, :rows],
+        "templates": memory["templates"][0, :hashed],
+        "morphologies": memory["morphologies"][0],
+        "leads": memory["leads"][0, :hashed],
+        "patient": memory["patient"][:1],
+    }
+
+
+def working_state_of(memory: NDArray[np.void]) -> State:
+    """Views of what ends with the stream."""
+    names = "queue", "waiting", "spans", "rr_history", "intervals"
+    last_waves = memory["last_waves"][0, : memory["hashed"][0]]
+    return {name: memory[name].reshape(-1) for name in names} | {"last_waves": last_waves}

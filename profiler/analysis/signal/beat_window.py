@@ -1,0 +1,131 @@
+"""Cuts a beat out of the trace, and frees it of baseline and hum.
+
+A segment is one lead of a beat, at the trace's rate. A wave is ``WAVE_POINTS`` points of a segment
+at half that rate, with the middle of the QRS at ``MIDDLE``.
+"""
+
+import math
+
+import numpy as np
+
+from detector.jit import Struct, subroutine
+from detector.state import TINY, Floats
+from profiler.analysis.signal.trace import TRACE_HZ, point
+
+WAVE_HZ = TRACE_HZ / 2
+WAVE_POINTS, MIDDLE = 96, 44
+SEGMENT_POINTS, RAW_POINTS = 240, 440
+MOST_LAG = 6
+"""How far a wave may slide along its segment to fit a template."""
+
+_MARGIN = SEGMENT_POINTS // 2 - WAVE_POINTS
+_SEGMENT_R = 2 * MIDDLE + _MARGIN
+_MOST_RECENTRING = _MARGIN - MOST_LAG - 3  # from the detector's R to the middle of a wide QRS
+# A triangle of ±0.4 s follows breathing, and spares P and QRS.
+_BASELINE_REACH = (RAW_POINTS - SEGMENT_POINTS) // 2
+_QRS_REACH = 20
+
+_TAP_OFFSETS = np.arange(-12, 13)
+_LOW_PASS = np.sinc(2 * 33 / TRACE_HZ * _TAP_OFFSETS) * np.hamming(len(_TAP_OFFSETS))
+_LOW_PASS = (_LOW_PASS / _LOW_PASS.sum()).astype(np.float32)  # stops 50 and 60 Hz
+_FIRST_TAP = _BASELINE_REACH + int(_TAP_OFFSETS[0])
+
+
+@subroutine
+def read_around(trace: Floats, lead: int, r_point: int, last_point: int, beat: Struct) -> bool:
+    """Read the raw points that a segment needs, and say whether the QRS is complete.
+
+    From a missing point outwards, and after ``last_point``, the level is held.
+    """
+    raw = beat.raw
+    at_r = _SEGMENT_R + _BASELINE_REACH
+    origin = point(trace, lead, r_point)
+    for direction, count in ((-1, at_r + 1), (1, len(raw) - at_r)):
+        level, holding = origin - origin, False
+        for i in range(count):
+            at = r_point + direction * i
+            value = point(trace, lead, at) - origin
+            holding = holding or at < 0 or at > last_point or not abs(value) < 1e15
+            if not holding:
+                level = value
+            elif i <= _QRS_REACH:
+                return False
+            raw[at_r + direction * i] = level
+    return True
+
+
+@subroutine
+def clean(beat: Struct, segment: Floats) -> None:
+    """Fill a segment from its raw points: take the baseline away, and smooth."""
+    raw, twice_summed = beat.raw, beat.sums
+    once = twice = 0.0
+    for i in range(len(raw)):
+        twice_summed[i] = twice
+        once += raw[i]
+        twice += once
+    for i in range(SEGMENT_POINTS):
+        ends = twice_summed[i] + twice_summed[i + 2 * _BASELINE_REACH]
+        segment[i] = (2 * twice_summed[i + _BASELINE_REACH] - ends) / _BASELINE_REACH**2
+    for tap in range(len(_LOW_PASS)):
+        weight = _LOW_PASS[tap]
+        for i in range(SEGMENT_POINTS):
+            segment[i] += weight * raw[_FIRST_TAP + tap + i]
+
+
+@subroutine
+def spikiness(raw: Floats, segment: Floats) -> float:
+    """How much sharper the raw signal is than its segment as the QRS starts: high when paced."""
+    sharpest = sharpest_left = TINY
+    for i in range(_SEGMENT_R - 40, _SEGMENT_R + 10):
+        j = i + _BASELINE_REACH
+        sharpest = max(sharpest, abs(raw[j - 1] - 2 * raw[j] + raw[j + 1]))
+        sharpest_left = max(sharpest_left, abs(segment[i - 1] - 2 * segment[i] + segment[i + 1]))
+    return math.log(sharpest / sharpest_left)
+
+
+@subroutine
+def roughness(segment: Floats) -> float:
+    """Noise against the size of the QRS, on the quieter side: the other may hold a beat."""
+    before = after = 0.0
+    for i in range(24, 64):
+        j, k = _SEGMENT_R - i, _SEGMENT_R + i + 8
+        before += abs(segment[j - 2] - 2 * segment[j] + segment[j + 2])
+        after += abs(segment[k - 2] - 2 * segment[k] + segment[k + 2])
+    return min(1.0, 0.002 + (min(before, after) / 40 + TINY) / (qrs_swing(segment) + TINY))
+
+
+@subroutine
+def qrs_swing(segment: Floats) -> float:
+    low = high = segment[_SEGMENT_R]
+    for i in range(_SEGMENT_R - _QRS_REACH, _SEGMENT_R + _QRS_REACH + 1):
+        low, high = min(low, segment[i]), max(high, segment[i])
+    return np.float64(high - low)
+
+
+@subroutine
+def find_middle(beat: Struct, leads: int) -> int:
+    """The segment point at the centre of the QRS's slopes, which is steadier than any one peak."""
+    segments, weights, middle = beat.segments, beat.lead_weights, _SEGMENT_R
+    for _ in range(2):
+        shift = 0.0
+        for lead in range(leads):
+            moment, energy = 0.0, TINY
+            for i in range(-_QRS_REACH, _QRS_REACH + 1):
+                slope = np.float64(segments[lead, middle + i + 1] - segments[lead, middle + i - 1])
+                moment += i * slope * slope
+                energy += slope * slope
+            shift += weights[lead] * moment / energy
+        middle += round(shift)
+        middle = min(max(middle, _SEGMENT_R - _MOST_RECENTRING), _SEGMENT_R + _MOST_RECENTRING)
+    return middle
+
+
+@subroutine
+def sample_waves(beat: Struct, leads: int, middle: float, waves: Floats) -> None:
+    """Fill in each lead's wave about a segment position, which may lie between two points."""
+    segments = beat.segments
+    first, part = int(middle) - 2 * MIDDLE, middle - int(middle)
+    for lead in range(leads):
+        for i in range(WAVE_POINTS):
+            left = segments[lead, first + 2 * i]
+            waves[lead, i] = left + part * (segments[lead, first + 2 * i + 1] - left)

@@ -1,0 +1,121 @@
+"""The last seconds of every lead at one fixed rate, so that no later stage depends on ``fs``.
+
+The trace is a ring of leads x ``TRACE_LENGTH``. Point ``i`` is the signal at ``i / TRACE_HZ``
+seconds, in millivolts where the unit is known, with no high-pass. NaN marks a missing sample.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detector.jit import kernel, subroutine
+from detector.state import Floats
+from profiler.analysis.state import State
+
+TRACE_HZ = 250.0
+TRACE_LENGTH = 4096
+TRACE_LAG_S = 0.09
+"""At signal time t, the trace is complete up to t minus this. Read no further."""
+TRACE_REACH_S = 12.0
+"""At signal time t, the trace still holds t minus this."""
+
+_LOBES = 4  # of the Lanczos kernel; at 50 Hz they reach 80 ms, within TRACE_LAG_S
+_PHASES = 64
+_CUTOFF_HZ = 100.0
+_END_PADDING = 512  # missing points after a stream's end, for stages that look ahead
+
+
+class Trace:
+    """Resamples a stream into the ring."""
+
+    def __init__(self, fs: float, leads: int) -> None:
+        self._taps = _lanczos_taps(fs)
+        self._stride = fs / TRACE_HZ
+        self.ring = np.full((leads, TRACE_LENGTH), np.nan, np.float32)
+        self._tail = np.zeros((self._taps.shape[1], leads), np.float32)
+        self._progress = np.zeros(2, np.int64)  # samples taken, points written
+        self.state: State = {"ring": self.ring, "tail": self._tail, "progress": self._progress}
+
+    @property
+    def samples(self) -> int:
+        """How many samples the trace has taken."""
+        return int(self._progress[0])
+
+    def push(self, samples: Floats) -> None:
+        _resample(samples, self._taps, self._stride, self._tail, self._progress, self.ring)
+
+    def flush(self) -> None:
+        """Complete the last points by holding the last sample, and mark the rest as missing."""
+        taken = self.samples
+        self.push(np.repeat(self._tail[-1:], len(self._tail) // 2, axis=0))
+        self._progress[0] = taken
+        self.ring[:, (self._progress[1] + np.arange(_END_PADDING)) % TRACE_LENGTH] = np.nan
+
+
+@subroutine
+def point(trace: Floats, lead: int, at: int) -> float:
+    """One point of a lead. A mask finds its place, since a remainder is slower."""
+    return trace[lead, at & (TRACE_LENGTH - 1)]  # type: ignore[no-any-return]
+
+
+@subroutine
+def level_at(trace: Floats, lead: int, at: int) -> float:
+    """The mean of 20 ms around a point, which cancels 50 Hz hum and most of 60 Hz."""
+    total = 0.0
+    for offset in range(-2, 3):
+        total += point(trace, lead, at + offset)
+    return total / 5
+
+
+@subroutine
+def readable_until(now_s: float) -> int:
+    """The first point that a live stream does not have yet."""
+    return int((now_s - TRACE_LAG_S) * TRACE_HZ)
+
+
+@lru_cache(maxsize=32)
+def _lanczos_taps(fs: float) -> NDArray[np.float64]:
+    """One low-pass kernel for each fraction of a sample at which a point can fall."""
+    lobe = max(1.0, fs / (2 * _CUTOFF_HZ))
+    half = math.ceil(_LOBES * lobe)
+    offsets = np.arange(1 - half, half + 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
+    x = offsets / lobe
+    taps = np.where(np.abs(x) < _LOBES, np.sinc(x) * np.sinc(x / _LOBES), 0.0)
+    return np.asarray(taps / taps.sum(axis=1, keepdims=True))
+
+
+@kernel
+def _resample(
+    samples: Floats,
+    taps: NDArray[np.float64],
+    stride: float,
+    tail: Floats,
+    progress: NDArray[np.int64],
+    ring: Floats,
+) -> None:
+    if len(samples) == 0:
+        return
+    taken, at = progress[0], progress[1]
+    width, leads = tail.shape
+    signal = np.empty((leads, width + len(samples)))
+    for lead in range(leads):
+        for i in range(width):
+            signal[lead, i] = tail[i, lead] if taken else samples[0, lead]
+        for i in range(len(samples)):
+            signal[lead, width + i] = samples[i, lead]
+        for i in range(width):
+            tail[i, lead] = signal[lead, len(samples) + i]
+
+    while int(at * stride) + width // 2 < taken + len(samples):
+        centre = int(at * stride)
+        phase = round((at * stride - centre) * _PHASES)
+        first = centre - taken + width // 2 + 1
+        for lead in range(leads):
+            total = 0.0
+            for i in range(width):
+                total += taps[phase, i] * signal[lead, first + i]
+            ring[lead, at % TRACE_LENGTH] = total if math.isfinite(total) else np.nan
+        at += 1
+    progress[0], progress[1] = taken + len(samples), at

@@ -1,0 +1,1 @@
+"""The catalogue of warnings, a rule for each, and what overrules what."""

@@ -1,0 +1,150 @@
+"""Every kind of warning: its name, severity, wording and thresholds. Cheap to import.
+
+The ward page, the report, the alert rules, the dashboards and the API all take theirs from here.
+"""
+
+from dataclasses import dataclass, make_dataclass
+from enum import StrEnum
+from typing import Any, NamedTuple, Self
+
+from profiler.errors import InputError
+
+
+class Severity(StrEnum):
+    CRITICAL = "critical"
+    WARNING = "warning"
+    TECHNICAL = "technical"
+
+
+class Threshold(NamedTuple):
+    """A setting and its range. If the default is an int, it counts beats."""
+
+    default: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Entry:
+    name: str
+    """Also of its module in ``rules``."""
+    severity: Severity
+    title: str
+    meaning: str
+    action: str
+    thresholds: dict[str, Threshold]
+
+
+_RESUSCITATE = "Go to the patient now. If they do not respond, call the resuscitation team."
+
+
+class WarningKind(StrEnum):
+    """Everything the monitor warns of, most urgent first."""
+
+    entry: Entry
+
+    def __new__(cls, entry: Any) -> Self:
+        kind = str.__new__(cls, entry.name)
+        kind._value_, kind.entry = entry.name, entry
+        return kind
+
+    # The rhythm defaults are those of the PhysioNet 2015 Challenge.
+    ASYSTOLE = Entry(
+        "asystole",
+        Severity.CRITICAL,
+        "Asystole",
+        "No heartbeat was found for several seconds, although the signal was readable.",
+        _RESUSCITATE,
+        {"asystole_s": Threshold(4.0, 2, 30)},
+    )
+    VENTRICULAR_FIBRILLATION = Entry(
+        "ventricular_fibrillation",
+        Severity.CRITICAL,
+        "Ventricular fibrillation",
+        "Fast, chaotic waves replaced the beats. In this rhythm the heart does not pump.",
+        _RESUSCITATE,
+        {"ventricular_fibrillation_s": Threshold(4.0, 3, 30)},
+    )
+    VENTRICULAR_RUN = Entry(
+        "ventricular_run",
+        Severity.CRITICAL,
+        "Ventricular run",
+        "Several fast ventricular beats came in a row: ventricular tachycardia.",
+        "Go to the patient now. Check pulse and blood pressure, and call the doctor.",
+        {
+            "ventricular_run_bpm": Threshold(100.0, 40, 250),
+            "ventricular_run_beats": Threshold(5, 3, 30),
+        },
+    )
+    BRADYCARDIA = Entry(
+        "bradycardia",
+        Severity.CRITICAL,
+        "Bradycardia",
+        "The heart rate fell below this patient's lower limit.",
+        "Go to the patient now. Check pulse, blood pressure and alertness.",
+        {"bradycardia_bpm": Threshold(40.0, 20, 100), "bradycardia_beats": Threshold(5, 2, 30)},
+    )
+    TACHYCARDIA = Entry(
+        "tachycardia",
+        Severity.CRITICAL,
+        "Tachycardia",
+        "The heart rate rose above this patient's upper limit.",
+        "Go to the patient now. Check pulse, blood pressure and symptoms.",
+        {"tachycardia_bpm": Threshold(140.0, 80, 280), "tachycardia_beats": Threshold(17, 3, 30)},
+    )
+    ST_SHIFT = Entry(
+        "st_shift",
+        Severity.WARNING,
+        "ST shift",
+        "The ST segment moved from this patient's baseline, which can mean ischaemia.",
+        "Ask about chest pain, record a 12-lead ECG and tell the doctor.",
+        {"st_shift_uv": Threshold(100.0, 50, 1000), "st_shift_s": Threshold(30.0, 10, 600)},
+    )
+    ATRIAL_FIBRILLATION = Entry(
+        "atrial_fibrillation",
+        Severity.WARNING,
+        "Atrial fibrillation",
+        "The beats came at irregular intervals, with no pattern.",
+        "If this is new, record a 12-lead ECG and tell the doctor.",
+        {"atrial_fibrillation_s": Threshold(30.0, 5, 3600)},
+    )
+    ABNORMAL_AREA = Entry(
+        "abnormal_area",
+        Severity.WARNING,
+        "Many abnormal beats",
+        "The share of beats unlike this patient's normal stayed over its threshold.",
+        "Look at the strips, check the patient and tell the doctor.",
+        {"abnormal_area": Threshold(0.10, 0.01, 1)},
+    )
+    SIGNAL_LOST = Entry(
+        "signal_lost",
+        Severity.TECHNICAL,
+        "Signal lost",
+        "The signal became flat, missing or too noisy to read, which stops the monitoring.",
+        "Check the patient, then the electrodes and cables.",
+        {"signal_lost_s": Threshold(4.0, 2, 600)},
+    )
+
+
+CRITICAL = tuple(kind for kind in WarningKind if kind.entry.severity == Severity.CRITICAL)
+THRESHOLDS = {name: each for kind in WarningKind for name, each in kind.entry.thresholds.items()}
+
+
+def _check_ranges(thresholds: object) -> None:
+    for name, (default, low, high) in THRESHOLDS.items():
+        value, is_count = getattr(thresholds, name), isinstance(default, int)
+        if not low <= value <= high or (is_count and value != int(value)):
+            number = "a whole number" if is_count else "a number"
+            raise InputError(f"{name} must be {number} from {low:g} to {high:g}, not {value}.")
+
+
+_Fields: Any = make_dataclass(
+    "Thresholds",
+    [(name, type(each.default), each.default) for name, each in THRESHOLDS.items()],
+    namespace={"__post_init__": _check_ranges},
+    frozen=True,
+)
+
+
+class Thresholds(_Fields):  # type: ignore[misc]
+    """One patient's settings: a frozen dataclass with a field for each of ``THRESHOLDS``."""

@@ -1,0 +1,53 @@
+"""What overrules what. No rule looks at another kind's warning, except through this module."""
+
+from detector.jit import Struct, subroutine
+from profiler.analysis.measure.context import Context
+from profiler.analysis.measure.coverage import is_faint
+from profiler.analysis.warnings.catalogue import WarningKind
+
+JUDGED_FIRST = (WarningKind.VENTRICULAR_FIBRILLATION,)
+"""``overrule`` comes after their rules have seen a span, and before the others see it."""
+
+_ASYSTOLE, _FIBRILLATION, _RUN, _TACHYCARDIA = (
+    list(WarningKind).index(WarningKind(name))
+    for name in ("asystole", "ventricular_fibrillation", "ventricular_run", "tachycardia")
+)
+_REASSESSMENT_S = 30.0  # of usable signal, in which every rule can gather its evidence again
+
+
+@subroutine
+def overrule(span: Struct, memory: Struct) -> None:
+    """Fibrillation has no beats, yet it is neither asystole nor a lost signal."""
+    if memory.fibrillation.odds > 0 and memory.latches[_FIBRILLATION].active:
+        memory.coverage.blind_until_s, memory.coverage.lost_s = span.end_s, 0.0
+        memory.latches[_ASYSTOLE].active = False
+
+
+@subroutine
+def is_silence_explained(memory: Struct) -> bool:
+    """Whether another warning already says why no beats come."""
+    return bool(memory.latches[_FIBRILLATION].active or memory.latches[_ASYSTOLE].active)
+
+
+@subroutine
+def is_fibrillation_pending(memory: Struct) -> bool:
+    """Suspected but not yet raised, so it is too soon to say whether the signal is lost."""
+    return bool(memory.fibrillation.odds > 0 and not memory.latches[_FIBRILLATION].active)
+
+
+@subroutine
+def is_beat_overruled(beat: Struct, context: Context) -> bool:
+    """A detector that restarts in asystole has seen no QRS, and takes P waves for beats."""
+    return bool(context.memory.latches[_ASYSTOLE].inherited) and is_faint(beat, context)
+
+
+@subroutine
+def prolong(memory: Struct) -> None:
+    """Keep up the warnings that may not clear yet, whatever their own rules say."""
+    is_fibrillating = memory.latches[_FIBRILLATION].active
+    is_reassessing = memory.coverage.total_usable_s < _REASSESSMENT_S
+    for kind in range(len(memory.latches)):
+        latch = memory.latches[kind]
+        would_flicker = is_fibrillating and kind in (_RUN, _TACHYCARDIA)
+        if latch.reported and (would_flicker or (latch.inherited and is_reassessing)):
+            latch.active = True

@@ -1,0 +1,28 @@
+"""An abnormal area that stays high."""
+
+import numpy as np
+
+from detector.jit import Struct, subroutine
+from profiler.analysis.measure.area import SLICES, count_beats
+from profiler.analysis.measure.context import Context
+from profiler.analysis.warnings.latch import expire, raise_warning
+
+STATE = np.dtype([("low_at_s", "<f8")])  # when the area was last under the threshold
+_SUSTAINED_S = 30.0
+_RELEASE_SHARE = 0.5  # of the threshold
+_HOLD_S = 30.0
+
+
+@subroutine
+def on_span(latch: Struct, span: Struct, context: Context) -> None:
+    state, threshold = context.memory.abnormal_area, context.limits.abnormal_area
+    area = context.memory.vitals.abnormal_area
+    if not area >= threshold:
+        state.low_at_s = span.now_s
+    # One burst keeps the minute high for a minute, but soon leaves its newest third.
+    abnormal, judged, _ = count_beats(context.memory.minute, SLICES // 3)
+    is_continuing = abnormal > 0 and abnormal >= threshold * judged
+    is_sustained = is_continuing and span.now_s - state.low_at_s >= _SUSTAINED_S
+    if is_sustained or (latch.active and area >= _RELEASE_SHARE * threshold):
+        raise_warning(latch, state.low_at_s, span.now_s)
+    expire(latch, _HOLD_S, span.now_s)

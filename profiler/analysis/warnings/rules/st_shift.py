@@ -1,0 +1,68 @@
+"""An ST deviation that lasts."""
+
+import math
+
+import numpy as np
+
+from detector.jit import Struct, subroutine
+from detector.results import MAX_LEADS
+from profiler.analysis.measure.context import Context
+from profiler.analysis.warnings.latch import expire, raise_warning
+
+_SPREADS = 5.0  # from the bell's centre to its edge
+_STEADY_SHARE = 0.7  # of the threshold: the nearest that the edge can be
+_HOLDING_SHARE = 0.6  # of the edge, where an episode begins and ends
+_PEAK_SHARE = 0.25  # of the duration, which must be spent beyond the edge
+_TALL_QRS_MV = 2.0  # a rise in 16 ms. Beyond it the gain is suspect, and the threshold grows too
+_LAPSE_S = 10.0  # a shorter dip does not restart the wait
+_HOLD_S = 30.0
+_GROWN_QRS = 1.5  # times its usual rise: more than a heart changes, so the gain has
+_USUAL_QRS_S = 3600.0  # how long a new gain takes to become the usual one
+
+STATE = np.dtype(
+    [
+        ("onset_s", "<f8"),
+        ("seen_s", "<f8"),
+        ("peak_s", "<f8"),
+        ("checked_s", "<f8"),
+        ("usual_slope", "<f8", (MAX_LEADS,)),  # zero until the lead's first reading
+    ]
+)
+
+
+@subroutine
+def _suspected_gain(shift: Struct, lead: int, slope: float, elapsed_s: float) -> float:
+    """How much a wrong or a raised gain may have magnified this lead's ordinary ST wander."""
+    usual = shift.usual_slope[lead] or slope
+    shift.usual_slope[lead] = usual + (slope - usual) * min(1.0, elapsed_s / _USUAL_QRS_S)
+    grown = slope / usual if slope > _GROWN_QRS * usual else 1.0
+    return float(max(grown, slope / _TALL_QRS_MV))
+
+
+@subroutine
+def on_span(latch: Struct, span: Struct, context: Context) -> None:
+    """Raise it for a lasting shift that reaches the threshold, or quickly leaves a narrow bell."""
+    memory, limits, now_s = context.memory, context.limits, span.now_s
+    shift, deviations_uv, needed_s = memory.st_shift, memory.st_deviations_uv, limits.st_shift_s
+    elapsed_s, shift.checked_s = now_s - shift.checked_s, now_s
+    holding = outside = over = False
+    for lead in range(len(context.trace)):
+        if math.isnan(deviations_uv[lead]):
+            continue
+        gain = _suspected_gain(shift, lead, memory.coverage.qrs_slope[lead], elapsed_s)
+        threshold_uv = limits.st_shift_uv * gain
+        size_uv, edge_uv = abs(deviations_uv[lead]), _SPREADS * memory.st_normals[lead].spread_uv
+        edge_uv = min(max(edge_uv, _STEADY_SHARE * threshold_uv), threshold_uv)
+        holding |= size_uv >= _HOLDING_SHARE * edge_uv
+        outside |= size_uv >= edge_uv
+        over |= size_uv >= threshold_uv
+
+    if holding:
+        if now_s - shift.seen_s > _LAPSE_S:
+            shift.onset_s, shift.peak_s = now_s, 0.0
+        shift.seen_s, lasted_s = now_s, now_s - shift.onset_s
+        if over or (outside and lasted_s <= needed_s):
+            shift.peak_s += elapsed_s
+        if latch.active or (lasted_s >= needed_s and shift.peak_s >= _PEAK_SHARE * needed_s):
+            raise_warning(latch, shift.onset_s, now_s)
+    expire(latch, _HOLD_S, now_s)

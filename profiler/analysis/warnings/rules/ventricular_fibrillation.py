@@ -1,0 +1,18 @@
+"""Convincing fibrillation or flutter that lasts."""
+
+from detector.jit import Struct, subroutine
+from profiler.analysis.measure.context import Context
+from profiler.analysis.warnings.latch import expire, raise_warning
+
+_HOLDING_CHANCE = 0.25
+_HOLD_S = 5.0
+
+
+@subroutine
+def on_span(latch: Struct, span: Struct, context: Context) -> None:
+    evidence, chance = context.memory.fibrillation, span.fibrillation_chance
+    is_convincing = evidence.odds >= evidence.needed_odds and chance > 0.5
+    has_lasted = span.now_s - evidence.onset_s >= context.limits.ventricular_fibrillation_s
+    if (is_convincing and has_lasted) or (latch.active and chance > _HOLDING_CHANCE):
+        raise_warning(latch, evidence.onset_s, span.now_s)
+    expire(latch, _HOLD_S, span.now_s)

@@ -1,0 +1,88 @@
+"""The measurements and the warning rules, as the last stage of the analysis."""
+
+import math
+from collections.abc import Iterable, Mapping
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detector.state import Structs
+from profiler.analysis.measure import fibrillation
+from profiler.analysis.measure.memory import LEAD_MEASURES, MEASURES, PROFILE
+from profiler.analysis.measure.network import pack_networks
+from profiler.analysis.measure.oscillation import WAVE_LENGTH
+from profiler.analysis.measure.windows import take_window
+from profiler.analysis.step import Step
+from profiler.analysis.terms import WINDOW_S, Episode, Vitals, Window
+from profiler.analysis.warnings.catalogue import THRESHOLDS, Thresholds, WarningKind
+from profiler.analysis.warnings.engine import KINDS, MEMORY, RULE_STATES, take_events
+from profiler.analysis.warnings.rules import RULES
+
+MODELS = {"ventricular_fibrillation": fibrillation.MODEL} | {
+    kind.value: rule.MODEL for kind, rule in RULES.items() if hasattr(rule, "MODEL")
+}
+_LIMITS = np.dtype([(name, type(each.default)) for name, each in THRESHOLDS.items()])
+
+
+@cache
+def _trained_networks() -> Structs:
+    return pack_networks({name: model.weights for name, model in MODELS.items()})
+
+
+class WarningRules:
+    """Sums up each minute, and raises and clears the warnings."""
+
+    def __init__(self, leads: int, thresholds: Thresholds, *, calibrated: bool) -> None:
+        """Unless the signal is ``calibrated`` in millivolts, the ST profile is off."""
+        self.networks = _trained_networks()
+        self.set_thresholds(thresholds)
+        self._calibrated, self._st_leads = calibrated, leads * calibrated
+        self._scratch = np.zeros((2, WAVE_LENGTH)), np.zeros((2, WAVE_LENGTH), np.float32)
+        self._memory = memory = np.zeros(1, MEMORY)
+        memory["vitals"] = memory["st_deviations_uv"] = math.nan
+        self.working = {name: memory[name].reshape(-1) for name, *_ in MEASURES + RULE_STATES}
+        self.working |= {name: memory[name][0, :leads] for name, *_ in LEAD_MEASURES}
+        self.working |= {f"latch.{k}": memory["latches"][0, i : i + 1] for i, k in enumerate(KINDS)}
+        self.profile = {name: self.working.pop(name) for name in PROFILE}
+        self._closed = self.working["closed_windows"]
+
+    def set_thresholds(self, thresholds: Thresholds) -> None:
+        self._limits = np.array([tuple(getattr(thresholds, name) for name in THRESHOLDS)], _LIMITS)
+
+    def inherit(self, active: Iterable[WarningKind], qrs_slopes: Mapping[int, float]) -> None:
+        """Start with these warnings up, and with some leads' usual QRS known."""
+        for kind in active:
+            self.working[f"latch.{kind}"][["active", "reported", "inherited"]] = True
+        for lead, slope in qrs_slopes.items():
+            self.working["coverage"]["qrs_slope"][0, lead] = slope
+
+    def push(self, step: Step, verdicts: NDArray[np.void]) -> tuple[list[Window], list[Episode]]:
+        """Return the windows that this step completed, and the warnings it raised or cleared."""
+        first_open, now_s = self._closed.item(), step.now / step.fs
+        changes = np.empty((len(KINDS) * (len(step.beats) + len(verdicts) + len(step.spans)), 4))
+        count = take_events(
+            step.beats, verdicts, step.spans, step.trace, float(step.fs), self._calibrated,
+            self._limits, self.networks, self._memory, *self._scratch, changes,
+        )  # fmt: skip
+        if step.final:
+            self._closed[0] = math.ceil(now_s / WINDOW_S)
+        windows = [
+            take_window(self.working["tallies"], index, now_s, self._st_leads)
+            for index in range(first_open, self._closed.item())
+        ]
+        episodes = [
+            Episode(KINDS[int(kind)], onset_s, raised_s, _known(cleared_s))
+            for kind, onset_s, raised_s, cleared_s in (changes[:count].tolist() if count else ())
+        ]
+        return windows, episodes
+
+    def vitals(self) -> Vitals:
+        """The patient as of the latest span."""
+        rate_bpm, area, usable_share = map(_known, self.working["vitals"].item())
+        st_uv = self.working["st_deviations_uv"].tolist()[: self._st_leads]
+        return Vitals(rate_bpm, area, usable_share, tuple(map(_known, st_uv)))
+
+
+def _known(value: float) -> float | None:
+    return None if math.isnan(value) else value

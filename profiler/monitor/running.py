@@ -1,0 +1,151 @@
+"""A stream's running analysis, which can be saved and resumed by another worker.
+
+A second of signal changes several times its own size in state, in dozens of places. So most
+commits store the samples instead, and the arrays follow at a checkpoint every few seconds. The
+analysis is deterministic: the checkpoint and the samples since then are its exact state.
+"""
+
+from collections import deque
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from detector.state import Floats
+from profiler.analysis.analyzer import PROFILE_MEANING, WORKING_MEANING, Analyzer
+from profiler.analysis.signal.strips import BEAT_STRIP_S, WARNING_STRIP_S, StripCutter
+from profiler.analysis.state import join
+from profiler.analysis.terms import BeatClass, Episode, Reason, Strip, Thresholds, Window
+from profiler.errors import StoreError
+from profiler.figures import rounded
+from profiler.monitor.ordering import RecentSamples
+from profiler.monitor.results import Results, Setup
+from profiler.monitor.updates import Beat
+from profiler.store.arrays import NamedArrays
+from profiler.store.chart import Chart, Stream
+from profiler.store.keys import Part
+from profiler.store.strips import encode_strip
+from profiler.units import millivolts_per
+
+CHECKPOINT_S = 10  # longer would cost memory, and time whenever another worker takes over
+_MAX_SAMPLE_BYTES = 2**17
+_MAX_COMMITS = 100
+_CLASSES = tuple(BeatClass)
+_REASONS = tuple(Reason(flags) for flags in range(1 << len(Reason)))
+
+
+class RunningAnalysis:
+    """Starts blank, at the stream's origin. It changes nothing but itself."""
+
+    def __init__(self, setup: Setup, stream: Stream, thresholds: Thresholds) -> None:
+        self.setup, self._origin, self._fs = setup, stream.origin, stream.fs
+        self._millivolts = np.float32(millivolts_per(stream.unit or "") or 1.0)
+        self.analyzer = analyzer = Analyzer(
+            stream.fs, len(setup.leads), setup.scheme, thresholds, calibrated=setup.calibrated
+        )
+        self._cutter = StripCutter(stream.fs, analyzer.trace.ring)
+        self.recent = RecentSamples()
+
+        profile = dict(analyzer.profile)
+        counters = {"beats.counters": profile.pop("beats.counters")}
+        working = analyzer.working | join(strips=self._cutter.state, recent=self.recent.state)
+        self._curve = counters["beats.counters"][0]
+        self._arrays = {
+            Part.COUNTERS: NamedArrays(counters, PROFILE_MEANING, deflated=True),
+            Part.PROFILE: NamedArrays(profile, PROFILE_MEANING),
+            Part.WORKING: NamedArrays(working, WORKING_MEANING),
+        }
+        most_samples = _MAX_SAMPLE_BYTES // (4 * len(setup.leads))
+        self._period = min(round(CHECKPOINT_S * stream.fs), most_samples)
+        self._checkpoint_at = self._commits_left = 0  # a worker's first commit is a checkpoint
+        self._unsaved: list[Floats] = []
+
+    @property
+    def offset(self) -> int:
+        """The index in the stream of the next sample."""
+        return self._origin + self.analyzer.trace.samples
+
+    def restore_profile(self, patient: str, parts: dict[Part, Any]) -> None:
+        try:
+            for part in Part.COUNTERS, Part.PROFILE:
+                self._arrays[part].restore(parts[part])
+        except ValueError as cause:
+            raise StoreError(
+                f"The stored profile of patient {patient!r} cannot be used: {cause}. "
+                "Import an exported copy, or reset it."
+            ) from None
+
+    def resume(self, chart: Chart, stream: Stream, parts: dict[Part, Any]) -> bool:
+        """Catch up from the checkpoint. False if this release cannot arrive where it left off."""
+        try:
+            self._arrays[Part.WORKING].restore(parts[Part.WORKING])
+            stored = np.frombuffer(bytearray().join(parts[Part.SAMPLES]), "<f4")
+            samples = stored.reshape(-1, len(chart.leads))
+        except ValueError:
+            return False
+        if self.offset + len(samples) != stream.offset:
+            return False
+        if chart.earlier_thresholds is not None:
+            self.analyzer.rules.set_thresholds(Thresholds(**chart.earlier_thresholds))
+        # A warning makes a checkpoint, so one that comes up now was not found the first time.
+        is_as_before = not self.run(stream, samples, keep_strips=0).warnings
+        self.analyzer.rules.set_thresholds(chart.thresholds)
+        return is_as_before
+
+    def run(
+        self, stream: Stream, samples: Floats, keep_strips: int, *, final: bool = False
+    ) -> Results:
+        """Analyse the next samples, and keep the strips of so many abnormal beats."""
+        self.recent.note(self.offset, samples)
+        self._unsaved.append(samples)
+        steps = self.analyzer.steps(
+            samples if self._millivolts == 1 else samples * self._millivolts
+        )
+        results, origin_s, cutter = Results(stream), self._origin / self._fs, self._cutter
+        strips: deque[tuple[Beat, Strip]] = deque(maxlen=keep_strips)
+        # Strips are cut right after each step, while the trace still shows what was found.
+        for found in chain(steps, (self.analyzer.flush() for _ in range(final))):
+            for r, _, _, known_at, _, beat_class, reason, _ in found.verdicts.tolist():
+                cutter.note(r, known_at, beat_class, reason)
+                beat = Beat(self._origin + r, _CLASSES[beat_class], _REASONS[reason])
+                results.beats.append(beat)
+                if keep_strips and beat.abnormal:
+                    strips.append((beat, cutter.cut(known_at, BEAT_STRIP_S, origin_s)))
+            results.windows += (_in_stream_time(window, origin_s) for window in found.windows)
+            results.warnings += (self._with_strip(each, origin_s) for each in found.episodes)
+        results.beat_strips = [(beat, self._encode(strip)) for beat, strip in strips]
+        return results
+
+    def save(self, *, needs_checkpoint: bool) -> tuple[dict[Part, bytes], bytes | None]:
+        """The ``arrays`` and ``samples`` of an ``Outcome``."""
+        arrays, unsaved, self._unsaved = {Part.CURVE: self._curve.tobytes()}, self._unsaved, []
+        if not needs_checkpoint and self.offset < self._checkpoint_at and self._commits_left:
+            self._commits_left -= 1
+            return arrays, b"".join(each.tobytes() for each in unsaved)
+        self._checkpoint_at = (self.offset // self._period + 1) * self._period
+        self._commits_left = _MAX_COMMITS
+        return arrays | {part: each.pack() for part, each in self._arrays.items()}, None
+
+    def _with_strip(self, episode: Episode, origin_s: float) -> tuple[Episode, bytes]:
+        kind, onset_s, raised_s, cleared_s = episode
+        in_stream = Episode(kind, round(origin_s + onset_s, 3), round(origin_s + raised_s, 3))
+        if cleared_s is not None:
+            return in_stream._replace(cleared_s=round(origin_s + cleared_s, 3)), b""
+        strip = self._cutter.cut(round(raised_s * self._fs), WARNING_STRIP_S, origin_s)
+        return in_stream, self._encode(strip)
+
+    def _encode(self, strip: Strip) -> bytes:
+        return encode_strip(strip, self.setup.leads, calibrated=self.setup.calibrated)
+
+
+def _in_stream_time(window: Window, origin_s: float) -> Window:
+    return Window(
+        round(origin_s + window.start_s, 3),
+        round(origin_s + window.end_s, 3),
+        window.beats,
+        rounded(window.abnormal_area, 4),
+        window.classes,
+        rounded(window.heart_rate_bpm, 1),
+        round(window.usable_share, 3),
+        tuple(None if level is None else round(level) for level in window.st_uv),
+    )
