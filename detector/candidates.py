@@ -28,6 +28,7 @@ from detector.state import (
     POINTS_PER_S,
     TINY,
     Structs,
+    Workspace,
     is_live,
     point,
     read,
@@ -115,15 +116,9 @@ def is_minor_wave(core: Struct, at: int) -> bool:
 
 
 @subroutine
-def assess(
-    core: Struct,
-    leads: Structs,
-    model: Struct,
-    scratch: Struct,
-    queries: Structs,
-    candidate: Struct,
-) -> None:
+def assess(work: Workspace, candidate: Struct) -> None:
     """Fill in a candidate of which only the position is known."""
+    core, leads = work.core, work.leads
     at, best = candidate.at, leads[core.best_leads[0]]
     count = 1 if core.best_leads[1] < 0 else 2
     interval = _mean_interval(core)
@@ -137,12 +132,12 @@ def assess(
     if is_obvious and _rival_ahead(core, at) < 0.5 * candidate.height:
         candidate.score = OBVIOUS_SCORE
     else:
-        inputs = new_query(scratch, queries, SHAPE_IN_ONE_LEAD + count - 1, at).inputs
+        inputs = new_query(work, SHAPE_IN_ONE_LEAD + count - 1, at).inputs
         for rank in range(count):
             lead, features = leads[core.best_leads[rank]], inputs[rank * LEAD_INPUTS :]
             _draw(lead, at, named(features, LEAD_FEATURES))
             _describe(core, lead, at, interval, named(features, LEAD_FEATURES))
-        candidate.score = min(OBVIOUS_SCORE, shape_score(model, scratch, inputs, count))
+        candidate.score = min(OBVIOUS_SCORE, shape_score(work, inputs, count))
     if candidate.score > 0:
         core.likely_at = at
         for index in range(len(leads)):

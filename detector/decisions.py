@@ -14,6 +14,7 @@ from detector.state import (
     NOISE,
     POINTS_PER_S,
     Structs,
+    Workspace,
     is_live,
 )
 from detector.templates import TRUSTED_BEATS, learn, shows_beat
@@ -31,16 +32,9 @@ _VANISHED_SHARE = 0.06  # of the level: less than a P wave
 
 
 @subroutine
-def find_beats(
-    core: Struct,
-    leads: Structs,
-    queue: Structs,
-    model: Struct,
-    scratch: Struct,
-    queries: Structs,
-    beats: Structs,
-) -> None:
+def find_beats(work: Workspace, beats: Structs) -> None:
     """Queue the frame's candidates. Settle those that have waited enough."""
+    core, queue = work.core, work.queue
     start = core.frames * WIDTH - CANDIDATE_LAG
     end = core.length * WIDTH // core.frame_length if core.ended else start + 2 * WIDTH
     peaks = find_peaks(core)
@@ -50,15 +44,15 @@ def find_beats(
         if peaks and 0 <= at <= end and _is_free(core, at) and not is_minor_wave(core, at):
             candidate = get(queue, core.queue_tail)
             candidate.at = core.candidate_at = at
-            assess(core, leads, model, scratch, queries, candidate)
+            assess(work, candidate)
             score = candidate.score
             core.queue_tail += score > UNLIKELY_SCORE
         while core.queue_head < core.queue_tail:
             oldest = get(queue, core.queue_head)
             if at <= end and not _has_waited_enough(oldest, at, score):
                 break
-            if _is_beat(core, queue, model, scratch, queries, min(at, end)):
-                _accept(core, leads, oldest, scratch, beats[scratch.beats])
+            if _is_beat(work, min(at, end)):
+                _accept(work, oldest, beats[work.scratch.beats])
             core.queue_head += 1
         if not peaks:
             return
@@ -81,9 +75,8 @@ def _is_free(core: Struct, at: int) -> bool:
 
 
 @subroutine
-def _is_beat(
-    core: Struct, queue: Structs, model: Struct, scratch: Struct, queries: Structs, seen_until: int
-) -> bool:
+def _is_beat(work: Workspace, seen_until: int) -> bool:
+    core, queue = work.core, work.queue
     oldest = get(queue, core.queue_head)
     newest = get(queue, core.queue_tail - 1)
     if core.beats and oldest.at - core.beat_at < REFRACTORY:
@@ -93,13 +86,14 @@ def _is_beat(
     if newest.score > _SURE_SCORE and newest.at - oldest.at < REFRACTORY:
         # One complex with two humps is timed by the first, unless that is much the lower.
         return bool(oldest.score > 0 and oldest.height > _TWIN_SHARE * newest.height)
-    inputs = new_query(scratch, queries, RHYTHM, oldest.at).inputs
+    inputs = new_query(work, RHYTHM, oldest.at).inputs
     describe_rhythm(core, queue, seen_until, named(inputs, RHYTHM_FEATURES))
-    return rhythm_score(model, scratch, inputs) > (_SCORE_IN_NOISE if core.quality == NOISE else 0)
+    return rhythm_score(work, inputs) > (_SCORE_IN_NOISE if core.quality == NOISE else 0)
 
 
 @subroutine
-def _accept(core: Struct, leads: Structs, candidate: Struct, scratch: Struct, beat: Struct) -> None:
+def _accept(work: Workspace, candidate: Struct, beat: Struct) -> None:
+    core, leads, scratch = work.core, work.leads, work.scratch
     at, frame = candidate.at, min(candidate.at // WIDTH, core.frames)
     r, q, s = locate(leads[timing_lead(core, leads, at)], at)
     stride, last = core.frame_length / WIDTH, scratch.now - 1

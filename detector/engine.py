@@ -9,13 +9,7 @@ from detector.frames import filter_frame, gather
 from detector.jit import Struct, kernel, subroutine
 from detector.quality import judge_lead
 from detector.rings import get, put
-from detector.state import (
-    FRAMES_PER_SPAN,
-    GOOD,
-    MISSING,
-    Floats,
-    Structs,
-)
+from detector.state import FRAMES_PER_SPAN, GOOD, MISSING, Floats, Structs, Workspace
 
 
 @kernel
@@ -35,7 +29,8 @@ def advance(
     span_count: int,
 ) -> tuple[int, int]:
     """Take interleaved samples. Appends to ``beats`` and ``spans``, and returns their counts."""
-    core, model, scratch = cores[0], models[0], scratches[0]
+    core, scratch = cores[0], scratches[0]
+    work = Workspace(core, leads, queue, models[0], scratch, queries)
     scratch.beats, scratch.spans = beat_count, span_count
     history, count, taken = len(matrix) - core.frame_length, len(samples) // len(leads), 0
     while taken < count:
@@ -49,9 +44,9 @@ def advance(
         if core.filled == core.frame_length:
             scratch.now = (core.frames + 1) * core.frame_length
             scratch.now = min(scratch.now, core.length) if core.ended else scratch.now
-            _take_frame(core, leads, raw, matrix, model)
-            find_beats(core, leads, queue, model, scratch, queries, beats)
-            _close_span(core, leads, queue, model, scratch, queries, spans)
+            _take_frame(core, leads, raw, matrix, work.model)
+            find_beats(work, beats)
+            _close_span(work, spans)
             core.frames, core.filled = core.frames + 1, 0
     return scratch.beats, scratch.spans
 
@@ -69,15 +64,8 @@ def _take_frame(core: Struct, leads: Structs, raw: Floats, matrix: Floats, model
 
 
 @subroutine
-def _close_span(
-    core: Struct,
-    leads: Structs,
-    queue: Structs,
-    model: Struct,
-    scratch: Struct,
-    queries: Structs,
-    spans: Structs,
-) -> None:
+def _close_span(work: Workspace, spans: Structs) -> None:
+    core, leads, scratch = work.core, work.leads, work.scratch
     start = (core.frames - core.frames % FRAMES_PER_SPAN) * core.frame_length
     if (core.frames + 1) % FRAMES_PER_SPAN or start >= scratch.now:
         return
@@ -88,10 +76,10 @@ def _close_span(
     for index in range(len(leads)):
         lead = leads[index]
         if start == 0 or scratch.now - start >= core.frame_length:  # a last scrap tells nothing new
-            lead.quality = judge_lead(core, lead, model, scratch, queries)
+            lead.quality = judge_lead(work, lead)
         span.lead_quality[index] = lead.quality
         span.quality = min(span.quality, lead.quality)
     core.quality = span.quality
     if span.quality != GOOD and not core.ended:
         put(core.gaps, core.frames, get(core.gaps, core.frames) + 1)
-    span.settled = settled_sample(core, queue)
+    span.settled = settled_sample(core, work.queue)

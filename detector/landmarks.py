@@ -3,11 +3,7 @@
 import math
 
 from detector.jit import Struct, subroutine
-from detector.lanes import (
-    WIDTH,
-    Lanes,
-    splat,
-)
+from detector.lanes import WIDTH, Lanes, splat
 from detector.state import GOOD, POINTS_PER_S, TINY, Floats, Structs, is_live, point, read
 from detector.templates import (
     CLEAR_OVER_FLOOR,

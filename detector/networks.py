@@ -10,7 +10,7 @@ from detector.filters import band_taps, envelope_taps
 from detector.jit import Struct, subroutine
 from detector.lanes import WIDTH, aligned_zeros, splat, store
 from detector.models import Model, Weights, feature_set
-from detector.state import Floats, Structs
+from detector.state import Floats, Structs, Workspace
 
 # "a_to_b" compares two sizes or times. "a_fits_b" is high when two intervals are equal.
 LEAD_FEATURES = feature_set("""
@@ -95,20 +95,20 @@ def trained_model() -> Structs:
 
 
 @subroutine
-def new_query(scratch: Struct, queries: Structs, network: int, at: int) -> Struct:
+def new_query(work: Workspace, network: int, at: int) -> Struct:
     """Zeroed room for a network's inputs. Detection reuses one row; training keeps them all."""
-    query = queries[min(scratch.queries, len(queries) - 1)]
+    query = work.queries[min(work.scratch.queries, len(work.queries) - 1)]
     query.network, query.at = network, at
-    scratch.queries += 1
+    work.scratch.queries += 1
     for start in range(0, len(query.inputs), WIDTH):
         store(query.inputs, start, splat(0))
     return query
 
 
 @subroutine
-def shape_score(model: Struct, scratch: Struct, inputs: Floats, leads: int) -> float:
+def shape_score(work: Workspace, inputs: Floats, leads: int) -> float:
     """The log-odds that a candidate is a beat, from how it looks in one or two leads."""
-    hidden, summary = scratch.hidden[:], scratch.summary[:]
+    model, hidden, summary = work.model, work.scratch.hidden[:], work.scratch.summary[:]
     store(summary, WIDTH, splat(0))
     for rank in range(leads):
         dense(inputs[rank * LEAD_INPUTS :][:LEAD_INPUTS], model.lead[:], RECTIFIED, hidden)
@@ -117,19 +117,19 @@ def shape_score(model: Struct, scratch: Struct, inputs: Floats, leads: int) -> f
 
 
 @subroutine
-def rhythm_score(model: Struct, scratch: Struct, inputs: Floats) -> float:
+def rhythm_score(work: Workspace, inputs: Floats) -> float:
     """The log-odds that a doubtful candidate is a beat, given those around it."""
-    hidden = scratch.hidden[:]
+    model, hidden = work.model, work.scratch.hidden[:]
     dense(inputs[:RHYTHM_INPUTS], model.rhythm[:], RECTIFIED, hidden)
-    return _score(hidden, model.rhythm_summary[:], model.rhythm_score[:], scratch.summary[:])
+    return _score(hidden, model.rhythm_summary[:], model.rhythm_score[:], work.scratch.summary[:])
 
 
 @subroutine
-def noise_score(model: Struct, scratch: Struct, inputs: Floats) -> float:
+def noise_score(work: Workspace, inputs: Floats) -> float:
     """The log-odds that a busy lead shows noise rather than a heart."""
-    hidden = scratch.hidden[:WIDTH]
+    model, hidden = work.model, work.scratch.hidden[:WIDTH]
     dense(inputs[:NOISE_INPUTS], model.noise[:], RECTIFIED, hidden)
-    return _score(hidden, model.noise_summary[:], model.noise_score[:], scratch.summary[:])
+    return _score(hidden, model.noise_summary[:], model.noise_score[:], work.scratch.summary[:])
 
 
 @subroutine

@@ -27,7 +27,7 @@ from detector.state import (
     TINY,
     WAVE_LAG,
     Floats,
-    Structs,
+    Workspace,
     point,
     read,
 )
@@ -39,8 +39,9 @@ _SURE_OF_NOISE = 1.5  # log-odds: calling fibrillation noise is the worse mistak
 
 
 @subroutine
-def judge_lead(core: Struct, lead: Struct, model: Struct, scratch: Struct, queries: Structs) -> int:
+def judge_lead(work: Workspace, lead: Struct) -> int:
     """The lead's quality in the span that this frame ends."""
+    core = work.core
     late = get(lead.faults, core.frames)
     early = get(lead.faults, core.frames - 1) if core.frames % 2 else late
     if max(early, late) == MISSING:
@@ -55,10 +56,10 @@ def judge_lead(core: Struct, lead: Struct, model: Struct, scratch: Struct, queri
     if is_quiet or now - lead.clear_at <= _CLEAR_FOR:
         lead.noise_evidence = 0
         return GOOD
-    inputs = new_query(scratch, queries, TEXTURE, now - WAVE_LAG).inputs
+    inputs = new_query(work, TEXTURE, now - WAVE_LAG).inputs
     _describe_texture(lead, now, named(inputs, NOISE_FEATURES))
     memory, needed = (8, -0.5) if lead.quality == NOISE else (3, _SURE_OF_NOISE)
-    lead.noise_evidence += (noise_score(model, scratch, inputs) - lead.noise_evidence) / memory
+    lead.noise_evidence += (noise_score(work, inputs) - lead.noise_evidence) / memory
     return NOISE if lead.noise_evidence > needed else GOOD
 
 

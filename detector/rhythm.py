@@ -3,12 +3,7 @@
 from detector.candidates import contrast
 from detector.jit import Struct, subroutine
 from detector.rings import get
-from detector.state import (
-    GOOD,
-    INTERVALS,
-    POINTS_PER_S,
-    Structs,
-)
+from detector.state import GOOD, INTERVALS, POINTS_PER_S, Structs
 
 REFRACTORY = 24  # 190 ms: heart muscle cannot fire again sooner
 UNLIKELY_SCORE = -5.0

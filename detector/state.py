@@ -5,7 +5,7 @@ Samples are gathered into frames of about a quarter of a second, and each frame 
 and works on whole frames whatever the chunks. A position named ``at`` counts points.
 """
 
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -108,6 +108,18 @@ CORE = np.dtype(
     ],
     align=True,
 )
+
+
+class Workspace(NamedTuple):
+    """All that the kernel works with while it takes a chunk."""
+
+    core: Struct
+    leads: Structs
+    queue: Structs
+    """The candidates that wait for a decision."""
+    model: Struct
+    scratch: Struct
+    queries: Structs
 
 
 @subroutine

@@ -4,11 +4,9 @@ import logging
 import random
 import ssl
 import time
-from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from itertools import count
-from typing import Any, Self
+from typing import Any
 from urllib.parse import quote
 
 import httpx
@@ -17,7 +15,7 @@ from profiler import errors
 from profiler.formats.record import Record
 from profiler.monitor import wire
 from profiler.monitor.chunks import Chunk
-from profiler.monitor.replaying import replay_through
+from profiler.monitor.replaying import Receiver
 from profiler.monitor.updates import Update
 from profiler.store.keys import check_patient_id
 
@@ -35,7 +33,7 @@ _REFUSALS = {
 _log = logging.getLogger(__name__)
 
 
-class Client:
+class Client(Receiver):
     """A ``Monitor`` that is somewhere else. Threads may share it."""
 
     def __init__(self, url: str, token: str, *, patience_s: float = 300.0) -> None:
@@ -48,12 +46,6 @@ class Client:
             raise errors.InputError("A token is one line of printable ASCII characters.")
         headers = {"Authorization": f"Bearer {token}"}
         self._http = httpx.Client(base_url=url, headers=headers, timeout=_TIMEOUT)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     def close(self) -> None:
         self._http.close()
@@ -78,19 +70,8 @@ class Client:
         ours = retried and update.next_offset == chunk.end
         return replace(update, duplicate=False) if ours else update
 
-    def replay(
-        self,
-        patient: str,
-        record: Record,
-        *,
-        scheme: str | None = None,
-        chunk_s: float = 60.0,
-        speed: float | None = None,
-    ) -> Iterator[Update]:
-        """Stream a record, one update a chunk. What was counted before gives no findings."""
-        check_patient_id(patient)
-        chunk_s = min(chunk_s, wire.longest_chunk_s(record.fs, len(record.leads)))
-        return replay_through(partial(self.ingest, patient, scheme=scheme), record, chunk_s, speed)
+    def _longest_chunk_s(self, record: Record) -> float:
+        return wire.longest_chunk_s(record.fs, len(record.leads))
 
     def _ask(self, request: httpx.Request) -> tuple[dict[str, Any], bool]:
         """The reply, and whether an earlier attempt may have got through."""

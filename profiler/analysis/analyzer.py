@@ -53,7 +53,7 @@ class Analyzer:
         self, fs: float, leads: int, scheme: Scheme, thresholds: Thresholds, *, calibrated: bool
     ) -> None:
         """``calibrated`` says that the samples are in millivolts."""
-        self.fs = fs
+        self.fs = float(fs)  # an int would compile each kernel a second time
         self.detector = BeatDetector(fs, leads)
         self.trace = Trace(fs, leads)
         self.beats = BeatProfiler(leads, scheme, calibrated=calibrated)

@@ -22,11 +22,12 @@ def copy_by_name(source: State, target: State) -> None:
             array.view(np.uint8)[...] = source[name].view(np.uint8)
         return
     known = dict(_fields(source))
-    for name, field in _fields(target):
-        if name in known:
-            if known[name].squeeze().shape != field.squeeze().shape:
-                raise ValueError(f"{name} has the shape {known[name].shape}, not {field.shape}")
-            field[...] = known[name].reshape(field.shape)
+    shared = [(name, known[name], field) for name, field in _fields(target) if name in known]
+    for name, stored, field in shared:
+        if stored.squeeze().shape != field.squeeze().shape:
+            raise ValueError(f"{name} has the shape {stored.shape}, not {field.shape}")
+    for _, stored, field in shared:
+        field[...] = stored.reshape(field.shape)
 
 
 def _layout(state: State) -> list[Any]:

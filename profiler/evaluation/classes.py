@@ -1,6 +1,6 @@
 """How well beats were judged: accuracy, area error, and the V and S classes, by ANSI/AAMI EC57."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,15 +8,14 @@ from numpy.typing import NDArray
 from profiler.analysis.terms import BeatClass
 from profiler.evaluation.matching import match_beats
 from profiler.evaluation.reference import Reference
+from profiler.evaluation.score import Score
 from profiler.figures import ratio
 
 LEARNING_PERIOD_S = 300.0
 
 
 @dataclass(frozen=True, slots=True)
-class ClassScore:
-    """Counts for one record. Add scores for gross figures. A ratio of nothing is None."""
-
+class ClassScore(Score):
     beats: int = 0
     """Reference N, S and V beats that were scored."""
     correct: int = 0
@@ -31,9 +30,6 @@ class ClassScore:
     s_fp: int = 0
     records: int = 0
     total_area_error: float = 0.0
-
-    def __add__(self, other: "ClassScore") -> "ClassScore":
-        return ClassScore(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
 
     @property
     def accuracy(self) -> float | None:

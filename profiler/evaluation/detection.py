@@ -7,25 +7,16 @@ from numpy.typing import ArrayLike
 
 from profiler.evaluation.matching import TOLERANCE_S, match_beats
 from profiler.evaluation.reference import Reference
+from profiler.evaluation.score import Score
 from profiler.figures import ratio
 
 
 @dataclass(frozen=True, slots=True)
-class DetectionScore:
-    """Counts for one record. Add scores for gross figures. A ratio of nothing is None."""
-
+class DetectionScore(Score):
     tp: int = 0
     fn: int = 0
     fp: int = 0
     total_time_error_s: float = 0.0
-
-    def __add__(self, other: "DetectionScore") -> "DetectionScore":
-        return DetectionScore(
-            self.tp + other.tp,
-            self.fn + other.fn,
-            self.fp + other.fp,
-            self.total_time_error_s + other.total_time_error_s,
-        )
 
     @property
     def beats(self) -> int:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from statistics import median
 from typing import Any
 
@@ -12,6 +12,7 @@ from profiler.analysis.terms import Episode, Thresholds, WarningKind
 from profiler.evaluation import reference_episodes as truth
 from profiler.evaluation.reference import Reference
 from profiler.evaluation.reference_episodes import Stretch, merged
+from profiler.evaluation.score import Score
 from profiler.figures import ratio
 
 DUE_S = 10.0
@@ -27,11 +28,10 @@ _DEFAULTS = Thresholds()
 
 
 @dataclass(frozen=True, slots=True)
-class EpisodeScore:
-    """Counts for one record. Add scores for gross figures.
+class EpisodeScore(Score):
+    """A record with no ST mark may have no episode, or may never have been read for them.
 
-    A record with no ST mark may have no episode, or may never have been read for them. So all is
-    counted, and a figure is given only if some record in the sum has the marks that it needs.
+    So all is counted, and a figure is given only if some record has the marks that it needs.
     """
 
     hours: float = 0.0
@@ -49,9 +49,6 @@ class EpisodeScore:
     af_agreed_s: float = 0.0
     st_found: int = 0
     st_true: int = 0
-
-    def __add__(self, other: "EpisodeScore") -> "EpisodeScore":
-        return EpisodeScore(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
 
     def as_json(self) -> dict[str, Any]:
         """The figures by name. Ratios run from 0 to 1. What cannot be scored is None."""

@@ -1,24 +1,20 @@
 """Chunks in, committed findings out, for any number of patients."""
 
-from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from profiler.analysis.terms import Scheme
 from profiler.errors import ProfilerError
-from profiler.formats.record import Record
 from profiler.monitor.chunks import Chunk
-from profiler.monitor.replaying import replay_through
+from profiler.monitor.replaying import Receiver
 from profiler.monitor.updates import Update
 from profiler.monitor.worker import Delivery, Worker
 from profiler.store.connection import Store
 from profiler.store.history import Retention
-from profiler.store.keys import check_patient_id
 from profiler.store.profiles import Profiles
 
 
-class Monitor:
+class Monitor(Receiver):
     """Profiles patients in a store. Any number of threads and processes may do so at once."""
 
     def __init__(
@@ -28,12 +24,6 @@ class Monitor:
         self._retention = retention or Retention.from_environment()
         self._store = Store(store)
         self._worker = Worker(self._store, self._retention)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     def close(self) -> None:
         self._store.close()
@@ -50,19 +40,3 @@ class Monitor:
         if isinstance(result, ProfilerError):
             raise result
         return result
-
-    def replay(
-        self,
-        patient: str,
-        record: Record,
-        *,
-        scheme: str | None = None,
-        chunk_s: float = 60.0,
-        speed: float | None = None,
-    ) -> Iterator[Update]:
-        """Stream a record, as an update for its first sample and one for each chunk.
-
-        What was counted before gives no findings.
-        """
-        check_patient_id(patient)
-        return replay_through(partial(self.ingest, patient, scheme=scheme), record, chunk_s, speed)

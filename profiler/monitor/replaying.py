@@ -1,38 +1,71 @@
 """A record as a stream, whether its chunks go to a store or to a server."""
 
+import math
 import threading
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
+from typing import Self
 
 from profiler.errors import ConflictError
 from profiler.formats.record import Record
 from profiler.monitor.chunks import Chunk, record_chunks
 from profiler.monitor.updates import Update
+from profiler.store.keys import check_patient_id
 
 Send = Callable[[Chunk], Update]
 
 _WAIT_FOR_OTHER_RECORD_S = 120.0
 
 
-def replay_through(
-    send: Send, record: Record, chunk_s: float, speed: float | None
-) -> Iterator[Update]:
-    """What was counted before gives no findings."""
+class Receiver(ABC):
+    """Takes patients' chunks: a ``Monitor`` here, or a ``Client`` of a server."""
 
-    def send_in_turn(chunk: Chunk) -> Update:
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    @abstractmethod
+    def ingest(self, patient: str, chunk: Chunk, *, scheme: str | None = None) -> Update: ...
+
+    def replay(
+        self,
+        patient: str,
+        record: Record,
+        *,
+        scheme: str | None = None,
+        chunk_s: float = 60.0,
+        speed: float | None = None,
+    ) -> Iterator[Update]:
+        """Stream a record, with an update for its first sample and then for each chunk.
+
+        What was counted before gives no findings.
+        """
+        send = partial(self._send_in_turn, check_patient_id(patient), scheme)
+        chunks = record_chunks(record, min(chunk_s, self._longest_chunk_s(record)))
+        return _paced(_led_by_one_sample(chunks), send, speed)
+
+    def _longest_chunk_s(self, record: Record) -> float:
+        return math.inf
+
+    def _send_in_turn(self, patient: str, scheme: str | None, chunk: Chunk) -> Update:
         deadline = time.monotonic() + _WAIT_FOR_OTHER_RECORD_S
         while True:
             try:
-                update = send(chunk)
+                update = self.ingest(patient, chunk, scheme=scheme)
             except ConflictError as conflict:
                 if conflict.reason != "patient-busy" or time.monotonic() > deadline:
                     raise
                 time.sleep(0.2)
             else:
                 return update.without_findings() if update.duplicate else update
-
-    return _paced(_led_by_one_sample(record_chunks(record, chunk_s)), send_in_turn, speed)
 
 
 def _led_by_one_sample(chunks: Iterator[Chunk]) -> Iterator[Chunk]:

@@ -1,17 +1,135 @@
 """What a release stored opens whole in every later one. Never regenerate these files.
 
-Each holds a simulated patient: 266 s of ``tests.streams.eventful``, ending in a pause.
+The exports hold 266 s of ``tests.streams.eventful``, ending in a pause. The store was made by
+commit f186fb7, with ``tests/store/released.py``.
 """
 
+import json
+import shutil
+import tarfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from profiler import Monitor
 from profiler.store.connection import Store
+from profiler.store.keys import Part
+from profiler.store.migrations import FORMAT
+from profiler.store.patient import StoredPatient
 from profiler.store.profiles import Profiles
-from profiler.store.transfer import import_profile
-from tests.streams import record_of, steady, stored
+from profiler.store.transfer import export_profile, import_profile
+from tests.store.released import BEDS, heart, read_all, send
+from tests.streams import combined, record_of, steady, stored
+
+FORMAT_1_MODELS = {"detector": "b685b8a0", "classifier": "bdb9b6da"}
+
+
+@pytest.fixture(scope="module")
+def unpacked(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("released")
+    with tarfile.open(Path(__file__).with_name("format-1-store.tar.xz")) as archive:
+        archive.extractall(folder, filter="data")
+    return folder
+
+
+@pytest.fixture
+def store(unpacked, tmp_path):
+    with Store(shutil.copytree(unpacked, tmp_path / "released")) as store:
+        yield store
+
+
+def holds(later, earlier):
+    """Whether JSON has all that it had. Objects may have gained members."""
+    if isinstance(earlier, dict):
+        return all(name in later and holds(later[name], value) for name, value in earlier.items())
+    if isinstance(earlier, list):
+        return len(later) == len(earlier) and all(map(holds, later, earlier))
+    return later == earlier
+
+
+def contents(store):
+    """Each key with its value, in a form that any server takes."""
+    with store.client() as client:
+        read = {
+            b"string": client.get,
+            b"hash": client.hgetall,
+            b"list": lambda k: client.lrange(k, 0, -1),
+        }
+        return {key: read[client.type(key)](key) for key in client.scan_iter()}
+
+
+def test_a_released_store_reads_as_it_did_before_and_after_its_upgrade(store, unpacked):
+    as_released, before = json.loads((unpacked / "read.json").read_text()), contents(store)
+    in_memory = read_all(store)
+    assert holds(in_memory, as_released)
+    assert not holds(in_memory["patients"]["pause"], as_released["patients"]["atria"])
+    assert contents(store) == before
+    for patient in as_released["patients"]:
+        StoredPatient.upgrade(store, patient)
+        assert not StoredPatient.read(store, patient).is_outdated
+    assert read_all(store) == in_memory
+
+
+def test_released_findings_name_the_models_of_their_release(store):
+    patient = read_all(store)["patients"]["pause"]
+    for history in ("windows", "warnings", "beats", "strips"):
+        assert patient[history][0]["models"].items() >= FORMAT_1_MODELS.items()
+
+
+def assert_carries_on(monitor, name):
+    """The warning stays up while its cause lasts, and clears as the same warning afterwards."""
+    bed = BEDS[name]
+    during = combined(send(monitor, name, bed.stored_s, bed.stored_s + 45))
+    assert not during.learning
+    assert bed.warning not in {each.kind for each in during.warnings}
+    assert bed.warning in monitor.summary(name)["active_warnings"]
+    after = combined(send(monitor, name, bed.stored_s + 45, bed.stored_s + 140))
+    [cleared] = (each for each in after.warnings if each.kind == bed.warning)
+    assert cleared.raised_s < bed.stored_s < cleared.cleared_s
+    return during.beats + after.beats
+
+
+@pytest.mark.parametrize("name", BEDS)
+def test_a_live_patient_carries_on_and_loses_no_beat(store, name):
+    with Monitor(store.location) as monitor:
+        [retried] = send(monitor, name, BEDS[name].stored_s - 1, BEDS[name].stored_s)
+        assert retried.duplicate
+        assert retried.models["detector"] == FORMAT_1_MODELS["detector"]
+        beats = assert_carries_on(monitor, name)
+    chart = Profiles(store).chart(name)
+    assert (chart.format, chart.stream.origin) == (FORMAT, 0)
+    windows = [
+        w for w in Profiles(store).windows(name) if w["stream_number"] == chart.stream.number
+    ]
+    true_counts = np.bincount((heart(name).beats / BEDS[name].fs // 60).astype(int))
+    assert [window["beats"] for window in windows] == true_counts[: len(windows)].tolist()
+    assert windows[-1]["end_s"] > BEDS[name].stored_s + 60
+    assert not any(beat.abnormal for beat in beats[-40:])
+
+
+@pytest.mark.parametrize("name", BEDS)
+def test_an_exported_live_patient_restarts_with_their_warning_up(store, tmp_path, name):
+    with Store(tmp_path / "other") as other, Monitor(other.location) as monitor:
+        import_profile(Profiles(other), export_profile(Profiles(store), name), name, "test")
+        assert_carries_on(monitor, name)
+        assert Profiles(other).chart(name).stream.origin > 0
+
+
+def test_each_kind_of_server_is_upgraded_by_a_chunk_and_by_a_change(store, location):
+    with Store(location) as other, other.client() as client, Monitor(location) as monitor:
+        for key, value in contents(store).items():
+            if isinstance(value, dict):
+                client.hset(key, mapping=value)
+            else:
+                client.rpush(key, *value) if isinstance(value, list) else client.set(key, value)
+        assert_carries_on(monitor, "pause")
+        Profiles(other).set_thresholds("atria", {"asystole_s": 5}, "test")
+        assert Profiles(other).chart("atria").thresholds.tachycardia_bpm == 170
+        assert_carries_on(monitor, "atria")
+        Profiles(other).reset("slow", "test")
+        assert Profiles(other).windows("slow") == Profiles(store).windows("slow")
+        assert StoredPatient.read(other, "slow", [Part.PROFILE]).parts[Part.PROFILE] is None
 
 
 @pytest.mark.parametrize("name", ["format-1.json", "format-1-paper.json"])

@@ -60,7 +60,7 @@ class BeatProfiler:
         """The first half of ``push``, which training shares. None if no beat is due."""
         if len(step.beats) + memory.WAITING_BEATS > len(self._ready):
             self._ready = np.zeros(len(step.beats) + memory.WAITING_BEATS, PENDING_BEAT)
-        fs, ready = float(step.fs), self._ready
+        fs, ready = step.fs, self._ready
         due = release_due(step.beats, step.spans, fs, step.now, step.final, self._memory, ready)
         if not due:
             return None

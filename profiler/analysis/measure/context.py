@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from detector.jit import Struct
 from detector.state import Floats
@@ -33,7 +32,3 @@ class Context(NamedTuple):
     """The patient's ``Thresholds``."""
     networks: Struct
     trace: Floats
-    is_calibrated: bool
-    scratch: NDArray[np.float64]
-    """Room to work in, since subroutines cannot allocate."""
-    network_scratch: Floats

@@ -42,7 +42,7 @@ def measure_verdict(beat: Struct, is_learning: bool, context: Context) -> None:
     is_whole &= beat.now_s - beat.at_s < TRACE_REACH_S / 2
     is_measurable = is_whole and is_judged and beat.at_s >= seen.blind_until_s
     _measure_conduction(beat, is_measurable and beat.beat_class != V, context)
-    if is_measurable and context.is_calibrated:
+    if is_measurable and memory.is_calibrated:
         _measure_st(beat, tally, context)
 
 
@@ -52,7 +52,7 @@ def _measure_conduction(beat: Struct, is_conducted: bool, context: Context) -> N
     memory.conducted_s, beat.conducted_interval_s = beat.at_s * is_conducted, 0.0
     if is_conducted and not beat.after_gap and previous_s > memory.coverage.blind_until_s:
         r = round(beat.at_s * TRACE_HZ)
-        beat.p_likeness = p_waves.likeness(memory.p_waves, context.trace, r, context.scratch[0])
+        beat.p_likeness = p_waves.likeness(memory.p_waves, context.trace, r, memory.scratch[0])
         if p_waves.is_legible(memory.p_waves, memory.coverage.qrs_slope):
             beat.conducted_interval_s = beat.at_s - previous_s
 

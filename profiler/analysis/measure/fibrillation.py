@@ -37,10 +37,10 @@ EVIDENCE = np.dtype([("odds", "<f8"), ("needed_odds", "<f8"), ("onset_s", "<f8")
 @subroutine
 def chance_now(end: int, context: Context) -> float:
     """Some lead must fibrillate and none show beats. A lead of noise does not count."""
-    trace, wave, fibrillating, beating = context.trace, context.scratch[0], 0.0, 0.0
+    trace, wave, fibrillating, beating = context.trace, context.memory.scratch[0], 0.0, 0.0
     for lead in range(len(trace)):
         least_size = _MIN_SIZE * context.memory.coverage.qrs_slope[lead]
-        least_size = max(least_size, _MIN_SIZE_MV * context.is_calibrated)
+        least_size = max(least_size, _MIN_SIZE_MV * context.memory.is_calibrated)
         if read_wave(trace, lead, end, wave) and is_restless(wave, least_size):
             fibrillating = max(fibrillating, _chance_in_wave(FIBRILLATION, context))
     if fibrillating < _LEAST_CHANCE or len(trace) == 1:
@@ -53,8 +53,9 @@ def chance_now(end: int, context: Context) -> float:
 
 @subroutine
 def _chance_in_wave(wanted: int, context: Context) -> float:
-    features, room = context.network_scratch[0, :INPUTS], context.network_scratch[1]
-    describe_wave(context.scratch[0], features, context.scratch[1])
+    scratch = context.memory.network_scratch
+    features, room = scratch[0, :INPUTS], scratch[1]
+    describe_wave(context.memory.scratch[0], features, context.memory.scratch[1])
     return chance_of(context.networks.ventricular_fibrillation, wanted, 3, features, room)
 
 

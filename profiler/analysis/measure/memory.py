@@ -9,6 +9,7 @@ from profiler.analysis.measure.area import MINUTE
 from profiler.analysis.measure.coverage import COVERAGE
 from profiler.analysis.measure.fibrillation import EVIDENCE
 from profiler.analysis.measure.heart_rate import RUN
+from profiler.analysis.measure.oscillation import WAVE_LENGTH
 from profiler.analysis.measure.p_waves import P_WAVE
 from profiler.analysis.measure.st_profile import NORMAL
 from profiler.analysis.measure.st_reading import READING
@@ -35,5 +36,10 @@ LEAD_MEASURES: list[Any] = [
     ("st_counters", "<u2", (MAX_LEADS, BINS)),
 ]
 """Only the stream's own leads are stored."""
+NOT_STORED: list[Any] = [
+    ("is_calibrated", "?"),
+    ("scratch", "<f8", (2, WAVE_LENGTH)),  # room to work in, since subroutines cannot allocate
+    ("network_scratch", "<f4", (2, WAVE_LENGTH)),
+]
 PROFILE = ("st_normals", "st_counters")
 """These outlive a stream."""

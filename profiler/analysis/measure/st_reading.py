@@ -66,7 +66,7 @@ def read_lead(lead: int, r: int, ventricular: bool, context: Context) -> bool:
         return False
     gain = 1.0 if blank else _TEMPLATE_GAIN
     centre = find_qrs(trace, lead, r)
-    centre, distance = match_qrs(normal.template, gain, trace, lead, centre, context.scratch[0])
+    centre, distance = match_qrs(normal.template, gain, trace, lead, centre, memory.scratch[0])
     _note_distance(reading, distance, ventricular)
     if distance == math.inf:
         reading.unlike_beats += not ventricular

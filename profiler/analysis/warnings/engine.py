@@ -11,18 +11,17 @@ from detector.jit import Struct, inlined, kernel, subroutine
 from detector.state import Floats
 from profiler.analysis.measure import coverage, events
 from profiler.analysis.measure.context import EVENT, Context
-from profiler.analysis.measure.memory import LEAD_MEASURES, MEASURES
+from profiler.analysis.measure.memory import LEAD_MEASURES, MEASURES, NOT_STORED
 from profiler.analysis.warnings import precedence
-from profiler.analysis.warnings.catalogue import WarningKind
+from profiler.analysis.warnings.catalogue import THRESHOLDS, WarningKind
 from profiler.analysis.warnings.latch import LATCH
 from profiler.analysis.warnings.rules import RULES
 
 KINDS = tuple(WarningKind)
 RULE_STATES = [(kind.value, rule.STATE) for kind, rule in RULES.items() if hasattr(rule, "STATE")]
-MEMORY = np.dtype(
-    [*MEASURES, *LEAD_MEASURES, *RULE_STATES, ("latches", LATCH, len(KINDS)), ("event", EVENT)],
-    align=True,
-)
+_LIMITS = np.dtype([(name, type(each.default)) for name, each in THRESHOLDS.items()])
+_OTHERS: list[Any] = [("latches", LATCH, len(KINDS)), ("limits", _LIMITS), ("event", EVENT)]
+MEMORY = np.dtype(MEASURES + LEAD_MEASURES + NOT_STORED + RULE_STATES + _OTHERS, align=True)
 _NEVER = np.iinfo(np.int64).max
 _Hook = Callable[[Struct, Context], None]
 
@@ -56,19 +55,13 @@ def take_events(
     spans: Struct,
     trace: Floats,
     fs: float,
-    is_calibrated: bool,
-    limits: Struct,
     networks: Struct,
     memories: Struct,
-    scratch: NDArray[np.float64],
-    network_scratch: Floats,
     changes: NDArray[np.float64],
 ) -> int:
     """Fill in a row of ``changes`` for each warning that is raised or cleared, and count them."""
     memory, event = memories[0], memories[0].event
-    context = Context(
-        memory, limits[0], networks[0], trace, is_calibrated, scratch, network_scratch
-    )
+    context = Context(memory, memory.limits, networks[0], trace)
     beat = verdict = span = count = 0
     for _ in range(len(beats) + len(verdicts) + len(spans)):
         beat_at = beats[beat].known_at if beat < len(beats) else _NEVER

@@ -11,7 +11,6 @@ from detector.state import Structs
 from profiler.analysis.measure import fibrillation
 from profiler.analysis.measure.memory import LEAD_MEASURES, MEASURES, PROFILE
 from profiler.analysis.measure.network import pack_networks
-from profiler.analysis.measure.oscillation import WAVE_LENGTH
 from profiler.analysis.measure.windows import take_window
 from profiler.analysis.step import Step
 from profiler.analysis.terms import WINDOW_S, Episode, Vitals, Window
@@ -22,7 +21,6 @@ from profiler.analysis.warnings.rules import RULES
 MODELS = {"ventricular_fibrillation": fibrillation.MODEL} | {
     kind.value: rule.MODEL for kind, rule in RULES.items() if hasattr(rule, "MODEL")
 }
-_LIMITS = np.dtype([(name, type(each.default)) for name, each in THRESHOLDS.items()])
 
 
 @cache
@@ -35,11 +33,10 @@ class WarningRules:
 
     def __init__(self, leads: int, thresholds: Thresholds, *, calibrated: bool) -> None:
         """Unless the signal is ``calibrated`` in millivolts, the ST profile is off."""
-        self.networks = _trained_networks()
-        self.set_thresholds(thresholds)
-        self._calibrated, self._st_leads = calibrated, leads * calibrated
-        self._scratch = np.zeros((2, WAVE_LENGTH)), np.zeros((2, WAVE_LENGTH), np.float32)
+        self.networks, self._st_leads = _trained_networks(), leads * calibrated
         self._memory = memory = np.zeros(1, MEMORY)
+        self.set_thresholds(thresholds)
+        memory["is_calibrated"] = calibrated
         memory["vitals"] = memory["st_deviations_uv"] = math.nan
         self.working = {name: memory[name].reshape(-1) for name, *_ in MEASURES + RULE_STATES}
         self.working |= {name: memory[name][0, :leads] for name, *_ in LEAD_MEASURES}
@@ -48,7 +45,7 @@ class WarningRules:
         self._closed = self.working["closed_windows"]
 
     def set_thresholds(self, thresholds: Thresholds) -> None:
-        self._limits = np.array([tuple(getattr(thresholds, name) for name in THRESHOLDS)], _LIMITS)
+        self._memory["limits"] = tuple(getattr(thresholds, name) for name in THRESHOLDS)
 
     def inherit(self, active: Iterable[WarningKind], qrs_slopes: Mapping[int, float]) -> None:
         """Start with these warnings up, and with some leads' usual QRS known."""
@@ -61,10 +58,8 @@ class WarningRules:
         """Return the windows that this step completed, and the warnings it raised or cleared."""
         first_open, now_s = self._closed.item(), step.now / step.fs
         changes = np.empty((len(KINDS) * (len(step.beats) + len(verdicts) + len(step.spans)), 4))
-        count = take_events(
-            step.beats, verdicts, step.spans, step.trace, float(step.fs), self._calibrated,
-            self._limits, self.networks, self._memory, *self._scratch, changes,
-        )  # fmt: skip
+        events = step.beats, verdicts, step.spans
+        count = take_events(*events, step.trace, step.fs, self.networks, self._memory, changes)
         if step.final:
             self._closed[0] = math.ceil(now_s / WINDOW_S)
         windows = [

@@ -56,8 +56,8 @@ async def chunks(
     body = await Body(request, MAX_CHUNK_BYTES).read()
     is_binary = request.headers.get("content-type", "").lower().startswith(BINARY_TYPE)
     chunk = decode_binary(body) if is_binary else decode_json(body)
-    lane = services.live if len(chunk.samples) <= _LIVE_CHUNK_S * chunk.fs else services.bulk
-    update = await lane.ingest(Delivery(check_patient_id(patient), chunk, scheme))
+    queue = services.live if len(chunk.samples) <= _LIVE_CHUNK_S * chunk.fs else services.bulk
+    update = await queue.ingest(Delivery(check_patient_id(patient), chunk, scheme))
     return Response(orjson.dumps(update.as_json()), media_type=JSON)
 
 

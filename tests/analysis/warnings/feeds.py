@@ -1,4 +1,4 @@
-"""Feeds the warning rules with beats and verdicts that a test dictates, or with those of a signal."""
+"""Feeds the rules with beats and verdicts that a test dictates, or with those of a signal."""
 
 from typing import NamedTuple
 

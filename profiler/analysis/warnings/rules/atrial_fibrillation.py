@@ -55,7 +55,8 @@ def on_verdict(latch: Struct, beat: Struct, context: Context) -> None:
     state.count = count = min(state.count + 1, RECENT)
     if count < _FEWEST:
         return
-    features, room = context.network_scratch[0, :INPUTS], context.network_scratch[1]
+    scratch = context.memory.network_scratch
+    features, room = scratch[0, :INPUTS], scratch[1]
     describe_rhythm(state.intervals_s[:count], state.likenesses[:count], features)
     chance = chance_of(context.networks.atrial_fibrillation, FIBRILLATING, 2, features, room)
     if state.odds == 0:

@@ -1,0 +1,113 @@
+"""Simulated patients in mid-stream, and the script that stored them with each released format.
+
+In a checkout of the release: ``PYTHONPATH=. python PATH/TO/released.py format-N-store.tar.xz``.
+The archive holds the embedded store's own files, and what that release read back from them.
+"""
+
+import json
+import sys
+import tarfile
+import tempfile
+from dataclasses import asdict
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+from profiler import Chunk, Monitor
+from profiler.simulator import Phase, simulate
+from profiler.store.connection import Store
+from profiler.store.profiles import Profiles
+from profiler.store.scopes import Scope
+from profiler.store.tokens import Tokens
+
+
+class Bed(NamedTuple):
+    """The warning's cause goes on for 45 s after the store was made, and then ends."""
+
+    warning: str
+    before: tuple[Phase, ...]
+    fs: float
+    leads: int
+    unit: str | None
+    scheme: str = "shared"
+
+    @property
+    def stored_s(self):
+        return int(sum(phase.seconds for phase in self.before)) - 45
+
+
+BEDS = {
+    "pause": Bed(
+        "asystole", (Phase(130, ventricular_share=0.05), Phase(53, "pause")), 250, 2, "mV"
+    ),
+    "atria": Bed(
+        "atrial_fibrillation", (Phase(60), Phase(118, "atrial_fibrillation", 100)), 360, 1, None
+    ),
+    "ischaemia": Bed("st_shift", (Phase(150), Phase(118, st_uv=-300)), 512.5, 5, "uV"),
+    "slow": Bed("bradycardia", (Phase(70), Phase(72, bpm=34)), 128, 2, "mV", "paper"),
+}
+
+
+@cache
+def heart(name):
+    bed = BEDS[name]
+    return simulate(*bed.before, Phase(100), fs=bed.fs, leads=bed.leads)
+
+
+def send(monitor, name, first_s, end_s, stream="bedside"):
+    """One chunk a second."""
+    bed, updates = BEDS[name], []
+    for second in range(first_s, end_s):
+        start, end = round(second * bed.fs), round((second + 1) * bed.fs)
+        chunk = Chunk(
+            stream=stream,
+            offset=start,
+            fs=bed.fs,
+            leads=list("ABCDE")[: bed.leads],
+            unit=bed.unit,
+            samples=heart(name).signal[start:end] * (1000 if bed.unit == "uV" else 1),
+        )
+        updates.append(monitor.ingest(name, chunk, scheme=bed.scheme))
+    return updates
+
+
+def read_all(store):
+    """Everything that a reader can get, as JSON."""
+    profiles = Profiles(store)
+    patients = {
+        chart.patient: {
+            "summary": chart.summary(),
+            "thresholds": asdict(chart.thresholds),
+            "curve": profiles.curve(chart.patient),
+            "windows": profiles.windows(chart.patient),
+            "warnings": profiles.warnings(chart.patient, strips=True),
+            "beats": profiles.abnormal_beats(chart.patient),
+            "strips": profiles.abnormal_beats(chart.patient, strips=True),
+        }
+        for chart in profiles.ward()
+    }
+    tokens = [token.id for token in Tokens(store).all()]
+    return json.loads(
+        json.dumps({"patients": patients, "audit": profiles.audit(), "tokens": tokens})
+    )
+
+
+def make(archive):
+    with tempfile.TemporaryDirectory() as folder:
+        with Store(folder) as store, Monitor(folder) as monitor:
+            profiles = Profiles(store)
+            send(monitor, "slow", 0, 90, stream="earlier")
+            for name, bed in BEDS.items():
+                send(monitor, name, 0, bed.stored_s)
+            profiles.set_thresholds("atria", {"tachycardia_bpm": 170}, "test")
+            profiles.set_thresholds("expected", {"asystole_s": 3}, "test")
+            Tokens(store).create(Scope.READ, None)
+            Path(folder, "read.json").write_text(json.dumps(read_all(store)))
+            store.compact()
+        with tarfile.open(archive, "w:xz") as tar:
+            for name in ("appendonlydir", "read.json"):
+                tar.add(Path(folder, name), name)
+
+
+if __name__ == "__main__":
+    make(sys.argv[1])
