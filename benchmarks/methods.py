@@ -19,8 +19,8 @@ from profiler.fuzzy.labels import LABELS, label, load_classifier, name_shapes
 from profiler.fuzzy.learning import Settings, fit
 from profiler.fuzzy.patterns import WAVE_SAMPLES, choose_leads, find_marks, has_papers_leads
 from profiler.fuzzy.scoring import accuracy, confusion, split_as_the_paper_does, without_pacs
-from profiler.training.annotated import read_annotated
-from profiler.training.fuzzy import Examples, fit_classifier, pick_examples
+from training.annotated import read_annotated
+from training.fuzzy import Examples, fit_classifier, pick_examples
 
 RECORDS = sorted(DS1 + DS2 + PACED)
 FS = 360

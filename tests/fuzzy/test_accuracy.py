@@ -9,8 +9,8 @@ from profiler.evaluation.reference import DS1, DS2, PACED
 from profiler.fuzzy.labels import label, load_classifier
 from profiler.fuzzy.patterns import choose_leads, find_marks, has_papers_leads
 from profiler.fuzzy.scoring import accuracy, confusion, split_as_the_paper_does, without_pacs
-from profiler.training.annotated import read_annotated
-from profiler.training.fuzzy import Examples, fit_classifier, pick_examples
+from training.annotated import read_annotated
+from training.fuzzy import Examples, fit_classifier, pick_examples
 
 
 @pytest.mark.parametrize(("leads", "least_accuracy"), [(2, 0.845), (1, 0.858)])

@@ -13,9 +13,9 @@ from profiler.evaluation.reference import DS1, DS2
 from profiler.fuzzy.labels import label, load_classifier
 from profiler.fuzzy.patterns import find_marks
 from profiler.simulator import Phase, simulate
-from profiler.training import fuzzy, svm
-from profiler.training.annotated import read_annotated, training_names
 from tests.streams import write_wfdb
+from training import fuzzy, svm
+from training.annotated import read_annotated, training_names
 
 FS = 250
 

@@ -3,9 +3,9 @@ import pytest
 
 from detector import model
 from profiler.simulator import Phase, simulate
-from profiler.training import detector as training
-from profiler.training.detector_clips.clip import FS, Clip
-from profiler.training.detector_clips.draw import draw_clip
+from training import detector as training
+from training.detector_clips.clip import FS, Clip
+from training.detector_clips.draw import draw_clip
 
 
 @pytest.fixture(scope="module")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from profiler.analysis.watch.network import chance_of
-from profiler.training.networks import fit_network
+from training.networks import fit_network
 
 
 @pytest.mark.parametrize("count", [2, 3])

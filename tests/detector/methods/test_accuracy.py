@@ -6,7 +6,7 @@ import pytest
 from detector.methods import find_beats
 from profiler.evaluation.detection import DetectionScore, score_detection
 from profiler.evaluation.reference import DS1, DS2, PACED
-from profiler.training.annotated import read_annotated
+from training.annotated import read_annotated
 
 
 @pytest.fixture(scope="module")

@@ -12,7 +12,7 @@ from detector.methods.svm import GAMMA, WEIGHTS, Machine, clean, features
 from profiler.errors import InputError, ProfilerError
 from profiler.evaluation.reference import Reference
 from profiler.formats import Record
-from profiler.training.annotated import Annotated, run_trainer
+from training.annotated import Annotated, run_trainer
 
 _PENALTY = 200.0  # the paper's C
 _SHAPES = "NVLR"  # a PAC has a normal shape

@@ -1,6 +1,6 @@
 """Fits the network that tells fibrillation from beats and from noise.
 
-``python -m profiler.training.ventricular_fibrillation DATA`` reads ``cudb``, ``svdb``, ``nstdb``
+``python -m training.ventricular_fibrillation DATA`` reads ``cudb``, ``svdb``, ``nstdb``
 and DS1 of ``mitdb`` under DATA. It prints a cross-validation by record and writes the weights.
 """
 
@@ -24,7 +24,7 @@ from profiler.evaluation.episodes import EpisodeScore, score_episodes
 from profiler.evaluation.reference import DS1, read_reference
 from profiler.formats import open_record
 from profiler.simulator import Phase, simulate
-from profiler.training.networks import fit_network, save_network
+from training.networks import fit_network, save_network
 
 Signal = NDArray[np.float64]
 

@@ -1,6 +1,6 @@
 """Fits the network that recognises atrial fibrillation.
 
-``python -m profiler.training.atrial_fibrillation DATA`` reads the reference beats of ``svdb`` and
+``python -m training.atrial_fibrillation DATA`` reads the reference beats of ``svdb`` and
 of DS1 of ``mitdb`` under DATA, and writes the weights.
 """
 
@@ -26,7 +26,7 @@ from profiler.analysis.watch.atrial_fibrillation import (
 from profiler.analysis.watch.network import Network
 from profiler.evaluation.reference import DS1, read_reference
 from profiler.formats import open_record
-from profiler.training.networks import fit_network, save_network
+from training.networks import fit_network, save_network
 
 # svdb has no rhythm marks. These are model-labelled, from plots of the signal and its intervals.
 _FIBRILLATING = ("804",)

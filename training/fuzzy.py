@@ -14,7 +14,7 @@ from profiler.fuzzy.labels import OUTPUTS, WEIGHTS, Classifier
 from profiler.fuzzy.learning import Settings, fit
 from profiler.fuzzy.patterns import WAVE_SAMPLES, Marks, choose_leads, find_marks
 from profiler.fuzzy.scoring import true_labels, without_pacs
-from profiler.training.annotated import Annotated, run_trainer
+from training.annotated import Annotated, run_trainer
 
 # From each record, so that no patient outweighs the others.
 _MOST_EXAMPLES = {"NSR": 400, "PVC": 200, "LBBB": 400, "RBBB": 400, "PAC": 50, "noise": 100}

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from scipy import signal as dsp
 
-from profiler.training.combiner.scripts import Cue, Origin
-from profiler.training.combiner.tapes import Samples, Tape, label, lead_mix, log_uniform
+from training.classifier.scripts import Cue, Origin
+from training.classifier.tapes import Samples, Tape, label, lead_mix, log_uniform
 
 _FS = 250
 _R = 90

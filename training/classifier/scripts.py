@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from profiler.training.combiner.tapes import log_uniform
+from training.classifier.tapes import log_uniform
 
 _SHORTEST_S = 0.26
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
-from profiler.training.detector_clips import noise, rhythms
-from profiler.training.detector_clips.clip import (
+from training.detector_clips import noise, rhythms
+from training.detector_clips.clip import (
     FS,
     Clip,
 )

@@ -12,9 +12,9 @@ from profiler.analysis.beats.observer import Observations
 from profiler.analysis.beats.waves import Floats
 from profiler.evaluation.classes import ClassScore, score_classes
 from profiler.evaluation.reference import DS1
-from profiler.training.combiner.examples import Examples, observe, to_examples, variations
-from profiler.training.combiner.network import fit
-from profiler.training.combiner.tapes import Samples, Tape, read_electrode_noise, read_tape
+from training.classifier.examples import Examples, observe, to_examples, variations
+from training.classifier.network import fit
+from training.classifier.tapes import Samples, Tape, read_electrode_noise, read_tape
 
 _SEED = 2010
 _FOLDS = 3
@@ -31,9 +31,7 @@ class _Fold(NamedTuple):
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        prog="python -m profiler.training.combiner", description=__doc__
-    )
+    parser = argparse.ArgumentParser(prog="python -m training.classifier", description=__doc__)
     parser.add_argument("data", type=Path, help="a folder with mitdb, svdb, nstdb and st-excerpts")
     parser.add_argument("--cross-validate", action="store_true", help="print scores; write nothing")
     options = parser.parse_args()

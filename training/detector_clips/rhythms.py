@@ -4,8 +4,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy import signal as dsp
 
-from profiler.training.detector_clips.clip import FS, Clip, Signal, between, draw_span
-from profiler.training.detector_clips.noise import draw_noise
+from training.detector_clips.clip import FS, Clip, Signal, between, draw_span
+from training.detector_clips.noise import draw_noise
 
 
 def _add_waves(clip: Clip, delay_s: float, width_s: float, sizes: Signal) -> None:

@@ -10,7 +10,7 @@ from scipy import signal as dsp
 
 from profiler.evaluation.reference import DS1, read_reference
 from profiler.simulator import Phase, Rhythm, simulate
-from profiler.training.detector_clips.clip import FS, Clip, Signal, between
+from training.detector_clips.clip import FS, Clip, Signal, between
 
 
 def read_sources(data: Path, rng: Generator) -> dict[str, list[Clip]]:

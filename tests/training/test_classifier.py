@@ -4,7 +4,7 @@ import pytest
 from profiler.analysis.beats import combiner
 from profiler.analysis.terms import BeatClass
 from profiler.simulator import Phase, simulate
-from profiler.training.combiner import examples, network, scripts, splicing, tapes
+from training.classifier import examples, network, scripts, splicing, tapes
 
 
 @pytest.fixture(scope="module")

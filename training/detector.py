@@ -1,4 +1,4 @@
-"""Fit the detector's three networks: ``python -m profiler.training.detector DATA``.
+"""Fit the detector's three networks: ``python -m training.detector DATA``.
 
 Their inputs depend on earlier decisions, through the templates and the rhythm. So each round runs
 the detector as it stands over fresh clips, and fits the networks to the questions that it asked.
@@ -19,9 +19,9 @@ from detector import BeatDetector, model
 from detector.lanes import WIDTH
 from detector.state import FRAMES_PER_S, POINTS_PER_S, Floats, Structs
 from detector.templates import TRUSTED_BEATS
-from profiler.training.detector_clips.clip import FS, HEART, NO_HEART, UNSURE, Clip
-from profiler.training.detector_clips.draw import draw_clip
-from profiler.training.detector_clips.sources import read_sources
+from training.detector_clips.clip import FS, HEART, NO_HEART, UNSURE, Clip
+from training.detector_clips.draw import draw_clip
+from training.detector_clips.sources import read_sources
 
 Weights: TypeAlias = dict[str, Floats]
 _Backward: TypeAlias = Callable[[Floats], Floats]

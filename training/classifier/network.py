@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from profiler.analysis.beats.combiner import HEADS, LAYERS, STATE, SUMMARY
 from profiler.analysis.beats.features import BEAT_FEATURES, LEAD_FEATURES, TRUST
 from profiler.analysis.terms import BeatClass
-from profiler.training.combiner.examples import LEADS, Examples
+from training.classifier.examples import LEADS, Examples
 
 Weights: TypeAlias = dict[str, Any]
 

@@ -13,9 +13,9 @@ from profiler.analysis.step import MAX_STEP_S, Step
 from profiler.analysis.terms import BeatClass, Scheme
 from profiler.analysis.trace import Trace
 from profiler.evaluation.matching import match_beats
-from profiler.training.combiner.scripts import write_script
-from profiler.training.combiner.splicing import harvest, splice
-from profiler.training.combiner.tapes import Samples, Tape, crop, distort, simulated
+from training.classifier.scripts import write_script
+from training.classifier.splicing import harvest, splice
+from training.classifier.tapes import Samples, Tape, crop, distort, simulated
 
 UNLABELLED = -1
 LEADS = 2

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import signal as dsp
 
-from profiler.training.detector_clips.clip import (
+from training.detector_clips.clip import (
     FS,
     NO_HEART,
     UNSURE,

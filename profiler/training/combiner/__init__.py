@@ -1,1 +1,0 @@
-"""Trains the network that gives each beat its class: ``python -m profiler.training.combiner``."""
