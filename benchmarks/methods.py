@@ -19,8 +19,8 @@ from profiler.fuzzy.labels import LABELS, label, load_classifier, name_shapes
 from profiler.fuzzy.learning import Settings, fit
 from profiler.fuzzy.patterns import WAVE_SAMPLES, choose_leads, find_marks, has_papers_leads
 from profiler.fuzzy.scoring import accuracy, confusion, split_as_the_paper_does, without_pacs
-from training.annotated import read_annotated
 from training.fuzzy import Examples, fit_classifier, pick_examples
+from training.records import Records
 
 RECORDS = sorted(DS1 + DS2 + PACED)
 FS = 360
@@ -60,7 +60,7 @@ def errors(scores, names=RECORDS):
 
 def compare_detectors(folder):
     ec57, own, seconds = defaultdict(dict), defaultdict(dict), Counter()
-    for record, reference in read_annotated(folder, RECORDS):
+    for record, reference in Records(folder, RECORDS).annotated():
         lead = record.read()[:, :1].copy()
         for method, claim in CLAIMS.items():
             if not ec57[method]:
@@ -140,7 +140,7 @@ def as_published(examples, rng):
 def compare_classifiers(folder):
     rng, shipped = np.random.default_rng(0), load_classifier()
     trials, examples, tests = defaultdict(Trial), [], []
-    for record, reference in read_annotated(folder, RECORDS):
+    for record, reference in Records(folder, RECORDS).annotated():
         signal, leads = record.read(), choose_leads(record.leads)
         marked = list(find_marks([signal], FS, leads))
         if has_papers_leads(record.leads) and (split := split_as_the_paper_does(reference, FS)):

@@ -1,131 +1,93 @@
-"""Fits the network that recognises atrial fibrillation.
+"""Fit the network that recognises atrial fibrillation, on mitdb and svdb in the folder."""
 
-``python -m training.atrial_fibrillation DATA`` reads the reference beats of ``svdb`` and
-of DS1 of ``mitdb`` under DATA, and writes the weights.
-"""
-
-import argparse
-from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.random import Generator
 
 from detector.jit import kernel
 from profiler.analysis.trace import Trace, point_at
-from profiler.analysis.watch.atrial_fibrillation import (
-    FEATURES,
-    FIBRILLATING,
-    OTHER,
-    P_WAVE,
-    RECENT,
-    describe_rhythm,
-    p_wave_likeness,
-)
-from profiler.analysis.watch.network import Network
-from profiler.evaluation.reference import DS1, read_reference
-from profiler.formats import open_record
-from training.networks import fit_network, save_network
+from profiler.analysis.watch import atrial_fibrillation as rule
+from profiler.analysis.watch.atrial_fibrillation import FIBRILLATING, OTHER, P_WAVE, RECENT
+from profiler.analysis.watch.network import WEIGHTS
+from profiler.errors import InputError
+from profiler.evaluation.reference import read_reference
+from training.command import run
+from training.example import read_example
+from training.fitting import Weights, fit_small_network
+from training.records import Records
+from training.waves import Signal, cut_waves
 
 # svdb has no rhythm marks. These are model-labelled, from plots of the signal and its intervals.
 _FIBRILLATING = ("804",)
 _UNCLEAR = ("841", "843", "849", "867")  # flutter, or bursts that may be fibrillation
 _EXAMPLES_OF_EACH = 60_000
 
-_describe_rhythm, _p_wave_likeness = kernel(describe_rhythm), kernel(p_wave_likeness)
+_describe_rhythm, _p_wave_likeness = kernel(rule.describe_rhythm), kernel(rule.p_wave_likeness)
 
 
-class Rhythm(NamedTuple):
-    """A record's intervals between beats that are not ventricular."""
-
-    intervals_s: NDArray[np.float64]
-    likenesses: NDArray[np.float64]
-    labels: NDArray[np.str_]
-
-
-def read_rhythm(path: Path) -> Rhythm:
-    with open_record(path) as record:
-        signal = record.read().astype(np.float32)
-    reference, fs = read_reference(path), record.fs
-    trace, p_waves = Trace(fs, signal.shape[1]), np.zeros(signal.shape[1], P_WAVE)
-    conducted = ~np.isin(reference.classes, ["V", "F"]) & reference.is_scored(reference.beats)
+def _read_windows(header: Path) -> dict[int, Signal]:
+    """By class, each run of ``RECENT`` conducted beats: runs x beats x (interval, P likeness)."""
+    record = read_example(header)
+    signal, beats = record.signal.astype(np.float32), record.beats
+    trace, p_waves = Trace(record.fs, record.leads), np.zeros(record.leads, P_WAVE)
+    conducted = ~record.is_ventricular & record.reference.is_scored(beats)
     kept = np.flatnonzero(conducted[1:] & conducted[:-1]) + 1
     likenesses, spare = [], np.zeros(P_WAVE["slopes"].shape)
-    for r in reference.beats[kept]:
-        trace.push(signal[trace.samples : r + round(fs / 2)])
-        likenesses.append(_p_wave_likeness(p_waves, trace.ring, point_at(r, fs), spare))
+    for r in beats[kept]:
+        trace.push(signal[trace.samples : r + record.samples(0.5)])
+        likenesses.append(_p_wave_likeness(p_waves, trace.ring, point_at(r, record.fs), spare))
+    rows = np.column_stack([np.diff(beats)[kept - 1] / record.fs, likenesses])
 
-    labels = np.full(len(kept), "(AFIB" if path.stem in _FIBRILLATING else "(N", "U8")
-    for mark in reference.others:
-        if mark.symbol == "+" and path.stem not in _FIBRILLATING:
-            labels[reference.beats[kept] >= mark.sample] = mark.note
-    return Rhythm(np.diff(reference.beats)[kept - 1] / fs, np.array(likenesses), labels)
-
-
-def _stretches(rhythms: list[Rhythm], *, fibrillating: bool) -> list[Rhythm]:
-    """Every run of ``RECENT`` intervals that lies wholly inside, or outside, fibrillation."""
-    found = []
-    for rhythm in rhythms:
-        inside = rhythm.labels == "(AFIB"
-        wanted = inside if fibrillating else ~inside & (rhythm.labels != "(AFL")
-        for start in np.flatnonzero(np.convolve(wanted, np.ones(RECENT), "valid") == RECENT):
-            run = slice(start, start + RECENT)
-            found.append(
-                Rhythm(rhythm.intervals_s[run], rhythm.likenesses[run], rhythm.labels[run])
-            )
-    return found
+    rhythms = np.full(len(kept), "(AFIB" if header.stem in _FIBRILLATING else "(N", "U8")
+    for mark in read_reference(header).others:
+        if mark.symbol == "+" and header.stem not in _FIBRILLATING:
+            rhythms[beats[kept] >= mark.sample] = mark.note
+    windows = {}
+    for shown, wanted in (
+        (FIBRILLATING, rhythms == "(AFIB"),
+        (OTHER, ~np.isin(rhythms, ["(AFIB", "(AFL"])),
+    ):
+        starts = np.flatnonzero(np.convolve(wanted, np.ones(RECENT), "valid") == RECENT)
+        windows[shown] = cut_waves(rows, starts, 0, RECENT)
+    return windows
 
 
-def _varied(
-    stretches: list[Rhythm], rng: np.random.Generator, *, fibrillating: bool
-) -> Iterator[NDArray[np.float64]]:
-    """Three patients in fibrillation must stand for all, so each stretch is varied widely."""
-    for index in rng.integers(len(stretches), size=_EXAMPLES_OF_EACH):
-        intervals_s, likenesses, _ = stretches[index]
-        if fibrillating:
-            if rng.random() < 0.25:  # intervals in fibrillation are close to independent
-                intervals_s = 1.5 + rng.beta(rng.uniform(1, 2), rng.uniform(1, 5), RECENT) * 3
-            variation = intervals_s / intervals_s.mean()
-            narrowing = min(1.1, rng.uniform(0.09, 0.32) / variation.std())
-            intervals_s = variation**narrowing * rng.uniform(0.35, 1.3)
-            likenesses = (likenesses * rng.uniform(0.8, 2)).clip(-0.95, 0.95)  # coarser f waves
-            likenesses = likenesses + (1 - likenesses) * (rng.exponential(0.08) % 0.6 - 0.05)
-        else:
-            intervals_s = intervals_s * rng.uniform(0.75, 1.25)
-            if rng.random() < 0.2:  # P waves that are small or under noise
-                buried = rng.random(RECENT) < rng.random()
-                likenesses = np.where(buried, rng.normal(0.2, 0.35, RECENT).clip(-1, 1), likenesses)
-        if rng.random() < 0.1:  # a missed beat
-            intervals_s[rng.integers(RECENT)] *= 2
-        features = np.zeros(FEATURES)
-        _describe_rhythm(intervals_s.astype(np.float32), likenesses.astype(np.float32), features)
-        yield features
+def _varied_features(window: Signal, shown: int, rng: Generator) -> Signal:
+    """Three patients in fibrillation must stand for all, so each window is varied widely."""
+    intervals_s, likenesses = window.T
+    if shown == FIBRILLATING:
+        if rng.random() < 0.25:  # intervals in fibrillation are close to independent
+            intervals_s = 1.5 + rng.beta(rng.uniform(1, 2), rng.uniform(1, 5), RECENT) * 3
+        variation = intervals_s / intervals_s.mean()
+        narrowing = min(1.1, rng.uniform(0.09, 0.32) / variation.std())
+        intervals_s = variation**narrowing * rng.uniform(0.35, 1.3)
+        likenesses = (likenesses * rng.uniform(0.8, 2)).clip(-0.95, 0.95)  # coarser f waves
+        likenesses = likenesses + (1 - likenesses) * (rng.exponential(0.08) % 0.6 - 0.05)
+    else:
+        intervals_s = intervals_s * rng.uniform(0.75, 1.25)
+        if rng.random() < 0.2:  # P waves that are small or under noise
+            buried = rng.random(RECENT) < rng.random()
+            likenesses = np.where(buried, rng.normal(0.2, 0.35, RECENT).clip(-1, 1), likenesses)
+    if rng.random() < 0.1:  # a missed beat
+        intervals_s[rng.integers(RECENT)] *= 2
+    features = np.zeros(rule.FEATURES)
+    _describe_rhythm(intervals_s.astype(np.float32), likenesses.astype(np.float32), features)
+    return features
 
 
-def fit(rhythms: list[Rhythm]) -> Network:
-    rng = np.random.default_rng(0)
-    features = [
-        row
-        for inside in (False, True)
-        for row in _varied(_stretches(rhythms, fibrillating=inside), rng, fibrillating=inside)
-    ]
-    return fit_network(
-        np.array(features), np.repeat([OTHER, FIBRILLATING], _EXAMPLES_OF_EACH), units=8, decay=1.0
-    )
-
-
-def training_records(data: Path) -> list[Path]:
-    others = [path for path in sorted(data.glob("svdb/*.hea")) if path.stem not in _UNCLEAR]
-    return [data / "mitdb" / name for name in DS1] + others
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    rhythms = [read_rhythm(path) for path in training_records(parser.parse_args().data)]
-    save_network("atrial_fibrillation", fit(rhythms))
+def train(records: Records, seed: int) -> Weights:
+    headers, rng = records.headers("mitdb", "svdb"), np.random.default_rng(seed)
+    read = [_read_windows(header) for header in headers if header.stem not in _UNCLEAR]
+    features = []
+    for shown in OTHER, FIBRILLATING:
+        if not len(windows := np.concatenate([each[shown] for each in read])):
+            raise InputError("The records lack fibrillation, or any other rhythm. Name more.")
+        drawn = rng.choice(windows, _EXAMPLES_OF_EACH)
+        features += [_varied_features(window, shown, rng) for window in drawn]
+    classes = np.repeat([OTHER, FIBRILLATING], _EXAMPLES_OF_EACH)
+    return fit_small_network(np.array(features), classes, rng, units=8, penalty=1e-3)
 
 
 if __name__ == "__main__":
-    main()
+    run(__doc__, WEIGHTS / "atrial_fibrillation.npz", train)

@@ -14,7 +14,8 @@ from profiler.fuzzy.labels import OUTPUTS, WEIGHTS, Classifier
 from profiler.fuzzy.learning import Settings, fit
 from profiler.fuzzy.patterns import WAVE_SAMPLES, Marks, choose_leads, find_marks
 from profiler.fuzzy.scoring import true_labels, without_pacs
-from training.annotated import Annotated, run_trainer
+from training.command import run
+from training.records import Records
 
 # From each record, so that no patient outweighs the others.
 _MOST_EXAMPLES = {"NSR": 400, "PVC": 200, "LBBB": 400, "RBBB": 400, "PAC": 50, "noise": 100}
@@ -40,11 +41,11 @@ class Examples(NamedTuple):
         return np.where(self.shapes[:, None] == OUTPUTS, 1.0, -1.0)
 
 
-def train(records: Iterable[Annotated], seed: int) -> dict[str, NDArray[np.float32]]:
+def train(records: Records, seed: int) -> dict[str, NDArray[np.float32]]:
     """Learn from the marks that the support vector machine makes, false ones included."""
     rng = np.random.default_rng(seed)
     parts = []
-    for record, reference in records:
+    for record, reference in records.annotated():
         if marked := list(find_marks(record.blocks(), record.fs, choose_leads(record.leads))):
             parts.append(pick_examples(marked, reference, record.fs, rng))
     if not any(part.has_second_lead.any() for part in parts):
@@ -53,10 +54,7 @@ def train(records: Iterable[Annotated], seed: int) -> dict[str, NDArray[np.float
 
 
 def pick_examples(
-    marked: Sequence[Marks],
-    reference: Reference,
-    fs: float,
-    rng: np.random.Generator,
+    marked: Sequence[Marks], reference: Reference, fs: float, rng: np.random.Generator
 ) -> Examples:
     """A random few marks of each kind from the scored parts of one record."""
     samples = np.concatenate([marks.stretch.beats for marks in marked])
@@ -105,4 +103,4 @@ def _made_blocks(examples: Examples, rng: np.random.Generator) -> Iterator[Examp
 
 
 if __name__ == "__main__":
-    run_trainer(train, WEIGHTS, __doc__)
+    run(__doc__, WEIGHTS, train)

@@ -1,18 +1,20 @@
 """Fit the support vector machine of the svm method."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import asdict
 
 import numpy as np
 from numpy.typing import NDArray
+from sklearn.svm import SVC
 
 from detector.methods.signals import FS, Samples, samples
 from detector.methods.stretches import polarity, prepare
 from detector.methods.svm import GAMMA, WEIGHTS, Machine, clean, features
-from profiler.errors import InputError, ProfilerError
+from profiler.errors import InputError
 from profiler.evaluation.reference import Reference
 from profiler.formats import Record
-from training.annotated import Annotated, run_trainer
+from training.command import run
+from training.records import Records
 
 _PENALTY = 200.0  # the paper's C
 _SHAPES = "NVLR"  # a PAC has a normal shape
@@ -22,15 +24,10 @@ _HALF_QRS = samples(0.04)
 _BASELINE_STRIDE = 4  # thins the samples outside the QRS, which are eight in nine
 
 
-def train(records: Iterable[Annotated], seed: int) -> dict[str, Samples]:
+def train(records: Records, seed: int) -> dict[str, Samples]:
     """Learn which samples of a few cycles from each record lie in a QRS complex."""
-    try:
-        from sklearn.svm import SVC
-    except ImportError:
-        raise ProfilerError("Training needs scikit-learn. Install ecg-profiler[train].") from None
-
     rng = np.random.default_rng(seed)
-    cycles = [cycle for annotated in records for cycle in _cycles(*annotated, rng)]
+    cycles = [cycle for annotated in records.annotated() for cycle in _cycles(*annotated, rng)]
     if not cycles:
         raise InputError("The records hold no beat labelled N, V, L or R. Name others.")
     points, in_qrs = map(np.concatenate, zip(*cycles, strict=True))
@@ -46,9 +43,8 @@ def _cycles(
     beats = np.round(reference.beats * FS / record.fs).astype(np.int64)
     whole = (beats + _CYCLE[0] >= 0) & (beats + _CYCLE[-1] < len(lead))
     for shape in _SHAPES:
-        for beat in rng.permutation(beats[whole & (reference.symbols == shape)])[
-            :_CYCLES_PER_SHAPE
-        ]:
+        suitable = beats[whole & (reference.symbols == shape)]
+        for beat in rng.permutation(suitable)[:_CYCLES_PER_SHAPE]:
             at = beat + _CYCLE
             in_qrs = np.abs(at[:, None] - beats).min(axis=1) <= _HALF_QRS
             used = in_qrs | (_CYCLE % _BASELINE_STRIDE == 0)
@@ -56,4 +52,4 @@ def _cycles(
 
 
 if __name__ == "__main__":
-    run_trainer(train, WEIGHTS, __doc__)
+    run(__doc__, WEIGHTS, train)

@@ -9,14 +9,14 @@ from profiler.evaluation.reference import DS1, DS2, PACED
 from profiler.fuzzy.labels import label, load_classifier
 from profiler.fuzzy.patterns import choose_leads, find_marks, has_papers_leads
 from profiler.fuzzy.scoring import accuracy, confusion, split_as_the_paper_does, without_pacs
-from training.annotated import read_annotated
 from training.fuzzy import Examples, fit_classifier, pick_examples
+from training.records import Records
 
 
 @pytest.mark.parametrize(("leads", "least_accuracy"), [(2, 0.845), (1, 0.858)])
 def test_accuracy_on_ds2(ecg_data, leads, least_accuracy):
     counts = Counter()
-    for record, reference in read_annotated(ecg_data / "mitdb", DS2):
+    for record, reference in Records(ecg_data / "mitdb", DS2).annotated():
         marked = find_marks(record.blocks(), record.fs, choose_leads(record.leads)[:leads])
         samples, _, labels = label(marked, load_classifier())
         counts += confusion(reference, samples, labels, record.fs)
@@ -25,7 +25,7 @@ def test_accuracy_on_ds2(ecg_data, leads, least_accuracy):
 
 def test_accuracy_under_the_papers_protocol(ecg_data):
     rng, examples, tests = np.random.default_rng(0), [], []
-    for record, reference in read_annotated(ecg_data / "mitdb", sorted(DS1 + DS2 + PACED)):
+    for record, reference in Records(ecg_data / "mitdb", DS1 + DS2 + PACED).annotated():
         if has_papers_leads(record.leads) and (
             split := split_as_the_paper_does(reference, record.fs)
         ):

@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 import wfdb
+from training.annotated import read_annotated, training_names
 
 from detector.methods.stretches import scan
 from detector.methods.svm import load_machine
@@ -15,7 +16,6 @@ from profiler.fuzzy.patterns import find_marks
 from profiler.simulator import Phase, simulate
 from tests.streams import write_wfdb
 from training import fuzzy, svm
-from training.annotated import read_annotated, training_names
 
 FS = 250
 

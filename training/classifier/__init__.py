@@ -1,1 +1,1 @@
-"""Trains the network that gives each beat its class: ``python -m training.classifier``."""
+"""Fits the network that gives each beat its class."""

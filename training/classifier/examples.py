@@ -1,6 +1,8 @@
-"""Runs tapes through the detector and the profile, just as a live stream goes."""
+"""The classifier's examples, and their features, which come from the code that runs live."""
 
 from collections.abc import Iterator
+from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -13,68 +15,80 @@ from profiler.analysis.step import MAX_STEP_S, Step
 from profiler.analysis.terms import BeatClass, Scheme
 from profiler.analysis.trace import Trace
 from profiler.evaluation.matching import match_beats
-from training.classifier.scripts import write_script
-from training.classifier.splicing import harvest, splice
-from training.classifier.tapes import Samples, Tape, crop, distort, simulated
+from training import augment
+from training.augment import Augmentation
+from training.example import Example, simulate_example
+from training.noise import Noise, synthetic_noise
+from training.synthesis import synthesise
+from training.waves import log_uniform
 
 UNLABELLED = -1
 LEADS = 2
 
-_SPLICES_PER_RECORD = 12
-_SIMULATIONS_PER_RECORD = 2
+_EXCERPT_S, _SYNTHESES_PER_RECORD, _SIMULATIONS_PER_RECORD = 300, 12, 2
 
 
-class Examples(NamedTuple):
-    """The beats of one stream that the combiner would be asked about, in order."""
+class Beats(NamedTuple):
+    """The beats of one example that the classifier would be asked about, in order."""
 
     lead_features: NDArray[np.float16]
     beat_features: NDArray[np.float16]
     labels: NDArray[np.int8]
 
 
-def observe(tape: Tape, scheme: Scheme = Scheme.SHARED) -> Observations | None:
-    """Everything that a new profile observes of a tape."""
-    observer = Observer(tape.signal.shape[1], scheme, calibrated=False)
-    found = [seen for step in _steps(tape) if (seen := observer.push(step))]
+def variations(records: list[Example], motion: Noise, rng: Generator) -> Iterator[Example]:
+    """Many more examples: other rhythms, speeds, leads and filters, on patients who move."""
+    noises = [motion] * 5 + synthetic_noise("muscle", "white", "pink")
+    augmentations = [
+        Augmentation(partial(augment.move, 1.6), 0.2, (0.02, 10)),
+        Augmentation(augment.keep_one_lead, 0.35),
+        Augmentation(augment.filter_band, 0.25),
+        Augmentation(partial(augment.add_noise, noises), 0.6, (2, 150), 4),
+        Augmentation(augment.add_jolt, 0.25, most_spans=8),
+        Augmentation(partial(augment.move, 6), 0.12, (0.02, 10)),
+        Augmentation(augment.interrupt, 0.2, (5, 15)),
+        Augmentation(partial(augment.lose_signal, 1), 0.12, (20, 300)),
+    ]
+    for record in records:
+        # A record is worth more the more abnormal beats it has, but less than in proportion.
+        is_abnormal = np.isin(record.classes, ("S", "V"))
+        odds, count = np.where(is_abnormal, 10, 1), 3 + int(np.sqrt(is_abnormal.sum()))
+        for around in rng.choice(record.beats, count, p=odds / odds.sum()):
+            excerpt = record.excerpt(around, _EXCERPT_S, rng)
+            excerpt.fs *= log_uniform(rng, 0.8, 1.25)
+            yield augment.apply(augmentations, excerpt, rng)
+    simulated = (simulate_example(250, (20, 60), rng) for _ in records * _SIMULATIONS_PER_RECORD)
+    for made in chain(synthesise(records, _SYNTHESES_PER_RECORD, rng), simulated):
+        yield augment.apply(augmentations, made.excerpt(0, len(made.signal) / made.fs, rng), rng)
+
+
+def extract_features(example: Example) -> Observations | None:
+    """As for a new patient. None if no beat is found."""
+    observer = Observer(example.leads, Scheme.SHARED, calibrated=False)
+    found = [seen for step in _steps(example) if (seen := observer.push(step))]
     return Observations(*map(np.concatenate, zip(*found, strict=True))) if found else None
 
 
-def _steps(tape: Tape) -> Iterator[Step]:
-    leads, length = tape.signal.shape[1], int(MAX_STEP_S * tape.fs)
-    detector, trace = BeatDetector(tape.fs, leads), Trace(tape.fs, leads)
-    for start in range(0, len(tape.signal), length):
-        part = tape.signal[start : start + length]
+def _steps(example: Example) -> Iterator[Step]:
+    fs, length = example.fs, int(MAX_STEP_S * example.fs)
+    detector, trace = BeatDetector(fs, example.leads), Trace(fs, example.leads)
+    for start in range(0, len(example.signal), length):
+        part = np.ascontiguousarray(example.signal[start : start + length], np.float32)
         trace.push(part)
-        yield Step(tape.fs, trace.samples, *detector.push(part), trace.ring, final=False)
+        yield Step(fs, trace.samples, *detector.push(part), trace.ring, final=False)
     trace.flush()
-    yield Step(tape.fs, trace.samples, *detector.flush(), trace.ring, final=True)
+    yield Step(fs, trace.samples, *detector.flush(), trace.ring, final=True)
 
 
-def to_examples(tape: Tape, seen: Observations) -> Examples:
+def label_beats(example: Example) -> Beats | None:
     """A false detection is labelled Q, and a wave of ventricular flutter V."""
-    reference, found = tape.reference, seen.verdicts["r"]
-    labels = np.where(reference.is_scored(found), BeatClass.Q, BeatClass.V).astype(np.int8)
-    in_truth, in_found = match_beats(reference.beats, found, tape.fs)
-    codes = {name: BeatClass[name].value for name in "NSV"}
-    labels[in_found] = [codes.get(name, UNLABELLED) for name in reference.classes[in_truth]]
+    if not (seen := extract_features(example)):
+        return None
+    found, codes = seen.verdicts["r"], {name: BeatClass[name].value for name in "NSV"}
+    labels = np.where(example.reference.is_scored(found), BeatClass.Q, BeatClass.V).astype(np.int8)
+    in_truth, in_found = match_beats(example.beats, found, example.fs)
+    labels[in_found] = [codes.get(name, UNLABELLED) for name in example.classes[in_truth]]
     asked = seen.verdicts["beat_class"] != BeatClass.Q
     absent_leads = ((0, 0), (0, LEADS - seen.lead_features.shape[1]), (0, 0))
-    return Examples(
-        np.pad(seen.lead_features[asked].astype(np.float16), absent_leads),
-        seen.beat_features[asked].astype(np.float16),
-        labels[asked],
-    )
-
-
-def variations(tapes: list[Tape], electrode_noise: Samples, rng: Generator) -> Iterator[Tape]:
-    """Many more tapes, made from these alone."""
-    donors = [harvest(tape) for tape in tapes]
-    for tape, donor in zip(tapes, donors, strict=True):
-        # A record is worth more the more abnormal beats it has, but less than in proportion.
-        abnormal = np.isin(tape.reference.classes, ("S", "V")).sum()
-        for _ in range(3 + int(np.sqrt(abnormal))):
-            yield distort(crop(tape, rng), electrode_noise, rng)
-        for _ in range(_SPLICES_PER_RECORD * donor.has_sinus):
-            yield distort(splice(write_script(rng), donor, donors, rng), electrode_noise, rng)
-        for _ in range(_SIMULATIONS_PER_RECORD):
-            yield distort(simulated(rng), electrode_noise, rng)
+    lead_features = np.pad(seen.lead_features[asked].astype(np.float16), absent_leads)
+    return Beats(lead_features, seen.beat_features[asked].astype(np.float16), labels[asked])

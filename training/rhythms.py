@@ -1,13 +1,12 @@
 """Rhythms that the databases hold too few of, written as the time and origin of each beat."""
 
-from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from training.classifier.tapes import log_uniform
+from training.waves import log_uniform
 
 _SHORTEST_S = 0.26
 
@@ -24,18 +23,14 @@ class Origin(IntEnum):
     UNCONDUCTED = 6  # a P wave alone
 
 
-class Cue(NamedTuple):
-    """One beat of a script."""
-
+class TimedBeat(NamedTuple):
     at_s: float
     origin: Origin
-    cycle_s: float
-    """The recent cycle length, which sets the QT interval."""
+    cycle_s: float  # the recent cycle length, which sets the QT interval
 
 
-@dataclass(frozen=True, slots=True)
-class _Episode:
-    """A stretch in which a heart keeps the same habits."""
+class _Episode(NamedTuple):
+    """A stretch in which a heart keeps one rhythm and one pattern of ectopy."""
 
     seconds: float
     cycle_s: float
@@ -48,7 +43,7 @@ class _Episode:
     run_cycle_s: float = 0.4
 
 
-def write_script(rng: Generator) -> list[Cue]:
+def draw_rhythm(rng: Generator) -> list[TimedBeat]:
     """Some minutes of one imagined patient. A few end in a lasting ventricular tachycardia."""
     length_s, lasts = 220.0, rng.random() < 0.035
     usual = Origin(rng.choice(4, p=[0.61, 0.13, 0.19, 0.07]))
@@ -63,17 +58,17 @@ def write_script(rng: Generator) -> list[Cue]:
             episode = _draw_episode(usual, rest_s, rng)
     if lasts:
         length_s *= 2
-        heart.sustain(rng.uniform(_SHORTEST_S, 0.55), length_s)
-    return [cue for cue in heart.cues if cue.at_s < length_s]
+        cycle_s = rng.uniform(_SHORTEST_S, 0.55)
+        heart.run(Origin.VENTRICULAR, cycle_s, int((length_s - heart.now_s) / cycle_s))
+    return [beat for beat in heart.beats if beat.at_s < length_s]
 
 
 def _draw_episode(usual: Origin, rest_s: float, rng: Generator) -> _Episode:
     seconds = rng.uniform(15, 90)
     base = usual if rng.random() < 0.8 else Origin(rng.choice([0, 0, 1, 2, 2]))
     cycle_s = rest_s * log_uniform(rng, 0.9, 1.1)
-    if base != Origin.PACED and rng.random() < (
-        0.6 if usual != base == Origin.FIBRILLATING else 0.15
-    ):
+    quickens = rng.random() < (0.6 if usual != base == Origin.FIBRILLATING else 0.15)
+    if quickens and base != Origin.PACED:
         cycle_s = max(0.33, rest_s * rng.uniform(0.4, 0.85))  # exercise, or fibrillation sets in
     has_p_waves = base in (Origin.SINUS, Origin.BUNDLE_BRANCH_BLOCK)
     odds = np.array([0.28, 0.42 * has_p_waves, 0.25, 0.05 * has_p_waves])
@@ -87,9 +82,8 @@ def _draw_episode(usual: Origin, rest_s: float, rng: Generator) -> _Episode:
         chance = rng.choice([log_uniform(rng, 0.02, 0.12), 1.0])
         return _Episode(seconds, cycle_s, base, ectopic, chance)
     longest = 30 if ectopic == Origin.ATRIAL else 80
-    run_beats = rng.choice(
-        [1.0, rng.uniform(1, 4), log_uniform(rng, 3, longest)], p=[0.45, 0.3, 0.25]
-    )
+    runs = [1.0, rng.uniform(1, 4), log_uniform(rng, 3, longest)]
+    run_beats = rng.choice(runs, p=[0.45, 0.3, 0.25])
     coupling = rng.uniform(0.5, 0.88) * min(1.0, 0.9 / cycle_s) ** 0.6
     run_cycle_s = min(coupling, 0.72) * cycle_s * rng.uniform(0.8, 1.05)
     if run_beats > 6:  # long runs with one beat between them could not be told from a rhythm
@@ -106,7 +100,7 @@ class _Heart:
     """A sinus node that breathes and drifts, and the ectopic foci that interrupt it."""
 
     def __init__(self, cycle_s: float, rng: Generator) -> None:
-        self.cues: list[Cue] = []
+        self.beats: list[TimedBeat] = []
         self.now_s = rng.uniform(0.2, 0.8)
         self._rng = rng
         self._cycle_s = self._recent_s = cycle_s
@@ -124,8 +118,9 @@ class _Heart:
     def play(self, episode: _Episode) -> None:
         end_s, since = self.now_s + episode.seconds, 0
         is_sustained = episode.run_beats > 8 and episode.run_cycle_s < 0.52
-        if not self.cues and episode.ectopic == Origin.VENTRICULAR and is_sustained:
-            self._run(episode, int(episode.seconds / episode.run_cycle_s))  # opens in tachycardia
+        if not self.beats and episode.ectopic == Origin.VENTRICULAR and is_sustained:
+            beats = int(episode.seconds / episode.run_cycle_s)
+            self.run(episode.ectopic, episode.run_cycle_s, beats)  # opens in tachycardia
             self.now_s += self._cycle_s
         while self.now_s < end_s:
             self._beat(episode.base)
@@ -136,10 +131,6 @@ class _Heart:
             else:
                 self._interrupt(episode, interval_s)
                 since = 0
-
-    def sustain(self, cycle_s: float, until_s: float) -> None:
-        run = _Episode(0, cycle_s, Origin.SINUS, run_cycle_s=cycle_s)
-        self._run(run, int((until_s - self.now_s) / cycle_s))
 
     def _next_interval_s(self, episode: _Episode) -> float:
         rng = self._rng
@@ -167,27 +158,25 @@ class _Heart:
         rng, due_s = self._rng, self.now_s + interval_s
         if episode.ectopic == Origin.UNCONDUCTED:
             if episode.chance == 1 or rng.random() < 0.5:  # else the sinus node skips a beat
-                self.cues.append(Cue(due_s, Origin.UNCONDUCTED, self._recent_s))
+                self.beats.append(TimedBeat(due_s, Origin.UNCONDUCTED, self._recent_s))
             self.now_s = due_s + interval_s * rng.uniform(0.9, 1.05)
             return
         coupling_s = episode.coupling * self._cycle_s * rng.lognormal(0, 0.05)
         self.now_s += max(0.3, min(coupling_s, 0.88 * interval_s))
         beats = rng.geometric(1 / episode.run_beats)
-        self._run(episode, beats)
+        self.run(episode.ectopic, episode.run_cycle_s, beats)
         if episode.ectopic == Origin.ATRIAL or beats > 1 or episode.base >= Origin.FIBRILLATING:
             self.now_s += interval_s * self._recovery * rng.lognormal(0, 0.04)
         else:  # the sinus node's clock ran on, and its beat gets through only if there is time
             self.now_s = due_s + (0.04 if due_s - self.now_s > 0.48 else interval_s)
 
-    def _run(self, episode: _Episode, beats: int) -> None:
-        self._beat(episode.ectopic)
+    def run(self, origin: Origin, cycle_s: float, beats: int) -> None:
+        self._beat(origin)
         for _ in range(beats - 1):
-            self.now_s += max(
-                _SHORTEST_S, episode.run_cycle_s * self._rng.lognormal(0, self._run_jitter)
-            )
-            self._beat(episode.ectopic)
+            self.now_s += max(_SHORTEST_S, cycle_s * self._rng.lognormal(0, self._run_jitter))
+            self._beat(origin)
 
     def _beat(self, origin: Origin) -> None:
-        if self.cues:
-            self._recent_s += 0.25 * (self.now_s - self.cues[-1].at_s - self._recent_s)
-        self.cues.append(Cue(self.now_s, origin, self._recent_s))
+        if self.beats:
+            self._recent_s += 0.25 * (self.now_s - self.beats[-1].at_s - self._recent_s)
+        self.beats.append(TimedBeat(self.now_s, origin, self._recent_s))

@@ -1,0 +1,40 @@
+"""The command line of every trainer."""
+
+import argparse
+import json
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from profiler.errors import InputError, ProfilerError
+from training.records import Records
+
+
+def run(
+    description: str | None,
+    model: Path,
+    train: Callable[[Records, int], Any],
+    cross_validate: Callable[[Records, int], dict[str, Any]] | None = None,
+) -> None:
+    """Train from the records and the seed that the arguments name, and save the model."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("folder", type=Path, help="holds the annotated WFDB records")
+    parser.add_argument("--records", nargs="+", default=(), help="default: all; of MIT-BIH, DS1")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("-o", "--output", type=Path, default=model, help="default: in use")
+    if cross_validate:
+        parser.add_argument("--cross-validate", action="store_true", help="only print scores")
+    options = parser.parse_args()
+    records = Records(options.folder, options.records)
+    try:
+        if cross_validate and options.cross_validate:
+            print(json.dumps(cross_validate(records, options.seed), indent=2))
+        else:
+            options.output.parent.mkdir(parents=True, exist_ok=True)
+            np.savez(options.output, **train(records, options.seed))
+            print(f"Wrote {options.output}.", file=sys.stderr)
+    except (ProfilerError, OSError) as error:
+        parser.exit(2 if isinstance(error, InputError) else 1, f"{error}\n")

@@ -1,0 +1,159 @@
+"""Fit the detector's three networks, on mitdb, svdb, st-excerpts and cudb in the folder.
+
+Their inputs depend on earlier decisions, through the templates and the rhythm. So each round runs
+the detector as it stands over fresh examples, and fits the networks to the inputs that they got.
+"""
+
+import sys
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import optax
+from numpy.random import Generator
+from numpy.typing import NDArray
+from scipy.special import expit
+
+from detector import BeatDetector
+from detector import model as networks
+from detector.lanes import WIDTH
+from detector.state import FRAMES_PER_S, POINTS_PER_S, Structs
+from detector.templates import TRUSTED_BEATS
+from training.command import run
+from training.detector.examples import FS, draw_examples, read_sources
+from training.example import HEART, NO_HEART, UNSURE, Example
+from training.fitting import Weights, dense, fit, initial_weights, shuffled_batches
+from training.records import Records
+from training.waves import Indices
+
+_ROUNDS, _ROUNDS_KEPT = 14, 6
+_EXAMPLES_PER_ROUND, _EXAMPLES_AT_ONCE = 6000, 50
+_INTACT_IMPORTANCE = 2.5  # the examples hold far more noise than real recordings do
+_BATCH, _LEARNING_RATE, _WEIGHT_DECAY = 256, 3e-3, 0.03
+_MATCH_POINTS = 0.14 * POINTS_PER_S
+_SKIP = -1
+
+
+class Network(NamedTuple):
+    layers: tuple[str, ...]
+    queries: tuple[int, ...]  # the kinds that it answers
+    inputs: int
+    passes: int  # over the rows, in each round
+
+    def scores(self, weights: Weights, values: Any) -> Any:
+        """The JAX twin of the scores in ``detector.networks``."""
+        *hidden, output = self.layers
+        if hidden[0] == "lead":  # each lead is summarised alone, and an absent one as zeros
+            values = values.reshape(-1, networks.LEAD_INPUTS)
+            is_present = values[:, 2 * WIDTH, None] != 0
+        for name in hidden:
+            values = jax.nn.relu(dense(weights[name], values))
+            if name == "lead_summary":
+                values = (values * is_present).reshape(-1, 2 * WIDTH)
+        return dense(weights[output], values)[:, 0]
+
+    def __call__(self, weights: Weights, batch: Any, _: None) -> tuple[Any, None]:
+        """The loss."""
+        inputs, answers, importance = batch
+        errors = optax.sigmoid_binary_cross_entropy(self.scores(weights, inputs), answers)
+        return (errors * importance).mean(), None
+
+
+_SHAPE_LAYERS = ("lead", "lead_summary", "both_leads", "shape_score")
+_SHAPE_QUERIES = (networks.SHAPE_IN_ONE_LEAD, networks.SHAPE_IN_TWO_LEADS)
+NETWORKS = (
+    Network(_SHAPE_LAYERS, _SHAPE_QUERIES, 2 * networks.LEAD_INPUTS, 2),
+    Network(("rhythm", "rhythm_summary", "rhythm_score"), (networks.RHYTHM,), 2 * WIDTH, 2),
+    Network(("noise", "noise_summary", "noise_score"), (networks.TEXTURE,), 2 * WIDTH, 4),
+)
+_scores = jax.jit(Network.scores, static_argnums=0)
+
+
+def detect(model: Structs, signal: NDArray[Any], fs: float) -> tuple[Indices, Structs]:
+    """The beats that a packed model finds, and every query that was put to its networks."""
+    detector = BeatDetector(fs, signal.shape[1])
+    detector._model, detector._questions = model, np.empty(4096, networks.QUESTION)
+    beats = np.concatenate([detector.push(signal).beats["r"], detector.flush().beats["r"]])
+    return beats, detector._questions[: detector._desk["questions"][0]].copy()
+
+
+def _answer(model: Structs, example: Example, rng: Generator) -> tuple[NDArray[Any], ...]:
+    """The queries about an example, the answer to each (1, 0 or ``_SKIP``), and its importance."""
+    frame_length = round(FS / FRAMES_PER_S * rng.lognormal(0, 0.11))  # stretches time
+    found, queries = detect(model, example.signal, frame_length * FRAMES_PER_S)
+    queries["inputs"][queries["topic"] == networks.SHAPE_IN_ONE_LEAD, networks.LEAD_INPUTS :] = 0
+    at, kinds, stride = queries["at"], queries["topic"], frame_length / WIDTH
+    is_candidate = kinds != networks.TEXTURE
+    sample = np.clip((at * stride).astype(int), 0, len(example.signal) - 1)
+    truth = np.concatenate([[-1e6], example.beats / stride, [1e9]])
+    nearest = np.searchsorted((truth[1:] + truth[:-1]) / 2, at)
+    distance = np.abs(at - truth[nearest])
+
+    # A wide beat may give several candidates. Any will do, but an early one might be its P wave.
+    least = np.full(len(truth), np.inf)
+    np.minimum.at(least, nearest[is_candidate], distance[is_candidate])
+    is_beat = (distance <= _MATCH_POINTS).astype(np.int8)
+    is_early = (is_beat == 1) & (at < truth[nearest]) & (distance > least[nearest])
+    is_beat[is_early] = np.where(distance[is_early] > 0.1 * POINTS_PER_S, 0, _SKIP)
+    earlier = np.concatenate([[-1e6], found / stride])[np.searchsorted(found / stride, at - 12)]
+    is_beat[(kinds == networks.RHYTHM) & (np.abs(earlier - truth[nearest]) < _MATCH_POINTS)] = 0
+    is_beat[~example.is_labelled[sample]] = _SKIP
+
+    now, before = example.content[sample], example.content[np.maximum(0, sample - 2 * FS)]
+    is_noise = np.where((now != before) | (now == UNSURE), _SKIP, now == NO_HEART)
+    # With no beats to compare them to, a pause is just noise, and P waves are small beats.
+    is_learning = (np.searchsorted(example.beats, sample) < TRUSTED_BEATS) & (now == HEART)
+    is_noise[is_learning & example.is_labelled[sample]] = _SKIP
+    is_beat[is_learning & (distance > POINTS_PER_S)] = _SKIP
+    importance = np.where(is_candidate & (now == HEART), _INTACT_IMPORTANCE, 1)
+    return queries, np.where(is_candidate, is_beat, is_noise), importance
+
+
+def _hard_rows(network: Network, weights: Weights, answered: Any, rng: Generator) -> list[Any]:
+    """Inputs, answers and importance. Few easy rows are kept, and each stands for those dropped."""
+    queries, answers, importance = answered
+    rows = np.flatnonzero(np.isin(queries["topic"], network.queries) & (answers != _SKIP))
+    inputs = queries["inputs"][:, : network.inputs]
+    batches = np.resize(rows, (-(-len(rows) // _BATCH), _BATCH))  # one shape, so one compilation
+    scores = np.ravel([_scores(network, weights, inputs[batch]) for batch in batches])
+    errors = np.abs(expit(scores[: len(rows)]) - answers[rows])
+    chance = np.clip(15 * errors * importance[rows], 0.07, 1)
+    kept = rng.random(len(rows)) < chance
+    return [inputs[rows[kept]], answers[rows[kept]], (importance[rows] / chance)[kept]]
+
+
+def _join(parts: Iterable[Iterable[Any]]) -> list[Any]:
+    return [np.concatenate(column) for column in zip(*parts, strict=True)]
+
+
+def fit_networks(examples: Iterator[Example], rng: Generator, rounds: int = _ROUNDS) -> Weights:
+    weights = initial_weights(networks.LAYERS, rng)
+    history: list[dict[Network, list[Any]]] = []
+    for done in range(rounds):
+        count = min(_EXAMPLES_PER_ROUND, 300 * 2**done)  # early rounds need few, as all is new
+        model = networks.pack_model(weights)
+        history = [*history, {network: [] for network in NETWORKS}][-_ROUNDS_KEPT:]
+        for _ in range(count // _EXAMPLES_AT_ONCE):
+            answered = _join(_answer(model, e, rng) for e in islice(examples, _EXAMPLES_AT_ONCE))
+            for network, parts in history[-1].items():
+                parts.append(_hard_rows(network, weights, answered, rng))
+        rate = _LEARNING_RATE * min(1, 1.5 * (1 - done / rounds))
+        for network in NETWORKS:
+            rows = _join(part for collected in history for part in collected[network])
+            own = {name: weights[name] for name in network.layers}
+            batches = shuffled_batches(rows, _BATCH, rng)
+            steps = network.passes * len(rows[0]) // _BATCH + 1
+            weights |= fit(network, own, batches, steps, rate, _WEIGHT_DECAY, None)
+        print(f"Finished round {done + 1} of {rounds}.", file=sys.stderr)
+    return weights
+
+
+def train(records: Records, seed: int) -> Weights:
+    rng = np.random.default_rng(seed)
+    return fit_networks(draw_examples(read_sources(records, rng), rng), rng)
+
+
+if __name__ == "__main__":
+    run(__doc__, networks.WEIGHTS_FILE, train)

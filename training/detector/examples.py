@@ -1,0 +1,111 @@
+"""The detector's examples: excerpts of whole records, with other rhythms and with faults."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from numpy.random import Generator
+from scipy import signal as dsp
+
+from profiler.evaluation.reference import read_reference
+from training import augment
+from training.augment import Augmentation
+from training.example import Example, read_example, simulate_example
+from training.noise import synthetic_noise
+from training.records import Records
+from training.synthesis import synthesise
+from training.waves import Indices, cut_waves
+
+FS = 200
+
+_DATABASES = {"mitdb": 0.37, "svdb": 0.24, "st-excerpts": 0.09, "cudb": 0.06}
+_SHARES = _DATABASES | {"synthesised": 0.19, "simulated": 0.05}  # of the examples
+_NOISE = ("jolts", "shaking", "tugs", "muscle") * 2 + ("tugs", "rubbing", "white", "wander", "pink")
+
+
+def read_sources(records: Records, rng: Generator) -> dict[str, list[Example]]:
+    """Whole records, by database."""
+    sources = {"simulated": [simulate_example(FS, (10, 22), rng) for _ in range(120)]}
+    for header in records.headers(*_DATABASES):
+        sources.setdefault(header.parent.name, []).append(_read_record(header))
+    donors = [record for name in _DATABASES for record in sources.get(name, [])]
+    return sources | {"synthesised": [made.resampled(FS) for made in synthesise(donors, 12, rng)]}
+
+
+def draw_examples(sources: Mapping[str, list[Example]], rng: Generator) -> Iterator[Example]:
+    """For ever. Some are short, as the first seconds of a stream are the hardest."""
+    augmentations = [
+        Augmentation(partial(augment.move, 3), 0.08, (0.01, 1)),
+        Augmentation(augment.keep_one_lead, 0.5),
+        Augmentation(augment.raise_t_waves, 0.08),
+        Augmentation(augment.raise_p_waves, 0.07),
+        Augmentation(augment.add_pacing_spikes, 0.04),
+        Augmentation(augment.pause, 0.1, (2, 40)),
+        Augmentation(partial(augment.add_noise, synthetic_noise(*_NOISE)), 0.38, (1, 80), 3),
+        Augmentation(augment.add_jolt, 0.07, most_spans=5),
+        Augmentation(augment.add_crackles, 0.07, (3, 40)),
+        Augmentation(augment.block_amplifier, 0.05, (1, 6), 3),
+        Augmentation(partial(augment.move, 7), 0.04, (0.01, 0.01)),
+        Augmentation(partial(augment.move, 40), 0.03, (0.01, 0.01)),
+        Augmentation(partial(augment.lose_signal, 0.4), 0.15, (2, 40)),
+        Augmentation(augment.interrupt, 0.06),
+    ]
+    shares = np.array([_SHARES[name] for name in sources])
+    while True:
+        records = sources[rng.choice(list(sources), p=shares / shares.sum())]
+        record = records[rng.integers(len(records))]
+        around = int(rng.integers(len(record.signal)))
+        if rng.random() < 0.35 and record.is_ventricular.any():
+            around = rng.choice(record.beats[record.is_ventricular])
+        excerpt = record.excerpt(around, rng.choice([4, 8, 45, 45, 45]), rng)
+        yield augment.apply(augmentations, excerpt, rng)
+
+
+def _read_record(header: Path) -> Example:
+    """With each database's habits of annotation corrected."""
+    record = read_example(header).resampled(FS)
+    record.classes[read_reference(header).symbols == "a"] = "V"  # aberrant, so as hard to find
+    if header.parent.name in ("svdb", "st-excerpts"):  # these mark the onset of many beats, not R
+        beats = np.clip(record.beats + _offset_to_r(record), 0, len(record.signal) - 1)
+        record = replace(record, beats=beats)
+    beats, is_labelled = record.beats, record.is_labelled
+    is_labelled &= record.reference.is_scored(np.arange(len(is_labelled)))
+    is_labelled[: max(0, beats[0] - FS // 2)] = False
+    if header.parent.name == "cudb":  # its marks of unreadable signal are lost
+        for beat, following in zip(beats, [*beats[1:], len(is_labelled)], strict=True):
+            if following - beat > 2 * FS:
+                is_labelled[beat + FS // 5 : following] = False
+    waves = _label_flutter(record)
+    places = beats.searchsorted(waves)
+    record.beats = np.insert(beats, places, waves)
+    record.classes = np.insert(record.classes, places, "V")
+    return record
+
+
+def _offset_to_r(record: Example) -> int:
+    """How far after its mark the typical beat is steepest."""
+    slopes = np.abs(np.gradient(record.signal, axis=0)).sum(axis=1)
+    typical = np.median(cut_waves(slopes, record.beats, FS // 20, FS // 7), axis=0)
+    return int(np.convolve(typical, np.hanning(FS // 10), "same").argmax()) - FS // 20
+
+
+def _label_flutter(record: Example) -> Indices:
+    """Annotators stop at flutter. Where it is plainly periodic, count each wave as a beat."""
+    band = dsp.butter(2, (1.5, 14), "bandpass", fs=FS, output="sos")
+    smooth, lags = dsp.sosfiltfilt(band, record.signal[:, 0]), np.arange(FS // 10, round(0.6 * FS))
+    waves: list[int] = []
+    for start in range(FS, len(smooth) - 3 * FS, 2 * FS):
+        span = slice(start, start + 2 * FS)
+        if record.is_labelled[span].any() or np.any(np.abs(record.beats - start - FS) < FS):
+            continue
+        likeness = np.corrcoef(smooth[span], cut_waves(smooth, start + lags, 0, 2 * FS))[0, 1:]
+        periods = lags[dsp.find_peaks(likeness, height=0.75)[0]]
+        if len(periods) and periods[0] >= 0.2 * FS:
+            around = smooth[start - FS : start + 3 * FS]
+            upright = around * np.sign(np.sum(around**3))
+            peaks, _ = dsp.find_peaks(upright, distance=0.7 * periods[0])
+            waves += [peak + start - FS for peak in peaks if FS <= peak < 3 * FS]
+            record.is_labelled[start + FS // 5 : span.stop - FS // 5] = True
+    return np.array(waves, np.int64)

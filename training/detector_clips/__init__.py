@@ -1,1 +1,0 @@
-"""Annotated clips for the detector to learn from: real records, mixed and damaged."""

@@ -1,0 +1,36 @@
+"""The annotated records that a model may be fitted on."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from profiler.errors import InputError
+from profiler.evaluation.records import annotated_records
+from profiler.evaluation.reference import DS1, DS2, Reference, read_reference
+from profiler.formats import Record, open_record
+
+
+class Records(NamedTuple):
+    """A folder of records or of databases. Any ``names`` stand in for the usual choice."""
+
+    folder: Path
+    names: Sequence[str] = ()
+
+    def headers(self, *databases: str) -> list[Path]:
+        """Of the records in these subfolders, or else in the folder itself."""
+        headers = []
+        for database in databases or ("",):
+            found = annotated_records(self.folder / database)
+            usual = {header.stem for header in found}
+            if database == "mitdb" or {*DS1, *DS2} <= usual:
+                usual = set(DS1)  # so that DS2 stays fit to report on
+            headers += [header for header in found if header.stem in (self.names or usual)]
+        if missing := sorted({*self.names} - {header.stem for header in headers}):
+            raise InputError(f"{self.folder}: no annotated record {missing[0]}. Name another.")
+        return headers
+
+    def annotated(self) -> Iterator[tuple[Record, Reference]]:
+        """Each record of the folder, open, with its reference annotations."""
+        for header in self.headers():
+            with open_record(header) as record:
+                yield record, read_reference(header)
