@@ -4,12 +4,13 @@ from pathlib import Path
 
 import numpy as np
 from numpy.random import Generator
+from profiler.analysis.measure.p_waves import P_WAVE, likeness
+from profiler.analysis.signal.trace import TRACE_HZ, Trace
+from profiler.analysis.warnings.rules import atrial_fibrillation as rule
+from profiler.analysis.warnings.rules.atrial_fibrillation import FIBRILLATING, OTHER, RECENT
 
 from detector.jit import kernel
-from profiler.analysis.trace import Trace, point_at
-from profiler.analysis.watch import atrial_fibrillation as rule
-from profiler.analysis.watch.atrial_fibrillation import FIBRILLATING, OTHER, P_WAVE, RECENT
-from profiler.analysis.watch.network import WEIGHTS
+from detector.state import Floats
 from profiler.errors import InputError
 from profiler.evaluation.reference import read_reference
 from training.command import run
@@ -23,7 +24,7 @@ _FIBRILLATING = ("804",)
 _UNCLEAR = ("841", "843", "849", "867")  # flutter, or bursts that may be fibrillation
 _EXAMPLES_OF_EACH = 60_000
 
-_describe_rhythm, _p_wave_likeness = kernel(rule.describe_rhythm), kernel(rule.p_wave_likeness)
+_describe_rhythm, _p_wave_likeness = kernel(rule.describe_rhythm), kernel(likeness)
 
 
 def _read_windows(header: Path) -> dict[int, Signal]:
@@ -36,7 +37,8 @@ def _read_windows(header: Path) -> dict[int, Signal]:
     likenesses, spare = [], np.zeros(P_WAVE["slopes"].shape)
     for r in beats[kept]:
         trace.push(signal[trace.samples : r + record.samples(0.5)])
-        likenesses.append(_p_wave_likeness(p_waves, trace.ring, point_at(r, record.fs), spare))
+        point = round(r * TRACE_HZ / record.fs)
+        likenesses.append(_p_wave_likeness(p_waves, trace.ring, point, spare))
     rows = np.column_stack([np.diff(beats)[kept - 1] / record.fs, likenesses])
 
     rhythms = np.full(len(kept), "(AFIB" if header.stem in _FIBRILLATING else "(N", "U8")
@@ -53,7 +55,7 @@ def _read_windows(header: Path) -> dict[int, Signal]:
     return windows
 
 
-def _varied_features(window: Signal, shown: int, rng: Generator) -> Signal:
+def _varied_features(window: Signal, shown: int, rng: Generator) -> Floats:
     """Three patients in fibrillation must stand for all, so each window is varied widely."""
     intervals_s, likenesses = window.T
     if shown == FIBRILLATING:
@@ -71,7 +73,7 @@ def _varied_features(window: Signal, shown: int, rng: Generator) -> Signal:
             likenesses = np.where(buried, rng.normal(0.2, 0.35, RECENT).clip(-1, 1), likenesses)
     if rng.random() < 0.1:  # a missed beat
         intervals_s[rng.integers(RECENT)] *= 2
-    features = np.zeros(rule.FEATURES)
+    features = np.zeros(rule.INPUTS, np.float32)
     _describe_rhythm(intervals_s.astype(np.float32), likenesses.astype(np.float32), features)
     return features
 
@@ -90,4 +92,4 @@ def train(records: Records, seed: int) -> Weights:
 
 
 if __name__ == "__main__":
-    run(__doc__, WEIGHTS / "atrial_fibrillation.npz", train)
+    run(__doc__, rule.MODEL, train)

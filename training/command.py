@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+from detector.models import Model, Weights
 
 from profiler.errors import InputError, ProfilerError
 from training.records import Records
@@ -15,8 +15,8 @@ from training.records import Records
 
 def run(
     description: str | None,
-    model: Path,
-    train: Callable[[Records, int], Any],
+    model: Model,
+    train: Callable[[Records, int], Weights],
     cross_validate: Callable[[Records, int], dict[str, Any]] | None = None,
 ) -> None:
     """Train from the records and the seed that the arguments name, and save the model."""
@@ -24,7 +24,7 @@ def run(
     parser.add_argument("folder", type=Path, help="holds the annotated WFDB records")
     parser.add_argument("--records", nargs="+", default=(), help="default: all; of MIT-BIH, DS1")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("-o", "--output", type=Path, default=model, help="default: in use")
+    parser.add_argument("-o", "--output", type=Path, default=model.path, help="the model's file")
     if cross_validate:
         parser.add_argument("--cross-validate", action="store_true", help="only print scores")
     options = parser.parse_args()
@@ -33,8 +33,8 @@ def run(
         if cross_validate and options.cross_validate:
             print(json.dumps(cross_validate(records, options.seed), indent=2))
         else:
-            options.output.parent.mkdir(parents=True, exist_ok=True)
-            np.savez(options.output, **train(records, options.seed))
+            options.output.parent.mkdir(parents=True, exist_ok=True)  # fails before the long part
+            Model(options.output, model.features).save(train(records, options.seed))
             print(f"Wrote {options.output}.", file=sys.stderr)
     except (ProfilerError, OSError) as error:
         parser.exit(2 if isinstance(error, InputError) else 1, f"{error}\n")

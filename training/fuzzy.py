@@ -10,7 +10,7 @@ from detector.methods.signals import Samples
 from profiler.errors import InputError
 from profiler.evaluation.reference import Reference
 from profiler.fuzzy.bundle_branch import left_block, right_block
-from profiler.fuzzy.labels import OUTPUTS, WEIGHTS, Classifier
+from profiler.fuzzy.labels import MODEL, OUTPUTS, Classifier
 from profiler.fuzzy.learning import Settings, fit
 from profiler.fuzzy.patterns import WAVE_SAMPLES, Marks, choose_leads, find_marks
 from profiler.fuzzy.scoring import true_labels, without_pacs
@@ -59,12 +59,8 @@ def pick_examples(
     """A random few marks of each kind from the scored parts of one record."""
     samples = np.concatenate([marks.stretch.beats for marks in marked])
     labels = true_labels(reference, samples, fs)
-    picked = np.concatenate(
-        [
-            rng.permutation(np.flatnonzero(labels == label))[:most]
-            for label, most in _MOST_EXAMPLES.items()
-        ]
-    )
+    kinds = [(np.flatnonzero(labels == label), most) for label, most in _MOST_EXAMPLES.items()]
+    picked = np.concatenate([rng.permutation(found)[:most] for found, most in kinds])
     own = np.flatnonzero(np.concatenate([marks.stretch.own for marks in marked]))
     one_lead, two_leads, has_second_lead = (
         np.concatenate([getattr(marks, name) for marks in marked])[own[picked]]
@@ -103,4 +99,4 @@ def _made_blocks(examples: Examples, rng: np.random.Generator) -> Iterator[Examp
 
 
 if __name__ == "__main__":
-    run(__doc__, WEIGHTS, train)
+    run(__doc__, MODEL, train)

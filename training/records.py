@@ -22,7 +22,7 @@ class Records(NamedTuple):
         for database in databases or ("",):
             found = annotated_records(self.folder / database)
             usual = {header.stem for header in found}
-            if database == "mitdb" or {*DS1, *DS2} <= usual:
+            if found[0].parent.name == "mitdb" or {*DS1, *DS2} <= usual:
                 usual = set(DS1)  # so that DS2 stays fit to report on
             headers += [header for header in found if header.stem in (self.names or usual)]
         if missing := sorted({*self.names} - {header.stem for header in headers}):

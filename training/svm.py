@@ -9,7 +9,7 @@ from sklearn.svm import SVC
 
 from detector.methods.signals import FS, Samples, samples
 from detector.methods.stretches import polarity, prepare
-from detector.methods.svm import GAMMA, WEIGHTS, Machine, clean, features
+from detector.methods.svm import GAMMA, MODEL, Machine, clean, features
 from profiler.errors import InputError
 from profiler.evaluation.reference import Reference
 from profiler.formats import Record
@@ -52,4 +52,4 @@ def _cycles(
 
 
 if __name__ == "__main__":
-    run(__doc__, WEIGHTS, train)
+    run(__doc__, MODEL, train)

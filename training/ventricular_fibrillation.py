@@ -9,14 +9,15 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
+from profiler.analysis.measure import oscillation
+from profiler.analysis.measure.fibrillation import BEATS, FIBRILLATION, MODEL, NOISE
+from profiler.analysis.measure.network import pack_networks
+from profiler.analysis.signal.trace import TRACE_HZ, TRACE_LENGTH
+from profiler.analysis.warnings.stage import MODELS
 
 from detector.jit import kernel
 from profiler.analysis.analyzer import Analyzer
 from profiler.analysis.terms import Scheme, Thresholds
-from profiler.analysis.trace import TRACE_HZ, TRACE_LENGTH
-from profiler.analysis.watch import oscillation
-from profiler.analysis.watch.network import WEIGHTS, Network
-from profiler.analysis.watch.ventricular_fibrillation import BEATS, FIBRILLATION, NOISE
 from profiler.evaluation.episodes import EpisodeScore, score_episodes
 from profiler.evaluation.reference import read_reference
 from profiler.simulator import Phase, simulate
@@ -28,7 +29,7 @@ from training.records import Records
 from training.waves import Signal, replay
 
 _EXCERPTS_PER_RECORD = {"cudb": 3000, "mitdb": 1200, "svdb": 500}
-_LOUDEST_NOISE = {BEATS: 2.0, FIBRILLATION: 0.5, NOISE: 0.0}  # that is added, by the excerpt's RMS
+_LOUDEST_NOISE = {BEATS: 2.0, FIBRILLATION: 0.5, NOISE: 0.0}  # added, as a multiple of the RMS
 _POINTS = oscillation.WAVE_POINTS
 _LEAD_IN_S = 8.0  # before a marked onset the rhythm is often flutter already
 _FOLDS, _UNITS, _PENALTY = 3, 32, 3e-5
@@ -99,7 +100,7 @@ def _gather(records: Records, rng: Generator) -> list[Any]:
             level = rng.uniform(0, _LOUDEST_NOISE[shown]) * np.nanstd(excerpt)
             trace[0, :_POINTS] = excerpt + (level * unit_noise() if rng.random() < 0.4 else 0)
             if _read_wave(trace, 0, _POINTS, wave):
-                features = np.zeros(oscillation.FEATURES)
+                features = np.zeros(oscillation.INPUTS, np.float32)
                 _describe_wave(wave, features, spare)
                 rows.append((features, shown, name))
     return [np.array(column) for column in zip(*rows, strict=True)]
@@ -116,14 +117,14 @@ def cross_validate(records: Records, seed: int) -> dict[str, Any]:
     rng, score = np.random.default_rng(seed), EpisodeScore()
     features, classes, names = _gather(records, rng)
     headers = [Path(name) for name in np.unique(names) if Path(name).parent.name == "cudb"]
+    shipped = {name: model.weights for name, model in MODELS.items()}
     for held_out in (headers[fold::_FOLDS] for fold in range(_FOLDS)):
         kept = ~np.isin(names, [str(header) for header in held_out])
         weights = fit_small_network(features[kept], classes[kept], rng, _UNITS, _PENALTY)
-        network = Network(weights["hidden"].astype(float), weights["output"].astype(float))
         for header in held_out:
             record = read_example(header)
             analyzer = Analyzer(record.fs, 1, Scheme.SHARED, Thresholds(), calibrated=True)
-            analyzer.watch.networks = analyzer.watch.networks._replace(ventricular=network)
+            analyzer.rules.networks = pack_networks(shipped | {"ventricular_fibrillation": weights})
             steps = [*analyzer.steps(record.signal.astype(np.float32)), analyzer.flush()]
             episodes = [episode for step in steps for episode in step.episodes]
             seconds = len(record.signal) / record.fs
@@ -132,4 +133,4 @@ def cross_validate(records: Records, seed: int) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    run(__doc__, WEIGHTS / "ventricular_fibrillation.npz", train, cross_validate)
+    run(__doc__, MODEL, train, cross_validate)

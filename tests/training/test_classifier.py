@@ -1,60 +1,55 @@
 import numpy as np
 import pytest
+from profiler.analysis.classify import classifier
 
-from profiler.analysis.beats import combiner
 from profiler.analysis.terms import BeatClass
-from profiler.simulator import Phase, simulate
-from training.classifier import examples, network, scripts, splicing, tapes
+from training.classifier import examples, network
+from training.fitting import initial_weights
+from training.noise import coloured_noise
+from training.synthesis import synthesise
 
 
-@pytest.fixture(scope="module")
-def tape():
-    heart = simulate(Phase(150), Phase(150, ventricular_share=0.2, atrial_share=0.1), fs=250)
-    return tapes.Tape(heart.signal.astype(np.float32), 250, tapes.label(heart.beats, heart.classes))
-
-
-def classes_by(weights, seen):
-    verdicts = seen.verdicts.copy()
+def classes_by(weights, described):
+    verdicts = described.verdicts.copy()
     verdicts["learning"] = False
-    state = np.zeros((1, combiner.STATE), np.float32)
-    combiner.classify(verdicts, *seen[1:], combiner.pack([weights]), state)
+    state = np.zeros((1, classifier.STATE), np.float32)
+    classifier.classify(verdicts, *described[1:], classifier.pack([weights]), state)
     return verdicts["beat_class"], state[0]
 
 
-def test_inference_computes_the_network_that_is_trained(tape):
-    seen = examples.observe(tape)
-    seen.lead_features[::3, 1] = 0  # as for an unusable lead
-    weights = network.initial_weights(np.random.default_rng(0))
-    is_first = np.zeros((len(seen.verdicts), 1), bool)
-    batch = network.Batch(seen.lead_features[:, None], seen.beat_features[:, None], None, is_first)
-    scores, state = network.forward(weights, batch, np.zeros((1, combiner.STATE), np.float32))
+def test_inference_computes_the_network_that_is_trained(record):
+    _, leads, beats = described = examples.describe_beats(record)
+    leads[::3, 1] = 0  # as for an unusable lead
+    rng = np.random.default_rng(0)
+    weights = initial_weights(classifier.LAYERS, rng)
+    weights["recurrent"][-1] = rng.normal(size=2 * classifier.STATE)
+    batch = network.Batch(leads[:, None], beats[:, None], None, np.zeros((len(beats), 1), bool))
+    scores, state = network.forward(weights, batch, np.zeros((1, classifier.STATE), np.float32))
     best = np.asarray(scores)[:, 0].argmax(axis=1)
     weights["classes"] *= 20  # so sure of itself that the best score is also the verdict
-    classes, kernel_state = classes_by(weights, seen)
+    classes, kernel_state = classes_by(weights, described)
     assert np.allclose(kernel_state, state[0], atol=1e-4)
     assert len(set(best)) > 1
     assert np.mean(classes == best) > 0.97
 
 
-def test_training_learns_the_labels(tape):
-    seen = examples.observe(tape)
-    stream = examples.to_examples(tape, seen)
-    classes, _ = classes_by(network.fit([stream], 200, np.random.default_rng(0)), seen)
-    assert set(stream.labels) == {BeatClass.N, BeatClass.S, BeatClass.V}
-    assert np.mean(classes == stream.labels) > 0.98
+def test_training_learns_the_labels(record):
+    beats = examples.label_beats(record)
+    weights = network.fit_network([beats], 200, np.random.default_rng(0))
+    classes, _ = classes_by(weights, examples.describe_beats(record))
+    assert set(beats.labels) == {BeatClass.N, BeatClass.S, BeatClass.V}
+    assert np.mean(classes == beats.labels) > 0.98
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_spliced_beats_are_found_where_their_labels_say(tape, seed):
-    rng, donor = np.random.default_rng(seed), splicing.harvest(tape)
-    spliced = splicing.splice(scripts.write_script(rng), donor, [donor], rng)
-    labels = examples.to_examples(spliced, examples.observe(spliced)).labels
-    assert np.sum(labels != BeatClass.Q) > 0.9 * len(spliced.reference.beats)
+def test_synthesised_beats_are_found_where_their_labels_say(record, seed):
+    [made] = synthesise([record], 1, np.random.default_rng(seed))
+    assert np.sum(examples.label_beats(made).labels != BeatClass.Q) > 0.9 * len(made.beats)
 
 
-def test_a_seed_gives_the_same_variations(tape):
-    noise = np.random.default_rng(0).normal(size=(5000, 2)).astype(np.float32)
+def test_a_seed_gives_the_same_variations(record):
     first, again = (
-        next(examples.variations([tape], noise, np.random.default_rng(7))) for _ in range(2)
+        examples.variations([record], coloured_noise, np.random.default_rng(7)) for _ in range(2)
     )
-    assert np.array_equal(first.signal, again.signal, equal_nan=True)
+    for example, twin in zip(first, again, strict=True):
+        assert np.array_equal(example.signal, twin.signal, equal_nan=True)

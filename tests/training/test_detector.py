@@ -1,33 +1,31 @@
+from itertools import islice
+
 import numpy as np
 import pytest
 
-from detector import model
+from detector import networks
 from profiler.simulator import Phase, simulate
-from training import detector as training
-from training.detector_clips.clip import FS, Clip
-from training.detector_clips.draw import draw_clip
+from training.detector import __main__ as trainer
+from training.detector.examples import FS, draw_examples
 
 
 @pytest.fixture(scope="module")
-def sources():
-    made = simulate(Phase(120, ventricular_share=0.1), fs=FS)
-    clip = Clip(made.signal, made.beats, made.classes == "V", np.ones(len(made.signal), bool))
-    return {name: [clip] for name in ("mitdb", "svdb", "st-excerpts", "cudb", "simulated")}
+def sources(record):
+    return {"simulated": [record.resampled(FS)]}
 
 
-def test_clips_are_seeded_and_keep_their_beats_in_order(sources):
-    rng, twin = np.random.default_rng(1), np.random.default_rng(1)
-    for _ in range(100):
-        clip = draw_clip(sources, rng)
-        assert np.array_equal(clip.signal, draw_clip(sources, twin).signal, equal_nan=True)
-        assert np.all(np.diff(clip.beats, prepend=-1, append=len(clip.signal)) > 0)
+def test_examples_are_seeded_and_keep_their_beats_in_order(sources):
+    first, again = (draw_examples(sources, np.random.default_rng(1)) for _ in range(2))
+    for example, twin in islice(zip(first, again, strict=True), 100):
+        assert np.array_equal(example.signal, twin.signal, equal_nan=True)
+        assert np.all(np.diff(example.beats, prepend=-1, append=len(example.signal)) > 0)
 
 
 def test_a_short_training_finds_the_beats_of_another_signal(sources, monkeypatch):
-    monkeypatch.setattr(training, "_ROUNDS", 3)
-    monkeypatch.setattr(training, "_CLIPS_PER_ROUND", 250)
-    packed = model.pack_model(training.train(sources))
+    monkeypatch.setattr(trainer, "_EXAMPLES_PER_ROUND", 250)
+    rng = np.random.default_rng(0)
+    weights = trainer.fit_networks(draw_examples(sources, rng), rng, rounds=3)
     made = simulate(Phase(60, "bigeminy"), fs=FS, seed=5)
-    _, found = training._Pupil(FS, 2, packed, np.zeros(1, model.QUESTION)).study(made.signal)
+    found, _ = trainer.detect(networks.pack_model(weights), made.signal, FS)
     assert len(found) == len(made.beats)
     assert np.abs(found - made.beats).max() < 0.05 * FS

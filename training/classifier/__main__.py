@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
+from profiler.analysis.classify import classifier
 
-from profiler.analysis.beats import combiner as classifier
 from profiler.evaluation.classes import ClassScore, score_classes
-from training.classifier.examples import Beats, extract_features, label_beats, variations
+from training.classifier.examples import Beats, describe_beats, label_beats, variations
 from training.classifier.network import fit_network
 from training.command import run
 from training.example import read_example
@@ -42,9 +42,9 @@ def cross_validate(records: Records, seed: int) -> dict[str, Any]:
         weights = classifier.pack([fit_network(beats, _STEPS, rng)])
         for header in headers[held_out::_FOLDS]:
             record = read_example(header)
-            if seen := extract_features(record):
-                classifier.classify(*seen, weights, np.zeros((1, classifier.STATE), np.float32))
-                score = score_classes(record.reference, seen.verdicts, record.fs)
+            if found := describe_beats(record):
+                classifier.classify(*found, weights, np.zeros((1, classifier.STATE), np.float32))
+                score = score_classes(record.reference, found.verdicts, record.fs)
                 scores[header.parent.name] += score
     return {database: score.as_json() for database, score in scores.items()}
 
@@ -58,4 +58,4 @@ def _gather(headers: list[Path], motion: Noise, rng: Generator) -> list[Beats]:
 
 
 if __name__ == "__main__":
-    run(__doc__, classifier.WEIGHTS_PATH, train, cross_validate)
+    run(__doc__, classifier.MODEL, train, cross_validate)

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
+from profiler.analysis.classify.stage import BeatProfiler, DescribedBeats
+from profiler.analysis.signal.trace import Trace
 
 from detector import BeatDetector
-from profiler.analysis.beats.observer import Observations, Observer
 from profiler.analysis.step import MAX_STEP_S, Step
 from profiler.analysis.terms import BeatClass, Scheme
-from profiler.analysis.trace import Trace
 from profiler.evaluation.matching import match_beats
 from training import augment
 from training.augment import Augmentation
@@ -62,11 +62,11 @@ def variations(records: list[Example], motion: Noise, rng: Generator) -> Iterato
         yield augment.apply(augmentations, made.excerpt(0, len(made.signal) / made.fs, rng), rng)
 
 
-def extract_features(example: Example) -> Observations | None:
+def describe_beats(example: Example) -> DescribedBeats | None:
     """As for a new patient. None if no beat is found."""
-    observer = Observer(example.leads, Scheme.SHARED, calibrated=False)
-    found = [seen for step in _steps(example) if (seen := observer.push(step))]
-    return Observations(*map(np.concatenate, zip(*found, strict=True))) if found else None
+    profiler = BeatProfiler(example.leads, Scheme.SHARED, calibrated=False)
+    found = [beats for step in _steps(example) if (beats := profiler.describe(step))]
+    return DescribedBeats(*map(np.concatenate, zip(*found, strict=True))) if found else None
 
 
 def _steps(example: Example) -> Iterator[Step]:
@@ -82,13 +82,13 @@ def _steps(example: Example) -> Iterator[Step]:
 
 def label_beats(example: Example) -> Beats | None:
     """A false detection is labelled Q, and a wave of ventricular flutter V."""
-    if not (seen := extract_features(example)):
+    if not (described := describe_beats(example)):
         return None
-    found, codes = seen.verdicts["r"], {name: BeatClass[name].value for name in "NSV"}
+    verdicts, leads, beats = described
+    found, codes = verdicts["r"], {name: BeatClass[name].value for name in "NSV"}
     labels = np.where(example.reference.is_scored(found), BeatClass.Q, BeatClass.V).astype(np.int8)
     in_truth, in_found = match_beats(example.beats, found, example.fs)
     labels[in_found] = [codes.get(name, UNLABELLED) for name in example.classes[in_truth]]
-    asked = seen.verdicts["beat_class"] != BeatClass.Q
-    absent_leads = ((0, 0), (0, LEADS - seen.lead_features.shape[1]), (0, 0))
-    lead_features = np.pad(seen.lead_features[asked].astype(np.float16), absent_leads)
-    return Beats(lead_features, seen.beat_features[asked].astype(np.float16), labels[asked])
+    asked = verdicts["beat_class"] != BeatClass.Q
+    leads = np.pad(leads[asked], ((0, 0), (0, LEADS - leads.shape[1]), (0, 0)))
+    return Beats(leads.astype(np.float16), beats[asked].astype(np.float16), labels[asked])

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from detector.models import feature_names
 from numpy.random import Generator
+from profiler.analysis.classify.classifier import BEAT_INPUTS, HEADS, LAYERS, STATE, SUMMARY
+from profiler.analysis.classify.features import LEAD_FEATURES
 
-from profiler.analysis.beats.combiner import HEADS, LAYERS, STATE, SUMMARY
-from profiler.analysis.beats.features import BEAT_FEATURES, LEAD_FEATURES, TRUST
 from profiler.analysis.terms import BeatClass
 from training.classifier.examples import LEADS, Beats
 from training.fitting import Weights, dense, fit, initial_weights
@@ -18,8 +19,8 @@ _SEQUENCES = 96  # examples that are learned from side by side
 _BATCH_BEATS = 16  # how far back a gradient reaches; the state itself is carried on
 _PIECE_BEATS = 512
 _LEARNING_RATE, _WEIGHT_DECAY = 4e-3, 0.1
-_BEAT_SHIFT = 0.1
-_LEAD_SHIFTS = np.where(np.arange(LEAD_FEATURES) == TRUST, 0, 0.25).astype(np.float32)
+_LEAD_SHIFT, _BEAT_SHIFT = 0.25, 0.1
+_IS_WEIGHT = np.array(feature_names(LEAD_FEATURES)) == "weight"  # which is 0 for an absent lead
 _CLASS_WEIGHTS = np.array([1.0, 1.3, 1.0, 1.0], np.float32)
 # Added to the scores after training. A new patient's V beats are less plain than those learned.
 _CLASS_BIASES = np.array([0.0, 0.2, 1.2, 0.0], np.float32)
@@ -36,11 +37,10 @@ class Batch(NamedTuple):
 
 def forward(weights: Weights, batch: Batch, state: Any) -> tuple[Any, Any]:
     """The score of each class for each beat, and the state after the last."""
-
     beats, width, leads, _ = batch.lead_features.shape
     lead_features = batch.lead_features.reshape(beats * width * leads, -1)
     summary = dense(weights["summary"], jax.nn.relu(dense(weights["lead"], lead_features)))
-    attention = jnp.exp(3 * jnp.tanh(summary[:, SUMMARY:])) * (lead_features[:, TRUST, None] > 0)
+    attention = jnp.exp(3 * jnp.tanh(summary[:, SUMMARY:])) * (lead_features[:, _IS_WEIGHT] > 0)
     attention = attention.reshape(-1, leads, HEADS, 1)
     values = jax.nn.relu(summary[:, :SUMMARY]).reshape(-1, leads, HEADS, SUMMARY // HEADS)
     shares = attention / sum(attention[:, [lead]] for lead in range(leads))
@@ -84,8 +84,8 @@ def _batches(examples: list[Beats], rng: Generator) -> Iterator[tuple[Batch, Any
     for pieces in zip(*(_sequence(examples, rng) for _ in range(_SEQUENCES)), strict=True):
         yield (
             Batch(*(np.stack(column, axis=1) for column in zip(*pieces, strict=True))),
-            _LEAD_SHIFTS * rng.standard_normal((_SEQUENCES, LEADS, LEAD_FEATURES), np.float32),
-            _BEAT_SHIFT * rng.standard_normal((_SEQUENCES, BEAT_FEATURES), np.float32),
+            rng.normal(0, _LEAD_SHIFT, (_SEQUENCES, LEADS, len(_IS_WEIGHT))) * ~_IS_WEIGHT,
+            rng.normal(0, _BEAT_SHIFT, (_SEQUENCES, BEAT_INPUTS)),
         )
 
 

@@ -16,8 +16,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from detector import BeatDetector
-from detector import model as networks
+from detector import BeatDetector, networks
 from detector.lanes import WIDTH
 from detector.state import FRAMES_PER_S, POINTS_PER_S, Structs
 from detector.templates import TRUSTED_BEATS
@@ -33,13 +32,13 @@ _EXAMPLES_PER_ROUND, _EXAMPLES_AT_ONCE = 6000, 50
 _INTACT_IMPORTANCE = 2.5  # the examples hold far more noise than real recordings do
 _BATCH, _LEARNING_RATE, _WEIGHT_DECAY = 256, 3e-3, 0.03
 _MATCH_POINTS = 0.14 * POINTS_PER_S
+_SHAPE_QUERIES = (networks.SHAPE_IN_ONE_LEAD, networks.SHAPE_IN_TWO_LEADS)
 _SKIP = -1
 
 
 class Network(NamedTuple):
     layers: tuple[str, ...]
     queries: tuple[int, ...]  # the kinds that it answers
-    inputs: int
     passes: int  # over the rows, in each round
 
     def scores(self, weights: Weights, values: Any) -> Any:
@@ -61,12 +60,10 @@ class Network(NamedTuple):
         return (errors * importance).mean(), None
 
 
-_SHAPE_LAYERS = ("lead", "lead_summary", "both_leads", "shape_score")
-_SHAPE_QUERIES = (networks.SHAPE_IN_ONE_LEAD, networks.SHAPE_IN_TWO_LEADS)
 NETWORKS = (
-    Network(_SHAPE_LAYERS, _SHAPE_QUERIES, 2 * networks.LEAD_INPUTS, 2),
-    Network(("rhythm", "rhythm_summary", "rhythm_score"), (networks.RHYTHM,), 2 * WIDTH, 2),
-    Network(("noise", "noise_summary", "noise_score"), (networks.TEXTURE,), 2 * WIDTH, 4),
+    Network(("lead", "lead_summary", "both_leads", "shape_score"), _SHAPE_QUERIES, 2),
+    Network(("rhythm", "rhythm_summary", "rhythm_score"), (networks.RHYTHM,), 2),
+    Network(("noise", "noise_summary", "noise_score"), (networks.TEXTURE,), 4),
 )
 _scores = jax.jit(Network.scores, static_argnums=0)
 
@@ -74,17 +71,16 @@ _scores = jax.jit(Network.scores, static_argnums=0)
 def detect(model: Structs, signal: NDArray[Any], fs: float) -> tuple[Indices, Structs]:
     """The beats that a packed model finds, and every query that was put to its networks."""
     detector = BeatDetector(fs, signal.shape[1])
-    detector._model, detector._questions = model, np.empty(4096, networks.QUESTION)
+    detector._model, detector._queries = model, np.empty(4096, networks.QUERY)
     beats = np.concatenate([detector.push(signal).beats["r"], detector.flush().beats["r"]])
-    return beats, detector._questions[: detector._desk["questions"][0]].copy()
+    return beats, detector._queries[: detector._scratch["queries"][0]].copy()
 
 
 def _answer(model: Structs, example: Example, rng: Generator) -> tuple[NDArray[Any], ...]:
     """The queries about an example, the answer to each (1, 0 or ``_SKIP``), and its importance."""
     frame_length = round(FS / FRAMES_PER_S * rng.lognormal(0, 0.11))  # stretches time
     found, queries = detect(model, example.signal, frame_length * FRAMES_PER_S)
-    queries["inputs"][queries["topic"] == networks.SHAPE_IN_ONE_LEAD, networks.LEAD_INPUTS :] = 0
-    at, kinds, stride = queries["at"], queries["topic"], frame_length / WIDTH
+    at, kinds, stride = queries["at"], queries["network"], frame_length / WIDTH
     is_candidate = kinds != networks.TEXTURE
     sample = np.clip((at * stride).astype(int), 0, len(example.signal) - 1)
     truth = np.concatenate([[-1e6], example.beats / stride, [1e9]])
@@ -114,8 +110,9 @@ def _answer(model: Structs, example: Example, rng: Generator) -> tuple[NDArray[A
 def _hard_rows(network: Network, weights: Weights, answered: Any, rng: Generator) -> list[Any]:
     """Inputs, answers and importance. Few easy rows are kept, and each stands for those dropped."""
     queries, answers, importance = answered
-    rows = np.flatnonzero(np.isin(queries["topic"], network.queries) & (answers != _SKIP))
-    inputs = queries["inputs"][:, : network.inputs]
+    rows = np.flatnonzero(np.isin(queries["network"], network.queries) & (answers != _SKIP))
+    width, _ = networks.LAYERS[network.layers[0]]
+    inputs = queries["inputs"] if network.layers[0] == "lead" else queries["inputs"][:, :width]
     batches = np.resize(rows, (-(-len(rows) // _BATCH), _BATCH))  # one shape, so one compilation
     scores = np.ravel([_scores(network, weights, inputs[batch]) for batch in batches])
     errors = np.abs(expit(scores[: len(rows)]) - answers[rows])
@@ -156,4 +153,4 @@ def train(records: Records, seed: int) -> Weights:
 
 
 if __name__ == "__main__":
-    run(__doc__, networks.WEIGHTS_FILE, train)
+    run(__doc__, networks.MODEL, train)
