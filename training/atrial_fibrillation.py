@@ -4,13 +4,13 @@ from pathlib import Path
 
 import numpy as np
 from numpy.random import Generator
+
+from detector.jit import kernel
+from detector.state import Floats
 from profiler.analysis.measure.p_waves import P_WAVE, likeness
 from profiler.analysis.signal.trace import TRACE_HZ, Trace
 from profiler.analysis.warnings.rules import atrial_fibrillation as rule
 from profiler.analysis.warnings.rules.atrial_fibrillation import FIBRILLATING, OTHER, RECENT
-
-from detector.jit import kernel
-from detector.state import Floats
 from profiler.errors import InputError
 from profiler.evaluation.reference import read_reference
 from training.command import run

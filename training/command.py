@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from detector.models import Model, Weights
-
 from profiler.errors import InputError, ProfilerError
 from training.records import Records
 

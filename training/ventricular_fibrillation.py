@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
+
+from detector.jit import kernel
+from profiler.analysis.analyzer import Analyzer
 from profiler.analysis.measure import oscillation
 from profiler.analysis.measure.fibrillation import BEATS, FIBRILLATION, MODEL, NOISE
 from profiler.analysis.measure.network import pack_networks
 from profiler.analysis.signal.trace import TRACE_HZ, TRACE_LENGTH
-from profiler.analysis.warnings.stage import MODELS
-
-from detector.jit import kernel
-from profiler.analysis.analyzer import Analyzer
 from profiler.analysis.terms import Scheme, Thresholds
+from profiler.analysis.warnings.stage import MODELS
 from profiler.evaluation.episodes import EpisodeScore, score_episodes
 from profiler.evaluation.reference import read_reference
 from profiler.simulator import Phase, simulate

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from profiler.analysis.classify import classifier
 
+from profiler.analysis.classify import classifier
 from profiler.analysis.terms import BeatClass
 from training.classifier import examples, network
 from training.fitting import initial_weights

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from profiler.analysis.measure.network import chance_of, pack_networks
 
 from detector.jit import kernel
+from profiler.analysis.measure.network import chance_of, pack_networks
 from training.fitting import fit_small_network, shuffled_batches
 
 compiled_chance = kernel(chance_of)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from profiler.analysis.classify import classifier
 
+from profiler.analysis.classify import classifier
 from profiler.evaluation.classes import ClassScore, score_classes
 from training.classifier.examples import Beats, describe_beats, label_beats, variations
 from training.classifier.network import fit_network

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
-from profiler.analysis.classify.stage import BeatProfiler, DescribedBeats
-from profiler.analysis.signal.trace import Trace
 
 from detector import BeatDetector
+from profiler.analysis.classify.stage import BeatProfiler, DescribedBeats
+from profiler.analysis.signal.trace import Trace
 from profiler.analysis.step import MAX_STEP_S, Step
 from profiler.analysis.terms import BeatClass, Scheme
 from profiler.evaluation.matching import match_beats

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from detector.models import feature_names
 from numpy.random import Generator
+
+from detector.models import feature_names
 from profiler.analysis.classify.classifier import BEAT_INPUTS, HEADS, LAYERS, STATE, SUMMARY
 from profiler.analysis.classify.features import LEAD_FEATURES
-
 from profiler.analysis.terms import BeatClass
 from training.classifier.examples import LEADS, Beats
 from training.fitting import Weights, dense, fit, initial_weights
