@@ -16,10 +16,10 @@ from detector.methods import Method, find_beats
 from profiler.evaluation.detection import DetectionScore, score_detection
 from profiler.evaluation.reference import DS1, DS2, PACED
 from profiler.fuzzy.labels import LABELS, label, load_classifier, name_shapes
-from profiler.fuzzy.learning import Settings, fit
 from profiler.fuzzy.patterns import WAVE_SAMPLES, choose_leads, find_marks, has_papers_leads
-from profiler.fuzzy.scoring import accuracy, confusion, split_as_the_paper_does, without_pacs
 from training.fuzzy import Examples, fit_classifier, pick_examples
+from training.fuzzy_learning import Settings, fit
+from training.fuzzy_scoring import accuracy, confusion, split_as_the_paper_does, without_pacs
 from training.records import Records
 
 RECORDS = sorted(DS1 + DS2 + PACED)

@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from detector.methods.signals import Samples
 from profiler.errors import InputError
 from profiler.evaluation.reference import Reference
-from profiler.fuzzy.bundle_branch import left_block, right_block
 from profiler.fuzzy.labels import MODEL, OUTPUTS, Classifier
-from profiler.fuzzy.learning import Settings, fit
 from profiler.fuzzy.patterns import WAVE_SAMPLES, Marks, choose_leads, find_marks
-from profiler.fuzzy.scoring import true_labels, without_pacs
+from training.bundle_branch import left_block, right_block
 from training.command import run
+from training.fuzzy_learning import Settings, fit
+from training.fuzzy_scoring import true_labels, without_pacs
 from training.records import Records
 
 # From each record, so that no patient outweighs the others.

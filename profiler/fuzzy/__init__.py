@@ -13,7 +13,7 @@ Departures:
 - A fifth output is trained on false marks. The limit of 2.5 alone rejects almost none.
 - It learns from thousands of beats, not 104. Its fuzzy sets start wider and its rules are capped,
   or nearly every beat would found a rule.
-- Some of those beats are bundle-branch blocks made from normal beats: see ``bundle_branch``.
+- Some of those beats are bundle-branch blocks made from normal beats: see ``training``.
 - Least squares is solved for each rule apart, weighted by its firing. One joint solution would need
   a covariance matrix of 13,000 x 13,000.
 - Each lead is divided by its typical peak, and both are inverted if lead II points down.

@@ -8,8 +8,8 @@ import pytest
 from profiler.evaluation.reference import DS1, DS2, PACED
 from profiler.fuzzy.labels import label, load_classifier
 from profiler.fuzzy.patterns import choose_leads, find_marks, has_papers_leads
-from profiler.fuzzy.scoring import accuracy, confusion, split_as_the_paper_does, without_pacs
 from training.fuzzy import Examples, fit_classifier, pick_examples
+from training.fuzzy_scoring import accuracy, confusion, split_as_the_paper_does, without_pacs
 from training.records import Records
 
 

@@ -6,8 +6,8 @@ import pytest
 from profiler.evaluation.reference import Annotation, Reference
 from profiler.fuzzy.labels import add_pacs, label, load_classifier, name_shapes
 from profiler.fuzzy.patterns import choose_leads, find_marks
-from profiler.fuzzy.scoring import accuracy, confusion, without_pacs
 from profiler.simulator import Phase, simulate
+from training.fuzzy_scoring import accuracy, confusion, without_pacs
 
 FS = 250
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from profiler.fuzzy.learning import Learner, Settings, fit, gradients
 from profiler.fuzzy.network import Network
+from training.fuzzy_learning import Learner, Settings, fit, gradients
 
 
 def test_output_is_the_blend_that_the_paper_defines():
