@@ -55,7 +55,7 @@ class Example:
 
     @property
     def is_ventricular(self) -> NDArray[np.bool_]:
-        return (self.classes == "V") | (self.classes == "F")
+        return np.isin(self.classes, ("V", "F"))
 
     @property
     def reference(self) -> Reference:

@@ -21,7 +21,7 @@ _RMS = 0.2  # noise of this RMS swings about 1 from peak to peak
 
 def draw_noise(sources: Sequence[Noise], shape: Sequence[int], fs: float, rng: Generator) -> Signal:
     """Samples x leads from one of the sources. The leads have part of it in common."""
-    source = sources[rng.integers(len(sources))]
+    source = sources[int(rng.integers(len(sources)))]
     noise = np.column_stack([source(shape[0], fs, rng) for _ in range(shape[1])])
     return np.asarray(noise + rng.normal(0, 0.6, shape[1]) * noise[:, ::-1] * (shape[1] > 1))
 

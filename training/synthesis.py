@@ -39,7 +39,7 @@ class _Donor:
         def cut(chosen: NDArray[np.bool_], start_s: float, end_s: float, fade_s: float) -> Signal:
             fade = ((_TIME_S - start_s) / 0.03).clip(0, 1) * ((end_s - _TIME_S) / fade_s).clip(0, 1)
             beats = record.beats[chosen][:_MOST_BEATS]
-            return cut_waves(record.signal, beats, _BEFORE_R, _AFTER_R) * fade[:, None]
+            return np.asarray(cut_waves(record.signal, beats, _BEFORE_R, _AFTER_R) * fade[:, None])
 
         self.cycle_s = float(np.median(intervals_s[sinus])) if sinus.any() else 0.8
         self.p_waves = cut(sinus, -min(0.32, 0.37 * self.cycle_s), -0.06, 0.03)

@@ -53,8 +53,7 @@ class Network(NamedTuple):
                 values = (values * is_present).reshape(-1, 2 * WIDTH)
         return dense(weights[output], values)[:, 0]
 
-    def __call__(self, weights: Weights, batch: Any, _: None) -> tuple[Any, None]:
-        """The loss."""
+    def loss(self, weights: Weights, batch: Any, _: None) -> tuple[Any, None]:
         inputs, answers, importance = batch
         errors = optax.sigmoid_binary_cross_entropy(self.scores(weights, inputs), answers)
         return (errors * importance).mean(), None
@@ -142,7 +141,7 @@ def fit_networks(examples: Iterator[Example], rng: Generator, rounds: int = _ROU
             own = {name: weights[name] for name in network.layers}
             batches = shuffled_batches(rows, _BATCH, rng)
             steps = network.passes * len(rows[0]) // _BATCH + 1
-            weights |= fit(network, own, batches, steps, rate, _WEIGHT_DECAY, None)
+            weights |= fit(network.loss, own, batches, steps, rate, _WEIGHT_DECAY, None)
         print(f"Finished round {done + 1} of {rounds}.", file=sys.stderr)
     return weights
 
