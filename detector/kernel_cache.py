@@ -32,7 +32,7 @@ class _KernelCache(FunctionCache):  # type: ignore[misc]
         super().__init__(function)
         # In the files' names, since Numba saves its index first: if the code then failed to
         # save, a fresh index would point to the old code.
-        self._digest = _source_digest(function.__module__)
+        self._digest, self._is_damaged = _source_digest(function.__module__), False
         name = f"{self._impl.filename_base}.{self._digest}"
         self._cache_file = IndexDataCacheFile(self.cache_path, name, self._digest)
 
@@ -40,22 +40,16 @@ class _KernelCache(FunctionCache):  # type: ignore[misc]
         try:
             return super().load_overload(signature, context)
         except Exception:  # noqa: BLE001 (a damaged pickle can raise anything)
-            self._remove(lambda name: self._digest in name)
+            self._is_damaged = True
             return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        self._remove(lambda name: self._digest not in name)
-        try:
-            super().save_overload(signature, compiled)
-        except OSError as error:
-            _log_uncached(f"{self.cache_path}: {error.strerror}")
-
-    def _remove(self, is_useless: Any) -> None:
         kernel = self._impl.filename_base.partition("-")[0]
         try:
             for file in Path(self.cache_path).glob(f"{kernel}-*.nb[ic]"):
-                if is_useless(file.name):
+                if self._is_damaged or self._digest not in file.name:
                     file.unlink(missing_ok=True)
+            super().save_overload(signature, compiled)
         except OSError as error:
             _log_uncached(f"{self.cache_path}: {error.strerror}")
 

@@ -24,3 +24,12 @@ def put_first(newest_first: NDArray[Any], entry: Any) -> None:
     for i in range(len(newest_first) - 1, 0, -1):
         newest_first[i] = newest_first[i - 1]
     newest_first[0] = entry
+
+
+@subroutine
+def put_ranked(ranked: NDArray[Any], count: int, value: float) -> None:
+    """Insert a value among the ``count`` that are in ascending order already."""
+    while count and ranked[count - 1] > value:
+        ranked[count] = ranked[count - 1]
+        count -= 1
+    ranked[count] = value

@@ -125,7 +125,7 @@ def cross_validate(records: Records, seed: int) -> dict[str, Any]:
             record = read_example(header)
             analyzer = Analyzer(record.fs, 1, Scheme.SHARED, Thresholds(), calibrated=True)
             analyzer.rules.networks = pack_networks(shipped | {"ventricular_fibrillation": weights})
-            steps = [*analyzer.steps(record.signal.astype(np.float32)), analyzer.flush()]
+            steps = analyzer.steps(record.signal.astype(np.float32), final=True)
             episodes = [episode for step in steps for episode in step.episodes]
             seconds = len(record.signal) / record.fs
             score += score_episodes(read_reference(header), episodes, record.fs, seconds)

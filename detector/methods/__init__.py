@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from enum import StrEnum
 from importlib import import_module
-from typing import TYPE_CHECKING, Protocol, cast
+from typing import TYPE_CHECKING, TypeAlias
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -25,12 +25,8 @@ class Method(StrEnum):
     SVM = "svm"
 
 
-class QrsMarker(Protocol):
-    """What a paper contributes. Rates, units, gaps and R peaks are handled around it."""
-
-    def __call__(self, lead: Samples, /) -> Indices:
-        """One sample inside each QRS complex, in order, of an upright, unbroken 360 Hz lead."""
-
+QrsMarker: TypeAlias = "Callable[[Samples], Indices]"
+"""A paper's part: one sample in each QRS complex, in order, of an upright, unbroken 360 Hz lead."""
 
 _MARKERS = {
     Method.PAN_TOMPKINS: ("pan_tompkins", "mark_qrs"),
@@ -57,13 +53,10 @@ def find_beats(method: Method | str, blocks: Iterable[ArrayLike], fs: float) -> 
     else:
         from detector.methods.stretches import scan
 
-        found = (stretch.beats for stretch in scan(_marker(Method(method)), blocks, fs))
+        module, function = _MARKERS[Method(method)]
+        marker = getattr(import_module(f"{__name__}.{module}"), function)
+        found = (stretch.beats for stretch in scan(marker, blocks, fs))
     return np.concatenate([np.empty(0, np.int64), *found])
-
-
-def _marker(method: Method) -> QrsMarker:
-    module, function = _MARKERS[method]
-    return cast(QrsMarker, getattr(import_module(f"{__name__}.{module}"), function))
 
 
 def _stream_hybrid(blocks: Iterable[ArrayLike], fs: float) -> Iterable[Indices]:
@@ -71,8 +64,8 @@ def _stream_hybrid(blocks: Iterable[ArrayLike], fs: float) -> Iterable[Indices]:
 
     from detector.stream import BeatDetector
 
-    stream = None
+    detector = None
     for block in map(np.asarray, blocks):
-        stream = stream or BeatDetector(fs, block.shape[1] if block.ndim == 2 else 1)
-        yield stream.push(block).beats["r"]
-    yield (stream or BeatDetector(fs)).flush().beats["r"]
+        detector = detector or BeatDetector(fs, block.shape[1] if block.ndim == 2 else 1)
+        yield detector.push(block).beats["r"]
+    yield (detector or BeatDetector(fs)).flush().beats["r"]

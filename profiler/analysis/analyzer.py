@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detector import networks
-from detector.results import Detection
+from detector.state import Floats
 from detector.stream import BeatDetector
 from profiler.analysis.classify import classifier
 from profiler.analysis.classify.stage import BeatProfiler
@@ -71,20 +71,22 @@ class Analyzer:
         slopes = self.beats.normal_qrs_slopes().items()
         self.rules.inherit(active, {lead % self.detector.leads: slope for lead, slope in slopes})
 
-    def steps(self, samples: NDArray[np.float32]) -> Iterator[Findings]:
+    def steps(self, samples: Floats, *, final: bool = False) -> Iterator[Findings]:
         """Take samples x leads, pausing after each step while the trace still shows it."""
-        length = int(MAX_STEP_S * self.fs)
-        for start in range(0, len(samples), length):
-            part = samples[start : start + length]
-            self.trace.push(part)
-            yield self._step(self.detector.push(part), final=False)
+        for step in self.detect(samples, final=final):
+            verdicts = self.beats.push(step)
+            yield Findings(verdicts, *self.rules.push(step, verdicts))
 
     def flush(self) -> Findings:
         """End the stream, and report what was waiting for more signal."""
-        self.trace.flush()
-        return self._step(self.detector.flush(), final=True)
+        return next(self.steps(np.empty(0, np.float32), final=True))
 
-    def _step(self, found: Detection, *, final: bool) -> Findings:
-        step = Step(self.fs, self.trace.samples, found.beats, found.spans, self.trace.ring, final)
-        verdicts = self.beats.push(step)
-        return Findings(verdicts, *self.rules.push(step, verdicts))
+    def detect(self, samples: Floats, *, final: bool) -> Iterator[Step]:
+        """The first stages alone. If ``final``, a last step ends the stream."""
+        length, trace = int(MAX_STEP_S * self.fs), self.trace
+        for start in range(0, len(samples), length):
+            trace.push(part := samples[start : start + length])
+            yield Step(self.fs, trace.samples, *self.detector.push(part), trace.ring, final=False)
+        if final:
+            trace.flush()
+            yield Step(self.fs, trace.samples, *self.detector.flush(), trace.ring, final=True)

@@ -38,6 +38,7 @@ VERDICT = np.dtype(
         ("q", "<i8"),
         ("s", "<i8"),
         ("known_at", "<i8"),  # how many samples a live stream needs to give this verdict
+        ("next_r", "<i8"),  # negative if the next beat was not known by then
         ("after_gap", "?"),
         ("beat_class", "u1"),  # a BeatClass. S and V are the abnormal ones
         ("reason", "u1"),  # Reason flags; 0 unless abnormal

@@ -6,7 +6,6 @@ analysis is deterministic: the checkpoint and the samples since then are its exa
 """
 
 from collections import deque
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -98,14 +97,12 @@ class RunningAnalysis:
         """Analyse the next samples, and keep the strips of so many abnormal beats."""
         self.recent.note(self.offset, samples)
         self._unsaved.append(samples)
-        steps = self.analyzer.steps(
-            samples if self._millivolts == 1 else samples * self._millivolts
-        )
+        in_millivolts = samples if self._millivolts == 1 else samples * self._millivolts
         results, origin_s, cutter = Results(stream), self._origin / self._fs, self._cutter
         strips: deque[tuple[Beat, Strip]] = deque(maxlen=keep_strips)
         # Strips are cut right after each step, while the trace still shows what was found.
-        for found in chain(steps, (self.analyzer.flush() for _ in range(final))):
-            for r, _, _, known_at, _, beat_class, reason, _ in found.verdicts.tolist():
+        for found in self.analyzer.steps(in_millivolts, final=final):
+            for r, _, _, known_at, _, _, beat_class, reason, _ in found.verdicts.tolist():
                 cutter.note(r, known_at, beat_class, reason)
                 beat = Beat(self._origin + r, _CLASSES[beat_class], _REASONS[reason])
                 results.beats.append(beat)

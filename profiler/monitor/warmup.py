@@ -5,21 +5,11 @@ from contextlib import suppress
 
 from numba.core import event
 
-from profiler.analysis.terms import Scheme
 from profiler.monitor.chunks import Chunk
 from profiler.monitor.patient import Patient
 from profiler.simulator import Phase, simulate
 from profiler.store.history import Retention
 from profiler.store.patient import StoredPatient
-
-_FS = 250.0
-# Long enough to finish learning, and eventful enough to reach what only a warning needs.
-_PHASES = (
-    Phase(300),
-    Phase(60, ventricular_share=0.3, atrial_share=0.1),
-    Phase(60, "atrial_fibrillation", bpm=150),
-    Phase(6, "pause"),
-)
 
 
 class _Stopped(BaseException):
@@ -45,18 +35,9 @@ def warm_up(stopping: threading.Event) -> None:
 
 
 def _rehearse() -> None:
-    """Take a simulated patient along the whole path but for the commit."""
-    signal = simulate(*_PHASES, fs=_FS).signal
-    for scheme in Scheme:
-        patient = Patient(StoredPatient.blank("warm-up"), Retention())
-        for offset, samples in ((0, signal[:1]), (1, signal[1:])):
-            chunk = Chunk(
-                stream="warm-up",
-                offset=offset,
-                fs=_FS,
-                leads=("II", "V5"),
-                samples=samples,
-                unit="mV",
-                final=offset > 0,
-            )
-            patient.take(chunk, scheme, now=0.0)
+    """Take a simulated patient along the whole path but for the commit, until it is learned."""
+    patient = Patient(StoredPatient.blank("warm-up"), Retention())
+    signal = simulate(Phase(120, ventricular_share=0.1), fs=250, leads=1).signal
+    for offset, samples in ((0, signal[:1]), (1, signal[1:])):
+        chunk = Chunk(stream="warm-up", offset=offset, fs=250, leads=["II"], samples=samples)
+        patient.take(chunk, None, now=0.0)

@@ -20,6 +20,7 @@ from profiler.monitor.updates import Update
 from profiler.store.commits import Commit, apply_together, read_together
 from profiler.store.connection import Store
 from profiler.store.history import Retention
+from profiler.store.migrations.upgrading import upgrade
 from profiler.store.patient import StoredPatient
 
 CACHED_PATIENTS = 4096
@@ -134,7 +135,7 @@ class Worker:
                     raise reply
                 stored = StoredPatient.decode(name, PARTS, reply)
                 if stored.is_outdated:
-                    StoredPatient.upgrade(self._store, name)
+                    upgrade(self._store, name)
                     continue  # the next attempt reads it again
                 patient = Patient(stored, self._retention)
                 drafts[index] = _Draft(patient, *patient.take(chunk, scheme, time.time()))

@@ -1,6 +1,7 @@
 """Replies that take long to build. Each is a job for a child process, and gives JSON."""
 
 import time
+from collections.abc import Callable
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -22,29 +23,11 @@ def ward(store: Store, limit: int, offset: int) -> bytes:
         charts = Profiles(store).ward()
         _large_wards[store] = time.monotonic() + LARGE_WARD_REUSE_S, charts
     end = offset + limit
-    return _json(
-        patients=[chart.summary() for chart in charts[offset:end]],
-        total=len(charts),
-        next_offset=end if end < len(charts) else None,
-        now=round(time.time(), 3),
-    )
+    patients = [chart.summary() for chart in charts[offset:end]]
+    paging = {"total": len(charts), "next_offset": end if end < len(charts) else None}
+    return orjson.dumps({"patients": patients, **paging, "now": round(time.time(), 3)})
 
 
-def windows(store: Store, patient: str) -> bytes:
-    return _json(windows=Profiles(store).windows(patient))
-
-
-def warnings(store: Store, patient: str, *, strips: bool) -> bytes:
-    return _json(warnings=Profiles(store).warnings(patient, strips=strips))
-
-
-def abnormal_beats(store: Store, patient: str, *, strips: bool) -> bytes:
-    return _json(beats=Profiles(store).abnormal_beats(patient, strips=strips))
-
-
-def audit(store: Store) -> bytes:
-    return _json(entries=Profiles(store).audit())
-
-
-def _json(**members: Any) -> bytes:
-    return orjson.dumps(members)
+def listed(store: Store, member: str, read: Callable[..., Any], *patient: str) -> bytes:
+    """The list that a method of ``Profiles`` reads, as an object's one member."""
+    return orjson.dumps({member: read(Profiles(store), *patient)})

@@ -67,11 +67,8 @@ class Commands:
         return list(store.run(_READ, self.call()))
 
     def call(self) -> list[Argument]:
-        return self._call()
-
-    def _call(self, *leading: Argument) -> list[Argument]:
         keys = [key(self.patient, part) for part in self._parts]
-        return [len(keys), *keys, *leading, *self._arguments]
+        return [len(keys), *keys, *self._arguments]
 
 
 class Commit(Commands):
@@ -79,9 +76,9 @@ class Commit(Commands):
 
     def __init__(self, patient: str, base_revision: bytes) -> None:
         super().__init__(patient)
-        self._base_revision = base_revision
         # Random, not counted: after a deletion or a failover, a count would come round again.
         self.revision = os.urandom(8).hex().encode()
+        self._arguments += (base_revision, self.revision)
 
     def append(self, part: Part, entries: Sequence[bytes], keep: int) -> None:
         """Extend a list, and keep only its newest entries."""
@@ -94,9 +91,6 @@ class Commit(Commands):
     def apply(self, store: Store, *, even_if_full: bool = False) -> bool:
         """False means that someone else committed first, and nothing was changed."""
         return bool(store.run(_COMMIT_EVEN_IF_FULL if even_if_full else _COMMIT, self.call()))
-
-    def call(self) -> list[Argument]:
-        return self._call(self._base_revision, self.revision)
 
 
 def read_together(store: Store, reads: Sequence[Commands]) -> list[list[Any] | StoreError]:

@@ -33,8 +33,8 @@ class StoredPatient:
     @classmethod
     def blank(cls, patient: str) -> Self:
         """As a patient who is not in the store would be read."""
-        parts: dict[Part, Any] = {part: None if part in ARRAY_PARTS else [] for part in OWN_PARTS}
-        return cls(b"", Chart(patient), {}, parts)
+        nothing: list[Any] = [None if part in ARRAY_PARTS else [] for part in OWN_PARTS]
+        return cls.decode(patient, OWN_PARTS, [None, [], *nothing])
 
     @classmethod
     def read(cls, store: Store, patient: str, parts: Sequence[Part] = ()) -> Self:
@@ -68,15 +68,6 @@ class StoredPatient:
         active = [WarningEntry(*split_entry(each)) for each in parts.pop(Part.HEAD)]
         is_outdated = orjson.loads(stored_chart)["format"] < chart.format
         return cls(revision, chart, {each.kind: each for each in active}, parts, is_outdated)
-
-    @classmethod
-    def upgrade(cls, store: Store, patient: str) -> None:
-        """Store a patient again in this release's format, unless someone else commits first."""
-        stored = cls.read(store, patient, OWN_PARTS)
-        if stored.is_outdated:
-            commit = stored.begin()
-            stored.save_whole(commit)
-            commit.apply(store, even_if_full=True)
 
     def existing(self) -> Self:
         if not self.revision:

@@ -15,6 +15,7 @@ from profiler.store.commits import Commit
 from profiler.store.connection import Store
 from profiler.store.history import BeatEntry, Retention, WarningEntry, decode_window, split_entry
 from profiler.store.keys import PATIENT_PARTS, SHARDS, Part, key, shard_key
+from profiler.store.migrations.upgrading import upgrade
 from profiler.store.patient import ARRAY_PARTS, StoredPatient
 
 Json = dict[str, Any]
@@ -138,7 +139,7 @@ class Profiles:
         for _ in range(_ATTEMPTS):
             stored = StoredPatient.read(self.store, patient)
             if stored.is_outdated:
-                StoredPatient.upgrade(self.store, patient)
+                upgrade(self.store, patient)
                 continue
             commit = Commit(patient, (stored if create else stored.existing()).revision)
             edit(stored, commit)

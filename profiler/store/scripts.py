@@ -1,7 +1,6 @@
 """Lua scripts, and sending many calls of one at once."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from hashlib import sha1
 from typing import Any
 
@@ -20,10 +19,7 @@ class Script:
     def __init__(self, source: str) -> None:
         self.source = source
         self._writes = "no-writes" not in source.partition("\n")[0]
-
-    @cached_property
-    def digest(self) -> str:
-        return sha1(self.source.encode(), usedforsecurity=False).hexdigest()
+        self.digest = sha1(source.encode(), usedforsecurity=False).hexdigest()
 
     def call(self, client: Any, call: Call) -> Any:
         try:

@@ -76,12 +76,14 @@ def test_rules_use_the_servers_times():
 
 def test_committed_dashboards_are_current(tmp_path):
     def written(root):
-        return {path.name: path.read_text("utf-8") for path in root.glob("dashboards/*.json")}
+        paths = [*root.glob("dashboards/*.json"), root / "deploy/prometheus/patients.rules.yml"]
+        return {path.name: path.read_text("utf-8") for path in paths}
 
     without_json = shutil.ignore_patterns("*.json")
     shutil.copytree(ROOT / "dashboards", tmp_path / "dashboards", ignore=without_json)
+    (tmp_path / "deploy/prometheus").mkdir(parents=True)
     run(sys.executable, "-m", "dashboards", cwd=tmp_path)
-    assert len(written(tmp_path)) == 3
+    assert len(written(tmp_path)) == 4
     assert written(ROOT) == written(tmp_path), "run: python -m dashboards"
 
 

@@ -16,6 +16,7 @@ from profiler import Monitor
 from profiler.store.connection import Store
 from profiler.store.keys import Part
 from profiler.store.migrations import FORMAT
+from profiler.store.migrations.upgrading import upgrade
 from profiler.store.patient import StoredPatient
 from profiler.store.profiles import Profiles
 from profiler.store.transfer import export_profile, import_profile
@@ -66,7 +67,7 @@ def test_a_released_store_reads_as_it_did_before_and_after_its_upgrade(store, un
     assert not holds(in_memory["patients"]["pause"], as_released["patients"]["atria"])
     assert contents(store) == before
     for patient in as_released["patients"]:
-        StoredPatient.upgrade(store, patient)
+        upgrade(store, patient)
         assert not StoredPatient.read(store, patient).is_outdated
     assert read_all(store) == in_memory
 

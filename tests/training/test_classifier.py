@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from detector.dense import pack_layers
 from profiler.analysis.classify import classifier
 from profiler.analysis.terms import BeatClass
 from training.classifier import examples, network
@@ -13,7 +14,7 @@ def classes_by(weights, described):
     verdicts = described.verdicts.copy()
     verdicts["learning"] = False
     state = np.zeros((1, classifier.STATE), np.float32)
-    classifier.classify(verdicts, *described[1:], classifier.pack([weights]), state)
+    classifier.classify(verdicts, *described[1:], pack_layers(classifier.LAYERS, [weights]), state)
     return verdicts["beat_class"], state[0]
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from detector.dense import pack_layers
 from profiler.analysis.classify import classifier
 from profiler.evaluation.classes import ClassScore, score_classes
 from training.classifier.examples import Beats, describe_beats, label_beats, variations
@@ -39,7 +40,7 @@ def cross_validate(records: Records, seed: int) -> dict[str, Any]:
     scores: dict[str, ClassScore] = defaultdict(ClassScore)
     for held_out in range(_FOLDS):
         beats = [each for fold in range(_FOLDS) if fold != held_out for each in folds[fold]]
-        weights = classifier.pack([fit_network(beats, _STEPS, rng)])
+        weights = pack_layers(classifier.LAYERS, [fit_network(beats, _STEPS, rng)])
         for header in headers[held_out::_FOLDS]:
             record = read_example(header)
             if found := describe_beats(record):

@@ -9,11 +9,9 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from detector import BeatDetector
-from profiler.analysis.classify.stage import BeatProfiler, DescribedBeats
-from profiler.analysis.signal.trace import Trace
-from profiler.analysis.step import MAX_STEP_S, Step
-from profiler.analysis.terms import BeatClass, Scheme
+from profiler.analysis.analyzer import Analyzer
+from profiler.analysis.classify.stage import DescribedBeats
+from profiler.analysis.terms import BeatClass, Scheme, Thresholds
 from profiler.evaluation.matching import match_beats
 from training import augment
 from training.augment import Augmentation
@@ -64,20 +62,10 @@ def variations(records: list[Example], motion: Noise, rng: Generator) -> Iterato
 
 def describe_beats(example: Example) -> DescribedBeats | None:
     """As for a new patient. None if no beat is found."""
-    profiler = BeatProfiler(example.leads, Scheme.SHARED, calibrated=False)
-    found = [beats for step in _steps(example) if (beats := profiler.describe(step))]
+    analyzer = Analyzer(example.fs, example.leads, Scheme.SHARED, Thresholds(), calibrated=False)
+    steps = analyzer.detect(np.ascontiguousarray(example.signal, np.float32), final=True)
+    found = [beats for step in steps if (beats := analyzer.beats.describe(step))]
     return DescribedBeats(*map(np.concatenate, zip(*found, strict=True))) if found else None
-
-
-def _steps(example: Example) -> Iterator[Step]:
-    fs, length = example.fs, int(MAX_STEP_S * example.fs)
-    detector, trace = BeatDetector(fs, example.leads), Trace(fs, example.leads)
-    for start in range(0, len(example.signal), length):
-        part = np.ascontiguousarray(example.signal[start : start + length], np.float32)
-        trace.push(part)
-        yield Step(fs, trace.samples, *detector.push(part), trace.ring, final=False)
-    trace.flush()
-    yield Step(fs, trace.samples, *detector.flush(), trace.ring, final=True)
 
 
 def label_beats(example: Example) -> Beats | None:

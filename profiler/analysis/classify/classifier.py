@@ -5,7 +5,6 @@ order do not matter. A gated recurrent state carries a run of beats from its sta
 """
 
 import math
-from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
@@ -13,7 +12,7 @@ import numpy as np
 
 from detector.dense import LINEAR, RECTIFIED, dense, named, pack_layers, probability
 from detector.jit import Struct, kernel, subroutine
-from detector.models import Model, Weights, feature_set
+from detector.models import Model, feature_set
 from detector.state import Floats, Structs
 from profiler.analysis.classify.features import BEAT_FEATURES, LEAD_FEATURES
 from profiler.analysis.step import SHAPE, TIMING, N, Q, S, V
@@ -39,16 +38,11 @@ _SCRATCH_SHAPE = 5, max(map(max, LAYERS.values()))
 _SURE_WHILE_LEARNING = 0.75
 
 
-def pack(members: Sequence[Weights]) -> Structs:
-    """Several networks, whose votes are averaged."""
-    return pack_layers(LAYERS, members)
-
-
 @cache
 def trained_members() -> Structs:
-    """The file holds each layer as members x inputs x outputs."""
+    """Networks whose votes are averaged. The file has each layer as members x rows x units."""
     members = zip(*(MODEL.weights[name] for name in LAYERS), strict=True)
-    return pack([dict(zip(LAYERS, member, strict=True)) for member in members])
+    return pack_layers(LAYERS, [dict(zip(LAYERS, member, strict=True)) for member in members])
 
 
 @kernel

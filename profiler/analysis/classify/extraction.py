@@ -22,7 +22,6 @@ _HARMLESS_NOISE = 0.02  # leads that are cleaner than this weigh about the same
 
 @kernel
 def extract_features(
-    ready: Struct,
     trace: Floats,
     fs: float,
     final: bool,
@@ -39,25 +38,23 @@ def extract_features(
     for lead in range(memory.hashed):
         memory.leads[lead].source %= len(trace)
     for i in range(len(verdicts)):
-        pending, verdict = ready[i], verdicts[i]
-        verdict.r, verdict.q, verdict.s = pending.r, pending.q, pending.s
-        verdict.known_at, verdict.after_gap = pending.known_at, pending.after_gap
+        verdict = verdicts[i]
         verdict.learning, verdict.beat_class = memory.patient.learned_s < LEARNING_S, Q
 
-        last_point = int((pending.known_at / fs - (0.0 if final else TRACE_LAG_S)) * TRACE_HZ) - 1
-        usable = _cut(trace, pending.r / fs, last_point, pending, memory, beat)
-        if usable and pending.known_at - pending.r < _OLDEST_S * fs:
-            time_beat(pending, fs, memory.rr_history, beat)
+        last_point = int((verdict.known_at / fs - (0.0 if final else TRACE_LAG_S)) * TRACE_HZ) - 1
+        usable = _cut(trace, verdict.r / fs, last_point, verdict, memory, beat)
+        if usable and verdict.known_at - verdict.r < _OLDEST_S * fs:
+            time_beat(verdict, fs, memory.rr_history, beat)
             match_morphology(beat, memory)
             hash_beat(beat, memory)
             verdict.beat_class = N
             if memory.shared:
                 # With no next beat to look at, the beat stands in for it.
-                next_s = (pending.next_r if pending.next_r >= 0 else pending.r) / fs
-                _cut(trace, next_s, last_point, pending, memory, following)
+                next_s = (verdict.next_r if verdict.next_r >= 0 else verdict.r) / fs
+                _cut(trace, next_s, last_point, verdict, memory, following)
                 position, _ = align(following, beat.morphology, memory)
                 beat_window.sample_waves(following, memory.hashed, position, following.waves)
-                describe_beat(pending, beat, memory, beat_features[i])
+                describe_beat(verdict, beat, memory, beat_features[i])
                 for lead in range(memory.hashed):
                     if beat.lead_weights[lead] > 0:
                         describe_lead(lead, beat, following, memory, lead_features[i, lead])
@@ -66,7 +63,7 @@ def extract_features(
             count_beat(beat, memory)
             learn_beat(beat, memory)
         _swap_failing_leads(beat, memory, len(trace))
-        memory.rr_history.last_r = pending.r
+        memory.rr_history.last_r = verdict.r
 
 
 @subroutine

@@ -4,6 +4,7 @@ import math
 
 from detector.jit import Struct, subroutine
 from detector.models import feature_set
+from detector.rings import put_ranked
 from profiler.analysis.profile.memory import INTERVALS
 from profiler.analysis.profile.rr_history import recurrence
 
@@ -70,7 +71,7 @@ def magnify(log_ratio: float) -> float:
 def _spread_of_intervals(beat: Struct, memory: Struct, count: int) -> tuple[float, ...]:
     beat.ranked[0] = math.log(beat.usual_s)
     for i in range(count):
-        _rank(beat, i, memory.intervals[i].log_s)
+        put_ranked(beat.ranked, i, memory.intervals[i].log_s)
     return _percentiles(beat, count)
 
 
@@ -83,19 +84,9 @@ def _spread_of_changes(
     for i in range(known - apart):
         later, earlier = memory.intervals[i], memory.intervals[i + apart]
         if not only_normal or (later.normal and earlier.normal):
-            _rank(beat, count, abs(later.log_s - earlier.log_s))
+            put_ranked(beat.ranked, count, abs(later.log_s - earlier.log_s))
             count += 1
     return _percentiles(beat, count)
-
-
-@subroutine
-def _rank(beat: Struct, count: int, value: float) -> None:
-    """Insert a value among the ``count`` that are in order already."""
-    place = count
-    while place and beat.ranked[place - 1] > value:
-        beat.ranked[place] = beat.ranked[place - 1]
-        place -= 1
-    beat.ranked[place] = value
 
 
 @subroutine

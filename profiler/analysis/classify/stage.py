@@ -11,7 +11,7 @@ from profiler.analysis.classify.extraction import extract_features
 from profiler.analysis.profile import memory
 from profiler.analysis.profile.counters import REACH, bell_bin, find_bell
 from profiler.analysis.profile.learning import LEARNING_S
-from profiler.analysis.profile.schedule import PENDING_BEAT, release_due
+from profiler.analysis.profile.schedule import release_due
 from profiler.analysis.step import VERDICT, Step
 from profiler.analysis.terms import BINS, Curve, Scheme
 
@@ -33,7 +33,6 @@ class BeatProfiler:
     def __init__(self, leads: int, scheme: Scheme, *, calibrated: bool) -> None:
         self._memory = memory.new_memory(leads, scheme)
         self._memory["least_qrs"] = _LEAST_QRS_MV if calibrated else 0.0
-        self._ready = np.zeros(2 * memory.WAITING_BEATS, PENDING_BEAT)
         self._windows = np.zeros(2, memory.BEAT_WINDOW)  # a beat and the next
         self._members = classifier.trained_members() if scheme == Scheme.SHARED else None
         self.profile = memory.profile_of(self._memory)
@@ -58,18 +57,18 @@ class BeatProfiler:
 
     def describe(self, step: Step) -> DescribedBeats | None:
         """The first half of ``push``, which training shares. None if no beat is due."""
-        if len(step.beats) + memory.WAITING_BEATS > len(self._ready):
-            self._ready = np.zeros(len(step.beats) + memory.WAITING_BEATS, PENDING_BEAT)
-        fs, ready = step.fs, self._ready
-        due = release_due(step.beats, step.spans, fs, step.now, step.final, self._memory, ready)
+        ready = np.zeros(len(step.beats) + memory.WAITING_BEATS, VERDICT)
+        due = release_due(
+            step.beats, step.spans, step.fs, step.now, step.final, self._memory, ready
+        )
         if not due:
             return None
         beats = DescribedBeats(
-            np.zeros(due, VERDICT),
+            ready[:due],
             np.zeros((due, len(self.profile["leads"]), classifier.LEAD_INPUTS), np.float32),
             np.zeros((due, classifier.BEAT_INPUTS), np.float32),
         )
-        extract_features(ready, step.trace, fs, step.final, self._memory, self._windows, *beats)
+        extract_features(step.trace, step.fs, step.final, self._memory, self._windows, *beats)
         return beats
 
     def normal_qrs_slopes(self) -> dict[int, float]:

@@ -14,11 +14,11 @@ from profiler.analysis.measure.landmarks import (
     find_baseline,
     find_j_point,
 )
+from profiler.analysis.profile.counters import REACH, count
 from profiler.analysis.signal.trace import TRACE_HZ, level_at
 from profiler.analysis.terms import BINS
 
 BIN_UV = 4.0
-RANGE_BINS = 12
 _POINTS = 11
 _SPACING = 4.0  # 16 ms
 _RESTING_CYCLE = 200  # 0.8 s. Faster than this, the points close up to stay off the T wave
@@ -78,15 +78,12 @@ def st_level_uv(normal: Struct, trace: Floats, lead: int, centre: int, following
 @subroutine
 def _bin_of(level_uv: float) -> int:
     """Far outliers pile up at the ends, and never wrap onto the bell."""
-    return round(min(max(BINS // 2 + level_uv / BIN_UV, RANGE_BINS), BINS - 1 - RANGE_BINS))
+    return round(min(max(BINS // 2 + level_uv / BIN_UV, REACH), BINS - 1 - REACH))
 
 
 @subroutine
 def count_level(normal: Struct, counters: NDArray[np.uint16], level_uv: float) -> None:
-    """Fading keeps every counter under 4 times ``_FADE_BEATS``, so none can wrap."""
-    signature = _bin_of(level_uv)
-    for i in range(signature - RANGE_BINS, signature + RANGE_BINS + 1):
-        counters[i] += 1
+    count(counters, _bin_of(level_uv))
     normal.counted += 1
     if normal.counted % _FADE_BEATS == 0:
         for i in range(BINS):
@@ -98,7 +95,7 @@ def follow_bell(normal: Struct, counters: NDArray[np.uint16]) -> None:
     """Move the normal level to the centre of the counts around it, ignoring humps further out."""
     centre = _bin_of(normal.level_uv)
     total = moment = 0.0
-    for i in range(max(0, centre - 2 * RANGE_BINS), min(BINS, centre + 2 * RANGE_BINS + 1)):
+    for i in range(max(0, centre - 2 * REACH), min(BINS, centre + 2 * REACH + 1)):
         weight = float(counters[i]) ** 2
         total += weight
         moment += weight * (i - BINS // 2)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detector.jit import Struct, subroutine
-from detector.rings import get, put
+from detector.rings import get, put, put_ranked
 from profiler.analysis.measure.context import Context
 from profiler.analysis.measure.landmarks import find_qrs, match_qrs
 from profiler.analysis.measure.st_profile import (
@@ -85,7 +85,13 @@ def read_lead(lead: int, r: int, ventricular: bool, context: Context) -> bool:
         return False
     put(reading.levels_uv, reading.beats, level_uv)
     reading.beats += 1
-    return bool(reading.beats >= _RECENT and _compare(reading, normal, counters, threshold_uv))
+    ranked_uv = memory.scratch[0]
+    for count in range(_RECENT):
+        put_ranked(ranked_uv, count, reading.levels_uv[count])
+    spread_uv = ranked_uv[_RECENT - 1 - _RECENT // 4] - ranked_uv[_RECENT // 4]
+    if reading.beats < _RECENT or spread_uv > _MOST_SPREAD_UV:
+        return False
+    return _compare(reading, normal, counters, ranked_uv[_RECENT // 2], threshold_uv)
 
 
 @subroutine
@@ -101,12 +107,8 @@ def _note_distance(reading: Struct, distance: float, ventricular: bool) -> None:
 
 @subroutine
 def _compare(
-    reading: Struct, normal: Struct, counters: NDArray[np.uint16], threshold_uv: float
+    reading: Struct, normal: Struct, counters: Struct, level_uv: float, threshold_uv: float
 ) -> bool:
-    levels_uv, quartile = reading.levels_uv, _RECENT // 4
-    if _ranked(levels_uv, _RECENT - 1 - quartile) - _ranked(levels_uv, quartile) > _MOST_SPREAD_UV:
-        return False
-    level_uv = _ranked(levels_uv, _RECENT // 2)
     if not normal.counted:
         normal.level_uv = level_uv
     reading.deviation_uv = level_uv - normal.level_uv
@@ -139,19 +141,6 @@ def _start_afresh(reading: Struct, normal: Struct, counters: NDArray[np.uint16])
     forget(normal, counters)
     reading.beats = reading.unlike_beats = reading.centre = reading.average.beats = 0
     reading.read_at_s = 0.0
-
-
-@subroutine
-def _ranked(values: NDArray[np.float32], rank: int) -> float:
-    """The value that has ``rank`` others below it: the least with more than that at or below."""
-    ranked = math.inf
-    for value in values:
-        not_above = 0
-        for other in values:
-            not_above += other <= value
-        if not_above > rank:
-            ranked = min(ranked, value)
-    return ranked
 
 
 @subroutine

@@ -1,7 +1,5 @@
 """Holds each beat until the signal after it is known, and with luck the next beat too."""
 
-import numpy as np
-
 from detector.jit import Struct, kernel, subroutine
 from detector.rings import put
 from detector.state import GOOD
@@ -12,26 +10,16 @@ _LONGEST_WAIT_S = 2.0
 _WAIT_IN_A_RUN_S = 1.4  # a ventricular run is due within 1.5 s of its fifth beat
 _RUN_INTERVAL_S = 0.65
 
-PENDING_BEAT = np.dtype(
-    [
-        ("r", "<i8"),
-        ("q", "<i8"),
-        ("s", "<i8"),
-        ("known_at", "<i8"),
-        ("after_gap", "<i8"),
-        ("next_r", "<i8"),  # or one of the two values below
-    ]
-)
-"""A beat that is ready to be judged."""
 NEXT_IS_LATE = -1
 NEXT_IS_UNKNOWN = -2
+"""What a verdict's ``next_r`` is when the next beat was not waited for, or follows a gap."""
 
 
 @kernel
 def release_due(
     beats: Struct, spans: Struct, fs: float, now: int, final: bool, memories: Struct, ready: Struct
 ) -> int:
-    """Take in a step's events. Fill ``ready`` with the beats that are due, and count them."""
+    """Start a verdict in ``ready`` for each beat that is due, and count them."""
     queue, waiting, recent_spans = memories[0].queue, memories[0].waiting, memories[0].spans
     for span in spans:
         put(recent_spans, queue.spans, span)

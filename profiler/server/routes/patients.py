@@ -1,6 +1,7 @@
 """Reading and managing profiles. FastAPI runs the routes that are not async in threads."""
 
 import asyncio
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Query
@@ -8,8 +9,9 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from profiler.errors import InputError
-from profiler.server import reads, schemas
+from profiler.server import schemas
 from profiler.server.bodies import Body, parse_json
+from profiler.server.reads import listed, ward
 from profiler.server.routes.common import (
     JSON,
     PatientId,
@@ -20,6 +22,7 @@ from profiler.server.routes.common import (
     reference,
 )
 from profiler.server.settings import MAX_PAGE
+from profiler.store.profiles import Profiles
 from profiler.store.scopes import Scope
 
 Strips = Annotated[bool, Query(description="Add the signal that shows why.")]
@@ -39,7 +42,7 @@ async def patients(
     offset: Annotated[int, Query(ge=0)] = 0,
 ) -> Response:
     """The ward, worst first."""
-    return json_reply(await services.readers.run(reads.ward, limit, offset))
+    return json_reply(await services.readers.run(ward, limit, offset))
 
 
 @router.get("/patients/{id}", response_model=schemas.Patient, **_READ)
@@ -57,19 +60,21 @@ def curve(services: Serving, patient: PatientId) -> Response:
 @router.get("/patients/{id}/windows", response_model=schemas.Windows, **_READ)
 async def windows(services: Serving, patient: PatientId) -> Response:
     """The kept windows, oldest first."""
-    return json_reply(await services.readers.run(reads.windows, patient))
+    return json_reply(await services.readers.run(listed, "windows", Profiles.windows, patient))
 
 
 @router.get("/patients/{id}/warnings", response_model=schemas.Warnings, **_READ)
 async def warnings(services: Serving, patient: PatientId, strips: Strips = False) -> Response:
     """The kept warnings, oldest first. An active one has no `cleared_s`."""
-    return json_reply(await services.readers.run(reads.warnings, patient, strips=strips))
+    read = partial(Profiles.warnings, strips=strips)
+    return json_reply(await services.readers.run(listed, "warnings", read, patient))
 
 
 @router.get("/patients/{id}/beats", response_model=schemas.Beats, **_READ)
 async def beats(services: Serving, patient: PatientId, strips: Strips = False) -> Response:
     """The kept abnormal beats, oldest first. Only the most recent have strips."""
-    return json_reply(await services.readers.run(reads.abnormal_beats, patient, strips=strips))
+    read = partial(Profiles.abnormal_beats, strips=strips)
+    return json_reply(await services.readers.run(listed, "beats", read, patient))
 
 
 @router.get("/patients/{id}/thresholds", response_model=schemas.Thresholds, **_READ)
@@ -107,4 +112,4 @@ def delete(request: Request, services: Serving, patient: PatientId) -> None:
 @router.get("/audit", response_model=schemas.Audit, **guarded(Scope.ADMIN))
 async def audit(services: Serving) -> Response:
     """Who reset, deleted, imported or changed the thresholds of whom, oldest first."""
-    return json_reply(await services.readers.run(reads.audit))
+    return json_reply(await services.readers.run(listed, "entries", Profiles.audit))

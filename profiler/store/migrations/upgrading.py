@@ -1,0 +1,13 @@
+"""Readers migrate in memory. Whoever first changes a patient stores the result."""
+
+from profiler.store.connection import Store
+from profiler.store.patient import OWN_PARTS, StoredPatient
+
+
+def upgrade(store: Store, patient: str) -> None:
+    """Store a patient again in this release's format, unless someone else commits first."""
+    stored = StoredPatient.read(store, patient, OWN_PARTS)
+    if stored.is_outdated:
+        commit = stored.begin()
+        stored.save_whole(commit)
+        commit.apply(store, even_if_full=True)
