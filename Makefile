@@ -8,7 +8,7 @@ demo: $(VENV)/product ## Run simulated patients through the whole path
 	@$(BIN)/ecg-profiler demo
 
 test: $(VENV)/dev ## Run the tests; pass pytest's options as ARGS
-	$(BIN)/pytest -n auto --dist loadfile $(ARGS)
+	$(BIN)/pytest -n auto $(ARGS)
 
 lint: $(VENV)/dev ## Check style, types and the direction of imports
 	$(BIN)/ruff check .

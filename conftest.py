@@ -2,6 +2,8 @@
 
 import pytest
 
+pytest_plugins = ["tests.scheduling"]
+
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="fail a test that would be skipped")

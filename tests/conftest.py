@@ -1,11 +1,10 @@
 import os
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from tests import processes
 from tests.servers import ApiServer, RedisCluster, RedisServer
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -69,8 +68,7 @@ def cli():
     """Runs the command in a process of its own, and checks its exit status."""
 
     def run(*arguments, status=0, **options):
-        command = [sys.executable, "-m", "profiler.cli", *map(str, arguments)]
-        done = subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
+        done = processes.run(arguments, **options)
         assert done.returncode == status, done.stderr
         assert "Traceback" not in done.stderr
         return done

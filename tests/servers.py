@@ -4,8 +4,8 @@ import os
 import shutil
 import signal
 import socket
+import ssl
 import subprocess
-import sys
 import time
 from contextlib import ExitStack, suppress
 
@@ -16,6 +16,7 @@ import redis
 from profiler.store.connection import Store
 from profiler.store.scopes import Scope
 from profiler.store.tokens import Tokens
+from tests import processes
 
 ADMIN_TOKEN = "an-administrator-token-for-tests"
 
@@ -36,10 +37,11 @@ def program(*names):
 
 def wait_for(condition, what, timeout_s=60):
     """Poll until the condition gives something true, and return that."""
-    deadline = time.monotonic() + timeout_s
+    started = time.monotonic()
     while not (result := condition()):
-        assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.02)
+        waited_s = time.monotonic() - started
+        assert waited_s < timeout_s, f"gave up waiting for {what}"
+        time.sleep(min(0.02 + waited_s / 20, 0.5))  # a long wait leaves the cores to other tests
     return result
 
 
@@ -161,13 +163,12 @@ class ApiServer:
         self.location, self.token, self.port = str(location), token, free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self._log, self._ready = folder / "server.log", ready
-        self._command = [sys.executable, "-m", "profiler.cli", "serve", "--port", str(self.port)]
-        self._command += ["--store", self.location, *map(str, options)]
+        self._arguments = ["serve", "--port", self.port, "--store", self.location, *options]
         self._env = {k: v for k, v in os.environ.items() if not k.startswith("ECG_PROFILER_")}
         self._env |= {"ECG_PROFILER_TOKEN": token or "", "TMPDIR": str(folder), **(env or {})}
 
     def __enter__(self):
-        self.http = httpx.Client(base_url=self.url, headers=bearer(self.token), timeout=120)
+        self.http = plain_http(base_url=self.url, headers=bearer(self.token))
         try:
             self.start()
         except BaseException:
@@ -184,9 +185,7 @@ class ApiServer:
 
     def start(self):
         with self._log.open("a") as log:
-            self.process = subprocess.Popen(
-                self._command, env=self._env, stdout=log, stderr=log, start_new_session=True
-            )
+            self.process = processes.start(self._arguments, log, log, env=self._env)
         wait_for(self._is_up, "the server", timeout_s=600)  # the first start compiles
 
     def stop(self):
@@ -213,6 +212,11 @@ class ApiServer:
             return "Serving on" in self.log()
         with suppress(httpx.TransportError):
             return self.http.get(self._ready).is_success
+
+
+def plain_http(**options):
+    """A client that trusts no certificate: loading the usual ones costs more than many requests."""
+    return httpx.Client(verify=ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), timeout=120, **options)
 
 
 def bearer(token):

@@ -6,7 +6,7 @@ from tests.streams import eventful
 
 
 def test_json_labels_every_beat(cli, record):
-    result = json.loads(cli("classify", record, "--json").stdout)
+    result = json.loads(cli("classify", record, "--json", fresh=True).stdout)
     assert (result["record"], result["fs"]) == ("bed7", 250)
     assert [beat["sample"] for beat in result["beats"]] == pytest.approx(eventful().beats, abs=3)
     pvcs = sum(beat["class"] == "PVC" for beat in result["beats"])

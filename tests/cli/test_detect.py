@@ -9,7 +9,7 @@ from tests.streams import eventful, steady, write_wfdb
 
 def test_json_annotations_and_csv_give_the_same_true_beats(cli, record, tmp_path):
     outputs = "--annotations", tmp_path / "marks", "--csv", tmp_path / "beats.csv"
-    result = json.loads(cli("detect", record, "--json", *outputs).stdout)
+    result = json.loads(cli("detect", record, "--json", *outputs, fresh=True).stdout)
     assert (result["record"], result["fs"]) == ("bed7", 250)
     assert result["beats"] == pytest.approx(eventful().beats, abs=3)
     assert all(q < r < s for q, r, s in zip(result["q"], result["beats"], result["s"], strict=True))

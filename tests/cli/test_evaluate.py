@@ -32,7 +32,7 @@ def test_json_gives_each_record_and_then_the_gross_scores(cli, folder):
 
 
 def test_the_tables_cover_both_schemes_and_another_method_has_detection_alone(cli, folder):
-    shown = cli("evaluate", folder).stdout
+    shown = cli("evaluate", folder, fresh=True).stdout
     for title in ("Detection by hybrid", "Classes, paper scheme", "Warnings, shared scheme"):
         assert title in shown
     shown = cli("evaluate", folder, "--method", "deflection").stdout

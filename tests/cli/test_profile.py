@@ -18,7 +18,7 @@ def listed(cli):
 
 
 def test_show_draws_the_bell_and_its_tails(cli):
-    shown = cli("profile", "show", "p").stdout
+    shown = cli("profile", "show", "p", fresh=True).stdout
     [axis] = [line.split()[1] for line in shown.splitlines() if line.startswith("     0 ")]
     assert set(axis) == {"=", "-"}
     assert "█" in shown

@@ -11,7 +11,7 @@ from threading import Thread
 import httpx
 import yaml
 
-from tests.servers import free_port, program, wait_for
+from tests.servers import free_port, plain_http, program, wait_for
 
 ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"
@@ -83,9 +83,12 @@ def _running(*command):
     def is_ready():
         assert process.poll() is None, f"{command[0]} stopped"
         with suppress(httpx.TransportError):
-            return httpx.get(f"http://{address}/-/ready").is_success
+            return http.get(f"http://{address}/-/ready").is_success
 
-    with subprocess.Popen([*command, f"--web.listen-address={address}"]) as process:
+    with (
+        plain_http() as http,
+        subprocess.Popen([*command, f"--web.listen-address={address}"]) as process,
+    ):
         try:
             wait_for(is_ready, command[0])
             yield address

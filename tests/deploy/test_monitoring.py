@@ -7,14 +7,13 @@ import time
 from contextlib import ExitStack
 from itertools import count
 
-import httpx
 import pytest
 
 from profiler import Client
 from profiler.store.connection import Store
 from tests.charts import set_chart
 from tests.deploy.stack import ROOT, alertmanager, prometheus, webhook
-from tests.servers import ApiServer, RedisServer, wait_for
+from tests.servers import ApiServer, RedisServer, plain_http, wait_for
 from tests.streams import FS, chunk_of, eventful, steady
 
 ECTOPY, IN_THE_PAUSE = 250 * FS, 267 * FS
@@ -44,7 +43,8 @@ class Ward:
         receiver, self._delivered = stack.enter_context(webhook())
         manager = stack.enter_context(alertmanager(folder, receiver))
         token = first.new_token("metrics")
-        self.address = stack.enter_context(prometheus(folder, self.servers, token, manager))
+        address = stack.enter_context(prometheus(folder, self.servers, token, manager))
+        self._prometheus = stack.enter_context(plain_http(base_url=f"http://{address}/api/v1"))
 
     def send(self, patient, *chunk, **changes):
         self.client.ingest(patient, chunk_of(*chunk, **changes))
@@ -53,8 +53,8 @@ class Ward:
         for variable, value in VARIABLES.items():
             expression = expression.replace(variable, value)
         span = {"start": time.time() - 600, "end": time.time(), "step": 1} if over_time else {}
-        route = f"http://{self.address}/api/v1/{'query_range' if over_time else 'query'}"
-        answer = httpx.get(route, params={"query": expression, **span}, timeout=60).json()
+        route = "query_range" if over_time else "query"
+        answer = self._prometheus.get(route, params={"query": expression, **span}).json()
         assert answer["status"] == "success", answer
         assert answer["data"]["resultType"] == ("matrix" if over_time else "vector")
         return answer["data"]["result"]

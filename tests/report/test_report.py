@@ -53,7 +53,7 @@ def test_command_writes_one_file_that_shows_everything(cli, page, tmp_path, stor
         monitor.ingest("ann", *chunks_of(eventful().signal))
         beats = monitor.summary("ann")["beats"]
     path = tmp_path / "ann.html"
-    cli("report", "ann", "-o", path)
+    cli("report", "ann", "-o", path, fresh=True)
     page.goto(path.as_uri())
 
     assert page.requested == [path.as_uri()]
