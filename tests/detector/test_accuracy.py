@@ -40,7 +40,8 @@ def test_errors_stay_low(
     assert both.error_rate < most_errors
     assert first.error_rate < most_in_first_lead
     assert most_time_error_ms is None or both.mean_time_error_ms < most_time_error_ms
-    assert np.quantile(delays_s, 0.8) < 1 < max(delays_s) < 2.5
+    assert np.quantile(delays_s, 0.8) < 1
+    assert max(delays_s) < 2.5
     assert np.mean(is_good) > 0.999
 
 

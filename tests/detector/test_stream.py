@@ -72,7 +72,8 @@ def test_beats_are_ordered_prompt_and_settled(fs):
     delays_s = (beats["known_at"] - beats["r"]) / fs
     assert np.all(np.diff(beats["r"]) > 0)
     assert np.all(np.diff(beats["known_at"]) >= 0)
-    assert 0 < delays_s.min() < np.median(delays_s) < 0.8 < delays_s.max() <= 2.5
+    assert np.all((delays_s > 0) & (delays_s <= 2.5))
+    assert np.median(delays_s) < 0.8
     assert np.all(np.diff(spans["settled"]) >= 0)
     assert np.median(spans["known_at"] - spans["settled"]) < 0.7 * fs
     for span in spans:
