@@ -4,6 +4,7 @@ A new interpreter takes about two seconds to get that far. A fork is as real a p
 own environment, streams, signals and exit status. ``tests.processes`` is the way to ask for one.
 """
 
+import atexit
 import gc
 import json
 import os
@@ -26,6 +27,7 @@ PRELOADED = [
     "typer",
     "uvloop",
     "wfdb",
+    "profiler.client",
     "profiler.formats",
     "profiler.server.app",
     "profiler.server.serving",
@@ -34,12 +36,13 @@ PRELOADED = [
 
 def preload():
     """With a cold cache this compiles the kernels, once for the whole run."""
-    from profiler.monitor.warmup import warm_up
-
+    gc.disable()  # nearly all that is made here stays, so looking for garbage is wasted
     for name in PRELOADED:
         import_module(name)
-    warm_up(threading.Event())
+    import_module("profiler.monitor.warmup").warm_up(threading.Event())
+    gc.collect()
     gc.freeze()  # or a fork's first collection would copy most of its parent's memory
+    gc.enable()
 
 
 def wait_for_a_caller(listener):
@@ -89,9 +92,29 @@ def become_the_command(connection):
     sys.argv[1:] = request["arguments"]
 
 
+def run_the_command():
+    try:
+        runpy.run_module("profiler.cli", run_name="__main__", alter_sys=True)
+    except SystemExit as leaving:
+        if isinstance(leaving.code, int | None):
+            return leaving.code or 0
+        raise
+    return 0
+
+
+def leave(statuses):
+    """The last of the exit handlers. Freeing every module would take longer than most commands."""
+    if statuses:
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(statuses[0])
+
+
 if __name__ == "__main__":
+    statuses = []
+    atexit.register(leave, statuses)  # before any library's, since they run in reverse order
     listener = socket.socket(fileno=int(sys.argv[1]))
     wait_for_a_caller(listener)  # a run of a few tests may never need it
     preload()
     become_the_command(fork_for_each_connection(listener))
-    runpy.run_module("profiler.cli", run_name="__main__", alter_sys=True)
+    statuses.append(run_the_command())

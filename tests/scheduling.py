@@ -1,6 +1,7 @@
 """Keeps every core busy with work that is done only once. None of it changes what is tested."""
 
 import compileall
+import gc
 import os
 from contextlib import ExitStack
 from tempfile import TemporaryDirectory
@@ -61,6 +62,17 @@ def pytest_sessionstart(session):
     stack.enter_context(processes.forkserver(folder))
     if session.config.getoption("numprocesses"):
         processes.start_compiling()
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """The modules and tests stay to the end, so the garbage collector need never walk them."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def pytest_collection_modifyitems(items):

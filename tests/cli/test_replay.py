@@ -1,10 +1,9 @@
 import json
-import subprocess
-import sys
 from statistics import mean
 
 import pytest
 
+from tests import processes
 from tests.servers import free_port, wait_for
 from tests.streams import eventful, stored
 
@@ -36,10 +35,13 @@ def test_a_second_replay_says_that_it_is_not_counted(cli, record):
 
 def test_a_killed_replay_resumes_to_the_same_profile(cli, record, tmp_path):
     cli("replay", record, "--patient", "calm")
-    command = [sys.executable, "-m", "profiler.cli", "replay", record, "--speed", "2"]
-    with subprocess.Popen(command) as doomed:
+    with (tmp_path / "log").open("w") as log:
+        doomed = processes.start(["replay", record, "--speed", 2], log, log)
+    try:
         wait_for(lambda: "bed7" in cli("profile", "list").stdout, "the first chunk")
+    finally:
         doomed.kill()
+        doomed.wait()
     assert "resumed at" in cli("replay", record).stderr
     assert stored(tmp_path / "store", "bed7") == stored(tmp_path / "store", "calm")
 

@@ -7,15 +7,14 @@ import pytest
 
 from detector import Quality, detect_beats
 from profiler.evaluation.detection import DetectionScore, score_detection
-from profiler.evaluation.reference import read_reference
 from profiler.formats import open_record
 from tests.detector.support import assert_same_beats, detect, inside, qualities
+from tests.records import annotated
 
 
 def records(folder):
-    for path in sorted(folder.glob("*.hea")):
-        with open_record(path) as record:
-            yield record.read(), record.fs, read_reference(path)
+    for record, reference in annotated(folder):
+        yield record.read(), record.fs, reference
 
 
 @pytest.mark.parametrize(

@@ -6,14 +6,14 @@ import pytest
 from detector.methods import find_beats
 from profiler.evaluation.detection import DetectionScore, score_detection
 from profiler.evaluation.reference import DS1, DS2, PACED
-from training.records import Records
+from tests.records import annotated
 
 
 @pytest.fixture(scope="module")
 def records(ecg_data):
     return [
         (record.read()[:, 0].astype(np.float32), reference)
-        for record, reference in Records(ecg_data / "mitdb", DS1 + DS2 + PACED).annotated()
+        for record, reference in annotated(ecg_data / "mitdb", DS1 + DS2 + PACED)
     ]
 
 

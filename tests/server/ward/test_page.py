@@ -142,18 +142,6 @@ def test_phone_shows_the_list_and_then_one_patient(browser, send, link):
         expect(page.locator(".row")).to_be_visible()
 
 
-def test_large_ward_is_paged_and_anyone_can_be_found(page, store, link):
-    for number in range(105):
-        set_chart(store, f"p{number:03}")
-    page.goto(link)
-    expect(page.locator("#remainder")).to_have_text("The worst 100 of 105.")
-    page.get_by_label("Find a patient").fill("p104")
-    page.keyboard.press("Enter")
-    expect(page.locator("main h2")).to_have_text("p104")
-    page.get_by_role("button", name="Show more").click()
-    expect(page.locator(".row")).to_have_count(105)
-
-
 def test_deleted_patient_is_no_longer_shown(page, send, server, link):
     send("ann", steady().signal, 0, None)
     page.goto(link)
@@ -204,3 +192,16 @@ def test_only_the_pages_own_files_are_served_without_a_token(server):
     assert "default-src 'none'" in policy
     assert "unsafe" not in policy
     assert httpx.get(f"{server.url}/static/__init__.py").status_code == 404
+
+
+def test_large_ward_is_paged_and_anyone_can_be_found(page, store, link):
+    """Last, because the next test would have to delete them all."""
+    for number in range(105):
+        set_chart(store, f"p{number:03}")
+    page.goto(link)
+    expect(page.locator("#remainder")).to_have_text("The worst 100 of 105.")
+    page.get_by_label("Find a patient").fill("p104")
+    page.keyboard.press("Enter")
+    expect(page.locator("main h2")).to_have_text("p104")
+    page.get_by_role("button", name="Show more").click()
+    expect(page.locator(".row")).to_have_count(105)

@@ -1,0 +1,44 @@
+"""Real records. What several tests need of one is worked out once in a run."""
+
+import fcntl
+import hashlib
+import inspect
+import os
+import pickle
+from functools import wraps
+from pathlib import Path
+
+from profiler.evaluation.reference import read_reference
+from profiler.formats import open_record
+from tests.processes import RUN_FOLDER
+
+
+def once_a_run(function):
+    """Like ``functools.cache``, but shared by the workers, and each caller gets its own copy."""
+
+    @wraps(function)
+    def cached(*args, **kwargs):
+        call = inspect.signature(function).bind(*args, **kwargs)
+        call.apply_defaults()
+        name = hashlib.sha256(f"{function.__module__} {function.__name__} {call}".encode())
+        with Path(os.environ[RUN_FOLDER], name.hexdigest()).open("a+b") as file:
+            fcntl.flock(file, fcntl.LOCK_EX)
+            if not file.seek(0, os.SEEK_END):
+                file.write(pickle.dumps(function(*args, **kwargs)))
+            file.seek(0)
+            return pickle.load(file)
+
+    return cached
+
+
+@once_a_run
+def reference_of(header):
+    return read_reference(header)
+
+
+def annotated(folder, names=None):
+    """Each named record of the folder, or every one, open and with its reference."""
+    every = sorted(folder.glob("*.hea"))
+    for header in every if names is None else [folder / f"{name}.hea" for name in names]:
+        with open_record(header) as record:
+            yield record, reference_of(header)
