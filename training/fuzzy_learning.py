@@ -8,6 +8,7 @@ take a step of gradient descent on the squared error.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.blas import dgemm
 
 from detector.methods.signals import Samples
 from profiler.fuzzy.network import Network, blend, with_constant
@@ -73,13 +74,12 @@ class Learner:
         """One step of recursive least squares for each rule, weighted by its share."""
         rules = zip(self.network.consequents, self._covariances, shares.T, strict=True)
         for consequent, covariance, share in rules:
-            fired = share > _NEGLIGIBLE_SHARE
-            if fired.any():
-                spread = rows[fired] @ covariance
-                innovation = spread @ rows[fired].T + np.diag(1 / share[fired])
-                gain = np.linalg.solve(innovation, spread).T
-                consequent += gain @ (targets[fired] - rows[fired] @ consequent)
-                covariance -= gain @ spread
+            if len(seen := rows[fired := share > _NEGLIGIBLE_SHARE]):
+                spread = seen @ covariance
+                gain = spread.T @ np.linalg.inv(spread @ seen.T + np.diag(1 / share[fired]))
+                consequent += gain @ (targets[fired] - seen @ consequent)
+                # covariance -= gain @ spread, without a temporary, which takes twice as long.
+                dgemm(-1, spread.T, gain.T, 1, covariance.T, overwrite_c=True)
 
 
 def gradients(network: Network, patterns: Samples, targets: Samples) -> tuple[Samples, Samples]:
@@ -88,11 +88,11 @@ def gradients(network: Network, patterns: Samples, targets: Samples) -> tuple[Sa
     outputs = blend(shares, proposals)
     pull = np.einsum("po,pro->pr", outputs - targets, proposals - outputs[:, None])
     by_log_firing = 2 * shares * pull
-    offsets = (patterns[:, None] - network.centres) / network.widths
-    return (
-        2 * np.einsum("pr,pri->ri", by_log_firing, offsets) / network.widths,
-        2 * np.einsum("pr,pri->ri", by_log_firing, offsets**2) / network.widths,
-    )
+    # The weighted sums of (pattern - centre) and of its square, multiplied out.
+    first = by_log_firing.T @ patterns
+    offsets = first - by_log_firing.sum(axis=0)[:, None] * network.centres
+    squares = by_log_firing.T @ patterns**2 - (first + offsets) * network.centres
+    return 2 * offsets / network.widths**2, 2 * squares / network.widths**3
 
 
 def fit(patterns: Samples, targets: Samples, settings: Settings, seed: int) -> Network:
