@@ -5,9 +5,12 @@ import hashlib
 import inspect
 import os
 import pickle
+from dataclasses import replace
 from functools import wraps
 from pathlib import Path
 
+from profiler.analysis.terms import Scheme
+from profiler.evaluation.records import analyse
 from profiler.evaluation.reference import read_reference
 from profiler.formats import open_record
 from tests.processes import RUN_FOLDER
@@ -34,6 +37,17 @@ def once_a_run(function):
 @once_a_run
 def reference_of(header):
     return read_reference(header)
+
+
+@once_a_run
+def replayed(header, scheme=Scheme.SHARED, leads=None):
+    """What the analysis finds in the first ``leads``, or in all; the rate; and the seconds."""
+    with open_record(header) as record:
+        if leads:
+            signal = record.read()[:, :leads]
+            record = replace(record, leads=record.leads[:leads], blocks=lambda: iter([signal]))
+        found, seconds = analyse(record, scheme)
+    return found, record.fs, seconds
 
 
 def annotated(folder, names=None):

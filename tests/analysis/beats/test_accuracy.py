@@ -1,36 +1,25 @@
 """Holds the figures in docs/profile.md."""
 
-from dataclasses import replace
-from functools import cache
-
 import numpy as np
 import pytest
 
 from profiler.analysis.terms import Scheme
 from profiler.evaluation.classes import ClassScore, score_classes
-from profiler.evaluation.records import analyse
-from profiler.evaluation.reference import DS1, DS2, read_reference
-from profiler.formats import open_record
-
-
-@cache
-def replay(path, scheme=Scheme.SHARED, leads=2):
-    with open_record(path) as record:
-        signal = record.read()[:, :leads]
-        record = replace(record, leads=record.leads[:leads], blocks=lambda: iter([signal]))
-        return analyse(record, scheme)[0], record.fs
+from profiler.evaluation.reference import DS1, DS2
+from tests.records import reference_of, replayed
 
 
 def score(folder, names, **settings):
     total = ClassScore()
     for name in names:
-        found, fs = replay(folder / name, **settings)
-        total += score_classes(read_reference(folder / name), found.verdicts, fs)
+        header = folder / f"{name}.hea"
+        found, fs, _ = replayed(header, **settings)
+        total += score_classes(reference_of(header), found.verdicts, fs)
     return total
 
 
 def areas_from_minute_5(path):
-    return [window.abnormal_area for window in replay(path)[0].windows[5:30]]
+    return [window.abnormal_area for window in replayed(path.with_suffix(".hea"))[0].windows[5:30]]
 
 
 def test_mit_bih(ecg_data):
@@ -62,7 +51,7 @@ def test_area_of_a_normal_and_an_ectopic_record(ecg_data):
 
 @pytest.mark.parametrize("name", ["101", "103", "112", "115", "122"])
 def test_normal_record_stays_far_from_a_warning(ecg_data, name):
-    windows = replay(ecg_data / "mitdb" / name)[0].windows
+    windows = replayed(ecg_data / "mitdb" / f"{name}.hea")[0].windows
     assert max(window.abnormal_area or 0 for window in windows) < 0.07
 
 

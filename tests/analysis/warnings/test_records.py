@@ -5,34 +5,28 @@ from functools import cache
 import pytest
 
 from profiler.evaluation.episodes import EpisodeScore, score_episodes
-from profiler.evaluation.records import analyse, annotated_records
-from profiler.evaluation.reference import read_reference
-from profiler.formats import open_record
+from profiler.evaluation.records import annotated_records
+from tests.records import reference_of, replayed
 
 
 @cache
-def replayed(header):
-    with open_record(header) as record:
-        found, seconds = analyse(record)
-    score = score_episodes(read_reference(header), found.episodes, record.fs, seconds)
-    return found, score
-
-
 def figures(folder):
-    return sum(
-        (replayed(header)[1] for header in annotated_records(folder)), EpisodeScore()
-    ).as_json()
+    total = EpisodeScore()
+    for header in annotated_records(folder):
+        found, fs, seconds = replayed(header)
+        total += score_episodes(reference_of(header), found.episodes, fs, seconds)
+    return total.as_json()
 
 
 @pytest.mark.parametrize("name", ["101", "103", "112", "115", "122"])
 def test_normal_record_raises_nothing(ecg_data, name):
-    found, _ = replayed(ecg_data / "mitdb" / f"{name}.hea")
+    found, *_ = replayed(ecg_data / "mitdb" / f"{name}.hea")
     assert not found.episodes
     assert sum(window.beats for window in found.windows) == len(found.verdicts)
 
 
 def test_frequent_ventricular_beats_raise_the_area_warning(ecg_data):
-    found, _ = replayed(ecg_data / "mitdb" / "119.hea")
+    found, *_ = replayed(ecg_data / "mitdb" / "119.hea")
     areas = [window.abnormal_area for window in found.windows[5:30]]
     assert {episode.kind for episode in found.episodes} == {"abnormal_area"}
     assert 0.17 < sum(areas) / len(areas) < 0.28
