@@ -22,23 +22,34 @@ def run(*command, cwd):
     return done.stdout
 
 
-def build_wheel(folder):
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("built")
     run(sys.executable, "-m", "build", "--outdir", folder, ROOT, cwd=folder)
     return next(folder.glob("*.whl"))
 
 
-def test_the_wheel_holds_every_file_of_the_packages(tmp_path):
+@pytest.fixture(scope="module")
+def scripts(tmp_path_factory):
+    """Of one new environment. It gets only what the product asks for, and downloads that once."""
+    folder = tmp_path_factory.mktemp("installed")
+    run(sys.executable, "-m", "venv", "venv", cwd=folder)
+    return folder / "venv/bin"
+
+
+def test_the_wheel_holds_every_file_of_the_packages(wheel):
     tracked = run(program("git"), "ls-files", "detector", "profiler", cwd=ROOT).splitlines()
-    with zipfile.ZipFile(build_wheel(tmp_path)) as wheel:
-        assert set(tracked) <= set(wheel.namelist())
+    with zipfile.ZipFile(wheel) as archive:
+        assert set(tracked) <= set(archive.namelist())
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_copy_replays_all_of_mit_bih(tmp_path, ecg_data, source):
-    package = build_wheel(tmp_path) if source == "wheel" else f"git+{ROOT.as_uri()}"
-    run(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
-    run(tmp_path / "venv/bin/pip", "install", "--quiet", "--no-compile", package, cwd=tmp_path)
-    command = tmp_path / "venv/bin/ecg-profiler"
+def test_an_installed_copy_replays_all_of_mit_bih(tmp_path, ecg_data, wheel, scripts, source):
+    package = wheel if source == "wheel" else f"git+{ROOT.as_uri()}"
+    command = scripts / "ecg-profiler"
+    run(scripts / "pip", "uninstall", "--yes", "ecg-profiler", cwd=tmp_path)
+    assert not command.exists()
+    run(scripts / "pip", "install", "--quiet", "--no-compile", package, cwd=tmp_path)
 
     records = sorted((ecg_data / "mitdb").glob("*.hea"))
     lines = run(command, "replay", "--json", *records, cwd=tmp_path).splitlines()
