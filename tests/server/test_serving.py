@@ -32,6 +32,21 @@ with Monitor(sys.argv[1]) as one, Monitor(sys.argv[1]) as other:
                 monitor.ingest(str(patient), chunk, scheme=scheme)
 assert warm and compiled() == warm, compiled() - warm
 """
+# Even the smallest kernel takes dozens of passes, so it cannot be done before the test acts.
+SLOW_COMPILER = """
+import sys, time
+from numba.core import event
+
+class Delay(event.Listener):
+    def on_start(self, _):
+        print("Compiling slowly", file=sys.stderr, flush=True)
+        time.sleep(2)
+
+    def on_end(self, _):
+        pass
+
+event.register("numba:run_pass", Delay())
+"""
 
 
 @pytest.fixture
@@ -88,14 +103,16 @@ def test_a_store_that_can_lose_commits_is_pointed_out(tmp_path):
         assert "appendfsync everysec, and may lose" in server.log()
 
 
-def test_sigterm_does_not_wait_for_the_first_compilation(tmp_path):
+def test_sigterm_does_not_wait_for_the_first_compilation(tmp_path, pytestconfig):
     cache = tmp_path / "kernels"
-    env = {"NUMBA_CACHE_DIR": str(cache)}
+    (tmp_path / "sitecustomize.py").write_text(SLOW_COMPILER)
+    paths = [str(tmp_path), str(pytestconfig.rootpath)]
+    env = {"NUMBA_CACHE_DIR": str(cache), "PYTHONPATH": os.pathsep.join(paths)}
     with ApiServer(tmp_path, tmp_path / "store", env=env, ready="/healthz") as server:
-        wait_for(lambda: list(cache.rglob("*.nbi")), "the first kernel")
+        wait_for(lambda: "Compiling slowly" in server.log(), "the compiler to start")
         assert server.http.get("/readyz").json()["reason"] == "starting"
         assert server.stop() == 0
-    assert not list(cache.rglob("*_changed_slices*"))  # the last that a chunk needs
+    assert not list(cache.rglob("*.nbc")), "it finished a kernel before it stopped"
     assert "Traceback" not in server.log()
 
 

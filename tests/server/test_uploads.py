@@ -1,13 +1,16 @@
 import gzip
 import os
 import signal
+import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import httpx
 import numpy as np
 import pytest
 
 from profiler import Monitor
+from profiler.store.connection import Store
 from tests.server.sending import as_csv, json_chunk, post_chunk, refusal, update_of
 from tests.servers import ApiServer, python_children, wait_for
 from tests.streams import FS, eventful, findings, record_of, steady, stored
@@ -97,8 +100,28 @@ def test_the_size_limit_holds_for_what_is_sent_and_what_it_unpacks_to(tmp_path):
     assert not list(tmp_path.glob("ecg-*"))
 
 
+@contextmanager
+def slow_store(location):
+    """It answers in turns, so that an upload lasts a while however fast the analysis is."""
+
+    def pause_again_and_again():
+        while not done.is_set():
+            client.client_pause(50)
+            client.ping()  # waits for the pause to end, as every other client does
+        client.client_pause(1000)  # time for the test to act on what it saw
+
+    done = threading.Event()
+    with Store(location) as store, store.client() as client, ThreadPoolExecutor(1) as pool:
+        pausing = pool.submit(pause_again_and_again)
+        try:
+            yield
+        finally:
+            done.set()
+            pausing.result()
+
+
 def test_an_upload_resumes_after_each_kind_of_interruption(tmp_path):
-    steps = np.tile(np.rint(eventful().signal * 200), (48, 1))  # four hours
+    steps = np.tile(np.rint(eventful().signal * 200), (24, 1))  # two hours
 
     def offset():
         reply = server.http.get("/v1/patients/p")
@@ -106,8 +129,9 @@ def test_an_upload_resumes_after_each_kind_of_interruption(tmp_path):
 
     def interrupted(interrupt):
         before = offset()
-        sending = pool.submit(upload, server, "p", files=wfdb_files(steps))
-        wait_for(lambda: sending.done() or offset() > before, "the upload to get further")
+        with slow_store(server.location):
+            sending = pool.submit(upload, server, "p", files=wfdb_files(steps))
+            wait_for(lambda: sending.done() or offset() > before, "the upload to get further")
         interrupt()
         return sending
 

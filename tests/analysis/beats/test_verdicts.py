@@ -86,6 +86,8 @@ def test_paper_scheme_has_one_array_and_flags_what_is_off_its_bell():
     heart = simulate(Phase(300, ventricular_share=0.15), fs=FS)
     played = play(heart.signal, scheme=Scheme.PAPER)
     assert len(played.analyzer.beats.profile["counters"]) == 1
-    assert played.abnormal(0, 35) == 0  # it knows nothing but the patient
+    learning = played.classes[played.verdicts["learning"]]
+    assert len(learning) > 0
+    assert not {"S", "V"} & set(learning)  # it knows nothing but the patient
     assert played.found(heart, "V", start_s=60) >= 0.9
     assert play(simulate(Phase(300), fs=FS).signal, scheme=Scheme.PAPER).abnormal() <= 2
