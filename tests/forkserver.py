@@ -36,13 +36,11 @@ PRELOADED = [
 
 def preload():
     """With a cold cache this compiles the kernels, once for the whole run."""
-    gc.disable()  # nearly all that is made here stays, so looking for garbage is wasted
     for name in PRELOADED:
         import_module(name)
     import_module("profiler.monitor.warmup").warm_up(threading.Event())
     gc.collect()
     gc.freeze()  # or a fork's first collection would copy most of its parent's memory
-    gc.enable()
 
 
 def wait_for_a_caller(listener):
