@@ -1,10 +1,11 @@
 """The one place that configures Numba."""
 
-from collections.abc import Callable
+import operator
+from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+from numba.extending import intrinsic, register_jitable
 
 from detector.kernel_cache import enable_caching
 
@@ -33,6 +34,21 @@ def subroutine(function: _Function) -> _Function:
     return cast(_Function, register_jitable(**options)(function))
 
 
-def inlined(function: _Function) -> _Function:
-    """A subroutine that only calls others. Compiled apart, it would optimise them once more."""
-    return cast(_Function, register_jitable(inline="always")(function))
+def call_each(subroutines: Mapping[int, Callable[..., None]]) -> Callable[..., None]:
+    """``f(structs, a, b)`` that calls each subroutine with the struct at its index, a and b.
+
+    A kernel cannot loop over functions, and a chain of closures takes a minute to compile.
+    """
+
+    def declare(typing: Any, structs: Any, a: Any, b: Any) -> Any:
+        def emit(target: Any, code: Any, call: Any, values: Any) -> None:
+            element = target.get_function(operator.getitem, structs.dtype(structs, numba.intp))
+            for index, function in subroutines.items():
+                callee = typing.resolve_value_type(function)
+                signature = typing.resolve_function_type(callee, (structs.dtype, a, b), {})
+                struct = element(code, (values[0], target.get_constant(numba.intp, index)))
+                target.get_function(callee, signature)(code, (struct, *values[1:]))
+
+        return numba.void(structs, a, b), emit
+
+    return cast(Callable[..., None], intrinsic(declare))

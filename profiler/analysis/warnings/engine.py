@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.jit import Struct, inlined, kernel, subroutine
+from detector.jit import Struct, call_each, kernel, subroutine
 from detector.state import Floats
 from profiler.analysis.measure import coverage, events
 from profiler.analysis.measure.context import EVENT, Context
@@ -23,24 +23,12 @@ _LIMITS = np.dtype([(name, type(each.default)) for name, each in THRESHOLDS.item
 _OTHERS: list[Any] = [("latches", LATCH, len(KINDS)), ("limits", _LIMITS), ("event", EVENT)]
 MEMORY = np.dtype(MEASURES + LEAD_MEASURES + NOT_STORED + RULE_STATES + _OTHERS, align=True)
 _NEVER = np.iinfo(np.int64).max
-_Hook = Callable[[Struct, Context], None]
 
 
-def _each_rule(hook: str, kinds: Iterable[WarningKind]) -> _Hook:
-    """One call for that hook of every rule that has it: a kernel cannot loop over functions."""
-
-    def then(earlier: _Hook, judge: Any, kind: int) -> _Hook:
-        def both(event: Struct, context: Context) -> None:
-            earlier(event, context)
-            judge(context.memory.latches[kind], event, context)
-
-        return inlined(both)
-
-    calls: _Hook = inlined(lambda event, context: None)
-    for kind in kinds:
-        if hasattr(RULES[kind], hook):
-            calls = then(calls, getattr(RULES[kind], hook), KINDS.index(kind))
-    return calls
+def _each_rule(hook: str, kinds: Iterable[WarningKind]) -> Callable[..., None]:
+    """One call for that hook of every rule that has it. Each rule is given its own latch."""
+    rules = {KINDS.index(kind): RULES[kind] for kind in kinds if hasattr(RULES[kind], hook)}
+    return call_each({index: getattr(rule, hook) for index, rule in rules.items()})
 
 
 _judge_beat, _judge_verdict = _each_rule("on_beat", KINDS), _each_rule("on_verdict", KINDS)
@@ -72,7 +60,7 @@ def take_events(
             event.at_s, event.after_gap = beats[beat].r / fs, beats[beat].after_gap
             events.measure_beat(event, memory)
             if not precedence.is_beat_overruled(event, context):
-                _judge_beat(event, context)
+                _judge_beat(memory.latches, event, context)
                 coverage.note_beat(event, context)  # last, so that the rules see the pause it ends
             beat += 1
         elif verdict_at == known_at:
@@ -80,15 +68,15 @@ def take_events(
             event.at_s, event.after_gap = judged.r / fs, judged.after_gap
             event.beat_class = judged.beat_class
             events.measure_verdict(event, judged.learning, context)
-            _judge_verdict(event, context)
+            _judge_verdict(memory.latches, event, context)
             verdict += 1
         else:
             detected = spans[span]
             event.at_s, event.end_s = min(detected.settled, detected.end) / fs, detected.end / fs
             events.measure_span(event, detected.start / fs, detected, context)
-            _judge_span_first(event, context)
+            _judge_span_first(memory.latches, event, context)
             precedence.overrule(event, memory)
-            _judge_span(event, context)
+            _judge_span(memory.latches, event, context)
             span += 1
         precedence.prolong(memory)
         count = _report_changes(memory.latches, event.now_s, changes, count)
