@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, TypeAlias
 
-import numpy as np
 from numpy.typing import NDArray
 
 State: TypeAlias = dict[str, NDArray[Any]]
@@ -17,10 +16,6 @@ def join(**parts: State) -> State:
 
 def copy_by_name(source: State, target: State) -> None:
     """Copy each field that both have. So a field can be added, dropped or moved at no cost."""
-    if _layout(source) == _layout(target):  # as usual, and several times as fast
-        for name, array in target.items():
-            array.view(np.uint8)[...] = source[name].view(np.uint8)
-        return
     known = dict(_fields(source))
     shared = [(name, known[name], field) for name, field in _fields(target) if name in known]
     for name, stored, field in shared:
@@ -28,10 +23,6 @@ def copy_by_name(source: State, target: State) -> None:
             raise ValueError(f"{name} has the shape {stored.shape}, not {field.shape}")
     for _, stored, field in shared:
         field[...] = stored.reshape(field.shape)
-
-
-def _layout(state: State) -> list[Any]:
-    return [(name, array.dtype, array.shape) for name, array in state.items()]
 
 
 def _fields(state: State) -> Iterator[tuple[str, NDArray[Any]]]:

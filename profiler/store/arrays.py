@@ -11,6 +11,7 @@ from numpy.lib.format import descr_to_dtype, dtype_to_descr
 from profiler.analysis.state import Meaning, State, copy_by_name
 
 _WORD = 8  # bytes. Everything starts on one, so that changes can be found a word at a time
+_Layout = dict[str, tuple[Any, Any, int]]  # each array's shape, type and first byte
 
 
 class NamedArrays:
@@ -21,25 +22,30 @@ class NamedArrays:
         self._arrays, self._meaning, self._deflated = arrays, meaning, deflated
         layout = tuple((name, array.dtype, array.shape) for name, array in arrays.items())
         self._header = _header_of(layout, tuple(meaning.items()), deflated)
-        views = (array.reshape(-1).view(np.uint8).data for array in arrays.values())
-        self._pieces = [piece for view in views for piece in (view, bytes(-len(view) % _WORD))]
+        self._views = [array.reshape(-1).view(np.uint8).data for array in arrays.values()]
 
     def pack(self) -> bytes:
+        pieces = [piece for view in self._views for piece in (view, bytes(-len(view) % _WORD))]
         if not self._deflated:
-            return b"".join([self._header, *self._pieces])
+            return b"".join([self._header, *pieces])
         deflate = zlib.compressobj(wbits=9, memLevel=6, strategy=zlib.Z_RLE)
-        return self._header + b"".join(map(deflate.compress, self._pieces)) + deflate.flush()
+        return self._header + b"".join(map(deflate.compress, pieces)) + deflate.flush()
 
     def restore(self, stored: bytes | None) -> None:
         """A field that was not stored stays as it is. A ``ValueError`` says why none was filled."""
         try:
-            meaning, arrays = _unpack(stored or b"")
+            meaning, layout, body = _unpack(stored := stored or b"")
         except (zlib.error, ValueError, TypeError, KeyError):
             raise ValueError("it is damaged") from None
         for name, value in self._meaning.items():
             if meaning.get(name, value) != value:
                 raise ValueError(f"its {name} is {meaning[name]}, and this release's is {value}")
-        copy_by_name(arrays, self._arrays)
+        if stored.startswith(self._header):  # as usual, and several times as fast
+            for view, (*_, at) in zip(self._views, layout.values(), strict=True):
+                view[:] = body[at : at + len(view)]
+        else:
+            arrays = {name: np.ndarray(*each[:2], body, each[2]) for name, each in layout.items()}
+            copy_by_name(arrays, self._arrays)
 
 
 def encode_header(header: dict[str, Any]) -> bytes:
@@ -55,22 +61,20 @@ def _header_of(layout: tuple[Any, ...], meaning: tuple[Any, ...], deflated: bool
 
 
 @lru_cache(maxsize=256)
-def _decode_header(packed: bytes) -> tuple[Meaning, bool, list[Any]]:
-    header = orjson.loads(zlib.decompress(packed))
-    layout = [(name, descr_to_dtype(kind), shape) for name, kind, shape in header["arrays"]]
-    return dict(header["meaning"]), header["deflated"], layout
-
-
-def _unpack(stored: bytes) -> tuple[Meaning, State]:
-    end = _WORD + int.from_bytes(stored[:_WORD], "little")
-    meaning, is_deflated, layout = _decode_header(stored[_WORD:end])
-    body = stored[end + -end % _WORD :]
-    body, arrays, at = zlib.decompress(body) if is_deflated else body, {}, 0
-    for name, dtype, shape in layout:
-        if dtype.hasobject:
+def _decode_header(packed: bytes) -> tuple[Meaning, bool, _Layout, int]:
+    header, layout, size = orjson.loads(zlib.decompress(packed)), {}, 0
+    for name, kind, shape in header["arrays"]:
+        if (dtype := descr_to_dtype(kind)).hasobject:
             raise TypeError
-        arrays[name] = array = np.ndarray(shape, dtype, body, at)
-        at += array.nbytes + -array.nbytes % _WORD
-    if at != len(body):
+        layout[name] = shape, dtype, size
+        size += -(-np.dtype((dtype, tuple(shape))).itemsize // _WORD) * _WORD
+    return dict(header["meaning"]), header["deflated"], layout, size
+
+
+def _unpack(stored: bytes) -> tuple[Meaning, _Layout, bytes]:
+    end = _WORD + int.from_bytes(stored[:_WORD], "little")
+    meaning, is_deflated, layout, size = _decode_header(stored[_WORD:end])
+    body = stored[end + -end % _WORD :]
+    if len(body := zlib.decompress(body) if is_deflated else body) != size:
         raise ValueError
-    return meaning, arrays
+    return meaning, layout, body
