@@ -31,6 +31,7 @@ _LOGGING = {
     "loggers": {
         "uvicorn": {"handlers": ["stderr"], "level": "WARNING", "propagate": False},
         "profiler.server": {"handlers": ["stderr"], "level": "INFO", "propagate": False},
+        "detector": {"handlers": ["stderr"], "propagate": False},  # says when it cannot cache
         "python_multipart": {"level": "CRITICAL"},  # it quotes the bytes that it cannot parse
     },
 }
