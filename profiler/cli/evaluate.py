@@ -12,16 +12,33 @@ from profiler.analysis.terms import Scheme, WarningKind
 from profiler.cli import options
 from profiler.cli.output import out, percent, print_json, printable, progress, table, unicode_name
 from profiler.cli.records import for_each_record
+from profiler.errors import InputError
 
 if TYPE_CHECKING:
     from profiler.formats import Record
 
 Json = Mapping[str, Any]
 
+_BEDSIDE_ROWS = {
+    "Records": ("records", "{:,}"),
+    "  with asystole, fibrillation or a run": ("records_with_arrest_or_run", "{:,}"),
+    "Hours": ("hours", "{:.1f}"),
+    "  under signal_lost": ("signal_lost_share", "{:.2%}"),
+    "Critical warnings but tachycardia": ("critical_except_tachycardia", "{:,}"),
+    "st_shift/h": ("st_shift_per_hour", "{:.2f}"),
+    "False asystole or bradycardia/h": ("false_asystole_or_bradycardia_per_hour", "{:.2f}"),
+    "False fibrillation/h": ("false_fibrillation_per_hour", "{:.2f}"),
+    "Fibrillation warned of in time": ("fibrillation", "{0[warned]} of {0[episodes]}"),
+}
+
 
 def evaluate(
     folder: Annotated[
-        Path, typer.Argument(metavar="DIR", help="WFDB records, each with its .atr annotations.")
+        Path,
+        typer.Argument(
+            metavar="DIR",
+            help="WFDB records with .atr annotations, .npz beats or a labels.csv of alarms.",
+        ),
     ],
     method: options.MethodOption = Method.HYBRID,
     scheme: Annotated[
@@ -33,42 +50,70 @@ def evaluate(
             "--detection-only", help="Skip classes and warnings, as any other --method does."
         ),
     ] = False,
+    halves: Annotated[
+        bool,
+        typer.Option(
+            "--halves",
+            help="Also total the development and held-out halves. Implied without .atr files.",
+        ),
+    ] = False,
     fs: options.FsOption = None,
     lead: options.LeadOption = None,
     unit: options.UnitOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
-    """Score beats, classes and warnings against reference annotations, by ANSI/AAMI EC57."""
-    from profiler.evaluation.records import Scores, annotated_records, score_record, totals
+    """Score beats, classes and warnings against the labels that a folder holds."""
+    from profiler.evaluation.labels import LabelledRecord, labelled_records
+    from profiler.evaluation.records import Scores, score_record, totals
 
     schemes = [each for each in Scheme if scheme in (None, each)]
     if detection_only or method is not Method.HYBRID:
         schemes = []
-    headers, status = annotated_records(folder), 0
+    records, status = labelled_records(folder), 0
+    if records[0].alarm and not schemes:
+        raise InputError(
+            f"{folder}: its labels are alarms, so there are no beats to score. "
+            "Leave out --detection-only and --method."
+        )
     scores: dict[str, Scores] = {}
-    with progress(folder.name, len(headers)) as show:
-        for done, header in enumerate(headers, 1):
+    with progress(folder.name, len(records)) as show:
+        for done, labels in enumerate(records, 1):
 
-            def score(record: "Record", header: Path = header) -> None:
-                scores[header.stem] = score_record(record, header, method, schemes)
+            def score(record: "Record", labels: LabelledRecord = labels) -> None:
+                scores[labels.name] = score_record(record, labels, method, schemes)
 
-            status |= for_each_record([str(header)], fs, lead, unit, score)
+            status |= for_each_record([str(labels.header)], fs, lead, unit, score)
             show(done)
 
+    # Annotations cannot tell whether half of their records were kept out of training.
+    to_halve = records if halves or not records[0].annotations else []
     results = [
         {"record": unicode_name(name), "total": total, "method": method.value, **each.as_json()}
-        for total, group in ((False, scores), (True, totals(scores)))
+        for total, group in ((False, scores), (True, totals(scores, to_halve)))
         for name, each in group.items()
     ]
     if as_json:
         for result in results:
             print_json(result)
     elif results:
-        _print_detection(results, method)
-        for each in schemes:
-            _print_classes(results, each)
-            _print_warnings(results[-1]["episodes"][each], each)
+        _print_tables(results, method, schemes)
     raise typer.Exit(status)
+
+
+def _print_tables(results: list[dict[str, Any]], method: Method, schemes: list[Scheme]) -> None:
+    """Without reference beats, every beat and most warnings would show as false."""
+    gross = results[-1]
+    has_beats = gross["detection"]["beats"] > 0
+    if has_beats or not schemes:
+        _print_detection(results, method)
+    for scheme in schemes:
+        if has_beats and gross["episodes"]:
+            _print_classes(results, scheme)
+            _print_warnings(gross["episodes"][scheme], scheme)
+        groups = {each["record"]: each["bedside"][scheme] for each in results if each["total"]}
+        _print_bedside(groups, scheme)
+        if gross["bedside"][scheme]["alarms"]:
+            _print_alarms(groups, scheme)
 
 
 def _print_detection(results: list[dict[str, Any]], method: Method) -> None:
@@ -119,6 +164,32 @@ def _print_warnings(score: Json, scheme: Scheme) -> None:
     out.print("Delay is the median. A dash: the annotations cannot say.\n", style="dim")
 
 
+def _print_bedside(groups: Mapping[str, Json], scheme: Scheme) -> None:
+    headings = (f">{name}" for name in groups)
+    listing = table("Measure", *headings, title=f"Bedside measures, {scheme} scheme")
+    for measure, (key, form) in _BEDSIDE_ROWS.items():
+        if any(score[key] is not None for score in groups.values()):
+            listing.add_row(measure, *(_number(score[key], form) for score in groups.values()))
+    out.print(listing, "")
+
+
+def _print_alarms(groups: Mapping[str, Json], scheme: Scheme) -> None:
+    headings = "Records", "Alarm", ">True, raised", ">False, repeated", ">Score"
+    listing = table(*headings, title=f"Labelled alarms, {scheme} scheme")
+    for name, score in groups.items():
+        for kind, figures in {**score["alarms_by_kind"], "all": score["alarms"]}.items():
+            listing.add_row(
+                name,
+                kind,
+                "{true_raised} of {true}".format_map(figures),
+                "{false_raised} of {false}".format_map(figures),
+                f"{100 * figures['challenge_score']:.1f}",
+                style="bold" if kind == "all" else None,
+            )
+    out.print(listing)
+    out.print("The score is that of the PhysioNet 2015 Challenge.\n", style="dim")
+
+
 def _print_rows(
     listing: Table, results: list[dict[str, Any]], cells: Callable[[Json], list[str]]
 ) -> None:
@@ -128,5 +199,5 @@ def _print_rows(
     out.print(listing, "")
 
 
-def _number(value: float | None, form: str) -> str:
+def _number(value: float | Json | None, form: str) -> str:
     return "-" if value is None else form.format(value)

@@ -105,8 +105,8 @@ def score_episodes(
     duration_s: float,
     thresholds: Thresholds = _DEFAULTS,
 ) -> EpisodeScore:
-    """Score a whole record's warnings. Of two reports of one warning, the later counts."""
-    warnings = _Warnings(episodes, duration_s)
+    """Score a whole record's warnings."""
+    warnings = Warnings(episodes, duration_s)
     fibrillation = truth.fibrillation(reference, fs, duration_s)
     score = EpisodeScore(
         hours=duration_s / 3600,
@@ -131,7 +131,9 @@ def score_episodes(
     return score + _score_false(WarningKind.ABNORMAL_AREA, warnings, high_area + fibrillation)
 
 
-class _Warnings:
+class Warnings:
+    """A record's warnings, each once: of two reports of one warning, the later counts."""
+
     def __init__(self, reports: Iterable[Episode], duration_s: float) -> None:
         self.episodes = list(
             {(report.kind, report.raised_s): report for report in reports}.values()
@@ -150,23 +152,28 @@ class _Warnings:
         return self._duration_s if episode.cleared_s is None else episode.cleared_s
 
 
-def _score_false(kind: WarningKind, warnings: _Warnings, excuses: list[Stretch]) -> EpisodeScore:
+def _score_false(kind: WarningKind, warnings: Warnings, excuses: list[Stretch]) -> EpisodeScore:
     return EpisodeScore(
         false=Counter(kind for claim in warnings.claimed(kind) if not claim.touches(excuses))
     )
 
 
 def _score_delays(kind: WarningKind, due: list[Stretch], sounding: list[Stretch]) -> EpisodeScore:
-    """A warning that already sounds when an episode starts has no delay."""
-    delays_s = []
+    delays = tuple((kind, delay_s) for delay_s in warning_delays_s(due, sounding))
+    return EpisodeScore(due=Counter({kind: len(due)}), delays_s=delays)
+
+
+def warning_delays_s(due: list[Stretch], sounding: list[Stretch]) -> list[float]:
+    """One for each episode warned of in time. A warning that already sounds has no delay."""
+    delays = []
     for start_s, _ in due:
         in_time = [raised_s for raised_s, end_s in sounding if raised_s - DUE_S <= start_s < end_s]
         if in_time:
-            delays_s.append((kind, max(0.0, min(in_time) - start_s)))
-    return EpisodeScore(due=Counter({kind: len(due)}), delays_s=tuple(delays_s))
+            delays.append(max(0.0, min(in_time) - start_s))
+    return delays
 
 
-def _score_atrial(warnings: _Warnings, rhythms: list[tuple[str, Stretch]]) -> EpisodeScore:
+def _score_atrial(warnings: Warnings, rhythms: list[tuple[str, Stretch]]) -> EpisodeScore:
     """By duration. Flutter, and the time before the first rhythm mark, are not scored."""
     if not rhythms:
         return EpisodeScore()
@@ -185,7 +192,7 @@ def _score_atrial(warnings: _Warnings, rhythms: list[tuple[str, Stretch]]) -> Ep
     )
 
 
-def _score_st(warnings: _Warnings, marks: truth.StMarks) -> EpisodeScore:
+def _score_st(warnings: Warnings, marks: truth.StMarks) -> EpisodeScore:
     """A stretch matches if the other side covers half of it, or both hold an extremum."""
 
     def matches(stretch: Stretch, others: list[Stretch]) -> bool:

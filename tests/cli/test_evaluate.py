@@ -43,3 +43,38 @@ def test_the_tables_cover_both_schemes_and_another_method_has_detection_alone(cl
 def test_a_folder_without_annotations_is_refused(cli, tmp_path):
     assert ".atr" in cli("evaluate", tmp_path, status=2).stderr
     assert "no such folder" in cli("evaluate", tmp_path / "absent", status=2).stderr
+
+
+def test_halves_are_totalled_on_request(cli, folder):
+    lines = cli("evaluate", folder, "--halves", "--detection-only", "--json").stdout.splitlines()
+    false = {each["record"]: each["detection"]["fp"] for each in map(json.loads, lines[2:])}
+    assert false == {"development": 0, "held_out": 2, "gross": 2}
+
+
+def test_a_table_of_alarms_is_scored_by_half_and_by_kind(cli, tmp_path):
+    for name, bpm in (("fast", 170), ("steady", 72)):
+        write_wfdb(tmp_path, name, simulate(Phase(280), Phase(20, bpm=bpm), fs=FS))
+        (tmp_path / f"{name}.atr").unlink()
+    rows = "record,alarm,true\nfast,tachycardia,1\nsteady,tachycardia,1\n"
+    (tmp_path / "labels.csv").write_text(rows)
+    lines = cli("evaluate", tmp_path, "--scheme", "shared", "--json").stdout.splitlines()
+    scores = {
+        each["record"]: each["bedside"]["shared"]["alarms"]["challenge_score"]
+        for each in map(json.loads, lines[2:])
+    }
+    assert scores == {"development": 1, "held_out": 0, "gross": 1 / 6}
+    shown = cli("evaluate", tmp_path, "--scheme", "shared").stdout
+    assert "1 of 2" in shown
+    assert "Detection" not in shown
+    assert "no beats to score" in cli("evaluate", tmp_path, "--detection-only", status=2).stderr
+
+
+def test_masked_beats_are_scored_outside_the_mask(cli, tmp_path):
+    true = simulate(Phase(30), fs=FS)
+    write_wfdb(tmp_path, "home", true)
+    (tmp_path / "home.atr").unlink()
+    masked = np.arange(len(true.signal)) < true.beats[9] + FS / 4
+    np.savez(tmp_path / "home.npz", beats=true.beats[10:], masked=masked)
+    gross = json.loads(cli("evaluate", tmp_path, "--json").stdout.splitlines()[-1])
+    assert (gross["detection"]["tp"], gross["detection"]["fp"]) == (len(true.beats) - 10, 0)
+    assert gross["bedside"]["shared"]["records_with_arrest_or_run"] == 0

@@ -1,0 +1,115 @@
+"""What a folder says about its records, and its split into halves to tune on and to report on."""
+
+import csv
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+from zipfile import BadZipFile
+
+import numpy as np
+
+from profiler.analysis.terms import WarningKind
+from profiler.errors import InputError
+from profiler.evaluation.reference import Reference
+
+DEVELOPMENT, HELD_OUT = "development", "held_out"
+_ALARM_COLUMNS = {"record", "alarm", "true"}
+
+
+class Alarm(NamedTuple):
+    """The alarm that a bedside monitor sounded, and whether experts found it true."""
+
+    kind: WarningKind
+    true: bool
+
+
+@dataclass(frozen=True, slots=True)
+class LabelledRecord:
+    """A WFDB record and its labels. Exactly one of the last three members is set."""
+
+    header: Path
+    annotations: Path | None = None
+    """An ``.atr`` file of beats, rhythms or both."""
+    masked_beats: Path | None = None
+    """An ``.npz`` file: see ``read_masked_beats``."""
+    alarm: Alarm | None = None
+
+    @property
+    def name(self) -> str:
+        return self.header.stem
+
+
+def labelled_records(folder: Path) -> list[LabelledRecord]:
+    """The folder's records in order of name, by the first kind of label that it holds."""
+    if not folder.is_dir():
+        raise InputError(f"{folder}: no such folder. Name one that holds annotated WFDB records.")
+    headers = sorted(folder.glob("*.hea"))
+
+    def beside(suffix: str) -> dict[Path, Path]:
+        return {h: h.with_suffix(suffix) for h in headers if h.with_suffix(suffix).is_file()}
+
+    if annotations := beside(".atr"):
+        return [LabelledRecord(header, annotations=path) for header, path in annotations.items()]
+    if alarms := _read_alarms(folder / "labels.csv"):
+        return [
+            LabelledRecord(folder / f"{name}.hea", alarm=alarms[name]) for name in sorted(alarms)
+        ]
+    if masks := beside(".npz"):
+        return [LabelledRecord(header, masked_beats=path) for header, path in masks.items()]
+    raise InputError(
+        f"{folder}: no WFDB record here has labels. Each needs an .atr file, an .npz file of "
+        "beats and masked samples, or a row in a labels.csv with the columns record, alarm, true."
+    )
+
+
+def halves(records: Sequence[LabelledRecord]) -> dict[str, list[LabelledRecord]]:
+    """Deal all of a folder's records by turns, in order of name, starting with ``DEVELOPMENT``.
+
+    Alarms are dealt within each kind and truth, so that both halves get the rare ones. Fit and
+    tune on ``DEVELOPMENT`` alone. A patient with several records may be in both halves.
+    """
+    strata = defaultdict(list)
+    for record in sorted(records, key=lambda record: record.name):
+        strata[record.alarm].append(record)
+    development = {record for stratum in strata.values() for record in stratum[::2]}
+    return {
+        DEVELOPMENT: [record for record in records if record in development],
+        HELD_OUT: [record for record in records if record not in development],
+    }
+
+
+def read_masked_beats(path: Path) -> Reference:
+    """The R samples in ``beats``. Samples that ``masked`` flags as artefact are not scored."""
+    try:
+        with np.load(path) as arrays:
+            beats = np.sort(arrays["beats"]).astype(np.int64).ravel()
+            masked = arrays["masked"].astype(bool).ravel()
+    except (OSError, ValueError, KeyError, TypeError, EOFError, BadZipFile) as error:
+        raise InputError(
+            f"{path}: not a NumPy archive with the arrays beats and masked."
+        ) from error
+    edges = np.flatnonzero(np.diff(masked, prepend=False, append=False)).reshape(-1, 2)
+    unclassified = np.full(len(beats), "Q")
+    spans = tuple((start, end - 1) for start, end in edges.tolist())
+    return Reference(beats, unclassified, unclassified, unscored=spans)
+
+
+def _read_alarms(path: Path) -> dict[str, Alarm]:
+    """Empty if there is no such table, or if it labels something else."""
+    if not path.is_file():
+        return {}
+    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+        rows = csv.DictReader(file)
+        if not _ALARM_COLUMNS.issubset(rows.fieldnames or ()):
+            return {}
+        alarms = {}
+        for row in rows:
+            if row["alarm"] not in set(WarningKind) or row["true"] not in ("0", "1"):
+                raise InputError(
+                    f"{path}, line {rows.line_num}: alarm must be a kind of warning, such as "
+                    "asystole, and true must be 0 or 1."
+                )
+            alarms[row["record"]] = Alarm(WarningKind(row["alarm"]), row["true"] == "1")
+    return alarms
