@@ -40,6 +40,7 @@ PEAK_REACH = 9  # a candidate is the highest point within 70 ms
 OBVIOUS_SCORE = 10.0
 _LOWEST_PEAK = 0.07  # of a usual beat
 _T_WAVE_ENDS = 0.45 * POINTS_PER_S
+_HUM_RESIDUE = 0.005  # of its range: the filters leave less
 _QUIET_SHARE = 0.1  # a floor under this share of the level makes a lead no better
 
 
@@ -62,7 +63,7 @@ def _merit(lead: Struct, frame: int) -> float:
     was_live = False
     for back in range(4):  # candidates trail by two frames, and a faulty one may begin with a beat
         was_live |= is_live(lead, frame - back)
-    if not was_live:
+    if not was_live or lead.ceiling < _HUM_RESIDUE * lead.hum:
         return 0.0
     height = _expected_height(lead)
     merit = height / (lead.floor + _QUIET_SHARE * height + TINY)

@@ -129,7 +129,7 @@ def forget_false_start(core: Struct, lead: Struct) -> None:
     """A level that rests on a few beats, which then stopped, was learned from artefacts."""
     is_silent = core.frames * WIDTH - core.beat_at > _LONGEST_INTERVAL
     if lead.beats < TRUSTED_BEATS and (is_silent or lead.ceiling < _VANISHED_SHARE * lead.level):
-        lead.beats = 0
+        lead.beats = lead.usual_hum = 0
 
 
 @subroutine

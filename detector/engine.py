@@ -9,7 +9,7 @@ from detector.frames import filter_frame, gather
 from detector.jit import Struct, kernel, subroutine
 from detector.quality import judge_lead
 from detector.rings import get, put
-from detector.state import FRAMES_PER_SPAN, GOOD, MISSING, Floats, Structs, Workspace
+from detector.state import FRAMES_PER_SPAN, GOOD, MISSING, Floats, Structs, Workspace, is_live
 
 
 @kernel
@@ -56,7 +56,8 @@ def _take_frame(core: Struct, leads: Structs, raw: Floats, matrix: Floats, model
     is_gap = True
     for index in range(len(leads)):
         lead = leads[index]
-        is_gap &= filter_frame(core, lead, raw[index], matrix, model) or lead.dead_frames > 1
+        has_gap = filter_frame(core, lead, raw[index], matrix, model)
+        is_gap &= has_gap or (lead.dead_frames > 1 and not is_live(lead, core.frames))
         forget_false_start(core, lead)
     is_gap &= not core.ended
     put(core.gaps, core.frames, get(core.gaps, core.frames - 1) + is_gap)

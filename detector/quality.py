@@ -34,6 +34,7 @@ from detector.state import (
 
 _BUSY_SHARE = 0.25  # under this share of the level, a beat would stand out of the floor
 _CLEAR_FOR = 2.5 * POINTS_PER_S  # how long one clear beat vouches for its lead
+_HUM_OVER_WAVE, _HUM_OVER_USUAL = 3.0, 2.0
 _TEXTURE_POINTS = 2 * POINTS_PER_S
 _SURE_OF_NOISE = 1.5  # log-odds: calling fibrillation noise is the worse mistake
 
@@ -50,10 +51,15 @@ def judge_lead(work: Workspace, lead: Struct) -> int:
         return CLIPPED
     if min(early, late) == FLAT:
         return FLAT
+    if core.frames < lead.railed_until:
+        return CLIPPED
     now = (core.frames + 1) * WIDTH
+    is_vouched_for = now - lead.clear_at <= _CLEAR_FOR
+    if _is_only_hum(lead) and not (lead.beats and is_vouched_for):
+        return NOISE
     busy_share = _BUSY_SHARE / 2 if lead.quality == NOISE else _BUSY_SHARE
     is_quiet = lead.floor < busy_share * (lead.level if lead.beats else 0.3 * lead.ceiling)
-    if is_quiet or now - lead.clear_at <= _CLEAR_FOR:
+    if is_quiet or is_vouched_for:
         lead.noise_evidence = 0
         return GOOD
     inputs = new_query(work, TEXTURE, now - WAVE_LAG).inputs
@@ -61,6 +67,12 @@ def judge_lead(work: Workspace, lead: Struct) -> int:
     memory, needed = (8, -0.5) if lead.quality == NOISE else (3, _SURE_OF_NOISE)
     lead.noise_evidence += (noise_score(work, inputs) - lead.noise_evidence) / memory
     return NOISE if lead.noise_evidence > needed else GOOD
+
+
+@subroutine
+def _is_only_hum(lead: Struct) -> bool:
+    """A lead that comes off picks up more hum than it did with beats. One in a pause does not."""
+    return bool(lead.hum > max(_HUM_OVER_WAVE * lead.wave_range, _HUM_OVER_USUAL * lead.usual_hum))
 
 
 @subroutine

@@ -50,6 +50,12 @@ LEAD = np.dtype(
         ("quality", "u1"),  # of the latest span
         ("faults", "u1", RING_FRAMES),  # each frame's Quality, as far as raw samples tell
         ("dead_frames", "<i8"),  # in a row, flat or missing
+        ("railed_until", "<i8"),  # the frame by which no span holds the latest lone rail
+        ("baseline", "<f4"),  # the wave just before recent beats
+        ("wave_range", "<f4"),  # in the latest frame
+        ("removed", "<f4", FRAMES_PER_S),  # how much of each frame's range lay above 36 Hz
+        ("hum", "<f4"),  # the least of those
+        ("usual_hum", "<f4"),  # at recent beats
         ("noise_evidence", "<f4"),  # log-odds, over the last few spans
         ("clear_at", "<i8"),  # the last beat that stood out in this lead
         ("beats", "<i8"),  # how many went into the level

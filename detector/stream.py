@@ -82,7 +82,7 @@ class BeatDetector:
             with np.load(io.BytesIO(saved)) as archive:
                 detector = cls(float(archive["fs"]), len(archive["leads"]))
                 for name, array in detector.state.items():
-                    np.copyto(array, archive[name].reshape(array.shape), casting="no")
+                    _copy_fields(archive[name].reshape(array.shape), array)
         except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile) as error:
             raise ValueError(
                 "These bytes were not saved by this version of BeatDetector. Start a new one."
@@ -118,6 +118,12 @@ def detect_beats(signal: ArrayLike, fs: float) -> NDArray[np.int64]:
         )
     detector = BeatDetector(fs, leads)
     return np.concatenate([detector.push(samples).beats["r"], detector.flush().beats["r"]])
+
+
+def _copy_fields(saved: NDArray[Any], array: NDArray[Any]) -> None:
+    """By name, so that a field that an earlier version lacked stays zero."""
+    for field in saved.dtype.names or (...,):
+        np.copyto(array[field], saved[field], casting="no")
 
 
 def _checked_leads(leads: object) -> int:

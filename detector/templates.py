@@ -18,7 +18,7 @@ from detector.lanes import (
     store,
     total,
 )
-from detector.state import TINY, read
+from detector.state import TINY, point, read
 
 HALF = WIDTH // 2
 SHIFT_REACH = 8  # how far from the envelope's peak a beat's main deflection may lie
@@ -27,6 +27,7 @@ CLEAR_OVER_FLOOR = 5.0  # steady noise does not peak so far above its own floor
 _SAME_SHAPE = 0.8  # correlation
 _STEADY_SHAPE = 0.9
 _VOTE_KEPT = 0.95  # at each beat: a new shape becomes the usual one in about 16 beats
+_BASELINE_LAG = 3.5  # levels: less than would pass for a rail
 _LARGEST_RISE = 2.5  # of one beat over the level, so that an artefact cannot drag it far
 
 
@@ -84,6 +85,10 @@ def learn(lead: Struct, at: int) -> None:
     if lead.beats == 1:
         lead.level = height
     lead.level += rate * (min(height, _LARGEST_RISE * lead.level + TINY) - lead.level)
+    removed = 0.0  # the wave trails the samples, so beside a QRS only the mean is right
+    for i in range(len(lead.removed)):
+        removed += lead.removed[i] / len(lead.removed)
+    lead.usual_hum += (removed - lead.usual_hum) / TRUSTED_BEATS
 
     compare(lead, at)
     lead.fit += rate * (max(lead.match[0], lead.match[1]) - lead.fit)
@@ -95,11 +100,20 @@ def learn(lead: Struct, at: int) -> None:
         _start_template(lead, at)
     else:
         _blend_template(lead, which, at + lead.match_shift[which])
+    if lead.beats == 1 or lead.match[0] > _SAME_SHAPE or height > CLEAR_OVER_FLOOR * lead.floor:
+        _follow_baseline(lead, point(lead.wave, at - HALF))
     for i in range(2):
         lead.template_votes[i] = _VOTE_KEPT * lead.template_votes[i] + (i == which)
     if lead.template_votes[1] > 1.3 * lead.template_votes[0]:
         _swap_templates(lead)
     lead.matched_at = -1
+
+
+@subroutine
+def _follow_baseline(lead: Struct, now: float) -> None:
+    """Slowly, so that a drift to a rail leaves it behind, but at once after a large step."""
+    lag, most = 0.75 * (lead.baseline - now), _BASELINE_LAG * lead.level
+    lead.baseline = now + max(-most, min(most, lag))
 
 
 @subroutine

@@ -123,6 +123,69 @@ def test_hum_and_wander_change_nothing(ecg, hz, mv):
     assert np.all(found.spans["quality"] == Quality.GOOD)
 
 
+def hum(length, hz, fs=FS):
+    return np.sin(2 * np.pi * hz * np.arange(length) / fs + 1)[:, None]
+
+
+@pytest.mark.parametrize("fs", [128, 250, 360, 512, 1000])
+@pytest.mark.parametrize("hz", [50, 59.9])
+@pytest.mark.parametrize("hiss", [0, 0.003, 0.03])
+def test_hum_alone_is_noise_with_no_beat(fs, hz, hiss):
+    found = detect(hum(60 * fs, hz, fs) + hiss * noise((60 * fs, 1)), fs)
+    assert len(found.beats) == 0
+    assert np.all(found.spans["quality"][2:] == Quality.NOISE)
+
+
+@pytest.mark.parametrize("mv", [0.2, 1, 100])
+def test_lead_that_comes_off_and_hums_is_noise(ecg, mv):
+    off = seconds(40, 60)
+    ecg.signal[off] = ecg.signal[off.start] + mv * hum(20 * FS, 50) + 0.005 * noise((20 * FS, 1))
+    found = detect(ecg.signal)
+    assert_same_beats(found.beats["r"], ecg.beats, except_in=seconds(39.75, 63))
+    assert len(inside(found.beats["r"], seconds(40.2, 59.8))) == 0
+    assert np.all(qualities(found, seconds(43, 59.5)) == Quality.NOISE)
+
+
+def test_pause_under_steady_hum_is_good_signal():
+    made = simulate(Phase(30), Phase(20, "pause"), Phase(10), fs=FS, leads=1)
+    found = detect(made.signal + hum(len(made.signal), 50))
+    assert_same_beats(found.beats["r"], made.beats)
+    assert np.all(qualities(found, seconds(3, 60)) == Quality.GOOD)
+
+
+def test_slow_beats_without_noise_are_not_flat_until_they_stop():
+    time_s = np.arange(40 * FS) / FS
+    waves = (0.2, 0.025, 0.15), (0.4, 0.012, 1), (0.7, 0.05, 0.3)
+    cycle = sum(mv * np.exp(-0.5 * ((time_s % 2 - at) / width) ** 2) for at, width, mv in waves)
+    found = detect(np.round(cycle * (time_s < 30), 3)[:, None])
+    assert_same_beats(found.beats["r"], np.arange(0.4, 30, 2) * FS)
+    assert not found.beats["after_gap"][1:].any()
+    assert np.all(qualities(found, seconds(0, 30)) == Quality.GOOD)
+    assert np.all(qualities(found, seconds(32.5, 40)) == Quality.FLAT)
+
+
+@pytest.mark.parametrize("rail_mv", [-8, 8])
+def test_one_rail_that_flickers_is_clipped(ecg, rail_mv):
+    span = seconds(40, 60)
+    ecg.signal[span] = rail_mv + 0.005 * noise(ecg.signal[span].shape)
+    found = detect(ecg.signal)
+    assert_same_beats(found.beats["r"], ecg.beats, except_in=seconds(39.75, 63))
+    assert np.all(qualities(found, seconds(40.5, 60)) == Quality.CLIPPED)
+    assert np.all(qualities(found, seconds(63, 120)) == Quality.GOOD)
+
+
+def test_rails_before_the_first_beat_are_clipped(ecg):
+    rails = 5 * np.sign(hum(10 * FS, 3)) + 0.005 * noise((10 * FS, ecg.signal.shape[1]))
+    found = detect(np.concatenate([rails, ecg.signal]))
+    assert_same_beats(found.beats["r"], ecg.beats + len(rails), except_in=seconds(9.8, 13))
+    assert np.all(qualities(found, seconds(0, 10)) == Quality.CLIPPED)
+
+
+def test_new_offset_is_not_a_rail(ecg):
+    ecg.signal[40 * FS :] += 300
+    assert np.all(qualities(detect(ecg.signal), seconds(44, 120)) == Quality.GOOD)
+
+
 @pytest.mark.parametrize("width_s", [0.035, 0.05])
 def test_tall_t_waves_are_not_beats(ecg, width_s):
     heights = np.median([np.ptp(ecg.signal[r - 20 : r + 20], axis=0) for r in ecg.beats[1:9]], 0)

@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pytest
+from numpy.lib.recfunctions import drop_fields
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -136,6 +137,17 @@ def test_saved_detector_resumes_the_stream():
     first = stream.push(signal[:5555])
     resumed = BeatDetector.restore(stream.save())
     assert_identical(join([first, resumed.push(signal[5555:]), resumed.flush()]), detect(signal))
+
+
+def test_save_that_lacks_a_newer_field_is_restored():
+    signal, stream = eventful(FS, 2), BeatDetector(FS, 2)
+    stream.push(signal[:5555])
+    leads = stream.state["leads"]
+    stream.state["leads"] = drop_fields(leads, "baseline")
+    restored = BeatDetector.restore(stream.save()).state["leads"]
+    assert np.array_equal(restored["templates"], leads["templates"])
+    assert leads["baseline"].all()
+    assert not restored["baseline"].any()
 
 
 @pytest.mark.parametrize("keep", [0, 3, 500, -30])

@@ -1,0 +1,135 @@
+"""What a frame's raw samples tell of a lead: gaps, rails, a constant line and mains hum."""
+
+from detector.jit import Struct, subroutine
+from detector.lanes import (
+    WIDTH,
+    at_least,
+    count_lanes,
+    highest,
+    lanes_between,
+    larger,
+    load,
+    magnitude,
+    smaller,
+    splat,
+)
+from detector.rings import put
+from detector.state import (
+    CLIPPED,
+    FLAT,
+    GOOD,
+    MISSING,
+    POINTS_PER_S,
+    WAVE_LAG,
+    Floats,
+    is_live,
+    read,
+)
+
+LARGEST = 1e15  # beyond this a sample is no measurement, and its square would overflow
+LONGEST_REST = 12  # frames: longer than a slow heart's interval, and than any candidate waits
+_BRIDGED_SHARE = 0.08  # of a frame: no beat can hide in 20 ms
+
+# In levels. A QRS is some five times as tall as its envelope.
+_RAILS_APART, _RAIL_FROM_BASELINE = 12, 4
+_RAIL_JITTER = 0.01  # of a rail's distance from the other, or from the baseline
+_RAIL_OVERSHOOT = 0.06  # likewise: a filter after the amplifier rings at each jump
+_MOST_TURNS = 24  # in 2 s. The waves of two beats make fewer, and any noise makes more
+
+
+@subroutine
+def survey(core: Struct, lead: Struct, raw: Floats, end: int) -> tuple[bool, float]:
+    """Note the frame's fault, and fill its gaps. Gives whether it had any, and its range."""
+    length, start = core.frame_length, end - core.frame_length
+    missing, repeats = _count_missing_and_repeats(raw, start, end)
+    if missing:
+        _hold_last_value(raw, start, end)
+    low, high = _extremes(raw, start, end)
+    level = lead.level if lead.beats else 0.0
+    offset = abs(low - lead.baseline)
+    fault = GOOD
+    if missing > _BRIDGED_SHARE * length:
+        fault = MISSING
+    elif high - low > _RAILS_APART * level and _is_on_both_rails(raw, start, end, low, high):
+        fault = CLIPPED
+    elif repeats + missing >= length - 1 and not _is_resting(core, lead):
+        fault = CLIPPED if 0 < _RAILS_APART * level < offset else FLAT
+    elif offset > _RAIL_FROM_BASELINE * level and high - low < _RAIL_JITTER * offset:
+        # The search for beats goes on, as this may be a new offset, which the next beat will show.
+        lead.railed_until = core.frames + 2
+    put(lead.faults, core.frames, fault)
+    lead.dead_frames = lead.dead_frames + 1 if repeats + missing >= length else 0
+    return missing > 0, high - low
+
+
+@subroutine
+def measure_hum(core: Struct, lead: Struct, raw_range: float) -> None:
+    """Hum is the part of the raw range that the low-pass removes, in frame after frame."""
+    wave = read(lead.wave, core.frames * WIDTH - WAVE_LAG)
+    lead.wave_range = highest(wave) + highest(wave * -1.0)
+    put(lead.removed, core.frames, raw_range - lead.wave_range)
+    least = lead.removed[0]
+    for i in range(1, len(lead.removed)):
+        least = min(least, lead.removed[i])
+    lead.hum = max(0.0, least)
+
+
+@subroutine
+def _count_missing_and_repeats(raw: Floats, start: int, end: int) -> tuple[int, int]:
+    present = repeats = 0
+    for i in range(start, end, WIDTH):
+        inside = lanes_between(0, min(WIDTH, end - i))
+        samples = load(raw, i)
+        present += count_lanes(inside & at_least(LARGEST, magnitude(samples)))
+        repeats += count_lanes(inside & at_least(0, magnitude(samples - load(raw, i - 1))))
+    return end - start - present, repeats
+
+
+@subroutine
+def _hold_last_value(raw: Floats, start: int, end: int) -> None:
+    for i in range(start, end):
+        if not abs(raw[i]) <= LARGEST:
+            raw[i] = raw[i - 1]
+
+
+@subroutine
+def _extremes(raw: Floats, start: int, end: int) -> tuple[float, float]:
+    if end - start < WIDTH:
+        least = most = raw[start]
+        for i in range(start, end):
+            least, most = min(least, raw[i]), max(most, raw[i])
+        return least, most
+    low = high = load(raw, end - WIDTH)
+    for i in range(start, end - WIDTH, WIDTH):
+        low, high = smaller(low, load(raw, i)), larger(high, load(raw, i))
+    return -highest(splat(0) - low), highest(high)
+
+
+@subroutine
+def _is_on_both_rails(raw: Floats, start: int, end: int, low: float, high: float) -> bool:
+    """Most of the frame lies still at its two extremes, as no wave of a heart does."""
+    jitter, overshoot = _RAIL_JITTER * (high - low), _RAIL_OVERSHOOT * (high - low)
+    on_low = on_high = 0
+    for i in range(start, end, WIDTH):
+        samples = load(raw, i)
+        still = at_least(jitter, magnitude(samples - load(raw, i - 1)))
+        still &= lanes_between(0, min(WIDTH, end - i))
+        on_low += count_lanes(still & at_least(low + overshoot, samples))
+        on_high += count_lanes(still & at_least(samples, high - overshoot))
+    length = end - start
+    return on_low + on_high > 0.75 * length and min(on_low, on_high) > 0.08 * length
+
+
+@subroutine
+def _is_resting(core: Struct, lead: Struct) -> bool:
+    """A signal without noise, such as a simulator's, is constant between slow beats."""
+    if not is_live(lead, core.frames - 1) or lead.ceiling == 0:
+        return False
+    if lead.dead_frames:
+        return bool(lead.dead_frames < LONGEST_REST - 1)
+    end, least, turns = core.frames * WIDTH - WAVE_LAG, 0.001 * lead.ceiling, 0
+    for at in range(end - 2 * POINTS_PER_S, end, WIDTH):
+        middle = read(lead.wave, at - 1)
+        rise, fall = middle - read(lead.wave, at - 2), middle - read(lead.wave, at)
+        turns += count_lanes(at_least(rise * fall, least * least))
+    return turns <= _MOST_TURNS
