@@ -22,7 +22,9 @@ BIN_UV = 4.0
 _POINTS = 11
 _SPACING = 4.0  # 16 ms
 _RESTING_CYCLE = 200  # 0.8 s. Faster than this, the points close up to stay off the T wave
+_EARLY_POINT = 20  # 80 ms after the centre of the QRS, where the T wave has yet to rise
 _MOST_DRIFT_UV = 0.2  # a beat: about 15 µV a minute, slower than ischaemia sets in
+_EARLY_BEATS = 256  # the memory of the usual early level
 _AVERAGED_BEATS = 6
 _FADE_BEATS = 64  # each takes a quarter off the counts, so they halve in about 150 beats
 
@@ -37,6 +39,8 @@ NORMAL = np.dtype(
         ("counted", "<i8"),  # beats
         ("baseline", "<i4"),  # points from the centre of the QRS
         ("j_point", "<i4"),  # likewise. Zero until the landmarks are learned
+        ("early_uv", "<f8"),  # the usual level at the start of the segment
+        ("knows_early", "?"),
     ],
     align=True,
 )
@@ -63,8 +67,10 @@ def learn_landmarks(normal: Struct, average: Struct, trace: Floats, lead: int, c
 
 
 @subroutine
-def st_level_uv(normal: Struct, trace: Floats, lead: int, centre: int, following: int) -> float:
-    """The mean of the 11 points, over a line from this beat's PR segment to a following one's."""
+def st_levels_uv(
+    normal: Struct, trace: Floats, lead: int, centre: int, following: int
+) -> tuple[float, float]:
+    """The mean of the 11 points, and the early level, over a line from PR segment to PR segment."""
     spacing = _SPACING * min(1.0, (following - centre) / _RESTING_CYCLE)
     baseline = level_at(trace, lead, centre + normal.baseline)
     wander = (level_at(trace, lead, following + normal.baseline) - baseline) / (following - centre)
@@ -72,7 +78,9 @@ def st_level_uv(normal: Struct, trace: Floats, lead: int, centre: int, following
     for i in range(_POINTS):
         offset = normal.j_point + round(i * spacing)
         total += level_at(trace, lead, centre + offset) - wander * (offset - normal.baseline)
-    return float(1000 * (total / _POINTS - baseline))
+    offset = max(normal.j_point, _EARLY_POINT)
+    early = level_at(trace, lead, centre + offset) - wander * (offset - normal.baseline)
+    return float(1000 * (total / _POINTS - baseline)), float(1000 * (early - baseline))
 
 
 @subroutine
@@ -91,7 +99,7 @@ def count_level(normal: Struct, counters: NDArray[np.uint16], level_uv: float) -
 
 
 @subroutine
-def follow_bell(normal: Struct, counters: NDArray[np.uint16]) -> None:
+def follow_bell(normal: Struct, counters: NDArray[np.uint16], early_uv: float) -> None:
     """Move the normal level to the centre of the counts around it, ignoring humps further out."""
     centre = _bin_of(normal.level_uv)
     total = moment = 0.0
@@ -100,13 +108,19 @@ def follow_bell(normal: Struct, counters: NDArray[np.uint16]) -> None:
         total += weight
         moment += weight * (i - BINS // 2)
     if total:
-        offset_uv = BIN_UV * moment / total - normal.level_uv
-        normal.level_uv += min(max(offset_uv, -_MOST_DRIFT_UV), _MOST_DRIFT_UV)
+        normal.level_uv += _drift_uv(BIN_UV * moment / total - normal.level_uv)
+    normal.early_uv += _drift_uv((early_uv - normal.early_uv) / _EARLY_BEATS)
+
+
+@subroutine
+def _drift_uv(offset_uv: float) -> float:
+    return min(max(offset_uv, -_MOST_DRIFT_UV), _MOST_DRIFT_UV)
 
 
 @subroutine
 def forget(normal: Struct, counters: NDArray[np.uint16]) -> None:
     normal.level_uv = normal.spread_uv = 0.0
     normal.counted = normal.baseline = normal.j_point = 0
+    normal.knows_early = False
     for i in range(BINS):
         counters[i] = 0

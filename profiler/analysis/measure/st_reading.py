@@ -15,7 +15,7 @@ from profiler.analysis.measure.st_profile import (
     follow_bell,
     forget,
     learn_landmarks,
-    st_level_uv,
+    st_levels_uv,
 )
 
 _SHORTEST_CYCLE = 90  # 167 bpm. Any faster, and the PR segment lies on the T wave
@@ -31,7 +31,10 @@ _STEP_UV = 70.0  # within _RECENT beats: faster than ischaemia sets in
 _YOUNG_BEATS = 150  # until then, what was learned may itself be an episode
 _RECOVERED_SHARE = 0.4  # of the learned level
 _SHIFTED_SHARE = 0.5  # of the threshold
-_USUAL_BEATS, _SPREAD_BEATS = 64, 256  # the memories of two running means
+_RETURN_BEATS = 300  # after a restart, in which the level may come back to the one before
+_RAISED_UV = 150.0  # an early level this far out moves with the T wave, in proportion to it
+_MOST_NOISE_UV = 200.0  # that one beat counts as
+_NOISE_BEATS, _USUAL_BEATS, _SPREAD_BEATS = 32, 64, 256  # the memories of three running means
 
 READING = np.dtype(
     [
@@ -46,6 +49,13 @@ READING = np.dtype(
         ("centre", "<i8"),  # of the QRS whose ST segment is measured next
         ("deviation_uv", "<f8"),
         ("read_at_s", "<f8"),  # zero before the first reading
+        ("early_levels_uv", "<f4", (_RECENT,)),
+        ("early_beats", "<i4"),
+        ("early_uv", "<f4"),  # their median
+        ("unconfirmed_uv", "<f4"),  # how much of the deviation the early level does not bear out
+        ("noise_uv", "<f4"),  # the mean change of the early level from beat to beat
+        ("first_noise_uv", "<f4"),  # when the normal was learned
+        ("former_early_uv", "<f4"),  # of the last settled normal, or zero if there was none
     ],
     align=True,
 )
@@ -80,9 +90,10 @@ def read_lead(lead: int, r: int, ventricular: bool, context: Context) -> bool:
     if not normal.j_point:
         learn_landmarks(normal, reading.average, trace, lead, previous)
         return False
-    level_uv = st_level_uv(normal, trace, lead, previous, centre)
-    if not math.isfinite(level_uv):
+    level_uv, early_uv = st_levels_uv(normal, trace, lead, previous, centre)
+    if not math.isfinite(level_uv + early_uv):
         return False
+    _note_early(reading, early_uv, memory.scratch[0])
     put(reading.levels_uv, reading.beats, level_uv)
     reading.beats += 1
     ranked_uv = memory.scratch[0]
@@ -106,23 +117,55 @@ def _note_distance(reading: Struct, distance: float, ventricular: bool) -> None:
 
 
 @subroutine
+def _note_early(reading: Struct, early_uv: float, ranked_uv: NDArray[np.float64]) -> None:
+    levels_uv, beats = reading.early_levels_uv, reading.early_beats
+    if beats:
+        change_uv = min(abs(early_uv - get(levels_uv, beats - 1)), _MOST_NOISE_UV)
+        reading.noise_uv += (change_uv - reading.noise_uv) / min(beats, _NOISE_BEATS)
+    put(levels_uv, beats, early_uv)
+    reading.early_beats += 1
+    for count in range(_RECENT):
+        put_ranked(ranked_uv, count, levels_uv[count])
+    reading.early_uv = ranked_uv[_RECENT // 2]
+
+
+@subroutine
 def _compare(
     reading: Struct, normal: Struct, counters: Struct, level_uv: float, threshold_uv: float
 ) -> bool:
     if not normal.counted:
-        normal.level_uv = level_uv
+        normal.level_uv, reading.first_noise_uv = level_uv, reading.noise_uv
     reading.deviation_uv = level_uv - normal.level_uv
     size_uv, shifted_uv = abs(reading.deviation_uv), _SHIFTED_SHARE * threshold_uv
-    if size_uv >= shifted_uv and _is_new_normal(reading, normal, level_uv, shifted_uv):
+    if not normal.knows_early:  # until it is seen unshifted, take it to have moved with the rest
+        normal.early_uv = reading.early_uv - reading.deviation_uv
+        normal.knows_early = size_uv < shifted_uv and reading.early_beats >= _RECENT
+    if size_uv >= shifted_uv and (
+        _is_new_normal(reading, normal, level_uv, shifted_uv) or _was_transient(reading, normal)
+    ):
         _start_afresh(reading, normal, counters)
         return False
+    reading.unconfirmed_uv = max(0.0, size_uv - _confirmed_uv(reading, normal))
     put(reading.earlier_uv, reading.beats, reading.deviation_uv)
     count_level(normal, counters, level_uv)
     if size_uv < shifted_uv:
         normal.spread_uv += (size_uv - normal.spread_uv) / min(normal.counted, _SPREAD_BEATS)
     if size_uv < threshold_uv:
-        follow_bell(normal, counters)
+        follow_bell(normal, counters, reading.early_uv)
     return True
+
+
+@subroutine
+def _confirmed_uv(reading: Struct, normal: Struct) -> float:
+    """The largest deviation that the early level bears out.
+
+    Rate and posture change the T wave, which the later points climb. Ischaemia moves the start of
+    the segment too, though often by less, so a move away from the isoelectric line counts twice.
+    """
+    sign = math.copysign(1.0, reading.deviation_uv)
+    moved_uv = max(0.0, sign * (reading.early_uv - normal.early_uv))
+    away_uv = min(max(0.0, sign * reading.early_uv), moved_uv)
+    return float(moved_uv + away_uv * (abs(normal.early_uv) < _RAISED_UV))
 
 
 @subroutine
@@ -137,10 +180,24 @@ def _is_new_normal(reading: Struct, normal: Struct, level_uv: float, shifted_uv:
 
 
 @subroutine
+def _was_transient(reading: Struct, normal: Struct) -> bool:
+    """Whether the normal was learned while the patient moved, which is when leads restart most.
+
+    The signs are that the noise has halved since, or that the level is back near the former normal.
+    """
+    calmed = normal.counted < _YOUNG_BEATS and 2 * reading.noise_uv < reading.first_noise_uv
+    early_uv, former_uv = reading.early_uv, reading.former_early_uv
+    returned = former_uv != 0 and 2 * abs(early_uv - former_uv) < abs(early_uv - normal.early_uv)
+    return bool(calmed or (returned and normal.counted < _RETURN_BEATS))
+
+
+@subroutine
 def _start_afresh(reading: Struct, normal: Struct, counters: NDArray[np.uint16]) -> None:
+    if normal.knows_early and normal.counted >= _YOUNG_BEATS:
+        reading.former_early_uv = normal.early_uv
     forget(normal, counters)
     reading.beats = reading.unlike_beats = reading.centre = reading.average.beats = 0
-    reading.read_at_s = 0.0
+    reading.early_beats, reading.read_at_s = 0, 0.0
 
 
 @subroutine

@@ -49,7 +49,7 @@ def test_rate_pause_and_run_warnings_are_prompt_and_seldom_false(ecg_data):
 def test_st_episodes_are_found(ecg_data):
     st = figures(ecg_data / "st-excerpts")["st_shift"]
     assert st["sensitivity"] > 0.8
-    assert st["positive_predictivity"] > 0.74
+    assert st["positive_predictivity"] > 0.8
 
 
 def test_fibrillation_is_warned_of_in_time(ecg_data):

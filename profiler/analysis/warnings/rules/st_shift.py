@@ -10,7 +10,9 @@ from profiler.analysis.measure.context import Context
 from profiler.analysis.warnings.latch import expire, raise_warning
 
 _SPREADS = 5.0  # from the bell's centre to its edge
-_STEADY_SHARE = 0.7  # of the threshold: the nearest that the edge can be
+_STEADY_SHARE = 0.65  # of the threshold: the nearest that the edge can be
+_QUIET_SHARE = 0.25  # of the threshold: with more noise, the edge is the threshold itself
+_OVER_NOISE = 2.5  # a shift must be this many times the noise, or the threshold if that is less
 _HOLDING_SHARE = 0.6  # of the edge, where an episode begins and ends
 _PEAK_SHARE = 0.25  # of the duration, which must be spent beyond the edge
 _TALL_QRS_MV = 2.0  # a rise in 16 ms. Beyond it the gain is suspect, and the threshold grows too
@@ -51,11 +53,15 @@ def on_span(latch: Struct, span: Struct, context: Context) -> None:
             continue
         gain = _suspected_gain(shift, lead, memory.coverage.qrs_slope[lead], elapsed_s)
         threshold_uv = limits.st_shift_uv * gain
-        size_uv, edge_uv = abs(deviations_uv[lead]), _SPREADS * memory.st_normals[lead].spread_uv
-        edge_uv = min(max(edge_uv, _STEADY_SHARE * threshold_uv), threshold_uv)
+        reading, edge_uv = memory.st_readings[lead], threshold_uv
+        if reading.noise_uv < _QUIET_SHARE * threshold_uv:
+            bell_uv = _SPREADS * memory.st_normals[lead].spread_uv
+            edge_uv = min(max(bell_uv, _STEADY_SHARE * threshold_uv), threshold_uv)
+        size_uv = abs(deviations_uv[lead]) - reading.unconfirmed_uv
         holding |= size_uv >= _HOLDING_SHARE * edge_uv
-        outside |= size_uv >= edge_uv
-        over |= size_uv >= threshold_uv
+        if size_uv >= _OVER_NOISE * min(reading.noise_uv, threshold_uv):
+            outside |= size_uv >= edge_uv
+            over |= size_uv >= threshold_uv
 
     if holding:
         if now_s - shift.seen_s > _LAPSE_S:
