@@ -125,7 +125,10 @@ def score_episodes(
     score += _score_delays(kind, onsets, warnings.sounding(kind, WarningKind.VENTRICULAR_RUN))
     score += _score_false(kind, warnings, fibrillation)
     for kind, met in truth.definitions_met(reference, fs, thresholds).items():
-        score += _score_delays(kind, merged(met, DUE_S), warnings.sounding(kind))
+        graver = [WarningKind.ASYSTOLE] * (
+            kind == WarningKind.BRADYCARDIA
+        )  # one pause can meet both
+        score += _score_delays(kind, merged(met, DUE_S), warnings.sounding(kind, *graver))
         score += _score_false(kind, warnings, met + fibrillation)
     high_area = truth.high_area(reference, fs, thresholds.abnormal_area)
     return score + _score_false(WarningKind.ABNORMAL_AREA, warnings, high_area + fibrillation)

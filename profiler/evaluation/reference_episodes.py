@@ -97,10 +97,7 @@ def definitions_met(
     def moments(spacing_s: NDArray[np.float64], beats: int, bpm: float, side: int) -> list[Stretch]:
         if len(spacing_s) < beats - 1:
             return []
-        margins = sliding_window_view(side * (60 / bpm - spacing_s), beats - 1)
-        met = (margins.sum(axis=1) > 0) & ((margins > 0).mean(axis=1) >= 0.5)
-        for end, pair in ((margins[:, 0], margins[:, :2]), (margins[:, -1], margins[:, -2:])):
-            met &= (end > 0) | ((side > 0) & (pair.sum(axis=1) > 0))
+        met = sliding_window_view(side * (60 / bpm - spacing_s), beats - 1).sum(axis=1) > 0
         return [Stretch(at_s, at_s) for at_s in times_s[beats - 1 :][met].tolist()]
 
     return {

@@ -5,9 +5,9 @@ import sys
 
 import numpy as np
 import pytest
-from numpy.lib.recfunctions import drop_fields
 from hypothesis import given
 from hypothesis import strategies as st
+from numpy.lib.recfunctions import drop_fields
 
 from detector import BeatDetector, detect_beats
 from detector.results import MAX_LEADS

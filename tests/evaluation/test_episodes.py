@@ -76,7 +76,8 @@ def test_delay_counts_from_the_moment_a_definition_is_met():
     figures = score(warnings, beats_s=beats_s, ventricular_s=np.arange(200, 203.1, 0.5)).as_json()
     assert figures["delays"]["asystole"]["longest_delay_s"] == 0.75
     assert figures["delays"]["ventricular_run"]["longest_delay_s"] == 1.25
-    assert figures["delays"]["bradycardia"] is None
+    assert figures["delays"]["bradycardia"]["warned"] == 1  # the pause, by its asystole
+    assert figures["delays"]["tachycardia"] is None
     assert (
         figures["false_per_hour"]["asystole"] == figures["false_per_hour"]["ventricular_run"] == 0
     )

@@ -13,7 +13,8 @@ EVENT = np.dtype(
         ("at_s", "<f8"),  # a beat's R. For a span, every beat before this has been reported
         ("after_gap", "?"),
         ("beat_class", "u1"),  # from here on, of a verdict
-        ("is_trusted", "?"),  # judged, and not in or after noise
+        ("is_in_noise", "?"),  # or soon after a long spell of it
+        ("is_trusted", "?"),  # judged, and not in noise
         ("conducted_interval_s", "<f8"),  # zero unless neither end is ventricular or unclear
         ("p_likeness", "<f8"),
         ("end_s", "<f8"),  # from here on, of a span

@@ -6,7 +6,8 @@ import numpy as np
 
 from detector.jit import Struct, subroutine
 from detector.results import MAX_LEADS
-from detector.state import Floats
+from detector.state import CLIPPED, MISSING, Floats
+from profiler.analysis.measure.calm import is_alive
 from profiler.analysis.measure.context import Context
 from profiler.analysis.signal.trace import TRACE_HZ, level_at, readable_until
 
@@ -17,7 +18,8 @@ QUIET_SHARE = 0.3  # of the QRS slope. P waves and ordinary noise stay under it
 _ROUNDING = 1e-6  # what float32 leaves of a constant
 _RECOVERY_S, _LONGEST_RECOVERY_S = 3.0, 20.0  # of usable signal, which ends a loss
 _RECOVERY_SHARE = 0.1  # of the loss
-_LONG_LOSS_S = 30.0
+_TROUBLE_S, _LONG_LOSS_S = 4.0, 30.0
+HEART_BEATS = 4  # in a row, after which a quiet signal is a pause
 
 COVERAGE = np.dtype(
     [
@@ -29,6 +31,9 @@ COVERAGE = np.dtype(
         ("lost_s", "<f8"),  # unusable time since then
         ("usable_s", "<f8"),  # usable time since the last unusable span
         ("total_usable_s", "<f8"),
+        ("doubted_beats", "<i8"),  # the count of beats when one last failed to continue a rhythm
+        ("settled_at_beat", "<i8"),  # the count of beats from which an electrode's trouble is over
+        ("shockable_s", "<f8"),  # when fibrillation or a ventricular run was last up
     ],
     align=True,
 )
@@ -78,12 +83,35 @@ def is_faint(beat: Struct, context: Context) -> bool:
 
 
 @subroutine
-def is_quiet(coverage: Struct, trace: Floats, start: int, end: int) -> bool:
-    """Whether some lead is alive, and calm enough that a beat would stand out."""
-    for lead in range(len(trace)):
-        if 0 < steepest(trace, lead, start, end) < QUIET_SHARE * coverage.qrs_slope[lead]:
+def is_quiet(start: int, end: int, context: Context) -> bool:
+    """Whether some lead is alive, and calm enough that this patient's beat would stand out."""
+    for lead in range(len(context.trace) * has_seen_heart(context.memory)):
+        most = QUIET_SHARE * context.memory.coverage.qrs_slope[lead]
+        if 0 < steepest(context.trace, lead, start, end) < most and is_alive(
+            lead, start, end, context
+        ):
             return True
     return False
+
+
+@subroutine
+def note_verdict(beat: Struct, memory: Struct) -> None:
+    """Switch-on transients and bursts of artefact pass for a beat or two, but not for a rhythm."""
+    if not has_seen_heart(memory) and (beat.after_gap or not beat.is_trusted):
+        memory.coverage.doubted_beats = memory.beats.beats
+
+
+@subroutine
+def note_trouble(quality: int, memory: Struct) -> None:
+    """After rails or long noise, an amplifier that recovers looks just like a pause."""
+    is_long = quality != MISSING and memory.coverage.lost_s >= _TROUBLE_S
+    if is_long or quality == CLIPPED:
+        memory.coverage.settled_at_beat = memory.beats.beats + HEART_BEATS
+
+
+@subroutine
+def has_seen_heart(memory: Struct) -> bool:
+    return bool(memory.beats.beats - memory.coverage.doubted_beats >= HEART_BEATS)
 
 
 @subroutine

@@ -3,7 +3,15 @@
 from detector.jit import Struct, subroutine
 from detector.rings import get
 from detector.state import GOOD
-from profiler.analysis.measure import area, coverage, fibrillation, heart_rate, p_waves, windows
+from profiler.analysis.measure import (
+    area,
+    calm,
+    coverage,
+    fibrillation,
+    heart_rate,
+    p_waves,
+    windows,
+)
 from profiler.analysis.measure.context import Context
 from profiler.analysis.measure.landmarks import READ_PAST_R
 from profiler.analysis.measure.st_reading import deviation_uv, read_lead
@@ -33,8 +41,9 @@ def measure_verdict(beat: Struct, is_learning: bool, context: Context) -> None:
     tally.awaited -= 1
     tally.classes[beat.beat_class] += 1
     tally.learning += is_learning and is_judged
-    in_noise = beat.at_s < seen.unusable_until_s or coverage.is_long_lost(seen)
-    beat.is_trusted = is_judged and not in_noise
+    beat.is_in_noise = beat.at_s < seen.unusable_until_s or coverage.is_long_lost(seen)
+    beat.is_trusted = is_judged and not beat.is_in_noise
+    coverage.note_verdict(beat, memory)
     if beat.is_trusted:
         area.note_judged(memory.minute, beat.beat_class != N, is_learning, beat.now_s)
 
@@ -42,6 +51,9 @@ def measure_verdict(beat: Struct, is_learning: bool, context: Context) -> None:
     is_whole &= beat.now_s - beat.at_s < TRACE_REACH_S / 2
     is_measurable = is_whole and is_judged and beat.at_s >= seen.blind_until_s
     _measure_conduction(beat, is_measurable and beat.beat_class != V, context)
+    is_in_rhythm = beat.is_trusted and memory.beats.length >= coverage.HEART_BEATS
+    if is_measurable and is_in_rhythm and beat.beat_class != V:
+        calm.learn_beat(round(beat.at_s * TRACE_HZ), context)
     if is_measurable and memory.is_calibrated:
         _measure_st(beat, tally, context)
 
@@ -77,10 +89,11 @@ def measure_span(span: Struct, start_s: float, detected: Struct, context: Contex
     fibrillation.add_evidence(memory.fibrillation, chance, coverage.is_long_lost(seen), now_s)
     start, end = int(start_s * TRACE_HZ), min(int(span.end_s * TRACE_HZ), readable_until(now_s))
     is_usable = memory.fibrillation.odds > 0 or detected.quality == GOOD
-    span.is_usable = is_usable = is_usable or coverage.is_quiet(seen, trace, start, end)
+    span.is_usable = is_usable = is_usable or coverage.is_quiet(start, end, context)
     coverage.note_span(seen, start_s, span.end_s, is_usable)
     if not is_usable:
         memory.beats.length = 0
+        coverage.note_trouble(detected.quality, memory)
 
     area.note_usable(memory.minute, span.end_s - start_s, is_usable, now_s)
     memory.vitals.heart_rate_bpm = heart_rate.heart_rate_bpm(memory.beats, now_s)

@@ -6,6 +6,7 @@ import numpy as np
 
 from detector.results import MAX_LEADS
 from profiler.analysis.measure.area import MINUTE
+from profiler.analysis.measure.calm import USUAL_BEAT
 from profiler.analysis.measure.coverage import COVERAGE
 from profiler.analysis.measure.fibrillation import EVIDENCE
 from profiler.analysis.measure.heart_rate import RUN
@@ -29,6 +30,7 @@ MEASURES: list[Any] = [
     ("lead_quality", "u1", MAX_LEADS),  # in the latest span
 ]
 LEAD_MEASURES: list[Any] = [
+    ("usual_beats", USUAL_BEAT, MAX_LEADS),
     ("p_waves", P_WAVE, MAX_LEADS),
     ("st_readings", READING, MAX_LEADS),
     ("st_deviations_uv", "<f8", MAX_LEADS),

@@ -18,6 +18,8 @@ _REASSESSMENT_S = 30.0  # of usable signal, in which every rule can gather its e
 @subroutine
 def overrule(span: Struct, memory: Struct) -> None:
     """Fibrillation has no beats, yet it is neither asystole nor a lost signal."""
+    if memory.latches[_FIBRILLATION].active or memory.latches[_RUN].active:
+        memory.coverage.shockable_s = span.end_s
     if memory.fibrillation.odds > 0 and memory.latches[_FIBRILLATION].active:
         memory.coverage.blind_until_s, memory.coverage.lost_s = span.end_s, 0.0
         memory.latches[_ASYSTOLE].active = False

@@ -12,27 +12,13 @@ _RELEASE_MARGIN = 0.08  # a raised warning lasts until the rate is this far insi
 def judge_rate(
     latch: Struct, run: Struct, beats: int, limit_bpm: float, side: float, now_s: float
 ) -> None:
-    """Raise the warning when the last ``beats`` beats are on that side of the limit.
-
-    Their mean rate must be beyond it, and so must half of the intervals and both ends. So an
-    irregular rhythm counts, and one pause or a shorter burst does not.
-    """
+    """Raise the warning when the mean rate of the last ``beats`` is on that side of the limit."""
     if run.length < beats:
         return
-    limit_s = 60 / (limit_bpm * (1 - side * _RELEASE_MARGIN * latch.active))
-    intervals, beyond = beats - 1, 0
-    for back in range(intervals):
-        beyond += _is_beyond(run, back, 1, limit_s, side)
-    starts = _is_beyond(run, intervals - 1, 1, limit_s, side)
-    ends = _is_beyond(run, 0, 1, limit_s, side)
-    if side == FAST:  # fast beats may come long and short by turns, so a pair will do
-        starts |= _is_beyond(run, intervals - 2, 2, limit_s, side)
-        ends |= _is_beyond(run, 0, 2, limit_s, side)
-    if starts and ends and 2 * beyond >= intervals and _is_beyond(run, 0, intervals, limit_s, side):
-        raise_warning(latch, beat_before(run, intervals), now_s)
-
-
-@subroutine
-def _is_beyond(run: Struct, back: int, count: int, limit_s: float, side: float) -> bool:
-    """Whether ``count`` intervals that end ``back`` beats ago are beyond the limit on average."""
-    return side * (count * limit_s - beat_before(run, back) + beat_before(run, back + count)) > 0
+    limit_s, back = 60 / (limit_bpm * (1 - side * _RELEASE_MARGIN * latch.active)), beats - 1
+    if side * (back * limit_s - beat_before(run, 0) + beat_before(run, back)) <= 0:
+        return
+    # The first few beats may be ordinary ones, so the onset is the first that is not.
+    while side * (limit_s - beat_before(run, back - 1) + beat_before(run, back)) <= 0 < back - 1:
+        back -= 1
+    raise_warning(latch, beat_before(run, back), now_s)

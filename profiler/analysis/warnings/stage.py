@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from detector.state import Structs
 from profiler.analysis.measure import fibrillation
+from profiler.analysis.measure.coverage import HEART_BEATS
 from profiler.analysis.measure.memory import LEAD_MEASURES, MEASURES, PROFILE
 from profiler.analysis.measure.network import pack_networks
 from profiler.analysis.measure.windows import take_window
@@ -51,6 +52,7 @@ class WarningRules:
         """Start with these warnings up, and with some leads' usual QRS known."""
         for kind in active:
             self.working[f"latch.{kind}"][["active", "reported", "inherited"]] = True
+        self.working["coverage"]["doubted_beats"] = -HEART_BEATS * any(qrs_slopes.values())
         for lead, slope in qrs_slopes.items():
             self.working["coverage"]["qrs_slope"][0, lead] = slope
 

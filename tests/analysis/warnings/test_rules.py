@@ -12,7 +12,7 @@ SINUS = (40, 0.8, "N")
     ("kind", "stretch", "delay_s"),
     [
         ("bradycardia", (4, 1.6, "N"), BEAT_DELAY_S),  # 4 intervals join 5 beats
-        ("tachycardia", (16, 0.4, "N"), BEAT_DELAY_S),
+        ("tachycardia", (16, 0.42, "N"), BEAT_DELAY_S),
         ("ventricular_run", (5, 0.5, "V"), VERDICT_DELAY_S),
     ],
 )
@@ -26,7 +26,7 @@ def test_warning_comes_with_the_beat_that_meets_its_definition(kind, stretch, de
 
 
 @pytest.mark.parametrize(
-    "stretch", [(20, 1.48, "N"), (60, 0.432, "N"), (6, 0.62, "V"), (1, 3.9, "N")]
+    "stretch", [(20, 1.48, "N"), (60, 0.432, "N"), (6, 0.62, "V"), (1, 3.5, "N")]
 )
 def test_rhythm_just_inside_its_limit_raises_nothing(stretch):
     assert not play(*beats_at(SINUS, stretch, SINUS)).kinds
@@ -52,6 +52,31 @@ def test_fast_beats_that_come_long_and_short_by_turns_count():
     assert play(*beats_at(SINUS, *alternating)).kinds >= {"tachycardia"}
     slower = [(1, 0.48, "V"), (1, 0.66, "V")] * 3
     assert play(*beats_at(SINUS, *slower, SINUS)).kinds == {"ventricular_run"}
+
+
+@pytest.mark.parametrize(
+    ("kind", "stretches"),
+    [
+        ("bradycardia", [(2, 2.4, "N")]),
+        ("tachycardia", [(12, 0.28, "N")]),
+        ("ventricular_run", [(4, 0.4, "V"), (1, 0.9, "V")]),
+    ],
+)
+def test_the_mean_rate_decides_however_uneven_the_beats(kind, stretches):
+    assert play(*beats_at(SINUS, *stretches, SINUS)).kinds == {kind}
+
+
+@pytest.mark.parametrize(
+    ("classes", "is_run"),
+    [("SVVVV", True), ("VVQVV", True), ("NVVVV", False), ("VVNVV", False), ("SVVVS", False)],
+)
+def test_one_doubtful_beat_in_five_may_belong_to_a_run(classes, is_run):
+    assert bool(play(*beats_at(SINUS, (5, 0.45, classes), SINUS)).kinds) == is_run
+
+
+def test_pause_in_a_slow_rhythm_is_bradycardia_too():
+    slowing = (1, 1.4, "N"), (1, 4.5, "N")
+    assert play(*beats_at(SINUS, *slowing, SINUS)).kinds == {"asystole", "bradycardia"}
 
 
 def test_thresholds_can_be_set():

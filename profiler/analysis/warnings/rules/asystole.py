@@ -5,15 +5,18 @@ import math
 import numpy as np
 
 from detector.jit import Struct, subroutine
+from profiler.analysis.measure.calm import AFTER_BEAT_S, BEFORE_BEAT_S, unrest
 from profiler.analysis.measure.context import Context
-from profiler.analysis.measure.coverage import QUIET_SHARE, steepest
+from profiler.analysis.measure.coverage import QUIET_SHARE, has_seen_heart, steepest
 from profiler.analysis.signal.trace import TRACE_HZ
 from profiler.analysis.warnings.latch import raise_warning
 
 STATE = np.dtype([("resumed_beats", "<i8")])
-_BEAT_SHARE = 0.6  # of the QRS slope: anything steeper could be a beat
 _CHECKED_S = 4.0
-_AFTER_BEAT_S, _BEFORE_BEAT_S = 0.6, 0.2  # room for the waves of the beats around a pause
+_CALM, _CALM_IN_OSCILLATION = 0.5, 0.25  # of a beat's swing. Fine fibrillation lies between
+_TALLEST_P_WAVE = 0.9
+_DOUBT_S = 11.0  # more, if the pause began with an electrode's trouble. It is signal_lost meanwhile
+_AFTER_SHOCK_S = 30.0  # a defibrillator throws the baseline far off
 _RESUMED_BEATS = 2
 
 
@@ -27,19 +30,37 @@ def on_beat(latch: Struct, beat: Struct, context: Context) -> None:
 
 @subroutine
 def on_span(latch: Struct, span: Struct, context: Context) -> None:
-    """Some lead must be quiet too, or beats that went undetected would pass for a pause.
-
-    While the signal oscillates it must be quieter still, or the cause is fibrillation.
-    """
+    """Some lead must be calm, or beats that artefact hides would pass for a pause."""
     memory, needed_s = context.memory, context.limits.asystole_s
-    since_s = max(memory.coverage.beat_s, memory.coverage.blind_until_s)
+    seen = memory.coverage
+    since_s = max(seen.beat_s, seen.blind_until_s)
+    if not _may_be_shocked(span.at_s, seen):
+        if not has_seen_heart(memory):
+            return
+        needed_s += _DOUBT_S * (memory.beats.beats < seen.settled_at_beat)
     if span.at_s - since_s < needed_s:
         return
-    start = int((span.at_s - min(needed_s, _CHECKED_S) + _AFTER_BEAT_S) * TRACE_HZ)
-    end = int((span.at_s - _BEFORE_BEAT_S) * TRACE_HZ)
-    share = QUIET_SHARE if memory.fibrillation.odds > 0 else _BEAT_SHARE
+    start_s = span.at_s - min(needed_s, _CHECKED_S) + AFTER_BEAT_S
+    if latch.active or _is_calm(start_s, span.at_s - BEFORE_BEAT_S, context):
+        memory.asystole.resumed_beats = 0
+        raise_warning(latch, since_s, span.now_s)
+
+
+@subroutine
+def _may_be_shocked(at_s: float, seen: Struct) -> bool:
+    return bool(seen.shockable_s > 0 and at_s - seen.shockable_s < _AFTER_SHOCK_S)
+
+
+@subroutine
+def _is_calm(start_s: float, end_s: float, context: Context) -> bool:
+    """Small waves are calm however sharp, as pacing spikes are. So are tall but smooth P waves."""
+    seen, is_oscillating = context.memory.coverage, context.memory.fibrillation.odds > 0
+    swing = unrest(start_s, end_s, _may_be_shocked(end_s, seen), context)
+    if swing < (_CALM_IN_OSCILLATION if is_oscillating else _CALM):
+        return True
+    start, end = int(start_s * TRACE_HZ), int(end_s * TRACE_HZ)
     for lead in range(len(context.trace)):
-        beat_like = share * memory.coverage.qrs_slope[lead] or math.inf
-        if latch.active or 0 < steepest(context.trace, lead, start, end) < beat_like:
-            memory.asystole.resumed_beats = 0
-            raise_warning(latch, since_s, span.now_s)
+        beat_like = QUIET_SHARE * seen.qrs_slope[lead] or math.inf
+        if 0 < steepest(context.trace, lead, start, end) < beat_like:
+            return not swing >= _TALLEST_P_WAVE
+    return False

@@ -1,0 +1,95 @@
+"""Whether a stretch with no beat shows a heart at rest, or only an electrode in trouble."""
+
+import math
+
+import numpy as np
+
+from detector.jit import subroutine
+from detector.state import GOOD, NOISE, Floats
+from profiler.analysis.measure.context import Context
+from profiler.analysis.signal.trace import TRACE_HZ, level_at, point
+
+USUAL_BEAT = np.dtype([("swing", "<f4"), ("baseline", "<f4"), ("beats", "<i4")])
+"""A lead's QRS from peak to peak, and the level that it starts from."""
+
+AFTER_BEAT_S, BEFORE_BEAT_S = 0.6, 0.2  # room for the waves of the beats around a pause
+_SWING_POINTS = 50  # 200 ms: all of a QRS, and a nearly straight part of any wander
+_FIRST_BEATS = 8
+_MOST_GROWTH = 1.06  # at one beat, so that a burst of artefact does not become the usual size
+_BASELINE_GAIN = 0.25
+_RAIL_OFFSET = 1.5  # swings from the baseline. Wander comes back nearer, and a rail does not
+_MAINS_LAG = 25  # 100 ms holds whole cycles of both 50 and 60 Hz
+_HUM_SHARE = 0.8  # of the fast changes, which repeat after that lag
+
+
+@subroutine
+def _smooth(trace: Floats, lead: int, at: int) -> float:
+    """The mean of 40 ms, which leaves most of a QRS and little of a pacing spike or of muscle."""
+    return (level_at(trace, lead, at - 7) + level_at(trace, lead, at - 2)) / 2
+
+
+@subroutine
+def _swing(trace: Floats, lead: int, start: int, end: int) -> float:
+    """The most that any 200 ms spans about a line through its ends. Infinite if any is missing."""
+    most = 0.0
+    for first in range(start, max(start + 1, end - _SWING_POINTS // 2), _SWING_POINTS // 2):
+        last = max(first + 1, min(first + _SWING_POINTS, end))
+        origin = _smooth(trace, lead, first)
+        drift, low, high = (_smooth(trace, lead, last) - origin) / (last - first), 0.0, 0.0
+        for at in range(first, last, 2):
+            level = _smooth(trace, lead, at) - origin - drift * (at - first)
+            if math.isnan(level):
+                return math.inf
+            low, high = min(low, level), max(high, level)
+        most = max(most, high - low)
+    return most
+
+
+@subroutine
+def learn_beat(r: int, context: Context) -> None:
+    for lead in range(len(context.trace)):
+        usual, start = context.memory.usual_beats[lead], r - _SWING_POINTS // 2 + 4
+        swing = _swing(context.trace, lead, start, start + _SWING_POINTS)
+        if context.memory.lead_quality[lead] != GOOD or not 0 < swing < math.inf:
+            continue
+        usual.beats = min(usual.beats + 1, _FIRST_BEATS)
+        if usual.beats < _FIRST_BEATS:
+            usual.swing += (swing - usual.swing) / usual.beats
+        else:
+            usual.swing = min(max(swing, usual.swing / _MOST_GROWTH), usual.swing * _MOST_GROWTH)
+        gain = max(_BASELINE_GAIN, 1 / usual.beats)
+        usual.baseline += gain * (_smooth(context.trace, lead, start) - usual.baseline)
+
+
+@subroutine
+def unrest(start_s: float, end_s: float, may_drift: bool, context: Context) -> float:
+    """The largest swing in the calmest lead, as a share of that lead's usual beat.
+
+    Infinite if every lead is faulty, or stays far from its baseline unless it ``may_drift``.
+    NaN before any lead's beats are known.
+    """
+    start, end, trace = int(start_s * TRACE_HZ), int(end_s * TRACE_HZ), context.trace
+    least, is_any_known = math.inf, False
+    for lead in range(len(trace)):
+        usual, offset = context.memory.usual_beats[lead], math.inf
+        for at in (start, (start + end) // 2, end):
+            offset = min(offset, abs(_smooth(trace, lead, at) - usual.baseline))
+        is_any_known |= usual.beats > 0
+        is_placed = may_drift or offset < _RAIL_OFFSET * usual.swing
+        if usual.beats and is_placed and is_alive(lead, start, end, context):
+            least = min(least, _swing(trace, lead, start, end) / usual.swing)
+    return least if is_any_known else math.nan
+
+
+@subroutine
+def is_alive(lead: int, start: int, end: int, context: Context) -> bool:
+    """Neither clipped, flat nor missing, nor a loose lead that picks up only the mains."""
+    quality, trace = context.memory.lead_quality[lead], context.trace
+    if quality != NOISE:
+        return bool(quality == GOOD)
+    power = repeated = 0.0
+    for at in range(start, end):
+        change = point(trace, lead, at) - point(trace, lead, at - 2)
+        earlier = point(trace, lead, at - _MAINS_LAG) - point(trace, lead, at - _MAINS_LAG - 2)
+        power, repeated = power + change * change, repeated + change * earlier
+    return repeated < _HUM_SHARE * power
