@@ -6,17 +6,18 @@ on one alarm, rhythms without beats, beats without classes, or nothing at all.
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from profiler.analysis.terms import Episode, WarningKind
-from profiler.analysis.warnings.catalogue import Severity
+from profiler.analysis.warnings.catalogue import CRITICAL
 from profiler.evaluation.episodes import Warnings, warning_delays_s
 from profiler.evaluation.labels import Alarm
 from profiler.evaluation.reference import Reference
 from profiler.evaluation.reference_episodes import Stretch, rhythms
+from profiler.evaluation.score import Score
 from profiler.figures import ratio
 
 ALARM_FROM_S = 288.0
@@ -33,17 +34,11 @@ _LASTING_FIBRILLATION_S = 6.0
 _SLOW = (WarningKind.ASYSTOLE, WarningKind.BRADYCARDIA)
 _VENTRICULAR = (WarningKind.VENTRICULAR_FIBRILLATION, WarningKind.VENTRICULAR_RUN)
 # Exercise alone takes a healthy heart past the limit for tachycardia.
-_CRITICAL = [
-    kind
-    for kind in WarningKind
-    if kind.entry.severity == Severity.CRITICAL and kind != WarningKind.TACHYCARDIA
-]
+_CRITICAL = [kind for kind in CRITICAL if kind != WarningKind.TACHYCARDIA]
 
 
 @dataclass(frozen=True, slots=True)
-class BedsideScore:
-    """Counts for one record. Add scores for gross figures."""
-
+class BedsideScore(Score):
     records: int = 0
     hours: float = 0.0
     lost_hours: float = 0.0
@@ -61,9 +56,6 @@ class BedsideScore:
     false_fibrillation: tuple[Episode, ...] = ()
     fibrillations: int = 0
     fibrillations_warned: int = 0
-
-    def __add__(self, other: "BedsideScore") -> "BedsideScore":
-        return BedsideScore(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
 
     def as_json(self) -> dict[str, Any]:
         """The figures by name. Ratios run from 0 to 1. What cannot be scored is None."""

@@ -1,6 +1,5 @@
 """Several slow beats in a row."""
 
-
 import numpy as np
 
 from detector.jit import Struct, subroutine
