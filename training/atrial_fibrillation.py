@@ -87,8 +87,8 @@ def train(records: Records, seed: int) -> Weights:
             raise InputError("The records lack fibrillation, or any other rhythm. Name more.")
         drawn = rng.choice(windows, _EXAMPLES_OF_EACH)
         features += [_varied_features(window, shown, rng) for window in drawn]
-    classes = np.repeat([OTHER, FIBRILLATING], _EXAMPLES_OF_EACH)
-    return fit_small_network(np.array(features), classes, rng, units=8, penalty=1e-3)
+    allowed = np.eye(2, dtype=bool)[np.repeat([OTHER, FIBRILLATING], _EXAMPLES_OF_EACH)]
+    return fit_small_network(np.array(features), allowed, rng, units=8, penalty=1e-3)
 
 
 if __name__ == "__main__":

@@ -63,20 +63,23 @@ def shuffled_batches(columns: Any, size: int, rng: Generator) -> Iterator[list[A
 
 
 def fit_small_network(
-    features: NDArray[Any], classes: NDArray[Any], rng: Generator, units: int, penalty: float
+    features: NDArray[Any], allowed: NDArray[np.bool_], rng: Generator, units: int, penalty: float
 ) -> Weights:
-    """One hidden layer and a softmax. ``penalty`` weighs the squares of the weights."""
+    """One hidden layer and a softmax. ``penalty`` weighs the squares of the weights.
+
+    ``allowed`` is examples x classes. It flags several where a label leaves the choice open.
+    """
 
     def loss(weights: Weights, batch: Any, _: None) -> tuple[Any, None]:
         scores = dense(weights["output"], jax.nn.relu(dense(weights["hidden"], batch[0])))
-        errors = optax.softmax_cross_entropy_with_integer_labels(scores, batch[1])
+        errors = -jax.nn.logsumexp(jax.nn.log_softmax(scores), -1, where=batch[1])
         squares = sum(jnp.sum(layer[:-1] ** 2) for layer in weights.values())
         return errors.mean() + penalty * squares, None
 
     mean, spread = features.mean(axis=0), features.std(axis=0) + 1e-9
-    batches = shuffled_batches(((features - mean) / spread, classes), _SMALL_BATCH, rng)
-    layers = {"hidden": (len(mean), units), "output": (units, classes.max() + 1)}
-    steps = _SMALL_PASSES * len(classes) // _SMALL_BATCH
+    batches = shuffled_batches(((features - mean) / spread, allowed), _SMALL_BATCH, rng)
+    layers = {"hidden": (len(mean), units), "output": (units, allowed.shape[1])}
+    steps = _SMALL_PASSES * len(allowed) // _SMALL_BATCH
     weights = fit(loss, initial_weights(layers, rng), batches, steps, _SMALL_RATE, 0.0, None)
     # Fold the standardisation into the first layer, so that it takes features as they come.
     weights["hidden"][:-1] /= spread[:, None]

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from profiler.errors import InputError
+from profiler.evaluation.labels import DEVELOPMENT, LabelledRecord, halves, labelled_records
 from profiler.evaluation.records import annotated_records
 from profiler.evaluation.reference import DS1, DS2, Reference, read_reference
 from profiler.formats import Record, open_record
@@ -28,6 +29,10 @@ class Records(NamedTuple):
         if missing := sorted({*self.names} - {header.stem for header in headers}):
             raise InputError(f"{self.folder}: no annotated record {missing[0]}. Name another.")
         return headers
+
+    def development(self, database: str) -> list[LabelledRecord]:
+        """The half of a subfolder that ``evaluate`` does not hold out, whatever the ``names``."""
+        return halves(labelled_records(self.folder / database))[DEVELOPMENT]
 
     def annotated(self) -> Iterator[tuple[Record, Reference]]:
         """Each record of the folder, open, with its reference annotations."""

@@ -1,8 +1,9 @@
 """Fit the network that tells ventricular fibrillation from beats and from noise.
 
-The folder must hold cudb, mitdb, svdb and nstdb.
+The folder must hold cudb, mitdb, svdb, nstdb, vfdb, alarms, icu, dry and handheld.
 """
 
+import csv
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -16,32 +17,47 @@ from profiler.analysis.measure import oscillation
 from profiler.analysis.measure.fibrillation import BEATS, FIBRILLATION, MODEL, NOISE
 from profiler.analysis.measure.network import pack_networks
 from profiler.analysis.signal.trace import TRACE_HZ, TRACE_LENGTH
-from profiler.analysis.terms import Scheme, Thresholds
+from profiler.analysis.terms import Episode, Scheme, Thresholds, WarningKind
 from profiler.analysis.warnings.stage import MODELS
+from profiler.evaluation.bedside import BedsideScore, score_bedside
 from profiler.evaluation.episodes import EpisodeScore, score_episodes
+from profiler.evaluation.labels import Alarm
 from profiler.evaluation.reference import read_reference
+from profiler.evaluation.reference_episodes import rhythms
+from profiler.formats import open_record
 from profiler.simulator import Phase, simulate
 from training.command import run
-from training.example import read_example
+from training.example import Example, read_example
 from training.fitting import Weights, fit_small_network
 from training.noise import coloured_noise, draw_noise, electrode_motion
 from training.records import Records
 from training.waves import Signal, replay
 
-_EXCERPTS_PER_RECORD = {"cudb": 3000, "mitdb": 1200, "svdb": 500}
-_LOUDEST_NOISE = {BEATS: 2.0, FIBRILLATION: 0.5, NOISE: 0.0}  # added, as a multiple of the RMS
+_EXCERPTS_PER_RECORD = {"cudb": 3000, "vfdb": 4000, "mitdb": 1200, "svdb": 500}
+_EXCERPTS_PER_RECORD |= {"alarms": 60, "icu": 600, "dry": 150, "handheld": 100}
+_BEATS_OR_NOISE = 3  # a label beside the network's three classes
+_ALLOWED = np.vstack([np.eye(3, dtype=bool), np.arange(3) != FIBRILLATION])  # classes by label
+_LOUDEST_NOISE = {BEATS: 2.0, FIBRILLATION: 0.5}  # added, as a multiple of the RMS
 _POINTS = oscillation.WAVE_POINTS
 _LEAD_IN_S = 8.0  # before a marked onset the rhythm is often flutter already
-_FOLDS, _UNITS, _PENALTY = 3, 32, 3e-5
+_FIBRILLATING = ("(VF", "(VFIB", "(VFL")
+_UNCLEAR = ("(VT", "(NOISE", "(ASYS")  # in vfdb, each of these marks covers some fibrillation
+_JUDGED_S = {FIBRILLATION: 8, _BEATS_OR_NOISE: 16}  # an alarm's label is for its record's end
+_FOLDS, _UNITS, _PENALTY = 3, 64, 3e-5
 _NOISE_EXAMPLES = 60_000
 
 _read_wave, _describe_wave = kernel(oscillation.read_wave), kernel(oscillation.describe_wave)
 
 
-def _record_excerpts(header: Path, rng: Generator) -> Iterator[tuple[Signal, int]]:
+def _marked_excerpts(header: Path, rng: Generator) -> Iterator[tuple[Signal, int]]:
     """Excerpts played a little faster or slower, each wholly inside or outside fibrillation."""
     record = read_example(header)
-    signal, marked, lead_in = record.signal, record.flutter, record.samples(_LEAD_IN_S)
+    signal, marked, unclear = record.signal, list(record.flutter), []
+    if header.parent.name == "vfdb":
+        for rhythm, (first, last) in rhythms(read_reference(header), 1, len(signal)):  # in samples
+            marked += [(int(first), int(last))] * (rhythm in _FIBRILLATING)
+            unclear += [(int(first), int(last))] * (rhythm in _UNCLEAR)
+    unclear += [(first - record.samples(_LEAD_IN_S), last) for first, last in marked]
     for _ in range(_EXCERPTS_PER_RECORD[header.parent.name]):
         stride = rng.uniform(0.85, 1.2 if marked else 1.4) * record.fs / TRACE_HZ
         start = rng.uniform(0, len(signal) - _POINTS * stride - 2)
@@ -54,82 +70,132 @@ def _record_excerpts(header: Path, rng: Generator) -> Iterator[tuple[Signal, int
         excerpt = replay(signal[:, rng.integers(record.leads)], start, stride, _POINTS)
         if any(first <= start and end <= last for first, last in marked):
             yield excerpt, FIBRILLATION
-        elif not any(first - lead_in < end and start < last for first, last in marked):
+        elif not any(first < end and start < last for first, last in unclear):
             yield excerpt, BEATS
 
 
+def _bedside_labels(records: Records) -> dict[Path, int]:
+    """ICU and home records. Most are rich in artefact, and known to hold no fibrillation."""
+    labels = {}
+    for database in "alarms", "icu", "dry":
+        for record in records.development(database):
+            if record.alarm == Alarm(WarningKind.VENTRICULAR_FIBRILLATION, true=True):
+                labels[record.header] = FIBRILLATION  # far slower than that of the databases
+            elif record.alarm != Alarm(WarningKind.ASYSTOLE, true=True):  # which may fibrillate
+                labels[record.header] = _BEATS_OR_NOISE
+    with (records.folder / "handheld/labels.csv").open() as file:
+        for row in sorted(csv.DictReader(file), key=lambda row: row["record"])[::2]:
+            if row["rhythm"] == "unreadable":
+                labels[records.folder / "handheld" / f"{row['record']}.hea"] = _BEATS_OR_NOISE
+    return labels
+
+
+def _bedside_excerpts(header: Path, label: int, rng: Generator) -> Iterator[tuple[Signal, int]]:
+    with open_record(header) as record:
+        signal, fs = record.read(), record.fs
+    if header.parent.name == "alarms":
+        signal = signal[-round(_JUDGED_S[label] * fs) :]
+    for _ in range(_EXCERPTS_PER_RECORD[header.parent.name] * (10 if label == FIBRILLATION else 1)):
+        stride = rng.uniform(0.85, 1.15) * fs / TRACE_HZ
+        start = rng.uniform(0, len(signal) - _POINTS * stride - 2)
+        yield replay(signal[:, rng.integers(signal.shape[1])], start, stride, _POINTS), label
+
+
 def _simulated_excerpts(rng: Generator) -> Iterator[tuple[Signal, int]]:
-    """Rates that the databases lack."""
-    for seed in range(400):
-        phase = Phase(20, bpm=rng.uniform(100, 280), t_wave_ratio=rng.uniform(0.1, 1.2))
-        if seed % 3 == 0:
+    """Rates that the databases lack. Over 330 bpm is flutter, however steep the waves."""
+    for seed in range(500):
+        phase, stride = (
+            Phase(20, bpm=rng.uniform(100, 280), t_wave_ratio=rng.uniform(0.1, 1.2)),
+            1.0,
+        )
+        if seed % 5 == 0:
+            phase = Phase(50, bpm=rng.uniform(70, 250), t_wave_ratio=phase.t_wave_ratio)
+            stride = rng.uniform(330, 640) / phase.bpm
+        elif seed % 3 == 0:
             phase = Phase(20, "ventricular_tachycardia", rng.uniform(100, 190))
         signal = simulate(phase, fs=TRACE_HZ, seed=seed).signal
-        for _ in range(6):
-            yield replay(signal[:, rng.integers(2)], rng.uniform(250, 3500), 1, _POINTS), BEATS
+        for _ in range(6 if stride == 1 else 15):
+            excerpt = replay(signal[:, rng.integers(2)], rng.uniform(250, 3000), stride, _POINTS)
+            yield excerpt, BEATS if stride == 1 else FIBRILLATION
 
 
 def _wide_rhythms(rng: Generator) -> Iterator[tuple[Signal, int]]:
-    """Smooth cycles of any shape. With no baseline they oscillate, but they repeat slowly."""
-    harmonics = np.arange(1, 9)[:, None]
-    for _ in range(8000):
-        drift = np.interp(np.arange(_POINTS), np.linspace(0, _POINTS, 8), rng.normal(1, 0.02, 8))
-        turns = 2 * np.pi * np.cumsum(drift) * rng.uniform(1.0, 2.5) / TRACE_HZ
-        heights = rng.uniform(0.4, 1, harmonics.shape) * harmonics ** -rng.uniform(0.5, 2)
-        phases = rng.uniform(0, 2 * np.pi, harmonics.shape)
-        yield (heights * np.sin(harmonics * turns + phases)).sum(axis=0), BEATS
+    """Smooth cycles with no baseline: slow ones, slow ones with a burst of flutter, and flutter."""
+    harmonics, time_s = np.arange(1, 9)[:, None], np.arange(_POINTS) / TRACE_HZ
+    for kind in rng.choice(["slow", "burst", "flutter"], 19_000, p=[0.42, 0.42, 0.16]):
+        reach_s = {"slow": 0, "burst": rng.uniform(0.4, 1.4), "flutter": np.inf}[kind]
+        flutters = np.clip((reach_s - np.abs(time_s - rng.uniform(0, time_s[-1]))) / 0.2, 0, 1)
+        slow_hz = rng.uniform(1.0, 2.5)
+        fast_hz = rng.uniform(3.4, 6) if kind == "flutter" else rng.uniform(2.6, 3.8)
+        drift = np.interp(time_s, np.linspace(0, time_s[-1], 8), rng.normal(1, 0.03, 8))
+        turns = 2 * np.pi * np.cumsum(drift * (slow_hz + flutters * (fast_hz - slow_hz))) / TRACE_HZ
+        heights = rng.uniform(0.4, 1, harmonics.shape) * harmonics ** -rng.uniform(0.5, 2.5)
+        waves = heights * np.sin(harmonics * turns + rng.uniform(0, 2 * np.pi, harmonics.shape))
+        flutter = waves[0] * rng.uniform(1, 2) + waves[1] * rng.uniform(0, 0.5)
+        wave = flutters * flutter + (1 - flutters) * waves.sum(axis=0)
+        yield wave, FIBRILLATION if kind == "flutter" else BEATS
 
 
 def _gather(records: Records, rng: Generator) -> list[Any]:
-    """The features, the class and the source's name of each excerpt."""
+    """The features, the allowed classes and the source's name of each excerpt."""
     noises = [electrode_motion(records.folder)] * 2 + [coloured_noise] * 3
 
     def unit_noise() -> Signal:
         noise = draw_noise(noises, (_POINTS, 1), TRACE_HZ, rng)[:, 0]
         return np.asarray((noise - noise.mean()) / noise.std())
 
-    headers = records.headers(*_EXCERPTS_PER_RECORD)
-    sources = {str(header): _record_excerpts(header, rng) for header in headers}
+    marked = records.headers("cudb", "mitdb", "svdb")
+    marked += [record.header for record in records.development("vfdb")]
+    sources = {str(header): _marked_excerpts(header, rng) for header in marked}
+    for header, label in _bedside_labels(records).items():
+        sources[str(header)] = _bedside_excerpts(header, label, rng)
     sources |= {"simulated": _simulated_excerpts(rng), "wide": _wide_rhythms(rng)}
     sources["noise"] = ((unit_noise(), NOISE) for _ in range(_NOISE_EXAMPLES))
     trace = np.zeros((1, TRACE_LENGTH), np.float32)
     wave, spare = np.zeros((2, oscillation.WAVE_LENGTH))
     rows = []
     for name, excerpts in sources.items():
-        for excerpt, shown in excerpts:
-            level = rng.uniform(0, _LOUDEST_NOISE[shown]) * np.nanstd(excerpt)
-            trace[0, :_POINTS] = excerpt + (level * unit_noise() if rng.random() < 0.4 else 0)
+        for excerpt, label in excerpts:
+            if label in _LOUDEST_NOISE and rng.random() < 0.4:
+                excerpt += rng.uniform(0, _LOUDEST_NOISE[label]) * np.nanstd(excerpt) * unit_noise()
+            trace[0, :_POINTS] = excerpt
             if _read_wave(trace, 0, _POINTS, wave):
                 features = np.zeros(oscillation.INPUTS, np.float32)
                 _describe_wave(wave, features, spare)
-                rows.append((features, shown, name))
+                rows.append((features, _ALLOWED[label], name))
     return [np.array(column) for column in zip(*rows, strict=True)]
 
 
 def train(records: Records, seed: int) -> Weights:
     rng = np.random.default_rng(seed)
-    features, classes, _ = _gather(records, rng)
-    return fit_small_network(features, classes, rng, _UNITS, _PENALTY)
+    features, allowed, _ = _gather(records, rng)
+    return fit_small_network(features, allowed, rng, _UNITS, _PENALTY)
 
 
 def cross_validate(records: Records, seed: int) -> dict[str, Any]:
-    """Run each record of cudb through the whole analysis, with a network that never saw it."""
-    rng, score = np.random.default_rng(seed), EpisodeScore()
-    features, classes, names = _gather(records, rng)
-    headers = [Path(name) for name in np.unique(names) if Path(name).parent.name == "cudb"]
-    shipped = {name: model.weights for name, model in MODELS.items()}
+    """Run cudb and vfdb's half through the whole analysis, with networks that never saw them."""
+    rng, cudb, vfdb = np.random.default_rng(seed), EpisodeScore(), BedsideScore()
+    features, allowed, names = _gather(records, rng)
+    headers = [h for h in map(Path, np.unique(names)) if h.parent.name in ("cudb", "vfdb")]
     for held_out in (headers[fold::_FOLDS] for fold in range(_FOLDS)):
         kept = ~np.isin(names, [str(header) for header in held_out])
-        weights = fit_small_network(features[kept], classes[kept], rng, _UNITS, _PENALTY)
+        weights = fit_small_network(features[kept], allowed[kept], rng, _UNITS, _PENALTY)
         for header in held_out:
-            record = read_example(header)
-            analyzer = Analyzer(record.fs, 1, Scheme.SHARED, Thresholds(), calibrated=True)
-            analyzer.rules.networks = pack_networks(shipped | {"ventricular_fibrillation": weights})
-            steps = analyzer.steps(record.signal.astype(np.float32), final=True)
-            episodes = [episode for step in steps for episode in step.episodes]
-            seconds = len(record.signal) / record.fs
-            score += score_episodes(read_reference(header), episodes, record.fs, seconds)
-    return score.as_json()
+            record, reference = read_example(header), read_reference(header)
+            found = reference, _warnings(record, weights), record.fs, len(record.signal) / record.fs
+            if header.parent.name == "cudb":
+                cudb += score_episodes(*found)
+            else:
+                vfdb += score_bedside(*found)
+    return {"cudb": cudb.as_json(), "vfdb": vfdb.as_json()}
+
+
+def _warnings(record: Example, weights: Weights) -> list[Episode]:
+    analyzer = Analyzer(record.fs, record.leads, Scheme.SHARED, Thresholds(), calibrated=True)
+    shipped = {name: model.weights for name, model in MODELS.items()}
+    analyzer.rules.networks = pack_networks(shipped | {"ventricular_fibrillation": weights})
+    steps = analyzer.steps(record.signal.astype(np.float32), final=True)
+    return [episode for step in steps for episode in step.episodes]
 
 
 if __name__ == "__main__":

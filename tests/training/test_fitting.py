@@ -13,7 +13,9 @@ def test_fitted_network_classifies_features_in_their_own_units(count):
     rng = np.random.default_rng(0)
     classes = rng.integers(count, size=6000)
     features = np.column_stack([900 + 50 * classes, 0 * classes]) + rng.normal(0, 5, (6000, 2))
-    [[network]] = pack_networks({"fitted": fit_small_network(features, classes, rng, 8, 1e-5)})
+    allowed = np.eye(count, dtype=bool)[classes]
+    allowed[::5, 0] = allowed[::5, 1] = classes[::5] < 2  # some of the labels leave a choice
+    [[network]] = pack_networks({"fitted": fit_small_network(features, allowed, rng, 8, 1e-5)})
     for wanted in range(count):
         typical, room = np.array([900 + 50 * wanted, 0], np.float32), np.zeros(256, np.float32)
         chances = [compiled_chance(network, each, count, typical, room) for each in range(count)]

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from detector.dense import named
 from detector.jit import Struct, subroutine
 from detector.models import Model
 from profiler.analysis.measure.context import Context
@@ -12,6 +13,8 @@ from profiler.analysis.measure.network import chance_of, log_odds
 from profiler.analysis.measure.oscillation import (
     FEATURES,
     INPUTS,
+    WAVE_HZ,
+    WAVE_LENGTH,
     describe_wave,
     is_restless,
     read_wave,
@@ -26,6 +29,8 @@ _MIN_SIZE_MV = 0.025
 _NOTICED_AFTER_S = 3.0  # how much of the wave must oscillate before the network says so
 _MOST_ODDS = 3.0  # that one look can add or take
 _LEAST_CHANCE = 1 / (1 + math.exp(_MOST_ODDS))
+# Waves under 170 a minute may be a wide rhythm or wander, so they must last 2 s longer.
+_SLOW_PEAK, _MOST_SLOW_CHANCE = math.log(170 / 60 * WAVE_LENGTH / WAVE_HZ), 0.75
 _RAISE_ODDS = 7.0
 _WARY_ODDS = 20.0  # hours of noise would reach the lower mark by chance
 _SPARE_ODDS = 5.0
@@ -56,7 +61,10 @@ def _chance_in_wave(wanted: int, context: Context) -> float:
     scratch = context.memory.network_scratch
     features, room = scratch[0, :INPUTS], scratch[1]
     describe_wave(context.memory.scratch[0], features, context.memory.scratch[1])
-    return chance_of(context.networks.ventricular_fibrillation, wanted, 3, features, room)
+    chance = chance_of(context.networks.ventricular_fibrillation, wanted, 3, features, room)
+    if wanted == FIBRILLATION and named(features, FEATURES).peak_frequency < _SLOW_PEAK:
+        return min(chance, _MOST_SLOW_CHANCE)
+    return chance
 
 
 @subroutine

@@ -5,7 +5,7 @@ from profiler.analysis.measure.context import Context
 from profiler.analysis.warnings.latch import expire, raise_warning
 
 _HOLDING_CHANCE = 0.25
-_HOLD_S = 5.0
+_HOLD_S = 15.0  # flutter returns in bursts, and chest compressions hide fibrillation for a while
 
 
 @subroutine
