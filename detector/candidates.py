@@ -34,12 +34,21 @@ from detector.state import (
     read,
     write,
 )
-from detector.templates import HALF, SHIFT_REACH, TRUSTED_BEATS, compare, height_at, peak_near
+from detector.templates import (
+    HALF,
+    SHIFT_REACH,
+    TRUSTED_BEATS,
+    compare,
+    height_at,
+    peak_near,
+    trusted_level,
+)
 
 PEAK_REACH = 9  # a candidate is the highest point within 70 ms
 OBVIOUS_SCORE = 10.0
 _LOWEST_PEAK = 0.07  # of a usual beat
 _T_WAVE_ENDS = 0.45 * POINTS_PER_S
+_TALLEST_BEAT = 3.0  # levels: a lead with taller peaks is likely to hold artefact
 _HUM_RESIDUE = 0.005  # of its range: the filters leave less
 _QUIET_SHARE = 0.1  # a floor under this share of the level makes a lead no better
 
@@ -49,6 +58,13 @@ def contrast(a: float, b: float) -> float:
     """A cheap, bounded stand-in for log(a / b)."""
     a, b = math.sqrt(a), math.sqrt(b)
     return 2 * (a - b) / (a + b + TINY)
+
+
+@subroutine
+def seconds_since(then: int, now: int) -> float:
+    """As a feature, from -2 to 1. Zero stands for never, which counts as long ago."""
+    longest = 20 * POINTS_PER_S
+    return contrast(max(0, min(now - then, longest)) if then else longest, 2 * POINTS_PER_S)
 
 
 @subroutine
@@ -69,6 +85,7 @@ def _merit(lead: Struct, frame: int) -> float:
     merit = height / (lead.floor + _QUIET_SHARE * height + TINY)
     if lead.beats:
         merit *= math.sqrt(height / (lead.level + TINY)) * (0.25 + lead.fit)
+        merit *= min(1.0, _TALLEST_BEAT * lead.level / (lead.ceiling + TINY))
     return float(merit / 2 if lead.quality == NOISE else merit)
 
 
@@ -133,7 +150,7 @@ def assess(work: Workspace, candidate: Struct) -> None:
     if is_obvious and _rival_ahead(core, at) < 0.5 * candidate.height:
         candidate.score = OBVIOUS_SCORE
     else:
-        inputs = new_query(work, SHAPE_IN_ONE_LEAD + count - 1, at).inputs
+        inputs = new_query(work, SHAPE_IN_ONE_LEAD + count - 1, at, 0).inputs
         for rank in range(count):
             lead, features = leads[core.best_leads[rank]], inputs[rank * LEAD_INPUTS :]
             _draw(lead, at, named(features, LEAD_FEATURES))
@@ -182,7 +199,8 @@ def _draw(lead: Struct, at: int, out: Struct) -> None:
     start = at + shift - WIDTH - 6
     wave = alternate(read(lead.wave, start), read(lead.wave, start + WIDTH))
     wave = wave - total(wave) / WIDTH
-    store(out.wave, 0, wave * (2 * sign / (highest(magnitude(wave)) + TINY)))
+    swing = highest(magnitude(wave))
+    store(out.wave, 0, wave * (2 * sign / (swing + TINY)))
 
     start = at - 3 * WIDTH - 4
     early = alternate(read(lead.envelope, start), read(lead.envelope, start + WIDTH))
@@ -191,6 +209,7 @@ def _draw(lead: Struct, at: int, out: Struct) -> None:
     envelope = alternate(early, late)
     height = height_at(lead, at) + TINY
     store(out.envelope, 0, (envelope * 3 - height) / (envelope * 3 + height) * 1.5)
+    out.wave_to_height = 3 * contrast(swing, 4 * height)
 
 
 @subroutine
@@ -223,6 +242,10 @@ def _describe(core: Struct, lead: Struct, at: int, interval: float, out: Struct)
     out.is_soon = 2 * max(0, 1 - since / (0.5 * POINTS_PER_S))
     out.is_on_time = 2 * max(0, 1 - 4 * abs(since / interval - 1))
     out.interval_s = 2 * contrast(interval, POINTS_PER_S)
+    out.height_to_steady = 2 * contrast(height, trusted_level(lead))
+    out.since_steady_s = seconds_since(lead.steady_at, at)
+    out.hum_to_height = lead.hum / (lead.hum + 20 * height + TINY)
+    out.usual_score = core.usual_score / 5
     out.is_near_start = max(0, 1 - at / POINTS_PER_S)
     if core.ended:
         out.is_near_end = max(0, 1 - (core.length * WIDTH / core.frame_length - at) / HALF)

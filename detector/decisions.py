@@ -86,7 +86,7 @@ def _is_beat(work: Workspace, seen_until: int) -> bool:
     if newest.score > _SURE_SCORE and newest.at - oldest.at < REFRACTORY:
         # One complex with two humps is timed by the first, unless that is much the lower.
         return bool(oldest.score > 0 and oldest.height > _TWIN_SHARE * newest.height)
-    inputs = new_query(work, RHYTHM, oldest.at).inputs
+    inputs = new_query(work, RHYTHM, oldest.at, 0).inputs
     describe_rhythm(core, queue, seen_until, named(inputs, RHYTHM_FEATURES))
     return rhythm_score(work, inputs) > (_SCORE_IN_NOISE if core.quality == NOISE else 0)
 
@@ -129,7 +129,7 @@ def forget_false_start(core: Struct, lead: Struct) -> None:
     """A level that rests on a few beats, which then stopped, was learned from artefacts."""
     is_silent = core.frames * WIDTH - core.beat_at > _LONGEST_INTERVAL
     if lead.beats < TRUSTED_BEATS and (is_silent or lead.ceiling < _VANISHED_SHARE * lead.level):
-        lead.beats = lead.usual_hum = 0
+        lead.beats = lead.usual_hum = lead.steady_level = 0
 
 
 @subroutine

@@ -77,7 +77,7 @@ def _close_span(work: Workspace, spans: Structs) -> None:
     for index in range(len(leads)):
         lead = leads[index]
         if start == 0 or scratch.now - start >= core.frame_length:  # a last scrap tells nothing new
-            lead.quality = judge_lead(work, lead)
+            lead.quality = judge_lead(work, index)
         span.lead_quality[index] = lead.quality
         span.quality = min(span.quality, lead.quality)
     core.quality = span.quality

@@ -19,7 +19,8 @@ LEAD_FEATURES = feature_set("""
     level_to_floor level_to_ceiling usual_match other_match close_usual_match close_other_match
     match_shift usual_votes other_votes template_fit noise_evidence rival_to_blend blend
     beats_learned is_unlearned since_s since_to_interval is_soon is_on_time interval_s
-    is_near_start is_near_end unused[5]
+    is_near_start is_near_end height_to_steady since_steady_s wave_to_height hum_to_height
+    usual_score
 """)
 _RIVAL_FEATURES = feature_set("""
     score is_likely height_to_candidate match until_to_usual is_soon gap_to_usual until_fits_usual
@@ -35,7 +36,9 @@ RHYTHM_FEATURES = feature_set(
 )
 NOISE_FEATURES = feature_set("""
     autocorrelation[32] envelope[8] peakedness floor_to_mean floor_to_level ceiling_to_level
-    has_beats unused[19]
+    has_beats floor_to_steady ceiling_to_steady has_steady since_steady_s since_clear_s since_beat_s
+    beats_learned template_fit usual_votes usual_score last_score wave_to_mean slope_to_mean
+    hum_to_mean is_best is_near_start unused[3]
 """)
 MODEL = Model(
     Path(__file__).with_name("weights.npz"),
@@ -59,9 +62,10 @@ LAYERS = {
 }
 
 QUERY = np.dtype(
-    [("at", "<i8"), ("network", "<i8"), ("inputs", "<f4", 2 * LEAD_INPUTS)], align=True
+    [("at", "<i8"), ("network", "<i4"), ("lead", "<i4"), ("inputs", "<f4", 2 * LEAD_INPUTS)],
+    align=True,
 )
-"""The inputs of one run of a network."""
+"""The inputs of one run of a network. ``lead`` is the one whose texture is judged."""
 SHAPE_IN_ONE_LEAD, SHAPE_IN_TWO_LEADS, RHYTHM, TEXTURE = range(4)
 
 SCRATCH = np.dtype(
@@ -95,10 +99,10 @@ def trained_model() -> Structs:
 
 
 @subroutine
-def new_query(work: Workspace, network: int, at: int) -> Struct:
+def new_query(work: Workspace, network: int, at: int, lead: int) -> Struct:
     """Zeroed room for a network's inputs. Detection reuses one row; training keeps them all."""
     query = work.queries[min(work.scratch.queries, len(work.queries) - 1)]
-    query.network, query.at = network, at
+    query.network, query.at, query.lead = network, at, lead
     work.scratch.queries += 1
     for start in range(0, len(query.inputs), WIDTH):
         store(query.inputs, start, splat(0))

@@ -1,13 +1,15 @@
 """Whether each lead could show a beat, half a second at a time."""
 
-from detector.candidates import contrast
+from detector.candidates import contrast, seconds_since
 from detector.dense import named
 from detector.jit import Struct, subroutine
 from detector.lanes import (
     WIDTH,
     Lanes,
     alternate,
+    highest,
     larger,
+    magnitude,
     multiply_add,
     smaller,
     splat,
@@ -31,18 +33,19 @@ from detector.state import (
     point,
     read,
 )
+from detector.templates import TRUSTED_BEATS
 
-_BUSY_SHARE = 0.25  # under this share of the level, a beat would stand out of the floor
-_CLEAR_FOR = 2.5 * POINTS_PER_S  # how long one clear beat vouches for its lead
+_CALM_SHARE = 0.25  # of the steady level: under this, a beat would stand out
+_CLEAR_FOR = 2.5 * POINTS_PER_S  # how long one good beat vouches for its lead
 _HUM_OVER_WAVE, _HUM_OVER_USUAL = 3.0, 2.0
 _TEXTURE_POINTS = 2 * POINTS_PER_S
 _SURE_OF_NOISE = 1.5  # log-odds: calling fibrillation noise is the worse mistake
 
 
 @subroutine
-def judge_lead(work: Workspace, lead: Struct) -> int:
+def judge_lead(work: Workspace, index: int) -> int:
     """The lead's quality in the span that this frame ends."""
-    core = work.core
+    core, lead = work.core, work.leads[index]
     late = get(lead.faults, core.frames)
     early = get(lead.faults, core.frames - 1) if core.frames % 2 else late
     if max(early, late) == MISSING:
@@ -54,16 +57,15 @@ def judge_lead(work: Workspace, lead: Struct) -> int:
     if core.frames < lead.railed_until:
         return CLIPPED
     now = (core.frames + 1) * WIDTH
-    is_vouched_for = now - lead.clear_at <= _CLEAR_FOR
-    if _is_only_hum(lead) and not (lead.beats and is_vouched_for):
+    if _is_only_hum(lead) and not (lead.beats and now - lead.clear_at <= _CLEAR_FOR):
         return NOISE
-    busy_share = _BUSY_SHARE / 2 if lead.quality == NOISE else _BUSY_SHARE
-    is_quiet = lead.floor < busy_share * (lead.level if lead.beats else 0.3 * lead.ceiling)
-    if is_quiet or is_vouched_for:
+    is_calm = lead.ceiling < _CALM_SHARE * lead.steady_level
+    if is_calm or now - lead.steady_at <= _CLEAR_FOR:
         lead.noise_evidence = 0
         return GOOD
-    inputs = new_query(work, TEXTURE, now - WAVE_LAG).inputs
+    inputs = new_query(work, TEXTURE, now - WAVE_LAG, index).inputs
     _describe_texture(lead, now, named(inputs, NOISE_FEATURES))
+    _describe_beats(core, index, lead, now, named(inputs, NOISE_FEATURES))
     memory, needed = (8, -0.5) if lead.quality == NOISE else (3, _SURE_OF_NOISE)
     lead.noise_evidence += (noise_score(work, inputs) - lead.noise_evidence) / memory
     return NOISE if lead.noise_evidence > needed else GOOD
@@ -87,9 +89,34 @@ def _describe_texture(lead: Struct, now: int, out: Struct) -> None:
     mean = total(envelope) / _TEXTURE_POINTS
     out.peakedness = 10 * contrast(total(power) / _TEXTURE_POINTS, mean * mean)
     out.floor_to_mean = 2 * contrast(lead.floor, mean)
+    low = high = read(lead.wave, now - WAVE_LAG - WIDTH)
+    slope = splat(0)
+    for at in range(now - WAVE_LAG - _TEXTURE_POINTS, now - WAVE_LAG, WIDTH):
+        wave = read(lead.wave, at)
+        low, high = smaller(low, wave), larger(high, wave)
+        slope = slope + magnitude(wave - read(lead.wave, at - 1))
+    out.wave_to_mean = 3 * contrast(highest(high) + highest(low * -1.0), 15 * mean)
+    out.slope_to_mean = 5 * contrast(total(slope) / _TEXTURE_POINTS, mean)
+    out.hum_to_mean = lead.hum / (lead.hum + 20 * mean + TINY)
+
+
+@subroutine
+def _describe_beats(core: Struct, index: int, lead: Struct, now: int, out: Struct) -> None:
+    """Artefact gives beats too, but doubtful ones, of no steady shape or size."""
+    out.since_steady_s = seconds_since(lead.steady_at, now)
+    out.since_clear_s = seconds_since(lead.clear_at, now)
+    out.since_beat_s = seconds_since(core.beat_at, now)
+    out.usual_score, out.last_score = core.usual_score / 5, core.beat_score / 5
+    out.is_best = index == core.best_leads[0]
+    out.is_near_start = max(0, 1 - now / (8 * POINTS_PER_S))
     if lead.beats:
         out.floor_to_level = contrast(lead.floor, lead.level)
         out.ceiling_to_level, out.has_beats = contrast(lead.ceiling, lead.level), 1.0
+        out.beats_learned = min(lead.beats, TRUSTED_BEATS) / TRUSTED_BEATS
+        out.template_fit, out.usual_votes = 2.0 * lead.fit**4, 0.1 * lead.template_votes[0]
+    if lead.steady_level:
+        out.floor_to_steady = contrast(lead.floor, lead.steady_level)
+        out.ceiling_to_steady, out.has_steady = 2 * contrast(lead.ceiling, lead.steady_level), 1.0
 
 
 @subroutine

@@ -58,6 +58,8 @@ LEAD = np.dtype(
         ("usual_hum", "<f4"),  # at recent beats
         ("noise_evidence", "<f4"),  # log-odds, over the last few spans
         ("clear_at", "<i8"),  # the last beat that stood out in this lead
+        ("steady_at", "<i8"),  # the last beat that was one more of a steady shape
+        ("steady_level", "<f4"),  # the envelope at such beats, which artefact does not raise
         ("beats", "<i8"),  # how many went into the level
         ("level", "<f4"),  # the envelope at recent beats
         ("floor", "<f4"),  # the envelope between peaks, in the last second

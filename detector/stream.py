@@ -13,7 +13,7 @@ from detector.filters import resampling_matrix
 from detector.lanes import WIDTH
 from detector.networks import QUERY, SCRATCH, trained_model
 from detector.results import BEAT, MAX_LEADS, SPAN, Detection, checked_rate
-from detector.state import CANDIDATE, CORE, FRAMES_PER_S, LEAD, QUEUE_LENGTH
+from detector.state import CANDIDATE, CORE, FRAMES_PER_S, LEAD, QUEUE_LENGTH, Structs
 
 _BLOCK_VALUES = 1 << 17  # converted to float64 at a time: small enough to stay in the cache
 _FLUSH_FRAMES = 4  # push the last sample through every filter and the look-ahead
@@ -30,11 +30,11 @@ class BeatDetector:
     into a new detector with the same rate and leads resumes the stream, as ``restore`` does.
     """
 
-    def __init__(self, fs: float, leads: int = 1) -> None:
+    def __init__(self, fs: float, leads: int = 1, *, _model: Structs | None = None) -> None:
         self.fs, self.leads = checked_rate(fs), _checked_leads(leads)
         self._frame_length = round(self.fs / FRAMES_PER_S)
         self._matrix = resampling_matrix(self._frame_length)
-        self._model = trained_model()
+        self._model = trained_model() if _model is None else _model  # training brings its own
         self._scratch, self._queries = np.zeros(1, SCRATCH), np.zeros(1, QUERY)
         self.state: dict[str, NDArray[Any]] = {
             "core": np.zeros(1, CORE),

@@ -25,7 +25,7 @@ SHIFT_REACH = 8  # how far from the envelope's peak a beat's main deflection may
 TRUSTED_BEATS = 8  # also the memory of the running means
 CLEAR_OVER_FLOOR = 5.0  # steady noise does not peak so far above its own floor
 _SAME_SHAPE = 0.8  # correlation
-_STEADY_SHAPE = 0.9
+_STEADY_SHAPE, _STEADY_FIT = 0.9, 0.85
 _VOTE_KEPT = 0.95  # at each beat: a new shape becomes the usual one in about 16 beats
 _BASELINE_LAG = 3.5  # levels: less than would pass for a rail
 _LARGEST_RISE = 2.5  # of one beat over the level, so that an artefact cannot drag it far
@@ -43,6 +43,12 @@ def peak_near(values: Lanes, reach: int) -> tuple[int, float]:
 @subroutine
 def height_at(lead: Struct, at: int) -> float:
     return peak_near(read(lead.envelope, at - HALF), 4)[1]
+
+
+@subroutine
+def trusted_level(lead: Struct) -> float:
+    """The level at steady beats, or else at any, or else the tallest recent peak."""
+    return float(lead.steady_level or (lead.level if lead.beats else lead.ceiling))
 
 
 @subroutine
@@ -94,6 +100,9 @@ def learn(lead: Struct, at: int) -> None:
     lead.fit += rate * (max(lead.match[0], lead.match[1]) - lead.fit)
     if height > CLEAR_OVER_FLOOR * lead.floor or min(lead.match[0], lead.fit) > _STEADY_SHAPE:
         lead.clear_at = at
+    if max(lead.match[0], lead.match[1]) > _STEADY_SHAPE and lead.fit > _STEADY_FIT:
+        lead.steady_at = at
+        lead.steady_level += (lead.level - lead.steady_level) * (0.25 if lead.steady_level else 1)
     which = matching_template(lead)
     if which < 0:
         which = 1

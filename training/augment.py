@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import signal as dsp
 
-from training.example import NO_HEART, UNSURE, Example
+from training.example import HEART, NO_HEART, NOISY, UNSURE, Example
 from training.noise import Noise, draw_noise, jolt, synthetic_noise
 from training.waves import Signal, add_waves, bump, cut_waves, lead_mix, levelled, log_uniform
 
@@ -54,13 +54,13 @@ def _add_to_beats(example: Example, delay_s: float, width_s: float, sizes: Signa
     add_waves(example.signal, repeat(wave), example.beats + example.samples(delay_s) - reach)
 
 
-def pause(example: Example, span: slice, rng: Generator) -> None:
+def pause(example: Example, span: slice, rng: Generator, p_wave_chance: float = 0.7) -> None:
     """The ventricles stop, and leave a quiet baseline. The P waves mostly go on."""
     part, length = example.signal[span], example.samples(0.22)
     starts, fade = example.beats - example.samples(0.3), dsp.windows.tukey(length, 0.2)[:, None]
     is_clear = (np.diff(example.beats, prepend=0) > 0.65 * example.fs) & ~example.is_ventricular
     fits = (span.start <= starts) & (starts + length <= span.stop)
-    starts = starts[is_clear & fits & (rng.random() < 0.7)]
+    starts = starts[is_clear & fits & (rng.random() < p_wave_chance)]
     p_waves = [levelled(wave) * fade for wave in cut_waves(example.signal, starts, 0, length)]
     quiet = draw_noise(synthetic_noise("muscle", "white", "wander"), part.shape, example.fs, rng)
     part += levelled(quiet) * log_uniform(rng, 0.01, 0.15) * example.heights - levelled(part)
@@ -71,6 +71,7 @@ def pause(example: Example, span: slice, rng: Generator) -> None:
 def keep_one_lead(example: Example, _: slice, rng: Generator) -> None:
     lead = rng.integers(example.leads, size=1)
     example.signal, example.heights = example.signal[:, lead], example.heights[lead]
+    example.content = example.content[:, lead]
 
 
 def add_noise(sources: Sequence[Noise], example: Example, span: slice, rng: Generator) -> None:
@@ -80,7 +81,9 @@ def add_noise(sources: Sequence[Noise], example: Example, span: slice, rng: Gene
     noise = draw_noise(sources, example.signal[span].shape, example.fs, rng)
     fade = dsp.windows.tukey(len(noise), 0.2 * example.fs / len(noise))
     example.signal[span] += noise * fade[:, None] * loudness * example.heights
-    example.content[span] = UNSURE
+    content = example.content[span]
+    content[content == HEART] = NOISY
+    content[:, loudness > 2] = UNSURE
 
 
 def add_jolt(example: Example, span: slice, rng: Generator) -> None:
@@ -139,16 +142,27 @@ def filter_band(example: Example, span: slice, rng: Generator) -> None:
     example.signal[span] = dsp.sosfilt(band, example.signal[span], 0)
 
 
-def lose_signal(one_lead_share: float, example: Example, span: slice, rng: Generator) -> None:
-    """One lead or all give way to loud noise, rails, a flat line, nothing or faint noise."""
+def lose_signal(
+    one_lead_share: float,
+    example: Example,
+    span: slice,
+    rng: Generator,
+    recorded: Sequence[Noise] = (),
+) -> None:
+    """One lead or all give way to loud noise, rails, a flat line, nothing or faint noise.
+
+    ``recorded`` artefact takes the place of all those, and may be no larger than the beats.
+    """
     span = slice(0 if rng.random() < 0.2 else span.start, span.stop)
-    kind = rng.choice(5, p=[0.5, 0.15, 0.15, 0.12, 0.08])
-    sources = synthetic_noise("wander") if kind == 1 else synthetic_noise()
+    kind = 0 if recorded else rng.choice(5, p=[0.5, 0.15, 0.15, 0.12, 0.08])
+    sources = recorded or (synthetic_noise("wander") if kind == 1 else synthetic_noise())
     noise = draw_noise(sources, example.signal[span].shape, example.fs, rng) * example.heights
-    lost = (noise * log_uniform(rng, 1.5, 30), 5 * np.sign(noise), 0, np.nan, noise * 0.02)[kind]
+    loudness = log_uniform(rng, 0.6, 12) if recorded else log_uniform(rng, 1.5, 30)
+    lost = (noise * loudness, 5 * np.sign(noise), 0, np.nan, noise * 0.02)[kind]
+    leads = np.ones(example.leads, bool)
     if example.leads > 1 and rng.random() < one_lead_share:
-        np.copyto(example.signal[span], lost, where=rng.permutation(example.leads) == 0)
-        example.content[span] = UNSURE
+        leads = rng.permutation(example.leads) == 0
     else:
-        example.signal[span], example.content[span] = lost, NO_HEART if kind == 0 else UNSURE
         example.remove_beats(span)
+    np.copyto(example.signal[span], lost, where=leads)
+    example.content[span, leads] = NO_HEART if kind == 0 else UNSURE

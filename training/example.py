@@ -13,8 +13,8 @@ from profiler.formats import open_record
 from profiler.simulator import Phase, Rhythm, simulate
 from training.waves import Indices, Signal, cut_waves, lead_mix, log_uniform
 
-HEART, NO_HEART, UNSURE = range(3)
-"""What a sample shows. ``UNSURE`` is a heart under so much noise that either verdict will do."""
+HEART, NO_HEART, UNSURE, NOISY = range(4)
+"""What a lead shows. For ``UNSURE`` either verdict will do. ``NOISY`` is a heart, if found."""
 
 # Wide beats that are not ventricular stay under the rates at which they would pass for a run.
 _SIMULATED_BPM: dict[Rhythm, tuple[int, int]] = {
@@ -39,12 +39,12 @@ class Example:
     classes: NDArray[np.str_]
     flutter: tuple[tuple[int, int], ...] = ()  # or ventricular fibrillation: first and last samples
     is_labelled: NDArray[np.bool_] = field(init=False)  # whether no beat near a sample is left out
-    content: NDArray[np.int8] = field(init=False)  # HEART, NO_HEART or UNSURE for each sample
+    content: NDArray[np.int8] = field(init=False)  # HEART or the like, as samples x leads
     heights: Signal = field(init=False)  # of a typical QRS complex in each lead
 
     def __post_init__(self) -> None:
         self.is_labelled = np.ones(len(self.signal), bool)
-        self.content = np.full(len(self.signal), HEART, np.int8)
+        self.content = np.full(self.signal.shape, HEART, np.int8)
         complexes = cut_waves(self.signal, self.beats[:15], self.samples(0.06), self.samples(0.065))
         typical = complexes if len(complexes) else self.signal[None]
         self.heights = np.median(np.ptp(typical, axis=1), axis=0) + 0.02
@@ -82,6 +82,7 @@ class Example:
             signal = signal @ lead_mix(rng, np.pi)
         cut = Example(signal, self.fs, self.beats[inside] - start, self.classes[inside], flutter)
         cut.is_labelled[:] = self.is_labelled[start : start + length]
+        cut.content[:] = self.content[start : start + length]
         return cut
 
     def remove_beats(self, span: slice) -> None:

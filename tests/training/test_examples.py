@@ -42,7 +42,7 @@ def test_beats_that_are_taken_from_the_signal_leave_the_labels(record, change, s
     example = record.excerpt(0, 60, rng)
     change(example, slice(5000, 8000), rng)
     found = detect_beats(example.signal, example.fs)
-    score = score_detection(example.reference, found[example.content[found] != NO_HEART], 250)
+    score = score_detection(example.reference, found[example.content[found, 0] != NO_HEART], 250)
     assert not np.any((example.beats >= 5000) & (example.beats < 8000))
     assert score.fn + score.fp <= 2  # one at each edge
     assert np.array_equal(record.signal, before)

@@ -1,4 +1,4 @@
-"""Fit the detector's three networks, on mitdb, svdb, st-excerpts and cudb in the folder.
+"""Fit the detector's three networks, on the databases in the folder.
 
 Their inputs depend on earlier decisions, through the templates and the rhythm. So each round runs
 the detector as it stands over fresh examples, and fits the networks to the inputs that they got.
@@ -21,8 +21,9 @@ from detector.lanes import WIDTH
 from detector.state import FRAMES_PER_S, POINTS_PER_S, Structs
 from detector.templates import TRUSTED_BEATS
 from training.command import run
+from training.detector.artefact import recorded_artefact
 from training.detector.examples import FS, draw_examples, read_sources
-from training.example import HEART, NO_HEART, UNSURE, Example
+from training.example import HEART, NO_HEART, NOISY, UNSURE, Example
 from training.fitting import Weights, dense, fit, initial_weights, shuffled_batches
 from training.records import Records
 from training.waves import Indices
@@ -69,8 +70,8 @@ _scores = jax.jit(Network.scores, static_argnums=0)
 
 def detect(model: Structs, signal: NDArray[Any], fs: float) -> tuple[Indices, Structs]:
     """The beats that a packed model finds, and every query that was put to its networks."""
-    detector = BeatDetector(fs, signal.shape[1])
-    detector._model, detector._queries = model, np.empty(4096, networks.QUERY)
+    detector = BeatDetector(fs, signal.shape[1], _model=model)
+    detector._queries = np.empty(4096, networks.QUERY)
     beats = np.concatenate([detector.push(signal).beats["r"], detector.flush().beats["r"]])
     return beats, detector._queries[: detector._scratch["queries"][0]].copy()
 
@@ -96,14 +97,28 @@ def _answer(model: Structs, example: Example, rng: Generator) -> tuple[NDArray[A
     is_beat[(kinds == networks.RHYTHM) & (np.abs(earlier - truth[nearest]) < _MATCH_POINTS)] = 0
     is_beat[~example.is_labelled[sample]] = _SKIP
 
-    now, before = example.content[sample], example.content[np.maximum(0, sample - 2 * FS)]
-    is_noise = np.where((now != before) | (now == UNSURE), _SKIP, now == NO_HEART)
+    lead = queries["lead"]
+    now, before = (example.content[np.maximum(0, sample - ago), lead] for ago in (0, 2 * FS))
+    is_noise = np.where((now == NO_HEART) != (before == NO_HEART), _SKIP, now == NO_HEART)
+    is_noise[(now == UNSURE) | (before == UNSURE)] = _SKIP
+    is_noise[(now == NOISY) & ~_is_followed(example.beats, found, sample)] = _SKIP
+    now = np.where(is_candidate, example.content.max(axis=1)[sample], now)
     # With no beats to compare them to, a pause is just noise, and P waves are small beats.
-    is_learning = (np.searchsorted(example.beats, sample) < TRUSTED_BEATS) & (now == HEART)
-    is_noise[is_learning & example.is_labelled[sample]] = _SKIP
+    beats_so_far = np.searchsorted(example.beats, sample)
+    is_learning = (beats_so_far < TRUSTED_BEATS) & (now == HEART)
+    is_pause = at - truth[beats_so_far] > 2 * POINTS_PER_S
+    is_noise[is_learning & is_pause & example.is_labelled[sample]] = _SKIP
     is_beat[is_learning & (distance > POINTS_PER_S)] = _SKIP
-    importance = np.where(is_candidate & (now == HEART), _INTACT_IMPORTANCE, 1)
+    importance = np.where(now == HEART, _INTACT_IMPORTANCE, 1)
     return queries, np.where(is_candidate, is_beat, is_noise), importance
+
+
+def _is_followed(beats: Indices, found: Indices, samples: Indices) -> NDArray[np.bool_]:
+    """Whether most of the beats in the four seconds before each sample were found."""
+    reach = FS // 10
+    hits = beats[found.searchsorted(beats - reach) < found.searchsorted(beats + reach)]
+    due, met = (b.searchsorted(samples) - b.searchsorted(samples - 4 * FS) for b in (beats, hits))
+    return np.asarray(met > 0.6 * due)
 
 
 def _hard_rows(network: Network, weights: Weights, answered: Any, rng: Generator) -> list[Any]:
@@ -148,7 +163,8 @@ def fit_networks(examples: Iterator[Example], rng: Generator, rounds: int = _ROU
 
 def train(records: Records, seed: int) -> Weights:
     rng = np.random.default_rng(seed)
-    return fit_networks(draw_examples(read_sources(records, rng), rng), rng)
+    examples = draw_examples(read_sources(records, rng), recorded_artefact(records), rng)
+    return fit_networks(examples, rng)
 
 
 if __name__ == "__main__":

@@ -1,27 +1,33 @@
 """The detector's examples: excerpts of whole records, with other rhythms and with faults."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 from scipy import signal as dsp
 
+from profiler.evaluation.labels import read_masked_beats
 from profiler.evaluation.reference import read_reference
+from profiler.evaluation.reference_episodes import rhythms
+from profiler.formats import open_record
 from training import augment
 from training.augment import Augmentation
-from training.example import Example, read_example, simulate_example
-from training.noise import synthetic_noise
+from training.detector import hazards
+from training.example import UNSURE, Example, read_example, simulate_example
+from training.noise import Noise, synthetic_noise
 from training.records import Records
 from training.synthesis import synthesise
-from training.waves import Indices, cut_waves
+from training.waves import cut_waves
 
 FS = 200
 
-_DATABASES = {"mitdb": 0.37, "svdb": 0.24, "st-excerpts": 0.09, "cudb": 0.06}
-_SHARES = _DATABASES | {"synthesised": 0.19, "simulated": 0.05}  # of the examples
+_DATABASES = {"mitdb": 0.35, "svdb": 0.2, "st-excerpts": 0.07, "cudb": 0.06, "incart": 0.05}
+_BEDSIDE = {"vfdb": 0.04, "dry": 0.02}  # their development halves
+_SHARES = _DATABASES | _BEDSIDE | {"synthesised": 0.16, "simulated": 0.05}  # of the examples
 _NOISE = ("jolts", "shaking", "tugs", "muscle") * 2 + ("tugs", "rubbing", "white", "wander", "pink")
 
 
@@ -30,11 +36,15 @@ def read_sources(records: Records, rng: Generator) -> dict[str, list[Example]]:
     sources = {"simulated": [simulate_example(FS, (10, 22), rng) for _ in range(120)]}
     for header in records.headers(*_DATABASES):
         sources.setdefault(header.parent.name, []).append(_read_record(header))
+    sources["vfdb"] = [_read_rhythms(each.header) for each in records.development("vfdb")]
+    sources["dry"] = [_read_masked(each.header) for each in records.development("dry")]
     donors = [record for name in _DATABASES for record in sources.get(name, [])]
     return sources | {"synthesised": [made.resampled(FS) for made in synthesise(donors, 12, rng)]}
 
 
-def draw_examples(sources: Mapping[str, list[Example]], rng: Generator) -> Iterator[Example]:
+def draw_examples(
+    sources: Mapping[str, list[Example]], artefact: Sequence[Noise], rng: Generator
+) -> Iterator[Example]:
     """For ever. Some are short, as the first seconds of a stream are the hardest."""
     augmentations = [
         Augmentation(partial(augment.move, 3), 0.08, (0.01, 1)),
@@ -42,14 +52,22 @@ def draw_examples(sources: Mapping[str, list[Example]], rng: Generator) -> Itera
         Augmentation(augment.raise_t_waves, 0.08),
         Augmentation(augment.raise_p_waves, 0.07),
         Augmentation(augment.add_pacing_spikes, 0.04),
-        Augmentation(augment.pause, 0.1, (2, 40)),
-        Augmentation(partial(augment.add_noise, synthetic_noise(*_NOISE)), 0.38, (1, 80), 3),
+        Augmentation(hazards.run_fast, 0.06, (2, 20)),
+        Augmentation(augment.pause, 0.08, (2, 40)),
+        Augmentation(hazards.stand_still, 0.03, (3, 30)),
+        Augmentation(hazards.lose_capture, 0.02, (3, 30)),
+        Augmentation(hazards.shock, 0.015, (4, 30)),
+        Augmentation(partial(augment.add_noise, synthetic_noise(*_NOISE)), 0.26, (1, 80), 3),
+        Augmentation(partial(augment.add_noise, artefact), 0.2, (3, 80), 2),
+        Augmentation(hazards.add_hum, 0.04),
         Augmentation(augment.add_jolt, 0.07, most_spans=5),
         Augmentation(augment.add_crackles, 0.07, (3, 40)),
         Augmentation(augment.block_amplifier, 0.05, (1, 6), 3),
         Augmentation(partial(augment.move, 7), 0.04, (0.01, 0.01)),
         Augmentation(partial(augment.move, 40), 0.03, (0.01, 0.01)),
-        Augmentation(partial(augment.lose_signal, 0.4), 0.15, (2, 40)),
+        Augmentation(partial(augment.lose_signal, 0.4), 0.11, (2, 40)),
+        Augmentation(partial(augment.lose_signal, 0.5, recorded=artefact), 0.12, (3, 40)),
+        Augmentation(hazards.switch_on, 0.04, (1, 15)),
         Augmentation(augment.interrupt, 0.06),
     ]
     shares = np.array([_SHARES[name] for name in sources])
@@ -77,10 +95,32 @@ def _read_record(header: Path) -> Example:
         for beat, following in zip(beats, [*beats[1:], len(is_labelled)], strict=True):
             if following - beat > 2 * FS:
                 is_labelled[beat + FS // 5 : following] = False
-    waves = _label_flutter(record)
-    places = beats.searchsorted(waves)
-    record.beats = np.insert(beats, places, waves)
-    record.classes = np.insert(record.classes, places, "V")
+    _label_flutter(record, ~is_labelled)
+    return record
+
+
+def _read_rhythms(header: Path) -> Example:
+    """A record whose rhythms are marked, but not its beats."""
+    record = read_example(header).resampled(FS)
+    record.is_labelled[:], is_run = False, np.zeros(len(record.signal), bool)
+    with open_record(header) as original:
+        marked = rhythms(read_reference(header), original.fs, len(is_run) / FS)
+    for rhythm, stretch in marked:
+        span = slice(*map(record.samples, stretch))
+        is_run[span] = rhythm in ("(VT", "(VFL")
+        if rhythm == "(NOISE":
+            record.content[span] = UNSURE
+    _label_flutter(record, is_run)
+    return record
+
+
+def _read_masked(header: Path) -> Example:
+    """A record whose artefact is masked. Beats may show through, and are not marked."""
+    marks = read_masked_beats(header.with_suffix(".npz"))
+    with open_record(header) as original:
+        record = Example(original.read(), original.fs, marks.beats, marks.classes).resampled(FS)
+    record.is_labelled = marks.is_scored(np.arange(len(record.signal)) * original.fs / FS)
+    record.content[~record.is_labelled] = UNSURE
     return record
 
 
@@ -91,14 +131,14 @@ def _offset_to_r(record: Example) -> int:
     return int(np.convolve(typical, np.hanning(FS // 10), "same").argmax()) - FS // 20
 
 
-def _label_flutter(record: Example) -> Indices:
+def _label_flutter(record: Example, may_flutter: NDArray[np.bool_]) -> None:
     """Annotators stop at flutter. Where it is plainly periodic, count each wave as a beat."""
     band = dsp.butter(2, (1.5, 14), "bandpass", fs=FS, output="sos")
     smooth, lags = dsp.sosfiltfilt(band, record.signal[:, 0]), np.arange(FS // 10, round(0.6 * FS))
     waves: list[int] = []
     for start in range(FS, len(smooth) - 3 * FS, 2 * FS):
         span = slice(start, start + 2 * FS)
-        if record.is_labelled[span].any() or np.any(np.abs(record.beats - start - FS) < FS):
+        if not may_flutter[span].all() or np.any(np.abs(record.beats - start - FS) < FS):
             continue
         likeness = np.corrcoef(smooth[span], cut_waves(smooth, start + lags, 0, 2 * FS))[0, 1:]
         periods = lags[dsp.find_peaks(likeness, height=0.75)[0]]
@@ -108,4 +148,6 @@ def _label_flutter(record: Example) -> Indices:
             peaks, _ = dsp.find_peaks(upright, distance=0.7 * periods[0])
             waves += [peak + start - FS for peak in peaks if FS <= peak < 3 * FS]
             record.is_labelled[start + FS // 5 : span.stop - FS // 5] = True
-    return np.array(waves, np.int64)
+    places = record.beats.searchsorted(waves)
+    record.beats = np.insert(record.beats, places, waves)
+    record.classes = np.insert(record.classes, places, "V")

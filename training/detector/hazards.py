@@ -1,0 +1,105 @@
+"""Changes that only the detector needs: beats that are hard to find, and their impostors."""
+
+from itertools import repeat
+
+import numpy as np
+from numpy.random import Generator
+from scipy import signal as dsp
+
+from training import augment
+from training.example import NO_HEART, UNSURE, Example
+from training.noise import band_noise
+from training.waves import Indices, Signal, add_waves, bump, log_uniform
+
+
+def run_fast(example: Example, span: slice, rng: Generator) -> None:
+    """A ventricular run whose beats merge into a wave, and may wax and wane as in torsades."""
+    count, fs = span.stop - span.start, example.fs
+    if count < fs:
+        return
+    drift = band_noise((count + 2000, 3), fs, rng, 0.1, 0.8, order=2)[-count:]
+    hz = rng.uniform(1.9, 4.8) * np.exp(log_uniform(rng, 0.005, 0.06) * drift[:, 0])
+    cycles = np.cumsum(hz) / fs + 0.5
+    turns = 2 * np.pi * cycles[:, None] + rng.normal(0, 0.25, example.leads)
+    sharpness = log_uniform(rng, 0.4, 2.5) * (3 / hz[0]) ** 2
+    waves = np.exp(sharpness * np.cos(turns + rng.normal(0, 0.3, example.leads) * np.cos(turns)))
+    waves = (waves - waves.mean(axis=0)) / np.ptp(waves, axis=0)
+    waves += rng.normal(0, 0.02, example.leads) * np.sin(3 * turns + rng.uniform(0, 7))
+    waves *= np.exp(log_uniform(rng, 0.02, 0.3) * drift[:, 1 : 1 + example.leads])
+    sizes = rng.choice([-1, 1], example.leads) * rng.lognormal(0.35, 0.4, example.leads)
+    _silence(example, span, rng)
+    fade = dsp.windows.tukey(count, 0.2 * fs / count)[:, None]
+    example.signal[span] += waves * fade * sizes * example.heights
+    beats = span.start + np.flatnonzero(np.diff(np.floor(cycles)))
+    places = example.beats.searchsorted(beats)
+    example.beats = np.insert(example.beats, places, beats)
+    example.classes = np.insert(example.classes, places, "V")
+    for edge in span.start, span.stop:
+        example.is_labelled[max(0, edge - example.samples(0.25)) : edge + example.samples(0.25)] = 0
+
+
+def stand_still(example: Example, span: slice, rng: Generator) -> None:
+    """The ventricles stop, and the atria go on at their own rate."""
+    _silence(example, span, rng)
+    time_s, width_s = np.arange(-0.15, 0.15, 1 / example.fs), rng.uniform(0.016, 0.035)
+    wave = bump(time_s, 0, width_s) - rng.choice([0, rng.random()]) * bump(time_s, 0.05, width_s)
+    sizes = rng.normal(0, 0.11, example.leads).clip(-0.22, 0.22) * example.heights
+    starts = np.arange(0, span.stop - span.start, example.samples(rng.uniform(0.45, 1.2)))
+    add_waves(example.signal[span], repeat(np.outer(wave, sizes)), starts)
+
+
+def lose_capture(example: Example, span: slice, rng: Generator) -> None:
+    """A pacemaker fires before each beat, and goes on when the heart no longer follows."""
+    spikes: Indices = example.beats - example.samples(rng.uniform(0.04, 0.09))
+    time_s = np.arange(0, 0.1, 1 / example.fs)
+    spike = np.exp(-time_s / log_uniform(rng, 0.002, 0.015))
+    spike *= np.cos(2 * np.pi * rng.uniform(40, 90) * time_s)  # a monitor's filter rings
+    _silence(example, span, rng)
+    sizes = rng.normal(0, 1.2, example.leads) * example.heights
+    add_waves(
+        example.signal, (np.outer(spike, sizes) * rng.uniform(0.6, 1) for _ in spikes), spikes
+    )
+
+
+def shock(example: Example, span: slice, rng: Generator) -> None:
+    """Asystole after defibrillation, while the baseline swings back from far away."""
+    _silence(example, span, rng)
+    time_s = np.arange(len(example.signal) - span.start) / example.fs
+    swing = np.exp(-time_s / rng.uniform(0.4, 3)) * np.cos(rng.uniform(0, 3) * time_s)
+    example.signal[span.start :] += np.outer(swing, rng.normal(0, 4 * example.heights))
+    example.content[span.start : span.start + example.samples(0.5)] = UNSURE
+
+
+def switch_on(example: Example, span: slice, rng: Generator) -> None:
+    """Before the electrodes touch: an amplifier that rings, hum, or calibration pulses."""
+    span = slice(0, span.stop - span.start)
+    time_s, kind = np.arange(span.stop) / example.fs, rng.choice(3, p=[0.5, 0.25, 0.25])
+    if kind == 0:
+        turns = 2 * np.pi * log_uniform(rng, 1, 20) * time_s + rng.choice([0, rng.uniform(0, 7)])
+        wave = np.sin(turns) * np.exp(-time_s / log_uniform(rng, 0.05, 0.5)) * rng.uniform(3, 30)
+    elif kind == 1:
+        wave = _hum(time_s, rng)
+    else:
+        pulses = (time_s * rng.choice([0.5, 1, 1, 2]) + rng.random()) % 1 < rng.uniform(0.2, 0.6)
+        wave = dsp.lfilter([1, -1], [1, log_uniform(rng, 0.001, 0.02) - 1], pulses)
+    hiss = rng.normal(0, log_uniform(rng, 0.001, 0.02), example.signal[span].shape)
+    example.signal[span] = (wave[:, None] + hiss) * example.heights
+    example.content[span] = NO_HEART
+    example.remove_beats(span)
+
+
+def add_hum(example: Example, span: slice, rng: Generator) -> None:
+    time_s = np.arange(span.stop - span.start) / example.fs
+    hum = np.sin(2 * np.pi * rng.uniform(55, 70) * time_s) * log_uniform(rng, 0.02, 1.5)
+    example.signal[span] += np.outer(hum, rng.normal(0, example.heights))
+
+
+def _hum(time_s: Signal, rng: Generator) -> Signal:
+    """A low sampling rate folds the mains and its harmonics down to any frequency."""
+    wave = np.sin(2 * np.pi * rng.uniform(12, 70) * time_s)
+    wave += log_uniform(rng, 0.003, 0.3) * np.sin(2 * np.pi * rng.uniform(10, 90) * time_s)
+    return np.asarray(wave * (1 + rng.uniform(0, 0.3) * np.sin(rng.uniform(0, 3) * time_s)))
+
+
+def _silence(example: Example, span: slice, rng: Generator) -> None:
+    augment.pause(example, span, rng, p_wave_chance=0)
