@@ -40,6 +40,8 @@ _CLEAR_FOR = 2.5 * POINTS_PER_S  # how long one good beat vouches for its lead
 _HUM_OVER_WAVE, _HUM_OVER_USUAL = 3.0, 2.0
 _TEXTURE_POINTS = 2 * POINTS_PER_S
 _SURE_OF_NOISE = 1.5  # log-odds: calling fibrillation noise is the worse mistake
+_MOST_EVIDENCE = 4.0  # either way: more would be slow to forget
+_SURE_OF_BEAT = 3.0
 
 
 @subroutine
@@ -59,15 +61,18 @@ def judge_lead(work: Workspace, index: int) -> int:
     now = (core.frames + 1) * WIDTH
     if _is_only_hum(lead) and not (lead.beats and now - lead.clear_at <= _CLEAR_FOR):
         return NOISE
-    is_calm = lead.ceiling < _CALM_SHARE * lead.steady_level
-    if is_calm or now - lead.steady_at <= _CLEAR_FOR:
+    is_sure = now - lead.clear_at <= POINTS_PER_S and core.beat_score > _SURE_OF_BEAT
+    if is_sure or now - lead.steady_at <= _CLEAR_FOR:
         lead.noise_evidence = 0
         return GOOD
-    inputs = new_query(work, TEXTURE, now - WAVE_LAG, index).inputs
-    _describe_texture(lead, now, named(inputs, NOISE_FEATURES))
-    _describe_beats(core, index, lead, now, named(inputs, NOISE_FEATURES))
-    memory, needed = (8, -0.5) if lead.quality == NOISE else (3, _SURE_OF_NOISE)
-    lead.noise_evidence += (noise_score(work, inputs) - lead.noise_evidence) / memory
+    score = -_MOST_EVIDENCE
+    if lead.ceiling >= _CALM_SHARE * lead.steady_level:
+        inputs = new_query(work, TEXTURE, now - WAVE_LAG, index).inputs
+        _describe_texture(lead, now, named(inputs, NOISE_FEATURES))
+        _describe_beats(core, index, lead, now, named(inputs, NOISE_FEATURES))
+        score = max(score, min(noise_score(work, inputs), _MOST_EVIDENCE))
+    lead.noise_evidence += (score - lead.noise_evidence) / 3
+    needed = -1.0 if lead.quality == NOISE else _SURE_OF_NOISE
     return NOISE if lead.noise_evidence > needed else GOOD
 
 

@@ -151,13 +151,13 @@ def lose_signal(
 ) -> None:
     """One lead or all give way to loud noise, rails, a flat line, nothing or faint noise.
 
-    ``recorded`` artefact takes the place of all those, and may be no larger than the beats.
+    ``recorded`` artefact takes the place of all those, and may be smaller than the beats.
     """
     span = slice(0 if rng.random() < 0.2 else span.start, span.stop)
     kind = 0 if recorded else rng.choice(5, p=[0.5, 0.15, 0.15, 0.12, 0.08])
     sources = recorded or (synthetic_noise("wander") if kind == 1 else synthetic_noise())
     noise = draw_noise(sources, example.signal[span].shape, example.fs, rng) * example.heights
-    loudness = log_uniform(rng, 0.6, 12) if recorded else log_uniform(rng, 1.5, 30)
+    loudness = log_uniform(rng, 0.3, 10) if recorded else log_uniform(rng, 1.5, 30)
     lost = (noise * loudness, 5 * np.sign(noise), 0, np.nan, noise * 0.02)[kind]
     leads = np.ones(example.leads, bool)
     if example.leads > 1 and rng.random() < one_lead_share:

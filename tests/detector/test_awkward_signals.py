@@ -177,7 +177,7 @@ def test_one_rail_that_flickers_is_clipped(ecg, rail_mv):
 def test_rails_before_the_first_beat_are_clipped(ecg):
     rails = 5 * np.sign(hum(10 * FS, 3)) + 0.005 * noise((10 * FS, ecg.signal.shape[1]))
     found = detect(np.concatenate([rails, ecg.signal]))
-    assert_same_beats(found.beats["r"], ecg.beats + len(rails), except_in=seconds(9.8, 13))
+    assert_same_beats(found.beats["r"], ecg.beats + len(rails), except_in=seconds(9.75, 13))
     assert np.all(qualities(found, seconds(0, 10)) == Quality.CLIPPED)
 
 

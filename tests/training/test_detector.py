@@ -16,7 +16,9 @@ def sources(record):
 
 
 def test_examples_are_seeded_and_keep_their_beats_in_order(sources):
-    first, again = (draw_examples(sources, synthetic_noise(), np.random.default_rng(1)) for _ in range(2))
+    first, again = (
+        draw_examples(sources, synthetic_noise(), np.random.default_rng(1)) for _ in range(2)
+    )
     for example, twin in islice(zip(first, again, strict=True), 100):
         assert np.array_equal(example.signal, twin.signal, equal_nan=True)
         assert np.all(np.diff(example.beats, prepend=-1, append=len(example.signal)) > 0)

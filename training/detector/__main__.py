@@ -28,9 +28,9 @@ from training.fitting import Weights, dense, fit, initial_weights, shuffled_batc
 from training.records import Records
 from training.waves import Indices
 
-_ROUNDS, _ROUNDS_KEPT = 14, 6
-_EXAMPLES_PER_ROUND, _EXAMPLES_AT_ONCE = 6000, 50
-_INTACT_IMPORTANCE = 2.5  # the examples hold far more noise than real recordings do
+_ROUNDS, _ROUNDS_KEPT = 14, 8
+_EXAMPLES_PER_ROUND, _EXAMPLES_AT_ONCE = 7500, 50
+_INTACT_IMPORTANCE = 3.0  # the examples hold far more noise than real recordings do
 _BATCH, _LEARNING_RATE, _WEIGHT_DECAY = 256, 3e-3, 0.03
 _MATCH_POINTS = 0.14 * POINTS_PER_S
 _SHAPE_QUERIES = (networks.SHAPE_IN_ONE_LEAD, networks.SHAPE_IN_TWO_LEADS)
@@ -109,7 +109,7 @@ def _answer(model: Structs, example: Example, rng: Generator) -> tuple[NDArray[A
     is_pause = at - truth[beats_so_far] > 2 * POINTS_PER_S
     is_noise[is_learning & is_pause & example.is_labelled[sample]] = _SKIP
     is_beat[is_learning & (distance > POINTS_PER_S)] = _SKIP
-    importance = np.where(now == HEART, _INTACT_IMPORTANCE, 1)
+    importance = np.where(is_candidate & (now == HEART), _INTACT_IMPORTANCE, 1)
     return queries, np.where(is_candidate, is_beat, is_noise), importance
 
 

@@ -73,10 +73,10 @@ def shock(example: Example, span: slice, rng: Generator) -> None:
 def switch_on(example: Example, span: slice, rng: Generator) -> None:
     """Before the electrodes touch: an amplifier that rings, hum, or calibration pulses."""
     span = slice(0, span.stop - span.start)
-    time_s, kind = np.arange(span.stop) / example.fs, rng.choice(3, p=[0.5, 0.25, 0.25])
+    time_s, kind = np.arange(span.stop) / example.fs, rng.choice(3, p=[0.7, 0.15, 0.15])
     if kind == 0:
-        turns = 2 * np.pi * log_uniform(rng, 1, 20) * time_s + rng.choice([0, rng.uniform(0, 7)])
-        wave = np.sin(turns) * np.exp(-time_s / log_uniform(rng, 0.05, 0.5)) * rng.uniform(3, 30)
+        turns = 2 * np.pi * log_uniform(rng, 2, 15) * time_s + rng.choice([0, 0, rng.uniform(0, 7)])
+        wave = np.sin(turns) * np.exp(-time_s / log_uniform(rng, 0.06, 0.4)) * rng.uniform(3, 30)
     elif kind == 1:
         wave = _hum(time_s, rng)
     else:
