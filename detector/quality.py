@@ -65,13 +65,15 @@ def judge_lead(work: Workspace, index: int) -> int:
     if is_sure or now - lead.steady_at <= _CLEAR_FOR:
         lead.noise_evidence = 0
         return GOOD
-    score = -_MOST_EVIDENCE
+    score, memory = -_MOST_EVIDENCE, 3
     if lead.ceiling >= _CALM_SHARE * lead.steady_level:
         inputs = new_query(work, TEXTURE, now - WAVE_LAG, index).inputs
         _describe_texture(lead, now, named(inputs, NOISE_FEATURES))
         _describe_beats(core, index, lead, now, named(inputs, NOISE_FEATURES))
         score = max(score, min(noise_score(work, inputs), _MOST_EVIDENCE))
-    lead.noise_evidence += (score - lead.noise_evidence) / 3
+        if lead.quality == NOISE and now - lead.clear_at > _CLEAR_FOR:
+            memory = 8  # noise has its lulls
+    lead.noise_evidence += (score - lead.noise_evidence) / memory
     needed = -1.0 if lead.quality == NOISE else _SURE_OF_NOISE
     return NOISE if lead.noise_evidence > needed else GOOD
 

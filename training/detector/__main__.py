@@ -28,7 +28,7 @@ from training.fitting import Weights, dense, fit, initial_weights, shuffled_batc
 from training.records import Records
 from training.waves import Indices
 
-_ROUNDS, _ROUNDS_KEPT = 14, 8
+_ROUNDS, _ROUNDS_KEPT = 15, 9
 _EXAMPLES_PER_ROUND, _EXAMPLES_AT_ONCE = 7500, 50
 _INTACT_IMPORTANCE = 3.0  # the examples hold far more noise than real recordings do
 _BATCH, _LEARNING_RATE, _WEIGHT_DECAY = 256, 3e-3, 0.03
@@ -63,7 +63,7 @@ class Network(NamedTuple):
 NETWORKS = (
     Network(("lead", "lead_summary", "both_leads", "shape_score"), _SHAPE_QUERIES, 2),
     Network(("rhythm", "rhythm_summary", "rhythm_score"), (networks.RHYTHM,), 2),
-    Network(("noise", "noise_summary", "noise_score"), (networks.TEXTURE,), 4),
+    Network(("noise", "noise_summary", "noise_score"), (networks.TEXTURE,), 5),
 )
 _scores = jax.jit(Network.scores, static_argnums=0)
 
@@ -101,7 +101,9 @@ def _answer(model: Structs, example: Example, rng: Generator) -> tuple[NDArray[A
     now, before = (example.content[np.maximum(0, sample - ago), lead] for ago in (0, 2 * FS))
     is_noise = np.where((now == NO_HEART) != (before == NO_HEART), _SKIP, now == NO_HEART)
     is_noise[(now == UNSURE) | (before == UNSURE)] = _SKIP
-    is_noise[(now == NOISY) & ~_is_followed(example.beats, found, sample)] = _SKIP
+    textures = queries["inputs"][:, : networks.NOISE_INPUTS].view(networks.NOISE_FEATURES)[:, 0]
+    shows_beats = (textures["is_best"] > 0) & _is_followed(example.beats, found, sample)
+    is_noise[(now == NOISY) & ~shows_beats] = _SKIP
     now = np.where(is_candidate, example.content.max(axis=1)[sample], now)
     # With no beats to compare them to, a pause is just noise, and P waves are small beats.
     beats_so_far = np.searchsorted(example.beats, sample)
@@ -109,7 +111,8 @@ def _answer(model: Structs, example: Example, rng: Generator) -> tuple[NDArray[A
     is_pause = at - truth[beats_so_far] > 2 * POINTS_PER_S
     is_noise[is_learning & is_pause & example.is_labelled[sample]] = _SKIP
     is_beat[is_learning & (distance > POINTS_PER_S)] = _SKIP
-    importance = np.where(is_candidate & (now == HEART), _INTACT_IMPORTANCE, 1)
+    may_fibrillate = ~example.is_labelled[sample]  # which must not be called noise
+    importance = np.where((is_candidate | may_fibrillate) & (now == HEART), _INTACT_IMPORTANCE, 1)
     return queries, np.where(is_candidate, is_beat, is_noise), importance
 
 

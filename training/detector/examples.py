@@ -25,9 +25,9 @@ from training.waves import cut_waves
 
 FS = 200
 
-_DATABASES = {"mitdb": 0.39, "svdb": 0.18, "st-excerpts": 0.07, "cudb": 0.06, "incart": 0.04}
+_DATABASES = {"mitdb": 0.39, "svdb": 0.16, "st-excerpts": 0.07, "cudb": 0.06, "incart": 0.04}
 _BEDSIDE = {"vfdb": 0.03, "dry": 0.02}  # their development halves
-_SHARES = _DATABASES | _BEDSIDE | {"synthesised": 0.16, "simulated": 0.05}  # of the examples
+_SHARES = _DATABASES | _BEDSIDE | {"synthesised": 0.15, "simulated": 0.08}  # of the examples
 _NOISE = ("jolts", "shaking", "tugs", "muscle") * 2 + ("tugs", "rubbing", "white", "wander", "pink")
 
 
@@ -54,7 +54,7 @@ def draw_examples(
         Augmentation(augment.add_pacing_spikes, 0.04),
         Augmentation(hazards.run_fast, 0.06, (2, 20)),
         Augmentation(augment.pause, 0.08, (2, 40)),
-        Augmentation(hazards.stand_still, 0.02, (3, 30)),
+        Augmentation(hazards.stand_still, 0.015, (3, 30)),
         Augmentation(hazards.lose_capture, 0.015, (3, 30)),
         Augmentation(hazards.shock, 0.01, (4, 30)),
         Augmentation(partial(augment.add_noise, synthetic_noise(*_NOISE)), 0.33, (1, 80), 3),
@@ -64,9 +64,9 @@ def draw_examples(
         Augmentation(augment.add_crackles, 0.07, (3, 40)),
         Augmentation(augment.block_amplifier, 0.07, (1, 6), 3),
         Augmentation(partial(augment.move, 7), 0.04, (0.01, 0.01)),
-        Augmentation(partial(augment.move, 40), 0.03, (0.01, 0.01)),
-        Augmentation(partial(augment.lose_signal, 0.4), 0.12, (2, 40)),
-        Augmentation(partial(augment.lose_signal, 0.5, recorded=artefact), 0.1, (3, 40)),
+        Augmentation(partial(augment.move, 40), 0.06, (0.01, 0.01)),
+        Augmentation(partial(augment.lose_signal, 0.4), 0.17, (2, 40)),
+        Augmentation(partial(augment.lose_signal, 0.5, recorded=artefact), 0.08, (3, 40)),
         Augmentation(hazards.switch_on, 0.07, (1, 10)),
         Augmentation(augment.interrupt, 0.06),
     ]
@@ -77,7 +77,7 @@ def draw_examples(
         around = int(rng.integers(len(record.signal)))
         if rng.random() < 0.35 and record.is_ventricular.any():
             around = rng.choice(record.beats[record.is_ventricular])
-        excerpt = record.excerpt(around, rng.choice([3, 4, 8, 45, 45, 45]), rng)
+        excerpt = record.excerpt(around, rng.choice([2, 4, 8, 45, 45, 45]), rng)
         yield augment.apply(augmentations, excerpt, rng)
 
 

@@ -34,8 +34,7 @@ def run_fast(example: Example, span: slice, rng: Generator) -> None:
     places = example.beats.searchsorted(beats)
     example.beats = np.insert(example.beats, places, beats)
     example.classes = np.insert(example.classes, places, "V")
-    for edge in span.start, span.stop:
-        example.is_labelled[max(0, edge - example.samples(0.25)) : edge + example.samples(0.25)] = 0
+    example.is_labelled[max(0, span.stop - example.samples(0.1)) : span.stop] = False  # faded
 
 
 def stand_still(example: Example, span: slice, rng: Generator) -> None:
@@ -43,7 +42,7 @@ def stand_still(example: Example, span: slice, rng: Generator) -> None:
     _silence(example, span, rng)
     time_s, width_s = np.arange(-0.15, 0.15, 1 / example.fs), rng.uniform(0.016, 0.035)
     wave = bump(time_s, 0, width_s) - rng.choice([0, rng.random()]) * bump(time_s, 0.05, width_s)
-    sizes = rng.normal(0, 0.11, example.leads).clip(-0.22, 0.22) * example.heights
+    sizes = rng.choice([-1, 1]) * rng.uniform(0.07, 0.2, example.leads) * example.heights
     starts = np.arange(0, span.stop - span.start, example.samples(rng.uniform(0.45, 1.2)))
     add_waves(example.signal[span], repeat(np.outer(wave, sizes)), starts)
 
