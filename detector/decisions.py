@@ -27,6 +27,7 @@ _SCORE_IN_NOISE = 2.5  # what search-back must reach while the signal is noise
 _LONGEST_WAIT = POINTS_PER_S  # for the candidates after a doubtful one
 _CLOSEST_PEAKS = REFRACTORY // 2
 _LONGEST_INTERVAL = 3 * POINTS_PER_S  # more is a pause, not a rhythm
+_OUTGROWN, _LONG_SILENCE = 3.0, 6 * POINTS_PER_S
 _TWIN_SHARE = 0.8
 _VANISHED_SHARE = 0.06  # of the level: less than a P wave
 
@@ -125,10 +126,15 @@ def _remember(core: Struct, leads: Structs, candidate: Struct, beat: Struct, fra
 
 
 @subroutine
-def forget_false_start(core: Struct, lead: Struct) -> None:
-    """A level that rests on a few beats, which then stopped, was learned from artefacts."""
-    is_silent = core.frames * WIDTH - core.beat_at > _LONGEST_INTERVAL
-    if lead.beats < TRUSTED_BEATS and (is_silent or lead.ceiling < _VANISHED_SHARE * lead.level):
+def forget_wrong_level(core: Struct, lead: Struct) -> None:
+    """A level that rests on a few beats, which then stopped, was learned from artefacts.
+
+    And one far under what has long passed for noise may be hiding beats that have grown.
+    """
+    silence = core.frames * WIDTH - core.beat_at
+    has_stopped = silence > _LONGEST_INTERVAL or lead.ceiling < _VANISHED_SHARE * lead.level
+    is_outgrown = lead.quality == NOISE and lead.ceiling > _OUTGROWN * lead.level
+    if (lead.beats < TRUSTED_BEATS and has_stopped) or (is_outgrown and silence > _LONG_SILENCE):
         lead.beats = lead.usual_hum = lead.steady_level = 0
 
 

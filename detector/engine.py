@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detector.candidates import weigh_leads
-from detector.decisions import find_beats, forget_false_start, settled_sample
+from detector.decisions import find_beats, forget_wrong_level, settled_sample
 from detector.frames import filter_frame, gather
 from detector.jit import Struct, kernel, subroutine
 from detector.quality import judge_lead
@@ -58,7 +58,7 @@ def _take_frame(core: Struct, leads: Structs, raw: Floats, matrix: Floats, model
         lead = leads[index]
         has_gap = filter_frame(core, lead, raw[index], matrix, model)
         is_gap &= has_gap or (lead.dead_frames > 1 and not is_live(lead, core.frames))
-        forget_false_start(core, lead)
+        forget_wrong_level(core, lead)
     is_gap &= not core.ended
     put(core.gaps, core.frames, get(core.gaps, core.frames - 1) + is_gap)
     weigh_leads(core, leads)

@@ -28,7 +28,7 @@ from training.fitting import Weights, dense, fit, initial_weights, shuffled_batc
 from training.records import Records
 from training.waves import Indices
 
-_ROUNDS, _ROUNDS_KEPT = 15, 9
+_ROUNDS, _ROUNDS_KEPT = 14, 9
 _EXAMPLES_PER_ROUND, _EXAMPLES_AT_ONCE = 7500, 50
 _INTACT_IMPORTANCE = 3.0  # the examples hold far more noise than real recordings do
 _BATCH, _LEARNING_RATE, _WEIGHT_DECAY = 256, 3e-3, 0.03

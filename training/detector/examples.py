@@ -53,20 +53,21 @@ def draw_examples(
         Augmentation(augment.raise_p_waves, 0.07),
         Augmentation(augment.add_pacing_spikes, 0.04),
         Augmentation(hazards.run_fast, 0.06, (2, 20)),
+        Augmentation(hazards.clip_peaks, 0.08),
         Augmentation(augment.pause, 0.08, (2, 40)),
         Augmentation(hazards.stand_still, 0.015, (3, 30)),
         Augmentation(hazards.lose_capture, 0.015, (3, 30)),
         Augmentation(hazards.shock, 0.01, (4, 30)),
-        Augmentation(partial(augment.add_noise, synthetic_noise(*_NOISE)), 0.33, (1, 80), 3),
-        Augmentation(partial(augment.add_noise, artefact), 0.11, (3, 80), 2),
+        Augmentation(partial(augment.add_noise, synthetic_noise(*_NOISE)), 0.38, (1, 80), 3),
+        Augmentation(partial(augment.add_noise, artefact), 0.06, (3, 80), 2),
         Augmentation(hazards.add_hum, 0.04),
         Augmentation(augment.add_jolt, 0.07, most_spans=5),
         Augmentation(augment.add_crackles, 0.07, (3, 40)),
         Augmentation(augment.block_amplifier, 0.07, (1, 6), 3),
         Augmentation(partial(augment.move, 7), 0.04, (0.01, 0.01)),
         Augmentation(partial(augment.move, 40), 0.06, (0.01, 0.01)),
-        Augmentation(partial(augment.lose_signal, 0.4), 0.17, (2, 40)),
-        Augmentation(partial(augment.lose_signal, 0.5, recorded=artefact), 0.08, (3, 40)),
+        Augmentation(partial(augment.lose_signal, 0.4), 0.15, (2, 40)),
+        Augmentation(partial(augment.lose_signal, 0.5, recorded=artefact), 0.1, (3, 40)),
         Augmentation(hazards.switch_on, 0.07, (1, 10)),
         Augmentation(augment.interrupt, 0.06),
     ]
@@ -75,7 +76,7 @@ def draw_examples(
         records = sources[rng.choice(list(sources), p=shares / shares.sum())]
         record = records[rng.integers(len(records))]
         around = int(rng.integers(len(record.signal)))
-        if rng.random() < 0.35 and record.is_ventricular.any():
+        if rng.random() < 0.42 and record.is_ventricular.any():
             around = rng.choice(record.beats[record.is_ventricular])
         excerpt = record.excerpt(around, rng.choice([2, 4, 8, 45, 45, 45]), rng)
         yield augment.apply(augmentations, excerpt, rng)

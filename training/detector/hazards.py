@@ -87,6 +87,13 @@ def switch_on(example: Example, span: slice, rng: Generator) -> None:
     example.remove_beats(span)
 
 
+def clip_peaks(example: Example, _: slice, rng: Generator) -> None:
+    """A monitor's range may be too narrow for the tallest beats, which are beats all the same."""
+    middle = np.median(example.signal, axis=0)
+    below, above = rng.uniform(0.4, 1.5, (2, example.leads)) * example.heights
+    np.clip(example.signal, middle - below, middle + above, out=example.signal)
+
+
 def add_hum(example: Example, span: slice, rng: Generator) -> None:
     time_s = np.arange(span.stop - span.start) / example.fs
     hum = np.sin(2 * np.pi * rng.uniform(55, 70) * time_s) * log_uniform(rng, 0.02, 1.5)
