@@ -63,6 +63,14 @@ def draw_rhythm(rng: Generator) -> list[TimedBeat]:
     return [beat for beat in heart.beats if beat.at_s < length_s]
 
 
+def draw_fast_block(rng: Generator) -> list[TimedBeat]:
+    """A sinus tachycardia with bundle-branch block from the start, and a few ventricular beats."""
+    cycle_s = 60 / rng.uniform(98, 130)
+    heart, chance = _Heart(cycle_s, rng), rng.choice([0, 0.03])
+    heart.play(_Episode(100, cycle_s, Origin.BUNDLE_BRANCH_BLOCK, chance=chance))
+    return heart.beats
+
+
 def _draw_episode(usual: Origin, rest_s: float, rng: Generator) -> _Episode:
     seconds = rng.uniform(15, 90)
     base = usual if rng.random() < 0.8 else Origin(rng.choice([0, 0, 1, 2, 2]))

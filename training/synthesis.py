@@ -1,6 +1,7 @@
 """Makes the signal of a drawn rhythm from a real patient's P waves and QRS complexes."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from itertools import cycle, islice
 
 import numpy as np
 from numpy.random import Generator
@@ -10,7 +11,7 @@ from scipy import ndimage
 from profiler.errors import InputError
 from training.example import Example
 from training.noise import band_noise
-from training.rhythms import Origin, draw_rhythm
+from training.rhythms import Origin, TimedBeat, draw_rhythm
 from training.waves import Signal, add_waves, bump, cut_waves, lead_mix, log_uniform
 
 _FS, _BEFORE_R, _AFTER_R = 250, 90, 150
@@ -47,20 +48,32 @@ class _Donor:
         self.ventricular = cut(ventricular, -0.12, 0.52, 0.1)
 
 
-def synthesise(records: list[Example], each: int, rng: Generator) -> Iterator[Example]:
-    """So many examples from each record that has two leads and enough sinus beats."""
+def synthesise(
+    records: list[Example],
+    each: int,
+    rng: Generator,
+    draws: Sequence[Callable[[Generator], list[TimedBeat]]] = (draw_rhythm,),
+) -> Iterator[Example]:
+    """So many examples from each record that has two leads and enough sinus beats.
+
+    Their rhythms come from the ``draws`` by turns.
+    """
     donors = [_Donor(record) for record in records if record.leads == 2]
     lenders = [donor for donor in donors if len(donor.ventricular) >= _LEAST_VENTRICULAR_BEATS]
     if not lenders:
         raise InputError("No two-lead record has enough ventricular beats. Name more records.")
     for donor in donors:
         if len(donor.sinus) >= _LEAST_SINUS_BEATS:
-            yield from (_example(donor, lenders, rng) for _ in range(each))
+            yield from (
+                _example(draw(rng), donor, lenders, rng) for draw in islice(cycle(draws), each)
+            )
 
 
-def _example(donor: _Donor, lenders: list[_Donor], rng: Generator) -> Example:
+def _example(
+    rhythm: list[TimedBeat], donor: _Donor, lenders: list[_Donor], rng: Generator
+) -> Example:
     """``lenders`` have the ventricular beats that the donor may lack."""
-    at_s, origins, cycles_s = (np.array(column) for column in zip(*draw_rhythm(rng), strict=True))
+    at_s, origins, cycles_s = (np.array(column) for column in zip(*rhythm, strict=True))
     points = np.round(at_s * _FS).astype(np.int64)
     signal = np.zeros((points[-1] + _FS // 2, 2))
     turns = (rng.integers(len(donor.sinus)) + np.arange(len(points))) % len(donor.sinus)

@@ -14,7 +14,13 @@ def classes_by(weights, described):
     verdicts = described.verdicts.copy()
     verdicts["learning"] = False
     state = np.zeros((1, classifier.STATE), np.float32)
-    classifier.classify(verdicts, *described[1:], pack_layers(classifier.LAYERS, [weights]), state)
+    classifier.classify(
+        verdicts,
+        *described[1:],
+        pack_layers(classifier.LAYERS, [weights]),
+        state,
+        np.zeros(1, np.uint8),
+    )
     return verdicts["beat_class"], state[0]
 
 
@@ -50,7 +56,8 @@ def test_synthesised_beats_are_found_where_their_labels_say(record, seed):
 
 def test_a_seed_gives_the_same_variations(record):
     first, again = (
-        examples.variations([record], coloured_noise, np.random.default_rng(7)) for _ in range(2)
+        examples.variations([record], [coloured_noise], [coloured_noise], np.random.default_rng(7))
+        for _ in range(2)
     )
     for example, twin in zip(first, again, strict=True):
         assert np.array_equal(example.signal, twin.signal, equal_nan=True)

@@ -1,7 +1,10 @@
-"""Fit the beat classifier, on mitdb, svdb and st-excerpts in the folder, with nstdb's noise."""
+"""Fit the beat classifier, on the databases in the folder."""
 
+import csv
 import sys
 from collections import defaultdict
+from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -11,51 +14,78 @@ from numpy.random import Generator
 from detector.dense import pack_layers
 from profiler.analysis.classify import classifier
 from profiler.evaluation.classes import ClassScore, score_classes
-from training.classifier.examples import Beats, describe_beats, label_beats, variations
+from training.classifier.examples import (
+    Beats,
+    describe_beats,
+    label_beats,
+    variations,
+    ventricular_onsets,
+)
 from training.classifier.network import fit_network
 from training.command import run
-from training.example import read_example
+from training.detector.artefact import recorded_artefact
+from training.example import Example, read_example
 from training.fitting import Weights
-from training.noise import Noise, electrode_motion
+from training.noise import electrode_motion
 from training.records import Records
 
-_DATABASES = ("mitdb", "svdb", "st-excerpts")
-_FOLDS, _MEMBERS, _STEPS = 3, 3, 4000
+_DATABASES = ("mitdb", "svdb", "st-excerpts", "svdb-more", "incart")
+_FOLDS, _MEMBERS, _STEPS = 3, 3, 5000
 _WHOLE_RECORD_REPEATS = 8
 
 
 def train(records: Records, seed: int) -> Weights:
     """Several networks, whose votes are averaged."""
     rng = np.random.default_rng(seed)
-    beats = _gather(records.headers(*_DATABASES), electrode_motion(records.folder), rng)
+    beats = [each for fold in _gather(records, rng) for each in fold]
     members = [fit_network(beats, _STEPS, rng) for _ in range(_MEMBERS)]
     return {name: np.stack([each[name] for each in members], dtype="f2") for name in members[0]}
 
 
 def cross_validate(records: Records, seed: int) -> dict[str, Any]:
-    """Score each record with one network that has seen nothing made from it."""
-    headers, rng = records.headers(*_DATABASES), np.random.default_rng(seed)
-    motion = electrode_motion(records.folder)
-    folds = [_gather(headers[fold::_FOLDS], motion, rng) for fold in range(_FOLDS)]
+    """Score each record with one network that has seen nothing made from its patient."""
+    rng = np.random.default_rng(seed)
+    *folds, onsets = _gather(records, rng)
     scores: dict[str, ClassScore] = defaultdict(ClassScore)
-    for held_out in range(_FOLDS):
-        beats = [each for fold in range(_FOLDS) if fold != held_out for each in folds[fold]]
+    for held_out, headers in zip(folds, _deal(records), strict=True):
+        beats = [each for fold in folds if fold is not held_out for each in fold] + onsets
         weights = pack_layers(classifier.LAYERS, [fit_network(beats, _STEPS, rng)])
-        for header in headers[held_out::_FOLDS]:
+        for header in headers:
             record = read_example(header)
             if found := describe_beats(record):
-                classifier.classify(*found, weights, np.zeros((1, classifier.STATE), np.float32))
+                state = np.zeros((1, classifier.STATE), np.float32), np.zeros(1, np.uint8)
+                classifier.classify(*found, weights, *state)
                 score = score_classes(record.reference, found.verdicts, record.fs)
                 scores[header.parent.name] += score
     return {database: score.as_json() for database, score in scores.items()}
 
 
-def _gather(headers: list[Path], motion: Noise, rng: Generator) -> list[Beats]:
-    print(f"Making examples from {len(headers)} records.", file=sys.stderr)
-    records = [read_example(header) for header in headers]
-    whole = [beats for record in records if (beats := label_beats(record))]
-    made = [beats for each in variations(records, motion, rng) if (beats := label_beats(each))]
-    return whole * _WHOLE_RECORD_REPEATS + made
+def _deal(records: Records) -> list[list[Path]]:
+    """The records in folds, by patient."""
+    headers = records.headers(*_DATABASES)
+    with (records.folder / "incart/labels.csv").open() as file:
+        known = {row["record"]: row["patient"] for row in csv.DictReader(file)}
+    patients: dict[str, list[Path]] = defaultdict(list)
+    for header in headers:
+        patients[known.get(header.stem, str(header))].append(header)
+    return [list(chain(*list(patients.values())[fold::_FOLDS])) for fold in range(_FOLDS)]
+
+
+def _gather(records: Records, rng: Generator) -> list[list[Beats]]:
+    """The examples of each fold, and then those of records that cannot be scored."""
+    folds, gathered = _deal(records), []
+    motion, artefact = [electrode_motion(records.folder)] * 7, recorded_artefact(records)
+    for headers in folds:
+        print(f"Making examples from {len(headers)} records.", file=sys.stderr)
+        whole = [read_example(header) for header in headers]
+        made = _labelled(variations(whole, motion, artefact, rng))
+        gathered.append(_labelled(whole) * _WHOLE_RECORD_REPEATS + made)
+    headers = records.headers("cudb") + [each.header for each in records.development("vfdb")]
+    return [*gathered, _labelled(chain(*(ventricular_onsets(each, rng) for each in headers)))]
+
+
+def _labelled(examples: Iterable[Example]) -> list[Beats]:
+    return [beats for example in examples if (beats := label_beats(example))]
 
 
 if __name__ == "__main__":

@@ -1,8 +1,9 @@
 """The classifier's examples, and their features, which come from the code that runs live."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import chain
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -13,17 +14,24 @@ from profiler.analysis.analyzer import Analyzer
 from profiler.analysis.classify.stage import DescribedBeats
 from profiler.analysis.terms import BeatClass, Scheme, Thresholds
 from profiler.evaluation.matching import match_beats
+from profiler.evaluation.reference import read_reference
+from profiler.evaluation.reference_episodes import rhythms
 from training import augment
 from training.augment import Augmentation
-from training.example import Example, simulate_example
+from training.detector.hazards import run_fast
+from training.example import Example, read_example, simulate_example
 from training.noise import Noise, synthetic_noise
+from training.rhythms import draw_fast_block, draw_rhythm
 from training.synthesis import synthesise
 from training.waves import log_uniform
 
 UNLABELLED = -1
 LEADS = 2
 
-_EXCERPT_S, _SYNTHESES_PER_RECORD, _SIMULATIONS_PER_RECORD = 300, 12, 2
+_EXCERPT_S, _SIMULATIONS_PER_RECORD = 300, 2
+_RHYTHMS = [draw_rhythm] * 12 + [draw_fast_block] * 2  # synthesised from each record
+_FAST_EXCERPTS, _MOST_SPEED, _ONSETS_PER_RECORD = 3, 1.6, 6
+_VENTRICULAR = ("(VT", "(VFL", "(VF", "(VFIB")
 
 
 class Beats(NamedTuple):
@@ -34,10 +42,13 @@ class Beats(NamedTuple):
     labels: NDArray[np.int8]
 
 
-def variations(records: list[Example], motion: Noise, rng: Generator) -> Iterator[Example]:
+def variations(
+    records: list[Example], motion: Sequence[Noise], artefact: Sequence[Noise], rng: Generator
+) -> Iterator[Example]:
     """Many more examples: other rhythms, speeds, leads and filters, on patients who move."""
-    noises = [motion] * 5 + synthetic_noise("muscle", "white", "pink")
+    noises = [*motion, *artefact, *synthetic_noise("muscle", "white", "pink")]
     augmentations = [
+        Augmentation(run_fast, 0.12, (1.3, 12), 4),
         Augmentation(partial(augment.move, 1.6), 0.2, (0.02, 10)),
         Augmentation(augment.keep_one_lead, 0.35),
         Augmentation(augment.filter_band, 0.25),
@@ -46,7 +57,13 @@ def variations(records: list[Example], motion: Noise, rng: Generator) -> Iterato
         Augmentation(partial(augment.move, 6), 0.12, (0.02, 10)),
         Augmentation(augment.interrupt, 0.2, (5, 15)),
         Augmentation(partial(augment.lose_signal, 1), 0.12, (20, 300)),
+        Augmentation(partial(augment.lose_signal, 0.4, recorded=artefact), 0.15, (3, 30), 3),
     ]
+    for excerpt in chain(_excerpts(records, rng), _imagined(records, rng)):
+        yield augment.apply(augmentations, excerpt, rng)
+
+
+def _excerpts(records: list[Example], rng: Generator) -> Iterator[Example]:
     for record in records:
         # A record is worth more the more abnormal beats it has, but less than in proportion.
         is_abnormal = np.isin(record.classes, ("S", "V"))
@@ -54,10 +71,32 @@ def variations(records: list[Example], motion: Noise, rng: Generator) -> Iterato
         for around in rng.choice(record.beats, count, p=odds / odds.sum()):
             excerpt = record.excerpt(around, _EXCERPT_S, rng)
             excerpt.fs *= log_uniform(rng, 0.8, 1.25)
-            yield augment.apply(augmentations, excerpt, rng)
+            yield excerpt
+        # Few records are fast from the start, so a fast, wide normal beat would pass for V.
+        bpm = 60 * record.fs / np.median(np.diff(record.beats))
+        for speed in rng.uniform(100, 135, _FAST_EXCERPTS) / bpm:
+            if speed < _MOST_SPEED:
+                excerpt = record.excerpt(rng.choice(record.beats), _EXCERPT_S / 2, rng)
+                excerpt.fs *= speed
+                yield excerpt
+
+
+def _imagined(records: list[Example], rng: Generator) -> Iterator[Example]:
     simulated = (simulate_example(250, (20, 60), rng) for _ in records * _SIMULATIONS_PER_RECORD)
-    for made in chain(synthesise(records, _SYNTHESES_PER_RECORD, rng), simulated):
-        yield augment.apply(augmentations, made.excerpt(0, len(made.signal) / made.fs, rng), rng)
+    for made in chain(synthesise(records, len(_RHYTHMS), rng, _RHYTHMS), simulated):
+        yield made.excerpt(0, len(made.signal) / made.fs, rng)
+
+
+def ventricular_onsets(header: Path, rng: Generator) -> Iterator[Example]:
+    """From a record whose beats have no classes, but whose tachycardias and flutter are marked."""
+    record = read_example(header)
+    record.classes[:], record.is_labelled[:] = "Q", False
+    marked = rhythms(read_reference(header), 1, len(record.signal))  # in samples
+    record.flutter += tuple((int(a), int(b)) for name, (a, b) in marked if name in _VENTRICULAR)
+    for first, _ in rng.choice(record.flutter, _ONSETS_PER_RECORD) if record.flutter else ():
+        excerpt = record.excerpt(first + record.samples(15), _EXCERPT_S / 3, rng)
+        excerpt.fs *= log_uniform(rng, 0.8, 1.1)
+        yield excerpt
 
 
 def describe_beats(example: Example) -> DescribedBeats | None:
@@ -75,6 +114,7 @@ def label_beats(example: Example) -> Beats | None:
     verdicts, leads, beats = described
     found, codes = verdicts["r"], {name: BeatClass[name].value for name in "NSV"}
     labels = np.where(example.reference.is_scored(found), BeatClass.Q, BeatClass.V).astype(np.int8)
+    labels[(labels == BeatClass.Q) & ~example.is_labelled[found]] = UNLABELLED
     in_truth, in_found = match_beats(example.beats, found, example.fs)
     labels[in_found] = [codes.get(name, UNLABELLED) for name in example.classes[in_truth]]
     asked = verdicts["beat_class"] != BeatClass.Q

@@ -9,12 +9,14 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from detector.dense import LINEAR, RECTIFIED, dense, named, pack_layers, probability
 from detector.jit import Struct, kernel, subroutine
 from detector.models import Model, feature_set
 from detector.state import Floats, Structs
 from profiler.analysis.classify.features import BEAT_FEATURES, LEAD_FEATURES
+from profiler.analysis.classify.rhythm_features import magnify
 from profiler.analysis.step import SHAPE, TIMING, N, Q, S, V
 from profiler.analysis.terms import BeatClass
 
@@ -36,6 +38,9 @@ LAYERS = {
 }
 _SCRATCH_SHAPE = 5, max(map(max, LAYERS.values()))
 _SURE_WHILE_LEARNING = 0.75
+# A steady wide rhythm can be a close call, and must not change its class from beat to beat.
+_SURE_TO_TURN_V, _SURE_TO_STAY_V = 0.9, 0.3
+_STEADY, _FASTEST_BLOCK = magnify(math.log(1.15)), 2 * math.log(60 / 135) + 0.6  # as features
 
 
 @cache
@@ -47,7 +52,12 @@ def trained_members() -> Structs:
 
 @kernel
 def classify(
-    verdicts: Struct, lead_features: Floats, beat_features: Floats, members: Structs, states: Floats
+    verdicts: Struct,
+    lead_features: Floats,
+    beat_features: Floats,
+    members: Structs,
+    states: Floats,
+    last_class: NDArray[np.uint8],
 ) -> None:
     """Give a class and a reason to each verdict that is not Q already."""
     scratch = np.empty(_SCRATCH_SHAPE, np.float32)
@@ -60,22 +70,33 @@ def classify(
         for member in range(len(members)):
             _blend_leads(lead_features[i], members[member], scratch)
             _vote(beat_features[i], members[member], states[member], scratch, chances)
-        is_early = named(beat_features[i], BEAT_FEATURES).rhythm.timeliness < 0.5
-        _decide(verdicts[i], chances, is_early)
+        _decide(verdicts[i], chances, named(beat_features[i], BEAT_FEATURES), last_class[0])
+        if verdicts[i].beat_class != Q:
+            last_class[0] = verdicts[i].beat_class
 
 
 @subroutine
-def _decide(verdict: Struct, chances: Floats, is_early: bool) -> None:
+def _decide(verdict: Struct, chances: Floats, beat: Struct, last_class: int) -> None:
     abnormal = chances[S] + chances[V]
     judged = abnormal + chances[N]
+    needed = _SURE_WHILE_LEARNING if verdict.learning else 0.5
+    if chances[V] > chances[S] and _is_more_of_the_same(beat):
+        needed = _SURE_TO_STAY_V if last_class == V else _SURE_TO_TURN_V
     if chances[Q] > judged:
         verdict.beat_class = Q
-    elif abnormal <= (_SURE_WHILE_LEARNING if verdict.learning else 0.5) * judged:
+    elif abnormal <= needed * judged:
         verdict.beat_class = N
     elif chances[S] > chances[V]:
         verdict.beat_class, verdict.reason = S, TIMING
     else:
-        verdict.beat_class, verdict.reason = V, SHAPE + TIMING * is_early
+        verdict.beat_class, verdict.reason = V, SHAPE + TIMING * (beat.rhythm.timeliness < 0.5)
+
+
+@subroutine
+def _is_more_of_the_same(beat: Struct) -> bool:
+    """The usual shape again, at an unchanged rate that a bundle-branch block could well have."""
+    is_steady = abs(beat.rhythm.rr_to_past[0]) < _STEADY and beat.rhythm.rr > _FASTEST_BLOCK
+    return bool(is_steady and beat.is_normal and beat.is_like_last)
 
 
 @subroutine

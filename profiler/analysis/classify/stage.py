@@ -41,6 +41,7 @@ class BeatProfiler:
             self._recurrent = np.zeros((len(self._members), classifier.STATE), "<f4")
             # Named for the model, since another model would misread it and must start blank.
             self.working[f"classifier_{classifier.MODEL.version}"] = self._recurrent
+            self.working["last_class"] = self._last_class = np.zeros(1, np.uint8)
 
     @property
     def learning(self) -> bool:
@@ -52,7 +53,7 @@ class BeatProfiler:
         if (beats := self.describe(step)) is None:
             return _NO_VERDICTS
         if self._members is not None:
-            classifier.classify(*beats, self._members, self._recurrent)
+            classifier.classify(*beats, self._members, self._recurrent, self._last_class)
         return beats.verdicts
 
     def describe(self, step: Step) -> DescribedBeats | None:
