@@ -88,7 +88,7 @@ def train(records: Records, seed: int) -> Weights:
         drawn = rng.choice(windows, _EXAMPLES_OF_EACH)
         features += [_varied_features(window, shown, rng) for window in drawn]
     allowed = np.eye(2, dtype=bool)[np.repeat([OTHER, FIBRILLATING], _EXAMPLES_OF_EACH)]
-    return fit_small_network(np.array(features), allowed, rng, units=8, penalty=1e-3)
+    return fit_small_network(np.array(features), allowed, rng, units=8, penalty=1.5e-3)
 
 
 if __name__ == "__main__":
