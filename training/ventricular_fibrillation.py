@@ -29,9 +29,9 @@ from profiler.simulator import Phase, simulate
 from training.command import run
 from training.example import Example, read_example
 from training.fitting import Weights, fit_small_network
-from training.noise import coloured_noise, draw_noise, electrode_motion
+from training.noise import band_noise, coloured_noise, draw_noise, electrode_motion
 from training.records import Records
-from training.waves import Signal, replay
+from training.waves import Signal, log_uniform, replay
 
 _EXCERPTS_PER_RECORD = {"cudb": 3000, "vfdb": 4000, "mitdb": 1200, "svdb": 500}
 _EXCERPTS_PER_RECORD |= {"alarms": 60, "icu": 600, "dry": 150, "handheld": 100}
@@ -136,6 +136,15 @@ def _wide_rhythms(rng: Generator) -> Iterator[tuple[Signal, int]]:
         yield wave, FIBRILLATION if kind == "flutter" else BEATS
 
 
+def _slow_motion(rng: Generator) -> Iterator[tuple[Signal, int]]:
+    """A loose electrode sways as smoothly as fibrillation, but more slowly and with no pace."""
+    for _ in range(400):
+        band_hz = rng.uniform(0.2, 0.8), rng.uniform(1.5, 3.3)
+        sway = band_noise(20 * _POINTS, TRACE_HZ, rng, *band_hz, order=2)
+        sway += rng.normal(0, log_uniform(rng, 0.02, 0.3), len(sway))
+        yield from ((part, NOISE) for part in sway.reshape(-1, _POINTS))
+
+
 def _gather(records: Records, rng: Generator) -> list[Any]:
     """The features, the allowed classes and the source's name of each excerpt."""
     noises = [electrode_motion(records.folder)] * 2 + [coloured_noise] * 3
@@ -150,6 +159,7 @@ def _gather(records: Records, rng: Generator) -> list[Any]:
     for header, label in _bedside_labels(records).items():
         sources[str(header)] = _bedside_excerpts(header, label, rng)
     sources |= {"simulated": _simulated_excerpts(rng), "wide": _wide_rhythms(rng)}
+    sources["motion"] = _slow_motion(rng)
     sources["noise"] = ((unit_noise(), NOISE) for _ in range(_NOISE_EXAMPLES))
     trace = np.zeros((1, TRACE_LENGTH), np.float32)
     wave, spare = np.zeros((2, oscillation.WAVE_LENGTH))
