@@ -80,7 +80,8 @@ def _gather(records: Records, rng: Generator) -> list[list[Beats]]:
         whole = [read_example(header) for header in headers]
         made = _labelled(variations(whole, motion, artefact, rng))
         gathered.append(_labelled(whole) * _WHOLE_RECORD_REPEATS + made)
-    headers = records.headers("cudb") + [each.header for each in records.development("vfdb")]
+    headers = Records(records.folder).headers("cudb")
+    headers += [each.header for each in records.development("vfdb")]
     return [*gathered, _labelled(chain(*(ventricular_onsets(each, rng) for each in headers)))]
 
 
