@@ -13,6 +13,7 @@ import numpy as np
 from profiler.analysis.terms import WarningKind
 from profiler.errors import InputError
 from profiler.evaluation.reference import Reference
+from profiler.formats.text.decoding import encoding_of
 
 DEVELOPMENT, HELD_OUT = "development", "held_out"
 _ALARM_COLUMNS = {"record", "alarm", "true"}
@@ -100,16 +101,19 @@ def _read_alarms(path: Path) -> dict[str, Alarm]:
     """Empty if there is no such table, or if it labels something else."""
     if not path.is_file():
         return {}
-    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-        rows = csv.DictReader(file)
-        if not _ALARM_COLUMNS.issubset(rows.fieldnames or ()):
-            return {}
-        alarms = {}
-        for row in rows:
-            if row["alarm"] not in set(WarningKind) or row["true"] not in ("0", "1"):
-                raise InputError(
-                    f"{path}, line {rows.line_num}: alarm must be a kind of warning, such as "
-                    "asystole, and true must be 0 or 1."
-                )
+    content = path.read_bytes()
+    header, *lines = content.decode(encoding_of(content[:1024]), "replace").splitlines() or [""]
+    rows = csv.reader([header.lower(), *lines], delimiter=max(",;\t", key=header.count))
+    names, alarms = [name.strip() for name in next(rows)], {}
+    if not _ALARM_COLUMNS.issubset(names):
+        return {}
+    for cells in rows:
+        row = defaultdict(str, zip(names, map(str.strip, cells), strict=False))
+        if row["alarm"] in set(WarningKind) and row["true"] in ("0", "1"):
             alarms[row["record"]] = Alarm(WarningKind(row["alarm"]), row["true"] == "1")
+        elif any(row.values()):
+            raise InputError(
+                f"{path}, line {rows.line_num}: alarm must be a kind of warning, such as "
+                "asystole, and true must be 0 or 1."
+            )
     return alarms

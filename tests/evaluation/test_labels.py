@@ -26,6 +26,14 @@ def test_alarms_are_dealt_within_each_kind_and_truth(tmp_path):
     assert names_by_half(tmp_path) == {"development": ["a", "b", "d", "e"], "held_out": ["c"]}
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("separator", [", ", ";", "\t"])
+def test_alarms_are_read_as_spreadsheets_save_them(tmp_path, separator, encoding):
+    text = "Record,Alarm,True\r\n,,\r\na,asystole,1\r\n".replace(",", separator)
+    (tmp_path / "labels.csv").write_bytes(text.encode(encoding))
+    assert [(r.name, *r.alarm) for r in labelled_records(tmp_path)] == [("a", "asystole", True)]
+
+
 def test_a_table_of_something_else_is_no_table_of_alarms(tmp_path):
     touch(tmp_path, "a.hea")
     (tmp_path / "labels.csv").write_text("record,patient\na,1\n")
