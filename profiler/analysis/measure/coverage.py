@@ -14,7 +14,7 @@ from profiler.analysis.signal.trace import TRACE_HZ, level_at, readable_until
 _SLOPE_POINTS = 4  # 16 ms: most of a QRS flank, and little of a P or T wave
 _QRS_REACH_POINTS = 15
 _LEVEL_GAIN = 0.125
-QUIET_SHARE = 0.3  # of the QRS slope. P waves and ordinary noise stay under it
+_QUIET_SHARE = 0.3  # of the QRS slope. P waves and ordinary noise stay under it
 _ROUNDING = 1e-6  # what float32 leaves of a constant
 _RECOVERY_S, _LONGEST_RECOVERY_S = 3.0, 20.0  # of usable signal, which ends a loss
 _RECOVERY_SHARE = 0.1  # of the loss
@@ -78,15 +78,26 @@ def is_faint(beat: Struct, context: Context) -> bool:
         usual = context.memory.coverage.qrs_slope[lead]
         if usual > 0:
             is_known = True
-            is_steep |= _qrs_slope(beat, context.trace, lead) > QUIET_SHARE * usual
+            is_steep |= _qrs_slope(beat, context.trace, lead) > _QUIET_SHARE * usual
     return is_known and not is_steep
+
+
+@subroutine
+def is_smooth(start_s: float, end_s: float, context: Context) -> bool:
+    """Whether some lead moves, but never as steeply as its beats."""
+    start, end = int(start_s * TRACE_HZ), int(end_s * TRACE_HZ)
+    for lead in range(len(context.trace)):
+        beat_like = _QUIET_SHARE * context.memory.coverage.qrs_slope[lead] or math.inf
+        if 0 < steepest(context.trace, lead, start, end) < beat_like:
+            return True
+    return False
 
 
 @subroutine
 def is_quiet(start: int, end: int, context: Context) -> bool:
     """Whether some lead is alive, and calm enough that this patient's beat would stand out."""
     for lead in range(len(context.trace) * has_seen_heart(context.memory)):
-        most = QUIET_SHARE * context.memory.coverage.qrs_slope[lead]
+        most = _QUIET_SHARE * context.memory.coverage.qrs_slope[lead]
         if 0 < steepest(context.trace, lead, start, end) < most and is_alive(
             lead, start, end, context
         ):

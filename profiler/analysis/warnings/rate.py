@@ -16,9 +16,13 @@ def judge_rate(
     if run.length < beats:
         return
     limit_s, back = 60 / (limit_bpm * (1 - side * _RELEASE_MARGIN * latch.active)), beats - 1
-    if side * (back * limit_s - beat_before(run, 0) + beat_before(run, back)) <= 0:
-        return
-    # The first few beats may be ordinary ones, so the onset is the first that is not.
+    if side * (back * limit_s - beat_before(run, 0) + beat_before(run, back)) > 0:
+        raise_warning(latch, onset_s(run, back, limit_s, side), now_s)
+
+
+@subroutine
+def onset_s(run: Struct, back: int, limit_s: float, side: float) -> float:
+    """The first few beats may be ordinary ones, so the onset is the first that is not."""
     while side * (limit_s - beat_before(run, back - 1) + beat_before(run, back)) <= 0 < back - 1:
         back -= 1
-    raise_warning(latch, beat_before(run, back), now_s)
+    return beat_before(run, back)

@@ -42,6 +42,7 @@ def test_true_icu_alarms_are_raised_and_few_false_ones_repeated(figures):
 def test_dry_electrodes_raise_no_emergency(figures):
     dry = figures("dry")
     assert dry["records_with_arrest_or_run"] <= 0.04 * dry["records"]
+    assert dry["warnings"]["bradycardia"] <= 0.01 * dry["records"]
 
 
 def test_artefact_in_the_icu_is_seldom_asystole_or_bradycardia(figures):

@@ -74,6 +74,13 @@ def test_one_doubtful_beat_in_five_may_belong_to_a_run(classes, is_run):
     assert bool(play(*beats_at(SINUS, (5, 0.45, classes), SINUS)).kinds) == is_run
 
 
+def test_bradycardia_does_not_wait_for_a_beat_that_is_already_too_late():
+    times_s, classes = beats_at(SINUS, (3, 1.45, "N"))
+    episode = play(times_s, classes, seconds=times_s[-1] + 3.5).only("bradycardia")
+    assert 1.65 < episode.raised_s - times_s[-1] < 2.6
+    assert not play(times_s, classes, seconds=times_s[-1] + 1.6).kinds
+
+
 def test_pause_in_a_slow_rhythm_is_bradycardia_too():
     slowing = (1, 1.4, "N"), (1, 4.5, "N")
     assert play(*beats_at(SINUS, *slowing, SINUS)).kinds == {"asystole", "bradycardia"}

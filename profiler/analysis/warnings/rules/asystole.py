@@ -1,14 +1,11 @@
 """No beat, in signal that would have shown one."""
 
-import math
-
 import numpy as np
 
 from detector.jit import Struct, subroutine
 from profiler.analysis.measure.calm import AFTER_BEAT_S, BEFORE_BEAT_S, unrest
 from profiler.analysis.measure.context import Context
-from profiler.analysis.measure.coverage import QUIET_SHARE, has_seen_heart, steepest
-from profiler.analysis.signal.trace import TRACE_HZ
+from profiler.analysis.measure.coverage import has_seen_heart, is_smooth
 from profiler.analysis.warnings.latch import raise_warning
 
 STATE = np.dtype([("resumed_beats", "<i8")])
@@ -58,9 +55,4 @@ def _is_calm(start_s: float, end_s: float, context: Context) -> bool:
     swing = unrest(start_s, end_s, _may_be_shocked(end_s, seen), context)
     if swing < (_CALM_IN_OSCILLATION if is_oscillating else _CALM):
         return True
-    start, end = int(start_s * TRACE_HZ), int(end_s * TRACE_HZ)
-    for lead in range(len(context.trace)):
-        beat_like = QUIET_SHARE * seen.qrs_slope[lead] or math.inf
-        if 0 < steepest(context.trace, lead, start, end) < beat_like:
-            return not swing >= _TALLEST_P_WAVE
-    return False
+    return not swing >= _TALLEST_P_WAVE and is_smooth(start_s, end_s, context)
