@@ -3,7 +3,7 @@
 import math
 
 from detector.jit import Struct, subroutine
-from detector.lanes import WIDTH, Lanes, splat
+from detector.lanes import WIDTH, Lanes, highest, splat
 from detector.state import GOOD, POINTS_PER_S, TINY, Floats, Structs, is_live, point, read
 from detector.templates import (
     CLEAR_OVER_FLOOR,
@@ -19,6 +19,7 @@ from detector.templates import (
 
 _COMPLEX_REACH = 15  # a paced complex may have two humps, 110 ms apart
 R_REACH = _COMPLEX_REACH + SHIFT_REACH  # how far from its candidate R may be placed
+_JOLT_OVER_LEVEL = 5.0  # R would be placed on anything so tall beside the beat
 _BAND_SHARE = 0.7  # the band sharpens a rounded peak
 _EARLIER_BONUS = 0.1  # of two like deflections, R is the earlier
 _REPEAT_BONUS = 0.08  # and after that, the one that it was before
@@ -34,6 +35,7 @@ def timing_lead(core: Struct, leads: Structs, at: int) -> int:
     for index in range(len(leads)):
         lead = leads[index]
         is_steady = lead.quality == GOOD and lead.fit >= 0.8 * leads[best].fit
+        is_steady &= highest(read(lead.envelope, at - HALF)) < _JOLT_OVER_LEVEL * lead.level
         height = height_at(lead, at) if is_live(lead, at // WIDTH) and is_steady else 0.0
         if height > 0.2 * lead.level and (height > needed * lead.floor or shows_beat(lead, at)):
             return index

@@ -113,5 +113,6 @@ def _synthetic_kinds() -> dict[str, Noise]:
         "white": _RMS * rng.normal(size=_STORED_SAMPLES),
         "wander": 0.5 * band(0.1, 1),
         "pink": 0.25 * band(0.1, 12),
+        "swaying": 0.6 * steep(0.4, 2.5) + 0.1 * band(2, 4) + 0.03 * band(5, 90),
     }
     return {kind: stored_noise(lead, _STORED_HZ) for kind, lead in kinds.items()}

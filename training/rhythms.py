@@ -71,6 +71,14 @@ def draw_fast_block(rng: Generator) -> list[TimedBeat]:
     return heart.beats
 
 
+def draw_paced(rng: Generator) -> list[TimedBeat]:
+    """Pacing from the start, and a few ventricular beats."""
+    cycle_s = 60 / rng.uniform(55, 100)
+    heart = _Heart(cycle_s, rng)
+    heart.play(_Episode(100, cycle_s, Origin.PACED, chance=rng.choice([0, 0.03])))
+    return heart.beats
+
+
 def _draw_episode(usual: Origin, rest_s: float, rng: Generator) -> _Episode:
     seconds = rng.uniform(15, 90)
     base = usual if rng.random() < 0.8 else Origin(rng.choice([0, 0, 1, 2, 2]))

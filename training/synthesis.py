@@ -159,7 +159,7 @@ def _paced_beat(rng: Generator) -> Signal:
     """A wide beat of random shape, 1 high, with its spike unless the recorder filters that out."""
     time_s = _TIME_S[None, :, None] + 0.03  # since the spike
     main, notch = rng.choice([-1, 1], 2) * rng.uniform(0.5, 1, 2), rng.normal(0, 0.5, 2)
-    beat = main * bump(time_s, rng.uniform(0.02, 0.11), rng.uniform(0.014, 0.04))
+    beat = main * bump(time_s, rng.uniform(0.02, 0.13), rng.uniform(0.014, 0.04))
     beat += notch * bump(time_s, rng.uniform(0, 0.03), rng.uniform(0.008, 0.03))
     t_wave = bump(time_s, rng.uniform(0.27, 0.37), rng.uniform(0.045, 0.07))
     beat -= rng.uniform(0.2, 0.7) * main * t_wave

@@ -40,6 +40,16 @@ def test_pacing_spikes_without_capture_are_no_beats(leads):
 
 
 @pytest.mark.parametrize("leads", [1, 2])
+@pytest.mark.parametrize("early_s", [[0.06], [0.06, 0.26]], ids=["one chamber", "two"])
+def test_paced_beats_are_found_behind_spikes_that_dwarf_them(early_s, leads):
+    made = simulate(Phase(40, "bundle_branch_block"), fs=FS, leads=leads)
+    time_s = np.arange(len(made.signal)) / FS
+    for since_s in (time_s - beat / FS + each for beat in made.beats for each in early_s):
+        made.signal[:] += (5 * np.exp(-np.abs(since_s) / 0.012) * np.sin(260 * since_s))[:, None]
+    assert_same_beats(detect(made.signal).beats["r"], made.beats, within_s=0.1)
+
+
+@pytest.mark.parametrize("leads", [1, 2])
 def test_asystole_after_a_shock_is_good_signal(leads):
     phases = Phase(20), Phase(20, "ventricular_fibrillation"), Phase(15, "pause")
     signal = simulate(*phases, fs=FS, leads=leads).signal

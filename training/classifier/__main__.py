@@ -14,6 +14,7 @@ from numpy.random import Generator
 from detector.dense import pack_layers
 from profiler.analysis.classify import classifier
 from profiler.evaluation.classes import ClassScore, score_classes
+from training.artefact import recorded_artefact
 from training.classifier.examples import (
     Beats,
     describe_beats,
@@ -23,14 +24,13 @@ from training.classifier.examples import (
 )
 from training.classifier.network import fit_network
 from training.command import run
-from training.detector.artefact import recorded_artefact
 from training.example import Example, read_example
 from training.fitting import Weights
 from training.noise import electrode_motion
 from training.records import Records
 
 _DATABASES = ("mitdb", "svdb", "st-excerpts", "svdb-more", "incart")
-_FOLDS, _MEMBERS, _STEPS = 3, 3, 5000
+_FOLDS, _MEMBERS, _STEPS = 3, 3, 7000
 _WHOLE_RECORD_REPEATS = 8
 
 

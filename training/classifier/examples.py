@@ -16,12 +16,11 @@ from profiler.analysis.terms import BeatClass, Scheme, Thresholds
 from profiler.evaluation.matching import match_beats
 from profiler.evaluation.reference import read_reference
 from profiler.evaluation.reference_episodes import rhythms
-from training import augment
+from training import augment, hazards
 from training.augment import Augmentation
-from training.detector.hazards import run_fast
 from training.example import Example, read_example, simulate_example
 from training.noise import Noise, synthetic_noise
-from training.rhythms import draw_fast_block, draw_rhythm
+from training.rhythms import draw_fast_block, draw_paced, draw_rhythm
 from training.synthesis import synthesise
 from training.waves import log_uniform
 
@@ -29,7 +28,7 @@ UNLABELLED = -1
 LEADS = 2
 
 _EXCERPT_S, _SIMULATIONS_PER_RECORD = 300, 2
-_RHYTHMS = [draw_rhythm] * 12 + [draw_fast_block] * 2  # synthesised from each record
+_RHYTHMS = [draw_rhythm] * 12 + [draw_fast_block] * 2 + [draw_paced]  # made from each record
 _FAST_EXCERPTS, _MOST_SPEED, _ONSETS_PER_RECORD = 3, 1.6, 6
 _VENTRICULAR = ("(VT", "(VFL", "(VF", "(VFIB")
 
@@ -48,7 +47,9 @@ def variations(
     """Many more examples: other rhythms, speeds, leads and filters, on patients who move."""
     noises = [*motion, *artefact, *synthetic_noise("muscle", "white", "pink")]
     augmentations = [
-        Augmentation(run_fast, 0.12, (1.3, 12), 4),
+        Augmentation(hazards.run_fast, 0.15, (1.3, 12), 4),
+        Augmentation(hazards.pace, 0.05, (30, 600)),
+        Augmentation(hazards.clip_peaks, 0.04),
         Augmentation(partial(augment.move, 1.6), 0.2, (0.02, 10)),
         Augmentation(augment.keep_one_lead, 0.35),
         Augmentation(augment.filter_band, 0.25),

@@ -20,8 +20,8 @@ from detector import BeatDetector, networks
 from detector.lanes import WIDTH
 from detector.state import FRAMES_PER_S, POINTS_PER_S, Structs
 from detector.templates import TRUSTED_BEATS
+from training.artefact import recorded_artefact
 from training.command import run
-from training.detector.artefact import recorded_artefact
 from training.detector.examples import FS, draw_examples, read_sources
 from training.example import HEART, NO_HEART, NOISY, UNSURE, Example
 from training.fitting import Weights, dense, fit, initial_weights, shuffled_batches
@@ -29,7 +29,7 @@ from training.records import Records
 from training.waves import Indices
 
 _ROUNDS, _ROUNDS_KEPT = 14, 9
-_EXAMPLES_PER_ROUND, _EXAMPLES_AT_ONCE = 7500, 50
+_EXAMPLES_PER_ROUND, _EXAMPLES_AT_ONCE = 13_000, 50
 _INTACT_IMPORTANCE = 3.0  # the examples hold far more noise than real recordings do
 _BATCH, _LEARNING_RATE, _WEIGHT_DECAY = 256, 3e-3, 0.03
 _MATCH_POINTS = 0.14 * POINTS_PER_S

@@ -8,26 +8,29 @@ from pathlib import Path
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
+from scipy import ndimage
 from scipy import signal as dsp
 
 from profiler.evaluation.labels import read_masked_beats
 from profiler.evaluation.reference import read_reference
 from profiler.evaluation.reference_episodes import rhythms
 from profiler.formats import open_record
-from training import augment
+from training import augment, hazards
 from training.augment import Augmentation
-from training.detector import hazards
-from training.example import UNSURE, Example, read_example, simulate_example
+from training.example import NO_HEART, UNSURE, Example, read_example, simulate_example
 from training.noise import Noise, synthetic_noise
 from training.records import Records
+from training.rhythms import draw_paced, draw_rhythm
 from training.synthesis import synthesise
 from training.waves import cut_waves
 
 FS = 200
 
 _DATABASES = {"mitdb": 0.39, "svdb": 0.16, "st-excerpts": 0.07, "cudb": 0.06, "incart": 0.04}
-_BEDSIDE = {"vfdb": 0.03, "dry": 0.02}  # their development halves
-_SHARES = _DATABASES | _BEDSIDE | {"synthesised": 0.15, "simulated": 0.08}  # of the examples
+_BEDSIDE = {"vfdb": 0.03, "dry": 0.03}  # their development halves
+_SHARES = _DATABASES | _BEDSIDE | {"synthesised": 0.17, "simulated": 0.08}  # in proportion
+_RHYTHMS = [draw_rhythm] * 11 + [draw_paced] * 4  # synthesised from each record
+_WILD_SWING_MV = 5.0
 _NOISE = ("jolts", "shaking", "tugs", "muscle") * 2 + ("tugs", "rubbing", "white", "wander", "pink")
 
 
@@ -39,7 +42,8 @@ def read_sources(records: Records, rng: Generator) -> dict[str, list[Example]]:
     sources["vfdb"] = [_read_rhythms(each.header) for each in records.development("vfdb")]
     sources["dry"] = [_read_masked(each.header) for each in records.development("dry")]
     donors = [record for name in _DATABASES for record in sources.get(name, [])]
-    return sources | {"synthesised": [made.resampled(FS) for made in synthesise(donors, 12, rng)]}
+    made = synthesise(donors, len(_RHYTHMS), rng, _RHYTHMS)
+    return sources | {"synthesised": [each.resampled(FS) for each in made]}
 
 
 def draw_examples(
@@ -52,11 +56,12 @@ def draw_examples(
         Augmentation(augment.raise_t_waves, 0.1),
         Augmentation(augment.raise_p_waves, 0.07),
         Augmentation(augment.add_pacing_spikes, 0.04),
+        Augmentation(hazards.pace, 0.035, (10, 200)),
         Augmentation(hazards.run_fast, 0.06, (2, 20)),
-        Augmentation(hazards.clip_peaks, 0.08),
+        Augmentation(hazards.clip_peaks, 0.12),
         Augmentation(augment.pause, 0.08, (2, 40)),
         Augmentation(hazards.stand_still, 0.015, (3, 30)),
-        Augmentation(hazards.lose_capture, 0.015, (3, 30)),
+        Augmentation(hazards.lose_capture, 0.02, (3, 30)),
         Augmentation(hazards.shock, 0.01, (4, 30)),
         Augmentation(partial(augment.add_noise, synthetic_noise(*_NOISE)), 0.38, (1, 80), 3),
         Augmentation(partial(augment.add_noise, artefact), 0.06, (3, 80), 2),
@@ -116,12 +121,15 @@ def _read_rhythms(header: Path) -> Example:
 
 
 def _read_masked(header: Path) -> Example:
-    """A record whose artefact is masked. Beats may show through, and are not marked."""
+    """A record whose artefact is masked. Unmarked beats may show through all but the wildest."""
     marks = read_masked_beats(header.with_suffix(".npz"))
     with open_record(header) as original:
         record = Example(original.read(), original.fs, marks.beats, marks.classes).resampled(FS)
     record.is_labelled = marks.is_scored(np.arange(len(record.signal)) * original.fs / FS)
     record.content[~record.is_labelled] = UNSURE
+    lead = record.signal[:, 0]
+    swing = ndimage.maximum_filter1d(lead, 2 * FS) - ndimage.minimum_filter1d(lead, 2 * FS)
+    record.content[~record.is_labelled & (swing > _WILD_SWING_MV)] = NO_HEART
     return record
 
 

@@ -1,4 +1,4 @@
-"""Changes that only the detector needs: beats that are hard to find, and their impostors."""
+"""Changes to an example that make beats hard to find, or bring their impostors."""
 
 from itertools import repeat
 
@@ -47,17 +47,17 @@ def stand_still(example: Example, span: slice, rng: Generator) -> None:
     add_waves(example.signal[span], repeat(np.outer(wave, sizes)), starts)
 
 
+def pace(example: Example, span: slice, rng: Generator) -> None:
+    """A pacemaker fires before each beat, in one chamber or both. Its spikes may dwarf the beat."""
+    beats = example.beats[(span.start <= example.beats) & (example.beats < span.stop)]
+    _add_spikes(example, beats, rng.uniform(1, 7), rng)
+
+
 def lose_capture(example: Example, span: slice, rng: Generator) -> None:
     """A pacemaker fires before each beat, and goes on when the heart no longer follows."""
-    spikes: Indices = example.beats - example.samples(rng.uniform(0.04, 0.09))
-    time_s = np.arange(0, 0.1, 1 / example.fs)
-    spike = np.exp(-time_s / log_uniform(rng, 0.002, 0.015))
-    spike *= np.cos(2 * np.pi * rng.uniform(40, 90) * time_s)  # a monitor's filter rings
+    beats = example.beats
     _silence(example, span, rng)
-    sizes = rng.normal(0, 1.2, example.leads) * example.heights
-    add_waves(
-        example.signal, (np.outer(spike, sizes) * rng.uniform(0.6, 1) for _ in spikes), spikes
-    )
+    _add_spikes(example, beats, log_uniform(rng, 0.8, 3), rng)
 
 
 def shock(example: Example, span: slice, rng: Generator) -> None:
@@ -90,7 +90,7 @@ def switch_on(example: Example, span: slice, rng: Generator) -> None:
 def clip_peaks(example: Example, _: slice, rng: Generator) -> None:
     """A monitor's range may be too narrow for the tallest beats, which are beats all the same."""
     middle = np.median(example.signal, axis=0)
-    below, above = rng.uniform(0.4, 1.5, (2, example.leads)) * example.heights
+    below, above = np.exp(rng.uniform(-1.5, 0.5, (2, example.leads))) * example.heights
     np.clip(example.signal, middle - below, middle + above, out=example.signal)
 
 
@@ -98,6 +98,19 @@ def add_hum(example: Example, span: slice, rng: Generator) -> None:
     time_s = np.arange(span.stop - span.start) / example.fs
     hum = np.sin(2 * np.pi * rng.uniform(55, 70) * time_s) * log_uniform(rng, 0.02, 1.5)
     example.signal[span] += np.outer(hum, rng.normal(0, example.heights))
+
+
+def _add_spikes(example: Example, beats: Indices, size: float, rng: Generator) -> None:
+    """A monitor's filter makes them ring, and on both sides if it has no phase shift."""
+    time_s = np.arange(-example.samples(0.1), example.samples(0.1)) / example.fs
+    fading = np.exp(-np.abs(time_s) / log_uniform(rng, 0.003, 0.02))
+    fading *= (time_s >= 0) | (rng.random() < 0.6)
+    turns, phase = 2 * np.pi * log_uniform(rng, 36, 70) * time_s, rng.uniform(0, np.pi)
+    for early_s in (rng.uniform(0.02, 0.09), rng.uniform(0.2, 0.33))[: rng.choice([1, 1, 2])]:
+        sizes = rng.normal(0, size, example.leads) * example.heights
+        spikes = (fading * np.cos(turns + rng.normal(phase, 0.4)) for _ in beats)
+        waves = (np.outer(spike, sizes) * rng.uniform(0.6, 1) for spike in spikes)
+        add_waves(example.signal, waves, beats - example.samples(early_s + 0.1))
 
 
 def _hum(time_s: Signal, rng: Generator) -> Signal:
