@@ -12,7 +12,7 @@ from profiler.analysis.signal.trace import TRACE_HZ, level_at, point
 USUAL_BEAT = np.dtype([("swing", "<f4"), ("baseline", "<f4"), ("beats", "<i4")])
 """A lead's QRS from peak to peak, and the level that it starts from."""
 
-AFTER_BEAT_S, BEFORE_BEAT_S = 0.6, 0.2  # room for the waves of the beats around a pause
+AFTER_BEAT_S, BEFORE_BEAT_S = 0.6, 0.3  # room for a T wave, and for a P wave or its pacing spike
 _SWING_POINTS = 50  # 200 ms: all of a QRS, and a nearly straight part of any wander
 _FIRST_BEATS = 8
 _MOST_GROWTH = 1.06  # at one beat, so that a burst of artefact does not become the usual size

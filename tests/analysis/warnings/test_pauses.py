@@ -113,6 +113,12 @@ def test_no_asystole_before_a_heart_has_been_seen(name):
     assert outcome.only("signal_lost").cleared_s < 25
 
 
+def test_atrial_pacing_spikes_do_not_hide_bradycardia():
+    heart = simulate(Phase(30), Phase(20, bpm=34), fs=FS)
+    heart.signal[heart.beats[1:] - round(0.24 * FS)] += 15
+    assert analyse(heart.signal, FS).only("bradycardia").raised_s < 40
+
+
 def test_beats_that_motion_hides_are_no_bradycardia():
     signal = simulate(Phase(120), fs=FS).signal
     for start in range(AT, AT + round(40 * FS), round(3 * FS)):

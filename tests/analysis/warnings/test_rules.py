@@ -74,6 +74,14 @@ def test_one_doubtful_beat_in_five_may_belong_to_a_run(classes, is_run):
     assert bool(play(*beats_at(SINUS, (5, 0.45, classes), SINUS)).kinds) == is_run
 
 
+@pytest.mark.parametrize(
+    ("classes", "is_run"),
+    [("VVVVNV", True), ("VVVVNS", False), ("VVVVNNV", False), ("VVVNVV", False), ("SVVVNV", False)],
+)
+def test_one_captured_beat_does_not_end_a_run_that_is_under_way(classes, is_run):
+    assert bool(play(*beats_at(SINUS, (len(classes), 0.45, classes), SINUS)).kinds) == is_run
+
+
 def test_bradycardia_does_not_wait_for_a_beat_that_is_already_too_late():
     times_s, classes = beats_at(SINUS, (3, 1.45, "N"))
     episode = play(times_s, classes, seconds=times_s[-1] + 3.5).only("bradycardia")

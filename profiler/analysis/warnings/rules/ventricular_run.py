@@ -18,15 +18,18 @@ _HOLD_S = 5.0
 def on_verdict(latch: Struct, beat: Struct, context: Context) -> None:
     run, beats = context.memory.ventricular_run, context.limits.ventricular_run_beats
     is_doubtful = beat.beat_class != V
-    if beat.after_gap or beat.is_in_noise or beat.beat_class == N:
+    # A sinus beat may capture the ventricles once in a run that is under way.
+    is_under_way = run.length >= beats - 1 and not run.doubtful & ((1 << beats - 1) - 1)
+    is_broken = beat.is_in_noise or (beat.beat_class == N and not is_under_way)
+    if beat.after_gap or is_broken:
         run.length = 0
-    if beat.is_in_noise or beat.beat_class == N:
+    if is_broken:
         return
     extend_run(run, beat.at_s)
     run.doubtful, doubts = (run.doubtful << 1 | is_doubtful) & (2**32 - 1), 0
     for back in range(beats):
         doubts += run.doubtful >> back & 1
-    if doubts <= beats // _BEATS_PER_DOUBT:
+    if doubts <= beats // _BEATS_PER_DOUBT and beat.beat_class != N:
         judge_rate(latch, run, beats, context.limits.ventricular_run_bpm, FAST, beat.now_s)
 
 
