@@ -42,6 +42,7 @@ _TEXTURE_POINTS = 2 * POINTS_PER_S
 _SURE_OF_NOISE = 1.5  # log-odds: calling fibrillation noise is the worse mistake
 _MOST_EVIDENCE = 4.0  # either way: more would be slow to forget
 _SURE_OF_BEAT = 3.0
+_SURE_FOR = 1.5 * POINTS_PER_S  # search-back may hold a beat for a second of that
 
 
 @subroutine
@@ -61,7 +62,7 @@ def judge_lead(work: Workspace, index: int) -> int:
     now = (core.frames + 1) * WIDTH
     if _is_only_hum(lead) and not (lead.beats and now - lead.clear_at <= _CLEAR_FOR):
         return NOISE
-    is_sure = now - lead.clear_at <= POINTS_PER_S and core.beat_score > _SURE_OF_BEAT
+    is_sure = now - lead.clear_at <= _SURE_FOR and core.beat_score > _SURE_OF_BEAT
     if is_sure or now - lead.steady_at <= _CLEAR_FOR:
         lead.noise_evidence = 0
         return GOOD
