@@ -71,6 +71,13 @@ def draw_fast_block(rng: Generator) -> list[TimedBeat]:
     return heart.beats
 
 
+def draw_opening_run(rng: Generator) -> list[TimedBeat]:
+    """Ventricular tachycardia from the start, faster than ``draw_fast_block``."""
+    heart, cycle_s = _Heart(0.8, rng), 60 / log_uniform(rng, 130, 230)
+    heart.run(Origin.VENTRICULAR, cycle_s, 120)
+    return heart.beats
+
+
 def draw_paced(rng: Generator) -> list[TimedBeat]:
     """Pacing from the start, and a few ventricular beats."""
     cycle_s = 60 / rng.uniform(55, 100)

@@ -20,7 +20,7 @@ from training import augment, hazards
 from training.augment import Augmentation
 from training.example import Example, read_example, simulate_example
 from training.noise import Noise, synthetic_noise
-from training.rhythms import draw_fast_block, draw_paced, draw_rhythm
+from training.rhythms import draw_fast_block, draw_opening_run, draw_rhythm
 from training.synthesis import synthesise
 from training.waves import log_uniform
 
@@ -28,7 +28,7 @@ UNLABELLED = -1
 LEADS = 2
 
 _EXCERPT_S, _SIMULATIONS_PER_RECORD = 300, 2
-_RHYTHMS = [draw_rhythm] * 12 + [draw_fast_block] * 2 + [draw_paced]  # made from each record
+_RHYTHMS = [draw_rhythm] * 12 + [draw_fast_block] * 2 + [draw_opening_run]  # for each record
 _FAST_EXCERPTS, _MOST_SPEED, _ONSETS_PER_RECORD = 3, 1.6, 6
 _VENTRICULAR = ("(VT", "(VFL", "(VF", "(VFIB")
 
