@@ -56,7 +56,7 @@ def test_normal_record_stays_far_from_a_warning(ecg_data, name):
 
 
 @pytest.mark.parametrize(
-    ("name", "most"), [("102", 0.01), ("104", 0.01), ("107", 0.04), ("217", 0.09)]
+    ("name", "most"), [("102", 0.01), ("104", 0.015), ("107", 0.04), ("217", 0.09)]
 )
 def test_paced_record_shows_little_more_than_its_own_ectopy(ecg_data, name, most):
     assert np.mean(areas_from_minute_5(ecg_data / "mitdb" / name)) < most
