@@ -146,5 +146,6 @@ _Fields: Any = make_dataclass(
 )
 
 
+@dataclass(frozen=True)  # again, since orjson does not take a subclass for one
 class Thresholds(_Fields):  # type: ignore[misc]
     """One patient's settings: a frozen dataclass with a field for each of ``THRESHOLDS``."""
