@@ -52,13 +52,11 @@ def test_every_alert_has_a_severity_and_an_action():
 
 
 @pytest.mark.parametrize("kind", WarningKind)
-def test_alerts_and_the_ward_page_agree_on_each_warning(kind):
-    words = (ROOT / "profiler/report/static/words.js").read_text(encoding="utf-8")
-    entry = dict(re.findall(r'(\w+): "(.*)"', re.search(rf"  {kind}: {{[^}}]*", words)[0]))
+def test_alerts_and_the_catalogue_agree_on_each_warning(kind):
     [alert] = [each for each in ALERTS if f'kind="{kind}"' in each["expr"]]
-    assert alert["annotations"]["action"] == entry["action"]
-    assert alert["annotations"]["summary"].startswith(entry["name"])
-    assert (alert["labels"]["severity"] == "critical") == (entry["level"] == "critical")
+    assert alert["annotations"]["action"] == kind.entry.action
+    assert alert["annotations"]["summary"].startswith(kind.entry.title)
+    assert (alert["labels"]["severity"] == "critical") == (kind.entry.severity == "critical")
 
     severities = []
     for short in (each for each in ALERTS if each["alert"] == "EcgShortEpisode"):
