@@ -125,9 +125,8 @@ def score_episodes(
     score += _score_delays(kind, onsets, warnings.sounding(kind, WarningKind.VENTRICULAR_RUN))
     score += _score_false(kind, warnings, fibrillation)
     for kind, met in truth.definitions_met(reference, fs, thresholds).items():
-        graver = [WarningKind.ASYSTOLE] * (
-            kind == WarningKind.BRADYCARDIA
-        )  # one pause can meet both
+        # One pause can meet both definitions, and the graver warning will do.
+        graver = [WarningKind.ASYSTOLE] if kind == WarningKind.BRADYCARDIA else []
         score += _score_delays(kind, merged(met, DUE_S), warnings.sounding(kind, *graver))
         score += _score_false(kind, warnings, met + fibrillation)
     high_area = truth.high_area(reference, fs, thresholds.abnormal_area)
