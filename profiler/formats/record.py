@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from datetime import datetime
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,8 @@ class Record:
     """Yields samples x leads from the start, each time it is called. NaN is a missing sample."""
     notices: list[str] = field(default_factory=list)
     """What the user should hear about the file. Complete once the blocks have been read."""
+    start: datetime | None = None
+    """The time of sample 0, with its offset; None if the file does not say."""
 
     def read(self) -> NDArray[np.float64]:
         """All samples at once."""
