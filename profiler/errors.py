@@ -17,6 +17,18 @@ class UnknownPatientError(InputError):
     """The store holds no such patient."""
 
 
+class UnknownWarningError(InputError):
+    """The patient has no such warning."""
+
+
+class CursorExpiredError(InputError):
+    """Some of the events after this cursor are no longer kept."""
+
+
+class OutOfWardError(InputError):
+    """The patient is not in the ward that the caller is confined to."""
+
+
 class ConflictError(InputError):
     """The input contradicts what the store already holds."""
 

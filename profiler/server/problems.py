@@ -21,7 +21,9 @@ STATUSES = {
     "unauthorized": 401,
     "out-of-scope": 403,
     "unknown-patient": 404,
+    "unknown-warning": 404,
     "slow-body": 408,
+    "cursor-expired": 410,
     "over-limit": 413,
     "unsupported-encoding": 415,
     "invalid-input": 422,
@@ -32,6 +34,14 @@ STATUSES = {
     "overloaded": 503,
     "starting": 503,
     "interrupted": 503,
+}
+_REASONS: dict[type, str] = {
+    errors.OutOfWardError: "out-of-scope",
+    errors.UnknownPatientError: "unknown-patient",
+    errors.UnknownWarningError: "unknown-warning",
+    errors.CursorExpiredError: "cursor-expired",
+    errors.LimitError: "over-limit",
+    errors.InputError: "invalid-input",
 }
 
 _QUIET_S = 10.0  # an outage fails every request, and one line says as much as thousands
@@ -70,12 +80,9 @@ async def answer(_: Request, error: Exception) -> Response:
             return _problem(error.reason, str(error), retry_after_s=error.retry_after_s)
         case errors.ConflictError():
             return _problem(error.reason, str(error), 409)
-        case errors.UnknownPatientError():
-            return _problem("unknown-patient", str(error))
-        case errors.LimitError():
-            return _problem("over-limit", str(error))
         case errors.InputError():
-            return _problem("invalid-input", str(error))
+            reason = next(_REASONS[kind] for kind in type(error).__mro__ if kind in _REASONS)
+            return _problem(reason, str(error))
         case RequestValidationError():
             return _problem("invalid-input", str(invalid(error.errors())))
         case ChildLostError():
