@@ -214,6 +214,12 @@ class ApiServer:
             return self.http.get(self._ready).is_success
 
 
+def starting_with(folder, source):
+    """The environment of a process that runs this code first, say to scale a limit down."""
+    (folder / "sitecustomize.py").write_text(source)
+    return {"PYTHONPATH": os.pathsep.join([str(folder), str(processes.ROOT)])}
+
+
 def plain_http(**options):
     """A client that trusts no certificate: loading the usual ones costs more than many requests."""
     return httpx.Client(verify=ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), timeout=120, **options)

@@ -1,10 +1,15 @@
 """The application that each worker process runs."""
 
+from http import HTTPMethod
 from importlib.metadata import version
 from typing import Any
 
 from fastapi import FastAPI
 from pydantic.json_schema import models_json_schema
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import Response
+from starlette.routing import Match
 
 from profiler.server import problems, schemas, ward
 from profiler.server.decoding import BinaryHeader, JsonChunk
@@ -34,6 +39,17 @@ class _App(FastAPI):
         return super().openapi()
 
 
+async def _refuse_method(request: Request, _: Exception) -> Response:
+    """The router would allow only the methods of the first route that has the path."""
+    asked = {"type": "http", "path": request.scope["path"], "headers": []}
+    allowed = [
+        method
+        for method in HTTPMethod
+        if any(r.matches(asked | {"method": method})[0] is Match.FULL for r in request.app.routes)
+    ]
+    return await problems.answer(request, HTTPException(405, headers={"Allow": ", ".join(allowed)}))
+
+
 def create_app(settings: Settings) -> FastAPI:
     services = Services(settings)
     app = _App(
@@ -42,7 +58,7 @@ def create_app(settings: Settings) -> FastAPI:
         summary="Patient-adaptive ECG monitoring. What is acknowledged is committed, exactly once.",
         openapi_url=None,  # ours wants a token, and FastAPI's pages load scripts from elsewhere
         lifespan=services.running,
-        exception_handlers=problems.HANDLERS,
+        exception_handlers=problems.HANDLERS | {405: _refuse_method},
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.services = services

@@ -9,8 +9,9 @@ from starlette.requests import ClientDisconnect, Request
 
 from profiler.errors import LimitError
 from profiler.formats.json_guard import check_depth
+from profiler.server.pace import Pace
 from profiler.server.problems import RefusalError
-from profiler.server.settings import BODY_PATIENCE_S, MAX_JSON_DEPTH
+from profiler.server.settings import LEAST_BODY_RATE, MAX_JSON_DEPTH
 
 _WRITE_BYTES = 2**20
 
@@ -37,17 +38,19 @@ class Body:
 
     async def _take(self, wanted_bytes: int) -> bytes:
         pieces, end = [], self._size + wanted_bytes
+        pace = Pace()  # anew, since the time that our disk took is not the sender's fault
         while self._more and self._size < end:
             try:
-                async with asyncio.timeout(BODY_PATIENCE_S):
+                async with asyncio.timeout(pace.left_s()):
                     message = await self._request.receive()
             except TimeoutError:
-                detail = f"The body stopped coming for {BODY_PATIENCE_S:g} s. Send it again."
-                raise RefusalError("slow-body", detail) from None
+                detail = f"The body stopped, or came at under {LEAST_BODY_RATE:,} bytes a second."
+                raise RefusalError("slow-body", f"{detail} Send it again.") from None
             if message["type"] == "http.disconnect":
                 raise ClientDisconnect
             pieces.append(message.get("body", b""))
             self._size += len(pieces[-1])
+            pace.note(len(pieces[-1]))
             self._more = message.get("more_body", False)
             self._check_size(self._size)
         return b"".join(pieces)

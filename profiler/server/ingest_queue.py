@@ -8,10 +8,9 @@ from concurrent.futures import ThreadPoolExecutor
 from profiler.monitor.updates import Update
 from profiler.monitor.worker import Delivery, Worker
 from profiler.server.problems import RefusalError
+from profiler.server.settings import MAX_WAITING_BYTES, MAX_WAITING_CHUNKS
 
 _MAX_BATCH = 64  # larger ones save nothing more, and keep their first chunk waiting
-_MAX_WAITING = 4096
-_MAX_WAITING_BYTES = 128 * 2**20
 
 
 class IngestQueue:
@@ -30,7 +29,7 @@ class IngestQueue:
 
     def ingest(self, delivery: Delivery) -> asyncio.Future[Update]:
         """Done once the chunk is committed."""
-        if len(self._waiting) >= _MAX_WAITING or self._waiting_bytes >= _MAX_WAITING_BYTES:
+        if len(self._waiting) >= MAX_WAITING_CHUNKS or self._waiting_bytes >= MAX_WAITING_BYTES:
             raise RefusalError("overloaded", "Too many chunks are waiting. Send it again shortly.")
         loop = asyncio.get_running_loop()
         reply = loop.create_future()

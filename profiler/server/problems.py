@@ -124,6 +124,8 @@ def _problem(
         headers["Retry-After"] = str(retry_after_s)
     elif status == 401:
         headers["WWW-Authenticate"] = "Bearer"
+    elif status == 408:
+        headers["Connection"] = "close"
     document = {
         "type": f"urn:ecg-profiler:{reason}",
         "title": reason.replace("-", " ").capitalize(),

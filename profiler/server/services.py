@@ -19,6 +19,7 @@ from profiler.server.ingest_queue import IngestQueue
 from profiler.server.problems import RefusalError, log_store_trouble
 from profiler.server.settings import Settings
 from profiler.server.traffic import Traffic, add_to_store
+from profiler.server.upload_places import UploadPlaces
 from profiler.server.uploads import remove_abandoned_uploads
 from profiler.store.connection import Store
 from profiler.store.history import Retention
@@ -46,7 +47,7 @@ class Services:
         self.readers = Children(store.location, 2)
         self.scraper = Children(store.location, 1, _NICENESS)
         self.uploaders = Children(store.location, 2, _NICENESS)
-        self.uploads_in_hand = 0
+        self.upload_places = UploadPlaces()
         self.warm = False
 
     @asynccontextmanager

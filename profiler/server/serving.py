@@ -16,12 +16,11 @@ from profiler.errors import InputError, ProfilerError, StoreUnavailableError
 from profiler.server.children import when_orphaned
 from profiler.server.metrics import ScrapeLimits
 from profiler.server.protocol import BoundedProtocol
-from profiler.server.settings import SHUTDOWN_PATIENCE_S, Settings
+from profiler.server.settings import KEEP_ALIVE_S, SHUTDOWN_PATIENCE_S, Settings
 from profiler.store.connection import Store
 from profiler.store.history import Retention
 
 _BACKLOG = 4096  # after a restart, every device connects again at once
-_KEEP_ALIVE_S = 75  # longer than a minute's chunk, and than most proxies keep a connection
 _WORKER_SILENCE_S = 120  # a worker that is starting on a busy machine is not a dead one
 _LOGGING = {
     "version": 1,
@@ -92,7 +91,7 @@ def server_config(make_app: Any, **options: Any) -> uvicorn.Config:
         access_log=False,  # its lines would name patients, thousands of times a second
         server_header=False,
         backlog=_BACKLOG,
-        timeout_keep_alive=_KEEP_ALIVE_S,
+        timeout_keep_alive=KEEP_ALIVE_S,
         timeout_graceful_shutdown=SHUTDOWN_PATIENCE_S,
         timeout_worker_healthcheck=_WORKER_SILENCE_S,
         **options,

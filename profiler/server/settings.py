@@ -8,7 +8,15 @@ UPLOAD_MB = 2048
 
 MAX_JSON_DEPTH = 8
 MAX_PAGE = 1000
+MAX_HEAD_BYTES = 65_536  # the request line and the headers, with the blank line after them
+HEAD_PATIENCE_S = 10.0
 BODY_PATIENCE_S = 30.0
+LEAST_BODY_RATE = 1000  # bytes a second, which the slowest mobile link manages
+KEEP_ALIVE_S = 75  # longer than a minute's chunk, and than most proxies keep a connection
+MAX_WAITING_CHUNKS = 4096
+MAX_WAITING_BYTES = 128 * 2**20
+UPLOAD_PLACES = 16
+UPLOAD_PLACES_FOR_A_PATIENT = 2  # for each token: a record, and its retry over a new connection
 SHUTDOWN_PATIENCE_S = 5  # within the 10 s that Docker allows
 
 

@@ -7,7 +7,15 @@ import sys
 import pytest
 
 from profiler import Client, ProfilerError
-from tests.servers import ApiServer, RedisServer, free_port, program, python_children, wait_for
+from tests.servers import (
+    ApiServer,
+    RedisServer,
+    free_port,
+    program,
+    python_children,
+    starting_with,
+    wait_for,
+)
 from tests.streams import chunk_of, steady
 
 NO_KERNEL_IS_LEFT_COLD = """
@@ -103,11 +111,9 @@ def test_a_store_that_can_lose_commits_is_pointed_out(tmp_path):
         assert "appendfsync everysec, and may lose" in server.log()
 
 
-def test_sigterm_does_not_wait_for_the_first_compilation(tmp_path, pytestconfig):
+def test_sigterm_does_not_wait_for_the_first_compilation(tmp_path):
     cache = tmp_path / "kernels"
-    (tmp_path / "sitecustomize.py").write_text(SLOW_COMPILER)
-    paths = [str(tmp_path), str(pytestconfig.rootpath)]
-    env = {"NUMBA_CACHE_DIR": str(cache), "PYTHONPATH": os.pathsep.join(paths)}
+    env = starting_with(tmp_path, SLOW_COMPILER) | {"NUMBA_CACHE_DIR": str(cache)}
     with ApiServer(tmp_path, tmp_path / "store", env=env, ready="/healthz") as server:
         wait_for(lambda: "Compiling slowly" in server.log(), "the compiler to start")
         assert server.http.get("/readyz").json()["reason"] == "starting"

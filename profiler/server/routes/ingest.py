@@ -28,7 +28,6 @@ from profiler.server.uploads import Upload, profile_upload, upload_folder
 from profiler.store.keys import check_patient_id
 from profiler.store.scopes import Scope
 
-MAX_UPLOADS = 16
 _LIVE_CHUNK_S = 15.0  # a longer chunk is a backlog, and live ones must not queue behind it
 _FILE = {"type": "string", "format": "binary"}
 _CHUNK_BODIES = {
@@ -86,20 +85,16 @@ class ChunkShortcut:
         await response(scope, receive, send)
 
 
-async def _folder_for_upload(services: Serving) -> AsyncIterator[Path]:
+async def _folder_for_upload(request: Request, services: Serving) -> AsyncIterator[Path]:
     """Lasts until the reply, which is in it, has been sent."""
-    if services.uploads_in_hand >= MAX_UPLOADS:
-        raise RefusalError("overloaded", f"{MAX_UPLOADS} uploads are in hand already.", 10)
-    services.uploads_in_hand += 1
+    place = services.upload_places.taken(request.state.token.id, request.path_params["id"])
     try:
-        with upload_folder() as folder:
+        with place, upload_folder() as folder:
             yield folder
     except OSError as error:
         if error.errno != errno.ENOSPC:
             raise
         raise RefusalError("overloaded", "The server has no room for this upload.", 60) from None
-    finally:
-        services.uploads_in_hand -= 1
 
 
 @router.post(
