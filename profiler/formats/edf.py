@@ -5,6 +5,8 @@ leaves the gaps of EDF+D to its caller. The fields that name the patient are nev
 """
 
 import re
+from contextlib import suppress
+from datetime import date
 from itertools import accumulate
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
@@ -17,6 +19,7 @@ from profiler.formats.leads import Unlabelled, choose_leads
 from profiler.formats.limits import BLOCK_ROWS, MIB
 from profiler.formats.record import Record
 from profiler.formats.request import Blocks, Request, Samples, Signal, printable
+from profiler.formats.starts import Stated, at_time, read_date, settle
 
 _HEADER_BYTES = 256  # once for the file, and once more for each signal
 _FIELD_BYTES = {
@@ -33,6 +36,9 @@ _FIELD_BYTES = {
 _BYTES_PER_READ = 4 * MIB
 _ONSET = re.compile(rb"[+-]\d{1,12}(?:\.\d*)?(?=[\x14\x15])")
 _ONSET_BYTES = 64
+_TRIPLE = re.compile(r"(\d\d?) ?[-.:/ ] ?(\d\d?) ?[-.:/ ] ?(\d\d?)")  # not all writers use dots
+_STARTDATE = re.compile(rb"Startdate +([^ \0]+)", re.IGNORECASE)
+_ANONYMOUS = date(1985, 1, 1)
 
 
 class _Channel(NamedTuple):
@@ -49,11 +55,17 @@ class _Channel(NamedTuple):
 
 class _Layout(NamedTuple):
     channels: list[_Channel]
+    clock: _Channel | None
+    """The first channel of annotations."""
     sample_bytes: int
     announced_records: int
     record_s: float
     record_bytes: int
     has_gaps: bool
+    start_date: str
+    start_time: str
+    long_date: str
+    """EDF+'s ``Startdate``, if there is one."""
 
     def position(self, record: int) -> int:
         return _HEADER_BYTES * (len(self.channels) + 1) + record * self.record_bytes
@@ -75,6 +87,7 @@ def read_edf(path: Path, request: Request) -> Record:
         gain, zero = np.array([_calibration(lead) for lead in leads]).T
         rows = _stored_rows(layout, leads, path.stat().st_size, request)
         gaps = _gaps(file, layout, rows, leads[0].samples) if layout.has_gaps else []
+        onset_s = _onset(file, layout, 0) or 0.0
 
     def blocks() -> Blocks:
         with path.open("rb") as file:
@@ -82,7 +95,8 @@ def read_edf(path: Path, request: Request) -> Record:
             yield from with_gaps(stored, gaps)
 
     length = rows + admit_gaps(gaps, fs, request)
-    return request.record([signals[at] for at in chosen], length, blocks)
+    start = settle(request, lambda: _start(layout, onset_s))
+    return request.record([signals[at] for at in chosen], length, blocks, start)
 
 
 def _read_layout(file: BinaryIO) -> _Layout:
@@ -98,14 +112,46 @@ def _read_layout(file: BinaryIO) -> _Layout:
     sample_bytes = 3 if head[0] == 0xFF else 2
     samples = [_count(fields["number of samples"], "number of samples") for fields in described]
     offsets = [0, *accumulate(sample_bytes * count for count in samples)]
+    channels = [_Channel(*channel) for channel in zip(described, offsets, samples, strict=False)]
+    long_date = _STARTDATE.match(head[88:168])
     return _Layout(
-        channels=[_Channel(*channel) for channel in zip(described, offsets, samples, strict=False)],
+        channels=channels,
+        clock=next((channel for channel in channels if channel.is_annotations), None),
         sample_bytes=sample_bytes,
         announced_records=int(_number(_text(head[236:244]) or "-1", "number of data records")),
         record_s=_number(_text(head[244:252]), "duration of a data record"),
         record_bytes=offsets[-1],
         has_gaps=head[192:197] in (b"EDF+D", b"BDF+D"),
+        start_date=_text(head[168:176]),
+        start_time=_text(head[176:184]),
+        long_date=_text(long_date[1]) if long_date else "",
     )
+
+
+def _start(layout: _Layout, onset_s: float) -> Stated | None:
+    day = _start_date(layout)
+    if day is None or day == _ANONYMOUS or not layout.start_time:
+        return None
+    return Stated(at_time(day, *_triple(layout.start_time)), onset_s)
+
+
+def _start_date(layout: _Layout) -> date | None:
+    """EDF+'s date has its century, so it overrules the older field."""
+    if layout.long_date.upper() == "X":
+        return None
+    with suppress(ValueError):  # in plain EDF, the field is free text
+        if day := read_date(layout.long_date):
+            return day
+    if not layout.start_date:
+        return None
+    of_month, month, year = _triple(layout.start_date)
+    return date(year + (1900 if year >= 85 else 2000), month, of_month)
+
+
+def _triple(text: str) -> tuple[int, int, int]:
+    if match := _TRIPLE.fullmatch(text):
+        return int(match[1]), int(match[2]), int(match[3])
+    raise ValueError("no date or time")
 
 
 def _read_header(file: BinaryIO, size: int) -> bytes:
@@ -179,18 +225,24 @@ def _stored_rows(layout: _Layout, leads: list[_Channel], size: int, request: Req
     return rows
 
 
+def _onset(file: BinaryIO, layout: _Layout, record: int) -> float | None:
+    """In EDF+, the first annotation of each data record says when it starts."""
+    if layout.clock is None:
+        return None
+    file.seek(layout.position(record) + layout.clock.offset)
+    onset = _ONSET.match(file.read(_ONSET_BYTES))
+    return float(onset[0]) if onset else None
+
+
 def _gaps(file: BinaryIO, layout: _Layout, rows: int, per_record: int) -> list[Gap]:
-    """In EDF+D, the first annotation of each data record says when it starts."""
-    clock = next((channel for channel in layout.channels if channel.is_annotations), None)
     gaps: list[Gap] = []
     first_s, missing = 0.0, 0
     for record in range(rows // per_record):
-        file.seek(layout.position(record) + (clock.offset if clock else 0))
-        onset = _ONSET.match(file.read(_ONSET_BYTES)) if clock else None
-        if not onset:
+        onset_s = _onset(file, layout, record)
+        if onset_s is None:
             raise InputError(f"EDF+D data record {record + 1} has no time. Export the file again.")
-        first_s = first_s if record else float(onset[0])
-        late = ((float(onset[0]) - first_s) / layout.record_s - record) * per_record - missing
+        first_s = first_s if record else onset_s
+        late = ((onset_s - first_s) / layout.record_s - record) * per_record - missing
         if late < -per_record / 2:
             raise InputError(f"time runs backwards at data record {record + 1}. Split it there.")
         if round(late) > 0:

@@ -18,6 +18,7 @@ from profiler.formats.leads import Unlabelled, choose_leads
 from profiler.formats.limits import BLOCK_ROWS, check_bytes
 from profiler.formats.record import Record
 from profiler.formats.request import Blocks, Request, Samples, Signal
+from profiler.formats.starts import Stated, read_moment, settle
 from profiler.formats.text.decoding import encoding_of
 from profiler.units import millivolts_per
 
@@ -48,11 +49,23 @@ def read_fhir(path: Path, request: Request) -> Record:
     _check_period(leads[keys[chosen[0]]][0], signals[chosen[0]].fs)
     fs = request.rate(signals[chosen[0]].fs)
 
-    starts_s = [part.start_s for at in chosen for part in leads[keys[at]]]
-    origin_s = min((start_s for start_s in starts_s if start_s is not None), default=0.0)
+    earliest = min((part for at in chosen for part in leads[keys[at]]), key=_time_order)
+    origin_s = earliest.start_s or 0.0
     tracks = [_place(leads[keys[at]], keys[at][1], origin_s, fs, request) for at in chosen]
     length = _admit(tracks, fs, request)
-    return request.record([signals[at] for at in chosen], length, lambda: _blocks(tracks, length))
+    start = settle(request, lambda: _start(earliest.effective))
+    return request.record(
+        [signals[at] for at in chosen], length, lambda: _blocks(tracks, length), start
+    )
+
+
+def _time_order(series: Series) -> tuple[bool, bool, float]:
+    return series.start_s is None, not series.effective, series.start_s or 0.0
+
+
+def _start(effective: str) -> Stated | None:
+    is_partial = re.fullmatch(r"(?:\d{4}(?:-\d\d)?)?", effective)  # FHIR allows a year or a month
+    return None if is_partial else read_moment(effective[:100])
 
 
 def _parse(path: Path, request: Request) -> object:

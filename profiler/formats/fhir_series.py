@@ -40,6 +40,8 @@ class Series(NamedTuple):
     period_ms: float | None
     sampled: Json
     observation: int
+    effective: str
+    """When the Observation began, as written."""
     start_s: float | None
     duration_s: float | None
     stated_fs: float | None
@@ -71,7 +73,7 @@ def _observations(node: object) -> Iterator[Json]:
 
 def _series(observation: Json, number: int) -> Iterator[Series]:
     parts = [observation, *_objects(observation.get("component"))]
-    start_s, duration_s = _effective(observation)
+    effective, start_s, duration_s = _effective(observation)
     stated_fs = next(filter(None, map(_frequency, parts)), None)
     whole_label, _ = _concept(observation)
     for part in parts:
@@ -88,6 +90,7 @@ def _series(observation: Json, number: int) -> Iterator[Series]:
             period_ms=_period_ms(sampled),
             sampled=sampled,
             observation=number,
+            effective=effective,
             start_s=start_s,
             duration_s=duration_s,
             stated_fs=stated_fs,
@@ -115,11 +118,12 @@ def _frequency(part: Json) -> float | None:
     return _number(quantity, "value") if is_rate and units & {"hz", "hertz", "/s"} else None
 
 
-def _effective(observation: Json) -> tuple[float | None, float | None]:
+def _effective(observation: Json) -> tuple[str, float | None, float | None]:
     period = _object(observation.get("effectivePeriod"))
     instant = observation.get("effectiveDateTime") or observation.get("effectiveInstant")
-    start_s, end_s = _seconds(period.get("start") or instant), _seconds(period.get("end"))
-    return start_s, None if start_s is None or end_s is None else end_s - start_s
+    start = str(period.get("start") or instant or "")
+    start_s, end_s = _seconds(start), _seconds(period.get("end"))
+    return start, start_s, None if start_s is None or end_s is None else end_s - start_s
 
 
 def _seconds(stamp: object) -> float | None:

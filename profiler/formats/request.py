@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -74,7 +75,11 @@ class Request:
             )
 
     def record(
-        self, signals: Sequence[Signal], length: int, blocks: Callable[[], Blocks]
+        self,
+        signals: Sequence[Signal],
+        length: int,
+        blocks: Callable[[], Blocks],
+        start: datetime | None,
     ) -> Record:
         """Wrap blocks of the chosen signals, which come in the file's own units."""
         fs = self.rate(signals[0].fs)
@@ -86,12 +91,12 @@ class Request:
 
         def scaled() -> Blocks:
             for block in blocks():
-                for start in range(0, len(block), BLOCK_ROWS):
-                    yield _rescale(block[start : start + BLOCK_ROWS], scale)
+                for at in range(0, len(block), BLOCK_ROWS):
+                    yield _rescale(block[at : at + BLOCK_ROWS], scale)
 
         leads = unique_names([signal.label for signal in signals])
         unit = "mV" if all(sizes_mv) else None
-        return Record(self.name, fs, leads, unit, length, scaled, self.notices)
+        return Record(self.name, fs, leads, unit, length, scaled, self.notices, start)
 
     def _millivolts_per(self, signal: Signal) -> float | None:
         stated, given = millivolts_per(signal.unit), millivolts_per(self.unit or "")

@@ -6,12 +6,14 @@ The package also drops letters outside ASCII, which turns µV into V.
 
 import math
 import re
+from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
 from profiler.errors import InputError, LimitError
 from profiler.formats.limits import MIB, check_bytes
 from profiler.formats.request import printable
+from profiler.formats.starts import Stated, at_time
 
 ABSENT = "~"  # stands for the file of a signal or segment that was not recorded
 MAX_HEADER_BYTES = MIB
@@ -23,7 +25,7 @@ _DEFAULT_GAIN = 200.0
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _RECORD_LINE = re.compile(
     rf"[^\s/,;:]+(?:/(?P<segments>\d{{1,9}}))?\s+(?P<signals>\d{{1,9}})"
-    rf"(?:\s+(?P<fs>{_NUMBER})(?:[/(]\S*)?(?:\s+(?P<length>\d{{1,18}})(?:\s.*)?)?)?"
+    rf"(?:\s+(?P<fs>{_NUMBER})(?:[/(]\S*)?(?:\s+(?P<length>\d{{1,18}})(?:\s(?P<base>.*))?)?)?"
 )
 _SIGNAL_LINE = re.compile(
     r"(?P<file>\S+)\s+(?P<format>\d{1,3})(?:x(?P<per_frame>\d{1,4}))?"
@@ -33,6 +35,10 @@ _SIGNAL_LINE = re.compile(
     r"(?:\s+(?P<label>.*))?)?"
 )
 _SEGMENT_LINE = re.compile(r"(?P<name>\S+)\s+(?P<length>\d{1,18})")
+_BASE = re.compile(
+    r"(?:(?:(?P<hour>\d\d?):)?(?P<minute>\d\d?):)?(?P<second>\d\d?(?:\.\d*)?)"
+    r"(?:\s+(?P<day>\d\d?)/(?P<month>\d\d?)/(?P<year>\d{1,4})(?:\s.*)?)?"
+)
 
 
 class SignalSpec(NamedTuple):
@@ -54,6 +60,8 @@ class Header(NamedTuple):
     length: int | None
     signals: list[SignalSpec]
     segments: list[tuple[str, int]]
+    base: str = ""
+    """The base time and date, as written."""
 
 
 def looks_like_header(start: bytes) -> bool:
@@ -82,11 +90,27 @@ def read_header(path: Path) -> Header:
         )
     fs = float(record["fs"] or _DEFAULT_FS)
     length = int(record["length"] or 0) or None
+    base = (record["base"] or "").partition("#")[0].strip()
     if record["segments"]:
         segments = [_match(_SEGMENT_LINE, line) for line in rest[:count]]
         named = [(_plain_name(line["name"]), int(line["length"])) for line in segments]
-        return Header(fs, length, [], named)
-    return Header(fs, length, [_signal(line) for line in rest[:count]], [])
+        return Header(fs, length, [], named, base)
+    return Header(fs, length, [_signal(line) for line in rest[:count]], [], base)
+
+
+def base_moment(header: Header, frames_before: int) -> Stated | None:
+    """When a record began, by the header of a segment that is this far into it."""
+    if not header.base:
+        return None
+    base = _BASE.fullmatch(header.base)
+    if not base:
+        raise ValueError("no base time")
+    year, month, day = (int(base[field] or 0) for field in ("year", "month", "day"))
+    if not (year or month or day):  # old headers write 0/0/0 for no date
+        return None
+    hour, minute = int(base["hour"] or 0), int(base["minute"] or 0)
+    moment = at_time(date(year, month, day), hour, minute, float(base["second"]))
+    return Stated(moment, -frames_before / header.fs)
 
 
 def _lines(content: bytes) -> list[str]:

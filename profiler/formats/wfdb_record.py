@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from fractions import Fraction
+from functools import partial
 from itertools import accumulate
 from pathlib import Path
 from typing import NamedTuple
@@ -16,7 +18,8 @@ from profiler.formats.leads import Unlabelled, choose_leads
 from profiler.formats.limits import BLOCK_ROWS
 from profiler.formats.record import Record
 from profiler.formats.request import Blocks, Request, Samples, Signal
-from profiler.formats.wfdb_header import ABSENT, Header, SignalSpec, read_header
+from profiler.formats.starts import settle
+from profiler.formats.wfdb_header import ABSENT, Header, SignalSpec, base_moment, read_header
 from profiler.units import millivolts_per
 
 Locate = Callable[[str], Path]
@@ -93,7 +96,16 @@ def read_wfdb(path: Path, locate: Locate, request: Request) -> Record:
             yield from _segment_blocks(segment, leads, locate)
 
     length = sum(segment.frames for segment in segments) * leads[0].per_frame
-    return request.record([signals[at] for at in chosen], length, blocks)
+    return request.record(
+        [signals[at] for at in chosen], length, blocks, _start(header, parts, request)
+    )
+
+
+def _start(header: Header, parts: list[Header], request: Request) -> datetime | None:
+    """By the record's own header, or else by the first segment that is dated."""
+    before = accumulate((part.length or 0 for part in parts), initial=0)
+    placed = [(header, 0), *zip(parts, before, strict=False)]
+    return settle(request, *(partial(base_moment, part, frames) for part, frames in placed))
 
 
 def _parts(header: Header, locate: Locate) -> list[Header]:

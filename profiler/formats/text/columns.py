@@ -49,8 +49,8 @@ class Column(NamedTuple):
 
 def find_columns(
     layout: Layout, rows: list[Row], notes: Notes, request: Request
-) -> tuple[Column | None, list[Column]]:
-    """The best column of time, if there is one, and the columns that may be ECG."""
+) -> tuple[list[Column], list[Column]]:
+    """The columns of time, the best first, and the columns that may be ECG."""
     described = opensignals_columns(layout.notes)
     signals = described or _signals(layout, notes, request)
     cells = [[row[at] if at < len(row) else "" for row in rows] for at in range(len(signals))]
@@ -60,7 +60,7 @@ def find_columns(
     columns = [column for column in found if column]
     if described:
         counter = _column(0, Signal("nSeq"), cells[0], usual_mark)
-        return counter if counter and counter.counts_rows else None, columns
+        return [counter] if counter and counter.counts_rows else [], columns
     times = [column for column in columns if _is_time(column, alone=len(columns) == 1)]
     places = {column.place for column in times}
     others = [column for column in columns if column.place not in places]
@@ -69,7 +69,7 @@ def find_columns(
             [cells[at] for at in range(len(cells)) if found[at] is None], times
         )
     usable = [column for column in times if len(column.steps)]
-    return max(usable, key=_merit, default=None), others
+    return sorted(usable, key=_merit, reverse=True), others
 
 
 def _signals(layout: Layout, notes: Notes, request: Request) -> list[Signal | None]:

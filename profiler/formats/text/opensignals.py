@@ -1,6 +1,7 @@
 """The header of OpenSignals files, from BITalino and biosignalsplux devices."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import orjson
@@ -8,10 +9,25 @@ import orjson
 from profiler.errors import InputError
 from profiler.formats.json_guard import check_depth
 from profiler.formats.request import Signal
+from profiler.formats.starts import Stated, read_moment
 
 
 def opensignals_columns(notes: Sequence[str]) -> list[Signal | None] | None:
     """Each column's sensor, or None for a counter or a digital port. None for other files."""
+    devices = _devices(notes)
+    with _parsing():
+        return None if devices is None else [column for one in devices for column in _columns(one)]
+
+
+def opensignals_start(notes: Sequence[str]) -> Stated | None:
+    """By the first device that says. The others share its rows."""
+    for device in _devices(notes) or []:
+        if device.get("date") and device.get("time"):
+            return read_moment(f"{device['date']} {device['time']}"[:100])
+    return None
+
+
+def _devices(notes: Sequence[str]) -> list[dict[str, Any]] | None:
     if not any("opensignals" in line.lower() for line in notes[:5]):
         return None
     line = next((line for line in notes if line.lstrip('#" ').startswith("{")), None)
@@ -19,9 +35,14 @@ def opensignals_columns(notes: Sequence[str]) -> list[Signal | None] | None:
         return None
     body = line[line.index("{") : line.rfind("}") + 1].encode(errors="replace")
     check_depth(body)
+    with _parsing():
+        return sorted(orjson.loads(body).values(), key=lambda device: device.get("position", 0))
+
+
+@contextmanager
+def _parsing() -> Iterator[None]:
     try:
-        devices = sorted(orjson.loads(body).values(), key=lambda device: device.get("position", 0))
-        return [column for device in devices for column in _columns(device)]
+        yield
     except (ValueError, TypeError, KeyError, AttributeError, OverflowError):
         raise InputError("the OpenSignals header is damaged. Export the file again.") from None
 

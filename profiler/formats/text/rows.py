@@ -60,6 +60,16 @@ class RowReader:
         self._report_empty()
         return Spool(path, len(self._columns), self._length)
 
+    def first_row(self) -> int:
+        """The row of the table's head that becomes sample 0."""
+        if not self._has_time:
+            return 0
+        time, *leads = self._columns
+        dropped = np.abs(time.head) >= LARGEST_TIME
+        if self._skips_empty:
+            dropped |= np.logical_and.reduce([np.isnan(lead.head) for lead in leads])
+        return int(np.argmin(dropped))
+
     def _parse_plain(self, lines: list[str]) -> Samples | None:
         """Several times faster, for a batch that holds full rows of plain numbers only."""
         separator, text = self._layout.separator, "\n".join(lines)

@@ -13,7 +13,9 @@ from profiler.formats.leads import Unlabelled, choose_leads
 from profiler.formats.limits import BLOCK_ROWS
 from profiler.formats.record import Record
 from profiler.formats.request import RATE_TOLERANCE, Blocks, Request
+from profiler.formats.starts import settle
 from profiler.formats.text.columns import Column, find_columns
+from profiler.formats.text.dating import Head, start_sources
 from profiler.formats.text.decoding import line_batches, recode
 from profiler.formats.text.labels import read_notes
 from profiler.formats.text.layout import filled_width, find_layout, split
@@ -32,7 +34,8 @@ def read_table(path: Path, request: Request) -> Record:
     layout = find_layout(head)
     notes = read_notes(layout.notes)
     rows = [row for row in split(head[layout.first_row :], layout.separator) if filled_width(row)]
-    time, columns = find_columns(layout, rows, notes, request)
+    times, columns = find_columns(layout, rows, notes, request)
+    time = times[0] if times else None
     signals = [column.signal for column in columns]
     leads = [columns[at] for at in choose_leads(signals, request, Unlabelled.LAST_LEFT)]
     described = leads[0].signal.fs or (time.signal.fs if time else None)
@@ -43,7 +46,8 @@ def read_table(path: Path, request: Request) -> Record:
             request.notify(f"Took {fs:g} Hz, from a line above the table, for the sampling rate.")
 
     body = chain([lines[layout.first_row :]], batches)
-    spool = RowReader(layout, time, leads, request).spool(body)
+    reader = RowReader(layout, time, leads, request)
+    spool = reader.spool(body)
     fs, gaps = _timing(spool, time, stated, request)
     first_lead = 0 if time is None else 1
 
@@ -52,7 +56,8 @@ def read_table(path: Path, request: Request) -> Record:
         return with_gaps((spool.read(at, at + BLOCK_ROWS)[:, first_lead:] for at in starts), gaps)
 
     length = spool.length + admit_gaps(gaps, fs, request)
-    return request.record([lead.signal._replace(fs=fs) for lead in leads], length, blocks)
+    start = settle(request, *start_sources(Head(layout, rows, reader.first_row(), fs, gaps), times))
+    return request.record([lead.signal._replace(fs=fs) for lead in leads], length, blocks, start)
 
 
 def _timing(

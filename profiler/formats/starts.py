@@ -1,0 +1,151 @@
+"""When a recording began. A reader finds the time, and ``settle`` decides what becomes of it.
+
+The functions that read a time give None where it is left open, and raise ValueError where it is
+malformed.
+"""
+
+import re
+from collections.abc import Callable
+from datetime import UTC, date, datetime, timedelta, timezone
+from typing import NamedTuple
+
+from profiler.formats.request import Request
+
+_YEARS = range(1970, 2200)
+_MALFORMED = "The file's start time is malformed or impossible, so it is not used."
+_MONTH_NAMES = (
+    *("january", "february", "march", "april", "may", "june", "july"),
+    *("august", "september", "october", "november", "december"),
+)
+_MONTHS = {  # strptime's would depend on the locale
+    name[:size]: month for month, name in enumerate(_MONTH_NAMES, 1) for size in (3, 4, None)
+}
+_FILLER = re.compile(r"(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?|at|t")
+_TIME = re.compile(
+    r"(?<![\d:])(?P<hour>\d\d?):(?P<minute>\d\d?)"
+    r"(?::(?P<second>\d\d?)(?:(?:[.,]|:(?=\d{3}\b))(?P<fraction>\d+))?)?(?![\d:])"
+    r"(?: ?(?P<half>[AaPp])\.? ?[Mm]\b\.?)?(?: ?(?P<zone>[A-Z]{1,5}|z|utc|gmt)\b)?"
+    r"(?: ?(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>[0-5]\d))?(?![\d/.-]))?"
+)
+
+
+class Stated(NamedTuple):
+    """A time that a file gives. Without a zone, it is local."""
+
+    moment: datetime
+    lag_s: float = 0.0
+    """How much later sample 0 is. Added last, since the clocks may change in between."""
+
+
+def settle(request: Request, *sources: Callable[[], Stated | None]) -> datetime | None:
+    """The start from the first source that gives one. No time is worth refusing a file for."""
+    is_malformed = False
+    for source in sources:
+        try:
+            if (stated := source()) and (start := _placed(stated)):
+                return start
+        except ValueError:
+            is_malformed = True
+    if is_malformed:
+        request.notify(_MALFORMED)
+    return None
+
+
+def _placed(stated: Stated) -> datetime | None:
+    moment = stated.moment
+    if moment.year not in _YEARS:
+        return None
+    try:
+        start = moment if moment.tzinfo else _local(moment)
+        start += timedelta(seconds=stated.lag_s)
+        start = start if moment.tzinfo else start.astimezone()
+    except (OverflowError, OSError):  # past what datetime or the platform can hold
+        return None
+    if (start.utcoffset() or timedelta()) % timedelta(minutes=1):  # RFC 3339 cannot write it
+        start = start.astimezone(UTC)
+    return start if start.year in _YEARS else None
+
+
+def _local(moment: datetime) -> datetime:
+    """Of an hour that comes twice, the first."""
+    placed = moment.astimezone()
+    if placed.replace(tzinfo=None) != moment:
+        raise ValueError("the local clocks skipped this time")
+    return placed
+
+
+def at_time(day: date, hour: int, minute: int, second: float) -> datetime:
+    """A leap second counts as the one after it."""
+    if not 0 <= second < (61 if minute == 59 else 60):
+        raise ValueError("no such second")
+    moment = datetime(day.year, day.month, day.day, hour, minute)
+    return moment + timedelta(seconds=second) if day.year in _YEARS else moment
+
+
+def has_time(text: str) -> bool:
+    return bool(_TIME.search(text))
+
+
+def has_date(text: str) -> bool:
+    parts = _date_parts(_TIME.sub(" ", text, count=1))
+    return len(parts) == 3 and sum(part.isdecimal() for part in parts) >= 2
+
+
+def read_moment(text: str, hint: str = "") -> Stated | None:
+    """A date with a time of day. ``hint`` is its label, which may say ``dd/mm/yyyy`` or ``UTC``."""
+    time = _TIME.search(text)
+    day = read_date(_TIME.sub(" ", text, count=1), hint)
+    if not (day and time):
+        return None
+    hour = int(time["hour"])
+    if half := (time["half"] or "").lower():
+        if hour > 12 and half == "a":
+            raise ValueError("no such hour")
+        hour = hour if hour > 12 else hour % 12 + 12 * (half == "p")
+    second = float(f"{time['second'] or 0}.{time['fraction'] or 0}")
+    moment = at_time(day, hour, int(time["minute"]), second)
+    if time["sign"]:
+        offset = timedelta(hours=int(time["hours"]), minutes=int(time["minutes"] or 0))
+        return Stated(moment.replace(tzinfo=timezone(-offset if time["sign"] == "-" else offset)))
+    zone = (time["zone"] or "").upper()
+    if zone in ("Z", "UTC", "GMT"):
+        return Stated(moment.replace(tzinfo=UTC))
+    if zone:
+        return _in_named_zone(moment, zone)
+    if hinted := re.search(r"(?<![a-z])(?:utc|gmt)(?![a-z]) ?([-+][\d:]+)?", hint, re.IGNORECASE):
+        return read_moment(f"{moment.isoformat()}{hinted[1] or 'Z'}")
+    return Stated(moment)
+
+
+def _in_named_zone(moment: datetime, name: str) -> Stated | None:
+    """Zones share names such as CST, so only the local zone's are understood."""
+    if moment.year not in _YEARS:
+        return None
+    readings = (moment.replace(fold=fold).astimezone() for fold in (0, 1))
+    return next((Stated(reading) for reading in readings if reading.tzname() == name), None)
+
+
+def read_date(text: str, hint: str = "") -> date | None:
+    parts = _date_parts(text)
+    numbers = [part for part in parts if part.isdecimal()]
+    if len(parts) != 3 or len(numbers) < 2 or max(map(len, numbers)) > 4:
+        raise ValueError("no date")
+    if len(numbers[0]) < 4 and len(numbers[-1]) < 4:  # any of them could be the year
+        return None
+    year = int(numbers.pop(0 if len(numbers[0]) == 4 else -1))
+    if len(numbers) == 1:
+        month = _MONTHS.get(next(part for part in parts if not part.isdecimal()))
+        return date(year, month, int(numbers[0])) if month else None
+    first, second = map(int, numbers)
+    if len(parts[0]) == 4 or re.search(r"mm\Wdd\Wyy", hint, re.IGNORECASE):
+        return date(year, first, second)
+    if re.search(r"dd\Wmm\Wyy|tt\Wmm\Wjj", hint, re.IGNORECASE):
+        return date(year, second, first)
+    if first != second and max(first, second) <= 12:
+        return None
+    return date(year, min(first, second), max(first, second))
+
+
+def _date_parts(text: str) -> list[str]:
+    parts = re.findall(r"\d+|[a-z\xc0-\u04ff]+", text.lower())
+    return [part for part in parts if not _FILLER.fullmatch(part)]

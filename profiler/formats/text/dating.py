@@ -1,0 +1,160 @@
+"""When a table's first sample was taken, by its time columns or by the notes above it."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from datetime import UTC, datetime
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from profiler.formats.gaps import Gap
+from profiler.formats.leads import fold
+from profiler.formats.starts import Stated, has_date, has_time, read_moment
+from profiler.formats.text.columns import LARGEST_TIME, Column
+from profiler.formats.text.labels import watch_rates
+from profiler.formats.text.layout import Layout, Row
+from profiler.formats.text.numbers import is_missing, tidy
+from profiler.formats.text.opensignals import opensignals_start
+
+Source = Callable[[], Stated | None]
+
+# Narrow, because clocks count from other years too: 1904 in LabVIEW, 2000 in a Polar sensor.
+_UNIX_S = tuple(datetime(year, 1, 1, tzinfo=UTC).timestamp() for year in (2000, 2080))
+_UNIX_UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
+_MOST_PACE = 30  # halfway, by ratio, to the next unit
+_START = re.compile(r"start(?:ed)?|begin|beginn|debut|inicio|inizio")
+_RECORDING = re.compile(
+    r"record(?:ed|ing)?|acqui(?:red|sition)|measure(?:d|ment)|aufzeichnungs?|aufnahme"
+    r"|mess(?:ung)?|enregistrement|registro|registrazione"
+)
+_DATE = re.compile(r"date|datum|fecha|data")
+_TIME = re.compile(r"time|stamp|(?:uhr)?zeit|punkt|heure|hora|ora")
+_PARTICLE = r"of|at|on|and|und|der|de?|di|du|l|local|utc|gmt|ecg|ekg"
+_KEY_WORD = re.compile(
+    "|".join([*(words.pattern for words in (_START, _RECORDING, _DATE, _TIME)), _PARTICLE])
+)
+_KEY = re.compile(rf"(?:(?:{_KEY_WORD.pattern}) ?){{1,6}}")
+_OTHER_EVENT = re.compile(
+    r"birth|born|\bd ?o ?b\b|geb[uo]|naiss|nacim|nasc|fodel|fods|urodz|synty|рожд|出生|生年|생년"
+    r"|export|print|creat|modif|saved|\bend|\bstop"
+)
+_NOTE = re.compile(r"((?:[(\[][^()\[\]]*[)\]]|[^\d,;:=|\t(\[])*)[ ,;:=|\t\"]*(.*)")
+_BRACKETS = re.compile(r"[(\[][^()\[\]]*[)\]]")
+_WATCH_TIME = re.compile(r"\d{4}-\d\d-\d\d[ T].{5,16}[-+]\d\d:?\d\d")
+
+
+class Head(NamedTuple):
+    """The first rows of a table."""
+
+    layout: Layout
+    rows: list[Row]
+    first: int
+    """The row of sample 0."""
+    fs: float
+    gaps: Sequence[Gap]
+
+    def label(self, place: int) -> str:
+        return f"{_cell(self.layout.names, place)} {_cell(self.layout.units, place)}".strip()
+
+
+class _Note(NamedTuple):
+    label: str
+    value: str
+
+    def says(self, words: re.Pattern[str]) -> bool:
+        return any(words.fullmatch(word) for word in _KEY_WORD.findall(_key(self.label)))
+
+
+def start_sources(head: Head, times: Sequence[Column]) -> Iterator[Source]:
+    """The best first: a row's own stamp is nearer to its sample than a note is."""
+    for column in sorted(times, key=lambda column: column.style is not None):
+        if column.steps.any() or _names_start(head.label(column.place)):
+            yield partial(_from_column, head, column)
+    yield partial(opensignals_start, head.layout.notes)
+    yield from _from_notes(head.layout.notes)
+
+
+def _from_column(head: Head, column: Column) -> Stated | None:
+    stamped = head.first + np.flatnonzero(np.abs(column.head[head.first :]) < LARGEST_TIME)
+    if not len(stamped):
+        return None
+    row, last = int(stamped[0]), int(stamped[-1])
+    stated = _unix(head, column, row, last) if column.style else _stamp(head, column.place, row)
+    return stated._replace(lag_s=(head.first - row) / head.fs) if stated else None
+
+
+def _unix(head: Head, column: Column, row: int, last: int) -> Stated | None:
+    if fold(column.signal.label) == "sensor timestamp":  # Polar's
+        return None
+    value, span = float(column.head[row]), float(column.head[last] - column.head[row])
+    rows = last - row + sum(gap.rows for gap in head.gaps if gap.before <= last)
+    for unit_s in [column.unit_s] if column.unit_s else _UNIX_UNITS_S:
+        # Milliseconds since a boot can be as large as Unix seconds, but they rise faster.
+        keeps_pace = span * unit_s <= 1 + _MOST_PACE * rows / head.fs
+        if keeps_pace and _UNIX_S[0] <= value * unit_s < _UNIX_S[1]:
+            return Stated(datetime.fromtimestamp(value * unit_s, UTC).astimezone())
+    return None
+
+
+def _stamp(head: Head, place: int, row: int) -> Stated | None:
+    text, label = _cell(head.rows[row], place), head.label(place)
+    if has_date(text):
+        return read_moment(text, label)
+    if text.count(":") < 2 or "elapsed" in fold(label):
+        return None
+    for other in range(head.layout.width):  # the date may have a column of its own
+        day, name = _cell(head.rows[row], other), head.label(other)
+        is_its_date = _names_start(name) or (not name and other == place - 1)
+        if is_its_date and has_date(day) and not has_time(day):
+            return read_moment(f"{day} {text}", f"{name} {label}")
+    return None
+
+
+def _from_notes(lines: Sequence[str]) -> Iterator[Source]:
+    matches = (_NOTE.match(tidy(line[:200]).strip(' \t,;|"#%')) for line in lines)
+    every = [
+        _Note(match[1], _value(match[2])) for match in matches if match and not is_missing(match[2])
+    ]
+    notes = [note for note in every if _names_start(note.label)]
+    notes.sort(key=lambda note: (not note.says(_START), not note.says(_RECORDING)))
+    time = next(filter(_is_time_of_day, notes), None)
+    for note in notes:
+        if time and has_date(note.value) and not has_time(note.value):
+            yield partial(read_moment, f"{note.value} {time.value}", f"{note.label} {time.label}")
+        elif has_date(note.value) or (note.says(_RECORDING) and "date" in _key(note.label)):
+            yield partial(read_moment, note.value, note.label)
+    if watch_rates(lines):  # its keys come in every language, but this value has one form
+        stamps = [
+            note.value
+            for note in every
+            if _WATCH_TIME.fullmatch(note.value) and not _OTHER_EVENT.search(fold(note.label))
+        ]
+        if len(stamps) == 1:
+            yield partial(read_moment, stamps[0])
+
+
+def _value(text: str) -> str:
+    """Without remarks in the cells that follow. One that may name a zone stays."""
+    remarks = re.fullmatch(r"(.*\d[^,;|\t]*)[,;|\t]([^\d/]*)", text)
+    is_zone = remarks and re.search(r"\b(?:[A-Z]{1,5}|utc|gmt)\b", remarks[2])
+    return remarks[1].strip('" ') if remarks and not is_zone else text
+
+
+def _is_time_of_day(note: _Note) -> bool:
+    """Under ``Recording time`` may as well stand a duration."""
+    is_clock = has_time(note.value) and not has_date(note.value)
+    return is_clock and (note.says(_START) or not note.says(_RECORDING))
+
+
+def _names_start(label: str) -> bool:
+    """Every word must be known, so that no date of birth passes, in any language."""
+    return bool(_KEY.fullmatch(_key(label))) and not _OTHER_EVENT.search(fold(label))
+
+
+def _key(label: str) -> str:
+    return fold(_BRACKETS.sub(" ", label[:200]))
+
+
+def _cell(row: Row, place: int) -> str:
+    return tidy(row[place][:200]) if place < len(row) else ""
