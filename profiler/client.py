@@ -1,9 +1,10 @@
-"""Sends chunks to a server, again and again until each is acknowledged."""
+"""Sends chunks to a server and follows its events, trying again through any outage."""
 
 import logging
 import random
 import ssl
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count
 from typing import Any
@@ -22,11 +23,15 @@ from profiler.store.keys import check_patient_id
 _TIMEOUT = httpx.Timeout(60.0, connect=5.0)
 _FIRST_CONTACT_S = 15.0  # a server that has never answered is more likely a mistyped address
 _FIRST_WAIT_S, _LONGEST_WAIT_S = 0.05, 5.0
+# Devices may send a chunk a minute. The server keeps an idle connection for longer than this.
+_LIMITS = httpx.Limits(max_connections=100, max_keepalive_connections=20, keepalive_expiry=70.0)
+_EVENTS_POLL_S, _EVENTS_PAGE = 0.5, 1000
 _PASSING_TROUBLE = {408, 429, 502, 503, 504}
 _REFUSALS = {
     400: errors.InputError,
     401: errors.InputError,
     403: errors.InputError,
+    410: errors.CursorExpiredError,
     413: errors.LimitError,
     422: errors.InputError,
 }
@@ -45,7 +50,7 @@ class Client(Receiver):
         if not (token and token.isascii() and token.isprintable()):
             raise errors.InputError("A token is one line of printable ASCII characters.")
         headers = {"Authorization": f"Bearer {token}"}
-        self._http = httpx.Client(base_url=url, headers=headers, timeout=_TIMEOUT)
+        self._http = httpx.Client(base_url=url, headers=headers, timeout=_TIMEOUT, limits=_LIMITS)
 
     def close(self) -> None:
         self._http.close()
@@ -69,6 +74,22 @@ class Client(Receiver):
         # If only the reply was lost, the findings are still news to the caller.
         ours = retried and update.next_offset == chunk.end
         return replace(update, duplicate=False) if ours else update
+
+    def events(self, after: str | None = None, *, follow: bool = True) -> Iterator[dict[str, Any]]:
+        """Each warning's raising, end and acknowledgement. It needs the read scope.
+
+        To resume, pass the ``cursor`` of the last event that was dealt with. Unless it is to
+        ``follow`` the feed, it ends once it has caught up.
+        """
+        while True:
+            query = {"limit": str(_EVENTS_PAGE)} | ({"after": after} if after else {})
+            page, _ = self._ask(self._http.build_request("GET", "/v1/events", params=query))
+            yield from page["events"]
+            after = page["next"]
+            if not page["events"]:
+                if not follow:
+                    return
+                time.sleep(_EVENTS_POLL_S)
 
     def _longest_chunk_s(self, record: Record) -> float:
         return wire.longest_chunk_s(record.fs, len(record.leads))
@@ -115,7 +136,7 @@ class Client(Receiver):
 
     def _content(self, response: httpx.Response) -> dict[str, Any]:
         content, message = _json_object(response), f"{self._name}: {_detail(response)}"
-        if response.status_code == 200 and content.keys() & {"next_offset", "patient"}:
+        if response.status_code == 200 and content.keys() & {"next_offset", "patient", "events"}:
             return content
         if "reason" not in content:
             raise errors.ProfilerError(f"{message} Is it an ecg-profiler server?")

@@ -44,6 +44,17 @@ class StoreError(ProfilerError):
     """The store cannot be used."""
 
 
+class UnusablePatientError(StoreError):
+    """What is stored of one patient is damaged, or is from a newer release."""
+
+    @property
+    def cause(self) -> str:
+        return str(self.args[-1])
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
 class StoreUnavailableError(StoreError):
     """The store is down, busy or full. Trying again later is safe."""
 

@@ -4,11 +4,11 @@ import time
 
 import numpy as np
 
-from profiler.analysis.terms import Strip
-from profiler.store.chart import Stream
-from profiler.store.history import WarningEntry
-from profiler.store.profiles import Profiles
+from profiler.analysis.terms import Strip, WarningKind
+from profiler.store.editing import change
+from profiler.store.streams import Stream
 from profiler.store.strips import encode_strip
+from profiler.store.warning import StoredWarning
 
 _STRIP = encode_strip(Strip(0, 125, np.zeros((1, 125)), []), ["II"], calibrated=True)
 
@@ -23,9 +23,13 @@ def set_chart(store, patient, active=(), **fields):
         for name, value in fields.items():
             setattr(chart, name, value)
         chart.model_sets = chart.model_sets or [{}]
-        warning = WarningEntry(0, 1, int(time.time()), "", 0, 0, None, _STRIP)
+        chart.stream_count, now = max(1, chart.stream_count), time.time()
         for kind in active:
-            stored.activate(commit, warning._replace(kind=kind))
+            warning = StoredWarning(WarningKind(kind), 0, 1, int(now), now, 0, 0)
+            warning.recorded = chart.stream.is_record
+            stored.ledger.add(commit, warning, now)
+            stored.ledger.set_strip(commit, warning, _STRIP)
         stored.save_chart(commit)
+        return {}
 
-    Profiles(store).change(patient, "set", "test", edit, create=True)
+    change(store, patient, "set", "test", edit, create=True)

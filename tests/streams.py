@@ -32,7 +32,7 @@ def record_of(signal, name="simulated", unit="mV"):
     return Record(name, FS, LEADS, unit, len(signal), lambda: iter([signal]))
 
 
-def chunk_of(signal, start, end, **changes):
+def chunk_of(signal, start, end, /, **changes):
     fields = {"stream": "bedside", "fs": FS, "leads": LEADS, "unit": "mV"}
     return Chunk(**fields | {"offset": start, "samples": signal[start:end]} | changes)
 
@@ -61,21 +61,24 @@ def stored(location, patient):
     """What the store knows of a patient, less names and the time of day."""
 
     def timeless(entries):
-        return [entry | {"received_at": None} for entry in entries]
+        times = {"received_at", "onset_at", "start_at", "at"}
+        return [{k: v for k, v in entry.items() if k not in times} for entry in entries]
 
     with Store(location) as store:
         profiles = Profiles(store)
         parts = StoredPatient.read(store, patient, ARRAY_PARTS).parts
+        summary = profiles.summary(patient)
         return {
-            "summary": profiles.chart(patient).summary()
-            | {"patient": None, "warned_at": None, "last_sample_at": None, "stream": None},
+            "summary": summary
+            | {"patient": None, "warned_at": None, "last_sample_at": None, "stream": None}
+            | {name: timeless(summary[name]) for name in ("open_warnings", "open_kinds")},
             "counters": parts[Part.COUNTERS],
             "profile": parts[Part.PROFILE],
             "curve": profiles.curve(patient),
             "windows": timeless(profiles.windows(patient)),
             "warnings": timeless(profiles.warnings(patient, strips=True)),
-            "beats": profiles.abnormal_beats(patient),
-            "strips": profiles.abnormal_beats(patient, strips=True),
+            "beats": timeless(profiles.abnormal_beats(patient)),
+            "strips": timeless(profiles.abnormal_beats(patient, strips=True)),
         }
 
 

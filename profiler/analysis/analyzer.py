@@ -68,8 +68,15 @@ class Analyzer:
 
     def inherit_warnings(self, active: Iterable[WarningKind]) -> None:
         """After a restart in mid-stream: these stay up until the signal says otherwise."""
+        self.rules.inherit(active, self._usual_qrs_slopes())
+
+    def expect_asystole(self) -> None:
+        """After a restart in an arrest: a flat line raises asystole with no beat before it."""
+        self.rules.expect_asystole(self._usual_qrs_slopes())
+
+    def _usual_qrs_slopes(self) -> dict[int, float]:
         slopes = self.beats.normal_qrs_slopes().items()
-        self.rules.inherit(active, {lead % self.detector.leads: slope for lead, slope in slopes})
+        return {lead % self.detector.leads: slope for lead, slope in slopes}
 
     def steps(self, samples: Floats, *, final: bool = False) -> Iterator[Findings]:
         """Take samples x leads, pausing after each step while the trace still shows it."""

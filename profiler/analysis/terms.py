@@ -7,6 +7,8 @@ from profiler.analysis.warnings.catalogue import Thresholds as Thresholds
 from profiler.analysis.warnings.catalogue import WarningKind as WarningKind
 
 WINDOW_S = 60.0
+PIECE_S = 5
+"""The signal is kept for display in pieces of this length."""
 BINS = 1024
 """Counters in each array of a profile."""
 
@@ -57,6 +59,15 @@ class Episode(NamedTuple):
     onset_s: float
     raised_s: float
     cleared_s: float | None = None
+
+
+class Ending(NamedTuple):
+    """How a warning that was cleared came to its end."""
+
+    until_s: float
+    """Where its condition was last seen, which is before the time that clearing it takes."""
+    is_recovery: bool
+    """False if the signal was lost first."""
 
 
 class Vitals(NamedTuple):

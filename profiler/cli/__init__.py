@@ -8,7 +8,18 @@ from typing import Annotated
 
 import typer
 
-from profiler.cli import classify, demo, detect, evaluate, profile, replay, report, serve, token
+from profiler.cli import (
+    care,
+    classify,
+    demo,
+    detect,
+    evaluate,
+    profile,
+    replay,
+    report,
+    serve,
+    token,
+)
 from profiler.cli.options import StoreOption
 from profiler.cli.output import report_failure
 from profiler.errors import ProfilerError
@@ -23,6 +34,7 @@ app.command()(detect.detect)
 app.command()(replay.replay)
 app.command()(classify.classify)
 app.command()(evaluate.evaluate)
+profile.app.add_typer(care.app)
 app.add_typer(profile.app, name="profile")
 app.command()(report.report)
 app.command()(serve.serve)

@@ -60,7 +60,7 @@ def _replay_cases(store: str | None) -> None:
                 show(done)
         profiles = stack.enter_context(open_profiles(location))
         out.print("Ten minutes each of simulated patients, worst first\n", style="bold")
-        print_ward([chart.summary() for chart in profiles.ward() if chart.patient in CASES])
+        print_ward(profiles.summaries([each for each in profiles.ward() if each.patient in CASES]))
         out.print()
         show_patient(profiles, FEATURED)
     if store:

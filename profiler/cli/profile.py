@@ -3,18 +3,17 @@
 import getpass
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
-from dataclasses import asdict
+from contextlib import contextmanager, nullcontext, suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from profiler.cli.options import JsonOption, PatientArgument, StoreOption, YesOption
 from profiler.cli.output import out, print_json, printable, say, table
 from profiler.cli.views import print_patient, print_ward
-from profiler.errors import InputError, LimitError, ProfilerError
+from profiler.errors import LimitError, ProfilerError, UnusablePatientError
 
 if TYPE_CHECKING:
     from profiler.store.profiles import Profiles
@@ -40,15 +39,21 @@ def actor() -> str:
 
 
 @app.command("list")
-def list_patients(store: StoreOption = None, as_json: JsonOption = False) -> None:
+def list_patients(
+    ward: Annotated[str | None, typer.Option(help="Only this ward's patients.")] = None,
+    store: StoreOption = None,
+    as_json: JsonOption = False,
+) -> None:
     """List the patients, worst first."""
     with open_profiles(store) as profiles:
-        summaries = [chart.summary() for chart in profiles.ward()]
+        summaries = profiles.summaries(profiles.ward(ward))
     if as_json:
         for summary in summaries:
             print_json(summary)
     elif summaries:
         print_ward(summaries)
+    elif ward is not None:
+        say(f"No patient is on ward {ward!r}.")
     else:
         say("No patients yet. Add one with: ecg-profiler replay RECORD")
 
@@ -58,14 +63,14 @@ def show(patient: PatientArgument, store: StoreOption = None, as_json: JsonOptio
     """Show a patient's beats, warnings and profile curve."""
     with open_profiles(store) as profiles:
         if as_json:
-            print_json(profiles.chart(patient).summary())
+            print_json(profiles.summary(patient))
         else:
             show_patient(profiles, patient)
 
 
 def show_patient(profiles: "Profiles", patient: str) -> None:
     print_patient(
-        profiles.chart(patient).summary(),
+        profiles.summary(patient),
         profiles.curve(patient),
         profiles.windows(patient),
         profiles.warnings(patient),
@@ -86,8 +91,11 @@ def reset(patient: PatientArgument, yes: YesOption = False, store: StoreOption =
 def delete(patient: PatientArgument, yes: YesOption = False, store: StoreOption = None) -> None:
     """Erase a patient: profile, history and thresholds."""
     with open_profiles(store) as profiles:
-        profiles.chart(patient)
-        _confirm(f"Erase patient {patient!r} and all their history?", yes=yes)
+        still_open = 0
+        with suppress(UnusablePatientError):
+            still_open = sum(each.count for each in profiles.chart(patient).open_kinds)
+        unanswered = f", with {still_open} open warning(s)" if still_open else ""
+        _confirm(f"Erase patient {patient!r} and all their history{unanswered}?", yes=yes)
         profiles.delete(patient, actor())
     say(f"Patient {patient!r} is erased.")
 
@@ -139,52 +147,35 @@ def import_(
 
 
 @app.command()
-def thresholds(
-    patient: PatientArgument,
-    settings: Annotated[
-        list[str] | None,
-        typer.Argument(metavar="NAME=VALUE", help="Such as tachycardia_bpm=150."),
-    ] = None,
-    store: StoreOption = None,
-    as_json: JsonOption = False,
-) -> None:
-    """Show when a patient's warnings are raised, or change it, even before their first beat."""
-    changes = dict(map(_parse_setting, settings or ()))
-    with open_profiles(store) as profiles:
-        if changes:
-            profiles.set_thresholds(patient, changes, actor())
-        current = profiles.chart(patient).thresholds
-    if as_json:
-        print_json(asdict(current))
-        return
-    listing = table("Threshold", ">Value", ">Default")
-    for name, default in asdict(type(current)()).items():
-        listing.add_row(name, f"{getattr(current, name):g}", f"{default:g}")
-    out.print(listing)
-
-
-@app.command()
 def audit(store: StoreOption = None, as_json: JsonOption = False) -> None:
-    """List who reset, deleted, imported or changed the thresholds of whom."""
+    """List who did what to whom."""
     with open_profiles(store) as profiles:
         entries = profiles.audit()
     if as_json:
         for entry in entries:
             print_json(entry)
         return
-    listing = table("Time (UTC)", "Action", "Patient", "By")
+    listing = table("Time (UTC)", "Action", "Patient", "By", "What")
     for entry in entries:
         time = f"{datetime.fromtimestamp(entry['at'], UTC):%Y-%m-%d %H:%M:%S}"
-        listing.add_row(time, entry["action"], entry["patient"], printable(entry["actor"]))
+        by, what = printable(entry["actor"]), printable(_details(entry))
+        listing.add_row(time, entry["action"], entry["patient"], by, what)
     out.print(listing)
 
 
-def _parse_setting(setting: str) -> tuple[str, float]:
-    name, _, value = setting.partition("=")
-    try:
-        return name, float(value)
-    except ValueError:
-        raise InputError(f"{setting!r} is not NAME=NUMBER, such as asystole_s=3.") from None
+def _details(entry: dict[str, Any]) -> str:
+    if "old" in entry:
+        return ", ".join(
+            f"{k} {v or '-'} to {entry['new'][k] or '-'}" for k, v in entry["old"].items()
+        )
+    if "verdict" in entry:
+        first, *repeats = entry["warnings"]
+        return f"{first}{f' and {len(repeats)} more' if repeats else ''}: {entry['verdict']}"
+    if "minutes" in entry:
+        return f"{entry['kind']} for {entry['minutes']:g} min"
+    return (
+        f"{erased} open warning(s) erased" if (erased := entry.get("erased_open_warnings")) else ""
+    )
 
 
 def _confirm(question: str, *, yes: bool) -> None:

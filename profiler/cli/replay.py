@@ -14,6 +14,7 @@ from profiler.cli import options
 from profiler.cli.output import clock, out, percent, printable, progress, say, unicode_name
 from profiler.cli.records import for_each_record
 from profiler.cli.views import print_areas, print_classes, print_warnings
+from profiler.clock import rfc_3339
 from profiler.errors import InputError
 
 if TYPE_CHECKING:
@@ -46,6 +47,14 @@ def replay(
         float | None,
         typer.Option(callback=options.positive, help="Play at this many times real time."),
     ] = None,
+    start: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME",
+            help="When the record begins, such as 2026-03-01T08:30:00+01:00.",
+            show_default="the file's own time, or undated",
+        ),
+    ] = None,
     server: Annotated[
         str | None,
         typer.Option(metavar="URL", help="Stream to this server instead of using the store."),
@@ -64,11 +73,15 @@ def replay(
 
     if patient is not None:
         check_patient_id(patient)
+    if start is not None:
+        rfc_3339(start, "--start")
 
     def play(record: "Record") -> None:
         name = patient or _patient_named_for(record)
         chunk_s = chunk_seconds or (1.0 if speed else 60.0)
-        updates = monitor.replay(name, record, scheme=scheme, chunk_s=chunk_s, speed=speed)
+        updates = monitor.replay(
+            name, record, scheme=scheme, chunk_s=chunk_s, speed=speed, start=start
+        )
         _present(record, name, updates, as_json=as_json)
 
     with _open_monitor(store, server, token) as monitor:
@@ -123,6 +136,7 @@ def _notices(whole: "Update", patient: str, counted_before_s: float) -> Iterable
             f"already replayed for patient {patient!r}, so it is not counted twice. "
             "To learn it afresh, reset the profile."
         )
+        yield from whole.notices
         return
     if counted_before_s:
         yield f"resumed at {clock(counted_before_s)}; what came before was already counted."

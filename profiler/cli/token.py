@@ -25,12 +25,13 @@ def create(
         str | None, typer.Option(help="Whose samples an ingest token may send; '*' for anyone's.")
     ] = None,
     name: Annotated[str, typer.Option(help="Who holds it, for the list and the audit log.")] = "",
+    ward: Annotated[str | None, typer.Option(help="Confine it to this ward's patients.")] = None,
     store: StoreOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Make a token and print it. It cannot be shown again."""
     with _open_tokens(store) as tokens:
-        secret, token = tokens.create(scope, patient, name)
+        secret, token = tokens.create(scope, patient, name, ward)
     if as_json:
         print_json({"token": secret, **_as_json(token)})
     else:
@@ -47,10 +48,10 @@ def list_tokens(store: StoreOption = None, as_json: JsonOption = False) -> None:
         for token in found:
             print_json(_as_json(token))
     elif found:
-        listing = table("Id", "Scope", "Patient", "Name", "Created (UTC)", "Revoked")
+        listing = table("Id", "Scope", "Patient", "Ward", "Name", "Created (UTC)", "Revoked")
         for token in found:
             times = map(_day_and_time, (token.created_at, token.revoked_at))
-            listing.add_row(token.id, token.scope, token.patient, token.name, *times)
+            listing.add_row(token.id, token.scope, token.patient, token.ward, token.name, *times)
         out.print(listing)
     else:
         say("No tokens yet. Make one with: ecg-profiler token create --scope read")

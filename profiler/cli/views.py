@@ -1,13 +1,16 @@
 """Patients, curves and warnings, drawn in the terminal."""
 
 import math
+import time
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 from typing import Any
 
 from rich.text import Text
 
 from profiler.analysis.terms import Curve
-from profiler.cli.output import clock, out, percent, table
+from profiler.cli.output import clock, out, percent, printable, table
+from profiler.store.chart import SILENT_AFTER_S
 
 Json = Mapping[str, Any]
 
@@ -78,13 +81,28 @@ def print_warnings(warnings: Sequence[Json]) -> None:
     shown = f", the last {len(latest)} shown" if len(latest) < len(warnings) else ""
     out.print(f"Warnings       {len(warnings)}{shown}")
     for each in latest:
-        active = each["cleared_s"] is None
-        end = "still active" if active else f"cleared {clock(each['cleared_s'])}"
-        out.print(
-            f"  {each['kind']:<25}from {clock(each['onset_s'])}, "
-            f"raised {clock(each['raised_s'])}, {end}",
-            style="red" if active else None,
-        )
+        is_pressing = each["cleared_s"] is None if "id" not in each else each["open"]
+        described = _stored_warning(each) if "id" in each else _episode(each)
+        out.print(f"  {each['kind']:<25}{described}", style="red" if is_pressing else None)
+
+
+def _episode(episode: Json) -> str:
+    cleared_s = episode["cleared_s"]
+    end = "still active" if cleared_s is None else f"cleared {clock(cleared_s)}"
+    return f"from {clock(episode['onset_s'])}, raised {clock(episode['raised_s'])}, {end}"
+
+
+def _stored_warning(warning: Json) -> str:
+    if (at := warning["onset_at"]) is None:
+        began = f"{clock(warning['onset_s'])} into record {warning['stream_number']}"
+    else:
+        began = f"{datetime.fromtimestamp(at).astimezone():%Y-%m-%d %H:%M:%S %Z}"
+    end = {None: "going on", "recovered": "over", "unobserved": "end not seen"}[warning["outcome"]]
+    line = f"{began}, {warning['duration_s']:.0f} s, {end}"
+    if answer := warning["acknowledged"]:
+        note = f": {' '.join(answer['note'].split())}" if answer["note"] else ""
+        return f"{line}\n    " + printable(f"{answer['verdict']}, by {answer['by']}{note}")
+    return f"{line}\n    open: {warning['id']}" if warning["open"] else line
 
 
 def print_curve(curve: Curve) -> None:
@@ -116,9 +134,30 @@ def print_curve(curve: Curve) -> None:
 
 
 def _state(summary: Json) -> Text:
-    if summary["active_warnings"]:
-        return Text("WARNING " + ", ".join(summary["active_warnings"]), "bold red")
+    stream, states = summary["stream"], list[Text]()
+    is_live = stream and not stream["ended"] and not stream["recorded"]
+    live = [each for each in summary["open_kinds"] if not each["recorded"]]
+    recorded = [each for each in summary["open_kinds"] if each["recorded"]]
+    answered = [k for k in summary["active_warnings"] if k not in {each["kind"] for each in live}]
+    if summary["fault"]:
+        states.append(Text("NOT MONITORED: stored data unusable", "bold red"))
+    if live:
+        states.append(Text("WARNING " + _kinds(live), "bold red"))
+    if is_live and answered:
+        states.append(Text("acknowledged " + ", ".join(answered), "red"))
+    if is_live and time.time() - summary["last_sample_at"] > SILENT_AFTER_S:
+        states.append(Text("device silent", "bold yellow"))
+    if recorded:
+        states.append(Text("RECORDED " + _kinds(recorded), "magenta"))
+    if summary["discharged_at"]:
+        states.append(Text("discharged", "dim"))
+    if states:
+        return Text("; ").join(states)
     return Text("still learning", "yellow") if summary["learning"] else Text("no warning", "green")
+
+
+def _kinds(open_kinds: Sequence[Json]) -> str:
+    return ", ".join(e["kind"] + f" x{e['count']}" * (e["count"] > 1) for e in open_kinds)
 
 
 def _rate(bpm: float | None) -> str:

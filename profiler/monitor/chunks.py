@@ -3,15 +3,17 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 
 import mmh3
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from detector.results import MAX_FS, MAX_LEADS, MIN_FS
+from profiler.clock import rfc_3339
 from profiler.errors import InputError, LimitError
 from profiler.formats.record import Record
-from profiler.store.chart import RECORD_PREFIX
+from profiler.store.streams import RECORD_PREFIX
 
 MAX_NAME_LENGTH = 128
 MAX_OFFSET = 2**48  # centuries at the highest rate, and exact in any JSON reader
@@ -31,6 +33,7 @@ class Chunk:
     samples: NDArray[np.float32]
     unit: str | None
     final: bool
+    start: str | None
 
     def __init__(
         self,
@@ -42,8 +45,12 @@ class Chunk:
         samples: ArrayLike,
         unit: str | None = None,
         final: bool = False,
+        start: str | datetime | None = None,
     ) -> None:
-        """``samples`` is samples x leads, with NaN for a missing one. ``final`` ends the stream."""
+        """``samples`` is samples x leads, with NaN for a missing one. ``final`` ends the stream.
+
+        ``start`` is the time of the stream's sample 0, with its offset from UTC.
+        """
         _check_name("A stream id", stream)
         if not 0 <= offset <= MAX_OFFSET or offset != int(offset):
             raise InputError(f"The offset must be a whole number from 0 to {MAX_OFFSET}.")
@@ -54,6 +61,7 @@ class Chunk:
             _check_name("A unit", unit)
         self.stream, self.offset, self.fs, self.leads = stream, int(offset), float(fs), list(leads)
         self.samples, self.unit, self.final = _canonical(samples, len(leads)), unit, final
+        self.start = None if start is None else rfc_3339(start)
 
     @property
     def end(self) -> int:
@@ -69,13 +77,16 @@ def check_leads(leads: Sequence[str]) -> None:
         _check_name("A lead name", lead)
 
 
-def record_chunks(record: Record, chunk_s: float) -> Iterator[Chunk]:
+def record_chunks(
+    record: Record, chunk_s: float, start: str | datetime | None = None
+) -> Iterator[Chunk]:
     """Cut a record into chunks of a stream that is named for the record's content.
 
     Naming it reads the record once through, so a bad file fails before any chunk is stored.
     """
     if not 0 < chunk_s < math.inf:
         raise InputError(f"A chunk must last more than 0 seconds, not {chunk_s}.")
+    start = start if start is None else rfc_3339(start)
     content = mmh3.mmh3_x64_128(repr((float(record.fs), record.unit, record.leads)).encode())
     total = 0
     for block in record.blocks():
@@ -92,6 +103,7 @@ def record_chunks(record: Record, chunk_s: float) -> Iterator[Chunk]:
             samples=samples,
             unit=record.unit,
             final=offset + len(samples) == total,
+            start=start or record.start,
         )
         offset += len(samples)
 

@@ -1,116 +1,122 @@
 """The one place where a chunk's outcome changes a stored patient."""
 
 from profiler.analysis.analyzer import model_versions
-from profiler.analysis.terms import Episode, WarningKind
+from profiler.analysis.terms import Scheme
+from profiler.analysis.warnings.catalogue import ARRESTS
 from profiler.figures import rounded
+from profiler.monitor.filing import Filing
 from profiler.monitor.ordering import Receipt, receipts_to_keep
-from profiler.monitor.results import Outcome, Results
-from profiler.monitor.updates import Beat, Update
-from profiler.store.chart import Chart
+from profiler.monitor.results import Outcome, PastOutcome
+from profiler.monitor.updates import Update
 from profiler.store.commits import Commit
-from profiler.store.history import BeatEntry, Retention, WarningEntry, encode_entry, encode_window
-from profiler.store.keys import Part
+from profiler.store.history import Retention
+from profiler.store.keys import BACKFILL_STATE, PAST, PRESENT, Lane, Part
 from profiler.store.patches import add_changes
-from profiler.store.patient import StoredPatient
-
-REMEMBERED_STREAMS = 128
-
-
-def build_commit(
-    patient: StoredPatient, outcome: Outcome, receipt: Receipt, keep: Retention, now: float
-) -> tuple[Commit, Update]:
-    """The commit, and the answer to give once it holds. ``patient`` becomes what it will store."""
-    chart, stream, commit = patient.chart, outcome.stream, patient.begin()
-    models = model_versions(outcome.setup.scheme)
-    if models not in chart.model_sets:
-        chart.model_sets.append(models)
-    model_set = chart.model_sets.index(models)
-    update = Update(
-        stream.offset, False, outcome.learning, [], [], [], outcome.notices, dict(models)
-    )
-
-    for results in outcome.results:
-        _add_history(commit, chart, results, model_set, keep, now)
-        changed = _add_warnings(commit, patient, results, model_set, keep, now)
-        if results.stream.number == stream.number:  # a superseded stream has other times
-            update.beats += results.beats
-            update.windows += results.windows
-            update.warnings += (Episode(WarningKind(each.kind), *each.times_s) for each in changed)
-    if chart.stream and chart.stream.number != stream.number:
-        commit.append(Part.STREAMS, [chart.stream.encode()], REMEMBERED_STREAMS)
-
-    for part, packed in outcome.arrays.items():
-        add_changes(commit, part, patient.parts.get(part), packed)
-    patient.parts |= outcome.arrays
-    answer = receipt.encode(update, model_set)
-    commit.add("RPUSH", Part.RECEIPTS, answer)
-    if outcome.samples is None:
-        commit.add("DEL", Part.SAMPLES)
-        commit.add("LTRIM", Part.RECEIPTS, -receipts_to_keep(answer), -1)
-        chart.earlier_thresholds = None
-    else:
-        commit.add("RPUSH", Part.SAMPLES, outcome.samples)
-
-    _update_chart(chart, outcome)
-    if receipt.end > receipt.offset or chart.last_sample_at is None:
-        chart.last_sample_at = round(now, 3)
-    patient.save_chart(commit)
-    return commit, update
+from profiler.store.patient import StoredPatient, naming_damage
+from profiler.store.streams import REMEMBERED_STREAMS, Stream
 
 
-def _add_history(
-    commit: Commit, chart: Chart, results: Results, model_set: int, keep: Retention, now: float
-) -> None:
-    number, fs = results.stream.number, results.stream.fs
+class ChunkCommit:
+    """The patient that it is given becomes what it will store."""
 
-    def entry(beat: Beat, strip: bytes = b"") -> BeatEntry:
-        time_s = round(beat.sample / fs, 3)
-        return BeatEntry(model_set, number, time_s, int(beat.beat_class), int(beat.reason), strip)
+    def __init__(
+        self, patient: StoredPatient, stream: Stream, scheme: Scheme, keep: Retention, now: float
+    ) -> None:
+        """``stream`` is the chunk's own, as it stands after the chunk."""
+        self._patient, self._chart, self._commit = patient, patient.chart, patient.begin()
+        self._stream, self._keep, self._now = stream, keep, now
+        if (models := model_versions(scheme)) not in self._chart.model_sets:
+            self._chart.model_sets.append(models)
+        self._model_set = self._chart.model_sets.index(models)
+        self._update = Update(stream.offset, models=dict(models))
 
-    for beat in results.beats:
-        chart.classes[beat.beat_class] += 1
-    if results.windows or results.beat_strips:
-        windows = [encode_window(each, model_set, number, now) for each in results.windows]
-        abnormal = [entry(beat).pack() for beat in results.beats if beat.abnormal]
-        strips = [encode_entry(entry(*each)) for each in results.beat_strips]
-        commit.append(Part.WINDOWS, windows, keep.windows)
-        commit.append(Part.BEATS, abnormal, keep.abnormal_beats)
-        commit.append(Part.STRIPS, strips, keep.beat_strips)
+    def build(
+        self, receipt: Receipt, past: PastOutcome | None, present: Outcome | None
+    ) -> tuple[Commit, Update]:
+        """The commit, and the answer to give once it holds."""
+        chart, commit = self._chart, self._commit
+        if past:
+            self._add_past(past)
+        if present:
+            self._add_present(present, has_samples=receipt.end > receipt.offset)
+        self._place_stream(is_current=present is not None)
 
+        answer, lane = receipt.encode(self._update, self._model_set), PRESENT if present else PAST
+        commit.add("RPUSH", lane.receipts, answer)
+        if not present or present.samples is None:
+            commit.add("LTRIM", lane.receipts, -receipts_to_keep(answer), -1)
+        if self._patient.ledger.has_changed:
+            self._patient.ledger.trim(commit, chart, self._keep)
+        self._patient.save_chart(commit)
+        return commit, self._update
 
-def _add_warnings(
-    commit: Commit,
-    patient: StoredPatient,
-    results: Results,
-    model_set: int,
-    keep: Retention,
-    now: float,
-) -> list[WarningEntry]:
-    """Returns each that was raised or cleared."""
-    chart, changed = patient.chart, []
-    for episode, strip in results.warnings:
-        kind = episode.kind.value
-        if episode.cleared_s is not None:
-            changed.append(patient.clear(commit, kind, episode.cleared_s, keep))
-            continue
-        raised = WarningEntry(model_set, results.stream.number, int(now), kind, *episode[1:], strip)
-        patient.activate(commit, raised)
-        chart.warnings_raised[kind] = chart.warnings_raised.get(kind, 0) + 1
-        chart.warned_at[kind] = round(now, 3)
-        changed.append(raised)
-    if results.abandoned_at_s is not None:
-        changed += patient.clear_all(commit, results.abandoned_at_s, keep)
-    return changed
+    def _add_past(self, outcome: PastOutcome) -> None:
+        self._file(outcome, PAST)
+        self._chart.backfill, self._chart.backfilled_at = outcome.position, round(self._now, 3)
+        for part, packed in outcome.arrays.items():
+            add_changes(self._commit, part, self._patient.parts[part], packed)
+        for part in () if outcome.position else BACKFILL_STATE:
+            self._commit.add("DEL", part)
 
+    def _add_present(self, outcome: Outcome, *, has_samples: bool) -> None:
+        chart, commit, parts = self._chart, self._commit, self._patient.parts
+        if chart.backfill and chart.backfill.number == self._stream.number != (
+            chart.stream and chart.stream.number
+        ):  # it has caught up with the present
+            self._patient.ledger.cut_short(commit, chart.backfill.end_s, self._now, backfilled=True)
+            chart.backfill = None
+            for part in BACKFILL_STATE:
+                commit.add("DEL", part)
+        self._file(outcome, PRESENT)
+        commit.add("SET", Part.LATEST, outcome.results[-1].latest)
+        for part, packed in outcome.arrays.items():
+            add_changes(commit, part, parts.get(part), packed)
+        parts |= outcome.arrays
+        if outcome.samples is None:
+            commit.add("DEL", Part.SAMPLES)
+            chart.earlier_thresholds = None
+        else:
+            commit.add("RPUSH", Part.SAMPLES, outcome.samples)
 
-def _update_chart(chart: Chart, outcome: Outcome) -> None:
-    chart.scheme, chart.leads, chart.calibrated = outcome.setup
-    chart.stream, chart.stream_count = (
-        outcome.stream,
-        max(chart.stream_count, outcome.stream.number),
-    )
-    chart.learning, chart.normal_bins = outcome.learning, outcome.normal_bins
-    chart.heart_rate_bpm = rounded(outcome.vitals.heart_rate_bpm, 1)
-    chart.abnormal_area = rounded(outcome.vitals.abnormal_area, 4)
-    chart.usable_share = rounded(outcome.vitals.usable_share, 3)
-    chart.st_uv = [rounded(level, 0) for level in outcome.vitals.st_uv]
+        vitals = outcome.vitals
+        chart.scheme, chart.leads, chart.calibrated = outcome.setup
+        chart.learning, chart.normal_bins = outcome.learning, outcome.normal_bins
+        chart.heart_rate_bpm = rounded(vitals.heart_rate_bpm, 1)
+        chart.abnormal_area = rounded(vitals.abnormal_area, 4)
+        chart.usable_share = rounded(vitals.usable_share, 3)
+        chart.st_uv = [rounded(level, 0) for level in vitals.st_uv]
+        chart.fault = None
+        if chart.in_arrest and vitals.heart_rate_bpm is not None:
+            chart.in_arrest = not ARRESTS.isdisjoint(self._patient.ledger.active(backfilled=False))
+        if has_samples or chart.last_sample_at is None:
+            chart.last_sample_at = round(self._now, 3)
+        if not self._stream.is_record:
+            chart.discharged_at = None
+
+    def _file(self, outcome: Outcome | PastOutcome, lane: Lane) -> None:
+        update = self._update
+        filing = Filing(self._patient, self._commit, lane, self._model_set, self._keep, self._now)
+        update.learning = outcome.learning
+        update.notices += outcome.notices
+        for results in outcome.results:
+            with naming_damage(self._chart.patient):  # it reads the latest hours and signal
+                changed = filing.file(results)
+            if results.stream.number == self._stream.number:  # another stream has other times
+                update.beats += results.beats
+                update.windows += results.windows
+                update.warnings += changed
+
+    def _place_stream(self, *, is_current: bool) -> None:
+        """In the chart if it is the current one. Otherwise it is among the others."""
+        chart, stream = self._chart, self._stream
+        if chart.stream and chart.stream.number == stream.number:
+            chart.stream = stream
+            return
+        listed = self._patient.other_stream(stream.id)
+        if other := chart.stream if is_current else stream:
+            self._commit.add("RPUSH", Part.STREAMS, other.encode())
+        if listed:
+            self._commit.add("LREM", Part.STREAMS, 1, listed[0])
+        self._commit.add("LTRIM", Part.STREAMS, -REMEMBERED_STREAMS, -1)
+        chart.stream = stream if is_current else chart.stream
+        chart.stream_count = max(chart.stream_count, stream.number)

@@ -10,6 +10,7 @@ from profiler.monitor.replaying import Receiver
 from profiler.monitor.updates import Update
 from profiler.monitor.worker import Delivery, Worker
 from profiler.store.connection import Store
+from profiler.store.feed import Feed
 from profiler.store.history import Retention
 from profiler.store.profiles import Profiles
 
@@ -21,22 +22,24 @@ class Monitor(Receiver):
         self, store: str | Path | None = None, *, retention: Retention | None = None
     ) -> None:
         """``store`` is a Redis URL or a folder for the embedded server, as ``--store`` is."""
-        self._retention = retention or Retention.from_environment()
+        retention = retention or Retention.from_environment()
         self._store = Store(store)
-        self._worker = Worker(self._store, self._retention)
+        self._worker = Worker(self._store, retention)
 
     def close(self) -> None:
         self._store.close()
 
     def summary(self, patient: str) -> dict[str, Any]:
         """The patient as ``profile show --json`` gives them."""
-        return Profiles(self._store, self._retention).chart(patient).summary()
+        return Profiles(self._store).summary(patient)
 
     def ingest(self, patient: str, chunk: Chunk, *, scheme: str | None = None) -> Update:
         """Analyse and commit a chunk. After any failure it is safe to send it again."""
-        [result] = self._worker.ingest(
-            [Delivery(patient, chunk, Scheme(scheme) if scheme else None)]
-        )
+        return self._deliver(Delivery(patient, chunk, Scheme(scheme) if scheme else None))
+
+    def _deliver(self, delivery: Delivery) -> Update:
+        [result] = self._worker.ingest([delivery])
         if isinstance(result, ProfilerError):
             raise result
+        Feed(self._store).collect(self._worker.take_shards_with_events())
         return result

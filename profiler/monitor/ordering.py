@@ -10,19 +10,18 @@ from numpy.typing import NDArray
 from detector.jit import kernel
 from detector.rings import put
 from profiler.analysis.state import State
+from profiler.clock import epoch_seconds
 from profiler.errors import ConflictError
 from profiler.monitor.chunks import Chunk
 from profiler.monitor.updates import Update
-from profiler.store.chart import Chart, Stream
 from profiler.store.history import ModelSets
+from profiler.store.streams import Stream
 
 CHECKED_SAMPLES = 4096
-_MAX_GAPS = 16
+_MAX_GAPS = 64
 _MAX_RECEIPTS = 32
 _RECEIPT_BUDGET_BYTES = 16_384
-# A live device may send minute-long chunks; a replay that pauses for seconds has died.
-_LIVE_PATIENCE_S = 75.0
-RECORD_PATIENCE_S = 3.0
+_SAME_START_S = 1.0  # a device may work its start out afresh for each chunk
 
 
 def check_continues(stream: Stream, chunk: Chunk) -> None:
@@ -33,18 +32,24 @@ def check_continues(stream: Stream, chunk: Chunk) -> None:
             f"Stream {stream.id!r} began at {stream.fs:g} Hz with leads {stream.leads} and unit "
             f"{stream.unit!r}. Start a new stream to change any of these.",
         )
+    is_redated = chunk.start and stream.start and chunk.start != stream.start
+    if is_redated and not stream.is_record and not has_start(stream, chunk):
+        raise ConflictError(
+            "stream-changed",
+            f"Stream {stream.id!r} began at {stream.start}. Start a new stream to change that.",
+        )
     if stream.is_record and chunk.offset > stream.offset:
         raise ConflictError(
             "record-interrupted",
             "The profile was reset or deleted while this record was coming. Send it again.",
         )
-    for start, end in stream.gaps:
-        if max(start, chunk.offset) < min(end, chunk.end):
-            raise ConflictError(
-                "late-chunk",
-                f"This chunk is late: stream {stream.id!r} went on past a gap at samples {start} "
-                f"to {end}, which cannot be filled. Send the samples as a record of their own.",
-            )
+    first, end = stream.forgotten or (0, 0)
+    if max(first, chunk.offset) < min(end, chunk.end):
+        raise ConflictError(
+            "late-chunk",
+            f"This chunk is too late: stream {stream.id!r} has had {_MAX_GAPS} gaps since, and "
+            f"no longer knows which of samples {first} to {end} came. Send them as a record.",
+        )
     if stream.ended and chunk.end > stream.offset:
         raise ConflictError(
             "stream-ended",
@@ -61,30 +66,31 @@ def adds_nothing(stream: Stream, chunk: Chunk) -> bool:
     return chunk.end <= stream.offset and (stream.ended or not chunk.final)
 
 
-def check_may_take_over(chart: Chart, newcomer: Stream, now: float) -> None:
-    """The newest live stream wins. A record never interrupts a stream that is still sending."""
-    if newcomer.number <= chart.stream_count and not newcomer.is_record:
-        raise ConflictError(
-            "stream-superseded",
-            f"A newer stream took over from {newcomer.id!r} at sample {newcomer.offset}. "
-            "A patient has one stream at a time: start a new one to take over again.",
-        )
-    if not (current := chart.stream) or current.ended or not newcomer.is_record:
-        return
-    patience_s = RECORD_PATIENCE_S if current.is_record else _LIVE_PATIENCE_S
-    if now - (chart.last_sample_at or 0) < patience_s:
-        raise ConflictError(
-            "patient-busy" if current.is_record else "patient-live",
-            f"The patient is still receiving stream {current.id!r}. "
-            "Send the record when that has ended, or under another patient id.",
-        )
+def has_start(stream: Stream, chunk: Chunk) -> bool:
+    """Whether the stream is filed under the start that the chunk gives."""
+    if not (chunk.start and stream.start):
+        return chunk.start is None
+    return abs(epoch_seconds(chunk.start) - epoch_seconds(stream.start)) <= _SAME_START_S
 
 
-def note_gap(stream: Stream, end: int) -> None:
-    stream.gaps.append([stream.offset, end])
-    if len(stream.gaps) > _MAX_GAPS:
-        # Joining errs on the safe side: a very old retry is refused, no late chunk is dropped.
-        stream.gaps[:2] = [[stream.gaps[0][0], stream.gaps[1][1]]]
+def jump(stream: Stream, offset: int) -> None:
+    """Move a stream on past samples that have not come, if there are any before ``offset``."""
+    if offset > stream.offset:
+        _set_gaps(stream, [*stream.gaps, (stream.offset, offset)])
+        stream.offset = stream.jumped_to = offset
+
+
+def fill_gaps(stream: Stream, chunk: Chunk) -> None:
+    if chunk.offset < min(chunk.end, stream.jumped_to):
+        sides = [((a, min(b, chunk.offset)), (max(a, chunk.end), b)) for a, b in stream.gaps]
+        _set_gaps(stream, [(a, b) for pair in sides for a, b in pair if a < b])
+
+
+def _set_gaps(stream: Stream, gaps: list[tuple[int, int]]) -> None:
+    if len(gaps) > _MAX_GAPS:
+        # This errs on the safe side: a very old retry is refused, and nothing is counted twice.
+        stream.forgotten = (stream.forgotten or gaps[0])[0], gaps[-_MAX_GAPS - 1][1]
+    stream.gaps = gaps[-_MAX_GAPS:]
 
 
 class Receipt(NamedTuple):
@@ -136,7 +142,7 @@ class RecentSamples:
         _note_digests(self._digests, offset, samples.view(np.uint32))
 
     def check(self, stream: Stream, offset: int, samples: NDArray[np.float32]) -> None:
-        start = max(offset, stream.origin, stream.offset - CHECKED_SAMPLES)
+        start = max(offset, stream.origin, stream.jumped_to, stream.offset - CHECKED_SAMPLES)
         end = min(offset + len(samples), stream.offset)
         if start < end:
             rewritten = self._digests.copy()

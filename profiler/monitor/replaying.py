@@ -6,6 +6,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from datetime import datetime
 from functools import partial
 from typing import Self
 
@@ -43,13 +44,14 @@ class Receiver(ABC):
         scheme: str | None = None,
         chunk_s: float = 60.0,
         speed: float | None = None,
+        start: str | datetime | None = None,
     ) -> Iterator[Update]:
         """Stream a record, with an update for its first sample and then for each chunk.
 
-        What was counted before gives no findings.
+        What was counted before gives no findings. ``start`` overrides the record's own.
         """
         send = partial(self._send_in_turn, check_patient_id(patient), scheme)
-        chunks = record_chunks(record, min(chunk_s, self._longest_chunk_s(record)))
+        chunks = record_chunks(record, min(chunk_s, self._longest_chunk_s(record)), start)
         return _paced(_led_by_one_sample(chunks), send, speed)
 
     def _longest_chunk_s(self, record: Record) -> float:

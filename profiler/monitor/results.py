@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from profiler.analysis.terms import Episode, Scheme, Vitals, Window
+from profiler.analysis.terms import Ending, Episode, Scheme, Vitals, Window
 from profiler.monitor.updates import Beat
-from profiler.store.chart import Stream
 from profiler.store.keys import Part
+from profiler.store.streams import Stream
 
 
 class Setup(NamedTuple):
@@ -17,6 +17,16 @@ class Setup(NamedTuple):
     calibrated: bool
 
 
+class Stop(NamedTuple):
+    """The analysis does not go on from here, so its warnings end unobserved."""
+
+    at_s: float
+    held_until_s: dict[str, float]
+    """Where each kind's condition was last seen, if the analysis could still tell."""
+    clears: bool = True
+    """False at a stream's own end. Its warnings then stay active until the next stream."""
+
+
 @dataclass(slots=True)
 class Results:
     """Of one unbroken stretch of a stream."""
@@ -25,15 +35,18 @@ class Results:
     beats: list[Beat] = field(default_factory=list)
     beat_strips: list[tuple[Beat, bytes]] = field(default_factory=list)
     windows: list[Window] = field(default_factory=list)
-    warnings: list[tuple[Episode, bytes]] = field(default_factory=list)
-    """Each that was raised, with its strip, or cleared."""
-    abandoned_at_s: float | None = None
-    """Set if the analysis does not go on from here, so that its warnings end."""
+    warnings: list[tuple[Episode, Ending | None]] = field(default_factory=list)
+    """Each that was raised, or cleared with its ending."""
+    pieces: list[bytes] = field(default_factory=list)
+    """Of the signal, each as a strip."""
+    latest: bytes = b""
+    """The signal that follows them, which the next piece will replace."""
+    stop: Stop | None = None
 
 
 class Outcome(NamedTuple):
-    stream: Stream
-    """The chunk's own, as it stands after the chunk."""
+    """Of the samples that carry the patient's current stream on, or begin the next."""
+
     results: list[Results]
     notices: list[str]
     setup: Setup
@@ -44,3 +57,14 @@ class Outcome(NamedTuple):
     """The curve, and at a checkpoint the others too."""
     samples: bytes | None
     """None at a checkpoint. Otherwise what was analysed since the last commit."""
+
+
+class PastOutcome(NamedTuple):
+    """Of samples that belong to the past."""
+
+    results: list[Results]
+    notices: list[str]
+    learning: bool
+    position: Stream | None
+    """The chart's ``backfill``: None unless the analysis awaits more."""
+    arrays: dict[Part, bytes]

@@ -6,23 +6,36 @@ analysis is deterministic: the checkpoint and the samples since then are its exa
 """
 
 from collections import deque
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from detector.state import Floats
 from profiler.analysis.analyzer import PROFILE_MEANING, WORKING_MEANING, Analyzer
-from profiler.analysis.signal.strips import BEAT_STRIP_S, WARNING_STRIP_S, StripCutter
+from profiler.analysis.signal.strips import StripCutter
 from profiler.analysis.state import join
-from profiler.analysis.terms import BeatClass, Episode, Reason, Strip, Thresholds, Window
-from profiler.errors import StoreError
+from profiler.analysis.terms import (
+    BeatClass,
+    Ending,
+    Episode,
+    Reason,
+    Scheme,
+    Strip,
+    Thresholds,
+    WarningKind,
+    Window,
+)
+from profiler.errors import UnusablePatientError
 from profiler.figures import rounded
 from profiler.monitor.ordering import RecentSamples
-from profiler.monitor.results import Results, Setup
+from profiler.monitor.results import Results, Setup, Stop
 from profiler.monitor.updates import Beat
 from profiler.store.arrays import NamedArrays
-from profiler.store.chart import Chart, Stream
-from profiler.store.keys import Part
+from profiler.store.chart import Chart
+from profiler.store.keys import PAST, Lane, Part
+from profiler.store.patient import StoredPatient
+from profiler.store.streams import Stream
 from profiler.store.strips import encode_strip
 from profiler.units import millivolts_per
 
@@ -33,11 +46,29 @@ _CLASSES = tuple(BeatClass)
 _REASONS = tuple(Reason(flags) for flags in range(1 << len(Reason)))
 
 
+def learned_setup(stored: StoredPatient) -> Setup | None:
+    """Of the patient's profile, if they have one."""
+    chart = stored.chart
+    if chart.scheme and (stored.parts[Part.PROFILE] or stored.parts[Part.COUNTERS]):
+        return Setup(Scheme(chart.scheme), chart.leads, chart.calibrated)
+    return None
+
+
+def setup_for(stream: Stream, scheme: Scheme, learned: Setup | None) -> Setup:
+    """The learned one, if this stream can use its profile."""
+    calibrated = millivolts_per(stream.unit or "") is not None
+    if learned and (set(learned.leads), learned.calibrated) == (set(stream.leads), calibrated):
+        return learned
+    return Setup(scheme, stream.leads, calibrated)
+
+
 class RunningAnalysis:
     """Starts blank, at the stream's origin. It changes nothing but itself."""
 
-    def __init__(self, setup: Setup, stream: Stream, thresholds: Thresholds) -> None:
+    def __init__(self, setup: Setup, stream: Stream, thresholds: Thresholds, lane: Lane) -> None:
         self.setup, self._origin, self._fs = setup, stream.origin, stream.fs
+        self._lane, self._number = lane, stream.number
+        self._origin_s = stream.origin / stream.fs
         self._millivolts = np.float32(millivolts_per(stream.unit or "") or 1.0)
         self.analyzer = analyzer = Analyzer(
             stream.fs, len(setup.leads), setup.scheme, thresholds, calibrated=setup.calibrated
@@ -50,9 +81,9 @@ class RunningAnalysis:
         working = analyzer.working | join(strips=self._cutter.state, recent=self.recent.state)
         self._curve = counters["beats.counters"][0]
         self._arrays = {
-            Part.COUNTERS: NamedArrays(counters, PROFILE_MEANING, deflated=True),
-            Part.PROFILE: NamedArrays(profile, PROFILE_MEANING),
-            Part.WORKING: NamedArrays(working, WORKING_MEANING),
+            lane.counters: NamedArrays(counters, PROFILE_MEANING, deflated=True),
+            lane.profile: NamedArrays(profile, PROFILE_MEANING),
+            lane.working: NamedArrays(working, WORKING_MEANING),
         }
         most_samples = _MAX_SAMPLE_BYTES // (4 * len(setup.leads))
         self._period = min(round(CHECKPOINT_S * stream.fs), most_samples)
@@ -64,15 +95,24 @@ class RunningAnalysis:
         """The index in the stream of the next sample."""
         return self._origin + self.analyzer.trace.samples
 
-    def restore_profile(self, patient: str, parts: dict[Part, Any]) -> None:
+    def restore_profile(self, patient: str, parts: dict[Part, Any], source: Lane) -> None:
         try:
-            for part in Part.COUNTERS, Part.PROFILE:
-                self._arrays[part].restore(parts[part])
+            self._arrays[self._lane.counters].restore(parts[source.counters])
+            self._arrays[self._lane.profile].restore(parts[source.profile])
         except ValueError as cause:
-            raise StoreError(
+            raise UnusablePatientError(
                 f"The stored profile of patient {patient!r} cannot be used: {cause}. "
                 "Import an exported copy, or reset it."
             ) from None
+
+    def resume_past(self, position: Stream, parts: dict[Part, Any]) -> bool:
+        """Each commit of past data is a checkpoint. False if this release cannot read it."""
+        try:
+            for part in PAST.counters, PAST.profile, PAST.working:
+                self._arrays[part].restore(parts[part])
+        except ValueError:
+            return False
+        return self.offset == position.offset
 
     def resume(self, chart: Chart, stream: Stream, parts: dict[Part, Any]) -> bool:
         """Catch up from the checkpoint. False if this release cannot arrive where it left off."""
@@ -94,12 +134,13 @@ class RunningAnalysis:
     def run(
         self, stream: Stream, samples: Floats, keep_strips: int, *, final: bool = False
     ) -> Results:
-        """Analyse the next samples, and keep the strips of so many abnormal beats."""
+        """Analyse the next samples. With no ``keep_strips`` of abnormal beats, none is cut."""
         self.recent.note(self.offset, samples)
         self._unsaved.append(samples)
         in_millivolts = samples if self._millivolts == 1 else samples * self._millivolts
-        results, origin_s, cutter = Results(stream), self._origin / self._fs, self._cutter
-        strips: deque[tuple[Beat, Strip]] = deque(maxlen=keep_strips)
+        results, origin_s, cutter = Results(stream), self._origin_s, self._cutter
+        trace, strips = self.analyzer.trace, deque[tuple[Beat, Strip]](maxlen=keep_strips)
+        piece = cutter.whole_pieces(trace.samples)
         # Strips are cut right after each step, while the trace still shows what was found.
         for found in self.analyzer.steps(in_millivolts, final=final):
             for r, _, _, known_at, _, _, beat_class, reason, _ in found.verdicts.tolist():
@@ -107,11 +148,30 @@ class RunningAnalysis:
                 beat = Beat(self._origin + r, _CLASSES[beat_class], _REASONS[reason])
                 results.beats.append(beat)
                 if keep_strips and beat.abnormal:
-                    strips.append((beat, cutter.cut(known_at, BEAT_STRIP_S, origin_s)))
+                    strips.append((beat, cutter.around_beat(known_at, origin_s)))
+            if keep_strips and piece < cutter.whole_pieces(trace.samples):
+                results.pieces.append(self._encode(cutter.piece(piece, origin_s)))
+                piece += 1
             results.windows += (_in_stream_time(window, origin_s) for window in found.windows)
-            results.warnings += (self._with_strip(each, origin_s) for each in found.episodes)
+            results.warnings += self._with_endings(found.episodes)
         results.beat_strips = [(beat, self._encode(strip)) for beat, strip in strips]
+        if keep_strips and (rest := cutter.rest(trace.samples, origin_s, final=final)).signal.size:
+            results.latest = self._encode(rest)
+        if final and results.latest:
+            results.pieces, results.latest = [*results.pieces, results.latest], b""
         return results
+
+    def abandon(self, stream: Stream, keep_strips: int) -> Results:
+        """What the analysis still held back. It does not go on."""
+        nothing = np.empty((0, len(stream.leads)), np.float32)
+        results = self.run(stream, nothing, keep_strips, final=True)
+        results.stop = self.stop(stream.end_s)
+        return results
+
+    def stop(self, at_s: float) -> Stop:
+        held_until_s = self.analyzer.rules.held_until_s
+        held = {kind.value: self._origin_s + held_until_s(kind) for kind in WarningKind}
+        return Stop(at_s, held | {WarningKind.SIGNAL_LOST.value: at_s})
 
     def save(self, *, needs_checkpoint: bool) -> tuple[dict[Part, bytes], bytes | None]:
         """The ``arrays`` and ``samples`` of an ``Outcome``."""
@@ -121,18 +181,25 @@ class RunningAnalysis:
             return arrays, b"".join(each.tobytes() for each in unsaved)
         self._checkpoint_at = (self.offset // self._period + 1) * self._period
         self._commits_left = _MAX_COMMITS
-        return arrays | {part: each.pack() for part, each in self._arrays.items()}, None
+        return arrays | self.checkpoint(), None
 
-    def _with_strip(self, episode: Episode, origin_s: float) -> tuple[Episode, bytes]:
-        kind, onset_s, raised_s, cleared_s = episode
-        in_stream = Episode(kind, round(origin_s + onset_s, 3), round(origin_s + raised_s, 3))
-        if cleared_s is not None:
-            return in_stream._replace(cleared_s=round(origin_s + cleared_s, 3)), b""
-        strip = self._cutter.cut(round(raised_s * self._fs), WARNING_STRIP_S, origin_s)
-        return in_stream, self._encode(strip)
+    def checkpoint(self) -> dict[Part, bytes]:
+        return {part: each.pack() for part, each in self._arrays.items()}
+
+    def _with_endings(self, episodes: list[Episode]) -> Iterator[tuple[Episode, Ending | None]]:
+        origin_s, endings = self._origin_s, iter(self.analyzer.rules.endings)
+        for kind, onset_s, raised_s, cleared_s in episodes:
+            episode = Episode(kind, round(origin_s + onset_s, 3), round(origin_s + raised_s, 3))
+            if cleared_s is None:
+                yield episode, None
+            else:
+                until_s, is_recovery = next(endings)
+                cleared = episode._replace(cleared_s=round(origin_s + cleared_s, 3))
+                yield cleared, Ending(origin_s + until_s, is_recovery)
 
     def _encode(self, strip: Strip) -> bytes:
-        return encode_strip(strip, self.setup.leads, calibrated=self.setup.calibrated)
+        _, leads, calibrated = self.setup
+        return encode_strip(strip, leads, calibrated=calibrated, stream_number=self._number)
 
 
 def _in_stream_time(window: Window, origin_s: float) -> Window:

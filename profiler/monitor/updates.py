@@ -6,6 +6,8 @@ from typing import Any, NamedTuple, Self
 from profiler.analysis.terms import BeatClass, Episode, Reason, WarningKind, Window
 from profiler.store.history import reason_names, window_json
 
+KEEPS_ITS_TIME = "These samples were stored before, and keep the start that they had then."
+
 _ABNORMAL = BeatClass.S, BeatClass.V
 _CLASS_NAMES = [each.name for each in BeatClass]
 
@@ -52,14 +54,15 @@ class Update:
         self.duplicate &= later.duplicate
         self.beats += later.beats
         self.windows += later.windows
-        self.notices += later.notices
+        self.notices += [each for each in later.notices if each not in self.notices]
         self.models = later.models or self.models
         if later.warnings:
             merged = {(w.raised_s, w.kind): w for w in self.warnings + later.warnings}
             self.warnings = [merged[key] for key in sorted(merged)]
 
     def without_findings(self) -> Self:
-        return type(self)(self.next_offset, self.duplicate, self.learning)
+        redated = [notice for notice in self.notices if notice == KEEPS_ITS_TIME]
+        return type(self)(self.next_offset, self.duplicate, self.learning, notices=redated)
 
     def as_json(self) -> dict[str, Any]:
         return {

@@ -6,7 +6,7 @@ from contextlib import suppress
 from numba.core import event
 
 from profiler.monitor.chunks import Chunk
-from profiler.monitor.patient import Patient
+from profiler.monitor.patient import Delivery, Patient
 from profiler.simulator import Phase, simulate
 from profiler.store.history import Retention
 from profiler.store.patient import StoredPatient
@@ -40,4 +40,4 @@ def _rehearse() -> None:
     signal = simulate(Phase(120, ventricular_share=0.1), fs=250, leads=1).signal
     for offset, samples in ((0, signal[:1]), (1, signal[1:])):
         chunk = Chunk(stream="warm-up", offset=offset, fs=250, leads=["II"], samples=samples)
-        patient.take(chunk, None, now=0.0)
+        patient.take(Delivery("warm-up", chunk), now=0.0)

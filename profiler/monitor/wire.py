@@ -20,6 +20,8 @@ def encode_chunk(chunk: Chunk) -> bytes:
         "leads": chunk.leads,
         "final": chunk.final,
     }
+    if chunk.start:  # an older server refuses the member
+        header["start"] = chunk.start
     return orjson.dumps(header) + b"\n" + chunk.samples.astype("<f4", copy=False).tobytes()
 
 

@@ -2,37 +2,32 @@
 
 import threading
 import time
-from collections import OrderedDict
+from collections import OrderedDict, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from profiler.analysis.terms import Scheme
 from profiler.errors import (
     ConflictError,
     InputError,
+    OutOfWardError,
     ProfilerError,
     StoreError,
     StoreUnavailableError,
+    UnusablePatientError,
 )
-from profiler.monitor.chunks import Chunk
-from profiler.monitor.patient import PARTS, Patient
+from profiler.monitor.patient import NEWEST, PARTS, PastWork, Patient
+from profiler.monitor.patient import Delivery as Delivery
 from profiler.monitor.updates import Update
 from profiler.store.commits import Commit, apply_together, read_together
 from profiler.store.connection import Store
 from profiler.store.history import Retention
+from profiler.store.keys import shard_of
 from profiler.store.migrations.upgrading import upgrade
 from profiler.store.patient import StoredPatient
+from profiler.store.wards import note_fault
 
 CACHED_PATIENTS = 4096
-_ATTEMPTS = 20
-
-
-class Delivery(NamedTuple):
-    """A chunk and whose it is. With no scheme, the patient keeps theirs or starts as shared."""
-
-    patient: str
-    chunk: Chunk
-    scheme: Scheme | None = None
+_ATTEMPTS = 50  # past data races with each of the patient's live chunks
 
 
 class _Draft(NamedTuple):
@@ -54,18 +49,21 @@ class Worker:
         self._cache: OrderedDict[str, Patient] = OrderedDict()
         self._cache_size = cached_patients
         self._new_samples = 0
+        self._shards_with_events: set[int] = set()
         self._lock = threading.Lock()
 
     def ingest(self, deliveries: Sequence[Delivery]) -> list[Update | ProfilerError]:
         """Each patient's chunks go in order. All share round trips and disk flushes."""
         results: dict[int, Update | ProfilerError] = {}
-        attempts = [0] * len(deliveries)
+        attempts, past_work = [0] * len(deliveries), defaultdict[int, PastWork](dict)
         while len(results) < len(deliveries):
             firsts: dict[str, int] = {}
             for index, delivery in enumerate(deliveries):
                 if index not in results:
                     firsts.setdefault(delivery.patient, index)
-            outcomes = self._attempt({index: deliveries[index] for index in firsts.values()})
+            outcomes = self._attempt(
+                {index: deliveries[index] for index in firsts.values()}, past_work
+            )
             for patient, index in firsts.items():
                 attempts[index] += 1
                 if index in outcomes:
@@ -80,11 +78,20 @@ class Worker:
             count, self._new_samples = self._new_samples, 0
         return count
 
-    def _attempt(self, deliveries: dict[int, Delivery]) -> dict[int, Update | ProfilerError]:
+    def take_shards_with_events(self) -> set[int]:
+        """Those whose outbox was written to since the last call."""
+        with self._lock:
+            shards, self._shards_with_events = self._shards_with_events, set()
+        return shards
+
+    def _attempt(
+        self, deliveries: dict[int, Delivery], past_work: dict[int, PastWork]
+    ) -> dict[int, Update | ProfilerError]:
         """One chunk for each patient. Those that lost a race are left out of the result."""
         drafts: dict[int, _Draft | ProfilerError | None]
         drafts = {index: self._draft_from_cache(each) for index, each in deliveries.items()}
-        drafts |= self._drafts_from_store({i: deliveries[i] for i in drafts if not drafts[i]})
+        unread = {index: deliveries[index] for index in drafts if not drafts[index]}
+        drafts |= self._drafts_from_store(unread, past_work)
 
         outcomes: dict[int, Update | ProfilerError] = {}
         to_commit: list[tuple[int, Commit, _Draft]] = []
@@ -97,12 +104,12 @@ class Worker:
                 outcomes[index] = draft.update
 
         applied = apply_together(self._store, [commit for _, commit, _ in to_commit])
-        for (index, _, draft), result in zip(to_commit, applied, strict=True):
+        for (index, commit, draft), result in zip(to_commit, applied, strict=True):
             if isinstance(result, StoreError):
                 outcomes[index] = result
             elif result:
                 outcomes[index] = draft.update
-                self._remember(deliveries[index], draft.patient)
+                self._remember(draft.patient, commit)
         return outcomes
 
     def _draft_from_cache(self, delivery: Delivery) -> _Draft | None:
@@ -112,24 +119,24 @@ class Worker:
         if patient and patient.is_next(delivery.chunk):
             # The cache may be stale, so confirm a refusal with a fresh read.
             try:
-                return _Draft(patient, *patient.take(delivery.chunk, delivery.scheme, time.time()))
-            except ConflictError:
+                return _Draft(patient, *patient.take(delivery, time.time()))
+            except (ConflictError, OutOfWardError):
                 pass
         return None
 
     def _drafts_from_store(
-        self, deliveries: dict[int, Delivery]
+        self, deliveries: dict[int, Delivery], past_work: dict[int, PastWork]
     ) -> dict[int, _Draft | ProfilerError]:
         drafts: dict[int, _Draft | ProfilerError] = {}
         requests = {}
         for index, delivery in deliveries.items():
             try:
-                requests[index] = StoredPatient.request(delivery.patient, PARTS)
+                requests[index] = StoredPatient.request(delivery.patient, PARTS, NEWEST)
             except InputError as error:
                 drafts[index] = error
         replies = read_together(self._store, list(requests.values()))
         for index, reply in zip(requests, replies, strict=True):
-            name, chunk, scheme = deliveries[index]
+            name = deliveries[index].patient
             try:
                 if isinstance(reply, StoreError):
                     raise reply
@@ -138,15 +145,21 @@ class Worker:
                     upgrade(self._store, name)
                     continue  # the next attempt reads it again
                 patient = Patient(stored, self._retention)
-                drafts[index] = _Draft(patient, *patient.take(chunk, scheme, time.time()))
+                taken = patient.take(deliveries[index], time.time(), past_work[index])
+                drafts[index] = _Draft(patient, *taken)
+            except UnusablePatientError as error:
+                note_fault(self._store, name, error)
+                drafts[index] = error
             except ProfilerError as error:
                 drafts[index] = error
         return drafts
 
-    def _remember(self, delivery: Delivery, patient: Patient) -> None:
+    def _remember(self, patient: Patient, commit: Commit) -> None:
         with self._lock:
             self._new_samples += patient.new_samples
-            if not delivery.chunk.final:
-                self._cache[delivery.patient] = patient
+            if commit.has_events:
+                self._shards_with_events.add(shard_of(commit.patient))
+            if patient.is_live:
+                self._cache[commit.patient] = patient
             if len(self._cache) > self._cache_size:
                 self._cache.popitem(last=False)

@@ -26,7 +26,7 @@ def render_report(profiles: Profiles, patient: str) -> str:
     chart = profiles.chart(patient)
     contents = {
         "now": time.time(),
-        "summary": chart.summary(),
+        "summary": profiles.summary(patient),
         "curve": profiles.curves([chart])[0]._asdict(),
         "windows": profiles.windows(patient),
         "warnings": profiles.warnings(patient, strips=True),

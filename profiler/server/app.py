@@ -13,7 +13,7 @@ from starlette.routing import Match
 
 from profiler.server import problems, schemas, ward
 from profiler.server.decoding import BinaryHeader, JsonChunk
-from profiler.server.routes import ingest, operations, patients
+from profiler.server.routes import changes, events, ingest, operations, patients
 from profiler.server.services import Services
 from profiler.server.settings import Settings
 from profiler.server.traffic import Metered
@@ -64,7 +64,13 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.services = services
     app.add_middleware(ingest.ChunkShortcut, services=services)
     app.add_middleware(Metered, traffic=services.traffic)
-    for router in (ingest.router, patients.router, operations.router):
+    for router in (
+        ingest.router,
+        patients.router,
+        changes.router,
+        events.router,
+        operations.router,
+    ):
         app.include_router(router)
     app.include_router(ward.router, include_in_schema=False)
     return app

@@ -38,6 +38,10 @@ class _Position(BaseModel):
     fs: Annotated[float, _stated("Samples a second.", minimum=MIN_FS, maximum=MAX_FS)]
     unit: Annotated[Name | None, Field(description="V, mV or uV. ST monitoring needs it.")] = None
     final: Annotated[bool, Field(description="Ends the stream, and flushes it.")] = False
+    start: Annotated[
+        str | None,
+        _stated("The time of the stream's sample 0, with its offset.", format="date-time"),
+    ] = None
 
 
 class JsonChunk(_Position):
@@ -130,4 +134,5 @@ def _chunk(position: _Position, leads: list[str], samples: NDArray[Any]) -> Chun
         samples=samples,
         unit=position.unit,
         final=position.final,
+        start=position.start,
     )

@@ -5,12 +5,13 @@ from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any
 from zipfile import ZipFile
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import Field as FormField
 from python_multipart.multipart import File, FormParser, parse_options_header
 
 from profiler.analysis.terms import Scheme
+from profiler.clock import rfc_3339
 from profiler.errors import InputError, LimitError
 from profiler.server.problems import RefusalError, invalid
 
@@ -30,6 +31,11 @@ class UploadOptions(BaseModel):
     lead: Annotated[list[str], Field(description="A lead, by name or number from 1.")] = []
     unit: Annotated[str | None, Field(description="V, mV or uV.")] = None
     scheme: Annotated[Scheme | None, Field(description="By default, the patient's own.")] = None
+    start: Annotated[
+        str | None,
+        AfterValidator(lambda text: text if text is None else rfc_3339(text)),
+        Field(description="The RFC 3339 time of sample 0. By default, the file's own."),
+    ] = None
 
 
 def unpack_form(

@@ -31,6 +31,7 @@ STATUSES = {
     "internal-error": 500,
     "store-unavailable": 503,
     "store-full": 503,
+    "patient-unusable": 503,
     "overloaded": 503,
     "starting": 503,
     "interrupted": 503,
@@ -106,6 +107,8 @@ HANDLERS: dict[Any, Any] = dict.fromkeys(
 def _store_problem(error: errors.StoreError) -> Response:
     # The cause names the store's address, and the caller may not even hold a token.
     log_store_trouble(error)
+    if isinstance(error, errors.UnusablePatientError):
+        return _problem("patient-unusable", str(error), retry_after_s=5)
     if isinstance(error, errors.StoreFullError):
         return _problem("store-full", "The store is full. Try again later.", retry_after_s=5)
     return _problem("store-unavailable", "The store cannot be used now. The log has the cause.")

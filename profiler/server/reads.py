@@ -1,14 +1,16 @@
 """Replies that take long to build. Each is a job for a child process, and gives JSON."""
 
 import time
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import orjson
 
-from profiler.store.chart import Chart
+from profiler.store.chart import Chart, Need
 from profiler.store.connection import Store
+from profiler.store.feed import Feed
 from profiler.store.profiles import Profiles
 
 LARGE_WARD = 1000
@@ -16,18 +18,56 @@ LARGE_WARD_REUSE_S = 2.0
 _large_wards: WeakKeyDictionary[Store, tuple[float, list[Chart]]] = WeakKeyDictionary()
 
 
-def ward(store: Store, limit: int, offset: int) -> bytes:
-    """Every open ward page asks every few seconds, so they share the reading of a large ward."""
+def ward(store: Store, name: str | None, limit: int, offset: int, viewer: dict[str, Any]) -> bytes:
+    """Every open ward page asks every few seconds, so they share the reading of a large store."""
+    profiles = Profiles(store)
     reuse_until, charts = _large_wards.get(store, (0.0, []))
     if len(charts) <= LARGE_WARD or time.monotonic() > reuse_until:
-        charts = Profiles(store).ward()
+        charts = profiles.ward()
         _large_wards[store] = time.monotonic() + LARGE_WARD_REUSE_S, charts
-    end = offset + limit
-    patients = [chart.summary() for chart in charts[offset:end]]
-    paging = {"total": len(charts), "next_offset": end if end < len(charts) else None}
-    return orjson.dumps({"patients": patients, **paging, "now": round(time.time(), 3)})
+    charts = [chart for chart in charts if name in (None, chart.ward)]
+    end, now = offset + limit, round(time.time(), 3)
+    return orjson.dumps(
+        {
+            "patients": profiles.summaries(charts[offset:end]),
+            "total": len(charts),
+            "next_offset": end if end < len(charts) else None,
+            "now": now,
+            "tallies": _tallies(charts, now),
+            "latest_emergency": _latest_emergency(charts),
+            "viewer": viewer,
+        }
+    )
 
 
-def listed(store: Store, member: str, read: Callable[..., Any], *patient: str) -> bytes:
-    """The list that a method of ``Profiles`` reads, as an object's one member."""
-    return orjson.dumps({member: read(Profiles(store), *patient)})
+def _tallies(charts: Sequence[Chart], now: float) -> dict[str, int]:
+    """A patient counts for each need that they have, so that no silent device hides behind one."""
+    needs = Counter(need for chart in charts for need in {each[0] for each in chart.needs(now)})
+    return {need.name.lower(): needs[need] for need in Need} | {
+        "silent": sum(chart.silent(now) for chart in charts),
+        "discharged": sum(chart.discharged_at is not None for chart in charts),
+    }
+
+
+def _latest_emergency(charts: Sequence[Chart]) -> dict[str, Any] | None:
+    emergencies: list[dict[str, Any]] = [
+        {"patient": chart.patient, "warning": each.id, "kind": each.kind, "at": raised_at}
+        for chart in charts
+        for each in chart.open_kinds
+        if each.is_emergency and (raised_at := chart.warned_at.get(each.kind, each.received_at))
+    ]
+    return max(emergencies, key=lambda each: each["at"], default=None)
+
+
+def as_json(store: Store, read: Callable[..., Any], *arguments: Any) -> bytes:
+    """What a method of ``Profiles`` reads."""
+    return orjson.dumps(read(Profiles(store), *arguments))
+
+
+def listed(store: Store, member: str, read: Callable[..., Any], *arguments: Any) -> bytes:
+    """The same for a list, as an object's one member."""
+    return orjson.dumps({member: read(Profiles(store), *arguments)})
+
+
+def collect_events(store: Store) -> None:
+    Feed(store).collect()

@@ -6,11 +6,16 @@ from pydantic import BaseModel, ConfigDict, Field, create_model
 
 from profiler.analysis.terms import Scheme
 from profiler.analysis.warnings.catalogue import THRESHOLDS, WarningKind
+from profiler.store.scopes import Scope
 
 ClassName = Literal["N", "S", "V", "Q"]
 Class = Annotated[ClassName, Field(alias="class", description="The AAMI class. Q is not judged.")]
 Reasons = list[Literal["shape", "timing"]]
 EpochSeconds = Annotated[float, Field(description="Seconds since 1970, by the server's clock.")]
+ClockTime = Annotated[float | None, Field(description="Seconds since 1970. Null when undated.")]
+Recorded = Annotated[bool, Field(description="From a record or late chunks, so not live.")]
+Outcome = Literal["recovered", "unobserved"] | None
+Verdict = Literal["true", "false", "unsure"]
 Models = Annotated[dict[str, str], Field(description="Each trained model's version, by name.")]
 
 
@@ -88,10 +93,41 @@ class Stream(Reply):
     fs: float
     next_offset: int
     ended: bool
+    recorded: Recorded
+    start: Annotated[str | None, Field(description="The time of sample 0, if it was given.")]
+    start_at: ClockTime
+
+
+class _Open(Reply):
+    id: str
+    kind: WarningKind
+    onset_at: ClockTime
+    outcome: Outcome
+    recorded: Recorded
+    received_at: EpochSeconds
+
+
+class OpenWarning(_Open):
+    duration_s: float
+
+
+class OpenKind(_Open):
+    """All open warnings of one kind, live or recorded. The other members are the latest's."""
+
+    count: int
+    active: Annotated[bool, Field(description="One of them is going on.")]
+
+
+class Snooze(Reply):
+    until: EpochSeconds
+    by: str
 
 
 class Patient(Reply):
     patient: str
+    ward: str | None
+    discharged_at: EpochSeconds | None
+    fault: Annotated[str | None, Field(description="Why the patient cannot be monitored.")]
     beats: int
     abnormal_beats: int
     classes: dict[ClassName, int]
@@ -104,10 +140,40 @@ class Patient(Reply):
     usable_share: float | None
     st_uv: dict[str, float | None] | None
     active_warnings: list[WarningKind]
+    open_warnings: list[OpenWarning]
+    open_kinds: list[OpenKind]
+    snoozed: dict[WarningKind, Snooze]
     warnings_raised: dict[WarningKind, int]
     warned_at: dict[WarningKind, EpochSeconds]
     last_sample_at: EpochSeconds | None
     stream: Stream | None
+
+
+class Tallies(Reply):
+    """Patients, on all pages. One counts under each heading that applies."""
+
+    critical: Annotated[int, Field(description="A live emergency is open.")]
+    attended: Annotated[int, Field(description="One is acknowledged, and goes on.")]
+    warning: int
+    unmonitored: Annotated[int, Field(description="A lost signal, a silent device or a fault.")]
+    recorded: int
+    silent: int
+    discharged: int
+
+
+class Emergency(Reply):
+    patient: str
+    warning: str
+    kind: WarningKind
+    at: EpochSeconds
+
+
+class Viewer(Reply):
+    """The token that asked."""
+
+    name: str
+    scope: Scope
+    ward: str | None
 
 
 class Ward(Reply):
@@ -115,6 +181,9 @@ class Ward(Reply):
     total: int
     next_offset: int | None
     now: EpochSeconds
+    tallies: Tallies
+    latest_emergency: Annotated[Emergency | None, Field(description="Of those that are open.")]
+    viewer: Viewer
 
 
 class Curve(Reply):
@@ -141,23 +210,71 @@ class Strip(Reply):
     beats: list[StripBeat]
 
 
+class Signal(Strip):
+    """The latest ECG. Seconds count from the current stream's start."""
+
+    fs: float | None  # type: ignore[assignment]
+    stream_number: int | None
+    start_at: ClockTime
+    recorded: Recorded
+
+
 class StoredWindow(Window):
     stream_number: int
     models: Models
     received_at: EpochSeconds
+    start_at: ClockTime
+    recorded: Recorded
 
 
-class StoredWarning(Episode):
+class Range(Reply):
+    min: float
+    max: float
+
+
+class Rates(Range):
+    mean: float
+
+
+class Hour(Reply):
+    """An hour of the clock, or of an undated stream. The extremes are of its windows."""
+
+    start_at: ClockTime
+    stream_number: int | None
+    start_s: float | None
+    usable_s: int
+    beats: int
+    classes: dict[ClassName, int]
+    heart_rate_bpm: Rates | None
+    max_abnormal_area: float | None
+    st_uv: Range | None
+    warnings: dict[WarningKind, int]
+
+
+class Acknowledgement(Reply):
+    by: str
+    at: EpochSeconds
+    verdict: Verdict
+    note: str
+
+
+class StoredWarning(Episode, OpenWarning):
     stream_number: int
     models: Models
-    received_at: EpochSeconds
+    open: Annotated[bool, Field(description="It needs a person.")]
+    acknowledged: Acknowledgement | None
     strip: Strip | None = None
 
 
 class StoredBeat(StripBeat):
     stream_number: int
+    at: ClockTime
     models: Models
     strip: Strip | None = None
+
+
+class Hours(Reply):
+    hours: list[Hour]
 
 
 class Windows(Reply):
@@ -172,11 +289,38 @@ class Beats(Reply):
     beats: list[StoredBeat]
 
 
-class AuditEntry(Reply):
+class Event(Reply):
+    patient: str
+    warning: str
+    kind: WarningKind
+    change: Literal["raised", "ended", "acknowledged"]
     at: EpochSeconds
-    action: Literal["reset", "delete", "import", "thresholds"]
+    recorded: Recorded
+    cursor: str
+
+
+class Events(Reply):
+    events: list[Event]
+    next: Annotated[str, Field(description="The cursor to go on from.")]
+
+
+class AuditEntry(Reply):
+    """The members after `ward` depend on the action."""
+
+    at: EpochSeconds
+    action: Literal[
+        "acknowledge", "snooze", "thresholds", "move", "discharge", "reset", "delete", "import"
+    ]
     patient: str
     actor: str
+    ward: str | None = None
+    old: dict[str, float | str | None] | None = None
+    new: dict[str, float | str | None] | None = None
+    warnings: list[str] | None = None
+    verdict: Verdict | None = None
+    kind: WarningKind | None = None
+    minutes: float | None = None
+    erased_open_warnings: int | None = None
 
 
 class Audit(Reply):
@@ -188,3 +332,4 @@ _LIMITS: dict[str, Any] = {
     for name, (default, low, high) in THRESHOLDS.items()
 }
 Thresholds = create_model("Thresholds", __base__=Reply, **_LIMITS)
+ChangedThresholds = create_model("ChangedThresholds", __base__=Thresholds, notices=(list[str], []))

@@ -4,7 +4,7 @@ import asyncio
 import gc
 import logging
 import threading
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import ExitStack, asynccontextmanager, closing, suppress
 from functools import partial
 
@@ -18,15 +18,18 @@ from profiler.server.children import Children
 from profiler.server.ingest_queue import IngestQueue
 from profiler.server.problems import RefusalError, log_store_trouble
 from profiler.server.settings import Settings
+from profiler.server.stopping import watch_for_stop
 from profiler.server.traffic import Traffic, add_to_store
 from profiler.server.upload_places import UploadPlaces
 from profiler.server.uploads import remove_abandoned_uploads
 from profiler.store.connection import Store
+from profiler.store.feed import Feed
 from profiler.store.history import Retention
 from profiler.store.profiles import Profiles
 from profiler.store.tokens import LEASE_S, Tokens
 
 _TICK_S = LEASE_S / 2
+_EVENTS_S = 0.1
 _YOUNG_OBJECTS = 20_000  # more than the requests in hand hold, so that they die uncollected
 _NICENESS = 5  # enough to yield to live patients, and not so much as to starve
 
@@ -38,17 +41,18 @@ class Services:
         retention = Retention.from_environment()
         self.settings = settings
         self.store = store = Store(settings.store)
-        self.profiles = Profiles(store, retention)
+        self.profiles = Profiles(store)
         self.gate = Gate(Tokens(store), settings)
         self.traffic = Traffic()
-        self._worker = Worker(store, retention, settings.cached_patients)
-        self.live = IngestQueue(self._worker, "live")
-        self.bulk = IngestQueue(self._worker, "bulk")
+        self.worker = Worker(store, retention, settings.cached_patients)
+        self.live = IngestQueue(self.worker, "live")
+        self.bulk = IngestQueue(self.worker, "bulk")
         self.readers = Children(store.location, 2)
         self.scraper = Children(store.location, 1, _NICENESS)
         self.uploaders = Children(store.location, 2, _NICENESS)
         self.upload_places = UploadPlaces()
         self.warm = False
+        self.is_stopping: Callable[[], bool] = lambda: False
 
     @asynccontextmanager
     async def running(self, _: object) -> AsyncIterator[None]:
@@ -58,6 +62,8 @@ class Services:
             for part in (self.live, self.bulk, self.readers, self.scraper, self.uploaders):
                 stack.enter_context(closing(part))
             remove_abandoned_uploads()
+            self.is_stopping = watch_for_stop()
+            stack.callback(asyncio.create_task(self._bring_events_to_feed()).cancel)
             await self._tick()
             stopping = asyncio.Event()
             warming = asyncio.create_task(self._warm_up(stop_warming := threading.Event()))
@@ -80,6 +86,13 @@ class Services:
         gc.set_threshold(_YOUNG_OBJECTS)
         self.warm = True
 
+    async def _bring_events_to_feed(self) -> None:
+        """Apart from the commits, so that a feed that hangs holds up no patient."""
+        while True:
+            await asyncio.sleep(_EVENTS_S)
+            if shards := self.worker.take_shards_with_events():
+                await asyncio.to_thread(Feed(self.store).collect, shards)
+
     async def _tick_until(self, stopping: asyncio.Event) -> None:
         while not stopping.is_set():
             with suppress(TimeoutError):
@@ -88,7 +101,7 @@ class Services:
 
     async def _tick(self) -> None:
         """Renew the tokens' lease and save the counts. It also restarts a dead embedded store."""
-        self.traffic.note_samples(self._worker.take_sample_count())
+        self.traffic.note_samples(self.worker.take_sample_count())
         counts = self.traffic.take()
         try:
             await self.gate.renew()

@@ -11,6 +11,8 @@ from typing import NamedTuple
 from profiler.formats import Limits, open_upload
 from profiler.monitor.findings import RecordFindings
 from profiler.monitor.monitor import Monitor
+from profiler.monitor.updates import Update
+from profiler.monitor.worker import Delivery
 from profiler.server.forms import FORM_TYPE, UploadOptions, unpack_form
 from profiler.store.connection import Store
 
@@ -25,6 +27,7 @@ class Upload(NamedTuple):
     content_type: str
     options: UploadOptions
     limit_bytes: int
+    ward: str | None
 
     @property
     def body(self) -> Path:
@@ -33,6 +36,17 @@ class Upload(NamedTuple):
     @property
     def reply(self) -> Path:
         return self.folder / "reply"
+
+
+class _WardMonitor(Monitor):
+    """Takes only the patients of one ward, if it is given one."""
+
+    def __init__(self, location: str, ward: str | None) -> None:
+        super().__init__(location)
+        self._ward = ward
+
+    def _deliver(self, delivery: Delivery) -> Update:
+        return super()._deliver(delivery._replace(ward=self._ward))
 
 
 def profile_upload(store: Store, upload: Upload) -> int:
@@ -45,10 +59,11 @@ def profile_upload(store: Store, upload: Upload) -> int:
     opened = open_upload(path, fs=options.fs, leads=options.lead, unit=options.unit, limits=limits)
     with (
         opened as record,
-        Monitor(store.location) as monitor,
+        _WardMonitor(store.location, upload.ward) as monitor,
         closing(RecordFindings()) as findings,
     ):
-        for update in monitor.replay(upload.patient, record, scheme=options.scheme):
+        patient, scheme = upload.patient, options.scheme
+        for update in monitor.replay(patient, record, scheme=scheme, start=options.start):
             findings.add(update)
         findings.whole.notices += record.notices
         with upload.reply.open("wb") as reply:

@@ -1,49 +1,60 @@
 """A patient's chart: everything stored about them but the arrays and the history."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, fields, replace
+from enum import IntEnum
 from typing import Any, Self
 
+import msgspec
 import orjson
 
-from profiler.analysis.terms import BeatClass, Scheme, Thresholds, WarningKind
-from profiler.analysis.warnings.catalogue import CRITICAL
-from profiler.store.keys import Part
-from profiler.store.migrations import FORMAT, migrate
+from profiler.analysis.terms import BINS, BeatClass, Scheme, Thresholds, WarningKind
+from profiler.analysis.warnings.catalogue import CRITICAL, GRAVITY, THRESHOLDS
+from profiler.store.migrations import FORMAT
+from profiler.store.streams import Stream
 
-RECORD_PREFIX = "record-"
-"""Starts the id of a stream that replays a record, as against a live one."""
 SILENT_AFTER_S = 60
 RECENT_WARNING_S = 600
 
 
-@dataclass  # orjson writes one with slots several times as slowly
-class Stream:
-    """How far a stream has come."""
+class Need(IntEnum):
+    """Why a patient needs a person, gravest first."""
 
+    CRITICAL = 0
+    """A live emergency that nobody has acknowledged, even if it is over."""
+    ATTENDED = 1
+    """A live emergency that is acknowledged, and goes on."""
+    WARNING = 2
+    UNMONITORED = 3
+    """The signal is lost, the device is silent, or what is stored cannot be used."""
+    RECORDED = 4
+    """A finding in past data."""
+
+
+@dataclass
+class OpenKind:
+    """A patient's open warnings of one kind, live or recorded, as one item."""
+
+    kind: str
+    recorded: bool
+    count: int
+    active: bool
+    """Whether one of them is going on."""
     id: str
-    number: int
-    """1 for the patient's first stream. The history refers to streams by number."""
-    fs: float
-    unit: str | None
-    leads: list[str]
-    offset: int = 0
-    """The index of the next sample."""
-    origin: int = 0
-    """The sample at which the analysis last started."""
-    gaps: list[list[int]] = field(default_factory=list)
-    ended: bool = False
+    """This and the rest are of the latest."""
+    received_at: int
+    onset_at: float | None
+    outcome: str | None
 
     @property
-    def is_record(self) -> bool:
-        return self.id.startswith(RECORD_PREFIX)
+    def is_emergency(self) -> bool:
+        return self.kind in CRITICAL and not self.recorded
 
-    @property
-    def end_s(self) -> float:
-        return round(self.offset / self.fs, 3)
 
-    def encode(self) -> bytes:
-        """For the list of earlier streams: the fields in order."""
-        return orjson.dumps(list(vars(self).values()))
+@dataclass
+class Snooze:
+    until: float
+    by: str
 
 
 @dataclass
@@ -52,6 +63,10 @@ class Chart:
 
     patient: str
     format: int = FORMAT
+    ward: str | None = None
+    discharged_at: float | None = None
+    fault: str | None = None
+    """Why what is stored of this patient cannot be used."""
     scheme: str | None = None
     leads: list[str] = field(default_factory=list)
     calibrated: bool = False
@@ -59,7 +74,12 @@ class Chart:
     """The versions of the models that made findings. The history refers to them by index."""
     stream: Stream | None = None
     stream_count: int = 0
+    untimed_streams: int = 0
+    """How many of the first streams were over before the store kept clock times."""
     last_sample_at: float | None = None
+    backfill: Stream | None = None
+    """The stretch of past data that is being analysed: a stream, from its origin to its offset."""
+    backfilled_at: float | None = None
     threshold_changes: dict[str, Any] = field(default_factory=dict)
     earlier_thresholds: dict[str, Any] | None = None
     """If they were changed after the last checkpoint: the changes that held at it."""
@@ -68,6 +88,12 @@ class Chart:
     warned_at: dict[str, float] = field(default_factory=dict)
     """The time of day at which each kind was last raised."""
     active: list[str] = field(default_factory=list)
+    open_kinds: list[OpenKind] = field(default_factory=list)
+    shelved_kinds: list[OpenKind] = field(default_factory=list)
+    """The part of ``open_kinds`` that is on the shelf, so that no chunk need read the shelf."""
+    snoozed: dict[str, Snooze] = field(default_factory=dict)
+    in_arrest: bool = False
+    """The signal was lost in asystole or fibrillation, and no rhythm has been seen since."""
     learning: bool = True
     normal_bins: tuple[int, int] | None = None
     heart_rate_bpm: float | None = None
@@ -76,15 +102,38 @@ class Chart:
     st_uv: list[float | None] = field(default_factory=list)
 
     @classmethod
-    def decode(cls, stored: bytes, parts: dict[Part, Any] | None = None) -> Self:
-        """Of any released format. Parts that were read with it are migrated in place."""
-        fields = orjson.loads(stored)
-        migrate(fields, parts or {})
-        fields["stream"] = fields["stream"] and Stream(**fields["stream"])
-        return cls(**fields)
+    def of(cls, members: dict[str, Any]) -> Self:
+        """From this format's JSON. A ``ValueError`` says what a reader could not use."""
+        if unknown := members.keys() - _MEMBERS:
+            raise ValueError(f"the chart has an unknown member {min(unknown)!r}")
+        chart = msgspec.convert(members, cls)
+        for changes in chart.threshold_changes, chart.earlier_thresholds:
+            if unknown := (changes or {}).keys() - THRESHOLDS.keys():
+                raise ValueError(f"there is no threshold {min(unknown)!r}")
+            if changes:
+                Thresholds(**changes)
+        kinds = {*chart.active, *chart.warnings_raised, *chart.warned_at, *chart.snoozed}
+        kinds.update(each.kind for each in chart.open_kinds + chart.shelved_kinds)
+        if unknown := kinds - GRAVITY.keys():
+            raise ValueError(f"there is no kind of warning {min(unknown)!r}")
+        Scheme(chart.scheme or Scheme.SHARED)
+        if len(chart.classes) != len(BeatClass) or min(chart.classes) < 0:
+            raise ValueError("the counts of beats are not one for each class")
+        if chart.normal_bins and not 0 <= chart.normal_bins[0] <= chart.normal_bins[1] < BINS:
+            raise ValueError("the bell is outside the counters")
+        if any(
+            each and (each.fs <= 0 or not each.leads) for each in (chart.stream, chart.backfill)
+        ):
+            raise ValueError("a stream has no rate or no leads")
+        return chart
 
     def encode(self) -> bytes:
         return orjson.dumps(self)
+
+    def without_profile(self) -> Self:
+        """As after a reset: what was learned and counted is gone, and all else stays."""
+        blank = type(self)(self.patient)
+        return replace(self, **{name: getattr(blank, name) for name in _OF_THE_PROFILE})
 
     @property
     def thresholds(self) -> Thresholds:
@@ -95,6 +144,18 @@ class Chart:
         """Whether more samples are expected."""
         return self.stream is not None and not self.stream.ended
 
+    @property
+    def live_warnings(self) -> list[str]:
+        """The active warnings, unless they are a record's or their stream has ended."""
+        return self.active if self.stream and self.stream.is_live else []
+
+    @property
+    def calm_until(self) -> float:
+        """When this patient will need a person, if nothing more comes. A device has a minute."""
+        if self.open_kinds or self.live_warnings or self.fault:
+            return 0.0
+        return (self.last_sample_at or 0.0) + SILENT_AFTER_S if self.streaming else math.inf
+
     def silent(self, now: float) -> bool:
         """Whether samples are expected, and none has come for a while."""
         return self.streaming and now - (self.last_sample_at or 0.0) > SILENT_AFTER_S
@@ -102,21 +163,40 @@ class Chart:
     def warned_lately(self, now: float) -> bool:
         return any(now - at <= RECENT_WARNING_S for at in self.warned_at.values())
 
-    def urgency(self, now: float) -> tuple[float, bool, bool, float, str]:
-        """Sorts a ward: gravest warning, then silent, then warned lately, then abnormal area."""
-        gravest: float = min((_GRAVITY[kind] for kind in self.active), default=len(_GRAVITY))
-        # A pause is active for seconds only, and must not then sink under every lesser warning.
-        for kind, at in self.warned_at.items():
-            if kind in CRITICAL and now - at <= RECENT_WARNING_S:
-                gravest = min(gravest, len(CRITICAL) - 0.5)
-        area = self.abnormal_area or 0.0
-        return gravest, not self.silent(now), not self.warned_lately(now), -area, self.patient
+    def is_snoozed(self, kind: str, now: float) -> bool:
+        return kind in self.snoozed and now < self.snoozed[kind].until
+
+    def needs(self, now: float) -> list[tuple[Need, bool, int]]:
+        """Each need, whether its cause is over, and the rank of its kind: the least is gravest."""
+        found = []
+        for each in self.open_kinds:
+            if each.recorded or not self.is_snoozed(each.kind, now):
+                need = Need.RECORDED if each.recorded else _need_for(each.kind)
+                found.append((need, each.recorded or not each.active, GRAVITY[each.kind]))
+        going_on = {each.kind for each in self.open_kinds if each.active and not each.recorded}
+        attended = (
+            kind for kind in self.live_warnings if kind in CRITICAL and kind not in going_on
+        )
+        found += ((Need.ATTENDED, False, GRAVITY[kind]) for kind in attended)
+        if self.fault or self.silent(now):
+            found.append((Need.UNMONITORED, False, len(GRAVITY)))
+        return found
+
+    def urgency(self, now: float) -> tuple[Any, ...]:
+        """Sorts a ward: by gravest need, then what is known but goes on, then abnormal area."""
+        gravest = min(self.needs(now), default=(len(Need),))
+        is_discharged, area = self.discharged_at is not None, self.abnormal_area or 0.0
+        is_calm = not self.live_warnings, not self.warned_lately(now)
+        return gravest, is_discharged, *is_calm, -area, self.patient
 
     def summary(self) -> dict[str, Any]:
-        """The patient as ``profile show --json`` and the HTTP API give them."""
+        """All of ``Profiles.summary`` that the chart knows."""
         stream = self.stream
         return {
             "patient": self.patient,
+            "ward": self.ward,
+            "discharged_at": self.discharged_at,
+            "fault": self.fault,
             "beats": sum(self.classes),
             "abnormal_beats": self.classes[BeatClass.S] + self.classes[BeatClass.V],
             "classes": {each.name: self.classes[each] for each in BeatClass},
@@ -128,7 +208,9 @@ class Chart:
             "heart_rate_bpm": self.heart_rate_bpm,
             "usable_share": self.usable_share,
             "st_uv": dict(zip(self.leads, self.st_uv, strict=False)) if self.calibrated else None,
-            "active_warnings": sorted(self.active, key=_GRAVITY.__getitem__),
+            "active_warnings": sorted(self.active, key=GRAVITY.__getitem__),
+            "open_kinds": [vars(each) for each in self.open_kinds],
+            "snoozed": {kind: vars(each) for kind, each in self.snoozed.items()},
             "warnings_raised": self.warnings_raised,
             "warned_at": self.warned_at,
             "last_sample_at": self.last_sample_at,
@@ -139,8 +221,21 @@ class Chart:
                 "fs": stream.fs,
                 "next_offset": stream.offset,
                 "ended": stream.ended,
+                "recorded": stream.is_record,
+                "start": stream.start,
+                "start_at": stream.start_at,
             },
         }
 
 
-_GRAVITY = {kind.value: rank for rank, kind in enumerate(WarningKind)}
+def _need_for(kind: str) -> Need:
+    if kind in CRITICAL:
+        return Need.CRITICAL
+    return Need.UNMONITORED if kind == WarningKind.SIGNAL_LOST else Need.WARNING
+
+
+_MEMBERS = {each.name for each in fields(Chart)}
+_OF_THE_PROFILE = (
+    *("fault", "scheme", "leads", "calibrated", "earlier_thresholds", "classes", "learning"),
+    *("normal_bins", "heart_rate_bpm", "abnormal_area", "usable_share", "st_uv"),
+)

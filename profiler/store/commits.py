@@ -79,6 +79,7 @@ class Commit(Commands):
         # Random, not counted: after a deletion or a failover, a count would come round again.
         self.revision = os.urandom(8).hex().encode()
         self._arguments += (base_revision, self.revision)
+        self.has_events = False
 
     def append(self, part: Part, entries: Sequence[bytes], keep: int) -> None:
         """Extend a list, and keep only its newest entries."""

@@ -3,6 +3,7 @@
 import re
 import zlib
 from enum import StrEnum
+from typing import NamedTuple
 
 from profiler.errors import InputError
 
@@ -17,6 +18,8 @@ class Part(StrEnum):
     """What a key holds. docs/storage.md gives each format."""
 
     WARD = "ward"
+    WATCH = "watch"
+    OUTBOX = "outbox"
     AUDIT = "audit"
     HEAD = "head"
     COUNTERS = "counters"
@@ -25,25 +28,67 @@ class Part(StrEnum):
     SAMPLES = "samples"
     CURVE = "curve"
     WINDOWS = "windows"
-    WARNINGS = "warnings"
+    HOURS = "hours"
+    EVIDENCE = "evidence"
+    SHELF = "warnings"
+    SIGNAL = "signal"
+    LATEST = "latest"
     BEATS = "beats"
     STRIPS = "strips"
     RECEIPTS = "receipts"
     STREAMS = "streams"
+    PAST_COUNTERS = "past-counters"
+    PAST_PROFILE = "past-profile"
+    PAST_WORKING = "past-stream"
+    PAST_SIGNAL = "past-signal"
+    PAST_WINDOWS = "past-windows"
+    PAST_HOURS = "past-hours"
+    PAST_BEATS = "past-beats"
+    PAST_STRIPS = "past-strips"
+    PAST_RECEIPTS = "past-receipts"
 
 
-SHARD_PARTS = (Part.WARD, Part.AUDIT)
+class Lane(NamedTuple):
+    """The parts that one analysis writes. Past data has its own, and so displaces nothing live."""
+
+    counters: Part
+    profile: Part
+    working: Part
+    signal: Part
+    windows: Part
+    hours: Part
+    beats: Part
+    strips: Part
+    receipts: Part
+
+
+PRESENT = Lane(*(Part[name.upper()] for name in Lane._fields))
+PAST = Lane(*(Part[f"PAST_{name.upper()}"] for name in Lane._fields))
+BACKFILL_STATE = (PAST.counters, PAST.profile, PAST.working, PAST.signal)
+SHARD_PARTS = (Part.WARD, Part.WATCH, Part.OUTBOX, Part.AUDIT)
 PATIENT_PARTS = tuple(part for part in Part if part not in SHARD_PARTS)
 
 
 def check_patient_id(patient: str) -> str:
     """Return the id, or refuse one that could not safely name a key, a label and a route."""
-    if len(patient) > MAX_ID_LENGTH or not _ID.fullmatch(patient):
+    return _checked(patient, "a patient id")
+
+
+def check_ward(ward: str) -> str:
+    return _checked(ward, "a ward's name")
+
+
+def _checked(name: str, subject: str) -> str:
+    if len(name) > MAX_ID_LENGTH or not _ID.fullmatch(name):
         raise InputError(
-            f"{patient[: MAX_ID_LENGTH + 1]!r} cannot be a patient id. Use up to {MAX_ID_LENGTH} "
+            f"{name[: MAX_ID_LENGTH + 1]!r} cannot be {subject}. Use up to {MAX_ID_LENGTH} "
             "letters and digits, with spaces and any of _ . - @ + = ( ) , between them."
         )
-    return patient
+    return name
+
+
+def shard_of(patient: str) -> int:
+    return zlib.crc32(patient.encode()) % SHARDS
 
 
 def shard_key(shard: int, part: Part) -> str:
@@ -51,7 +96,7 @@ def shard_key(shard: int, part: Part) -> str:
 
 
 def key(patient: str, part: Part) -> str:
-    shard = zlib.crc32(patient.encode()) % SHARDS
+    shard = shard_of(patient)
     if part in SHARD_PARTS:
         return shard_key(shard, part)
     return f"ecg:{{{shard}}}:{patient}:{part}"

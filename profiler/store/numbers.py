@@ -25,3 +25,11 @@ def unpack_numbers(packed: bytes) -> list[int | None]:
             numbers.append(None if code == 0 else code // 2 if code % 2 else -code // 2)
             code = shift = 0
     return numbers
+
+
+def milliseconds(seconds: float | None) -> int | None:
+    return None if seconds is None else round(seconds * 1000)
+
+
+def in_seconds(milliseconds: int | None) -> float | None:
+    return None if milliseconds is None else milliseconds / 1000

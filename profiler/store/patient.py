@@ -1,39 +1,63 @@
 """One patient as read at one revision, and the changes that both writers and managers make."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import struct
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import orjson
 
-from profiler.errors import UnknownPatientError
+from profiler.errors import UnknownPatientError, UnusablePatientError
 from profiler.store.chart import Chart
 from profiler.store.commits import Commands, Commit
 from profiler.store.connection import Store
-from profiler.store.history import Retention, WarningEntry, encode_entry, split_entry
-from profiler.store.keys import PATIENT_PARTS, Part
+from profiler.store.keys import PAST, PATIENT_PARTS, PRESENT, Part
+from profiler.store.ledger import Ledger
+from profiler.store.migrations import FORMAT, migrate
+from profiler.store.streams import Stream, Timeline
+from profiler.store.warning import StoredWarning
 
-ARRAY_PARTS = (Part.COUNTERS, Part.PROFILE, Part.WORKING, Part.CURVE)
+ARRAY_PARTS = (PRESENT.counters, PRESENT.profile, PRESENT.working, Part.CURVE)
+STRING_PARTS = (*ARRAY_PARTS, PAST.counters, PAST.profile, PAST.working, Part.LATEST)
 OWN_PARTS = tuple(part for part in PATIENT_PARTS if part is not Part.HEAD)
 _REVISION = b"revision"
+_OF_DAMAGE = ValueError, TypeError, LookupError, AttributeError, ArithmeticError
+
+
+@contextmanager
+def naming_damage(patient: str) -> Iterator[None]:
+    """Around the decoding of what is stored, so that one patient's damage stays theirs."""
+    try:
+        yield
+    except (*_OF_DAMAGE, zlib.error, struct.error) as error:
+        cause = (str(error) or type(error).__name__)[:200].rstrip(".")
+        raise UnusablePatientError(
+            f"What is stored of patient {patient!r} cannot be used: {cause}. "
+            "Import an exported copy with --replace, or delete the patient.",
+            cause,
+        ) from None
 
 
 @dataclass(slots=True)
 class StoredPatient:
-    """The chart, the active warnings and whichever other parts were asked for."""
+    """The chart, the ledger of warnings and whichever other parts were asked for."""
 
     revision: bytes
     """Empty for a patient who is not in the store."""
     chart: Chart
-    active: dict[str, WarningEntry]
+    ledger: Ledger
     parts: dict[Part, Any]
     is_outdated: bool = False
     """Migrated in memory only. It must be upgraded in the store before it is changed there."""
+    head_fields: list[bytes] = field(default_factory=list)
+    """The names under which the ledger was read."""
 
     @classmethod
     def blank(cls, patient: str) -> Self:
         """As a patient who is not in the store would be read."""
-        nothing: list[Any] = [None if part in ARRAY_PARTS else [] for part in OWN_PARTS]
+        nothing: list[Any] = [None if part in STRING_PARTS else [] for part in OWN_PARTS]
         return cls.decode(patient, OWN_PARTS, [None, [], *nothing])
 
     @classmethod
@@ -41,15 +65,20 @@ class StoredPatient:
         return cls.decode(patient, parts, cls.request(patient, parts).read(store))
 
     @staticmethod
-    def request(patient: str, parts: Sequence[Part]) -> Commands:
+    def request(
+        patient: str, parts: Sequence[Part], newest: Mapping[Part, int] | None = None
+    ) -> Commands:
+        """Of the lists in ``newest``, only so many entries."""
         commands = Commands(patient)
         commands.add("HGET", Part.WARD, patient)
         commands.add("HGETALL", Part.HEAD)
         for part in parts:
-            if part in ARRAY_PARTS:
+            if part in STRING_PARTS:
                 commands.add("GET", part)
+            elif part is Part.EVIDENCE:
+                commands.add("HGETALL", part)
             else:
-                commands.add("LRANGE", part, 0, -1)
+                commands.add("LRANGE", part, -(newest or {}).get(part, 0), -1)
         return commands
 
     @classmethod
@@ -59,20 +88,49 @@ class StoredPatient:
         fields = dict(zip(head[::2], head[1::2], strict=True))
         revision = fields.pop(_REVISION, b"")
         found = {Part.HEAD: list(fields.values())} | dict(zip(parts, contents, strict=True))
-        return cls.of(revision, stored_chart or Chart(patient).encode(), found)
+        with naming_damage(patient):
+            if (flat := found.get(Part.EVIDENCE)) is not None:
+                found[Part.EVIDENCE] = dict(
+                    zip(map(bytes.decode, flat[::2]), flat[1::2], strict=True)
+                )
+            stored = cls.of(revision, orjson.loads(stored_chart or Chart(patient).encode()), found)
+        stored.chart.patient, stored.head_fields = patient, list(fields)
+        return stored
 
     @classmethod
-    def of(cls, revision: bytes, stored_chart: bytes, parts: dict[Part, Any]) -> Self:
-        """From parts in any released format. The head is a list of the active warnings."""
-        chart = Chart.decode(stored_chart, parts)
-        active = [WarningEntry(*split_entry(each)) for each in parts.pop(Part.HEAD)]
-        is_outdated = orjson.loads(stored_chart)["format"] < chart.format
-        return cls(revision, chart, {each.kind: each for each in active}, parts, is_outdated)
+    def of(cls, revision: bytes, members: dict[str, Any], parts: dict[Part, Any]) -> Self:
+        """From a chart and parts in any released format. The head is a list of warnings."""
+        is_outdated = members["format"] < FORMAT
+        migrate(members, parts)
+        chart, ledger = Chart.of(members), Ledger(map(StoredWarning.decode, parts.pop(Part.HEAD)))
+        if is_outdated:
+            ledger.sum_up(chart)
+        return cls(revision, chart, ledger, parts, is_outdated)
 
     def existing(self) -> Self:
         if not self.revision:
             raise UnknownPatientError(f"There is no patient {self.chart.patient!r} in the store.")
         return self
+
+    def streams(self) -> list[Stream]:
+        """Those that are remembered, with the current one last. It needs ``Part.STREAMS``."""
+        with naming_damage(self.chart.patient):
+            others = [Stream.decode(each) for each in self.parts[Part.STREAMS]]
+        return [*others, self.chart.stream] if self.chart.stream else others
+
+    def other_stream(self, stream_id: str) -> tuple[bytes, Stream] | None:
+        """One that is not the current one, as it is stored and decoded."""
+        start = orjson.dumps([stream_id])[:-1] + b","
+        with naming_damage(self.chart.patient):
+            found = (each for each in reversed(self.parts[Part.STREAMS]) if each.startswith(start))
+            return next(((each, Stream.decode(each)) for each in found), None)
+
+    def timeline(self) -> Timeline:
+        return Timeline(self.streams(), self.chart.untimed_streams)
+
+    def shelf(self) -> list[StoredWarning]:
+        with naming_damage(self.chart.patient):
+            return [StoredWarning.decode(each) for each in self.parts.get(Part.SHELF, ())]
 
     def begin(self) -> Commit:
         """Start a commit on this revision. If it fails, the patient must be read again."""
@@ -81,34 +139,30 @@ class StoredPatient:
         return commit
 
     def save_chart(self, commit: Commit) -> None:
-        self.chart.active = sorted(self.active)
-        commit.add("HSET", Part.WARD, self.chart.patient, self.chart.encode())
+        chart = self.chart
+        if self.ledger.has_changed:
+            self.ledger.sum_up(chart)
+        commit.add("HSET", Part.WARD, chart.patient, chart.encode())
+        commit.add("ZADD", Part.WATCH, chart.calm_until, chart.patient)
 
-    def save_whole(self, commit: Commit) -> None:
-        """Replace every part, and delete those that are not here."""
+    def save_whole(self, commit: Commit, head_fields: list[bytes]) -> None:
+        """Replace every part, and delete those that are not here. The head had those fields."""
         # No key is deleted and then written: while its slot moves, a cluster refuses that midway.
         for part in OWN_PARTS:
             if not (content := self.parts.get(part)):
                 commit.add("DEL", part)
-            elif part in ARRAY_PARTS:
+            elif part in STRING_PARTS:
                 commit.add("SET", part, content)
+            elif part is Part.EVIDENCE:
+                for warning, strip in content.items():
+                    commit.add("HSET", part, warning, strip)
             else:
                 commit.append(part, content, len(content))
-        for warning in list(self.active.values()):
-            self.activate(commit, warning)
+        for warning in self.ledger.warnings.values():
+            commit.add("HSET", Part.HEAD, warning.id, warning.encode())
+        for name in head_fields:
+            if name.decode(errors="replace") not in self.ledger.warnings:
+                commit.add("HDEL", Part.HEAD, name)
+                commit.add("HDEL", Part.EVIDENCE, name)
+        self.ledger.sum_up(self.chart)
         self.save_chart(commit)
-
-    def activate(self, commit: Commit, warning: WarningEntry) -> None:
-        self.active[warning.kind] = warning
-        commit.add("HSET", Part.HEAD, warning.kind, encode_entry(warning))
-
-    def clear(self, commit: Commit, kind: str, cleared_s: float, keep: Retention) -> WarningEntry:
-        """Move an active warning to the history."""
-        warning = self.active.pop(kind)._replace(cleared_s=cleared_s)
-        commit.add("HDEL", Part.HEAD, kind)
-        commit.append(Part.WARNINGS, [encode_entry(warning)], keep.warnings)
-        return warning
-
-    def clear_all(self, commit: Commit, cleared_s: float, keep: Retention) -> list[WarningEntry]:
-        """End the warnings of an analysis that will not go on."""
-        return [self.clear(commit, kind, cleared_s, keep) for kind in sorted(self.active)]

@@ -1,168 +1,162 @@
-"""Reading and managing stored profiles, for the command line and the server alike."""
+"""Reading, resetting and deleting stored patients, for the command line and the server alike."""
 
 import struct
 import time
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
-import orjson
-
-from profiler.analysis.terms import BINS, Curve
-from profiler.analysis.warnings.catalogue import THRESHOLDS, Thresholds
-from profiler.errors import InputError, StoreUnavailableError
+from profiler.analysis.terms import BINS, PIECE_S, Curve
+from profiler.analysis.warnings.catalogue import ARRESTS
+from profiler.errors import StoreError, UnknownWarningError, UnusablePatientError
+from profiler.store import reading
+from profiler.store.care import set_thresholds, stop_analyses
 from profiler.store.chart import Chart
-from profiler.store.commits import Commit
+from profiler.store.commits import Commit, read_together
 from profiler.store.connection import Store
-from profiler.store.history import BeatEntry, Retention, WarningEntry, decode_window, split_entry
-from profiler.store.keys import PATIENT_PARTS, SHARDS, Part, key, shard_key
-from profiler.store.migrations.upgrading import upgrade
-from profiler.store.patient import ARRAY_PARTS, StoredPatient
+from profiler.store.editing import Details, audit, change
+from profiler.store.keys import PAST, PATIENT_PARTS, Part, key
+from profiler.store.patient import ARRAY_PARTS, StoredPatient, naming_damage
+from profiler.store.reading import ALWAYS, Json, Span
+from profiler.store.wards import all_charts
 
-Json = dict[str, Any]
-
-_AUDIT_ENTRIES_PER_SHARD = 1000
-_ATTEMPTS = 100  # a fast replay commits often, and each commit makes ours stale
+_Read = TypeVar("_Read")
 _FIRST_ARRAY = struct.Struct(f"<{BINS}H")
+_SPARE_PIECES = 8  # each restart of a stream leaves a short one
 
 
 class Profiles:
     """Histories come oldest first."""
 
-    def __init__(self, store: Store, retention: Retention | None = None) -> None:
+    def __init__(self, store: Store) -> None:
         self.store = store
-        self._retention = retention or Retention.from_environment()
 
-    def ward(self) -> list[Chart]:
-        """Every patient, worst first."""
-        charts = map(Chart.decode, self._from_all_shards("HVALS", Part.WARD))
-        now = time.time()
-        return sorted(charts, key=lambda chart: chart.urgency(now))
+    def ward(self, name: str | None = None) -> list[Chart]:
+        """Every patient, or those of one ward, worst first."""
+        charts, now = all_charts(self.store), time.time()
+        wanted = (chart for chart in charts if name in (None, chart.ward))
+        return sorted(wanted, key=lambda chart: chart.urgency(now))
 
     def chart(self, patient: str) -> Chart:
-        return self._read(patient).chart
+        return self._read(patient, (), lambda stored: stored.chart)
+
+    def summary(self, patient: str) -> Json:
+        """The patient as ``profile show --json`` and the HTTP API give them."""
+        return self._read(patient, reading.WARNING_PARTS, reading.summary)
+
+    def summaries(self, charts: Sequence[Chart]) -> list[Json]:
+        """For a list: open warnings that have lost their strips are only counted."""
+        found: dict[str, Json] = {
+            chart.patient: chart.summary() | {"open_warnings": []} for chart in charts
+        }
+        warned = [chart.patient for chart in charts if chart.open_kinds]
+        requests = [StoredPatient.request(patient, [Part.STREAMS]) for patient in warned]
+        for patient, reply in zip(warned, read_together(self.store, requests), strict=True):
+            try:
+                if isinstance(reply, StoreError):
+                    raise reply
+                with naming_damage(patient):
+                    stored = StoredPatient.decode(patient, [Part.STREAMS], reply)
+                    found[patient] = reading.summary(stored)
+            except UnusablePatientError as error:
+                found[patient]["fault"] = str(error)
+            except StoreError:
+                found[patient]["fault"] = f"The warnings of patient {patient!r} cannot be read."
+        return list(found.values())
 
     def curves(self, charts: Sequence[Chart]) -> list[Curve]:
+        """One that cannot be read is empty."""
         with self.store.client() as client, client.pipeline(transaction=False) as pipeline:
             for chart in charts:
                 pipeline.get(key(chart.patient, Part.CURVE))
-            arrays = pipeline.execute()
+            arrays = pipeline.execute(raise_on_error=False)
         return [
-            Curve(list(_FIRST_ARRAY.unpack(array)) if array else [0] * BINS, chart.normal_bins)
-            for chart, array in zip(charts, arrays, strict=True)
+            Curve(
+                list(_FIRST_ARRAY.unpack(array)) if _is_curve(array) else [0] * BINS, c.normal_bins
+            )
+            for c, array in zip(charts, arrays, strict=True)
         ]
 
     def curve(self, patient: str) -> Curve:
         return self.curves([self.chart(patient)])[0]
 
-    def windows(self, patient: str) -> list[Json]:
-        stored = self._read(patient, Part.WINDOWS)
-        return [decode_window(each, stored.chart.model_sets) for each in stored.parts[Part.WINDOWS]]
+    def windows(self, patient: str, span: Span = ALWAYS) -> list[Json]:
+        return self._read(patient, reading.WINDOW_PARTS, partial(reading.windows, span=span))
 
-    def warnings(self, patient: str, *, strips: bool = False) -> list[Json]:
-        stored = self._read(patient, Part.WARNINGS)
-        entries = [WarningEntry(*split_entry(each)) for each in stored.parts[Part.WARNINGS]]
-        entries += stored.active.values()
-        entries.sort(key=lambda entry: (entry.stream_number, entry.raised_s, entry.kind))
-        return [_as_json(entry, stored.chart, strips) for entry in entries]
+    def hours(self, patient: str, span: Span = ALWAYS) -> list[Json]:
+        return self._read(patient, reading.HOUR_PARTS, partial(reading.hours, span=span))
 
-    def abnormal_beats(self, patient: str, *, strips: bool = False) -> list[Json]:
+    def warnings(self, patient: str, span: Span = ALWAYS, *, strips: bool = False) -> list[Json]:
+        parts = (*reading.WARNING_PARTS, *[Part.EVIDENCE] * strips)
+        return self._read(patient, parts, partial(reading.warnings, span=span, strips=strips))
+
+    def warning(self, patient: str, warning: str) -> Json:
+        """With its strip."""
+
+        def read(stored: StoredPatient) -> list[Json]:
+            stored.parts[Part.EVIDENCE] = {warning: stored.parts[Part.EVIDENCE].get(warning)}
+            return [each for each in reading.warnings(stored, strips=True) if each["id"] == warning]
+
+        if found := self._read(patient, (*reading.WARNING_PARTS, Part.EVIDENCE), read):
+            return found[0]
+        raise UnknownWarningError(f"Patient {patient!r} has no warning {warning[:80]!r}.")
+
+    def abnormal_beats(
+        self, patient: str, span: Span = ALWAYS, *, strips: bool = False
+    ) -> list[Json]:
         """With ``strips``, only the most recent beats, which have one."""
-        part = Part.STRIPS if strips else Part.BEATS
-        stored = self._read(patient, part)
-        decode = (lambda each: BeatEntry(*split_entry(each))) if strips else BeatEntry.unpack
-        return [_as_json(decode(each), stored.chart, strips) for each in stored.parts[part]]
+        parts = reading.BEAT_STRIP_PARTS if strips else reading.BEAT_PARTS
+        return self._read(patient, parts, partial(reading.abnormal_beats, span=span, strips=strips))
 
-    def audit(self) -> list[Json]:
-        entries = map(orjson.loads, self._from_all_shards("LRANGE", Part.AUDIT, 0, -1))
-        return sorted(entries, key=lambda entry: entry["at"])
+    def signal(self, patient: str, last_s: float) -> Json:
+        read, pieces = partial(reading.signal, last_s=last_s), int(last_s / PIECE_S) + _SPARE_PIECES
+        return self._read(patient, reading.SIGNAL_PARTS, read, {Part.SIGNAL: pieces})
 
-    def set_thresholds(self, patient: str, changes: Mapping[str, float], actor: str) -> Thresholds:
-        """Takes effect with the next chunk. It may come before the patient's first."""
-        if unknown := sorted(changes.keys() - THRESHOLDS.keys()):
-            raise InputError(
-                f"There is no threshold {unknown[0]!r}. There are: {', '.join(THRESHOLDS)}."
-            )
-        Thresholds(**changes)
-        typed = {name: type(THRESHOLDS[name].default)(value) for name, value in changes.items()}
+    def audit(self, ward: str | None = None) -> list[Json]:
+        return audit(self.store, ward)
 
-        def edit(stored: StoredPatient, commit: Commit) -> None:
-            chart = stored.chart
-            if chart.earlier_thresholds is None:
-                chart.earlier_thresholds = chart.threshold_changes
-            chart.threshold_changes = chart.threshold_changes | typed
-            stored.save_chart(commit)
+    def set_thresholds(self, patient: str, changes: Mapping[str, float], actor: str) -> Chart:
+        return set_thresholds(self.store, patient, changes, actor)
 
-        return self.change(patient, "thresholds", actor, edit, create=True).thresholds
-
-    def reset(self, patient: str, actor: str) -> Chart:
+    def reset(self, patient: str, actor: str) -> None:
         """Forget what was learned, and which records taught it. A live stream goes on."""
 
-        def edit(stored: StoredPatient, commit: Commit) -> None:
-            old = stored.chart
-            stored.clear_all(commit, old.stream.end_s if old.stream else 0.0, self._retention)
-            live = old.stream and not old.stream.ended and not old.stream.is_record
-            stored.chart = Chart(
-                patient,
-                stream=old.stream if live else None,
-                model_sets=old.model_sets,
-                stream_count=old.stream_count,
-                last_sample_at=old.last_sample_at,
-                threshold_changes=old.threshold_changes,
-                warnings_raised=old.warnings_raised,
-                warned_at=old.warned_at,
-            )
-            for part in (*ARRAY_PARTS, Part.SAMPLES, Part.STREAMS, Part.RECEIPTS):
+        def edit(stored: StoredPatient, commit: Commit) -> Details:
+            was_arrested = bool(ARRESTS & set(stored.chart.live_warnings))
+            stop_analyses(stored, commit)
+            chart = stored.chart = stored.chart.without_profile()
+            chart.stream = chart.stream if chart.stream and chart.stream.is_live else None
+            chart.in_arrest |= was_arrested
+            for part in (*ARRAY_PARTS, Part.SAMPLES, Part.STREAMS, Part.RECEIPTS, PAST.receipts):
                 commit.add("DEL", part)
             stored.save_chart(commit)
+            return {}
 
-        return self.change(patient, "reset", actor, edit)
+        change(self.store, patient, "reset", actor, edit)
 
     def delete(self, patient: str, actor: str) -> None:
-        def edit(_: StoredPatient, commit: Commit) -> None:
+        def edit(stored: StoredPatient, commit: Commit) -> Details:
             commit.add("HDEL", Part.WARD, patient)
+            commit.add("ZREM", Part.WATCH, patient)
             for part in PATIENT_PARTS:
                 commit.add("DEL", part)
+            return {"erased_open_warnings": sum(each.count for each in stored.chart.open_kinds)}
 
-        self.change(patient, "delete", actor, edit)
+        change(self.store, patient, "delete", actor, edit, erases=True)
         self.store.compact()
 
-    def change(
+    def _read(
         self,
         patient: str,
-        action: str,
-        actor: str,
-        edit: Callable[[StoredPatient, Commit], None],
-        *,
-        create: bool = False,
-    ) -> Chart:
-        """Commit an edit together with its audit entry."""
-        for _ in range(_ATTEMPTS):
-            stored = StoredPatient.read(self.store, patient)
-            if stored.is_outdated:
-                upgrade(self.store, patient)
-                continue
-            commit = Commit(patient, (stored if create else stored.existing()).revision)
-            edit(stored, commit)
-            entry = {"at": time.time(), "action": action, "patient": patient, "actor": actor}
-            commit.append(Part.AUDIT, [orjson.dumps(entry)], _AUDIT_ENTRIES_PER_SHARD)
-            # Resetting and deleting are how an operator makes room.
-            if commit.apply(self.store, even_if_full=not create):
-                return stored.chart
-        raise StoreUnavailableError(f"Patient {patient!r} keeps changing. Try again.")
-
-    def _read(self, patient: str, *parts: Part) -> StoredPatient:
-        return StoredPatient.read(self.store, patient, parts).existing()
-
-    def _from_all_shards(self, command: str, part: Part, *arguments: int) -> list[bytes]:
-        with self.store.client() as client, client.pipeline(transaction=False) as pipeline:
-            for shard in range(SHARDS):
-                getattr(pipeline, command.lower())(shard_key(shard, part), *arguments)
-            return [entry for entries in pipeline.execute() for entry in entries]
+        parts: Sequence[Part],
+        read: Callable[[StoredPatient], _Read],
+        newest: dict[Part, int] | None = None,
+    ) -> _Read:
+        replies = StoredPatient.request(patient, parts, newest).read(self.store)
+        stored = StoredPatient.decode(patient, parts, replies).existing()
+        with naming_damage(patient):
+            return read(stored)
 
 
-def _as_json(entry: BeatEntry | WarningEntry, chart: Chart, with_strip: bool) -> Json:
-    if not with_strip:
-        return entry.as_json(chart.model_sets)
-    from profiler.store.strips import decode_strip
-
-    return entry.as_json(chart.model_sets) | {"strip": decode_strip(entry.strip)}
+def _is_curve(array: Any) -> bool:
+    return isinstance(array, bytes) and len(array) == _FIRST_ARRAY.size

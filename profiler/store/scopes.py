@@ -4,9 +4,10 @@ from enum import StrEnum
 
 
 class Scope(StrEnum):
-    """``admin`` may do everything."""
+    """``clinician`` may also read, and ``admin`` may do everything."""
 
     INGEST = "ingest"
     READ = "read"
+    CLINICIAN = "clinician"
     METRICS = "metrics"
     ADMIN = "admin"

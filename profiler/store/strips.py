@@ -1,10 +1,12 @@
-"""Strips of signal, packed small: a patient keeps dozens."""
+"""Strips of signal, packed small. A long one is its pieces, one after another."""
 
 import zlib
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
+from numpy.typing import NDArray
 
 from profiler.analysis.terms import BeatClass, Strip
 from profiler.store.history import reason_names
@@ -12,50 +14,105 @@ from profiler.store.history import reason_names
 _LEVELS = 250  # from a lead's lowest point to its highest: finer than a screen shows
 _MISSING = 255
 _TINY = 1e-30  # the resolution of a lead that is flat or missing
+_DIGITS = 4
+_LONGEST_S = 4000  # more than any that is kept, so that a damaged one cannot take all memory
 
 
-def encode_strip(strip: Strip, leads: list[str], *, calibrated: bool) -> bytes:
+class Piece(NamedTuple):
+    start_s: float
+    fs: float
+    calibrated: bool
+    leads: list[str]
+    signal: NDArray[np.float64]
+    beats: list[list[Any]]
+    stream_number: int | None
+
+    @property
+    def end_s(self) -> float:
+        return float(self.start_s + self.signal.shape[1] / self.fs)
+
+    def shifted(self, by_s: float) -> "Piece":
+        beats = [[round(time_s + by_s, 3), *verdict] for time_s, *verdict in self.beats]
+        return self._replace(start_s=self.start_s + by_s, beats=beats)
+
+
+def encode_strip(
+    strip: Strip, leads: list[str], *, calibrated: bool, stream_number: int | None = None
+) -> bytes:
     """A JSON header, a newline, then each lead's deflated differences between 8-bit levels."""
-    low = np.fmin.reduce(strip.signal, axis=1, keepdims=True)
-    resolution = np.fmax(
-        (np.fmax.reduce(strip.signal, axis=1, keepdims=True) - low) / _LEVELS, _TINY
-    )
-    levels = np.fmin(np.rint((strip.signal - low) / resolution), _MISSING).astype(
-        np.uint8
-    )  # NaN loses
-    levels[:, 1:] -= levels[:, :-1].copy()
+    low = np.fmin.reduce(strip.signal, axis=1, keepdims=True, initial=np.nan)
+    high = np.fmax.reduce(strip.signal, axis=1, keepdims=True, initial=np.nan)
+    resolution = np.fmax((high - low) / _LEVELS, _TINY)
+    levels = np.fmin(np.rint((strip.signal - low) / resolution), _MISSING)  # NaN loses
+    differences = levels.astype(np.uint8)
+    differences[:, 1:] -= differences[:, :-1].copy()
     # A small window and no search for repeats: as small as the defaults give, in a third the time.
     deflate = zlib.compressobj(wbits=9, memLevel=6, strategy=zlib.Z_RLE)
     header = [strip.start_s, strip.fs, calibrated, leads, resolution.ravel(), strip.beats]
     return b"%b\n%b%b" % (
-        orjson.dumps(header, option=orjson.OPT_SERIALIZE_NUMPY),
-        deflate.compress(levels.tobytes()),
+        orjson.dumps([*header, low.ravel(), stream_number], option=orjson.OPT_SERIALIZE_NUMPY),
+        deflate.compress(differences.tobytes()),
         deflate.flush(),
     )
 
 
-def decode_strip(stored: bytes) -> dict[str, Any]:
-    """The strip as JSON, each lead centred on its median."""
-    header, _, packed = stored.partition(b"\n")
-    start_s, fs, calibrated, leads, resolutions, beats = orjson.loads(header)
-    differences = np.frombuffer(zlib.decompress(packed), np.uint8).reshape(len(leads), -1)
-    signals = {}
-    for lead, resolution, levels in zip(
-        leads, resolutions, differences.cumsum(1, np.uint8), strict=True
-    ):
-        present = levels[levels != _MISSING]
-        middle = float(np.median(present)) if len(present) else 0.0
-        signals[lead] = [
-            None if level == _MISSING else float(f"{(level - middle) * resolution:.4g}")
-            for level in levels.tolist()
-        ]
+def position_of(piece: bytes) -> tuple[int | None, float]:
+    """Its stream's number, and its start in that stream."""
+    header = orjson.loads(piece[: piece.index(b"\n")])
+    return header[7], header[0]
+
+
+def unpack_pieces(stored: bytes) -> Iterator[Piece]:
+    while stored:
+        header, _, stored = stored.partition(b"\n")
+        start_s, fs, calibrated, leads, resolutions, beats, *joinable = orjson.loads(header)
+        lows, stream_number = joinable or ([0.0] * len(leads), None)
+        inflate = zlib.decompressobj()
+        differences = np.frombuffer(inflate.decompress(stored, 2**20), np.uint8)
+        if not inflate.eof:
+            raise ValueError("a strip is cut short")
+        levels, stored = (
+            differences.reshape(len(leads), -1).cumsum(1, np.uint8),
+            inflate.unused_data,
+        )
+        signal = levels * np.array(resolutions, float)[:, None] + np.array(lows, float)[:, None]
+        signal[levels == _MISSING] = np.nan
+        yield Piece(start_s, fs, calibrated, leads, signal, beats, stream_number)
+
+
+def decode_strip(stored: bytes) -> dict[str, Any] | None:
+    return joined(list(unpack_pieces(stored)))
+
+
+def joined(pieces: Sequence[Piece], last_s: float = _LONGEST_S) -> dict[str, Any] | None:
+    """One strip as JSON, each lead centred on its median. What no piece covers is missing."""
+    if not pieces:
+        return None
+    fs, leads, first_s = pieces[-1].fs, pieces[-1].leads, min(each.start_s for each in pieces)
+    end = round((max(each.end_s for each in pieces) - first_s) * fs)
+    start = max(0, end - round(min(last_s, _LONGEST_S) * min(fs, 1000)))
+    signal = np.full((len(leads), end - start), np.nan)
+    for piece in pieces:
+        at = round((piece.start_s - first_s) * fs) - start
+        shown = piece.signal[:, max(0, -at) : max(0, end - start - at)]
+        signal[:, max(0, at) : max(0, at) + shown.shape[1]] = shown
+    start_s = round(first_s + start / fs, 3)
     return {
         "start_s": start_s,
         "fs": fs,
-        "unit": "mV" if calibrated else None,
-        "leads": signals,
+        "unit": "mV" if pieces[-1].calibrated else None,
+        "leads": {lead: _centred(samples) for lead, samples in zip(leads, signal, strict=True)},
         "beats": [
             {"time_s": time_s, "class": BeatClass(beat_class).name, "reasons": reason_names(reason)}
-            for time_s, beat_class, reason in beats
+            for time_s, beat_class, reason in sorted(b for each in pieces for b in each.beats)
+            if time_s >= start_s or (len(pieces) == 1 and not start)
         ],
     }
+
+
+def _centred(samples: NDArray[np.float64]) -> list[float | None]:
+    """A strip has few distinct values, so each is rounded once."""
+    present = samples[~np.isnan(samples)]
+    values, places = np.unique(samples - (np.median(present) if len(present) else 0), False, True)
+    written = [None if np.isnan(each) else float(f"{each:.{_DIGITS}g}") for each in values.tolist()]
+    return [written[place] for place in places.tolist()]

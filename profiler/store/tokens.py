@@ -10,7 +10,7 @@ import orjson
 
 from profiler.errors import InputError
 from profiler.store.connection import Store
-from profiler.store.keys import check_patient_id
+from profiler.store.keys import check_patient_id, check_ward
 from profiler.store.scopes import Scope
 from profiler.store.scripts import Script
 
@@ -22,6 +22,7 @@ _TOKENS = "ecg:{access}:tokens"  # id -> Token
 _STATE = "ecg:{access}:state"  # "revision" changes with each revocation; "first" is a token's id
 _ID_LENGTH = 16
 _MAX_NAME_LENGTH = 64
+_CLINICIAN_READS = Scope.READ, Scope.CLINICIAN
 
 # A full store must still let an operator in, and lock a thief out.
 _SAVE = Script("""#!lua flags=allow-oom
@@ -53,6 +54,8 @@ class Token:
     name: str
     created_at: int
     revoked_at: int | None = None
+    ward: str | None = None
+    """If set, the only ward whose patients it reaches."""
 
     @classmethod
     def of(cls, secret: str, scope: Scope, patient: str | None = None, name: str = "") -> Self:
@@ -65,7 +68,9 @@ class Token:
     def allows(self, scope: Scope, patient: str | None = None) -> bool:
         if self.scope == scope == Scope.INGEST:
             return self.patient in (patient, ANY_PATIENT)
-        return self.scope in (scope, Scope.ADMIN)
+        if scope is Scope.METRICS and self.ward is not None:
+            return False  # the scrape has every ward
+        return self.scope in (scope, Scope.ADMIN) or (scope, self.scope) == _CLINICIAN_READS
 
 
 class Tokens:
@@ -74,8 +79,16 @@ class Tokens:
     def __init__(self, store: Store) -> None:
         self._store = store
 
-    def create(self, scope: Scope, patient: str | None = None, name: str = "") -> tuple[str, Token]:
+    def create(
+        self, scope: Scope, patient: str | None = None, name: str = "", ward: str | None = None
+    ) -> tuple[str, Token]:
         """The secret, which cannot be had again, and what was stored."""
+        if ward is not None:
+            check_ward(ward)
+            if scope is Scope.METRICS:
+                raise InputError("A metrics token takes no --ward: the scrape has every ward.")
+            if scope is Scope.INGEST and patient is None:
+                patient = ANY_PATIENT
         if (scope is Scope.INGEST) != (patient is not None):
             raise InputError("An ingest token needs --patient, and no other token takes one.")
         if patient is not None and patient != ANY_PATIENT:
@@ -83,7 +96,7 @@ class Tokens:
         if len(name) > _MAX_NAME_LENGTH or not name.isprintable():
             raise InputError(f"A token's name is up to {_MAX_NAME_LENGTH} printable characters.")
         secret = _new_secret()
-        token = Token.of(secret, scope, patient, name)
+        token = replace(Token.of(secret, scope, patient, name), ward=ward)
         self._save(token)
         return secret, token
 

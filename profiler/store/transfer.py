@@ -7,27 +7,30 @@ from typing import Any
 import mmh3
 import orjson
 
-from profiler.errors import InputError, StoreError
+from profiler.errors import InputError, StoreError, UnusablePatientError
 from profiler.store.chart import Chart
 from profiler.store.commits import Commit
-from profiler.store.history import encode_entry
-from profiler.store.keys import Part
+from profiler.store.editing import Details, change
+from profiler.store.keys import PAST, PRESENT, Part, check_patient_id
 from profiler.store.migrations import FORMAT, check_format
-from profiler.store.patient import StoredPatient
+from profiler.store.patient import StoredPatient, naming_damage
 from profiler.store.profiles import Profiles
 
 MAX_DOCUMENT_BYTES = 256 * 2**20
 _KIND = "ecg-profiler profile"
 _ARRAYS = (Part.COUNTERS, Part.PROFILE, Part.CURVE)
-_LISTS = (Part.WINDOWS, Part.WARNINGS, Part.BEATS, Part.STRIPS, Part.STREAMS)
+_HISTORIES = (part for x in (PRESENT, PAST) for part in (x.windows, x.hours, x.beats, x.strips))
+_LISTS = (*_HISTORIES, Part.SHELF, Part.STREAMS)
 
 
 def export_profile(profiles: Profiles, patient: str) -> bytes:
-    """Everything but the open stream's last seconds, which belong to the store that has it."""
-    stored = StoredPatient.read(profiles.store, patient, (*_ARRAYS, *_LISTS)).existing()
+    """Everything but the open stream's last minutes, which belong to the store that has it."""
+    parts = (*_ARRAYS, *_LISTS, Part.EVIDENCE)
+    stored = StoredPatient.read(profiles.store, patient, parts).existing()
     content = {
         "chart": orjson.loads(stored.chart.encode()),
-        "active": [_text(encode_entry(warning)) for _, warning in sorted(stored.active.items())],
+        "active": [_text(each.encode()) for _, each in sorted(stored.ledger.warnings.items())],
+        "evidence": {name: _text(it) for name, it in sorted(stored.parts[Part.EVIDENCE].items())},
         **{part.value: _text(stored.parts[part] or b"") for part in _ARRAYS},
         **{part.value: list(map(_text, stored.parts[part])) for part in _LISTS},
     }
@@ -45,26 +48,47 @@ def import_profile(
     replace: bool = False,
 ) -> Chart:
     """Store an exported patient, under their own id unless another is given."""
-    content = _verified_content(document, source)
-    parts = {part: b64decode(content[part]) for part in _ARRAYS}
-    lists = {part: content[part] for part in _LISTS} | {Part.HEAD: content["active"]}
-    decoded = parts | {part: list(map(b64decode, entries)) for part, entries in lists.items()}
-    imported = StoredPatient.of(b"", orjson.dumps(content["chart"]), decoded)
+    imported = _usable_patient(_verified_content(document, source), source)
     chart = imported.chart
-    chart.patient = chart.patient if patient is None else patient
+    chart.patient = check_patient_id(chart.patient if patient is None else patient)
 
-    def edit(stored: StoredPatient, commit: Commit) -> None:
+    def edit(stored: StoredPatient, commit: Commit) -> Details:
         if stored.revision and not replace:
             raise InputError(
                 f"Patient {chart.patient!r} is in the store already. "
                 "Pass --replace, or another id as --patient."
             )
-        for kind in stored.active:
-            commit.add("HDEL", Part.HEAD, kind)
+        erased = sum(each.count for each in stored.chart.open_kinds)
         stored.chart = chart
-        imported.save_whole(commit)
+        imported.save_whole(commit, stored.head_fields)
+        return {"erased_open_warnings": erased}
 
-    return profiles.change(chart.patient, "import", actor, edit, create=True)
+    change(profiles.store, chart.patient, "import", actor, edit, create=True, erases=True)
+    return chart
+
+
+def _usable_patient(content: Any, source: str) -> StoredPatient:
+    from profiler.store.vetting import vet
+
+    try:
+        with naming_damage(""):
+            parts: dict[Part, Any] = {part: b64decode(content[part]) for part in _ARRAYS}
+            lists = {part: content.get(part, []) for part in _LISTS} | {
+                Part.HEAD: content["active"]
+            }
+            parts |= {part: list(map(b64decode, entries)) for part, entries in lists.items()}
+            parts[Part.EVIDENCE] = {k: b64decode(v) for k, v in content.get("evidence", {}).items()}
+            imported = StoredPatient.of(b"", _with_whole_numbers(content["chart"]), parts)
+            vet(imported)
+    except UnusablePatientError as error:
+        raise InputError(f"{source}: cannot be imported: {error.cause}.") from None
+    return imported
+
+
+def _with_whole_numbers(value: Any) -> Any:
+    """Tools that reformat JSON may write 360 as 360.0."""
+    text = json.dumps(value, allow_nan=False)
+    return json.loads(text, parse_float=lambda n: int(f) if (f := float(n)).is_integer() else f)
 
 
 def _verified_content(document: bytes, source: str) -> Any:

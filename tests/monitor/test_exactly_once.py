@@ -75,12 +75,14 @@ def test_jump_of_years_keeps_the_profile_and_the_stream_s_clock(monitor):
     assert (lost.kind, lost.cleared_s) == ("signal_lost", later / FS)
 
 
-def test_late_chunk_for_any_gap_is_refused_by_name(monitor):
-    for start in range(100, 8100, 200):
+def test_a_late_chunk_is_refused_by_name_only_once_its_gap_is_forgotten(monitor):
+    for start in range(100, 14_100, 200):
         monitor.ingest("p", chunk_of(SIGNAL, start, start + 100))
-    for start in (0, 200, 4000, 7800, 7750):
+    for start in (0, 100, 1000):
         assert refusal(monitor, chunk_of(SIGNAL, start, start + 100)) == "late-chunk"
-    assert monitor.ingest("p", chunk_of(SIGNAL, 7700, 7800)).duplicate
+    for start in (1200, 7750, 13_800):
+        assert not monitor.ingest("p", chunk_of(SIGNAL, start, start + 100)).duplicate
+    assert monitor.ingest("p", chunk_of(SIGNAL, 7700, 7850)).duplicate
 
 
 @pytest.mark.parametrize("change", [{"fs": 500}, {"unit": "uV"}, {"leads": ["II", "V1"]}])

@@ -2,20 +2,12 @@ import numpy as np
 import pytest
 
 from profiler import Chunk, ConflictError, InputError, Monitor, Retention
-from profiler.monitor import ordering
+from profiler.monitor import routing
 from profiler.simulator import Phase, simulate
-from profiler.store.connection import Store
 from profiler.store.keys import Part, key
-from profiler.store.profiles import Profiles
 from tests.streams import FS, chunk_of, chunks_of, combined, eventful, record_of, steady, stored
 
 SIGNAL = steady().signal
-
-
-@pytest.fixture
-def profiles(location):
-    with Store(location) as store:
-        yield Profiles(store)
 
 
 def test_a_new_stream_at_another_rate_keeps_the_profile(monitor):
@@ -56,12 +48,6 @@ def test_the_newest_live_stream_takes_over_and_the_old_one_is_told(monitor):
     assert raised.value.reason == "stream-superseded"
 
 
-def test_a_record_does_not_interrupt_a_live_stream(monitor):
-    monitor.ingest("p", chunk_of(SIGNAL, 0, 500))
-    with pytest.raises(ConflictError, match="still receiving stream 'bedside'"):
-        list(monitor.replay("p", record_of(SIGNAL)))
-
-
 def test_a_record_is_counted_once_even_after_another(monitor):
     records = record_of(SIGNAL), record_of(steady(seed=1).signal)
     first = [combined(monitor.replay("p", record)) for record in records]
@@ -86,7 +72,7 @@ def test_an_interrupted_replay_resumes_where_it_stopped(monitor, location):
 
 
 def test_an_interrupted_replay_blocks_no_other_and_can_still_be_finished(monitor, monkeypatch):
-    monkeypatch.setattr(ordering, "RECORD_PATIENCE_S", 0.3)
+    monkeypatch.setattr(routing, "RECORD_PATIENCE_S", 0.3)
     next(monitor.replay("p", record_of(SIGNAL)))
     list(monitor.replay("p", record_of(steady(seed=1).signal)))
     list(monitor.replay("p", record_of(SIGNAL)))
@@ -147,7 +133,7 @@ def test_thresholds_take_effect_in_a_running_stream(monitor, profiles):
     assert warning.kind == "bradycardia"
 
 
-def test_retention_keeps_the_newest_and_every_active_warning(location):
+def test_retention_keeps_the_newest_and_every_active_or_open_warning(location):
     pauses = [phase for _ in range(3) for phase in (Phase(30), Phase(7, "pause"))]
     signal = simulate(Phase(90), Phase(60, ventricular_share=0.05), *pauses, fs=FS).signal
     keep = Retention(windows=2, warnings=1, abnormal_beats=3, beat_strips=1)
@@ -156,10 +142,12 @@ def test_retention_keeps_the_newest_and_every_active_warning(location):
     state = stored(location, "p")
     abnormal_s = [beat.sample / FS for beat in whole.beats if beat.abnormal]
     assert [w["start_s"] for w in state["windows"]] == [180, 240]
-    *_, last_cleared = sorted(w.cleared_s for w in whole.warnings if w.cleared_s)
-    active = [w for w in whole.warnings if w.cleared_s is None]
-    assert [w["cleared_s"] for w in state["warnings"] if w["cleared_s"]] == [last_cleared]
-    assert len(state["warnings"]) == len(active) + 1 > 1
+    over = [w for w in state["warnings"] if w["cleared_s"]]
+    assert [w["kind"] for w in over] == ["asystole"] * 2
+    assert [w["strip"] is not None for w in over] == [False, True]
+    assert (
+        len(state["warnings"]) - len(over) == sum(w.cleared_s is None for w in whole.warnings) > 0
+    )
     assert [beat["time_s"] for beat in state["beats"]] == abnormal_s[-3:]
     assert [beat["time_s"] for beat in state["strips"]] == abnormal_s[-1:]
     assert state["summary"]["warnings_raised"]["asystole"] == 3

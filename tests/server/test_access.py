@@ -22,7 +22,15 @@ SCOPES = {
     "GET /v1/patients/{id}/warnings": "read",
     "GET /v1/patients/{id}/beats": "read",
     "GET /v1/patients/{id}/thresholds": "read",
-    "PATCH /v1/patients/{id}/thresholds": "admin",
+    "GET /v1/patients/{id}/hours": "read",
+    "GET /v1/patients/{id}/signal": "read",
+    "GET /v1/patients/{id}/warnings/{warning}": "read",
+    "GET /v1/events": "read",
+    "POST /v1/patients/{id}/warnings/{warning}/acknowledge": "clinician",
+    "POST /v1/patients/{id}/snooze": "clinician",
+    "PATCH /v1/patients/{id}/thresholds": "clinician",
+    "POST /v1/patients/{id}/discharge": "clinician",
+    "PATCH /v1/patients/{id}": "admin",
     "POST /v1/patients/{id}/reset": "admin",
     "DELETE /v1/patients/{id}": "admin",
     "GET /v1/audit": "admin",
@@ -73,12 +81,12 @@ def test_every_route_refuses_a_missing_wrong_or_revoked_token(server, patient):
             assert response.headers["www-authenticate"] == "Bearer"
 
 
-@pytest.mark.parametrize("scope", ["ingest", "read", "metrics", "admin"])
+@pytest.mark.parametrize("scope", ["ingest", "read", "clinician", "metrics", "admin"])
 def test_a_token_opens_the_routes_of_its_scope_and_no_others(server, patient, scope):
     token = server.new_token(scope, patient if scope == "ingest" else None)
     for route, needed in SCOPES.items():
         response = ask(server, route, patient, bearer(token))
-        if scope == "admin" or needed in (scope, None):
+        if scope == "admin" or needed in (scope, None) or (scope, needed) == ("clinician", "read"):
             assert response.status_code in (200, 400, 404, 422), route
         else:
             assert refusal(response) == (403, "out-of-scope"), route

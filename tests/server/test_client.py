@@ -58,8 +58,8 @@ def test_refusals_come_back_as_the_monitor_s_errors(any_server, patient):
             client.summary(patient)
         client.ingest(patient, chunk_of(SIGNAL, 500, 1000))
         with pytest.raises(ConflictError) as raised:
-            client.ingest(patient, chunk_of(SIGNAL, 0, 500))
-        assert raised.value.reason == "late-chunk"
+            client.ingest(patient, chunk_of(-SIGNAL, 500, 1000))
+        assert raised.value.reason == "different-samples"
     with Client(any_server.url, "wrong") as client, pytest.raises(InputError, match="unknown or"):
         client.summary(patient)
 

@@ -11,7 +11,7 @@ import pytest
 
 from profiler import Monitor
 from profiler.store.connection import Store
-from tests.server.sending import as_csv, json_chunk, post_chunk, refusal, update_of
+from tests.server.sending import as_csv, refusal, update_of
 from tests.servers import ApiServer, python_children, wait_for
 from tests.streams import FS, eventful, findings, record_of, steady, stored
 
@@ -83,12 +83,6 @@ def test_a_bad_upload_names_the_cause_and_stores_nothing(
     assert cause in response.json()["detail"]
     assert "ecg-upload" not in response.text
     assert any_server.http.get(f"/v1/patients/{patient}").status_code == 404
-
-
-def test_an_upload_does_not_interrupt_a_live_stream(any_server, patient):
-    update_of(post_chunk(any_server, patient, json_chunk(steady().signal, 0, 500)))
-    response = upload(any_server, patient, content=CSV, params=OPTIONS)
-    assert refusal(response) == (409, "patient-live")
 
 
 def test_the_size_limit_holds_for_what_is_sent_and_what_it_unpacks_to(tmp_path):

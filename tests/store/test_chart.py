@@ -1,22 +1,38 @@
-from profiler.store.chart import Chart, Stream
+from profiler.store.chart import Chart, OpenKind, Snooze
+from profiler.store.streams import Stream
 
 NOW = 1_800_000_000
 
 
 def test_a_ward_sorts_worst_first():
-    def chart(name, heard_s_ago=1, **fields):
-        stream = Stream("s", 1, 250.0, "mV", ["II"])
-        return Chart(name, stream=stream, last_sample_at=NOW - heard_s_ago, **fields)
+    def chart(name, *open_kinds, heard_s_ago=1, stream="s", ended=False, **fields):
+        stream = Stream(stream, 1, 250.0, "mV", ["II"], ended=ended)
+        fields |= {"last_sample_at": NOW - heard_s_ago, "open_kinds": list(open_kinds)}
+        return Chart(name, stream=stream, **fields)
 
+    def open_kind(kind, *, active=True, recorded=False):
+        return OpenKind(kind, recorded, 1, active, "", NOW - 9000, None, None)
+
+    snoozed = {"st_shift": Snooze(NOW + 1, "nurse")}
     ward = [
-        chart("asystole", active=["asystole", "signal_lost"]),
-        chart("tachycardia", active=["tachycardia"]),
-        chart("paused lately", warned_at={"asystole": NOW - 500}),
-        chart("st shift", active=["st_shift"]),
-        chart("signal lost", active=["signal_lost"]),
+        chart("asystole", open_kind("asystole"), open_kind("signal_lost")),
+        chart("tachycardia", open_kind("tachycardia")),
+        chart("paused hours ago, unanswered", open_kind("asystole", active=False)),
+        chart("being resuscitated", active=["ventricular_fibrillation"]),
+        chart("st shift", open_kind("st_shift")),
+        chart("signal lost", open_kind("signal_lost")),
         chart("silent", heard_s_ago=61),
+        chart(
+            "archive that ends in asystole",
+            open_kind("asystole", active=False, recorded=True),
+            stream="record-1",
+            ended=True,
+            active=["asystole"],
+        ),
+        chart("snoozed", open_kind("st_shift"), active=["st_shift"], snoozed=snoozed),
         chart("fibrillated lately", warned_at={"atrial_fibrillation": NOW - 500}),
         chart("some ectopy", abnormal_area=0.05),
-        chart("paused long ago", warned_at={"asystole": NOW - 700}),
+        chart("answered", warned_at={"asystole": NOW - 700}),
+        chart("discharged", ended=True, discharged_at=NOW, abnormal_area=0.5),
     ]
     assert sorted(ward[1::2] + ward[::2], key=lambda each: each.urgency(NOW)) == ward

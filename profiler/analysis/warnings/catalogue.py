@@ -127,6 +127,8 @@ class WarningKind(StrEnum):
 
 
 CRITICAL = tuple(kind for kind in WarningKind if kind.entry.severity == Severity.CRITICAL)
+ARRESTS = frozenset({WarningKind.ASYSTOLE, WarningKind.VENTRICULAR_FIBRILLATION})
+GRAVITY = {kind.value: rank for rank, kind in enumerate(WarningKind)}
 THRESHOLDS = {name: each for kind in WarningKind for name, each in kind.entry.thresholds.items()}
 
 

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from detector.jit import Struct, call_each, kernel, subroutine
 from detector.state import Floats
@@ -22,7 +21,20 @@ RULE_STATES = [(kind.value, rule.STATE) for kind, rule in RULES.items() if hasat
 _LIMITS = np.dtype([(name, type(each.default)) for name, each in THRESHOLDS.items()])
 _OTHERS: list[Any] = [("latches", LATCH, len(KINDS)), ("limits", _LIMITS), ("event", EVENT)]
 MEMORY = np.dtype(MEASURES + LEAD_MEASURES + NOT_STORED + RULE_STATES + _OTHERS, align=True)
+CHANGE = np.dtype(
+    [
+        ("kind", "<i8"),  # its index in ``KINDS``
+        ("onset_s", "<f8"),
+        ("raised_s", "<f8"),
+        ("cleared_s", "<f8"),  # NaN if this is its raising
+        ("until_s", "<f8"),
+        ("is_recovery", "?"),
+    ],
+    align=True,
+)
 _NEVER = np.iinfo(np.int64).max
+_SIGNAL_LOST = KINDS.index(WarningKind.SIGNAL_LOST)
+_RECOVERY_S = 4.0  # of usable signal without the condition. Less could be the edge of a loss
 
 
 def _each_rule(hook: str, kinds: Iterable[WarningKind]) -> Callable[..., None]:
@@ -45,7 +57,7 @@ def take_events(
     fs: float,
     networks: Struct,
     memories: Struct,
-    changes: NDArray[np.float64],
+    changes: Struct,
 ) -> int:
     """Fill in a row of ``changes`` for each warning that is raised or cleared, and count them."""
     memory, event = memories[0], memories[0].event
@@ -59,7 +71,9 @@ def take_events(
         if beat_at == known_at:
             event.at_s, event.after_gap = beats[beat].r / fs, beats[beat].after_gap
             events.measure_beat(event, memory)
-            if not precedence.is_beat_overruled(event, context):
+            if precedence.is_beat_overruled(event, context):
+                memory.beats.length = 0  # so that it makes no rate, and is not learned as usual
+            else:
                 _judge_beat(memory.latches, event, context)
                 coverage.note_beat(event, context)  # last, so that the rules see the pause it ends
             beat += 1
@@ -79,19 +93,28 @@ def take_events(
             _judge_span(memory.latches, event, context)
             span += 1
         precedence.prolong(memory)
-        count = _report_changes(memory.latches, event.now_s, changes, count)
+        count = _report_changes(memory, known_at in (beat_at, verdict_at), changes, count)
     return count
 
 
 @subroutine
-def _report_changes(latches: Struct, now_s: float, changes: NDArray[np.float64], count: int) -> int:
-    """A row is the kind's index, ``onset_s``, ``raised_s``, and ``cleared_s`` or NaN."""
-    for kind in range(len(latches)):
-        latch, row = latches[kind], changes[count]
-        if latch.active != latch.reported:
-            latch.reported, latch.inherited = latch.active, False
-            row[0], row[1], row[2], row[3] = kind, latch.onset_s, latch.raised_s, math.nan
-            if not latch.active:
-                row[3] = latch.cleared_s = now_s
-            count += 1
+def _report_changes(memory: Struct, is_beat: bool, changes: Struct, count: int) -> int:
+    now_s, usable_s = memory.event.now_s, memory.coverage.total_usable_s
+    for kind in range(len(memory.latches)):
+        latch = memory.latches[kind]
+        if latch.seen_s == now_s:
+            latch.until_s, latch.usable_until_s = max(latch.until_s, memory.event.at_s), usable_s
+        if latch.active == latch.reported:
+            continue
+        change, latch.reported = changes[count], latch.active
+        change.kind, change.onset_s, change.raised_s = kind, latch.onset_s, latch.raised_s
+        change.cleared_s, change.until_s = math.nan, latch.until_s
+        if not latch.active:
+            change.cleared_s = latch.cleared_s = now_s
+            latch.inherited = False
+            # Time alone also clears a warning, and not seeing is not recovery.
+            needed_s = min(_RECOVERY_S, (now_s - latch.seen_s) / 2)
+            has_seen = usable_s - latch.usable_until_s >= needed_s
+            change.is_recovery = is_beat or has_seen or kind == _SIGNAL_LOST
+        count += 1
     return count

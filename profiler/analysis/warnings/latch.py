@@ -9,10 +9,12 @@ LATCH = np.dtype(
         ("onset_s", "<f8"),
         ("raised_s", "<f8"),
         ("seen_s", "<f8"),  # when the condition last held
+        ("until_s", "<f8"),  # the same, but in the signal rather than when it became known
+        ("usable_until_s", "<f8"),  # how much usable signal there had been by then
         ("cleared_s", "<f8"),  # of the episode before
         ("active", "?"),
         ("reported", "?"),  # `active` as it was before the present event
-        ("inherited", "?"),  # raised before the analysis restarted
+        ("inherited", "?"),  # it was up when the analysis last stopped
     ],
     align=True,
 )

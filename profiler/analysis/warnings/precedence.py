@@ -53,3 +53,4 @@ def prolong(memory: Struct) -> None:
         would_flicker = is_fibrillating and kind in (_RUN, _TACHYCARDIA)
         if latch.reported and (would_flicker or (latch.inherited and is_reassessing)):
             latch.active = True
+        latch.inherited &= latch.active or is_reassessing

@@ -14,9 +14,9 @@ from profiler.analysis.measure.memory import LEAD_MEASURES, MEASURES, PROFILE
 from profiler.analysis.measure.network import pack_networks
 from profiler.analysis.measure.windows import take_window
 from profiler.analysis.step import Step
-from profiler.analysis.terms import WINDOW_S, Episode, Vitals, Window
+from profiler.analysis.terms import WINDOW_S, Ending, Episode, Vitals, Window
 from profiler.analysis.warnings.catalogue import THRESHOLDS, Thresholds, WarningKind
-from profiler.analysis.warnings.engine import KINDS, MEMORY, RULE_STATES, take_events
+from profiler.analysis.warnings.engine import CHANGE, KINDS, MEMORY, RULE_STATES, take_events
 from profiler.analysis.warnings.rules import RULES
 
 MODELS = {"ventricular_fibrillation": fibrillation.MODEL} | {
@@ -44,6 +44,8 @@ class WarningRules:
         self.working |= {f"latch.{k}": memory["latches"][0, i : i + 1] for i, k in enumerate(KINDS)}
         self.profile = {name: self.working.pop(name) for name in PROFILE}
         self._closed = self.working["closed_windows"]
+        self.endings: list[Ending] = []
+        """One for each episode that the last step cleared, in their order."""
 
     def set_thresholds(self, thresholds: Thresholds) -> None:
         self._memory["limits"] = tuple(getattr(thresholds, name) for name in THRESHOLDS)
@@ -52,6 +54,19 @@ class WarningRules:
         """Start with these warnings up, and with some leads' usual QRS known."""
         for kind in active:
             self.working[f"latch.{kind}"][["active", "reported", "inherited"]] = True
+        self._trust_heart(qrs_slopes)
+
+    def expect_asystole(self, qrs_slopes: Mapping[int, float]) -> None:
+        """The heart had stopped, so a quiet start is no electrode that has yet to touch."""
+        self.working[f"latch.{WarningKind.ASYSTOLE}"]["inherited"] = True
+        self._trust_heart(qrs_slopes)
+        self.working["coverage"]["doubted_beats"] = -HEART_BEATS
+
+    def held_until_s(self, kind: str) -> float:
+        """Where in the signal this kind's condition was last seen."""
+        return float(self.working[f"latch.{kind}"]["until_s"][0])
+
+    def _trust_heart(self, qrs_slopes: Mapping[int, float]) -> None:
         self.working["coverage"]["doubted_beats"] = -HEART_BEATS * any(qrs_slopes.values())
         for lead, slope in qrs_slopes.items():
             self.working["coverage"]["qrs_slope"][0, lead] = slope
@@ -59,7 +74,7 @@ class WarningRules:
     def push(self, step: Step, verdicts: NDArray[np.void]) -> tuple[list[Window], list[Episode]]:
         """Return the windows that this step completed, and the warnings it raised or cleared."""
         first_open, now_s = self._closed.item(), step.now / step.fs
-        changes = np.empty((len(KINDS) * (len(step.beats) + len(verdicts) + len(step.spans)), 4))
+        changes = np.empty(len(KINDS) * (len(step.beats) + len(verdicts) + len(step.spans)), CHANGE)
         events = step.beats, verdicts, step.spans
         count = take_events(*events, step.trace, step.fs, self.networks, self._memory, changes)
         if step.final:
@@ -68,10 +83,9 @@ class WarningRules:
             take_window(self.working["tallies"], index, now_s, self._st_leads)
             for index in range(first_open, self._closed.item())
         ]
-        episodes = [
-            Episode(KINDS[int(kind)], onset_s, raised_s, _known(cleared_s))
-            for kind, onset_s, raised_s, cleared_s in (changes[:count].tolist() if count else ())
-        ]
+        rows = changes[:count].tolist() if count else []
+        episodes = [Episode(KINDS[row[0]], row[1], row[2], _known(row[3])) for row in rows]
+        self.endings = [Ending(*row[4:]) for row in rows if not math.isnan(row[3])]
         return windows, episodes
 
     def vitals(self) -> Vitals:

@@ -22,7 +22,7 @@ from profiler.server.bodies import Body
 from profiler.server.decoding import JsonChunk, decode_binary, decode_json
 from profiler.server.forms import FORM_TYPE, UploadOptions
 from profiler.server.problems import RefusalError, answer
-from profiler.server.routes.common import JSON, PatientId, Serving, guarded, reference
+from profiler.server.routes.common import JSON, PatientId, Serving, guarded, reference, token_of
 from profiler.server.services import Services
 from profiler.server.uploads import Upload, profile_upload, upload_folder
 from profiler.store.keys import check_patient_id
@@ -56,7 +56,8 @@ async def chunks(
     is_binary = request.headers.get("content-type", "").lower().startswith(BINARY_TYPE)
     chunk = decode_binary(body) if is_binary else decode_json(body)
     queue = services.live if len(chunk.samples) <= _LIVE_CHUNK_S * chunk.fs else services.bulk
-    update = await queue.ingest(Delivery(check_patient_id(patient), chunk, scheme))
+    ward = token_of(request).ward
+    update = await queue.ingest(Delivery(check_patient_id(patient), chunk, scheme, ward))
     return Response(orjson.dumps(update.as_json()), media_type=JSON)
 
 
@@ -78,7 +79,7 @@ class ChunkShortcut:
         scope["route"], scope["path_params"] = self._route, matched.groupdict()
         request = Request(scope, receive)
         try:
-            await self._services.gate.admit(request, Scope.INGEST)
+            request.state.token = await self._services.gate.admit(request, Scope.INGEST)
             response = await chunks(request, self._services, matched["id"])
         except (ProfilerError, ClientDisconnect) as error:
             response = await answer(request, error)
@@ -87,7 +88,7 @@ class ChunkShortcut:
 
 async def _folder_for_upload(request: Request, services: Serving) -> AsyncIterator[Path]:
     """Lasts until the reply, which is in it, has been sent."""
-    place = services.upload_places.taken(request.state.token.id, request.path_params["id"])
+    place = services.upload_places.taken(token_of(request).id, request.path_params["id"])
     try:
         with place, upload_folder() as folder:
             yield folder
@@ -112,7 +113,8 @@ async def records(
     """Profile a whole record, in any supported format. Sent again, it resumes."""
     content_type = request.headers.get("content-type", "")
     limit_bytes = services.settings.upload_mb * 2**20
-    upload = Upload(folder, check_patient_id(patient), content_type, options, limit_bytes)
+    ward = token_of(request).ward
+    upload = Upload(folder, check_patient_id(patient), content_type, options, limit_bytes, ward)
     try:
         await Body(request, limit_bytes).save(upload.body)
         services.traffic.note_samples(await services.uploaders.run(profile_upload, upload))

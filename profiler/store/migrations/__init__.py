@@ -3,15 +3,15 @@
 from importlib import import_module
 from typing import Any
 
-from profiler.errors import StoreError
+from profiler.errors import UnusablePatientError
 from profiler.store.keys import Part
 
-FORMAT = 2
+FORMAT = 3
 
 
 def check_format(found: int, subject: str) -> None:
     if found > FORMAT:
-        raise StoreError(
+        raise UnusablePatientError(
             f"{subject} is stored in format version {found}, newer than version {FORMAT}, "
             "which this release reads. Upgrade ecg-profiler."
         )

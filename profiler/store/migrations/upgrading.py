@@ -9,5 +9,5 @@ def upgrade(store: Store, patient: str) -> None:
     stored = StoredPatient.read(store, patient, OWN_PARTS)
     if stored.is_outdated:
         commit = stored.begin()
-        stored.save_whole(commit)
+        stored.save_whole(commit, stored.head_fields)
         commit.apply(store, even_if_full=True)

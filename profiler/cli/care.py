@@ -1,0 +1,109 @@
+"""The commands of ``ecg-profiler profile`` that a ward's staff use."""
+
+from dataclasses import asdict
+from typing import Annotated, Literal
+
+import typer
+
+from profiler.cli.options import JsonOption, PatientArgument, StoreOption
+from profiler.cli.output import out, print_json, say, table
+from profiler.cli.profile import actor, open_profiles
+from profiler.errors import InputError
+
+app = typer.Typer()
+
+
+@app.command()
+def acknowledge(
+    patient: PatientArgument,
+    verdict: Annotated[Literal["true", "false", "unsure"], typer.Option(help="Was it real?")],
+    warnings: Annotated[
+        list[str] | None, typer.Argument(metavar="WARNING", help="Ids from `profile show`.")
+    ] = None,
+    every: Annotated[bool, typer.Option("--all", help="Every open warning of theirs.")] = False,
+    note: Annotated[str, typer.Option(help="What was found or done.")] = "",
+    amend: Annotated[bool, typer.Option("--amend", help="Replace an earlier answer.")] = False,
+    store: StoreOption = None,
+) -> None:
+    """Say that warnings have been dealt with, which closes them."""
+    from profiler.store import care
+    from profiler.store.warning import Verdict
+
+    if bool(warnings) == every:
+        raise InputError("Name the warnings, or pass --all.")
+    with open_profiles(store) as profiles:
+        named = warnings or [each["id"] for each in profiles.summary(patient)["open_warnings"]]
+        at_once = 1 if amend else care.MAX_ACKNOWLEDGED_AT_ONCE
+        for first in range(0, len(named), at_once):
+            some, answer = named[first : first + at_once], (actor(), Verdict(verdict), note)
+            care.acknowledge(profiles.store, patient, some, *answer, amend=amend)
+        left = len(profiles.summary(patient)["open_warnings"])
+    say(f"Acknowledged: {len(named)}. Still open for patient {patient!r}: {left}.")
+
+
+@app.command()
+def thresholds(
+    patient: PatientArgument,
+    settings: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="NAME=VALUE", help="Such as tachycardia_bpm=150."),
+    ] = None,
+    store: StoreOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Show when a patient's warnings are raised, or change it, even before their first beat."""
+    from profiler.store.care import unknown_patient_notice
+
+    changes = dict(map(_parse_setting, settings or ()))
+    with open_profiles(store) as profiles:
+        if changes:
+            profiles.set_thresholds(patient, changes, actor())
+        chart = profiles.chart(patient)
+    if changes and (notice := unknown_patient_notice(chart)):
+        say(notice)
+    current = chart.thresholds
+    if as_json:
+        print_json(asdict(current))
+        return
+    listing = table("Threshold", ">Value", ">Default")
+    for name, default in asdict(type(current)()).items():
+        listing.add_row(name, f"{getattr(current, name):g}", f"{default:g}")
+    out.print(listing)
+
+
+@app.command()
+def move(
+    patient: PatientArgument,
+    ward: Annotated[str, typer.Argument(metavar="WARD", help="Its name, or '' for none.")],
+    store: StoreOption = None,
+) -> None:
+    """Put a patient on a ward, even before their first beat."""
+    from profiler.store import care
+
+    with open_profiles(store) as profiles:
+        care.move(profiles.store, patient, ward or None, actor())
+        if notice := care.unknown_patient_notice(profiles.chart(patient)):
+            say(notice)
+    say(f"Patient {patient!r} is on {f'ward {ward!r}' if ward else 'no ward'}.")
+
+
+@app.command()
+def discharge(patient: PatientArgument, store: StoreOption = None) -> None:
+    """End a patient's monitoring, and keep their history."""
+    from profiler.monitor.discharge import discharge as end_monitoring
+    from profiler.monitor.worker import Worker
+    from profiler.store.history import Retention
+
+    with open_profiles(store) as profiles:
+        worker = Worker(profiles.store, Retention.from_environment())
+        end_monitoring(profiles, worker, patient, actor())
+        left = len(profiles.summary(patient)["open_warnings"])
+    say(f"Patient {patient!r} is discharged." + f" Still open: {left} warning(s)." * bool(left))
+
+
+def _parse_setting(setting: str) -> tuple[str, float]:
+    name, _, value = setting.partition("=")
+    try:
+        return name, float(value)
+    except ValueError:
+        raise InputError(f"{setting!r} is not NAME=NUMBER, such as asystole_s=3.") from None

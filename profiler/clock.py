@@ -1,0 +1,45 @@
+"""Clock times as users write them. Inside, a time is seconds since 1970."""
+
+import re
+from datetime import datetime
+from functools import lru_cache
+
+from profiler.errors import InputError
+
+_YEARS = range(1970, 2200)
+_RFC_3339 = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?(Z|[+-]\d\d:\d\d)", re.ASCII)
+_PLUS_AS_SPACE = re.compile(r" (?=\d\d:\d\d$)")  # what a query string makes of a bare +
+_SECONDS = re.compile(r"\d{1,10}(\.\d+)?", re.ASCII)
+
+
+def rfc_3339(time: str | datetime, subject: str = "start") -> str:
+    """The time in one spelling, or an error that says how to write one."""
+    return _parse(time if isinstance(time, str) else time.isoformat(), subject).isoformat()
+
+
+def epoch_seconds(time: str, subject: str = "start") -> float:
+    return round(_parse(time, subject).timestamp(), 3)
+
+
+def bound_of_span(text: str | None, subject: str) -> float | None:
+    """``from`` and ``to`` also take the seconds that replies give."""
+    if text is None:
+        return None
+    return float(text) if _SECONDS.fullmatch(text) else epoch_seconds(text, subject)
+
+
+@lru_cache(maxsize=8192)  # a device sends the same one with each chunk
+def _parse(text: str, subject: str) -> datetime:
+    spelled = _PLUS_AS_SPACE.sub("+", text[:64].upper())
+    try:
+        if (
+            _RFC_3339.fullmatch(spelled)
+            and (time := datetime.fromisoformat(spelled)).year in _YEARS
+        ):
+            return time
+    except ValueError:
+        pass
+    raise InputError(
+        f"{subject} must be an RFC 3339 time with its offset, from {_YEARS[0]} to {_YEARS[-1]}, "
+        f"such as 2026-03-01T08:30:00+01:00, not {text[:64]!r}."
+    )

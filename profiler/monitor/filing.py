@@ -1,0 +1,146 @@
+"""The part of a chunk's commit that files its findings: history, warnings and their strips."""
+
+from profiler.analysis.terms import PIECE_S, Episode
+from profiler.analysis.warnings.catalogue import ARRESTS
+from profiler.monitor.results import Results
+from profiler.monitor.updates import Beat
+from profiler.store.commits import Commit
+from profiler.store.history import BeatEntry, Retention, WindowEntry
+from profiler.store.hours import Hour, summed
+from profiler.store.keys import PAST, Lane
+from profiler.store.patient import StoredPatient
+from profiler.store.strips import position_of
+from profiler.store.warning import Outcome, StoredWarning
+
+STRIP_BEFORE_S, STRIP_AFTER_S = 20, 10
+_LONGEST_BUILD_UP_S = 10  # a strip leads up to the onset, unless that is longer before the raising
+RECENT_PIECES = (_LONGEST_BUILD_UP_S + STRIP_BEFORE_S + STRIP_AFTER_S) // PIECE_S + 3
+RECENT_HOURS = 2  # a warning may be raised in the next hour before a window of this one closes
+_SPARE_PIECES = 4  # each restart of a stream leaves a short one
+
+
+class Filing:
+    def __init__(
+        self,
+        patient: StoredPatient,
+        commit: Commit,
+        lane: Lane,
+        model_set: int,
+        keep: Retention,
+        now: float,
+    ) -> None:
+        self._chart, self._ledger, self._parts = patient.chart, patient.ledger, patient.parts
+        self._commit, self._lane, self._model_set = commit, lane, model_set
+        self._is_past, self._keep, self._now = lane is PAST, keep, now
+
+    def file(self, results: Results) -> list[Episode]:
+        """Returns each warning that was raised or cleared."""
+        for beat in results.beats:
+            self._chart.classes[beat.beat_class] += 1
+        if results.windows or results.beat_strips:
+            self._add_history(results)
+        if results.windows or results.warnings:
+            self._add_hours(results)
+        changed = self._add_warnings(results) if results.warnings or results.stop else []
+        self._add_signal(results)
+        return changed
+
+    def _add_history(self, results: Results) -> None:
+        stream, lane, keep = results.stream, self._lane, self._keep
+        source = self._model_set, stream.number
+
+        def entry(beat: Beat, strip: bytes = b"") -> BeatEntry:
+            time_s, beat_class = round(beat.sample / stream.fs, 3), int(beat.beat_class)
+            return BeatEntry(stream.start_at, *source, time_s, beat_class, int(beat.reason), strip)
+
+        recorded = self._is_past or stream.is_record
+        windows = [
+            WindowEntry(stream.start_at, recorded, *source, int(self._now), window).pack()
+            for window in results.windows
+        ]
+        abnormal = [entry(beat).pack() for beat in results.beats if beat.abnormal]
+        strips = [entry(*each).encode() for each in results.beat_strips]
+        self._commit.append(lane.windows, windows, keep.windows)
+        self._commit.append(lane.beats, abnormal, keep.abnormal_beats)
+        self._commit.append(lane.strips, strips, keep.beat_strips)
+
+    def _add_hours(self, results: Results) -> None:
+        hours = [Hour.of_window(results.stream, window) for window in results.windows]
+        for episode, ending in results.warnings:
+            if ending is None:
+                hours.append(Hour.at(results.stream, episode.raised_s))
+                hours[-1].warnings[episode.kind.value] = 1
+        recent = self._parts[part := self._lane.hours]
+        for hour in summed(hours):
+            for back in range(-1, -1 - len(recent), -1):
+                if (total := Hour.decode(recent[back])).key == hour.key:
+                    total.add(hour)
+                    recent[back] = total.encode()
+                    self._commit.add("LSET", part, back, recent[back])
+                    break
+            else:
+                recent[:] = [*recent, hour.encode()][-min(RECENT_HOURS, self._keep.hours) :]
+                self._commit.append(part, recent[-1:], self._keep.hours)
+
+    def _add_warnings(self, results: Results) -> list[Episode]:
+        active, changed = self._ledger.active(backfilled=self._is_past), []
+        for episode, ending in results.warnings:
+            if ending is None:
+                warning = active[episode.kind] = self._raise(episode, results)
+            else:
+                warning = active.pop(episode.kind)
+                warning.cleared_s = episode.cleared_s
+                self._end(warning, ending.until_s, is_recovery=ending.is_recovery)
+            changed.append(warning.episode)
+        if stop := results.stop:
+            for kind, warning in active.items():
+                if stop.clears:
+                    warning.cleared_s = stop.at_s
+                    changed.append(warning.episode)
+                self._end(warning, stop.held_until_s.get(kind, stop.at_s), is_recovery=False)
+        return changed
+
+    def _raise(self, episode: Episode, results: Results) -> StoredWarning:
+        chart, stream, kind = self._chart, results.stream, episode.kind
+        warning = StoredWarning(
+            *(kind, self._model_set, stream.number, int(self._now), stream.start_at),
+            *(episode.onset_s, episode.raised_s),
+            recorded=self._is_past or stream.is_record,
+            backfilled=self._is_past,
+            awaits_signal=True,
+        )
+        self._ledger.add(self._commit, warning, self._now)
+        chart.warnings_raised[kind.value] = chart.warnings_raised.get(kind, 0) + 1
+        if not self._is_past:
+            chart.warned_at[kind.value] = round(self._now, 3)
+        return warning
+
+    def _end(self, warning: StoredWarning, until_s: float, *, is_recovery: bool) -> None:
+        outcome = Outcome.RECOVERED if is_recovery else Outcome.UNOBSERVED
+        self._ledger.end(self._commit, warning, outcome, until_s, self._now)
+        if warning.kind in ARRESTS and not warning.recorded:
+            self._chart.in_arrest = not is_recovery
+
+    def _add_signal(self, results: Results) -> None:
+        part, pieces = self._lane.signal, self._parts[self._lane.signal] + results.pieces
+        for warning in list(self._ledger.awaiting_signal):
+            if warning.backfilled == self._is_past:
+                self._add_strip(warning, pieces, results)
+        if results.pieces:
+            shown = self._keep.signal_minutes * 60 // PIECE_S + _SPARE_PIECES
+            self._commit.append(part, results.pieces, RECENT_PIECES if self._is_past else shown)
+            self._parts[part] = pieces[-RECENT_PIECES:]
+
+    def _add_strip(self, warning: StoredWarning, pieces: list[bytes], results: Results) -> None:
+        """It grows with each chunk, until a whole piece reaches its end."""
+        first_s = max(warning.onset_s, warning.raised_s - _LONGEST_BUILD_UP_S) - STRIP_BEFORE_S
+        end_s, strip, is_complete = warning.raised_s + STRIP_AFTER_S, [], results.stop is not None
+        for piece in [*pieces, results.latest] if results.latest else pieces:
+            number, start_s = position_of(piece)
+            if number == warning.stream_number and first_s - PIECE_S < start_s < end_s:
+                strip.append(piece)
+                is_complete |= start_s + PIECE_S >= end_s and piece is not results.latest
+        if strip:
+            self._ledger.set_strip(self._commit, warning, b"".join(strip))
+        if is_complete:
+            self._ledger.complete_strip(self._commit, warning)

@@ -1,0 +1,143 @@
+"""Every patient's events in one order, to be followed with a cursor.
+
+A commit can only write to its own shard, so an event is committed to that shard's outbox, and
+then copied to the feed. Copying is idempotent, and a reader first copies whatever was left
+behind, so a worker that dies in between loses nothing.
+"""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import orjson
+
+from profiler.errors import CursorExpiredError, InputError, StoreError
+from profiler.store.connection import Store
+from profiler.store.keys import SHARDS, Part, key, shard_key
+from profiler.store.scripts import Call, Script
+from profiler.store.wards import READ_CHART, chart_of
+
+KEPT_EVENTS = 100_000
+OLDEST = "0-0"
+
+_EVENTS = "ecg:{feed}:events"
+_MARKS = "ecg:{feed}:marks"  # by shard, its last event that was copied; "dropped" is the feed's
+_CURSOR = re.compile(r"\d{1,18}-\d{1,18}", re.ASCII)
+_BATCH = 500
+_SPARED_MS = 60_000  # copied events wait in the outbox, in case a failover takes back the copy
+
+_READ_MARKS = Script("#!lua flags=no-writes\nreturn redis.call('HGETALL', KEYS[1])")
+_READ_OUTBOX = Script(f"""#!lua flags=no-writes
+return redis.call('XRANGE', KEYS[1], '(' .. ARGV[1], '+', 'COUNT', {_BATCH})
+""")
+_COPY = Script("""#!lua flags=allow-oom
+local shard, kept = ARGV[1], tonumber(ARGV[3])
+if (redis.call('HGET', KEYS[2], shard) or '0-0') ~= ARGV[2] then return 0 end
+for at = 5, #ARGV do redis.call('XADD', KEYS[1], '*', 'event', ARGV[at]) end
+redis.call('HSET', KEYS[2], shard, ARGV[4])
+local excess = redis.call('XLEN', KEYS[1]) - kept
+if excess > 0 then
+  local oldest = redis.call('XRANGE', KEYS[1], '-', '+', 'COUNT', excess)
+  redis.call('HSET', KEYS[2], 'dropped', oldest[excess][1])
+  redis.call('XTRIM', KEYS[1], 'MAXLEN', kept)
+end
+return 1
+""")
+_TRIM_OUTBOX = Script("""#!lua flags=allow-oom
+return redis.call('XTRIM', KEYS[1], 'MINID', ARGV[1])
+""")
+_READ_FEED = Script("""#!lua flags=no-writes
+local events = redis.call('XRANGE', KEYS[1], '(' .. ARGV[1], '+', 'COUNT', ARGV[2])
+return {redis.call('HGET', KEYS[2], 'dropped') or '0-0', events}
+""")
+
+
+class Page(NamedTuple):
+    events: list[dict[str, Any]]
+    next: str
+
+
+class Feed:
+    def __init__(self, store: Store, kept_events: int = KEPT_EVENTS) -> None:
+        self._store = store
+        self._kept_events = kept_events
+
+    def collect(self, shards: Iterable[int] = range(SHARDS)) -> None:
+        """Copy these shards' new events. What a troubled store prevents is left for next time."""
+        waiting = list(shards)
+        with suppress(StoreError):
+            while waiting:
+                waiting = self._collect_batch(waiting)
+
+    def read(self, after: str | None, limit: int, ward: str | None = None) -> Page:
+        """With a ward, only the events of the patients who are on it now."""
+        if after is not None and not _CURSOR.fullmatch(after):
+            raise InputError("after must be a cursor that this feed gave.")
+        page = self._read(after, limit)
+        if ward is None:
+            return page
+        # An empty page must mean that the reader has caught up.
+        while page.events and not (events := self._of_ward(page.events, ward)):
+            page = self._read(page.next, limit)
+        return Page(events if page.events else [], page.next)
+
+    def _read(self, after: str | None, limit: int) -> Page:
+        call: Call = [2, _EVENTS, _MARKS, after or OLDEST, limit]
+        dropped, entries = self._store.run(_READ_FEED, call)
+        if after is not None and _position(after) < _position(dropped.decode()):
+            raise CursorExpiredError(
+                f"Events after this cursor are no longer kept: the feed has the last "
+                f"{self._kept_events:,}. Read the open warnings, and go on with no cursor."
+            )
+        events = [_event(cursor.decode(), stored) for cursor, (_, stored) in entries]
+        return Page(events, events[-1]["cursor"] if events else after or dropped.decode())
+
+    def _collect_batch(self, shards: list[int]) -> list[int]:
+        """Returns the shards that may have more."""
+        flat = self._store.run(_READ_MARKS, [1, _MARKS])
+        known = dict(zip(flat[::2], flat[1::2], strict=True))
+        marks = {shard: known.get(b"%d" % shard, OLDEST) for shard in shards}
+        calls: list[Call] = [
+            [1, shard_key(shard, Part.OUTBOX), mark] for shard, mark in marks.items()
+        ]
+        replies = zip(shards, self._store.run_many(_READ_OUTBOX, calls), strict=True)
+        found = {shard: new for shard, new in replies if new and not isinstance(new, StoreError)}
+        copies: list[Call] = [
+            (2, _EVENTS, _MARKS, shard, marks[shard], self._kept_events, new[-1][0], *_events(new))
+            for shard, new in found.items()
+        ]
+        more, trims = [], list[Call]()
+        for shard, copied in zip(found, self._store.run_many(_COPY, copies), strict=True):
+            if copied == 1:
+                spared_from = max(0, _position(found[shard][-1][0].decode())[0] - _SPARED_MS)
+                trims.append([1, shard_key(shard, Part.OUTBOX), spared_from])
+            if copied == 0 or (copied == 1 and len(found[shard]) == _BATCH):
+                more.append(shard)
+        self._store.run_many(_TRIM_OUTBOX, trims)
+        return more
+
+    def _of_ward(self, events: list[dict[str, Any]], ward: str) -> list[dict[str, Any]]:
+        patients, on_ward = list({event["patient"] for event in events}), set()
+        calls: list[Call] = [[1, key(patient, Part.WARD), patient] for patient in patients]
+        for patient, stored in zip(patients, self._store.run_many(READ_CHART, calls), strict=True):
+            if isinstance(stored, StoreError):
+                raise stored
+            if stored and chart_of(self._store, patient, stored).ward == ward:
+                on_ward.add(patient)
+        return [event for event in events if event["patient"] in on_ward]
+
+
+def _events(entries: list[Any]) -> list[bytes]:
+    return [event for _, (_, event) in entries]
+
+
+def _position(cursor: str) -> tuple[int, ...]:
+    return tuple(map(int, cursor.split("-")))
+
+
+def _event(cursor: str, stored: bytes) -> dict[str, Any]:
+    patient, warning, change, at, recorded = orjson.loads(stored)
+    kind = warning.split("-")[1]
+    members = {"patient": patient, "warning": warning, "kind": kind, "change": change}
+    return members | {"at": at, "recorded": recorded, "cursor": cursor}

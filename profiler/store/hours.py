@@ -1,0 +1,105 @@
+"""Hourly totals, which outlast the windows. Rows add up, so past data needs no edit of its hour."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import astuple, dataclass, field
+from typing import Any, Self
+
+import msgspec
+import orjson
+
+from profiler.analysis.terms import BeatClass, Window
+from profiler.store.streams import Stream
+
+HOUR_S = 3600
+_RATE_SCALE, _AREA_SCALE = 10, 10_000
+
+_Range = tuple[int, int] | None
+
+
+@dataclass
+class Hour:
+    """Whole numbers, so that the sum does not depend on the order."""
+
+    index: int
+    """Hours since 1970, or since the start of an undated stream."""
+    undated_stream: int | None
+    usable_s: int = 0
+    classes: tuple[int, int, int, int] = (0, 0, 0, 0)
+    rated_minutes: int = 0
+    rate_sum: int = 0
+    rates: _Range = None
+    areas: _Range = None
+    st_uv: _Range = None
+    warnings: dict[str, int] = field(default_factory=dict)
+
+    @classmethod
+    def at(cls, stream: Stream, time_s: float) -> Self:
+        if stream.start_at is None:
+            return cls(int(time_s // HOUR_S), stream.number)
+        return cls(int((stream.start_at + time_s) // HOUR_S), None)
+
+    @classmethod
+    def of_window(cls, stream: Stream, window: Window) -> Self:
+        hour = cls.at(stream, (window.start_s + window.end_s) / 2)
+        hour.usable_s = round(window.usable_share * (window.end_s - window.start_s))
+        normal, supraventricular, ventricular, unjudged = window.classes
+        hour.classes = normal, supraventricular, ventricular, unjudged
+        hour.rates = _range_of([window.heart_rate_bpm], _RATE_SCALE)
+        hour.rated_minutes, hour.rate_sum = (1, hour.rates[0]) if hour.rates else (0, 0)
+        hour.areas = _range_of([window.abnormal_area], _AREA_SCALE)
+        hour.st_uv = _range_of(window.st_uv, 1)
+        return hour
+
+    @classmethod
+    def decode(cls, stored: bytes) -> Self:
+        return msgspec.convert(vars(cls(*orjson.loads(stored))), cls)
+
+    def encode(self) -> bytes:
+        return orjson.dumps(astuple(self))
+
+    @property
+    def key(self) -> tuple[int, int]:
+        return self.undated_stream or 0, self.index
+
+    def add(self, other: Self) -> None:
+        self.usable_s += other.usable_s
+        n, s, v, q = map(sum, zip(self.classes, other.classes, strict=True))
+        self.classes = n, s, v, q
+        self.rated_minutes += other.rated_minutes
+        self.rate_sum += other.rate_sum
+        for name in "rates", "areas", "st_uv":
+            ends = (*(getattr(self, name) or ()), *(getattr(other, name) or ()))
+            setattr(self, name, _range_of(ends, 1))
+        self.warnings = dict(sorted((Counter(self.warnings) + Counter(other.warnings)).items()))
+
+    def as_json(self) -> dict[str, Any]:
+        is_dated, rates = self.undated_stream is None, self.rates
+        mean_bpm = round(self.rate_sum / max(1, self.rated_minutes) / _RATE_SCALE, 1)
+        return {
+            "start_at": self.index * HOUR_S if is_dated else None,
+            "stream_number": self.undated_stream,
+            "start_s": None if is_dated else self.index * HOUR_S,
+            "usable_s": self.usable_s,
+            "beats": sum(self.classes),
+            "classes": {each.name: self.classes[each] for each in BeatClass},
+            "heart_rate_bpm": rates
+            and {"min": rates[0] / _RATE_SCALE, "mean": mean_bpm, "max": rates[1] / _RATE_SCALE},
+            "max_abnormal_area": self.areas and self.areas[1] / _AREA_SCALE,
+            "st_uv": self.st_uv and {"min": self.st_uv[0], "max": self.st_uv[1]},
+            "warnings": self.warnings,
+        }
+
+
+def summed(hours: Iterable[Hour], order: Callable[[Hour], Any] = lambda h: h.key) -> list[Hour]:
+    """One for each hour. The first row of each is changed."""
+    totals: dict[tuple[int, int], Hour] = {}
+    for hour in hours:
+        if (total := totals.setdefault(hour.key, hour)) is not hour:
+            total.add(hour)
+    return sorted(totals.values(), key=order)
+
+
+def _range_of(values: Iterable[float | None], scale: int) -> _Range:
+    known = [round(value * scale) for value in values if value is not None]
+    return (min(known), max(known)) if known else None

@@ -1,0 +1,161 @@
+"""A patient's warnings: each step of their lives, the event that tells of it, and which are kept.
+
+The ledger holds those that have a strip, and every chunk may read it. One that loses its strip
+goes to the shelf if it is open or was acknowledged, and only readers and people touch it there.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+
+import orjson
+
+from profiler.analysis.warnings.catalogue import CRITICAL, GRAVITY
+from profiler.figures import rounded
+from profiler.store.chart import Chart, OpenKind
+from profiler.store.commits import Commit
+from profiler.store.history import Retention
+from profiler.store.keys import Part
+from profiler.store.warning import Acknowledgement, Outcome, StoredWarning
+
+SHELVED_ACKNOWLEDGEMENTS = 500
+_STRIP_BUDGET_BYTES = 10_000  # for each kept warning. Two leads take 6,000, and twelve 35,000
+_FEWEST_BUDGETED = 40
+_ASSURED_RANKS = 2  # each kind's latest and longest, before any kind's third
+
+
+class Ledger:
+    """Each change goes into a commit as it is made."""
+
+    def __init__(self, warnings: Iterable[StoredWarning]) -> None:
+        self.warnings = {warning.id: warning for warning in warnings}
+        self.awaiting_signal = [each for each in self.warnings.values() if each.awaits_signal]
+        self.has_changed = False
+        """Since the chart was last brought up to date."""
+
+    def active(self, *, backfilled: bool) -> dict[str, StoredWarning]:
+        return {
+            each.kind.value: each
+            for each in sorted(self.warnings.values(), key=lambda each: each.kind)
+            if each.cleared_s is None and each.backfilled == backfilled
+        }
+
+    def add(self, commit: Commit, warning: StoredWarning, now: float) -> None:
+        if earlier := self.warnings.get(warning.id):  # cleared and raised again in one instant
+            warning.onset_s = earlier.onset_s
+        self.warnings[warning.id] = warning
+        self.awaiting_signal = [each for each in self.warnings.values() if each.awaits_signal]
+        self._save(commit, warning)
+        _announce(commit, warning, "raised", now)
+
+    def end(
+        self, commit: Commit, warning: StoredWarning, outcome: Outcome, until_s: float, now: float
+    ) -> None:
+        """The first outcome stands."""
+        if warning.outcome is None:
+            warning.outcome, warning.until_s = outcome, round(until_s, 3)
+            _announce(commit, warning, "ended", now)
+        self._save(commit, warning)
+
+    def cut_short(self, commit: Commit, at_s: float, now: float, *, backfilled: bool) -> None:
+        """Clear the active warnings of an analysis that is dropped where it stands."""
+        for warning in self.active(backfilled=backfilled).values():
+            warning.cleared_s = at_s
+            self.end(commit, warning, Outcome.UNOBSERVED, at_s, now)
+        for warning in list(self.awaiting_signal):
+            if warning.backfilled == backfilled:
+                self.complete_strip(commit, warning)
+
+    def set_strip(self, commit: Commit, warning: StoredWarning, strip: bytes) -> None:
+        warning.strip_bytes = len(strip)
+        commit.add("HSET", Part.EVIDENCE, warning.id, strip)
+        self._save(commit, warning)
+
+    def complete_strip(self, commit: Commit, warning: StoredWarning) -> None:
+        warning.awaits_signal = False
+        self.awaiting_signal.remove(warning)
+        self._save(commit, warning)
+
+    def acknowledge(
+        self, commit: Commit, warning: StoredWarning, acknowledgement: Acknowledgement
+    ) -> None:
+        """For one on the shelf, the caller then saves the shelf."""
+        warning.acknowledged = acknowledgement
+        if warning.id in self.warnings:
+            self._save(commit, warning)
+        _announce(commit, warning, "acknowledged", acknowledgement.at)
+
+    def save_shelf(self, commit: Commit, chart: Chart, shelf: list[StoredWarning]) -> None:
+        answered = sorted((each.acknowledged.at, each.id) for each in shelf if each.acknowledged)
+        dropped = {warning for _, warning in answered[:-SHELVED_ACKNOWLEDGEMENTS]}
+        kept = [each.encode() for each in shelf if each.id not in dropped]
+        commit.append(Part.SHELF, kept, len(kept))
+        chart.shelved_kinds, self.has_changed = _open_kinds(shelf, []), True
+
+    def trim(self, commit: Commit, chart: Chart, keep: Retention) -> None:
+        """Keep the strips of the most telling warnings that are over."""
+        room_bytes = max(keep.warnings, _FEWEST_BUDGETED) * _STRIP_BUDGET_BYTES
+        over = [each for each in self.warnings.values() if each.cleared_s is not None]
+        for place, warning in enumerate(_most_telling_first(over)):
+            room_bytes -= warning.strip_bytes
+            if (place < keep.warnings and room_bytes >= 0) or warning.awaits_signal:
+                continue
+            del self.warnings[warning.id]
+            commit.add("HDEL", Part.HEAD, warning.id)
+            commit.add("HDEL", Part.EVIDENCE, warning.id)
+            if warning.is_open or warning.acknowledged:
+                commit.add("RPUSH", Part.SHELF, replace(warning, strip_bytes=0).encode())
+                chart.shelved_kinds = _open_kinds([warning], chart.shelved_kinds)
+
+    def sum_up(self, chart: Chart) -> None:
+        """Put into the chart what the ward's list and the pager need."""
+        chart.active = list(self.active(backfilled=False))
+        chart.open_kinds = _open_kinds(self.warnings.values(), chart.shelved_kinds)
+        self.has_changed = False
+
+    def _save(self, commit: Commit, warning: StoredWarning) -> None:
+        commit.add("HSET", Part.HEAD, warning.id, warning.encode())
+        self.has_changed = True
+
+
+def _announce(commit: Commit, warning: StoredWarning, change: str, now: float) -> None:
+    event = [commit.patient, warning.id, change, round(now, 3), warning.recorded]
+    commit.add("XADD", Part.OUTBOX, "*", "event", orjson.dumps(event))
+    commit.has_events = True
+
+
+def _by_arrival(warning: StoredWarning) -> tuple[int, float]:
+    return warning.stream_number, warning.raised_s
+
+
+def _most_telling_first(warnings: list[StoredWarning]) -> list[StoredWarning]:
+    """The kinds take turns, each with its latest and its longest by turns. Critical ones first."""
+    queues = defaultdict(list)
+    for each in sorted(warnings, key=_by_arrival, reverse=True):
+        queues[each.kind, each.recorded, each.is_open].append(each)
+    ranks: dict[str, int] = {}
+    for latest in queues.values():
+        longest = sorted(latest, key=StoredWarning.lasted_s, reverse=True)
+        by_turns = dict.fromkeys(w.id for pair in zip(latest, longest, strict=True) for w in pair)
+        ranks |= {warning: rank for rank, warning in enumerate(by_turns)}
+
+    def place(each: StoredWarning) -> tuple[bool, bool, int, bool, bool, int]:
+        rank, is_minor = ranks[each.id], each.kind not in CRITICAL
+        is_spare = rank >= _ASSURED_RANKS
+        return is_spare, is_minor, rank, not each.is_open, each.recorded, GRAVITY[each.kind]
+
+    return sorted(warnings, key=place)
+
+
+def _open_kinds(warnings: Iterable[StoredWarning], others: list[OpenKind]) -> list[OpenKind]:
+    """Live before recorded, and then the gravest first."""
+    kinds = {(each.recorded, GRAVITY[each.kind]): each for each in others}
+    for each in sorted((each for each in warnings if each.is_open), key=_by_arrival):
+        onset_at = rounded(each.start_at and each.start_at + each.onset_s, 3)
+        latest = each.id, each.received_at, onset_at, each.outcome
+        item = OpenKind(each.kind.value, each.recorded, 1, each.outcome is None, *latest)
+        if before := kinds.get(key := (each.recorded, GRAVITY[each.kind])):
+            later = before if before.received_at > item.received_at else item
+            item = replace(later, count=before.count + 1, active=before.active or item.active)
+        kinds[key] = item
+    return [kinds[key] for key in sorted(kinds)]

@@ -1,0 +1,184 @@
+"""A stored patient's history as JSON, oldest first. Each function names the parts that it needs."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple, Self
+
+from profiler.analysis.terms import BeatClass
+from profiler.analysis.warnings.catalogue import GRAVITY
+from profiler.clock import bound_of_span
+from profiler.errors import InputError
+from profiler.store.history import BeatEntry, WindowEntry, reason_names, window_json
+from profiler.store.hours import HOUR_S, Hour, summed
+from profiler.store.keys import PAST, PRESENT, Part
+from profiler.store.patient import StoredPatient
+from profiler.store.streams import Timeline
+from profiler.store.warning import StoredWarning
+
+Json = dict[str, Any]
+
+WINDOW_PARTS = (Part.STREAMS, PRESENT.windows, PAST.windows)
+HOUR_PARTS = (Part.STREAMS, PRESENT.hours, PAST.hours)
+BEAT_PARTS = (Part.STREAMS, PRESENT.beats, PAST.beats)
+BEAT_STRIP_PARTS = (Part.STREAMS, PRESENT.strips, PAST.strips)
+WARNING_PARTS = (Part.STREAMS, Part.SHELF)
+SIGNAL_PARTS = (Part.STREAMS, PRESENT.signal, Part.LATEST)
+
+_OF_AN_OPEN_WARNING = "id", "kind", "onset_at", "duration_s", "outcome", "recorded", "received_at"
+
+
+class Span(NamedTuple):
+    """Of clock time, without its end. What is undated is only in the span that has no bounds."""
+
+    from_at: float = -math.inf
+    to_at: float = math.inf
+
+    @classmethod
+    def parse(cls, from_text: str | None, to_text: str | None) -> Self:
+        from_at, to_at = bound_of_span(from_text, "from"), bound_of_span(to_text, "to")
+        span = cls(-math.inf if from_at is None else from_at, math.inf if to_at is None else to_at)
+        if span.from_at > span.to_at:
+            raise InputError("from must not be later than to.")
+        return span
+
+    def meets(self, at: float | None, length_s: float = 0.0) -> bool:
+        if at is None:
+            return self == ALWAYS
+        return at < self.to_at and (at >= self.from_at or at + length_s > self.from_at)
+
+
+ALWAYS = Span()
+
+
+def windows(stored: StoredPatient, span: Span = ALWAYS) -> list[Json]:
+    timeline, found = stored.timeline(), []
+    for entry in map(WindowEntry.unpack, _of_both_lanes(stored, WINDOW_PARTS)):
+        window = entry.window
+        place = entry.stream_number, entry.start_at, window.start_s
+        if span.meets(at := timeline.clock(*place), window.end_s - window.start_s):
+            members = {
+                "stream_number": entry.stream_number,
+                "received_at": entry.received_at,
+                "models": stored.chart.model_sets[entry.model_set],
+                "start_at": at,
+                "recorded": entry.recorded,
+            }
+            found.append((timeline.order(*place), window_json(window) | members))
+    return _in_order(found)
+
+
+def hours(stored: StoredPatient, span: Span = ALWAYS) -> list[Json]:
+    timeline = stored.timeline()
+
+    def order(hour: Hour) -> tuple[float, int, float]:
+        if hour.undated_stream is None:
+            return hour.index * HOUR_S, 0, 0
+        return timeline.order(hour.undated_stream, None, hour.index * HOUR_S)
+
+    totals = map(Hour.as_json, summed(map(Hour.decode, _of_both_lanes(stored, HOUR_PARTS)), order))
+    return [each for each in totals if span.meets(each["start_at"], HOUR_S)]
+
+
+def abnormal_beats(stored: StoredPatient, span: Span = ALWAYS, *, strips: bool) -> list[Json]:
+    timeline, found = stored.timeline(), []
+    entries = _of_both_lanes(stored, BEAT_STRIP_PARTS if strips else BEAT_PARTS)
+    for entry in map(BeatEntry.decode if strips else BeatEntry.unpack, entries):
+        place = entry.stream_number, entry.start_at, entry.time_s
+        if span.meets(at := timeline.clock(*place)):
+            members = {
+                "stream_number": entry.stream_number,
+                "time_s": entry.time_s,
+                "at": at,
+                "class": BeatClass(entry.beat_class).name,
+                "reasons": reason_names(entry.reason),
+                "models": stored.chart.model_sets[entry.model_set],
+            }
+            found.append((timeline.order(*place), members | _strip(entry.strip, wanted=strips)))
+    return _in_order(found)
+
+
+def warnings(stored: StoredPatient, span: Span = ALWAYS, *, strips: bool = False) -> list[Json]:
+    """With ``strips``, it needs ``Part.EVIDENCE`` too."""
+    timeline, found = stored.timeline(), []
+    for each in (*stored.ledger.warnings.values(), *stored.shelf()):
+        members = warning_json(stored, each, timeline)
+        if span.meets(members["onset_at"], members["duration_s"]):
+            members |= _strip(stored.parts.get(Part.EVIDENCE, {}).get(each.id), wanted=strips)
+            order = timeline.order(each.stream_number, each.start_at, each.raised_s)
+            found.append(((*order, each.kind), members))
+    return _in_order(found)
+
+
+def warning_json(stored: StoredPatient, warning: StoredWarning, timeline: Timeline) -> Json:
+    stream = stored.chart.backfill if warning.backfilled else stored.chart.stream
+    return {
+        "id": warning.id,
+        "stream_number": warning.stream_number,
+        "received_at": warning.received_at,
+        **warning.episode._asdict() | {"kind": warning.kind.value},
+        "models": stored.chart.model_sets[warning.model_set],
+        "onset_at": timeline.clock(warning.stream_number, warning.start_at, warning.onset_s),
+        "duration_s": warning.lasted_s(stream.end_s if stream else 0.0),
+        "outcome": warning.outcome and warning.outcome.value,
+        "recorded": warning.recorded,
+        "open": warning.is_open,
+        "acknowledged": warning.acknowledged
+        and vars(warning.acknowledged) | {"verdict": warning.acknowledged.verdict.value},
+    }
+
+
+def summary(stored: StoredPatient) -> Json:
+    """Without ``Part.SHELF``, the open warnings that have lost their strips are only counted."""
+    still_open = [each for each in warnings(stored) if each["open"]]
+    still_open.sort(key=lambda each: (each["recorded"], GRAVITY[each["kind"]]))
+    listed = [{name: each[name] for name in _OF_AN_OPEN_WARNING} for each in still_open]
+    return stored.chart.summary() | {"open_warnings": listed}
+
+
+def signal(stored: StoredPatient, last_s: float) -> Json:
+    """In the current stream's seconds, so what the streams before it showed comes before 0."""
+    from profiler.store.strips import joined, unpack_pieces
+
+    chart, streams = stored.chart, stored.timeline().streams
+    entries = [*stored.parts[PRESENT.signal], stored.parts[Part.LATEST] or b""]
+    pieces = [piece for entry in entries for piece in unpack_pieces(entry)]
+    current = later = chart.stream
+    shown, shift_s = [], 0.0
+    for piece in reversed(pieces if current else []):
+        stream = streams.get(piece.stream_number or 0)
+        if (
+            not later
+            or not stream
+            or (piece.leads, piece.calibrated) != (chart.leads, chart.calibrated)
+        ):
+            break
+        if stream.number != later.number:
+            if stream.is_record or later.is_record or not stream.start_at or not later.start_at:
+                break
+            shift_s += min(stream.start_at - later.start_at, -stream.end_s)
+        shown.append(piece.shifted(shift_s))
+        later = stream
+    nothing: Json = {"start_s": 0.0, "fs": None, "unit": None, "leads": {}, "beats": []}
+    strip = joined(shown[::-1], last_s) or nothing
+    start_at = current and current.start_at and round(current.start_at + strip["start_s"], 3)
+    return strip | {
+        "stream_number": current and current.number,
+        "start_at": start_at,
+        "recorded": bool(current and current.is_record),
+    }
+
+
+def _of_both_lanes(stored: StoredPatient, parts: tuple[Part, ...]) -> list[bytes]:
+    return [entry for part in parts[1:] for entry in stored.parts[part]]
+
+
+def _in_order(found: Iterable[tuple[Any, Json]]) -> list[Json]:
+    return [members for _, members in sorted(found, key=lambda each: each[0])]
+
+
+def _strip(strip: bytes | None, *, wanted: bool) -> Json:
+    if not wanted:
+        return {}
+    from profiler.store.strips import decode_strip
+
+    return {"strip": decode_strip(strip or b"")}

@@ -1,0 +1,103 @@
+"""A patient's streams, and the one timeline that they share."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Self
+
+import msgspec
+import orjson
+
+RECORD_PREFIX = "record-"
+"""Starts the id of a stream that replays a record, as against a live one."""
+REMEMBERED_STREAMS = 128
+
+
+@dataclass  # orjson writes one with slots several times as slowly
+class Stream:
+    """How far a stream has come."""
+
+    id: str
+    number: int
+    """1 for the patient's first stream. The history refers to streams by number."""
+    fs: float
+    unit: str | None
+    leads: list[str]
+    offset: int = 0
+    """The index of the next sample."""
+    origin: int = 0
+    """The sample at which the analysis last started."""
+    gaps: list[tuple[int, int]] = field(default_factory=list)
+    """The first and end sample of each stretch that has not come."""
+    ended: bool = False
+    start: str | None = None
+    """The RFC 3339 time of sample 0, if the device, the file or the user gave it."""
+    start_at: float | None = None
+    """That time in seconds, or else what the arrival of a live stream's chunks suggests."""
+    arrived_at: float | None = None
+    """When its first chunk did. None if that was before the store kept times."""
+    jumped_to: int = 0
+    """The end of its latest gap, filled or not."""
+    forgotten: tuple[int, int] | None = None
+    """Spans the oldest gaps, once there are too many to list."""
+
+    @classmethod
+    def decode(cls, stored: bytes) -> Self:
+        return msgspec.convert(vars(cls(*orjson.loads(stored))), cls)
+
+    def encode(self) -> bytes:
+        """For the list of other streams: the fields in order."""
+        return orjson.dumps(list(vars(self).values()))
+
+    @property
+    def is_record(self) -> bool:
+        return self.id.startswith(RECORD_PREFIX)
+
+    @property
+    def is_live(self) -> bool:
+        """Whether a device is expected to send more."""
+        return not self.ended and not self.is_record
+
+    @property
+    def end_s(self) -> float:
+        return round(self.offset / self.fs, 3)
+
+
+class Timeline:
+    """Dates the entries of a history, and puts them in order.
+
+    An entry keeps its stream's ``start_at`` as it was then, since the stream may be forgotten.
+    """
+
+    def __init__(self, streams: Iterable[Stream], untimed_streams: int) -> None:
+        self.streams = {stream.number: stream for stream in streams}
+        self._untimed_streams = untimed_streams
+        # Streams that are dated by arrival can seem to overlap, if they came faster than real
+        # time. They are still listed in the order in which they came.
+        self._sorts_from: dict[int, float] = {}
+        next_from = math.inf
+        for number, stream in sorted(self.streams.items(), reverse=True):
+            if stream.start_at is None:
+                self._sorts_from[number] = min(stream.arrived_at or 0.0, next_from)
+            elif not stream.start:
+                self._sorts_from[number] = next_from = min(
+                    stream.start_at, next_from - stream.end_s
+                )
+
+    def clock(self, number: int, start_at: float | None, time_s: float) -> float | None:
+        """A backlog arrives late, and a stalled device falls behind: the earlier is nearer."""
+        stream = self.streams.get(number)
+        if stream and stream.start_at is not None:
+            start_at = (
+                stream.start_at if stream.start else min(stream.start_at, start_at or math.inf)
+            )
+        return None if start_at is None else round(start_at + time_s, 3)
+
+    def order(self, number: int, start_at: float | None, time_s: float) -> tuple[float, int, float]:
+        """A key to sort by. An undated record stands at its arrival."""
+        at = self.clock(number, start_at, time_s)
+        if number <= self._untimed_streams:
+            at = 0.0
+        elif number in self._sorts_from:
+            at = self._sorts_from[number] + time_s * (at is not None)
+        return at or 0.0, number, time_s

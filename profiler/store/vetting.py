@@ -1,0 +1,64 @@
+"""Tries an imported patient as every reader and the next chunk would, before they are stored."""
+
+import numpy as np
+import orjson
+
+from detector.results import MAX_FS, MAX_LEADS, MIN_FS
+from profiler.analysis.analyzer import PROFILE_MEANING, Analyzer
+from profiler.analysis.profile.memory import MORPHOLOGIES
+from profiler.analysis.terms import BINS, Scheme
+from profiler.store import reading
+from profiler.store.arrays import NamedArrays
+from profiler.store.chart import Chart
+from profiler.store.keys import Part, check_ward
+from profiler.store.patient import StoredPatient
+
+
+def vet(stored: StoredPatient) -> None:
+    """Raises what ``naming_damage`` takes for damage."""
+    chart = stored.chart
+    if chart.ward is not None:
+        check_ward(chart.ward)
+    for stream in (*stored.streams(), *filter(None, [chart.backfill])):
+        if not (MIN_FS <= stream.fs <= MAX_FS and 1 <= len(set(stream.leads)) <= MAX_LEADS):
+            raise ValueError(f"stream {stream.number} has an impossible rate or leads")
+        if not 0 <= stream.origin <= stream.offset or not 0 < stream.number <= chart.stream_count:
+            raise ValueError(f"stream {stream.number} has an impossible position")
+    for warning in stored.ledger.warnings.values():
+        if warning.cleared_s is None and not (
+            chart.backfill if warning.backfilled else chart.stream
+        ):
+            raise ValueError(f"warning {warning.id} is active in no stream")
+    orjson.dumps(
+        [
+            reading.summary(stored),
+            reading.windows(stored),
+            reading.hours(stored),
+            reading.warnings(stored, strips=True),
+            *(reading.abnormal_beats(stored, strips=strips) for strips in (False, True)),
+        ]
+    )
+    if len(stored.parts[Part.CURVE]) not in (0, 2 * BINS):
+        raise ValueError("the curve has the wrong length")
+    if stored.parts[Part.COUNTERS] or stored.parts[Part.PROFILE]:
+        _vet_profile(chart, stored.parts[Part.COUNTERS], stored.parts[Part.PROFILE])
+
+
+def _vet_profile(chart: Chart, counters: bytes, others: bytes) -> None:
+    """The kernels index with some of these numbers, and do not check them."""
+    if not (chart.stream and chart.scheme and sorted(chart.leads) == sorted(chart.stream.leads)):
+        raise ValueError("the profile has no stream with its leads")
+    leads, scheme = len(chart.leads), Scheme(chart.scheme)
+    profile = Analyzer(chart.stream.fs, leads, scheme, chart.thresholds, calibrated=False).profile
+    for packed in counters, others:
+        try:
+            NamedArrays(profile, PROFILE_MEANING).restore(packed)
+        except ValueError as cause:
+            raise ValueError(f"the profile is unusable: {cause}") from None
+    for name, array in profile.items():
+        fields = [array[field] for field in array.dtype.names] if array.dtype.names else [array]
+        if not all(np.isfinite(field).all() for field in fields):
+            raise ValueError(f"the profile's {name} has a value that is not a number")
+    [patient], sources = profile["beats.patient"], profile["beats.leads"]["source"]
+    if not (0 <= patient["normal"] < MORPHOLOGIES and 0 <= sources.min() <= sources.max() < leads):
+        raise ValueError("the profile names a template or a lead that it does not have")

@@ -1,0 +1,119 @@
+"""A stored warning, from its raising to its acknowledgement."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any, Self
+
+import msgspec
+import orjson
+
+from profiler.analysis.terms import Episode, WarningKind
+from profiler.analysis.warnings.catalogue import Severity
+from profiler.store.numbers import in_seconds, milliseconds, pack_numbers, unpack_numbers
+
+
+class Outcome(StrEnum):
+    RECOVERED = "recovered"
+    UNOBSERVED = "unobserved"
+
+
+class Verdict(StrEnum):
+    TRUE = "true"
+    FALSE = "false"
+    UNSURE = "unsure"
+
+
+@dataclass
+class Acknowledgement:
+    by: str
+    at: float
+    verdict: Verdict
+    note: str
+
+
+_OUTCOMES = (None, Outcome.RECOVERED, Outcome.UNOBSERVED)  # stored by index
+_FLAGS = ("recorded", "backfilled", "awaits_signal", "excused")  # stored as bits, lowest first
+
+
+@dataclass(slots=True)
+class StoredWarning:
+    """Seconds count from its stream's start."""
+
+    kind: WarningKind
+    model_set: int
+    stream_number: int
+    received_at: int
+    start_at: float | None
+    onset_s: float
+    raised_s: float
+    cleared_s: float | None = None
+    """None while it is active. One that a stream ends in stays so until the next stream."""
+    until_s: float | None = None
+    """Where its condition was last seen. Known once it has an outcome."""
+    outcome: Outcome | None = None
+    strip_bytes: int = 0
+    recorded: bool = False
+    """Found in a record or in late chunks, and so not in the present."""
+    backfilled: bool = False
+    """Found beside the patient's current stream."""
+    awaits_signal: bool = False
+    """Its strip still lacks the seconds that follow it."""
+    excused: bool = False
+    """It was over before the store kept acknowledgements."""
+    acknowledged: Acknowledgement | None = None
+
+    @classmethod
+    def decode(cls, stored: bytes) -> Self:
+        words, _, packed = stored.partition(b"\n")
+        kind, acknowledged = orjson.loads(words)
+        row: list[Any] = unpack_numbers(packed)
+        *source, start_at, onset, raised, cleared, until, outcome, strip_bytes, flags = row
+        model_set, stream_number, received_at = map(int, source)
+        warning = cls(
+            *(WarningKind(kind), model_set, stream_number, received_at, in_seconds(start_at)),
+            *(onset / 1000, raised / 1000, in_seconds(cleared), in_seconds(until)),
+            *(_OUTCOMES[outcome], int(strip_bytes)),
+        )
+        for bit, name in enumerate(_FLAGS):
+            setattr(warning, name, bool(flags >> bit & 1))
+        warning.acknowledged = msgspec.convert(acknowledged, Acknowledgement | None)
+        return warning
+
+    def encode(self) -> bytes:
+        """Small, since open warnings are kept however many there are."""
+        times_s = self.start_at, self.onset_s, self.raised_s, self.cleared_s, self.until_s
+        row = [
+            *(self.model_set, self.stream_number, self.received_at),
+            *map(milliseconds, times_s),
+            *(_OUTCOMES.index(self.outcome), self.strip_bytes),
+            sum(getattr(self, name) << bit for bit, name in enumerate(_FLAGS)),
+        ]
+        return orjson.dumps([self.kind, self.acknowledged]) + b"\n" + pack_numbers(row)
+
+    @property
+    def id(self) -> str:
+        """The same however the stream was cut into chunks."""
+        return f"{self.stream_number}-{self.kind}-{milliseconds(self.raised_s)}" + (
+            "-past" if self.backfilled else ""
+        )
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it needs a person."""
+        severity = self.kind.entry.severity
+        if self.acknowledged or self.excused:
+            return False
+        if severity == Severity.CRITICAL or self.outcome is None:
+            return True
+        # A record that ends in it gives nobody the time to see it while it is active.
+        is_unresolved = self.recorded and self.outcome == Outcome.UNOBSERVED
+        return is_unresolved and severity != Severity.TECHNICAL
+
+    @property
+    def episode(self) -> Episode:
+        return Episode(self.kind, self.onset_s, self.raised_s, self.cleared_s)
+
+    def lasted_s(self, stream_end_s: float = 0.0) -> float:
+        """So far, if it is still going on."""
+        end_s = max(stream_end_s, self.raised_s) if self.until_s is None else self.until_s
+        return round(max(0.0, end_s - self.onset_s), 3)
