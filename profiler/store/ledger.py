@@ -19,7 +19,7 @@ from profiler.store.keys import Part
 from profiler.store.warning import Acknowledgement, Outcome, StoredWarning
 
 SHELVED_ACKNOWLEDGEMENTS = 500
-_STRIP_BUDGET_BYTES = 10_000  # for each kept warning. Two leads take 6,000, and twelve 35,000
+_STRIP_BUDGET_BYTES = 7000  # for each kept warning: enough for two leads
 _FEWEST_BUDGETED = 40
 _ASSURED_RANKS = 2  # each kind's latest and longest, before any kind's third
 

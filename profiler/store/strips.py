@@ -13,6 +13,7 @@ from profiler.store.history import reason_names
 
 _LEVELS = 250  # from a lead's lowest point to its highest: finer than a screen shows
 _MISSING = 255
+_FINEST_MV = 0.01  # a tenth of a millimetre on paper. Finer steps would store mostly noise
 _TINY = 1e-30  # the resolution of a lead that is flat or missing
 _DIGITS = 4
 _LONGEST_S = 4000  # more than any that is kept, so that a damaged one cannot take all memory
@@ -42,7 +43,7 @@ def encode_strip(
     """A JSON header, a newline, then each lead's deflated differences between 8-bit levels."""
     low = np.fmin.reduce(strip.signal, axis=1, keepdims=True, initial=np.nan)
     high = np.fmax.reduce(strip.signal, axis=1, keepdims=True, initial=np.nan)
-    resolution = np.fmax((high - low) / _LEVELS, _TINY)
+    resolution = np.fmax((high - low) / _LEVELS, _FINEST_MV if calibrated else _TINY)
     levels = np.fmin(np.rint((strip.signal - low) / resolution), _MISSING)  # NaN loses
     differences = levels.astype(np.uint8)
     differences[:, 1:] -= differences[:, :-1].copy()

@@ -1,6 +1,7 @@
 """Simulated patients in mid-stream, and the script that stored them with each released format.
 
-In a checkout of the release: ``PYTHONPATH=. python PATH/TO/released.py format-N-store.tar.xz``.
+In a checkout of the release: ``PYTHONPATH=. python PATH/TO/released.py format-N-store.tar.xz``,
+and again for ``format-N-history.tar.xz``.
 The archive holds the embedded store's own files, and what that release read back from them.
 """
 
@@ -92,16 +93,41 @@ def read_all(store):
     )
 
 
+def store_beds(store, monitor):
+    profiles = Profiles(store)
+    send(monitor, "slow", 0, 90, stream="earlier")
+    for name, bed in BEDS.items():
+        send(monitor, name, 0, bed.stored_s)
+    profiles.set_thresholds("atria", {"tachycardia_bpm": 170}, "test")
+    profiles.set_thresholds("expected", {"asystole_s": 3}, "test")
+    Tokens(store).create(Scope.READ, None)
+
+
+def store_history(store, monitor):
+    """Live streams and records by turns, 20 gaps, a reset, and a record that ends in a pause."""
+
+    def play(patient, stream, *phases, offset=0, final=False):
+        signal = simulate(*phases, fs=250, leads=1).signal
+        fields = {"stream": stream, "offset": offset * 250, "samples": signal, "final": final}
+        monitor.ingest(patient, Chunk(fs=250, leads=["II"], unit="mV", **fields))
+
+    pause = Phase(50, ventricular_share=0.1), Phase(6, "pause")
+    for patient in "mixed", "was reset":
+        play(patient, "first", *pause, Phase(20), Phase(9, "ventricular_fibrillation"))
+        play(patient, "first", Phase(10), offset=130, final=True)
+        play(patient, "record-1", *pause, final=True)
+    Profiles(store).reset("was reset", "test")
+    for patient in "mixed", "was reset":
+        play(patient, "last", *pause)
+    for gap in range(20):
+        play("mixed", "last", Phase(2, "pause"), offset=57 + 3 * gap)
+    play("archive", "record-1", *pause, final=True)
+
+
 def make(archive):
     with tempfile.TemporaryDirectory() as folder:
         with Store(folder) as store, Monitor(folder) as monitor:
-            profiles = Profiles(store)
-            send(monitor, "slow", 0, 90, stream="earlier")
-            for name, bed in BEDS.items():
-                send(monitor, name, 0, bed.stored_s)
-            profiles.set_thresholds("atria", {"tachycardia_bpm": 170}, "test")
-            profiles.set_thresholds("expected", {"asystole_s": 3}, "test")
-            Tokens(store).create(Scope.READ, None)
+            (store_history if "history" in archive else store_beds)(store, monitor)
             Path(folder, "read.json").write_text(json.dumps(read_all(store)))
             store.compact()
         with tarfile.open(archive, "w:xz") as tar:

@@ -1,18 +1,19 @@
 """What a release stored opens whole in every later one. Never regenerate these files.
 
-The exports hold 266 s of ``tests.streams.eventful``, ending in a pause. The store was made by
+The exports hold 266 s of ``tests.streams.eventful``, ending in a pause. The stores were made by
 commit f186fb7, with ``tests/store/released.py``.
 """
 
 import json
-import shutil
 import tarfile
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from profiler import Monitor
+from profiler import Chunk, ConflictError, Monitor
+from profiler.analysis.warnings.catalogue import ARRESTS
+from profiler.store import care
 from profiler.store.connection import Store
 from profiler.store.keys import Part
 from profiler.store.migrations import FORMAT
@@ -20,23 +21,20 @@ from profiler.store.migrations.upgrading import upgrade
 from profiler.store.patient import StoredPatient
 from profiler.store.profiles import Profiles
 from profiler.store.transfer import export_profile, import_profile
+from profiler.store.wards import watched_charts
+from profiler.store.warning import Verdict
 from tests.store.released import BEDS, heart, read_all, send
 from tests.streams import combined, record_of, steady, stored
 
 FORMAT_1_MODELS = {"detector": "b685b8a0", "classifier": "bdb9b6da"}
 
 
-@pytest.fixture(scope="module")
-def unpacked(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("released")
-    with tarfile.open(Path(__file__).with_name("format-1-store.tar.xz")) as archive:
-        archive.extractall(folder, filter="data")
-    return folder
-
-
 @pytest.fixture
-def store(unpacked, tmp_path):
-    with Store(shutil.copytree(unpacked, tmp_path / "released")) as store:
+def store(request, tmp_path):
+    name = getattr(request, "param", "format-1-store")
+    with tarfile.open(Path(__file__).with_name(f"{name}.tar.xz")) as archive:
+        archive.extractall(tmp_path / "released", filter="data")
+    with Store(tmp_path / "released") as store:
         yield store
 
 
@@ -60,16 +58,44 @@ def contents(store):
         return {key: read[client.type(key)](key) for key in client.scan_iter()}
 
 
-def test_a_released_store_reads_as_it_did_before_and_after_its_upgrade(store, unpacked):
-    as_released, before = json.loads((unpacked / "read.json").read_text()), contents(store)
+@pytest.mark.parametrize("store", ["format-1-store", "format-1-history"], indirect=True)
+def test_a_released_store_reads_as_it_did_before_and_after_its_upgrade(store):
+    as_released, before = json.loads(Path(store.location, "read.json").read_text()), contents(store)
     in_memory = read_all(store)
     assert holds(in_memory, as_released)
-    assert not holds(in_memory["patients"]["pause"], as_released["patients"]["atria"])
+    assert not holds(*list(in_memory["patients"].values())[:2])
     assert contents(store) == before
     for patient in as_released["patients"]:
         upgrade(store, patient)
         assert not StoredPatient.read(store, patient).is_outdated
     assert read_all(store) == in_memory
+
+
+@pytest.mark.parametrize("store", ["format-1-history"], indirect=True)
+def test_released_warnings_get_outcomes_and_only_the_active_ones_open(store):
+    profiles = Profiles(store)
+    critical = [each for each in profiles.warnings("mixed") if each["kind"] in ARRESTS]
+    assert [(w["kind"], w["outcome"], w["recorded"], w["open"]) for w in critical] == [
+        ("asystole", "recovered", False, False),
+        ("ventricular_fibrillation", "unobserved", False, False),
+        ("asystole", "unobserved", True, False),
+        ("asystole", None, False, True),
+    ]
+    assert [each["onset_at"] is None for each in critical] == [False, False, True, False]
+    charts, _ = watched_charts(store, 0.5)
+    recorded = {chart.patient: chart.open_kinds[0].recorded for chart in charts}
+    assert recorded == {"mixed": False, "was reset": False, "archive": True}
+
+    def late(second):
+        fields = {"fs": 250, "leads": ["II"], "unit": "mV", "samples": np.zeros(250)}
+        return monitor.ingest("mixed", Chunk(stream="last", offset=250 * second, **fields))
+
+    with Monitor(store.location) as monitor:
+        assert not late(113).duplicate
+        with pytest.raises(ConflictError, match="too late"):
+            late(57)  # it did come, but format 1 had joined the gaps around it
+    care.acknowledge(store, "mixed", [critical[-1]["id"]], "nurse", Verdict.TRUE)
+    assert not profiles.warning("mixed", critical[-1]["id"])["open"]
 
 
 def test_released_findings_name_the_models_of_their_release(store):
