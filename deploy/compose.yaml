@@ -64,6 +64,9 @@ services:
       - ${REDIS_MAXMEMORY:-2gb}
       - --maxmemory-policy
       - noeviction
+      # The log is enough, and with snapshots on, one that fails stops all commits.
+      - --save
+      - ""
     environment:
       REDISCLI_AUTH: ${REDIS_PASSWORD:?run deploy/make-env.sh}
     healthcheck:

@@ -30,6 +30,7 @@ _LOGGING = {
     "loggers": {
         "uvicorn": {"handlers": ["stderr"], "level": "WARNING", "propagate": False},
         "profiler.server": {"handlers": ["stderr"], "level": "INFO", "propagate": False},
+        "profiler.store": {"handlers": ["stderr"], "propagate": False},  # says what it repairs
         "detector": {"handlers": ["stderr"], "propagate": False},  # says when it cannot cache
         "python_multipart": {"level": "CRITICAL"},  # it quotes the bytes that it cannot parse
     },

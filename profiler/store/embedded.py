@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import IO
 
 from profiler.errors import InputError, StoreError, StoreUnavailableError
+from profiler.store.log_repair import ends_badly, repair_log
 
 _MAX_SOCKET_BYTES = 100  # the kernel's limit is 104 on macOS and 108 on Linux
 _PATIENCE_S = 120.0  # a large store takes a while to load
@@ -45,18 +46,8 @@ class EmbeddedServer:
     def ensure_running(self) -> None:
         """Start the server unless it is up, and wait until it has loaded its data."""
         with self._turn():
-            started = False
-            for _ in _polls():
-                if self._ask("PING").startswith(b"+PONG"):
-                    return
-                with self._lock_file("server") as lock:
-                    if not _try_lock(lock):
-                        continue
-                    if started:
-                        raise StoreError(f"The store in {self.folder} stopped: {self._last_log()}")
-                    self._start(lock)
-                    started = True
-        raise StoreUnavailableError(f"The store in {self.folder} does not answer.")
+            if not (self._comes_up() or (self._repair() and self._comes_up())):
+                raise StoreError(f"The store in {self.folder} stopped: {self._last_log()}")
 
     def compact(self) -> None:
         """Rewrite the server's log of changes, so that erased data leaves the disk too."""
@@ -73,6 +64,29 @@ class EmbeddedServer:
                 any(_try_lock(lock) for _ in _polls())
             fcntl.flock(self._users, fcntl.LOCK_UN)
 
+    def _comes_up(self) -> bool:
+        """False if it was started, and stopped again."""
+        started = False
+        for _ in _polls():
+            if self._ask("PING").startswith(b"+PONG"):
+                return True
+            with self._lock_file("server") as lock:
+                if not _try_lock(lock):
+                    continue
+                if started:
+                    return False
+                self._repair(only_if_it_ends_badly=True)
+                self._start(lock)
+                started = True
+        raise StoreUnavailableError(f"The store in {self.folder} does not answer.")
+
+    def _repair(self, *, only_if_it_ends_badly: bool = False) -> bool:
+        try:
+            worth_reading = not only_if_it_ends_badly or ends_badly(self.folder)
+            return worth_reading and repair_log(self.folder)
+        except OSError as error:
+            raise StoreError(f"Cannot check the store in {self.folder}: {error}.") from None
+
     def _start(self, lock: IO[bytes]) -> None:
         settings = {
             "port": "0",
@@ -81,7 +95,8 @@ class EmbeddedServer:
             "appendonly": "yes",
             "appendfsync": "always",
             "auto-aof-rewrite-percentage": "500",  # a busy ward doubles the log in seconds
-            "save": "",
+            "aof-load-truncated": "no",  # it would cut the log with no copy, and tell nobody
+            "save": "",  # with snapshots on, one that fails stops all commits
             "daemonize": "yes",
             "pidfile": "server.pid",
             "logfile": "server.log",
@@ -119,7 +134,10 @@ class EmbeddedServer:
     def _last_log(self) -> str:
         with suppress(OSError, IndexError):
             log = (self.folder / "server.log").read_text(errors="replace")
-            return log.splitlines()[-1].partition(" # ")[2]
+            last = log.splitlines()[-1].partition(" # ")[2]
+            if "-check-" in last or "RDB" in last:  # its advice names a tool that we lack
+                return "its files are damaged. Restore a backup."
+            return last
         return "it left no log."
 
     def _lock_file(self, name: str) -> IO[bytes]:

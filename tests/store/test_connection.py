@@ -80,14 +80,6 @@ def test_a_deleted_patient_leaves_the_embedded_server_s_disk(tmp_path):
     assert not on_disk()
 
 
-def test_a_corrupt_embedded_store_names_the_cause(tmp_path):
-    with Store(tmp_path) as store:
-        ask(store, "SET", "a", "b")
-    next(tmp_path.rglob("*.incr.aof")).write_bytes(b"not a command\r\n")
-    with Store(tmp_path) as store, pytest.raises(StoreError, match="append only file"):
-        ask(store, "PING")
-
-
 def test_a_file_is_no_folder(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="it is a file"):
