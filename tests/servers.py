@@ -48,14 +48,14 @@ def wait_for(condition, what, timeout_s=60):
 class RedisServer:
     """The system's redis-server, durable, with its data in a folder."""
 
-    def __init__(self, folder, *options):
+    def __init__(self, folder, *options, durable=True):
         self.port = free_port()
         self.url = f"redis://127.0.0.1:{self.port}"
         folder.mkdir(parents=True, exist_ok=True)
         self._command = [
             program("redis-server"),
             *("--port", str(self.port), "--bind", "127.0.0.1", "--dir", str(folder)),
-            *("--appendonly", "yes", "--appendfsync", "always", "--save", ""),
+            *(["--appendonly", "yes", "--appendfsync", "always", "--save", ""] if durable else []),
             *options,
         ]
 
@@ -90,10 +90,11 @@ class RedisCluster:
 
     SLOTS = 16384
 
-    def __init__(self, folder):
+    def __init__(self, folder, *options):
+        self._options = "--cluster-enabled", "yes", *options
         self._bus_ports = [str(free_port()) for _ in range(3)]
         self.nodes = [
-            RedisServer(folder / port, "--cluster-enabled", "yes", "--cluster-port", port)
+            RedisServer(folder / port, *self._options, "--cluster-port", port)
             for port in self._bus_ports
         ]
         self.url = self.nodes[0].url
@@ -115,7 +116,7 @@ class RedisCluster:
         self._running.close()
 
     def add_replica(self, primary, folder):
-        options = "--cluster-enabled", "yes", "--cluster-port", str(free_port())
+        options = *self._options, "--cluster-port", str(free_port())
         replica = self._running.enter_context(RedisServer(folder, *options))
         primary.command("CONFIG", "SET", "repl-diskless-sync-delay", 0)
         for node, bus_port in zip(self.nodes, self._bus_ports, strict=True):

@@ -4,40 +4,50 @@ import asyncio
 import logging
 import math
 import time
+from collections.abc import Callable
 
 from starlette.requests import Request
 
 from profiler.errors import StoreError
 from profiler.server.problems import RefusalError
 from profiler.server.rate import RateLimit
-from profiler.server.settings import Settings
+from profiler.server.settings import TOKEN_GRACE_S, Settings
 from profiler.store.scopes import Scope
 from profiler.store.tokens import LEASE_S, Token, Tokens, digest_of
 
 _STRONG_SECRET_LENGTH = 16
+_OVERDUE_S = 0.5  # a read of the tokens that takes longer counts as unanswered
 _log = logging.getLogger("profiler.server")
 
 
 class Gate:
-    """Remembers valid tokens, for as long as ``renew`` keeps finding that none was revoked."""
+    """Remembers valid tokens, for as long as ``renew`` keeps finding that none was revoked.
 
-    def __init__(self, tokens: Tokens, settings: Settings) -> None:
+    In a cluster, one node has the tokens, and the others' patients must not fail with it. So while
+    it cannot be read, remembered tokens have a time of grace, for all but the admin routes.
+    """
+
+    def __init__(
+        self, tokens: Tokens, settings: Settings, is_cluster: Callable[[], bool] = lambda: False
+    ) -> None:
+        self._is_cluster = is_cluster
         self._tokens = tokens
         self._first_secret = settings.token
         self._rate = RateLimit(settings.rate_limit)
         self._known: dict[str, Token] = {}
         self._revision: bytes | None = None
-        self._lease_ends = self._failed_at = -math.inf
-        self._renewing = asyncio.Lock()
+        self._lease_ends = self._asked_at = -math.inf
+        self._asking: asyncio.Task[StoreError | None] | None = None
+        self._is_failing = False
 
     async def admit(self, request: Request, scope: Scope | None) -> Token:
         """The caller's token, if it has this scope. With no scope, any valid token will do."""
         kind, _, secret = request.headers.get("authorization", "").partition(" ")
         if kind.lower() != "bearer" or not secret:
             raise RefusalError("unauthorized", "Send a token, as Authorization: Bearer TOKEN.")
-        if time.monotonic() >= self._lease_ends:
-            await self.renew(only_if_lapsed=True)
         digest = digest_of(secret.strip().encode("latin-1"))
+        if time.monotonic() >= self._lease_ends:
+            await self._renew_or_excuse(digest, scope)
         token = self._known.get(digest) or await self._look_up(digest, request)
 
         patient = request.path_params.get("id")
@@ -48,24 +58,44 @@ class Gate:
         self._rate.charge((digest, patient))
         return token
 
-    async def renew(self, *, only_if_lapsed: bool = False) -> None:
-        """Extend the lease. Requests that find it lapsed share one question to the store."""
-        waiting_since = time.monotonic()
-        async with self._renewing:
-            asked_at = time.monotonic()
-            if only_if_lapsed and waiting_since < self._lease_ends:
+    async def renew(self) -> None:
+        """Extend the lease. Whoever calls meanwhile shares the question to the store."""
+        if error := await asyncio.shield(self._question()):
+            raise type(error)(str(error))  # a shared one would gather every caller's traceback
+
+    async def _renew_or_excuse(self, digest: str, scope: Scope | None) -> None:
+        arrived_at = time.monotonic()
+        in_grace = self._is_cluster() and arrived_at < self._lease_ends + TOKEN_GRACE_S
+        # An answer to a question that was asked a lease ago may miss a revocation since.
+        while self._lease_ends <= arrived_at:
+            if not (in_grace and scope is not Scope.ADMIN and digest in self._known):
+                await self.renew()
+            elif self._is_failing or not await self._is_answered_promptly():
                 return
-            if waiting_since < self._failed_at:
-                raise RefusalError("store-unavailable", "The store does not answer.")
-            try:
-                revision = await asyncio.to_thread(self._read_revision)
-            except StoreError:
-                self._failed_at = time.monotonic()
-                raise
-            if revision != self._revision:
-                self._revision, self._known = revision, {}
-            self._lease_ends = asked_at + LEASE_S
+
+    async def _is_answered_promptly(self) -> bool:
+        question = self._question()
+        if (left_s := self._asked_at + _OVERDUE_S - time.monotonic()) > 0:
+            await asyncio.wait([question], timeout=left_s)
+        return question.done() and not question.result()
+
+    def _question(self) -> asyncio.Task[StoreError | None]:
+        if self._asking is None or self._asking.done():
+            self._asked_at = time.monotonic()
+            self._asking = asyncio.create_task(self._ask())
+        return self._asking
+
+    async def _ask(self) -> StoreError | None:
+        try:
+            revision = await asyncio.to_thread(self._read_revision)
+        except StoreError as error:
+            self._is_failing = True
+            return error
+        if revision != self._revision:
+            self._revision, self._known = revision, {}
+        self._lease_ends, self._is_failing = self._asked_at + LEASE_S, False
         self._rate.forget_idle()
+        return None
 
     async def _look_up(self, digest: str, request: Request) -> Token:
         address = request.client and request.client.host

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
 
 from profiler.monitor.updates import Update
@@ -11,46 +11,62 @@ from profiler.server.problems import RefusalError
 from profiler.server.settings import MAX_WAITING_BYTES, MAX_WAITING_CHUNKS
 
 _MAX_BATCH = 64  # larger ones save nothing more, and keep their first chunk waiting
+_MAX_THREADS = 256  # each is started only when all the others are busy
 
 
 class IngestQueue:
-    """A queue and a thread, so that a store that hangs never holds up the event loop."""
+    """Threads do the work, so that a store that hangs never holds up the event loop.
 
-    def __init__(self, worker: Worker, name: str) -> None:
+    ``lane_of`` gives a patient's node. Each node has a lane and batches of its own, so that no
+    chunk waits for another node.
+    """
+
+    def __init__(
+        self, worker: Worker, name: str, lane_of: Callable[[str], Hashable] = lambda _: None
+    ) -> None:
         self._worker = worker
-        self._thread = ThreadPoolExecutor(1, name)
-        self._waiting: deque[tuple[Delivery, asyncio.Future[Update]]] = deque()
-        self._waiting_bytes = 0
-        self._draining: asyncio.Task[None] | None = None
+        self._lane_of = lane_of
+        self._threads = ThreadPoolExecutor(_MAX_THREADS, name)
+        self._lanes: dict[Hashable, deque[tuple[Delivery, asyncio.Future[Update]]]] = {}
+        self._draining: dict[Hashable, asyncio.Task[None]] = {}
+        self._waiting = self._waiting_bytes = 0
+        self._preparing: asyncio.Future[None] | None = None
 
     def prepare(self, work: Callable[[], None]) -> asyncio.Future[None]:
         """Do this before any chunk."""
-        return asyncio.get_running_loop().run_in_executor(self._thread, work)
+        self._preparing = asyncio.get_running_loop().run_in_executor(self._threads, work)
+        return self._preparing
 
     def ingest(self, delivery: Delivery) -> asyncio.Future[Update]:
         """Done once the chunk is committed."""
-        if len(self._waiting) >= MAX_WAITING_CHUNKS or self._waiting_bytes >= MAX_WAITING_BYTES:
+        if self._waiting >= MAX_WAITING_CHUNKS or self._waiting_bytes >= MAX_WAITING_BYTES:
             raise RefusalError("overloaded", "Too many chunks are waiting. Send it again shortly.")
         loop = asyncio.get_running_loop()
         reply = loop.create_future()
-        self._waiting.append((delivery, reply))
+        lane = self._lane_of(delivery.patient)
+        if lane not in self._lanes:
+            self._lanes[lane] = deque()
+            self._draining[lane] = loop.create_task(self._drain(lane))
+        self._lanes[lane].append((delivery, reply))
+        self._waiting += 1
         self._waiting_bytes += delivery.chunk.samples.nbytes
-        if self._draining is None:
-            self._draining = loop.create_task(self._drain())
         return reply
 
     def close(self) -> None:
-        if self._draining:
-            self._draining.cancel()
-        self._thread.shutdown(cancel_futures=True)
+        for task in self._draining.values():
+            task.cancel()
+        self._threads.shutdown(cancel_futures=True)
 
-    async def _drain(self) -> None:
-        loop = asyncio.get_running_loop()
-        while self._waiting:
-            batch = [self._waiting.popleft() for _ in range(min(len(self._waiting), _MAX_BATCH))]
+    async def _drain(self, lane: Hashable) -> None:
+        loop, waiting = asyncio.get_running_loop(), self._lanes[lane]
+        if self._preparing and not self._preparing.done():
+            await asyncio.wait([self._preparing])
+        while waiting:
+            batch = [waiting.popleft() for _ in range(min(len(waiting), _MAX_BATCH))]
             deliveries = [delivery for delivery, _ in batch]
+            self._waiting -= len(batch)
             self._waiting_bytes -= sum(delivery.chunk.samples.nbytes for delivery in deliveries)
-            results = await loop.run_in_executor(self._thread, self._commit, deliveries)
+            results = await loop.run_in_executor(self._threads, self._commit, deliveries)
             for (_, reply), result in zip(batch, results, strict=True):
                 if reply.cancelled():
                     continue
@@ -58,7 +74,7 @@ class IngestQueue:
                     reply.set_exception(result)
                 else:
                     reply.set_result(result)
-        self._draining = None
+        del self._lanes[lane], self._draining[lane]
 
     def _commit(self, deliveries: list[Delivery]) -> list[Update | Exception]:
         try:

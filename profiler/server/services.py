@@ -4,7 +4,7 @@ import asyncio
 import gc
 import logging
 import threading
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import ExitStack, asynccontextmanager, closing, suppress
 from functools import partial
 
@@ -16,7 +16,7 @@ from profiler.monitor.worker import Worker
 from profiler.server.access import Gate
 from profiler.server.children import Children
 from profiler.server.ingest_queue import IngestQueue
-from profiler.server.problems import RefusalError, log_store_trouble
+from profiler.server.problems import log_store_trouble
 from profiler.server.settings import Settings
 from profiler.server.stopping import watch_for_stop
 from profiler.server.traffic import Traffic, add_to_store
@@ -25,6 +25,7 @@ from profiler.server.uploads import remove_abandoned_uploads
 from profiler.store.connection import Store
 from profiler.store.feed import Feed
 from profiler.store.history import Retention
+from profiler.store.keys import Part, key
 from profiler.store.profiles import Profiles
 from profiler.store.tokens import LEASE_S, Tokens
 
@@ -42,11 +43,11 @@ class Services:
         self.settings = settings
         self.store = store = Store(settings.store)
         self.profiles = Profiles(store)
-        self.gate = Gate(Tokens(store), settings)
+        self.gate = Gate(Tokens(store), settings, lambda: store.is_cluster)
         self.traffic = Traffic()
         self.worker = Worker(store, retention, settings.cached_patients)
-        self.live = IngestQueue(self.worker, "live")
-        self.bulk = IngestQueue(self.worker, "bulk")
+        self.live = IngestQueue(self.worker, "live", self._node_of)
+        self.bulk = IngestQueue(self.worker, "bulk", self._node_of)
         self.readers = Children(store.location, 2)
         self.scraper = Children(store.location, 1, _NICENESS)
         self.uploaders = Children(store.location, 2, _NICENESS)
@@ -64,10 +65,12 @@ class Services:
             remove_abandoned_uploads()
             self.is_stopping = watch_for_stop()
             stack.callback(asyncio.create_task(self._bring_events_to_feed()).cancel)
-            await self._tick()
+            await self._renew_lease()
             stopping = asyncio.Event()
             warming = asyncio.create_task(self._warm_up(stop_warming := threading.Event()))
-            ticking = asyncio.create_task(self._tick_until(stopping))
+            # Apart, since on a cluster they wait for different nodes.
+            chores = self._renew_lease, self._save_counts
+            ticking = asyncio.gather(*(_repeat(chore, stopping) for chore in chores))
             try:
                 yield
             finally:
@@ -93,24 +96,32 @@ class Services:
             if shards := self.worker.take_shards_with_events():
                 await asyncio.to_thread(Feed(self.store).collect, shards)
 
-    async def _tick_until(self, stopping: asyncio.Event) -> None:
-        while not stopping.is_set():
-            with suppress(TimeoutError):
-                await asyncio.wait_for(stopping.wait(), _TICK_S)
-            await self._tick()
+    def _node_of(self, patient: str) -> str | None:
+        return self.store.primary_of(key(patient, Part.HEAD))
 
-    async def _tick(self) -> None:
-        """Renew the tokens' lease and save the counts. It also restarts a dead embedded store."""
-        self.traffic.note_samples(self.worker.take_sample_count())
-        counts = self.traffic.take()
+    async def _renew_lease(self) -> None:
+        """It also restarts a dead embedded store."""
         try:
             await self.gate.renew()
-            if counts:
+        except StoreError as error:
+            log_store_trouble(error)
+
+    async def _save_counts(self) -> None:
+        self.traffic.note_samples(self.worker.take_sample_count())
+        if counts := self.traffic.take():
+            try:
                 await asyncio.to_thread(add_to_store, self.store, counts)
-        except (StoreError, RefusalError) as error:
-            self.traffic.counts.update(counts)
-            if isinstance(error, StoreError):
+            except StoreError as error:
+                self.traffic.counts.update(counts)
                 log_store_trouble(error)
+
+
+async def _repeat(chore: Callable[[], Awaitable[None]], stopping: asyncio.Event) -> None:
+    """Each tick, and once more when stopping."""
+    while not stopping.is_set():
+        with suppress(TimeoutError):
+            await asyncio.wait_for(stopping.wait(), _TICK_S)
+        await chore()
 
 
 def services_of(request: Request) -> Services:

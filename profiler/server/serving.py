@@ -5,6 +5,7 @@ import os
 import signal
 import socket
 import ssl
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -68,12 +69,12 @@ def serve(
     ScrapeLimits.from_environment()
     _check_tls(tls_cert, tls_key)
     allow_many_connections()
-    config = server_config(
-        partial(_worker_app, settings), workers=workers, ssl_certfile=tls_cert, ssl_keyfile=tls_key
-    )
+    # Made first, since it sets up the log.
+    config = server_config(None, workers=workers, ssl_certfile=tls_cert, ssl_keyfile=tls_key)
     # Our own claim keeps the embedded store up while workers come and go.
     with listener, Store(settings.store) as store:
         _check_store(store)
+        config.app = partial(_worker_app, replace(settings, store=store.lasting_location))
         _log.info(
             "Serving on %s, with the store at %s", url_of(listener, tls=bool(tls_cert)), store.name
         )
@@ -130,10 +131,11 @@ def _worker_app(settings: Settings) -> Any:
 
 
 def _check_store(store: Store) -> None:
-    """A wrong address or password stops the start. A store that is only down does not."""
+    """A wrong address, password or ACL stops the start. A store that is only down does not."""
     try:
         for weakness in store.durability_warnings():
             _log.warning("%s", weakness)
+        store.check_writable()
     except StoreUnavailableError:
         return  # the workers log it, and keep trying
 

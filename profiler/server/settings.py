@@ -17,6 +17,7 @@ MAX_WAITING_CHUNKS = 4096
 MAX_WAITING_BYTES = 128 * 2**20
 UPLOAD_PLACES = 16
 UPLOAD_PLACES_FOR_A_PATIENT = 2  # for each token: a record, and its retry over a new connection
+TOKEN_GRACE_S = 60.0  # three times as long as a failover takes with Redis's defaults
 SHUTDOWN_PATIENCE_S = 5  # within the 10 s that Docker allows
 
 

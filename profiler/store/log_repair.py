@@ -61,9 +61,8 @@ def repair_log(folder: Path) -> bool:
         )
     copy = folder / f"{path.name}.damaged-{time.strftime('%Y%m%dT%H%M%S')}-{os.urandom(2).hex()}"
     _copy_durably(path, copy)
-    with path.open("r+b") as file:
-        file.truncate(damage.sound_bytes)
-        os.fsync(file.fileno())
+    os.truncate(path, damage.sound_bytes)
+    _flush(path)
     consent.unlink(missing_ok=True)
     _log.warning(
         "Repaired the log of the store in %s by dropping its last %s bytes: %s. %s The log as it "
@@ -144,15 +143,19 @@ def _commits_after(log: mmap.mmap, damaged_at: int, in_transaction: bool) -> int
 def _copy_durably(path: Path, copy: Path) -> None:
     try:
         shutil.copy(path, copy)
-        for each in (copy, copy.parent):
-            descriptor = os.open(each, os.O_RDONLY)
-            try:
-                os.fsync(descriptor)
-            finally:
-                os.close(descriptor)
+        _flush(copy)
+        _flush(copy.parent)
     except OSError as error:
         copy.unlink(missing_ok=True)
         raise StoreError(
             f"The store in {copy.parent} has a torn log, which must be copied before it is "
             f"repaired: {error.strerror}. Nothing was changed."
         ) from None
+
+
+def _flush(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

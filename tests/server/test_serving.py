@@ -87,13 +87,15 @@ def test_tls_works_to_the_server_and_to_redis(tmp_path, certificate, monkeypatch
 
 
 def test_a_bad_setting_stops_the_start_in_one_line(cli, tmp_path):
+    no_scripts = ["ecg", "on", ">sesame", "~*", "+@all", "-@scripting"]
     with (
         socket.create_server(("127.0.0.1", 0)) as taken,
-        RedisServer(tmp_path, "--requirepass", "sesame") as redis,
+        RedisServer(tmp_path, "--requirepass", "sesame", "--user", *no_scripts) as redis,
     ):
         for options, env, status, cause in [
             (["--port", taken.getsockname()[1]], {}, 1, "already in use"),
             (["--store", redis.url], {}, 1, "password"),
+            (["--store", redis.url.replace("//", "//ecg:sesame@")], {}, 1, "ACL"),
             (["--tls-cert", tmp_path / "none.pem"], {}, 2, "none.pem"),
             ([], {"ECG_PROFILER_KEEP_WINDOWS": "all"}, 2, "ECG_PROFILER_KEEP_WINDOWS"),
             ([], {"ECG_PROFILER_TOKEN": "sésame"}, 2, "ECG_PROFILER_TOKEN"),

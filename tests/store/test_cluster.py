@@ -1,5 +1,6 @@
 """A slot on the move has some of a patient's keys on one node, and some on another."""
 
+import signal as signals
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -11,11 +12,13 @@ from profiler import Monitor, StoreError
 from profiler.store.connection import Store
 from profiler.store.keys import Part, key
 from profiler.store.profiles import Profiles
+from profiler.store.scripts import Script
 from profiler.store.transfer import export_profile, import_profile
 from tests.servers import RedisCluster, wait_for
 from tests.streams import chunks_of, eventful, findings, steady, stored
 
 SLOT_KEY = key("p", Part.HEAD)
+ECHO = Script("#!lua\nreturn KEYS[1]")
 
 
 @contextmanager
@@ -92,3 +95,39 @@ def test_a_stream_goes_on_through_a_failover(tmp_path):
         assert not acknowledged()
         replica.command("CLUSTER", "FAILOVER", "TAKEOVER")
         assert findings([before, wait_for(acknowledged, "the new primary")]) == expected
+
+
+@pytest.mark.parametrize("fault", [signals.SIGKILL, signals.SIGSTOP], ids=["dead", "hung"])
+def test_a_lost_node_fails_only_its_own_calls_until_it_is_back(tmp_path, fault):
+    def echoes(store):
+        results = store.run_many(ECHO, [[1, each] for each in keys])
+        return [None if isinstance(each, StoreError) else each for each in results]
+
+    keys = [b"ecg:%d" % number for number in range(20)]
+    with RedisCluster(tmp_path, "--cluster-node-timeout", "600000") as cluster:
+        lost = cluster.nodes[0]
+        partly = [None if cluster.owner(each)[1] is lost else each for each in keys]
+        assert 0 < partly.count(None) < len(keys)
+        with Store(lost.url) as store:
+            assert echoes(store) == keys
+            lost.process.send_signal(fault)
+            with Store(store.lasting_location) as later:
+                assert echoes(store) == echoes(store) == echoes(later) == partly
+            store.check_writable()
+            if fault == signals.SIGSTOP:
+                lost.process.send_signal(signals.SIGCONT)
+            else:
+                lost.kill()
+                lost.start()
+            wait_for(lambda: echoes(store) == keys, "the node to be used again")
+
+
+def test_a_weak_setting_on_any_node_is_pointed_out(tmp_path):
+    with (
+        RedisCluster(tmp_path, "--cluster-require-full-coverage", "no") as cluster,
+        Store(cluster.url) as store,
+    ):
+        assert store.durability_warnings() == []
+        cluster.nodes[2].command("CONFIG", "SET", "cluster-require-full-coverage", "yes")
+        [warning] = store.durability_warnings()
+        assert "cluster-require-full-coverage yes" in warning

@@ -1,15 +1,20 @@
 import os
+import re
 import signal
 import subprocess
 import sys
 
 import pytest
+import yaml
 
 from profiler import InputError, StoreError
 from profiler.store.connection import Store
 from profiler.store.profiles import Profiles
-from tests.servers import RedisServer, free_port
+from profiler.store.scripts import Script
+from tests.processes import ROOT
+from tests.servers import RedisServer, free_port, wait_for
 
+COUNT = Script("#!lua\nreturn redis.call('INCR', KEYS[1])")
 HOLD_THE_STORE = """
 import sys
 from profiler.store.connection import Store
@@ -28,6 +33,16 @@ def visitor(folder):
 def ask(store, *command):
     with store.client() as client:
         return client.execute_command(*command)
+
+
+def as_user(admin, rules):
+    with admin.client() as client:
+        everywhere = {"target_nodes": "all"} if admin.is_cluster else {}
+        user = "ecg", "reset", "on", ">sesame", *rules.split()
+        client.execute_command("ACL SETUSER", *user, **everywhere)
+    if "://" in admin.location:
+        return Store(admin.location.replace("//", "//ecg:sesame@"))
+    return Store(f"unix://ecg:sesame@{ask(admin, 'CONFIG GET', 'unixsocket')['unixsocket']}")
 
 
 @pytest.mark.parametrize("name", ["short", "with spaces and é", "long" * 40])
@@ -69,6 +84,32 @@ def test_the_embedded_server_is_private_and_durable(tmp_path):
     assert {name: settings[name] for name in wanted} == wanted
 
 
+def test_a_failed_snapshot_stops_only_a_server_that_is_warned_of(tmp_path):
+    def fail_a_snapshot(store):
+        (tmp_path / ask(store, "CONFIG GET", "dir")["dir"] / "dump.rdb").mkdir()
+        ask(store, "BGSAVE")
+        wait_for(lambda: ask(store, "INFO")["rdb_last_bgsave_status"] == "err", "the failure")
+
+    compose = yaml.safe_load((ROOT / "deploy/compose.yaml").read_text())["services"]["redis"]
+    options = [re.sub(r"\$\{.*\}", "2gb", word) for word in compose["command"][1:]]
+    with RedisServer(tmp_path / "compose", *options, durable=False) as server:
+        for location in (tmp_path / "embedded", server.url.replace("//", "//:2gb@")):
+            with Store(location) as store:
+                fail_a_snapshot(store)
+                store.check_writable()
+                assert store.durability_warnings() == []
+
+    with RedisServer(tmp_path / "usual", "--save", "3600 1") as server, Store(server.url) as store:
+        fail_a_snapshot(store)
+        with pytest.raises(StoreError, match="MISCONF"):
+            store.check_writable()
+        [warning] = store.durability_warnings()
+        assert "stop-writes-on-bgsave-error yes" in warning
+        server.command("CONFIG SET stop-writes-on-bgsave-error no")
+        store.check_writable()
+        assert store.durability_warnings() == []
+
+
 def test_a_deleted_patient_leaves_the_embedded_server_s_disk(tmp_path):
     def on_disk():
         return any(b"123.25" in file.read_bytes() for file in tmp_path.rglob("*.aof"))
@@ -108,6 +149,33 @@ def test_a_password_works_and_is_never_shown(tmp_path):
             ):
                 ask(store, "PING")
             assert "hunter2" not in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    ("rules", "cause"),
+    [
+        ("~* +@all -@scripting", "'evalsha' command"),
+        ("~other:* +@all", "key"),
+        ("~* +@all -hset", "run (this|the 'hset') command"),
+    ],
+)
+def test_an_acl_s_refusal_is_named(location, rules, cause):
+    with Store(location) as admin, as_user(admin, rules) as store:
+        with pytest.raises(StoreError, match=f"An ACL .*{cause}") as raised:
+            Profiles(store).set_thresholds("p", {"asystole_s": 3}, "test")
+        assert not re.search("password|sesame|user_script", str(raised.value))
+
+
+@pytest.mark.parametrize("less", ["", "-multi", "-exec"])
+def test_the_acl_that_is_advised_is_enough(location, less):
+    with Store(location) as admin, as_user(admin, f"~ecg:* +@all -@dangerous {less}") as store:
+        assert store.durability_warnings() == []
+        store.check_writable()
+        assert store.run_many(COUNT, [[1, "ecg:a"], [1, "ecg:b"], [1, "ecg:a"]]) == [1, 1, 2]
+        allowed, forbidden = store.run_many(COUNT, [[1, "ecg:a"], [1, "other"]])
+        assert (allowed, type(forbidden)) == (3, StoreError)
+        Profiles(store).set_thresholds("p", {"asystole_s": 3}, "test")
+        assert [chart.patient for chart in Profiles(store).ward()] == ["p"]
 
 
 def test_a_full_store_can_still_be_read_and_emptied(redis_server):
