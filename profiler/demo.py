@@ -1,6 +1,7 @@
 """The simulated patients of ``ecg-profiler demo``: five records, and a ward that streams."""
 
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,6 +43,8 @@ _RUN = Phase(45, "ventricular_tachycardia", bpm=135)
 _ECTOPY = Phase(240, ventricular_share=0.26)
 _FIBRILLATION = Phase(300, "atrial_fibrillation", bpm=108)
 _ISCHAEMIA = Phase(180, bpm=88, st_uv=-220)
+_PAUSE = Phase(6, "pause")
+_SLOW = Phase(120, bpm=36)
 WARD = {
     "bed-1": Story((Phase(900, bpm=66),), (Phase(120, bpm=66),)),
     "bed-2": Story((Phase(420), Phase(240, ventricular_share=0.07), _ECTOPY), (_ECTOPY,)),
@@ -59,26 +62,39 @@ WARD = {
     ),
     "bed-5": Story((Phase(600, bpm=70), _FIBRILLATION), (_FIBRILLATION,)),
     "bed-6": Story(
-        (Phase(900, bpm=56),), (Phase(150, bpm=56), Phase(9, "pause"), Phase(300, bpm=56))
+        (Phase(500, bpm=56), _PAUSE, Phase(150, bpm=56), _PAUSE, Phase(240, bpm=56)),
+        (Phase(300, bpm=56), _PAUSE, Phase(300, bpm=56)),
     ),
     "bed-7": Story((Phase(720, bpm=82), _ISCHAEMIA), (_ISCHAEMIA,)),
     "bed-8": Story((), (Phase(120, bpm=62),)),
+    "bed-9": Story((Phase(780, bpm=58), _SLOW), (_SLOW,)),
+    "bed-10": Story((Phase(300, bpm=71),), ()),
     "home-1": Story(
         (Phase(900, bpm=74, noise_mv=0.02),), (Phase(120, bpm=74, noise_mv=0.02),), None
     ),
     "home-2": Story((Phase(900, bpm=69),), ()),
 }
+ATTENDED, SNOOZED, DISCHARGED = "bed-9", "bed-5", "bed-10"
+RECORDED = "holter-1"
+
+
+def recording_before(now: datetime) -> Record:
+    """Yesterday's recording, with a pause that nobody has reviewed."""
+    signal = simulate(Phase(400, bpm=64), _PAUSE, Phase(200, bpm=64), fs=FS, seed=1).signal
+    start = now - timedelta(days=1)
+    return Record(RECORDED, FS, LEADS, "mV", len(signal), lambda: iter([signal]), start=start)
 
 
 class Bedside:
-    """A device that streams one patient of the ``WARD``."""
+    """A device that streams one patient of the ``WARD``, whose past ends at ``now``."""
 
-    def __init__(self, patient: str) -> None:
+    def __init__(self, patient: str, now: datetime) -> None:
         story, seed = WARD[patient], list(WARD).index(patient)
         self.patient = patient
         self._unit = story.unit
         self._past = _joinable(story.past, seed)
         self._loop = _joinable(story.loop, seed + len(WARD))
+        self._start = now - timedelta(seconds=len(self._past) / FS)
         self._offset = 0
 
     def chunks_until(self, elapsed_s: float, most_s: float = 60.0) -> list[Chunk]:
@@ -93,7 +109,13 @@ class Bedside:
         in_loop = np.arange(start + len(samples), end) - len(self._past)
         samples = np.concatenate([samples, self._loop.take(in_loop, axis=0, mode="wrap")])
         return Chunk(
-            stream="demo", offset=start, fs=FS, leads=LEADS, unit=self._unit, samples=samples
+            stream="demo",
+            offset=start,
+            fs=FS,
+            leads=LEADS,
+            unit=self._unit,
+            samples=samples,
+            start=self._start,
         )
 
 

@@ -4,8 +4,8 @@ import logging
 import os
 import secrets
 import signal
-import time
 from contextlib import ExitStack
+from datetime import UTC, datetime
 from tempfile import TemporaryDirectory
 from threading import Event, Thread
 from typing import Annotated
@@ -76,7 +76,7 @@ def _serve_ward(host: str, port: int) -> None:
     with listen(host, port) as listener, TemporaryDirectory(prefix="ecg-demo-") as folder:
         # A wildcard can be listened on, but not connected to.
         url = url_of(listener).replace("//0.0.0.0:", "//127.0.0.1:").replace("[::]", "[::1]")
-        devices = _Devices(url, secrets.token_urlsafe(24))
+        devices = _Devices(url, secrets.token_urlsafe(24), folder)
         say("Admitting simulated patients. The first run compiles, which can take a minute.")
         # Its devices would announce that they are retrying while the server stops.
         logging.getLogger("profiler.client").setLevel(logging.ERROR)
@@ -92,9 +92,9 @@ def _serve_ward(host: str, port: int) -> None:
 class _Devices(Thread):
     """Streams the simulated ward over HTTP, and prints the link once there is something to see."""
 
-    def __init__(self, url: str, token: str) -> None:
+    def __init__(self, url: str, token: str, store: str) -> None:
         super().__init__(daemon=True)
-        self.url, self.token = url, token
+        self.url, self.token, self._store = url, token, store
         self.stopping = Event()
         self.failure: ProfilerError | None = None
 
@@ -120,19 +120,40 @@ class _Devices(Thread):
 
     def _stream(self) -> None:
         from profiler import Client
-        from profiler.demo import WARD, Bedside
+        from profiler.demo import RECORDED, WARD, Bedside, recording_before
 
-        bedsides = [Bedside(patient) for patient in WARD]
+        started = datetime.now(UTC)
+        bedsides = [Bedside(patient, started) for patient in WARD]
 
-        def send_until(elapsed_s: float) -> None:
+        def catch_up() -> None:
             for bedside in bedsides:
-                for chunk in bedside.chunks_until(elapsed_s):
+                for chunk in bedside.chunks_until((datetime.now(UTC) - started).total_seconds()):
                     client.ingest(bedside.patient, chunk)
 
         with Client(self.url, self.token) as client:
-            send_until(_CHUNK_S)
-            started = time.monotonic() - _CHUNK_S
+            for _ in client.replay(RECORDED, recording_before(started)):
+                pass
+            catch_up()
+            token = _begin_shift(self._store)
             say("The ward is live. Open this link, and press Ctrl-C here to stop.")
-            print(f"{self.url}/#token={self.token}", flush=True)
+            print(f"{self.url}/#token={token}", flush=True)
             while not self.stopping.wait(_CHUNK_S):
-                send_until(time.monotonic() - started)
+                catch_up()
+
+
+def _begin_shift(location: str) -> str:
+    """Do what the shift before would have done, and give the token of the one that begins."""
+    from profiler.demo import ATTENDED, DISCHARGED, SNOOZED
+    from profiler.store import care
+    from profiler.store.scopes import Scope
+    from profiler.store.tokens import Tokens
+    from profiler.store.warning import Verdict
+
+    with open_profiles(location) as profiles:
+        store, earlier = profiles.store, "Earlier shift"
+        for each in profiles.summary(ATTENDED)["open_warnings"]:
+            note = "Awake and talking. Doctor called."
+            care.acknowledge(store, ATTENDED, [each["id"]], earlier, Verdict.TRUE, note)
+        care.snooze(store, SNOOZED, "atrial_fibrillation", 120, earlier)
+        care.discharge(store, DISCHARGED, earlier)
+        return Tokens(store).create(Scope.CLINICIAN, name="Demo station")[0]

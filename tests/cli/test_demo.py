@@ -2,12 +2,14 @@ import os
 import signal
 import subprocess
 import sys
+import time
+from datetime import UTC, datetime
 
 import httpx
 import numpy as np
 
 from profiler import Monitor
-from profiler.demo import FS, WARD, Bedside
+from profiler.demo import FS, RECORDED, WARD, Bedside
 from tests.servers import bearer, wait_for
 from tests.streams import combined
 
@@ -23,14 +25,24 @@ def test_served_demo_streams_to_its_link_and_leaves_nothing(tmp_path):
                 def offset():
                     return http.get("/v1/patients/bed-1").json()["stream"]["next_offset"]
 
-                ward, first = http.get("/v1/patients").json()["patients"], offset()
+                ward, first = http.get("/v1/patients").json(), offset()
                 wait_for(lambda: offset() > first, "more samples")
+                latest = http.get("/v1/patients/bed-1/signal?last_s=1").json()
+                behind_s = time.time() - latest["start_at"]
+                emergency = ward["latest_emergency"]
+                path = f"/v1/patients/{emergency['patient']}/warnings/{emergency['warning']}"
+                answered = http.post(f"{path}/acknowledge", json={"verdict": "true"})
         finally:
             demo.send_signal(signal.SIGINT)
         messages = demo.communicate(timeout=60)[1]
 
-    assert {each["patient"] for each in ward} == set(WARD)
-    assert ward[0]["active_warnings"]
+    assert {each["patient"] for each in ward["patients"]} == {*WARD, RECORDED}
+    for state in "critical", "attended", "warning", "recorded", "discharged":
+        assert ward["tallies"][state]
+    assert any(each["snoozed"] for each in ward["patients"])
+    assert all(each["stream"]["start"] for each in ward["patients"])
+    assert 0 < behind_s < 60
+    assert answered.is_success
     assert demo.returncode == 0
     assert "Traceback" not in messages
     assert not list(tmp_path.glob("ecg-demo-*"))
@@ -38,8 +50,9 @@ def test_served_demo_streams_to_its_link_and_leaves_nothing(tmp_path):
 
 
 def test_looping_a_healthy_patient_adds_no_abnormal_beat():
+    chunks = Bedside("bed-1", datetime.now(UTC)).chunks_until(600)
     with Monitor() as monitor:
-        found = combined(monitor.ingest("ann", each) for each in Bedside("bed-1").chunks_until(600))
+        found = combined(monitor.ingest("ann", each) for each in chunks)
     rr_s = np.diff([beat.sample for beat in found.beats]) / FS
     assert np.abs(rr_s - 60 / 66).max() < 0.1
     assert not any(beat.abnormal for beat in found.beats)
