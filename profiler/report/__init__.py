@@ -13,10 +13,14 @@ from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
 from profiler.analysis.warnings.catalogue import WarningKind
-from profiler.store.chart import RECENT_WARNING_S, SILENT_AFTER_S
+from profiler.store.care import MAX_ACKNOWLEDGED_AT_ONCE, MAX_NOTE_LENGTH
+from profiler.store.chart import SILENT_AFTER_S
 from profiler.store.profiles import Profiles
 
-_SCRIPTS = ("elements", "words", "charts", "strip", "overview", "patient", "report")
+_SCRIPTS = (
+    *("elements", "words", "concerns", "charts", "trends", "strip", "episodes", "banners"),
+    *("overview", "patient", "report"),
+)
 _STYLES = ("patient", "report")
 _IMPORT = re.compile(r"^import [^;]+;\n", re.MULTILINE)
 
@@ -29,6 +33,7 @@ def render_report(profiles: Profiles, patient: str) -> str:
         "summary": profiles.summary(patient),
         "curve": profiles.curves([chart])[0]._asdict(),
         "windows": profiles.windows(patient),
+        "hours": profiles.hours(patient),
         "warnings": profiles.warnings(patient, strips=True),
         "beats": profiles.abnormal_beats(patient, strips=True),
     }
@@ -49,15 +54,22 @@ def render_report(profiles: Profiles, patient: str) -> str:
 
 
 def catalogue_script() -> str:
-    """The module ``catalogue.js``: every kind of warning, most urgent first."""
+    """The module ``catalogue.js``: every kind of warning, most urgent first, and the limits."""
     warnings = {
         kind: {"level": e.severity, "name": e.title, "meaning": e.meaning, "action": e.action}
         for kind, e in ((kind, kind.entry) for kind in WarningKind)
     }
+    thresholds = {
+        name: each._asdict() | {"kind": kind, "whole": isinstance(each.default, int)}
+        for kind in WarningKind
+        for name, each in kind.entry.thresholds.items()
+    }
     constants = {
         "WARNINGS": warnings,
         "SILENT_AFTER_S": SILENT_AFTER_S,
-        "RECENT_WARNING_S": RECENT_WARNING_S,
+        "THRESHOLDS": thresholds,
+        "MAX_NOTE_LENGTH": MAX_NOTE_LENGTH,
+        "MAX_ACKNOWLEDGED_AT_ONCE": MAX_ACKNOWLEDGED_AT_ONCE,
     }
     return "".join(f"export const {name} = {json.dumps(it)};\n" for name, it in constants.items())
 

@@ -8,8 +8,10 @@ from profiler import Monitor
 from profiler.analysis.terms import WarningKind
 from profiler.report import render_report
 from profiler.simulator import Phase, simulate
+from profiler.store import care
 from profiler.store.connection import Store
 from profiler.store.profiles import Profiles
+from profiler.store.warning import Verdict
 from tests.browser import MARKUP, PHONE, chromium, scrolls_sideways, watched_page
 from tests.charts import set_chart
 from tests.streams import FS, chunk_of, chunks_of, eventful, steady
@@ -63,7 +65,7 @@ def test_command_writes_one_file_that_shows_everything(cli, page, tmp_path, stor
     expect(page.locator(".beats figcaption").first).to_contain_text("Ventricular beat · unusual")
     expect(page.locator("svg.curve .tail")).to_have_count(2)
     assert page.locator("svg.trend .over").count() >= 2
-    assert 1 <= len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 4
+    assert 1 <= len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 5
     page.set_viewport_size(PHONE)
     assert not scrolls_sideways(page)
 
@@ -73,20 +75,24 @@ def test_unknown_patient_leaves_no_file(cli, tmp_path):
     assert not (tmp_path / "x.html").exists()
 
 
-def test_strip_is_true_to_its_grid(page, report_of):
+def test_strip_is_true_to_its_grid(page, report_of, store):
     simulation = simulate(Phase(90, bpm=60), Phase(5, "pause"), fs=FS)
     page.goto(report_of([chunk_of(simulation.signal, 0, None)]))
-    strip = page.locator(".evidence svg")
+    strip = page.locator(".evidence svg").first
     lines = re.findall(r"M([\d.]+) 0V", strip.locator(".bold-grid").get_attribute("d"))
     square = float(lines[-1]) / (len(lines) - 1)
     points = re.findall(r"[ML]([\d.]+) ([\d.]+)", strip.locator(".trace").first.get_attribute("d"))
     x, y = np.array(points, float).T / square
 
     peaks = x[1:-1][(y[1:-1] < y[:-2]) & (y[1:-1] <= y[2:]) & (y[1:-1] < np.median(y) - 1.2)]
-    last_rr_s = np.diff(simulation.beats[-2:])[0] / FS
-    assert (peaks[-1] - peaks[-2]) * 0.2 == pytest.approx(last_rr_s, abs=0.02)
-    assert np.ptp(y) * 0.5 == pytest.approx(np.ptp(simulation.signal[-8 * FS :, 0]), rel=0.15)
-    marks = [float(mark.get_attribute("x")) / square for mark in strip.get_by_text("N").all()]
+    first = round(Profiles(store).warnings("ann", strips=True)[0]["strip"]["start_s"] * FS)
+    beats = simulation.beats[(simulation.beats > first) & (simulation.beats < first + 10 * FS)]
+    assert np.diff(peaks) * 0.2 == pytest.approx(np.diff(beats) / FS, abs=0.02)
+    shown = simulation.signal[first : first + 10 * FS, 0]
+    assert np.ptp(y) * 0.5 == pytest.approx(np.ptp(shown), rel=0.15)
+    marks = [
+        float(mark.get_attribute("x")) / square for mark in strip.get_by_text("N", exact=True).all()
+    ]
     assert np.abs(np.subtract.outer(marks[-2:], peaks)).min(axis=1).max() < 0.1
     pulse = strip.locator(".pulse").first.evaluate("pulse => pulse.getBBox().height")
     assert pulse == pytest.approx(2 * square, rel=0.01)
@@ -116,7 +122,27 @@ def test_odd_records_draw_cleanly(page, report_of, case):
     }[case]
     page.goto(report_of(chunks_of(signal)))
     assert not re.search("NaN|undefined|null|Infinity", page.locator("main article").inner_html())
-    expect(page.locator(".history > *").first).to_be_visible()
+    expect(page.locator(".timelines > *").first).to_be_visible()
+
+
+def test_recorded_finding_and_its_answer_are_told_with_or_without_scripts(
+    browser, page, report_of, store
+):
+    report_of(chunks_of(eventful().signal, stream="record-1", start="2020-03-01T08:00:00Z"))
+    asystole, *_ = Profiles(store).summary("ann")["open_warnings"]
+    page.goto(report_of([]))
+    expect(page.locator(".banner.recorded").first).to_contain_text("recorded, 1 Mar 2020, 08:04:")
+    expect(page.locator(".evidence .flag")).to_have_text(["Onset", "Raised"])
+    expect(page.locator(".critical")).to_have_count(0)
+
+    care.acknowledge(store, "ann", [asystole["id"]], "Day desk", Verdict.FALSE, MARKUP)
+    page.goto(report_of([]))
+    expect(page.locator(".history .answer")).to_contain_text("False alarm, by Day desk")
+    with watched_page(browser, java_script_enabled=False) as plain:
+        plain.goto(report_of([]))
+        told = plain.locator("main").inner_text()
+    assert "recorded, 2020-03-01 08:04:" in told
+    assert f"false, by Day desk. {MARKUP}" in told
 
 
 def test_every_warning_says_what_to_do(page, report_of, store):
@@ -124,9 +150,3 @@ def test_every_warning_says_what_to_do(page, report_of, store):
     page.goto(report_of([]))
     expect(page.locator(".banner .action")).to_have_count(len(WarningKind))
     expect(page.locator(".banner").first).to_contain_text("Asystole")
-
-
-def test_viewer_without_scripts_still_gets_the_warnings(browser, report_of):
-    with watched_page(browser, java_script_enabled=False) as page:
-        page.goto(report_of(chunks_of(eventful().signal)))
-        assert "asystole" in page.locator("main").inner_text()

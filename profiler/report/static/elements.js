@@ -56,12 +56,65 @@ export function fill(node, key, build) {
   node.replaceChildren(...present(build()));
 }
 
+/** Set a node's text, unless it says that already. */
+export function say(node, text) {
+  fill(node, text, () => text);
+}
+
+const keptParts = new WeakMap();
+
+/**
+ * Make a node's children one part for each item, and give the [part, item] pairs. Parts are kept
+ * and moved rather than rebuilt, so that a tap or the focus stays with its item.
+ */
+export function keep(node, items, keyOf, create) {
+  const focused = document.activeElement;
+  const before = keptParts.get(node) ?? new Map();
+  const pairs = items.map((item) => [before.get(keyOf(item)) ?? create(item), item]);
+  const parts = new Map(pairs.map(([part, item]) => [keyOf(item), part]));
+  for (const [key, part] of before) if (!parts.has(key)) part.node.remove();
+  pairs.forEach(([part], index) => {
+    if (node.children[index] !== part.node)
+      node.insertBefore(part.node, node.children[index] ?? null);
+  });
+  keptParts.set(node, parts);
+  if (focused !== document.activeElement && node.contains(focused))
+    focused.focus({ preventScroll: true });
+  return pairs;
+}
+
+export function button(selector, onClick, ...children) {
+  const node = html(`button${selector}`, { type: "button" }, children);
+  node.addEventListener("click", onClick);
+  return node;
+}
+
+/** Buttons of which one is pressed. `choices` are [value, name] pairs. */
+export function chooser(description, choices, chosen, onChoice) {
+  const press = (value) =>
+    buttons.forEach((each, i) => each.setAttribute("aria-pressed", choices[i][0] === value));
+  const choose = (value) => {
+    press(value);
+    onChoice(value);
+  };
+  const buttons = choices.map(([value, name]) => button("", () => choose(value), name));
+  press(chosen);
+  return html("div.chooser", { role: "group", "aria-label": description }, buttons);
+}
+
+export function nothing(text) {
+  return html("p.nothing", {}, text);
+}
+
 // Each level has its own outline, so that none depends on colour.
 const ICONS = {
   critical: ["M8 1h8l7 7v8l-7 7H8l-7-7V8z", "M9.2 7v6m0 4v.1M14.8 7v6m0 4v.1"],
   warning: ["M12 1.5 23.5 22H.5z", "M12 9.5v5m0 3.8v.1"],
   technical: ["M2 2h20v20H2z", "M5.5 12h3m7 0h3M13.5 7l-3 10"],
-  recent: ["M12 .5 23.5 12 12 23.5.5 12z", "M12 7.5V12l3 2"],
+  attended: ["M8.3 2h7.4L22 8.3v7.4L15.7 22H8.3L2 15.7V8.3z", "m7.5 12.5 3 3 6-7"],
+  recorded: ["M12 .5 23.5 12 12 23.5.5 12z", "M12 7.5V12l3 2"],
+  known: ["M12 2.5 22.5 21h-21z", "m8.5 15.5 2.5 2.5 4-5.5"],
+  snoozed: ["M3 3h18v14H10l-5 5v-5H3z", "M9 7h6l-6 6h6"],
   idle: ["M12 2a10 10 0 1 0 0 20 10 10 0 0 0 0-20", "M7.5 12h.1m4.4 0h.1m4.4 0h.1"],
   fine: ["M12 2a10 10 0 1 0 0 20 10 10 0 0 0 0-20", "m7.5 12.5 3 3 6-7"],
 };

@@ -1,8 +1,9 @@
-// What a patient's summary alone can show: banners, tags and figures.
+// What a patient's summary alone can show: tags and figures.
 
 import { WARNINGS } from "./catalogue.js";
+import { isCurrent } from "./concerns.js";
 import { html, icon } from "./elements.js";
-import { CLASSES, count, isSilent, isStreaming, percent } from "./words.js";
+import { CLASSES, count, percent } from "./words.js";
 
 const ST_LEADS = 2;
 
@@ -17,29 +18,15 @@ export function chip({ level, text }) {
   return html("span.chip", {}, icon(level), text);
 }
 
-export function tagsOf(summary) {
+export function tagsOf({ ward, stream, discharged_at: dischargedAt, learning, st_uv: st }) {
   return [
-    summary.stream?.ended && "Recording ended",
-    summary.stream && summary.learning && "Still learning",
-    summary.stream && !summary.st_uv && "ST off",
+    ward != null && `Ward ${ward}`,
+    dischargedAt != null && "Discharged",
+    stream?.recorded && "Recorded, not live",
+    stream?.ended && !stream.recorded && dischargedAt == null && "Stream ended",
+    stream && learning && "Still learning",
+    stream && !st && "ST off",
   ].filter(Boolean);
-}
-
-/** Only the first is loud, or several would push its strip out of sight. */
-export function banner({ level, name, when, meaning, action }, rank) {
-  const loud = rank === 0;
-  return html(
-    `div.banner.${level}.${loud ? "loud" : "quiet"}`,
-    {},
-    icon(level),
-    html(
-      "div",
-      {},
-      html("p.finding", {}, html("strong", {}, name), when && html("span", {}, ` ${when}`)),
-      meaning && html("p", {}, meaning),
-      action && html("p.action", {}, action),
-    ),
-  );
 }
 
 function vital(name, value, unit, note) {
@@ -53,7 +40,7 @@ function vital(name, value, unit, note) {
 }
 
 export function vitals(summary, now) {
-  const current = isStreaming(summary) && !isSilent(summary, now);
+  const current = isCurrent(summary, now);
   const rate = summary.heart_rate_bpm;
   const threshold = `Warns from ${percent(summary.abnormal_area_threshold)}`;
   return [

@@ -1,75 +1,98 @@
 // One patient in full, as the ward page and the report both show them.
 
-import { WARNINGS } from "./catalogue.js";
-import { drawAreaTrend, drawCurve, drawRateTrend } from "./charts.js";
-import { fill, html, icon } from "./elements.js";
-import { banner, chip, classTable, earlierWarnings, tagsOf, vitals } from "./overview.js";
+import { showBanners } from "./banners.js";
+import { drawCurve } from "./charts.js";
+import { calmState, concerns, isCurrent } from "./concerns.js";
+import { chooser, fill, html, nothing, say } from "./elements.js";
+import { showRuns, showStrip } from "./episodes.js";
+import { chip, classTable, earlierWarnings, tagsOf, vitals } from "./overview.js";
 import { drawStrip } from "./strip.js";
-import { CLASSES, Timeline, calmState, concerns } from "./words.js";
-import { count, duration, isSilent, isStreaming } from "./words.js";
+import { drawAreaTrend, drawRateTrend, timelineTitle, timelinesOf } from "./trends.js";
+import { CLASSES, count, moment, sum } from "./words.js";
 
 const BEAT_STRIPS = 4;
-const BEAT_STRIP_LEADS = 2;
 const STRIP_GAP_PX = 20; // as in patient.css
-const CARD_EDGES_PX = 34; // likewise
+const PAIR_GAP_PX = 12; // likewise
+const PAIRS_FROM_PX = 600; // likewise
 const TWO_STRIPS_FROM_PX = 700;
+const MOST_TIMELINES = 4;
+const SPANS = [
+  [3600, "Last hour"],
+  [86400, "Last day"],
+  [Infinity, "All"],
+];
 const MARKS =
   "V ventricular, S supraventricular, N normal, Q not judged. Under a beat: what was unusual.";
 const SLOTS =
-  "heading concerns earlier vitals evidence trend curve rate classes beats history".split(" ");
+  "heading concerns earlier vitals evidence timelines curve classes beats history".split(" ");
 
-function section(title, explanation, slot) {
-  const heading = html("header", {}, html("h3", {}, title), html("p.note", {}, explanation));
-  return html("section.card", {}, heading, slot);
-}
-
-function nothing(text) {
-  return html("p.nothing", {}, text);
+function section(title, explanation, content, control) {
+  const words = html("div", {}, html("h3", {}, title), html("p.note", {}, explanation));
+  return html("section.card", {}, html("header.spread", {}, words, control), content);
 }
 
 export class PatientView {
   #slots = Object.fromEntries(SLOTS.map((name) => [name, html(`div.${name}`)]));
-  #onPaper;
+  #evidence = html("section.card", { hidden: "" }, this.#slots.evidence);
+  #historyNote = html("p.note");
+  #spanS = Infinity;
+  #options;
 
-  /** `onPaper` opens the latest strip of each kind of warning, since paper cannot be clicked. */
-  constructor({ onPaper = false } = {}) {
-    const { heading, concerns, earlier, vitals, evidence, ...slots } = this.#slots;
-    this.#onPaper = onPaper;
+  /**
+   * `withStrip(warning)` gives `{answer, failure}`, and `redraw` calls `show` again. `onPaper` opens
+   * the latest strip of each kind. The ward page adds the nodes `tools`, `desk` and `live`, and
+   * its buttons through `showControls` and `episodeControls`.
+   */
+  constructor(options) {
+    const { heading, concerns, earlier, vitals, ...slots } = this.#slots;
+    const { tools, desk, live, redraw } = (this.#options = options);
+    const spans = chooser("Span of the trends", SPANS, this.#spanS, (spanS) => {
+      this.#spanS = spanS;
+      redraw();
+    });
     this.node = html(
       "article.patient",
       {},
-      [heading, concerns, earlier, vitals, evidence],
+      html("header.spread", {}, heading, tools),
+      [concerns, desk, earlier, vitals, live, this.#evidence],
+      section("Warnings", "Newest first. Each opens to its strip.", [
+        slots.history,
+        this.#historyNote,
+      ]),
+      section("Trends", "Where there is no data, they are empty.", slots.timelines, spans),
+      section("Latest abnormal beats", MARKS, slots.beats),
       html(
         "div.pair",
         {},
-        section("Abnormal area", "Share of beats that were abnormal, by minute.", slots.trend),
         section(
           "Profile curve",
           "Usual beats build the bell; unusual ones, its tails.",
           slots.curve,
         ),
-      ),
-      section("Latest abnormal beats", MARKS, slots.beats),
-      html(
-        "div.pair",
-        {},
-        section("Heart rate", "Beats a minute, by minute.", slots.rate),
         section("Beats by class", "Since the profile began.", slots.classes),
       ),
-      section("Warnings", "Newest first, each with its start and length.", slots.history),
     );
   }
 
-  /** Call it once the node is in the document. The summary may come before the rest. */
-  show({ summary, ...history }, now) {
-    const timeline = new Timeline(summary, now);
-    const found = concerns(summary, now).map((each) =>
-      withEpisode(each, summary, history.warnings ?? [], timeline),
-    );
-    this.#showPresent(summary, found, now);
-    if (!history.warnings) return;
-    this.#showCharts(summary, history, timeline);
-    this.#showStrips(summary, history, found.find((each) => each.episode)?.episode, timeline);
+  /** Call it once the node is in the document. Only the summary need have come. */
+  show({ summary, curve, windows, hours, warnings, beats }, now) {
+    const found = concerns(summary, now, warnings);
+    const gravest = found.find((each) => each.latest)?.latest;
+    const context = { ...this.#options, now, leadOrder: summary.leads, opened: new Set() };
+    this.#showPresent(summary, found, context);
+    this.#evidence.hidden = !gravest;
+    if (gravest) showStrip(this.#slots.evidence, gravest, context);
+    if (warnings) this.#showHistory(summary, warnings, gravest, context);
+    if (windows && hours) this.#showTrends(summary, windows, hours, now);
+    if (curve) {
+      this.#draw("curve", curve, (width) =>
+        curve.counts.some(Boolean) ? drawCurve(curve, width) : nothing("No beat is learned yet."),
+      );
+    }
+    if (beats) {
+      const shown = beats.map((beat) => beat.time_s);
+      this.#draw("beats", shown, (width) => beatStrips(beats, summary, now, width));
+    }
   }
 
   #draw(name, key, build) {
@@ -77,127 +100,76 @@ export class PatientView {
     fill(this.#slots[name], [key, width], () => build(width));
   }
 
-  #showPresent(summary, found, now) {
+  #showPresent(summary, found, context) {
+    const { now } = context;
     const tags = tagsOf(summary);
-    const banners = found.length ? found : [calmState(summary, now)];
     const earlier = earlierWarnings(summary, found);
-    this.#draw("heading", tags, () => [
+    fill(this.#slots.heading, tags, () => [
       html("h2", {}, summary.patient),
       tags.map((tag) => html("span.tag", {}, tag)),
     ]);
-    this.#draw(
-      "concerns",
-      banners.map((each) => [each.name, each.when]),
-      () => banners.map(banner),
-    );
-    this.#draw("earlier", earlier, () =>
+    showBanners(this.#slots.concerns, found.length ? found : [calmState(summary, now)], context);
+    fill(this.#slots.earlier, earlier, () =>
       earlier.length ? [html("span.note", {}, "Earlier:"), earlier.map(chip)] : [],
     );
-    this.#draw("vitals", [summary, isSilent(summary, now)], () => vitals(summary, now));
-    this.#draw("classes", summary.classes, () => classTable(summary));
+    fill(this.#slots.vitals, [summary, isCurrent(summary, now)], () => vitals(summary, now));
+    fill(this.#slots.classes, summary.classes, () => classTable(summary));
   }
 
-  #showCharts({ abnormal_area_threshold: threshold }, { curve, windows }, timeline) {
-    const minutes = [windows.length, windows.at(-1), threshold];
-    const tooSoon = () => nothing("The first minute is not over yet.");
-    this.#draw("trend", minutes, (width) =>
-      windows.length ? drawAreaTrend(windows, threshold, timeline, width) : tooSoon(),
-    );
-    this.#draw("rate", minutes, (width) =>
-      windows.length ? drawRateTrend(windows, timeline, width) : tooSoon(),
-    );
-    this.#draw("curve", curve, (width) =>
-      curve.counts.some(Boolean) ? drawCurve(curve, width) : nothing("No beat is learned yet."),
-    );
+  #showHistory(summary, warnings, gravest, context) {
+    const latestOfKinds = new Map(warnings.map(({ kind, id }) => [kind, id]));
+    const opened = new Set(context.onPaper ? latestOfKinds.values() : []);
+    opened.delete(gravest?.id);
+    showRuns(this.#slots.history, warnings, { ...context, opened });
+    const dropped = sum(Object.values(summary.warnings_raised)) - warnings.length;
+    const none = warnings.length ? "" : "No warning has been raised.";
+    say(this.#historyNote, dropped > 0 ? `${count(dropped)} more are no longer kept.` : none);
   }
 
-  /** `gravest` is the episode behind the first banner, whose strip goes at the top. */
-  #showStrips(summary, { warnings, beats }, gravest, timeline) {
-    this.#draw("evidence", gravest && keyOf(gravest), (width) =>
-      gravest
-        ? html("section.card", {}, warningStrip(gravest, summary, timeline, width - CARD_EDGES_PX))
-        : [],
-    );
-    this.#draw(
-      "beats",
-      beats.map((beat) => beat.time_s),
-      (width) => beatStrips(beats, summary, timeline, width),
-    );
-    this.#draw(
-      "history",
-      warnings.map((each) => [keyOf(each), each.cleared_s]),
-      (width) => this.#history(warnings, gravest, summary, timeline, width),
-    );
-  }
-
-  #history(warnings, gravest, summary, timeline, width) {
-    if (!warnings.length) return nothing("No warning has been raised.");
-    const opened = [...this.#slots.history.querySelectorAll("details[open]")].map(
-      (row) => row.dataset.key,
-    );
-    const rows = warnings.toReversed().map((warning) => {
-      const key = keyOf(warning);
-      const row = html("details", { "data-key": key }, historyLine(warning, timeline));
-      const addStrip = () => {
-        if (row.open && !row.querySelector("figure"))
-          row.append(warningStrip(warning, summary, timeline, width));
-      };
-      const latestOfKind = warning === warnings.findLast((each) => each.kind === warning.kind);
-      row.open = opened.includes(key) || (this.#onPaper && latestOfKind && warning !== gravest);
-      row.addEventListener("toggle", addStrip);
-      addStrip();
-      return row;
+  #showTrends({ abnormal_area_threshold: threshold }, windows, hours, now) {
+    const key = [windows.length, windows.at(-1), hours.length, threshold, String(this.#spanS)];
+    this.#draw("timelines", key, (width) => {
+      const timelines = timelinesOf(windows, hours, this.#spanS);
+      const leftOut = timelines.length - MOST_TIMELINES;
+      const isPaired = this.node.clientWidth >= PAIRS_FROM_PX;
+      const each = isPaired ? (width - PAIR_GAP_PX) / 2 : width;
+      return [
+        !timelines.length && nothing("The first minute is not over yet."),
+        timelines.slice(0, MOST_TIMELINES).map((it) => trendPair(it, threshold, each, now)),
+        leftOut > 0 && html("p.note", {}, `Older undated recordings not drawn: ${count(leftOut)}.`),
+      ];
     });
-    const raised = Object.values(summary.warnings_raised).reduce((sum, each) => sum + each, 0);
-    const dropped = raised - warnings.length;
-    return [
-      rows,
-      dropped > 0 && html("p.note", {}, `${count(dropped)} older warnings are no longer kept.`),
-    ];
   }
 }
 
-function keyOf(warning) {
-  return `${warning.stream_number} ${warning.kind} ${warning.raised_s}`;
-}
-
-function withEpisode(concern, summary, warnings, timeline) {
-  const episode = warnings.findLast((each) => each.kind === concern.kind);
-  if (concern.when || !episode) return { ...concern, episode };
-  const lasted = duration(timeline.lengthS - episode.onset_s);
-  const when = isStreaming(summary) ? `for ${lasted}` : `for the last ${lasted} of the recording`;
-  return { ...concern, episode, when };
-}
-
-function warningStrip(warning, summary, timeline, width) {
-  const caption = [
-    WARNINGS[warning.kind].name,
-    `when raised · ${timeline.moment(warning, warning.raised_s)}`,
-  ];
-  return drawStrip(warning.strip, caption, width, summary.leads);
-}
-
-function historyLine(warning, timeline) {
-  const { level, name } = WARNINGS[warning.kind];
-  const active = warning.cleared_s == null;
+function trendPair(timeline, threshold, width, now) {
+  const figure = (name, explanation, picture) =>
+    html("figure", {}, html("figcaption", {}, html("strong", {}, name), explanation), picture);
   return html(
-    "summary",
+    "div",
     {},
-    icon(level),
-    html("strong", {}, name),
-    html("span.from", {}, timeline.moment(warning, warning.onset_s)),
+    html("h4", {}, timelineTitle(timeline, now)),
     html(
-      active ? "strong.lasted" : "span.lasted",
+      "div.pair",
       {},
-      active ? "Not cleared" : duration(warning.cleared_s - warning.onset_s),
+      figure(
+        "Heart rate",
+        timeline.byHour ? " · each hour's mean and range" : " · by minute",
+        drawRateTrend(timeline, width),
+      ),
+      figure(
+        "Abnormal area",
+        timeline.byHour ? " · each hour's worst minute" : " · share of beats, by minute",
+        drawAreaTrend(timeline, threshold, width, now),
+      ),
     ),
   );
 }
 
 /** The newest strips that do not repeat each other's signal. */
-function beatStrips(beats, summary, timeline, width) {
+function beatStrips(beats, summary, now, width) {
   const chosen = [];
-  for (const beat of beats.toReversed()) {
+  for (const beat of beats.filter((each) => each.strip).toReversed()) {
     const later = chosen.at(-1);
     if (later?.stream_number !== beat.stream_number || beat.time_s < later.strip.start_s)
       chosen.push(beat);
@@ -207,8 +179,8 @@ function beatStrips(beats, summary, timeline, width) {
   const strips = chosen.slice(0, BEAT_STRIPS).map((beat) => {
     const name = CLASSES[beat.class].replace(/^./, (first) => first.toUpperCase());
     const reasons = beat.reasons.length && `unusual ${beat.reasons.join(" and ")}`;
-    const caption = [`${name} beat`, reasons, timeline.moment(beat, beat.time_s)].filter(Boolean);
-    return drawStrip(beat.strip, caption, stripWidth, summary.leads, BEAT_STRIP_LEADS);
+    const caption = [`${name} beat`, reasons, moment(beat.at, beat.time_s, now)].filter(Boolean);
+    return drawStrip(beat.strip, stripWidth, { caption, leadOrder: summary.leads });
   });
   return html(stripWidth < width ? "div.stack.two" : "div.stack", {}, strips);
 }

@@ -4,8 +4,12 @@ import { PatientView } from "./patient.js";
 import { dateAndTime } from "./words.js";
 
 const contents = JSON.parse(document.getElementById("contents").textContent);
-const view = new PatientView({ onPaper: true });
 const redraw = () => view.show(contents, contents.now);
+const view = new PatientView({
+  onPaper: true,
+  redraw,
+  withStrip: ({ id }) => ({ answer: contents.warnings.find((each) => each.id === id) }),
+});
 
 for (const time of document.querySelectorAll("time")) {
   time.textContent = dateAndTime(Date.parse(time.dateTime) / 1000);

@@ -1,70 +1,15 @@
 import re
-import time
 
 import httpx
-import pytest
 from playwright.sync_api import expect
 
-from profiler import Client
-from profiler.store.chart import RECENT_WARNING_S, SILENT_AFTER_S
-from profiler.store.connection import Store
-from profiler.store.profiles import Profiles
+from profiler.store import care
+from profiler.store.scopes import Scope
 from profiler.store.tokens import Tokens
-from tests.browser import MARKUP, PHONE, chromium, scrolls_sideways, watched_page
+from tests.browser import MARKUP, PHONE, scrolls_sideways, watched_page
 from tests.charts import set_chart
-from tests.servers import ApiServer
-from tests.streams import FS, chunk_of, eventful, steady
-
-ECTOPY, IN_THE_PAUSE = 250 * FS, 267 * FS
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
-
-
-@pytest.fixture(scope="module")
-def _shared_server(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("ward")
-    with ApiServer(folder, folder / "store") as server:
-        yield server
-
-
-@pytest.fixture
-def store(_shared_server):
-    with Store(_shared_server.location) as store:
-        profiles = Profiles(store)
-        for chart in profiles.ward():
-            profiles.delete(chart.patient, "test")
-        yield store
-
-
-@pytest.fixture
-def server(_shared_server, store):
-    return _shared_server
-
-
-@pytest.fixture
-def send(server):
-    with Client(server.url, server.token) as client:
-        yield lambda patient, *chunk, **changes: client.ingest(patient, chunk_of(*chunk, **changes))
-
-
-@pytest.fixture
-def page(browser):
-    with watched_page(browser) as page:
-        yield page
-
-
-@pytest.fixture
-def link(server):
-    return f"{server.url}/#token={server.new_token('read')}"
-
-
-def forgive_failed_requests(page):
-    page.goto("about:blank")
-    page.complaints[:] = [each for each in page.complaints if "Failed to load" not in each]
+from tests.server.ward.scenes import ECTOPY, IN_THE_PAUSE, forgive_failed_requests
+from tests.streams import FS, eventful, steady
 
 
 def test_page_opens_on_the_worst_patient_and_the_reason(page, send, server, link):
@@ -76,8 +21,8 @@ def test_page_opens_on_the_worst_patient_and_the_reason(page, send, server, link
     expect(page.locator(".row .id")).to_have_text(["pause", "ectopy", "steady"])
     expect(page.locator(".row strong").first).to_have_text("Asystole")
     expect(page.locator(".banner").first).to_contain_text("Go to the patient now")
-    expect(page.locator(".evidence svg")).to_be_in_viewport()
-    expect(page).to_have_title("Asystole: pause · Ward")
+    expect(page.locator(".evidence svg").first).to_be_in_viewport()
+    expect(page).to_have_title(re.compile(r"^Asystole: pause, \d\d:\d\d:\d\d · Ward$"))
     outlines = [each.get_attribute("d") for each in page.locator(".row .outline").all()]
     assert len(set(outlines)) == 3, "levels must differ in more than colour"
     assert "token" not in page.url
@@ -93,30 +38,23 @@ def test_new_warning_rises_without_changing_the_open_patient(page, send, link):
     expect(page.locator(".row .id")).to_have_text(["bob", "ann"])
     expect(page.locator("main h2")).to_have_text("ann")
 
-    page.locator(".row").first.click()
+    page.locator("#emergency").click()
     page.locator("summary", has_text="Asystole").click()
     expect(page.locator("details[open] figcaption")).to_contain_text("Asystole")
     send("bob", eventful().signal, IN_THE_PAUSE, None)
-    expect(page.locator(".banner.recent", has_text="Asystole")).to_contain_text("now over")
-    expect(page.locator("details[open] summary")).not_to_contain_text("Not cleared")
+    expect(page.locator(".banner.critical")).to_contain_text("ended, not answered")
+    expect(page.locator("details[open] summary")).to_contain_text("lasted")
 
 
-def test_quiet_states_are_named_and_ranked(page, store, link):
-    now, settled = time.time(), {"learning": False, "calibrated": True}
-    set_chart(store, "fine", **settled, warned_at={"asystole": now - RECENT_WARNING_S - 1})
-    set_chart(store, "new", calibrated=True)
-    set_chart(store, "over", **settled, warned_at={"asystole": now - RECENT_WARNING_S / 2})
-    set_chart(store, "silent", **settled, heart_rate_bpm=77, last_sample_at=now - SILENT_AFTER_S)
-    set_chart(store, "watch", learning=False)
-    set_chart(store, "amber", **settled, active=["st_shift"])
-    page.goto(link)
-    expect(page.locator(".row")).to_contain_text(
-        ["now over", "ST shift", "Device silent", "fine", "Still learning", "ST off"]
-    )
-    assert "77" not in page.locator(".row", has_text="silent").inner_text()
-    assert "Asystole" not in page.locator(".row", has_text="fine").inner_text()
-    page.locator(".row", has_text="silent").click()
-    expect(page.locator(".vitals")).to_contain_text("not live")
+def test_bar_names_the_tokens_ward_and_owner_as_text(page, server, store):
+    set_chart(store, "ann")
+    set_chart(store, "bob")
+    care.move(store, "ann", "east", "test")
+    token = Tokens(store).create(Scope.READ, name=MARKUP, ward="east")[0]
+    page.goto(f"{server.url}/#token={token}")
+    expect(page.locator("h1")).to_have_text("Ward east")
+    expect(page.locator("#viewer")).to_have_text(f"{MARKUP} · read only")
+    expect(page.locator(".row .id")).to_have_text(["ann"])
 
 
 def test_markup_in_a_lead_name_stays_text(page, send, link):
@@ -195,13 +133,13 @@ def test_only_the_pages_own_files_are_served_without_a_token(server):
 
 
 def test_large_ward_is_paged_and_anyone_can_be_found(page, store, link):
-    """Last, because the next test would have to delete them all."""
     for number in range(105):
-        set_chart(store, f"p{number:03}")
+        set_chart(store, f"p{number:03}", last_sample_at=1.0)
     page.goto(link)
+    expect(page.locator("#tally")).to_contain_text("105 not monitored (105 silent)")
     expect(page.locator("#remainder")).to_have_text("The worst 100 of 105.")
     page.get_by_label("Find a patient").fill("p104")
     page.keyboard.press("Enter")
     expect(page.locator("main h2")).to_have_text("p104")
-    page.get_by_role("button", name="Show more").click()
+    page.locator("#more").click()
     expect(page.locator(".row")).to_have_count(105)

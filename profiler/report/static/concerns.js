@@ -1,0 +1,172 @@
+// What a patient needs, by the rules with which the server orders the ward.
+
+import { SILENT_AFTER_S, WARNINGS } from "./catalogue.js";
+import { END_NOT_SEEN, clock, course, duration, onset, who } from "./words.js";
+
+const LEVELS = ["critical", "attended", "warning", "technical", "recorded", "known", "snoozed"];
+const KINDS = Object.keys(WARNINGS);
+const LATE_AFTER_S = 15; // worth a remark, though not yet a silent device
+
+const SILENT = {
+  key: "silent",
+  level: "technical",
+  name: "Device silent",
+  meaning:
+    "The device stopped sending without ending its stream. The heart is not being monitored.",
+  action: "Check the patient, then the device's battery and connection.",
+};
+const FAULT = {
+  key: "fault",
+  level: "technical",
+  name: "Not monitored",
+  action: "Watch the patient by other means, and tell the administrator.",
+};
+
+function isStreaming({ stream }) {
+  return stream != null && !stream.ended;
+}
+
+export function isLive(summary) {
+  return isStreaming(summary) && !summary.stream.recorded;
+}
+
+function isSilent(summary, now) {
+  return isStreaming(summary) && now - summary.last_sample_at > SILENT_AFTER_S;
+}
+
+/** Whether the summary's figures are of this moment. */
+export function isCurrent(summary, now) {
+  return isLive(summary) && !isSilent(summary, now) && !summary.fault;
+}
+
+/** A remark if samples are overdue, or null. */
+export function lateness(summary, now) {
+  const ageS = now - summary.last_sample_at;
+  return isStreaming(summary) && ageS > LATE_AFTER_S ? `no data for ${duration(ageS)}` : null;
+}
+
+/** The snoozes that have not run out. */
+export function snoozes({ snoozed }, now) {
+  return Object.entries(snoozed)
+    .filter(([, { until }]) => until > now)
+    .map(([kind, { until, by }]) => ({
+      kind,
+      name: WARNINGS[kind].name,
+      until: `snoozed until ${clock(until, now, { seconds: false })}`,
+      by: who(by),
+    }));
+}
+
+/** Kinds that go on in a live stream, and have been acknowledged. */
+export function attendedKinds(summary) {
+  const isOpen = (kind) =>
+    summary.open_kinds.some((each) => each.kind === kind && each.active && !each.recorded);
+  return isLive(summary) ? summary.active_warnings.filter((kind) => !isOpen(kind)) : [];
+}
+
+/** Oldest first. The summary is the fresher, but a list's does not name those without a strip. */
+function openEpisodes(item, summary, warnings) {
+  const isAlike = (each) => each.kind === item.kind && each.recorded === item.recorded;
+  const listed = summary.open_warnings.filter(isAlike);
+  const known = new Map(warnings.filter(isAlike).map((each) => [each.id, each]));
+  const episodes = new Map();
+  if (listed.length < item.count)
+    for (const each of known.values()) if (each.open) episodes.set(each.id, each);
+  for (const each of listed) episodes.set(each.id, { ...known.get(each.id), ...each, open: true });
+  if (!episodes.has(item.id)) episodes.set(item.id, { ...item, open: true });
+  return [...episodes.values()];
+}
+
+/** A warning stays active through a lost signal, though nobody can see it go on. */
+function isInSight(kind, summary, now) {
+  const isLost = kind !== "signal_lost" && summary.active_warnings.includes("signal_lost");
+  return isCurrent(summary, now) && !isLost;
+}
+
+function goingOn(episode, summary, now) {
+  if (!isInSight(episode.kind, summary, now)) return "going on when last seen";
+  return episode.duration_s == null ? "going on" : `for ${duration(episode.duration_s)}`;
+}
+
+function openConcern(item, summary, warnings, now) {
+  const { kind, recorded, count, active } = item;
+  const episodes = openEpisodes(item, summary, warnings);
+  const latest =
+    (active && episodes.findLast((each) => each.outcome == null)) ||
+    episodes.find((each) => each.id === item.id);
+  const concern = { ...WARNINGS[kind], key: `${kind} ${recorded}`, kind, recorded, count };
+  Object.assign(concern, { episodes, latest, isPast: recorded || !active });
+  const began = `${count > 1 ? "latest " : ""}${onset(latest, now)}`;
+  if (recorded) {
+    return {
+      ...concern,
+      level: "recorded",
+      when: `recorded, ${began}`,
+      detail: course(latest),
+      action:
+        "Found in recorded data, not live. Review the strip, and tell the doctor if it is true.",
+    };
+  }
+  const snooze = snoozes(summary, now).find((each) => each.kind === kind);
+  if (snooze) return { ...concern, level: "snoozed", when: snooze.until, action: null };
+  if (active) return { ...concern, when: goingOn(latest, summary, now) };
+  if (latest.outcome === "unobserved") return { ...concern, when: `${began}, ${END_NOT_SEEN}` };
+  return {
+    ...concern,
+    when: `${began}, ended, not answered`,
+    detail: course(latest),
+    action: "It has ended, but nobody has answered it. Check the patient and the strip.",
+  };
+}
+
+function attendedConcern(kind, summary, warnings, now) {
+  const latest = warnings.findLast(
+    (each) => each.kind === kind && !each.recorded && each.outcome == null,
+  );
+  const answer = latest?.acknowledged;
+  const attended = answer ? `attended by ${who(answer.by)}` : "attended";
+  return {
+    ...WARNINGS[kind],
+    key: `${kind} attended`,
+    level: WARNINGS[kind].level === "critical" ? "attended" : "known",
+    when: `${attended}, ${isInSight(kind, summary, now) ? "still going on" : "going on when last seen"}`,
+    action: null,
+    kind,
+    latest,
+    answer,
+  };
+}
+
+/** What needs attention, gravest first. `warnings` adds who attends, and the older repeats. */
+export function concerns(summary, now, warnings = []) {
+  const found = [
+    ...summary.open_kinds.map((item) => openConcern(item, summary, warnings, now)),
+    ...attendedKinds(summary).map((kind) => attendedConcern(kind, summary, warnings, now)),
+  ];
+  if (summary.fault) found.push({ ...FAULT, meaning: summary.fault });
+  else if (isSilent(summary, now)) found.push({ ...SILENT, when: lateness(summary, now) });
+  const place = ({ level, isPast }) => 2 * LEVELS.indexOf(level) + (isPast ? 1 : 0);
+  const gravity = ({ kind }) => (kind ? KINDS.indexOf(kind) : KINDS.length);
+  return found.sort((a, b) => place(a) - place(b) || gravity(a) - gravity(b));
+}
+
+/** The state of a patient with no concerns. */
+export function calmState(summary, now) {
+  const { stream, discharged_at: dischargedAt, active_warnings: active } = summary;
+  const idle = (name, meaning, when) => ({ key: "calm", level: "idle", name, meaning, when });
+  const names = active.map((kind) => WARNINGS[kind].name).join(", ");
+  const atItsEnd = names ? `It ended during: ${names}.` : "No warning was active at its end.";
+  if (dischargedAt != null)
+    return idle("Discharged", "Not monitored.", clock(dischargedAt, now, { seconds: false }));
+  if (!stream) return idle("No signal yet");
+  if (stream.ended)
+    return idle(stream.recorded ? "Recording" : "Stream ended", atItsEnd, "not live");
+  if (stream.recorded) return idle("Reading a recording", null, "not live");
+  if (lateness(summary, now))
+    return idle("Waiting for data", "The device's next samples are late.");
+  if (!summary.learning) return { key: "calm", level: "fine", name: "No warning" };
+  return idle(
+    "Still learning",
+    "Learning this patient's normal beat. Rhythm warnings are already on.",
+  );
+}

@@ -1,0 +1,172 @@
+// One patient on the ward page: the shared view, with the current ECG and what staff can do.
+
+import { AnswerForm } from "./answer.js";
+import { pathOf } from "./api.js";
+import { canBeSnoozed, dischargeForm, snoozeForm, thresholdsForm } from "./care.js";
+import { concerns, snoozes } from "./concerns.js";
+import { button, fill, html, icon, say } from "./elements.js";
+import { LiveCard } from "./live.js";
+import { key } from "./page.js";
+import { PatientView } from "./patient.js";
+
+const NOTICE_MS = 10_000;
+
+export class Bedside {
+  #tools = html("div.controls");
+  #snoozes = html("div.snoozes");
+  #notice = html("p.notice", { role: "status" });
+  #trouble = html("p.refusal");
+  #formSlot = html("div");
+  #station;
+  #view;
+  #form = null;
+  #opener = null;
+  #noticeTimer;
+  #summary;
+  #found = [];
+  #now;
+
+  /** `station` has the `api`, the `reader`, `mayAct`, `redraw()` and `changed(patient)`. */
+  constructor(station) {
+    this.#station = station;
+    this.live = new LiveCard(station);
+    this.#view = new PatientView({
+      tools: this.#tools,
+      desk: html("div.desk", {}, this.#formSlot, this.#notice, this.#snoozes, this.#trouble),
+      live: this.live.node,
+      redraw: () => station.redraw(),
+      withStrip: (warning) => station.reader.withStrip(this.#summary, warning, this.#now),
+      showControls: (node, concern) => this.#showControls(node, concern),
+      episodeControls: (warning) => this.#episodeControls(warning),
+    });
+    this.node = this.#view.node;
+  }
+
+  /** Whether a form is open, which must outlast a look at another patient. */
+  get isBusy() {
+    return this.#form != null;
+  }
+
+  show(summary, now) {
+    [this.#summary, this.#now] = [summary, now];
+    this.live.show(summary, now);
+    const { failure, ...history } = this.#station.reader.history(summary, now);
+    this.#found = concerns(summary, now, history.warnings);
+    this.#view.show({ summary, ...history }, now);
+    this.node.classList.toggle("unread", failure != null);
+    const isExplained = !failure || summary.fault;
+    say(this.#trouble, isExplained ? "" : `The history may be out of date. ${failure.message}`);
+    this.#showTools();
+    this.#showSnoozes();
+    this.#form?.show?.(summary);
+  }
+
+  answer(concern = this.#firstOpen) {
+    if (concern) this.#open((desk) => new AnswerForm(desk, concern.episodes));
+  }
+
+  snooze(kind = this.#found.find((it) => it.kind && !it.recorded && canBeSnoozed(it.kind))?.kind) {
+    this.#open((desk) => snoozeForm(desk, kind));
+  }
+
+  get #firstOpen() {
+    return this.#found.find((each) => each.episodes);
+  }
+
+  #open(build) {
+    if (!this.#station.mayAct) return;
+    if (this.#form?.isEdited) {
+      this.#tell("Send or cancel this form first.");
+      return this.#focusForm();
+    }
+    const close = (done) => {
+      if (this.#form === form) this.#close();
+      if (done) this.#tell(done);
+    };
+    const form = build({ api: this.#station.api, summary: this.#summary, now: this.#now, close });
+    [this.#form, this.#opener] = [form, document.activeElement];
+    this.#formSlot.replaceChildren(form.node);
+    say(this.#notice, "");
+    this.#focusForm();
+  }
+
+  #focusForm() {
+    this.#form.node.focus({ preventScroll: true });
+    this.#form.node.scrollIntoView({ block: "nearest" });
+  }
+
+  #close() {
+    const hadFocus = this.#formSlot.contains(document.activeElement);
+    this.#form = null;
+    this.#formSlot.replaceChildren();
+    if (hadFocus) this.#opener?.focus({ preventScroll: true });
+  }
+
+  #tell(notice) {
+    say(this.#notice, notice);
+    clearTimeout(this.#noticeTimer);
+    this.#noticeTimer = setTimeout(() => say(this.#notice, ""), NOTICE_MS);
+    this.#station.changed(this.#summary.patient);
+  }
+
+  #showTools() {
+    const { patient, discharged_at: dischargedAt } = this.#summary;
+    const editThresholds = () =>
+      this.#station.api.ask(pathOf(patient, "thresholds")).then(
+        (current) => this.#open((desk) => thresholdsForm(desk, current)),
+        (error) => this.#tell(error.message),
+      );
+    const isPresent = dischargedAt == null;
+    fill(
+      this.#tools,
+      isPresent,
+      () =>
+        this.#station.mayAct && [
+          isPresent && button(".small", () => this.snooze(), "Snooze", key("S")),
+          button(".small", editThresholds, "Thresholds"),
+          isPresent && button(".small", () => this.#open(dischargeForm), "Discharge"),
+        ],
+    );
+  }
+
+  #showControls(node, concern) {
+    if (!this.#station.mayAct) return;
+    const isFirst = concern.key === this.#firstOpen?.key;
+    const answer = () => {
+      const shown = this.#found.find((each) => each.key === concern.key);
+      if (shown) this.answer(shown);
+    };
+    const style = isFirst ? ".acknowledge" : ".acknowledge.small";
+    fill(
+      node,
+      isFirst,
+      () => concern.episodes && button(style, answer, "Acknowledge", isFirst && key("A")),
+    );
+  }
+
+  #episodeControls(warning) {
+    const answer = () => this.answer({ episodes: [warning] });
+    const name = warning.acknowledged ? "Amend the answer" : "Answer this one";
+    return this.#station.mayAct && button(".small", answer, name);
+  }
+
+  #showSnoozes() {
+    const current = snoozes(this.#summary, this.#now);
+    const end = ({ kind, name }) =>
+      this.#station.api
+        .ask(pathOf(this.#summary.patient, "snooze"), "POST", { kind, minutes: 0 })
+        .then(
+          () => this.#tell(`${name} is no longer snoozed.`),
+          (error) => this.#tell(error.message),
+        );
+    const line = (each) =>
+      html(
+        "p.snooze",
+        {},
+        icon("snoozed"),
+        html("span", {}, html("strong", {}, each.name), ` ${each.until} by ${each.by}`),
+        this.#station.mayAct && button(".small", () => end(each), "End snooze"),
+      );
+    fill(this.#snoozes, current, () => current.map(line));
+  }
+}

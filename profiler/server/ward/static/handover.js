@@ -1,0 +1,175 @@
+// The last hours of the whole ward, for the next shift to read or print.
+
+import { calmState, concerns, isLive, snoozes } from "./concerns.js";
+import { button, chooser, fill, html, icon, keep, say } from "./elements.js";
+import { runWords, runsOf } from "./episodes.js";
+import { isGone } from "./list.js";
+import { linkTo } from "./page.js";
+import { streamLengthS } from "./reader.js";
+import { clock, count, dateAndTime, duration, sum, times } from "./words.js";
+
+const HOUR_S = 3600;
+const SPANS = [4, 8, 12, 24].map((hours) => [hours, `${hours} h`]);
+const UNCERTAIN_S = 120; // the totals grow by whole minutes, and are read once a minute
+
+function belongsTo(from, warning) {
+  const endAt = warning.onset_at == null ? 0 : warning.onset_at + warning.duration_s;
+  const lastAt = Math.max(endAt, warning.received_at, warning.acknowledged?.at ?? 0);
+  return warning.open || warning.outcome == null || lastAt >= from;
+}
+
+function rateRange(hours) {
+  const rates = hours.map((hour) => hour.heart_rate_bpm).filter(Boolean);
+  if (!rates.length) return "Not measured";
+  const low = Math.round(Math.min(...rates.map((each) => each.min)));
+  const high = Math.round(Math.max(...rates.map((each) => each.max)));
+  return low === high ? `${low} bpm` : `${low} to ${high} bpm`;
+}
+
+/** The period's start, or that of the patient's first stream if it is later. */
+function monitoredFrom({ stream }, from) {
+  return stream?.number === 1 && !stream.recorded ? Math.max(from, stream.start_at ?? from) : from;
+}
+
+/** Up to now, or to the discharge. */
+function unmonitored(summary, hours, from, now) {
+  const { stream, discharged_at: dischargedAt } = summary;
+  if (!stream) return "No signal yet";
+  if (stream.recorded) return "Recorded, not live";
+  const spanS = (dischargedAt ?? now) - monitoredFrom(summary, from);
+  const unfiledS =
+    isLive(summary) && summary.last_sample_at > from ? streamLengthS(summary) % 60 : 0;
+  const missedS = spanS - unfiledS - sum(hours.map((hour) => hour.usable_s));
+  return missedS < UNCERTAIN_S ? `Under ${duration(UNCERTAIN_S)}` : duration(missedS);
+}
+
+function entryOf(summary, reader, from, now) {
+  const hasWarnings = Object.keys(summary.warnings_raised).length || summary.open_kinds.length;
+  const history = hasWarnings ? reader.warnings(summary, now, 60) : { answer: { warnings: [] } };
+  const totals = reader.hoursSince(summary, from, now);
+  const [warnings, hours] = [history.answer?.warnings, totals.answer?.hours];
+  const found = concerns(summary, now, warnings);
+  const raised = (warnings ?? []).filter((each) => belongsTo(from, each));
+  const counted = sum((hours ?? []).flatMap((hour) => Object.values(hour.warnings)));
+  const since = monitoredFrom(summary, from);
+  const failure = history.failure ?? totals.failure;
+  return {
+    present: (found.length ? found : [calmState(summary, now)]).map((each) => ({
+      level: each.level,
+      name: times(each.name, each.count),
+      when: each.key === "fault" ? each.meaning : each.level !== "snoozed" && each.when,
+      open: each.episodes && "Open",
+    })),
+    snoozed: snoozes(summary, now).map(({ name, until, by }) => `${name} ${until} by ${by}`),
+    runs: runsOf(raised).map((run) => runWords(run, now)),
+    dropped: warnings ? counted - raised.length : 0,
+    absence: failure ? `Cannot be read. ${failure.message}` : warnings ? null : "Loading…",
+    since: since > from && clock(since, now, { seconds: false }),
+    rate: hours ? rateRange(hours) : "–",
+    unmonitored: hours ? unmonitored(summary, hours, from, now) : "–",
+  };
+}
+
+function line({ level, name, when, open, answers = [] }) {
+  return html(
+    "li",
+    {},
+    icon(level),
+    html(
+      "div",
+      {},
+      [html("strong", {}, name), " ", open && html("strong.state", {}, open), " "],
+      html("span.note", {}, when),
+      answers.map((answer) => html("p.answer", {}, answer)),
+    ),
+  );
+}
+
+function entryContent(patient, { present, snoozed, runs, dropped, absence, ...figures }) {
+  const column = (title, ...content) => html("div", {}, html("h4", {}, title), content);
+  return [
+    html(
+      "div",
+      {},
+      html("h3", {}, html("a", { href: linkTo({ patient }) }, patient)),
+      html(
+        "dl",
+        {},
+        figures.since && [html("dt", {}, "First signal"), html("dd", {}, figures.since)],
+        [html("dt", {}, "Rate"), html("dd", {}, figures.rate)],
+        [html("dt", {}, "Not monitored"), html("dd", {}, figures.unmonitored)],
+      ),
+    ),
+    column(
+      "Now",
+      html("ul", {}, present.map(line)),
+      snoozed.map((words) => html("p.answer", {}, words)),
+    ),
+    column(
+      "Raised and answered",
+      html("ul", {}, runs.map(line)),
+      absence ? html("p", {}, absence) : !runs.length && dropped <= 0 && html("p.note", {}, "None"),
+      dropped > 0 &&
+        html("p.note", {}, `${count(dropped)} more were raised, and are no longer kept.`),
+    ),
+  ];
+}
+
+export class Handover {
+  #hours = 12;
+  #title = html("h2");
+  #period = html("p.note");
+  #entries = html("div.entries");
+  #remainder = html("span");
+  #more;
+
+  constructor(station) {
+    const spans = chooser("Hours to cover", SPANS, this.#hours, (hours) => {
+      this.#hours = hours;
+      station.redraw();
+    });
+    this.#more = button(".small", () => station.showMore(), "Show more");
+    this.node = html(
+      "div.handover",
+      {},
+      html(
+        "header.spread",
+        {},
+        html("div", {}, this.#title, this.#period),
+        html(
+          "div.controls",
+          {},
+          spans,
+          button("", () => print(), "Print"),
+        ),
+      ),
+      this.#entries,
+      html("p.note", {}, this.#remainder, " ", this.#more),
+    );
+  }
+
+  show({ patients, total, viewer, now }, reader) {
+    // The totals are of whole hours, so the period starts on one.
+    const from = HOUR_S * (Math.floor(now / HOUR_S) - this.#hours);
+    const shown = patients.filter((each) => !isGone(each) || each.discharged_at >= from);
+    say(this.#title, viewer.ward == null ? "Handover" : `Handover of ward ${viewer.ward}`);
+    say(
+      this.#period,
+      `From ${clock(from, now, { seconds: false })} to ${dateAndTime(now)}. Worst first. Rates are of whole minutes.`,
+    );
+    const create = () => ({ node: html("section.card.entry") });
+    for (const [{ node }, summary] of keep(
+      this.#entries,
+      shown,
+      ({ patient }) => patient,
+      create,
+    )) {
+      const entry = entryOf(summary, reader, from, now);
+      fill(node, entry, () => entryContent(summary.patient, entry));
+    }
+    const isPartial = patients.length < total;
+    const partial = `Only the worst ${count(patients.length)} of ${count(total)} patients are here.`;
+    say(this.#remainder, isPartial ? partial : shown.length ? "" : "No patients in this period.");
+    this.#more.hidden = !isPartial;
+  }
+}

@@ -1,0 +1,30 @@
+// The shortcuts. None of them changes anything: at most one opens a form.
+
+import { byId, linkTo } from "./page.js";
+
+const go = (view) => (location.hash = linkTo({ view }));
+
+const SHORTCUTS = new Map(
+  Object.entries({
+    a: ({ bedside }) => bedside?.answer(),
+    s: ({ bedside }) => bedside?.snooze(),
+    j: (station) => station.move(1),
+    k: (station) => station.move(-1),
+    w: (station) => station.move(null),
+    l: ({ bedside }) => bedside?.live.resume(),
+    arrowleft: ({ bedside }) => bedside?.live.step(-1),
+    arrowright: ({ bedside }) => bedside?.live.step(1),
+    1: () => go(null),
+    2: () => go("traces"),
+    3: () => go("handover"),
+    "/": () => byId("wanted").focus(),
+  }),
+);
+
+export function followKey(event, station) {
+  const action = SHORTCUTS.get(event.key?.toLowerCase());
+  if (!action || event.ctrlKey || event.metaKey || event.altKey) return;
+  if (event.target.closest("form")) return;
+  event.preventDefault();
+  action(station);
+}

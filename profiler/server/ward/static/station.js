@@ -1,0 +1,166 @@
+// The page while someone is signed in: polling, and choosing what is on screen.
+
+import { Api } from "./api.js";
+import { clearBar, showBar } from "./bar.js";
+import { Bedside } from "./bedside.js";
+import { fill, nothing, say } from "./elements.js";
+import { Handover } from "./handover.js";
+import { isGone, showList } from "./list.js";
+import { addressed, byId, linkTo } from "./page.js";
+import { Poll } from "./poll.js";
+import { Reader } from "./reader.js";
+import { Wall } from "./wall.js";
+import { count } from "./words.js";
+
+const SIDE_BY_SIDE = matchMedia("(min-width: 900px)"); // as in ward.css
+const GATHER_MS = 16; // replies that come together are drawn together
+
+export class Station {
+  showsDischarged = false;
+  /** The selected patient's, while they are on screen. */
+  bedside = null;
+  #pages = 1;
+  #poll;
+  #speaker;
+  #onRefusal;
+  #boards;
+  #view;
+  #selected = null;
+  #bedsides = new Map();
+  #timer = null;
+  #isClosed = false;
+
+  constructor(token, speaker, onRefusal) {
+    [this.#speaker, this.#onRefusal] = [speaker, onRefusal];
+    this.api = new Api(token);
+    this.reader = new Reader(this.api, () => this.redraw());
+    this.#boards = new Map([
+      ["traces", new Wall()],
+      ["handover", new Handover(this)],
+    ]);
+    this.#poll = new Poll(
+      () => this.api.ward(this.#pages),
+      () => this.show(),
+    );
+  }
+
+  get mayAct() {
+    return ["clinician", "admin"].includes(this.#poll.answer.viewer.scope);
+  }
+
+  get wasLive() {
+    return this.#poll.answer != null;
+  }
+
+  close() {
+    this.#isClosed = true;
+    this.#poll.stop();
+    showList(byId("patients"), []);
+    for (const id of ["detail", "board"]) say(byId(id), null);
+    for (const id of ["ward", "board", "views"]) byId(id).hidden = true;
+    clearBar();
+  }
+
+  redraw() {
+    this.#timer ??= setTimeout(() => {
+      this.#timer = null;
+      this.show();
+    }, GATHER_MS);
+  }
+
+  changed(patient) {
+    this.reader.outdate(patient);
+    this.#poll.hurry();
+  }
+
+  showMore() {
+    this.#pages++;
+    this.#poll.hurry();
+  }
+
+  show() {
+    if (this.#isClosed) return;
+    const { answer: ward, failure } = this.#poll;
+    if (failure?.status === 401 || failure?.status === 403) return this.#onRefusal(failure.message);
+    if (ward) this.#follow(ward);
+    showBar(this.#poll, this.#speaker, this.#view === "patients" ? this.#selected : null);
+    if (!ward || document.hidden) return;
+    const board = this.#boards.get(this.#view);
+    [byId("ward").hidden, byId("board").hidden] = [board != null, board == null];
+    fill(byId("board"), this.#view, () => board?.node);
+    this.bedside = null;
+    if (board) board.show(ward, this.reader);
+    else {
+      this.#showPatient(ward);
+      this.#showList(ward);
+    }
+    this.reader.sweep();
+  }
+
+  /** The patients that the list shows. A search finds the discharged too. */
+  matches() {
+    const wanted = byId("wanted").value.trim().toLowerCase();
+    return (this.#poll.answer?.patients ?? []).filter((each) =>
+      wanted ? each.patient.toLowerCase().includes(wanted) : this.showsDischarged || !isGone(each),
+    );
+  }
+
+  /** Open the patient that is `by` places further down the list, or with null the worst. */
+  move(by) {
+    const listed = this.matches();
+    const place = by ? listed.findIndex(({ patient }) => patient === this.#selected) + by : 0;
+    if (listed[place]) location.hash = linkTo({ patient: listed[place].patient });
+  }
+
+  /** A wide screen opens on the worst patient, and then never changes patient by itself. */
+  #follow({ patients }) {
+    const view = this.#boards.has(addressed("view")) ? addressed("view") : "patients";
+    const worst = patients.find((each) => !isGone(each))?.patient;
+    const id = addressed("patient") ?? (SIDE_BY_SIDE.matches ? (this.#selected ?? worst) : null);
+    if (view === this.#view && (id ?? null) === this.#selected) return;
+    [this.#view, this.#selected] = [view, id ?? null];
+    for (const [patient, each] of this.#bedsides) if (!each.isBusy) this.#bedsides.delete(patient);
+    say(byId("detail"), null);
+    document.body.classList.toggle("one-patient", view === "patients" && id != null);
+    byId("views").hidden = false;
+    for (const link of byId("views").children)
+      link.setAttribute("aria-current", link.dataset.view === view);
+    scrollTo(0, 0);
+  }
+
+  #showList({ patients, total, now }) {
+    const matches = this.matches();
+    const isSearching = byId("wanted").value.trim() !== "";
+    const gone = patients.filter(isGone).length;
+    showList(byId("patients"), matches, this.#selected, this.reader, now);
+    byId("more").hidden = patients.length >= total;
+    byId("discharged").hidden = !gone || isSearching;
+    say(byId("discharged"), `${this.showsDischarged ? "Hide" : "Show"} ${count(gone)} discharged`);
+    for (const hint of document.querySelectorAll(".acting")) hint.hidden = !this.mayAct;
+    let remainder =
+      patients.length < total ? `The worst ${count(patients.length)} of ${count(total)}.` : "";
+    if (!total) remainder = "No patients yet. They appear when a device sends its first samples.";
+    else if (isSearching && matches.length < patients.length) {
+      remainder = `The search hides ${count(patients.length - matches.length)} of the list. Enter opens a whole id.`;
+    }
+    say(byId("remainder"), remainder);
+  }
+
+  /** Whatever becomes of one patient's routes, only the list's own decides if the ward is live. */
+  #showPatient({ patients, now }) {
+    const id = this.#selected;
+    if (id == null) return;
+    const listed = patients.find(({ patient }) => patient === id);
+    const { answer: summary, failure } = listed ? { answer: listed } : this.reader.summary(id, now);
+    // One who has just dropped off the list's pages stays on screen until their summary comes.
+    if (!summary && !failure && this.#bedsides.has(id)) return;
+    if (!summary || failure) {
+      const text = failure?.message ?? "Loading…";
+      return fill(byId("detail"), text, () => nothing(text));
+    }
+    if (!this.#bedsides.has(id)) this.#bedsides.set(id, new Bedside(this));
+    this.bedside = this.#bedsides.get(id);
+    fill(byId("detail"), [id], () => this.bedside.node);
+    this.bedside.show(summary, now);
+  }
+}

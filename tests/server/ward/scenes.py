@@ -1,0 +1,50 @@
+"""Signals and steps that the ward page's tests share."""
+
+from datetime import UTC, datetime, timedelta
+from functools import cache
+
+from profiler.simulator import Phase, simulate
+from profiler.store import care
+from profiler.store.profiles import Profiles
+from profiler.store.warning import Verdict
+from tests.streams import FS
+
+ECTOPY, IN_THE_PAUSE = 250 * FS, 267 * FS
+"""Samples of ``eventful``."""
+AFTER_ONE, AFTER_TWO, AFTER_THREE = 85 * FS, 130 * FS, 175 * FS
+"""Samples of ``pauses``."""
+
+
+@cache
+def pauses():
+    """Three asystoles, 45 s apart."""
+    return simulate(Phase(40), *[Phase(7, "pause"), Phase(38)] * 3, fs=FS).signal
+
+
+def ago(**span):
+    return datetime.now(UTC) - timedelta(**span)
+
+
+def warnings_of(store, patient, kind="asystole"):
+    return [each for each in Profiles(store).warnings(patient) if each["kind"] == kind]
+
+
+def answers_of(store, patient):
+    answers = (each["acknowledged"] for each in warnings_of(store, patient))
+    return [each and (each["verdict"], each["note"]) for each in answers]
+
+
+def colleague_answers(store, patient, note="", kind="asystole"):
+    ids = [each["id"] for each in warnings_of(store, patient, kind)]
+    care.acknowledge(store, patient, ids, "token:1 (Day desk)", Verdict.TRUE, note)
+
+
+def next_poll(page):
+    with page.expect_response(lambda response: "patients?limit" in response.url) as polled:
+        pass
+    polled.value.finished()
+
+
+def forgive_failed_requests(page):
+    page.goto("about:blank")
+    page.complaints[:] = [each for each in page.complaints if "Failed to load" not in each]

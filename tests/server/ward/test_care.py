@@ -1,0 +1,79 @@
+"""Snoozing, thresholds and discharge."""
+
+import re
+import time
+
+import pytest
+from playwright.sync_api import expect
+
+from profiler.store.profiles import Profiles
+from tests.charts import set_chart
+from tests.server.ward.scenes import forgive_failed_requests
+from tests.streams import steady
+
+
+def test_snooze_is_shown_until_it_is_ended(page, store, nurse_link):
+    set_chart(store, "ann", active=["st_shift"])
+    page.goto(nurse_link)
+    page.get_by_role("button", name="Snooze").click()
+    expect(page.get_by_label("ST shift", exact=True)).to_be_checked()
+    expect(page.locator(".form")).not_to_contain_text("Asystole")
+    page.get_by_label("2 h").check()
+    page.keyboard.press("Enter")
+    expect(page.locator(".row.snoozed")).to_contain_text(re.compile(r"snoozed until .*\d\d:\d\d"))
+    expect(page.locator(".snooze")).to_contain_text("by Night desk")
+    until = Profiles(store).chart("ann").snoozed["st_shift"].until
+    assert until == pytest.approx(time.time() + 7200, abs=120)
+    page.get_by_role("button", name="End snooze").click()
+    expect(page.locator(".row.warning")).to_be_visible()
+    expect(page.locator(".snooze")).to_have_count(0)
+
+
+def test_thresholds_are_checked_and_only_the_edited_are_saved(page, store, nurse_link):
+    set_chart(store, "ann")
+    page.goto(nurse_link)
+    page.get_by_role("button", name="Thresholds").click()
+    slow, fast = (page.get_by_label(f"{kind}cardia: rate") for kind in ("Brady", "Tachy"))
+    slow.fill("500")
+    slow.press("Enter")
+    expect(page.locator(".form [role=alert]")).to_contain_text("from 20 to 100")
+    slow.fill("95")
+    fast.fill("90")
+    fast.press("Enter")
+    expect(page.locator(".form [role=alert]")).to_contain_text("must be below tachycardia_bpm")
+
+    Profiles(store).set_thresholds("ann", {"asystole_s": 6}, "a colleague")
+    slow.fill("45")
+    page.get_by_label("share of beats, %").fill("7")
+    fast.press("Enter")
+    expect(page.locator(".notice")).to_have_text("Thresholds saved.")
+    assert Profiles(store).chart("ann").threshold_changes == {
+        "asystole_s": 6,
+        "bradycardia_bpm": 45,
+        "tachycardia_bpm": 90,
+        "abnormal_area": 0.07,
+    }
+    forgive_failed_requests(page)
+
+
+def test_discharge_asks_first_and_leaves_the_patient_findable(page, send, store, nurse_link):
+    send("ann", steady().signal, 0, None)
+    set_chart(store, "bob", active=["asystole"])
+    page.goto(f"{nurse_link}&patient=ann")
+    page.get_by_role("button", name="Discharge").click()
+    page.keyboard.press("Enter")
+    expect(page.locator(".form")).to_contain_text("Discharge ann?")
+    assert Profiles(store).chart("ann").discharged_at is None
+    page.get_by_role("button", name="End the monitoring").click()
+    expect(page.locator(".row .id")).to_have_text(["bob"])
+
+    page.locator(".row").click()
+    expect(page.locator("main h2")).to_have_text("bob")
+    page.get_by_role("button", name="Discharge", exact=True).click()
+    page.get_by_role("button", name="End the monitoring").click()
+    expect(page.locator(".row.critical")).to_contain_text("discharged")
+    page.get_by_label("Find a patient").fill("an")
+    expect(page.locator(".row .id")).to_have_text(["ann"])
+    page.get_by_label("Find a patient").clear()
+    page.get_by_role("button", name="Show 1 discharged").click()
+    expect(page.locator(".row .id")).to_have_text(["bob", "ann"])

@@ -1,0 +1,38 @@
+import re
+
+from playwright.sync_api import expect
+
+from profiler.store import care
+from tests.browser import MARKUP, PHONE, scrolls_sideways
+from tests.charts import set_chart
+from tests.server.ward.scenes import AFTER_TWO, ago, colleague_answers, pauses
+from tests.streams import steady
+
+
+def test_handover_tells_the_shift_and_prints(page, send, store, link):
+    send("ann", pauses(), 0, AFTER_TWO, start=ago(minutes=32, seconds=20))
+    colleague_answers(store, "ann", MARKUP)
+    send("ann", pauses(), AFTER_TWO, None)
+    care.snooze(store, "ann", "signal_lost", 30, "token:1 (Day desk)")
+    send("bob", steady().signal, 0, None, start=ago(hours=6))
+    set_chart(store, "gone", discharged_at=ago(hours=30).timestamp())
+    page.goto(link)
+    page.get_by_role("link", name="Handover").click()
+
+    expect(page.locator(".entry h3")).to_have_text(["ann", "bob"])
+    ann, bob = page.locator(".entry").all()
+    expect(ann).to_contain_text(re.compile("Asystole × 3 1 open"))
+    expect(ann).to_contain_text(re.compile(r"True, by Day desk at .*\(2 of 3\)"))
+    expect(ann).to_contain_text(MARKUP)
+    expect(ann).to_contain_text(re.compile("Signal lost snoozed until .* by Day desk"))
+    expect(ann.locator("dd").last).to_have_text(re.compile("^(29|30) min$"))
+    expect(bob).to_contain_text(re.compile(r"Rate7\d.* bpmNot monitored5 h 5\d min"))
+    page.get_by_role("button", name="4 h", exact=True).click()
+    expect(bob).to_contain_text("RateNot measuredNot monitored4 h")
+
+    assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) == 1
+    page.set_viewport_size(PHONE)
+    assert not scrolls_sideways(page)
+    page.emulate_media(media="print")
+    expect(page.locator("button:visible")).to_have_count(0)
+    expect(ann).to_be_visible()

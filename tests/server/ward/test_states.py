@@ -1,0 +1,104 @@
+"""What the list and the banners say of each state that a patient can be in."""
+
+import re
+import time
+
+import numpy as np
+from playwright.sync_api import expect
+
+from profiler.store.chart import SILENT_AFTER_S
+from profiler.store.keys import Part, key
+from tests.charts import set_chart
+from tests.server.ward.scenes import (
+    AFTER_ONE,
+    IN_THE_PAUSE,
+    ago,
+    colleague_answers,
+    forgive_failed_requests,
+    pauses,
+)
+from tests.streams import FS, eventful, record_of, steady
+
+
+def test_quiet_states_are_named_and_ranked(page, store, link):
+    now, settled = time.time(), {"learning": False, "calibrated": True}
+    set_chart(store, "fine", **settled, warned_at={"asystole": now - 5})
+    set_chart(store, "new", calibrated=True)
+    set_chart(store, "silent", **settled, heart_rate_bpm=77, last_sample_at=now - SILENT_AFTER_S)
+    set_chart(store, "watch", learning=False)
+    set_chart(store, "amber", **settled, active=["st_shift"])
+    set_chart(store, "known", **settled, active=["signal_lost"])
+    colleague_answers(store, "known", kind="signal_lost")
+    page.goto(link)
+    expect(page.locator(".row")).to_contain_text(
+        ["ST shift", "Device silent", "Signal lost", "No warning", "Still learning", "ST off"]
+    )
+    assert "77" not in page.locator(".row", has_text="silent").inner_text()
+    assert "Asystole" not in page.locator(".row", has_text="fine").inner_text()
+    page.locator(".row", has_text="silent").click()
+    expect(page.locator(".vitals")).to_contain_text("not live")
+
+
+def test_unanswered_emergency_stays_red_however_old(page, send, store, link):
+    send("ann", pauses(), 0, AFTER_ONE, start=ago(hours=5), final=True)
+    set_chart(store, "ann", warned_at={"asystole": time.time() - 5 * 3600})
+    page.goto(link)
+    expect(page.locator(".row.critical")).to_contain_text("ended, not answered")
+    expect(page.locator("#tally")).to_contain_text("1 critical")
+
+
+def test_emergency_whose_end_was_not_seen_is_never_called_over(page, send, link):
+    lost = np.concatenate([eventful().signal[:IN_THE_PAUSE], np.full((30 * FS, 2), np.nan)])
+    send("ann", lost, 0, None)
+    page.goto(link)
+    expect(page.locator(".row.critical")).to_contain_text("going on when last seen")
+    send("ann", steady().signal, 0, 10 * FS, stream="another")
+    for part in ".row.critical", ".banner.critical":
+        expect(page.locator(part)).to_contain_text("lost or the stream ended before it was seen")
+        assert not re.search(r"\bover\b|lasted|has ended", page.locator(part).inner_text())
+    expect(page.locator("summary", has_text="Asystole")).to_contain_text("end not seen")
+
+
+def test_acknowledged_emergency_that_goes_on_says_who_attends(page, send, store, link):
+    send("ann", eventful().signal, 0, IN_THE_PAUSE)
+    colleague_answers(store, "ann", "CPR started")
+    page.goto(link)
+    expect(page.locator(".row.attended")).to_contain_text("attended by Day desk, still going on")
+    expect(page.locator(".banner.attended")).to_contain_text("CPR started")
+    expect(page.locator("#tally")).to_contain_text("1 attended")
+    expect(page).to_have_title("Ward")
+
+
+def test_recorded_finding_has_its_time_and_never_looks_live(page, client, store, link):
+    record = record_of(eventful().signal[:IN_THE_PAUSE])
+    list(client.replay("dated", record, start="2020-03-01T08:00:00Z"))
+    list(client.replay("loose", record))
+    list(client.replay("reviewed", record))
+    for kind in "asystole", "abnormal_area":
+        colleague_answers(store, "reviewed", kind=kind)
+    page.goto(link)
+    expect(page.locator(".row")).to_contain_text(
+        ["recorded, 1 Mar 2020, 08:04:", "recorded, undated", "Recording"]
+    )
+    expect(page.locator(".status")).to_contain_text("Recorded, not live · 1 Mar 2020, 08:04:2")
+    expect(page.locator(".critical:visible, .attended")).to_have_count(0)
+    expect(page.locator("main")).not_to_contain_text("Go to the patient")
+    expect(page).to_have_title("Ward")
+    page.locator(".row", has_text="loose").click()
+    expect(page.locator(".timelines h4")).to_contain_text("undated")
+
+
+def test_fault_is_not_monitored_and_leaves_the_ward_live(page, send, store, link):
+    send("ann", steady().signal, 0, None)
+    set_chart(store, "bob")
+    with store.client() as redis:
+        redis.rpush(key("ann", Part.STREAMS), b"damaged")
+    set_chart(store, "ann", fault="The stored streams cannot be used.")
+    with page.expect_response(lambda response: response.status == 503) as refused:
+        page.goto(link)
+    assert refused.value.json()["reason"] == "patient-unusable"
+    expect(page.locator(".patient.unread .banner")).to_contain_text("streams cannot be used")
+    expect(page.locator(".row.technical")).to_contain_text(re.compile("Not monitored.*streams"))
+    expect(page.locator("#freshness")).to_contain_text("Live")
+    expect(page.locator("body")).not_to_have_class(re.compile("stale"))
+    forgive_failed_requests(page)
