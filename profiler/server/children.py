@@ -60,6 +60,35 @@ class Children:
         self._threads.shutdown(wait=False)
 
 
+class SharedRead:
+    """One read at a time, in a child of its own. Whoever asks meanwhile gets that read's answer."""
+
+    def __init__(
+        self, children: Children, read: Callable[[Store], bytes], patience_s: float
+    ) -> None:
+        self._children, self._read, self._patience_s = children, read, patience_s
+        self._reading: asyncio.Task[bytes] | None = None
+
+    async def answer(self) -> bytes:
+        """A caller who gives up leaves the read running, so a slow one serves their next try."""
+        if self._reading is None or self._reading.done():
+            self._reading = asyncio.create_task(self._read_in_time())
+            # Or asyncio logs the failure of a read that nobody waits for any more.
+            self._reading.add_done_callback(lambda task: task.cancelled() or task.exception())
+        return await asyncio.shield(self._reading)
+
+    def close(self) -> None:
+        if self._reading:
+            self._reading.cancel()
+        self._children.close()
+
+    async def _read_in_time(self) -> bytes:
+        try:
+            return await asyncio.wait_for(self._children.run(self._read), self._patience_s)
+        except TimeoutError:  # the child is killed, or it would hold up every later caller
+            raise ChildLostError("The read took too long. Send the request again.") from None
+
+
 def when_orphaned(act: Callable[[], object]) -> None:
     """Act when the parent dies, even by SIGKILL. A process with no parent never does."""
 

@@ -14,8 +14,9 @@ from profiler.errors import StoreError
 from profiler.monitor.warmup import warm_up
 from profiler.monitor.worker import Worker
 from profiler.server.access import Gate
-from profiler.server.children import Children
+from profiler.server.children import Children, SharedRead
 from profiler.server.ingest_queue import IngestQueue
+from profiler.server.metrics import render, render_warnings
 from profiler.server.problems import log_store_trouble
 from profiler.server.settings import Settings
 from profiler.server.stopping import watch_for_stop
@@ -49,7 +50,12 @@ class Services:
         self.live = IngestQueue(self.worker, "live", self._node_of)
         self.bulk = IngestQueue(self.worker, "bulk", self._node_of)
         self.readers = Children(store.location, 2)
-        self.scraper = Children(store.location, 1, _NICENESS)
+        self.full_scrape = SharedRead(
+            Children(store.location, 1, _NICENESS), render, patience_s=300
+        )
+        self.warnings_scrape = SharedRead(
+            Children(store.location, 1), render_warnings, patience_s=30
+        )
         self.uploaders = Children(store.location, 2, _NICENESS)
         self.upload_places = UploadPlaces()
         self.warm = False
@@ -60,7 +66,8 @@ class Services:
         """The application's lifespan."""
         with ExitStack() as stack:
             stack.enter_context(self.store)
-            for part in (self.live, self.bulk, self.readers, self.scraper, self.uploaders):
+            scrapes = self.full_scrape, self.warnings_scrape
+            for part in (self.live, self.bulk, self.readers, *scrapes, self.uploaders):
                 stack.enter_context(closing(part))
             remove_abandoned_uploads()
             self.is_stopping = watch_for_stop()

@@ -35,6 +35,7 @@ SCOPES = {
     "DELETE /v1/patients/{id}": "admin",
     "GET /v1/audit": "admin",
     "GET /metrics": "metrics",
+    "GET /metrics/warnings": "metrics",
     "GET /openapi.json": None,
 }
 OPEN = {"GET /healthz", "GET /readyz"}

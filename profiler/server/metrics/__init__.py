@@ -1,25 +1,56 @@
-"""The Prometheus scrape. It is read from Redis, so every worker reports the same figures."""
+"""The Prometheus scrapes. They are read from Redis, so every worker reports the same figures."""
 
 import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
-from prometheus_client import CollectorRegistry, generate_latest
+from prometheus_client import Metric, generate_latest
 
-from profiler.server.metrics.health import StoreCollector
-from profiler.server.metrics.patients import PatientCollector
-from profiler.server.metrics.selection import ScrapeLimits
+from profiler.errors import StoreError
+from profiler.server.metrics.health import store_health
+from profiler.server.metrics.paging import paging_series
+from profiler.server.metrics.patients import patient_series
+from profiler.server.metrics.selection import ScrapeLimits, select
+from profiler.server.metrics.writable import store_writable
 from profiler.server.traffic import TrafficCollector
+from profiler.store.chart import Chart
 from profiler.store.connection import Store
+from profiler.store.profiles import Profiles
 
-__all__ = ["CONTENT_TYPE", "ScrapeLimits", "render"]
+__all__ = ["CONTENT_TYPE", "ScrapeLimits", "render", "render_warnings"]
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 
 def render(store: Store, limits: ScrapeLimits | None = None) -> bytes:
-    """The whole scrape, or a ``StoreError``: half a scrape would resolve alerts."""
-    registry = CollectorRegistry()
+    """Everything. If part of the store is down, only what pages: half a ward would mislead."""
     limits = limits or ScrapeLimits.from_environment()
-    registry.register(PatientCollector(store, limits, time.time()))
-    registry.register(StoreCollector(store))
-    registry.register(TrafficCollector(store))
-    return generate_latest(registry)
+    try:
+        profiles = Profiles(store)
+        selection = select(profiles.ward(), limits, time.time())
+        trends = _text(
+            *patient_series(profiles, selection, limits),
+            *store_health(store),
+            *TrafficCollector(store).collect(),
+        )
+    except StoreError:
+        return render_warnings(store)
+    # Read last, so that a slow scrape does not bring back a warning that was answered meanwhile.
+    return trends + render_warnings(store, selection.exported)
+
+
+def render_warnings(store: Store, others: Sequence[Chart] = ()) -> bytes:
+    """What pages, at a cost that follows those who need a person. ``others`` are listed too."""
+    return _text(*paging_series(store, time.time(), others), store_writable(store))
+
+
+@dataclass
+class _Collected:
+    families: Sequence[Metric]
+
+    def collect(self) -> Iterator[Metric]:
+        return iter(self.families)
+
+
+def _text(*families: Metric) -> bytes:
+    return generate_latest(_Collected(families))

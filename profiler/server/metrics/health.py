@@ -32,27 +32,19 @@ _GAUGES: dict[str, tuple[str, Callable[[Info], float | None]]] = {
 }
 
 
-class StoreCollector:
+def store_health(store: Store) -> Iterator[Metric]:
     """Reads INFO. A Redis user who may not run it still gets the rest of the scrape."""
-
-    def __init__(self, store: Store) -> None:
-        self._store = store
-
-    def collect(self) -> Iterator[Metric]:
-        nodes = self._nodes()
-        for name, (description, read) in _GAUGES.items():
-            family = GaugeMetricFamily(name, description, labels=["node"])
-            for node, info in nodes.items():
-                if (value := read(info)) is not None:
-                    family.add_metric([node], value)
-            yield family
-
-    def _nodes(self) -> dict[str, Info]:
-        with self._store.client() as client:
-            try:
-                return {name: node.info() for name, node in _primaries(client).items()}
-            except redis.ResponseError:
-                return {}
+    with store.client() as client:
+        try:
+            nodes = {name: node.info() for name, node in _primaries(client).items()}
+        except redis.ResponseError:
+            nodes = {}
+    for name, (description, read) in _GAUGES.items():
+        family = GaugeMetricFamily(name, description, labels=["node"])
+        for node, info in nodes.items():
+            if (value := read(info)) is not None:
+                family.add_metric([node], value)
+        yield family
 
 
 def _primaries(client: Any) -> dict[str, Any]:

@@ -7,9 +7,8 @@ from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
 from profiler.analysis.terms import BINS, BeatClass, Curve, WarningKind
-from profiler.server.metrics.selection import ScrapeLimits, Selection, select
+from profiler.server.metrics.selection import ScrapeLimits, Selection
 from profiler.store.chart import Chart
-from profiler.store.connection import Store
 from profiler.store.profiles import Profiles
 
 _COUNTERS_PER_BAR = 16
@@ -49,28 +48,21 @@ _GAUGES: dict[str, tuple[str, Callable[[Chart], float | None]]] = {
 }
 
 
-class PatientCollector:
-    """The ward as it stands at ``now``."""
-
-    def __init__(self, store: Store, limits: ScrapeLimits, now: float) -> None:
-        self._profiles = Profiles(store)
-        self._limits = limits
-        self._now = now
-
-    def collect(self) -> Iterator[Metric]:
-        ward = self._profiles.ward()
-        selection = select(ward, self._limits, self._now)
-        charts = selection.exported
-        yield from _totals(ward, selection, self._limits)
-        yield from _gauges(charts)
-        yield from _warnings(charts)
-        yield _beats(charts)
-        yield _st_deviations(charts)
-        worst = charts[: self._limits.curves]
-        yield _curves(worst, self._profiles.curves(worst))
+def patient_series(
+    profiles: Profiles, selection: Selection, limits: ScrapeLimits
+) -> Iterator[Metric]:
+    charts = selection.exported
+    yield from _totals(selection, limits)
+    yield from _gauges(charts)
+    yield from _warnings(charts)
+    yield _wards(charts)
+    yield _beats(charts)
+    yield _st_deviations(charts)
+    worst = charts[: limits.curves]
+    yield _curves(worst, profiles.curves(worst))
 
 
-def _totals(ward: Sequence[Chart], selection: Selection, limits: ScrapeLimits) -> Iterator[Metric]:
+def _totals(selection: Selection, limits: ScrapeLimits) -> Iterator[Metric]:
     patients = GaugeMetricFamily(
         "ecg_patients",
         "Patients in the store: exported, or left out of the scrape as capped or expired.",
@@ -81,9 +73,7 @@ def _totals(ward: Sequence[Chart], selection: Selection, limits: ScrapeLimits) -
     patients.add_metric(["expired"], selection.expired)
     yield patients
     yield GaugeMetricFamily(
-        "ecg_streams_open",
-        "Streams that have not ended, of all patients.",
-        sum(chart.streaming for chart in ward),
+        "ecg_streams_open", "Streams that have not ended, of all patients.", selection.streaming
     )
     yield GaugeMetricFamily(
         "ecg_scrape_patient_limit",
@@ -108,18 +98,21 @@ def _warnings(charts: Sequence[Chart]) -> Iterator[Metric]:
     labels = ["patient", "kind"]
     active = GaugeMetricFamily("ecg_warning_active", "1 while the warning lasts.", labels=labels)
     raised = CounterMetricFamily("ecg_warnings", "Warnings raised.", labels=labels)
-    latest = GaugeMetricFamily(
-        "ecg_warning_raised_timestamp_seconds",
-        "When the warning was last raised. Absent if it never was.",
-        labels=labels,
-    )
     for chart in charts:
-        for kind, raised_at in chart.warned_at.items():
-            latest.add_metric([chart.patient, kind], raised_at)
         for kind in _KINDS:
             active.add_metric([chart.patient, kind], kind in chart.active)
             raised.add_metric([chart.patient, kind], chart.warnings_raised.get(kind, 0))
-    yield from (active, raised, latest)
+    yield from (active, raised)
+
+
+def _wards(charts: Sequence[Chart]) -> Metric:
+    family = GaugeMetricFamily(
+        "ecg_patient_ward", "1 for the ward that the patient is on.", labels=["patient", "ward"]
+    )
+    for chart in charts:
+        if chart.ward:
+            family.add_metric([chart.patient, chart.ward], 1)
+    return family
 
 
 def _beats(charts: Sequence[Chart]) -> Metric:

@@ -1,6 +1,6 @@
 """Which patients get series of their own. Each series costs Prometheus memory."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -10,11 +10,11 @@ from profiler.store.chart import Chart
 
 @dataclass(frozen=True, slots=True)
 class ScrapeLimits:
-    """A patient with an active or recent warning is exported whatever these say."""
+    """They never leave out a patient with a fault, or an open, active or recent warning."""
 
     patients: int = 1000
     curves: int = 100  # a curve is twice as many series as the rest of a patient
-    idle_s: int = 86_400  # a silent device goes on alerting until every shift has seen it
+    idle_s: int = 86_400
 
     @classmethod
     def from_environment(cls) -> Self:
@@ -28,13 +28,15 @@ class Selection(NamedTuple):
     exported: list[Chart]
     capped: int
     expired: int
+    streaming: int
+    """How many of all patients have an open stream."""
 
 
-def select(ward: Iterable[Chart], limits: ScrapeLimits, now: float) -> Selection:
-    """``ward`` comes worst first. Warnings cannot crowd out silent devices, which alert too."""
+def select(ward: Sequence[Chart], limits: ScrapeLimits, now: float) -> Selection:
+    """``ward`` comes worst first. Warnings cannot crowd out silent devices."""
     warned, silent, others, expired = [], [], [], 0
     for chart in ward:
-        if chart.active or chart.warned_lately(now):
+        if chart.open_kinds or chart.fault or chart.active or chart.warned_lately(now):
             warned.append(chart)
         elif now - (chart.last_sample_at or 0) > limits.idle_s:
             expired += 1
@@ -45,4 +47,5 @@ def select(ward: Iterable[Chart], limits: ScrapeLimits, now: float) -> Selection
     others.sort(key=lambda chart: not chart.streaming)
     exported = warned + silent[: limits.patients]
     exported += others[: max(0, limits.patients - len(exported))]
-    return Selection(exported, len(warned) + len(silent) + len(others) - len(exported), expired)
+    capped = len(ward) - len(exported) - expired
+    return Selection(exported, capped, expired, sum(chart.streaming for chart in ward))

@@ -4,8 +4,8 @@ from fastapi import APIRouter
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 
-from profiler.server import metrics as scrape
 from profiler.server import schemas
+from profiler.server.metrics import CONTENT_TYPE
 from profiler.server.problems import RefusalError
 from profiler.server.routes.common import Serving, guarded, json_reply, refusals
 from profiler.store.scopes import Scope
@@ -33,7 +33,13 @@ def readyz(services: Serving) -> Response:
 @router.get("/metrics", response_class=PlainTextResponse, **guarded(Scope.METRICS))
 async def metrics(services: Serving) -> Response:
     """Every patient's metrics and the server's own, for Prometheus."""
-    return Response(await services.scraper.run(scrape.render), media_type=scrape.CONTENT_TYPE)
+    return Response(await services.full_scrape.answer(), media_type=CONTENT_TYPE)
+
+
+@router.get("/metrics/warnings", response_class=PlainTextResponse, **guarded(Scope.METRICS))
+async def warning_metrics(services: Serving) -> Response:
+    """The part of `/metrics` that pages. Its cost follows the open warnings, not the ward."""
+    return Response(await services.warnings_scrape.answer(), media_type=CONTENT_TYPE)
 
 
 @router.get("/openapi.json", **guarded(None))

@@ -2,43 +2,21 @@ import subprocess
 import time
 
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 
 from profiler import InputError, Monitor, StoreError
 from profiler.analysis.terms import WarningKind
-from profiler.server.metrics import ScrapeLimits, render
+from profiler.server.metrics import ScrapeLimits
+from profiler.store import care
 from profiler.store.chart import Stream
 from profiler.store.connection import Store
 from profiler.store.profiles import Profiles
 from tests.charts import set_chart
+from tests.server.metrics.scrapes import Scrape
 from tests.servers import RedisServer, program
 from tests.streams import chunk_of, chunks_of, combined, eventful
 
 DAY_S = 86_400
-
-
-class Scrape:
-    def __init__(self, store, **limits):
-        self.text = render(store, ScrapeLimits(**limits)).decode()
-        families = text_string_to_metric_families(self.text)
-        self.samples = [sample for family in families for sample in family.samples]
-
-    def by(self, label, name, **labels):
-        return {
-            sample.labels[label]: sample.value
-            for sample in self.samples
-            if sample.name == name and labels.items() <= sample.labels.items()
-        }
-
-    @property
-    def patients(self):
-        return {sample.labels["patient"] for sample in self.samples if "patient" in sample.labels}
-
-
-@pytest.fixture
-def store(redis_server):
-    with Store(redis_server.url) as store:
-        yield store
+ENDED = Stream("s", 1, 250, None, ["II"], ended=True)
 
 
 def test_scrape_agrees_with_what_the_stream_was_told(location):
@@ -104,7 +82,7 @@ def test_cap_drops_the_least_urgent_and_never_a_warning(store):
     set_chart(store, "silent", last_sample_at=now - 100)
     set_chart(store, "rising", abnormal_area=0.08)
     set_chart(store, "calm", abnormal_area=0.0, warned_at={"asystole": now - 700})
-    set_chart(store, "ended", abnormal_area=0.09, stream=Stream("s", 1, 250, None, [], ended=True))
+    set_chart(store, "ended", abnormal_area=0.09, stream=ENDED)
     order = ["active", "just-over", "silent", "rising", "calm", "ended"]
 
     for cap in range(1, len(order) + 1):
@@ -115,15 +93,18 @@ def test_cap_drops_the_least_urgent_and_never_a_warning(store):
         assert list(scrape.by("patient", "ecg_profile_curve")) == ["active"]
 
 
-def test_silent_devices_are_capped_too(store):
-    for patient in "abc":
-        set_chart(store, patient, last_sample_at=time.time() - 100)
-    assert Scrape(store, patients=2).by("state", "ecg_patients")["capped"] == 1
+def test_silent_devices_lose_their_trends_to_the_cap_but_never_their_page(store):
+    for patient, silent_s in {"a": 100, "b": 100, "c": 100, "gone": 2 * DAY_S}.items():
+        set_chart(store, patient, last_sample_at=time.time() - silent_s)
+    scrape = Scrape(store, patients=2)
+    assert scrape.by("state", "ecg_patients") == {"exported": 2, "capped": 1, "expired": 1}
+    assert scrape.by("patient", "ecg_unmonitored").keys() == {"a", "b", "c", "gone"}
 
 
-def test_idle_patients_expire_unless_a_warning_is_active(store):
-    set_chart(store, "gone", last_sample_at=time.time() - 2 * DAY_S)
+def test_idle_patients_expire_unless_a_warning_is_open(store):
+    set_chart(store, "gone", last_sample_at=time.time() - 2 * DAY_S, stream=ENDED)
     set_chart(store, "warned", last_sample_at=time.time() - 2 * DAY_S, active=["asystole"])
+    care.discharge(store, "warned", "nurse")
     scrape = Scrape(store)
     assert scrape.patients == {"warned"}
     assert scrape.by("state", "ecg_patients") == {"exported": 1, "capped": 0, "expired": 1}

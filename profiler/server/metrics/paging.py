@@ -1,0 +1,101 @@
+"""The series that patients' alerts follow. No cap applies to them."""
+
+from collections.abc import Collection, Iterator, Sequence
+
+from prometheus_client import Metric
+from prometheus_client.core import GaugeMetricFamily
+
+from profiler.analysis.warnings.catalogue import GRAVITY
+from profiler.store.chart import Chart, OpenKind
+from profiler.store.connection import Store
+from profiler.store.keys import SHARDS
+from profiler.store.wards import watched_charts
+
+_FLAG = {False: "false", True: "true"}
+
+
+def paging_series(store: Store, now: float, others: Sequence[Chart]) -> Iterator[Metric]:
+    """A ``StoreError`` only if no shard can be read. ``others`` come from an earlier read."""
+    watched, errors = watched_charts(store, now)
+    if len(errors) == SHARDS:
+        raise errors[0]
+    yield GaugeMetricFamily(
+        "ecg_store_unreadable_shards",
+        f"Of the {SHARDS} shards, those whose patients are missing from this scrape.",
+        len(errors),
+    )
+    yield _open(watched, others)
+    yield _repeats(watched, now)
+    yield _unmonitored(watched, now)
+    charts = {chart.patient: chart for chart in (*others, *watched)}.values()
+    yield from _times(charts)
+
+
+def _open(watched: Sequence[Chart], others: Sequence[Chart]) -> Metric:
+    family = GaugeMetricFamily(
+        "ecg_warning_open",
+        "1 while a warning of this kind needs a person, be it live or recorded.",
+        labels=["patient", "kind"],
+    )
+    values = {(chart.patient, kind): 0 for chart in others for kind in GRAVITY}
+    values |= {(chart.patient, each.kind): 1 for chart in watched for each in chart.open_kinds}
+    for labels, value in values.items():
+        family.add_metric(labels, value)
+    return family
+
+
+def _repeats(charts: Sequence[Chart], now: float) -> Metric:
+    family = GaugeMetricFamily(
+        "ecg_warning_repeats",
+        "How many warnings of this kind are open. Absent if none is.",
+        labels=["patient", "kind", "ward", "recorded", "snoozed", "answered"],
+    )
+    for chart in charts:
+        for each in chart.open_kinds:
+            flags = _FLAG[each.recorded], _FLAG[chart.is_snoozed(each.kind, now)]
+            labels = chart.patient, each.kind, chart.ward or "", *flags, _answered(chart, each)
+            family.add_metric(labels, each.count)
+    return family
+
+
+def _answered(chart: Chart, item: OpenKind) -> str:
+    """Tells one emergency from the next, though no scrape came between the answer and it.
+
+    A repeat leaves it as it is, and each acknowledgement of that kind raises it.
+    """
+    if not item.is_emergency:
+        return ""
+    still_open = sum(each.count for each in chart.open_kinds if each.kind == item.kind)
+    return str(max(0, chart.warnings_raised.get(item.kind, 0) - still_open))
+
+
+def _unmonitored(charts: Sequence[Chart], now: float) -> Metric:
+    family = GaugeMetricFamily(
+        "ecg_unmonitored",
+        "1 while the device is silent, or a fault makes the stored patient unusable.",
+        labels=["patient", "ward", "cause"],
+    )
+    for chart in charts:
+        if chart.fault or chart.silent(now):
+            cause = "fault" if chart.fault else "silent"
+            family.add_metric([chart.patient, chart.ward or "", cause], 1)
+    return family
+
+
+def _times(charts: Collection[Chart]) -> Iterator[Metric]:
+    raised = GaugeMetricFamily(
+        "ecg_warning_raised_timestamp_seconds",
+        "When the warning was last raised. Absent if it never was.",
+        labels=["patient", "kind"],
+    )
+    snoozed = GaugeMetricFamily(
+        "ecg_warning_snoozed_until_timestamp_seconds",
+        "When the kind's snooze ends, or ended.",
+        labels=["patient", "kind"],
+    )
+    for chart in charts:
+        for kind, raised_at in chart.warned_at.items():
+            raised.add_metric([chart.patient, kind], raised_at)
+        for kind, snooze in chart.snoozed.items():
+            snoozed.add_metric([chart.patient, kind], snooze.until)
+    yield from (raised, snoozed)

@@ -1,0 +1,32 @@
+"""Whether Redis takes writes. Counts of failed chunks cannot tell: they are written to Redis."""
+
+from concurrent.futures import ThreadPoolExecutor, wait
+
+from prometheus_client import Metric
+from prometheus_client.core import GaugeMetricFamily
+
+from profiler.store.connection import Store
+from profiler.store.keys import SHARDS
+from profiler.store.scripts import Script
+
+_PATIENCE_S = 1.0  # a primary that holds writes back must not hold back the warnings
+# It goes to the disk and the replicas as a commit does, and leaves nothing.
+_WRITE = Script("""#!lua
+redis.call('HSET', KEYS[1], 'probe', '')
+return redis.call('DEL', KEYS[1])
+""")
+
+
+def store_writable(store: Store) -> Metric:
+    family = GaugeMetricFamily(
+        "ecg_store_writable", "1 if the primary took a write just now.", labels=["node"]
+    )
+    probes = (f"ecg:{{{shard}}}:probe" for shard in range(SHARDS))
+    keys = {store.primary_of(key) or "primary": key for key in probes}
+    pool = ThreadPoolExecutor(len(keys))
+    writes = {node: pool.submit(store.run, _WRITE, [1, key]) for node, key in keys.items()}
+    pool.shutdown(wait=False)
+    done, _ = wait(writes.values(), _PATIENCE_S)
+    for node, write in writes.items():
+        family.add_metric([node], write in done and not write.exception())
+    return family

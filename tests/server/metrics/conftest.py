@@ -1,0 +1,9 @@
+import pytest
+
+from profiler.store.connection import Store
+
+
+@pytest.fixture
+def store(redis_server):
+    with Store(redis_server.url) as store:
+        yield store
