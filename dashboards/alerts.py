@@ -6,7 +6,7 @@ from pathlib import Path
 from jinja2 import Environment, StrictUndefined
 
 from profiler.analysis.warnings.catalogue import CRITICAL, WarningKind
-from profiler.store.chart import RECENT_WARNING_S, SILENT_AFTER_S
+from profiler.store.chart import RECENT_WARNING_S
 
 _TEMPLATE = Path(__file__).with_name("patients.rules.yml.jinja")
 
@@ -26,7 +26,6 @@ def build() -> str:
     rules = environment.from_string(_TEMPLATE.read_text(encoding="utf-8")).render(
         kinds=WarningKind,
         critical=CRITICAL,
-        silent_after_s=SILENT_AFTER_S,
         recent_warning_s=RECENT_WARNING_S,
     )
     return f"# Written by `python -m dashboards` from dashboards/{_TEMPLATE.name}.\n{rules}"

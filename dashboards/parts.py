@@ -9,6 +9,8 @@ from grafana_foundation_sdk.models import dashboard as model
 from grafana_foundation_sdk.models.prometheus import PromQueryFormat
 
 DATA_SOURCE = options.DataSourceRef("prometheus", "${datasource}")
+DURATION = "dthms"
+"""As 01:30:00. Grafana's "s" scales to the largest unit, and rounds that."""
 _TAG = "ecg-profiler"
 
 
@@ -37,6 +39,17 @@ def board(uid: str, title: str, description: str, panels: Sequence[Any]) -> dash
     for number, panel in enumerate(panels, 1):
         built.with_panel(panel.id(number).datasource(DATA_SOURCE))
     return built
+
+
+def current(metric: str, matchers: str = "") -> str:
+    """From the newest scrape alone, since the full scrape lags that of the warnings."""
+    series, newest = f"{metric}{{{matchers}}}", "max(timestamp(ecg_store_unreadable_shards))"
+    return f"({series} unless timestamp({series}) < scalar({newest}))"
+
+
+def how_many(expression: str) -> str:
+    """The sum. 0 if there is nothing to add, but only while the whole store is seen."""
+    return f"sum({expression}) or max({current('ecg_store_unreadable_shards')}) == 0"
 
 
 def over_time(name: str, expression: str, legend: str | None = None) -> prometheus.Dataquery:

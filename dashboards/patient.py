@@ -6,10 +6,13 @@ from grafana_foundation_sdk.models import dashboard as model
 
 from dashboards.parts import (
     DATA_SOURCE,
+    DURATION,
     board,
+    current,
     dashed,
     fixed,
     graph,
+    how_many,
     legend,
     number,
     over_time,
@@ -21,7 +24,8 @@ from dashboards.parts import (
 )
 from profiler.store.chart import SILENT_AFTER_S
 
-_PATIENT = '{patient="$patient"}'
+_WHO = 'patient="$patient"'
+_PATIENT = f"{{{_WHO}}}"
 _AREA = f"max(ecg_abnormal_area_ratio{_PATIENT})"
 _RATE = f"max(ecg_heart_rate_bpm{_PATIENT})"
 _CLASSES = {
@@ -36,12 +40,12 @@ def build() -> dashboard.Dashboard:
     area = "The share of the last minute's beats that differ from this patient's normal."
     panels = [
         number(
-            "Active warnings",
-            "The timeline below names them.",
-            f"sum(max by (kind) (ecg_warning_active{_PATIENT}))",
+            "Open warnings",
+            "Those that need a person, repeats and recorded findings included.",
+            how_many(f"max by (kind, recorded) ({current('ecg_warning_repeats', _WHO)})"),
         ).thresholds(steps("green", (1, "red"))),
         number("Heart rate", "Over the latest beats.", _RATE, "suffix: bpm"),
-        number("Abnormal area", area, _AREA, "percentunit"),
+        number("Abnormal area", area, _AREA, "percentunit").decimals(1),
         number(
             "Profile",
             "While it is still learning there is no abnormal area. Rhythm warnings are on.",
@@ -52,9 +56,9 @@ def build() -> dashboard.Dashboard:
         ).mappings(words({0: ("Ended", "text"), 1: ("Open", "green")})),
         number(
             "Last sample",
-            "How old these figures are.",
+            "How old these figures are, the scrape's own delay included.",
             f"time() - max(ecg_last_sample_timestamp_seconds{_PATIENT})",
-            "s",
+            DURATION,
         ).thresholds(steps("green", (SILENT_AFTER_S, "red"))),
         _timeline(),
         graph(
@@ -106,13 +110,15 @@ def _timeline() -> statetimeline.Panel:
         f"group by (kind) ({raised} > time() - 2 * $__interval_ms / 1000)"
         f" or max by (kind) (max_over_time(ecg_warning_active{_PATIENT}[$__interval]))"
     )
+    opened = f"max by (kind) (max_over_time(ecg_warning_open{_PATIENT}[$__interval]))"
+    states = {0: ("none", "transparent"), 1: ("open", "orange"), 2: ("active", "red")}
     return (
         statetimeline.Panel()
         .title("Warning timeline")
-        .description("When each warning was active, also those too short for a scrape to see.")
-        .with_target(over_time("Warned", warned, "{{kind}}"))
-        .interval("15s")
-        .mappings(words({0: ("none", "transparent"), 1: ("warning", "red")}))
+        .description("When each warning was active, however briefly, and while it was open.")
+        .with_target(over_time("Warned", f"2 * ({warned}) > 0 or {opened}", "{{kind}}"))
+        .interval("30s")
+        .mappings(words(states))
         .color_scheme(dashboard.FieldColor().mode(model.FieldColorModeId.FIXED).fixed_color("red"))
         .show_value(options.VisibilityMode.NEVER)
         .merge_values(True)

@@ -31,18 +31,18 @@ def build() -> dashboard.Dashboard:
         ).thresholds(steps("red", (1, "green"))),
         number("Open streams", "Streams that have not ended.", "max(ecg_streams_open)"),
         number("Chunks", "Live chunks acknowledged each second.", chunks, "reqps").decimals(1),
-        number(
-            "Chunk latency", "99th percentile, commit included.", _latency(0.99), "s"
-        ).thresholds(steps("green", (0.25, "orange"), (1, "red"))),
+        number("Chunk latency", "99th percentile, commit included.", _latency(0.99), "s")
+        .decimals(1)
+        .thresholds(steps("green", (0.25, "orange"), (1, "red"))),
         number(
             "Store durability",
             "Whether every Redis primary logs its commits to disk.",
             "min(ecg_store_append_only)",
         ).mappings(words({0: ("No log", "orange"), 1: ("Logged", "green")})),
         number(
-            "Store disk",
-            "Whether every Redis primary's last write to disk succeeded.",
-            "min(ecg_store_persistence_ok)",
+            "Store writes",
+            "Whether every Redis primary takes writes, and its last write to disk succeeded.",
+            'min({__name__=~"ecg_store_writable|ecg_store_persistence_ok"})',
         ).mappings(words({0: ("FAILING", "red"), 1: ("Writing", "green")})),
         graph(
             "Ingest rate",
@@ -92,9 +92,11 @@ def build() -> dashboard.Dashboard:
         .span(8),
         graph(
             "Scrape duration",
-            "It must stay under the scrape interval.",
+            "Each must stay under its job's timeout.",
             "s",
-            over_time("Scrape", 'max(scrape_duration_seconds{job="ecg-profiler"})'),
+            over_time(
+                "Scrape", 'max by (job) (scrape_duration_seconds{job=~"ecg-profiler.*"})', "{{job}}"
+            ),
         )
         .min(0)
         .span(8),

@@ -1,9 +1,23 @@
 """The ward: who needs attention. Replicas report the same series, hence ``max by``."""
 
 from grafana_foundation_sdk.builders import common, dashboard, table
+from grafana_foundation_sdk.builders.prometheus import Dataquery
 from grafana_foundation_sdk.models.common import TableColoredBackgroundCellOptions
 
-from dashboards.parts import board, graph, listing, number, over_time, rows, settings, steps, words
+from dashboards.parts import (
+    DURATION,
+    board,
+    current,
+    graph,
+    how_many,
+    listing,
+    number,
+    over_time,
+    rows,
+    settings,
+    steps,
+    words,
+)
 from profiler.analysis.warnings.catalogue import CRITICAL, WarningKind
 from profiler.store.chart import RECENT_WARNING_S, SILENT_AFTER_S
 
@@ -11,10 +25,17 @@ _IS_CRITICAL = f'kind=~"{"|".join(CRITICAL)}"'
 _IS_LESSER = _IS_CRITICAL.replace("=~", "!~")
 _AREA = "max by (patient) (ecg_abnormal_area_ratio)"
 _QUIET_S = "(time() - max by (patient) (ecg_last_sample_timestamp_seconds))"
-_STREAMING = "max by (patient) (ecg_streaming)"
+_LIVE_CRITICAL = f'recorded="false", {_IS_CRITICAL}'
+_LIVE_LESSER = f'recorded="false", {_IS_LESSER}'
+_SILENT = f"""max by (patient) ({current("ecg_unmonitored", 'cause="silent"')})"""
 _RAISED_AGO_S = "time() - max by (patient, kind) (ecg_warning_raised_timestamp_seconds)"
-_ACTIVE = "max by (patient, kind) (ecg_warning_active) == 1"
 _FILLED = TableColoredBackgroundCellOptions()
+_RAISED_AGO = settings(displayName="Raised ago", unit=DURATION)
+_COUNT = settings(displayName="Open", unit="none")
+_MONITOR = (
+    f"2 * group(ecg_patients) and max({current('ecg_store_unreadable_shards')}) == 0"
+    " or group(ecg_store_unreadable_shards) or vector(0)"
+)
 _PATIENT_LINK = {
     "title": "Open this patient",
     "url": "/d/ecg-patient?var-patient=${__value.raw:percentencode}"
@@ -26,18 +47,18 @@ def build() -> dashboard.Dashboard:
     panels = [
         number(
             "Critical",
-            f"Patients with any of: {', '.join(kind.entry.title.lower() for kind in CRITICAL)}.",
-            f"sum(max by (patient) (ecg_warning_active{{{_IS_CRITICAL}}}))",
+            "Patients with a live emergency that nobody has acknowledged, even if it is over.",
+            how_many(f"group by (patient) ({_open(_LIVE_CRITICAL)})"),
         ).thresholds(steps("green", (1, "red"))),
         number(
             "Other warnings",
-            "Patients with any other active warning.",
-            f"sum(max by (patient) (ecg_warning_active{{{_IS_LESSER}}}))",
+            "Patients with any other live warning that is open.",
+            how_many(f"group by (patient) ({_open(_LIVE_LESSER)})"),
         ).thresholds(steps("green", (1, "orange"))),
         number(
-            "Silent devices",
-            f"Open streams with no samples for {SILENT_AFTER_S} s.",
-            f"sum(({_QUIET_S} > bool {SILENT_AFTER_S}) * {_STREAMING})",
+            "Not monitored",
+            f"No samples have come for {SILENT_AFTER_S} s, or the stored patient cannot be used.",
+            how_many(f"max by (patient) ({current('ecg_unmonitored')})"),
         ).thresholds(steps("green", (1, "blue"))),
         number("Open streams", "Streams that have not ended.", "max(ecg_streams_open)"),
         number(
@@ -47,18 +68,26 @@ def build() -> dashboard.Dashboard:
         ).thresholds(steps("text", (1, "orange"))),
         number(
             "Monitor",
-            "While it is down, nothing on this dashboard is current.",
-            'max(up{job="ecg-profiler"}) or vector(0)',
-        ).mappings(words({0: ("DOWN", "red"), 1: ("Up", "green")})),
-        _warnings("Critical warnings", "Active now. Go to the patient.", _active(_IS_CRITICAL)),
-        _warnings("Other active warnings", "Active now. Review them.", _active(_IS_LESSER)),
+            "Unless it is up, this dashboard is not current, or leaves patients out.",
+            _MONITOR,
+        ).mappings(words({0: ("DOWN", "red"), 1: ("PARTLY UP", "red"), 2: ("Up", "green")})),
+        _open_warnings(
+            "Open critical warnings", "Go to the patient, then acknowledge.", _LIVE_CRITICAL
+        ),
+        _open_warnings("Other open warnings", "Going on now, snoozed or not.", _LIVE_LESSER),
         _warnings(
             "Recent warnings",
-            f"Raised in the last {RECENT_WARNING_S // 60} minutes, and now over.",
-            f"{_RAISED_AGO_S} < {RECENT_WARNING_S} unless {_ACTIVE}",
-        ),
+            f"Raised in the last {RECENT_WARNING_S // 60} minutes, and over or acknowledged.",
+            rows("Age", f"{_RAISED_AGO_S} < {RECENT_WARNING_S} unless {_open()}"),
+        ).override_by_name("Value", _RAISED_AGO),
+        _warnings(
+            "Open findings in recordings",
+            "Found in a record or in past data, and so not happening now.",
+            rows("Open", _open('recorded="true"')),
+            live=False,
+        ).override_by_name("Value", _COUNT),
         _ranking(),
-        _silent(),
+        _unmonitored(),
         graph(
             "Largest abnormal areas",
             "The five patients with the largest share of abnormal beats at each moment.",
@@ -71,37 +100,52 @@ def build() -> dashboard.Dashboard:
     return board("ecg-ward", "ECG ward", "Who needs attention, and why.", panels)
 
 
-def _active(kinds: str) -> str:
-    return f"{_RAISED_AGO_S} and max by (patient, kind) (ecg_warning_active{{{kinds}}}) == 1"
+def _open(matchers: str = "") -> str:
+    return f"max by (patient, kind) ({current('ecg_warning_repeats', matchers)})"
 
 
 def _of_patients(panel: table.Panel) -> table.Panel:
     return panel.override_by_name("patient", settings(displayName="Patient", links=[_PATIENT_LINK]))
 
 
-def _warnings(title: str, description: str, expression: str) -> table.Panel:
-    names = {k: (k.entry.title, "red" if k in CRITICAL else "orange") for k in WarningKind}
-    kinds = settings(displayName="Warning", mappings=words(names), custom_cellOptions=_FILLED)
+def _open_warnings(title: str, description: str, matchers: str) -> table.Panel:
+    ages = rows("Age", f"{_RAISED_AGO_S} and {_open(matchers)}")
     return (
-        _of_patients(listing(title, description, "Raised ago", rows("Age", expression)))
-        .sort_by([common.TableSortByFieldState().display_name("Raised ago")])
+        _warnings(title, description, rows("Open", _open(matchers)), ages)
+        .override_by_name("Value #Open", _COUNT)
+        .override_by_name("Value #Age", _RAISED_AGO)
+    )
+
+
+def _warnings(title: str, description: str, *queries: Dataquery, live: bool = True) -> table.Panel:
+    """The latest first. What is not live never has the colours of an alarm."""
+    grave, lesser = ("red", "orange") if live else ("purple", "purple")
+    names = {k: (k.entry.title, grave if k in CRITICAL else lesser) for k in WarningKind}
+    kinds = settings(displayName="Warning", mappings=words(names), custom_cellOptions=_FILLED)
+    order = "Raised ago" if live else "Patient"
+    return (
+        _of_patients(listing(title, description, order, *queries))
+        .sort_by([common.TableSortByFieldState().display_name(order)])
         .override_by_name("kind", kinds)
-        .override_by_name("Value", settings(displayName="Raised ago", unit="s", decimals=0))
-        .span(8)
+        .span(12)
         .height(8)
     )
 
 
-def _silent() -> table.Panel:
+def _unmonitored() -> table.Panel:
+    everyone = f"max by (patient) ({current('ecg_unmonitored')})"
     panel = listing(
-        "Silent devices",
-        "These patients are not being monitored. A stream that ended properly is not listed.",
-        "Silent for",
-        rows("Silence", f"{_QUIET_S} > {SILENT_AFTER_S} and {_STREAMING} == 1"),
+        "Not monitored",
+        "Silent devices, and faults in the store. A stream that ended properly is not listed.",
+        "Last sample",
+        rows("Fault", f"0 * {_SILENT} or {everyone}"),
+        rows("Age", f"{_QUIET_S} and {everyone}"),
     )
+    causes = words({0: ("Device silent", "blue"), 1: ("Stored data unusable", "red")})
     return (
         _of_patients(panel)
-        .override_by_name("Value", settings(displayName="Silent for", unit="s", decimals=0))
+        .override_by_name("Value #Fault", settings(displayName="Why", mappings=causes))
+        .override_by_name("Value #Age", settings(displayName="Last sample", unit=DURATION))
         .span(8)
         .height(13)
     )
@@ -122,12 +166,13 @@ def _ranking() -> table.Panel:
     colour = {"mode": "fixed", "fixedColor": "orange"}
     learning = words({0: ("learned", "text"), 1: ("still learning", "blue")})
     columns = {
-        "Area": settings(displayName="Abnormal area", unit="percentunit", min=0, max=1)
+        "Area": settings(displayName="Abnormal area", unit="percentunit", decimals=1)
+        + settings(min=0, max=1)
         + settings(custom_cellOptions=bar, color=colour),
-        "Threshold": settings(displayName="Threshold", unit="percentunit"),
+        "Threshold": settings(displayName="Threshold", unit="percentunit", decimals=1),
         "Rate": settings(displayName="Heart rate", unit="suffix: bpm"),
         "Learning": settings(displayName="Profile", mappings=learning),
-        "Age": settings(displayName="Last sample", unit="s"),
+        "Age": settings(displayName="Last sample", unit=DURATION),
     }
     for query, column in columns.items():
         panel.override_by_name(f"Value #{query}", column)

@@ -83,6 +83,9 @@ services:
       - --config.file=/etc/prometheus/prometheus.yml
       - --storage.tsdb.path=/prometheus
       - --storage.tsdb.retention.time=${METRICS_RETENTION:-15d}
+      # A page that Alertmanager missed would otherwise wait a minute, or be dropped in a flood.
+      - --rules.alert.resend-delay=10s
+      - --alertmanager.notification-queue-capacity=100000
     # Not on the server: Prometheus must run in order to say that the server does not.
     depends_on:
       scrape-token: {condition: service_completed_successfully}

@@ -1,136 +1,194 @@
 # Written by `python -m dashboards` from dashboards/patients.rules.yml.jinja.
-# Every replica reports the same series, so each rule takes their max, never their sum.
 groups:
   - name: ecg-patients
+    interval: 1s
     rules:
-      # While no replica answers, these two keep their last value: an outage is not a recovery.
-      - record: patient_kind:ecg_warning_active:held
-        expr: |
-          max by (patient, kind) (ecg_warning_active == 1)
-          or (patient_kind:ecg_warning_active:held unless on () ecg_patients)
+      # Every replica and both jobs report the same series. Only the newest scrape is believed.
+      - record: ecg:scraped_at:max
+        expr: max(timestamp(ecg_store_unreadable_shards) or ecg:scraped_at:max)
 
-      - record: patient:ecg_silent:held
+      # A patient who is missing from it keeps their last state, unless it covers the whole store:
+      # an outage is not a recovery. One query does both, so that no scrape can land in between.
+      - record: patient_kind:ecg_warning_repeats:held
         expr: |
-          group by (patient) (
-            time() - max by (patient) (ecg_last_sample_timestamp_seconds) > 60
-            and max by (patient) (ecg_streaming) == 1
+          max by (patient, kind, ward, recorded, snoozed, answered) (
+            ecg_warning_repeats unless timestamp(ecg_warning_repeats) < scalar(ecg:scraped_at:max)
           )
-          or (patient:ecg_silent:held unless on () ecg_patients)
-
-      # An episode is known by the time at which it was raised. Unlike a counter's increase, that
-      # needs no earlier scrape, so it also works for a new patient and after an outage.
-      - record: patient_kind:ecg_warning_raised_timestamp_seconds:seen
-        expr: |
-          max by (patient, kind) (
-            ecg_warning_raised_timestamp_seconds and ecg_warning_active == 1
+          or on (patient) (
+            patient_kind:ecg_warning_repeats:held unless on () (
+              ecg_store_unreadable_shards == 0
+              and timestamp(ecg_store_unreadable_shards) >= scalar(ecg:scraped_at:max)
+            )
           )
 
-      - record: patient_kind:ecg_warning_raised_timestamp_seconds:unseen
-        expr: |
-          max by (patient, kind) (ecg_warning_raised_timestamp_seconds > time() - 600)
-          unless
-          max by (patient, kind) (ecg_warning_raised_timestamp_seconds)
-            <= max_over_time(patient_kind:ecg_warning_raised_timestamp_seconds:seen[15m])
-
-      # Each keeps firing for a minute, so that it is delivered however briefly it was active.
       - alert: EcgAsystole
-        expr: patient_kind:ecg_warning_active:held{kind="asystole"}
-        keep_firing_for: 1m
+        expr: |
+          max without (recorded, snoozed) (patient_kind:ecg_warning_repeats:held{
+            kind="asystole", recorded="false", snoozed="false"
+          })
         labels: {severity: critical}
         annotations:
-          summary: "Asystole: {{ $labels.patient }}"
+          summary: "Asystole: {{ $labels.patient }}{{ if gt $value 1.0 }} ({{ $value }} unanswered){{ end }}"
           action: "Go to the patient now. If they do not respond, call the resuscitation team."
 
       - alert: EcgVentricularFibrillation
-        expr: patient_kind:ecg_warning_active:held{kind="ventricular_fibrillation"}
-        keep_firing_for: 1m
+        expr: |
+          max without (recorded, snoozed) (patient_kind:ecg_warning_repeats:held{
+            kind="ventricular_fibrillation", recorded="false", snoozed="false"
+          })
         labels: {severity: critical}
         annotations:
-          summary: "Ventricular fibrillation: {{ $labels.patient }}"
+          summary: "Ventricular fibrillation: {{ $labels.patient }}{{ if gt $value 1.0 }} ({{ $value }} unanswered){{ end }}"
           action: "Go to the patient now. If they do not respond, call the resuscitation team."
 
       - alert: EcgVentricularRun
-        expr: patient_kind:ecg_warning_active:held{kind="ventricular_run"}
-        keep_firing_for: 1m
+        expr: |
+          max without (recorded, snoozed) (patient_kind:ecg_warning_repeats:held{
+            kind="ventricular_run", recorded="false", snoozed="false"
+          })
         labels: {severity: critical}
         annotations:
-          summary: "Ventricular run: {{ $labels.patient }}"
+          summary: "Ventricular run: {{ $labels.patient }}{{ if gt $value 1.0 }} ({{ $value }} unanswered){{ end }}"
           action: "Go to the patient now. Check pulse and blood pressure, and call the doctor."
 
       - alert: EcgBradycardia
-        expr: patient_kind:ecg_warning_active:held{kind="bradycardia"}
-        keep_firing_for: 1m
+        expr: |
+          max without (recorded, snoozed) (patient_kind:ecg_warning_repeats:held{
+            kind="bradycardia", recorded="false", snoozed="false"
+          })
         labels: {severity: critical}
         annotations:
-          summary: "Bradycardia: {{ $labels.patient }}"
+          summary: "Bradycardia: {{ $labels.patient }}{{ if gt $value 1.0 }} ({{ $value }} unanswered){{ end }}"
           action: "Go to the patient now. Check pulse, blood pressure and alertness."
 
       - alert: EcgTachycardia
-        expr: patient_kind:ecg_warning_active:held{kind="tachycardia"}
-        keep_firing_for: 1m
+        expr: |
+          max without (recorded, snoozed) (patient_kind:ecg_warning_repeats:held{
+            kind="tachycardia", recorded="false", snoozed="false"
+          })
         labels: {severity: critical}
         annotations:
-          summary: "Tachycardia: {{ $labels.patient }}"
+          summary: "Tachycardia: {{ $labels.patient }}{{ if gt $value 1.0 }} ({{ $value }} unanswered){{ end }}"
           action: "Go to the patient now. Check pulse, blood pressure and symptoms."
 
       - alert: EcgStShift
-        expr: patient_kind:ecg_warning_active:held{kind="st_shift"}
-        keep_firing_for: 1m
+        expr: |
+          max without (recorded, snoozed) (patient_kind:ecg_warning_repeats:held{
+            kind="st_shift", recorded="false", snoozed="false"
+          })
+        keep_firing_for: 1m # one that comes and goes is one alert
         labels: {severity: warning}
         annotations:
-          summary: "ST shift: {{ $labels.patient }}"
+          summary: "ST shift: {{ $labels.patient }}{{ if gt $value 1.0 }} ({{ $value }} unanswered){{ end }}"
           action: "Ask about chest pain, record a 12-lead ECG and tell the doctor."
 
       - alert: EcgAtrialFibrillation
-        expr: patient_kind:ecg_warning_active:held{kind="atrial_fibrillation"}
-        keep_firing_for: 1m
+        expr: |
+          max without (recorded, snoozed) (patient_kind:ecg_warning_repeats:held{
+            kind="atrial_fibrillation", recorded="false", snoozed="false"
+          })
+        keep_firing_for: 1m # one that comes and goes is one alert
         labels: {severity: warning}
         annotations:
-          summary: "Atrial fibrillation: {{ $labels.patient }}"
+          summary: "Atrial fibrillation: {{ $labels.patient }}{{ if gt $value 1.0 }} ({{ $value }} unanswered){{ end }}"
           action: "If this is new, record a 12-lead ECG and tell the doctor."
 
       - alert: EcgAbnormalArea
-        expr: patient_kind:ecg_warning_active:held{kind="abnormal_area"}
-        keep_firing_for: 1m
+        expr: |
+          max without (recorded, snoozed) (patient_kind:ecg_warning_repeats:held{
+            kind="abnormal_area", recorded="false", snoozed="false"
+          })
+        keep_firing_for: 1m # one that comes and goes is one alert
         labels: {severity: warning}
         annotations:
-          summary: "Many abnormal beats: {{ $labels.patient }}"
+          summary: "Many abnormal beats: {{ $labels.patient }}{{ if gt $value 1.0 }} ({{ $value }} unanswered){{ end }}"
           action: "Look at the strips, check the patient and tell the doctor."
 
       - alert: EcgSignalLost
-        expr: patient_kind:ecg_warning_active:held{kind="signal_lost"}
-        keep_firing_for: 1m
+        expr: |
+          max without (recorded, snoozed) (patient_kind:ecg_warning_repeats:held{
+            kind="signal_lost", recorded="false", snoozed="false"
+          })
+        keep_firing_for: 1m # one that comes and goes is one alert
         labels: {severity: warning}
         annotations:
-          summary: "Signal lost: {{ $labels.patient }}"
+          summary: "Signal lost: {{ $labels.patient }}{{ if gt $value 1.0 }} ({{ $value }} unanswered){{ end }}"
           action: "Check the patient, then the electrodes and cables."
 
-      - alert: EcgShortEpisode
+      # For EcgShortEpisode, which knows an episode by the time at which it was raised.
+      - record: patient_kind:ecg_warning_raised_timestamp_seconds:seen
         expr: |
-          patient_kind:ecg_warning_raised_timestamp_seconds:unseen{
-            kind=~"asystole|ventricular_fibrillation|ventricular_run|bradycardia|tachycardia"
-          }
-        keep_firing_for: 1m
+          max by (patient, kind) (
+            ecg_warning_raised_timestamp_seconds{
+              kind!~"asystole|ventricular_fibrillation|ventricular_run|bradycardia|tachycardia"
+            }
+            and on (job, instance, patient, kind) ecg_warning_repeats{recorded="false"}
+          )
+
+  # These can come by the thousand, so they are evaluated apart from the emergencies.
+  - name: ecg-patients-other
+    interval: 5s
+    rules:
+      - record: patient:ecg_unmonitored:held
+        expr: |
+          max by (patient, ward, cause) (
+            ecg_unmonitored unless timestamp(ecg_unmonitored) < scalar(ecg:scraped_at:max)
+          )
+          or on (patient) (
+            patient:ecg_unmonitored:held unless on () (
+              ecg_store_unreadable_shards == 0
+              and timestamp(ecg_store_unreadable_shards) >= scalar(ecg:scraped_at:max)
+            )
+          )
+
+      - alert: EcgPatientNotMonitored
+        expr: max without (cause) (patient:ecg_unmonitored:held{cause="fault"})
         labels: {severity: critical}
         annotations:
-          summary: 'Short {{ reReplaceAll "_" " " $labels.kind }}, now over: {{ $labels.patient }}'
-          action: Go to the patient now, then look at the strip on the ward page.
-
-      - alert: EcgShortEpisode
-        expr: |
-          patient_kind:ecg_warning_raised_timestamp_seconds:unseen{
-            kind!~"asystole|ventricular_fibrillation|ventricular_run|bradycardia|tachycardia"
-          }
-        keep_firing_for: 1m
-        labels: {severity: warning}
-        annotations:
-          summary: 'Short {{ reReplaceAll "_" " " $labels.kind }}, now over: {{ $labels.patient }}'
-          action: Look at the strip on the ward page, and check the patient.
+          summary: "Not monitored, because their stored data cannot be used: {{ $labels.patient }}"
+          action: Watch the patient by other means. The ward page gives the cause and the way out.
 
       - alert: EcgPatientSilent
-        expr: patient:ecg_silent:held
+        expr: max without (cause) (patient:ecg_unmonitored:held{cause="silent"})
         for: 15s # after an outage, devices need a moment to reconnect
         labels: {severity: warning}
         annotations:
           summary: "Device silent: {{ $labels.patient }}"
           action: Check the patient, then the device's battery and connection.
+
+      - alert: EcgRecordedFinding
+        expr: |
+          max without (recorded, snoozed) (
+            patient_kind:ecg_warning_repeats:held{recorded="true", snoozed="false"}
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: 'Past recording, not live, shows {{ reReplaceAll "_" " " $labels.kind }}: {{ $labels.patient }}{{ if gt $value 1.0 }} ({{ $value }} unanswered){{ end }}'
+          action: Review the strip and its time on the ward page, tell the doctor, and acknowledge it.
+
+      # A lesser warning closes by itself, and may do so between two scrapes. The ranges carry
+      # these over a failed scrape.
+      - record: patient_kind:ecg_warning_raised_timestamp_seconds:recent
+        expr: |
+          max by (patient, kind) (last_over_time(ecg_warning_raised_timestamp_seconds{
+            kind!~"asystole|ventricular_fibrillation|ventricular_run|bradycardia|tachycardia"
+          }[600s])) > time() - 600
+
+      - record: patient_kind:ecg_warning_raised_timestamp_seconds:unseen
+        expr: |
+          patient_kind:ecg_warning_raised_timestamp_seconds:recent
+          unless patient_kind:ecg_warning_raised_timestamp_seconds:recent
+            <= last_over_time(patient_kind:ecg_warning_raised_timestamp_seconds:seen[15m])
+          unless patient_kind:ecg_warning_raised_timestamp_seconds:recent
+            <= max by (patient, kind) (last_over_time(ecg_warning_snoozed_until_timestamp_seconds[600s]))
+
+      - alert: EcgShortEpisode
+        expr: |
+          patient_kind:ecg_warning_raised_timestamp_seconds:unseen
+            * on (patient) group_left (ward) topk by (patient) (1, last_over_time(ecg_patient_ward[600s]))
+          or on (patient, kind) patient_kind:ecg_warning_raised_timestamp_seconds:unseen
+        for: 5s # the other group may be about to note it as seen
+        labels: {severity: warning}
+        annotations:
+          summary: 'Short {{ reReplaceAll "_" " " $labels.kind }}, now over: {{ $labels.patient }}'
+          action: Look at the strip on the ward page, and check the patient.

@@ -1,14 +1,63 @@
 groups:
   - name: ecg-service
     rules:
-      # The scrape also fails when Redis is down or the token is refused.
+      # Always firing. Whoever stops receiving it knows that no page can get through.
+      - alert: EcgWatchdog
+        expr: vector(1)
+        labels: {severity: info}
+        annotations:
+          summary: Prometheus and Alertmanager are running
+          action: None. If this stops coming, no alert can, so watch the patients by other means.
+
+      # A scrape also fails when Redis is down or the token is refused. Where the warnings have
+      # their own job, this need not wait for the slower one to fail.
       - alert: EcgMonitorDown
-        expr: absent(up{job="ecg-profiler"} == 1)
+        expr: |
+          max(up{job="ecg-profiler-warnings"}) == 0
+          or absent(up{job=~"ecg-profiler|ecg-profiler-warnings"} == 1)
         for: 20s
         labels: {severity: critical}
         annotations:
-          summary: The ECG monitor is down, so no patient can raise an alert
-          action: Watch the patients by other means. Check the server, Redis and the scrape's token.
+          summary: The ECG monitor or its store is down, so no patient can raise an alert
+          action: >-
+            Watch the patients by other means. Check Redis and its disk, since Redis exits when
+            the disk is full or fails. Then check the server and the scrape's token.
+
+      - alert: EcgStorePartlyDown
+        expr: |
+          max(
+            ecg_store_unreadable_shards > 0
+            unless timestamp(ecg_store_unreadable_shards) < scalar(ecg:scraped_at:max)
+          )
+        for: 10s
+        keep_firing_for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: Part of the store is down, so some patients cannot raise an alert
+          action: >-
+            Watch the patients by other means. Check each Redis primary and its disk, since
+            Redis exits when the disk is full or fails.
+
+      # Over ranges, since a Redis that is restarted and exits at each write is seen only at times.
+      - alert: EcgStoreNotWritable
+        expr: |
+          min by (node) (last_over_time(ecg_store_writable[1m])) == 0
+          unless max by (node) (max_over_time(ecg_store_writable[10s])) == 1
+        for: 5s
+        labels: {severity: critical}
+        annotations:
+          summary: "Redis ({{ $labels.node }}) takes no writes, so its patients are not monitored"
+          action: >-
+            Watch the patients by other means. Check Redis's disk and memory, that it is a
+            primary, and that it has the replicas that min-replicas-to-write asks for.
+
+      - alert: EcgFullScrapeFailing
+        expr: max(up{job="ecg-profiler"}) == 0 and max(up{job="ecg-profiler-warnings"}) == 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: The full scrape fails, so the dashboards are stale. Open warnings still page
+          action: Read the target's error in Prometheus. If it times out, lower the scrape's caps.
 
       - alert: EcgReplicaDown
         expr: up{job="ecg-profiler"} == 0 and on (job) up == 1

@@ -13,7 +13,6 @@ import pytest
 import yaml
 
 from profiler.analysis.terms import WarningKind
-from profiler.store.chart import RECENT_WARNING_S, SILENT_AFTER_S
 from tests.deploy.stack import DEPLOY, ROOT, read_yaml
 from tests.servers import program
 
@@ -36,7 +35,8 @@ def run(*command, **options):
     "command",
     [
         "promtool check config prometheus/prometheus.yml",
-        "promtool test rules prometheus/rules.test.yml",
+        "promtool test rules prometheus/patients.test.yml",
+        "promtool test rules prometheus/service.test.yml",
         "amtool check-config alertmanager/alertmanager.yml",
     ],
 )
@@ -58,18 +58,11 @@ def test_alerts_and_the_catalogue_agree_on_each_warning(kind):
     assert alert["annotations"]["summary"].startswith(kind.entry.title)
     assert (alert["labels"]["severity"] == "critical") == (kind.entry.severity == "critical")
 
-    severities = []
-    for short in (each for each in ALERTS if each["alert"] == "EcgShortEpisode"):
-        operator, pattern = re.search(r'kind([=!])~"(.*)"', short["expr"]).groups()
-        if bool(re.fullmatch(pattern, kind)) == (operator == "="):
-            severities.append(short["labels"]["severity"])
-    assert severities == [alert["labels"]["severity"]]
 
-
-def test_rules_use_the_servers_times():
-    expressions = {rule.get("record", "").split(":")[-1]: rule["expr"] for rule in RULES}
-    assert f"time() - {RECENT_WARNING_S})" in expressions["unseen"]
-    assert any(f"seconds) > {SILENT_AFTER_S}\n" in rule["expr"] for rule in RULES)
+def test_no_receiver_is_told_of_a_resolution():
+    receivers = read_yaml(DEPLOY / "alertmanager/alertmanager.yml")["receivers"]
+    told = [hook["send_resolved"] for each in receivers for hook in each["webhook_configs"]]
+    assert told == [False, False]
 
 
 def test_committed_dashboards_are_current(tmp_path):
@@ -99,6 +92,17 @@ def test_dashboard_is_described_linked_and_laid_out(name):
         assert x + w <= 24
         cells.append({(column, row) for column in range(x, x + w) for row in range(y, y + h)})
     assert not any(one & other for one, other in combinations(cells, 2))
+
+
+@pytest.mark.parametrize("name", ["ward", "patient", "service"])
+def test_no_figure_is_rounded_to_a_whole_larger_unit(name):
+    """Grafana scales first and rounds then, so that 5,400 s would read "2 hours"."""
+    for panel in json.loads((ROOT / f"dashboards/{name}.json").read_text("utf-8"))["panels"]:
+        defaults, overrides = map(panel["fieldConfig"].get, ("defaults", "overrides"))
+        columns = [{p["id"]: p["value"] for p in each["properties"]} for each in overrides]
+        for field in (defaults | column for column in ({}, *columns)):
+            is_scaled = field.get("unit") in ("s", "bytes", "volt", "reqps", "short")
+            assert not (is_scaled and field.get("decimals") == 0), panel["title"]
 
 
 @pytest.fixture

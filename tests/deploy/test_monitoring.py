@@ -9,12 +9,12 @@ from itertools import count
 
 import pytest
 
-from profiler import Client
+from profiler import Client, Monitor
 from profiler.store.connection import Store
 from tests.charts import set_chart
-from tests.deploy.stack import ROOT, alertmanager, prometheus, webhook
-from tests.servers import ApiServer, RedisServer, plain_http, wait_for
-from tests.streams import FS, chunk_of, eventful, steady
+from tests.deploy.stack import ROOT, Paging
+from tests.servers import ApiServer, RedisServer, wait_for
+from tests.streams import FS, chunk_of, eventful, record_of, steady
 
 ECTOPY, IN_THE_PAUSE = 250 * FS, 267 * FS
 VARIABLES = {
@@ -40,11 +40,8 @@ class Ward:
         self.servers = [stack.enter_context(ApiServer(folder / name, redis.url)) for name in "ab"]
         first = self.servers[0]
         self.client = stack.enter_context(Client(first.url, first.token))
-        receiver, self._delivered = stack.enter_context(webhook())
-        manager = stack.enter_context(alertmanager(folder, receiver))
-        token = first.new_token("metrics")
-        address = stack.enter_context(prometheus(folder, self.servers, token, manager))
-        self._prometheus = stack.enter_context(plain_http(base_url=f"http://{address}/api/v1"))
+        ports, token = [each.port for each in self.servers], first.new_token("metrics")
+        self.paging = stack.enter_context(Paging(folder, ports, token, hurried=True))
 
     def send(self, patient, *chunk, **changes):
         self.client.ingest(patient, chunk_of(*chunk, **changes))
@@ -54,24 +51,13 @@ class Ward:
             expression = expression.replace(variable, value)
         span = {"start": time.time() - 600, "end": time.time(), "step": 1} if over_time else {}
         route = "query_range" if over_time else "query"
-        answer = self._prometheus.get(route, params={"query": expression, **span}).json()
-        assert answer["status"] == "success", answer
-        assert answer["data"]["resultType"] == ("matrix" if over_time else "vector")
-        return answer["data"]["result"]
+        answer = self.paging.ask(route, query=expression, **span)
+        assert answer["resultType"] == ("matrix" if over_time else "vector")
+        return answer["result"]
 
     def value(self, expression):
         found = self.query(expression)
         return float(found[0]["value"][1]) if found else None
-
-    def alerts(self, patient=None):
-        return [
-            (alert["labels"]["alertname"], alert["labels"].get("kind"), alert["status"])
-            for alert in self._delivered
-            if alert["labels"].get("patient") == patient
-        ]
-
-    def wait_for_alert(self, patient, name, kind=None):
-        wait_for(lambda: (name, kind, "firing") in self.alerts(patient), name, timeout_s=120)
 
 
 @pytest.fixture(scope="module")
@@ -82,6 +68,8 @@ def ward(tmp_path_factory):
         ward.send("steady", steady(300).signal, 0, None, final=True)
         ward.send("brief", eventful().signal, 0, None, final=True)
         ward.send("pause", eventful().signal, 0, IN_THE_PAUSE)
+        with Monitor(ward.store.location) as monitor:
+            list(monitor.replay("holter", record_of(eventful().signal)))
         set_chart(ward.store, "silent", last_sample_at=time.time() - 100)
         ward.send("ectopy", eventful().signal, 0, ECTOPY - 50 * FS)
         offsets = count(ECTOPY - 50 * FS, 2)
@@ -128,40 +116,51 @@ def test_replicas_do_not_double_a_count(ward):
         for panel in BOARDS["ward"]["panels"]
         if panel["type"] == "stat"
     }
-    assert (shown["Critical"], shown["Open streams"], shown["Monitor"]) == (1, 3, 1)
+    assert (shown["Critical"], shown["Open streams"], shown["Monitor"]) == (2, 3, 2)
 
 
 def test_patient_variable_lists_everyone(ward):
     query = BOARDS["patient"]["templating"]["list"][-1]["query"]
     metric, label = re.fullmatch(r"label_values\((\w+), (\w+)\)", query).groups()
     listed = {each["metric"][label] for each in ward.query(metric)}
-    assert listed == {"steady", "brief", "pause", "silent", "ectopy"}
+    assert listed == {"steady", "brief", "pause", "holter", "silent", "ectopy"}
 
 
 def test_ectopy_and_a_pause_reach_the_webhook_once(ward):
-    ward.wait_for_alert("pause", "EcgAsystole", "asystole")
-    ward.wait_for_alert("pause", "EcgAbnormalArea", "abnormal_area")
-    assert [name for name, kind, _ in ward.alerts("pause") if kind == "asystole"] == ["EcgAsystole"]
+    ward.paging.wait_for_page("EcgAsystole", patient="pause")
+    ward.paging.wait_for_page("EcgAbnormalArea", patient="pause")
+    assert len(ward.paging.pages(patient="pause", kind="asystole")) == 1
 
 
-def test_pause_that_ended_before_the_patients_first_scrape_alerts(ward):
-    ward.wait_for_alert("brief", "EcgShortEpisode", "asystole")
-    assert (
-        ward.value('max(max_over_time(ecg_warning_active{patient="brief",kind="asystole"}[1h]))')
-        == 0
-    )
+def test_pause_that_ended_before_the_patients_first_scrape_pages(ward):
+    ward.paging.wait_for_page("EcgAsystole", patient="brief")
+    ever_active = 'max(max_over_time(ecg_warning_active{patient="brief",kind="asystole"}[1h]))'
+    assert ward.value(ever_active) == 0
 
 
 def test_silent_device_alerts_and_a_steady_record_does_not(ward):
-    ward.wait_for_alert("silent", "EcgPatientSilent")
+    ward.paging.wait_for_page("EcgPatientSilent", patient="silent")
     assert ward.value('max(ecg_beats_total{patient="steady"})') > 300
-    assert ward.alerts("steady") == []
-    assert ward.alerts() == []
+    assert {each["labels"].get("patient") for each in ward.paging.pages()}.isdisjoint(
+        {"steady", None}
+    )
 
 
-def test_outage_alerts_and_holds_the_patients_alerts(ward):
-    """Last, because it stops the servers."""
+def test_asystole_outlasts_the_servers_and_prometheus(ward):
+    """Last, because it stops them."""
+
+    def told(alerts):
+        about = {"alertname": "EcgAsystole", "patient": "pause"}.items()
+        return [each["status"] for each in alerts if about <= each["labels"].items()]
+
+    paging = ward.paging
     for server in ward.servers:
         server.stop()
-    ward.wait_for_alert(None, "EcgMonitorDown")
-    assert ward.value('patient_kind:ecg_warning_active:held{kind="asystole"}') == 1
+    wait_for(lambda: ward.value('max(up{job=~"ecg.*"})') == 0, "the scrapes to fail")
+    assert len(paging.firing("EcgAsystole")) == 2
+
+    paging.kill_prometheus()
+    wait_for(lambda: "resolved" in told(paging.witness), "Alertmanager to let the alert expire")
+    paging.start_prometheus()
+    wait_for(lambda: len(told(paging.pages())) > 1, "the page to come again")
+    assert told(paging.pages()) == ["firing", "firing"]

@@ -7,4 +7,4 @@ datasources:
     url: http://prometheus:9090
     isDefault: true
     jsonData:
-      timeInterval: 5s # the scrape interval, from which Grafana derives $__rate_interval
+      timeInterval: 30s # the full scrape's interval, from which Grafana derives $__rate_interval
