@@ -39,7 +39,7 @@ class Story:
 
 
 _RESTLESS = Phase(90, bpm=84, ventricular_share=0.06)
-_RUN = Phase(45, "ventricular_tachycardia", bpm=135)
+_RUN = Phase(75, "ventricular_tachycardia", bpm=135)
 _ECTOPY = Phase(240, ventricular_share=0.26)
 _FIBRILLATION = Phase(300, "atrial_fibrillation", bpm=108)
 _ISCHAEMIA = Phase(180, bpm=88, st_uv=-220)

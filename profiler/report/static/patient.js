@@ -15,6 +15,7 @@ const STRIP_GAP_PX = 20; // as in patient.css
 const PAIR_GAP_PX = 12; // likewise
 const PAIRS_FROM_PX = 600; // likewise
 const TWO_STRIPS_FROM_PX = 700;
+const NARROWEST_PX = 100; // a window that is being resized can leave no room to draw in
 const MOST_TIMELINES = 4;
 const SPANS = [
   [3600, "Last hour"],
@@ -97,7 +98,7 @@ export class PatientView {
 
   #draw(name, key, build) {
     const width = this.#slots[name].clientWidth;
-    fill(this.#slots[name], [key, width], () => build(width));
+    if (width >= NARROWEST_PX) fill(this.#slots[name], [key, width], () => build(width));
   }
 
   #showPresent(summary, found, context) {

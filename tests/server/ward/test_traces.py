@@ -4,6 +4,7 @@ import re
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
@@ -53,6 +54,22 @@ def test_ten_minutes_can_be_looked_back_through(page, send, link):
     expect(status).to_contain_text(re.compile(r"08:0(1:59|2:0\d)"))
     page.get_by_role("button", name="Back to live").click()
     expect(status).not_to_contain_text("Looking back")
+    ends = {"source_position": {"x": 50, "y": 90}, "target_position": {"x": 525, "y": 90}}
+    page.locator(".live canvas").drag_to(page.locator(".live canvas"), **ends)
+    expect(status).to_contain_text(re.compile("Looking back.*08:11:5[45]"))
+
+
+def test_further_leads_are_shown_on_request(page, send, link):
+    signal = np.tile(eventful().signal, 2)[:, :3]
+    send("ann", signal, 0, IN_THE_PAUSE, leads=["II", "V5", "V1"])
+    page.goto(link)
+    page.locator(".evidence").get_by_role("button", name="Show all leads").click()
+    expect(page.locator(".evidence svg").first.locator(".lead-name")).to_have_text(
+        ["II", "V5", "V1"]
+    )
+    expect(page.locator(".paper-frame")).to_contain_text("2 of 3 leads")
+    page.get_by_role("button", name="Other leads").click()
+    expect(page.locator(".paper-frame")).to_contain_text("1 of 3 leads")
 
 
 def test_several_traces_are_shown_worst_first(browser, send, client, link):

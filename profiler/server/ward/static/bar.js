@@ -23,7 +23,7 @@ function showTallies({ tallies, total }) {
       {},
       icon(level),
       words,
-      silent && ` (${tallies.silent} silent)`,
+      silent && html("span.silent", {}, ` (${count(tallies.silent)} silent)`),
     );
   };
   const present = total - tallies.discharged;
