@@ -75,6 +75,7 @@ export function drawPaper(canvas, { signal, lanes, gain, endS, mm, colours, widt
   Object.assign(pen, { textAlign: "left", lineJoin: "round", font: `650 11px ${colours.font}` });
   lanes.forEach(({ name, samples, middle }, lane) => {
     const top = MARKS_PX + lane * LANE_MM * mm;
+    const nameAt = top + (REACH_MM - MM_PER_MV) * mm;
     pen.beginPath();
     for (let i = first; i <= last; i++) {
       if (samples[i] == null) continue;
@@ -82,7 +83,7 @@ export function drawPaper(canvas, { signal, lanes, gain, endS, mm, colours, widt
       pen[samples[i - 1] == null ? "moveTo" : "lineTo"](x(signal.start_s + i / signal.fs), y);
     }
     Object.assign(pen, { strokeStyle: colours.ink, lineWidth: 1.3 }).stroke();
-    Object.assign(pen, { strokeStyle: colours.card, lineWidth: 3 }).strokeText(name, 5, top + 14);
-    Object.assign(pen, { fillStyle: colours.ink }).fillText(name, 5, top + 14);
+    Object.assign(pen, { strokeStyle: colours.card, lineWidth: 3 }).strokeText(name, 5, nameAt);
+    Object.assign(pen, { fillStyle: colours.ink }).fillText(name, 5, nameAt);
   });
 }
