@@ -13,14 +13,14 @@ from detector.stream import BeatDetector
 from profiler.analysis.classify import classifier
 from profiler.analysis.classify.stage import BeatProfiler
 from profiler.analysis.measure import st_profile
-from profiler.analysis.profile import counters
+from profiler.analysis.profile import counters, form
 from profiler.analysis.signal.trace import TRACE_HZ, Trace
 from profiler.analysis.state import Meaning, join
 from profiler.analysis.step import MAX_STEP_S, Step
 from profiler.analysis.terms import Episode, Scheme, Thresholds, WarningKind, Window
 from profiler.analysis.warnings.stage import MODELS, WarningRules
 
-PROFILE_MEANING: Meaning = counters.MEANING | st_profile.MEANING
+PROFILE_MEANING: Meaning = counters.MEANING | form.MEANING | st_profile.MEANING
 WORKING_MEANING: Meaning = {"version": 1, "trace_hz": TRACE_HZ}
 """Raise the version when a field keeps its name and changes its meaning. Streams then restart."""
 
@@ -73,6 +73,11 @@ class Analyzer:
     def expect_asystole(self) -> None:
         """After a restart in an arrest: a flat line raises asystole with no beat before it."""
         self.rules.expect_asystole(self._usual_qrs_slopes())
+
+    def accept_baseline(self, area: float | None) -> None:
+        """Take the present, which has this abnormal area, as what is usual for the patient."""
+        self.beats.accept_baseline()
+        self.rules.set_usual_area(area)
 
     def _usual_qrs_slopes(self) -> dict[int, float]:
         slopes = self.beats.normal_qrs_slopes().items()

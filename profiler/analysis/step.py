@@ -43,6 +43,9 @@ VERDICT = np.dtype(
         ("beat_class", "u1"),  # a BeatClass. S and V are the abnormal ones
         ("reason", "u1"),  # Reason flags; 0 unless abnormal
         ("learning", "?"),  # judged before the profile knew the patient
+        ("signature", "<u2"),  # by the summation hash; 0 if no lead was usable
+        ("change", "u1"),  # a Change, or 0 if the recent beats fit the baseline
+        ("changed_r", "<i8"),  # about where that began
     ],
     align=True,
 )

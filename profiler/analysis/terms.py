@@ -1,5 +1,6 @@
 """The names and settings that the analysis shares with its readers. Cheap to import."""
 
+from collections.abc import Sequence
 from enum import IntEnum, IntFlag, StrEnum
 from typing import Any, NamedTuple
 
@@ -9,6 +10,8 @@ from profiler.analysis.warnings.catalogue import WarningKind as WarningKind
 WINDOW_S = 60.0
 PIECE_S = 5
 """The signal is kept for display in pieces of this length."""
+WAVE_HZ, WAVE_MIDDLE = 125.0, 44
+"""The rate of a profile's templates, and the point that the middle of their QRS is at."""
 BINS = 1024
 """Counters in each array of a profile."""
 
@@ -34,6 +37,13 @@ class Reason(IntFlag):
 
     SHAPE = 1
     TIMING = 2
+
+
+class Change(IntEnum):
+    """How the recent beats have left the patient's baseline."""
+
+    NEW_FORM = 1
+    MORE_ECTOPY = 2
 
 
 class Window(NamedTuple):
@@ -86,6 +96,10 @@ class Curve(NamedTuple):
     counts: list[int]
     normal_bins: tuple[int, int] | None
     """The first and last bin of the bell. None while learning."""
+    baseline: list[float] | None = None
+    """The long-term counters, scaled to the same area. None until there are enough."""
+    typical_beats: Sequence[dict[str, Any]] = ()
+    """The mean beat of the bell, of each hump and of the baseline."""
 
 
 class Strip(NamedTuple):

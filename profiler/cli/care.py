@@ -72,6 +72,16 @@ def thresholds(
 
 
 @app.command()
+def accept(patient: PatientArgument, store: StoreOption = None) -> None:
+    """Accept a patient's present beats as their new baseline."""
+    from profiler.store.care import accept_baseline
+
+    with open_profiles(store) as profiles:
+        accept_baseline(profiles.store, patient, actor())
+    say(f"The present is now the baseline of patient {patient!r}.")
+
+
+@app.command()
 def move(
     patient: PatientArgument,
     ward: Annotated[str, typer.Argument(metavar="WARD", help="Its name, or '' for none.")],

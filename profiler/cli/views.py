@@ -9,14 +9,12 @@ from typing import Any
 from rich.text import Text
 
 from profiler.analysis.terms import Curve
+from profiler.cli.curves import BARS, print_curve
 from profiler.cli.output import clock, out, percent, printable, table
 from profiler.store.chart import SILENT_AFTER_S
 
 Json = Mapping[str, Any]
 
-_BARS = " ▁▂▃▄▅▆▇█" if out.encoding.startswith("utf") else " ..::||##"
-_CURVE_ROWS = 8
-_WIDTH = 64
 _LISTED_WARNINGS = 12
 _CLASS_NAMES = {"N": "normal", "S": "supraventricular", "V": "ventricular", "Q": "not judged"}
 
@@ -47,7 +45,7 @@ def print_patient(
         out.print(f"ST deviation   {_st(summary['st_uv'])}")
     out.print(
         f"Abnormal area  {percent(summary['abnormal_area'])} now; "
-        f"warns from {percent(summary['abnormal_area_threshold'], 0)}"
+        f"{_usual(summary)}; warns from {percent(summary['abnormal_area_threshold'], 0)}"
     )
     print_areas([window["abnormal_area"] for window in windows])
     print_warnings(warnings)
@@ -69,7 +67,7 @@ def print_areas(areas: Sequence[float | None]) -> None:
         for at in range(0, len(areas), minutes)
     ]
     top = max(0.25, *(area or 0.0 for area in worst))
-    bars = "".join("?" if area is None else _BARS[1 + round(7 * area / top)] for area in worst)
+    bars = "".join("?" if area is None else BARS[1 + round(7 * area / top)] for area in worst)
     out.print(Text.assemble(" " * 15, bars, (f"  {minutes} min a bar, 0 to {top:.0%}", "dim")))
 
 
@@ -99,38 +97,11 @@ def _stored_warning(warning: Json) -> str:
         began = f"{datetime.fromtimestamp(at).astimezone():%Y-%m-%d %H:%M:%S %Z}"
     end = {None: "going on", "recovered": "over", "unobserved": "end not seen"}[warning["outcome"]]
     line = f"{began}, {warning['duration_s']:.0f} s, {end}"
+    line += f", {warning['change'].replace('_', ' ')}" if warning["change"] else ""
     if answer := warning["acknowledged"]:
         note = f": {' '.join(answer['note'].split())}" if answer["note"] else ""
         return f"{line}\n    " + printable(f"{answer['verdict']}, by {answer['by']}{note}")
     return f"{line}\n    open: {warning['id']}" if warning["open"] else line
-
-
-def print_curve(curve: Curve) -> None:
-    """Heights are square roots, or the bell would flatten its tails."""
-    used = [index for index, count in enumerate(curve.counts) if count]
-    if not used:
-        return
-    step = math.ceil((used[-1] - used[0] + 1) / _WIDTH)
-    starts = range(used[0], used[-1] + 1, step)
-    peak = max(curve.counts)
-    eighths = [
-        math.ceil(8 * _CURVE_ROWS * math.sqrt(max(curve.counts[at : at + step]) / peak))
-        for at in starts
-    ]
-    low, high = curve.normal_bins or (0, len(curve.counts))
-    normal = [low < at + step and at <= high for at in starts]
-
-    out.print("\nProfile curve", style="bold", end="")
-    out.print("  counters by signature, on a square-root scale", style="dim")
-    for row in reversed(range(_CURVE_ROWS)):
-        line = Text(f"{peak if row == _CURVE_ROWS - 1 else '':>6} ")
-        for height, inside in zip(eighths, normal, strict=True):
-            line.append(_BARS[min(8, max(0, height - 8 * row))], "green" if inside else "red")
-        line.rstrip()
-        out.print(line)
-    out.print(f"{0:>6} " + "".join("=" if inside else "-" for inside in normal))
-    legend = "= the bell: normal   - its tails" if curve.normal_bins else "still learning the bell"
-    out.print(f"       bins {used[0]} to {used[-1]}   {legend}", style="dim")
 
 
 def _state(summary: Json) -> Text:
@@ -158,6 +129,11 @@ def _state(summary: Json) -> Text:
 
 def _kinds(open_kinds: Sequence[Json]) -> str:
     return ", ".join(e["kind"] + f" x{e['count']}" * (e["count"] > 1) for e in open_kinds)
+
+
+def _usual(summary: Json) -> str:
+    area = summary["baseline_area"]
+    return "no baseline yet" if area is None else f"usually {percent(area)}"
 
 
 def _rate(bpm: float | None) -> str:

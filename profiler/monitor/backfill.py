@@ -62,6 +62,8 @@ class Backfill:
         analysis = RunningAnalysis(setup, position, chart.thresholds, PAST)
         if setup is learned:
             analysis.restore_profile(chart.patient, self._stored.parts, PRESENT)
+            if chart.accepts_baseline:
+                analysis.analyzer.accept_baseline(chart.baseline_area)
         elif learned:
             self._notices.append("Its leads or unit are not the profile's, so it is judged alone.")
         if not setup.calibrated:

@@ -1,7 +1,7 @@
 """The one place where a chunk's outcome changes a stored patient."""
 
 from profiler.analysis.analyzer import model_versions
-from profiler.analysis.terms import Scheme
+from profiler.analysis.terms import Change, Scheme
 from profiler.analysis.warnings.catalogue import ARRESTS
 from profiler.figures import rounded
 from profiler.monitor.filing import Filing
@@ -14,6 +14,11 @@ from profiler.store.keys import BACKFILL_STATE, PAST, PRESENT, Lane, Part
 from profiler.store.patches import add_changes
 from profiler.store.patient import StoredPatient, naming_damage
 from profiler.store.streams import REMEMBERED_STREAMS, Stream
+
+_CHANGES = {
+    Change.NEW_FORM: "The profile changed: the usual beat has a new form.",
+    Change.MORE_ECTOPY: "The profile changed: there is clearly more ectopy than usual.",
+}
 
 
 class ChunkCommit:
@@ -85,7 +90,11 @@ class ChunkCommit:
         chart.abnormal_area = rounded(vitals.abnormal_area, 4)
         chart.usable_share = rounded(vitals.usable_share, 3)
         chart.st_uv = [rounded(level, 0) for level in vitals.st_uv]
-        chart.fault = None
+        chart.has_baseline, chart.baseline_area = (
+            outcome.baseline[0],
+            rounded(outcome.baseline[1], 4),
+        )
+        chart.fault, chart.accepts_baseline = None, False
         if chart.in_arrest and vitals.heart_rate_bpm is not None:
             chart.in_arrest = not ARRESTS.isdisjoint(self._patient.ledger.active(backfilled=False))
         if has_samples or chart.last_sample_at is None:
@@ -105,6 +114,7 @@ class ChunkCommit:
                 update.beats += results.beats
                 update.windows += results.windows
                 update.warnings += changed
+                update.notices += dict.fromkeys(map(_CHANGES.__getitem__, results.changes.values()))
 
     def _place_stream(self, *, is_current: bool) -> None:
         """In the chart if it is the current one. Otherwise it is among the others."""

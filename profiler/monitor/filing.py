@@ -1,6 +1,6 @@
 """The part of a chunk's commit that files its findings: history, warnings and their strips."""
 
-from profiler.analysis.terms import PIECE_S, Episode
+from profiler.analysis.terms import PIECE_S, Episode, WarningKind
 from profiler.analysis.warnings.catalogue import ARRESTS
 from profiler.monitor.results import Results
 from profiler.monitor.updates import Beat
@@ -108,6 +108,9 @@ class Filing:
             recorded=self._is_past or stream.is_record,
             backfilled=self._is_past,
             awaits_signal=True,
+            change=results.changes[episode.raised_s]
+            if kind == WarningKind.PROFILE_CHANGE
+            else None,
         )
         self._ledger.add(self._commit, warning, self._now)
         chart.warnings_raised[kind.value] = chart.warnings_raised.get(kind, 0) + 1

@@ -50,6 +50,8 @@ class Present:
             if not stream.is_record and self._is_in_arrest(results):
                 analysis.analyzer.expect_asystole()
 
+        if chart.accepts_baseline:
+            analysis.analyzer.accept_baseline(chart.baseline_area)
         samples = in_order(chunk, analysis.setup.leads)[stream.offset - chunk.offset :]
         results.append(analysis.run(stream, samples, self._keep_strips, final=chunk.final))
         stream.offset, stream.ended = chunk.end, chunk.final
@@ -60,9 +62,10 @@ class Present:
         # The bell moves slowly, and finding its edges costs as much as a beat.
         if chart.learning != beats.learning or any(each.windows for each in results):
             bins = beats.curve().normal_bins
-        saved = analysis.save(needs_checkpoint=chunk.final or any(r.warnings for r in results))
-        vitals = analysis.analyzer.rules.vitals()
-        return Outcome(results, notices, analysis.setup, vitals, beats.learning, bins, *saved)
+        is_eventful = chunk.final or chart.accepts_baseline or any(r.warnings for r in results)
+        saved, rules = analysis.save(needs_checkpoint=is_eventful), analysis.analyzer.rules
+        learned = beats.learning, bins, (beats.has_baseline, rules.usual_area)
+        return Outcome(results, notices, analysis.setup, rules.vitals(), *learned, *saved)
 
     def _is_in_arrest(self, results: list[Results]) -> bool:
         """Whether the heart had stopped when it was last seen."""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from profiler.analysis.terms import Ending, Episode, Scheme, Vitals, Window
+from profiler.analysis.terms import Change, Ending, Episode, Scheme, Vitals, Window
 from profiler.monitor.updates import Beat
 from profiler.store.keys import Part
 from profiler.store.streams import Stream
@@ -37,6 +37,8 @@ class Results:
     windows: list[Window] = field(default_factory=list)
     warnings: list[tuple[Episode, Ending | None]] = field(default_factory=list)
     """Each that was raised, or cleared with its ending."""
+    changes: dict[float, Change] = field(default_factory=dict)
+    """What each ``profile_change`` was raised for, by its ``raised_s``."""
     pieces: list[bytes] = field(default_factory=list)
     """Of the signal, each as a strip."""
     latest: bytes = b""
@@ -53,6 +55,8 @@ class Outcome(NamedTuple):
     vitals: Vitals
     learning: bool
     normal_bins: tuple[int, int] | None
+    baseline: tuple[bool, float | None]
+    """Whether there is one, and its abnormal area."""
     arrays: dict[Part, bytes]
     """The curve, and at a checkpoint the others too."""
     samples: bytes | None

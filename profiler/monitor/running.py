@@ -143,7 +143,7 @@ class RunningAnalysis:
         piece = cutter.whole_pieces(trace.samples)
         # Strips are cut right after each step, while the trace still shows what was found.
         for found in self.analyzer.steps(in_millivolts, final=final):
-            for r, _, _, known_at, _, _, beat_class, reason, _ in found.verdicts.tolist():
+            for r, _, _, known_at, _, _, beat_class, reason, *_ in found.verdicts.tolist():
                 cutter.note(r, known_at, beat_class, reason)
                 beat = Beat(self._origin + r, _CLASSES[beat_class], _REASONS[reason])
                 results.beats.append(beat)
@@ -153,7 +153,7 @@ class RunningAnalysis:
                 results.pieces.append(self._encode(cutter.piece(piece, origin_s)))
                 piece += 1
             results.windows += (_in_stream_time(window, origin_s) for window in found.windows)
-            results.warnings += self._with_endings(found.episodes)
+            results.warnings += self._with_endings(found.episodes, results)
         results.beat_strips = [(beat, self._encode(strip)) for beat, strip in strips]
         if keep_strips and (rest := cutter.rest(trace.samples, origin_s, final=final)).signal.size:
             results.latest = self._encode(rest)
@@ -186,11 +186,15 @@ class RunningAnalysis:
     def checkpoint(self) -> dict[Part, bytes]:
         return {part: each.pack() for part, each in self._arrays.items()}
 
-    def _with_endings(self, episodes: list[Episode]) -> Iterator[tuple[Episode, Ending | None]]:
+    def _with_endings(
+        self, episodes: list[Episode], results: Results
+    ) -> Iterator[tuple[Episode, Ending | None]]:
         origin_s, endings = self._origin_s, iter(self.analyzer.rules.endings)
         for kind, onset_s, raised_s, cleared_s in episodes:
             episode = Episode(kind, round(origin_s + onset_s, 3), round(origin_s + raised_s, 3))
             if cleared_s is None:
+                if kind == WarningKind.PROFILE_CHANGE:
+                    results.changes[episode.raised_s] = self.analyzer.rules.change
                 yield episode, None
             else:
                 until_s, is_recovery = next(endings)

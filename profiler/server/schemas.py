@@ -109,6 +109,9 @@ class _Open(Reply):
 
 class OpenWarning(_Open):
     duration_s: float
+    change: Annotated[
+        Literal["new_form", "more_ectopy"] | None, Field(description="Of a `profile_change`.")
+    ]
 
 
 class OpenKind(_Open):
@@ -135,6 +138,8 @@ class Patient(Reply):
     learning: bool
     leads: list[str]
     abnormal_area: float | None
+    baseline_area: Annotated[float | None, Field(description="The usual abnormal area.")]
+    has_baseline: Annotated[bool, Field(description="A `profile_change` is looked for.")]
     abnormal_area_threshold: float
     heart_rate_bpm: float | None
     usable_share: float | None
@@ -186,12 +191,26 @@ class Ward(Reply):
     viewer: Viewer
 
 
+class TypicalBeat(Reply):
+    """A mean beat. Its seconds count from the middle of its QRS."""
+
+    part: Literal["bell", "hump", "early", "baseline"]
+    bin: Annotated[int, Field(description="Where on the curve such beats fall.")]
+    share: Annotated[float | None, Field(description="Of the recent beats.")]
+    start_s: float
+    fs: float
+    unit: Literal["mV"] | None
+    leads: dict[str, list[float]]
+
+
 class Curve(Reply):
     counts: list[int]
     normal_bins: Annotated[
         list[int] | None,
         Field(min_length=2, max_length=2, description="The bell's first and last."),
     ]
+    baseline: Annotated[list[float] | None, Field(description="Scaled to the area of `counts`.")]
+    typical_beats: list[TypicalBeat]
 
 
 class StripBeat(Reply):
@@ -309,7 +328,15 @@ class AuditEntry(Reply):
 
     at: EpochSeconds
     action: Literal[
-        "acknowledge", "snooze", "thresholds", "move", "discharge", "reset", "delete", "import"
+        "acknowledge",
+        "snooze",
+        "baseline",
+        "thresholds",
+        "move",
+        "discharge",
+        "reset",
+        "delete",
+        "import",
     ]
     patient: str
     actor: str

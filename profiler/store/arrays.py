@@ -44,8 +44,16 @@ class NamedArrays:
             for view, (*_, at) in zip(self._views, layout.values(), strict=True):
                 view[:] = body[at : at + len(view)]
         else:
-            arrays = {name: np.ndarray(*each[:2], body, each[2]) for name, each in layout.items()}
-            copy_by_name(arrays, self._arrays)
+            copy_by_name(_arrays_in(layout, body), self._arrays)
+
+
+def unpack_arrays(stored: bytes) -> State:
+    """For a reader, who has no arrays to fill."""
+    return _arrays_in(*_unpack(stored)[1:])
+
+
+def _arrays_in(layout: _Layout, body: bytes) -> State:
+    return {name: np.ndarray(*each[:2], body, each[2]) for name, each in layout.items()}
 
 
 def encode_header(header: dict[str, Any]) -> bytes:

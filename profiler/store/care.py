@@ -5,7 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
-from profiler.analysis.warnings.catalogue import CRITICAL, GRAVITY, THRESHOLDS, Thresholds
+from profiler.analysis.warnings.catalogue import (
+    CRITICAL,
+    GRAVITY,
+    THRESHOLDS,
+    Thresholds,
+    WarningKind,
+)
 from profiler.errors import ConflictError, InputError, LimitError, UnknownWarningError
 from profiler.store import reading
 from profiler.store.chart import Chart, Snooze
@@ -19,6 +25,7 @@ from profiler.store.warning import Acknowledgement, StoredWarning, Verdict
 MAX_NOTE_LENGTH = 1000
 MAX_SNOOZE_MINUTES = 24 * 60
 MAX_ACKNOWLEDGED_AT_ONCE = 1000
+_ACCEPTED = "Accepted as the new baseline."
 
 
 def acknowledge(
@@ -98,6 +105,28 @@ def snooze(store: Store, patient: str, kind: str, minutes: float, actor: str) ->
         return {"kind": kind, "minutes": minutes}
 
     change(store, patient, "snooze", actor, edit)
+
+
+def accept_baseline(store: Store, patient: str, actor: str) -> None:
+    """Take the present as what is usual for the patient. That answers a ``profile_change``."""
+
+    def edit(stored: StoredPatient, commit: Commit) -> Details:
+        chart = stored.chart
+        if chart.learning:
+            detail = f"Patient {patient!r} is still being learned, so there is nothing to accept."
+            raise ConflictError("still-learning", detail)
+        old, answered = chart.baseline_area, []
+        chart.accepts_baseline, chart.baseline_area = True, chart.abnormal_area
+        warning = stored.ledger.active(backfilled=False).get(WarningKind.PROFILE_CHANGE)
+        if warning and warning.is_open:
+            answer = Acknowledgement(actor, round(time.time(), 3), Verdict.TRUE, _ACCEPTED)
+            stored.ledger.acknowledge(commit, warning, answer)
+            answered.append(warning.id)
+        stored.save_chart(commit)
+        areas = {"old": {"baseline_area": old}, "new": {"baseline_area": chart.baseline_area}}
+        return areas | {"warnings": answered}
+
+    change(store, patient, "baseline", actor, edit)
 
 
 def set_thresholds(store: Store, patient: str, changes: Mapping[str, float], actor: str) -> Chart:

@@ -95,6 +95,11 @@ class Chart:
     in_arrest: bool = False
     """The signal was lost in asystole or fibrillation, and no rhythm has been seen since."""
     learning: bool = True
+    has_baseline: bool | None = None
+    """Whether a new form could be seen. None until a release that keeps one has had a chunk."""
+    baseline_area: float | None = None
+    accepts_baseline: bool = False
+    """A clinician has taken the present as the baseline, which the next chunk carries out."""
     normal_bins: tuple[int, int] | None = None
     heart_rate_bpm: float | None = None
     abnormal_area: float | None = None
@@ -204,6 +209,8 @@ class Chart:
             "learning": self.learning,
             "leads": self.leads,
             "abnormal_area": self.abnormal_area,
+            "baseline_area": self.baseline_area,
+            "has_baseline": bool(self.has_baseline),
             "abnormal_area_threshold": self.thresholds.abnormal_area,
             "heart_rate_bpm": self.heart_rate_bpm,
             "usable_share": self.usable_share,
@@ -238,4 +245,5 @@ _MEMBERS = {each.name for each in fields(Chart)}
 _OF_THE_PROFILE = (
     *("fault", "scheme", "leads", "calibrated", "earlier_thresholds", "classes", "learning"),
     *("normal_bins", "heart_rate_bpm", "abnormal_area", "usable_share", "st_uv"),
+    *("has_baseline", "baseline_area", "accepts_baseline"),
 )

@@ -1,10 +1,9 @@
 """Reading, resetting and deleting stored patients, for the command line and the server alike."""
 
-import struct
 import time
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from profiler.analysis.terms import BINS, PIECE_S, Curve
 from profiler.analysis.warnings.catalogue import ARRESTS
@@ -21,7 +20,6 @@ from profiler.store.reading import ALWAYS, Json, Span
 from profiler.store.wards import all_charts
 
 _Read = TypeVar("_Read")
-_FIRST_ARRAY = struct.Struct(f"<{BINS}H")
 _SPARE_PIECES = 8  # each restart of a stream leaves a short one
 
 
@@ -66,16 +64,20 @@ class Profiles:
 
     def curves(self, charts: Sequence[Chart]) -> list[Curve]:
         """One that cannot be read is empty."""
+        from profiler.store.curves import curve_of
+
         with self.store.client() as client, client.pipeline(transaction=False) as pipeline:
             for chart in charts:
-                pipeline.get(key(chart.patient, Part.CURVE))
-            arrays = pipeline.execute(raise_on_error=False)
-        return [
-            Curve(
-                list(_FIRST_ARRAY.unpack(array)) if _is_curve(array) else [0] * BINS, c.normal_bins
-            )
-            for c, array in zip(charts, arrays, strict=True)
-        ]
+                pipeline.get(key(chart.patient, Part.CURVE)).get(key(chart.patient, Part.PROFILE))
+            replies = pipeline.execute(raise_on_error=False)
+        found = []
+        for chart, counts, profile in zip(charts, replies[::2], replies[1::2], strict=True):
+            try:
+                with naming_damage(chart.patient):
+                    found.append(curve_of(chart, counts, profile))
+            except UnusablePatientError:
+                found.append(Curve([0] * BINS, None))
+        return found
 
     def curve(self, patient: str) -> Curve:
         return self.curves([self.chart(patient)])[0]
@@ -156,7 +158,3 @@ class Profiles:
         stored = StoredPatient.decode(patient, parts, replies).existing()
         with naming_damage(patient):
             return read(stored)
-
-
-def _is_curve(array: Any) -> bool:
-    return isinstance(array, bytes) and len(array) == _FIRST_ARRAY.size

@@ -24,7 +24,16 @@ BEAT_STRIP_PARTS = (Part.STREAMS, PRESENT.strips, PAST.strips)
 WARNING_PARTS = (Part.STREAMS, Part.SHELF)
 SIGNAL_PARTS = (Part.STREAMS, PRESENT.signal, Part.LATEST)
 
-_OF_AN_OPEN_WARNING = "id", "kind", "onset_at", "duration_s", "outcome", "recorded", "received_at"
+_OF_AN_OPEN_WARNING = (
+    "id",
+    "kind",
+    "onset_at",
+    "duration_s",
+    "outcome",
+    "recorded",
+    "received_at",
+    "change",
+)
 
 
 class Span(NamedTuple):
@@ -121,6 +130,7 @@ def warning_json(stored: StoredPatient, warning: StoredWarning, timeline: Timeli
         "duration_s": warning.lasted_s(stream.end_s if stream else 0.0),
         "outcome": warning.outcome and warning.outcome.value,
         "recorded": warning.recorded,
+        "change": warning.change and warning.change.name.lower(),
         "open": warning.is_open,
         "acknowledged": warning.acknowledged
         and vars(warning.acknowledged) | {"verdict": warning.acknowledged.verdict.value},

@@ -10,6 +10,7 @@ from profiler.analysis.terms import BINS, Scheme
 from profiler.store import reading
 from profiler.store.arrays import NamedArrays
 from profiler.store.chart import Chart
+from profiler.store.curves import curve_of
 from profiler.store.keys import Part, check_ward
 from profiler.store.patient import StoredPatient
 
@@ -42,10 +43,10 @@ def vet(stored: StoredPatient) -> None:
         raise ValueError("the curve has the wrong length")
     if stored.parts[Part.COUNTERS] or stored.parts[Part.PROFILE]:
         _vet_profile(chart, stored.parts[Part.COUNTERS], stored.parts[Part.PROFILE])
+        curve_of(chart, stored.parts[Part.CURVE], stored.parts[Part.PROFILE])
 
 
 def _vet_profile(chart: Chart, counters: bytes, others: bytes) -> None:
-    """The kernels index with some of these numbers, and do not check them."""
     if not (chart.stream and chart.scheme and sorted(chart.leads) == sorted(chart.stream.leads)):
         raise ValueError("the profile has no stream with its leads")
     leads, scheme = len(chart.leads), Scheme(chart.scheme)

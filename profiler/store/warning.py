@@ -7,7 +7,7 @@ from typing import Any, Self
 import msgspec
 import orjson
 
-from profiler.analysis.terms import Episode, WarningKind
+from profiler.analysis.terms import Change, Episode, WarningKind
 from profiler.analysis.warnings.catalogue import Severity
 from profiler.store.numbers import in_seconds, milliseconds, pack_numbers, unpack_numbers
 
@@ -32,7 +32,7 @@ class Acknowledgement:
 
 
 _OUTCOMES = (None, Outcome.RECOVERED, Outcome.UNOBSERVED)  # stored by index
-_FLAGS = ("recorded", "backfilled", "awaits_signal", "excused")  # stored as bits, lowest first
+_FLAGS = ("recorded", "backfilled", "awaits_signal", "excused")  # as bits, and then the change
 
 
 @dataclass(slots=True)
@@ -60,6 +60,8 @@ class StoredWarning:
     """Its strip still lacks the seconds that follow it."""
     excused: bool = False
     """It was over before the store kept acknowledgements."""
+    change: Change | None = None
+    """Of a ``profile_change``."""
     acknowledged: Acknowledgement | None = None
 
     @classmethod
@@ -76,6 +78,7 @@ class StoredWarning:
         )
         for bit, name in enumerate(_FLAGS):
             setattr(warning, name, bool(flags >> bit & 1))
+        warning.change = Change(change) if (change := flags >> len(_FLAGS)) else None
         warning.acknowledged = msgspec.convert(acknowledged, Acknowledgement | None)
         return warning
 
@@ -86,7 +89,8 @@ class StoredWarning:
             *(self.model_set, self.stream_number, self.received_at),
             *map(milliseconds, times_s),
             *(_OUTCOMES.index(self.outcome), self.strip_bytes),
-            sum(getattr(self, name) << bit for bit, name in enumerate(_FLAGS)),
+            sum(getattr(self, name) << bit for bit, name in enumerate(_FLAGS))
+            | (self.change or 0) << len(_FLAGS),
         ]
         return orjson.dumps([self.kind, self.acknowledged]) + b"\n" + pack_numbers(row)
 

@@ -27,6 +27,7 @@ SCOPES = {
     "GET /v1/patients/{id}/warnings/{warning}": "read",
     "GET /v1/events": "read",
     "POST /v1/patients/{id}/warnings/{warning}/acknowledge": "clinician",
+    "POST /v1/patients/{id}/baseline": "clinician",
     "POST /v1/patients/{id}/snooze": "clinician",
     "PATCH /v1/patients/{id}/thresholds": "clinician",
     "POST /v1/patients/{id}/discharge": "clinician",

@@ -3,7 +3,7 @@
 from detector.jit import Struct, kernel, subroutine
 from detector.state import GOOD, Floats
 from profiler.analysis.classify.features import describe_beat, describe_lead
-from profiler.analysis.profile import counters
+from profiler.analysis.profile import baseline, counters
 from profiler.analysis.profile.learning import LEARNING_S, count_beat, hash_beat, learn_beat
 from profiler.analysis.profile.memory import MORPHOLOGIES, SUMMATION_ROW
 from profiler.analysis.profile.morphology import match_morphology
@@ -47,7 +47,7 @@ def extract_features(
             time_beat(verdict, fs, memory.rr_history, beat)
             match_morphology(beat, memory)
             hash_beat(beat, memory)
-            verdict.beat_class = N
+            verdict.beat_class, verdict.signature = N, beat.signature
             if memory.shared:
                 # With no next beat to look at, the beat stands in for it.
                 next_s = (verdict.next_r if verdict.next_r >= 0 else verdict.r) / fs
@@ -62,6 +62,9 @@ def extract_features(
                 _judge_by_the_bell(beat, memory, verdict)
             count_beat(beat, memory)
             learn_beat(beat, memory)
+            if not verdict.learning:
+                baseline.count_beat(beat, verdict.r, memory)
+        verdict.change, verdict.changed_r = memory.block.change, memory.block.changed_r
         _swap_failing_leads(beat, memory, len(trace))
         memory.rr_history.last_r = verdict.r
 
@@ -81,7 +84,8 @@ def _cut(
             continue
         if beat_window.read_around(trace, source, int(at_s * TRACE_HZ + 0.5), last_point, beat):
             beat_window.clean(beat, segment)
-        if beat_window.qrs_swing(segment) > memory.least_qrs:
+        beat.swings[lead] = beat_window.qrs_swing(segment)
+        if beat.swings[lead] > memory.least_qrs:
             beat.noise[lead] = beat_window.roughness(segment)
             beat.spikiness[lead] = beat_window.spikiness(beat.raw, segment)
             beat.lead_weights[lead] = 1 / (_HARMLESS_NOISE**2 + beat.noise[lead] ** 2)

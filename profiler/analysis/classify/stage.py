@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from detector.state import Floats
 from profiler.analysis.classify import classifier
 from profiler.analysis.classify.extraction import extract_features
-from profiler.analysis.profile import memory
+from profiler.analysis.profile import baseline, memory
 from profiler.analysis.profile.counters import REACH, bell_bin, find_bell
 from profiler.analysis.profile.learning import LEARNING_S
 from profiler.analysis.profile.schedule import release_due
@@ -47,6 +47,13 @@ class BeatProfiler:
     def learning(self) -> bool:
         """Whether too little usable signal has been seen to know the patient's normal."""
         return bool(self.profile["patient"]["learned_s"][0] < LEARNING_S)
+
+    @property
+    def has_baseline(self) -> bool:
+        return baseline.is_known(self._memory)
+
+    def accept_baseline(self) -> None:
+        baseline.accept(self._memory)
 
     def push(self, step: Step) -> NDArray[np.void]:
         """The verdicts (``VERDICT``) that fall due in this step: one for each beat, in order."""

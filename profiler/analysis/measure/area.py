@@ -1,4 +1,4 @@
-"""The abnormal area of the last minute, and how much of it was usable."""
+"""The abnormal area of the last minute and of the last days, and how much was usable."""
 
 import math
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from detector.jit import Struct, subroutine
 from detector.rings import get
+from profiler.analysis.step import N, Q
 from profiler.analysis.terms import WINDOW_S
 
 SLICES = 12
@@ -24,6 +25,17 @@ MINUTE = np.dtype(
     ],
     align=True,
 )
+USUAL_AREA = np.dtype([("area", "<f8"), ("beats", "<i8")])
+FEWEST_USUAL_BEATS = 600
+_USUAL_BEATS = 400_000  # about as long as the baseline's counters remember
+
+
+@subroutine
+def note_usual(usual: Struct, beat: Struct, learning: bool) -> None:
+    """Like the baseline, it stands still while the profile has changed."""
+    if beat.beat_class != Q and not (learning or beat.change):
+        usual.beats = min(usual.beats + 1, _USUAL_BEATS)
+        usual.area += ((beat.beat_class != N) - usual.area) / usual.beats
 
 
 @subroutine

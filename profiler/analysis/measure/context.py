@@ -17,6 +17,8 @@ EVENT = np.dtype(
         ("is_trusted", "?"),  # judged, and not in noise
         ("conducted_interval_s", "<f8"),  # zero unless neither end is ventricular or unclear
         ("p_likeness", "<f8"),
+        ("change", "u1"),
+        ("changed_s", "<f8"),
         ("end_s", "<f8"),  # from here on, of a span
         ("is_usable", "?"),
         ("fibrillation_chance", "<f8"),

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from detector.results import MAX_LEADS
-from profiler.analysis.measure.area import MINUTE
+from profiler.analysis.measure.area import MINUTE, USUAL_AREA
 from profiler.analysis.measure.calm import USUAL_BEAT
 from profiler.analysis.measure.coverage import COVERAGE
 from profiler.analysis.measure.fibrillation import EVIDENCE
@@ -24,6 +24,7 @@ MEASURES: list[Any] = [
     ("beats", RUN),
     ("coverage", COVERAGE),
     ("minute", MINUTE),
+    ("usual_area", USUAL_AREA),
     ("fibrillation", EVIDENCE),
     ("tallies", TALLY, OPEN_WINDOWS),
     ("vitals", _VITALS),
@@ -43,5 +44,5 @@ NOT_STORED: list[Any] = [
     ("scratch", "<f8", (2, WAVE_LENGTH)),  # room to work in, since subroutines cannot allocate
     ("network_scratch", "<f4", (2, WAVE_LENGTH)),
 ]
-PROFILE = ("st_normals", "st_counters")
+PROFILE = ("st_normals", "st_counters", "usual_area")
 """These outlive a stream."""

@@ -54,6 +54,14 @@ def learn_beat(beat: Struct, memory: Struct) -> None:
         for i in range(WAVE_POINTS):
             memory.last_waves[lead, i] = beat.waves[lead, i]
 
+    own = memory.morphologies[beat.morphology]
+    own.signature += (beat.signature - own.signature) / min(own.beats, _BELL_BEATS)
+    if beat.morphology == patient.normal and beat.timeliness < 0.5:
+        is_first = patient.early_beats <= 1
+        patient.early_signature += (beat.signature - patient.early_signature) / (
+            1 if is_first else 4
+        )
+
     rate = normality / _BELL_BEATS if patient.learned_s else 1.0
     patient.bell += rate * (beat.signature - patient.bell)
     by_timing = counters.interval_term(beat.interval_s)

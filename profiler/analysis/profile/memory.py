@@ -37,6 +37,7 @@ PATIENT = np.dtype(
         ("early_share", "<f4"),  # of the recent beats of normal morphology
         ("early_interval", "<f4"),  # their mean of log(RR in seconds)
         ("early_jitter", "<f4"),  # their mean distance from it: an ectopic focus keeps time
+        ("early_signature", "<f4"),  # where they fall on the curve
     ]
 )
 
@@ -53,6 +54,7 @@ MORPHOLOGY = np.dtype(
         ("jitter", "<f4"),  # mean of |log(RR / previous RR)|
         ("repeats", "<f4"),  # share that followed a beat of the same morphology
         ("p_likeness", "<f4"),  # mean correlation of the P window with the template's
+        ("signature", "<f4"),  # where its beats fall on the curve
     ]
 )
 
@@ -84,6 +86,51 @@ RR_HISTORY = np.dtype(
 INTERVAL = np.dtype([("log_s", "<f4"), ("normal", "<i4")])  # normal: the morphology at both ends
 QUEUE = np.dtype([("waiting", "<i8"), ("spans", "<i8"), ("last_r", "<i8"), ("known_at", "<i8")])
 
+FORM_HASHES, FORM_BINS = 9, 256
+BLOCK_BEATS = 20
+RECENT_BLOCKS = 15
+FORM_POINTS = 51  # 100 ms to each side of the QRS's middle
+
+BASELINE = np.dtype(
+    [
+        ("blocks", "<i4"),
+        ("tail_beats", "<i4", (2 * RECENT_BLOCKS,)),  # of each of the last blocks, newest first
+        ("tail_blocks", "<i4"),  # how many of those there are
+        ("latest_leads", "<i4"),
+        ("latest_bell", "<i4", (FORM_HASHES,)),
+        ("new_bell", "<i4", (FORM_HASHES,)),  # of a form that is not counted yet
+        ("new_blocks", "<i4"),
+        ("form_streak", "<i4"),  # blocks in a row that contradict `is_new_form`
+        ("is_new_form", "?"),
+        ("is_more_ectopy", "?"),
+    ],
+    align=True,
+)
+FORMS = np.dtype(
+    [
+        ("leads", "<i4"),  # a bit for each of the stream's leads that they were seen in
+        ("blocks", "<i4"),
+        ("counters", "<u2", (FORM_HASHES, FORM_BINS)),
+    ]
+)
+BLOCK = np.dtype(
+    [
+        ("beats", "<i8"),
+        ("judgeable", "<i8"),
+        ("disturbed", "<i8"),
+        ("last_interval_s", "<f8"),
+        ("leads", "<i8"),  # a bit for each hashed lead
+        ("uncovered", "<i8"),  # beats in a row that lacked one of them
+        ("first_rs", "<i8", (RECENT_BLOCKS,)),  # of this block and those before
+        ("changed_r", "<i8"),
+        ("change", "<i8"),  # only once this stream has shown it
+        ("signatures", "<i2", (BLOCK_BEATS, FORM_HASHES)),
+        ("bell", "<i2", (FORM_HASHES,)),
+        ("is_timely", "u1", (BLOCK_BEATS,)),
+        ("is_early", "u1", (BLOCK_BEATS,)),
+    ],
+    align=True,
+)
 
 MEMORY = np.dtype(
     [
@@ -92,6 +139,12 @@ MEMORY = np.dtype(
         ("morphologies", MORPHOLOGY, MORPHOLOGIES),
         ("leads", LEAD, MAX_HASHED_LEADS),
         ("patient", PATIENT),
+        ("baseline", BASELINE),
+        ("baseline_forms", FORMS, 2),
+        ("baseline_shares", "<u4", (2, 101)),  # blocks by percent in the tails; then an episode's
+        ("baseline_curve", "<u4", BINS),  # the summation hash's counters
+        ("baseline_waves", "<f4", (MAX_HASHED_LEADS, WAVE_POINTS)),
+        ("block", BLOCK),
         ("queue", QUEUE),
         ("waiting", BEAT, WAITING_BEATS),
         ("spans", SPAN, _SPANS),
@@ -114,6 +167,7 @@ BEAT_WINDOW = np.dtype(
         ("lead_weights", "<f8", MAX_HASHED_LEADS),  # 0 for an unusable lead; adds up to 1
         ("noise", "<f8", MAX_HASHED_LEADS),
         ("spikiness", "<f8", MAX_HASHED_LEADS),
+        ("swings", "<f8", MAX_HASHED_LEADS),
         ("distances", "<f8", LAGS),
         ("morphology", "<i8"),
         ("is_new", "?"),
@@ -128,6 +182,10 @@ BEAT_WINDOW = np.dtype(
         ("timeliness", "<f8"),  # from 0 for an early beat to 1 for one that is on time
         ("ranked", "<f8", INTERVALS),
         ("signature", "<i8"),  # by the summation hash
+        ("form_values", "<f8", FORM_HASHES),  # room to work in
+        ("form_slopes", "<f8", FORM_POINTS),
+        ("form_speeds", "<f8", FORM_POINTS),
+        ("form_sizes", "<f8", FORM_POINTS),
     ],
     align=True,
 )
@@ -155,11 +213,16 @@ def profile_of(memory: NDArray[np.void]) -> State:
         "morphologies": memory["morphologies"][0],
         "leads": memory["leads"][0, :hashed],
         "patient": memory["patient"][:1],
+        "baseline": memory["baseline"][:1],
+        "baseline_forms": memory["baseline_forms"][0],
+        "baseline_shares": memory["baseline_shares"][0],
+        "baseline_curve": memory["baseline_curve"][0],
+        "baseline_waves": memory["baseline_waves"][0, :hashed],
     }
 
 
 def working_state_of(memory: NDArray[np.void]) -> State:
     """Views of what ends with the stream."""
-    names = "queue", "waiting", "spans", "rr_history", "intervals"
+    names = "queue", "waiting", "spans", "rr_history", "intervals", "block"
     last_waves = memory["last_waves"][0, : memory["hashed"][0]]
     return {name: memory[name].reshape(-1) for name in names} | {"last_waves": last_waves}

@@ -11,9 +11,10 @@ import numpy as np
 from detector.jit import Struct, subroutine
 from detector.state import TINY, Floats
 from profiler.analysis.signal.trace import TRACE_HZ, point
+from profiler.analysis.terms import WAVE_HZ as WAVE_HZ
+from profiler.analysis.terms import WAVE_MIDDLE
 
-WAVE_HZ = TRACE_HZ / 2
-WAVE_POINTS, MIDDLE = 96, 44
+WAVE_POINTS, MIDDLE = 96, WAVE_MIDDLE
 SEGMENT_POINTS, RAW_POINTS = 240, 440
 MOST_LAG = 6
 """How far a wave may slide along its segment to fit a template."""

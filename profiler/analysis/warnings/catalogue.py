@@ -108,6 +108,14 @@ class WarningKind(StrEnum):
         "If this is new, record a 12-lead ECG and tell the doctor.",
         {"atrial_fibrillation_s": Threshold(30.0, 5, 3600)},
     )
+    PROFILE_CHANGE = Entry(
+        "profile_change",
+        Severity.WARNING,
+        "Profile changed",
+        "The usual beat has a new form, or there is clearly more ectopy than this patient's usual.",
+        "Compare the beats with the baseline, record a 12-lead ECG and tell the doctor.",
+        {},
+    )
     ABNORMAL_AREA = Entry(
         "abnormal_area",
         Severity.WARNING,

@@ -8,7 +8,7 @@ import numpy as np
 
 from detector.jit import Struct, call_each, kernel, subroutine
 from detector.state import Floats
-from profiler.analysis.measure import coverage, events
+from profiler.analysis.measure import area, coverage, events
 from profiler.analysis.measure.context import EVENT, Context
 from profiler.analysis.measure.memory import LEAD_MEASURES, MEASURES, NOT_STORED
 from profiler.analysis.warnings import precedence
@@ -81,6 +81,8 @@ def take_events(
             judged = verdicts[verdict]
             event.at_s, event.after_gap = judged.r / fs, judged.after_gap
             event.beat_class = judged.beat_class
+            event.change, event.changed_s = judged.change, judged.changed_r / fs
+            area.note_usual(memory.usual_area, event, judged.learning)
             events.measure_verdict(event, judged.learning, context)
             _judge_verdict(memory.latches, event, context)
             verdict += 1

@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 
 from detector.state import Structs
 from profiler.analysis.measure import fibrillation
+from profiler.analysis.measure.area import FEWEST_USUAL_BEATS
 from profiler.analysis.measure.coverage import HEART_BEATS
 from profiler.analysis.measure.memory import LEAD_MEASURES, MEASURES, PROFILE
 from profiler.analysis.measure.network import pack_networks
 from profiler.analysis.measure.windows import take_window
 from profiler.analysis.step import Step
-from profiler.analysis.terms import WINDOW_S, Ending, Episode, Vitals, Window
+from profiler.analysis.terms import WINDOW_S, Change, Ending, Episode, Vitals, Window
 from profiler.analysis.warnings.catalogue import THRESHOLDS, Thresholds, WarningKind
 from profiler.analysis.warnings.engine import CHANGE, KINDS, MEMORY, RULE_STATES, take_events
 from profiler.analysis.warnings.rules import RULES
@@ -65,6 +66,19 @@ class WarningRules:
     def held_until_s(self, kind: str) -> float:
         """Where in the signal this kind's condition was last seen."""
         return float(self.working[f"latch.{kind}"]["until_s"][0])
+
+    @property
+    def change(self) -> Change:
+        """What the latest ``profile_change`` was raised for."""
+        return Change(self.working[WarningKind.PROFILE_CHANGE]["change"][0])
+
+    @property
+    def usual_area(self) -> float | None:
+        area, beats = self.profile["usual_area"].item()
+        return area if beats >= FEWEST_USUAL_BEATS else None
+
+    def set_usual_area(self, area: float | None) -> None:
+        self.profile["usual_area"][0] = (0.0, 0) if area is None else (area, FEWEST_USUAL_BEATS)
 
     def _trust_heart(self, qrs_slopes: Mapping[int, float]) -> None:
         self.working["coverage"]["doubted_beats"] = -HEART_BEATS * any(qrs_slopes.values())

@@ -99,6 +99,17 @@ async def snooze(request: Request, services: Serving, patient: PatientId) -> Res
     return json_reply(await asyncio.to_thread(services.profiles.summary, patient))
 
 
+@router.post(
+    "/patients/{id}/baseline",
+    response_model=schemas.Patient,
+    **guarded(Scope.CLINICIAN, 404, 409, 422),
+)
+def accept_baseline(request: Request, services: Serving, patient: PatientId) -> Response:
+    """Accept the present as the new baseline, which answers a `profile_change`."""
+    care.accept_baseline(services.store, patient, actor(request))
+    return json_reply(services.profiles.summary(patient))
+
+
 @router.patch(
     "/patients/{id}/thresholds",
     response_model=schemas.ChangedThresholds,

@@ -1,0 +1,76 @@
+"""The profile curve as readers draw it: the counters, their baseline and the typical beats."""
+
+from typing import Any
+
+import numpy as np
+
+from profiler.analysis.terms import BINS, WAVE_HZ, WAVE_MIDDLE, Curve
+from profiler.store.arrays import unpack_arrays
+from profiler.store.chart import Chart
+
+_LEAST_SHARE = 0.02  # of the recent beats, for a hump
+_TWIN_LIKENESS = 0.8
+_LEAST_BEATS = 4  # behind a template, or it is mostly noise
+
+
+def curve_of(chart: Chart, counts: bytes | None, profile: bytes | None) -> Curve:
+    """The baseline and the beats are as of the last checkpoint."""
+    counters = np.frombuffer(counts, "<u2", BINS) if counts else np.zeros(BINS, int)
+    curve = Curve(counters.tolist(), chart.normal_bins)
+    # Nothing migrates the profile on its way here, so one from an older format has none of these.
+    arrays = unpack_arrays(profile) if profile and chart.has_baseline is not None else {}
+    if chart.learning or "beats.baseline_curve" not in arrays:
+        return curve
+    typical = _typical_beats(chart, arrays)
+    baseline, waves = arrays["beats.baseline_curve"], arrays["beats.baseline_waves"]
+    if chart.accepts_baseline:
+        baseline, waves = (
+            counters,
+            arrays["beats.templates"][:, arrays["beats.patient"]["normal"][0]],
+        )
+    if not (chart.has_baseline and baseline.any()):
+        return curve._replace(typical_beats=typical)
+    typical.append(_typical(chart, arrays, "baseline", waves, baseline.argmax(), None))
+    scaled = baseline * (counters.sum() / baseline.sum(dtype=float))
+    return curve._replace(baseline=scaled.round(2).tolist(), typical_beats=typical)
+
+
+def _typical_beats(chart: Chart, arrays: dict[str, Any]) -> list[dict[str, Any]]:
+    [patient], known = arrays["beats.patient"], arrays["beats.morphologies"]
+    templates, shares = arrays["beats.templates"], known["share"] / (known["share"].sum() or 1.0)
+    normal = patient["normal"]
+    early_share = shares[normal] * patient["early_share"] * (patient["early_beats"] >= _LEAST_BEATS)
+    first, last = chart.normal_bins or (0, BINS)
+    humps = [(early_share, "early", templates[:, len(known)], patient["early_signature"])]
+    for index, each in enumerate(known):
+        wave, usual = templates[:, index].ravel(), templates[:, normal].ravel()
+        # Breathing and posture leave near twins of the normal beat, which are part of the bell.
+        is_like = wave @ usual > _TWIN_LIKENESS * np.sqrt((wave @ wave) * (usual @ usual))
+        is_twin = is_like and first <= each["signature"] <= last
+        if index != normal and each["beats"] >= _LEAST_BEATS and not is_twin:
+            humps.append((shares[index], "hump", templates[:, index], each["signature"]))
+    humps.sort(key=lambda each: -each[0])
+    bell = 1 - sum(share for share, *_ in humps), "bell", templates[:, normal], patient["bell"]
+    return [
+        _typical(chart, arrays, part, waves, at_bin, share)
+        for share, part, waves, at_bin in (bell, *humps)
+        if part == "bell" or share >= _LEAST_SHARE
+    ]
+
+
+def _typical(
+    chart: Chart, arrays: dict[str, Any], part: str, waves: Any, at_bin: Any, share: Any
+) -> dict[str, Any]:
+    leads = [chart.leads[source] for source in arrays["beats.leads"]["source"]]
+    return {
+        "part": part,
+        "bin": round(float(at_bin)),
+        "share": None if share is None else round(float(share), 3),
+        "start_s": -WAVE_MIDDLE / WAVE_HZ,
+        "fs": WAVE_HZ,
+        "unit": "mV" if chart.calibrated else None,
+        "leads": {
+            lead: [float(f"{value:.3g}") for value in wave.tolist()]
+            for lead, wave in zip(leads, waves, strict=True)
+        },
+    }

@@ -1,0 +1,77 @@
+"""The baseline outlives streams, is drawn behind the curve, and can be accepted anew."""
+
+import numpy as np
+import pytest
+
+from profiler import ConflictError
+from profiler.server import schemas
+from profiler.simulator import Phase, simulate
+from profiler.store.care import accept_baseline
+from tests.streams import FS, chunk_of, combined, record_of, steady
+
+BLOCK = simulate(Phase(300, "bundle_branch_block"), fs=FS).signal
+
+
+@pytest.fixture
+def location(tmp_path):
+    return str(tmp_path / "store")
+
+
+@pytest.fixture
+def known(monitor):
+    signal = simulate(Phase(700, ventricular_share=0.05), fs=FS).signal
+    monitor.ingest("p", chunk_of(signal, 0, None, stream="yesterday"))
+
+
+def changes(profiles):
+    found = (each for each in profiles.warnings("p") if each["kind"] == "profile_change")
+    return [(each["change"], each["open"], each["recorded"]) for each in found]
+
+
+@pytest.mark.usefixtures("known")
+def test_a_new_form_stays_news_through_streams_until_it_is_accepted(monitor, profiles):
+    update = monitor.ingest("p", chunk_of(BLOCK, 0, None))
+    assert update.notices == ["The profile changed: the usual beat has a new form."]
+    curve = schemas.Curve(**profiles.curve("p")._asdict())
+    bell, *_, usual = curve.typical_beats
+    assert sum(curve.baseline) == pytest.approx(sum(curve.counts), rel=0.01)
+    assert (bell.part, usual.part) == ("bell", "baseline")
+    assert np.corrcoef(bell.leads["V5"], usual.leads["V5"])[0, 1] < 0.9
+
+    monitor.ingest("p", chunk_of(BLOCK, 0, 40 * FS, stream="next"))
+    assert changes(profiles) == [("new_form", False, False), ("new_form", True, False)]
+    accept_baseline(profiles.store, "p", "doctor")
+    assert monitor.summary("p")["open_warnings"] == []
+    assert profiles.curve("p").baseline == profiles.curve("p").counts
+    monitor.ingest("p", chunk_of(BLOCK, 40 * FS, None, stream="next"))
+    assert (monitor.summary("p")["active_warnings"], len(changes(profiles))) == ([], 2)
+
+    monitor.ingest("p", chunk_of(steady().signal, 0, None, stream="as before"))
+    assert changes(profiles)[-1] == ("new_form", True, False)
+
+
+@pytest.mark.usefixtures("known")
+def test_the_curve_has_the_usual_area_and_a_beat_for_each_hump(monitor, profiles):
+    summary, curve = monitor.summary("p"), profiles.curve("p")
+    assert summary["baseline_area"] == pytest.approx(
+        summary["abnormal_beats"] / summary["beats"], abs=0.005
+    )
+    bell, hump, _ = curve.typical_beats
+    assert curve.normal_bins[0] < bell["bin"] < curve.normal_bins[1]
+    assert curve.counts[hump["bin"]] > 0
+    assert max(bell["leads"]["II"]) > 0.8
+    assert min(hump["leads"]["II"]) < -0.8
+
+
+@pytest.mark.usefixtures("known")
+def test_past_data_in_the_old_form_is_no_news_while_the_present_is(monitor, profiles):
+    monitor.ingest("p", chunk_of(BLOCK, 0, 60 * FS))
+    assert combined(monitor.replay("p", record_of(steady().signal))).warnings == []
+    assert changes(profiles) == [("new_form", True, False)]
+
+
+def test_there_is_nothing_to_accept_while_learning(monitor, profiles):
+    monitor.ingest("p", chunk_of(BLOCK, 0, 10 * FS))
+    assert not monitor.summary("p")["has_baseline"]
+    with pytest.raises(ConflictError, match="still being learned"):
+        accept_baseline(profiles.store, "p", "doctor")
