@@ -1,12 +1,13 @@
 """Clock times as users write them. Inside, a time is seconds since 1970."""
 
 import re
-from datetime import datetime
+from datetime import UTC, datetime
 from functools import lru_cache
 
 from profiler.errors import InputError
 
 _YEARS = range(1970, 2200)
+LATEST_AT = datetime(_YEARS.stop, 1, 2, tzinfo=UTC).timestamp()
 _RFC_3339 = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?(Z|[+-]\d\d:\d\d)", re.ASCII)
 _PLUS_AS_SPACE = re.compile(r" (?=\d\d:\d\d$)")  # what a query string makes of a bare +
 _SECONDS = re.compile(r"\d{1,10}(\.\d+)?", re.ASCII)

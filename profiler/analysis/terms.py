@@ -96,8 +96,13 @@ class Curve(NamedTuple):
     counts: list[int]
     normal_bins: tuple[int, int] | None
     """The first and last bin of the bell. None while learning."""
+
+
+class Backdrop(NamedTuple):
+    """What is drawn with the curve."""
+
     baseline: list[float] | None = None
-    """The long-term counters, scaled to the same area. None until there are enough."""
+    """The long-term counters, scaled to the curve's area. None until there are enough."""
     typical_beats: Sequence[dict[str, Any]] = ()
     """The mean beat of the bell, of each hump and of the baseline."""
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from rich.text import Text
 
-from profiler.analysis.terms import Curve
+from profiler.analysis.terms import Backdrop, Curve
 from profiler.cli.output import out, percent, printable
 
 _IS_UNICODE = out.encoding.startswith("utf")
@@ -18,9 +18,9 @@ _BEAT_S = 0.16  # to each side of the QRS
 _MARGIN = " " * 7
 
 
-def print_curve(curve: Curve) -> None:
+def print_curve(curve: Curve, backdrop: Backdrop) -> None:
     """Heights are square roots, or the bell would flatten its tails."""
-    baseline = curve.baseline or [0.0] * len(curve.counts)
+    baseline = backdrop.baseline or [0.0] * len(curve.counts)
     used = [at for at, count in enumerate(curve.counts) if count or baseline[at] >= 1]
     if not used:
         return
@@ -47,7 +47,7 @@ def print_curve(curve: Curve) -> None:
         line.rstrip()
         out.print(line)
 
-    axis, beats = ["=" if inside else "-" for inside in normal], _shown(curve.typical_beats)
+    axis, beats = ["=" if inside else "-" for inside in normal], _shown(backdrop.typical_beats)
     for number, beat in enumerate(beats, 1):
         if (
             0 <= (column := (beat["bin"] - used[0]) // step) < len(axis)
@@ -56,7 +56,7 @@ def print_curve(curve: Curve) -> None:
             axis[column] = str(number)
     out.print(f"{0:>6} {''.join(axis)}")
     legend = "= the bell: normal   - its tails" if curve.normal_bins else "still learning the bell"
-    legend += f"   {_BEHIND} the baseline" * bool(curve.baseline)
+    legend += f"   {_BEHIND} the baseline" * bool(backdrop.baseline)
     out.print(f"{_MARGIN}bins {used[0]} to {used[-1]}   {legend}", style="dim")
     if beats:
         _print_beats(beats)

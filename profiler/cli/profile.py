@@ -71,7 +71,7 @@ def show(patient: PatientArgument, store: StoreOption = None, as_json: JsonOptio
 def show_patient(profiles: "Profiles", patient: str) -> None:
     print_patient(
         profiles.summary(patient),
-        profiles.curve(patient),
+        profiles.drawings([profiles.chart(patient)])[0],
         profiles.windows(patient),
         profiles.warnings(patient),
     )

@@ -8,7 +8,7 @@ from typing import Any
 
 from rich.text import Text
 
-from profiler.analysis.terms import Curve
+from profiler.analysis.terms import Backdrop, Curve
 from profiler.cli.curves import BARS, print_curve
 from profiler.cli.output import clock, out, percent, printable, table
 from profiler.store.chart import SILENT_AFTER_S
@@ -34,7 +34,7 @@ def print_ward(summaries: Sequence[Json]) -> None:
 
 
 def print_patient(
-    summary: Json, curve: Curve, windows: Sequence[Json], warnings: Sequence[Json]
+    summary: Json, drawing: tuple[Curve, Backdrop], windows: Sequence[Json], warnings: Sequence[Json]
 ) -> None:
     out.print(Text.assemble((f"Patient {summary['patient']}", "bold"), "  ", _state(summary)))
     leads = ", ".join(summary["leads"]) or "no leads yet"
@@ -49,7 +49,7 @@ def print_patient(
     )
     print_areas([window["abnormal_area"] for window in windows])
     print_warnings(warnings)
-    print_curve(curve)
+    print_curve(*drawing)
 
 
 def print_classes(classes: Mapping[str, int]) -> None:

@@ -62,6 +62,8 @@ class Backfill:
         analysis = RunningAnalysis(setup, position, chart.thresholds, PAST)
         if setup is learned:
             analysis.restore_profile(chart.patient, self._stored.parts, PRESENT)
+            if first > 0:  # in mid-stream, a quiet start is no electrode that has yet to touch
+                analysis.analyzer.inherit_warnings(())
             if chart.accepts_baseline:
                 analysis.analyzer.accept_baseline(chart.baseline_area)
         elif learned:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from detector.results import MAX_FS, MAX_LEADS, MIN_FS
-from profiler.clock import rfc_3339
+from profiler.clock import LATEST_AT, epoch_seconds, rfc_3339
 from profiler.errors import InputError, LimitError
 from profiler.formats.record import Record
 from profiler.store.streams import RECORD_PREFIX
@@ -62,6 +62,8 @@ class Chunk:
         self.stream, self.offset, self.fs, self.leads = stream, int(offset), float(fs), list(leads)
         self.samples, self.unit, self.final = _canonical(samples, len(leads)), unit, final
         self.start = None if start is None else rfc_3339(start)
+        if self.start and epoch_seconds(self.start) + self.end / self.fs > LATEST_AT:
+            raise InputError(f"At offset {self.offset}, a stream with this start is past 2199.")
 
     @property
     def end(self) -> int:

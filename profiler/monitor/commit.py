@@ -8,6 +8,7 @@ from profiler.monitor.filing import Filing
 from profiler.monitor.ordering import Receipt, receipts_to_keep
 from profiler.monitor.results import Outcome, PastOutcome
 from profiler.monitor.updates import Update
+from profiler.store.care import stop_backfill
 from profiler.store.commits import Commit
 from profiler.store.history import Retention
 from profiler.store.keys import BACKFILL_STATE, PAST, PRESENT, Lane, Part
@@ -65,13 +66,9 @@ class ChunkCommit:
 
     def _add_present(self, outcome: Outcome, *, has_samples: bool) -> None:
         chart, commit, parts = self._chart, self._commit, self._patient.parts
-        if chart.backfill and chart.backfill.number == self._stream.number != (
-            chart.stream and chart.stream.number
-        ):  # it has caught up with the present
-            self._patient.ledger.cut_short(commit, chart.backfill.end_s, self._now, backfilled=True)
-            chart.backfill = None
-            for part in BACKFILL_STATE:
-                commit.add("DEL", part)
+        takes_over = not chart.stream or chart.stream.number != self._stream.number
+        if takes_over and chart.backfill and chart.backfill.number == self._stream.number:
+            stop_backfill(self._patient, commit)
         self._file(outcome, PRESENT)
         commit.add("SET", Part.LATEST, outcome.results[-1].latest)
         for part, packed in outcome.arrays.items():
@@ -95,7 +92,7 @@ class ChunkCommit:
             rounded(outcome.baseline[1], 4),
         )
         chart.fault, chart.accepts_baseline = None, False
-        if chart.in_arrest and vitals.heart_rate_bpm is not None:
+        if chart.in_arrest and vitals.heart_rate_bpm is not None and not self._stream.is_record:
             chart.in_arrest = not ARRESTS.isdisjoint(self._patient.ledger.active(backfilled=False))
         if has_samples or chart.last_sample_at is None:
             chart.last_sample_at = round(self._now, 3)

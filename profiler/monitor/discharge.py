@@ -8,7 +8,7 @@ from profiler.store.profiles import Profiles
 
 
 def discharge(profiles: Profiles, worker: Worker, patient: str, actor: str) -> None:
-    while (chart := profiles.chart(patient)).streaming and (stream := chart.stream):
+    while (stream := profiles.chart(patient).stream) and stream.is_live:
         end = Chunk(
             stream=stream.id,
             offset=stream.offset,

@@ -18,7 +18,7 @@ from profiler.store.history import ModelSets
 from profiler.store.streams import Stream
 
 CHECKED_SAMPLES = 4096
-_MAX_GAPS = 64
+_MAX_GAPS, _MAX_BLANKS = 64, 16
 _MAX_RECEIPTS = 32
 _RECEIPT_BUDGET_BYTES = 16_384
 _SAME_START_S = 1.0  # a device may work its start out afresh for each chunk
@@ -84,6 +84,21 @@ def fill_gaps(stream: Stream, chunk: Chunk) -> None:
     if chunk.offset < min(chunk.end, stream.jumped_to):
         sides = [((a, min(b, chunk.offset)), (max(a, chunk.end), b)) for a, b in stream.gaps]
         _set_gaps(stream, [(a, b) for pair in sides for a, b in pair if a < b])
+
+
+def note_blanks(stream: Stream, chunk: Chunk) -> None:
+    """So that a record of the same time can bring what the device sent as missing."""
+    if not stream.start or not np.isnan(chunk.samples[:, 0]).any():
+        return
+    edges = np.flatnonzero(np.diff(np.isnan(chunk.samples).all(axis=1), prepend=0, append=0))
+    blanks = list(stream.blanks)
+    for first, end in (chunk.offset + edges).reshape(-1, 2).tolist():
+        # Joining errs on the side of counting some beats twice, rather than missing an arrest.
+        if blanks and (first - blanks[-1][1] < stream.fs or len(blanks) == _MAX_BLANKS):
+            blanks[-1] = min(blanks[-1][0], first), max(blanks[-1][1], end)
+        elif end - first >= stream.fs / 4 or end == chunk.end:
+            blanks.append((first, end))
+    stream.blanks = blanks
 
 
 def _set_gaps(stream: Stream, gaps: list[tuple[int, int]]) -> None:

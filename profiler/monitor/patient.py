@@ -90,7 +90,8 @@ class Patient:
         stream, scheme = replace(was), Scheme(chart.scheme or delivery.scheme or Scheme.SHARED)
         routing.date(stream, chunk, now)
         ordering.fill_gaps(stream, chunk)
-        if is_present and routing.is_past(chart, stream, chunk):
+        ordering.note_blanks(stream, chunk)
+        if is_present and routing.is_past(chart, stream, chunk, now):
             is_present = False
             stretches.append(Stretch(max(chunk.offset, was.offset), chunk.end, chunk.final))
             ordering.jump(stream, chunk.offset)

@@ -71,7 +71,7 @@ class Present:
         """Whether the heart had stopped when it was last seen."""
         chart = self._chart
         if chart.stream is None or chart.stream.is_record:
-            return False
+            return chart.in_arrest
         kinds = {*chart.active, *(episode.kind for each in results for episode, _ in each.warnings)}
         return chart.in_arrest or not ARRESTS.isdisjoint(kinds)
 

@@ -1,8 +1,10 @@
 """Whether a chunk's samples are the patient's present or their past, and when they were taken."""
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from profiler.analysis.terms import WINDOW_S
 from profiler.clock import epoch_seconds
 from profiler.errors import ConflictError
 from profiler.monitor.chunks import Chunk
@@ -12,6 +14,8 @@ from profiler.store.streams import Stream
 RECORD_PATIENCE_S = 3.0  # a replay that pauses for longer has died
 _BEHIND_S = 60.0  # two devices' clocks may differ by less, and both be live
 _JITTER_S = 2.0  # of the network, which should not move a stream's times
+_CATCHING_UP_S, _BACKLOGS = 60.0, 4
+_PACED_S, _LIVE_PACE = 5.0, 1.5  # so long, at under so many times real time
 
 _Range = tuple[int, int]
 
@@ -31,29 +35,58 @@ def date(stream: Stream, chunk: Chunk, now: float) -> None:
         stream.start, stream.start_at = chunk.start, epoch_seconds(chunk.start)
     elif not stream.start and not stream.is_record and chunk.end >= stream.offset:
         by_arrival = round(now - chunk.end / stream.fs, 3)
-        if stream.start_at is None or (
-            chunk.end > stream.offset and abs(by_arrival - stream.start_at) > _JITTER_S
-        ):
-            stream.start_at = by_arrival
+        if stream.start_at is None:
+            _redate(stream, chunk, by_arrival, now, moved_s=math.inf)
+        elif chunk.end > stream.offset and abs(by_arrival - stream.start_at) > _JITTER_S:
+            _redate(stream, chunk, by_arrival, now, abs(by_arrival - stream.start_at))
 
 
-def is_past(chart: Chart, stream: Stream, chunk: Chunk) -> bool:
+def _redate(stream: Stream, chunk: Chunk, start_at: float, now: float, moved_s: float) -> None:
+    """A backlog moves the start at once and far. A drifting clock must move nothing before it."""
+    end_s, earlier = chunk.end / stream.fs, stream.backlogs
+    if earlier and now - (stream.redated_at or 0) < _CATCHING_UP_S:
+        stream.backlogs = [*earlier[:-1], (earlier[-1][0], end_s, start_at)]
+    elif moved_s > 2 * _JITTER_S:
+        first_s = chunk.offset / stream.fs - WINDOW_S
+        stream.backlogs = [*earlier, (first_s, end_s, start_at)][-_BACKLOGS:]
+    stream.start_at, stream.redated_at = start_at, round(now, 3)
+
+
+def is_past(chart: Chart, stream: Stream, chunk: Chunk, now: float) -> bool:
     """Whether new samples of this stream must leave the current one alone."""
     current = chart.stream
     if current is None or current.number == stream.number:
         return False
+    position = chart.backfill if chart.backfill and chart.backfill.number == stream.number else None
+    if stream.is_record and (current.is_live or position):
+        return True
+    if not stream.start or stream.start_at is None or current.start_at is None:
+        return False
+    current_end_at = current.start_at + current.end_s
     if stream.is_record:
-        if current.is_live or (chart.backfill and chart.backfill.number == stream.number):
-            return True
-        if stream.start_at is None or current.start_at is None:
-            return False
-        return stream.start_at < current.start_at + (0 if current.is_record else current.end_s)
-    if not (stream.start and stream.start_at and current.start_at) or current.is_record:
+        return stream.start_at < (current.start_at if current.is_record else current_end_at)
+    if current.is_record:
         return False
     end_at = stream.start_at + chunk.end / stream.fs
     if stream.number < current.number:  # the last of its buffer, from before the takeover
         return end_at <= current.start_at
-    return current.is_live and end_at < current.start_at + current.end_s - _BEHIND_S
+    if position and _is_live_with_a_wrong_clock(chart, position, now):
+        return False
+    if not current.is_live:
+        return chart.discharged_at is not None and end_at <= current_end_at
+    if position or chunk.final:
+        return end_at <= current_end_at
+    return end_at <= current.start_at or end_at < current_end_at - _BEHIND_S
+
+
+def _is_live_with_a_wrong_clock(chart: Chart, position: Stream, now: float) -> bool:
+    """It comes no faster than it is recorded, and the current stream has been quiet throughout."""
+    arrived_at, came_s = (
+        position.arrived_at or now,
+        (position.offset - position.origin) / position.fs,
+    )
+    is_alone = (chart.last_sample_at or 0) <= arrived_at
+    return is_alone and now - arrived_at >= _PACED_S and came_s < _LIVE_PACE * (now - arrived_at)
 
 
 def check_may_take_over(chart: Chart, newcomer: Stream, now: float) -> None:
@@ -118,9 +151,19 @@ def _counted_ranges(stream: Stream, others: Iterable[Stream]) -> list[_Range]:
         is_alike = (other.fs, set(other.leads)) == (stream.fs, set(stream.leads))
         if is_dated and is_alike and not (stream.is_record and other.is_record):
             shift = round(((other.start_at or 0) - (stream.start_at or 0)) * stream.fs)
-            holes = sorted([*other.gaps, *filter(None, [other.forgotten])])
+            holes = _merged([*other.gaps, *other.blanks, *filter(None, [other.forgotten])])
             edges = [shift + at for at in (0, *(at for hole in holes for at in hole), other.offset)]
             ranges += (
                 each for each in zip(edges[::2], edges[1::2], strict=True) if each[0] < each[1]
             )
     return ranges
+
+
+def _merged(ranges: list[_Range]) -> list[_Range]:
+    merged: list[_Range] = []
+    for first, end in sorted(ranges):
+        if merged and first <= merged[-1][1]:
+            merged[-1] = merged[-1][0], max(merged[-1][1], end)
+        else:
+            merged.append((first, end))
+    return merged

@@ -185,25 +185,29 @@ def discharge(store: Store, patient: str, actor: str) -> None:
 
     def edit(stored: StoredPatient, commit: Commit) -> Details | None:
         chart = stored.chart
-        if chart.discharged_at is not None and not chart.streaming:
+        if chart.discharged_at is not None:
             return None
-        stop_analyses(stored, commit)
-        if chart.stream:
+        if chart.stream and (chart.stream.ended or chart.stream.is_live):  # an upload may finish
+            stop_present(stored, commit)
             chart.stream.ended = True
+            for part in Part.WORKING, Part.SAMPLES:
+                commit.add("DEL", part)
         chart.discharged_at, chart.snoozed, chart.in_arrest = round(time.time(), 3), {}, False
-        for part in Part.WORKING, Part.SAMPLES:
-            commit.add("DEL", part)
         stored.save_chart(commit)
         return {}
 
     change(store, patient, "discharge", actor, edit)
 
 
-def stop_analyses(stored: StoredPatient, commit: Commit) -> None:
-    """Their active warnings end unobserved."""
-    chart, now = stored.chart, time.time()
-    for stream, backfilled in (chart.stream, False), (chart.backfill, True):
-        stored.ledger.cut_short(commit, stream.end_s if stream else 0.0, now, backfilled=backfilled)
-    chart.backfill = None
-    for part in BACKFILL_STATE:
-        commit.add("DEL", part)
+def stop_present(stored: StoredPatient, commit: Commit) -> None:
+    """Its active warnings end unobserved."""
+    stream = stored.chart.stream
+    stored.ledger.cut_short(commit, stream.end_s if stream else 0.0, time.time(), backfilled=False)
+
+
+def stop_backfill(stored: StoredPatient, commit: Commit) -> None:
+    if position := stored.chart.backfill:
+        stored.ledger.cut_short(commit, position.end_s, time.time(), backfilled=True)
+        stored.chart.backfill = None
+        for part in BACKFILL_STATE:
+            commit.add("DEL", part)

@@ -63,6 +63,8 @@ class Chart:
 
     patient: str
     format: int = FORMAT
+    created_at: float | None = None
+    """Tells this patient's events from those of a deleted one with the same id."""
     ward: str | None = None
     discharged_at: float | None = None
     fault: str | None = None
@@ -159,11 +161,16 @@ class Chart:
         """When this patient will need a person, if nothing more comes. A device has a minute."""
         if self.open_kinds or self.live_warnings or self.fault:
             return 0.0
-        return (self.last_sample_at or 0.0) + SILENT_AFTER_S if self.streaming else math.inf
+        return self._silent_from
 
     def silent(self, now: float) -> bool:
-        """Whether samples are expected, and none has come for a while."""
-        return self.streaming and now - (self.last_sample_at or 0.0) > SILENT_AFTER_S
+        """Whether a device is expected to send, and has not for a while. An upload is none."""
+        return now > self._silent_from
+
+    @property
+    def _silent_from(self) -> float:
+        is_live = self.stream is not None and self.stream.is_live
+        return (self.last_sample_at or 0.0) + SILENT_AFTER_S if is_live else math.inf
 
     def warned_lately(self, now: float) -> bool:
         return any(now - at <= RECENT_WARNING_S for at in self.warned_at.values())

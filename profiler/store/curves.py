@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from profiler.analysis.terms import BINS, WAVE_HZ, WAVE_MIDDLE, Curve
+from profiler.analysis.terms import BINS, WAVE_HZ, WAVE_MIDDLE, Backdrop, Curve
 from profiler.store.arrays import unpack_arrays
 from profiler.store.chart import Chart
 
@@ -13,26 +13,27 @@ _TWIN_LIKENESS = 0.8
 _LEAST_BEATS = 4  # behind a template, or it is mostly noise
 
 
-def curve_of(chart: Chart, counts: bytes | None, profile: bytes | None) -> Curve:
-    """The baseline and the beats are as of the last checkpoint."""
-    counters = np.frombuffer(counts, "<u2", BINS) if counts else np.zeros(BINS, int)
-    curve = Curve(counters.tolist(), chart.normal_bins)
-    # Nothing migrates the profile on its way here, so one from an older format has none of these.
+def curve_of(chart: Chart, counts: bytes | None) -> Curve:
+    counters = np.frombuffer(counts, "<u2", BINS).tolist() if counts else [0] * BINS
+    return Curve(counters, chart.normal_bins)
+
+
+def backdrop_of(chart: Chart, curve: Curve, profile: bytes | None) -> Backdrop:
+    """As of the last checkpoint."""
+    # Nothing migrates the profile on its way here, so one from an older format is not read.
     arrays = unpack_arrays(profile) if profile and chart.has_baseline is not None else {}
     if chart.learning or "beats.baseline_curve" not in arrays:
-        return curve
-    typical = _typical_beats(chart, arrays)
+        return Backdrop()
+    typical, counts = _typical_beats(chart, arrays), np.array(curve.counts)
     baseline, waves = arrays["beats.baseline_curve"], arrays["beats.baseline_waves"]
     if chart.accepts_baseline:
-        baseline, waves = (
-            counters,
-            arrays["beats.templates"][:, arrays["beats.patient"]["normal"][0]],
-        )
+        normal = arrays["beats.patient"]["normal"][0]
+        baseline, waves = counts, arrays["beats.templates"][:, normal]
     if not (chart.has_baseline and baseline.any()):
-        return curve._replace(typical_beats=typical)
+        return Backdrop(None, typical)
     typical.append(_typical(chart, arrays, "baseline", waves, baseline.argmax(), None))
-    scaled = baseline * (counters.sum() / baseline.sum(dtype=float))
-    return curve._replace(baseline=scaled.round(2).tolist(), typical_beats=typical)
+    scaled = baseline * (counts.sum() / baseline.sum(dtype=float))
+    return Backdrop(scaled.round(2).tolist(), typical)
 
 
 def _typical_beats(chart: Chart, arrays: dict[str, Any]) -> list[dict[str, Any]]:

@@ -52,6 +52,8 @@ local events = redis.call('XRANGE', KEYS[1], '(' .. ARGV[1], '+', 'COUNT', ARGV[
 return {redis.call('HGET', KEYS[2], 'dropped') or '0-0', events}
 """)
 
+_Entry = tuple[str, list[Any]]  # a cursor and its event
+
 
 class Page(NamedTuple):
     events: list[dict[str, Any]]
@@ -74,24 +76,22 @@ class Feed:
         """With a ward, only the events of the patients who are on it now."""
         if after is not None and not _CURSOR.fullmatch(after):
             raise InputError("after must be a cursor that this feed gave.")
-        page = self._read(after, limit)
-        if ward is None:
-            return page
-        # An empty page must mean that the reader has caught up.
-        while page.events and not (events := self._of_ward(page.events, ward)):
-            page = self._read(page.next, limit)
-        return Page(events if page.events else [], page.next)
+        while True:  # an empty page must mean that the reader has caught up
+            entries, after = self._read(after, limit)
+            wanted = entries if ward is None else self._of_ward(entries, ward)
+            if wanted or not entries:
+                return Page([_event(*each) for each in wanted], after)
 
-    def _read(self, after: str | None, limit: int) -> Page:
+    def _read(self, after: str | None, limit: int) -> tuple[list[_Entry], str]:
         call: Call = [2, _EVENTS, _MARKS, after or OLDEST, limit]
-        dropped, entries = self._store.run(_READ_FEED, call)
+        dropped, found = self._store.run(_READ_FEED, call)
         if after is not None and _position(after) < _position(dropped.decode()):
             raise CursorExpiredError(
                 f"Events after this cursor are no longer kept: the feed has the last "
                 f"{self._kept_events:,}. Read the open warnings, and go on with no cursor."
             )
-        events = [_event(cursor.decode(), stored) for cursor, (_, stored) in entries]
-        return Page(events, events[-1]["cursor"] if events else after or dropped.decode())
+        entries = [(cursor.decode(), orjson.loads(stored)) for cursor, (_, stored) in found]
+        return entries, entries[-1][0] if entries else after or dropped.decode()
 
     def _collect_batch(self, shards: list[int]) -> list[int]:
         """Returns the shards that may have more."""
@@ -117,15 +117,15 @@ class Feed:
         self._store.run_many(_TRIM_OUTBOX, trims)
         return more
 
-    def _of_ward(self, events: list[dict[str, Any]], ward: str) -> list[dict[str, Any]]:
-        patients, on_ward = list({event["patient"] for event in events}), set()
+    def _of_ward(self, entries: list[_Entry], ward: str) -> list[_Entry]:
+        patients, on_ward = list({row[0] for _, row in entries}), set()
         calls: list[Call] = [[1, key(patient, Part.WARD), patient] for patient in patients]
         for patient, stored in zip(patients, self._store.run_many(READ_CHART, calls), strict=True):
             if isinstance(stored, StoreError):
                 raise stored
-            if stored and chart_of(self._store, patient, stored).ward == ward:
-                on_ward.add(patient)
-        return [event for event in events if event["patient"] in on_ward]
+            if stored and (chart := chart_of(self._store, patient, stored)).ward == ward:
+                on_ward.add((patient, chart.created_at))
+        return [(cursor, row) for cursor, row in entries if (row[0], row[-1]) in on_ward]
 
 
 def _events(entries: list[Any]) -> list[bytes]:
@@ -136,8 +136,8 @@ def _position(cursor: str) -> tuple[int, ...]:
     return tuple(map(int, cursor.split("-")))
 
 
-def _event(cursor: str, stored: bytes) -> dict[str, Any]:
-    patient, warning, change, at, recorded = orjson.loads(stored)
+def _event(cursor: str, row: list[Any]) -> dict[str, Any]:
+    patient, warning, change, at, recorded, _ = row
     kind = warning.split("-")[1]
     members = {"patient": patient, "warning": warning, "kind": kind, "change": change}
     return members | {"at": at, "recorded": recorded, "cursor": cursor}

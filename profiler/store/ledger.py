@@ -11,7 +11,6 @@ from dataclasses import replace
 import orjson
 
 from profiler.analysis.warnings.catalogue import CRITICAL, GRAVITY
-from profiler.figures import rounded
 from profiler.store.chart import Chart, OpenKind
 from profiler.store.commits import Commit
 from profiler.store.history import Retention
@@ -27,7 +26,8 @@ _ASSURED_RANKS = 2  # each kind's latest and longest, before any kind's third
 class Ledger:
     """Each change goes into a commit as it is made."""
 
-    def __init__(self, warnings: Iterable[StoredWarning]) -> None:
+    def __init__(self, warnings: Iterable[StoredWarning], created_at: float | None) -> None:
+        self.created_at = created_at
         self.warnings = {warning.id: warning for warning in warnings}
         self.awaiting_signal = [each for each in self.warnings.values() if each.awaits_signal]
         self.has_changed = False
@@ -46,7 +46,7 @@ class Ledger:
         self.warnings[warning.id] = warning
         self.awaiting_signal = [each for each in self.warnings.values() if each.awaits_signal]
         self._save(commit, warning)
-        _announce(commit, warning, "raised", now)
+        self.announce(commit, warning, "raised", now)
 
     def end(
         self, commit: Commit, warning: StoredWarning, outcome: Outcome, until_s: float, now: float
@@ -54,7 +54,7 @@ class Ledger:
         """The first outcome stands."""
         if warning.outcome is None:
             warning.outcome, warning.until_s = outcome, round(until_s, 3)
-            _announce(commit, warning, "ended", now)
+            self.announce(commit, warning, "ended", now)
         self._save(commit, warning)
 
     def cut_short(self, commit: Commit, at_s: float, now: float, *, backfilled: bool) -> None:
@@ -83,7 +83,7 @@ class Ledger:
         warning.acknowledged = acknowledgement
         if warning.id in self.warnings:
             self._save(commit, warning)
-        _announce(commit, warning, "acknowledged", acknowledgement.at)
+        self.announce(commit, warning, "acknowledged", acknowledgement.at)
 
     def save_shelf(self, commit: Commit, chart: Chart, shelf: list[StoredWarning]) -> None:
         answered = sorted((each.acknowledged.at, each.id) for each in shelf if each.acknowledged)
@@ -113,15 +113,14 @@ class Ledger:
         chart.open_kinds = _open_kinds(self.warnings.values(), chart.shelved_kinds)
         self.has_changed = False
 
+    def announce(self, commit: Commit, warning: StoredWarning, change: str, now: float) -> None:
+        event = [commit.patient, warning.id, change, round(now, 3), warning.recorded]
+        commit.add("XADD", Part.OUTBOX, "*", "event", orjson.dumps([*event, self.created_at]))
+        commit.has_events = True
+
     def _save(self, commit: Commit, warning: StoredWarning) -> None:
         commit.add("HSET", Part.HEAD, warning.id, warning.encode())
         self.has_changed = True
-
-
-def _announce(commit: Commit, warning: StoredWarning, change: str, now: float) -> None:
-    event = [commit.patient, warning.id, change, round(now, 3), warning.recorded]
-    commit.add("XADD", Part.OUTBOX, "*", "event", orjson.dumps(event))
-    commit.has_events = True
 
 
 def _by_arrival(warning: StoredWarning) -> tuple[int, float]:
@@ -151,7 +150,7 @@ def _open_kinds(warnings: Iterable[StoredWarning], others: list[OpenKind]) -> li
     """Live before recorded, and then the gravest first."""
     kinds = {(each.recorded, GRAVITY[each.kind]): each for each in others}
     for each in sorted((each for each in warnings if each.is_open), key=_by_arrival):
-        onset_at = rounded(each.start_at and each.start_at + each.onset_s, 3)
+        onset_at = None if each.start_at is None else round(each.start_at + each.onset_s, 3)
         latest = each.id, each.received_at, onset_at, each.outcome
         item = OpenKind(each.kind.value, each.recorded, 1, each.outcome is None, *latest)
         if before := kinds.get(key := (each.recorded, GRAVITY[each.kind])):

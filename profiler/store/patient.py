@@ -1,6 +1,7 @@
 """One patient as read at one revision, and the changes that both writers and managers make."""
 
 import struct
+import time
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -93,7 +94,8 @@ class StoredPatient:
                 found[Part.EVIDENCE] = dict(
                     zip(map(bytes.decode, flat[::2]), flat[1::2], strict=True)
                 )
-            stored = cls.of(revision, orjson.loads(stored_chart or Chart(patient).encode()), found)
+            stored_chart = stored_chart or Chart(patient, created_at=time.time()).encode()
+            stored = cls.of(revision, orjson.loads(stored_chart), found)
         stored.chart.patient, stored.head_fields = patient, list(fields)
         return stored
 
@@ -102,7 +104,8 @@ class StoredPatient:
         """From a chart and parts in any released format. The head is a list of warnings."""
         is_outdated = members["format"] < FORMAT
         migrate(members, parts)
-        chart, ledger = Chart.of(members), Ledger(map(StoredWarning.decode, parts.pop(Part.HEAD)))
+        chart = Chart.of(members)
+        ledger = Ledger(map(StoredWarning.decode, parts.pop(Part.HEAD)), chart.created_at)
         if is_outdated:
             ledger.sum_up(chart)
         return cls(revision, chart, ledger, parts, is_outdated)

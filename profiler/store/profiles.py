@@ -2,14 +2,15 @@
 
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import TypeVar
 
-from profiler.analysis.terms import BINS, PIECE_S, Curve
+from profiler.analysis.terms import BINS, PIECE_S, Backdrop, Curve
 from profiler.analysis.warnings.catalogue import ARRESTS
 from profiler.errors import StoreError, UnknownWarningError, UnusablePatientError
 from profiler.store import reading
-from profiler.store.care import set_thresholds, stop_analyses
+from profiler.store.care import set_thresholds, stop_backfill, stop_present
 from profiler.store.chart import Chart
 from profiler.store.commits import Commit, read_together
 from profiler.store.connection import Store
@@ -62,9 +63,9 @@ class Profiles:
                 found[patient]["fault"] = f"The warnings of patient {patient!r} cannot be read."
         return list(found.values())
 
-    def curves(self, charts: Sequence[Chart]) -> list[Curve]:
+    def drawings(self, charts: Sequence[Chart]) -> list[tuple[Curve, Backdrop]]:
         """One that cannot be read is empty."""
-        from profiler.store.curves import curve_of
+        from profiler.store.curves import backdrop_of, curve_of
 
         with self.store.client() as client, client.pipeline(transaction=False) as pipeline:
             for chart in charts:
@@ -72,15 +73,20 @@ class Profiles:
             replies = pipeline.execute(raise_on_error=False)
         found = []
         for chart, counts, profile in zip(charts, replies[::2], replies[1::2], strict=True):
-            try:
-                with naming_damage(chart.patient):
-                    found.append(curve_of(chart, counts, profile))
-            except UnusablePatientError:
-                found.append(Curve([0] * BINS, None))
+            curve, backdrop = Curve([0] * BINS, None), Backdrop()
+            with suppress(UnusablePatientError), naming_damage(chart.patient):
+                curve = curve_of(chart, counts)
+                backdrop = backdrop_of(chart, curve, profile)
+            found.append((curve, backdrop))
         return found
 
+    def drawing(self, patient: str) -> Json:
+        """The curve with its backdrop."""
+        [(curve, backdrop)] = self.drawings([self.chart(patient)])
+        return curve._asdict() | backdrop._asdict()
+
     def curve(self, patient: str) -> Curve:
-        return self.curves([self.chart(patient)])[0]
+        return self.drawings([self.chart(patient)])[0][0]
 
     def windows(self, patient: str, span: Span = ALWAYS) -> list[Json]:
         return self._read(patient, reading.WINDOW_PARTS, partial(reading.windows, span=span))
@@ -124,17 +130,24 @@ class Profiles:
         """Forget what was learned, and which records taught it. A live stream goes on."""
 
         def edit(stored: StoredPatient, commit: Commit) -> Details:
+            others = [each for each in stored.streams() if each is not stored.chart.stream]
             was_arrested = bool(ARRESTS & set(stored.chart.live_warnings))
-            stop_analyses(stored, commit)
+            stop_present(stored, commit)
+            stop_backfill(stored, commit)
             chart = stored.chart = stored.chart.without_profile()
             chart.stream = chart.stream if chart.stream and chart.stream.is_live else None
             chart.in_arrest |= was_arrested
-            for part in (*ARRAY_PARTS, Part.SAMPLES, Part.STREAMS, Part.RECEIPTS, PAST.receipts):
+            for part in (*ARRAY_PARTS, Part.SAMPLES, Part.RECEIPTS, PAST.receipts):
                 commit.add("DEL", part)
+            # A retry from a device that was replaced must not pass for a new stream.
+            replaced = [each.encode() for each in others if chart.stream and each.is_live]
+            commit.append(Part.STREAMS, replaced, len(replaced))
+            if not replaced:
+                commit.add("DEL", Part.STREAMS)
             stored.save_chart(commit)
             return {}
 
-        change(self.store, patient, "reset", actor, edit)
+        change(self.store, patient, "reset", actor, edit, parts=[Part.STREAMS])
 
     def delete(self, patient: str, actor: str) -> None:
         def edit(stored: StoredPatient, commit: Commit) -> Details:

@@ -170,7 +170,7 @@ def signal(stored: StoredPatient, last_s: float) -> Json:
         later = stream
     nothing: Json = {"start_s": 0.0, "fs": None, "unit": None, "leads": {}, "beats": []}
     strip = joined(shown[::-1], last_s) or nothing
-    start_at = current and current.start_at and round(current.start_at + strip["start_s"], 3)
+    start_at = current and stored.timeline().clock(current.number, None, strip["start_s"])
     return strip | {
         "stream_number": current and current.number,
         "start_at": start_at,

@@ -40,6 +40,12 @@ class Stream:
     """The end of its latest gap, filled or not."""
     forgotten: tuple[int, int] | None = None
     """Spans the oldest gaps, once there are too many to list."""
+    blanks: list[tuple[int, int]] = field(default_factory=list)
+    """Stretches that came, but with every sample missing."""
+    redated_at: float | None = None
+    """When the arrival of its chunks last moved ``start_at``."""
+    backlogs: list[tuple[float, float, float]] = field(default_factory=list)
+    """The first and last second of what came late, and the ``start_at`` once it had caught up."""
 
     @classmethod
     def decode(cls, stored: bytes) -> Self:
@@ -85,12 +91,12 @@ class Timeline:
                 )
 
     def clock(self, number: int, start_at: float | None, time_s: float) -> float | None:
-        """A backlog arrives late, and a stalled device falls behind: the earlier is nearer."""
-        stream = self.streams.get(number)
-        if stream and stream.start_at is not None:
-            start_at = (
-                stream.start_at if stream.start else min(stream.start_at, start_at or math.inf)
-            )
+        """What was part of a backlog was dated too late, and is put right here."""
+        if stream := self.streams.get(number):
+            start_at = stream.start_at if stream.start or start_at is None else start_at
+            for first_s, last_s, caught_up in () if stream.start else stream.backlogs:
+                if start_at is not None and first_s <= time_s <= last_s:
+                    start_at = min(start_at, caught_up)
         return None if start_at is None else round(start_at + time_s, 3)
 
     def order(self, number: int, start_at: float | None, time_s: float) -> tuple[float, int, float]:

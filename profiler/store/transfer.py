@@ -1,6 +1,7 @@
 """A patient as one JSON document, to move between stores."""
 
 import json
+import time
 from base64 import b64decode, b64encode
 from typing import Any
 
@@ -28,7 +29,7 @@ def export_profile(profiles: Profiles, patient: str) -> bytes:
     parts = (*_ARRAYS, *_LISTS, Part.EVIDENCE)
     stored = StoredPatient.read(profiles.store, patient, parts).existing()
     content = {
-        "chart": orjson.loads(stored.chart.encode()),
+        "chart": orjson.loads(stored.chart.encode()) | {"created_at": None},
         "active": [_text(each.encode()) for _, each in sorted(stored.ledger.warnings.items())],
         "evidence": {name: _text(it) for name, it in sorted(stored.parts[Part.EVIDENCE].items())},
         **{part.value: _text(stored.parts[part] or b"") for part in _ARRAYS},
@@ -60,6 +61,10 @@ def import_profile(
             )
         erased = sum(each.count for each in stored.chart.open_kinds)
         stored.chart = chart
+        chart.created_at = imported.ledger.created_at = time.time()
+        for warning in (*imported.shelf(), *imported.ledger.warnings.values()):
+            if warning.is_open:
+                imported.ledger.announce(commit, warning, "raised", chart.created_at)
         imported.save_whole(commit, stored.head_fields)
         return {"erased_open_warnings": erased}
 

@@ -10,7 +10,7 @@ from profiler.analysis.terms import BINS, Scheme
 from profiler.store import reading
 from profiler.store.arrays import NamedArrays
 from profiler.store.chart import Chart
-from profiler.store.curves import curve_of
+from profiler.store.curves import backdrop_of, curve_of
 from profiler.store.keys import Part, check_ward
 from profiler.store.patient import StoredPatient
 
@@ -43,7 +43,7 @@ def vet(stored: StoredPatient) -> None:
         raise ValueError("the curve has the wrong length")
     if stored.parts[Part.COUNTERS] or stored.parts[Part.PROFILE]:
         _vet_profile(chart, stored.parts[Part.COUNTERS], stored.parts[Part.PROFILE])
-        curve_of(chart, stored.parts[Part.CURVE], stored.parts[Part.PROFILE])
+        backdrop_of(chart, curve_of(chart, stored.parts[Part.CURVE]), stored.parts[Part.PROFILE])
 
 
 def _vet_profile(chart: Chart, counters: bytes, others: bytes) -> None:

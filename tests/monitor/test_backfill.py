@@ -3,11 +3,14 @@
 import threading
 import time
 from datetime import UTC, datetime, timedelta
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from profiler import ConflictError, Monitor, Retention
+from profiler.monitor.discharge import discharge
+from profiler.monitor.worker import Worker
 from profiler.simulator import Phase, simulate
 from profiler.store.reading import Span
 from tests.streams import FS, chunk_of, combined, eventful, findings, record_of, steady, stored
@@ -107,7 +110,7 @@ def test_a_replaced_device_may_empty_its_buffer_but_not_go_on(monitor):
 
 def test_a_stream_that_begins_in_the_past_takes_over_when_it_catches_up(monitor):
     monitor.ingest("p", seconds(steady().signal, 0, 120, start=at(seconds=120)))
-    for first, current in (0, "bedside"), (100, "patch"), (200, "patch"):
+    for first, current in (0, "bedside"), (100, "bedside"), (200, "patch"):
         monitor.ingest("p", seconds(SIGNAL, first, first + 100, start=NOON, stream="patch"))
         assert monitor.summary("p")["stream"]["id"] == current
 
@@ -190,3 +193,71 @@ def test_the_signal_goes_back_ten_minutes_and_across_a_new_stream(monitor, profi
     peaks = [round((beat["time_s"] - signal["start_s"]) * signal["fs"]) for beat in signal["beats"]]
     assert len(peaks) > 690
     assert samples[peaks].min() > 0.7
+
+
+def test_an_outage_s_buffer_never_displaces_the_device_that_came_back(monitor):
+    monitor.ingest("p", seconds(SIGNAL, 0, 20, start=at(seconds=300)))
+    for first in range(0, 300, 30):
+        monitor.ingest("p", seconds(SIGNAL, first, first + 30, start=NOON, stream="buffer"))
+    assert not monitor.ingest("p", seconds(SIGNAL, 20, 21)).duplicate
+
+
+def test_a_device_with_a_wrong_clock_is_live_within_seconds(monitor, monkeypatch):
+    monitor.ingest("p", seconds(SIGNAL, 0, 100, start=NOON))
+    now, rebooted = time.time(), {"start": "2000-01-01T00:00:00Z", "stream": "rebooted"}
+    monkeypatch.setattr("profiler.monitor.worker.time", SimpleNamespace(time=lambda: now))
+    for second in range(8):
+        now += 1
+        monitor.ingest("p", seconds(SIGNAL, second, second + 1, **rebooted))
+    assert monitor.summary("p")["stream"]["id"] == "rebooted"
+
+
+def test_a_sample_clock_that_drifts_moves_no_earlier_warning(monitor, monkeypatch):
+    now, onsets = time.time(), set()
+    monkeypatch.setattr("profiler.monitor.worker.time", SimpleNamespace(time=lambda: now))
+    signal = np.vstack([ARREST[70 * FS : 110 * FS], steady(700).signal])
+    for first in range(0, 740, 10):
+        now += 9.8
+        monitor.ingest("p", seconds(signal, first, first + 10))
+        onsets |= {each["onset_at"] for each in monitor.summary("p")["open_warnings"]}
+    assert len(onsets) == 1
+
+
+@pytest.mark.parametrize("how", ["late chunks", "a record of what came as missing"])
+def test_an_asystole_in_an_outage_is_found_afterwards(monitor, how):
+    signal = simulate(Phase(101), Phase(15, "pause"), Phase(44), fs=FS).signal
+    if how == "late chunks":
+        monitor.ingest("p", seconds(signal, 0, 100))
+        monitor.ingest("p", seconds(signal, 130, 160))
+        updates = [monitor.ingest("p", seconds(signal, at, at + 2)) for at in range(100, 130, 2)]
+    else:
+        streamed = signal.copy()
+        streamed[100 * FS : 130 * FS] = np.nan
+        for first in range(0, 160, 8):
+            monitor.ingest("p", seconds(streamed, first, first + 8, start=NOON))
+        updates = monitor.replay("p", record_of(signal), start=NOON)
+    assert [each.kind for each in combined(updates).warnings] == ["asystole"]
+
+
+def test_a_reset_does_not_let_a_replaced_device_take_over(monitor, profiles):
+    for stream in "old", "new":
+        monitor.ingest("p", seconds(SIGNAL, 0, 10, stream=stream))
+    profiles.reset("p", "test")
+    assert monitor.ingest("p", seconds(SIGNAL, 0, 10, stream="old")).duplicate
+    assert not monitor.ingest("p", seconds(SIGNAL, 10, 20, stream="new")).duplicate
+
+
+def test_past_data_neither_readmits_a_discharged_patient_nor_is_cut_short(monitor, profiles):
+    monitor.ingest("p", seconds(SIGNAL, 0, 10, start=NOON, final=True))
+    upload = monitor.replay("p", record_of(SIGNAL), chunk_s=100, start=at(hours=1))
+    begun = [next(upload), next(upload)]
+    discharge(profiles, Worker(profiles.store, Retention()), "p", "nurse")
+    assert not profiles.chart("p").silent(1e10)
+    assert len(combined([*begun, *upload]).beats) == len(eventful().beats)
+
+    monitor.ingest("q", seconds(SIGNAL, 0, 10, start=NOON))
+    discharge(profiles, Worker(profiles.store, Retention()), "q", "nurse")
+    monitor.ingest("q", seconds(ARREST, 0, 120, start=at(days=-1), stream="yesterday"))
+    summary = monitor.summary("q")
+    assert summary["discharged_at"]
+    assert [each["recorded"] for each in summary["open_warnings"]] == [True]

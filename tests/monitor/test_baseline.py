@@ -32,7 +32,7 @@ def changes(profiles):
 def test_a_new_form_stays_news_through_streams_until_it_is_accepted(monitor, profiles):
     update = monitor.ingest("p", chunk_of(BLOCK, 0, None))
     assert update.notices == ["The profile changed: the usual beat has a new form."]
-    curve = schemas.Curve(**profiles.curve("p")._asdict())
+    curve = schemas.Curve(**profiles.drawing("p"))
     bell, *_, usual = curve.typical_beats
     assert sum(curve.baseline) == pytest.approx(sum(curve.counts), rel=0.01)
     assert (bell.part, usual.part) == ("bell", "baseline")
@@ -42,7 +42,7 @@ def test_a_new_form_stays_news_through_streams_until_it_is_accepted(monitor, pro
     assert changes(profiles) == [("new_form", False, False), ("new_form", True, False)]
     accept_baseline(profiles.store, "p", "doctor")
     assert monitor.summary("p")["open_warnings"] == []
-    assert profiles.curve("p").baseline == profiles.curve("p").counts
+    assert profiles.drawing("p")["baseline"] == profiles.curve("p").counts
     monitor.ingest("p", chunk_of(BLOCK, 40 * FS, None, stream="next"))
     assert (monitor.summary("p")["active_warnings"], len(changes(profiles))) == ([], 2)
 
@@ -52,15 +52,15 @@ def test_a_new_form_stays_news_through_streams_until_it_is_accepted(monitor, pro
 
 @pytest.mark.usefixtures("known")
 def test_the_curve_has_the_usual_area_and_a_beat_for_each_hump(monitor, profiles):
-    summary, curve = monitor.summary("p"), profiles.curve("p")
+    summary, curve = monitor.summary("p"), schemas.Curve(**profiles.drawing("p"))
     assert summary["baseline_area"] == pytest.approx(
         summary["abnormal_beats"] / summary["beats"], abs=0.005
     )
     bell, hump, _ = curve.typical_beats
-    assert curve.normal_bins[0] < bell["bin"] < curve.normal_bins[1]
-    assert curve.counts[hump["bin"]] > 0
-    assert max(bell["leads"]["II"]) > 0.8
-    assert min(hump["leads"]["II"]) < -0.8
+    assert curve.normal_bins[0] < bell.bin < curve.normal_bins[1]
+    assert curve.counts[hump.bin] > 0
+    assert max(bell.leads["II"]) > 0.8
+    assert min(hump.leads["II"]) < -0.8
 
 
 @pytest.mark.usefixtures("known")

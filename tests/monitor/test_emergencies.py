@@ -54,10 +54,12 @@ def test_fibrillation_that_runs_into_missing_samples_is_not_over(monitor, profil
 
 
 @pytest.mark.parametrize("rhythm", ["pause", "p_waves_only"])
-@pytest.mark.parametrize("how", ["new stream", "long gap", "two new streams", "ended stream"])
+@pytest.mark.parametrize("how", ["new stream", "long gap", "two new streams", "ended stream", "upload"])
 def test_asystole_is_raised_again_after_a_restart(monitor, profiles, how, rhythm):
     signal = simulate(Phase(100), Phase(60, rhythm), fs=FS).signal
-    monitor.ingest("p", chunk_of(signal, 0, 120 * FS, final=how == "ended stream"))
+    monitor.ingest("p", chunk_of(signal, 0, 120 * FS, final=how in ("ended stream", "upload")))
+    if how == "upload":
+        list(monitor.replay("p", record_of(steady(20).signal)))
     if how == "two new streams":
         monitor.ingest("p", chunk_of(signal, 120 * FS, 121 * FS, offset=0, stream="brief"))
     restart = {"offset": 600 * FS} if how == "long gap" else {"offset": 0, "stream": "next"}

@@ -19,7 +19,7 @@ def test_the_read_routes_give_what_is_stored(server, patient, cli):
         profiles = Profiles(store)
         shown = cli("profile", "show", patient, "--json", "--store", server.location).stdout
         assert get() == client.summary(patient) == json.loads(shown)
-        assert get("/curve") == json.loads(json.dumps(profiles.curve(patient)._asdict()))
+        assert get("/curve") == json.loads(json.dumps(profiles.drawing(patient)))
         assert get("/windows")["windows"] == profiles.windows(patient) != []
         for strips in (False, True):
             warnings = profiles.warnings(patient, strips=strips)

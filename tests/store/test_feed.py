@@ -3,6 +3,8 @@ import pytest
 from profiler.errors import CursorExpiredError, InputError
 from profiler.store.connection import Store
 from profiler.store.feed import Feed
+from profiler.store.profiles import Profiles
+from profiler.store.transfer import export_profile, import_profile
 from tests.charts import set_chart
 
 
@@ -49,3 +51,15 @@ def test_events_that_a_failover_takes_back_from_the_feed_come_again(tmp_path):
         Feed(store).collect()
         client.delete(*client.keys("ecg:{feed}:*"))
         assert follow(Feed(store))[0] == ["p"]
+
+
+def test_a_ward_is_not_told_of_a_deleted_patient_whose_id_it_reuses(tmp_path):
+    with Store(tmp_path) as store:
+        profiles = Profiles(store)
+        set_chart(store, "bed", active=["asystole"], ward="east")
+        exported = export_profile(profiles, "bed")
+        profiles.delete("bed", "test")
+        set_chart(store, "bed", ward="west")
+        assert follow(Feed(store), ward="west")[0] == []
+        import_profile(profiles, exported, "file", "test", patient="moved here")
+        assert follow(Feed(store), ward="east")[0] == ["moved here"]

@@ -66,7 +66,7 @@ def patient(services: Serving, patient: PatientId) -> Response:
 @router.get("/{id}/curve", response_model=schemas.Curve, **_READ)
 def curve(services: Serving, patient: PatientId) -> Response:
     """The profile's first array of counters: the bell and its tails."""
-    return json_reply(services.profiles.curve(patient)._asdict())
+    return json_reply(services.profiles.drawing(patient))
 
 
 @router.get("/{id}/signal", response_model=schemas.Signal, **_READ)

@@ -60,7 +60,8 @@ def _stream(stream: _Stream) -> _Stream:
     jumped_to = gaps[-1][1] if gaps else 0
     forgotten = gaps.pop(0) if len(gaps) == _MAX_GAPS else None
     times = {"start": None, "start_at": None, "arrived_at": None}
-    return stream | times | {"jumped_to": jumped_to, "forgotten": forgotten}
+    later: _Stream = {"blanks": [], "redated_at": None, "backlogs": []}
+    return stream | times | {"jumped_to": jumped_to, "forgotten": forgotten} | later
 
 
 def _is_record(stream: _Stream | None) -> bool:
