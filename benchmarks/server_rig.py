@@ -79,6 +79,7 @@ def _clone(store: Store, original: str, patients: Sequence[str]) -> None:
             with client.pipeline(transaction=False) as pipeline:
                 for chart.patient in patients[start : start + _CLONES_AT_ONCE]:
                     pipeline.hset(key(chart.patient, Part.WARD), chart.patient, chart.encode())
+                    pipeline.zadd(key(chart.patient, Part.WATCH), {chart.patient: chart.calm_until})
                     for part, dump in dumps.items():
                         if dump:
                             pipeline.restore(key(chart.patient, part), 0, dump)

@@ -1,6 +1,13 @@
 """One patient over time."""
 
-from grafana_foundation_sdk.builders import barchart, common, dashboard, statetimeline, timeseries
+from grafana_foundation_sdk.builders import (
+    barchart,
+    common,
+    dashboard,
+    statetimeline,
+    timeseries,
+    trend,
+)
 from grafana_foundation_sdk.models import common as options
 from grafana_foundation_sdk.models import dashboard as model
 
@@ -62,17 +69,20 @@ def build() -> dashboard.Dashboard:
         ).thresholds(steps("green", (SILENT_AFTER_S, "red"))),
         _timeline(),
         graph(
-            "Abnormal area against its threshold",
-            f"{area} It warns when it stays over the dashed line.",
+            "Abnormal area against its threshold and baseline",
+            f"{area} It warns when it stays over the red line. The grey one is usual.",
             "percentunit",
             over_time("Area", _AREA),
+            over_time("Baseline", f"max(ecg_baseline_area_ratio{_PATIENT})"),
             over_time("Threshold", f"max(ecg_abnormal_area_threshold_ratio{_PATIENT})"),
         )
         .min(0)
         .fill_opacity(20)
         .override_by_name("Area", settings(color=fixed("orange")))
-        .override_by_name("Threshold", dashed("red")),
+        .override_by_name("Threshold", dashed("red"))
+        .override_by_name("Baseline", dashed("gray")),
         _curve(),
+        _typical_beats(),
         _beats(),
         graph("Heart rate", "Beats a minute.", "suffix: bpm", over_time("Rate", _RATE)),
         graph(
@@ -129,14 +139,17 @@ def _timeline() -> statetimeline.Panel:
 
 
 def _curve() -> barchart.Panel:
+    usual = f'label_replace(ecg_baseline_curve{_PATIENT}, "region", "baseline", "", "")'
+    bars = f"sqrt(max by (bin, region) (ecg_profile_curve{_PATIENT} or {usual}))"
     panel = (
         barchart.Panel()
         .title("Profile curve")
         .description(
             "The counters by signature, on a square-root scale. Usual beats build the normal "
-            "region; unusual ones, its tails. Only the worst patients' curves are exported."
+            "region; unusual ones, its tails. The outline is the baseline. "
+            "Only the worst patients' curves are exported."
         )
-        .with_target(rows("Curve", f"sqrt(max by (bin, region) (ecg_profile_curve{_PATIENT}))"))
+        .with_target(rows("Curve", bars))
         .with_transformation(transformation("sortBy", sort=[{"field": "bin"}]))
         .with_transformation(
             transformation(
@@ -159,7 +172,45 @@ def _curve() -> barchart.Panel:
     )
     for region, colour in {"normal": "blue", "tail": "orange", "learning": "gray"}.items():
         panel.override_by_name(region, settings(color=fixed(colour)))
-    return panel
+    apart = options.StackingConfig(options.StackingMode.NONE)
+    outline = settings(color=fixed("gray"), custom_fillOpacity=0, custom_stacking=apart)
+    return panel.override_by_name("baseline", outline)
+
+
+def _typical_beats() -> trend.Panel:
+    ms = "ms\\beat"  # as groupingToMatrix names its first column
+    return (
+        trend.Panel()
+        .title("Typical beats")
+        .description(
+            "The mean QRS of the bell, its largest humps and the baseline, by milliseconds. "
+            "Exported with the curve, for a patient who has a hump or an open warning."
+        )
+        .with_target(rows("Beats", f"max by (ms, beat) (ecg_typical_beat{_PATIENT})"))
+        .with_transformation(
+            transformation(
+                "groupingToMatrix",
+                rowField="ms",
+                columnField="beat",
+                valueField="Value",
+                emptyValue="null",
+            )
+        )
+        .with_transformation(
+            transformation(
+                "convertFieldType", conversions=[{"targetField": ms, "destinationType": "number"}]
+            )
+        )
+        .with_transformation(transformation("sortBy", sort=[{"field": ms}]))
+        .x_field(ms)
+        .unit("none")
+        .line_width(2)
+        .legend(legend())
+        .override_by_name("bell", settings(color=fixed("blue")))
+        .override_by_name("baseline", dashed("gray"))
+        .span(12)
+        .height(8)
+    )
 
 
 def _beats() -> timeseries.Panel:

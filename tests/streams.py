@@ -28,6 +28,12 @@ def steady(seconds=120, seed=0):
     return simulate(Phase(seconds), fs=FS, seed=seed)
 
 
+@cache
+def newly_blocked():
+    """Eleven minutes of sinus rhythm with some ectopy, and then two of bundle-branch block."""
+    return simulate(Phase(660, ventricular_share=0.05), Phase(120, "bundle_branch_block"), fs=FS)
+
+
 def record_of(signal, name="simulated", unit="mV"):
     return Record(name, FS, LEADS, unit, len(signal), lambda: iter([signal]))
 

@@ -93,6 +93,20 @@ groups:
           summary: "Atrial fibrillation: {{ $labels.patient }}{{ if gt $value 1.0 }} ({{ $value }} unanswered){{ end }}"
           action: "If this is new, record a 12-lead ECG and tell the doctor."
 
+      - alert: EcgProfileChange
+        expr: |
+          max without (recorded, snoozed) (patient_kind:ecg_warning_repeats:held{
+            kind="profile_change", recorded="false", snoozed="false"
+          })
+        keep_firing_for: 1m # one that comes and goes is one alert
+        labels: {severity: warning}
+        annotations:
+          summary: "Profile changed: {{ $labels.patient }}{{ if gt $value 1.0 }} ({{ $value }} unanswered){{ end }}"
+          change: >-
+            {{ range printf `max by (change) (ecg_profile_change{patient="%s"})` $labels.patient
+            | query }}{{ reReplaceAll "_" " " .Labels.change }}{{ end }}
+          action: "Compare the beats with the baseline, record a 12-lead ECG and tell the doctor."
+
       - alert: EcgAbnormalArea
         expr: |
           max without (recorded, snoozed) (patient_kind:ecg_warning_repeats:held{

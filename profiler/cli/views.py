@@ -34,7 +34,10 @@ def print_ward(summaries: Sequence[Json]) -> None:
 
 
 def print_patient(
-    summary: Json, drawing: tuple[Curve, Backdrop], windows: Sequence[Json], warnings: Sequence[Json]
+    summary: Json,
+    drawing: tuple[Curve, Backdrop],
+    windows: Sequence[Json],
+    warnings: Sequence[Json],
 ) -> None:
     out.print(Text.assemble((f"Patient {summary['patient']}", "bold"), "  ", _state(summary)))
     leads = ", ".join(summary["leads"]) or "no leads yet"

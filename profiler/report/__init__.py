@@ -19,7 +19,7 @@ from profiler.store.profiles import Profiles
 
 _SCRIPTS = (
     *("elements", "words", "concerns", "charts", "trends", "strip", "episodes", "banners"),
-    *("overview", "patient", "report"),
+    *("overview", "typical", "patient", "report"),
 )
 _STYLES = ("patient", "report")
 _IMPORT = re.compile(r"^import [^;]+;\n", re.MULTILINE)
@@ -27,11 +27,10 @@ _IMPORT = re.compile(r"^import [^;]+;\n", re.MULTILINE)
 
 def render_report(profiles: Profiles, patient: str) -> str:
     """A page that refers to nothing outside itself, and whose own policy holds it to that."""
-    chart = profiles.chart(patient)
     contents = {
         "now": time.time(),
         "summary": profiles.summary(patient),
-        "curve": profiles.curves([chart])[0]._asdict(),
+        "curve": profiles.drawing(patient),
         "windows": profiles.windows(patient),
         "hours": profiles.hours(patient),
         "warnings": profiles.warnings(patient, strips=True),

@@ -38,7 +38,7 @@ class Gate:
         self._revision: bytes | None = None
         self._lease_ends = self._asked_at = -math.inf
         self._asking: asyncio.Task[StoreError | None] | None = None
-        self._is_failing = False
+        self._is_failing = self._has_provided = False
 
     async def admit(self, request: Request, scope: Scope | None) -> Token:
         """The caller's token, if it has this scope. With no scope, any valid token will do."""
@@ -109,9 +109,16 @@ class Gate:
         return token
 
     def _read_revision(self) -> bytes | None:
-        if self._revision is not None and (revision := self._tokens.revision()) is not None:
+        if self._has_provided and (revision := self._tokens.revision()) is not None:
             return revision
-        self._provide_first_token()
+        try:
+            self._provide_first_token()
+            self._has_provided = True
+        except StoreError:
+            # A store that only refuses writes must still be scraped. The next renewal tries again.
+            if (revision := self._tokens.revision()) is None:
+                raise
+            return revision
         return self._tokens.revision()
 
     def _provide_first_token(self) -> None:

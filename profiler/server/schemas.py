@@ -105,13 +105,13 @@ class _Open(Reply):
     outcome: Outcome
     recorded: Recorded
     received_at: EpochSeconds
+    change: Annotated[
+        Literal["new_form", "more_ectopy"] | None, Field(description="Of a `profile_change`.")
+    ]
 
 
 class OpenWarning(_Open):
     duration_s: float
-    change: Annotated[
-        Literal["new_form", "more_ectopy"] | None, Field(description="Of a `profile_change`.")
-    ]
 
 
 class OpenKind(_Open):

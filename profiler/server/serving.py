@@ -20,6 +20,7 @@ from profiler.server.protocol import BoundedProtocol
 from profiler.server.settings import KEEP_ALIVE_S, SHUTDOWN_PATIENCE_S, Settings
 from profiler.store.connection import Store
 from profiler.store.history import Retention
+from profiler.store.wards import complete_watch_lists
 
 _BACKLOG = 4096  # after a restart, every device connects again at once
 _WORKER_SILENCE_S = 120  # a worker that is starting on a busy machine is not a dead one
@@ -73,7 +74,7 @@ def serve(
     config = server_config(None, workers=workers, ssl_certfile=tls_cert, ssl_keyfile=tls_key)
     # Our own claim keeps the embedded store up while workers come and go.
     with listener, Store(settings.store) as store:
-        _check_store(store)
+        _prepare_store(store)
         config.app = partial(_worker_app, replace(settings, store=store.lasting_location))
         _log.info(
             "Serving on %s, with the store at %s", url_of(listener, tls=bool(tls_cert)), store.name
@@ -130,12 +131,13 @@ def _worker_app(settings: Settings) -> Any:
     return create_app(settings)
 
 
-def _check_store(store: Store) -> None:
+def _prepare_store(store: Store) -> None:
     """A wrong address, password or ACL stops the start. A store that is only down does not."""
     try:
         for weakness in store.durability_warnings():
             _log.warning("%s", weakness)
         store.check_writable()
+        complete_watch_lists(store)
     except StoreUnavailableError:
         return  # the workers log it, and keep trying
 

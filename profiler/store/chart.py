@@ -45,6 +45,7 @@ class OpenKind:
     received_at: int
     onset_at: float | None
     outcome: str | None
+    change: str | None = None
 
     @property
     def is_emergency(self) -> bool:

@@ -130,7 +130,7 @@ def warning_json(stored: StoredPatient, warning: StoredWarning, timeline: Timeli
         "duration_s": warning.lasted_s(stream.end_s if stream else 0.0),
         "outcome": warning.outcome and warning.outcome.value,
         "recorded": warning.recorded,
-        "change": warning.change and warning.change.name.lower(),
+        "change": warning.change_name,
         "open": warning.is_open,
         "acknowledged": warning.acknowledged
         and vars(warning.acknowledged) | {"verdict": warning.acknowledged.verdict.value},

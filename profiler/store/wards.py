@@ -34,6 +34,13 @@ if redis.call('HGET', KEYS[1], ARGV[1]) ~= ARGV[2] then return 0 end
 if ARGV[2] ~= ARGV[3] then redis.call('HSET', KEYS[1], ARGV[1], ARGV[3]) end
 return redis.call('ZADD', KEYS[2], 0, ARGV[1])
 """)
+_WATCH_IF_UNWATCHED = Script("""#!lua flags=allow-oom
+if redis.call('HEXISTS', KEYS[1], ARGV[2]) == 0 then return 0 end
+return redis.call('ZADD', KEYS[2], 'NX', ARGV[1], ARGV[2])
+""")
+_IS_WATCHED = Script("""#!lua flags=no-writes
+return redis.call('ZCARD', KEYS[2]) == redis.call('HLEN', KEYS[1])
+""")
 
 
 def all_charts(store: Store) -> list[Chart]:
@@ -59,6 +66,18 @@ def watched_charts(store: Store, now: float) -> tuple[list[Chart], list[StoreErr
     errors = [reply for reply in replies if isinstance(reply, StoreError)]
     charts = _charts(store, (reply for reply in replies if not isinstance(reply, StoreError)))
     return [chart for chart in charts if chart.calm_until < now], errors
+
+
+def complete_watch_lists(store: Store) -> None:
+    """Add the patients that an earlier release left, or each scrape must read their whole shard."""
+    keys = [(shard_key(shard, Part.WARD), shard_key(shard, Part.WATCH)) for shard in range(SHARDS)]
+    replies = store.run_many(_IS_WATCHED, [(2, *each) for each in keys])
+    with suppress(StoreError):  # the scrape is right without it
+        for (ward, watch), is_watched in zip(keys, replies, strict=True):
+            if not is_watched:
+                charts = _charts(store, [store.run(_ALL, [1, ward])])
+                calls = [(2, ward, watch, each.calm_until, each.patient) for each in charts]
+                store.run_many(_WATCH_IF_UNWATCHED, calls)
 
 
 def find_chart(store: Store, patient: str) -> Chart | None:

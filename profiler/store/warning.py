@@ -114,6 +114,10 @@ class StoredWarning:
         return is_unresolved and severity != Severity.TECHNICAL
 
     @property
+    def change_name(self) -> str | None:
+        return self.change and self.change.name.lower()
+
+    @property
     def episode(self) -> Episode:
         return Episode(self.kind, self.onset_s, self.raised_s, self.cleared_s)
 

@@ -54,7 +54,9 @@ def test_fibrillation_that_runs_into_missing_samples_is_not_over(monitor, profil
 
 
 @pytest.mark.parametrize("rhythm", ["pause", "p_waves_only"])
-@pytest.mark.parametrize("how", ["new stream", "long gap", "two new streams", "ended stream", "upload"])
+@pytest.mark.parametrize(
+    "how", ["new stream", "long gap", "two new streams", "ended stream", "upload"]
+)
 def test_asystole_is_raised_again_after_a_restart(monitor, profiles, how, rhythm):
     signal = simulate(Phase(100), Phase(60, rhythm), fs=FS).signal
     monitor.ingest("p", chunk_of(signal, 0, 120 * FS, final=how in ("ended stream", "upload")))

@@ -15,13 +15,13 @@ from profiler import Chunk, ConflictError, Monitor
 from profiler.analysis.warnings.catalogue import ARRESTS
 from profiler.store import care
 from profiler.store.connection import Store
-from profiler.store.keys import Part
+from profiler.store.keys import Part, key
 from profiler.store.migrations import FORMAT
 from profiler.store.migrations.upgrading import upgrade
 from profiler.store.patient import StoredPatient
 from profiler.store.profiles import Profiles
 from profiler.store.transfer import export_profile, import_profile
-from profiler.store.wards import watched_charts
+from profiler.store.wards import complete_watch_lists, watched_charts
 from profiler.store.warning import Verdict
 from tests.store.released import BEDS, heart, read_all, send
 from tests.streams import combined, record_of, steady, stored
@@ -96,6 +96,15 @@ def test_released_warnings_get_outcomes_and_only_the_active_ones_open(store):
             late(57)  # it did come, but format 1 had joined the gaps around it
     care.acknowledge(store, "mixed", [critical[-1]["id"]], "nurse", Verdict.TRUE)
     assert not profiles.warning("mixed", critical[-1]["id"])["open"]
+
+
+def test_released_patients_are_put_on_the_watch_list_unchanged(store):
+    before, watched = read_all(store), watched_charts(store, 2e9)
+    complete_watch_lists(store)
+    with store.client() as client:
+        scores = {each: client.zscore(key(each, Part.WATCH), each) for each in before["patients"]}
+    assert scores == dict.fromkeys(BEDS, 0) | {"expected": float("inf")}
+    assert (read_all(store), watched_charts(store, 2e9)) == (before, watched)
 
 
 def test_released_findings_name_the_models_of_their_release(store):

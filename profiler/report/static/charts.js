@@ -32,20 +32,21 @@ export function levels(values, y, width, format) {
 }
 
 /** The bell and its tails. Heights are square roots, or the bell would flatten the tails. */
-export function drawCurve({ counts, normal_bins: normal }, width) {
-  const used = [counts.findIndex(Boolean), counts.findLastIndex(Boolean), ...(normal ?? [])];
+export function drawCurve({ counts, normal_bins: normal, baseline, typical_beats: beats }, width) {
+  const isUsed = (count, bin) => count > 0 || baseline?.[bin] >= 1;
+  const used = [counts.findIndex(isUsed), counts.findLastIndex(isUsed), ...(normal ?? [])];
   const margin = Math.ceil(0.08 * (Math.max(...used) - Math.min(...used))) + 12;
   const first = Math.max(0, Math.min(...used) - margin);
   const last = Math.min(counts.length - 1, Math.max(...used) + margin);
-  const peak = Math.max(...counts);
+  const peak = Math.max(...counts, ...(baseline ?? []));
   const x = (bin) =>
     PLOT.left + ((bin - first) / (last - first)) * (width - PLOT.left - PLOT.right);
   const y = (value) => PLOT.bottom - Math.sqrt(value / peak) * (PLOT.bottom - PLOT.top - 6);
-  const outline = (from, to) =>
-    counts.slice(from, to + 1).map((value, i) => [x(from + i), y(value)]);
-  const area = (kind, from, to, fill) =>
+  const outline = (from, to, heights = counts) =>
+    heights.slice(from, to + 1).map((value, i) => [x(from + i), y(value)]);
+  const area = (kind, from, to, fill, heights) =>
     svg(`path.${kind}`, {
-      d: through([[x(from), y(0)], ...outline(from, to), [x(to), y(0)]]),
+      d: through([[x(from), y(0)], ...outline(from, to, heights), [x(to), y(0)]]),
       fill,
     });
 
@@ -59,6 +60,7 @@ export function drawCurve({ counts, normal_bins: normal }, width) {
     parts.push(
       pattern,
       svg("rect.normal-region", box),
+      baseline && area("baseline", first, last, null, baseline),
       area("tail", first, low, fill),
       area("tail", high, last, fill),
       area("bell", low, high),
@@ -71,6 +73,12 @@ export function drawCurve({ counts, normal_bins: normal }, width) {
   }
   parts.push(
     svg("path.curve-line", { d: through(outline(first, last)) }),
+    beats.map(
+      ({ bin, share }, index) =>
+        share != null &&
+        counts[bin] > 0 &&
+        label(x(bin), PLOT.bottom - 4, String(index + 1), "middle.beat-number"),
+    ),
     label(x(first), HEIGHT - 5, String(first), "start"),
     label((x(first) + x(last)) / 2, HEIGHT - 5, "beat signature (heights are square roots)"),
     label(x(last), HEIGHT - 5, String(last), "end"),

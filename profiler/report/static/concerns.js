@@ -15,6 +15,17 @@ const SILENT = {
     "The device stopped sending without ending its stream. The heart is not being monitored.",
   action: "Check the patient, then the device's battery and connection.",
 };
+const CHANGES = {
+  new_form: {
+    name: "Profile changed: new form",
+    meaning:
+      "The usual beat has a form that posture does not explain, as with a new block or pacing.",
+  },
+  more_ectopy: {
+    name: "Profile changed: more ectopy",
+    meaning: "Clearly more beats are early or unlike the rest than is usual for this patient.",
+  },
+};
 const FAULT = {
   key: "fault",
   level: "technical",
@@ -31,7 +42,7 @@ export function isLive(summary) {
 }
 
 function isSilent(summary, now) {
-  return isStreaming(summary) && now - summary.last_sample_at > SILENT_AFTER_S;
+  return isLive(summary) && now - summary.last_sample_at > SILENT_AFTER_S;
 }
 
 /** Whether the summary's figures are of this moment. */
@@ -95,7 +106,7 @@ function openConcern(item, summary, warnings, now) {
     (active && episodes.findLast((each) => each.outcome == null)) ||
     episodes.find((each) => each.id === item.id);
   const concern = { ...WARNINGS[kind], key: `${kind} ${recorded}`, kind, recorded, count };
-  Object.assign(concern, { episodes, latest, isPast: recorded || !active });
+  Object.assign(concern, CHANGES[latest.change], { episodes, latest, isPast: recorded || !active });
   const began = `${count > 1 ? "latest " : ""}${onset(latest, now)}`;
   if (recorded) {
     return {
@@ -127,6 +138,7 @@ function attendedConcern(kind, summary, warnings, now) {
   const attended = answer ? `attended by ${who(answer.by)}` : "attended";
   return {
     ...WARNINGS[kind],
+    ...CHANGES[latest?.change],
     key: `${kind} attended`,
     level: WARNINGS[kind].level === "critical" ? "attended" : "known",
     when: `${attended}, ${isInSight(kind, summary, now) ? "still going on" : "going on when last seen"}`,

@@ -42,7 +42,8 @@ function vital(name, value, unit, note) {
 export function vitals(summary, now) {
   const current = isCurrent(summary, now);
   const rate = summary.heart_rate_bpm;
-  const threshold = `Warns from ${percent(summary.abnormal_area_threshold)}`;
+  const usual = summary.baseline_area == null ? "" : `Usually ${percent(summary.baseline_area)}. `;
+  const threshold = `${usual}Warns from ${percent(summary.abnormal_area_threshold)}`;
   return [
     !current && summary.stream && html("p.note", {}, "Last known values, not live:"),
     html(

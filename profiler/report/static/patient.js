@@ -8,6 +8,7 @@ import { showRuns, showStrip } from "./episodes.js";
 import { chip, classTable, earlierWarnings, tagsOf, vitals } from "./overview.js";
 import { drawStrip } from "./strip.js";
 import { drawAreaTrend, drawRateTrend, timelineTitle, timelinesOf } from "./trends.js";
+import { typicalBeats } from "./typical.js";
 import { CLASSES, count, moment, sum } from "./words.js";
 
 const BEAT_STRIPS = 4;
@@ -24,6 +25,7 @@ const SPANS = [
 ];
 const MARKS =
   "V ventricular, S supraventricular, N normal, Q not judged. Under a beat: what was unusual.";
+const NO_BASELINE = "No baseline yet, so a change of the profile is not looked for.";
 const SLOTS =
   "heading concerns earlier vitals evidence timelines curve classes beats history".split(" ");
 
@@ -41,12 +43,12 @@ export class PatientView {
 
   /**
    * `withStrip(warning)` gives `{answer, failure}`, and `redraw` calls `show` again. `onPaper` opens
-   * the latest strip of each kind. The ward page adds the nodes `tools`, `desk` and `live`, and
-   * its buttons through `showControls` and `episodeControls`.
+   * the latest strip of each kind. The ward page adds the nodes `tools`, `desk`, `live` and
+   * `baselineTools`, and its buttons through `showControls` and `episodeControls`.
    */
   constructor(options) {
     const { heading, concerns, earlier, vitals, ...slots } = this.#slots;
-    const { tools, desk, live, redraw } = (this.#options = options);
+    const { tools, desk, live, baselineTools, redraw } = (this.#options = options);
     const spans = chooser("Span of the trends", SPANS, this.#spanS, (spanS) => {
       this.#spanS = spanS;
       redraw();
@@ -67,8 +69,8 @@ export class PatientView {
         {},
         section(
           "Profile curve",
-          "Usual beats build the bell; unusual ones, its tails.",
-          slots.curve,
+          "Usual beats build the bell; unusual ones, its tails. Dashed: the baseline.",
+          [slots.curve, baselineTools],
         ),
         section("Beats by class", "Since the profile began.", slots.classes),
       ),
@@ -87,7 +89,13 @@ export class PatientView {
     if (windows && hours) this.#showTrends(summary, windows, hours, now);
     if (curve) {
       this.#draw("curve", curve, (width) =>
-        curve.counts.some(Boolean) ? drawCurve(curve, width) : nothing("No beat is learned yet."),
+        curve.counts.some(Boolean)
+          ? [
+              drawCurve(curve, width),
+              typicalBeats(curve.typical_beats),
+              !curve.baseline && html("p.note", {}, NO_BASELINE),
+            ]
+          : nothing("No beat is learned yet."),
       );
     }
     if (beats) {

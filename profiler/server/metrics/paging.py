@@ -26,6 +26,7 @@ def paging_series(store: Store, now: float, others: Sequence[Chart]) -> Iterator
     )
     yield _open(watched, others)
     yield _repeats(watched, now)
+    yield _changes(watched)
     yield _unmonitored(watched, now)
     charts = {chart.patient: chart for chart in (*others, *watched)}.values()
     yield from _times(charts)
@@ -67,6 +68,19 @@ def _answered(chart: Chart, item: OpenKind) -> str:
         return ""
     still_open = sum(each.count for each in chart.open_kinds if each.kind == item.kind)
     return str(max(0, chart.warnings_raised.get(item.kind, 0) - still_open))
+
+
+def _changes(charts: Sequence[Chart]) -> Metric:
+    family = GaugeMetricFamily(
+        "ecg_profile_change",
+        "1 for what an open, live profile_change was raised for.",
+        labels=["patient", "change"],
+    )
+    for chart in charts:
+        for each in chart.open_kinds:
+            if each.change and not each.recorded:
+                family.add_metric([chart.patient, each.change], 1)
+    return family
 
 
 def _unmonitored(charts: Sequence[Chart], now: float) -> Metric:

@@ -1,17 +1,16 @@
 """The series of each patient, and the ward's totals."""
 
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
 from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
-from profiler.analysis.terms import BINS, BeatClass, Curve, WarningKind
+from profiler.analysis.terms import BeatClass, WarningKind
+from profiler.server.metrics.curves import curve_series
 from profiler.server.metrics.selection import ScrapeLimits, Selection
 from profiler.store.chart import Chart
 from profiler.store.profiles import Profiles
 
-_COUNTERS_PER_BAR = 16
 _MICROVOLTS_PER_VOLT = 1e6
 _KINDS = [kind.value for kind in WarningKind]
 _CLASSES = [each.name for each in BeatClass]
@@ -20,6 +19,10 @@ _GAUGES: dict[str, tuple[str, Callable[[Chart], float | None]]] = {
     "ecg_abnormal_area_ratio": (
         "Share of the last minute's judged beats that were abnormal. Absent while learning.",
         lambda chart: chart.abnormal_area,
+    ),
+    "ecg_baseline_area_ratio": (
+        "The patient's usual abnormal area, over days. Absent until there is a baseline.",
+        lambda chart: chart.baseline_area,
     ),
     "ecg_abnormal_area_threshold_ratio": (
         "The abnormal area that raises a warning when it is sustained.",
@@ -59,7 +62,7 @@ def patient_series(
     yield _beats(charts)
     yield _st_deviations(charts)
     worst = charts[: limits.curves]
-    yield _curves(worst, profiles.curves(worst))
+    yield from curve_series(worst, profiles.drawings(worst))
 
 
 def _totals(selection: Selection, limits: ScrapeLimits) -> Iterator[Metric]:
@@ -138,31 +141,3 @@ def _st_deviations(charts: Sequence[Chart]) -> Metric:
             if level_uv is not None:
                 family.add_metric([chart.patient, lead], level_uv / _MICROVOLTS_PER_VOLT)
     return family
-
-
-def _curves(charts: Sequence[Chart], curves: Sequence[Curve]) -> Metric:
-    family = GaugeMetricFamily(
-        "ecg_profile_curve",
-        f"Mean of {_COUNTERS_PER_BAR} counters of the profile from bin on, split by region.",
-        labels=["patient", "bin", "region"],
-    )
-    for chart, curve in zip(charts, curves, strict=True):
-        for (start, region), total in _bars(curve).items():
-            # Padded, so that bins sort as text.
-            family.add_metric([chart.patient, f"{start:04}", region], total / _COUNTERS_PER_BAR)
-    return family
-
-
-def _bars(curve: Curve) -> Counter[tuple[int, str]]:
-    """Sums of counters by first bin and region. A bar on the bell's edge has two parts."""
-    first, last = curve.normal_bins or (BINS, BINS)
-    outside = "tail" if curve.normal_bins else "learning"
-    bars: Counter[tuple[int, str]] = Counter()
-    for start in range(0, BINS, _COUNTERS_PER_BAR):
-        end = start + _COUNTERS_PER_BAR
-        normal = curve.counts[max(start, first) : min(end, last + 1)]
-        if normal:
-            bars[start, "normal"] = sum(normal)
-        if len(normal) < _COUNTERS_PER_BAR:
-            bars[start, outside] = sum(curve.counts[start:end]) - sum(normal)
-    return bars

@@ -137,6 +137,16 @@ def test_store_that_refuses_writes_says_so_and_still_pages(served, why):
     wait_for(lambda: scrape("/metrics/warnings").by("node", "ecg_store_writable")["primary"], "1")
 
 
+def test_server_that_starts_while_writes_are_refused_is_still_scraped(served, tmp_path):
+    redis, _ = served
+    with (
+        refusing_writes(redis, "too few replicas"),
+        ApiServer(tmp_path, redis.url, ready="/healthz") as later,
+    ):
+        scrape = Samples(later.http.get("/metrics/warnings").raise_for_status().content)
+    assert scrape.by("patient", "ecg_warning_open", kind="asystole") == {"ann": 1}
+
+
 def test_store_that_holds_writes_back_is_not_writable(store, redis_server):
     assert paging(store).by("node", "ecg_store_writable") == {"primary": 1}
     redis_server.command("CLIENT", "PAUSE", 60_000, "WRITE")

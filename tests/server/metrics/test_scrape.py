@@ -13,7 +13,7 @@ from profiler.store.profiles import Profiles
 from tests.charts import set_chart
 from tests.server.metrics.scrapes import Scrape
 from tests.servers import RedisServer, program
-from tests.streams import chunk_of, chunks_of, combined, eventful
+from tests.streams import chunk_of, chunks_of, combined, eventful, newly_blocked
 
 DAY_S = 86_400
 ENDED = Stream("s", 1, 250, None, ["II"], ended=True)
@@ -50,6 +50,18 @@ def test_curve_keeps_every_count_in_its_region(store):
     assert len(normal | tail) == 64
     assert 16 * sum(normal.values()) == sum(counts[first : last + 1])
     assert 16 * sum(tail.values()) == sum(counts[:first] + counts[last + 1 :]) > 0
+
+
+def test_a_changed_profile_is_exported_with_its_baseline(store):
+    with Monitor(store.location) as monitor:
+        monitor.ingest("p", chunk_of(newly_blocked().signal, 0, None))
+    scrape, drawing = Scrape(store), Profiles(store).drawing("p")
+    assert scrape.by("change", "ecg_profile_change") == {"new_form": 1}
+    assert scrape.by("patient", "ecg_baseline_area_ratio")["p"] == pytest.approx(0.05, abs=0.02)
+    bars = scrape.by("bin", "ecg_baseline_curve")
+    assert 16 * sum(bars.values()) == pytest.approx(sum(drawing["counts"]), rel=0.01)
+    usual = scrape.by("ms", "ecg_typical_beat", beat="baseline")
+    assert max(usual.values()) == max(drawing["typical_beats"][-1]["leads"]["II"])
 
 
 def test_promtool_accepts_the_served_scrape(api_server):

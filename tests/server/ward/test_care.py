@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from profiler.store.profiles import Profiles
 from tests.charts import set_chart
 from tests.server.ward.scenes import forgive_failed_requests
-from tests.streams import steady
+from tests.streams import newly_blocked, steady
 
 
 def test_snooze_is_shown_until_it_is_ended(page, store, nurse_link):
@@ -77,3 +77,15 @@ def test_discharge_asks_first_and_leaves_the_patient_findable(page, send, store,
     page.get_by_label("Find a patient").clear()
     page.get_by_role("button", name="Show 1 discharged").click()
     expect(page.locator(".row .id")).to_have_text(["bob", "ann"])
+
+
+def test_a_new_form_is_drawn_beside_the_baseline_until_it_is_accepted(page, send, nurse_link):
+    send("bed", newly_blocked().signal, 0, None)
+    page.goto(nurse_link)
+    expect(page.locator(".banner.warning")).to_contain_text("Profile changed: new form")
+    expect(page.locator(".curve .baseline")).to_be_visible()
+    expect(page.locator(".typical-beats figcaption").last).to_have_text("Baseline")
+    page.get_by_role("button", name="Accept as baseline").click()
+    page.get_by_role("button", name="Accept", exact=True).click()
+    expect(page.locator(".banner.known")).to_contain_text("attended by Night desk")
+    expect(page.locator(".row.warning")).to_have_count(0)

@@ -2,7 +2,7 @@
 
 import { AnswerForm } from "./answer.js";
 import { pathOf } from "./api.js";
-import { canBeSnoozed, dischargeForm, snoozeForm, thresholdsForm } from "./care.js";
+import { baselineForm, canBeSnoozed, dischargeForm, snoozeForm, thresholdsForm } from "./care.js";
 import { concerns, snoozes } from "./concerns.js";
 import { button, fill, html, icon, say } from "./elements.js";
 import { LiveCard } from "./live.js";
@@ -13,6 +13,7 @@ const NOTICE_MS = 10_000;
 
 export class Bedside {
   #tools = html("div.controls");
+  #baselineTools = html("div.controls");
   #snoozes = html("div.snoozes");
   #notice = html("p.notice", { role: "status" });
   #trouble = html("p.refusal");
@@ -34,6 +35,7 @@ export class Bedside {
       tools: this.#tools,
       desk: html("div.desk", {}, this.#formSlot, this.#notice, this.#snoozes, this.#trouble),
       live: this.live.node,
+      baselineTools: this.#baselineTools,
       redraw: () => station.redraw(),
       withStrip: (warning) => station.reader.withStrip(this.#summary, warning, this.#now),
       showControls: (node, concern) => this.#showControls(node, concern),
@@ -117,6 +119,13 @@ export class Bedside {
         (error) => this.#tell(error.message),
       );
     const isPresent = dischargedAt == null;
+    const mayAccept = this.#station.mayAct && this.#summary.has_baseline;
+    const accept = () => this.#open(baselineForm);
+    fill(
+      this.#baselineTools,
+      mayAccept,
+      () => mayAccept && button(".small", accept, "Accept as baseline"),
+    );
     fill(
       this.#tools,
       isPresent,

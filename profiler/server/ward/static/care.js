@@ -1,4 +1,4 @@
-// The forms for snoozing, thresholds and discharge.
+// The forms for snoozing, thresholds, the baseline and discharge.
 
 import { pathOf } from "./api.js";
 import { THRESHOLDS, WARNINGS } from "./catalogue.js";
@@ -76,9 +76,9 @@ function thresholdField(name, current) {
 
 export function thresholdsForm({ api, summary, close }, current) {
   const fields = Object.keys(THRESHOLDS).map((name) => thresholdField(name, current[name]));
-  const groups = Object.entries(WARNINGS).map(([kind, { name }]) =>
+  const groups = [...new Set(fields.map(({ kind }) => kind))].map((kind) =>
     options(
-      name,
+      WARNINGS[kind].name,
       fields.filter((each) => each.kind === kind).map((each) => each.node),
     ),
   );
@@ -109,6 +109,24 @@ export function thresholdsForm({ api, summary, close }, current) {
     },
   });
   return form;
+}
+
+export function baselineForm({ api, summary, close }) {
+  return new Form({
+    title: `Accept the present as the baseline of ${summary.patient}?`,
+    fields: html(
+      "p",
+      {},
+      "The present form of the beat and share of ectopy become the usual ones, and warn no more. ",
+      "The old baseline is forgotten.",
+    ),
+    verb: "Accept",
+    close,
+    async send() {
+      await api.ask(pathOf(summary.patient, "baseline"), "POST");
+      return "The present is now the baseline.";
+    },
+  });
 }
 
 export function dischargeForm({ api, summary, close }) {

@@ -70,7 +70,7 @@ export class Reader {
       hours: this.#read(pathOf(patient, "hours"), minutely),
       beats: this.#read(`${pathOf(patient, "beats")}?strips=true`, often),
     };
-    const curve = this.#read(pathOf(patient, "curve"), often);
+    const curve = this.#read(pathOf(patient, "curve"), [often, summary.active_warnings]);
     return {
       ...Object.fromEntries(Object.entries(parts).map(([name, it]) => [name, it.answer?.[name]])),
       curve: curve.answer,

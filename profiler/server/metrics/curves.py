@@ -1,0 +1,73 @@
+"""The profile curve, its baseline and its typical beats, as series for a dashboard to draw."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from prometheus_client import Metric
+from prometheus_client.core import GaugeMetricFamily
+
+from profiler.analysis.terms import BINS, WAVE_HZ, WAVE_MIDDLE, Backdrop, Curve
+from profiler.store.chart import Chart
+
+_COUNTERS_PER_BAR = 16
+_BEAT_POINTS = range(-12, 17)  # about the QRS's middle
+_MOST_HUMPS = 2
+
+
+def curve_series(
+    charts: Sequence[Chart], drawings: Sequence[tuple[Curve, Backdrop]]
+) -> Iterator[Metric]:
+    curves = GaugeMetricFamily(
+        "ecg_profile_curve",
+        f"Mean of {_COUNTERS_PER_BAR} counters of the profile from bin on, split by region.",
+        labels=["patient", "bin", "region"],
+    )
+    baselines = GaugeMetricFamily(
+        "ecg_baseline_curve",
+        "The same of the baseline, scaled to the curve's area. Absent where it is next to nothing.",
+        labels=["patient", "bin"],
+    )
+    beats = GaugeMetricFamily(
+        "ecg_typical_beat",
+        "A mean QRS in the first hashed lead, by ms from its middle.",
+        labels=["patient", "beat", "ms"],
+    )
+    for chart, (curve, backdrop) in zip(charts, drawings, strict=True):
+        for (start, region), total in _bars(curve).items():
+            # Padded, so that bins sort as text.
+            curves.add_metric([chart.patient, f"{start:04}", region], total / _COUNTERS_PER_BAR)
+        usual = backdrop.baseline or []
+        for start in range(0, len(usual), _COUNTERS_PER_BAR):
+            if (count := sum(usual[start : start + _COUNTERS_PER_BAR])) >= 1:
+                baselines.add_metric([chart.patient, f"{start:04}"], count / _COUNTERS_PER_BAR)
+        for name, wave in _typical_waves(chart, backdrop).items():
+            for point in _BEAT_POINTS:
+                ms = f"{1000 * point / WAVE_HZ:.0f}"
+                beats.add_metric([chart.patient, name, ms], wave[WAVE_MIDDLE + point])
+    yield from (curves, baselines, beats)
+
+
+def _typical_waves(chart: Chart, backdrop: Backdrop) -> dict[str, list[float]]:
+    waves, humps = {}, 0
+    for beat in backdrop.typical_beats:
+        name, wave = beat["part"], next(iter(beat["leads"].values()))
+        if name in ("bell", "baseline"):
+            waves[name] = wave
+        elif (humps := humps + 1) <= _MOST_HUMPS:
+            waves[f"hump {humps}"] = wave
+    return waves if humps or chart.open_kinds else {}
+
+
+def _bars(curve: Curve) -> Counter[tuple[int, str]]:
+    """Sums of counters by first bin and region. A bar on the bell's edge has two parts."""
+    first, last = curve.normal_bins or (BINS, BINS)
+    outside = "tail" if curve.normal_bins else "learning"
+    bars: Counter[tuple[int, str]] = Counter()
+    for start in range(0, BINS, _COUNTERS_PER_BAR):
+        end = start + _COUNTERS_PER_BAR
+        normal = curve.counts[max(start, first) : min(end, last + 1)]
+        if normal:
+            bars[start, "normal"] = sum(normal)
+        if len(normal) < _COUNTERS_PER_BAR:
+            bars[start, outside] = sum(curve.counts[start:end]) - sum(normal)
+    return bars
