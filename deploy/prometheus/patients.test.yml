@@ -187,3 +187,20 @@ tests:
               action: Watch the patient by other means. The ward page gives the cause and the way out.
       - {eval_time: 10s, alertname: EcgPatientSilent}
       - {<<: *silent, eval_time: 15s}
+
+  - name: a changed profile says how
+    interval: 5s
+    input_series:
+      - {series: ecg_store_unreadable_shards, values: 0x2}
+      - {series: 'ecg_profile_change{patient="p", change="new_form"}', values: 1x2}
+      - series: ecg_warning_repeats{patient="p", kind="profile_change", recorded="false", snoozed="false"}
+        values: 1x2
+    alert_rule_test:
+      - eval_time: 5s
+        alertname: EcgProfileChange
+        exp_alerts:
+          - exp_labels: {severity: warning, patient: p, kind: profile_change}
+            exp_annotations:
+              summary: "Profile changed: p"
+              change: new form
+              action: Compare the beats with the baseline, record a 12-lead ECG and tell the doctor.

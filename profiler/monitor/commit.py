@@ -91,6 +91,8 @@ class ChunkCommit:
             outcome.baseline[0],
             rounded(outcome.baseline[1], 4),
         )
+        active = outcome.seen_until_s and self._patient.ledger.active(backfilled=False)
+        chart.seen_until_s = {kind: round(outcome.seen_until_s[kind], 3) for kind in active}
         chart.fault, chart.accepts_baseline = None, False
         if chart.in_arrest and vitals.heart_rate_bpm is not None and not self._stream.is_record:
             chart.in_arrest = not ARRESTS.isdisjoint(self._patient.ledger.active(backfilled=False))

@@ -64,8 +64,10 @@ class Present:
             bins = beats.curve().normal_bins
         is_eventful = chunk.final or chart.accepts_baseline or any(r.warnings for r in results)
         saved, rules = analysis.save(needs_checkpoint=is_eventful), analysis.analyzer.rules
+        is_warned = chart.active or any(each.warnings for each in results)
+        seen = analysis.stop(stream.end_s).held_until_s if is_warned else {}
         learned = beats.learning, bins, (beats.has_baseline, rules.usual_area)
-        return Outcome(results, notices, analysis.setup, rules.vitals(), *learned, *saved)
+        return Outcome(results, notices, analysis.setup, rules.vitals(), *learned, seen, *saved)
 
     def _is_in_arrest(self, results: list[Results]) -> bool:
         """Whether the heart had stopped when it was last seen."""

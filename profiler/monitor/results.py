@@ -57,6 +57,7 @@ class Outcome(NamedTuple):
     normal_bins: tuple[int, int] | None
     baseline: tuple[bool, float | None]
     """Whether there is one, and its abnormal area."""
+    seen_until_s: dict[str, float]
     arrays: dict[Part, bytes]
     """The curve, and at a checkpoint the others too."""
     samples: bytes | None

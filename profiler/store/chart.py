@@ -91,6 +91,8 @@ class Chart:
     warned_at: dict[str, float] = field(default_factory=dict)
     """The time of day at which each kind was last raised."""
     active: list[str] = field(default_factory=list)
+    seen_until_s: dict[str, float] = field(default_factory=dict)
+    """Where in the stream each active warning's condition was last seen."""
     open_kinds: list[OpenKind] = field(default_factory=list)
     shelved_kinds: list[OpenKind] = field(default_factory=list)
     """The part of ``open_kinds`` that is on the shelf, so that no chunk need read the shelf."""

@@ -120,6 +120,7 @@ def warnings(stored: StoredPatient, span: Span = ALWAYS, *, strips: bool = False
 
 def warning_json(stored: StoredPatient, warning: StoredWarning, timeline: Timeline) -> Json:
     stream = stored.chart.backfill if warning.backfilled else stored.chart.stream
+    seen_until_s = None if warning.backfilled else stored.chart.seen_until_s.get(warning.kind)
     return {
         "id": warning.id,
         "stream_number": warning.stream_number,
@@ -127,7 +128,7 @@ def warning_json(stored: StoredPatient, warning: StoredWarning, timeline: Timeli
         **warning.episode._asdict() | {"kind": warning.kind.value},
         "models": stored.chart.model_sets[warning.model_set],
         "onset_at": timeline.clock(warning.stream_number, warning.start_at, warning.onset_s),
-        "duration_s": warning.lasted_s(stream.end_s if stream else 0.0),
+        "duration_s": warning.lasted_s(seen_until_s or (stream.end_s if stream else 0.0)),
         "outcome": warning.outcome and warning.outcome.value,
         "recorded": warning.recorded,
         "change": warning.change_name,

@@ -121,7 +121,7 @@ class StoredWarning:
     def episode(self) -> Episode:
         return Episode(self.kind, self.onset_s, self.raised_s, self.cleared_s)
 
-    def lasted_s(self, stream_end_s: float = 0.0) -> float:
+    def lasted_s(self, seen_until_s: float = 0.0) -> float:
         """So far, if it is still going on."""
-        end_s = max(stream_end_s, self.raised_s) if self.until_s is None else self.until_s
+        end_s = max(seen_until_s, self.raised_s) if self.until_s is None else self.until_s
         return round(max(0.0, end_s - self.onset_s), 3)

@@ -48,7 +48,7 @@ def test_official_checks_pass(command):
 def test_every_alert_has_a_severity_and_an_action():
     for alert in ALERTS:
         assert alert["labels"]["severity"] in ("critical", "warning", "info")
-        assert alert["annotations"].keys() == {"summary", "action"}
+        assert alert["annotations"].keys() >= {"summary", "action"}
 
 
 @pytest.mark.parametrize("kind", WarningKind)

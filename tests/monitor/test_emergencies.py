@@ -76,6 +76,13 @@ def test_asystole_is_raised_again_after_a_restart(monitor, profiles, how, rhythm
     assert open_kinds(monitor).count("asystole") == 2
 
 
+def test_an_asystole_does_not_grow_while_nobody_can_see_it(monitor):
+    monitor.ingest("p", chunk_of(ARREST, 0, 110 * FS))
+    monitor.ingest("p", chunk_of(np.full((30 * FS, 2), np.nan), 0, None, offset=110 * FS))
+    asystole, lost = monitor.summary("p")["open_warnings"]
+    assert (asystole["duration_s"], lost["duration_s"]) == pytest.approx((10, 30), abs=1.5)
+
+
 def test_a_heart_that_beats_again_is_not_taken_for_stopped(monitor, profiles):
     monitor.ingest("p", chunk_of(ARREST, 0, 120 * FS))
     assert not monitor.ingest("p", chunk_of(steady().signal, 0, None, stream="revived")).warnings

@@ -154,11 +154,11 @@ def test_an_exported_live_patient_restarts_with_their_warning_up(store, tmp_path
 
 def test_each_kind_of_server_is_upgraded_by_a_chunk_and_by_a_change(store, location):
     with Store(location) as other, other.client() as client, Monitor(location) as monitor:
-        for key, value in contents(store).items():
+        for name, value in contents(store).items():
             if isinstance(value, dict):
-                client.hset(key, mapping=value)
+                client.hset(name, mapping=value)
             else:
-                client.rpush(key, *value) if isinstance(value, list) else client.set(key, value)
+                client.rpush(name, *value) if isinstance(value, list) else client.set(name, value)
         assert_carries_on(monitor, "pause")
         Profiles(other).set_thresholds("atria", {"asystole_s": 5}, "test")
         assert Profiles(other).chart("atria").thresholds.tachycardia_bpm == 170
