@@ -9,7 +9,7 @@ from profiler.store.arrays import unpack_arrays
 from profiler.store.chart import Chart
 
 _LEAST_SHARE = 0.02  # of the recent beats, for a hump
-_TWIN_LIKENESS = 0.8
+_TWIN_LIKENESS, _TWIN_BINS = 0.8, 24
 _LEAST_BEATS = 4  # behind a template, or it is mostly noise
 
 
@@ -42,21 +42,28 @@ def _typical_beats(chart: Chart, arrays: dict[str, Any]) -> list[dict[str, Any]]
     normal = patient["normal"]
     early_share = shares[normal] * patient["early_share"] * (patient["early_beats"] >= _LEAST_BEATS)
     first, last = chart.normal_bins or (0, BINS)
-    humps = [(early_share, "early", templates[:, len(known)], patient["early_signature"])]
-    for index, each in enumerate(known):
-        wave, usual = templates[:, index].ravel(), templates[:, normal].ravel()
-        # Breathing and posture leave near twins of the normal beat, which are part of the bell.
-        is_like = wave @ usual > _TWIN_LIKENESS * np.sqrt((wave @ wave) * (usual @ usual))
-        is_twin = is_like and first <= each["signature"] <= last
-        if index != normal and each["beats"] >= _LEAST_BEATS and not is_twin:
-            humps.append((shares[index], "hump", templates[:, index], each["signature"]))
-    humps.sort(key=lambda each: -each[0])
-    bell = 1 - sum(share for share, *_ in humps), "bell", templates[:, normal], patient["bell"]
+    humps: dict[int, float] = {}
+    for index in np.argsort(-shares).tolist():
+        at = known["signature"][index]
+        # Breathing and posture leave near twins of a beat, which are part of its bell or hump.
+        near = [normal] * bool(first <= at <= last)
+        near += (each for each in humps if abs(known["signature"][each] - at) <= _TWIN_BINS)
+        twin = next((e for e in near if _are_alike(templates[:, e], templates[:, index])), index)
+        if normal not in (index, twin) and known["beats"][index] >= _LEAST_BEATS:
+            humps[twin] = humps.get(twin, 0.0) + shares[index]
+    found = [(share, "hump", templates[:, i], known["signature"][i]) for i, share in humps.items()]
+    found.append((early_share, "early", templates[:, len(known)], patient["early_signature"]))
+    found.sort(key=lambda each: -each[0])
+    bell = 1 - sum(share for share, *_ in found), "bell", templates[:, normal], patient["bell"]
     return [
         _typical(chart, arrays, part, waves, at_bin, share)
-        for share, part, waves, at_bin in (bell, *humps)
+        for share, part, waves, at_bin in (bell, *found)
         if part == "bell" or share >= _LEAST_SHARE
     ]
+
+
+def _are_alike(one: Any, other: Any) -> bool:
+    return bool((one * other).sum() > _TWIN_LIKENESS * np.sqrt((one**2).sum() * (other**2).sum()))
 
 
 def _typical(

@@ -115,7 +115,7 @@ class StoredWarning:
 
     @property
     def change_name(self) -> str | None:
-        return self.change and self.change.name.lower()
+        return self.change.name.lower() if self.change else None
 
     @property
     def episode(self) -> Episode:

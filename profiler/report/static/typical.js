@@ -6,7 +6,7 @@ import { percent } from "./words.js";
 const BEAT_WIDTH_PX = 104;
 const LANE_PX = 62;
 const BEAT_SQUARE_S = 0.2;
-const PARTS = { bell: "Bell", hump: "Hump", early: "Early beats", baseline: "Baseline" };
+const PARTS = { bell: "Bell", hump: "Hump", early: "Early", baseline: "Baseline" };
 
 /** The curve marks each but the baseline with its number. */
 export function typicalBeats(beats) {
@@ -21,7 +21,7 @@ export function typicalBeats(beats) {
     const name =
       beat.share == null
         ? PARTS[beat.part]
-        : `${index + 1} ${PARTS[beat.part]}, ${percent(beat.share)}`;
+        : `${index + 1} · ${PARTS[beat.part]} ${percent(beat.share)}`;
     const lanes = leads.map((lead, lane) => {
       const samples = beat.leads[lead];
       const middle = (ranges[lane][0] + ranges[lane][1]) / 2;
