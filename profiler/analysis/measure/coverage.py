@@ -84,23 +84,13 @@ def is_faint(beat: Struct, context: Context) -> bool:
 
 @subroutine
 def is_smooth(start_s: float, end_s: float, context: Context) -> bool:
-    """Whether some lead moves, but never as steeply as its beats."""
+    """Whether some lead is alive and moves, but never as steeply as its beats, if any are known."""
     start, end = int(start_s * TRACE_HZ), int(end_s * TRACE_HZ)
+    unknown = 0.0 if has_seen_heart(context.memory) else math.inf
     for lead in range(len(context.trace)):
-        beat_like = _QUIET_SHARE * context.memory.coverage.qrs_slope[lead] or math.inf
-        if 0 < steepest(context.trace, lead, start, end) < beat_like:
-            return True
-    return False
-
-
-@subroutine
-def is_quiet(start: int, end: int, context: Context) -> bool:
-    """Whether some lead is alive, and calm enough that this patient's beat would stand out."""
-    for lead in range(len(context.trace) * has_seen_heart(context.memory)):
-        most = _QUIET_SHARE * context.memory.coverage.qrs_slope[lead]
-        if 0 < steepest(context.trace, lead, start, end) < most and is_alive(
-            lead, start, end, context
-        ):
+        beat_like = _QUIET_SHARE * context.memory.coverage.qrs_slope[lead] or unknown
+        is_gentle = 0 < steepest(context.trace, lead, start, end) < beat_like
+        if is_gentle and is_alive(lead, start, end, context):
             return True
     return False
 

@@ -15,7 +15,7 @@ from profiler.analysis.measure import (
 from profiler.analysis.measure.context import Context
 from profiler.analysis.measure.landmarks import READ_PAST_R
 from profiler.analysis.measure.st_reading import deviation_uv, read_lead
-from profiler.analysis.signal.trace import TRACE_HZ, TRACE_REACH_S, readable_until
+from profiler.analysis.signal.trace import TRACE_HZ, TRACE_LAG_S, TRACE_REACH_S, readable_until
 from profiler.analysis.step import N, Q, V
 from profiler.analysis.terms import WINDOW_S
 
@@ -87,9 +87,10 @@ def measure_span(span: Struct, start_s: float, detected: Struct, context: Contex
         memory.lead_quality[lead] = detected.lead_quality[lead]
     span.fibrillation_chance = chance = fibrillation.chance_now(readable_until(now_s), context)
     fibrillation.add_evidence(memory.fibrillation, chance, coverage.is_long_lost(seen), now_s)
-    start, end = int(start_s * TRACE_HZ), min(int(span.end_s * TRACE_HZ), readable_until(now_s))
     is_usable = memory.fibrillation.odds > 0 or detected.quality == GOOD
-    span.is_usable = is_usable = is_usable or coverage.is_quiet(start, end, context)
+    if not is_usable and coverage.has_seen_heart(memory):
+        is_usable = coverage.is_smooth(start_s, min(span.end_s, now_s - TRACE_LAG_S), context)
+    span.is_usable = is_usable
     coverage.note_span(seen, start_s, span.end_s, is_usable)
     if not is_usable:
         memory.beats.length = 0
