@@ -184,11 +184,13 @@ def _was_transient(reading: Struct, normal: Struct) -> bool:
     """Whether the normal was learned while the patient moved, which is when leads restart most.
 
     The signs are that the noise has halved since, or that the level is back near the former normal.
+    A level that moves further from the former normal is no recovery, however calm.
     """
-    calmed = normal.counted < _YOUNG_BEATS and 2 * reading.noise_uv < reading.first_noise_uv
     early_uv, former_uv = reading.early_uv, reading.former_early_uv
+    departed = former_uv != 0 and abs(early_uv - former_uv) > abs(normal.early_uv - former_uv)
+    calmed = normal.counted < _YOUNG_BEATS and 2 * reading.noise_uv < reading.first_noise_uv
     returned = former_uv != 0 and 2 * abs(early_uv - former_uv) < abs(early_uv - normal.early_uv)
-    return bool(calmed or (returned and normal.counted < _RETURN_BEATS))
+    return bool((calmed and not departed) or (returned and normal.counted < _RETURN_BEATS))
 
 
 @subroutine

@@ -52,6 +52,13 @@ def test_a_return_to_the_level_before_a_new_qrs_is_no_shift(last_uv, warns):
     assert ("st_shift" in outcome.kinds) == warns
 
 
+def test_a_shift_away_from_the_former_level_warns_as_the_noise_dies_down():
+    moving = Phase(50, st_uv=300, noise_mv=0.06)
+    phases = Phase(180, st_uv=150), moving, Phase(45, st_uv=300), Phase(90, st_uv=450)
+    outcome = with_wave(phases, from_s=180, after_r_s=0, width_s=0.011, height_mv=0.9)
+    assert outcome.only("st_shift").onset_s > 270
+
+
 @pytest.mark.parametrize("first_s", [0, 60])
 def test_a_profile_stored_without_the_early_level_still_warns(first_s):
     profile = simulated(Phase(200, st_uv=300), leads=1).rules.profile
