@@ -18,6 +18,8 @@ _FIRST_BEATS = 8
 _MOST_GROWTH = 1.06  # at one beat, so that a burst of artefact does not become the usual size
 _BASELINE_GAIN = 0.25
 _RAIL_OFFSET = 1.5  # swings from the baseline. Wander comes back nearer, and a rail does not
+_REST_POINTS, _RESTING = 125, 0.1  # half a second fits between P waves. Of a beat's swing
+_RESTING_MV = 0.05  # beside a small QRS, a lead at rest still has its noise
 _MAINS_LAG = 25  # 100 ms holds whole cycles of both 50 and 60 Hz
 _HUM_SHARE = 0.8  # of the fast changes, which repeat after that lag
 
@@ -79,6 +81,21 @@ def unrest(start_s: float, end_s: float, may_drift: bool, context: Context) -> f
         if usual.beats and is_placed and is_alive(lead, start, end, context):
             least = min(least, _swing(trace, lead, start, end) / usual.swing)
     return least if is_any_known else math.nan
+
+
+@subroutine
+def never_rests(start_s: float, end_s: float, context: Context) -> bool:
+    """Whether some good lead moves all the time. One will do: fibrillation has an axis too."""
+    start, end = int(start_s * TRACE_HZ), int(end_s * TRACE_HZ)
+    for lead in range(len(context.trace)):
+        usual, least = context.memory.usual_beats[lead], math.inf
+        if usual.beats and context.memory.lead_quality[lead] == GOOD:
+            for at in range(start, end - _REST_POINTS, _SWING_POINTS // 2):
+                least = min(least, _swing(context.trace, lead, at, at + _REST_POINTS))
+            resting = max(_RESTING * usual.swing, _RESTING_MV * context.memory.is_calibrated)
+            if resting < least < math.inf:
+                return True
+    return False
 
 
 @subroutine

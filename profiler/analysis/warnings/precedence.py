@@ -1,6 +1,7 @@
 """What overrules what. No rule looks at another kind's warning, except through this module."""
 
 from detector.jit import Struct, subroutine
+from profiler.analysis.measure.calm import never_rests
 from profiler.analysis.measure.context import Context
 from profiler.analysis.measure.coverage import is_faint
 from profiler.analysis.warnings.catalogue import WarningKind
@@ -35,6 +36,13 @@ def is_silence_explained(memory: Struct) -> bool:
 def is_fibrillation_pending(memory: Struct) -> bool:
     """Suspected but not yet raised, so it is too soon to say whether the signal is lost."""
     return bool(memory.fibrillation.odds > 0 and not memory.latches[_FIBRILLATION].active)
+
+
+@subroutine
+def is_still_fibrillating(start_s: float, end_s: float, context: Context) -> bool:
+    """Old fibrillation slows until the network loses it for seconds, but it does not rest."""
+    is_up = context.memory.latches[_FIBRILLATION].active
+    return bool(is_up and never_rests(start_s, end_s, context))
 
 
 @subroutine

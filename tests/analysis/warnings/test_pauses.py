@@ -6,6 +6,7 @@ from scipy.signal import butter, sosfilt
 
 from profiler.simulator import Phase, simulate
 from tests.analysis.warnings.feeds import FS, analyse
+from tests.records import replayed
 
 AT = round(60 * FS)
 
@@ -58,11 +59,19 @@ def test_asystole_is_raised_in_its_time_and_stays_up(name):
     assert "signal_lost" not in outcome.kinds
 
 
-def test_asystole_is_raised_after_a_shock():
-    phases = Phase(45), Phase(15, "ventricular_fibrillation"), Phase(20, "pause")
+@pytest.mark.parametrize("rhythm", ["pause", "p_waves_only"])
+def test_asystole_is_raised_after_a_shock(rhythm):
+    phases = Phase(45), Phase(15, "ventricular_fibrillation"), Phase(20, rhythm)
     signal = simulate(*phases, fs=FS).signal
     signal[AT:] += np.minimum(5, 8 * np.exp(-seconds(signal[AT:]) / 2))
     assert analyse(signal, FS).only("asystole").raised_s < 70
+
+
+@pytest.mark.parametrize("name", ["a539l", "f545l"])
+def test_old_coarse_fibrillation_is_no_asystole(ecg_data, name):
+    kinds = {episode.kind for episode in replayed(ecg_data / "alarms" / f"{name}.hea")[0].episodes}
+    assert "ventricular_fibrillation" in kinds
+    assert "asystole" not in kinds
 
 
 def test_asystole_is_raised_after_missing_samples():

@@ -7,6 +7,7 @@ from profiler.analysis.measure.calm import AFTER_BEAT_S, BEFORE_BEAT_S, unrest
 from profiler.analysis.measure.context import Context
 from profiler.analysis.measure.coverage import has_seen_heart, is_smooth
 from profiler.analysis.warnings.latch import raise_warning
+from profiler.analysis.warnings.precedence import is_still_fibrillating
 
 STATE = np.dtype([("resumed_beats", "<i8")])
 _CHECKED_S = 4.0
@@ -51,6 +52,8 @@ def _may_be_shocked(at_s: float, seen: Struct) -> bool:
 @subroutine
 def _is_calm(start_s: float, end_s: float, context: Context) -> bool:
     """Small waves are calm however sharp, as pacing spikes are. So are tall but smooth P waves."""
+    if is_still_fibrillating(start_s, end_s, context):
+        return False
     seen, is_oscillating = context.memory.coverage, context.memory.fibrillation.odds > 0
     swing = unrest(start_s, end_s, _may_be_shocked(end_s, seen), context)
     if swing < (_CALM_IN_OSCILLATION if is_oscillating else _CALM):
