@@ -45,7 +45,8 @@ def beats_at(*stretches):
     return np.cumsum(intervals), classes
 
 
-def play(times_s, classes, *, seconds=None, learning_s=0.0, **thresholds):
+def play(times_s, classes, *, seconds=None, learning_s=0.0, signal=None, **thresholds):
+    """Without a ``signal`` of one lead, the trace has a spike at each beat."""
     length = round((seconds or times_s[-1] + 0.5) * FS)
     beats = np.zeros(len(times_s), BEAT)
     verdicts = np.zeros(len(times_s), VERDICT)
@@ -61,8 +62,10 @@ def play(times_s, classes, *, seconds=None, learning_s=0.0, **thresholds):
     spans["end"] = spans["settled"] = np.minimum(spans["start"] + _SPAN, length)
     spans["known_at"] = spans["end"] + round(BEAT_DELAY_S * FS)
 
-    signal = np.random.default_rng(0).normal(0, 0.005, (length, 1)).astype(np.float32)
-    signal[beats["r"]] += 1
+    if signal is None:
+        signal = np.random.default_rng(0).normal(0, 0.005, (length, 1))
+        signal[beats["r"]] += 1
+    signal = signal[:length].astype(np.float32)
     trace = Trace(FS, 1)
     outcome = Outcome(WarningRules(1, Thresholds(**thresholds), calibrated=False), [], [])
     for start in [*range(0, length, 2 * _SPAN), length]:

@@ -46,6 +46,10 @@ def test_rate_pause_and_run_warnings_are_prompt_and_seldom_false(ecg_data):
     assert max(rate for rate in scored["false_per_hour"].values() if rate is not None) < 0.2
 
 
+def test_no_run_is_false_on_holter_tapes(ecg_data):
+    assert figures(ecg_data / "mitdb")["false_per_hour"]["ventricular_run"] == 0
+
+
 def test_st_episodes_are_found(ecg_data):
     st = figures(ecg_data / "st-excerpts")["st_shift"]
     assert st["sensitivity"] > 0.8

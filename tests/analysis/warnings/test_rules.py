@@ -82,6 +82,18 @@ def test_one_captured_beat_does_not_end_a_run_that_is_under_way(classes, is_run)
     assert bool(play(*beats_at(SINUS, (len(classes), 0.45, classes), SINUS)).kinds) == is_run
 
 
+def test_normal_beat_after_a_pause_ends_a_run():
+    assert not play(*beats_at(SINUS, (4, 0.37, "V"), (1, 0.8, "N"), (1, 0.4, "V"), SINUS)).kinds
+
+
+def test_run_that_slows_for_a_few_seconds_is_one_warning():
+    run, slowed = (6, 0.4, "V"), (10, 0.75, "V")
+    assert play(*beats_at(SINUS, run, slowed, run, SINUS)).only("ventricular_run").cleared_s > 44
+    assert (
+        play(*beats_at(SINUS, run, slowed, slowed, slowed)).only("ventricular_run").cleared_s < 48
+    )
+
+
 def test_bradycardia_does_not_wait_for_a_beat_that_is_already_too_late():
     times_s, classes = beats_at(SINUS, (3, 1.45, "N"))
     episode = play(times_s, classes, seconds=times_s[-1] + 3.5).only("bradycardia")
