@@ -34,7 +34,7 @@ def figures(request, ecg_data):
 
 def test_true_icu_alarms_are_raised_and_few_false_ones_repeated(figures):
     alarms = figures("alarms")["alarms"]
-    assert alarms["true_raised"] >= 0.85 * alarms["true"]
+    assert alarms["true_raised"] >= 0.86 * alarms["true"]
     assert alarms["false_raised"] <= 0.08 * alarms["false"]
     assert alarms["challenge_score"] >= 0.74
 
