@@ -103,6 +103,27 @@ def test_a_pause_lasts_as_long_as_its_interval_and_shows_both_ends(monitor, prof
     assert None not in strip["leads"]["II"]
 
 
+@pytest.mark.parametrize(
+    ("kind", "phase", "within_s"),
+    [
+        ("tachycardia", Phase(30, bpm=180), 1.5),
+        ("bradycardia", Phase(30, bpm=30), 2.5),
+        ("ventricular_run", Phase(10, "ventricular_tachycardia", bpm=150), 1.5),
+        (VF, Phase(20, VF), 3),
+        ("abnormal_area", Phase(120, "bigeminy"), 15),
+        ("atrial_fibrillation", Phase(120, "atrial_fibrillation", bpm=100), 10),
+    ],
+    ids=lambda each: each if isinstance(each, str) else "",
+)
+def test_a_duration_leaves_out_the_time_that_clearing_takes(
+    monitor, profiles, kind, phase, within_s
+):
+    monitor.ingest("p", chunk_of(simulate(Phase(90), phase, Phase(120), fs=FS).signal, 0, None))
+    [warning] = of_kind(profiles, kind)
+    assert warning["outcome"] == "recovered"
+    assert warning["duration_s"] == pytest.approx(phase.seconds, abs=within_s)
+
+
 def test_dropouts_push_out_neither_a_fibrillation_nor_its_strip(monitor, profiles, fibrillating):
     monitor.ingest("p", chunk_of(fibrillating, 0, None))
     warning = of_kind(profiles, VF)[-1]["id"]

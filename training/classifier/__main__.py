@@ -13,6 +13,7 @@ from numpy.random import Generator
 
 from detector.dense import pack_layers
 from profiler.analysis.classify import classifier
+from profiler.analysis.classify.paroxysm import PAROXYSM, extend_paroxysms
 from profiler.evaluation.classes import ClassScore, score_classes
 from training.artefact import recorded_artefact
 from training.classifier.examples import (
@@ -55,6 +56,7 @@ def cross_validate(records: Records, seed: int) -> dict[str, Any]:
             if found := describe_beats(record):
                 state = np.zeros((1, classifier.STATE), np.float32), np.zeros(1, np.uint8)
                 classifier.classify(*found, weights, *state)
+                extend_paroxysms(found.verdicts, float(record.fs), np.zeros(1, PAROXYSM))
                 score = score_classes(record.reference, found.verdicts, record.fs)
                 scores[header.parent.name] += score
     return {database: score.as_json() for database, score in scores.items()}

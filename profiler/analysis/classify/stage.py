@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from detector.state import Floats
 from profiler.analysis.classify import classifier
 from profiler.analysis.classify.extraction import extract_features
+from profiler.analysis.classify.paroxysm import PAROXYSM, extend_paroxysms
 from profiler.analysis.profile import baseline, memory
 from profiler.analysis.profile.counters import REACH, bell_bin, find_bell
 from profiler.analysis.profile.learning import LEARNING_S
@@ -42,6 +43,7 @@ class BeatProfiler:
             # Named for the model, since another model would misread it and must start blank.
             self.working[f"classifier_{classifier.MODEL.version}"] = self._recurrent
             self.working["last_class"] = self._last_class = np.zeros(1, np.uint8)
+            self.working["paroxysm"] = self._paroxysm = np.zeros(1, PAROXYSM)
 
     @property
     def learning(self) -> bool:
@@ -61,6 +63,7 @@ class BeatProfiler:
             return _NO_VERDICTS
         if self._members is not None:
             classifier.classify(*beats, self._members, self._recurrent, self._last_class)
+            extend_paroxysms(beats.verdicts, step.fs, self._paroxysm)
         return beats.verdicts
 
     def describe(self, step: Step) -> DescribedBeats | None:

@@ -90,3 +90,12 @@ def count_beats(minute: Struct, slices: int) -> tuple[int, int, int]:
         judged += get(minute.judged, at)
         learning += get(minute.learning, at)
     return abnormal, judged, learning
+
+
+@subroutine
+def quiet_s(minute: Struct) -> float:
+    """For how many whole slices no beat has been abnormal, in seconds."""
+    back = 0
+    while back < SLICES and not get(minute.abnormal, minute.slice - back):
+        back += 1
+    return _SLICE_S * back

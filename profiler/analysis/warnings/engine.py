@@ -105,7 +105,8 @@ def _report_changes(memory: Struct, is_beat: bool, changes: Struct, count: int) 
     for kind in range(len(memory.latches)):
         latch = memory.latches[kind]
         if latch.seen_s == now_s:
-            latch.until_s, latch.usable_until_s = max(latch.until_s, memory.event.at_s), usable_s
+            latch.until_s = max(latch.until_s, memory.event.at_s - latch.lag_s)
+            latch.usable_until_s = usable_s
         if latch.active == latch.reported:
             continue
         change, latch.reported = changes[count], latch.active

@@ -18,6 +18,7 @@ def judge_rate(
     limit_s, back = 60 / (limit_bpm * (1 - side * _RELEASE_MARGIN * latch.active)), beats - 1
     if side * (back * limit_s - beat_before(run, 0) + beat_before(run, back)) > 0:
         raise_warning(latch, onset_s(run, back, limit_s, side), now_s)
+        latch.lag_s = beat_before(run, 0) - _end_s(run, back, limit_s, side)
 
 
 @subroutine
@@ -25,4 +26,17 @@ def onset_s(run: Struct, back: int, limit_s: float, side: float) -> float:
     """The first few beats may be ordinary ones, so the onset is the first that is not."""
     while side * (limit_s - beat_before(run, back - 1) + beat_before(run, back)) <= 0 < back - 1:
         back -= 1
+    return beat_before(run, back)
+
+
+@subroutine
+def _end_s(run: Struct, beats: int, limit_s: float, side: float) -> float:
+    """Likewise the last few."""
+    back = 0
+    while (
+        side * (limit_s - beat_before(run, back) + beat_before(run, back + 1))
+        <= 0
+        < beats - back - 1
+    ):
+        back += 1
     return beat_before(run, back)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from detector.jit import Struct, subroutine
-from profiler.analysis.measure.area import SLICES, count_beats
+from profiler.analysis.measure.area import SLICES, count_beats, quiet_s
 from profiler.analysis.measure.context import Context
 from profiler.analysis.warnings.latch import expire, raise_warning
 
@@ -25,4 +25,5 @@ def on_span(latch: Struct, span: Struct, context: Context) -> None:
     is_sustained = is_continuing and span.now_s - state.low_at_s >= _SUSTAINED_S
     if is_sustained or (latch.active and area >= _RELEASE_SHARE * threshold):
         raise_warning(latch, state.low_at_s, span.now_s)
+        latch.lag_s = quiet_s(context.memory.minute)
     expire(latch, _HOLD_S, span.now_s)

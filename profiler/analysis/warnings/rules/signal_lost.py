@@ -16,6 +16,7 @@ def on_span(latch: Struct, span: Struct, context: Context) -> None:
     silent_s, is_explained = span.at_s - coverage.beat_s, is_silence_explained(context.memory)
     if coverage.lost_s >= limits.signal_lost_s:
         raise_warning(latch, coverage.lost_since_s, span.now_s)
+        latch.lag_s = span.at_s - coverage.unusable_until_s
     elif not is_explained and silent_s >= max(limits.signal_lost_s, limits.asystole_s) + _GRACE_S:
         raise_warning(latch, coverage.beat_s, span.now_s)
     elif coverage.lost_s == 0 and (is_explained or silent_s < limits.asystole_s):
