@@ -93,7 +93,9 @@ class EpisodeScore(Score):
             WarningKind.ST_SHIFT: self.hours * bool(self.due[kind]),
             WarningKind.VENTRICULAR_RUN: self.hours * bool(self.ectopic_beats),
             WarningKind.ABNORMAL_AREA: self.hours * bool(self.ectopic_beats),
-            WarningKind.SIGNAL_LOST: 0.0,  # no mark says that a warning of it was false
+            # No mark says that a warning of these was false.
+            WarningKind.SIGNAL_LOST: 0.0,
+            WarningKind.PROFILE_CHANGE: 0.0,
         }
         return ratio(self.false[kind], hours.get(kind, self.hours))
 
