@@ -77,12 +77,14 @@ def stored(location, patient):
         return {
             "summary": summary
             | {"patient": None, "warned_at": None, "last_sample_at": None, "stream": None}
+            | {"latest_rhythm": timeless(filter(None, [summary["latest_rhythm"]]))}
             | {name: timeless(summary[name]) for name in ("open_warnings", "open_kinds")},
             "counters": parts[Part.COUNTERS],
             "profile": parts[Part.PROFILE],
             "curve": profiles.curve(patient),
             "windows": timeless(profiles.windows(patient)),
             "warnings": timeless(profiles.warnings(patient, strips=True)),
+            "rhythms": timeless(profiles.rhythms(patient, strips=True)),
             "beats": timeless(profiles.abnormal_beats(patient)),
             "strips": timeless(profiles.abnormal_beats(patient, strips=True)),
         }

@@ -8,6 +8,7 @@ from profiler.errors import InputError
 from profiler.evaluation.labels import DEVELOPMENT, LabelledRecord, halves, labelled_records
 from profiler.evaluation.records import annotated_records
 from profiler.evaluation.reference import DS1, DS2, Reference, read_reference
+from profiler.evaluation.rhythms import HELD_OUT_FOLD, LabelledStrip, labelled_strips
 from profiler.formats import Record, open_record
 
 
@@ -33,6 +34,12 @@ class Records(NamedTuple):
     def development(self, database: str) -> list[LabelledRecord]:
         """The half of a subfolder that ``evaluate`` does not hold out, whatever the ``names``."""
         return halves(labelled_records(self.folder / database))[DEVELOPMENT]
+
+    def strips(self, database: str) -> list[LabelledStrip]:
+        """The strips of a subfolder that ``evaluate`` does not hold out."""
+        if not (strips := labelled_strips(self.folder / database)):
+            raise InputError(f"{self.folder / database}: no labels.csv of rhythms is here.")
+        return [each for each in strips if each.fold != HELD_OUT_FOLD]
 
     def annotated(self) -> Iterator[tuple[Record, Reference]]:
         """Each record of the folder, open, with its reference annotations."""

@@ -14,6 +14,7 @@ from profiler.analysis.classify import classifier
 from profiler.analysis.classify.stage import BeatProfiler
 from profiler.analysis.measure import st_profile
 from profiler.analysis.profile import counters, form
+from profiler.analysis.rhythm import model as rhythm
 from profiler.analysis.signal.trace import TRACE_HZ, Trace
 from profiler.analysis.state import Meaning, join
 from profiler.analysis.step import MAX_STEP_S, Step
@@ -29,7 +30,7 @@ WORKING_MEANING: Meaning = {"version": 1, "trace_hz": TRACE_HZ}
 def model_versions(scheme: Scheme) -> dict[str, str]:
     """Of the trained models that make this scheme's findings."""
     verdicts = {"classifier": classifier.MODEL} if scheme == Scheme.SHARED else {}
-    models = {"detector": networks.MODEL} | verdicts | MODELS
+    models = {"detector": networks.MODEL} | verdicts | MODELS | {"rhythm": rhythm.MODEL}
     return {name: model.version for name, model in models.items()}
 
 

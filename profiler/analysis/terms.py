@@ -12,6 +12,8 @@ PIECE_S = 5
 """The signal is kept for display in pieces of this length."""
 WAVE_HZ, WAVE_MIDDLE = 125.0, 44
 """The rate of a profile's templates, and the point that the middle of their QRS is at."""
+SHORTEST_STRIP_S, LONGEST_STRIP_S = 8, 120
+"""A record up to the longest is read as a whole. One under the shortest is unreadable."""
 BINS = 1024
 """Counters in each array of a profile."""
 
@@ -44,6 +46,22 @@ class Change(IntEnum):
 
     NEW_FORM = 1
     MORE_ECTOPY = 2
+
+
+class Rhythm(StrEnum):
+    NORMAL = "normal"
+    ATRIAL_FIBRILLATION = "atrial_fibrillation"
+    OTHER = "other"
+    UNREADABLE = "unreadable"
+
+
+class Reading(NamedTuple):
+    """Of a short record as a whole."""
+
+    rhythm: Rhythm
+    heart_rate_bpm: float | None = None
+    seen: tuple[str, ...] = ()
+    """What was measured in a rhythm that is ``OTHER``."""
 
 
 class Window(NamedTuple):

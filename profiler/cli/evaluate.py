@@ -10,6 +10,7 @@ from rich.table import Table
 from detector.methods import Method
 from profiler.analysis.terms import Scheme, WarningKind
 from profiler.cli import options
+from profiler.cli.evaluate_strips import evaluate_strips
 from profiler.cli.output import out, percent, print_json, printable, progress, table, unicode_name
 from profiler.cli.records import for_each_record
 from profiler.errors import InputError
@@ -37,7 +38,8 @@ def evaluate(
         Path,
         typer.Argument(
             metavar="DIR",
-            help="WFDB records with .atr annotations, .npz beats or a labels.csv of alarms.",
+            help="WFDB records with .atr annotations, .npz beats or a labels.csv of alarms "
+            "or rhythms.",
         ),
     ],
     method: options.MethodOption = Method.HYBRID,
@@ -65,10 +67,18 @@ def evaluate(
     """Score beats, classes and warnings against the labels that a folder holds."""
     from profiler.evaluation.labels import LabelledRecord, labelled_records
     from profiler.evaluation.records import Scores, score_record, totals
+    from profiler.evaluation.rhythms import labelled_strips
 
     schemes = [each for each in Scheme if scheme in (None, each)]
     if detection_only or method is not Method.HYBRID:
         schemes = []
+    if strips := labelled_strips(folder):
+        if not schemes:
+            raise InputError(
+                f"{folder}: its labels are rhythms, so there are no beats to score. "
+                "Leave out --detection-only and --method."
+            )
+        raise typer.Exit(evaluate_strips(strips, fs, lead, unit, as_json=as_json))
     records, status = labelled_records(folder), 0
     if records[0].alarm and not schemes:
         raise InputError(

@@ -74,6 +74,7 @@ def show_patient(profiles: "Profiles", patient: str) -> None:
         profiles.drawings([profiles.chart(patient)])[0],
         profiles.windows(patient),
         profiles.warnings(patient),
+        profiles.rhythms(patient),
     )
 
 

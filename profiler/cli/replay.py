@@ -13,7 +13,7 @@ from profiler.analysis.terms import BeatClass, Scheme
 from profiler.cli import options
 from profiler.cli.output import clock, out, percent, printable, progress, say, unicode_name
 from profiler.cli.records import for_each_record
-from profiler.cli.views import print_areas, print_classes, print_warnings
+from profiler.cli.views import print_areas, print_classes, print_warnings, rhythm_in_words
 from profiler.clock import rfc_3339
 from profiler.errors import InputError
 
@@ -151,6 +151,8 @@ def _print_summary(
     length, leads = clock(whole.next_offset / record.fs), ", ".join(record.leads)
     out.print(f"Patient {patient}", style="bold", end="")
     out.print(printable(f"  record {record.name}, {length} of {leads} at {record.fs:g} Hz"))
+    if whole.rhythm:
+        out.print(f"Rhythm         {rhythm_in_words(whole.as_json())}")
     print_classes({each.name: classes[each] for each in BeatClass})
     areas = [window.abnormal_area for window in whole.windows]
     if known := [area for area in areas if area is not None]:
@@ -159,5 +161,5 @@ def _print_summary(
             f"{percent(max(known))} in the worst minute"
         )
         print_areas(areas)
-    print_warnings([warning._asdict() for warning in whole.warnings])
+    print_warnings([warning._asdict() for warning in whole.warnings], whole.not_judged)
     out.print()

@@ -16,6 +16,13 @@ from profiler.store.chart import SILENT_AFTER_S
 Json = Mapping[str, Any]
 
 _LISTED_WARNINGS = 12
+_OBSTACLES = {
+    "unit_unknown": "the unit is unknown",
+    "too_short": "too little signal",
+    "too_noisy": "too noisy",
+    "learning": "still learning",
+}
+_LISTED_RHYTHMS = 6
 _CLASS_NAMES = {"N": "normal", "S": "supraventricular", "V": "ventricular", "Q": "not judged"}
 
 
@@ -38,6 +45,7 @@ def print_patient(
     drawing: tuple[Curve, Backdrop],
     windows: Sequence[Json],
     warnings: Sequence[Json],
+    rhythms: Sequence[Json],
 ) -> None:
     out.print(Text.assemble((f"Patient {summary['patient']}", "bold"), "  ", _state(summary)))
     leads = ", ".join(summary["leads"]) or "no leads yet"
@@ -51,7 +59,8 @@ def print_patient(
         f"{_usual(summary)}; warns from {percent(summary['abnormal_area_threshold'], 0)}"
     )
     print_areas([window["abnormal_area"] for window in windows])
-    print_warnings(warnings)
+    _print_rhythms(rhythms)
+    print_warnings(warnings, summary["not_judged"])
     print_curve(*drawing)
 
 
@@ -74,10 +83,39 @@ def print_areas(areas: Sequence[float | None]) -> None:
     out.print(Text.assemble(" " * 15, bars, (f"  {minutes} min a bar, 0 to {top:.0%}", "dim")))
 
 
-def print_warnings(warnings: Sequence[Json]) -> None:
-    if not warnings:
-        out.print("Warnings       none")
+def rhythm_in_words(reading: Json) -> str:
+    rate = [] if reading["heart_rate_bpm"] is None else [_rate(reading["heart_rate_bpm"])]
+    seen = ", ".join(reading["seen"]).replace("_", " ").replace("qrs", "QRS")
+    return ", ".join([reading["rhythm"].replace("_", " "), *rate]) + f": {seen}" * bool(seen)
+
+
+def _print_rhythms(rhythms: Sequence[Json]) -> None:
+    if not rhythms:
         return
+    latest = rhythms[-_LISTED_RHYTHMS:]
+    shown = f", the last {len(latest)} shown" if len(latest) < len(rhythms) else ""
+    out.print(f"Strips         {len(rhythms)}{shown}")
+    for each in latest:
+        at = each["start_at"]
+        when = f"record {each['stream_number']}" if at is None else _local_time(at)
+        out.print(f"  {when:<25}{rhythm_in_words(each)}")
+
+
+def print_warnings(warnings: Sequence[Json], not_judged: Mapping[str, str]) -> None:
+    if warnings:
+        _print_raised(warnings)
+    elif not_judged:
+        out.print("Warnings       not all could be looked for, and the rest were not raised")
+    else:
+        out.print("Warnings       none")
+    heading = "Not judged"
+    for obstacle, words in _OBSTACLES.items():
+        if kinds := [kind for kind, why in not_judged.items() if why == obstacle]:
+            out.print(f"{heading:<15}{', '.join(kinds)}: {words}", style="yellow")
+            heading = ""
+
+
+def _print_raised(warnings: Sequence[Json]) -> None:
     latest = warnings[-_LISTED_WARNINGS:]
     shown = f", the last {len(latest)} shown" if len(latest) < len(warnings) else ""
     out.print(f"Warnings       {len(warnings)}{shown}")
@@ -93,11 +131,15 @@ def _episode(episode: Json) -> str:
     return f"from {clock(episode['onset_s'])}, raised {clock(episode['raised_s'])}, {end}"
 
 
+def _local_time(at: float) -> str:
+    return f"{datetime.fromtimestamp(at).astimezone():%Y-%m-%d %H:%M:%S %Z}"
+
+
 def _stored_warning(warning: Json) -> str:
     if (at := warning["onset_at"]) is None:
         began = f"{clock(warning['onset_s'])} into record {warning['stream_number']}"
     else:
-        began = f"{datetime.fromtimestamp(at).astimezone():%Y-%m-%d %H:%M:%S %Z}"
+        began = _local_time(at)
     end = {None: "going on", "recovered": "over", "unobserved": "end not seen"}[warning["outcome"]]
     line = f"{began}, {warning['duration_s']:.0f} s, {end}"
     line += f", {warning['change'].replace('_', ' ')}" if warning["change"] else ""
@@ -127,7 +169,16 @@ def _state(summary: Json) -> Text:
         states.append(Text("discharged", "dim"))
     if states:
         return Text("; ").join(states)
-    return Text("still learning", "yellow") if summary["learning"] else Text("no warning", "green")
+    latest = summary["latest_rhythm"]
+    if latest and stream and latest["stream_number"] == stream["number"]:
+        return Text(
+            f"strip: {latest['rhythm']}", "green" if latest["rhythm"] == "normal" else "yellow"
+        )
+    if summary["learning"]:
+        return Text("still learning", "yellow")
+    if count := len(summary["not_judged"]):
+        return Text(f"no warning; {count} not judged", "yellow")
+    return Text("no warning", "green")
 
 
 def _kinds(open_kinds: Sequence[Json]) -> str:

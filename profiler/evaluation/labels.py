@@ -2,7 +2,7 @@
 
 import csv
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -97,23 +97,27 @@ def read_masked_beats(path: Path) -> Reference:
     return Reference(beats, unclassified, unclassified, unscored=spans)
 
 
-def _read_alarms(path: Path) -> dict[str, Alarm]:
-    """Empty if there is no such table, or if it labels something else."""
+def table_rows(path: Path, columns: set[str]) -> Iterator[tuple[int, dict[str, str]]]:
+    """Each row with its line. None if there is no such table, or if it labels something else."""
     if not path.is_file():
-        return {}
+        return
     content = path.read_bytes()
     header, *lines = content.decode(encoding_of(content[:1024]), "replace").splitlines() or [""]
     rows = csv.reader([header.lower(), *lines], delimiter=max(",;\t", key=header.count))
-    names, alarms = [name.strip() for name in next(rows)], {}
-    if not _ALARM_COLUMNS.issubset(names):
-        return {}
-    for cells in rows:
+    names = [name.strip() for name in next(rows)]
+    for cells in rows if columns.issubset(names) else ():
         row = defaultdict(str, zip(names, map(str.strip, cells), strict=False))
-        if row["alarm"] in set(WarningKind) and row["true"] in ("0", "1"):
-            alarms[row["record"]] = Alarm(WarningKind(row["alarm"]), row["true"] == "1")
-        elif any(row.values()):
+        if any(row.values()):
+            yield rows.line_num, row
+
+
+def _read_alarms(path: Path) -> dict[str, Alarm]:
+    alarms = {}
+    for line, row in table_rows(path, _ALARM_COLUMNS):
+        if row["alarm"] not in set(WarningKind) or row["true"] not in ("0", "1"):
             raise InputError(
-                f"{path}, line {rows.line_num}: alarm must be a kind of warning, such as "
+                f"{path}, line {line}: alarm must be a kind of warning, such as "
                 "asystole, and true must be 0 or 1."
             )
+        alarms[row["record"]] = Alarm(WarningKind(row["alarm"]), row["true"] == "1")
     return alarms

@@ -1,4 +1,4 @@
-"""The analysis of past data. It starts from a copy of the profile, and teaches it nothing."""
+"""The analysis of past data. It starts from a copy of the profile, which only a strip teaches."""
 
 from dataclasses import replace
 
@@ -24,12 +24,15 @@ class Backfill:
         self._learning = stored.chart.learning
         self._position = position = stored.chart.backfill and replace(stored.chart.backfill)
         self._running: RunningAnalysis | None = None
+        self._stopped: RunningAnalysis | None = None
         if position:
             setup = setup_for(position, scheme, None)
             analysis = RunningAnalysis(setup, position, stored.chart.thresholds, PAST)
             self._running = analysis if analysis.resume_past(position, stored.parts) else None
 
-    def analyse(self, chunk: Chunk, stream: Stream, stretches: list[Stretch]) -> PastOutcome:
+    def analyse(
+        self, chunk: Chunk, stream: Stream, stretches: list[Stretch], *, teaches: bool
+    ) -> PastOutcome:
         for first, end, is_last in stretches:
             position, analysis = self._position, self._running
             if not (position and analysis) or (position.number, position.offset) != (
@@ -45,15 +48,19 @@ class Backfill:
             position.offset, self._learning = end, analysis.analyzer.beats.learning
             if is_last:
                 self._stop()
-        arrays = self._running.checkpoint() if self._running else {}
-        return PastOutcome(self._results, self._notices, self._learning, self._position, arrays)
+        arrays, last = self._running.checkpoint() if self._running else {}, self._stopped
+        is_own = bool(self._results) and self._results[-1].stream.number == stream.number
+        is_taught = teaches and is_own and last and last.setup == learned_setup(self._stored)
+        lesson = last.lesson() if last and is_taught else None
+        learning = last.analyzer.beats.learning if last and lesson else self._learning
+        return PastOutcome(self._results, self._notices, learning, self._position, arrays, lesson)
 
     def _stop(self) -> None:
         if self._position and self._running:
             self._results.append(self._running.abandon(self._position, self._keep_strips))
         elif self._position:
             self._results.append(Results(self._position, stop=Stop(self._position.end_s, {})))
-        self._position = self._running = None
+        self._stopped, self._position, self._running = self._running, None, None
 
     def _start(self, stream: Stream, first: int) -> tuple[Stream, RunningAnalysis]:
         chart, learned = self._stored.chart, learned_setup(self._stored)

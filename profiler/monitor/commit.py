@@ -63,6 +63,13 @@ class ChunkCommit:
             add_changes(self._commit, part, self._patient.parts[part], packed)
         for part in () if outcome.position else BACKFILL_STATE:
             self._commit.add("DEL", part)
+        if lesson := outcome.lesson:
+            for part, packed in lesson.arrays.items():
+                self._commit.add("SET", part, packed)
+            chart = self._chart
+            chart.learning, chart.normal_bins = outcome.learning, lesson.normal_bins
+            chart.has_baseline, chart.baseline_area = lesson.has_baseline, lesson.baseline_area
+            chart.accepts_baseline = False
 
     def _add_present(self, outcome: Outcome, *, has_samples: bool) -> None:
         chart, commit, parts = self._chart, self._commit, self._patient.parts
@@ -87,6 +94,7 @@ class ChunkCommit:
         chart.abnormal_area = rounded(vitals.abnormal_area, 4)
         chart.usable_share = rounded(vitals.usable_share, 3)
         chart.st_uv = [rounded(level, 0) for level in vitals.st_uv]
+        chart.not_judged = self._update.not_judged
         chart.has_baseline, chart.baseline_area = (
             outcome.baseline[0],
             rounded(outcome.baseline[1], 4),
@@ -114,6 +122,18 @@ class ChunkCommit:
                 update.windows += results.windows
                 update.warnings += changed
                 update.notices += dict.fromkeys(map(_CHANGES.__getitem__, results.changes.values()))
+                update.not_judged = self._less_the_warned(results.not_judged)
+                if results.reading:
+                    update.note_reading(results.reading)
+
+    def _less_the_warned(self, not_judged: dict[str, str]) -> dict[str, str]:
+        if not not_judged:
+            return {}
+        ledger, stream = self._patient.ledger, self._stream
+        warned = (
+            ledger.kinds_in(stream.number) if stream.is_record else ledger.active(backfilled=False)
+        )
+        return {kind: why for kind, why in not_judged.items() if kind not in warned}
 
     def _place_stream(self, *, is_current: bool) -> None:
         """In the chart if it is the current one. Otherwise it is among the others."""

@@ -1,14 +1,16 @@
 """The part of a chunk's commit that files its findings: history, warnings and their strips."""
 
-from profiler.analysis.terms import PIECE_S, Episode, WarningKind
+from profiler.analysis.terms import PIECE_S, Episode, Reading, WarningKind
 from profiler.analysis.warnings.catalogue import ARRESTS
 from profiler.monitor.results import Results
+from profiler.monitor.rhythms import STRIP_PIECES, may_be_strip
 from profiler.monitor.updates import Beat
 from profiler.store.commits import Commit
 from profiler.store.history import BeatEntry, Retention, WindowEntry
 from profiler.store.hours import Hour, summed
 from profiler.store.keys import PAST, Lane
 from profiler.store.patient import StoredPatient
+from profiler.store.rhythms import StoredRhythm
 from profiler.store.strips import position_of
 from profiler.store.warning import Outcome, StoredWarning
 
@@ -43,7 +45,19 @@ class Filing:
             self._add_hours(results)
         changed = self._add_warnings(results) if results.warnings or results.stop else []
         self._add_signal(results)
+        if results.reading:
+            self._add_reading(results.reading, results)
         return changed
+
+    def _add_reading(self, reading: Reading, results: Results) -> None:
+        stream, latest = results.stream, self._chart.latest_rhythm
+        entry = StoredRhythm(
+            *(stream.number, int(self._now), stream.start_at, stream.end_s),
+            *(reading.rhythm, reading.heart_rate_bpm, list(reading.seen), self._model_set),
+        )
+        self._commit.append(self._lane.rhythms, [entry.encode(results.whole)], self._keep.rhythms)
+        if latest is None or latest.order < entry.order:
+            self._chart.latest_rhythm = entry
 
     def _add_history(self, results: Results) -> None:
         stream, lane, keep = results.stream, self._lane, self._keep
@@ -131,8 +145,9 @@ class Filing:
                 self._add_strip(warning, pieces, results)
         if results.pieces:
             shown = self._keep.signal_minutes * 60 // PIECE_S + _SPARE_PIECES
-            self._commit.append(part, results.pieces, RECENT_PIECES if self._is_past else shown)
-            self._parts[part] = pieces[-RECENT_PIECES:]
+            needed = STRIP_PIECES if may_be_strip(results.stream) else RECENT_PIECES
+            self._commit.append(part, results.pieces, max(needed, 0 if self._is_past else shown))
+            self._parts[part] = pieces[-needed:]
 
     def _add_strip(self, warning: StoredWarning, pieces: list[bytes], results: Results) -> None:
         """It grows with each chunk, until a whole piece reaches its end."""

@@ -4,27 +4,29 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from profiler.analysis.terms import Scheme
+from profiler.analysis.terms import Reading, Scheme
 from profiler.errors import ConflictError, OutOfWardError
 from profiler.monitor import ordering, routing
 from profiler.monitor.backfill import Backfill
 from profiler.monitor.chunks import Chunk
 from profiler.monitor.commit import ChunkCommit
-from profiler.monitor.filing import RECENT_HOURS, RECENT_PIECES
+from profiler.monitor.filing import RECENT_HOURS
 from profiler.monitor.ordering import Receipt
 from profiler.monitor.present import Present
-from profiler.monitor.results import PastOutcome
+from profiler.monitor.results import PastOutcome, Results
+from profiler.monitor.rhythms import STRIP_PIECES, may_be_strip, with_reading
 from profiler.monitor.routing import Stretch
 from profiler.monitor.updates import KEEPS_ITS_TIME, Update
 from profiler.store.commits import Commit
 from profiler.store.history import Retention
 from profiler.store.keys import PAST, PRESENT, Part
-from profiler.store.patient import StoredPatient
+from profiler.store.patient import StoredPatient, naming_damage
 from profiler.store.streams import Stream
+from profiler.store.strips import position_of
 
 _OF_A_LANE = "counters", "profile", "working", "signal", "hours", "receipts"
 PARTS = (Part.SAMPLES, Part.STREAMS, *(getattr(x, n) for x in (PRESENT, PAST) for n in _OF_A_LANE))
-NEWEST = {x.signal: RECENT_PIECES for x in (PRESENT, PAST)}
+NEWEST = {x.signal: STRIP_PIECES for x in (PRESENT, PAST)}
 NEWEST |= {x.hours: RECENT_HOURS for x in (PRESENT, PAST)}
 _ONLY_AFTER_A_READ = (Part.SAMPLES, Part.STREAMS, PRESENT.receipts, *PAST)
 
@@ -103,6 +105,11 @@ class Patient:
             self._backfill(chunk, stream, stretches, scheme, now, past_work) if stretches else None
         )
         present = self._present.analyse(chunk, stream, scheme) if is_present else None
+        if stream.ended and not was.ended and may_be_strip(stream):
+            if present:
+                present = present._replace(results=self._read_strip(present.results, stream))
+            elif past:
+                past = past._replace(results=self._read_strip(past.results, stream))
         self.new_samples = sum(each.end - each.first for each in stretches)
         self.new_samples += is_present and chunk.end - max(chunk.offset, was.offset)
         self.is_live = is_present and not chunk.final
@@ -112,6 +119,14 @@ class Patient:
         built = commit.build(receipt, past, present)
         self._stored.parts |= dict.fromkeys(_ONLY_AFTER_A_READ)
         return built
+
+    def _read_strip(self, results: list[Results], stream: Stream) -> list[Results]:
+        """A live stream may have made the rest of it past data, so it can be in both lanes."""
+        parts, warned = self._stored.parts, self._stored.ledger.kinds_in(stream.number)
+        kept = [*parts[PRESENT.signal], *(parts[PAST.signal] or ())]
+        with naming_damage(self._chart.patient):
+            own = [each for each in kept if position_of(each)[0] == stream.number]
+            return with_reading(results, stream, own, warned)
 
     def _check_delivery(self, delivery: Delivery) -> None:
         chart, scheme = self._chart, delivery.scheme
@@ -146,6 +161,9 @@ class Patient:
         answer = earlier or Update(learning=self._chart.learning)
         if chunk.final and not ordering.has_start(stream, chunk):
             answer.notices = [KEEPS_ITS_TIME]
+        latest = self._chart.latest_rhythm
+        if chunk.final and latest and latest.stream_number == stream.number:
+            answer.note_reading(Reading(latest.rhythm, latest.heart_rate_bpm, tuple(latest.seen)))
         return replace(answer, next_offset=stream.offset, duplicate=True)
 
     def _backfill(
@@ -161,8 +179,10 @@ class Patient:
         routing.check_may_backfill(chart, stream, now)
         new = routing.uncounted(stretches, stream, self._stored.streams())
         depends_on: Any = chart.backfill, stream.number, new, scheme, chart.leads, chart.calibrated
-        if (key := repr(depends_on)) not in work:
-            outcome = Backfill(self._stored, scheme, self._retention).analyse(chunk, stream, new)
+        teaches = routing.teaches_from_the_past(chart, stream)
+        if (key := repr((depends_on, teaches and (chart.backfilled_at,)))) not in work:
+            backfill = Backfill(self._stored, scheme, self._retention)
+            outcome = backfill.analyse(chunk, stream, new, teaches=teaches)
             if stream.number > chart.stream_count:
                 outcome.notices.insert(0, "It is filed as past data, beside the current stream.")
             if new != stretches:

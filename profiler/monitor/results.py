@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from profiler.analysis.terms import Change, Ending, Episode, Scheme, Vitals, Window
+from profiler.analysis.terms import Change, Ending, Episode, Reading, Scheme, Vitals, Window
 from profiler.monitor.updates import Beat
 from profiler.store.keys import Part
 from profiler.store.streams import Stream
@@ -44,6 +44,21 @@ class Results:
     latest: bytes = b""
     """The signal that follows them, which the next piece will replace."""
     stop: Stop | None = None
+    not_judged: dict[str, str] = field(default_factory=dict)
+    """As things stand at its end."""
+    reading: Reading | None = None
+    """If it ends a short record."""
+    whole: bytes = b""
+    """All of that record, as a strip."""
+
+
+class Lesson(NamedTuple):
+    """The profile after a strip that came out of date order."""
+
+    arrays: dict[Part, bytes]
+    normal_bins: tuple[int, int] | None
+    has_baseline: bool
+    baseline_area: float | None
 
 
 class Outcome(NamedTuple):
@@ -73,3 +88,4 @@ class PastOutcome(NamedTuple):
     position: Stream | None
     """The chart's ``backfill``: None unless the analysis awaits more."""
     arrays: dict[Part, bytes]
+    lesson: Lesson | None

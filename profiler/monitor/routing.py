@@ -8,6 +8,7 @@ from profiler.analysis.terms import WINDOW_S
 from profiler.clock import epoch_seconds
 from profiler.errors import ConflictError
 from profiler.monitor.chunks import Chunk
+from profiler.monitor.rhythms import may_be_strip
 from profiler.store.chart import Chart
 from profiler.store.streams import Stream
 
@@ -87,6 +88,12 @@ def _is_live_with_a_wrong_clock(chart: Chart, position: Stream, now: float) -> b
     )
     is_alone = (chart.last_sample_at or 0) <= arrived_at
     return is_alone and now - arrived_at >= _PACED_S and came_s < _LIVE_PACE * (now - arrived_at)
+
+
+def teaches_from_the_past(chart: Chart, stream: Stream) -> bool:
+    """Strips come in any order. One may teach a profile that nothing has used since it began."""
+    is_idle = not chart.streaming and (chart.last_sample_at or 0) <= (stream.arrived_at or 0)
+    return is_idle and stream.ended and may_be_strip(stream)
 
 
 def check_may_take_over(chart: Chart, newcomer: Stream, now: float) -> None:

@@ -26,14 +26,15 @@ from profiler.analysis.terms import (
     WarningKind,
     Window,
 )
+from profiler.analysis.warnings.unjudged import not_judged
 from profiler.errors import UnusablePatientError
 from profiler.figures import rounded
 from profiler.monitor.ordering import RecentSamples
-from profiler.monitor.results import Results, Setup, Stop
+from profiler.monitor.results import Lesson, Results, Setup, Stop
 from profiler.monitor.updates import Beat
 from profiler.store.arrays import NamedArrays
 from profiler.store.chart import Chart
-from profiler.store.keys import PAST, Lane, Part
+from profiler.store.keys import PAST, PRESENT, Lane, Part
 from profiler.store.patient import StoredPatient
 from profiler.store.streams import Stream
 from profiler.store.strips import encode_strip
@@ -42,6 +43,8 @@ from profiler.units import millivolts_per
 CHECKPOINT_S = 10  # longer would cost memory, and time whenever another worker takes over
 _MAX_SAMPLE_BYTES = 2**17
 _MAX_COMMITS = 100
+_LEAST_USABLE_SHARE = 0.5
+_AREA_KNOWN_BY_S = 80  # until then, most of the last minute's beats may be from the learning
 _CLASSES = tuple(BeatClass)
 _REASONS = tuple(Reason(flags) for flags in range(1 << len(Reason)))
 
@@ -68,6 +71,7 @@ class RunningAnalysis:
     def __init__(self, setup: Setup, stream: Stream, thresholds: Thresholds, lane: Lane) -> None:
         self.setup, self._origin, self._fs = setup, stream.origin, stream.fs
         self._lane, self._number = lane, stream.number
+        self._thresholds = thresholds
         self._origin_s = stream.origin / stream.fs
         self._millivolts = np.float32(millivolts_per(stream.unit or "") or 1.0)
         self.analyzer = analyzer = Analyzer(
@@ -159,6 +163,7 @@ class RunningAnalysis:
             results.latest = self._encode(rest)
         if final and results.latest:
             results.pieces, results.latest = [*results.pieces, results.latest], b""
+        results.not_judged = self._not_judged(stream)
         return results
 
     def abandon(self, stream: Stream, keep_strips: int) -> Results:
@@ -185,6 +190,32 @@ class RunningAnalysis:
 
     def checkpoint(self) -> dict[Part, bytes]:
         return {part: each.pack() for part, each in self._arrays.items()}
+
+    def lesson(self) -> Lesson:
+        """What it has learned, as the patient's own profile."""
+        arrays = {
+            PRESENT.counters: self._arrays[self._lane.counters].pack(),
+            PRESENT.profile: self._arrays[self._lane.profile].pack(),
+            Part.CURVE: self._curve.tobytes(),
+        }
+        beats, area = self.analyzer.beats, rounded(self.analyzer.rules.usual_area, 4)
+        return Lesson(arrays, beats.curve().normal_bins, beats.has_baseline, area)
+
+    def _not_judged(self, stream: Stream) -> dict[str, str]:
+        """In a record so far, or in a live stream now."""
+        rules, length_s = self.analyzer.rules, self.analyzer.trace.samples / self._fs
+        usable_s, vitals = rules.working["coverage"]["total_usable_s"].item(), rules.vitals()
+        share = usable_s / max(length_s, 1) if stream.is_record else vitals.usable_share
+        is_area_awaited = vitals.abnormal_area is None and usable_s < _AREA_KNOWN_BY_S
+        return not_judged(
+            self._thresholds,
+            length_s,
+            usable_s,
+            is_noisy=(share or 0.0) < _LEAST_USABLE_SHARE,
+            is_learning=self.analyzer.beats.learning or is_area_awaited,
+            has_baseline=self.analyzer.beats.has_baseline,
+            calibrated=self.setup.calibrated,
+        )
 
     def _with_endings(
         self, episodes: list[Episode], results: Results

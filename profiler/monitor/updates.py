@@ -1,9 +1,9 @@
 """What the monitor answers to a chunk. Samples and seconds count from the stream's start."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
-from profiler.analysis.terms import BeatClass, Episode, Reason, WarningKind, Window
+from profiler.analysis.terms import BeatClass, Episode, Reading, Reason, Rhythm, WarningKind, Window
 from profiler.store.history import reason_names, window_json
 
 KEEPS_ITS_TIME = "These samples were stored before, and keep the start that they had then."
@@ -47,6 +47,18 @@ class Update:
     notices: list[str] = field(default_factory=list)
     models: dict[str, str] = field(default_factory=dict)
     """The version of each trained model that made the findings."""
+    not_judged: dict[str, str] = field(default_factory=dict)
+    """By kind of warning, why it could not be looked for."""
+    rhythm: Rhythm | None = None
+    """Of a record of up to 2 minutes, with its last chunk."""
+    heart_rate_bpm: float | None = None
+    """Of that record."""
+    seen: list[str] = field(default_factory=list)
+    """What was measured in it, if its rhythm is ``other``."""
+
+    def note_reading(self, reading: Reading) -> None:
+        self.rhythm, self.heart_rate_bpm = Rhythm(reading.rhythm), reading.heart_rate_bpm
+        self.seen = list(reading.seen)
 
     def extend(self, later: Self) -> None:
         """Fold in the next chunk's update. A cleared warning replaces its raised self."""
@@ -56,13 +68,16 @@ class Update:
         self.windows += later.windows
         self.notices += [each for each in later.notices if each not in self.notices]
         self.models = later.models or self.models
+        self.not_judged, self.rhythm = later.not_judged, later.rhythm
+        self.heart_rate_bpm, self.seen = later.heart_rate_bpm, later.seen
         if later.warnings:
             merged = {(w.raised_s, w.kind): w for w in self.warnings + later.warnings}
             self.warnings = [merged[key] for key in sorted(merged)]
 
     def without_findings(self) -> Self:
+        """A record's rhythm stays, since it is not something that is counted."""
         redated = [notice for notice in self.notices if notice == KEEPS_ITS_TIME]
-        return type(self)(self.next_offset, self.duplicate, self.learning, notices=redated)
+        return replace(self, beats=[], windows=[], warnings=[], notices=redated, models={})
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -74,15 +89,23 @@ class Update:
             "warnings": [warning._asdict() for warning in self.warnings],
             "notices": self.notices,
             "models": self.models,
+            "not_judged": self.not_judged,
+            "rhythm": self.rhythm and self.rhythm.value,
+            "heart_rate_bpm": self.heart_rate_bpm,
+            "seen": self.seen,
         }
 
     def as_row(self) -> tuple[Any, ...]:
         """The findings without their names, to be stored."""
-        return self.learning, self.beats, self.windows, self.warnings, self.notices
+        row = self.learning, self.beats, self.windows, self.warnings, self.notices
+        if self.not_judged or self.rhythm:
+            return *row, self.not_judged, self.rhythm, self.heart_rate_bpm, self.seen
+        return row
 
     @classmethod
     def from_row(cls, row: list[Any], models: dict[str, str]) -> Self:
-        learning, beats, windows, warnings, notices = row
+        learning, beats, windows, warnings, notices, *rest = row
+        not_judged, rhythm, heart_rate_bpm, seen = rest or ({}, None, None, [])
         return cls(
             learning=learning,
             beats=[Beat(sample, BeatClass(kind), Reason(why)) for sample, kind, why in beats],
@@ -90,6 +113,10 @@ class Update:
             warnings=[Episode(WarningKind(kind), *times_s) for kind, *times_s in warnings],
             notices=notices,
             models=models,
+            not_judged=not_judged,
+            rhythm=rhythm and Rhythm(rhythm),
+            heart_rate_bpm=heart_rate_bpm,
+            seen=seen,
         )
 
     @classmethod
@@ -105,7 +132,11 @@ class Update:
                 for w in reply["warnings"]
             ],
             reply["notices"],
-            reply.get("models", {}),  # an older server sends none
+            reply.get("models", {}),  # an older server sends none from here on
+            reply.get("not_judged", {}),
+            Rhythm(reply["rhythm"]) if reply.get("rhythm") else None,
+            reply.get("heart_rate_bpm"),
+            reply.get("seen", []),
         )
 
 

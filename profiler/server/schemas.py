@@ -4,8 +4,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, create_model
 
-from profiler.analysis.terms import Scheme
+from profiler.analysis.terms import Rhythm, Scheme
 from profiler.analysis.warnings.catalogue import THRESHOLDS, WarningKind
+from profiler.analysis.warnings.unjudged import Obstacle
 from profiler.store.scopes import Scope
 
 ClassName = Literal["N", "S", "V", "Q"]
@@ -17,6 +18,10 @@ Recorded = Annotated[bool, Field(description="From a record or late chunks, so n
 Outcome = Literal["recovered", "unobserved"] | None
 Verdict = Literal["true", "false", "unsure"]
 Models = Annotated[dict[str, str], Field(description="Each trained model's version, by name.")]
+NotJudged = Annotated[
+    dict[WarningKind, Obstacle], Field(description="What could not be looked for, and why.")
+]
+Seen = Annotated[list[str], Field(description="What was measured, if the rhythm is `other`.")]
 
 
 class Reply(BaseModel):
@@ -77,6 +82,10 @@ class Update(Reply):
     warnings: list[Episode]
     notices: list[str]
     models: Models
+    not_judged: NotJudged
+    rhythm: Annotated[Rhythm | None, Field(description="At the end of a record of up to 2 min.")]
+    heart_rate_bpm: Annotated[float | None, Field(description="Of the record with that rhythm.")]
+    seen: Seen
 
 
 class RecordUpdate(Update):
@@ -126,6 +135,19 @@ class Snooze(Reply):
     by: str
 
 
+class Reading(Reply):
+    """A record of up to 2 minutes, read as a whole."""
+
+    stream_number: int
+    received_at: EpochSeconds
+    start_at: ClockTime
+    duration_s: float
+    rhythm: Rhythm
+    heart_rate_bpm: float | None
+    seen: Seen
+    models: Models
+
+
 class Patient(Reply):
     patient: str
     ward: str | None
@@ -145,6 +167,8 @@ class Patient(Reply):
     usable_share: float | None
     st_uv: dict[str, float | None] | None
     active_warnings: list[WarningKind]
+    not_judged: NotJudged
+    latest_rhythm: Reading | None
     open_warnings: list[OpenWarning]
     open_kinds: list[OpenKind]
     snoozed: dict[WarningKind, Snooze]
@@ -290,6 +314,14 @@ class StoredBeat(StripBeat):
     at: ClockTime
     models: Models
     strip: Strip | None = None
+
+
+class StoredReading(Reading):
+    strip: Strip | None = None
+
+
+class Rhythms(Reply):
+    rhythms: list[StoredReading]
 
 
 class Hours(Reply):

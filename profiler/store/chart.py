@@ -10,7 +10,9 @@ import orjson
 
 from profiler.analysis.terms import BINS, BeatClass, Scheme, Thresholds, WarningKind
 from profiler.analysis.warnings.catalogue import CRITICAL, GRAVITY, THRESHOLDS
+from profiler.analysis.warnings.unjudged import Obstacle
 from profiler.store.migrations import FORMAT
+from profiler.store.rhythms import StoredRhythm
 from profiler.store.streams import Stream
 
 SILENT_AFTER_S = 60
@@ -110,6 +112,9 @@ class Chart:
     abnormal_area: float | None = None
     usable_share: float | None = None
     st_uv: list[float | None] = field(default_factory=list)
+    not_judged: dict[str, str] = field(default_factory=dict)
+    """By kind of warning, why it could not be looked for in the current stream."""
+    latest_rhythm: StoredRhythm | None = None
 
     @classmethod
     def of(cls, members: dict[str, Any]) -> Self:
@@ -124,9 +129,14 @@ class Chart:
                 Thresholds(**changes)
         kinds = {*chart.active, *chart.warnings_raised, *chart.warned_at, *chart.snoozed}
         kinds.update(each.kind for each in chart.open_kinds + chart.shelved_kinds)
+        kinds.update(chart.not_judged)
         if unknown := kinds - GRAVITY.keys():
             raise ValueError(f"there is no kind of warning {min(unknown)!r}")
         Scheme(chart.scheme or Scheme.SHARED)
+        for obstacle in chart.not_judged.values():
+            Obstacle(obstacle)
+        if chart.latest_rhythm and not 0 <= chart.latest_rhythm.model_set < len(chart.model_sets):
+            raise ValueError("the latest rhythm names no set of models")
         if len(chart.classes) != len(BeatClass) or min(chart.classes) < 0:
             raise ValueError("the counts of beats are not one for each class")
         if chart.normal_bins and not 0 <= chart.normal_bins[0] <= chart.normal_bins[1] < BINS:
@@ -226,6 +236,8 @@ class Chart:
             "usable_share": self.usable_share,
             "st_uv": dict(zip(self.leads, self.st_uv, strict=False)) if self.calibrated else None,
             "active_warnings": sorted(self.active, key=GRAVITY.__getitem__),
+            "not_judged": self.not_judged,
+            "latest_rhythm": self.latest_rhythm and self.latest_rhythm.as_json(self.model_sets),
             "open_kinds": [vars(each) for each in self.open_kinds],
             "snoozed": {kind: vars(each) for kind, each in self.snoozed.items()},
             "warnings_raised": self.warnings_raised,
@@ -255,5 +267,5 @@ _MEMBERS = {each.name for each in fields(Chart)}
 _OF_THE_PROFILE = (
     *("fault", "scheme", "leads", "calibrated", "earlier_thresholds", "classes", "learning"),
     *("normal_bins", "heart_rate_bpm", "abnormal_area", "usable_share", "st_uv"),
-    *("has_baseline", "baseline_area", "accepts_baseline"),
+    *("has_baseline", "baseline_area", "accepts_baseline", "not_judged"),
 )

@@ -28,6 +28,7 @@ class Retention:
     beat_strips: int = 10
     hours: int = 840  # 35 days
     signal_minutes: int = 10
+    rhythms: int = 30  # of short records, each with its whole signal
 
     def __post_init__(self) -> None:
         for setting in fields(self):

@@ -35,6 +35,7 @@ class Part(StrEnum):
     LATEST = "latest"
     BEATS = "beats"
     STRIPS = "strips"
+    RHYTHMS = "rhythms"
     RECEIPTS = "receipts"
     STREAMS = "streams"
     PAST_COUNTERS = "past-counters"
@@ -45,6 +46,7 @@ class Part(StrEnum):
     PAST_HOURS = "past-hours"
     PAST_BEATS = "past-beats"
     PAST_STRIPS = "past-strips"
+    PAST_RHYTHMS = "past-rhythms"
     PAST_RECEIPTS = "past-receipts"
 
 
@@ -59,6 +61,7 @@ class Lane(NamedTuple):
     hours: Part
     beats: Part
     strips: Part
+    rhythms: Part
     receipts: Part
 
 

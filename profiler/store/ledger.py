@@ -40,6 +40,9 @@ class Ledger:
             if each.cleared_s is None and each.backfilled == backfilled
         }
 
+    def kinds_in(self, stream_number: int) -> set[str]:
+        return {w.kind.value for w in self.warnings.values() if w.stream_number == stream_number}
+
     def add(self, commit: Commit, warning: StoredWarning, now: float) -> None:
         if earlier := self.warnings.get(warning.id):  # cleared and raised again in one instant
             warning.onset_s = earlier.onset_s

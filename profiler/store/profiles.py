@@ -116,6 +116,10 @@ class Profiles:
         parts = reading.BEAT_STRIP_PARTS if strips else reading.BEAT_PARTS
         return self._read(patient, parts, partial(reading.abnormal_beats, span=span, strips=strips))
 
+    def rhythms(self, patient: str, span: Span = ALWAYS, *, strips: bool = False) -> list[Json]:
+        read = partial(reading.rhythms, span=span, strips=strips)
+        return self._read(patient, reading.RHYTHM_PARTS, read)
+
     def signal(self, patient: str, last_s: float) -> Json:
         read, pieces = partial(reading.signal, last_s=last_s), int(last_s / PIECE_S) + _SPARE_PIECES
         return self._read(patient, reading.SIGNAL_PARTS, read, {Part.SIGNAL: pieces})

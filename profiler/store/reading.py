@@ -12,6 +12,7 @@ from profiler.store.history import BeatEntry, WindowEntry, reason_names, window_
 from profiler.store.hours import HOUR_S, Hour, summed
 from profiler.store.keys import PAST, PRESENT, Part
 from profiler.store.patient import StoredPatient
+from profiler.store.rhythms import StoredRhythm
 from profiler.store.streams import Timeline
 from profiler.store.warning import StoredWarning
 
@@ -21,6 +22,7 @@ WINDOW_PARTS = (Part.STREAMS, PRESENT.windows, PAST.windows)
 HOUR_PARTS = (Part.STREAMS, PRESENT.hours, PAST.hours)
 BEAT_PARTS = (Part.STREAMS, PRESENT.beats, PAST.beats)
 BEAT_STRIP_PARTS = (Part.STREAMS, PRESENT.strips, PAST.strips)
+RHYTHM_PARTS = (Part.STREAMS, PRESENT.rhythms, PAST.rhythms)
 WARNING_PARTS = (Part.STREAMS, Part.SHELF)
 SIGNAL_PARTS = (Part.STREAMS, PRESENT.signal, Part.LATEST)
 
@@ -104,6 +106,14 @@ def abnormal_beats(stored: StoredPatient, span: Span = ALWAYS, *, strips: bool) 
             }
             found.append((timeline.order(*place), members | _strip(entry.strip, wanted=strips)))
     return _in_order(found)
+
+
+def rhythms(stored: StoredPatient, span: Span = ALWAYS, *, strips: bool = False) -> list[Json]:
+    return _in_order(
+        (each.order, each.as_json(stored.chart.model_sets) | _strip(strip, wanted=strips))
+        for each, strip in map(StoredRhythm.decode, _of_both_lanes(stored, RHYTHM_PARTS))
+        if span.meets(each.start_at, each.duration_s)
+    )
 
 
 def warnings(stored: StoredPatient, span: Span = ALWAYS, *, strips: bool = False) -> list[Json]:

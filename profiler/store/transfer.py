@@ -20,7 +20,9 @@ from profiler.store.profiles import Profiles
 MAX_DOCUMENT_BYTES = 256 * 2**20
 _KIND = "ecg-profiler profile"
 _ARRAYS = (Part.COUNTERS, Part.PROFILE, Part.CURVE)
-_HISTORIES = (part for x in (PRESENT, PAST) for part in (x.windows, x.hours, x.beats, x.strips))
+_HISTORIES = (
+    p for x in (PRESENT, PAST) for p in (x.windows, x.hours, x.beats, x.strips, x.rhythms)
+)
 _LISTS = (*_HISTORIES, Part.SHELF, Part.STREAMS)
 
 

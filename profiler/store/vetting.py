@@ -36,6 +36,7 @@ def vet(stored: StoredPatient) -> None:
             reading.windows(stored),
             reading.hours(stored),
             reading.warnings(stored, strips=True),
+            reading.rhythms(stored, strips=True),
             *(reading.abnormal_beats(stored, strips=strips) for strips in (False, True)),
         ]
     )

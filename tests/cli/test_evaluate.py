@@ -78,3 +78,18 @@ def test_masked_beats_are_scored_outside_the_mask(cli, tmp_path):
     gross = json.loads(cli("evaluate", tmp_path, "--json").stdout.splitlines()[-1])
     assert (gross["detection"]["tp"], gross["detection"]["fp"]) == (len(true.beats) - 10, 0)
     assert gross["bedside"]["shared"]["records_with_arrest_or_run"] == 0
+
+
+def test_strips_are_scored_by_their_rhythm(cli, tmp_path):
+    phases = Phase(20), Phase(20, "atrial_fibrillation", 95), Phase(20, bpm=125), Phase(21)
+    for name, phase in zip("abcd", phases, strict=True):
+        write_wfdb(tmp_path, name, simulate(phase, fs=250))
+    labels = "record,rhythm\na,normal\nb,atrial_fibrillation\nc,other\nd,atrial_fibrillation\n"
+    (tmp_path / "labels.csv").write_text(labels)
+    score = json.loads(cli("evaluate", tmp_path, "--json").stdout.splitlines()[-1])["rhythms"]
+    assert score["mean_f1"] == pytest.approx((2 / 3 + 2 / 3 + 1) / 3)
+    assert score["fibrillation_called_normal"] == 0.5
+    assert "0.778" in cli("evaluate", tmp_path).stdout
+
+    (tmp_path / "labels.csv").write_text("record,rhythm\na,waltz\n")
+    assert "line 2" in cli("evaluate", tmp_path, status=2).stderr

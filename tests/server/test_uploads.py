@@ -9,7 +9,8 @@ import httpx
 import numpy as np
 import pytest
 
-from profiler import Monitor
+from profiler import Client, Monitor
+from profiler.server import schemas
 from profiler.store.connection import Store
 from tests.server.sending import as_csv, refusal, update_of
 from tests.servers import ApiServer, python_children, wait_for
@@ -35,6 +36,20 @@ def test_an_upload_gives_what_replay_gives_and_counts_once(server, patient, repl
     again = update_of(upload(server, patient, content=gzip.compress(csv, 1), params=OPTIONS))
     assert (findings([first]), stored(server.location, patient)) == replayed
     assert (first.duplicate, again.duplicate, again.beats) == (False, True, [])
+
+
+def test_a_strip_s_rhythm_is_in_the_reply_and_can_be_read_later(server, patient):
+    reply = upload(server, patient, content=CSV, params={"fs": FS, "unit": "mV"}).json()
+    assert (reply["rhythm"], reply["not_judged"]["st_shift"]) == ("normal", "too_short")
+    with Client(server.url, server.token) as client:
+        last = list(client.replay(f"{patient}-2", record_of(steady(20).signal), chunk_s=3))[-1]
+    assert (last.rhythm, last.heart_rate_bpm) == ("normal", reply["heart_rate_bpm"])
+
+    listed = server.http.get(f"/v1/patients/{patient}/rhythms?strips=true").content
+    [kept] = schemas.Rhythms.model_validate_json(listed, strict=True).rhythms
+    assert len(kept.strip.leads["II"]) == pytest.approx(20 * kept.strip.fs, abs=1)
+    summary = server.http.get(f"/v1/patients/{patient}").content
+    assert schemas.Patient.model_validate_json(summary).latest_rhythm.rhythm == "normal"
 
 
 def test_a_form_brings_its_options_as_fields(any_server, patient):

@@ -11,8 +11,8 @@ from profiler.analysis.state import State
 from profiler.analysis.terms import PIECE_S, Strip
 
 _BEAT_STRIP_S = 5.0
-_STRIP_HZ = TRACE_HZ / 2
-_PIECE_POINTS = round(PIECE_S * _STRIP_HZ)
+STRIP_HZ = TRACE_HZ / 2
+_PIECE_POINTS = round(PIECE_S * STRIP_HZ)
 _REMEMBERED_BEATS = 64  # a strip and a step at 300 bpm
 
 
@@ -33,8 +33,8 @@ class StripCutter:
     def around_beat(self, known_at: int, origin_s: float) -> Strip:
         """What a live stream showed once it had ``known_at`` samples, timed from ``origin_s``."""
         end = max(1, self._points_by(known_at))
-        start, marks = max(0, end - round(_BEAT_STRIP_S * _STRIP_HZ)), self._marks
-        is_shown = (marks[:, 0] >= start / _STRIP_HZ * self._fs) & (marks[:, 1] <= known_at)
+        start, marks = max(0, end - round(_BEAT_STRIP_S * STRIP_HZ)), self._marks
+        is_shown = (marks[:, 0] >= start / STRIP_HZ * self._fs) & (marks[:, 1] <= known_at)
         return self._cut(start, end, marks[is_shown], origin_s)
 
     def whole_pieces(self, samples: int) -> int:
@@ -49,22 +49,22 @@ class StripCutter:
     def rest(self, samples: int, origin_s: float, *, final: bool) -> Strip:
         """What follows the last whole piece."""
         start = self.whole_pieces(samples) * _PIECE_POINTS
-        end = int(samples / self._fs * _STRIP_HZ) if final else self._points_by(samples)
+        end = int(samples / self._fs * STRIP_HZ) if final else self._points_by(samples)
         return self._cut(start, max(start, end), self._judged(start, math.inf), origin_s)
 
     def _points_by(self, samples: int) -> int:
-        return int((samples / self._fs - TRACE_LAG_S) * _STRIP_HZ)
+        return int((samples / self._fs - TRACE_LAG_S) * STRIP_HZ)
 
     def _judged(self, start: int, end: float) -> NDArray[np.int64]:
         """A verdict belongs to the piece that was under way one sample before it."""
-        at = ((self._marks[:, 1] - 1) / self._fs - TRACE_LAG_S) * _STRIP_HZ
+        at = ((self._marks[:, 1] - 1) / self._fs - TRACE_LAG_S) * STRIP_HZ
         return self._marks[(self._marks[:, 0] >= 0) & (at >= start) & (at < end)]
 
     def _cut(self, start: int, end: int, marks: NDArray[np.int64], origin_s: float) -> Strip:
         points = self._ring.take(np.arange(2 * start, 2 * end) % TRACE_LENGTH, axis=1)
         return Strip(
             round(origin_s + (2 * start + 0.5) / TRACE_HZ, 3),
-            _STRIP_HZ,
+            STRIP_HZ,
             (points[:, ::2] + points[:, 1::2]) / 2,
             [
                 (round(origin_s + r / self._fs, 3), beat_class, reason)

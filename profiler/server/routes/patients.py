@@ -117,6 +117,15 @@ async def beats(
     return json_reply(await services.readers.run(reads.listed, "beats", read, patient, span))
 
 
+@router.get("/{id}/rhythms", response_model=schemas.Rhythms, **_READ)
+async def rhythms(
+    services: Serving, patient: PatientId, span: During, strips: Strips = False
+) -> Response:
+    """The rhythms of the kept records of up to 2 minutes, oldest first."""
+    read = partial(Profiles.rhythms, strips=strips)
+    return json_reply(await services.readers.run(reads.listed, "rhythms", read, patient, span))
+
+
 @router.get("/{id}/thresholds", response_model=schemas.Thresholds, **_READ)
 def thresholds(services: Serving, patient: PatientId) -> Response:
     """When the patient's warnings are raised."""

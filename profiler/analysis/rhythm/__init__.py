@@ -1,0 +1,1 @@
+"""The rhythm of a short record, read as a whole."""

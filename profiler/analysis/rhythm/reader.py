@@ -1,0 +1,97 @@
+"""From a short record's signal, beats and warnings to its rhythm, and what was seen in it."""
+
+from collections.abc import Collection, Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detector.models import Weights
+from detector.state import Floats
+from profiler.analysis.rhythm.features import FEWEST_BEATS, STRIP, Described, describe
+from profiler.analysis.rhythm.model import MODEL, chances
+from profiler.analysis.rhythm.survey import Survey, survey
+from profiler.analysis.signal.strips import STRIP_HZ
+from profiler.analysis.step import S, V
+from profiler.analysis.terms import SHORTEST_STRIP_S, Reading, Rhythm, WarningKind
+from profiler.analysis.warnings.catalogue import CRITICAL
+
+_RHYTHMS = tuple(Rhythm)
+_ODDS = np.array([1.0, 1.5, 1.3, 1.5])  # a finding that is missed costs more than a false one
+_MOST_DOUBT = 0.03  # the chance of fibrillation at which a strip is no longer called normal
+_SLOW_BPM, _FAST_BPM = 60, 100
+_NORMAL_BPM = 45, 110
+_PAUSE_S = 2.0
+_WIDE_S = 0.08  # holds 96% of the squared slope of a QRS of about 120 ms
+_IRREGULAR = 0.1  # the change from one interval to the next, in a quarter of them
+
+
+def read_rhythm(signal: Floats, classes: Sequence[int], warned: Collection[str]) -> Reading:
+    """``signal`` is leads x points at ``STRIP_HZ``. The rest is what the monitor found in it."""
+    found = survey(signal)
+    return decide(found, describe_leads(found), classes, warned, MODEL.weights)
+
+
+def describe_leads(found: Survey) -> list[Described]:
+    """Each lead that shows enough to be read."""
+    if len(found.verdicts) < FEWEST_BEATS:
+        return []
+    return [
+        describe(found, lead)
+        for lead, points in enumerate(found.signal)
+        if np.count_nonzero(np.isfinite(points)) >= SHORTEST_STRIP_S * STRIP_HZ
+        and np.nanmax(points) > np.nanmin(points)
+    ]
+
+
+def decide(
+    found: Survey,
+    leads: list[Described],
+    classes: Sequence[int],
+    warned: Collection[str],
+    weights: Weights,
+) -> Reading:
+    each = np.array([chances(lead, weights) for lead in leads]).reshape(-1, len(Rhythm))
+    rate_bpm = _heart_rate_bpm(found)
+    rhythm = _likeliest(each) if leads and rate_bpm else Rhythm.UNREADABLE
+    critical = [kind.value for kind in CRITICAL if kind in warned]
+    if rhythm is Rhythm.UNREADABLE or WarningKind.VENTRICULAR_FIBRILLATION in warned:
+        if critical:
+            return Reading(Rhythm.OTHER, None, tuple(critical))
+        rate_bpm = None
+    if WarningKind.ATRIAL_FIBRILLATION in warned:
+        rhythm = Rhythm.ATRIAL_FIBRILLATION
+    if rate_bpm is None or rhythm is Rhythm.ATRIAL_FIBRILLATION:
+        return Reading(rhythm, rate_bpm)
+    if rhythm is Rhythm.NORMAL and not critical and _NORMAL_BPM[0] <= rate_bpm <= _NORMAL_BPM[1]:
+        return Reading(rhythm, rate_bpm)
+    return Reading(Rhythm.OTHER, rate_bpm, (*critical, *_seen(leads, rate_bpm, classes)))
+
+
+def _likeliest(each: NDArray[np.float64]) -> Rhythm:
+    """A lead counts as far as it is readable."""
+    overall = np.average(each, axis=0, weights=(1 - each[:, -1]) ** 2 + 1e-9)
+    odds = overall * _ODDS
+    if overall[_RHYTHMS.index(Rhythm.ATRIAL_FIBRILLATION)] > _MOST_DOUBT:
+        odds[_RHYTHMS.index(Rhythm.NORMAL)] = 0
+    return _RHYTHMS[int(odds.argmax())]
+
+
+def _heart_rate_bpm(found: Survey) -> float | None:
+    intervals = np.diff(found.verdicts["r"])[~found.verdicts["after_gap"][1:]]
+    if len(intervals) < FEWEST_BEATS - 1:
+        return None
+    return round(60 * STRIP_HZ / float(intervals.mean()), 1)
+
+
+def _seen(leads: list[Described], rate_bpm: float, classes: Sequence[int]) -> Iterator[str]:
+    measures = np.array([lead.strip for lead in leads]).view(STRIP)[:, 0]
+    signs = {
+        "slow": rate_bpm < _SLOW_BPM,
+        "fast": rate_bpm > _FAST_BPM,
+        "ventricular_beats": V in classes,
+        "supraventricular_beats": S in classes,
+        "pause": np.exp(measures["longest_clean"].max()) >= _PAUSE_S,
+        "wide_qrs": np.exp(np.median(measures["qrs_widths"][:, 1])) >= _WIDE_S,
+        "irregular": np.exp(np.median(measures["clean"]["changes"][:, 2])) >= _IRREGULAR,
+    }
+    return (sign for sign, is_seen in signs.items() if is_seen)

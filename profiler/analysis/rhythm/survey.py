@@ -1,0 +1,38 @@
+"""The beats of a strip as a stranger would find them, so that no profile sways its reading."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detector.state import Floats
+from detector.stream import BeatDetector
+from profiler.analysis.classify.stage import BeatProfiler
+from profiler.analysis.signal.strips import STRIP_HZ
+from profiler.analysis.signal.trace import Trace
+from profiler.analysis.step import MAX_STEP_S, Step
+from profiler.analysis.terms import Scheme
+
+
+class Survey(NamedTuple):
+    signal: Floats
+    """Leads x points at ``STRIP_HZ``."""
+    verdicts: NDArray[np.void]
+    spans: NDArray[np.void]
+
+
+def survey(signal: Floats) -> Survey:
+    leads, length = len(signal), int(MAX_STEP_S * STRIP_HZ)
+    detector, trace = BeatDetector(STRIP_HZ, leads), Trace(STRIP_HZ, leads)
+    profiler = BeatProfiler(leads, Scheme.SHARED, calibrated=False)
+    samples, verdicts, spans = np.ascontiguousarray(signal.T, np.float32), [], []
+    for start in range(0, len(samples) + length, length):
+        if final := start >= len(samples):
+            trace.flush()
+            found = detector.flush()
+        else:
+            trace.push(part := samples[start : start + length])
+            found = detector.push(part)
+        verdicts.append(profiler.push(Step(STRIP_HZ, trace.samples, *found, trace.ring, final)))
+        spans.append(found.spans)
+    return Survey(signal, np.concatenate(verdicts), np.concatenate(spans))

@@ -1,0 +1,101 @@
+"""Short records with one label each, scored as the PhysioNet 2017 Challenge did."""
+
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from detector.state import Floats
+from profiler.analysis.terms import Rhythm, Scheme, Thresholds, WarningKind
+from profiler.errors import InputError
+from profiler.evaluation.labels import table_rows
+from profiler.figures import ratio
+from profiler.formats import Record
+from profiler.monitor.results import Results
+from profiler.monitor.rhythms import may_be_strip, whole_signal, with_reading
+from profiler.monitor.running import RunningAnalysis, setup_for
+from profiler.store.keys import PRESENT
+from profiler.store.streams import RECORD_PREFIX, Stream
+from profiler.store.strips import unpack_pieces
+
+FOLDS = 5
+HELD_OUT_FOLD = FOLDS - 1
+_SCORED = Rhythm.NORMAL, Rhythm.ATRIAL_FIBRILLATION, Rhythm.OTHER
+
+
+class LabelledStrip(NamedTuple):
+    header: Path
+    rhythm: Rhythm
+    fold: int
+    """Each rhythm's records are dealt by turns, in order of name."""
+
+
+class StripResult(NamedTuple):
+    labelled: Rhythm
+    read: Rhythm
+    is_warned: bool
+    """Of atrial fibrillation."""
+
+
+def labelled_strips(folder: Path) -> list[LabelledStrip]:
+    """Empty unless the folder has a ``labels.csv`` with the columns record and rhythm."""
+    path, labels = folder / "labels.csv", {}
+    for line, row in table_rows(path, {"record", "rhythm"}):
+        if row["rhythm"] not in set(Rhythm):
+            raise InputError(f"{path}, line {line}: rhythm must be one of {', '.join(Rhythm)}.")
+        labels[row["record"]] = Rhythm(row["rhythm"])
+    strips, dealt = [], Counter[Rhythm]()
+    for name, rhythm in sorted(labels.items()):
+        strips.append(LabelledStrip(folder / f"{name}.hea", rhythm, dealt[rhythm] % FOLDS))
+        dealt[rhythm] += 1
+    return strips
+
+
+def judge_strip(record: Record, labelled: Rhythm) -> StripResult:
+    """As a replay for a new patient does."""
+    results = _replayed(record.read(), record.fs, record.leads, record.unit)
+    [results] = with_reading([results], results.stream, (), ())
+    if not (results.reading and may_be_strip(results.stream)):
+        raise InputError(f"{record.name}: over 2 minutes long, so it has no rhythm to score.")
+    kinds = {episode.kind for episode, _ in results.warnings}
+    return StripResult(labelled, results.reading.rhythm, WarningKind.ATRIAL_FIBRILLATION in kinds)
+
+
+def as_kept(samples: Floats, fs: float) -> Floats:
+    """From samples x leads to the signal that a strip is read from."""
+    results = _replayed(samples, fs, [str(lead) for lead in range(samples.shape[1])], None)
+    return whole_signal(unpack_pieces(b"".join(results.pieces)), results.stream)
+
+
+def _replayed(samples: Any, fs: float, leads: Iterable[str], unit: str | None) -> Results:
+    stream = Stream(RECORD_PREFIX, 1, fs, unit, list(leads), offset=len(samples))
+    setup = setup_for(stream, Scheme.SHARED, None)
+    analysis = RunningAnalysis(setup, stream, Thresholds(), PRESENT)
+    results = analysis.run(stream, np.ascontiguousarray(samples, np.float32), 1, final=True)
+    results.stop = analysis.stop(stream.end_s)
+    return results
+
+
+def score_strips(results: Iterable[StripResult]) -> dict[str, Any]:
+    """The figures by name. Ratios run from 0 to 1. What cannot be scored is None."""
+    results = list(results)
+    counts = Counter((each.labelled, each.read) for each in results)
+    f1 = {r.value: _f1((e.labelled is r, e.read is r) for e in results) for r in Rhythm}
+    scored, fibrillation = [f1[each] for each in _SCORED], Rhythm.ATRIAL_FIBRILLATION
+    return {
+        "records": len(results),
+        "mean_f1": None if None in scored else sum(filter(None, scored)) / len(scored),
+        "f1": f1,
+        "fibrillation_warning_f1": _f1((e.labelled is fibrillation, e.is_warned) for e in results),
+        "fibrillation_called_normal": ratio(
+            counts[fibrillation, Rhythm.NORMAL], sum(counts[fibrillation, r] for r in Rhythm)
+        ),
+        "confusion": {a.value: {b.value: counts[a, b] for b in Rhythm} for a in Rhythm},
+    }
+
+
+def _f1(truths_and_calls: Iterable[tuple[bool, bool]]) -> float | None:
+    pairs = list(truths_and_calls)
+    return ratio(2 * sum(map(all, pairs)), sum(map(sum, pairs)))
