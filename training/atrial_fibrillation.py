@@ -1,94 +1,176 @@
-"""Fit the network that recognises atrial fibrillation, on mitdb and svdb in the folder."""
+"""Fit the network that recognises atrial fibrillation as it goes on.
 
+The folder must hold mitdb, svdb, svdb-more, incart, healthy, handheld and afdb-intervals.
+"""
+
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any, TypeAlias
 
 import numpy as np
+import wfdb
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.random import Generator
+from numpy.typing import NDArray
 
-from detector.jit import kernel
+from detector.jit import Struct, kernel
 from detector.state import Floats
-from profiler.analysis.measure.p_waves import P_WAVE, likeness
-from profiler.analysis.signal.trace import TRACE_HZ, Trace
+from profiler.analysis.analyzer import Analyzer
+from profiler.analysis.terms import Rhythm, Scheme, Thresholds
 from profiler.analysis.warnings.rules import atrial_fibrillation as rule
-from profiler.analysis.warnings.rules.atrial_fibrillation import FIBRILLATING, OTHER, RECENT
+from profiler.analysis.warnings.rules.atrial_fibrillation import (
+    FIBRILLATING,
+    NEWEST,
+    OTHER,
+    RECENT,
+    SERIES,
+)
 from profiler.errors import InputError
 from profiler.evaluation.reference import read_reference
+from profiler.formats import open_record
 from training.command import run
-from training.example import read_example
 from training.fitting import Weights, fit_small_network
 from training.records import Records
-from training.waves import Signal, cut_waves
 
-# svdb has no rhythm marks. These are model-labelled, from plots of the signal and its intervals.
-_FIBRILLATING = ("804",)
-_UNCLEAR = ("841", "843", "849", "867")  # flutter, or bursts that may be fibrillation
-_EXAMPLES_OF_EACH = 60_000
+Windows: TypeAlias = NDArray[np.float32]
+"""Of one record: windows x ``RECENT`` beats, newest first x ``SERIES``."""
 
-_describe_rhythm, _p_wave_likeness = kernel(rule.describe_rhythm), kernel(likeness)
-
-
-def _read_windows(header: Path) -> dict[int, Signal]:
-    """By class, each run of ``RECENT`` conducted beats: runs x beats x (interval, P likeness)."""
-    record = read_example(header)
-    signal, beats = record.signal.astype(np.float32), record.beats
-    trace, p_waves = Trace(record.fs, record.leads), np.zeros(record.leads, P_WAVE)
-    conducted = ~record.is_ventricular & record.reference.is_scored(beats)
-    kept = np.flatnonzero(conducted[1:] & conducted[:-1]) + 1
-    likenesses, spare = [], np.zeros(P_WAVE["slopes"].shape)
-    for r in beats[kept]:
-        trace.push(signal[trace.samples : r + record.samples(0.5)])
-        point = round(r * TRACE_HZ / record.fs)
-        likenesses.append(_p_wave_likeness(p_waves, trace.ring, point, spare))
-    rows = np.column_stack([np.diff(beats)[kept - 1] / record.fs, likenesses])
-
-    rhythms = np.full(len(kept), "(AFIB" if header.stem in _FIBRILLATING else "(N", "U8")
-    for mark in read_reference(header).others:
-        if mark.symbol == "+" and header.stem not in _FIBRILLATING:
-            rhythms[beats[kept] >= mark.sample] = mark.note
-    windows = {}
-    for shown, wanted in (
-        (FIBRILLATING, rhythms == "(AFIB"),
-        (OTHER, ~np.isin(rhythms, ["(AFIB", "(AFL"])),
-    ):
-        starts = np.flatnonzero(np.convolve(wanted, np.ones(RECENT), "valid") == RECENT)
-        windows[shown] = cut_waves(rows, starts, 0, RECENT)
-    return windows
+# Of the records with a signal, only mitdb's have rhythm marks. incart lists the coarse ones as
+# fibrillating. The rest is model-labelled, from plots of the signal and its intervals.
+_COARSE = "I49", "I50"  # close to flutter, and nearly regular
+_FIBRILLATING = "804", *_COARSE
+_IN_PART = "841", "843", "845", "849", "865", "867", "I71"  # flutter, or bursts
+_UNKNOWN = -1
+_EXAMPLES = 60_000  # of which each source gets a share
+_IRREGULAR = 0.08  # the mean change of log interval, in the rhythms that can pass for fibrillation
+_SPLICED_SHARE = 0.15
+_AFDB_HZ, _AFDB_STRIDE = 250, 12
 
 
-def _varied_features(window: Signal, shown: int, rng: Generator) -> Floats:
-    """Three patients in fibrillation must stand for all, so each window is varied widely."""
-    intervals_s, likenesses = window.T
-    if shown == FIBRILLATING:
-        if rng.random() < 0.25:  # intervals in fibrillation are close to independent
-            intervals_s = 1.5 + rng.beta(rng.uniform(1, 2), rng.uniform(1, 5), RECENT) * 3
-        variation = intervals_s / intervals_s.mean()
-        narrowing = min(1.1, rng.uniform(0.09, 0.32) / variation.std())
-        intervals_s = variation**narrowing * rng.uniform(0.35, 1.3)
-        likenesses = (likenesses * rng.uniform(0.8, 2)).clip(-0.95, 0.95)  # coarser f waves
-        likenesses = likenesses + (1 - likenesses) * (rng.exponential(0.08) % 0.6 - 0.05)
-    else:
-        intervals_s = intervals_s * rng.uniform(0.75, 1.25)
-        if rng.random() < 0.2:  # P waves that are small or under noise
-            buried = rng.random(RECENT) < rng.random()
-            likenesses = np.where(buried, rng.normal(0.2, 0.35, RECENT).clip(-1, 1), likenesses)
-    if rng.random() < 0.1:  # a missed beat
-        intervals_s[rng.integers(RECENT)] *= 2
-    features = np.zeros(rule.INPUTS, np.float32)
-    _describe_rhythm(intervals_s.astype(np.float32), likenesses.astype(np.float32), features)
-    return features
+def _read_series(header: Path) -> tuple[NDArray[Any], NDArray[Any]]:
+    """What the rule is given of each beat, by the whole analysis: samples, and beats x series."""
+    with open_record(header) as record:
+        signal, fs = record.read().astype(np.float32), record.fs
+    analyzer = Analyzer(fs, signal.shape[1], Scheme.SHARED, Thresholds(), calibrated=True)
+    state = analyzer.rules.working["atrial_fibrillation"]
+    columns, rows, last_s = [state[name][0] for name in ("times_s", *SERIES)], [], 0.0
+    for _ in analyzer.steps(signal, final=True):
+        new = range(np.count_nonzero(columns[0] > last_s))
+        rows += [[column[i] for column in columns] for i in reversed(new)]
+        last_s = columns[0][0]
+    table = np.array(rows).reshape(-1, len(columns))
+    return table[:, 0] * fs, table[:, 1:]
+
+
+def _windows(series: NDArray[Any], wanted: Any = True) -> Windows:
+    if len(series) < RECENT:
+        return np.zeros((0, RECENT, len(SERIES)), np.float32)
+    is_whole = sliding_window_view(np.broadcast_to(wanted, len(series)), RECENT).all(axis=1)
+    windows = sliding_window_view(series, RECENT, axis=0)[is_whole]
+    return windows.transpose(0, 2, 1)[:, ::-1].astype(np.float32)
+
+
+def _by_class(
+    samples: NDArray[Any], series: NDArray[Any], marks: Iterable[tuple[int, int]]
+) -> list[Windows]:
+    shown = np.full(len(samples), OTHER)
+    for sample, rhythm in marks:
+        shown[samples >= sample] = rhythm
+    return [_windows(series, shown == each) for each in (OTHER, FIBRILLATING)]
+
+
+def _read_holter(header: Path) -> list[Windows]:
+    classes = {"(AFIB": FIBRILLATING, "(AFL": _UNKNOWN}
+    rhythms = (mark for mark in read_reference(header).others if mark.symbol == "+")
+    marks = [(mark.sample, classes.get(mark.note, OTHER)) for mark in rhythms]
+    is_throughout = header.stem in _FIBRILLATING
+    return _by_class(*_read_series(header), [(0, FIBRILLATING)] if is_throughout else marks)
+
+
+def _read_intervals(path: Path) -> list[Windows]:
+    """With no signal, so the other series are blank."""
+    beats, rhythms = (wfdb.rdann(str(path.with_suffix("")), kind) for kind in ("qrs", "atr"))
+    series = np.zeros((len(beats.sample) - 1, len(SERIES)))
+    series[:, 0] = np.diff(beats.sample) / _AFDB_HZ
+    classes = {"(AFIB": FIBRILLATING, "(N": OTHER}
+    shown = (classes.get(note.strip("\0"), _UNKNOWN) for note in rhythms.aux_note)
+    windows = _by_class(beats.sample[1:], series, zip(rhythms.sample, shown, strict=True))
+    return [each[::_AFDB_STRIDE].copy() for each in windows]
+
+
+def _draw(records: Iterable[Windows], share: float, rng: Generator) -> Windows:
+    """Each record counts alike, however long it is."""
+    if not (records := [each for each in records if len(each)]):
+        raise InputError("The records lack fibrillation, or any other rhythm. Name more.")
+    lengths = np.array([len(each) for each in records])
+    chosen = rng.integers(len(records), size=round(share * _EXAMPLES))
+    starts = lengths.cumsum() - lengths
+    return np.asarray(np.concatenate(records)[starts[chosen] + rng.integers(lengths[chosen])])
+
+
+def _irregular(records: Iterable[Windows]) -> list[Windows]:
+    found = (w[np.abs(np.diff(np.log(w[:, :, 0]))).mean(axis=1) > _IRREGULAR] for w in records)
+    return [each for each in found if len(each) > 2 * RECENT]
+
+
+def _with_waves_of(donors: Windows, intervals: Windows, rng: Generator) -> Windows:
+    intervals[:, :, 1:] = rng.choice(donors, len(intervals))[:, :, 1:]
+    return np.concatenate([donors, intervals])
+
+
+def _varied(windows: Windows, before: Windows, rng: Generator) -> Windows:
+    """At other rates, and some just after the other rhythm, so that a change is seen soon."""
+    is_spliced = rng.random((len(windows), 1)) < _SPLICED_SHARE
+    is_older = is_spliced & (np.arange(RECENT) >= rng.integers(NEWEST, RECENT, is_spliced.shape))
+    varied = np.where(is_older[:, :, None], rng.choice(before, len(windows)), windows)
+    varied[:, :, 0] *= rng.uniform(0.8, 1.25, is_spliced.shape)
+    return varied
+
+
+@kernel
+def _describe(states: Struct, features: Floats) -> None:
+    for i in range(len(states)):
+        rule.describe_rhythm(states[i], RECENT, features[i])
 
 
 def train(records: Records, seed: int) -> Weights:
-    headers, rng = records.headers("mitdb", "svdb"), np.random.default_rng(seed)
-    read = [_read_windows(header) for header in headers if header.stem not in _UNCLEAR]
-    features = []
-    for shown in OTHER, FIBRILLATING:
-        if not len(windows := np.concatenate([each[shown] for each in read])):
-            raise InputError("The records lack fibrillation, or any other rhythm. Name more.")
-        drawn = rng.choice(windows, _EXAMPLES_OF_EACH)
-        features += [_varied_features(window, shown, rng) for window in drawn]
-    allowed = np.eye(2, dtype=bool)[np.repeat([OTHER, FIBRILLATING], _EXAMPLES_OF_EACH)]
-    return fit_small_network(np.array(features), allowed, rng, units=8, penalty=1.5e-3)
+    rng = np.random.default_rng(seed)
+    headers = records.headers("mitdb", "svdb", "svdb-more", "incart", "healthy")
+    holters = {h.stem: _read_holter(h) for h in headers if h.stem not in _IN_PART}
+    strips: dict[Rhythm, list[Windows]] = {rhythm: [] for rhythm in Rhythm}
+    for header, rhythm, _ in records.strips("handheld"):
+        strips[rhythm].append(_windows(_read_series(header)[1]))
+    afdb = [_read_intervals(each) for each in sorted(records.folder.glob("afdb-intervals/*.qrs"))]
+
+    sinus = [each[OTHER] for each in holters.values()]
+    usual = [each[FIBRILLATING] for name, each in holters.items() if name not in _COARSE]
+    coarse = [each[FIBRILLATING] for name, each in holters.items() if name in _COARSE]
+    sources = {
+        OTHER: [
+            *((strips[rhythm], 0.15) for rhythm in (Rhythm.NORMAL, Rhythm.OTHER)),
+            (sinus, 0.25),
+            (_irregular(sinus), 0.35),
+        ],
+        FIBRILLATING: [(strips[Rhythm.ATRIAL_FIBRILLATION], 0.45), (usual, 0.2), (coarse, 0.15)],
+    }
+    other, fibrillating = (
+        _with_waves_of(
+            np.concatenate([_draw(*source, rng) for source in sources[shown]]),
+            _draw((each[shown] for each in afdb), share, rng),
+            rng,
+        )
+        for shown, share in ((OTHER, 0.1), (FIBRILLATING, 0.25))
+    )
+    windows = np.concatenate([_varied(other, fibrillating, rng), _varied(fibrillating, other, rng)])
+    states = np.zeros(len(windows), rule.STATE)
+    for index, name in enumerate(SERIES):
+        states[name] = windows[:, :, index]
+    features = np.zeros((len(windows), rule.INPUTS), np.float32)
+    _describe(states, features)
+    allowed = np.eye(2, dtype=bool)[
+        np.repeat([OTHER, FIBRILLATING], [len(other), len(fibrillating)])
+    ]
+    return fit_small_network(features, allowed, rng, units=16, penalty=5e-4)
 
 
 if __name__ == "__main__":

@@ -14,9 +14,18 @@ _P_START, _P_STEP, _P_SLOPES = -89, 4, 17  # from 355 to 85 ms before the centre
 _P_GAIN = 0.2
 _STEADINESS_GAIN = 0.08
 _MOST_CLUTTER = 0.1  # of the QRS slope: more than fibrillation waves or a T wave reach
+_NEAR_SLOPES = 10  # the last, which the T wave before them seldom reaches
 
-P_WAVE = np.dtype([("slopes", "<f4", (_P_SLOPES,)), ("steadiness", "<f4"), ("clutter", "<f4")])
-"""What precedes the QRS in one lead, on average, how closely beats keep to it, and its slope."""
+P_WAVE = np.dtype(
+    [
+        ("slopes", "<f4", (_P_SLOPES,)),  # what precedes the QRS in one lead, on average
+        ("steadiness", "<f4"),  # how closely beats keep to it
+        ("clutter", "<f4"),  # the RMS slope there
+        ("near_likeness", "<f4"),  # from here on, of the latest beat
+        ("stray_slope", "<f4"),  # the RMS of what the average does not explain
+        ("stray_smoothness", "<f4"),  # near 1 for atrial waves, and near 0 for muscle noise
+    ]
+)
 
 
 @subroutine
@@ -28,6 +37,7 @@ def likeness(p_waves: Struct, trace: Floats, r: int, slopes: NDArray[np.float64]
         alike, size = 0.0, _read_slopes(trace, lead, r, slopes)
         if 0 < size < math.inf:
             p_wave.clutter += _P_GAIN * (size - p_wave.clutter)
+            _compare_closely(p_wave, slopes, size)
             norm = 1e-9
             for i in range(_P_SLOPES):
                 alike += slopes[i] * p_wave.slopes[i]
@@ -37,6 +47,31 @@ def likeness(p_waves: Struct, trace: Floats, r: int, slopes: NDArray[np.float64]
             if p_wave.steadiness > best:
                 found, best = alike, p_wave.steadiness
         p_wave.steadiness += _STEADINESS_GAIN * (alike - p_wave.steadiness)
+    return found
+
+
+@subroutine
+def _compare_closely(p_wave: Struct, slopes: NDArray[np.float64], size: float) -> None:
+    shared = lagged = before = 0.0
+    own = usual = stray = 1e-9
+    for i in range(_P_SLOPES):
+        rest = slopes[i] - p_wave.slopes[i]
+        stray, lagged, before = stray + rest**2, lagged + rest * before, rest
+        if i >= _P_SLOPES - _NEAR_SLOPES:
+            shared += slopes[i] * p_wave.slopes[i]
+            own, usual = own + slopes[i] ** 2, usual + p_wave.slopes[i] ** 2
+    p_wave.near_likeness = shared / math.sqrt(own * usual)
+    p_wave.stray_slope, p_wave.stray_smoothness = size * math.sqrt(stray), lagged / stray
+
+
+@subroutine
+def steadiest_lead(p_waves: Struct, qrs_slope: Floats) -> int:
+    """Of those that have shown a beat."""
+    found, best = 0, -math.inf
+    for lead in range(len(p_waves)):
+        p_wave = p_waves[lead]
+        if p_wave.clutter > 0 and qrs_slope[lead] > 0 and p_wave.steadiness > best:
+            found, best = lead, p_wave.steadiness
     return found
 
 

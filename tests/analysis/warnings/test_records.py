@@ -35,7 +35,7 @@ def test_frequent_ventricular_beats_raise_the_area_warning(ecg_data):
 def test_atrial_fibrillation_is_found(ecg_data):
     atrial = figures(ecg_data / "mitdb")["atrial_fibrillation"]
     assert atrial["sensitivity"] > 0.96
-    assert atrial["positive_predictivity"] > 0.82
+    assert atrial["positive_predictivity"] > 0.87
 
 
 def test_rate_pause_and_run_warnings_are_prompt_and_seldom_false(ecg_data):
