@@ -19,7 +19,7 @@ from profiler.store.profiles import Profiles
 
 _SCRIPTS = (
     *("elements", "words", "concerns", "charts", "trends", "strip", "episodes", "banners"),
-    *("overview", "typical", "patient", "report"),
+    *("overview", "typical", "rhythms", "patient", "report"),
 )
 _STYLES = ("patient", "report")
 _IMPORT = re.compile(r"^import [^;]+;\n", re.MULTILINE)
@@ -34,6 +34,7 @@ def render_report(profiles: Profiles, patient: str) -> str:
         "windows": profiles.windows(patient),
         "hours": profiles.hours(patient),
         "warnings": profiles.warnings(patient, strips=True),
+        "rhythms": profiles.rhythms(patient, strips=True),
         "beats": profiles.abnormal_beats(patient, strips=True),
     }
     environment = Environment(

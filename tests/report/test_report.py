@@ -70,6 +70,19 @@ def test_command_writes_one_file_that_shows_everything(cli, page, tmp_path, stor
     assert not scrolls_sideways(page)
 
 
+def test_each_strip_opens_to_its_ecg_and_says_what_was_not_judged(page, report_of):
+    strips = Phase(30, "atrial_fibrillation", 95), Phase(30, bpm=120)
+    signals = (simulate(phase, fs=FS).signal for phase in strips)
+    page.goto(report_of(chunks_of(s, stream=f"record-{i}")[0] for i, s in enumerate(signals)))
+
+    newest, earlier = page.locator(".rhythms details").all()
+    expect(newest).to_contain_text("Other rhythm 120 bpm · fast")
+    expect(newest.locator("svg.strip")).to_have_count(3)
+    earlier.locator("summary", has_text="Atrial fibrillation").click()
+    expect(earlier.locator("svg.strip")).to_have_count(3)
+    expect(page.get_by_text("Not judged: Many abnormal beats").last).to_be_visible()
+
+
 def test_unknown_patient_leaves_no_file(cli, tmp_path):
     assert "nobody" in cli("report", "nobody", "-o", tmp_path / "x.html", status=2).stderr
     assert not (tmp_path / "x.html").exists()

@@ -1,7 +1,8 @@
 // What a patient needs, by the rules with which the server orders the ward.
 
 import { SILENT_AFTER_S, WARNINGS } from "./catalogue.js";
-import { END_NOT_SEEN, clock, course, duration, onset, who } from "./words.js";
+import { END_NOT_SEEN, RHYTHMS, rhythmDetails } from "./words.js";
+import { clock, course, duration, onset, who } from "./words.js";
 
 const LEVELS = ["critical", "attended", "warning", "technical", "recorded", "known", "snoozed"];
 const KINDS = Object.keys(WARNINGS);
@@ -162,6 +163,22 @@ export function concerns(summary, now, warnings = []) {
   return found.sort((a, b) => place(a) - place(b) || gravity(a) - gravity(b));
 }
 
+const OBSTACLES = {
+  unit_unknown: "the unit is unknown",
+  too_short: "too little signal",
+  too_noisy: "too noisy",
+  learning: "still learning",
+};
+
+/** What could not be looked for in the current stream, as a sentence or nothing. */
+export function notJudged({ not_judged: reasons }) {
+  const groups = Object.entries(OBSTACLES).flatMap(([obstacle, words]) => {
+    const names = KINDS.filter((kind) => reasons[kind] === obstacle).map((k) => WARNINGS[k].name);
+    return names.length ? [`${names.join(", ")} (${words})`] : [];
+  });
+  return groups.length ? `Not judged: ${groups.join("; ")}.` : "";
+}
+
 /** The state of a patient with no concerns. */
 export function calmState(summary, now) {
   const { stream, discharged_at: dischargedAt, active_warnings: active } = summary;
@@ -171,8 +188,13 @@ export function calmState(summary, now) {
   if (dischargedAt != null)
     return idle("Discharged", "Not monitored.", clock(dischargedAt, now, { seconds: false }));
   if (!stream) return idle("No signal yet");
+  if (summary.latest_rhythm?.stream_number === stream.number) {
+    const reading = summary.latest_rhythm;
+    const meaning = [rhythmDetails(reading).join(": "), notJudged(summary)].filter(Boolean);
+    return idle(`Strip: ${RHYTHMS[reading.rhythm].name}`, meaning.join(". "), "not live");
+  }
   if (stream.ended)
-    return idle(stream.recorded ? "Recording" : "Stream ended", atItsEnd, "not live");
+    return idle(stream.recorded ? "Recording" : "Stream ended", `${atItsEnd} ${notJudged(summary)}`.trim(), "not live");
   if (stream.recorded) return idle("Reading a recording", null, "not live");
   if (lateness(summary, now))
     return idle("Waiting for data", "The device's next samples are late.");

@@ -2,10 +2,11 @@
 
 import { showBanners } from "./banners.js";
 import { drawCurve } from "./charts.js";
-import { calmState, concerns, isCurrent } from "./concerns.js";
+import { calmState, concerns, isCurrent, notJudged } from "./concerns.js";
 import { chooser, fill, html, nothing, say } from "./elements.js";
 import { showRuns, showStrip } from "./episodes.js";
 import { chip, classTable, earlierWarnings, tagsOf, vitals } from "./overview.js";
+import { rhythmList } from "./rhythms.js";
 import { drawStrip } from "./strip.js";
 import { drawAreaTrend, drawRateTrend, timelineTitle, timelinesOf } from "./trends.js";
 import { typicalBeats } from "./typical.js";
@@ -27,7 +28,7 @@ const MARKS =
   "V ventricular, S supraventricular, N normal, Q not judged. Under a beat: what was unusual.";
 const NO_BASELINE = "No baseline yet, so a change of the profile is not looked for.";
 const SLOTS =
-  "heading concerns earlier vitals evidence timelines curve classes beats history".split(" ");
+  "heading concerns earlier vitals rhythms evidence timelines curve classes beats history".split(" ");
 
 function section(title, explanation, content, control) {
   const words = html("div", {}, html("h3", {}, title), html("p.note", {}, explanation));
@@ -37,6 +38,11 @@ function section(title, explanation, content, control) {
 export class PatientView {
   #slots = Object.fromEntries(SLOTS.map((name) => [name, html(`div.${name}`)]));
   #evidence = html("section.card", { hidden: "" }, this.#slots.evidence);
+  #rhythms = section(
+    "Strips",
+    "Recordings of up to 2 minutes, newest first. Each opens to its ECG.",
+    this.#slots.rhythms,
+  );
   #historyNote = html("p.note");
   #spanS = Infinity;
   #options;
@@ -57,7 +63,7 @@ export class PatientView {
       "article.patient",
       {},
       html("header.spread", {}, heading, tools),
-      [concerns, desk, earlier, vitals, live, this.#evidence],
+      [concerns, desk, earlier, vitals, live, this.#rhythms, this.#evidence],
       section("Warnings", "Newest first. Each opens to its strip.", [
         slots.history,
         this.#historyNote,
@@ -78,13 +84,18 @@ export class PatientView {
   }
 
   /** Call it once the node is in the document. Only the summary need have come. */
-  show({ summary, curve, windows, hours, warnings, beats }, now) {
+  show({ summary, curve, windows, hours, warnings, beats, rhythms }, now) {
     const found = concerns(summary, now, warnings);
     const gravest = found.find((each) => each.latest)?.latest;
     const context = { ...this.#options, now, leadOrder: summary.leads, opened: new Set() };
     this.#showPresent(summary, found, context);
     this.#evidence.hidden = !gravest;
     if (gravest) showStrip(this.#slots.evidence, gravest, context);
+    this.#rhythms.hidden = !rhythms?.length;
+    if (rhythms?.length) {
+      const shown = rhythms.map((each) => each.stream_number);
+      this.#draw("rhythms", shown, (width) => rhythmList(rhythms, width, now, summary.leads));
+    }
     if (warnings) this.#showHistory(summary, warnings, gravest, context);
     if (windows && hours) this.#showTrends(summary, windows, hours, now);
     if (curve) {
@@ -132,7 +143,8 @@ export class PatientView {
     showRuns(this.#slots.history, warnings, { ...context, opened });
     const dropped = sum(Object.values(summary.warnings_raised)) - warnings.length;
     const none = warnings.length ? "" : "No warning has been raised.";
-    say(this.#historyNote, dropped > 0 ? `${count(dropped)} more are no longer kept.` : none);
+    const note = dropped > 0 ? `${count(dropped)} more are no longer kept.` : none;
+    say(this.#historyNote, `${note} ${notJudged(summary)}`.trim());
   }
 
   #showTrends({ abnormal_area_threshold: threshold }, windows, hours, now) {

@@ -3,6 +3,17 @@
 export const CLASSES = { N: "normal", S: "supraventricular", V: "ventricular", Q: "not judged" };
 export const VERDICTS = { true: "True", false: "False alarm", unsure: "Unsure" };
 export const END_NOT_SEEN = "the signal was lost or the stream ended before it was seen to end";
+export const RHYTHMS = {
+  normal: { level: "fine", name: "Normal rhythm" },
+  atrial_fibrillation: { level: "warning", name: "Atrial fibrillation" },
+  other: { level: "recorded", name: "Other rhythm" },
+  unreadable: { level: "technical", name: "Unreadable" },
+};
+
+export function rhythmDetails({ heart_rate_bpm: rate, seen }) {
+  const signs = seen.join(", ").replaceAll("_", " ").replace("qrs", "QRS");
+  return [rate != null && `${Math.round(rate)} bpm`, signs].filter(Boolean);
+}
 
 export function percent(share) {
   if (share == null) return "–";

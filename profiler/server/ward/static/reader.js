@@ -70,6 +70,11 @@ export class Reader {
       hours: this.#read(pathOf(patient, "hours"), minutely),
       beats: this.#read(`${pathOf(patient, "beats")}?strips=true`, often),
     };
+    if (summary.latest_rhythm) {
+      // A strip that is filed as past data need change nothing in the summary but its beats.
+      const version = [summary.latest_rhythm, stream?.recorded && summary.beats, minutely];
+      parts.rhythms = this.#read(`${pathOf(patient, "rhythms")}?strips=true`, version);
+    }
     const curve = this.#read(pathOf(patient, "curve"), [often, summary.active_warnings]);
     return {
       ...Object.fromEntries(Object.entries(parts).map(([name, it]) => [name, it.answer?.[name]])),

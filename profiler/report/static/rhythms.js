@@ -1,0 +1,25 @@
+// The rhythm of each short recording, with its ECG.
+
+import { html, icon } from "./elements.js";
+import { drawStrip } from "./strip.js";
+import { RHYTHMS, clock, duration, elapsed, rhythmDetails } from "./words.js";
+
+/** Newest first. The newest is open, and any other is drawn when it is opened. */
+export function rhythmList(rhythms, width, now, leadOrder) {
+  return rhythms.toReversed().map((reading, index) => {
+    const { level, name } = RHYTHMS[reading.rhythm];
+    const when = reading.start_at == null ? "undated" : clock(reading.start_at, now);
+    const details = [...rhythmDetails(reading), when].join(" · ");
+    const words = html("span", {}, html("strong", {}, name), " ", html("span.from", {}, details));
+    const node = html("details", {}, html("summary", {}, icon(level), words));
+    const caption = ["Whole recording", duration(reading.duration_s)];
+    const draw = () => {
+      if (reading.strip && node.children.length === 1)
+        node.append(drawStrip(reading.strip, width, { caption, leadOrder, timeName: elapsed }));
+    };
+    node.addEventListener("toggle", draw);
+    node.open = index === 0;
+    if (node.open) draw();
+    return node;
+  });
+}
