@@ -6,6 +6,7 @@ import time
 import numpy as np
 from playwright.sync_api import expect
 
+from profiler import Monitor
 from profiler.store.chart import SILENT_AFTER_S
 from profiler.store.keys import Part, key
 from tests.charts import set_chart
@@ -102,3 +103,13 @@ def test_fault_is_not_monitored_and_leaves_the_ward_live(page, send, store, link
     expect(page.locator("#freshness")).to_contain_text("Live")
     expect(page.locator("body")).not_to_have_class(re.compile("stale"))
     forgive_failed_requests(page)
+
+
+def test_a_strip_shows_its_rhythm_and_its_ecg(page, store, link):
+    with Monitor(store.location) as monitor:
+        list(monitor.replay("ann", record_of(steady(30).signal)))
+    page.goto(link)
+    page.locator(".row", has_text="Strip: Normal rhythm").click()
+    expect(page.locator(".concerns")).to_contain_text("Not judged: ST shift")
+    expect(page.locator(".rhythms summary")).to_contain_text("Normal rhythm 72 bpm")
+    expect(page.locator(".rhythms svg.strip").first).to_be_visible()
