@@ -94,7 +94,7 @@ class ChunkCommit:
         chart.abnormal_area = rounded(vitals.abnormal_area, 4)
         chart.usable_share = rounded(vitals.usable_share, 3)
         chart.st_uv = [rounded(level, 0) for level in vitals.st_uv]
-        chart.not_judged = self._update.not_judged
+        chart.aside, chart.not_judged = outcome.aside, self._update.not_judged
         chart.has_baseline, chart.baseline_area = (
             outcome.baseline[0],
             rounded(outcome.baseline[1], 4),

@@ -20,12 +20,17 @@ from profiler.monitor.updates import KEEPS_ITS_TIME, Update
 from profiler.store.commits import Commit
 from profiler.store.history import Retention
 from profiler.store.keys import PAST, PRESENT, Part
-from profiler.store.patient import StoredPatient, naming_damage
+from profiler.store.patient import ASIDE_PARTS, StoredPatient, naming_damage
 from profiler.store.streams import Stream
 from profiler.store.strips import position_of
 
 _OF_A_LANE = "counters", "profile", "working", "signal", "hours", "receipts"
-PARTS = (Part.SAMPLES, Part.STREAMS, *(getattr(x, n) for x in (PRESENT, PAST) for n in _OF_A_LANE))
+PARTS = (
+    Part.SAMPLES,
+    Part.STREAMS,
+    *ASIDE_PARTS,
+    *(getattr(x, n) for x in (PRESENT, PAST) for n in _OF_A_LANE),
+)
 NEWEST = {x.signal: STRIP_PIECES for x in (PRESENT, PAST)}
 NEWEST |= {x.hours: RECENT_HOURS for x in (PRESENT, PAST)}
 _ONLY_AFTER_A_READ = (Part.SAMPLES, Part.STREAMS, PRESENT.receipts, *PAST)

@@ -8,10 +8,10 @@ from profiler.analysis.warnings.catalogue import ARRESTS
 from profiler.monitor import ordering
 from profiler.monitor.chunks import Chunk
 from profiler.monitor.ordering import in_order
-from profiler.monitor.results import Outcome, Results, Stop
+from profiler.monitor.results import Outcome, Results, Setup, Stop
 from profiler.monitor.running import RunningAnalysis, learned_setup, setup_for
 from profiler.store.history import Retention
-from profiler.store.keys import PRESENT
+from profiler.store.keys import ASIDE, PRESENT, Part
 from profiler.store.patient import StoredPatient
 from profiler.store.streams import Stream
 
@@ -23,6 +23,8 @@ class Present:
 
     def __init__(self, stored: StoredPatient, retention: Retention) -> None:
         self._chart, self._keep_strips = stored.chart, retention.beat_strips
+        self._parts, self._aside = stored.parts, stored.chart.aside
+        self._set_aside: dict[Part, bytes] = {}  # until the next outcome has taken it
         self._learned: RunningAnalysis | None = None  # the latest, which holds the profile
         self._running: RunningAnalysis | None = None  # the same, if it can take the next sample
         if (stream := self._chart.stream) and (setup := learned_setup(stored)):
@@ -63,11 +65,13 @@ class Present:
         if chart.learning != beats.learning or any(each.windows for each in results):
             bins = beats.curve().normal_bins
         is_eventful = chunk.final or chart.accepts_baseline or any(r.warnings for r in results)
-        saved, rules = analysis.save(needs_checkpoint=is_eventful), analysis.analyzer.rules
+        arrays, unsaved = analysis.save(needs_checkpoint=is_eventful)
+        arrays, self._set_aside, rules = arrays | self._set_aside, {}, analysis.analyzer.rules
         is_warned = chart.active or any(each.warnings for each in results)
         seen = analysis.stop(stream.end_s).held_until_s if is_warned else {}
         learned = beats.learning, bins, (beats.has_baseline, rules.usual_area)
-        return Outcome(results, notices, analysis.setup, rules.vitals(), *learned, seen, *saved)
+        state = seen, self._aside, arrays, unsaved
+        return Outcome(results, notices, analysis.setup, rules.vitals(), *learned, *state)
 
     def _is_in_arrest(self, results: list[Results]) -> bool:
         """Whether the heart had stopped when it was last seen."""
@@ -94,15 +98,30 @@ class Present:
         return Results(stream, stop=Stop(stream.end_s, {}))
 
     def _start(self, stream: Stream, scheme: Scheme, notices: list[str]) -> RunningAnalysis:
-        earlier = self._learned
+        earlier, chart = self._learned, self._chart
         setup = setup_for(stream, scheme, earlier.setup if earlier else None)
-        if earlier and setup is not earlier.setup:
+        is_same = earlier is not None and setup is earlier.setup
+        aside = Setup(scheme, *self._aside) if self._aside and not is_same else None
+        setup = setup_for(stream, scheme, aside) if aside else setup
+        analysis = RunningAnalysis(setup, stream, chart.thresholds, PRESENT)
+        if earlier and is_same:
+            copy_by_name(earlier.analyzer.profile, analysis.analyzer.profile)
+        elif setup is aside:
+            analysis.restore_profile(chart.patient, self._parts, ASIDE)
+            notices.append("These leads were learned before: going on with that profile.")
+        elif earlier:
             notices.append("The leads or the unit changed: learning afresh.")
-            earlier = None
+        # One strip from a watch must not cost the baseline of days in other leads.
+        if earlier and not is_same and (setup is aside or earlier.analyzer.beats.has_baseline):
+            packed, self._aside = (
+                earlier.checkpoint(),
+                (earlier.setup.leads, earlier.setup.calibrated),
+            )
+            self._set_aside = {
+                ASIDE.counters: packed[PRESENT.counters],
+                ASIDE.profile: packed[PRESENT.profile],
+            }
         if not setup.calibrated:
             notices.append("The unit is unknown, so ST monitoring is off.")
-        analysis = RunningAnalysis(setup, stream, self._chart.thresholds, PRESENT)
-        if earlier:
-            copy_by_name(earlier.analyzer.profile, analysis.analyzer.profile)
         self._running = self._learned = analysis
         return analysis

@@ -73,6 +73,7 @@ class Outcome(NamedTuple):
     baseline: tuple[bool, float | None]
     """Whether there is one, and its abnormal area."""
     seen_until_s: dict[str, float]
+    aside: tuple[list[str], bool] | None
     arrays: dict[Part, bytes]
     """The curve, and at a checkpoint the others too."""
     samples: bytes | None

@@ -75,6 +75,8 @@ class Chart:
     scheme: str | None = None
     leads: list[str] = field(default_factory=list)
     calibrated: bool = False
+    aside: tuple[list[str], bool] | None = None
+    """The same two of a profile that is set aside."""
     model_sets: list[dict[str, str]] = field(default_factory=list)
     """The versions of the models that made findings. The history refers to them by index."""
     stream: Stream | None = None
@@ -265,7 +267,16 @@ def _need_for(kind: str) -> Need:
 
 _MEMBERS = {each.name for each in fields(Chart)}
 _OF_THE_PROFILE = (
-    *("fault", "scheme", "leads", "calibrated", "earlier_thresholds", "classes", "learning"),
+    *(
+        "aside",
+        "fault",
+        "scheme",
+        "leads",
+        "calibrated",
+        "earlier_thresholds",
+        "classes",
+        "learning",
+    ),
     *("normal_bins", "heart_rate_bpm", "abnormal_area", "usable_share", "st_uv"),
     *("has_baseline", "baseline_area", "accepts_baseline", "not_judged"),
 )

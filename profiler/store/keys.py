@@ -38,6 +38,8 @@ class Part(StrEnum):
     RHYTHMS = "rhythms"
     RECEIPTS = "receipts"
     STREAMS = "streams"
+    ASIDE_COUNTERS = "aside-counters"
+    ASIDE_PROFILE = "aside-profile"
     PAST_COUNTERS = "past-counters"
     PAST_PROFILE = "past-profile"
     PAST_WORKING = "past-stream"
@@ -67,6 +69,8 @@ class Lane(NamedTuple):
 
 PRESENT = Lane(*(Part[name.upper()] for name in Lane._fields))
 PAST = Lane(*(Part[f"PAST_{name.upper()}"] for name in Lane._fields))
+ASIDE = PRESENT._replace(counters=Part.ASIDE_COUNTERS, profile=Part.ASIDE_PROFILE)
+"""Where a profile with a baseline waits while the patient sends other leads."""
 BACKFILL_STATE = (PAST.counters, PAST.profile, PAST.working, PAST.signal)
 SHARD_PARTS = (Part.WARD, Part.WATCH, Part.OUTBOX, Part.AUDIT)
 PATIENT_PARTS = tuple(part for part in Part if part not in SHARD_PARTS)

@@ -16,7 +16,7 @@ from profiler.store.commits import Commit, read_together
 from profiler.store.connection import Store
 from profiler.store.editing import Details, audit, change
 from profiler.store.keys import PAST, PATIENT_PARTS, Part, key
-from profiler.store.patient import ARRAY_PARTS, StoredPatient, naming_damage
+from profiler.store.patient import ARRAY_PARTS, ASIDE_PARTS, StoredPatient, naming_damage
 from profiler.store.reading import ALWAYS, Json, Span
 from profiler.store.wards import all_charts
 
@@ -141,7 +141,7 @@ class Profiles:
             chart = stored.chart = stored.chart.without_profile()
             chart.stream = chart.stream if chart.stream and chart.stream.is_live else None
             chart.in_arrest |= was_arrested
-            for part in (*ARRAY_PARTS, Part.SAMPLES, Part.RECEIPTS, PAST.receipts):
+            for part in (*ARRAY_PARTS, *ASIDE_PARTS, Part.SAMPLES, Part.RECEIPTS, PAST.receipts):
                 commit.add("DEL", part)
             # A retry from a device that was replaced must not pass for a new stream.
             replaced = [each.encode() for each in others if chart.stream and each.is_live]

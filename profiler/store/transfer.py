@@ -14,12 +14,12 @@ from profiler.store.commits import Commit
 from profiler.store.editing import Details, change
 from profiler.store.keys import PAST, PRESENT, Part, check_patient_id
 from profiler.store.migrations import FORMAT, check_format
-from profiler.store.patient import StoredPatient, naming_damage
+from profiler.store.patient import ASIDE_PARTS, StoredPatient, naming_damage
 from profiler.store.profiles import Profiles
 
 MAX_DOCUMENT_BYTES = 256 * 2**20
 _KIND = "ecg-profiler profile"
-_ARRAYS = (Part.COUNTERS, Part.PROFILE, Part.CURVE)
+_ARRAYS = (Part.COUNTERS, Part.PROFILE, Part.CURVE, *ASIDE_PARTS)
 _HISTORIES = (
     p for x in (PRESENT, PAST) for p in (x.windows, x.hours, x.beats, x.strips, x.rhythms)
 )
@@ -79,7 +79,7 @@ def _usable_patient(content: Any, source: str) -> StoredPatient:
 
     try:
         with naming_damage(""):
-            parts: dict[Part, Any] = {part: b64decode(content[part]) for part in _ARRAYS}
+            parts: dict[Part, Any] = {part: b64decode(content.get(part, "")) for part in _ARRAYS}
             lists = {part: content.get(part, []) for part in _LISTS} | {
                 Part.HEAD: content["active"]
             }

@@ -12,7 +12,7 @@ from profiler.store.arrays import NamedArrays
 from profiler.store.chart import Chart
 from profiler.store.curves import backdrop_of, curve_of
 from profiler.store.keys import Part, check_ward
-from profiler.store.patient import StoredPatient
+from profiler.store.patient import ASIDE_PARTS, StoredPatient
 
 
 def vet(stored: StoredPatient) -> None:
@@ -43,15 +43,19 @@ def vet(stored: StoredPatient) -> None:
     if len(stored.parts[Part.CURVE]) not in (0, 2 * BINS):
         raise ValueError("the curve has the wrong length")
     if stored.parts[Part.COUNTERS] or stored.parts[Part.PROFILE]:
-        _vet_profile(chart, stored.parts[Part.COUNTERS], stored.parts[Part.PROFILE])
+        if not chart.stream or sorted(chart.leads) != sorted(chart.stream.leads):
+            raise ValueError("the profile has no stream with its leads")
+        _vet_profile(
+            chart, len(chart.leads), stored.parts[Part.COUNTERS], stored.parts[Part.PROFILE]
+        )
         backdrop_of(chart, curve_of(chart, stored.parts[Part.CURVE]), stored.parts[Part.PROFILE])
+    if chart.aside:
+        _vet_profile(chart, len(chart.aside[0]), *(stored.parts[part] for part in ASIDE_PARTS))
 
 
-def _vet_profile(chart: Chart, counters: bytes, others: bytes) -> None:
-    if not (chart.stream and chart.scheme and sorted(chart.leads) == sorted(chart.stream.leads)):
-        raise ValueError("the profile has no stream with its leads")
-    leads, scheme = len(chart.leads), Scheme(chart.scheme)
-    profile = Analyzer(chart.stream.fs, leads, scheme, chart.thresholds, calibrated=False).profile
+def _vet_profile(chart: Chart, leads: int, counters: bytes, others: bytes) -> None:
+    scheme = Scheme(chart.scheme or "")
+    profile = Analyzer(MIN_FS, leads, scheme, chart.thresholds, calibrated=False).profile
     for packed in counters, others:
         try:
             NamedArrays(profile, PROFILE_MEANING).restore(packed)

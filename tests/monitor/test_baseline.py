@@ -3,11 +3,22 @@
 import numpy as np
 import pytest
 
-from profiler import ConflictError
+from profiler import ConflictError, Monitor
 from profiler.server import schemas
 from profiler.simulator import Phase, simulate
 from profiler.store.care import accept_baseline
-from tests.streams import FS, chunk_of, combined, record_of, steady
+from profiler.store.transfer import export_profile, import_profile
+from tests.streams import (
+    FS,
+    chunk_of,
+    chunks_of,
+    combined,
+    findings,
+    newly_blocked,
+    record_of,
+    steady,
+    stored,
+)
 
 BLOCK = simulate(Phase(300, "bundle_branch_block"), fs=FS).signal
 
@@ -75,3 +86,31 @@ def test_there_is_nothing_to_accept_while_learning(monitor, profiles):
     assert not monitor.summary("p")["has_baseline"]
     with pytest.raises(ConflictError, match="still being learned"):
         accept_baseline(profiles.store, "p", "doctor")
+
+
+@pytest.mark.usefixtures("known")
+def test_the_baseline_outlives_a_strip_in_other_leads_and_an_export(monitor, profiles):
+    strip = {"stream": "record-watch", "leads": ["I"], "final": True}
+    monitor.ingest("p", chunk_of(BLOCK, 0, 0, stream="ends", final=True))
+    assert monitor.ingest("p", chunk_of(steady().signal[:, :1], 0, 30 * FS, **strip)).learning
+    import_profile(profiles, export_profile(profiles, "p"), "file", "test", replace=True)
+    update = monitor.ingest("p", chunk_of(BLOCK[:, ::-1], 0, 60 * FS, leads=["V5", "II"]))
+    assert "going on with that profile" in update.notices[0]
+    assert changes(profiles) == [("new_form", True, False)]
+
+
+def test_strips_add_up_to_a_baseline(monitor, profiles):
+    for seed, rhythm in enumerate(["sinus"] * 33 + ["bundle_branch_block"] * 2):
+        list(monitor.replay("p", record_of(simulate(Phase(30, rhythm), fs=FS, seed=seed).signal)))
+    assert changes(profiles) == [("new_form", True, True)]
+
+
+def test_the_change_is_the_same_however_the_stream_is_cut_and_handed_on(monitor, location):
+    signal = newly_blocked().signal
+    whole = monitor.ingest("whole", *chunks_of(signal))
+    with Monitor(location) as other:
+        chunks = enumerate(chunks_of(signal, range(1777, len(signal), 1777)))
+        updates = [(monitor, other)[index % 2].ingest("p", chunk) for index, chunk in chunks]
+    assert "profile_change" in {each.kind for each in whole.warnings}
+    assert findings(updates) == findings([whole])
+    assert stored(location, "p") == stored(location, "whole")

@@ -18,6 +18,7 @@ CAUSES = [
     ("tachycardia", Phase(160, bpm=165)),
     ("st_shift", Phase(160, st_uv=-300)),
     ("atrial_fibrillation", Phase(160, "atrial_fibrillation", 95)),
+    ("profile_change", Phase(160, "bundle_branch_block")),
     ("abnormal_area", Phase(160, "bigeminy")),
     ("signal_lost", Phase(160, "pause", noise_mv=5)),
 ]
@@ -43,8 +44,9 @@ def test_every_kind_is_tried():
 
 @pytest.mark.parametrize(("kind", "cause"), CAUSES, ids=lambda it: getattr(it, "rhythm", it))
 def test_warning_lasts_as_long_as_its_cause(kind, cause):
-    signal = simulate(Phase(180), cause, Phase(120), fs=FS).signal
-    [cleared] = restarted(kind, signal, 260)
+    before_s = 600 if kind == "profile_change" else 180  # time for a baseline
+    signal = simulate(Phase(before_s), cause, Phase(120), fs=FS).signal
+    [cleared] = restarted(kind, signal, before_s + 80)
     assert 80 < cleared.cleared_s < 80 + 100
 
 
