@@ -95,10 +95,7 @@ class ChunkCommit:
         chart.usable_share = rounded(vitals.usable_share, 3)
         chart.st_uv = [rounded(level, 0) for level in vitals.st_uv]
         chart.aside, chart.not_judged = outcome.aside, self._update.not_judged
-        chart.has_baseline, chart.baseline_area = (
-            outcome.baseline[0],
-            rounded(outcome.baseline[1], 4),
-        )
+        chart.has_baseline, chart.baseline_area = outcome.has_baseline, outcome.baseline_area
         active = outcome.seen_until_s and self._patient.ledger.active(backfilled=False)
         chart.seen_until_s = {kind: round(outcome.seen_until_s[kind], 3) for kind in active}
         chart.fault, chart.accepts_baseline = None, False

@@ -5,6 +5,7 @@ import numpy as np
 from profiler.analysis.state import copy_by_name
 from profiler.analysis.terms import Scheme, WarningKind
 from profiler.analysis.warnings.catalogue import ARRESTS
+from profiler.figures import rounded
 from profiler.monitor import ordering
 from profiler.monitor.chunks import Chunk
 from profiler.monitor.ordering import in_order
@@ -69,9 +70,20 @@ class Present:
         arrays, self._set_aside, rules = arrays | self._set_aside, {}, analysis.analyzer.rules
         is_warned = chart.active or any(each.warnings for each in results)
         seen = analysis.stop(stream.end_s).held_until_s if is_warned else {}
-        learned = beats.learning, bins, (beats.has_baseline, rules.usual_area)
-        state = seen, self._aside, arrays, unsaved
-        return Outcome(results, notices, analysis.setup, rules.vitals(), *learned, *state)
+        return Outcome(
+            results=results,
+            notices=notices,
+            setup=analysis.setup,
+            vitals=rules.vitals(),
+            learning=beats.learning,
+            normal_bins=bins,
+            has_baseline=beats.has_baseline,
+            baseline_area=rounded(rules.usual_area, 4),
+            seen_until_s=seen,
+            aside=self._aside,
+            arrays=arrays,
+            samples=unsaved,
+        )
 
     def _is_in_arrest(self, results: list[Results]) -> bool:
         """Whether the heart had stopped when it was last seen."""

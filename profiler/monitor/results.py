@@ -70,8 +70,8 @@ class Outcome(NamedTuple):
     vitals: Vitals
     learning: bool
     normal_bins: tuple[int, int] | None
-    baseline: tuple[bool, float | None]
-    """Whether there is one, and its abnormal area."""
+    has_baseline: bool
+    baseline_area: float | None
     seen_until_s: dict[str, float]
     aside: tuple[list[str], bool] | None
     arrays: dict[Part, bytes]
