@@ -3,7 +3,8 @@
 from detector.jit import Struct, kernel, subroutine
 from detector.state import GOOD, Floats
 from profiler.analysis.classify.features import describe_beat, describe_lead
-from profiler.analysis.profile import baseline, counters
+from profiler.analysis.profile import counters
+from profiler.analysis.profile.baseline import counting as baseline
 from profiler.analysis.profile.learning import LEARNING_S, count_beat, hash_beat, learn_beat
 from profiler.analysis.profile.memory import MORPHOLOGIES, SUMMATION_ROW
 from profiler.analysis.profile.morphology import match_morphology

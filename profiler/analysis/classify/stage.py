@@ -9,7 +9,8 @@ from detector.state import Floats
 from profiler.analysis.classify import classifier
 from profiler.analysis.classify.extraction import extract_features
 from profiler.analysis.classify.paroxysm import PAROXYSM, extend_paroxysms
-from profiler.analysis.profile import baseline, memory
+from profiler.analysis.profile import memory
+from profiler.analysis.profile.baseline import counting as baseline
 from profiler.analysis.profile.counters import REACH, bell_bin, find_bell
 from profiler.analysis.profile.learning import LEARNING_S
 from profiler.analysis.profile.schedule import release_due

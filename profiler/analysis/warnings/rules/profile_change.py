@@ -1,4 +1,4 @@
-"""The recent beats have left the patient's baseline, as ``profile/baseline.py`` decides."""
+"""The recent beats have left the patient's baseline, as ``profile/baseline`` decides."""
 
 import numpy as np
 

@@ -1,0 +1,69 @@
+"""A block of beats: which beats join it, where its bell is, and how many are in its tails."""
+
+from detector.jit import Struct, subroutine
+from profiler.analysis.profile.counters import REACH
+from profiler.analysis.profile.memory import BLOCK_BEATS, FORM_HASHES
+
+_MOST_NOISE = 0.03  # against the QRS's size
+_STRAY_VOTES, _STRAY_REACH = 3, 3 * REACH // 2  # a beat this far off its block's bell is in a tail
+
+
+@subroutine
+def joins_block(beat: Struct, memory: Struct) -> bool:
+    """A block keeps to one set of leads, since forms in different sets do not compare."""
+    block, usable, noise, power = memory.block, 0, 0.0, 0.0
+    for lead in range(memory.hashed):
+        usable |= (beat.lead_weights[lead] > 0) << lead
+    is_covered = usable & block.leads == block.leads
+    block.uncovered = 0 if is_covered else block.uncovered + 1
+    if block.uncovered >= BLOCK_BEATS or (is_covered and block.beats == 0):
+        block.leads, block.beats, block.judgeable = usable, 0, 0
+    elif not is_covered:
+        return False
+    for lead in range(memory.hashed):
+        if block.leads >> lead & 1:
+            swing = beat.swings[lead] ** 2
+            noise, power = noise + swing * beat.noise[lead], power + swing
+    return noise < _MOST_NOISE * power
+
+
+@subroutine
+def median_signature(block: Struct, order: int) -> int:
+    """Of the beats that were on time, if there are any."""
+    timely = 0
+    for i in range(BLOCK_BEATS):
+        timely += block.is_timely[i]
+    median = 2**15
+    for i in range(BLOCK_BEATS):
+        signature, below = block.signatures[i, order], 0
+        for j in range(BLOCK_BEATS):
+            below += (block.is_timely[j] > 0 or timely == 0) and block.signatures[
+                j, order
+            ] <= signature
+        if 2 * below >= (timely or BLOCK_BEATS):
+            median = min(median, signature)
+    return median
+
+
+@subroutine
+def beats_in_tails(block: Struct) -> int:
+    tails = 0
+    for i in range(BLOCK_BEATS):
+        votes = 0
+        for order in range(FORM_HASHES):
+            votes += abs(block.signatures[i, order] - block.bell[order]) > _STRAY_REACH
+        tails += block.is_early[i] > 0 or votes >= _STRAY_VOTES
+    return tails
+
+
+@subroutine
+def report(block: Struct, change: int, since_r: int) -> None:
+    if block.change != change:
+        block.change, block.changed_r = change, since_r
+
+
+@subroutine
+def push(newest_first: Struct, value: int) -> None:
+    for i in range(len(newest_first) - 1, 0, -1):
+        newest_first[i] = newest_first[i - 1]
+    newest_first[0] = value
