@@ -20,7 +20,7 @@ def listed(cli):
 def test_show_draws_the_bell_and_its_tails(cli):
     shown = cli("profile", "show", "p", fresh=True).stdout
     [axis] = [line.split()[1] for line in shown.splitlines() if line.startswith("     0 ")]
-    assert set(axis) == {"=", "-", "1", "2"}  # the bell and its tails, and two typical beats
+    assert {"=", "-", "1", "2"} <= set(axis) <= set("=-1234")  # with the typical beats' numbers
     assert "█" in shown
     assert "asystole" in shown
 

@@ -71,6 +71,7 @@ def ward(tmp_path_factory):
         with Monitor(ward.store.location) as monitor:
             list(monitor.replay("holter", record_of(eventful().signal)))
         set_chart(ward.store, "silent", last_sample_at=time.time() - 100)
+        ward.send("ectopy", steady(660).signal, 0, None, stream="for a baseline")
         ward.send("ectopy", eventful().signal, 0, ECTOPY - 50 * FS)
         offsets = count(ECTOPY - 50 * FS, 2)
 

@@ -22,8 +22,8 @@ PAROXYSM = np.dtype(
 _ONSET_BEATS = 5  # abnormal ones in a row
 _SLOWEST_S = 0.55
 _ONSET_SHARE, _LASTING_SHARE = 0.75, 0.8  # of the interval before
-_STEADY = 0.15
-_MOST_MISFITS, _FORGIVEN = 4, 0.25  # artefact makes a few, and fibrillation many
+_STEADY = 0.1
+_MOST_MISFITS, _FORGIVEN = 2, 0.25  # artefact makes a few, and fibrillation many
 _LONGEST_INTERVAL_S = 2.0
 
 
