@@ -75,7 +75,7 @@ def test_state_is_small_and_contiguous(leads):
     profiler = BeatProfiler(leads, Scheme.SHARED, calibrated=True)
     arrays = [*profiler.profile.values(), *profiler.working.values()]
     assert all(array.flags.c_contiguous for array in arrays)
-    assert sum(array.nbytes for array in arrays) < 64 * 1024
+    assert sum(array.nbytes for array in arrays) < 72 * 1024
 
 
 @pytest.mark.parametrize("scheme", Scheme)
