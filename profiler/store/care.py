@@ -12,7 +12,7 @@ from profiler.analysis.warnings.catalogue import (
     Thresholds,
     WarningKind,
 )
-from profiler.errors import ConflictError, InputError, LimitError, UnknownWarningError
+from profiler.errors import ConflictError, InputError, LimitError
 from profiler.store import reading
 from profiler.store.chart import Chart, Snooze
 from profiler.store.commits import Commit
@@ -43,8 +43,7 @@ def acknowledge(
         raise LimitError(f"A note has at most {MAX_NOTE_LENGTH:,} characters.")
     if len(warnings) > MAX_ACKNOWLEDGED_AT_ONCE:
         raise LimitError(f"Acknowledge at most {MAX_ACKNOWLEDGED_AT_ONCE:,} warnings at once.")
-    if not note.replace("\n", " ").replace("\t", " ").replace("\u00a0", " ").isprintable():
-        note = "".join(c for c in note if c.isspace() or c.isprintable() or c in "\u200c\u200d")
+    note = "".join(c for c in note if c.isspace() or c.isprintable() or c in "\u200c\u200d")
     answer, named = Acknowledgement(actor, round(time.time(), 3), verdict, note), {}
 
     def edit(stored: StoredPatient, commit: Commit) -> Details | None:
@@ -70,7 +69,7 @@ def acknowledge(
 
 def _find(known: dict[str, StoredWarning], warning: str, patient: str) -> StoredWarning:
     if warning not in known:
-        raise UnknownWarningError(f"Patient {patient!r} has no warning {warning[:80]!r}.")
+        raise reading.unknown_warning(patient, warning)
     return known[warning]
 
 

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from profiler.analysis.terms import BINS, PIECE_S, Backdrop, Curve
 from profiler.analysis.warnings.catalogue import ARRESTS
-from profiler.errors import StoreError, UnknownWarningError, UnusablePatientError
+from profiler.errors import StoreError, UnusablePatientError
 from profiler.store import reading
 from profiler.store.care import set_thresholds, stop_backfill, stop_present
 from profiler.store.chart import Chart
@@ -107,7 +107,7 @@ class Profiles:
 
         if found := self._read(patient, (*reading.WARNING_PARTS, Part.EVIDENCE), read):
             return found[0]
-        raise UnknownWarningError(f"Patient {patient!r} has no warning {warning[:80]!r}.")
+        raise reading.unknown_warning(patient, warning)
 
     def abnormal_beats(
         self, patient: str, span: Span = ALWAYS, *, strips: bool = False

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 from profiler.analysis.terms import BeatClass
 from profiler.analysis.warnings.catalogue import GRAVITY
 from profiler.clock import bound_of_span
-from profiler.errors import InputError
+from profiler.errors import InputError, UnknownWarningError
 from profiler.store.history import BeatEntry, WindowEntry, reason_names, window_json
 from profiler.store.hours import HOUR_S, Hour, summed
 from profiler.store.keys import PAST, PRESENT, Part
@@ -126,6 +126,10 @@ def warnings(stored: StoredPatient, span: Span = ALWAYS, *, strips: bool = False
             order = timeline.order(each.stream_number, each.start_at, each.raised_s)
             found.append(((*order, each.kind), members))
     return _in_order(found)
+
+
+def unknown_warning(patient: str, warning: str) -> UnknownWarningError:
+    return UnknownWarningError(f"Patient {patient!r} has no warning {warning[:80]!r}.")
 
 
 def warning_json(stored: StoredPatient, warning: StoredWarning, timeline: Timeline) -> Json:
