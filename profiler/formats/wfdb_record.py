@@ -1,7 +1,6 @@
-"""WFDB records, of one segment or many. The wfdb package decodes the signal files."""
+"""WFDB records, of one segment or many."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from datetime import datetime
 from fractions import Fraction
 from functools import partial
@@ -10,7 +9,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from profiler.errors import InputError, LimitError
 from profiler.formats.gaps import Gap, admit_gaps, missing_blocks
@@ -20,6 +18,7 @@ from profiler.formats.record import Record
 from profiler.formats.request import Blocks, Request, Samples, Signal
 from profiler.formats.starts import settle
 from profiler.formats.wfdb_header import ABSENT, Header, SignalSpec, base_moment, read_header
+from profiler.formats.wfdb_signals import Counts, decoding, missing_count, read_counts
 from profiler.units import millivolts_per
 
 Locate = Callable[[str], Path]
@@ -36,7 +35,6 @@ _BYTES_PER_SAMPLE = {
     "24": Fraction(3),
     "32": Fraction(4),
 }
-_Counts = NDArray[np.signedinteger]
 
 
 class _Segment(NamedTuple):
@@ -170,7 +168,7 @@ def _frames_in(path: Path, specs: list[SignalSpec]) -> int:
     if form in _FLAC_FORMATS:
         import soundfile
 
-        with _decoding():
+        with decoding():
             return max(0, int(soundfile.info(path).frames) - offset) // specs[0].per_frame
     if form not in _BYTES_PER_SAMPLE:
         raise InputError(f"WFDB has no signal format {form}. Correct the header.")
@@ -204,14 +202,12 @@ def _segment_blocks(segment: _Segment, leads: list[SignalSpec], locate: Locate) 
         yield block
 
 
-def _aligned(
-    path: Path, specs: list[SignalSpec], frames: int, step: int
-) -> Iterator[list[_Counts]]:
-    """As ``_digital``, without each signal's skew, so a skewed one ends early.
+def _aligned(path: Path, specs: list[SignalSpec], frames: int, step: int) -> Iterator[list[Counts]]:
+    """As ``read_counts``, without each signal's skew, so a skewed one ends early.
 
     wfdb would do this, but not for format 8, for FLAC, or for signals whose skews differ.
     """
-    stored = _digital(path, specs, frames, step)
+    stored = read_counts(path, specs, frames, step)
     ahead = max(spec.skew for spec in specs)
     if not ahead:
         yield from stored
@@ -227,53 +223,12 @@ def _aligned(
         held = [counts[step * spec.per_frame :] for counts, spec in pairs]
 
 
-def _digital(
-    path: Path, specs: list[SignalSpec], frames: int, step: int
-) -> Iterator[list[_Counts]]:
-    """Every signal of one file, ``step`` frames at a time."""
-    # wfdb.rdrecord would parse the header anew for each block, and cannot read part of a record
-    # whose length is missing or wrong. This is the function under it.
-    from wfdb.io._signal import _rd_dat_signals
-
-    previous = [spec.first for spec in specs]  # format 8 stores differences
-    for start in range(0, frames, step):
-        with _decoding():
-            signals = _rd_dat_signals(
-                file_name=path.name,
-                dir_name=str(path.parent),
-                pn_dir=None,
-                fmt=specs[0].format,
-                n_sig=len(specs),
-                sig_len=frames,
-                byte_offset=specs[0].offset,
-                samps_per_frame=[spec.per_frame for spec in specs],
-                skew=[0] * len(specs),
-                init_value=previous,
-                sampfrom=start,
-                sampto=min(start + step, frames),
-            )
-        previous = [int(signal[-1]) for signal in signals]
-        yield signals
-
-
-def _physical(counts: _Counts, spec: SignalSpec, unit: str) -> Samples:
+def _physical(counts: Counts, spec: SignalSpec, unit: str) -> Samples:
     """In ``unit``, the layout's, even if this segment has another."""
-    from wfdb.io._signal import INVALID_SAMPLE_VALUE
-
     own_mv, wanted_mv = millivolts_per(spec.unit), millivolts_per(unit)
     samples = counts.astype(np.float64)
     samples -= spec.baseline
     samples /= spec.gain * (wanted_mv / own_mv if own_mv and wanted_mv else 1)
-    if (missing := INVALID_SAMPLE_VALUE[spec.format]) is not None:
+    if (missing := missing_count(spec.format)) is not None:
         samples[counts == missing] = np.nan
     return samples
-
-
-@contextmanager
-def _decoding() -> Iterator[None]:
-    try:
-        yield
-    except OSError:
-        raise
-    except Exception as error:  # wfdb raises every kind, bare Exception too, with paths in them
-        raise InputError("a signal file does not fit its header. Get a sound copy.") from error
