@@ -11,24 +11,26 @@ from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
-_ROUNDS = 7
+_FIRST_ROUNDS, _ROUNDS = 3, 9
 
 
 def main() -> None:
     data, commit = Path(os.environ["ECG_DATA"]), (sys.argv[1:] or ["f186fb7"])[0]
     strip, tape = data / "faults/07-af-30s-strip.csv", data / "mitdb/208"
     with TemporaryDirectory() as folder:
-        earlier, cache = Path(folder, "earlier"), Path(folder, "cache")
+        earlier = Path(folder, "earlier")
         earlier.mkdir()
         archive = subprocess.check_output(["git", "archive", commit, "detector", "profiler"])
         subprocess.run(["tar", "-x", "-C", earlier], input=archive, check=True)
-        for name, record, rounds in (
-            ("first", strip, 1),
-            ("strip", strip, _ROUNDS),
-            ("208", tape, _ROUNDS),
+        empty = [Path(folder, f"cache-{number}") for number in range(_FIRST_ROUNDS)]
+        warm = empty[-1:] * _ROUNDS
+        for name, record, caches in (
+            ("first", strip, empty),
+            ("strip", strip, warm),
+            ("208", tape, warm),
         ):
             runs = [
-                [_replay(it, record, cache) for it in (earlier, Path.cwd())] for _ in range(rounds)
+                [_replay(it, record, cache) for it in (earlier, Path.cwd())] for cache in caches
             ]
             for measure, label in enumerate(("elapsed", "CPU")):
                 then, now = (median(run[side][measure] for run in runs) for side in (0, 1))
@@ -38,6 +40,7 @@ def main() -> None:
 def _replay(source: Path, record: Path, cache: Path) -> tuple[float, float]:
     """Seconds from start to exit, and of CPU."""
     settings = {"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": str(cache)}
+    settings["PYTHONDONTWRITEBYTECODE"] = ""  # an installed package has its bytecode
     with TemporaryDirectory() as store:
         command = [sys.executable, "-P", "-m", "profiler.cli", "replay", record, "--store", store]
         started_s, before = time.perf_counter(), os.times()

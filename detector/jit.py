@@ -8,19 +8,31 @@ import numba
 from numba.extending import intrinsic, register_jitable
 
 from detector.kernel_cache import enable_caching
+from detector.subroutines import SubroutineCompiler
 
 Struct: TypeAlias = Any
 """One element of a structured array. Inside a kernel its fields read as attributes."""
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: _Function) -> _Function:
     """An entry from Python into compiled code. It compiles on first use and is cached on disk.
 
-    There is no fast-math: reordered sums would make results depend on where chunks are cut.
+    It cannot allocate, and another kernel cannot call it. There is no fast-math: reordered sums
+    would make results depend on where chunks are cut.
     """
-    compiled = numba.njit(error_model="numpy")(function)
+    return _entry(function, _nrt=False)
+
+
+def allocating_kernel(function: _Function) -> _Function:
+    """A kernel that makes arrays. Each array that it is given then costs a reference count."""
+    return _entry(function)
+
+
+def _entry(function: _Function, **options: bool) -> _Function:
+    compiled = numba.njit(**_OPTIONS, **options)(function)
     enable_caching(compiled)
     return cast(_Function, compiled)
 
@@ -30,8 +42,8 @@ def subroutine(function: _Function) -> _Function:
 
     Without an entry from Python and without reference counts, it compiles and runs faster.
     """
-    options = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(_Function, register_jitable(**options)(function))
+    register = register_jitable(**_OPTIONS, _nrt=False, pipeline_class=SubroutineCompiler)
+    return cast(_Function, register(function))
 
 
 def call_each(subroutines: Mapping[int, Callable[..., None]]) -> Callable[..., None]:

@@ -15,11 +15,12 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from llvmlite.binding import parse_assembly
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 
-_IMPORT = re.compile(r"^ *(?:from (\S+) )?import (\([^)]*\)|.+)", re.MULTILINE)
+_IMPORT = re.compile(r"\n *(?:from (\S+) )?import (\([^)]*\)|.+)")
 _OUR_PACKAGES = {"detector", "profiler"}
 
 
@@ -36,6 +37,9 @@ def enable_caching(kernel: Any) -> None:
         with global_compiler_lock, kernel_cache.turn():
             return compile_alone(signature)
 
+    # CPython maps and unmaps a block each time that its stack of frames crosses a block's end,
+    # which the compiler does 170,000 times. A frame this large brings one block for them all.
+    compile_in_turn.__code__ = compile_in_turn.__code__.replace(co_stacksize=2**16)
     kernel.compile = compile_in_turn
 
 
@@ -82,6 +86,10 @@ class _KernelCache(FunctionCache):  # type: ignore[misc]
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         kernel = self._impl.filename_base.partition("-")[0]
+        # Numba also saves the LLVM code, for callers to link, and parses it at each load. No
+        # compiled code calls a kernel, so the name of its entry from Python is enough.
+        entry = f'define void @"{compiled.fndesc.llvm_cpython_wrapper_name}"() {{ ret void }}'
+        compiled.library._shared_module = parse_assembly(entry)
         try:
             for file in Path(self.cache_path).glob(f"{kernel}-*.nb[ic]"):
                 if self._is_damaged or self._digest not in file.name:
@@ -116,15 +124,30 @@ def _source_digest(module: str) -> str:
 @cache
 def _read_module(name: str) -> tuple[bytes, list[str]]:
     """A module's digest, and the modules that it may import. A package may import all its own."""
-    top, *rest = name.split(".")
-    if not (file := getattr(sys.modules.get(top), "__file__", None)):
+    if not (path := _path_of(name)):
         return b"", []
-    root = Path(file).parent if Path(file).stem == "__init__" else Path(file).with_suffix("")
-    path = root.joinpath(*rest)
-    imported = [f"{name}.{each.stem}" for each in path.glob("[!_]*.py") if rest]
+    imported = [f"{name}.{each}" for each in _modules_in(name) if "." in name]
     file = path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
     source = file.read_text(encoding="utf-8") if file.is_file() else ""
-    for package, names in _IMPORT.findall(source):
-        prefix = f"{package}." if package else ""
-        imported += [package, *(prefix + each for each in re.findall(r"[\w.]+", names))]
+    for package, names in _IMPORT.findall(f"\n{source}"):
+        found = re.findall(r"[\w.]+", names)
+        if package:
+            found = [package, *(f"{package}.{it}" for it in found if it in _modules_in(package))]
+        imported += found
     return sha256(source.encode()).digest(), imported
+
+
+@cache
+def _modules_in(package: str) -> set[str]:
+    path = _path_of(package)
+    found = path.iterdir() if path and path.is_dir() else ()
+    return {it.stem for it in found if it.suffix in ("", ".py") and it.name[0].isalpha()}
+
+
+def _path_of(module: str) -> Path | None:
+    """Less any suffix."""
+    top, *rest = module.split(".")
+    if not (file := getattr(sys.modules.get(top), "__file__", None)):
+        return None
+    root = Path(file).parent if Path(file).stem == "__init__" else Path(file).with_suffix("")
+    return root.joinpath(*rest)

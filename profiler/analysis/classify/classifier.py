@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detector.dense import LINEAR, RECTIFIED, dense, named, pack_layers, probability
-from detector.jit import Struct, kernel, subroutine
+from detector.jit import Struct, allocating_kernel, subroutine
 from detector.models import Model, feature_set
 from detector.state import Floats, Structs
 from profiler.analysis.classify.features import BEAT_FEATURES, LEAD_FEATURES
@@ -50,7 +50,7 @@ def trained_members() -> Structs:
     return pack_layers(LAYERS, [dict(zip(LAYERS, member, strict=True)) for member in members])
 
 
-@kernel
+@allocating_kernel
 def classify(
     verdicts: Struct,
     lead_features: Floats,

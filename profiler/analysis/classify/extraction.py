@@ -118,7 +118,7 @@ def _swap_failing_leads(beat: Struct, memory: Struct, available: int) -> None:
 @subroutine
 def _judge_by_the_bell(beat: Struct, memory: Struct, verdict: Struct) -> None:
     """The paper's verdict. Outside the bell, a beat is S if its timing alone put it there."""
-    first, last = counters.find_bell(memory.counters[SUMMATION_ROW], 0, BINS - 1)
+    first, last = counters.bell_edges(memory.counters[SUMMATION_ROW], 0, BINS - 1)
     if first <= beat.signature <= last:
         return
     by_timing = counters.interval_term(beat.interval_s) - memory.patient.bell_interval

@@ -124,6 +124,11 @@ def standing(counts: NDArray[np.uint16], signature: int, bell: int) -> tuple[flo
 
 @kernel
 def find_bell(counts: NDArray[np.uint16], first: int, last: int) -> tuple[int, int]:
+    return bell_edges(counts, first, last)
+
+
+@subroutine
+def bell_edges(counts: NDArray[np.uint16], first: int, last: int) -> tuple[int, int]:
     """The first and last bin of the bell whose peak is the highest counter in a range."""
     peak = first
     for i in range(first, last + 1):

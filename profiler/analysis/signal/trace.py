@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.jit import kernel, subroutine
+from detector.jit import allocating_kernel, subroutine
 from detector.state import Floats
 from profiler.analysis.state import State
 
@@ -41,7 +41,7 @@ class Trace:
     @property
     def samples(self) -> int:
         """How many samples the trace has taken."""
-        return int(self._progress[0])
+        return self._progress.item(0)
 
     def push(self, samples: Floats) -> None:
         _resample(samples, self._taps, self._stride, self._tail, self._progress, self.ring)
@@ -86,7 +86,7 @@ def _lanczos_taps(fs: float) -> NDArray[np.float64]:
     return np.asarray(taps / taps.sum(axis=1, keepdims=True))
 
 
-@kernel
+@allocating_kernel
 def _resample(
     samples: Floats,
     taps: NDArray[np.float64],
@@ -113,9 +113,9 @@ def _resample(
         phase = round((at * stride - centre) * _PHASES)
         first = centre - taken + width // 2 + 1
         for lead in range(leads):
-            total = 0.0
+            total, weights, nearby = 0.0, taps[phase], signal[lead, first:]
             for i in range(width):
-                total += taps[phase, i] * signal[lead, first + i]
+                total += weights[i] * nearby[i]
             ring[lead, at % TRACE_LENGTH] = total if math.isfinite(total) else np.nan
         at += 1
     progress[0], progress[1] = taken + len(samples), at

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.jit import Struct, kernel, subroutine
+from detector.jit import Struct, allocating_kernel, subroutine
 from detector.state import GOOD, Floats, Structs
 from profiler.analysis.signal.trace import TRACE_HZ, TRACE_REACH_S, level_at, point
 from profiler.analysis.step import N, V
@@ -40,7 +40,7 @@ PREVIOUS = np.dtype([("r_s", "<f8"), ("rr_s", "<f8"), ("is_conducted", "<i8")])
 """The last beat. Its ``rr_s`` is zero unless both ends were conducted from the atria."""
 
 
-@kernel
+@allocating_kernel
 def add_beats(
     verdicts: Structs,
     spans: Structs,
