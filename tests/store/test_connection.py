@@ -11,6 +11,7 @@ from profiler import InputError, StoreError
 from profiler.store.connection import Store
 from profiler.store.profiles import Profiles
 from profiler.store.scripts import Script
+from profiler.store.server_program import find_server
 from tests.processes import ROOT
 from tests.servers import RedisServer, free_port, wait_for
 
@@ -82,6 +83,17 @@ def test_the_embedded_server_is_private_and_durable(tmp_path):
         assert (tmp_path / "store").stat().st_mode & 0o077 == 0
     wanted = {"port": "0", "unixsocketperm": "600", "appendonly": "yes", "appendfsync": "always"}
     assert {name: settings[name] for name in wanted} == wanted
+
+
+@pytest.mark.parametrize("says", ["", "Valkey server v=8.1.1", "Valkey server v=99.0.0", "rubbish"])
+def test_the_system_s_valkey_serves_only_if_it_is_of_our_series(tmp_path, monkeypatch, says):
+    pretence = f'[ "$1" = --version ] && echo {says} && exit' if says else ""
+    program = tmp_path / "valkey-server"
+    program.write_text(f'#!/bin/sh\n{pretence}\nexec "{find_server()}" "$@" --hz 17\n')
+    program.chmod(0o700)
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    with Store(tmp_path / "store") as store:
+        assert ask(store, "CONFIG GET", "hz") == {"hz": "10" if says else "17"}
 
 
 def test_a_failed_snapshot_stops_only_a_server_that_is_warned_of(tmp_path):
