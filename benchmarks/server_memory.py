@@ -71,7 +71,7 @@ def main() -> None:
 
 def _sizes(store: Store) -> dict[Part, int]:
     with store.client() as client:
-        parts = Part.WARD, Part.WATCH, *PATIENT_PARTS
+        parts = Part.WARD, Part.PROGRESS, Part.WATCH, *PATIENT_PARTS
         sizes = {part: client.memory_usage(key(_PATIENT, part), samples=0) for part in parts}
     return {part: size for part, size in sizes.items() if size}
 

@@ -20,7 +20,15 @@ from profiler.analysis.rhythm import model as rhythm
 from profiler.analysis.signal.trace import TRACE_HZ, Trace
 from profiler.analysis.state import Meaning, join
 from profiler.analysis.step import MAX_STEP_S, Step
-from profiler.analysis.terms import Episode, Scheme, Thresholds, UsualBeat, WarningKind, Window
+from profiler.analysis.terms import (
+    Episode,
+    Scheme,
+    Thresholds,
+    UsualBeat,
+    Vitals,
+    WarningKind,
+    Window,
+)
 from profiler.analysis.totals import Totals
 from profiler.analysis.warnings.stage import MODELS, WarningRules
 
@@ -50,6 +58,16 @@ class Findings(NamedTuple):
     """Likewise. None for a window that an earlier release began."""
 
 
+class Status(NamedTuple):
+    """How things stand after the latest step."""
+
+    vitals: Vitals
+    usable_s: float
+    learning: bool
+    has_baseline: bool
+    usual_area: float | None
+
+
 class Analyzer:
     """Has no I/O and no clock: all that it remembers is in ``profile`` and ``working``.
 
@@ -76,6 +94,12 @@ class Analyzer:
             beats=self.beats.working,
             rules=self.rules.working,
             intervals=self.intervals.working,
+        )
+
+    def status(self) -> Status:
+        beats, rules = self.beats, self.rules
+        return Status(
+            rules.vitals(), rules.usable_s, beats.learning, beats.has_baseline, rules.usual_area
         )
 
     def inherit_warnings(self, active: Iterable[WarningKind]) -> None:

@@ -22,6 +22,13 @@ _ZERO = np.float32(0)
 _LARGEST_SAMPLE = np.float32(1e12)  # beyond any converter: a marker for no value
 
 
+@dataclass(slots=True)
+class Canonical:
+    """Samples x leads that a decoder has already put in the form that a chunk keeps."""
+
+    samples: NDArray[np.float32]
+
+
 @dataclass(slots=True, init=False)
 class Chunk:
     """Consecutive samples of one stream. ``offset`` is the index of the first."""
@@ -42,7 +49,7 @@ class Chunk:
         offset: int,
         fs: float,
         leads: Sequence[str],
-        samples: ArrayLike,
+        samples: ArrayLike | Canonical,
         unit: str | None = None,
         final: bool = False,
         start: str | datetime | None = None,
@@ -122,8 +129,10 @@ def _recut(record: Record, length: int, total: int) -> Iterator[NDArray[np.float
     yield pending
 
 
-def _canonical(samples: ArrayLike, leads: int) -> NDArray[np.float32]:
+def _canonical(samples: ArrayLike | Canonical, leads: int) -> NDArray[np.float32]:
     """One form for all routes, so that equal samples have equal bytes."""
+    if isinstance(samples, Canonical):
+        return samples.samples
     try:
         values = np.asarray(samples)
         values = values if values.dtype.kind == "f" else values.astype(np.float64)

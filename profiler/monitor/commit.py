@@ -58,6 +58,7 @@ class ChunkCommit:
 
     def _add_past(self, outcome: PastOutcome) -> None:
         self._file(outcome, PAST)
+        self._update.learning = outcome.learning
         self._chart.backfill, self._chart.backfilled_at = outcome.position, round(self._now, 3)
         for part, packed in outcome.arrays.items():
             add_changes(self._commit, part, self._patient.parts[part], packed)
@@ -77,31 +78,33 @@ class ChunkCommit:
         if takes_over and chart.backfill and chart.backfill.number == self._stream.number:
             stop_backfill(self._patient, commit)
         self._file(outcome, PRESENT)
-        commit.add("SET", Part.LATEST, outcome.results[-1].latest)
+        *earlier, last = outcome.results
+        commit.add("SET", Part.LATEST, last.latest)
         for part, packed in outcome.arrays.items():
             add_changes(commit, part, parts.get(part), packed)
         parts |= outcome.arrays
         if outcome.samples is None:
             commit.add("DEL", Part.SAMPLES)
             chart.earlier_thresholds = None
+            self._patient.saved_chart = None  # another worker may have noted a fault in it
         else:
             commit.add("RPUSH", Part.SAMPLES, outcome.samples)
 
-        vitals = outcome.vitals
+        vitals, _, chart.learning, chart.has_baseline, usual_area = outcome.status
+        self._update.learning = chart.learning
         chart.scheme, chart.leads, chart.calibrated = outcome.setup
-        chart.learning, chart.normal_bins = outcome.learning, outcome.normal_bins
+        chart.normal_bins, chart.baseline_area = outcome.normal_bins, rounded(usual_area, 4)
         chart.heart_rate_bpm = rounded(vitals.heart_rate_bpm, 1)
         chart.abnormal_area = rounded(vitals.abnormal_area, 4)
         chart.usable_share = rounded(vitals.usable_share, 3)
         chart.st_uv = [rounded(level, 0) for level in vitals.st_uv]
-        if takes_over or any(each.stop for each in outcome.results[:-1]):
+        if takes_over or (earlier and any(each.stop for each in earlier)):
             chart.intervals_ms = chart.hrv_ms = None
-        for window in outcome.results[-1].windows:
+        for window in last.windows:
             # The few seconds that end a stream say less than the minute before them.
             if chart.intervals_ms is None or window.end_s - window.start_s >= WINDOW_S / 2:
                 chart.intervals_ms, chart.hrv_ms = window.intervals_ms[:], window.hrv_ms[:]
         chart.aside, chart.not_judged = outcome.aside, self._update.not_judged
-        chart.has_baseline, chart.baseline_area = outcome.has_baseline, outcome.baseline_area
         active = outcome.seen_until_s and self._patient.ledger.active(backfilled=False)
         chart.seen_until_s = {kind: round(outcome.seen_until_s[kind], 3) for kind in active}
         chart.fault, chart.accepts_baseline = None, False
@@ -115,7 +118,6 @@ class ChunkCommit:
     def _file(self, outcome: Outcome | PastOutcome, lane: Lane) -> None:
         update = self._update
         filing = Filing(self._patient, self._commit, lane, self._model_set, self._keep, self._now)
-        update.learning = outcome.learning
         update.notices += outcome.notices
         for results in outcome.results:
             with naming_damage(self._chart.patient):  # it reads the latest hours and signal
@@ -124,7 +126,8 @@ class ChunkCommit:
                 update.beats += results.beats
                 update.windows += results.windows
                 update.warnings += changed
-                update.notices += dict.fromkeys(map(_CHANGES.__getitem__, results.changes.values()))
+                if results.changes:
+                    update.notices += dict.fromkeys(_CHANGES[it] for it in results.changes.values())
                 update.not_judged = self._less_the_warned(results.not_judged)
                 if results.reading:
                     update.note_reading(results.reading)

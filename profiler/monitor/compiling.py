@@ -1,5 +1,6 @@
 """Compiles the three large kernels side by side, each in a process of its own."""
 
+import gc
 import os
 import subprocess
 import sys
@@ -12,8 +13,16 @@ import numpy as np
 from detector.kernel_cache import awaits_compiling
 from detector.results import BEAT, SPAN
 from profiler.analysis.analyzer import Analyzer
+from profiler.analysis.signal.strips import StripCutter
+from profiler.analysis.signal.trace import Trace
 from profiler.analysis.step import VERDICT, Step
 from profiler.analysis.terms import Scheme, Thresholds
+from profiler.monitor.ordering import RecentSamples
+from profiler.store.commits import Commit
+from profiler.store.keys import Part
+from profiler.store.patches import add_changes
+from profiler.store.samples import pack_samples
+from profiler.store.strips import encode_strip
 
 _KERNELS = {
     "profiler.analysis.warnings.engine": "take_events",
@@ -67,5 +76,20 @@ def _compile(module: str) -> None:
             analyzer.intervals.push(step, np.zeros(1, VERDICT), [], [])
 
 
+def _compile_the_stores() -> None:
+    """The small kernels between the analysis and a replay's commit."""
+    samples = np.zeros((1, 1), np.float32)
+    RecentSamples().note(0, samples)
+    pack_samples(samples)
+    strip = StripCutter(_FS, Trace(_FS, 1).ring, 0.0).piece(0)
+    for signal in strip.signal, strip.signal.astype(float):
+        encode_strip(strip._replace(signal=signal), [""], calibrated=True)
+    add_changes(Commit("compiling", b""), Part.CURVE, bytes(8), b"changed!")
+
+
 if __name__ == "__main__":
+    gc.disable()  # the compiler's objects live to the end, and walking them costs a twentieth
     _compile(sys.argv[1])
+    if _KERNELS[sys.argv[1]] == "advance":  # the quickest of them
+        _compile_the_stores()
+    os._exit(0)  # as does freeing them

@@ -49,7 +49,8 @@ class Filing:
         if windows:
             self._add_excerpts(results)
         changed = self._add_warnings(results) if results.warnings or results.stop else []
-        self._add_signal(results)
+        if results.pieces or self._ledger.awaiting_signal:
+            self._add_signal(results)
         if results.reading:
             self._add_reading(results.reading, results)
         return changed

@@ -1,11 +1,12 @@
 """The analysis of a patient's current stream, which learns their profile."""
 
+from collections.abc import Generator
+
 import numpy as np
 
 from profiler.analysis.state import copy_by_name
 from profiler.analysis.terms import Scheme, WarningKind
 from profiler.analysis.warnings.catalogue import ARRESTS
-from profiler.figures import rounded
 from profiler.monitor import ordering
 from profiler.monitor.chunks import Chunk
 from profiler.monitor.ordering import in_order
@@ -38,9 +39,13 @@ class Present:
         if self._running:
             self._running.recent.check(stream, chunk.offset, in_order(chunk, self._chart.leads))
 
-    def analyse(self, chunk: Chunk, stream: Stream, scheme: Scheme) -> Outcome:
-        """Moves ``stream``, which is a copy, on to the chunk's end."""
-        chart, results, notices = self._chart, list[Results](), list[str]()
+    def analyse(
+        self, chunk: Chunk, stream: Stream, scheme: Scheme
+    ) -> Generator[None, None, Outcome]:
+        """Moves ``stream``, which is a copy, on to the chunk's end. It yields between stages."""
+        chart = self._chart
+        results: list[Results] = []
+        notices: list[str] = []
         if chart.stream and chart.stream.number != stream.number:
             results.append(self._abandon(chart.stream))
         if chunk.offset > stream.offset:
@@ -56,33 +61,27 @@ class Present:
         if chart.accepts_baseline:
             analysis.analyzer.accept_baseline(chart.baseline_area)
         samples = in_order(chunk, analysis.setup.leads)[stream.offset - chunk.offset :]
-        results.append(analysis.run(stream, samples, self._keep_strips, final=chunk.final))
+        results.append(own := Results(stream))
+        yield from analysis.run_in_stages(own, samples, self._keep_strips, final=chunk.final)
+        yield
         stream.offset, stream.ended = chunk.end, chunk.final
         if chunk.final:
-            results[-1].stop = analysis.stop(stream.end_s)._replace(clears=False)
+            own.stop = analysis.stop(stream.end_s)._replace(clears=False)
 
-        beats, bins = analysis.analyzer.beats, chart.normal_bins
+        status, bins = analysis.status, chart.normal_bins
+        has_windows = has_warnings = False
+        for each in results:
+            has_windows |= bool(each.windows)
+            has_warnings |= bool(each.warnings)
         # The bell moves slowly, and finding its edges costs as much as a beat.
-        if chart.learning != beats.learning or any(each.windows for each in results):
-            bins = beats.curve().normal_bins
-        is_eventful = chunk.final or chart.accepts_baseline or any(r.warnings for r in results)
+        if chart.learning != status.learning or has_windows:
+            bins = analysis.analyzer.beats.curve().normal_bins
+        is_eventful = chunk.final or chart.accepts_baseline or has_warnings
         arrays, unsaved = analysis.save(needs_checkpoint=is_eventful)
-        arrays, self._set_aside, rules = arrays | self._set_aside, {}, analysis.analyzer.rules
-        is_warned = chart.active or any(each.warnings for each in results)
-        seen = analysis.stop(stream.end_s).held_until_s if is_warned else {}
+        arrays, self._set_aside = arrays | self._set_aside, {}
+        seen = analysis.stop(stream.end_s).held_until_s if chart.active or has_warnings else {}
         return Outcome(
-            results=results,
-            notices=notices,
-            setup=analysis.setup,
-            vitals=rules.vitals(),
-            learning=beats.learning,
-            normal_bins=bins,
-            has_baseline=beats.has_baseline,
-            baseline_area=rounded(rules.usual_area, 4),
-            seen_until_s=seen,
-            aside=self._aside,
-            arrays=arrays,
-            samples=unsaved,
+            results, notices, analysis.setup, status, bins, seen, self._aside, arrays, unsaved
         )
 
     def _is_in_arrest(self, results: list[Results]) -> bool:

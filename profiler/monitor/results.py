@@ -3,16 +3,8 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from profiler.analysis.terms import (
-    Change,
-    Ending,
-    Episode,
-    Reading,
-    Scheme,
-    UsualBeat,
-    Vitals,
-    Window,
-)
+from profiler.analysis.analyzer import Status
+from profiler.analysis.terms import Change, Ending, Episode, Reading, Scheme, UsualBeat, Window
 from profiler.analysis.totals import MarkType, Totals
 from profiler.monitor.updates import Beat
 from profiler.store.keys import Part
@@ -88,17 +80,14 @@ class Outcome(NamedTuple):
     results: list[Results]
     notices: list[str]
     setup: Setup
-    vitals: Vitals
-    learning: bool
+    status: Status
     normal_bins: tuple[int, int] | None
-    has_baseline: bool
-    baseline_area: float | None
     seen_until_s: dict[str, float]
     aside: tuple[list[str], bool] | None
     arrays: dict[Part, bytes]
     """The curve, and at a checkpoint the others too."""
     samples: bytes | None
-    """None at a checkpoint. Otherwise what was analysed since the last commit."""
+    """None at a checkpoint. Otherwise what was analysed since the last commit, packed."""
 
 
 class PastOutcome(NamedTuple):

@@ -1,18 +1,19 @@
 """A stream's running analysis, which can be saved and resumed by another worker.
 
 A second of signal changes several times its own size in state, in dozens of places. So most
-commits store the samples instead, and the arrays follow at a checkpoint every few seconds. The
+commits store the samples instead, and the arrays follow at a checkpoint every minute. The
 analysis is deterministic: the checkpoint and the samples since then are its exact state.
 """
 
 from collections import deque
 from collections.abc import Iterator
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from detector.state import Floats
-from profiler.analysis.analyzer import PROFILE_MEANING, WORKING_MEANING, Analyzer
+from profiler.analysis.analyzer import PROFILE_MEANING, WORKING_MEANING, Analyzer, Findings
 from profiler.analysis.signal.strips import StripCutter
 from profiler.analysis.state import join
 from profiler.analysis.terms import (
@@ -27,7 +28,7 @@ from profiler.analysis.terms import (
     Window,
 )
 from profiler.analysis.totals import with_totals
-from profiler.analysis.warnings.unjudged import not_judged
+from profiler.analysis.warnings.unjudged import enough_signal_s, not_judged
 from profiler.errors import UnusablePatientError
 from profiler.figures import rounded
 from profiler.monitor.ordering import RecentSamples
@@ -37,11 +38,12 @@ from profiler.store.arrays import NamedArrays
 from profiler.store.chart import Chart
 from profiler.store.keys import PAST, PRESENT, Lane, Part
 from profiler.store.patient import StoredPatient
+from profiler.store.samples import pack_samples, unpack_samples
 from profiler.store.streams import Stream
 from profiler.store.strips import encode_strip
 from profiler.units import millivolts_per
 
-CHECKPOINT_S = 10  # longer would cost memory, and time whenever another worker takes over
+CHECKPOINT_S = 60  # shorter costs disk, and longer costs time when another worker takes over
 _MAX_SAMPLE_BYTES = 2**17
 _MAX_COMMITS = 100
 _LEAST_USABLE_SHARE = 0.5
@@ -73,14 +75,18 @@ class RunningAnalysis:
     def __init__(self, setup: Setup, stream: Stream, thresholds: Thresholds, lane: Lane) -> None:
         self.setup, self._origin, self._fs = setup, stream.origin, stream.fs
         self._lane, self._number = lane, stream.number
-        self._thresholds = thresholds
+        self._enough_s = enough_signal_s(thresholds)
+        self._obstacles = lru_cache(1)(partial(not_judged, thresholds, calibrated=setup.calibrated))
         self._origin_s = stream.origin / stream.fs
-        self._millivolts = np.float32(millivolts_per(stream.unit or "") or 1.0)
+        scale = millivolts_per(stream.unit or "")
+        self._millivolts = None if scale in (None, 1) else np.float32(scale)
         self.analyzer = analyzer = Analyzer(
             stream.fs, len(setup.leads), setup.scheme, thresholds, calibrated=setup.calibrated
         )
-        self._cutter = StripCutter(stream.fs, analyzer.trace.ring)
+        self._cutter = StripCutter(stream.fs, analyzer.trace.ring, self._origin_s)
         self.recent = RecentSamples()
+        self.status = analyzer.status()
+        """As of the latest ``run``."""
 
         profile = dict(analyzer.profile)
         counters = {"beats.counters": profile.pop("beats.counters")}
@@ -91,9 +97,9 @@ class RunningAnalysis:
             lane.profile: NamedArrays(profile, PROFILE_MEANING),
             lane.working: NamedArrays(working, WORKING_MEANING),
         }
-        most_samples = _MAX_SAMPLE_BYTES // (4 * len(setup.leads))
-        self._period = min(round(CHECKPOINT_S * stream.fs), most_samples)
-        self._checkpoint_at = self._commits_left = 0  # a worker's first commit is a checkpoint
+        self._period = round(CHECKPOINT_S * stream.fs)
+        # A worker's first commit is a checkpoint.
+        self._checkpoint_at = self._commits_left = self._bytes_left = 0
         self._unsaved: list[Floats] = []
 
     @property
@@ -124,8 +130,7 @@ class RunningAnalysis:
         """Catch up from the checkpoint. False if this release cannot arrive where it left off."""
         try:
             self._arrays[Part.WORKING].restore(parts[Part.WORKING])
-            stored = np.frombuffer(bytearray().join(parts[Part.SAMPLES]), "<f4")
-            samples = stored.reshape(-1, len(chart.leads))
+            samples = unpack_samples(parts[Part.SAMPLES], len(chart.leads))
         except ValueError:
             return False
         if self.offset + len(samples) != stream.offset:
@@ -141,36 +146,54 @@ class RunningAnalysis:
         self, stream: Stream, samples: Floats, keep_strips: int, *, final: bool = False
     ) -> Results:
         """Analyse the next samples. With no ``keep_strips`` of abnormal beats, none is cut."""
-        self.recent.note(self.offset, samples)
+        results = Results(stream)
+        for _ in self.run_in_stages(results, samples, keep_strips, final=final):
+            pass
+        return results
+
+    def run_in_stages(
+        self, results: Results, samples: Floats, keep_strips: int, *, final: bool
+    ) -> Iterator[None]:
+        """``run``, which fills in ``results`` and yields between its stages."""
+        analyzer, cutter, origin = self.analyzer, self._cutter, self._origin
+        trace = analyzer.trace
+        self.recent.note(origin + (length := trace.samples), samples)
         self._unsaved.append(samples)
-        in_millivolts = samples if self._millivolts == 1 else samples * self._millivolts
-        results, origin_s, cutter = Results(stream), self._origin_s, self._cutter
-        trace, strips = self.analyzer.trace, deque[tuple[Beat, Strip]](maxlen=keep_strips)
-        piece = cutter.whole_pieces(trace.samples)
+        in_millivolts = samples if self._millivolts is None else samples * self._millivolts
+        piece = cutter.whole_pieces(length)
+        strips: deque[tuple[Beat, Strip]] = deque(maxlen=keep_strips)
         # Strips are cut right after each step, while the trace still shows what was found.
-        for found in self.analyzer.steps(in_millivolts, final=final):
+        for step in analyzer.detect(in_millivolts, final=final):
+            yield
+            found, length = analyzer.judge(step), step.now
+            yield
             for r, _, _, known_at, _, _, beat_class, reason, *_ in found.verdicts.tolist():
                 cutter.note(r, known_at, beat_class, reason)
-                beat = Beat(self._origin + r, _CLASSES[beat_class], _REASONS[reason])
+                beat = Beat(origin + r, _CLASSES[beat_class], _REASONS[reason])
                 results.beats.append(beat)
                 if keep_strips and beat.abnormal:
-                    strips.append((beat, cutter.around_beat(known_at, origin_s)))
-            if keep_strips and piece < cutter.whole_pieces(trace.samples):
-                results.pieces.append(self._encode(cutter.piece(piece, origin_s)))
+                    strips.append((beat, cutter.around_beat(known_at)))
+            if keep_strips and piece < cutter.whole_pieces(length):
+                results.pieces.append(self._encode(cutter.piece(piece)))
                 piece += 1
-            for window, usual, totals in zip(
-                found.windows, found.usual_beats, found.totals, strict=True
-            ):
-                results.windows.append(with_totals(_in_stream_time(window, origin_s), totals))
-                results.measured.append(Measured(totals, usual, {}))
-            results.warnings += self._with_endings(found.episodes, results)
-        results.beat_strips = [(beat, self._encode(strip)) for beat, strip in strips]
-        if keep_strips and (rest := cutter.rest(trace.samples, origin_s, final=final)).signal.size:
-            results.latest = self._encode(rest)
-        if final and results.latest:
-            results.pieces, results.latest = [*results.pieces, results.latest], b""
-        results.not_judged = self._not_judged(stream)
-        return results
+            if found.windows:
+                self._add_windows(found, results)
+            if found.episodes:
+                results.warnings += self._with_endings(found.episodes, results)
+        if strips:
+            results.beat_strips = [(beat, self._encode(strip)) for beat, strip in strips]
+        self._conclude(results, keep_strips, final=final)
+
+    def _conclude(self, results: Results, keep_strips: int, *, final: bool) -> None:
+        """How things stand at the end."""
+        length = self.analyzer.trace.samples
+        if keep_strips and (rest := self._cutter.rest(length, final=final)):
+            if final:
+                results.pieces.append(self._encode(rest))
+            else:
+                results.latest = self._encode(rest, is_fleeting=True)
+        self.status = self.analyzer.status()
+        results.not_judged = self._not_judged(results.stream, length / self._fs)
 
     def abandon(self, stream: Stream, keep_strips: int) -> Results:
         """What the analysis still held back. It does not go on."""
@@ -187,11 +210,14 @@ class RunningAnalysis:
     def save(self, *, needs_checkpoint: bool) -> tuple[dict[Part, bytes], bytes | None]:
         """The ``arrays`` and ``samples`` of an ``Outcome``."""
         arrays, unsaved, self._unsaved = {Part.CURVE: self._curve.tobytes()}, self._unsaved, []
-        if not needs_checkpoint and self.offset < self._checkpoint_at and self._commits_left:
-            self._commits_left -= 1
-            return arrays, b"".join(each.tobytes() for each in unsaved)
+        if not needs_checkpoint and self._commits_left and self.offset < self._checkpoint_at:
+            packed = pack_samples(unsaved[0] if len(unsaved) == 1 else np.concatenate(unsaved))
+            if len(packed) <= self._bytes_left:
+                self._commits_left -= 1
+                self._bytes_left -= len(packed)
+                return arrays, packed
         self._checkpoint_at = (self.offset // self._period + 1) * self._period
-        self._commits_left = _MAX_COMMITS
+        self._commits_left, self._bytes_left = _MAX_COMMITS, _MAX_SAMPLE_BYTES
         return arrays | self.checkpoint(), None
 
     def checkpoint(self) -> dict[Part, bytes]:
@@ -204,24 +230,28 @@ class RunningAnalysis:
             PRESENT.profile: self._arrays[self._lane.profile].pack(),
             Part.CURVE: self._curve.tobytes(),
         }
-        beats, area = self.analyzer.beats, rounded(self.analyzer.rules.usual_area, 4)
-        return Lesson(arrays, beats.curve().normal_bins, beats.has_baseline, area)
+        status, bins = self.status, self.analyzer.beats.curve().normal_bins
+        return Lesson(arrays, bins, status.has_baseline, rounded(status.usual_area, 4))
 
-    def _not_judged(self, stream: Stream) -> dict[str, str]:
+    def _not_judged(self, stream: Stream, length_s: float) -> dict[str, str]:
         """In a record so far, or in a live stream now."""
-        rules, length_s = self.analyzer.rules, self.analyzer.trace.samples / self._fs
-        usable_s, vitals = rules.working["coverage"]["total_usable_s"].item(), rules.vitals()
+        vitals, usable_s, learning, has_baseline, _ = self.status
         share = usable_s / max(length_s, 1) if stream.is_record else vitals.usable_share
         is_area_awaited = vitals.abnormal_area is None and usable_s < _AREA_KNOWN_BY_S
-        return not_judged(
-            self._thresholds,
-            length_s,
-            usable_s,
+        return self._obstacles(
+            min(length_s, self._enough_s),
+            min(usable_s, self._enough_s),
             is_noisy=(share or 0.0) < _LEAST_USABLE_SHARE,
-            is_learning=self.analyzer.beats.learning or is_area_awaited,
-            has_baseline=self.analyzer.beats.has_baseline,
-            calibrated=self.setup.calibrated,
+            is_learning=learning or is_area_awaited,
+            has_baseline=has_baseline,
         )
+
+    def _add_windows(self, found: Findings, results: Results) -> None:
+        for window, usual, totals in zip(
+            found.windows, found.usual_beats, found.totals, strict=True
+        ):
+            results.windows.append(with_totals(_in_stream_time(window, self._origin_s), totals))
+            results.measured.append(Measured(totals, usual, {}))
 
     def _with_endings(
         self, episodes: list[Episode], results: Results
@@ -238,9 +268,11 @@ class RunningAnalysis:
                 cleared = episode._replace(cleared_s=round(origin_s + cleared_s, 3))
                 yield cleared, Ending(origin_s + until_s, is_recovery)
 
-    def _encode(self, strip: Strip) -> bytes:
+    def _encode(self, strip: Strip, *, is_fleeting: bool = False) -> bytes:
         _, leads, calibrated = self.setup
-        return encode_strip(strip, leads, calibrated=calibrated, stream_number=self._number)
+        return encode_strip(
+            strip, leads, calibrated=calibrated, stream_number=self._number, is_fleeting=is_fleeting
+        )
 
 
 def _in_stream_time(window: Window, origin_s: float) -> Window:

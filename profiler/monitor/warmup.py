@@ -1,6 +1,7 @@
 """Compiles or loads every kernel, so that no patient waits for it."""
 
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 
 from numba.core import event
@@ -10,6 +11,7 @@ from profiler.monitor.patient import Delivery, Patient
 from profiler.simulator import Phase, simulate
 from profiler.store.history import Retention
 from profiler.store.patient import StoredPatient
+from profiler.store.samples import pack_samples, unpack_samples
 
 
 class _Stopped(BaseException):
@@ -28,16 +30,18 @@ class _Stopper(event.Listener):  # type: ignore[misc]
         pass
 
 
-def warm_up(stopping: threading.Event) -> None:
+def warm_up(stopping: threading.Event, *others: Callable[[], object]) -> None:
     """Compiling takes a while the first time, so it gives up as soon as ``stopping`` is set."""
     with suppress(_Stopped), event.install_listener("numba:run_pass", _Stopper(stopping)):
-        _rehearse()
+        for each in rehearse, *others:
+            each()
 
 
-def _rehearse() -> None:
+def rehearse() -> None:
     """Take a simulated patient along the whole path but for the commit, until it is learned."""
     patient = Patient(StoredPatient.blank("warm-up"), Retention())
     signal = simulate(Phase(120, ventricular_share=0.1), fs=250, leads=1).signal
-    for offset, samples in ((0, signal[:1]), (1, signal[1:])):
+    for offset, samples in ((0, signal[:1]), (1, signal[1:2]), (2, signal[2:])):
         chunk = Chunk(stream="warm-up", offset=offset, fs=250, leads=["II"], samples=samples)
         patient.take(Delivery("warm-up", chunk), now=0.0)
+    unpack_samples([pack_samples(chunk.samples[:1])], leads=1)

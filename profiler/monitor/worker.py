@@ -3,13 +3,11 @@
 import threading
 import time
 from collections import OrderedDict, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from profiler.errors import (
-    ConflictError,
     InputError,
-    OutOfWardError,
     ProfilerError,
     StoreError,
     StoreUnavailableError,
@@ -30,7 +28,7 @@ CACHED_PATIENTS = 4096
 _ATTEMPTS = 50  # past data races with each of the patient's live chunks
 
 
-class _Draft(NamedTuple):
+class Draft(NamedTuple):
     """An answer that holds once its commit, if it needs one, has succeeded."""
 
     patient: Patient
@@ -52,8 +50,14 @@ class Worker:
         self._shards_with_events: set[int] = set()
         self._lock = threading.Lock()
 
-    def ingest(self, deliveries: Sequence[Delivery]) -> list[Update | ProfilerError]:
-        """Each patient's chunks go in order. All share round trips and disk flushes."""
+    def ingest(
+        self, deliveries: Sequence[Delivery], drafts: Mapping[int, Draft] | None = None
+    ) -> list[Update | ProfilerError]:
+        """Each patient's chunks go in order. All share round trips and disk flushes.
+
+        ``drafts`` is what ``draft_from_cache`` gave, if it was asked already.
+        """
+        ready = dict(drafts or {})
         results: dict[int, Update | ProfilerError] = {}
         attempts, past_work = [0] * len(deliveries), defaultdict[int, PastWork](dict)
         while len(results) < len(deliveries):
@@ -62,7 +66,7 @@ class Worker:
                 if index not in results:
                     firsts.setdefault(delivery.patient, index)
             outcomes = self._attempt(
-                {index: deliveries[index] for index in firsts.values()}, past_work
+                {index: deliveries[index] for index in firsts.values()}, ready, past_work
             )
             for patient, index in firsts.items():
                 attempts[index] += 1
@@ -71,6 +75,31 @@ class Worker:
                 elif attempts[index] == _ATTEMPTS:
                     results[index] = StoreUnavailableError(f"Patient {patient!r} is too busy.")
         return [results[index] for index in range(len(deliveries))]
+
+    def draft_from_cache(self, deliveries: Mapping[int, Delivery]) -> dict[int, Draft]:
+        """Of those that plainly continue a stream in memory. It never waits for the store."""
+        # Taken out of the cache, a patient is this thread's alone until its commit succeeds.
+        with self._lock:
+            cached = {i: self._cache.pop(each.patient, None) for i, each in deliveries.items()}
+        now, drafts = time.time(), {}
+        under_way = [
+            (index, patient, patient.take_in_stages(deliveries[index], now))
+            for index, patient in cached.items()
+            if patient and patient.is_next(deliveries[index].chunk)
+        ]
+        while under_way:
+            going_on = []
+            for index, patient, stages in under_way:
+                try:
+                    taken = next(stages)
+                except ProfilerError:
+                    continue  # the cache may be stale, so a fresh read must confirm a refusal
+                if taken:
+                    drafts[index] = Draft(patient, *taken)
+                else:
+                    going_on.append((index, patient, stages))
+            under_way = going_on
+        return drafts
 
     def take_sample_count(self) -> int:
         """The samples committed since the last call."""
@@ -85,22 +114,26 @@ class Worker:
         return shards
 
     def _attempt(
-        self, deliveries: dict[int, Delivery], past_work: dict[int, PastWork]
+        self,
+        deliveries: dict[int, Delivery],
+        ready: dict[int, Draft],
+        past_work: dict[int, PastWork],
     ) -> dict[int, Update | ProfilerError]:
         """One chunk for each patient. Those that lost a race are left out of the result."""
-        drafts: dict[int, _Draft | ProfilerError | None]
-        drafts = {index: self._draft_from_cache(each) for index, each in deliveries.items()}
-        unread = {index: deliveries[index] for index in drafts if not drafts[index]}
+        drafts: dict[int, Draft | ProfilerError]
+        drafts = {index: ready.pop(index) for index in deliveries if index in ready}
+        drafts |= self.draft_from_cache({i: it for i, it in deliveries.items() if i not in drafts})
+        unread = {index: each for index, each in deliveries.items() if index not in drafts}
         drafts |= self._drafts_from_store(unread, past_work)
 
         outcomes: dict[int, Update | ProfilerError] = {}
-        to_commit: list[tuple[int, Commit, _Draft]] = []
+        to_commit: list[tuple[int, Commit, Draft]] = []
         for index, draft in drafts.items():
             if isinstance(draft, ProfilerError):
                 outcomes[index] = draft
-            elif draft and draft.commit:
+            elif draft.commit:
                 to_commit.append((index, draft.commit, draft))
-            elif draft:
+            else:
                 outcomes[index] = draft.update
 
         applied = apply_together(self._store, [commit for _, commit, _ in to_commit])
@@ -112,22 +145,10 @@ class Worker:
                 self._remember(draft.patient, commit)
         return outcomes
 
-    def _draft_from_cache(self, delivery: Delivery) -> _Draft | None:
-        # Taken out of the cache, a patient is this thread's alone until its commit succeeds.
-        with self._lock:
-            patient = self._cache.pop(delivery.patient, None)
-        if patient and patient.is_next(delivery.chunk):
-            # The cache may be stale, so confirm a refusal with a fresh read.
-            try:
-                return _Draft(patient, *patient.take(delivery, time.time()))
-            except (ConflictError, OutOfWardError):
-                pass
-        return None
-
     def _drafts_from_store(
         self, deliveries: dict[int, Delivery], past_work: dict[int, PastWork]
-    ) -> dict[int, _Draft | ProfilerError]:
-        drafts: dict[int, _Draft | ProfilerError] = {}
+    ) -> dict[int, Draft | ProfilerError]:
+        drafts: dict[int, Draft | ProfilerError] = {}
         requests = {}
         for index, delivery in deliveries.items():
             try:
@@ -146,7 +167,7 @@ class Worker:
                     continue  # the next attempt reads it again
                 patient = Patient(stored, self._retention)
                 taken = patient.take(deliveries[index], time.time(), past_work[index])
-                drafts[index] = _Draft(patient, *taken)
+                drafts[index] = Draft(patient, *taken)
             except UnusablePatientError as error:
                 note_fault(self._store, name, error)
                 drafts[index] = error

@@ -72,7 +72,7 @@ class Snooze:
 
 @dataclass
 class Chart:
-    """Small enough to rewrite with every chunk, and to read for a whole ward at once."""
+    """Small enough to rewrite often, and to read for a whole ward at once."""
 
     patient: str
     format: int = FORMAT

@@ -1,9 +1,12 @@
 """Atomic reads and conditional commits of one patient's keys."""
 
 import os
+import struct
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from itertools import islice
-from typing import Any
+from random import Random
+from typing import Any, cast
 
 from profiler.errors import StoreError
 from profiler.store.connection import Store
@@ -12,7 +15,9 @@ from profiler.store.scripts import Argument, Script
 
 _MAX_ARGUMENTS = 1000  # Lua's stack holds 8,000
 
-# From ARGV[at] on, each command is: its key's index, its name, its argument count, its arguments.
+_HEAD = struct.Struct("<BI")  # a command's key, as an index, and how many arguments it has
+
+# From ARGV[at] on, each command is its head with its name, and then its arguments.
 _RUN_COMMANDS = """
 local function patch(key, slices)
   local at = 1
@@ -26,11 +31,12 @@ end
 local function run_commands(at)
   local replies = {}
   while at <= #ARGV do
-    local key, name, last = KEYS[tonumber(ARGV[at])], ARGV[at + 1], at + 2 + ARGV[at + 2]
+    local index, count, name_at = struct.unpack('<BI4', ARGV[at])
+    local key, name, last = KEYS[index], string.sub(ARGV[at], name_at), at + count
     if name == 'PATCH' then
       patch(key, ARGV[last])
     else
-      replies[#replies + 1] = redis.call(name, key, unpack(ARGV, at + 3, last))
+      replies[#replies + 1] = redis.call(name, key, unpack(ARGV, at + 1, last))
     end
     at = last + 1
   end
@@ -51,25 +57,47 @@ _COMMIT = Script(f"#!lua{_RUN_COMMANDS}{_COMMIT_IF_CURRENT}")
 _COMMIT_EVEN_IF_FULL = Script(f"#!lua flags=allow-oom{_RUN_COMMANDS}{_COMMIT_IF_CURRENT}")
 
 
+class _Keys(dict[Part, bytes]):
+    """One patient's, each made when it is first needed."""
+
+    def __init__(self, patient: str) -> None:
+        self._patient = check_patient_id(patient)
+
+    def __missing__(self, part: Part) -> bytes:
+        self[part] = key(self._patient, part).encode()
+        return self[part]
+
+
+@lru_cache(1024)
+def _head_of(index: int, count: int, name: str) -> bytes:
+    return _HEAD.pack(index, count) + name.encode()
+
+
+_keys_of = lru_cache(8192)(_Keys)
+# Asking the system for each revision would hand over the GIL.
+_random = Random()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_random.seed)
+
+
 class Commands:
     """Redis commands on one patient's keys, to be run as one."""
 
     def __init__(self, patient: str) -> None:
-        self.patient = check_patient_id(patient)
+        self.patient, self._keys = patient, _keys_of(patient)
         self._parts = {Part.HEAD: 1}
         self._arguments: list[Argument] = []
 
     def add(self, name: str, part: Part, *arguments: Argument) -> None:
         index = self._parts.setdefault(part, len(self._parts) + 1)
-        self._arguments += (index, name, len(arguments), *arguments)
+        self._arguments += (_head_of(index, len(arguments), name), *arguments)
 
     def read(self, store: Store) -> list[Any]:
         """Each command's reply, all from one instant."""
         return list(store.run(_READ, self.call()))
 
     def call(self) -> list[Argument]:
-        keys = [key(self.patient, part) for part in self._parts]
-        return [len(keys), *keys, *self._arguments]
+        return [len(self._parts), *map(self._keys.__getitem__, self._parts), *self._arguments]
 
 
 class Commit(Commands):
@@ -78,7 +106,7 @@ class Commit(Commands):
     def __init__(self, patient: str, base_revision: bytes) -> None:
         super().__init__(patient)
         # Random, not counted: after a deletion or a failover, a count would come round again.
-        self.revision = os.urandom(8).hex().encode()
+        self.revision = b"%016x" % _random.getrandbits(64)
         self._arguments += (base_revision, self.revision)
         self.has_events = False
 
@@ -90,12 +118,12 @@ class Commit(Commands):
         if entries:
             self.add("LTRIM", part, -keep, -1)
 
-    def commands(self) -> Iterator[tuple[Argument, Part, list[Any]]]:
+    def commands(self) -> Iterator[tuple[str, Part, list[Any]]]:
         """Each one's name, part and arguments."""
         parts, arguments = list(self._parts), iter(self._arguments[2:])
-        for index in arguments:
-            name, count = next(arguments), int(next(arguments))
-            yield name, parts[int(index) - 1], list(islice(arguments, count))
+        for head in cast(Iterator[bytes], arguments):
+            index, count = _HEAD.unpack_from(head)
+            yield head[_HEAD.size :].decode(), parts[index - 1], list(islice(arguments, count))
 
     def apply(self, store: Store, *, even_if_full: bool = False) -> bool:
         """False means that someone else committed first, and nothing was changed."""

@@ -14,9 +14,9 @@ import orjson
 
 from profiler.errors import CursorExpiredError, InputError, StoreError
 from profiler.store.connection import Store
-from profiler.store.keys import SHARDS, Part, key, shard_key
+from profiler.store.keys import SHARDS, Part, shard_key
 from profiler.store.scripts import Call, Script
-from profiler.store.wards import READ_CHART, chart_of
+from profiler.store.wards import find_charts
 
 KEPT_EVENTS = 100_000
 OLDEST = "0-0"
@@ -118,13 +118,8 @@ class Feed:
         return more
 
     def _of_ward(self, entries: list[_Entry], ward: str) -> list[_Entry]:
-        patients, on_ward = list({row[0] for _, row in entries}), set()
-        calls: list[Call] = [[1, key(patient, Part.WARD), patient] for patient in patients]
-        for patient, stored in zip(patients, self._store.run_many(READ_CHART, calls), strict=True):
-            if isinstance(stored, StoreError):
-                raise stored
-            if stored and (chart := chart_of(self._store, patient, stored)).ward == ward:
-                on_ward.add((patient, chart.created_at))
+        charts = find_charts(self._store, {row[0] for _, row in entries})
+        on_ward = {(chart.patient, chart.created_at) for chart in charts if chart.ward == ward}
         return [(cursor, row) for cursor, row in entries if (row[0], row[-1]) in on_ward]
 
 

@@ -18,6 +18,7 @@ class Part(StrEnum):
     """What a key holds. docs/storage.md gives each format."""
 
     WARD = "ward"
+    PROGRESS = "progress"
     WATCH = "watch"
     OUTBOX = "outbox"
     AUDIT = "audit"
@@ -74,7 +75,7 @@ PAST = Lane(*(Part[f"PAST_{name.upper()}"] for name in Lane._fields))
 ASIDE = PRESENT._replace(counters=Part.ASIDE_COUNTERS, profile=Part.ASIDE_PROFILE)
 """Where a profile with a baseline waits while the patient sends other leads."""
 BACKFILL_STATE = (PAST.counters, PAST.profile, PAST.working, PAST.signal)
-SHARD_PARTS = (Part.WARD, Part.WATCH, Part.OUTBOX, Part.AUDIT)
+SHARD_PARTS = (Part.WARD, Part.PROGRESS, Part.WATCH, Part.OUTBOX, Part.AUDIT)
 PATIENT_PARTS = tuple(part for part in Part if part not in SHARD_PARTS)
 
 

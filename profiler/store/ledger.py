@@ -7,6 +7,7 @@ goes to the shelf if it is open or was acknowledged, and only readers and people
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
+from operator import itemgetter
 
 import orjson
 
@@ -34,11 +35,12 @@ class Ledger:
         """Since the chart was last brought up to date."""
 
     def active(self, *, backfilled: bool) -> dict[str, StoredWarning]:
-        return {
-            each.kind.value: each
-            for each in sorted(self.warnings.values(), key=lambda each: each.kind)
+        found = [
+            (each.kind.value, each)
+            for each in self.warnings.values()
             if each.cleared_s is None and each.backfilled == backfilled
-        }
+        ]
+        return dict(sorted(found, key=itemgetter(0)))
 
     def kinds_in(self, stream_number: int) -> set[str]:
         return {w.kind.value for w in self.warnings.values() if w.stream_number == stream_number}

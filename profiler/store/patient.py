@@ -3,8 +3,7 @@
 import struct
 import time
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -17,6 +16,7 @@ from profiler.store.connection import Store
 from profiler.store.keys import PAST, PATIENT_PARTS, PRESENT, Part
 from profiler.store.ledger import Ledger
 from profiler.store.migrations import FORMAT, migrate
+from profiler.store.progress import add_progress, encode_progress, less_progress
 from profiler.store.streams import Stream, Timeline
 from profiler.store.warning import StoredWarning
 
@@ -33,21 +33,34 @@ STRING_PARTS = (
 )
 OWN_PARTS = tuple(part for part in PATIENT_PARTS if part is not Part.HEAD)
 _REVISION = b"revision"
-_OF_DAMAGE = ValueError, TypeError, LookupError, AttributeError, ArithmeticError
+_OF_DAMAGE = (
+    ValueError,
+    TypeError,
+    LookupError,
+    AttributeError,
+    ArithmeticError,
+    zlib.error,
+    struct.error,
+)
 
 
-@contextmanager
-def naming_damage(patient: str) -> Iterator[None]:
+class naming_damage:  # noqa: N801 (as contextlib.suppress. A generator would cost each chunk 1%)
     """Around the decoding of what is stored, so that one patient's damage stays theirs."""
-    try:
-        yield
-    except (*_OF_DAMAGE, zlib.error, struct.error) as error:
-        cause = (str(error) or type(error).__name__)[:200].rstrip(".")
-        raise UnusablePatientError(
-            f"What is stored of patient {patient!r} cannot be used: {cause}. "
-            "Import an exported copy with --replace, or delete the patient.",
-            cause,
-        ) from None
+
+    def __init__(self, patient: str) -> None:
+        self._patient = patient
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        if error is not None and isinstance(error, _OF_DAMAGE):
+            cause = (str(error) or type(error).__name__)[:200].rstrip(".")
+            raise UnusablePatientError(
+                f"What is stored of patient {self._patient!r} cannot be used: {cause}. "
+                "Import an exported copy with --replace, or delete the patient.",
+                cause,
+            ) from None
 
 
 @dataclass(slots=True)
@@ -63,12 +76,14 @@ class StoredPatient:
     """Migrated in memory only. It must be upgraded in the store before it is changed there."""
     head_fields: list[bytes] = field(default_factory=list)
     """The names under which the ledger was read."""
+    saved_chart: bytes | None = None
+    """As it was last saved whole from here, less its progress."""
 
     @classmethod
     def blank(cls, patient: str) -> Self:
         """As a patient who is not in the store would be read."""
         nothing: list[Any] = [None if part in STRING_PARTS else [] for part in OWN_PARTS]
-        return cls.decode(patient, OWN_PARTS, [None, [], *nothing])
+        return cls.decode(patient, OWN_PARTS, [None, None, [], *nothing])
 
     @classmethod
     def read(cls, store: Store, patient: str, parts: Sequence[Part] = ()) -> Self:
@@ -81,6 +96,7 @@ class StoredPatient:
         """Of the lists in ``newest``, only so many entries."""
         commands = Commands(patient)
         commands.add("HGET", Part.WARD, patient)
+        commands.add("HGET", Part.PROGRESS, patient)
         commands.add("HGETALL", Part.HEAD)
         for part in parts:
             if part in STRING_PARTS:
@@ -94,7 +110,7 @@ class StoredPatient:
     @classmethod
     def decode(cls, patient: str, parts: Sequence[Part], replies: list[Any]) -> Self:
         """From the replies to a ``request``."""
-        stored_chart, head, *contents = replies
+        stored_chart, progress, head, *contents = replies
         fields = dict(zip(head[::2], head[1::2], strict=True))
         revision = fields.pop(_REVISION, b"")
         found = {Part.HEAD: list(fields.values())} | dict(zip(parts, contents, strict=True))
@@ -103,8 +119,10 @@ class StoredPatient:
                 found[Part.EVIDENCE] = dict(
                     zip(map(bytes.decode, flat[::2]), flat[1::2], strict=True)
                 )
-            stored_chart = stored_chart or Chart(patient, created_at=time.time()).encode()
-            stored = cls.of(revision, orjson.loads(stored_chart), found)
+            if not stored_chart:
+                stored_chart, progress = Chart(patient, created_at=time.time()).encode(), None
+            add_progress(members := orjson.loads(stored_chart), progress)
+            stored = cls.of(revision, members, found)
         stored.chart.patient, stored.head_fields = patient, list(fields)
         return stored
 
@@ -154,7 +172,12 @@ class StoredPatient:
         chart = self.chart
         if self.ledger.has_changed:
             self.ledger.sum_up(chart)
-        commit.add("HSET", Part.WARD, chart.patient, chart.encode())
+        if (rest := less_progress(chart)) == self.saved_chart:
+            commit.add("HSET", Part.PROGRESS, chart.patient, encode_progress(chart))
+        else:
+            commit.add("HSET", Part.WARD, chart.patient, chart.encode())
+            commit.add("HDEL", Part.PROGRESS, chart.patient)
+            self.saved_chart = rest
         commit.add("ZADD", Part.WATCH, chart.calm_until, chart.patient)
 
     def save_whole(self, commit: Commit, head_fields: list[bytes]) -> None:

@@ -156,6 +156,7 @@ class Profiles:
     def delete(self, patient: str, actor: str) -> None:
         def edit(stored: StoredPatient, commit: Commit) -> Details:
             commit.add("HDEL", Part.WARD, patient)
+            commit.add("HDEL", Part.PROGRESS, patient)
             commit.add("ZREM", Part.WATCH, patient)
             for part in PATIENT_PARTS:
                 commit.add("DEL", part)

@@ -1,7 +1,10 @@
 """Strips of signal, packed small. A long one is its pieces, one after another."""
 
+import struct
 import zlib
 from collections.abc import Iterator, Sequence
+from functools import cache
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,11 +14,11 @@ from numpy.typing import NDArray
 from profiler.analysis.terms import BeatClass, Strip
 from profiler.store.history import reason_names
 
-_LEVELS = 250  # from a lead's lowest point to its highest: finer than a screen shows
 _MISSING = 255
 _FINEST_MV = 0.01  # a tenth of a millimetre on paper. Finer steps would store mostly noise
 _TINY = 1e-30  # the resolution of a lead that is flat or missing
 _DIGITS = 4
+_STORED_BLOCK = struct.Struct("<3sHH")
 _RHYTHM_LEADS = "II", "MLII", "V1"
 _LONGEST_S = 4000  # more than any that is kept, so that a damaged one cannot take all memory
 
@@ -45,22 +48,37 @@ def encode_strip(
     calibrated: bool,
     stream_number: int | None = None,
     finest_mv: float = _FINEST_MV,
+    is_fleeting: bool = False,
 ) -> bytes:
-    """A JSON header, a newline, then each lead's deflated differences between 8-bit levels."""
-    low = np.fmin.reduce(strip.signal, axis=1, keepdims=True, initial=np.nan)
-    high = np.fmax.reduce(strip.signal, axis=1, keepdims=True, initial=np.nan)
-    resolution = np.fmax((high - low) / _LEVELS, finest_mv if calibrated else _TINY)
-    levels = np.fmin(np.rint((strip.signal - low) / resolution), _MISSING)  # NaN loses
-    differences = levels.astype(np.uint8)
-    differences[:, 1:] -= differences[:, :-1].copy()
+    """A JSON header, a newline, then each lead's deflated differences between 8-bit levels.
+
+    One that the next chunk will replace ``is_fleeting``, and not worth compressing.
+    """
+    start_s, fs, signal, beats = strip
+    signal, differences = np.ascontiguousarray(signal), np.empty(signal.shape, np.uint8)
+    scales = np.empty((2, len(signal)), signal.dtype)
+    _levels().to_levels(signal, finest_mv if calibrated else _TINY, _MISSING, scales, differences)
+    header = start_s, fs, calibrated, leads, scales[0], beats, scales[1], stream_number
+    packed = (_as_they_are if is_fleeting else _deflated)(differences.tobytes())
+    return b"%b\n%b" % (orjson.dumps(header, option=orjson.OPT_SERIALIZE_NUMPY), packed)
+
+
+@cache
+def _levels() -> Any:
+    return import_module("profiler.store.levels")
+
+
+def _deflated(differences: bytes) -> bytes:
     # A small window and no search for repeats: as small as the defaults give, in a third the time.
     deflate = zlib.compressobj(wbits=9, memLevel=6, strategy=zlib.Z_RLE)
-    header = [strip.start_s, strip.fs, calibrated, leads, resolution.ravel(), strip.beats]
-    return b"%b\n%b%b" % (
-        orjson.dumps([*header, low.ravel(), stream_number], option=orjson.OPT_SERIALIZE_NUMPY),
-        deflate.compress(differences.tobytes()),
-        deflate.flush(),
-    )
+    return deflate.compress(differences) + deflate.flush()
+
+
+def _as_they_are(differences: bytes) -> bytes:
+    """A zlib stream of one stored block. zlib's own takes longer, and hands over the GIL."""
+    size, checksum = len(differences), zlib.adler32(differences)
+    head = _STORED_BLOCK.pack(b"\x78\x01\x01", size, size ^ 0xFFFF)
+    return head + differences + checksum.to_bytes(4)
 
 
 def leads_to_show(names: Sequence[str], signal: NDArray[np.float64]) -> list[int]:

@@ -3,54 +3,57 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import orjson
 
 from profiler.errors import StoreError, UnusablePatientError
 from profiler.store.chart import Chart
 from profiler.store.connection import Store
-from profiler.store.keys import SHARDS, Part, key, shard_key
+from profiler.store.keys import SHARDS, Part, shard_key, shard_of
 from profiler.store.migrations import FORMAT
 from profiler.store.patient import StoredPatient, naming_damage
+from profiler.store.progress import add_progress
 from profiler.store.scripts import Call, Script
 
-_ALL = Script("#!lua flags=no-writes\nreturn redis.call('HGETALL', KEYS[1])")
+# Every script takes a shard's ``_keys``. An entry is a patient's id, chart and progress.
+_ENTRIES = """#!lua flags=no-writes
+local function entries(patients)
+  local found = {}
+  for at, patient in ipairs(patients) do
+    local chart = redis.call('HGET', KEYS[1], patient) or ''
+    found[at] = {patient, chart, redis.call('HGET', KEYS[2], patient) or ''}
+  end
+  return found
+end
+"""
+_NAMED = Script(f"{_ENTRIES}return entries(ARGV)")
+_ALL = Script(f"{_ENTRIES}return entries(redis.call('HKEYS', KEYS[1]))")
 # Patients whom no release with a watch list has changed are not on it, so then it cannot be used.
-_WATCHED = Script("""#!lua flags=no-writes
-if redis.call('ZCARD', KEYS[2]) ~= redis.call('HLEN', KEYS[1]) then
-  return redis.call('HGETALL', KEYS[1])
+_WATCHED = Script(f"""{_ENTRIES}
+if redis.call('ZCARD', KEYS[3]) ~= redis.call('HLEN', KEYS[1]) then
+  return entries(redis.call('HKEYS', KEYS[1]))
 end
-local found = {}
-for _, patient in ipairs(redis.call('ZRANGE', KEYS[2], '-inf', '(' .. ARGV[1], 'BYSCORE')) do
-  found[#found + 1] = patient
-  found[#found + 1] = redis.call('HGET', KEYS[1], patient) or ''
-end
-return found
+return entries(redis.call('ZRANGE', KEYS[3], '-inf', '(' .. ARGV[1], 'BYSCORE'))
 """)
-READ_CHART = Script("#!lua flags=no-writes\nreturn redis.call('HGET', KEYS[1], ARGV[1])")
 # Not a commit, which would need the rest of the patient to be readable.
 _NOTE_FAULT = Script("""#!lua flags=allow-oom
 if redis.call('HGET', KEYS[1], ARGV[1]) ~= ARGV[2] then return 0 end
 if ARGV[2] ~= ARGV[3] then redis.call('HSET', KEYS[1], ARGV[1], ARGV[3]) end
-return redis.call('ZADD', KEYS[2], 0, ARGV[1])
+return redis.call('ZADD', KEYS[3], 0, ARGV[1])
 """)
 _WATCH_IF_UNWATCHED = Script("""#!lua flags=allow-oom
 if redis.call('HEXISTS', KEYS[1], ARGV[2]) == 0 then return 0 end
-return redis.call('ZADD', KEYS[2], 'NX', ARGV[1], ARGV[2])
+return redis.call('ZADD', KEYS[3], 'NX', ARGV[1], ARGV[2])
 """)
 _IS_WATCHED = Script("""#!lua flags=no-writes
-return redis.call('ZCARD', KEYS[2]) == redis.call('HLEN', KEYS[1])
+return redis.call('ZCARD', KEYS[3]) == redis.call('HLEN', KEYS[1])
 """)
 
 
 def all_charts(store: Store) -> list[Chart]:
     """A ``StoreError`` if a shard cannot be read: half a ward would pass for the whole."""
-    calls: list[Call] = [[1, shard_key(shard, Part.WARD)] for shard in range(SHARDS)]
-    replies = store.run_many(_ALL, calls)
-    for reply in replies:
-        if isinstance(reply, StoreError):
-            raise reply
-    return _charts(store, replies)
+    return _charts(store, _whole(store.run_many(_ALL, [_keys(shard) for shard in range(SHARDS)])))
 
 
 def watched_charts(store: Store, now: float) -> tuple[list[Chart], list[StoreError]]:
@@ -58,11 +61,7 @@ def watched_charts(store: Store, now: float) -> tuple[list[Chart], list[StoreErr
 
     With them comes the error of each shard that could not be read.
     """
-    calls: list[Call] = [
-        [2, shard_key(shard, Part.WARD), shard_key(shard, Part.WATCH), repr(now)]
-        for shard in range(SHARDS)
-    ]
-    replies = store.run_many(_WATCHED, calls)
+    replies = store.run_many(_WATCHED, [(*_keys(shard), repr(now)) for shard in range(SHARDS)])
     errors = [reply for reply in replies if isinstance(reply, StoreError)]
     charts = _charts(store, (reply for reply in replies if not isinstance(reply, StoreError)))
     return [chart for chart in charts if chart.calm_until < now], errors
@@ -70,27 +69,64 @@ def watched_charts(store: Store, now: float) -> tuple[list[Chart], list[StoreErr
 
 def complete_watch_lists(store: Store) -> None:
     """Add the patients that an earlier release left, or each scrape must read their whole shard."""
-    keys = [(shard_key(shard, Part.WARD), shard_key(shard, Part.WATCH)) for shard in range(SHARDS)]
-    replies = store.run_many(_IS_WATCHED, [(2, *each) for each in keys])
+    shards = [_keys(shard) for shard in range(SHARDS)]
+    replies = store.run_many(_IS_WATCHED, shards)
     with suppress(StoreError):  # the scrape is right without it
-        for (ward, watch), is_watched in zip(keys, replies, strict=True):
+        for keys, is_watched in zip(shards, replies, strict=True):
             if not is_watched:
-                charts = _charts(store, [store.run(_ALL, [1, ward])])
-                calls = [(2, ward, watch, each.calm_until, each.patient) for each in charts]
+                charts = _charts(store, [store.run(_ALL, keys)])
+                calls = [(*keys, each.calm_until, each.patient) for each in charts]
                 store.run_many(_WATCH_IF_UNWATCHED, calls)
 
 
 def find_chart(store: Store, patient: str) -> Chart | None:
-    stored = store.run(READ_CHART, [1, key(patient, Part.WARD), patient])
-    return chart_of(store, patient, stored) if stored else None
+    return next(iter(find_charts(store, [patient])), None)
 
 
-def chart_of(store: Store, patient: str, stored: bytes) -> Chart:
+def find_charts(store: Store, patients: Iterable[str]) -> list[Chart]:
+    """Of those who are in the store."""
+    replies = store.run_many(_NAMED, [(*_keys(shard_of(each)), each) for each in patients])
+    return _charts(store, ([entry] for [entry] in _whole(replies) if entry[1]))
+
+
+def note_fault(store: Store, patient: str, error: UnusablePatientError) -> None:
+    """So that whoever reads only charts learns that this patient's chunks are refused."""
+    call = *_keys(shard_of(patient)), patient
+    with suppress(StoreError):
+        [[_, stored, progress]] = store.run(_NAMED, call)
+        if stored:
+            chart = _chart_of(store, patient, stored, progress)
+            is_current = chart.fault is None and orjson.loads(stored)["format"] == FORMAT
+            noted = replace(chart, fault=str(error)).encode() if is_current else stored
+            store.run(_NOTE_FAULT, (*call, stored, noted))
+
+
+def _keys(shard: int) -> Call:
+    return 3, *(shard_key(shard, part) for part in (Part.WARD, Part.PROGRESS, Part.WATCH))
+
+
+def _whole(replies: list[Any]) -> list[Any]:
+    for reply in replies:
+        if isinstance(reply, StoreError):
+            raise reply
+    return replies
+
+
+def _charts(store: Store, replies: Iterable[list[list[bytes]]]) -> list[Chart]:
+    return [
+        _chart_of(store, patient.decode(errors="replace"), stored, progress)
+        for entries in replies
+        for patient, stored, progress in entries
+    ]
+
+
+def _chart_of(store: Store, patient: str, stored: bytes, progress: bytes) -> Chart:
     """If it cannot be used, a blank one with that as its ``fault``."""
     members = None
     try:
         with naming_damage(patient):
             members = orjson.loads(stored)
+            add_progress(members, progress)
             is_enough = members["format"] >= FORMAT or not members["active"]
             if is_enough:
                 return StoredPatient.of(b"", members | {"patient": patient}, {Part.HEAD: []}).chart
@@ -98,22 +134,3 @@ def chart_of(store: Store, patient: str, stored: bytes) -> Chart:
     except UnusablePatientError as error:
         ward = members.get("ward") if isinstance(members, dict) else None
         return Chart(patient, ward=ward if isinstance(ward, str) else None, fault=str(error))
-
-
-def note_fault(store: Store, patient: str, error: UnusablePatientError) -> None:
-    """So that whoever reads only charts learns that this patient's chunks are refused."""
-    with suppress(StoreError):
-        if stored := store.run(READ_CHART, [1, key(patient, Part.WARD), patient]):
-            chart = chart_of(store, patient, stored)
-            is_current = chart.fault is None and orjson.loads(stored)["format"] == FORMAT
-            noted = replace(chart, fault=str(error)).encode() if is_current else stored
-            keys = key(patient, Part.WARD), key(patient, Part.WATCH)
-            store.run(_NOTE_FAULT, [2, *keys, patient, stored, noted])
-
-
-def _charts(store: Store, replies: Iterable[list[bytes]]) -> list[Chart]:
-    return [
-        chart_of(store, patient.decode(errors="replace"), stored)
-        for reply in replies
-        for patient, stored in zip(reply[::2], reply[1::2], strict=True)
-    ]

@@ -8,6 +8,7 @@ from profiler.monitor.running import CHECKPOINT_S
 from profiler.store.connection import Store
 from profiler.store.keys import Part, key
 from profiler.store.profiles import Profiles
+from profiler.store.samples import unpack_samples
 from tests.streams import FS, chunk_of, chunks_of, eventful, findings, steady, stored
 
 SIGNAL = steady().signal
@@ -28,7 +29,7 @@ def send_seconds(store, patient, first, end, signal=SIGNAL):
 
 def waiting_s(store, patient):
     with store.client() as client:
-        return len(b"".join(client.lrange(key(patient, Part.SAMPLES), 0, -1))) / (8 * FS)
+        return len(unpack_samples(client.lrange(key(patient, Part.SAMPLES), 0, -1), 2)) / FS
 
 
 def test_a_worker_takes_over_exactly_at_any_second(store):
@@ -38,13 +39,20 @@ def test_a_worker_takes_over_exactly_at_any_second(store):
     assert stored(store.location, "p") == stored(store.location, "calm")
 
 
-def test_the_samples_that_wait_are_bounded(store):
+@pytest.mark.parametrize(
+    ("fs", "chunk_s", "longest_s"),
+    [(FS, 1, CHECKPOINT_S - 1), (FS, 0.2, 100 * 0.2), (4 * FS, 1, 2**17 // (8 + 32 * FS))],
+    ids=["by time", "by commits", "by bytes"],
+)
+def test_the_samples_that_wait_are_bounded(store, fs, chunk_s, longest_s):
+    signal, length = np.tile(SIGNAL, (5, 1))[: 130 * fs], round(chunk_s * fs)
+    signal = signal + np.random.default_rng(0).normal(0, 1e-3, signal.shape)  # fits no step
     with Monitor(store.location) as monitor:
         waits_s = []
-        for chunk in chunks_of(SIGNAL[: 45 * FS], range(FS, 45 * FS, FS)):
+        for chunk in chunks_of(signal, range(length, len(signal), length), fs=fs):
             monitor.ingest("p", chunk)
-            waits_s.append(waiting_s(store, "p"))
-    assert (max(waits_s), waits_s[-1]) == (CHECKPOINT_S - 1, 0)
+            waits_s.append(waiting_s(store, "p") * FS / fs)
+    assert (max(waits_s), waits_s[-1]) == (longest_s, 0)
 
 
 def test_the_curve_does_not_wait_for_a_checkpoint(store):
@@ -59,7 +67,7 @@ def test_new_thresholds_do_not_reach_back_to_the_checkpoint(store):
     with Monitor(store.location) as monitor:
         send_seconds(store, "p", 0, 109)
         monitor.ingest("checkpointed", chunk_of(SIGNAL, 0, 109 * FS))
-    assert (waiting_s(store, "p"), waiting_s(store, "checkpointed")) == (9, 0)
+    assert (waiting_s(store, "p"), waiting_s(store, "checkpointed")) == (49, 0)
     results = []
     for patient in ("p", "checkpointed"):
         for bpm in (95, 90):

@@ -1,11 +1,19 @@
+import struct
+
 import numpy as np
-from hypothesis import given
+import pytest
+from hypothesis import given, settings
 from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
 
 from profiler.analysis.terms import Strip, Window
 from profiler.store.history import WindowEntry
 from profiler.store.numbers import pack_numbers, unpack_numbers
+from profiler.store.samples import pack_samples, unpack_samples
 from profiler.store.strips import decode_strip, encode_strip
+from tests.streams import FS, steady
+
+SHAPES = st.tuples(st.integers(0, 12), st.integers(1, 3))
 
 
 @given(st.lists(st.none() | st.integers()))
@@ -39,3 +47,50 @@ def test_pieces_join_at_their_own_levels_and_leave_a_hole_where_none_is():
 
     joined = decode_strip(piece(0, 0, 1) + piece(2, 300, 800) + piece(5, -2))
     assert joined["leads"]["II"] == [-1, 0, 299, 799, None, -3]
+
+
+def test_a_fleeting_strip_reads_as_any_other():
+    strip = Strip(3.0, 125.0, np.tile(steady().signal[:700].T, (6, 1)).astype("f4"), [(4.0, 2, 1)])
+    names = [str(lead) for lead in range(12)]
+    kept, fleeting = (
+        encode_strip(strip, names, calibrated=True, is_fleeting=each) for each in (False, True)
+    )
+    assert decode_strip(fleeting) == decode_strip(kept)
+
+
+def assert_samples_come_back(samples):
+    entries = [pack_samples(samples)] * 2
+    assert unpack_samples(entries, samples.shape[1]).tobytes() == 2 * samples.tobytes()
+    assert len(entries[0]) <= 8 + samples.nbytes
+
+
+@settings(max_examples=200)
+@given(arrays("f4", SHAPES))
+def test_any_samples_come_back_to_the_bit(samples):
+    assert_samples_come_back(samples)
+
+
+@settings(max_examples=200)
+@given(arrays("i4", SHAPES, elements=st.integers(-(2**24), 2**24)), st.floats(1e-3, 1e6))
+def test_any_converter_s_samples_come_back_to_the_bit(counts, gain):
+    assert_samples_come_back(np.where(counts == 1, np.nan, counts / gain).astype("f4"))
+
+
+@pytest.mark.parametrize(("gain", "digits"), [(200, 3), (204.8, 12), (341.3, 3), (1, 0)])
+def test_a_converter_s_samples_take_under_half_the_room(gain, digits):
+    counts = np.rint(200 * steady().signal[:FS])
+    counts[100:110] = np.nan
+    samples = (counts / gain).round(digits).astype("f4") + np.float32(0)
+    assert_samples_come_back(samples)
+    assert len(pack_samples(samples)) < 0.45 * samples.nbytes
+
+
+def test_packed_samples_have_the_documented_form():
+    samples = np.array([[0.5], [0], [np.nan], [20]], "f4")
+    assert pack_samples(samples) == struct.pack("<d", 0.5) + bytes([9, 5, 3, 0xC1, 2])
+
+
+@pytest.mark.parametrize("entry", [b"", bytes(9), struct.pack("<d", 1) + bytes(3)])
+def test_samples_that_are_not_whole_frames_are_damage(entry):
+    with pytest.raises(ValueError, match=r"buffer|reshape"):
+        unpack_samples([entry], leads=2)

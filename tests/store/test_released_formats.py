@@ -1,7 +1,7 @@
 """What a release stored opens whole in every later one. Never regenerate these files.
 
 The exports hold 266 s of ``tests.streams.eventful``, ending in a pause. The stores were made by
-commits f186fb7 (format 1) and 9d5e97a (format 3), with ``tests/store/released.py``.
+commits f186fb7 (format 1), 9d5e97a (3) and c8c3b88 (4), with ``tests/store/released.py``.
 """
 
 import json
@@ -27,6 +27,7 @@ from profiler.store.warning import Verdict
 from tests.store.released import BEDS, heart, read_all, send
 from tests.streams import combined, record_of, steady, stored
 
+FORMATS = 1, 3, 4
 FORMAT_1_MODELS = {"detector": "b685b8a0", "classifier": "bdb9b6da"}
 
 
@@ -62,7 +63,7 @@ def contents(store):
 
 
 @pytest.mark.parametrize(
-    "store", [f"format-{n}-{name}" for n in (1, 3) for name in ("store", "history")], indirect=True
+    "store", [f"format-{n}-{name}" for n in FORMATS for name in ("store", "history")], indirect=True
 )
 def test_a_released_store_reads_as_it_did_before_and_after_its_upgrade(store):
     as_released, before = json.loads(Path(store.location, "read.json").read_text()), contents(store)
@@ -131,7 +132,7 @@ def assert_carries_on(monitor, name):
     return during.beats + after.beats
 
 
-@pytest.mark.parametrize("store", ["format-1-store", "format-3-store"], indirect=True)
+@pytest.mark.parametrize("store", [f"format-{n}-store" for n in FORMATS], indirect=True)
 @pytest.mark.parametrize("name", BEDS)
 def test_a_live_patient_carries_on_and_loses_no_beat(store, name):
     with Monitor(store.location) as monitor:

@@ -11,6 +11,7 @@ from profiler.analysis.classify.extraction import extract_features
 from profiler.analysis.classify.paroxysm import LIMITS, PAROXYSM, extend_paroxysms
 from profiler.analysis.profile import memory
 from profiler.analysis.profile.baseline import counting as baseline
+from profiler.analysis.profile.baseline.forms import KNOWN_BLOCKS
 from profiler.analysis.profile.counters import REACH, bell_bin, find_bell
 from profiler.analysis.profile.learning import LEARNING_S
 from profiler.analysis.profile.schedule import release_due
@@ -39,6 +40,8 @@ class BeatProfiler:
         self._members = classifier.trained_members() if scheme == Scheme.SHARED else None
         self.profile = memory.profile_of(self._memory)
         self.working = memory.working_state_of(self._memory)
+        self._learned_s = self.profile["patient"]["learned_s"]
+        self._form_blocks = self._memory["baseline_forms"]["blocks"][0]
         if self._members is not None:
             self._recurrent = np.zeros((len(self._members), classifier.STATE), "<f4")
             # Named for the model, since another model would misread it and must start blank.
@@ -49,11 +52,12 @@ class BeatProfiler:
     @property
     def learning(self) -> bool:
         """Whether too little usable signal has been seen to know the patient's normal."""
-        return bool(self.profile["patient"]["learned_s"][0] < LEARNING_S)
+        return self._learned_s.item() < LEARNING_S  # type: ignore[no-any-return]
 
     @property
     def has_baseline(self) -> bool:
-        return baseline.is_known(self._memory)
+        """As ``baseline.knows_a_form``, which would cost a kernel of its own."""
+        return max(self._form_blocks.tolist()) >= KNOWN_BLOCKS  # type: ignore[no-any-return]
 
     def accept_baseline(self) -> None:
         baseline.accept(self._memory)

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -65,7 +66,7 @@ class BeatCounter:
         length_ms = round(window.end_s * 1000) - origin_ms
         is_over = is_last or not beats or origin_ms + length_ms - beats[-1].at_ms >= PAUSE_MS
         found = [*_rates(beats, len(earlier)), *self._patterns(own, earlier, is_over=is_over)]
-        found += ((MarkType.LONG_INTERVAL, ms, at - ms, at) for at, _, ms, _ in own if ms)
+        found += _long_intervals(own)
         if len(own) < window.beats:
             return None
         marks = defaultdict(list)
@@ -167,6 +168,12 @@ def _rates(beats: list[_Beat], first: int) -> Iterator[_Seen]:
         yield MarkType.FASTEST, rate, fastest[0], fastest[1]
 
 
+def _long_intervals(beats: list[_Beat]) -> Iterator[_Seen]:
+    """The longest, and every pause."""
+    least_ms = min(PAUSE_MS, max((beat.interval_ms for beat in beats), default=0)) or 1
+    return ((MarkType.LONG_INTERVAL, ms, at - ms, at) for at, _, ms, _ in beats if ms >= least_ms)
+
+
 def _while_conducted(for_ms: int, beats: list[_Beat], origin_ms: int, counts: Counts) -> int:
     """Of a window's atrial fibrillation. Its warning outlasts the last beat that shows it."""
     last_ms = max((each.at_ms for each in beats if each.beat_class in (N, S)), default=origin_ms)
@@ -190,13 +197,19 @@ def _typical(beats: list[_Beat], origin_ms: int, length_ms: int) -> Mark:
 
 
 def _variability(beats: list[_Beat], first: int) -> Counter[str]:
-    sums, previous_ms = Counter[str](), 0
+    normal_ms, changes_ms, previous_ms = [], [], 0
     for index, (_, beat_class, interval_ms, _) in enumerate(beats):
         is_normal = beat_class == beats[index - 1].beat_class == N and interval_ms < PAUSE_MS
         interval_ms *= is_normal
         if interval_ms and index >= first:
-            sums.update(normal_intervals=1, normal_ms=interval_ms, normal_squares=interval_ms**2)
+            normal_ms.append(interval_ms)
             if previous_ms:
-                sums.update(changes=1, change_squares=(interval_ms - previous_ms) ** 2)
+                changes_ms.append(interval_ms - previous_ms)
         previous_ms = interval_ms
-    return sums
+    return Counter(
+        normal_intervals=len(normal_ms),
+        normal_ms=sum(normal_ms),
+        normal_squares=sum(map(mul, normal_ms, normal_ms)),
+        changes=len(changes_ms),
+        change_squares=sum(map(mul, changes_ms, changes_ms)),
+    )

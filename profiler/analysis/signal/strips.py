@@ -1,12 +1,16 @@
 """Cuts strips of the trace: one for an abnormal beat, and the whole stream in pieces."""
 
-import math
+from collections import deque
+from functools import cached_property
+from itertools import takewhile
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from detector.rings import put
-from profiler.analysis.signal.trace import TRACE_HZ, TRACE_LAG_S, TRACE_LENGTH
+from detector.jit import kernel
+from detector.rings import get, put
+from detector.state import Floats
+from profiler.analysis.signal.trace import TRACE_HZ, TRACE_LAG_S, point
 from profiler.analysis.state import State
 from profiler.analysis.terms import PIECE_S, Strip
 
@@ -16,58 +20,79 @@ _PIECE_POINTS = round(PIECE_S * STRIP_HZ)
 _REMEMBERED_BEATS = 64  # a strip and a step at 300 bpm
 
 
-class StripCutter:
-    """Remembers recent verdicts, to mark them on strips of the trace."""
+class _Mark(NamedTuple):
+    r: int
+    known_at: int
+    piece: float
+    """A verdict belongs to the piece that was under way one sample before it."""
+    shown: tuple[float, int, int]
 
-    def __init__(self, fs: float, ring: NDArray[np.float32]) -> None:
-        self._fs = fs
-        self._ring = ring
-        self._marks = np.full((_REMEMBERED_BEATS, 4), -1, np.int64)  # R, known at, class, reason
+
+class StripCutter:
+    """Remembers recent verdicts, to mark them on strips that are timed from ``origin_s``."""
+
+    def __init__(self, fs: float, ring: Floats, origin_s: float) -> None:
+        self._fs, self._ring, self._origin_s = fs, ring, origin_s
+        self._rows = np.full((_REMEMBERED_BEATS, 4), -1, np.int64)  # R, known at, class, reason
         self._count = np.zeros(1, np.int64)
-        self.state: State = {"marks": self._marks, "count": self._count}
+        self.state: State = {"marks": self._rows, "count": self._count}
+
+    @cached_property
+    def _marks(self) -> deque[_Mark]:
+        """The rows, newest first. Made when first needed, by which time they are restored."""
+        rows = (get(self._rows, self._count.item() - 1 - age) for age in range(_REMEMBERED_BEATS))
+        return deque((self._mark(*row.tolist()) for row in rows if row[0] >= 0), _REMEMBERED_BEATS)
 
     def note(self, r: int, known_at: int, beat_class: int, reason: int) -> None:
-        put(self._marks, self._count.item(), (r, known_at, beat_class, reason))
-        self._count[0] += 1
+        self._marks.appendleft(self._mark(r, known_at, beat_class, reason))
+        put(self._rows, count := self._count.item(), (r, known_at, beat_class, reason))
+        self._count[0] = count + 1
 
-    def around_beat(self, known_at: int, origin_s: float) -> Strip:
-        """What a live stream showed once it had ``known_at`` samples, timed from ``origin_s``."""
+    def around_beat(self, known_at: int) -> Strip:
+        """What a live stream showed once it had ``known_at`` samples."""
         end = max(1, self._points_by(known_at))
-        start, marks = max(0, end - round(_BEAT_STRIP_S * STRIP_HZ)), self._marks
-        is_shown = (marks[:, 0] >= start / STRIP_HZ * self._fs) & (marks[:, 1] <= known_at)
-        return self._cut(start, end, marks[is_shown], origin_s)
+        start = max(0, end - round(_BEAT_STRIP_S * STRIP_HZ))
+        first_r = start / STRIP_HZ * self._fs
+        marks = takewhile(lambda mark: mark.r >= first_r, self._marks)
+        return self._cut(start, end, [mark.shown for mark in marks if mark.known_at <= known_at])
 
     def whole_pieces(self, samples: int) -> int:
         """How many pieces a stream of this length has completed."""
         return max(0, self._points_by(samples)) // _PIECE_POINTS
 
-    def piece(self, index: int, origin_s: float) -> Strip:
+    def piece(self, index: int) -> Strip:
         """A piece has the beats that were judged in its time, so the last may come in the next."""
-        start, end = index * _PIECE_POINTS, (index + 1) * _PIECE_POINTS
-        return self._cut(start, end, self._judged(start, end), origin_s)
+        beats = [mark.shown for mark in self._marks if mark.piece == index]
+        return self._cut(index * _PIECE_POINTS, (index + 1) * _PIECE_POINTS, beats)
 
-    def rest(self, samples: int, origin_s: float, *, final: bool) -> Strip:
-        """What follows the last whole piece."""
-        start = self.whole_pieces(samples) * _PIECE_POINTS
+    def rest(self, samples: int, *, final: bool) -> Strip | None:
+        """What follows the last whole piece, if anything."""
+        index, beats = self.whole_pieces(samples), []
         end = int(samples / self._fs * STRIP_HZ) if final else self._points_by(samples)
-        return self._cut(start, max(start, end), self._judged(start, math.inf), origin_s)
+        for mark in self._marks:
+            if mark.piece < index:
+                break
+            beats.append(mark.shown)
+        return self._cut(index * _PIECE_POINTS, end, beats) if end > index * _PIECE_POINTS else None
+
+    def _mark(self, r: int, known_at: int, beat_class: int, reason: int) -> _Mark:
+        piece = ((known_at - 1) / self._fs - TRACE_LAG_S) * STRIP_HZ // _PIECE_POINTS
+        shown = round(self._origin_s + r / self._fs, 3), beat_class, reason
+        return _Mark(r, known_at, piece, shown)
 
     def _points_by(self, samples: int) -> int:
         return int((samples / self._fs - TRACE_LAG_S) * STRIP_HZ)
 
-    def _judged(self, start: int, end: float) -> NDArray[np.int64]:
-        """A verdict belongs to the piece that was under way one sample before it."""
-        at = ((self._marks[:, 1] - 1) / self._fs - TRACE_LAG_S) * STRIP_HZ
-        return self._marks[(self._marks[:, 0] >= 0) & (at >= start) & (at < end)]
+    def _cut(self, start: int, end: int, newest_first: list[tuple[float, int, int]]) -> Strip:
+        signal = np.empty((len(self._ring), end - start), np.float32)
+        _halve_rate(self._ring, 2 * start, signal)
+        start_s = round(self._origin_s + (2 * start + 0.5) / TRACE_HZ, 3)
+        return Strip(start_s, STRIP_HZ, signal, newest_first[::-1])
 
-    def _cut(self, start: int, end: int, marks: NDArray[np.int64], origin_s: float) -> Strip:
-        points = self._ring.take(np.arange(2 * start, 2 * end) % TRACE_LENGTH, axis=1)
-        return Strip(
-            round(origin_s + (2 * start + 0.5) / TRACE_HZ, 3),
-            STRIP_HZ,
-            (points[:, ::2] + points[:, 1::2]) / 2,
-            [
-                (round(origin_s + r / self._fs, 3), beat_class, reason)
-                for r, _, beat_class, reason in sorted(marks.tolist())
-            ],
-        )
+
+@kernel
+def _halve_rate(ring: Floats, first: int, signal: Floats) -> None:
+    for lead in range(len(signal)):
+        for i in range(signal.shape[1]):
+            at = first + 2 * i
+            signal[lead, i] = (point(ring, lead, at) + point(ring, lead, at + 1)) / 2

@@ -52,8 +52,10 @@ class WarningRules:
         self._closed_tallies: list[np.void] = []
         self._held_until_s = memory["latches"]["until_s"][0]
         self._closed = self.working["closed_windows"]
+        self._usable_s = self.working["coverage"]["total_usable_s"]
+        self._changes = np.empty(0, CHANGE)
         self.endings: list[Ending] = []
-        """One for each episode that the last step cleared, in their order."""
+        """One for each clearing among the latest episodes, in their order."""
 
     def set_thresholds(self, thresholds: Thresholds) -> None:
         self._memory["limits"] = tuple(getattr(thresholds, name) for name in THRESHOLDS)
@@ -80,6 +82,11 @@ class WarningRules:
         return Change(self.working[WarningKind.PROFILE_CHANGE]["change"][0])
 
     @property
+    def usable_s(self) -> float:
+        """Of the stream so far."""
+        return self._usable_s.item()  # type: ignore[no-any-return]
+
+    @property
     def usual_area(self) -> float | None:
         area, beats = self.profile["usual_area"].item()
         return area if beats >= FEWEST_USUAL_BEATS else None
@@ -94,19 +101,29 @@ class WarningRules:
 
     def push(self, step: Step, verdicts: NDArray[np.void]) -> tuple[list[Window], list[Episode]]:
         """Return the windows that this step completed, and the warnings it raised or cleared."""
-        first_open, now_s = self._closed.item(), step.now / step.fs
-        changes = np.empty(len(KINDS) * (len(step.beats) + len(verdicts) + len(step.spans)), CHANGE)
-        events = step.beats, verdicts, step.spans
-        count = take_events(*events, step.trace, step.fs, self.networks, self._memory, changes)
-        if step.final:
-            self._closed[0] = math.ceil(now_s / WINDOW_S)
-        tallies, closed = self.working["tallies"], range(first_open, self._closed.item())
+        fs, now, beats, spans, trace, final = step
+        first_open = self._closed.item()
+        most = len(KINDS) * (len(beats) + len(verdicts) + len(spans))
+        if len(self._changes) < most:
+            self._changes = np.empty(most, CHANGE)
+        count = take_events(
+            beats, verdicts, spans, trace, fs, self.networks, self._memory, self._changes
+        )
+        if final:
+            self._closed[0] = math.ceil(now / fs / WINDOW_S)
+        closed = range(first_open, self._closed.item())
+        windows = self._take_windows(closed, now / fs) if closed else []
+        return windows, self._take_episodes(count) if count else []
+
+    def _take_windows(self, closed: range, now_s: float) -> list[Window]:
+        tallies = self.working["tallies"]
         self._closed_tallies = [get(tallies, index).copy() for index in closed]
-        windows = [take_window(tallies, index, now_s, self._st_leads) for index in closed]
-        rows = changes[:count].tolist() if count else []
-        episodes = [Episode(KINDS[row[0]], row[1], row[2], _known(row[3])) for row in rows]
+        return [take_window(tallies, index, now_s, self._st_leads) for index in closed]
+
+    def _take_episodes(self, count: int) -> list[Episode]:
+        rows = self._changes[:count].tolist()
         self.endings = [Ending(*row[4:]) for row in rows if not math.isnan(row[3])]
-        return windows, episodes
+        return [Episode(KINDS[row[0]], row[1], row[2], _known(row[3])) for row in rows]
 
     def totals(
         self, windows: list[Window], usual_beats: list[UsualBeat | None], *, final: bool

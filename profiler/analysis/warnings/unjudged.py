@@ -44,6 +44,11 @@ def not_judged(
     return found
 
 
+def enough_signal_s(limits: Thresholds) -> float:
+    """For every rule. More makes no difference to ``not_judged``."""
+    return max(_least_signal_s(limits).values())
+
+
 def after_reading(
     obstacles: dict[str, str], reading: Reading, *, is_long_enough: bool
 ) -> dict[str, str]:

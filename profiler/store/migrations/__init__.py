@@ -6,7 +6,7 @@ from typing import Any
 from profiler.errors import UnusablePatientError
 from profiler.store.keys import Part
 
-FORMAT = 4
+FORMAT = 5
 
 
 def check_format(found: int, subject: str) -> None:

@@ -119,8 +119,3 @@ def knows_a_form(memory: Struct) -> bool:
     for index in range(len(memory.baseline_forms)):
         is_known |= memory.baseline_forms[index].blocks >= KNOWN_BLOCKS
     return is_known
-
-
-def is_known(memories: NDArray[np.void]) -> bool:
-    """The same, outside a kernel."""
-    return bool(memories["baseline_forms"]["blocks"].max() >= KNOWN_BLOCKS)
