@@ -1,5 +1,6 @@
 """The application that each worker process runs."""
 
+from functools import partial
 from http import HTTPMethod
 from importlib.metadata import version
 from typing import Any
@@ -10,6 +11,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Match
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from profiler.server import problems, schemas, ward
 from profiler.server.decoding import BinaryHeader, JsonChunk
@@ -26,6 +28,11 @@ _TOKEN = {
 
 
 class _App(FastAPI):
+    entrance: ASGIApp
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        await self.entrance(scope, receive, send)
+
     def openapi(self) -> dict[str, Any]:
         """Adds the bodies that routes parse for themselves."""
         if self.openapi_schema is None:
@@ -62,8 +69,8 @@ def create_app(settings: Settings) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.services = services
-    app.add_middleware(ingest.ChunkShortcut, services=services)
-    app.add_middleware(Metered, traffic=services.traffic)
+    routed = Metered(partial(FastAPI.__call__, app), services.traffic)
+    app.entrance = ingest.ChunkShortcut(routed, services)
     for router in (
         ingest.router,
         patients.router,

@@ -1,6 +1,7 @@
 """A chunk from its JSON or binary body. The models check all but the samples themselves."""
 
 import struct
+from contextlib import suppress
 from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
@@ -8,11 +9,12 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, SkipValidation, ValidationError
 
 from detector.results import MAX_FS, MAX_LEADS, MIN_FS
-from profiler.errors import InputError
-from profiler.monitor.chunks import MAX_NAME_LENGTH, MAX_OFFSET, Chunk, check_leads
+from profiler.errors import InputError, ProfilerError
+from profiler.monitor.chunks import MAX_NAME_LENGTH, MAX_OFFSET, Canonical, Chunk, check_leads
 from profiler.monitor.wire import MAX_HEADER_BYTES, MISSING_INT16
 from profiler.server.bodies import parse_json
 from profiler.server.problems import RefusalError, invalid
+from profiler.server.samples import scale_counts, split_off_samples
 
 _Model = TypeVar("_Model", bound=BaseModel)
 _NAME: Any = {"minLength": 1, "maxLength": MAX_NAME_LENGTH}
@@ -70,7 +72,15 @@ class BinaryHeader(_Position):
     gain: Annotated[float, Field(ge=1e-9, le=1e12, description="Steps per unit.")] = 1.0
 
 
-def decode_json(body: bytes) -> Chunk:
+def decode_json(body: bytes, *, is_warm: bool = False) -> Chunk:
+    """If the worker ``is_warm``, a kernel reads the samples where it can."""
+    if is_warm and (split := split_off_samples(body)):
+        rest, plain_samples = split
+        with suppress(ProfilerError):
+            fields = _validated(JsonChunk, parse_json(rest))
+            # Otherwise a name has brackets, or comes twice.
+            if list(fields.leads.values()) == [[]] * plain_samples.shape[1]:
+                return _chunk(fields, list(fields.leads), Canonical(plain_samples))
     fields = _validated(JsonChunk, parse_json(body))
     check_leads(list(fields.leads))
     # struct would take true for 1. No number holds these letters, and few names do.
@@ -83,7 +93,7 @@ def decode_json(body: bytes) -> Chunk:
     return _chunk(fields, list(fields.leads), samples)
 
 
-def decode_binary(body: bytes) -> Chunk:
+def decode_binary(body: bytes, *, is_warm: bool = False) -> Chunk:
     end = body.find(b"\n", 0, MAX_HEADER_BYTES)
     if end < 0:
         detail = f"A binary chunk starts with a line of JSON, of up to {MAX_HEADER_BYTES:,} bytes."
@@ -96,6 +106,8 @@ def decode_binary(body: bytes) -> Chunk:
         raise RefusalError("malformed-body", detail)
     samples = np.frombuffer(frames, sample_type).reshape(-1, len(header.leads))
     if header.format == "int16":
+        if is_warm and (scaled := scale_counts(samples, header.gain, MISSING_INT16)) is not None:
+            return _chunk(header, header.leads, Canonical(scaled))
         samples = np.where(samples == MISSING_INT16, np.nan, samples / header.gain)
     elif header.gain != 1:
         with np.errstate(invalid="ignore"):  # any bytes may come, signalling NaNs among them
@@ -125,7 +137,7 @@ def _packed(lead: str, values: Any, plain: bool) -> bytes:
     raise InputError(f"Lead {lead!r} must be a list of numbers, with null for a missing one.")
 
 
-def _chunk(position: _Position, leads: list[str], samples: NDArray[Any]) -> Chunk:
+def _chunk(position: _Position, leads: list[str], samples: NDArray[Any] | Canonical) -> Chunk:
     return Chunk(
         stream=position.stream,
         offset=position.offset,  # type: ignore[arg-type]  # JSON cannot tell 360.0 from 360

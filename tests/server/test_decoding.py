@@ -3,12 +3,13 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from hypothesis import example, given
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from profiler import ProfilerError
 from profiler.monitor.wire import encode_chunk
 from profiler.server.decoding import decode_binary, decode_json
+from profiler.server.samples import split_off_samples
 from tests.streams import chunk_of, steady
 
 POSITION = {"stream": "s", "offset": 7, "fs": 250}
@@ -104,3 +105,66 @@ def test_a_bad_binary_chunk_names_the_cause(body, cause):
 def test_any_bytes_are_finite_samples_or_missing_ones(frames, gain):
     with suppress(ProfilerError):
         assert not np.isinf(decode_binary(as_binary(frames, gain=gain)).samples).any()
+
+
+def outcome(decode, body, *, is_warm):
+    try:
+        return encode_chunk(decode(body, is_warm=is_warm))
+    except ProfilerError as error:
+        return type(error), str(error)
+
+
+def assert_kernels_change_nothing(decode, body):
+    assert outcome(decode, body, is_warm=True) == outcome(decode, body, is_warm=False)
+
+
+def with_leads(text):
+    return as_json(leads=None).replace(b"null", text.encode())
+
+
+@given(st.lists(st.from_regex(r"-?(0|[1-9][0-9]{0,5})(\.[0-9]{1,9})?", fullmatch=True), min_size=1))
+@example(["-0", "-0.0", "0.000000001", "16777217", "0.1", "99999999999.9999"])
+def test_a_kernel_reads_plain_numbers_as_the_json_parser_does(numbers):
+    body = with_leads(f'{{"a": [{",".join(numbers)}], "b": [{", ".join(numbers[::-1])}]}}')
+    assert split_off_samples(body)
+    assert_kernels_change_nothing(decode_json, body)
+
+
+@settings(max_examples=300)
+@given(st.lists(st.text("-.,e+ 0129", max_size=6) | st.sampled_from(["1", "null"]), max_size=3))
+@example(["0.30000000000000004"])
+@example(["1000000000000"])
+@example(["9" * 40])
+@example(["1."])
+@example(["01"])
+def test_any_other_list_is_read_or_refused_as_without_the_kernel(items):
+    assert_kernels_change_nothing(decode_json, with_leads(f'{{"a": [{",".join(items)}]}}'))
+
+
+@pytest.mark.parametrize(
+    "leads",
+    [
+        '{"a[1]": [2]}',
+        '{"a[": [2], "b]": [3]}',
+        '{"a": [1], "a": [2]}',
+        '{"a[1]": [2], "b": 3}',
+        '{"a[1]": [2], "b": null}',
+        '{"a": [[1]]}',
+        '{"a": [1], "b": [2, 3]}',
+        '{"a": [1, 2], "b": [3]}',
+        '{"a": [1]}, "leads": {"b": [2]}',
+        '{"a": [1]}, "unit": "[2]"',
+        '{"a": [1]}, "final": [2]',
+        '{"a": [1}',
+        '{"a": [1]',
+    ],
+)
+def test_brackets_elsewhere_do_not_mislead_the_kernel(leads):
+    assert_kernels_change_nothing(decode_json, with_leads(leads))
+
+
+@given(st.binary(max_size=64), st.floats(1e-9, 1e12))
+@example(b"\x00\x80\xff\x7f\x01\x80\x00\x00", 200)
+@example(b"\x00\x80\xff\x7f\x01\x80\x00\x00", 1e-9)
+def test_a_kernel_scales_counts_as_numpy_does(frames, gain):
+    assert_kernels_change_nothing(decode_binary, as_binary(frames, format="int16", gain=gain))

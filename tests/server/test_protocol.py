@@ -61,6 +61,25 @@ def test_an_offer_may_await_a_go_ahead_and_be_the_last_request(any_server, patie
         assert wire.is_closed()
 
 
+def test_a_chunk_s_reply_is_the_same_by_every_way(any_server, patient):
+    def reply_to(way, query="", *headers, behind=b""):
+        path, body = f"/v1/patients/{patient}-{way}/chunks{query}", json_chunk(SIGNAL, 0, 2500)
+        with wire_to(any_server.port) as wire:
+            wire.send(post(path, any_server.token, body, *headers) + behind)
+            reply = wire.reply()
+            assert not headers or wire.is_closed()
+        assert reply.headers.pop("date")
+        assert reply.headers.pop("connection", None) == ("close" if headers else None)
+        return reply.status_code, dict(reply.headers), reply.content
+
+    assert (
+        reply_to("at-once")
+        == reply_to("routed", "?scheme=shared")
+        == reply_to("last", "", "Connection: close")
+        == reply_to("pipelined", behind=head("GET /healthz", "none"))
+    )
+
+
 def test_a_tunnel_is_refused(any_server):
     with wire_to(any_server.port) as wire:
         wire.send(head("CONNECT /healthz", "none", *H2C))

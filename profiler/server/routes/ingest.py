@@ -2,6 +2,7 @@
 
 import asyncio
 import errno
+import time
 from collections.abc import AsyncIterator
 from pathlib import Path
 from typing import Annotated, Any
@@ -20,6 +21,7 @@ from profiler.monitor.worker import Delivery
 from profiler.server import schemas
 from profiler.server.bodies import Body
 from profiler.server.decoding import JsonChunk, decode_binary, decode_json
+from profiler.server.extensions import reply_at_once
 from profiler.server.forms import FORM_TYPE, UploadOptions
 from profiler.server.problems import RefusalError, answer
 from profiler.server.routes.common import JSON, PatientId, Serving, guarded, reference, token_of
@@ -52,19 +54,25 @@ async def chunks(
     request: Request, services: Serving, patient: PatientId, scheme: Scheme | None = None
 ) -> Response:
     """Analyse and commit a chunk. After any failure it is safe to send it again."""
+    reply = await _take_chunk(request, services, patient, scheme, token_of(request).ward)
+    return Response(reply, media_type=JSON)
+
+
+async def _take_chunk(
+    request: Request, services: Services, patient: str, scheme: Scheme | None, ward: str | None
+) -> bytes:
     body = await Body(request, MAX_CHUNK_BYTES).read()
     is_binary = request.headers.get("content-type", "").lower().startswith(BINARY_TYPE)
-    chunk = decode_binary(body) if is_binary else decode_json(body)
+    chunk = (decode_binary if is_binary else decode_json)(body, is_warm=services.warm)
     queue = services.live if len(chunk.samples) <= _LIVE_CHUNK_S * chunk.fs else services.bulk
-    ward = token_of(request).ward
     update = await queue.ingest(Delivery(check_patient_id(patient), chunk, scheme, ward))
-    return Response(orjson.dumps(update.as_json()), media_type=JSON)
+    return orjson.dumps(update.as_json())
 
 
 class ChunkShortcut:
-    """ASGI middleware that calls ``chunks`` itself, unless there is a query to parse.
+    """Stands before the application and takes each chunk itself, unless there is a query to parse.
 
-    FastAPI's routing and injection would cost as much as the analysis.
+    FastAPI's middleware, routing and injection would cost as much as the analysis.
     """
 
     def __init__(self, app: ASGIApp, services: Services) -> None:
@@ -76,14 +84,33 @@ class ChunkShortcut:
         plain_post = scope.get("method") == "POST" and not scope["query_string"]
         if not (matched := plain_post and self._route.path_regex.fullmatch(scope["path"])):
             return await self._app(scope, receive, send)
-        scope["route"], scope["path_params"] = self._route, matched.groupdict()
-        request = Request(scope, receive)
+        scope["path_params"], services = matched.groupdict(), self._services
+        request, status, start = _PlainRequest(scope, receive), 500, time.perf_counter()
         try:
-            request.state.token = await self._services.gate.admit(request, Scope.INGEST)
-            response = await chunks(request, self._services, matched["id"])
-        except (ProfilerError, ClientDisconnect) as error:
-            response = await answer(request, error)
-        await response(scope, receive, send)
+            token = await services.gate.admit(request, Scope.INGEST)
+            reply = await _take_chunk(request, services, matched["id"], None, token.ward)
+        except Exception as error:
+            status = (refusal := await answer(request, error)).status_code
+            await refusal(scope, receive, send)
+            if not isinstance(error, ProfilerError | ClientDisconnect):
+                raise  # for the log
+        else:
+            status = 200
+            if not reply_at_once(scope, reply):
+                await Response(reply, media_type=JSON)(scope, receive, send)
+        finally:
+            services.traffic.note_request(self._route.name, status, time.perf_counter() - start)
+
+
+class _PlainRequest(Request):
+    """Starlette searches all the headers for each one that is asked for."""
+
+    headers: Any = None
+
+    def __init__(self, scope: AsgiScope, receive: Receive) -> None:
+        super().__init__(scope, receive)
+        pairs = reversed(scope["headers"])  # the first of a name counts
+        self.headers = {name.decode("latin-1"): value.decode("latin-1") for name, value in pairs}
 
 
 async def _folder_for_upload(request: Request, services: Serving) -> AsyncIterator[Path]:

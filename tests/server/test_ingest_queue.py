@@ -1,0 +1,75 @@
+"""A batch is analysed while the one before it is committed."""
+
+import asyncio
+
+import pytest
+
+from profiler import Monitor
+from profiler.monitor.patient import Delivery, Patient
+from profiler.monitor.worker import Worker
+from profiler.server.ingest_queue import IngestQueue
+from profiler.store.connection import Store
+from profiler.store.history import Retention
+from tests.streams import FS, chunks_of, eventful, stored
+
+CHUNKS = chunks_of(eventful().signal[: 130 * FS], range(FS, 130 * FS, FS))
+
+
+@pytest.fixture
+def queue(tmp_path):
+    with Store(tmp_path) as store:
+        yield IngestQueue(Worker(store, Retention()), "test")
+
+
+def run(queue, *devices):
+    async def together():
+        try:
+            return await asyncio.gather(*devices, return_exceptions=True)
+        finally:
+            queue.close()
+
+    return asyncio.run(together())
+
+
+async def in_turn(queue, patient):
+    return [await queue.ingest(Delivery(patient, chunk)) for chunk in CHUNKS]
+
+
+async def all_at_once(queue, patient):
+    return await asyncio.gather(*(queue.ingest(Delivery(patient, chunk)) for chunk in CHUNKS))
+
+
+async def without_waiting(queue, patient):
+    replies = []
+    for chunk in CHUNKS:
+        replies.append(queue.ingest(Delivery(patient, chunk)))
+        await asyncio.sleep(0.001)
+    return await asyncio.gather(*replies)
+
+
+def alone(folder):
+    with Monitor(folder) as monitor:
+        return [monitor.ingest("alone", chunk) for chunk in CHUNKS]
+
+
+def test_chunks_keep_their_order_however_they_fall_into_batches(queue, tmp_path):
+    devices = {"a": in_turn, "b": all_at_once, "c": without_waiting, "d": in_turn}
+    replies = run(queue, *(send(queue, patient) for patient, send in devices.items()))
+    assert replies == [alone(tmp_path)] * len(devices)
+    assert all(stored(tmp_path, patient) == stored(tmp_path, "alone") for patient in devices)
+
+
+def test_a_bug_in_one_patient_s_analysis_leaves_the_batch_s_others_whole(
+    queue, tmp_path, monkeypatch
+):
+    def failing(patient, delivery, *others):
+        for stage, result in enumerate(take_in_stages(patient, delivery, *others)):
+            if (delivery.patient, delivery.chunk.offset, stage) == ("unlucky", 70 * FS, 3):
+                raise ZeroDivisionError
+            yield result
+
+    take_in_stages = Patient.take_in_stages
+    monkeypatch.setattr(Patient, "take_in_stages", failing)
+    before, unlucky, after = run(queue, *(in_turn(queue, each) for each in ("a", "unlucky", "b")))
+    assert isinstance(unlucky, ZeroDivisionError)
+    assert before == after == alone(tmp_path)
