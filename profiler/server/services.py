@@ -18,6 +18,7 @@ from profiler.server.children import Children, SharedRead
 from profiler.server.ingest_queue import IngestQueue
 from profiler.server.metrics import render, render_warnings
 from profiler.server.problems import log_store_trouble
+from profiler.server.samples import warm_up_decoding
 from profiler.server.settings import Settings
 from profiler.server.stopping import watch_for_stop
 from profiler.server.traffic import Traffic, add_to_store
@@ -27,6 +28,7 @@ from profiler.store.connection import Store
 from profiler.store.feed import Feed
 from profiler.store.history import Retention
 from profiler.store.keys import Part, key
+from profiler.store.old_logs import OldLogs
 from profiler.store.profiles import Profiles
 from profiler.store.tokens import LEASE_S, Tokens
 
@@ -34,6 +36,8 @@ _TICK_S = LEASE_S / 2
 _EVENTS_S = 0.1
 _YOUNG_OBJECTS = 20_000  # more than the requests in hand hold, so that they die uncollected
 _NICENESS = 5  # enough to yield to live patients, and not so much as to starve
+
+_Chore = Callable[[], Awaitable[None]]
 
 
 class Services:
@@ -76,7 +80,10 @@ class Services:
             stopping = asyncio.Event()
             warming = asyncio.create_task(self._warm_up(stop_warming := threading.Event()))
             # Apart, since on a cluster they wait for different nodes.
-            chores = self._renew_lease, self._save_counts
+            chores: list[_Chore] = [self._renew_lease, self._save_counts]
+            if folder := self.store.folder:
+                old_logs = stack.enter_context(closing(OldLogs(folder)))
+                chores.append(partial(asyncio.to_thread, old_logs.free_some))
             ticking = asyncio.gather(*(_repeat(chore, stopping) for chore in chores))
             try:
                 yield
@@ -88,7 +95,7 @@ class Services:
 
     async def _warm_up(self, stopping: threading.Event) -> None:
         try:
-            await self.live.prepare(partial(warm_up, stopping))
+            await self.live.prepare(partial(warm_up, stopping, warm_up_decoding))
         except Exception:
             logging.getLogger("profiler.server").exception("The analysis cannot start.")
             return
@@ -123,7 +130,7 @@ class Services:
                 log_store_trouble(error)
 
 
-async def _repeat(chore: Callable[[], Awaitable[None]], stopping: asyncio.Event) -> None:
+async def _repeat(chore: _Chore, stopping: asyncio.Event) -> None:
     """Each tick, and once more when stopping."""
     while not stopping.is_set():
         with suppress(TimeoutError):

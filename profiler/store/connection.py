@@ -88,6 +88,11 @@ class Store:
         return isinstance(self._way, Cluster)
 
     @property
+    def folder(self) -> Path | None:
+        """The embedded server's."""
+        return self._embedded.folder if self._embedded else None
+
+    @property
     def lasting_location(self) -> str:
         """For other processes: it names every node known now, so it outlasts any of them."""
         way = self._way
