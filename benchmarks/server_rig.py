@@ -12,7 +12,9 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import httpx
+import redis
 
+from benchmarks.server_cluster import cluster
 from benchmarks.server_load import FS, LEADS, STREAM, TOKEN, Bed, signal_of
 from profiler import Chunk, Monitor
 from profiler.evaluation.reference import DS1
@@ -41,11 +43,22 @@ def records() -> list[Path]:
 
 
 @contextmanager
-def empty_store() -> Iterator[Store]:
-    """The embedded server, which flushes every commit to the disk that TMPDIR is on."""
+def empty_store(*, is_cluster: bool = False) -> Iterator[Store]:
+    """The embedded server or three primaries, which flush every commit to TMPDIR's disk."""
     allow_many_connections()
-    with TemporaryDirectory(prefix="ecg-benchmark-") as folder, Store(folder) as store:
-        yield store
+    if is_cluster:
+        with cluster(replicas=0) as nodes, Store(f"redis://{next(iter(nodes))}") as store:
+            yield store
+    else:
+        with TemporaryDirectory(prefix="ecg-benchmark-") as folder, Store(folder) as store:
+            yield store
+
+
+def nodes_of(store: Store) -> list[redis.Redis]:
+    with store.client() as client:
+        if store.is_cluster:
+            return [client.get_redis_connection(node) for node in client.get_primaries()]
+        return [client]
 
 
 def admit(store: Store, count: int, prefix: str = "bed") -> list[Bed]:
@@ -89,18 +102,23 @@ def _clone(store: Store, original: str, patients: Sequence[str]) -> None:
 @contextmanager
 def _logged_afterwards(store: Store) -> Iterator[None]:
     """Writes the store to disk once, rather than again and again as it grows."""
-    with store.client() as client:
-        client.config_set("appendonly", "no")
-        yield
-        client.config_set("appendonly", "yes")
+    for node in nodes_of(store):
+        node.config_set("appendonly", "no")
+    yield
+    for node in nodes_of(store):
+        node.config_set("appendonly", "yes")
         states = "aof_rewrite_in_progress", "aof_rewrite_scheduled"
-        while any(map(client.info("persistence").get, states)):
+        while any(map(node.info("persistence").get, states)):
             time.sleep(0.1)
 
 
-def store_pid(store: Store) -> int:
-    with store.client() as client:
-        return int(client.info("server")["process_id"])
+def store_pids(store: Store) -> list[int]:
+    return [node.info("server")["process_id"] for node in nodes_of(store)]
+
+
+def persistence(store: Store, figure: str) -> int:
+    """A figure from INFO, summed over the nodes."""
+    return sum(node.info("persistence")[figure] for node in nodes_of(store))
 
 
 @contextmanager

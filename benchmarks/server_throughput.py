@@ -1,4 +1,4 @@
-"""Chunks a second through one worker, against an empty handler; and with many patients stored.
+"""Chunks a second through one worker, against an empty handler; and on other stores.
 
 python -m benchmarks.server_throughput
 """
@@ -8,7 +8,18 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
 from benchmarks.server_load import Bed, flood
-from benchmarks.server_rig import Server, admit, cpu_s, empty_store, real_server, started, store_pid
+from benchmarks.server_rig import (
+    Server,
+    admit,
+    cpu_s,
+    empty_store,
+    nodes_of,
+    persistence,
+    real_server,
+    started,
+    store_pids,
+)
+from profiler.store.connection import Store
 
 
 @dataclass
@@ -19,22 +30,31 @@ class Contender:
     server: Server
     beds: list[Bed]
     binary: bool
-    store_pids: tuple[int, ...] = ()
+    store: Store | None = None
     chunks: int = 0
     seconds: float = 0.0
     server_cpu_s: float = 0.0
     store_cpu_s: float = 0.0
+    log_bytes: float = 0.0
 
     def run(self, seconds: float, connections: int) -> None:
-        server_before, store_before = cpu_s(self.server.pid), cpu_s(*self.store_pids)
+        before = self._used()
         tally = flood(
             self.server.port, self.beds, seconds, binary=self.binary, connections=connections
         )
         assert not tally.refused, f"{self.name} refused {tally.refused} chunks"
-        self.server_cpu_s += cpu_s(self.server.pid) - server_before
-        self.store_cpu_s += cpu_s(*self.store_pids) - store_before
+        after = self._used()
+        self.server_cpu_s += after[0] - before[0]
+        self.store_cpu_s += after[1] - before[1]
+        self.log_bytes += after[2] - before[2]
         self.chunks += len(tally.latencies_s)
         self.seconds += seconds
+
+    def _used(self) -> tuple[float, float, int]:
+        if not self.store:
+            return cpu_s(self.server.pid), 0, 0
+        log_bytes = persistence(self.store, "aof_current_size")
+        return cpu_s(self.server.pid), cpu_s(*store_pids(self.store)), log_bytes
 
     @property
     def per_second(self) -> float:
@@ -51,46 +71,53 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3, help="contenders take turns")
     parser.add_argument("--patients", type=int, default=100, help="sending, a connection each")
     parser.add_argument("--stored", type=int, default=10_000, help="in the large store; 0 for none")
+    parser.add_argument("--cluster", action="store_true", help="also on three primaries")
     options = parser.parse_args()
 
     with ExitStack() as stack:
-        contenders = _contenders(stack, options.patients, options.stored)
+        contenders = _contenders(stack, options.patients, options.stored, options.cluster)
         for contender in contenders.values():
             replace(contender).run(0.5, options.patients)  # fills the worker's cache
         for _ in range(options.rounds):
             for contender in contenders.values():
                 contender.run(options.seconds / options.rounds, options.patients)
-    _report(contenders, options.patients, options.stored)
+    _report(contenders)
 
 
-def _contenders(stack: ExitStack, patients: int, stored: int) -> dict[str, Contender]:
+def _contenders(
+    stack: ExitStack, patients: int, stored: int, has_cluster: bool
+) -> dict[str, Contender]:
+    def serving(name: str, admitted: int, *, is_cluster: bool = False) -> Contender:
+        store = stack.enter_context(empty_store(is_cluster=is_cluster))
+        beds = admit(store, admitted)[:patients]
+        for node in nodes_of(store):
+            node.config_set("auto-aof-rewrite-percentage", 0)  # so that the log can be measured
+        return Contender(name, stack.enter_context(real_server(store)), beds, False, store)
+
     empty = stack.enter_context(started("-m", "benchmarks.server_empty"))
-    store = stack.enter_context(empty_store())
-    beds = admit(store, patients)
-    server, pids = stack.enter_context(real_server(store)), (store_pid(store),)
-    contenders = []
+    real, contenders = serving("JSON", patients), []
     for body, binary in (("JSON", False), ("binary", True)):
-        contenders.append(Contender(f"empty, {body}", empty, list(map(replace, beds)), binary))
-        contenders.append(Contender(body, server, beds, binary, pids))
+        contenders.append(Contender(f"empty, {body}", empty, list(map(replace, real.beds)), binary))
+        contenders.append(replace(real, name=body, binary=binary))
     if stored:
-        store = stack.enter_context(empty_store())
-        beds = admit(store, stored)[:patients]
-        server = stack.enter_context(real_server(store))
-        contenders.append(Contender("JSON, large store", server, beds, False, (store_pid(store),)))
+        contenders.append(serving(f"JSON, {stored:,} stored", stored))
+    if has_cluster:
+        contenders.append(serving("JSON, cluster", patients, is_cluster=True))
     return {contender.name: contender for contender in contenders}
 
 
-def _report(contenders: dict[str, Contender], patients: int, stored: int) -> None:
-    print(f"{'':18} {'chunks/s':>9} {'worker µs':>10} {'store µs':>9}")
+def _report(contenders: dict[str, Contender]) -> None:
+    print(f"{'':20} {'chunks/s':>9} {'worker µs':>10} {'store µs':>9} {'log KB':>7}")
     for each in contenders.values():
         worker_us, store_us = (1e6 * s / each.chunks for s in (each.server_cpu_s, each.store_cpu_s))
-        print(f"{each.name:18} {each.per_second:9,.0f} {worker_us:10.0f} {store_us:9.0f}")
+        costs = f"{worker_us:10.0f} {store_us:9.0f} {each.log_bytes / 1024 / each.chunks:7.1f}"
+        print(f"{each.name:20} {each.per_second:9,.0f} {costs}")
     for body in ("JSON", "binary"):
         ratio = contenders[f"empty, {body}"].per_second / contenders[body].per_second
-        print(f"{body}: 1/{ratio:.1f} of the empty handler's rate")
-    if stored:
-        ratio = contenders["JSON, large store"].cost_us / contenders["JSON"].cost_us
-        print(f"CPU a chunk with {stored:,} patients stored, against {patients}: {ratio:.2f}x")
+        print(f"{body}: 1/{ratio:.2f} of the empty handler's rate")
+    for name, each in contenders.items():
+        if name.startswith("JSON, "):
+            print(f"{name}: {each.cost_us / contenders['JSON'].cost_us:.2f}x the CPU a chunk")
 
 
 if __name__ == "__main__":
