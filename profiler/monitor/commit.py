@@ -98,7 +98,7 @@ class ChunkCommit:
         chart.abnormal_area = rounded(vitals.abnormal_area, 4)
         chart.usable_share = rounded(vitals.usable_share, 3)
         chart.st_uv = [rounded(level, 0) for level in vitals.st_uv]
-        if takes_over or (earlier and any(each.stop for each in earlier)):
+        if takes_over or any(each.stop for each in earlier):
             chart.intervals_ms = chart.hrv_ms = None
         for window in last.windows:
             # The few seconds that end a stream say less than the minute before them.

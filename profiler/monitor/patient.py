@@ -130,7 +130,7 @@ class Patient:
                 present = present._replace(results=self._read_strip(present.results, stream))
             elif past:
                 past = past._replace(results=self._read_strip(past.results, stream))
-        self.new_samples = sum(each.end - each.first for each in stretches) if stretches else 0
+        self.new_samples = sum(each.end - each.first for each in stretches)
         self.new_samples += is_present and chunk.end - max(chunk.offset, was.offset)
         self.is_live = is_present and not chunk.final
 

@@ -33,11 +33,11 @@ class _Stopper(event.Listener):  # type: ignore[misc]
 def warm_up(stopping: threading.Event, *others: Callable[[], object]) -> None:
     """Compiling takes a while the first time, so it gives up as soon as ``stopping`` is set."""
     with suppress(_Stopped), event.install_listener("numba:run_pass", _Stopper(stopping)):
-        for each in rehearse, *others:
+        for each in _rehearse, *others:
             each()
 
 
-def rehearse() -> None:
+def _rehearse() -> None:
     """Take a simulated patient along the whole path but for the commit, until it is learned."""
     patient = Patient(StoredPatient.blank("warm-up"), Retention())
     signal = simulate(Phase(120, ventricular_share=0.1), fs=250, leads=1).signal

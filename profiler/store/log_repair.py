@@ -78,9 +78,14 @@ def repair_log(folder: Path) -> bool:
     return True
 
 
+def logs_in(folder: Path) -> Path:
+    """Where a store's server keeps its log, with the snapshot at its base."""
+    return folder / "appendonlydir"
+
+
 def _current_log(folder: Path) -> Path | None:
     """The only file that the server appends to, unless it is empty."""
-    logs = folder / "appendonlydir"
+    logs = logs_in(folder)
     try:
         manifest = (logs / "appendonly.aof.manifest").read_text(errors="replace")
         path = logs / re.findall(r"^file ([\w.]+) seq \d+ type i\b", manifest, re.MULTILINE)[-1]

@@ -9,6 +9,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from profiler.store.log_repair import logs_in
+
 _STEP_BYTES = 2**25
 
 
@@ -16,7 +18,7 @@ class OldLogs:
     """It changes only files that have lost their last name."""
 
     def __init__(self, store_folder: Path) -> None:
-        self._folder = store_folder / "appendonlydir"
+        self._folder = logs_in(store_folder)
         self._held: dict[int, BinaryIO] = {}  # by inode
 
     def free_some(self) -> None:

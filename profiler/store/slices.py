@@ -1,4 +1,4 @@
-"""Finds where two strings of one length differ."""
+"""Finds where two strings of one length differ. Apart, as a kernel's cache reads its imports."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -67,12 +67,9 @@ class StripCutter:
 
     def rest(self, samples: int, *, final: bool) -> Strip | None:
         """What follows the last whole piece, if anything."""
-        index, beats = self.whole_pieces(samples), []
+        index = self.whole_pieces(samples)
         end = int(samples / self._fs * STRIP_HZ) if final else self._points_by(samples)
-        for mark in self._marks:
-            if mark.piece < index:
-                break
-            beats.append(mark.shown)
+        beats = [mark.shown for mark in takewhile(lambda mark: mark.piece >= index, self._marks)]
         return self._cut(index * _PIECE_POINTS, end, beats) if end > index * _PIECE_POINTS else None
 
     def _mark(self, r: int, known_at: int, beat_class: int, reason: int) -> _Mark:
