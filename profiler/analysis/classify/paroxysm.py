@@ -4,7 +4,7 @@ The networks see the last 32 intervals, so they soon take a steady tachycardia f
 rhythm. But a sinus rhythm never jumps to such a rate, so the onset decides until the rate drops.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,8 +41,9 @@ LIMITS = Limits(onset_beats=4, slowest_s=0.5, onset_share=0.75, steady=0.15, mos
 
 
 @kernel
-def extend_paroxysms(verdicts: Struct, fs: float, limits: Limits, states: Struct) -> None:
-    state = states[0]
+def extend_paroxysms(verdicts: Struct, fs: float, values: tuple[Any, ...], states: Struct) -> None:
+    """``values`` are ``Limits``. As a plain tuple they are passed in half the time."""
+    state, limits = states[0], Limits(*values)
     for i in range(len(verdicts)):
         verdict = verdicts[i]
         interval_s, state.last_s = verdict.r / fs - state.last_s, verdict.r / fs

@@ -19,6 +19,7 @@ from profiler.analysis.step import VERDICT, Step
 from profiler.analysis.terms import BINS, Curve, Scheme
 
 _LEAST_QRS_MV = 0.02
+_LIMITS = tuple(LIMITS)
 _NO_VERDICTS = np.zeros(0, VERDICT)
 
 
@@ -68,7 +69,7 @@ class BeatProfiler:
             return _NO_VERDICTS
         if self._members is not None:
             classifier.classify(*beats, self._members, self._recurrent, self._last_class)
-            extend_paroxysms(beats.verdicts, step.fs, LIMITS, self._paroxysm)
+            extend_paroxysms(beats.verdicts, step.fs, _LIMITS, self._paroxysm)
         return beats.verdicts
 
     def describe(self, step: Step) -> DescribedBeats | None:

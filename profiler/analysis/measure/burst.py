@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+from numpy.typing import NDArray
+
 from detector.jit import Struct, subroutine
 from detector.state import GOOD
 from profiler.analysis.measure.context import Context
@@ -12,6 +15,15 @@ _REFRACTORY = 48  # 190 ms: a wave any closer to a beat is a part of it
 _SLOWEST_CYCLE = 175  # 0.7 s
 _STRIDE = 2
 _SAME_WAVE = 0.8
+
+_MOST_CYCLES = _SLOWEST_CYCLE // _STRIDE
+ROOM = np.dtype(
+    [
+        ("levels", "<f8", 2 * (_SLOWEST_CYCLE + _STRIDE) + 1),  # of one lead
+        ("shared", "<f8", _MOST_CYCLES),
+        ("power", "<f8", _MOST_CYCLES),
+    ]
+)
 
 
 @subroutine
@@ -44,39 +56,53 @@ def _cycle(
     at: int, direction: int, shortest: int, longest: int, now_s: float, context: Context
 ) -> int:
     """How far off the wave here repeats best, or zero. Torsades changes, but not in one cycle."""
+    room, cycles = context.memory.burst_room, range(shortest, longest + 1, _STRIDE)
+    if longest < shortest:
+        return 0
+    for index in range(len(cycles)):
+        room.shared[index] = room.power[index] = 0
+    first = _start_of(at, direction, longest) - _STRIDE
+    for lead in range(len(context.trace)):
+        usual = context.memory.coverage.qrs_slope[lead]
+        if context.memory.lead_quality[lead] != GOOD or usual == 0:
+            continue
+        for i in range(2 * (longest + _STRIDE) + 1):
+            room.levels[i] = level_at(context.trace, lead, first + i)
+        # The leads are pooled, so a QRS that marches through a tremor in any spoils the match.
+        for index, cycle in enumerate(cycles):
+            before = _start_of(at, direction, cycle) - _STRIDE - first
+            products, squares = _compare_cycles(room.levels[before:], cycle)
+            if not math.isnan(squares):
+                room.shared[index] += products / usual**2
+                room.power[index] += squares / usual**2
+
     oldest, end = int((now_s - TRACE_REACH_S) * TRACE_HZ), readable_until(now_s)
     best, best_likeness = 0, _SAME_WAVE
-    for cycle in range(shortest, longest + 1, _STRIDE):
-        start = at - cycle // 2 + min(0, direction * cycle)
-        if oldest <= start - 2 * _STRIDE and start + 2 * (cycle + _STRIDE) < end:
-            likeness = _likeness(start, cycle, context)
-            if likeness > best_likeness:
-                best, best_likeness = cycle, likeness
+    for index, cycle in enumerate(cycles):
+        start = _start_of(at, direction, cycle)
+        is_readable = oldest <= start - 2 * _STRIDE and start + 2 * (cycle + _STRIDE) < end
+        likeness = room.shared[index] / room.power[index] if room.power[index] else 0.0
+        if is_readable and likeness > best_likeness:
+            best, best_likeness = cycle, likeness
     return best
 
 
 @subroutine
-def _likeness(start: int, cycle: int, context: Context) -> float:
-    """1 if two cycles in a row have the same slopes in every lead, once any drift is taken out.
-
-    The leads are pooled, so a QRS that marches through a tremor in any of them spoils the match.
-    """
-    trace, shared, power = context.trace, 0.0, 0.0
-    for lead in range(len(trace)):
-        usual = context.memory.coverage.qrs_slope[lead]
-        if context.memory.lead_quality[lead] != GOOD or usual == 0:
-            continue
-        rise = level_at(trace, lead, start + 2 * cycle) - level_at(trace, lead, start)
-        drift, products, squares = rise * _STRIDE / cycle, 0.0, 0.0
-        for at in range(start, start + cycle, _STRIDE):
-            early = _slope(lead, at, context) - drift
-            late = _slope(lead, at + cycle, context) - drift
-            products, squares = products + 2 * early * late, squares + early**2 + late**2
-        if not math.isnan(squares):
-            shared, power = shared + products / usual**2, power + squares / usual**2
-    return shared / power if power else 0.0
+def _start_of(at: int, direction: int, cycle: int) -> int:
+    """Of two cycles in a row, one of which has ``at`` in its middle."""
+    return at - cycle // 2 + min(0, direction * cycle)
 
 
 @subroutine
-def _slope(lead: int, at: int, context: Context) -> float:
-    return level_at(context.trace, lead, at + _STRIDE) - level_at(context.trace, lead, at - _STRIDE)
+def _compare_cycles(levels: NDArray[np.float64], cycle: int) -> tuple[float, float]:
+    """Two sums that are equal if both have the same slopes, once any drift is taken out.
+
+    ``levels`` begin one stride before the first cycle.
+    """
+    later, rise = levels[cycle:], levels[_STRIDE + 2 * cycle] - levels[_STRIDE]
+    drift, products, squares = rise * _STRIDE / cycle, 0.0, 0.0
+    for i in range(0, cycle, _STRIDE):
+        early = levels[i + 2 * _STRIDE] - levels[i] - drift
+        late = later[i + 2 * _STRIDE] - later[i] - drift
+        products, squares = products + 2 * early * late, squares + early**2 + late**2
+    return products, squares

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from detector.results import MAX_LEADS
+from profiler.analysis.measure import burst
 from profiler.analysis.measure.area import MINUTE, USUAL_AREA
 from profiler.analysis.measure.beat_log import LOG_LENGTH, LOGGED_BEAT
 from profiler.analysis.measure.calm import USUAL_BEAT
@@ -46,6 +47,7 @@ NOT_STORED: list[Any] = [
     ("is_calibrated", "?"),
     ("scratch", "<f8", (2, WAVE_LENGTH)),  # room to work in, since subroutines cannot allocate
     ("network_scratch", "<f4", (2, WAVE_LENGTH)),
+    ("burst_room", burst.ROOM),
 ]
 PROFILE = ("st_normals", "st_counters", "usual_area")
 """These outlive a stream."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from detector.jit import Struct, subroutine
 from detector.state import TINY, Floats
-from profiler.analysis.signal.trace import TRACE_HZ, point
+from profiler.analysis.signal.trace import TRACE_HZ, read_points
 from profiler.analysis.terms import WAVE_HZ as WAVE_HZ
 from profiler.analysis.terms import WAVE_MIDDLE
 
@@ -25,6 +25,7 @@ _MOST_RECENTRING = _MARGIN - MOST_LAG - 3  # from the detector's R to the middle
 # A triangle of ±0.4 s follows breathing, and spares P and QRS.
 _BASELINE_REACH = (RAW_POINTS - SEGMENT_POINTS) // 2
 _QRS_REACH = 20
+_HUGE = 1e15
 
 _TAP_OFFSETS = np.arange(-12, 13)
 _LOW_PASS = np.sinc(2 * 33 / TRACE_HZ * _TAP_OFFSETS) * np.hamming(len(_TAP_OFFSETS))
@@ -38,20 +39,23 @@ def read_around(trace: Floats, lead: int, r_point: int, last_point: int, beat: S
 
     From a missing point outwards, and after ``last_point``, the level is held.
     """
-    raw = beat.raw
-    at_r = _SEGMENT_R + _BASELINE_REACH
-    origin = point(trace, lead, r_point)
-    for direction, count in ((-1, at_r + 1), (1, len(raw) - at_r)):
-        level, holding = origin - origin, False
-        for i in range(count):
-            at = r_point + direction * i
-            value = point(trace, lead, at) - origin
-            holding = holding or at < 0 or at > last_point or not abs(value) < 1e15
-            if not holding:
-                level = value
-            elif i <= _QRS_REACH:
-                return False
-            raw[at_r + direction * i] = level
+    raw, at_r = beat.raw, _SEGMENT_R + _BASELINE_REACH
+    first = r_point - at_r
+    read_points(trace, lead, first, raw[:])
+    origin = raw[at_r]
+    for i in range(RAW_POINTS):
+        raw[i] -= origin
+    before = after = at_r  # the nearest points that cannot be used
+    while before >= max(0, -first) and abs(raw[np.uint64(before)]) < _HUGE:
+        before -= 1
+    while after < min(RAW_POINTS, last_point - first + 1) and abs(raw[np.uint64(after)]) < _HUGE:
+        after += 1
+    if min(at_r - before, after - at_r) <= _QRS_REACH:
+        return False
+    for i in range(before + 1):
+        raw[i] = raw[before + 1]
+    for i in range(after, RAW_POINTS):
+        raw[i] = raw[after - 1]
     return True
 
 

@@ -61,6 +61,18 @@ def point(trace: Floats, lead: int, at: int) -> float:
 
 
 @subroutine
+def read_points(trace: Floats, lead: int, first: int, points: Floats) -> None:
+    """Fill in consecutive points. Two plain runs are several times as quick as each ``point``."""
+    ring = trace[lead]
+    to_the_end = ring[first & (TRACE_LENGTH - 1) :]
+    for i in range(min(len(points), len(to_the_end))):
+        points[i] = to_the_end[i]
+    rest = points[len(to_the_end) :]
+    for i in range(len(rest)):
+        rest[i] = ring[i]
+
+
+@subroutine
 def level_at(trace: Floats, lead: int, at: int) -> float:
     """The mean of 20 ms around a point, which cancels 50 Hz hum and most of 60 Hz."""
     total = 0.0

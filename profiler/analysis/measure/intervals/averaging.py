@@ -19,6 +19,7 @@ POINTS, R_POINT = BLOCK * BLOCKS, 128
 QRS_REACH = 28
 
 _LAGS = 16  # R can hop between two waves of one QRS
+_LAG_COUNT = 2 * _LAGS + 1
 _MOST_DISTANCE = 0.15  # the energy of the difference in QRS slopes, as a share of both
 _AFTER_LAST_R_S, _BEFORE_NEXT_R_S = 0.1, 0.06  # the neighbours' QRS stay out of the average
 _CLEAN_REACH_S = 0.25
@@ -53,7 +54,7 @@ def add_beats(
     averages: Structs,
 ) -> None:
     """``forms`` is open windows x ``FORMS``, and ``averages`` is that x leads."""
-    room, last = np.empty((MOST_LEADS, POINTS)), previous[0]
+    room, last = np.empty((MOST_LEADS + 2, POINTS)), previous[0]
     clean = np.empty(MOST_LEADS, np.int64)
     for beat in verdicts:
         r_s = beat.r / fs
@@ -165,8 +166,11 @@ def _find_form(
 def _line_up(
     slopes: NDArray[np.float64], leads: NDArray[np.int64], averages: Structs
 ) -> tuple[int, float]:
-    """The lag at which a QRS is nearest to a form's, and its distance there."""
-    usual = slopes[:, POINTS - 2 * QRS_REACH :]
+    """The lag at which a QRS is nearest to a form's, and its distance there.
+
+    ``slopes`` has a row for each lead, and two more to work in.
+    """
+    usual, sums = slopes[:, POINTS - 2 * QRS_REACH :], slopes[MOST_LEADS:]
     for row in range(len(leads)):
         signal = averages[row].signal
         for i in range(2 * QRS_REACH):
@@ -174,16 +178,21 @@ def _line_up(
             for step in range(5):
                 rise += signal[at + step] - signal[at - step]
             usual[row, i] = rise / 5
+    # All lags at once, so that the processor can take several in one instruction.
+    shared, energy = sums[0], sums[1]
+    for lag in range(_LAG_COUNT):
+        shared[lag] = energy[lag] = 0
+    for row in range(len(leads)):
+        if leads[row] >= 0 and averages[row].weights[R_POINT // BLOCK]:
+            for i in range(2 * QRS_REACH):
+                slope, lagging = usual[row, i], slopes[row, i:]
+                for lag in range(_LAG_COUNT):
+                    shared[lag] += slope * lagging[lag]
+                    energy[lag] += slope**2 + lagging[lag] ** 2
     best_lag, least = 0, math.inf
-    for lag in range(2 * _LAGS + 1):
-        shared = energy = 0.0
-        for row in range(len(leads)):
-            if leads[row] >= 0 and averages[row].weights[R_POINT // BLOCK]:
-                for i in range(2 * QRS_REACH):
-                    shared += usual[row, i] * slopes[row, lag + i]
-                    energy += usual[row, i] ** 2 + slopes[row, lag + i] ** 2
-        if energy and 1 - 2 * shared / energy < least:
-            best_lag, least = lag - _LAGS, 1 - 2 * shared / energy
+    for lag in range(_LAG_COUNT):
+        if energy[lag] and 1 - 2 * shared[lag] / energy[lag] < least:
+            best_lag, least = lag - _LAGS, 1 - 2 * shared[lag] / energy[lag]
     return best_lag, least
 
 
