@@ -84,7 +84,8 @@ def fewest_in_a_run(head: Sequence[str]) -> int | None:
     """How many values make a run in a file with these first lines, or None if it has no runs."""
     if _is_one_list(head):
         return 8
-    with_digits = [line for line in head if len(re.findall(r"\d", line[:2000])) >= _FEWEST_ALONE]
+    long = (line for line in head if len(line) >= _FEWEST_ALONE)
+    with_digits = [line for line in long if len(re.findall(r"\d", line[:2000])) >= _FEWEST_ALONE]
     is_alone = len(with_digits) == 1 and sum(map(bool, map(str.strip, head))) < 20
     fewest = _FEWEST_ALONE if is_alone else MAX_COLUMNS + 1
     return fewest if any(_find_run(_unquoted(line), fewest) for line in with_digits[:3]) else None
