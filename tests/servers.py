@@ -128,8 +128,13 @@ class RedisCluster:
         return replica
 
     def wait_until_whole(self):
+        def is_whole(node):
+            """Without full coverage, a node is ok before it has heard of the others' slots."""
+            info = node.command("CLUSTER", "INFO")
+            return b"state:ok" in info and b"slots_assigned:%d" % self.SLOTS in info
+
         for node in self.nodes:
-            wait_for(lambda n=node: b"state:ok" in n.command("CLUSTER", "INFO"), "the cluster")
+            wait_for(lambda n=node: is_whole(n), "the cluster")
 
     def flush(self):
         for node in self.nodes:
