@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 from functools import cache
-from typing import NamedTuple
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -46,7 +46,7 @@ def model_versions(scheme: Scheme) -> dict[str, str]:
     return {name: model.version for name, model in models.items()}
 
 
-class Findings(NamedTuple):
+class Findings(msgspec.Struct, frozen=True):
     """What one step brought to light. Positions count from the analyzer's first sample."""
 
     verdicts: NDArray[np.void]
@@ -58,7 +58,7 @@ class Findings(NamedTuple):
     """Likewise. None for a window that an earlier release began."""
 
 
-class Status(NamedTuple):
+class Status(msgspec.Struct, frozen=True):
     """How things stand after the latest step."""
 
     vitals: Vitals

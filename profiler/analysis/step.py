@@ -6,8 +6,7 @@ A stage keeps all that it remembers in fixed-size arrays, changed in place, so t
 can commit just the bytes that changed.
 """
 
-from typing import NamedTuple
-
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,7 +17,7 @@ SHAPE, TIMING = map(int, Reason)
 MAX_STEP_S = 2.0
 
 
-class Step(NamedTuple):
+class Step(msgspec.Struct, frozen=True):
     """At most ``MAX_STEP_S`` of a stream. Positions are sample indices at the rate ``fs``."""
 
     fs: float

@@ -8,6 +8,7 @@ from operator import add
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -137,8 +138,8 @@ def _analyse_by_each(
 
 
 def _joined(steps: Sequence[Findings]) -> Findings:
-    verdicts, *lists = zip(*steps, strict=True)
-    return Findings._make([np.concatenate(verdicts), *(list(chain(*each)) for each in lists)])
+    verdicts, *lists = zip(*map(msgspec.structs.astuple, steps), strict=True)
+    return Findings(np.concatenate(verdicts), *(list(chain(*each)) for each in lists))
 
 
 def totals(

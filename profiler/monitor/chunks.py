@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 import mmh3
+import msgspec
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -22,8 +23,7 @@ _ZERO = np.float32(0)
 _LARGEST_SAMPLE = np.float32(1e12)  # beyond any converter: a marker for no value
 
 
-@dataclass(slots=True)
-class Canonical:
+class Canonical(msgspec.Struct):
     """Samples x leads that a decoder has already put in the form that a chunk keeps."""
 
     samples: NDArray[np.float32]

@@ -3,7 +3,7 @@
 from profiler.analysis.analyzer import model_versions
 from profiler.analysis.terms import WINDOW_S, Change, Scheme
 from profiler.analysis.warnings.catalogue import ARRESTS
-from profiler.figures import rounded
+from profiler.figures import round_quickly, rounded
 from profiler.monitor.filing import Filing
 from profiler.monitor.ordering import Receipt, receipts_to_keep
 from profiler.monitor.results import Outcome, PastOutcome
@@ -90,15 +90,16 @@ class ChunkCommit:
         else:
             commit.add("RPUSH", Part.SAMPLES, outcome.samples)
 
-        vitals, _, chart.learning, chart.has_baseline, usual_area = outcome.status
+        status, vitals = outcome.status, outcome.status.vitals
+        chart.learning, chart.has_baseline = status.learning, status.has_baseline
         self._update.learning = chart.learning
         chart.scheme, chart.leads, chart.calibrated = outcome.setup
-        chart.normal_bins, chart.baseline_area = outcome.normal_bins, rounded(usual_area, 4)
+        chart.normal_bins, chart.baseline_area = outcome.normal_bins, rounded(status.usual_area, 4)
         chart.heart_rate_bpm = rounded(vitals.heart_rate_bpm, 1)
         chart.abnormal_area = rounded(vitals.abnormal_area, 4)
         chart.usable_share = rounded(vitals.usable_share, 3)
         chart.st_uv = [rounded(level, 0) for level in vitals.st_uv]
-        if takes_over or any(each.stop for each in earlier):
+        if takes_over or (earlier and any(each.stop for each in earlier)):
             chart.intervals_ms = chart.hrv_ms = None
         for window in last.windows:
             # The few seconds that end a stream say less than the minute before them.
@@ -106,12 +107,12 @@ class ChunkCommit:
                 chart.intervals_ms, chart.hrv_ms = window.intervals_ms[:], window.hrv_ms[:]
         chart.aside, chart.not_judged = outcome.aside, self._update.not_judged
         active = outcome.seen_until_s and self._patient.ledger.active(backfilled=False)
-        chart.seen_until_s = {kind: round(outcome.seen_until_s[kind], 3) for kind in active}
+        chart.seen_until_s = {kind: round_quickly(outcome.seen_until_s[kind], 3) for kind in active}
         chart.fault, chart.accepts_baseline = None, False
         if chart.in_arrest and vitals.heart_rate_bpm is not None and not self._stream.is_record:
             chart.in_arrest = not ARRESTS.isdisjoint(self._patient.ledger.active(backfilled=False))
         if has_samples or chart.last_sample_at is None:
-            chart.last_sample_at = round(self._now, 3)
+            chart.last_sample_at = round_quickly(self._now, 3)
         if not self._stream.is_record:
             chart.discharged_at = None
 

@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
+
+import msgspec
 
 from profiler.analysis.terms import Reading, Scheme
 from profiler.errors import ConflictError, OutOfWardError
@@ -41,7 +43,7 @@ PastWork = dict[str, PastOutcome]
 """A chunk's analysis as past data, by all that it depended on."""
 
 
-class Delivery(NamedTuple):
+class Delivery(msgspec.Struct, frozen=True):
     """A chunk and whose it is. With no scheme, the patient keeps theirs or starts as shared."""
 
     patient: str
@@ -127,7 +129,8 @@ class Patient:
         present = (yield from self._present.analyse(chunk, stream, scheme)) if is_present else None
         if stream.ended and not was.ended and may_be_strip(stream):
             if present:
-                present = present._replace(results=self._read_strip(present.results, stream))
+                results = self._read_strip(present.results, stream)
+                present = msgspec.structs.replace(present, results=results)
             elif past:
                 past = past._replace(results=self._read_strip(past.results, stream))
         self.new_samples = sum(each.end - each.first for each in stretches)

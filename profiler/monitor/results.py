@@ -1,7 +1,9 @@
 """What analysing a chunk came to, before any of it is stored. Times count from a stream's start."""
 
-from dataclasses import dataclass, field
 from typing import NamedTuple
+
+import msgspec
+from msgspec import field
 
 from profiler.analysis.analyzer import Status
 from profiler.analysis.terms import Change, Ending, Episode, Reading, Scheme, UsualBeat, Window
@@ -38,8 +40,7 @@ class Measured(NamedTuple):
     """Those that have been cut. Past data that loses a race must be quicker the next time."""
 
 
-@dataclass(slots=True)
-class Results:
+class Results(msgspec.Struct):
     """Of one unbroken stretch of a stream."""
 
     stream: Stream
@@ -74,7 +75,7 @@ class Lesson(NamedTuple):
     baseline_area: float | None
 
 
-class Outcome(NamedTuple):
+class Outcome(msgspec.Struct, frozen=True):
     """Of the samples that carry the patient's current stream on, or begin the next."""
 
     results: list[Results]

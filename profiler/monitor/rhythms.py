@@ -1,9 +1,9 @@
 """Reads a short record once it has ended, from the signal that is kept of it for display."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import replace
 
 import numpy as np
+from msgspec.structs import replace
 
 from detector.state import Floats
 from profiler.analysis.rhythm.reader import read_rhythm

@@ -221,6 +221,7 @@ class RunningAnalysis:
         return arrays | self.checkpoint(), None
 
     def checkpoint(self) -> dict[Part, bytes]:
+        self._cutter.save()
         return {part: each.pack() for part, each in self._arrays.items()}
 
     def lesson(self) -> Lesson:
@@ -235,15 +236,15 @@ class RunningAnalysis:
 
     def _not_judged(self, stream: Stream, length_s: float) -> dict[str, str]:
         """In a record so far, or in a live stream now."""
-        vitals, usable_s, learning, has_baseline, _ = self.status
+        status, vitals, usable_s = self.status, self.status.vitals, self.status.usable_s
         share = usable_s / max(length_s, 1) if stream.is_record else vitals.usable_share
         is_area_awaited = vitals.abnormal_area is None and usable_s < _AREA_KNOWN_BY_S
         return self._obstacles(
             min(length_s, self._enough_s),
             min(usable_s, self._enough_s),
             is_noisy=(share or 0.0) < _LEAST_USABLE_SHARE,
-            is_learning=learning or is_area_awaited,
-            has_baseline=has_baseline,
+            is_learning=status.learning or is_area_awaited,
+            has_baseline=status.has_baseline,
         )
 
     def _add_windows(self, found: Findings, results: Results) -> None:

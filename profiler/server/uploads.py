@@ -8,6 +8,8 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import msgspec
+
 from profiler.formats import Limits, open_upload
 from profiler.monitor.findings import RecordFindings
 from profiler.monitor.monitor import Monitor
@@ -46,7 +48,7 @@ class _WardMonitor(Monitor):
         self._ward = ward
 
     def _deliver(self, delivery: Delivery) -> Update:
-        return super()._deliver(delivery._replace(ward=self._ward))
+        return super()._deliver(msgspec.structs.replace(delivery, ward=self._ward))
 
 
 def profile_upload(store: Store, upload: Upload) -> int:

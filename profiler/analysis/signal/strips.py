@@ -1,10 +1,11 @@
 """Cuts strips of the trace: one for an abnormal beat, and the whole stream in pieces."""
 
 from collections import deque
+from collections.abc import Iterator
 from functools import cached_property
-from itertools import takewhile
-from typing import NamedTuple
+from itertools import islice, takewhile
 
+import msgspec
 import numpy as np
 
 from detector.jit import kernel
@@ -13,6 +14,7 @@ from detector.state import Floats
 from profiler.analysis.signal.trace import TRACE_HZ, TRACE_LAG_S, point
 from profiler.analysis.state import State
 from profiler.analysis.terms import PIECE_S, Strip
+from profiler.figures import round_quickly
 
 _BEAT_STRIP_S = 5.0
 STRIP_HZ = TRACE_HZ / 2
@@ -20,7 +22,7 @@ _PIECE_POINTS = round(PIECE_S * STRIP_HZ)
 _REMEMBERED_BEATS = 64  # a strip and a step at 300 bpm
 
 
-class _Mark(NamedTuple):
+class _Mark(msgspec.Struct, frozen=True):
     r: int
     known_at: int
     piece: float
@@ -36,6 +38,8 @@ class StripCutter:
         self._rows = np.full((_REMEMBERED_BEATS, 4), -1, np.int64)  # R, known at, class, reason
         self._count = np.zeros(1, np.int64)
         self.state: State = {"marks": self._rows, "count": self._count}
+        """As of the latest ``save``."""
+        self._unsaved = 0
 
     @cached_property
     def _marks(self) -> deque[_Mark]:
@@ -45,8 +49,14 @@ class StripCutter:
 
     def note(self, r: int, known_at: int, beat_class: int, reason: int) -> None:
         self._marks.appendleft(self._mark(r, known_at, beat_class, reason))
-        put(self._rows, count := self._count.item(), (r, known_at, beat_class, reason))
-        self._count[0] = count + 1
+        self._unsaved += 1
+
+    def save(self) -> None:
+        self._count += self._unsaved
+        newest = self._count.item() - 1
+        for age, mark in enumerate(islice(self._marks, self._unsaved)):
+            put(self._rows, newest - age, (mark.r, mark.known_at, *mark.shown[1:]))
+        self._unsaved = 0
 
     def around_beat(self, known_at: int) -> Strip:
         """What a live stream showed once it had ``known_at`` samples."""
@@ -62,19 +72,26 @@ class StripCutter:
 
     def piece(self, index: int) -> Strip:
         """A piece has the beats that were judged in its time, so the last may come in the next."""
-        beats = [mark.shown for mark in self._marks if mark.piece == index]
+        beats = [mark.shown for mark in self._marks_from(index) if mark.piece == index]
         return self._cut(index * _PIECE_POINTS, (index + 1) * _PIECE_POINTS, beats)
 
     def rest(self, samples: int, *, final: bool) -> Strip | None:
         """What follows the last whole piece, if anything."""
-        index = self.whole_pieces(samples)
-        end = int(samples / self._fs * STRIP_HZ) if final else self._points_by(samples)
-        beats = [mark.shown for mark in takewhile(lambda mark: mark.piece >= index, self._marks)]
+        points = self._points_by(samples)
+        index = max(0, points) // _PIECE_POINTS
+        end = int(samples / self._fs * STRIP_HZ) if final else points
+        beats = [mark.shown for mark in self._marks_from(index)]
         return self._cut(index * _PIECE_POINTS, end, beats) if end > index * _PIECE_POINTS else None
+
+    def _marks_from(self, piece: int) -> Iterator[_Mark]:
+        for mark in self._marks:
+            if mark.piece < piece:
+                return
+            yield mark
 
     def _mark(self, r: int, known_at: int, beat_class: int, reason: int) -> _Mark:
         piece = ((known_at - 1) / self._fs - TRACE_LAG_S) * STRIP_HZ // _PIECE_POINTS
-        shown = round(self._origin_s + r / self._fs, 3), beat_class, reason
+        shown = round_quickly(self._origin_s + r / self._fs, 3), beat_class, reason
         return _Mark(r, known_at, piece, shown)
 
     def _points_by(self, samples: int) -> int:
@@ -83,7 +100,7 @@ class StripCutter:
     def _cut(self, start: int, end: int, newest_first: list[tuple[float, int, int]]) -> Strip:
         signal = np.empty((len(self._ring), end - start), np.float32)
         _halve_rate(self._ring, 2 * start, signal)
-        start_s = round(self._origin_s + (2 * start + 0.5) / TRACE_HZ, 3)
+        start_s = round_quickly(self._origin_s + (2 * start + 0.5) / TRACE_HZ, 3)
         return Strip(start_s, STRIP_HZ, signal, newest_first[::-1])
 
 

@@ -53,6 +53,8 @@ class WarningRules:
         self._held_until_s = memory["latches"]["until_s"][0]
         self._closed = self.working["closed_windows"]
         self._usable_s = self.working["coverage"]["total_usable_s"]
+        self._vitals = self.working["vitals"]
+        self._st_uv = self.working["st_deviations_uv"][: self._st_leads]
         self._changes = np.empty(0, CHANGE)
         self.endings: list[Ending] = []
         """One for each clearing among the latest episodes, in their order."""
@@ -101,18 +103,18 @@ class WarningRules:
 
     def push(self, step: Step, verdicts: NDArray[np.void]) -> tuple[list[Window], list[Episode]]:
         """Return the windows that this step completed, and the warnings it raised or cleared."""
-        fs, now, beats, spans, trace, final = step
+        fs, beats, spans = step.fs, step.beats, step.spans
         first_open = self._closed.item()
         most = len(KINDS) * (len(beats) + len(verdicts) + len(spans))
         if len(self._changes) < most:
             self._changes = np.empty(most, CHANGE)
         count = take_events(
-            beats, verdicts, spans, trace, fs, self.networks, self._memory, self._changes
+            beats, verdicts, spans, step.trace, fs, self.networks, self._memory, self._changes
         )
-        if final:
-            self._closed[0] = math.ceil(now / fs / WINDOW_S)
+        if step.final:
+            self._closed[0] = math.ceil(step.now / fs / WINDOW_S)
         closed = range(first_open, self._closed.item())
-        windows = self._take_windows(closed, now / fs) if closed else []
+        windows = self._take_windows(closed, step.now / fs) if closed else []
         return windows, self._take_episodes(count) if count else []
 
     def _take_windows(self, closed: range, now_s: float) -> list[Window]:
@@ -136,9 +138,9 @@ class WarningRules:
 
     def vitals(self) -> Vitals:
         """The patient as of the latest span."""
-        rate_bpm, area, usable_share = map(_known, self.working["vitals"].item())
-        st_uv = self.working["st_deviations_uv"].tolist()[: self._st_leads]
-        return Vitals(rate_bpm, area, usable_share, tuple(map(_known, st_uv)))
+        values = *self._vitals.item(), *self._st_uv.tolist()
+        rate_bpm, area, usable_share, *st_uv = [_known(each) for each in values]
+        return Vitals(rate_bpm, area, usable_share, tuple(st_uv))
 
 
 def _known(value: float) -> float | None:
