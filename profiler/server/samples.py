@@ -12,24 +12,20 @@ from detector.results import MAX_LEADS
 
 _MOST_DIGITS = 15  # so many are exact as a double, and one division then rounds correctly
 _LARGEST = 1e11  # safely below what a chunk takes for a marker
-_MINUS, _POINT, _ZERO, _COMMA, _SPACE, _END = b"-.0, ]"
+_POWERS_OF_TEN = 10.0 ** np.arange(_MOST_DIGITS + 1)
+_MINUS, _POINT, _ZERO, _COMMA, _SPACE, _START, _END = b"-.0, []"
+
+_Bytes = NDArray[np.uint8]
 
 
 def split_off_samples(body: bytes) -> tuple[bytes, NDArray[np.float32]] | None:
     """The body with each list emptied, and what they held as samples x lists."""
-    rest, firsts, at = list[bytes](), list[int](), 0
-    while (first := body.find(b"[", at) + 1) and len(firsts) <= MAX_LEADS:
-        rest.append(body[at:first])
-        firsts.append(first)
-        if (at := body.find(b"]", first)) < 0:
-            return None
-    if not 0 < len(firsts) <= MAX_LEADS:
+    rest, values = np.empty(len(body), np.uint8), np.empty(len(body) // 2, np.float32)
+    text = np.frombuffer(body, np.uint8)
+    rest_size, lists, length = _read_lists(text, body.rfind(b"]"), rest, values)
+    if not 0 < lists <= MAX_LEADS:
         return None
-    length = body.count(b",", firsts[-1], at) + 1
-    samples = np.empty((length, len(firsts)), np.float32)
-    if not _read_lists(np.frombuffer(body, np.uint8), np.array(firsts), samples):
-        return None
-    return b"".join([*rest, body[at:]]), samples
+    return rest[:rest_size].tobytes(), values[: lists * length].reshape(lists, length).T.copy()
 
 
 def scale_counts(
@@ -59,40 +55,55 @@ def _scale(
 
 @kernel
 def _read_lists(
-    text: NDArray[np.uint8], firsts: NDArray[np.int64], samples: NDArray[np.float32]
-) -> bool:
-    """Each list is known to have its closing bracket, at which any reading stops."""
-    for column in range(len(firsts)):
-        at = firsts[column]
-        for row in range(len(samples)):
-            at, value = _read_decimal(text, at + (text[at] == _SPACE))
-            ending = _COMMA if row + 1 < len(samples) else _END
-            if at < 0 or text[at] != ending or abs(value) > _LARGEST:
-                return False
-            samples[row, column], at = value, at + 1
-    return True
+    text: _Bytes, last_end: int, rest: _Bytes, values: NDArray[np.float32]
+) -> tuple[int, int, int]:
+    """The size of the rest, how many lists there are or else 0, and the length of each."""
+    at = rest_size = lists = length = 0
+    while at < len(text):
+        rest[rest_size], at, rest_size = text[at], at + 1, rest_size + 1
+        if text[at - 1] == _START:
+            if at > last_end:
+                return 0, 0, 0
+            at, count = _read_list(text, at, values[lists * length :])
+            if count == 0 or (lists and count != length):
+                return 0, 0, 0
+            lists, length = lists + 1, count
+    return rest_size, lists, length
 
 
 @subroutine
-def _read_decimal(text: NDArray[np.uint8], at: int) -> tuple[int, float]:
-    """Where it ends, or -1 if it is not one, and its value."""
-    is_negative = text[at] == _MINUS
-    first = at + is_negative
-    end, digits = _read_digits(text, first, 0)
-    count, scale = end - first, 1.0
-    if count == 0 or (count > 1 and text[first] == _ZERO):
-        return -1, 0.0
-    if text[end] == _POINT:
-        first = end + 1
-        end, digits = _read_digits(text, first, digits)
-        count += end - first if end > first else _MOST_DIGITS
-        for _ in range(min(end - first, _MOST_DIGITS)):
-            scale *= 10
-    return end if count <= _MOST_DIGITS else -1, (-digits if is_negative else digits) / scale
+def _read_list(text: _Bytes, at: int, values: NDArray[np.float32]) -> tuple[int, int]:
+    """Where it ends, and its length or else 0. A closing bracket must follow, to stop at."""
+    for count in range(len(values)):
+        at += _byte(text, at) == _SPACE
+        is_negative = _byte(text, at) == _MINUS
+        first = at + is_negative
+        point, digits = _read_digits(text, first, 0)
+        at, decimals = point, 0
+        if _byte(text, point) == _POINT:
+            at, digits = _read_digits(text, point + 1, digits)
+            decimals = at - point - 1 if at > point + 1 else _MOST_DIGITS
+        is_padded = point > first + 1 and _byte(text, first) == _ZERO
+        if point == first or is_padded or point - first + decimals > _MOST_DIGITS:
+            break
+        value = (1 - 2 * is_negative) * digits / _POWERS_OF_TEN[np.uint64(decimals)]
+        if abs(value) > _LARGEST:
+            break
+        values[count] = value
+        if _byte(text, at) != _COMMA:
+            return at, (count + 1) * (_byte(text, at) == _END)
+        at += 1
+    return 0, 0
 
 
 @subroutine
-def _read_digits(text: NDArray[np.uint8], at: int, digits: int) -> tuple[int, int]:
-    while _ZERO <= text[at] <= _ZERO + 9:
-        at, digits = at + 1, 10 * digits + text[at] - _ZERO
+def _read_digits(text: _Bytes, at: int, digits: int) -> tuple[int, int]:
+    while _ZERO <= _byte(text, at) <= _ZERO + 9:
+        at, digits = at + 1, 10 * digits + _byte(text, at) - _ZERO
     return at, digits
+
+
+@subroutine
+def _byte(text: _Bytes, at: int) -> int:
+    """An index that might be negative costs a check."""
+    return text[np.uint64(at)]  # type: ignore[no-any-return]

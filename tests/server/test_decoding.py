@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from profiler import ProfilerError
 from profiler.monitor.wire import encode_chunk
-from profiler.server.decoding import decode_binary, decode_json
+from profiler.server.decoding import BinaryHeader, decode_binary, decode_json
 from profiler.server.samples import split_off_samples
 from tests.streams import chunk_of, steady
 
@@ -168,3 +168,28 @@ def test_brackets_elsewhere_do_not_mislead_the_kernel(leads):
 @example(b"\x00\x80\xff\x7f\x01\x80\x00\x00", 1e-9)
 def test_a_kernel_scales_counts_as_numpy_does(frames, gain):
     assert_kernels_change_nothing(decode_binary, as_binary(frames, format="int16", gain=gain))
+
+
+ODD_VALUES = [
+    *("null", "true", "0", "-0", "-1", "7.0", "7.5", "250", "1e400", "1e-10", "1e13", "9" * 30),
+    *('""', '"mV"', '"7"', r'"\ud800"', r'"\u00e9"', '"int16"', '"2026-01-01T00:00:00Z"'),
+    *("NaN", "{}", "[]", '["II"]', '["II", 1]'),
+]
+
+
+@pytest.mark.parametrize("name", [*BinaryHeader.model_fields, "other"])
+def test_any_member_is_taken_or_refused_as_by_the_models(name):
+    for value in ODD_VALUES:
+        for decode, body in (decode_json, as_json()), (decode_binary, as_binary(bytes(16))):
+            member = f'"{name}": {value}'.encode()
+            assert_kernels_change_nothing(decode, body.replace(b"{", b"{%b, " % member, 1))
+            last = body.rindex(b"}")
+            assert_kernels_change_nothing(decode, b"%b, %b%b" % (body[:last], member, body[last:]))
+
+
+@pytest.mark.parametrize(
+    "change", [(b"{", b"\xef\xbb\xbf{"), (b'"s"', b'"\xff"'), (b"II", b"\xc3")]
+)
+def test_any_encoding_is_taken_or_refused_as_by_the_models(change):
+    assert_kernels_change_nothing(decode_json, as_json().replace(*change, 1))
+    assert_kernels_change_nothing(decode_binary, as_binary(bytes(16)).replace(*change, 1))
