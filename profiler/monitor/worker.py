@@ -4,7 +4,8 @@ import threading
 import time
 from collections import OrderedDict, defaultdict
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+
+import msgspec
 
 from profiler.errors import (
     InputError,
@@ -16,10 +17,11 @@ from profiler.errors import (
 from profiler.monitor.patient import NEWEST, PARTS, PastWork, Patient
 from profiler.monitor.patient import Delivery as Delivery
 from profiler.monitor.updates import Update
-from profiler.store.commits import Commit, apply_together, read_together
+from profiler.store.commits import Commit, apply_together, read_together, try_together
 from profiler.store.connection import Store
 from profiler.store.history import Retention
-from profiler.store.keys import shard_of
+from profiler.store.keys import Part, key, shard_of
+from profiler.store.loop_connection import LoopConnection
 from profiler.store.migrations.upgrading import upgrade
 from profiler.store.patient import StoredPatient
 from profiler.store.wards import note_fault
@@ -28,7 +30,7 @@ CACHED_PATIENTS = 4096
 _ATTEMPTS = 50  # past data races with each of the patient's live chunks
 
 
-class Draft(NamedTuple):
+class Draft(msgspec.Struct, frozen=True):
     """An answer that holds once its commit, if it needs one, has succeeded."""
 
     patient: Patient
@@ -42,7 +44,7 @@ class Worker:
     def __init__(
         self, store: Store, retention: Retention, cached_patients: int = CACHED_PATIENTS
     ) -> None:
-        self._store = store
+        self.store = store
         self._retention = retention
         self._cache: OrderedDict[str, Patient] = OrderedDict()
         self._cache_size = cached_patients
@@ -101,6 +103,24 @@ class Worker:
             under_way = going_on
         return drafts
 
+    async def try_drafts(
+        self, drafts: dict[int, Draft], connection: LoopConnection
+    ) -> dict[int, Update]:
+        """The answers of those that succeed at once. Only the undecided stay in ``drafts``."""
+        commits = {index: draft.commit for index, draft in drafts.items() if draft.commit}
+        applied, updates = await try_together(connection, list(commits.values())), {}
+        for (index, commit), result in zip(commits.items(), applied, strict=True):
+            if result:
+                updates[index] = drafts[index].update
+                self._remember(drafts[index].patient, commit)
+            if result is not None:
+                del drafts[index]
+        return updates
+
+    def node_of(self, patient: str) -> str | None:
+        """In a cluster, the one that last had them."""
+        return self.store.primary_of(key(patient, Part.HEAD)) if self.store.is_cluster else None
+
     def take_sample_count(self) -> int:
         """The samples committed since the last call."""
         with self._lock:
@@ -136,7 +156,7 @@ class Worker:
             else:
                 outcomes[index] = draft.update
 
-        applied = apply_together(self._store, [commit for _, commit, _ in to_commit])
+        applied = apply_together(self.store, [commit for _, commit, _ in to_commit])
         for (index, commit, draft), result in zip(to_commit, applied, strict=True):
             if isinstance(result, StoreError):
                 outcomes[index] = result
@@ -155,7 +175,7 @@ class Worker:
                 requests[index] = StoredPatient.request(delivery.patient, PARTS, NEWEST)
             except InputError as error:
                 drafts[index] = error
-        replies = read_together(self._store, list(requests.values()))
+        replies = read_together(self.store, list(requests.values()))
         for index, reply in zip(requests, replies, strict=True):
             name = deliveries[index].patient
             try:
@@ -163,13 +183,13 @@ class Worker:
                     raise reply
                 stored = StoredPatient.decode(name, PARTS, reply)
                 if stored.is_outdated:
-                    upgrade(self._store, name)
+                    upgrade(self.store, name)
                     continue  # the next attempt reads it again
                 patient = Patient(stored, self._retention)
                 taken = patient.take(deliveries[index], time.time(), past_work[index])
                 drafts[index] = Draft(patient, *taken)
             except UnusablePatientError as error:
-                note_fault(self._store, name, error)
+                note_fault(self.store, name, error)
                 drafts[index] = error
             except ProfilerError as error:
                 drafts[index] = error

@@ -1,6 +1,7 @@
 """The application that each worker process runs."""
 
-from functools import partial
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from http import HTTPMethod
 from importlib.metadata import version
 from typing import Any
@@ -11,13 +12,14 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Match
-from starlette.types import ASGIApp, Receive, Scope, Send
 
 from profiler.server import problems, schemas, ward
 from profiler.server.decoding import BinaryHeader, JsonChunk
 from profiler.server.routes import changes, events, ingest, operations, patients
 from profiler.server.services import Services
 from profiler.server.settings import Settings
+from profiler.server.shortcut import ChunkShortcut
+from profiler.server.shortcut_protocol import SHORTCUT
 from profiler.server.traffic import Metered
 
 _TOKEN = {
@@ -28,11 +30,6 @@ _TOKEN = {
 
 
 class _App(FastAPI):
-    entrance: ASGIApp
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        await self.entrance(scope, receive, send)
-
     def openapi(self) -> dict[str, Any]:
         """Adds the bodies that routes parse for themselves."""
         if self.openapi_schema is None:
@@ -59,18 +56,23 @@ async def _refuse_method(request: Request, _: Exception) -> Response:
 
 def create_app(settings: Settings) -> FastAPI:
     services = Services(settings)
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Any]]:
+        async with services.running():
+            yield {SHORTCUT: ChunkShortcut(services).taker_for}
+
     app = _App(
         title="ecg-profiler",
         version=version("ecg-profiler"),
         summary="Patient-adaptive ECG monitoring. What is acknowledged is committed, exactly once.",
         openapi_url=None,  # ours wants a token, and FastAPI's pages load scripts from elsewhere
-        lifespan=services.running,
+        lifespan=lifespan,
         exception_handlers=problems.HANDLERS | {405: _refuse_method},
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.services = services
-    routed = Metered(partial(FastAPI.__call__, app), services.traffic)
-    app.entrance = ingest.ChunkShortcut(routed, services)
+    app.add_middleware(Metered, traffic=services.traffic)
     for router in (
         ingest.router,
         patients.router,

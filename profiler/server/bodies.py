@@ -6,11 +6,9 @@ from typing import Any
 
 import orjson
 from starlette.requests import ClientDisconnect, Request
-from starlette.types import Message
 
 from profiler.errors import LimitError
 from profiler.formats.json_guard import check_depth
-from profiler.server.extensions import has_whole_body
 from profiler.server.pace import Pace
 from profiler.server.problems import RefusalError
 from profiler.server.settings import LEAST_BODY_RATE, MAX_JSON_DEPTH
@@ -31,10 +29,7 @@ class Body:
     async def read(self) -> bytes:
         if self._request.headers.get("content-encoding", "identity").lower() != "identity":
             raise RefusalError("unsupported-encoding", "Send the body without Content-Encoding.")
-        if not has_whole_body(self._request.scope):
-            return await self._take(self._limit_bytes + 1)
-        body = self._body_of(await self._request.receive())  # at once, so it needs no clock
-        return body + await self._take(self._limit_bytes + 1) if self._more else body
+        return await self._take(self._limit_bytes + 1)
 
     async def save(self, path: Path) -> None:
         with path.open("wb") as file:
@@ -51,18 +46,14 @@ class Body:
             except TimeoutError:
                 detail = f"The body stopped, or came at under {LEAST_BODY_RATE:,} bytes a second."
                 raise RefusalError("slow-body", f"{detail} Send it again.") from None
-            pieces.append(self._body_of(message))
-            pace.note(len(pieces[-1]))
+            if message["type"] == "http.disconnect":
+                raise ClientDisconnect
+            pieces.append(piece := message.get("body", b""))
+            self._size += len(piece)
+            self._more = message.get("more_body", False)
+            self._check_size(self._size)
+            pace.note(len(piece))
         return b"".join(pieces)
-
-    def _body_of(self, message: Message) -> bytes:
-        if message["type"] == "http.disconnect":
-            raise ClientDisconnect
-        piece: bytes = message.get("body", b"")
-        self._size += len(piece)
-        self._more = message.get("more_body", False)
-        self._check_size(self._size)
-        return piece
 
     def _check_size(self, size: int) -> None:
         if size > self._limit_bytes:

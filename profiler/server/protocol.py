@@ -5,12 +5,10 @@ import asyncio
 import httptools
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
-from profiler.server.extensions import REPLY_AT_ONCE
 from profiler.server.pace import Pace
 from profiler.server.settings import HEAD_PATIENCE_S, MAX_HEAD_BYTES
 
 _BLANK_LINE = b"\r\n\r\n"  # ends a head, and a chunked body
-_OK = b"HTTP/1.1 200 OK\r\n%bcontent-length: %d\r\ncontent-type: application/json\r\n\r\n%b"
 _TOO_SLOW = b"HTTP/1.1 408 Request Timeout\r\ncontent-length: 0\r\nconnection: close\r\n\r\n"
 
 
@@ -62,23 +60,10 @@ class BoundedProtocol(HttpToolsProtocol):
         self._stop_clock()
         self._in_body, self._body_left, self._framing_bytes, self._unread_body = False, 0, 0, None
         super().on_message_complete()
-        self.scope[REPLY_AT_ONCE] = self._reply_at_once  # type: ignore[literal-required]
 
     def on_response_complete(self) -> None:
         super().on_response_complete()
         self._start_clock()
-
-    def _reply_at_once(self, scope: object, body: bytes) -> bool:
-        """uvicorn writes a head and its body apart, and a second packet costs a chunk 3%."""
-        cycle = self.cycle
-        is_plain = cycle.scope is scope and cycle.keep_alive and not cycle.disconnected
-        if not is_plain or self.flow.write_paused or self.transport.is_closing():
-            return False
-        headers = b"".join([b"%b: %b\r\n" % each for each in cycle.default_headers])
-        cycle.response_started = cycle.response_complete = True
-        self.transport.write(_OK % (headers, len(body), body))
-        self.on_response_complete()
-        return True
 
     def _should_upgrade(self) -> bool:
         """Sends every offer to ``handle_websocket_upgrade``, before its request is started."""

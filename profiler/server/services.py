@@ -5,12 +5,13 @@ import gc
 import logging
 import threading
 from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import ExitStack, asynccontextmanager, closing, suppress
+from contextlib import AsyncExitStack, aclosing, asynccontextmanager, closing, suppress
 from functools import partial
 
 from starlette.requests import Request
 
 from profiler.errors import StoreError
+from profiler.monitor.chunks import Chunk
 from profiler.monitor.warmup import warm_up
 from profiler.monitor.worker import Worker
 from profiler.server.access import Gate
@@ -27,11 +28,11 @@ from profiler.server.uploads import remove_abandoned_uploads
 from profiler.store.connection import Store
 from profiler.store.feed import Feed
 from profiler.store.history import Retention
-from profiler.store.keys import Part, key
 from profiler.store.old_logs import OldLogs
 from profiler.store.profiles import Profiles
 from profiler.store.tokens import LEASE_S, Tokens
 
+_LIVE_CHUNK_S = 15.0  # a longer chunk is a backlog, and live ones must not queue behind it
 _TICK_S = LEASE_S / 2
 _EVENTS_S = 0.1
 _YOUNG_OBJECTS = 20_000  # more than the requests in hand hold, so that they die uncollected
@@ -51,8 +52,8 @@ class Services:
         self.gate = Gate(Tokens(store), settings, lambda: store.is_cluster)
         self.traffic = Traffic()
         self.worker = Worker(store, retention, settings.cached_patients)
-        self.live = IngestQueue(self.worker, "live", self._node_of)
-        self.bulk = IngestQueue(self.worker, "bulk", self._node_of)
+        self.live = IngestQueue(self.worker, "live")
+        self.bulk = IngestQueue(self.worker, "bulk")
         self.readers = Children(store.location, 2)
         self.full_scrape = SharedRead(
             Children(store.location, 1, _NICENESS), render, patience_s=300
@@ -65,13 +66,16 @@ class Services:
         self.warm = False
         self.is_stopping: Callable[[], bool] = lambda: False
 
+    def queue_for(self, chunk: Chunk) -> IngestQueue:
+        return self.live if len(chunk.samples) <= _LIVE_CHUNK_S * chunk.fs else self.bulk
+
     @asynccontextmanager
-    async def running(self, _: object) -> AsyncIterator[None]:
-        """The application's lifespan."""
-        with ExitStack() as stack:
+    async def running(self) -> AsyncIterator[None]:
+        async with AsyncExitStack() as stack:
             stack.enter_context(self.store)
-            scrapes = self.full_scrape, self.warnings_scrape
-            for part in (self.live, self.bulk, self.readers, *scrapes, self.uploaders):
+            for queue in self.live, self.bulk:
+                await stack.enter_async_context(aclosing(queue))
+            for part in self.readers, self.full_scrape, self.warnings_scrape, self.uploaders:
                 stack.enter_context(closing(part))
             remove_abandoned_uploads()
             self.is_stopping = watch_for_stop()
@@ -109,9 +113,6 @@ class Services:
             await asyncio.sleep(_EVENTS_S)
             if shards := self.worker.take_shards_with_events():
                 await asyncio.to_thread(Feed(self.store).collect, shards)
-
-    def _node_of(self, patient: str) -> str | None:
-        return self.store.primary_of(key(patient, Part.HEAD))
 
     async def _renew_lease(self) -> None:
         """It also restarts a dead embedded store."""

@@ -16,8 +16,8 @@ from uvicorn.supervisors import Multiprocess
 from profiler.errors import InputError, ProfilerError, StoreUnavailableError
 from profiler.server.children import when_orphaned
 from profiler.server.metrics import ScrapeLimits
-from profiler.server.protocol import BoundedProtocol
 from profiler.server.settings import KEEP_ALIVE_S, SHUTDOWN_PATIENCE_S, Settings
+from profiler.server.shortcut_protocol import ShortcutProtocol
 from profiler.store.connection import Store
 from profiler.store.history import Retention
 from profiler.store.wards import complete_watch_lists
@@ -88,7 +88,7 @@ def server_config(make_app: Any, **options: Any) -> uvicorn.Config:
         make_app,
         factory=True,
         lifespan="on",
-        http=BoundedProtocol,
+        http=ShortcutProtocol,
         ws="none",
         log_config=_LOGGING,
         access_log=False,  # its lines would name patients, thousands of times a second

@@ -30,9 +30,7 @@ class _Node:
 
     def __init__(self, url: str, closed: threading.Event) -> None:
         self.url = url
-        self.endpoint = Endpoint(
-            redis.Redis.from_url(url, **client_options(retries=0)), sharded=True
-        )
+        self.endpoint = Endpoint(url, sharded=True, retries=0)
         self.brief = redis.Redis.from_url(url, **client_options(BRIEF_TIMEOUT_S, retries=0))
         self.is_silent = False
         self._closed = closed
@@ -100,6 +98,10 @@ class Cluster:
     def primary_of(self, key: Argument) -> str | None:
         """Its address as last known, without a round trip. None if the slot has no node."""
         return self._primaries[key_slot(key if isinstance(key, bytes) else str(key).encode())]
+
+    def answering_endpoint(self, address: str | None) -> Endpoint | None:
+        node = self._nodes.get(address or "")
+        return node.endpoint if node and not node.is_silent else None
 
     def key_on_each_primary(self) -> list[str]:
         keys: dict[str | None, str] = {}

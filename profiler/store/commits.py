@@ -11,6 +11,7 @@ from typing import Any, cast
 from profiler.errors import StoreError
 from profiler.store.connection import Store
 from profiler.store.keys import Part, check_patient_id, key
+from profiler.store.loop_connection import LoopConnection
 from profiler.store.scripts import Argument, Script
 
 _MAX_ARGUMENTS = 1000  # Lua's stack holds 8,000
@@ -138,3 +139,8 @@ def read_together(store: Store, reads: Sequence[Commands]) -> list[list[Any] | S
 def apply_together(store: Store, commits: Sequence[Commit]) -> list[int | StoreError]:
     """As ``Commit.apply`` for each, in one round trip."""
     return store.run_many(_COMMIT, [commit.call() for commit in commits])
+
+
+async def try_together(connection: LoopConnection, commits: Sequence[Commit]) -> list[int | None]:
+    """As ``apply_together``, with None for one that may not have been applied."""
+    return await connection.try_many(_COMMIT, [commit.call() for commit in commits])

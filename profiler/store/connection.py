@@ -105,6 +105,11 @@ class Store:
         way = self._way
         return way.primary_of(key) if isinstance(way, Cluster) else None
 
+    def answering_endpoint(self, node: str | None) -> Endpoint | None:
+        """Of a node that ``primary_of`` gave, if it is known and not silent. It never waits."""
+        way = self._way
+        return way.answering_endpoint(node) if isinstance(way, Cluster) else way
+
     def run(self, script: Script, call: Call) -> Any:
         [result] = self.run_many(script, [call])
         if isinstance(result, StoreError):
@@ -178,8 +183,7 @@ class Store:
 
     def _find_way(self) -> Endpoint | Cluster:
         if self._embedded:
-            path = str(self._embedded.socket_path)
-            return Endpoint(redis.Redis(unix_socket_path=path, **client_options()))
+            return Endpoint("unix://", path=str(self._embedded.socket_path))
         try:
             own, *others = urls.entrances(self.location)
             for url in [own, *others] if others else []:
@@ -199,4 +203,4 @@ class Store:
             raise StoreError(f"{self.name} runs Redis {server[b'version'].decode()}. Use 7.0+.")
         if server[b"mode"] == b"cluster":
             return Cluster(url)
-        return Endpoint(redis.Redis.from_url(url, **client_options()))
+        return Endpoint(url)

@@ -5,6 +5,7 @@ from typing import Any
 
 import hiredis
 import redis
+import redis.asyncio
 from redis import exceptions
 from redis.backoff import ConstantBackoff
 from redis.retry import Retry
@@ -31,9 +32,16 @@ def client_options(timeout_s: float = TIMEOUT_S, *, retries: int = 1) -> dict[st
 class Endpoint:
     """A server, a node of a cluster, or a proxy in front of shards."""
 
-    def __init__(self, client: Any, *, sharded: bool = False) -> None:
-        self.client = client
-        self._sharded = sharded
+    def __init__(self, url: str, *, sharded: bool = False, retries: int = 1, **place: str) -> None:
+        """``place`` is what the URL does not say of where the server is."""
+        self._url, self._place, self._sharded = url, place, sharded
+        self.client: Any = redis.Redis.from_url(url, **place, **client_options(retries=retries))
+
+    def connection_for_a_loop(self) -> Any:
+        """Not yet connected, and with no time limit or retry of its own."""
+        options: dict[str, Any] = {"protocol": 2, "socket_timeout": None, **self._place}
+        pool: Any = redis.asyncio.ConnectionPool.from_url(self._url, **options)
+        return pool.make_connection()
 
     def close(self) -> None:
         self.client.close()
@@ -54,10 +62,16 @@ class Endpoint:
         """On the node that a slot is moving to, which takes only what was redirected to it."""
         return self._exchange([("ASKING",), ("EVAL", script.source, *call)])[-1]
 
+    def shares_a_flush(self, script: Script, calls: int) -> bool:
+        """Whether so many calls go as a transaction.
+
+        Not for atomicity: Redis flushes its log after every 16 KB it reads, but once for these.
+        """
+        return script.writes and calls > 1 and not self._sharded
+
     def _send(self, script: Script, commands: Sequence[_Command]) -> list[Any]:
-        if self._sharded or not script.writes or len(commands) == 1:
+        if not self.shares_a_flush(script, len(commands)):
             return self._exchange(commands)
-        # Not for atomicity: Redis flushes its log after every 16 KB it reads, but once for these.
         opened, *queued, results = self._exchange([("MULTI",), *commands, ("EXEC",)])
         if isinstance(opened, Exception):
             return queued  # with no transaction to wait in, they ran
@@ -69,7 +83,7 @@ class Endpoint:
 
     def _exchange(self, commands: Sequence[_Command]) -> list[Any]:
         """One write. redis-py's pipeline takes five times the CPU, and writes every 6 KB."""
-        packed = b"".join(map(hiredis.pack_command, commands))  # type: ignore[arg-type]
+        packed = pack(commands)
         connection = self.client.connection_pool.get_connection()
         try:
             connection.send_packed_command([packed])
@@ -82,6 +96,10 @@ class Endpoint:
             raise
         finally:
             self.client.connection_pool.release(connection)
+
+
+def pack(commands: Sequence[_Command]) -> bytes:
+    return b"".join(map(hiredis.pack_command, commands))  # type: ignore[arg-type]
 
 
 def _reply(connection: Any) -> Any:

@@ -8,6 +8,7 @@ from profiler import Monitor
 from profiler.monitor.patient import Delivery, Patient
 from profiler.monitor.worker import Worker
 from profiler.server.ingest_queue import IngestQueue
+from profiler.store import loop_connection
 from profiler.store.connection import Store
 from profiler.store.history import Retention
 from tests.streams import FS, chunks_of, eventful, stored
@@ -26,7 +27,7 @@ def run(queue, *devices):
         try:
             return await asyncio.gather(*devices, return_exceptions=True)
         finally:
-            queue.close()
+            await queue.aclose()
 
     return asyncio.run(together())
 
@@ -73,3 +74,41 @@ def test_a_bug_in_one_patient_s_analysis_leaves_the_batch_s_others_whole(
     before, unlucky, after = run(queue, *(in_turn(queue, each) for each in ("a", "unlucky", "b")))
     assert isinstance(unlucky, ZeroDivisionError)
     assert before == after == alone(tmp_path)
+
+
+def test_only_a_patient_s_first_chunk_needs_a_thread(queue, monkeypatch):
+    def noting(worker, deliveries, drafts):
+        offsets.extend(each.chunk.offset for each in deliveries)
+        return ingest(worker, deliveries, drafts)
+
+    offsets, ingest = [], Worker.ingest
+    monkeypatch.setattr(Worker, "ingest", noting)
+    monkeypatch.setattr(loop_connection, "BRIEF_TIMEOUT_S", 60)
+    run(queue, *(in_turn(queue, patient) for patient in "abc"))
+    assert offsets[:3] == [0] * 3
+    assert len(offsets) <= 6  # a second chunk may share a batch with another patient's first
+
+
+def test_a_commit_whose_reply_is_lost_counts_once(queue, tmp_path, monkeypatch):
+    async def losing(connection, script, calls):
+        return [None for _ in await try_many(connection, script, calls)]
+
+    try_many = loop_connection.LoopConnection.try_many
+    monkeypatch.setattr(loop_connection.LoopConnection, "try_many", losing)
+    assert run(queue, in_turn(queue, "a"), in_turn(queue, "b")) == [alone(tmp_path)] * 2
+    assert stored(tmp_path, "a") == stored(tmp_path, "alone")
+
+
+def test_a_draft_from_a_stale_cache_is_done_again_and_holds_up_no_other(queue, tmp_path):
+    async def interrupted(patient):
+        replies = []
+        with Monitor(tmp_path) as other_worker:
+            for index, chunk in enumerate(CHUNKS):
+                first = other_worker.ingest(patient, chunk) if index % 20 == 9 else None
+                reply = await queue.ingest(Delivery(patient, chunk))
+                assert reply.duplicate == bool(first)
+                replies.append(first or reply)
+        return replies
+
+    assert run(queue, interrupted("a"), in_turn(queue, "b")) == [alone(tmp_path)] * 2
+    assert stored(tmp_path, "a") == stored(tmp_path, "alone")

@@ -51,13 +51,15 @@ WarningId = Annotated[str, Path(description="The warning's id.")]
 Serving = Annotated[Services, Depends(_services)]
 
 
-def guarded(scope: Scope | None, *statuses: int, **operation: Any) -> dict[str, Any]:
+def guarded(
+    scope: Scope | None, *statuses: int, checks_ward: bool = True, **operation: Any
+) -> dict[str, Any]:
     """A route's options: the check of the caller's token, and the refusals that it may give."""
 
     async def admit(request: Request) -> None:
         services = services_of(request)
         request.state.token = token = await services.gate.admit(request, scope)
-        if token.ward is not None and (patient := request.path_params.get("id")):
+        if checks_ward and token.ward is not None and (patient := request.path_params.get("id")):
             chart = await asyncio.to_thread(find_chart, services.store, patient)
             # An unknown id is refused like another ward's, so that neither can be told apart.
             if chart.ward != token.ward if chart else scope is not Scope.INGEST:
