@@ -92,13 +92,16 @@ class IngestQueue:
         try:
             while True:
                 lane.has_news.clear()
-                self._add_some(batch, lane.waiting)
-                if batch.deliveries and (committing is None or committing.done()):
+                is_store_free = committing is None or committing.done()
+                if not is_store_free or len(batch.deliveries) < _MOST_AT_A_TURN:
+                    self._add_some(batch, lane.waiting)
+                if batch.deliveries and is_store_free:
                     committing = asyncio.create_task(self._commit(batch, lane.connection))
                     committing.add_done_callback(lambda _: lane.has_news.set())
                     self._waiting -= len(batch.deliveries)
                     self._waiting_bytes -= batch.sample_bytes
                     batch = _Batch()
+                    await asyncio.sleep(0)  # or it would be written only after the next turn
                 has_more = lane.waiting and len(batch.deliveries) < _MAX_BATCH
                 await (asyncio.sleep(0) if has_more else lane.has_news.wait())
         finally:

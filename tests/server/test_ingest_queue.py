@@ -112,3 +112,24 @@ def test_a_draft_from_a_stale_cache_is_done_again_and_holds_up_no_other(queue, t
 
     assert run(queue, interrupted("a"), in_turn(queue, "b")) == [alone(tmp_path)] * 2
     assert stored(tmp_path, "a") == stored(tmp_path, "alone")
+
+
+def test_a_batch_is_on_its_way_to_the_store_before_the_next_is_analysed(queue, monkeypatch):
+    async def sending(connection, script, calls):
+        asyncio.get_running_loop().call_soon(steps.append, "sent")  # the loop writes at its end
+        return await try_many(connection, script, calls)
+
+    def analysing(worker, deliveries):
+        steps.append("analysed")
+        return draft(worker, deliveries)
+
+    async def flood():
+        for chunk in CHUNKS[:2]:
+            steps.clear()
+            await asyncio.gather(*(queue.ingest(Delivery(f"p{i}", chunk)) for i in range(30)))
+
+    steps, try_many, draft = [], loop_connection.LoopConnection.try_many, Worker.draft_from_cache
+    monkeypatch.setattr(loop_connection.LoopConnection, "try_many", sending)
+    monkeypatch.setattr(Worker, "draft_from_cache", analysing)
+    assert run(queue, flood()) == [None]
+    assert steps[:3] == ["analysed", "sent", "analysed"]
