@@ -4,6 +4,7 @@ import sys
 
 from fastapi import FastAPI, Request, Response
 
+from profiler.server.huge_pages import HugePages
 from profiler.server.serving import listen, run, server_config
 
 app = FastAPI(openapi_url=None)
@@ -17,6 +18,7 @@ async def chunks(request: Request) -> Response:
 
 @app.get("/readyz")
 async def readyz() -> Response:
+    HugePages().gather()  # as a worker does
     return Response()
 
 

@@ -16,6 +16,7 @@ from profiler.monitor.warmup import warm_up
 from profiler.monitor.worker import Worker
 from profiler.server.access import Gate
 from profiler.server.children import Children, SharedRead
+from profiler.server.huge_pages import HugePages
 from profiler.server.ingest_queue import IngestQueue
 from profiler.server.metrics import render, render_warnings
 from profiler.server.problems import log_store_trouble
@@ -63,6 +64,7 @@ class Services:
         )
         self.uploaders = Children(store.location, 2, _NICENESS)
         self.upload_places = UploadPlaces()
+        self._huge_pages = HugePages()
         self.warm = False
         self.is_stopping: Callable[[], bool] = lambda: False
 
@@ -84,7 +86,7 @@ class Services:
             stopping = asyncio.Event()
             warming = asyncio.create_task(self._warm_up(stop_warming := threading.Event()))
             # Apart, since on a cluster they wait for different nodes.
-            chores: list[_Chore] = [self._renew_lease, self._save_counts]
+            chores: list[_Chore] = [self._renew_lease, self._save_counts, self._gather_heap]
             if folder := self.store.folder:
                 old_logs = stack.enter_context(closing(OldLogs(folder)))
                 chores.append(partial(asyncio.to_thread, old_logs.free_some))
@@ -113,6 +115,10 @@ class Services:
             await asyncio.sleep(_EVENTS_S)
             if shards := self.worker.take_shards_with_events():
                 await asyncio.to_thread(Feed(self.store).collect, shards)
+
+    async def _gather_heap(self) -> None:
+        if self.warm:  # the compiler's memory comes and goes
+            await asyncio.to_thread(self._huge_pages.gather)
 
     async def _renew_lease(self) -> None:
         """It also restarts a dead embedded store."""
