@@ -3,6 +3,7 @@
 Numba vectorises a sum only if it may reorder it, and short loops hardly at all. LLVM has vectors
 of any width and maps them to whatever the CPU offers, so this module hands them to kernels as a
 type. Arithmetic works lane by lane, and a scalar operand stands for itself in every lane.
+For sums that float32 would round, half as many values can be widened to float64.
 Nothing here checks bounds.
 """
 
@@ -32,8 +33,9 @@ class LanesType(types.Type):  # type: ignore[misc]
     """What Numba calls a vector."""
 
 
-_lanes = LanesType("lanes")
-register_model(LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+_lanes, _wide = LanesType("lanes"), LanesType("wide lanes")
+_VECTORS = {_lanes: _VECTOR, _wide: ir.VectorType(ir.DoubleType(), WIDTH // 2)}
+register_model(LanesType)(lambda owner, kind: models.PrimitiveModel(owner, kind, _VECTORS[kind]))
 
 
 def aligned_zeros(count: int, dtype: np.dtype[Any]) -> NDArray[Any]:
@@ -43,10 +45,13 @@ def aligned_zeros(count: int, dtype: np.dtype[Any]) -> NDArray[Any]:
 
 
 def _define(name: Any, result: Any, parameters: str, emit: _Emitter) -> None:
-    """Teach Numba a function. Parameters are (a)rrays, (i)ntegers and (v)ectors or scalars."""
+    """Teach Numba a function. Parameters are (a)rrays, (i)ntegers, and (v)ectors or (w)ide ones.
+
+    A scalar may stand for a vector.
+    """
 
     def typer(_: object, given: tuple[Any, ...], __: object) -> Any:
-        is_ours = name.__module__ == __name__ or _lanes in given
+        is_ours = name.__module__ == __name__ or result in given
         return signature(result, *given) if is_ours and len(given) == len(parameters) else None
 
     def lower(context: Any, code: Any, call: Any, values: tuple[_Value, ...]) -> _Value:
@@ -58,7 +63,7 @@ def _define(name: Any, result: Any, parameters: str, emit: _Emitter) -> None:
     if name.__module__ == __name__:
         lower_builtin(name, types.VarArg(types.Any))(lower)
     else:
-        for pair in (_lanes, _lanes), (_lanes, types.Number), (types.Number, _lanes):
+        for pair in (result, result), (result, types.Number), (types.Number, result):
             lower_builtin(name, *pair)(lower)
 
 
@@ -69,10 +74,11 @@ def _operand(context: Any, code: Any, role: str, kind: Any, value: _Value) -> _V
         return context.make_array(kind)(context, code, value).data
     if role == "i":
         return context.cast(code, value, kind, types.int64)
-    if kind == _lanes:
+    if isinstance(kind, LanesType):
         return value
-    scalar = context.cast(code, value, kind, types.float32)
-    return _shuffle(code, code.insert_element(_VECTOR(None), scalar, _INT32(0)), [0] * WIDTH)
+    vector, number = (_VECTORS[_wide], types.float64) if role == "w" else (_VECTOR, types.float32)
+    first = code.insert_element(vector(None), context.cast(code, value, kind, number), _INT32(0))
+    return _shuffle(code, first, [0] * vector.count)
 
 
 def _primitive(result: Any, parameters: str) -> Callable[[_Emitter], Callable[..., Any]]:
@@ -200,7 +206,28 @@ def lanes_between(code: Any, start: _Value, stop: _Value) -> _Value:
     return code.sub(code.shl(_INT64(1), stop), code.shl(_INT64(1), start))
 
 
-_define(operator.add, _lanes, "vv", lambda code, a, b: code.fadd(a, b))
-_define(operator.sub, _lanes, "vv", lambda code, a, b: code.fsub(a, b))
-_define(operator.mul, _lanes, "vv", lambda code, a, b: code.fmul(a, b))
-_define(operator.truediv, _lanes, "vv", lambda code, a, b: code.fdiv(a, b))
+@_primitive(_wide, "w")
+def splat_wide(code: Any, value: _Value) -> _Value:
+    """The same value in every wide lane."""
+    return value
+
+
+@_primitive(_wide, "ai")
+def load_wide(code: Any, array: _Value, start: _Value) -> _Value:
+    """``array.flat[start : start + WIDTH // 2]``, as float64."""
+    half = ir.VectorType(ir.FloatType(), WIDTH // 2)
+    narrow = code.load(code.bitcast(code.gep(array, [start]), half.as_pointer()), align=4)
+    return code.fpext(narrow, _VECTORS[_wide])
+
+
+@_primitive(types.float64, "wi")
+def wide_lane(code: Any, values: _Value, index: _Value) -> _Value:
+    """``values[index]``."""
+    return code.extract_element(values, index)
+
+
+for _kind, _operands in (_lanes, "vv"), (_wide, "ww"):
+    _define(operator.add, _kind, _operands, lambda code, a, b: code.fadd(a, b))
+    _define(operator.sub, _kind, _operands, lambda code, a, b: code.fsub(a, b))
+    _define(operator.mul, _kind, _operands, lambda code, a, b: code.fmul(a, b))
+    _define(operator.truediv, _kind, _operands, lambda code, a, b: code.fdiv(a, b))

@@ -30,6 +30,19 @@ def test_lanes_compute_as_numpy_does():
     np.testing.assert_allclose(scalars, [a.sum(), a.max(), np.argmax(a >= b), np.sum(a >= b)], 1e-5)
 
 
+def test_wide_lanes_compute_exactly_as_float64_does():
+    @numba.njit
+    def compute(values, out):
+        a, b = lanes.load_wide(values, 1), lanes.load_wide(values, WIDTH)
+        result = 1 - (a * b + 0.1) / 3 + lanes.splat_wide(0.7)
+        for i in range(len(out)):
+            out[i] = lanes.wide_lane(result, i)
+
+    compute(VALUES, out := np.zeros(WIDTH // 2))
+    a, b = (VALUES[start:][: len(out)].astype(float) for start in (1, WIDTH))
+    assert np.array_equal(out, 1 - (a * b + 0.1) / 3 + 0.7)
+
+
 def test_ring_reads_across_its_seam_and_writes_nothing_outside_itself():
     @numba.njit
     def round_trip(ring, start, values, out):

@@ -9,7 +9,12 @@ from detector.dense import named
 from detector.jit import Struct, subroutine
 from detector.models import feature_set
 from detector.state import Floats
-from profiler.analysis.classify.rhythm_features import RHYTHM_FEATURES, describe_rhythm, magnify
+from profiler.analysis.classify.rhythm_features import (
+    RHYTHM_FEATURES,
+    asinh,
+    describe_rhythm,
+    magnify,
+)
 from profiler.analysis.profile import counters
 from profiler.analysis.profile.memory import EARLY, HASHES_PER_LEAD, INTERVAL_ROW, SUMMATION_ROW
 from profiler.analysis.profile.morphology import log_distance, normal_morphology
@@ -163,10 +168,11 @@ def _compare_with_others(
 def _describe_votes(lead: int, wave: Floats, normal: Floats, memory: Struct, out: Struct) -> None:
     """Where a lead's signatures stand on their curves, and how many of them are off the bell."""
     heights = valleys = lowest = off = offsets = 0.0
+    size = qrs_size(normal)
     for order in range(HASHES_PER_LEAD):
         counts = memory.counters[counters.lead_row(lead, order)]
-        signature = counters.lead_signature(wave, normal, order)
-        bell = counters.lead_signature(normal, normal, order)
+        signature = counters.lead_signature(wave, normal, size, order)
+        bell = counters.lead_signature(normal, normal, size, order)
         height, valley = counters.standing(counts, signature, bell)
         if order < counters.COSINE_HASHES:
             heights, valleys, lowest = heights + height, valleys + valley, min(lowest, valley)
@@ -205,7 +211,7 @@ def _outline(wave: Floats, polarity: float, out: Floats) -> None:
         level += wave[_OUTLINE[i]] / _P_POINT_COUNT
     for i in range(_OUTLINE_POINTS):
         enlarge = 5.0 if i < _P_POINT_COUNT else 0.7
-        out[i] = math.asinh(enlarge * scale * (wave[_OUTLINE[i]] - level))
+        out[i] = asinh(enlarge * scale * (wave[_OUTLINE[i]] - level))
 
 
 @subroutine
@@ -247,11 +253,13 @@ def _describe_interval(counts: NDArray[np.uint16], interval_s: float, out: Struc
     """How common the RR interval is for the patient, and the share that are clearly longer."""
     peak = signature = counters.interval_signature(interval_s)
     total, longer = 1, 0
+    highest = counts[peak]
     for i in range(0, BINS, 4):
-        total += counts[i]
-        longer += counts[i] if i > signature + 3 * counters.REACH else 0
-        if counts[i] > counts[peak]:
-            peak = i
+        count = counts[np.uint64(i)]
+        total += count
+        longer += count if i > signature + 3 * counters.REACH else 0
+        if count > highest:
+            peak, highest = i, count
     height, valley = counters.standing(counts, signature, peak)
     out.rr_height, out.rr_valley = height / 2, valley / 2
     out.longer_share = 2 * math.sqrt(longer / total)

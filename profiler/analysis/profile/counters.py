@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from detector.jit import Struct, kernel, subroutine
 from detector.state import Floats
 from profiler.analysis.profile.memory import FIRST_LEAD_ROW, HASHES_PER_LEAD
-from profiler.analysis.profile.waves import P_WINDOW, compare, qrs_size
+from profiler.analysis.profile.waves import P_WINDOW, compare
 from profiler.analysis.signal.beat_window import MIDDLE, WAVE_HZ
 from profiler.analysis.terms import BINS
 
@@ -73,12 +73,12 @@ def interval_signature(interval_s: float) -> int:
 
 
 @subroutine
-def cosine_sum(wave: Floats, normal: Floats, order: int) -> float:
+def cosine_sum(wave: Floats, normal_size: float, order: int) -> float:
     """The cosine-weighted sum of 150 ms about the QRS. Order 0 is the paper's plain sum."""
     total = 0.0
     for i in range(_WINDOW):
         total += _COSINES[order, i] * wave[MIDDLE - _HALF_WINDOW + i]
-    return _BINS_PER_SUM * total / qrs_size(normal)
+    return _BINS_PER_SUM * total / normal_size
 
 
 @subroutine
@@ -87,18 +87,19 @@ def lead_row(lead: int, order: int) -> int:
 
 
 @subroutine
-def lead_signature(wave: Floats, normal: Floats, order: int) -> int:
+def lead_signature(wave: Floats, normal: Floats, normal_size: float, order: int) -> int:
     """One of a lead's signatures. The last is how much of the normal P wave the beat holds."""
     if order < COSINE_HASHES:
-        return to_bin(cosine_sum(wave, normal, order))
+        return to_bin(cosine_sum(wave, normal_size, order))
     p_wave = compare(wave, normal, P_WINDOW)
     return to_bin(_BINS_PER_P_WAVE * p_wave.correlation * math.exp(p_wave.gain))
 
 
 @subroutine
 def count(counts: NDArray[np.uint16], signature: int) -> None:
-    for i in range(signature - REACH, signature + REACH + 1):
-        counts[i] += counts[i] < _FULL
+    reached = counts[signature - REACH :]
+    for i in range(2 * REACH + 1):
+        reached[i] += np.uint16(reached[i] < _FULL)
 
 
 @subroutine
@@ -115,8 +116,9 @@ def standing(counts: NDArray[np.uint16], signature: int, bell: int) -> tuple[flo
     high and a low one, and a stray has two low ones.
     """
     lowest = counts[bell]
-    for i in range(min(signature, bell), max(signature, bell) + 1):
-        lowest = min(lowest, counts[i])
+    between = counts[min(signature, bell) : max(signature, bell) + 1]
+    for i in range(len(between)):
+        lowest = min(lowest, between[i])
     height = counts[bell] + 1.0
     own = min(counts[signature] + 1, height)  # or a long run would count as ever more usual
     return math.log(own / height), math.log((lowest + 1) / height)

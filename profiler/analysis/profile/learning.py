@@ -7,6 +7,7 @@ from profiler.analysis.profile import counters
 from profiler.analysis.profile.memory import HASHES_PER_LEAD, INTERVAL_ROW, SUMMATION_ROW
 from profiler.analysis.profile.morphology import learn_morphology, normal_morphology
 from profiler.analysis.profile.rr_history import learn_interval
+from profiler.analysis.profile.waves import qrs_size
 from profiler.analysis.signal.beat_window import WAVE_POINTS
 
 LEARNING_S = 40.0
@@ -21,7 +22,7 @@ def hash_beat(beat: Struct, memory: Struct) -> None:
     while beat.lead_weights[lead] == 0:
         lead += 1
     normal = memory.templates[lead, normal_morphology(lead, beat, memory)]
-    total = counters.cosine_sum(beat.waves_as_normal[lead], normal, 0)
+    total = counters.cosine_sum(beat.waves_as_normal[lead], qrs_size(normal), 0)
     beat.signature = counters.to_bin(total + counters.interval_term(beat.interval_s))
 
 
@@ -34,8 +35,9 @@ def count_beat(beat: Struct, memory: Struct) -> None:
         counters.count(memory.counters[INTERVAL_ROW], counters.interval_signature(beat.interval_s))
     for lead in range(memory.hashed):
         normal = memory.templates[lead, normal_morphology(lead, beat, memory)]
+        size = qrs_size(normal)
         for order in range(HASHES_PER_LEAD * (beat.lead_weights[lead] > 0)):
-            signature = counters.lead_signature(beat.waves_as_normal[lead], normal, order)
+            signature = counters.lead_signature(beat.waves_as_normal[lead], normal, size, order)
             counters.count(memory.counters[counters.lead_row(lead, order)], signature)
 
 

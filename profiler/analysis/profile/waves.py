@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from detector.jit import Struct, subroutine
+from detector.lanes import Lanes, load_wide, splat_wide, wide_lane
 from detector.state import TINY, Floats
 from profiler.analysis.profile.memory import LAGS
 from profiler.analysis.signal.beat_window import MIDDLE, MOST_LAG, WAVE_HZ
@@ -35,22 +36,19 @@ def align(beat: Struct, morphology: int, memory: Struct) -> tuple[float, float]:
 
     Only leads that have shown the morphology before count. If none has, the distance is 1.
     """
-    distances, middle = beat.distances, beat.middle
-    for lag in range(LAGS):
-        distances[lag] = 0
-    total_weight = 0.0
+    middle, sums, total_weight = beat.middle, splat_wide(0), 0.0
     for lead in range(memory.hashed):
         template, weight = memory.templates[lead, morphology], beat.lead_weights[lead]
         if weight > 0 and not is_blank(template):
             total_weight += weight
-            for lag in range(LAGS):
-                first = middle + lag - MOST_LAG - 2 * MIDDLE
-                distances[lag] += weight * _qrs_distance(beat.segments[lead], first, template)
+            first = middle - MOST_LAG - 2 * MIDDLE
+            sums = sums + weight * _qrs_distances(beat.segments[lead], first, template)
     if total_weight == 0:
         return float(middle), 1.0
 
-    best = 0
+    distances, best = beat.distances, 0
     for lag in range(LAGS):
+        distances[lag] = wide_lane(sums, lag)
         if distances[lag] < distances[best]:
             best = lag
     between = 0.0
@@ -61,16 +59,18 @@ def align(beat: Struct, morphology: int, memory: Struct) -> tuple[float, float]:
 
 
 @subroutine
-def _qrs_distance(segment: Floats, first: int, wave: Floats) -> float:
-    a_sum = b_sum = energy = products = 0.0
+def _qrs_distances(segment: Floats, first: int, wave: Floats) -> Lanes:
+    """One wide lane for each lag."""
+    a_sum = energy = products = splat_wide(0)
+    b_sum = 0.0
     for i in range(QRS_WINDOW[0], QRS_WINDOW[1]):
-        a, b = np.float64(segment[np.uint64(first + 2 * i)]), np.float64(wave[i])
-        a_sum += a
+        a, b = load_wide(segment, first + 2 * i), np.float64(wave[i])
+        a_sum = a_sum + a
         b_sum += b
-        energy += a * a + b * b
-        products += a * b
+        energy = energy + (a * a + b * b)
+        products = products + a * b
     count = QRS_WINDOW[1] - QRS_WINDOW[0]
-    energy -= (a_sum * a_sum + b_sum * b_sum) / count
+    energy = energy - (a_sum * a_sum + b_sum * b_sum) / count
     return 1 - 2 * (products - a_sum * b_sum / count) / (energy + TINY)
 
 

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from detector.jit import Struct, subroutine
+from detector.lanes import WIDTH, Lanes, load, store
 from detector.state import TINY, Floats
 from profiler.analysis.signal.trace import TRACE_HZ, read_points
 from profiler.analysis.terms import WAVE_HZ as WAVE_HZ
@@ -42,20 +43,21 @@ def read_around(trace: Floats, lead: int, r_point: int, last_point: int, beat: S
     raw, at_r = beat.raw, _SEGMENT_R + _BASELINE_REACH
     first = r_point - at_r
     read_points(trace, lead, first, raw[:])
-    origin = raw[at_r]
+    origin, present = raw[at_r], 0
     for i in range(RAW_POINTS):
         raw[i] -= origin
-    before = after = at_r  # the nearest points that cannot be used
-    while before >= max(0, -first) and abs(raw[np.uint64(before)]) < _HUGE:
-        before -= 1
-    while after < min(RAW_POINTS, last_point - first + 1) and abs(raw[np.uint64(after)]) < _HUGE:
-        after += 1
+        present += abs(raw[i]) < _HUGE
+    start, end = max(0, -first), min(RAW_POINTS, last_point - first + 1)
+    before, after = start - 1, end  # the nearest points that cannot be used
+    if present < RAW_POINTS:
+        before = after = at_r
+        while before >= start and abs(raw[before]) < _HUGE:
+            before -= 1
+        while after < end and abs(raw[after]) < _HUGE:
+            after += 1
     if min(at_r - before, after - at_r) <= _QRS_REACH:
         return False
-    for i in range(before + 1):
-        raw[i] = raw[before + 1]
-    for i in range(after, RAW_POINTS):
-        raw[i] = raw[after - 1]
+    raw[: before + 1], raw[after:] = raw[before + 1], raw[after - 1]
     return True
 
 
@@ -71,10 +73,18 @@ def clean(beat: Struct, segment: Floats) -> None:
     for i in range(SEGMENT_POINTS):
         ends = twice_summed[i] + twice_summed[i + 2 * _BASELINE_REACH]
         segment[i] = (2 * twice_summed[i + _BASELINE_REACH] - ends) / _BASELINE_REACH**2
+    last = _add_smoothed(raw, segment, SEGMENT_POINTS - WIDTH)  # first, as it overlaps another
+    for start in range(0, SEGMENT_POINTS - WIDTH, WIDTH):
+        store(segment, start, _add_smoothed(raw, segment, start))
+    store(segment, SEGMENT_POINTS - WIDTH, last)
+
+
+@subroutine
+def _add_smoothed(raw: Floats, segment: Floats, start: int) -> Lanes:
+    points = load(segment, start)
     for tap in range(len(_LOW_PASS)):
-        weight = _LOW_PASS[tap]
-        for i in range(SEGMENT_POINTS):
-            segment[i] += weight * raw[_FIRST_TAP + tap + i]
+        points = points + load(raw, _FIRST_TAP + tap + start) * _LOW_PASS[tap]
+    return points
 
 
 @subroutine
