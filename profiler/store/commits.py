@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import islice
 from random import Random
-from typing import Any, cast
+from typing import Any
 
 from profiler.errors import StoreError
 from profiler.store.connection import Store
@@ -16,9 +16,9 @@ from profiler.store.scripts import Argument, Script
 
 _MAX_ARGUMENTS = 1000  # Lua's stack holds 8,000
 
-_HEAD = struct.Struct("<BI")  # a command's key, as an index, and how many arguments it has
+_ENTRY = struct.Struct("<BI")  # a command's key, as an index, and how many arguments it has
 
-# From ARGV[at] on, each command is its head with its name, and then its arguments.
+# ARGV[1] is the plan: each command's entry and name. From ARGV[at] on come their arguments.
 _RUN_COMMANDS = """
 local function patch(key, slices)
   local at = 1
@@ -30,29 +30,29 @@ local function patch(key, slices)
 end
 
 local function run_commands(at)
-  local replies = {}
-  while at <= #ARGV do
-    local index, count, name_at = struct.unpack('<BI4', ARGV[at])
-    local key, name, last = KEYS[index], string.sub(ARGV[at], name_at), at + count
+  local replies, plan, entry = {}, ARGV[1], 1
+  while entry <= #plan do
+    local index, count, name
+    index, count, name, entry = struct.unpack('<BI4s', plan, entry)
     if name == 'PATCH' then
-      patch(key, ARGV[last])
+      patch(KEYS[index], ARGV[at])
     else
-      replies[#replies + 1] = redis.call(name, key, unpack(ARGV, at + 1, last))
+      replies[#replies + 1] = redis.call(name, KEYS[index], unpack(ARGV, at, at + count - 1))
     end
-    at = last + 1
+    at = at + count
   end
   return replies
 end
 """
 _COMMIT_IF_CURRENT = """
 local revision = redis.call('HGET', KEYS[1], 'revision') or ''
-if revision == ARGV[2] then return 1 end  -- done already: the first reply was lost
-if revision ~= ARGV[1] then return 0 end
-redis.call('HSET', KEYS[1], 'revision', ARGV[2])
-run_commands(3)
+if revision == ARGV[3] then return 1 end  -- done already: the first reply was lost
+if revision ~= ARGV[2] then return 0 end
+redis.call('HSET', KEYS[1], 'revision', ARGV[3])
+run_commands(4)
 return 1
 """
-_READ = Script(f"#!lua flags=no-writes{_RUN_COMMANDS}return run_commands(1)")
+_READ = Script(f"#!lua flags=no-writes{_RUN_COMMANDS}return run_commands(2)")
 # With a shebang, a full server refuses the script before it starts rather than halfway.
 _COMMIT = Script(f"#!lua{_RUN_COMMANDS}{_COMMIT_IF_CURRENT}")
 _COMMIT_EVEN_IF_FULL = Script(f"#!lua flags=allow-oom{_RUN_COMMANDS}{_COMMIT_IF_CURRENT}")
@@ -69,9 +69,18 @@ class _Keys(dict[Part, bytes]):
         return self[part]
 
 
-@lru_cache(1024)
-def _head_of(index: int, count: int, name: str) -> bytes:
-    return _HEAD.pack(index, count) + name.encode()
+_Step = tuple[str, Part, int]
+"""A command's name and part, and how many arguments it has."""
+
+
+@lru_cache(256)
+def _plan_of(*steps: _Step) -> tuple[tuple[Part, ...], bytes]:
+    """The parts whose keys it needs, and the plan. Most commits have one of a few."""
+    parts = tuple(dict.fromkeys([Part.HEAD, *(part for _, part, _ in steps)]))
+    return parts, b"".join(
+        _ENTRY.pack(1 + parts.index(part), count) + name.encode() + b"\0"
+        for name, part, count in steps
+    )
 
 
 _keys_of = lru_cache(8192)(_Keys)
@@ -86,19 +95,20 @@ class Commands:
 
     def __init__(self, patient: str) -> None:
         self.patient, self._keys = patient, _keys_of(patient)
-        self._parts = {Part.HEAD: 1}
+        self._steps: list[_Step] = []
         self._arguments: list[Argument] = []
 
     def add(self, name: str, part: Part, *arguments: Argument) -> None:
-        index = self._parts.setdefault(part, len(self._parts) + 1)
-        self._arguments += (_head_of(index, len(arguments), name), *arguments)
+        self._steps.append((name, part, len(arguments)))
+        self._arguments += arguments
 
     def read(self, store: Store) -> list[Any]:
         """Each command's reply, all from one instant."""
         return list(store.run(_READ, self.call()))
 
     def call(self) -> list[Argument]:
-        return [len(self._parts), *map(self._keys.__getitem__, self._parts), *self._arguments]
+        parts, plan = _plan_of(*self._steps)
+        return [len(parts), *map(self._keys.__getitem__, parts), plan, *self._arguments]
 
 
 class Commit(Commands):
@@ -121,10 +131,9 @@ class Commit(Commands):
 
     def commands(self) -> Iterator[tuple[str, Part, list[Any]]]:
         """Each one's name, part and arguments."""
-        parts, arguments = list(self._parts), iter(self._arguments[2:])
-        for head in cast(Iterator[bytes], arguments):
-            index, count = _HEAD.unpack_from(head)
-            yield head[_HEAD.size :].decode(), parts[index - 1], list(islice(arguments, count))
+        arguments = iter(self._arguments[2:])
+        for name, part, count in self._steps:
+            yield name, part, list(islice(arguments, count))
 
     def apply(self, store: Store, *, even_if_full: bool = False) -> bool:
         """False means that someone else committed first, and nothing was changed."""
