@@ -3,7 +3,7 @@
 from profiler.analysis.analyzer import model_versions
 from profiler.analysis.terms import WINDOW_S, Change, Scheme
 from profiler.analysis.warnings.catalogue import ARRESTS
-from profiler.figures import round_quickly, rounded
+from profiler.figures import rounded
 from profiler.monitor.filing import Filing
 from profiler.monitor.ordering import Receipt, receipts_to_keep
 from profiler.monitor.results import Outcome, PastOutcome
@@ -106,13 +106,13 @@ class ChunkCommit:
             if chart.intervals_ms is None or window.end_s - window.start_s >= WINDOW_S / 2:
                 chart.intervals_ms, chart.hrv_ms = window.intervals_ms[:], window.hrv_ms[:]
         chart.aside, chart.not_judged = outcome.aside, self._update.not_judged
-        active = outcome.seen_until_s and self._patient.ledger.active(backfilled=False)
-        chart.seen_until_s = {kind: round_quickly(outcome.seen_until_s[kind], 3) for kind in active}
+        active, seen = self._patient.ledger.active_kinds(chart), outcome.seen_until_s
+        chart.seen_until_s = {kind: rounded(seen[kind], 3) for kind in active} if seen else {}
         chart.fault, chart.accepts_baseline = None, False
         if chart.in_arrest and vitals.heart_rate_bpm is not None and not self._stream.is_record:
-            chart.in_arrest = not ARRESTS.isdisjoint(self._patient.ledger.active(backfilled=False))
+            chart.in_arrest = not ARRESTS.isdisjoint(active)
         if has_samples or chart.last_sample_at is None:
-            chart.last_sample_at = round_quickly(self._now, 3)
+            chart.last_sample_at = rounded(self._now, 3)
         if not self._stream.is_record:
             chart.discharged_at = None
 
@@ -138,7 +138,7 @@ class ChunkCommit:
             return {}
         ledger, stream = self._patient.ledger, self._stream
         warned = (
-            ledger.kinds_in(stream.number) if stream.is_record else ledger.active(backfilled=False)
+            ledger.kinds_in(stream.number) if stream.is_record else ledger.active_kinds(self._chart)
         )
         return {kind: why for kind, why in not_judged.items() if kind not in warned}
 

@@ -84,11 +84,12 @@ class Excerpter:
         is_long = is_counted(mark_type, mark) and last_s - first_s + _LEAD_IN_S > ROW_S
         length_s = ROW_S * (1 + is_long)
         end_s = min(max((first_s + last_s + length_s) / 2, last_s + _LEAD_IN_S / 2), window.end_s)
-        first_s = self._within(end_s - length_s, end_s)[0].start_s
+        first_s = self._within(end_s - length_s, end_s)[0][0]
         start_s = max(end_s - length_s, first_s)  # which is later as a stream begins
         end_s = min(start_s + length_s, window.end_s)
         # The last beats' verdicts come with the next piece.
-        piece = between(self._within(start_s, end_s + PIECE_S), start_s, end_s)
+        pieces = [self._unpack(each) for _, each in self._within(start_s, end_s + PIECE_S)]
+        piece = between(pieces, start_s, end_s)
         names, calibrated = piece.leads, piece.calibrated
         leads = leads_to_show(names, piece.signal)
         strip = Strip(piece.start_s, piece.fs, piece.signal[leads], list(map(tuple, piece.beats)))
@@ -99,11 +100,10 @@ class Excerpter:
         packed += encode_strip(beat, names, calibrated=calibrated, finest_mv=_FINEST_BEAT_MV)
         return encode_excerpt(packed, usual.intervals, usual.boundaries_s)
 
-    def _within(self, start_s: float, end_s: float) -> list[Piece]:
-        found = []
-        for at_s, stored in self._pieces:
-            if start_s - PIECE_S < at_s < end_s:
-                if stored not in self._unpacked:
-                    [self._unpacked[stored]] = unpack_pieces(stored)
-                found.append(self._unpacked[stored])
-        return found
+    def _within(self, start_s: float, end_s: float) -> list[tuple[float, bytes]]:
+        return [each for each in self._pieces if start_s - PIECE_S < each[0] < end_s]
+
+    def _unpack(self, stored: bytes) -> Piece:
+        if stored not in self._unpacked:
+            [self._unpacked[stored]] = unpack_pieces(stored)
+        return self._unpacked[stored]

@@ -109,7 +109,7 @@ class Patient:
                 yield None, self._answer_again(was, chunk, earlier)
                 return
 
-        stream = Stream(*vars(was).values())  # a copy, in a quarter of replace's time
+        stream = was.copy()
         scheme = Scheme(chart.scheme or delivery.scheme or Scheme.SHARED)
         routing.date(stream, chunk, now)
         ordering.fill_gaps(stream, chunk)
@@ -133,8 +133,9 @@ class Patient:
                 present = msgspec.structs.replace(present, results=results)
             elif past:
                 past = past._replace(results=self._read_strip(past.results, stream))
-        self.new_samples = sum(each.end - each.first for each in stretches)
-        self.new_samples += is_present and chunk.end - max(chunk.offset, was.offset)
+        self.new_samples = chunk.end - max(chunk.offset, was.offset) if is_present else 0
+        for each in stretches:
+            self.new_samples += each.end - each.first
         self.is_live = is_present and not chunk.final
 
         yield None

@@ -69,14 +69,18 @@ class Present:
             own.stop = analysis.stop(stream.end_s)._replace(clears=False)
 
         status, bins = analysis.status, chart.normal_bins
-        has_warnings = any(each.warnings for each in results)
+        has_warnings = has_windows = False
+        for each in results:
+            has_warnings |= bool(each.warnings)
+            has_windows |= bool(each.windows)
         # The bell moves slowly, and finding its edges costs as much as a beat.
-        if chart.learning != status.learning or any(each.windows for each in results):
+        if has_windows or chart.learning != status.learning:
             bins = analysis.analyzer.beats.curve().normal_bins
         is_eventful = chunk.final or chart.accepts_baseline or has_warnings
         arrays, unsaved = analysis.save(needs_checkpoint=is_eventful)
         arrays, self._set_aside = arrays | self._set_aside, {}
-        seen = analysis.stop(stream.end_s).held_until_s if chart.active or has_warnings else {}
+        kinds = WarningKind if has_warnings else chart.active
+        seen = analysis.held_until_s(kinds, stream.end_s) if kinds else {}
         return Outcome(
             results, notices, analysis.setup, status, bins, seen, self._aside, arrays, unsaved
         )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from profiler.analysis.terms import WINDOW_S
 from profiler.clock import epoch_seconds
 from profiler.errors import ConflictError
-from profiler.figures import round_quickly
+from profiler.figures import rounded
 from profiler.monitor.chunks import Chunk
 from profiler.monitor.rhythms import may_be_strip
 from profiler.store.chart import Chart
@@ -36,7 +36,7 @@ def date(stream: Stream, chunk: Chunk, now: float) -> None:
     if chunk.start and not stream.start:
         stream.start, stream.start_at = chunk.start, epoch_seconds(chunk.start)
     elif not stream.start and not stream.is_record and chunk.end >= stream.offset:
-        by_arrival = round_quickly(now - chunk.end / stream.fs, 3)
+        by_arrival = rounded(now - chunk.end / stream.fs, 3)
         if stream.start_at is None:
             _redate(stream, chunk, by_arrival, now, moved_s=math.inf)
         elif chunk.end > stream.offset and abs(by_arrival - stream.start_at) > _JITTER_S:

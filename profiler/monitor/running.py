@@ -5,8 +5,7 @@ commits store the samples instead, and the arrays follow at a checkpoint every m
 analysis is deterministic: the checkpoint and the samples since then are its exact state.
 """
 
-from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache, partial
 from typing import Any
 
@@ -48,7 +47,8 @@ _MAX_SAMPLE_BYTES = 2**17
 _MAX_COMMITS = 100
 _LEAST_USABLE_SHARE = 0.5
 _AREA_KNOWN_BY_S = 80  # until then, most of the last minute's beats may be from the learning
-_KIND_NAMES = tuple(kind.value for kind in WarningKind)
+_KIND_PLACES = {kind.value: place for place, kind in enumerate(WarningKind)}
+_SIGNAL_LOST = WarningKind.SIGNAL_LOST
 _CLASSES = tuple(BeatClass)
 _REASONS = tuple(Reason(flags) for flags in range(1 << len(Reason)))
 
@@ -161,7 +161,7 @@ class RunningAnalysis:
         self._unsaved.append(samples)
         in_millivolts = samples if self._millivolts is None else samples * self._millivolts
         piece = cutter.whole_pieces(length)
-        strips: deque[tuple[Beat, Strip]] = deque(maxlen=keep_strips)
+        strips: list[tuple[Beat, Strip]] = []
         # Strips are cut right after each step, while the trace still shows what was found.
         for step in analyzer.detect(in_millivolts, final=final):
             yield
@@ -173,6 +173,7 @@ class RunningAnalysis:
                 results.beats.append(beat)
                 if keep_strips and beat.abnormal:
                     strips.append((beat, cutter.around_beat(known_at)))
+                    del strips[:-keep_strips]
             if keep_strips and piece < cutter.whole_pieces(length):
                 results.pieces.append(self._encode(cutter.piece(piece)))
                 piece += 1
@@ -203,9 +204,15 @@ class RunningAnalysis:
         return results
 
     def stop(self, at_s: float) -> Stop:
-        times_s = zip(_KIND_NAMES, self.analyzer.rules.held_until_s(), strict=True)
-        held = {kind: self._origin_s + until_s for kind, until_s in times_s}
-        return Stop(at_s, held | {WarningKind.SIGNAL_LOST.value: at_s})
+        return Stop(at_s, self.held_until_s(_KIND_PLACES, at_s))
+
+    def held_until_s(self, kinds: Iterable[str], now_s: float) -> dict[str, float]:
+        """Where each kind's condition was last seen. A lost signal's is seen until now."""
+        times_s = self.analyzer.rules.held_until_s()
+        return {
+            kind: now_s if kind == _SIGNAL_LOST else self._origin_s + times_s[_KIND_PLACES[kind]]
+            for kind in kinds
+        }
 
     def save(self, *, needs_checkpoint: bool) -> tuple[dict[Part, bytes], bytes | None]:
         """The ``arrays`` and ``samples`` of an ``Outcome``."""

@@ -42,6 +42,10 @@ class Ledger:
         ]
         return dict(sorted(found, key=itemgetter(0)))
 
+    def active_kinds(self, chart: Chart) -> list[str]:
+        """Those of the present. Unless one has changed, the chart knows them."""
+        return list(self.active(backfilled=False)) if self.has_changed else chart.active
+
     def kinds_in(self, stream_number: int) -> set[str]:
         return {w.kind.value for w in self.warnings.values() if w.stream_number == stream_number}
 

@@ -21,14 +21,17 @@ def to_levels(
     """Fill in each lead's resolution and lowest value, and the differences between its levels."""
     exact = signal.dtype.type
     for lead in range(len(signal)):
-        low = high = exact(np.nan)
-        for value in signal[lead]:
-            low = value if value < low or np.isnan(low) else low
-            high = value if value > high or np.isnan(high) else high
+        values, levels = signal[lead], differences[lead]
+        low, high = exact(np.inf), exact(-np.inf)
+        for i in range(len(values)):
+            low = values[i] if values[i] < low else low
+            high = values[i] if values[i] > high else high
+        low = low if low <= high else exact(np.nan)
         step = (high - low) / exact(_LEVELS)
         step = step if step > exact(finest) else exact(finest)
         scales[0, lead], scales[1, lead], before = step, low, 0
-        for i in range(signal.shape[1]):
-            steps = np.rint((signal[lead, i] - low) / step)
-            level = int(steps) if steps < missing else missing  # as NaN is
-            differences[lead, i], before = level - before, level
+        for i in range(len(values)):  # apart from the differences, so that it vectorises
+            steps = np.rint((values[i] - low) / step)
+            levels[i] = np.int32(steps if steps < exact(missing) else exact(missing))  # as NaN is
+        for i in range(len(levels)):
+            levels[i], before = levels[i] - before, levels[i]

@@ -55,6 +55,12 @@ class Stream:
         """For the list of other streams: the fields in order."""
         return orjson.dumps(list(vars(self).values()))
 
+    def copy(self) -> Self:
+        """In a tenth of the time that ``replace`` takes. Its lists are shared."""
+        copy = object.__new__(type(self))
+        copy.__dict__ = self.__dict__.copy()
+        return copy
+
     @property
     def is_record(self) -> bool:
         return self.id.startswith(RECORD_PREFIX)

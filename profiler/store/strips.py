@@ -15,6 +15,7 @@ from profiler.analysis.terms import BeatClass, Strip
 from profiler.store.history import reason_names
 
 _MISSING = 255
+_LEVEL_VALUES = np.array([*range(_MISSING), np.nan])
 _FINEST_MV = 0.01  # a tenth of a millimetre on paper. Finer steps would store mostly noise
 _TINY = 1e-30  # the resolution of a lead that is flat or missing
 _DIGITS = 4
@@ -83,6 +84,8 @@ def _as_they_are(differences: bytes) -> bytes:
 
 def leads_to_show(names: Sequence[str], signal: NDArray[np.float64]) -> list[int]:
     """Two that have a signal: those that show rhythm best, or else the first."""
+    if len(names) <= 2:
+        return list(range(len(names)))
     is_dead = [not (np.abs(np.diff(lead)) > 0).any() for lead in signal]
     ranks = [(is_dead[i], name.upper() not in _RHYTHM_LEADS, i) for i, name in enumerate(names)]
     return sorted(lead for *_, lead in sorted(ranks)[:2])
@@ -103,12 +106,9 @@ def unpack_pieces(stored: bytes) -> Iterator[Piece]:
         differences = np.frombuffer(inflate.decompress(stored, 2**20), np.uint8)
         if not inflate.eof:
             raise ValueError("a strip is cut short")
-        levels, stored = (
-            differences.reshape(len(leads), -1).cumsum(1, np.uint8),
-            inflate.unused_data,
-        )
-        signal = levels * np.array(resolutions, float)[:, None] + np.array(lows, float)[:, None]
-        signal[levels == _MISSING] = np.nan
+        stored, levels = inflate.unused_data, differences.reshape(len(leads), -1)
+        scales = np.array([resolutions, lows], float)[:, :, None]
+        signal = _LEVEL_VALUES.take(np.add.accumulate(levels, 1, np.uint8)) * scales[0] + scales[1]
         yield Piece(start_s, fs, calibrated, leads, signal, beats, stream_number)
 
 

@@ -8,13 +8,13 @@ from itertools import islice, takewhile
 import msgspec
 import numpy as np
 
-from detector.jit import kernel
+from detector.jit import kernel, subroutine
 from detector.rings import get, put
 from detector.state import Floats
-from profiler.analysis.signal.trace import TRACE_HZ, TRACE_LAG_S, point
+from profiler.analysis.signal.trace import TRACE_HZ, TRACE_LAG_S, TRACE_LENGTH
 from profiler.analysis.state import State
 from profiler.analysis.terms import PIECE_S, Strip
-from profiler.figures import round_quickly
+from profiler.figures import rounded
 
 _BEAT_STRIP_S = 5.0
 STRIP_HZ = TRACE_HZ / 2
@@ -91,7 +91,7 @@ class StripCutter:
 
     def _mark(self, r: int, known_at: int, beat_class: int, reason: int) -> _Mark:
         piece = ((known_at - 1) / self._fs - TRACE_LAG_S) * STRIP_HZ // _PIECE_POINTS
-        shown = round_quickly(self._origin_s + r / self._fs, 3), beat_class, reason
+        shown = rounded(self._origin_s + r / self._fs, 3), beat_class, reason
         return _Mark(r, known_at, piece, shown)
 
     def _points_by(self, samples: int) -> int:
@@ -100,13 +100,21 @@ class StripCutter:
     def _cut(self, start: int, end: int, newest_first: list[tuple[float, int, int]]) -> Strip:
         signal = np.empty((len(self._ring), end - start), np.float32)
         _halve_rate(self._ring, 2 * start, signal)
-        start_s = round_quickly(self._origin_s + (2 * start + 0.5) / TRACE_HZ, 3)
+        start_s = rounded(self._origin_s + (2 * start + 0.5) / TRACE_HZ, 3)
         return Strip(start_s, STRIP_HZ, signal, newest_first[::-1])
 
 
 @kernel
 def _halve_rate(ring: Floats, first: int, signal: Floats) -> None:
+    """``first`` is even, so no pair of points lies across the ring's end."""
+    start = first % TRACE_LENGTH
+    before_the_end = min(signal.shape[1], (TRACE_LENGTH - start) // 2)
     for lead in range(len(signal)):
-        for i in range(signal.shape[1]):
-            at = first + 2 * i
-            signal[lead, i] = (point(ring, lead, at) + point(ring, lead, at + 1)) / 2
+        _mean_pairs(ring[lead, start:], signal[lead, :before_the_end])
+        _mean_pairs(ring[lead], signal[lead, before_the_end:])
+
+
+@subroutine
+def _mean_pairs(points: Floats, means: Floats) -> None:
+    for i in range(len(means)):
+        means[i] = (points[np.uint64(2 * i)] + points[np.uint64(2 * i + 1)]) / np.float32(2)
