@@ -180,6 +180,17 @@ def test_opensignals_gives_the_ecg_among_two_devices_and_its_lost_rows(tmp_path)
     assert_same(samples, expected)
 
 
+@pytest.mark.parametrize(("row", "first"), [("0\tx\t9", 9), ("0\t1\tx", np.nan), ("x\t1\t9", None)])
+def test_opensignals_never_takes_a_damaged_first_row_for_a_note(tmp_path, row, first):
+    device = {"sensor": ["ECG"], "column": ["nSeq", "I1", "A1"], "sampling rate": 250}
+    header = f"# OpenSignals Text File Format\n# {json.dumps({'a': device})}\n# EndOfHeader"
+    lines = table(header, lambda t, a, b: f"{round(t * 250) % 16}\t1\t{a}")
+    lines[3] = row
+    record, samples = read(save(tmp_path, lines))
+    assert_same(samples, np.r_[[] if first is None else [first], ecg()[1:, 0]][:, None])
+    assert [each[:6] for each in record.notices] == ([] if first == 9 else ["Line 4"])
+
+
 @pytest.mark.parametrize(
     ("header", "row"),
     [

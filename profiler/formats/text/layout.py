@@ -21,6 +21,7 @@ from profiler.formats.text.labels import (
 )
 from profiler.formats.text.lead_off import MARK
 from profiler.formats.text.numbers import is_missing, is_number, tidy
+from profiler.formats.text.opensignals import opensignals_first_row
 from profiler.formats.text.stamps import is_stamp
 
 Row = list[str]
@@ -128,6 +129,8 @@ def _layout(lines: list[str], sample: list[str], separator: str) -> Layout:
     first = _first_data_row(rows, columns)
     if first is None:
         raise InputError("found no rows of numbers. Check that it is the ECG export, as a table.")
+    if marked := opensignals_first_row(lines[:first]):
+        return Layout(separator, marked, width, [], [], lines[:marked])
     if separator == WHOLE_LINE:
         return Layout(separator, first, 1, [], [], lines[:first])
     return _with_header(Layout(separator, first, width, [], [], lines[:first]), rows, columns)

@@ -19,6 +19,12 @@ def opensignals_columns(notes: Sequence[str]) -> list[Signal | None] | None:
         return None if devices is None else [column for one in devices for column in _columns(one)]
 
 
+def opensignals_first_row(notes: Sequence[str]) -> int | None:
+    """The header says where it ends, so a damaged row below it is not one more note."""
+    ends = (at + 1 for at, line in enumerate(notes) if line.strip('#",; \t\r\n') == "EndOfHeader")
+    return next(ends, None)
+
+
 def opensignals_start(notes: Sequence[str]) -> Stated | None:
     """By the first device that says. The others share its rows."""
     for device in _devices(notes) or []:
