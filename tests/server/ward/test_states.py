@@ -100,8 +100,14 @@ def test_fault_is_not_monitored_and_leaves_the_ward_live(page, send, store, link
     assert refused.value.json()["reason"] == "patient-unusable"
     expect(page.locator(".patient.unread .banner")).to_contain_text("streams cannot be used")
     expect(page.locator(".row.technical")).to_contain_text(re.compile("Not monitored.*streams"))
+    expect(page.locator(".card", has_text="Current ECG")).to_contain_text("Cannot be read.")
+    in_the_warnings = "getComputedStyle(document.querySelector('div.history'), '::before').content"
+    assert page.evaluate(in_the_warnings) == '"Cannot be read."'
     expect(page.locator("#freshness")).to_contain_text("Live")
     expect(page.locator("body")).not_to_have_class(re.compile("stale"))
+    page.locator(".row", has_text="bob").click()
+    expect(page.locator(".history + .note")).to_contain_text("No warning has been raised.")
+    assert page.evaluate(in_the_warnings) == "none"
     forgive_failed_requests(page)
 
 

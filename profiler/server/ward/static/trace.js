@@ -81,6 +81,7 @@ export class Trace {
   #state(summary, { answer, failure, isFlowing }, now) {
     const signal = this.held?.signal ?? this.#latest;
     if (!signal) {
+      if (failure?.reason === "patient-unusable") return ["empty", "Cannot be read."];
       const isAwaited = summary.stream && !answer;
       return ["empty", failure?.message ?? (isAwaited ? "Loading…" : "No signal is kept")];
     }
