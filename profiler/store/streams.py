@@ -56,7 +56,7 @@ class Stream:
         return orjson.dumps(list(vars(self).values()))
 
     def copy(self) -> Self:
-        """In a tenth of the time that ``replace`` takes. Its lists are shared."""
+        """Several times as quick as ``replace``. Its lists are shared."""
         copy = object.__new__(type(self))
         copy.__dict__ = self.__dict__.copy()
         return copy

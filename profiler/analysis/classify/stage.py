@@ -21,8 +21,6 @@ from profiler.analysis.terms import BINS, Curve, Scheme
 _LEAST_QRS_MV = 0.02
 _LIMITS = tuple(LIMITS)
 _NO_VERDICTS = np.zeros(0, VERDICT)
-# A beat and the next. All patients share them, which keeps them in the cache: kernels hold the GIL.
-_WINDOWS = np.zeros(2, memory.BEAT_WINDOW)
 
 
 class DescribedBeats(NamedTuple):
@@ -39,6 +37,7 @@ class BeatProfiler:
     def __init__(self, leads: int, scheme: Scheme, *, calibrated: bool) -> None:
         self._memory = memory.new_memory(leads, scheme)
         self._memory["least_qrs"] = _LEAST_QRS_MV if calibrated else 0.0
+        self._windows = np.zeros(2, memory.BEAT_WINDOW)  # a beat and the next
         self._members = classifier.trained_members() if scheme == Scheme.SHARED else None
         self.profile = memory.profile_of(self._memory)
         self.working = memory.working_state_of(self._memory)
@@ -86,7 +85,7 @@ class BeatProfiler:
             np.zeros((due, len(self.profile["leads"]), classifier.LEAD_INPUTS), np.float32),
             np.zeros((due, classifier.BEAT_INPUTS), np.float32),
         )
-        extract_features(step.trace, step.fs, step.final, self._memory, _WINDOWS, *beats)
+        extract_features(step.trace, step.fs, step.final, self._memory, self._windows, *beats)
         return beats
 
     def normal_qrs_slopes(self) -> dict[int, float]:
