@@ -26,7 +26,8 @@ from profiler.store.profiles import Profiles
 
 _READERS = {"/metrics": 15.0, "/v1/patients": 2.0}
 _JOIN_S = 60  # or the copies of one patient would all close their windows in the same second
-_FLOODING, _FLOOD_S = 100, 20
+_FLOODING = 100
+_FLOOD_S = 120  # over 20 s, shared cores can be a quarter faster or slower than over the hold
 _STALL_MS = 50
 
 
