@@ -1,11 +1,12 @@
 import os
+import subprocess
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
 from tests import processes
-from tests.servers import ApiServer, RedisCluster, RedisServer
+from tests.servers import ApiServer, RedisCluster, RedisServer, free_port, program
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -33,6 +34,25 @@ def _no_settings_from_outside(monkeypatch, tmp_path):
 def redis_server(tmp_path):
     with RedisServer(tmp_path / "redis") as server:
         yield server
+
+
+@pytest.fixture
+def certificate(tmp_path):
+    """A self-signed certificate for loopback, and its key."""
+    cert, key = tmp_path / "cert.pem", tmp_path / "key.pem"
+    words = "req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
+    command = [program("openssl"), *words.split(), "-out", cert, "-keyout", key]
+    subprocess.run(command, check=True, capture_output=True)
+    return cert, key
+
+
+@pytest.fixture
+def tls_redis_url(tmp_path, certificate):
+    """Of database 3 on a server that needs TLS and the password "sesame"."""
+    (cert, key), port = certificate, free_port()
+    tls = f"--tls-port {port} --tls-cert-file {cert} --tls-key-file {key} --tls-auth-clients no"
+    with RedisServer(tmp_path / "redis", *tls.split(), "--requirepass", "sesame"):
+        yield f"rediss://:sesame@127.0.0.1:{port}/3?ssl_ca_certs={cert}"
 
 
 @pytest.fixture(scope="session")

@@ -7,15 +7,7 @@ import sys
 import pytest
 
 from profiler import Client, ProfilerError
-from tests.servers import (
-    ApiServer,
-    RedisServer,
-    free_port,
-    program,
-    python_children,
-    starting_with,
-    wait_for,
-)
+from tests.servers import ApiServer, RedisServer, python_children, starting_with, wait_for
 from tests.streams import chunk_of, steady
 
 NO_KERNEL_IS_LEFT_COLD = """
@@ -62,25 +54,10 @@ event.register("numba:run_pass", Delay())
 """
 
 
-@pytest.fixture
-def certificate(tmp_path):
-    """A self-signed certificate for loopback, and its key."""
-    cert, key = tmp_path / "cert.pem", tmp_path / "key.pem"
-    words = "req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
-    command = [program("openssl"), *words.split(), "-out", cert, "-keyout", key]
-    subprocess.run(command, check=True, capture_output=True)
-    return cert, key
-
-
-def test_tls_works_to_the_server_and_to_redis(tmp_path, certificate, monkeypatch):
-    (cert, key), port = certificate, free_port()
-    tls = f"--tls-port {port} --tls-cert-file {cert} --tls-key-file {key} --tls-auth-clients no"
-    location = f"rediss://:sesame@127.0.0.1:{port}?ssl_ca_certs={cert}"
-    chunk = chunk_of(steady().signal, 0, 500)
-    with (
-        RedisServer(tmp_path / "redis", *tls.split(), "--requirepass", "sesame"),
-        ApiServer(tmp_path, location, "--tls-cert", cert, "--tls-key", key, ready=None) as server,
-    ):
+def test_tls_works_to_the_server_and_to_redis(tmp_path, certificate, tls_redis_url, monkeypatch):
+    (cert, key), chunk = certificate, chunk_of(steady().signal, 0, 500)
+    tls = "--tls-cert", cert, "--tls-key", key
+    with ApiServer(tmp_path, tls_redis_url, *tls, ready=None) as server:
         url = server.url.replace("http", "https")
         with Client(url, server.token) as client, pytest.raises(ProfilerError, match="certificate"):
             client.ingest("p", chunk)

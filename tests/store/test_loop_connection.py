@@ -33,6 +33,16 @@ def test_each_call_gets_its_own_result_and_a_failed_one_none(location):
     on_a_loop(location, scenario)
 
 
+def test_it_takes_the_url_s_tls_password_and_database(tls_redis_url):
+    count = Script("#!lua\nreturn redis.call('INCRBY', KEYS[1], ARGV[1])")
+
+    async def scenario(connection, store):
+        assert store.run_many(count, calls(10)) == [10]
+        assert await connection.try_many(count, calls(1, 2)) == [11, 13]
+
+    on_a_loop(tls_redis_url, scenario)
+
+
 def test_after_trouble_it_rests_and_then_connects_again(redis_server, monkeypatch):
     async def scenario(connection, _):
         assert await connection.try_many(DOUBLE, calls(1)) == [2]
