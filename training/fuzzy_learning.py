@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg.blas import dgemm
+from threadpoolctl import threadpool_limits
 
 from detector.methods.signals import Samples
 from profiler.fuzzy.network import Network, blend, with_constant
@@ -99,8 +100,10 @@ def fit(patterns: Samples, targets: Samples, settings: Settings, seed: int) -> N
     """Present the patterns in shuffled order, several times over."""
     learner = Learner(patterns.shape[1], targets.shape[1], settings)
     rng = np.random.default_rng(seed)
-    for _ in range(settings.epochs):
-        order = rng.permutation(len(patterns))
-        for batch in np.split(order, range(_BATCH, len(order), _BATCH)):
-            learner.learn(patterns[batch], targets[batch])
+    # NumPy and SciPy each bring a BLAS. Called by turns, their threads fight over the cores.
+    with threadpool_limits(1):
+        for _ in range(settings.epochs):
+            order = rng.permutation(len(patterns))
+            for batch in np.split(order, range(_BATCH, len(order), _BATCH)):
+                learner.learn(patterns[batch], targets[batch])
     return learner.network

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from profiler.fuzzy.network import Network
 from training.fuzzy_learning import Learner, Settings, fit, gradients
@@ -25,6 +26,16 @@ def test_only_a_pattern_that_fires_no_rule_founds_one(most_rules, centres):
     for patterns in [0, 0.5, 5], [1.4, 5.2, 10]:
         learner.learn(np.array(patterns, float)[:, None], np.ones((3, 1)))
     assert learner.network.centres.ravel().tolist() == centres
+
+
+def test_fitting_keeps_each_blas_to_one_thread(monkeypatch):
+    threads = []
+    monkeypatch.setattr(
+        Learner, "learn", lambda *_: threads.extend(it["num_threads"] for it in threadpool_info())
+    )
+    with threadpool_limits(2):
+        fit(np.zeros((1, 1)), np.zeros((1, 1)), Settings(), seed=0)
+    assert set(threads) == {1}
 
 
 def test_recursive_least_squares_reaches_the_batch_solution():
