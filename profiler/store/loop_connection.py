@@ -8,6 +8,7 @@ import asyncio
 import math
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from redis import exceptions
@@ -39,13 +40,19 @@ class LoopConnection:
                 await self._exchange(endpoint, script, calls, results)
         except Exception:  # noqa: BLE001 (the second try meets the same trouble, and names it)
             self._rests_until = time.monotonic() + _REST_S
-            await self.aclose()
+            await self._disconnect(nowait=True)
         return [None if isinstance(each, exceptions.ResponseError) else each for each in results]
 
     async def aclose(self) -> None:
+        """It waits briefly, since TLS needs the loop for a round trip before its socket closes."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(BRIEF_TIMEOUT_S):
+                await self._disconnect(nowait=False)
+
+    async def _disconnect(self, *, nowait: bool) -> None:
         if connection := self._connection:
             self._connection = None
-            await connection.disconnect(nowait=True)
+            await connection.disconnect(nowait=nowait)
 
     async def _exchange(
         self, endpoint: Endpoint, script: Script, calls: Sequence[Call], results: list[Any]

@@ -1,4 +1,9 @@
 import asyncio
+import gc
+import os
+import signal
+import threading
+import warnings
 from contextlib import aclosing
 
 from profiler.store import loop_connection
@@ -33,14 +38,32 @@ def test_each_call_gets_its_own_result_and_a_failed_one_none(location):
     on_a_loop(location, scenario)
 
 
-def test_it_takes_the_url_s_tls_password_and_database(tls_redis_url):
+def test_it_takes_the_url_s_tls_password_and_database(tls_redis_url, monkeypatch):
     count = Script("#!lua\nreturn redis.call('INCRBY', KEYS[1], ARGV[1])")
 
     async def scenario(connection, store):
         assert store.run_many(count, calls(10)) == [10]
         assert await connection.try_many(count, calls(1, 2)) == [11, 13]
 
+    monkeypatch.setattr(loop_connection, "BRIEF_TIMEOUT_S", 60)
     on_a_loop(tls_redis_url, scenario)
+
+
+def test_a_tls_socket_is_closed_before_its_loop_even_if_redis_is_slow(tls_redis_url, monkeypatch):
+    async def scenario(connection, store):
+        assert await connection.try_many(DOUBLE, calls(1)) == [2]
+        with store.client() as client:
+            pid = client.info("server")["process_id"]
+        os.kill(pid, signal.SIGSTOP)
+        threading.Timer(0.05, os.kill, (pid, signal.SIGCONT)).start()
+
+    monkeypatch.setattr(loop_connection, "BRIEF_TIMEOUT_S", 60)
+    gc.collect()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ResourceWarning)
+        on_a_loop(tls_redis_url, scenario)
+        gc.collect()
+    assert not caught
 
 
 def test_after_trouble_it_rests_and_then_connects_again(redis_server, monkeypatch):
