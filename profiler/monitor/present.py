@@ -69,12 +69,9 @@ class Present:
             own.stop = analysis.stop(stream.end_s)._replace(clears=False)
 
         status, bins = analysis.status, chart.normal_bins
-        has_warnings = has_windows = False
-        for each in results:
-            has_warnings |= bool(each.warnings)
-            has_windows |= bool(each.windows)
+        has_warnings = any(each.warnings for each in results)
         # The bell moves slowly, and finding its edges costs as much as a beat.
-        if has_windows or chart.learning != status.learning:
+        if chart.learning != status.learning or any(each.windows for each in results):
             bins = analysis.analyzer.beats.curve().normal_bins
         is_eventful = chunk.final or chart.accepts_baseline or has_warnings
         arrays, unsaved = analysis.save(needs_checkpoint=is_eventful)

@@ -139,7 +139,7 @@ class WarningRules:
     def vitals(self) -> Vitals:
         """The patient as of the latest span."""
         values = *self._vitals.item(), *self._st_uv.tolist()
-        rate_bpm, area, usable_share, *st_uv = [None if math.isnan(it) else it for it in values]
+        rate_bpm, area, usable_share, *st_uv = map(_known, values)
         return Vitals(rate_bpm, area, usable_share, tuple(st_uv))
 
 
