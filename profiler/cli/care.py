@@ -26,17 +26,17 @@ def acknowledge(
     store: StoreOption = None,
 ) -> None:
     """Say that warnings have been dealt with, which closes them."""
-    from profiler.store import care
+    from profiler.store import answers
     from profiler.store.warning import Verdict
 
     if bool(warnings) == every:
         raise InputError("Name the warnings, or pass --all.")
     with open_profiles(store) as profiles:
         named = warnings or [each["id"] for each in profiles.summary(patient)["open_warnings"]]
-        at_once = 1 if amend else care.MAX_ACKNOWLEDGED_AT_ONCE
+        at_once = 1 if amend else answers.MAX_ACKNOWLEDGED_AT_ONCE
         for first in range(0, len(named), at_once):
             some, answer = named[first : first + at_once], (actor(), Verdict(verdict), note)
-            care.acknowledge(profiles.store, patient, some, *answer, amend=amend)
+            answers.acknowledge(profiles.store, patient, some, *answer, amend=amend)
         left = len(profiles.summary(patient)["open_warnings"])
     say(f"Acknowledged: {len(named)}. Still open for patient {patient!r}: {left}.")
 

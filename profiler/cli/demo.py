@@ -147,7 +147,7 @@ class _Devices(Thread):
 def _begin_shift(location: str) -> str:
     """Do what the shift before would have done, and give the token of the one that begins."""
     from profiler.demo import ATTENDED, DISCHARGED, SNOOZED
-    from profiler.store import care
+    from profiler.store import answers, care
     from profiler.store.scopes import Scope
     from profiler.store.tokens import Tokens
     from profiler.store.warning import Verdict
@@ -156,7 +156,7 @@ def _begin_shift(location: str) -> str:
         store, earlier = profiles.store, "Earlier shift"
         for each in profiles.summary(ATTENDED)["open_warnings"]:
             note = "Awake and talking. Doctor called."
-            care.acknowledge(store, ATTENDED, [each["id"]], earlier, Verdict.TRUE, note)
+            answers.acknowledge(store, ATTENDED, [each["id"]], earlier, Verdict.TRUE, note)
         care.snooze(store, SNOOZED, "atrial_fibrillation", 120, earlier)
         care.discharge(store, DISCHARGED, earlier)
         return Tokens(store).create(Scope.CLINICIAN, name="Demo station")[0]

@@ -144,6 +144,7 @@ class Filing:
             change=results.changes[episode.raised_s]
             if kind == WarningKind.PROFILE_CHANGE
             else None,
+            lead=results.shifted_leads[episode.raised_s] if kind == WarningKind.ST_SHIFT else None,
         )
         self._ledger.add(self._commit, warning, self._now)
         chart.warnings_raised[kind.value] = chart.warnings_raised.get(kind, 0) + 1

@@ -53,6 +53,8 @@ class Results(msgspec.Struct):
     """Each that was raised, or cleared with its ending."""
     changes: dict[float, Change] = field(default_factory=dict)
     """What each ``profile_change`` was raised for, by its ``raised_s``."""
+    shifted_leads: dict[float, str] = field(default_factory=dict)
+    """The lead for which each ``st_shift`` was raised, by its ``raised_s``."""
     pieces: list[bytes] = field(default_factory=list)
     """Of the signal, each as a strip."""
     latest: bytes = b""

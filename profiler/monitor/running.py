@@ -270,6 +270,9 @@ class RunningAnalysis:
             if cleared_s is None:
                 if kind == WarningKind.PROFILE_CHANGE:
                     results.changes[episode.raised_s] = self.analyzer.rules.change
+                if kind == WarningKind.ST_SHIFT:
+                    lead = self.setup.leads[self.analyzer.rules.shifted_lead]
+                    results.shifted_leads[episode.raised_s] = lead
                 yield episode, None
             else:
                 until_s, is_recovery = next(endings)

@@ -135,6 +135,7 @@ class _Open(Reply):
     change: Annotated[
         Literal["new_form", "more_ectopy"] | None, Field(description="Of a `profile_change`.")
     ]
+    lead: Annotated[str | None, Field(description="Of an `st_shift`: the lead that shifted most.")]
 
 
 class OpenWarning(_Open):
@@ -325,7 +326,8 @@ class StoredWarning(Episode, OpenWarning):
     stream_number: int
     models: Models
     open: Annotated[bool, Field(description="It needs a person.")]
-    acknowledged: Acknowledgement | None
+    acknowledged: Annotated[Acknowledgement | None, Field(description="The latest answer.")]
+    answers: Annotated[list[Acknowledgement], Field(description="Every answer, oldest first.")]
     strip: Strip | None = None
 
 

@@ -58,6 +58,7 @@ class OpenKind:
     onset_at: float | None
     outcome: str | None
     change: str | None = None
+    lead: str | None = None
 
     @property
     def is_emergency(self) -> bool:

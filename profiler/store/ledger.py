@@ -89,7 +89,7 @@ class Ledger:
         self, commit: Commit, warning: StoredWarning, acknowledgement: Acknowledgement
     ) -> None:
         """For one on the shelf, the caller then saves the shelf."""
-        warning.acknowledged = acknowledgement
+        warning.answers.append(acknowledgement)
         if warning.id in self.warnings:
             self._save(commit, warning)
         self.announce(commit, warning, "acknowledged", acknowledgement.at)
@@ -160,7 +160,7 @@ def _open_kinds(warnings: Iterable[StoredWarning], others: list[OpenKind]) -> li
     kinds = {(each.recorded, GRAVITY[each.kind]): each for each in others}
     for each in sorted((each for each in warnings if each.is_open), key=_by_arrival):
         onset_at = None if each.start_at is None else round(each.start_at + each.onset_s, 3)
-        latest = each.id, each.received_at, onset_at, each.outcome, each.change_name
+        latest = each.id, each.received_at, onset_at, each.outcome, each.change_name, each.lead
         item = OpenKind(each.kind.value, each.recorded, 1, each.outcome is None, *latest)
         if before := kinds.get(key := (each.recorded, GRAVITY[each.kind])):
             later = before if before.received_at > item.received_at else item

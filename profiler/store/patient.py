@@ -162,6 +162,12 @@ class StoredPatient:
         with naming_damage(self.chart.patient):
             return [StoredWarning.decode(each) for each in self.parts.get(Part.SHELF, ())]
 
+    def seen_until_s(self, warning: StoredWarning) -> float:
+        """Where in its stream the condition of a warning that goes on was last seen."""
+        stream = self.chart.backfill if warning.backfilled else self.chart.stream
+        seen_s = None if warning.backfilled else self.chart.seen_until_s.get(warning.kind)
+        return seen_s or (stream.end_s if stream else 0.0)
+
     def begin(self) -> Commit:
         """Start a commit on this revision. If it fails, the patient must be read again."""
         commit = Commit(self.chart.patient, self.revision)

@@ -35,6 +35,7 @@ _OF_AN_OPEN_WARNING = (
     "recorded",
     "received_at",
     "change",
+    "lead",
 )
 
 
@@ -133,8 +134,7 @@ def unknown_warning(patient: str, warning: str) -> UnknownWarningError:
 
 
 def warning_json(stored: StoredPatient, warning: StoredWarning, timeline: Timeline) -> Json:
-    stream = stored.chart.backfill if warning.backfilled else stored.chart.stream
-    seen_until_s = None if warning.backfilled else stored.chart.seen_until_s.get(warning.kind)
+    answers = [vars(each) | {"verdict": each.verdict.value} for each in warning.answers]
     return {
         "id": warning.id,
         "stream_number": warning.stream_number,
@@ -142,13 +142,14 @@ def warning_json(stored: StoredPatient, warning: StoredWarning, timeline: Timeli
         **warning.episode._asdict() | {"kind": warning.kind.value},
         "models": stored.chart.model_sets[warning.model_set],
         "onset_at": timeline.clock(warning.stream_number, warning.start_at, warning.onset_s),
-        "duration_s": warning.lasted_s(seen_until_s or (stream.end_s if stream else 0.0)),
+        "duration_s": warning.lasted_s(stored.seen_until_s(warning)),
         "outcome": warning.outcome and warning.outcome.value,
         "recorded": warning.recorded,
         "change": warning.change_name,
+        "lead": warning.lead,
         "open": warning.is_open,
-        "acknowledged": warning.acknowledged
-        and vars(warning.acknowledged) | {"verdict": warning.acknowledged.verdict.value},
+        "acknowledged": answers[-1] if answers else None,
+        "answers": answers,
     }
 
 

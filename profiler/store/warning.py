@@ -1,6 +1,6 @@
 """A stored warning, from its raising to its acknowledgement."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, Self
 
@@ -62,12 +62,15 @@ class StoredWarning:
     """It was over before the store kept acknowledgements."""
     change: Change | None = None
     """Of a ``profile_change``."""
-    acknowledged: Acknowledgement | None = None
+    lead: str | None = None
+    """Of an ``st_shift``: the lead that had shifted most when it was raised."""
+    answers: list[Acknowledgement] = field(default_factory=list)
+    """Every acknowledgement that it has had, oldest first."""
 
     @classmethod
     def decode(cls, stored: bytes) -> Self:
         words, _, packed = stored.partition(b"\n")
-        kind, acknowledged = orjson.loads(words)
+        kind, answers, lead = orjson.loads(words)
         row: list[Any] = unpack_numbers(packed)
         *source, start_at, onset, raised, cleared, until, outcome, strip_bytes, flags = row
         model_set, stream_number, received_at = map(int, source)
@@ -79,7 +82,8 @@ class StoredWarning:
         for bit, name in enumerate(_FLAGS):
             setattr(warning, name, bool(flags >> bit & 1))
         warning.change = Change(change) if (change := flags >> len(_FLAGS)) else None
-        warning.acknowledged = msgspec.convert(acknowledged, Acknowledgement | None)
+        warning.lead = msgspec.convert(lead, str | None)
+        warning.answers = msgspec.convert(answers, list[Acknowledgement])
         return warning
 
     def encode(self) -> bytes:
@@ -92,7 +96,7 @@ class StoredWarning:
             sum(getattr(self, name) << bit for bit, name in enumerate(_FLAGS))
             | (self.change or 0) << len(_FLAGS),
         ]
-        return orjson.dumps([self.kind, self.acknowledged]) + b"\n" + pack_numbers(row)
+        return orjson.dumps([self.kind, self.answers, self.lead]) + b"\n" + pack_numbers(row)
 
     @property
     def id(self) -> str:
@@ -100,6 +104,11 @@ class StoredWarning:
         return f"{self.stream_number}-{self.kind}-{milliseconds(self.raised_s)}" + (
             "-past" if self.backfilled else ""
         )
+
+    @property
+    def acknowledged(self) -> Acknowledgement | None:
+        """The latest answer."""
+        return self.answers[-1] if self.answers else None
 
     @property
     def is_open(self) -> bool:

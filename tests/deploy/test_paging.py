@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from profiler import Client, Monitor
-from profiler.store import care
+from profiler.store import answers, care
 from profiler.store.connection import Store
 from profiler.store.profiles import Profiles
 from profiler.store.warning import Verdict
@@ -48,7 +48,7 @@ def test_fibrillation_pages_once_with_its_repeats_and_again_after_an_answer(ward
 
     def acknowledge():
         opened = [each["id"] for each in Profiles(ward.store).summary(patient)["open_warnings"]]
-        care.acknowledge(ward.store, patient, opened, "nurse", Verdict.TRUE)
+        answers.acknowledge(ward.store, patient, opened, "nurse", Verdict.TRUE)
 
     patient, paging = "Zoë (bed 4)", ward.paging
     care.move(ward.store, patient, "east", "nurse")

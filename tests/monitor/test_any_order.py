@@ -23,7 +23,7 @@ from profiler.monitor.chunks import record_chunks
 from profiler.monitor.discharge import discharge
 from profiler.monitor.worker import Delivery, Worker
 from profiler.simulator import Phase, simulate
-from profiler.store import care
+from profiler.store import answers
 from profiler.store.feed import Feed
 from profiler.store.warning import Verdict
 from tests.streams import FS, chunk_of, record_of
@@ -118,7 +118,7 @@ def test_no_emergency_is_lost(profiles, monkeypatch):
         def acknowledge(self, index):
             if still_open := profiles.summary(self.patient)["open_warnings"]:
                 warning = still_open[index % len(still_open)]["id"]
-                care.acknowledge(store, self.patient, [warning], "nurse", Verdict.TRUE)
+                answers.acknowledge(store, self.patient, [warning], "nurse", Verdict.TRUE)
                 self.answered.add(warning)
 
         @invariant()

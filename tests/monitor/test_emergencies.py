@@ -7,7 +7,7 @@ from profiler import Chunk, ConflictError, InputError, open_record
 from profiler.monitor.discharge import discharge
 from profiler.monitor.worker import Worker
 from profiler.simulator import Phase, simulate
-from profiler.store import care
+from profiler.store import answers, care
 from profiler.store.feed import Feed
 from profiler.store.history import Retention
 from profiler.store.warning import Verdict
@@ -127,7 +127,7 @@ def test_a_duration_leaves_out_the_time_that_clearing_takes(
 def test_dropouts_push_out_neither_a_fibrillation_nor_its_strip(monitor, profiles, fibrillating):
     monitor.ingest("p", chunk_of(fibrillating, 0, None))
     warning = of_kind(profiles, VF)[-1]["id"]
-    care.acknowledge(profiles.store, "p", [warning], "nurse", Verdict.TRUE)
+    answers.acknowledge(profiles.store, "p", [warning], "nurse", Verdict.TRUE)
     for dropout in range(60):
         monitor.ingest("p", chunk_of(fibrillating, 0, 12 * FS, offset=(200 + 20 * dropout) * FS))
     assert monitor.summary("p")["warnings_raised"]["signal_lost"] > 45
@@ -145,11 +145,11 @@ def test_no_number_of_emergencies_drops_an_open_one(monitor, profiles):
     assert max(pauses, key=lambda each: each["duration_s"])["strip"]
 
     shelved = next(each["id"] for each in pauses if each["strip"] is None)
-    care.acknowledge(profiles.store, "p", [shelved], "nurse", Verdict.FALSE, "loose lead")
+    answers.acknowledge(profiles.store, "p", [shelved], "nurse", Verdict.FALSE, "loose lead")
     assert profiles.warning("p", shelved)["acknowledged"]["note"] == "loose lead"
     still_open = [each["id"] for each in monitor.summary("p")["open_warnings"]]
     assert {each["id"] for each in pauses} - set(still_open) == {shelved}
-    care.acknowledge(profiles.store, "p", still_open, "nurse", Verdict.TRUE)
+    answers.acknowledge(profiles.store, "p", still_open, "nurse", Verdict.TRUE)
     assert monitor.summary("p")["open_kinds"] == []
 
 
@@ -170,14 +170,14 @@ def test_an_archive_that_ends_in_fibrillation_is_open_but_never_live(
 def test_an_answer_stands_unless_it_is_amended(monitor, profiles):
     monitor.ingest("p", chunk_of(ARREST, 0, 120 * FS))
     [warning] = (each["id"] for each in monitor.summary("p")["open_warnings"])
-    first = care.acknowledge(profiles.store, "p", [warning], "ann", Verdict.UNSURE, "on my way")
+    first = answers.acknowledge(profiles.store, "p", [warning], "ann", Verdict.UNSURE, "on my way")
     assert (
-        care.acknowledge(profiles.store, "p", [warning], "ann", Verdict.UNSURE, "on my way")
+        answers.acknowledge(profiles.store, "p", [warning], "ann", Verdict.UNSURE, "on my way")
         == first
     )
     with pytest.raises(ConflictError, match="ann has acknowledged"):
-        care.acknowledge(profiles.store, "p", [warning], "bob", Verdict.FALSE)
-    care.acknowledge(profiles.store, "p", [warning], "bob", Verdict.TRUE, amend=True)
+        answers.acknowledge(profiles.store, "p", [warning], "bob", Verdict.FALSE)
+    answers.acknowledge(profiles.store, "p", [warning], "bob", Verdict.TRUE, amend=True)
     monitor.ingest("p", chunk_of(ARREST, 120 * FS, 130 * FS))
     summary = monitor.summary("p")
     assert (summary["open_warnings"], summary["active_warnings"]) == ([], ["asystole"])

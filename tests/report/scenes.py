@@ -8,7 +8,7 @@ from itertools import groupby
 from profiler import Monitor
 from profiler.report import Form, render_report
 from profiler.simulator import Phase, simulate
-from profiler.store import care
+from profiler.store import answers
 from profiler.store.profiles import Profiles
 from profiler.store.reading import Span
 from tests.streams import FS, chunk_of, record_of
@@ -63,4 +63,4 @@ def report(store, *span, form=Form.JSON):
 
 def answer(store, kind, place, verdict, note=""):
     found = [each for each in Profiles(store).warnings("ann") if each["kind"] == kind]
-    care.acknowledge(store, "ann", [found[place]["id"]], "Day desk", verdict, note, amend=True)
+    answers.acknowledge(store, "ann", [found[place]["id"]], "Day desk", verdict, note, amend=True)

@@ -14,7 +14,7 @@ import pytest
 from profiler import Chunk, ConflictError, Monitor
 from profiler.analysis.warnings.catalogue import ARRESTS
 from profiler.report import Form, render_report
-from profiler.store import care
+from profiler.store import answers
 from profiler.store.connection import Store
 from profiler.store.keys import Part, key
 from profiler.store.migrations import FORMAT
@@ -100,7 +100,7 @@ def test_released_warnings_get_outcomes_and_only_the_active_ones_open(store):
         assert not late(113).duplicate
         with pytest.raises(ConflictError, match="too late"):
             late(57)  # it did come, but format 1 had joined the gaps around it
-    care.acknowledge(store, "mixed", [critical[-1]["id"]], "nurse", Verdict.TRUE)
+    answers.acknowledge(store, "mixed", [critical[-1]["id"]], "nurse", Verdict.TRUE)
     assert not profiles.warning("mixed", critical[-1]["id"])["open"]
 
 

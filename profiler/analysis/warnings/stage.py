@@ -84,6 +84,11 @@ class WarningRules:
         return Change(self.working[WarningKind.PROFILE_CHANGE]["change"][0])
 
     @property
+    def shifted_lead(self) -> int:
+        """The index of the lead that the latest ``st_shift`` was raised for."""
+        return int(self.working[WarningKind.ST_SHIFT]["lead"][0])
+
+    @property
     def usable_s(self) -> float:
         """Of the stream so far."""
         return self._usable_s.item()  # type: ignore[no-any-return]

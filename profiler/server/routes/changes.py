@@ -25,7 +25,7 @@ from profiler.server.routes.common import (
     json_reply,
     token_of,
 )
-from profiler.store import care
+from profiler.store import answers, care
 from profiler.store.profiles import Profiles
 from profiler.store.scopes import Scope
 from profiler.store.warning import Verdict
@@ -40,7 +40,7 @@ class _Body(BaseModel):
 
 class Answer(_Body):
     verdict: schemas.Verdict
-    note: Annotated[str, Field(json_schema_extra={"maxLength": care.MAX_NOTE_LENGTH})] = ""
+    note: Annotated[str, Field(json_schema_extra={"maxLength": answers.MAX_NOTE_LENGTH})] = ""
     repeats: Annotated[list[str], Field(description="More warnings' ids, to answer alike.")] = []
     amend: Annotated[bool, Field(description="Replace an earlier, different answer.")] = False
 
@@ -80,7 +80,7 @@ async def acknowledge(
     """Say that a warning has been dealt with, which closes it. It is safe to send again."""
     answer = await _asked(request, Answer)
     answered = await asyncio.to_thread(
-        care.acknowledge,
+        answers.acknowledge,
         *(services.store, patient, [warning, *answer.repeats]),
         *(actor(request), Verdict(answer.verdict), answer.note),
         amend=answer.amend,

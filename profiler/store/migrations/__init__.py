@@ -6,7 +6,7 @@ from typing import Any
 from profiler.errors import UnusablePatientError
 from profiler.store.keys import Part
 
-FORMAT = 5
+FORMAT = 6
 
 
 def check_format(found: int, subject: str) -> None:

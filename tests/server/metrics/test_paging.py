@@ -10,7 +10,7 @@ import pytest
 
 from profiler import Monitor
 from profiler.server.metrics import render, render_warnings
-from profiler.store import care
+from profiler.store import answers, care
 from profiler.store.connection import Store
 from profiler.store.keys import Part, key
 from profiler.store.profiles import Profiles
@@ -36,7 +36,7 @@ def asystoles(store):
 
 def acknowledge_all(store, patient):
     warnings = [each["id"] for each in Profiles(store).summary(patient)["open_warnings"]]
-    care.acknowledge(store, patient, warnings, "nurse", Verdict.TRUE)
+    answers.acknowledge(store, patient, warnings, "nurse", Verdict.TRUE)
 
 
 def test_repeats_keep_their_labels_until_they_are_answered(store):

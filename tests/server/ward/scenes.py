@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 from functools import cache
 
 from profiler.simulator import Phase, simulate
-from profiler.store import care
+from profiler.store import answers
 from profiler.store.profiles import Profiles
 from profiler.store.warning import Verdict
 from tests.streams import FS
@@ -36,7 +36,7 @@ def answers_of(store, patient):
 
 def colleague_answers(store, patient, note="", kind="asystole"):
     ids = [each["id"] for each in warnings_of(store, patient, kind)]
-    care.acknowledge(store, patient, ids, "token:1 (Day desk)", Verdict.TRUE, note)
+    answers.acknowledge(store, patient, ids, "token:1 (Day desk)", Verdict.TRUE, note)
 
 
 def next_poll(page):

@@ -27,6 +27,7 @@ STATE = np.dtype(
         ("seen_s", "<f8"),
         ("peak_s", "<f8"),
         ("checked_s", "<f8"),
+        ("lead", "<i8"),  # the one that was farthest past its edge when the warning was raised
         ("usual_slope", "<f8", (MAX_LEADS,)),  # zero until the lead's first reading
     ]
 )
@@ -48,6 +49,7 @@ def on_span(latch: Struct, span: Struct, context: Context) -> None:
     shift, deviations_uv, needed_s = memory.st_shift, memory.st_deviations_uv, limits.st_shift_s
     elapsed_s, shift.checked_s = now_s - shift.checked_s, now_s
     holding = outside = over = False
+    farthest = 0.0
     for lead in range(len(context.trace)):
         if math.isnan(deviations_uv[lead]):
             continue
@@ -58,6 +60,8 @@ def on_span(latch: Struct, span: Struct, context: Context) -> None:
             bell_uv = _SPREADS * memory.st_normals[lead].spread_uv
             edge_uv = min(max(bell_uv, _STEADY_SHARE * threshold_uv), threshold_uv)
         size_uv = abs(deviations_uv[lead]) - reading.unconfirmed_uv
+        if not latch.active and size_uv / edge_uv > farthest:
+            shift.lead, farthest = lead, size_uv / edge_uv
         holding |= size_uv >= _HOLDING_SHARE * edge_uv
         if size_uv >= _OVER_NOISE * min(reading.noise_uv, threshold_uv):
             outside |= size_uv >= edge_uv
