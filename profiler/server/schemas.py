@@ -23,6 +23,10 @@ NotJudged = Annotated[
 ]
 Seen = Annotated[list[str], Field(description="What was measured, if the rhythm is `other`.")]
 
+NotAssessed = Annotated[
+    list[str], Field(default=[], description="What this release never looks for.")
+]
+
 
 class Reply(BaseModel):
     model_config = ConfigDict(extra="forbid")
@@ -104,6 +108,7 @@ class Update(Reply):
     rhythm: Annotated[Rhythm | None, Field(description="At the end of a record of up to 2 min.")]
     heart_rate_bpm: Annotated[float | None, Field(description="Of the record with that rhythm.")]
     seen: Seen
+    not_assessed: NotAssessed
 
 
 class RecordUpdate(Update):
@@ -164,6 +169,7 @@ class Reading(Reply):
     rhythm: Rhythm
     heart_rate_bpm: float | None
     seen: Seen
+    not_assessed: NotAssessed
     models: Models
 
 
@@ -438,13 +444,14 @@ class Report(Reply):
     false_episodes: Annotated[list[ReportedEpisode], Field(description="Not in the totals.")]
     rhythms: list[Reading]
     not_judged: NotJudged
+    not_assessed: NotAssessed
 
 
 class Event(Reply):
     patient: str
     warning: str
     kind: WarningKind
-    change: Literal["raised", "ended", "acknowledged"]
+    change: Literal["raised", "ended", "acknowledged", "erased"]
     at: EpochSeconds
     recorded: Recorded
     cursor: str

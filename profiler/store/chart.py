@@ -21,7 +21,7 @@ from profiler.analysis.warnings.catalogue import CRITICAL, GRAVITY, THRESHOLDS
 from profiler.analysis.warnings.unjudged import Obstacle
 from profiler.store.migrations import FORMAT
 from profiler.store.rhythms import StoredRhythm
-from profiler.store.streams import Stream
+from profiler.store.streams import SideAnalysis, Stream
 
 SILENT_AFTER_S = 60
 RECENT_WARNING_S = 600
@@ -98,6 +98,8 @@ class Chart:
     backfill: Stream | None = None
     """The stretch of past data that is being analysed: a stream, from its origin to its offset."""
     backfilled_at: float | None = None
+    side_analyses: list[SideAnalysis] = field(default_factory=list)
+    """Of past data, and of other streams that may be live."""
     threshold_changes: dict[str, Any] = field(default_factory=dict)
     earlier_thresholds: dict[str, Any] | None = None
     """If they were changed after the last checkpoint: the changes that held at it."""

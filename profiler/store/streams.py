@@ -75,6 +75,14 @@ class Stream:
         return round(self.offset / self.fs, 3)
 
 
+@dataclass
+class SideAnalysis:
+    """An analysis that runs beside the current stream's, and waits for its next chunk."""
+
+    position: Stream
+    """The stream that it analyses, from this ``origin`` up to this ``offset``."""
+
+
 class Timeline:
     """Dates the entries of a history, and puts them in order.
 
