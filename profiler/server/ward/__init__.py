@@ -7,7 +7,7 @@ from importlib.resources import files
 from fastapi import APIRouter, HTTPException, Response
 
 from profiler.analysis.warnings.catalogue import WarningKind
-from profiler.store.care import MAX_ACKNOWLEDGED_AT_ONCE, MAX_NOTE_LENGTH
+from profiler.store.answers import MAX_ACKNOWLEDGED_AT_ONCE, MAX_NOTE_LENGTH
 from profiler.store.chart import SILENT_AFTER_S
 
 __all__ = ["router"]
