@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from starlette.requests import Request
 from starlette.responses import Response
 
+from profiler.clock import bound_of_span
 from profiler.errors import InputError
 from profiler.monitor.discharge import discharge as end_monitoring
 from profiler.server import schemas
@@ -43,6 +44,13 @@ class Answer(_Body):
     note: Annotated[str, Field(json_schema_extra={"maxLength": answers.MAX_NOTE_LENGTH})] = ""
     repeats: Annotated[list[str], Field(description="More warnings' ids, to answer alike.")] = []
     amend: Annotated[bool, Field(description="Replace an earlier, different answer.")] = False
+    replaces: Annotated[
+        float | str | None,
+        Field(
+            description="The `at` of the latest answer that you saw on these warnings, or 0 if you "
+            "saw none. Answers up to then are amended, and a later one refuses the whole request."
+        ),
+    ] = None
 
 
 class Snooze(_Body):
@@ -79,11 +87,13 @@ async def acknowledge(
 ) -> Response:
     """Say that a warning has been dealt with, which closes it. It is safe to send again."""
     answer = await _asked(request, Answer)
+    seen = answer.replaces
     answered = await asyncio.to_thread(
         answers.acknowledge,
         *(services.store, patient, [warning, *answer.repeats]),
         *(actor(request), Verdict(answer.verdict), answer.note),
         amend=answer.amend,
+        replaces=bound_of_span(seen, "replaces") if isinstance(seen, str) else seen,
     )
     return json_reply(answered)
 
