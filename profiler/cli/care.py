@@ -8,6 +8,8 @@ import typer
 from profiler.cli.options import JsonOption, PatientArgument, StoreOption
 from profiler.cli.output import out, print_json, say, table
 from profiler.cli.profile import actor, open_profiles
+from profiler.cli.views import answer_in_words
+from profiler.clock import bound_of_span
 from profiler.errors import InputError
 
 app = typer.Typer()
@@ -23,6 +25,13 @@ def acknowledge(
     every: Annotated[bool, typer.Option("--all", help="Every open warning of theirs.")] = False,
     note: Annotated[str, typer.Option(help="What was found or done.")] = "",
     amend: Annotated[bool, typer.Option("--amend", help="Replace an earlier answer.")] = False,
+    replaces: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME",
+            help="Amend, unless there is an answer later than this. `profile show` has the times.",
+        ),
+    ] = None,
     store: StoreOption = None,
 ) -> None:
     """Say that warnings have been dealt with, which closes them."""
@@ -31,14 +40,24 @@ def acknowledge(
 
     if bool(warnings) == every:
         raise InputError("Name the warnings, or pass --all.")
+    seen_at, at_once = bound_of_span(replaces, "--replaces"), answers.MAX_ACKNOWLEDGED_AT_ONCE
     with open_profiles(store) as profiles:
         named = warnings or [each["id"] for each in profiles.summary(patient)["open_warnings"]]
-        at_once = 1 if amend else answers.MAX_ACKNOWLEDGED_AT_ONCE
+        named, given = list(dict.fromkeys(named)), {}
         for first in range(0, len(named), at_once):
             some, answer = named[first : first + at_once], (actor(), Verdict(verdict), note)
-            answers.acknowledge(profiles.store, patient, some, *answer, amend=amend)
-        left = len(profiles.summary(patient)["open_warnings"])
-    say(f"Acknowledged: {len(named)}. Still open for patient {patient!r}: {left}.")
+            given = answers.acknowledge(
+                profiles.store, patient, some, *answer, amend=amend, replaces=seen_at
+            )["acknowledged"]
+        stored = profiles.warnings(patient)
+    latest = {each["id"]: each["acknowledged"] for each in stored if each["id"] in named}
+    others = {key: it for key, it in latest.items() if it and it | {"at": given["at"]} != given}
+    for warning, other in others.items():
+        say(f"{warning} keeps its answer: {answer_in_words(other)}")
+    if others:
+        say("To replace an answer, pass --amend.")
+    answered, left = len(named) - len(others), sum(each["open"] for each in stored)
+    say(f"Acknowledged: {answered}. Still open for patient {patient!r}: {left}.")
 
 
 @app.command()

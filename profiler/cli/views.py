@@ -9,6 +9,7 @@ from typing import Any
 from rich.text import Text
 
 from profiler.analysis.terms import Backdrop, Curve
+from profiler.analysis.warnings.catalogue import ARRESTS, CRITICAL, GRAVITY, THRESHOLDS
 from profiler.cli.curves import BARS, print_curve
 from profiler.cli.output import clock, out, percent, printable, table
 from profiler.store.chart import SILENT_AFTER_S
@@ -35,7 +36,7 @@ def print_ward(summaries: Sequence[Json]) -> None:
             f"{each['abnormal_beats']:,}",
             percent(each["abnormal_area"]),
             _rate(each["heart_rate_bpm"]),
-            _state(each),
+            _state(each) + "; limits changed" * bool(each["changed_thresholds"]),
         )
     out.print(ward)
 
@@ -50,6 +51,8 @@ def print_patient(
     out.print(Text.assemble((f"Patient {summary['patient']}", "bold"), "  ", _state(summary)))
     leads = ", ".join(summary["leads"]) or "no leads yet"
     out.print(f"Profile        {summary['scheme']} scheme, {leads}")
+    if limits := _limits(summary):
+        out.print(f"Limits changed {limits}", style="yellow")
     print_classes(summary["classes"])
     out.print(f"Heart rate     {_rate(summary['heart_rate_bpm'])}")
     if summary["leads"]:
@@ -150,10 +153,19 @@ def _stored_warning(warning: Json) -> str:
     end = {None: "going on", "recovered": "over", "unobserved": "end not seen"}[warning["outcome"]]
     line = f"{began}, {warning['duration_s']:.0f} s, {end}"
     line += f", {warning['change'].replace('_', ' ')}" if warning["change"] else ""
-    if answer := warning["acknowledged"]:
-        note = f": {' '.join(answer['note'].split())}" if answer["note"] else ""
-        return f"{line}\n    " + printable(f"{answer['verdict']}, by {answer['by']}{note}")
-    return f"{line}\n    open: {warning['id']}" if warning["open"] else line
+    line += f", in {printable(warning['lead'])}" if warning["lead"] else ""
+    below = [f"open: {warning['id']}"] if warning["open"] else []
+    for age, answer in enumerate(reversed(warning["answers"])):
+        below.append("earlier: " * bool(age) + answer_in_words(answer))
+    return "\n    ".join([line, *below])
+
+
+def answer_in_words(answer: Json) -> str:
+    """Describe an acknowledgement in one line, with its time as ``--replaces`` takes it."""
+    at = datetime.fromtimestamp(answer["at"]).astimezone()
+    note = f": {' '.join(answer['note'].split())}" if answer["note"] else ""
+    given = f"{answer['verdict']}, by {answer['by']}{note}"
+    return printable(f"{given} ({at.isoformat(timespec='milliseconds')})")
 
 
 def _state(summary: Json) -> Text:
@@ -161,13 +173,19 @@ def _state(summary: Json) -> Text:
     is_live = stream and not stream["ended"] and not stream["recorded"]
     live = [each for each in summary["open_kinds"] if not each["recorded"]]
     recorded = [each for each in summary["open_kinds"] if each["recorded"]]
-    answered = [k for k in summary["active_warnings"] if k not in {each["kind"] for each in live}]
+    unanswered = {each["kind"] for each in live if each["active"]}
+    answered = [kind for kind in summary["active_warnings"] if kind not in unanswered]
     if summary["fault"]:
         states.append(Text("NOT MONITORED: stored data unusable", "bold red"))
     if live:
         states.append(Text("WARNING " + _kinds(live), "bold red"))
     if is_live and answered:
-        states.append(Text("acknowledged " + ", ".join(answered), "red"))
+        place = len(states) - bool(live and _outranks(answered[0], live))
+        states.insert(place, Text("acknowledged " + ", ".join(answered), "red"))
+    if is_live and "signal_lost" in summary["active_warnings"]:
+        states.append(Text("not monitored", "bold yellow"))
+    if stream and stream["ended"] and not stream["recorded"] and not summary["discharged_at"]:
+        states.append(Text("not monitored: stream ended", "bold yellow"))
     if is_live and time.time() - summary["last_sample_at"] > SILENT_AFTER_S:
         states.append(Text("device silent", "bold yellow"))
     if recorded:
@@ -188,8 +206,26 @@ def _state(summary: Json) -> Text:
     return Text("no warning", "green")
 
 
+def _outranks(answered: str, open_kinds: Sequence[Json]) -> bool:
+    """Whether an acknowledged emergency that goes on is to be named before the open warnings."""
+    rivals = [each["kind"] for each in open_kinds if each["active"] or answered not in ARRESTS]
+    return answered in CRITICAL and all(GRAVITY[answered] < GRAVITY[kind] for kind in rivals)
+
+
 def _kinds(open_kinds: Sequence[Json]) -> str:
-    return ", ".join(e["kind"] + f" x{e['count']}" * (e["count"] > 1) for e in open_kinds)
+    return ", ".join(
+        each["kind"]
+        + (f" in {printable(each['lead'])}" if each["lead"] else "")
+        + f" x{each['count']}" * (each["count"] > 1)
+        for each in open_kinds
+    )
+
+
+def _limits(summary: Json) -> str:
+    return ", ".join(
+        f"{name} {value:g} (usually {THRESHOLDS[name].default:g})"
+        for name, value in summary["changed_thresholds"].items()
+    )
 
 
 def _usual(summary: Json) -> str:

@@ -20,7 +20,9 @@ LARGE_WARD_REUSE_S = 2.0
 _large_wards: WeakKeyDictionary[Store, tuple[float, list[Chart]]] = WeakKeyDictionary()
 
 
-def ward(store: Store, name: str | None, limit: int, offset: int, viewer: dict[str, Any]) -> bytes:
+def ward(
+    store: Store, name: str | None, search: str, limit: int, offset: int, viewer: dict[str, Any]
+) -> bytes:
     """Every open ward page asks every few seconds, so they share the reading of a large store."""
     profiles = Profiles(store)
     reuse_until, charts = _large_wards.get(store, (0.0, []))
@@ -28,12 +30,13 @@ def ward(store: Store, name: str | None, limit: int, offset: int, viewer: dict[s
         charts = profiles.ward()
         _large_wards[store] = time.monotonic() + LARGE_WARD_REUSE_S, charts
     charts = [chart for chart in charts if name in (None, chart.ward)]
+    found = _matches(charts, search) if search else charts
     end, now = offset + limit, round(time.time(), 3)
     return orjson.dumps(
         {
-            "patients": profiles.summaries(charts[offset:end]),
-            "total": len(charts),
-            "next_offset": end if end < len(charts) else None,
+            "patients": profiles.summaries(found[offset:end]),
+            "total": len(found),
+            "next_offset": end if end < len(found) else None,
             "now": now,
             "tallies": _tallies(charts, now),
             "latest_emergency": _latest_emergency(charts),
@@ -42,9 +45,19 @@ def ward(store: Store, name: str | None, limit: int, offset: int, viewer: dict[s
     )
 
 
+def _matches(charts: Sequence[Chart], search: str) -> list[Chart]:
+    """Return the patients whose id contains the text in any case, with a whole id first."""
+    wanted = search.casefold()
+    found = (chart for chart in charts if wanted in chart.patient.casefold())
+    return sorted(found, key=lambda it: (it.patient != search, it.patient.casefold() != wanted))
+
+
 def _tallies(charts: Sequence[Chart], now: float) -> dict[str, int]:
     """A patient counts for each need that they have, so that no silent device hides behind one."""
-    needs = Counter(need for chart in charts for need in {each[0] for each in chart.needs(now)})
+    needs: Counter[Need] = Counter()
+    for chart in charts:
+        own = {need for need, *_ in chart.needs(now)}
+        needs.update(own | {Need.UNMONITORED} if chart.is_unmonitored(now) else own)
     return {need.name.lower(): needs[need] for need in Need} | {
         "silent": sum(chart.silent(now) for chart in charts),
         "discharged": sum(chart.discharged_at is not None for chart in charts),

@@ -188,6 +188,9 @@ class Patient(Reply):
     baseline_area: Annotated[float | None, Field(description="The usual abnormal area.")]
     has_baseline: Annotated[bool, Field(description="A `profile_change` is looked for.")]
     abnormal_area_threshold: float
+    changed_thresholds: Annotated[
+        dict[str, float], Field(description="The thresholds that differ from the defaults.")
+    ]
     heart_rate_bpm: float | None
     usable_share: float | None
     st_uv: dict[str, float | None] | None
@@ -211,7 +214,13 @@ class Tallies(Reply):
     critical: Annotated[int, Field(description="A live emergency is open.")]
     attended: Annotated[int, Field(description="One is acknowledged, and goes on.")]
     warning: int
-    unmonitored: Annotated[int, Field(description="A lost signal, a silent device or a fault.")]
+    unmonitored: Annotated[
+        int,
+        Field(
+            description="A lost signal, even if it is acknowledged or snoozed, a silent device, "
+            "a live stream that ended without a discharge, or a fault."
+        ),
+    ]
     recorded: int
     silent: int
     discharged: int

@@ -27,6 +27,7 @@ SILENT_AFTER_S = 60
 RECENT_WARNING_S = 600
 
 _Known = float | None
+_LOST = WarningKind.SIGNAL_LOST
 
 
 class Need(IntEnum):
@@ -38,7 +39,7 @@ class Need(IntEnum):
     """A live emergency that is acknowledged, and goes on."""
     WARNING = 2
     UNMONITORED = 3
-    """The signal is lost, the device is silent, or what is stored cannot be used."""
+    """The signal is lost, the device is silent or has stopped, or what is stored is unusable."""
     RECORDED = 4
     """A finding in past data."""
 
@@ -204,6 +205,17 @@ class Chart:
         is_live = self.stream is not None and self.stream.is_live
         return (self.last_sample_at or 0.0) + SILENT_AFTER_S if is_live else math.inf
 
+    def is_unmonitored(self, now: float) -> bool:
+        """Whether this patient's heart goes unwatched. No answer or snooze changes that."""
+        is_lost = _LOST in self.live_warnings
+        return bool(self.fault) or self.silent(now) or is_lost or self._has_device_stopped
+
+    @property
+    def _has_device_stopped(self) -> bool:
+        """Whether the device ended its stream although the patient was not discharged."""
+        has_ended = self.stream is not None and self.stream.ended and not self.stream.is_record
+        return has_ended and self.discharged_at is None
+
     def warned_lately(self, now: float) -> bool:
         return any(now - at <= RECENT_WARNING_S for at in self.warned_at.values())
 
@@ -211,7 +223,10 @@ class Chart:
         return kind in self.snoozed and now < self.snoozed[kind].until
 
     def needs(self, now: float) -> list[tuple[Need, bool, int]]:
-        """Each need, whether its cause is over, and the rank of its kind: the least is gravest."""
+        """Each need, whether it yields to others of its sort, and the rank of its kind.
+
+        The least is gravest. A need yields if its cause is over, acknowledged or deliberate.
+        """
         found = []
         for each in self.open_kinds:
             if each.recorded or not self.is_snoozed(each.kind, now):
@@ -224,6 +239,10 @@ class Chart:
         found += ((Need.ATTENDED, False, GRAVITY[kind]) for kind in attended)
         if self.fault or self.silent(now):
             found.append((Need.UNMONITORED, False, len(GRAVITY)))
+        elif self._has_device_stopped:
+            found.append((Need.UNMONITORED, True, len(GRAVITY)))
+        elif _LOST in self.live_warnings and not self.is_snoozed(_LOST, now):
+            found.append((Need.UNMONITORED, True, GRAVITY[_LOST]))
         return found
 
     def urgency(self, now: float) -> tuple[Any, ...]:
@@ -251,6 +270,11 @@ class Chart:
             "baseline_area": self.baseline_area,
             "has_baseline": bool(self.has_baseline),
             "abnormal_area_threshold": self.thresholds.abnormal_area,
+            "changed_thresholds": {
+                name: self.threshold_changes[name]
+                for name, usual in THRESHOLDS.items()
+                if self.threshold_changes.get(name, usual.default) != usual.default
+            },
             "heart_rate_bpm": self.heart_rate_bpm,
             "usable_share": self.usable_share,
             "st_uv": dict(zip(self.leads, self.st_uv, strict=False)) if self.calibrated else None,
@@ -281,7 +305,7 @@ class Chart:
 def _need_for(kind: str) -> Need:
     if kind in CRITICAL:
         return Need.CRITICAL
-    return Need.UNMONITORED if kind == WarningKind.SIGNAL_LOST else Need.WARNING
+    return Need.UNMONITORED if kind == _LOST else Need.WARNING
 
 
 _MEMBERS = {each.name for each in fields(Chart)}

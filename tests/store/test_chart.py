@@ -22,6 +22,8 @@ def test_a_ward_sorts_worst_first():
         chart("st shift", open_kind("st_shift")),
         chart("signal lost", open_kind("signal_lost")),
         chart("silent", heard_s_ago=61),
+        chart("signal lost, acknowledged", active=["signal_lost"]),
+        chart("stream ended without a discharge", ended=True),
         chart(
             "archive that ends in asystole",
             open_kind("asystole", active=False, recorded=True),

@@ -27,6 +27,10 @@ from profiler.store.reading import Span
 from profiler.store.scopes import Scope
 
 _TIME = "An RFC 3339 time, or seconds since 1970. With either bound, what is undated is left out."
+_SEARCH = (
+    "Only the patients whose id contains this, in any case. A whole id comes first. "
+    "`tallies` and `latest_emergency` still cover everyone."
+)
 _READ = guarded(Scope.READ, 404, 422)
 
 
@@ -50,13 +54,14 @@ async def patients(
     limit: Annotated[int, Query(ge=1, le=MAX_PAGE)] = 100,
     offset: Annotated[int, Query(ge=0)] = 0,
     ward: Annotated[str | None, Query(description="Only this ward's patients.")] = None,
+    search: Annotated[str, Query(description=_SEARCH)] = "",
 ) -> Response:
     """The patients, worst first."""
     token = token_of(request)
     if token.ward is not None and ward not in (None, token.ward):
         raise out_of_ward(token)
     viewer = {"name": token.name, "scope": token.scope, "ward": token.ward}
-    listing = services.readers.run(reads.ward, token.ward or ward, limit, offset, viewer)
+    listing = services.readers.run(reads.ward, token.ward or ward, search, limit, offset, viewer)
     return json_reply(await listing)
 
 
