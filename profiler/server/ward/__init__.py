@@ -6,7 +6,7 @@ from importlib.resources import files
 
 from fastapi import APIRouter, HTTPException, Response
 
-from profiler.analysis.warnings.catalogue import WarningKind
+from profiler.analysis.warnings.catalogue import ARRESTS, WarningKind
 from profiler.store.answers import MAX_ACKNOWLEDGED_AT_ONCE, MAX_NOTE_LENGTH
 from profiler.store.chart import SILENT_AFTER_S
 
@@ -67,6 +67,7 @@ def _catalogue_script() -> str:
     }
     constants = {
         "WARNINGS": warnings,
+        "ARRESTS": sorted(ARRESTS),
         "SILENT_AFTER_S": SILENT_AFTER_S,
         "THRESHOLDS": thresholds,
         "MAX_NOTE_LENGTH": MAX_NOTE_LENGTH,

@@ -3,6 +3,8 @@
 from datetime import UTC, datetime, timedelta
 from functools import cache
 
+import numpy as np
+
 from profiler.simulator import Phase, simulate
 from profiler.store import answers
 from profiler.store.profiles import Profiles
@@ -13,12 +15,30 @@ ECTOPY, IN_THE_PAUSE = 250 * FS, 267 * FS
 """Samples of ``eventful``."""
 AFTER_ONE, AFTER_TWO, AFTER_THREE = 85 * FS, 130 * FS, 175 * FS
 """Samples of ``pauses``."""
+FOUR_LEADS = "I", "II", "V3", "V5"
 
 
 @cache
 def pauses():
     """Three asystoles, 45 s apart."""
     return simulate(Phase(40), *[Phase(7, "pause"), Phase(38)] * 3, fs=FS).signal
+
+
+@cache
+def arrest():
+    """An asystole, and two minutes later a fast ventricular run that turns into fibrillation."""
+    run, fibrillation = Phase(12, "ventricular_tachycardia", 190), "ventricular_fibrillation"
+    phases = Phase(30), Phase(7, "pause"), Phase(120), run, Phase(12, fibrillation)
+    return simulate(*phases, fs=FS).signal
+
+
+@cache
+def shifted_in_v3():
+    """The leads ``FOUR_LEADS``, of which only V3 has an ST depression in the last minute."""
+    signal, shifted = (
+        simulate(Phase(150), Phase(60, st_uv=uv), fs=FS, leads=1).signal for uv in (0, -300)
+    )
+    return np.hstack([0.6 * signal, signal, shifted, 0.8 * signal])
 
 
 def ago(**span):

@@ -2,7 +2,7 @@
 
 import { fill, html, icon, keep, say } from "./elements.js";
 import { showEpisodes } from "./episodes.js";
-import { answerWords, count, times } from "./words.js";
+import { answersInWords, count, times } from "./words.js";
 
 class Banner {
   #icon = icon("idle");
@@ -19,7 +19,8 @@ class Banner {
 
   /** Only the first is loud, or several would push the ECG out of sight. */
   show(concern, loud, context) {
-    const { level, meaning, action, answer, episodes = [] } = concern;
+    const { level, meaning, action, episodes = [] } = concern;
+    const answers = concern.isAnswered ? answersInWords(concern.latest, context.now) : [];
     if (!this.node.classList.contains(level)) {
       this.#icon.remove();
       this.node.prepend((this.#icon = icon(level)));
@@ -27,11 +28,11 @@ class Banner {
     this.node.className = `banner ${level} ${loud ? "loud" : "quiet"}`;
     const name = times(concern.name, concern.count);
     const when = [concern.when, concern.detail].filter(Boolean).join(" · ");
-    fill(this.#words, [name, when, meaning, action, answer], () => [
+    fill(this.#words, [name, when, meaning, action, answers], () => [
       html("p.finding", {}, html("strong", {}, name), when && html("span", {}, ` ${when}`)),
       meaning && html("p", {}, meaning),
       action && html("p.action", {}, action),
-      answer && html("p.action.answer", {}, answerWords(answer, context.now)),
+      answers.map((words, age) => html(age ? "p.answer" : "p.action.answer", {}, words)),
     ]);
     context.showControls?.(this.#controls, concern);
     this.#fold.hidden = episodes.length < 2;

@@ -1,6 +1,7 @@
 // What must be right even in a hidden tab: the tallies, the title, the sound and the page's age.
 
 import { WARNINGS } from "./catalogue.js";
+import { concerns } from "./concerns.js";
 import { fill, html, icon, say } from "./elements.js";
 import { byId, linkTo } from "./page.js";
 import { clockS } from "./poll.js";
@@ -34,14 +35,16 @@ function showTallies({ tallies, total }) {
 }
 
 /** With its count and time, so that a repeat reads differently from the one before. */
-function headlineOf({ latest_emergency: emergency, patients }) {
+function headlineOf({ latest_emergency: emergency, patients, now }) {
   if (!emergency) return null;
   const { patient, warning, kind, at } = emergency;
-  const item = patients
-    .find((each) => each.patient === patient)
-    ?.open_kinds.find((each) => each.kind === kind && !each.recorded);
+  const summary = patients.find((each) => each.patient === patient);
+  const item = summary?.open_kinds.find((each) => each.kind === kind && !each.recorded);
   const onsetAt = item?.id === warning ? item.onset_at : null;
-  return `${times(WARNINGS[kind].name, item?.count)}: ${patient}, ${timeOfDay(onsetAt ?? at)}`;
+  const [name, time] = [times(WARNINGS[kind].name, item?.count), timeOfDay(onsetAt ?? at)];
+  const gravest = summary && concerns(summary, now)[0];
+  if (!gravest || gravest.isPast || gravest.kind === kind) return `${name}: ${patient}, ${time}`;
+  return `${gravest.name}: ${patient}, and ${name}, ${time}`;
 }
 
 function showFreshness({ stale, answer, answeredAt, failure }) {

@@ -3,8 +3,9 @@
 import { AnswerForm } from "./answer.js";
 import { pathOf } from "./api.js";
 import { baselineForm, canBeSnoozed, dischargeForm, snoozeForm, thresholdsForm } from "./care.js";
-import { concerns, snoozes } from "./concerns.js";
+import { concerns, shiftedLead, snoozes } from "./concerns.js";
 import { button, fill, html, icon, say } from "./elements.js";
+import { companionsOf } from "./emergency.js";
 import { LiveCard } from "./live.js";
 import { key } from "./page.js";
 import { PatientView } from "./patient.js";
@@ -51,9 +52,9 @@ export class Bedside {
 
   show(summary, now) {
     [this.#summary, this.#now] = [summary, now];
-    this.live.show(summary, now);
     const { failure, ...history } = this.#station.reader.history(summary, now);
     this.#found = concerns(summary, now, history.warnings);
+    this.live.show(summary, now, shiftedLead(this.#found));
     this.#view.show({ summary, ...history }, now);
     this.node.classList.toggle("unread", failure != null);
     const isExplained = !failure || summary.fault;
@@ -64,7 +65,9 @@ export class Bedside {
   }
 
   answer(concern = this.#firstOpen) {
-    if (concern) this.#open((desk) => new AnswerForm(desk, concern.episodes));
+    if (!concern) return;
+    const companions = companionsOf(concern, this.#found);
+    this.#open((desk) => new AnswerForm(desk, concern.episodes, companions));
   }
 
   snooze(kind = this.#found.find((it) => it.kind && !it.recorded && canBeSnoozed(it.kind))?.kind) {

@@ -4,17 +4,10 @@ import { pathOf } from "./api.js";
 import { THRESHOLDS, WARNINGS } from "./catalogue.js";
 import { html } from "./elements.js";
 import { Form, option, options } from "./form.js";
+import { measureOf } from "./limits.js";
 import { duration } from "./words.js";
 
 const SNOOZE_MINUTES = [15, 30, 60, 120, 240, 480];
-/** By the last word of a threshold's name: what it is, its unit, and that unit's size. */
-const MEASURES = {
-  s: ["Lasting", "s", 1],
-  bpm: ["Rate", "bpm", 1],
-  beats: ["In a row", "beats", 1],
-  uv: ["Shift", "µV", 1],
-  area: ["Share of beats", "%", 0.01],
-};
 
 export function canBeSnoozed(kind) {
   return WARNINGS[kind].level !== "critical";
@@ -54,8 +47,7 @@ export function snoozeForm({ api, summary, close }, chosen) {
 
 function thresholdField(name, current) {
   const { low, high, whole, kind, default: usual } = THRESHOLDS[name];
-  const [what, unit, size] = MEASURES[name.split("_").at(-1)] ?? [name, "", 1];
-  const shown = (value) => Number((value / size).toPrecision(10));
+  const { what, unit, size, shown } = measureOf(name);
   const input = html("input", {
     type: "number",
     name,

@@ -1,8 +1,8 @@
 // What a patient needs, by the rules with which the server orders the ward.
 
-import { SILENT_AFTER_S, WARNINGS } from "./catalogue.js";
+import { ARRESTS, SILENT_AFTER_S, WARNINGS } from "./catalogue.js";
 import { END_NOT_SEEN, RHYTHMS, rhythmDetails } from "./words.js";
-import { clock, course, duration, onset, who } from "./words.js";
+import { clock, course, duration, kindName, onset, who } from "./words.js";
 
 const LEVELS = ["critical", "attended", "warning", "technical", "recorded", "known", "snoozed"];
 const KINDS = Object.keys(WARNINGS);
@@ -15,6 +15,13 @@ const SILENT = {
   meaning:
     "The device stopped sending without ending its stream. The heart is not being monitored.",
   action: "Check the patient, then the device's battery and connection.",
+};
+const ENDED = {
+  key: "ended",
+  level: "technical",
+  name: "Stream ended",
+  action: "Check the patient, then restart the device. If their monitoring is over, discharge them.",
+  isPast: true,
 };
 const CHANGES = {
   new_form: {
@@ -40,6 +47,11 @@ function isStreaming({ stream }) {
 
 export function isLive(summary) {
   return isStreaming(summary) && !summary.stream.recorded;
+}
+
+/** Whether the device ended its stream although the patient was not discharged. */
+export function hasDeviceStopped({ stream, discharged_at: dischargedAt }) {
+  return stream != null && stream.ended && !stream.recorded && dischargedAt == null;
 }
 
 function isSilent(summary, now) {
@@ -107,6 +119,7 @@ function openConcern(item, summary, warnings, now) {
     (active && episodes.findLast((each) => each.outcome == null)) ||
     episodes.find((each) => each.id === item.id);
   const concern = { ...WARNINGS[kind], key: `${kind} ${recorded}`, kind, recorded, count };
+  concern.name = kindName(episodes);
   Object.assign(concern, CHANGES[latest.change], { episodes, latest, isPast: recorded || !active });
   const began = `${count > 1 ? "latest " : ""}${onset(latest, now)}`;
   if (recorded) {
@@ -139,6 +152,7 @@ function attendedConcern(kind, summary, warnings, now) {
   const attended = answer ? `attended by ${who(answer.by)}` : "attended";
   return {
     ...WARNINGS[kind],
+    ...(latest && { name: kindName([latest]) }),
     ...CHANGES[latest?.change],
     key: `${kind} attended`,
     level: WARNINGS[kind].level === "critical" ? "attended" : "known",
@@ -146,8 +160,37 @@ function attendedConcern(kind, summary, warnings, now) {
     action: null,
     kind,
     latest,
-    answer,
+    isAnswered: answer != null,
   };
+}
+
+function atItsEnd(summary) {
+  const names = summary.active_warnings.map((kind) => WARNINGS[kind].name).join(", ");
+  const during = names ? `It ended during: ${names}.` : "No warning was active at its end.";
+  return `${during} ${notJudged(summary)}`.trim();
+}
+
+function endedConcern(summary, now) {
+  const since = clock(summary.last_sample_at, now, { seconds: false });
+  const meaning = `The device ended its stream, and the patient is not discharged. ${atItsEnd(summary)}`;
+  return { ...ENDED, meaning, when: `not monitored since ${since}` };
+}
+
+/**
+ * An answer does not make a rhythm less grave. So one that is attended and goes on comes before a
+ * lesser open emergency, and an arrest also before any that is over.
+ */
+function withGravestRhythmFirst(found) {
+  const [open, attended] = [found[0], found.find(({ level }) => level === "attended")];
+  if (open?.level !== "critical" || !attended) return found;
+  const isGraver = KINDS.indexOf(attended.kind) < KINDS.indexOf(open.kind);
+  const leads = isGraver || (open.isPast && ARRESTS.includes(attended.kind));
+  return leads ? [attended, ...found.filter((each) => each !== attended)] : found;
+}
+
+/** The lead of the ST shift among the concerns, if there is one. */
+export function shiftedLead(found) {
+  return found.find(({ latest }) => latest?.lead)?.latest.lead;
 }
 
 /** What needs attention, gravest first. `warnings` adds who attends, and the older repeats. */
@@ -158,9 +201,11 @@ export function concerns(summary, now, warnings = []) {
   ];
   if (summary.fault) found.push({ ...FAULT, meaning: summary.fault });
   else if (isSilent(summary, now)) found.push({ ...SILENT, when: lateness(summary, now) });
+  else if (hasDeviceStopped(summary)) found.push(endedConcern(summary, now));
   const place = ({ level, isPast }) => 2 * LEVELS.indexOf(level) + (isPast ? 1 : 0);
   const gravity = ({ kind }) => (kind ? KINDS.indexOf(kind) : KINDS.length);
-  return found.sort((a, b) => place(a) - place(b) || gravity(a) - gravity(b));
+  found.sort((a, b) => place(a) - place(b) || gravity(a) - gravity(b));
+  return withGravestRhythmFirst(found);
 }
 
 const OBSTACLES = {
@@ -181,10 +226,8 @@ export function notJudged({ not_judged: reasons }) {
 
 /** The state of a patient with no concerns. */
 export function calmState(summary, now) {
-  const { stream, discharged_at: dischargedAt, active_warnings: active } = summary;
+  const { stream, discharged_at: dischargedAt } = summary;
   const idle = (name, meaning, when) => ({ key: "calm", level: "idle", name, meaning, when });
-  const names = active.map((kind) => WARNINGS[kind].name).join(", ");
-  const atItsEnd = names ? `It ended during: ${names}.` : "No warning was active at its end.";
   if (dischargedAt != null)
     return idle("Discharged", "Not monitored.", clock(dischargedAt, now, { seconds: false }));
   if (!stream) return idle("No signal yet");
@@ -193,8 +236,7 @@ export function calmState(summary, now) {
     const meaning = [rhythmDetails(reading).join(": "), notJudged(summary)].filter(Boolean);
     return idle(`Strip: ${RHYTHMS[reading.rhythm].name}`, meaning.join(". "), "not live");
   }
-  if (stream.ended)
-    return idle(stream.recorded ? "Recording" : "Stream ended", `${atItsEnd} ${notJudged(summary)}`.trim(), "not live");
+  if (stream.ended) return idle("Recording", atItsEnd(summary), "not live");
   if (stream.recorded) return idle("Reading a recording", null, "not live");
   if (lateness(summary, now))
     return idle("Waiting for data", "The device's next samples are late.");

@@ -2,9 +2,9 @@
 
 import { WARNINGS } from "./catalogue.js";
 import { fill, html, icon, keep, nothing } from "./elements.js";
-import { drawStrip } from "./strip.js";
-import { END_NOT_SEEN, answerWords, count, course, duration } from "./words.js";
-import { elapsed, onset, timeOfDay, times } from "./words.js";
+import { drawStrip, leadFirst } from "./strip.js";
+import { END_NOT_SEEN, answersInWords, count, course, duration } from "./words.js";
+import { elapsed, nameOf, onset, timeOfDay } from "./words.js";
 
 const REPEAT_WITHIN_S = 600;
 
@@ -46,14 +46,13 @@ export function runWords(run, now) {
           unseen && `end not seen in ${count(unseen)}`,
         ];
   const answers = new Map();
-  for (const { acknowledged } of run.filter((each) => each.acknowledged)) {
-    const words = answerWords(acknowledged, now);
-    answers.set(words, (answers.get(words) ?? 0) + 1);
-  }
+  for (const each of run)
+    for (const words of new Set(answersInWords(each, now)))
+      answers.set(words, (answers.get(words) ?? 0) + 1);
   const shareOf = (number) => (number < run.length ? ` (${number} of ${run.length})` : "");
   return {
     level: first.recorded ? "recorded" : WARNINGS[first.kind].level,
-    name: times(WARNINGS[first.kind].name, run.length),
+    name: nameOf(run),
     when: [first.recorded && "recorded", ...when].filter(Boolean).join(" · "),
     open: open > 0 && (open < run.length ? `${count(open)} open` : "Open"),
     answers: [...answers].map(([words, number]) => words + shareOf(number)),
@@ -75,7 +74,7 @@ function warningFigure(warning, width, { leadOrder, now }) {
   const timeName = (timeS) =>
     onsetAt == null ? elapsed(timeS) : timeOfDay(onsetAt + timeS - onsetS);
   const caption = [
-    WARNINGS[warning.kind].name,
+    nameOf([warning]),
     warning.recorded && "recorded",
     `onset ${onset(warning, now)}${onsetS < strip.start_s ? ", before this strip" : ""}`,
     `raised ${timeName(raisedS)}`,
@@ -89,7 +88,8 @@ function warningFigure(warning, width, { leadOrder, now }) {
       time_s: raisedS - lastS < 1 ? Math.min(raisedS, lastS) : raisedS,
     },
   ];
-  return drawStrip(strip, width, { caption, leadOrder, flags, timeName });
+  const order = leadFirst(warning.lead, leadOrder);
+  return drawStrip(strip, width, { caption, leadOrder: order, flags, timeName });
 }
 
 /** A warning's strip, or why there is none to show. */

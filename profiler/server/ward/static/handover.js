@@ -3,6 +3,7 @@
 import { calmState, concerns, isLive, snoozes } from "./concerns.js";
 import { button, chooser, fill, html, icon, keep, say } from "./elements.js";
 import { runWords, runsOf } from "./episodes.js";
+import { changedLimits } from "./limits.js";
 import { isGone } from "./list.js";
 import { linkTo } from "./page.js";
 import { streamLengthS } from "./reader.js";
@@ -61,6 +62,7 @@ function entryOf(summary, reader, from, now) {
       open: each.episodes && "Open",
     })),
     snoozed: snoozes(summary, now).map(({ name, until, by }) => `${name} ${until} by ${by}`),
+    limits: changedLimits(summary),
     runs: runsOf(raised).map((run) => runWords(run, now)),
     dropped: warnings ? counted - raised.length : 0,
     absence: failure ? `Cannot be read. ${failure.message}` : warnings ? null : "Loading…",
@@ -85,7 +87,7 @@ function line({ level, name, when, open, answers = [] }) {
   );
 }
 
-function entryContent(patient, { present, snoozed, runs, dropped, absence, ...figures }) {
+function entryContent(patient, { present, snoozed, limits, runs, dropped, absence, ...figures }) {
   const column = (title, ...content) => html("div", {}, html("h4", {}, title), content);
   return [
     html(
@@ -104,6 +106,7 @@ function entryContent(patient, { present, snoozed, runs, dropped, absence, ...fi
       "Now",
       html("ul", {}, present.map(line)),
       snoozed.map((words) => html("p.answer", {}, words)),
+      limits !== "" && html("p.answer", {}, limits),
     ),
     column(
       "Raised and answered",

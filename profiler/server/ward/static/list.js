@@ -2,6 +2,7 @@
 
 import { attendedKinds, calmState, concerns, isCurrent, lateness, snoozes } from "./concerns.js";
 import { fill, html, icon, keep } from "./elements.js";
+import { changedLimits } from "./limits.js";
 import { linkTo } from "./page.js";
 import { percent, times } from "./words.js";
 
@@ -12,31 +13,40 @@ export function isGone({ discharged_at: dischargedAt, open_kinds: open, fault })
   return dischargedAt != null && !open.length && !fault;
 }
 
-function otherConcern({ level, name, count }) {
-  return times(name, count) + (QUALIFIED[level] ? ` (${QUALIFIED[level]})` : "");
+function otherConcern({ level, name, count }, isUnderAttended) {
+  const state = level === "critical" && isUnderAttended ? "not answered" : QUALIFIED[level];
+  return times(name, count) + (state ? ` (${state})` : "");
+}
+
+export function listedConcerns(summary, reader, now) {
+  // Only the warning itself says who attends it.
+  const history = attendedKinds(summary).length ? reader.warnings(summary, now, 60).answer : null;
+  return concerns(summary, now, history?.warnings);
 }
 
 export function describe(summary, reader, now) {
-  // Only the warning itself says who attends it.
-  const history = attendedKinds(summary).length ? reader.warnings(summary, now, 60).answer : null;
-  const [first, ...others] = concerns(summary, now, history?.warnings);
+  const [first, ...others] = listedConcerns(summary, reader, now);
   const { level, name, count, when, kind } = first ?? calmState(summary, now);
   const live = isCurrent(summary, now);
   const snoozed = snoozes(summary, now).filter((it) => level !== "snoozed" || it.kind !== kind);
+  // The row stays red while any emergency is open, even under an attended headline.
+  const isStillOpen = level === "attended" && others.some((each) => each.level === "critical");
   const notes = [
     when,
-    ...others.filter((each) => each.level !== "snoozed").map(otherConcern),
+    ...others.filter((each) => each.level !== "snoozed").map((it) => otherConcern(it, isStillOpen)),
+    live && summary.active_warnings.includes("signal_lost") && "not monitored",
     summary.fault,
     ...snoozed.map((each) => `${each.name} ${each.until}`),
     live && lateness(summary, now),
     first && summary.discharged_at != null && "discharged",
     first && live && summary.learning && "still learning",
     live && !summary.st_uv && "ST off",
+    changedLimits(summary),
   ];
   const isFresh = live && !lateness(summary, now);
   const rate = summary.heart_rate_bpm;
   return {
-    level,
+    level: isStillOpen ? "critical" : level,
     name: times(name, count),
     notes: notes.filter(Boolean).join(" · "),
     rate: rate == null || !isFresh ? "–" : String(Math.round(rate)),

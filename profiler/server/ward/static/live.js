@@ -49,9 +49,9 @@ export class LiveCard {
     this.#followDrags(this.#trace.canvas);
   }
 
-  show(summary, now) {
+  show(summary, now, shiftedLead) {
     this.#summary = summary;
-    this.#trace.show(summary, this.#station.reader, now);
+    this.#trace.show(summary, this.#station.reader, now, shiftedLead);
     const recorded = summary.stream?.recorded;
     this.node.hidden = !summary.stream;
     this.#resume.hidden = !this.#past;

@@ -5,6 +5,7 @@ import { drawCurve } from "./charts.js";
 import { calmState, concerns, isCurrent, notJudged } from "./concerns.js";
 import { chooser, fill, html, nothing, say } from "./elements.js";
 import { showRuns, showStrip } from "./episodes.js";
+import { changedLimits } from "./limits.js";
 import { chip, classTable, earlierWarnings, tagsOf, vitals } from "./overview.js";
 import { rhythmList } from "./rhythms.js";
 import { drawStrip } from "./strip.js";
@@ -124,9 +125,11 @@ export class PatientView {
     const { now } = context;
     const tags = tagsOf(summary);
     const earlier = earlierWarnings(summary, found);
-    fill(this.#slots.heading, tags, () => [
+    const limits = changedLimits(summary);
+    fill(this.#slots.heading, [tags, limits], () => [
       html("h2", {}, summary.patient),
       tags.map((tag) => html("span.tag", {}, tag)),
+      limits !== "" && html("span.tag.limits", {}, limits),
     ]);
     showBanners(this.#slots.concerns, found.length ? found : [calmState(summary, now)], context);
     fill(this.#slots.earlier, earlier, () =>

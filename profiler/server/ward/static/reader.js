@@ -2,6 +2,7 @@
 
 import { pathOf } from "./api.js";
 import { clockS } from "./poll.js";
+import { searchPath } from "./search.js";
 
 const AT_ONCE = 3; // of a browser's six connections, so that the ward's poll never waits
 const RETRY_AFTER_S = 4;
@@ -32,6 +33,10 @@ export class Reader {
 
   summary(patient, now) {
     return this.#read(pathOf(patient), now);
+  }
+
+  search(text, now) {
+    return this.#read(searchPath(text), now);
   }
 
   warnings(summary, now, everyS = 15) {

@@ -9,6 +9,7 @@ import { isGone, showList } from "./list.js";
 import { addressed, byId, linkTo } from "./page.js";
 import { Poll } from "./poll.js";
 import { Reader } from "./reader.js";
+import { search, searchNote, searchText } from "./search.js";
 import { Wall } from "./wall.js";
 import { count } from "./words.js";
 
@@ -55,6 +56,7 @@ export class Station {
   close() {
     this.#isClosed = true;
     this.#poll.stop();
+    byId("wanted").value = "";
     showList(byId("patients"), []);
     for (const id of ["detail", "board"]) say(byId(id), null);
     for (const id of ["ward", "board", "views"]) byId(id).hidden = true;
@@ -99,14 +101,14 @@ export class Station {
 
   /** The patients that the list shows. A search finds the discharged too. */
   matches() {
-    const wanted = byId("wanted").value.trim().toLowerCase();
-    return (this.#poll.answer?.patients ?? []).filter((each) =>
-      wanted ? each.patient.toLowerCase().includes(wanted) : this.showsDischarged || !isGone(each),
-    );
+    const ward = this.#poll.answer;
+    if (ward && searchText()) return search(ward, this.reader).patients;
+    return (ward?.patients ?? []).filter((each) => this.showsDischarged || !isGone(each));
   }
 
   /** Open the patient that is `by` places further down the list, or with null the worst. */
   move(by) {
+    if (!by) byId("wanted").value = ""; // the worst of the ward, and not of a search
     const listed = this.matches();
     const place = by ? listed.findIndex(({ patient }) => patient === this.#selected) + by : 0;
     if (listed[place]) location.hash = linkTo({ patient: listed[place].patient });
@@ -128,21 +130,20 @@ export class Station {
     scrollTo(0, 0);
   }
 
-  #showList({ patients, total, now }) {
+  #showList(ward) {
+    const { patients, total, now } = ward;
     const matches = this.matches();
-    const isSearching = byId("wanted").value.trim() !== "";
+    const isSearching = searchText() !== "";
     const gone = patients.filter(isGone).length;
     showList(byId("patients"), matches, this.#selected, this.reader, now);
-    byId("more").hidden = patients.length >= total;
+    byId("more").hidden = patients.length >= total || isSearching;
     byId("discharged").hidden = !gone || isSearching;
     say(byId("discharged"), `${this.showsDischarged ? "Hide" : "Show"} ${count(gone)} discharged`);
     for (const hint of document.querySelectorAll(".acting")) hint.hidden = !this.mayAct;
     let remainder =
       patients.length < total ? `The worst ${count(patients.length)} of ${count(total)}.` : "";
     if (!total) remainder = "No patients yet. They appear when a device sends its first samples.";
-    else if (isSearching && matches.length < patients.length) {
-      remainder = `The search hides ${count(patients.length - matches.length)} of the list. Enter opens a whole id.`;
-    }
+    else if (isSearching) remainder = searchNote(ward, search(ward, this.reader));
     say(byId("remainder"), remainder);
   }
 

@@ -93,9 +93,13 @@ export function scaleNote(calibrated, gain, shown, all) {
 
 /** [name, samples] pairs. `leadOrder` is needed because an object sorts names such as "2" first. */
 export function leadsOf(strip, leadOrder) {
-  return Object.entries(strip.leads).sort(
-    ([a], [b]) => leadOrder.indexOf(a) - leadOrder.indexOf(b),
-  );
+  const place = (name) => (leadOrder.includes(name) ? leadOrder.indexOf(name) : leadOrder.length);
+  return Object.entries(strip.leads).sort(([a], [b]) => place(a) - place(b));
+}
+
+/** The order of the leads, with `lead` moved to the front if there is one. */
+export function leadFirst(lead, leadOrder) {
+  return lead == null ? leadOrder : [lead, ...leadOrder.filter((each) => each !== lead)];
 }
 
 /** A line down the paper. Onset is named to its left and raising to its right, so both fit. */

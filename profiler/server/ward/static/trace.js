@@ -4,7 +4,7 @@ import { isLive } from "./concerns.js";
 import { html, say } from "./elements.js";
 import { coloursOf, drawPaper, fitted, paperHeightPx } from "./paper.js";
 import { clockS } from "./poll.js";
-import { MM_PER_S, leadsOf, scaleNote } from "./strip.js";
+import { MM_PER_S, leadFirst, leadsOf, scaleNote } from "./strip.js";
 import { duration, moment } from "./words.js";
 
 const RESERVE_S = 1; // still unplayed when the next samples come, so that a late reply causes no halt
@@ -55,7 +55,7 @@ export class Trace {
     return Math.max(2.4, Math.min(3.8, this.node.clientWidth / 200));
   }
 
-  show(summary, reader, now) {
+  show(summary, reader, now, shiftedLead) {
     const lastS = 5 * Math.ceil((this.widthS + LONGEST_LAG_S) / 5);
     const { answer, failure } = summary.stream ? reader.signal(summary, lastS) : {};
     const isFlowing = isLive(summary) && now - summary.last_sample_at <= STOPPED_AFTER_S;
@@ -63,7 +63,7 @@ export class Trace {
     const [state, words] = this.#state(summary, { answer, failure, isFlowing }, now);
     this.node.dataset.state = state;
     say(this.#status, words);
-    this.#lay(summary.leads);
+    this.#lay(leadFirst(shiftedLead, summary.leads));
   }
 
   #take(signal, isFlowing) {
@@ -105,6 +105,7 @@ export class Trace {
     const leads = all
       .slice(this.firstLead < all.length ? this.firstLead : 0)
       .slice(0, this.#mostLeads);
+    this.canvas.ariaLabel = ["Current ECG", ...leads.map(([name]) => name)].join(", ");
     const height = paperHeightPx(leads.length || 1, this.#mm);
     const size = [width, height].map((px) => Math.round(px * devicePixelRatio));
     if (this.canvas.width !== size[0] || this.canvas.height !== size[1] || !signal)

@@ -1,8 +1,8 @@
 // Several patients' traces at once, worst first.
 
-import { isLive } from "./concerns.js";
+import { hasDeviceStopped, isLive, shiftedLead } from "./concerns.js";
 import { fill, html, keep, say } from "./elements.js";
-import { describe, rowContent } from "./list.js";
+import { describe, listedConcerns, rowContent } from "./list.js";
 import { linkTo } from "./page.js";
 import { Trace } from "./trace.js";
 import { count } from "./words.js";
@@ -22,12 +22,13 @@ class Tile {
     this.node.dataset.level = description.level;
     this.#heading.className = `row ${description.level}`;
     fill(this.#heading, description, () => rowContent(summary.patient, description));
-    this.#trace.show(summary, reader, now);
+    this.#trace.show(summary, reader, now, shiftedLead(listedConcerns(summary, reader, now)));
   }
 }
 
 function belongsOnTheWall(summary) {
-  return isLive(summary) || summary.fault || summary.open_kinds.some((each) => !each.recorded);
+  const isExpected = isLive(summary) || hasDeviceStopped(summary);
+  return isExpected || summary.fault || summary.open_kinds.some((each) => !each.recorded);
 }
 
 export class Wall {
@@ -40,7 +41,7 @@ export class Wall {
     const create = (summary) => new Tile(summary);
     for (const [tile, summary] of keep(this.#tiles, shown, ({ patient }) => patient, create))
       tile.show(summary, reader, now);
-    const rule = `The worst live patients: ${shown.length} of the ${count(total)} in the list.`;
+    const rule = `The worst patients with a device: ${shown.length} of the ${count(total)} in the list.`;
     say(this.#note, shown.length ? rule : "No patient is live.");
   }
 }

@@ -1,7 +1,8 @@
 // The ward page: signing in and out, and the events of its fixed parts.
 
 import { followKey } from "./keys.js";
-import { byId, linkTo } from "./page.js";
+import { byId } from "./page.js";
+import { openSearched } from "./search.js";
 import { Speaker } from "./sound.js";
 import { Station } from "./station.js";
 
@@ -56,12 +57,7 @@ for (const type of ["click", "input"])
   byId("sign-in").addEventListener(type, () => speaker.play(null));
 byId("search").addEventListener("submit", (event) => {
   event.preventDefault();
-  const typed = byId("wanted").value.trim();
-  const matches = station.matches();
-  const patient = matches.length === 1 ? matches[0].patient : typed;
-  byId("wanted").value = "";
-  byId("wanted").blur();
-  if (typed) location.hash = linkTo({ patient });
+  openSearched(station);
 });
 byId("wanted").addEventListener("input", show);
 byId("wanted").addEventListener("keydown", ({ key, target }) => key === "Escape" && target.blur());
@@ -71,7 +67,10 @@ byId("discharged").addEventListener("click", () => {
   show();
 });
 byId("test-sound").addEventListener("click", () => speaker.test());
-byId("sign-out").addEventListener("click", () => signOut());
+byId("sign-out").addEventListener("click", () => {
+  history.replaceState(null, "", location.pathname); // the next nurse starts on the worst patient
+  signOut();
+});
 addEventListener("keydown", (event) => station && followKey(event, station));
 addEventListener("hashchange", followAddress);
 addEventListener("resize", show);

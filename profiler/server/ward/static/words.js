@@ -1,5 +1,7 @@
 // How numbers, times, outcomes and answers are written.
 
+import { WARNINGS } from "./catalogue.js";
+
 export const CLASSES = { N: "normal", S: "supraventricular", V: "ventricular", Q: "not judged" };
 export const VERDICTS = { true: "True", false: "False alarm", unsure: "Unsure" };
 export const END_NOT_SEEN = "the signal was lost or the stream ended before it was seen to end";
@@ -27,6 +29,17 @@ export function count(number) {
 /** "Asystole × 3", or for one the name alone. */
 export function times(name, number) {
   return number > 1 ? `${name} × ${count(number)}` : name;
+}
+
+/** The name of a kind with the leads that its warnings were raised for: "ST shift in V3". */
+export function kindName(warnings) {
+  const leads = [...new Set(warnings.map(({ lead }) => lead).filter(Boolean))];
+  return WARNINGS[warnings[0].kind].name + (leads.length ? ` in ${leads.join(", ")}` : "");
+}
+
+/** The name of some warnings of one kind, with their count. */
+export function nameOf(warnings) {
+  return times(kindName(warnings), warnings.length);
 }
 
 export function sum(numbers) {
@@ -89,7 +102,12 @@ export function who(actor) {
   return actor.match(/^token:\S+ \((.*)\)$/s)?.[1] ?? actor;
 }
 
-export function answerWords({ by, at, verdict, note }, now) {
+function answerWords({ by, at, verdict, note }, now) {
   const answer = `${VERDICTS[verdict]}, by ${who(by)} at ${clock(at, now, { seconds: false })}`;
   return note ? `${answer}: “${note}”` : answer;
+}
+
+/** A line for each answer that a warning has had, the latest first. */
+export function answersInWords({ answers = [] }, now) {
+  return answers.toReversed().map((each, age) => (age ? "Earlier: " : "") + answerWords(each, now));
 }
