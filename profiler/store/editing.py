@@ -2,14 +2,14 @@
 
 import time
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import orjson
 
 from profiler.errors import StoreUnavailableError, UnusablePatientError
 from profiler.store.commits import Commands, Commit
 from profiler.store.connection import Store
-from profiler.store.keys import SHARDS, Part, shard_key
+from profiler.store.keys import SHARDS, Part, key, shard_key
 from profiler.store.migrations.upgrading import upgrade
 from profiler.store.patient import StoredPatient
 
@@ -17,8 +17,19 @@ Details = dict[str, Any]
 Edit = Callable[[StoredPatient, Commit], Details | None]
 """Gives what the audit entry should add, or None if there was nothing to change."""
 
+ERASURE = "erasure"
+"""The member of a stored audit entry that holds an ``Erasure``. Readers of the log never see it."""
+
 _AUDIT_ENTRIES_PER_SHARD = 1000
 _ATTEMPTS = 100  # a fast replay commits often, and each commit makes ours stale
+
+
+class Erasure(NamedTuple):
+    """What the audit log remembers of a patient who was deleted or replaced."""
+
+    created_at: float | None
+    """When they were created, which tells them from others who have had the same id."""
+    ward: str | None
 
 
 def change(
@@ -61,8 +72,18 @@ def audit(store: Store, ward: str | None = None) -> list[Details]:
         for shard in range(SHARDS):
             pipeline.lrange(shard_key(shard, Part.AUDIT), 0, -1)
         entries = [orjson.loads(entry) for entries in pipeline.execute() for entry in entries]
+    for entry in entries:
+        entry.pop(ERASURE, None)
     wanted = (entry for entry in entries if ward in (None, entry.get("ward")))
     return sorted(wanted, key=lambda entry: entry["at"])
+
+
+def erasures(store: Store, patient: str) -> list[Erasure]:
+    """Return each time that a patient with this id was deleted or replaced, oldest first."""
+    with store.client() as client:
+        stored = client.lrange(key(patient, Part.AUDIT), 0, -1)
+    entries = (orjson.loads(each) for each in stored if ERASURE.encode() in each)
+    return [Erasure(**it[ERASURE]) for it in entries if it["patient"] == patient and ERASURE in it]
 
 
 def _blank_in_place_of(store: Store, patient: str) -> StoredPatient:

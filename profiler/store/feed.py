@@ -14,6 +14,7 @@ import orjson
 
 from profiler.errors import CursorExpiredError, InputError, StoreError
 from profiler.store.connection import Store
+from profiler.store.editing import erasures
 from profiler.store.keys import SHARDS, Part, shard_key
 from profiler.store.scripts import Call, Script
 from profiler.store.wards import find_charts
@@ -73,7 +74,7 @@ class Feed:
                 waiting = self._collect_batch(waiting)
 
     def read(self, after: str | None, limit: int, ward: str | None = None) -> Page:
-        """With a ward, only the events of the patients who are on it now."""
+        """With a ward, only the events of the patients who are on it, or were when erased."""
         if after is not None and not _CURSOR.fullmatch(after):
             raise InputError("after must be a cursor that this feed gave.")
         while True:  # an empty page must mean that the reader has caught up
@@ -118,9 +119,13 @@ class Feed:
         return more
 
     def _of_ward(self, entries: list[_Entry], ward: str) -> list[_Entry]:
-        charts = find_charts(self._store, {row[0] for _, row in entries})
-        on_ward = {(chart.patient, chart.created_at) for chart in charts if chart.ward == ward}
-        return [(cursor, row) for cursor, row in entries if (row[0], row[-1]) in on_ward]
+        owners = {(row[0], row[-1]) for _, row in entries}  # ids, and when each was created
+        charts = find_charts(self._store, {patient for patient, _ in owners})
+        wards = {(chart.patient, chart.created_at): chart.ward for chart in charts}
+        # An erased patient's last events close their warnings, so the ward must still get them.
+        for patient in {patient for patient, _ in owners - wards.keys()}:
+            wards |= {(patient, it.created_at): it.ward for it in erasures(self._store, patient)}
+        return [(cursor, row) for cursor, row in entries if wards.get((row[0], row[-1])) == ward]
 
 
 def _events(entries: list[Any]) -> list[bytes]:

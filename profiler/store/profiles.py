@@ -15,6 +15,7 @@ from profiler.store.chart import Chart
 from profiler.store.commits import Commit, read_together
 from profiler.store.connection import Store
 from profiler.store.editing import Details, audit, change
+from profiler.store.erasing import announce_erasure
 from profiler.store.keys import PAST, PATIENT_PARTS, Part, key
 from profiler.store.patient import ARRAY_PARTS, ASIDE_PARTS, StoredPatient, naming_damage
 from profiler.store.reading import ALWAYS, Json, Span
@@ -154,13 +155,13 @@ class Profiles:
         change(self.store, patient, "reset", actor, edit, parts=[Part.STREAMS])
 
     def delete(self, patient: str, actor: str) -> None:
-        def edit(stored: StoredPatient, commit: Commit) -> Details:
+        def edit(_: StoredPatient, commit: Commit) -> Details:
             commit.add("HDEL", Part.WARD, patient)
             commit.add("HDEL", Part.PROGRESS, patient)
             commit.add("ZREM", Part.WATCH, patient)
             for part in PATIENT_PARTS:
                 commit.add("DEL", part)
-            return {"erased_open_warnings": sum(each.count for each in stored.chart.open_kinds)}
+            return announce_erasure(self.store, commit)
 
         change(self.store, patient, "delete", actor, edit, erases=True)
         self.store.compact()

@@ -12,6 +12,7 @@ from profiler.errors import InputError, StoreError, UnusablePatientError
 from profiler.store.chart import Chart
 from profiler.store.commits import Commit
 from profiler.store.editing import Details, change
+from profiler.store.erasing import announce_erasure
 from profiler.store.keys import PAST, PRESENT, Part, check_patient_id
 from profiler.store.migrations import FORMAT, check_format
 from profiler.store.patient import ASIDE_PARTS, StoredPatient, naming_damage
@@ -61,16 +62,18 @@ def import_profile(
                 f"Patient {chart.patient!r} is in the store already. "
                 "Pass --replace, or another id as --patient."
             )
-        erased = sum(each.count for each in stored.chart.open_kinds)
+        details = announce_erasure(profiles.store, commit)
         stored.chart = chart
         chart.created_at = imported.ledger.created_at = time.time()
         for warning in (*imported.shelf(), *imported.ledger.warnings.values()):
             if warning.is_open:
                 imported.ledger.announce(commit, warning, "raised", chart.created_at)
         imported.save_whole(commit, stored.head_fields)
-        return {"erased_open_warnings": erased}
+        return details
 
     change(profiles.store, chart.patient, "import", actor, edit, create=True, erases=True)
+    if replace:
+        profiles.store.compact()  # as after a deletion, so that the old patient leaves the disk
     return chart
 
 

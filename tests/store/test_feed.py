@@ -1,11 +1,19 @@
+import json
+
 import pytest
 
+from profiler import Monitor, Retention
 from profiler.errors import CursorExpiredError, InputError
+from profiler.simulator import Phase, simulate
+from profiler.store.answers import acknowledge
 from profiler.store.connection import Store
 from profiler.store.feed import Feed
+from profiler.store.keys import Part, key
 from profiler.store.profiles import Profiles
 from profiler.store.transfer import export_profile, import_profile
+from profiler.store.warning import Verdict
 from tests.charts import set_chart
+from tests.streams import FS, chunks_of, eventful
 
 
 def follow(feed, after=None, ward=None):
@@ -62,4 +70,70 @@ def test_a_ward_is_not_told_of_a_deleted_patient_whose_id_it_reuses(tmp_path):
         set_chart(store, "bed", ward="west")
         assert follow(Feed(store), ward="west")[0] == []
         import_profile(profiles, exported, "file", "test", patient="moved here")
-        assert follow(Feed(store), ward="east")[0] == ["moved here"]
+        assert follow(Feed(store), ward="east")[0] == ["bed"] * 4 + ["moved here"]
+
+
+def changes(store, ward=None, after=None):
+    """By kind of warning, the changes that a follower is told of."""
+    (feed := Feed(store)).collect()
+    found = {}
+    for event in feed.read(after, 1000, ward).events:
+        found.setdefault(event["kind"], []).append(event["change"])
+    return found
+
+
+@pytest.mark.parametrize("how", ["delete", "replace"])
+def test_erasing_a_patient_closes_their_warnings_for_every_follower(location, how):
+    with Store(location) as store:
+        profiles = Profiles(store)
+        set_chart(store, "calm", ward="west")
+        set_chart(store, "bed", active=["asystole", "tachycardia", "st_shift"], ward="east")
+        acknowledge(store, "bed", ["1-tachycardia-0"], "Ann", Verdict.TRUE, "a private note")
+        if how == "delete":
+            profiles.delete("bed", "test")
+        else:
+            calm = export_profile(profiles, "calm")
+            import_profile(profiles, calm, "file", "test", patient="bed", replace=True)
+        expected = {
+            "asystole": ["raised", "ended", "acknowledged", "erased"],
+            "tachycardia": ["raised", "acknowledged", "ended", "erased"],
+            "st_shift": ["raised", "ended", "erased"],
+        }
+        assert changes(store) == changes(store, "east") == expected
+        assert changes(store, "west") == {}
+        assert profiles.audit()[-1]["erased_open_warnings"] == 2
+        assert "erasure" not in profiles.audit()[-1]
+        assert "private" not in str([profiles.audit(), Feed(store).read(None, 1000)])
+
+
+def test_a_ward_s_follower_who_lags_still_learns_of_an_answer_before_a_deletion(tmp_path):
+    with Store(tmp_path) as store, Monitor(tmp_path) as monitor:
+        monitor.ingest("bed", *chunks_of(eventful().signal))
+        set_chart(store, "bed", ward="east")
+        _, cursor = follow(Feed(store), ward="east")
+        [pause] = (w for w in Profiles(store).warnings("bed") if w["kind"] == "asystole")
+        acknowledge(store, "bed", [pause["id"]], "Ann", Verdict.TRUE)
+        Profiles(store).delete("bed", "test")
+        assert changes(store, "east", cursor)["asystole"] == ["acknowledged"]
+
+
+def test_open_emergencies_that_have_lost_their_strips_are_closed_by_a_deletion_too(tmp_path):
+    signal = simulate(Phase(60), *(Phase(6, "pause"), Phase(20)) * 3, fs=FS).signal
+    with Store(tmp_path) as store, Monitor(tmp_path, retention=Retention(warnings=1)) as monitor:
+        monitor.ingest("bed", *chunks_of(signal))
+        _, cursor = follow(Feed(store))
+        Profiles(store).delete("bed", "test")
+        assert changes(store, after=cursor)["asystole"] == ["acknowledged", "erased"] * 3
+
+
+@pytest.mark.parametrize("part", [Part.WARD, Part.HEAD])
+def test_deleting_a_damaged_patient_closes_their_emergency(tmp_path, part):
+    with Store(tmp_path) as store, store.client() as client:
+        set_chart(store, "bed", active=["asystole"], ward="east")
+        if part is Part.WARD:
+            chart = json.loads(client.hget(key("bed", part), "bed")) | {"classes": [1]}
+            client.hset(key("bed", part), "bed", json.dumps(chart))
+        else:
+            client.hset(key("bed", part), "1-asystole-0", "rubbish")
+        Profiles(store).delete("bed", "test")
+        assert changes(store, "east") == {"asystole": ["raised", "ended", "acknowledged", "erased"]}
