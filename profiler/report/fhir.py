@@ -8,8 +8,9 @@ from uuid import NAMESPACE_URL, uuid5
 import orjson
 
 from profiler.analysis.terms import WarningKind
+from profiler.analysis.warnings.unassessed import NOT_ASSESSED, conditions_in_words
 from profiler.report.figures import Figures
-from profiler.report.findings import caveats, clock_of, findings
+from profiler.report.findings import UNASSESSED, caveats, clock_of, findings
 from profiler.store.reading import Json
 
 _LOINC, _SNOMED, _UCUM = "http://loinc.org", "http://snomed.info/sct", "http://unitsofmeasure.org"
@@ -85,16 +86,19 @@ def as_fhir(figures: Figures) -> Json:
         )
         common["effectivePeriod"] = {"start": start.isoformat(), "end": end.isoformat()}
     category = [{"coding": [{"system": f"{_HL7}observation-category", "code": "procedure"}]}]
+    measured = (_measured(each, found) for each in _MEASURES)
     observations = [
         _entry("Observation", common | {"category": category} | each, found)
-        for each in (*(_measured(each, found) for each in _MEASURES), *_episodes(figures))
+        for each in (*measured, *_episodes(figures), *map(_unassessed, NOT_ASSESSED))
     ]
     system, code, display = _ECG if figures.study.is_one_strip else _HOLTER
     report = common | {
         "category": [{"coding": [{"system": f"{_HL7}v2-0074", "code": "EC"}]}],
         "code": {"coding": [{"system": system, "code": code, "display": display}]},
         "result": [{"reference": each["fullUrl"]} for each in observations],
-        "conclusion": " ".join(map(str, [*findings(figures, clock), *caveats(figures)])),
+        "conclusion": " ".join(
+            map(str, [*findings(figures, clock), *caveats(figures), UNASSESSED])
+        ),
     }
     if concluded := [kind for kind in WarningKind if figures.count(kind) and kind in _CONCLUSIONS]:
         report["conclusionCode"] = [_concept(kind) for kind in concluded]
@@ -108,8 +112,7 @@ def _measured(measure: _Measure, found: Any) -> Json:
     for member in measure.path.split("."):
         found = found[member]
     if found is None:
-        reason = {"system": f"{_HL7}data-absent-reason", "code": "unknown"}
-        return {"code": code, "dataAbsentReason": {"coding": [reason], "text": "Not measured"}}
+        return _without_value(code, "unknown", "Not measured")
     value = float(f"{100 * found:.4g}") if measure.unit == "%" else found
     return {"code": code, "valueQuantity": _quantity(value, measure.unit)}
 
@@ -120,6 +123,19 @@ def _episodes(figures: Figures) -> Iterator[Json]:
         code = {"coding": [{"system": _OURS, "code": f"warnings.{kind}"}]}
         name = f"{WarningKind(kind).entry.title}: episodes"
         yield {"code": code | {"text": name}, "valueQuantity": _quantity(count, "{episodes}")}
+
+
+def _unassessed(condition: str) -> Json:
+    """An Observation that tells a program, which reads no conclusion, what was not looked for."""
+    code = {"coding": [{"system": _OURS, "code": f"not_assessed.{condition}"}]}
+    return _without_value(
+        code | {"text": conditions_in_words([condition])}, "not-performed", "Not assessed"
+    )
+
+
+def _without_value(code: Json, reason: str, text: str) -> Json:
+    coding = {"system": f"{_HL7}data-absent-reason", "code": reason}
+    return {"code": code, "dataAbsentReason": {"coding": [coding], "text": text}}
 
 
 def _concept(kind: WarningKind) -> Json:

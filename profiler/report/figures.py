@@ -13,6 +13,7 @@ from profiler.analysis.totals import (
     Totals,
     is_counted,
 )
+from profiler.analysis.warnings.unassessed import NOT_ASSESSED
 from profiler.analysis.warnings.unjudged import after_reading, not_judged
 from profiler.figures import ratio, rounded
 from profiler.report.exclusion import Exclusion
@@ -143,6 +144,7 @@ class Figures:
                 if not self.is_refuted(each)
             ],
             "not_judged": self.not_judged,
+            "not_assessed": list(NOT_ASSESSED),
         }
 
     def _fibrillation(self) -> Json:

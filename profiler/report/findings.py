@@ -8,6 +8,7 @@ from typing import NamedTuple
 from profiler.analysis.terms import Change, Rhythm, WarningKind
 from profiler.analysis.totals import MarkType, is_counted
 from profiler.analysis.warnings.catalogue import Severity
+from profiler.analysis.warnings.unassessed import conditions_in_words
 from profiler.report.figures import Figures, rate_bpm
 from profiler.report.study import Episode
 from profiler.report.words import Clock, duration, number, percent, several
@@ -50,6 +51,12 @@ class Finding(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.title}: {self.detail}." if self.detail else f"{self.title}."
+
+
+UNASSESSED = Finding(
+    Severity.TECHNICAL, "Not assessed, and so not ruled out", conditions_in_words()
+)
+"""Every report gives it after its findings, whatever they are."""
 
 
 def clock_of(figures: Figures) -> Clock:
@@ -131,7 +138,7 @@ def _in_a_sentence(kind: WarningKind) -> str:
 
 def _nothing_found(figures: Figures) -> str:
     subject = "cardiac warning" + ", pause or run" * (not figures.whole.uncounted_s)
-    return f"No {subject}{' in what was judged' * bool(figures.not_judged)}"
+    return f"No {subject} in what was {'judged' if figures.not_judged else 'assessed'}"
 
 
 def _warned(kind: WarningKind, figures: Figures, clock: Clock) -> Iterator[Finding]:

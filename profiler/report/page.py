@@ -12,7 +12,7 @@ from jinja2 import Environment, StrictUndefined
 from profiler.analysis.totals import MarkType
 from profiler.report import beats, tables
 from profiler.report.figures import Figures
-from profiler.report.findings import Finding, caveats, clock_of, findings
+from profiler.report.findings import UNASSESSED, Finding, caveats, clock_of, findings
 from profiler.report.gallery import Gallery, Picture
 from profiler.report.sheets import SHEET_HEIGHT, Block, Section, height_of, lay_out, sections
 from profiler.report.trends import trends
@@ -44,6 +44,7 @@ def render_page(figures: Figures) -> str:
     span = _when_in_words(figures, clock), _length_in_words(figures)
     room = SHEET_HEIGHT - _SUMMARY - _SIGNATURE
     room -= sum(_FINDING * math.ceil(len(str(each)) / _FINDING_LETTERS) for each in found)
+    room -= _CAVEAT * math.ceil(len(str(UNASSESSED)) / _FINDING_LETTERS)
     room -= sum(_CAVEAT * math.ceil(len(each) / _LINE_LETTERS) for each in notes)
     room -= _CAVEAT * (len("".join(span)) > _LINE_LETTERS)  # the header's second line wraps
     first, others = _first_sheet(_gravest_first(pictures, found), clock, room)
@@ -63,6 +64,7 @@ def render_page(figures: Figures) -> str:
         span=span,
         is_long_id=width_in_letters(study.stored.chart.patient) > _LARGE_ID_LETTERS,
         findings=found,
+        unassessed=UNASSESSED,
         caveats=notes,
         moments=dict(_moments(figures, clock)),
         usual_beat=usual

@@ -7,6 +7,7 @@ import msgspec
 import orjson
 
 from profiler.analysis.terms import Rhythm
+from profiler.analysis.warnings.unassessed import NOT_ASSESSED
 
 
 @dataclass
@@ -37,4 +38,4 @@ class StoredRhythm:
     def as_json(self, model_sets: list[dict[str, str]]) -> dict[str, Any]:
         members = vars(self) | {"rhythm": self.rhythm.value, "models": model_sets[self.model_set]}
         del members["model_set"]
-        return members
+        return members | {"not_assessed": list(NOT_ASSESSED)}

@@ -1,0 +1,32 @@
+"""The conditions that the monitor never looks for, however good the signal is.
+
+Reports and readings list them, so that "no warning" is not taken to rule them out. What the
+monitor does look for, but could not judge in one signal, is in ``unjudged``.
+"""
+
+from collections.abc import Iterable
+
+_HEART_BLOCK = "heart block of any degree"
+_WORDS = {
+    "first_degree_block": _HEART_BLOCK,
+    "wenckebach": _HEART_BLOCK,
+    "av_block": _HEART_BLOCK,
+    "paced": "pacing and pacemaker faults",
+    "atrial_flutter": "atrial flutter",
+    "junctional": "junctional rhythm",
+    "ectopic_atrial": "ectopic atrial rhythm",
+    "long_qt": "long QT",
+    "bundle_branch_block": "bundle-branch block",
+    "pre_excitation": "pre-excitation",
+    "trigeminy": "trigeminy",
+    "t_wave_change": "T-wave changes",
+    "initial_st_shift": "an ST shift that was there from the start",
+}
+
+NOT_ASSESSED = tuple(_WORDS)
+"""Their names, as the JSON member ``not_assessed`` gives them."""
+
+
+def conditions_in_words(names: Iterable[str] = NOT_ASSESSED) -> str:
+    """List conditions for a person to read. One that only a newer server knows keeps its name."""
+    return ", ".join(dict.fromkeys(_WORDS.get(name, name) for name in names))
