@@ -76,7 +76,7 @@ class Client(Receiver):
         return replace(update, duplicate=False) if ours else update
 
     def events(self, after: str | None = None, *, follow: bool = True) -> Iterator[dict[str, Any]]:
-        """Each warning's raising, end and acknowledgement. It needs the read scope.
+        """Each warning's raising, end, acknowledgement and erasure. It needs the read scope.
 
         To resume, pass the ``cursor`` of the last event that was dealt with. Unless it is to
         ``follow`` the feed, it ends once it has caught up.

@@ -1,6 +1,7 @@
 """What the monitor answers to a chunk. Samples and seconds count from the stream's start."""
 
 from dataclasses import dataclass, field, replace
+from enum import StrEnum
 from typing import Any, NamedTuple, Self
 
 from profiler.analysis.terms import (
@@ -14,12 +15,14 @@ from profiler.analysis.terms import (
     WarningKind,
     Window,
 )
+from profiler.analysis.warnings.unassessed import NOT_ASSESSED
 from profiler.store.history import reason_names, window_json
 
 KEEPS_ITS_TIME = "These samples were stored before, and keep the start that they had then."
 
 _ABNORMAL = BeatClass.S, BeatClass.V
 _CLASS_NAMES = [each.name for each in BeatClass]
+_REASONS = {name.lower(): each for name, each in Reason.__members__.items()}
 
 
 class Beat(NamedTuple):
@@ -41,6 +44,31 @@ class Beat(NamedTuple):
             "class": _CLASS_NAMES[beat_class],
             "reasons": reason_names(reason) if reason else [],
         }
+
+
+class _NewerBeat(Beat):
+    """A beat whose class or reasons only a newer server knows. ``as_json`` gives them as sent."""
+
+    sent: dict[str, Any]
+
+    @property
+    def abnormal(self) -> bool:
+        return bool(self.sent["abnormal"])
+
+    def as_json(self) -> dict[str, Any]:
+        return dict(self.sent)
+
+
+class _NewerName(str):
+    """A kind of warning or a rhythm that only a newer server knows. It reads like a known one."""
+
+    @property
+    def value(self) -> str:
+        return str(self)
+
+    @property
+    def name(self) -> str:
+        return self.upper()
 
 
 @dataclass(slots=True)
@@ -65,6 +93,10 @@ class Update:
     """Of that record."""
     seen: list[str] = field(default_factory=list)
     """What was measured in it, if its rhythm is ``other``."""
+    not_assessed: tuple[str, ...] = NOT_ASSESSED
+    """The conditions that are never looked for, and that no finding rules out."""
+    reply: dict[str, Any] | None = field(default=None, compare=False, repr=False)
+    """From a ``Client``: the server's JSON, with any members that only a newer server knows."""
 
     def note_reading(self, reading: Reading) -> None:
         self.rhythm, self.heart_rate_bpm = Rhythm(reading.rhythm), reading.heart_rate_bpm
@@ -80,6 +112,7 @@ class Update:
         self.models = later.models or self.models
         self.not_judged, self.rhythm = later.not_judged, later.rhythm
         self.heart_rate_bpm, self.seen = later.heart_rate_bpm, later.seen
+        self.not_assessed, self.reply = later.not_assessed, None
         if later.warnings:
             merged = {(w.raised_s, w.kind): w for w in self.warnings + later.warnings}
             self.warnings = [merged[key] for key in sorted(merged)]
@@ -87,10 +120,13 @@ class Update:
     def without_findings(self) -> Self:
         """A record's rhythm stays, since it is not something that is counted."""
         redated = [notice for notice in self.notices if notice == KEEPS_ITS_TIME]
-        return replace(self, beats=[], windows=[], warnings=[], notices=redated, models={})
+        return replace(
+            self, beats=[], windows=[], warnings=[], notices=redated, models={}, reply=None
+        )
 
     def as_json(self) -> dict[str, Any]:
-        return {
+        """``not_assessed`` comes only with a reading: it would double a live chunk's reply."""
+        members = {
             "next_offset": self.next_offset,
             "duplicate": self.duplicate,
             "learning": self.learning,
@@ -104,6 +140,9 @@ class Update:
             "heart_rate_bpm": self.heart_rate_bpm,
             "seen": self.seen,
         }
+        if self.rhythm:
+            members["not_assessed"] = list(self.not_assessed)
+        return members
 
     def as_row(self) -> tuple[Any, ...]:
         """The findings without their names, to be stored."""
@@ -132,6 +171,7 @@ class Update:
 
     @classmethod
     def from_json(cls, reply: dict[str, Any]) -> Self:
+        """Read the reply of a server, which may be older or newer than this release."""
         return cls(
             reply["next_offset"],
             reply["duplicate"],
@@ -139,15 +179,19 @@ class Update:
             [_beat_from_json(beat) for beat in reply["beats"]],
             [_window_from_json(window) for window in reply["windows"]],
             [
-                Episode(WarningKind(w["kind"]), w["onset_s"], w["raised_s"], w["cleared_s"])
+                Episode(
+                    _member(WarningKind, w["kind"]), w["onset_s"], w["raised_s"], w["cleared_s"]
+                )
                 for w in reply["warnings"]
             ],
             reply["notices"],
             reply.get("models", {}),  # an older server sends none from here on
             reply.get("not_judged", {}),
-            Rhythm(reply["rhythm"]) if reply.get("rhythm") else None,
+            _member(Rhythm, reply["rhythm"]) if reply.get("rhythm") else None,
             reply.get("heart_rate_bpm"),
             reply.get("seen", []),
+            tuple(reply.get("not_assessed", NOT_ASSESSED)),
+            reply,
         )
 
 
@@ -158,13 +202,30 @@ def _window_from_row(row: list[Any]) -> Window:
     return window.measured(Intervals(*intervals_ms), Variability(*hrv_ms))
 
 
-def _beat_from_json(beat: dict[str, Any]) -> Beat:
-    reason = Reason(sum(Reason[name.upper()] for name in beat["reasons"]))
-    return Beat(beat["sample"], BeatClass[beat["class"]], reason)
+def _member(known: type[StrEnum], value: str) -> Any:
+    try:
+        return known(value)
+    except ValueError:
+        return _NewerName(value)
+
+
+def _beat_from_json(sent: dict[str, Any]) -> Beat:
+    """An unknown class counts as Q, the class of the beats that fit no other."""
+    reason = Reason(sum(each for name, each in _REASONS.items() if name in sent["reasons"]))
+    beat = Beat(sent["sample"], BeatClass.__members__.get(sent["class"], BeatClass.Q), reason)
+    if beat.as_json() == sent:
+        return beat
+    newer = _NewerBeat(*beat)
+    newer.sent = sent
+    return newer
 
 
 def _window_from_json(fields: dict[str, Any]) -> Window:
     window = Window(*(fields[name] for name in Window._fields))
-    classes = tuple(fields["classes"][each.name] for each in BeatClass)
-    measures = Intervals(**fields.get("intervals_ms", {})), Variability(**fields.get("hrv_ms", {}))
-    return window._replace(classes=classes, st_uv=tuple(window.st_uv)).measured(*measures)
+    classes = [0] * len(BeatClass)
+    for name, count in fields["classes"].items():
+        classes[BeatClass.__members__.get(name, BeatClass.Q)] += count
+    intervals = Intervals(*map(fields.get("intervals_ms", {}).get, Intervals._fields))
+    variability = Variability(*map(fields.get("hrv_ms", {}).get, Variability._fields))
+    window = window._replace(classes=tuple(classes), st_uv=tuple(window.st_uv))
+    return window.measured(intervals, variability)
