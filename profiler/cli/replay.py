@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from profiler.analysis.terms import BeatClass, Scheme
+from profiler.analysis.warnings.unassessed import conditions_in_words
 from profiler.cli import options
+from profiler.cli.file_names import check_extension
 from profiler.cli.output import clock, out, percent, printable, report_failure, say, unicode_name
 from profiler.cli.records import check_csv
 from profiler.cli.replay_jobs import Played, Player
@@ -88,6 +90,7 @@ def replay(
     if start is not None:
         rfc_3339(start, "--start")
     check_csv(csv, sources, as_json=as_json)
+    check_extension(csv, "CSV")
     chunk_s, annotates = chunk_seconds or (1.0 if speed else 60.0), bool(annotations or csv)
     player = Player(
         *(store, server, token, patient, scheme, chunk_s, speed, start),
@@ -125,7 +128,10 @@ def _present(played: Played, *, as_json: bool, is_summed_up: bool) -> None:
     with closing(played.findings) as findings:
         if as_json:
             members = {"record": unicode_name(played.name), "patient": played.patient}
-            findings.write_json(sys.stdout.buffer, **members, fs=played.fs)
+            not_assessed = findings.whole.not_assessed
+            findings.write_json(
+                sys.stdout.buffer, **members, fs=played.fs, not_assessed=not_assessed
+            )
             sys.stdout.buffer.write(b"\n")
             sys.stdout.buffer.flush()
     whole = findings.whole
@@ -168,4 +174,5 @@ def _print_summary(record: Played) -> None:
         )
         print_areas(areas)
     print_warnings([warning._asdict() for warning in whole.warnings], whole.not_judged)
+    out.print(printable(f"Not assessed   {conditions_in_words(whole.not_assessed)}"))
     out.print()

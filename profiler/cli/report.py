@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from profiler.cli.file_names import check_extension
 from profiler.cli.options import PatientArgument, StoreOption
 from profiler.cli.output import say
 from profiler.cli.profile import open_profiles
@@ -38,6 +39,12 @@ def report(
     form = Form.JSON if as_json else Form.FHIR if as_fhir else Form.HTML
     if form is Form.HTML and output is None:
         raise InputError("Name the HTML file to write with -o, or pass --json or --fhir.")
+    if form is Form.HTML:
+        check_extension(
+            output, "HTML", "For a PDF, print that from a browser. For JSON, pass --json."
+        )
+    else:
+        check_extension(output, "JSON", "For HTML, pass neither --json nor --fhir.")
     span = Span.parse(from_text, to_text)
     with open_profiles(store) as profiles:
         content = render_report(profiles, patient, form, span)

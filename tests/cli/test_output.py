@@ -60,3 +60,26 @@ def test_beats_never_overwrite_their_record(cli, table):
 def test_a_prompt_that_nobody_can_answer_names_the_way_out(cli):
     cli("profile", "thresholds", "p", "asystole_s=3")
     assert "--yes" in cli("profile", "delete", "p", input="", status=1).stderr
+
+
+@pytest.mark.parametrize(
+    ("options", "name", "way_out"),
+    [
+        ([], "p.pdf", "print that from a browser"),
+        ([], "p.JSON", "--json"),
+        (["--json"], "p.html", "End the name in .json"),
+        (["--fhir"], "p.xml", "End the name in .json"),
+    ],
+)
+def test_a_report_is_not_written_under_another_format_s_name(cli, tmp_path, options, name, way_out):
+    cli("profile", "thresholds", "p", "asystole_s=3")
+    assert way_out in cli("report", "p", *options, "-o", tmp_path / name, status=2).stderr
+    assert not (tmp_path / name).exists()
+    for neutral in "p", "p.txt", "p.2026-03-01":
+        cli("report", "p", *options, "-o", tmp_path / neutral)
+
+
+def test_beats_are_not_written_under_another_format_s_name(cli, table, tmp_path):
+    done = cli("replay", table, "--fs", 250, "--csv", tmp_path / "beats.xlsx", status=2)
+    assert "End the name in .csv" in done.stderr
+    assert cli("profile", "list", "--json").stdout == ""
