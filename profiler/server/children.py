@@ -1,6 +1,7 @@
 """Slow work runs in child processes, where it cannot take the GIL from live patients."""
 
 import asyncio
+import logging
 import multiprocessing
 import os
 import signal
@@ -18,6 +19,7 @@ from profiler.store.connection import Store
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
+_log = logging.getLogger("profiler.server")
 
 
 class ChildLostError(ProfilerError):
@@ -46,8 +48,11 @@ class Children:
             try:
                 asking = self._threads.submit(child.ask, job, args, kwargs)
                 result: _Result | Exception = await asyncio.wrap_future(asking)
-            except BaseException:
+            except BaseException as error:
                 child.kill()
+                if isinstance(error, ChildLostError):
+                    pid, cause = child.process.pid, cause_of_exit(child.process)
+                    _log.error("Process %s %s during an upload or a read.", pid, cause)
                 raise
             self._idle.append(child)
         if isinstance(result, Exception):
@@ -87,6 +92,15 @@ class SharedRead:
             return await asyncio.wait_for(self._children.run(self._read), self._patience_s)
         except TimeoutError:  # the child is killed, or it would hold up every later caller
             raise ChildLostError("The read took too long. Send the request again.") from None
+
+
+def cause_of_exit(process: multiprocessing.process.BaseProcess) -> str:
+    """Say how a process ended, such as "was killed by SIGKILL"."""
+    status = process.exitcode or 0
+    if status >= 0:
+        return f"exited with status {status}"
+    names = {each.value: each.name for each in signal.Signals}
+    return f"was killed by {names.get(-status, f'signal {-status}')}"
 
 
 def when_orphaned(act: Callable[[], object]) -> None:

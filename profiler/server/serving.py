@@ -11,19 +11,18 @@ from pathlib import Path
 from typing import Any
 
 import uvicorn
-from uvicorn.supervisors import Multiprocess
 
 from profiler.errors import InputError, ProfilerError, StoreUnavailableError
 from profiler.server.children import when_orphaned
 from profiler.server.metrics import ScrapeLimits
 from profiler.server.settings import KEEP_ALIVE_S, SHUTDOWN_PATIENCE_S, Settings
 from profiler.server.shortcut_protocol import ShortcutProtocol
+from profiler.server.supervisor import supervise
 from profiler.store.connection import Store
 from profiler.store.history import Retention
 from profiler.store.wards import complete_watch_lists
 
 _BACKLOG = 4096  # after a restart, every device connects again at once
-_WORKER_SILENCE_S = 120  # a worker that is starting on a busy machine is not a dead one
 _LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
@@ -96,17 +95,20 @@ def server_config(make_app: Any, **options: Any) -> uvicorn.Config:
         backlog=_BACKLOG,
         timeout_keep_alive=KEEP_ALIVE_S,
         timeout_graceful_shutdown=SHUTDOWN_PATIENCE_S,
-        timeout_worker_healthcheck=_WORKER_SILENCE_S,
         **options,
     )
 
 
 def run(config: uvicorn.Config, listener: socket.socket) -> None:
     # Having stopped, uvicorn raises its signal again, but for a server that is no failure.
-    handlers = {each: signal.signal(each, _ignore) for each in (signal.SIGINT, signal.SIGTERM)}
+    received: list[int] = []
+    handlers = {
+        each: signal.signal(each, lambda number, _: received.append(number))
+        for each in (signal.SIGINT, signal.SIGTERM)
+    }
     try:
         if config.workers > 1:
-            Multiprocess(config, sockets=[listener]).run()
+            supervise(config, listener, is_stopping=lambda: bool(received))
         else:
             uvicorn.Server(config).run([listener])
     finally:
@@ -152,7 +154,3 @@ def _check_tls(cert: Path | None, key: Path | None) -> None:
         raise InputError(
             f"{cert}: not a PEM certificate with its unencrypted key. Check --tls-key too."
         ) from None
-
-
-def _ignore(*_: object) -> None:
-    """Unlike SIG_IGN, a handler is not inherited by child processes."""

@@ -17,6 +17,8 @@ MAX_WAITING_CHUNKS = 4096
 MAX_WAITING_BYTES = 128 * 2**20
 UPLOAD_PLACES = 16
 UPLOAD_PLACES_FOR_A_PATIENT = 2  # for each token: a record, and its retry over a new connection
+WORKER_START_S = 120  # a worker that is starting on a busy machine is not a frozen one
+WORKER_SILENCE_S = 30  # once it has started, a thread of its own shows that it lives
 TOKEN_GRACE_S = 60.0  # three times as long as a failover takes with Redis's defaults
 SHUTDOWN_PATIENCE_S = 5  # within the 10 s that Docker allows
 
