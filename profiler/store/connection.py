@@ -5,7 +5,7 @@ import re
 import sys
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
@@ -15,7 +15,7 @@ import redis
 from redis import exceptions
 
 from profiler.errors import InputError, StoreError
-from profiler.store import diagnosis, urls
+from profiler.store import diagnosis, disk, urls
 from profiler.store.cluster import Cluster
 from profiler.store.endpoint import BRIEF_TIMEOUT_S, Endpoint, client_options
 from profiler.store.scripts import Call, Script
@@ -28,6 +28,11 @@ _SLOT_IS_MOVING = (exceptions.TryAgainError, exceptions.AskError, exceptions.Clu
 
 # A server refuses a script that may write, as it would a commit, when it is full or a replica.
 _PROBE = Script("#!lua\nreturn 1")
+# This one reaches the disk as a commit does, and leaves nothing.
+_WRITING_PROBE = Script(f"""#!lua
+redis.call('SET', KEYS[1], string.rep('.', {disk.PROBE_BYTES}))
+return redis.call('DEL', KEYS[1])
+""")
 
 
 class Store:
@@ -45,6 +50,9 @@ class Store:
         )
         self._way: Endpoint | Cluster | None = None
         self._may_have_stopped = True
+        self._has_failed = False  # since it last proved that it takes a write
+        self.before_write: Callable[[], None] | None = None
+        """If set, it is called before scripts that write are sent, and may raise to stop them."""
         self._connecting = threading.Lock()
         self._embedded = None
         if "://" in self.location:
@@ -122,6 +130,8 @@ class Store:
         A call that fails gives its ``StoreError`` in place of a result. On a cluster, the
         calls for other nodes succeed.
         """
+        if self.before_write and script.writes and calls:
+            self.before_write()
         results: dict[int, Any] = {}
         waiting, deadline = list(range(len(calls))), time.monotonic() + _SLOT_MOVE_PATIENCE_S
         try:
@@ -136,19 +146,34 @@ class Store:
         except StoreError as error:
             results.update(dict.fromkeys(waiting, error))
         return [
-            diagnosis.explain(result, self.name) if isinstance(result, _REDIS_ERRORS) else result
+            self._explain(result) if isinstance(result, _REDIS_ERRORS) else result
             for _, result in sorted(results.items())
         ]
 
     def check_writable(self) -> None:
-        """On a cluster one primary is enough, since its patients can be served."""
+        """Raise the ``StoreError`` that a commit would get now, if any.
+
+        A server whose disk fails may restart, and answer as usual until the next commit. So after
+        any failure it must take a write of a commit's size. On a cluster one primary is enough,
+        since its patients can be served.
+        """
+        self.check_room()
+        self._run_on_any_primary(_WRITING_PROBE if self._has_failed else _PROBE)
+        self._has_failed = False
+
+    def check_room(self) -> None:
+        """Raise ``StoreFullError`` if this is the embedded server, and its disk is full."""
+        if self._embedded:
+            disk.check_room(self._embedded.folder)
+
+    def _run_on_any_primary(self, probe: Script) -> None:
         with self._connected() as way:
             *others, last = way.key_on_each_primary() if isinstance(way, Cluster) else ["ecg:probe"]
         for key in others:
             with suppress(StoreError):
-                self.run(_PROBE, [1, key])
+                self.run(probe, [1, key])
                 return
-        self.run(_PROBE, [1, last])
+        self.run(probe, [1, last])
 
     def durability_warnings(self) -> list[str]:
         """The settings that can lose chunks or stop them, on each server that tells its own."""
@@ -170,8 +195,13 @@ class Store:
             yield self._connect() if self._may_have_stopped or not self._way else self._way
         except _REDIS_ERRORS as error:
             if self._embedded and isinstance(error, redis.ConnectionError):
-                self._may_have_stopped = True
-            raise diagnosis.explain(error, self.name) from None
+                self._may_have_stopped = self._has_failed = True
+                disk.check_disk(self._embedded.folder)
+            raise self._explain(error) from None
+
+    def _explain(self, error: Exception) -> StoreError:
+        self._has_failed = True
+        return diagnosis.explain(error, self.name)
 
     def _connect(self) -> Endpoint | Cluster:
         with self._connecting:

@@ -29,6 +29,8 @@ def explain(error: Exception, store_name: str) -> StoreError:
         )
     if isinstance(error, exceptions.OutOfMemoryError):
         return StoreFullError(f"The store at {store_name} is full.")
+    if cause.startswith("MISCONF") and "No space left" in cause:
+        return StoreFullError(f"The disk of the store at {store_name} is full: {cause}.")
     return StoreUnavailableError(f"Cannot use the Redis store at {store_name}: {cause}.")
 
 

@@ -7,6 +7,8 @@ users, and ``turn`` lets one user at a time start or stop it.
 
 import fcntl
 import hashlib
+import logging
+import math
 import os
 import socket
 import stat
@@ -18,12 +20,15 @@ from pathlib import Path
 from typing import IO
 
 from profiler.errors import InputError, StoreError, StoreUnavailableError
+from profiler.store.disk import check_disk
 from profiler.store.log_repair import ends_badly, repair_log
 from profiler.store.server_program import find_server
 
 _MAX_SOCKET_BYTES = 100  # the kernel's limit is 104 on macOS and 108 on Linux
 _PATIENCE_S = 120.0  # a large store takes a while to load
 _POLL_S = 0.005
+_QUIET_S = 10.0  # on a failing disk, each chunk stops the server again
+_log = logging.getLogger("profiler.store")
 
 
 class EmbeddedServer:
@@ -40,6 +45,8 @@ class EmbeddedServer:
             raise InputError(f"{folder}: cannot keep the store here: {cause}.") from None
         except RuntimeError:  # pathlib's word for an unknown ~user, or a loop of links
             raise InputError(f"{folder}: cannot keep the store here: it leads nowhere.") from None
+        self._has_run = False
+        self._restart_logged_at = -math.inf
         with self._turn():
             fcntl.flock(self._users, fcntl.LOCK_SH)
 
@@ -47,7 +54,9 @@ class EmbeddedServer:
         """Start the server unless it is up, and wait until it has loaded its data."""
         with self._turn():
             if not (self._comes_up() or (self._repair() and self._comes_up())):
+                check_disk(self.folder)
                 raise StoreError(f"The store in {self.folder} stopped: {self._last_log()}")
+            self._has_run = True
 
     def compact(self) -> None:
         """Rewrite the server's log of changes, so that erased data leaves the disk too."""
@@ -75,10 +84,21 @@ class EmbeddedServer:
                     continue
                 if started:
                     return False
+                self._log_restart()
                 self._repair(only_if_it_ends_badly=True)
                 self._start(lock)
                 started = True
         raise StoreUnavailableError(f"The store in {self.folder} does not answer.")
+
+    def _log_restart(self) -> None:
+        """Call it before a start, which discards the server's own log."""
+        if self._has_run and time.monotonic() - self._restart_logged_at >= _QUIET_S:
+            self._restart_logged_at = time.monotonic()
+            _log.warning(
+                "The store in %s had stopped, and is being restarted. The end of its own log: %s",
+                self.folder,
+                self._last_log(),
+            )
 
     def _repair(self, *, only_if_it_ends_badly: bool = False) -> bool:
         try:
@@ -116,6 +136,7 @@ class EmbeddedServer:
             start_new_session=True,
         )
         if launch.returncode:
+            check_disk(self.folder)
             cause = " ".join(launch.stderr.split())
             raise StoreError(f"The store in {self.folder} did not start: {cause}")
 

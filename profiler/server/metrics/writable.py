@@ -24,9 +24,14 @@ def store_writable(store: Store) -> Metric:
     probes = (f"ecg:{{{shard}}}:probe" for shard in range(SHARDS))
     keys = {store.primary_of(key) or "primary": key for key in probes}
     pool = ThreadPoolExecutor(len(keys))
-    writes = {node: pool.submit(store.run, _WRITE, [1, key]) for node, key in keys.items()}
+    writes = {node: pool.submit(_write, store, key) for node, key in keys.items()}
     pool.shutdown(wait=False)
     done, _ = wait(writes.values(), _PATIENCE_S)
     for node, write in writes.items():
         family.add_metric([node], write in done and not write.exception())
     return family
+
+
+def _write(store: Store, key: str) -> None:
+    store.check_room()  # so small a write may fit on a disk that has no room for a chunk
+    store.run(_WRITE, [1, key])
