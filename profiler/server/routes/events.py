@@ -2,17 +2,18 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import suppress
 from typing import Annotated, Any
 
 import orjson
 from fastapi import APIRouter, Header, Query
+from fastapi.routing import APIRoute
 from starlette.requests import Request
 from starlette.responses import Response, StreamingResponse
 
 from profiler.errors import ProfilerError
-from profiler.server import schemas
+from profiler.server import problems, schemas
 from profiler.server.reads import collect_events
 from profiler.server.routes.common import Serving, guarded, json_reply, token_of
 from profiler.server.services import Services
@@ -27,8 +28,35 @@ _COLLECT_S = 2.0  # for events that no worker brings: from a command, or left by
 _HEARTBEAT_S = 10.0  # under the minute after which proxies drop an idle connection
 _OPTIONS: dict[str, Any] = guarded(Scope.READ, 410, 422)
 _OPTIONS["responses"][200] = {"content": {EVENT_STREAM: {"schema": {"type": "string"}}}}
+_STREAM_HEADERS = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
 
-router = APIRouter(tags=["patients"])
+
+class _FollowedRoute(APIRoute):
+    """Tells a follower of passing trouble with a stream that ends at once.
+
+    A standard ``EventSource`` reconnects after a stream ends, but takes any status other than 200
+    as final. The trouble may come from the check of the token, so the whole route is wrapped.
+    """
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle = super().get_route_handler()
+
+        async def handle_or_defer(request: Request) -> Response:
+            try:
+                return await handle(request)
+            except ProfilerError as error:
+                refusal = await problems.answer(request, error)
+            wait_s = refusal.headers.get("retry-after")
+            if wait_s is None or not _wants_stream(request):
+                return refusal
+            reason = orjson.loads(refusal.body)["reason"]
+            stream = f": {reason}\nretry: {1000 * int(wait_s)}\n\n"
+            return Response(stream, 200, _STREAM_HEADERS | {"Retry-After": wait_s}, EVENT_STREAM)
+
+        return handle_or_defer
+
+
+router = APIRouter(tags=["patients"], route_class=_FollowedRoute)
 
 
 @router.get("/v1/events", response_model=schemas.Events, **_OPTIONS)
@@ -39,13 +67,16 @@ async def events(
     limit: Annotated[int, Query(ge=1, le=MAX_PAGE)] = 100,
     last_event_id: Annotated[str | None, Header(description="Overrides `after`.")] = None,
 ) -> Response:
-    """Each warning's raising, end and acknowledgement. Accept text/event-stream to follow it."""
+    """Each step of each warning's life. Accept text/event-stream to follow it."""
     await services.readers.run(collect_events)
     page = await _read(request, services, last_event_id or after or None, limit)
-    if EVENT_STREAM not in request.headers.get("accept", ""):
+    if not _wants_stream(request):
         return json_reply(page._asdict())
-    headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
-    return StreamingResponse(_follow(request, services, page), 200, headers, EVENT_STREAM)
+    return StreamingResponse(_follow(request, services, page), 200, _STREAM_HEADERS, EVENT_STREAM)
+
+
+def _wants_stream(request: Request) -> bool:
+    return EVENT_STREAM in request.headers.get("accept", "")
 
 
 async def _read(request: Request, services: Services, after: str | None, limit: int) -> Page:
@@ -53,7 +84,7 @@ async def _read(request: Request, services: Services, after: str | None, limit: 
 
 
 async def _follow(request: Request, services: Services, page: Page) -> AsyncIterator[bytes]:
-    """Any trouble ends the stream. The follower reconnects, and is refused or goes on."""
+    """Any trouble ends the stream. The follower reconnects, and learns whether it may go on."""
     yield b"retry: 1000\n\n"
     written_at = collected_at = time.monotonic()
     with suppress(ProfilerError):
