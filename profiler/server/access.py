@@ -42,13 +42,17 @@ class Gate:
 
     async def admit(self, request: Request, scope: Scope | None) -> Token:
         """The caller's token, if it has this scope. With no scope, any valid token will do."""
+        token = await self.identify(request, scope)
+        self._allow(token, token.digest, scope, request.path_params.get("id"))
+        return token
+
+    async def identify(self, request: Request, scope: Scope | None) -> Token:
+        """The caller's token, if it is valid now. This does not count towards its rate."""
         if not (digest := _digest_in(request.headers.get("authorization", ""))):
             raise RefusalError("unauthorized", "Send a token, as Authorization: Bearer TOKEN.")
         if time.monotonic() >= self._lease_ends:
             await self._renew_or_excuse(digest, scope)
-        token = self._known.get(digest) or await self._look_up(digest, request)
-        self._allow(token, digest, scope, request.path_params.get("id"))
-        return token
+        return self._known.get(digest) or await self._look_up(digest, request)
 
     def known_digest(self, authorization: str) -> str | None:
         """Of the token in this header, if that was valid when the store was last asked."""
@@ -118,7 +122,7 @@ class Gate:
         token = await asyncio.to_thread(self._tokens.find, digest)
         if token is None:
             self._rate.charge(address)
-            raise RefusalError("unauthorized", "This token is unknown or revoked.")
+            raise unknown_token()
         known[digest] = token
         return token
 
@@ -145,6 +149,10 @@ class Gate:
             _log.warning("ECG_PROFILER_TOKEN was revoked, and stays so. Set another.")
         elif len(self._first_secret) < _STRONG_SECRET_LENGTH:
             _log.warning("ECG_PROFILER_TOKEN is short enough to guess. Use: openssl rand -hex 32")
+
+
+def unknown_token() -> RefusalError:
+    return RefusalError("unauthorized", "This token is unknown or revoked.")
 
 
 def _digest_in(authorization: str) -> str | None:

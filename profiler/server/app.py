@@ -15,6 +15,7 @@ from starlette.routing import Match
 
 from profiler.server import problems, schemas, ward
 from profiler.server.decoding import BinaryHeader, JsonChunk
+from profiler.server.parameters import NamingIgnoredParameters
 from profiler.server.routes import changes, events, ingest, operations, patients
 from profiler.server.services import Services
 from profiler.server.settings import Settings
@@ -72,6 +73,7 @@ def create_app(settings: Settings) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.services = services
+    app.add_middleware(NamingIgnoredParameters)
     app.add_middleware(Metered, traffic=services.traffic)
     for router in (
         ingest.router,

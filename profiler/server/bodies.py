@@ -17,7 +17,10 @@ _WRITE_BYTES = 2**20
 
 
 class Body:
-    """A body that says it is too large is refused unread."""
+    """A body that says it is too large is refused unread.
+
+    A body may take long to come, so its request's token is checked again when it has ended.
+    """
 
     def __init__(self, request: Request, limit_bytes: int) -> None:
         self._request = request
@@ -53,6 +56,8 @@ class Body:
             self._more = message.get("more_body", False)
             self._check_size(self._size)
             pace.note(len(piece))
+        if not self._more:
+            await self._request.state.confirm_token()
         return b"".join(pieces)
 
     def _check_size(self, size: int) -> None:

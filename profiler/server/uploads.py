@@ -1,8 +1,10 @@
 """A whole record, from the file that the request was saved in to the file of its reply."""
 
+import math
 import os
 import shutil
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -10,13 +12,18 @@ from typing import NamedTuple
 
 import msgspec
 
+from profiler.errors import ConflictError, StoreError
 from profiler.formats import Limits, open_upload
 from profiler.monitor.findings import RecordFindings
 from profiler.monitor.monitor import Monitor
 from profiler.monitor.updates import Update
 from profiler.monitor.worker import Delivery
+from profiler.server.access import unknown_token
 from profiler.server.forms import FORM_TYPE, UploadOptions, unpack_form
+from profiler.server.settings import TOKEN_GRACE_S
 from profiler.store.connection import Store
+from profiler.store.editing import Erasure, erasures
+from profiler.store.tokens import LEASE_S, Token, Tokens
 
 _PREFIX = "ecg-upload-"
 
@@ -29,7 +36,10 @@ class Upload(NamedTuple):
     content_type: str
     options: UploadOptions
     limit_bytes: int
-    ward: str | None
+    token: Token
+    erasures: list[Erasure]
+    """The deletions and replacements of the patient that came before the request."""
+    notices: list[str]
 
     @property
     def body(self) -> Path:
@@ -40,15 +50,42 @@ class Upload(NamedTuple):
         return self.folder / "reply"
 
 
-class _WardMonitor(Monitor):
-    """Takes only the patients of one ward, if it is given one."""
+class _UploadMonitor(Monitor):
+    """Commits for one upload, within its token's ward, while its token and its patient last."""
 
-    def __init__(self, location: str, ward: str | None) -> None:
+    def __init__(self, location: str, upload: Upload) -> None:
         super().__init__(location)
-        self._ward = ward
+        self._upload = upload
+        self._token_seen_at, self._token_check_at = time.monotonic(), -math.inf
+        # A commit applies only to the patient as they were read before it. So a deletion is
+        # either seen by these checks, or makes the commit fail and be tried again.
+        self._store.before_write = self._check_may_commit
 
     def _deliver(self, delivery: Delivery) -> Update:
-        return super()._deliver(msgspec.structs.replace(delivery, ward=self._ward))
+        return super()._deliver(msgspec.structs.replace(delivery, ward=self._upload.token.ward))
+
+    def _check_may_commit(self) -> None:
+        patient = self._upload.patient
+        if time.monotonic() >= self._token_check_at:
+            self._check_token()
+        if any(each not in self._upload.erasures for each in erasures(self._store, patient)):
+            raise ConflictError(
+                "record-interrupted",
+                f"Patient {patient!r} was deleted or replaced during this upload. "
+                "Send the record again only if it should still be stored under this id.",
+            )
+
+    def _check_token(self) -> None:
+        try:
+            if not Tokens(self._store).find(self._upload.token.digest):
+                raise unknown_token()
+            self._token_seen_at = time.monotonic()
+        except StoreError:
+            # As for chunks, a cluster's other patients do not fail with the node of the tokens.
+            is_in_grace = time.monotonic() < self._token_seen_at + TOKEN_GRACE_S
+            if not (self._store.is_cluster and is_in_grace):
+                raise
+        self._token_check_at = time.monotonic() + LEASE_S / 2
 
 
 def profile_upload(store: Store, upload: Upload) -> int:
@@ -61,15 +98,16 @@ def profile_upload(store: Store, upload: Upload) -> int:
     opened = open_upload(path, fs=options.fs, leads=options.lead, unit=options.unit, limits=limits)
     with (
         opened as record,
-        _WardMonitor(store.location, upload.ward) as monitor,
+        _UploadMonitor(store.location, upload) as monitor,
         closing(RecordFindings()) as findings,
     ):
         patient, scheme = upload.patient, options.scheme
         for update in monitor.replay(patient, record, scheme=scheme, start=options.start):
             findings.add(update)
-        findings.whole.notices += record.notices
+        findings.whole.notices += [*record.notices, *upload.notices]
         with upload.reply.open("wb") as reply:
-            findings.write_json(reply, patient=upload.patient, fs=record.fs, leads=record.leads)
+            members = {"patient": patient, "fs": record.fs, "leads": record.leads}
+            findings.write_json(reply, **members, not_assessed=findings.whole.not_assessed)
     return findings.new_samples
 
 

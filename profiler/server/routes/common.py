@@ -1,6 +1,7 @@
 """What the routes share: their guards, and how they are described."""
 
 import asyncio
+from functools import partial
 from typing import Annotated, Any
 
 import orjson
@@ -59,6 +60,7 @@ def guarded(
     async def admit(request: Request) -> None:
         services = services_of(request)
         request.state.token = token = await services.gate.admit(request, scope)
+        request.state.confirm_token = partial(services.gate.identify, request, scope)
         if checks_ward and token.ward is not None and (patient := request.path_params.get("id")):
             chart = await asyncio.to_thread(find_chart, services.store, patient)
             # An unknown id is refused like another ward's, so that neither can be told apart.

@@ -2,7 +2,9 @@
 
 import asyncio
 import errno
+import logging
 from collections.abc import AsyncIterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -17,10 +19,12 @@ from profiler.monitor.worker import Delivery
 from profiler.server import schemas
 from profiler.server.bodies import Body
 from profiler.server.decoding import JsonChunk, decode_chunk
-from profiler.server.forms import FORM_TYPE, UploadOptions
+from profiler.server.forms import FORM_TYPE, UploadQuery
+from profiler.server.parameters import parameter_notices
 from profiler.server.problems import RefusalError
 from profiler.server.routes.common import JSON, PatientId, Serving, guarded, reference, token_of
 from profiler.server.uploads import Upload, profile_upload, upload_folder
+from profiler.store.editing import erasures
 from profiler.store.keys import check_patient_id
 from profiler.store.scopes import Scope
 
@@ -32,6 +36,7 @@ _CHUNK_BODIES = {
 _FORM = {"type": "object", "properties": {"file": _FILE}, "required": ["file"]}
 _RECORD_BODIES = {BINARY_TYPE: {"schema": _FILE}, FORM_TYPE: {"schema": _FORM}}
 _REFUSALS = 400, 404, 408, 409, 413, 422
+_log = logging.getLogger("profiler.server")
 
 router = APIRouter(tags=["ingest"])
 
@@ -55,6 +60,7 @@ async def chunks(
     chunk = decode_chunk(body, request.headers.get("content-type", ""), is_warm=services.warm)
     delivery = Delivery(check_patient_id(patient), chunk, scheme, token_of(request).ward)
     update = await services.queue_for(chunk).ingest(delivery)
+    update = replace(update, notices=update.notices + await parameter_notices(request))
     return Response(orjson.dumps(update.as_json()), media_type=JSON)
 
 
@@ -67,6 +73,7 @@ async def _folder_for_upload(request: Request, services: Serving) -> AsyncIterat
     except OSError as error:
         if error.errno != errno.ENOSPC:
             raise
+        _log.error("An upload was refused: %s. Free some room in TMPDIR.", error.strerror)
         raise RefusalError("overloaded", "The server has no room for this upload.", 60) from None
 
 
@@ -79,16 +86,22 @@ async def records(
     request: Request,
     services: Serving,
     patient: PatientId,
-    options: Annotated[UploadOptions, Query()],
+    options: Annotated[UploadQuery, Query()],
     folder: Annotated[Path, Depends(_folder_for_upload)],
 ) -> Response:
     """Profile a whole record, in any supported format. Sent again, it resumes."""
-    content_type = request.headers.get("content-type", "")
-    limit_bytes = services.settings.upload_mb * 2**20
-    ward = token_of(request).ward
-    upload = Upload(folder, check_patient_id(patient), content_type, options, limit_bytes, ward)
+    upload = Upload(
+        folder=folder,
+        patient=check_patient_id(patient),
+        content_type=request.headers.get("content-type", ""),
+        options=options,
+        limit_bytes=services.settings.upload_mb * 2**20,
+        token=token_of(request),
+        erasures=await asyncio.to_thread(erasures, services.store, patient),
+        notices=await parameter_notices(request),
+    )
     try:
-        await Body(request, limit_bytes).save(upload.body)
+        await Body(request, upload.limit_bytes).save(upload.body)
         services.traffic.note_samples(await services.uploaders.run(profile_upload, upload))
     except asyncio.CancelledError:  # only a shutdown does that
         raise RefusalError(
