@@ -16,7 +16,6 @@ from profiler.formats import Record
 from profiler.monitor.results import Results
 from profiler.monitor.rhythms import may_be_strip, whole_signal, with_reading
 from profiler.monitor.running import RunningAnalysis, setup_for
-from profiler.store.keys import PRESENT
 from profiler.store.streams import RECORD_PREFIX, Stream
 from profiler.store.strips import unpack_pieces
 
@@ -72,7 +71,7 @@ def as_kept(samples: Floats, fs: float) -> Floats:
 def _replayed(samples: Any, fs: float, leads: Iterable[str], unit: str | None) -> Results:
     stream = Stream(RECORD_PREFIX, 1, fs, unit, list(leads), offset=len(samples))
     setup = setup_for(stream, Scheme.SHARED, None)
-    analysis = RunningAnalysis(setup, stream, Thresholds(), PRESENT)
+    analysis = RunningAnalysis(setup, stream, Thresholds())
     results = analysis.run(stream, np.ascontiguousarray(samples, np.float32), 1, final=True)
     results.stop = analysis.stop(stream.end_s)
     return results

@@ -1,20 +1,22 @@
 """The one place where a chunk's outcome changes a stored patient."""
 
+from dataclasses import replace
+
 from profiler.analysis.analyzer import model_versions
 from profiler.analysis.terms import WINDOW_S, Change, Scheme
 from profiler.analysis.warnings.catalogue import ARRESTS
 from profiler.figures import rounded
 from profiler.monitor.filing import Filing
 from profiler.monitor.ordering import Receipt, receipts_to_keep
-from profiler.monitor.results import Outcome, PastOutcome
+from profiler.monitor.results import Outcome, SideOutcome
 from profiler.monitor.updates import Update
-from profiler.store.care import stop_backfill
+from profiler.store.chart import SILENT_AFTER_S
 from profiler.store.commits import Commit
 from profiler.store.history import Retention
-from profiler.store.keys import BACKFILL_STATE, PAST, PRESENT, Lane, Part
+from profiler.store.keys import PAST, PRESENT, Lane, Part
 from profiler.store.patches import add_changes
 from profiler.store.patient import StoredPatient, naming_damage
-from profiler.store.streams import REMEMBERED_STREAMS, Stream
+from profiler.store.streams import REMEMBERED_STREAMS, Liveness, SideAnalysis, SideState, Stream
 
 _CHANGES = {
     Change.NEW_FORM: "The profile changed: the usual beat has a new form.",
@@ -37,15 +39,15 @@ class ChunkCommit:
         self._update = Update(stream.offset, models=dict(models))
 
     def build(
-        self, receipt: Receipt, past: PastOutcome | None, present: Outcome | None
+        self, receipt: Receipt, side: SideOutcome | None, present: Outcome | None
     ) -> tuple[Commit, Update]:
         """The commit, and the answer to give once it holds."""
         chart, commit = self._chart, self._commit
-        if past:
-            self._add_past(past)
+        if side:
+            self._add_side(side)
         if present:
             self._add_present(present, has_samples=receipt.end > receipt.offset)
-        self._place_stream(is_current=present is not None)
+        place_stream(self._patient, commit, self._stream, is_current=present is not None)
 
         answer, lane = receipt.encode(self._update, self._model_set), PRESENT if present else PAST
         commit.add("RPUSH", lane.receipts, answer)
@@ -56,14 +58,12 @@ class ChunkCommit:
         self._patient.save_chart(commit)
         return commit, self._update
 
-    def _add_past(self, outcome: PastOutcome) -> None:
+    def _add_side(self, outcome: SideOutcome) -> None:
         self._file(outcome, PAST)
         self._update.learning = outcome.learning
-        self._chart.backfill, self._chart.backfilled_at = outcome.position, round(self._now, 3)
-        for part, packed in outcome.arrays.items():
-            add_changes(self._commit, part, self._patient.parts[part], packed)
-        for part in () if outcome.position else BACKFILL_STATE:
-            self._commit.add("DEL", part)
+        if self._stream.number in outcome.analyses:
+            self._chart.backfilled_at = round(self._now, 3)
+        self._save_side_analyses(outcome.analyses)
         if lesson := outcome.lesson:
             for part, packed in lesson.arrays.items():
                 self._commit.add("SET", part, packed)
@@ -72,11 +72,30 @@ class ChunkCommit:
             chart.has_baseline, chart.baseline_area = lesson.has_baseline, lesson.baseline_area
             chart.accepts_baseline = False
 
+    def _save_side_analyses(
+        self, changed: dict[int, tuple[SideAnalysis, SideState] | None]
+    ) -> None:
+        chart, states = self._chart, self._patient.side_states()
+        analyses = [each for each in chart.side_analyses if each.position.number not in changed]
+        for side, state in filter(None, changed.values()):
+            pace = None if side.liveness is Liveness.PAST else self._stream.pace
+            expires_at = pace.heard_at + pace.chunk_s + SILENT_AFTER_S if pace else None
+            analyses.append(replace(side, expires_at=expires_at))
+            states[state.stream_number] = state
+        numbers = [each.position.number for each in analyses]
+        entries = [states[number].encode() for number in numbers if number in states]
+        chart.side_analyses, self._patient.parts[Part.SIDE] = analyses, entries
+        if entries:
+            self._commit.append(Part.SIDE, entries, len(entries))
+        else:
+            self._commit.add("DEL", Part.SIDE)
+            self._commit.add("DEL", Part.PAST_SIGNAL)
+
     def _add_present(self, outcome: Outcome, *, has_samples: bool) -> None:
         chart, commit, parts = self._chart, self._commit, self._patient.parts
         takes_over = not chart.stream or chart.stream.number != self._stream.number
-        if takes_over and chart.backfill and chart.backfill.number == self._stream.number:
-            stop_backfill(self._patient, commit)
+        if any(each.proved_live for each in outcome.results):
+            self._save_side_analyses({self._stream.number: None})
         self._file(outcome, PRESENT)
         *earlier, last = outcome.results
         commit.add("SET", Part.LATEST, last.latest)
@@ -106,7 +125,7 @@ class ChunkCommit:
             if chart.intervals_ms is None or window.end_s - window.start_s >= WINDOW_S / 2:
                 chart.intervals_ms, chart.hrv_ms = window.intervals_ms[:], window.hrv_ms[:]
         chart.aside, chart.not_judged = outcome.aside, self._update.not_judged
-        active, seen = self._patient.ledger.active_kinds(chart), outcome.seen_until_s
+        active, seen = self._patient.ledger.active_kinds(chart, self._stream), outcome.seen_until_s
         chart.seen_until_s = {kind: rounded(seen[kind], 3) for kind in active} if seen else {}
         chart.fault, chart.accepts_baseline = None, False
         if chart.in_arrest and vitals.heart_rate_bpm is not None and not self._stream.is_record:
@@ -116,7 +135,7 @@ class ChunkCommit:
         if not self._stream.is_record:
             chart.discharged_at = None
 
-    def _file(self, outcome: Outcome | PastOutcome, lane: Lane) -> None:
+    def _file(self, outcome: Outcome | SideOutcome, lane: Lane) -> None:
         update = self._update
         filing = Filing(self._patient, self._commit, lane, self._model_set, self._keep, self._now)
         update.notices += outcome.notices
@@ -138,21 +157,27 @@ class ChunkCommit:
             return {}
         ledger, stream = self._patient.ledger, self._stream
         warned = (
-            ledger.kinds_in(stream.number) if stream.is_record else ledger.active_kinds(self._chart)
+            ledger.kinds_in(stream.number)
+            if stream.is_record
+            else ledger.active_kinds(self._chart, stream)
         )
         return {kind: why for kind, why in not_judged.items() if kind not in warned}
 
-    def _place_stream(self, *, is_current: bool) -> None:
-        """In the chart if it is the current one. Otherwise it is among the others."""
-        chart, stream = self._chart, self._stream
-        if chart.stream and chart.stream.number == stream.number:
-            chart.stream = stream
-            return
-        listed = self._patient.other_stream(stream.id)
-        if other := chart.stream if is_current else stream:
-            self._commit.add("RPUSH", Part.STREAMS, other.encode())
-        if listed:
-            self._commit.add("LREM", Part.STREAMS, 1, listed[0])
-        self._commit.add("LTRIM", Part.STREAMS, -REMEMBERED_STREAMS, -1)
-        chart.stream = stream if is_current else chart.stream
-        chart.stream_count = max(chart.stream_count, stream.number)
+
+def place_stream(
+    patient: StoredPatient, commit: Commit, stream: Stream, *, is_current: bool
+) -> None:
+    """In the chart if it is the current one. Otherwise it is among the others."""
+    chart = patient.chart
+    if chart.stream and chart.stream.number == stream.number:
+        chart.stream = stream
+        return
+    listed = patient.other_stream(stream.id)
+    stream.is_beside = not is_current and (stream.is_beside or listed is None)
+    if other := chart.stream if is_current else stream:
+        commit.add("RPUSH", Part.STREAMS, other.encode())
+    if listed:
+        commit.add("LREM", Part.STREAMS, 1, listed[0])
+    commit.add("LTRIM", Part.STREAMS, -REMEMBERED_STREAMS, -1)
+    chart.stream = stream if is_current else chart.stream
+    chart.stream_count = max(chart.stream_count, stream.number)

@@ -1,7 +1,9 @@
 """The part of a chunk's commit that files its findings: history, warnings and their strips."""
 
+from collections import defaultdict
+
 from profiler.analysis.terms import LONGEST_STRIP_S, PIECE_S, Episode, Reading, WarningKind
-from profiler.analysis.warnings.catalogue import ARRESTS
+from profiler.analysis.warnings.catalogue import ARRESTS, CRITICAL
 from profiler.monitor.excerpting import Excerpter
 from profiler.monitor.results import Results
 from profiler.monitor.updates import Beat
@@ -9,8 +11,10 @@ from profiler.store.commits import Commit
 from profiler.store.history import BeatEntry, Retention, WindowEntry
 from profiler.store.hours import Hour, summed
 from profiler.store.keys import PAST, Lane, Part
+from profiler.store.ledger import Ownership, of_present, of_side
 from profiler.store.patient import StoredPatient
 from profiler.store.rhythms import StoredRhythm
+from profiler.store.streams import Liveness
 from profiler.store.strips import position_of
 from profiler.store.totals import KEPT_IN_A_WINDOW
 from profiler.store.warning import Outcome, StoredWarning
@@ -35,10 +39,16 @@ class Filing:
     ) -> None:
         self._chart, self._ledger, self._parts = patient.chart, patient.ledger, patient.parts
         self._commit, self._lane, self._model_set = commit, lane, model_set
-        self._is_past, self._keep, self._now = lane is PAST, keep, now
+        self._is_side, self._keep, self._now = lane is PAST, keep, now
 
     def file(self, results: Results) -> list[Episode]:
         """Returns each warning that was raised or cleared."""
+        if results.proved_live:
+            self._make_live(results.stream.number)
+        if results.proved_past_from_s is not None:
+            self._make_recorded(results, results.proved_past_from_s)
+        for beat_class, count in enumerate(results.late_counts or ()):
+            self._chart.classes[beat_class] += count
         for beat in results.beats:
             self._chart.classes[beat.beat_class] += 1
         windows = self._windows(results) if results.windows else []
@@ -55,6 +65,32 @@ class Filing:
             self._add_reading(results.reading, results)
         return changed
 
+    def _ownership(self, results: Results) -> Ownership:
+        stream = results.stream
+        return of_side(stream.number, self._chart.stream) if self._is_side else of_present(stream)
+
+    def _is_live(self, kind: WarningKind, liveness: Liveness) -> bool:
+        """In doubt, an emergency pages. A second device's lost signal leaves nobody unwatched."""
+        if liveness is Liveness.LIVE:
+            return not (self._is_side and kind == WarningKind.SIGNAL_LOST)
+        return liveness is Liveness.UNSURE and kind in CRITICAL
+
+    def _make_live(self, stream_number: int) -> None:
+        """What goes on is happening now. What is over stays recorded."""
+        for warning in self._ledger.warnings.values():
+            if warning.stream_number != stream_number or not warning.recorded:
+                continue
+            if warning.cleared_s is None and self._is_live(warning.kind, Liveness.LIVE):
+                self._ledger.make_live(self._commit, warning, self._now)
+                self._chart.warned_at[warning.kind.value] = round(self._now, 3)
+            elif warning.awaits_signal and not self._is_side:
+                self._ledger.complete_strip(self._commit, warning)
+
+    def _make_recorded(self, results: Results, from_s: float) -> None:
+        for warning in filter(self._ownership(results), self._ledger.warnings.values()):
+            if warning.raised_s > from_s and not warning.recorded:
+                self._ledger.make_recorded(self._commit, warning)
+
     def _add_reading(self, reading: Reading, results: Results) -> None:
         stream, latest = results.stream, self._chart.latest_rhythm
         entry = StoredRhythm(
@@ -67,7 +103,8 @@ class Filing:
 
     def _windows(self, results: Results) -> list[WindowEntry]:
         stream = results.stream
-        source = self._is_past or stream.is_record, self._model_set, stream.number, int(self._now)
+        is_recorded = results.liveness is not Liveness.LIVE or stream.is_record
+        source = is_recorded, self._model_set, stream.number, int(self._now)
         return [
             WindowEntry(stream.start_at, *source, window, it and it.trimmed(KEPT_IN_A_WINDOW))
             for window, (it, *_) in zip(results.windows, results.measured, strict=True)
@@ -116,7 +153,7 @@ class Filing:
                 self._commit.append(part, recent[-1:], self._keep.hours)
 
     def _add_warnings(self, results: Results) -> list[Episode]:
-        active, changed = self._ledger.active(backfilled=self._is_past), []
+        active, changed = self._ledger.active(self._ownership(results)), []
         for episode, ending in results.warnings:
             if ending is None:
                 warning = active[episode.kind] = self._raise(episode, results)
@@ -135,11 +172,12 @@ class Filing:
 
     def _raise(self, episode: Episode, results: Results) -> StoredWarning:
         chart, stream, kind = self._chart, results.stream, episode.kind
+        is_live = self._is_live(kind, results.liveness)
         warning = StoredWarning(
             *(kind, self._model_set, stream.number, int(self._now), stream.start_at),
             *(episode.onset_s, episode.raised_s),
-            recorded=self._is_past or stream.is_record,
-            backfilled=self._is_past,
+            recorded=not is_live or stream.is_record,
+            backfilled=results.liveness is Liveness.PAST,
             awaits_signal=True,
             change=results.changes[episode.raised_s]
             if kind == WarningKind.PROFILE_CHANGE
@@ -148,7 +186,7 @@ class Filing:
         )
         self._ledger.add(self._commit, warning, self._now)
         chart.warnings_raised[kind.value] = chart.warnings_raised.get(kind, 0) + 1
-        if not self._is_past:
+        if is_live:
             chart.warned_at[kind.value] = round(self._now, 3)
         return warning
 
@@ -160,14 +198,25 @@ class Filing:
 
     def _add_signal(self, results: Results) -> None:
         part, pieces = self._lane.signal, self._parts[self._lane.signal] + results.pieces
-        for warning in list(self._ledger.awaiting_signal):
-            if warning.backfilled == self._is_past:
-                self._add_strip(warning, pieces, results)
-        if results.pieces:
+        for warning in list(filter(self._ownership(results), self._ledger.awaiting_signal)):
+            self._add_strip(warning, pieces, results)
+        if results.pieces and self._is_side:
+            self._parts[part] = kept = self._recent_of_each_analysis(pieces)
+            self._commit.append(part, kept, len(kept))
+        elif results.pieces:
             shown = self._keep.signal_minutes * 60 // PIECE_S + _SPARE_PIECES
-            kept = max(RECENT_PIECES, 0 if self._is_past else shown)
-            self._commit.append(part, results.pieces, kept)
+            self._commit.append(part, results.pieces, max(RECENT_PIECES, shown))
             self._parts[part] = pieces[-RECENT_PIECES:]
+
+    def _recent_of_each_analysis(self, pieces: list[bytes]) -> list[bytes]:
+        """So that a backlog does not push out the signal of a stream that may be live."""
+        analyses = self._chart.side_analyses
+        watched = {it.position.number for it in analyses if it.liveness is not Liveness.PAST}
+        by_analysis = defaultdict(list)
+        for piece in pieces:
+            number, _ = position_of(piece)
+            by_analysis[number if number in watched else None].append(piece)
+        return [piece for own in by_analysis.values() for piece in own[-RECENT_PIECES:]]
 
     def _add_strip(self, warning: StoredWarning, pieces: list[bytes], results: Results) -> None:
         """It grows with each chunk, until a whole piece reaches its end."""

@@ -1,5 +1,6 @@
 """Exactly once: whether a chunk is new, a retry or a contradiction."""
 
+from collections.abc import Iterable
 from typing import NamedTuple, Self
 
 import mmh3
@@ -24,6 +25,15 @@ _RECEIPT_BUDGET_BYTES = 16_384
 _SAME_START_S = 1.0  # a device may work its start out afresh for each chunk
 
 
+class Stretch(NamedTuple):
+    """Consecutive samples of a chunk that are past data, and are not yet counted."""
+
+    first: int
+    end: int
+    is_last: bool
+    """Nothing can continue it."""
+
+
 def check_continues(stream: Stream, chunk: Chunk) -> None:
     """Refuse a chunk that cannot belong to the stream as it was stored."""
     if (chunk.fs, chunk.unit, set(chunk.leads)) != (stream.fs, stream.unit, set(stream.leads)):
@@ -32,8 +42,9 @@ def check_continues(stream: Stream, chunk: Chunk) -> None:
             f"Stream {stream.id!r} began at {stream.fs:g} Hz with leads {stream.leads} and unit "
             f"{stream.unit!r}. Start a new stream to change any of these.",
         )
-    is_redated = chunk.start and stream.start and chunk.start != stream.start
-    if is_redated and not stream.is_record and not has_start(stream, chunk):
+    # A live device is not cut off because its clock was set.
+    goes_on_live = stream.pace and stream.pace.is_kept and chunk.offset >= stream.offset
+    if is_redated(stream, chunk) and not goes_on_live:
         raise ConflictError(
             "stream-changed",
             f"Stream {stream.id!r} began at {stream.start}. Start a new stream to change that.",
@@ -66,6 +77,12 @@ def adds_nothing(stream: Stream, chunk: Chunk) -> bool:
     return chunk.end <= stream.offset and (stream.ended or not chunk.final)
 
 
+def is_redated(stream: Stream, chunk: Chunk) -> bool:
+    """Whether the chunk gives a live stream another start than the one that it has."""
+    differs = bool(chunk.start and stream.start) and chunk.start != stream.start
+    return differs and not stream.is_record and not has_start(stream, chunk)
+
+
 def has_start(stream: Stream, chunk: Chunk) -> bool:
     """Whether the stream is filed under the start that the chunk gives."""
     if not (chunk.start and stream.start):
@@ -78,6 +95,26 @@ def jump(stream: Stream, offset: int) -> None:
     if offset > stream.offset:
         _set_gaps(stream, [*stream.gaps, (stream.offset, offset)])
         stream.offset = stream.jumped_to = offset
+
+
+def rewind(stream: Stream, offset: int) -> None:
+    """Take a stream back to ``offset``, and forget what came for the samples from there on."""
+    stream.gaps, stream.blanks = _before(stream.gaps, offset), _before(stream.blanks, offset)
+    stream.forgotten = next(iter(_before(filter(None, [stream.forgotten]), offset)), None)
+    stream.offset = stream.jumped_to = offset
+
+
+def _before(ranges: Iterable[tuple[int, int]], offset: int) -> list[tuple[int, int]]:
+    return [(first, min(end, offset)) for first, end in ranges if first < offset]
+
+
+def late_stretches(stream: Stream, chunk: Chunk) -> list[Stretch]:
+    """The parts of the chunk that fall in its stream's gaps."""
+    return [
+        Stretch(max(first, chunk.offset), min(end, chunk.end), end <= chunk.end)
+        for first, end in stream.gaps
+        if max(first, chunk.offset) < min(end, chunk.end)
+    ]
 
 
 def fill_gaps(stream: Stream, chunk: Chunk) -> None:
@@ -126,8 +163,11 @@ class Receipt(NamedTuple):
     def encode(self, update: Update, model_set: int) -> bytes:
         return orjson.dumps([model_set, *self, update.as_row()], default=tuple)
 
+    def is_among(self, stored: list[bytes]) -> bool:
+        return any(row[1:-1] == list(self) for row in map(orjson.loads, stored))
+
     def earlier_answer(self, stored: list[bytes], model_sets: ModelSets) -> Update | None:
-        for model_set, *fields, answer in map(orjson.loads, stored):
+        for model_set, *fields, answer in map(orjson.loads, reversed(stored)):
             if fields[:3] == list(self[:3]):
                 if fields[3] != self.fingerprint:
                     raise _different_samples(self.offset, self.end)

@@ -3,22 +3,20 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import msgspec
 
 from profiler.analysis.terms import Reading, Scheme
 from profiler.errors import ConflictError, OutOfWardError
-from profiler.monitor import ordering, routing
-from profiler.monitor.backfill import Backfill
+from profiler.monitor import offsets, ordering, side
 from profiler.monitor.chunks import Chunk
-from profiler.monitor.commit import ChunkCommit
+from profiler.monitor.commit import ChunkCommit, place_stream
 from profiler.monitor.filing import RECENT_HOURS, RECENT_PIECES
 from profiler.monitor.ordering import Receipt
+from profiler.monitor.planning import Plan, plan_late_chunk, plan_next_chunk
 from profiler.monitor.present import Present
-from profiler.monitor.results import PastOutcome, Results
+from profiler.monitor.results import Results, SideOutcome
 from profiler.monitor.rhythms import may_be_strip, with_reading
-from profiler.monitor.routing import Stretch
 from profiler.monitor.updates import KEEPS_ITS_TIME, Update
 from profiler.store.commits import Commit
 from profiler.store.history import Retention
@@ -27,20 +25,19 @@ from profiler.store.patient import ASIDE_PARTS, StoredPatient, naming_damage
 from profiler.store.streams import Stream
 from profiler.store.strips import position_of
 
-_OF_A_LANE = "counters", "profile", "working", "signal", "hours", "receipts"
 PARTS = (
-    Part.SAMPLES,
-    Part.STREAMS,
-    Part.EXCERPT_INDEX,
-    *ASIDE_PARTS,
-    *(getattr(x, n) for x in (PRESENT, PAST) for n in _OF_A_LANE),
+    *(Part.COUNTERS, Part.PROFILE, Part.WORKING, Part.SAMPLES, *ASIDE_PARTS, Part.SIDE),
+    *(Part.STREAMS, Part.EXCERPT_INDEX),
+    *(part for lane in (PRESENT, PAST) for part in (lane.signal, lane.hours, lane.receipts)),
 )
-NEWEST = {x.signal: RECENT_PIECES for x in (PRESENT, PAST)}
-NEWEST |= {x.hours: RECENT_HOURS for x in (PRESENT, PAST)}
-_ONLY_AFTER_A_READ = dict.fromkeys((Part.SAMPLES, Part.STREAMS, PRESENT.receipts, *PAST))
+NEWEST = {PRESENT.signal: RECENT_PIECES, PRESENT.hours: RECENT_HOURS, PAST.hours: RECENT_HOURS}
+_ONLY_AFTER_A_READ = dict.fromkeys((Part.SAMPLES, Part.STREAMS, Part.SIDE, PRESENT.receipts, *PAST))
+_KEEPS_ITS_START = "The stream keeps the start that it began with. A new one can have another."
+_STRAY = "Its offset is too far ahead for the time that has passed, so it is taken as the next."
 
-PastWork = dict[str, PastOutcome]
-"""A chunk's analysis as past data, by all that it depended on."""
+_Taken = tuple[Commit | None, Update]
+PastWork = dict[str, SideOutcome]
+"""A chunk's side analysis, by all that it depended on."""
 
 
 class Delivery(msgspec.Struct, frozen=True):
@@ -68,7 +65,7 @@ class Patient:
     def _present(self) -> Present:
         return Present(self._stored, self._retention)
 
-    def is_next(self, chunk: Chunk) -> bool:
+    def is_next(self, chunk: Chunk, now: float) -> bool:
         """Whether the chunk plainly continues the stream. Anything else needs a fresh read."""
         stream = self._chart.stream
         return (
@@ -76,11 +73,11 @@ class Patient:
             and not stream.ended
             and (chunk.stream, chunk.offset) == (stream.id, stream.offset)
             and len(chunk.samples) > 0
+            and not stream.stray
+            and not side.expired(self._chart, now)
         )
 
-    def take(
-        self, delivery: Delivery, now: float, past_work: PastWork | None = None
-    ) -> tuple[Commit | None, Update]:
+    def take(self, delivery: Delivery, now: float, past_work: PastWork | None = None) -> _Taken:
         """The answer holds once the commit has succeeded. A retry needs no commit.
 
         ``past_work`` lasts from one attempt to the next. Live chunks would otherwise overtake a
@@ -90,7 +87,7 @@ class Patient:
 
     def take_in_stages(
         self, delivery: Delivery, now: float, past_work: PastWork | None = None
-    ) -> Iterator[tuple[Commit | None, Update] | None]:
+    ) -> Iterator[_Taken | None]:
         """``take``, which yields None between its stages and then its result.
 
         A batch that goes through each stage together keeps that stage's code in the processor's
@@ -100,50 +97,75 @@ class Patient:
         self._check_delivery(delivery)
         was = self._stream_of(chunk, now)
         ordering.check_continues(was, chunk)
-        receipt, stretches, is_present = Receipt.of(was, chunk), [], True
-        if chunk.offset < was.offset or was.ended:
-            earlier = self._check_overlap(was, chunk, receipt)
-            stretches = routing.late_stretches(was, chunk)
-            is_present = not ordering.adds_nothing(was, chunk)
-            if not stretches and not is_present:
-                yield None, self._answer_again(was, chunk, earlier)
-                return
-
-        stream = was.copy()
-        scheme = Scheme(chart.scheme or delivery.scheme or Scheme.SHARED)
-        routing.date(stream, chunk, now)
-        ordering.fill_gaps(stream, chunk)
-        ordering.note_blanks(stream, chunk)
-        if is_present and routing.is_past(chart, stream, chunk, now):
-            is_present = False
-            stretches.append(Stretch(max(chunk.offset, was.offset), chunk.end, chunk.final))
-            ordering.jump(stream, chunk.offset)
-            stream.offset, stream.ended = chunk.end, chunk.final
-        elif is_present:
-            routing.check_may_take_over(chart, stream, now)
+        receipt = Receipt.of(was, chunk)
+        if not isinstance(plan := self._plan(was, chunk, receipt, now), Plan):
+            yield plan
+            return
 
         yield None
-        past = (
-            self._backfill(chunk, stream, stretches, scheme, now, past_work) if stretches else None
-        )
-        present = (yield from self._present.analyse(chunk, stream, scheme)) if is_present else None
+        chunk, stream = plan.chunk, plan.stream
+        scheme = Scheme(chart.scheme or delivery.scheme or Scheme.SHARED)
+        past = self._analyse_beside(plan, scheme, now, {} if past_work is None else past_work)
+        present = None
+        if plan.is_present:
+            present = yield from self._present.analyse(chunk, stream, scheme, plan.taking_over)
         if stream.ended and not was.ended and may_be_strip(stream):
             if present:
                 results = self._read_strip(present.results, stream)
                 present = msgspec.structs.replace(present, results=results)
             elif past:
                 past = past._replace(results=self._read_strip(past.results, stream))
-        self.new_samples = chunk.end - max(chunk.offset, was.offset) if is_present else 0
-        for each in stretches:
-            self.new_samples += each.end - each.first
-        self.is_live = is_present and not chunk.final
+        self.new_samples, self.is_live = plan.new_samples, plan.is_present and not chunk.final
 
         yield None
         chart.ward = chart.ward or delivery.ward
         commit = ChunkCommit(self._stored, stream, scheme, self._retention, now)
-        built = commit.build(receipt, past, present)
+        built, update = commit.build(receipt, past, present)
+        if chunk is not delivery.chunk:
+            update.next_offset, update.notices = delivery.chunk.end, [*update.notices, _STRAY]
+        if ordering.is_redated(stream, chunk):
+            update.notices.append(_KEEPS_ITS_START)
         self._stored.parts |= _ONLY_AFTER_A_READ
-        yield built
+        yield built, update
+
+    def _plan(self, was: Stream, chunk: Chunk, receipt: Receipt, now: float) -> Plan | _Taken:
+        """For a chunk that has nothing new, its answer instead."""
+        if was.stray == (chunk.offset, chunk.end) and receipt.is_among(self._receipts):
+            answer = self._answer_again(was, chunk, self._earlier_answer(receipt))
+            return None, replace(answer, next_offset=chunk.end)
+        if was.stray:
+            offsets.settle_stray(was, self._stored.side_analysis(was.number), chunk)
+        stream, late = was.copy(), []
+        if chunk.offset < was.offset or was.ended:
+            earlier = self._check_overlap(was, chunk, receipt)
+            if ordering.adds_nothing(was, chunk):
+                return self._plan_behind(stream, chunk, earlier, now)
+            late = ordering.late_stretches(was, chunk)
+        elif offsets.is_stray(stream, chunk, now):
+            chunk = offsets.as_next(stream, chunk)
+        offsets.note_arrival(stream, chunk, now)
+        return plan_next_chunk(self._stored, stream, chunk, late, now)
+
+    def _plan_behind(
+        self, stream: Stream, chunk: Chunk, earlier: Update | None, now: float
+    ) -> Plan | _Taken:
+        """For a chunk that ends before its stream's offset. A known retry has ``earlier``."""
+        late = ordering.late_stretches(stream, chunk)
+        if not late and (earlier or not offsets.may_be_restart(stream, chunk, now)):
+            return None, self._answer_again(stream, chunk, earlier)
+        if offsets.has_gone_back(stream, chunk, now):
+            offsets.go_back(stream, chunk)
+            return plan_next_chunk(self._stored, stream, chunk, [], now)
+        if late:
+            return plan_late_chunk(self._stored, stream, chunk, late, now)
+        return self._commit_of(stream), self._answer_again(stream, chunk, None)
+
+    def _commit_of(self, stream: Stream) -> Commit:
+        """One that stores nothing but a change to this stream."""
+        commit = self._stored.begin()
+        place_stream(self._stored, commit, stream, is_current=False)
+        self._stored.save_chart(commit)
+        return commit
 
     def _read_strip(self, results: list[Results], stream: Stream) -> list[Results]:
         """A live stream may have made the rest of it past data, so it can be in both lanes."""
@@ -179,8 +201,14 @@ class Patient:
     def _check_overlap(self, stream: Stream, chunk: Chunk, receipt: Receipt) -> Update | None:
         if stream is self._chart.stream and chunk.end > stream.jumped_to:
             self._present.check_overlap(stream, chunk)
-        receipts = self._stored.parts[PRESENT.receipts] + self._stored.parts[PAST.receipts]
-        return receipt.earlier_answer(receipts, self._chart.model_sets)
+        return self._earlier_answer(receipt)
+
+    @property
+    def _receipts(self) -> list[bytes]:
+        return [*self._stored.parts[PAST.receipts], *self._stored.parts[PRESENT.receipts]]
+
+    def _earlier_answer(self, receipt: Receipt) -> Update | None:
+        return receipt.earlier_answer(self._receipts, self._chart.model_sets)
 
     def _answer_again(self, stream: Stream, chunk: Chunk, earlier: Update | None) -> Update:
         answer = earlier or Update(learning=self._chart.learning)
@@ -191,26 +219,23 @@ class Patient:
             answer.note_reading(Reading(latest.rhythm, latest.heart_rate_bpm, tuple(latest.seen)))
         return replace(answer, next_offset=stream.offset, duplicate=True)
 
-    def _backfill(
-        self,
-        chunk: Chunk,
-        stream: Stream,
-        stretches: list[Stretch],
-        scheme: Scheme,
-        now: float,
-        past_work: PastWork | None,
-    ) -> PastOutcome:
-        chart, work = self._chart, {} if past_work is None else past_work
-        routing.check_may_backfill(chart, stream, now)
-        new = routing.uncounted(stretches, stream, self._stored.streams())
-        depends_on: Any = chart.backfill, stream.number, new, scheme, chart.leads, chart.calibrated
-        teaches = routing.teaches_from_the_past(chart, stream)
-        if (key := repr((depends_on, teaches and (chart.backfilled_at,)))) not in work:
-            backfill = Backfill(self._stored, scheme, self._retention)
-            outcome = backfill.analyse(chunk, stream, new, teaches=teaches)
-            if stream.number > chart.stream_count:
-                outcome.notices.insert(0, "It is filed as past data, beside the current stream.")
-            if new != stretches:
-                outcome.notices.append("The part of its time that had come before is left out.")
-            work[key] = outcome
-        return work[key]
+    def _analyse_beside(
+        self, plan: Plan, scheme: Scheme, now: float, past_work: PastWork
+    ) -> SideOutcome | None:
+        """Cached in ``past_work``, so that it is not done again if a live chunk commits first."""
+        stored, chart, stream, task = self._stored, self._chart, plan.stream, plan.task
+        stopping = side.to_stop(chart, stream, task, now) if chart.side_analyses else []
+        if not task and not stopping:
+            return None
+        analyses = stored.side_analysis(stream.number), stopping
+        profile = (
+            scheme,
+            chart.leads,
+            chart.calibrated,
+            task and task.teaches and chart.backfilled_at,
+        )
+        if (key := repr((stream.number, task, analyses, profile))) not in past_work:
+            past_work[key] = side.analyse_beside(
+                stored, plan.chunk, stream, task, stopping, scheme, self._retention
+            )
+        return past_work[key]

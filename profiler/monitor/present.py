@@ -6,18 +6,23 @@ import numpy as np
 
 from profiler.analysis.state import copy_by_name
 from profiler.analysis.terms import Scheme, WarningKind
-from profiler.analysis.warnings.catalogue import ARRESTS
 from profiler.monitor import ordering
 from profiler.monitor.chunks import Chunk
 from profiler.monitor.ordering import in_order
 from profiler.monitor.results import Outcome, Results, Setup, Stop
-from profiler.monitor.running import RunningAnalysis, learned_setup, setup_for
+from profiler.monitor.running import RunningAnalysis, is_in_arrest, learned_setup, setup_for
 from profiler.store.history import Retention
-from profiler.store.keys import ASIDE, PRESENT, Part
-from profiler.store.patient import StoredPatient
-from profiler.store.streams import Stream
+from profiler.store.keys import Part
+from profiler.store.patient import ASIDE_PARTS, StoredPatient
+from profiler.store.streams import SideAnalysis, Stream
+from profiler.store.strips import position_of
 
 _BRIDGED_GAP_S = 120  # a longer gap restarts the analysis rather than play out in full
+
+
+def continues(current: Stream, stream: Stream) -> bool:
+    """Whether ``stream``, before a chunk moves it on, is the current one and has not gone back."""
+    return (current.number, current.offset) == (stream.number, stream.offset)
 
 
 class Present:
@@ -25,13 +30,14 @@ class Present:
 
     def __init__(self, stored: StoredPatient, retention: Retention) -> None:
         self._chart, self._keep_strips = stored.chart, retention.beat_strips
-        self._parts, self._aside = stored.parts, stored.chart.aside
+        self._stored, self._aside = stored, stored.chart.aside
         self._set_aside: dict[Part, bytes] = {}  # until the next outcome has taken it
         self._learned: RunningAnalysis | None = None  # the latest, which holds the profile
         self._running: RunningAnalysis | None = None  # the same, if it can take the next sample
         if (stream := self._chart.stream) and (setup := learned_setup(stored)):
-            self._learned = RunningAnalysis(setup, stream, self._chart.thresholds, PRESENT)
-            self._learned.restore_profile(self._chart.patient, stored.parts, PRESENT)
+            self._learned = RunningAnalysis(setup, stream, self._chart.thresholds)
+            arrays = stored.parts[Part.COUNTERS], stored.parts[Part.PROFILE]
+            self._learned.restore_profile(self._chart.patient, *arrays)
             if self._learned.resume(self._chart, stream, stored.parts):
                 self._running = self._learned
 
@@ -40,14 +46,20 @@ class Present:
             self._running.recent.check(stream, chunk.offset, in_order(chunk, self._chart.leads))
 
     def analyse(
-        self, chunk: Chunk, stream: Stream, scheme: Scheme
+        self, chunk: Chunk, stream: Stream, scheme: Scheme, side: SideAnalysis | None
     ) -> Generator[None, None, Outcome]:
-        """Moves ``stream``, which is a copy, on to the chunk's end. It yields between stages."""
-        chart = self._chart
+        """Moves ``stream``, which is a copy, on to the chunk's end. It yields between stages.
+
+        ``side`` is a side analysis that has come as far as the stream, and goes on as the present.
+        """
+        chart, current = self._chart, self._chart.stream
         results: list[Results] = []
         notices: list[str] = []
-        if chart.stream and chart.stream.number != stream.number:
-            results.append(self._abandon(chart.stream))
+        if current and not continues(current, stream):
+            results.append(self._abandon(current))
+        if side:
+            results.append(self._take_over(side, stream, scheme, notices))
+        is_mid_stream = chunk.offset <= stream.offset > 0
         if chunk.offset > stream.offset:
             results += self._cross_gap(stream, chunk.offset)
         if not (analysis := self._running):
@@ -55,7 +67,10 @@ class Present:
             analysis = self._start(stream, scheme, notices)
             if not results:  # nothing has ended the warnings, so only the signal may
                 analysis.analyzer.inherit_warnings(map(WarningKind, chart.active))
-            if not stream.is_record and self._is_in_arrest(results):
+            elif is_mid_stream:  # a quiet start is then no electrode that has yet to touch
+                analysis.analyzer.inherit_warnings(())
+            raised = (episode.kind for each in results for episode, _ in each.warnings)
+            if not stream.is_record and is_in_arrest(chart, raised):
                 analysis.analyzer.expect_asystole()
 
         if chart.accepts_baseline:
@@ -76,19 +91,33 @@ class Present:
         is_eventful = chunk.final or chart.accepts_baseline or has_warnings
         arrays, unsaved = analysis.save(needs_checkpoint=is_eventful)
         arrays, self._set_aside = arrays | self._set_aside, {}
-        kinds = WarningKind if has_warnings else chart.active
+        kinds = WarningKind if has_warnings or side else chart.active
         seen = analysis.held_until_s(kinds, stream.end_s) if kinds else {}
         return Outcome(
             results, notices, analysis.setup, status, bins, seen, self._aside, arrays, unsaved
         )
 
-    def _is_in_arrest(self, results: list[Results]) -> bool:
-        """Whether the heart had stopped when it was last seen."""
-        chart = self._chart
-        if chart.stream is None or chart.stream.is_record:
-            return chart.in_arrest
-        kinds = {*chart.active, *(episode.kind for each in results for episode, _ in each.warnings)}
-        return chart.in_arrest or not ARRESTS.isdisjoint(kinds)
+    def _take_over(
+        self, side: SideAnalysis, stream: Stream, scheme: Scheme, notices: list[str]
+    ) -> Results:
+        """Go on with a side analysis, so that an episode that it is in the middle of is not missed.
+
+        If its state cannot be used, its warnings end and no analysis is left running.
+        """
+        position, state = side.position, self._stored.side_states().get(stream.number)
+        signal = self._stored.parts[Part.PAST_SIGNAL]
+        pieces = [each for each in signal if position_of(each)[0] == stream.number]
+        handed_over = Results(stream, pieces=pieces, proved_live=True, late_counts=side.uncounted)
+        analysis = RunningAnalysis(
+            setup_for(position, scheme, None), position, self._chart.thresholds
+        )
+        if state and analysis.resume_side(position, state):
+            self._start(position, scheme, notices)  # for its notices, and the profile it sets aside
+            self._running = self._learned = analysis
+            stream.origin = position.origin
+        else:
+            handed_over.stop, handed_over.late_counts = Stop(position.end_s, {}), None
+        return handed_over
 
     def _cross_gap(self, stream: Stream, offset: int) -> list[Results]:
         """Move the stream on to ``offset``, through missing samples."""
@@ -112,11 +141,11 @@ class Present:
         is_same = earlier is not None and setup is earlier.setup
         aside = Setup(scheme, *self._aside) if self._aside and not is_same else None
         setup = setup_for(stream, scheme, aside) if aside else setup
-        analysis = RunningAnalysis(setup, stream, chart.thresholds, PRESENT)
+        analysis = RunningAnalysis(setup, stream, chart.thresholds)
         if earlier and is_same:
             copy_by_name(earlier.analyzer.profile, analysis.analyzer.profile)
         elif setup is aside:
-            analysis.restore_profile(chart.patient, self._parts, ASIDE)
+            analysis.restore_profile(chart.patient, *map(self._stored.parts.get, ASIDE_PARTS))
             notices.append("These leads were learned before: going on with that profile.")
         elif earlier:
             notices.append("The leads or the unit changed: learning afresh.")
@@ -127,8 +156,8 @@ class Present:
                 (earlier.setup.leads, earlier.setup.calibrated),
             )
             self._set_aside = {
-                ASIDE.counters: packed[PRESENT.counters],
-                ASIDE.profile: packed[PRESENT.profile],
+                Part.ASIDE_COUNTERS: packed[Part.COUNTERS],
+                Part.ASIDE_PROFILE: packed[Part.PROFILE],
             }
         if not setup.calibrated:
             notices.append("The unit is unknown, so ST monitoring is off.")

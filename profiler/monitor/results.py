@@ -10,7 +10,7 @@ from profiler.analysis.terms import Change, Ending, Episode, Reading, Scheme, Us
 from profiler.analysis.totals import MarkType, Totals
 from profiler.monitor.updates import Beat
 from profiler.store.keys import Part
-from profiler.store.streams import Stream
+from profiler.store.streams import Liveness, SideAnalysis, SideState, Stream
 
 
 class Setup(NamedTuple):
@@ -66,6 +66,14 @@ class Results(msgspec.Struct):
     """If it ends a short record."""
     whole: bytes = b""
     """All of that record, as a strip."""
+    liveness: Liveness = Liveness.LIVE
+    """What a side analysis took the stretch for."""
+    proved_live: bool = False
+    """Just before the stretch, its stream turned out to be live. So are its active warnings."""
+    proved_past_from_s: float | None = None
+    """Just before the stretch, its stream turned out to have been a backlog from this second."""
+    late_counts: list[int] | None = None
+    """Earlier beats, by class, which were taken for another stream's and are to be counted now."""
 
 
 class Lesson(NamedTuple):
@@ -93,13 +101,12 @@ class Outcome(msgspec.Struct, frozen=True):
     """None at a checkpoint. Otherwise what was analysed since the last commit, packed."""
 
 
-class PastOutcome(NamedTuple):
-    """Of samples that belong to the past."""
+class SideOutcome(NamedTuple):
+    """Of samples that are analysed beside the current stream."""
 
     results: list[Results]
     notices: list[str]
     learning: bool
-    position: Stream | None
-    """The chart's ``backfill``: None unless the analysis awaits more."""
-    arrays: dict[Part, bytes]
+    analyses: dict[int, tuple[SideAnalysis, SideState] | None]
+    """By stream number, each side analysis that has moved on, or None if it has stopped."""
     lesson: Lesson | None

@@ -27,6 +27,7 @@ from profiler.analysis.terms import (
     Window,
 )
 from profiler.analysis.totals import with_totals
+from profiler.analysis.warnings.catalogue import ARRESTS
 from profiler.analysis.warnings.unjudged import enough_signal_s, not_judged
 from profiler.errors import UnusablePatientError
 from profiler.figures import rounded
@@ -35,10 +36,10 @@ from profiler.monitor.results import Lesson, Measured, Results, Setup, Stop
 from profiler.monitor.updates import Beat
 from profiler.store.arrays import NamedArrays
 from profiler.store.chart import Chart
-from profiler.store.keys import PAST, PRESENT, Lane, Part
+from profiler.store.keys import Part
 from profiler.store.patient import StoredPatient
 from profiler.store.samples import pack_samples, unpack_samples
-from profiler.store.streams import Stream
+from profiler.store.streams import SideState, Stream
 from profiler.store.strips import encode_strip
 from profiler.units import millivolts_per
 
@@ -69,12 +70,19 @@ def setup_for(stream: Stream, scheme: Scheme, learned: Setup | None) -> Setup:
     return Setup(scheme, stream.leads, calibrated)
 
 
+def is_in_arrest(chart: Chart, also_raised: Iterable[str] = ()) -> bool:
+    """Whether the heart had stopped when a live stream last showed it."""
+    if chart.stream is None or chart.stream.is_record:
+        return chart.in_arrest
+    return chart.in_arrest or not ARRESTS.isdisjoint({*chart.active, *also_raised})
+
+
 class RunningAnalysis:
     """Starts blank, at the stream's origin. It changes nothing but itself."""
 
-    def __init__(self, setup: Setup, stream: Stream, thresholds: Thresholds, lane: Lane) -> None:
+    def __init__(self, setup: Setup, stream: Stream, thresholds: Thresholds) -> None:
         self.setup, self._origin, self._fs = setup, stream.origin, stream.fs
-        self._lane, self._number = lane, stream.number
+        self._number = stream.number
         self._enough_s = enough_signal_s(thresholds)
         self._obstacles = lru_cache(1)(partial(not_judged, thresholds, calibrated=setup.calibrated))
         self._origin_s = stream.origin / stream.fs
@@ -93,9 +101,9 @@ class RunningAnalysis:
         working = analyzer.working | join(strips=self._cutter.state, recent=self.recent.state)
         self._curve = counters["beats.counters"][0]
         self._arrays = {
-            lane.counters: NamedArrays(counters, PROFILE_MEANING, deflated=True),
-            lane.profile: NamedArrays(profile, PROFILE_MEANING),
-            lane.working: NamedArrays(working, WORKING_MEANING),
+            Part.COUNTERS: NamedArrays(counters, PROFILE_MEANING, deflated=True),
+            Part.PROFILE: NamedArrays(profile, PROFILE_MEANING),
+            Part.WORKING: NamedArrays(working, WORKING_MEANING),
         }
         self._period = round(CHECKPOINT_S * stream.fs)
         # A worker's first commit is a checkpoint.
@@ -107,24 +115,31 @@ class RunningAnalysis:
         """The index in the stream of the next sample."""
         return self._origin + self.analyzer.trace.samples
 
-    def restore_profile(self, patient: str, parts: dict[Part, Any], source: Lane) -> None:
+    def restore_profile(self, patient: str, counters: bytes | None, profile: bytes | None) -> None:
         try:
-            self._arrays[self._lane.counters].restore(parts[source.counters])
-            self._arrays[self._lane.profile].restore(parts[source.profile])
+            self._arrays[Part.COUNTERS].restore(counters)
+            self._arrays[Part.PROFILE].restore(profile)
         except ValueError as cause:
             raise UnusablePatientError(
                 f"The stored profile of patient {patient!r} cannot be used: {cause}. "
                 "Import an exported copy, or reset it."
             ) from None
 
-    def resume_past(self, position: Stream, parts: dict[Part, Any]) -> bool:
-        """Each commit of past data is a checkpoint. False if this release cannot read it."""
+    def resume_side(self, position: Stream, state: SideState) -> bool:
+        """Each commit of a side analysis is a checkpoint. False if this release cannot read it."""
         try:
-            for part in PAST.counters, PAST.profile, PAST.working:
-                self._arrays[part].restore(parts[part])
+            self._arrays[Part.COUNTERS].restore(state.counters)
+            self._arrays[Part.PROFILE].restore(state.profile)
+            self._arrays[Part.WORKING].restore(state.working)
         except ValueError:
             return False
         return self.offset == position.offset
+
+    def side_state(self) -> SideState:
+        packed = self.checkpoint()
+        return SideState(
+            self._number, packed[Part.COUNTERS], packed[Part.PROFILE], packed[Part.WORKING]
+        )
 
     def resume(self, chart: Chart, stream: Stream, parts: dict[Part, Any]) -> bool:
         """Catch up from the checkpoint. False if this release cannot arrive where it left off."""
@@ -234,8 +249,8 @@ class RunningAnalysis:
     def lesson(self) -> Lesson:
         """What it has learned, as the patient's own profile."""
         arrays = {
-            PRESENT.counters: self._arrays[self._lane.counters].pack(),
-            PRESENT.profile: self._arrays[self._lane.profile].pack(),
+            Part.COUNTERS: self._arrays[Part.COUNTERS].pack(),
+            Part.PROFILE: self._arrays[Part.PROFILE].pack(),
             Part.CURVE: self._curve.tobytes(),
         }
         status, bins = self.status, self.analyzer.beats.curve().normal_bins

@@ -87,7 +87,7 @@ class Worker:
         under_way = [
             (index, patient, patient.take_in_stages(deliveries[index], now))
             for index, patient in cached.items()
-            if patient and patient.is_next(deliveries[index].chunk)
+            if patient and patient.is_next(deliveries[index].chunk, now)
         ]
         while under_way:
             going_on = []

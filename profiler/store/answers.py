@@ -50,7 +50,7 @@ def acknowledge(
         shelf = stored.shelf()
         known = stored.ledger.warnings | {each.id: each for each in shelf}
         named[:] = (_find(known, each, patient) for each in dict.fromkeys(warnings))
-        answer = Acknowledgement(actor, _time_after_answers(known.values()), verdict, note)
+        answer = Acknowledgement(actor, time_after_answers(known.values()), verdict, note)
         due = [each for each in named if not _has_answer(each, answer)]
         if replaces is not None:
             _refuse_answers_after(replaces, due)
@@ -78,7 +78,7 @@ def _find(known: dict[str, StoredWarning], warning: str, patient: str) -> Stored
     return known[warning]
 
 
-def _time_after_answers(warnings: Iterable[StoredWarning]) -> float:
+def time_after_answers(warnings: Iterable[StoredWarning]) -> float:
     """Return the present time, or just after the latest answer if the clock is not past it.
 
     ``replaces`` relies on this order, which must hold even if two servers' clocks differ.

@@ -12,12 +12,15 @@ from profiler.analysis.warnings.catalogue import (
     WarningKind,
 )
 from profiler.errors import ConflictError, InputError
+from profiler.store.answers import time_after_answers
 from profiler.store.chart import Chart, Snooze
 from profiler.store.commits import Commit
 from profiler.store.connection import Store
 from profiler.store.editing import Details, change
-from profiler.store.keys import BACKFILL_STATE, Part, check_ward
+from profiler.store.keys import Part, check_ward
+from profiler.store.ledger import of_present, of_side
 from profiler.store.patient import StoredPatient
+from profiler.store.streams import Liveness, SideAnalysis
 from profiler.store.warning import Acknowledgement, Verdict
 
 MAX_SNOOZE_MINUTES = 24 * 60
@@ -52,9 +55,10 @@ def accept_baseline(store: Store, patient: str, actor: str) -> None:
             raise ConflictError("still-learning", detail)
         old, answered = chart.baseline_area, []
         chart.accepts_baseline, chart.baseline_area = True, chart.abnormal_area
-        warning = stored.ledger.active(backfilled=False).get(WarningKind.PROFILE_CHANGE)
+        warning = stored.ledger.active(of_present(chart.stream)).get(WarningKind.PROFILE_CHANGE)
         if warning and warning.is_open:
-            answer = Acknowledgement(actor, round(time.time(), 3), Verdict.TRUE, _ACCEPTED)
+            at = time_after_answers(stored.ledger.warnings.values())
+            answer = Acknowledgement(actor, at, Verdict.TRUE, _ACCEPTED)
             stored.ledger.acknowledge(commit, warning, answer)
             answered.append(warning.id)
         stored.save_chart(commit)
@@ -127,6 +131,9 @@ def discharge(store: Store, patient: str, actor: str) -> None:
             chart.stream.ended = True
             for part in Part.WORKING, Part.SAMPLES:
                 commit.add("DEL", part)
+        for side in chart.side_analyses:
+            if side.liveness is not Liveness.PAST:
+                _stop_side(stored, commit, side)
         chart.discharged_at, chart.snoozed, chart.in_arrest = round(time.time(), 3), {}, False
         stored.save_chart(commit)
         return {}
@@ -137,12 +144,22 @@ def discharge(store: Store, patient: str, actor: str) -> None:
 def stop_present(stored: StoredPatient, commit: Commit) -> None:
     """Its active warnings end unobserved."""
     stream = stored.chart.stream
-    stored.ledger.cut_short(commit, stream.end_s if stream else 0.0, time.time(), backfilled=False)
+    stored.ledger.cut_short(
+        commit, stream.end_s if stream else 0.0, time.time(), of_present(stream)
+    )
 
 
 def stop_backfill(stored: StoredPatient, commit: Commit) -> None:
-    if position := stored.chart.backfill:
-        stored.ledger.cut_short(commit, position.end_s, time.time(), backfilled=True)
-        stored.chart.backfill = None
-        for part in BACKFILL_STATE:
-            commit.add("DEL", part)
+    """Drop every side analysis where it stands."""
+    for side in stored.chart.side_analyses:
+        _stop_side(stored, commit, side)
+    for part in Part.SIDE, Part.PAST_SIGNAL:
+        commit.add("DEL", part)
+
+
+def _stop_side(stored: StoredPatient, commit: Commit, side: SideAnalysis) -> None:
+    """Its active warnings end unobserved."""
+    chart, position = stored.chart, side.position
+    is_own = of_side(position.number, chart.stream)
+    stored.ledger.cut_short(commit, position.end_s, time.time(), is_own)
+    chart.side_analyses = [each for each in chart.side_analyses if each is not side]

@@ -96,9 +96,8 @@ class Chart:
     untimed_streams: int = 0
     """How many of the first streams were over before the store kept clock times."""
     last_sample_at: float | None = None
-    backfill: Stream | None = None
-    """The stretch of past data that is being analysed: a stream, from its origin to its offset."""
     backfilled_at: float | None = None
+    """When a side analysis last had a chunk."""
     side_analyses: list[SideAnalysis] = field(default_factory=list)
     """Of past data, and of other streams that may be live."""
     threshold_changes: dict[str, Any] = field(default_factory=dict)
@@ -109,6 +108,8 @@ class Chart:
     warned_at: dict[str, float] = field(default_factory=dict)
     """The time of day at which each kind was last raised."""
     active: list[str] = field(default_factory=list)
+    emergencies_beside: list[str] = field(default_factory=list)
+    """The live critical warnings that go on in side analyses."""
     seen_until_s: dict[str, float] = field(default_factory=dict)
     """Where in the stream each active warning's condition was last seen."""
     open_kinds: list[OpenKind] = field(default_factory=list)
@@ -147,7 +148,7 @@ class Chart:
                 raise ValueError(f"there is no threshold {min(unknown)!r}")
             if changes:
                 Thresholds(**changes)
-        kinds = {*chart.active, *chart.warnings_raised, *chart.warned_at, *chart.snoozed}
+        kinds = {*chart.active_kinds, *chart.warnings_raised, *chart.warned_at, *chart.snoozed}
         kinds.update(each.kind for each in chart.open_kinds + chart.shelved_kinds)
         kinds.update(chart.not_judged)
         if unknown := kinds - GRAVITY.keys():
@@ -161,9 +162,8 @@ class Chart:
             raise ValueError("the counts of beats are not one for each class")
         if chart.normal_bins and not 0 <= chart.normal_bins[0] <= chart.normal_bins[1] < BINS:
             raise ValueError("the bell is outside the counters")
-        if any(
-            each and (each.fs <= 0 or not each.leads) for each in (chart.stream, chart.backfill)
-        ):
+        streams = chart.stream, *(each.position for each in chart.side_analyses)
+        if any(each and (each.fs <= 0 or not each.leads) for each in streams):
             raise ValueError("a stream has no rate or no leads")
         return chart
 
@@ -185,9 +185,15 @@ class Chart:
         return self.stream is not None and not self.stream.ended
 
     @property
+    def active_kinds(self) -> set[str]:
+        """Those that have not cleared in the latest stream, and emergencies in other live ones."""
+        return {*self.active, *self.emergencies_beside}
+
+    @property
     def live_warnings(self) -> list[str]:
         """The active warnings, unless they are a record's or their stream has ended."""
-        return self.active if self.stream and self.stream.is_live else []
+        own = self.active if self.stream and self.stream.is_live else []
+        return own + self.emergencies_beside
 
     @property
     def calm_until(self) -> float:
@@ -280,7 +286,7 @@ class Chart:
             "st_uv": dict(zip(self.leads, self.st_uv, strict=False)) if self.calibrated else None,
             "intervals_ms": Intervals(*self.intervals_ms or ())._asdict(),
             "hrv_ms": Variability(*self.hrv_ms or ())._asdict(),
-            "active_warnings": sorted(self.active, key=GRAVITY.__getitem__),
+            "active_warnings": sorted(self.active_kinds, key=GRAVITY.__getitem__),
             "not_judged": self.not_judged,
             "latest_rhythm": self.latest_rhythm and self.latest_rhythm.as_json(self.model_sets),
             "open_kinds": [vars(each) for each in self.open_kinds],

@@ -43,9 +43,7 @@ class Part(StrEnum):
     STREAMS = "streams"
     ASIDE_COUNTERS = "aside-counters"
     ASIDE_PROFILE = "aside-profile"
-    PAST_COUNTERS = "past-counters"
-    PAST_PROFILE = "past-profile"
-    PAST_WORKING = "past-stream"
+    SIDE = "side"
     PAST_SIGNAL = "past-signal"
     PAST_WINDOWS = "past-windows"
     PAST_HOURS = "past-hours"
@@ -53,14 +51,15 @@ class Part(StrEnum):
     PAST_STRIPS = "past-strips"
     PAST_RHYTHMS = "past-rhythms"
     PAST_RECEIPTS = "past-receipts"
+    # Up to format 5, these three held what is now an entry of SIDE.
+    PAST_COUNTERS = "past-counters"
+    PAST_PROFILE = "past-profile"
+    PAST_WORKING = "past-stream"
 
 
 class Lane(NamedTuple):
-    """The parts that one analysis writes. Past data has its own, and so displaces nothing live."""
+    """The lists that findings go to. Side analyses have their own, and displace nothing live."""
 
-    counters: Part
-    profile: Part
-    working: Part
     signal: Part
     windows: Part
     hours: Part
@@ -72,9 +71,6 @@ class Lane(NamedTuple):
 
 PRESENT = Lane(*(Part[name.upper()] for name in Lane._fields))
 PAST = Lane(*(Part[f"PAST_{name.upper()}"] for name in Lane._fields))
-ASIDE = PRESENT._replace(counters=Part.ASIDE_COUNTERS, profile=Part.ASIDE_PROFILE)
-"""Where a profile with a baseline waits while the patient sends other leads."""
-BACKFILL_STATE = (PAST.counters, PAST.profile, PAST.working, PAST.signal)
 SHARD_PARTS = (Part.WARD, Part.PROGRESS, Part.WATCH, Part.OUTBOX, Part.AUDIT)
 PATIENT_PARTS = tuple(part for part in Part if part not in SHARD_PARTS)
 

@@ -5,7 +5,7 @@ goes to the shelf if it is open or was acknowledged, and only readers and people
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from operator import itemgetter
 
@@ -16,12 +16,31 @@ from profiler.store.chart import Chart, OpenKind
 from profiler.store.commits import Commit
 from profiler.store.history import Retention
 from profiler.store.keys import Part
+from profiler.store.streams import Stream
 from profiler.store.warning import Acknowledgement, Outcome, StoredWarning
 
 SHELVED_ACKNOWLEDGEMENTS = 500
 _STRIP_BUDGET_BYTES = 7000  # for each kept warning: enough for two leads
 _FEWEST_BUDGETED = 40
 _ASSURED_RANKS = 2  # each kind's latest and longest, before any kind's third
+
+Ownership = Callable[[StoredWarning], bool]
+"""Tells the warnings of one analysis from those of the others."""
+
+
+def is_of_present(warning: StoredWarning, current: Stream | None) -> bool:
+    """What a live stream's late chunks raised is recorded, and belongs to a side analysis."""
+    if current is None:
+        return False
+    return (warning.stream_number, warning.recorded) == (current.number, current.is_record)
+
+
+def of_present(current: Stream | None) -> Ownership:
+    return lambda warning: is_of_present(warning, current)
+
+
+def of_side(stream_number: int, current: Stream | None) -> Ownership:
+    return lambda it: it.stream_number == stream_number and not is_of_present(it, current)
 
 
 class Ledger:
@@ -34,17 +53,18 @@ class Ledger:
         self.has_changed = False
         """Since the chart was last brought up to date."""
 
-    def active(self, *, backfilled: bool) -> dict[str, StoredWarning]:
+    def active(self, is_own: Ownership) -> dict[str, StoredWarning]:
+        """By kind, the warnings of one analysis that have not cleared."""
         found = [
             (each.kind.value, each)
             for each in self.warnings.values()
-            if each.cleared_s is None and each.backfilled == backfilled
+            if each.cleared_s is None and is_own(each)
         ]
         return dict(sorted(found, key=itemgetter(0)))
 
-    def active_kinds(self, chart: Chart) -> list[str]:
+    def active_kinds(self, chart: Chart, current: Stream) -> list[str]:
         """Those of the present. Unless one has changed, the chart knows them."""
-        return list(self.active(backfilled=False)) if self.has_changed else chart.active
+        return list(self.active(of_present(current))) if self.has_changed else chart.active
 
     def kinds_in(self, stream_number: int) -> set[str]:
         return {w.kind.value for w in self.warnings.values() if w.stream_number == stream_number}
@@ -66,14 +86,25 @@ class Ledger:
             self.announce(commit, warning, "ended", now)
         self._save(commit, warning)
 
-    def cut_short(self, commit: Commit, at_s: float, now: float, *, backfilled: bool) -> None:
+    def cut_short(self, commit: Commit, at_s: float, now: float, is_own: Ownership) -> None:
         """Clear the active warnings of an analysis that is dropped where it stands."""
-        for warning in self.active(backfilled=backfilled).values():
+        for warning in self.active(is_own).values():
             warning.cleared_s = at_s
             self.end(commit, warning, Outcome.UNOBSERVED, at_s, now)
         for warning in list(self.awaiting_signal):
-            if warning.backfilled == backfilled:
+            if is_own(warning):
                 self.complete_strip(commit, warning)
+
+    def make_live(self, commit: Commit, warning: StoredWarning, now: float) -> None:
+        """Its stream has turned out to be live. Followers hear of it again, so that they page."""
+        warning.recorded = False
+        self._save(commit, warning)
+        self.announce(commit, warning, "raised", now)
+
+    def make_recorded(self, commit: Commit, warning: StoredWarning) -> None:
+        """Its stream has turned out to be a backlog."""
+        warning.recorded = True
+        self._save(commit, warning)
 
     def set_strip(self, commit: Commit, warning: StoredWarning, strip: bytes) -> None:
         warning.strip_bytes = len(strip)
@@ -118,7 +149,9 @@ class Ledger:
 
     def sum_up(self, chart: Chart) -> None:
         """Put into the chart what the ward's list and the pager need."""
-        chart.active = list(self.active(backfilled=False))
+        chart.active = list(self.active(of_present(chart.stream)))
+        beside = self.active(lambda it: not it.recorded and not is_of_present(it, chart.stream))
+        chart.emergencies_beside = [kind for kind in beside if kind in CRITICAL]
         chart.open_kinds = _open_kinds(self.warnings.values(), chart.shelved_kinds)
         self.has_changed = False
 

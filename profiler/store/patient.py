@@ -13,21 +13,21 @@ from profiler.errors import UnknownPatientError, UnusablePatientError
 from profiler.store.chart import Chart
 from profiler.store.commits import Commands, Commit
 from profiler.store.connection import Store
-from profiler.store.keys import PAST, PATIENT_PARTS, PRESENT, Part
-from profiler.store.ledger import Ledger
+from profiler.store.keys import PATIENT_PARTS, Part
+from profiler.store.ledger import Ledger, is_of_present
 from profiler.store.migrations import FORMAT, migrate
 from profiler.store.progress import add_progress, encode_progress, less_progress
-from profiler.store.streams import Stream, Timeline
+from profiler.store.streams import SideAnalysis, SideState, Stream, Timeline
 from profiler.store.warning import StoredWarning
 
-ARRAY_PARTS = (PRESENT.counters, PRESENT.profile, PRESENT.working, Part.CURVE)
+ARRAY_PARTS = (Part.COUNTERS, Part.PROFILE, Part.WORKING, Part.CURVE)
 ASIDE_PARTS = (Part.ASIDE_COUNTERS, Part.ASIDE_PROFILE)
 STRING_PARTS = (
     *ARRAY_PARTS,
     *ASIDE_PARTS,
-    PAST.counters,
-    PAST.profile,
-    PAST.working,
+    Part.PAST_COUNTERS,
+    Part.PAST_PROFILE,
+    Part.PAST_WORKING,
     Part.LATEST,
     Part.EXCERPT_INDEX,
 )
@@ -164,9 +164,19 @@ class StoredPatient:
 
     def seen_until_s(self, warning: StoredWarning) -> float:
         """Where in its stream the condition of a warning that goes on was last seen."""
-        stream = self.chart.backfill if warning.backfilled else self.chart.stream
-        seen_s = None if warning.backfilled else self.chart.seen_until_s.get(warning.kind)
-        return seen_s or (stream.end_s if stream else 0.0)
+        if (stream := self.chart.stream) and is_of_present(warning, stream):
+            return self.chart.seen_until_s.get(warning.kind) or stream.end_s
+        side = self.side_analysis(warning.stream_number)
+        return side.position.end_s if side else 0.0
+
+    def side_analysis(self, stream_number: int) -> SideAnalysis | None:
+        found = (it for it in self.chart.side_analyses if it.position.number == stream_number)
+        return next(found, None)
+
+    def side_states(self) -> dict[int, SideState]:
+        """By stream number. It needs ``Part.SIDE``. An imported patient has none."""
+        with naming_damage(self.chart.patient):
+            return {it.stream_number: it for it in map(SideState.decode, self.parts[Part.SIDE])}
 
     def begin(self) -> Commit:
         """Start a commit on this revision. If it fails, the patient must be read again."""

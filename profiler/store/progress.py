@@ -20,13 +20,17 @@ _MEMBERS = (
     "st_uv",
     "seen_until_s",
 )
+_FIRST_FORMAT_WITH_PACE = 6
 _values_of = attrgetter(*_MEMBERS)
 _rest_of = attrgetter(*(it.name for it in fields(Chart) if it.name not in (*_MEMBERS, "stream")))
-_rest_of_stream = attrgetter(*(it.name for it in fields(Stream) if it.name != "offset"))
+_rest_of_stream = attrgetter(
+    *(it.name for it in fields(Stream) if it.name not in ("offset", "pace"))
+)
 
 
 def encode_progress(chart: Chart) -> bytes:
-    return orjson.dumps((chart.stream and chart.stream.offset, *_values_of(chart)))
+    stream = chart.stream
+    return orjson.dumps((stream and stream.offset, *_values_of(chart), stream and stream.pace))
 
 
 def less_progress(chart: Chart) -> bytes:
@@ -38,6 +42,7 @@ def add_progress(members: dict[str, Any], progress: bytes | None) -> None:
     """Bring a stored chart's members up to date. A newer format's progress is left unread."""
     if progress and members["format"] <= FORMAT:
         offset, *values = orjson.loads(progress)
+        pace = values.pop() if members["format"] >= _FIRST_FORMAT_WITH_PACE else None
         members.update(zip(_MEMBERS, values, strict=True))
         if offset is not None:
-            members["stream"]["offset"] = offset
+            members["stream"] |= {"offset": offset, "pace": pace}

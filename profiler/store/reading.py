@@ -163,13 +163,14 @@ def summary(stored: StoredPatient) -> Json:
 
 def signal(stored: StoredPatient, last_s: float) -> Json:
     """In the current stream's seconds, so what the streams before it showed comes before 0."""
-    from profiler.store.strips import joined, unpack_pieces
+    from profiler.store.strips import Piece, joined, unpack_pieces
 
     chart, streams = stored.chart, stored.timeline().streams
     entries = [*stored.parts[PRESENT.signal], stored.parts[Part.LATEST] or b""]
     pieces = [piece for entry in entries for piece in unpack_pieces(entry)]
     current = later = chart.stream
-    shown, shift_s = [], 0.0
+    shown: list[Piece] = []
+    shift_s = 0.0
     for piece in reversed(pieces if current else []):
         stream = streams.get(piece.stream_number or 0)
         if (
@@ -178,6 +179,8 @@ def signal(stored: StoredPatient, last_s: float) -> Json:
             or (piece.leads, piece.calibrated) != (chart.leads, chart.calibrated)
         ):
             break
+        if stream.number == later.number and shown and piece.start_s + shift_s > shown[-1].start_s:
+            continue  # from before the stream went back to an earlier offset
         if stream.number != later.number:
             if stream.is_record or later.is_record or not stream.start_at or not later.start_at:
                 break

@@ -3,10 +3,13 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from enum import StrEnum
 from typing import Self
 
 import msgspec
 import orjson
+
+from profiler.store.pace import Pace
 
 RECORD_PREFIX = "record-"
 """Starts the id of a stream that replays a record, as against a live one."""
@@ -46,6 +49,14 @@ class Stream:
     """When the arrival of its chunks last moved ``start_at``."""
     backlogs: list[tuple[float, float, float]] = field(default_factory=list)
     """The first and last second of what came late, and the ``start_at`` once it had caught up."""
+    pace: Pace | None = None
+    """Of the chunks that moved its offset on. None for a record."""
+    pace_behind: Pace | None = None
+    """Of the chunks since then, which were all for earlier samples."""
+    stray: tuple[int, int] | None = None
+    """The offset and end that its latest chunk claimed, if no device could have come that far."""
+    is_beside: bool = False
+    """It has always been analysed beside the current stream, and never was the current one."""
 
     @classmethod
     def decode(cls, stored: bytes) -> Self:
@@ -75,12 +86,45 @@ class Stream:
         return round(self.offset / self.fs, 3)
 
 
+class Liveness(StrEnum):
+    """What the samples of a side analysis are taken for."""
+
+    PAST = "past"
+    UNSURE = "unsure"
+    """They may be live, so their emergencies page."""
+    LIVE = "live"
+
+
 @dataclass
 class SideAnalysis:
     """An analysis that runs beside the current stream's, and waits for its next chunk."""
 
     position: Stream
     """The stream that it analyses, from this ``origin`` up to this ``offset``."""
+    liveness: Liveness = Liveness.PAST
+    since_s: float = 0.0
+    """Where in the stream it got that liveness."""
+    expires_at: float | None = None
+    """When it is stopped if no more has come. Past data may pause for any time."""
+    uncounted: list[int] | None = None
+    """While it repeats another stream's time: the beats of its open window, by class."""
+    has_heart_rate: bool = False
+
+
+class SideState(msgspec.Struct, array_like=True):
+    """The packed arrays of a side analysis, as an entry of the patient's ``side`` list."""
+
+    stream_number: int
+    counters: bytes
+    profile: bytes
+    working: bytes
+
+    @classmethod
+    def decode(cls, stored: bytes) -> Self:
+        return msgspec.msgpack.decode(stored, type=cls)
+
+    def encode(self) -> bytes:
+        return msgspec.msgpack.encode(self)
 
 
 class Timeline:

@@ -13,6 +13,7 @@ from profiler.store.chart import Chart
 from profiler.store.curves import backdrop_of, curve_of
 from profiler.store.excerpts import Excerpt
 from profiler.store.keys import Part, check_ward
+from profiler.store.ledger import is_of_present
 from profiler.store.patient import ASIDE_PARTS, StoredPatient
 
 
@@ -21,15 +22,16 @@ def vet(stored: StoredPatient) -> None:
     chart = stored.chart
     if chart.ward is not None:
         check_ward(chart.ward)
-    for stream in (*stored.streams(), *filter(None, [chart.backfill])):
+    for stream in (*stored.streams(), *(each.position for each in chart.side_analyses)):
         if not (MIN_FS <= stream.fs <= MAX_FS and 1 <= len(set(stream.leads)) <= MAX_LEADS):
             raise ValueError(f"stream {stream.number} has an impossible rate or leads")
-        if not 0 <= stream.origin <= stream.offset or not 0 < stream.number <= chart.stream_count:
+        if stream.offset < max(0, stream.origin) or not 0 < stream.number <= chart.stream_count:
             raise ValueError(f"stream {stream.number} has an impossible position")
     for warning in stored.ledger.warnings.values():
-        if warning.cleared_s is None and not (
-            chart.backfill if warning.backfilled else chart.stream
-        ):
+        is_watched = is_of_present(warning, chart.stream) or stored.side_analysis(
+            warning.stream_number
+        )
+        if warning.cleared_s is None and not is_watched:
             raise ValueError(f"warning {warning.id} is active in no stream")
     orjson.dumps(
         [

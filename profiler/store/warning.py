@@ -55,7 +55,7 @@ class StoredWarning:
     recorded: bool = False
     """Found in a record or in late chunks, and so not in the present."""
     backfilled: bool = False
-    """Found beside the patient's current stream."""
+    """Raised in past data, beside the patient's current stream. Its id says so."""
     awaits_signal: bool = False
     """Its strip still lacks the seconds that follow it."""
     excused: bool = False

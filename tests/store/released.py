@@ -1,11 +1,12 @@
 """Simulated patients in mid-stream, and the script that stored them with each released format.
 
 In a checkout of the release: ``PYTHONPATH=. python PATH/TO/released.py format-N-store.tar.xz``,
-and again for ``format-N-history.tar.xz``.
+and again for ``format-N-history.tar.xz`` and, from format 5 on, ``format-N-care.tar.xz``.
 The archive holds the embedded store's own files, and what that release read back from them.
 """
 
 import json
+import subprocess
 import sys
 import tarfile
 import tempfile
@@ -124,10 +125,41 @@ def store_history(store, monitor):
     play("archive", "record-1", *pause, final=True)
 
 
+def backlog_chunk(first_s, end_s):
+    """Of yesterday's signal, which fibrillates from second 70 to 130."""
+    signal = simulate(Phase(70), Phase(60, "ventricular_fibrillation"), Phase(50), fs=250).signal
+    fields = {"fs": 250, "leads": ["A", "B"], "unit": "mV", "start": "2026-03-01T12:00:00Z"}
+    samples = signal[250 * first_s : 250 * end_s]
+    return Chunk(stream="backlog", offset=250 * first_s, samples=samples, **fields)
+
+
+def store_care(store, monitor):
+    """An answered emergency, and past data that has stopped in the middle of another."""
+    send(monitor, "pause", 0, BEDS["pause"].stored_s)
+    [warning] = (each["id"] for each in monitor.summary("pause")["open_warnings"])
+    answer = [
+        "pause",
+        warning,
+        "--verdict",
+        "true",
+        "--note",
+        "CPR begun",
+        "--store",
+        store.location,
+    ]
+    subprocess.run(
+        [sys.executable, "-m", "profiler.cli", "profile", "acknowledge", *answer], check=True
+    )
+    send(monitor, "slow", 0, 10)
+    monitor.ingest("pause", backlog_chunk(0, 100))
+    send(monitor, "pause", BEDS["pause"].stored_s, BEDS["pause"].stored_s + 3)
+
+
 def make(archive):
+    scene = {"store": store_beds, "history": store_history, "care": store_care}
     with tempfile.TemporaryDirectory() as folder:
         with Store(folder) as store, Monitor(folder) as monitor:
-            (store_history if "history" in archive else store_beds)(store, monitor)
+            scene[archive.removesuffix(".tar.xz").rpartition("-")[2]](store, monitor)
             Path(folder, "read.json").write_text(json.dumps(read_all(store)))
             store.compact()
         with tarfile.open(archive, "w:xz") as tar:

@@ -52,7 +52,7 @@ def test_a_change_keeps_the_progress_and_a_deletion_leaves_none(store):
     profiles = Profiles(store)
     before = profiles.summary("p")
     profiles.set_thresholds("p", {"asystole_s": 5}, "test")
-    assert profiles.summary("p") | {"thresholds": None} == before | {"thresholds": None}
+    assert profiles.summary("p") == before | {"changed_thresholds": {"asystole_s": 5}}
     with Monitor(store.location) as monitor:
         send(monitor, range(SENT_S, SENT_S + 3))
     assert progress_of(store)

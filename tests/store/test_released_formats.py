@@ -1,7 +1,8 @@
 """What a release stored opens whole in every later one. Never regenerate these files.
 
 The exports hold 266 s of ``tests.streams.eventful``, ending in a pause. The stores were made by
-commits f186fb7 (format 1), 9d5e97a (3) and c8c3b88 (4), with ``tests/store/released.py``.
+commits f186fb7 (format 1), 9d5e97a (3), c8c3b88 (4) and 26df812 (5), with
+``tests/store/released.py``.
 """
 
 import json
@@ -24,10 +25,10 @@ from profiler.store.profiles import Profiles
 from profiler.store.transfer import export_profile, import_profile
 from profiler.store.wards import complete_watch_lists, watched_charts
 from profiler.store.warning import Verdict
-from tests.store.released import BEDS, heart, read_all, send
+from tests.store.released import BEDS, backlog_chunk, heart, read_all, send
 from tests.streams import combined, record_of, steady, stored
 
-FORMATS = 1, 3, 4
+FORMATS = 1, 3, 4, 5
 FORMAT_1_MODELS = {"detector": "b685b8a0", "classifier": "bdb9b6da"}
 
 
@@ -63,7 +64,9 @@ def contents(store):
 
 
 @pytest.mark.parametrize(
-    "store", [f"format-{n}-{name}" for n in FORMATS for name in ("store", "history")], indirect=True
+    "store",
+    [*(f"format-{n}-{name}" for n in FORMATS for name in ("store", "history")), "format-5-care"],
+    indirect=True,
 )
 def test_a_released_store_reads_as_it_did_before_and_after_its_upgrade(store):
     as_released, before = json.loads(Path(store.location, "read.json").read_text()), contents(store)
@@ -102,6 +105,24 @@ def test_released_warnings_get_outcomes_and_only_the_active_ones_open(store):
             late(57)  # it did come, but format 1 had joined the gaps around it
     answers.acknowledge(store, "mixed", [critical[-1]["id"]], "nurse", Verdict.TRUE)
     assert not profiles.warning("mixed", critical[-1]["id"])["open"]
+
+
+@pytest.mark.parametrize("store", ["format-5-care"], indirect=True)
+def test_a_released_answer_is_the_first_of_the_answers(store):
+    warning = Profiles(store).warnings("pause")[-1]
+    assert warning["answers"] == [warning["acknowledged"]]
+    amended = answers.acknowledge(store, "pause", [warning["id"]], "bob", Verdict.FALSE, amend=True)
+    assert [each["note"] for each in amended["answers"]] == ["CPR begun", ""]
+
+
+@pytest.mark.parametrize("store", ["format-5-care"], indirect=True)
+def test_released_past_data_goes_on_in_the_middle_of_its_episode(store):
+    with Monitor(store.location) as monitor:
+        update = monitor.ingest("pause", backlog_chunk(100, 180))
+    [cleared] = (each for each in update.warnings if each.kind == "ventricular_fibrillation")
+    assert cleared.raised_s < 100 < 130 < cleared.cleared_s
+    assert [window.start_s for window in update.windows] == [60]
+    assert not [name for name in contents(store) if name.endswith(b":past-stream")]
 
 
 def test_released_patients_are_put_on_the_watch_list_unchanged(store):

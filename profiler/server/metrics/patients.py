@@ -133,7 +133,7 @@ def _warnings(charts: Sequence[Chart]) -> Iterator[Metric]:
     raised = CounterMetricFamily("ecg_warnings", "Warnings raised.", labels=labels)
     for chart in charts:
         for kind in _KINDS:
-            active.add_metric([chart.patient, kind], kind in chart.active)
+            active.add_metric([chart.patient, kind], kind in chart.active_kinds)
             raised.add_metric([chart.patient, kind], chart.warnings_raised.get(kind, 0))
     yield from (active, raised)
 

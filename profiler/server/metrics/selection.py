@@ -36,7 +36,7 @@ def select(ward: Sequence[Chart], limits: ScrapeLimits, now: float) -> Selection
     """``ward`` comes worst first. Warnings cannot crowd out silent devices."""
     warned, silent, others, expired = [], [], [], 0
     for chart in ward:
-        if chart.open_kinds or chart.fault or chart.active or chart.warned_lately(now):
+        if chart.open_kinds or chart.fault or chart.active_kinds or chart.warned_lately(now):
             warned.append(chart)
         elif now - (chart.last_sample_at or 0) > limits.idle_s:
             expired += 1

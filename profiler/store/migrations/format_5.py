@@ -1,15 +1,26 @@
-"""From format 5, in which a warning kept only its latest answer and named no lead."""
+"""From format 5, in which a warning kept only its latest answer and named no lead.
+
+It also had room for one side analysis only, which was always of past data.
+"""
 
 from typing import Any
 
+import msgspec
 import orjson
 
 from profiler.store.keys import Part
+
+_PAST_ARRAYS = Part.PAST_COUNTERS, Part.PAST_PROFILE, Part.PAST_WORKING
 
 
 def to_next_format(chart: dict[str, Any], parts: dict[Part, Any]) -> None:
     for part in parts.keys() & {Part.HEAD, Part.SHELF}:
         parts[part] = [_with_list_of_answers(warning) for warning in parts[part]]
+    position = chart.pop("backfill", None)
+    chart["side_analyses"] = [{"position": position}] if position else []
+    arrays = [parts.pop(part, None) for part in _PAST_ARRAYS]
+    if position and all(arrays):
+        parts[Part.SIDE] = [msgspec.msgpack.encode([position["number"], *arrays])]
 
 
 def _with_list_of_answers(warning: bytes) -> bytes:

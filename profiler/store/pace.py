@@ -1,0 +1,69 @@
+"""How fast a stream's chunks arrive, compared with the time that their signal took to record."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+LONGEST_LIVE_CHUNK_S = 35.0  # live devices send up to 30 s at a time
+JITTER_S = 2.0  # of the network
+_SLACK_S = 5.0  # a device may be this early or this late with a chunk
+_PROOF_S = 5.0  # a stream must keep pace for this long before it counts as live
+_PROOF_WAITS = 2  # one pause in a backlog can look like a device's interval
+_DRIFT = 0.25  # the share by which a sender's clock may run fast or slow
+
+
+@dataclass(frozen=True)
+class Pace:
+    """A stream keeps pace with real time, or rushes ahead of it, or has yet to show which."""
+
+    heard_at: float
+    """When its latest chunk arrived."""
+    chunk_s: float
+    """The longest of its recent chunks."""
+    ahead_s: float = 0.0
+    """The signal received, less the time passed. It is negative while chunks are held up."""
+    steady_s: float = 0.0
+    """The time since it began, or since it last rushed."""
+    waits: int = 0
+    """How many chunks in that time came about as late as a live device would send them."""
+    is_rushing: bool = False
+    """Its latest chunk came sooner than it could have been recorded, as in a backlog."""
+    is_kept: bool = False
+    """It has shown that it arrives as it is recorded."""
+
+    @classmethod
+    def first(cls, chunk_s: float, now: float) -> Self:
+        """After a stream's first chunk, which may have come on time unless it is very long."""
+        is_long = chunk_s > LONGEST_LIVE_CHUNK_S
+        return cls(now, chunk_s, waits=0 if is_long else 1, is_rushing=is_long)
+
+    def after(self, chunk_s: float, now: float, skipped_s: float = 0.0) -> Self:
+        """After the next chunk. ``skipped_s`` is the signal that never came before it."""
+        waited_s = max(0.0, now - self.heard_at)
+        advance_s = chunk_s + min(skipped_s, max(0.0, self._unaccounted_s(chunk_s, now)))
+        ahead_s = self.ahead_s + advance_s - waited_s
+        ahead_s -= math.copysign(min(abs(ahead_s), _DRIFT * min(waited_s, advance_s)), ahead_s)
+        has_waited = waited_s >= chunk_s / 2
+        allowed_s = LONGEST_LIVE_CHUNK_S if self.is_kept else _SLACK_S
+        if ahead_s > allowed_s or (self.is_rushing and not has_waited):
+            return type(self)(now, chunk_s, is_rushing=True)
+        if ahead_s < -LONGEST_LIVE_CHUNK_S:  # what comes after so long may be its buffer
+            return self.first(chunk_s, now)
+
+        steady_s, waits = self.steady_s + waited_s, self.waits + has_waited
+        is_proven = has_waited and waits >= _PROOF_WAITS and steady_s >= _PROOF_S
+        is_kept = self.is_kept or (is_proven and -steady_s / 2 <= ahead_s <= JITTER_S)
+        longest_s = chunk_s if self.is_rushing else max(chunk_s, self.chunk_s)
+        return type(self)(now, longest_s, ahead_s, steady_s, waits, is_kept=is_kept)
+
+    def explains(self, skipped_s: float, chunk_s: float, now: float) -> bool:
+        """Whether enough time has passed for a device to record this gap and then this chunk."""
+        return skipped_s <= max(0.0, self._unaccounted_s(chunk_s, now)) + JITTER_S
+
+    def is_overdue(self, now: float) -> bool:
+        """Whether a live device would have sent its next chunk by now."""
+        is_interval = self.is_kept or self.chunk_s <= LONGEST_LIVE_CHUNK_S
+        return now - self.heard_at >= _SLACK_S + (self.chunk_s if is_interval else 0.0)
+
+    def _unaccounted_s(self, chunk_s: float, now: float) -> float:
+        return now - self.heard_at - chunk_s - min(0.0, self.ahead_s)
