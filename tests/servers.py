@@ -125,6 +125,9 @@ class RedisCluster:
         wait_for(lambda: primary_id in replica.command("CLUSTER", "NODES"), "the handshake")
         replica.command("CLUSTER", "REPLICATE", primary_id)
         wait_for(lambda: replica.command("ROLE")[3] == b"connected", "the replica")
+        follows = b"slave " + primary_id
+        for node in self.nodes:  # or they might not follow its takeover
+            wait_for(lambda n=node: follows in n.command("CLUSTER", "NODES"), "the gossip")
         return replica
 
     def wait_until_whole(self):
