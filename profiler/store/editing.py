@@ -9,7 +9,7 @@ import orjson
 from profiler.errors import StoreUnavailableError, UnusablePatientError
 from profiler.store.commits import Commands, Commit
 from profiler.store.connection import Store
-from profiler.store.keys import SHARDS, Part, key, shard_key
+from profiler.store.keys import SHARDS, Part, shard_key
 from profiler.store.migrations.upgrading import upgrade
 from profiler.store.patient import StoredPatient
 
@@ -80,8 +80,9 @@ def audit(store: Store, ward: str | None = None) -> list[Details]:
 
 def erasures(store: Store, patient: str) -> list[Erasure]:
     """Return each time that a patient with this id was deleted or replaced, oldest first."""
-    with store.client() as client:
-        stored = client.lrange(key(patient, Part.AUDIT), 0, -1)
+    commands = Commands(patient)
+    commands.add("LRANGE", Part.AUDIT, 0, -1)
+    [stored] = commands.read(store)
     entries = (orjson.loads(each) for each in stored if ERASURE.encode() in each)
     return [Erasure(**it[ERASURE]) for it in entries if it["patient"] == patient and ERASURE in it]
 

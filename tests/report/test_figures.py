@@ -315,4 +315,4 @@ def test_the_command_gives_each_form(cli, store, tmp_path):
 )
 def test_a_refused_report_leaves_no_file(cli, tmp_path, arguments, cause):
     assert cause in cli("report", *arguments, "-o", tmp_path / "x", status=2).stderr
-    assert not (tmp_path / "x.html").exists()
+    assert not (tmp_path / "x").exists()
