@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from profiler.cli.file_names import check_extension
 from profiler.cli.options import JsonOption, PatientArgument, StoreOption, YesOption
 from profiler.cli.output import out, print_json, printable, say, table
 from profiler.cli.views import print_patient, print_ward
@@ -114,6 +115,7 @@ def export(
     from profiler.formats.atomic import STANDARD_OUTPUT, atomic_write
     from profiler.store.transfer import export_profile
 
+    check_extension(output, "JSON")
     with open_profiles(store) as profiles:
         document = export_profile(profiles, patient)
     with atomic_write(output) as file:

@@ -5,6 +5,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from profiler.cli.file_names import check_extension
 from profiler.cli.output import progress, report_failure, say
 from profiler.errors import InputError
 
@@ -52,6 +53,7 @@ def check_csv(csv: Path | None, sources: Sequence[str], *, as_json: bool) -> Non
         raise InputError("--csv - and --json would share standard output. Give --csv a file.")
     if csv and any(_is_same_file(csv, source) for source in sources):
         raise InputError(f"{csv}: the beats would overwrite the record. Give --csv another file.")
+    check_extension(csv, "CSV")
 
 
 def _is_same_file(output: Path, source: str) -> bool:

@@ -11,7 +11,6 @@ import typer
 from profiler.analysis.terms import BeatClass, Scheme
 from profiler.analysis.warnings.unassessed import conditions_in_words
 from profiler.cli import options
-from profiler.cli.file_names import check_extension
 from profiler.cli.output import clock, out, percent, printable, report_failure, say, unicode_name
 from profiler.cli.records import check_csv
 from profiler.cli.replay_jobs import Played, Player
@@ -90,7 +89,6 @@ def replay(
     if start is not None:
         rfc_3339(start, "--start")
     check_csv(csv, sources, as_json=as_json)
-    check_extension(csv, "CSV")
     chunk_s, annotates = chunk_seconds or (1.0 if speed else 60.0), bool(annotations or csv)
     player = Player(
         *(store, server, token, patient, scheme, chunk_s, speed, start),

@@ -10,6 +10,7 @@ from rich.text import Text
 
 from profiler.analysis.terms import Backdrop, Curve
 from profiler.analysis.warnings.catalogue import ARRESTS, CRITICAL, GRAVITY, THRESHOLDS
+from profiler.analysis.warnings.unassessed import conditions_in_words
 from profiler.cli.curves import BARS, print_curve
 from profiler.cli.output import clock, out, percent, printable, table
 from profiler.store.chart import SILENT_AFTER_S
@@ -65,6 +66,7 @@ def print_patient(
     print_areas([window["abnormal_area"] for window in windows])
     _print_rhythms(rhythms)
     print_warnings(warnings, summary["not_judged"])
+    out.print(f"Not assessed   {conditions_in_words()}")
     print_curve(*drawing)
 
 
@@ -119,7 +121,8 @@ def print_warnings(warnings: Sequence[Json], not_judged: Mapping[str, str]) -> N
     else:
         out.print("Warnings       none")
     heading = "Not judged"
-    for obstacle, words in _OBSTACLES.items():
+    for obstacle in dict.fromkeys([*_OBSTACLES, *not_judged.values()]):
+        words = _OBSTACLES.get(obstacle, obstacle)  # a newer server may give another reason
         if kinds := [kind for kind, why in not_judged.items() if why == obstacle]:
             out.print(f"{heading:<15}{', '.join(kinds)}: {words}", style="yellow")
             heading = ""

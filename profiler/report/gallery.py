@@ -45,6 +45,8 @@ class Picture:
         """Whether it has all that the other was chosen for."""
         if self.stream_number != other.stream_number or not other.marked_s:
             return False
+        if other.leads not in (None, self.leads):
+            return False
         first_s, last_s = other.marked_s
         first_s, last_s = max(first_s, other.piece.start_s), min(last_s, other.piece.end_s)
         return self.piece.start_s <= first_s + 0.5 and last_s - 0.5 <= self.piece.end_s
@@ -165,8 +167,12 @@ class Gallery:
         piece = rows_of(list(unpack_pieces(strip)), start_s, 1 + is_long)
         start = episode.raised.later(piece.start_s - warning.raised_s)
         marked_s = warning.onset_s, warning.onset_s + episode.whole_s
-        caption = episode.kind.entry.title, f"for {lasted(episode)}"
-        return Picture([caption], piece, warning.stream_number, start, [episode.kind], marked_s)
+        captions, leads = [(episode.title, f"for {lasted(episode)}")], None
+        if warning.lead in piece.leads:
+            shifted = piece.leads.index(warning.lead)
+            leads = list(dict.fromkeys([shifted, *leads_to_show(piece.leads, piece.signal)]))[:2]
+        subjects: list[object] = [episode.kind]
+        return Picture(captions, piece, warning.stream_number, start, subjects, marked_s, leads)
 
     def _whole(self, reading: StoredRhythm, strip: bytes, most_rows: int = 16) -> Iterator[Picture]:
         if not (pieces := list(unpack_pieces(strip))):

@@ -55,6 +55,12 @@ class Episode(NamedTuple):
         return self.ending == "recovered"
 
     @property
+    def title(self) -> str:
+        """Its kind in words, with the lead of an ST shift."""
+        lead = self.warning.lead
+        return self.kind.entry.title + (f" in {lead}" if lead else "")
+
+    @property
     def verdict(self) -> Verdict | None:
         return self.warning.acknowledged.verdict if self.warning.acknowledged else None
 

@@ -16,6 +16,7 @@ from profiler.report.svg import element
 from profiler.report.trends import DAY_S, Axis, utc_offset_s
 from profiler.report.words import Clock, duration, number, percent, width_in_letters
 from profiler.store.hours import HOUR_S
+from profiler.store.warning import Acknowledgement
 
 _ROW, _LINE = 4.3, 3.6
 _LINE_LETTERS, _LONGEST_ANSWER = 52, 300
@@ -92,13 +93,16 @@ def reading_rows(figures: Figures, clock: Clock) -> Iterator[Block]:
 
 def _episode_row(section: Section, episode: Episode, clock: Clock) -> Block:
     answer = CHANGES[change].capitalize() + ". " if (change := episode.warning.change) else ""
-    if given := episode.warning.acknowledged:
-        by = re.sub(r"^token:\S+ \((.*)\)$", r"\1", given.by, flags=re.DOTALL)
-        answer += f"{given.verdict.capitalize()}, by {by}" + f": {given.note}" * bool(given.note)
+    answer += " · Earlier: ".join(map(_in_words, reversed(episode.warning.answers)))
     answer = answer if len(answer) <= _LONGEST_ANSWER else answer[:_LONGEST_ANSWER] + "…"
     lasted = duration(episode.duration_s) + _ENDINGS[episode.ending]
-    cells = [episode.kind.entry.title, clock(episode.onset), lasted, answer]
+    cells = [episode.title, clock(episode.onset), lasted, answer]
     return Block(section, _height(answer), _row(cells))
+
+
+def _in_words(given: Acknowledgement) -> str:
+    by = re.sub(r"^token:\S+ \((.*)\)$", r"\1", given.by, flags=re.DOTALL)
+    return f"{given.verdict.capitalize()}, by {by}" + f": {given.note}" * bool(given.note)
 
 
 def _height(last_cell: str) -> float:

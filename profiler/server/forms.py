@@ -40,12 +40,6 @@ class UploadOptions(BaseModel):
     ] = None
 
 
-class UploadQuery(UploadOptions):
-    """The options in a URL, where an unknown one is named in the reply and is not refused."""
-
-    model_config = ConfigDict(extra="ignore")
-
-
 def unpack_form(
     body: Path, content_type: str, options: UploadOptions
 ) -> tuple[Path, UploadOptions]:

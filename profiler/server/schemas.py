@@ -23,9 +23,7 @@ NotJudged = Annotated[
 ]
 Seen = Annotated[list[str], Field(description="What was measured, if the rhythm is `other`.")]
 
-NotAssessed = Annotated[
-    list[str], Field(default=[], description="What this release never looks for.")
-]
+NotAssessed = Annotated[list[str], Field(description="What this release never looks for.")]
 
 
 class Reply(BaseModel):
@@ -108,7 +106,7 @@ class Update(Reply):
     rhythm: Annotated[Rhythm | None, Field(description="At the end of a record of up to 2 min.")]
     heart_rate_bpm: Annotated[float | None, Field(description="Of the record with that rhythm.")]
     seen: Seen
-    not_assessed: NotAssessed
+    not_assessed: NotAssessed = []
 
 
 class RecordUpdate(Update):

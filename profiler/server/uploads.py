@@ -39,7 +39,6 @@ class Upload(NamedTuple):
     token: Token
     erasures: list[Erasure]
     """The deletions and replacements of the patient that came before the request."""
-    notices: list[str]
 
     @property
     def body(self) -> Path:
@@ -104,7 +103,7 @@ def profile_upload(store: Store, upload: Upload) -> int:
         patient, scheme = upload.patient, options.scheme
         for update in monitor.replay(patient, record, scheme=scheme, start=options.start):
             findings.add(update)
-        findings.whole.notices += [*record.notices, *upload.notices]
+        findings.whole.notices += record.notices
         with upload.reply.open("wb") as reply:
             members = {"patient": patient, "fs": record.fs, "leads": record.leads}
             findings.write_json(reply, **members, not_assessed=findings.whole.not_assessed)

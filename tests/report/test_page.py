@@ -243,3 +243,11 @@ def test_a_span_with_nothing_in_it_says_so(show, store):
     page = show(span=(30, 40))
     expect(page.locator(".findings")).to_have_text("Nothing is stored for this span")
     assert_prints_well(page)
+
+
+def test_an_amended_answer_is_listed_with_the_one_before_it(store):
+    stream(store)
+    answer(store, "asystole", 1, Verdict.UNSURE, "on my way")
+    answer(store, "asystole", 1, Verdict.TRUE, "awake now")
+    expected = "True, by Day desk: awake now · Earlier: Unsure, by Day desk: on my way"
+    assert expected in report(store, form=Form.HTML)

@@ -1,4 +1,4 @@
-"""A query parameter that a route does not know is named in the reply, and is not refused."""
+"""A query parameter that a route does not know is named in the reply."""
 
 import pytest
 
@@ -30,9 +30,9 @@ def test_only_the_parameters_that_this_route_lacks_are_named(any_server, patient
     assert len(ignored("curve?" + "&".join(f"{n}{'é' * 30}" for n in range(200)))) < 2000
 
 
-def test_a_chunk_s_and_a_record_s_notices_name_them_too(any_server, patient):
+def test_a_chunk_s_notices_name_them_too_and_an_upload_is_refused(any_server, patient):
     record = upload(any_server, patient, content=CSV, params={"fs": FS, "units": "mV"})
     assert record.headers["ignored-parameters"] == "units"
-    assert "units" in update_of(record).notices[-1]
+    assert (record.status_code, "units" in record.json()["detail"]) == (422, True)
     chunk = post_chunk(any_server, f"{patient}-2", CHUNK, params={"schema": "paper"})
     assert "schema" in update_of(chunk).notices[-1]

@@ -92,6 +92,7 @@ CUT_SHORT = b'--b\r\nContent-Disposition: form-data; name="f"; filename="a"\r\n\
         ({"content": b""}, 422, "upload"),
         ({"content": CSV}, 422, "no sampling rate"),
         ({"content": CSV, "params": {"fs": "fast"}}, 422, "fs"),
+        ({"content": CSV, "params": {"fs": 250, "leads": "II"}}, 422, "leads"),
         ({"files": {"f": ("a", CSV)}, "data": {"fs": "250", "leads": "II"}}, 422, "leads"),
         ({"content": b"r 1 250 9\n/etc/passwd 16 200\n"}, 422, "upload"),
         ({"content": CUT_SHORT, "headers": FORM}, 400, "not a whole form"),

@@ -19,7 +19,7 @@ from profiler.monitor.worker import Delivery
 from profiler.server import schemas
 from profiler.server.bodies import Body
 from profiler.server.decoding import JsonChunk, decode_chunk
-from profiler.server.forms import FORM_TYPE, UploadQuery
+from profiler.server.forms import FORM_TYPE, UploadOptions
 from profiler.server.parameters import parameter_notices
 from profiler.server.problems import RefusalError
 from profiler.server.routes.common import JSON, PatientId, Serving, guarded, reference, token_of
@@ -86,7 +86,7 @@ async def records(
     request: Request,
     services: Serving,
     patient: PatientId,
-    options: Annotated[UploadQuery, Query()],
+    options: Annotated[UploadOptions, Query()],
     folder: Annotated[Path, Depends(_folder_for_upload)],
 ) -> Response:
     """Profile a whole record, in any supported format. Sent again, it resumes."""
@@ -98,7 +98,6 @@ async def records(
         limit_bytes=services.settings.upload_mb * 2**20,
         token=token_of(request),
         erasures=await asyncio.to_thread(erasures, services.store, patient),
-        notices=await parameter_notices(request),
     )
     try:
         await Body(request, upload.limit_bytes).save(upload.body)

@@ -7,6 +7,7 @@ from importlib.resources import files
 from fastapi import APIRouter, HTTPException, Response
 
 from profiler.analysis.warnings.catalogue import ARRESTS, WarningKind
+from profiler.analysis.warnings.unassessed import conditions_in_words
 from profiler.store.answers import MAX_ACKNOWLEDGED_AT_ONCE, MAX_NOTE_LENGTH
 from profiler.store.chart import SILENT_AFTER_S
 
@@ -69,6 +70,7 @@ def _catalogue_script() -> str:
         "WARNINGS": warnings,
         "ARRESTS": sorted(ARRESTS),
         "SILENT_AFTER_S": SILENT_AFTER_S,
+        "NOT_ASSESSED": f"Not assessed, and so not ruled out: {conditions_in_words()}.",
         "THRESHOLDS": thresholds,
         "MAX_NOTE_LENGTH": MAX_NOTE_LENGTH,
         "MAX_ACKNOWLEDGED_AT_ONCE": MAX_ACKNOWLEDGED_AT_ONCE,

@@ -52,7 +52,13 @@ def test_st_shift_names_its_lead_and_shows_it_first(page, server, send, store, n
         r"WARNING st_shift in V3.*going on, in V3", profile(cli, store, "show", "ann"), re.S
     )
 
+    report = server.http.get("/v1/patients/ann/report", headers={"Accept": "text/html"}).text
+    pictures = re.findall(r"<figure.*?</figure>", report, re.S)
+    [picture] = (each for each in pictures if "ST shift in V3" in each)
+    assert "· V3 over " in picture
+
     page.goto(nurse_link)
+    expect(page.get_by_text("Not assessed, and so not ruled out: heart block")).to_be_visible()
     page.locator(".history summary").click()
     page.locator(".acknowledge").click()
     for part in ".row", ".banner", ".form h3", ".evidence figcaption", ".history summary":

@@ -1,6 +1,7 @@
 // One patient in full, as the ward page and the report both show them.
 
 import { showBanners } from "./banners.js";
+import { NOT_ASSESSED } from "./catalogue.js";
 import { drawCurve } from "./charts.js";
 import { calmState, concerns, isCurrent, notJudged } from "./concerns.js";
 import { chooser, fill, html, nothing, say } from "./elements.js";
@@ -144,7 +145,7 @@ export class PatientView {
     const dropped = sum(Object.values(summary.warnings_raised)) - warnings.length;
     const none = warnings.length ? "" : "No warning has been raised.";
     const note = dropped > 0 ? `${count(dropped)} more are no longer kept.` : none;
-    say(this.#historyNote, `${note} ${notJudged(summary)}`.trim());
+    say(this.#historyNote, [note, notJudged(summary), NOT_ASSESSED].filter(Boolean).join(" "));
   }
 
   #showTrends({ abnormal_area_threshold: threshold }, windows, hours, now) {

@@ -1,12 +1,13 @@
 // The rhythm of each short recording, with its ECG.
 
+import { NOT_ASSESSED } from "./catalogue.js";
 import { html, icon } from "./elements.js";
 import { drawStrip } from "./strip.js";
 import { RHYTHMS, clock, duration, elapsed, rhythmDetails } from "./words.js";
 
 /** Newest first. The newest is open, and any other is drawn when it is opened. */
 export function rhythmList(rhythms, width, now, leadOrder) {
-  return rhythms.toReversed().map((reading, index) => {
+  const readings = rhythms.toReversed().map((reading, index) => {
     const { level, name } = RHYTHMS[reading.rhythm];
     const when = reading.start_at == null ? "undated" : clock(reading.start_at, now);
     const details = [...rhythmDetails(reading), when].join(" · ");
@@ -22,4 +23,5 @@ export function rhythmList(rhythms, width, now, leadOrder) {
     if (node.open) draw();
     return node;
   });
+  return readings.length ? [...readings, html("p.from", {}, NOT_ASSESSED)] : [];
 }
