@@ -9,7 +9,7 @@ import time
 from contextlib import nullcontext
 
 from benchmarks.server_rig import empty_store, real_server
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
 
 _ROUNDS, _WATCH_S = 3, 25
 

@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 from benchmarks.server_load import TOKEN
 from benchmarks.server_rig import Server, real_server
 from profiler import Client
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
 from tests.deploy.crowd import SINUS_S, add_crowd, fibrillating
 from tests.deploy.stack import Paging
 from tests.servers import RedisServer, wait_for

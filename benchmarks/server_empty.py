@@ -4,8 +4,8 @@ import sys
 
 from fastapi import FastAPI, Request, Response
 
-from profiler.server.huge_pages import HugePages
-from profiler.server.serving import listen, run, server_config
+from profiler.server.processes.huge_pages import HugePages
+from profiler.server.processes.serving import listen, run, server_config
 
 app = FastAPI(openapi_url=None)
 

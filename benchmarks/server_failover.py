@@ -18,8 +18,8 @@ import numpy as np
 from benchmarks.server_cluster import cluster
 from benchmarks.server_load import FS, Bed
 from benchmarks.server_rig import real_server, records
-from profiler.server.serving import allow_many_connections
-from profiler.store.connection import Store
+from profiler.server.processes.serving import allow_many_connections
+from profiler.store.client.connection import Store
 from profiler.store.keys import Part, key
 from profiler.store.profiles import Profiles
 
@@ -78,7 +78,7 @@ def main() -> None:
 
 
 def _report(name: str, group: Group, profiles: Profiles) -> None:
-    streams = [profiles.chart(bed.patient).stream for bed in group.beds]
+    streams = [profiles.chart(bed.patient).streams.current for bed in group.beds]
     lost_samples = sum(
         bed.second * FS - stream.offset + sum(end - start for start, end in stream.gaps)
         for bed, stream in zip(group.beds, streams, strict=True)

@@ -15,9 +15,9 @@ import numpy as np
 from benchmarks.server_load import FS, STREAM, signal_of
 from benchmarks.server_rig import empty_store, records
 from profiler import Chunk, Monitor
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
 from profiler.store.keys import PATIENT_PARTS, Part, key
-from profiler.store.streams import REMEMBERED_STREAMS
+from profiler.ward.streams import REMEMBERED_STREAMS
 
 _PATIENT = "bed"
 _DAYS = 30

@@ -18,10 +18,12 @@ from benchmarks.server_cluster import cluster
 from benchmarks.server_load import FS, LEADS, STREAM, TOKEN, Bed, signal_of
 from profiler import Chunk, Monitor
 from profiler.evaluation.reference import DS1
-from profiler.server.serving import allow_many_connections
-from profiler.store.connection import Store
+from profiler.server.processes.serving import allow_many_connections
+from profiler.store.client.connection import Store
+from profiler.store.codecs.chart import encode_chart
 from profiler.store.keys import PATIENT_PARTS, Part, key
 from profiler.store.profiles import Profiles
+from profiler.ward import triage
 
 _LEARNED_S = 300
 _CLONES_AT_ONCE = 200
@@ -91,8 +93,10 @@ def _clone(store: Store, original: str, patients: Sequence[str]) -> None:
         for start in range(0, len(patients), _CLONES_AT_ONCE):
             with client.pipeline(transaction=False) as pipeline:
                 for chart.patient in patients[start : start + _CLONES_AT_ONCE]:
-                    pipeline.hset(key(chart.patient, Part.WARD), chart.patient, chart.encode())
-                    pipeline.zadd(key(chart.patient, Part.WATCH), {chart.patient: chart.calm_until})
+                    pipeline.hset(key(chart.patient, Part.WARD), chart.patient, encode_chart(chart))
+                    pipeline.zadd(
+                        key(chart.patient, Part.WATCH), {chart.patient: triage.calm_until(chart)}
+                    )
                     for part, dump in dumps.items():
                         if dump:
                             pipeline.restore(key(chart.patient, part), 0, dump)

@@ -19,7 +19,7 @@ from benchmarks.server_rig import (
     started,
     store_pids,
 )
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
 
 
 @dataclass

@@ -11,7 +11,7 @@ from unittest.mock import patch
 
 import numba
 
-from detector.jit import subroutine
+from detector.kernels import subroutine
 from profiler import cli
 from profiler.analysis.measure import burst
 from profiler.analysis.warnings import engine, stage

@@ -19,7 +19,7 @@ from dashboards.parts import (
     words,
 )
 from profiler.analysis.warnings.catalogue import CRITICAL, WarningKind
-from profiler.store.chart import RECENT_WARNING_S, SILENT_AFTER_S
+from profiler.ward.chart import RECENT_WARNING_S, SILENT_AFTER_S
 
 _IS_CRITICAL = f'kind=~"{"|".join(CRITICAL)}"'
 _IS_LESSER = _IS_CRITICAL.replace("=~", "!~")

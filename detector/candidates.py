@@ -2,9 +2,9 @@
 
 import math
 
-from detector.dense import named
-from detector.jit import Struct, subroutine
-from detector.lanes import (
+from detector.kernels import Struct, Structs, subroutine
+from detector.kernels.dense import named
+from detector.kernels.lanes import (
     WIDTH,
     alternate,
     at_least,
@@ -27,7 +27,6 @@ from detector.state import (
     NOISE,
     POINTS_PER_S,
     TINY,
-    Structs,
     Workspace,
     is_live,
     point,

@@ -1,22 +1,13 @@
 """Which candidates become beats, and when."""
 
 from detector.candidates import PEAK_REACH, assess, find_peaks, is_minor_wave
-from detector.dense import named
-from detector.jit import Struct, subroutine
+from detector.kernels import Struct, Structs, get, put, subroutine
+from detector.kernels.dense import named
+from detector.kernels.lanes import WIDTH, first_lane
 from detector.landmarks import R_REACH, locate, timing_lead
-from detector.lanes import WIDTH, first_lane
 from detector.networks import RHYTHM, RHYTHM_FEATURES, new_query, rhythm_score
 from detector.rhythm import REFRACTORY, UNLIKELY_SCORE, describe_rhythm
-from detector.rings import get, put
-from detector.state import (
-    CANDIDATE_LAG,
-    INTERVALS,
-    NOISE,
-    POINTS_PER_S,
-    Structs,
-    Workspace,
-    is_live,
-)
+from detector.state import CANDIDATE_LAG, INTERVALS, NOISE, POINTS_PER_S, Workspace, is_live
 from detector.templates import TRUSTED_BEATS, learn, shows_beat
 
 # Scores are log-odds.

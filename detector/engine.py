@@ -6,10 +6,9 @@ from numpy.typing import NDArray
 from detector.candidates import weigh_leads
 from detector.decisions import find_beats, forget_wrong_level, settled_sample
 from detector.frames import filter_frame, gather
-from detector.jit import Struct, kernel, subroutine
+from detector.kernels import Floats, Struct, Structs, get, kernel, put, subroutine
 from detector.quality import judge_lead
-from detector.rings import get, put
-from detector.state import FRAMES_PER_SPAN, GOOD, MISSING, Floats, Structs, Workspace, is_live
+from detector.state import FRAMES_PER_SPAN, GOOD, MISSING, Workspace, is_live
 
 
 @kernel

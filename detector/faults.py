@@ -1,7 +1,7 @@
 """What a frame's raw samples tell of a lead: gaps, rails, a constant line and mains hum."""
 
-from detector.jit import Struct, subroutine
-from detector.lanes import (
+from detector.kernels import Floats, Struct, put, subroutine
+from detector.kernels.lanes import (
     WIDTH,
     at_least,
     count_lanes,
@@ -13,18 +13,7 @@ from detector.lanes import (
     smaller,
     splat,
 )
-from detector.rings import put
-from detector.state import (
-    CLIPPED,
-    FLAT,
-    GOOD,
-    MISSING,
-    POINTS_PER_S,
-    WAVE_LAG,
-    Floats,
-    is_live,
-    read,
-)
+from detector.state import CLIPPED, FLAT, GOOD, MISSING, POINTS_PER_S, WAVE_LAG, is_live, read
 
 LARGEST = 1e15  # beyond this a sample is no measurement, and its square would overflow
 LONGEST_REST = 12  # frames: longer than a slow heart's interval, and than any candidate waits

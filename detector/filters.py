@@ -6,8 +6,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.lanes import WIDTH, aligned_zeros
-from detector.state import BAND_REACH, ENVELOPE_REACH, FRAMES_PER_S, RESAMPLING_REACH, Floats
+from detector.kernels import Floats
+from detector.kernels.lanes import WIDTH, aligned_zeros
+from detector.state import BAND_REACH, ENVELOPE_REACH, FRAMES_PER_S, RESAMPLING_REACH
 
 BAND_GAINS = {2: 1.0, 3: 1.0, 4: 0.5}
 """By wavelet level: 16-32, 8-16 and 4-8 Hz. The last holds wide beats, but also T waves."""

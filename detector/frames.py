@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.dense import weighted_rows
 from detector.faults import LARGEST, LONGEST_REST, measure_hum, survey
-from detector.jit import Struct, subroutine
-from detector.lanes import (
+from detector.kernels import Floats, Struct, subroutine
+from detector.kernels.dense import weighted_rows
+from detector.kernels.lanes import (
     WIDTH,
     Lanes,
     highest,
@@ -24,7 +24,6 @@ from detector.state import (
     ENVELOPE_REACH,
     RING_FRAMES,
     WAVE_LAG,
-    Floats,
     read,
     write,
 )

@@ -2,9 +2,9 @@
 
 import math
 
-from detector.jit import Struct, subroutine
-from detector.lanes import WIDTH, Lanes, highest, splat
-from detector.state import GOOD, POINTS_PER_S, TINY, Floats, Structs, is_live, point, read
+from detector.kernels import Floats, Struct, Structs, subroutine
+from detector.kernels.lanes import WIDTH, Lanes, highest, splat
+from detector.state import GOOD, POINTS_PER_S, TINY, is_live, point, read
 from detector.templates import (
     CLEAR_OVER_FLOOR,
     HALF,

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from detector.dense import LINEAR, RECTIFIED, dense, pack_layers
 from detector.filters import band_taps, envelope_taps
-from detector.jit import Struct, subroutine
-from detector.lanes import WIDTH, aligned_zeros, splat, store
+from detector.kernels import Floats, Struct, Structs, subroutine
+from detector.kernels.dense import LINEAR, RECTIFIED, dense, pack_layers
+from detector.kernels.lanes import WIDTH, aligned_zeros, splat, store
 from detector.models import Model, Weights, feature_set
-from detector.state import Floats, Structs, Workspace
+from detector.state import Workspace
 
 # "a_to_b" compares two sizes or times. "a_fits_b" is high when two intervals are equal.
 LEAD_FEATURES = feature_set("""

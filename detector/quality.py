@@ -1,9 +1,9 @@
 """Whether each lead could show a beat, half a second at a time."""
 
 from detector.candidates import contrast, seconds_since
-from detector.dense import named
-from detector.jit import Struct, subroutine
-from detector.lanes import (
+from detector.kernels import Floats, Struct, get, subroutine
+from detector.kernels.dense import named
+from detector.kernels.lanes import (
     WIDTH,
     Lanes,
     alternate,
@@ -17,7 +17,6 @@ from detector.lanes import (
     total,
 )
 from detector.networks import NOISE_FEATURES, TEXTURE, new_query, noise_score
-from detector.rings import get
 from detector.state import (
     CLIPPED,
     ENVELOPE_LAG,
@@ -28,7 +27,6 @@ from detector.state import (
     POINTS_PER_S,
     TINY,
     WAVE_LAG,
-    Floats,
     Workspace,
     point,
     read,

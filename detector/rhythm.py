@@ -1,9 +1,8 @@
 """Search-back: a doubtful candidate is judged once the candidates after it are known."""
 
 from detector.candidates import contrast
-from detector.jit import Struct, subroutine
-from detector.rings import get
-from detector.state import GOOD, INTERVALS, POINTS_PER_S, Structs
+from detector.kernels import Struct, Structs, get, subroutine
+from detector.state import GOOD, INTERVALS, POINTS_PER_S
 
 REFRACTORY = 24  # 190 ms: heart muscle cannot fire again sooner
 UNLIKELY_SCORE = -5.0

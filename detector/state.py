@@ -5,18 +5,13 @@ Samples are gathered into frames of about a quarter of a second, and each frame 
 and works on whole frames whatever the chunks. A position named ``at`` counts points.
 """
 
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from detector.jit import Struct, subroutine
-from detector.lanes import WIDTH, Lanes, load, store
+from detector.kernels import Floats, Struct, Structs, get, subroutine
+from detector.kernels.lanes import WIDTH, Lanes, load, store
 from detector.results import Quality
-from detector.rings import get
-
-Floats: TypeAlias = NDArray[np.float32]
-Structs: TypeAlias = NDArray[np.void]
 
 GOOD, NOISE, CLIPPED, FLAT, MISSING = map(int, Quality)  # plain numbers, for kernels
 

@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from detector.engine import advance
 from detector.filters import resampling_matrix
-from detector.lanes import WIDTH
+from detector.kernels import Structs
+from detector.kernels.lanes import WIDTH
 from detector.networks import QUERY, SCRATCH, trained_model
 from detector.results import BEAT, MAX_LEADS, SPAN, Detection, checked_rate
-from detector.state import CANDIDATE, CORE, FRAMES_PER_S, LEAD, QUEUE_LENGTH, Structs
+from detector.state import CANDIDATE, CORE, FRAMES_PER_S, LEAD, QUEUE_LENGTH
 
 _BLOCK_VALUES = 1 << 17  # converted to float64 at a time: small enough to stay in the cache
 _FLUSH_FRAMES = 4  # push the last sample through every filter and the look-ahead

@@ -2,8 +2,8 @@
 
 import math
 
-from detector.jit import Struct, subroutine
-from detector.lanes import (
+from detector.kernels import Struct, subroutine
+from detector.kernels.lanes import (
     WIDTH,
     Lanes,
     at_least,

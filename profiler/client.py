@@ -16,7 +16,7 @@ from profiler import errors
 from profiler.formats.record import Record
 from profiler.monitor import wire
 from profiler.monitor.chunks import Chunk
-from profiler.monitor.replaying import Receiver
+from profiler.monitor.records.replaying import Receiver
 from profiler.monitor.updates import Update
 from profiler.store.keys import check_patient_id
 

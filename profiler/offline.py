@@ -19,8 +19,8 @@ from profiler.report import Form, render
 from profiler.report.fhir import as_fhir
 from profiler.report.figures import Figures
 from profiler.report.study import PAGE_PARTS, Study
-from profiler.store.commits import Commit
-from profiler.store.history import Retention
+from profiler.store.client.commits import Commit
+from profiler.store.codecs.history import Retention
 from profiler.store.keys import Part, check_patient_id
 from profiler.store.patient import StoredPatient
 from profiler.store.reading import ALWAYS

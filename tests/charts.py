@@ -5,12 +5,21 @@ import time
 import numpy as np
 
 from profiler.analysis.terms import Strip, WarningKind
-from profiler.store.editing import change
-from profiler.store.streams import Stream
-from profiler.store.strips import encode_strip
-from profiler.store.warning import StoredWarning
+from profiler.store.codecs.strips import encode_strip
+from profiler.store.edits.editing import change
+from profiler.ward.streams import Stream
+from profiler.ward.warning import StoredWarning
 
 _STRIP = encode_strip(Strip(0, 125, np.zeros((1, 125)), []), ["II"], calibrated=True)
+
+
+def set_fields(chart, **fields):
+    """Set each field in whichever part of the chart has it, and return the chart."""
+    parts = chart, chart.streams, chart.profile, chart.vitals, chart.alarms
+    for name, value in fields.items():
+        name = "current" if name == "stream" else name
+        setattr(next(part for part in parts if name in vars(part)), name, value)
+    return chart
 
 
 def set_chart(store, patient, active=(), **fields):
@@ -18,15 +27,14 @@ def set_chart(store, patient, active=(), **fields):
 
     def edit(stored, commit):
         chart = stored.chart
-        chart.stream = chart.stream or Stream("bedside", 1, 250.0, "mV", ["II"])
-        chart.last_sample_at = chart.last_sample_at or time.time() + 3600
-        for name, value in fields.items():
-            setattr(chart, name, value)
+        chart.streams.current = chart.streams.current or Stream("bedside", 1, 250.0, "mV", ["II"])
+        chart.streams.last_sample_at = chart.streams.last_sample_at or time.time() + 3600
+        set_fields(chart, **fields)
         chart.model_sets = chart.model_sets or [{}]
-        chart.stream_count, now = max(1, chart.stream_count), time.time()
+        chart.streams.count, now = max(1, chart.streams.count), time.time()
         for kind in active:
             warning = StoredWarning(WarningKind(kind), 0, 1, int(now), now, 0, 0)
-            warning.recorded = chart.stream.is_record
+            warning.recorded = chart.streams.current.is_record
             stored.ledger.add(commit, warning, now)
             stored.ledger.set_strip(commit, warning, _STRIP)
         stored.save_chart(commit)

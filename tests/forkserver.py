@@ -30,7 +30,7 @@ PRELOADED = [
     "profiler.client",
     "profiler.formats",
     "profiler.server.app",
-    "profiler.server.serving",
+    "profiler.server.processes.serving",
 ]
 
 
@@ -38,7 +38,7 @@ def preload():
     """With a cold cache this compiles the kernels, once for the whole run."""
     for name in PRELOADED:
         import_module(name)
-    import_module("profiler.monitor.warmup").warm_up(threading.Event())
+    import_module("profiler.monitor.startup.warmup").warm_up(threading.Event())
     gc.collect()
     gc.freeze()  # or a fork's first collection would copy most of its parent's memory
 

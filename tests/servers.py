@@ -13,7 +13,7 @@ import httpx
 import pytest
 import redis
 
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
 from profiler.store.scopes import Scope
 from profiler.store.tokens import Tokens
 from tests import processes

@@ -7,8 +7,8 @@ import numpy as np
 
 from profiler import Chunk, Record, Update
 from profiler.simulator import Phase, simulate
-from profiler.store.connection import Store
-from profiler.store.history import WindowEntry
+from profiler.store.client.connection import Store
+from profiler.store.codecs.history import WindowEntry
 from profiler.store.keys import Part
 from profiler.store.patient import ARRAY_PARTS, StoredPatient
 from profiler.store.profiles import Profiles

@@ -13,8 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from detector.jit import Struct, kernel
-from detector.state import Floats
+from detector.kernels import Floats, Struct, kernel
 from profiler.analysis.analyzer import Analyzer
 from profiler.analysis.terms import Rhythm, Scheme, Thresholds
 from profiler.analysis.warnings.rules import atrial_fibrillation as rule

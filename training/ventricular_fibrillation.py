@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from detector.jit import kernel
+from detector.kernels import kernel
 from profiler.analysis.analyzer import Analyzer
 from profiler.analysis.measure import oscillation
 from profiler.analysis.measure.fibrillation import BEATS, FIBRILLATION, MODEL, NOISE

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detector import networks
-from detector.state import Floats
+from detector.kernels import Floats
 from detector.stream import BeatDetector
 from profiler.analysis.classify import classifier
 from profiler.analysis.classify.stage import BeatProfiler

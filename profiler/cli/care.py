@@ -35,8 +35,8 @@ def acknowledge(
     store: StoreOption = None,
 ) -> None:
     """Say that warnings have been dealt with, which closes them."""
-    from profiler.store import answers
-    from profiler.store.warning import Verdict
+    from profiler.store.edits import answers
+    from profiler.ward.warning import Verdict
 
     if bool(warnings) == every:
         raise InputError("Name the warnings, or pass --all.")
@@ -71,7 +71,7 @@ def thresholds(
     as_json: JsonOption = False,
 ) -> None:
     """Show when a patient's warnings are raised, or change it, even before their first beat."""
-    from profiler.store.care import unknown_patient_notice
+    from profiler.store.edits.care import unknown_patient_notice
 
     changes = dict(map(_parse_setting, settings or ()))
     with open_profiles(store) as profiles:
@@ -93,7 +93,7 @@ def thresholds(
 @app.command()
 def accept(patient: PatientArgument, store: StoreOption = None) -> None:
     """Accept a patient's present beats as their new baseline."""
-    from profiler.store.care import accept_baseline
+    from profiler.store.edits.care import accept_baseline
 
     with open_profiles(store) as profiles:
         accept_baseline(profiles.store, patient, actor())
@@ -107,7 +107,7 @@ def move(
     store: StoreOption = None,
 ) -> None:
     """Put a patient on a ward, even before their first beat."""
-    from profiler.store import care
+    from profiler.store.edits import care
 
     with open_profiles(store) as profiles:
         care.move(profiles.store, patient, ward or None, actor())
@@ -121,7 +121,7 @@ def discharge(patient: PatientArgument, store: StoreOption = None) -> None:
     """End a patient's monitoring, and keep their history."""
     from profiler.monitor.discharge import discharge as end_monitoring
     from profiler.monitor.worker import Worker
-    from profiler.store.history import Retention
+    from profiler.store.codecs.history import Retention
 
     with open_profiles(store) as profiles:
         worker = Worker(profiles.store, Retention.from_environment())

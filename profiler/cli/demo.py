@@ -72,7 +72,7 @@ def _replay_cases(store: str | None) -> None:
 
 
 def _serve_ward(host: str, port: int) -> None:
-    from profiler.server.serving import listen, serve, url_of
+    from profiler.server.processes.serving import listen, serve, url_of
     from profiler.server.settings import Settings
 
     with listen(host, port) as listener, TemporaryDirectory(prefix="ecg-demo-") as folder:
@@ -147,10 +147,10 @@ class _Devices(Thread):
 def _begin_shift(location: str) -> str:
     """Do what the shift before would have done, and give the token of the one that begins."""
     from profiler.demo import ATTENDED, DISCHARGED, SNOOZED
-    from profiler.store import answers, care
+    from profiler.store.edits import answers, care
     from profiler.store.scopes import Scope
     from profiler.store.tokens import Tokens
-    from profiler.store.warning import Verdict
+    from profiler.ward.warning import Verdict
 
     with open_profiles(location) as profiles:
         store, earlier = profiles.store, "Earlier shift"

@@ -43,8 +43,8 @@ def detect(
     as_json: options.JsonOption = False,
 ) -> None:
     """Find the beats of records. Nothing is stored."""
-    from profiler.formats.atomic import STANDARD_OUTPUT
-    from profiler.formats.writers import write_annotations, write_beats_csv
+    from profiler.formats.writing.atomic import STANDARD_OUTPUT
+    from profiler.formats.writing.beats import write_annotations, write_beats_csv
 
     check_csv(csv, sources, as_json=as_json)
     listing = table("Record", ">Length", "Leads", ">Beats", ">Mean rate", ">Unusable")

@@ -24,7 +24,7 @@ app = typer.Typer(help="Look at and manage patients' profiles.", no_args_is_help
 
 @contextmanager
 def open_profiles(location: str | None) -> Iterator["Profiles"]:
-    from profiler.store.connection import Store
+    from profiler.store.client.connection import Store
     from profiler.store.profiles import Profiles
 
     with Store(location) as store:
@@ -95,7 +95,7 @@ def delete(patient: PatientArgument, yes: YesOption = False, store: StoreOption 
     with open_profiles(store) as profiles:
         still_open = 0
         with suppress(UnusablePatientError):
-            still_open = sum(each.count for each in profiles.chart(patient).open_kinds)
+            still_open = sum(each.count for each in profiles.chart(patient).alarms.open_kinds)
         unanswered = f", with {still_open} open warning(s)" if still_open else ""
         _confirm(f"Erase patient {patient!r} and all their history{unanswered}?", yes=yes)
         profiles.delete(patient, actor())
@@ -112,8 +112,8 @@ def export(
     store: StoreOption = None,
 ) -> None:
     """Write a patient's profile and history as one JSON document."""
-    from profiler.formats.atomic import STANDARD_OUTPUT, atomic_write
-    from profiler.store.transfer import export_profile
+    from profiler.formats.writing.atomic import STANDARD_OUTPUT, atomic_write
+    from profiler.store.edits.transfer import export_profile
 
     check_extension(output, "JSON")
     with open_profiles(store) as profiles:
@@ -136,7 +136,7 @@ def import_(
     store: StoreOption = None,
 ) -> None:
     """Store a patient who was exported."""
-    from profiler.store.transfer import MAX_DOCUMENT_BYTES, import_profile
+    from profiler.store.edits.transfer import MAX_DOCUMENT_BYTES, import_profile
 
     with nullcontext(sys.stdin.buffer) if str(file) == "-" else file.open("rb") as source:
         document = source.read(MAX_DOCUMENT_BYTES + 1)
@@ -146,7 +146,7 @@ def import_(
         chart = import_profile(
             profiles, document, str(file), actor(), patient=patient, replace=replace
         )
-    say(f"Patient {chart.patient!r} is imported, with {sum(chart.classes):,} beats.")
+    say(f"Patient {chart.patient!r} is imported, with {sum(chart.profile.classes):,} beats.")
 
 
 @app.command()

@@ -38,7 +38,7 @@ def for_each_record(
 @cache  # or a cache that cannot be saved would be compiled for each record
 def compile_if_cold() -> None:
     """Before the first analysis, so that it takes every core and does not seem to hang."""
-    from profiler.monitor.compiling import cold_kernels, compile_side_by_side
+    from profiler.monitor.startup.compiling import cold_kernels, compile_side_by_side
 
     if modules := cold_kernels():
         say("Compiling for this machine. That takes about a minute, once.")
@@ -47,7 +47,7 @@ def compile_if_cold() -> None:
 
 
 def check_csv(csv: Path | None, sources: Sequence[str], *, as_json: bool) -> None:
-    from profiler.formats.atomic import STANDARD_OUTPUT
+    from profiler.formats.writing.atomic import STANDARD_OUTPUT
 
     if csv == STANDARD_OUTPUT and as_json:
         raise InputError("--csv - and --json would share standard output. Give --csv a file.")

@@ -19,7 +19,7 @@ from profiler.clock import rfc_3339
 from profiler.errors import InputError
 
 if TYPE_CHECKING:
-    from profiler.monitor.annotations import RecordAnnotations
+    from profiler.monitor.records.annotations import RecordAnnotations
     from profiler.monitor.updates import Update
 
 
@@ -79,9 +79,9 @@ def replay(
     as_json: options.JsonOption = False,
 ) -> None:
     """Profile records: learn the patient, judge each beat and raise warnings."""
-    from profiler.formats.atomic import STANDARD_OUTPUT
-    from profiler.formats.writers import write_csv
-    from profiler.monitor.annotations import CSV_COLUMNS, RecordAnnotations
+    from profiler.formats.writing.atomic import STANDARD_OUTPUT
+    from profiler.formats.writing.beats import write_csv
+    from profiler.monitor.records.annotations import CSV_COLUMNS, RecordAnnotations
     from profiler.store.keys import check_patient_id
 
     if patient is not None:

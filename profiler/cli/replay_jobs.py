@@ -17,8 +17,8 @@ from profiler.errors import InputError, ProfilerError
 if TYPE_CHECKING:
     from profiler import Client, Monitor
     from profiler.formats import Record
-    from profiler.monitor.annotations import RecordAnnotations
-    from profiler.monitor.findings import RecordFindings
+    from profiler.monitor.records.annotations import RecordAnnotations
+    from profiler.monitor.records.findings import RecordFindings
 
 
 class Played(NamedTuple):
@@ -124,8 +124,8 @@ class Player:
     def _replay(
         self, monitor: "Monitor | Client", record: "Record", show: Callable[[int], None]
     ) -> Played:
-        from profiler.monitor.annotations import RecordAnnotations
-        from profiler.monitor.findings import RecordFindings
+        from profiler.monitor.records.annotations import RecordAnnotations
+        from profiler.monitor.records.findings import RecordFindings
 
         patient, notices = self.patient or _patient_named_for(record), []
         annotations = RecordAnnotations(record.name, record.fs) if self.annotates else None
@@ -150,7 +150,7 @@ class Player:
 
     def _annotate_afresh(self, record: "Record") -> "RecordAnnotations":
         """The store keeps no normal beats, so those that were counted before are found again."""
-        from profiler.monitor.annotations import RecordAnnotations
+        from profiler.monitor.records.annotations import RecordAnnotations
         from profiler.offline import Unstored
 
         annotations = RecordAnnotations(record.name, record.fs)
@@ -161,7 +161,7 @@ class Player:
 
 def _become_a_job() -> None:
     """Ctrl-C reaches a job too, but the command decides."""
-    from profiler.server.children import when_orphaned
+    from profiler.server.processes.children import when_orphaned
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     when_orphaned(lambda: os._exit(1))

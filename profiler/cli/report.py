@@ -30,7 +30,7 @@ def report(
     store: StoreOption = None,
 ) -> None:
     """Write a Holter and event report of a patient, or of one span, to print and sign."""
-    from profiler.formats.atomic import STANDARD_OUTPUT, atomic_write
+    from profiler.formats.writing.atomic import STANDARD_OUTPUT, atomic_write
     from profiler.report import Form, render_report
     from profiler.store.reading import Span
 

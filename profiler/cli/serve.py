@@ -37,7 +37,7 @@ def serve(
 
     ECG_PROFILER_TOKEN sets the first administrator's token. Without it, the first start makes one.
     """
-    from profiler.server import serving
+    from profiler.server.processes import serving
 
     token = os.environ.get("ECG_PROFILER_TOKEN", "").strip()
     if not (token.isascii() and token.isprintable()):

@@ -69,7 +69,7 @@ def revoke(
 
 @contextmanager
 def _open_tokens(location: str | None) -> Iterator["Tokens"]:
-    from profiler.store.connection import Store
+    from profiler.store.client.connection import Store
     from profiler.store.tokens import Tokens
 
     with Store(location) as store:

@@ -13,7 +13,7 @@ from profiler.analysis.warnings.catalogue import ARRESTS, CRITICAL, GRAVITY, THR
 from profiler.analysis.warnings.unassessed import conditions_in_words
 from profiler.cli.curves import BARS, print_curve
 from profiler.cli.output import clock, out, percent, printable, table
-from profiler.store.chart import SILENT_AFTER_S
+from profiler.ward.streams import SILENT_AFTER_S
 
 Json = Mapping[str, Any]
 

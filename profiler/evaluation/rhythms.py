@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from detector.state import Floats
+from detector.kernels import Floats
 from profiler.analysis.terms import Rhythm, Scheme, Thresholds, WarningKind
 from profiler.errors import InputError
 from profiler.evaluation.labels import table_rows
 from profiler.figures import ratio
 from profiler.formats import Record
-from profiler.monitor.results import Results
-from profiler.monitor.rhythms import may_be_strip, whole_signal, with_reading
-from profiler.monitor.running import RunningAnalysis, setup_for
-from profiler.store.streams import RECORD_PREFIX, Stream
-from profiler.store.strips import unpack_pieces
+from profiler.monitor.analyses.results import Results
+from profiler.monitor.analyses.rhythms import may_be_strip, whole_signal, with_reading
+from profiler.monitor.analyses.running import RunningAnalysis, setup_for
+from profiler.store.codecs.strips import unpack_pieces
+from profiler.ward.streams import RECORD_PREFIX, Stream
 
 FOLDS = 5
 HELD_OUT_FOLD = FOLDS - 1

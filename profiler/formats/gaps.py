@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from profiler.errors import LimitError
-from profiler.formats.limits import BLOCK_ROWS
+from profiler.formats.guards.limits import BLOCK_ROWS
 from profiler.formats.request import Blocks, Request
 
 MAX_GAPS = 100_000

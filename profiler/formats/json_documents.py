@@ -9,8 +9,8 @@ import orjson
 from profiler.errors import InputError, LimitError
 from profiler.formats.arrays.json_arrays import read_json_arrays
 from profiler.formats.fhir.reading import read_fhir
-from profiler.formats.json_guard import check_depth
-from profiler.formats.limits import check_bytes
+from profiler.formats.guards.json_guard import check_depth
+from profiler.formats.guards.limits import check_bytes
 from profiler.formats.record import Record
 from profiler.formats.request import Request
 from profiler.formats.text.decoding import as_latin_1, open_text

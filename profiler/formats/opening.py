@@ -10,15 +10,21 @@ from pathlib import Path
 from typing import IO
 
 from profiler.errors import InputError, LimitError
-from profiler.formats.archives import GZIP_SIGNATURE, ZIP_SIGNATURES, Zip, copy_bounded, gunzip
 from profiler.formats.arrays.numpy_files import read_npz
-from profiler.formats.limits import LOCAL, UPLOAD, Limits, check_bytes
-from profiler.formats.physionet import SCHEME, find_on_physionet
+from profiler.formats.guards.archives import (
+    GZIP_SIGNATURE,
+    ZIP_SIGNATURES,
+    Zip,
+    copy_bounded,
+    gunzip,
+)
+from profiler.formats.guards.limits import LOCAL, UPLOAD, Limits, check_bytes
 from profiler.formats.recognising import marked_reader, text_reader
 from profiler.formats.record import Record
 from profiler.formats.request import Blocks, Request, check_rate, printable
-from profiler.formats.wfdb_header import looks_like_header, read_header
-from profiler.formats.wfdb_record import Locate, beside, read_wfdb
+from profiler.formats.wfdb.header import looks_like_header, read_header
+from profiler.formats.wfdb.physionet import SCHEME, find_on_physionet
+from profiler.formats.wfdb.reading import Locate, beside, read_wfdb
 from profiler.formats.workbooks.xlsx import read_xlsx
 from profiler.units import millivolts_per
 

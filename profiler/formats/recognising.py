@@ -9,8 +9,8 @@ from profiler.formats.arrays.matlab import looks_like_matlab, read_matlab
 from profiler.formats.devices import atc, ishne
 from profiler.formats.devices.aecg import looks_like_aecg, read_aecg
 from profiler.formats.devices.dicom import looks_like_dicom, read_dicom
+from profiler.formats.devices.edf import looks_like_edf, read_edf
 from profiler.formats.devices.wav import looks_like_wav, read_wav
-from profiler.formats.edf import looks_like_edf, read_edf
 from profiler.formats.json_documents import looks_like_json, read_json
 from profiler.formats.record import Record
 from profiler.formats.request import Request

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from detector.results import MAX_FS, MIN_FS
 from profiler.errors import InputError, LimitError
-from profiler.formats.limits import BLOCK_ROWS, Limits
+from profiler.formats.guards.limits import BLOCK_ROWS, Limits
 from profiler.formats.record import Record
 from profiler.units import millivolts_per
 

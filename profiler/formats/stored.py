@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from profiler.errors import InputError
-from profiler.formats.limits import MIB
+from profiler.formats.guards.limits import MIB
 from profiler.formats.request import Request, Samples
 
 FLOAT = np.dtype(np.float64)

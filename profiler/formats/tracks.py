@@ -8,8 +8,8 @@ import numpy as np
 
 from profiler.errors import InputError
 from profiler.formats.gaps import Gap, admit_gaps, check_gap_count
+from profiler.formats.guards.limits import BLOCK_ROWS
 from profiler.formats.leads import Unlabelled, choose_leads
-from profiler.formats.limits import BLOCK_ROWS
 from profiler.formats.record import Record
 from profiler.formats.request import Blocks, Request, Samples, Signal
 from profiler.formats.starts import Stated, settle

@@ -14,7 +14,7 @@ from detector.results import MAX_FS, MAX_LEADS, MIN_FS
 from profiler.clock import LATEST_AT, epoch_seconds, rfc_3339
 from profiler.errors import InputError, LimitError
 from profiler.formats.record import Record
-from profiler.store.streams import RECORD_PREFIX
+from profiler.ward.streams import RECORD_PREFIX
 
 MAX_NAME_LENGTH = 128
 MAX_OFFSET = 2**48  # centuries at the highest rate, and exact in any JSON reader

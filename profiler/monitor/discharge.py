@@ -3,12 +3,12 @@
 from profiler.errors import ConflictError, ProfilerError, UnusablePatientError
 from profiler.monitor.chunks import Chunk
 from profiler.monitor.worker import Delivery, Worker
-from profiler.store import care
+from profiler.store.edits import care
 from profiler.store.profiles import Profiles
 
 
 def discharge(profiles: Profiles, worker: Worker, patient: str, actor: str) -> None:
-    while (stream := profiles.chart(patient).stream) and stream.is_live:
+    while (stream := profiles.chart(patient).streams.current) and stream.is_live:
         end = Chunk(
             stream=stream.id,
             offset=stream.offset,

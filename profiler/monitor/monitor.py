@@ -6,12 +6,12 @@ from typing import Any
 from profiler.analysis.terms import Scheme
 from profiler.errors import ProfilerError
 from profiler.monitor.chunks import Chunk
-from profiler.monitor.replaying import Receiver
+from profiler.monitor.records.replaying import Receiver
 from profiler.monitor.updates import Update
 from profiler.monitor.worker import Delivery, Worker
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
+from profiler.store.codecs.history import Retention
 from profiler.store.feed import Feed
-from profiler.store.history import Retention
 from profiler.store.profiles import Profiles
 
 

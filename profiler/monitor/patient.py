@@ -1,6 +1,5 @@
 """One patient in a worker's memory: a chunk in, a commit and an answer out."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -8,22 +7,23 @@ import msgspec
 
 from profiler.analysis.terms import Reading, Scheme
 from profiler.errors import ConflictError, OutOfWardError
-from profiler.monitor import offsets, ordering, side
+from profiler.monitor.analyses import side
+from profiler.monitor.analyses.present import Present
+from profiler.monitor.analyses.results import Results, SideOutcome
+from profiler.monitor.analyses.rhythms import may_be_strip, with_reading
 from profiler.monitor.chunks import Chunk
-from profiler.monitor.commit import ChunkCommit, place_stream
-from profiler.monitor.filing import RECENT_HOURS, RECENT_PIECES
-from profiler.monitor.ordering import Receipt
-from profiler.monitor.planning import Plan, plan_late_chunk, plan_next_chunk
-from profiler.monitor.present import Present
-from profiler.monitor.results import Results, SideOutcome
-from profiler.monitor.rhythms import may_be_strip, with_reading
+from profiler.monitor.filing.commit import ChunkCommit, place_stream
+from profiler.monitor.filing.findings import RECENT_HOURS, RECENT_PIECES
+from profiler.monitor.intake import offsets, ordering
+from profiler.monitor.intake.ordering import Receipt
+from profiler.monitor.intake.planning import Plan, plan_late_chunk, plan_next_chunk
 from profiler.monitor.updates import KEEPS_ITS_TIME, Update
-from profiler.store.commits import Commit
-from profiler.store.history import Retention
+from profiler.store.client.commits import Commit
+from profiler.store.codecs.history import Retention
+from profiler.store.codecs.strips import position_of
 from profiler.store.keys import PAST, PRESENT, Part
 from profiler.store.patient import ASIDE_PARTS, StoredPatient, naming_damage
-from profiler.store.streams import Stream
-from profiler.store.strips import position_of
+from profiler.ward.streams import Stream
 
 PARTS = (
     *(Part.COUNTERS, Part.PROFILE, Part.WORKING, Part.SAMPLES, *ASIDE_PARTS, Part.SIDE),
@@ -67,7 +67,7 @@ class Patient:
 
     def is_next(self, chunk: Chunk, now: float) -> bool:
         """Whether the chunk plainly continues the stream. Anything else needs a fresh read."""
-        stream = self._chart.stream
+        stream = self._chart.streams.current
         return (
             stream is not None
             and not stream.ended
@@ -83,32 +83,20 @@ class Patient:
         ``past_work`` lasts from one attempt to the next. Live chunks would otherwise overtake a
         long past one again and again.
         """
-        return next(filter(None, self.take_in_stages(delivery, now, past_work)))
-
-    def take_in_stages(
-        self, delivery: Delivery, now: float, past_work: PastWork | None = None
-    ) -> Iterator[_Taken | None]:
-        """``take``, which yields None between its stages and then its result.
-
-        A batch that goes through each stage together keeps that stage's code in the processor's
-        caches, and takes a sixth less time.
-        """
         chart, chunk = self._chart, delivery.chunk
         self._check_delivery(delivery)
         was = self._stream_of(chunk, now)
         ordering.check_continues(was, chunk)
         receipt = Receipt.of(was, chunk)
         if not isinstance(plan := self._plan(was, chunk, receipt, now), Plan):
-            yield plan
-            return
+            return plan
 
-        yield None
         chunk, stream = plan.chunk, plan.stream
-        scheme = Scheme(chart.scheme or delivery.scheme or Scheme.SHARED)
+        scheme = Scheme(chart.profile.scheme or delivery.scheme or Scheme.SHARED)
         past = self._analyse_beside(plan, scheme, now, {} if past_work is None else past_work)
         present = None
         if plan.is_present:
-            present = yield from self._present.analyse(chunk, stream, scheme, plan.taking_over)
+            present = self._present.analyse(chunk, stream, scheme, plan.taking_over)
         if stream.ended and not was.ended and may_be_strip(stream):
             if present:
                 results = self._read_strip(present.results, stream)
@@ -117,7 +105,6 @@ class Patient:
                 past = past._replace(results=self._read_strip(past.results, stream))
         self.new_samples, self.is_live = plan.new_samples, plan.is_present and not chunk.final
 
-        yield None
         chart.ward = chart.ward or delivery.ward
         commit = ChunkCommit(self._stored, stream, scheme, self._retention, now)
         built, update = commit.build(receipt, past, present)
@@ -126,7 +113,7 @@ class Patient:
         if ordering.is_redated(stream, chunk):
             update.notices.append(_KEEPS_ITS_START)
         self._stored.parts |= _ONLY_AFTER_A_READ
-        yield built, update
+        return built, update
 
     def _plan(self, was: Stream, chunk: Chunk, receipt: Receipt, now: float) -> Plan | _Taken:
         """For a chunk that has nothing new, its answer instead."""
@@ -179,27 +166,27 @@ class Patient:
         chart, scheme = self._chart, delivery.scheme
         if delivery.ward not in (None, chart.ward) and self._stored.revision:
             raise OutOfWardError(f"This token is for the patients of ward {delivery.ward!r}.")
-        if scheme and chart.scheme not in (None, scheme):
+        if scheme and chart.profile.scheme not in (None, scheme):
             raise ConflictError(
                 "scheme-changed",
-                f"Patient {chart.patient!r} was learned with the {chart.scheme} "
+                f"Patient {chart.patient!r} was learned with the {chart.profile.scheme} "
                 f"scheme, whose counts cannot mix with the {scheme} scheme's. "
                 "Reset the profile, or use another patient id.",
             )
 
     def _stream_of(self, chunk: Chunk, now: float) -> Stream:
         chart = self._chart
-        if chart.stream and chart.stream.id == chunk.stream:
-            return chart.stream
+        if chart.streams.current and chart.streams.current.id == chunk.stream:
+            return chart.streams.current
         if known := self._stored.other_stream(chunk.stream):
             return known[1]
-        number, arrived_at = chart.stream_count + 1, round(now, 3)
+        number, arrived_at = chart.streams.count + 1, round(now, 3)
         return Stream(
             chunk.stream, number, chunk.fs, chunk.unit, chunk.leads, arrived_at=arrived_at
         )
 
     def _check_overlap(self, stream: Stream, chunk: Chunk, receipt: Receipt) -> Update | None:
-        if stream is self._chart.stream and chunk.end > stream.jumped_to:
+        if stream is self._chart.streams.current and chunk.end > stream.jumped_to:
             self._present.check_overlap(stream, chunk)
         return self._earlier_answer(receipt)
 
@@ -211,7 +198,7 @@ class Patient:
         return receipt.earlier_answer(self._receipts, self._chart.model_sets)
 
     def _answer_again(self, stream: Stream, chunk: Chunk, earlier: Update | None) -> Update:
-        answer = earlier or Update(learning=self._chart.learning)
+        answer = earlier or Update(learning=self._chart.profile.learning)
         if chunk.final and not ordering.has_start(stream, chunk):
             answer.notices = [KEEPS_ITS_TIME]
         latest = self._chart.latest_rhythm
@@ -224,15 +211,15 @@ class Patient:
     ) -> SideOutcome | None:
         """Cached in ``past_work``, so that it is not done again if a live chunk commits first."""
         stored, chart, stream, task = self._stored, self._chart, plan.stream, plan.task
-        stopping = side.to_stop(chart, stream, task, now) if chart.side_analyses else []
+        stopping = side.to_stop(chart, stream, task, now) if chart.streams.side_analyses else []
         if not task and not stopping:
             return None
         analyses = stored.side_analysis(stream.number), stopping
         profile = (
             scheme,
-            chart.leads,
-            chart.calibrated,
-            task and task.teaches and chart.backfilled_at,
+            chart.profile.leads,
+            chart.profile.calibrated,
+            task and task.teaches and chart.streams.backfilled_at,
         )
         if (key := repr((stream.number, task, analyses, profile))) not in past_work:
             past_work[key] = side.analyse_beside(

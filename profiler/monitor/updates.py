@@ -16,7 +16,7 @@ from profiler.analysis.terms import (
     Window,
 )
 from profiler.analysis.warnings.unassessed import NOT_ASSESSED
-from profiler.store.history import reason_names, window_json
+from profiler.store.codecs.history import reason_names, window_json
 
 KEEPS_ITS_TIME = "These samples were stored before, and keep the start that they had then."
 

@@ -4,6 +4,7 @@ import threading
 import time
 from collections import OrderedDict, defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 import msgspec
 
@@ -17,11 +18,11 @@ from profiler.errors import (
 from profiler.monitor.patient import NEWEST, PARTS, PastWork, Patient
 from profiler.monitor.patient import Delivery as Delivery
 from profiler.monitor.updates import Update
-from profiler.store.commits import Commit, apply_together, read_together, try_together
-from profiler.store.connection import Store
-from profiler.store.history import Retention
+from profiler.store.client.commits import Commit, apply_together, read_together, try_together
+from profiler.store.client.connection import Store
+from profiler.store.client.loop_connection import LoopConnection
+from profiler.store.codecs.history import Retention
 from profiler.store.keys import Part, key, shard_of
-from profiler.store.loop_connection import LoopConnection
 from profiler.store.migrations.upgrading import upgrade
 from profiler.store.patient import StoredPatient
 from profiler.store.wards import note_fault
@@ -84,23 +85,10 @@ class Worker:
         with self._lock:
             cached = {i: self._cache.pop(each.patient, None) for i, each in deliveries.items()}
         now, drafts = time.time(), {}
-        under_way = [
-            (index, patient, patient.take_in_stages(deliveries[index], now))
-            for index, patient in cached.items()
-            if patient and patient.is_next(deliveries[index].chunk, now)
-        ]
-        while under_way:
-            going_on = []
-            for index, patient, stages in under_way:
-                try:
-                    taken = next(stages)
-                except ProfilerError:
-                    continue  # the cache may be stale, so a fresh read must confirm a refusal
-                if taken:
-                    drafts[index] = Draft(patient, *taken)
-                else:
-                    going_on.append((index, patient, stages))
-            under_way = going_on
+        for index, patient in cached.items():
+            if patient and patient.is_next(deliveries[index].chunk, now):
+                with suppress(ProfilerError):  # the cache may be stale, so a fresh read confirms it
+                    drafts[index] = Draft(patient, *patient.take(deliveries[index], now))
         return drafts
 
     async def try_drafts(

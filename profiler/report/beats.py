@@ -7,7 +7,7 @@ from markupsafe import Markup
 
 from profiler.report import svg
 from profiler.report.words import number, percent
-from profiler.store.excerpts import Excerpt
+from profiler.store.codecs.excerpts import Excerpt
 from profiler.store.reading import Json
 
 BEAT_WIDTH, _BEAT_HEIGHT = 58.0, 40.0

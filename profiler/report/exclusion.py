@@ -8,7 +8,7 @@ from profiler.analysis.terms import BeatClass, WarningKind
 from profiler.analysis.totals import Mark, MarkType, Totals, is_counted
 from profiler.report.periods import Period, Place
 from profiler.report.study import Episode, Study
-from profiler.store.warning import Verdict
+from profiler.ward.warning import Verdict
 
 _FAST = WarningKind.TACHYCARDIA, WarningKind.VENTRICULAR_RUN, WarningKind.VENTRICULAR_FIBRILLATION
 _WARNED_OF_BY = {

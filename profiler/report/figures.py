@@ -19,10 +19,10 @@ from profiler.figures import ratio, rounded
 from profiler.report.exclusion import Exclusion
 from profiler.report.periods import DATED, Period
 from profiler.report.study import Episode, Study
-from profiler.store.hours import HOUR_S
-from profiler.store.reading import Json
-from profiler.store.rhythms import StoredRhythm
-from profiler.store.warning import Verdict
+from profiler.store.codecs.hours import HOUR_S
+from profiler.store.reading import Json, reading_json
+from profiler.ward.rhythms import StoredRhythm
+from profiler.ward.warning import Verdict
 
 _FIBRILLATION = WarningKind.ATRIAL_FIBRILLATION
 _TIMES = "length_ms", "usable_ms", "uncalibrated_ms", "without_baseline_ms"
@@ -139,7 +139,7 @@ class Figures:
             "episodes": list(map(_episode_json, self.standing)),
             "false_episodes": list(map(_episode_json, self.false)),
             "rhythms": [
-                each.as_json(study.stored.chart.model_sets)
+                reading_json(each, study.stored.chart.model_sets)
                 for each, _ in study.readings
                 if not self.is_refuted(each)
             ],

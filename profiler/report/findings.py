@@ -12,7 +12,7 @@ from profiler.analysis.warnings.unassessed import conditions_in_words
 from profiler.report.figures import Figures, rate_bpm
 from profiler.report.study import Episode
 from profiler.report.words import Clock, duration, number, percent, several
-from profiler.store.rhythms import StoredRhythm
+from profiler.ward.rhythms import StoredRhythm
 
 CHANGES = {Change.NEW_FORM: "a new form of beat", Change.MORE_ECTOPY: "more ectopy than usual"}
 _OBSTACLES = {

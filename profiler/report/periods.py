@@ -7,9 +7,9 @@ from typing import NamedTuple, Self
 
 from profiler.analysis.terms import BeatClass, Window
 from profiler.analysis.totals import RATE_SCALE, Counts, Mark, MarkType, Totals
-from profiler.store.history import WindowEntry
-from profiler.store.hours import HOUR_S, Hour
-from profiler.store.streams import Timeline
+from profiler.store.codecs.history import WindowEntry
+from profiler.store.codecs.hours import HOUR_S, Hour
+from profiler.ward.streams import Timeline
 
 DATED = 0
 """In place of an undated stream's number."""

@@ -12,16 +12,17 @@ from profiler.analysis.terms import WarningKind
 from profiler.analysis.totals import Mark
 from profiler.report.periods import DATED, Place, stored_periods
 from profiler.store import reading
+from profiler.store.codecs.entries import decode_reading
+from profiler.store.codecs.excerpts import Excerpt
+from profiler.store.codecs.history import WindowEntry
+from profiler.store.codecs.hours import HOUR_S, Hour, summed
+from profiler.store.codecs.numbers import in_seconds
 from profiler.store.curves import backdrop_of, curve_of
-from profiler.store.excerpts import Excerpt
-from profiler.store.history import WindowEntry
-from profiler.store.hours import HOUR_S, Hour, summed
 from profiler.store.keys import PAST, PRESENT, Part
-from profiler.store.numbers import in_seconds
 from profiler.store.patient import StoredPatient
 from profiler.store.reading import Json, Span
-from profiler.store.rhythms import StoredRhythm
-from profiler.store.warning import StoredWarning, Verdict
+from profiler.ward.rhythms import StoredRhythm
+from profiler.ward.warning import StoredWarning, Verdict
 
 FIGURE_PARTS = (
     *(part for lane in (PRESENT, PAST) for part in (lane.windows, lane.hours, lane.rhythms)),
@@ -91,7 +92,7 @@ class Study:
     def lead_name(self, mark: Mark) -> str | None:
         """A stream is analysed in the order of its profile's leads."""
         if stream := self.timeline.streams.get(mark.stream_number):
-            own = self.stored.chart.leads
+            own = self.stored.chart.profile.leads
             return (own if set(own) == set(stream.leads) else stream.leads)[mark.lead]
         return None
 
@@ -120,7 +121,7 @@ class Study:
     def readings(self) -> list[tuple[StoredRhythm, bytes]]:
         """Of the short records, each with its whole strip."""
         parts = self.stored.parts
-        found = map(StoredRhythm.decode, parts[PRESENT.rhythms] + parts[PAST.rhythms])
+        found = map(decode_reading, parts[PRESENT.rhythms] + parts[PAST.rhythms])
         wanted = [(it, strip) for it, strip in found if self.span.meets(it.start_at, it.duration_s)]
         return sorted(wanted, key=lambda each: each[0].order)
 
@@ -142,7 +143,7 @@ class Study:
     def drawing(self) -> Json | None:
         """The profile is the present's, so a span with an end has none."""
         chart, parts = self.stored.chart, self.stored.parts
-        if self.asked.to_at < math.inf or chart.learning or not self.periods:
+        if self.asked.to_at < math.inf or chart.profile.learning or not self.periods:
             return None
         curve = curve_of(chart, parts[Part.CURVE])
         return curve._asdict() | backdrop_of(chart, curve, parts[Part.PROFILE])._asdict()

@@ -15,8 +15,8 @@ from profiler.report.study import Episode
 from profiler.report.svg import element
 from profiler.report.trends import DAY_S, Axis, utc_offset_s
 from profiler.report.words import Clock, duration, number, percent, width_in_letters
-from profiler.store.hours import HOUR_S
-from profiler.store.warning import Acknowledgement
+from profiler.store.codecs.hours import HOUR_S
+from profiler.ward.warning import Acknowledgement
 
 _ROW, _LINE = 4.3, 3.6
 _LINE_LETTERS, _LONGEST_ANSWER = 52, 300

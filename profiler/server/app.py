@@ -13,15 +13,16 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Match
 
-from profiler.server import problems, schemas, ward
-from profiler.server.decoding import BinaryHeader, JsonChunk
-from profiler.server.parameters import NamingIgnoredParameters
-from profiler.server.routes import changes, events, ingest, operations, patients
+from profiler.server import ward
+from profiler.server.api import problems, schemas
+from profiler.server.api.decoding import BinaryHeader, JsonChunk
+from profiler.server.api.parameters import NamingIgnoredParameters
+from profiler.server.api.routes import changes, events, ingest, operations, patients
+from profiler.server.api.shortcut import ChunkShortcut
+from profiler.server.metrics.traffic import Metered
+from profiler.server.processes.shortcut_protocol import SHORTCUT
 from profiler.server.services import Services
 from profiler.server.settings import Settings
-from profiler.server.shortcut import ChunkShortcut
-from profiler.server.shortcut_protocol import SHORTCUT
-from profiler.server.traffic import Metered
 
 _TOKEN = {
     "type": "http",

@@ -12,24 +12,24 @@ from starlette.requests import Request
 
 from profiler.errors import StoreError
 from profiler.monitor.chunks import Chunk
-from profiler.monitor.warmup import warm_up
+from profiler.monitor.startup.warmup import warm_up
 from profiler.monitor.worker import Worker
-from profiler.server.access import Gate
-from profiler.server.children import Children, SharedRead
-from profiler.server.huge_pages import HugePages
-from profiler.server.ingest_queue import IngestQueue
+from profiler.server.api.access import Gate
+from profiler.server.api.ingest_queue import IngestQueue
+from profiler.server.api.problems import log_store_trouble
+from profiler.server.api.samples import warm_up_decoding
+from profiler.server.api.upload_places import UploadPlaces
+from profiler.server.api.uploads import remove_abandoned_uploads
 from profiler.server.metrics import render, render_warnings
-from profiler.server.problems import log_store_trouble
-from profiler.server.samples import warm_up_decoding
+from profiler.server.metrics.traffic import Traffic, add_to_store
+from profiler.server.processes.children import Children, SharedRead
+from profiler.server.processes.huge_pages import HugePages
+from profiler.server.processes.stopping import watch_for_stop
 from profiler.server.settings import Settings
-from profiler.server.stopping import watch_for_stop
-from profiler.server.traffic import Traffic, add_to_store
-from profiler.server.upload_places import UploadPlaces
-from profiler.server.uploads import remove_abandoned_uploads
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
+from profiler.store.codecs.history import Retention
+from profiler.store.embedded.old_logs import OldLogs
 from profiler.store.feed import Feed
-from profiler.store.history import Retention
-from profiler.store.old_logs import OldLogs
 from profiler.store.profiles import Profiles
 from profiler.store.tokens import LEASE_S, Tokens
 

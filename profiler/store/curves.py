@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from profiler.analysis.terms import BINS, WAVE_HZ, WAVE_MIDDLE, Backdrop, Curve
-from profiler.store.arrays import unpack_arrays
-from profiler.store.chart import Chart
+from profiler.store.codecs.arrays import unpack_arrays
+from profiler.ward.chart import Chart
 
 _LEAST_SHARE = 0.02  # of the recent beats, for a hump
 _TWIN_LIKENESS, _TWIN_BINS = 0.8, 24
@@ -15,21 +15,21 @@ _LEAST_BEATS = 4  # behind a template, or it is mostly noise
 
 def curve_of(chart: Chart, counts: bytes | None) -> Curve:
     counters = np.frombuffer(counts, "<u2", BINS).tolist() if counts else [0] * BINS
-    return Curve(counters, chart.normal_bins)
+    return Curve(counters, chart.profile.normal_bins)
 
 
 def backdrop_of(chart: Chart, curve: Curve, profile: bytes | None) -> Backdrop:
     """As of the last checkpoint."""
     # Nothing migrates the profile on its way here, so one from an older format is not read.
-    arrays = unpack_arrays(profile) if profile and chart.has_baseline is not None else {}
-    if chart.learning or "beats.baseline_curve" not in arrays:
+    arrays = unpack_arrays(profile) if profile and chart.profile.has_baseline is not None else {}
+    if chart.profile.learning or "beats.baseline_curve" not in arrays:
         return Backdrop()
     typical, counts = _typical_beats(chart, arrays), np.array(curve.counts)
     baseline, waves = arrays["beats.baseline_curve"], arrays["beats.baseline_waves"]
-    if chart.accepts_baseline:
+    if chart.profile.accepts_baseline:
         normal = arrays["beats.patient"]["normal"][0]
         baseline, waves = counts, arrays["beats.templates"][:, normal]
-    if not (chart.has_baseline and baseline.any()):
+    if not (chart.profile.has_baseline and baseline.any()):
         return Backdrop(None, typical)
     typical.append(_typical(chart, arrays, "baseline", waves, baseline.argmax(), None))
     scaled = baseline * (counts.sum() / baseline.sum(dtype=float))
@@ -41,7 +41,7 @@ def _typical_beats(chart: Chart, arrays: dict[str, Any]) -> list[dict[str, Any]]
     templates, shares = arrays["beats.templates"], known["share"] / (known["share"].sum() or 1.0)
     normal = patient["normal"]
     early_share = shares[normal] * patient["early_share"] * (patient["early_beats"] >= _LEAST_BEATS)
-    first, last = chart.normal_bins or (0, BINS)
+    first, last = chart.profile.normal_bins or (0, BINS)
     humps: dict[int, float] = {}
     for index in np.argsort(-shares).tolist():
         at = known["signature"][index]
@@ -69,14 +69,14 @@ def _are_alike(one: Any, other: Any) -> bool:
 def _typical(
     chart: Chart, arrays: dict[str, Any], part: str, waves: Any, at_bin: Any, share: Any
 ) -> dict[str, Any]:
-    leads = [chart.leads[source] for source in arrays["beats.leads"]["source"]]
+    leads = [chart.profile.leads[source] for source in arrays["beats.leads"]["source"]]
     return {
         "part": part,
         "bin": round(float(at_bin)),
         "share": None if share is None else round(float(share), 3),
         "start_s": -WAVE_MIDDLE / WAVE_HZ,
         "fs": WAVE_HZ,
-        "unit": "mV" if chart.calibrated else None,
+        "unit": "mV" if chart.profile.calibrated else None,
         "leads": {
             lead: [float(f"{value:.3g}") for value in wave.tolist()]
             for lead, wave in zip(leads, waves, strict=True)

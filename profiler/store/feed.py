@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 import orjson
 
 from profiler.errors import CursorExpiredError, InputError, StoreError
-from profiler.store.connection import Store
-from profiler.store.editing import erasures
+from profiler.store.client.connection import Store
+from profiler.store.client.scripts import Call, Script
+from profiler.store.edits.editing import erasures
 from profiler.store.keys import SHARDS, Part, shard_key
-from profiler.store.scripts import Call, Script
 from profiler.store.wards import find_charts
 
 KEPT_EVENTS = 100_000

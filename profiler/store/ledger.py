@@ -12,12 +12,14 @@ from operator import itemgetter
 import orjson
 
 from profiler.analysis.warnings.catalogue import CRITICAL, GRAVITY
-from profiler.store.chart import Chart, OpenKind
-from profiler.store.commits import Commit
-from profiler.store.history import Retention
+from profiler.store.client.commits import Commit
+from profiler.store.codecs.entries import encode_warning
+from profiler.store.codecs.history import Retention
 from profiler.store.keys import Part
-from profiler.store.streams import Stream
-from profiler.store.warning import Acknowledgement, Outcome, StoredWarning
+from profiler.ward.alarms import OpenKind
+from profiler.ward.chart import Chart
+from profiler.ward.streams import Stream
+from profiler.ward.warning import Acknowledgement, Outcome, StoredWarning
 
 SHELVED_ACKNOWLEDGEMENTS = 500
 _STRIP_BUDGET_BYTES = 7000  # for each kept warning: enough for two leads
@@ -64,7 +66,7 @@ class Ledger:
 
     def active_kinds(self, chart: Chart, current: Stream) -> list[str]:
         """Those of the present. Unless one has changed, the chart knows them."""
-        return list(self.active(of_present(current))) if self.has_changed else chart.active
+        return list(self.active(of_present(current))) if self.has_changed else chart.alarms.active
 
     def kinds_in(self, stream_number: int) -> set[str]:
         return {w.kind.value for w in self.warnings.values() if w.stream_number == stream_number}
@@ -128,9 +130,9 @@ class Ledger:
     def save_shelf(self, commit: Commit, chart: Chart, shelf: list[StoredWarning]) -> None:
         answered = sorted((each.acknowledged.at, each.id) for each in shelf if each.acknowledged)
         dropped = {warning for _, warning in answered[:-SHELVED_ACKNOWLEDGEMENTS]}
-        kept = [each.encode() for each in shelf if each.id not in dropped]
+        kept = [encode_warning(each) for each in shelf if each.id not in dropped]
         commit.append(Part.SHELF, kept, len(kept))
-        chart.shelved_kinds, self.has_changed = _open_kinds(shelf, []), True
+        chart.alarms.shelved_kinds, self.has_changed = _open_kinds(shelf, []), True
 
     def trim(self, commit: Commit, chart: Chart, keep: Retention) -> None:
         """Keep the strips of the most telling warnings that are over."""
@@ -144,15 +146,17 @@ class Ledger:
             commit.add("HDEL", Part.HEAD, warning.id)
             commit.add("HDEL", Part.EVIDENCE, warning.id)
             if warning.is_open or warning.acknowledged:
-                commit.add("RPUSH", Part.SHELF, replace(warning, strip_bytes=0).encode())
-                chart.shelved_kinds = _open_kinds([warning], chart.shelved_kinds)
+                commit.add("RPUSH", Part.SHELF, encode_warning(replace(warning, strip_bytes=0)))
+                chart.alarms.shelved_kinds = _open_kinds([warning], chart.alarms.shelved_kinds)
 
     def sum_up(self, chart: Chart) -> None:
         """Put into the chart what the ward's list and the pager need."""
-        chart.active = list(self.active(of_present(chart.stream)))
-        beside = self.active(lambda it: not it.recorded and not is_of_present(it, chart.stream))
-        chart.emergencies_beside = [kind for kind in beside if kind in CRITICAL]
-        chart.open_kinds = _open_kinds(self.warnings.values(), chart.shelved_kinds)
+        chart.alarms.active = list(self.active(of_present(chart.streams.current)))
+        beside = self.active(
+            lambda it: not it.recorded and not is_of_present(it, chart.streams.current)
+        )
+        chart.alarms.emergencies_beside = [kind for kind in beside if kind in CRITICAL]
+        chart.alarms.open_kinds = _open_kinds(self.warnings.values(), chart.alarms.shelved_kinds)
         self.has_changed = False
 
     def announce(self, commit: Commit, warning: StoredWarning, change: str, now: float) -> None:
@@ -161,7 +165,7 @@ class Ledger:
         commit.has_events = True
 
     def _save(self, commit: Commit, warning: StoredWarning) -> None:
-        commit.add("HSET", Part.HEAD, warning.id, warning.encode())
+        commit.add("HSET", Part.HEAD, warning.id, encode_warning(warning))
         self.has_changed = True
 
 

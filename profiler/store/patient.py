@@ -10,15 +10,17 @@ from typing import Any, Self
 import orjson
 
 from profiler.errors import UnknownPatientError, UnusablePatientError
-from profiler.store.chart import Chart
-from profiler.store.commits import Commands, Commit
-from profiler.store.connection import Store
+from profiler.store.client.commits import Commands, Commit
+from profiler.store.client.connection import Store
+from profiler.store.codecs.chart import add_progress, decode_chart, encode_chart, split_progress
+from profiler.store.codecs.entries import SideState, decode_stream, decode_warning, encode_warning
 from profiler.store.keys import PATIENT_PARTS, Part
 from profiler.store.ledger import Ledger, is_of_present
-from profiler.store.migrations import FORMAT, migrate
-from profiler.store.progress import add_progress, encode_progress, less_progress
-from profiler.store.streams import SideAnalysis, SideState, Stream, Timeline
-from profiler.store.warning import StoredWarning
+from profiler.store.migrations import FIRST_FORMAT_WITH_OPEN_KINDS, FORMAT, migrate
+from profiler.ward import triage
+from profiler.ward.chart import Chart
+from profiler.ward.streams import SideAnalysis, Stream, Timeline
+from profiler.ward.warning import StoredWarning
 
 ARRAY_PARTS = (Part.COUNTERS, Part.PROFILE, Part.WORKING, Part.CURVE)
 ASIDE_PARTS = (Part.ASIDE_COUNTERS, Part.ASIDE_PROFILE)
@@ -120,7 +122,7 @@ class StoredPatient:
                     zip(map(bytes.decode, flat[::2]), flat[1::2], strict=True)
                 )
             if not stored_chart:
-                stored_chart, progress = Chart(patient, created_at=time.time()).encode(), None
+                stored_chart, progress = encode_chart(Chart(patient, created_at=time.time())), None
             add_progress(members := orjson.loads(stored_chart), progress)
             stored = cls.of(revision, members, found)
         stored.chart.patient, stored.head_fields = patient, list(fields)
@@ -129,13 +131,13 @@ class StoredPatient:
     @classmethod
     def of(cls, revision: bytes, members: dict[str, Any], parts: dict[Part, Any]) -> Self:
         """From a chart and parts in any released format. The head is a list of warnings."""
-        is_outdated = members["format"] < FORMAT
+        stored_format = members["format"]
         migrate(members, parts)
-        chart = Chart.of(members)
-        ledger = Ledger(map(StoredWarning.decode, parts.pop(Part.HEAD)), chart.created_at)
-        if is_outdated:
+        chart = decode_chart(members)
+        ledger = Ledger(map(decode_warning, parts.pop(Part.HEAD)), chart.created_at)
+        if stored_format < FIRST_FORMAT_WITH_OPEN_KINDS:
             ledger.sum_up(chart)
-        return cls(revision, chart, ledger, parts, is_outdated)
+        return cls(revision, chart, ledger, parts, stored_format < FORMAT)
 
     def existing(self) -> Self:
         if not self.revision:
@@ -145,32 +147,34 @@ class StoredPatient:
     def streams(self) -> list[Stream]:
         """Those that are remembered, with the current one last. It needs ``Part.STREAMS``."""
         with naming_damage(self.chart.patient):
-            others = [Stream.decode(each) for each in self.parts[Part.STREAMS]]
-        return [*others, self.chart.stream] if self.chart.stream else others
+            others = [decode_stream(each) for each in self.parts[Part.STREAMS]]
+        return [*others, self.chart.streams.current] if self.chart.streams.current else others
 
     def other_stream(self, stream_id: str) -> tuple[bytes, Stream] | None:
         """One that is not the current one, as it is stored and decoded."""
         start = orjson.dumps([stream_id])[:-1] + b","
         with naming_damage(self.chart.patient):
             found = (each for each in reversed(self.parts[Part.STREAMS]) if each.startswith(start))
-            return next(((each, Stream.decode(each)) for each in found), None)
+            return next(((each, decode_stream(each)) for each in found), None)
 
     def timeline(self) -> Timeline:
-        return Timeline(self.streams(), self.chart.untimed_streams)
+        return Timeline(self.streams(), self.chart.streams.untimed_count)
 
     def shelf(self) -> list[StoredWarning]:
         with naming_damage(self.chart.patient):
-            return [StoredWarning.decode(each) for each in self.parts.get(Part.SHELF, ())]
+            return [decode_warning(each) for each in self.parts.get(Part.SHELF, ())]
 
     def seen_until_s(self, warning: StoredWarning) -> float:
         """Where in its stream the condition of a warning that goes on was last seen."""
-        if (stream := self.chart.stream) and is_of_present(warning, stream):
-            return self.chart.seen_until_s.get(warning.kind) or stream.end_s
+        if (stream := self.chart.streams.current) and is_of_present(warning, stream):
+            return self.chart.alarms.seen_until_s.get(warning.kind) or stream.end_s
         side = self.side_analysis(warning.stream_number)
         return side.position.end_s if side else 0.0
 
     def side_analysis(self, stream_number: int) -> SideAnalysis | None:
-        found = (it for it in self.chart.side_analyses if it.position.number == stream_number)
+        found = (
+            it for it in self.chart.streams.side_analyses if it.position.number == stream_number
+        )
         return next(found, None)
 
     def side_states(self) -> dict[int, SideState]:
@@ -188,13 +192,14 @@ class StoredPatient:
         chart = self.chart
         if self.ledger.has_changed:
             self.ledger.sum_up(chart)
-        if (rest := less_progress(chart)) == self.saved_chart:
-            commit.add("HSET", Part.PROGRESS, chart.patient, encode_progress(chart))
+        progress, rest = split_progress(chart)
+        if rest == self.saved_chart:
+            commit.add("HSET", Part.PROGRESS, chart.patient, progress)
         else:
-            commit.add("HSET", Part.WARD, chart.patient, chart.encode())
+            commit.add("HSET", Part.WARD, chart.patient, encode_chart(chart))
             commit.add("HDEL", Part.PROGRESS, chart.patient)
             self.saved_chart = rest
-        commit.add("ZADD", Part.WATCH, chart.calm_until, chart.patient)
+        commit.add("ZADD", Part.WATCH, triage.calm_until(chart), chart.patient)
 
     def save_whole(self, commit: Commit, head_fields: list[bytes]) -> None:
         """Replace every part, and delete those that are not here. The head had those fields."""
@@ -210,7 +215,7 @@ class StoredPatient:
             else:
                 commit.append(part, content, len(content))
         for warning in self.ledger.warnings.values():
-            commit.add("HSET", Part.HEAD, warning.id, warning.encode())
+            commit.add("HSET", Part.HEAD, warning.id, encode_warning(warning))
         for name in head_fields:
             if name.decode(errors="replace") not in self.ledger.warnings:
                 commit.add("HDEL", Part.HEAD, name)

@@ -10,16 +10,18 @@ from profiler.analysis.terms import BINS, PIECE_S, Backdrop, Curve
 from profiler.analysis.warnings.catalogue import ARRESTS
 from profiler.errors import StoreError, UnusablePatientError
 from profiler.store import reading
-from profiler.store.care import set_thresholds, stop_backfill, stop_present
-from profiler.store.chart import Chart
-from profiler.store.commits import Commit, read_together
-from profiler.store.connection import Store
-from profiler.store.editing import Details, audit, change
-from profiler.store.erasing import announce_erasure
+from profiler.store.client.commits import Commit, read_together
+from profiler.store.client.connection import Store
+from profiler.store.codecs.entries import encode_stream
+from profiler.store.edits.care import set_thresholds, stop_backfill, stop_present
+from profiler.store.edits.editing import Details, audit, change
+from profiler.store.edits.erasing import announce_erasure
 from profiler.store.keys import PAST, PATIENT_PARTS, Part, key
 from profiler.store.patient import ARRAY_PARTS, ASIDE_PARTS, StoredPatient, naming_damage
-from profiler.store.reading import ALWAYS, Json, Span
+from profiler.store.reading import ALWAYS, Json, Span, chart_summary
 from profiler.store.wards import all_charts
+from profiler.ward import triage
+from profiler.ward.chart import Chart
 
 _Read = TypeVar("_Read")
 _SPARE_PIECES = 8  # each restart of a stream leaves a short one
@@ -35,7 +37,7 @@ class Profiles:
         """Every patient, or those of one ward, worst first."""
         charts, now = all_charts(self.store), time.time()
         wanted = (chart for chart in charts if name in (None, chart.ward))
-        return sorted(wanted, key=lambda chart: chart.urgency(now))
+        return sorted(wanted, key=lambda chart: triage.urgency(chart, now))
 
     def chart(self, patient: str) -> Chart:
         return self._read(patient, (), lambda stored: stored.chart)
@@ -47,9 +49,9 @@ class Profiles:
     def summaries(self, charts: Sequence[Chart]) -> list[Json]:
         """For a list: open warnings that have lost their strips are only counted."""
         found: dict[str, Json] = {
-            chart.patient: chart.summary() | {"open_warnings": []} for chart in charts
+            chart.patient: chart_summary(chart) | {"open_warnings": []} for chart in charts
         }
-        warned = [chart.patient for chart in charts if chart.open_kinds]
+        warned = [chart.patient for chart in charts if chart.alarms.open_kinds]
         requests = [StoredPatient.request(patient, [Part.STREAMS]) for patient in warned]
         for patient, reply in zip(warned, read_together(self.store, requests), strict=True):
             try:
@@ -135,17 +137,23 @@ class Profiles:
         """Forget what was learned, and which records taught it. A live stream goes on."""
 
         def edit(stored: StoredPatient, commit: Commit) -> Details:
-            others = [each for each in stored.streams() if each is not stored.chart.stream]
+            others = [each for each in stored.streams() if each is not stored.chart.streams.current]
             was_arrested = bool(ARRESTS & set(stored.chart.live_warnings))
             stop_present(stored, commit)
             stop_backfill(stored, commit)
             chart = stored.chart = stored.chart.without_profile()
-            chart.stream = chart.stream if chart.stream and chart.stream.is_live else None
-            chart.in_arrest |= was_arrested
+            chart.streams.current = (
+                chart.streams.current
+                if chart.streams.current and chart.streams.current.is_live
+                else None
+            )
+            chart.alarms.in_arrest |= was_arrested
             for part in (*ARRAY_PARTS, *ASIDE_PARTS, Part.SAMPLES, Part.RECEIPTS, PAST.receipts):
                 commit.add("DEL", part)
             # A retry from a device that was replaced must not pass for a new stream.
-            replaced = [each.encode() for each in others if chart.stream and each.is_live]
+            replaced = [
+                encode_stream(each) for each in others if chart.streams.current and each.is_live
+            ]
             commit.append(Part.STREAMS, replaced, len(replaced))
             if not replaced:
                 commit.add("DEL", Part.STREAMS)

@@ -4,17 +4,20 @@ import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple, Self
 
-from profiler.analysis.terms import BeatClass
-from profiler.analysis.warnings.catalogue import GRAVITY
+from profiler.analysis.terms import BeatClass, Intervals, Scheme, Variability
+from profiler.analysis.warnings.catalogue import GRAVITY, THRESHOLDS
+from profiler.analysis.warnings.unassessed import NOT_ASSESSED
 from profiler.clock import bound_of_span
 from profiler.errors import InputError, UnknownWarningError
-from profiler.store.history import BeatEntry, WindowEntry, reason_names, window_json
-from profiler.store.hours import HOUR_S, Hour, summed
+from profiler.store.codecs.entries import decode_reading
+from profiler.store.codecs.history import BeatEntry, WindowEntry, reason_names, window_json
+from profiler.store.codecs.hours import HOUR_S, Hour, summed
 from profiler.store.keys import PAST, PRESENT, Part
 from profiler.store.patient import StoredPatient
-from profiler.store.rhythms import StoredRhythm
-from profiler.store.streams import Timeline
-from profiler.store.warning import StoredWarning
+from profiler.ward.chart import Chart
+from profiler.ward.rhythms import StoredRhythm
+from profiler.ward.streams import Timeline
+from profiler.ward.warning import StoredWarning
 
 Json = dict[str, Any]
 
@@ -111,8 +114,8 @@ def abnormal_beats(stored: StoredPatient, span: Span = ALWAYS, *, strips: bool) 
 
 def rhythms(stored: StoredPatient, span: Span = ALWAYS, *, strips: bool = False) -> list[Json]:
     return _in_order(
-        (each.order, each.as_json(stored.chart.model_sets) | _strip(strip, wanted=strips))
-        for each, strip in map(StoredRhythm.decode, _of_both_lanes(stored, RHYTHM_PARTS))
+        (each.order, reading_json(each, stored.chart.model_sets) | _strip(strip, wanted=strips))
+        for each, strip in map(decode_reading, _of_both_lanes(stored, RHYTHM_PARTS))
         if span.meets(each.start_at, each.duration_s)
     )
 
@@ -153,22 +156,84 @@ def warning_json(stored: StoredPatient, warning: StoredWarning, timeline: Timeli
     }
 
 
+def reading_json(reading: StoredRhythm, model_sets: list[dict[str, str]]) -> Json:
+    members = vars(reading) | {
+        "rhythm": reading.rhythm.value,
+        "models": model_sets[reading.model_set],
+    }
+    del members["model_set"]
+    return members | {"not_assessed": list(NOT_ASSESSED)}
+
+
+def chart_summary(chart: Chart) -> Json:
+    """All of ``Profiles.summary`` that the chart knows."""
+    stream = chart.streams.current
+    return {
+        "patient": chart.patient,
+        "ward": chart.ward,
+        "discharged_at": chart.discharged_at,
+        "fault": chart.fault,
+        "beats": sum(chart.profile.classes),
+        "abnormal_beats": chart.profile.classes[BeatClass.S] + chart.profile.classes[BeatClass.V],
+        "classes": {each.name: chart.profile.classes[each] for each in BeatClass},
+        "scheme": chart.profile.scheme or Scheme.SHARED.value,
+        "learning": chart.profile.learning,
+        "leads": chart.profile.leads,
+        "abnormal_area": chart.vitals.abnormal_area,
+        "baseline_area": chart.profile.baseline_area,
+        "has_baseline": bool(chart.profile.has_baseline),
+        "abnormal_area_threshold": chart.thresholds.abnormal_area,
+        "changed_thresholds": {
+            name: chart.threshold_changes[name]
+            for name, usual in THRESHOLDS.items()
+            if chart.threshold_changes.get(name, usual.default) != usual.default
+        },
+        "heart_rate_bpm": chart.vitals.heart_rate_bpm,
+        "usable_share": chart.vitals.usable_share,
+        "st_uv": dict(zip(chart.profile.leads, chart.vitals.st_uv, strict=False))
+        if chart.profile.calibrated
+        else None,
+        "intervals_ms": Intervals(*chart.vitals.intervals_ms or ())._asdict(),
+        "hrv_ms": Variability(*chart.vitals.hrv_ms or ())._asdict(),
+        "active_warnings": sorted(chart.alarms.active_kinds, key=GRAVITY.__getitem__),
+        "not_judged": chart.vitals.not_judged,
+        "latest_rhythm": chart.latest_rhythm
+        and reading_json(chart.latest_rhythm, chart.model_sets),
+        "open_kinds": [vars(each) for each in chart.alarms.open_kinds],
+        "snoozed": {kind: vars(each) for kind, each in chart.alarms.snoozed.items()},
+        "warnings_raised": chart.alarms.warnings_raised,
+        "warned_at": chart.alarms.warned_at,
+        "last_sample_at": chart.streams.last_sample_at,
+        "stream": stream
+        and {
+            "id": stream.id,
+            "number": stream.number,
+            "fs": stream.fs,
+            "next_offset": stream.offset,
+            "ended": stream.ended,
+            "recorded": stream.is_record,
+            "start": stream.start,
+            "start_at": stream.start_at,
+        },
+    }
+
+
 def summary(stored: StoredPatient) -> Json:
     """Without ``Part.SHELF``, the open warnings that have lost their strips are only counted."""
     still_open = [each for each in warnings(stored) if each["open"]]
     still_open.sort(key=lambda each: (each["recorded"], GRAVITY[each["kind"]]))
     listed = [{name: each[name] for name in _OF_AN_OPEN_WARNING} for each in still_open]
-    return stored.chart.summary() | {"open_warnings": listed}
+    return chart_summary(stored.chart) | {"open_warnings": listed}
 
 
 def signal(stored: StoredPatient, last_s: float) -> Json:
     """In the current stream's seconds, so what the streams before it showed comes before 0."""
-    from profiler.store.strips import Piece, joined, unpack_pieces
+    from profiler.store.codecs.strips import Piece, joined, unpack_pieces
 
     chart, streams = stored.chart, stored.timeline().streams
     entries = [*stored.parts[PRESENT.signal], stored.parts[Part.LATEST] or b""]
     pieces = [piece for entry in entries for piece in unpack_pieces(entry)]
-    current = later = chart.stream
+    current = later = chart.streams.current
     shown: list[Piece] = []
     shift_s = 0.0
     for piece in reversed(pieces if current else []):
@@ -176,7 +241,7 @@ def signal(stored: StoredPatient, last_s: float) -> Json:
         if (
             not later
             or not stream
-            or (piece.leads, piece.calibrated) != (chart.leads, chart.calibrated)
+            or (piece.leads, piece.calibrated) != (chart.profile.leads, chart.profile.calibrated)
         ):
             break
         if stream.number == later.number and shown and piece.start_s + shift_s > shown[-1].start_s:
@@ -208,6 +273,6 @@ def _in_order(found: Iterable[tuple[Any, Json]]) -> list[Json]:
 def _strip(strip: bytes | None, *, wanted: bool) -> Json:
     if not wanted:
         return {}
-    from profiler.store.strips import decode_strip
+    from profiler.store.codecs.strips import decode_strip
 
     return {"strip": decode_strip(strip or b"")}

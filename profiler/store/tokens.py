@@ -9,10 +9,10 @@ from typing import Self
 import orjson
 
 from profiler.errors import InputError
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
+from profiler.store.client.scripts import Script
 from profiler.store.keys import check_patient_id, check_ward
 from profiler.store.scopes import Scope
-from profiler.store.scripts import Script
 
 LEASE_S = 1.0
 """How long a server may trust what it last read of a token."""

@@ -8,13 +8,14 @@ from typing import Any
 import orjson
 
 from profiler.errors import StoreError, UnusablePatientError
-from profiler.store.chart import Chart
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
+from profiler.store.client.scripts import Call, Script
+from profiler.store.codecs.chart import add_progress, encode_chart
 from profiler.store.keys import SHARDS, Part, shard_key, shard_of
-from profiler.store.migrations import FORMAT
+from profiler.store.migrations import FIRST_FORMAT_WITH_OPEN_KINDS, FORMAT
 from profiler.store.patient import StoredPatient, naming_damage
-from profiler.store.progress import add_progress
-from profiler.store.scripts import Call, Script
+from profiler.ward import triage
+from profiler.ward.chart import Chart
 
 # Every script takes a shard's ``_keys``. An entry is a patient's id, chart and progress.
 _ENTRIES = """#!lua flags=no-writes
@@ -64,7 +65,7 @@ def watched_charts(store: Store, now: float) -> tuple[list[Chart], list[StoreErr
     replies = store.run_many(_WATCHED, [(*_keys(shard), repr(now)) for shard in range(SHARDS)])
     errors = [reply for reply in replies if isinstance(reply, StoreError)]
     charts = _charts(store, (reply for reply in replies if not isinstance(reply, StoreError)))
-    return [chart for chart in charts if chart.calm_until < now], errors
+    return [chart for chart in charts if triage.calm_until(chart) < now], errors
 
 
 def complete_watch_lists(store: Store) -> None:
@@ -75,7 +76,7 @@ def complete_watch_lists(store: Store) -> None:
         for keys, is_watched in zip(shards, replies, strict=True):
             if not is_watched:
                 charts = _charts(store, [store.run(_ALL, keys)])
-                calls = [(*keys, each.calm_until, each.patient) for each in charts]
+                calls = [(*keys, triage.calm_until(each), each.patient) for each in charts]
                 store.run_many(_WATCH_IF_UNWATCHED, calls)
 
 
@@ -97,7 +98,7 @@ def note_fault(store: Store, patient: str, error: UnusablePatientError) -> None:
         if stored:
             chart = _chart_of(store, patient, stored, progress)
             is_current = chart.fault is None and orjson.loads(stored)["format"] == FORMAT
-            noted = replace(chart, fault=str(error)).encode() if is_current else stored
+            noted = encode_chart(replace(chart, fault=str(error))) if is_current else stored
             store.run(_NOTE_FAULT, (*call, stored, noted))
 
 
@@ -127,7 +128,7 @@ def _chart_of(store: Store, patient: str, stored: bytes, progress: bytes) -> Cha
         with naming_damage(patient):
             members = orjson.loads(stored)
             add_progress(members, progress)
-            is_enough = members["format"] >= FORMAT or not members["active"]
+            is_enough = members["format"] >= FIRST_FORMAT_WITH_OPEN_KINDS or not members["active"]
             if is_enough:
                 return StoredPatient.of(b"", members | {"patient": patient}, {Part.HEAD: []}).chart
         return StoredPatient.read(store, patient).chart  # an older chart has no open warnings

@@ -10,7 +10,7 @@ from itertools import count
 import pytest
 
 from profiler import Client, Monitor
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
 from profiler.store.profiles import Profiles
 from tests.charts import set_chart
 from tests.deploy.stack import ROOT, Paging

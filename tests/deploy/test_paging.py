@@ -8,10 +8,10 @@ from types import SimpleNamespace
 import pytest
 
 from profiler import Client, Monitor
-from profiler.store import answers, care
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
+from profiler.store.edits import answers, care
 from profiler.store.profiles import Profiles
-from profiler.store.warning import Verdict
+from profiler.ward.warning import Verdict
 from tests.charts import set_chart
 from tests.deploy.crowd import add_crowd, fibrillating
 from tests.deploy.stack import Paging

@@ -4,7 +4,7 @@ import pywt
 
 from detector import BeatDetector
 from detector.filters import BAND_GAINS, band_taps, envelope_taps, resampling_matrix, wavelet_band
-from detector.lanes import WIDTH
+from detector.kernels.lanes import WIDTH
 from detector.state import ENVELOPE_LAG, RING_POINTS, WAVE_LAG
 from profiler.simulator import Phase, simulate
 

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 KERNEL = """
-from detector.jit import kernel
+from detector.kernels.jit import kernel
 from toy.parts import scaled
 
 @kernel
@@ -16,7 +16,7 @@ def run(x):
     return scaled(x)
 """
 PARTS = """
-from detector.jit import subroutine
+from detector.kernels.jit import subroutine
 from toy import (
     constants,
 )

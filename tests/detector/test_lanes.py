@@ -1,8 +1,8 @@
 import numba
 import numpy as np
 
-from detector import lanes
-from detector.lanes import WIDTH
+from detector.kernels import lanes
+from detector.kernels.lanes import WIDTH
 from detector.state import LEAD, RING_POINTS, read, write
 
 VALUES = np.random.default_rng(0).normal(size=3 * WIDTH).astype(np.float32)

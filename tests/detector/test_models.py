@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from detector.dense import LINEAR, RECTIFIED, dense, named, pack_layers
-from detector.jit import kernel
+from detector.kernels import kernel
+from detector.kernels.dense import LINEAR, RECTIFIED, dense, named, pack_layers
 from detector.models import Model, ModelError, feature_names, feature_set
 
 FEATURES = feature_set("gain wave[2]", ("next", feature_set("gain")))

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from profiler.errors import LimitError
 from profiler.formats import open_upload
-from profiler.formats.json_guard import check_depth
+from profiler.formats.guards.json_guard import check_depth
 from tests.formats import test_edf, test_fhir, test_text, test_timeline, test_wfdb
 from tests.formats.files import table
 from tests.formats.fuzzing import SMALL, assert_read_or_refused, sound_files, try_case

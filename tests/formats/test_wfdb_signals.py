@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import wfdb
 
-from profiler.formats.wfdb_header import read_header
-from profiler.formats.wfdb_signals import read_counts
+from profiler.formats.wfdb.header import read_header
+from profiler.formats.wfdb.signals import read_counts
 
 FRAMES = 35
 

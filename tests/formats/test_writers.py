@@ -6,8 +6,8 @@ import wfdb
 
 from detector.results import BEAT
 from profiler.errors import InputError
-from profiler.formats.atomic import atomic_write
-from profiler.formats.writers import write_annotations, write_beats_csv
+from profiler.formats.writing.atomic import atomic_write
+from profiler.formats.writing.beats import write_annotations, write_beats_csv
 
 
 @pytest.mark.parametrize("name", ["100", "night 2.é (copy)"])

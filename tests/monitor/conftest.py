@@ -1,7 +1,7 @@
 import pytest
 
 from profiler import Monitor
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
 from profiler.store.profiles import Profiles
 
 

@@ -23,9 +23,9 @@ from profiler.monitor.chunks import record_chunks
 from profiler.monitor.discharge import discharge
 from profiler.monitor.worker import Delivery, Worker
 from profiler.simulator import Phase, simulate
-from profiler.store import answers
+from profiler.store.edits import answers
 from profiler.store.feed import Feed
-from profiler.store.warning import Verdict
+from profiler.ward.warning import Verdict
 from tests.streams import FS, chunk_of, record_of
 
 KEEP = Retention(warnings=2)  # so that most warnings are shelved
@@ -50,7 +50,7 @@ class Killed(BaseException):
 
 def test_no_emergency_is_lost(profiles, monkeypatch):
     store, apply, seen = profiles.store, workers.apply_together, Counter()
-    monkeypatch.setattr("profiler.monitor.routing.RECORD_PATIENCE_S", 0)
+    monkeypatch.setattr("profiler.monitor.intake.routing.RECORD_PATIENCE_S", 0)
 
     class Ward(RuleBasedStateMachine):
         def __init__(self):

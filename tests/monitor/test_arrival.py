@@ -8,11 +8,11 @@ from profiler import ConflictError, Monitor, Retention
 from profiler.monitor.discharge import discharge
 from profiler.monitor.worker import Worker
 from profiler.simulator import Phase, simulate
-from profiler.store import answers
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
+from profiler.store.edits import answers
 from profiler.store.feed import Feed
 from profiler.store.profiles import Profiles
-from profiler.store.warning import Verdict
+from profiler.ward.warning import Verdict
 from tests.arrivals import (
     BEGIN_AT,
     BOOT_ERROR_S,
@@ -89,7 +89,7 @@ def test_a_device_with_a_slow_clock_readmits_a_patient_and_is_missed_when_silent
     discharge(profiles, Worker(profiles.store, Retention()), "p", "nurse")
     clock.send(monitor, device("second", CALM, 0, 10, clock_error_s=-HOUR_S))
     assert monitor.summary("p")["discharged_at"] is None
-    assert profiles.chart("p").silent(BEGIN_AT + 71)
+    assert profiles.chart("p").streams.is_silent(BEGIN_AT + 71)
 
 
 def test_a_last_chunk_from_the_old_device_does_not_make_the_new_one_past_data(

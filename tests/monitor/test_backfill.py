@@ -252,7 +252,7 @@ def test_past_data_neither_readmits_a_discharged_patient_nor_is_cut_short(monito
     upload = monitor.replay("p", record_of(SIGNAL), chunk_s=100, start=at(hours=1))
     begun = [next(upload), next(upload)]
     discharge(profiles, Worker(profiles.store, Retention()), "p", "nurse")
-    assert not profiles.chart("p").silent(1e10)
+    assert not profiles.chart("p").streams.is_silent(1e10)
     assert len(combined([*begun, *upload]).beats) == len(eventful().beats)
 
     monitor.ingest("q", seconds(SIGNAL, 0, 10, start=NOON))

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from profiler import ConflictError, Monitor
-from profiler.server import schemas
+from profiler.server.api import schemas
 from profiler.simulator import Phase, simulate
-from profiler.store.care import accept_baseline
-from profiler.store.transfer import export_profile, import_profile
+from profiler.store.edits.care import accept_baseline
+from profiler.store.edits.transfer import export_profile, import_profile
 from tests.streams import (
     FS,
     chunk_of,

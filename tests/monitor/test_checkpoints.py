@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from profiler import Monitor
-from profiler.monitor.running import CHECKPOINT_S
-from profiler.store.connection import Store
+from profiler.monitor.analyses.running import CHECKPOINT_S
+from profiler.store.client.connection import Store
+from profiler.store.codecs.samples import unpack_samples
 from profiler.store.keys import Part, key
 from profiler.store.profiles import Profiles
-from profiler.store.samples import unpack_samples
 from tests.streams import FS, chunk_of, chunks_of, eventful, findings, steady, stored
 
 SIGNAL = steady().signal

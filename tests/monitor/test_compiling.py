@@ -1,12 +1,12 @@
 import subprocess
 import sys
 
-from profiler.monitor.compiling import cold_kernels
+from profiler.monitor.startup.compiling import cold_kernels
 
 EACH_STAGE_ALONE_THEN_A_STREAM = """
 from importlib import import_module
 from profiler import analyse
-from profiler.monitor.compiling import _KERNELS, _compile
+from profiler.monitor.startup.compiling import _KERNELS, _compile
 from tests.streams import steady
 
 kernels = [getattr(import_module(module), name) for module, name in _KERNELS.items()]

@@ -7,10 +7,11 @@ from profiler import Chunk, ConflictError, InputError, open_record
 from profiler.monitor.discharge import discharge
 from profiler.monitor.worker import Worker
 from profiler.simulator import Phase, simulate
-from profiler.store import answers, care
+from profiler.store.codecs.history import Retention
+from profiler.store.edits import answers, care
 from profiler.store.feed import Feed
-from profiler.store.history import Retention
-from profiler.store.warning import Verdict
+from profiler.ward import triage
+from profiler.ward.warning import Verdict
 from tests.streams import FS, chunk_of, record_of, steady
 
 VF = "ventricular_fibrillation"
@@ -49,7 +50,7 @@ def test_fibrillation_that_runs_into_missing_samples_is_not_over(monitor, profil
 
     monitor.ingest("calm", chunk_of(steady().signal, 0, None))
     [first, _] = profiles.ward()
-    assert first.urgency(1e10) < profiles.chart("calm").urgency(1e10)
+    assert triage.urgency(first, 1e10) < triage.urgency(profiles.chart("calm"), 1e10)
     assert VF in open_kinds(monitor, first.patient)
 
 
@@ -196,7 +197,7 @@ def test_discharge_keeps_every_beat_and_the_emergency_and_a_new_stream_readmits(
     assert (
         summary["beats"] == sum(each["beats"] for each in profiles.windows("p")) == len(whole.beats)
     )
-    assert not profiles.chart("p").silent(1e10)
+    assert not profiles.chart("p").streams.is_silent(1e10)
     with pytest.raises(ConflictError, match="ended"):
         monitor.ingest("p", chunk_of(ARREST, 110 * FS, 111 * FS))
     monitor.ingest("p", chunk_of(ARREST, 0, FS, stream="back again"))
@@ -215,7 +216,7 @@ def test_only_what_is_not_critical_can_be_snoozed(monitor, profiles):
     care.snooze(profiles.store, "p", "atrial_fibrillation", 0.5, "nurse")
     chart = profiles.chart("p")
     until = monitor.summary("p")["snoozed"]["atrial_fibrillation"]["until"]
-    assert (len(chart.needs(until - 1)), len(chart.needs(until + 1))) == (0, 1)
+    assert (len(triage.needs(chart, until - 1)), len(triage.needs(chart, until + 1))) == (0, 1)
     assert open_kinds(monitor) == ["atrial_fibrillation"]
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from profiler import ConflictError, InputError, Monitor, Retention, StoreError
 from profiler.monitor.worker import Delivery, Worker
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
 from tests.streams import FS, chunk_of, chunks_of, eventful, findings, steady, stored
 
 SIGNAL = steady().signal

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from profiler import Chunk, ConflictError, InputError, Monitor, Retention
-from profiler.monitor import routing
+from profiler.monitor.intake import routing
 from profiler.simulator import Phase, simulate
 from profiler.store.keys import Part, key
 from tests.streams import FS, chunk_of, chunks_of, combined, eventful, record_of, steady, stored

@@ -8,7 +8,7 @@ from itertools import groupby
 from profiler import Monitor
 from profiler.report import Form, render_report
 from profiler.simulator import Phase, simulate
-from profiler.store import answers
+from profiler.store.edits import answers
 from profiler.store.profiles import Profiles
 from profiler.store.reading import Span
 from tests.streams import FS, chunk_of, record_of

@@ -4,7 +4,7 @@ from fhirclient.models import bundle
 
 from profiler import Monitor
 from profiler.report import Form
-from profiler.store.warning import Verdict
+from profiler.ward.warning import Verdict
 from tests.report.scenes import START, answer, report, stream
 from tests.streams import chunks_of, steady
 

@@ -14,10 +14,10 @@ from profiler.report import Form, render_report
 from profiler.report.figures import beat_figures
 from profiler.report.periods import Period, Place
 from profiler.simulator import Phase, simulate
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
+from profiler.store.edits.transfer import export_profile, import_profile
 from profiler.store.profiles import Profiles
-from profiler.store.transfer import export_profile, import_profile
-from profiler.store.warning import Verdict
+from profiler.ward.warning import Verdict
 from tests.report.scenes import (
     START,
     answer,

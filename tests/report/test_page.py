@@ -9,7 +9,7 @@ from profiler import Monitor, Retention, analyse
 from profiler.formats import open_record
 from profiler.report import Form
 from profiler.simulator import Phase, simulate
-from profiler.store.warning import Verdict
+from profiler.ward.warning import Verdict
 from tests.browser import MARKUP, chromium, watched_page
 from tests.report.scenes import START, answer, holter, play, report, stream
 from tests.streams import FS, chunk_of, chunks_of, eventful, steady

@@ -6,7 +6,7 @@ import pytest
 
 from profiler.server.app import create_app
 from profiler.server.settings import Settings
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
 from profiler.store.tokens import Tokens
 from tests.server.sending import json_chunk, post_chunk, refusal
 from tests.servers import ApiServer, bearer

@@ -13,7 +13,7 @@ import pytest
 
 from profiler import Client
 from profiler.monitor.chunks import record_chunks
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
 from profiler.store.keys import Part, key
 from profiler.store.profiles import Profiles
 from tests.server.sending import json_chunk, post_chunk, refusal, update_of
@@ -170,5 +170,7 @@ def test_sigterm_under_load_answers_what_it_took_and_leaves_nothing(tmp_path, wo
         assert not (tmp_path / "store" / "server.pid").exists()
         assert [line[20:27] for line in server.log().splitlines()] == ["Serving", "Stopped"]
         with Store(server.location) as store:
-            offsets = {chart.patient: chart.stream.offset for chart in Profiles(store).ward()}
+            offsets = {
+                chart.patient: chart.streams.current.offset for chart in Profiles(store).ward()
+            }
     assert offsets == acknowledged

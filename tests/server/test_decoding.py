@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from profiler import ProfilerError
 from profiler.monitor.wire import encode_chunk
-from profiler.server.decoding import BinaryHeader, decode_binary, decode_json
-from profiler.server.samples import split_off_samples
+from profiler.server.api.decoding import BinaryHeader, decode_binary, decode_json
+from profiler.server.api.samples import split_off_samples
 from tests.streams import chunk_of, steady
 
 POSITION = {"stream": "s", "offset": 7, "fs": 250}

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from profiler import Client
-from profiler.server import schemas
-from profiler.server.problems import STATUSES
+from profiler.server.api import schemas
+from profiler.server.api.problems import STATUSES
 from tests.server.sending import as_csv
 from tests.server.test_access import OPEN, SCOPES
 from tests.servers import program

@@ -12,7 +12,7 @@ from pathlib import Path
 import httpx
 import pytest
 
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
 from tests.server.sending import json_chunk, refusal
 from tests.servers import ADMIN_TOKEN, ApiServer, RedisServer, bearer, plain_http, program, wait_for
 from tests.streams import FS, steady

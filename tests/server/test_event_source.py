@@ -1,6 +1,6 @@
 """A browser's own EventSource, which gives up for good on any status but 200."""
 
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
 from tests.browser import chromium
 from tests.charts import set_chart
 from tests.server.sending import refusal

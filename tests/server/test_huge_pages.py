@@ -3,8 +3,8 @@ import mmap
 
 import pytest
 
-from profiler.server import huge_pages
-from profiler.server.huge_pages import HugePages
+from profiler.server.processes import huge_pages
+from profiler.server.processes.huge_pages import HugePages
 
 SIZE = 2**24
 

@@ -7,10 +7,10 @@ import pytest
 from profiler import Monitor
 from profiler.monitor.patient import Delivery, Patient
 from profiler.monitor.worker import Worker
-from profiler.server.ingest_queue import IngestQueue
-from profiler.store import loop_connection
-from profiler.store.connection import Store
-from profiler.store.history import Retention
+from profiler.server.api.ingest_queue import IngestQueue
+from profiler.store.client import loop_connection
+from profiler.store.client.connection import Store
+from profiler.store.codecs.history import Retention
 from tests.streams import FS, chunks_of, eventful, stored
 
 CHUNKS = chunks_of(eventful().signal[: 130 * FS], range(FS, 130 * FS, FS))

@@ -1,8 +1,8 @@
 import json
 
 from profiler import Client
-from profiler.server import schemas
-from profiler.store.connection import Store
+from profiler.server.api import schemas
+from profiler.store.client.connection import Store
 from profiler.store.profiles import Profiles
 from profiler.store.tokens import digest_of
 from tests.server.sending import json_chunk, post_chunk, refusal, update_of

@@ -2,8 +2,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from profiler.server import rate
-from profiler.server.problems import RefusalError
+from profiler.server.api import rate
+from profiler.server.api.problems import RefusalError
 
 
 @pytest.fixture

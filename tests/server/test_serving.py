@@ -14,9 +14,9 @@ NO_KERNEL_IS_LEFT_COLD = """
 import gc, sys, threading
 from numba.core.dispatcher import Dispatcher
 from profiler import Monitor
-from profiler.monitor.warmup import warm_up
-from profiler.server.decoding import decode_binary, decode_json
-from profiler.server.samples import warm_up_decoding
+from profiler.monitor.startup.warmup import warm_up
+from profiler.server.api.decoding import decode_binary, decode_json
+from profiler.server.api.samples import warm_up_decoding
 from tests.streams import chunks_of, eventful
 
 def compiled():

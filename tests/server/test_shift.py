@@ -8,9 +8,9 @@ from itertools import islice
 import pytest
 
 from profiler import Client
-from profiler.server import schemas
+from profiler.server.api import schemas
 from profiler.simulator import Phase, simulate
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
 from profiler.store.scopes import Scope
 from profiler.store.tokens import Tokens
 from tests.charts import set_chart

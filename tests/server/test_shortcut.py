@@ -13,7 +13,7 @@ SIGNAL = steady().signal
 # The route says who it is, and one patient meets a bug.
 MARKED = """
 from profiler.server import decoding, shortcut_protocol
-from profiler.server.routes import ingest
+from profiler.server.api.routes import ingest
 
 shortcut_protocol._HOLD_S = 3
 plain_response, plain_decode = ingest.Response, decoding.decode_chunk

@@ -18,7 +18,7 @@ from profiler.server import settings
 
 settings.HEAD_PATIENCE_S = settings.BODY_PATIENCE_S = {PATIENCE_S}
 settings.KEEP_ALIVE_S = {PATIENCE_S + 1}
-from profiler.server.routes.operations import router
+from profiler.server.api.routes.operations import router
 
 @router.get("/drip")
 async def drip():

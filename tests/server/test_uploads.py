@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from profiler import Client, Monitor
-from profiler.server import schemas
-from profiler.store.connection import Store
+from profiler.server.api import schemas
+from profiler.store.client.connection import Store
 from tests.formats.writing import NAME, WRITERS
 from tests.server.sending import as_csv, refusal, update_of
 from tests.servers import ApiServer, python_children, wait_for

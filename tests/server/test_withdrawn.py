@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
 from profiler.store.tokens import Tokens
 from tests.server.sending import json_chunk, post_chunk, refusal, update_of
 from tests.server.test_uploads import CSV, OPTIONS, slow_store, upload, wfdb_files

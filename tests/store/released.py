@@ -17,8 +17,9 @@ from typing import NamedTuple
 
 from profiler import Chunk, Monitor
 from profiler.simulator import Phase, simulate
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
 from profiler.store.profiles import Profiles
+from profiler.store.reading import chart_summary
 from profiler.store.scopes import Scope
 from profiler.store.tokens import Tokens
 
@@ -78,7 +79,7 @@ def read_all(store):
     profiles = Profiles(store)
     patients = {
         chart.patient: {
-            "summary": chart.summary(),
+            "summary": chart_summary(chart),
             "thresholds": asdict(chart.thresholds),
             "curve": profiles.curve(chart.patient),
             "windows": profiles.windows(chart.patient),
@@ -134,7 +135,7 @@ def backlog_chunk(first_s, end_s):
 
 
 def store_care(store, monitor):
-    """An answered emergency, and past data that has stopped in the middle of another."""
+    """One emergency is answered, one is over but open, and past data stops in a third."""
     send(monitor, "pause", 0, BEDS["pause"].stored_s)
     [warning] = (each["id"] for each in monitor.summary("pause")["open_warnings"])
     answer = [
@@ -150,7 +151,7 @@ def store_care(store, monitor):
     subprocess.run(
         [sys.executable, "-m", "profiler.cli", "profile", "acknowledge", *answer], check=True
     )
-    send(monitor, "slow", 0, 10)
+    send(monitor, "slow", 0, 220)
     monitor.ingest("pause", backlog_chunk(0, 100))
     send(monitor, "pause", BEDS["pause"].stored_s, BEDS["pause"].stored_s + 3)
 

@@ -8,17 +8,17 @@ import pytest
 import yaml
 
 from profiler import InputError, StoreError
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
+from profiler.store.client.scripts import Script
+from profiler.store.embedded.program import find_server
 from profiler.store.profiles import Profiles
-from profiler.store.scripts import Script
-from profiler.store.server_program import find_server
 from tests.processes import ROOT
 from tests.servers import RedisServer, free_port, wait_for
 
 COUNT = Script("#!lua\nreturn redis.call('INCR', KEYS[1])")
 HOLD_THE_STORE = """
 import sys
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
 with Store(sys.argv[1]) as store, store.client() as client:
     client.incr("visits")
     print(client.info()["process_id"], flush=True)

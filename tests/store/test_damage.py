@@ -9,9 +9,9 @@ import pytest
 from profiler import InputError, Monitor, StoreError
 from profiler.analysis.analyzer import PROFILE_MEANING, Analyzer
 from profiler.analysis.terms import Scheme, Thresholds
-from profiler.store import transfer
-from profiler.store.arrays import NamedArrays
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
+from profiler.store.codecs.arrays import NamedArrays
+from profiler.store.edits import transfer
 from profiler.store.keys import Part, key
 from profiler.store.profiles import Profiles
 from profiler.store.wards import watched_charts

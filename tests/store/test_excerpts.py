@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from profiler.analysis.totals import Counts, Mark, MarkType, Totals
-from profiler.store.excerpts import ENTRY, entry_of, worth_keeping
-from profiler.store.totals import totals_as_numbers, totals_from_numbers
+from profiler.store.codecs.excerpts import ENTRY, entry_of, worth_keeping
+from profiler.store.codecs.totals import totals_as_numbers, totals_from_numbers
 
 MINUTE_MS, DAY_MINUTES = 60_000, 1440
 NUMBERS = st.integers(-(2**40), 2**40) | st.just(0)

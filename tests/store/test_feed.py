@@ -5,13 +5,13 @@ import pytest
 from profiler import Monitor, Retention
 from profiler.errors import CursorExpiredError, InputError
 from profiler.simulator import Phase, simulate
-from profiler.store.answers import acknowledge
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
+from profiler.store.edits.answers import acknowledge
+from profiler.store.edits.transfer import export_profile, import_profile
 from profiler.store.feed import Feed
 from profiler.store.keys import Part, key
 from profiler.store.profiles import Profiles
-from profiler.store.transfer import export_profile, import_profile
-from profiler.store.warning import Verdict
+from profiler.ward.warning import Verdict
 from tests.charts import set_chart
 from tests.streams import FS, chunks_of, eventful
 

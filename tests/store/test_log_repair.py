@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from profiler import StoreError
-from profiler.store.connection import Store
-from profiler.store.log_repair import repair_log
+from profiler.store.client.connection import Store
+from profiler.store.embedded.log_repair import repair_log
 from profiler.store.profiles import Profiles
 
 EXEC = b"*1\r\n$4\r\nEXEC\r\n"

@@ -6,10 +6,10 @@ import threading
 import warnings
 from contextlib import aclosing
 
-from profiler.store import loop_connection
-from profiler.store.connection import Store
-from profiler.store.loop_connection import LoopConnection
-from profiler.store.scripts import Script
+from profiler.store.client import loop_connection
+from profiler.store.client.connection import Store
+from profiler.store.client.loop_connection import LoopConnection
+from profiler.store.client.scripts import Script
 
 DOUBLE = Script("#!lua\nreturn 2 * ARGV[1]")
 KEY = "ecg:{0}:probe"

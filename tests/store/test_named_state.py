@@ -5,7 +5,7 @@ import pytest
 
 from profiler import Monitor, StoreError
 from profiler.analysis.analyzer import PROFILE_MEANING, WORKING_MEANING
-from profiler.store.arrays import NamedArrays, encode_header
+from profiler.store.codecs.arrays import NamedArrays, encode_header
 from tests.streams import FS, chunk_of, eventful
 
 EARLIER = {

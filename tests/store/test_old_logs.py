@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from profiler.store.connection import Store
-from profiler.store.old_logs import OldLogs
+from profiler.store.client.connection import Store
+from profiler.store.embedded.old_logs import OldLogs
 from tests.servers import wait_for
 
 pytestmark = pytest.mark.skipif(not Path("/proc/self/fd").exists(), reason="lists open files")

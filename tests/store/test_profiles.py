@@ -4,13 +4,15 @@ import pytest
 
 from profiler import InputError, Monitor, Retention, StoreError
 from profiler.errors import UnknownPatientError
-from profiler.store.commits import Commit
-from profiler.store.connection import Store
+from profiler.store.client.commits import Commit
+from profiler.store.client.connection import Store
+from profiler.store.codecs.chart import encode_chart
+from profiler.store.edits.transfer import export_profile, import_profile
 from profiler.store.keys import Part, check_patient_id, key
 from profiler.store.migrations import FORMAT
 from profiler.store.patient import StoredPatient
 from profiler.store.profiles import Profiles
-from profiler.store.transfer import export_profile, import_profile
+from profiler.store.reading import chart_summary
 from tests.streams import chunks_of, combined, eventful, record_of, steady, stored
 
 
@@ -23,7 +25,7 @@ def profiles(location):
 
 
 def test_the_ward_is_worst_first(profiles):
-    ward = [chart.summary() for chart in profiles.ward()]
+    ward = [chart_summary(chart) for chart in profiles.ward()]
     assert [(each["patient"], each["active_warnings"]) for each in ward] == [
         ("ill", ["asystole", "abnormal_area"]),
         ("fit", []),
@@ -73,7 +75,7 @@ def test_a_stale_commit_changes_nothing_and_a_repeated_one_applies_once(profiles
 
 
 def test_a_newer_format_is_refused_by_name(profiles, location):
-    chart = json.loads(profiles.chart("fit").encode()) | {"format": 7, "novelty": 1}
+    chart = json.loads(encode_chart(profiles.chart("fit"))) | {"format": 7, "novelty": 1}
     with profiles.store.client() as client:
         client.hset(key("fit", Part.WARD), "fit", json.dumps(chart))
     with pytest.raises(StoreError, match="format version 7"):

@@ -2,21 +2,23 @@
 
 import copy
 import time
-from dataclasses import fields
+from dataclasses import is_dataclass
 from datetime import UTC, datetime, timedelta
+from operator import attrgetter, ne
 
 import pytest
 
 from profiler import Monitor
-from profiler.store import transfer
-from profiler.store.chart import Chart
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
+from profiler.store.codecs.chart import split_progress
+from profiler.store.edits import transfer
 from profiler.store.keys import Part, key
 from profiler.store.patient import StoredPatient
 from profiler.store.profiles import Profiles
-from profiler.store.progress import encode_progress, less_progress
-from profiler.store.streams import Stream
 from profiler.store.wards import all_charts, find_chart, watched_charts
+from profiler.ward.chart import Chart
+from profiler.ward.streams import Stream
+from tests.charts import set_fields
 from tests.streams import FS, chunk_of, steady
 
 SENT_S = 100
@@ -43,7 +45,7 @@ def progress_of(store):
 
 def test_every_reader_sees_the_latest_chunk(store):
     chart = StoredPatient.read(store, "p").chart
-    assert (chart.stream.offset, chart.heart_rate_bpm > 0) == (SENT_S * FS, True)
+    assert (chart.streams.current.offset, chart.vitals.heart_rate_bpm > 0) == (SENT_S * FS, True)
     watched, _ = watched_charts(store, time.time() + 3600)
     assert all_charts(store) == watched == [find_chart(store, "p")] == [chart]
 
@@ -66,7 +68,7 @@ def test_an_import_is_not_overlaid_by_the_progress_of_whom_it_replaces(store):
         monitor.ingest("q", chunk_of(steady().signal, 0, 20 * FS))
     exported = transfer.export_profile(profiles, "q")
     transfer.import_profile(profiles, exported, "file", "test", patient="p", replace=True)
-    assert profiles.chart("p").classes == profiles.chart("q").classes
+    assert profiles.chart("p").profile.classes == profiles.chart("q").profile.classes
 
 
 @pytest.mark.parametrize("damage", ["{", "[]", "[1, 2]", "7"])
@@ -80,10 +82,11 @@ def test_damaged_progress_is_named_as_a_fault(tmp_path, damage):
 
 
 def test_no_member_of_a_chart_can_change_unseen():
-    chart = Chart("p", stream=Stream("s", 1, 250.0, "mV", ["II"]))
-    for owner, kind in (lambda it: it, Chart), (lambda it: it.stream, Stream):
-        for name in {each.name for each in fields(kind)} - {"stream"}:
-            changed = copy.deepcopy(chart)
-            setattr(owner(changed), name, "changed")
-            seen = [part(changed) != part(chart) for part in (encode_progress, less_progress)]
-            assert sum(seen) == 1, name
+    chart = set_fields(Chart("p"), stream=Stream("s", 1, 250.0, "mV", ["II"]))
+    for path in "streams.current", "streams", "profile", "vitals", "alarms", None:
+        part_of = attrgetter(path) if path else lambda it: it
+        for name, value in vars(part_of(chart)).items():
+            if not is_dataclass(value):
+                changed = copy.deepcopy(chart)
+                setattr(part_of(changed), name, "changed")
+                assert sum(map(ne, split_progress(changed), split_progress(chart))) == 1, name

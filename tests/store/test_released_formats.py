@@ -15,16 +15,15 @@ import pytest
 from profiler import Chunk, ConflictError, Monitor
 from profiler.analysis.warnings.catalogue import ARRESTS
 from profiler.report import Form, render_report
-from profiler.store import answers
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
+from profiler.store.edits import answers
+from profiler.store.edits.transfer import export_profile, import_profile
 from profiler.store.keys import Part, key
-from profiler.store.migrations import FORMAT
 from profiler.store.migrations.upgrading import upgrade
 from profiler.store.patient import StoredPatient
 from profiler.store.profiles import Profiles
-from profiler.store.transfer import export_profile, import_profile
 from profiler.store.wards import complete_watch_lists, watched_charts
-from profiler.store.warning import Verdict
+from profiler.ward.warning import Verdict
 from tests.store.released import BEDS, backlog_chunk, heart, read_all, send
 from tests.streams import combined, record_of, steady, stored
 
@@ -92,7 +91,7 @@ def test_released_warnings_get_outcomes_and_only_the_active_ones_open(store):
     ]
     assert [each["onset_at"] is None for each in critical] == [False, False, True, False]
     charts, _ = watched_charts(store, 0.5)
-    recorded = {chart.patient: chart.open_kinds[0].recorded for chart in charts}
+    recorded = {chart.patient: chart.alarms.open_kinds[0].recorded for chart in charts}
     assert recorded == {"mixed": False, "was reset": False, "archive": True}
 
     def late(second):
@@ -123,6 +122,14 @@ def test_released_past_data_goes_on_in_the_middle_of_its_episode(store):
     assert cleared.raised_s < 100 < 130 < cleared.cleared_s
     assert [window.start_s for window in update.windows] == [60]
     assert not [name for name in contents(store) if name.endswith(b":past-stream")]
+
+
+@pytest.mark.parametrize("store", ["format-5-care"], indirect=True)
+def test_a_released_emergency_that_is_over_but_unanswered_still_pages(store):
+    charts, _ = watched_charts(store, 0.5)
+    [chart] = (each for each in charts if each.patient == "slow")
+    assert chart.alarms.active == []
+    assert [each.kind for each in chart.alarms.open_kinds] == ["bradycardia"]
 
 
 def test_released_patients_are_put_on_the_watch_list_unchanged(store):
@@ -162,9 +169,11 @@ def test_a_live_patient_carries_on_and_loses_no_beat(store, name):
         assert retried.models == Profiles(store).windows(name)[0]["models"]
         beats = assert_carries_on(monitor, name)
     chart = Profiles(store).chart(name)
-    assert (chart.format, chart.stream.origin) == (FORMAT, 0)
+    assert (StoredPatient.read(store, name).is_outdated, chart.streams.current.origin) == (False, 0)
     windows = [
-        w for w in Profiles(store).windows(name) if w["stream_number"] == chart.stream.number
+        w
+        for w in Profiles(store).windows(name)
+        if w["stream_number"] == chart.streams.current.number
     ]
     true_counts = np.bincount((heart(name).beats / BEDS[name].fs // 60).astype(int))
     assert [window["beats"] for window in windows] == true_counts[: len(windows)].tolist()
@@ -177,7 +186,7 @@ def test_an_exported_live_patient_restarts_with_their_warning_up(store, tmp_path
     with Store(tmp_path / "other") as other, Monitor(other.location) as monitor:
         import_profile(Profiles(other), export_profile(Profiles(store), name), name, "test")
         assert_carries_on(monitor, name)
-        assert Profiles(other).chart(name).stream.origin > 0
+        assert Profiles(other).chart(name).streams.current.origin > 0
 
 
 def test_each_kind_of_server_is_upgraded_by_a_chunk_and_by_a_change(store, location):

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from socketserver import BaseRequestHandler, ThreadingTCPServer
 
 from profiler.monitor.worker import Delivery, Worker
-from profiler.store.connection import Store
-from profiler.store.history import Retention
+from profiler.store.client.connection import Store
+from profiler.store.codecs.history import Retention
 from tests.servers import RedisServer, free_port, wait_for
 from tests.streams import chunks_of, steady
 

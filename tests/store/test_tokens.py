@@ -2,7 +2,7 @@ import pytest
 
 from profiler import InputError
 from profiler.store import tokens as tokens_module
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
 from profiler.store.scopes import Scope
 from profiler.store.tokens import Tokens, digest_of
 

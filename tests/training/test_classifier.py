@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from detector.dense import pack_layers
+from detector.kernels.dense import pack_layers
 from profiler.analysis.classify import classifier
 from profiler.analysis.terms import BeatClass
 from training.classifier import examples, network

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from detector.jit import kernel
+from detector.kernels import kernel
 from profiler.analysis.measure.network import chance_of, pack_networks
 from training.fitting import fit_small_network, shuffled_batches
 

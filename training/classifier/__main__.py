@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from detector.dense import pack_layers
+from detector.kernels.dense import pack_layers
 from profiler.analysis.classify import classifier
 from profiler.analysis.classify.paroxysm import Limits
 from profiler.evaluation.classes import ClassScore

@@ -17,8 +17,9 @@ from numpy.typing import NDArray
 from scipy.special import expit
 
 from detector import BeatDetector, networks
-from detector.lanes import WIDTH
-from detector.state import FRAMES_PER_S, POINTS_PER_S, Structs
+from detector.kernels import Structs
+from detector.kernels.lanes import WIDTH
+from detector.state import FRAMES_PER_S, POINTS_PER_S
 from detector.templates import TRUSTED_BEATS
 from training.artefact import recorded_artefact
 from training.command import run

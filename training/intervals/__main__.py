@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from detector.state import Floats
+from detector.kernels import Floats
 from profiler.analysis.measure.intervals.network import MODEL
 from profiler.evaluation.intervals import judge_intervals, score_intervals
 from profiler.formats import open_record

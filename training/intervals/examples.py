@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import signal as dsp
 
-from detector.state import Floats, Structs
+from detector.kernels import Floats, Structs
 from profiler.analysis.measure.intervals.averaging import BLOCK, POINTS, R_POINT
 from profiler.analysis.measure.intervals.network import QRS_END, QRS_ONSET, describe
 from profiler.analysis.signal.trace import TRACE_HZ

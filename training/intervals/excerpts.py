@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal as dsp
 
+from detector.kernels import Structs
 from detector.results import SPAN
-from detector.state import Structs
 from profiler.analysis.analyzer import Analyzer
 from profiler.analysis.measure.intervals.averager import Average, Averager
 from profiler.analysis.signal.trace import TRACE_HZ, TRACE_LENGTH

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.random import Generator
 
-from detector.state import Floats
+from detector.kernels import Floats
 from profiler.analysis.measure.intervals.averaging import BLOCK, BLOCKS, POINTS
 from profiler.analysis.measure.intervals.network import BOUNDARIES, DILATIONS, scores
 from training.fitting import Weights, fit, initial_weights, shuffled_batches

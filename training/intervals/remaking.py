@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from detector.state import Structs
+from detector.kernels import Structs
 from profiler.analysis.measure.intervals.averaging import BLOCK, POINTS, R_POINT
 from profiler.analysis.signal.trace import TRACE_HZ
 from profiler.analysis.step import VERDICT

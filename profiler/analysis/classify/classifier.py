@@ -11,10 +11,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.dense import LINEAR, RECTIFIED, dense, named, pack_layers, probability
-from detector.jit import Struct, allocating_kernel, subroutine
+from detector.kernels import Floats, Struct, Structs, allocating_kernel, subroutine
+from detector.kernels.dense import LINEAR, RECTIFIED, dense, named, pack_layers, probability
 from detector.models import Model, feature_set
-from detector.state import Floats, Structs
 from profiler.analysis.classify.features import BEAT_FEATURES, LEAD_FEATURES
 from profiler.analysis.classify.rhythm_features import magnify
 from profiler.analysis.step import SHAPE, TIMING, N, Q, S, V

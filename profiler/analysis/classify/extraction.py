@@ -1,7 +1,7 @@
 """Takes each beat through the profile: cut, match, hash, describe, count and learn."""
 
-from detector.jit import Struct, kernel, subroutine
-from detector.state import GOOD, Floats
+from detector.kernels import Floats, Struct, kernel, subroutine
+from detector.state import GOOD
 from profiler.analysis.classify.features import describe_beat, describe_lead
 from profiler.analysis.profile import counters
 from profiler.analysis.profile.baseline import counting as baseline

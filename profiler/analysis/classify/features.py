@@ -5,10 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.dense import named
-from detector.jit import Struct, subroutine
+from detector.kernels import Floats, Struct, subroutine
+from detector.kernels.dense import named
 from detector.models import feature_set
-from detector.state import Floats
 from profiler.analysis.classify.rhythm_features import (
     RHYTHM_FEATURES,
     asinh,

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from detector.jit import Struct, kernel
+from detector.kernels import Struct, kernel
 from profiler.analysis.step import TIMING, N, S, V
 
 PAROXYSM = np.dtype(

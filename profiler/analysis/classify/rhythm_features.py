@@ -2,9 +2,8 @@
 
 import math
 
-from detector.jit import Struct, subroutine
+from detector.kernels import Struct, put_ranked, subroutine
 from detector.models import feature_set
-from detector.rings import put_ranked
 from profiler.analysis.profile.memory import INTERVALS
 from profiler.analysis.profile.rr_history import recurrence
 

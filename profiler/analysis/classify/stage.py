@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.state import Floats
+from detector.kernels import Floats
 from profiler.analysis.classify import classifier
 from profiler.analysis.classify.extraction import extract_features
 from profiler.analysis.classify.paroxysm import LIMITS, PAROXYSM, extend_paroxysms

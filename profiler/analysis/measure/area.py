@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from detector.jit import Struct, subroutine
-from detector.rings import get
+from detector.kernels import Struct, get, subroutine
 from profiler.analysis.step import N, Q
 from profiler.analysis.terms import WINDOW_S
 

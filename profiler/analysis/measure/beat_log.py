@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from detector.jit import Struct, subroutine
-from detector.rings import get
+from detector.kernels import Struct, get, subroutine
 from profiler.analysis.measure.calm import AFTER_BEAT_S, BEFORE_BEAT_S, unrest
 from profiler.analysis.measure.context import Context
 from profiler.analysis.step import Q

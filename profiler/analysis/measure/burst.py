@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.jit import Struct, subroutine
+from detector.kernels import Struct, subroutine
 from detector.state import GOOD
 from profiler.analysis.measure.context import Context
 from profiler.analysis.signal.trace import TRACE_HZ, TRACE_REACH_S, level_at, readable_until

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from detector.jit import subroutine
-from detector.state import GOOD, NOISE, Floats
+from detector.kernels import Floats, subroutine
+from detector.state import GOOD, NOISE
 from profiler.analysis.measure.context import Context
 from profiler.analysis.signal.trace import TRACE_HZ, level_at, point
 

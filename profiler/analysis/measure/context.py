@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detector.jit import Struct
-from detector.state import Floats
+from detector.kernels import Floats, Struct
 
 EVENT = np.dtype(
     [

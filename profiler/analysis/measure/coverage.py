@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from detector.jit import Struct, subroutine
+from detector.kernels import Floats, Struct, subroutine
 from detector.results import MAX_LEADS
-from detector.state import CLIPPED, MISSING, Floats
+from detector.state import CLIPPED, MISSING
 from profiler.analysis.measure.calm import is_alive
 from profiler.analysis.measure.context import Context
 from profiler.analysis.signal.trace import TRACE_HZ, level_at, readable_until

@@ -1,7 +1,6 @@
 """Updates the measurements with each beat, verdict and span, before the rules see it."""
 
-from detector.jit import Struct, subroutine
-from detector.rings import get
+from detector.kernels import Struct, get, subroutine
 from detector.state import GOOD
 from profiler.analysis.measure import (
     area,

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from detector.dense import named
-from detector.jit import Struct, subroutine
+from detector.kernels import Struct, subroutine
+from detector.kernels.dense import named
 from detector.models import Model
 from profiler.analysis.measure.context import Context
 from profiler.analysis.measure.network import chance_of, log_odds

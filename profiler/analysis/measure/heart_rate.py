@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from detector.jit import Struct, subroutine
-from detector.rings import get, put
+from detector.kernels import Struct, get, put, subroutine
 
 _KEPT = 32  # more than the longest run that a threshold can ask for
 _RATE_INTERVALS = 8

@@ -5,8 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.jit import subroutine
-from detector.state import Floats
+from detector.kernels import Floats, subroutine
 from profiler.analysis.signal.trace import TRACE_HZ, point
 
 _QRS_REACH = 24

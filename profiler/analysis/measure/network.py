@@ -5,11 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from detector.dense import LINEAR, RECTIFIED, dense, pack_layers, probability
-from detector.jit import Struct, subroutine
-from detector.lanes import WIDTH, aligned_zeros
+from detector.kernels import Floats, Struct, Structs, subroutine
+from detector.kernels.dense import LINEAR, RECTIFIED, dense, pack_layers, probability
+from detector.kernels.lanes import WIDTH, aligned_zeros
 from detector.models import Weights
-from detector.state import Floats, Structs
 
 MOST_UNITS = 128
 

@@ -5,8 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.jit import Struct, subroutine
-from detector.state import Floats
+from detector.kernels import Floats, Struct, subroutine
 from profiler.analysis.measure.landmarks import (
     BEAT_AFTER,
     BEAT_BEFORE,

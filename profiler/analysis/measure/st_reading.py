@@ -5,8 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.jit import Struct, subroutine
-from detector.rings import get, put, put_ranked
+from detector.kernels import Struct, get, put, put_ranked, subroutine
 from profiler.analysis.measure.context import Context
 from profiler.analysis.measure.landmarks import find_qrs, match_qrs
 from profiler.analysis.measure.st_profile import (

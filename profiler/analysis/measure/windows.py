@@ -5,9 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.jit import Struct, subroutine
+from detector.kernels import Struct, get, put, subroutine
 from detector.results import MAX_LEADS
-from detector.rings import get, put
 from profiler.analysis.measure.area import abnormal_area
 from profiler.analysis.terms import WINDOW_S, BeatClass, Window
 from profiler.figures import ratio

@@ -9,8 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.jit import Struct, kernel, subroutine
-from detector.state import Floats
+from detector.kernels import Floats, Struct, kernel, subroutine
 from profiler.analysis.profile.memory import FIRST_LEAD_ROW, HASHES_PER_LEAD
 from profiler.analysis.profile.waves import P_WINDOW, compare
 from profiler.analysis.signal.beat_window import MIDDLE, WAVE_HZ

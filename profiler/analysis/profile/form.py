@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from detector.jit import Struct, subroutine
+from detector.kernels import Struct, subroutine
 from detector.state import TINY
 from profiler.analysis.profile.counters import REACH
 from profiler.analysis.profile.memory import FORM_BINS, FORM_HASHES, FORM_POINTS

@@ -2,7 +2,7 @@
 
 import math
 
-from detector.jit import Struct, subroutine
+from detector.kernels import Struct, subroutine
 from profiler.analysis.profile import counters
 from profiler.analysis.profile.memory import HASHES_PER_LEAD, INTERVAL_ROW, SUMMATION_ROW
 from profiler.analysis.profile.morphology import learn_morphology, normal_morphology

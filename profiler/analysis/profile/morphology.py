@@ -5,8 +5,7 @@ Nothing here depends on a verdict, so a wrong verdict cannot teach the profile t
 
 import math
 
-from detector.jit import Struct, subroutine
-from detector.state import Floats
+from detector.kernels import Floats, Struct, subroutine
 from profiler.analysis.profile.memory import EARLY, MORPHOLOGIES
 from profiler.analysis.profile.waves import (
     NEAR_P_WINDOW,

@@ -2,8 +2,7 @@
 
 import math
 
-from detector.jit import Struct, subroutine
-from detector.rings import put_first
+from detector.kernels import Struct, put_first, subroutine
 from profiler.analysis.profile.memory import INTERVALS
 from profiler.analysis.profile.schedule import NEXT_IS_LATE
 

@@ -1,7 +1,6 @@
 """Holds each beat until the signal after it is known, and with luck the next beat too."""
 
-from detector.jit import Struct, kernel, subroutine
-from detector.rings import put
+from detector.kernels import Struct, kernel, put, subroutine
 from detector.state import GOOD
 
 _OWN_WAIT_S = 1.01  # the T wave, the baseline's reach beyond it, and the trace's lag

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detector.jit import Struct, subroutine
-from detector.lanes import Lanes, load_wide, splat_wide, wide_lane
-from detector.state import TINY, Floats
+from detector.kernels import Floats, Struct, subroutine
+from detector.kernels.lanes import Lanes, load_wide, splat_wide, wide_lane
+from detector.state import TINY
 from profiler.analysis.profile.memory import LAGS
 from profiler.analysis.signal.beat_window import MIDDLE, MOST_LAG, WAVE_HZ
 

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from detector.kernels import Floats
 from detector.models import feature_set
 from detector.results import Quality
-from detector.state import Floats
 from profiler.analysis.rhythm.survey import Survey
 from profiler.analysis.rhythm.waves import (
     BEFORE,

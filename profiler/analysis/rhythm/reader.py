@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from detector.kernels import Floats
 from detector.models import Weights
-from detector.state import Floats
 from profiler.analysis.rhythm.features import FEWEST_BEATS, STRIP, Described, describe
 from profiler.analysis.rhythm.model import MODEL, chances
 from profiler.analysis.rhythm.survey import Survey, survey

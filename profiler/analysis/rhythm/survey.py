@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.state import Floats
+from detector.kernels import Floats
 from detector.stream import BeatDetector
 from profiler.analysis.classify.stage import BeatProfiler
 from profiler.analysis.signal.strips import STRIP_HZ

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from detector.jit import Struct, subroutine
-from detector.lanes import WIDTH, Lanes, load, store
-from detector.state import TINY, Floats
+from detector.kernels import Floats, Struct, subroutine
+from detector.kernels.lanes import WIDTH, Lanes, load, store
+from detector.state import TINY
 from profiler.analysis.signal.trace import TRACE_HZ, read_points
 from profiler.analysis.terms import WAVE_HZ as WAVE_HZ
 from profiler.analysis.terms import WAVE_MIDDLE

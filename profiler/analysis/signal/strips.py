@@ -8,9 +8,7 @@ from itertools import islice, takewhile
 import msgspec
 import numpy as np
 
-from detector.jit import kernel, subroutine
-from detector.rings import get, put
-from detector.state import Floats
+from detector.kernels import Floats, get, kernel, put, subroutine
 from profiler.analysis.signal.trace import TRACE_HZ, TRACE_LAG_S, TRACE_LENGTH
 from profiler.analysis.state import State
 from profiler.analysis.terms import PIECE_S, Strip

@@ -10,8 +10,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.jit import allocating_kernel, subroutine
-from detector.state import Floats
+from detector.kernels import Floats, allocating_kernel, subroutine
 from profiler.analysis.state import State
 
 TRACE_HZ = 250.0

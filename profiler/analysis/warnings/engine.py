@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from detector.jit import Struct, call_each, kernel, subroutine
-from detector.state import Floats
+from detector.kernels import Floats, Struct, call_each, kernel, subroutine
 from profiler.analysis.measure import area, coverage, events
 from profiler.analysis.measure.context import EVENT, Context
 from profiler.analysis.measure.memory import LEAD_MEASURES, MEASURES, NOT_STORED

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from detector.jit import Struct, subroutine
+from detector.kernels import Struct, subroutine
 
 LATCH = np.dtype(
     [

@@ -1,6 +1,6 @@
 """What overrules what. No rule looks at another kind's warning, except through this module."""
 
-from detector.jit import Struct, subroutine
+from detector.kernels import Struct, subroutine
 from profiler.analysis.measure.calm import never_rests
 from profiler.analysis.measure.context import Context
 from profiler.analysis.measure.coverage import is_faint

@@ -1,6 +1,6 @@
 """The test that the rules for slow, fast and ventricular beats share."""
 
-from detector.jit import Struct, subroutine
+from detector.kernels import Struct, subroutine
 from profiler.analysis.measure.heart_rate import beat_before
 from profiler.analysis.warnings.latch import raise_warning
 

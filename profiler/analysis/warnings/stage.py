@@ -7,8 +7,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.rings import get
-from detector.state import Structs
+from detector.kernels import Structs, get
 from profiler.analysis.measure import fibrillation
 from profiler.analysis.measure.area import FEWEST_USUAL_BEATS
 from profiler.analysis.measure.counting import BeatCounter

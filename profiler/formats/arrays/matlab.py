@@ -16,8 +16,8 @@ import numpy as np
 from profiler.errors import InputError, LimitError
 from profiler.formats.arrays.reading import read_arrays
 from profiler.formats.arrays.variables import Variables, describes
-from profiler.formats.inflating import inflate
-from profiler.formats.json_guard import MAX_DEPTH
+from profiler.formats.guards.inflating import inflate
+from profiler.formats.guards.json_guard import MAX_DEPTH
 from profiler.formats.record import Record
 from profiler.formats.request import Request
 from profiler.formats.stored import Stored

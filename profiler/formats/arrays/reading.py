@@ -11,6 +11,7 @@ import numpy as np
 from profiler.errors import InputError, LimitError
 from profiler.formats.arrays.variables import FEWEST_SAMPLES, Array, Key, Variables
 from profiler.formats.gaps import admit_gaps, with_gaps
+from profiler.formats.guards.limits import BLOCK_ROWS
 from profiler.formats.leads import (
     Unlabelled,
     choose_leads,
@@ -19,7 +20,6 @@ from profiler.formats.leads import (
     is_other,
     names_only_a_lead,
 )
-from profiler.formats.limits import BLOCK_ROWS
 from profiler.formats.parts import choose_parts
 from profiler.formats.record import Record
 from profiler.formats.request import Request, Signal, unique_names

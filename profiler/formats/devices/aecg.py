@@ -11,6 +11,7 @@ from typing import BinaryIO
 import numpy as np
 
 from profiler.errors import InputError, LimitError
+from profiler.formats.guards.xml_guard import Attributes, GuardedXml
 from profiler.formats.leads import STANDARD_LEADS, Unlabelled
 from profiler.formats.record import Record
 from profiler.formats.request import Request, Signal, unique_names
@@ -19,7 +20,6 @@ from profiler.formats.stored import FLOAT, Stored
 from profiler.formats.text.decoding import as_latin_1, open_text
 from profiler.formats.text.labels import seconds_per
 from profiler.formats.tracks import Waveform, read_waveforms
-from profiler.formats.xml_guard import Attributes, GuardedXml
 from profiler.units import millivolts_per
 
 MAX_SEQUENCES = 20_000

@@ -8,8 +8,8 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from profiler.errors import InputError, LimitError
+from profiler.formats.guards.limits import MIB
 from profiler.formats.leads import STANDARD_LEADS, Unlabelled
-from profiler.formats.limits import MIB
 from profiler.formats.record import Record
 from profiler.formats.request import Request, Signal
 from profiler.formats.starts import Stated, read_moment

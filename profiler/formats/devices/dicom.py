@@ -17,9 +17,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from profiler.errors import InputError, LimitError
-from profiler.formats.inflating import inflate
+from profiler.formats.guards.inflating import inflate
+from profiler.formats.guards.limits import MIB
 from profiler.formats.leads import SCP_LEADS, Unlabelled
-from profiler.formats.limits import MIB
 from profiler.formats.record import Record
 from profiler.formats.request import Request, Signal, unique_names
 from profiler.formats.starts import Stated, read_compact_moment

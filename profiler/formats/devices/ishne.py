@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from profiler.errors import InputError
+from profiler.formats.guards.limits import MIB
 from profiler.formats.leads import STANDARD_LEADS, Unlabelled
-from profiler.formats.limits import MIB
 from profiler.formats.record import Record
 from profiler.formats.request import Request, Signal, unique_names
 from profiler.formats.starts import Stated, at_time

@@ -10,8 +10,8 @@ import numpy as np
 
 from detector.results import MAX_FS
 from profiler.errors import InputError
+from profiler.formats.guards.limits import BLOCK_ROWS
 from profiler.formats.leads import Unlabelled, choose_leads
-from profiler.formats.limits import BLOCK_ROWS
 from profiler.formats.record import Record
 from profiler.formats.request import Blocks, Request, Signal
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from profiler.formats.gaps import Gap
+from profiler.formats.guards.limits import DAY_S
 from profiler.formats.leads import fold
-from profiler.formats.limits import DAY_S
 from profiler.formats.starts import Stated, has_date, has_time, read_moment
 from profiler.formats.text.columns import LARGEST_TIME, Column
 from profiler.formats.text.labels import watch_rates

@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from profiler.formats.guards.limits import DAY_S
 from profiler.formats.leads import fold, is_ecg, is_other, is_word_for_lead, names_only_a_lead
-from profiler.formats.limits import DAY_S
 from profiler.formats.request import Signal
 from profiler.formats.text.numbers import tidy
 from profiler.units import millivolts_per

@@ -7,7 +7,7 @@ from typing import Any
 import orjson
 
 from profiler.errors import InputError
-from profiler.formats.json_guard import check_depth
+from profiler.formats.guards.json_guard import check_depth
 from profiler.formats.request import Signal
 from profiler.formats.starts import Stated, read_moment
 

@@ -9,7 +9,7 @@ from datetime import datetime
 import numpy as np
 
 from profiler.errors import LimitError
-from profiler.formats.limits import DAY_S
+from profiler.formats.guards.limits import DAY_S
 from profiler.formats.request import Samples
 from profiler.formats.text.numbers import UNREADABLE, is_missing
 

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from profiler.errors import InputError
 from profiler.formats.gaps import admit_gaps, with_gaps
+from profiler.formats.guards.limits import BLOCK_ROWS
 from profiler.formats.leads import Unlabelled, choose_leads, fold
-from profiler.formats.limits import BLOCK_ROWS
 from profiler.formats.record import Record
 from profiler.formats.request import Blocks, Request
 from profiler.formats.starts import settle

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from profiler.errors import InputError
 from profiler.formats.gaps import Gap, check_gap_count
-from profiler.formats.limits import BLOCK_ROWS
+from profiler.formats.guards.limits import BLOCK_ROWS
 from profiler.formats.request import Samples
 from profiler.formats.stored import Stored
 

@@ -5,7 +5,7 @@ import numpy as np
 from detector.results import MIN_FS
 from profiler.errors import InputError
 from profiler.formats.gaps import Gap
-from profiler.formats.limits import DAY_S
+from profiler.formats.guards.limits import DAY_S
 from profiler.formats.request import RATE_TOLERANCE, Request
 from profiler.formats.stored import Stored
 from profiler.formats.text.columns import Column

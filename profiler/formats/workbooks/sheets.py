@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from profiler.errors import InputError, LimitError
 from profiler.formats.arrays.variables import FEWEST_SAMPLES
+from profiler.formats.guards.limits import check_bytes
 from profiler.formats.leads import is_ecg, is_other
-from profiler.formats.limits import check_bytes
 from profiler.formats.parts import choose_parts
 from profiler.formats.record import Record
 from profiler.formats.request import Request, Signal, unique_names

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from profiler.errors import InputError
-from profiler.formats.limits import check_bytes
+from profiler.formats.guards.limits import check_bytes
 from profiler.formats.record import Record
 from profiler.formats.request import Request
 from profiler.formats.workbooks.sheets import Rows, Sheet, as_shown, opening_workbook, read_sheets

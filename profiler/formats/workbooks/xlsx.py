@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import IO, Any
 
 from profiler.errors import InputError, LimitError
-from profiler.formats.archives import Zip
-from profiler.formats.limits import check_bytes
+from profiler.formats.guards.archives import Zip
+from profiler.formats.guards.limits import check_bytes
+from profiler.formats.guards.xml_guard import Attributes, GuardedXml
 from profiler.formats.record import Record
 from profiler.formats.request import Request
 from profiler.formats.workbooks.sheets import (
@@ -22,7 +23,6 @@ from profiler.formats.workbooks.sheets import (
     opening_workbook,
     read_sheets,
 )
-from profiler.formats.xml_guard import Attributes, GuardedXml
 
 _MOST_ELEMENTS = 500_000  # and attributes, that openpyxl holds at once
 _MOST_STRINGS = 2 * MAX_ROWS

@@ -11,11 +11,11 @@ from profiler.server.metrics.health import store_health
 from profiler.server.metrics.paging import paging_series
 from profiler.server.metrics.patients import patient_series
 from profiler.server.metrics.selection import ScrapeLimits, select
+from profiler.server.metrics.traffic import TrafficCollector
 from profiler.server.metrics.writable import store_writable
-from profiler.server.traffic import TrafficCollector
-from profiler.store.chart import Chart
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
 from profiler.store.profiles import Profiles
+from profiler.ward.chart import Chart
 
 __all__ = ["CONTENT_TYPE", "ScrapeLimits", "render", "render_warnings"]
 

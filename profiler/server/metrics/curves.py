@@ -7,7 +7,7 @@ from prometheus_client import Metric
 from prometheus_client.core import GaugeMetricFamily
 
 from profiler.analysis.terms import BINS, WAVE_HZ, WAVE_MIDDLE, Backdrop, Curve
-from profiler.store.chart import Chart
+from profiler.ward.chart import Chart
 
 _COUNTERS_PER_BAR = 16
 _BEAT_POINTS = range(-12, 17)  # about the QRS's middle
@@ -55,7 +55,7 @@ def _typical_waves(chart: Chart, backdrop: Backdrop) -> dict[str, list[float]]:
             waves[name] = wave
         elif (humps := humps + 1) <= _MOST_HUMPS:
             waves[f"hump {humps}"] = wave
-    return waves if humps or chart.open_kinds else {}
+    return waves if humps or chart.alarms.open_kinds else {}
 
 
 def _bars(curve: Curve) -> Counter[tuple[int, str]]:

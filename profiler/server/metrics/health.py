@@ -7,7 +7,7 @@ import redis
 from prometheus_client import Metric
 from prometheus_client.core import GaugeMetricFamily
 
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
 
 Info = dict[str, Any]
 

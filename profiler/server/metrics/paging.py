@@ -6,10 +6,11 @@ from prometheus_client import Metric
 from prometheus_client.core import GaugeMetricFamily
 
 from profiler.analysis.warnings.catalogue import GRAVITY
-from profiler.store.chart import Chart, OpenKind
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
 from profiler.store.keys import SHARDS
 from profiler.store.wards import watched_charts
+from profiler.ward.alarms import OpenKind
+from profiler.ward.chart import Chart
 
 _FLAG = {False: "false", True: "true"}
 
@@ -39,7 +40,9 @@ def _open(watched: Sequence[Chart], others: Sequence[Chart]) -> Metric:
         labels=["patient", "kind"],
     )
     values = {(chart.patient, kind): 0 for chart in others for kind in GRAVITY}
-    values |= {(chart.patient, each.kind): 1 for chart in watched for each in chart.open_kinds}
+    values |= {
+        (chart.patient, each.kind): 1 for chart in watched for each in chart.alarms.open_kinds
+    }
     for labels, value in values.items():
         family.add_metric(labels, value)
     return family
@@ -52,8 +55,8 @@ def _repeats(charts: Sequence[Chart], now: float) -> Metric:
         labels=["patient", "kind", "ward", "recorded", "snoozed", "answered"],
     )
     for chart in charts:
-        for each in chart.open_kinds:
-            flags = _FLAG[each.recorded], _FLAG[chart.is_snoozed(each.kind, now)]
+        for each in chart.alarms.open_kinds:
+            flags = _FLAG[each.recorded], _FLAG[chart.alarms.is_snoozed(each.kind, now)]
             labels = chart.patient, each.kind, chart.ward or "", *flags, _answered(chart, each)
             family.add_metric(labels, each.count)
     return family
@@ -66,8 +69,8 @@ def _answered(chart: Chart, item: OpenKind) -> str:
     """
     if not item.is_emergency:
         return ""
-    still_open = sum(each.count for each in chart.open_kinds if each.kind == item.kind)
-    return str(max(0, chart.warnings_raised.get(item.kind, 0) - still_open))
+    still_open = sum(each.count for each in chart.alarms.open_kinds if each.kind == item.kind)
+    return str(max(0, chart.alarms.warnings_raised.get(item.kind, 0) - still_open))
 
 
 def _changes(charts: Sequence[Chart]) -> Metric:
@@ -77,7 +80,7 @@ def _changes(charts: Sequence[Chart]) -> Metric:
         labels=["patient", "change"],
     )
     for chart in charts:
-        for each in chart.open_kinds:
+        for each in chart.alarms.open_kinds:
             if each.change and not each.recorded:
                 family.add_metric([chart.patient, each.change], 1)
     return family
@@ -90,7 +93,7 @@ def _unmonitored(charts: Sequence[Chart], now: float) -> Metric:
         labels=["patient", "ward", "cause"],
     )
     for chart in charts:
-        if chart.fault or chart.silent(now):
+        if chart.fault or chart.streams.is_silent(now):
             cause = "fault" if chart.fault else "silent"
             family.add_metric([chart.patient, chart.ward or "", cause], 1)
     return family
@@ -108,8 +111,8 @@ def _times(charts: Collection[Chart]) -> Iterator[Metric]:
         labels=["patient", "kind"],
     )
     for chart in charts:
-        for kind, raised_at in chart.warned_at.items():
+        for kind, raised_at in chart.alarms.warned_at.items():
             raised.add_metric([chart.patient, kind], raised_at)
-        for kind, snooze in chart.snoozed.items():
+        for kind, snooze in chart.alarms.snoozed.items():
             snoozed.add_metric([chart.patient, kind], snooze.until)
     yield from (raised, snoozed)

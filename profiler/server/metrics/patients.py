@@ -8,8 +8,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from profiler.analysis.terms import BeatClass, Intervals, Variability, WarningKind
 from profiler.server.metrics.curves import curve_series
 from profiler.server.metrics.selection import ScrapeLimits, Selection
-from profiler.store.chart import Chart
 from profiler.store.profiles import Profiles
+from profiler.ward.chart import Chart
 
 _MICROVOLTS_PER_VOLT = 1e6
 _MILLISECONDS_PER_SECOND = 1e3
@@ -19,11 +19,11 @@ _CLASSES = [each.name for each in BeatClass]
 _GAUGES: dict[str, tuple[str, Callable[[Chart], float | None]]] = {
     "ecg_abnormal_area_ratio": (
         "Share of the last minute's judged beats that were abnormal. Absent while learning.",
-        lambda chart: chart.abnormal_area,
+        lambda chart: chart.vitals.abnormal_area,
     ),
     "ecg_baseline_area_ratio": (
         "The patient's usual abnormal area, over days. Absent until there is a baseline.",
-        lambda chart: chart.baseline_area,
+        lambda chart: chart.profile.baseline_area,
     ),
     "ecg_abnormal_area_threshold_ratio": (
         "The abnormal area that raises a warning when it is sustained.",
@@ -31,47 +31,47 @@ _GAUGES: dict[str, tuple[str, Callable[[Chart], float | None]]] = {
     ),
     "ecg_heart_rate_bpm": (
         "Heart rate in beats a minute. Absent when it cannot be measured.",
-        lambda chart: chart.heart_rate_bpm,
+        lambda chart: chart.vitals.heart_rate_bpm,
     ),
     "ecg_pr_interval_seconds": (
         "PR interval of the usual beat, in the latest window.",
-        lambda chart: _seconds(Intervals(*chart.intervals_ms or ()).pr),
+        lambda chart: _seconds(Intervals(*chart.vitals.intervals_ms or ()).pr),
     ),
     "ecg_qrs_duration_seconds": (
         "QRS duration of the usual beat, in the latest window.",
-        lambda chart: _seconds(Intervals(*chart.intervals_ms or ()).qrs),
+        lambda chart: _seconds(Intervals(*chart.vitals.intervals_ms or ()).qrs),
     ),
     "ecg_qt_interval_seconds": (
         "QT interval of the usual beat, in the latest window.",
-        lambda chart: _seconds(Intervals(*chart.intervals_ms or ()).qt),
+        lambda chart: _seconds(Intervals(*chart.vitals.intervals_ms or ()).qt),
     ),
     "ecg_qtc_interval_seconds": (
         "QT corrected by Fridericia's formula, in the latest window.",
-        lambda chart: _seconds(Intervals(*chart.intervals_ms or ()).qtc),
+        lambda chart: _seconds(Intervals(*chart.vitals.intervals_ms or ()).qtc),
     ),
     "ecg_sdnn_seconds": (
         "Standard deviation of the normal-to-normal intervals, in the latest window.",
-        lambda chart: _seconds(Variability(*chart.hrv_ms or ()).sdnn),
+        lambda chart: _seconds(Variability(*chart.vitals.hrv_ms or ()).sdnn),
     ),
     "ecg_rmssd_seconds": (
         "RMS of the changes between normal-to-normal intervals, in the latest window.",
-        lambda chart: _seconds(Variability(*chart.hrv_ms or ()).rmssd),
+        lambda chart: _seconds(Variability(*chart.vitals.hrv_ms or ()).rmssd),
     ),
     "ecg_signal_usable_ratio": (
         "Share of the recent signal that was fit to analyse.",
-        lambda chart: chart.usable_share,
+        lambda chart: chart.vitals.usable_share,
     ),
     "ecg_learning": (
         "1 while the profile is still learning the patient's normal beat.",
-        lambda chart: chart.learning,
+        lambda chart: chart.profile.learning,
     ),
     "ecg_streaming": (
         "1 while more samples are expected, 0 once the stream has ended.",
-        lambda chart: chart.streaming,
+        lambda chart: chart.streams.is_open,
     ),
     "ecg_last_sample_timestamp_seconds": (
         "When the last samples arrived.",
-        lambda chart: chart.last_sample_at,
+        lambda chart: chart.streams.last_sample_at,
     ),
 }
 
@@ -133,8 +133,8 @@ def _warnings(charts: Sequence[Chart]) -> Iterator[Metric]:
     raised = CounterMetricFamily("ecg_warnings", "Warnings raised.", labels=labels)
     for chart in charts:
         for kind in _KINDS:
-            active.add_metric([chart.patient, kind], kind in chart.active_kinds)
-            raised.add_metric([chart.patient, kind], chart.warnings_raised.get(kind, 0))
+            active.add_metric([chart.patient, kind], kind in chart.alarms.active_kinds)
+            raised.add_metric([chart.patient, kind], chart.alarms.warnings_raised.get(kind, 0))
     yield from (active, raised)
 
 
@@ -155,7 +155,7 @@ def _beats(charts: Sequence[Chart]) -> Metric:
         labels=["patient", "class"],
     )
     for chart in charts:
-        for name, count in zip(_CLASSES, chart.classes, strict=True):
+        for name, count in zip(_CLASSES, chart.profile.classes, strict=True):
             family.add_metric([chart.patient, name], count)
     return family
 
@@ -167,7 +167,7 @@ def _st_deviations(charts: Sequence[Chart]) -> Metric:
         labels=["patient", "lead"],
     )
     for chart in charts:
-        for lead, level_uv in zip(chart.leads, chart.st_uv, strict=False):
+        for lead, level_uv in zip(chart.profile.leads, chart.vitals.st_uv, strict=False):
             if level_uv is not None:
                 family.add_metric([chart.patient, lead], level_uv / _MICROVOLTS_PER_VOLT)
     return family

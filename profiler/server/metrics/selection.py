@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 from profiler.environment import with_environment
-from profiler.store.chart import Chart
+from profiler.ward.chart import Chart
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,16 +36,21 @@ def select(ward: Sequence[Chart], limits: ScrapeLimits, now: float) -> Selection
     """``ward`` comes worst first. Warnings cannot crowd out silent devices."""
     warned, silent, others, expired = [], [], [], 0
     for chart in ward:
-        if chart.open_kinds or chart.fault or chart.active_kinds or chart.warned_lately(now):
+        if (
+            chart.alarms.open_kinds
+            or chart.fault
+            or chart.alarms.active_kinds
+            or chart.alarms.warned_lately(now)
+        ):
             warned.append(chart)
-        elif now - (chart.last_sample_at or 0) > limits.idle_s:
+        elif now - (chart.streams.last_sample_at or 0) > limits.idle_s:
             expired += 1
-        elif chart.silent(now):
+        elif chart.streams.is_silent(now):
             silent.append(chart)
         else:
             others.append(chart)
-    others.sort(key=lambda chart: not chart.streaming)
+    others.sort(key=lambda chart: not chart.streams.is_open)
     exported = warned + silent[: limits.patients]
     exported += others[: max(0, limits.patients - len(exported))]
     capped = len(ward) - len(exported) - expired
-    return Selection(exported, capped, expired, sum(chart.streaming for chart in ward))
+    return Selection(exported, capped, expired, sum(chart.streams.is_open for chart in ward))

@@ -5,9 +5,9 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from prometheus_client import Metric
 from prometheus_client.core import GaugeMetricFamily
 
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
+from profiler.store.client.scripts import Script
 from profiler.store.keys import SHARDS
-from profiler.store.scripts import Script
 
 _PATIENCE_S = 1.0  # a primary that holds writes back must not hold back the warnings
 # It goes to the disk and the replicas as a commit does, and leaves nothing.

@@ -8,8 +8,8 @@ from fastapi import APIRouter, HTTPException, Response
 
 from profiler.analysis.warnings.catalogue import ARRESTS, WarningKind
 from profiler.analysis.warnings.unassessed import conditions_in_words
-from profiler.store.answers import MAX_ACKNOWLEDGED_AT_ONCE, MAX_NOTE_LENGTH
-from profiler.store.chart import SILENT_AFTER_S
+from profiler.store.edits.answers import MAX_ACKNOWLEDGED_AT_ONCE, MAX_NOTE_LENGTH
+from profiler.ward.streams import SILENT_AFTER_S
 
 __all__ = ["router"]
 

@@ -7,6 +7,8 @@ from profiler.errors import UnusablePatientError
 from profiler.store.keys import Part
 
 FORMAT = 6
+FIRST_FORMAT_WITH_OPEN_KINDS = 3
+"""An older chart's summary of its open warnings has to be made from the warnings themselves."""
 
 
 def check_format(found: int, subject: str) -> None:

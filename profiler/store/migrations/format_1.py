@@ -34,7 +34,7 @@ def to_next_format(chart: dict[str, Any], parts: dict[Part, Any]) -> None:
 
 
 def _header(chart: dict[str, Any], part: Part) -> bytes:
-    from profiler.store.arrays import encode_header
+    from profiler.store.codecs.arrays import encode_header
 
     leads, fs, is_shared = len(chart["leads"]), chart["stream"]["fs"], chart["scheme"] != "paper"
     frame = round(fs / 4)

@@ -8,8 +8,8 @@ from typing import Any
 
 import orjson
 
+from profiler.store.codecs.numbers import milliseconds, pack_numbers, unpack_numbers
 from profiler.store.keys import Part
-from profiler.store.numbers import milliseconds, pack_numbers, unpack_numbers
 
 _MAX_GAPS = 16  # with this many, the first may stand for several
 _RECOVERED, _UNOBSERVED = 1, 2

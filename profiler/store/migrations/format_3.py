@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from profiler.store.codecs.numbers import pack_numbers
 from profiler.store.keys import Part
-from profiler.store.numbers import pack_numbers
 
 
 def to_next_format(chart: dict[str, Any], parts: dict[Part, Any]) -> None:

@@ -1,6 +1,6 @@
 """Readers migrate in memory. Whoever first changes a patient stores the result."""
 
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
 from profiler.store.patient import OWN_PARTS, StoredPatient
 
 

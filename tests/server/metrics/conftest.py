@@ -1,6 +1,6 @@
 import pytest
 
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
 
 
 @pytest.fixture

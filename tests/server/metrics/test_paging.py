@@ -10,11 +10,11 @@ import pytest
 
 from profiler import Monitor
 from profiler.server.metrics import render, render_warnings
-from profiler.store import answers, care
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
+from profiler.store.edits import answers, care
 from profiler.store.keys import Part, key
 from profiler.store.profiles import Profiles
-from profiler.store.warning import Verdict
+from profiler.ward.warning import Verdict
 from tests.charts import set_chart
 from tests.server.metrics.scrapes import Samples, Scrape
 from tests.servers import ApiServer, RedisCluster, RedisServer, bearer, free_port, wait_for

@@ -6,10 +6,10 @@ import pytest
 from profiler import InputError, Monitor, StoreError
 from profiler.analysis.terms import WarningKind
 from profiler.server.metrics import ScrapeLimits
-from profiler.store import care
-from profiler.store.chart import Stream
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
+from profiler.store.edits import care
 from profiler.store.profiles import Profiles
+from profiler.ward.chart import Stream
 from tests.charts import set_chart
 from tests.server.metrics.scrapes import Scrape
 from tests.servers import RedisServer, program

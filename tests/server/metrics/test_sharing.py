@@ -8,7 +8,7 @@ from contextlib import closing
 
 import pytest
 
-from profiler.server.children import ChildLostError, Children, SharedRead
+from profiler.server.processes.children import ChildLostError, Children, SharedRead
 from tests.servers import python_children, wait_for
 
 

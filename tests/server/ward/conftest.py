@@ -1,7 +1,7 @@
 import pytest
 
 from profiler import Client
-from profiler.store.connection import Store
+from profiler.store.client.connection import Store
 from profiler.store.profiles import Profiles
 from profiler.store.scopes import Scope
 from profiler.store.tokens import Tokens

@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 
 from profiler.simulator import Phase, simulate
-from profiler.store import answers
+from profiler.store.edits import answers
 from profiler.store.profiles import Profiles
-from profiler.store.warning import Verdict
+from profiler.ward.warning import Verdict
 from tests.streams import FS
 
 ECTOPY, IN_THE_PAUSE = 250 * FS, 267 * FS

@@ -7,10 +7,10 @@ from datetime import UTC, datetime
 
 import pytest
 
-from profiler.store.editing import change
+from profiler.store.edits.editing import change
 from profiler.store.scopes import Scope
 from profiler.store.tokens import Tokens
-from profiler.store.warning import Acknowledgement, Verdict
+from profiler.ward.warning import Acknowledgement, Verdict
 from tests.server.sending import refusal
 from tests.server.ward.scenes import pauses
 from tests.servers import bearer

@@ -22,7 +22,7 @@ def test_snooze_is_shown_until_it_is_ended(page, store, nurse_link):
     page.keyboard.press("Enter")
     expect(page.locator(".row.snoozed")).to_contain_text(re.compile(r"snoozed until .*\d\d:\d\d"))
     expect(page.locator(".snooze")).to_contain_text("by Night desk")
-    until = Profiles(store).chart("ann").snoozed["st_shift"].until
+    until = Profiles(store).chart("ann").alarms.snoozed["st_shift"].until
     assert until == pytest.approx(time.time() + 7200, abs=120)
     page.get_by_role("button", name="End snooze").click()
     expect(page.locator(".row.warning")).to_be_visible()

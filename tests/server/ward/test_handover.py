@@ -2,7 +2,7 @@ import re
 
 from playwright.sync_api import expect
 
-from profiler.store import care
+from profiler.store.edits import care
 from tests.browser import MARKUP, PHONE, scrolls_sideways
 from tests.charts import set_chart
 from tests.server.ward.scenes import AFTER_TWO, ago, colleague_answers, pauses

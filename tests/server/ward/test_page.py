@@ -3,7 +3,7 @@ import re
 import httpx
 from playwright.sync_api import expect
 
-from profiler.store import care
+from profiler.store.edits import care
 from profiler.store.scopes import Scope
 from profiler.store.tokens import Tokens
 from tests.browser import MARKUP, PHONE, scrolls_sideways, watched_page

@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from profiler.store import care
+from profiler.store.edits import care
 from tests.browser import PHONE
 from tests.charts import set_chart
 

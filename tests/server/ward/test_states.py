@@ -7,8 +7,8 @@ import numpy as np
 from playwright.sync_api import expect
 
 from profiler import Monitor
-from profiler.store.chart import SILENT_AFTER_S
 from profiler.store.keys import Part, key
+from profiler.ward.streams import SILENT_AFTER_S
 from tests.charts import set_chart
 from tests.server.ward.scenes import (
     AFTER_ONE,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.state import Floats, Structs
+from detector.kernels import Floats, Structs
 from profiler.analysis.measure.intervals import averaging
 from profiler.analysis.measure.intervals.averaging import BLOCK, FORMS, MOST_LEADS, R_POINT
 from profiler.analysis.measure.windows import OPEN_WINDOWS

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.jit import Struct, allocating_kernel, subroutine
-from detector.state import GOOD, Floats, Structs
+from detector.kernels import Floats, Struct, Structs, allocating_kernel, subroutine
+from detector.state import GOOD
 from profiler.analysis.signal.trace import TRACE_HZ, TRACE_REACH_S, level_at, point
 from profiler.analysis.step import N, V
 from profiler.analysis.terms import WINDOW_S

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from detector.kernels import Floats
 from detector.models import Weights
-from detector.state import Floats
 from profiler.analysis.measure.intervals.averager import Average
 from profiler.analysis.measure.intervals.averaging import BLOCK, POINTS, R_POINT
 from profiler.analysis.measure.intervals.network import P_ONSET, describe, qrs_sizes, scores

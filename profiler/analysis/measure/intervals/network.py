@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from detector.kernels import Floats
 from detector.models import Model, Weights, feature_set
-from detector.state import Floats
 from profiler.analysis.measure.intervals.averager import Average
 from profiler.analysis.measure.intervals.averaging import BLOCK, BLOCKS, POINTS, QRS_REACH, R_POINT
 

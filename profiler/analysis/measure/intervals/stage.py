@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from detector.state import Structs
+from detector.kernels import Structs
 from profiler.analysis.measure.intervals.averager import Averager
 from profiler.analysis.measure.intervals.delineation import measure
 from profiler.analysis.measure.intervals.network import MODEL

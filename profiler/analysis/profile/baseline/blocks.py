@@ -1,6 +1,6 @@
 """A block of beats: which beats join it, where its bell is, and how many are in its tails."""
 
-from detector.jit import Struct, subroutine
+from detector.kernels import Struct, subroutine
 from profiler.analysis.profile.counters import REACH
 from profiler.analysis.profile.memory import BLOCK_BEATS, FORM_HASHES
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.jit import Struct, subroutine
+from detector.kernels import Struct, subroutine
 from profiler.analysis.profile.baseline.blocks import (
     beats_in_tails,
     joins_block,

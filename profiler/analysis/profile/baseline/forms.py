@@ -1,6 +1,6 @@
 """Whether a block's bell is of a form that the patient has often shown."""
 
-from detector.jit import Struct, subroutine
+from detector.kernels import Struct, subroutine
 from profiler.analysis.profile.baseline.blocks import report
 from profiler.analysis.profile.counters import REACH
 from profiler.analysis.profile.memory import FORM_HASHES

@@ -1,6 +1,6 @@
 """Whether the tails hold clearly more than the patient's usual share."""
 
-from detector.jit import Struct, subroutine
+from detector.kernels import Struct, subroutine
 from profiler.analysis.profile.baseline.blocks import push, report
 from profiler.analysis.profile.memory import BLOCK_BEATS, RECENT_BLOCKS
 from profiler.analysis.terms import Change

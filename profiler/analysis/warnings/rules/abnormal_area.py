@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from detector.jit import Struct, subroutine
+from detector.kernels import Struct, subroutine
 from profiler.analysis.measure.area import SLICES, count_beats, quiet_s
 from profiler.analysis.measure.context import Context
 from profiler.analysis.warnings.latch import expire, raise_warning

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from detector.jit import Struct, subroutine
+from detector.kernels import Struct, subroutine
 from profiler.analysis.measure.calm import AFTER_BEAT_S, BEFORE_BEAT_S, unrest
 from profiler.analysis.measure.context import Context
 from profiler.analysis.measure.coverage import has_seen_heart, is_smooth

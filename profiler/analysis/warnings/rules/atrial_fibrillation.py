@@ -5,11 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from detector.dense import named
-from detector.jit import Struct, subroutine
+from detector.kernels import Floats, Struct, put_first, subroutine
+from detector.kernels.dense import named
 from detector.models import Model, feature_set
-from detector.rings import put_first
-from detector.state import Floats
 from profiler.analysis.measure.context import Context
 from profiler.analysis.measure.network import chance_of, log_odds
 from profiler.analysis.measure.p_waves import steadiest_lead

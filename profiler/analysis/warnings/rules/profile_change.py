@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from detector.jit import Struct, subroutine
+from detector.kernels import Struct, subroutine
 from profiler.analysis.measure.context import Context
 from profiler.analysis.warnings.latch import raise_warning
 

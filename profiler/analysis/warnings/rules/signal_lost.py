@@ -1,6 +1,6 @@
 """Unusable signal, or a long time with no beat that no other warning explains."""
 
-from detector.jit import Struct, subroutine
+from detector.kernels import Struct, subroutine
 from profiler.analysis.measure.context import Context
 from profiler.analysis.warnings.latch import raise_warning
 from profiler.analysis.warnings.precedence import is_fibrillation_pending, is_silence_explained

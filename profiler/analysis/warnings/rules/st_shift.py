@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from detector.jit import Struct, subroutine
+from detector.kernels import Struct, subroutine
 from detector.results import MAX_LEADS
 from profiler.analysis.measure.context import Context
 from profiler.analysis.warnings.latch import expire, raise_warning

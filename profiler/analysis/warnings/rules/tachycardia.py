@@ -1,6 +1,6 @@
 """Several fast beats in a row."""
 
-from detector.jit import Struct, subroutine
+from detector.kernels import Struct, subroutine
 from profiler.analysis.measure.context import Context
 from profiler.analysis.warnings.latch import expire
 from profiler.analysis.warnings.rate import FAST, judge_rate

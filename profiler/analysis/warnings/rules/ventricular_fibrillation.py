@@ -1,6 +1,6 @@
 """Convincing fibrillation or flutter that lasts."""
 
-from detector.jit import Struct, subroutine
+from detector.kernels import Struct, subroutine
 from profiler.analysis.measure.context import Context
 from profiler.analysis.warnings.latch import expire, raise_warning
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from detector.jit import Struct, subroutine
+from detector.kernels import Struct, subroutine
 from profiler.analysis.measure.burst import burst_onset_s, missed_beat_s
 from profiler.analysis.measure.context import Context
 from profiler.analysis.measure.heart_rate import RUN, beat_before, extend_run

@@ -1,0 +1,85 @@
+"""The fully connected layer from which every compiled network is made."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numba.extending import intrinsic
+
+from detector.kernels.jit import Floats, Struct, Structs, subroutine
+from detector.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    aligned_zeros,
+    larger,
+    load,
+    multiply_add,
+    splat,
+    store,
+)
+from detector.models import Features, Weights
+
+Layers: TypeAlias = Mapping[str, tuple[int, int]]
+"""Each layer's inputs and outputs. Its weights have a row for each input, then one of biases."""
+
+RECTIFIED, LINEAR = 0.0, -np.inf
+"""The least that a layer's outputs may be."""
+
+
+def pack_layers(layers: Layers, members: Sequence[Weights]) -> Structs:
+    """One structure for each network, with each layer in the order in which ``dense`` reads it."""
+    blocks = {name: -(-outputs // WIDTH) for name, (_, outputs) in layers.items()}
+    layout = [(name, "<f4", (layers[name][0] + 1) * blocks[name] * WIDTH) for name in layers]
+    packed = aligned_zeros(len(members), np.dtype(layout))
+    for network, weights in zip(packed, members, strict=True):
+        for name, (_, outputs) in layers.items():
+            padded = np.pad(weights[name], ((0, 0), (0, -outputs % WIDTH)))
+            network[name] = np.ravel(np.hsplit(padded, blocks[name]))
+    return packed
+
+
+@subroutine
+def dense(inputs: Floats, weights: Floats, least: float, outputs: Floats) -> None:
+    """``outputs`` needs room up to the next multiple of ``WIDTH``."""
+    rows = len(inputs) + 1
+    for block in range(len(weights) // (rows * WIDTH)):
+        biases = load(weights, (block * rows + len(inputs)) * WIDTH)
+        sums = weighted_rows(inputs, len(inputs), weights, block * rows) + biases
+        store(outputs, block * WIDTH, larger(sums, least))
+
+
+@subroutine
+def probability(scores: Floats, wanted: int) -> float:
+    """The softmax of a network's last outputs, for one class."""
+    odds_against = 0.0
+    for score in scores:
+        odds_against += np.exp(np.float64(score - scores[wanted]))
+    return 1 / odds_against
+
+
+@subroutine
+def weighted_rows(weights: Floats, count: int, rows: Floats, first_row: int) -> Lanes:
+    """The sum of ``count`` rows, each times its weight."""
+    a = b = c = d = splat(0)  # four sums, so that no addition waits for the one before
+    whole = count - count % 4
+    for i in range(0, whole, 4):
+        start = (first_row + i) * WIDTH
+        a = multiply_add(weights[np.uint64(i)], load(rows, start), a)
+        b = multiply_add(weights[np.uint64(i + 1)], load(rows, start + WIDTH), b)
+        c = multiply_add(weights[np.uint64(i + 2)], load(rows, start + 2 * WIDTH), c)
+        d = multiply_add(weights[np.uint64(i + 3)], load(rows, start + 3 * WIDTH), d)
+    for i in range(whole, count):
+        a = multiply_add(weights[i], load(rows, (first_row + i) * WIDTH), a)
+    return (a + b) + (c + d)
+
+
+def _named(_: object, inputs: Any, features: Any) -> Any:
+    def emit(context: Any, code: Any, call: Any, values: Any) -> Any:
+        first = context.make_array(inputs)(context, code, values[0]).data
+        return code.bitcast(first, context.get_value_type(call.return_type))
+
+    return features.dtype(inputs, features), emit
+
+
+named: Callable[[Floats, Features], Struct] = intrinsic(_named)
+"""In a kernel, a network's inputs as a structure, so that each feature is written by its name."""

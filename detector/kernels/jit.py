@@ -1,0 +1,70 @@
+"""The one place that configures Numba."""
+
+import operator
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.extending import intrinsic, register_jitable
+from numpy.typing import NDArray
+
+from detector.kernels.cache import enable_caching
+from detector.kernels.subroutines import SubroutineCompiler
+
+Floats: TypeAlias = NDArray[np.float32]
+Structs: TypeAlias = NDArray[np.void]
+Struct: TypeAlias = Any
+"""One element of a structured array. Inside a kernel its fields read as attributes."""
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: _Function) -> _Function:
+    """An entry from Python into compiled code. It compiles on first use and is cached on disk.
+
+    It cannot allocate, and another kernel cannot call it. There is no fast-math: reordered sums
+    would make results depend on where chunks are cut.
+    """
+    return _entry(function, _nrt=False)
+
+
+def allocating_kernel(function: _Function) -> _Function:
+    """A kernel that makes arrays. Each array that it is given then costs a reference count."""
+    return _entry(function)
+
+
+def _entry(function: _Function, **options: bool) -> _Function:
+    compiled = numba.njit(**_OPTIONS, **options)(function)
+    enable_caching(compiled)
+    return cast(_Function, compiled)
+
+
+def subroutine(function: _Function) -> _Function:
+    """A part of a kernel. It cannot allocate, and called from Python it runs uncompiled.
+
+    Without an entry from Python and without reference counts, it compiles and runs faster.
+    """
+    register = register_jitable(**_OPTIONS, _nrt=False, pipeline_class=SubroutineCompiler)
+    return cast(_Function, register(function))
+
+
+def call_each(subroutines: Mapping[int, Callable[..., None]]) -> Callable[..., None]:
+    """``f(structs, a, b)`` that calls each subroutine with the struct at its index, a and b.
+
+    A kernel cannot loop over functions, and a chain of closures takes a minute to compile.
+    """
+
+    def declare(typing: Any, structs: Any, a: Any, b: Any) -> Any:
+        def emit(target: Any, code: Any, call: Any, values: Any) -> None:
+            element = target.get_function(operator.getitem, structs.dtype(structs, numba.intp))
+            for index, function in subroutines.items():
+                callee = typing.resolve_value_type(function)
+                signature = typing.resolve_function_type(callee, (structs.dtype, a, b), {})
+                struct = element(code, (values[0], target.get_constant(numba.intp, index)))
+                target.get_function(callee, signature)(code, (struct, *values[1:]))
+
+        return numba.void(structs, a, b), emit
+
+    return cast(Callable[..., None], intrinsic(declare))

@@ -1,0 +1,1 @@
+"""Limits on what a file may cost, and the unpacking and parsing that keep to them."""

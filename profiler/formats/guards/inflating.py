@@ -1,0 +1,30 @@
+"""Deflated data inside a file, written out within the limit."""
+
+import zlib
+from typing import BinaryIO
+
+from profiler.errors import InputError
+from profiler.formats.guards.limits import MIB, check_bytes
+from profiler.formats.request import Request
+
+
+def inflate(
+    source: BinaryIO, size: int, target: BinaryIO, request: Request, *, has_header: bool = True
+) -> None:
+    """Append what the next ``size`` bytes hold. The limit is on all of the target."""
+    inflater = zlib.decompressobj(zlib.MAX_WBITS if has_header else -zlib.MAX_WBITS)
+    try:
+        while not inflater.eof:
+            piece = inflater.unconsumed_tail
+            if not piece:
+                piece = source.read(min(size, MIB // 16))
+                size -= len(piece)
+            content = inflater.decompress(piece, MIB)
+            if not (piece or content):
+                raise zlib.error
+            check_bytes("its content", target.tell() + len(content), request.limits.expanded_bytes)
+            target.write(content)
+    except zlib.error:
+        raise InputError(
+            "its compressed data is damaged or truncated. Get a complete copy."
+        ) from None

@@ -1,0 +1,1 @@
+"""WFDB records, from a folder or from PhysioNet. Start with ``reading``."""

@@ -1,0 +1,234 @@
+"""WFDB records, of one segment or many."""
+
+from collections.abc import Callable, Iterator
+from datetime import datetime
+from fractions import Fraction
+from functools import partial
+from itertools import accumulate
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from profiler.errors import InputError, LimitError
+from profiler.formats.gaps import Gap, admit_gaps, missing_blocks
+from profiler.formats.guards.limits import BLOCK_ROWS
+from profiler.formats.leads import Unlabelled, choose_leads
+from profiler.formats.record import Record
+from profiler.formats.request import Blocks, Request, Samples, Signal
+from profiler.formats.starts import settle
+from profiler.formats.wfdb.header import ABSENT, Header, SignalSpec, base_moment, read_header
+from profiler.formats.wfdb.signals import Counts, decoding, missing_count, read_counts
+from profiler.units import millivolts_per
+
+Locate = Callable[[str], Path]
+"""Gives the file that a header names: from its folder, its zip or a download."""
+
+_SAMPLES_PER_READ = 16 * BLOCK_ROWS  # a file of many signals is read in shorter blocks
+_MOST_SKEWED = 4 * _SAMPLES_PER_READ  # a skewed signal is read this far ahead
+_FLAC_FORMATS = ("508", "516", "524")
+_BYTES_PER_SAMPLE = {
+    **dict.fromkeys(("8", "80"), Fraction(1)),
+    **dict.fromkeys(("310", "311"), Fraction(4, 3)),
+    "212": Fraction(3, 2),
+    **dict.fromkeys(("16", "61", "160"), Fraction(2)),
+    "24": Fraction(3),
+    "32": Fraction(4),
+}
+
+
+class _Segment(NamedTuple):
+    """A stretch with one set of signal files. A gap has no signals."""
+
+    frames: int
+    signals: list[SignalSpec]
+    places: list[int | None]
+    """Where each chosen lead is among the signals, if it is."""
+
+    def files(self) -> dict[str, list[SignalSpec]]:
+        """The files that hold a chosen lead, with all that is in them."""
+        names = [self.signals[place].file for place in self.places if place is not None]
+        return {name: [spec for spec in self.signals if spec.file == name] for name in names}
+
+
+def beside(header: Path) -> Locate:
+    """Finds files in a header's own folder, and follows no link out of it."""
+    folders = {header.parent.resolve(), header.resolve().parent}
+
+    def locate(name: str) -> Path:
+        path = (header.parent / name).resolve()
+        if path.parent not in folders:
+            raise InputError(f"{name} links outside the header's folder. Copy the file there.")
+        if not path.is_file():
+            raise InputError(f"the record's file {name} is missing. Put it beside the header.")
+        return path
+
+    return locate
+
+
+def read_wfdb(path: Path, locate: Locate, request: Request) -> Record:
+    header = read_header(path)
+    parts = _parts(header, locate)
+    layout = next((part.signals for part in parts if part.signals), [])
+    signals = [Signal(spec.label, spec.unit, header.fs * spec.per_frame) for spec in layout]
+    chosen = choose_leads(signals, request, Unlabelled.ALL)
+    request.rate(signals[chosen[0]].fs)
+    leads = [layout[at] for at in chosen]
+
+    # A first segment without length lists all signals, and the others hold any of them.
+    by_label = bool(header.segments) and header.segments[0][1] == 0
+    segments: list[_Segment] = []
+    for part in parts[1:] if by_label else parts:
+        places = _places(part.signals, layout, chosen, by_label)
+        segments += _stored(part, places, locate, request, is_last=part is parts[-1])
+    starts = accumulate((segment.frames for segment in segments), initial=0)
+    gaps = [
+        Gap(start, segment.frames)
+        for start, segment in zip(starts, segments, strict=False)
+        if segment.frames and not segment.files()
+    ]
+    admit_gaps(gaps, header.fs, request)
+
+    def blocks() -> Blocks:
+        for segment in segments:
+            yield from _segment_blocks(segment, leads, locate)
+
+    length = sum(segment.frames for segment in segments) * leads[0].per_frame
+    return request.record(
+        [signals[at] for at in chosen], length, blocks, _start(header, parts, request)
+    )
+
+
+def _start(header: Header, parts: list[Header], request: Request) -> datetime | None:
+    """By the record's own header, or else by the first segment that is dated."""
+    before = accumulate((part.length or 0 for part in parts), initial=0)
+    placed = [(header, 0), *zip(parts, before, strict=False)]
+    return settle(request, *(partial(base_moment, part, frames) for part, frames in placed))
+
+
+def _parts(header: Header, locate: Locate) -> list[Header]:
+    """The header of each segment."""
+    read = {ABSENT: Header(header.fs, None, [], [])}
+    for name, _ in header.segments:
+        if name not in read:
+            read[name] = read_header(locate(f"{name}.hea"))
+        if read[name].segments or read[name].fs != header.fs:
+            raise InputError(
+                f"segment {name} has another rate, or segments of its own. Read it by itself."
+            )
+    return [read[name]._replace(length=length) for name, length in header.segments] or [header]
+
+
+def _places(
+    signals: list[SignalSpec], layout: list[SignalSpec], chosen: list[int], by_label: bool
+) -> list[int | None]:
+    places: list[int | None] = []
+    for at in chosen:
+        label = layout[at].label
+        if by_label:
+            namesakes = [place for place, spec in enumerate(signals) if spec.label == label]
+            found = namesakes[sum(spec.label == label for spec in layout[:at]) :]
+        else:
+            found = [at] if at < len(signals) else []
+        if not found or signals[found[0]].file == ABSENT:
+            places.append(None)
+        elif signals[found[0]].per_frame == layout[at].per_frame:
+            places.append(found[0])
+        else:
+            raise InputError("a lead changes its rate between segments. Read each by itself.")
+    return places
+
+
+def _stored(
+    part: Header, places: list[int | None], locate: Locate, request: Request, *, is_last: bool
+) -> list[_Segment]:
+    """A segment as far as its files go. What a middle segment lacks is a gap."""
+    segment = _Segment(part.length or 0, part.signals, places)
+    held = {name: _frames_in(locate(name), specs) for name, specs in segment.files().items()}
+    if not held:
+        return [segment]
+    shortest = min(held, key=held.__getitem__)
+    frames = held[shortest]
+    if part.length is None:
+        return [segment._replace(frames=frames)]
+    if frames >= part.length:
+        return [segment]
+    request.notify(
+        f"{shortest} is truncated: it holds {frames:,} of the {part.length:,} samples that the "
+        f"header announces, {(part.length - frames) / part.fs:,.1f} s short. Read what is there."
+    )
+    gap = _Segment(0 if is_last else part.length - frames, [], [None] * len(places))
+    return [segment._replace(frames=frames), gap]
+
+
+def _frames_in(path: Path, specs: list[SignalSpec]) -> int:
+    form, offset = specs[0].format, specs[0].offset
+    if any(spec.format != form for spec in specs):
+        raise InputError("the signals of one WFDB file differ in format. Correct the header.")
+    if form in _FLAC_FORMATS:
+        import soundfile
+
+        with decoding():
+            return max(0, int(soundfile.info(path).frames) - offset) // specs[0].per_frame
+    if form not in _BYTES_PER_SAMPLE:
+        raise InputError(f"WFDB has no signal format {form}. Correct the header.")
+    frame_bytes = _BYTES_PER_SAMPLE[form] * sum(spec.per_frame for spec in specs)
+    return max(0, path.stat().st_size - offset) // frame_bytes
+
+
+def _segment_blocks(segment: _Segment, leads: list[SignalSpec], locate: Locate) -> Blocks:
+    per_frame = leads[0].per_frame
+    files = segment.files()
+    if not files:
+        yield from missing_blocks(segment.frames * per_frame, len(leads))
+        return
+    frame_size = sum(spec.per_frame for specs in files.values() for spec in specs)
+    step = max(1, min(BLOCK_ROWS // per_frame, _SAMPLES_PER_READ // frame_size))
+    readers = {
+        name: _aligned(locate(name), specs, segment.frames, step) for name, specs in files.items()
+    }
+    for start in range(0, segment.frames, step):
+        decoded = {name: next(reader) for name, reader in readers.items()}
+        block = np.empty((min(step, segment.frames - start) * per_frame, len(leads)))
+        for column, (lead, place) in enumerate(zip(leads, segment.places, strict=True)):
+            if place is None:
+                block[:, column] = np.nan
+            else:
+                spec = segment.signals[place]
+                within = sum(other.file == spec.file for other in segment.signals[:place])
+                samples = _physical(decoded[spec.file][within], spec, lead.unit)
+                block[: len(samples), column] = samples
+                block[len(samples) :, column] = np.nan
+        yield block
+
+
+def _aligned(path: Path, specs: list[SignalSpec], frames: int, step: int) -> Iterator[list[Counts]]:
+    """As ``read_counts``, without each signal's skew, so a skewed one ends early.
+
+    wfdb would do this, but not for format 8, for FLAC, or for signals whose skews differ.
+    """
+    stored = read_counts(path, specs, frames, step)
+    ahead = max(spec.skew for spec in specs)
+    if not ahead:
+        yield from stored
+        return
+    if sum(spec.per_frame for spec in specs) * ahead > _MOST_SKEWED:
+        raise LimitError(f"a skew of over {_MOST_SKEWED:,} samples is past the limit. Remove it.")
+    held = next(stored)
+    for _ in range(0, frames, step):
+        while len(held[0]) < (ahead + step) * specs[0].per_frame and (more := next(stored, None)):
+            held = [np.concatenate(pair) for pair in zip(held, more, strict=True)]
+        pairs = list(zip(held, specs, strict=True))
+        yield [counts[s.skew * s.per_frame :][: step * s.per_frame] for counts, s in pairs]
+        held = [counts[step * spec.per_frame :] for counts, spec in pairs]
+
+
+def _physical(counts: Counts, spec: SignalSpec, unit: str) -> Samples:
+    """In ``unit``, the layout's, even if this segment has another."""
+    own_mv, wanted_mv = millivolts_per(spec.unit), millivolts_per(unit)
+    samples = counts.astype(np.float64)
+    samples -= spec.baseline
+    samples /= spec.gain * (wanted_mv / own_mv if own_mv and wanted_mv else 1)
+    if (missing := missing_count(spec.format)) is not None:
+        samples[counts == missing] = np.nan
+    return samples

@@ -1,0 +1,89 @@
+"""Beats as WFDB annotations and as CSV."""
+
+import csv
+import io
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from profiler.formats.writing.atomic import atomic_write
+
+_END_OF_ANNOTATIONS = b"\0\0"
+_CSV_COLUMNS = ("record", "sample", "time_s", "q_sample", "s_sample")
+
+
+class Annotation(NamedTuple):
+    sample: int
+    symbol: str
+    note: str = ""
+    subtype: int = 0
+
+
+def write_annotations(
+    path: Path,
+    samples: ArrayLike,
+    fs: float,
+    symbols: Sequence[str] | None = None,
+    others: Sequence[Annotation] = (),
+) -> None:
+    """Write one annotation per beat: N, as detectors do, unless ``symbols`` says otherwise."""
+    beats = np.asarray(samples, dtype=np.int64).tolist()
+    labels = ["N"] * len(beats) if symbols is None else symbols
+    marks = sorted([*others, *map(Annotation, beats, labels)], key=lambda each: each.sample)
+    content = _annotations(marks, fs)
+    with atomic_write(path) as file:
+        file.write(content)
+
+
+def _annotations(marks: list[Annotation], fs: float) -> bytes:
+    if not marks:  # which wfdb can read, but refuses to write
+        return _END_OF_ANNOTATIONS
+    import wfdb
+
+    samples, symbols, notes, subtypes = map(list, zip(*marks, strict=True))
+    members = {"aux_note": notes, "subtype": np.array(subtypes)} if any(notes) else {}
+    with TemporaryDirectory() as folder:  # wfdb accepts only some file names
+        wfdb.wrann("beats", "qrs", np.array(samples), symbols, fs=fs, write_dir=folder, **members)
+        return Path(folder, "beats.qrs").read_bytes()
+
+
+def write_beats_csv(path: Path, records: Iterable[tuple[str, float, NDArray[Any]]]) -> None:
+    """Write each record's (name, rate, beats). Beats are ``BEAT`` rows, or R samples alone."""
+    rows = (row for name, fs, beats in records for row in _rows(spreadsheet_safe(name), fs, beats))
+    write_csv(path, _CSV_COLUMNS, rows)
+
+
+def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    """Users' text in the rows must be ``spreadsheet_safe``."""
+    with atomic_write(path) as file:
+        text = io.TextIOWrapper(file, "utf-8", errors="replace", newline="")
+        try:
+            table = csv.writer(text)
+            table.writerow(columns)
+            table.writerows(rows)
+        finally:
+            text.detach()
+
+
+def _rows(name: str, fs: float, beats: NDArray[Any]) -> Iterator[tuple[object, ...]]:
+    if beats.dtype.names:
+        points = beats[["r", "q", "s"]].tolist()
+    else:
+        points = [(r, "", "") for r in beats.tolist()]
+    return ((name, r, f"{r / fs:.4f}", q, s) for r, q, s in points)
+
+
+def spreadsheet_safe(text: str) -> str:
+    """Text that no spreadsheet runs as a formula, whichever separator it splits cells at."""
+    visible = "".join(letter if letter.isprintable() else " " for letter in text)
+    return ";".join(_defused(part) for part in visible.split(";"))
+
+
+def _defused(text: str) -> str:
+    start = unicodedata.normalize("NFKC", text).lstrip(' "')
+    return f"'{text}" if start.startswith(("=", "+", "-", "@")) else text

@@ -1,0 +1,168 @@
+"""The analysis of a patient's current stream, which learns their profile."""
+
+import numpy as np
+
+from profiler.analysis.state import copy_by_name
+from profiler.analysis.terms import Scheme, WarningKind
+from profiler.monitor.analyses.results import Outcome, Results, Setup, Stop
+from profiler.monitor.analyses.running import (
+    RunningAnalysis,
+    is_in_arrest,
+    learned_setup,
+    setup_for,
+)
+from profiler.monitor.chunks import Chunk
+from profiler.monitor.intake import ordering
+from profiler.monitor.intake.ordering import in_order
+from profiler.store.codecs.history import Retention
+from profiler.store.codecs.strips import position_of
+from profiler.store.keys import Part
+from profiler.store.patient import ASIDE_PARTS, StoredPatient
+from profiler.ward.streams import SideAnalysis, Stream
+
+_BRIDGED_GAP_S = 120  # a longer gap restarts the analysis rather than play out in full
+
+
+def continues(current: Stream, stream: Stream) -> bool:
+    """Whether ``stream``, before a chunk moves it on, is the current one and has not gone back."""
+    return (current.number, current.offset) == (stream.number, stream.offset)
+
+
+class Present:
+    """It changes nothing but itself and the stream that it is given."""
+
+    def __init__(self, stored: StoredPatient, retention: Retention) -> None:
+        self._chart, self._keep_strips = stored.chart, retention.beat_strips
+        self._stored, self._aside = stored, stored.chart.profile.aside
+        self._set_aside: dict[Part, bytes] = {}  # until the next outcome has taken it
+        self._learned: RunningAnalysis | None = None  # the latest, which holds the profile
+        self._running: RunningAnalysis | None = None  # the same, if it can take the next sample
+        if (stream := self._chart.streams.current) and (setup := learned_setup(stored)):
+            self._learned = RunningAnalysis(setup, stream, self._chart.thresholds)
+            arrays = stored.parts[Part.COUNTERS], stored.parts[Part.PROFILE]
+            self._learned.restore_profile(self._chart.patient, *arrays)
+            if self._learned.resume(self._chart, stream, stored.parts):
+                self._running = self._learned
+
+    def check_overlap(self, stream: Stream, chunk: Chunk) -> None:
+        if self._running:
+            self._running.recent.check(
+                stream, chunk.offset, in_order(chunk, self._chart.profile.leads)
+            )
+
+    def analyse(
+        self, chunk: Chunk, stream: Stream, scheme: Scheme, side: SideAnalysis | None
+    ) -> Outcome:
+        """Moves ``stream``, which is a copy, on to the chunk's end.
+
+        ``side`` is a side analysis that has come as far as the stream, and goes on as the present.
+        """
+        chart, current = self._chart, self._chart.streams.current
+        results: list[Results] = []
+        notices: list[str] = []
+        if current and not continues(current, stream):
+            results.append(self._abandon(current))
+        if side:
+            results.append(self._take_over(side, stream, scheme, notices))
+        is_mid_stream = chunk.offset <= stream.offset > 0
+        if chunk.offset > stream.offset:
+            results += self._cross_gap(stream, chunk.offset)
+        if not (analysis := self._running):
+            stream.origin = stream.offset
+            analysis = self._start(stream, scheme, notices)
+            if not results:  # nothing has ended the warnings, so only the signal may
+                analysis.analyzer.inherit_warnings(map(WarningKind, chart.alarms.active))
+            elif is_mid_stream:  # a quiet start is then no electrode that has yet to touch
+                analysis.analyzer.inherit_warnings(())
+            raised = (episode.kind for each in results for episode, _ in each.warnings)
+            if not stream.is_record and is_in_arrest(chart, raised):
+                analysis.analyzer.expect_asystole()
+
+        if chart.profile.accepts_baseline:
+            analysis.analyzer.accept_baseline(chart.profile.baseline_area)
+        samples = in_order(chunk, analysis.setup.leads)[stream.offset - chunk.offset :]
+        results.append(own := analysis.run(stream, samples, self._keep_strips, final=chunk.final))
+        stream.offset, stream.ended = chunk.end, chunk.final
+        if chunk.final:
+            own.stop = analysis.stop(stream.end_s)._replace(clears=False)
+
+        status, bins = analysis.status, chart.profile.normal_bins
+        has_warnings = any(each.warnings for each in results)
+        # The bell moves slowly, and finding its edges costs as much as a beat.
+        if chart.profile.learning != status.learning or any(each.windows for each in results):
+            bins = analysis.analyzer.beats.curve().normal_bins
+        is_eventful = chunk.final or chart.profile.accepts_baseline or has_warnings
+        arrays, unsaved = analysis.save(needs_checkpoint=is_eventful)
+        arrays, self._set_aside = arrays | self._set_aside, {}
+        kinds = WarningKind if has_warnings or side else chart.alarms.active
+        seen = analysis.held_until_s(kinds, stream.end_s) if kinds else {}
+        return Outcome(
+            results, notices, analysis.setup, status, bins, seen, self._aside, arrays, unsaved
+        )
+
+    def _take_over(
+        self, side: SideAnalysis, stream: Stream, scheme: Scheme, notices: list[str]
+    ) -> Results:
+        """Go on with a side analysis, so that an episode that it is in the middle of is not missed.
+
+        If its state cannot be used, its warnings end and no analysis is left running.
+        """
+        position, state = side.position, self._stored.side_states().get(stream.number)
+        signal = self._stored.parts[Part.PAST_SIGNAL]
+        pieces = [each for each in signal if position_of(each)[0] == stream.number]
+        handed_over = Results(stream, pieces=pieces, proved_live=True, late_counts=side.uncounted)
+        analysis = RunningAnalysis(
+            setup_for(position, scheme, None), position, self._chart.thresholds
+        )
+        if state and analysis.resume_side(position, state):
+            self._start(position, scheme, notices)  # for its notices, and the profile it sets aside
+            self._running = self._learned = analysis
+            stream.origin = position.origin
+        else:
+            handed_over.stop, handed_over.late_counts = Stop(position.end_s, {}), None
+        return handed_over
+
+    def _cross_gap(self, stream: Stream, offset: int) -> list[Results]:
+        """Move the stream on to ``offset``, through missing samples."""
+        missing = min(offset - stream.offset, round(_BRIDGED_GAP_S * stream.fs))
+        ordering.jump(stream, offset)
+        if not self._running:
+            return []
+        samples = np.full((missing, len(stream.leads)), np.nan, np.float32)
+        bridged = self._running.run(stream, samples, self._keep_strips)
+        return [bridged] if self._running.offset == offset else [bridged, self._abandon(stream)]
+
+    def _abandon(self, stream: Stream) -> Results:
+        running, self._running = self._running, None
+        if running and not stream.ended:
+            return running.abandon(stream, self._keep_strips)
+        return Results(stream, stop=Stop(stream.end_s, {}))
+
+    def _start(self, stream: Stream, scheme: Scheme, notices: list[str]) -> RunningAnalysis:
+        earlier, chart = self._learned, self._chart
+        setup = setup_for(stream, scheme, earlier.setup if earlier else None)
+        is_same = earlier is not None and setup is earlier.setup
+        aside = Setup(scheme, *self._aside) if self._aside and not is_same else None
+        setup = setup_for(stream, scheme, aside) if aside else setup
+        analysis = RunningAnalysis(setup, stream, chart.thresholds)
+        if earlier and is_same:
+            copy_by_name(earlier.analyzer.profile, analysis.analyzer.profile)
+        elif setup is aside:
+            analysis.restore_profile(chart.patient, *map(self._stored.parts.get, ASIDE_PARTS))
+            notices.append("These leads were learned before: going on with that profile.")
+        elif earlier:
+            notices.append("The leads or the unit changed: learning afresh.")
+        # One strip from a watch must not cost the baseline of days in other leads.
+        if earlier and not is_same and (setup is aside or earlier.analyzer.beats.has_baseline):
+            packed, self._aside = (
+                earlier.checkpoint(),
+                (earlier.setup.leads, earlier.setup.calibrated),
+            )
+            self._set_aside = {
+                Part.ASIDE_COUNTERS: packed[Part.COUNTERS],
+                Part.ASIDE_PROFILE: packed[Part.PROFILE],
+            }
+        if not setup.calibrated:
+            notices.append("The unit is unknown, so ST monitoring is off.")
+        self._running = self._learned = analysis
+        return analysis

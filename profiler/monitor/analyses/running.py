@@ -1,0 +1,304 @@
+"""A stream's running analysis, which can be saved and resumed by another worker.
+
+A second of signal changes several times its own size in state, in dozens of places. So most
+commits store the samples instead, and the arrays follow at a checkpoint every minute. The
+analysis is deterministic: the checkpoint and the samples since then are its exact state.
+"""
+
+from collections.abc import Iterable, Iterator
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+
+from detector.kernels import Floats
+from profiler.analysis.analyzer import PROFILE_MEANING, WORKING_MEANING, Analyzer, Findings
+from profiler.analysis.signal.strips import StripCutter
+from profiler.analysis.state import join
+from profiler.analysis.terms import (
+    BeatClass,
+    Ending,
+    Episode,
+    Reason,
+    Scheme,
+    Strip,
+    Thresholds,
+    WarningKind,
+    Window,
+)
+from profiler.analysis.totals import with_totals
+from profiler.analysis.warnings.catalogue import ARRESTS
+from profiler.analysis.warnings.unjudged import enough_signal_s, not_judged
+from profiler.errors import UnusablePatientError
+from profiler.figures import rounded
+from profiler.monitor.analyses.results import Lesson, Measured, Results, Setup, Stop
+from profiler.monitor.intake.ordering import RecentSamples
+from profiler.monitor.updates import Beat
+from profiler.store.codecs.arrays import NamedArrays
+from profiler.store.codecs.entries import SideState
+from profiler.store.codecs.samples import pack_samples, unpack_samples
+from profiler.store.codecs.strips import encode_strip
+from profiler.store.keys import Part
+from profiler.store.patient import StoredPatient
+from profiler.units import millivolts_per
+from profiler.ward.chart import Chart
+from profiler.ward.streams import Stream
+
+CHECKPOINT_S = 60  # shorter costs disk, and longer costs time when another worker takes over
+_MAX_SAMPLE_BYTES = 2**17
+_MAX_COMMITS = 100
+_LEAST_USABLE_SHARE = 0.5
+_AREA_KNOWN_BY_S = 80  # until then, most of the last minute's beats may be from the learning
+_KIND_PLACES = {kind.value: place for place, kind in enumerate(WarningKind)}
+_SIGNAL_LOST = WarningKind.SIGNAL_LOST
+_CLASSES = tuple(BeatClass)
+_REASONS = tuple(Reason(flags) for flags in range(1 << len(Reason)))
+
+
+def learned_setup(stored: StoredPatient) -> Setup | None:
+    """Of the patient's profile, if they have one."""
+    chart = stored.chart
+    if chart.profile.scheme and (stored.parts[Part.PROFILE] or stored.parts[Part.COUNTERS]):
+        return Setup(Scheme(chart.profile.scheme), chart.profile.leads, chart.profile.calibrated)
+    return None
+
+
+def setup_for(stream: Stream, scheme: Scheme, learned: Setup | None) -> Setup:
+    """The learned one, if this stream can use its profile."""
+    calibrated = millivolts_per(stream.unit or "") is not None
+    if learned and (set(learned.leads), learned.calibrated) == (set(stream.leads), calibrated):
+        return learned
+    return Setup(scheme, stream.leads, calibrated)
+
+
+def is_in_arrest(chart: Chart, also_raised: Iterable[str] = ()) -> bool:
+    """Whether the heart had stopped when a live stream last showed it."""
+    if chart.streams.current is None or chart.streams.current.is_record:
+        return chart.alarms.in_arrest
+    return chart.alarms.in_arrest or not ARRESTS.isdisjoint({*chart.alarms.active, *also_raised})
+
+
+class RunningAnalysis:
+    """Starts blank, at the stream's origin. It changes nothing but itself."""
+
+    def __init__(self, setup: Setup, stream: Stream, thresholds: Thresholds) -> None:
+        self.setup, self._origin, self._fs = setup, stream.origin, stream.fs
+        self._number = stream.number
+        self._enough_s = enough_signal_s(thresholds)
+        self._obstacles = lru_cache(1)(partial(not_judged, thresholds, calibrated=setup.calibrated))
+        self._origin_s = stream.origin / stream.fs
+        scale = millivolts_per(stream.unit or "")
+        self._millivolts = None if scale in (None, 1) else np.float32(scale)
+        self.analyzer = analyzer = Analyzer(
+            stream.fs, len(setup.leads), setup.scheme, thresholds, calibrated=setup.calibrated
+        )
+        self._cutter = StripCutter(stream.fs, analyzer.trace.ring, self._origin_s)
+        self.recent = RecentSamples()
+        self.status = analyzer.status()
+        """As of the latest ``run``."""
+
+        profile = dict(analyzer.profile)
+        counters = {"beats.counters": profile.pop("beats.counters")}
+        working = analyzer.working | join(strips=self._cutter.state, recent=self.recent.state)
+        self._curve = counters["beats.counters"][0]
+        self._arrays = {
+            Part.COUNTERS: NamedArrays(counters, PROFILE_MEANING, deflated=True),
+            Part.PROFILE: NamedArrays(profile, PROFILE_MEANING),
+            Part.WORKING: NamedArrays(working, WORKING_MEANING),
+        }
+        self._period = round(CHECKPOINT_S * stream.fs)
+        # A worker's first commit is a checkpoint.
+        self._checkpoint_at = self._commits_left = self._bytes_left = 0
+        self._unsaved: list[Floats] = []
+
+    @property
+    def offset(self) -> int:
+        """The index in the stream of the next sample."""
+        return self._origin + self.analyzer.trace.samples
+
+    def restore_profile(self, patient: str, counters: bytes | None, profile: bytes | None) -> None:
+        try:
+            self._arrays[Part.COUNTERS].restore(counters)
+            self._arrays[Part.PROFILE].restore(profile)
+        except ValueError as cause:
+            raise UnusablePatientError(
+                f"The stored profile of patient {patient!r} cannot be used: {cause}. "
+                "Import an exported copy, or reset it."
+            ) from None
+
+    def resume_side(self, position: Stream, state: SideState) -> bool:
+        """Each commit of a side analysis is a checkpoint. False if this release cannot read it."""
+        try:
+            self._arrays[Part.COUNTERS].restore(state.counters)
+            self._arrays[Part.PROFILE].restore(state.profile)
+            self._arrays[Part.WORKING].restore(state.working)
+        except ValueError:
+            return False
+        return self.offset == position.offset
+
+    def side_state(self) -> SideState:
+        packed = self.checkpoint()
+        return SideState(
+            self._number, packed[Part.COUNTERS], packed[Part.PROFILE], packed[Part.WORKING]
+        )
+
+    def resume(self, chart: Chart, stream: Stream, parts: dict[Part, Any]) -> bool:
+        """Catch up from the checkpoint. False if this release cannot arrive where it left off."""
+        try:
+            self._arrays[Part.WORKING].restore(parts[Part.WORKING])
+            samples = unpack_samples(parts[Part.SAMPLES], len(chart.profile.leads))
+        except ValueError:
+            return False
+        if self.offset + len(samples) != stream.offset:
+            return False
+        if chart.earlier_thresholds is not None:
+            self.analyzer.rules.set_thresholds(Thresholds(**chart.earlier_thresholds))
+        # A warning makes a checkpoint, so one that comes up now was not found the first time.
+        is_as_before = not self.run(stream, samples, keep_strips=0).warnings
+        self.analyzer.rules.set_thresholds(chart.thresholds)
+        return is_as_before
+
+    def run(
+        self, stream: Stream, samples: Floats, keep_strips: int, *, final: bool = False
+    ) -> Results:
+        """Analyse the next samples. With no ``keep_strips`` of abnormal beats, none is cut."""
+        results = Results(stream)
+        analyzer, cutter, origin = self.analyzer, self._cutter, self._origin
+        self.recent.note(self.offset, samples)
+        self._unsaved.append(samples)
+        in_millivolts = samples if self._millivolts is None else samples * self._millivolts
+        piece = cutter.whole_pieces(analyzer.trace.samples)
+        strips: list[tuple[Beat, Strip]] = []
+        # Strips are cut right after each step, while the trace still shows what was found.
+        for found in analyzer.steps(in_millivolts, final=final):
+            for r, _, _, known_at, _, _, beat_class, reason, *_ in found.verdicts.tolist():
+                cutter.note(r, known_at, beat_class, reason)
+                beat = Beat(origin + r, _CLASSES[beat_class], _REASONS[reason])
+                results.beats.append(beat)
+                if keep_strips and beat.abnormal:
+                    strips.append((beat, cutter.around_beat(known_at)))
+                    del strips[:-keep_strips]
+            if keep_strips and piece < cutter.whole_pieces(analyzer.trace.samples):
+                results.pieces.append(self._encode(cutter.piece(piece)))
+                piece += 1
+            if found.windows:
+                self._add_windows(found, results)
+            if found.episodes:
+                results.warnings += self._with_endings(found.episodes, results)
+        if strips:
+            results.beat_strips = [(beat, self._encode(strip)) for beat, strip in strips]
+        self._conclude(results, keep_strips, final=final)
+        return results
+
+    def _conclude(self, results: Results, keep_strips: int, *, final: bool) -> None:
+        """How things stand at the end."""
+        length = self.analyzer.trace.samples
+        if keep_strips and (rest := self._cutter.rest(length, final=final)):
+            if final:
+                results.pieces.append(self._encode(rest))
+            else:
+                results.latest = self._encode(rest, is_fleeting=True)
+        self.status = self.analyzer.status()
+        results.not_judged = self._not_judged(results.stream, length / self._fs)
+
+    def abandon(self, stream: Stream, keep_strips: int) -> Results:
+        """What the analysis still held back. It does not go on."""
+        nothing = np.empty((0, len(stream.leads)), np.float32)
+        results = self.run(stream, nothing, keep_strips, final=True)
+        results.stop = self.stop(stream.end_s)
+        return results
+
+    def stop(self, at_s: float) -> Stop:
+        return Stop(at_s, self.held_until_s(_KIND_PLACES, at_s))
+
+    def held_until_s(self, kinds: Iterable[str], now_s: float) -> dict[str, float]:
+        """Where each kind's condition was last seen. A lost signal's is seen until now."""
+        times_s = self.analyzer.rules.held_until_s()
+        return {
+            kind: now_s if kind == _SIGNAL_LOST else self._origin_s + times_s[_KIND_PLACES[kind]]
+            for kind in kinds
+        }
+
+    def save(self, *, needs_checkpoint: bool) -> tuple[dict[Part, bytes], bytes | None]:
+        """The ``arrays`` and ``samples`` of an ``Outcome``."""
+        arrays, unsaved, self._unsaved = {Part.CURVE: self._curve.tobytes()}, self._unsaved, []
+        if not needs_checkpoint and self._commits_left and self.offset < self._checkpoint_at:
+            packed = pack_samples(unsaved[0] if len(unsaved) == 1 else np.concatenate(unsaved))
+            if len(packed) <= self._bytes_left:
+                self._commits_left -= 1
+                self._bytes_left -= len(packed)
+                return arrays, packed
+        self._checkpoint_at = (self.offset // self._period + 1) * self._period
+        self._commits_left, self._bytes_left = _MAX_COMMITS, _MAX_SAMPLE_BYTES
+        return arrays | self.checkpoint(), None
+
+    def checkpoint(self) -> dict[Part, bytes]:
+        self._cutter.save()
+        return {part: each.pack() for part, each in self._arrays.items()}
+
+    def lesson(self) -> Lesson:
+        """What it has learned, as the patient's own profile."""
+        arrays = {
+            Part.COUNTERS: self._arrays[Part.COUNTERS].pack(),
+            Part.PROFILE: self._arrays[Part.PROFILE].pack(),
+            Part.CURVE: self._curve.tobytes(),
+        }
+        status, bins = self.status, self.analyzer.beats.curve().normal_bins
+        return Lesson(arrays, bins, status.has_baseline, rounded(status.usual_area, 4))
+
+    def _not_judged(self, stream: Stream, length_s: float) -> dict[str, str]:
+        """In a record so far, or in a live stream now."""
+        status, vitals, usable_s = self.status, self.status.vitals, self.status.usable_s
+        share = usable_s / max(length_s, 1) if stream.is_record else vitals.usable_share
+        is_area_awaited = vitals.abnormal_area is None and usable_s < _AREA_KNOWN_BY_S
+        return self._obstacles(
+            min(length_s, self._enough_s),
+            min(usable_s, self._enough_s),
+            is_noisy=(share or 0.0) < _LEAST_USABLE_SHARE,
+            is_learning=status.learning or is_area_awaited,
+            has_baseline=status.has_baseline,
+        )
+
+    def _add_windows(self, found: Findings, results: Results) -> None:
+        for window, usual, totals in zip(
+            found.windows, found.usual_beats, found.totals, strict=True
+        ):
+            results.windows.append(with_totals(_in_stream_time(window, self._origin_s), totals))
+            results.measured.append(Measured(totals, usual, {}))
+
+    def _with_endings(
+        self, episodes: list[Episode], results: Results
+    ) -> Iterator[tuple[Episode, Ending | None]]:
+        origin_s, endings = self._origin_s, iter(self.analyzer.rules.endings)
+        for kind, onset_s, raised_s, cleared_s in episodes:
+            episode = Episode(kind, round(origin_s + onset_s, 3), round(origin_s + raised_s, 3))
+            if cleared_s is None:
+                if kind == WarningKind.PROFILE_CHANGE:
+                    results.changes[episode.raised_s] = self.analyzer.rules.change
+                if kind == WarningKind.ST_SHIFT:
+                    lead = self.setup.leads[self.analyzer.rules.shifted_lead]
+                    results.shifted_leads[episode.raised_s] = lead
+                yield episode, None
+            else:
+                until_s, is_recovery = next(endings)
+                cleared = episode._replace(cleared_s=round(origin_s + cleared_s, 3))
+                yield cleared, Ending(origin_s + until_s, is_recovery)
+
+    def _encode(self, strip: Strip, *, is_fleeting: bool = False) -> bytes:
+        _, leads, calibrated = self.setup
+        return encode_strip(
+            strip, leads, calibrated=calibrated, stream_number=self._number, is_fleeting=is_fleeting
+        )
+
+
+def _in_stream_time(window: Window, origin_s: float) -> Window:
+    return Window(
+        round(origin_s + window.start_s, 3),
+        round(origin_s + window.end_s, 3),
+        window.beats,
+        rounded(window.abnormal_area, 4),
+        window.classes,
+        rounded(window.heart_rate_bpm, 1),
+        round(window.usable_share, 3),
+        tuple(None if level is None else round(level) for level in window.st_uv),
+    )

@@ -1,0 +1,214 @@
+"""Analyses beside the current stream's: of past data, and of other streams that may be live.
+
+Each starts from a copy of the patient's profile, and is resumed from a checkpoint for each chunk.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from profiler.analysis.terms import BeatClass, Scheme
+from profiler.monitor.analyses.results import Lesson, Results, Setup, SideOutcome, Stop
+from profiler.monitor.analyses.running import (
+    RunningAnalysis,
+    is_in_arrest,
+    learned_setup,
+    setup_for,
+)
+from profiler.monitor.chunks import Chunk
+from profiler.monitor.intake.ordering import Stretch, in_order
+from profiler.store.codecs.entries import SideState
+from profiler.store.codecs.history import Retention
+from profiler.store.keys import Part
+from profiler.store.patient import ASIDE_PARTS, StoredPatient
+from profiler.ward.chart import Chart
+from profiler.ward.streams import Liveness, SideAnalysis, Stream
+
+MAX_WATCHED_STREAMS = 4
+"""So many streams that may be live are analysed at once, besides the current one."""
+_NOTICES = {
+    Liveness.PAST: "It is filed as past data, beside the current stream.",
+    Liveness.UNSURE: "It is analysed beside the current stream, until it shows its pace.",
+    Liveness.LIVE: "It is watched beside the current stream, and takes over when that one stops.",
+}
+_LEFT_OUT = "The part of its time that had come before is left out."
+
+
+class SideTask(NamedTuple):
+    """What a chunk asks of the side analyses."""
+
+    stretches: list[Stretch]
+    liveness: Liveness
+    repeats: bool = False
+    """Another stream has brought the same time, so only the warnings are kept."""
+    teaches: bool = False
+    """It ends a strip that may teach the patient's profile."""
+    is_cut: bool = False
+    """The stretches leave out time that another stream has brought."""
+
+
+def expired(chart: Chart, now: float) -> list[SideAnalysis]:
+    return [
+        it
+        for it in chart.streams.side_analyses
+        if it.expires_at is not None and it.expires_at < now
+    ]
+
+
+def to_stop(chart: Chart, stream: Stream, task: SideTask | None, now: float) -> list[SideAnalysis]:
+    """The other streams' analyses that have expired, or that must make room for this task."""
+    others = [each for each in chart.streams.side_analyses if each.position.number != stream.number]
+    stopping = expired(chart, now)
+    if task and task.liveness is Liveness.PAST:
+        stopping += (each for each in others if each.liveness is Liveness.PAST)
+    elif task:
+        watched = [each for each in others if each.liveness is not Liveness.PAST]
+        watched.sort(key=lambda each: (each.liveness is Liveness.LIVE, each.expires_at))
+        stopping += watched[: 1 - MAX_WATCHED_STREAMS]
+    return [each for each in others if each in stopping]
+
+
+def analyse_beside(
+    stored: StoredPatient,
+    chunk: Chunk,
+    stream: Stream,
+    task: SideTask | None,
+    stopping: list[SideAnalysis],
+    scheme: Scheme,
+    retention: Retention,
+) -> SideOutcome:
+    """Stop those analyses, and then carry out the task. It changes nothing that it is given."""
+    outcome = SideOutcome([], [], stored.chart.profile.learning, {}, None)
+    for side in stopping:
+        run = _SideRun(stored, side, scheme, retention)
+        run.stop()
+        outcome.results.extend(run.results)
+        outcome.analyses[side.position.number] = None
+    if task is None:
+        return outcome
+    run = _SideRun(stored, stored.side_analysis(stream.number), scheme, retention)
+    run.analyse(chunk, stream, task)
+    lesson = run.lesson() if task.teaches else None
+    outcome.results.extend(run.results)
+    outcome.analyses[stream.number] = run.checkpoint()
+    return outcome._replace(notices=run.notices, learning=run.learning, lesson=lesson)
+
+
+class _SideRun:
+    """One stream's side analysis, for the length of one chunk."""
+
+    def __init__(
+        self, stored: StoredPatient, side: SideAnalysis | None, scheme: Scheme, retention: Retention
+    ) -> None:
+        self._stored, self._scheme, self._keep_strips = stored, scheme, retention.beat_strips
+        self.results: list[Results] = []
+        self.notices: list[str] = []
+        self.learning = stored.chart.profile.learning
+        self._side = side and replace(side, position=replace(side.position))
+        self._running: RunningAnalysis | None = None
+        self._stopped: RunningAnalysis | None = None
+        if side and (state := stored.side_states().get(side.position.number)):
+            setup = setup_for(side.position, scheme, None)
+            analysis = RunningAnalysis(setup, side.position, stored.chart.thresholds)
+            self._running = analysis if analysis.resume_side(side.position, state) else None
+
+    def analyse(self, chunk: Chunk, stream: Stream, task: SideTask) -> None:
+        if self._side and self._side.liveness is not task.liveness:
+            self._change_liveness(self._side, task.liveness)
+        elif stream.number > self._stored.chart.streams.count:
+            self.notices.append(_NOTICES[task.liveness])
+        for first, end, is_last in task.stretches:
+            side, analysis = self._side, self._running
+            if not (side and analysis) or side.position.offset != first:
+                self.stop()
+                if first == end:
+                    continue
+                side, analysis = self._start(stream, first, task.liveness)
+            position = side.position
+            samples = in_order(chunk, position.leads)[first - chunk.offset : end - chunk.offset]
+            self._add(analysis.run(position, samples, self._keep_strips), side, task.repeats)
+            position.offset, self.learning = end, analysis.analyzer.beats.learning
+            side.has_heart_rate = analysis.status.vitals.heart_rate_bpm is not None
+            if is_last:
+                self.stop()
+        if task.is_cut:
+            self.notices.append(_LEFT_OUT)
+
+    def stop(self) -> None:
+        """File what the analysis still holds back. Its warnings end unobserved."""
+        if (side := self._side) and self._running:
+            rest = self._running.abandon(side.position, self._keep_strips)
+            self._add(rest, side, repeats=side.uncounted is not None)
+        elif side:
+            self.results.append(Results(side.position, stop=Stop(side.position.end_s, {})))
+        self._stopped, self._side, self._running = self._running, None, None
+
+    def checkpoint(self) -> tuple[SideAnalysis, SideState] | None:
+        """None unless the analysis waits for more."""
+        return (self._side, self._running.side_state()) if self._side and self._running else None
+
+    def lesson(self) -> Lesson | None:
+        """What the analysis that just stopped has learned, if it fits the patient's profile."""
+        if not self._stopped or self._stopped.setup != learned_setup(self._stored):
+            return None
+        self.learning = self._stopped.analyzer.beats.learning
+        return self._stopped.lesson()
+
+    def _change_liveness(self, side: SideAnalysis, liveness: Liveness) -> None:
+        if liveness is Liveness.LIVE:
+            self.results.append(Results(side.position, proved_live=True))
+        elif (side.liveness, liveness) == (Liveness.UNSURE, Liveness.PAST):
+            self.results.append(Results(side.position, proved_past_from_s=side.since_s))
+        side.liveness, side.since_s = liveness, side.position.end_s
+        self.notices.append(_NOTICES[liveness])
+
+    def _add(self, results: Results, side: SideAnalysis, repeats: bool) -> None:
+        results.liveness = side.liveness
+        if repeats:
+            side.uncounted = _in_open_window(side.uncounted, results)
+            results.beats, results.beat_strips, results.windows, results.measured = [], [], [], []
+        else:
+            results.late_counts, side.uncounted = side.uncounted, None
+        self.results.append(results)
+
+    def _start(
+        self, stream: Stream, first: int, liveness: Liveness
+    ) -> tuple[SideAnalysis, RunningAnalysis]:
+        chart = self._stored.chart
+        setup, profile_parts = self._profile_for(stream)
+        position = replace(stream, leads=setup.leads, origin=first, offset=first, gaps=[])
+        analysis = RunningAnalysis(setup, position, chart.thresholds)
+        if profile_parts:
+            analysis.restore_profile(chart.patient, *map(self._stored.parts.get, profile_parts))
+            if first > 0:  # in mid-stream, a quiet start is no electrode that has yet to touch
+                analysis.analyzer.inherit_warnings(())
+            if chart.profile.accepts_baseline:
+                analysis.analyzer.accept_baseline(chart.profile.baseline_area)
+        elif learned_setup(self._stored):
+            self.notices.append("Its leads or unit are not the profile's, so it is judged alone.")
+        if liveness is not Liveness.PAST and is_in_arrest(chart):
+            analysis.analyzer.expect_asystole()
+        if not setup.calibrated:
+            self.notices.append("The unit is unknown, so ST monitoring is off.")
+        self._side, self._running = SideAnalysis(position, liveness, position.end_s), analysis
+        return self._side, analysis
+
+    def _profile_for(self, stream: Stream) -> tuple[Setup, tuple[Part, ...]]:
+        """The stream's setup, and the parts of the stored profile that has it, if one does."""
+        aside = self._stored.chart.profile.aside
+        for known, parts in (
+            (learned_setup(self._stored), (Part.COUNTERS, Part.PROFILE)),
+            (aside and Setup(self._scheme, *aside), ASIDE_PARTS),
+        ):
+            if (setup := setup_for(stream, self._scheme, known)) is known:
+                return setup, parts
+        return setup, ()
+
+
+def _in_open_window(earlier: list[int] | None, results: Results) -> list[int]:
+    """The beats, by class, that no closed window has taken."""
+    counts = list(earlier or [0] * len(BeatClass))
+    for beat in results.beats:
+        counts[beat.beat_class] += 1
+    for window in results.windows:
+        counts = [max(0, total - own) for total, own in zip(counts, window.classes, strict=True)]
+    return counts

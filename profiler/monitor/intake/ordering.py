@@ -1,0 +1,222 @@
+"""Exactly once: whether a chunk is new, a retry or a contradiction."""
+
+from collections.abc import Iterable
+from typing import NamedTuple, Self
+
+import mmh3
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+
+from detector.kernels import kernel, put
+from profiler.analysis.state import State
+from profiler.clock import epoch_seconds
+from profiler.errors import ConflictError
+from profiler.monitor.chunks import Chunk
+from profiler.monitor.updates import Update
+from profiler.store.codecs.history import ModelSets
+from profiler.ward.streams import Stream
+
+CHECKED_SAMPLES = 4096
+_MAX_GAPS, _MAX_BLANKS = 64, 16
+_MAX_RECEIPTS = 32
+_RECEIPT_BUDGET_BYTES = 16_384
+_SAME_START_S = 1.0  # a device may work its start out afresh for each chunk
+
+
+class Stretch(NamedTuple):
+    """Consecutive samples of a chunk that are past data, and are not yet counted."""
+
+    first: int
+    end: int
+    is_last: bool
+    """Nothing can continue it."""
+
+
+def check_continues(stream: Stream, chunk: Chunk) -> None:
+    """Refuse a chunk that cannot belong to the stream as it was stored."""
+    if (chunk.fs, chunk.unit, set(chunk.leads)) != (stream.fs, stream.unit, set(stream.leads)):
+        raise ConflictError(
+            "stream-changed",
+            f"Stream {stream.id!r} began at {stream.fs:g} Hz with leads {stream.leads} and unit "
+            f"{stream.unit!r}. Start a new stream to change any of these.",
+        )
+    # A live device is not cut off because its clock was set.
+    goes_on_live = stream.pace and stream.pace.is_kept and chunk.offset >= stream.offset
+    if is_redated(stream, chunk) and not goes_on_live:
+        raise ConflictError(
+            "stream-changed",
+            f"Stream {stream.id!r} began at {stream.start}. Start a new stream to change that.",
+        )
+    if stream.is_record and chunk.offset > stream.offset:
+        raise ConflictError(
+            "record-interrupted",
+            "The profile was reset or deleted while this record was coming. Send it again.",
+        )
+    first, end = stream.forgotten or (0, 0)
+    if max(first, chunk.offset) < min(end, chunk.end):
+        raise ConflictError(
+            "late-chunk",
+            f"This chunk is too late: stream {stream.id!r} has had {_MAX_GAPS} gaps since, and "
+            f"no longer knows which of samples {first} to {end} came. Send them as a record.",
+        )
+    if stream.ended and chunk.end > stream.offset:
+        raise ConflictError(
+            "stream-ended",
+            f"Stream {stream.id!r} ended at sample {stream.offset}. Start a new stream.",
+        )
+    if chunk.final and chunk.end < stream.offset:
+        raise ConflictError(
+            "different-samples",
+            f"Stream {stream.id!r} has {stream.offset} samples, so it cannot end at {chunk.end}.",
+        )
+
+
+def adds_nothing(stream: Stream, chunk: Chunk) -> bool:
+    return chunk.end <= stream.offset and (stream.ended or not chunk.final)
+
+
+def is_redated(stream: Stream, chunk: Chunk) -> bool:
+    """Whether the chunk gives a live stream another start than the one that it has."""
+    differs = bool(chunk.start and stream.start) and chunk.start != stream.start
+    return differs and not stream.is_record and not has_start(stream, chunk)
+
+
+def has_start(stream: Stream, chunk: Chunk) -> bool:
+    """Whether the stream is filed under the start that the chunk gives."""
+    if not (chunk.start and stream.start):
+        return chunk.start is None
+    return abs(epoch_seconds(chunk.start) - epoch_seconds(stream.start)) <= _SAME_START_S
+
+
+def jump(stream: Stream, offset: int) -> None:
+    """Move a stream on past samples that have not come, if there are any before ``offset``."""
+    if offset > stream.offset:
+        _set_gaps(stream, [*stream.gaps, (stream.offset, offset)])
+        stream.offset = stream.jumped_to = offset
+
+
+def rewind(stream: Stream, offset: int) -> None:
+    """Take a stream back to ``offset``, and forget what came for the samples from there on."""
+    stream.gaps, stream.blanks = _before(stream.gaps, offset), _before(stream.blanks, offset)
+    stream.forgotten = next(iter(_before(filter(None, [stream.forgotten]), offset)), None)
+    stream.offset = stream.jumped_to = offset
+
+
+def _before(ranges: Iterable[tuple[int, int]], offset: int) -> list[tuple[int, int]]:
+    return [(first, min(end, offset)) for first, end in ranges if first < offset]
+
+
+def late_stretches(stream: Stream, chunk: Chunk) -> list[Stretch]:
+    """The parts of the chunk that fall in its stream's gaps."""
+    return [
+        Stretch(max(first, chunk.offset), min(end, chunk.end), end <= chunk.end)
+        for first, end in stream.gaps
+        if max(first, chunk.offset) < min(end, chunk.end)
+    ]
+
+
+def fill_gaps(stream: Stream, chunk: Chunk) -> None:
+    if chunk.offset < min(chunk.end, stream.jumped_to):
+        sides = [((a, min(b, chunk.offset)), (max(a, chunk.end), b)) for a, b in stream.gaps]
+        _set_gaps(stream, [(a, b) for pair in sides for a, b in pair if a < b])
+
+
+def note_blanks(stream: Stream, chunk: Chunk) -> None:
+    """So that a record of the same time can bring what the device sent as missing."""
+    if not stream.start or not np.isnan(chunk.samples[:, 0]).any():
+        return
+    edges = np.flatnonzero(np.diff(np.isnan(chunk.samples).all(axis=1), prepend=0, append=0))
+    blanks = list(stream.blanks)
+    for first, end in (chunk.offset + edges).reshape(-1, 2).tolist():
+        # Joining errs on the side of counting some beats twice, rather than missing an arrest.
+        if blanks and (first - blanks[-1][1] < stream.fs or len(blanks) == _MAX_BLANKS):
+            blanks[-1] = min(blanks[-1][0], first), max(blanks[-1][1], end)
+        elif end - first >= stream.fs / 4 or end == chunk.end:
+            blanks.append((first, end))
+    stream.blanks = blanks
+
+
+def _set_gaps(stream: Stream, gaps: list[tuple[int, int]]) -> None:
+    if len(gaps) > _MAX_GAPS:
+        # This errs on the safe side: a very old retry is refused, and nothing is counted twice.
+        stream.forgotten = (stream.forgotten or gaps[0])[0], gaps[-_MAX_GAPS - 1][1]
+    stream.gaps = gaps[-_MAX_GAPS:]
+
+
+class Receipt(NamedTuple):
+    """A recent chunk's fingerprint and answer, so that a retry gets the same answer."""
+
+    stream_number: int
+    offset: int
+    end: int
+    fingerprint: str
+
+    @classmethod
+    def of(cls, stream: Stream, chunk: Chunk) -> Self:
+        samples = in_order(chunk, stream.leads).data
+        return cls(
+            stream.number, chunk.offset, chunk.end, mmh3.mmh3_x64_128_digest(samples)[:8].hex()
+        )
+
+    def encode(self, update: Update, model_set: int) -> bytes:
+        return orjson.dumps([model_set, *self, update.as_row()], default=tuple)
+
+    def is_among(self, stored: list[bytes]) -> bool:
+        return any(row[1:-1] == list(self) for row in map(orjson.loads, stored))
+
+    def earlier_answer(self, stored: list[bytes], model_sets: ModelSets) -> Update | None:
+        for model_set, *fields, answer in map(orjson.loads, reversed(stored)):
+            if fields[:3] == list(self[:3]):
+                if fields[3] != self.fingerprint:
+                    raise _different_samples(self.offset, self.end)
+                return Update.from_row(answer, model_sets[model_set])
+        return None
+
+
+def receipts_to_keep(newest: bytes) -> int:
+    return max(2, min(_MAX_RECEIPTS, _RECEIPT_BUDGET_BYTES // len(newest)))
+
+
+def in_order(chunk: Chunk, leads: list[str]) -> NDArray[np.float32]:
+    """The chunk's samples with its leads in this order. JSON objects promise none."""
+    if chunk.leads == leads:
+        return chunk.samples
+    return np.ascontiguousarray(chunk.samples[:, [chunk.leads.index(lead) for lead in leads]])
+
+
+class RecentSamples:
+    """A 16-bit digest of each recent sample, to check an overlap however it is cut."""
+
+    def __init__(self) -> None:
+        self._digests = np.zeros(CHECKED_SAMPLES, np.uint16)
+        self.state: State = {"digests": self._digests}
+
+    def note(self, offset: int, samples: NDArray[np.float32]) -> None:
+        _note_digests(self._digests, offset, samples.view(np.uint32))
+
+    def check(self, stream: Stream, offset: int, samples: NDArray[np.float32]) -> None:
+        start = max(offset, stream.origin, stream.jumped_to, stream.offset - CHECKED_SAMPLES)
+        end = min(offset + len(samples), stream.offset)
+        if start < end:
+            rewritten = self._digests.copy()
+            _note_digests(rewritten, start, samples[start - offset : end - offset].view(np.uint32))
+            if not np.array_equal(rewritten, self._digests):
+                raise _different_samples(start, end)
+
+
+@kernel
+def _note_digests(digests: NDArray[np.uint16], offset: int, bits: NDArray[np.uint32]) -> None:
+    for row in range(max(0, len(bits) - CHECKED_SAMPLES), len(bits)):
+        mixed = np.uint64(0)
+        for lead in range(bits.shape[1]):
+            mixed = (mixed + np.uint64(bits[row, lead])) * np.uint64(0x9E3779B97F4A7C15)
+        put(digests, offset + row, mixed >> np.uint64(48))
+
+
+def _different_samples(start: int, end: int) -> ConflictError:
+    return ConflictError(
+        "different-samples",
+        f"Samples {start} to {end} differ from those stored at the same offsets. "
+        "A device that restarts its offsets must start a new stream.",
+    )

@@ -1,0 +1,83 @@
+"""Decides which analysis gets which of a chunk's new samples."""
+
+from typing import NamedTuple
+
+from profiler.monitor.analyses.present import continues
+from profiler.monitor.analyses.side import SideTask
+from profiler.monitor.chunks import Chunk
+from profiler.monitor.intake import dating, ordering, routing
+from profiler.monitor.intake.ordering import Stretch
+from profiler.store.patient import StoredPatient
+from profiler.ward.streams import Liveness, SideAnalysis, Stream
+
+
+class Plan(NamedTuple):
+    chunk: Chunk
+    """At the offset that it is believed to have."""
+    stream: Stream
+    """A copy of the chunk's stream. The analysis of the present has yet to move it on."""
+    new_samples: int
+    is_present: bool
+    """Whether the samples from the stream's offset on are the current stream's."""
+    task: SideTask | None
+    """The samples that are not."""
+    taking_over: SideAnalysis | None = None
+    """The stream's side analysis, if it now becomes the analysis of the present."""
+
+
+def plan_late_chunk(
+    stored: StoredPatient, stream: Stream, chunk: Chunk, late: list[Stretch], now: float
+) -> Plan:
+    """For a chunk whose only new samples are the ``late`` ones, which fill gaps."""
+    _note_chunk(stream, chunk, now)
+    return Plan(
+        chunk, stream, _length(late), False, _task(stored, stream, late, Liveness.PAST, now)
+    )
+
+
+def plan_next_chunk(
+    stored: StoredPatient, stream: Stream, chunk: Chunk, late: list[Stretch], now: float
+) -> Plan:
+    """For a chunk that moves its stream on. It may have ``late`` samples too."""
+    _note_chunk(stream, chunk, now)
+    stretches = [*late, Stretch(max(chunk.offset, stream.offset), chunk.end, chunk.final)]
+    count = _length(stretches)
+    if liveness := routing.side_liveness(stored, stream, chunk, now):
+        ordering.jump(stream, chunk.offset)
+        stream.offset, stream.ended = chunk.end, chunk.final
+        return Plan(chunk, stream, count, False, _task(stored, stream, stretches, liveness, now))
+    if late:
+        return Plan(chunk, stream, count, True, _task(stored, stream, late, Liveness.PAST, now))
+    return Plan(chunk, stream, count, True, None, _side_that_takes_over(stored, stream))
+
+
+def _note_chunk(stream: Stream, chunk: Chunk, now: float) -> None:
+    dating.date(stream, chunk, now)
+    ordering.fill_gaps(stream, chunk)
+    ordering.note_blanks(stream, chunk)
+
+
+def _task(
+    stored: StoredPatient, stream: Stream, stretches: list[Stretch], liveness: Liveness, now: float
+) -> SideTask:
+    """Past data is cut where it repeats another stream. What may be live is analysed whole."""
+    chart = stored.chart
+    if liveness is Liveness.LIVE:
+        return SideTask(stretches, liveness, routing.is_second_device(chart, stream, now))
+    routing.check_may_backfill(chart, stream, now)
+    new = dating.uncounted(stretches, stream, stored.streams())
+    if liveness is Liveness.UNSURE:
+        return SideTask(stretches, liveness, repeats=_length(new) == 0 < _length(stretches))
+    teaches = routing.teaches_from_the_past(chart, stream)
+    return SideTask(new, liveness, teaches=teaches, is_cut=new != stretches)
+
+
+def _side_that_takes_over(stored: StoredPatient, stream: Stream) -> SideAnalysis | None:
+    if not (current := stored.chart.streams.current) or continues(current, stream):
+        return None
+    side = stored.side_analysis(stream.number)
+    return side if side and side.position.offset == stream.offset else None
+
+
+def _length(stretches: list[Stretch]) -> int:
+    return sum(each.end - each.first for each in stretches)

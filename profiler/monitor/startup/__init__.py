@@ -1,0 +1,1 @@
+"""Compiles or loads the kernels before the first chunk. Start with ``warmup``."""

@@ -1,0 +1,95 @@
+"""Compiles the three large kernels side by side, each in a process of its own."""
+
+import gc
+import os
+import subprocess
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from importlib import import_module
+
+import numpy as np
+
+from detector.kernels import awaits_compiling
+from detector.results import BEAT, SPAN
+from profiler.analysis.analyzer import Analyzer
+from profiler.analysis.signal.strips import StripCutter
+from profiler.analysis.signal.trace import Trace
+from profiler.analysis.step import VERDICT, Step
+from profiler.analysis.terms import Scheme, Thresholds
+from profiler.monitor.intake.ordering import RecentSamples
+from profiler.store.client.commits import Commit
+from profiler.store.client.patches import add_changes
+from profiler.store.codecs.samples import pack_samples
+from profiler.store.codecs.strips import encode_strip
+from profiler.store.keys import Part
+
+_KERNELS = {
+    "profiler.analysis.warnings.engine": "take_events",
+    "profiler.analysis.classify.extraction": "extract_features",
+    "detector.engine": "advance",
+}
+_FS, _POLL_S = 250.0, 0.2
+
+
+def cold_kernels() -> list[str]:
+    """The modules of those that are still to be compiled, and can then be kept."""
+    return [
+        module
+        for module, name in _KERNELS.items()
+        if awaits_compiling(getattr(import_module(module), name))
+    ]
+
+
+def compile_side_by_side(modules: list[str], show: Callable[[int], None]) -> None:
+    """``show`` is told how many are done. What fails here is compiled where it is needed."""
+    with ExitStack() as stack:
+        helpers = []
+        for module in modules:
+            helper = subprocess.Popen(
+                [sys.executable, "-P", "-m", __name__, module],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+            )
+            helpers.append(stack.enter_context(helper))
+            stack.callback(helper.kill)
+        while running := [each for each in helpers if each.poll() is None]:
+            show(len(helpers) - len(running))
+            with suppress(subprocess.TimeoutExpired):
+                running[0].wait(_POLL_S)
+
+
+def _compile(module: str) -> None:
+    """Run the kernel's stage alone, with its small kernels. A stream gives it the same types."""
+    analyzer = Analyzer(_FS, 1, Scheme.SHARED, Thresholds(), calibrated=True)
+    beats, ring = np.zeros(1, BEAT), analyzer.trace.ring
+    step = Step(_FS, int(_FS), beats, np.zeros(0, SPAN), ring, final=True)
+    match _KERNELS[module]:
+        case "take_events":
+            analyzer.rules.push(step, np.zeros(0, VERDICT))
+        case "extract_features":
+            analyzer.beats.push(step)
+        case _:
+            next(analyzer.detect(np.zeros((1, 1), np.float32), final=False))
+            analyzer.intervals.push(step, np.zeros(1, VERDICT), [], [])
+
+
+def _compile_the_stores() -> None:
+    """The small kernels between the analysis and a replay's commit."""
+    samples = np.zeros((1, 1), np.float32)
+    RecentSamples().note(0, samples)
+    pack_samples(samples)
+    strip = StripCutter(_FS, Trace(_FS, 1).ring, 0.0).piece(0)
+    for signal in strip.signal, strip.signal.astype(float):
+        encode_strip(strip._replace(signal=signal), [""], calibrated=True)
+    add_changes(Commit("compiling", b""), Part.CURVE, bytes(8), b"changed!")
+
+
+if __name__ == "__main__":
+    gc.disable()  # the compiler's objects live to the end, and walking them costs a twentieth
+    _compile(sys.argv[1])
+    if _KERNELS[sys.argv[1]] == "advance":  # the quickest of them
+        _compile_the_stores()
+    os._exit(0)  # as does freeing them

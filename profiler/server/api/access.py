@@ -1,0 +1,161 @@
+"""Who may do what, decided without a round trip to the store."""
+
+import asyncio
+import logging
+import math
+import time
+from collections.abc import Callable
+
+from starlette.requests import Request
+
+from profiler.errors import StoreError
+from profiler.server.api.problems import RefusalError
+from profiler.server.api.rate import RateLimit
+from profiler.server.settings import TOKEN_GRACE_S, Settings
+from profiler.store.scopes import Scope
+from profiler.store.tokens import LEASE_S, Token, Tokens, digest_of
+
+_STRONG_SECRET_LENGTH = 16
+_OVERDUE_S = 0.5  # a read of the tokens that takes longer counts as unanswered
+_log = logging.getLogger("profiler.server")
+
+
+class Gate:
+    """Remembers valid tokens, for as long as ``renew`` keeps finding that none was revoked.
+
+    In a cluster, one node has the tokens, and the others' patients must not fail with it. So while
+    it cannot be read, remembered tokens have a time of grace, for all but the admin routes.
+    """
+
+    def __init__(
+        self, tokens: Tokens, settings: Settings, is_cluster: Callable[[], bool] = lambda: False
+    ) -> None:
+        self._is_cluster = is_cluster
+        self._tokens = tokens
+        self._first_secret = settings.token
+        self._rate = RateLimit(settings.rate_limit)
+        self._known: dict[str, Token] = {}
+        self._revision: bytes | None = None
+        self._lease_ends = self._asked_at = -math.inf
+        self._asking: asyncio.Task[StoreError | None] | None = None
+        self._is_failing = self._has_provided = False
+
+    async def admit(self, request: Request, scope: Scope | None) -> Token:
+        """The caller's token, if it has this scope. With no scope, any valid token will do."""
+        token = await self.identify(request, scope)
+        self._allow(token, token.digest, scope, request.path_params.get("id"))
+        return token
+
+    async def identify(self, request: Request, scope: Scope | None) -> Token:
+        """The caller's token, if it is valid now. This does not count towards its rate."""
+        if not (digest := _digest_in(request.headers.get("authorization", ""))):
+            raise RefusalError("unauthorized", "Send a token, as Authorization: Bearer TOKEN.")
+        if time.monotonic() >= self._lease_ends:
+            await self._renew_or_excuse(digest, scope)
+        return self._known.get(digest) or await self._look_up(digest, request)
+
+    def known_digest(self, authorization: str) -> str | None:
+        """Of the token in this header, if that was valid when the store was last asked."""
+        digest = _digest_in(authorization)
+        return digest if digest in self._known else None
+
+    def admit_at_once(self, digest: str, scope: Scope, patient: str) -> Token | None:
+        """As ``admit``, or None if that would have to wait for the store."""
+        if (left_s := self._lease_ends - time.monotonic()) <= 0:
+            return None
+        if left_s < LEASE_S / 2 and not self._is_failing:
+            self._question()  # on a busy event loop, the regular renewal comes too late
+        if token := self._known.get(digest):
+            self._allow(token, digest, scope, patient)
+        return token
+
+    def _allow(self, token: Token, digest: str, scope: Scope | None, patient: str | None) -> None:
+        if scope and not token.allows(scope, patient):
+            needed = "ingest scope for this patient" if scope is Scope.INGEST else f"{scope} scope"
+            raise RefusalError("out-of-scope", f"This needs a token with the {needed}.")
+        self._rate.check((digest, patient))
+        self._rate.charge((digest, patient))
+
+    async def renew(self) -> None:
+        """Extend the lease. Whoever calls meanwhile shares the question to the store."""
+        if error := await asyncio.shield(self._question()):
+            raise type(error)(str(error))  # a shared one would gather every caller's traceback
+
+    async def _renew_or_excuse(self, digest: str, scope: Scope | None) -> None:
+        arrived_at = time.monotonic()
+        in_grace = self._is_cluster() and arrived_at < self._lease_ends + TOKEN_GRACE_S
+        # An answer to a question that was asked a lease ago may miss a revocation since.
+        while self._lease_ends <= arrived_at:
+            if not (in_grace and scope is not Scope.ADMIN and digest in self._known):
+                await self.renew()
+            elif self._is_failing or not await self._is_answered_promptly():
+                return
+
+    async def _is_answered_promptly(self) -> bool:
+        question = self._question()
+        if (left_s := self._asked_at + _OVERDUE_S - time.monotonic()) > 0:
+            await asyncio.wait([question], timeout=left_s)
+        return question.done() and not question.result()
+
+    def _question(self) -> asyncio.Task[StoreError | None]:
+        if self._asking is None or self._asking.done():
+            self._asked_at = time.monotonic()
+            self._asking = asyncio.create_task(self._ask())
+        return self._asking
+
+    async def _ask(self) -> StoreError | None:
+        try:
+            revision = await asyncio.to_thread(self._read_revision)
+        except StoreError as error:
+            self._is_failing = True
+            return error
+        if revision != self._revision:
+            self._revision, self._known = revision, {}
+        self._lease_ends, self._is_failing = self._asked_at + LEASE_S, False
+        self._rate.forget_idle()
+        return None
+
+    async def _look_up(self, digest: str, request: Request) -> Token:
+        address = request.client and request.client.host
+        self._rate.check(address)
+        known = self._known  # if a revocation replaces it meanwhile, our answer goes with it
+        token = await asyncio.to_thread(self._tokens.find, digest)
+        if token is None:
+            self._rate.charge(address)
+            raise unknown_token()
+        known[digest] = token
+        return token
+
+    def _read_revision(self) -> bytes | None:
+        if self._has_provided and (revision := self._tokens.revision()) is not None:
+            return revision
+        try:
+            self._provide_first_token()
+            self._has_provided = True
+        except StoreError:
+            # A store that only refuses writes must still be scraped. The next renewal tries again.
+            if (revision := self._tokens.revision()) is None:
+                raise
+            return revision
+        return self._tokens.revision()
+
+    def _provide_first_token(self) -> None:
+        if self._first_secret is None:
+            if secret := self._tokens.make_first():
+                _log.warning("The administrator's token, shown only this once: %s", secret)
+            return
+        self._tokens.choose_first(self._first_secret)
+        if not self._tokens.find(digest_of(self._first_secret.encode())):
+            _log.warning("ECG_PROFILER_TOKEN was revoked, and stays so. Set another.")
+        elif len(self._first_secret) < _STRONG_SECRET_LENGTH:
+            _log.warning("ECG_PROFILER_TOKEN is short enough to guess. Use: openssl rand -hex 32")
+
+
+def unknown_token() -> RefusalError:
+    return RefusalError("unauthorized", "This token is unknown or revoked.")
+
+
+def _digest_in(authorization: str) -> str | None:
+    kind, _, secret = authorization.partition(" ")
+    is_token = kind.lower() == "bearer" and secret
+    return digest_of(secret.strip().encode("latin-1")) if is_token else None

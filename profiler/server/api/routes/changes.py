@@ -1,0 +1,175 @@
+"""What people do to patients. Each change is audited."""
+
+import asyncio
+from dataclasses import asdict
+from typing import Annotated, Any, TypeVar
+
+from fastapi import APIRouter
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from starlette.requests import Request
+from starlette.responses import Response
+
+from profiler.clock import bound_of_span
+from profiler.errors import InputError
+from profiler.monitor.discharge import discharge as end_monitoring
+from profiler.server.api import schemas
+from profiler.server.api.bodies import Body, parse_json
+from profiler.server.api.problems import invalid
+from profiler.server.api.reads import listed
+from profiler.server.api.routes.common import (
+    JSON,
+    PatientId,
+    Serving,
+    WarningId,
+    actor,
+    guarded,
+    json_reply,
+    token_of,
+)
+from profiler.store.edits import answers, care
+from profiler.store.profiles import Profiles
+from profiler.store.scopes import Scope
+from profiler.ward.warning import Verdict
+
+_Asked = TypeVar("_Asked", bound=BaseModel)
+_MAX_BODY_BYTES = 65_536
+
+
+class _Body(BaseModel):
+    model_config = ConfigDict(strict=True, extra="forbid")
+
+
+class Answer(_Body):
+    verdict: schemas.Verdict
+    note: Annotated[str, Field(json_schema_extra={"maxLength": answers.MAX_NOTE_LENGTH})] = ""
+    repeats: Annotated[list[str], Field(description="More warnings' ids, to answer alike.")] = []
+    amend: Annotated[bool, Field(description="Replace an earlier, different answer.")] = False
+    replaces: Annotated[
+        float | str | None,
+        Field(
+            description="The `at` of the latest answer that you saw on these warnings, or 0 if you "
+            "saw none. Answers up to then are amended, and a later one refuses the whole request."
+        ),
+    ] = None
+
+
+class Snooze(_Body):
+    kind: Annotated[str, Field(description="A kind of warning that is not critical.")]
+    minutes: Annotated[float, Field(description=f"Up to {care.MAX_SNOOZE_MINUTES}. 0 ends it.")]
+
+
+class Move(_Body):
+    ward: str | None
+
+
+def _with_body(scope: Scope, model: type[BaseModel], *statuses: int) -> dict[str, Any]:
+    body = {"required": True, "content": {JSON: {"schema": model.model_json_schema()}}}
+    return guarded(scope, 400, 404, 408, 413, 415, 422, *statuses, requestBody=body)
+
+
+async def _asked(request: Request, model: type[_Asked]) -> _Asked:
+    try:
+        return model.model_validate(parse_json(await Body(request, _MAX_BODY_BYTES).read()))
+    except ValidationError as error:
+        raise invalid(error.errors(include_input=False, include_url=False)) from None
+
+
+router = APIRouter(prefix="/v1", tags=["patients"])
+
+
+@router.post(
+    "/patients/{id}/warnings/{warning}/acknowledge",
+    response_model=schemas.StoredWarning,
+    **_with_body(Scope.CLINICIAN, Answer, 409),
+)
+async def acknowledge(
+    request: Request, services: Serving, patient: PatientId, warning: WarningId
+) -> Response:
+    """Say that a warning has been dealt with, which closes it. It is safe to send again."""
+    answer = await _asked(request, Answer)
+    seen = answer.replaces
+    answered = await asyncio.to_thread(
+        answers.acknowledge,
+        *(services.store, patient, [warning, *answer.repeats]),
+        *(actor(request), Verdict(answer.verdict), answer.note),
+        amend=answer.amend,
+        replaces=bound_of_span(seen, "replaces") if isinstance(seen, str) else seen,
+    )
+    return json_reply(answered)
+
+
+@router.post(
+    "/patients/{id}/snooze", response_model=schemas.Patient, **_with_body(Scope.CLINICIAN, Snooze)
+)
+async def snooze(request: Request, services: Serving, patient: PatientId) -> Response:
+    """Stop a kind that is not critical from paging for a while. It is still raised and shown."""
+    asked = await _asked(request, Snooze)
+    arguments = patient, asked.kind, asked.minutes, actor(request)
+    await asyncio.to_thread(care.snooze, services.store, *arguments)
+    return json_reply(await asyncio.to_thread(services.profiles.summary, patient))
+
+
+@router.post(
+    "/patients/{id}/baseline",
+    response_model=schemas.Patient,
+    **guarded(Scope.CLINICIAN, 404, 409, 422),
+)
+def accept_baseline(request: Request, services: Serving, patient: PatientId) -> Response:
+    """Accept the present as the new baseline, which answers a `profile_change`."""
+    care.accept_baseline(services.store, patient, actor(request))
+    return json_reply(services.profiles.summary(patient))
+
+
+@router.patch(
+    "/patients/{id}/thresholds",
+    response_model=schemas.ChangedThresholds,
+    **_with_body(Scope.CLINICIAN, schemas.Thresholds),
+)
+async def set_thresholds(request: Request, services: Serving, patient: PatientId) -> Response:
+    """Change the thresholds that the body names, even before the patient's first chunk."""
+    changes = parse_json(await Body(request, _MAX_BODY_BYTES).read())
+    if not isinstance(changes, dict) or not set(map(type, changes.values())) <= {int, float}:
+        raise InputError('The body is an object of numbers, such as {"asystole_s": 3}.')
+    change = services.profiles.set_thresholds
+    chart = await asyncio.to_thread(change, patient, changes, actor(request))
+    notice = care.unknown_patient_notice(chart)
+    return json_reply(asdict(chart.thresholds) | ({"notices": [notice]} if notice else {}))
+
+
+@router.patch("/patients/{id}", response_model=schemas.Patient, **_with_body(Scope.ADMIN, Move))
+async def move(request: Request, services: Serving, patient: PatientId) -> Response:
+    """Put the patient on a ward, or with null on none, even before their first chunk."""
+    ward = (await _asked(request, Move)).ward
+    await asyncio.to_thread(care.move, services.store, patient, ward, actor(request))
+    return json_reply(await asyncio.to_thread(services.profiles.summary, patient))
+
+
+@router.post(
+    "/patients/{id}/discharge", response_model=schemas.Patient, **guarded(Scope.CLINICIAN, 404, 422)
+)
+def discharge(request: Request, services: Serving, patient: PatientId) -> Response:
+    """End the monitoring, and keep the history. Critical warnings stay open until answered."""
+    end_monitoring(services.profiles, services.worker, patient, actor(request))
+    return json_reply(services.profiles.summary(patient))
+
+
+@router.post(
+    "/patients/{id}/reset", response_model=schemas.Patient, **guarded(Scope.ADMIN, 404, 422)
+)
+def reset(request: Request, services: Serving, patient: PatientId) -> Response:
+    """Forget what was learned, and keep the history. A live stream goes on."""
+    services.profiles.reset(patient, actor(request))
+    return json_reply(services.profiles.summary(patient))
+
+
+@router.delete("/patients/{id}", status_code=204, **guarded(Scope.ADMIN, 404, 422))
+def delete(request: Request, services: Serving, patient: PatientId) -> None:
+    """Erase the patient: profile, history, warnings and thresholds."""
+    services.profiles.delete(patient, actor(request))
+
+
+@router.get("/audit", response_model=schemas.Audit, **guarded(Scope.ADMIN))
+async def audit(request: Request, services: Serving) -> Response:
+    """Who did what to whom, oldest first."""
+    ward = token_of(request).ward
+    return json_reply(await services.readers.run(listed, "entries", Profiles.audit, ward))

@@ -1,0 +1,104 @@
+"""What the routes share: their guards, and how they are described."""
+
+import asyncio
+from functools import partial
+from typing import Annotated, Any
+
+import orjson
+from fastapi import Depends, Path
+from pydantic import BaseModel
+from starlette.requests import Request
+from starlette.responses import Response
+
+from profiler.errors import OutOfWardError
+from profiler.server.api.problems import MEDIA_TYPE
+from profiler.server.services import Services, services_of
+from profiler.store.keys import MAX_ID_LENGTH
+from profiler.store.scopes import Scope
+from profiler.store.tokens import Token
+from profiler.store.wards import find_chart
+
+JSON = "application/json"
+
+_MEANINGS = {
+    400: "The body cannot be parsed.",
+    401: "The token is missing, unknown or revoked.",
+    403: "The token is out of scope, or is for another ward.",
+    404: "There is no such patient or warning.",
+    408: "The body stopped coming.",
+    409: "It contradicts what is stored. `reason` says how.",
+    410: "Events after this cursor are no longer kept.",
+    413: "It is past a limit.",
+    415: "The body is compressed.",
+    422: "A value cannot be used.",
+    429: "Too many requests. Wait for Retry-After.",
+    503: "The store is down or full, or the server is busy. Wait for Retry-After.",
+}
+
+
+async def _services(request: Request) -> Services:
+    return services_of(request)
+
+
+PatientId = Annotated[
+    str,
+    Path(
+        alias="id",
+        description="The patient's pseudonym.",
+        json_schema_extra={"minLength": 1, "maxLength": MAX_ID_LENGTH},
+    ),
+]
+WarningId = Annotated[str, Path(description="The warning's id.")]
+Serving = Annotated[Services, Depends(_services)]
+
+
+def guarded(
+    scope: Scope | None, *statuses: int, checks_ward: bool = True, **operation: Any
+) -> dict[str, Any]:
+    """A route's options: the check of the caller's token, and the refusals that it may give."""
+
+    async def admit(request: Request) -> None:
+        services = services_of(request)
+        request.state.token = token = await services.gate.admit(request, scope)
+        request.state.confirm_token = partial(services.gate.identify, request, scope)
+        if checks_ward and token.ward is not None and (patient := request.path_params.get("id")):
+            chart = await asyncio.to_thread(find_chart, services.store, patient)
+            # An unknown id is refused like another ward's, so that neither can be told apart.
+            if chart.ward != token.ward if chart else scope is not Scope.INGEST:
+                raise out_of_ward(token)
+
+    return {
+        "dependencies": [Depends(admit)],
+        "responses": refusals(401, 429, 503, *([403] if scope else []), *statuses),
+        "openapi_extra": {"security": [{"token": [scope.value] if scope else []}], **operation},
+    }
+
+
+def refusals(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+    return {code: {"description": _MEANINGS[code], "content": content} for code in sorted(statuses)}
+
+
+def reference(model: type[BaseModel]) -> dict[str, str]:
+    return {"$ref": f"#/components/schemas/{model.__name__}"}
+
+
+def token_of(request: Request) -> Token:
+    token: Token = request.state.token
+    return token
+
+
+def out_of_ward(token: Token) -> OutOfWardError:
+    return OutOfWardError(f"This token is for the patients of ward {token.ward!r}.")
+
+
+def actor(request: Request) -> str:
+    """Who the audit log says did it."""
+    token = token_of(request)
+    return f"token:{token.id} ({token.name})" if token.name else f"token:{token.id}"
+
+
+def json_reply(content: Any) -> Response:
+    """Bytes are taken to be JSON already."""
+    body = content if isinstance(content, bytes) else orjson.dumps(content)
+    return Response(body, headers={"Cache-Control": "no-store"}, media_type=JSON)

@@ -1,0 +1,109 @@
+"""Samples in: live chunks and whole records."""
+
+import asyncio
+import errno
+import logging
+from collections.abc import AsyncIterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import orjson
+from fastapi import APIRouter, Depends, Query
+from starlette.requests import Request
+from starlette.responses import FileResponse, Response
+
+from profiler.analysis.terms import Scheme
+from profiler.monitor.wire import BINARY_TYPE, MAX_CHUNK_BYTES
+from profiler.monitor.worker import Delivery
+from profiler.server.api import schemas
+from profiler.server.api.bodies import Body
+from profiler.server.api.decoding import JsonChunk, decode_chunk
+from profiler.server.api.forms import FORM_TYPE, UploadOptions
+from profiler.server.api.parameters import parameter_notices
+from profiler.server.api.problems import RefusalError
+from profiler.server.api.routes.common import JSON, PatientId, Serving, guarded, reference, token_of
+from profiler.server.api.uploads import Upload, profile_upload, upload_folder
+from profiler.store.edits.editing import erasures
+from profiler.store.keys import check_patient_id
+from profiler.store.scopes import Scope
+
+_FILE = {"type": "string", "format": "binary"}
+_CHUNK_BODIES = {
+    JSON: {"schema": reference(JsonChunk)},
+    BINARY_TYPE: {"schema": _FILE | {"description": "A BinaryHeader, a newline, the samples."}},
+}
+_FORM = {"type": "object", "properties": {"file": _FILE}, "required": ["file"]}
+_RECORD_BODIES = {BINARY_TYPE: {"schema": _FILE}, FORM_TYPE: {"schema": _FORM}}
+_REFUSALS = 400, 404, 408, 409, 413, 422
+_log = logging.getLogger("profiler.server")
+
+router = APIRouter(tags=["ingest"])
+
+
+@router.post(
+    "/v1/patients/{id}/chunks",
+    response_model=schemas.Update,
+    **guarded(
+        Scope.INGEST,
+        415,
+        *_REFUSALS,
+        checks_ward=False,  # the commit does, with no read of its own
+        requestBody={"required": True, "content": _CHUNK_BODIES},
+    ),
+)
+async def chunks(
+    request: Request, services: Serving, patient: PatientId, scheme: Scheme | None = None
+) -> Response:
+    """Analyse and commit a chunk. After any failure it is safe to send it again."""
+    body = await Body(request, MAX_CHUNK_BYTES).read()
+    chunk = decode_chunk(body, request.headers.get("content-type", ""), is_warm=services.warm)
+    delivery = Delivery(check_patient_id(patient), chunk, scheme, token_of(request).ward)
+    update = await services.queue_for(chunk).ingest(delivery)
+    update = replace(update, notices=update.notices + await parameter_notices(request))
+    return Response(orjson.dumps(update.as_json()), media_type=JSON)
+
+
+async def _folder_for_upload(request: Request, services: Serving) -> AsyncIterator[Path]:
+    """Lasts until the reply, which is in it, has been sent."""
+    place = services.upload_places.taken(token_of(request).id, request.path_params["id"])
+    try:
+        with place, upload_folder() as folder:
+            yield folder
+    except OSError as error:
+        if error.errno != errno.ENOSPC:
+            raise
+        _log.error("An upload was refused: %s. Free some room in TMPDIR.", error.strerror)
+        raise RefusalError("overloaded", "The server has no room for this upload.", 60) from None
+
+
+@router.post(
+    "/v1/patients/{id}/records",
+    response_model=schemas.RecordUpdate,
+    **guarded(Scope.INGEST, *_REFUSALS, requestBody={"required": True, "content": _RECORD_BODIES}),
+)
+async def records(
+    request: Request,
+    services: Serving,
+    patient: PatientId,
+    options: Annotated[UploadOptions, Query()],
+    folder: Annotated[Path, Depends(_folder_for_upload)],
+) -> Response:
+    """Profile a whole record, in any supported format. Sent again, it resumes."""
+    upload = Upload(
+        folder=folder,
+        patient=check_patient_id(patient),
+        content_type=request.headers.get("content-type", ""),
+        options=options,
+        limit_bytes=services.settings.upload_mb * 2**20,
+        token=token_of(request),
+        erasures=await asyncio.to_thread(erasures, services.store, patient),
+    )
+    try:
+        await Body(request, upload.limit_bytes).save(upload.body)
+        services.traffic.note_samples(await services.uploaders.run(profile_upload, upload))
+    except asyncio.CancelledError:  # only a shutdown does that
+        raise RefusalError(
+            "interrupted", "The server is stopping. Send the record again."
+        ) from None
+    return FileResponse(upload.reply, media_type=JSON)

@@ -1,0 +1,48 @@
+"""Health, metrics and the description of the API."""
+
+from fastapi import APIRouter
+from starlette.requests import Request
+from starlette.responses import PlainTextResponse, Response
+
+from profiler.server.api import schemas
+from profiler.server.api.problems import RefusalError
+from profiler.server.api.routes.common import Serving, guarded, json_reply, refusals
+from profiler.server.metrics import CONTENT_TYPE
+from profiler.store.scopes import Scope
+
+router = APIRouter(tags=["operations"])
+
+
+@router.head("/healthz", include_in_schema=False)
+@router.get("/healthz", response_model=schemas.Health)
+async def healthz() -> Response:
+    """The process is alive, whatever the state of the store."""
+    return json_reply({"status": "ok"})
+
+
+@router.head("/readyz", include_in_schema=False)
+@router.get("/readyz", response_model=schemas.Health, responses=refusals(503))
+def readyz(services: Serving) -> Response:
+    """The kernels are compiled, and the store answers and has room."""
+    services.store.check_writable()
+    if not services.warm:
+        raise RefusalError("starting", "The server is compiling its kernels.")
+    return json_reply({"status": "ok"})
+
+
+@router.get("/metrics", response_class=PlainTextResponse, **guarded(Scope.METRICS))
+async def metrics(services: Serving) -> Response:
+    """Every patient's metrics and the server's own, for Prometheus."""
+    return Response(await services.full_scrape.answer(), media_type=CONTENT_TYPE)
+
+
+@router.get("/metrics/warnings", response_class=PlainTextResponse, **guarded(Scope.METRICS))
+async def warning_metrics(services: Serving) -> Response:
+    """The part of `/metrics` that pages. Its cost follows the open warnings, not the ward."""
+    return Response(await services.warnings_scrape.answer(), media_type=CONTENT_TYPE)
+
+
+@router.get("/openapi.json", **guarded(None))
+async def openapi(request: Request) -> Response:
+    """This description. Any valid token may read it."""
+    return json_reply(request.app.openapi())

@@ -1,0 +1,168 @@
+"""Reading patients. FastAPI runs the routes that are not async in threads."""
+
+from contextlib import suppress
+from functools import partial
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Query
+from python_multipart.multipart import parse_options_header
+from starlette.requests import Request
+from starlette.responses import Response
+
+from profiler.report import Form
+from profiler.server.api import reads, schemas
+from profiler.server.api.routes.common import (
+    PatientId,
+    Serving,
+    WarningId,
+    guarded,
+    json_reply,
+    out_of_ward,
+    token_of,
+)
+from profiler.server.settings import MAX_PAGE
+from profiler.store.codecs.history import MAX_SIGNAL_MINUTES
+from profiler.store.profiles import Profiles
+from profiler.store.reading import Span
+from profiler.store.scopes import Scope
+
+_TIME = "An RFC 3339 time, or seconds since 1970. With either bound, what is undated is left out."
+_SEARCH = (
+    "Only the patients whose id contains this, in any case. A whole id comes first. "
+    "`tallies` and `latest_emergency` still cover everyone."
+)
+_READ = guarded(Scope.READ, 404, 422)
+
+
+async def _span(
+    from_text: Annotated[str | None, Query(alias="from", description=_TIME)] = None,
+    to_text: Annotated[str | None, Query(alias="to", description=_TIME)] = None,
+) -> Span:
+    return Span.parse(from_text, to_text)
+
+
+During = Annotated[Span, Depends(_span)]
+Strips = Annotated[bool, Query(description="Add the signal that shows why.")]
+
+router = APIRouter(prefix="/v1/patients", tags=["patients"])
+
+
+@router.get("", response_model=schemas.Ward, **guarded(Scope.READ, 422))
+async def patients(
+    request: Request,
+    services: Serving,
+    limit: Annotated[int, Query(ge=1, le=MAX_PAGE)] = 100,
+    offset: Annotated[int, Query(ge=0)] = 0,
+    ward: Annotated[str | None, Query(description="Only this ward's patients.")] = None,
+    search: Annotated[str, Query(description=_SEARCH)] = "",
+) -> Response:
+    """The patients, worst first."""
+    token = token_of(request)
+    if token.ward is not None and ward not in (None, token.ward):
+        raise out_of_ward(token)
+    viewer = {"name": token.name, "scope": token.scope, "ward": token.ward}
+    listing = services.readers.run(reads.ward, token.ward or ward, search, limit, offset, viewer)
+    return json_reply(await listing)
+
+
+@router.get("/{id}", response_model=schemas.Patient, **_READ)
+def patient(services: Serving, patient: PatientId) -> Response:
+    """One patient, as `profile show --json` gives them."""
+    return json_reply(services.profiles.summary(patient))
+
+
+@router.get("/{id}/curve", response_model=schemas.Curve, **_READ)
+def curve(services: Serving, patient: PatientId) -> Response:
+    """The profile's first array of counters: the bell and its tails."""
+    return json_reply(services.profiles.drawing(patient))
+
+
+@router.get("/{id}/signal", response_model=schemas.Signal, **_READ)
+async def signal(
+    services: Serving,
+    patient: PatientId,
+    last_s: Annotated[float, Query(gt=0, le=60 * MAX_SIGNAL_MINUTES)] = 10,
+) -> Response:
+    """The latest ECG with its beats, as far back as it is kept."""
+    return json_reply(await services.readers.run(reads.as_json, Profiles.signal, patient, last_s))
+
+
+@router.get("/{id}/windows", response_model=schemas.Windows, **_READ)
+async def windows(services: Serving, patient: PatientId, span: During) -> Response:
+    """The kept windows, oldest first."""
+    read = Profiles.windows
+    return json_reply(await services.readers.run(reads.listed, "windows", read, patient, span))
+
+
+@router.get("/{id}/hours", response_model=schemas.Hours, **_READ)
+async def hours(services: Serving, patient: PatientId, span: During) -> Response:
+    """The totals of each hour, oldest first."""
+    read = Profiles.hours
+    return json_reply(await services.readers.run(reads.listed, "hours", read, patient, span))
+
+
+@router.get("/{id}/warnings", response_model=schemas.Warnings, **_READ)
+async def warnings(
+    services: Serving, patient: PatientId, span: During, strips: Strips = False
+) -> Response:
+    """The kept warnings, oldest first."""
+    read = partial(Profiles.warnings, strips=strips)
+    return json_reply(await services.readers.run(reads.listed, "warnings", read, patient, span))
+
+
+@router.get("/{id}/warnings/{warning}", response_model=schemas.StoredWarning, **_READ)
+async def warning(services: Serving, patient: PatientId, warning: WarningId) -> Response:
+    """One warning, with its strip."""
+    return json_reply(await services.readers.run(reads.as_json, Profiles.warning, patient, warning))
+
+
+@router.get("/{id}/beats", response_model=schemas.Beats, **_READ)
+async def beats(
+    services: Serving, patient: PatientId, span: During, strips: Strips = False
+) -> Response:
+    """The kept abnormal beats, oldest first. Only the most recent have strips."""
+    read = partial(Profiles.abnormal_beats, strips=strips)
+    return json_reply(await services.readers.run(reads.listed, "beats", read, patient, span))
+
+
+@router.get("/{id}/rhythms", response_model=schemas.Rhythms, **_READ)
+async def rhythms(
+    services: Serving, patient: PatientId, span: During, strips: Strips = False
+) -> Response:
+    """The rhythms of the kept records of up to 2 minutes, oldest first."""
+    read = partial(Profiles.rhythms, strips=strips)
+    return json_reply(await services.readers.run(reads.listed, "rhythms", read, patient, span))
+
+
+@router.get(
+    "/{id}/report",
+    response_model=schemas.Report,
+    **_READ
+    | {
+        "responses": _READ["responses"]
+        | {200: {"content": {Form.HTML.value: {}, Form.FHIR.value: {}}}}
+    },
+)
+async def report(request: Request, services: Serving, patient: PatientId, span: During) -> Response:
+    """The Holter and event report of a span: JSON, or by `Accept` HTML or a FHIR R4 Bundle."""
+    form = _accepted_form(request.headers.get("accept", ""))
+    content = await services.readers.run(reads.report, patient, form, span)
+    headers = {"Cache-Control": "no-store", "Vary": "Accept", "X-Content-Type-Options": "nosniff"}
+    return Response(content, headers=headers, media_type=form.value)
+
+
+def _accepted_form(accept: str) -> Form:
+    """The one that is named with the highest quality, or else JSON."""
+    named = []
+    for media_type, options in map(parse_options_header, accept.lower().split(",")):
+        with suppress(ValueError):
+            named.append((float(options.get(b"q", 1)), Form(media_type.decode().strip())))
+    return max((each for each in named if each[0] > 0), key=lambda e: e[0], default=(1, Form.JSON))[
+        1
+    ]
+
+
+@router.get("/{id}/thresholds", response_model=schemas.Thresholds, **_READ)
+def thresholds(services: Serving, patient: PatientId) -> Response:
+    """When the patient's warnings are raised."""
+    return json_reply(services.profiles.chart(patient).thresholds)

@@ -1,0 +1,128 @@
+"""A whole record, from the file that the request was saved in to the file of its reply."""
+
+import math
+import os
+import shutil
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
+
+from profiler.errors import ConflictError, StoreError
+from profiler.formats import Limits, open_upload
+from profiler.monitor.monitor import Monitor
+from profiler.monitor.records.findings import RecordFindings
+from profiler.monitor.updates import Update
+from profiler.monitor.worker import Delivery
+from profiler.server.api.access import unknown_token
+from profiler.server.api.forms import FORM_TYPE, UploadOptions, unpack_form
+from profiler.server.settings import TOKEN_GRACE_S
+from profiler.store.client.connection import Store
+from profiler.store.edits.editing import Erasure, erasures
+from profiler.store.tokens import LEASE_S, Token, Tokens
+
+_PREFIX = "ecg-upload-"
+
+
+class Upload(NamedTuple):
+    """What the request said. Its folder holds the body, the reply and all that is unpacked."""
+
+    folder: Path
+    patient: str
+    content_type: str
+    options: UploadOptions
+    limit_bytes: int
+    token: Token
+    erasures: list[Erasure]
+    """The deletions and replacements of the patient that came before the request."""
+
+    @property
+    def body(self) -> Path:
+        return self.folder / "body"
+
+    @property
+    def reply(self) -> Path:
+        return self.folder / "reply"
+
+
+class _UploadMonitor(Monitor):
+    """Commits for one upload, within its token's ward, while its token and its patient last."""
+
+    def __init__(self, location: str, upload: Upload) -> None:
+        super().__init__(location)
+        self._upload = upload
+        self._token_seen_at, self._token_check_at = time.monotonic(), -math.inf
+        # A commit applies only to the patient as they were read before it. So a deletion is
+        # either seen by these checks, or makes the commit fail and be tried again.
+        self._store.before_write = self._check_may_commit
+
+    def _deliver(self, delivery: Delivery) -> Update:
+        return super()._deliver(msgspec.structs.replace(delivery, ward=self._upload.token.ward))
+
+    def _check_may_commit(self) -> None:
+        patient = self._upload.patient
+        if time.monotonic() >= self._token_check_at:
+            self._check_token()
+        if any(each not in self._upload.erasures for each in erasures(self._store, patient)):
+            raise ConflictError(
+                "record-interrupted",
+                f"Patient {patient!r} was deleted or replaced during this upload. "
+                "Send the record again only if it should still be stored under this id.",
+            )
+
+    def _check_token(self) -> None:
+        try:
+            if not Tokens(self._store).find(self._upload.token.digest):
+                raise unknown_token()
+            self._token_seen_at = time.monotonic()
+        except StoreError:
+            # As for chunks, a cluster's other patients do not fail with the node of the tokens.
+            is_in_grace = time.monotonic() < self._token_seen_at + TOKEN_GRACE_S
+            if not (self._store.is_cluster and is_in_grace):
+                raise
+        self._token_check_at = time.monotonic() + LEASE_S / 2
+
+
+def profile_upload(store: Store, upload: Upload) -> int:
+    """A job for a child process. Writes the reply, and returns how many samples were new."""
+    tempfile.tempdir = str(upload.folder)
+    path, options = upload.body, upload.options
+    if upload.content_type.lower().startswith(FORM_TYPE):
+        path, options = unpack_form(path, upload.content_type, options)
+    limits = Limits(file_bytes=upload.limit_bytes, expanded_bytes=upload.limit_bytes)
+    opened = open_upload(path, fs=options.fs, leads=options.lead, unit=options.unit, limits=limits)
+    with (
+        opened as record,
+        _UploadMonitor(store.location, upload) as monitor,
+        closing(RecordFindings()) as findings,
+    ):
+        patient, scheme = upload.patient, options.scheme
+        for update in monitor.replay(patient, record, scheme=scheme, start=options.start):
+            findings.add(update)
+        findings.whole.notices += record.notices
+        with upload.reply.open("wb") as reply:
+            members = {"patient": patient, "fs": record.fs, "leads": record.leads}
+            findings.write_json(reply, **members, not_assessed=findings.whole.not_assessed)
+    return findings.new_samples
+
+
+@contextmanager
+def upload_folder() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix=f"{_PREFIX}{os.getpid()}-") as folder:
+        yield Path(folder)
+
+
+def remove_abandoned_uploads() -> None:
+    """Remove what a killed worker left: it may be gigabytes, and is a patient's."""
+    if os.name != "posix":
+        return  # there, signal 0 would kill rather than ask
+    for folder in Path(tempfile.gettempdir()).glob(f"{_PREFIX}*-*"):
+        with suppress(ValueError, OverflowError, PermissionError):
+            try:
+                os.kill(int(folder.name.split("-")[2]), 0)
+            except ProcessLookupError:
+                shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,1 @@
+"""The server's processes: listening, the workers and their children. Start with ``serving``."""

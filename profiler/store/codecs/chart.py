@@ -1,0 +1,108 @@
+"""A chart as one flat JSON object, and the few members that every chunk changes as a short array.
+
+That array is the chart's progress. It is stored apart, so that most chunks need not store the rest.
+"""
+
+from dataclasses import fields
+from typing import Any
+
+import msgspec
+import orjson
+
+from profiler.analysis.terms import BINS, BeatClass, Scheme, Thresholds
+from profiler.analysis.warnings.catalogue import GRAVITY, THRESHOLDS
+from profiler.analysis.warnings.unjudged import Obstacle
+from profiler.store.migrations import FORMAT
+from profiler.ward.alarms import AlarmState
+from profiler.ward.chart import Chart, ProfileState, Vitals
+from profiler.ward.streams import Streams
+
+_GROUPS = {"streams": Streams, "profile": ProfileState, "vitals": Vitals, "alarms": AlarmState}
+_STORED_AS = {"current": "stream", "count": "stream_count", "untimed_count": "untimed_streams"}
+_PLACES = {
+    _STORED_AS.get(each.name, each.name): (group, each.name)
+    for group, kind in (*_GROUPS.items(), (None, Chart))
+    for each in fields(kind)
+    if each.name not in _GROUPS
+}
+"""For each stored member, the part of the chart that has it, and its name there."""
+_PROGRESS = (
+    *("last_sample_at", "classes", "heart_rate_bpm", "abnormal_area", "baseline_area"),
+    *("usable_share", "st_uv", "seen_until_s"),
+)
+_FIRST_FORMAT_WITH_PACE = 6
+
+
+def encode_chart(chart: Chart) -> bytes:
+    return orjson.dumps(_members(chart))
+
+
+def split_progress(chart: Chart) -> tuple[bytes, bytes]:
+    """Return the encoded progress, and bytes that change whenever the rest of the chart does."""
+    members, offset, pace = _members(chart), None, None
+    if stream := chart.streams.current:
+        members["stream"] = vars(stream).copy()
+        offset, pace = members["stream"].pop("offset"), members["stream"].pop("pace")
+    return orjson.dumps((offset, *map(members.pop, _PROGRESS), pace)), orjson.dumps(members)
+
+
+def add_progress(members: dict[str, Any], progress: bytes | None) -> None:
+    """Bring a stored chart's members up to date. A newer format's progress is left unread."""
+    if progress and members["format"] <= FORMAT:
+        offset, *values = orjson.loads(progress)
+        pace = values.pop() if members["format"] >= _FIRST_FORMAT_WITH_PACE else None
+        members.update(zip(_PROGRESS, values, strict=True))
+        if offset is not None:
+            members["stream"] |= {"offset": offset, "pace": pace}
+
+
+def decode_chart(members: dict[str, Any]) -> Chart:
+    """Make a chart from this format's members. A ``ValueError`` says what is wrong with them."""
+    if unknown := members.keys() - _PLACES.keys() - {"format"}:
+        raise ValueError(f"the chart has an unknown member {min(unknown)!r}")
+    grouped: dict[str, Any] = {group: {} for group in _GROUPS}
+    for stored_name, (group, name) in _PLACES.items():
+        if stored_name in members:
+            (grouped[group] if group else grouped)[name] = members[stored_name]
+    chart = msgspec.convert(grouped, Chart)
+    _check_names(chart)
+    _check_numbers(chart)
+    return chart
+
+
+def _members(chart: Chart) -> dict[str, Any]:
+    members = {"format": FORMAT, **vars(chart)}
+    for group in _GROUPS:
+        members |= vars(members.pop(group))
+    for name, stored_name in _STORED_AS.items():
+        members[stored_name] = members.pop(name)
+    return members
+
+
+def _check_names(chart: Chart) -> None:
+    for changes in chart.threshold_changes, chart.earlier_thresholds:
+        if unknown := (changes or {}).keys() - THRESHOLDS.keys():
+            raise ValueError(f"there is no threshold {min(unknown)!r}")
+        if changes:
+            Thresholds(**changes)
+    alarms, not_judged = chart.alarms, chart.vitals.not_judged
+    kinds = {*alarms.active_kinds, *alarms.warnings_raised, *alarms.warned_at, *alarms.snoozed}
+    kinds.update((each.kind for each in alarms.open_kinds + alarms.shelved_kinds), not_judged)
+    if unknown := kinds - GRAVITY.keys():
+        raise ValueError(f"there is no kind of warning {min(unknown)!r}")
+    Scheme(chart.profile.scheme or Scheme.SHARED)
+    for obstacle in not_judged.values():
+        Obstacle(obstacle)
+
+
+def _check_numbers(chart: Chart) -> None:
+    classes, bins = chart.profile.classes, chart.profile.normal_bins
+    if chart.latest_rhythm and not 0 <= chart.latest_rhythm.model_set < len(chart.model_sets):
+        raise ValueError("the latest rhythm names no set of models")
+    if len(classes) != len(BeatClass) or min(classes) < 0:
+        raise ValueError("the counts of beats are not one for each class")
+    if bins and not 0 <= bins[0] <= bins[1] < BINS:
+        raise ValueError("the bell is outside the counters")
+    streams = chart.streams.current, *(each.position for each in chart.streams.side_analyses)
+    if any(each and (each.fs <= 0 or not each.leads) for each in streams):
+        raise ValueError("a stream has no rate or no leads")

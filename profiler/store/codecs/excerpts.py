@@ -1,0 +1,118 @@
+"""The strips that a report shows, and which of them are kept.
+
+Each window offers a typical strip, and one for each of its extremes. When there are too many,
+those go that have a better one of their kind close by. What counts as close grows with age, so
+the last hour keeps a few of each kind, last month a few a week, and the best of all always stays.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+
+from profiler.analysis.terms import Intervals
+from profiler.analysis.totals import Mark, MarkType, is_counted
+from profiler.store.codecs.strips import Piece, unpack_pieces
+
+ROW_S = 7.5
+"""A row of ECG across a sheet, at 25 mm/s."""
+ENTRY = np.dtype(
+    [
+        ("mark_type", "u1"),
+        ("is_counted", "?"),
+        ("size", "<i4"),
+        ("stream_number", "<i4"),
+        ("length_ms", "<i4"),
+        ("start_ms", "<i8"),
+        ("stream_start_ms", "<i8"),  # negative when undated
+    ]
+)
+"""Of the index, which has one for each excerpt, in their order."""
+
+_DAY_MS = 86_400_000  # between streams that have no clock to compare
+_RECENT_MS, _AGEING = 300_000, 0.75
+_WEIGHTS = {
+    MarkType.TYPICAL: (3, 3),
+    MarkType.SLOWEST: (1, 1),
+    MarkType.FASTEST: (1, 1),
+    MarkType.LONG_INTERVAL: (1, 8),
+    MarkType.V_RUN: (0.5, 8),
+    MarkType.S_RUN: (0.25, 2),
+}
+"""Of any mark, and of a pause or a run. One that weighs twice as much is kept twice as often."""
+_WEIGHT_TABLE = np.array([_WEIGHTS.get(mark_type, (0.25, 0.25)) for mark_type in MarkType])
+
+
+class Excerpt(NamedTuple):
+    mark_type: MarkType
+    mark: Mark
+    stored: bytes
+
+    @classmethod
+    def all(cls, index: bytes | None, stored: Sequence[bytes]) -> list[Self]:
+        found = []
+        for entry, each in zip(read_index(index).tolist(), stored, strict=True):
+            mark_type, _, size, stream, length_ms, start_ms, clock_ms = entry
+            mark = Mark(size, start_ms, length_ms, 0, stream, None if clock_ms < 0 else clock_ms)
+            found.append(cls(MarkType(mark_type), mark, each))
+        return found
+
+    @property
+    def pieces(self) -> list[Piece]:
+        """Its strip. A typical one's usual beat follows, if it has one."""
+        return list(unpack_pieces(self.stored.partition(b"\n")[2]))
+
+    @property
+    def intervals_ms(self) -> Intervals | None:
+        """Of that beat."""
+        return Intervals(*self._measured[0]) if self._measured else None
+
+    @property
+    def boundaries_s(self) -> list[float | None]:
+        return self._measured[1]
+
+    @property
+    def _measured(self) -> list[list[float | None]]:
+        return orjson.loads(self.stored.partition(b"\n")[0])  # type: ignore[no-any-return]
+
+
+def encode_excerpt(strips: bytes, *measured: Sequence[float | None]) -> bytes:
+    """``measured`` is the usual beat's intervals and boundaries, if it is the second strip."""
+    return orjson.dumps([list(each) for each in measured]) + b"\n" + strips
+
+
+def read_index(index: bytes | None) -> NDArray[np.void]:
+    return np.frombuffer(index or b"", ENTRY)
+
+
+def entry_of(mark_type: MarkType, mark: Mark) -> tuple[int, ...]:
+    clock_ms = -1 if mark.stream_start_ms is None else mark.stream_start_ms
+    place = mark.stream_number, mark.length_ms, mark.start_ms, clock_ms
+    return mark_type, is_counted(mark_type, mark), mark.size, *place
+
+
+def worth_keeping(entries: NDArray[np.void], most: int, hours: int) -> NDArray[np.bool_]:
+    """Age counts from the latest by the clock, or from the last to come if that is undated."""
+    if len(entries) <= most:
+        return np.ones(len(entries), bool)
+    stream, start_ms, clock_ms = (
+        entries[name][:, None] for name in ("stream_number", "start_ms", "stream_start_ms")
+    )
+    # Within a stream no clock is used, since the arrival of its chunks may have set it.
+    at_ms = clock_ms + start_ms
+    apart_ms = np.where((clock_ms >= 0) & (clock_ms.T >= 0), abs(at_ms - at_ms.T), _DAY_MS)
+    apart_ms = np.where(stream == stream.T, abs(start_ms - start_ms.T), apart_ms)
+    mark_type, rank = (
+        entries["mark_type"][:, None],
+        np.argsort(np.argsort(-entries["size"], stable=True)),
+    )
+    is_better = (mark_type == mark_type.T) & (rank < rank[:, None])
+    alone_ms = np.where(is_better, apart_ms, np.inf).min(axis=1)
+    age_ms = apart_ms[-1 if clock_ms[-1] < 0 else np.argmax(np.where(clock_ms < 0, 0, at_ms))]
+    worth = alone_ms * _WEIGHT_TABLE[entries["mark_type"], entries["is_counted"].astype(int)]
+    worth = np.where(age_ms > hours * 3_600_000, 0, worth / (age_ms + _RECENT_MS) ** _AGEING)
+    kept = np.zeros(len(entries), bool)
+    kept[np.argsort(worth, stable=True)[-most:]] = True
+    return kept

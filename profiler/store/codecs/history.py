@@ -1,0 +1,134 @@
+"""The entries of a patient's history, how they are stored, and how many are kept."""
+
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple, Self
+
+import orjson
+
+from profiler.analysis.terms import BeatClass, Reason, Window
+from profiler.analysis.totals import Totals, with_totals
+from profiler.environment import with_environment
+from profiler.errors import InputError
+from profiler.store.codecs.numbers import in_seconds, milliseconds, pack_numbers, unpack_numbers
+from profiler.store.codecs.totals import totals_as_numbers, totals_from_numbers
+
+ModelSets = list[dict[str, str]]
+
+MAX_SIGNAL_MINUTES = 60
+_MOST_KEPT = {"signal_minutes": MAX_SIGNAL_MINUTES, "report_strips": 1000}
+_SCALES = (10_000, 10, 1000)  # of abnormal area, heart rate and usable share
+_REASON_NAMES = [(flag.value, str(flag.name).lower()) for flag in Reason]
+
+
+@dataclass(frozen=True, slots=True)
+class Retention:
+    """How much of each patient's history is kept."""
+
+    windows: int = 1440  # a day
+    warnings: int = 40  # each with its strip; active and open ones are kept besides
+    abnormal_beats: int = 1000
+    beat_strips: int = 10
+    hours: int = 840  # 35 days
+    signal_minutes: int = 10
+    rhythms: int = 30  # of short records, each with its whole signal
+    report_strips: int = 150
+
+    def __post_init__(self) -> None:
+        for setting in fields(self):
+            most = _MOST_KEPT.get(setting.name, 1_000_000)
+            if not 1 <= getattr(self, setting.name) <= most:
+                raise InputError(f"Keep from 1 to {most:,} {setting.name.replace('_', ' ')}.")
+
+    @classmethod
+    def from_environment(cls) -> Self:
+        """Read ``ECG_PROFILER_KEEP_WINDOWS`` and its like."""
+        return with_environment(cls(), "ECG_PROFILER_KEEP_")
+
+
+def reason_names(reason: int) -> list[str]:
+    return [name for flag, name in _REASON_NAMES if flag & int(reason)]
+
+
+def window_json(window: Window) -> dict[str, Any]:
+    return window._asdict() | {
+        "classes": {each.name: window.classes[each] for each in BeatClass},
+        "st_uv": list(window.st_uv),
+        "intervals_ms": window.intervals_ms._asdict(),
+        "hrv_ms": window.hrv_ms._asdict(),
+    }
+
+
+class WindowEntry(NamedTuple):
+    start_at: float | None
+    """Of its stream."""
+    recorded: bool
+    model_set: int
+    stream_number: int
+    received_at: int
+    window: Window
+    totals: Totals | None = None
+
+    @classmethod
+    def unpack(cls, packed: bytes) -> Self:
+        row: list[Any] = unpack_numbers(packed)
+        totals, row = totals_from_numbers(row[1 : 1 + row[0]]), row[1 + row[0] :]
+        start_at, recorded, model_set, stream_number, received_at, start_ms, length_ms = row[:7]
+        classes, measures, st_uv = tuple(row[7:11]), row[11:14], tuple(row[14:])
+        area, rate, usable = (n and n / scale for n, scale in zip(measures, _SCALES, strict=True))
+        start_s, end_s = start_ms / 1000, (start_ms + length_ms) / 1000
+        window = Window(start_s, end_s, sum(classes), area, classes, rate, usable, st_uv)
+        source = model_set, stream_number, received_at
+        return cls(
+            in_seconds(start_at), bool(recorded), *source, with_totals(window, totals), totals
+        )
+
+    def pack(self) -> bytes:
+        """Packed, since a day of windows is among the largest things that a patient stores."""
+        window, totals = self.window, totals_as_numbers(self.totals)
+        start_ms, end_ms = round(window.start_s * 1000), round(window.end_s * 1000)
+        measures = window.abnormal_area, window.heart_rate_bpm, window.usable_share
+        return pack_numbers(
+            [
+                *(len(totals), *totals),
+                *(milliseconds(self.start_at), *self[1:5], start_ms, end_ms - start_ms),
+                *window.classes,
+                *(_scaled(value, scale) for value, scale in zip(measures, _SCALES, strict=True)),
+                *(_scaled(level, 1) for level in window.st_uv),
+            ]
+        )
+
+
+def _scaled(value: float | None, scale: int) -> int | None:
+    return None if value is None else round(value * scale)
+
+
+class BeatEntry(NamedTuple):
+    """An abnormal beat, with a strip if it is among the most recent."""
+
+    start_at: float | None
+    """Of its stream."""
+    model_set: int
+    stream_number: int
+    time_s: float
+    beat_class: int
+    reason: int
+    strip: bytes = b""
+
+    @classmethod
+    def unpack(cls, packed: bytes) -> Self:
+        row: list[Any] = unpack_numbers(packed)
+        return cls(in_seconds(row[0]), row[1], row[2], row[3] / 1000, *row[4:])
+
+    def pack(self) -> bytes:
+        """Without the strip."""
+        start_at, time_s = map(milliseconds, (self.start_at, self.time_s))
+        return pack_numbers([start_at, *self[1:3], time_s, self.beat_class, self.reason])
+
+    @classmethod
+    def decode(cls, stored: bytes) -> Self:
+        row, _, strip = stored.partition(b"\n")
+        return cls._make([*orjson.loads(row), strip])
+
+    def encode(self) -> bytes:
+        """A JSON array, a newline and the strip."""
+        return orjson.dumps(self[:-1]) + b"\n" + self.strip

@@ -1,0 +1,37 @@
+"""A strip's signal as 8-bit levels. Apart from the strips, whose readers need no compiler."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detector.kernels import kernel
+
+_LEVELS = 250  # from a lead's lowest point to its highest: finer than a screen shows
+
+
+@kernel
+def to_levels(
+    signal: NDArray[Any],
+    finest: float,
+    missing: int,
+    scales: NDArray[Any],
+    differences: NDArray[np.uint8],
+) -> None:
+    """Fill in each lead's resolution and lowest value, and the differences between its levels."""
+    exact = signal.dtype.type
+    for lead in range(len(signal)):
+        values, levels = signal[lead], differences[lead]
+        low, high = exact(np.inf), exact(-np.inf)
+        for i in range(len(values)):
+            low = values[i] if values[i] < low else low
+            high = values[i] if values[i] > high else high
+        low = low if low <= high else exact(np.nan)
+        step = (high - low) / exact(_LEVELS)
+        step = step if step > exact(finest) else exact(finest)
+        scales[0, lead], scales[1, lead], before = step, low, 0
+        for i in range(len(values)):  # apart from the differences, so that it vectorises
+            steps = np.rint((values[i] - low) / step)
+            levels[i] = np.int32(steps if steps < exact(missing) else exact(missing))  # as NaN is
+        for i in range(len(levels)):
+            levels[i], before = levels[i] - before, levels[i]

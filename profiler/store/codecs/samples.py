@@ -1,0 +1,111 @@
+"""A chunk's samples, packed with nothing lost. Those of a converter take a third of the room.
+
+A converter's samples are whole multiples of its step, but for their rounding to float32. So each
+is stored as its change in steps, and what the rounding adds.
+"""
+
+import struct
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detector.kernels import allocating_kernel, subroutine
+
+_STEP = struct.Struct("<d")  # leads each entry. Zero means that plain float32 follow
+_THOUSANDTH, _MILLIONTH = 1e-3, 1e-6  # samples that came as text may have been rounded to these
+_MOST_STEPS = 2.0**24
+_MISSING_BITS, _MISSING = 0x7FC00000, 3
+
+
+def pack_samples(samples: NDArray[np.float32]) -> bytes:
+    """From samples x leads."""
+    codes = np.empty(samples.nbytes, np.uint8)
+    step, size = _pack(samples, codes)
+    return _STEP.pack(step) + (codes[:size] if step else samples).tobytes()
+
+
+def unpack_samples(entries: Iterable[bytes], leads: int) -> NDArray[np.float32]:
+    """All of them, as samples x leads. A ``ValueError`` means that one is damaged."""
+    parts = [np.empty((0, leads), np.float32)]
+    for entry in entries:
+        [step] = np.frombuffer(entry, "<f8", 1)
+        if not step:
+            parts.append(np.frombuffer(entry, "<f4", offset=_STEP.size).reshape(-1, leads))
+            continue
+        codes = np.frombuffer(entry, np.uint8, offset=_STEP.size)
+        parts.append(np.empty(np.count_nonzero(codes < 0x80), np.float32).reshape(-1, leads))
+        _unpack(codes, step, parts[-1])
+    return np.concatenate(parts)
+
+
+@allocating_kernel
+def _pack(samples: NDArray[np.float32], codes: NDArray[np.uint8]) -> tuple[float, int]:
+    """Returns the step, or 0 if none fits, and how many codes it took."""
+    counts = np.empty(samples.shape[1], np.int64)
+    for step in _least_step(samples), _THOUSANDTH, _MILLIONTH:
+        size = _pack_in_steps(samples, step, counts, codes)
+        if size:
+            return step, size
+    return 0.0, 0
+
+
+@subroutine
+def _least_step(samples: NDArray[np.float32]) -> float:
+    """The least change, made exact by the largest sample."""
+    least, largest = np.inf, 0.0
+    for row in range(1, len(samples)):
+        for lead in range(samples.shape[1]):
+            value = np.float64(samples[row, lead])
+            change = abs(value - samples[row - 1, lead])
+            least = change if 0 < change < least else least
+            largest = abs(value) if abs(value) > largest else largest
+    return float(largest / np.rint(largest / least)) if least <= largest else largest or 1.0
+
+
+@subroutine
+def _pack_in_steps(
+    samples: NDArray[np.float32], step: float, counts: NDArray[np.int64], codes: NDArray[np.uint8]
+) -> int:
+    """Each sample is a LEB128 varint: 4 x its change in zigzag form, plus its rounding."""
+    size = 0
+    for row in range(len(samples)):
+        for lead in range(samples.shape[1]):
+            value, before = samples[row, lead], counts[lead] if row else 0
+            steps = np.rint(value / step)
+            if _bits_of(value) == _MISSING_BITS:
+                count, rounding = before, _MISSING
+            elif abs(steps) < _MOST_STEPS:
+                count = int(steps)
+                rounding = _bits_of(value) - _bits_of(count * step) + 1
+                if not 0 <= rounding < _MISSING:
+                    return 0
+            else:
+                return 0
+            change, counts[lead] = count - before, count
+            code = 4 * (2 * change if change >= 0 else -2 * change - 1) + rounding
+            while code >= 0x80:
+                codes[size], code, size = code & 0x7F | 0x80, code >> 7, size + 1
+            codes[size], size = code, size + 1
+    return size
+
+
+@allocating_kernel
+def _unpack(codes: NDArray[np.uint8], step: float, samples: NDArray[np.float32]) -> None:
+    counts, bits, at = np.zeros(samples.shape[1], np.int64), samples.view(np.int32), 0
+    for row in range(len(samples)):
+        for lead in range(samples.shape[1]):
+            code = shift = 0
+            while codes[at] >= 0x80:
+                code, shift, at = code | (codes[at] & 0x7F) << shift, shift + 7, at + 1
+            code, at = code | int(codes[at]) << shift, at + 1
+            zigzag, rounding = code >> 2, code & 3
+            counts[lead] += -(zigzag + 1) // 2 if zigzag & 1 else zigzag // 2
+            stored = _bits_of(counts[lead] * step) + rounding - 1
+            bits[row, lead] = _MISSING_BITS if rounding == _MISSING else stored
+
+
+@subroutine
+def _bits_of(value: float) -> int:
+    """Of its float32. Neighbouring numbers differ by 1."""
+    return int(np.float32(value).view(np.int32))

@@ -1,0 +1,158 @@
+"""Strips of signal, packed small. A long one is its pieces, one after another."""
+
+import struct
+import zlib
+from collections.abc import Iterator, Sequence
+from functools import cache
+from importlib import import_module
+from typing import Any, NamedTuple
+
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+
+from profiler.analysis.terms import BeatClass, Strip
+from profiler.store.codecs.history import reason_names
+
+_MISSING = 255
+_LEVEL_VALUES = np.array([*range(_MISSING), np.nan])
+_FINEST_MV = 0.01  # a tenth of a millimetre on paper. Finer steps would store mostly noise
+_TINY = 1e-30  # the resolution of a lead that is flat or missing
+_DIGITS = 4
+_STORED_BLOCK = struct.Struct("<3sHH")
+_RHYTHM_LEADS = "II", "MLII", "V1"
+_LONGEST_S = 4000  # more than any that is kept, so that a damaged one cannot take all memory
+
+
+class Piece(NamedTuple):
+    start_s: float
+    fs: float
+    calibrated: bool
+    leads: list[str]
+    signal: NDArray[np.float64]
+    beats: list[list[Any]]
+    stream_number: int | None
+
+    @property
+    def end_s(self) -> float:
+        return float(self.start_s + self.signal.shape[1] / self.fs)
+
+    def shifted(self, by_s: float) -> "Piece":
+        beats = [[round(time_s + by_s, 3), *verdict] for time_s, *verdict in self.beats]
+        return self._replace(start_s=self.start_s + by_s, beats=beats)
+
+
+def encode_strip(
+    strip: Strip,
+    leads: list[str],
+    *,
+    calibrated: bool,
+    stream_number: int | None = None,
+    finest_mv: float = _FINEST_MV,
+    is_fleeting: bool = False,
+) -> bytes:
+    """A JSON header, a newline, then each lead's deflated differences between 8-bit levels.
+
+    One that the next chunk will replace ``is_fleeting``, and not worth compressing.
+    """
+    start_s, fs, signal, beats = strip
+    signal, differences = np.ascontiguousarray(signal), np.empty(signal.shape, np.uint8)
+    scales = np.empty((2, len(signal)), signal.dtype)
+    _levels().to_levels(signal, finest_mv if calibrated else _TINY, _MISSING, scales, differences)
+    header = start_s, fs, calibrated, leads, scales[0], beats, scales[1], stream_number
+    packed = (_as_they_are if is_fleeting else _deflated)(differences.tobytes())
+    return b"%b\n%b" % (orjson.dumps(header, option=orjson.OPT_SERIALIZE_NUMPY), packed)
+
+
+@cache
+def _levels() -> Any:
+    return import_module("profiler.store.codecs.levels")
+
+
+def _deflated(differences: bytes) -> bytes:
+    # A small window and no search for repeats: as small as the defaults give, in a third the time.
+    deflate = zlib.compressobj(wbits=9, memLevel=6, strategy=zlib.Z_RLE)
+    return deflate.compress(differences) + deflate.flush()
+
+
+def _as_they_are(differences: bytes) -> bytes:
+    """A zlib stream of one stored block. zlib's own takes longer, and hands over the GIL."""
+    size, checksum = len(differences), zlib.adler32(differences)
+    head = _STORED_BLOCK.pack(b"\x78\x01\x01", size, size ^ 0xFFFF)
+    return head + differences + checksum.to_bytes(4)
+
+
+def leads_to_show(names: Sequence[str], signal: NDArray[np.float64]) -> list[int]:
+    """Two that have a signal: those that show rhythm best, or else the first."""
+    if len(names) <= 2:
+        return list(range(len(names)))
+    is_dead = [not (np.abs(np.diff(lead)) > 0).any() for lead in signal]
+    ranks = [(is_dead[i], name.upper() not in _RHYTHM_LEADS, i) for i, name in enumerate(names)]
+    return sorted(lead for *_, lead in sorted(ranks)[:2])
+
+
+def position_of(piece: bytes) -> tuple[int | None, float]:
+    """Its stream's number, and its start in that stream."""
+    header = orjson.loads(piece[: piece.index(b"\n")])
+    return header[7], header[0]
+
+
+def unpack_pieces(stored: bytes) -> Iterator[Piece]:
+    while stored:
+        header, _, stored = stored.partition(b"\n")
+        start_s, fs, calibrated, leads, resolutions, beats, *joinable = orjson.loads(header)
+        lows, stream_number = joinable or ([0.0] * len(leads), None)
+        inflate = zlib.decompressobj()
+        differences = np.frombuffer(inflate.decompress(stored, 2**20), np.uint8)
+        if not inflate.eof:
+            raise ValueError("a strip is cut short")
+        stored, levels = inflate.unused_data, differences.reshape(len(leads), -1)
+        scales = np.array([resolutions, lows], float)[:, :, None]
+        signal = _LEVEL_VALUES.take(np.add.accumulate(levels, 1, np.uint8)) * scales[0] + scales[1]
+        yield Piece(start_s, fs, calibrated, leads, signal, beats, stream_number)
+
+
+def between(pieces: Sequence[Piece], start_s: float, end_s: float) -> Piece:
+    """One piece of several. What none of them covers is missing."""
+    last = pieces[-1]
+    points = round(min(end_s - start_s, _LONGEST_S) * min(last.fs, 1000))
+    signal = np.full((len(last.leads), points), np.nan)
+    for piece in pieces:
+        at = round((piece.start_s - start_s) * last.fs)
+        shown = piece.signal[:, max(0, -at) : max(0, points - at)]
+        signal[:, max(0, at) : max(0, at) + shown.shape[1]] = shown
+    beats = sorted(beat for each in pieces for beat in each.beats if start_s <= beat[0] < end_s)
+    return last._replace(start_s=round(start_s, 3), signal=signal, beats=beats)
+
+
+def decode_strip(stored: bytes) -> dict[str, Any] | None:
+    return joined(list(unpack_pieces(stored)))
+
+
+def joined(pieces: Sequence[Piece], last_s: float = _LONGEST_S) -> dict[str, Any] | None:
+    """One strip as JSON, each lead centred on its median. What no piece covers is missing."""
+    if not pieces:
+        return None
+    fs, leads, first_s = pieces[-1].fs, pieces[-1].leads, min(each.start_s for each in pieces)
+    end = round((max(each.end_s for each in pieces) - first_s) * fs)
+    start = max(0, end - round(min(last_s, _LONGEST_S) * min(fs, 1000)))
+    start_s, _, _, _, signal, *_ = between(pieces, first_s + start / fs, first_s + end / fs)
+    return {
+        "start_s": start_s,
+        "fs": fs,
+        "unit": "mV" if pieces[-1].calibrated else None,
+        "leads": {lead: _centred(samples) for lead, samples in zip(leads, signal, strict=True)},
+        "beats": [
+            {"time_s": time_s, "class": BeatClass(beat_class).name, "reasons": reason_names(reason)}
+            for time_s, beat_class, reason in sorted(b for each in pieces for b in each.beats)
+            if time_s >= start_s or (len(pieces) == 1 and not start)
+        ],
+    }
+
+
+def _centred(samples: NDArray[np.float64]) -> list[float | None]:
+    """A strip has few distinct values, so each is rounded once."""
+    present = samples[~np.isnan(samples)]
+    values, places = np.unique(samples - (np.median(present) if len(present) else 0), False, True)
+    written = [None if np.isnan(each) else float(f"{each:.{_DIGITS}g}") for each in values.tolist()]
+    return [written[place] for place in places.tolist()]

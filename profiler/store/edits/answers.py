@@ -1,0 +1,113 @@
+"""A clinician's answers to warnings. Each one is kept, and the latest one counts."""
+
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from profiler.errors import ConflictError, LimitError
+from profiler.store import reading
+from profiler.store.client.commits import Commit
+from profiler.store.client.connection import Store
+from profiler.store.edits.editing import Details, change
+from profiler.store.patient import StoredPatient
+from profiler.ward.warning import Acknowledgement, StoredWarning, Verdict
+
+MAX_NOTE_LENGTH = 1000
+MAX_ACKNOWLEDGED_AT_ONCE = 1000
+_TICK_S = 0.001  # answers are dated to the millisecond
+
+
+def acknowledge(
+    store: Store,
+    patient: str,
+    warnings: Sequence[str],
+    actor: str,
+    verdict: Verdict,
+    note: str = "",
+    *,
+    amend: bool = False,
+    replaces: float | None = None,
+) -> dict[str, Any]:
+    """Give one answer to some of a patient's warnings in one commit, and return the first as JSON.
+
+    A warning whose latest answer is this very one is left as it is, so a retry adds nothing.
+    Where a warning has a different answer:
+
+    - With ``replaces``, the time of the latest answer that the sender saw on these warnings, it
+      is amended. If any of them has a later answer, a ``ConflictError`` refuses the whole call.
+    - With ``amend`` alone, it is amended whenever that answer was given.
+    - With neither, it keeps its answer. For the first warning that is a ``ConflictError``.
+    """
+    if len(note) > MAX_NOTE_LENGTH:
+        raise LimitError(f"A note has at most {MAX_NOTE_LENGTH:,} characters.")
+    if len(warnings) > MAX_ACKNOWLEDGED_AT_ONCE:
+        raise LimitError(f"Acknowledge at most {MAX_ACKNOWLEDGED_AT_ONCE:,} warnings at once.")
+    note = "".join(c for c in note if c.isspace() or c.isprintable() or c in "\u200c\u200d")
+    named: list[StoredWarning] = []
+
+    def edit(stored: StoredPatient, commit: Commit) -> Details | None:
+        shelf = stored.shelf()
+        known = stored.ledger.warnings | {each.id: each for each in shelf}
+        named[:] = (_find(known, each, patient) for each in dict.fromkeys(warnings))
+        answer = Acknowledgement(actor, time_after_answers(known.values()), verdict, note)
+        due = [each for each in named if not _has_answer(each, answer)]
+        if replaces is not None:
+            _refuse_answers_after(replaces, due)
+        elif not amend:
+            if named[0] in due:
+                _refuse_any_answer(named[0])
+            due = [each for each in due if not each.answers]
+        if not due:
+            return None
+        for warning in due:
+            stored.ledger.acknowledge(commit, warning, answer)
+        if shelf:
+            stored.ledger.save_shelf(commit, stored.chart, shelf)
+        stored.save_chart(commit)
+        # The note is about the patient, and the audit log outlives their deletion.
+        return {"warnings": [each.id for each in due], "verdict": verdict}
+
+    stored = change(store, patient, "acknowledge", actor, edit, parts=reading.WARNING_PARTS)
+    return reading.warning_json(stored, named[0], stored.timeline())
+
+
+def _find(known: dict[str, StoredWarning], warning: str, patient: str) -> StoredWarning:
+    if warning not in known:
+        raise reading.unknown_warning(patient, warning)
+    return known[warning]
+
+
+def time_after_answers(warnings: Iterable[StoredWarning]) -> float:
+    """Return the present time, or just after the latest answer if the clock is not past it.
+
+    ``replaces`` relies on this order, which must hold even if two servers' clocks differ.
+    """
+    latest_at = max((each.acknowledged.at for each in warnings if each.acknowledged), default=0.0)
+    return round(max(time.time(), latest_at + _TICK_S), 3)
+
+
+def _has_answer(warning: StoredWarning, answer: Acknowledgement) -> bool:
+    """Whether the warning's latest answer is the same but for its time."""
+    latest = warning.acknowledged
+    return latest is not None and latest == replace(answer, at=latest.at)
+
+
+def _refuse_any_answer(warning: StoredWarning) -> None:
+    if earlier := warning.acknowledged:
+        raise ConflictError(
+            "already-acknowledged",
+            f"{earlier.by} has acknowledged this warning as {earlier.verdict}. "
+            "To replace that answer, amend it.",
+        )
+
+
+def _refuse_answers_after(seen_at: float, warnings: Iterable[StoredWarning]) -> None:
+    for warning in warnings:
+        if (latest := warning.acknowledged) and latest.at > round(seen_at, 3):
+            raise ConflictError(
+                "already-acknowledged",
+                f"{latest.by} has meanwhile acknowledged warning {warning.id} as {latest.verdict}, "
+                "so nothing was changed. Read that answer. To replace it, give the time of the "
+                "latest answer as `replaces`.",
+            )

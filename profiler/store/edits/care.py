@@ -1,0 +1,182 @@
+"""What the ward's staff do: snooze, accept a baseline, set thresholds, move and discharge."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import asdict
+
+from profiler.analysis.warnings.catalogue import (
+    CRITICAL,
+    GRAVITY,
+    THRESHOLDS,
+    Thresholds,
+    WarningKind,
+)
+from profiler.errors import ConflictError, InputError
+from profiler.store.client.commits import Commit
+from profiler.store.client.connection import Store
+from profiler.store.edits.answers import time_after_answers
+from profiler.store.edits.editing import Details, change
+from profiler.store.keys import Part, check_ward
+from profiler.store.ledger import of_present, of_side
+from profiler.store.patient import StoredPatient
+from profiler.ward.alarms import Snooze
+from profiler.ward.chart import Chart
+from profiler.ward.streams import Liveness, SideAnalysis
+from profiler.ward.warning import Acknowledgement, Verdict
+
+MAX_SNOOZE_MINUTES = 24 * 60
+_ACCEPTED = "Accepted as the new baseline."
+
+
+def snooze(store: Store, patient: str, kind: str, minutes: float, actor: str) -> None:
+    """The kind is still raised and shown, but pages nobody. Zero minutes end a snooze."""
+    if kind not in GRAVITY or kind in CRITICAL:
+        kinds = ", ".join(each for each in GRAVITY if each not in CRITICAL)
+        raise InputError(f"Only a kind that is not critical can be snoozed: {kinds}.")
+    if not 0 <= minutes <= MAX_SNOOZE_MINUTES:
+        raise InputError(f"A snooze lasts up to {MAX_SNOOZE_MINUTES} minutes, not {minutes}.")
+
+    def edit(stored: StoredPatient, commit: Commit) -> Details:
+        chart, now = stored.chart, time.time()
+        chart.alarms.snoozed[kind] = Snooze(round(now + 60 * minutes, 3) if minutes else 0.0, actor)
+        chart.alarms.snoozed = {
+            k: each for k, each in chart.alarms.snoozed.items() if chart.alarms.is_snoozed(k, now)
+        }
+        stored.save_chart(commit)
+        return {"kind": kind, "minutes": minutes}
+
+    change(store, patient, "snooze", actor, edit)
+
+
+def accept_baseline(store: Store, patient: str, actor: str) -> None:
+    """Take the present as what is usual for the patient. That answers a ``profile_change``."""
+
+    def edit(stored: StoredPatient, commit: Commit) -> Details:
+        chart = stored.chart
+        if chart.profile.learning:
+            detail = f"Patient {patient!r} is still being learned, so there is nothing to accept."
+            raise ConflictError("still-learning", detail)
+        old, answered = chart.profile.baseline_area, []
+        chart.profile.accepts_baseline, chart.profile.baseline_area = (
+            True,
+            chart.vitals.abnormal_area,
+        )
+        warning = stored.ledger.active(of_present(chart.streams.current)).get(
+            WarningKind.PROFILE_CHANGE
+        )
+        if warning and warning.is_open:
+            at = time_after_answers(stored.ledger.warnings.values())
+            answer = Acknowledgement(actor, at, Verdict.TRUE, _ACCEPTED)
+            stored.ledger.acknowledge(commit, warning, answer)
+            answered.append(warning.id)
+        stored.save_chart(commit)
+        areas = {
+            "old": {"baseline_area": old},
+            "new": {"baseline_area": chart.profile.baseline_area},
+        }
+        return areas | {"warnings": answered}
+
+    change(store, patient, "baseline", actor, edit)
+
+
+def set_thresholds(store: Store, patient: str, changes: Mapping[str, float], actor: str) -> Chart:
+    """Takes effect with the next chunk. It may come before the patient's first."""
+    if unknown := sorted(changes.keys() - THRESHOLDS.keys()):
+        raise InputError(
+            f"There is no threshold {unknown[0]!r}. There are: {', '.join(THRESHOLDS)}."
+        )
+    Thresholds(**changes)
+    typed = {name: type(THRESHOLDS[name].default)(value) for name, value in changes.items()}
+
+    def edit(stored: StoredPatient, commit: Commit) -> Details:
+        chart, old = stored.chart, asdict(stored.chart.thresholds)
+        _check_agreement(old | typed, typed)
+        if chart.earlier_thresholds is None:
+            chart.earlier_thresholds = chart.threshold_changes
+        chart.threshold_changes = chart.threshold_changes | typed
+        stored.save_chart(commit)
+        return {"old": {name: old[name] for name in typed}, "new": typed}
+
+    return change(store, patient, "thresholds", actor, edit, create=True).chart
+
+
+def _check_agreement(limits: Mapping[str, float], changed: Mapping[str, float]) -> None:
+    """Only where one changes, so that what an earlier release let through blocks nothing else."""
+    slow, fast = limits["bradycardia_bpm"], limits["tachycardia_bpm"]
+    if slow >= fast and changed.keys() & {"bradycardia_bpm", "tachycardia_bpm"}:
+        raise InputError(
+            f"bradycardia_bpm ({slow:g}) must be below tachycardia_bpm ({fast:g}), "
+            "or every heart rate would raise a warning."
+        )
+
+
+def unknown_patient_notice(chart: Chart) -> str | None:
+    """A mistyped id would otherwise take the change in silence."""
+    if chart.streams.count:
+        return None
+    return f"Patient {chart.patient!r} has never sent data. If that is unexpected, check the id."
+
+
+def move(store: Store, patient: str, ward: str | None, actor: str) -> None:
+    """To a ward, or to none. It may come before the patient's first chunk."""
+    if ward is not None:
+        check_ward(ward)
+
+    def edit(stored: StoredPatient, commit: Commit) -> Details:
+        old, stored.chart.ward = stored.chart.ward, ward
+        stored.save_chart(commit)
+        return {"old": {"ward": old}, "new": {"ward": ward}}
+
+    change(store, patient, "move", actor, edit, create=True)
+
+
+def discharge(store: Store, patient: str, actor: str) -> None:
+    """End the monitoring. Critical warnings stay open, and a new live stream admits them again."""
+
+    def edit(stored: StoredPatient, commit: Commit) -> Details | None:
+        chart = stored.chart
+        if chart.discharged_at is not None:
+            return None
+        if chart.streams.current and (
+            chart.streams.current.ended or chart.streams.current.is_live
+        ):  # an upload may finish
+            stop_present(stored, commit)
+            chart.streams.current.ended = True
+            for part in Part.WORKING, Part.SAMPLES:
+                commit.add("DEL", part)
+        for side in chart.streams.side_analyses:
+            if side.liveness is not Liveness.PAST:
+                _stop_side(stored, commit, side)
+        chart.discharged_at, chart.alarms.snoozed, chart.alarms.in_arrest = (
+            round(time.time(), 3),
+            {},
+            False,
+        )
+        stored.save_chart(commit)
+        return {}
+
+    change(store, patient, "discharge", actor, edit)
+
+
+def stop_present(stored: StoredPatient, commit: Commit) -> None:
+    """Its active warnings end unobserved."""
+    stream = stored.chart.streams.current
+    stored.ledger.cut_short(
+        commit, stream.end_s if stream else 0.0, time.time(), of_present(stream)
+    )
+
+
+def stop_backfill(stored: StoredPatient, commit: Commit) -> None:
+    """Drop every side analysis where it stands."""
+    for side in stored.chart.streams.side_analyses:
+        _stop_side(stored, commit, side)
+    for part in Part.SIDE, Part.PAST_SIGNAL:
+        commit.add("DEL", part)
+
+
+def _stop_side(stored: StoredPatient, commit: Commit, side: SideAnalysis) -> None:
+    """Its active warnings end unobserved."""
+    chart, position = stored.chart, side.position
+    is_own = of_side(position.number, chart.streams.current)
+    stored.ledger.cut_short(commit, position.end_s, time.time(), is_own)
+    chart.streams.side_analyses = [each for each in chart.streams.side_analyses if each is not side]

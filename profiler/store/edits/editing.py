@@ -1,0 +1,96 @@
+"""A person's change to a stored patient, committed together with its audit entry."""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import orjson
+
+from profiler.errors import StoreUnavailableError, UnusablePatientError
+from profiler.store.client.commits import Commands, Commit
+from profiler.store.client.connection import Store
+from profiler.store.keys import SHARDS, Part, shard_key
+from profiler.store.migrations.upgrading import upgrade
+from profiler.store.patient import StoredPatient
+
+Details = dict[str, Any]
+Edit = Callable[[StoredPatient, Commit], Details | None]
+"""Gives what the audit entry should add, or None if there was nothing to change."""
+
+ERASURE = "erasure"
+"""The member of a stored audit entry that holds an ``Erasure``. Readers of the log never see it."""
+
+_AUDIT_ENTRIES_PER_SHARD = 1000
+_ATTEMPTS = 100  # a fast replay commits often, and each commit makes ours stale
+
+
+class Erasure(NamedTuple):
+    """What the audit log remembers of a patient who was deleted or replaced."""
+
+    created_at: float | None
+    """When they were created, which tells them from others who have had the same id."""
+    ward: str | None
+
+
+def change(
+    store: Store,
+    patient: str,
+    action: str,
+    actor: str,
+    edit: Edit,
+    *,
+    parts: Sequence[Part] = (),
+    create: bool = False,
+    erases: bool = False,
+) -> StoredPatient:
+    """An edit that ``erases`` the patient is given a blank one in place of one that is unusable."""
+    for _ in range(_ATTEMPTS):
+        try:
+            stored = StoredPatient.read(store, patient, parts)
+            if stored.is_outdated:
+                upgrade(store, patient)
+                continue
+        except UnusablePatientError:
+            if not erases:
+                raise
+            stored = _blank_in_place_of(store, patient)
+        commit = Commit(patient, (stored if create else stored.existing()).revision)
+        if (details := edit(stored, commit)) is None:
+            return stored
+        entry = {"at": time.time(), "action": action, "patient": patient, "actor": actor}
+        entry |= {"ward": stored.chart.ward} | details
+        commit.append(Part.AUDIT, [orjson.dumps(entry)], _AUDIT_ENTRIES_PER_SHARD)
+        # A full store must still let an emergency be answered, and an operator make room.
+        if commit.apply(store, even_if_full=not create):
+            return stored
+    raise StoreUnavailableError(f"Patient {patient!r} keeps changing. Try again.")
+
+
+def audit(store: Store, ward: str | None = None) -> list[Details]:
+    """Oldest first. With a ward, what was done to patients while they were on it."""
+    with store.client() as client, client.pipeline(transaction=False) as pipeline:
+        for shard in range(SHARDS):
+            pipeline.lrange(shard_key(shard, Part.AUDIT), 0, -1)
+        entries = [orjson.loads(entry) for entries in pipeline.execute() for entry in entries]
+    for entry in entries:
+        entry.pop(ERASURE, None)
+    wanted = (entry for entry in entries if ward in (None, entry.get("ward")))
+    return sorted(wanted, key=lambda entry: entry["at"])
+
+
+def erasures(store: Store, patient: str) -> list[Erasure]:
+    """Return each time that a patient with this id was deleted or replaced, oldest first."""
+    commands = Commands(patient)
+    commands.add("LRANGE", Part.AUDIT, 0, -1)
+    [stored] = commands.read(store)
+    entries = (orjson.loads(each) for each in stored if ERASURE.encode() in each)
+    return [Erasure(**it[ERASURE]) for it in entries if it["patient"] == patient and ERASURE in it]
+
+
+def _blank_in_place_of(store: Store, patient: str) -> StoredPatient:
+    commands, blank = Commands(patient), StoredPatient.blank(patient)
+    commands.add("HGET", Part.HEAD, "revision")
+    commands.add("HKEYS", Part.HEAD)
+    revision, names = commands.read(store)
+    blank.revision, blank.head_fields = revision or b"", [n for n in names if n != b"revision"]
+    return blank

@@ -1,0 +1,79 @@
+"""Erasing a patient, by a deletion or by an import in their place, so that the feed tells of it."""
+
+import time
+from contextlib import suppress
+from typing import Any
+
+import orjson
+
+from profiler.analysis.terms import WarningKind
+from profiler.errors import UnusablePatientError
+from profiler.store.client.commits import Commands, Commit
+from profiler.store.client.connection import Store
+from profiler.store.codecs.entries import decode_warning
+from profiler.store.edits.editing import ERASURE, Details, Erasure
+from profiler.store.keys import Part
+from profiler.store.ledger import Ledger
+from profiler.store.patient import naming_damage
+from profiler.ward.warning import Outcome, StoredWarning
+
+
+def announce_erasure(store: Store, commit: Commit) -> Details:
+    """Add the events that close the patient's warnings, and return what the audit entry adds.
+
+    A follower may know only ``ended`` and ``acknowledged``, so each warning gets those that would
+    close it, before ``erased`` gives the reason. The warnings are read one by one, because a
+    patient whose data is damaged can be erased too.
+    """
+    commands = Commands(commit.patient)
+    commands.add("HGET", Part.WARD, commit.patient)
+    commands.add("HGETALL", Part.HEAD)
+    commands.add("LRANGE", Part.SHELF, 0, -1)
+    chart, head, shelf = commands.read(store)
+    if chart is None and not head:
+        return {"erased_open_warnings": 0}
+
+    erasure, now, open_count = _erasure_of(chart), time.time(), 0
+    ledger = Ledger((), erasure.created_at)
+    fields = dict(zip(head[::2], head[1::2], strict=True))
+    fields.pop(b"revision", None)
+    for name, stored in [*((b"", each) for each in shelf), *fields.items()]:
+        warning = _decoded(stored) or _named_by(name)
+        if warning is None or (warning.outcome and not warning.is_open):
+            continue
+        open_count += warning.is_open
+        if warning.outcome is None:
+            warning.outcome = Outcome.UNOBSERVED
+            ledger.announce(commit, warning, "ended", now)
+        if warning.is_open:
+            ledger.announce(commit, warning, "acknowledged", now)
+        ledger.announce(commit, warning, "erased", now)
+    return {"erased_open_warnings": open_count, ERASURE: erasure._asdict()}
+
+
+def _erasure_of(chart: bytes | None) -> Erasure:
+    members: Any = {}
+    with suppress(ValueError, TypeError):
+        members = dict(orjson.loads(chart or b""))
+    created_at, ward = members.get("created_at"), members.get("ward")
+    return Erasure(
+        created_at if isinstance(created_at, float | int) else None,
+        ward if isinstance(ward, str) else None,
+    )
+
+
+def _decoded(stored: bytes) -> StoredWarning | None:
+    with suppress(UnusablePatientError), naming_damage(""):
+        return decode_warning(stored)
+    return None
+
+
+def _named_by(warning_id: bytes) -> StoredWarning | None:
+    """Stand in for a warning of which only the id can be read. It is taken to be going on."""
+    with suppress(ValueError):
+        number, kind, raised_ms, *past = warning_id.decode().split("-")
+        raised_s = int(raised_ms) / 1000
+        warning = StoredWarning(WarningKind(kind), 0, int(number), 0, None, raised_s, raised_s)
+        warning.recorded = warning.backfilled = bool(past)
+        return warning
+    return None

@@ -1,0 +1,80 @@
+"""Tries an imported patient as every reader and the next chunk would, before they are stored."""
+
+import numpy as np
+import orjson
+
+from detector.results import MAX_FS, MAX_LEADS, MIN_FS
+from profiler.analysis.analyzer import PROFILE_MEANING, Analyzer
+from profiler.analysis.profile.memory import MORPHOLOGIES
+from profiler.analysis.terms import BINS, Scheme
+from profiler.store import reading
+from profiler.store.codecs.arrays import NamedArrays
+from profiler.store.codecs.excerpts import Excerpt
+from profiler.store.curves import backdrop_of, curve_of
+from profiler.store.keys import Part, check_ward
+from profiler.store.ledger import is_of_present
+from profiler.store.patient import ASIDE_PARTS, StoredPatient
+from profiler.ward.chart import Chart
+
+
+def vet(stored: StoredPatient) -> None:
+    """Raises what ``naming_damage`` takes for damage."""
+    chart = stored.chart
+    if chart.ward is not None:
+        check_ward(chart.ward)
+    for stream in (*stored.streams(), *(each.position for each in chart.streams.side_analyses)):
+        if not (MIN_FS <= stream.fs <= MAX_FS and 1 <= len(set(stream.leads)) <= MAX_LEADS):
+            raise ValueError(f"stream {stream.number} has an impossible rate or leads")
+        if stream.offset < max(0, stream.origin) or not 0 < stream.number <= chart.streams.count:
+            raise ValueError(f"stream {stream.number} has an impossible position")
+    for warning in stored.ledger.warnings.values():
+        is_watched = is_of_present(warning, chart.streams.current) or stored.side_analysis(
+            warning.stream_number
+        )
+        if warning.cleared_s is None and not is_watched:
+            raise ValueError(f"warning {warning.id} is active in no stream")
+    orjson.dumps(
+        [
+            reading.summary(stored),
+            reading.windows(stored),
+            reading.hours(stored),
+            reading.warnings(stored, strips=True),
+            reading.rhythms(stored, strips=True),
+            *(reading.abnormal_beats(stored, strips=strips) for strips in (False, True)),
+        ]
+    )
+    for excerpt in Excerpt.all(stored.parts[Part.EXCERPT_INDEX], stored.parts[Part.EXCERPTS]):
+        if len(excerpt.pieces) != 1 + bool(excerpt.intervals_ms and excerpt.boundaries_s[3:]):
+            raise ValueError("one of the report's strips is not whole")
+    if len(stored.parts[Part.CURVE]) not in (0, 2 * BINS):
+        raise ValueError("the curve has the wrong length")
+    if stored.parts[Part.COUNTERS] or stored.parts[Part.PROFILE]:
+        if not chart.streams.current or sorted(chart.profile.leads) != sorted(
+            chart.streams.current.leads
+        ):
+            raise ValueError("the profile has no stream with its leads")
+        _vet_profile(
+            chart, len(chart.profile.leads), stored.parts[Part.COUNTERS], stored.parts[Part.PROFILE]
+        )
+        backdrop_of(chart, curve_of(chart, stored.parts[Part.CURVE]), stored.parts[Part.PROFILE])
+    if chart.profile.aside:
+        _vet_profile(
+            chart, len(chart.profile.aside[0]), *(stored.parts[part] for part in ASIDE_PARTS)
+        )
+
+
+def _vet_profile(chart: Chart, leads: int, counters: bytes, others: bytes) -> None:
+    scheme = Scheme(chart.profile.scheme or "")
+    profile = Analyzer(MIN_FS, leads, scheme, chart.thresholds, calibrated=False).profile
+    for packed in counters, others:
+        try:
+            NamedArrays(profile, PROFILE_MEANING).restore(packed)
+        except ValueError as cause:
+            raise ValueError(f"the profile is unusable: {cause}") from None
+    for name, array in profile.items():
+        fields = [array[field] for field in array.dtype.names] if array.dtype.names else [array]
+        if not all(np.isfinite(field).all() for field in fields):
+            raise ValueError(f"the profile's {name} has a value that is not a number")
+    [patient], sources = profile["beats.patient"], profile["beats.leads"]["source"]
+    if not (0 <= patient["normal"] < MORPHOLOGIES and 0 <= sources.min() <= sources.max() < leads):
+        raise ValueError("the profile names a template or a lead that it does not have")

@@ -1,0 +1,88 @@
+"""A patient's chart: who they are, and how their streams, profile, vitals and warnings stand."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+from profiler.analysis.terms import BeatClass, Thresholds
+from profiler.ward.alarms import AlarmState
+from profiler.ward.rhythms import StoredRhythm
+from profiler.ward.streams import Streams
+
+_Measured = float | None
+
+
+@dataclass
+class ProfileState:
+    """What the patient's profile was learned with, and how far the learning has come."""
+
+    scheme: str | None = None
+    leads: list[str] = field(default_factory=list)
+    calibrated: bool = False
+    aside: tuple[list[str], bool] | None = None
+    """Leads and calibration of the profile that is kept for the patient's other lead set."""
+    classes: list[int] = field(default_factory=lambda: [0] * len(BeatClass))
+    """How many beats of each class have been counted."""
+    learning: bool = True
+    has_baseline: bool | None = None
+    """Whether a new form of beat could be seen. None in older data, until its next chunk."""
+    baseline_area: float | None = None
+    accepts_baseline: bool = False
+    """A clinician has accepted the present as the baseline, which the next chunk carries out."""
+    normal_bins: tuple[int, int] | None = None
+    """The first and last bin of the profile's bell."""
+
+
+@dataclass
+class Vitals:
+    """The latest measurements of the current stream. None stands for one that is not known."""
+
+    heart_rate_bpm: float | None = None
+    abnormal_area: float | None = None
+    usable_share: float | None = None
+    st_uv: list[float | None] = field(default_factory=list)
+    intervals_ms: tuple[_Measured, _Measured, _Measured, _Measured] | None = None
+    """PR, QRS, QT and QTc in the latest window."""
+    hrv_ms: tuple[_Measured, _Measured] | None = None
+    """SDNN and RMSSD in the latest window."""
+    not_judged: dict[str, str] = field(default_factory=dict)
+    """For each kind of warning that could not be looked for, the reason."""
+
+
+@dataclass
+class Chart:
+    """All that is known of a patient now. It is small, so that a whole ward can be read at once."""
+
+    patient: str
+    created_at: float | None = None
+    """Tells this patient's events from those of a deleted patient who had the same id."""
+    ward: str | None = None
+    discharged_at: float | None = None
+    fault: str | None = None
+    """Why what is stored of this patient cannot be used."""
+    model_sets: list[dict[str, str]] = field(default_factory=list)
+    """The versions of the models that made findings. The history refers to them by index."""
+    threshold_changes: dict[str, Any] = field(default_factory=dict)
+    """The thresholds that someone has set for this patient."""
+    earlier_thresholds: dict[str, Any] | None = None
+    """Those that held at the analysis's last checkpoint, if they have been changed since."""
+    latest_rhythm: StoredRhythm | None = None
+    streams: Streams = field(default_factory=Streams)
+    profile: ProfileState = field(default_factory=ProfileState)
+    vitals: Vitals = field(default_factory=Vitals)
+    alarms: AlarmState = field(default_factory=AlarmState)
+
+    @property
+    def thresholds(self) -> Thresholds:
+        return Thresholds(**self.threshold_changes)
+
+    @property
+    def live_warnings(self) -> list[str]:
+        """The kinds of warning that are going on now, in a stream that a device is sending."""
+        own = self.alarms.active if self.streams.is_live else []
+        return own + self.alarms.emergencies_beside
+
+    def without_profile(self) -> Self:
+        """Return the chart as a reset leaves it, with nothing learned, counted or measured."""
+        return replace(
+            self, fault=None, earlier_thresholds=None, profile=ProfileState(), vitals=Vitals()
+        )
