@@ -14,7 +14,7 @@ from profiler.errors import InputError
 from profiler.formats.record import Record
 from profiler.monitor.chunks import check_leads, record_chunks
 from profiler.monitor.patient import Delivery, Patient
-from profiler.monitor.updates import Beat, Update
+from profiler.monitor.updates import Update
 from profiler.report import Form, render
 from profiler.report.fhir import as_fhir
 from profiler.report.figures import Figures
@@ -25,6 +25,7 @@ from profiler.store.keys import Part, check_patient_id
 from profiler.store.patient import StoredPatient
 from profiler.store.reading import ALWAYS
 from profiler.units import millivolts_per
+from profiler.ward.beats import Beat
 
 _CHUNK_S = 600.0
 _ARRAYS = Part.CURVE, Part.PROFILE, Part.EXCERPT_INDEX  # a patient in memory holds these whole

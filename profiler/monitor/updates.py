@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 from profiler.analysis.terms import (
     BeatClass,
@@ -16,34 +16,12 @@ from profiler.analysis.terms import (
     Window,
 )
 from profiler.analysis.warnings.unassessed import NOT_ASSESSED
-from profiler.store.codecs.history import reason_names, window_json
+from profiler.store.codecs.history import window_json
+from profiler.ward.beats import Beat
 
 KEEPS_ITS_TIME = "These samples were stored before, and keep the start that they had then."
 
-_ABNORMAL = BeatClass.S, BeatClass.V
-_CLASS_NAMES = [each.name for each in BeatClass]
 _REASONS = {name.lower(): each for name, each in Reason.__members__.items()}
-
-
-class Beat(NamedTuple):
-    """A beat and its verdict."""
-
-    sample: int
-    beat_class: BeatClass
-    reason: Reason
-
-    @property
-    def abnormal(self) -> bool:
-        return self.beat_class in _ABNORMAL
-
-    def as_json(self) -> dict[str, Any]:
-        sample, beat_class, reason = self
-        return {
-            "sample": sample,
-            "abnormal": beat_class in _ABNORMAL,
-            "class": _CLASS_NAMES[beat_class],
-            "reasons": reason_names(reason) if reason else [],
-        }
 
 
 class _NewerBeat(Beat):

@@ -10,10 +10,11 @@ from profiler.analysis.warnings.unassessed import NOT_ASSESSED
 from profiler.clock import bound_of_span
 from profiler.errors import InputError, UnknownWarningError
 from profiler.store.codecs.entries import decode_reading
-from profiler.store.codecs.history import BeatEntry, WindowEntry, reason_names, window_json
+from profiler.store.codecs.history import BeatEntry, WindowEntry, window_json
 from profiler.store.codecs.hours import HOUR_S, Hour, summed
 from profiler.store.keys import PAST, PRESENT, Part
 from profiler.store.patient import StoredPatient
+from profiler.ward.beats import reason_names
 from profiler.ward.chart import Chart
 from profiler.ward.rhythms import StoredRhythm
 from profiler.ward.streams import Timeline

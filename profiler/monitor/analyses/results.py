@@ -8,9 +8,9 @@ from msgspec import field
 from profiler.analysis.analyzer import Status
 from profiler.analysis.terms import Change, Ending, Episode, Reading, Scheme, UsualBeat, Window
 from profiler.analysis.totals import MarkType, Totals
-from profiler.monitor.updates import Beat
 from profiler.store.codecs.entries import SideState
 from profiler.store.keys import Part
+from profiler.ward.beats import Beat
 from profiler.ward.streams import Liveness, SideAnalysis, Stream
 
 

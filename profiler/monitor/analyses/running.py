@@ -33,7 +33,6 @@ from profiler.errors import UnusablePatientError
 from profiler.figures import rounded
 from profiler.monitor.analyses.results import Lesson, Measured, Results, Setup, Stop
 from profiler.monitor.intake.ordering import RecentSamples
-from profiler.monitor.updates import Beat
 from profiler.store.codecs.arrays import NamedArrays
 from profiler.store.codecs.entries import SideState
 from profiler.store.codecs.samples import pack_samples, unpack_samples
@@ -41,6 +40,7 @@ from profiler.store.codecs.strips import encode_strip
 from profiler.store.keys import Part
 from profiler.store.patient import StoredPatient
 from profiler.units import millivolts_per
+from profiler.ward.beats import Beat
 from profiler.ward.chart import Chart
 from profiler.ward.streams import Stream
 

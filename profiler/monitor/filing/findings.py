@@ -6,7 +6,6 @@ from profiler.analysis.terms import LONGEST_STRIP_S, PIECE_S, Episode, Reading, 
 from profiler.analysis.warnings.catalogue import ARRESTS, CRITICAL
 from profiler.monitor.analyses.results import Results
 from profiler.monitor.filing.excerpting import Excerpter
-from profiler.monitor.updates import Beat
 from profiler.store.client.commits import Commit
 from profiler.store.codecs.entries import encode_reading
 from profiler.store.codecs.history import BeatEntry, Retention, WindowEntry
@@ -16,6 +15,7 @@ from profiler.store.codecs.totals import KEPT_IN_A_WINDOW
 from profiler.store.keys import PAST, Lane, Part
 from profiler.store.ledger import Ownership, of_present, of_side
 from profiler.store.patient import StoredPatient
+from profiler.ward.beats import Beat
 from profiler.ward.rhythms import StoredRhythm
 from profiler.ward.streams import Liveness
 from profiler.ward.warning import Outcome, StoredWarning

@@ -13,7 +13,7 @@ from profiler.analysis.terms import BeatClass, Episode, WarningKind
 from profiler.analysis.totals import BIGEMINY_BEATS, PAUSE_MS, RUN_BEATS
 from profiler.formats.writing.beats import Annotation, spreadsheet_safe, write_annotations
 from profiler.monitor.updates import Update
-from profiler.store.codecs.history import reason_names
+from profiler.ward.beats import reason_names
 
 CSV_COLUMNS = "record", "sample", "time_s", "rr_ms", "class", "reasons", "rhythm"
 _NAMES = [each.name for each in BeatClass]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 
 import orjson
 
-from profiler.analysis.terms import BeatClass, Reason, Window
+from profiler.analysis.terms import BeatClass, Window
 from profiler.analysis.totals import Totals, with_totals
 from profiler.environment import with_environment
 from profiler.errors import InputError
@@ -17,7 +17,6 @@ ModelSets = list[dict[str, str]]
 MAX_SIGNAL_MINUTES = 60
 _MOST_KEPT = {"signal_minutes": MAX_SIGNAL_MINUTES, "report_strips": 1000}
 _SCALES = (10_000, 10, 1000)  # of abnormal area, heart rate and usable share
-_REASON_NAMES = [(flag.value, str(flag.name).lower()) for flag in Reason]
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,10 +42,6 @@ class Retention:
     def from_environment(cls) -> Self:
         """Read ``ECG_PROFILER_KEEP_WINDOWS`` and its like."""
         return with_environment(cls(), "ECG_PROFILER_KEEP_")
-
-
-def reason_names(reason: int) -> list[str]:
-    return [name for flag, name in _REASON_NAMES if flag & int(reason)]
 
 
 def window_json(window: Window) -> dict[str, Any]:

@@ -12,7 +12,7 @@ import orjson
 from numpy.typing import NDArray
 
 from profiler.analysis.terms import BeatClass, Strip
-from profiler.store.codecs.history import reason_names
+from profiler.ward.beats import reason_names
 
 _MISSING = 255
 _LEVEL_VALUES = np.array([*range(_MISSING), np.nan])
