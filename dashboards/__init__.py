@@ -1,4 +1,9 @@
-"""The source of the dashboards and the patients' alerts. ``python -m dashboards`` writes them."""
+"""The source of the Grafana dashboards and of the patients' Prometheus alert rules.
+
+``python -m dashboards`` writes the JSON files in this folder and the rules in ``deploy/``.
+``ward``, ``patient`` and ``service`` each build one dashboard from the helpers in ``parts``, and
+``alerts`` builds the rules. Start with ``ward``.
+"""
 
 import json
 from pathlib import Path
@@ -11,7 +16,7 @@ ALERTS = Path(__file__).parents[1] / "deploy/prometheus/patients.rules.yml"
 
 
 def render_all() -> dict[str, str]:
-    """Each dashboard's JSON, by file name."""
+    """Return the JSON text of each dashboard, keyed by its file name."""
     boards = {"ward": ward.build(), "patient": patient.build(), "service": service.build()}
     return {
         f"{name}.json": json.dumps(board.build(), cls=JSONEncoder, indent=2, sort_keys=True) + "\n"

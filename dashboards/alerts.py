@@ -1,4 +1,4 @@
-"""The patients' alert rules for Prometheus, with one for each kind in the catalogue."""
+"""Builds the patients' Prometheus alert rules, one for each kind of warning in the catalogue."""
 
 import json
 from pathlib import Path
@@ -12,7 +12,8 @@ _TEMPLATE = Path(__file__).with_name("patients.rules.yml.jinja")
 
 
 def build() -> str:
-    # Braces belong to Prometheus's own templates.
+    """Return the YAML text of the rules file, rendered from its Jinja template."""
+    # Jinja gets other delimiters, because Prometheus's own templates use braces.
     environment = Environment(
         "<%",
         "%>",

@@ -1,4 +1,4 @@
-"""What the dashboards have in common."""
+"""The panels, queries and styles from which all the Grafana dashboards are built."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,19 +10,26 @@ from grafana_foundation_sdk.models.prometheus import PromQueryFormat
 
 DATA_SOURCE = options.DataSourceRef("prometheus", "${datasource}")
 DURATION = "dthms"
-"""As 01:30:00. Grafana's "s" scales to the largest unit, and rounds that."""
+"""The Grafana unit that shows a duration as 01:30:00.
+
+The unit "s" would scale it to the largest unit of time, and round it.
+"""
 _TAG = "ecg-profiler"
 
 
 def board(uid: str, title: str, description: str, panels: Sequence[Any]) -> dashboard.Dashboard:
-    """Panels fill rows of 24 columns, in order."""
+    """Build a dashboard with a choice of data source and links to the other ECG dashboards.
+
+    The panels are laid out in order, in rows of 24 columns.
+    """
     others = (
         dashboard.DashboardLink("ECG dashboards")
         .type(model.DashboardLinkType.DASHBOARDS)
         .tags([_TAG])
         .include_vars(True)
         .keep_time(True)
-        .placement(None)  # in plain sight: the default is inside a menu
+        # Show the links directly. By default they are inside a menu.
+        .placement(None)
     )
     source = dashboard.DatasourceVariable("datasource").label("Data source").type("prometheus")
     built = (
@@ -42,27 +49,41 @@ def board(uid: str, title: str, description: str, panels: Sequence[Any]) -> dash
 
 
 def current(metric: str, matchers: str = "") -> str:
-    """From the newest scrape alone, since the full scrape lags that of the warnings."""
+    """Return PromQL that selects only those series of a metric that the newest scrape reported.
+
+    The full scrape lags the scrape of the warnings, so its series may be out of date.
+    """
     series, newest = f"{metric}{{{matchers}}}", "max(timestamp(ecg_store_unreadable_shards))"
     return f"({series} unless timestamp({series}) < scalar({newest}))"
 
 
 def how_many(expression: str) -> str:
-    """The sum. 0 if there is nothing to add, but only while the whole store is seen."""
+    """Return PromQL for the sum of an expression's series.
+
+    If there are no series, the result is 0 while every shard of the store is readable, and "no
+    data" otherwise.
+    """
     return f"sum({expression}) or max({current('ecg_store_unreadable_shards')}) == 0"
 
 
 def over_time(name: str, expression: str, legend: str | None = None) -> prometheus.Dataquery:
+    """Build a Prometheus range query, for a panel that plots values against time."""
     return _query(name, expression).range().legend_format(legend or name)
 
 
 def rows(name: str, expression: str) -> prometheus.Dataquery:
-    """A table with a column for each label. Among several queries, its value is "Value #name"."""
+    """Build an instant Prometheus query whose result is a table with a column for each label.
+
+    If a panel has several queries, Grafana calls this one's value column "Value #name".
+    """
     return _query(name, expression).instant().format(PromQueryFormat.TABLE)
 
 
 def number(title: str, description: str, expression: str, unit: str = "none") -> stat.Panel:
-    """Grey when there is no data, so that an outage does not look like good news."""
+    """Build a stat panel that shows the current value of an expression as one large number.
+
+    The panel is grey when there is no data, so that an outage does not look like good news.
+    """
     missing = model.SpecialValueMap(
         model.DashboardSpecialValueMapOptions(
             model.SpecialValueMatch.NULL_AND_NAN, model.ValueMappingResult("No data", "gray")
@@ -85,6 +106,7 @@ def number(title: str, description: str, expression: str, unit: str = "none") ->
 
 
 def graph(title: str, description: str, unit: str, *queries: Any) -> timeseries.Panel:
+    """Build a half-width panel that plots the queries against time."""
     return (
         timeseries.Panel()
         .title(title)
@@ -100,7 +122,10 @@ def graph(title: str, description: str, unit: str, *queries: Any) -> timeseries.
 
 
 def listing(title: str, description: str, sort_by: str, *queries: Any) -> table.Panel:
-    """The queries' rows, merged where their labels agree, largest first."""
+    """Build a table panel that merges the queries' rows where their labels agree.
+
+    The rows are sorted by the column ``sort_by``, largest first.
+    """
     return (
         table.Panel()
         .title(title)
@@ -122,19 +147,27 @@ def legend() -> common.VizLegendOptions:
 
 
 def steps(base: str, *rest: tuple[float, str]) -> dashboard.ThresholdsConfig:
-    """A colour, then each value from which another applies."""
+    """Build a panel's colour thresholds from a base colour and (value, colour) pairs.
+
+    Each pair's colour applies from its value upwards.
+    """
     levels = [model.Threshold(None, base), *(model.Threshold(*step) for step in rest)]
     return dashboard.ThresholdsConfig().mode(model.ThresholdsMode.ABSOLUTE).steps(levels)
 
 
 def words(meanings: Mapping[Any, tuple[str, str]]) -> list[model.ValueMapping]:
-    """Show values as a text in a colour."""
+    """Build value mappings that show each given value as a (text, colour) in place of the
+    number.
+    """
     results = {str(value): model.ValueMappingResult(*each) for value, each in meanings.items()}
     return [model.ValueMap(results)]
 
 
 def settings(**properties: Any) -> list[model.DynamicConfigValue]:
-    """A field's overrides. ``custom_lineStyle`` stands for ``custom.lineStyle``."""
+    """Turn keyword arguments into the properties of a Grafana field override.
+
+    An underscore stands for a dot, so ``custom_lineStyle`` sets ``custom.lineStyle``.
+    """
     return [
         model.DynamicConfigValue(name.replace("_", "."), value)
         for name, value in properties.items()
@@ -146,6 +179,7 @@ def fixed(colour: str) -> model.FieldColor:
 
 
 def dashed(colour: str) -> list[model.DynamicConfigValue]:
+    """Return the override properties that draw a series as a dashed line with no fill."""
     style = options.LineStyle("dash", [10, 10])
     return settings(color=fixed(colour), custom_lineStyle=style, custom_fillOpacity=0)
 

@@ -1,4 +1,4 @@
-"""One patient over time."""
+"""The patient dashboard, which shows one patient's warnings, profile and trends over time."""
 
 from grafana_foundation_sdk.builders import (
     barchart,
@@ -132,6 +132,7 @@ def build() -> dashboard.Dashboard:
 
 
 def _timeline() -> statetimeline.Panel:
+    """Build the panel that shows when each kind of warning was active or open."""
     raised = f"ecg_warning_raised_timestamp_seconds{_PATIENT}"
     warned = (
         f"group by (kind) ({raised} > time() - 2 * $__interval_ms / 1000)"
@@ -156,6 +157,7 @@ def _timeline() -> statetimeline.Panel:
 
 
 def _curve() -> barchart.Panel:
+    """Build the bar chart of the patient's profile curve, with the baseline as an outline."""
     usual = f'label_replace(ecg_baseline_curve{_PATIENT}, "region", "baseline", "", "")'
     bars = f"sqrt(max by (bin, region) (ecg_profile_curve{_PATIENT} or {usual}))"
     panel = (
@@ -195,7 +197,8 @@ def _curve() -> barchart.Panel:
 
 
 def _typical_beats() -> trend.Panel:
-    ms = "ms\\beat"  # as groupingToMatrix names its first column
+    # This is the name that the groupingToMatrix transformation gives its first column.
+    ms = "ms\\beat"
     return (
         trend.Panel()
         .title("Typical beats")
@@ -231,6 +234,7 @@ def _typical_beats() -> trend.Panel:
 
 
 def _beats() -> timeseries.Panel:
+    """Build the stacked graph of beats a minute in each class."""
     rate = f"60 * max by (class) (rate(ecg_beats_total{_PATIENT}[$__rate_interval]))"
     panel = (
         graph(

@@ -1,4 +1,8 @@
-"""The service. Its counters live in Redis, so each replica reports the total of all."""
+"""The service dashboard, which shows ingest, latency, errors and the health of the store.
+
+The service's counters live in Redis, so every replica reports the total of all replicas. The
+queries therefore take the maximum across replicas, and not the sum.
+"""
 
 from grafana_foundation_sdk.builders import dashboard
 
@@ -6,6 +10,7 @@ from dashboards.parts import board, dashed, graph, number, over_time, steps, wor
 
 
 def _requests(selector: str, by: str) -> str:
+    """Return PromQL for the rate of the requests that match ``selector``, grouped ``by`` labels."""
     rates = f"rate(ecg_http_requests_total{{{selector}}}[$__rate_interval])"
     return f"sum by ({by}) (max by (route, status) ({rates}))"
 
@@ -16,7 +21,10 @@ def _latency(quantile: float) -> str:
 
 
 def _share(statuses: str) -> str:
-    """0 rather than nothing, as long as there are requests."""
+    """Return PromQL for the share of requests whose status matches the pattern ``statuses``.
+
+    If there are requests but none matches, the result is 0 rather than "no data".
+    """
     total = _requests("", "")
     return f"({_requests(f'status=~{statuses!r}', '')} or 0 * {total}) / ({total} > 0)"
 

@@ -1,4 +1,7 @@
-"""The ward: who needs attention. Replicas report the same series, hence ``max by``."""
+"""The ward dashboard, which shows the patients who need attention.
+
+Every replica reports the same series, so the queries use ``max by`` to drop the duplicates.
+"""
 
 from grafana_foundation_sdk.builders import common, dashboard, table
 from grafana_foundation_sdk.builders.prometheus import Dataquery
@@ -101,10 +104,12 @@ def build() -> dashboard.Dashboard:
 
 
 def _open(matchers: str = "") -> str:
+    """Return PromQL for the number of open warnings, by patient and kind."""
     return f"max by (patient, kind) ({current('ecg_warning_repeats', matchers)})"
 
 
 def _of_patients(panel: table.Panel) -> table.Panel:
+    """Make a table's patient column link to each patient's own dashboard."""
     return panel.override_by_name("patient", settings(displayName="Patient", links=[_PATIENT_LINK]))
 
 
@@ -118,7 +123,11 @@ def _open_warnings(title: str, description: str, matchers: str) -> table.Panel:
 
 
 def _warnings(title: str, description: str, *queries: Dataquery, live: bool = True) -> table.Panel:
-    """The latest first. What is not live never has the colours of an alarm."""
+    """Build a table of warnings, with each kind shown by its title and colour.
+
+    Live warnings are listed latest first. With ``live=False`` they are sorted by patient and are
+    purple, so that a finding in a recording never has the colours of an alarm.
+    """
     grave, lesser = ("red", "orange") if live else ("purple", "purple")
     names = {k: (k.entry.title, grave if k in CRITICAL else lesser) for k in WarningKind}
     kinds = settings(displayName="Warning", mappings=words(names), custom_cellOptions=_FILLED)
@@ -133,6 +142,7 @@ def _warnings(title: str, description: str, *queries: Dataquery, live: bool = Tr
 
 
 def _unmonitored() -> table.Panel:
+    """Build the table of patients whose device is silent or whose stored data is unusable."""
     everyone = f"max by (patient) ({current('ecg_unmonitored')})"
     panel = listing(
         "Not monitored",
@@ -152,6 +162,7 @@ def _unmonitored() -> table.Panel:
 
 
 def _ranking() -> table.Panel:
+    """Build the table that ranks patients by their abnormal area."""
     panel = listing(
         "Patients by abnormal area",
         "The share of the last minute's beats that differ from each patient's own normal.",

@@ -1,4 +1,4 @@
-"""Real artefact: stretches of ICU and home recordings in which no heart can be made out."""
+"""Collects real artefact to use as noise, from ICU and home recordings that show no heartbeat."""
 
 from collections.abc import Iterator
 
@@ -16,15 +16,20 @@ from training.waves import Signal, cut_waves, levelled
 _FS = 200
 _WINDOW = 6 * _FS
 _BAND = dsp.butter(2, (4, 30), "bandpass", fs=_FS, output="sos")
-_LEAST_MV = 0.025  # the band's median size in a window: more than between any clean beats
+# A window is busy if its median band-passed amplitude is over this. The baseline between clean
+# beats never is.
+_LEAST_MV = 0.025
 _PEAKS, _SAME_SHAPE, _MOST_ALIKE = 10, 0.9, 2
 _MOST_PERIODIC = 0.4
-_MOST_WINDOWS = 20  # from one lead, so that no record's artefact prevails
-_BAND_SIZE = 0.07  # as in the synthetic kinds of noise
+_MOST_WINDOWS = 20  # from one lead, so that no single record dominates
+_BAND_SIZE = 0.07  # the mean band-passed amplitude to scale to, as in the synthetic noise
 
 
 def recorded_artefact(records: Records) -> list[Noise]:
-    """All of it, and its slower half, the electrode motion that passes for wide beats."""
+    """Return two noise sources made of real artefact: all that was found, and its slower half.
+
+    The slower half is electrode motion, which can be mistaken for wide beats.
+    """
     fade = dsp.windows.tukey(_WINDOW, 0.03)
     found = [w for lead in _suspect_leads(records) for w in _unreadable(lead)[:_MOST_WINDOWS]]
     windows = np.array([levelled(window) * fade for window in found])
@@ -34,7 +39,11 @@ def recorded_artefact(records: Records) -> list[Noise]:
 
 
 def _suspect_leads(records: Records) -> Iterator[Signal]:
-    """From the development halves, and never from a true alarm, which may be fibrillation."""
+    """Yield the leads in which to look for artefact, resampled to ``_FS``.
+
+    They come from the development halves of the bedside databases. Records of true alarms are left
+    out, because they may hold fibrillation.
+    """
     for database in "alarms", "icu", "dry":
         for labelled in records.development(database):
             if labelled.alarm and labelled.alarm.true:
@@ -50,7 +59,7 @@ def _suspect_leads(records: Records) -> Iterator[Signal]:
 
 
 def _unreadable(lead: Signal) -> list[Signal]:
-    """The busy windows that hold no heart, each scaled to the same size."""
+    """Return the lead's windows that are busy but show no heartbeat, scaled to one amplitude."""
     shape = (len(lead) // _WINDOW, _WINDOW)
     windows, bands = np.resize(lead, shape), np.resize(dsp.sosfiltfilt(_BAND, lead), shape)
     return [
@@ -61,7 +70,10 @@ def _unreadable(lead: Signal) -> list[Signal]:
 
 
 def _repeats(band: NDArray[np.float64]) -> bool:
-    """Whether the tallest peaks share a shape, or the whole is periodic, as with any heart."""
+    """Return whether a band-passed window may hold a heartbeat.
+
+    It may if it is periodic, or if several of its tallest peaks share a shape.
+    """
     envelope = ndimage.uniform_filter1d(np.abs(band), _FS // 10)
     for values in band, envelope - ndimage.uniform_filter1d(envelope, _FS):
         likeness = dsp.correlate(values, values)[len(band) - 1 :]

@@ -1,7 +1,4 @@
-"""Fit the network that recognises atrial fibrillation as it goes on.
-
-The folder must hold mitdb, svdb, svdb-more, incart, healthy, handheld and afdb-intervals.
-"""
+"""Fit the network that detects atrial fibrillation in a running stream."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -32,22 +29,28 @@ from training.fitting import Weights, fit_small_network
 from training.records import Records
 
 Windows: TypeAlias = NDArray[np.float32]
-"""Of one record: windows x ``RECENT`` beats, newest first x ``SERIES``."""
+"""Runs of consecutive beats, as windows x ``RECENT`` beats (newest first) x ``SERIES``."""
 
-# Of the records with a signal, only mitdb's have rhythm marks. incart lists the coarse ones as
-# fibrillating. The rest is model-labelled, from plots of the signal and its intervals.
+# Of the databases with a signal, only mitdb has rhythm annotations. incart lists the _COARSE
+# records as fibrillating. The other records below are model-labelled, from plots of the signal and
+# its intervals.
 _COARSE = "I49", "I50"  # close to flutter, and nearly regular
 _FIBRILLATING = "804", *_COARSE
-_IN_PART = "841", "843", "845", "849", "865", "867", "I71"  # flutter, or bursts
+_IN_PART = "841", "843", "845", "849", "865", "867", "I71"  # left out: they hold flutter, or bursts
 _UNKNOWN = -1
 _EXAMPLES = 60_000  # of which each source gets a share
-_IRREGULAR = 0.08  # the mean change of log interval, in the rhythms that can pass for fibrillation
+# A rhythm can be mistaken for fibrillation if its log RR interval changes by more than this from
+# beat to beat, on average.
+_IRREGULAR = 0.08
 _SPLICED_SHARE = 0.15
 _AFDB_HZ, _AFDB_STRIDE = 250, 12
 
 
 def _read_series(header: Path) -> tuple[NDArray[Any], NDArray[Any]]:
-    """What the rule is given of each beat, by the whole analysis: samples, and beats x series."""
+    """Analyse a record, and collect the values that the fibrillation rule sees for each beat.
+
+    Return the beats' sample positions, and the values as beats x ``SERIES``.
+    """
     with open_record(header) as record:
         signal, fs = record.read().astype(np.float32), record.fs
     analyzer = Analyzer(fs, signal.shape[1], Scheme.SHARED, Thresholds(), calibrated=True)
@@ -62,6 +65,7 @@ def _read_series(header: Path) -> tuple[NDArray[Any], NDArray[Any]]:
 
 
 def _windows(series: NDArray[Any], wanted: Any = True) -> Windows:
+    """Return every run of ``RECENT`` consecutive beats that are all flagged in ``wanted``."""
     if len(series) < RECENT:
         return np.zeros((0, RECENT, len(SERIES)), np.float32)
     is_whole = sliding_window_view(np.broadcast_to(wanted, len(series)), RECENT).all(axis=1)
@@ -72,6 +76,10 @@ def _windows(series: NDArray[Any], wanted: Any = True) -> Windows:
 def _by_class(
     samples: NDArray[Any], series: NDArray[Any], marks: Iterable[tuple[int, int]]
 ) -> list[Windows]:
+    """Split a record's windows into those of other rhythms and those of fibrillation.
+
+    ``marks`` gives the sample at which each rhythm starts. Windows that span both are dropped.
+    """
     shown = np.full(len(samples), OTHER)
     for sample, rhythm in marks:
         shown[samples >= sample] = rhythm
@@ -87,7 +95,10 @@ def _read_holter(header: Path) -> list[Windows]:
 
 
 def _read_intervals(path: Path) -> list[Windows]:
-    """With no signal, so the other series are blank."""
+    """Read a record that has only annotations, and return its windows for each of the two classes.
+
+    With no signal, only the RR intervals are filled in. The other series are zero.
+    """
     beats, rhythms = (wfdb.rdann(str(path.with_suffix("")), kind) for kind in ("qrs", "atr"))
     series = np.zeros((len(beats.sample) - 1, len(SERIES)))
     series[:, 0] = np.diff(beats.sample) / _AFDB_HZ
@@ -98,7 +109,7 @@ def _read_intervals(path: Path) -> list[Windows]:
 
 
 def _draw(records: Iterable[Windows], share: float, rng: Generator) -> Windows:
-    """Each record counts alike, however long it is."""
+    """Draw ``share`` of ``_EXAMPLES`` random windows, giving each record the same chance."""
     if not (records := [each for each in records if len(each)]):
         raise InputError("The records lack fibrillation, or any other rhythm. Name more.")
     lengths = np.array([len(each) for each in records])
@@ -108,17 +119,22 @@ def _draw(records: Iterable[Windows], share: float, rng: Generator) -> Windows:
 
 
 def _irregular(records: Iterable[Windows]) -> list[Windows]:
+    """Keep each record's windows with irregular RR intervals, and drop records that have few."""
     found = (w[np.abs(np.diff(np.log(w[:, :, 0]))).mean(axis=1) > _IRREGULAR] for w in records)
     return [each for each in found if len(each) > 2 * RECENT]
 
 
 def _with_waves_of(donors: Windows, intervals: Windows, rng: Generator) -> Windows:
+    """Fill in the ``intervals`` windows' waveform series from random donors, and join both sets."""
     intervals[:, :, 1:] = rng.choice(donors, len(intervals))[:, :, 1:]
     return np.concatenate([donors, intervals])
 
 
 def _varied(windows: Windows, before: Windows, rng: Generator) -> Windows:
-    """At other rates, and some just after the other rhythm, so that a change is seen soon."""
+    """Return the windows at random heart rates, some with their older beats taken from ``before``.
+
+    ``before`` holds the other rhythm. Such splices teach the network to notice a change soon.
+    """
     is_spliced = rng.random((len(windows), 1)) < _SPLICED_SHARE
     is_older = is_spliced & (np.arange(RECENT) >= rng.integers(NEWEST, RECENT, is_spliced.shape))
     varied = np.where(is_older[:, :, None], rng.choice(before, len(windows)), windows)

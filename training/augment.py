@@ -1,4 +1,7 @@
-"""Random changes to an example: what other hearts, electrodes and amplifiers would do to it."""
+"""Data augmentation: random changes that imitate other hearts, electrodes and amplifiers.
+
+Each change takes an example, a span of its samples and a random generator, and works in place.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from itertools import repeat
@@ -14,15 +17,17 @@ from training.waves import Signal, add_waves, bump, cut_waves, lead_mix, levelle
 
 
 class Augmentation(NamedTuple):
-    """A change that is made in place, to a share of the examples, in one or more spans."""
+    """A change to make to examples, with the chance of making it and the spans that it covers."""
 
     change: Callable[[Example, slice, Generator], None]
     chance: float
-    seconds: tuple[float, float] | None = None  # the shortest and longest span; None for all of it
+    # The shortest and longest span. None means the whole example.
+    seconds: tuple[float, float] | None = None
     most_spans: int = 1
 
 
 def apply(augmentations: Iterable[Augmentation], example: Example, rng: Generator) -> Example:
+    """Apply each augmentation by its chance, at random spans, and return the changed example."""
     length = len(example.signal)
     for change, chance, seconds, most_spans in augmentations:
         for _ in range((rng.random() < chance) * rng.integers(1, most_spans + 1)):
@@ -49,13 +54,17 @@ def add_pacing_spikes(example: Example, _: slice, rng: Generator) -> None:
 
 
 def _add_to_beats(example: Example, delay_s: float, width_s: float, sizes: Signal) -> None:
+    """Add a Gaussian wave ``delay_s`` after every beat. ``sizes`` are in QRS heights, by lead."""
     reach, sizes = example.samples(4 * width_s), sizes * example.heights
     wave = np.outer(bump(np.arange(-reach, reach) / example.fs, 0, width_s), sizes)
     add_waves(example.signal, repeat(wave), example.beats + example.samples(delay_s) - reach)
 
 
 def pause(example: Example, span: slice, rng: Generator, p_wave_chance: float = 0.7) -> None:
-    """The ventricles stop, and leave a quiet baseline. The P waves mostly go on."""
+    """Make a ventricular pause, by replacing the span's beats with a quiet baseline.
+
+    With probability ``p_wave_chance``, the P waves of the removed beats are kept.
+    """
     part, length = example.signal[span], example.samples(0.22)
     starts, fade = example.beats - example.samples(0.3), dsp.windows.tukey(length, 0.2)[:, None]
     is_clear = (np.diff(example.beats, prepend=0) > 0.65 * example.fs) & ~example.is_ventricular
@@ -87,7 +96,7 @@ def add_noise(sources: Sequence[Noise], example: Example, span: slice, rng: Gene
 
 
 def add_jolt(example: Example, span: slice, rng: Generator) -> None:
-    """A lone pulse, step or spike, up to sixty times the height of a beat."""
+    """Add one pulse, step or spike in the span, up to about sixty times the height of a beat."""
     start = rng.integers(span.start, span.stop)
     shapes = jolt(example.fs, rng), np.ones(span.stop - start), np.ones(rng.integers(1, 5))
     sizes = log_uniform(rng, 0.3, rng.choice([3, 60])) * rng.normal(0, example.heights)
@@ -96,7 +105,7 @@ def add_jolt(example: Example, span: slice, rng: Generator) -> None:
 
 
 def add_crackles(example: Example, span: slice, rng: Generator) -> None:
-    """Bursts of noise about as short and as tall as a QRS complex."""
+    """Add bursts of noise that are about as short and as tall as a QRS complex."""
     count = 1 + rng.poisson((span.stop - span.start) / example.fs * rng.random())
     for start in rng.integers(span.start, span.stop, size=count):
         part = example.signal[start : start + example.samples(rng.uniform(0.08, 0.5))]
@@ -107,7 +116,7 @@ def add_crackles(example: Example, span: slice, rng: Generator) -> None:
 
 
 def block_amplifier(example: Example, span: slice, rng: Generator) -> None:
-    """An overloaded lead shrinks to almost nothing, and drifts back."""
+    """Imitate an overloaded amplifier: shrink one lead in the span, and add a decaying offset."""
     lead = rng.integers(example.leads)
     part = example.signal[span, lead]
     blocked = dsp.windows.tukey(len(part), 0.3 * example.fs / len(part))
@@ -117,7 +126,7 @@ def block_amplifier(example: Example, span: slice, rng: Generator) -> None:
 
 
 def interrupt(example: Example, span: slice, rng: Generator) -> None:
-    """A brief loss every five seconds or so, to learn from the beats just beside it."""
+    """Add brief signal losses, about one per five seconds, to train on the beats beside gaps."""
     count = (span.stop - span.start) // example.samples(5)
     for start in rng.integers(span.start, span.stop, size=count):
         lost = slice(start, start + example.samples(log_uniform(rng, 0.3, 2)))
@@ -127,7 +136,11 @@ def interrupt(example: Example, span: slice, rng: Generator) -> None:
 
 
 def move(most_gain: float, example: Example, span: slice, rng: Generator) -> None:
-    """The posture, the electrodes or the gain change during the span, and stay so."""
+    """Imitate a change of posture, electrode position or gain, which builds up over the span.
+
+    The change lasts to the end of the example. Each lead's gain changes by a factor of up to
+    ``most_gain``, either way.
+    """
     gains = most_gain ** rng.uniform(-1, 1, rng.choice([1, example.leads]))
     rest = example.signal[span.start :] - example.signal[span.start]
     progress = np.minimum(1, np.arange(len(rest)) / (span.stop - span.start))
@@ -136,7 +149,7 @@ def move(most_gain: float, example: Example, span: slice, rng: Generator) -> Non
 
 
 def filter_band(example: Example, span: slice, rng: Generator) -> None:
-    """As a monitor does, or a device that is worn."""
+    """Band-pass the span with random cut-offs, as a bedside monitor or a wearable device does."""
     band_hz = log_uniform(rng, 0.3, 3), log_uniform(rng, 20, 45)
     band = dsp.butter(1, band_hz, "bandpass", fs=example.fs, output="sos")
     example.signal[span] = dsp.sosfilt(band, example.signal[span], 0)
@@ -149,9 +162,10 @@ def lose_signal(
     rng: Generator,
     recorded: Sequence[Noise] = (),
 ) -> None:
-    """One lead or all give way to loud noise, rails, a flat line, nothing or faint noise.
+    """Replace one lead or all with loud noise, clipping, a flat line, NaN or faint noise.
 
-    ``recorded`` artefact takes the place of all those, and may be smaller than the beats.
+    ``one_lead_share`` is the chance that only one of several leads is lost. If ``recorded``
+    artefact is given, it is always the replacement, and it may be smaller than the beats.
     """
     span = slice(0 if rng.random() < 0.2 else span.start, span.stop)
     kind = 0 if recorded else rng.choice(5, p=[0.5, 0.15, 0.15, 0.12, 0.08])

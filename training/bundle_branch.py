@@ -1,4 +1,4 @@
-"""Bundle-branch blocks made from normal beats, for training.
+"""Makes synthetic bundle-branch blocks from normal beats, to train the fuzzy network.
 
 DS1 has two patients with a left block and three with a right one. From them alone the network
 learns those patients, and finds no block in anyone else. Waves are beats x (II, V1) x samples.
@@ -15,7 +15,10 @@ _FROM_R_MS = _FROM_R * 1000 / FS
 
 
 def left_block(waves: Samples, rng: Generator) -> Samples:
-    """The whole complex is slow, and the ST segment points away from it."""
+    """Turn normal beats into left bundle-branch blocks.
+
+    The whole QRS complex is widened, and the ST segment is shifted the opposite way.
+    """
     slowing = rng.uniform(1.7, 2.5, (len(waves), 1, 1))
     source = np.round(_FROM_R / slowing).astype(int) + WAVE_SAMPLES // 2
     wide = _rescaled(np.take_along_axis(waves, source, axis=2), rng)
@@ -24,7 +27,10 @@ def left_block(waves: Samples, rng: Generator) -> Samples:
 
 
 def right_block(waves: Samples, rng: Generator) -> Samples:
-    """The right ventricle comes late: a slurred S wave in lead II and a second R wave in V1."""
+    """Turn normal beats into right bundle-branch blocks.
+
+    The late right ventricle adds a slurred S wave in lead II and a second R wave in V1.
+    """
     each = (len(waves), 1, 1)
     heights = np.hstack([-rng.uniform(0.1, 0.7, each), rng.uniform(0.5, 3.0, each)])
     late_wave = _bump(rng.uniform(35, 70, each), rng.uniform(14, 25, each))
@@ -36,6 +42,6 @@ def _bump(at_ms: Samples | float, width_ms: Samples | float) -> Samples:
 
 
 def _rescaled(waves: Samples, rng: Generator) -> Samples:
-    """Bring each lead's peak back to about 1, as in a real pattern."""
+    """Scale each lead's peak back to about 1, as in the network's inputs for a real beat."""
     peaks = np.maximum(np.abs(waves).max(axis=2, keepdims=True), 1e-9)
     return np.asarray(waves / peaks * rng.uniform(0.85, 1.05, peaks.shape))

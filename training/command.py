@@ -1,4 +1,4 @@
-"""The command line of every trainer."""
+"""The command line that all the trainers share."""
 
 import argparse
 import json
@@ -18,7 +18,10 @@ def run(
     train: Callable[[Records, int], Weights],
     cross_validate: Callable[[Records, int], dict[str, Any]] | None = None,
 ) -> None:
-    """Train from the records and the seed that the arguments name, and save the model."""
+    """Run a trainer as a command: parse the arguments, call ``train`` and save the model.
+
+    With ``--cross-validate``, print the scores from ``cross_validate`` and save nothing.
+    """
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("folder", type=Path, help="holds the annotated WFDB records")
     parser.add_argument("--records", nargs="+", default=(), help="default: all; of MIT-BIH, DS1")
@@ -32,7 +35,8 @@ def run(
         if cross_validate and options.cross_validate:
             print(json.dumps(cross_validate(records, options.seed), indent=2))
         else:
-            options.output.parent.mkdir(parents=True, exist_ok=True)  # fails before the long part
+            # Make the folder first, so that a bad path fails before the long training.
+            options.output.parent.mkdir(parents=True, exist_ok=True)
             Model(options.output, model.features).save(train(records, options.seed))
             print(f"Wrote {options.output}.", file=sys.stderr)
     except (ProfilerError, OSError) as error:

@@ -1,4 +1,4 @@
-"""A training example: a signal with the truth about it, read from a record or simulated."""
+"""A training example: a signal with its true beats, read from a record or simulated."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,9 +14,14 @@ from profiler.simulator import Phase, Rhythm, simulate
 from training.waves import Indices, Signal, cut_waves, lead_mix, log_uniform
 
 HEART, NO_HEART, UNSURE, NOISY = range(4)
-"""What a lead shows. For ``UNSURE`` either verdict will do. ``NOISY`` is a heart, if found."""
+"""The values of ``Example.content``, which say what a lead shows at each sample.
 
-# Wide beats that are not ventricular stay under the rates at which they would pass for a run.
+``NO_HEART`` should be rated as noise, and ``HEART`` should not. For ``UNSURE`` either rating will
+do. ``NOISY`` is a heart under added noise, and counts as a heart only where its beats are found.
+"""
+
+# The range of heart rates for each simulated rhythm. Wide beats that are not ventricular stay below
+# the rates at which they would look like a ventricular run.
 _SIMULATED_BPM: dict[Rhythm, tuple[int, int]] = {
     "sinus": (25, 260),
     "bigeminy": (40, 125),
@@ -31,15 +36,17 @@ _SIMULATED_BPM: dict[Rhythm, tuple[int, int]] = {
 
 @dataclass(slots=True)
 class Example:
-    """Samples x leads, with each beat's sample and class."""
+    """A signal to train on, as samples x leads, with the true position and class of each beat."""
 
     signal: Signal
     fs: float
     beats: Indices
     classes: NDArray[np.str_]
-    flutter: tuple[tuple[int, int], ...] = ()  # or ventricular fibrillation: first and last samples
-    is_labelled: NDArray[np.bool_] = field(init=False)  # whether no beat near a sample is left out
-    content: NDArray[np.int8] = field(init=False)  # HEART or the like, as samples x leads
+    # The first and last sample of each episode of ventricular flutter or fibrillation.
+    flutter: tuple[tuple[int, int], ...] = ()
+    # For each sample, whether all the beats near it are in ``beats``.
+    is_labelled: NDArray[np.bool_] = field(init=False)
+    content: NDArray[np.int8] = field(init=False)  # HEART, NO_HEART etc., as samples x leads
     heights: Signal = field(init=False)  # of a typical QRS complex in each lead
 
     def __post_init__(self) -> None:
@@ -65,14 +72,17 @@ class Example:
         return round(seconds * self.fs)
 
     def resampled(self, fs: int) -> "Example":
-        """At another rate, with missing samples set to the median."""
+        """Return a copy at the sampling rate ``fs``, with missing samples set to the median."""
         level, ratio = np.nan_to_num(self.signal - np.nanmedian(self.signal, axis=0)), fs / self.fs
         signal = dsp.resample_poly(level, fs, round(self.fs), padtype="edge")
         flutter = tuple((int(first * ratio), int(last * ratio)) for first, last in self.flutter)
         return Example(signal, fs, np.round(self.beats * ratio).astype(int), self.classes, flutter)
 
     def excerpt(self, around: int, seconds: float, rng: Generator) -> "Example":
-        """A copy of some seconds that hold the sample ``around``, often through other leads."""
+        """Cut out a random excerpt, ``seconds`` long, that contains the sample ``around``.
+
+        Two leads are often remixed, as if the electrodes had been placed elsewhere.
+        """
         length = min(self.samples(seconds), len(self.signal))
         start = int(np.clip(around - rng.integers(length), 0, len(self.signal) - length))
         inside = slice(*self.beats.searchsorted([start, start + length]))
@@ -86,7 +96,9 @@ class Example:
         return cut
 
     def remove_beats(self, span: slice) -> None:
-        """Correct the truth in a span whose signal no longer shows them."""
+        """Remove the labels of the beats in a span, after a change has erased them from the
+        signal.
+        """
         kept = (self.beats < span.start) | (self.beats >= span.stop)
         self.beats, self.classes, margin = self.beats[kept], self.classes[kept], self.samples(0.2)
         self.is_labelled[span] = True
@@ -103,7 +115,10 @@ def read_example(header: Path) -> Example:
 
 
 def simulate_example(fs: float, phase_s: tuple[float, float], rng: Generator) -> Example:
-    """A random patient of the simulator, whose usual rhythm alternates with any other."""
+    """Simulate a random patient whose usual rhythm alternates with other rhythms.
+
+    ``phase_s`` is the shortest and longest duration of a phase, apart from pauses.
+    """
     usual = rng.choice(["sinus"] * 4 + ["bundle_branch_block", "paced"])
     usual_bpm, t_wave_ratio = log_uniform(rng, 45, 120), rng.choice([0.25, rng.uniform(-0.3, 1.5)])
     phases = []

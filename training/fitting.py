@@ -1,4 +1,4 @@
-"""Gradient descent in JAX, for every network but the fuzzy ones."""
+"""Fits networks by gradient descent in JAX. Every network but the fuzzy ones is fitted here."""
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -13,13 +13,16 @@ from numpy.typing import NDArray
 
 Weights: TypeAlias = dict[str, Any]
 Loss: TypeAlias = Callable[[Weights, Any, Any], tuple[Any, Any]]
-"""From weights, a batch and a recurrent state or None, to the loss and the next state."""
+"""A loss function: (weights, batch, recurrent state or None) to (loss, next state)."""
 
 _SMALL_BATCH, _SMALL_PASSES, _SMALL_RATE = 512, 40, 5e-3
 
 
 def initial_weights(layers: Mapping[str, tuple[int, int]], rng: Generator) -> Weights:
-    """Each layer has a row for each input, and a last row of biases."""
+    """Draw random starting weights for layers whose sizes are given as (inputs, units).
+
+    Each layer's matrix has a row for each input, and a last row of biases.
+    """
     return {
         name: np.vstack([rng.normal(0, rows**-0.5, (rows, units)), np.zeros(units)], dtype="f4")
         for name, (rows, units) in layers.items()
@@ -27,13 +30,19 @@ def initial_weights(layers: Mapping[str, tuple[int, int]], rng: Generator) -> We
 
 
 def dense(layer: Any, *inputs: Any) -> Any:
+    """Apply a fully connected layer, with no activation, to the concatenated inputs."""
     return jnp.concatenate(inputs, -1) @ layer[:-1] + layer[-1]
 
 
 def fit(
     loss: Loss, weights: Weights, batches: Any, steps: int, rate: float, decay: float, state: Any
 ) -> Weights:
-    """AdamW, at a rate that soon peaks and then falls to zero. Batches must be of one shape."""
+    """Minimise ``loss`` with AdamW for ``steps`` batches, and return the fitted weights.
+
+    The learning rate rises to ``rate`` over the first twentieth of the steps, then falls to zero.
+    ``decay`` is the weight decay, and ``state`` is the first recurrent state or None. All batches
+    must have the same shape.
+    """
     moments = _optimiser(rate, decay).init(weights)
     rates = np.interp(np.arange(steps), [0, steps / 20, steps], [0, rate, 0]).tolist()
     for now, batch in zip(rates, batches, strict=False):
@@ -55,7 +64,10 @@ def _descend(
 
 
 def shuffled_batches(columns: Any, size: int, rng: Generator) -> Iterator[list[Any]]:
-    """Pass after pass over parallel arrays. A pass's last batch is filled up from its first."""
+    """Yield batches of ``size`` rows from parallel arrays without end, reshuffling at each pass.
+
+    The last batch of a pass is filled up with rows from its first.
+    """
     count = len(columns[0])
     while count:
         for rows in np.resize(rng.permutation(count), (-(-count // size), size)):
@@ -65,9 +77,10 @@ def shuffled_batches(columns: Any, size: int, rng: Generator) -> Iterator[list[A
 def fit_small_network(
     features: NDArray[Any], allowed: NDArray[np.bool_], rng: Generator, units: int, penalty: float
 ) -> Weights:
-    """One hidden layer and a softmax. ``penalty`` weighs the squares of the weights.
+    """Fit a classifier with one hidden layer and a softmax, and return its weights.
 
-    ``allowed`` is examples x classes. It flags several where a label leaves the choice open.
+    ``allowed`` flags the right classes, as examples x classes. An example has several if its label
+    leaves the choice open. ``penalty`` is the weight of the L2 regularisation.
     """
 
     def loss(weights: Weights, batch: Any, _: None) -> tuple[Any, None]:
@@ -81,7 +94,7 @@ def fit_small_network(
     layers = {"hidden": (len(mean), units), "output": (units, allowed.shape[1])}
     steps = _SMALL_PASSES * len(allowed) // _SMALL_BATCH
     weights = fit(loss, initial_weights(layers, rng), batches, steps, _SMALL_RATE, 0.0, None)
-    # Fold the standardisation into the first layer, so that it takes features as they come.
+    # Fold the standardisation into the first layer, so that the network takes raw features.
     weights["hidden"][:-1] /= spread[:, None]
     weights["hidden"][-1] -= mean @ weights["hidden"][:-1]
     return weights

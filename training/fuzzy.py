@@ -17,13 +17,13 @@ from training.fuzzy_learning import Settings, fit
 from training.fuzzy_scoring import true_labels, without_pacs
 from training.records import Records
 
-# From each record, so that no patient outweighs the others.
+# The most examples of each label to take from one record, so that no patient outweighs the others.
 _MOST_EXAMPLES = {"NSR": 400, "PVC": 200, "LBBB": 400, "RBBB": 400, "PAC": 50, "noise": 100}
 _NORMAL_PER_BLOCK = 4
 
 
 class Examples(NamedTuple):
-    """Patterns, and the output that each should raise."""
+    """Training examples for the fuzzy networks: the inputs for each mark, and its true shape."""
 
     one_lead: Samples
     two_leads: Samples
@@ -32,17 +32,20 @@ class Examples(NamedTuple):
 
     @classmethod
     def join(cls, parts: Iterable["Examples"]) -> "Examples":
-        """The examples of several records as one set."""
+        """Concatenate several sets of examples into one."""
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     @property
     def targets(self) -> Samples:
-        """1 for the right output and -1 for the others."""
+        """The desired network outputs for each example: 1 for its shape and -1 for the others."""
         return np.where(self.shapes[:, None] == OUTPUTS, 1.0, -1.0)
 
 
 def train(records: Records, seed: int) -> dict[str, NDArray[np.float32]]:
-    """Learn from the marks that the support vector machine makes, false ones included."""
+    """Fit both fuzzy networks, and return their arrays for the model file.
+
+    They learn from the marks that the support vector machine makes, including the false ones.
+    """
     rng = np.random.default_rng(seed)
     parts = []
     for record, reference in records.annotated():
@@ -56,7 +59,7 @@ def train(records: Records, seed: int) -> dict[str, NDArray[np.float32]]:
 def pick_examples(
     marked: Sequence[Marks], reference: Reference, fs: float, rng: np.random.Generator
 ) -> Examples:
-    """A random few marks of each kind from the scored parts of one record."""
+    """Pick a limited random sample of the marks with each label, from one record's scored parts."""
     samples = np.concatenate([marks.stretch.beats for marks in marked])
     labels = true_labels(reference, samples, fs)
     kinds = [(np.flatnonzero(labels == label), most) for label, most in _MOST_EXAMPLES.items()]
@@ -71,7 +74,9 @@ def pick_examples(
 
 
 def fit_classifier(examples: Examples, seed: int) -> Classifier:
-    """Build both networks, from these examples and from blocks made of the normal ones."""
+    """Fit the two-lead and one-lead networks to the examples, plus synthetic bundle-branch
+    blocks.
+    """
     examples = Examples.join([examples, *_made_blocks(examples, np.random.default_rng(seed))])
     both = examples.has_second_lead
     return Classifier(
@@ -81,6 +86,7 @@ def fit_classifier(examples: Examples, seed: int) -> Classifier:
 
 
 def _made_blocks(examples: Examples, rng: np.random.Generator) -> Iterator[Examples]:
+    """Yield synthetic left, then right, bundle-branch blocks made from the normal examples."""
     waves = examples.two_leads[:, : 2 * WAVE_SAMPLES].reshape(-1, 2, WAVE_SAMPLES)
     normal = (examples.shapes == "NSR") & examples.has_second_lead
     v1_points_down = waves[:, 1].mean(axis=1) - np.median(waves[:, 1], axis=1) < -0.04

@@ -1,8 +1,9 @@
-"""How the network builds itself, after Juang and Lin's self-constructing network (SoNFIN).
+"""Trains a fuzzy network, after Juang and Lin's self-constructing network (SoNFIN).
 
-It starts with no rules. Patterns arrive a few at a time, and three things happen: a pattern that
-fires no rule founds one, the consequents follow by recursive least squares, and the fuzzy sets
-take a step of gradient descent on the squared error.
+The network starts with no rules. Patterns (rows of inputs) arrive in small batches, and three
+things happen. A pattern that fires no rule becomes the centre of a new one. The consequents are
+updated by recursive least squares. The fuzzy sets take a step of gradient descent on the squared
+error.
 """
 
 from dataclasses import dataclass
@@ -15,21 +16,23 @@ from detector.methods.signals import Samples
 from profiler.fuzzy.network import Network, blend, with_constant
 
 _BATCH = 32
-_NEGLIGIBLE_SHARE = 0.01  # a rule skips the least-squares update for such a pattern
+# A rule's least-squares update skips the patterns for which it has less than this share of the
+# firing.
+_NEGLIGIBLE_SHARE = 0.01
 
 
 @dataclass(frozen=True, slots=True)
 class Settings:
-    """What the paper leaves to tuning."""
+    """The hyperparameters of the fuzzy network's training, which the paper leaves to tuning."""
 
     width: float = 3.5
-    """Of a new rule's fuzzy sets (the paper's sigma)."""
+    """The starting width of a new rule's fuzzy sets (the paper's sigma)."""
     least_firing: float = 0.1
-    """A pattern that fires no rule this strongly founds one (the paper's H)."""
+    """A pattern that fires no rule this strongly gets a new rule (the paper's H)."""
     most_rules: int = 64
     learning_rate: float = 0.01
     prior_variance: float = 0.01
-    """Of a new rule's slopes. Small values keep them from fitting single patients."""
+    """The prior variance of a new rule's slopes. A small one stops them fitting one patient."""
     epochs: int = 3
 
 
@@ -43,7 +46,7 @@ class Learner:
         self._covariances: list[Samples] = []
 
     def learn(self, patterns: Samples, targets: Samples) -> None:
-        """Take in a few patterns and their desired outputs."""
+        """Update the network from one batch of patterns and their desired outputs."""
         self._grow(patterns, targets)
         shares = self.network.shares(patterns)
         self._fit_consequents(with_constant(patterns), targets, shares)
@@ -61,7 +64,7 @@ class Learner:
             self._add_rule(patterns[uncovered[0]], targets[uncovered[0]])
 
     def _add_rule(self, pattern: Samples, target: Samples) -> None:
-        """Centre a rule on a pattern, answering its target."""
+        """Add a rule that is centred on ``pattern`` and whose output starts as ``target``."""
         old = self.network
         consequent = np.vstack([target, np.zeros((len(pattern), len(target)))])
         self.network = Network(
@@ -72,7 +75,9 @@ class Learner:
         self._covariances.append(np.diag([1.0] + len(pattern) * [self._settings.prior_variance]))
 
     def _fit_consequents(self, rows: Samples, targets: Samples, shares: Samples) -> None:
-        """One step of recursive least squares for each rule, weighted by its share."""
+        """Update each rule's consequent by recursive least squares, weighted by its firing
+        share.
+        """
         rules = zip(self.network.consequents, self._covariances, shares.T, strict=True)
         for consequent, covariance, share in rules:
             if len(seen := rows[fired := share > _NEGLIGIBLE_SHARE]):
@@ -84,7 +89,7 @@ class Learner:
 
 
 def gradients(network: Network, patterns: Samples, targets: Samples) -> tuple[Samples, Samples]:
-    """Of the summed squared error, with respect to the centres and to the widths."""
+    """Return the gradients of the summed squared error for the fuzzy sets' centres and widths."""
     shares, proposals = network.shares(patterns), network.proposals(patterns)
     outputs = blend(shares, proposals)
     pull = np.einsum("po,pro->pr", outputs - targets, proposals - outputs[:, None])
@@ -97,7 +102,7 @@ def gradients(network: Network, patterns: Samples, targets: Samples) -> tuple[Sa
 
 
 def fit(patterns: Samples, targets: Samples, settings: Settings, seed: int) -> Network:
-    """Present the patterns in shuffled order, several times over."""
+    """Train a new fuzzy network on the patterns, in shuffled batches over several epochs."""
     learner = Learner(patterns.shape[1], targets.shape[1], settings)
     rng = np.random.default_rng(seed)
     # NumPy and SciPy each bring a BLAS. Called by turns, their threads fight over the cores.

@@ -1,4 +1,4 @@
-"""Labels against reference annotations, end to end."""
+"""Scores the fuzzy classifier's labels against reference annotations, detection errors included."""
 
 import sys
 from collections import Counter
@@ -12,16 +12,22 @@ from profiler.evaluation.matching import match_beats
 from profiler.evaluation.reference import Reference
 
 OTHER = "other"
-"""A beat of a kind that has no label, or a mark in an unscored span. Neither right nor wrong."""
+"""The true label of what is not scored: a beat of another kind, or a mark in an unscored span."""
 _LABEL_OF = {"N": "NSR", "V": "PVC", "L": "LBBB", "R": "RBBB", "A": "PAC", "a": "PAC", "S": "PAC"}
 _TEST_S = 300
 
 Confusion = Counter[tuple[str, str]]
-"""Counts of (true label, given label). A false mark is truly noise; a missed beat is given it."""
+"""Counts of (true label, given label) pairs.
+
+A false mark has the true label "noise", and a missed beat has the given label "noise".
+"""
 
 
 def true_labels(reference: Reference, marks: Indices, fs: float) -> NDArray[np.str_]:
-    """What each mark should be called."""
+    """Return each mark's correct label: that of the matching reference beat, or else "noise".
+
+    A mark that is not scored gets ``OTHER``.
+    """
     in_reference, in_marks = match_beats(reference.beats, marks, fs)
     labels = np.full(len(marks), "noise")
     labels[in_marks] = _reference_labels(reference)[in_reference]
@@ -29,7 +35,10 @@ def true_labels(reference: Reference, marks: Indices, fs: float) -> NDArray[np.s
 
 
 def without_pacs(reference: Reference) -> Reference:
-    """Name each PAC by its shape, which is that of the next beat conducted from the atria."""
+    """Return a copy of the reference in which each PAC is relabelled by its shape: N, L or R.
+
+    A PAC is taken to have the shape of the next beat that is conducted from the atria.
+    """
     symbols, shape = reference.symbols.copy(), "N"
     for beat in reversed(range(len(symbols))):
         if _LABEL_OF.get(symbols[beat]) == "PAC":
@@ -40,10 +49,11 @@ def without_pacs(reference: Reference) -> Reference:
 
 
 def split_as_the_paper_does(reference: Reference, fs: float) -> tuple[Reference, Reference] | None:
-    """References that score the test minutes and the rest, or None if no minutes will do.
+    """Split a record's reference into a test part and a training part, by the paper's protocol.
 
-    The test minutes are the first five, from a whole minute on, with only the paper's five kinds
-    of beat and no flutter.
+    The test part is the first five minutes that start on a whole minute and hold only the paper's
+    five kinds of beat and no flutter. Return a reference that scores only those minutes and one
+    that scores the rest, or None if there are no such minutes.
     """
     others = reference.beats[~np.isin(reference.symbols, list("NVLRA"))]
     others = np.append(others, reference.unscored)
@@ -59,7 +69,9 @@ def split_as_the_paper_does(reference: Reference, fs: float) -> tuple[Reference,
 def confusion(
     reference: Reference, marks: Indices, labels: NDArray[np.str_], fs: float
 ) -> Confusion:
-    """Score one record."""
+    """Count one record's (true label, given label) pairs, including missed beats and false
+    marks.
+    """
     found, _ = match_beats(reference.beats, marks, fs)
     missed = np.delete(_reference_labels(reference), found).tolist()
     truth = true_labels(reference, marks, fs).tolist() + missed
@@ -68,7 +80,7 @@ def confusion(
 
 
 def accuracy(counts: Confusion) -> float:
-    """Right labels, over the reference beats and the false marks that were not rejected."""
+    """Return the share of right labels among the reference beats and the unrejected false marks."""
     rejected = counts["noise", "noise"]
     right = sum(count for (true, given), count in counts.items() if true == given)
     return (right - rejected) / (counts.total() - rejected)

@@ -1,4 +1,4 @@
-"""Changes to an example that make beats hard to find, or bring their impostors."""
+"""Augmentations that make beats hard to find, or that add waves which look like beats."""
 
 from itertools import repeat
 
@@ -13,7 +13,10 @@ from training.waves import Indices, Signal, add_waves, bump, log_uniform
 
 
 def run_fast(example: Example, span: slice, rng: Generator) -> None:
-    """A ventricular run whose beats merge into a wave, and may wax and wane as in torsades."""
+    """Replace the span with a ventricular run so fast that its beats merge into one wave.
+
+    Its amplitude may wax and wane, as in torsades de pointes.
+    """
     count, fs = span.stop - span.start, example.fs
     if count < fs:
         return
@@ -34,11 +37,12 @@ def run_fast(example: Example, span: slice, rng: Generator) -> None:
     places = example.beats.searchsorted(beats)
     example.beats = np.insert(example.beats, places, beats)
     example.classes = np.insert(example.classes, places, "V")
-    example.is_labelled[max(0, span.stop - example.samples(0.1)) : span.stop] = False  # faded
+    # The run fades out at its end, so a beat there may or may not be found.
+    example.is_labelled[max(0, span.stop - example.samples(0.1)) : span.stop] = False
 
 
 def stand_still(example: Example, span: slice, rng: Generator) -> None:
-    """The ventricles stop, and the atria go on at their own rate."""
+    """Replace the span with ventricular standstill: no QRS complexes, but regular P waves."""
     _silence(example, span, rng)
     time_s, width_s = np.arange(-0.15, 0.15, 1 / example.fs), rng.uniform(0.016, 0.035)
     wave = bump(time_s, 0, width_s) - rng.choice([0, rng.random()]) * bump(time_s, 0.05, width_s)
@@ -48,20 +52,25 @@ def stand_still(example: Example, span: slice, rng: Generator) -> None:
 
 
 def pace(example: Example, span: slice, rng: Generator) -> None:
-    """A pacemaker fires before each beat, in one chamber or both. Its spikes may dwarf the beat."""
+    """Add pacemaker spikes before each beat in the span, for one chamber or both.
+
+    The spikes may be far taller than the beat.
+    """
     beats = example.beats[(span.start <= example.beats) & (example.beats < span.stop)]
     _add_spikes(example, beats, rng.uniform(1, 7), rng)
 
 
 def lose_capture(example: Example, span: slice, rng: Generator) -> None:
-    """A pacemaker fires before each beat, and goes on when the heart no longer follows."""
+    """Imitate a pacemaker's loss of capture: add spikes to all beats, and erase the span's
+    beats.
+    """
     beats = example.beats
     _silence(example, span, rng)
     _add_spikes(example, beats, log_uniform(rng, 0.8, 3), rng)
 
 
 def shock(example: Example, span: slice, rng: Generator) -> None:
-    """Asystole after defibrillation, while the baseline swings back from far away."""
+    """Replace the span with asystole after a shock, with a large baseline swing that dies away."""
     _silence(example, span, rng)
     time_s = np.arange(len(example.signal) - span.start) / example.fs
     swing = np.exp(-time_s / rng.uniform(0.4, 3)) * np.cos(rng.uniform(0, 3) * time_s)
@@ -70,7 +79,10 @@ def shock(example: Example, span: slice, rng: Generator) -> None:
 
 
 def switch_on(example: Example, span: slice, rng: Generator) -> None:
-    """Before the electrodes touch: an amplifier that rings, hum, or calibration pulses."""
+    """Replace the example's start with what a device records before the electrodes touch.
+
+    That is a ringing amplifier, mains hum or calibration pulses. Only the span's length is used.
+    """
     span = slice(0, span.stop - span.start)
     time_s, kind = np.arange(span.stop) / example.fs, rng.choice(3, p=[0.7, 0.15, 0.15])
     if kind == 0:
@@ -88,7 +100,10 @@ def switch_on(example: Example, span: slice, rng: Generator) -> None:
 
 
 def clip_peaks(example: Example, _: slice, rng: Generator) -> None:
-    """A monitor's range may be too narrow for the tallest beats, which are beats all the same."""
+    """Clip the signal, as a monitor with a narrow range does.
+
+    The clipped beats keep their labels.
+    """
     middle = np.median(example.signal, axis=0)
     below, above = np.exp(rng.uniform(-1.5, 0.5, (2, example.leads))) * example.heights
     np.clip(example.signal, middle - below, middle + above, out=example.signal)
@@ -101,7 +116,11 @@ def add_hum(example: Example, span: slice, rng: Generator) -> None:
 
 
 def _add_spikes(example: Example, beats: Indices, size: float, rng: Generator) -> None:
-    """A monitor's filter makes them ring, and on both sides if it has no phase shift."""
+    """Add one or two pacemaker spikes before each of ``beats``.
+
+    The spikes ring, as they do after a monitor's filter. Some ring on both sides, as after a
+    zero-phase filter.
+    """
     time_s = np.arange(-example.samples(0.1), example.samples(0.1)) / example.fs
     fading = np.exp(-np.abs(time_s) / log_uniform(rng, 0.003, 0.02))
     fading *= (time_s >= 0) | (rng.random() < 0.6)
@@ -114,7 +133,7 @@ def _add_spikes(example: Example, beats: Indices, size: float, rng: Generator) -
 
 
 def _hum(time_s: Signal, rng: Generator) -> Signal:
-    """A low sampling rate folds the mains and its harmonics down to any frequency."""
+    """Return mains hum at random frequencies, since a low sampling rate can alias it to any."""
     wave = np.sin(2 * np.pi * rng.uniform(12, 70) * time_s)
     wave += log_uniform(rng, 0.003, 0.3) * np.sin(2 * np.pi * rng.uniform(10, 90) * time_s)
     return np.asarray(wave * (1 + rng.uniform(0, 0.3) * np.sin(rng.uniform(0, 3) * time_s)))

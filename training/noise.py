@@ -1,4 +1,4 @@
-"""Sources of noise. Each is scaled to disturb about as much as a QRS complex 1 high."""
+"""Sources of noise to add to examples, each scaled to about the size of a QRS complex 1 high."""
 
 from collections.abc import Callable, Sequence
 from functools import cache, partial
@@ -13,21 +13,24 @@ from training.example import read_example
 from training.waves import Signal, add_waves, levelled, log_uniform, replay
 
 Noise: TypeAlias = Callable[[int, float, Generator], Signal]
-"""Gives so many samples of one lead, at a sampling rate."""
+"""A source of noise: given a length, a sampling rate and a generator, it returns one lead."""
 
 _STORED_HZ, _STORED_SAMPLES = 200, 3600 * 200
 _RMS = 0.2  # noise of this RMS swings about 1 from peak to peak
 
 
 def draw_noise(sources: Sequence[Noise], shape: Sequence[int], fs: float, rng: Generator) -> Signal:
-    """Samples x leads from one of the sources. The leads have part of it in common."""
+    """Draw samples x leads of noise from one random source, partly correlated between the leads."""
     source = sources[int(rng.integers(len(sources)))]
     noise = np.column_stack([source(shape[0], fs, rng) for _ in range(shape[1])])
     return np.asarray(noise + rng.normal(0, 0.6, shape[1]) * noise[:, ::-1] * (shape[1] > 1))
 
 
 def stored_noise(lead: Signal, lead_hz: float, most_speedup: float = 1) -> Noise:
-    """Random parts of a long stretch of noise, some of them played backwards."""
+    """Make a noise source that plays random parts of a long recording of noise.
+
+    Some parts play backwards, and the speed varies by a factor of up to ``most_speedup``.
+    """
 
     def source(length: int, fs: float, rng: Generator) -> Signal:
         stride = lead_hz / fs * log_uniform(rng, 1 / most_speedup, most_speedup)
@@ -38,25 +41,29 @@ def stored_noise(lead: Signal, lead_hz: float, most_speedup: float = 1) -> Noise
 
 
 def electrode_motion(data: Path) -> Noise:
-    """What the Noise Stress Test Database adds to record 118, two minutes in every four."""
+    """Return a source of real electrode-motion noise, from the Noise Stress Test Database.
+
+    That database adds the noise to MIT-BIH's record 118 for two minutes in every four, so
+    subtracting the clean record recovers it.
+    """
     clean, noisy = read_example(data / "mitdb/118.hea"), read_example(data / "nstdb/118e06.hea")
     starts = [clean.samples(start_s) for start_s in range(302, 1600, 240)]
     added = (noisy.signal - clean.signal).T
     parts = [levelled(lead[start:][: clean.samples(116)]) for lead in added for start in starts]
-    # Scaled by how far it moves in the 22 ms of a QRS's upstroke, since its drift does no harm.
+    # Scale the noise by its change over 22 ms, a QRS's upstroke, since slow drift does no harm.
     scaled = [_RMS * part / np.std(part[8:] - part[:-8]) for part in parts]
     return stored_noise(np.concatenate(scaled), clean.fs, 1.4)
 
 
 def band_noise(shape: Any, fs: float, rng: Generator, *band_hz: float, order: int = 1) -> Signal:
-    """Of unit RMS."""
+    """Return Gaussian noise that is band-passed to ``band_hz`` and has an RMS of 1."""
     band = dsp.butter(order, band_hz, "bandpass", fs=fs, output="sos")
     noise = dsp.sosfilt(band, rng.normal(size=shape), axis=0)
     return np.asarray(noise / noise.std())
 
 
 def coloured_noise(length: int, fs: float, rng: Generator) -> Signal:
-    """Of any spectrum, at times with pops, in a burst, or under wander or mains hum."""
+    """Return noise with a random spectrum, at times with pops, a burst, wander or mains hum."""
     hz, time_s = np.fft.rfftfreq(2 * length, 1 / fs) + 0.01, np.arange(length) / fs
     gain = hz ** -rng.choice([0, 0, 0.5, 1, rng.uniform(0, 1.5)])
     gain /= np.sqrt(1 + (hz / log_uniform(rng, 10, 100)) ** rng.choice([4, 8]))
@@ -74,7 +81,10 @@ def coloured_noise(length: int, fs: float, rng: Generator) -> Signal:
 
 
 def jolt(fs: float, rng: Generator) -> Signal:
-    """A knock on an electrode: a quick rise and a slower return, sometimes with a rebound."""
+    """Return the waveform of a knock on an electrode: a quick rise, then a slower return.
+
+    Some have a rebound.
+    """
     time_s = np.arange(-0.2, 1, 1 / fs)
     rise_s, fall_s = log_uniform(rng, 0.003, 0.03), log_uniform(rng, 0.015, 0.3)
     pulse = np.exp(-np.maximum(time_s, 0) / fall_s) / (1 + np.exp(-time_s / rise_s))
@@ -84,7 +94,7 @@ def jolt(fs: float, rng: Generator) -> Signal:
 
 
 def synthetic_noise(*kinds: str) -> list[Noise]:
-    """The named kinds, or all. None is taken from a record."""
+    """Return the synthetic noise sources of the named kinds, or of all kinds if none is named."""
     return [_synthetic_kinds()[kind] for kind in kinds or _synthetic_kinds()]
 
 

@@ -1,4 +1,4 @@
-"""The annotated records that a model may be fitted on."""
+"""Selects the annotated records that a model may be fitted on, leaving out the held-out ones."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -14,42 +14,51 @@ from profiler.formats import Record, open_record
 
 
 class Records(NamedTuple):
-    """A folder of records or of databases. Any ``names`` stand in for the usual choice."""
+    """The training data: a folder of records or of databases, with ways to list what may be used.
+
+    If ``names`` are given, they replace the default choice of records in ``headers``.
+    """
 
     folder: Path
     names: Sequence[str] = ()
 
     def headers(self, *databases: str) -> list[Path]:
-        """Of the records in these subfolders, or else in the folder itself."""
+        """List the header files of the training records in these subfolders, or in the folder.
+
+        By default these are all the annotated records, but of MIT-BIH only DS1.
+        """
         headers = []
         for database in databases or ("",):
             found = annotated_records(self.folder / database)
             usual = {header.stem for header in found}
             if found[0].parent.name == "mitdb" or {*DS1, *DS2} <= usual:
-                usual = set(DS1)  # so that DS2 stays fit to report on
+                usual = set(DS1)  # DS2 is kept unseen, for reporting accuracy
             headers += [header for header in found if header.stem in (self.names or usual)]
         if missing := sorted({*self.names} - {header.stem for header in headers}):
             raise InputError(f"{self.folder}: no annotated record {missing[0]}. Name another.")
         return headers
 
     def development(self, database: str) -> list[LabelledRecord]:
-        """The half of a subfolder that ``evaluate`` does not hold out, whatever the ``names``."""
+        """List a database's development half, which ``evaluate`` does not hold out.
+
+        ``names`` has no effect here.
+        """
         return halves(labelled_records(self.folder / database))[DEVELOPMENT]
 
     def strips(self, database: str) -> list[LabelledStrip]:
-        """The strips of a subfolder that ``evaluate`` does not hold out."""
+        """List a database's rhythm-labelled short records that ``evaluate`` does not hold out."""
         if not (strips := labelled_strips(self.folder / database)):
             raise InputError(f"{self.folder / database}: no labels.csv of rhythms is here.")
         return [each for each in strips if each.fold != HELD_OUT_FOLD]
 
     def delineated(self, database: str) -> list[DelineatedRecord]:
-        """The records with wave boundaries that ``evaluate`` does not hold out."""
+        """List a database's records with wave boundaries that ``evaluate`` does not hold out."""
         if not (found := delineated_records(self.folder / database)):
             raise InputError(f"{self.folder / database}: no record here has wave boundaries.")
         return [each for each in found if each.fold != HELD_OUT_FOLD]
 
     def annotated(self) -> Iterator[tuple[Record, Reference]]:
-        """Each record of the folder, open, with its reference annotations."""
+        """Open each training record in the folder, and yield it with its reference annotations."""
         for header in self.headers():
             with open_record(header) as record:
                 yield record, read_reference(header)

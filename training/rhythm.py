@@ -1,4 +1,4 @@
-"""Fit the model that reads the rhythm of a short record, on handheld in the folder.
+"""Fit the model that classifies the rhythm of a short record, on the folder's handheld database.
 
 The labels are those of the PhysioNet/CinC Challenge 2017's annotators.
 """
@@ -27,7 +27,7 @@ from training.records import Records
 _ROUNDS, _MEMBERS, _PASSES, _BATCH = 250, 2, 30, 32
 _LENGTHS = 40, 80  # of a batch, in beats
 _WHOLE_UNITS, _BEAT_UNITS, _FINDINGS, _HIDDEN_UNITS = 64, 48, 32, 32
-# There are few strips and their labels are noisy, so the networks are held back hard.
+# There are few records and their labels are noisy, so the networks are strongly regularised.
 _STRIP_NOISE, _BEAT_NOISE, _DROPOUT, _DECAY, _SMOOTHING = 0.6, 0.8, 0.3, 1.0, 0.02
 
 
@@ -39,7 +39,7 @@ class Example(NamedTuple):
 
 
 def read_examples(records: Records) -> list[Example]:
-    """Of every fold but the one that is held out."""
+    """Read and describe the labelled short records of every fold but the held-out one."""
     examples = []
     for header, rhythm, fold in records.strips("handheld"):
         with open_record(header) as record:
@@ -49,6 +49,7 @@ def read_examples(records: Records) -> list[Example]:
 
 
 def fit_model(examples: list[Example], seed: int) -> Weights:
+    """Fit the boosted trees and the networks, and return them with the features' scales."""
     described = [lead for each in examples for lead in each.leads]
     labels = np.array([list(Rhythm).index(e.rhythm) for e in examples for _ in e.leads])
     strips = np.array([each.strip for each in described])
@@ -91,7 +92,11 @@ def _fit_trees(strips: NDArray[Any], labels: NDArray[Any], seed: int) -> Weights
 
 
 def _completed(tree: Any) -> tuple[NDArray[Any], ...]:
-    """Level by level, with an early leaf repeated on both sides down to the last."""
+    """Flatten a scikit-learn tree into the arrays of a complete binary tree, in level order.
+
+    Return each inner node's feature and threshold, and each leaf's value. A leaf above the last
+    level is repeated on both sides down to that level.
+    """
     nodes = [0]
     for at in range(2**TREE_DEPTH - 1):
         children = tree.children_left[nodes[at]], tree.children_right[nodes[at]]
@@ -125,10 +130,14 @@ def _loss(weights: Weights, batch: Any, _: None) -> tuple[Any, None]:
 
 
 def _batches(scaled: list[Described], labels: NDArray[Any], rng: Generator) -> Iterator[Any]:
-    """Strips of like length go together, so that little is padding."""
+    """Yield random training batches without end, with noise on the inputs and a dropout mask.
+
+    A batch holds records with similar numbers of beats, so that little of it is padding.
+    """
     lengths = np.array([_LENGTHS[len(each.beats) > _LENGTHS[0]] for each in scaled])
     targets = (np.eye(len(Rhythm)) * (1 - _SMOOTHING) + _SMOOTHING / len(Rhythm)).astype("f4")
-    noise = _BEAT_NOISE * rng.standard_normal(2**21, "f4")  # drawing it afresh takes most of a step
+    # The noise is drawn once and reused, since drawing it afresh would take most of each step.
+    noise = _BEAT_NOISE * rng.standard_normal(2**21, "f4")
     while True:
         length = rng.choice(lengths)
         drawn = rng.choice(np.flatnonzero(lengths == length), _BATCH)
@@ -149,7 +158,7 @@ def train(records: Records, seed: int) -> Weights:
 
 
 def cross_validate(records: Records, seed: int) -> dict[str, Any]:
-    """The model alone, without the monitor's warnings."""
+    """Score the rhythm model by cross-validation, without help from the monitor's warnings."""
     examples, results = read_examples(records), []
     for fold in set(range(FOLDS)) - {HELD_OUT_FOLD}:
         weights = fit_model([each for each in examples if each.fold != fold], seed)

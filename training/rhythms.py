@@ -1,4 +1,7 @@
-"""Rhythms that the databases hold too few of, written as the time and origin of each beat."""
+"""Draws random rhythms that are scarce in the databases, as the time and origin of each beat.
+
+``synthesis`` turns such a list of beats into a signal.
+"""
 
 from enum import IntEnum
 from typing import NamedTuple
@@ -36,15 +39,19 @@ class _Episode(NamedTuple):
     cycle_s: float
     base: Origin
     ectopic: Origin = Origin.VENTRICULAR
-    chance: float = 0.0  # that ectopy follows a beat, once ``spacing`` beats have passed
+    # The probability of ectopy after a beat, once ``spacing`` beats have passed.
+    chance: float = 0.0
     spacing: int = 1
-    run_beats: float = 1.0  # the mean
-    coupling: float = 0.65  # of the cycle
+    run_beats: float = 1.0  # the mean number of beats in an ectopic run
+    coupling: float = 0.65  # the interval before the first ectopic beat, as a share of the cycle
     run_cycle_s: float = 0.4
 
 
 def draw_rhythm(rng: Generator) -> list[TimedBeat]:
-    """Some minutes of one imagined patient. A few end in a lasting ventricular tachycardia."""
+    """Draw a few minutes of beats for a random patient, with changing rhythms and ectopy.
+
+    A few of the patients end in sustained ventricular tachycardia.
+    """
     length_s, lasts = 220.0, rng.random() < 0.035
     usual = Origin(rng.choice(4, p=[0.61, 0.13, 0.19, 0.07]))
     rest_s = log_uniform(rng, 0.52, 1.2) if rng.random() < 0.82 else rng.uniform(1.2, 2.1)
@@ -64,7 +71,7 @@ def draw_rhythm(rng: Generator) -> list[TimedBeat]:
 
 
 def draw_fast_block(rng: Generator) -> list[TimedBeat]:
-    """A sinus tachycardia with bundle-branch block from the start, and a few ventricular beats."""
+    """Draw a sinus tachycardia with bundle-branch block throughout, and perhaps a few PVCs."""
     cycle_s = 60 / rng.uniform(98, 130)
     heart, chance = _Heart(cycle_s, rng), rng.choice([0, 0.03])
     heart.play(_Episode(100, cycle_s, Origin.BUNDLE_BRANCH_BLOCK, chance=chance))
@@ -72,14 +79,14 @@ def draw_fast_block(rng: Generator) -> list[TimedBeat]:
 
 
 def draw_opening_run(rng: Generator) -> list[TimedBeat]:
-    """Ventricular tachycardia from the start, faster than ``draw_fast_block``."""
+    """Draw a ventricular tachycardia that runs from the start, faster than ``draw_fast_block``."""
     heart, cycle_s = _Heart(0.8, rng), 60 / log_uniform(rng, 130, 230)
     heart.run(Origin.VENTRICULAR, cycle_s, 120)
     return heart.beats
 
 
 def draw_paced(rng: Generator) -> list[TimedBeat]:
-    """Pacing from the start, and a few ventricular beats."""
+    """Draw a rhythm that is paced throughout, with perhaps a few PVCs."""
     cycle_s = 60 / rng.uniform(55, 100)
     heart = _Heart(cycle_s, rng)
     heart.play(_Episode(100, cycle_s, Origin.PACED, chance=rng.choice([0, 0.03])))
@@ -101,7 +108,8 @@ def _draw_episode(usual: Origin, rest_s: float, rng: Generator) -> _Episode:
 
     ectopic = (Origin.ATRIAL, Origin.VENTRICULAR, Origin.UNCONDUCTED)[kind - 1]
     chance = rng.choice([log_uniform(rng, 0.03, 0.5), min(1.0, rng.uniform(0.7, 1.2))])
-    if ectopic == Origin.UNCONDUCTED:  # now and then, or 2:1. In between it would mimic bigeminy
+    # P waves are blocked either rarely or 2:1. A ratio in between would mimic bigeminy.
+    if ectopic == Origin.UNCONDUCTED:
         chance = rng.choice([log_uniform(rng, 0.02, 0.12), 1.0])
         return _Episode(seconds, cycle_s, base, ectopic, chance)
     longest = 30 if ectopic == Origin.ATRIAL else 80
@@ -120,7 +128,10 @@ def _draw_episode(usual: Origin, rest_s: float, rng: Generator) -> _Episode:
 
 
 class _Heart:
-    """A sinus node that breathes and drifts, and the ectopic foci that interrupt it."""
+    """Generates beat times for one simulated heart, and collects them in ``beats``.
+
+    The sinus rate varies with breathing and drifts, and ectopic beats interrupt it.
+    """
 
     def __init__(self, cycle_s: float, rng: Generator) -> None:
         self.beats: list[TimedBeat] = []
@@ -139,6 +150,7 @@ class _Heart:
         self._recovery = log_uniform(rng, 0.97, 1.35)
 
     def play(self, episode: _Episode) -> None:
+        """Append the beats of one episode."""
         end_s, since = self.now_s + episode.seconds, 0
         is_sustained = episode.run_beats > 8 and episode.run_cycle_s < 0.52
         if not self.beats and episode.ectopic == Origin.VENTRICULAR and is_sustained:
@@ -168,7 +180,10 @@ class _Heart:
         return float(self._cycle_s * np.exp(calm * (self._drift + breath)))
 
     def _fibrillating_interval_s(self, cycle_s: float) -> float:
-        """The AV node lets waves through at random, or in flutter only at whole cycles."""
+        """Draw the next RR interval in atrial fibrillation or flutter.
+
+        The AV node conducts at random in fibrillation, and after whole atrial cycles in flutter.
+        """
         rng = self._rng
         self._drift = self._clustering * self._drift + rng.normal(0, self._disorder)
         self._cycle_s = min(cycle_s, 1.2)
@@ -178,6 +193,7 @@ class _Heart:
         return max(0.32, float(interval_s)) * rng.lognormal(0, 0.04)
 
     def _interrupt(self, episode: _Episode, interval_s: float) -> None:
+        """Add the episode's ectopic beats or dropped beat, and move on to the next regular beat."""
         rng, due_s = self._rng, self.now_s + interval_s
         if episode.ectopic == Origin.UNCONDUCTED:
             if episode.chance == 1 or rng.random() < 0.5:  # else the sinus node skips a beat
@@ -190,10 +206,13 @@ class _Heart:
         self.run(episode.ectopic, episode.run_cycle_s, beats)
         if episode.ectopic == Origin.ATRIAL or beats > 1 or episode.base >= Origin.FIBRILLATING:
             self.now_s += interval_s * self._recovery * rng.lognormal(0, 0.04)
-        else:  # the sinus node's clock ran on, and its beat gets through only if there is time
+        # The sinus node was not reset. Its next beat is conducted only if it comes long enough
+        # after the PVC.
+        else:
             self.now_s = due_s + (0.04 if due_s - self.now_s > 0.48 else interval_s)
 
     def run(self, origin: Origin, cycle_s: float, beats: int) -> None:
+        """Append a run of ``beats`` beats of one origin, about ``cycle_s`` apart."""
         self._beat(origin)
         for _ in range(beats - 1):
             self.now_s += max(_SHORTEST_S, cycle_s * self._rng.lognormal(0, self._run_jitter))

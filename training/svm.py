@@ -25,7 +25,7 @@ _BASELINE_STRIDE = 4  # thins the samples outside the QRS, which are eight in ni
 
 
 def train(records: Records, seed: int) -> dict[str, Samples]:
-    """Learn which samples of a few cycles from each record lie in a QRS complex."""
+    """Fit the machine that tells QRS samples from others, on a few cycles of each record."""
     rng = np.random.default_rng(seed)
     cycles = [cycle for annotated in records.annotated() for cycle in _cycles(*annotated, rng)]
     if not cycles:
@@ -38,6 +38,7 @@ def train(records: Records, seed: int) -> dict[str, Samples]:
 def _cycles(
     record: Record, reference: Reference, rng: np.random.Generator
 ) -> Iterator[tuple[Samples, NDArray[np.bool_]]]:
+    """Yield the features of a few heart cycles' samples, and whether each sample is in a QRS."""
     lead = prepare(record.read()[:, 0], record.fs)
     points = features(clean(lead * polarity(lead))).T
     beats = np.round(reference.beats * FS / record.fs).astype(np.int64)

@@ -1,4 +1,4 @@
-"""Makes the signal of a drawn rhythm from a real patient's P waves and QRS complexes."""
+"""Synthesises the signal of a drawn rhythm from a real patient's P waves and QRS complexes."""
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import cycle, islice
@@ -24,7 +24,10 @@ _CLASS_OF_ORIGIN = np.array(list("NNNNSV"))
 
 
 class _Donor:
-    """One patient's waves that no neighbour overlaps, as beats x points x leads."""
+    """The P waves, sinus beats and ventricular beats cut from one real record, for synthesis.
+
+    Each array is beats x points x leads, and holds only waves that no neighbouring beat overlaps.
+    """
 
     def __init__(self, record: Example) -> None:
         record = record.resampled(_FS)
@@ -54,9 +57,9 @@ def synthesise(
     rng: Generator,
     draws: Sequence[Callable[[Generator], list[TimedBeat]]] = (draw_rhythm,),
 ) -> Iterator[Example]:
-    """So many examples from each record that has two leads and enough sinus beats.
+    """Yield ``each`` synthetic examples per record that has two leads and enough sinus beats.
 
-    Their rhythms come from the ``draws`` by turns.
+    The functions in ``draws`` take turns to supply the rhythm.
     """
     donors = [_Donor(record) for record in records if record.leads == 2]
     lenders = [donor for donor in donors if len(donor.ventricular) >= _LEAST_VENTRICULAR_BEATS]
@@ -72,7 +75,10 @@ def synthesise(
 def _example(
     rhythm: list[TimedBeat], donor: _Donor, lenders: list[_Donor], rng: Generator
 ) -> Example:
-    """``lenders`` have the ventricular beats that the donor may lack."""
+    """Build the signal of ``rhythm`` from the donor's waves, and return it as an example.
+
+    ``lenders`` are patients who have ventricular beats, which the donor may lack.
+    """
     at_s, origins, cycles_s = (np.array(column) for column in zip(*rhythm, strict=True))
     points = np.round(at_s * _FS).astype(np.int64)
     signal = np.zeros((points[-1] + _FS // 2, 2))
@@ -118,7 +124,7 @@ def _example(
 
 
 def _stretched(beats: Signal, width: float, qt: Signal) -> Signal:
-    """With the QRS stretched by ``width``, and the rest of each beat by its ``qt``."""
+    """Stretch beats in time: the QRS by the factor ``width``, and what follows by each ``qt``."""
     after_qrs_s = np.maximum(_TIME_S - _QRS_END_S * width, 0)
     source = _BEFORE_R + _FS * ((_TIME_S - after_qrs_s) / width + after_qrs_s / qt[:, None])
     part, left = np.modf(np.clip(source, 0, len(_TIME_S) - 1.001)[..., None])
@@ -127,14 +133,20 @@ def _stretched(beats: Signal, width: float, qt: Signal) -> Signal:
 
 
 def _ectopic_p_mix(rng: Generator) -> Signal:
-    """A focus beside the sinus node, one far from it, or a junctional one with no P at all."""
+    """Draw a lead-mixing matrix that turns sinus P waves into those of an ectopic focus.
+
+    The focus is near the sinus node, far from it, or junctional with no P wave at all.
+    """
     foci = [(0.5, 0.9), (np.pi, rng.uniform(0.4, 1.2)), (0.0, 0.0)]
     turn, size = rng.choice(foci, p=[0.35, 0.55, 0.1])
     return np.asarray(lead_mix(rng, turn) * size)
 
 
 def _ventricular_beats(donor: _Donor, lenders: list[_Donor], rng: Generator) -> Signal:
-    """The beats of one plainly wide focus. Doubtful ones are left to the real records to teach."""
+    """Pick similar, clearly wide ventricular beats from the donor or a lender, as one focus.
+
+    Beats of doubtful width are avoided. The networks learn those from the real records.
+    """
     least_width_s = max(_LEAST_WIDE_S, 1.2 * _width_s(donor.sinus))
     for _ in range(8):
         own = donor in lenders and rng.random() < 0.6
@@ -150,13 +162,16 @@ def _ventricular_beats(donor: _Donor, lenders: list[_Donor], rng: Generator) -> 
 
 
 def _width_s(beats: Signal) -> float:
-    """Half the period of the QRS's mean frequency."""
+    """Estimate the beats' QRS width in seconds, as half the period of its mean frequency."""
     qrs = beats[:8, _BEFORE_R - 20 : _BEFORE_R + 26]
     return float(np.pi * qrs.std(axis=1).sum() / np.diff(qrs, axis=1).std(axis=1).sum() / _FS)
 
 
 def _paced_beat(rng: Generator) -> Signal:
-    """A wide beat of random shape, 1 high, with its spike unless the recorder filters that out."""
+    """Draw a wide paced beat of random shape, 1 high, in two leads.
+
+    Some have no spike, as if the recorder had filtered it out.
+    """
     time_s = _TIME_S[None, :, None] + 0.03  # since the spike
     main, notch = rng.choice([-1, 1], 2) * rng.uniform(0.5, 1, 2), rng.normal(0, 0.5, 2)
     beat = main * bump(time_s, rng.uniform(0.02, 0.13), rng.uniform(0.014, 0.04))
@@ -170,7 +185,7 @@ def _paced_beat(rng: Generator) -> Signal:
 
 
 def _atrial_waves(length: int, rng: Generator) -> Signal:
-    """The ripple of fibrillation or the sawtooth of flutter, as a share of the QRS's size."""
+    """Draw the baseline waves of atrial fibrillation or flutter, in units of the QRS's height."""
     if rng.random() < 0.65:
         ripple = band_noise((length, 2), _FS, rng, 3.5, rng.uniform(5, 9))
         return ripple * log_uniform(rng, 0.004, 0.08)

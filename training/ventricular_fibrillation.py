@@ -35,14 +35,16 @@ from training.waves import Signal, log_uniform, replay
 
 _EXCERPTS_PER_RECORD = {"cudb": 3000, "vfdb": 4000, "mitdb": 1200, "svdb": 500}
 _EXCERPTS_PER_RECORD |= {"alarms": 60, "icu": 600, "dry": 150, "handheld": 100}
-_BEATS_OR_NOISE = 3  # a label beside the network's three classes
-_ALLOWED = np.vstack([np.eye(3, dtype=bool), np.arange(3) != FIBRILLATION])  # classes by label
-_LOUDEST_NOISE = {BEATS: 2.0, FIBRILLATION: 0.5}  # added, as a multiple of the RMS
+_BEATS_OR_NOISE = 3  # a label for excerpts that may be either class, but are not fibrillation
+# For each label, the classes that count as a right answer.
+_ALLOWED = np.vstack([np.eye(3, dtype=bool), np.arange(3) != FIBRILLATION])
+_LOUDEST_NOISE = {BEATS: 2.0, FIBRILLATION: 0.5}  # the most to add, relative to the signal's RMS
 _POINTS = oscillation.WAVE_POINTS
 _LEAD_IN_S = 8.0  # before a marked onset the rhythm is often flutter already
 _FIBRILLATING = ("(VF", "(VFIB", "(VFL")
 _UNCLEAR = ("(VT", "(NOISE", "(ASYS")  # in vfdb, each of these marks covers some fibrillation
-_JUDGED_S = {FIBRILLATION: 8, _BEATS_OR_NOISE: 16}  # an alarm's label is for its record's end
+# The seconds to use from the end of an alarm's record, since its label applies only there.
+_JUDGED_S = {FIBRILLATION: 8, _BEATS_OR_NOISE: 16}
 _FOLDS, _UNITS, _PENALTY = 3, 64, 3e-5
 _NOISE_EXAMPLES = 60_000
 
@@ -50,7 +52,10 @@ _read_wave, _describe_wave = kernel(oscillation.read_wave), kernel(oscillation.d
 
 
 def _marked_excerpts(header: Path, rng: Generator) -> Iterator[tuple[Signal, int]]:
-    """Excerpts played a little faster or slower, each wholly inside or outside fibrillation."""
+    """Yield random labelled excerpts of a record whose fibrillation episodes are annotated.
+
+    Each is played a little faster or slower, and lies wholly inside or outside fibrillation.
+    """
     record = read_example(header)
     signal, marked, unclear = record.signal, list(record.flutter), []
     if header.parent.name == "vfdb":
@@ -75,13 +80,18 @@ def _marked_excerpts(header: Path, rng: Generator) -> Iterator[tuple[Signal, int
 
 
 def _bedside_labels(records: Records) -> dict[Path, int]:
-    """ICU and home records. Most are rich in artefact, and known to hold no fibrillation."""
+    """Choose the ICU and home records to train on, and return one label for each header file.
+
+    Most are rich in artefact, and are known to hold no fibrillation.
+    """
     labels = {}
     for database in "alarms", "icu", "dry":
         for record in records.development(database):
             if record.alarm == Alarm(WarningKind.VENTRICULAR_FIBRILLATION, true=True):
-                labels[record.header] = FIBRILLATION  # far slower than that of the databases
-            elif record.alarm != Alarm(WarningKind.ASYSTOLE, true=True):  # which may fibrillate
+                # This fibrillation is far slower than that in the other databases.
+                labels[record.header] = FIBRILLATION
+            # A record of true asystole is left out, since it may also hold fibrillation.
+            elif record.alarm != Alarm(WarningKind.ASYSTOLE, true=True):
                 labels[record.header] = _BEATS_OR_NOISE
     with (records.folder / "handheld/labels.csv").open() as file:
         for row in sorted(csv.DictReader(file), key=lambda row: row["record"])[::2]:
@@ -102,7 +112,10 @@ def _bedside_excerpts(header: Path, label: int, rng: Generator) -> Iterator[tupl
 
 
 def _simulated_excerpts(rng: Generator) -> Iterator[tuple[Signal, int]]:
-    """Rates that the databases lack. Over 330 bpm is flutter, however steep the waves."""
+    """Yield labelled excerpts from the simulator, at fast rates that the databases lack.
+
+    Anything over 330 bpm is labelled as fibrillation (flutter), however steep its waves.
+    """
     for seed in range(500):
         phase, stride = (
             Phase(20, bpm=rng.uniform(100, 280), t_wave_ratio=rng.uniform(0.1, 1.2)),
@@ -120,7 +133,11 @@ def _simulated_excerpts(rng: Generator) -> Iterator[tuple[Signal, int]]:
 
 
 def _wide_rhythms(rng: Generator) -> Iterator[tuple[Signal, int]]:
-    """Smooth cycles with no baseline: slow ones, slow ones with a burst of flutter, and flutter."""
+    """Yield labelled synthetic excerpts of smooth, wide waves with no baseline between them.
+
+    Slow ones are labelled as beats, even with a brief burst of flutter. Continuous flutter is
+    labelled as fibrillation.
+    """
     harmonics, time_s = np.arange(1, 9)[:, None], np.arange(_POINTS) / TRACE_HZ
     for kind in rng.choice(["slow", "burst", "flutter"], 19_000, p=[0.42, 0.42, 0.16]):
         reach_s = {"slow": 0, "burst": rng.uniform(0.4, 1.4), "flutter": np.inf}[kind]
@@ -137,7 +154,10 @@ def _wide_rhythms(rng: Generator) -> Iterator[tuple[Signal, int]]:
 
 
 def _slow_motion(rng: Generator) -> Iterator[tuple[Signal, int]]:
-    """A loose electrode sways as smoothly as fibrillation, but more slowly and with no pace."""
+    """Yield synthetic excerpts of a swaying loose electrode, labelled as noise.
+
+    The sway is as smooth as fibrillation, but is slower and has no steady rate.
+    """
     for _ in range(400):
         band_hz = rng.uniform(0.2, 0.8), rng.uniform(1.5, 3.3)
         sway = band_noise(20 * _POINTS, TRACE_HZ, rng, *band_hz, order=2)
@@ -146,7 +166,7 @@ def _slow_motion(rng: Generator) -> Iterator[tuple[Signal, int]]:
 
 
 def _gather(records: Records, rng: Generator) -> list[Any]:
-    """The features, the allowed classes and the source's name of each excerpt."""
+    """Build the training set: each excerpt's features, allowed classes and source's name."""
     noises = [electrode_motion(records.folder)] * 2 + [coloured_noise] * 3
 
     def unit_noise() -> Signal:
@@ -183,7 +203,10 @@ def train(records: Records, seed: int) -> Weights:
 
 
 def cross_validate(records: Records, seed: int) -> dict[str, Any]:
-    """Run cudb and vfdb's half through the whole analysis, with networks that never saw them."""
+    """Score the network by cross-validation on cudb and the development half of vfdb.
+
+    Each record runs through the whole analysis, with a network that was not fitted on it.
+    """
     rng, cudb, vfdb = np.random.default_rng(seed), EpisodeScore(), BedsideScore()
     features, allowed, names = _gather(records, rng)
     headers = [h for h in map(Path, np.unique(names)) if h.parent.name in ("cudb", "vfdb")]
@@ -201,6 +224,7 @@ def cross_validate(records: Records, seed: int) -> dict[str, Any]:
 
 
 def _warnings(record: Example, weights: Weights) -> list[Episode]:
+    """Analyse a record with ``weights`` as the fibrillation network, and return its warnings."""
     analyzer = Analyzer(record.fs, record.leads, Scheme.SHARED, Thresholds(), calibrated=True)
     shipped = {name: model.weights for name, model in MODELS.items()}
     analyzer.rules.networks = pack_networks(shipped | {"ventricular_fibrillation": weights})

@@ -1,4 +1,4 @@
-"""Cutting waves out of a signal, making them up, and adding them to another."""
+"""Small helpers that cut waves out of a signal, generate them, and add them to another signal."""
 
 from collections.abc import Iterable
 from typing import TypeAlias
@@ -12,7 +12,10 @@ Indices: TypeAlias = NDArray[np.int64]
 
 
 def cut_waves(signal: Signal, at: Indices, before: int, after: int) -> Signal:
-    """One wave around each index. Beyond its ends, the signal counts as constant."""
+    """Cut out the samples around each index in ``at``, as one row for each.
+
+    Beyond its ends, the signal is taken to be constant.
+    """
     return signal.take(at[:, None] + np.arange(-before, after), axis=0, mode="clip")
 
 
@@ -24,22 +27,29 @@ def add_waves(signal: Signal, waves: Iterable[Signal], starts: Indices) -> None:
 
 
 def replay(lead: Signal, start: float, stride: float, length: int) -> Signal:
-    """``length`` values, ``stride`` samples apart: the lead at another rate or speed."""
+    """Read ``length`` values from a lead, ``stride`` samples apart, by linear interpolation.
+
+    This changes the lead's sampling rate or speed. ``start`` is rounded down to a whole sample.
+    """
     near = lead[int(start) : int(start + length * stride) + 2]
     return np.asarray(np.interp(np.arange(length) * stride, np.arange(len(near)), near))
 
 
 def levelled(wave: Signal) -> Signal:
-    """Tilted so that it starts and ends at zero."""
+    """Subtract a straight line from a wave, so that it starts and ends at zero."""
     return np.asarray(wave - np.linspace(wave[0], wave[-1], len(wave)))
 
 
 def bump(time_s: Signal, at_s: float, width_s: float) -> Signal:
+    """Return a Gaussian wave of height 1, centred on ``at_s``, whose sigma is ``width_s``."""
     return np.exp(-0.5 * ((time_s - at_s) / width_s) ** 2)
 
 
 def lead_mix(rng: Generator, most_turn: float) -> Signal:
-    """A matrix that shows two leads from directions turned by up to so many radians."""
+    """Draw a 2 x 2 matrix that remixes two leads, as if the electrodes had been moved.
+
+    The leads' axes turn together by up to ``most_turn`` radians, and each a little more at random.
+    """
     turns = rng.uniform(-most_turn, most_turn) + rng.normal(0, min(most_turn / 3, 0.3), 2)
     angles = np.array([0, np.pi / 2]) + turns
     return np.array([np.cos(angles), np.sin(angles)])

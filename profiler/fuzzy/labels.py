@@ -1,4 +1,4 @@
-"""From the network's outputs and the rhythm to a label for each mark."""
+"""Labels each marked beat, from the fuzzy network's outputs and from the beat's timing."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, fields
@@ -20,33 +20,34 @@ OUTPUTS = ("NSR", "PVC", "LBBB", "RBBB", "noise")
 LABELS = ("NSR", "PVC", "LBBB", "RBBB", "PAC", "noise")
 
 _LARGEST_OUTPUT = 2.5  # the targets are -1 and 1, so this far out the network is extrapolating
-_EARLY = 0.9  # of the usual interval
-_USUAL_RR_BEATS = 121  # so many that a run of PACs stays early
+_EARLY = 0.9  # a PAC ends an RR interval shorter than this share of the usual one
+_USUAL_RR_BEATS = 121  # the median spans enough beats that a run of PACs still counts as early
 _UNSTEADY_BEATS = 33
 _UNSTEADY_PERCENTILE = 30  # under the median, so that the PACs themselves do not count
-_UNSTEADY_MARGIN = 4.0  # in atrial fibrillation a beat must be far earlier
+# In an unsteady rhythm such as atrial fibrillation, a PAC must be far earlier.
+_UNSTEADY_MARGIN = 4.0
 _MOST_UNSTEADY = 0.1
 
 
 class Labelled(NamedTuple):
-    """Every mark of a signal, the rejected ones included."""
+    """The position and label of every mark in a signal, including those rejected as noise."""
 
     samples: Indices
     shapes: NDArray[np.str_]
-    """What the network says."""
+    """The shape that the network gives each mark: one of ``OUTPUTS``."""
     labels: NDArray[np.str_]
-    """The same, with PACs."""
+    """The final label of each mark: its shape, or PAC if it is early. One of ``LABELS``."""
 
 
 @dataclass(frozen=True, slots=True)
 class Classifier:
-    """A network for beats with two leads, and one for beats with one."""
+    """Names the shape of each marked beat, with the two-lead or the one-lead fuzzy network."""
 
     two_leads: Network
     one_lead: Network
 
     def __call__(self, marks: Marks) -> NDArray[np.str_]:
-        """The shape of each mark: one of ``OUTPUTS``."""
+        """Return the shape of each mark, which is one of ``OUTPUTS``."""
         both = marks.has_second_lead
         shapes = np.empty(len(both), np.array(OUTPUTS).dtype)
         shapes[both] = name_shapes(self.two_leads(marks.two_leads[both]))
@@ -54,7 +55,7 @@ class Classifier:
         return shapes
 
     def arrays(self) -> dict[str, NDArray[np.float32]]:
-        """What ``load_classifier`` reads."""
+        """Return both networks' parameters as the named arrays that ``load_classifier`` reads."""
         return {
             f"{network}.{part}": array.astype(np.float32)
             for network, parts in asdict(self).items()
@@ -63,7 +64,9 @@ class Classifier:
 
 
 def label(marked: Iterable[Marks], classifier: Callable[[Marks], NDArray[np.str_]]) -> Labelled:
-    """Label what ``find_marks`` yields."""
+    """Classify the marks that ``find_marks`` yields, and join them into one result for the
+    signal.
+    """
     parts = [Labelled(np.empty(0, np.int64), np.empty(0, str), np.empty(0, str))]
     for marks in marked:
         stretch, shapes = marks.stretch, classifier(marks)
@@ -84,13 +87,19 @@ def load_classifier(model: Model = MODEL) -> Classifier:
 
 
 def name_shapes(outputs: Samples) -> NDArray[np.str_]:
-    """The largest output of each row names the shape, unless it is too large to believe."""
+    """Turn each row of network outputs into the name of a shape, by its largest output.
+
+    An output too large to believe makes the mark "noise".
+    """
     largest = np.array(OUTPUTS)[outputs.argmax(axis=1)]
     return np.where(outputs.max(axis=1) > _LARGEST_OUTPUT, "noise", largest)
 
 
 def add_pacs(shapes: NDArray[np.str_], peaks: Indices) -> NDArray[np.str_]:
-    """Call each early beat a PAC, unless it is a PVC. Noise ends no interval."""
+    """Return a copy of ``shapes`` in which each early beat that is not a PVC is labelled PAC.
+
+    Marks rejected as noise are ignored when the RR intervals are measured.
+    """
     labels = shapes.copy()
     beats = np.flatnonzero(shapes != "noise")
     if len(beats):

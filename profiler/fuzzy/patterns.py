@@ -1,4 +1,8 @@
-"""What the network is shown of each mark."""
+"""Marks beats in a signal, and builds the fuzzy network's inputs for each mark.
+
+The inputs are the waveform around the mark in each lead, and three values of context: the RR
+intervals before and after the mark, and how much its waveform differs from the usual beat.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -15,26 +19,31 @@ from detector.models import feature_set
 WAVE_SAMPLES = 100
 FEATURES = feature_set(f"ii[{WAVE_SAMPLES}] v1[{WAVE_SAMPLES}] rr_before rr_after unlikeness")
 _LEAD_NAMES = (("II", "MLII", "ML2"), ("V1", "MCL1"))
-_TALLEST = 2.0  # times the typical peak: an artefact must not swamp the other inputs
+# Waveforms are clipped at this multiple of the typical peak, so that an artefact cannot swamp the
+# other inputs.
+_TALLEST = 2.0
 _RR_NEIGHBOURS = 17
 _RR_RANGE = 2.0  # an interval counts as at most twice, and at least half, the usual one
 _MOST_UNLIKE = 1.5
-_CONTEXT_WEIGHT = 4.0  # lets three inputs be heard beside two hundred
+_CONTEXT_WEIGHT = 4.0  # so that 200 waveform samples do not outweigh the three context inputs
 
 
 class Marks(NamedTuple):
-    """The marks of one stretch, those of its margins included."""
+    """The network's inputs for every mark in one stretch of signal, including its margins."""
 
     stretch: Stretch
     one_lead: Samples
-    """A row for each mark: lead II, then the context."""
+    """The one-lead network's inputs, a row for each mark: lead II, then the context."""
     two_leads: Samples
-    """Lead II, V1, then the context."""
+    """The two-lead network's inputs, a row for each mark: lead II, V1, then the context."""
     has_second_lead: NDArray[np.bool_]
 
 
 def choose_leads(names: Sequence[str]) -> tuple[int, ...]:
-    """Leads II and V1 by name. The first of the others stand in for those that are absent."""
+    """Return the indices of the one or two leads to classify from: II and V1, found by name.
+
+    If either is absent, the first unused lead takes its place.
+    """
     named = _named_leads(names)
     others = (lead for lead in range(len(names)) if lead not in named)
     chosen = (next(others, None) if lead is None else lead for lead in named)
@@ -42,12 +51,15 @@ def choose_leads(names: Sequence[str]) -> tuple[int, ...]:
 
 
 def has_papers_leads(names: Sequence[str]) -> bool:
-    """Whether both II and V1 are there by name."""
+    """Return whether the lead names include both II and V1, the leads that the paper uses."""
     return None not in _named_leads(names)
 
 
 def find_marks(blocks: Iterable[ArrayLike], fs: float, leads: tuple[int, ...]) -> Iterator[Marks]:
-    """Mark beats in the first of one or two leads, and describe each mark."""
+    """Find beats with the ``svm`` method, and yield their network inputs a stretch at a time.
+
+    ``leads`` holds one or two lead indices, and the beats are found in the first.
+    """
     for stretch in scan(svm.mark_qrs, blocks, fs, leads):
         if stretch.own.any():
             sign = polarity(stretch.leads[0])
@@ -62,7 +74,10 @@ def find_marks(blocks: Iterable[ArrayLike], fs: float, leads: tuple[int, ...]) -
 
 
 def intervals(peaks: Indices) -> tuple[Samples, Samples]:
-    """The RR intervals before and after each beat. An unknown one is taken to be ordinary."""
+    """Return the RR intervals before and after each beat, in samples.
+
+    The median interval stands in for the unknown ones before the first beat and after the last.
+    """
     rr = np.diff(peaks)
     ordinary = np.median(rr) if len(rr) else 1.0
     return np.append(ordinary, rr), np.append(rr, ordinary)
@@ -77,23 +92,26 @@ def _named_leads(names: Sequence[str]) -> list[int | None]:
 
 
 def _waves(lead: Samples, peaks: Indices) -> Samples:
+    """Cut out the filtered waveform around each peak, in units of the lead's typical peak."""
     lead = svm.clean(lead)
     waves = around(lead, peaks, WAVE_SAMPLES // 2) / typical_peak(np.abs(lead))[peaks, None]
     return np.clip(waves, -_TALLEST, _TALLEST)
 
 
 def _with_context(waves: Samples, peaks: Indices) -> Samples:
+    """Append the context to each waveform: both RR intervals, and its distance from the usual."""
     before, after = intervals(peaks)
     usual_rr = ndimage.median_filter(before, _RR_NEIGHBOURS, mode="mirror")
     timing = np.log(np.clip([before, after] / usual_rr, 1 / _RR_RANGE, _RR_RANGE))
-    usual = np.median(waves[before >= after], axis=0)  # so not the early beats, even in bigeminy
+    # The usual beat is taken from beats that are not early, so that it is right even in bigeminy.
+    usual = np.median(waves[before >= after], axis=0)
     unlike = np.linalg.norm(waves - usual, axis=1) / (np.linalg.norm(usual) or 1.0)
     context = np.column_stack([*timing, np.minimum(unlike, _MOST_UNLIKE)])
     return np.hstack([waves, _CONTEXT_WEIGHT * context])
 
 
 def _has_second_lead(stretch: Stretch, fs: float) -> NDArray[np.bool_]:
-    """Whether it is there at each mark, and neither missing nor flat."""
+    """Return, for each mark, whether there is a second lead that is neither missing nor flat."""
     if len(stretch.leads) == 1:
         return np.zeros(len(stretch.peaks), bool)
     near = around(stretch.raw[:, 1], stretch.raw_peaks, round(0.1 * fs))

@@ -37,7 +37,7 @@ _WHOLE_RECORD_REPEATS = 8
 
 
 def train(records: Records, seed: int) -> Weights:
-    """Several networks, whose votes are averaged."""
+    """Fit the classifier's ensemble of networks, and return their weights stacked by layer."""
     rng = np.random.default_rng(seed)
     beats = [each for fold in _gather(records, rng) for each in fold]
     members = [fit_network(beats, _STEPS, rng) for _ in range(_MEMBERS)]
@@ -45,10 +45,11 @@ def train(records: Records, seed: int) -> Weights:
 
 
 def cross_validate(records: Records, seed: int) -> dict[str, Any]:
-    """Score each record with one network and a rule for paroxysms that never saw its patient.
+    """Score the classifier by cross-validation, with and without the rule for paroxysms.
 
-    A network knows its own records too well to need the rule. So a fold's limits are chosen on the
-    other two folds, each judged by a network that was fitted on the other alone.
+    Each record is scored with a network and with rule limits that never saw its patient. A network
+    classifies its own training records too well to need the rule. So a fold's limits are chosen on
+    the other two folds, each classified by a network that was fitted on the other alone.
     """
     rng = np.random.default_rng(seed)
     *examples, onsets = _gather(records, rng)
@@ -76,6 +77,7 @@ def cross_validate(records: Records, seed: int) -> dict[str, Any]:
 
 
 def _judge(network: Weights, headers: list[Path]) -> Iterator[Judged]:
+    """Classify the beats of each record with one network, without the rule for paroxysms."""
     weights = pack_layers(classifier.LAYERS, [network])
     for header in headers:
         record = read_example(header)
@@ -94,7 +96,7 @@ def _by_database(folds: list[list[Judged]], limits: Sequence[Limits | None]) -> 
 
 
 def _deal(records: Records) -> list[list[Path]]:
-    """The records in folds, by patient."""
+    """Split the records' headers into folds, keeping each patient's records in one fold."""
     headers = records.headers(*_DATABASES)
     with (records.folder / "incart/labels.csv").open() as file:
         known = {row["record"]: row["patient"] for row in csv.DictReader(file)}
@@ -105,7 +107,10 @@ def _deal(records: Records) -> list[list[Path]]:
 
 
 def _gather(records: Records, rng: Generator) -> list[list[Beats]]:
-    """The examples of each fold, and then those of records that cannot be scored."""
+    """Make the labelled training beats: one list for each fold, and then one extra list.
+
+    The extra list has onsets of ventricular rhythms, from records that cannot be scored.
+    """
     folds, gathered = _deal(records), []
     motion, artefact = [electrode_motion(records.folder)] * 7, recorded_artefact(records)
     for headers in folds:

@@ -1,4 +1,4 @@
-"""The classifier's examples, and their features, which come from the code that runs live."""
+"""Makes the classifier's training examples, and computes their features with the live code."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -34,7 +34,10 @@ _VENTRICULAR = ("(VT", "(VFL", "(VF", "(VFIB")
 
 
 class Beats(NamedTuple):
-    """The beats of one example that the classifier would be asked about, in order."""
+    """The features and labels of one example's beats, in order.
+
+    Beats that the analysis marks Q before the classifier runs are left out.
+    """
 
     lead_features: NDArray[np.float16]
     beat_features: NDArray[np.float16]
@@ -44,7 +47,10 @@ class Beats(NamedTuple):
 def variations(
     records: list[Example], motion: Sequence[Noise], artefact: Sequence[Noise], rng: Generator
 ) -> Iterator[Example]:
-    """Many more examples: other rhythms, speeds, leads and filters, on patients who move."""
+    """Yield augmented examples made from the records, and from synthetic and simulated rhythms.
+
+    They vary in rhythm, speed, leads, filtering, noise and the patient's movement.
+    """
     noises = [*motion, *artefact, *synthetic_noise("muscle", "white", "pink")]
     augmentations = [
         Augmentation(hazards.run_fast, 0.15, (1.3, 12), 4),
@@ -66,14 +72,15 @@ def variations(
 
 def _excerpts(records: list[Example], rng: Generator) -> Iterator[Example]:
     for record in records:
-        # A record is worth more the more abnormal beats it has, but less than in proportion.
+        # A record gives more excerpts the more abnormal beats it has, but less than in proportion.
         is_abnormal = np.isin(record.classes, ("S", "V"))
         odds, count = np.where(is_abnormal, 10, 1), 3 + int(np.sqrt(is_abnormal.sum()))
         for around in rng.choice(record.beats, count, p=odds / odds.sum()):
             excerpt = record.excerpt(around, _EXCERPT_S, rng)
             excerpt.fs *= log_uniform(rng, 0.8, 1.25)
             yield excerpt
-        # Few records are fast from the start, so a fast, wide normal beat would pass for V.
+        # Add excerpts at 100 to 135 bpm. Few records are fast from the start, so without these a
+        # fast, wide normal beat would be classed as V.
         bpm = 60 * record.fs / np.median(np.diff(record.beats))
         for speed in rng.uniform(100, 135, _FAST_EXCERPTS) / bpm:
             if speed < _MOST_SPEED:
@@ -83,13 +90,18 @@ def _excerpts(records: list[Example], rng: Generator) -> Iterator[Example]:
 
 
 def _imagined(records: list[Example], rng: Generator) -> Iterator[Example]:
+    """Yield examples with synthesised rhythms, and then examples from the simulator."""
     simulated = (simulate_example(250, (20, 60), rng) for _ in records * _SIMULATIONS_PER_RECORD)
     for made in chain(synthesise(records, len(_RHYTHMS), rng, _RHYTHMS), simulated):
         yield made.excerpt(0, len(made.signal) / made.fs, rng)
 
 
 def ventricular_onsets(header: Path, rng: Generator) -> Iterator[Example]:
-    """From a record whose beats have no classes, but whose tachycardias and flutter are marked."""
+    """Yield excerpts near the onsets of a record's ventricular tachycardia, flutter or
+    fibrillation.
+
+    This is for records whose rhythms are annotated, but whose beats have no classes.
+    """
     record = read_example(header)
     record.classes[:], record.is_labelled[:] = "Q", False
     marked = rhythms(read_reference(header), 1, len(record.signal))  # in samples
@@ -101,7 +113,10 @@ def ventricular_onsets(header: Path, rng: Generator) -> Iterator[Example]:
 
 
 def describe_beats(example: Example) -> DescribedBeats | None:
-    """As for a new patient. None if no beat is found."""
+    """Detect an example's beats and compute the classifier's features, as for a new patient.
+
+    Return None if no beat is found.
+    """
     analyzer = Analyzer(example.fs, example.leads, Scheme.SHARED, Thresholds(), calibrated=False)
     steps = analyzer.detect(np.ascontiguousarray(example.signal, np.float32), final=True)
     found = [beats for step in steps if (beats := analyzer.beats.describe(step))]
@@ -109,7 +124,10 @@ def describe_beats(example: Example) -> DescribedBeats | None:
 
 
 def label_beats(example: Example) -> Beats | None:
-    """A false detection is labelled Q, and a wave of ventricular flutter V."""
+    """Detect an example's beats, and return their features and true labels, or None if none.
+
+    A false detection is labelled Q, and a wave of ventricular flutter V.
+    """
     if not (described := describe_beats(example)):
         return None
     verdicts, leads, beats = described

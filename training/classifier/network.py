@@ -1,4 +1,7 @@
-"""The classifier's layers in JAX, and their training. A test holds them to the live kernel."""
+"""The beat classifier's network in JAX, and its training.
+
+A test checks that it gives the same results as the compiled kernel.
+"""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -16,18 +19,20 @@ from training.classifier.examples import LEADS, Beats
 from training.fitting import Weights, dense, fit, initial_weights
 
 _SEQUENCES = 96  # examples that are learned from side by side
-_BATCH_BEATS = 16  # how far back a gradient reaches; the state itself is carried on
+_BATCH_BEATS = 16  # how many beats a gradient reaches back; the state carries on beyond that
 _PIECE_BEATS = 512
 _LEARNING_RATE, _WEIGHT_DECAY = 4e-3, 0.1
 _LEAD_SHIFT, _BEAT_SHIFT = 0.25, 0.1
-_IS_WEIGHT = np.array(feature_names(LEAD_FEATURES)) == "weight"  # which is 0 for an absent lead
+# A mask of the lead feature "weight", which is 0 for an absent lead.
+_IS_WEIGHT = np.array(feature_names(LEAD_FEATURES)) == "weight"
 _CLASS_WEIGHTS = np.array([1.0, 1.3, 1.0, 1.0], np.float32)
-# Added to the scores after training. A new patient's V beats are less plain than those learned.
+# Added to the class scores after training, because a new patient's V beats are less clear than
+# those that the network was fitted on.
 _CLASS_BIASES = np.array([0.0, 0.2, 1.2, 0.0], np.float32)
 
 
 class Batch(NamedTuple):
-    """Beats x sequences."""
+    """The inputs and labels for one training step. Each array starts with beats x sequences."""
 
     lead_features: Any
     beat_features: Any
@@ -36,7 +41,7 @@ class Batch(NamedTuple):
 
 
 def forward(weights: Weights, batch: Batch, state: Any) -> tuple[Any, Any]:
-    """The score of each class for each beat, and the state after the last."""
+    """Run the network on a batch, and return each beat's class scores and the final state."""
     beats, width, leads, _ = batch.lead_features.shape
     lead_features = batch.lead_features.reshape(beats * width * leads, -1)
     summary = dense(weights["summary"], jax.nn.relu(dense(weights["lead"], lead_features)))
@@ -80,7 +85,10 @@ def fit_network(examples: list[Beats], steps: int, rng: Generator) -> Weights:
 
 
 def _batches(examples: list[Beats], rng: Generator) -> Iterator[tuple[Batch, Any, Any]]:
-    """For ever. Each comes with offsets to its features, so that no patient is learned by heart."""
+    """Yield training batches without end, each with random offsets to add to its features.
+
+    The offsets stop the network from memorising individual patients.
+    """
     for pieces in zip(*(_sequence(examples, rng) for _ in range(_SEQUENCES)), strict=True):
         yield (
             Batch(*(np.stack(column, axis=1) for column in zip(*pieces, strict=True))),
@@ -90,7 +98,7 @@ def _batches(examples: list[Beats], rng: Generator) -> Iterator[tuple[Batch, Any
 
 
 def _sequence(examples: list[Beats], rng: Generator) -> Iterator[Batch]:
-    """One example after another, a few beats at a time."""
+    """Yield consecutive beats of one random example after another, ``_BATCH_BEATS`` at a time."""
     while True:
         leads, beats, labels = examples[rng.integers(len(examples))]
         # A start in the middle is how a known patient's next stream begins.

@@ -1,4 +1,4 @@
-"""Chooses the limits of the rule for paroxysms, or no rule, from verdicts on unseen patients."""
+"""Tunes the rule that extends paroxysms of S beats, on patients that the network has not seen."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import product, starmap
@@ -22,7 +22,9 @@ _CHOICES = [None, *starmap(Limits, _GRID)]  # the strictest first, since the fir
 
 
 class Judged(NamedTuple):
-    """A record with a network's verdicts, before the rule."""
+    """One record's reference, and its beats as a network classified them before the
+    paroxysm rule.
+    """
 
     database: str
     reference: Reference
@@ -31,7 +33,10 @@ class Judged(NamedTuple):
 
 
 def choose_limits(records: Iterable[Judged]) -> Limits | None:
-    """Those with the best gross F1 for S. None if no limits do better than the network alone."""
+    """Return the paroxysm rule's limits that give the best gross F1 for class S on the records.
+
+    Return None if no limits do better than the network alone.
+    """
     right, wrong = counts = np.zeros((2, len(_CHOICES)))
     for record in records:
         counts += np.transpose([(s.s_tp, s.s_fn + s.s_fp) for s in scores(record, _CHOICES)])
@@ -39,7 +44,11 @@ def choose_limits(records: Iterable[Judged]) -> Limits | None:
 
 
 def scores(record: Judged, choices: Sequence[Limits | None]) -> Iterator[ClassScore]:
-    """The record's score under each choice. Most give the same verdicts, which are scored once."""
+    """Yield the record's score after the paroxysm rule, for each choice of limits (None is no
+    rule).
+
+    Most choices give the same classes, so each distinct result is scored only once.
+    """
     known: dict[bytes, ClassScore] = {}
     verdicts, classes = record.verdicts.copy(), record.verdicts["beat_class"]
     for limits in choices:

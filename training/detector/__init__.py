@@ -1,1 +1,1 @@
-"""Fits the networks that find beats."""
+"""Fits the detector's networks. Start with ``__main__``; ``examples`` makes their training data."""

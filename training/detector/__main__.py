@@ -1,7 +1,8 @@
 """Fit the detector's three networks, on the databases in the folder.
 
-Their inputs depend on earlier decisions, through the templates and the rhythm. So each round runs
-the detector as it stands over fresh examples, and fits the networks to the inputs that they got.
+The networks' inputs depend on the detector's earlier decisions, through the templates and the
+rhythm. So training goes in rounds. Each round runs the detector with its current weights over fresh
+examples, records the networks' inputs, and fits the networks to them.
 """
 
 import sys
@@ -31,7 +32,9 @@ from training.waves import Indices
 
 _ROUNDS, _ROUNDS_KEPT = 14, 9
 _EXAMPLES_PER_ROUND, _EXAMPLES_AT_ONCE = 13_000, 50
-_INTACT_IMPORTANCE = 3.0  # the examples hold far more noise than real recordings do
+# The extra weight of rows from clean signal, because the examples hold far more noise than real
+# recordings do.
+_INTACT_IMPORTANCE = 3.0
 _BATCH, _LEARNING_RATE, _WEIGHT_DECAY = 256, 3e-3, 0.03
 _MATCH_POINTS = 0.14 * POINTS_PER_S
 _SHAPE_QUERIES = (networks.SHAPE_IN_ONE_LEAD, networks.SHAPE_IN_TWO_LEADS)
@@ -39,12 +42,14 @@ _SKIP = -1
 
 
 class Network(NamedTuple):
+    """One of the detector's three networks, as the trainer sees it."""
+
     layers: tuple[str, ...]
-    queries: tuple[int, ...]  # the kinds that it answers
-    passes: int  # over the rows, in each round
+    queries: tuple[int, ...]  # the kinds of query that this network answers
+    passes: int  # over the training rows, in each round
 
     def scores(self, weights: Weights, values: Any) -> Any:
-        """The JAX twin of the scores in ``detector.networks``."""
+        """Compute the network's log-odds for each row of inputs, as ``detector.networks`` does."""
         *hidden, output = self.layers
         if hidden[0] == "lead":  # each lead is summarised alone, and an absent one as zeros
             values = values.reshape(-1, networks.LEAD_INPUTS)
@@ -70,7 +75,7 @@ _scores = jax.jit(Network.scores, static_argnums=0)
 
 
 def detect(model: Structs, signal: NDArray[Any], fs: float) -> tuple[Indices, Structs]:
-    """The beats that a packed model finds, and every query that was put to its networks."""
+    """Run the detector with a packed model, and return its R peaks and all its networks' inputs."""
     detector = BeatDetector(fs, signal.shape[1], _model=model)
     detector._queries = np.empty(4096, networks.QUERY)
     beats = np.concatenate([detector.push(signal).beats["r"], detector.flush().beats["r"]])
@@ -78,8 +83,12 @@ def detect(model: Structs, signal: NDArray[Any], fs: float) -> tuple[Indices, St
 
 
 def _answer(model: Structs, example: Example, rng: Generator) -> tuple[NDArray[Any], ...]:
-    """The queries about an example, the answer to each (1, 0 or ``_SKIP``), and its importance."""
-    frame_length = round(FS / FRAMES_PER_S * rng.lognormal(0, 0.11))  # stretches time
+    """Run the detector on an example, and label each query that it put to its networks.
+
+    Return the queries, the right answer to each (1, 0 or ``_SKIP``), and each one's weight in the
+    loss.
+    """
+    frame_length = round(FS / FRAMES_PER_S * rng.lognormal(0, 0.11))  # a false rate stretches time
     found, queries = detect(model, example.signal, frame_length * FRAMES_PER_S)
     at, kinds, stride = queries["at"], queries["network"], frame_length / WIDTH
     is_candidate = kinds != networks.TEXTURE
@@ -112,13 +121,13 @@ def _answer(model: Structs, example: Example, rng: Generator) -> tuple[NDArray[A
     is_pause = at - truth[beats_so_far] > 2 * POINTS_PER_S
     is_noise[is_learning & is_pause & example.is_labelled[sample]] = _SKIP
     is_beat[is_learning & (distance > POINTS_PER_S)] = _SKIP
-    may_fibrillate = ~example.is_labelled[sample]  # which must not be called noise
+    may_fibrillate = ~example.is_labelled[sample]  # and fibrillation is not to be called noise
     importance = np.where((is_candidate | may_fibrillate) & (now == HEART), _INTACT_IMPORTANCE, 1)
     return queries, np.where(is_candidate, is_beat, is_noise), importance
 
 
 def _is_followed(beats: Indices, found: Indices, samples: Indices) -> NDArray[np.bool_]:
-    """Whether most of the beats in the four seconds before each sample were found."""
+    """Return, for each sample, whether most true beats in the 4 s before it were found."""
     reach = FS // 10
     hits = beats[found.searchsorted(beats - reach) < found.searchsorted(beats + reach)]
     due, met = (b.searchsorted(samples) - b.searchsorted(samples - 4 * FS) for b in (beats, hits))
@@ -126,7 +135,11 @@ def _is_followed(beats: Indices, found: Indices, samples: Indices) -> NDArray[np
 
 
 def _hard_rows(network: Network, weights: Weights, answered: Any, rng: Generator) -> list[Any]:
-    """Inputs, answers and importance. Few easy rows are kept, and each stands for those dropped."""
+    """Select one network's training rows, favouring those that it gets wrong.
+
+    Return their inputs, answers and weights in the loss. Few easy rows are kept, and their weights
+    are raised to make up for those dropped.
+    """
     queries, answers, importance = answered
     rows = np.flatnonzero(np.isin(queries["network"], network.queries) & (answers != _SKIP))
     width, _ = networks.LAYERS[network.layers[0]]
@@ -144,6 +157,7 @@ def _join(parts: Iterable[Iterable[Any]]) -> list[Any]:
 
 
 def fit_networks(examples: Iterator[Example], rng: Generator, rounds: int = _ROUNDS) -> Weights:
+    """Fit the three networks from random weights, in rounds of detecting and then fitting."""
     weights = initial_weights(networks.LAYERS, rng)
     history: list[dict[Network, list[Any]]] = []
     for done in range(rounds):

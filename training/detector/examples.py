@@ -1,4 +1,4 @@
-"""The detector's examples: excerpts of whole records, with other rhythms and with faults."""
+"""Makes the detector's training examples: excerpts of records, with added rhythms and faults."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -27,15 +27,15 @@ from training.waves import cut_waves
 FS = 200
 
 _DATABASES = {"mitdb": 0.39, "svdb": 0.16, "st-excerpts": 0.07, "cudb": 0.06, "incart": 0.04}
-_BEDSIDE = {"vfdb": 0.03, "dry": 0.03}  # their development halves
-_SHARES = _DATABASES | _BEDSIDE | {"synthesised": 0.17, "simulated": 0.08}  # in proportion
+_BEDSIDE = {"vfdb": 0.03, "dry": 0.03}  # only the development halves of these are used
+_SHARES = _DATABASES | _BEDSIDE | {"synthesised": 0.17, "simulated": 0.08}  # relative odds
 _RHYTHMS = [draw_rhythm] * 11 + [draw_paced] * 4  # synthesised from each record
 _WILD_SWING_MV = 5.0
 _NOISE = ("jolts", "shaking", "tugs", "muscle") * 2 + ("tugs", "rubbing", "white", "wander", "pink")
 
 
 def read_sources(records: Records, rng: Generator) -> dict[str, list[Example]]:
-    """Whole records, by database."""
+    """Read, synthesise and simulate the whole records to draw excerpts from, keyed by source."""
     sources = {"simulated": [simulate_example(FS, (10, 22), rng) for _ in range(120)]}
     for header in records.headers(*_DATABASES):
         sources.setdefault(header.parent.name, []).append(_read_record(header))
@@ -49,7 +49,10 @@ def read_sources(records: Records, rng: Generator) -> dict[str, list[Example]]:
 def draw_examples(
     sources: Mapping[str, list[Example]], artefact: Sequence[Noise], rng: Generator
 ) -> Iterator[Example]:
-    """For ever. Some are short, as the first seconds of a stream are the hardest."""
+    """Yield random augmented excerpts of the sources, without end.
+
+    Some are short, because the first seconds of a stream are the hardest.
+    """
     augmentations = [
         Augmentation(partial(augment.move, 3), 0.08, (0.01, 1)),
         Augmentation(augment.keep_one_lead, 0.5),
@@ -88,16 +91,18 @@ def draw_examples(
 
 
 def _read_record(header: Path) -> Example:
-    """With each database's habits of annotation corrected."""
+    """Read a record with annotated beats, and correct for its database's annotation habits."""
     record = read_example(header).resampled(FS)
-    record.classes[read_reference(header).symbols == "a"] = "V"  # aberrant, so as hard to find
+    # Aberrant beats are as hard to find.
+    record.classes[read_reference(header).symbols == "a"] = "V"
     if header.parent.name in ("svdb", "st-excerpts"):  # these mark the onset of many beats, not R
         beats = np.clip(record.beats + _offset_to_r(record), 0, len(record.signal) - 1)
         record = replace(record, beats=beats)
     beats, is_labelled = record.beats, record.is_labelled
     is_labelled &= record.reference.is_scored(np.arange(len(is_labelled)))
     is_labelled[: max(0, beats[0] - FS // 2)] = False
-    if header.parent.name == "cudb":  # its marks of unreadable signal are lost
+    # Cudb's marks of unreadable signal are lost, so long gaps between beats count as unlabelled.
+    if header.parent.name == "cudb":
         for beat, following in zip(beats, [*beats[1:], len(is_labelled)], strict=True):
             if following - beat > 2 * FS:
                 is_labelled[beat + FS // 5 : following] = False
@@ -106,7 +111,7 @@ def _read_record(header: Path) -> Example:
 
 
 def _read_rhythms(header: Path) -> Example:
-    """A record whose rhythms are marked, but not its beats."""
+    """Read a record whose rhythms are annotated but whose beats are not, as an example."""
     record = read_example(header).resampled(FS)
     record.is_labelled[:], is_run = False, np.zeros(len(record.signal), bool)
     with open_record(header) as original:
@@ -121,7 +126,11 @@ def _read_rhythms(header: Path) -> Example:
 
 
 def _read_masked(header: Path) -> Example:
-    """A record whose artefact is masked. Unmarked beats may show through all but the wildest."""
+    """Read a record whose annotators masked its artefact, as an example.
+
+    Unmarked beats may show through the artefact, so a masked span is ``UNSURE``. Only where the
+    signal swings wildly is it ``NO_HEART``.
+    """
     marks = read_masked_beats(header.with_suffix(".npz"))
     with open_record(header) as original:
         record = Example(original.read(), original.fs, marks.beats, marks.classes).resampled(FS)
@@ -134,14 +143,19 @@ def _read_masked(header: Path) -> Example:
 
 
 def _offset_to_r(record: Example) -> int:
-    """How far after its mark the typical beat is steepest."""
+    """Estimate the samples from a beat's annotation to its R peak, by the steepest typical
+    slope.
+    """
     slopes = np.abs(np.gradient(record.signal, axis=0)).sum(axis=1)
     typical = np.median(cut_waves(slopes, record.beats, FS // 20, FS // 7), axis=0)
     return int(np.convolve(typical, np.hanning(FS // 10), "same").argmax()) - FS // 20
 
 
 def _label_flutter(record: Example, may_flutter: NDArray[np.bool_]) -> None:
-    """Annotators stop at flutter. Where it is plainly periodic, count each wave as a beat."""
+    """Label each wave of clearly periodic flutter as a V beat, in place, within ``may_flutter``.
+
+    This fills in for the annotators, who mark no beats during flutter.
+    """
     band = dsp.butter(2, (1.5, 14), "bandpass", fs=FS, output="sos")
     smooth, lags = dsp.sosfiltfilt(band, record.signal[:, 0]), np.arange(FS // 10, round(0.6 * FS))
     waves: list[int] = []

@@ -1,4 +1,4 @@
-"""Fit the network that places the usual beat's boundaries, on ludb, qtdb and handheld.
+"""Fit the network that places wave boundaries on the usual beat, on ludb, qtdb and handheld.
 
 The marks and rhythms are those of each database's annotators, from PhysioNet.
 """
@@ -24,7 +24,10 @@ _EXAMPLES_A_FOLD = 20_000
 
 
 def examples_by_fold(records: Records, rng: Generator) -> dict[int, tuple[Floats, ...]]:
-    """Made apart, since an example may have the waves of two patients."""
+    """Make the training examples of each fold, keyed by the fold's number.
+
+    The folds are made separately, because an example may combine the waves of two patients.
+    """
     excerpts = [each for database in _DATABASES for each in marked_excerpts(records, database)]
     excerpts += rhythm_excerpts(records)
     return {
@@ -43,7 +46,7 @@ def train(records: Records, seed: int) -> Weights:
 
 
 def cross_validate(records: Records, seed: int) -> dict[str, Any]:
-    """End to end, as ``evaluate`` scores."""
+    """Score the measured intervals by cross-validation, end to end as ``evaluate`` does."""
     rng = np.random.default_rng(seed)
     folds = examples_by_fold(records, rng)
     weights = {fold: _fit([folds[f] for f in folds if f != fold], rng) for fold in folds}

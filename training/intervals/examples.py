@@ -1,4 +1,4 @@
-"""Averages to learn from: of real excerpts and of remade ones, with noise and other filters."""
+"""Makes the average beats to train on, from real and synthetic excerpts with noise and filters."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -23,7 +23,11 @@ _HIGH_PASSES = [dsp.butter(1, hz, "highpass", fs=TRACE_HZ) for hz in (0.1, 0.3, 
 
 
 def make_examples(excerpts: Sequence[Excerpt], count: int, rng: Generator) -> tuple[Floats, ...]:
-    """Features, each boundary's point, and whether the QT Database's annotators marked it."""
+    """Make up to ``count`` training examples, each the average beat of an augmented excerpt.
+
+    Return three arrays: the features, the position of each boundary, and whether the example comes
+    from the QT Database.
+    """
     waves = [waves_of(each) for each in excerpts]
     donors = [atrial for atrial, _ in waves if atrial]
     examples = []
@@ -49,7 +53,11 @@ def make_examples(excerpts: Sequence[Excerpt], count: int, rng: Generator) -> tu
 
 
 def _chances(excerpts: Sequence[Excerpt]) -> Signal:
-    """Each source has its share, and its records have equal parts of it. A wide QRS has two."""
+    """Return the probability of drawing each excerpt.
+
+    Each source has a fixed share, which its records divide equally. An excerpt with a wide QRS then
+    counts double.
+    """
     sizes = Counter((each.source, each.record) for each in excerpts)
     records = Counter(source for source, _ in sizes)
     odds = np.array(
@@ -60,7 +68,10 @@ def _chances(excerpts: Sequence[Excerpt]) -> Signal:
 
 
 def _replayed(excerpt: Excerpt, rng: Generator) -> tuple[Signal, Structs, Signal]:
-    """A little faster or slower, and from some of its beats."""
+    """Play an excerpt a little faster or slower, and perhaps drop its first beats.
+
+    Return its signal, classified beats and boundaries.
+    """
     speed, verdicts = log_uniform(rng, 0.87, 1.15), excerpt.verdicts.copy()
     signal = replay(excerpt.signal, 0, speed, int((len(excerpt.signal) - 1) / speed))
     for name in "r", "next_r":
@@ -71,6 +82,7 @@ def _replayed(excerpt: Excerpt, rng: Generator) -> tuple[Signal, Structs, Signal
 
 
 def _disturbed(signal: Signal, rng: Generator) -> Signal:
+    """Apply random noise, mains hum, filtering and inversion to a signal, each by chance."""
     size = np.ptp(signal[len(signal) // 4 : len(signal) // 2]) + 1e-6
     if rng.random() < 0.55:
         noises = synthetic_noise()

@@ -1,4 +1,4 @@
-"""A few seconds of one real lead, with what is known of its usual beat's boundaries."""
+"""Cuts real records into excerpts of one lead, with the annotated boundaries of the usual beat."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -22,35 +22,41 @@ from training.waves import Indices, Signal, cut_waves
 
 MARKS = "p_onset", "p_end", "qrs_onset", "qrs_end", "t_end"
 ABSENT, UNPLACED, UNKNOWN = -np.inf, np.inf, np.nan
-"""A mark is in points from R, or one of these. An unplaced one is there, but who knows where."""
+"""The values of a mark that has no position. Other marks are in points from R.
+
+``ABSENT`` means that there is no such wave, ``UNPLACED`` that there is one at an unknown position,
+and ``UNKNOWN`` that the annotations do not say.
+"""
 LONGEST = 3200
 
 _SAME_BEAT, _LAGS, _QRS_REACH = 25, 16, 28
 _ALIKE = 0.8
-_MOST_PR_SCATTER = 6  # points. P waves that stray more are not conducted
+_MOST_PR_SCATTER = 6  # in points. If PR varies more, the P waves are taken as not conducted
 _STRIPS_OF_EACH = 450
 _NO_SPANS = np.zeros(0, SPAN)
 
 
 class Excerpt(NamedTuple):
+    """A few seconds of one lead, with its classified beats and the marks of its usual beat."""
+
     signal: Signal
-    """At the trace's rate."""
+    """The lead, sampled at ``TRACE_HZ``."""
     verdicts: Structs
     marks: Signal
-    """One for each of ``MARKS``."""
+    """The position of each of ``MARKS`` on the usual beat, in points from R."""
     source: str
-    """Its database. LUDB's lead II is a source apart."""
+    """The name of the excerpt's database. LUDB's lead II counts as a separate source."""
     record: str
     fold: int
 
     @property
     def boundaries(self) -> Signal:
-        """The marks that the network places."""
+        """The four marks that the network places: all but the end of the P wave."""
         return np.delete(self.marks, MARKS.index("p_end"))
 
 
 def average_of(signal: Signal, verdicts: Structs) -> Average | None:
-    """By the product's own code."""
+    """Compute the average beat of one lead with the product's own ``Averager``, or return None."""
     ring, averager = np.full((1, TRACE_LENGTH), np.nan, np.float32), Averager(1)
     ring[0, : len(signal)] = signal
     averager.push(verdicts, _NO_SPANS, ring, TRACE_HZ)
@@ -58,13 +64,18 @@ def average_of(signal: Signal, verdicts: Structs) -> Average | None:
 
 
 def marked_excerpts(records: Records, database: str) -> Iterator[Excerpt]:
-    """Of every lead, and every fold but the one that is held out."""
+    """Yield excerpts of every lead of a database with wave boundaries, but not the held-out
+    fold.
+    """
     for each in records.delineated(database):
         yield from _of_record(each, database)
 
 
 def rhythm_excerpts(records: Records) -> Iterator[Excerpt]:
-    """Strips whose rhythm says whether there is a P wave, and nothing more."""
+    """Yield excerpts of handheld short records, labelled only with whether there is a P wave.
+
+    Normal rhythm has a P wave, and atrial fibrillation has none.
+    """
     strips = records.strips("handheld")
     for rhythm, p_wave in (Rhythm.ATRIAL_FIBRILLATION, ABSENT), (Rhythm.NORMAL, UNPLACED):
         marks = np.array([p_wave, p_wave, UNKNOWN, UNKNOWN, UNKNOWN])
@@ -109,12 +120,14 @@ def _read(header: Path) -> tuple[Signal, tuple[str, ...], float]:
 
 
 def _verdicts(signal: Signal) -> Structs:
+    """Detect and classify the beats of one lead."""
     analyzer = Analyzer(TRACE_HZ, 1, Scheme.SHARED, Thresholds(), calibrated=False)
     steps = analyzer.detect(signal.astype(np.float32)[:, None], final=True)
     return np.concatenate([analyzer.beats.push(step) for step in steps])
 
 
 def _cut(signal: Signal, verdicts: Structs, start: int) -> tuple[Signal, Structs]:
+    """Cut ``LONGEST`` points from ``start`` on, and return them with the beats that lie inside."""
     own = verdicts[(verdicts["r"] >= start) & (verdicts["r"] < start + LONGEST)]
     own["r"] -= start
     own["known_at"], own["next_r"] = own["r"], np.maximum(own["next_r"] - start, -1)
@@ -123,7 +136,10 @@ def _cut(signal: Signal, verdicts: Structs, start: int) -> tuple[Signal, Structs
 
 
 def _lined_up(signal: Signal, at: Indices) -> tuple[Indices, NDArray[np.bool_]]:
-    """The same place on each QRS, whichever founds the average; and which are of its form."""
+    """Align beat positions by cross-correlation, and flag the beats that have the median shape.
+
+    Every position is then at the same place on its QRS, whichever beat starts the average.
+    """
     slopes = np.gradient(np.convolve(signal, np.ones(5), "same"))
     for _ in range(2):
         usual = np.median(cut_waves(slopes, at, _QRS_REACH, _QRS_REACH), axis=0)
@@ -133,7 +149,10 @@ def _lined_up(signal: Signal, at: Indices) -> tuple[Indices, NDArray[np.bool_]]:
 
 
 def _usual_marks(marks: Signal) -> Signal:
-    """From beats x marks. Each is the median distance from the QRS onset, as intervals are."""
+    """Reduce the marks of several beats (beats x marks) to one set for the usual beat.
+
+    Each mark is placed at its median distance from the QRS onset, as intervals are measured.
+    """
     from_onset = marks - marks[:, 2:3]
     known = [each[np.isfinite(each)] for each in from_onset.T]
     if len(known[2]) < 2:

@@ -1,4 +1,4 @@
-"""New rhythms made of a real patient's waves, with other intervals and sizes."""
+"""Synthesises excerpts from a real patient's waves, with new rhythms, intervals and amplitudes."""
 
 from typing import NamedTuple
 
@@ -13,23 +13,34 @@ from training.intervals.excerpts import ABSENT, LONGEST, UNKNOWN, Excerpt, avera
 from training.waves import Signal, add_waves, levelled, log_uniform
 
 WIDE = 35
-"""A QRS of so many points is rare. Every length here is in points of the trace."""
+"""The QRS duration above which a complex counts as wide, which is rare.
+
+Like every length in this module, it is in points at ``TRACE_HZ``.
+"""
 
 _RHYTHMS = {"sinus": 0.73, "fibrillation": 0.07, "flutter": 0.08, "no P": 0.06, "block": 0.06}
 _MARGIN, _TAIL = 8, 50  # kept before P, and after T for a U wave
 _LEAD_IN = 200
-_FLAT_T, _PLAIN_T = 0.012, 0.03  # of the QRS. Between them, either answer will do
+# T-wave heights, as shares of the QRS's. Below the first, T counts as absent. Between the two,
+# either answer will do.
+_FLAT_T, _PLAIN_T = 0.012, 0.03
 
 
 class Atrial(NamedTuple):
-    """From ``_MARGIN`` before P to the QRS onset. The patient's QRS is 1 high."""
+    """The atrial part of an average beat, from ``_MARGIN`` before the P wave to the QRS onset.
+
+    It is scaled so that the patient's QRS is 1 high.
+    """
 
     wave: Signal
     p_length: float
 
 
 class Ventricular(NamedTuple):
-    """From the QRS onset to past T, with places on it."""
+    """The ventricular part of an average beat, from the QRS onset to past the T wave.
+
+    ``r``, ``qrs`` and ``qt`` are the positions of R, the QRS end and the T end in ``wave``.
+    """
 
     wave: Signal
     r: float
@@ -38,7 +49,10 @@ class Ventricular(NamedTuple):
 
 
 def waves_of(excerpt: Excerpt) -> tuple[Atrial | None, Ventricular | None]:
-    """Of the average beat, where its marks are complete and its neighbours stand clear."""
+    """Split an excerpt's average beat into its atrial and ventricular parts.
+
+    A part is None if its marks are incomplete, or if neighbouring beats overlap the average.
+    """
     p_onset, p_end, onset, qrs_end, t_end = excerpt.marks + R_POINT
     is_marked = np.isfinite([onset, qrs_end, t_end]).all() and onset + 8 < qrs_end < t_end - 15
     if not is_marked or not (average := average_of(excerpt.signal, excerpt.verdicts)):
@@ -58,7 +72,10 @@ def waves_of(excerpt: Excerpt) -> tuple[Atrial | None, Ventricular | None]:
 def remade(
     atrial: Atrial, ventricular: Ventricular, rng: Generator
 ) -> tuple[Signal, Structs, Signal]:
-    """A signal, its verdicts, and its boundaries in points from R."""
+    """Synthesise an excerpt with a random rhythm from reshaped copies of the given waves.
+
+    Return the signal, its classified beats, and its boundaries in points from R.
+    """
     rhythm = rng.choice(list(_RHYTHMS), p=list(_RHYTHMS.values()))
     rr, cycle = TRACE_HZ * 60 / log_uniform(rng, 38, 185), rng.uniform(44, 64)
     if rhythm == "flutter":
@@ -103,6 +120,9 @@ def remade(
 
 
 def _reshaped_ventricular(own: Ventricular, rr: float, rng: Generator) -> Ventricular:
+    """Give a beat a random QRS duration, T-wave size and QT interval to suit the interval
+    ``rr``.
+    """
     qrs = min(own.qrs * log_uniform(rng, *((1.2, 2) if rng.random() < 0.2 else (0.8, 1.2))), 60)
     qtc = rng.uniform(115, 160) if rng.random() < 0.2 else rng.uniform(85, 115)
     qt = float(np.clip(qtc * (rr / TRACE_HZ) ** 0.4 + 0.6 * max(0, qrs - 25), qrs + 28, 185))
@@ -122,6 +142,7 @@ def _reshaped_ventricular(own: Ventricular, rr: float, rng: Generator) -> Ventri
 
 
 def _reshaped_atrial(own: Atrial, room: float, rng: Generator) -> Signal:
+    """Give a P wave a random size, duration and PR interval, for ``room`` between T and QRS."""
     segment = len(own.wave) - 1 - _MARGIN - own.p_length
     p_length = own.p_length * log_uniform(rng, 0.8, 1.2)
     delay = rng.uniform(0, np.clip(room - 30, 1, 60)) * (rng.random() < 0.25)
@@ -134,13 +155,13 @@ def _reshaped_atrial(own: Atrial, room: float, rng: Generator) -> Signal:
 
 
 def _warped(wave: Signal, old: list[float], new: list[float]) -> Signal:
-    """Each of the ``old`` places moves to the ``new`` one."""
+    """Stretch a wave piecewise in time, so that each ``old`` position moves to its ``new`` one."""
     places = np.interp(np.arange(int(new[-1]) + 1), new, old)
     return np.asarray(np.interp(places, np.arange(len(wave)), wave))
 
 
 def _sawtooth(phase: Signal, rng: Generator) -> Signal:
-    """Or something between that and a sine."""
+    """Return a flutter or fibrillation wave, of a random shape between a sine and a sawtooth."""
     sharpness, turn = rng.uniform(0.1, 0.6), rng.normal(0, 0.8)
     waves = [sharpness**k * np.sin(2 * np.pi * (k + 1) * phase + k * turn) for k in range(3)]
     return np.asarray(sum(waves) * rng.choice([-1, 1]))
