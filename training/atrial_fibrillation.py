@@ -152,9 +152,9 @@ def train(records: Records, seed: int) -> Weights:
     rng = np.random.default_rng(seed)
     headers = records.headers("mitdb", "svdb", "svdb-more", "incart", "healthy")
     holters = {h.stem: _read_holter(h) for h in headers if h.stem not in _IN_PART}
-    strips: dict[Rhythm, list[Windows]] = {rhythm: [] for rhythm in Rhythm}
-    for header, rhythm, _ in records.strips("handheld"):
-        strips[rhythm].append(_windows(_read_series(header)[1]))
+    short_records: dict[Rhythm, list[Windows]] = {rhythm: [] for rhythm in Rhythm}
+    for header, rhythm, _ in records.short_records("handheld"):
+        short_records[rhythm].append(_windows(_read_series(header)[1]))
     afdb = [_read_intervals(each) for each in sorted(records.folder.glob("afdb-intervals/*.qrs"))]
 
     sinus = [each[OTHER] for each in holters.values()]
@@ -162,11 +162,15 @@ def train(records: Records, seed: int) -> Weights:
     coarse = [each[FIBRILLATING] for name, each in holters.items() if name in _COARSE]
     sources = {
         OTHER: [
-            *((strips[rhythm], 0.15) for rhythm in (Rhythm.NORMAL, Rhythm.OTHER)),
+            *((short_records[rhythm], 0.15) for rhythm in (Rhythm.NORMAL, Rhythm.OTHER)),
             (sinus, 0.25),
             (_irregular(sinus), 0.35),
         ],
-        FIBRILLATING: [(strips[Rhythm.ATRIAL_FIBRILLATION], 0.45), (usual, 0.2), (coarse, 0.15)],
+        FIBRILLATING: [
+            (short_records[Rhythm.ATRIAL_FIBRILLATION], 0.45),
+            (usual, 0.2),
+            (coarse, 0.15),
+        ],
     }
     other, fibrillating = (
         _with_waves_of(

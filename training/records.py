@@ -45,11 +45,11 @@ class Records(NamedTuple):
         """
         return halves(labelled_records(self.folder / database))[DEVELOPMENT]
 
-    def strips(self, database: str) -> list[LabelledStrip]:
+    def short_records(self, database: str) -> list[LabelledStrip]:
         """List a database's rhythm-labelled short records that ``evaluate`` does not hold out."""
-        if not (strips := labelled_strips(self.folder / database)):
+        if not (found := labelled_strips(self.folder / database)):
             raise InputError(f"{self.folder / database}: no labels.csv of rhythms is here.")
-        return [each for each in strips if each.fold != HELD_OUT_FOLD]
+        return [each for each in found if each.fold != HELD_OUT_FOLD]
 
     def delineated(self, database: str) -> list[DelineatedRecord]:
         """List a database's records with wave boundaries that ``evaluate`` does not hold out."""

@@ -28,7 +28,7 @@ _ROUNDS, _MEMBERS, _PASSES, _BATCH = 250, 2, 30, 32
 _LENGTHS = 40, 80  # of a batch, in beats
 _WHOLE_UNITS, _BEAT_UNITS, _FINDINGS, _HIDDEN_UNITS = 64, 48, 32, 32
 # There are few records and their labels are noisy, so the networks are strongly regularised.
-_STRIP_NOISE, _BEAT_NOISE, _DROPOUT, _DECAY, _SMOOTHING = 0.6, 0.8, 0.3, 1.0, 0.02
+_SUMMARY_NOISE, _BEAT_NOISE, _DROPOUT, _DECAY, _SMOOTHING = 0.6, 0.8, 0.3, 1.0, 0.02
 
 
 class Example(NamedTuple):
@@ -41,7 +41,7 @@ class Example(NamedTuple):
 def read_examples(records: Records) -> list[Example]:
     """Read and describe the labelled short records of every fold but the held-out one."""
     examples = []
-    for header, rhythm, fold in records.strips("handheld"):
+    for header, rhythm, fold in records.short_records("handheld"):
         with open_record(header) as record:
             found = survey(as_kept(record.read().astype(np.float32), record.fs))
         examples.append(Example(rhythm, fold, found, describe_leads(found)))
@@ -52,25 +52,25 @@ def fit_model(examples: list[Example], seed: int) -> Weights:
     """Fit the boosted trees and the networks, and return them with the features' scales."""
     described = [lead for each in examples for lead in each.leads]
     labels = np.array([list(Rhythm).index(e.rhythm) for e in examples for _ in e.leads])
-    strips = np.array([each.strip for each in described])
-    strip_scales = _scales(strips)
+    summaries = np.array([each.strip for each in described])
+    summary_scales = _scales(summaries)
     beat_scales = _scales(np.concatenate([each.beats for each in described]))
     scaled = [
-        Described(standardised(strip, strip_scales), standardised(beats, beat_scales))
-        for strip, beats in described
+        Described(standardised(summary, summary_scales), standardised(beats, beat_scales))
+        for summary, beats in described
     ]
     rng = np.random.default_rng(seed)
     members = [_fit_network(scaled, labels, rng) for _ in range(_MEMBERS)]
     networks = {name: np.array([each[name] for each in members], "<f2") for name in members[0]}
-    scales = {"strip_scales": strip_scales, "beat_scales": beat_scales}
-    return _fit_trees(strips, labels, seed) | networks | scales
+    scales = {"strip_scales": summary_scales, "beat_scales": beat_scales}
+    return _fit_trees(summaries, labels, seed) | networks | scales
 
 
 def _scales(values: NDArray[Any]) -> NDArray[Any]:
     return np.array([values.mean(axis=0), values.std(axis=0) + 1e-3], "<f4")
 
 
-def _fit_trees(strips: NDArray[Any], labels: NDArray[Any], seed: int) -> Weights:
+def _fit_trees(summaries: NDArray[Any], labels: NDArray[Any], seed: int) -> Weights:
     boosted = GradientBoostingClassifier(
         n_estimators=_ROUNDS,
         learning_rate=0.04,
@@ -79,7 +79,7 @@ def _fit_trees(strips: NDArray[Any], labels: NDArray[Any], seed: int) -> Weights
         max_features=0.08,
         subsample=0.7,
         random_state=seed,
-    ).fit(strips, labels)
+    ).fit(summaries, labels)
     asks, limits, leaves = zip(
         *(_completed(e.tree_) for e in boosted.estimators_.flat), strict=True
     )
@@ -106,9 +106,9 @@ def _completed(tree: Any) -> tuple[NDArray[Any], ...]:
 
 
 def _fit_network(scaled: list[Described], labels: NDArray[Any], rng: Generator) -> Weights:
-    strip_inputs, beat_inputs = len(scaled[0].strip), scaled[0].beats.shape[1]
+    summary_inputs, beat_inputs = len(scaled[0].strip), scaled[0].beats.shape[1]
     layers = {
-        "whole": (strip_inputs, _WHOLE_UNITS),
+        "whole": (summary_inputs, _WHOLE_UNITS),
         "context": (_WHOLE_UNITS, _BEAT_UNITS),
         "beat": (beat_inputs, _BEAT_UNITS),
         "finding": (_BEAT_UNITS, _FINDINGS),
@@ -120,8 +120,8 @@ def _fit_network(scaled: list[Described], labels: NDArray[Any], rng: Generator) 
 
 
 def _loss(weights: Weights, batch: Any, _: None) -> tuple[Any, None]:
-    strips, beats, is_beat, kept, targets = batch
-    whole = jax.nn.relu(dense(weights["whole"], strips))
+    summaries, beats, is_beat, kept, targets = batch
+    whole = jax.nn.relu(dense(weights["whole"], summaries))
     each = jax.nn.relu(dense(weights["beat"], beats) + dense(weights["context"], whole)[:, None])
     each = jax.nn.relu(dense(weights["finding"], each)) * is_beat
     pooled = jnp.concatenate([whole, each.max(1), each.sum(1) / is_beat.sum(1)], -1) * kept
@@ -147,10 +147,10 @@ def _batches(scaled: list[Described], labels: NDArray[Any], rng: Generator) -> I
             own = scaled[index].beats[:length]
             beats[row, : len(own)], is_beat[row, : len(own)] = own, 1
         beats += noise[rng.integers(len(noise) // 2) :][: beats.size].reshape(beats.shape)
-        strips = np.array([scaled[index].strip for index in drawn])
-        strips += _STRIP_NOISE * rng.standard_normal(strips.shape, "f4")
+        summaries = np.array([scaled[index].strip for index in drawn])
+        summaries += _SUMMARY_NOISE * rng.standard_normal(summaries.shape, "f4")
         kept = rng.random((_BATCH, _WHOLE_UNITS + 2 * _FINDINGS), "f4") > _DROPOUT
-        yield strips, beats, is_beat, kept / np.float32(1 - _DROPOUT), targets[labels[drawn]]
+        yield summaries, beats, is_beat, kept / np.float32(1 - _DROPOUT), targets[labels[drawn]]
 
 
 def train(records: Records, seed: int) -> Weights:

@@ -29,7 +29,7 @@ def test_a_briefly_fitted_network_places_the_boundaries_of_a_new_beat(monkeypatc
     rng, new = np.random.default_rng(0), excerpt(180, 400)
     examples = make_examples([excerpt(150, 370), excerpt(220, 440)], 400, rng)
     [points], _, _ = locate(
-        average_of(new.signal, new.verdicts), network.fit_network(examples, rng)
+        average_of(new.signal, new.classified), network.fit_network(examples, rng)
     )
     assert points - R_POINT == pytest.approx(new.boundaries, abs=4)
 

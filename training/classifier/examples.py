@@ -130,12 +130,12 @@ def label_beats(example: Example) -> Beats | None:
     """
     if not (described := describe_beats(example)):
         return None
-    verdicts, leads, beats = described
-    found, codes = verdicts["r"], {name: BeatClass[name].value for name in "NSV"}
+    classified, leads, beats = described
+    found, codes = classified["r"], {name: BeatClass[name].value for name in "NSV"}
     labels = np.where(example.reference.is_scored(found), BeatClass.Q, BeatClass.V).astype(np.int8)
     labels[(labels == BeatClass.Q) & ~example.is_labelled[found]] = UNLABELLED
     in_truth, in_found = match_beats(example.beats, found, example.fs)
     labels[in_found] = [codes.get(name, UNLABELLED) for name in example.classes[in_truth]]
-    asked = verdicts["beat_class"] != BeatClass.Q
+    asked = classified["beat_class"] != BeatClass.Q
     leads = np.pad(leads[asked], ((0, 0), (0, LEADS - leads.shape[1]), (0, 0)))
     return Beats(leads.astype(np.float16), beats[asked].astype(np.float16), labels[asked])

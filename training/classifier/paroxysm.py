@@ -29,7 +29,7 @@ class Judged(NamedTuple):
     database: str
     reference: Reference
     fs: float
-    verdicts: NDArray[np.void]
+    classified: NDArray[np.void]
 
 
 def choose_limits(records: Iterable[Judged]) -> Limits | None:
@@ -50,11 +50,11 @@ def scores(record: Judged, choices: Sequence[Limits | None]) -> Iterator[ClassSc
     Most choices give the same classes, so each distinct result is scored only once.
     """
     known: dict[bytes, ClassScore] = {}
-    verdicts, classes = record.verdicts.copy(), record.verdicts["beat_class"]
+    classified, classes = record.classified.copy(), record.classified["beat_class"]
     for limits in choices:
-        verdicts["beat_class"] = classes
+        classified["beat_class"] = classes
         if limits:
-            extend_paroxysms(verdicts, record.fs, limits, np.zeros(1, PAROXYSM))
-        if (outcome := verdicts["beat_class"].tobytes()) not in known:
-            known[outcome] = score_classes(record.reference, verdicts, record.fs)
-        yield known[outcome]
+            extend_paroxysms(classified, record.fs, limits, np.zeros(1, PAROXYSM))
+        if (result := classified["beat_class"].tobytes()) not in known:
+            known[result] = score_classes(record.reference, classified, record.fs)
+        yield known[result]

@@ -36,14 +36,14 @@ def make_examples(excerpts: Sequence[Excerpt], count: int, rng: Generator) -> tu
         if ventricular and donors and rng.random() < _REMADE_SHARE:
             if not atrial or rng.random() > _OWN_P_SHARE:
                 atrial = donors[rng.integers(len(donors))]
-            signal, verdicts, boundaries = remade(atrial, ventricular, rng)
+            signal, classified, boundaries = remade(atrial, ventricular, rng)
         else:
-            signal, verdicts, boundaries = _replayed(excerpts[index], rng)
+            signal, classified, boundaries = _replayed(excerpts[index], rng)
         shift, qrs = int(rng.integers(-5, 6)), boundaries[[QRS_ONSET, QRS_END]]
         if rng.random() < 0.3 and np.isfinite(qrs).all():  # R may be any wave, or a spike
             shift = round(qrs[0] + np.ptp(qrs) * rng.uniform(0, 0.75))
-        verdicts["r"] += shift
-        if average := average_of(_disturbed(signal, rng), verdicts):
+        classified["r"] += shift
+        if average := average_of(_disturbed(signal, rng), classified):
             places = boundaries - shift + R_POINT
             for i in np.flatnonzero(np.isfinite(places)):
                 if not (0 <= places[i] < POINTS and average.weights[0, int(places[i]) // BLOCK]):
@@ -72,13 +72,13 @@ def _replayed(excerpt: Excerpt, rng: Generator) -> tuple[Signal, Structs, Signal
 
     Return its signal, classified beats and boundaries.
     """
-    speed, verdicts = log_uniform(rng, 0.87, 1.15), excerpt.verdicts.copy()
+    speed, classified = log_uniform(rng, 0.87, 1.15), excerpt.classified.copy()
     signal = replay(excerpt.signal, 0, speed, int((len(excerpt.signal) - 1) / speed))
     for name in "r", "next_r":
-        verdicts[name] = np.round(verdicts[name] / speed)
-    verdicts = verdicts[rng.integers(3) * (len(verdicts) > 7) :]
-    verdicts["after_gap"][:1] = True
-    return signal, verdicts, excerpt.boundaries / speed
+        classified[name] = np.round(classified[name] / speed)
+    classified = classified[rng.integers(3) * (len(classified) > 7) :]
+    classified["after_gap"][:1] = True
+    return signal, classified, excerpt.boundaries / speed
 
 
 def _disturbed(signal: Signal, rng: Generator) -> Signal:

@@ -32,7 +32,7 @@ LONGEST = 3200
 _SAME_BEAT, _LAGS, _QRS_REACH = 25, 16, 28
 _ALIKE = 0.8
 _MOST_PR_SCATTER = 6  # in points. If PR varies more, the P waves are taken as not conducted
-_STRIPS_OF_EACH = 450
+_RECORDS_PER_RHYTHM = 450
 _NO_SPANS = np.zeros(0, SPAN)
 
 
@@ -41,7 +41,7 @@ class Excerpt(NamedTuple):
 
     signal: Signal
     """The lead, sampled at ``TRACE_HZ``."""
-    verdicts: Structs
+    classified: Structs
     marks: Signal
     """The position of each of ``MARKS`` on the usual beat, in points from R."""
     source: str
@@ -55,11 +55,11 @@ class Excerpt(NamedTuple):
         return np.delete(self.marks, MARKS.index("p_end"))
 
 
-def average_of(signal: Signal, verdicts: Structs) -> Average | None:
+def average_of(signal: Signal, classified: Structs) -> Average | None:
     """Compute the average beat of one lead with the product's own ``Averager``, or return None."""
     ring, averager = np.full((1, TRACE_LENGTH), np.nan, np.float32), Averager(1)
     ring[0, : len(signal)] = signal
-    averager.push(verdicts, _NO_SPANS, ring, TRACE_HZ)
+    averager.push(classified, _NO_SPANS, ring, TRACE_HZ)
     return averager.take(0)
 
 
@@ -76,16 +76,16 @@ def rhythm_excerpts(records: Records) -> Iterator[Excerpt]:
 
     Normal rhythm has a P wave, and atrial fibrillation has none.
     """
-    strips = records.strips("handheld")
+    short_records = records.short_records("handheld")
     for rhythm, p_wave in (Rhythm.ATRIAL_FIBRILLATION, ABSENT), (Rhythm.NORMAL, UNPLACED):
         marks = np.array([p_wave, p_wave, UNKNOWN, UNKNOWN, UNKNOWN])
-        chosen = [each for each in strips if each.rhythm is rhythm]
-        for strip in chosen[:_STRIPS_OF_EACH]:
-            [signal], _, _ = _read(strip.header)
-            verdicts = _verdicts(signal)
+        chosen = [each for each in short_records if each.rhythm is rhythm]
+        for record in chosen[:_RECORDS_PER_RHYTHM]:
+            [signal], _, _ = _read(record.header)
+            classified = _classified_beats(signal)
             for start in range(0, len(signal) - LONGEST + 1, LONGEST):
-                part, own = _cut(signal, verdicts, start)
-                yield Excerpt(part, own, marks, "handheld", strip.header.stem, strip.fold)
+                part, own = _cut(signal, classified, start)
+                yield Excerpt(part, own, marks, "handheld", record.header.stem, record.fold)
 
 
 def _of_record(record: DelineatedRecord, database: str) -> Iterator[Excerpt]:
@@ -95,9 +95,9 @@ def _of_record(record: DelineatedRecord, database: str) -> Iterator[Excerpt]:
         beats = read_marked_beats(record.header, annotator)
         peaks = beats["r"] * TRACE_HZ / fs
         marks = np.column_stack([beats[mark] for mark in MARKS]) * TRACE_HZ / fs
-        verdicts = _verdicts(signal)
+        classified = _classified_beats(signal)
         for start in range(max(0, int(peaks[0]) - 1000), int(peaks[-1]), LONGEST // 2):
-            part, own = _cut(signal, verdicts, start)
+            part, own = _cut(signal, classified, start)
             normal = np.flatnonzero(own["beat_class"] == N)
             if len(normal) < 3:
                 continue
@@ -119,16 +119,16 @@ def _read(header: Path) -> tuple[Signal, tuple[str, ...], float]:
     return leads, record.leads, record.fs
 
 
-def _verdicts(signal: Signal) -> Structs:
+def _classified_beats(signal: Signal) -> Structs:
     """Detect and classify the beats of one lead."""
     analyzer = Analyzer(TRACE_HZ, 1, Scheme.SHARED, Thresholds(), calibrated=False)
     steps = analyzer.detect(signal.astype(np.float32)[:, None], final=True)
     return np.concatenate([analyzer.beats.push(step) for step in steps])
 
 
-def _cut(signal: Signal, verdicts: Structs, start: int) -> tuple[Signal, Structs]:
+def _cut(signal: Signal, classified: Structs, start: int) -> tuple[Signal, Structs]:
     """Cut ``LONGEST`` points from ``start`` on, and return them with the beats that lie inside."""
-    own = verdicts[(verdicts["r"] >= start) & (verdicts["r"] < start + LONGEST)]
+    own = classified[(classified["r"] >= start) & (classified["r"] < start + LONGEST)]
     own["r"] -= start
     own["known_at"], own["next_r"] = own["r"], np.maximum(own["next_r"] - start, -1)
     own["after_gap"][:1] = True

@@ -55,9 +55,9 @@ def waves_of(excerpt: Excerpt) -> tuple[Atrial | None, Ventricular | None]:
     """
     p_onset, p_end, onset, qrs_end, t_end = excerpt.marks + R_POINT
     is_marked = np.isfinite([onset, qrs_end, t_end]).all() and onset + 8 < qrs_end < t_end - 15
-    if not is_marked or not (average := average_of(excerpt.signal, excerpt.verdicts)):
+    if not is_marked or not (average := average_of(excerpt.signal, excerpt.classified)):
         return None, None
-    signal, rr = average.signal[0].astype(float), np.median(np.diff(excerpt.verdicts["r"]))
+    signal, rr = average.signal[0].astype(float), np.median(np.diff(excerpt.classified["r"]))
     has_p = np.isfinite([p_onset, p_end]).all() and _MARGIN <= p_onset < p_end - 5 < onset - 5
     end = int(min(t_end + _TAIL, rr + (p_onset if has_p else onset - _TAIL) - 2, POINTS))
     start = int(p_onset) - _MARGIN if has_p else int(onset)
@@ -111,12 +111,12 @@ def remade(
         signal += _sawtooth(phase, rng) * log_uniform(rng, 0.004, 0.08)
     add_waves(signal, wave * rng.normal(1, 0.04, (len(onsets), 1)), starts)
 
-    verdicts = np.zeros(len(onsets), VERDICT)
-    verdicts["r"] = onsets + round(r)
-    verdicts["next_r"], verdicts["after_gap"][0] = [*verdicts["r"][1:], -1], True
+    classified = np.zeros(len(onsets), VERDICT)
+    classified["r"] = onsets + round(r)
+    classified["next_r"], classified["after_gap"][0] = [*classified["r"][1:], -1], True
     t_end = ABSENT if t_size < _FLAT_T else UNKNOWN if t_size < _PLAIN_T else qt
     boundaries = np.array([-pr if rhythm == "sinus" else ABSENT, 0, qrs, t_end])
-    return signal, verdicts, boundaries - round(r)
+    return signal, classified, boundaries - round(r)
 
 
 def _reshaped_ventricular(own: Ventricular, rr: float, rng: Generator) -> Ventricular:
