@@ -1,4 +1,8 @@
-"""The ward page: static files that hold no patient data, and so need no token."""
+"""The ward page, and the routes that serve its files.
+
+The page is plain JavaScript modules in ``static/``, with no build step. Start reading at
+``static/ward.js``. The files hold no patient data, so their routes need no token.
+"""
 
 import json
 from functools import cache
@@ -11,7 +15,7 @@ from profiler.analysis.warnings.unassessed import conditions_in_words
 from profiler.store.edits.answers import MAX_ACKNOWLEDGED_AT_ONCE, MAX_NOTE_LENGTH
 from profiler.ward.streams import SILENT_AFTER_S
 
-__all__ = ["router"]
+__all__ = ["catalogue_script", "router"]
 
 _MEDIA_TYPES = {
     "css": "text/css",
@@ -48,15 +52,20 @@ async def static_file(name: str) -> Response:
 
 @cache
 def _static_files() -> dict[str, tuple[bytes, str]]:
-    return {"catalogue.js": (_catalogue_script().encode(), _MEDIA_TYPES["js"])} | {
+    """Return the content and media type of each file of the page, by the file's name."""
+    return {"catalogue.js": (catalogue_script().encode(), _MEDIA_TYPES["js"])} | {
         file.name: (file.read_bytes(), media_type)
         for file in (files(__name__) / "static").iterdir()
         if (media_type := _MEDIA_TYPES.get(file.name.rpartition(".")[2]))
     }
 
 
-def _catalogue_script() -> str:
-    """The module ``catalogue.js``: every kind of warning, most urgent first, and the limits."""
+def catalogue_script() -> str:
+    """Return the source of ``catalogue.js``, which gives the page the server's constants.
+
+    That module is not a file in ``static/``. It exports every kind of warning with its wording,
+    most urgent first, the thresholds that can be set, and the limits on an answer.
+    """
     warnings = {
         kind: {"level": e.severity, "name": e.title, "meaning": e.meaning, "action": e.action}
         for kind, e in ((kind, kind.entry) for kind in WarningKind)

@@ -3,23 +3,47 @@
 import { byId, linkTo } from "./page.js";
 import { count } from "./words.js";
 
-export const searchText = () => byId("wanted").value.trim();
+/** @typedef {{patients: {patient: string}[], total: number}} Listing Some of `total` patients. */
+/** @typedef {Listing & {isPartial?: boolean}} Matches Partial if only some were searched. */
 
+const searchField = () => /** @type {HTMLInputElement} */ (byId("wanted"));
+
+export const searchText = () => searchField().value.trim();
+
+/** @param {string} text */
 export function searchPath(text) {
   return `v1/patients?${new URLSearchParams({ search: text })}`;
 }
 
-/** The matches and their total. Until the server has answered, they are those of the list. */
-export function search(ward, reader) {
-  const text = searchText();
-  const { answer, failure } = reader.search(text, ward.now);
-  if (answer && !failure) return answer;
-  const isMatch = ({ patient }) => patient.toLowerCase().includes(text.toLowerCase());
-  const patients = ward.patients.filter(isMatch);
+/**
+ * The matches among the patients that the page has listed.
+ * @param {Listing} ward
+ * @param {string} text
+ * @returns {Matches}
+ */
+export function listedMatches(ward, text) {
+  const wanted = text.toLowerCase();
+  const patients = ward.patients.filter(({ patient }) => patient.toLowerCase().includes(wanted));
   return { patients, total: patients.length, isPartial: ward.patients.length < ward.total };
 }
 
-/** What the list leaves out while it shows the matches. */
+/**
+ * The matches and their total. Until the server has answered, they are those of the list.
+ * @param {Listing & {now: number}} ward
+ * @param {import("./reader.js").Reader} reader
+ * @returns {Matches}
+ */
+export function search(ward, reader) {
+  const text = searchText();
+  const { answer, failure } = reader.search(text, ward.now);
+  return answer && !failure ? answer : listedMatches(ward, text);
+}
+
+/**
+ * What the list leaves out while it shows the matches.
+ * @param {Listing} ward
+ * @param {Matches} matches
+ */
 export function searchNote(ward, { patients, total, isPartial }) {
   if (isPartial) return `So far only the worst ${count(ward.patients.length)} have been searched.`;
   const hidden = ward.total - total;
@@ -32,22 +56,44 @@ export function searchNote(ward, { patients, total, isPartial }) {
     .join(" ");
 }
 
-/** The patient with that whole id, or the only match. With several matches, there is none. */
-async function meantPatient(text, station) {
-  if (station.matches().some(({ patient }) => patient === text)) return text;
-  const { patients } = await station.api.ask(searchPath(text)).catch(() => ({ patients: [] }));
-  const ids = patients.map(({ patient }) => patient);
+/**
+ * The id that a search means: a whole id, or the only match. With several matches there is none.
+ * With no match it is the text itself, so that the page says that there is no such patient.
+ * @param {string} text
+ * @param {string[]} ids The ids that contain the text.
+ * @returns {string | undefined}
+ */
+export function meantId(text, ids) {
   if (!ids.length || ids.includes(text)) return text;
   const whole = ids.filter((id) => id.toLowerCase() === text.toLowerCase());
   return [whole, ids].find((some) => some.length === 1)?.[0];
 }
 
+/**
+ * The id that a search means. The server is asked unless the list has exactly that id.
+ * @param {string} text
+ * @param {import("./station.js").Station} station
+ */
+async function meantPatient(text, station) {
+  /** @type {Listing["patients"]} */
+  const listed = station.matches();
+  if (listed.some(({ patient }) => patient === text)) return text;
+  /** @type {Pick<Listing, "patients">} */
+  const { patients } = await station.api.ask(searchPath(text)).catch(() => ({ patients: [] }));
+  const ids = patients.map(({ patient }) => patient);
+  return meantId(text, ids);
+}
+
+/**
+ * Open the patient that the search field means, and clear the field.
+ * @param {import("./station.js").Station} station
+ */
 export async function openSearched(station) {
   const text = searchText();
   const patient = text && (await meantPatient(text, station));
   if (patient == null || searchText() !== text) return;
-  byId("wanted").value = "";
-  byId("wanted").blur();
+  searchField().value = "";
+  searchField().blur();
   if (patient) location.hash = linkTo({ patient });
   station.redraw();
 }
