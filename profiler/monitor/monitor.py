@@ -31,7 +31,7 @@ class Monitor(Receiver):
 
     def summary(self, patient: str) -> dict[str, Any]:
         """The patient as ``profile show --json`` gives them."""
-        return Profiles(self._store).summary(patient)
+        return dict(Profiles(self._store).summary(patient))
 
     def ingest(self, patient: str, chunk: Chunk, *, scheme: str | None = None) -> Update:
         """Analyse and commit a chunk. After any failure it is safe to send it again."""

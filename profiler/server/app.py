@@ -14,7 +14,7 @@ from starlette.responses import Response
 from starlette.routing import Match
 
 from profiler.server import ward
-from profiler.server.api import problems, schemas
+from profiler.server.api import problems
 from profiler.server.api.decoding import BinaryHeader, JsonChunk
 from profiler.server.api.parameters import NamingIgnoredParameters
 from profiler.server.api.routes import changes, events, ingest, operations, patients
@@ -37,7 +37,7 @@ class _App(FastAPI):
         if self.openapi_schema is None:
             components = super().openapi()["components"]
             _, described = models_json_schema(
-                [(model, "validation") for model in (JsonChunk, BinaryHeader, schemas.Problem)],
+                [(model, "validation") for model in (JsonChunk, BinaryHeader, problems.Problem)],
                 ref_template="#/components/schemas/{model}",
             )
             components["schemas"] |= described["$defs"]

@@ -9,6 +9,7 @@ from typing import TypeVar
 from profiler.analysis.terms import BINS, PIECE_S, Backdrop, Curve
 from profiler.analysis.warnings.catalogue import ARRESTS
 from profiler.errors import StoreError, UnusablePatientError
+from profiler.replies import status
 from profiler.store import reading
 from profiler.store.client.commits import Commit, read_together
 from profiler.store.client.connection import Store
@@ -42,15 +43,17 @@ class Profiles:
     def chart(self, patient: str) -> Chart:
         return self._read(patient, (), lambda stored: stored.chart)
 
-    def summary(self, patient: str) -> Json:
-        """The patient as ``profile show --json`` and the HTTP API give them."""
+    def summary(self, patient: str) -> status.Patient:
+        """Return a patient's present state, as ``profile show --json`` and the API give it."""
         return self._read(patient, reading.WARNING_PARTS, reading.summary)
 
-    def summaries(self, charts: Sequence[Chart]) -> list[Json]:
-        """For a list: open warnings that have lost their strips are only counted."""
-        found: dict[str, Json] = {
-            chart.patient: chart_summary(chart) | {"open_warnings": []} for chart in charts
-        }
+    def summaries(self, charts: Sequence[Chart]) -> list[status.Patient]:
+        """Return the present state of many patients, for the ward's list.
+
+        Open warnings that have lost their strips are counted but not listed. If a patient's
+        warnings cannot be read, their ``fault`` says so, and the other patients are still given.
+        """
+        found = {chart.patient: chart_summary(chart) for chart in charts}
         warned = [chart.patient for chart in charts if chart.alarms.open_kinds]
         requests = [StoredPatient.request(patient, [Part.STREAMS]) for patient in warned]
         for patient, reply in zip(warned, read_together(self.store, requests), strict=True):

@@ -9,6 +9,8 @@ from profiler.analysis.warnings.catalogue import GRAVITY, THRESHOLDS
 from profiler.analysis.warnings.unassessed import NOT_ASSESSED
 from profiler.clock import bound_of_span
 from profiler.errors import InputError, UnknownWarningError
+from profiler.replies import findings, history, status
+from profiler.replies.base import from_attributes
 from profiler.store.codecs.entries import decode_reading
 from profiler.store.codecs.history import BeatEntry, WindowEntry, window_json
 from profiler.store.codecs.hours import HOUR_S, Hour, summed
@@ -17,7 +19,7 @@ from profiler.store.patient import StoredPatient
 from profiler.ward.beats import reason_names
 from profiler.ward.chart import Chart
 from profiler.ward.rhythms import StoredRhythm
-from profiler.ward.streams import Timeline
+from profiler.ward.streams import Stream, Timeline
 from profiler.ward.warning import StoredWarning
 
 Json = dict[str, Any]
@@ -29,18 +31,6 @@ BEAT_STRIP_PARTS = (Part.STREAMS, PRESENT.strips, PAST.strips)
 RHYTHM_PARTS = (Part.STREAMS, PRESENT.rhythms, PAST.rhythms)
 WARNING_PARTS = (Part.STREAMS, Part.SHELF)
 SIGNAL_PARTS = (Part.STREAMS, PRESENT.signal, Part.LATEST)
-
-_OF_AN_OPEN_WARNING = (
-    "id",
-    "kind",
-    "onset_at",
-    "duration_s",
-    "outcome",
-    "recorded",
-    "received_at",
-    "change",
-    "lead",
-)
 
 
 class Span(NamedTuple):
@@ -115,7 +105,7 @@ def abnormal_beats(stored: StoredPatient, span: Span = ALWAYS, *, strips: bool) 
 
 def rhythms(stored: StoredPatient, span: Span = ALWAYS, *, strips: bool = False) -> list[Json]:
     return _in_order(
-        (each.order, reading_json(each, stored.chart.model_sets) | _strip(strip, wanted=strips))
+        (each.order, {**reading_json(each, stored.chart.model_sets)} | _strip(strip, wanted=strips))
         for each, strip in map(decode_reading, _of_both_lanes(stored, RHYTHM_PARTS))
         if span.meets(each.start_at, each.duration_s)
     )
@@ -157,74 +147,77 @@ def warning_json(stored: StoredPatient, warning: StoredWarning, timeline: Timeli
     }
 
 
-def reading_json(reading: StoredRhythm, model_sets: list[dict[str, str]]) -> Json:
-    members = vars(reading) | {
-        "rhythm": reading.rhythm.value,
-        "models": model_sets[reading.model_set],
-    }
-    del members["model_set"]
-    return members | {"not_assessed": list(NOT_ASSESSED)}
+def reading_json(reading: StoredRhythm, model_sets: list[dict[str, str]]) -> history.Reading:
+    """Return the rhythm that a short record was read as. ``model_sets`` is the chart's."""
+    return from_attributes(
+        history.Reading,
+        reading,
+        rhythm=reading.rhythm.value,
+        models=model_sets[reading.model_set],
+        not_assessed=list(NOT_ASSESSED),
+    )
 
 
-def chart_summary(chart: Chart) -> Json:
-    """All of ``Profiles.summary`` that the chart knows."""
-    stream = chart.streams.current
+def chart_summary(chart: Chart) -> status.Patient:
+    """Return a patient's present state from their chart alone, with ``open_warnings`` empty."""
+    profile, vitals, alarms = chart.profile, chart.vitals, chart.alarms
+    stream, rhythm = chart.streams.current, chart.latest_rhythm
+    st_uv = dict(zip(profile.leads, vitals.st_uv, strict=False))
     return {
         "patient": chart.patient,
         "ward": chart.ward,
         "discharged_at": chart.discharged_at,
         "fault": chart.fault,
-        "beats": sum(chart.profile.classes),
-        "abnormal_beats": chart.profile.classes[BeatClass.S] + chart.profile.classes[BeatClass.V],
-        "classes": {each.name: chart.profile.classes[each] for each in BeatClass},
-        "scheme": chart.profile.scheme or Scheme.SHARED.value,
-        "learning": chart.profile.learning,
-        "leads": chart.profile.leads,
-        "abnormal_area": chart.vitals.abnormal_area,
-        "baseline_area": chart.profile.baseline_area,
-        "has_baseline": bool(chart.profile.has_baseline),
+        "beats": sum(profile.classes),
+        "abnormal_beats": profile.classes[BeatClass.S] + profile.classes[BeatClass.V],
+        "classes": {each.name: profile.classes[each] for each in BeatClass},
+        "scheme": profile.scheme or Scheme.SHARED.value,
+        "learning": profile.learning,
+        "leads": profile.leads,
+        "abnormal_area": vitals.abnormal_area,
+        "baseline_area": profile.baseline_area,
+        "has_baseline": bool(profile.has_baseline),
         "abnormal_area_threshold": chart.thresholds.abnormal_area,
         "changed_thresholds": {
             name: chart.threshold_changes[name]
             for name, usual in THRESHOLDS.items()
             if chart.threshold_changes.get(name, usual.default) != usual.default
         },
-        "heart_rate_bpm": chart.vitals.heart_rate_bpm,
-        "usable_share": chart.vitals.usable_share,
-        "st_uv": dict(zip(chart.profile.leads, chart.vitals.st_uv, strict=False))
-        if chart.profile.calibrated
-        else None,
-        "intervals_ms": Intervals(*chart.vitals.intervals_ms or ())._asdict(),
-        "hrv_ms": Variability(*chart.vitals.hrv_ms or ())._asdict(),
-        "active_warnings": sorted(chart.alarms.active_kinds, key=GRAVITY.__getitem__),
-        "not_judged": chart.vitals.not_judged,
-        "latest_rhythm": chart.latest_rhythm
-        and reading_json(chart.latest_rhythm, chart.model_sets),
-        "open_kinds": [vars(each) for each in chart.alarms.open_kinds],
-        "snoozed": {kind: vars(each) for kind, each in chart.alarms.snoozed.items()},
-        "warnings_raised": chart.alarms.warnings_raised,
-        "warned_at": chart.alarms.warned_at,
-        "last_sample_at": chart.streams.last_sample_at,
-        "stream": stream
-        and {
-            "id": stream.id,
-            "number": stream.number,
-            "fs": stream.fs,
-            "next_offset": stream.offset,
-            "ended": stream.ended,
-            "recorded": stream.is_record,
-            "start": stream.start,
-            "start_at": stream.start_at,
+        "heart_rate_bpm": vitals.heart_rate_bpm,
+        "usable_share": vitals.usable_share,
+        "st_uv": st_uv if profile.calibrated else None,
+        "intervals_ms": from_attributes(findings.Intervals, Intervals(*vitals.intervals_ms or ())),
+        "hrv_ms": from_attributes(findings.Variability, Variability(*vitals.hrv_ms or ())),
+        "active_warnings": sorted(alarms.active_kinds, key=GRAVITY.__getitem__),
+        "not_judged": vitals.not_judged,
+        "latest_rhythm": reading_json(rhythm, chart.model_sets) if rhythm else None,
+        "open_warnings": [],
+        "open_kinds": [from_attributes(status.OpenKind, each) for each in alarms.open_kinds],
+        "snoozed": {
+            kind: from_attributes(status.Snooze, it) for kind, it in alarms.snoozed.items()
         },
+        "warnings_raised": alarms.warnings_raised,
+        "warned_at": alarms.warned_at,
+        "last_sample_at": chart.streams.last_sample_at,
+        "stream": _stream_json(stream) if stream else None,
     }
 
 
-def summary(stored: StoredPatient) -> Json:
-    """Without ``Part.SHELF``, the open warnings that have lost their strips are only counted."""
+def _stream_json(stream: Stream) -> status.Stream:
+    offset, is_record = stream.offset, stream.is_record
+    return from_attributes(status.Stream, stream, next_offset=offset, recorded=is_record)
+
+
+def summary(stored: StoredPatient) -> status.Patient:
+    """Return a patient's present state with their open warnings: live ones first, then by gravity.
+
+    It needs ``WARNING_PARTS``. If ``Part.SHELF`` was not read, open warnings that have lost their
+    strips are counted in ``open_kinds`` but not listed.
+    """
     still_open = [each for each in warnings(stored) if each["open"]]
     still_open.sort(key=lambda each: (each["recorded"], GRAVITY[each["kind"]]))
-    listed = [{name: each[name] for name in _OF_AN_OPEN_WARNING} for each in still_open]
-    return chart_summary(stored.chart) | {"open_warnings": listed}
+    listed = [from_attributes(history.OpenWarning, None, **each) for each in still_open]
+    return {**chart_summary(stored.chart), "open_warnings": listed}
 
 
 def signal(stored: StoredPatient, last_s: float) -> Json:

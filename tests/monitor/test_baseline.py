@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from profiler import ConflictError, Monitor
-from profiler.server.api import schemas
+from profiler.replies.status import Curve
 from profiler.simulator import Phase, simulate
 from profiler.store.edits.care import accept_baseline
 from profiler.store.edits.transfer import export_profile, import_profile
+from tests.replies import checked
 from tests.streams import (
     FS,
     chunk_of,
@@ -43,11 +44,11 @@ def changes(profiles):
 def test_a_new_form_stays_news_through_streams_until_it_is_accepted(monitor, profiles):
     update = monitor.ingest("p", chunk_of(BLOCK, 0, None))
     assert update.notices == ["The profile changed: the usual beat has a new form."]
-    curve = schemas.Curve(**profiles.drawing("p"))
-    bell, *_, usual = curve.typical_beats
-    assert sum(curve.baseline) == pytest.approx(sum(curve.counts), rel=0.01)
-    assert (bell.part, usual.part) == ("bell", "baseline")
-    assert np.corrcoef(bell.leads["V5"], usual.leads["V5"])[0, 1] < 0.9
+    curve = checked(Curve, profiles.drawing("p"))
+    bell, *_, usual = curve["typical_beats"]
+    assert sum(curve["baseline"]) == pytest.approx(sum(curve["counts"]), rel=0.01)
+    assert (bell["part"], usual["part"]) == ("bell", "baseline")
+    assert np.corrcoef(bell["leads"]["V5"], usual["leads"]["V5"])[0, 1] < 0.9
 
     monitor.ingest("p", chunk_of(BLOCK, 0, 40 * FS, stream="next"))
     assert changes(profiles) == [("new_form", False, False), ("new_form", True, False)]
@@ -63,15 +64,15 @@ def test_a_new_form_stays_news_through_streams_until_it_is_accepted(monitor, pro
 
 @pytest.mark.usefixtures("known")
 def test_the_curve_has_the_usual_area_and_a_beat_for_each_hump(monitor, profiles):
-    summary, curve = monitor.summary("p"), schemas.Curve(**profiles.drawing("p"))
+    summary, curve = monitor.summary("p"), checked(Curve, profiles.drawing("p"))
     assert summary["baseline_area"] == pytest.approx(
         summary["abnormal_beats"] / summary["beats"], abs=0.005
     )
-    bell, hump, _ = curve.typical_beats
-    assert curve.normal_bins[0] < bell.bin < curve.normal_bins[1]
-    assert curve.counts[hump.bin] > 0
-    assert max(bell.leads["II"]) > 0.8
-    assert min(hump.leads["II"]) < -0.8
+    bell, hump, _ = curve["typical_beats"]
+    assert curve["normal_bins"][0] < bell["bin"] < curve["normal_bins"][1]
+    assert curve["counts"][hump["bin"]] > 0
+    assert max(bell["leads"]["II"]) > 0.8
+    assert min(hump["leads"]["II"]) < -0.8
 
 
 @pytest.mark.usefixtures("known")

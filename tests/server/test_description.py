@@ -9,8 +9,10 @@ from pathlib import Path
 import pytest
 
 from profiler import Client
-from profiler.server.api import schemas
-from profiler.server.api.problems import STATUSES
+from profiler.replies import findings, history, status
+from profiler.server.api.problems import STATUSES, Problem
+from profiler.server.api.routes.common import Thresholds
+from tests.replies import checked
 from tests.server.sending import as_csv
 from tests.server.test_access import OPEN, SCOPES
 from tests.servers import program
@@ -51,22 +53,22 @@ def test_schemathesis_finds_no_server_error_and_no_undescribed_reply(api_server,
 @pytest.mark.parametrize(
     ("tail", "model"),
     [
-        ("", schemas.Patient),
-        ("/curve", schemas.Curve),
-        ("/windows", schemas.Windows),
-        ("/hours", schemas.Hours),
-        ("/signal", schemas.Signal),
-        ("/warnings?strips=true", schemas.Warnings),
-        ("/beats?strips=true", schemas.Beats),
-        ("/thresholds", schemas.Thresholds),
+        ("", status.Patient),
+        ("/curve", status.Curve),
+        ("/windows", history.Windows),
+        ("/hours", history.Hours),
+        ("/signal", history.Signal),
+        ("/warnings?strips=true", history.Warnings),
+        ("/beats?strips=true", history.Beats),
+        ("/thresholds", Thresholds),
     ],
 )
 def test_an_eventful_patient_fits_the_description(any_server, patient, tail, model):
     with Client(any_server.url, any_server.token) as client:
         for update in client.replay(patient, record_of(eventful().signal)):
-            schemas.Update.model_validate(update.as_json())
+            checked(findings.Update, update.as_json())
     reply = any_server.http.get(f"/v1/patients/{patient}{tail}")
-    model.model_validate_json(reply.content, strict=True)
+    checked(model, reply.content)
 
 
 def test_the_manual_s_examples_work(any_server, tmp_path):
@@ -91,5 +93,5 @@ def test_the_manual_has_every_route_and_reason_and_true_replies():
     expected = {route: scope or "any" for route, scope in SCOPES.items()}
     assert dict(listed) == expected | dict.fromkeys([*OPEN, "GET /"], "open")
     assert all(f"`{reason}`" in MANUAL for reason in STATUSES)
-    for model, example in zip([schemas.Update, schemas.Problem], examples("json"), strict=True):
-        model.model_validate_json(example, strict=True)
+    for model, example in zip([findings.Update, Problem], examples("json"), strict=True):
+        checked(model, example)

@@ -1,10 +1,11 @@
 import json
 
 from profiler import Client
-from profiler.server.api import schemas
+from profiler.replies.reports import Report
 from profiler.store.client.connection import Store
 from profiler.store.profiles import Profiles
 from profiler.store.tokens import digest_of
+from tests.replies import checked
 from tests.server.sending import json_chunk, post_chunk, refusal, update_of
 from tests.streams import eventful, record_of, steady
 
@@ -89,7 +90,7 @@ def test_the_report_comes_in_the_form_that_is_accepted(server, patient, cli):
         reply = server.http.get(path, params=span, headers={"Accept": accept}).raise_for_status()
         written = cli("report", patient, option, "--from", span["from"], "--store", server.location)
         assert (reply.headers["content-type"], reply.text) == (media_type, written.stdout.strip())
-    found = schemas.Report.model_validate(server.http.get(path, params=span).json())
-    assert (found.hours, found.pauses.count) == (0.0167, 1)
+    found = checked(Report, server.http.get(path, params=span).json())
+    assert (found["hours"], found["pauses"]["count"]) == (0.0167, 1)
     assert refusal(server.http.get(path, params={"to": "noon"})) == (422, "invalid-input")
     assert server.http.get("/v1/patients/nobody/report").status_code == 404

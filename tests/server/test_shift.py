@@ -8,12 +8,15 @@ from itertools import islice
 import pytest
 
 from profiler import Client
-from profiler.server.api import schemas
+from profiler.replies.activity import Audit
+from profiler.replies.history import StoredWarning
+from profiler.server.api.reads import Ward
 from profiler.simulator import Phase, simulate
 from profiler.store.client.connection import Store
 from profiler.store.scopes import Scope
 from profiler.store.tokens import Tokens
 from tests.charts import set_chart
+from tests.replies import checked
 from tests.server.sending import as_csv, json_chunk, post_chunk, refusal, update_of
 from tests.server.test_access import SCOPES, ask
 from tests.servers import bearer
@@ -43,16 +46,14 @@ def test_a_nurse_answers_a_warning_and_the_feed_tells_its_whole_life(server, pat
     ward = patient
     device, nurse = (bearer(token(server, each, ward, "Ann")) for each in ("ingest", "clinician"))
     warning = pause(server, patient, headers=device)
-    listed = schemas.Ward.model_validate_json(
-        server.http.get("/v1/patients", headers=nurse).content
-    )
-    assert (listed.tallies.critical, listed.latest_emergency.warning) == (1, warning)
+    listed = checked(Ward, server.http.get("/v1/patients", headers=nurse).content)
+    assert (listed["tallies"]["critical"], listed["latest_emergency"]["warning"]) == (1, warning)
 
     assert refusal(acknowledge(server, patient, "nothing")) == (404, "unknown-warning")
     assert refusal(acknowledge(server, patient, warning, verdict=True)) == (422, "invalid-input")
     assert refusal(acknowledge(server, patient, warning, note="x" * 1001)) == (413, "over-limit")
     answer = acknowledge(server, patient, warning, nurse, note="<b>seen</b>").json()
-    schemas.StoredWarning.model_validate(answer)
+    checked(StoredWarning, answer)
     assert answer["acknowledged"]["by"].endswith("(Ann)")
     assert (answer["acknowledged"]["note"], answer["open"]) == ("<b>seen</b>", False)
     assert refusal(acknowledge(server, patient, warning)) == (409, "already-acknowledged")
@@ -64,8 +65,8 @@ def test_a_nurse_answers_a_warning_and_the_feed_tells_its_whole_life(server, pat
             (patient, warning, "asystole")
         }
         assert next(client.events(events[1]["cursor"])) == events[2]
-    audit = schemas.Audit.model_validate_json(server.http.get("/v1/audit").content).entries
-    assert [each.warnings for each in audit if each.patient == patient] == [[warning]]
+    audit = checked(Audit, server.http.get("/v1/audit").content)["entries"]
+    assert [each["warnings"] for each in audit if each["patient"] == patient] == [[warning]]
 
 
 def test_a_ward_s_token_reaches_no_other_patient_by_any_route(any_server, patient):

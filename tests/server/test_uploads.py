@@ -10,9 +10,10 @@ import numpy as np
 import pytest
 
 from profiler import Client, Monitor
-from profiler.server.api import schemas
+from profiler.replies import history, status
 from profiler.store.client.connection import Store
 from tests.formats.writing import NAME, WRITERS
+from tests.replies import checked
 from tests.server.sending import as_csv, refusal, update_of
 from tests.servers import ApiServer, python_children, wait_for
 from tests.streams import FS, eventful, findings, record_of, steady, stored
@@ -47,10 +48,10 @@ def test_a_strip_s_rhythm_is_in_the_reply_and_can_be_read_later(server, patient)
     assert (last.rhythm, last.heart_rate_bpm) == ("normal", reply["heart_rate_bpm"])
 
     listed = server.http.get(f"/v1/patients/{patient}/rhythms?strips=true").content
-    [kept] = schemas.Rhythms.model_validate_json(listed, strict=True).rhythms
-    assert len(kept.strip.leads["II"]) == pytest.approx(20 * kept.strip.fs, abs=1)
+    [kept] = checked(history.Rhythms, listed)["rhythms"]
+    assert len(kept["strip"]["leads"]["II"]) == pytest.approx(20 * kept["strip"]["fs"], abs=1)
     summary = server.http.get(f"/v1/patients/{patient}").content
-    assert schemas.Patient.model_validate_json(summary).latest_rhythm.rhythm == "normal"
+    assert checked(status.Patient, summary)["latest_rhythm"]["rhythm"] == "normal"
 
 
 def test_a_form_brings_its_options_as_fields(any_server, patient):

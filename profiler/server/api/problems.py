@@ -4,10 +4,10 @@ import logging
 import time
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
-from typing import Any
+from typing import Annotated, Any
 
-import orjson
 from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
@@ -48,6 +48,16 @@ _REASONS: dict[type, str] = {
 _QUIET_S = 10.0  # an outage fails every request, and one line says as much as thousands
 _log = logging.getLogger("profiler.server")
 _logged_at: dict[str, float] = {}
+
+
+class Problem(BaseModel, extra="forbid"):
+    """An RFC 9457 problem document."""
+
+    type: str
+    title: str
+    status: int
+    detail: str
+    reason: Annotated[str, Field(description="The end of `type`: the name to act on.")]
 
 
 class RefusalError(errors.ProfilerError):
@@ -129,11 +139,11 @@ def _problem(
         headers["WWW-Authenticate"] = "Bearer"
     elif status == 408:
         headers["Connection"] = "close"
-    document = {
-        "type": f"urn:ecg-profiler:{reason}",
-        "title": reason.replace("-", " ").capitalize(),
-        "status": status,
-        "detail": detail.encode(errors="replace").decode(),
-        "reason": reason,
-    }
-    return Response(orjson.dumps(document), status, headers, MEDIA_TYPE)
+    problem = Problem(
+        type=f"urn:ecg-profiler:{reason}",
+        title=reason.replace("-", " ").capitalize(),
+        status=status,
+        detail=detail.encode(errors="replace").decode(),
+        reason=reason,
+    )
+    return Response(problem.model_dump_json(), status, headers, MEDIA_TYPE)

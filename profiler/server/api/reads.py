@@ -1,18 +1,25 @@
-"""Replies that take long to build. Each is a job for a child process, and gives its body."""
+"""The replies that take long to build, among them the ward's list.
+
+Each public function is a job for a child process, so that the server's event loop stays free. It
+takes that process's store, and returns the reply's body already encoded.
+"""
 
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Annotated, Any
 from weakref import WeakKeyDictionary
 
 import orjson
 
+from profiler.replies.base import About, EpochSeconds, Kind, OneOf, Reply
+from profiler.replies.status import Patient
 from profiler.report import Form, render_report
 from profiler.store.client.connection import Store
 from profiler.store.feed import Feed
 from profiler.store.profiles import Profiles
 from profiler.store.reading import Span
+from profiler.store.scopes import Scope
 from profiler.ward import triage
 from profiler.ward.chart import Chart
 from profiler.ward.triage import Need
@@ -22,10 +29,61 @@ LARGE_WARD_REUSE_S = 2.0
 _large_wards: WeakKeyDictionary[Store, tuple[float, list[Chart]]] = WeakKeyDictionary()
 
 
+class Tallies(Reply):
+    """How many patients, on all pages, are in each state. A patient may count under several."""
+
+    critical: Annotated[int, About("A live emergency is open.")]
+    attended: Annotated[int, About("One is acknowledged, and goes on.")]
+    warning: int
+    unmonitored: Annotated[
+        int,
+        About(
+            "A lost signal, even if it is acknowledged or snoozed, a silent device, "
+            "a live stream that ended without a discharge, or a fault."
+        ),
+    ]
+    recorded: int
+    silent: int
+    discharged: int
+
+
+class Emergency(Reply):
+    """An open, live, critical warning, and the time at which its kind was last raised."""
+
+    patient: str
+    warning: str
+    kind: Kind
+    at: EpochSeconds
+
+
+class Viewer(Reply):
+    """The name, scope and ward of the token that asked for the list."""
+
+    name: str
+    scope: Annotated[str, OneOf(Scope)]
+    ward: str | None
+
+
+class Ward(Reply):
+    """One page of the list of patients, worst first, with totals that cover every page."""
+
+    patients: list[Patient]
+    total: int
+    next_offset: int | None
+    now: EpochSeconds
+    tallies: Tallies
+    latest_emergency: Annotated[Emergency | None, About("Of those that are open.")]
+    viewer: Viewer
+
+
 def ward(
-    store: Store, name: str | None, search: str, limit: int, offset: int, viewer: dict[str, Any]
+    store: Store, name: str | None, search: str, limit: int, offset: int, viewer: Viewer
 ) -> bytes:
-    """Every open ward page asks every few seconds, so they share the reading of a large store."""
+    """Return one page of the patients of ward ``name``, or of every ward, as a ``Ward`` in JSON.
+
+    Every open ward page asks every few seconds. So in a store of more than ``LARGE_WARD``
+    patients, the charts are read once and reused for ``LARGE_WARD_REUSE_S``.
+    """
     profiles = Profiles(store)
     reuse_until, charts = _large_wards.get(store, (0.0, []))
     if len(charts) <= LARGE_WARD or time.monotonic() > reuse_until:
@@ -34,17 +92,16 @@ def ward(
     charts = [chart for chart in charts if name in (None, chart.ward)]
     found = _matches(charts, search) if search else charts
     end, now = offset + limit, round(time.time(), 3)
-    return orjson.dumps(
-        {
-            "patients": profiles.summaries(found[offset:end]),
-            "total": len(found),
-            "next_offset": end if end < len(found) else None,
-            "now": now,
-            "tallies": _tallies(charts, now),
-            "latest_emergency": _latest_emergency(charts),
-            "viewer": viewer,
-        }
-    )
+    page: Ward = {
+        "patients": profiles.summaries(found[offset:end]),
+        "total": len(found),
+        "next_offset": end if end < len(found) else None,
+        "now": now,
+        "tallies": _tallies(charts, now),
+        "latest_emergency": _latest_emergency(charts),
+        "viewer": viewer,
+    }
+    return orjson.dumps(page)
 
 
 def _matches(charts: Sequence[Chart], search: str) -> list[Chart]:
@@ -54,20 +111,28 @@ def _matches(charts: Sequence[Chart], search: str) -> list[Chart]:
     return sorted(found, key=lambda it: (it.patient != search, it.patient.casefold() != wanted))
 
 
-def _tallies(charts: Sequence[Chart], now: float) -> dict[str, int]:
-    """A patient counts for each need that they have, so that no silent device hides behind one."""
+def _tallies(charts: Sequence[Chart], now: float) -> Tallies:
+    """Count the patients in each state.
+
+    A patient counts under every need that they have, so that a warning hides no silent device.
+    """
     needs: Counter[Need] = Counter()
     for chart in charts:
         own = {need for need, *_ in triage.needs(chart, now)}
         needs.update(own | {Need.UNMONITORED} if triage.is_unmonitored(chart, now) else own)
-    return {need.name.lower(): needs[need] for need in Need} | {
+    return {
+        "critical": needs[Need.CRITICAL],
+        "attended": needs[Need.ATTENDED],
+        "warning": needs[Need.WARNING],
+        "unmonitored": needs[Need.UNMONITORED],
+        "recorded": needs[Need.RECORDED],
         "silent": sum(chart.streams.is_silent(now) for chart in charts),
         "discharged": sum(chart.discharged_at is not None for chart in charts),
     }
 
 
-def _latest_emergency(charts: Sequence[Chart]) -> dict[str, Any] | None:
-    emergencies: list[dict[str, Any]] = [
+def _latest_emergency(charts: Sequence[Chart]) -> Emergency | None:
+    emergencies: list[Emergency] = [
         {"patient": chart.patient, "warning": each.id, "kind": each.kind, "at": raised_at}
         for chart in charts
         for each in chart.alarms.open_kinds
@@ -78,18 +143,21 @@ def _latest_emergency(charts: Sequence[Chart]) -> dict[str, Any] | None:
 
 
 def as_json(store: Store, read: Callable[..., Any], *arguments: Any) -> bytes:
-    """What a method of ``Profiles`` reads."""
+    """Call ``read``, a method of ``Profiles``, and return its result as JSON."""
     return orjson.dumps(read(Profiles(store), *arguments))
 
 
-def listed(store: Store, member: str, read: Callable[..., Any], *arguments: Any) -> bytes:
-    """The same for a list, as an object's one member."""
+def listed(store: Store, reply: type[Reply], read: Callable[..., Any], *arguments: Any) -> bytes:
+    """Call ``read``, a method of ``Profiles``, and return its list as ``reply``'s only member."""
+    [member] = reply.__annotations__
     return orjson.dumps({member: read(Profiles(store), *arguments)})
 
 
 def report(store: Store, patient: str, form: Form, span: Span) -> str:
+    """Return a patient's report of a span, in the given form."""
     return render_report(Profiles(store), patient, form, span)
 
 
 def collect_events(store: Store) -> None:
+    """Copy every shard's new events to the feed, so that a read of it is up to date."""
     Feed(store).collect()

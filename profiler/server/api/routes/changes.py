@@ -2,17 +2,19 @@
 
 import asyncio
 from dataclasses import asdict
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 from fastapi import APIRouter
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model
 from starlette.requests import Request
 from starlette.responses import Response
 
 from profiler.clock import bound_of_span
 from profiler.errors import InputError
 from profiler.monitor.discharge import discharge as end_monitoring
-from profiler.server.api import schemas
+from profiler.replies.activity import Audit
+from profiler.replies.history import StoredWarning
+from profiler.replies.status import Patient
 from profiler.server.api.bodies import Body, parse_json
 from profiler.server.api.problems import invalid
 from profiler.server.api.reads import listed
@@ -20,6 +22,7 @@ from profiler.server.api.routes.common import (
     JSON,
     PatientId,
     Serving,
+    Thresholds,
     WarningId,
     actor,
     guarded,
@@ -40,7 +43,7 @@ class _Body(BaseModel):
 
 
 class Answer(_Body):
-    verdict: schemas.Verdict
+    verdict: Literal["true", "false", "unsure"]
     note: Annotated[str, Field(json_schema_extra={"maxLength": answers.MAX_NOTE_LENGTH})] = ""
     repeats: Annotated[list[str], Field(description="More warnings' ids, to answer alike.")] = []
     amend: Annotated[bool, Field(description="Replace an earlier, different answer.")] = False
@@ -62,6 +65,9 @@ class Move(_Body):
     ward: str | None
 
 
+ChangedThresholds = create_model("ChangedThresholds", __base__=Thresholds, notices=(list[str], []))
+
+
 def _with_body(scope: Scope, model: type[BaseModel], *statuses: int) -> dict[str, Any]:
     body = {"required": True, "content": {JSON: {"schema": model.model_json_schema()}}}
     return guarded(scope, 400, 404, 408, 413, 415, 422, *statuses, requestBody=body)
@@ -79,7 +85,7 @@ router = APIRouter(prefix="/v1", tags=["patients"])
 
 @router.post(
     "/patients/{id}/warnings/{warning}/acknowledge",
-    response_model=schemas.StoredWarning,
+    response_model=StoredWarning,
     **_with_body(Scope.CLINICIAN, Answer, 409),
 )
 async def acknowledge(
@@ -98,9 +104,7 @@ async def acknowledge(
     return json_reply(answered)
 
 
-@router.post(
-    "/patients/{id}/snooze", response_model=schemas.Patient, **_with_body(Scope.CLINICIAN, Snooze)
-)
+@router.post("/patients/{id}/snooze", response_model=Patient, **_with_body(Scope.CLINICIAN, Snooze))
 async def snooze(request: Request, services: Serving, patient: PatientId) -> Response:
     """Stop a kind that is not critical from paging for a while. It is still raised and shown."""
     asked = await _asked(request, Snooze)
@@ -111,7 +115,7 @@ async def snooze(request: Request, services: Serving, patient: PatientId) -> Res
 
 @router.post(
     "/patients/{id}/baseline",
-    response_model=schemas.Patient,
+    response_model=Patient,
     **guarded(Scope.CLINICIAN, 404, 409, 422),
 )
 def accept_baseline(request: Request, services: Serving, patient: PatientId) -> Response:
@@ -122,8 +126,8 @@ def accept_baseline(request: Request, services: Serving, patient: PatientId) -> 
 
 @router.patch(
     "/patients/{id}/thresholds",
-    response_model=schemas.ChangedThresholds,
-    **_with_body(Scope.CLINICIAN, schemas.Thresholds),
+    response_model=ChangedThresholds,
+    **_with_body(Scope.CLINICIAN, Thresholds),
 )
 async def set_thresholds(request: Request, services: Serving, patient: PatientId) -> Response:
     """Change the thresholds that the body names, even before the patient's first chunk."""
@@ -136,7 +140,7 @@ async def set_thresholds(request: Request, services: Serving, patient: PatientId
     return json_reply(asdict(chart.thresholds) | ({"notices": [notice]} if notice else {}))
 
 
-@router.patch("/patients/{id}", response_model=schemas.Patient, **_with_body(Scope.ADMIN, Move))
+@router.patch("/patients/{id}", response_model=Patient, **_with_body(Scope.ADMIN, Move))
 async def move(request: Request, services: Serving, patient: PatientId) -> Response:
     """Put the patient on a ward, or with null on none, even before their first chunk."""
     ward = (await _asked(request, Move)).ward
@@ -145,7 +149,7 @@ async def move(request: Request, services: Serving, patient: PatientId) -> Respo
 
 
 @router.post(
-    "/patients/{id}/discharge", response_model=schemas.Patient, **guarded(Scope.CLINICIAN, 404, 422)
+    "/patients/{id}/discharge", response_model=Patient, **guarded(Scope.CLINICIAN, 404, 422)
 )
 def discharge(request: Request, services: Serving, patient: PatientId) -> Response:
     """End the monitoring, and keep the history. Critical warnings stay open until answered."""
@@ -153,9 +157,7 @@ def discharge(request: Request, services: Serving, patient: PatientId) -> Respon
     return json_reply(services.profiles.summary(patient))
 
 
-@router.post(
-    "/patients/{id}/reset", response_model=schemas.Patient, **guarded(Scope.ADMIN, 404, 422)
-)
+@router.post("/patients/{id}/reset", response_model=Patient, **guarded(Scope.ADMIN, 404, 422))
 def reset(request: Request, services: Serving, patient: PatientId) -> Response:
     """Forget what was learned, and keep the history. A live stream goes on."""
     services.profiles.reset(patient, actor(request))
@@ -168,8 +170,8 @@ def delete(request: Request, services: Serving, patient: PatientId) -> None:
     services.profiles.delete(patient, actor(request))
 
 
-@router.get("/audit", response_model=schemas.Audit, **guarded(Scope.ADMIN))
+@router.get("/audit", response_model=Audit, **guarded(Scope.ADMIN))
 async def audit(request: Request, services: Serving) -> Response:
     """Who did what to whom, oldest first."""
     ward = token_of(request).ward
-    return json_reply(await services.readers.run(listed, "entries", Profiles.audit, ward))
+    return json_reply(await services.readers.run(listed, Audit, Profiles.audit, ward))

@@ -6,10 +6,11 @@ from typing import Annotated, Any
 
 import orjson
 from fastapi import Depends, Path
-from pydantic import BaseModel
+from pydantic import BaseModel, Field, create_model
 from starlette.requests import Request
 from starlette.responses import Response
 
+from profiler.analysis.warnings.catalogue import THRESHOLDS
 from profiler.errors import OutOfWardError
 from profiler.server.api.problems import MEDIA_TYPE
 from profiler.server.services import Services, services_of
@@ -34,6 +35,13 @@ _MEANINGS = {
     429: "Too many requests. Wait for Retry-After.",
     503: "The store is down or full, or the server is busy. Wait for Retry-After.",
 }
+
+# The catalogue's table gives both these members and those of the dataclass that is sent.
+_LIMITS: dict[str, Any] = {
+    name: (type(default), Field(default, ge=low, le=high))
+    for name, (default, low, high) in THRESHOLDS.items()
+}
+Thresholds = create_model("Thresholds", __config__={"extra": "forbid"}, **_LIMITS)
 
 
 async def _services(request: Request) -> Services:

@@ -13,7 +13,8 @@ from starlette.requests import Request
 from starlette.responses import Response, StreamingResponse
 
 from profiler.errors import ProfilerError
-from profiler.server.api import problems, schemas
+from profiler.replies.activity import Events
+from profiler.server.api import problems
 from profiler.server.api.reads import collect_events
 from profiler.server.api.routes.common import Serving, guarded, json_reply, token_of
 from profiler.server.services import Services
@@ -59,7 +60,7 @@ class _FollowedRoute(APIRoute):
 router = APIRouter(tags=["patients"], route_class=_FollowedRoute)
 
 
-@router.get("/v1/events", response_model=schemas.Events, **_OPTIONS)
+@router.get("/v1/events", response_model=Events, **_OPTIONS)
 async def events(
     request: Request,
     services: Serving,

@@ -16,7 +16,7 @@ from starlette.responses import FileResponse, Response
 from profiler.analysis.terms import Scheme
 from profiler.monitor.wire import BINARY_TYPE, MAX_CHUNK_BYTES
 from profiler.monitor.worker import Delivery
-from profiler.server.api import schemas
+from profiler.replies import findings
 from profiler.server.api.bodies import Body
 from profiler.server.api.decoding import JsonChunk, decode_chunk
 from profiler.server.api.forms import FORM_TYPE, UploadOptions
@@ -43,7 +43,7 @@ router = APIRouter(tags=["ingest"])
 
 @router.post(
     "/v1/patients/{id}/chunks",
-    response_model=schemas.Update,
+    response_model=findings.Update,
     **guarded(
         Scope.INGEST,
         415,
@@ -79,7 +79,7 @@ async def _folder_for_upload(request: Request, services: Serving) -> AsyncIterat
 
 @router.post(
     "/v1/patients/{id}/records",
-    response_model=schemas.RecordUpdate,
+    response_model=findings.RecordUpdate,
     **guarded(Scope.INGEST, *_REFUSALS, requestBody={"required": True, "content": _RECORD_BODIES}),
 )
 async def records(

@@ -1,10 +1,12 @@
 """Health, metrics and the description of the API."""
 
+from typing import Literal
+
 from fastapi import APIRouter
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 
-from profiler.server.api import schemas
+from profiler.replies.base import Reply
 from profiler.server.api.problems import RefusalError
 from profiler.server.api.routes.common import Serving, guarded, json_reply, refusals
 from profiler.server.metrics import CONTENT_TYPE
@@ -13,21 +15,27 @@ from profiler.store.scopes import Scope
 router = APIRouter(tags=["operations"])
 
 
+class Health(Reply):
+    """The answer of a health check that passed."""
+
+    status: Literal["ok"]
+
+
 @router.head("/healthz", include_in_schema=False)
-@router.get("/healthz", response_model=schemas.Health)
+@router.get("/healthz", response_model=Health)
 async def healthz() -> Response:
     """The process is alive, whatever the state of the store."""
-    return json_reply({"status": "ok"})
+    return json_reply(Health(status="ok"))
 
 
 @router.head("/readyz", include_in_schema=False)
-@router.get("/readyz", response_model=schemas.Health, responses=refusals(503))
+@router.get("/readyz", response_model=Health, responses=refusals(503))
 def readyz(services: Serving) -> Response:
     """The kernels are compiled, and the store answers and has room."""
     services.store.check_writable()
     if not services.warm:
         raise RefusalError("starting", "The server is compiling its kernels.")
-    return json_reply({"status": "ok"})
+    return json_reply(Health(status="ok"))
 
 
 @router.get("/metrics", response_class=PlainTextResponse, **guarded(Scope.METRICS))

@@ -2,18 +2,23 @@
 
 from contextlib import suppress
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Query
 from python_multipart.multipart import parse_options_header
 from starlette.requests import Request
 from starlette.responses import Response
 
+from profiler.replies import history
+from profiler.replies.base import from_attributes
+from profiler.replies.reports import Report
+from profiler.replies.status import Curve, Patient
 from profiler.report import Form
-from profiler.server.api import reads, schemas
+from profiler.server.api import reads
 from profiler.server.api.routes.common import (
     PatientId,
     Serving,
+    Thresholds,
     WarningId,
     guarded,
     json_reply,
@@ -41,13 +46,17 @@ async def _span(
     return Span.parse(from_text, to_text)
 
 
+async def _listed(services: Serving, *arguments: Any) -> Response:
+    return json_reply(await services.readers.run(reads.listed, *arguments))
+
+
 During = Annotated[Span, Depends(_span)]
 Strips = Annotated[bool, Query(description="Add the signal that shows why.")]
 
 router = APIRouter(prefix="/v1/patients", tags=["patients"])
 
 
-@router.get("", response_model=schemas.Ward, **guarded(Scope.READ, 422))
+@router.get("", response_model=reads.Ward, **guarded(Scope.READ, 422))
 async def patients(
     request: Request,
     services: Serving,
@@ -60,24 +69,24 @@ async def patients(
     token = token_of(request)
     if token.ward is not None and ward not in (None, token.ward):
         raise out_of_ward(token)
-    viewer = {"name": token.name, "scope": token.scope, "ward": token.ward}
+    viewer = from_attributes(reads.Viewer, token)
     listing = services.readers.run(reads.ward, token.ward or ward, search, limit, offset, viewer)
     return json_reply(await listing)
 
 
-@router.get("/{id}", response_model=schemas.Patient, **_READ)
+@router.get("/{id}", response_model=Patient, **_READ)
 def patient(services: Serving, patient: PatientId) -> Response:
     """One patient, as `profile show --json` gives them."""
     return json_reply(services.profiles.summary(patient))
 
 
-@router.get("/{id}/curve", response_model=schemas.Curve, **_READ)
+@router.get("/{id}/curve", response_model=Curve, **_READ)
 def curve(services: Serving, patient: PatientId) -> Response:
     """The profile's first array of counters: the bell and its tails."""
     return json_reply(services.profiles.drawing(patient))
 
 
-@router.get("/{id}/signal", response_model=schemas.Signal, **_READ)
+@router.get("/{id}/signal", response_model=history.Signal, **_READ)
 async def signal(
     services: Serving,
     patient: PatientId,
@@ -87,56 +96,54 @@ async def signal(
     return json_reply(await services.readers.run(reads.as_json, Profiles.signal, patient, last_s))
 
 
-@router.get("/{id}/windows", response_model=schemas.Windows, **_READ)
+@router.get("/{id}/windows", response_model=history.Windows, **_READ)
 async def windows(services: Serving, patient: PatientId, span: During) -> Response:
     """The kept windows, oldest first."""
-    read = Profiles.windows
-    return json_reply(await services.readers.run(reads.listed, "windows", read, patient, span))
+    return await _listed(services, history.Windows, Profiles.windows, patient, span)
 
 
-@router.get("/{id}/hours", response_model=schemas.Hours, **_READ)
+@router.get("/{id}/hours", response_model=history.Hours, **_READ)
 async def hours(services: Serving, patient: PatientId, span: During) -> Response:
     """The totals of each hour, oldest first."""
-    read = Profiles.hours
-    return json_reply(await services.readers.run(reads.listed, "hours", read, patient, span))
+    return await _listed(services, history.Hours, Profiles.hours, patient, span)
 
 
-@router.get("/{id}/warnings", response_model=schemas.Warnings, **_READ)
+@router.get("/{id}/warnings", response_model=history.Warnings, **_READ)
 async def warnings(
     services: Serving, patient: PatientId, span: During, strips: Strips = False
 ) -> Response:
     """The kept warnings, oldest first."""
     read = partial(Profiles.warnings, strips=strips)
-    return json_reply(await services.readers.run(reads.listed, "warnings", read, patient, span))
+    return await _listed(services, history.Warnings, read, patient, span)
 
 
-@router.get("/{id}/warnings/{warning}", response_model=schemas.StoredWarning, **_READ)
+@router.get("/{id}/warnings/{warning}", response_model=history.StoredWarning, **_READ)
 async def warning(services: Serving, patient: PatientId, warning: WarningId) -> Response:
     """One warning, with its strip."""
     return json_reply(await services.readers.run(reads.as_json, Profiles.warning, patient, warning))
 
 
-@router.get("/{id}/beats", response_model=schemas.Beats, **_READ)
+@router.get("/{id}/beats", response_model=history.Beats, **_READ)
 async def beats(
     services: Serving, patient: PatientId, span: During, strips: Strips = False
 ) -> Response:
     """The kept abnormal beats, oldest first. Only the most recent have strips."""
     read = partial(Profiles.abnormal_beats, strips=strips)
-    return json_reply(await services.readers.run(reads.listed, "beats", read, patient, span))
+    return await _listed(services, history.Beats, read, patient, span)
 
 
-@router.get("/{id}/rhythms", response_model=schemas.Rhythms, **_READ)
+@router.get("/{id}/rhythms", response_model=history.Rhythms, **_READ)
 async def rhythms(
     services: Serving, patient: PatientId, span: During, strips: Strips = False
 ) -> Response:
     """The rhythms of the kept records of up to 2 minutes, oldest first."""
     read = partial(Profiles.rhythms, strips=strips)
-    return json_reply(await services.readers.run(reads.listed, "rhythms", read, patient, span))
+    return await _listed(services, history.Rhythms, read, patient, span)
 
 
 @router.get(
     "/{id}/report",
-    response_model=schemas.Report,
+    response_model=Report,
     **_READ
     | {
         "responses": _READ["responses"]
@@ -162,7 +169,7 @@ def _accepted_form(accept: str) -> Form:
     ]
 
 
-@router.get("/{id}/thresholds", response_model=schemas.Thresholds, **_READ)
+@router.get("/{id}/thresholds", response_model=Thresholds, **_READ)
 def thresholds(services: Serving, patient: PatientId) -> Response:
     """When the patient's warnings are raised."""
     return json_reply(services.profiles.chart(patient).thresholds)

@@ -1,0 +1,188 @@
+"""The replies that list a patient's history, and the strips of ECG that come with them."""
+
+from typing import Annotated, Literal, NotRequired
+
+from profiler.replies.base import (
+    About,
+    Classified,
+    ClassName,
+    ClockTime,
+    EpochSeconds,
+    Kind,
+    Models,
+    NotAssessed,
+    OneOf,
+    Outcome,
+    Recorded,
+    Reply,
+    RhythmName,
+    Seen,
+    Verdict,
+)
+from profiler.replies.findings import Episode, Window
+
+_Change = Annotated[str, OneOf(Literal["new_form", "more_ectopy"])]
+
+
+class StripBeat(Reply, Classified):
+    """A beat that is marked on a strip."""
+
+    time_s: float
+
+
+class _Trace(Reply):
+    start_s: float
+    unit: Literal["mV"] | None
+    leads: dict[str, list[float | None]]
+    beats: list[StripBeat]
+
+
+class Strip(_Trace):
+    """A piece of ECG for display, with its beats. A missing sample is null."""
+
+    fs: float
+
+
+class Signal(_Trace):
+    """A patient's latest ECG. Seconds count from the current stream's start."""
+
+    fs: float | None
+    stream_number: int | None
+    start_at: ClockTime
+    recorded: Recorded
+
+
+class StoredWindow(Window):
+    """The measurements of one minute in a patient's history, with their stream and time."""
+
+    stream_number: int
+    models: Models
+    received_at: EpochSeconds
+    start_at: ClockTime
+    recorded: Recorded
+
+
+class Range(Reply):
+    """The lowest and highest value among an hour's windows."""
+
+    min: float
+    max: float
+
+
+class Rates(Range):
+    """The lowest, highest and mean heart rate among an hour's windows."""
+
+    mean: float
+
+
+class Hour(Reply):
+    """The totals of one hour of the clock, or of an undated stream. Extremes are of its windows."""
+
+    start_at: ClockTime
+    stream_number: int | None
+    start_s: float | None
+    usable_s: int
+    beats: int
+    classes: dict[ClassName, int]
+    heart_rate_bpm: Rates | None
+    max_abnormal_area: float | None
+    st_uv: Range | None
+    warnings: dict[Kind, int]
+
+
+class WarningBase(Reply):
+    """The members that describe a warning wherever it is listed as open."""
+
+    id: str
+    kind: Kind
+    onset_at: ClockTime
+    outcome: Outcome
+    recorded: Recorded
+    received_at: EpochSeconds
+    change: Annotated[_Change | None, About("Of a `profile_change`.")]
+    lead: Annotated[str | None, About("Of an `st_shift`: the lead that shifted most.")]
+
+
+class OpenWarning(WarningBase):
+    """A warning that needs a person."""
+
+    duration_s: float
+
+
+class Acknowledgement(Reply):
+    """A clinician's answer to a warning."""
+
+    by: str
+    at: EpochSeconds
+    verdict: Verdict
+    note: str
+
+
+class StoredWarning(Episode, OpenWarning):
+    """A warning in a patient's history, with how it ended and how it was answered."""
+
+    stream_number: int
+    models: Models
+    open: Annotated[bool, About("It needs a person.")]
+    acknowledged: Annotated[Acknowledgement | None, About("The latest answer.")]
+    answers: Annotated[list[Acknowledgement], About("Every answer, oldest first.")]
+    strip: NotRequired[Strip | None]
+
+
+class StoredBeat(StripBeat):
+    """An abnormal beat in a patient's history."""
+
+    stream_number: int
+    at: ClockTime
+    models: Models
+    strip: NotRequired[Strip | None]
+
+
+class Reading(Reply):
+    """The rhythm of a short record, of up to 2 minutes, which is read as a whole."""
+
+    stream_number: int
+    received_at: EpochSeconds
+    start_at: ClockTime
+    duration_s: float
+    rhythm: RhythmName
+    heart_rate_bpm: float | None
+    seen: Seen
+    not_assessed: NotAssessed
+    models: Models
+
+
+class StoredReading(Reading):
+    """The rhythm of a short record in a patient's history, with its ECG if that was asked for."""
+
+    strip: NotRequired[Strip | None]
+
+
+class Windows(Reply):
+    """A patient's windows, oldest first."""
+
+    windows: list[StoredWindow]
+
+
+class Hours(Reply):
+    """A patient's hourly totals, oldest first."""
+
+    hours: list[Hour]
+
+
+class Warnings(Reply):
+    """A patient's warnings, oldest first."""
+
+    warnings: list[StoredWarning]
+
+
+class Beats(Reply):
+    """A patient's abnormal beats, oldest first."""
+
+    beats: list[StoredBeat]
+
+
+class Rhythms(Reply):
+    """The rhythms of a patient's short records, oldest first."""
+
+    rhythms: list[StoredReading]

@@ -1,0 +1,103 @@
+"""The reply that gives a report's figures."""
+
+from typing import Annotated
+
+from profiler.replies.base import (
+    About,
+    ClockTime,
+    Kind,
+    NotAssessed,
+    NotJudged,
+    Outcome,
+    Reply,
+    Verdict,
+)
+from profiler.replies.findings import Intervals, Variability
+from profiler.replies.history import Reading
+
+
+class Extremes(Reply):
+    """The lowest and highest value in the report's span."""
+
+    min: float | None
+    max: float | None
+
+
+class HeartRates(Extremes):
+    """The lowest, highest and mean heart rate. The extremes are of 8 intervals in a row."""
+
+    mean: float | None
+
+
+class Ectopy(Reply):
+    """The ectopic beats of one class, and the patterns in which they came."""
+
+    beats: int | None
+    share: Annotated[float | None, About("Of the judged beats.")]
+    couplets: int | None
+    bigeminies: int | None
+    runs: Annotated[int | None, About("Of 3 beats or more, at any rate.")]
+    longest_run_beats: int | None
+
+
+class Pauses(Reply):
+    """The pauses: intervals of 3 s or more between beats, with the signal present."""
+
+    count: int | None
+    longest_s: float | None
+
+
+class Fibrillation(Reply):
+    """The number of episodes of atrial fibrillation, and its burden."""
+
+    episodes: int | None
+    share: Annotated[float | None, About("Of the readable time.")]
+
+
+class ProfileComparison(Reply):
+    """The span's abnormal area, the patient's usual one, and the count of profile changes."""
+
+    abnormal_area: float | None
+    baseline_area: float | None
+    changes: int | None
+
+
+class ReportedEpisode(Reply):
+    """A warning in a report. `onset_at` and `duration_s` are of the part that lies in the span."""
+
+    id: str
+    kind: Kind
+    stream_number: int
+    onset_s: float
+    onset_at: ClockTime
+    duration_s: float
+    outcome: Outcome
+    verdict: Verdict | None
+
+
+class Report(Reply):
+    """The Holter and event report of a span. A figure that could not be measured is null."""
+
+    patient: str
+    start_at: ClockTime
+    end_at: ClockTime
+    hours: Annotated[float, About("From the span's first signal to its last.")]
+    recorded_hours: float
+    uncounted_hours: Annotated[float, About("Stored before format 4.")]
+    usable_share: float | None
+    beats: int
+    heart_rate_bpm: HeartRates
+    ventricular: Ectopy
+    supraventricular: Ectopy
+    pauses: Pauses
+    atrial_fibrillation: Fibrillation
+    hrv_ms: Variability
+    intervals_ms: Intervals
+    st_uv: Extremes
+    profile: ProfileComparison
+    warnings: dict[Kind, int]
+    episodes: list[ReportedEpisode]
+    false_episodes: Annotated[list[ReportedEpisode], About("Not in the totals.")]
+    rhythms: list[Reading]
+    not_judged: NotJudged
+    not_assessed: NotAssessed

@@ -1,0 +1,106 @@
+"""The replies that give a patient's present state and their profile curve."""
+
+from typing import Annotated, Literal
+
+from profiler.analysis.terms import Scheme
+from profiler.replies.base import (
+    About,
+    ClassName,
+    ClockTime,
+    EpochSeconds,
+    Kind,
+    NotJudged,
+    OneOf,
+    Recorded,
+    Reply,
+)
+from profiler.replies.findings import Intervals, Variability
+from profiler.replies.history import OpenWarning, Reading, WarningBase
+
+
+class Stream(Reply):
+    """A patient's current stream, and how far it has come."""
+
+    id: str
+    number: int
+    fs: float
+    next_offset: int
+    ended: bool
+    recorded: Recorded
+    start: Annotated[str | None, About("The time of sample 0, if it was given.")]
+    start_at: ClockTime
+
+
+class OpenKind(WarningBase):
+    """A patient's open warnings of one kind, either live or recorded, as one item.
+
+    The members other than `count` and `active` describe the latest of these warnings.
+    """
+
+    count: int
+    active: Annotated[bool, About("One of them is going on.")]
+
+
+class Snooze(Reply):
+    """Until when a kind of warning does not page, and who asked for that."""
+
+    until: EpochSeconds
+    by: str
+
+
+class Patient(Reply):
+    """A patient's present state: their profile, vitals, warnings and current stream."""
+
+    patient: str
+    ward: str | None
+    discharged_at: EpochSeconds | None
+    fault: Annotated[str | None, About("Why the patient cannot be monitored.")]
+    beats: int
+    abnormal_beats: int
+    classes: dict[ClassName, int]
+    scheme: Annotated[str, OneOf(Scheme)]
+    learning: bool
+    leads: list[str]
+    abnormal_area: float | None
+    baseline_area: Annotated[float | None, About("The usual abnormal area.")]
+    has_baseline: Annotated[bool, About("A `profile_change` is looked for.")]
+    abnormal_area_threshold: float
+    changed_thresholds: Annotated[
+        dict[str, float], About("The thresholds that differ from the defaults.")
+    ]
+    heart_rate_bpm: float | None
+    usable_share: float | None
+    st_uv: dict[str, float | None] | None
+    intervals_ms: Annotated[Intervals, About("In the latest window.")]
+    hrv_ms: Annotated[Variability, About("In the latest window.")]
+    active_warnings: list[Kind]
+    not_judged: NotJudged
+    latest_rhythm: Reading | None
+    open_warnings: list[OpenWarning]
+    open_kinds: list[OpenKind]
+    snoozed: dict[Kind, Snooze]
+    warnings_raised: dict[Kind, int]
+    warned_at: dict[Kind, EpochSeconds]
+    last_sample_at: EpochSeconds | None
+    stream: Stream | None
+
+
+class TypicalBeat(Reply):
+    """The mean beat of one part of the profile curve. Seconds count from the middle of its QRS."""
+
+    part: Annotated[str, OneOf(Literal["bell", "hump", "early", "baseline"])]
+    bin: Annotated[int, About("Where on the curve such beats fall.")]
+    share: Annotated[float | None, About("Of the recent beats.")]
+    start_s: float
+    fs: float
+    unit: Literal["mV"] | None
+    leads: dict[str, list[float]]
+
+
+class Curve(Reply):
+    """A patient's profile curve, with its baseline and the typical beats of its parts."""
+
+    counts: list[int]
+    normal_bins: Annotated[tuple[int, int] | None, About("The bell's first and last.")]
+    baseline: Annotated[list[float] | None, About("Scaled to the area of `counts`.")]
+    typical_beats: list[TypicalBeat]
