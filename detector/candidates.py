@@ -1,4 +1,4 @@
-"""Peaks that may be beats, and how much each looks like one."""
+"""Finds candidate beats, which are peaks of the leads' blended envelope, and scores their shape."""
 
 import math
 
@@ -45,38 +45,43 @@ from detector.templates import (
 
 PEAK_REACH = 9  # a candidate is the highest point within 70 ms
 OBVIOUS_SCORE = 10.0
-_LOWEST_PEAK = 0.07  # of a usual beat
+_LOWEST_PEAK = 0.07  # as a share of a usual beat's height
 _T_WAVE_ENDS = 0.45 * POINTS_PER_S
-_TALLEST_BEAT = 3.0  # levels: a lead with taller peaks is likely to hold artefact
-_HUM_RESIDUE = 0.005  # of its range: the filters leave less
-_QUIET_SHARE = 0.1  # a floor under this share of the level makes a lead no better
+_TALLEST_BEAT = 3.0  # times the level: a lead with taller peaks is likely to hold artefact
+_HUM_RESIDUE = 0.005  # the filters let less than this share of the mains hum through
+_QUIET_SHARE = 0.1  # a noise floor below this share of the level makes a lead no better
 
 
 @subroutine
 def contrast(a: float, b: float) -> float:
-    """A cheap, bounded stand-in for log(a / b)."""
+    """Compare two sizes on a scale from -2 to 2, as a cheap, bounded stand-in for log(a / b)."""
     a, b = math.sqrt(a), math.sqrt(b)
     return 2 * (a - b) / (a + b + TINY)
 
 
 @subroutine
 def seconds_since(then: int, now: int) -> float:
-    """As a feature, from -2 to 1. Zero stands for never, which counts as long ago."""
+    """Encode the time from ``then`` to ``now``, both in points, as a feature from -2 to about 1.
+
+    A ``then`` of zero means never, which counts as long ago.
+    """
     longest = 20 * POINTS_PER_S
     return contrast(max(0, min(now - then, longest)) if then else longest, 2 * POINTS_PER_S)
 
 
 @subroutine
 def _expected_height(lead: Struct) -> float:
-    """The level, unless the signal has shrunk below it."""
+    """Return a beat's expected height in a lead: its level, or its ceiling if that is lower."""
     return min(lead.level, lead.ceiling) if lead.beats else lead.ceiling  # type: ignore[no-any-return]
 
 
 @subroutine
 def _merit(lead: Struct, frame: int) -> float:
-    """How far the lead's beats stand above its noise around this frame."""
+    """Rate a lead by how far its beats stand above its noise around this frame. 0 is unusable."""
     was_live = False
-    for back in range(4):  # candidates trail by two frames, and a faulty one may begin with a beat
+    # Look back four frames, because candidates lag by two, and a faulty frame may begin with a
+    # beat.
+    for back in range(4):
         was_live |= is_live(lead, frame - back)
     if not was_live or lead.ceiling < _HUM_RESIDUE * lead.hum:
         return 0.0
@@ -90,7 +95,10 @@ def _merit(lead: Struct, frame: int) -> float:
 
 @subroutine
 def weigh_leads(core: Struct, leads: Structs) -> None:
-    """Pick the two best leads, and blend their newest envelopes so that a usual beat is 1 high."""
+    """Pick the two best leads, and append a weighted mean of their envelopes to ``core.blend``.
+
+    The blend is scaled so that a usual beat is 1 high.
+    """
     first = second = -1
     first_merit = second_merit = 0.0
     for index in range(len(leads)):
@@ -115,7 +123,10 @@ def weigh_leads(core: Struct, leads: Structs) -> None:
 
 @subroutine
 def find_peaks(core: Struct) -> int:
-    """One bit for each candidate among the points that have just come into view."""
+    """Find the blend's local peaks in the latest frame of points whose look-ahead is complete.
+
+    Return a bit mask, with one bit set for each point that is a peak.
+    """
     start = core.frames * WIDTH - CANDIDATE_LAG
     around = splat(_LOWEST_PEAK)
     for i in range(1, PEAK_REACH + 1):
@@ -125,7 +136,10 @@ def find_peaks(core: Struct) -> int:
 
 @subroutine
 def is_minor_wave(core: Struct, at: int) -> bool:
-    """Pan and Tompkins' cheap tests, kept for the plainest T and P waves."""
+    """Return whether a peak is so small beside a neighbour that it must be a T or P wave.
+
+    These are cheap tests after Pan and Tompkins. They reject only the plainest cases.
+    """
     height = point(core.blend, at)
     if core.beats and at - core.beat_at < _T_WAVE_ENDS:
         return bool(height < 0.16 * min(1.0, point(core.blend, core.beat_at)))
@@ -134,7 +148,10 @@ def is_minor_wave(core: Struct, at: int) -> bool:
 
 @subroutine
 def assess(work: Workspace, candidate: Struct) -> None:
-    """Fill in a candidate of which only the position is known."""
+    """Score how much a candidate looks like a beat, and fill in its other fields from ``at``.
+
+    A clear repeat of the usual beat gets ``OBVIOUS_SCORE``. The shape network scores the rest.
+    """
     core, leads = work.core, work.leads
     at, best = candidate.at, leads[core.best_leads[0]]
     count = 1 if core.best_leads[1] < 0 else 2
@@ -163,7 +180,11 @@ def assess(work: Workspace, candidate: Struct) -> None:
 
 @subroutine
 def _rival_ahead(core: Struct, at: int) -> float:
-    """A template that was learned from P waves fits them well, but a QRS complex follows each."""
+    """Return the blend's highest value about 100 to 190 ms after a candidate.
+
+    A tall peak there suggests that the candidate is a P wave. The templates cannot be relied on for
+    this, since one that was learned from P waves fits them well.
+    """
     ahead = read(core.blend, at + LOOK_AHEAD + 1 - WIDTH)
     return highest(only(ahead, lanes_between(WIDTH - LOOK_AHEAD // 2, WIDTH)))  # type: ignore[no-any-return]
 
@@ -178,7 +199,10 @@ def _mean_interval(core: Struct) -> float:
 
 @subroutine
 def _is_usual_beat(lead: Struct, at: int) -> bool:
-    """Most beats are plainly one more of the same, and need no network."""
+    """Return whether the candidate just compared is clearly the lead's usual beat, in low noise.
+
+    Most beats are, and they need no network.
+    """
     return bool(
         lead.beats >= TRUSTED_BEATS
         and lead.match[0] > 0.92
@@ -189,7 +213,11 @@ def _is_usual_beat(lead: Struct, at: int) -> bool:
 
 @subroutine
 def _draw(lead: Struct, at: int, out: Struct) -> None:
-    """Three views of the candidate, near to far, the same for any gain and either polarity."""
+    """Write the shape network's waveform features for a candidate in one lead into ``out``.
+
+    They are the band, the wave and the envelope, over ever wider spans. They are normalised so that
+    they do not depend on the lead's gain or polarity.
+    """
     shift, peak = peak_near(magnitude(read(lead.band, at - HALF)), SHIFT_REACH - 2)
     sign = math.copysign(1, point(lead.band, at + shift))
     band = read(lead.band, at + shift - HALF)
@@ -213,7 +241,10 @@ def _draw(lead: Struct, at: int, out: Struct) -> None:
 
 @subroutine
 def _describe(core: Struct, lead: Struct, at: int, interval: float, out: Struct) -> None:
-    """Size, likeness and timing. The factors only bring each feature to a range of about 2."""
+    """Write the shape network's features of size, template match and timing into ``out``.
+
+    The constant factors only bring each feature to a range of about 2.
+    """
     height, level = height_at(lead, at), lead.level if lead.beats else lead.ceiling
     since = min(at - core.likely_at if core.likely_at else 2 * POINTS_PER_S, 8 * POINTS_PER_S)
     out.height_to_level = contrast(height, level)

@@ -1,4 +1,4 @@
-"""Which candidates become beats, and when."""
+"""Decides which candidates are beats, holding the doubtful ones until more signal has come."""
 
 from detector.candidates import PEAK_REACH, assess, find_peaks, is_minor_wave
 from detector.kernels import Struct, Structs, get, put, subroutine
@@ -11,21 +11,24 @@ from detector.state import CANDIDATE_LAG, INTERVALS, NOISE, POINTS_PER_S, Worksp
 from detector.templates import TRUSTED_BEATS, learn, shows_beat
 
 # Scores are log-odds.
-_SURE_SCORE = 5.0  # needs no search-back
-_LIKELY_SCORE = 2.0  # two in a row settle the first, which keeps a fast run prompt
-_SCORE_IN_NOISE = 2.5  # what search-back must reach while the signal is noise
+_SURE_SCORE = 5.0  # a candidate above this is a beat without search-back
+_LIKELY_SCORE = 2.0  # a second such candidate decides the first, so a fast run is not delayed
+_SCORE_IN_NOISE = 2.5  # the search-back score that a beat needs while the signal is noise
 
-_LONGEST_WAIT = POINTS_PER_S  # for the candidates after a doubtful one
+_LONGEST_WAIT = POINTS_PER_S  # how long a doubtful candidate waits for the ones after it
 _CLOSEST_PEAKS = REFRACTORY // 2
-_LONGEST_INTERVAL = 3 * POINTS_PER_S  # more is a pause, not a rhythm
+_LONGEST_INTERVAL = 3 * POINTS_PER_S  # a longer interval is a pause, not part of a rhythm
 _OUTGROWN, _LONG_SILENCE = 3.0, 6 * POINTS_PER_S
 _TWIN_SHARE = 0.8
-_VANISHED_SHARE = 0.06  # of the level: less than a P wave
+_VANISHED_SHARE = 0.06  # of the level: a signal this small is less than a P wave
 
 
 @subroutine
 def find_beats(work: Workspace, beats: Structs) -> None:
-    """Queue the frame's candidates. Settle those that have waited enough."""
+    """Score and queue this frame's candidates, and decide on those that have waited long enough.
+
+    The accepted ones are appended to ``beats``.
+    """
     core, queue = work.core, work.queue
     start = core.frames * WIDTH - CANDIDATE_LAG
     end = core.length * WIDTH // core.frame_length if core.ended else start + 2 * WIDTH
@@ -53,7 +56,10 @@ def find_beats(work: Workspace, beats: Structs) -> None:
 
 @subroutine
 def _has_waited_enough(oldest: Struct, at: int, score: float) -> bool:
-    """Whether to settle the oldest candidate, now that the search has found ``score`` at ``at``."""
+    """Return whether it is time to decide on the oldest queued candidate.
+
+    The search has reached the point ``at``, where it found a candidate with ``score``, or none.
+    """
     if score > _SURE_SCORE or at - oldest.at >= _LONGEST_WAIT:
         return True
     return bool(min(score, oldest.score) > _LIKELY_SCORE and at - oldest.at >= REFRACTORY)
@@ -61,13 +67,15 @@ def _has_waited_enough(oldest: Struct, at: int, score: float) -> bool:
 
 @subroutine
 def _is_free(core: Struct, at: int) -> bool:
+    """Return whether ``at`` is clear of the last candidate and the last beat's refractory time."""
     if core.candidate_at and at - core.candidate_at <= PEAK_REACH:
-        return False  # the top of the last peak was level
+        return False  # this is the same peak as the last, which had a flat top
     return bool(core.beats == 0 or at - core.beat_at >= REFRACTORY)
 
 
 @subroutine
 def _is_beat(work: Workspace, seen_until: int) -> bool:
+    """Decide whether the oldest queued candidate is a beat, by search-back if it is doubtful."""
     core, queue = work.core, work.queue
     oldest = get(queue, core.queue_head)
     newest = get(queue, core.queue_tail - 1)
@@ -85,6 +93,9 @@ def _is_beat(work: Workspace, seen_until: int) -> bool:
 
 @subroutine
 def _accept(work: Workspace, candidate: Struct, beat: Struct) -> None:
+    """Report a candidate as a beat: write its R, Q and S samples into ``beat``, and learn
+    from it.
+    """
     core, leads, scratch = work.core, work.leads, work.scratch
     at, frame = candidate.at, min(candidate.at // WIDTH, core.frames)
     r, q, s = locate(leads[timing_lead(core, leads, at)], at)
@@ -102,6 +113,7 @@ def _accept(work: Workspace, candidate: Struct, beat: Struct) -> None:
 
 @subroutine
 def _remember(core: Struct, leads: Structs, candidate: Struct, beat: Struct, frame: int) -> None:
+    """Update the leads' levels and templates, and the rhythm's history, with an accepted beat."""
     at = candidate.at
     for index in range(len(leads)):
         lead = leads[index]
@@ -118,9 +130,10 @@ def _remember(core: Struct, leads: Structs, candidate: Struct, beat: Struct, fra
 
 @subroutine
 def forget_wrong_level(core: Struct, lead: Struct) -> None:
-    """A level that rests on a few beats, which then stopped, was learned from artefacts.
+    """Reset a lead's beat level if it looks wrong, so that it is learned again.
 
-    And one far under what has long passed for noise may be hiding beats that have grown.
+    A level that rests on a few beats, which then stopped, was learned from artefacts. And a level
+    far below a signal that has long been rated as noise may be hiding beats that have grown.
     """
     silence = core.frames * WIDTH - core.beat_at
     has_stopped = silence > _LONGEST_INTERVAL or lead.ceiling < _VANISHED_SHARE * lead.level
@@ -131,7 +144,7 @@ def forget_wrong_level(core: Struct, lead: Struct) -> None:
 
 @subroutine
 def settled_sample(core: Struct, queue: Structs) -> int:
-    """Once this frame's candidates are in, no beat can turn up before this sample."""
+    """Return the sample before which no more beats can be reported, after the current frame."""
     undecided = (core.frames + 1) * WIDTH - CANDIDATE_LAG
     if core.queue_head < core.queue_tail:
         undecided = get(queue, core.queue_head).at

@@ -1,4 +1,4 @@
-"""The loop over frames: filter, find candidates, decide, report."""
+"""The detector's main loop, which filters each frame, finds its beats and rates its quality."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +27,11 @@ def advance(
     spans: Structs,
     span_count: int,
 ) -> tuple[int, int]:
-    """Take interleaved samples. Appends to ``beats`` and ``spans``, and returns their counts."""
+    """Run the detector over a chunk of samples, whose leads are interleaved.
+
+    New results are appended to ``beats`` and ``spans``, after the first ``beat_count`` and
+    ``span_count`` entries. Return the new counts. An unfinished frame waits in ``raw``.
+    """
     core, scratch = cores[0], scratches[0]
     work = Workspace(core, leads, queue, models[0], scratch, queries)
     scratch.beats, scratch.spans = beat_count, span_count
@@ -52,6 +56,7 @@ def advance(
 
 @subroutine
 def _take_frame(core: Struct, leads: Structs, raw: Floats, matrix: Floats, model: Struct) -> None:
+    """Filter a full frame in every lead, note whether all had a gap, and blend the best leads."""
     is_gap = True
     for index in range(len(leads)):
         lead = leads[index]
@@ -65,6 +70,7 @@ def _take_frame(core: Struct, leads: Structs, raw: Floats, matrix: Floats, model
 
 @subroutine
 def _close_span(work: Workspace, spans: Structs) -> None:
+    """If this frame ends a span, rate each lead's quality and append the span to ``spans``."""
     core, leads, scratch = work.core, work.leads, work.scratch
     start = (core.frames - core.frames % FRAMES_PER_SPAN) * core.frame_length
     if (core.frames + 1) % FRAMES_PER_SPAN or start >= scratch.now:
@@ -75,7 +81,8 @@ def _close_span(work: Workspace, spans: Structs) -> None:
     span.quality = MISSING
     for index in range(len(leads)):
         lead = leads[index]
-        if start == 0 or scratch.now - start >= core.frame_length:  # a last scrap tells nothing new
+        # A last span that is shorter than a frame keeps the quality of the span before it.
+        if start == 0 or scratch.now - start >= core.frame_length:
             lead.quality = judge_lead(work, index)
         span.lead_quality[index] = lead.quality
         span.quality = min(span.quality, lead.quality)

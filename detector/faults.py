@@ -1,4 +1,7 @@
-"""What a frame's raw samples tell of a lead: gaps, rails, a constant line and mains hum."""
+"""Finds faults in a frame of raw samples: gaps, clipping, a flat line and mains hum.
+
+A "rail" is a limit of the amplifier's range, at which a clipped signal stays.
+"""
 
 from detector.kernels import Floats, Struct, put, subroutine
 from detector.kernels.lanes import (
@@ -15,20 +18,28 @@ from detector.kernels.lanes import (
 )
 from detector.state import CLIPPED, FLAT, GOOD, MISSING, POINTS_PER_S, WAVE_LAG, is_live, read
 
-LARGEST = 1e15  # beyond this a sample is no measurement, and its square would overflow
-LONGEST_REST = 12  # frames: longer than a slow heart's interval, and than any candidate waits
-_BRIDGED_SHARE = 0.08  # of a frame: no beat can hide in 20 ms
+# A larger sample counts as missing: it is no measurement, and its square would overflow.
+LARGEST = 1e15
+# The frames for which a noise-free lead may stay constant before it counts as flat. This is longer
+# than a slow heart's RR interval, and than any candidate waits.
+LONGEST_REST = 12
+_BRIDGED_SHARE = 0.08  # the share of a frame that may be missing: no beat can hide in 20 ms
 
-# In levels. A QRS is some five times as tall as its envelope.
+# These are multiples of the lead's level. A QRS is some five times as tall as its envelope.
 _RAILS_APART, _RAIL_FROM_BASELINE = 12, 4
 _RAIL_JITTER = 0.01  # of a rail's distance from the other, or from the baseline
 _RAIL_OVERSHOOT = 0.06  # likewise: a filter after the amplifier rings at each jump
-_MOST_TURNS = 24  # in 2 s. The waves of two beats make fewer, and any noise makes more
+# The most turning points in 2 s of a noise-free signal. The waves of two beats make fewer, and any
+# noise makes more.
+_MOST_TURNS = 24
 
 
 @subroutine
 def survey(core: Struct, lead: Struct, raw: Floats, end: int) -> tuple[bool, float]:
-    """Note the frame's fault, and fill its gaps. Gives whether it had any, and its range."""
+    """Check a lead's new frame for faults, record the result in the lead, and fill in any gaps.
+
+    Return whether any sample was missing, and the frame's peak-to-peak range.
+    """
     length, start = core.frame_length, end - core.frame_length
     missing, repeats = _count_missing_and_repeats(raw, start, end)
     if missing:
@@ -53,7 +64,10 @@ def survey(core: Struct, lead: Struct, raw: Floats, end: int) -> tuple[bool, flo
 
 @subroutine
 def measure_hum(core: Struct, lead: Struct, raw_range: float) -> None:
-    """Hum is the part of the raw range that the low-pass removes, in frame after frame."""
+    """Estimate the lead's mains hum, and store it in ``lead.hum``.
+
+    The estimate is the least range that the low-pass filter removed from any recent frame.
+    """
     wave = read(lead.wave, core.frames * WIDTH - WAVE_LAG)
     lead.wave_range = highest(wave) + highest(wave * -1.0)
     put(lead.removed, core.frames, raw_range - lead.wave_range)
@@ -96,7 +110,7 @@ def _extremes(raw: Floats, start: int, end: int) -> tuple[float, float]:
 
 @subroutine
 def _is_on_both_rails(raw: Floats, start: int, end: int, low: float, high: float) -> bool:
-    """Most of the frame lies still at its two extremes, as no wave of a heart does."""
+    """Return whether the frame is clipped: most of it lies still, at both of its two extremes."""
     jitter, overshoot = _RAIL_JITTER * (high - low), _RAIL_OVERSHOOT * (high - low)
     on_low = on_high = 0
     for i in range(start, end, WIDTH):
@@ -111,7 +125,10 @@ def _is_on_both_rails(raw: Floats, start: int, end: int, low: float, high: float
 
 @subroutine
 def _is_resting(core: Struct, lead: Struct) -> bool:
-    """A signal without noise, such as a simulator's, is constant between slow beats."""
+    """Return whether a constant frame is only the rest between beats of a noise-free signal.
+
+    Such a signal, a simulator's for example, must not be taken for a flat line.
+    """
     if not is_live(lead, core.frames - 1) or lead.ceiling == 0:
         return False
     if lead.dead_frames:

@@ -1,4 +1,4 @@
-"""Filter design. Every filter is a symmetric FIR, so none moves a peak."""
+"""Designs the detector's filters. All are symmetric FIR filters, so they do not shift peaks."""
 
 import math
 from functools import lru_cache
@@ -11,7 +11,10 @@ from detector.kernels.lanes import WIDTH, aligned_zeros
 from detector.state import BAND_REACH, ENVELOPE_REACH, FRAMES_PER_S, RESAMPLING_REACH
 
 BAND_GAINS = {2: 1.0, 3: 1.0, 4: 0.5}
-"""By wavelet level: 16-32, 8-16 and 4-8 Hz. The last holds wide beats, but also T waves."""
+"""The weight of each wavelet level in the band-pass filter: 16-32, 8-16 and 4-8 Hz.
+
+The last band holds wide beats, but also T waves.
+"""
 
 _CUTOFF_HZ = 36.0  # with this window, mains hum at 50 and 60 Hz is 50 dB down
 _KAISER_BETA = 4.5
@@ -19,7 +22,11 @@ _KAISER_BETA = 4.5
 
 @lru_cache(maxsize=16)
 def resampling_matrix(frame_length: int) -> Floats:
-    """Takes the end of the previous frame and a whole frame of samples to a frame of points."""
+    """Return the matrix that low-passes a frame of samples and resamples it to ``WIDTH`` points.
+
+    It has a row for each sample, starting with the end of the previous frame, and a column for each
+    point.
+    """
     stride = frame_length / WIDTH
     reach = RESAMPLING_REACH * stride
     samples = np.arange(-math.ceil(2 * reach), frame_length)
@@ -33,7 +40,9 @@ def resampling_matrix(frame_length: int) -> Floats:
 
 
 def wavelet_band(level: int) -> NDArray[np.float64]:
-    """The filter that gives one level's details of an undecimated sym5 transform."""
+    """Return the FIR taps that give one level's details of an undecimated sym5 wavelet
+    transform.
+    """
     import pywt
 
     wavelet = pywt.Wavelet("sym5")
@@ -42,11 +51,14 @@ def wavelet_band(level: int) -> NDArray[np.float64]:
         spread = np.zeros((len(taps) - 1) * 2**depth + 1)
         spread[:: 2**depth] = taps
         analysis = np.convolve(analysis, spread)
-    return np.convolve(analysis, analysis[::-1]) / 2.0**level  # there and back again
+    return np.convolve(analysis, analysis[::-1]) / 2.0**level  # analysis, then synthesis
 
 
 def band_taps() -> NDArray[np.float64]:
-    """The sum of the bands, cut where they cross zero and corrected to ignore any offset."""
+    """Return the taps of the QRS band-pass filter, a weighted sum of the wavelet bands.
+
+    The taps are cut off where they cross zero, and corrected so that a constant offset gives 0.
+    """
     taps = np.zeros(2 * BAND_REACH + 1)
     for level, gain in BAND_GAINS.items():
         band = wavelet_band(level)
@@ -55,7 +67,7 @@ def band_taps() -> NDArray[np.float64]:
 
 
 def envelope_taps() -> NDArray[np.float64]:
-    """Merges the lobes of one QRS complex into a single peak."""
+    """Return the taps of the smoothing filter that merges a QRS complex's lobes into one peak."""
     return _bump(ENVELOPE_REACH)
 
 

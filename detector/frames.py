@@ -1,4 +1,4 @@
-"""From raw samples to each lead's wave, band and envelope, one frame at a time."""
+"""Filters each frame of a lead's raw samples into three signals: wave, band and envelope."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +31,10 @@ from detector.state import (
 
 @subroutine
 def gather(lead: Struct, samples: NDArray[np.float64], stride: int, raw: Floats) -> None:
-    """Fill ``raw`` from every ``stride``-th sample."""
+    """Copy one lead out of interleaved ``samples`` into ``raw``, less the lead's origin.
+
+    ``stride`` is the number of leads. The origin is the lead's first valid sample.
+    """
     if not lead.has_origin:
         for i in range(len(raw)):
             if abs(samples[i * stride]) < LARGEST:
@@ -44,7 +47,11 @@ def gather(lead: Struct, samples: NDArray[np.float64], stride: int, raw: Floats)
 
 @subroutine
 def filter_frame(core: Struct, lead: Struct, raw: Floats, matrix: Floats, model: Struct) -> bool:
-    """Take a full frame into the lead's rings. Says whether any sample was missing."""
+    """Filter a lead's full frame, and append the results to its wave, band and envelope.
+
+    This also updates the lead's faults, floor, ceiling and hum. Return whether any sample was
+    missing.
+    """
     end = len(matrix)
     start = end - core.frame_length
     has_gap, raw_range = survey(core, lead, raw, end)
@@ -83,6 +90,7 @@ def _envelope(band: Floats, start: int, taps: Floats) -> Lanes:
 
 @subroutine
 def _measure_background(lead: Struct, start: int) -> None:
+    """Update the lead's floor and ceiling from its recent envelope."""
     low = high = read(lead.envelope, start)
     for back in range(1, 8):
         earlier = read(lead.envelope, start - back * WIDTH)
@@ -94,7 +102,10 @@ def _measure_background(lead: Struct, start: int) -> None:
 
 @subroutine
 def _restart(lead: Struct, raw: Floats) -> None:
-    """A lead that comes back may do so at any offset, which must not look like a step."""
+    """Clear the origin and the filters' history of a lead that has been flat or missing for long.
+
+    The lead may come back at any offset, which must not look like a step.
+    """
     lead.has_origin, lead.baseline = False, 0
     for i in range(len(raw)):
         raw[i] = 0

@@ -1,4 +1,4 @@
-"""Where R, Q and S lie in a beat."""
+"""Locates the R peak and the Q and S points of an accepted beat."""
 
 import math
 
@@ -19,17 +19,20 @@ from detector.templates import (
 
 _COMPLEX_REACH = 15  # a paced complex may have two humps, 110 ms apart
 R_REACH = _COMPLEX_REACH + SHIFT_REACH  # how far from its candidate R may be placed
-_JOLT_OVER_LEVEL = 5.0  # R would be placed on anything so tall beside the beat
-_BAND_SHARE = 0.7  # the band sharpens a rounded peak
-_EARLIER_BONUS = 0.1  # of two like deflections, R is the earlier
-_REPEAT_BONUS = 0.08  # and after that, the one that it was before
+_JOLT_OVER_LEVEL = 5.0  # times the level: R would be placed on an artefact this tall
+_BAND_SHARE = 0.7  # the share of the band that is added to the wave, to sharpen a rounded peak
+_EARLIER_BONUS = 0.1  # of two deflections of similar size, prefer the earlier as R
+_REPEAT_BONUS = 0.08  # and prefer the direction that R had in earlier beats of this shape
 _Q_REACH = round(0.08 * POINTS_PER_S)
 _S_REACH = round(0.1 * POINTS_PER_S)
 
 
 @subroutine
 def timing_lead(core: Struct, leads: Structs, at: int) -> int:
-    """The first lead that shows the beat well: R is a little apart from lead to lead."""
+    """Return the index of the lead in which to place R: the first that shows the beat well.
+
+    The leads are tried in a fixed order, because R's time differs a little from lead to lead.
+    """
     best = max(0, int(core.best_leads[0]))
     needed = min(3.0, 0.6 * height_at(leads[best], at) / (leads[best].floor + TINY))
     for index in range(len(leads)):
@@ -44,7 +47,10 @@ def timing_lead(core: Struct, leads: Structs, at: int) -> int:
 
 @subroutine
 def locate(lead: Struct, at: int) -> tuple[float, int, int]:
-    """R, to a fraction of a point, and the valleys Q and S beside it."""
+    """Return the positions of R, Q and S, in points, for the beat near ``at``.
+
+    R is interpolated between points. Q and S are the nearest valleys before and after it.
+    """
     compare(lead, at)
     shift, height = peak_near(read(lead.envelope, at - HALF), _COMPLEX_REACH)
     if SHIFT_REACH // 2 < abs(shift) < _COMPLEX_REACH and height > CLEAR_OVER_FLOOR * lead.floor:
@@ -66,7 +72,7 @@ def locate(lead: Struct, at: int) -> tuple[float, int, int]:
 
 @subroutine
 def _above_baseline(wave: Floats, start: int) -> Lanes:
-    """Each point less the mean of a quarter of a second around it, which wander does not tilt."""
+    """Return the wave less its quarter-second moving average, which removes baseline wander."""
     around = splat(0)
     for offset in range(1 - HALF, HALF, 2):
         around = around + read(wave, start + offset)
@@ -80,7 +86,11 @@ def _sharp(lead: Struct, at: int) -> float:
 
 @subroutine
 def _steadied(lead: Struct, upward: float) -> float:
-    """Beats of one shape vote together, or R would hop between two deflections of like size."""
+    """Average the evidence that R points upward over the beats of the same template.
+
+    Return the average, which is positive for upward. Without it, R would hop between two
+    deflections of similar size.
+    """
     which = matching_template(lead)
     if which < 0:
         lead.polarity[1] = upward

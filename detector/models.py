@@ -1,4 +1,7 @@
-"""Trained models on disk. Each file names the features that it was fitted on, and its version."""
+"""Loads and saves trained models.
+
+Each file names the features it was fitted on, and its version.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,11 +19,13 @@ Weights: TypeAlias = Mapping[str, NDArray[Any]]
 
 
 class ModelError(OSError):
-    """A model's file does not fit this code."""
+    """A model's file is damaged, or was fitted on other features than this code computes."""
 
 
 def feature_set(*parts: str | tuple[str, Features]) -> Features:
-    """Float32 features in order. A part is names, such as ``"gain wave[32]"``, or a named set.
+    """Build the structured dtype that names a model's float32 input features, in order.
+
+    Each part is a string of names, such as ``"gain wave[32]"``, or a (name, feature set) pair.
 
     Give a feature a new name when its meaning changes: the old weights then refuse to load.
     """
@@ -35,7 +40,7 @@ def feature_set(*parts: str | tuple[str, Features]) -> Features:
 
 
 def feature_names(features: np.dtype[Any], name: str = "") -> list[str]:
-    """One for each number."""
+    """List the name of every single number in a feature set, such as ``lead.wave[3]``."""
     if features.names:
         prefix = f"{name}." if name else ""
         return [
@@ -46,13 +51,14 @@ def feature_names(features: np.dtype[Any], name: str = "") -> list[str]:
 
 @dataclass(frozen=True)
 class Model:
-    """A model's file, and the features that the code gives it."""
+    """A trained model's file, and the features that this code computes as the model's input."""
 
     path: Path
     features: Features
 
     @cached_property
     def weights(self) -> Weights:
+        """The file's arrays by name. Raises ``ModelError`` if its features or version are wrong."""
         with np.load(self.path) as file:
             arrays = dict(file)
         fitted_on, version = arrays.pop("features", ()), str(arrays.pop("version", ""))
@@ -68,10 +74,11 @@ class Model:
 
     @cached_property
     def version(self) -> str:
-        """A digest of the weights, so that retraining cannot leave it as it was."""
+        """The model's version. It is a digest of the weights, so retraining always changes it."""
         return _version_of(self.weights)
 
     def save(self, weights: Weights) -> None:
+        """Replace the file atomically with these weights, their version and the feature names."""
         labels = {"features": feature_names(self.features), "version": _version_of(weights)}
         unfinished = self.path.with_suffix(".part.npz")
         np.savez_compressed(unfinished, allow_pickle=False, **weights, **labels)

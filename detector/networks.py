@@ -1,4 +1,8 @@
-"""The detector's three small networks: what each is told, and how it runs."""
+"""The inputs, layers and evaluation of the detector's three small neural networks.
+
+The shape network scores a candidate from its waveform. The rhythm network decides on a doubtful
+candidate from its neighbours. The noise network tells artefact from a heart's signal.
+"""
 
 from functools import cache
 from pathlib import Path
@@ -65,7 +69,7 @@ QUERY = np.dtype(
     [("at", "<i8"), ("network", "<i4"), ("lead", "<i4"), ("inputs", "<f4", 2 * LEAD_INPUTS)],
     align=True,
 )
-"""The inputs of one run of a network. ``lead`` is the one whose texture is judged."""
+"""The inputs for one run of a network. ``lead`` is the lead that the noise network rates."""
 SHAPE_IN_ONE_LEAD, SHAPE_IN_TWO_LEADS, RHYTHM, TEXTURE = range(4)
 
 SCRATCH = np.dtype(
@@ -79,11 +83,11 @@ SCRATCH = np.dtype(
     ],
     align=True,
 )
-"""Room to work in, and counts of what one call has produced. It carries nothing between calls."""
+"""Working memory for the kernel, and counts of its results. It is not part of the saved state."""
 
 
 def pack_model(weights: Weights) -> Structs:
-    """The kernel's constants: the networks' weights, and the filters' taps."""
+    """Pack the networks' weights and the filters' taps into one structure for the kernel."""
     layers = pack_layers(LAYERS, [weights])
     taps = {"band_taps": band_taps(), "envelope_taps": envelope_taps()}
     fields = [*layers.dtype.descr, *((name, "<f4", len(each)) for name, each in taps.items())]
@@ -100,7 +104,10 @@ def trained_model() -> Structs:
 
 @subroutine
 def new_query(work: Workspace, network: int, at: int, lead: int) -> Struct:
-    """Zeroed room for a network's inputs. Detection reuses one row; training keeps them all."""
+    """Return a ``QUERY`` row with zeroed inputs, to be filled in for one run of a network.
+
+    Detection reuses a single row. Training supplies many, so that it can keep every query.
+    """
     query = work.queries[min(work.scratch.queries, len(work.queries) - 1)]
     query.network, query.at, query.lead = network, at, lead
     work.scratch.queries += 1
@@ -111,7 +118,7 @@ def new_query(work: Workspace, network: int, at: int, lead: int) -> Struct:
 
 @subroutine
 def shape_score(work: Workspace, inputs: Floats, leads: int) -> float:
-    """The log-odds that a candidate is a beat, from how it looks in one or two leads."""
+    """Return the log-odds that a candidate is a beat, from its shape in one or two leads."""
     model, hidden, summary = work.model, work.scratch.hidden[:], work.scratch.summary[:]
     store(summary, WIDTH, splat(0))
     for rank in range(leads):
@@ -122,7 +129,7 @@ def shape_score(work: Workspace, inputs: Floats, leads: int) -> float:
 
 @subroutine
 def rhythm_score(work: Workspace, inputs: Floats) -> float:
-    """The log-odds that a doubtful candidate is a beat, given those around it."""
+    """Return the log-odds that a doubtful candidate is a beat, given the candidates around it."""
     model, hidden = work.model, work.scratch.hidden[:]
     dense(inputs[:RHYTHM_INPUTS], model.rhythm[:], RECTIFIED, hidden)
     return _score(hidden, model.rhythm_summary[:], model.rhythm_score[:], work.scratch.summary[:])
@@ -130,7 +137,7 @@ def rhythm_score(work: Workspace, inputs: Floats) -> float:
 
 @subroutine
 def noise_score(work: Workspace, inputs: Floats) -> float:
-    """The log-odds that a busy lead shows noise rather than a heart."""
+    """Return the log-odds that the activity in a lead is noise rather than a heart's signal."""
     model, hidden = work.model, work.scratch.hidden[:WIDTH]
     dense(inputs[:NOISE_INPUTS], model.noise[:], RECTIFIED, hidden)
     return _score(hidden, model.noise_summary[:], model.noise_score[:], work.scratch.summary[:])

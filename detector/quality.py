@@ -1,4 +1,7 @@
-"""Whether each lead could show a beat, half a second at a time."""
+"""Rates the signal quality of each lead, half a second at a time.
+
+A lead is good if a beat would be visible in it, whether or not there is one.
+"""
 
 from detector.candidates import contrast, seconds_since
 from detector.kernels import Floats, Struct, get, subroutine
@@ -34,18 +37,22 @@ from detector.state import (
 from detector.templates import TRUSTED_BEATS
 
 _CALM_SHARE = 0.25  # of the steady level: under this, a beat would stand out
-_CLEAR_FOR = 2.5 * POINTS_PER_S  # how long one good beat vouches for its lead
+_CLEAR_FOR = 2.5 * POINTS_PER_S  # how long one clear beat counts as evidence of a good lead
 _HUM_OVER_WAVE, _HUM_OVER_USUAL = 3.0, 2.0
 _TEXTURE_POINTS = 2 * POINTS_PER_S
 _SURE_OF_NOISE = 1.5  # log-odds: calling fibrillation noise is the worse mistake
-_MOST_EVIDENCE = 4.0  # either way: more would be slow to forget
+_MOST_EVIDENCE = 4.0  # the limit on the log-odds, either way: more would be slow to forget
 _SURE_OF_BEAT = 3.0
 _SURE_FOR = 1.5 * POINTS_PER_S  # search-back may hold a beat for a second of that
 
 
 @subroutine
 def judge_lead(work: Workspace, index: int) -> int:
-    """The lead's quality in the span that this frame ends."""
+    """Return a lead's ``Quality`` in the span that ends with the current frame.
+
+    Faults in the raw samples come first. A lead with recent steady beats is good. Otherwise the
+    noise network's scores decide, averaged over the last few spans.
+    """
     core, lead = work.core, work.leads[index]
     late = get(lead.faults, core.frames)
     early = get(lead.faults, core.frames - 1) if core.frames % 2 else late
@@ -71,7 +78,7 @@ def judge_lead(work: Workspace, index: int) -> int:
         _describe_beats(core, index, lead, now, named(inputs, NOISE_FEATURES))
         score = max(score, min(noise_score(work, inputs), _MOST_EVIDENCE))
         if lead.quality == NOISE and now - lead.clear_at > _CLEAR_FOR:
-            memory = 8  # noise has its lulls
+            memory = 8  # leave NOISE slowly, because noise has lulls
     lead.noise_evidence += (score - lead.noise_evidence) / memory
     needed = -1.0 if lead.quality == NOISE else _SURE_OF_NOISE
     return NOISE if lead.noise_evidence > needed else GOOD
@@ -79,13 +86,19 @@ def judge_lead(work: Workspace, index: int) -> int:
 
 @subroutine
 def _is_only_hum(lead: Struct) -> bool:
-    """A lead that comes off picks up more hum than it did with beats. One in a pause does not."""
+    """Return whether the lead holds only mains hum, and much more than it had with its beats.
+
+    A lead that comes off picks up more hum than before, while a lead in a real pause does not.
+    """
     return bool(lead.hum > max(_HUM_OVER_WAVE * lead.wave_range, _HUM_OVER_USUAL * lead.usual_hum))
 
 
 @subroutine
 def _describe_texture(lead: Struct, now: int, out: Struct) -> None:
-    """Autocorrelation tells a heart's slow, steady oscillation from noise."""
+    """Write the noise network's features of the last 2 s of a lead's signal into ``out``.
+
+    They include the autocorrelation, which tells a heart's slow, steady oscillation from noise.
+    """
     store(out.autocorrelation, 0, _slope_autocorrelation(lead.wave, now - WAVE_LAG))
     envelope = power = splat(0)
     for i in range(_TEXTURE_POINTS // WIDTH):
@@ -108,7 +121,10 @@ def _describe_texture(lead: Struct, now: int, out: Struct) -> None:
 
 @subroutine
 def _describe_beats(core: Struct, index: int, lead: Struct, now: int, out: Struct) -> None:
-    """Artefact gives beats too, but doubtful ones, of no steady shape or size."""
+    """Write the noise network's features of the recently found beats into ``out``.
+
+    Artefact also yields beats, but they have low scores and no steady shape or size.
+    """
     out.since_steady_s = seconds_since(lead.steady_at, now)
     out.since_clear_s = seconds_since(lead.clear_at, now)
     out.since_beat_s = seconds_since(core.beat_at, now)
@@ -127,7 +143,10 @@ def _describe_beats(core: Struct, index: int, lead: Struct, now: int, out: Struc
 
 @subroutine
 def _slope_autocorrelation(wave: Floats, end: int) -> Lanes:
-    """At lags of 62, 60 ... 0 points, with 2 at lag 0."""
+    """Return the autocorrelation of the wave's slope over the 2 s before ``end``.
+
+    The lags are 62, 60 ... 0 points, and the values are scaled to be 2 at lag 0.
+    """
     far = near = power = splat(0)
     start = end - _TEXTURE_POINTS
     for at in range(start, end, WIDTH):

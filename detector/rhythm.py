@@ -1,4 +1,7 @@
-"""Search-back: a doubtful candidate is judged once the candidates after it are known."""
+"""Computes the rhythm network's features for search-back.
+
+Search-back decides on a doubtful candidate once the candidates after it, its "rivals", are known.
+"""
 
 from detector.candidates import contrast
 from detector.kernels import Struct, Structs, get, subroutine
@@ -12,7 +15,11 @@ _FAR = 4.0 * POINTS_PER_S
 
 @subroutine
 def describe_rhythm(core: Struct, queue: Structs, seen_until: int, out: Struct) -> None:
-    """How the oldest waiting candidate and its rivals fit between the beats around them."""
+    """Write the rhythm network's features for the oldest queued candidate into ``out``.
+
+    They say how well the candidate, and each of up to four later rivals, fits the recent RR
+    intervals. ``seen_until`` is the point up to which candidates have been searched for.
+    """
     candidate = get(queue, core.queue_head)
     usual, spread = _usual_interval(core)
     since = min(_FAR, candidate.at - core.beat_at) if core.beats else _FAR
@@ -34,10 +41,13 @@ def describe_rhythm(core: Struct, queue: Structs, seen_until: int, out: Struct) 
     out.seen_ahead_s = contrast(min(_FAR, seen_until - candidate.at), POINTS_PER_S)
 
     on_time = int(usual - since)
-    due = on_time if on_time > REFRACTORY else int(usual)  # or else the one after the candidate
+    # When the next beat is due, in points after the candidate. If the candidate is not early, that
+    # is one usual interval later.
+    due = on_time if on_time > REFRACTORY else int(usual)
     for rival, features in (
         (_strongest(core, queue, 0, REFRACTORY), out.excluding),
-        (_strongest(core, queue, REFRACTORY, _T_WAVE), out.t_wave),  # or the beat to its P wave
+        # This rival may be the candidate's T wave, or the candidate may be its P wave.
+        (_strongest(core, queue, REFRACTORY, _T_WAVE), out.t_wave),
         (_strongest(core, queue, int(due - 0.2 * usual), int(due + 0.2 * usual)), out.due),
         (_next_likely(core, queue), out.next_likely),
     ):
@@ -47,7 +57,7 @@ def describe_rhythm(core: Struct, queue: Structs, seen_until: int, out: Struct) 
 
 @subroutine
 def _usual_interval(core: Struct) -> tuple[float, float]:
-    """The median of the recent intervals, and their mean relative distance from it."""
+    """Return the median of the recent RR intervals, and their mean relative distance from it."""
     count = min(core.interval_count, INTERVALS)
     median, least = 0.8 * POINTS_PER_S, 1e9
     for i in range(count):
@@ -64,14 +74,17 @@ def _usual_interval(core: Struct) -> tuple[float, float]:
 
 @subroutine
 def _fit(interval: float, expected: float) -> float:
-    """2 when the two are equal, and half of that when they are a tenth apart."""
+    """Score how near an interval is to the expected one: 2 if equal, and 1 if a tenth apart."""
     miss = 10 * (interval - expected) / (expected + 1)
     return 2 / (1 + miss * miss)
 
 
 @subroutine
 def _strongest(core: Struct, queue: Structs, nearest: int, farthest: int) -> int:
-    """The place of the best candidate that follows the oldest by this much, or -1."""
+    """Return the queue position of the best-scoring candidate in a range after the oldest one.
+
+    The range is from ``nearest`` to ``farthest`` points later. Return -1 if it holds no candidate.
+    """
     at, best = get(queue, core.queue_head).at, -1
     for place in range(core.queue_head + 1, core.queue_tail):
         rival = get(queue, place)
@@ -83,6 +96,7 @@ def _strongest(core: Struct, queue: Structs, nearest: int, farthest: int) -> int
 
 @subroutine
 def _next_likely(core: Struct, queue: Structs) -> int:
+    """Return the queue position of the likeliest next beat after the oldest candidate, or -1."""
     at = get(queue, core.queue_head).at
     for place in range(core.queue_head + 1, core.queue_tail):
         rival = get(queue, place)
@@ -95,7 +109,11 @@ def _next_likely(core: Struct, queue: Structs) -> int:
 def _describe_rival(
     candidate: Struct, rival: Struct, since: float, usual: float, out: Struct
 ) -> None:
-    """The gap runs from the last beat to the rival, as if the candidate were no beat."""
+    """Write the features that compare a later rival with the candidate into ``out``.
+
+    ``since`` is the time from the last beat to the candidate, and ``usual`` the usual RR interval.
+    The "gap" runs from the last beat to the rival, as if the candidate were not a beat.
+    """
     until = float(rival.at - candidate.at)
     gap = since + until
     out.score = (rival.score - UNLIKELY_SCORE) / 5

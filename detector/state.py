@@ -1,8 +1,13 @@
-"""The detector's clock, and the layout of all that it remembers.
+"""The detector's units of time, and the layout of the state that it keeps between chunks.
 
 Samples are gathered into frames of about a quarter of a second, and each frame is resampled to
 ``WIDTH`` points. So every later stage sees about 128 points a second whatever the sampling rate,
 and works on whole frames whatever the chunks. A position named ``at`` counts points.
+
+Each lead is kept as three signals. The "wave" is the lead low-passed, the "band" is the wave
+filtered to the QRS's frequencies, and the "envelope" is the band rectified and smoothed. The
+envelope's height at recent beats is the lead's "level". Its height between peaks is the "floor",
+and its recent maximum is the "ceiling".
 """
 
 from typing import NamedTuple
@@ -19,7 +24,8 @@ FRAMES_PER_S = 4
 POINTS_PER_S = FRAMES_PER_S * WIDTH
 FRAMES_PER_SPAN = 2
 
-# Each filter is symmetric, and so trails the one before it by its reach, in points.
+# A filter's reach is the points that it reads on each side. Each filter's output therefore lags its
+# input by its reach.
 RESAMPLING_REACH = 8
 BAND_REACH = 16
 ENVELOPE_REACH = 6
@@ -31,31 +37,31 @@ CANDIDATE_LAG = ENVELOPE_LAG + LOOK_AHEAD
 
 RING_POINTS = 512
 RING_FRAMES = RING_POINTS // WIDTH
-INTERVALS = 8  # Pan and Tompkins' memory of the rhythm
+INTERVALS = 8  # the RR intervals to remember, as in Pan and Tompkins
 QUEUE_LENGTH = 32  # more than the candidates that fit into the longest wait
-TINY = 1e-30  # keeps a ratio of two silences finite
+TINY = 1e-30  # added to divisors, so that a flat signal causes no division by zero
 
-_RING_MASK = RING_POINTS - 1  # a remainder must allow for negative numbers, and is slower
+_RING_MASK = RING_POINTS - 1  # for wrapping: a remainder must allow for negatives, and is slower
 _RING = ("<f4", RING_POINTS + 3 * WIDTH)  # with room for every copy that ``write`` makes
 
 LEAD = np.dtype(
     [
-        ("origin", "<f8"),  # taken off each sample, so that float32 can bear any offset
+        ("origin", "<f8"),  # subtracted from each sample, so a large offset costs no precision
         ("has_origin", "?"),
         ("quality", "u1"),  # of the latest span
         ("faults", "u1", RING_FRAMES),  # each frame's Quality, as far as raw samples tell
-        ("dead_frames", "<i8"),  # in a row, flat or missing
-        ("railed_until", "<i8"),  # the frame by which no span holds the latest lone rail
+        ("dead_frames", "<i8"),  # how many frames in a row have been flat or missing
+        ("railed_until", "<i8"),  # until this frame, the lead counts as clipped at one rail
         ("baseline", "<f4"),  # the wave just before recent beats
         ("wave_range", "<f4"),  # in the latest frame
         ("removed", "<f4", FRAMES_PER_S),  # how much of each frame's range lay above 36 Hz
-        ("hum", "<f4"),  # the least of those
-        ("usual_hum", "<f4"),  # at recent beats
-        ("noise_evidence", "<f4"),  # log-odds, over the last few spans
+        ("hum", "<f4"),  # the smallest value in "removed"
+        ("usual_hum", "<f4"),  # the hum at recent beats
+        ("noise_evidence", "<f4"),  # the log-odds of noise, averaged over the last few spans
         ("clear_at", "<i8"),  # the last beat that stood out in this lead
-        ("steady_at", "<i8"),  # the last beat that was one more of a steady shape
+        ("steady_at", "<i8"),  # the last beat that repeated a steady shape
         ("steady_level", "<f4"),  # the envelope at such beats, which artefact does not raise
-        ("beats", "<i8"),  # how many went into the level
+        ("beats", "<i8"),  # how many beats the level was learned from
         ("level", "<f4"),  # the envelope at recent beats
         ("floor", "<f4"),  # the envelope between peaks, in the last second
         ("ceiling", "<f4"),  # the envelope's highest in the last two seconds
@@ -92,7 +98,7 @@ CORE = np.dtype(
         ("frames", "<i8"),
         ("ended", "?"),
         ("length", "<i8"),  # of the stream, once it has ended
-        ("best_leads", "<i8", 2),  # at this moment; -1 for none
+        ("best_leads", "<i8", 2),  # the two leads in use at this moment; -1 for none
         ("quality", "u1"),  # of the latest span
         ("queue_head", "<i8"),
         ("queue_tail", "<i8"),
@@ -103,18 +109,18 @@ CORE = np.dtype(
         ("beat_r", "<i8"),
         ("beat_score", "<f4"),
         ("usual_score", "<f4"),
-        ("gaps", "<i8", RING_FRAMES),  # by each frame's end, how many frames held a gap
+        ("gaps", "<i8", RING_FRAMES),  # a running count of frames with a gap, at each frame's end
         ("gaps_before_beat", "<i8"),
         ("interval_count", "<i8"),
         ("intervals", "<f4", INTERVALS),
-        ("blend", *_RING),  # the leads' envelopes, weighed by their quality
+        ("blend", *_RING),  # the best leads' envelopes, weighted by their quality
     ],
     align=True,
 )
 
 
 class Workspace(NamedTuple):
-    """All that the kernel works with while it takes a chunk."""
+    """The state, model and working memory that the kernel hands to its subroutines."""
 
     core: Struct
     leads: Structs
@@ -127,13 +133,16 @@ class Workspace(NamedTuple):
 
 @subroutine
 def is_live(lead: Struct, frame: int) -> bool:
-    """Whether the lead was neither clipped, flat nor missing in a recent frame."""
+    """Return whether the lead was neither clipped, flat nor missing in the given recent frame."""
     return bool(get(lead.faults, frame) == GOOD)
 
 
 @subroutine
 def read(ring: Floats, start: int) -> Lanes:
-    """The points from ``start`` on. Before the stream began they are zero."""
+    """Read ``WIDTH`` points of a ring buffer from ``start`` on.
+
+    Those before the stream are zero.
+    """
     return load(ring, WIDTH + (start & _RING_MASK))
 
 
@@ -144,7 +153,10 @@ def point(ring: Floats, at: int) -> float:
 
 @subroutine
 def write(ring: Floats, start: int, points: Lanes) -> None:
-    """A ring repeats its ends in margins, so that no read has to wrap around."""
+    """Write ``WIDTH`` points into a ring buffer from ``start`` on.
+
+    Points near either end are also copied into a margin, so that no read has to wrap around.
+    """
     index = WIDTH + (start & _RING_MASK)
     store(ring, index, points)
     if index < 2 * WIDTH:

@@ -1,4 +1,4 @@
-"""The streaming detector, and one call for a whole signal."""
+"""The detector's public interface: ``BeatDetector`` for streams, ``detect_beats`` for arrays."""
 
 import io
 import zipfile
@@ -17,18 +17,40 @@ from detector.results import BEAT, MAX_LEADS, SPAN, Detection, checked_rate
 from detector.state import CANDIDATE, CORE, FRAMES_PER_S, LEAD, QUEUE_LENGTH
 
 _BLOCK_VALUES = 1 << 17  # converted to float64 at a time: small enough to stay in the cache
-_FLUSH_FRAMES = 4  # push the last sample through every filter and the look-ahead
-_HELD_BEATS = 12  # at most this many wait for search-back
+_FLUSH_FRAMES = 4  # enough padding to push the last sample through the filters and look-ahead
+_HELD_BEATS = 12  # at most this many beats can be waiting for search-back
 
 
 class BeatDetector:
-    """Finds beats in a stream of one or more leads, in any unit.
+    """Finds beats in a stream of one or more ECG leads, and rates the signal's quality.
 
-    The results do not depend on where the chunks are cut. A beat is usually reported 0.4 to
-    0.7 s after its R peak, and always within 2.5 s. NaN and infinity mark missing samples.
+    Call ``push`` with each chunk of samples, and ``flush`` at the end. The results do not depend on
+    where the chunks are cut. A beat is usually reported 0.4 to 0.7 s after its R peak, and always
+    within 2.5 s.
 
-    ``state`` is all that the detector remembers, in arrays that change in place. Copying them
-    into a new detector with the same rate and leads resumes the stream, as ``restore`` does.
+    Args:
+        fs: The sampling rate, from 50 to 10,000 Hz.
+        leads: The number of leads, from 1 to 12.
+
+    Attributes:
+        fs: The sampling rate, as a float.
+        leads: The number of leads.
+        state: All that the detector remembers, in arrays that change in place. Copying them into
+            a new detector with the same rate and leads resumes the stream, as ``restore`` does.
+
+    Raises:
+        ValueError: If ``fs`` or ``leads`` is not a number in its range.
+
+    Example:
+        >>> import numpy as np
+        >>> signal = np.exp(-(((np.arange(1175) % 250 - 125) / 3) ** 2))  # a spike each second
+        >>> detector = BeatDetector(fs=250)
+        >>> detector.push(signal[:750]).beats["r"].tolist()
+        [125, 375, 625]
+        >>> detector.push(signal[750:]).beats["r"].tolist()
+        [875]
+        >>> detector.flush().beats["r"].tolist()
+        [1125]
     """
 
     def __init__(self, fs: float, leads: int = 1, *, _model: Structs | None = None) -> None:
@@ -47,7 +69,19 @@ class BeatDetector:
         self._ended = self.state["core"]["ended"]
 
     def push(self, samples: ArrayLike) -> Detection:
-        """Take the next samples, 1-D or samples x leads, and report what they completed."""
+        """Analyse the next chunk of the stream.
+
+        Args:
+            samples: Samples x leads, or a 1-D array for one lead, of any length and in any unit.
+                NaN, infinity, None and masked values are missing samples.
+
+        Returns:
+            The beats and spans that this chunk completed, which may lie in earlier chunks.
+
+        Raises:
+            ValueError: If the samples are not real numbers, if their shape does not fit the
+                number of leads, or if the stream has been flushed.
+        """
         chunk = _as_numbers(samples)
         if chunk.shape[1:] != (self.leads,) and chunk.size and (chunk.ndim, self.leads) != (1, 1):
             raise ValueError(
@@ -59,7 +93,11 @@ class BeatDetector:
         return self._advance(chunk)
 
     def flush(self) -> Detection:
-        """End the stream, and report what was waiting for more signal."""
+        """End the stream. After this, ``push`` raises an error.
+
+        Returns:
+            The beats and spans that were waiting for more signal. A second call returns none.
+        """
         core = self.state["core"][0]
         if core["ended"]:
             return self._advance(np.empty(0))
@@ -71,14 +109,34 @@ class BeatDetector:
         return found
 
     def save(self) -> bytes:
-        """The stream so far, as a NumPy ``.npz`` archive for ``restore``."""
+        """Save the detector's state, so that the stream can be resumed later or elsewhere.
+
+        Returns:
+            The bytes of a NumPy ``.npz`` archive, to pass to ``restore``.
+        """
         archive = io.BytesIO()
         np.savez(archive, allow_pickle=False, fs=self.fs, **self.state)
         return archive.getvalue()
 
     @classmethod
     def restore(cls, saved: bytes) -> Self:
-        """Resume exactly where ``save`` was called. Damage is noticed, but forgery is not."""
+        """Make a detector that resumes a stream exactly where ``save`` was called.
+
+        Args:
+            saved: The bytes from ``save``. Restore only what you saved: accidental damage is
+                noticed, but forgery is not.
+
+        Returns:
+            A new detector with the saved rate, leads and state.
+
+        Raises:
+            ValueError: If the bytes are damaged, or are not a state that this version can read.
+
+        Example:
+            >>> saved = BeatDetector(fs=360, leads=2).save()
+            >>> BeatDetector.restore(saved).leads
+            2
+        """
         try:
             with np.load(io.BytesIO(saved)) as archive:
                 detector = cls(float(archive["fs"]), len(archive["leads"]))
@@ -109,7 +167,29 @@ class BeatDetector:
 
 
 def detect_beats(signal: ArrayLike, fs: float) -> NDArray[np.int64]:
-    """The R-peak samples of a whole signal: 1-D or samples x leads, in any unit."""
+    """Find the beats in a whole ECG signal.
+
+    This is one ``push`` and one ``flush`` of a ``BeatDetector``. Use that class for a live stream,
+    or to get the Q and S points and the signal's quality.
+
+    Args:
+        signal: Samples x leads with up to 12 leads, or a 1-D array for one lead, in any unit.
+            NaN, infinity, None and masked values are missing samples.
+        fs: The sampling rate, from 50 to 10,000 Hz.
+
+    Returns:
+        The sample index of each beat's R peak, in ascending order.
+
+    Raises:
+        ValueError: If the signal is not a 1-D or 2-D array of real numbers, if it has over 12
+            columns (as leads x samples would), or if ``fs`` is not a number in its range.
+
+    Example:
+        >>> import numpy as np
+        >>> signal = np.exp(-(((np.arange(1175) % 250 - 125) / 3) ** 2))  # a spike each second
+        >>> detect_beats(signal, fs=250).tolist()
+        [125, 375, 625, 875, 1125]
+    """
     samples = _as_numbers(signal)
     leads = samples.shape[1] if samples.ndim == 2 and samples.size else 1
     if leads > MAX_LEADS >= len(samples):
@@ -122,7 +202,7 @@ def detect_beats(signal: ArrayLike, fs: float) -> NDArray[np.int64]:
 
 
 def _copy_fields(saved: NDArray[Any], array: NDArray[Any]) -> None:
-    """By name, so that a field that an earlier version lacked stays zero."""
+    """Copy a saved array into ``array`` field by field. A field that was not saved stays zero."""
     for field in saved.dtype.names or (...,):
         np.copyto(array[field], saved[field], casting="no")
 
@@ -134,7 +214,9 @@ def _checked_leads(leads: object) -> int:
 
 
 def _as_numbers(signal: ArrayLike) -> NDArray[Any]:
-    """A 1-D or 2-D array of real numbers, in which None and masked values have become NaN."""
+    """Convert a signal to a 1-D or 2-D array of real numbers, with NaN for None or masked
+    values.
+    """
     if type(signal) is not np.ndarray and np.ma.isMaskedArray(signal):
         signal = np.ma.filled(np.ma.asarray(signal, np.float64), np.nan)
     try:

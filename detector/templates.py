@@ -1,4 +1,7 @@
-"""What each lead has learned of the patient's beats: its level and two templates."""
+"""Learns each lead's beat level and two beat templates, and matches candidates against them.
+
+Template 0 is the usual beat's shape, and template 1 is the latest other shape.
+"""
 
 import math
 
@@ -22,18 +25,21 @@ from detector.state import TINY, point, read
 
 HALF = WIDTH // 2
 SHIFT_REACH = 8  # how far from the envelope's peak a beat's main deflection may lie
-TRUSTED_BEATS = 8  # also the memory of the running means
+TRUSTED_BEATS = 8  # the beats needed to trust a level, and the memory of the running means
 CLEAR_OVER_FLOOR = 5.0  # steady noise does not peak so far above its own floor
-_SAME_SHAPE = 0.8  # correlation
+_SAME_SHAPE = 0.8  # the correlation above which a beat belongs to a template
 _STEADY_SHAPE, _STEADY_FIT = 0.9, 0.85
-_VOTE_KEPT = 0.95  # at each beat: a new shape becomes the usual one in about 16 beats
-_BASELINE_LAG = 3.5  # levels: less than would pass for a rail
-_LARGEST_RISE = 2.5  # of one beat over the level, so that an artefact cannot drag it far
+_VOTE_KEPT = 0.95  # the votes' decay at each beat: a new shape becomes usual in about 16 beats
+_BASELINE_LAG = 3.5  # the most that the baseline lags, in levels: too little to look like a rail
+_LARGEST_RISE = 2.5  # a beat counts as at most this many levels, so an artefact has little pull
 
 
 @subroutine
 def peak_near(values: Lanes, reach: int) -> tuple[int, float]:
-    """The highest value within ``reach`` of the middle lane: how far from it, and how high."""
+    """Find the highest value within ``reach`` of the middle lane.
+
+    Return its offset from the middle, and the value.
+    """
     near = lanes_between(HALF - reach, HALF + reach + 1)
     peak = highest(only(values, near))
     lane = first_lane(at_least(values, peak) & near)
@@ -47,13 +53,19 @@ def height_at(lead: Struct, at: int) -> float:
 
 @subroutine
 def trusted_level(lead: Struct) -> float:
-    """The level at steady beats, or else at any, or else the tallest recent peak."""
+    """Return the best estimate of a beat's height in a lead.
+
+    That is the level at steady beats, or else at any beats, or else the tallest recent peak.
+    """
     return float(lead.steady_level or (lead.level if lead.beats else lead.ceiling))
 
 
 @subroutine
 def compare(lead: Struct, at: int) -> None:
-    """Slide both templates over a candidate, and note in the lead how well they match."""
+    """Correlate the candidate at ``at`` with both of the lead's templates, at the best shifts.
+
+    The results go into ``lead.match`` and ``lead.match_shift``.
+    """
     if lead.matched_at == at:
         return
     lead.matched_at = at
@@ -75,7 +87,7 @@ def _norm(values: Lanes) -> float:
 
 @subroutine
 def shows_beat(lead: Struct, at: int) -> bool:
-    """Whether a beat that was found in a better lead can be made out in this one."""
+    """Return whether a beat that was found in a better lead is also visible in this one."""
     compare(lead, at)
     return bool(
         height_at(lead, at) > CLEAR_OVER_FLOOR / 2 * lead.floor or lead.match[0] > _SAME_SHAPE
@@ -84,14 +96,16 @@ def shows_beat(lead: Struct, at: int) -> bool:
 
 @subroutine
 def learn(lead: Struct, at: int) -> None:
-    """Fold an accepted beat into the lead's level and templates."""
+    """Update the lead's level, templates, baseline and usual hum with an accepted beat."""
     height = height_at(lead, at)
     lead.beats += 1
     rate = 1 / min(lead.beats, TRUSTED_BEATS)
     if lead.beats == 1:
         lead.level = height
     lead.level += rate * (min(height, _LARGEST_RISE * lead.level + TINY) - lead.level)
-    removed = 0.0  # the wave trails the samples, so beside a QRS only the mean is right
+    # Use the mean over recent frames. The wave lags the raw samples, so a single frame's value is
+    # wrong beside a QRS.
+    removed = 0.0
     for i in range(len(lead.removed)):
         removed += lead.removed[i] / len(lead.removed)
     lead.usual_hum += (removed - lead.usual_hum) / TRUSTED_BEATS
@@ -120,14 +134,20 @@ def learn(lead: Struct, at: int) -> None:
 
 @subroutine
 def _follow_baseline(lead: Struct, now: float) -> None:
-    """Slowly, so that a drift to a rail leaves it behind, but at once after a large step."""
+    """Move the lead's baseline towards ``now``, the wave's value just before a beat.
+
+    It moves slowly, so that it does not follow a drift to a rail, but it jumps after a large step.
+    """
     lag, most = 0.75 * (lead.baseline - now), _BASELINE_LAG * lead.level
     lead.baseline = now + max(-most, min(most, lag))
 
 
 @subroutine
 def matching_template(lead: Struct) -> int:
-    """Which template the last compared candidate belongs to, the usual one if in doubt, or -1."""
+    """Return which template the last compared candidate matches: 0, 1, or -1 for neither.
+
+    If both match about equally, the usual template (0) wins.
+    """
     if lead.match[0] > _SAME_SHAPE and lead.match[0] > lead.match[1] - 0.1:
         return 0
     return 1 if lead.match[1] > _SAME_SHAPE else -1

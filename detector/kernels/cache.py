@@ -25,6 +25,7 @@ _OUR_PACKAGES = {"detector", "profiler"}
 
 
 def enable_caching(kernel: Any) -> None:
+    """Give a Numba dispatcher our disk cache, and make processes take turns to compile it."""
     try:
         kernel._cache = kernel_cache = _KernelCache(kernel.py_func)
     except (RuntimeError, OSError):
@@ -33,29 +34,33 @@ def enable_caching(kernel: Any) -> None:
     compile_alone = kernel.compile
 
     def compile_in_turn(signature: Any) -> Any:
-        # Numba's own lock first, so that two threads cannot each hold one of the two.
+        # Take Numba's own lock first, so that two threads cannot deadlock on the two locks.
         with global_compiler_lock, kernel_cache.turn():
             return compile_alone(signature)
 
-    # CPython maps and unmaps a block each time that its stack of frames crosses a block's end,
-    # which the compiler does 170,000 times. A frame this large brings one block for them all.
+    # CPython maps and unmaps a block of memory each time that its stack of frames crosses a block's
+    # end, which happens 170,000 times in a compilation. One very large frame makes it allocate a
+    # block with room for all the frames after it.
     compile_in_turn.__code__ = compile_in_turn.__code__.replace(co_stacksize=2**16)
     kernel.compile = compile_in_turn
 
 
 def awaits_compiling(kernel: Any) -> bool:
-    """Whether a kernel could be kept on disk, and is not there yet."""
+    """Return whether a kernel has a disk cache that does not yet hold its compiled code."""
     kernel_cache = getattr(kernel, "_cache", None)
     return isinstance(kernel_cache, _KernelCache) and not kernel_cache.index.exists()
 
 
 class _KernelCache(FunctionCache):  # type: ignore[misc]
-    """A cache that cannot be read or written costs time, and never stops the program."""
+    """Numba's disk cache for one kernel, keyed by a digest of all the source that it depends on.
+
+    A cache that cannot be read or written costs time, but never stops the program.
+    """
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)
-        # In the files' names, since Numba saves its index first: if the code then failed to
-        # save, a fresh index would point to the old code.
+        # The digest goes in the files' names, because Numba saves its index first. If the code then
+        # failed to save, a fresh index would point to the old code.
         self._digest, self._is_damaged = _source_digest(function.__module__), False
         name = f"{self._impl.filename_base}.{self._digest}"
         self._cache_file = IndexDataCacheFile(self.cache_path, name, self._digest)
@@ -63,7 +68,9 @@ class _KernelCache(FunctionCache):  # type: ignore[misc]
 
     @contextmanager
     def turn(self) -> Iterator[None]:
-        """Waits while another process compiles this kernel, whose work can then be loaded."""
+        """Hold a file lock while compiling, so that other processes wait and then load the
+        result.
+        """
         with ExitStack() as stack:
             if sys.platform != "win32" and not self.index.exists():
                 import fcntl
@@ -74,8 +81,9 @@ class _KernelCache(FunctionCache):  # type: ignore[misc]
             yield
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        # Numba would first import all that compiling needs, which takes longer than most records.
-        # Code that is compiled already needs only the symbols that these two register.
+        # Numba's own method first imports all that compiling needs, which takes longer than
+        # analysing most records. Compiled code needs only the symbols that these two calls
+        # register.
         import_module("numba.cpython.hashing")
         rtsys.initialize(context)
         try:
@@ -110,7 +118,9 @@ def _log_uncached(cause: str) -> None:
 
 @cache
 def _source_digest(module: str) -> str:
-    """Of a module, and of each of ours that it imports, however indirectly."""
+    """Return a digest of a module's source and of all our modules that it imports, even
+    indirectly.
+    """
     packages = _OUR_PACKAGES | {module.partition(".")[0]}
     waiting, sources = [module], {}
     while waiting:
@@ -123,7 +133,10 @@ def _source_digest(module: str) -> str:
 
 @cache
 def _read_module(name: str) -> tuple[bytes, list[str]]:
-    """A module's digest, and the modules that it may import. A package may import all its own."""
+    """Return a digest of a module's source, and the names of the modules that it may import.
+
+    A subpackage is assumed to import all of its own modules.
+    """
     if not (path := _path_of(name)):
         return b"", []
     imported = [f"{name}.{each}" for each in _modules_in(name) if "." in name]
@@ -145,7 +158,7 @@ def _modules_in(package: str) -> set[str]:
 
 
 def _path_of(module: str) -> Path | None:
-    """Less any suffix."""
+    """Return a module's path without any suffix, or None if its top package is not imported."""
     top, *rest = module.split(".")
     if not (file := getattr(sys.modules.get(top), "__file__", None)):
         return None

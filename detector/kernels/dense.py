@@ -20,14 +20,20 @@ from detector.kernels.lanes import (
 from detector.models import Features, Weights
 
 Layers: TypeAlias = Mapping[str, tuple[int, int]]
-"""Each layer's inputs and outputs. Its weights have a row for each input, then one of biases."""
+"""The (inputs, outputs) sizes of each layer, by name.
+
+A layer's weights have a row for each input, then a row of biases.
+"""
 
 RECTIFIED, LINEAR = 0.0, -np.inf
-"""The least that a layer's outputs may be."""
+"""Values for the ``least`` argument of ``dense``: a ReLU activation, or no activation."""
 
 
 def pack_layers(layers: Layers, members: Sequence[Weights]) -> Structs:
-    """One structure for each network, with each layer in the order in which ``dense`` reads it."""
+    """Pack the weights of networks with the same layers into the layout that ``dense`` reads.
+
+    Return one structure for each member, with a field for each layer.
+    """
     blocks = {name: -(-outputs // WIDTH) for name, (_, outputs) in layers.items()}
     layout = [(name, "<f4", (layers[name][0] + 1) * blocks[name] * WIDTH) for name in layers]
     packed = aligned_zeros(len(members), np.dtype(layout))
@@ -40,7 +46,11 @@ def pack_layers(layers: Layers, members: Sequence[Weights]) -> Structs:
 
 @subroutine
 def dense(inputs: Floats, weights: Floats, least: float, outputs: Floats) -> None:
-    """``outputs`` needs room up to the next multiple of ``WIDTH``."""
+    """Apply a packed fully connected layer to ``inputs``, and write the results to ``outputs``.
+
+    Results below ``least`` are raised to it. ``outputs`` needs room up to the next multiple of
+    ``WIDTH``.
+    """
     rows = len(inputs) + 1
     for block in range(len(weights) // (rows * WIDTH)):
         biases = load(weights, (block * rows + len(inputs)) * WIDTH)
@@ -50,7 +60,7 @@ def dense(inputs: Floats, weights: Floats, least: float, outputs: Floats) -> Non
 
 @subroutine
 def probability(scores: Floats, wanted: int) -> float:
-    """The softmax of a network's last outputs, for one class."""
+    """Return the softmax probability of the class ``wanted``, from a network's output scores."""
     odds_against = 0.0
     for score in scores:
         odds_against += np.exp(np.float64(score - scores[wanted]))
@@ -59,7 +69,10 @@ def probability(scores: Floats, wanted: int) -> float:
 
 @subroutine
 def weighted_rows(weights: Floats, count: int, rows: Floats, first_row: int) -> Lanes:
-    """The sum of ``count`` rows, each times its weight."""
+    """Multiply a vector by a matrix: sum ``count`` rows from ``first_row``, each times its weight.
+
+    ``rows`` holds the matrix, whose rows are ``WIDTH`` long.
+    """
     a = b = c = d = splat(0)  # four sums, so that no addition waits for the one before
     whole = count - count % 4
     for i in range(0, whole, 4):
@@ -82,4 +95,4 @@ def _named(_: object, inputs: Any, features: Any) -> Any:
 
 
 named: Callable[[Floats, Features], Struct] = intrinsic(_named)
-"""In a kernel, a network's inputs as a structure, so that each feature is written by its name."""
+"""In a kernel, view a network's input array as a structure, to write features by name."""

@@ -1,4 +1,4 @@
-"""The one place that configures Numba."""
+"""The decorators that compile functions with Numba. This is the only place that configures it."""
 
 import operator
 from collections.abc import Callable, Mapping
@@ -22,16 +22,20 @@ _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: _Function) -> _Function:
-    """An entry from Python into compiled code. It compiles on first use and is cached on disk.
+    """Compile a function as a kernel, which is an entry point from Python into compiled code.
 
-    It cannot allocate, and another kernel cannot call it. There is no fast-math: reordered sums
-    would make results depend on where chunks are cut.
+    A kernel compiles on first use and is cached on disk. It cannot allocate, and another kernel
+    cannot call it. Fast-math is off, because reordered sums would make results depend on where
+    chunks are cut.
     """
     return _entry(function, _nrt=False)
 
 
 def allocating_kernel(function: _Function) -> _Function:
-    """A kernel that makes arrays. Each array that it is given then costs a reference count."""
+    """Compile a kernel that may allocate arrays.
+
+    Each array passed to it then costs a reference count.
+    """
     return _entry(function)
 
 
@@ -42,18 +46,20 @@ def _entry(function: _Function, **options: bool) -> _Function:
 
 
 def subroutine(function: _Function) -> _Function:
-    """A part of a kernel. It cannot allocate, and called from Python it runs uncompiled.
+    """Mark a function as a subroutine, which is compiled into the kernels that call it.
 
-    Without an entry from Python and without reference counts, it compiles and runs faster.
+    A subroutine cannot allocate, and runs uncompiled if it is called from Python. It has no entry
+    from Python and no reference counts, so it compiles and runs faster than a kernel.
     """
     register = register_jitable(**_OPTIONS, _nrt=False, pipeline_class=SubroutineCompiler)
     return cast(_Function, register(function))
 
 
 def call_each(subroutines: Mapping[int, Callable[..., None]]) -> Callable[..., None]:
-    """``f(structs, a, b)`` that calls each subroutine with the struct at its index, a and b.
+    """Build a function ``f(structs, a, b)`` with which a kernel calls several subroutines in turn.
 
-    A kernel cannot loop over functions, and a chain of closures takes a minute to compile.
+    The subroutine under the key ``i`` is called with ``(structs[i], a, b)``. This is needed because
+    a kernel cannot loop over functions, and a chain of closures takes a minute to compile.
     """
 
     def declare(typing: Any, structs: Any, a: Any, b: Any) -> Any:

@@ -1,10 +1,12 @@
-"""Thirty-two float32 values that a kernel computes on as one.
+"""A SIMD vector type for kernels: 32 float32 values, or "lanes", that are computed on at once.
 
-Numba vectorises a sum only if it may reorder it, and short loops hardly at all. LLVM has vectors
-of any width and maps them to whatever the CPU offers, so this module hands them to kernels as a
-type. Arithmetic works lane by lane, and a scalar operand stands for itself in every lane.
-For sums that float32 would round, half as many values can be widened to float64.
-Nothing here checks bounds.
+Numba vectorises a sum only if it may reorder it, and short loops hardly at all. LLVM has vectors of
+any width and maps them to whatever the CPU offers, so this module hands them to kernels as a type.
+Arithmetic works lane by lane, and a scalar operand is repeated in every lane. For sums that float32
+would round, a "wide" vector holds half as many float64 values.
+
+Kernels call the operations below without their first argument, ``code``. Nothing here checks
+bounds.
 """
 
 import operator
@@ -30,7 +32,7 @@ _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 
 
 class LanesType(types.Type):  # type: ignore[misc]
-    """What Numba calls a vector."""
+    """The Numba type of a SIMD vector."""
 
 
 _lanes, _wide = LanesType("lanes"), LanesType("wide lanes")
@@ -39,15 +41,19 @@ register_model(LanesType)(lambda owner, kind: models.PrimitiveModel(owner, kind,
 
 
 def aligned_zeros(count: int, dtype: np.dtype[Any]) -> NDArray[Any]:
-    """Zeros that start on a cache line. A load that straddles two costs double."""
+    """Return an array of zeros that starts on a cache line.
+
+    A load across two lines costs double.
+    """
     memory = np.zeros(count * dtype.itemsize + _CACHE_LINE_BYTES, np.uint8)
     return np.frombuffer(memory, dtype, count, -memory.ctypes.data % _CACHE_LINE_BYTES)
 
 
 def _define(name: Any, result: Any, parameters: str, emit: _Emitter) -> None:
-    """Teach Numba a function. Parameters are (a)rrays, (i)ntegers, and (v)ectors or (w)ide ones.
+    """Register a function or operator with Numba, with ``emit`` to generate its LLVM code.
 
-    A scalar may stand for a vector.
+    ``parameters`` has a letter for each argument: (a)rray, (i)nteger, (v)ector or (w)ide vector. A
+    scalar may be passed for a vector.
     """
 
     def typer(_: object, given: tuple[Any, ...], __: object) -> Any:
@@ -82,7 +88,10 @@ def _operand(context: Any, code: Any, role: str, kind: Any, value: _Value) -> _V
 
 
 def _primitive(result: Any, parameters: str) -> Callable[[_Emitter], Callable[..., Any]]:
-    """Kernels call the decorated function without its first argument, LLVM's code builder."""
+    """Make a decorator that turns a generator of LLVM code into an operation for kernels.
+
+    Kernels call the decorated function without its first argument, LLVM's code builder.
+    """
 
     def register(emit: _Emitter) -> Callable[..., Any]:
         _define(emit, result, parameters, emit)
@@ -102,7 +111,7 @@ def _call(code: Any, name: str, *operands: _Value) -> _Value:
 
 
 def _fold(code: Any, vector: _Value, combine: _Emitter) -> _Value:
-    """Combine halves until one value is left, in the same order on every CPU."""
+    """Reduce a vector to one value by combining its halves, in the same order on every CPU."""
     while (half := vector.type.count // 2) > 0:
         lanes = list(range(2 * half))
         vector = combine(_shuffle(code, vector, lanes[:half]), _shuffle(code, vector, lanes[half:]))
@@ -115,56 +124,56 @@ def _bits(code: Any, truths: _Value) -> _Value:
 
 @_primitive(_lanes, "v")
 def splat(code: Any, value: _Value) -> _Value:
-    """The same value in every lane."""
+    """Return a vector with the same value in every lane."""
     return value
 
 
 @_primitive(_lanes, "ai")
 def load(code: Any, array: _Value, start: _Value) -> _Value:
-    """``array.flat[start : start + WIDTH]``."""
+    """Load ``array.flat[start : start + WIDTH]`` as a vector."""
     return code.load(code.bitcast(code.gep(array, [start]), _VECTOR.as_pointer()), align=4)
 
 
 @_primitive(types.none, "aiv")
 def store(code: Any, array: _Value, start: _Value, values: _Value) -> _Value:
-    """``array.flat[start : start + WIDTH] = values``."""
+    """Store a vector in ``array.flat[start : start + WIDTH]``."""
     code.store(values, code.bitcast(code.gep(array, [start]), _VECTOR.as_pointer()), align=4)
     return cgutils.voidptr_t(None)
 
 
 @_primitive(_lanes, "vvv")
 def multiply_add(code: Any, a: _Value, b: _Value, c: _Value) -> _Value:
-    """``a * b + c``, in one instruction where the CPU has it."""
+    """Return ``a * b + c`` in each lane, in one instruction where the CPU has it."""
     return _call(code, f"llvm.fmuladd.v{WIDTH}f32", a, b, c)
 
 
 @_primitive(_lanes, "v")
 def magnitude(code: Any, values: _Value) -> _Value:
-    """``abs(values)``."""
+    """Return the absolute value of each lane."""
     return _call(code, f"llvm.fabs.v{WIDTH}f32", values)
 
 
 @_primitive(_lanes, "vv")
 def larger(code: Any, a: _Value, b: _Value) -> _Value:
-    """The larger in each lane, or ``b`` if either is NaN."""
+    """Return the larger of ``a`` and ``b`` in each lane, or ``b`` if either is NaN."""
     return code.select(code.fcmp_ordered(">", a, b), a, b)
 
 
 @_primitive(_lanes, "vv")
 def smaller(code: Any, a: _Value, b: _Value) -> _Value:
-    """The smaller in each lane, or ``b`` if either is NaN."""
+    """Return the smaller of ``a`` and ``b`` in each lane, or ``b`` if either is NaN."""
     return code.select(code.fcmp_ordered("<", a, b), a, b)
 
 
 @_primitive(_lanes, "vv")
 def alternate(code: Any, first: _Value, second: _Value) -> _Value:
-    """Every other value of ``first``, then of ``second``."""
+    """Return the even lanes of ``first`` and then of ``second``, which downsamples them by two."""
     return _shuffle(code, first, list(range(0, 2 * WIDTH, 2)), second)
 
 
 @_primitive(_lanes, "vi")
 def only(code: Any, values: _Value, chosen: _Value) -> _Value:
-    """Zero in each lane whose bit is not set in ``chosen``."""
+    """Return ``values`` with zero in each lane whose bit is not set in the mask ``chosen``."""
     truths = ir.VectorType(ir.IntType(1), WIDTH)
     keep = code.bitcast(code.trunc(chosen, ir.IntType(WIDTH)), truths)
     return code.select(keep, values, _VECTOR(None))
@@ -184,37 +193,37 @@ def highest(code: Any, values: _Value) -> _Value:
 
 @_primitive(types.int64, "vv")
 def at_least(code: Any, a: _Value, b: _Value) -> _Value:
-    """One bit for each lane in which ``a >= b``. Lane 0 is the lowest bit."""
+    """Return a bit mask of the lanes in which ``a >= b``. Lane 0 is the lowest bit."""
     return _bits(code, code.fcmp_ordered(">=", a, b))
 
 
 @_primitive(types.int64, "i")
 def first_lane(code: Any, bits: _Value) -> _Value:
-    """The lowest bit that is set, or 64 if none is."""
+    """Return the index of the lowest bit that is set in a mask, or 64 if none is."""
     return code.cttz(bits, cgutils.false_bit)
 
 
 @_primitive(types.int64, "i")
 def count_lanes(code: Any, bits: _Value) -> _Value:
-    """How many bits are set."""
+    """Return the number of bits that are set in a mask."""
     return code.ctpop(bits)
 
 
 @_primitive(types.int64, "ii")
 def lanes_between(code: Any, start: _Value, stop: _Value) -> _Value:
-    """The bits of lanes ``start`` to ``stop - 1``. Neither may be negative or over ``WIDTH``."""
+    """Return a bit mask of lanes ``start`` to ``stop - 1``. Both must be from 0 to ``WIDTH``."""
     return code.sub(code.shl(_INT64(1), stop), code.shl(_INT64(1), start))
 
 
 @_primitive(_wide, "w")
 def splat_wide(code: Any, value: _Value) -> _Value:
-    """The same value in every wide lane."""
+    """Return a wide (float64) vector with the same value in every lane."""
     return value
 
 
 @_primitive(_wide, "ai")
 def load_wide(code: Any, array: _Value, start: _Value) -> _Value:
-    """``array.flat[start : start + WIDTH // 2]``, as float64."""
+    """Load ``array.flat[start : start + WIDTH // 2]`` as a wide (float64) vector."""
     half = ir.VectorType(ir.FloatType(), WIDTH // 2)
     narrow = code.load(code.bitcast(code.gep(array, [start]), half.as_pointer()), align=4)
     return code.fpext(narrow, _VECTORS[_wide])
@@ -222,7 +231,7 @@ def load_wide(code: Any, array: _Value, start: _Value) -> _Value:
 
 @_primitive(types.float64, "wi")
 def wide_lane(code: Any, values: _Value, index: _Value) -> _Value:
-    """``values[index]``."""
+    """Return the value in lane ``index`` of a wide vector."""
     return code.extract_element(values, index)
 
 

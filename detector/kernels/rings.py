@@ -1,4 +1,4 @@
-"""Fixed-size arrays that hold the latest entries of an endless sequence."""
+"""Ring buffers and similar fixed-size arrays, which hold the latest entries of a sequence."""
 
 from typing import Any
 
@@ -9,7 +9,10 @@ from detector.kernels.jit import subroutine
 
 @subroutine
 def get(ring: NDArray[Any], position: int) -> Any:
-    """The entry at a position of the sequence. A structured one can be changed in place."""
+    """Return a ring buffer's entry at a position of the sequence.
+
+    A structured entry is a view, so it can be changed in place.
+    """
     return ring[position % len(ring)]
 
 
@@ -20,7 +23,10 @@ def put(ring: NDArray[Any], position: int, entry: Any) -> None:
 
 @subroutine
 def put_first(newest_first: NDArray[Any], entry: Any) -> None:
-    """For a short history that is read far more often than it grows: move the others up."""
+    """Insert an entry at the front of a newest-first array, and drop the oldest.
+
+    Every entry moves, so this suits a short history that is read far more often than it grows.
+    """
     for i in range(len(newest_first) - 1, 0, -1):
         newest_first[i] = newest_first[i - 1]
     newest_first[0] = entry
@@ -28,7 +34,7 @@ def put_first(newest_first: NDArray[Any], entry: Any) -> None:
 
 @subroutine
 def put_ranked(ranked: NDArray[Any], count: int, value: float) -> None:
-    """Insert a value among the ``count`` that are in ascending order already."""
+    """Insert a value in order among the first ``count`` entries, which are sorted ascending."""
     while count and ranked[count - 1] > value:
         ranked[count] = ranked[count - 1]
         count -= 1

@@ -1,7 +1,8 @@
 """Compiles a subroutine only as far as LLVM's code, to be optimised as a part of its kernels.
 
-Numba would optimise it and make machine code of it, and then do both again in each caller, and in
-each caller's caller. That is half of a first run, for code that nothing ever enters.
+By default Numba would optimise a subroutine and make machine code of it, and then do both again in
+each caller, and in each caller's caller. That takes half of a first run, for machine code that is
+never called.
 """
 
 from hashlib import sha256
@@ -13,7 +14,7 @@ from numba.core.funcdesc import default_mangler
 from numba.core.typed_passes import NopythonRewrites
 from numba.core.untyped_passes import InlineClosureLikes
 
-# They serve closures and expressions on whole arrays, which a subroutine cannot allocate.
+# These passes serve closures and whole-array expressions, which a subroutine cannot allocate.
 _NEEDLESS_PASSES = InlineClosureLikes, NopythonRewrites
 
 
@@ -42,11 +43,17 @@ class _Unfinished(JITCodeLibrary):  # type: ignore[misc]
 
 
 def _stand_in(library: Any, descriptor: Any, environment: Any) -> Any:
-    """Numba files a function under its entry from Python, which must be a built-in of its own."""
+    """Return a placeholder for the entry from Python, which a subroutine does not have.
+
+    Numba uses that entry as a function's key, so it must be a distinct built-in for each function.
+    """
     return descriptor.__sizeof__
 
 
 def _short_name(name: str, types: Any, *, abi_tags: Any = (), uid: int | None = None) -> str:
-    """Numba's own symbol spells out every field of a tuple of structs, in up to 11 KB."""
+    """Return a short, hashed symbol name for a compiled function.
+
+    Numba's own name spells out every field of a tuple of structs, and can take 11 KB.
+    """
     digest = sha256(str([*map(str, types), *abi_tags]).encode()).hexdigest()[:16]
     return str(default_mangler(name, (), abi_tags=[digest], uid=uid))

@@ -1,4 +1,9 @@
-"""The published detectors, chosen by name. Cheap to import: each is loaded when it is used."""
+"""The published beat detectors that are offered beside ``hybrid``, chosen by name.
+
+Start with ``find_beats``. ``stretches`` prepares the signal for every method, ``signals`` holds the
+operations that they share, and each other module implements one paper. A method is loaded only when
+it is used, so this package is cheap to import.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +19,7 @@ if TYPE_CHECKING:
 
 
 class Method(StrEnum):
-    """The ways to find beats."""
+    """The names of the beat detection methods."""
 
     HYBRID = "hybrid"
     PAN_TOMPKINS = "pan-tompkins"
@@ -26,7 +31,11 @@ class Method(StrEnum):
 
 
 QrsMarker: TypeAlias = "Callable[[Samples], Indices]"
-"""A paper's part: one sample in each QRS complex, in order, of an upright, unbroken 360 Hz lead."""
+"""The function that each published method supplies.
+
+It takes an upright, unbroken lead at 360 Hz, and returns one sample index in each QRS complex, in
+order.
+"""
 
 _MARKERS = {
     Method.PAN_TOMPKINS: ("pan_tompkins", "mark_qrs"),
@@ -39,10 +48,10 @@ _MARKERS = {
 
 
 def find_beats(method: Method | str, blocks: Iterable[ArrayLike], fs: float) -> Indices:
-    """The R-peak samples of a signal that comes in blocks of samples x leads, in any unit.
+    """Detect beats with the chosen method, and return the sample index of each R peak.
 
-    ``hybrid`` uses every lead and the others the first. Memory is bounded, and the result does
-    not depend on where the blocks are cut.
+    The signal comes in blocks of samples x leads, in any unit. ``hybrid`` uses every lead and the
+    others the first. Memory is bounded, and the result does not depend on where the blocks are cut.
     """
     import numpy as np
 

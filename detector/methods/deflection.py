@@ -27,12 +27,12 @@ from detector.methods.signals import (
 _SMOOTHING_S = (0.025, 0.02)  # the second pass removes the side lobes of the first
 _SHORTEST_DEFLECTION = 3  # the paper's "more than 2 samples"
 _STEEP = 0.13  # both deflections must reach this share of the typical peak slope
-_VERY_STEEP = 0.28  # and one of them this
-_JOINT = samples(0.08)  # spans the notched top of a ventricular beat
+_VERY_STEEP = 0.28  # and one of the two must reach this share
+_JOINT = samples(0.08)  # the longest gap between them: it spans a ventricular beat's notched top
 
 
 def mark_qrs(lead: Samples) -> Indices:
-    """The turning points between two joined deflections of opposite sign."""
+    """Mark each QRS complex, at the turning point between two joined, opposite deflections."""
     for span_s in _SMOOTHING_S:
         lead = moving_average(lead, span_s)
     starts, ends, slopes = _deflections(lead)
@@ -46,7 +46,7 @@ def mark_qrs(lead: Samples) -> Indices:
 
 
 def _deflections(lead: Samples) -> tuple[Indices, Indices, Samples]:
-    """The start, end and signed peak slope of each steep rise or fall."""
+    """Return the start, end and signed peak slope of each steep rise or fall."""
     slope = np.gradient(lead)
     slope /= typical_peak(np.abs(slope))
     starts, ends = np.sort(np.hstack([runs(slope > _STEEP), runs(slope < -_STEEP)]))

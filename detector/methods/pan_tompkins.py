@@ -138,7 +138,9 @@ class _Decider:
 
 
 def mark_qrs(lead: Samples) -> Indices:
-    """The peaks of integrated slope that the thresholds accept."""
+    """Mark each QRS complex, at a peak of the integrated squared slope that passes the
+    thresholds.
+    """
     peaks = _peaks(lead)
     if not peaks:
         return np.empty(0, np.int64)

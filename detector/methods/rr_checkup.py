@@ -48,7 +48,8 @@ _RR_TOLERANCE = samples(0.0833)
 _CLEARLY_TALLER = 1.2
 
 _FALSE_BEATS = {
-    # Five intervals, acceptable (p) or too short (n), join beats 0 to 5. Those false in each case:
+    # A key shows which of five intervals between beats 0 to 5 are acceptable (p) or too short (n).
+    # Its value lists the false beats in each of the paper's two cases.
     "ppnpp": ((3,), (2,)),
     "ppnpn": ((3, 5), (2, 4)),
     "ppnnp": ((3, 4), (2, 4)),
@@ -64,7 +65,7 @@ class Candidate(NamedTuple):
 
 
 def mark_qrs(lead: Samples) -> Indices:
-    """The envelope's peaks over the threshold, less those that the check-up finds false."""
+    """Mark each QRS complex, at an envelope peak that passes the threshold and the RR check-up."""
     beats = check_up(_candidates(_envelope(_denoise(lead))))
     return np.array([beat.at for beat in beats], np.int64)
 
@@ -84,7 +85,11 @@ def check_up(candidates: list[Candidate]) -> list[Candidate]:
 
 
 def _false_beats(near: list[Candidate]) -> tuple[int, ...]:
-    """The case that the intervals point to, or nothing if they leave it open."""
+    """Return the indices of the false beats among seven candidates around a short RR interval.
+
+    The result is empty if the pattern of intervals does not decide between the paper's two cases,
+    or if the case would remove a clearly taller candidate than it keeps.
+    """
     if len(near) < 7:  # the pattern's six beats, and the true one that may follow them
         return ()
     at = np.array([beat.at for beat in near])
@@ -106,7 +111,7 @@ def _towers_over(candidate: Candidate, kept: list[Candidate]) -> bool:
 
 
 def _denoise(lead: Samples) -> Samples:
-    """Soft thresholding of the wavelet details, at the universal threshold."""
+    """Denoise a lead by soft thresholding of its wavelet details, at the universal threshold."""
     levels = min(_LEVELS, pywt.dwt_max_level(len(lead), _WAVELET))
     coarse, *details = pywt.wavedec(lead, _WAVELET, level=levels)
     noise = np.median(np.abs(details[-1])) / 0.6745  # the median of |x| for a unit Gaussian
@@ -121,7 +126,7 @@ def _envelope(lead: Samples) -> Samples:
 
 
 def _candidates(envelope: Samples) -> list[Candidate]:
-    """The top of each excursion over the threshold."""
+    """Return a candidate at the top of each excursion of the envelope over the threshold."""
     shares = envelope / _recent_maximum(envelope)
     starts, ends = runs(shares >= _weight(shares[peaks_of(envelope)]))
     tops = (start + envelope[start:end].argmax() for start, end in zip(starts, ends, strict=True))
@@ -129,7 +134,10 @@ def _candidates(envelope: Samples) -> list[Candidate]:
 
 
 def _recent_maximum(envelope: Samples) -> Samples:
-    """The threshold before its weight, updated with forgetting at each peak of the envelope."""
+    """Return the envelope's smoothed local maximum at each sample, the basis of the threshold.
+
+    It is updated, with a forgetting factor, at each peak of the envelope.
+    """
     maximum = ndimage.maximum_filter1d(envelope, 2 * _MAXIMUM_REACH + 1)
     updates = np.union1d(0, peaks_of(envelope))
     typical = typical_peak(envelope)[updates]
@@ -140,6 +148,9 @@ def _recent_maximum(envelope: Samples) -> Samples:
 
 
 def _weight(peak_shares: Samples) -> float:
+    """Choose the threshold's weight: the one that fewest peaks come close to, preferring
+    low ones.
+    """
     closeness = np.exp(-0.5 * ((peak_shares[:, None] - _WEIGHTS) / _CLOSE_TO_WEIGHT) ** 2)
     doubt = (1 + closeness.sum(axis=0)) * np.exp(_LOW_WEIGHT_PREFERENCE * _WEIGHTS)
     return float(_WEIGHTS[doubt.argmin()])

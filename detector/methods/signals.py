@@ -1,4 +1,4 @@
-"""Small signal operations that the papers share. All work at ``FS`` and add no delay."""
+"""Small signal operations that the published methods share. All work at ``FS`` and add no delay."""
 
 from functools import cache
 from typing import TypeAlias
@@ -11,11 +11,14 @@ Samples: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.int64]
 
 FS = 360
-"""The papers state their filters and limits in samples at MIT-BIH's rate."""
+"""The sampling rate of every method here.
+
+It is MIT-BIH's, at which the papers give their limits.
+"""
 
 
 def samples(seconds: float) -> int:
-    """A duration as a count of samples."""
+    """Convert a duration to a number of samples at ``FS``."""
     return round(seconds * FS)
 
 
@@ -23,24 +26,26 @@ SHORTEST_CYCLE = samples(0.23)  # 250 bpm, less the jitter of a mark
 _WAVE_REACH = samples(0.35)  # a beat's P and T waves lie this near it
 _WAVE_SHARE = 0.6  # and are less steep than this share of it
 _LONGEST_CYCLE = samples(2.0)  # holds a beat at 30 bpm
-_LEAST_SHARE = 0.2  # of the whole stretch's peaks: in a long pause, noise must not become typical
+_LEAST_SHARE = 0.2  # of the median peak: in a long pause, noise must not become typical
 _TYPICAL_CYCLES = 7  # a median of seven outvotes a 6 s pause or burst of noise
 
 
 def low_pass(lead: Samples, cutoff_hz: float, order: int) -> Samples:
-    """A Hamming-window FIR filter of even order."""
+    """Low-pass a lead with a Hamming-window FIR filter, whose order must be even."""
     return np.asarray(ndimage.convolve1d(lead, _taps(cutoff_hz, order), mode="nearest"))
 
 
 def moving_average(lead: Samples, seconds: float) -> Samples:
-    """The mean of the odd number of samples nearest to a duration."""
+    """Smooth a lead with a centred moving average, over an odd number of samples near
+    ``seconds``.
+    """
     return np.asarray(ndimage.uniform_filter1d(lead, samples(seconds) | 1, mode="nearest"))
 
 
 def both_ways(
     lead: Samples, kind: str, cutoff_hz: float | tuple[float, float], order: int
 ) -> Samples:
-    """A Butterworth filter, run forwards and then backwards."""
+    """Filter a lead with a Butterworth filter forwards and then backwards, for zero phase shift."""
     return np.asarray(
         signal.sosfiltfilt(butterworth(kind, cutoff_hz, order), lead, padtype="constant")
     )
@@ -58,13 +63,19 @@ def _taps(cutoff_hz: float, order: int) -> Samples:
 
 
 def cycle_peaks(feature: Samples) -> Samples:
-    """The maximum of each of a row of equal spans, long enough to hold a beat."""
+    """Split a signal into equal spans that are long enough to hold a beat, and return their
+    maxima.
+    """
     spans = max(1, len(feature) // _LONGEST_CYCLE)
     return np.maximum.reduceat(feature, np.arange(spans) * len(feature) // spans)
 
 
 def typical_peak(feature: Samples) -> Samples:
-    """At each sample, the height that a feature reaches in the beats around. Never zero."""
+    """Return, for each sample, the typical height of the signal's peaks in the nearby beats.
+
+    That is the median of seven maxima over about 2 s each. It is never zero, so it can be a
+    divisor.
+    """
     peaks = ndimage.median_filter(cycle_peaks(feature), _TYPICAL_CYCLES, mode="mirror")
     lengths = np.diff(np.arange(len(peaks) + 1) * len(feature) // len(peaks))
     return np.repeat(np.maximum(peaks, max(_LEAST_SHARE * np.median(peaks), 1e-9)), lengths)
@@ -77,17 +88,22 @@ def runs(mask: NDArray[np.bool_]) -> tuple[Indices, Indices]:
 
 
 def around(lead: Samples, centres: Indices, reach: int) -> Samples:
-    """A row of samples from ``reach`` before each centre to just under ``reach`` after it."""
+    """Cut out a row of ``2 * reach`` samples around each centre, repeating the lead's end
+    values.
+    """
     return lead.take(centres[:, None] + np.arange(-reach, reach), mode="clip")
 
 
 def peaks_of(feature: Samples, apart: int = 1) -> Indices:
-    """Positive local maxima, the ends included. Each removes lower ones nearer than ``apart``."""
+    """Return the indices of the positive local maxima, including any at the ends.
+
+    Of two that are nearer than ``apart``, only the higher is kept.
+    """
     return np.asarray(signal.find_peaks(np.pad(feature, 1), distance=apart)[0] - 1, np.int64)
 
 
 def strongest(marks: Indices, strengths: Samples) -> Indices:
-    """One mark for each beat, without the far weaker marks of its P and T waves."""
+    """Keep the strongest mark of each beat, and drop the far weaker marks of its P and T waves."""
     spikes = np.zeros(marks.max(initial=0) + 1)
     np.maximum.at(spikes, marks, strengths)
     kept = peaks_of(spikes, SHORTEST_CYCLE)

@@ -1,4 +1,7 @@
-"""Turns any signal into what the papers assume: minutes of unbroken, upright ECG at 360 Hz."""
+"""Runs a published method on any signal, by cutting the signal into what the papers assume.
+
+That is a "stretch": up to a few minutes of unbroken, upright ECG at 360 Hz.
+"""
 
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
@@ -33,18 +36,21 @@ _R_PREFERENCE = 2.0  # a valley is taken for R only if it is this much larger th
 
 
 class Stretch(NamedTuple):
-    """Unbroken signal and its beats. Neighbouring stretches overlap, but share no own beat."""
+    """A piece of unbroken signal, and the beats found in it.
+
+    Neighbouring stretches overlap, but each beat is reported by only one of them.
+    """
 
     leads: Samples
-    """Leads x samples at 360 Hz, in no unit."""
+    """The prepared signal, as leads x samples at 360 Hz, with no unit."""
     peaks: Indices
     """Every R peak, as an index into ``leads``."""
     own: NDArray[np.bool_]
-    """Which of the peaks this stretch reports."""
+    """For each of ``peaks``, whether this stretch is the one that reports it."""
     beats: Indices
-    """Those peaks as samples of the whole signal, at its own rate."""
+    """The reported peaks, as sample indices in the whole signal at its original rate."""
     raw: Samples
-    """Samples x leads, as they came."""
+    """The original signal of this stretch, as samples x leads."""
     raw_peaks: Indices
     """Every R peak, as an index into ``raw``."""
 
@@ -52,7 +58,7 @@ class Stretch(NamedTuple):
 def scan(
     marker: QrsMarker, blocks: Iterable[ArrayLike], fs: float, leads: tuple[int, ...] = (0,)
 ) -> Iterator[Stretch]:
-    """Find the beats of the first of ``leads``, a stretch at a time."""
+    """Run ``marker`` on the first of ``leads``, and yield each stretch with its beats."""
     fs = checked_rate(fs)
     ratio = float(_resampling(fs))
     seam, latest = _SEAM_S * fs, -np.inf
@@ -70,7 +76,7 @@ def scan(
 
 
 def polarity(lead: Samples) -> float:
-    """1 if most QRS complexes point up, and -1 if down."""
+    """Return 1 if most of the lead's QRS complexes point up, and -1 if they point down."""
     waves = _waves(lead)
     return 1.0 if np.median(cycle_peaks(waves) - cycle_peaks(-waves)) >= 0 else -1.0
 
@@ -84,7 +90,11 @@ def _columns(blocks: Iterable[ArrayLike], leads: tuple[int, ...]) -> Iterator[Sa
 
 
 def _segments(blocks: Iterable[Samples], fs: float) -> Iterator[tuple[int, int, int, Samples]]:
-    """Recut at fixed places: each segment's offset, the range it answers for, and its samples."""
+    """Recut the blocks into overlapping segments at fixed places, however the blocks were cut.
+
+    Yield each segment's offset, the start and end of the range whose beats it reports, and its
+    samples.
+    """
     length, margin = round(_SEGMENT_S * fs), round(_MARGIN_S * fs)
     held: list[Samples] = []
     offset = own_from = received = 0
@@ -102,7 +112,7 @@ def _segments(blocks: Iterable[Samples], fs: float) -> Iterator[tuple[int, int, 
 
 
 def _unbroken(lead: Samples, fs: float) -> Iterator[tuple[int, int]]:
-    """The spans between long gaps and flat lines."""
+    """Yield the (start, end) of each usable span of a lead, between long gaps and flat lines."""
     missing = ~np.isfinite(lead)
     repeated = np.append(False, lead[1:] == lead[:-1])
     usable = np.ones(len(lead), bool)
@@ -118,7 +128,7 @@ def _unbroken(lead: Samples, fs: float) -> Iterator[tuple[int, int]]:
 
 
 def _resampling(fs: float) -> Fraction:
-    """Near enough to 360 / fs for the filters. Positions are mapped back by the same ratio."""
+    """Return a fraction near 360 / fs, by which to resample a lead and to map positions back."""
     return Fraction(FS / float(fs)).limit_denominator(1000)
 
 

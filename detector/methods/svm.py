@@ -41,7 +41,10 @@ _DELETE_UNDER = 10
 
 @dataclass(frozen=True)
 class Machine:
-    """A fitted two-class machine over (value, slope). Calling it marks QRS complexes."""
+    """A fitted support vector machine that tells QRS samples from others by value and slope.
+
+    Calling it on a lead returns one mark in each QRS complex.
+    """
 
     support_vectors: Samples
     coefficients: Samples
@@ -55,20 +58,23 @@ class Machine:
         return strongest((starts + ends) // 2, strengths)
 
     def is_qrs(self, points: Samples) -> NDArray[np.bool_]:
-        """The decision for each column of ``features``."""
+        """Return whether each sample is in a QRS complex. ``points`` comes from ``features``."""
         cells = np.rint((points + 1) * ((_TABLE_SIZE - 1) / 2)).astype(np.intp)
         return np.asarray(self._table[cells[0], cells[1]])
 
     @cached_property
     def _table(self) -> NDArray[np.bool_]:
-        """The Gaussian kernel factors over the two axes, so the table is one matrix product."""
+        """The machine's decision at each point of a grid of (value, slope).
+
+        The Gaussian kernel factors over the two axes, so the table is one matrix product.
+        """
         axis = np.linspace(-1, 1, _TABLE_SIZE)[:, None]
         values, slopes = (np.exp(-GAMMA * (axis - at) ** 2) for at in self.support_vectors.T)
         return np.asarray((values * self.coefficients) @ slopes.T + self.intercept > 0)
 
 
 def mark_qrs(lead: Samples) -> Indices:
-    """The middle of each mark that the shipped machine makes."""
+    """Mark the middle of each QRS complex, with the shipped support vector machine."""
     return load_machine()(lead)
 
 
@@ -78,12 +84,15 @@ def load_machine(model: Model = MODEL) -> Machine:
 
 
 def clean(lead: Samples) -> Samples:
-    """The paper's two filters."""
+    """Apply the paper's two filters: a 40 Hz low-pass, and a 0.5 Hz high-pass for the baseline."""
     return both_ways(low_pass(lead, 40.0, order=10), "highpass", 0.5, order=1)
 
 
 def features(value: Samples) -> Samples:
-    """Two rows from -1 to 1: a clean lead and its slope, against those of an ordinary beat."""
+    """Return the machine's inputs for a cleaned lead: a row of values and a row of slopes.
+
+    Each row is divided by its typical peak, and clipped to the range -1 to 1.
+    """
     rows = [row / typical_peak(np.abs(row)) for row in (value, np.gradient(value))]
     return np.asarray(np.clip(rows, -1, 1))
 

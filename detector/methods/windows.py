@@ -24,12 +24,12 @@ _PAIR = samples(0.14)
 
 
 def mark_qrs_adjacent(lead: Samples) -> Indices:
-    """Search windows of 300 ms, end to end."""
+    """Mark each QRS complex, by searching windows of 300 ms that lie end to end."""
     return _mark_qrs(lead, width=samples(0.3), step=samples(0.3))
 
 
 def mark_qrs_overlapped(lead: Samples) -> Indices:
-    """Search windows of 500 ms, one every 250 ms."""
+    """Mark each QRS complex, by searching windows of 500 ms that start every 250 ms."""
     return _mark_qrs(lead, width=samples(0.5), step=samples(0.25))
 
 
@@ -43,7 +43,7 @@ def _mark_qrs(lead: Samples, width: int, step: int) -> Indices:
 
 
 def _maxima(slope: Samples, width: int, step: int) -> Indices:
-    """Where each window has its maximum, if that is over the threshold."""
+    """Return the index of each window's maximum slope, where that is over the threshold."""
     over = np.where(slope > _THRESHOLD * typical_peak(slope), slope, 0)
     windows = sliding_window_view(np.pad(over, (0, width)), width)[: len(over) : step]
     at: Indices = windows.argmax(axis=1) + step * np.arange(len(windows))
