@@ -156,9 +156,7 @@ def steps(base: str, *rest: tuple[float, str]) -> dashboard.ThresholdsConfig:
 
 
 def words(meanings: Mapping[Any, tuple[str, str]]) -> list[model.ValueMapping]:
-    """Build value mappings that show each given value as a (text, colour) in place of the
-    number.
-    """
+    """Build value mappings that show a (text, colour) in place of each given number."""
     results = {str(value): model.ValueMappingResult(*each) for value, each in meanings.items()}
     return [model.ValueMap(results)]
 

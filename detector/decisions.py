@@ -93,9 +93,7 @@ def _is_beat(work: Workspace, seen_until: int) -> bool:
 
 @subroutine
 def _accept(work: Workspace, candidate: Struct, beat: Struct) -> None:
-    """Report a candidate as a beat: write its R, Q and S samples into ``beat``, and learn
-    from it.
-    """
+    """Report a candidate as a beat: write its R, Q and S into ``beat``, and learn from it."""
     core, leads, scratch = work.core, work.leads, work.scratch
     at, frame = candidate.at, min(candidate.at // WIDTH, core.frames)
     r, q, s = locate(leads[timing_lead(core, leads, at)], at)

@@ -40,9 +40,7 @@ def resampling_matrix(frame_length: int) -> Floats:
 
 
 def wavelet_band(level: int) -> NDArray[np.float64]:
-    """Return the FIR taps that give one level's details of an undecimated sym5 wavelet
-    transform.
-    """
+    """Return the FIR taps for one level's details of an undecimated sym5 wavelet transform."""
     import pywt
 
     wavelet = pywt.Wavelet("sym5")

@@ -214,9 +214,7 @@ def _checked_leads(leads: object) -> int:
 
 
 def _as_numbers(signal: ArrayLike) -> NDArray[Any]:
-    """Convert a signal to a 1-D or 2-D array of real numbers, with NaN for None or masked
-    values.
-    """
+    """Convert a signal to a real 1-D or 2-D array, with NaN for None or masked values."""
     if type(signal) is not np.ndarray and np.ma.isMaskedArray(signal):
         signal = np.ma.filled(np.ma.asarray(signal, np.float64), np.nan)
     try:

@@ -96,9 +96,7 @@ class Example:
         return cut
 
     def remove_beats(self, span: slice) -> None:
-        """Remove the labels of the beats in a span, after a change has erased them from the
-        signal.
-        """
+        """Remove the labels of a span's beats, after a change has erased their signal."""
         kept = (self.beats < span.start) | (self.beats >= span.stop)
         self.beats, self.classes, margin = self.beats[kept], self.classes[kept], self.samples(0.2)
         self.is_labelled[span] = True

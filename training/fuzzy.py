@@ -74,9 +74,7 @@ def pick_examples(
 
 
 def fit_classifier(examples: Examples, seed: int) -> Classifier:
-    """Fit the two-lead and one-lead networks to the examples, plus synthetic bundle-branch
-    blocks.
-    """
+    """Fit the two-lead and one-lead networks, adding synthetic bundle-branch blocks."""
     examples = Examples.join([examples, *_made_blocks(examples, np.random.default_rng(seed))])
     both = examples.has_second_lead
     return Classifier(

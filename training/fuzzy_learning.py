@@ -75,9 +75,7 @@ class Learner:
         self._covariances.append(np.diag([1.0] + len(pattern) * [self._settings.prior_variance]))
 
     def _fit_consequents(self, rows: Samples, targets: Samples, shares: Samples) -> None:
-        """Update each rule's consequent by recursive least squares, weighted by its firing
-        share.
-        """
+        """Update each rule's consequent by recursive least squares, weighted by its firing."""
         rules = zip(self.network.consequents, self._covariances, shares.T, strict=True)
         for consequent, covariance, share in rules:
             if len(seen := rows[fired := share > _NEGLIGIBLE_SHARE]):

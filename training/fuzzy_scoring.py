@@ -69,9 +69,7 @@ def split_as_the_paper_does(reference: Reference, fs: float) -> tuple[Reference,
 def confusion(
     reference: Reference, marks: Indices, labels: NDArray[np.str_], fs: float
 ) -> Confusion:
-    """Count one record's (true label, given label) pairs, including missed beats and false
-    marks.
-    """
+    """Count a record's (true, given) label pairs, including missed beats and false marks."""
     found, _ = match_beats(reference.beats, marks, fs)
     missed = np.delete(_reference_labels(reference), found).tolist()
     truth = true_labels(reference, marks, fs).tolist() + missed

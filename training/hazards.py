@@ -61,8 +61,9 @@ def pace(example: Example, span: slice, rng: Generator) -> None:
 
 
 def lose_capture(example: Example, span: slice, rng: Generator) -> None:
-    """Imitate a pacemaker's loss of capture: add spikes to all beats, and erase the span's
-    beats.
+    """Imitate a pacemaker's loss of capture: add spikes to all beats, and erase some beats.
+
+    The beats in the span are erased, and their spikes stay.
     """
     beats = example.beats
     _silence(example, span, rng)

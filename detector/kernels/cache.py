@@ -68,9 +68,7 @@ class _KernelCache(FunctionCache):  # type: ignore[misc]
 
     @contextmanager
     def turn(self) -> Iterator[None]:
-        """Hold a file lock while compiling, so that other processes wait and then load the
-        result.
-        """
+        """Hold a file lock while compiling, so other processes wait and then load the result."""
         with ExitStack() as stack:
             if sys.platform != "win32" and not self.index.exists():
                 import fcntl
@@ -118,9 +116,7 @@ def _log_uncached(cause: str) -> None:
 
 @cache
 def _source_digest(module: str) -> str:
-    """Return a digest of a module's source and of all our modules that it imports, even
-    indirectly.
-    """
+    """Hash the source of a module and of all our modules that it imports, even indirectly."""
     packages = _OUR_PACKAGES | {module.partition(".")[0]}
     waiting, sources = [module], {}
     while waiting:

@@ -138,9 +138,7 @@ class _Decider:
 
 
 def mark_qrs(lead: Samples) -> Indices:
-    """Mark each QRS complex, at a peak of the integrated squared slope that passes the
-    thresholds.
-    """
+    """Mark each QRS complex, at a peak of the integrated squared slope over the thresholds."""
     peaks = _peaks(lead)
     if not peaks:
         return np.empty(0, np.int64)

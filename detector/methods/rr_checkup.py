@@ -148,9 +148,7 @@ def _recent_maximum(envelope: Samples) -> Samples:
 
 
 def _weight(peak_shares: Samples) -> float:
-    """Choose the threshold's weight: the one that fewest peaks come close to, preferring
-    low ones.
-    """
+    """Choose the threshold's weight: the one that fewest peaks are near, preferring low ones."""
     closeness = np.exp(-0.5 * ((peak_shares[:, None] - _WEIGHTS) / _CLOSE_TO_WEIGHT) ** 2)
     doubt = (1 + closeness.sum(axis=0)) * np.exp(_LOW_WEIGHT_PREFERENCE * _WEIGHTS)
     return float(_WEIGHTS[doubt.argmin()])

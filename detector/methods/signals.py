@@ -36,9 +36,7 @@ def low_pass(lead: Samples, cutoff_hz: float, order: int) -> Samples:
 
 
 def moving_average(lead: Samples, seconds: float) -> Samples:
-    """Smooth a lead with a centred moving average, over an odd number of samples near
-    ``seconds``.
-    """
+    """Smooth a lead with a centred moving average that is about ``seconds`` long."""
     return np.asarray(ndimage.uniform_filter1d(lead, samples(seconds) | 1, mode="nearest"))
 
 
@@ -63,9 +61,7 @@ def _taps(cutoff_hz: float, order: int) -> Samples:
 
 
 def cycle_peaks(feature: Samples) -> Samples:
-    """Split a signal into equal spans that are long enough to hold a beat, and return their
-    maxima.
-    """
+    """Split a signal into equal spans, each long enough for a beat, and return their maxima."""
     spans = max(1, len(feature) // _LONGEST_CYCLE)
     return np.maximum.reduceat(feature, np.arange(spans) * len(feature) // spans)
 
@@ -88,9 +84,7 @@ def runs(mask: NDArray[np.bool_]) -> tuple[Indices, Indices]:
 
 
 def around(lead: Samples, centres: Indices, reach: int) -> Samples:
-    """Cut out a row of ``2 * reach`` samples around each centre, repeating the lead's end
-    values.
-    """
+    """Cut out a row of ``2 * reach`` samples around each centre. The lead's end values repeat."""
     return lead.take(centres[:, None] + np.arange(-reach, reach), mode="clip")
 
 

@@ -64,9 +64,7 @@ class Classifier:
 
 
 def label(marked: Iterable[Marks], classifier: Callable[[Marks], NDArray[np.str_]]) -> Labelled:
-    """Classify the marks that ``find_marks`` yields, and join them into one result for the
-    signal.
-    """
+    """Classify the marks that ``find_marks`` yields, and join them into one result."""
     parts = [Labelled(np.empty(0, np.int64), np.empty(0, str), np.empty(0, str))]
     for marks in marked:
         stretch, shapes = marks.stretch, classifier(marks)

@@ -97,8 +97,7 @@ def _imagined(records: list[Example], rng: Generator) -> Iterator[Example]:
 
 
 def ventricular_onsets(header: Path, rng: Generator) -> Iterator[Example]:
-    """Yield excerpts near the onsets of a record's ventricular tachycardia, flutter or
-    fibrillation.
+    """Yield excerpts near the onsets of ventricular tachycardia, flutter or fibrillation.
 
     This is for records whose rhythms are annotated, but whose beats have no classes.
     """

@@ -22,9 +22,7 @@ _CHOICES = [None, *starmap(Limits, _GRID)]  # the strictest first, since the fir
 
 
 class Judged(NamedTuple):
-    """One record's reference, and its beats as a network classified them before the
-    paroxysm rule.
-    """
+    """One record's reference, and the network's classified beats before the paroxysm rule."""
 
     database: str
     reference: Reference
@@ -44,10 +42,10 @@ def choose_limits(records: Iterable[Judged]) -> Limits | None:
 
 
 def scores(record: Judged, choices: Sequence[Limits | None]) -> Iterator[ClassScore]:
-    """Yield the record's score after the paroxysm rule, for each choice of limits (None is no
-    rule).
+    """Yield the record's score after the paroxysm rule, for each choice of limits.
 
-    Most choices give the same classes, so each distinct result is scored only once.
+    None stands for no rule. Most choices give the same classes, so each distinct result is scored
+    only once.
     """
     known: dict[bytes, ClassScore] = {}
     classified, classes = record.classified.copy(), record.classified["beat_class"]

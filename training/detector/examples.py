@@ -143,9 +143,7 @@ def _read_masked(header: Path) -> Example:
 
 
 def _offset_to_r(record: Example) -> int:
-    """Estimate the samples from a beat's annotation to its R peak, by the steepest typical
-    slope.
-    """
+    """Estimate how many samples R lies after a typical annotation, from the steepest slope."""
     slopes = np.abs(np.gradient(record.signal, axis=0)).sum(axis=1)
     typical = np.median(cut_waves(slopes, record.beats, FS // 20, FS // 7), axis=0)
     return int(np.convolve(typical, np.hanning(FS // 10), "same").argmax()) - FS // 20

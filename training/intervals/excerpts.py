@@ -64,9 +64,7 @@ def average_of(signal: Signal, classified: Structs) -> Average | None:
 
 
 def marked_excerpts(records: Records, database: str) -> Iterator[Excerpt]:
-    """Yield excerpts of every lead of a database with wave boundaries, but not the held-out
-    fold.
-    """
+    """Yield excerpts of every lead of a database with wave boundaries, less the held-out fold."""
     for each in records.delineated(database):
         yield from _of_record(each, database)
 

@@ -120,9 +120,7 @@ def remade(
 
 
 def _reshaped_ventricular(own: Ventricular, rr: float, rng: Generator) -> Ventricular:
-    """Give a beat a random QRS duration, T-wave size and QT interval to suit the interval
-    ``rr``.
-    """
+    """Give a beat a random QRS duration, T-wave size and QT, to suit the RR interval ``rr``."""
     qrs = min(own.qrs * log_uniform(rng, *((1.2, 2) if rng.random() < 0.2 else (0.8, 1.2))), 60)
     qtc = rng.uniform(115, 160) if rng.random() < 0.2 else rng.uniform(85, 115)
     qt = float(np.clip(qtc * (rr / TRACE_HZ) ** 0.4 + 0.6 * max(0, qrs - 25), qrs + 28, 185))
