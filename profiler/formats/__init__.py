@@ -1,4 +1,10 @@
-"""One reader per file format, behind functions that recognise a file by its content."""
+"""The readers of ECG files, behind two functions that recognise a file by its content.
+
+Start with ``opening``, which finds a file and picks its reader. Every reader takes a ``Request``
+and returns a ``Record``. The readers are in ``wfdb``, ``devices``, ``text``, ``fhir``, ``arrays``
+and ``workbooks``, and the modules beside them hold the steps that they share. ``guards`` limits
+what a file may cost, and ``writing`` writes files of beats.
+"""
 
 from profiler.formats.guards.limits import Limits
 from profiler.formats.opening import open_record, open_upload

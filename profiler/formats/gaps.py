@@ -1,4 +1,4 @@
-"""Jumps in time, which become missing samples."""
+"""Turns the jumps in a file's time into runs of missing samples."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,9 +13,12 @@ MAX_GAPS = 100_000
 
 
 class Gap(NamedTuple):
+    """A jump in time between two stored rows of samples."""
+
     before: int
-    """The stored row that follows the gap."""
+    """The index of the stored row that follows the gap."""
     rows: int
+    """The number of rows that are missing."""
 
 
 def check_gap_count(count: int) -> None:
@@ -24,7 +27,10 @@ def check_gap_count(count: int) -> None:
 
 
 def admit_gaps(gaps: Sequence[Gap], fs: float, request: Request) -> int:
-    """Check the gaps against the limit, tell the user of them, and count their rows."""
+    """Return the number of missing rows in all the gaps, and add a notice if there are any.
+
+    Raises ``LimitError`` if together they last longer than the request allows.
+    """
     rows = sum(gap.rows for gap in gaps)
     if rows / fs > request.limits.gap_s:
         raise LimitError(
@@ -41,12 +47,13 @@ def admit_gaps(gaps: Sequence[Gap], fs: float, request: Request) -> int:
 
 
 def missing_blocks(rows: int, leads: int) -> Blocks:
+    """Yield blocks of NaN that add up to ``rows`` rows."""
     for start in range(0, rows, BLOCK_ROWS):
         yield np.full((min(BLOCK_ROWS, rows - start), leads), np.nan)
 
 
 def with_gaps(blocks: Blocks, gaps: Sequence[Gap]) -> Blocks:
-    """The stored blocks, with missing samples where the gaps are."""
+    """Yield the stored blocks, with rows of NaN inserted at each gap."""
     upcoming = iter(gaps)
     gap = next(upcoming, None)
     start = 0

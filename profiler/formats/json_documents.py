@@ -1,4 +1,4 @@
-"""JSON, which is held in memory whole: FHIR, or else plain arrays."""
+"""Reads a JSON file whole into memory, and passes it to the reader of FHIR or of arrays."""
 
 import re
 from contextlib import suppress
@@ -15,16 +15,22 @@ from profiler.formats.record import Record
 from profiler.formats.request import Request
 from profiler.formats.text.decoding import as_latin_1, open_text
 
-_BYTES_PER_VALUE = 32  # a parsed value costs far more than its text, so values have a limit too
-_NOT_FINITE = re.compile(rb"(?<=[\[,: \n])(?:NaN|-?Infinity)(?=\s*[,\]}])")  # as Python writes
+# A parsed value takes far more memory than its text, so the number of values is limited too.
+_BYTES_PER_VALUE = 32
+# Python's json module writes these words, although they are not valid JSON.
+_NOT_FINITE = re.compile(rb"(?<=[\[,: \n])(?:NaN|-?Infinity)(?=\s*[,\]}])")
 
 
 def looks_like_json(start: str) -> bool:
-    """Except one flat list of numbers, which is read as text, in flat memory."""
+    """Return whether a file that begins with this text should be parsed as JSON.
+
+    One flat list of numbers does not count: the text reader takes that, in constant memory.
+    """
     return bool(re.match(r'\s*(?:(?://|```).*\n\s*)?(?:(?:\[\s*)?\{\s*["}]|\[\s*[\[\]])', start))
 
 
 def read_json(path: Path, request: Request) -> Record:
+    """Read a JSON file as FHIR if it has FHIR's keys, and otherwise as plain arrays."""
     content = _content(path, request)
     is_fhir = re.search(rb'"(?:resourceType|valueSampledData)"', content)
     document = _parse(content)
@@ -33,6 +39,7 @@ def read_json(path: Path, request: Request) -> Record:
 
 
 def _content(path: Path, request: Request) -> bytes:
+    """Return the file as UTF-8, checked against the limits, with null for NaN and Infinity."""
     check_bytes("the JSON", path.stat().st_size, request.limits.json_bytes)
     with open_text(path) as text:
         content = as_latin_1(text.read()).encode()
@@ -49,7 +56,7 @@ def _parse(content: bytes) -> object:
     try:
         return orjson.loads(content)
     except orjson.JSONDecodeError as error:
-        with suppress(orjson.JSONDecodeError):  # an object to a line, as bulk exports and logs have
+        with suppress(orjson.JSONDecodeError):  # bulk exports and logs have one object on each line
             return orjson.loads(b"[%b]" % re.sub(rb"\}\s*\n\s*\{", b"},{", content))
         raise InputError(
             f"the JSON is broken or truncated at line {error.lineno}, column {error.colno}. "

@@ -1,4 +1,4 @@
-"""Which of a file's signals are ECG."""
+"""Decides from labels, units and ``--lead`` which of a file's signals are the ECG leads."""
 
 import re
 import unicodedata
@@ -11,7 +11,7 @@ from profiler.formats.request import Request, Signal, unique_names
 from profiler.units import millivolts_per
 
 STANDARD_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
-SCP_LEADS = {  # by their numbers in SCP-ECG, which ISO/IEEE 11073 and DICOM took over
+SCP_LEADS = {  # lead names by SCP-ECG number, which ISO/IEEE 11073 and DICOM also use
     **dict(zip((1, 2, 61, 62, 63, 64, 3, 4, 5, 6, 7, 8), STANDARD_LEADS, strict=True)),
     9: "V7",
     66: "V8",
@@ -35,7 +35,7 @@ _LEAD_CODE = (
 _LEAD_NAME = re.compile(
     rf"(?:mod )?{_LEAD_CODE}(?: {_LEAD_CODE}| ref)?|{_LEAD_WORD}(?: \w+|\d+|{_LEAD_CODE})"
 )
-_DERIVED_WORD = re.compile(  # what is computed from an ECG, or noted beside it
+_DERIVED_WORD = re.compile(  # words for values that are computed from an ECG or noted beside it
     r"(?<![a-z])(?:hrv?|rri?|r r|ibi|bpm|rate|heartrate|herzfrequenz|pulse?|beats?|r?peaks?|qrs"
     r"|quality|sqi|status|flags?|labels?|class|annotations?|marke?r?s?|events?|triggers?|resp\w*"
     r"|leads? ?off|contact|impedance|batt\w*|id|index|counter|n?seq\w*|packet|fs|sampling\w*"
@@ -57,17 +57,17 @@ _OTHER_UNIT = re.compile(
 
 
 class Unlabelled(Enum):
-    """What a format's habits let us assume when no label says ECG."""
+    """A format's rule for which signals to read when no label says ECG."""
 
-    ONLY_ECG = auto()  # the format is for ECG, so a label need not say so
-    ALL = auto()  # every signal in volts that is not known to be something else
+    ONLY_ECG = auto()  # the format holds ECG by definition, so a label need not say so
+    ALL = auto()  # every signal in volts or without a unit, unless known not to be ECG
     LAST_LEFT = auto()  # the only signal that is not known to be something else
     ALONE = auto()  # the only signal in the file
     NONE = auto()
 
 
 def fold(label: str) -> str:
-    """Lower-case words without accents or punctuation, so that labels can be matched."""
+    """Return a label as lower-case words without accents or punctuation, for matching."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|E[CK]G)", " ", label[:200])
     letters = unicodedata.normalize("NFKD", spaced.casefold())
     plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
@@ -75,7 +75,7 @@ def fold(label: str) -> str:
 
 
 def is_other(signal: Signal) -> bool:
-    """Whether the signal is known to be something else than ECG."""
+    """Return whether a signal's label or unit shows that it is not ECG, as a heart rate is not."""
     words = fold(signal.label)
     if _DERIVED_WORD.search(words) or _OTHER_UNIT.fullmatch(signal.unit.lower()):
         return True
@@ -83,30 +83,39 @@ def is_other(signal: Signal) -> bool:
 
 
 def is_ecg(signal: Signal) -> bool:
+    """Return whether a signal's label says ECG or names a lead, and nothing contradicts that."""
     words = fold(signal.label)
     return bool(_ECG_WORD.search(words) or _LEAD_NAME.fullmatch(words)) and not is_other(signal)
 
 
 def is_word_for_lead(label: str) -> bool:
+    """Return whether a label is just the word "lead", in any language that we know."""
     return bool(re.fullmatch(_LEAD_WORD, fold(label)))
 
 
 def is_lead_name(label: str) -> bool:
-    """As ``ECG II`` is. ``ECG 2`` may as well be a second recording."""
+    """Return whether a label names a particular lead, as ``V5`` and ``ECG II`` do.
+
+    ``ECG 2`` does not count, because it could also mean a second recording.
+    """
     return bool(_LEAD_NAME.fullmatch(fold(label)) or re.fullmatch(_LEAD_CODE, _bare_lead(label)))
 
 
 def _bare_lead(label: str) -> str:
+    """Return the folded label without its unit and without words such as "ECG" and "lead"."""
     return re.sub(rf"^(?:(?:e[ck]g|{_LEAD_WORD}) ?)+| (?:e[ck]g|ref)$", "", _without_unit(label))
 
 
 def names_only_a_lead(label: str) -> bool:
-    """Whether text that may as well be a title, with a patient's name in it, is safe to keep."""
+    """Return whether a label consists only of lead names and words such as "ECG".
+
+    Such text is safe to keep. Other text could be a title with a patient's name in it.
+    """
     return bool(_PLAIN_LABEL.fullmatch(fold(label)))
 
 
 def choose_leads(signals: Sequence[Signal], request: Request, unlabelled: Unlabelled) -> list[int]:
-    """The positions of the signals to read: those that the user named, or else the ECG."""
+    """Return the indices of the signals that the user named, or else of those that are ECG."""
     if not signals:
         raise InputError("it holds no signals. Check that it is the ECG export.")
     names = unique_names([signal.label for signal in signals])
@@ -128,10 +137,15 @@ def choose_leads(signals: Sequence[Signal], request: Request, unlabelled: Unlabe
 def _recognise(
     signals: Sequence[Signal], names: Sequence[str], request: Request, unlabelled: Unlabelled
 ) -> list[int]:
+    """Return the indices of the ECG signals when the user named none.
+
+    Only those at the highest rate are taken. If there are too many, the standard leads are taken. A
+    choice that could be wrong gets a notice.
+    """
     labelled = [at for at, signal in enumerate(signals) if is_ecg(signal)]
     if unlabelled is Unlabelled.ONLY_ECG:
         labelled = [at for at, signal in enumerate(signals) if not is_other(signal)]
-    elif "D4" in names:  # then D1 to D3 are on an EEG cap too, and not the limb leads
+    elif "D4" in names:  # beside D4, D1 to D3 are EEG electrodes and not the limb leads
         labelled = [at for at in labelled if names[at] not in ("D1", "D2", "D3")]
     found = labelled or _assume(signals, unlabelled)
     if not found:
@@ -160,7 +174,7 @@ def _recognise(
 
 
 def _standard(names: Sequence[str], chosen: list[int]) -> list[int]:
-    """The first signal with the name of each standard lead."""
+    """Return the indices among ``chosen`` of the standard leads, taking the first of each name."""
     wanted = {lead.lower() for lead in STANDARD_LEADS}
     first: dict[str, int] = {}
     for at in chosen:
@@ -169,6 +183,7 @@ def _standard(names: Sequence[str], chosen: list[int]) -> list[int]:
 
 
 def _assume(signals: Sequence[Signal], unlabelled: Unlabelled) -> list[int]:
+    """Return the indices of the signals that the format's rule takes for ECG without a label."""
     possible = [at for at, signal in enumerate(signals) if not is_other(signal)]
     if unlabelled is Unlabelled.ALL:
         return [at for at in possible if not signals[at].unit or millivolts_per(signals[at].unit)]
@@ -179,6 +194,7 @@ def _assume(signals: Sequence[Signal], unlabelled: Unlabelled) -> list[int]:
 
 
 def _find(wanted: str, names: Sequence[str]) -> int:
+    """Return the index of the signal that a ``--lead`` value means, by name or by number from 1."""
     for simplify in (str.casefold, fold, _without_unit, _in_brackets):
         matches = [at for at, name in enumerate(names) if simplify(name) == simplify(wanted)]
         if len(matches) == 1:
@@ -197,6 +213,7 @@ def _in_brackets(label: str) -> str:
 
 
 def listing(names: Sequence[str]) -> str:
+    """Return the names as a numbered list for a message, shortened if there are many."""
     listed = ", ".join(f"{number} {name!r}" for number, name in enumerate(names[:_MOST_LISTED], 1))
     return (
         listed if len(names) <= _MOST_LISTED else f"{listed} and {len(names) - _MOST_LISTED} more"

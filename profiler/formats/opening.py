@@ -1,4 +1,7 @@
-"""From a source to a record: find the file, recognise it by content, and name it in errors."""
+"""Opens a source as a ``Record``: finds the file, unpacks it and picks the reader.
+
+Errors from the readers get the source's name here.
+"""
 
 import os
 import re
@@ -40,11 +43,33 @@ def open_record(
     leads: Sequence[str] = (),
     unit: str | None = None,
 ) -> AbstractContextManager[Record]:
-    """Open an ECG in any supported format, which is recognised by content.
+    """Open an ECG file in any supported format, for use in a ``with`` statement.
 
-    ``source`` is a path, ``"-"`` for standard input, or for example ``"physionet:mitdb/208"``.
-    ``fs`` and ``unit`` supply what the file lacks. ``leads`` picks signals by name, or by number
-    from 1. Whatever is wrong with the file raises ``InputError``.
+    The format is recognised from the file's content. ``docs/formats.md`` lists the formats.
+
+    Args:
+        source: A path, ``"-"`` for standard input, or a record to download and cache, such as
+            ``"physionet:mitdb/208"``. A WFDB record's path needs no extension.
+        fs: The sampling rate in Hz, from 50 to 10,000, for a file that does not give one.
+        leads: Up to 12 signals to read, each by its name or by its number from 1 as a string.
+            An array or a sheet can be named too. By default the ECG leads are found by label.
+        unit: ``"V"``, ``"mV"``, ``"uV"`` or ``"nV"``, for a file that does not give its unit.
+
+    Returns:
+        A context manager that opens the file and gives its ``Record``. Samples are in millivolts
+        if their unit is known. Leaving the ``with`` block removes any temporary files.
+
+    Raises:
+        InputError: The file is missing, damaged, unsupported or over a limit; its rate or its ECG
+            leads cannot be told; or an argument is invalid or contradicts the file. This is
+            raised on entering the ``with`` block, or later while the samples are read.
+
+    Example:
+        >>> from profiler import open_record
+        >>> with open_record("mitdb/100", leads=["V5"]) as record:
+        ...     signal = record.read()
+        >>> record.fs, record.leads, signal.shape
+        (360.0, ('V5',), (650000, 1))
     """
     text = str(source)
     if text == "-":
@@ -63,13 +88,17 @@ def open_upload(
     unit: str | None = None,
     limits: Limits = UPLOAD,
 ) -> AbstractContextManager[Record]:
-    """As ``open_record``, for an untrusted file: no other is reached, and no path is told."""
+    """Open an untrusted file as ``open_record`` does, within ``limits``.
+
+    No other file is opened, so a WFDB record must come as a zip. Messages reveal no path, and name
+    the options as query parameters.
+    """
     request = Request("upload", fs, leads, unit, limits, ExitStack())
     return _opened("upload", request, lambda: _read(path, _alone, request), _as_query)
 
 
 def _as_query(message: str) -> str:
-    """An upload's options are those of the command line, but come as a query."""
+    """Rewrite the options in a message as an upload's query parameters: ``--fs`` as ``?fs=``."""
     return _OPTION.sub(lambda option: f"?{option[1]}=", message)
 
 
@@ -77,6 +106,10 @@ def _as_query(message: str) -> str:
 def _opened(
     label: str, request: Request, read: Callable[[], Record], reword: Callable[[str], str] = str
 ) -> Iterator[Record]:
+    """Check the options and yield the record that ``read`` returns, then free its resources.
+
+    Errors, including those raised later from the blocks, are prefixed with ``label``.
+    """
     with request.cleanup:
         with _naming(label, reword):
             _check_options(request)
@@ -93,6 +126,7 @@ def _opened(
 
 @contextmanager
 def _naming(label: str, reword: Callable[[str], str]) -> Iterator[None]:
+    """Prefix input errors with ``label`` and reword them. An ``OSError`` becomes one of them."""
     try:
         yield
     except InputError as error:
@@ -139,7 +173,10 @@ def _read_local(source: str, request: Request) -> Record:
 
 
 def _header_for(path: Path) -> Path | None:
-    """The header of the WFDB record that a path names, with any of its extensions or none."""
+    """Return the header of the WFDB record that a path names, or None if it names no record.
+
+    The path may have the extension of any of the record's files, or no extension.
+    """
     names = [] if path.is_file() and path.suffix else [path.name]
     if path.is_file() and path.suffix.lower() not in _OWN_SUFFIXES:
         names.append(path.stem)
@@ -149,7 +186,7 @@ def _header_for(path: Path) -> Path | None:
 
 
 def _stands_alone(path: Path, header: Path) -> bool:
-    """Whether it is a recording in a format of its own, which only shares a record's name."""
+    """Return whether a file is a separate recording that only shares a WFDB header's name."""
     start = _start_of(path) if path.is_file() else b""
     if not (start.startswith(ZIP_SIGNATURES) or marked_reader(start)):
         return False
@@ -165,10 +202,12 @@ def _read_stream(stream: IO[bytes], request: Request) -> Record:
 
 
 def _alone(name: str) -> Path:
+    """Refuse to locate a WFDB header's files, for an upload or a stream, which has no folder."""
     raise InputError(f"this WFDB header needs {printable(name)}. Send a zip of the record's files.")
 
 
 def _read(path: Path, locate: Locate, request: Request) -> Record:
+    """Read a file of any format, first unpacking it if it is a gzip or a zip."""
     check_bytes("the file", path.stat().st_size, request.limits.file_bytes)
     if _start_of(path).startswith(GZIP_SIGNATURE):
         path = gunzip(path, request)
@@ -181,7 +220,7 @@ def _read(path: Path, locate: Locate, request: Request) -> Record:
 
 
 def _read_zipped_format(path: Path, archive: Zip, request: Request) -> Record | None:
-    """Workbooks and .npz files are zips themselves."""
+    """Read a zip that is itself a workbook or an .npz file. Return None for any other zip."""
     if archive.is_workbook():
         return read_xlsx(path, archive, request)
     arrays = archive.arrays()

@@ -1,4 +1,4 @@
-"""Which of a file's arrays or sheets to read. ``--lead`` names those too."""
+"""Chooses which of a file's arrays or sheets to read. ``--lead`` can name these as well."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,9 +11,11 @@ from profiler.formats.request import Request
 def choose_parts(
     kind: str, names: Sequence[str], plain: Sequence[int], request: Request
 ) -> tuple[list[int], Request]:
-    """The parts that the user named, or else those that are plainly the ECG.
+    """Return the indices of the arrays or sheets to read, and the request for reading them.
 
-    The request that comes back has the leads that are left to find within them.
+    The parts that ``--lead`` names are chosen. Otherwise those in ``plain`` are, which the caller
+    found to be clearly the ECG. The returned request keeps only the ``--lead`` values that named no
+    part. ``kind`` is the word for a part in the error message.
     """
     places = {name.casefold(): at for at, name in enumerate(names)}
     asked = [lead.casefold() for lead in request.leads]

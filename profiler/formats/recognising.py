@@ -1,4 +1,4 @@
-"""Which reader a file needs, by its first bytes."""
+"""Picks the reader for a file from its first bytes."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -43,7 +43,7 @@ _UNSUPPORTED: dict[bytes | tuple[bytes, ...], str] = {
 
 
 def marked_reader(start: bytes) -> Reader | None:
-    """For the formats that mark their files, and so cannot be mistaken."""
+    """Return the reader for a file whose first bytes identify its format, or else None."""
     for signature, read in _SIGNED.items():
         if start.startswith(signature):
             return read
@@ -59,7 +59,10 @@ def marked_reader(start: bytes) -> Reader | None:
 
 
 def text_reader(start: bytes) -> Reader:
-    """For any other file. What is not text of a kind that we read is refused, by name if we can."""
+    """Return the JSON or the text reader, for a file that no other reader has recognised.
+
+    Raises ``InputError`` for a binary file or XML, naming the format if it is a known one.
+    """
     for signature, advice in _UNSUPPORTED.items():
         if start.startswith(signature):
             raise InputError(f"it is {advice}.")

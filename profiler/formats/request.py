@@ -1,4 +1,4 @@
-"""What a reader is asked for, and the steps that all readers share in answering."""
+"""The ``Request`` that each reader is given, with the steps that all readers share."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
@@ -35,7 +35,10 @@ class Signal(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Request:
-    """The user's options. Readers leave the file's name out of errors: it is added once, later."""
+    """The user's options for reading one file, with its limits, notices and temporary files.
+
+    Readers leave the file's name out of their errors, because ``opening`` adds it.
+    """
 
     name: str
     fs: float | None
@@ -46,15 +49,19 @@ class Request:
     notices: list[str] = field(default_factory=list)
 
     def notify(self, notice: str) -> None:
+        """Add a notice for the user, unless it is a repeat or there are too many already."""
         if notice not in self.notices and len(self.notices) < _MOST_NOTICES:
             self.notices.append(notice)
 
     def scratch_folder(self) -> Path:
-        """A private folder that is removed when the record is closed."""
+        """Create a private temporary folder, which is removed when the record is closed."""
         return Path(self.cleanup.enter_context(TemporaryDirectory(prefix="ecg-")))
 
     def rate(self, stated: float | None) -> float:
-        """The file's rate, or else the user's. They may not disagree."""
+        """Return the sampling rate that the file states, or else the one that the user gave.
+
+        Raises ``InputError`` if there is none, if the two disagree, or if it is unsupported.
+        """
         fs = self.fs if stated is None else stated
         if fs is None:
             raise InputError(
@@ -81,7 +88,11 @@ class Request:
         blocks: Callable[[], Blocks],
         start: datetime | None,
     ) -> Record:
-        """Wrap blocks of the chosen signals, which come in the file's own units."""
+        """Build the ``Record`` of the chosen signals, which is a reader's last step.
+
+        ``blocks`` yields samples in the file's own units. The record converts them to millivolts
+        where the unit is known.
+        """
         fs = self.rate(signals[0].fs)
         if not length:
             raise InputError("it holds no samples. Get a complete copy.")
@@ -125,13 +136,16 @@ def check_rate(fs: float) -> float:
 
 
 def printable(text: str, most: int = MAX_NAME_LENGTH) -> str:
-    """Text from a file, made fit for one line of a terminal or a log."""
+    """Return text from a file as one printable line of at most ``most`` characters."""
     shown = "".join(letter if letter.isprintable() else " " for letter in text[: 4 * most])
     return " ".join(shown.split())[:most].strip()
 
 
 def unique_names(labels: Sequence[str]) -> tuple[str, ...]:
-    """Printable names that differ in more than letter case."""
+    """Return a printable name for each label, adding a number to any that is empty or repeated.
+
+    Names that differ only in letter case count as repeated.
+    """
     names: dict[str, str] = {}
     for number, label in enumerate(labels, 1):
         name = stem = printable(label) or f"signal {number}"

@@ -1,7 +1,8 @@
-"""When a recording began. A reader finds the time, and ``settle`` decides what becomes of it.
+"""Parses dates and times, and decides when a recording began.
 
-The functions that read a time give None where it is left open, and raise ValueError where it is
-malformed.
+A reader finds the candidates, and ``settle`` picks the record's start from them. The parsing
+functions return None for a time that is incomplete or ambiguous, and raise ``ValueError`` for one
+that is malformed.
 """
 
 import re
@@ -17,7 +18,7 @@ _MONTH_NAMES = (
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
 )
-_MONTHS = {  # strptime's would depend on the locale
+_MONTHS = {  # strptime is not used, because its month names depend on the locale
     name[:size]: month for month, name in enumerate(_MONTH_NAMES, 1) for size in (3, 4, None)
 }
 _FILLER = re.compile(r"(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?|at|t")
@@ -31,15 +32,21 @@ _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d(?:\.\d+)?)? ?(Z|[-+
 
 
 class Stated(NamedTuple):
-    """A time that a file gives. Without a zone, it is local."""
+    """A date and time that a file states. One without a zone is in local time."""
 
     moment: datetime
     lag_s: float = 0.0
-    """How much later sample 0 is. Added last, since the clocks may change in between."""
+    """The seconds from ``moment`` to sample 0.
+
+    They are added after the zone is applied, since daylight saving may change in between.
+    """
 
 
 def settle(request: Request, *sources: Callable[[], Stated | None]) -> datetime | None:
-    """The start from the first source that gives one. No time is worth refusing a file for."""
+    """Return the record's start time from the first source that gives a usable one, or None.
+
+    A malformed time never makes a file fail. It gets a notice if no other source gives a time.
+    """
     is_malformed = False
     for source in sources:
         try:
@@ -53,6 +60,7 @@ def settle(request: Request, *sources: Callable[[], Stated | None]) -> datetime 
 
 
 def _placed(stated: Stated) -> datetime | None:
+    """Return the time of sample 0 with a UTC offset, or None if it is outside 1970 to 2199."""
     moment = stated.moment
     if moment.year not in _YEARS:
         return None
@@ -62,13 +70,14 @@ def _placed(stated: Stated) -> datetime | None:
         start = start if moment.tzinfo else start.astimezone()
     except (OverflowError, OSError):  # past what datetime or the platform can hold
         return None
-    if (start.utcoffset() or timedelta()) % timedelta(minutes=1):  # RFC 3339 cannot write it
+    # RFC 3339 cannot write an offset that has seconds.
+    if (start.utcoffset() or timedelta()) % timedelta(minutes=1):
         start = start.astimezone(UTC)
     return start if start.year in _YEARS else None
 
 
 def _local(moment: datetime) -> datetime:
-    """Of an hour that comes twice, the first."""
+    """Attach the local zone to a time. In an hour that the clocks repeat, take the first."""
     placed = moment.astimezone()
     if placed.replace(tzinfo=None) != moment:
         raise ValueError("the local clocks skipped this time")
@@ -76,7 +85,7 @@ def _local(moment: datetime) -> datetime:
 
 
 def at_time(day: date, hour: int, minute: int, second: float) -> datetime:
-    """A leap second counts as the one after it."""
+    """Combine a date and a time of day. A leap second counts as the second after it."""
     if not 0 <= second < (61 if minute == 59 else 60):
         raise ValueError("no such second")
     moment = datetime(day.year, day.month, day.day, hour, minute)
@@ -93,7 +102,10 @@ def has_date(text: str) -> bool:
 
 
 def read_moment(text: str, hint: str = "") -> Stated | None:
-    """A date with a time of day. ``hint`` is its label, which may say ``dd/mm/yyyy`` or ``UTC``."""
+    """Parse text that holds a date and a time of day, or return None if either is unclear.
+
+    ``hint`` is the text's label, which may give the order (``dd/mm/yyyy``) or the zone (``UTC``).
+    """
     time = _TIME.search(text)
     day = read_date(_TIME.sub(" ", text, count=1), hint)
     if not (day and time):
@@ -119,7 +131,11 @@ def read_moment(text: str, hint: str = "") -> Stated | None:
 
 
 def read_compact_moment(text: str, zone: str = "") -> Stated | None:
-    """As HL7 and DICOM write it: ``20240301093000.5+0100``, of which the end may be left out."""
+    """Parse a time in the form of HL7 and DICOM, such as ``20240301093000.5+0100``.
+
+    The seconds and the offset are optional, and ``zone`` is the offset to use if there is none. A
+    time that stops before its minutes gives None. Other forms go to ``read_moment``.
+    """
     if parts := _COMPACT.fullmatch(text):
         date_and_time = "{}-{}-{} {}:{}".format(*parts.groups())
         return read_moment(f"{date_and_time}:{parts[6] or 0}{parts[7] or zone}")
@@ -128,7 +144,10 @@ def read_compact_moment(text: str, zone: str = "") -> Stated | None:
 
 
 def _in_named_zone(moment: datetime, name: str) -> Stated | None:
-    """Zones share names such as CST, so only the local zone's are understood."""
+    """Attach the local zone to a time if ``name`` is that zone's abbreviation, or return None.
+
+    Other abbreviations are not understood, because several zones share names such as CST.
+    """
     if moment.year not in _YEARS:
         return None
     readings = (moment.replace(fold=fold).astimezone() for fold in (0, 1))
@@ -136,6 +155,10 @@ def _in_named_zone(moment: datetime, name: str) -> Stated | None:
 
 
 def read_date(text: str, hint: str = "") -> date | None:
+    """Parse a date, or return None if its year, its month or its order cannot be told.
+
+    ``hint`` is the text's label, which may give the order, as in ``dd/mm/yyyy``.
+    """
     parts = _date_parts(text)
     numbers = [part for part in parts if part.isdecimal()]
     if len(parts) != 3 or len(numbers) < 2 or max(map(len, numbers)) > 4:

@@ -1,4 +1,4 @@
-"""Leads that come in pieces, each at its own time, joined into the blocks of one record."""
+"""Joins leads that are stored in separately timed pieces into the blocks of one record."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -15,13 +15,15 @@ from profiler.formats.request import Blocks, Request, Samples, Signal
 from profiler.formats.starts import Stated, settle
 from profiler.formats.stored import Stored
 
-_SLACK_ROWS = 1  # times are rounded, so pieces that follow one another may seem not to
+_SLACK_ROWS = 1  # times are rounded, so pieces this close are taken to be contiguous
 _LATEST_S = 1e12
 
 
 class Piece(NamedTuple):
+    """An unbroken run of one lead's samples, placed in the record."""
+
     start: int
-    """Its first row in the record."""
+    """The row of the record at which the piece begins."""
     rows: int
     read: Callable[[int, int], Samples]
 
@@ -31,7 +33,10 @@ Track = list[Piece]
 
 
 class Waveform(NamedTuple):
-    """Samples of one signal without a break. Those with equal signals are one lead."""
+    """An unbroken run of one signal's samples, with its start time.
+
+    Waveforms whose ``signal`` is equal are parts of the same lead.
+    """
 
     signal: Signal
     samples: Stored
@@ -44,7 +49,10 @@ def read_waveforms(
     unlabelled: Unlabelled,
     origin: Callable[[], Stated | None],
 ) -> Record:
-    """``origin`` gives the time from which the waveforms' own are counted."""
+    """Choose the ECG leads among the waveforms, and join them by their times into a record.
+
+    ``origin`` returns the date and time from which each waveform's ``start_s`` is counted.
+    """
     leads: dict[Signal, list[Waveform]] = {}
     for waveform in waveforms:
         if not abs(waveform.start_s) < _LATEST_S:
@@ -61,7 +69,11 @@ def read_waveforms(
 
 
 def _track(waveforms: list[Waveform], first_s: float, fs: float, request: Request) -> Track:
-    """Printed layouts hold a lead twice: briefly among the others, and as the rhythm strip."""
+    """Place one lead's waveforms in the record.
+
+    Where they overlap, keep the earlier one. They overlap in printed layouts, which hold a lead
+    twice: briefly among the other leads, and again as the rhythm strip.
+    """
     track: Track = []
     end = 0
     for _, samples, start_s in sorted(waveforms, key=lambda w: (w.start_s, -w.samples.length)):
@@ -78,7 +90,10 @@ def _track(waveforms: list[Waveform], first_s: float, fs: float, request: Reques
 
 
 def admit_tracks(tracks: Sequence[Track], fs: float, request: Request) -> int:
-    """The record's length, with the gaps that no lead covers."""
+    """Return the record's length in rows, after checking and reporting its gaps.
+
+    A gap is a stretch that no lead covers. It counts in the length.
+    """
     gaps = []
     end = 0
     for start, rows in sorted((piece.start, piece.rows) for track in tracks for piece in track):
@@ -91,6 +106,7 @@ def admit_tracks(tracks: Sequence[Track], fs: float, request: Request) -> int:
 
 
 def track_blocks(tracks: Sequence[Track], length: int) -> Blocks:
+    """Yield the tracks as blocks of samples x leads, with NaN where a lead has no piece."""
     waiting = [track[::-1] for track in tracks]
     for first in range(0, length, BLOCK_ROWS):
         last = min(first + BLOCK_ROWS, length)

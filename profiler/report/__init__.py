@@ -1,4 +1,9 @@
-"""A Holter and event report of one span of a patient's timeline: as JSON, HTML or FHIR."""
+"""Builds the Holter and event report of a span of a patient's timeline, as JSON, HTML or FHIR.
+
+Start with ``render_report``. ``study`` gathers what is stored for the span, ``figures`` adds it up,
+and ``findings`` puts it in sentences. ``fhir`` and ``page`` write the FHIR and the HTML forms. Most
+of the other modules draw parts of the page.
+"""
 
 from enum import StrEnum
 
@@ -13,7 +18,7 @@ from profiler.store.reading import ALWAYS, Span
 
 
 class Form(StrEnum):
-    """By media type."""
+    """The formats of a report. Each value is the format's media type."""
 
     JSON = "application/json"
     HTML = "text/html"
@@ -23,6 +28,7 @@ class Form(StrEnum):
 def render_report(
     profiles: Profiles, patient: str, form: Form = Form.HTML, span: Span = ALWAYS
 ) -> str:
+    """Read a patient from the store, and return the report of ``span`` in the given format."""
     parts = PAGE_PARTS if form is Form.HTML else FIGURE_PARTS
     stored = StoredPatient.read(profiles.store, patient, parts).existing()
     with naming_damage(patient):
@@ -30,6 +36,7 @@ def render_report(
 
 
 def render(figures: Figures, form: Form) -> str:
+    """Return the report of figures that are already computed, in the given format."""
     if form is Form.HTML:
         from profiler.report.page import render_page
 

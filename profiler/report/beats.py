@@ -1,4 +1,4 @@
-"""Draws the usual beat with its boundaries, and the profile's curve with its typical beats."""
+"""Draws the usual beat with its wave boundaries, and the profile's curve with typical beats."""
 
 from collections.abc import Iterator
 
@@ -13,7 +13,8 @@ from profiler.store.reading import Json
 BEAT_WIDTH, _BEAT_HEIGHT = 58.0, 40.0
 _BEAT_MM_PER_S = 50.0
 _GAINS_MM_PER_MV = 40.0, 30.0, 25.0, 20.0, 15.0, 12.5, 10.0, 7.5, 5.0, 2.5, 1.0
-_BARS = ("pr", 0, 1, 0), ("qrs", 1, 2, 1), ("qt", 1, 3, 2)  # name, from, to, row
+# Each interval's name, the indices of its two boundaries, and the row of its bar.
+_BARS = ("pr", 0, 1, 0), ("qrs", 1, 2, 1), ("qt", 1, 3, 2)
 _BAR_ROW = 3.2
 
 PROFILE_HEIGHT = 38.0
@@ -22,7 +23,10 @@ _PARTS = {"bell": "Bell", "hump": "Hump", "early": "Early", "baseline": "Baselin
 
 
 def usual_beat(excerpt: Excerpt) -> tuple[Markup, str]:
-    """Its leads one upon another, as they are measured. Also says how it is scaled."""
+    """Draw an excerpt's usual beat with its PR, QRS and QT marked, and return SVG and legend.
+
+    The leads are superimposed, as they are when measured. The legend gives the scale and the leads.
+    """
     beat, intervals = excerpt.pieces[1], excerpt.intervals_ms
     boundaries_s, times_s = excerpt.boundaries_s, np.arange(beat.signal.shape[1]) / beat.fs
     known_s = [each for each in boundaries_s if each is not None] or [times_s[-1] / 2]
@@ -56,6 +60,7 @@ def usual_beat(excerpt: Excerpt) -> tuple[Markup, str]:
 
 
 def profile(drawing: Json) -> Markup:
+    """Draw the profile's curve and its typical beats as SVG, from ``Study.drawing``."""
     beats = drawing["typical_beats"]
     beats = beats if len(beats) <= _MOST_TYPICAL else [*beats[: _MOST_TYPICAL - 1], beats[-1]]
     parts = [*_curve(drawing, beats), *_typical_beats(beats)]
@@ -63,7 +68,10 @@ def profile(drawing: Json) -> Markup:
 
 
 def _curve(drawing: Json, beats: list[Json]) -> Iterator[Markup]:
-    """Heights are square roots, or the bell would flatten the tails."""
+    """Yield the SVG for the histogram of beat signatures, with its baseline and normal range.
+
+    Heights are square roots of the counts, or the peak of normal beats would flatten the tails.
+    """
     counts, bell = np.array(drawing["counts"], float), drawing["normal_bins"]
     baseline, foot = np.array(drawing["baseline"] or 0 * counts), PROFILE_HEIGHT - 8
     used = [*np.flatnonzero((counts > 0) | (baseline >= 1)), *(bell or [len(counts) // 2])]
@@ -89,7 +97,7 @@ def _curve(drawing: Json, beats: list[Json]) -> Iterator[Markup]:
 
 
 def _typical_beats(beats: list[Json]) -> Iterator[Markup]:
-    """Each one's first lead, all at one gain."""
+    """Yield the SVG for the first lead of each typical beat, side by side at one gain."""
     waves = [np.array(next(iter(each["leads"].values()))) for each in beats]
     height, width = PROFILE_HEIGHT - 8, _TYPICAL_WIDTH - 2
     for index, (beat, wave) in enumerate(zip(beats, waves, strict=True)):

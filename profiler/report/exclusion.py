@@ -1,4 +1,4 @@
-"""Takes out of the totals what a person has acknowledged as false."""
+"""Removes from a report's totals the episodes that a clinician acknowledged as false."""
 
 from bisect import bisect_left
 from collections.abc import Sequence
@@ -21,24 +21,30 @@ _WARNED_OF_BY = {
 }
 _RUNS = {BeatClass.V: MarkType.V_RUN, BeatClass.S: MarkType.S_RUN}
 _BIGEMINIES = MarkType.V_BIGEMINY, MarkType.S_BIGEMINY
-_EDGE_S = 0.1  # a pause that only touches an episode is another one
-_LEFT_OVER_MS = 5000  # of a fibrillation, since a warning's times are not quite its beats'
+_EDGE_S = 0.1  # a mark must overlap an episode by more than this to belong to it
+# Up to this much atrial fibrillation, left after a false episode is subtracted, is dropped too. A
+# warning's times are not exactly those of its beats.
+_LEFT_OVER_MS = 5000
 
 
 class _Run(NamedTuple):
+    """A run of ectopic beats, with its start and whether a false episode cancels it."""
+
     beat_class: BeatClass
     mark: Mark
     start: Place
     is_void: bool
 
     def beats_in(self, period: Period) -> int:
-        """As if they were evenly spaced."""
+        """Return how many of the run's beats fall in a period, assuming even spacing."""
         step_s = self.mark.length_ms / 1000 / (self.mark.size - 1)
         times_s = (self.start.seconds + step_s * each for each in range(self.mark.size))
         return sum(period.start.seconds <= each < period.end_s for each in times_s)
 
 
 class Exclusion:
+    """Subtracts a study's false episodes from the totals of its periods."""
+
     def __init__(self, study: Study) -> None:
         self._study = study
         self._answered = [
@@ -47,7 +53,11 @@ class Exclusion:
         self._false = [each for each in self._answered if each.verdict is Verdict.FALSE]
 
     def voids(self, mark_type: MarkType, mark: Mark) -> bool:
-        """Whether it lies in a false episode that would have warned of it, and in no true one."""
+        """Return whether a marked event, such as a pause or a run, must be left out as false.
+
+        It must if it overlaps a false episode of a kind that warns of such events, unless it also
+        overlaps one that was acknowledged as true.
+        """
         verdicts = {
             each.verdict
             for each in (self._answered if self._false else ())
@@ -59,9 +69,11 @@ class Exclusion:
         return verdicts == {Verdict.FALSE}
 
     def apply(self, periods: Sequence[Period]) -> list[Period]:
+        """Return the periods without the events and the beats of the false episodes."""
         if not self._false:
             return list(periods)
-        # A run counts where it ends, but its beats count where they fell.
+        # A run is counted in the period where it ends, but each of its beats in the period where
+        # that beat fell.
         runs = [
             _Run(beat_class, mark, self._study.place(mark), self.voids(mark_type, mark))
             for period in periods
@@ -80,6 +92,7 @@ class Exclusion:
         return [self._less_ectopy(self._less_events(each), near(each)) for each in periods]
 
     def _less_events(self, period: Period) -> Period:
+        """Return a period without its false marks, runs, pauses and atrial fibrillation time."""
         counts, marks = period.totals.counts, {}
         for mark_type, found in period.totals.marks.items():
             marks[mark_type] = [each for each in found if not self.voids(mark_type, each)]
@@ -101,7 +114,11 @@ class Exclusion:
         return period._replace(totals=Totals(counts, marks))
 
     def _less_ectopy(self, period: Period, runs: list[_Run]) -> Period:
-        """Beats that leave are no longer judged."""
+        """Return a period with its false ectopic beats reclassified as unjudged (Q).
+
+        They are the beats of false runs. If false ``abnormal_area`` episodes cover over half of the
+        period, all its ectopy outside runs is false too.
+        """
         areas, classes = self._of(WarningKind.ABNORMAL_AREA), list(period.classes)
         covered_s = sum(period.overlap_s(each.onset, each.duration_s) for each in areas)
         is_false_area = covered_s > period.length_s / 2
@@ -131,7 +148,10 @@ class Exclusion:
 
 
 def _fibrillation_s(period: Period, episode: Episode) -> float:
-    """How much of it counts in the period. Its build-up counts where it was raised."""
+    """Return the seconds of an atrial fibrillation episode that were counted in a period.
+
+    The time from its onset until the warning was raised all counts in the period of the raising.
+    """
     warning, raised = episode.warning, episode.raised
     end_s = _end_s(episode) if warning.cleared_s is None else warning.cleared_s
     build_up_s = (warning.raised_s - warning.onset_s) * (period.overlap_s(raised, _EDGE_S) > 0)

@@ -1,4 +1,4 @@
-"""A report as a FHIR R4 Bundle: a DiagnosticReport, and then its Observations."""
+"""Writes a report as a FHIR R4 Bundle: a DiagnosticReport, followed by its Observations."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -16,7 +16,7 @@ from profiler.store.reading import Json
 _LOINC, _SNOMED, _UCUM = "http://loinc.org", "http://snomed.info/sct", "http://unitsofmeasure.org"
 _HL7 = "http://terminology.hl7.org/CodeSystem/"
 _OURS = f"urn:uuid:{uuid5(NAMESPACE_URL, 'ecg-profiler/report')}"
-"""The system of this project's own codes, which are the figures' paths in the JSON."""
+"""The URI of this project's own code system, whose codes are the figures' paths in the JSON."""
 _HOLTER = _LOINC, "18754-2", "Ambulatory cardiac rhythm monitor (Holter) study"
 _ECG = _LOINC, "11524-6", "EKG study"
 _CONCLUSIONS = {
@@ -30,12 +30,14 @@ _CONCLUSIONS = {
 
 
 class _Measure(NamedTuple):
+    """A figure that becomes an Observation, identified by its dotted path in the report's JSON."""
+
     path: str
     name: str
     unit: str
-    """In UCUM. A share is given in percent."""
+    """The UCUM code of the unit. With ``%``, the JSON's share is converted to percent."""
     loinc: str = ""
-    """Its codes, the most general first."""
+    """The figure's LOINC codes, separated by spaces, with the most general first."""
 
 
 def _ectopy(origin: str, beats_loinc: str = "") -> Iterator[_Measure]:
@@ -74,7 +76,10 @@ _MEASURES = (
 
 
 def as_fhir(figures: Figures) -> Json:
-    """Its ids come from its content, so the same report is the same Bundle."""
+    """Return the report as a FHIR Bundle.
+
+    The resources' ids are derived from their content, so the same report gives the same Bundle.
+    """
     found, clock = figures.json, clock_of(figures)
     common: Json = {
         "status": "preliminary",
@@ -118,7 +123,7 @@ def _measured(measure: _Measure, found: Any) -> Json:
 
 
 def _episodes(figures: Figures) -> Iterator[Json]:
-    """One Observation for each kind, with the number of its episodes."""
+    """Yield an Observation's code and value for each kind of warning that has episodes."""
     for kind, count in figures.json["warnings"].items():
         code = {"coding": [{"system": _OURS, "code": f"warnings.{kind}"}]}
         name = f"{WarningKind(kind).entry.title}: episodes"
@@ -126,7 +131,10 @@ def _episodes(figures: Figures) -> Iterator[Json]:
 
 
 def _unassessed(condition: str) -> Json:
-    """An Observation that tells a program, which reads no conclusion, what was not looked for."""
+    """Return the members of an Observation that says that a condition was not looked for.
+
+    The report's conclusion says so too, but a program does not read that text.
+    """
     code = {"coding": [{"system": _OURS, "code": f"not_assessed.{condition}"}]}
     return _without_value(
         code | {"text": conditions_in_words([condition])}, "not-performed", "Not assessed"

@@ -1,4 +1,4 @@
-"""What a report found, in sentences, gravest first."""
+"""Puts a report's findings and caveats into sentences, the most serious first."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -39,12 +39,14 @@ _RUNS = {MarkType.V_RUN: "ventricular", MarkType.S_RUN: "supraventricular"}
 _CARDIAC = {Severity.CRITICAL, Severity.WARNING}
 _DAYS_WITHOUT_YEAR = 180
 _REFUTED = "reading acknowledged as false"
-_NOTABLE_OVERLAP_S = 60  # less may be no more than the dating of streams by their arrival
+_NOTABLE_OVERLAP_S = 60  # a smaller overlap may only come from dating streams by their arrival
 
 
 class Finding(NamedTuple):
+    """One line of a report's findings, with the kind of warning or mark that it is about."""
+
     level: str
-    """A ``Severity``, or ``plain``."""
+    """How serious the finding is: a ``Severity``, or ``plain`` for a normal result."""
     title: str
     detail: str
     subject: WarningKind | MarkType | None = None
@@ -56,10 +58,11 @@ class Finding(NamedTuple):
 UNASSESSED = Finding(
     Severity.TECHNICAL, "Not assessed, and so not ruled out", conditions_in_words()
 )
-"""Every report gives it after its findings, whatever they are."""
+"""The list of conditions that are never looked for, which follows every report's findings."""
 
 
 def clock_of(figures: Figures) -> Clock:
+    """Return the report's time formatter, which shows days, years and streams only if needed."""
     study, zone = figures.study, figures.study.zone
     places = [each.start for each in figures.periods] + [each.onset for each in study.episodes]
     times_at = [each.at for each in places if each.at is not None]
@@ -71,6 +74,7 @@ def clock_of(figures: Figures) -> Clock:
 
 
 def findings(figures: Figures, clock: Clock) -> list[Finding]:
+    """Return the report's findings, the most serious first, or a line on why there are none."""
     found = [
         finding
         for each in dict.fromkeys(_ORDER)
@@ -95,7 +99,7 @@ def findings(figures: Figures, clock: Clock) -> list[Finding]:
 
 
 def caveats(figures: Figures) -> Iterator[str]:
-    """What the figures leave out."""
+    """Yield sentences on what the figures leave out, could not judge or count twice."""
     if figures.false:
         yield f"Left out: {several(len(figures.false), 'episode')} acknowledged as false."
     if figures.periods and figures.not_judged:
@@ -120,10 +124,12 @@ def caveats(figures: Figures) -> Iterator[str]:
 
 
 def lasted(episode: Episode) -> str:
+    """Return an episode's duration in words, with "at least" if its end was not seen."""
     return "at least " * (not episode.is_over) + duration(episode.duration_s)
 
 
 def rhythm_in_words(figures: Figures, reading: StoredRhythm) -> tuple[str, str]:
+    """Return a short record's rhythm as a title, and its rate and other features as a detail."""
     if figures.is_refuted(reading):
         return _REFUTED.capitalize(), ""
     rate = [number(reading.heart_rate_bpm, "bpm")] * (reading.heart_rate_bpm is not None)
@@ -142,6 +148,7 @@ def _nothing_found(figures: Figures) -> str:
 
 
 def _warned(kind: WarningKind, figures: Figures, clock: Clock) -> Iterator[Finding]:
+    """Yield the finding for one kind of warning, if it has any episodes."""
     if not (count := figures.count(kind)):
         return
     kept, parts = figures.of_kind(kind), [several(count, "episode")]
@@ -158,6 +165,7 @@ def _warned(kind: WarningKind, figures: Figures, clock: Clock) -> Iterator[Findi
 
 
 def _counted(mark_type: MarkType, figures: Figures, clock: Clock) -> Iterator[Finding]:
+    """Yield the finding for the pauses or for one class of runs, if there are any."""
     mark = figures.whole.largest(mark_type)
     if not mark or not is_counted(mark_type, mark):
         return
@@ -173,6 +181,7 @@ def _counted(mark_type: MarkType, figures: Figures, clock: Clock) -> Iterator[Fi
 
 
 def _read(figures: Figures, readings: list[StoredRhythm]) -> Finding:
+    """Return the finding that sums up the rhythms of the short records."""
     counts = Counter(each.rhythm for each in readings if not figures.is_refuted(each))
     worst = next((each for each in _RHYTHMS if counts[each]), Rhythm.UNREADABLE)
     levels = {Rhythm.NORMAL: "plain", Rhythm.UNREADABLE: Severity.TECHNICAL}

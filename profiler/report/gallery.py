@@ -1,4 +1,4 @@
-"""Chooses a report's strips, and says what each one shows."""
+"""Chooses the ECG strips that a report shows, and writes their captions."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -20,18 +20,22 @@ from profiler.ward.rhythms import StoredRhythm
 
 _CAPTION_LINE, _CAPTION_GAP = 3.8, 2.4
 _LEAD_IN_S = 2.5
-_MOST_ROWS = 2  # under one caption, so that they always fit a sheet
+_MOST_ROWS = 2  # the most rows of ECG under one caption, so that they always fit a sheet
 _MARK_TYPES = (
     *(MarkType.SLOWEST, MarkType.FASTEST, MarkType.LONG_INTERVAL),
     *(MarkType.V_RUN, MarkType.V_BIGEMINY, MarkType.S_RUN, MarkType.S_BIGEMINY),
 )
-_LEAST_NORMAL_PERCENT = 25  # of a typical minute. One with less is a last resort
+_LEAST_NORMAL_PERCENT = 25  # a minute with fewer normal beats is typical only as a last resort
 _RESTING_ECG_S = 15  # a record as short as this is shown in all its leads
 
 
 @dataclass
 class Picture:
-    """A strip, under a title and a detail for each thing that it is shown for."""
+    """An ECG strip in the report, with a caption for each reason that it is shown.
+
+    A caption is a title and a detail. ``subjects`` holds the kinds of warning and mark that the
+    strip illustrates, and ``marked_s`` is the stretch to underline.
+    """
 
     captions: list[tuple[str, str]]
     piece: Piece
@@ -42,7 +46,7 @@ class Picture:
     leads: list[int] | None = None
 
     def shows(self, other: "Picture") -> bool:
-        """Whether it has all that the other was chosen for."""
+        """Return whether this strip also shows the event that ``other`` was chosen for."""
         if self.stream_number != other.stream_number or not other.marked_s:
             return False
         if other.leads not in (None, self.leads):
@@ -52,14 +56,20 @@ class Picture:
         return self.piece.start_s <= first_s + 0.5 and last_s - 0.5 <= self.piece.end_s
 
     def glimpses(self, section: Section, clock: Clock) -> Iterator[Block]:
-        """Its first row under its first caption, and then the same in one lead."""
+        """Yield shortened versions of the picture for a tight space, the larger first.
+
+        Both have only the first row and the first caption. The second also has only one lead.
+        """
         leads = self.leads or leads_to_show(self.piece.leads, self.piece.signal)
         for shown in leads, leads[:1]:
             brief = replace(self, captions=self.captions[:1], leads=shown)
             yield brief.blocks(section, clock, most_rows=1)[0]
 
     def blocks(self, section: Section, clock: Clock, most_rows: int = _MOST_ROWS) -> list[Block]:
-        """Each has the caption, since it may begin a sheet."""
+        """Draw the picture as blocks for the page, each with at most ``most_rows`` rows of ECG.
+
+        Every block has a caption, since any of them may begin a sheet.
+        """
         piece, blocks = self.piece, []
         tracing = Tracing.of(piece, self.leads or leads_to_show(piece.leads, piece.signal))
         rows = list(tracing.rows(self.captions[0][0], self.marked_s))
@@ -76,6 +86,8 @@ class Picture:
 
 
 class Gallery:
+    """Chooses a report's strips from the stored excerpts, warnings and short records."""
+
     def __init__(self, figures: Figures) -> None:
         self._figures, self._study = figures, figures.study
         voids = figures.exclusion.voids
@@ -84,10 +96,15 @@ class Gallery:
         typicals = (each for each in self._excerpts if each.mark_type is MarkType.TYPICAL)
         self._typicals = sorted(typicals, key=self._unlikeness)
         self.typical = next(iter(self._typicals), None)
-        """The one whose usual beat measures most like the span's."""
+        """The typical excerpt whose intervals are closest to the span's means, or None."""
 
     def pictures(self) -> list[Picture]:
-        """The worst of each kind of warning, then the typical strip and the extremes."""
+        """Return the strips that the report must show.
+
+        They are the longest episode of each kind of warning that is not technical, a typical strip,
+        the extremes, and the last short record of each rhythm. A report of one short record shows
+        just that record.
+        """
         if self._study.is_one_strip:
             return list(self._whole(*self._study.readings[0]))
         kinds = (kind for kind in WarningKind if kind.entry.severity is not Severity.TECHNICAL)
@@ -100,7 +117,11 @@ class Gallery:
         return _merged(found)
 
     def spares(self, shown: list[Picture]) -> list[Picture]:
-        """The next worst, then typical strips from other times."""
+        """Return further strips to fill the last sheet, leaving out any that ``shown`` covers.
+
+        The next longest episodes, pauses and runs come first, and then typical strips from other
+        times.
+        """
         if self._study.is_one_strip:
             return []
         found = [each for kind in CRITICAL for each in self._episodes(kind)[1:3]]
@@ -112,6 +133,7 @@ class Gallery:
         return [each for each in found if not any(other.shows(each) for other in shown)]
 
     def _unlikeness(self, excerpt: Excerpt) -> tuple[bool, bool, float]:
+        """Return a sort key that is lowest for the excerpt that is most typical of the span."""
         means, own = self._figures.whole.totals.counts.mean_intervals_ms, excerpt.intervals_ms
         pairs = zip(means, own or (None,) * len(means), strict=True)
         apart_ms = sum(abs((mean or 0) - (its or 0)) for mean, its in pairs)
@@ -130,7 +152,11 @@ class Gallery:
         return picture
 
     def _extremes(self, mark_type: MarkType) -> list[Picture]:
-        """The span's own may have made way for a worse one beside the span."""
+        """Return up to three strips for a type of mark, the most extreme first.
+
+        The strip of the span's true extreme may have been dropped from the store for a worse one
+        outside the span. A caption claims the extreme only if its strip shows it.
+        """
         largest = self._figures.whole.largest(mark_type)
         # The totals do not mark a couplet or a lone beat.
         size = (
@@ -153,13 +179,17 @@ class Gallery:
         )
 
     def _episodes(self, kind: WarningKind) -> list[Picture]:
-        """The longest first."""
+        """Return the stored strips of up to three episodes of a kind, the longest first."""
         episodes = sorted(self._figures.of_kind(kind), key=lambda each: -each.duration_s)
         strips = [(each, it) for each in episodes if (it := self._study.strip_of(each))]
         return [self._of_episode(*each) for each in strips[:3]]
 
     def _of_episode(self, episode: Episode, strip: bytes) -> Picture:
-        """An emergency from its onset, and a slower finding as it was raised."""
+        """Return the picture of an episode, cut from its stored strip.
+
+        A critical episode is shown from just before its onset. Any other is shown up to the moment
+        when its warning was raised.
+        """
         warning, is_critical = episode.warning, episode.kind in CRITICAL
         is_long = is_critical and episode.whole_s > ROW_S - 1
         lead_in_s = _LEAD_IN_S if is_long else min(_LEAD_IN_S, (ROW_S - episode.whole_s) / 2)
@@ -175,6 +205,10 @@ class Gallery:
         return Picture(captions, piece, warning.stream_number, start, subjects, marked_s, leads)
 
     def _whole(self, reading: StoredRhythm, strip: bytes, most_rows: int = 16) -> Iterator[Picture]:
+        """Yield the pictures of a short record, from its start and for up to ``most_rows`` rows.
+
+        A resting ECG that is the report's only record is shown in all its leads.
+        """
         if not (pieces := list(unpack_pieces(strip))):
             return
         stream, piece = reading.stream_number, rows_of(pieces, 0, most_rows)
@@ -189,6 +223,7 @@ class Gallery:
 
 
 def _merged(pictures: list[Picture]) -> list[Picture]:
+    """Merge each picture into an earlier one that shows the same event, keeping both captions."""
     shown: list[Picture] = []
     for picture in pictures:
         if earlier := next((each for each in shown if each.shows(picture)), None):
@@ -200,6 +235,7 @@ def _merged(pictures: list[Picture]) -> list[Picture]:
 
 
 def _caption(excerpt: Excerpt, *, is_extreme: bool) -> tuple[str, str]:
+    """Return the title and the detail for an excerpt, which may be the span's most extreme."""
     mark_type, mark = excerpt.mark_type, excerpt.mark
     if mark_type in (MarkType.SLOWEST, MarkType.FASTEST):
         title = mark_type.name.capitalize() + " of the kept strips" * (not is_extreme)

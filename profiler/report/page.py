@@ -1,4 +1,4 @@
-"""A report as one HTML file, which runs no script and refers to nothing outside itself."""
+"""Renders a report as one HTML file, which runs no script and refers to nothing outside itself."""
 
 import math
 from base64 import b64encode
@@ -26,7 +26,7 @@ from profiler.report.words import (
     width_in_letters,
 )
 
-# In millimetres, as report.css lays out the first sheet.
+# Heights in millimetres of the parts of the first sheet, as report.css lays them out.
 _SUMMARY, _FINDING, _CAVEAT, _SIGNATURE = 91.0, 4.9, 3.8, 28.0
 _MORE_TO_WRITE = 8.0
 _LINE_LETTERS, _FINDING_LETTERS, _LARGE_ID_LETTERS = 125, 120, 40
@@ -80,6 +80,7 @@ def render_page(figures: Figures) -> str:
 
 
 def _gravest_first(pictures: list[Picture], found: list[Finding]) -> list[Picture]:
+    """Return the pictures with the one for the most serious finding moved to the front."""
     shown = (p for each in found for p in pictures if any(each.subject is s for s in p.subjects))
     gravest = next(shown, None)
     return sorted(pictures, key=lambda each: each is not gravest)
@@ -88,7 +89,10 @@ def _gravest_first(pictures: list[Picture], found: list[Finding]) -> list[Pictur
 def _first_sheet(
     pictures: list[Picture], clock: Clock, room: float
 ) -> tuple[list[Block], list[Block]]:
-    """The ECG for the sheet that is signed, and that for the others."""
+    """Divide the pictures' blocks between the first sheet, which is signed, and the later ones.
+
+    ``room`` is the free height on the first sheet, in millimetres.
+    """
     first, others = list[Block](), list[Block]()
     for picture in pictures:
         blocks = picture.blocks(_STRIPS, clock)
@@ -97,12 +101,14 @@ def _first_sheet(
             first = here
         else:
             others += blocks
-    if pictures and not first:  # its beginning here, and all of it later
+    # Nothing fits whole, so show a shortened first picture here and all of it later.
+    if pictures and not first:
         first = [each for each in pictures[0].glimpses(_UNTITLED, clock) if each.height <= room][:1]
     return first, others
 
 
 def _details(figures: Figures, clock: Clock) -> Iterator[Block]:
+    """Yield the blocks of the trends, the profile's curve and the tables."""
     if figures.periods and not figures.study.is_one_strip:
         yield Block(Section("Trends"), *trends(figures, clock))
         if drawing := figures.study.drawing():
@@ -115,7 +121,7 @@ def _details(figures: Figures, clock: Clock) -> Iterator[Block]:
 
 
 def _moments(figures: Figures, clock: Clock) -> Iterator[tuple[str, str]]:
-    """When each extreme was, by the name of its type."""
+    """Yield the name of each type of mark, and the time of the span's most extreme one as text."""
     for mark_type in MarkType:
         mark = figures.whole.largest(mark_type)
         is_st = mark_type in (MarkType.ST_DEPRESSION, MarkType.ST_ELEVATION)
@@ -144,7 +150,7 @@ def _when_in_words(figures: Figures, clock: Clock) -> str:
 
 
 def _length_in_words(figures: Figures) -> str:
-    """And how much of it could be read."""
+    """Return the span's length in words, with how much of it was recorded and readable."""
     whole, span_s, share = figures.whole, figures.span_s, percent(figures.json["usable_share"])
     if not figures.periods:
         return ""

@@ -1,4 +1,4 @@
-"""ECG on standard paper: 25 mm/s and 10 mm/mV."""
+"""Draws ECG strips as SVG on standard paper, at 25 mm/s and 10 mm/mV."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -16,7 +16,7 @@ from profiler.store.codecs.strips import Piece, between
 
 MM_PER_S, MM_PER_MV = 25.0, 10.0
 _GUTTER = svg.SHEET_WIDTH - ROW_S * MM_PER_S  # holds the calibration pulse
-_MARKS = 3.5  # the band of the beats' letters
+_MARKS = 3.5  # the height in mm of the line of beat labels above the grid
 _SQUARE, _LOWEST_LANE, _TALLEST_LANE = 5, 15, 50
 _UNCALIBRATED_SWING = 16.0
 _SHORTEST_ROW_S = 0.5
@@ -28,7 +28,7 @@ class Row(NamedTuple):
 
 
 class Tracing(NamedTuple):
-    """Some leads of a strip, in millimetres."""
+    """Chosen leads of a strip, scaled to millimetres of paper and ready to draw."""
 
     piece: Piece
     signal: NDArray[np.float64]
@@ -48,7 +48,11 @@ class Tracing(NamedTuple):
         return f"{' over '.join(self.leads)} · {MM_PER_S:g} mm/s, {gain}" + ", clipped" * is_cut
 
     def rows(self, about: str, marked_s: tuple[float, float] | None = None) -> Iterator[Row]:
-        """``marked_s`` is underlined above the grid."""
+        """Yield the strip as SVG drawings, one for each row of ECG across the sheet.
+
+        ``about`` is their accessible label. The stretch of time ``marked_s`` gets a line along the
+        top of the grid.
+        """
         for start_s, signal in self._cut():
             parts, top = list[Markup](), _MARKS
             for lead in signal:
@@ -66,6 +70,7 @@ class Tracing(NamedTuple):
             yield self.piece.start_s + first / fs, self.signal[:, first:end]
 
     def _lane(self, lead: NDArray[np.float64], top: float) -> tuple[float, list[Markup]]:
+        """Draw one lead in a band that starts at ``top``, and return its height and its SVG."""
         known = _present(lead)
         height = math.ceil((np.ptp(known) + 1) / _SQUARE) * _SQUARE
         height = min(max(height, _LOWEST_LANE), _TALLEST_LANE)
@@ -93,7 +98,10 @@ class Tracing(NamedTuple):
 
 
 def rows_of(pieces: Sequence[Piece], start_s: float, rows: int) -> Piece:
-    """So many rows from about ``start_s`` on, moved to where there is signal."""
+    """Cut up to ``rows`` rows of ECG from the pieces, beginning at about ``start_s``.
+
+    The cut is shifted if necessary to stay within the signal.
+    """
     first_s, last_s = min(each.start_s for each in pieces), max(each.end_s for each in pieces)
     start_s = max(first_s, min(start_s, last_s - rows * ROW_S))
     return between(pieces, start_s, min(last_s, start_s + rows * ROW_S))

@@ -1,4 +1,4 @@
-"""The minutes and hours that a report adds up."""
+"""Turns stored minutes and hours into the periods that a report adds up."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -12,12 +12,16 @@ from profiler.store.codecs.hours import HOUR_S, Hour
 from profiler.ward.streams import Timeline
 
 DATED = 0
-"""In place of an undated stream's number."""
-_ROUNDING_S = 30  # of an hour's usable time, which is rounded in each window
+"""The value of ``Place.undated_stream`` for a moment that has a date and a time."""
+_ROUNDING_S = 30  # the error to allow in an hour's usable time, which is rounded in each window
 
 
 class Place(NamedTuple):
-    """A moment: by the clock, or so far into an undated stream."""
+    """A moment on a patient's timeline.
+
+    If ``undated_stream`` is ``DATED``, ``seconds`` is Unix time. Otherwise it counts from the start
+    of the undated stream with that number.
+    """
 
     undated_stream: int
     seconds: float
@@ -29,6 +33,7 @@ class Place(NamedTuple):
 
     @property
     def at(self) -> float | None:
+        """The moment as Unix time, or None if it is in an undated stream."""
         return None if self.undated_stream else self.seconds
 
     def later(self, seconds: float) -> Self:
@@ -36,20 +41,26 @@ class Place(NamedTuple):
 
 
 class Period(NamedTuple):
+    """A stretch of the timeline with its beat counts and totals: a minute, an hour or a sum."""
+
     start: Place
     end_s: float
     recorded_s: float
     usable_s: float
     uncounted_s: float
-    """Recorded before format 4, which began to count couplets, runs, pauses and intervals."""
+    """The seconds recorded before format 4 began to count couplets, runs, pauses and intervals."""
     classes: tuple[int, ...]
     totals: Totals
     is_hour: bool = False
-    """Its minutes are no longer kept."""
+    """Whether the period is, or includes, a stored hour whose minutes are no longer kept."""
 
     @classmethod
     def sum(cls, periods: Sequence[Self]) -> Self:
-        """Its start and end mean something only if they are all on one timeline."""
+        """Add periods together into one.
+
+        The result's start and end are meaningful only if all the periods are dated, or all are in
+        one undated stream.
+        """
         return cls(
             min((each.start for each in periods), default=Place(DATED, 0.0)),
             max((each.end_s for each in periods), default=0.0),
@@ -80,13 +91,18 @@ class Period(NamedTuple):
         return max(0.0, min(start.seconds + seconds, self.end_s) - first_s)
 
     def largest(self, mark_type: MarkType) -> Mark | None:
+        """Return the period's most extreme mark of a type, such as its longest run, or None."""
         return next(iter(self.totals.marks.get(mark_type, ())), None)
 
 
 def stored_periods(
     windows: Iterable[WindowEntry], hours: Iterable[Hour], timeline: Timeline
 ) -> list[Period]:
-    """Each summed hour as its minutes while all of them are kept, and after that as one."""
+    """Return a patient's stored history as periods, in order of time.
+
+    An hour gives a period for each minute while all its minutes are kept, and after that one period
+    for the whole hour.
+    """
     minutes, late = defaultdict(list), defaultdict(list)
     for entry in windows:
         part = Hour.of_window(entry)
@@ -109,7 +125,7 @@ def stored_periods(
 
 
 def grouped(periods: Iterable[Period], seconds: float, offset_s: float = 0.0) -> Iterator[Period]:
-    """Sums over so many seconds of a clock that is ``offset_s`` ahead of UTC."""
+    """Sum the periods into bins of ``seconds``, aligned to a clock ``offset_s`` ahead of UTC."""
     groups = defaultdict(list)
     for each in periods:
         stream, middle_s = each.middle
@@ -118,6 +134,7 @@ def grouped(periods: Iterable[Period], seconds: float, offset_s: float = 0.0) ->
 
 
 def _content(hours: list[Hour]) -> tuple[int, int, int]:
+    """Return how much time and how many beats the hours hold, to tell if minutes are missing."""
     counted_ms = sum(each.totals.counts.length_ms for each in hours if each.totals)
     return counted_ms, sum(sum(each.classes) for each in hours), sum(h.usable_s for h in hours)
 
@@ -135,7 +152,11 @@ def _of_minute(entry: WindowEntry, hour: Hour, timeline: Timeline) -> Period:
 
 
 def _less_filled(minute: Period, window: Window, late: Iterable[Window]) -> Period:
-    """A gap counts as recorded and unreadable, until late chunks fill it with their own windows."""
+    """Return a minute without the recorded time that late chunks have since filled in.
+
+    A gap first counts as recorded but unreadable. Late chunks bring their own windows for that
+    time, which would otherwise be counted twice.
+    """
     filled_s = sum(
         min(window.end_s, each.end_s) - max(window.start_s, each.start_s)
         for each in late
@@ -152,20 +173,21 @@ def _of_hour(hour: Hour) -> Period:
     counted_s, usable_s = totals.counts.length_ms / 1000, totals.counts.usable_ms / 1000
     uncounted_s = hour.usable_s - usable_s
     uncounted_s *= not hour.totals or uncounted_s > _ROUNDING_S
-    # A gap that was filled is counted twice, once as unreadable.
+    # The hour counts a filled gap twice, once as unreadable, so its recorded time is capped.
     recorded_s = min(counted_s, max(length_s, usable_s))
     times_s = recorded_s + uncounted_s, usable_s + uncounted_s, uncounted_s
     return Period(start, start.later(length_s).seconds, *times_s, _classes(hour), totals, True)
 
 
 def _classes(hour: Hour) -> tuple[int, ...]:
+    """Return the beats of each class, not counting fibrillation waves as ventricular beats."""
     normal, supraventricular, ventricular, unjudged = hour.classes
     waves = hour.totals.counts.fibrillation_waves if hour.totals else 0
     return normal, supraventricular, ventricular - waves, unjudged
 
 
 def _estimated(hour: Hour, start: Place, length_s: float) -> Totals:
-    """From what was kept before format 4: each minute's rate and ST levels."""
+    """Estimate the totals of time that was stored before format 4, from its rates and ST levels."""
     sizes, counts = dict[MarkType, int](), Counts()
     if hour.rates and hour.rates[0]:
         slowest_ms = round(60_000 * RATE_SCALE / hour.rates[0])

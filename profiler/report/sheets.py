@@ -1,4 +1,4 @@
-"""Lays a report's blocks out on sheets, so that none is cut in two and no sheet is half empty."""
+"""Lays a report's blocks out on printed sheets, splitting none and filling the sheets evenly."""
 
 from collections.abc import Iterable, Sequence
 from itertools import groupby
@@ -7,17 +7,17 @@ from typing import NamedTuple
 from markupsafe import Markup
 
 SHEET_HEIGHT = 250.0
-"""In millimetres, less the margins and the footer. It fits Letter, and so A4."""
+"""A sheet's height in millimetres, less margins and footer. It fits both Letter and A4."""
 HEADING_HEIGHT, TABLE_HEAD_HEIGHT = 8.0, 8.0
 _FULL_ENOUGH = 0.7
 
 
 class Section(NamedTuple):
-    """Its heading is repeated on each of its sheets."""
+    """A titled part of the report, whose heading is repeated on each sheet that it runs onto."""
 
     title: str = ""
     table_head: Markup | None = None
-    """If its blocks are the rows of a table."""
+    """The table's header rows, if the section's blocks are the rows of a table."""
     style: str = ""
 
     @property
@@ -26,6 +26,8 @@ class Section(NamedTuple):
 
 
 class Block(NamedTuple):
+    """A piece of HTML that is never split across sheets, with its height in millimetres."""
+
     section: Section
     height: float
     html: Markup
@@ -45,7 +47,11 @@ def sections(sheet: Iterable[Block]) -> list[tuple[Section, list[Block]]]:
 
 
 def lay_out(blocks: Sequence[Block], spares: Iterable[Sequence[Block]]) -> list[Sheet]:
-    """On as few sheets as they need. ``spares`` fill the last, as far as they fit."""
+    """Distribute the blocks, in order, over as few sheets as possible.
+
+    Each group of ``spares`` is appended if it needs no extra sheet. If the last sheet is still too
+    empty, the blocks are spread more evenly.
+    """
     if not (count := len(_packed(blocks, SHEET_HEIGHT))):
         return []
     for spare in spares:

@@ -1,4 +1,4 @@
-"""All that is stored of one span of a patient's timeline. A report depends on nothing else."""
+"""Gathers all that is stored of one span of a patient's timeline: a report's only input."""
 
 import math
 from collections import Counter
@@ -35,16 +35,16 @@ PAGE_PARTS = (
 
 
 class Episode(NamedTuple):
-    """A warning, as far as it lies in the span."""
+    """A warning, with its onset and duration clipped to the report's span."""
 
     warning: StoredWarning
     onset: Place
     duration_s: float
     ending: str
-    """``recovered``, ``unobserved``, or ``continuing`` at the span's end."""
+    """How the episode ended: ``recovered``, ``unobserved``, or ``continuing`` past the span."""
     raised: Place
     whole_s: float
-    """Its duration, with what lies outside the span."""
+    """The warning's full duration, including any part outside the span."""
 
     @property
     def kind(self) -> WarningKind:
@@ -52,12 +52,12 @@ class Episode(NamedTuple):
 
     @property
     def is_over(self) -> bool:
-        """Whether its end was seen, within the span."""
+        """Whether the episode was seen to end within the span."""
         return self.ending == "recovered"
 
     @property
     def title(self) -> str:
-        """Its kind in words, with the lead of an ST shift."""
+        """The kind of warning in words, with the lead if it is an ST shift."""
         lead = self.warning.lead
         return self.kind.entry.title + (f" in {lead}" if lead else "")
 
@@ -68,6 +68,8 @@ class Episode(NamedTuple):
 
 @dataclass
 class Study:
+    """A patient's stored periods, episodes, short records and strips within the span asked for."""
+
     stored: StoredPatient
     asked: Span
 
@@ -78,7 +80,7 @@ class Study:
         self._hours = summed(map(Hour.decode, parts[PRESENT.hours] + parts[PAST.hours]))
         every = stored_periods(windows, self._hours, self.timeline)
         self.periods = [each for each in every if self.asked.meets(each.start.at, each.length_s)]
-        """Whole ones, so the span may be wider than was asked."""
+        """The whole periods that overlap the span asked for. ``span`` is widened to cover them."""
         self.span = self.asked
         if dated := [each for each in self.periods if each.start.undated_stream == DATED]:
             first_at, last_at = dated[0].start.seconds, max(each.end_s for each in dated)
@@ -90,7 +92,11 @@ class Study:
         return Place.of(self.timeline, mark.stream_number, start_at, mark.start_ms / 1000)
 
     def lead_name(self, mark: Mark) -> str | None:
-        """A stream is analysed in the order of its profile's leads."""
+        """Return the name of the lead that a mark is in, or None if its stream is not known.
+
+        A stream with the same leads as the profile is analysed in the profile's order, so the
+        mark's index follows that order.
+        """
         if stream := self.timeline.streams.get(mark.stream_number):
             own = self.stored.chart.profile.leads
             return (own if set(own) == set(stream.leads) else stream.leads)[mark.lead]
@@ -98,7 +104,7 @@ class Study:
 
     @cached_property
     def zone(self) -> tzinfo:
-        """That of the span's latest stream that gave one."""
+        """The time zone of the span's latest stream that stated a start, or else UTC."""
         starts = [
             (stream.start_at, stream.start)
             for stream in self.timeline.streams.values()
@@ -108,7 +114,10 @@ class Study:
 
     @cached_property
     def raised(self) -> Counter[str]:
-        """By kind, in the whole hours of the span. It includes the warnings that were not kept."""
+        """The number of warnings of each kind that were raised in the span's whole hours.
+
+        This includes warnings that are no longer kept.
+        """
         counts = Counter[str]()
         for hour in self._hours:
             start_at = hour.index * HOUR_S
@@ -119,7 +128,7 @@ class Study:
 
     @cached_property
     def readings(self) -> list[tuple[StoredRhythm, bytes]]:
-        """Of the short records, each with its whole strip."""
+        """The rhythm reading of each short record in the span, with the record's packed strip."""
         parts = self.stored.parts
         found = map(decode_reading, parts[PRESENT.rhythms] + parts[PAST.rhythms])
         wanted = [(it, strip) for it, strip in found if self.span.meets(it.start_at, it.duration_s)]
@@ -127,21 +136,27 @@ class Study:
 
     @property
     def is_one_strip(self) -> bool:
+        """Whether the span holds one short record and nothing else."""
         recorded_s = sum(each.recorded_s for each in self.periods)
         return len(self.readings) == 1 and recorded_s < self.readings[0][0].duration_s + 1
 
     @cached_property
     def excerpts(self) -> list[Excerpt]:
-        """It needs the ``PAGE_PARTS``, as the next two do."""
+        """The stored ECG excerpts whose marks end in the span. Needs ``PAGE_PARTS``."""
         every = Excerpt.all(self.stored.parts[Part.EXCERPT_INDEX], self.stored.parts[Part.EXCERPTS])
         ends = (self.place(each.mark).later(each.mark.length_ms / 1000) for each in every)
         return [each for each, end in zip(every, ends, strict=True) if self.span.meets(end.at)]
 
     def strip_of(self, episode: Episode) -> bytes | None:
+        """Return an episode's packed strip, or None if none is kept. Needs ``PAGE_PARTS``."""
         return self.stored.parts[Part.EVIDENCE].get(episode.warning.id)  # type: ignore[no-any-return]
 
     def drawing(self) -> Json | None:
-        """The profile is the present's, so a span with an end has none."""
+        """Return the data for drawing the profile: its curve, baseline and typical beats.
+
+        Only the current profile is stored, so the result is None for a span with an end. It is also
+        None while the profile is learning, and for an empty span. Needs ``PAGE_PARTS``.
+        """
         chart, parts = self.stored.chart, self.stored.parts
         if self.asked.to_at < math.inf or chart.profile.learning or not self.periods:
             return None

@@ -1,4 +1,4 @@
-"""Drawings, in millimetres of paper."""
+"""Builds escaped HTML and SVG elements. All coordinates are in millimetres of paper."""
 
 from collections.abc import Iterable
 
@@ -7,11 +7,14 @@ from markupsafe import Markup
 from numpy.typing import ArrayLike
 
 SHEET_WIDTH = 192.0
-"""Fits A4 and Letter, with margins of 9 mm."""
+"""The printable width in millimetres. It fits A4 and Letter with margins of 9 mm."""
 
 
 def element(name: str, style: str = "", *children: str, **attributes: float | str) -> Markup:
-    """Text among the children and the attributes is escaped."""
+    """Return an HTML or SVG element with the CSS class ``style``.
+
+    Children and attribute values are escaped, unless they are already ``Markup``.
+    """
     members = {"class": style} if style else {}
     for key, value in attributes.items():
         members[key.replace("_", "-")] = value if isinstance(value, str) else f"{round(value, 2):g}"
@@ -39,7 +42,7 @@ def lines(style: str, segments: Iterable[tuple[float, float, float, float]]) -> 
 
 
 def curve(style: str, xs: ArrayLike, ys: ArrayLike) -> Markup:
-    """It breaks where a value is missing. A lone point is a dot."""
+    """Return an SVG path through the points, which breaks at NaN. A lone point becomes a dot."""
     path, is_down = [], False
     for x, y in zip(np.asarray(xs).tolist(), np.asarray(ys, float).tolist(), strict=True):
         if y == y:
@@ -49,7 +52,7 @@ def curve(style: str, xs: ArrayLike, ys: ArrayLike) -> Markup:
 
 
 def grid(x: float, y: float, width: float, height: float) -> Markup:
-    """Of ECG paper: five small squares to a large one."""
+    """Return the SVG grid of ECG paper, with fine lines every 1 mm and bold ones every 5 mm."""
     found = []
     for style, step in ("fine-grid", 1.0), ("bold-grid", 5.0):
         across = (f"M{x + at:g} {y:g}v{height:g}" for at in np.arange(0, width + 0.01, step))

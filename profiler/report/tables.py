@@ -1,4 +1,4 @@
-"""A report's tables: its hours or days, its episodes, and its short recordings."""
+"""Builds a report's tables: its totals over time, its episodes and its short records."""
 
 import math
 import re
@@ -32,6 +32,7 @@ _PERIODS_HEAD = Markup(
 
 
 def period_rows(figures: Figures, clock: Clock) -> Iterator[Block]:
+    """Yield the rows of the table of totals, by day, hour or minutes to suit the span's length."""
     length_s, offset_s = Axis(figures.periods).length_s, utc_offset_s(clock)
     if length_s > 2 * DAY_S:
         title, step_s = "By the day", DAY_S
@@ -68,7 +69,11 @@ def period_rows(figures: Figures, clock: Clock) -> Iterator[Block]:
 
 
 def episode_rows(figures: Figures, clock: Clock) -> Iterator[Block]:
-    """Gravest first. Of each kind the longest are listed, in order of time."""
+    """Yield the rows of the table of episodes, and then those of the false episodes.
+
+    The most serious kind comes first. Each kind's longest episodes are listed in order of time, and
+    the rest are counted.
+    """
     section = Section("Episodes", _head("Kind", "Onset", "Lasted", "Answer"), "episodes")
     for kind in WarningKind:
         by_length = sorted(figures.of_kind(kind), key=lambda each: -each.duration_s)
@@ -83,6 +88,7 @@ def episode_rows(figures: Figures, clock: Clock) -> Iterator[Block]:
 
 
 def reading_rows(figures: Figures, clock: Clock) -> Iterator[Block]:
+    """Yield a table row for each short record, with its rhythm, start and length."""
     section = Section("Short recordings", _head("Rhythm", "From", "Length", "Seen"), "episodes")
     for reading, _ in figures.study.readings:
         rhythm, seen = rhythm_in_words(figures, reading)

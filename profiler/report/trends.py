@@ -1,4 +1,4 @@
-"""Draws a report's trends, one above another on one axis of time."""
+"""Draws a report's trend charts, one above another on a shared time axis."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -28,11 +28,14 @@ _Range = tuple[float | None, float | None]
 
 
 class Axis:
-    """The dated part of the span, and after it each undated stream."""
+    """The time axis of the trends: the dated part of the span, and then each undated stream."""
 
     def __init__(self, periods: Sequence[Period]) -> None:
         self.parts: dict[int, tuple[float, float, float]] = {}
-        """By undated stream: its first and last second, and the seconds that come before it."""
+        """Each part's first and last second, and the seconds of axis before it.
+
+        The key is the undated stream's number, or ``DATED``.
+        """
         self.length_s = 0.0
         for stream, group in groupby(periods, lambda each: each.start.undated_stream):
             first_s, last_s = zip(
@@ -47,10 +50,11 @@ class Axis:
         return _LEFT + (_RIGHT - _LEFT) * along_s / (self.length_s or 1)
 
     def bar(self, start: Place, seconds: float) -> tuple[float, float]:
-        """Its left edge and its width."""
+        """Return the left edge and the width, in millimetres, of a bar for a stretch of time."""
         return self.x(start), max(self.x(start.later(seconds)) - self.x(start), _NARROWEST)
 
     def step_s(self, most: int) -> float:
+        """Return the shortest round step that divides the axis into at most ``most`` parts."""
         fitting = (each for each in _STEPS_S if self.length_s / each <= most)
         return next(fitting, DAY_S * math.ceil(self.length_s / DAY_S / most))
 
@@ -80,7 +84,7 @@ def _tick_name(place: Place, clock: Clock) -> str:
 
 
 def trends(figures: Figures, clock: Clock) -> tuple[float, Markup]:
-    """With its height."""
+    """Draw all the trend charts, and return their height in millimetres and their SVG."""
     axis = Axis(figures.periods)
     step_s = max(axis.step_s(_MOST_BARS), HOUR_S * figures.whole.is_hour)
     chart = _Chart(axis, list(grouped(figures.periods, step_s)), step_s)
@@ -116,6 +120,8 @@ def trends(figures: Figures, clock: Clock) -> tuple[float, Markup]:
 
 
 class _Chart:
+    """Collects the SVG of the trends from top to bottom, with one bar for each period."""
+
     def __init__(self, axis: Axis, bars: list[Period], step_s: float) -> None:
         self.bars, self._step_s = bars, step_s
         self._edges = [axis.bar(each.start, each.length_s) for each in bars]
@@ -132,7 +138,10 @@ class _Chart:
         line: Sequence[float | None] = (),
         style: str = "range",
     ) -> None:
-        """Its scale ends on multiples of ``grain``. With nothing measured it is left out."""
+        """Add a chart with a vertical bar for each of ``ranges`` and a curve through ``line``.
+
+        Its scale begins and ends on multiples of ``grain``. A chart with no values is left out.
+        """
         known = [each for pair in ranges if None not in pair for each in pair] + list(line)
         if not (values := [each for each in known if each is not None]):
             return
@@ -161,7 +170,10 @@ class _Chart:
         self.top += height + _GAP
 
     def lane(self, name: str, style: str, bars: Sequence[tuple[float, float, float]]) -> None:
-        """Each bar is a left edge, a width, and a share of the lane's height."""
+        """Add a thin labelled band of bars, which shows when something was present.
+
+        Each bar is given as its left edge, its width and its share of the band's height.
+        """
         foot, height = self.top + _LANE - 1, _LANE - 1
         self.parts += [
             svg.text(0, foot - 0.5, name),
@@ -174,6 +186,7 @@ class _Chart:
         self.top += _LANE
 
     def shares(self, name: str, style: str, seconds: Sequence[float]) -> None:
+        """Add a band whose bars show what share of each period its ``seconds`` take up."""
         bars = [
             (*edges, min(1.0, max(ratio(part, bar.length_s) or 0.0, 0.15)))
             for edges, bar, part in zip(self._edges, self.bars, seconds, strict=True)

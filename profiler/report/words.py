@@ -1,4 +1,4 @@
-"""How a report writes numbers and times."""
+"""Formats numbers, durations and times for a report."""
 
 from datetime import datetime, tzinfo
 from typing import NamedTuple
@@ -14,7 +14,7 @@ def number(value: float | None, unit: str = "", digits: int = 0) -> str:
 
 
 def percent(share: float | None) -> str:
-    """Never rounds something to nothing, or nearly all to all."""
+    """Format a share as a percentage, which reads 0% or 100% only if it is exactly that."""
     if share is None:
         return UNKNOWN
     if 0 < share < 0.0005:
@@ -27,14 +27,14 @@ def several(count: int, noun: str) -> str:
 
 
 def width_in_letters(text: str) -> float:
-    """About how many ordinary letters would be as wide. It errs on the wide side."""
+    """Estimate the printed width of text in ordinary letters, erring on the wide side."""
     return sum(
         2 if each >= "\u0250" or each in "MWmw@%" else 1.4 if each.isupper() else 1 for each in text
     )
 
 
 def lead_name(name: str) -> str:
-    """Short enough to leave room for what follows it."""
+    """Shorten a long lead name with an ellipsis, to leave room for the text that follows it."""
     return name if len(name) <= _LONGEST_LEAD_NAME else name[: _LONGEST_LEAD_NAME - 1] + "…"
 
 
@@ -54,12 +54,12 @@ def duration(seconds: float) -> str:
 
 
 class Clock(NamedTuple):
-    """Writes a moment as briefly as its report allows."""
+    """Formats moments for a report, leaving out the day, year or stream where it is not needed."""
 
     zone: tzinfo
     has_days: bool
     has_streams: bool
-    """An undated stream is not all that there is."""
+    """Whether a time in an undated stream must name its stream, because there are others."""
     has_years: bool
 
     def local(self, at: float) -> datetime:

@@ -1,1 +1,5 @@
-"""Files that hold arrays by name: MATLAB, NumPy, JSON, and text with an array to a line."""
+"""Reads files of named arrays: MATLAB, NumPy, JSON, and text with an array on each line.
+
+Each format's module collects a file's contents as ``Variables``. Start with ``reading``, which
+picks the ECG among them and builds the record.
+"""

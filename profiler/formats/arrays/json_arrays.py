@@ -1,4 +1,4 @@
-"""JSON that is not FHIR: arrays of samples anywhere in it, or an object for each sample."""
+"""Reads JSON that is not FHIR: arrays of samples at any depth, or an object for each sample."""
 
 import csv
 import re
@@ -19,11 +19,14 @@ from profiler.formats.text.numbers import NumberStyle, is_number
 from profiler.formats.text.stamps import is_stamp
 from profiler.formats.text.table import read_table
 
-_LISTED = re.compile(r"(?:[-+.\deE]{1,30}+(?:[\s,;]++|$)){50,}+")  # samples in one string
+# Matches a string that is a list of samples.
+_LISTED = re.compile(r"(?:[-+.\deE]{1,30}+(?:[\s,;]++|$)){50,}+")
 _NAMING_KEYS = ("lead", "name", "label", "channel")
 
 
 class _Walk:
+    """Walks a JSON document, collecting its arrays, its metadata and its lists of row objects."""
+
     def __init__(self, request: Request) -> None:
         self.variables = Variables()
         self.tables: list[list[dict[str, Any]]] = []
@@ -61,6 +64,7 @@ class _Walk:
 
 
 def read_json_arrays(document: object, request: Request) -> Record:
+    """Read the ECG from parsed JSON: from its arrays, or from a longer list of row objects."""
     walk = _Walk(request)
     walk.visit("", document)
     rows = max(walk.tables, key=len, default=[])
@@ -85,7 +89,10 @@ def _lead_of(item: object) -> str:
 
 
 def _numbers(node: list[Any]) -> Any:
-    """A list of numbers, or of such lists that are all as long. null is a missing sample."""
+    """Convert a list of numbers, or of equally long lists of them, to an array, or return None.
+
+    A null becomes NaN, which is a missing sample.
+    """
     if len(node) < 2 and not (node and isinstance(node[0], list)):
         return None
     try:
@@ -96,7 +103,11 @@ def _numbers(node: list[Any]) -> Any:
 
 
 def _as_table(rows: list[dict[str, Any]], variables: Variables, request: Request) -> Path:
-    """The keys of numbers, times and packets become columns. Text may be personal."""
+    """Write a list of JSON objects as a temporary CSV file, and return its path.
+
+    Only keys that hold numbers, times or packets become columns, since other text may identify the
+    patient. Metadata such as the rate is written as notes above the table.
+    """
     keys = [key for row in rows[:1000] for key, value in row.items() if _is_data(value)]
     keys = list(dict.fromkeys(keys))[:MAX_COLUMNS]
     request.check_samples(len(rows) * len(keys))

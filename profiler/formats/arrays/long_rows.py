@@ -1,4 +1,7 @@
-"""Text in which a signal runs along a line: the whole line, a list, or one cell of a table."""
+"""Reads text in which a signal runs along a line: as the whole line, a list or one cell.
+
+Such a sequence of values with one separator is called a "run".
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -20,10 +23,10 @@ from profiler.formats.text.labels import is_surely_a_label, read_notes, split_un
 from profiler.formats.text.layout import MAX_COLUMNS, MAX_TITLE_LINES, split
 from profiler.formats.text.numbers import UNREADABLE, NumberStyle, is_number, number_style
 
-_FEWEST_ALONE = 50  # values that make a signal of a file's only row of numbers
+_FEWEST_ALONE = 50  # this many values are a signal if they are the file's only row of numbers
 _MOST_UNREADABLE_SHARE = 0.2
 _LONGEST_VALUE = 100
-_SLOT = "\ue000"  # stands where a run was, in what is left of its line
+_SLOT = "\ue000"  # a placeholder for a run that was taken out of its line
 _MISSING = r"(?i:nan|null|none|n/?a|-?inf(?:inity)?)|!"
 _POINTED = rf"[-+−]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?|{_MISSING}"
 _ANY_MARK = rf"[-+−]?(?:\d++(?:[.,]\d*+)?|\.\d++)(?:[eE][-+]?\d++)?|{_MISSING}"
@@ -52,14 +55,16 @@ class _Run(NamedTuple):
 
 
 class _Row(NamedTuple):
+    """One line of the file, split into its runs of samples and the text around them."""
+
     rest: str
-    """The line, with a slot for each run."""
+    """The line's text, with ``_SLOT`` in place of each run."""
     runs: list[Stored]
     separator: str
 
 
 def _find_run(text: str, fewest: int) -> _Run | None:
-    """The first run of at least so many values."""
+    """Find the first run of at least ``fewest`` values in the text, or return None."""
     found = []
     for mark, pattern in _RUNS:
         if text.count(mark) >= fewest:
@@ -67,7 +72,8 @@ def _find_run(text: str, fewest: int) -> _Run | None:
             found += [next((_Run(at, mark, n) for at, n in counted if n >= fewest), None)]
     runs = [run for run in found if run]
     first = min(runs, default=None)
-    # Of two readings of one run, that with decimal commas is wrong unless it is much the longer.
+    # One run can match several patterns, for example with commas as separators or as decimal
+    # marks. The earliest in _RUNS is taken, unless another gives at least two more values.
     rivals = [run for run in runs if first and run.start < first.start + fewest]
     return next((run for run in rivals if run.length + 1 >= max(r.length for r in rivals)), None)
 
@@ -81,7 +87,11 @@ def _unquoted(line: str) -> str:
 
 
 def fewest_in_a_run(head: Sequence[str]) -> int | None:
-    """How many values make a run in a file with these first lines, or None if it has no runs."""
+    """Decide from a file's first lines whether its signals run along its lines.
+
+    Return the fewest consecutive values that count as a signal in this file, or None if it has no
+    such lines.
+    """
     if _is_one_list(head):
         return 8
     long = (line for line in head if len(line) >= _FEWEST_ALONE)
@@ -92,12 +102,12 @@ def fewest_in_a_run(head: Sequence[str]) -> int | None:
 
 
 def _is_one_list(head: Sequence[str]) -> bool:
-    """As JSON and Python print one, on any number of lines."""
+    """Return whether the lines are one flat JSON or Python list of numbers, wrapped or not."""
     return bool(_LIST.fullmatch(" ".join(head)))
 
 
 class _Scanner:
-    """Takes the runs out of lines of any length, a piece at a time."""
+    """Moves the runs of samples from lines of any length to a temporary file, piece by piece."""
 
     def __init__(self, text: TextIO, fewest: int, is_one_list: bool, request: Request) -> None:
         self._text, self._fewest, self._is_one_list = text, fewest, is_one_list
@@ -147,7 +157,10 @@ class _Scanner:
         return re.sub("[\"']", "", piece) if self._has_quoted_values else piece
 
     def _take(self, held: str, separator: str, opener: str) -> tuple[Stored, str]:
-        """The run with which the text begins, and what follows it."""
+        """Store the run at the start of ``held``, reading on as needed.
+
+        Return the stored run and the text that follows it.
+        """
         cells = held[:20_000].split(separator)[:-1]
         style = NumberStyle() if separator == "," else number_style(cells[:MAX_COLUMNS])
         others = set(",;\t|") - {separator, style.decimal}
@@ -168,7 +181,7 @@ class _Scanner:
         return stored, held[cut:]
 
     def _add(self, text: str, separator: str, style: NumberStyle, *, is_last: bool) -> int:
-        """Keep these values, and count those that are no numbers."""
+        """Parse and store the values in ``text``, and return how many were not numbers."""
         if "..." in text:
             raise InputError(f"line {self._line} was shortened with '...'. Save the whole array.")
         text = text.rstrip(f"{separator} \0\x1a") if is_last else text
@@ -198,6 +211,7 @@ def _check_count(runs: int) -> None:
 
 
 def read_long_rows(path: Path, head: Sequence[str], fewest: int, request: Request) -> Record:
+    """Read a text file whose signals run along its lines, each with at least ``fewest`` values."""
     rows: list[_Row] = []
     notes: list[str] = []
     with open_text(path) as text:
@@ -222,7 +236,7 @@ def read_long_rows(path: Path, head: Sequence[str], fewest: int, request: Reques
 
 
 def _without_index(rows: list[_Row]) -> list[_Row]:
-    """pandas numbers the columns in a row of its own, after an empty cell over its index."""
+    """Remove the row of column numbers and the index column that pandas writes, if present."""
     if len(rows) < 2 or not np.array_equal(rows[0].runs[0].read(0, 4), [np.nan, 0, 1, 2], True):
         return rows
     columns = rows[0].runs[0].length - 1
@@ -244,18 +258,25 @@ def _is_header(line: str) -> bool:
 
 
 def _names_samples(cell: str) -> bool:
-    """Whether a cell beside or above a run is its name, and not a title that may be personal."""
+    """Return whether a cell beside or above a run is a name for its samples.
+
+    Any other text could be a title that identifies the patient.
+    """
     signal = split_unit(cell)
     return bool(_PLAIN_NAME.fullmatch(signal.label)) or is_surely_a_label(signal)
 
 
 def _add_row(variables: Variables, row: _Row, header: str, scope: str, request: Request) -> None:
-    """The other cells of a row describe its runs, if a header names the columns."""
+    """Add a line's runs to ``variables`` as named arrays.
+
+    If a header names the columns, the line's other cells are added too, as metadata.
+    """
     names, rest, runs = _cells(header), recode([row.rest])[0], list(row.runs)
     separator = _separator(header if len(names) > 1 else rest)
     cells = _cells(rest, separator)
     if separator == row.separator and cells[-1:] == [_SLOT] and names and _names_samples(names[-1]):
-        own = runs[-1].read(0, max(0, len(names) - len(cells))).tolist()  # without quotes
+        # The run has no quotes, so it began with the numeric cells before it. Give those back.
+        own = runs[-1].read(0, max(0, len(names) - len(cells))).tolist()
         cells[-1:-1] = map(repr, own)
         runs[-1] = runs[-1].after(len(own))
     if len(names) != len(cells):

@@ -1,7 +1,8 @@
-"""MAT-files of versions 4 to 7.
+"""Reads MAT-files of versions 4 to 7.
 
-The variables are located here, and their numbers stay on disk. SciPy's reader loads each variable
-whole, believes the sizes that a file claims, and can crash the process on a damaged one.
+This module only locates the variables, and their numbers stay on disk. SciPy's reader is not used
+because it loads each variable whole, trusts the sizes that a file claims, and can crash the process
+on a damaged file.
 """
 
 import math
@@ -105,7 +106,7 @@ def _check_count(count: int) -> None:
 
 
 def _rows_of(text: str, rows: int) -> list[str]:
-    """A matrix of letters is stored column by column."""
+    """Split a character matrix, which MATLAB stores column by column, into its rows."""
     return [text[row::rows] for row in range(min(rows, len(text)))]
 
 
@@ -148,13 +149,16 @@ class _Source(NamedTuple):
     file: BinaryIO
 
     def read(self, element: _Element) -> bytes:
-        """Of a short element."""
+        """Return the bytes of a small element, such as a name. A long one is cut short."""
         self.file.seek(element.offset)
         return self.file.read(min(element.size, _MOST_TEXT_BYTES))
 
 
 class _V5Reader:
-    """Versions 5 to 7, which differ only in compression and Unicode."""
+    """Collects the variables of a MAT-file of version 5, 6 or 7.
+
+    These versions differ only in compression and Unicode.
+    """
 
     def __init__(self, order: str, variables: Variables) -> None:
         self._order, self._variables = order, variables
@@ -176,6 +180,7 @@ class _V5Reader:
                 self._matrix(content, _next(self._elements(content, start, target.tell())), "", 0)
 
     def _elements(self, source: _Source, offset: int, end: int) -> Iterator[_Element]:
+        """Yield the type and position of each data element between two byte offsets."""
         while offset < end:
             if offset + 8 > end:
                 raise _damaged()
@@ -191,6 +196,7 @@ class _V5Reader:
             yield element
 
     def _matrix(self, source: _Source, matrix: _Element, name: str, depth: int) -> None:
+        """Add a matrix element to the variables, descending into cells and structures."""
         _check_count(count := self._count + 1)
         self._count = count
         if depth > MAX_DEPTH:
@@ -206,7 +212,8 @@ class _V5Reader:
             return
         shape = tuple(self._integers(source, _next(parts)))
         own_name = source.read(_next(parts))[:200].decode("latin-1")
-        if not (name := name or own_name) or not math.prod(shape):  # objects' data has no name
+        # The matrix that holds the data of MATLAB's objects has no name.
+        if not (name := name or own_name) or not math.prod(shape):
             return
         if kind in _NUMERIC and not flags & _COMPLEX_OR_LOGICAL:
             numbers = self._stored(source, _next(parts))
@@ -217,7 +224,8 @@ class _V5Reader:
             self._variables.add_texts(name, _rows_of(self._text(source, _next(parts)), shape[0]))
         elif kind in (_CELL, _STRUCT):
             fields = self._fields(source, parts) if kind == _STRUCT else [""]
-            is_list = kind == _CELL and describes(name)  # of labels or units
+            # A cell array of labels or units is one variable.
+            is_list = kind == _CELL and describes(name)
             for at in range(math.prod(shape) if fields else 0):
                 item = name if is_list or math.prod(shape) == 1 else f"{name}.{at + 1}"
                 for field in fields:

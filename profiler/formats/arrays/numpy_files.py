@@ -1,4 +1,4 @@
-"""NumPy's .npy and .npz files. The header is parsed by NumPy, and nothing is ever unpickled."""
+"""Reads NumPy's .npy and .npz files. NumPy parses the header, and nothing is ever unpickled."""
 
 import io
 import math
@@ -30,6 +30,7 @@ def read_npy(path: Path, request: Request) -> Record:
 
 
 def read_npz(members: Iterable[tuple[str, Path]], request: Request) -> Record:
+    """Read the ECG from an .npz file's arrays, each given as a name and an unpacked .npy file."""
     variables = Variables()
     for name, path in members:
         _add(variables, name, path, request)
@@ -61,10 +62,11 @@ def _add(variables: Variables, name: str, path: Path, request: Request) -> None:
 
 
 def _header(path: Path) -> tuple[tuple[int, ...], bool, np.dtype[Any], int]:
+    """Return an .npy file's shape, whether it is in Fortran order, its dtype and data offset."""
     with path.open("rb") as file:
         head = io.BytesIO(file.read(_MOST_HEADER_BYTES))
     try:
-        with warnings.catch_warnings(action="ignore"):  # of headers that Python 2 wrote
+        with warnings.catch_warnings(action="ignore"):  # NumPy warns of headers that Python 2 wrote
             major, _ = npy.read_magic(head)
             read = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
             shape, is_by_column, dtype = read(head)
@@ -78,7 +80,11 @@ def _header(path: Path) -> tuple[tuple[int, ...], bool, np.dtype[Any], int]:
 def _cut_short(
     shape: tuple[int, ...], is_by_column: bool, held: int, request: Request
 ) -> tuple[int, ...]:
-    """What is left, if the file goes sample by sample and not lead by lead."""
+    """Return the shape of what is left of a truncated array with ``held`` values, with a notice.
+
+    Raises ``InputError`` if too little is left, or if the array is stored lead by lead, so that
+    whole leads are lost.
+    """
     sides = [side for side in (shape[::-1] if is_by_column else shape) if side > 1] or [1]
     rows = held // math.prod(sides[1:])
     if rows <= max([FEWEST_SAMPLES, *sides[1:]]):

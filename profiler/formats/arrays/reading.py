@@ -1,4 +1,4 @@
-"""From a file's variables to a record: which array is the ECG, and what the others say of it."""
+"""Builds a record from a file's variables: picks the ECG, and finds its rate, unit and leads."""
 
 import re
 from collections.abc import Sequence
@@ -43,7 +43,10 @@ class _Vector(NamedTuple):
 
 
 def read_arrays(variables: Variables, request: Request, notes: Sequence[str] = ()) -> Record:
-    """``notes`` are lines of text that may give the start time."""
+    """Choose the ECG among a file's arrays, and return it as a record.
+
+    ``notes`` are further lines of text from the file, which may give the start time.
+    """
     asked = len(request.leads)
     arrays, request = _choose(variables, request)
     are_named = len(request.leads) < asked
@@ -82,6 +85,7 @@ def read_arrays(variables: Variables, request: Request, notes: Sequence[str] = (
 
 
 def _choose(variables: Variables, request: Request) -> tuple[list[Array], Request]:
+    """Return the arrays to read, and the request with the leads still to be found in them."""
     arrays = [array for array in variables.arrays if array.length >= FEWEST_SAMPLES]
     if not (arrays := arrays or variables.arrays):
         raise InputError(variables.left_out or "it holds no array of numbers. Save the ECG as one.")
@@ -96,7 +100,10 @@ def _choose(variables: Variables, request: Request) -> tuple[list[Array], Reques
 
 
 def _as_array(lead: str, arrays: list[Array], names: Sequence[str]) -> str:
-    """The full name of the one array that ends with this, or else the same."""
+    """Expand a ``--lead`` value to an array's full dotted name, if it matches just one array.
+
+    Any other value is returned unchanged.
+    """
     endings = [
         name
         for array, name in zip(arrays, names, strict=True)
@@ -106,7 +113,10 @@ def _as_array(lead: str, arrays: list[Array], names: Sequence[str]) -> str:
 
 
 def _plain(arrays: list[Array]) -> list[int]:
-    """The only array that can be an ECG, or vectors that are named for its leads."""
+    """Return the indices of the arrays that are clearly the ECG, or none if that is unclear.
+
+    They are the only array that can be an ECG, or arrays of one shape that are named for leads.
+    """
     if len(arrays) == 1:
         return [0]
     possible = [
@@ -122,19 +132,23 @@ def _plain(arrays: list[Array]) -> list[int]:
 
 
 def _signal(array: Array) -> Signal:
-    """A lead is called by its own name, without those of the structures around it."""
+    """Return an array's label and unit, from its name.
+
+    If a part of the dotted name is a lead's name, that part alone is the label.
+    """
     name = next(filter(is_lead_name, reversed(array.name.split("."))), array.name)
     label, unit, _ = split_unit(name)
     return Signal(label, array.unit or unit)
 
 
 def _only_rises(array: Array) -> bool:
-    """As the positions of beats do."""
+    """Return whether an array is a vector whose first values only rise, as beat positions do."""
     head = array.numbers.read(0, _HEAD_ROWS)
     return len(array.shape) == 1 and bool((head[1:] > head[:-1]).all())
 
 
 def _as_time(array: Array) -> Column | None:
+    """Return an array as a time column, or None if it is not a vector of times."""
     if len(array.shape) > 1:
         return None
     own = _signal(array._replace(name=array.name.rpartition(".")[2]))
@@ -143,6 +157,7 @@ def _as_time(array: Array) -> Column | None:
 
 
 def _times_beside(chosen: list[Array], variables: Variables, rows: int) -> list[_Vector]:
+    """Return the vectors of ``rows`` times in the ECG's structure or at the file's top level."""
     scope = chosen[0].name.rpartition(".")[0]
     return [
         _Vector(column, array.numbers)
@@ -163,6 +178,7 @@ def _check_times(times: Stored) -> None:
 def _vectors(
     array: Array, variables: Variables, first_place: int, *, is_named: bool
 ) -> list[_Vector]:
+    """Split an array into its signals, each with the label, unit and rate that the file gives."""
     signals, whole = array.signals(), _signal(array)
     count = len(signals)
     if is_named or not is_other(whole):
@@ -170,7 +186,7 @@ def _vectors(
     labels = variables.about(array, Key.LABELS)
     if len(labels) != count or any(map(_number, labels)) or is_lead_name(whole.label):
         labels = [f"{whole.label} {at + 1}" for at in range(count)] if count > 1 else [whole.label]
-    elif count == 1 and not is_ecg(Signal(labels[0])):  # it may as well be a diagnosis
+    elif count == 1 and not is_ecg(Signal(labels[0])):  # a single "label" could be a diagnosis
         labels = [whole.label]
     units = [] if variables.about(array, Key.GAIN) else variables.about(array, Key.UNIT)
     rates = _rates(array, variables)
@@ -191,7 +207,10 @@ def _vectors(
 
 
 def _impersonal(signal: Signal) -> str:
-    """An array may be named for its patient, so a lead keeps only a name that we know."""
+    """Return a label for an array that cannot identify the patient.
+
+    An array may be named for its patient, so an unknown name becomes ``ECG`` or ``signal``.
+    """
     own = signal.label.rpartition(".")[2]
     if is_lead_name(own) or names_only_a_lead(own) or is_time(Signal(own)):
         return own
@@ -199,7 +218,10 @@ def _impersonal(signal: Signal) -> str:
 
 
 def _its(values: list[str], at: int, count: int) -> str:
-    """One value holds for all the signals."""
+    """Return the value for signal ``at`` of ``count``, from one value each or one for all.
+
+    The result is empty if ``values`` is neither.
+    """
     return values[at] if len(values) == count else values[0] if len(set(values)) == 1 else ""
 
 

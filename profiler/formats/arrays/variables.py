@@ -1,4 +1,4 @@
-"""A file's arrays, and the few variables that describe them. No other text is kept."""
+"""Holds a file's arrays and the metadata that describes them. No other text is kept."""
 
 import math
 import re
@@ -18,11 +18,11 @@ from profiler.formats.text.layout import MAX_COLUMNS
 MAX_ARRAYS = 2000
 FEWEST_SAMPLES = 50  # a second at the lowest rate
 MOST_VALUES = MAX_COLUMNS
-"""In a variable that describes an array: at most one for each signal."""
+"""The most values that a metadata variable may have, which is one for each possible signal."""
 
 
 class Key(Enum):
-    """What a variable is about, by the words of its name."""
+    """The kinds of metadata variable. Each value is a pattern for the names of that kind."""
 
     RATE = RATE_NAME
     INTERVAL = r"isi"  # BIOPAC's
@@ -35,20 +35,26 @@ class Key(Enum):
 
 
 def key_of(name: str) -> Key | None:
+    """Return the kind of metadata that a variable with this name holds, or None."""
     words = fold(name.rpartition(".")[2])
     return next((key for key in Key if re.fullmatch(key.value, words)), None)
 
 
 def describes(name: str) -> bool:
-    """Whether a variable's text may be read."""
+    """Return whether a variable's name marks it as metadata, such as a rate, unit or start time.
+
+    Only such variables have their text read.
+    """
     return bool(key_of(name)) or names_start(name.rpartition(".")[2])
 
 
 class Array(NamedTuple):
+    """A numeric array in a file, whose numbers are still on disk."""
+
     name: str
-    """With those of the structures around it, as in ``data.ecg``."""
+    """The array's name after those of the structures around it, as in ``data.ecg``."""
     shape: tuple[int, ...]
-    """Without dimensions of 1."""
+    """The array's shape, without any dimension of size 1."""
     numbers: Stored
     is_by_column: bool = False
     unit: str = ""
@@ -58,7 +64,7 @@ class Array(NamedTuple):
         return max(self.shape)
 
     def signals(self) -> list[Stored]:
-        """Time runs along the longer side."""
+        """Split the array into its signals, taking its longer side as time."""
         if len(self.shape) == 1:
             return [self.numbers]
         count = min(self.shape)
@@ -76,11 +82,13 @@ class Array(NamedTuple):
 
 @dataclass(slots=True)
 class Variables:
+    """The arrays that were found in a file, and its metadata as text by variable name."""
+
     arrays: list[Array] = field(default_factory=list)
     values: dict[str, list[str]] = field(default_factory=dict)
     _keys: dict[str, Key | None] = field(default_factory=dict)
     left_out: str = ""
-    """Why something that may have been the ECG cannot be read, and the way out."""
+    """A message on why a variable that may be the ECG was skipped, and what to do about it."""
 
     def add_numbers(
         self,
@@ -91,6 +99,10 @@ class Variables:
         is_by_column: bool = False,
         unit: str = "",
     ) -> None:
+        """Add a numeric variable as metadata if its name says so, or else as an array.
+
+        A scalar that is not metadata is ignored.
+        """
         if key_of(name) and numbers.length <= MOST_VALUES:
             self.add_texts(name, [repr(value) for value in numbers.read(0, MOST_VALUES).tolist()])
         elif math.prod(shape) > 1:
@@ -99,6 +111,7 @@ class Variables:
             self._check_count()
 
     def add_texts(self, name: str, texts: list[str]) -> None:
+        """Add a variable's text if its name marks it as metadata, and otherwise ignore it."""
         if texts and describes(name):
             self._keys[printable(name)] = key_of(name)
             kept = self.values.setdefault(printable(name), [])
@@ -112,7 +125,11 @@ class Variables:
             )
 
     def about(self, array: Array, key: Key) -> list[str]:
-        """The nearest such variable, or else the only one in a structure such as ``header``."""
+        """Return the values of the metadata of kind ``key`` that applies to an array, if any.
+
+        That is the nearest such variable in the structures around the array, or else the only one
+        in a separate structure such as ``header``.
+        """
         for name in self.around(array):
             if self._keys[name] is key:
                 return self.values[name]
@@ -127,7 +144,7 @@ class Variables:
         return found[0] if len(found) == 1 else []
 
     def around(self, array: Array) -> Iterator[str]:
-        """The names of the values beside an array, and then of those further out."""
+        """Yield the names of the metadata beside an array, then of that in each outer structure."""
         scope = array.name
         while scope:
             scope = _scope(scope)

@@ -1,4 +1,4 @@
-"""HL7 annotated ECG. Only the rhythm series are looked at, and nothing of the trial's subject."""
+"""Reads HL7 annotated ECG (aECG): only its rhythm series, and nothing of the trial's subject."""
 
 import math
 import re
@@ -35,8 +35,10 @@ _SPELLINGS = {lead.upper(): lead for lead in STANDARD_LEADS} | {"CONFIG": "ECG",
 
 @dataclass(slots=True)
 class _Sequence:
+    """An aECG sequence, which is one lead's samples or the time axis of a set of leads."""
+
     first: int
-    """Its place among all the numbers of the file."""
+    """The index of the sequence's first number in the temporary file of all numbers."""
     length: int = 0
     code: str = ""
     quantities: dict[str, tuple[str, str]] = field(default_factory=dict)
@@ -57,13 +59,15 @@ class _Sequence:
 
 @dataclass(slots=True)
 class _SequenceSet:
+    """Sequences that were recorded together, and share one time axis."""
+
     began: str
-    """When its series did, as written."""
+    """The start time of the set's series, or else of the document, as written."""
     sequences: list[_Sequence] = field(default_factory=list)
 
 
 class _Collector:
-    """Notes the sequences as the XML passes, and writes their digits to a file."""
+    """Collects the rhythm sequences from a stream of XML, and writes their samples to a file."""
 
     def __init__(self, numbers: BinaryIO, request: Request) -> None:
         self.sets: list[_SequenceSet] = []
@@ -72,7 +76,7 @@ class _Collector:
         self._is_rhythm = True
         self._sequence: _Sequence | None = None
         self._sequences = self._count = 0
-        self._unparsed: str | None = None  # None outside digits
+        self._unparsed: str | None = None  # text of a partly read number; None outside <digits>
 
     def start(self, path: list[str], attributes: Attributes) -> None:
         value, code = (attributes.get(key, "").strip()[:100] for key in ("value", "code"))
@@ -173,7 +177,7 @@ def _is_lead(sequence: _Sequence) -> bool:
 
 
 def _timing(one: _SequenceSet) -> tuple[float | None, str, float]:
-    """A set's rate, a time as written, and how much later its first sample is."""
+    """Return a sequence set's rate, a time as written, and the seconds from then to sample 0."""
     time = next((s for s in one.sequences if s.code.upper().startswith("TIME")), None)
     if time is None:
         return None, one.began, 0.0

@@ -1,4 +1,4 @@
-"""AliveCor's ATC files, from Kardia recorders. Of the info block, only the date is decoded."""
+"""Reads AliveCor's ATC files, from Kardia recorders. Of the info block, only the date is read."""
 
 import struct
 from collections.abc import Iterator
@@ -60,6 +60,7 @@ def read_atc(path: Path, request: Request) -> Record:
 
 
 def _blocks(file: BinaryIO, file_bytes: int, request: Request) -> Iterator[tuple[bytes, _Block]]:
+    """Yield the name and position of each block of an ATC file, after verifying its checksum."""
     file.seek(_FIRST_BLOCK)
     has_lead = False
     for number in range(1, MAX_BLOCKS + 1):
@@ -88,7 +89,10 @@ def _blocks(file: BinaryIO, file_bytes: int, request: Request) -> Iterator[tuple
 
 
 def _byte_sum(file: BinaryIO, size: int) -> int:
-    """The specification calls it a CRC, but the recorders write a plain sum."""
+    """Return the sum of the next ``size`` bytes, for a block's checksum.
+
+    The specification calls the checksum a CRC, but the recorders write a plain sum.
+    """
     pieces = (file.read(min(MIB, size - done)) for done in range(0, size, MIB))
     return sum(int(np.frombuffer(piece, np.uint8).sum(dtype=np.int64)) for piece in pieces)
 

@@ -1,7 +1,9 @@
-"""DICOM waveforms. The patient's fields are skipped, and never decoded.
+"""Reads DICOM waveforms.
 
-pydicom parses the elements. It is led from one multiplex group to the next, because by itself it
-would load all their samples, and inflate a deflated file without a limit.
+The patient's fields are skipped, and never decoded.
+
+pydicom parses the elements, but this module steps it from one multiplex group to the next. By
+itself, pydicom would load all the samples, and inflate a deflated file without a limit.
 """
 
 import io
@@ -51,14 +53,14 @@ _SAMPLE_TYPES = {
     "UL": "u4",
     "UV": "u8",
 }
-_LEAD_CODE = re.compile(r"(?:5\.6\.3-9-|2:)(\d{1,3})")  # SCP-ECG's and MDC's share their numbers
+_LEAD_CODE = re.compile(r"(?:5\.6\.3-9-|2:)(\d{1,3})")  # SCP-ECG and MDC number leads alike
 _MOST_BYTES = 16 * MIB
 _MOST_READS = 300_000
 _MOST_CHANNEL_BYTES = MIB // 2
 
 
 class _Metered(io.BufferedReader):
-    """What pydicom reads, it keeps as objects."""
+    """A file that limits how much pydicom may read, since pydicom keeps all of it in memory."""
 
     reads = read_bytes = 0
 
@@ -80,12 +82,16 @@ class _Metered(io.BufferedReader):
 
 
 class _Group(NamedTuple):
+    """A multiplex group of channels sampled together: its fields and where its samples lie."""
+
     fields: "Dataset"
     offset: int
     size: int
 
 
 class _Parser:
+    """Steps pydicom through a data set, stopping short of the samples so that they stay on disk."""
+
     def __init__(self, file: _Metered, syntax: str) -> None:
         from pydicom import uid
 
@@ -94,7 +100,10 @@ class _Parser:
         self.order = ">" if syntax == uid.ExplicitVRBigEndian else "<"
 
     def until(self, tag: int, end: int | None, **options: Any) -> tuple["Dataset", int | None]:
-        """The elements before this one, and the length of its value, at which the file is left."""
+        """Parse the elements before ``tag``, and leave the file at the start of that tag's value.
+
+        Return those elements and the value's length, which is None if the tag was not found.
+        """
         from pydicom.filereader import read_dataset
 
         found: list[tuple[int, int]] = []
@@ -159,7 +168,10 @@ def read_dicom(path: Path, request: Request) -> Record:
 
 
 def _data_set(path: Path, request: Request) -> tuple[Path, int, str]:
-    """Where the elements begin, and their transfer syntax."""
+    """Return the file that holds the data set, the offset of its start, and its transfer syntax.
+
+    A deflated data set is first inflated into a temporary file.
+    """
     from pydicom import uid
     from pydicom.filereader import read_dataset
 
@@ -178,6 +190,7 @@ def _data_set(path: Path, request: Request) -> tuple[Path, int, str]:
 
 @contextmanager
 def _parsing(path: Path) -> Iterator[_Metered]:
+    """Open a file for pydicom within limits, and turn its exceptions into input errors."""
     with _Metered(io.FileIO(path)) as file, warnings.catch_warnings(action="ignore"):
         try:
             yield file
@@ -191,7 +204,11 @@ def _parsing(path: Path) -> Iterator[_Metered]:
 
 
 def _recorded(groups: list[_Group]) -> list[_Group]:
-    """Without median beats. A filtered rhythm counts as derived, and may be all that there is."""
+    """Return the multiplex groups that hold the recorded rhythm, leaving out median beats.
+
+    Original groups are preferred. A filtered rhythm is marked as derived and may be all that there
+    is, so without an original the largest derived group is returned.
+    """
     rhythms = [
         group
         for group in groups
@@ -237,7 +254,10 @@ def _waveforms(path: Path, group: _Group, order: str, request: Request) -> list[
 
 
 def _calibrated(channel: "Dataset", waveform: Waveform, missing: int | None) -> Waveform:
-    """A channel without a sensitivity is in arbitrary units."""
+    """Apply a channel's sensitivity, baseline, time offset and padding value to its waveform.
+
+    A channel without a sensitivity is left in arbitrary units.
+    """
     sensitivity = _number(channel, "ChannelSensitivity", 0.0)
     unit = _coded(channel, "ChannelSensitivityUnitsSequence")[0] if sensitivity else ""
     size_mv = millivolts_per(unit)
@@ -279,7 +299,10 @@ def _label(channel: "Dataset") -> str:
 
 
 def _start(texts: dict[str, str]) -> Stated | None:
-    """The study's own date is that of the visit, and may be long before the recording."""
+    """Return the recording's start from the acquisition time, or else the content time, or None.
+
+    The study date is not used. It is the date of the visit, which may be long before.
+    """
     candidates = [
         texts["AcquisitionDateTime"],
         *(

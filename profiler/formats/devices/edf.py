@@ -1,7 +1,9 @@
-"""EDF, EDF+ and BDF.
+"""Reads EDF, EDF+ and BDF files.
 
-The layout is read directly: edfio holds a whole BDF file in memory, maps a whole EDF file, and
-leaves the gaps of EDF+D to its caller. The fields that name the patient are never decoded.
+The fields that name the patient are never decoded.
+
+edfio is not used because it holds a whole BDF file in memory, maps a whole EDF file, and leaves the
+gaps of EDF+D to its caller.
 """
 
 import re
@@ -44,9 +46,9 @@ _ANONYMOUS = date(1985, 1, 1)
 class _Channel(NamedTuple):
     fields: dict[str, str]
     offset: int
-    """In bytes from the start of a data record."""
+    """The bytes from the start of a data record to this channel's samples."""
     samples: int
-    """In one data record."""
+    """The number of this channel's samples in one data record."""
 
     @property
     def is_annotations(self) -> bool:
@@ -54,9 +56,11 @@ class _Channel(NamedTuple):
 
 
 class _Layout(NamedTuple):
+    """What an EDF header says of the file's channels, data records and start time."""
+
     channels: list[_Channel]
     clock: _Channel | None
-    """The first channel of annotations."""
+    """The first annotation channel, which gives each data record's start time in EDF+."""
     sample_bytes: int
     announced_records: int
     record_s: float
@@ -65,14 +69,18 @@ class _Layout(NamedTuple):
     start_date: str
     start_time: str
     long_date: str
-    """EDF+'s ``Startdate``, if there is one."""
+    """The ``Startdate`` in EDF+'s recording field, or an empty string if there is none."""
 
     def position(self, record: int) -> int:
         return _HEADER_BYTES * (len(self.channels) + 1) + record * self.record_bytes
 
 
 def looks_like_edf(start: bytes) -> bool:
-    """Writers stray in the version field, so a header that gives its own true size will do too."""
+    """Return whether a file's first bytes are an EDF or BDF header.
+
+    Some writers get the version field wrong, so a header that states its own size correctly is
+    accepted too.
+    """
     is_edf = start.startswith(b"0       ") and not re.search(rb"[\r\n]", start[:_HEADER_BYTES])
     size, count = (field.strip(b" \0") for field in (start[184:192], start[252:256]))
     fits = size.isdigit() and count.isdigit() and int(size) == _HEADER_BYTES * (int(count) + 1)
@@ -141,7 +149,10 @@ def _start(layout: _Layout, onset_s: float) -> Stated | None:
 
 
 def _start_date(layout: _Layout) -> date | None:
-    """EDF+'s date has its century, so it overrules the older field."""
+    """Return the recording's date, or None if it is left out or anonymised as ``X``.
+
+    EDF+'s ``Startdate`` has a four-digit year, so it overrules the older date field.
+    """
     if layout.long_date.upper() == "X":
         return None
     with suppress(ValueError):  # in plain EDF, the field is free text
@@ -194,7 +205,7 @@ def _describe(channel: _Channel, layout: _Layout) -> Signal:
 
 
 def _calibration(channel: _Channel) -> tuple[float, float]:
-    """The gain and the offset that turn counts into the channel's unit."""
+    """Return the gain and the offset that convert ADC counts to the channel's physical unit."""
     low, high, low_count, high_count = (
         _number(channel.fields[f"{kind} {end}"], f"{kind} {end}")
         for kind in ("physical", "digital")
@@ -210,6 +221,7 @@ def _calibration(channel: _Channel) -> tuple[float, float]:
 
 
 def _stored_rows(layout: _Layout, leads: list[_Channel], size: int, request: Request) -> int:
+    """Return how many samples of each lead to read, with a notice if header and size disagree."""
     per_record, announced = leads[0].samples, layout.announced_records
     records, rest = divmod(size - layout.position(0), layout.record_bytes)
     if 0 < announced <= records:
@@ -231,7 +243,10 @@ def _stored_rows(layout: _Layout, leads: list[_Channel], size: int, request: Req
 
 
 def _onset(file: BinaryIO, layout: _Layout, record: int) -> float | None:
-    """In EDF+, the first annotation of each data record says when it starts."""
+    """Return a data record's start in seconds after the file's start time, or None if unknown.
+
+    In EDF+, the first annotation of each data record gives it.
+    """
     if layout.clock is None:
         return None
     file.seek(layout.position(record) + layout.clock.offset)
@@ -302,7 +317,7 @@ def _read_at(file: BinaryIO, position: int, size: int) -> bytes:
 
 
 def _decode(parts: list[bytes], sample_bytes: int) -> Samples:
-    """Little-endian signed integers of two or three bytes, one part per lead."""
+    """Decode each lead's little-endian integers of two or three bytes into samples x leads."""
     block = np.empty((len(parts[0]) // sample_bytes, len(parts)))
     for column, part in enumerate(parts):
         if sample_bytes == 2:

@@ -1,4 +1,4 @@
-"""ISHNE Holter files. The fields that name the patient are never decoded."""
+"""Reads ISHNE Holter files. The fields that name the patient are never decoded."""
 
 import struct
 from binascii import crc_hqx
@@ -67,7 +67,10 @@ def read_ishne(path: Path, request: Request) -> Record:
 
 
 def _check_sum(header: bytes, request: Request) -> None:
-    """Some writers leave the sum out, and anonymisers leave it stale, so it refuses nothing."""
+    """Add a notice if the header fails its checksum.
+
+    The file is not refused, because some writers omit the checksum and anonymisers leave it stale.
+    """
     computed = crc_hqx(header[_CHECKED_FROM:], 0xFFFF)
     stated = header[len(SIGNATURE) : _CHECKED_FROM]
     if stated not in (bytes(2), struct.pack("<H", computed), struct.pack(">H", computed)):
@@ -75,7 +78,10 @@ def _check_sum(header: bytes, request: Request) -> None:
 
 
 def _check_length(rows: int, announced: int, leads: int, fs: float, request: Request) -> None:
-    """Writers differ on whether the length counts one lead's samples, all samples, or bytes."""
+    """Add a notice if the header's length disagrees with the samples that the file holds.
+
+    Writers give the length as one lead's samples, as all samples or as bytes, so each is accepted.
+    """
     if announced in (0, rows, rows * leads, rows * leads * _SAMPLE.itemsize):
         return
     if rows < announced:

@@ -1,4 +1,4 @@
-"""WAV files, as amplifiers on a sound card and hobby kits write them. They have no unit."""
+"""Reads WAV files, from amplifiers on sound cards and hobby kits. Their samples have no unit."""
 
 import io
 from collections.abc import Iterator

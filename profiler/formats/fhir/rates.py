@@ -1,4 +1,7 @@
-"""A lead's rate. Exporters round the period or give it in seconds, so it may be overruled."""
+"""Works out the sampling rate of a FHIR lead.
+
+Exporters round the period or give it in seconds, so other evidence may overrule it.
+"""
 
 from decimal import Decimal
 
@@ -14,11 +17,16 @@ from profiler.formats.text.timing import roundest_rate
 _PERIOD_TOLERANCE = 0.03
 _CLOCK_TOLERANCE = 0.005  # how far a device runs off its nominal rate
 _USUAL_RATES = (60, 120, 128, 130, 150, 180, 240, 256, 300, 360, 400, 480, 512, 600, 1024, 2048)
-"""Those whose periods are no whole number of milliseconds."""
+"""Common sampling rates in Hz whose periods are not whole milliseconds, and so get rounded."""
 
 
 def rate_of(parts: list[Series], spill: Spill, request: Request) -> float | None:
-    """By the period, in milliseconds unless something else shows it to be in seconds."""
+    """Return the sampling rate of the lead that ``parts`` make up, or None if nothing gives it.
+
+    The period is in milliseconds, unless a stated rate, the effective period or ``--fs`` shows it
+    to be in seconds. The same three can correct a rounded period. Without a period, the rate is the
+    stated one or is fitted to the offsets.
+    """
     first = parts[0]
     if first.period_ms is None:
         return first.stated_fs or _by_offsets(parts, spill)
@@ -41,6 +49,7 @@ def rate_of(parts: list[Series], spill: Spill, request: Request) -> float | None
 
 
 def fits(fs: float, period_ms: float) -> bool:
+    """Return whether a rate agrees with a period, closely or as a common rate that was rounded."""
     return is_near(fs, 1000 / period_ms) or (_is_usual(fs) and _rounds_to(fs, period_ms))
 
 
@@ -49,6 +58,7 @@ def is_near(value: float, other: float) -> bool:
 
 
 def check_period(series: Series, fs: float | None) -> None:
+    """Refuse a rate that is an ECG's only if its period is in seconds, and suggest ``--fs``."""
     if fs and series.period_ms and MIN_FS <= fs / 1000 <= MAX_FS:
         raise InputError(
             f"a period of {series.period_ms:g} ms means {fs:g} Hz, which is no ECG. "
@@ -57,7 +67,7 @@ def check_period(series: Series, fs: float | None) -> None:
 
 
 def _rounds_to(fs: float, period_ms: float) -> bool:
-    """Whether the true period, rounded or cut to as many decimals, is the one that is given."""
+    """Return whether the period of ``fs``, rounded or truncated, would be written ``period_ms``."""
     step_ms = 10.0 ** min(0, int(Decimal(repr(period_ms)).normalize().as_tuple().exponent))
     return -step_ms / 2 <= 1000 / fs - period_ms < step_ms and period_ms > 1000 / fs / 1.2
 
@@ -67,18 +77,25 @@ def _is_usual(fs: float) -> bool:
 
 
 def _shows_rounding(witness: float, period_ms: float) -> bool:
-    """An effective period may be only roughly that of the samples, so it must give a known rate."""
+    """Return whether ``witness``, the rate by the effective period, shows a rounded period.
+
+    An effective period may only roughly match the samples, so the rate must be a common one.
+    """
     differs = abs(witness * period_ms / 1000 - 1) > _CLOCK_TOLERANCE / 10
     return differs and _is_usual(witness) and _rounds_to(witness, period_ms)
 
 
 def _witness(parts: list[Series]) -> float | None:
-    """The rate at which the longest Observation's samples fill its effective period."""
+    """Return the rate at which the longest Observation's samples fill its effective period.
+
+    This is a check on the stated period. It is None without a duration, or with offsets.
+    """
     longest = max(parts, key=lambda part: part.duration_s or 0)
     if not longest.duration_s or longest.duration_s < 0 or "offsets" in longest.sampled:
         return None
     rows = sum(count_rows(part) for part in parts if part.observation == longest.observation)
-    for usual in _USUAL_RATES:  # the period may end at the last sample, and is rounded itself
+    # The effective period may end at the last sample, and is itself rounded.
+    for usual in _USUAL_RATES:
         if abs(rows - 0.5 - usual * longest.duration_s) <= 0.5 + usual / 1000:
             return float(usual)
     return rows / longest.duration_s

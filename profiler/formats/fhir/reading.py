@@ -1,4 +1,4 @@
-"""From Observations to one record: which series are one lead, and where each lies in time."""
+"""Joins FHIR Observations into one record: groups their series into leads, and places them."""
 
 import re
 from collections import Counter
@@ -26,6 +26,7 @@ MAX_SIGNALS = 1024
 
 
 def read_fhir(document: object, request: Request) -> Record:
+    """Read the ECG from a parsed FHIR document of Observations with SampledData."""
     found = list(entries(document))
     if lacks_pages(found):
         request.notify(
@@ -57,7 +58,11 @@ def read_fhir(document: object, request: Request) -> Record:
 
 
 def _by_code(found: list[Series]) -> list[list[Series]]:
-    """A code is one lead, whatever its words, unless different words have it at the same time."""
+    """Group the series into leads by their code.
+
+    Display text is ignored, unless one code has different texts at the same time. Then each text is
+    a lead of its own.
+    """
     wordings: dict[tuple[str, str], set[str]] = {}
     for series in found:
         wordings.setdefault((series.code, series.effective), set()).add(series.words)
@@ -73,7 +78,7 @@ def _describe(parts: list[Series], spill: Spill, request: Request) -> Signal:
     named = max(parts, key=lambda part: bool(part.words))
     signal = Signal(named.label, parts[0].unit)
     if is_other(signal) and "offsets" in named.sampled and not request.leads:
-        return signal  # a heart rate's offsets are rightly uneven
+        return signal  # fit no rate, since the offsets of a heart rate, say, are uneven
     return signal._replace(fs=rate_of(parts, spill, request))
 
 
@@ -90,7 +95,11 @@ def _start(effective: str, lag_s: float) -> Stated | None:
 def _place(
     parts: list[Series], dimension: int, origin_s: float, fs: float, spill: Spill, request: Request
 ) -> Track:
-    """Within an Observation, series follow one another unless their offsets say otherwise."""
+    """Decode one lead's series and place them in the record, counting from ``origin_s``.
+
+    An Observation starts at its effective time. Within it, the series follow one another unless
+    their offsets say otherwise.
+    """
     _check_agreement(parts, fs)
     track: Track = []
     end = 0
@@ -121,6 +130,7 @@ def _place(
 
 
 def _gaps(offsets: Samples | None, fs: float, spill: Spill) -> list[Gap]:
+    """Return the gaps that a series' offsets show, after checking that they fit the rate."""
     if offsets is None or (np.abs(np.diff(offsets) * fs / 1000 - 1) <= 0.5).all():
         return []
     timeline = fit_timeline(spill.add(offsets))
@@ -130,6 +140,7 @@ def _gaps(offsets: Samples | None, fs: float, spill: Spill) -> list[Gap]:
 
 
 def _pieces(samples: Samples, start: int, gaps: list[Gap]) -> Track:
+    """Split samples at their gaps into pieces, of which the first begins at row ``start``."""
     pieces = []
     for before, after in pairwise([Gap(0, 0), *gaps, Gap(len(samples), 0)]):
         start += before.rows

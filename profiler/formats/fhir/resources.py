@@ -1,4 +1,4 @@
-"""The resources of a document, with where each one stands."""
+"""Finds the resources in a FHIR document, and reads JSON members of uncertain type."""
 
 import math
 from collections.abc import Iterator
@@ -10,14 +10,17 @@ Json = dict[str, Any]
 
 
 class Entry(NamedTuple):
+    """A FHIR resource, with its lower-case type and its place in the document."""
+
     resource: Json
     kind: str
     url: str
-    """Its ``fullUrl`` in a Bundle, or that of the resource that contains it."""
+    """The ``fullUrl`` in a Bundle of this resource, or of the resource that contains it."""
     container: Json | None
 
 
 def entries(node: object, url: str = "", container: Json | None = None) -> Iterator[Entry]:
+    """Yield every resource in a document, including those in Bundles and contained ones."""
     for resource in objects(node):
         yield Entry(resource, str(resource.get("resourceType")).strip().lower(), url, container)
         for entry in objects(resource.get("entry")):
@@ -26,7 +29,7 @@ def entries(node: object, url: str = "", container: Json | None = None) -> Itera
 
 
 def lacks_pages(found: list[Entry]) -> bool:
-    """Whether a Bundle links to a page of its search that the document does not hold."""
+    """Return whether a Bundle links to a page of search results that is not in the document."""
     bundles = [entry.resource for entry in found if entry.kind == "bundle"]
     links = [
         (str(link.get("relation")).lower(), str(link.get("url")))
@@ -54,4 +57,5 @@ def as_object(node: object) -> Json:
 
 
 def objects(node: object) -> list[Json]:
+    """Return the JSON objects in a node, which may be one object, a list or anything else."""
     return [item for item in (node if isinstance(node, list) else [node]) if isinstance(item, dict)]

@@ -1,4 +1,4 @@
-"""The numbers in a SampledData."""
+"""Decodes the samples and the time offsets of a FHIR SampledData element."""
 
 import re
 from collections.abc import Iterator
@@ -20,7 +20,11 @@ def count_rows(series: Series) -> int:
 
 
 def decode(series: Series, request: Request) -> Samples:
-    """Samples x dimensions. E is missing, and L and U are held at the limits of detection."""
+    """Return a series' values as an array of samples x dimensions, with origin and factor applied.
+
+    The code E becomes NaN. L and U become the lower and upper limits of detection, as in a clipped
+    signal, or NaN if no limit is given.
+    """
     origin = number_in(as_object(series.sampled.get("origin")), "value") or 0.0
     factor = number_in(series.sampled, "factor")
     if factor == 0:
@@ -39,7 +43,7 @@ def decode(series: Series, request: Request) -> Samples:
 
 
 def offsets_ms(series: Series) -> Samples | None:
-    """R5's time of each sample, from the Observation's own."""
+    """Return each sample's time in ms after the Observation's, or None without R5's ``offsets``."""
     if series.sampled.get("offsets") is None:
         return None
     if series.unit_ms is None:

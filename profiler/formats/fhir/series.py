@@ -1,4 +1,4 @@
-"""The SampledData in FHIR resources. Nothing about the patient is kept."""
+"""Finds the SampledData elements in FHIR resources. Nothing about the patient is kept."""
 
 import re
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ _INTERVAL_MS = {"h": 3.6e6, "min": 6e4, "s": 1000.0, "ms": 1.0, "us": 1e-3, "ns"
 
 
 class Series(NamedTuple):
-    """One SampledData, with what its Observation says about it."""
+    """One SampledData element, with what its Observation says about it."""
 
     label: str
     code: str
@@ -29,7 +29,7 @@ class Series(NamedTuple):
     sampled: Json
     observation: int
     effective: str
-    """When the Observation began, as written."""
+    """The time at which the Observation began, as the document writes it."""
     start_s: float | None
     duration_s: float | None
     stated_fs: float | None
@@ -40,6 +40,10 @@ class Series(NamedTuple):
 
 
 def find_series(entries: list[Entry]) -> list[Series]:
+    """Return the SampledData of all the Observations that were not entered in error.
+
+    Raises ``InputError`` if there is none, or if they are not all of one patient.
+    """
     found: list[Series] = []
     observations: list[Entry] = []
     for entry in entries:
@@ -83,7 +87,7 @@ def _series(observation: Json, number: int) -> Iterator[Series]:
 
 
 def _concept(part: Json) -> tuple[str, str, str]:
-    """A label for what a part measures, the code that tells it from others, and its words."""
+    """Return the label, identifying code and display text of an Observation or a component."""
     concept = as_object(part.get("code"))
     codings = objects(concept.get("coding"))
     codes = [printable(str(coding["code"])) for coding in codings if coding.get("code")]
@@ -99,6 +103,7 @@ def _concept(part: Json) -> tuple[str, str, str]:
 
 
 def _frequency(part: Json) -> float | None:
+    """Return the sampling rate in Hz if this component states one, or else None."""
     quantity = as_object(part.get("valueQuantity"))
     units = {str(quantity.get(key)).lower() for key in ("unit", "code")}
     is_rate = re.search(r"sampl|\b68220\b", " ".join(_concept(part)), re.IGNORECASE)
@@ -106,6 +111,7 @@ def _frequency(part: Json) -> float | None:
 
 
 def _effective(observation: Json) -> tuple[str, float | None, float | None]:
+    """Return an Observation's start as written, the same as Unix time, and its duration."""
     period = as_object(observation.get("effectivePeriod"))
     instant = observation.get("effectiveDateTime") or observation.get("effectiveInstant")
     start = str(period.get("start") or instant or "")

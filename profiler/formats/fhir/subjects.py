@@ -1,7 +1,9 @@
-"""Whether Observations are of one patient. What names the patient is compared, and then dropped.
+"""Checks that Observations are all of one patient.
 
-Each way to name a subject is an alias. Aliases that one reference or one Patient resource gives
-together are the same person.
+Identifiers are compared and then dropped.
+
+Each way of naming a subject, such as a URL or an identifier, is an "alias". Aliases that appear
+together in one reference or one Patient resource belong to the same person.
 """
 
 import re
@@ -20,6 +22,8 @@ _VERSION = re.compile(r"/_history(?:/[^/]*)?$")
 
 
 class _People:
+    """Groups aliases by the person that they name, as a union-find structure."""
+
     def __init__(self) -> None:
         self._parents: dict[Alias, Alias] = {}
 
@@ -34,7 +38,10 @@ class _People:
             self._parents[self.person(alias)] = self.person(aliases[0])
 
     def join_relative_ids(self) -> None:
-        """``Patient/1`` is the one of the only server that has such a patient."""
+        """Match a relative id such as ``Patient/1`` to its absolute form, if one server has it.
+
+        If several servers have a patient with that id, it is matched to none.
+        """
         servers: dict[Alias, list[Alias]] = {}
         for alias in self._parents:
             if alias[0] == "id" and alias[1]:
@@ -45,6 +52,7 @@ class _People:
 
 
 def check_one_subject(observations: Sequence[Entry], found: Sequence[Entry]) -> None:
+    """Raise ``InputError`` unless the Observations' subjects can be shown to be one person."""
     people = _People()
     for entry in found:
         if entry.kind == "patient":
@@ -55,7 +63,7 @@ def check_one_subject(observations: Sequence[Entry], found: Sequence[Entry]) -> 
         people.join(known)
     people.join_relative_ids()
     persons = {people.person(known[0]) for known in aliases if known}
-    # A display tells two people apart only where nothing better is given.
+    # A subject's display text counts only if it has no reference or identifier.
     displays = [" ".join(str(s.get("display") or "").casefold().split()) for s in subjects]
     vouched = {"", *(display for display, known in zip(displays, aliases, strict=True) if known)}
     if len(persons) + len(set(displays) - vouched) > 1 or _contradict(aliases):
@@ -66,7 +74,10 @@ def check_one_subject(observations: Sequence[Entry], found: Sequence[Entry]) -> 
 
 
 def _contradict(subjects: list[list[Alias]]) -> bool:
-    """Two ids, or two numbers in one system, are two people whatever else they have in common."""
+    """Return whether the subjects have two different ids, or two identifiers in one system.
+
+    They are then two people, whatever other aliases they share.
+    """
     values: dict[Alias, set[str]] = {}
     for kind, *within, value in chain(*subjects):
         if kind in ("id", "identifier"):
@@ -95,7 +106,8 @@ def _of_patient(patient: Entry) -> list[Alias]:
     resource, own_id = patient.resource, str(patient.resource.get("id") or "")
     aliases = _identifiers(resource)
     if patient.container is not None:
-        # Its id means nothing outside its container, so without identifiers only content is left.
+        # A contained Patient's id means nothing outside its container. Without identifiers, it can
+        # be matched only by its content.
         content = str(sorted((key, str(value)) for key, value in resource.items() if key != "id"))
         return [
             *(aliases or [("content", content)]),
@@ -121,7 +133,7 @@ def _identifiers(node: Json) -> list[Alias]:
 
 
 def _located(reference: str, entry_url: str) -> Alias:
-    """A relative reference is to the server of the entry that makes it."""
+    """Return the alias for a reference, resolving a relative one against its entry's server."""
     target, entry = (
         _RESTFUL.fullmatch(_VERSION.sub("", url[:2000])) for url in (reference, entry_url)
     )

@@ -1,1 +1,4 @@
-"""Limits on what a file may cost, and the unpacking and parsing that keep to them."""
+"""Limits the memory, disk space and time that a damaged or hostile file can cost.
+
+Start with ``limits``. The other modules unpack archives and check JSON and XML within limits.
+"""

@@ -1,4 +1,4 @@
-"""Zip and gzip files. What is needed is copied out under our own names, within a budget."""
+"""Unpacks zip and gzip files within a size limit, to temporary files with names of our own."""
 
 import gzip
 import io
@@ -21,14 +21,18 @@ GZIP_SIGNATURE = b"\x1f\x8b"
 MAX_MEMBERS = 2_000  # a long multi-segment record has a few hundred files
 
 _MAX_DIRECTORY_BYTES = 2 * MIB
-_BOUNDED_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # the others inflate all at once
+# Zipfile decompresses the other methods all at once, with no limit.
+_BOUNDED_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 _DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".edf", ".bdf", ".json")
 _DEVICE_SUFFIXES = (".ecg", ".atc", ".dcm", ".xml", ".mat", ".npy", ".npz", ".xls", ".xlsx", ".wav")
 _PAPERWORK = re.compile(r"read ?me|licen[cs]e|notes?$", re.IGNORECASE)
 
 
 class _SmallReads(io.BufferedReader):
-    """zipfile reads a zip's whole directory at once, however large the zip says it is."""
+    """A file that refuses very large reads, to limit the size of a zip's directory.
+
+    zipfile reads the whole directory at once, however large the zip says that it is.
+    """
 
     def read(self, size: int | None = -1, /) -> bytes:
         check_bytes("the zip's list of files", size or 0, _MAX_DIRECTORY_BYTES)
@@ -36,7 +40,11 @@ class _SmallReads(io.BufferedReader):
 
 
 class Zip:
-    """A zip that is one recording, as a workbook is, or holds one: a file, or a WFDB record's."""
+    """A zip file whose members are unpacked on demand, within the request's limits.
+
+    The zip may itself be a recording, as a workbook or an .npz file is. Or it may hold one, as a
+    single file or as the files of a WFDB record.
+    """
 
     def __init__(self, path: Path, request: Request) -> None:
         file = request.cleanup.enter_context(_SmallReads(io.FileIO(path)))
@@ -64,7 +72,7 @@ class Zip:
         return False
 
     def arrays(self) -> list[tuple[str, Path]]:
-        """The arrays of an .npz file by name, or none if it is another zip."""
+        """Unpack an .npz file and return each array's name and path, or nothing for another zip."""
         if not all(name.suffix == ".npy" for name in self._members):
             return []
         return [(name.stem, self._copy(name)) for name in self._members]
@@ -75,7 +83,10 @@ class Zip:
         return self._zip.open(member)
 
     def recording(self) -> tuple[Path, Locate]:
-        """The file to read, and a way to the files beside it."""
+        """Unpack the zip's one recording, and return its path and a locator for its other files.
+
+        Raises ``InputError`` unless the zip holds exactly one recording.
+        """
         names = list(self._members)
         if PurePosixPath("[Content_Types].xml") in names or PurePosixPath("mimetype") in names:
             raise InputError(
@@ -92,7 +103,7 @@ class Zip:
         return self._copy(found[0]), lambda name: self._copy(found[0].parent / name)
 
     def _top_headers(self) -> list[PurePosixPath]:
-        """The WFDB headers that are not segments of another."""
+        """Return the WFDB headers in the zip that are not segments of another record."""
         headers = [name for name in self._members if name.suffix.lower() == ".hea"]
         total_bytes = sum(self._members[name].file_size for name in headers)
         check_bytes("the size of the WFDB headers", total_bytes, 4 * MAX_HEADER_BYTES)
@@ -129,6 +140,7 @@ class Zip:
 
 
 def gunzip(path: Path, request: Request) -> Path:
+    """Decompress a gzip file as far as it goes, and return the path of the temporary copy."""
     copy = request.scratch_folder() / "content"
     with _unpacking(), gzip.open(path) as source:
         try:
@@ -139,7 +151,8 @@ def gunzip(path: Path, request: Request) -> Path:
 
 
 def copy_bounded(source: IO[bytes] | gzip.GzipFile, path: Path, what: str, limit: int) -> None:
-    read = getattr(source, "read1", source.read)  # which loses nothing before a premature end
+    """Copy a stream to ``path``, raising a ``LimitError`` about ``what`` past ``limit`` bytes."""
+    read = getattr(source, "read1", source.read)  # read1 loses no data before a truncated end
     with path.open("wb") as copy:
         while piece := read(MIB):
             check_bytes(what, copy.tell() + len(piece), limit)

@@ -1,4 +1,4 @@
-"""Deflated data inside a file, written out within the limit."""
+"""Decompresses deflated data that is embedded in a file, within the size limit."""
 
 import zlib
 from typing import BinaryIO
@@ -11,7 +11,11 @@ from profiler.formats.request import Request
 def inflate(
     source: BinaryIO, size: int, target: BinaryIO, request: Request, *, has_header: bool = True
 ) -> None:
-    """Append what the next ``size`` bytes hold. The limit is on all of the target."""
+    """Decompress the next ``size`` bytes of ``source``, and append the result to ``target``.
+
+    The size limit applies to the whole of ``target``, including what it held before. ``has_header``
+    says whether the data is a zlib stream, and not raw deflate.
+    """
     inflater = zlib.decompressobj(zlib.MAX_WBITS if has_header else -zlib.MAX_WBITS)
     try:
         while not inflater.eof:

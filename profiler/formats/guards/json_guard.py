@@ -1,4 +1,4 @@
-"""A look at JSON before it is parsed."""
+"""Checks how deeply JSON nests, before it is parsed."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""How much a file may ask of us."""
+"""Limits on the size of an input file, and of what it expands to."""
 
 from dataclasses import dataclass
 
@@ -12,21 +12,24 @@ BLOCK_ROWS = 65_536  # 6 MiB at twelve leads, yet few enough blocks that their o
 
 @dataclass(frozen=True, slots=True)
 class Limits:
-    """The defaults suit an untrusted upload."""
+    """The most that one input file may hold or expand to. The defaults suit an untrusted upload."""
 
     file_bytes: int = 2 * GIB
     expanded_bytes: int = 2 * GIB
-    """Of everything that is taken out of a zip or gzip file."""
+    """The most bytes that may be unpacked from a compressed file, or copied from a stream."""
     json_bytes: int = 16 * MIB
-    """JSON is held in memory whole."""
+    """The largest JSON file. This is small because JSON is held in memory whole."""
     gap_s: float = DAY_S
-    """All jumps in time together. They cost nothing to send, and time to process."""
+    """The most seconds in all gaps together.
+
+    Gaps cost nothing to send, but take time to process.
+    """
     samples: int = 2**30
-    """Over all leads: a day of twelve leads at 1 kHz."""
+    """The most samples over all leads. The default is a day of twelve leads at 1 kHz."""
 
     @property
     def held_bytes(self) -> int:
-        """Of what is held of a workbook, which costs less to parse than JSON."""
+        """The most bytes of a workbook to hold in memory. They cost less to parse than JSON."""
         return 4 * self.json_bytes
 
 
@@ -38,7 +41,7 @@ LOCAL = Limits(
     gap_s=7 * DAY_S,
     samples=2**37,
 )
-"""For the user's own files, where a limit only catches what is damaged."""
+"""The limits for the user's own files, which are so high that they only catch damage."""
 
 
 def check_bytes(what: str, size: int, limit: int) -> None:

@@ -1,4 +1,4 @@
-"""XML read as a stream, with no entities and within limits of nesting and size."""
+"""Parses XML as a stream, refusing entity declarations and limiting nesting and size."""
 
 from collections.abc import Callable
 from xml.parsers import expat
@@ -14,9 +14,11 @@ Attributes = dict[str, str]
 
 
 class GuardedXml:
-    """Calls back with the path of local names to each element, as it begins and as it ends.
+    """A streaming XML parser that refuses entity declarations, deep nesting and huge tags.
 
-    If a namespace is given, the elements of any other keep their full names.
+    ``on_start`` and ``on_end`` are called for each element with its path, which is the list of
+    local names from the root. If ``namespace`` is given, elements of any other namespace keep their
+    full names.
     """
 
     def __init__(
@@ -39,7 +41,11 @@ class GuardedXml:
         parser.CharacterDataHandler = on_text
 
     def feed(self, piece: bytes | str) -> None:
-        """An empty piece ends the document. Text overrules the encoding that it declares."""
+        """Parse the next piece of the document.
+
+        An empty piece marks its end. If the pieces are ``str``, the encoding that the document
+        declares is ignored.
+        """
         try:
             self._parser.Parse(piece, not piece)
         except expat.ExpatError as error:

@@ -1,4 +1,4 @@
-"""The header of BIOPAC's text exports: the interval, and each channel's name and unit."""
+"""Reads the header of BIOPAC's text exports, which lists each channel's name and unit."""
 
 import re
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ _COLUMN = re.compile(r"CH\d+", re.IGNORECASE)
 
 
 def with_channel_names(signals: list[Signal], notes: Sequence[str]) -> list[Signal]:
-    """Columns such as ``CH1`` get the names and units that the lines above them list."""
+    """Give columns such as ``CH1`` the names and units that the notes list for them."""
     lines = [line.strip(' \t,;"') for line in notes]
     counted = next((at for at, line in enumerate(lines) if _CHANNELS.fullmatch(line)), None)
     places = [at for at, signal in enumerate(signals) if _COLUMN.fullmatch(signal.label)]
@@ -21,7 +21,8 @@ def with_channel_names(signals: list[Signal], notes: Sequence[str]) -> list[Sign
     for at, name, unit in zip(
         places, lines[counted + 1 :: 2], lines[counted + 2 :: 2], strict=False
     ):
-        is_sensor = is_ecg(Signal(name)) or is_other(Signal(name))  # other names may be personal
+        # A name that is no known sensor is dropped, since it may identify the patient.
+        is_sensor = is_ecg(Signal(name)) or is_other(Signal(name))
         named[at] = Signal(
             f"{signals[at].label} ({name})" if is_sensor else signals[at].label, unit
         )
@@ -29,7 +30,7 @@ def with_channel_names(signals: list[Signal], notes: Sequence[str]) -> list[Sign
 
 
 def is_counts_row(row: Sequence[str], following: Sequence[str], notes: Sequence[str]) -> bool:
-    """Whether the first row under the names says how many samples each channel has."""
+    """Return whether ``row`` is BIOPAC's row of sample counts, and not the first row of data."""
     cells = [cell.strip().removesuffix(" samples") for cell in row if cell.strip()]
     if not (cells and all(cell.isdecimal() and len(cell) > 2 for cell in cells)):
         return False

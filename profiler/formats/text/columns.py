@@ -1,4 +1,4 @@
-"""What each column of a table is: time, a signal, or neither."""
+"""Sorts a table's columns into times, signals and those to ignore."""
 
 import re
 from collections import Counter
@@ -27,31 +27,35 @@ from profiler.formats.text.numbers import NumberStyle, is_missing, number_style,
 from profiler.formats.text.opensignals import opensignals_columns
 from profiler.formats.text.stamps import Clock, is_stamp
 
-LARGEST_TIME = 1e20  # nanoseconds since the year 0
-_STAMP_WORD = re.compile(r"^$|stamp|tick|millis|micros")  # no name will do as well
+LARGEST_TIME = 1e20  # above any real time, even in nanoseconds since the year 0
+_STAMP_WORD = re.compile(r"^$|stamp|tick|millis|micros")  # a column without a name matches too
 _SMALLEST_EPOCH = 1e9  # Unix time in seconds, and far above any converter's counts
-_FEWEST_ROWS_TO_TELL = 8  # a signal may well rise for a few samples
+_FEWEST_ROWS_TO_TELL = 8  # a signal can rise for a few samples, as time does
 
 
 class Column(NamedTuple):
+    """A table's column of numbers or clock times, as its first rows show it."""
+
     place: int
     signal: Signal
     style: NumberStyle | None
-    """None for clock times."""
+    """How the column writes its numbers, or None if it holds clock times."""
     head: Samples
-    """Its first values."""
+    """The column's first values."""
 
     @property
     def unit_s(self) -> float | None:
+        """The seconds in one unit of the column, or None if it has no unit of time."""
         return seconds_per(self.signal.unit) if self.style else 1.0
 
     @property
     def steps(self) -> Samples:
+        """The differences between the column's first readable values."""
         return np.diff(self.head[np.abs(self.head) < LARGEST_TIME])
 
     @property
     def counts_rows(self) -> bool:
-        """Whether it holds sample numbers, which show gaps but no rate."""
+        """Whether the column holds sample numbers, which show gaps but give no rate."""
         if self.unit_s or not len(self.steps):
             return False
         is_epoch = bool(np.abs(self.head[np.isfinite(self.head)]).max() > 1e11)
@@ -63,7 +67,7 @@ class Column(NamedTuple):
 def find_columns(
     layout: Layout, rows: list[Row], notes: Notes, request: Request
 ) -> tuple[list[Column], list[Column]]:
-    """The columns of time, the best first, and the columns that may be ECG."""
+    """Return a table's time columns, the best first, and the columns that may be ECG."""
     described = opensignals_columns(layout.notes)
     signals = described or _signals(layout, notes, request)
     cells = [[row[at] if at < len(row) else "" for row in rows] for at in range(len(signals))]
@@ -85,7 +89,11 @@ def find_columns(
 
 
 def time_columns(columns: list[Column], *, is_alone: bool | None = None) -> list[Column]:
-    """The best first. A column that is alone must say that it is time."""
+    """Return the columns that hold times or sample numbers, the best first.
+
+    A lone column is not taken for time just because it rises. ``is_alone`` overrides whether the
+    columns are treated as lone.
+    """
     is_alone = len(columns) == 1 if is_alone is None else is_alone
     return _best_first(_times(columns, is_alone=is_alone))
 
@@ -102,17 +110,18 @@ def _times(columns: list[Column], *, is_alone: bool) -> list[Column]:
 
 
 def _with_unit_of_name(time: Column) -> Column:
-    """Over a column that rises, ``min`` is no minimum."""
+    """Use a time column's name as its unit if it has no other. Here ``min`` means minutes."""
     if time.unit_s or not seconds_per(time.signal.label):
         return time
     return time._replace(signal=time.signal._replace(unit=time.signal.label))
 
 
 def _is_stamped_by_packet(column: Column) -> bool:
-    """Whether it stands still, and then steps forward, again and again."""
+    """Return whether a column holds packet timestamps, which repeat and then step forward."""
     steps = column.steps
     ticks = np.flatnonzero(steps)
-    if not len(ticks) or 3 * np.count_nonzero(steps < 0) > len(ticks):  # jitter may set a few back
+    # Jitter may make a few steps negative, but not this many.
+    if not len(ticks) or 3 * np.count_nonzero(steps < 0) > len(ticks):
         return False
     if column.head[np.isfinite(column.head)][0] > _SMALLEST_EPOCH:
         return not (is_ecg(column.signal) or _is_no_clock(column))
@@ -120,16 +129,18 @@ def _is_stamped_by_packet(column: Column) -> bool:
         return False
     rows = np.diff(ticks)
     is_regular = len(rows) >= _FEWEST_ROWS_TO_TELL and rows.std() < rows.mean()
-    return bool(is_regular and np.median(steps[ticks]) != 1)  # or it numbers packets or beats
+    return bool(is_regular and np.median(steps[ticks]) != 1)  # steps of 1 count packets or beats
 
 
 def _is_no_clock(column: Column) -> bool:
+    """Return whether a column's name shows it to be another measure, and not a time."""
     label = column.signal.label
     is_clock_word = fold(label) in ("date", "datum") or seconds_per(label)
     return is_other(Signal(label)) and not is_clock_word
 
 
 def _signals(layout: Layout, notes: Notes, request: Request) -> list[Signal | None]:
+    """Return each column's label, unit and rate, from the header rows and the notes."""
     if layout.separator == WHOLE_LINE:
         named = [Signal(line.strip(" \t,;|")) for line in layout.notes[-1:]]
         channel = with_channel_names(named, layout.notes[:-1])
@@ -143,7 +154,11 @@ def _signals(layout: Layout, notes: Notes, request: Request) -> list[Signal | No
 
 
 def _lone_signal(lines: list[str], notes: Notes, request: Request) -> Signal:
-    """The lines above a single column may be its name, or as well a title with a person's."""
+    """Return the label and unit of a single-column table, from the lines above it.
+
+    Such a line could be a title with a person's name in it. It becomes the label only if it clearly
+    names a signal or the user asked for it. Otherwise the label is ``ECG``.
+    """
     above = [split_unit(line.strip(" \t,;|")) for line in lines if line.strip(" \t,;|")][-2:]
     unit = next((signal.unit for signal in reversed(above) if signal.unit), "")
     if notes.lead:
@@ -156,7 +171,7 @@ def _lone_signal(lines: list[str], notes: Notes, request: Request) -> Signal:
 
 
 def _column(place: int, signal: Signal | None, cells: list[str], usual_mark: str) -> Column | None:
-    """None if it holds text, or nothing."""
+    """Parse a column's first cells into a ``Column``, or return None if it is text or empty."""
     if signal is None:
         return None
     filled = [cell for cell in cells if not is_missing(cell)]
@@ -183,7 +198,10 @@ def _is_time(column: Column, *, alone: bool) -> bool:
 
 
 def _check_one_row_per_sample(text_columns: list[list[str]], times: list[Column]) -> None:
-    """Leads that take turns in one column would pass for one lead at a multiple of the rate."""
+    """Refuse a table in which several signals take turns in the rows of one column.
+
+    They would otherwise be read as one lead at a multiple of the true rate.
+    """
     if any(len(time.steps) < 20 or np.mean(time.steps == 0) < 0.4 for time in times):
         return
     for cells in text_columns:
@@ -193,7 +211,11 @@ def _check_one_row_per_sample(text_columns: list[list[str]], times: list[Column]
 
 
 def _merit(column: Column) -> tuple[bool, bool, bool, float, bool]:
-    """A device's own clock is steadier than the time at which a phone received its samples."""
+    """Return a sort key that is highest for the time column that best gives the rate.
+
+    Steadiness counts, so that a device's own clock beats the times at which a phone received the
+    samples.
+    """
     steps = column.steps
     usual = np.median(steps) if len(steps) else 0.0
     steadiness = float(np.mean(np.abs(steps - usual) < usual / 4)) if usual > 0 else 0.0

@@ -1,4 +1,4 @@
-"""When a table's first sample was taken, by its time columns or by the notes above it."""
+"""Finds the date and time of a table's first sample, in its time columns or its notes."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -20,12 +20,16 @@ from profiler.formats.text.opensignals import opensignals_start
 
 Source = Callable[[], Stated | None]
 
-# Narrow, because clocks count from other years too: 1904 in LabVIEW, 2000 in a Polar sensor.
+# Only values from 2000 to 2079 are taken for Unix time, because other clocks count from other
+# years: 1904 in LabVIEW, and 2000 in a Polar sensor.
 _UNIX_S = tuple(datetime(year, 1, 1, tzinfo=UTC).timestamp() for year in (2000, 2080))
 _UNIX_ZERO = datetime(1970, 1, 1)
 _UNIX_UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
-_DAY_ZEROS = (datetime(1899, 12, 30).toordinal(), -366)  # of spreadsheets, and of MATLAB's datenum
-_MOST_PACE = 30  # halfway, by ratio, to the next unit
+# Day 0 of spreadsheets and of MATLAB's datenum, as ordinals.
+_DAY_ZEROS = (datetime(1899, 12, 30).toordinal(), -366)
+# A clock may run this many times too fast before its unit is rejected. Units are 1,000 times apart,
+# and this is halfway by ratio.
+_MOST_PACE = 30
 _START = re.compile(r"start(?:ed)?|begin|beginn|debut|inicio|inizio")
 _RECORDING = re.compile(
     r"record(?:ed|ing)?|acqui(?:red|sition)|measure(?:d|ment)|aufzeichnungs?|aufnahme"
@@ -48,12 +52,12 @@ _WATCH_TIME = re.compile(r"\d{4}-\d\d-\d\d[ T].{5,16}[-+]\d\d:?\d\d")
 
 
 class Head(NamedTuple):
-    """The first rows of a table."""
+    """The first rows of a table, with the layout, rate and gaps that are needed to date it."""
 
     layout: Layout
     rows: list[Row]
     first: int
-    """The row of sample 0."""
+    """The index in ``rows`` of sample 0."""
     fs: float
     gaps: Sequence[Gap]
 
@@ -70,7 +74,10 @@ class _Note(NamedTuple):
 
 
 def start_sources(head: Head, times: Sequence[Column]) -> Iterator[Source]:
-    """The best first: a row's own stamp is nearer to its sample than a note is."""
+    """Yield functions that each try to find the table's start time, the most reliable first.
+
+    Time columns come before notes, because a row's own timestamp is closer to its sample.
+    """
     for column in sorted(times, key=lambda column: column.style is not None):
         if column.steps.any() or names_start(head.label(column.place)):
             yield partial(_from_column, head, column)
@@ -88,8 +95,12 @@ def _from_column(head: Head, column: Column) -> Stated | None:
 
 
 def _counted(head: Head, column: Column, row: int, last: int) -> Stated | None:
-    """From Unix time, or from a count of days."""
-    if fold(column.signal.label) == "sensor timestamp":  # Polar's
+    """Read a numeric time column's value at ``row`` as Unix time or as a count of days.
+
+    Return None unless it gives a plausible date, and advances at a plausible pace up to the row
+    ``last``.
+    """
+    if fold(column.signal.label) == "sensor timestamp":  # Polar's sensor clock is not Unix time
         return None
     value, span = float(column.head[row]), float(column.head[last] - column.head[row])
     rows = last - row + sum(gap.rows for gap in head.gaps if gap.before <= last)
@@ -107,6 +118,7 @@ def _counted(head: Head, column: Column, row: int, last: int) -> Stated | None:
 
 
 def _stamp(head: Head, place: int, row: int) -> Stated | None:
+    """Read a cell's clock time as a date and time, with the date from another column if needed."""
     text, label = _cell(head.rows[row], place), head.label(place)
     if has_date(text):
         return read_moment(text, label)
@@ -121,6 +133,7 @@ def _stamp(head: Head, place: int, row: int) -> Stated | None:
 
 
 def _from_notes(lines: Sequence[str]) -> Iterator[Source]:
+    """Yield a function for each note that may give the start time, the likeliest first."""
     matches = (_NOTE.match(tidy(line[:200]).strip(' \t,;|"#%')) for line in lines)
     every = [
         _Note(match[1], _value(match[2])) for match in matches if match and not is_missing(match[2])
@@ -133,7 +146,7 @@ def _from_notes(lines: Sequence[str]) -> Iterator[Source]:
             yield partial(read_moment, f"{note.value} {time.value}", f"{note.label} {time.label}")
         elif has_date(note.value) or (note.says(_RECORDING) and "date" in _key(note.label)):
             yield partial(read_moment, note.value, note.label)
-    if watch_rates(lines):  # its keys come in every language, but this value has one form
+    if watch_rates(lines):  # an Apple Watch's keys are translated, but its date has one form
         stamps = [
             note.value
             for note in every
@@ -144,20 +157,26 @@ def _from_notes(lines: Sequence[str]) -> Iterator[Source]:
 
 
 def _value(text: str) -> str:
-    """Without remarks in the cells that follow. One that may name a zone stays."""
+    """Return a note's value without the remarks in later cells, unless those may name a zone."""
     remarks = re.fullmatch(r"(.*\d[^,;|\t]*)[,;|\t]([^\d/]*)", text)
     is_zone = remarks and re.search(r"\b(?:[A-Z]{1,5}|utc|gmt)\b", remarks[2])
     return remarks[1].strip('" ') if remarks and not is_zone else text
 
 
 def _is_time_of_day(note: _Note) -> bool:
-    """Under ``Recording time`` may as well stand a duration."""
+    """Return whether a note gives the time of day at which the recording began.
+
+    A key such as ``Recording time`` does not count, because its value could be a duration.
+    """
     is_clock = has_time(note.value) and not has_date(note.value)
     return is_clock and (note.says(_START) or not note.says(_RECORDING))
 
 
 def names_start(label: str) -> bool:
-    """Every word must be known, so that no date of birth passes, in any language."""
+    """Return whether a label says that its value is the recording's date or start time.
+
+    Every word must be a known one, so that a date of birth never passes, in any language.
+    """
     return bool(_KEY.fullmatch(_key(label))) and not _OTHER_EVENT.search(fold(label))
 
 

@@ -1,4 +1,4 @@
-"""From bytes to lines, in whatever encoding and with whatever line ends."""
+"""Decodes a text file into lines, whatever its encoding and its line ends."""
 
 import codecs
 import re
@@ -27,6 +27,7 @@ _CONTROL = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f]")
 
 
 def encoding_of(start: bytes) -> str:
+    """Guess a file's Unicode encoding from the byte order mark or zero bytes at its start."""
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding
@@ -37,14 +38,17 @@ def encoding_of(start: bytes) -> str:
 
 
 def decode_start(start: bytes) -> str | None:
-    """The first bytes of a file as text, or None if they are not text."""
+    """Decode the first bytes of a file, or return None if they are not text."""
     text = start.decode(encoding_of(start), errors="replace").rstrip("\0")
     odd_share = (10 * len(_CONTROL.findall(text)) + text.count("\ufffd")) / max(len(text), 200)
     return text if odd_share < 0.3 else None
 
 
 def open_text(path: Path) -> TextIO:
-    """Bytes that are not UTF-8 are kept, for ``recode`` or ``as_latin_1``."""
+    """Open a text file in its detected encoding.
+
+    Bytes that are not valid UTF-8 are kept as surrogates, for ``recode`` or ``as_latin_1``.
+    """
     with path.open("rb") as file:
         encoding = encoding_of(file.read(1024))
     errors = "surrogateescape" if encoding == "utf-8-sig" else "replace"
@@ -52,12 +56,15 @@ def open_text(path: Path) -> TextIO:
 
 
 def as_latin_1(text: str) -> str:
-    """For a file in which only numbers, codes and the µ of a unit matter."""
+    """Decode as Latin-1 the bytes that ``open_text`` could not read as UTF-8.
+
+    That is good enough for a file in which only numbers, codes and the µ of a unit matter.
+    """
     return text if text.isascii() else _UNDECODED.sub(lambda byte: chr(ord(byte[0]) & 0xFF), text)
 
 
 def line_batches(path: Path) -> Generator[list[str], None, None]:
-    """Lines without their ends."""
+    """Yield a file's lines in batches, without their line ends."""
     with open_text(path) as text:
         while batch := text.read(_BATCH_LENGTH):
             batch += text.readline(MAX_LINE_LENGTH + 1)
@@ -71,11 +78,11 @@ def line_batches(path: Path) -> Generator[list[str], None, None]:
 
 
 def recode(lines: list[str]) -> list[str]:
-    """Read the lines that are not UTF-8 in the code page that makes most sense of them.
+    """Decode the lines that are not UTF-8 with the legacy code page that fits them best.
 
-    A few labels are too little for a statistical guess, so the measure is the number of units and
-    column names that we know. Digits are the same in all of these, and a label that stays garbled
-    matches nothing.
+    A few labels are too little text for a statistical guess, so the best code page is the one that
+    reveals the most known units and column names. A wrong guess does little harm: digits are the
+    same in all the code pages, and a garbled label matches nothing.
     """
     legacy = {
         at: line.encode(errors="surrogateescape")

@@ -1,4 +1,4 @@
-"""Values that carry their labels, such as ``ECG:400,HR:72``, as serial plotters take them."""
+"""Turns lines of labelled values such as ``ECG:400,HR:72``, for serial plotters, into a table."""
 
 import re
 from collections import Counter
@@ -22,11 +22,14 @@ _PAIR = re.compile(
 _STAMP = re.compile(
     r"\[?((?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d(?:[.:]\d+)?|-?\d[\d.]*(?=[,;\t ]))\]?(?: ?->)?\s*"
 )
-_UNLABELLED = ""  # the column of what stands before the first label
+_UNLABELLED = ""  # the key for a time or a number that comes before the first label
 
 
 def _pairs(line: str) -> dict[str, str]:
-    """Nothing, unless the line is all labels and values. A time or a number may come first."""
+    """Return a line's values by label, or an empty dict unless the whole line is such pairs.
+
+    A time or a number may come before the first label.
+    """
     pairs: dict[str, str] = {}
     stamp = _STAMP.match(line)
     at = stamp.end() if stamp else 0
@@ -40,11 +43,14 @@ def _pairs(line: str) -> dict[str, str]:
 
 
 def labels_in(head: Sequence[str]) -> list[str]:
-    """The labels that come with every sample. There are none if the lines are not of this kind."""
+    """Return the labels that come with every sample in a file's first lines.
+
+    The list is empty if the file does not consist of labelled values.
+    """
     lines = [line for line in head if line.strip()]
     counts = Counter(label for line in lines[-200:] for label in _pairs(line))
     most = max((count for label, count in counts.items() if label != _UNLABELLED), default=0)
-    bare = sum(map(is_number, lines[-200:]))  # then those are the samples
+    bare = sum(map(is_number, lines[-200:]))  # if bare numbers are as common, they are the samples
     if most < max(min(_FEWEST_ROWS, len(lines) // 2), 2, len(lines[-200:]) // 16, bare + 1):
         return []
     return [label for label, count in counts.items() if 2 * count > most][:_MOST_LABELS]
@@ -53,7 +59,10 @@ def labels_in(head: Sequence[str]) -> list[str]:
 def as_table(
     batches: Iterable[list[str]], labels: list[str], request: Request
 ) -> Iterator[list[str]]:
-    """A sample's labels may be on one line or on several. It is whole when one comes again."""
+    """Rewrite batches of labelled values as a tab-separated table with a column for each label.
+
+    One sample's values may be on one line or on several. A new row begins when a label repeats.
+    """
     signals = set(labels) - {_UNLABELLED}
     names = labels if len(labels) > 1 else [_impersonal(labels[0])]
     notes: list[str] | None = []
@@ -89,7 +98,10 @@ def _as_line(row: dict[str, str], labels: list[str]) -> str:
 
 
 def _impersonal(label: str) -> str:
-    """The only label may be any word, and needs none to tell it from others."""
+    """Return a file's only label if it clearly names a signal, and otherwise ``ECG``.
+
+    An unknown word could identify the patient, and a lone signal needs no name of its own.
+    """
     signal = split_unit(label)
     if is_surely_a_label(signal):
         return label

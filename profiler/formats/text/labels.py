@@ -1,4 +1,4 @@
-"""What column names and the notes above a table say."""
+"""Interprets column names and the notes above a table: units, rates, times and leads."""
 
 import re
 import unicodedata
@@ -15,7 +15,7 @@ RATE_NAME = (
     r"(?:ecg )?(?:fs|sf|sr|srate|sfreq|fsample|hz|freq|frequency"
     r"|sampl(?:e|ing) ?(?:rate|freq|frequency))(?: ?ecg)?(?: hz)?"
 )
-"""The folded name of a column or variable that holds the rate."""
+"""A pattern for the name, after ``fold``, of a column or variable that holds the sampling rate."""
 
 _SECONDS = {
     name: size_s
@@ -60,21 +60,25 @@ _UNIT_KEY = re.compile(r"\bunit|einheit|unidad")
 
 
 class Notes(NamedTuple):
-    """All that is taken from the lines above a table. The rest may be personal."""
+    """The sampling rates, unit and lead name that were found in the lines above a table.
+
+    The other text of those lines is left out, because it may identify the patient.
+    """
 
     rates: tuple[float, ...] = ()
     unit: str = ""
     lead: str = ""
     is_rate_assumed: bool = False
-    """Whether a frequency was found without a word that says what it is."""
+    """Whether ``rates`` are bare frequencies, which no word identifies as the sampling rate."""
 
 
 def seconds_per(unit: str) -> float | None:
+    """Return the seconds in a unit of time such as ``ms``, or None if it is no such unit."""
     return _SECONDS.get(unicodedata.normalize("NFKC", unit).lower())
 
 
 def split_unit(cell: str) -> Signal:
-    """``ECG [µV]``, ``ecg_uv`` and ``Time in ms`` as a label and a unit."""
+    """Split a name such as ``ECG [µV]``, ``ecg_uv`` or ``Time in ms`` into a label and a unit."""
     text = unicodedata.normalize("NFKC", cell[:200]).strip(" \t\"'#%\ufeff")
     if match := _BRACKETED.fullmatch(text):
         known = Signal("", match[2])
@@ -83,7 +87,8 @@ def split_unit(cell: str) -> Signal:
     if _is_unit(text) and text.lower() not in ("v", "hr", "h", "min"):
         return Signal(text, text)
     match = _LAST_WORD.fullmatch(text)
-    if match and _is_unit(match[2]) and match[2].lower() not in ("v", "hr"):  # lead V, heart rate
+    # A final "V" names a lead and "HR" a heart rate, not volts and hours.
+    if match and _is_unit(match[2]) and match[2].lower() not in ("v", "hr"):
         return Signal(match[1], match[2])
     return Signal(text)
 
@@ -93,12 +98,15 @@ def _is_unit(text: str) -> bool:
 
 
 def unit_in(cell: str) -> str:
-    """A cell of a units row."""
+    """Return the unit in a cell of a units row, without its brackets and quotes."""
     return cell.strip(" \t\"'[]()")
 
 
 def rate_in(unit: str) -> float | None:
-    """rdsamp gives its sample numbers the unit ``0.00277778 sec``."""
+    """Return the sampling rate that a unit such as ``0.00277778 sec`` implies, or None.
+
+    rdsamp gives its column of sample numbers such a unit.
+    """
     interval = _INTERVAL.fullmatch(unit)
     return float(f"{1 / float(interval[1]):.5g}") if interval else None
 
@@ -119,18 +127,19 @@ def is_time(signal: Signal) -> bool:
 
 
 def is_known(cell: str) -> bool:
+    """Return whether a cell is a column name that we recognise: time, ECG or another measure."""
     signal = split_unit(cell)
     return is_time(signal) or is_ecg(signal) or is_other(signal)
 
 
 def is_surely_a_label(signal: Signal) -> bool:
-    """Whether text that may as well be a title, with a person's name in it, names a signal."""
+    """Return whether text clearly names a signal, and so is not a title with a person's name."""
     word = Signal(signal.label if " " not in fold(signal.label) else "", signal.unit)
     return names_only_a_lead(signal.label) or is_other(word) or is_time(word)
 
 
 def is_note(cells: Sequence[str]) -> bool:
-    """Whether a row is a key with its value, and not the names of columns."""
+    """Return whether a row is a note with a key and a value, and not the names of columns."""
     filled = [cell for cell in cells if cell.strip()]
     signals = [split_unit(cell) for cell in filled]
     if not filled or any(map(is_time, signals)):
@@ -144,7 +153,10 @@ def is_note(cells: Sequence[str]) -> bool:
 
 
 def read_notes(lines: Sequence[str]) -> Notes:
-    """The rate and the unit are known by their values, since their keys come in every language."""
+    """Extract the sampling rates, the unit and the lead's name from the lines above a table.
+
+    Keys come in every language, so a rate or a unit is also recognised by its value alone.
+    """
     keyed: list[float] = []
     others: list[float] = []
     unit = lead = ""
@@ -171,14 +183,17 @@ def read_notes(lines: Sequence[str]) -> Notes:
 
 
 def _rate_by_interval(text: str) -> float | None:
-    """From a note such as ``4 msec/sample``."""
+    """Return the sampling rate that a note such as ``4 msec/sample`` gives, or None."""
     match = _PER_SAMPLE.search(text)
     period_s = float(match[1].replace(",", ".")) * (seconds_per(match[2]) or 0) if match else 0
     return float(f"{1 / period_s:.5g}") if period_s else None
 
 
 def watch_rates(lines: Sequence[str]) -> list[float]:
-    """A watch's rate is near 512, whatever its language calls a hertz."""
+    """Return the values in the notes that look like an Apple Watch's sampling rate.
+
+    They are recognised by being near 512, since the word for hertz depends on the language.
+    """
     matches = (_WATCH_RATE.fullmatch(tidy(line[:200])) for line in lines)
     return [float(match[1].replace(",", ".")) for match in matches if match]
 

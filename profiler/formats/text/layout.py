@@ -1,4 +1,4 @@
-"""Where the table is in a text file, and how its rows are split."""
+"""Finds the table in a text file: its separator, its header rows and its first row of data."""
 
 import csv
 import re
@@ -31,7 +31,8 @@ MAX_TITLE_LINES = 1000
 WHOLE_LINE = ""
 SPACES = " "
 
-_SEPARATORS = ("\t", ";", "|", SPACES, ",")  # in a tie, a comma is more likely a decimal mark
+# The comma is last, because in a tie it is more likely to be a decimal mark.
+_SEPARATORS = ("\t", ";", "|", SPACES, ",")
 _SAMPLE_ROWS = 200
 _MAX_HEADER_ROWS = 4  # groups, names, calibration and units
 _MAX_LINES_IN_CELL = 8
@@ -44,6 +45,8 @@ _SPACED_CELL = re.compile(
 
 
 class Layout(NamedTuple):
+    """Where a text file's table begins, how its rows are split, and what stands above it."""
+
     separator: str
     first_row: int
     """The number of lines before the data."""
@@ -54,6 +57,7 @@ class Layout(NamedTuple):
 
 
 def split(lines: Sequence[str], separator: str) -> list[Row]:
+    """Split lines into cells, giving exactly one row for each line."""
     if separator == WHOLE_LINE:
         return [[line.strip(" \t,;|")] for line in lines]
     if separator == SPACES:
@@ -67,7 +71,11 @@ def split(lines: Sequence[str], separator: str) -> list[Row]:
 
 
 def _split_with_line_breaks(lines: Sequence[str], separator: str) -> list[Row]:
-    """Still one row per line: a quoted cell may span a few, and a stray quote swallows none."""
+    """Split lines that have unbalanced quotes, still giving one row for each line.
+
+    A quoted cell may span a few lines, and the extra lines become empty rows. A stray quote does
+    not swallow the lines after it.
+    """
     rows: list[Row] = []
     while (at := len(rows)) < len(lines):
         following = lines[at : at + _MAX_LINES_IN_CELL]
@@ -81,11 +89,12 @@ def _split_with_line_breaks(lines: Sequence[str], separator: str) -> list[Row]:
 
 
 def is_value(cell: str) -> bool:
+    """Return whether a cell holds data: a number, a clock time, NaN or the lead-off mark."""
     return is_number(cell) or is_stamp(cell) or cell.strip().lower() in ("nan", MARK)
 
 
 def find_layout(lines: list[str]) -> Layout:
-    """From the first lines of a file."""
+    """Work out a table's layout from the first lines of its file."""
     if not any(line.strip() for line in lines):
         raise InputError("the file is empty. Export it again.")
     digits = [line for line in lines if re.search(r"\d|\bnan\b", line, re.IGNORECASE)]
@@ -100,13 +109,16 @@ def find_layout(lines: list[str]) -> Layout:
 
 
 def _fit(lines: list[str], separator: str) -> tuple[int, int]:
-    """How many digits a separator leaves within values, and then how many values."""
+    """Score a separator by the digits in the valid values that it gives, then by their count."""
     values = [cell for row in split(lines, separator) for cell in row if is_value(cell)]
     return sum(map(str.isdigit, "".join(values))), len(values)
 
 
 def _has_decimal_commas(layout: Layout, lines: list[str]) -> bool:
-    """Whether -20,013 is one number, as a watch writes it, and not two."""
+    """Return whether a table of apparently two columns is one column with decimal commas.
+
+    A watch, for example, writes the single number -20,013.
+    """
     if layout.separator != "," or layout.width != 2 or layout.names:
         return False
     body = [tidy(line).rstrip(",") for line in lines[layout.first_row :] if "," in line]
@@ -121,6 +133,7 @@ def _has_decimal_commas(layout: Layout, lines: list[str]) -> bool:
 
 
 def _layout(lines: list[str], sample: list[str], separator: str) -> Layout:
+    """Work out the layout for a given separator. ``sample`` holds typical lines of data."""
     typical = split(sample, separator)
     width = _usual_width(typical)
     filled = Counter(at for row in typical for at, cell in enumerate(row[:width]) if is_value(cell))
@@ -146,6 +159,7 @@ def _usual_width(rows: list[Row]) -> int:
 
 
 def filled_width(row: Row) -> int:
+    """Return the number of cells in a row, not counting empty ones at its end."""
     return next((at for at in range(len(row), 0, -1) if row[at - 1].strip()), 0)
 
 
@@ -163,7 +177,7 @@ def _is_data(row: Row, columns: list[int]) -> bool:
 
 
 def _first_data_row(rows: list[Row], columns: list[int]) -> int | None:
-    """The first row of values that is followed by more, and not by names."""
+    """Return the index of the first row of values that is followed by data and not by names."""
     filled = [at for at, row in enumerate(rows) if filled_width(row)]
     for place, at in enumerate(filled if columns else []):
         if _is_data(rows[at], columns):
@@ -175,7 +189,7 @@ def _first_data_row(rows: list[Row], columns: list[int]) -> int | None:
 
 
 def _with_header(layout: Layout, rows: list[Row], columns: list[int]) -> Layout:
-    """Find the names, and the units under them, in the rows just above the data."""
+    """Add the column names and units to a layout, from the rows just above the data."""
     above = [at for at in range(layout.first_row) if re.search(r"\w", "".join(rows[at]))]
     candidates: list[int] = []
     first = layout.first_row
@@ -185,7 +199,7 @@ def _with_header(layout: Layout, rows: list[Row], columns: list[int]) -> Layout:
         if not any(map(is_value, _cells(rows[at], columns))) or _has_numbers_as_names(rows[at]):
             candidates.append(at)
         elif not candidates:
-            first = at  # a damaged row of data, if names stand above it
+            first = at  # this is a damaged row of data, provided that names are found above it
     headers = {at: _aligned(rows[at], rows[layout.first_row], layout) for at in candidates}
     fitting = [at for at in candidates if headers[at]]
     if not fitting:
@@ -200,31 +214,36 @@ def _with_header(layout: Layout, rows: list[Row], columns: list[int]) -> Layout:
 
 
 def _are_names_and_units(upper: Row, lower: Row) -> bool:
-    """Over two columns, a row of units looks like the note ``Unit,mV``."""
+    """Return whether two rows are column names with their units under them.
+
+    The upper row is needed because two columns of units look like a note such as ``Unit,mV``.
+    """
     return is_units_row(lower) and any(map(is_known, upper)) and not is_note(upper)
 
 
 def _has_numbers_as_names(row: Row) -> bool:
-    """As in ``time,1,2``, or the units ``0.004 sec,mV``."""
+    """Return whether a row with numbers is a header, such as ``time,1,2`` or ``0.004 sec,mV``."""
     numbers = [cell.strip() for cell in row[1:]]
     counts = [[str(start + at) for at in range(len(numbers))] for start in (0, 1)]
     return (numbers in counts and is_known(row[0])) or bool(rate_in(unit_in(row[0])))
 
 
 def _aligned(row: Row, data: Row, layout: Layout) -> Row:
-    """The row as one name per column, or nothing if it is a title."""
+    """Return a header row with one name for each column, or an empty row if it is a title."""
     if layout.separator == SPACES:
         row = row[1:] if row[0] in ("#", "%") else row
         if len(row) > layout.width:
             return []
     lacks_first = len(row) == layout.width - 1 and layout.separator != ","
     if lacks_first and re.fullmatch(r"1|\d+-\d+-\d+", data[0]) and all(map(is_known, row)):
-        return ["", *row]  # R's row numbers, or a date that a space parts from its time
+        # The first column has no name: R's row numbers, or a date split from its time.
+        return ["", *row]
     is_title = filled_width(row) == 1 and not is_time(split_unit(row[0]))
     return row[:MAX_COLUMNS] if len(row) >= layout.width and not is_title else []
 
 
 def _check_no_names(layout: Layout, rows: list[Row]) -> None:
+    """Refuse a table whose header has recognised names, but fewer than there are columns."""
     for row in rows:
         if 1 < filled_width(row) < layout.width and sum(map(is_known, row)) > 1:
             raise InputError(

@@ -1,4 +1,4 @@
-"""What a recorder prints in place of a sample while an electrode is off."""
+"""Recognises the text that a recorder prints in place of a sample while an electrode is off."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -7,11 +7,12 @@ from itertools import groupby
 from profiler.formats.request import Request
 
 MARK = "!"
-"""As the AD8232's example sketch prints it. Every other mark becomes this one."""
+"""The lead-off mark, as the AD8232's example sketch prints it. All others are changed to it."""
 
-_SHORTEST_RUN = 24  # the same line so many times is no ornament of a title
+_SHORTEST_RUN = 24  # a line of symbols that repeats this often is not a title's decoration
 _SHORTEST_RUN_OF_WORDS = 4
-_TITLES = 100  # lines, among which a short run would pass for more of them
+# The first lines are always searched, since a short run there would be mistaken for titles.
+_TITLES = 100
 _MOST_LEARNED = 16
 _WORDS = r"(?:leads?|electrodes?)[ _-]?off(?: detected)?[!.]{0,3}|!{1,3}"
 _ALONE = re.compile(rf'[ "]*(?:{_WORDS})[ ",;\t]*', re.IGNORECASE)
@@ -19,7 +20,10 @@ _IN_CELL = re.compile(rf'(?<=[,;|\t>:=])( ?)"?(?:{_WORDS})"?(?= ?(?:[,;|\t]|$))'
 
 
 def with_marks(batches: Iterable[list[str]]) -> Iterator[list[str]]:
-    """The same lines, with one mark for all the ways to say it."""
+    """Yield the batches of lines with every kind of lead-off message replaced by ``MARK``.
+
+    Besides the known wordings, a line without digits counts if it repeats many times in a row.
+    """
     learned: set[str] = set()
     for number, lines in enumerate(batches):
         searched = lines if _may_have_run(lines) else lines[: 0 if number else _TITLES]
@@ -41,7 +45,10 @@ def _may_have_run(lines: list[str]) -> bool:
 
 
 def _is_words(line: str) -> bool:
-    """NaN needs no mark, and may stand in any number of columns."""
+    """Return whether a line has text but no digits, and so could be a lead-off message.
+
+    A line with NaN does not count. It is read as missing anyway, and may have several columns.
+    """
     return not re.search(r"(?i)\d|nan", line) and bool(line.strip(' \t,;|"'))
 
 
@@ -54,7 +61,7 @@ def _marked(line: str) -> str:
 
 
 def reporting(batches: Iterable[list[str]], request: Request) -> Iterator[list[str]]:
-    """The same batches. After the last, tells of the rows that had a mark."""
+    """Yield the batches unchanged, then add a notice of how many rows had a lead-off mark."""
     count = first = number = 0
     for lines in batches:
         if MARK in "".join(lines):

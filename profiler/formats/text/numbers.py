@@ -1,4 +1,4 @@
-"""Numbers as people write them."""
+"""Parses numbers in their local styles: decimal commas, thousands separators and units."""
 
 import math
 import re
@@ -11,7 +11,7 @@ import numpy as np
 from profiler.formats.request import Samples
 
 UNREADABLE = math.inf
-"""Stands for a cell that holds text. NaN stands for one that is empty or says it is missing."""
+"""The parsed value of a cell that holds text. An empty or explicitly missing cell gives NaN."""
 
 _MISSING = re.compile(
     r"|[-+]?(?:nan|inf|infinity|∞)|n/?a|n\.a\.|null|none|nil|nat|[-.?*]{1,3}|!|#[\w/]{1,12}[!?]?",
@@ -20,7 +20,7 @@ _MISSING = re.compile(
 _TIDY = {
     **dict.fromkeys(map(ord, "−–"), "-"),
     **dict.fromkeys(map(ord, "\u200e\u200f\u061c\ufeff\x1a\u066c"), ""),  # direction marks, mostly
-    **dict.fromkeys(map(ord, "\u2019'\udca0"), " "),  # between thousands
+    **dict.fromkeys(map(ord, "\u2019'\udca0"), " "),  # thousands separators
     0x066B: ".",  # the Arabic decimal mark
 }
 _NEGATIVE = re.compile(r"\(([\d., ]+)\)|([\d., ]+)-")
@@ -38,9 +38,10 @@ class NumberStyle(NamedTuple):
 
     decimal: str = "."
     unit: str = ""
-    """Written after every number."""
+    """The unit that follows every number in the column, if there is one."""
 
     def parse(self, cell: str) -> float:
+        """Return a cell's number, NaN if it is missing, or ``UNREADABLE`` if it is other text."""
         text = tidy(cell)
         if _MISSING.fullmatch(text):
             return math.nan
@@ -55,6 +56,7 @@ class NumberStyle(NamedTuple):
         return number if math.isfinite(number) else math.nan
 
     def parse_all(self, cells: Sequence[str]) -> Samples:
+        """Parse many cells into an array, by a faster way if all are plain numbers."""
         plain = cells if self.decimal == "." else _with_points(cells)
         try:
             numbers = np.fromiter(map(float, plain), np.float64, len(cells))
@@ -66,11 +68,15 @@ class NumberStyle(NamedTuple):
 
 
 def _with_points(cells: Sequence[str]) -> list[str]:
-    """Decimal commas as points. A point that was there is spoiled, so as to get a closer look."""
+    """Replace decimal commas with points, so that ``float`` can parse the cells.
+
+    An existing point becomes ``?``, which makes ``float`` fail and the careful parser take over.
+    """
     return [cell.replace(".", "?").replace(",", ".") for cell in cells]
 
 
 def tidy(cell: str) -> str:
+    """Return a cell without quotes or padding, and with Unicode signs and separators made plain."""
     if not cell.isascii() or "'" in cell or "\x1a" in cell:
         cell = unicodedata.normalize("NFKC", cell.translate(_TIDY))
     return cell.strip(' \t"')
@@ -81,7 +87,7 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    """In any style."""
+    """Return whether a cell is a number in any of the supported styles."""
     text = tidy(cell)
     if len(text) > _LONGEST:
         return False
@@ -91,7 +97,10 @@ def is_number(cell: str) -> bool:
 
 
 def number_style(cells: Sequence[str], otherwise: str = "") -> NumberStyle:
-    """The style that reads most of a column's cells. ``otherwise`` is other columns' mark."""
+    """Return the number style that parses most of a column's cells.
+
+    ``otherwise`` is the decimal mark of the other columns, for when these cells leave it open.
+    """
     texts = _texts(cells)
     unit = _unit(texts)
     marked = [text for text in texts if "." in text or "," in text]
@@ -99,14 +108,15 @@ def number_style(cells: Sequence[str], otherwise: str = "") -> NumberStyle:
         return NumberStyle(otherwise or ".", unit)
     if mark := _better_mark(marked, unit):
         return NumberStyle(mark, unit)
-    # Every mark has three digits after it. Beside 995, 1,024 is a thousand and twenty-four.
+    # Both readings fit, as when each mark has three digits after it. If the column also has numbers
+    # such as 995, then the mark in 1,024 separates thousands.
     used, other = ",." if "," in marked[0] else ".,"
     has_hundreds = any(re.fullmatch(r"-?\d{3}", text) for text in texts)
     return NumberStyle(other if has_hundreds else otherwise or used, unit)
 
 
 def proven_mark(cells: Sequence[str]) -> str:
-    """The decimal mark, if the cells cannot as well be read with the other."""
+    """Return the decimal mark that parses more of the cells, or "" if both do equally well."""
     texts = _texts(cells)
     return _better_mark(texts, _unit(texts))
 

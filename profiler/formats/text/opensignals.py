@@ -1,4 +1,4 @@
-"""The header of OpenSignals files, from BITalino and biosignalsplux devices."""
+"""Reads the header of OpenSignals files, from BITalino and biosignalsplux devices."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -13,20 +13,29 @@ from profiler.formats.starts import Stated, read_moment
 
 
 def opensignals_columns(notes: Sequence[str]) -> list[Signal | None] | None:
-    """Each column's sensor, or None for a counter or a digital port. None for other files."""
+    """Return the signal in each column of an OpenSignals file, or None for any other file.
+
+    The entry for a counter or a digital port is None.
+    """
     devices = _devices(notes)
     with _parsing():
         return None if devices is None else [column for one in devices for column in _columns(one)]
 
 
 def opensignals_first_row(notes: Sequence[str]) -> int | None:
-    """The header says where it ends, so a damaged row below it is not one more note."""
+    """Return the index of the line after ``EndOfHeader``, or None if there is no such marker.
+
+    Using the marker keeps a damaged first row of data from being taken for a note.
+    """
     ends = (at + 1 for at, line in enumerate(notes) if line.strip('#",; \t\r\n') == "EndOfHeader")
     return next(ends, None)
 
 
 def opensignals_start(notes: Sequence[str]) -> Stated | None:
-    """By the first device that says. The others share its rows."""
+    """Return the start time of the first device in an OpenSignals header that has one, or None.
+
+    All the devices share the same rows, so one time serves for all.
+    """
     for device in _devices(notes) or []:
         if device.get("date") and device.get("time"):
             return read_moment(f"{device['date']} {device['time']}"[:100])
@@ -54,7 +63,11 @@ def _parsing() -> Iterator[None]:
 
 
 def _columns(device: dict[str, Any]) -> list[Signal | None]:
-    """The sensors fill the last columns. Their labels are free text, so we use the ports' names."""
+    """Return the signal in each of one device's columns, or None for a column without a sensor.
+
+    The sensors fill the last columns. Their labels are free text, so each is named by its sensor
+    type and its port instead.
+    """
     fs = float(device["sampling rate"])
     ports, sensors = list(device["column"]), list(device["sensor"])
     first = len(ports) - len(sensors)

@@ -1,4 +1,4 @@
-"""Rows with a packet of samples in one cell, as Bluetooth loggers write them."""
+"""Expands rows that hold a packet of samples in one cell, as Bluetooth loggers write them."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,7 +9,7 @@ import numpy as np
 from profiler.formats.leads import is_lead_name
 from profiler.formats.text.numbers import NumberStyle
 
-_FEWEST_SAMPLES = 8  # fewer may be the groups of one long number
+_FEWEST_SAMPLES = 8  # fewer values could be the digit groups of one long number
 _MOST_SAMPLES = 2048  # a cell with more is a recording of its own
 _MOST_SIGNALS = 32
 _LONGEST_REST = 300
@@ -24,7 +24,10 @@ _SAMPLE = re.compile(_VALUE)
 
 
 def _parts(line: str) -> tuple[list[str], list[list[str]]]:
-    """The text around a row's packets, and their samples. A row that is no packet has none."""
+    """Split a line into the text around its packets, and the samples of each packet.
+
+    A line without valid packets is returned whole, with no samples.
+    """
     parts = _PACKET.split(line)
     around, packets = parts[::2], [_SAMPLE.findall(packet) for packet in parts[1::2]]
     sizes = set(map(len, packets))
@@ -33,7 +36,10 @@ def _parts(line: str) -> tuple[list[str], list[list[str]]]:
 
 
 def has_packets(head: Sequence[str]) -> bool:
-    """Not if the rows are named for leads, since then they do not follow one another."""
+    """Return whether a file's first lines hold consecutive packets of samples.
+
+    Rows that are named for leads do not count, since they are simultaneous and not consecutive.
+    """
     rows = [(around, packets[0]) for around, packets in map(_parts, head[:200]) if packets]
     if len(rows) < 3 or any(map(is_lead_name, re.split(r'[,;\t":]', "".join(rows[0][0])))):
         return False
@@ -41,7 +47,10 @@ def has_packets(head: Sequence[str]) -> bool:
 
 
 def _are_frames(lists: list[list[str]]) -> bool:
-    """Whether each holds one sample of several signals: they then differ more than rows do."""
+    """Return whether each list holds one sample of several signals, and so is not a packet.
+
+    The sign of that is that values differ more within a list than from one list to the next.
+    """
     if len(set(map(len, lists))) > 1 or len(lists[0]) > _MOST_SIGNALS:
         return False
     numbers = NumberStyle().parse_all([*chain(*lists)]).reshape(len(lists), -1)
@@ -51,7 +60,7 @@ def _are_frames(lists: list[list[str]]) -> bool:
 
 
 def unpacked(batches: Iterable[list[str]]) -> Iterator[list[str]]:
-    """A row for each sample, which shares the other cells of its packet's row."""
+    """Yield the lines with each packet expanded to a row per sample, repeating the other cells."""
     rows: list[str] = []
     for lines in batches:
         for around, packets in map(_parts, lines):

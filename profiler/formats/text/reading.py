@@ -1,4 +1,4 @@
-"""Text is a table with one row per sample, unless its signals run along its lines."""
+"""The entry point for text files, which tells a table from signals that run along lines."""
 
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from profiler.formats.text.table import read_table
 
 
 def read_text(path: Path, request: Request) -> Record:
+    """Read a text file as a table with one row per sample, or as one signal per long line."""
     with open_text(path) as text:
         head = text.read(2 * MAX_LINE_LENGTH).split("\n")
     if not has_packets(head) and (fewest := fewest_in_a_run(head)):

@@ -1,6 +1,7 @@
-"""One pass over a table's rows, which leaves their numbers in a temporary file.
+"""Parses all the rows of a table in one pass, and writes their numbers to a temporary file.
 
-So every fault is found before the first block is used, and the rate comes from all the rows.
+That way every error is found before the first block is used, and the sampling rate can be fitted to
+all the rows.
 """
 
 from collections.abc import Iterable, Sequence
@@ -25,7 +26,7 @@ _MOST_EMPTY_ROWS = 2**18
 
 
 class Spool:
-    """Rows of numbers on disk: the time first, if there is one, then the leads."""
+    """A table's parsed rows in a temporary file: the time first, if any, and then the leads."""
 
     def __init__(self, path: Path, width: int, length: int) -> None:
         self._path, self._width, self.length = path, width, length
@@ -40,6 +41,8 @@ class Spool:
 
 
 class RowReader:
+    """Parses a table's time column and chosen leads, and reports damaged or empty rows."""
+
     def __init__(
         self, layout: Layout, time: Column | None, leads: Sequence[Column], request: Request
     ) -> None:
@@ -55,6 +58,7 @@ class RowReader:
         self._has_numbers = np.zeros(len(self._columns), bool)
 
     def spool(self, batches: Iterable[list[str]]) -> Spool:
+        """Parse all the batches of data lines into a temporary file, and return it for reading."""
         path = self._request.scratch_folder() / "rows"
         with path.open("wb") as file:
             for lines in batches:
@@ -66,7 +70,7 @@ class RowReader:
         return Spool(path, len(self._columns), self._length)
 
     def first_row(self) -> int:
-        """The row of the table's head that becomes sample 0."""
+        """Return the index, among the table's first rows, of the row that becomes sample 0."""
         if not self._has_time:
             return 0
         time, *leads = self._columns
@@ -76,7 +80,10 @@ class RowReader:
         return int(np.argmin(dropped))
 
     def _parse_plain(self, lines: list[str]) -> Samples | None:
-        """Several times faster, for a batch that holds full rows of plain numbers only."""
+        """Parse a batch with NumPy, or return None unless it is all full rows of plain numbers.
+
+        This is several times faster than ``_parse``.
+        """
         separator, text = self._layout.separator, "\n".join(lines)
         marks = {column.style.decimal if column.style else ":" for column in self._columns}
         if marks == {","} and separator != "," and "." not in text:
@@ -120,7 +127,7 @@ class RowReader:
         return numbers
 
     def _filled_rows(self, rows: list[Row]) -> tuple[list[Row], list[int]]:
-        """The rows that stand for samples, each with its place in the batch."""
+        """Return the rows that stand for samples, and the index of each in the batch."""
         width = self._layout.width
         needed = 1 + min(column.place for column in self._columns[self._has_time :])
         damaged = ["damaged"] * width
@@ -135,7 +142,7 @@ class RowReader:
                 kept += [[]] * missing
                 offsets += [offset] * missing
             if row == [MARK]:
-                if self._has_time:  # the jump in time will show it
+                if self._has_time:  # the jump in the time column will make this a gap
                     continue
                 row = []
             elif len(row) < needed or (len(row) > width and _spills(row, width)):
@@ -145,7 +152,7 @@ class RowReader:
         return kept, offsets
 
     def _end_empty_run(self) -> int:
-        """How many samples the empty rows stand for."""
+        """End the current run of empty rows, and return how many missing samples it stands for."""
         run, self._empty_run = self._empty_run, 0
         if self._has_time:
             return 0
@@ -164,7 +171,7 @@ class RowReader:
             numbers = self._timed(numbers)
         unreadable = numbers == UNREADABLE
         sound = np.flatnonzero(~unreadable.any(axis=1))
-        if len(sound):  # a footer or a cut-off line is left out
+        if len(sound):  # end at the last readable row, to drop a footer or a cut-off line
             self._length = self._written + int(sound[-1]) + 1
         numbers[unreadable] = np.nan
         self._has_numbers |= np.isfinite(numbers).any(axis=0)
@@ -173,7 +180,10 @@ class RowReader:
         self._request.check_samples(self._written * (len(self._columns) - self._has_time))
 
     def _timed(self, numbers: Samples) -> Samples:
-        """Without the rows whose time is unreadable. A row without one shares the last."""
+        """Drop the rows whose time is unreadable, and give a row without a time the previous one.
+
+        In a table that interleaves sensors, the other sensors' rows are dropped too.
+        """
         if self._skips_empty:
             numbers = numbers[~np.isnan(numbers[:, 1:]).all(axis=1)]
         if not (np.abs(numbers[:, 0]) < LARGEST_TIME).all():
@@ -210,11 +220,11 @@ class RowReader:
 
 
 def _spills(row: Row, width: int) -> bool:
-    """Whether a separator within a number has pushed the row's cells to the right."""
+    """Return whether a separator inside a number has pushed a row past the table's width."""
     return filled_width(row) > width and is_number(row[filled_width(row) - 1])
 
 
 def _is_interleaved(leads: Sequence[Column]) -> bool:
-    """Whether many rows between the ECG's belong to other sensors, and leave its cells empty."""
+    """Return whether other sensors' rows, with empty ECG cells, lie between the ECG's rows."""
     empty = np.logical_and.reduce([np.isnan(lead.head) for lead in leads])
     return bool(np.count_nonzero(empty[1:] != empty[:-1]) > max(20, len(empty) / 10))

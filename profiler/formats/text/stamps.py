@@ -1,4 +1,4 @@
-"""Clock times, with or without a date, as seconds."""
+"""Converts a column of clock times, with or without dates, to seconds."""
 
 import math
 import re
@@ -34,13 +34,13 @@ _MOST_DATES = 1000
 
 
 def is_stamp(cell: str) -> bool:
-    """A time with nothing around it but a date or a zone."""
+    """Return whether a cell is a clock time, with at most a date and a zone around it."""
     match = _STAMP.fullmatch(cell) if len(cell) <= _LONGEST else None
     return bool(match and _BEFORE.fullmatch(match[1]) and _AFTER.fullmatch(match[5]))
 
 
 class Clock:
-    """Reads one column's stamps in order, and counts on through midnight."""
+    """Converts one column's clock times, in order, to seconds that keep rising past midnight."""
 
     def __init__(self) -> None:
         self._minute: tuple[str | None, ...] = ()
@@ -62,6 +62,7 @@ class Clock:
         return self._minute_s + float(match[4].replace(",", ".").replace(":", "."))
 
     def _start_of(self, before: str, hours: str | None, minutes: str, after: str) -> float:
+        """Return the seconds at the start of a timestamp's minute, allowing for date and wrap."""
         hour = int(hours or 0)
         if half := _HALF_DAY.search(after):
             hour = hour % 12 + 12 * (half[1].lower() == "p")
@@ -81,19 +82,26 @@ class Clock:
         return self._carried_s + of_day_s
 
     def _days_until(self, date: str) -> int:
-        """Of the readings of two dates, such as 01/02 and 02/02, the one that puts them closest."""
+        """Return the days from the previous timestamp's date to ``date``.
+
+        Dates such as 01/02 and 02/02 are ambiguous, so the format that puts them closest is used.
+        """
         self._dates_seen += 1
         if self._dates_seen > _MOST_DATES:
             raise LimitError(f"its date changes over {_MOST_DATES} times, the limit. Split it.")
         earlier, later = _dates(self._date), _dates(date)
         spans = [later[form] - earlier[form] for form in earlier.keys() & later.keys()]
-        if not spans and date and self._date:  # a month's name in another language
+        # Assume the next day if a month's name is not English.
+        if not spans and date and self._date:
             return 1
         return min(spans, key=lambda days: (abs(days), -days), default=0)
 
 
 def _rollover_s(back_s: float, *, has_hours: bool, dated: bool) -> float:
-    """What a clock dropped when it went back by this much, if it only came round."""
+    """Return the seconds to add if a step back of ``back_s`` is the clock wrapping round, or 0.
+
+    A clock can wrap after an hour, after 12 hours or at midnight.
+    """
     if not has_hours:
         return _HOUR_S if back_s > _HOUR_S / 2 else 0.0
     if back_s == DAY_S / 2 - 60:  # from 12:59 to 01:00
@@ -102,6 +110,7 @@ def _rollover_s(back_s: float, *, has_hours: bool, dated: bool) -> float:
 
 
 def _dates(text: str) -> dict[str, int]:
+    """Return a date's day number in each format that can parse it, keyed by the format."""
     days = {}
     if elapsed := re.fullmatch(r"(\d*)(?: days?)?", text):
         days["elapsed"] = int(elapsed[1] or 0)

@@ -1,4 +1,4 @@
-"""A table of samples, with its rate from a time column, from a note above it, or from the user."""
+"""Reads a text table of samples. Its rate comes from a time column, a note or the user."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -32,6 +32,8 @@ _HEAD_LENGTH = 2**18
 
 
 def read_table(path: Path, request: Request) -> Record:
+    """Read a delimited text file, finding its layout, leads, rate, gaps and start time."""
+
     def stored() -> Batches:
         return with_marks(request.cleanup.enter_context(closing(line_batches(path))))
 
@@ -47,7 +49,8 @@ def read_table(path: Path, request: Request) -> Record:
     stated = [described] if described else list(notes.rates)
     if time is None or time.counts_rows:
         stated = stated or ([] if request.fs else _rate_in_column(columns))
-        fs = noted_rate(stated, time, request)  # fails before a long file is read
+        # If the rate is unknown, fail before a long file is read.
+        fs = noted_rate(stated, time, request)
         if notes.is_rate_assumed and not (described or request.fs):
             request.notify(f"Took {fs:g} Hz, from a line above the table, for the sampling rate.")
 
@@ -69,7 +72,11 @@ def read_table(path: Path, request: Request) -> Record:
 def _reshaping(
     stored: Callable[[], Batches], request: Request
 ) -> tuple[Callable[[Batches], Batches], list[int], list[str]]:
-    """What makes one row of each sample, and the head that it gives."""
+    """Choose how to turn a file's lines into one row per sample.
+
+    Return the function that does so, which expands packets or labelled values or changes nothing,
+    followed by the ``_head`` of its output.
+    """
     numbers, head = _head(stored())
     reshape: Callable[[Batches], Batches]
     if has_packets(head):
@@ -82,7 +89,10 @@ def _reshaping(
 
 
 def _head(batches: Batches) -> tuple[list[int], list[str]]:
-    """The first lines with their places, without marks of a lead that is off: those may last."""
+    """Return the indices and the text of a file's first lines, skipping lead-off marks.
+
+    The marks are skipped because a file may begin with any number of them.
+    """
     numbers: list[int] = []
     lines: list[str] = []
     number = length = 0
@@ -99,7 +109,10 @@ def _head(batches: Batches) -> tuple[list[int], list[str]]:
 
 
 def _lines_above(first_row: int, numbers: list[int], head: list[str]) -> int:
-    """The data begins with any marks that come between the last title and the first row."""
+    """Return the number of lines in the file before its data.
+
+    Lead-off marks between the last title and the first row of numbers count as data.
+    """
     title = next((at for at in reversed(range(first_row)) if head[at].strip()), None)
     after_title = 0 if title is None else numbers[title] + 1
     unmarked = set(numbers)
@@ -108,11 +121,13 @@ def _lines_above(first_row: int, numbers: list[int], head: list[str]) -> int:
 
 
 def _rate_in_column(columns: list[Column]) -> list[float]:
+    """Return the sampling rates given by constant columns with names such as ``fs``."""
     rates = (c.head for c in columns if re.fullmatch(RATE_NAME, fold(c.signal.label)))
     return [float(head[0]) for head in rates if (head == head[0]).all()]
 
 
 def _after(count: int, batches: Batches) -> Iterator[list[str]]:
+    """Yield the batches without their first ``count`` lines."""
     for lines in batches:
         if count < len(lines):
             yield lines[count:]

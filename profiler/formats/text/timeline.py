@@ -1,8 +1,9 @@
-"""The sampling period and the gaps, from stamps that may be rounded, jittered or bunched.
+"""Estimates the sampling period and the gaps from timestamps that are rounded, jittered or shared.
 
-Rows are taken to be evenly spaced. A step is suspect if it is longer than the steps that this
-clock makes often. It is a gap only if the delay lasts: a late packet is followed by early ones.
-All times here are in the column's own unit.
+Rows are assumed to be evenly spaced. The longest step that a clock makes often is called its
+"habit". A step well beyond that is a suspected gap. It is a real gap only if the delay lasts, since
+a packet that is merely late is followed by shorter steps. All times here are in the column's own
+unit.
 """
 
 import math
@@ -19,30 +20,39 @@ from profiler.formats.guards.limits import BLOCK_ROWS
 from profiler.formats.request import Samples
 from profiler.formats.stored import Stored
 
-_OFTEN = 200  # a step that comes once in this many rows is a habit of the clock
+_OFTEN = 200  # a step is habitual if it comes once in this many forward steps
 _MOST_EARLY_ROWS = 200  # a packet or two; a longer step back is a new start
 _NEAR_ROWS = 64
 _FAR_ROWS = 4096  # the longest backlog of late samples
-_MOST_WANDER = 0.002  # of the duration: far more than crystals drift, far less than a new rate
+# How far the timestamps may stray from a line, as a share of the duration. It is far more than a
+# crystal drifts, and far less than a change of rate causes.
+_MOST_WANDER = 0.002
 
 
 class Timeline(NamedTuple):
+    """The sampling period and the gaps that were fitted to a column of timestamps."""
+
     period: float
     gaps: list[Gap]
     uncertainty: float
-    """Of the period, as a share of it."""
+    """The uncertainty of the period, as a share of the period."""
 
 
 def fit_timeline(stamps: Stored) -> Timeline | None:
-    """None if time stands still."""
+    """Fit a sampling period and gaps to timestamps, or return None if they do not advance.
+
+    Raises ``InputError`` if time runs backwards or the rate changes.
+    """
     period = _rough_period(stamps)
     if period is None:
         return None
     timeline = _fit(stamps, period)
-    return _fit(stamps, timeline.period) if timeline.gaps else timeline  # each sharpens the other
+    # Knowing the gaps improves the period, which in turn improves the gaps, so fit twice.
+    return _fit(stamps, timeline.period) if timeline.gaps else timeline
 
 
 def _fit(stamps: Stored, period: float) -> Timeline:
+    """Find the gaps with an estimate of the period, and then refine the period."""
     gaps: list[Gap] = []
     suspects, longest_habit = 0, 0.0
     for start, stop in _stretches(stamps):
@@ -62,11 +72,15 @@ def _fit(stamps: Stored, period: float) -> Timeline:
 
 
 def counter_gaps(stamps: Stored, step: float) -> list[Gap]:
-    """From sample numbers. Those that start again, as short counters do, leave no gap."""
+    """Return the gaps in a column of sample numbers that normally rise by ``step``.
+
+    A counter that wraps round and starts again leaves no gap.
+    """
     gaps: list[Gap] = []
     for start, stop in _stretches(stamps):
         skipped = np.diff(stamps.read(start, stop + 1)) / step - 1
-        repeats = np.append(False, skipped[:-1] == -1)  # a row without a number took the last one
+        # A row without a number was given the previous one, so the double step after it is no gap.
+        repeats = np.append(False, skipped[:-1] == -1)
         skipped -= repeats
         gaps += [
             Gap(start + int(at) + 1, round(skipped[at])) for at in np.flatnonzero(skipped > 0.5)
@@ -76,12 +90,16 @@ def counter_gaps(stamps: Stored, step: float) -> list[Gap]:
 
 
 def _stretches(stamps: Stored) -> Iterator[tuple[int, int]]:
-    """Blocks of equal length, since a short last one would tell little of the clock's habits."""
+    """Divide the rows into blocks of equal length, and return the start and stop of each.
+
+    A short last block would have too few steps to show what is usual for the clock.
+    """
     count = -(-stamps.length // BLOCK_ROWS)
     return pairwise(stamps.length * part // count for part in range(count + 1))
 
 
 def _longest_habit(steps: Samples) -> float:
+    """Return the longest step between timestamps that is normal for this clock, and so no gap."""
     forward = int(np.count_nonzero(steps > 0))
     if not forward:
         return 0.0
@@ -90,14 +108,20 @@ def _longest_habit(steps: Samples) -> float:
     longest, usual = ordered[-rank], ordered[len(steps) // 2]
     is_steady = np.mean(np.abs(steps - usual) <= usual / 2) > 0.8 and usual > 0
     if is_steady and usual * len(steps) > steps[steps <= longest].sum() / 2:
-        longest = min(longest, 2 * usual)  # frequent dropouts, and not bursts with waits between
-    # A stamp comes late by as much as others come early, and those cannot be gaps.
+        # The long steps are frequent dropouts, not waits between bursts.
+        longest = min(longest, 2 * usual)
+    # Jitter makes timestamps as late as it makes them early. Short steps cannot be gaps, so they
+    # show how large the jitter is.
     early = usual - ordered[(ordered < usual / 2) & (ordered > -_MOST_EARLY_ROWS * usual)]
     return float(max(longest, usual + 1.5 * early[2] if len(early) > 2 else 0))
 
 
 def _rough_period(stamps: Stored) -> float | None:
-    """One slope through all the runs between suspect steps, each at its own height."""
+    """Return a first estimate of the sampling period, or None if time does not advance.
+
+    It is the least-squares slope that all the runs between suspected gaps share, with a separate
+    intercept for each run.
+    """
     covariance = variance = 0.0
     for start, stop in _stretches(stamps):
         times = stamps.read(start, stop + 1)
@@ -117,7 +141,10 @@ def _rough_period(stamps: Stored) -> float | None:
 
 
 def _fresh_rows(times: Samples) -> NDArray[np.intp]:
-    """The rows whose stamp is new. A coarse clock is right only at the moment that it ticks."""
+    """Return the indices of the rows whose timestamp differs from the previous row's.
+
+    Only those are used in a fit, because a coarse clock is right only at the moment it ticks.
+    """
     ticks = np.flatnonzero(np.diff(times)) + 1
     return np.append(0, ticks) if len(ticks) == len(times) - 1 else ticks
 
@@ -128,7 +155,11 @@ def _centred(values: Samples, runs: NDArray[np.intp]) -> Samples:
 
 
 def _lasting_delay(delays: Samples, row: int, habit_rows: float) -> int:
-    """In rows. Stamps come late and not early, so the least delay is the true one."""
+    """Return the number of samples missing before ``row``, or 0 if its delay does not last.
+
+    ``delays`` holds how late each timestamp is, in rows. Timestamps can be late but not early, so
+    the smallest delays before and after the row are compared.
+    """
     near = _NEAR_ROWS + int(min(2 * habit_rows, _FAR_ROWS))
     before = delays[max(row - near, 0) : row].min()
     soon = delays[row : row + near].min() - before
@@ -138,7 +169,7 @@ def _lasting_delay(delays: Samples, row: int, habit_rows: float) -> int:
 
 
 def _refine(stamps: Stored, period: float, gaps: list[Gap], longest_habit: float) -> Timeline:
-    """Fit one line through all the stamps, now that each row's place is known."""
+    """Refine the period by fitting one line through all the timestamps, allowing for the gaps."""
     before = np.array([gap.before for gap in gaps], np.int64)
     missing = np.cumsum([0.0, *(float(gap.rows) for gap in gaps)])
     origin, length = stamps.read(0, 1)[0], stamps.length + missing[-1]

@@ -1,4 +1,4 @@
-"""The rate and the gaps, from a time column, from what the file states, or from the user."""
+"""Decides a table's sampling rate and gaps, from its times, its stated rate or ``--fs``."""
 
 import numpy as np
 
@@ -18,12 +18,19 @@ _TIME_UNITS = {
     1e-9: "nanoseconds",
     DAY_S: "days",  # as spreadsheets and MATLAB count
 }
-_FASTEST_ASSUMED_FS = 4096.0  # beyond this, a slow signal in a larger unit is as likely
+# The highest rate for which a time column's unit is guessed. Above it, a slow signal timed in a
+# larger unit is as likely.
+_FASTEST_ASSUMED_FS = 4096.0
 
 
 def timing(
     stamps: Stored | None, time: Column | None, stated: list[float], request: Request
 ) -> tuple[float, list[Gap]]:
+    """Return the sampling rate and the gaps of a table.
+
+    ``stamps`` holds all the values of the column ``time``, if there is one. ``stated`` holds the
+    rates that the file gives in other ways.
+    """
     if time is None or stamps is None:
         return noted_rate(stated, time, request), []
     if time.counts_rows:
@@ -43,6 +50,10 @@ def timing(
 
 
 def noted_rate(stated: list[float], time: Column | None, request: Request) -> float:
+    """Return the rate that the file states or the user gives, when no time column can give it.
+
+    If the file states several, ``--fs`` must choose among them.
+    """
     if len(stated) > 1:
         if request.fs is None:
             listed = " and ".join(f"{fs:g}" for fs in stated[:5])
@@ -58,7 +69,11 @@ def noted_rate(stated: list[float], time: Column | None, request: Request) -> fl
 
 
 def _measured_rate(timeline: Timeline, time: Column, request: Request) -> float | None:
-    """The usual units lie far apart, so at most one of them gives the rate of an ECG."""
+    """Convert the fitted period to Hz, guessing the time column's unit if it has none.
+
+    The usual units are far apart, so at most one gives a plausible rate for an ECG. Return None if
+    none does.
+    """
     if time.unit_s:
         return 1 / (timeline.period * time.unit_s)
     for unit_s, name in _TIME_UNITS.items():
@@ -74,7 +89,10 @@ def _measured_rate(timeline: Timeline, time: Column, request: Request) -> float 
 def _agreed_rate(
     measured: float, timeline: Timeline, stated: list[float], request: Request
 ) -> float:
-    """A nominal rate that the stamps bear out, or else the roundest that they allow."""
+    """Return the stated or the user's rate if the timestamps confirm it, or else the measured one.
+
+    The measured rate is rounded. Raises ``InputError`` if it contradicts the others.
+    """
     tolerance = max(RATE_TOLERANCE, min(timeline.uncertainty, 0.1)) * measured
     if stated and all(abs(fs - measured) > tolerance for fs in stated):
         raise InputError(
@@ -88,6 +106,7 @@ def _agreed_rate(
 
 
 def roundest_rate(measured: float, timeline: Timeline) -> float:
+    """Round a measured rate to the fewest decimals that the timeline's uncertainty allows."""
     rounded = (round(measured, digits) for digits in range(7))
     close = (fs for fs in rounded if abs(fs - measured) <= timeline.uncertainty * measured)
     return next(close, measured)

@@ -1,7 +1,7 @@
-"""WFDB headers.
+"""Parses WFDB headers.
 
-These are parsed here and not by the wfdb package, because a header decides which files are opened.
-The package also drops letters outside ASCII, which turns µV into V.
+The wfdb package is not used for this, because a header decides which files are opened, and so must
+be checked. The package also drops letters outside ASCII, which turns µV into V.
 """
 
 import math
@@ -20,7 +20,7 @@ ABSENT = "~"  # stands for the file of a signal or segment that was not recorded
 MAX_HEADER_BYTES = MIB
 MAX_SIGNALS = 256
 MAX_SEGMENTS = 10_000
-_NULL_FORMAT = 0  # of a signal that is not stored, whatever its file is called
+_NULL_FORMAT = 0  # marks a signal that is not stored, whatever its file is called
 _DEFAULT_FS = 250.0  # both defaults are the specification's
 _DEFAULT_GAIN = 200.0
 
@@ -44,6 +44,8 @@ _BASE = re.compile(
 
 
 class SignalSpec(NamedTuple):
+    """One signal's line in a WFDB header: its file, storage format and calibration."""
+
     file: str
     format: str
     per_frame: int
@@ -53,17 +55,19 @@ class SignalSpec(NamedTuple):
     baseline: int
     first: int
     unit: str
-    """Empty for a signal that is not calibrated."""
+    """The physical unit, which is empty for a signal that is not calibrated."""
     label: str
 
 
 class Header(NamedTuple):
+    """A parsed WFDB header, which lists either signals or the names and lengths of segments."""
+
     fs: float
     length: int | None
     signals: list[SignalSpec]
     segments: list[tuple[str, int]]
     base: str = ""
-    """The base time and date, as written."""
+    """The record's start time and date, as the header writes them."""
 
 
 class _Line(NamedTuple):
@@ -108,7 +112,11 @@ def read_header(path: Path) -> Header:
 
 
 def base_moment(header: Header, frames_before: int) -> Stated | None:
-    """When a record began, by the header of a segment that is this far into it."""
+    """Return a record's start time from a header's base time and date, or None if it has no date.
+
+    For the header of a segment, ``frames_before`` is how far into the record the segment begins.
+    Raises ``ValueError`` if the time is malformed.
+    """
     if not header.base:
         return None
     base = _BASE.fullmatch(header.base)
@@ -164,7 +172,11 @@ def _signal(line: _Line, folder: str) -> SignalSpec:
 
 
 def _plain_name(name: str, folder: str, line: _Line) -> str:
-    """Some writers put the folder that they wrote to before the record's name and its files'."""
+    """Return a file name from a header without its folder, and refuse any that leads elsewhere.
+
+    Some writers put their output folder before the names of both the record and its files. That
+    prefix is ``folder``, and is removed.
+    """
     name = name.removeprefix(folder).removeprefix("./")
     if re.search(r"[/\\:]", name) or not name.strip(".") or not name.isprintable():
         raise InputError(

@@ -1,4 +1,4 @@
-"""Records from PhysioNet, downloaded once and kept."""
+"""Downloads records from PhysioNet, and caches them so that each file is fetched once."""
 
 import os
 import re
@@ -14,14 +14,17 @@ URL_VARIABLE = "ECG_PROFILER_PHYSIONET_URL"
 CACHE_VARIABLE = "ECG_PROFILER_CACHE"
 
 _DEFAULT_URL = "https://physionet.org/files"
-_FIRST_VERSION = "1.0.0"  # and the only one of the classic databases
+_FIRST_VERSION = "1.0.0"  # the classic databases have no other version
 _TIMEOUT_S = 30.0
 _MAX_FILE_BYTES = 4 * GIB
 _NAME = re.compile(r"\w[-\w.+]*", re.ASCII)
 
 
 def find_on_physionet(source: str) -> tuple[str, Locate]:
-    """The record's name in ``physionet:DATABASE[/VERSION]/RECORD``, and a way to its files."""
+    """Parse ``physionet:DATABASE[/VERSION]/RECORD`` into the record's name and a file locator.
+
+    The locator returns the cached path of a file of the record, and downloads it if needed.
+    """
     parts = source.removeprefix(SCHEME).split("/")
     if len(parts) < 2 or not all(map(_NAME.fullmatch, parts)):
         raise InputError("name a database and a record, for example physionet:mitdb/208.")

@@ -1,4 +1,4 @@
-"""WFDB records, of one segment or many."""
+"""Reads WFDB records of one segment or of many."""
 
 from collections.abc import Callable, Iterator
 from datetime import datetime
@@ -22,10 +22,10 @@ from profiler.formats.wfdb.signals import Counts, decoding, missing_count, read_
 from profiler.units import millivolts_per
 
 Locate = Callable[[str], Path]
-"""Gives the file that a header names: from its folder, its zip or a download."""
+"""A function that returns the path of a file that a header names, in a folder, zip or cache."""
 
 _SAMPLES_PER_READ = 16 * BLOCK_ROWS  # a file of many signals is read in shorter blocks
-_MOST_SKEWED = 4 * _SAMPLES_PER_READ  # a skewed signal is read this far ahead
+_MOST_SKEWED = 4 * _SAMPLES_PER_READ  # the most samples that are read ahead to undo a skew
 _FLAC_FORMATS = ("508", "516", "524")
 _BYTES_PER_SAMPLE = {
     **dict.fromkeys(("8", "80"), Fraction(1)),
@@ -38,21 +38,21 @@ _BYTES_PER_SAMPLE = {
 
 
 class _Segment(NamedTuple):
-    """A stretch with one set of signal files. A gap has no signals."""
+    """A stretch of a record with one set of signal files. A gap is a segment with no signals."""
 
     frames: int
     signals: list[SignalSpec]
     places: list[int | None]
-    """Where each chosen lead is among the signals, if it is."""
+    """The index in ``signals`` of each chosen lead, or None if the segment lacks that lead."""
 
     def files(self) -> dict[str, list[SignalSpec]]:
-        """The files that hold a chosen lead, with all that is in them."""
+        """Return each file that holds a chosen lead, with all the signals in that file."""
         names = [self.signals[place].file for place in self.places if place is not None]
         return {name: [spec for spec in self.signals if spec.file == name] for name in names}
 
 
 def beside(header: Path) -> Locate:
-    """Finds files in a header's own folder, and follows no link out of it."""
+    """Return a function that finds files in a header's folder, and refuses links out of it."""
     folders = {header.parent.resolve(), header.resolve().parent}
 
     def locate(name: str) -> Path:
@@ -67,6 +67,7 @@ def beside(header: Path) -> Locate:
 
 
 def read_wfdb(path: Path, locate: Locate, request: Request) -> Record:
+    """Read the WFDB record whose header is at ``path``, finding its other files by ``locate``."""
     header = read_header(path)
     parts = _parts(header, locate)
     layout = next((part.signals for part in parts if part.signals), [])
@@ -75,7 +76,8 @@ def read_wfdb(path: Path, locate: Locate, request: Request) -> Record:
     request.rate(signals[chosen[0]].fs)
     leads = [layout[at] for at in chosen]
 
-    # A first segment without length lists all signals, and the others hold any of them.
+    # A first segment of length 0 is a layout header. It lists all the signals, and each later
+    # segment holds any of them, matched by label.
     by_label = bool(header.segments) and header.segments[0][1] == 0
     segments: list[_Segment] = []
     for part in parts[1:] if by_label else parts:
@@ -100,14 +102,14 @@ def read_wfdb(path: Path, locate: Locate, request: Request) -> Record:
 
 
 def _start(header: Header, parts: list[Header], request: Request) -> datetime | None:
-    """By the record's own header, or else by the first segment that is dated."""
+    """Return the start time from the record's header, or else from the first dated segment."""
     before = accumulate((part.length or 0 for part in parts), initial=0)
     placed = [(header, 0), *zip(parts, before, strict=False)]
     return settle(request, *(partial(base_moment, part, frames) for part, frames in placed))
 
 
 def _parts(header: Header, locate: Locate) -> list[Header]:
-    """The header of each segment."""
+    """Return the header of each segment, or the record's own header if it has no segments."""
     read = {ABSENT: Header(header.fs, None, [], [])}
     for name, _ in header.segments:
         if name not in read:
@@ -122,6 +124,7 @@ def _parts(header: Header, locate: Locate) -> list[Header]:
 def _places(
     signals: list[SignalSpec], layout: list[SignalSpec], chosen: list[int], by_label: bool
 ) -> list[int | None]:
+    """Return the index of each chosen lead among a segment's signals, or None if it is absent."""
     places: list[int | None] = []
     for at in chosen:
         label = layout[at].label
@@ -142,7 +145,10 @@ def _places(
 def _stored(
     part: Header, places: list[int | None], locate: Locate, request: Request, *, is_last: bool
 ) -> list[_Segment]:
-    """A segment as far as its files go. What a middle segment lacks is a gap."""
+    """Return a segment cut to the length that its files really hold, with a notice if truncated.
+
+    Unless it is the last segment, a gap follows to make up the missing length.
+    """
     segment = _Segment(part.length or 0, part.signals, places)
     held = {name: _frames_in(locate(name), specs) for name, specs in segment.files().items()}
     if not held:
@@ -203,9 +209,10 @@ def _segment_blocks(segment: _Segment, leads: list[SignalSpec], locate: Locate) 
 
 
 def _aligned(path: Path, specs: list[SignalSpec], frames: int, step: int) -> Iterator[list[Counts]]:
-    """As ``read_counts``, without each signal's skew, so a skewed one ends early.
+    """Yield blocks of counts as ``read_counts`` does, but with each signal's skew removed.
 
-    wfdb would do this, but not for format 8, for FLAC, or for signals whose skews differ.
+    A skewed signal therefore ends early. The wfdb package can remove skew, but not for format 8,
+    for FLAC, or for signals whose skews differ.
     """
     stored = read_counts(path, specs, frames, step)
     ahead = max(spec.skew for spec in specs)
@@ -224,7 +231,10 @@ def _aligned(path: Path, specs: list[SignalSpec], frames: int, step: int) -> Ite
 
 
 def _physical(counts: Counts, spec: SignalSpec, unit: str) -> Samples:
-    """In ``unit``, the layout's, even if this segment has another."""
+    """Convert ADC counts to physical values, with NaN for missing samples.
+
+    The values are in ``unit``, which is the record's, even if this segment has another.
+    """
     own_mv, wanted_mv = millivolts_per(spec.unit), millivolts_per(unit)
     samples = counts.astype(np.float64)
     samples -= spec.baseline

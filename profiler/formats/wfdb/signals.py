@@ -1,7 +1,7 @@
-"""The counts in a WFDB signal file.
+"""Decodes the ADC counts in a WFDB signal file.
 
-The wfdb package decodes all but the two commonest formats, since importing it takes longer than
-analysing a half-hour tape.
+The two commonest formats, 16 and 212, are decoded here, because importing the wfdb package takes
+longer than analysing a half-hour record. The package decodes the others.
 """
 
 from collections.abc import Iterator
@@ -22,7 +22,7 @@ _MISSING_IN_OUR_FORMATS = {"16": -(2**15), "212": -(2**11)}
 def read_counts(
     path: Path, specs: list[SignalSpec], frames: int, step: int
 ) -> Iterator[list[Counts]]:
-    """Every signal of one file, ``step`` frames at a time."""
+    """Yield the ADC counts of every signal in one file, ``step`` frames at a time."""
     read = _by_ourselves if specs[0].format in _MISSING_IN_OUR_FORMATS else _by_wfdb
     previous = [spec.first for spec in specs]  # format 8 stores differences
     for start in range(0, frames, step):
@@ -33,7 +33,7 @@ def read_counts(
 
 
 def missing_count(form: str) -> int | None:
-    """The count that stands for a missing sample, if the format has one."""
+    """Return the ADC value that marks a missing sample in a WFDB format, or None if it has none."""
     if form in _MISSING_IN_OUR_FORMATS:
         return _MISSING_IN_OUR_FORMATS[form]
     from wfdb.io._signal import INVALID_SAMPLE_VALUE
@@ -43,6 +43,7 @@ def missing_count(form: str) -> int | None:
 
 @contextmanager
 def decoding() -> Iterator[None]:
+    """Turn a decoder's exceptions, except ``OSError``, into an ``InputError`` without a path."""
     try:
         yield
     except OSError:
@@ -65,10 +66,13 @@ def _by_ourselves(path: Path, specs: list[SignalSpec], wanted: range, *_: object
 
 
 def _from_212(packed: NDArray[np.uint8]) -> NDArray[np.int16]:
-    """Three bytes hold two counts: a low byte, both high nibbles, and the other low byte."""
+    """Unpack WFDB format 212 into signed 12-bit counts.
+
+    Three bytes hold two counts: the first's low byte, both high nibbles, and the second's low byte.
+    """
     triples = np.pad(packed, (0, -len(packed) % 3)).reshape(-1, 3).astype(np.int16)
     counts = triples[:, ::2] | np.stack([triples[:, 1] & 0x0F, triples[:, 1] >> 4], axis=1) << 8
-    return np.asarray(counts << 4 >> 4).ravel()[: 2 * len(packed) // 3]  # the shifts sign it
+    return np.asarray(counts << 4 >> 4).ravel()[: 2 * len(packed) // 3]  # shifts extend the sign
 
 
 def _by_wfdb(

@@ -1,1 +1,4 @@
-"""Excel workbooks. The chosen sheet is read as the table that it would be in text."""
+"""Reads Excel workbooks, by writing the chosen sheet as text for the text reader.
+
+Start with ``sheets``, which does that. ``xls`` and ``xlsx`` supply the cells.
+"""

@@ -1,4 +1,4 @@
-"""Which sheet holds the ECG, and that sheet as text."""
+"""Chooses the sheet that holds the ECG, and converts it to text for the text reader."""
 
 import re
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -35,12 +35,15 @@ class Sheet(NamedTuple):
 
 
 class _Glance(NamedTuple):
+    """What the first rows of a sheet suggest that it holds."""
+
     has_samples: bool
     names_ecg: bool
-    """In its name or above its numbers."""
+    """Whether the sheet's name, or a label above its numbers, says ECG."""
 
 
 def read_sheets(sheets: Sequence[Sheet], request: Request) -> Record:
+    """Read the sheet that ``--lead`` names, or else the one that clearly holds the ECG."""
     if not sheets:
         raise InputError("the workbook has no sheet of cells. Check that it is the ECG export.")
     if len(sheets) > MAX_SHEETS:
@@ -53,13 +56,17 @@ def read_sheets(sheets: Sequence[Sheet], request: Request) -> Record:
         chosen, request = choose_parts("sheet", names, plain, request)
     if len(chosen) > 1:
         raise InputError("several sheets are chosen. Pass one sheet's name as --lead.")
-    if rivals and chosen == plain:  # by number, since a sheet may be named for its patient
+    # The notice gives a number, since a sheet may be named for its patient.
+    if rivals and chosen == plain:
         request.notify(f"Took sheet {chosen[0] + 1} for the ECG. Name another with --lead.")
     return read_text(_as_text(sheets[chosen[0]], request), request)
 
 
 def _plain(sheets: Sequence[Sheet]) -> tuple[list[int], bool]:
-    """The sheet that is plainly the ECG, if one is, and whether others hold samples too."""
+    """Return the index of the sheet that is clearly the ECG, and whether several hold samples.
+
+    The index is in a list, which is empty if no sheet is clearly the one.
+    """
     if len(sheets) == 1:
         return [0], False
     glances = {at: _glance(sheet) for at, sheet in enumerate(sheets) if not sheet.is_hidden}
@@ -125,13 +132,17 @@ def _text(cell: object) -> str:
 
 
 def as_shown(moment: datetime, number_format: str) -> datetime | date:
-    """Excel stores a date as its midnight, and only the cell's format tells the two apart."""
+    """Return a cell's datetime as a plain date if it is midnight and its format shows no time.
+
+    Excel stores a date as its midnight, so only the cell's format tells the two apart.
+    """
     is_date = moment.time() == time() and not re.search("[hs]:|:s", number_format, re.IGNORECASE)
     return moment.date() if is_date else moment
 
 
 @contextmanager
 def opening_workbook() -> Iterator[None]:
+    """Turn any exception from a workbook library into an ``InputError`` that quotes no cell."""
     try:
         yield
     except InputError:

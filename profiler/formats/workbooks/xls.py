@@ -1,4 +1,4 @@
-"""Workbooks of Excel 97 to 2003, which xlrd parses. It holds the file and a sheet in memory."""
+"""Reads workbooks of Excel 97 to 2003 with xlrd, which holds the file and a sheet in memory."""
 
 import io
 from functools import partial
@@ -39,7 +39,10 @@ def read_xls(path: Path, request: Request) -> Record:
 
 
 def _check_chains(content: bytes) -> None:
-    """xlrd follows a short stream's chain of sectors for ever, if damage has made it a loop."""
+    """Raise ``ValueError`` if damage has made a loop of the workbook stream's chain of sectors.
+
+    xlrd would follow such a loop for ever in a short stream.
+    """
     from xlrd.compdoc import CompDoc
 
     container = CompDoc(content, logfile=io.StringIO())

@@ -1,4 +1,4 @@
-"""Workbooks of Excel 2007 and later. openpyxl parses them, and all its XML passes our guard."""
+"""Reads workbooks of Excel 2007 and later with openpyxl, checking all XML with ``GuardedXml``."""
 
 import io
 import warnings
@@ -24,15 +24,17 @@ from profiler.formats.workbooks.sheets import (
     read_sheets,
 )
 
-_MOST_ELEMENTS = 500_000  # and attributes, that openpyxl holds at once
+_MOST_ELEMENTS = 500_000  # the most XML elements and attributes that openpyxl may hold at once
 _MOST_STRINGS = 2 * MAX_ROWS
 _NAMESPACE = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
 
 
 class _GuardedPart(io.RawIOBase):
-    """A part's XML, checked before openpyxl sees it.
+    """A stream of one XML file in a workbook, which is checked before openpyxl sees it.
 
-    openpyxl lets go of a sheet's rows and of the markup of shared strings. All else it holds.
+    It limits what openpyxl would hold in memory. openpyxl frees a sheet's rows and the markup of
+    shared strings as it goes, and holds everything else. ``transient`` names the element that is
+    freed, which stops counting once it ends.
     """
 
     def __init__(self, member: IO[bytes], transient: str, limit_bytes: int) -> None:
@@ -79,7 +81,7 @@ class _GuardedPart(io.RawIOBase):
 
 
 class _Parts:
-    """Stands in for the ZipFile from which openpyxl reads."""
+    """A stand-in for the ZipFile that openpyxl reads from, which guards each file that it opens."""
 
     def __init__(self, archive: Zip, request: Request) -> None:
         self._archive, self._limit_bytes = archive, request.limits.held_bytes
@@ -97,7 +99,8 @@ def read_xlsx(path: Path, archive: Zip, request: Request) -> Record:
     from openpyxl.styles.stylesheet import apply_stylesheet
 
     parts = _Parts(archive, request)
-    with warnings.catch_warnings(action="ignore"):  # of features that openpyxl would not write back
+    # Openpyxl warns of features that it could not write back.
+    with warnings.catch_warnings(action="ignore"):
         with opening_workbook(), path.open("rb") as file:
             # load_workbook would also read charts, properties and the size of each sheet.
             book = ExcelReader(file, read_only=True, data_only=True, keep_links=False)
@@ -105,7 +108,7 @@ def read_xlsx(path: Path, archive: Zip, request: Request) -> Record:
             book.read_manifest()
             book.read_strings()
             book.read_workbook()
-            with redirect_stdout(None):  # it prints what it finds wrong with a style
+            with redirect_stdout(None):  # openpyxl prints what it finds wrong with a style
                 apply_stylesheet(parts, book.wb)
             sheets = [
                 Sheet(
@@ -118,7 +121,11 @@ def read_xlsx(path: Path, archive: Zip, request: Request) -> Record:
 
 
 def _rows(book: Any, parts: _Parts, name: str) -> Rows:
-    """A read-only worksheet believes the size that it states, and keeps each row's height."""
+    """Yield the cell values of each row of a sheet, with an empty row for each one left out.
+
+    openpyxl's parser is used directly, because its read-only worksheet trusts the size that the
+    sheet states, and keeps each row's height in memory.
+    """
     from openpyxl.worksheet._reader import WorkSheetParser
 
     with opening_workbook(), parts.open(name, transient="row") as part:

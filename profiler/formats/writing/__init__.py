@@ -1,1 +1,6 @@
-"""Writing files of beats, so that each appears whole or not at all."""
+"""Writes output files.
+
+Start with ``beats``, for WFDB annotations and CSV.
+
+``atomic`` makes each file appear whole or not at all.
+"""

@@ -1,4 +1,4 @@
-"""Files that appear whole or not at all."""
+"""Writes files atomically, so that each appears whole or not at all."""
 
 import os
 import secrets
@@ -15,7 +15,11 @@ STANDARD_OUTPUT = Path("-")
 
 @contextmanager
 def atomic_write(path: Path) -> Iterator[BinaryIO]:
-    """A binary file that replaces ``path`` if the block ends without an error."""
+    """Yield a binary file that replaces ``path`` only if the block ends without an error.
+
+    ``-`` (standard output), a device and a pipe are written directly. An ``OSError`` from any but
+    standard output is raised as ``InputError``.
+    """
     if path == STANDARD_OUTPUT:
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()

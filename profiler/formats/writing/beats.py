@@ -1,4 +1,4 @@
-"""Beats as WFDB annotations and as CSV."""
+"""Writes beats as WFDB annotations and as CSV."""
 
 import csv
 import io
@@ -31,7 +31,10 @@ def write_annotations(
     symbols: Sequence[str] | None = None,
     others: Sequence[Annotation] = (),
 ) -> None:
-    """Write one annotation per beat: N, as detectors do, unless ``symbols`` says otherwise."""
+    """Write a WFDB annotation file with the beats at ``samples``, and any ``others``, in order.
+
+    ``symbols`` gives each beat's label. Without it every beat is N, as detectors write it.
+    """
     beats = np.asarray(samples, dtype=np.int64).tolist()
     labels = ["N"] * len(beats) if symbols is None else symbols
     marks = sorted([*others, *map(Annotation, beats, labels)], key=lambda each: each.sample)
@@ -41,7 +44,7 @@ def write_annotations(
 
 
 def _annotations(marks: list[Annotation], fs: float) -> bytes:
-    if not marks:  # which wfdb can read, but refuses to write
+    if not marks:  # wfdb can read a file with no annotations, but refuses to write one
         return _END_OF_ANNOTATIONS
     import wfdb
 
@@ -53,13 +56,19 @@ def _annotations(marks: list[Annotation], fs: float) -> bytes:
 
 
 def write_beats_csv(path: Path, records: Iterable[tuple[str, float, NDArray[Any]]]) -> None:
-    """Write each record's (name, rate, beats). Beats are ``BEAT`` rows, or R samples alone."""
+    """Write the beats of several records as one CSV file, with a row for each beat.
+
+    Each record is a name, a sampling rate and an array of ``BEAT`` rows or of R-peak samples.
+    """
     rows = (row for name, fs, beats in records for row in _rows(spreadsheet_safe(name), fs, beats))
     write_csv(path, _CSV_COLUMNS, rows)
 
 
 def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-    """Users' text in the rows must be ``spreadsheet_safe``."""
+    """Write a CSV file atomically.
+
+    The caller must pass users' text through ``spreadsheet_safe``.
+    """
     with atomic_write(path) as file:
         text = io.TextIOWrapper(file, "utf-8", errors="replace", newline="")
         try:
@@ -79,7 +88,7 @@ def _rows(name: str, fs: float, beats: NDArray[Any]) -> Iterator[tuple[object, .
 
 
 def spreadsheet_safe(text: str) -> str:
-    """Text that no spreadsheet runs as a formula, whichever separator it splits cells at."""
+    """Escape text so that no spreadsheet runs it as a formula, whichever separator it assumes."""
     visible = "".join(letter if letter.isprintable() else " " for letter in text)
     return ";".join(_defused(part) for part in visible.split(";"))
 
