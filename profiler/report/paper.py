@@ -17,7 +17,7 @@ from profiler.store.codecs.strips import Piece, between
 MM_PER_S, MM_PER_MV = 25.0, 10.0
 _GUTTER = svg.SHEET_WIDTH - ROW_S * MM_PER_S  # holds the calibration pulse
 _MARKS = 3.5  # the height in mm of the line of beat labels above the grid
-_SQUARE, _LOWEST_LANE, _TALLEST_LANE = 5, 15, 50
+_SQUARE, _LOWEST_BAND, _TALLEST_BAND = 5, 15, 50
 _UNCALIBRATED_SWING = 16.0
 _SHORTEST_ROW_S = 0.5
 
@@ -44,7 +44,7 @@ class Tracing(NamedTuple):
     @property
     def legend(self) -> str:
         gain = f"{MM_PER_MV:g} mm/mV" if self.piece.calibrated else "gain unknown"
-        is_cut = any(np.ptp(_present(lead)) > _TALLEST_LANE for _, it in self._cut() for lead in it)
+        is_cut = any(np.ptp(_present(lead)) > _TALLEST_BAND for _, it in self._cut() for lead in it)
         return f"{' over '.join(self.leads)} · {MM_PER_S:g} mm/s, {gain}" + ", clipped" * is_cut
 
     def rows(self, about: str, marked_s: tuple[float, float] | None = None) -> Iterator[Row]:
@@ -56,8 +56,8 @@ class Tracing(NamedTuple):
         for start_s, signal in self._cut():
             parts, top = list[Markup](), _MARKS
             for lead in signal:
-                lane, traces = self._lane(lead, top)
-                parts, top = [*parts, *traces], top + lane
+                height, traces = self._band(lead, top)
+                parts, top = [*parts, *traces], top + height
             width = math.ceil(signal.shape[1] / self.piece.fs * MM_PER_S / _SQUARE) * _SQUARE
             paper = svg.grid(_GUTTER, _MARKS, min(width, ROW_S * MM_PER_S), top - _MARKS)
             parts = [paper, *parts, *self._marks(start_s, marked_s)]
@@ -69,11 +69,11 @@ class Tracing(NamedTuple):
             first, end = math.ceil(row * ROW_S * fs), math.ceil((row + 1) * ROW_S * fs)
             yield self.piece.start_s + first / fs, self.signal[:, first:end]
 
-    def _lane(self, lead: NDArray[np.float64], top: float) -> tuple[float, list[Markup]]:
+    def _band(self, lead: NDArray[np.float64], top: float) -> tuple[float, list[Markup]]:
         """Draw one lead in a band that starts at ``top``, and return its height and its SVG."""
         known = _present(lead)
         height = math.ceil((np.ptp(known) + 1) / _SQUARE) * _SQUARE
-        height = min(max(height, _LOWEST_LANE), _TALLEST_LANE)
+        height = min(max(height, _LOWEST_BAND), _TALLEST_BAND)
         middle = np.median(known) if np.ptp(known) > height else (known.min() + known.max()) / 2
         ys = np.clip(top + height / 2 - (lead - middle), top, top + height)
         parts = [svg.curve("trace", _GUTTER + np.arange(len(lead)) * MM_PER_S / self.piece.fs, ys)]

@@ -25,7 +25,7 @@ from profiler.ward.rhythms import StoredRhythm
 from profiler.ward.warning import StoredWarning, Verdict
 
 FIGURE_PARTS = (
-    *(part for lane in (PRESENT, PAST) for part in (lane.windows, lane.hours, lane.rhythms)),
+    *(part for keys in (PRESENT, PAST) for part in (keys.windows, keys.hours, keys.rhythms)),
     *reading.WARNING_PARTS,
 )
 PAGE_PARTS = (

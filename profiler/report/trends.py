@@ -22,7 +22,7 @@ _STEPS_S = (
     *(DAY_S * days for days in (1, 2, 7, 14, 28, 91, 364)),
 )
 _MOST_BARS, _MOST_TICKS, _TICK_ROOM, _YEAR_ROOM = 340, 10, 14.0, 4.0
-_GAP, _LANE, _NARROWEST = 4.0, 3.8, 0.45
+_GAP, _BAND, _NARROWEST = 4.0, 3.8, 0.45
 
 _Range = tuple[float | None, float | None]
 
@@ -106,7 +106,7 @@ def trends(figures: Figures, clock: Clock) -> tuple[float, Markup]:
         episodes = [e for e in figures.of_kind(kind) if e.onset.undated_stream in axis.parts]
         if episodes and kind is not WarningKind.ATRIAL_FIBRILLATION:
             bars = [(*axis.bar(each.onset, each.duration_s), 1.0) for each in episodes]
-            chart.lane(kind.entry.title, kind.entry.severity, bars)
+            chart.band(kind.entry.title, kind.entry.severity, bars)
     counts = [each.totals.counts for each in chart.bars]
     chart.shares(
         "Atrial fibrillation", "warning", [c.atrial_fibrillation_ms / 1000 for c in counts]
@@ -169,12 +169,12 @@ class _Chart:
             self.parts.append(svg.curve(style, *zip(*points, strict=True)))
         self.top += height + _GAP
 
-    def lane(self, name: str, style: str, bars: Sequence[tuple[float, float, float]]) -> None:
+    def band(self, name: str, style: str, bars: Sequence[tuple[float, float, float]]) -> None:
         """Add a thin labelled band of bars, which shows when something was present.
 
         Each bar is given as its left edge, its width and its share of the band's height.
         """
-        foot, height = self.top + _LANE - 1, _LANE - 1
+        foot, height = self.top + _BAND - 1, _BAND - 1
         self.parts += [
             svg.text(0, foot - 0.5, name),
             svg.lines("gridline", [(_LEFT, foot, _RIGHT, foot)]),
@@ -183,7 +183,7 @@ class _Chart:
             svg.rectangle(style, x, foot - height * share, width, height * share)
             for x, width, share in bars
         )
-        self.top += _LANE
+        self.top += _BAND
 
     def shares(self, name: str, style: str, seconds: Sequence[float]) -> None:
         """Add a band whose bars show what share of each period its ``seconds`` take up."""
@@ -193,7 +193,7 @@ class _Chart:
             if part
         ]
         if bars:
-            self.lane(name, style, bars)
+            self.band(name, style, bars)
 
     def _follows(self, index: int) -> bool:
         before, bar = self.bars[index - 1 : index + 1]
