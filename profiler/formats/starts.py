@@ -163,7 +163,7 @@ def read_date(text: str, hint: str = "") -> date | None:
     numbers = [part for part in parts if part.isdecimal()]
     if len(parts) != 3 or len(numbers) < 2 or max(map(len, numbers)) > 4:
         raise ValueError("no date")
-    if len(numbers[0]) < 4 and len(numbers[-1]) < 4:  # any of them could be the year
+    if len(numbers[0]) < 4 and len(numbers[-1]) < 4:  # any number could be the year
         return None
     year = int(numbers.pop(0 if len(numbers[0]) == 4 else -1))
     if len(numbers) == 1:

@@ -72,7 +72,7 @@ def _header(path: Path) -> tuple[tuple[int, ...], bool, np.dtype[Any], int]:
             shape, is_by_column, dtype = read(head)
         if min(shape, default=0) < 0:
             raise ValueError
-    except Exception:  # noqa: BLE001 (the header is Python, and its parser raises every kind)
+    except Exception:  # noqa: BLE001 (the header is Python, whose parser raises any exception)
         raise InputError("the NumPy header is damaged or truncated. Get a sound copy.") from None
     return shape, is_by_column, dtype, head.tell()
 

@@ -25,7 +25,7 @@ class Key(Enum):
     """The kinds of metadata variable. Each value is a pattern for the names of that kind."""
 
     RATE = RATE_NAME
-    INTERVAL = r"isi"  # BIOPAC's
+    INTERVAL = r"isi"  # BIOPAC's name for the sampling interval
     INTERVAL_UNIT = r"isi units"
     UNIT = r"(?:ecg )?units?"
     GAIN = r"(?:adc )?gain|scale"

@@ -196,7 +196,7 @@ def _parsing(path: Path) -> Iterator[_Metered]:
             yield file
         except InputError:
             raise
-        except Exception as error:  # noqa: BLE001 (pydicom raises every kind, and quotes values)
+        except Exception as error:  # noqa: BLE001 (pydicom raises any type, quoting values)
             file.check()
             if isinstance(error.__context__ or error, RecursionError):
                 raise LimitError("its DICOM sequences nest past the limit. Flatten them.") from None

@@ -278,7 +278,7 @@ def _counts(file: BinaryIO, layout: _Layout, leads: list[_Channel], rows: int) -
     done = 0
     while done < rows:
         record, within = divmod(done, per_record)
-        whole = min(at_once, (rows - done) // per_record - 1)  # the last may be cut short
+        whole = min(at_once, (rows - done) // per_record - 1)  # the last record may be cut
         if whole > 0:
             block = _whole_records(file, layout, leads, record, whole)
         else:

@@ -63,7 +63,7 @@ def check_one_subject(observations: Sequence[Entry], found: Sequence[Entry]) -> 
         people.join(known)
     people.join_relative_ids()
     persons = {people.person(known[0]) for known in aliases if known}
-    # A subject's display text counts only if it has no reference or identifier.
+    # Display text tells two people apart only for subjects without a reference or identifier.
     displays = [" ".join(str(s.get("display") or "").casefold().split()) for s in subjects]
     vouched = {"", *(display for display, known in zip(displays, aliases, strict=True) if known)}
     if len(persons) + len(set(displays) - vouched) > 1 or _contradict(aliases):

@@ -21,7 +21,7 @@ GZIP_SIGNATURE = b"\x1f\x8b"
 MAX_MEMBERS = 2_000  # a long multi-segment record has a few hundred files
 
 _MAX_DIRECTORY_BYTES = 2 * MIB
-# Zipfile decompresses the other methods all at once, with no limit.
+# Other methods are refused, because zipfile decompresses them all at once.
 _BOUNDED_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 _DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".edf", ".bdf", ".json")
 _DEVICE_SUFFIXES = (".ecg", ".atc", ".dcm", ".xml", ".mat", ".npy", ".npz", ".xls", ".xlsx", ".wav")

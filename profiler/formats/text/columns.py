@@ -29,7 +29,7 @@ from profiler.formats.text.stamps import Clock, is_stamp
 
 LARGEST_TIME = 1e20  # above any real time, even in nanoseconds since the year 0
 _STAMP_WORD = re.compile(r"^$|stamp|tick|millis|micros")  # a column without a name matches too
-_SMALLEST_EPOCH = 1e9  # Unix time in seconds, and far above any converter's counts
+_SMALLEST_EPOCH = 1e9  # a Unix time in seconds, and far above any ADC count
 _FEWEST_ROWS_TO_TELL = 8  # a signal can rise for a few samples, as time does
 
 

@@ -9,7 +9,7 @@ from typing import TextIO
 from profiler.errors import LimitError
 
 MAX_LINE_LENGTH = 2**16
-_BATCH_LENGTH = 2**18  # characters: enough rows to parse them as arrays
+_BATCH_LENGTH = 2**18  # in characters; enough rows to be worth parsing as an array
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -48,7 +48,7 @@ def decoding() -> Iterator[None]:
         yield
     except OSError:
         raise
-    except Exception as error:  # wfdb raises every kind, bare Exception too, with paths in them
+    except Exception as error:  # wfdb raises any type, even Exception, and shows paths in it
         raise InputError("a signal file does not fit its header. Get a sound copy.") from error
 
 

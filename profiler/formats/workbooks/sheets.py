@@ -147,5 +147,5 @@ def opening_workbook() -> Iterator[None]:
         yield
     except InputError:
         raise
-    except Exception:  # noqa: BLE001 (the libraries raise every kind, and quote cells)
+    except Exception:  # noqa: BLE001 (the libraries raise any exception, and quote cells in it)
         raise InputError("the workbook is damaged or truncated. Get a sound copy.") from None

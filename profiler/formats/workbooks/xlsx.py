@@ -99,7 +99,7 @@ def read_xlsx(path: Path, archive: Zip, request: Request) -> Record:
     from openpyxl.styles.stylesheet import apply_stylesheet
 
     parts = _Parts(archive, request)
-    # Openpyxl warns of features that it could not write back.
+    # openpyxl warns of features that it could not write back.
     with warnings.catch_warnings(action="ignore"):
         with opening_workbook(), path.open("rb") as file:
             # load_workbook would also read charts, properties and the size of each sheet.
