@@ -5,10 +5,11 @@ from profiler.monitor.chunks import Chunk
 from profiler.monitor.worker import Delivery, Worker
 from profiler.store.edits import care
 from profiler.store.profiles import Profiles
+from profiler.ward.streams import Liveness, Stream, Streams
 
 
 def discharge(profiles: Profiles, worker: Worker, patient: str, actor: str) -> None:
-    while (stream := profiles.chart(patient).streams.current) and stream.is_live:
+    while stream := _next_live_stream(profiles.chart(patient).streams):
         end = Chunk(
             stream=stream.id,
             offset=stream.offset,
@@ -25,3 +26,9 @@ def discharge(profiles: Profiles, worker: Worker, patient: str, actor: str) -> N
         if isinstance(result, ProfilerError) and not isinstance(result, ConflictError):
             raise result
     care.discharge(profiles.store, patient, actor)
+
+
+def _next_live_stream(streams: Streams) -> Stream | None:
+    """Return a stream that is still to be ended. The current one is last, or another takes over."""
+    beside = (each.position for each in streams.side_analyses if each.liveness is Liveness.LIVE)
+    return next(beside, streams.current if streams.is_live else None)

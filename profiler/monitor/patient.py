@@ -12,7 +12,7 @@ from profiler.monitor.analyses.present import Present
 from profiler.monitor.analyses.results import Results, SideOutcome
 from profiler.monitor.analyses.rhythms import may_be_strip, with_reading
 from profiler.monitor.chunks import Chunk
-from profiler.monitor.filing.commit import ChunkCommit, place_stream
+from profiler.monitor.filing.commit import ChunkCommit
 from profiler.monitor.filing.findings import RECENT_HOURS, RECENT_PIECES
 from profiler.monitor.intake import offsets, ordering
 from profiler.monitor.intake.ordering import Receipt
@@ -125,34 +125,15 @@ class Patient:
         stream, late = was.copy(), []
         if chunk.offset < was.offset or was.ended:
             earlier = self._check_overlap(was, chunk, receipt)
-            if ordering.adds_nothing(was, chunk):
-                return self._plan_behind(stream, chunk, earlier, now)
-            late = ordering.late_stretches(was, chunk)
+            late, is_behind = ordering.late_stretches(was, chunk), ordering.adds_nothing(was, chunk)
+            if is_behind and not late:
+                return None, self._answer_again(was, chunk, earlier)
+            if is_behind:
+                return plan_late_chunk(self._stored, stream, chunk, late, now)
         elif offsets.is_stray(stream, chunk, now):
             chunk = offsets.as_next(stream, chunk)
         offsets.note_arrival(stream, chunk, now)
         return plan_next_chunk(self._stored, stream, chunk, late, now)
-
-    def _plan_behind(
-        self, stream: Stream, chunk: Chunk, earlier: Update | None, now: float
-    ) -> Plan | _Taken:
-        """For a chunk that ends before its stream's offset. A known retry has ``earlier``."""
-        late = ordering.late_stretches(stream, chunk)
-        if not late and (earlier or not offsets.may_be_restart(stream, chunk, now)):
-            return None, self._answer_again(stream, chunk, earlier)
-        if offsets.has_gone_back(stream, chunk, now):
-            offsets.go_back(stream, chunk)
-            return plan_next_chunk(self._stored, stream, chunk, [], now)
-        if late:
-            return plan_late_chunk(self._stored, stream, chunk, late, now)
-        return self._commit_of(stream), self._answer_again(stream, chunk, None)
-
-    def _commit_of(self, stream: Stream) -> Commit:
-        """One that stores nothing but a change to this stream."""
-        commit = self._stored.begin()
-        place_stream(self._stored, commit, stream, is_current=False)
-        self._stored.save_chart(commit)
-        return commit
 
     def _read_strip(self, results: list[Results], stream: Stream) -> list[Results]:
         """A live stream may have made the rest of it past data, so it can be in both lanes."""
@@ -175,15 +156,16 @@ class Patient:
             )
 
     def _stream_of(self, chunk: Chunk, now: float) -> Stream:
-        chart = self._chart
-        if chart.streams.current and chart.streams.current.id == chunk.stream:
-            return chart.streams.current
-        if known := self._stored.other_stream(chunk.stream):
-            return known[1]
-        number, arrived_at = chart.streams.count + 1, round(now, 3)
-        return Stream(
-            chunk.stream, number, chunk.fs, chunk.unit, chunk.leads, arrived_at=arrived_at
-        )
+        """Return the stream that the chunk belongs to, as it is stored, or a new one."""
+        streams = self._chart.streams
+        known = streams.current
+        if not known or known.id != chunk.stream:
+            _, known = self._stored.other_stream(chunk.stream) or (None, None)
+        if known and not offsets.has_restarted(known, chunk):
+            return known
+        stream = Stream(chunk.stream, streams.count + 1, chunk.fs, chunk.unit, chunk.leads)
+        stream.arrived_at, stream.opening = round(now, 3), offsets.opening_of(chunk)
+        return stream
 
     def _check_overlap(self, stream: Stream, chunk: Chunk, receipt: Receipt) -> Update | None:
         if stream is self._chart.streams.current and chunk.end > stream.jumped_to:

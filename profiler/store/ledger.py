@@ -97,16 +97,13 @@ class Ledger:
             if is_own(warning):
                 self.complete_strip(commit, warning)
 
-    def make_live(self, commit: Commit, warning: StoredWarning, now: float) -> None:
-        """Its stream has turned out to be live. Followers hear of it again, so that they page."""
-        warning.recorded = False
+    def set_recorded(
+        self, commit: Commit, warning: StoredWarning, recorded: bool, now: float
+    ) -> None:
+        """Correct whether a warning is live, and raise it again so that followers learn of it."""
+        warning.recorded = recorded
         self._save(commit, warning)
         self.announce(commit, warning, "raised", now)
-
-    def make_recorded(self, commit: Commit, warning: StoredWarning) -> None:
-        """Its stream has turned out to be a backlog."""
-        warning.recorded = True
-        self._save(commit, warning)
 
     def set_strip(self, commit: Commit, warning: StoredWarning, strip: bytes) -> None:
         warning.strip_bytes = len(strip)

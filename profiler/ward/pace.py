@@ -1,13 +1,13 @@
 """How fast a stream's chunks arrive, compared with the time that their signal took to record."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 LONGEST_LIVE_CHUNK_S = 35.0  # live devices send up to 30 s at a time
 JITTER_S = 2.0  # of the network
 _SLACK_S = 5.0  # a device may be this early or this late with a chunk
-_PROOF_S = 5.0  # a stream must keep pace for this long before it counts as live
+PROOF_S = 5.0  # a stream must keep pace for this long before it counts as live
 _PROOF_WAITS = 2  # one pause in a backlog can look like a device's interval
 _DRIFT = 0.25  # the share by which a sender's clock may run fast or slow
 
@@ -29,13 +29,17 @@ class Pace:
     is_rushing: bool = False
     """Its latest chunk came sooner than it could have been recorded, as in a backlog."""
     is_kept: bool = False
-    """It has shown that it arrives as it is recorded."""
+    """The stream has shown that it arrives as fast as it is recorded, and no faster."""
+    was_kept: bool = False
+    """The stream has kept pace at some time."""
+    has_rushed: bool = False
+    """The stream has rushed at some time."""
 
     @classmethod
     def first(cls, chunk_s: float, now: float) -> Self:
         """After a stream's first chunk, which may have come on time unless it is very long."""
         is_long = chunk_s > LONGEST_LIVE_CHUNK_S
-        return cls(now, chunk_s, waits=0 if is_long else 1, is_rushing=is_long)
+        return cls(now, chunk_s, waits=0 if is_long else 1, is_rushing=is_long, has_rushed=is_long)
 
     def after(self, chunk_s: float, now: float, skipped_s: float = 0.0) -> Self:
         """After the next chunk. ``skipped_s`` is the signal that never came before it."""
@@ -46,24 +50,32 @@ class Pace:
         has_waited = waited_s >= chunk_s / 2
         allowed_s = LONGEST_LIVE_CHUNK_S if self.is_kept else _SLACK_S
         if ahead_s > allowed_s or (self.is_rushing and not has_waited):
-            return type(self)(now, chunk_s, is_rushing=True)
+            return type(self)(
+                now, chunk_s, is_rushing=True, was_kept=self.was_kept, has_rushed=True
+            )
         if ahead_s < -LONGEST_LIVE_CHUNK_S:  # what comes after so long may be its buffer
-            return self.first(chunk_s, now)
+            return replace(self.first(chunk_s, now), was_kept=self.was_kept)
 
-        steady_s, waits = self.steady_s + waited_s, self.waits + has_waited
-        is_proven = has_waited and waits >= _PROOF_WAITS and steady_s >= _PROOF_S
+        has_lost_chunk = advance_s >= 2 * chunk_s  # which took its time to record, too
+        steady_s, waits = self.steady_s + waited_s, self.waits + has_waited + has_lost_chunk
+        is_proven = has_waited and waits >= _PROOF_WAITS and steady_s >= PROOF_S
         is_kept = self.is_kept or (is_proven and -steady_s / 2 <= ahead_s <= JITTER_S)
         longest_s = chunk_s if self.is_rushing else max(chunk_s, self.chunk_s)
-        return type(self)(now, longest_s, ahead_s, steady_s, waits, is_kept=is_kept)
+        history = self.was_kept or is_kept, self.has_rushed
+        return type(self)(now, longest_s, ahead_s, steady_s, waits, False, is_kept, *history)
 
     def explains(self, skipped_s: float, chunk_s: float, now: float) -> bool:
-        """Whether enough time has passed for a device to record this gap and then this chunk."""
-        return skipped_s <= max(0.0, self._unaccounted_s(chunk_s, now)) + JITTER_S
+        """Whether enough time has passed for a device to record this gap and then this chunk.
 
-    def is_overdue(self, now: float) -> bool:
-        """Whether a live device would have sent its next chunk by now."""
+        One chunk may always overtake another.
+        """
+        allowed_s = max(_SLACK_S, chunk_s + JITTER_S)
+        return skipped_s <= max(0.0, self._unaccounted_s(chunk_s, now)) + allowed_s
+
+    def is_overdue(self, now: float, by_s: float = _SLACK_S) -> bool:
+        """Whether the stream's next chunk is at least this many seconds late."""
         is_interval = self.is_kept or self.chunk_s <= LONGEST_LIVE_CHUNK_S
-        return now - self.heard_at >= _SLACK_S + (self.chunk_s if is_interval else 0.0)
+        return now - self.heard_at >= by_s + (self.chunk_s if is_interval else 0.0)
 
     def _unaccounted_s(self, chunk_s: float, now: float) -> float:
         return now - self.heard_at - chunk_s - min(0.0, self.ahead_s)

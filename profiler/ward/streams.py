@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Self
 
+from profiler.analysis.terms import BeatClass
 from profiler.ward.pace import Pace
 
 RECORD_PREFIX = "record-"
@@ -48,9 +49,13 @@ class Stream:
     backlogs: list[tuple[float, float, float]] = field(default_factory=list)
     """The first and last second of what came late, and the ``start_at`` once it had caught up."""
     pace: Pace | None = None
-    """Of the chunks that moved its offset on. None for a record."""
+    """The pace of the chunks that moved its offset on. None for a record."""
     pace_behind: Pace | None = None
-    """Of the chunks since then, which were all for earlier samples."""
+    """The pace of the chunks that have come since then for the ``doubted_gap``."""
+    doubted_gap: tuple[int, int] | None = None
+    """Samples that the offset jumped over in less time than they would take to record."""
+    opening: str | None = None
+    """A digest of the first samples, which tells a restarted device from a retry."""
     stray: tuple[int, int] | None = None
     """The offset and end that its latest chunk claimed, if no device could have come that far."""
     is_beside: bool = False
@@ -96,8 +101,10 @@ class SideAnalysis:
     """Where in the stream it got that liveness."""
     expires_at: float | None = None
     """When it is stopped if no more has come. Past data may pause for any time."""
-    uncounted: list[int] | None = None
-    """While it repeats another stream's time: the beats of its open window, by class."""
+    open_window: list[int] = field(default_factory=lambda: [0] * len(BeatClass))
+    """How many beats of each class it has found since its last window closed."""
+    repeats: bool = False
+    """Another stream has brought the same time, so its beats and windows are not counted."""
     has_heart_rate: bool = False
 
 

@@ -1,5 +1,7 @@
 """Arrival decides what is live. A device's clock and offsets only say where its signal is filed."""
 
+import math
+
 import numpy as np
 import pytest
 import wfdb
@@ -21,6 +23,7 @@ from tests.arrivals import (
     Clock,
     backlog,
     device,
+    in_order,
     live_kinds,
     moved,
 )
@@ -53,6 +56,11 @@ def arrest(ecg_data):
 def two_hours_until_now(clock_error_s=0):
     signal = np.tile(steady(120).signal, (60, 1))
     return backlog("first", signal, -10, clock_error_s - 2 * HOUR_S, chunk_s=600)
+
+
+def held_up(sent, from_s, until_s):
+    """The network stalls, and then delivers all that it held."""
+    return [it._replace(at_s=until_s) if from_s < it.at_s < until_s else it for it in sent]
 
 
 def current(monitor):
@@ -140,22 +148,98 @@ def test_a_stream_that_had_shown_no_pace_comes_back_from_a_stray_offset(
 def test_a_device_that_restarts_its_offsets_in_the_same_stream_is_watched_again(monitor, clock):
     clock.send(monitor, device("bedside", CALM, 0, 100, clock_error_s=None))
     again = device("bedside", fibrillating(130), 110, 160, clock_error_s=None)
-    assert clock.paged_s(monitor, again)[VF] < 145
+    alone_s = clock.paged_s(monitor, again, patient="alone")[VF]
+    assert clock.paged_s(monitor, again)[VF] == alone_s
+    assert monitor.summary("p")["stream"]["number"] == 2
 
 
-def test_a_stream_that_is_sent_again_at_full_speed_is_counted_once(monitor, clock):
+@pytest.mark.parametrize("speed", [1, 1000])
+def test_a_stream_that_is_sent_again_is_counted_once(monitor, clock, speed):
     sent = device("bedside", CALM, 0, 100)
     clock.send(monitor, sent)
     before = monitor.summary("p")
-    assert combined(clock.send(monitor, [each._replace(at_s=130) for each in sent])).duplicate
-    assert monitor.summary("p") == before
+    again = [each._replace(at_s=100 + each.at_s / speed) for each in sent]
+    assert combined(clock.send(monitor, again)).duplicate
+    assert monitor.summary("p")["beats"] == before["beats"]
+
+
+def test_lost_chunks_that_come_slowly_while_the_rest_are_held_up_are_past_data(monitor, clock):
+    signal = simulate(Phase(46), Phase(10, VF), Phase(64), fs=FS).signal
+    sent = device("bedside", signal, 0, 120, 5)
+    late = [each._replace(at_s=each.at_s + 45) for each in sent[9:12]]
+    assert VF not in clock.paged_s(monitor, held_up([*sent[:9], *sent[12:]], 80, 110), late)
+    assert monitor.summary("p")["warnings_raised"][VF] == 1
+
+
+def test_a_chunk_that_overtakes_another_keeps_its_offset(monitor, clock):
+    sent = device("bedside", CALM, 0, 100, 10)
+    sent[4], sent[5] = sent[4]._replace(at_s=53), sent[5]._replace(at_s=70.5)
+    assert not combined(clock.send(monitor, sent)).notices
+    assert monitor.summary("p")["beats"] == pytest.approx(120, abs=3)
 
 
 def test_a_live_device_whose_clock_is_set_in_mid_stream_goes_on(monitor, clock):
     clock.send(monitor, device("bedside", CALM, 0, 20, clock_error_s=BOOT_ERROR_S))
-    [update] = clock.send(monitor, device("bedside", CALM, 0, 21)[-1:])
-    assert update.next_offset == 21 * FS
+    *_, update = clock.send(monitor, held_up(device("bedside", CALM, 0, 90)[20:], 30, 80))
+    assert update.next_offset == 90 * FS
     assert "keeps the start" in update.notices[0]
+
+
+def test_a_backlog_does_not_displace_a_device_whose_chunks_are_held_up(monitor, clock):
+    live, past = held_up(device("bedside", CALM, 0, 80), 40, 60), backlog("buffer", CALM, 50, None)
+    assert {current(monitor) for _ in clock.play(monitor, live, past)} == {"bedside"}
+
+
+def test_a_gateway_that_sends_in_bursts_is_watched_again_after_a_backlog(monitor, clock):
+    sent = device("gateway", fibrillating(100), 0, 140)
+    in_bursts = [each._replace(at_s=20 * math.ceil(each.at_s / 20)) for each in sent]
+    past = backlog("buffer", CALM[: 60 * FS], 30, None, final=True)
+    assert clock.paged_s(monitor, in_bursts, past)[VF] == 120
+    assert current(monitor) == "gateway"
+
+
+@pytest.mark.parametrize("chunk_s", [1, 10, 30])
+def test_a_backlog_of_time_that_was_streamed_adds_no_beat(monitor, profiles, clock, chunk_s):
+    live = device("bedside", CALM, 0, 150, 5)
+    clock.send(monitor, live, patient="alone")
+    clock.send(monitor, live, backlog("buffer", CALM[: 120 * FS], 140.5, 0, chunk_s, final=True))
+    assert monitor.summary("p")["beats"] == monitor.summary("alone")["beats"]
+    assert len(profiles.windows("p")) == len(profiles.windows("alone"))
+
+
+def test_a_short_backlog_that_ends_is_past_data(monitor, clock):
+    past = backlog("buffer", fibrillating(15, 33), 20.5, -HOUR_S, chunk_s=30, final=True)
+    clock.send(monitor, device("bedside", CALM, 0, 30), past)
+    assert (live_kinds(summary := monitor.summary("p")), summary["warnings_raised"][VF]) == (
+        set(),
+        1,
+    )
+
+
+def test_a_backlog_over_a_slow_link_pages_nobody(monitor, clock):
+    past = device("buffer", fibrillating(100), 0, 200, 2, -HOUR_S)
+    at_twice_the_pace = [each._replace(at_s=20 + each.at_s / 2) for each in past]
+    assert not clock.paged_s(monitor, device("bedside", CALM, 0, 130, 5), at_twice_the_pace)
+
+
+@pytest.mark.parametrize(("chunk_s", "length_s"), [(1, 4), (30, 30)])
+def test_a_device_that_reconnects_and_soon_ends_leaves_no_stream_open(
+    monitor, profiles, clock, chunk_s, length_s
+):
+    second = device("second", CALM, 120, 120 + length_s, chunk_s)
+    second[-1].chunk.final = True
+    clock.send(monitor, device("first", CALM, 0, 120, chunk_s), second)
+    summary = monitor.summary("p")
+    assert summary["stream"]["ended"]
+    assert summary["beats"] == sum(window["beats"] for window in profiles.windows("p"))
+
+
+def test_a_discharge_ends_both_of_two_live_devices(monitor, profiles, clock):
+    *first, second = in_order(device("first", CALM, 0, 40), device("second", CALM, 20, 41))
+    clock.send(monitor, first)
+    discharge(profiles, Worker(profiles.store, Retention()), "p", "nurse")
+    with pytest.raises(ConflictError, match="ended at sample"):
+        clock.send(monitor, [second])
 
 
 @pytest.mark.parametrize("chunk_s", [1, 5, 30])
@@ -180,6 +264,8 @@ def test_an_emergency_in_a_first_chunk_pages_until_the_next_shows_a_backlog(
     clock.send(monitor, rest)
     assert not live_kinds(monitor.summary("p"))
     assert [(each["recorded"], each["open"]) for each in of_kind(profiles, VF)] == [(True, True)]
+    events = [each for each in Feed(profiles.store).read(None, 100).events if each["kind"] == VF]
+    assert [each["recorded"] for each in events if each["change"] == "raised"] == [False, True]
 
 
 def test_an_emergency_that_goes_on_pages_once_its_stream_has_caught_up(monitor, profiles, clock):
@@ -216,8 +302,7 @@ def test_two_live_devices_are_both_watched_and_the_heart_is_counted_once(monitor
     )
     assert VF in clock.paged_s(monitor, first, second)
     assert current(monitor) == "first"
-    at_most_twice_s = 70  # while it may still be a handover
-    assert monitor.summary("p")["beats"] <= (360 + at_most_twice_s) * 72 / 60 + 3
+    assert monitor.summary("p")["beats"] == pytest.approx(360 * 72 / 60, abs=3)
 
     [warning] = of_kind(profiles, VF)
     answers.acknowledge(profiles.store, "p", [warning["id"]], "nurse", Verdict.TRUE)

@@ -110,7 +110,7 @@ class Present:
         position, state = side.position, self._stored.side_states().get(stream.number)
         signal = self._stored.parts[Part.PAST_SIGNAL]
         pieces = [each for each in signal if position_of(each)[0] == stream.number]
-        handed_over = Results(stream, pieces=pieces, proved_live=True, late_counts=side.uncounted)
+        handed_over = Results(stream, pieces=pieces, proved_live=True)
         analysis = RunningAnalysis(
             setup_for(position, scheme, None), position, self._chart.thresholds
         )
@@ -118,8 +118,9 @@ class Present:
             self._start(position, scheme, notices)  # for its notices, and the profile it sets aside
             self._running = self._learned = analysis
             stream.origin = position.origin
+            handed_over.recounted = side.open_window if side.repeats else None
         else:
-            handed_over.stop, handed_over.late_counts = Stop(position.end_s, {}), None
+            handed_over.stop = Stop(position.end_s, {})
         return handed_over
 
     def _cross_gap(self, stream: Stream, offset: int) -> list[Results]:

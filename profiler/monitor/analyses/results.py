@@ -73,8 +73,8 @@ class Results(msgspec.Struct):
     """Just before the stretch, its stream turned out to be live. So are its active warnings."""
     proved_past_from_s: float | None = None
     """Just before the stretch, its stream turned out to have been a backlog from this second."""
-    late_counts: list[int] | None = None
-    """Earlier beats, by class, which were taken for another stream's and are to be counted now."""
+    recounted: list[int] | None = None
+    """A correction, by class, to the count of this analysis's earlier beats."""
 
 
 class Lesson(NamedTuple):

@@ -6,7 +6,7 @@ Each starts from a copy of the patient's profile, and is resumed from a checkpoi
 from dataclasses import replace
 from typing import NamedTuple
 
-from profiler.analysis.terms import BeatClass, Scheme
+from profiler.analysis.terms import Scheme
 from profiler.monitor.analyses.results import Lesson, Results, Setup, SideOutcome, Stop
 from profiler.monitor.analyses.running import (
     RunningAnalysis,
@@ -113,7 +113,7 @@ class _SideRun:
 
     def analyse(self, chunk: Chunk, stream: Stream, task: SideTask) -> None:
         if self._side and self._side.liveness is not task.liveness:
-            self._change_liveness(self._side, task.liveness)
+            self._change_liveness(self._side, task)
         elif stream.number > self._stored.chart.streams.count:
             self.notices.append(_NOTICES[task.liveness])
         for first, end, is_last in task.stretches:
@@ -137,7 +137,7 @@ class _SideRun:
         """File what the analysis still holds back. Its warnings end unobserved."""
         if (side := self._side) and self._running:
             rest = self._running.abandon(side.position, self._keep_strips)
-            self._add(rest, side, repeats=side.uncounted is not None)
+            self._add(rest, side, side.repeats)
         elif side:
             self.results.append(Results(side.position, stop=Stop(side.position.end_s, {})))
         self._stopped, self._side, self._running = self._running, None, None
@@ -153,21 +153,27 @@ class _SideRun:
         self.learning = self._stopped.analyzer.beats.learning
         return self._stopped.lesson()
 
-    def _change_liveness(self, side: SideAnalysis, liveness: Liveness) -> None:
+    def _change_liveness(self, side: SideAnalysis, task: SideTask) -> None:
+        """Correct the analysis's warnings, now that its stream is taken for something else."""
+        liveness, position = task.liveness, side.position
+        is_late = task.stretches[0].first < position.offset  # which says nothing of the rest
         if liveness is Liveness.LIVE:
-            self.results.append(Results(side.position, proved_live=True))
-        elif (side.liveness, liveness) == (Liveness.UNSURE, Liveness.PAST):
-            self.results.append(Results(side.position, proved_past_from_s=side.since_s))
-        side.liveness, side.since_s = liveness, side.position.end_s
+            self.results.append(Results(position, proved_live=True))
+        elif (side.liveness, liveness) == (Liveness.UNSURE, Liveness.PAST) and not is_late:
+            self.results.append(Results(position, proved_past_from_s=side.since_s))
+        side.liveness, side.since_s = liveness, position.end_s
         self.notices.append(_NOTICES[liveness])
+        if liveness is Liveness.PAST and side.repeats:  # past data is cut where it repeats
+            self.stop()
 
     def _add(self, results: Results, side: SideAnalysis, repeats: bool) -> None:
+        """Add the results. A window is counted whole or not at all, and its beats with it."""
         results.liveness = side.liveness
+        if repeats != side.repeats:
+            results.recounted = [-count if repeats else count for count in side.open_window]
+        side.open_window, side.repeats = _in_open_window(side.open_window, results), repeats
         if repeats:
-            side.uncounted = _in_open_window(side.uncounted, results)
             results.beats, results.beat_strips, results.windows, results.measured = [], [], [], []
-        else:
-            results.late_counts, side.uncounted = side.uncounted, None
         self.results.append(results)
 
     def _start(
@@ -204,9 +210,9 @@ class _SideRun:
         return setup, ()
 
 
-def _in_open_window(earlier: list[int] | None, results: Results) -> list[int]:
+def _in_open_window(earlier: list[int], results: Results) -> list[int]:
     """The beats, by class, that no closed window has taken."""
-    counts = list(earlier or [0] * len(BeatClass))
+    counts = list(earlier)
     for beat in results.beats:
         counts[beat.beat_class] += 1
     for window in results.windows:

@@ -191,7 +191,7 @@ def place_stream(
     if chart.streams.current and chart.streams.current.number == stream.number:
         chart.streams.current = stream
         return
-    listed = patient.other_stream(stream.id)
+    listed = patient.other_stream(stream.id) if stream.number <= chart.streams.count else None
     stream.is_beside = not is_current and (stream.is_beside or listed is None)
     if other := chart.streams.current if is_current else stream:
         commit.add("RPUSH", Part.STREAMS, encode_stream(other))

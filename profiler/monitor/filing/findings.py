@@ -48,7 +48,7 @@ class Filing:
             self._make_live(results.stream.number)
         if results.proved_past_from_s is not None:
             self._make_recorded(results, results.proved_past_from_s)
-        for beat_class, count in enumerate(results.late_counts or ()):
+        for beat_class, count in enumerate(results.recounted or ()):
             self._chart.profile.classes[beat_class] += count
         for beat in results.beats:
             self._chart.profile.classes[beat.beat_class] += 1
@@ -86,7 +86,7 @@ class Filing:
             if warning.stream_number != stream_number or not warning.recorded:
                 continue
             if warning.cleared_s is None and self._is_live(warning.kind, Liveness.LIVE):
-                self._ledger.make_live(self._commit, warning, self._now)
+                self._ledger.set_recorded(self._commit, warning, False, self._now)
                 self._chart.alarms.warned_at[warning.kind.value] = round(self._now, 3)
             elif warning.awaits_signal and not self._is_side:
                 self._ledger.complete_strip(self._commit, warning)
@@ -94,7 +94,7 @@ class Filing:
     def _make_recorded(self, results: Results, from_s: float) -> None:
         for warning in filter(self._ownership(results), self._ledger.warnings.values()):
             if warning.raised_s > from_s and not warning.recorded:
-                self._ledger.make_recorded(self._commit, warning)
+                self._ledger.set_recorded(self._commit, warning, True, self._now)
 
     def _add_reading(self, reading: Reading, results: Results) -> None:
         stream, latest = results.stream, self._chart.latest_rhythm

@@ -1,12 +1,30 @@
 """Keeps a device watched when its offsets disagree with the arrival of its chunks."""
 
-import math
 from copy import copy
+
+import mmh3
 
 from profiler.monitor.chunks import Chunk
 from profiler.monitor.intake import ordering
 from profiler.ward.pace import JITTER_S, Pace
 from profiler.ward.streams import SideAnalysis, Stream
+
+_OPENING_SAMPLES = 32
+
+
+def opening_of(chunk: Chunk) -> str | None:
+    """Return a digest of a stream's first samples, if the chunk has them."""
+    if chunk.offset or len(chunk.samples) < _OPENING_SAMPLES:
+        return None
+    first = ordering.in_order(chunk, sorted(chunk.leads))[:_OPENING_SAMPLES]
+    return mmh3.hash_bytes(first.tobytes())[:8].hex()
+
+
+def has_restarted(stream: Stream, chunk: Chunk) -> bool:
+    """Whether a live device has begun again at offset 0, with other samples than at first."""
+    if chunk.offset or not (stream.is_live and stream.opening and stream.pace):
+        return False
+    return stream.pace.was_kept and opening_of(chunk) not in (None, stream.opening)
 
 
 def note_arrival(stream: Stream, chunk: Chunk, now: float) -> None:
@@ -14,12 +32,15 @@ def note_arrival(stream: Stream, chunk: Chunk, now: float) -> None:
     new_s = (chunk.end - max(chunk.offset, stream.offset)) / stream.fs
     if stream.is_record or new_s <= 0:
         return
-    if stream.pace:
-        skipped_s = max(0, chunk.offset - stream.offset) / stream.fs
-        stream.pace = stream.pace.after(new_s, now, skipped_s)
-    else:
-        stream.pace = Pace.first(new_s, now)
+    pace, skipped_s = stream.pace, max(0, chunk.offset - stream.offset) / stream.fs
+    if skipped_s and not (pace and pace.explains(skipped_s, new_s, now)):
+        _doubt_gap(stream, chunk.offset)
+    stream.pace = pace.after(new_s, now, skipped_s) if pace else Pace.first(new_s, now)
     stream.pace_behind = None
+
+
+def _doubt_gap(stream: Stream, end: int) -> None:
+    stream.doubted_gap = stream.doubted_gap[0] if stream.doubted_gap else stream.offset, end
 
 
 def is_stray(stream: Stream, chunk: Chunk, now: float) -> bool:
@@ -52,6 +73,7 @@ def settle_stray(stream: Stream, side: SideAnalysis | None, chunk: Chunk) -> Non
     stream.stray = None
     if chunk.offset >= first and chunk.offset != analysed:  # the jump was meant
         stream.offset = before
+        _doubt_gap(stream, first)
         ordering.jump(stream, first)
         stream.offset = stream.jumped_to = end
     elif before <= chunk.offset < analysed:  # the stray chunk stood in for none of the stream's own
@@ -63,20 +85,14 @@ def settle_stray(stream: Stream, side: SideAnalysis | None, chunk: Chunk) -> Non
         side.position.offset += moved
 
 
-def may_be_restart(stream: Stream, chunk: Chunk, now: float) -> bool:
-    """Whether a chunk that seems a retry is too old to compare, and came in place of a new one."""
-    is_unchecked = chunk.end <= stream.offset - ordering.CHECKED_SAMPLES
-    waited_s = now - stream.pace.heard_at if stream.is_live and stream.pace else -math.inf
-    return is_unchecked and waited_s >= len(chunk.samples) / stream.fs / 2
-
-
 def has_gone_back(stream: Stream, chunk: Chunk, now: float) -> bool:
-    """Note a chunk for earlier samples, and say whether the device is now sending from there.
+    """Note a chunk that falls in a gap, and say whether the device is now sending from there.
 
-    It is once such chunks keep pace with real time, and none comes for the stream's offset.
+    That takes a gap that may never have been real, chunks for it that keep pace with real time,
+    and none for the offset that the stream had jumped to.
     """
-    chunk_s = len(chunk.samples) / stream.fs
-    if not stream.is_live or not (pace := stream.pace) or not chunk_s:
+    chunk_s, (first, end) = len(chunk.samples) / stream.fs, stream.doubted_gap or (0, 0)
+    if not stream.is_live or not (pace := stream.pace) or not first <= chunk.offset < end:
         return False
     if stream.pace_behind:
         stream.pace_behind = stream.pace_behind.after(chunk_s, now)
@@ -90,4 +106,5 @@ def has_gone_back(stream: Stream, chunk: Chunk, now: float) -> bool:
 def go_back(stream: Stream, chunk: Chunk) -> None:
     """Make the chunk the stream's next."""
     ordering.rewind(stream, chunk.offset)
-    stream.pace, stream.pace_behind, stream.stray = stream.pace_behind, None, None
+    stream.pace, stream.pace_behind = stream.pace_behind, None
+    stream.stray = stream.doubted_gap = None

@@ -42,8 +42,7 @@ def check_continues(stream: Stream, chunk: Chunk) -> None:
             f"{stream.unit!r}. Start a new stream to change any of these.",
         )
     # A live device is not cut off because its clock was set.
-    goes_on_live = stream.pace and stream.pace.is_kept and chunk.offset >= stream.offset
-    if is_redated(stream, chunk) and not goes_on_live:
+    if is_redated(stream, chunk) and not (stream.pace and stream.pace.was_kept):
         raise ConflictError(
             "stream-changed",
             f"Stream {stream.id!r} began at {stream.start}. Start a new stream to change that.",

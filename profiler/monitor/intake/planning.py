@@ -5,7 +5,7 @@ from typing import NamedTuple
 from profiler.monitor.analyses.present import continues
 from profiler.monitor.analyses.side import SideTask
 from profiler.monitor.chunks import Chunk
-from profiler.monitor.intake import dating, ordering, routing
+from profiler.monitor.intake import dating, offsets, ordering, routing
 from profiler.monitor.intake.ordering import Stretch
 from profiler.store.patient import StoredPatient
 from profiler.ward.streams import Liveness, SideAnalysis, Stream
@@ -29,6 +29,9 @@ def plan_late_chunk(
     stored: StoredPatient, stream: Stream, chunk: Chunk, late: list[Stretch], now: float
 ) -> Plan:
     """For a chunk whose only new samples are the ``late`` ones, which fill gaps."""
+    if offsets.has_gone_back(stream, chunk, now):
+        offsets.go_back(stream, chunk)
+        return plan_next_chunk(stored, stream, chunk, [], now)
     _note_chunk(stream, chunk, now)
     return Plan(
         chunk, stream, _length(late), False, _task(stored, stream, late, Liveness.PAST, now)
@@ -63,7 +66,7 @@ def _task(
     """Past data is cut where it repeats another stream. What may be live is analysed whole."""
     chart = stored.chart
     if liveness is Liveness.LIVE:
-        return SideTask(stretches, liveness, routing.is_second_device(chart, stream, now))
+        return SideTask(stretches, liveness, repeats=routing.current_keeps_pace(chart))
     routing.check_may_backfill(chart, stream, now)
     new = dating.uncounted(stretches, stream, stored.streams())
     if liveness is Liveness.UNSURE:

@@ -10,12 +10,11 @@ from profiler.monitor.analyses.rhythms import may_be_strip
 from profiler.monitor.chunks import Chunk
 from profiler.store.patient import StoredPatient
 from profiler.ward.chart import Chart
-from profiler.ward.pace import LONGEST_LIVE_CHUNK_S
+from profiler.ward.pace import JITTER_S, LONGEST_LIVE_CHUNK_S, PROOF_S
 from profiler.ward.streams import Liveness, Stream
 
 RECORD_PATIENCE_S = 3.0  # a replay that pauses for longer has died
 _CLOCKS_AGREE_S = 60.0  # two clocks may differ by this much, and both be right
-_HANDOVER_S = 2 * LONGEST_LIVE_CHUNK_S  # the old device may send once more, and then be awaited
 _SETTLED_S = 1.0  # of two streams that begin closer together, the later is the current one
 
 
@@ -27,29 +26,44 @@ def side_liveness(
     ``stream`` has the pace that this chunk gave it. A ``ConflictError`` refuses the chunk.
     """
     chart = stored.chart
-    if (current := chart.streams.current) is None or current.number == stream.number:
+    if (current := chart.streams.current) is None or current.id == stream.id:
         return None
     if stream.is_record:
         if _is_past_record(stored, current, stream):
             return Liveness.PAST
         _check_not_busy(current, chart.streams.last_sample_at, stream, now)
         return None
+
+    is_dated_earlier = _is_dated_earlier(chart, current, stream, chunk)
+    is_dated_now = _is_dated_now(stream, chunk, now) and not is_dated_earlier
+    if chunk.final and is_dated_now and _came_in_its_place(stream, chunk, current, now):
+        return None
     if stream.pace and stream.pace.is_kept:
         keeps_place = _is_awaited(current, now) and not _has_the_only_signal(stored, stream)
         return Liveness.LIVE if keeps_place else None
-
-    is_dated_earlier = _is_dated_earlier(chart, current, stream, chunk)
-    is_dated_now = _is_dated_now(stream, chunk, now)
     if stream.number < current.number:
-        if not (stream.is_beside or is_dated_earlier or _lost_to_a_backlog(stream, current)):
+        if not (stream.is_beside or is_dated_earlier or _may_return(stored, stream, current, now)):
             raise _superseded(stream)
     elif not is_dated_earlier and not _seems_live(current, now, against_now=is_dated_now):
         return None
-    is_whole = chunk.final and chunk.offset == 0
-    if stream.pace and not stream.pace.is_rushing and not is_whole:
-        return Liveness.UNSURE
     # A device that reconnects under a new stream id may first send what it could not before.
-    return Liveness.UNSURE if is_dated_now and not is_dated_earlier else Liveness.PAST
+    is_in_doubt = is_dated_now or not _is_backlog(chart, stream, chunk)
+    return Liveness.UNSURE if is_in_doubt else Liveness.PAST
+
+
+def _is_backlog(chart: Chart, stream: Stream, chunk: Chunk) -> bool:
+    """Whether a stream that is not dated now has shown, by its arrival, that it is past data."""
+    if not (pace := stream.pace) or pace.is_rushing:
+        return True
+    has_ended_unproven = chunk.final and not pace.was_kept
+    return has_ended_unproven or (pace.has_rushed and current_keeps_pace(chart))
+
+
+def _came_in_its_place(stream: Stream, chunk: Chunk, current: Stream, now: float) -> bool:
+    """Whether the whole of a newer stream was recorded after the current one's last chunk."""
+    if stream.number < current.number or not (pace := current.pace):
+        return False
+    return now - pace.heard_at + JITTER_S / 4 >= max(chunk.end / stream.fs, pace.chunk_s)
 
 
 def _is_past_record(stored: StoredPatient, current: Stream, record: Stream) -> bool:
@@ -70,10 +84,12 @@ def _seems_live(current: Stream, now: float, *, against_now: bool) -> bool:
 
     A stream that is too young to have shown its own gives way to a newcomer that is dated now.
     """
-    if not (pace := current.pace) or not _is_awaited(current, now):
+    if not (pace := current.pace) or not current.is_live:
         return False
+    if pace.was_kept:  # its chunks may only be held up
+        return not pace.is_overdue(now, by_s=LONGEST_LIVE_CHUNK_S)
     is_settled = now - (current.arrived_at or 0.0) >= _SETTLED_S
-    return pace.is_kept or (is_settled and not pace.is_rushing and not against_now)
+    return is_settled and not (pace.is_rushing or pace.is_overdue(now) or against_now)
 
 
 def _has_the_only_signal(stored: StoredPatient, stream: Stream) -> bool:
@@ -84,10 +100,16 @@ def _has_the_only_signal(stored: StoredPatient, stream: Stream) -> bool:
     )
 
 
-def _lost_to_a_backlog(stream: Stream, current: Stream) -> bool:
-    """It goes on at a device's intervals, and the stream that took its place does not."""
-    is_on_time = stream.pace is not None and stream.pace.waits > 1
-    return is_on_time and (not current.is_live or bool(current.pace and current.pace.is_rushing))
+def _may_return(stored: StoredPatient, stream: Stream, current: Stream, now: float) -> bool:
+    """Whether a replaced stream is still taken, because what replaced it seems no live device."""
+    if stored.chart.discharged_at is not None:
+        return False
+    if stored.side_analysis(stream.number):
+        return True
+    is_rushing = current.pace is not None and current.pace.is_rushing
+    if now - (current.arrived_at or 0.0) >= PROOF_S:
+        return is_rushing or not _is_awaited(current, now)
+    return is_rushing and stream.pace is not None and stream.pace.waits > 1
 
 
 def _is_dated_now(stream: Stream, chunk: Chunk, now: float) -> bool:
@@ -122,10 +144,10 @@ def _superseded(stream: Stream) -> ConflictError:
     )
 
 
-def is_second_device(chart: Chart, stream: Stream, now: float) -> bool:
-    """Whether a live stream has run beside the current one for longer than a handover takes."""
-    pace = chart.streams.current and chart.streams.current.pace
-    return bool(pace and pace.is_kept) and now - (stream.arrived_at or 0.0) > _HANDOVER_S
+def current_keeps_pace(chart: Chart) -> bool:
+    """Whether the current stream is live, and has shown it by its pace."""
+    current = chart.streams.current
+    return bool(current and current.is_live and current.pace and current.pace.is_kept)
 
 
 def teaches_from_the_past(chart: Chart, stream: Stream) -> bool:

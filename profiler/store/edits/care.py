@@ -21,7 +21,6 @@ from profiler.store.ledger import of_present, of_side
 from profiler.store.patient import StoredPatient
 from profiler.ward.alarms import Snooze
 from profiler.ward.chart import Chart
-from profiler.ward.streams import Liveness, SideAnalysis
 from profiler.ward.warning import Acknowledgement, Verdict
 
 MAX_SNOOZE_MINUTES = 24 * 60
@@ -144,9 +143,6 @@ def discharge(store: Store, patient: str, actor: str) -> None:
             chart.streams.current.ended = True
             for part in Part.WORKING, Part.SAMPLES:
                 commit.add("DEL", part)
-        for side in chart.streams.side_analyses:
-            if side.liveness is not Liveness.PAST:
-                _stop_side(stored, commit, side)
         chart.discharged_at, chart.alarms.snoozed, chart.alarms.in_arrest = (
             round(time.time(), 3),
             {},
@@ -167,16 +163,11 @@ def stop_present(stored: StoredPatient, commit: Commit) -> None:
 
 
 def stop_backfill(stored: StoredPatient, commit: Commit) -> None:
-    """Drop every side analysis where it stands."""
-    for side in stored.chart.streams.side_analyses:
-        _stop_side(stored, commit, side)
+    """Drop every side analysis where it stands. Their active warnings end unobserved."""
+    streams = stored.chart.streams
+    for position in (each.position for each in streams.side_analyses):
+        is_own = of_side(position.number, streams.current)
+        stored.ledger.cut_short(commit, position.end_s, time.time(), is_own)
+    streams.side_analyses = []
     for part in Part.SIDE, Part.PAST_SIGNAL:
         commit.add("DEL", part)
-
-
-def _stop_side(stored: StoredPatient, commit: Commit, side: SideAnalysis) -> None:
-    """Its active warnings end unobserved."""
-    chart, position = stored.chart, side.position
-    is_own = of_side(position.number, chart.streams.current)
-    stored.ledger.cut_short(commit, position.end_s, time.time(), is_own)
-    chart.streams.side_analyses = [each for each in chart.streams.side_analyses if each is not side]
