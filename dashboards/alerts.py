@@ -6,7 +6,7 @@ from pathlib import Path
 from jinja2 import Environment, StrictUndefined
 
 from profiler.analysis.warnings.catalogue import CRITICAL, WarningKind
-from profiler.ward.chart import RECENT_WARNING_S
+from profiler.ward.alarms import RECENT_WARNING_S
 
 _TEMPLATE = Path(__file__).with_name("patients.rules.yml.jinja")
 

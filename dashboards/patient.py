@@ -29,7 +29,7 @@ from dashboards.parts import (
     transformation,
     words,
 )
-from profiler.ward.chart import SILENT_AFTER_S
+from profiler.ward.streams import SILENT_AFTER_S
 
 _WHO = 'patient="$patient"'
 _PATIENT = f"{{{_WHO}}}"

@@ -22,7 +22,8 @@ from dashboards.parts import (
     words,
 )
 from profiler.analysis.warnings.catalogue import CRITICAL, WarningKind
-from profiler.ward.chart import RECENT_WARNING_S, SILENT_AFTER_S
+from profiler.ward.alarms import RECENT_WARNING_S
+from profiler.ward.streams import SILENT_AFTER_S
 
 _IS_CRITICAL = f'kind=~"{"|".join(CRITICAL)}"'
 _IS_LESSER = _IS_CRITICAL.replace("=~", "!~")

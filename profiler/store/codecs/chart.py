@@ -4,6 +4,7 @@ That array is the chart's progress. It is stored apart, so that most chunks need
 """
 
 from dataclasses import fields
+from operator import attrgetter
 from typing import Any
 
 import msgspec
@@ -15,7 +16,7 @@ from profiler.analysis.warnings.unjudged import Obstacle
 from profiler.store.migrations import FORMAT
 from profiler.ward.alarms import AlarmState
 from profiler.ward.chart import Chart, ProfileState, Vitals
-from profiler.ward.streams import Streams
+from profiler.ward.streams import Stream, Streams
 
 _GROUPS = {"streams": Streams, "profile": ProfileState, "vitals": Vitals, "alarms": AlarmState}
 _STORED_AS = {"current": "stream", "count": "stream_count", "untimed_count": "untimed_streams"}
@@ -26,6 +27,10 @@ _PLACES = {
     if each.name not in _GROUPS
 }
 """For each stored member, the part of the chart that has it, and its name there."""
+_values_of = attrgetter(*(f"{group}.{name}" if group else name for group, name in _PLACES.values()))
+_rest_of_stream = attrgetter(
+    *(it.name for it in fields(Stream) if it.name not in ("offset", "pace"))
+)
 _PROGRESS = (
     *("last_sample_at", "classes", "heart_rate_bpm", "abnormal_area", "baseline_area"),
     *("usable_share", "st_uv", "seen_until_s"),
@@ -41,8 +46,7 @@ def split_progress(chart: Chart) -> tuple[bytes, bytes]:
     """Return the encoded progress, and bytes that change whenever the rest of the chart does."""
     members, offset, pace = _members(chart), None, None
     if stream := chart.streams.current:
-        members["stream"] = vars(stream).copy()
-        offset, pace = members["stream"].pop("offset"), members["stream"].pop("pace")
+        members["stream"], offset, pace = _rest_of_stream(stream), stream.offset, stream.pace
     return orjson.dumps((offset, *map(members.pop, _PROGRESS), pace)), orjson.dumps(members)
 
 
@@ -71,12 +75,7 @@ def decode_chart(members: dict[str, Any]) -> Chart:
 
 
 def _members(chart: Chart) -> dict[str, Any]:
-    members = {"format": FORMAT, **vars(chart)}
-    for group in _GROUPS:
-        members |= vars(members.pop(group))
-    for name, stored_name in _STORED_AS.items():
-        members[stored_name] = members.pop(name)
-    return members
+    return dict(zip(_PLACES, _values_of(chart), strict=True), format=FORMAT)
 
 
 def _check_names(chart: Chart) -> None:

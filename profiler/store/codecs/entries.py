@@ -1,5 +1,6 @@
 """Warnings, streams, readings and side analyses, as the entries of a patient's lists and hashes."""
 
+from dataclasses import fields
 from typing import Any, Self
 
 import msgspec
@@ -55,7 +56,7 @@ def decode_warning(stored: bytes) -> StoredWarning:
 
 def encode_stream(stream: Stream) -> bytes:
     """Write a stream that is not the current one, as a JSON array of its fields in order."""
-    return orjson.dumps(list(vars(stream).values()))
+    return orjson.dumps([getattr(stream, each.name) for each in fields(Stream)])
 
 
 def decode_stream(stored: bytes) -> Stream:

@@ -11,6 +11,7 @@ import pytest
 from profiler import Monitor
 from profiler.server.metrics import render, render_warnings
 from profiler.store.client.connection import Store
+from profiler.store.codecs.chart import encode_chart
 from profiler.store.edits import answers, care
 from profiler.store.keys import Part, key
 from profiler.store.profiles import Profiles
@@ -75,7 +76,7 @@ def test_only_those_who_need_a_person_are_in_the_warnings_scrape(store, redis_se
         set_chart(store, patient, last_sample_at=time.time() - 100)
     care.discharge(store, "discharged", "nurse")
     broken = replace(Profiles(store).chart("broken"), threshold_changes={"asystole_s": 0})
-    redis_server.command("HSET", key("broken", Part.WARD), "broken", broken.encode())
+    redis_server.command("HSET", key("broken", Part.WARD), "broken", encode_chart(broken))
     redis_server.command("ZADD", key("broken", Part.WATCH), 0, "broken")
 
     scrape = paging(store)
