@@ -57,7 +57,7 @@ def evaluate(
         bool,
         typer.Option(
             "--halves",
-            help="Also total the development and held-out halves. Implied without .atr files.",
+            help="Also total each half: development and held_out. Implied without .atr files.",
         ),
     ] = False,
     fs: options.FsOption = None,
