@@ -28,6 +28,7 @@ from tests.report.scenes import (
     stream,
     ventricular_runs,
 )
+from tests.servers import wait_for
 from tests.streams import FS, chunk_of, chunks_of, newly_blocked, record_of, steady
 
 INTERVALS_S = np.diff(holter().beats) / FS
@@ -93,7 +94,8 @@ def test_spans_add_up_and_widen_to_whole_minutes(store):
 def test_the_same_span_gives_the_same_report_whatever_comes_later(store):
     stream(store, 0, 330)
     before = [report(store, 0, 5, form=form) for form in Form]
-    time.sleep(1)
+    rendered_at = int(time.time())
+    wait_for(lambda: int(time.time()) > rendered_at, "the clock to show another second")
     stream(store, 330)
     assert [report(store, 0, 5, form=form) for form in Form] == before
 
