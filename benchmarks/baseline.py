@@ -1,9 +1,10 @@
-"""How soon a new usual beat raises profile_change, and how often nothing but life does.
+"""Measures how soon a new form of beat raises profile_change, and how often it is raised falsely.
 
 python -m benchmarks.baseline
 
 A patient's own beats of one form are joined in a random order for 20 minutes, and then those of
-another. Posture is a turn of the heart in the plane of two leads that are 55 degrees apart.
+another. A change of posture is simulated by turning the heart in the plane of two leads that are 55
+degrees apart.
 """
 
 import os
@@ -24,7 +25,10 @@ _BEFORE_R_S, _AFTER_R_S = 0.3, 0.5
 
 
 def beats_of(record, form):
-    """Whole beats that start and end at zero, and that no other beat reaches into."""
+    """Cut the beats of one form out of a record, each levelled to start and end at zero.
+
+    A beat is left out if a neighbour is close enough to reach into it.
+    """
     signal, fields = wfdb.rdsamp(str(record))
     marks, rhythm, beats = wfdb.rdann(str(record), "atr"), "", []
     before, after = (round(seconds * fields["fs"]) for seconds in (_BEFORE_R_S, _AFTER_R_S))
@@ -41,7 +45,10 @@ def beats_of(record, form):
 
 
 def joined(record, *stretches):
-    """Each stretch is a form and its seconds."""
+    """Build a signal from a record's own beats, drawn at random.
+
+    Each of the ``stretches`` is a form of beat and the number of seconds to fill with it.
+    """
     rng, chosen = np.random.default_rng(0), []
     for form, seconds in stretches:
         beats, count = beats_of(record, form), round(seconds / (_BEFORE_R_S + _AFTER_R_S))
@@ -50,6 +57,7 @@ def joined(record, *stretches):
 
 
 def turned(signal, degrees):
+    """Return a two-lead signal as it would look with the heart turned by ``degrees``."""
     apart, turn = np.radians([55, degrees])
     to_leads = np.array([[1, np.cos(apart)], [0, np.sin(apart)]])
     rotation = np.array([[np.cos(turn), -np.sin(turn)], [np.sin(turn), np.cos(turn)]])
@@ -57,7 +65,7 @@ def turned(signal, degrees):
 
 
 def changes(signal, fs):
-    """When each profile_change was raised, and for what."""
+    """Analyse a signal, and return the time and cause of each profile_change that it raises."""
     analyzer = Analyzer(fs, signal.shape[1], Scheme.SHARED, Thresholds(), calibrated=True)
     return [
         (episode.raised_s, analyzer.rules.change.name.lower())

@@ -1,4 +1,7 @@
-"""The beat profile's cost for each beat, beside the detector's: ``python -m benchmarks.beats``."""
+"""Measures the time that classifying a beat takes, against the time that detecting it takes.
+
+python -m benchmarks.beats
+"""
 
 import time
 
@@ -27,8 +30,8 @@ def measure(leads: int, scheme: Scheme) -> str:
         began = time.perf_counter()
         found = detector.push(chunk)
         detected = time.perf_counter()
-        verdicts = profiler.push(Step(FS, trace.samples, *found, trace.ring, final=False))
-        steps.append((len(verdicts), detected - began, time.perf_counter() - detected))
+        classified = profiler.push(Step(FS, trace.samples, *found, trace.ring, final=False))
+        steps.append((len(classified), detected - began, time.perf_counter() - detected))
 
     beats, detecting_s, profiling_s = np.array(steps[100:]).T  # the first ones load the kernels
     size = sum(array.nbytes for array in (profiler.profile | profiler.working).values())

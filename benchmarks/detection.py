@@ -1,4 +1,6 @@
-"""Accuracy and speed beside other detectors: python -m benchmarks.detection [accuracy|speed]
+"""Compares our beat detector's accuracy and speed with those of other libraries.
+
+python -m benchmarks.detection [accuracy|speed]
 
 Set ECG_DATA to the folder of annotated databases, and install the `bench` extra.
 Prints the tables of docs/detector.md. `--alone` leaves the other detectors out.
@@ -63,7 +65,7 @@ def print_table(headings, rows):
 
 
 def groups_of(path):
-    """The rows of the table in which a record counts."""
+    """Return the names of the accuracy table's rows that this record counts towards."""
     database = path.parent.name
     if database != "mitdb":
         return [database]
@@ -90,6 +92,7 @@ def accuracy(data, detectors):
 
 
 def promptness(data):
+    """Print how soon after R the detector reports beats on MIT-BIH, and how much is unusable."""
     delays_s, is_good = [], []
     for path in sorted((data / "mitdb").glob("*.hea")):
         beats, spans = BeatDetector(FS, 2).push(read(path)[0])
@@ -147,7 +150,7 @@ def main():
     if "ECG_DATA" not in os.environ:
         parser.error("set ECG_DATA to the folder that holds mitdb")
     data = Path(os.environ["ECG_DATA"])
-    warnings.simplefilter("ignore")  # the other detectors are talkative
+    warnings.simplefilter("ignore")  # the other detectors emit many warnings
     if arguments.part != "speed":
         accuracy(data, OURS if arguments.alone else OURS | OTHERS)
         promptness(data)

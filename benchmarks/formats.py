@@ -1,4 +1,4 @@
-"""Does reading scale? A 24-hour file against a 2.4-hour one, in time and in peak memory.
+"""Checks that reading each file format scales, in time and peak memory, from 2.4 to 24 hours.
 
 Run: python -m benchmarks.formats (needs about 1 GB of temporary disk space)
 """
@@ -26,7 +26,7 @@ MOST_MEMORY_RATIO = 1.5
 
 
 def microvolts() -> Any:
-    """A minute of two leads, which the files repeat."""
+    """Simulate the minute of two-lead ECG, in whole microvolts, that every file repeats."""
     from profiler.simulator import Phase, simulate
 
     return (1000 * simulate(Phase(LOOP_S), fs=FS).signal).round().astype("<i2")
@@ -84,7 +84,7 @@ def write_as_in_tests(kind: str, path: Path, seconds: int) -> None:
 
 
 def read(path: Path, seconds: int) -> tuple[float, float]:
-    """CPU seconds without imports, and the process's peak memory in MB."""
+    """Read a whole file, and return the CPU seconds, without imports, and the peak memory in MB."""
     from profiler.formats import open_record
 
     if library := LIBRARIES.get(path.suffix):

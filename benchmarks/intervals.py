@@ -1,7 +1,9 @@
-"""PR, QRS and QT beside NeuroKit2's, and their cost: python -m benchmarks.intervals [accuracy|cost]
+"""Compares our PR, QRS and QT with NeuroKit2's, and measures what computing ours costs.
+
+python -m benchmarks.intervals [accuracy|cost]
 
 For accuracy, set ECG_DATA to the folder of annotated databases, and install the `bench` extra.
-Prints the figures of docs/intervals.md. Ours were fitted on the development records.
+Prints the figures of docs/intervals.md. Our network was fitted on the development records.
 """
 
 import argparse
@@ -37,7 +39,10 @@ NEUROKIT_MARKS = {
 
 
 def neurokit(record, labels):
-    """Its default cleaning, detection and delineation, of the first lead."""
+    """Measure the first lead's intervals with NeuroKit2, and pair them with the reference's.
+
+    NeuroKit2 uses its default methods of cleaning, detection and delineation.
+    """
     import neurokit2
 
     marked = read_marked_beats(labels.header, labels.annotator)
@@ -77,7 +82,7 @@ def accuracy():
 
 
 def cost():
-    """In chunks of a second, against the stages before it."""
+    """Print the time that intervals take for a 1 s chunk, relative to the stages before them."""
     rows = []
     for leads in 1, 2, 12:
         signal = simulate(Phase(1800, ventricular_share=0.1), fs=FS, leads=leads).signal
@@ -86,10 +91,10 @@ def cost():
         for chunk in signal.astype(np.float32).reshape(-1, FS, leads):
             began = time.perf_counter()
             [step] = analyzer.detect(chunk, final=False)
-            verdicts = analyzer.beats.push(step)
-            windows, episodes = analyzer.rules.push(step, verdicts)
+            classified = analyzer.beats.push(step)
+            windows, episodes = analyzer.rules.push(step, classified)
             judged = time.perf_counter()
-            analyzer.intervals.push(step, verdicts, windows, episodes)
+            analyzer.intervals.push(step, classified, windows, episodes)
             times.append((len(windows), judged - began, time.perf_counter() - judged))
         closes, before_s, own_s = np.array(times[120:]).T  # the first ones load the kernels
         usual_s = np.median(before_s)
@@ -103,7 +108,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", nargs="?", choices=("accuracy", "cost"))
     part = parser.parse_args().part
-    warnings.simplefilter("ignore")  # NeuroKit2's
+    warnings.simplefilter("ignore")  # NeuroKit2 emits many warnings
     for each in accuracy, cost:
         if part in (None, each.__name__):
             each()

@@ -1,4 +1,4 @@
-"""The longest wait for a commit while the embedded server replaces its log.
+"""Measures the longest wait for a commit while the embedded server rewrites its append-only log.
 
 python -m benchmarks.log_rewrite [--megabytes 1200]
 """

@@ -1,4 +1,4 @@
-"""Does the command line scale? A 48-hour record against a 30-minute one.
+"""Compares the time and memory of ``detect`` and ``replay`` on 48 hours and on 30 minutes.
 
 Run: ECG_DATA=... python -m benchmarks.long_record
 """
@@ -15,7 +15,7 @@ HALF_HOUR_BYTES = 1800 * FS * 3  # format 212 packs two leads into three bytes
 
 
 def write_record(folder: Path, half_hours: int) -> Path:
-    """MIT-BIH record 208, over and over."""
+    """Write a WFDB record that repeats MIT-BIH record 208 ``half_hours`` times."""
     half_hour = Path(os.environ["ECG_DATA"], "mitdb/208.dat").read_bytes()[:HALF_HOUR_BYTES]
     record = folder / f"repeated{half_hours}"
     with record.with_suffix(".dat").open("wb") as file:
@@ -28,7 +28,7 @@ def write_record(folder: Path, half_hours: int) -> Path:
 
 
 def measure(command: str, record: Path) -> tuple[float, float]:
-    """Seconds from start to exit, and peak memory in MB."""
+    """Run a command on a record, and return its elapsed seconds and peak memory in MB."""
     with TemporaryDirectory() as store:
         arguments = [sys.executable, "-m", "profiler.cli", "--store", store, command, "--json"]
         started_s = time.perf_counter()

@@ -29,6 +29,8 @@ PAPER_SETTINGS = Settings(width=0.6, most_rules=104, learning_rate=0.05, epochs=
 
 
 class Claim(NamedTuple):
+    """The error rate that a method's paper claims, and its matching tolerance if it states one."""
+
     errors: str
     tolerance_s: float | None = None
 
@@ -129,7 +131,10 @@ class Trial:
 
 
 def as_published(examples, rng):
-    """Four outputs, 200 inputs, 26 beats of each shape and the paper's settings."""
+    """Fit the fuzzy classifier as its paper does, and return a function that names beat shapes.
+
+    The network has 200 inputs and four outputs, and is fitted on 26 beats of each shape.
+    """
     shapes = examples.targets[:, :4].T > 0
     few = np.concatenate([rng.choice(np.flatnonzero(s), PAPER_EXAMPLES, False) for s in shapes])
     waves = np.s_[:, : 2 * WAVE_SAMPLES]

@@ -1,9 +1,9 @@
-"""The paper scheme's area error by the paper's own measure, and what it is made of.
+"""Measures the paper scheme's area error as the paper defines it, and lists the worst records.
 
 python -m benchmarks.paper_area
 
-Each minute is counted afresh, and its area is the share of the counts outside the bell. A
-record's error is between the mean of those and its true share of S and V beats.
+Each minute is counted afresh, and its area is the share of the counts outside the bell. A record's
+error is the mean of those areas less its true share of S and V beats.
 """
 
 import os
@@ -20,7 +20,11 @@ from profiler.evaluation.reference import DS1, DS2, read_reference
 
 
 def area_outside(signatures, is_normal=None):
-    """Given the labels, the bell is drawn to hold exactly the counts of the normal beats."""
+    """Return the share of one minute's counts that lie outside the bell of normal beats.
+
+    The monitor's rule places the bell's edges. If the labels ``is_normal`` are given, the edges are
+    placed to hold exactly the counts of the normal beats instead.
+    """
     counts = np.convolve(np.bincount(signatures, minlength=BINS), np.ones(2 * REACH + 1), "same")
     if is_normal is None:
         first, last = find_bell(counts.astype(np.uint16), 0, BINS - 1)
@@ -32,14 +36,17 @@ def area_outside(signatures, is_normal=None):
 
 
 def errors(path):
-    """With the rule's edges, and with those of the labels."""
+    """Return a record's area error in points, with the bell placed by rule and by labels."""
     with open_record(path) as record:
-        verdicts, fs = analyse(record, Scheme.PAPER)[0].verdicts, record.fs
-    verdicts, reference = verdicts[verdicts["beat_class"] != BeatClass.Q], read_reference(path)
-    in_truth, in_found = match_beats(reference.beats, verdicts["r"], fs)
+        classified, fs = analyse(record, Scheme.PAPER)[0].verdicts, record.fs
+    classified, reference = (
+        classified[classified["beat_class"] != BeatClass.Q],
+        read_reference(path),
+    )
+    in_truth, in_found = match_beats(reference.beats, classified["r"], fs)
     signatures, minutes = (
-        verdicts["signature"][in_found],
-        verdicts["r"][in_found] // (WINDOW_S * fs),
+        classified["signature"][in_found],
+        classified["r"][in_found] // (WINDOW_S * fs),
     )
     is_normal, areas = ~np.isin(reference.classes[in_truth], ("S", "V")), np.zeros(2)
     for minute in np.unique(minutes):

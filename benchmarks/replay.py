@@ -1,4 +1,4 @@
-"""The replay command against an earlier commit: the first run, a strip and a Holter tape.
+"""Times ``replay`` against an earlier commit: the first run, a short record and a Holter record.
 
 python -m benchmarks.replay [COMMIT]
 """
@@ -16,7 +16,7 @@ _FIRST_ROUNDS, _ROUNDS = 3, 9
 
 def main() -> None:
     data, commit = Path(os.environ["ECG_DATA"]), (sys.argv[1:] or ["f186fb7"])[0]
-    strip, tape = data / "faults/07-af-30s-strip.csv", data / "mitdb/208"
+    short, tape = data / "faults/07-af-30s-strip.csv", data / "mitdb/208"
     with TemporaryDirectory() as folder:
         earlier = Path(folder, "earlier")
         earlier.mkdir()
@@ -25,8 +25,8 @@ def main() -> None:
         empty = [Path(folder, f"cache-{number}") for number in range(_FIRST_ROUNDS)]
         warm = empty[-1:] * _ROUNDS
         for name, record, caches in (
-            ("first", strip, empty),
-            ("strip", strip, warm),
+            ("first", short, empty),
+            ("short record", short, warm),
             ("208", tape, warm),
         ):
             runs = [
@@ -38,7 +38,7 @@ def main() -> None:
 
 
 def _replay(source: Path, record: Path, cache: Path) -> tuple[float, float]:
-    """Seconds from start to exit, and of CPU."""
+    """Replay a record with the code in ``source``, and return the elapsed and the CPU seconds."""
     settings = {"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": str(cache)}
     settings["PYTHONDONTWRITEBYTECODE"] = ""  # an installed package has its bytecode
     with TemporaryDirectory() as store:

@@ -1,4 +1,4 @@
-"""The report's totals against the reference beats.
+"""Scores the report's couplets, runs, pauses and variability against the reference beats.
 
 python -m benchmarks.report
 """
@@ -57,7 +57,7 @@ def _analysed(header):
 
 
 def _peaks(lead, beats, reach):
-    """The extreme near each beat, on the side that the lead's beats point to."""
+    """Move each beat to the peak within ``reach`` samples, on the side that most beats point to."""
     near = np.clip(beats[:, None] + np.arange(-reach, reach + 1), 0, len(lead) - 1)
     waves = lead[near] - np.median(lead[near], axis=1, keepdims=True)
     sign = np.sign(np.median(waves.max(axis=1) + waves.min(axis=1)))

@@ -1,4 +1,9 @@
-"""A patient-adaptive ECG monitor. ``Monitor`` is the way in, or ``analyse`` with no store."""
+"""A patient-adaptive ECG monitor, which learns each heart's normal beat and warns of changes.
+
+Start with ``Monitor``, which analyses patients' signals and keeps the findings in a store.
+``analyse`` does the same for one array with no store, ``Client`` sends signals to a server, and
+``open_record`` reads ECG files. The subpackages are internal.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -1,4 +1,4 @@
-"""Clock times as users write them. Inside, a time is seconds since 1970."""
+"""Parses the clock times that users write. Internally, a time is seconds since 1970."""
 
 import re
 from datetime import UTC, datetime
@@ -8,22 +8,32 @@ from profiler.errors import InputError
 
 _YEARS = range(1970, 2200)
 LATEST_AT = datetime(_YEARS.stop, 1, 2, tzinfo=UTC).timestamp()
+"""The latest time that any sample may have: just after the end of 2199, in any time zone."""
 _RFC_3339 = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?(Z|[+-]\d\d:\d\d)", re.ASCII)
 _PLUS_AS_SPACE = re.compile(r" (?=\d\d:\d\d$)")  # what a query string makes of a bare +
 _SECONDS = re.compile(r"\d{1,10}(\.\d+)?", re.ASCII)
 
 
 def rfc_3339(time: str | datetime, subject: str = "start") -> str:
-    """The time in one spelling, or an error that says how to write one."""
+    """Validate a time, and return it as RFC 3339 text in one standard spelling.
+
+    A time without its UTC offset, or outside the years 1970 to 2199, raises ``InputError``.
+    ``subject`` is what that error calls the value, such as ``--start``.
+    """
     return _parse(time if isinstance(time, str) else time.isoformat(), subject).isoformat()
 
 
 def epoch_seconds(time: str, subject: str = "start") -> float:
+    """Convert an RFC 3339 time to seconds since 1970, rounded to the millisecond."""
     return round(_parse(time, subject).timestamp(), 3)
 
 
 def bound_of_span(text: str | None, subject: str) -> float | None:
-    """``from`` and ``to`` also take the seconds that replies give."""
+    """Convert one end of a time span, such as ``from`` or ``to``, to seconds since 1970.
+
+    The text may be an RFC 3339 time, or a number of seconds as the API's replies give them. None,
+    for an open end, stays None.
+    """
     if text is None:
         return None
     return float(text) if _SECONDS.fullmatch(text) else epoch_seconds(text, subject)

@@ -1,4 +1,8 @@
-"""The simulated patients of ``ecg-profiler demo``: five records, and a ward that streams."""
+"""The simulated patients of ``ecg-profiler demo``.
+
+``CASES`` are the five records that the command replays. ``WARD`` holds the patients that ``demo
+--serve`` streams to the ward page.
+"""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -25,13 +29,18 @@ _BEFORE_P_WAVE_S = 0.25
 
 
 def simulated_record(patient: str) -> Record:
+    """Simulate the ten-minute record of one of the ``CASES``."""
     signal = simulate(*CASES[patient], fs=FS, seed=list(CASES).index(patient)).signal
     return Record(patient, FS, LEADS, "mV", len(signal), lambda: iter([signal]))
 
 
 @dataclass(frozen=True, slots=True)
 class Story:
-    """What came before the demo starts, and what then repeats. With no loop, silence follows."""
+    """The rhythms that one simulated patient of the ward goes through.
+
+    ``past`` is their signal before the demo starts, and ``loop`` then repeats for as long as it
+    runs. If ``loop`` is empty, the device falls silent.
+    """
 
     past: tuple[Phase, ...]
     loop: tuple[Phase, ...]
@@ -79,14 +88,17 @@ RECORDED = "holter-1"
 
 
 def recording_before(now: datetime) -> Record:
-    """Yesterday's recording, with a pause that nobody has reviewed."""
+    """Simulate a Holter record that began a day before ``now``, with a pause to review."""
     signal = simulate(Phase(400, bpm=64), _PAUSE, Phase(200, bpm=64), fs=FS, seed=1).signal
     start = now - timedelta(days=1)
     return Record(RECORDED, FS, LEADS, "mV", len(signal), lambda: iter([signal]), start=start)
 
 
 class Bedside:
-    """A device that streams one patient of the ``WARD``, whose past ends at ``now``."""
+    """A simulated bedside device that cuts the signal of one ``WARD`` patient into chunks.
+
+    The patient's past signal ends at ``now``, and their live signal begins there.
+    """
 
     def __init__(self, patient: str, now: datetime) -> None:
         story, seed = WARD[patient], list(WARD).index(patient)
@@ -98,7 +110,10 @@ class Bedside:
         self._offset = 0
 
     def chunks_until(self, elapsed_s: float, most_s: float = 60.0) -> list[Chunk]:
-        """What has not been sent of the past, and of ``elapsed_s`` since."""
+        """Return the chunks not yet sent, up to ``elapsed_s`` seconds after the demo began.
+
+        The first call includes the patient's past. No chunk is longer than ``most_s``.
+        """
         end = len(self._past) + (round(elapsed_s * FS) if len(self._loop) else 0)
         starts = range(self._offset, end, round(most_s * FS))
         self._offset = max(self._offset, end)
@@ -120,7 +135,10 @@ class Bedside:
 
 
 def _joinable(phases: tuple[Phase, ...], seed: int) -> NDArray[np.float64]:
-    """Whole heartbeats that start and end at zero, so that a join is not itself abnormal."""
+    """Simulate a signal that can be joined to another without the join looking abnormal.
+
+    The signal is trimmed to whole heartbeats, and levelled to start and end at zero.
+    """
     if not phases:
         return np.empty((0, len(LEADS)))
     simulation = simulate(*phases, fs=FS, seed=seed)

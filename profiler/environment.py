@@ -13,7 +13,11 @@ _Settings = TypeVar("_Settings", bound="DataclassInstance")
 
 
 def with_environment(settings: _Settings, prefix: str) -> _Settings:
-    """A dataclass of whole numbers, in which a variable ``prefix + FIELD`` sets each field."""
+    """Return a dataclass of whole-number settings, with overrides from the environment.
+
+    Each field is overridden by the variable named ``prefix`` plus the field's name in upper case.
+    An unusable value raises ``InputError``, which names the variable.
+    """
     for setting in fields(settings):
         variable = prefix + setting.name.upper()
         if text := os.environ.get(variable):

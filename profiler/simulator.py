@@ -1,4 +1,7 @@
-"""A seeded ECG with known beats, for demos and tests. Accuracy is never quoted from it."""
+"""Simulates a repeatable ECG with known beats, for demos and tests.
+
+No accuracy figure is ever quoted from simulated signals.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -22,7 +25,11 @@ Rhythm = Literal[
 
 @dataclass(frozen=True, slots=True)
 class Phase:
-    """A stretch of one rhythm."""
+    """A stretch of simulated ECG with one rhythm, rate and level of noise.
+
+    ``ventricular_share`` and ``atrial_share`` are the shares of its beats that are ectopic.
+    ``st_uv`` shifts the ST segment.
+    """
 
     seconds: float
     rhythm: Rhythm = "sinus"
@@ -30,13 +37,17 @@ class Phase:
     ventricular_share: float = 0.0
     atrial_share: float = 0.0
     st_uv: float = 0.0
-    t_wave_ratio: float = 0.25  # of the height of R
+    t_wave_ratio: float = 0.25  # the T wave's height, as a share of the R wave's
     axis_degrees: float = 0.0  # posture turns the heart against the leads
     noise_mv: float = 0.01
 
 
 class Simulation(NamedTuple):
-    """Samples x leads in millivolts, with each beat's R sample and class (N, S or V)."""
+    """A simulated ECG together with its true beats.
+
+    ``signal`` is samples x leads, in millivolts. ``beats`` holds the sample of each R peak, and
+    ``classes`` each beat's class: N, S or V.
+    """
 
     signal: NDArray[np.float64]
     fs: float
@@ -45,7 +56,10 @@ class Simulation(NamedTuple):
 
 
 class _Wave(NamedTuple):
-    """A Gaussian bump of the heart's electrical vector."""
+    """One wave of a heartbeat, such as P or R, as a Gaussian bump of the heart's vector.
+
+    ``at_s`` counts from the R peak, and ``degrees`` is the direction of the vector.
+    """
 
     at_s: float
     width_s: float
@@ -69,7 +83,10 @@ _BREATH_HZ = 0.23
 
 
 def simulate(*phases: Phase, fs: float, leads: int = 2, seed: int = 0) -> Simulation:
-    """Play the phases in order. A seed gives the same beat times at every rate."""
+    """Simulate an ECG that goes through the phases in order.
+
+    The same ``seed`` gives the same beat times at every sampling rate ``fs``.
+    """
     timing, noise = np.random.default_rng(seed).spawn(2)
     ends_s = np.cumsum([phase.seconds for phase in phases])
     time_s = np.arange(round(ends_s[-1] * fs)) / fs
@@ -99,7 +116,7 @@ def simulate(*phases: Phase, fs: float, leads: int = 2, seed: int = 0) -> Simula
 def _beats(
     phases: tuple[Phase, ...], rng: np.random.Generator
 ) -> Iterator[tuple[float, str, Phase, float]]:
-    """Each beat's time, class, phase and cycle length."""
+    """Yield each simulated beat's time, class, phase and nominal cycle length in seconds."""
     total_s = sum(phase.seconds for phase in phases)
     due_s, end_s, previous, owed_s = 0.5, 0.0, "S", 0.0
     for phase in phases:
@@ -164,7 +181,7 @@ def _waves(beat_class: str, phase: Phase, cycle_s: float) -> list[_Wave]:
 def _background(
     phase: Phase, time_s: NDArray[np.float64], leads: int, rng: np.random.Generator
 ) -> NDArray[np.float64]:
-    """Noise, baseline wander, and the waves of fibrillation, which belong to no beat."""
+    """Simulate all that belongs to no beat: noise, baseline wander and fibrillation waves."""
 
     def oscillation(hz: float, height_mv: float) -> NDArray[np.float64]:
         shifts = rng.uniform(0, 2 * np.pi, (3, leads))

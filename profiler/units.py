@@ -1,4 +1,4 @@
-"""Units of voltage, as people write them."""
+"""Recognises units of voltage in the many spellings that files and people use."""
 
 import unicodedata
 
@@ -20,7 +20,7 @@ _SPELLINGS = {
 
 
 def millivolts_per(unit: str) -> float | None:
-    """The size of a unit in millivolts, or None if it is no unit of voltage."""
+    """Return how many millivolts one ``unit`` is, or None if it is not a unit of voltage."""
     name = unicodedata.normalize("NFKC", unit).replace(" ", "").lower()
     for spelled, short in _SPELLINGS.items():
         name = name.replace(spelled, short)

@@ -1,4 +1,8 @@
-"""The ``ecg-profiler`` command. Each command imports the heavy libraries that it needs itself."""
+"""The ``ecg-profiler`` command line. Start here, where the commands are registered.
+
+Most commands have a module of their own name. ``options``, ``records``, ``output`` and ``views``
+hold what they share. Commands import heavy libraries only when they run, to start quickly.
+"""
 
 import atexit
 import gc
@@ -66,11 +70,12 @@ def _before_any_command(
 
 
 def main() -> None:
-    # Unwinding, unlike dying, stops the embedded server and removes temporary files.
+    """Run the command line, and turn an expected failure into one line and an exit status."""
+    # Exit cleanly on SIGTERM, so that the embedded server stops and temporary files are removed.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # the locale may lack a name's letters
-    # The libraries make objects that stay to the end. Walking them slows each start and exit.
+    # Collect garbage less often: scanning the libraries' long-lived objects slows start and exit.
     gc.set_threshold(_YOUNG_OBJECTS)
     atexit.register(gc.freeze)
     try:

@@ -34,7 +34,7 @@ def acknowledge(
     ] = None,
     store: StoreOption = None,
 ) -> None:
-    """Say that warnings have been dealt with, which closes them."""
+    """Record that a patient's warnings have been dealt with, which closes them."""
     from profiler.store.edits import answers
     from profiler.ward.warning import Verdict
 
@@ -70,7 +70,10 @@ def thresholds(
     store: StoreOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Show when a patient's warnings are raised, or change it, even before their first beat."""
+    """Show or change the limits at which a patient's warnings are raised.
+
+    They can be set before the patient's first beat.
+    """
     from profiler.store.edits.care import unknown_patient_notice
 
     changes = dict(map(_parse_setting, settings or ()))

@@ -1,4 +1,4 @@
-"""``ecg-profiler classify``"""
+"""``ecg-profiler classify``, which labels beats with the published fuzzy classifier."""
 
 from collections import Counter
 from typing import TYPE_CHECKING

@@ -1,4 +1,4 @@
-"""The profile curve, its baseline and its typical beats, drawn in the terminal."""
+"""Draws a patient's profile curve, baseline and typical beats in the terminal."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -18,9 +18,12 @@ _BEAT_S = 0.16  # to each side of the QRS
 _MARGIN = " " * 7
 
 
-def print_curve(curve: Curve, backdrop: Backdrop) -> None:
-    """Heights are square roots, or the bell would flatten its tails."""
-    baseline = backdrop.baseline or [0.0] * len(curve.counts)
+def print_curve(curve: Curve, baseline_and_beats: Backdrop) -> None:
+    """Print the profile curve as a bar chart over its baseline, and then the typical beats.
+
+    Heights are on a square-root scale, so that the tails stay visible beside the tall bell.
+    """
+    baseline = baseline_and_beats.baseline or [0.0] * len(curve.counts)
     used = [at for at, count in enumerate(curve.counts) if count or baseline[at] >= 1]
     if not used:
         return
@@ -47,7 +50,10 @@ def print_curve(curve: Curve, backdrop: Backdrop) -> None:
         line.rstrip()
         out.print(line)
 
-    axis, beats = ["=" if inside else "-" for inside in normal], _shown(backdrop.typical_beats)
+    axis, beats = (
+        ["=" if inside else "-" for inside in normal],
+        _shown(baseline_and_beats.typical_beats),
+    )
     for number, beat in enumerate(beats, 1):
         if (
             0 <= (column := (beat["bin"] - used[0]) // step) < len(axis)
@@ -56,14 +62,14 @@ def print_curve(curve: Curve, backdrop: Backdrop) -> None:
             axis[column] = str(number)
     out.print(f"{0:>6} {''.join(axis)}")
     legend = "= the bell: normal   - its tails" if curve.normal_bins else "still learning the bell"
-    legend += f"   {_BEHIND} the baseline" * bool(backdrop.baseline)
+    legend += f"   {_BEHIND} the baseline" * bool(baseline_and_beats.baseline)
     out.print(f"{_MARGIN}bins {used[0]} to {used[-1]}   {legend}", style="dim")
     if beats:
         _print_beats(beats)
 
 
 def _shown(beats: Sequence[Mapping[str, Any]]) -> list[Mapping[str, Any]]:
-    """The bell and the largest humps, and the baseline last."""
+    """Choose the typical beats to draw: the bell's, the largest humps', and last the baseline's."""
     usual = [each for each in beats if each["part"] == "baseline"]
     return [each for each in beats if each not in usual][: _MOST_BEATS - len(usual)] + usual
 
@@ -87,7 +93,7 @@ def _print_beats(beats: Sequence[Mapping[str, Any]]) -> None:
 
 
 def _picture(levels: Sequence[float]) -> list[str]:
-    """Rows from the top, for levels from 0 to 1."""
+    """Draw a waveform, whose levels run from 0 to 1, as rows of text from top to bottom."""
     rows, columns = [round((_BEAT_ROWS - 1) * level) for level in levels], []
     for column in range(_BEAT_WIDTH):
         first, last = ((len(rows) - 1) * edge // _BEAT_WIDTH for edge in (column, column + 1))

@@ -1,4 +1,4 @@
-"""``ecg-profiler demo``"""
+"""``ecg-profiler demo``, which shows the monitor at work on simulated patients."""
 
 import logging
 import os
@@ -39,7 +39,7 @@ def demo(
         ),
     ] = None,
 ) -> None:
-    """Run simulated patients through the whole path, and show the result."""
+    """Monitor simulated patients, and show the findings in the terminal or on the ward page."""
     if not serve:
         return _replay_cases(store)
     if store:
@@ -76,12 +76,12 @@ def _serve_ward(host: str, port: int) -> None:
     from profiler.server.settings import Settings
 
     with listen(host, port) as listener, TemporaryDirectory(prefix="ecg-demo-") as folder:
-        # A wildcard can be listened on, but not connected to.
+        # A wildcard address can be listened on, but not connected to.
         url = url_of(listener).replace("//0.0.0.0:", "//127.0.0.1:").replace("[::]", "[::1]")
         devices = _Devices(url, secrets.token_urlsafe(24), folder)
         compile_if_cold()
         say("Admitting simulated patients.")
-        # Its devices would announce that they are retrying while the server stops.
+        # Otherwise the simulated devices would log their retries while the server stops.
         logging.getLogger("profiler.client").setLevel(logging.ERROR)
         devices.start()
         try:
@@ -93,7 +93,10 @@ def _serve_ward(host: str, port: int) -> None:
 
 
 class _Devices(Thread):
-    """Streams the simulated ward over HTTP, and prints the link once there is something to see."""
+    """A thread that streams the simulated patients to the demo's server over HTTP.
+
+    It prints the ward page's link once their past signal has been sent.
+    """
 
     def __init__(self, url: str, token: str, store: str) -> None:
         super().__init__(daemon=True)
@@ -113,7 +116,10 @@ class _Devices(Thread):
                 os.kill(os.getpid(), signal.SIGTERM)
 
     def _server_is_ready(self) -> bool:
-        """On a slow machine, compiling outlasts a client's patience."""
+        """Ask the server whether it is ready for chunks.
+
+        A client's own retries are not enough: on a slow machine, compiling outlasts them.
+        """
         import httpx
 
         try:
@@ -145,7 +151,10 @@ class _Devices(Thread):
 
 
 def _begin_shift(location: str) -> str:
-    """Do what the shift before would have done, and give the token of the one that begins."""
+    """Stage an earlier shift's actions on the demo ward, and return a new clinician's token.
+
+    One patient's warnings are acknowledged, one patient is snoozed, and one is discharged.
+    """
     from profiler.demo import ATTENDED, DISCHARGED, SNOOZED
     from profiler.store.edits import answers, care
     from profiler.store.scopes import Scope

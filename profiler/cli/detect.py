@@ -1,4 +1,4 @@
-"""``ecg-profiler detect``"""
+"""``ecg-profiler detect``, which finds the beats of records without storing anything."""
 
 import sys
 from pathlib import Path
@@ -16,15 +16,18 @@ from profiler.errors import InputError
 if TYPE_CHECKING:
     from profiler.formats import Record
 
-_PRINTED_AT_ONCE = 4096  # beats: days of them as text would be the command's largest memory
+_PRINTED_AT_ONCE = 4096  # beats; formatting days of them at once would set the peak memory
 
 
 class _Found(NamedTuple):
+    """The result of detection in one record: its length in samples, and its beats."""
+
     samples: int
     r: Any
     points: Any
-    """Q, R and S of each beat, or R alone from a method that finds no more."""
+    """The Q, R and S samples of each beat, or R alone from a method that finds only R."""
     unusable: list[dict[str, Any]] | None = None
+    """The spans of unusable signal, or None from a method that does not rate the signal."""
 
 
 def detect(

@@ -1,4 +1,4 @@
-"""``ecg-profiler evaluate``"""
+"""``ecg-profiler evaluate``, which scores the monitor on a folder of labelled records."""
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -11,7 +11,7 @@ from detector.methods import Method
 from profiler.analysis.terms import Scheme, WarningKind
 from profiler.cli import options
 from profiler.cli.evaluate_intervals import evaluate_intervals
-from profiler.cli.evaluate_strips import evaluate_strips
+from profiler.cli.evaluate_rhythms import evaluate_rhythms
 from profiler.cli.output import out, percent, print_json, printable, progress, table, unicode_name
 from profiler.cli.records import for_each_record
 from profiler.errors import InputError
@@ -74,9 +74,9 @@ def evaluate(
     schemes = [each for each in Scheme if scheme in (None, each)]
     if detection_only or method is not Method.HYBRID:
         schemes = []
-    if strips := labelled_strips(folder):
+    if short_records := labelled_strips(folder):
         _need_analysis(folder, "rhythms", schemes)
-        raise typer.Exit(evaluate_strips(strips, fs, lead, unit, as_json=as_json))
+        raise typer.Exit(evaluate_rhythms(short_records, fs, lead, unit, as_json=as_json))
     if not any(folder.glob("*.atr")) and (delineated := delineated_records(folder)):
         _need_analysis(folder, "wave boundaries", schemes)
         raise typer.Exit(evaluate_intervals(delineated, fs, lead, unit, as_json=as_json))
@@ -109,6 +109,7 @@ def evaluate(
 
 
 def _need_analysis(folder: Path, labels: str, schemes: list[Scheme]) -> None:
+    """Refuse to score detection alone on a folder whose labels are not for detection."""
     if not schemes:
         raise InputError(
             f"{folder}: its labels are {labels}, so there are no beats to score. "
@@ -117,7 +118,11 @@ def _need_analysis(folder: Path, labels: str, schemes: list[Scheme]) -> None:
 
 
 def _print_tables(results: list[dict[str, Any]], method: Method, schemes: list[Scheme]) -> None:
-    """Without reference beats, every beat and most warnings would show as false."""
+    """Print the tables of scores that the folder's labels can support.
+
+    Without reference beats, the tables of detection, classes and warnings are left out, since every
+    beat and most warnings would show as false. Detection stays if nothing else was scored.
+    """
     gross = results[-1]
     has_beats = gross["detection"]["beats"] > 0
     if has_beats or not schemes:

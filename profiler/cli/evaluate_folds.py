@@ -1,4 +1,4 @@
-"""What ``evaluate`` does with any folder whose records are dealt into folds."""
+"""The loop that ``evaluate`` shares between rhythms and intervals, whose records are in folds."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -30,7 +30,11 @@ def judge_in_folds(
     leads_of: Callable[[_Labels], Sequence[str] | None],
     unit: str | None,
 ) -> tuple[int, dict[str, list[_Result]]]:
-    """The exit status, and the results of each group that has any: development, held out, all."""
+    """Open each record and call ``judge`` on it, and return the exit status and the results.
+
+    The results are grouped as development, held out and gross (all), and an empty group is left
+    out. A bad record is reported, and does not stop the others.
+    """
     from profiler.evaluation.labels import DEVELOPMENT, HELD_OUT
     from profiler.evaluation.records import GROSS
     from profiler.evaluation.rhythms import HELD_OUT_FOLD

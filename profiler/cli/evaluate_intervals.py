@@ -19,7 +19,7 @@ def evaluate_intervals(
     *,
     as_json: bool,
 ) -> int:
-    """Returns the exit status."""
+    """Score the records' PR, QRS and QT, print the scores, and return the exit status."""
     from profiler.evaluation.intervals import judge_intervals, score_intervals
 
     def judge(record: "Record", labels: "DelineatedRecord") -> "IntervalResult":

@@ -20,10 +20,10 @@ _FORMAT_OF = {extension: name for name, each in _EXTENSIONS.items() for extensio
 
 
 def check_extension(path: Path | None, written: str, other_way: str = "") -> None:
-    """Raise ``InputError`` if the name ends as that of a file in another format does.
+    """Raise ``InputError`` if an output file's extension belongs to another format.
 
-    ``written`` is HTML, JSON or CSV. ``other_way`` is a sentence on how to get another format.
-    A name with no extension, or with one that stands for no format, such as ``.txt``, passes.
+    ``written`` is HTML, JSON or CSV. ``other_way`` is a sentence on how to get another format. A
+    name with no extension, or with one that stands for no format, such as ``.txt``, passes.
     """
     if path and _FORMAT_OF.get(path.suffix.lower(), written) != written:
         raise InputError(

@@ -9,6 +9,7 @@ from detector.methods import Method
 
 
 def positive(value: float | None) -> float | None:
+    """Validate, as a Typer callback, that an option is absent or is a finite number above 0."""
     if value is not None and not 0 < value < math.inf:
         raise typer.BadParameter("it must be more than 0.")
     return value

@@ -1,4 +1,4 @@
-"""Results go to standard output; progress and messages go to standard error."""
+"""Prints for the commands: results to standard output, progress and messages to standard error."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -12,7 +12,8 @@ from rich.table import Column, Table
 
 from profiler.errors import InputError, ProfilerError
 
-# No markup: record and lead names are the user's text. A pipe has no width to squeeze into.
+# Markup is off because record and lead names are the user's text. A pipe gets a generous width,
+# since there is no terminal for tables to fit.
 out = Console(
     markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 160
 )
@@ -20,21 +21,22 @@ _err = Console(markup=False, highlight=False, emoji=False, stderr=True)
 
 
 def printable(text: str) -> str:
-    """Escape what a terminal would obey or what would break the line."""
+    """Escape control characters, so that untrusted text cannot steer the terminal or add lines."""
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
 
 
 def unicode_name(name: str) -> str:
-    """A file's name as JSON can hold it, though its bytes are not in the locale's encoding."""
+    """Make a file name valid for JSON, by escaping any of its bytes that are not UTF-8."""
     return name.encode(errors="surrogateescape").decode(errors="backslashreplace")
 
 
 def say(message: str) -> None:
+    """Print a one-line message for the user on standard error."""
     _err.print(printable(message), soft_wrap=True)
 
 
 def report_failure(error: ProfilerError | OSError) -> int:
-    """Say what went wrong in one line, and return the exit status."""
+    """Print an error in one line, and return the exit status: 2 for bad input, otherwise 1."""
     if isinstance(error, OSError) and error.filename:
         say(f"{error.filename}: {error.strerror}.")
         return 2
@@ -48,7 +50,10 @@ def print_json(value: Any) -> None:
 
 
 def table(*headings: str, title: str | None = None) -> Table:
-    """A heading that starts with ``>`` has a column of numbers, aligned to the right."""
+    """Create an empty table in the commands' style, with these column headings.
+
+    Start a heading with ``>`` for a column of numbers, which is aligned to the right.
+    """
     columns = [
         Column(heading[1:], justify="right", no_wrap=True)
         if heading.startswith(">")
@@ -68,6 +73,7 @@ def table(*headings: str, title: str | None = None) -> Table:
 
 
 def clock(seconds: float) -> str:
+    """Format a duration as H:MM:SS."""
     minutes, seconds = divmod(round(seconds), 60)
     return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
 
@@ -78,7 +84,10 @@ def percent(share: float | None, digits: int = 1) -> str:
 
 @contextmanager
 def progress(label: str, total: int | None) -> Iterator[Callable[[int], None]]:
-    """A bar, on a terminal only. Call the result with how much is done."""
+    """Show a progress bar during a ``with`` block, if standard error is a terminal.
+
+    The block gets a function to call with how much of ``total`` is done.
+    """
     if not _err.is_terminal:
         yield lambda done: None
         return

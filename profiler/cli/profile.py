@@ -1,4 +1,4 @@
-"""``ecg-profiler profile``"""
+"""``ecg-profiler profile``, whose commands show, reset, erase, export and import patients."""
 
 import getpass
 import sys
@@ -24,6 +24,7 @@ app = typer.Typer(help="Look at and manage patients' profiles.", no_args_is_help
 
 @contextmanager
 def open_profiles(location: str | None) -> Iterator["Profiles"]:
+    """Open the store at ``location`` for a ``with`` block, and give access to its patients."""
     from profiler.store.client.connection import Store
     from profiler.store.profiles import Profiles
 
@@ -32,7 +33,7 @@ def open_profiles(location: str | None) -> Iterator["Profiles"]:
 
 
 def actor() -> str:
-    """Who the audit log says did it."""
+    """Return the name under which the audit log records this user's commands: ``cli:USER``."""
     try:
         return f"cli:{printable(getpass.getuser())}"
     except (KeyError, OSError):  # a container's user may have no name
@@ -135,7 +136,7 @@ def import_(
     ] = False,
     store: StoreOption = None,
 ) -> None:
-    """Store a patient who was exported."""
+    """Import a patient's profile and history from a file that `profile export` wrote."""
     from profiler.store.edits.transfer import MAX_DOCUMENT_BYTES, import_profile
 
     with nullcontext(sys.stdin.buffer) if str(file) == "-" else file.open("rb") as source:
@@ -151,7 +152,7 @@ def import_(
 
 @app.command()
 def audit(store: StoreOption = None, as_json: JsonOption = False) -> None:
-    """List who did what to whom."""
+    """List the audit log: who changed which patient, how and when."""
     with open_profiles(store) as profiles:
         entries = profiles.audit()
     if as_json:

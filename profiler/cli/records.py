@@ -1,4 +1,4 @@
-"""Running a command over several records."""
+"""Helpers for the commands that read ECG records."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
@@ -20,7 +20,10 @@ def for_each_record(
     unit: str | None,
     work: Callable[["Record"], None],
 ) -> int:
-    """Return the exit status. A bad record is reported, and does not stop the others."""
+    """Open each source as a record and call ``work`` on it, and return the exit status.
+
+    A bad record is reported, and does not stop the others.
+    """
     from profiler.formats import open_record
 
     status = 0
@@ -35,9 +38,13 @@ def for_each_record(
     return status
 
 
-@cache  # or a cache that cannot be saved would be compiled for each record
+@cache  # once a process, or kernels that cannot be saved would be compiled for each record
 def compile_if_cold() -> None:
-    """Before the first analysis, so that it takes every core and does not seem to hang."""
+    """Compile the large Numba kernels, with a progress bar, unless they are cached on disk.
+
+    Call this before the first analysis, so that compiling uses several cores and the command does
+    not seem to hang.
+    """
     from profiler.monitor.startup.compiling import cold_kernels, compile_side_by_side
 
     if modules := cold_kernels():
@@ -47,6 +54,10 @@ def compile_if_cold() -> None:
 
 
 def check_csv(csv: Path | None, sources: Sequence[str], *, as_json: bool) -> None:
+    """Raise ``InputError`` if ``--csv`` would clash with ``--json`` or overwrite a record.
+
+    A name with another format's extension is refused too.
+    """
     from profiler.formats.writing.atomic import STANDARD_OUTPUT
 
     if csv == STANDARD_OUTPUT and as_json:
@@ -64,6 +75,7 @@ def _is_same_file(output: Path, source: str) -> bool:
 
 
 def blocks_with_progress(record: "Record") -> Iterator[Any]:
+    """Yield the record's blocks of samples while showing a progress bar."""
     with progress(record.name, record.length) as show:
         done = 0
         for block in record.blocks():

@@ -1,4 +1,4 @@
-"""``ecg-profiler replay``"""
+"""``ecg-profiler replay``, which runs records through the monitor and prints the findings."""
 
 import sys
 from collections.abc import Iterable
@@ -115,7 +115,7 @@ def replay(
 
 
 def _write_annotations(annotated: list["RecordAnnotations"], folder: Path) -> None:
-    """Those of the last record."""
+    """Write the last record's WFDB annotation file, unless an earlier record has its name."""
     *earlier, last = annotated
     if any(each.name == last.name for each in earlier):
         raise InputError(f"{last.name}: two records would share one annotation file.")
@@ -123,6 +123,7 @@ def _write_annotations(annotated: list["RecordAnnotations"], folder: Path) -> No
 
 
 def _present(played: Played, *, as_json: bool, is_summed_up: bool) -> None:
+    """Print one replayed record's notices, and its findings as JSON or as a summary."""
     with closing(played.findings) as findings:
         if as_json:
             members = {"record": unicode_name(played.name), "patient": played.patient}

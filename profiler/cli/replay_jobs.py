@@ -1,4 +1,4 @@
-"""Replays records, in this process or side by side in several."""
+"""Runs the replays of ``ecg-profiler replay``, in this process or in several in parallel."""
 
 import os
 import signal
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 class Played(NamedTuple):
-    """A record that has been replayed, and is still to be told of."""
+    """The results of replaying one record, ready to be printed and written to files."""
 
     name: str
     fs: float
@@ -35,7 +35,7 @@ class Played(NamedTuple):
 
 @dataclass(frozen=True)
 class Player:
-    """The command's options."""
+    """Replays records with the options that ``ecg-profiler replay`` was given."""
 
     store: str | None
     server: str | None
@@ -53,8 +53,11 @@ class Player:
     def play_all(
         self, sources: Sequence[str], jobs: int
     ) -> Generator[Played | InputError, None, None]:
-        """In the order of the sources. A bad record does not stop the others."""
-        # Records of one name are one patient's, who learns from them in their order.
+        """Replay the sources in up to ``jobs`` processes, and yield the results in their order.
+
+        A bad record yields its error, and does not stop the others.
+        """
+        # Records with the same name belong to one patient, so one job replays them in order.
         groups: dict[str, list[str]] = {}
         for source in sources:
             groups.setdefault(self.patient or Path(source).stem, []).append(source)
@@ -149,7 +152,10 @@ class Player:
         return Played(record.name, record.fs, record.leads, patient, findings, annotations, notices)
 
     def _annotate_afresh(self, record: "Record") -> "RecordAnnotations":
-        """The store keeps no normal beats, so those that were counted before are found again."""
+        """Analyse the record again, as a new patient and with no store, to annotate every beat.
+
+        This is needed when some of it was replayed before, because the store keeps no normal beats.
+        """
         from profiler.monitor.records.annotations import RecordAnnotations
         from profiler.offline import Unstored
 
@@ -160,7 +166,10 @@ class Player:
 
 
 def _become_a_job() -> None:
-    """Ctrl-C reaches a job too, but the command decides."""
+    """Set up a child process to ignore Ctrl-C, and to exit if its parent dies.
+
+    Ctrl-C reaches the children too, but the parent decides when they stop.
+    """
     from profiler.server.processes.children import when_orphaned
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)

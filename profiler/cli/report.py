@@ -1,4 +1,4 @@
-"""``ecg-profiler report``"""
+"""``ecg-profiler report``, which writes a patient's Holter report as HTML, JSON or FHIR."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""``ecg-profiler serve``"""
+"""``ecg-profiler serve``, which runs the HTTP server."""
 
 import os
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""``ecg-profiler token``"""
+"""``ecg-profiler token``, whose commands create, list and revoke the server's access tokens."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -29,7 +29,7 @@ def create(
     store: StoreOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Make a token and print it. It cannot be shown again."""
+    """Create an access token and print it. It cannot be shown again."""
     with _open_tokens(store) as tokens:
         secret, token = tokens.create(scope, patient, name, ward)
     if as_json:

@@ -1,4 +1,4 @@
-"""Patients, curves and warnings, drawn in the terminal."""
+"""Prints the list of patients, one patient's details and their warnings in the terminal."""
 
 import math
 import time
@@ -82,7 +82,10 @@ def print_classes(classes: Mapping[str, int]) -> None:
 
 
 def print_areas(areas: Sequence[float | None]) -> None:
-    """One bar a minute, or the worst of several minutes when there are too many."""
+    """Print the abnormal area of each minute as one line of bars.
+
+    If there are too many minutes for a line, each bar shows the worst of several.
+    """
     if all(area is None for area in areas):
         return
     minutes = math.ceil(len(areas) / 36)
@@ -96,6 +99,7 @@ def print_areas(areas: Sequence[float | None]) -> None:
 
 
 def rhythm_in_words(reading: Json) -> str:
+    """Describe a short record's reading in one line: its rhythm, its rate and what was seen."""
     rate = [] if reading["heart_rate_bpm"] is None else [_rate(reading["heart_rate_bpm"])]
     seen = ", ".join(reading["seen"]).replace("_", " ").replace("qrs", "QRS")
     return ", ".join([reading["rhythm"].replace("_", " "), *rate]) + f": {seen}" * bool(seen)
@@ -114,6 +118,7 @@ def _print_rhythms(rhythms: Sequence[Json]) -> None:
 
 
 def print_warnings(warnings: Sequence[Json], not_judged: Mapping[str, str]) -> None:
+    """Print the latest warnings, and then the kinds that could not be looked for, and why."""
     if warnings:
         _print_raised(warnings)
     elif not_judged:
@@ -172,6 +177,7 @@ def answer_in_words(answer: Json) -> str:
 
 
 def _state(summary: Json) -> Text:
+    """Describe a patient's state in one coloured line, such as open warnings or a silent device."""
     stream, states = summary["stream"], list[Text]()
     is_live = stream and not stream["ended"] and not stream["recorded"]
     live = [each for each in summary["open_kinds"] if not each["recorded"]]
@@ -210,7 +216,7 @@ def _state(summary: Json) -> Text:
 
 
 def _outranks(answered: str, open_kinds: Sequence[Json]) -> bool:
-    """Whether an acknowledged emergency that goes on is to be named before the open warnings."""
+    """Return whether an acknowledged emergency that goes on is named before the open warnings."""
     rivals = [each["kind"] for each in open_kinds if each["active"] or answered not in ARRESTS]
     return answered in CRITICAL and all(GRAVITY[answered] < GRAVITY[kind] for kind in rivals)
 

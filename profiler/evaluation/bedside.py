@@ -1,7 +1,7 @@
-"""How warnings hold up on ICU, home and long-term records, whose labels are coarse.
+"""Scores warnings on ICU, home and long-term records, whose labels are coarse.
 
-``episodes`` needs every beat marked and classed. These measures ask less of the labels: the verdict
-on one alarm, rhythms without beats, beats without classes, or nothing at all.
+The ``episodes`` module needs every beat marked and classified. These measures need less: whether
+one alarm was true, rhythms without beats, beats without classes, or no labels at all.
 """
 
 from collections import Counter
@@ -21,7 +21,7 @@ from profiler.evaluation.score import Score
 from profiler.figures import ratio
 
 ALARM_FROM_S = 288.0
-"""A labelled alarm sounds at 300 s, and a warning that is active from this time on repeats it."""
+"""A labelled alarm, which sounds at 300 s, counts as raised if we warn at or after this time."""
 _MISS_COST = 5  # in the PhysioNet 2015 Challenge, a missed alarm costs five false ones
 
 _SLOW_INTERVAL_S = 1.3  # one this long nearby excuses a warning of asystole or bradycardia
@@ -39,26 +39,30 @@ _CRITICAL = [kind for kind in CRITICAL if kind != WarningKind.TACHYCARDIA]
 
 @dataclass(frozen=True, slots=True)
 class BedsideScore(Score):
+    """Counts of warnings, false warnings and repeated alarms on coarsely labelled records."""
+
     records: int = 0
     hours: float = 0.0
     lost_hours: float = 0.0
-    """Under ``signal_lost``, from each onset until it cleared."""
+    """Hours under a ``signal_lost`` warning, from each onset until it cleared."""
     raised: Counter[WarningKind] = field(default_factory=Counter)
     records_with_arrest_or_run: int = 0
-    """Those that raised asystole, ventricular fibrillation or a ventricular run."""
+    """How many records raised asystole, ventricular fibrillation or a ventricular run."""
     alarms: Counter[Alarm] = field(default_factory=Counter)
     alarms_raised: Counter[Alarm] = field(default_factory=Counter)
+    """The labelled ``alarms``, true or false, for which we raised a warning of the same kind."""
     beat_hours: float = 0.0
-    """Of records with reference beats."""
+    """Hours of the records that have reference beats."""
     false_slow: tuple[Episode, ...] = ()
+    """Warnings of asystole or bradycardia with no long reference interval nearby."""
     rhythm_hours: float = 0.0
-    """Of records with rhythm marks."""
+    """Hours of the records that have rhythm marks."""
     false_fibrillation: tuple[Episode, ...] = ()
     fibrillations: int = 0
     fibrillations_warned: int = 0
 
     def as_json(self) -> dict[str, Any]:
-        """The figures by name. Ratios run from 0 to 1. What cannot be scored is None."""
+        """Return the figures by name. Ratios run from 0 to 1, and an unscorable one is None."""
         kinds = [kind for kind in WarningKind if any(kind == alarm.kind for alarm in self.alarms)]
         return {
             "records": self.records,
@@ -147,7 +151,11 @@ def _score_fibrillation(
 def _unexcused(
     warnings: Warnings, kinds: tuple[WarningKind, ...], excuses: list[Stretch], reach_s: float
 ) -> tuple[Episode, ...]:
-    """The warnings with no excuse within ``reach_s`` of the time from onset to raising."""
+    """Return the false warnings of these kinds: those with no reference event to justify them.
+
+    A stretch in ``excuses`` justifies a warning if it lies within ``reach_s`` of the time from the
+    warning's onset to its raising.
+    """
     return tuple(
         episode
         for episode in warnings.episodes

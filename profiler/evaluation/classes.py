@@ -1,4 +1,4 @@
-"""How well beats were judged: accuracy, area error, and the V and S classes, by ANSI/AAMI EC57."""
+"""Scores the classification of beats by ANSI/AAMI EC57: accuracy, area error, and V and S beats."""
 
 from dataclasses import dataclass
 
@@ -16,12 +16,18 @@ LEARNING_PERIOD_S = 300.0
 
 @dataclass(frozen=True, slots=True)
 class ClassScore(Score):
+    """Counts of rightly and wrongly classified beats, and the ratios that follow from them.
+
+    ``v_tp``, ``v_fn`` and ``v_fp`` are the true positives, false negatives and false positives of
+    class V, and ``s_`` likewise. A beat is "flagged" if it was classified as S or V.
+    """
+
     beats: int = 0
-    """Reference N, S and V beats that were scored."""
+    """The number of reference N, S and V beats that were scored."""
     correct: int = 0
-    """Those that were found, and flagged if and only if they are S or V."""
+    """How many scored beats were detected, and flagged if and only if they are truly S or V."""
     unjudged: int = 0
-    """Those that were called Q, which is not a flag."""
+    """How many scored beats were classified as Q, which does not count as flagged."""
     v_tp: int = 0
     v_fn: int = 0
     v_fp: int = 0
@@ -33,12 +39,12 @@ class ClassScore(Score):
 
     @property
     def accuracy(self) -> float | None:
-        """Normal against abnormal. A missed beat is wrong."""
+        """The share of beats rightly called normal or abnormal. A missed beat counts as wrong."""
         return ratio(self.correct, self.beats)
 
     @property
     def area_error(self) -> float | None:
-        """The mean over records of |share flagged - true share|."""
+        """The mean over records of |share of beats flagged - share that are truly S or V|."""
         return ratio(self.total_area_error, self.records)
 
     @property
@@ -67,14 +73,18 @@ class ClassScore(Score):
 
 
 def score_classes(
-    reference: Reference, verdicts: NDArray[np.void], fs: float, start_s: float = LEARNING_PERIOD_S
+    reference: Reference,
+    classified: NDArray[np.void],
+    fs: float,
+    start_s: float = LEARNING_PERIOD_S,
 ) -> ClassScore:
-    """Score a whole record's verdicts (``VERDICT``) from ``start_s`` on.
+    """Score a record's classified beats (dtype ``VERDICT``) against the reference.
 
-    Fusion, paced and unknown reference beats count neither way, whatever they are called. A false
-    detection that is called S or V is a false S or V, and adds to the share flagged.
+    Beats before ``start_s`` are left out, as are fusion, paced and unknown reference beats,
+    whatever class they were given. A false detection that is classified as S or V is a false S or
+    V, and adds to the share flagged.
     """
-    truth, called = _pair_up(reference, verdicts, fs, start_s)
+    truth, called = _pair_up(reference, classified, fs, start_s)
     real = truth != ""
     is_abnormal, flagged = np.isin(truth, ("S", "V")), np.isin(called, ("S", "V"))
     if not real.any():
@@ -96,11 +106,14 @@ def score_classes(
 
 
 def _pair_up(
-    reference: Reference, verdicts: NDArray[np.void], fs: float, start_s: float
+    reference: Reference, classified: NDArray[np.void], fs: float, start_s: float
 ) -> tuple[NDArray[np.str_], NDArray[np.str_]]:
-    """The true and the called class of each scored beat. A missed or false beat has one blank."""
-    found = verdicts["r"]
-    names = np.array([beat_class.name for beat_class in BeatClass])[verdicts["beat_class"]]
+    """Return two parallel arrays: the true class and the given class of each scored beat.
+
+    A missed beat has an empty given class, and a false detection has an empty true class.
+    """
+    found = classified["r"]
+    names = np.array([beat_class.name for beat_class in BeatClass])[classified["beat_class"]]
     in_truth, in_found = match_beats(reference.beats, found, fs)
     called = np.full(len(reference.beats), "", "U1")
     called[in_truth] = names[in_found]

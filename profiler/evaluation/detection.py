@@ -1,4 +1,4 @@
-"""How well beats were found: missed, false, and how far from the reference."""
+"""Scores beat detection: missed beats, false beats, and the error in their timing."""
 
 from dataclasses import dataclass
 
@@ -13,6 +13,8 @@ from profiler.figures import ratio
 
 @dataclass(frozen=True, slots=True)
 class DetectionScore(Score):
+    """Counts of matched (``tp``), missed (``fn``) and false (``fp``) beats, and their ratios."""
+
     tp: int = 0
     fn: int = 0
     fp: int = 0
@@ -20,7 +22,7 @@ class DetectionScore(Score):
 
     @property
     def beats(self) -> int:
-        """Reference beats that were scored."""
+        """The number of reference beats that were scored."""
         return self.tp + self.fn
 
     @property
@@ -35,7 +37,7 @@ class DetectionScore(Score):
 
     @property
     def error_rate(self) -> float | None:
-        """(FP + FN) / beats."""
+        """False and missed beats together, as a share of the reference beats."""
         return ratio(self.fp + self.fn, self.beats)
 
     @property
@@ -53,7 +55,10 @@ class DetectionScore(Score):
 def score_detection(
     reference: Reference, beats: ArrayLike, fs: float, tolerance_s: float = TOLERANCE_S
 ) -> DetectionScore:
-    """Score the R samples of a whole record. Nothing counts inside an unscored span."""
+    """Score a record's detected beats, given as the samples of R, against the reference.
+
+    Beats inside the reference's unscored spans count neither as missed nor as false.
+    """
     truth = reference.beats[reference.is_scored(reference.beats)]
     found = np.sort(np.asarray(beats, np.int64))
     in_truth, in_found = match_beats(truth, found, fs, tolerance_s)

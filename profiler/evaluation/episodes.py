@@ -1,4 +1,4 @@
-"""How well warnings match the annotated episodes: found, false, and how late."""
+"""Scores warnings against annotated episodes: how many were found, how late, how many false."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -16,7 +16,7 @@ from profiler.evaluation.score import Score
 from profiler.figures import ratio
 
 DUE_S = 10.0
-"""A warning that comes later than this has missed its episode."""
+"""An episode counts as missed if its warning comes more than this many seconds after its start."""
 
 _COUNTED_KINDS = (
     WarningKind.ASYSTOLE,
@@ -29,21 +29,23 @@ _DEFAULTS = Thresholds()
 
 @dataclass(frozen=True, slots=True)
 class EpisodeScore(Score):
-    """A record with no ST mark may have no episode, or may never have been read for them.
+    """Counts of warnings, false warnings, reference episodes and delays, by kind of warning.
 
-    So all is counted, and a figure is given only if some record has the marks that it needs.
+    A record with no ST marks may have had no episode, or may never have been annotated for them. So
+    everything is counted, but ``as_json`` gives a figure only if some record has the marks that the
+    figure needs.
     """
 
     hours: float = 0.0
     rhythm_hours: float = 0.0
-    """Of records with rhythm marks."""
+    """Hours of signal that have a marked rhythm."""
     ectopic_beats: int = 0
     raised: Counter[WarningKind] = field(default_factory=Counter)
     false: Counter[WarningKind] = field(default_factory=Counter)
     due: Counter[WarningKind] = field(default_factory=Counter)
-    """Reference episodes."""
+    """The number of reference episodes of each kind, which should each be warned of."""
     delays_s: tuple[tuple[WarningKind, float], ...] = ()
-    """One for each reference episode of fibrillation, rate, pause or run that was warned of."""
+    """The kind and delay of each fibrillation, rate, pause or run episode warned of in time."""
     af_reference_s: float = 0.0
     af_warned_s: float = 0.0
     af_agreed_s: float = 0.0
@@ -51,7 +53,7 @@ class EpisodeScore(Score):
     st_true: int = 0
 
     def as_json(self) -> dict[str, Any]:
-        """The figures by name. Ratios run from 0 to 1. What cannot be scored is None."""
+        """Return the figures by name. Ratios run from 0 to 1, and an unscorable one is None."""
         st = WarningKind.ST_SHIFT
         return {
             "hours": self.hours,
@@ -93,7 +95,7 @@ class EpisodeScore(Score):
             WarningKind.ST_SHIFT: self.hours * bool(self.due[kind]),
             WarningKind.VENTRICULAR_RUN: self.hours * bool(self.ectopic_beats),
             WarningKind.ABNORMAL_AREA: self.hours * bool(self.ectopic_beats),
-            # No mark says that a warning of these was false.
+            # No annotation can show that a warning of these two kinds was false.
             WarningKind.SIGNAL_LOST: 0.0,
             WarningKind.PROFILE_CHANGE: 0.0,
         }
@@ -107,7 +109,7 @@ def score_episodes(
     duration_s: float,
     thresholds: Thresholds = _DEFAULTS,
 ) -> EpisodeScore:
-    """Score a whole record's warnings."""
+    """Score a record's warnings against the episodes that its reference annotations imply."""
     warnings = Warnings(episodes, duration_s)
     fibrillation = truth.fibrillation(reference, fs, duration_s)
     score = EpisodeScore(
@@ -136,7 +138,11 @@ def score_episodes(
 
 
 class Warnings:
-    """A record's warnings, each once: of two reports of one warning, the later counts."""
+    """A record's warnings, as stretches of time to compare with the reference.
+
+    The analysis reports a warning when it is raised and again when it clears. Only the later report
+    is kept. A warning that never cleared lasts to the end of the record.
+    """
 
     def __init__(self, reports: Iterable[Episode], duration_s: float) -> None:
         self.episodes = list(
@@ -145,11 +151,11 @@ class Warnings:
         self._duration_s = duration_s
 
     def claimed(self, kind: WarningKind) -> list[Stretch]:
-        """From each onset until it cleared."""
+        """Return when the warnings say that the condition was present: from onset to clearing."""
         return [Stretch(e.onset_s, self._end_s(e)) for e in self.episodes if e.kind == kind]
 
     def sounding(self, *kinds: WarningKind) -> list[Stretch]:
-        """From each raising until it cleared."""
+        """Return when warnings of these kinds were active: from raising to clearing."""
         return [Stretch(e.raised_s, self._end_s(e)) for e in self.episodes if e.kind in kinds]
 
     def _end_s(self, episode: Episode) -> float:
@@ -168,7 +174,11 @@ def _score_delays(kind: WarningKind, due: list[Stretch], sounding: list[Stretch]
 
 
 def warning_delays_s(due: list[Stretch], sounding: list[Stretch]) -> list[float]:
-    """One for each episode warned of in time. A warning that already sounds has no delay."""
+    """Return the warning's delay for each reference episode that was warned of in time.
+
+    ``due`` holds the episodes, and ``sounding`` the times when a warning was active. The delay is 0
+    if a warning was already active when the episode began.
+    """
     delays = []
     for start_s, _ in due:
         in_time = [raised_s for raised_s, end_s in sounding if raised_s - DUE_S <= start_s < end_s]
@@ -178,7 +188,10 @@ def warning_delays_s(due: list[Stretch], sounding: list[Stretch]) -> list[float]
 
 
 def _score_atrial(warnings: Warnings, rhythms: list[tuple[str, Stretch]]) -> EpisodeScore:
-    """By duration. Flutter, and the time before the first rhythm mark, are not scored."""
+    """Score warnings of atrial fibrillation by how long they overlap the marked rhythm.
+
+    Flutter, and the time before the first rhythm mark, are not scored.
+    """
     if not rhythms:
         return EpisodeScore()
     kind = WarningKind.ATRIAL_FIBRILLATION
@@ -197,7 +210,11 @@ def _score_atrial(warnings: Warnings, rhythms: list[tuple[str, Stretch]]) -> Epi
 
 
 def _score_st(warnings: Warnings, marks: truth.StMarks) -> EpisodeScore:
-    """A stretch matches if the other side covers half of it, or both hold an extremum."""
+    """Score ``st_shift`` warnings against the marked ST episodes.
+
+    An episode is found if warnings cover half of it, or its marked extremum. A warning is true if
+    episodes cover half of it, or if it holds an episode's extremum.
+    """
 
     def matches(stretch: Stretch, others: list[Stretch]) -> bool:
         extrema = [Stretch(at_s, at_s) for at_s in marks.extrema_s]

@@ -1,4 +1,4 @@
-"""A record's PR, QRS and QT against the medians of the reference's."""
+"""Scores the measured PR, QRS and QT intervals against annotators' wave boundaries."""
 
 from collections.abc import Iterable, Sequence
 from statistics import fmean, median
@@ -19,10 +19,12 @@ SCORED = {
     "qrs": ("qrs_onset", "qrs_end"),
     "qt": ("qrs_onset", "t_end"),
 }
-"""Each interval, and the marks that it lies between."""
+"""The intervals that are scored, each with the two wave boundaries that it lies between."""
 
 
 class IntervalResult(NamedTuple):
+    """One record's median intervals, by the annotators' marks and by our measurement."""
+
     reference: Intervals
     measured: Intervals
 
@@ -30,9 +32,11 @@ class IntervalResult(NamedTuple):
 def judge_intervals(
     record: Record, labels: DelineatedRecord, weights: Weights | None = None
 ) -> IntervalResult:
-    """As a new patient. Each marked beat stands for the figures of the window that holds it.
+    """Analyse a record as a new patient, and return its marked and measured intervals.
 
-    ``weights`` stand in for the shipped network's.
+    Intervals are measured once a window, so each marked beat takes those of the window that holds
+    it, and the median is over the marked beats. ``weights``, if given, replace those of the shipped
+    network that places wave boundaries.
     """
     marked = read_marked_beats(labels.header, labels.annotator)
     found, _ = analyse(record, boundary_weights=weights)
@@ -43,13 +47,13 @@ def judge_intervals(
 
 
 def marked_intervals(beats: NDArray[np.void], fs: float) -> Intervals:
-    """The medians over beats (``MARKED_BEAT``)."""
+    """Return the median PR, QRS and QT in milliseconds of beats of dtype ``MARKED_BEAT``."""
     lengths = [1000 / fs * (beats[end] - beats[start]) for start, end in SCORED.values()]
     return Intervals(*(_median(each[np.isfinite(each)].tolist()) for each in lengths))
 
 
 def medians(intervals: Iterable[Intervals]) -> Intervals:
-    """Of the values that were given."""
+    """Return the median of each kind of interval, ignoring values that are None."""
     return Intervals(*map(_median, zip(*intervals, strict=True)))
 
 
@@ -59,7 +63,10 @@ def _median(values: Sequence[float | None]) -> float | None:
 
 
 def score_intervals(results: Sequence[IntervalResult]) -> dict[str, dict[str, Any]]:
-    """For each interval, the figures by name. What cannot be scored is None."""
+    """Return the error, bias and coverage of PR, QRS and QT over several records.
+
+    The result maps each interval's name to its figures. An unscorable figure is None.
+    """
     scores = {}
     for name in SCORED:
         pairs = [(getattr(each.reference, name), getattr(each.measured, name)) for each in results]

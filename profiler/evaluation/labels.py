@@ -1,4 +1,4 @@
-"""What a folder says about its records, and its split into halves to tune on and to report on."""
+"""Finds the labels of a folder's records, and splits the records into two halves."""
 
 import csv
 from collections import defaultdict
@@ -32,9 +32,9 @@ class LabelledRecord:
 
     header: Path
     annotations: Path | None = None
-    """An ``.atr`` file of beats, rhythms or both."""
+    """The record's ``.atr`` file of beats, rhythms or both."""
     masked_beats: Path | None = None
-    """An ``.npz`` file: see ``read_masked_beats``."""
+    """The record's ``.npz`` file of beats and artefact, which ``read_masked_beats`` reads."""
     alarm: Alarm | None = None
 
     @property
@@ -43,7 +43,11 @@ class LabelledRecord:
 
 
 def labelled_records(folder: Path) -> list[LabelledRecord]:
-    """The folder's records in order of name, by the first kind of label that it holds."""
+    """List a folder's labelled WFDB records in order of name, or raise ``InputError``.
+
+    Only one kind of label is used, the first of these that the folder has: ``.atr`` files, alarms
+    in ``labels.csv``, or ``.npz`` files.
+    """
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder. Name one that holds annotated WFDB records.")
     headers = sorted(folder.glob("*.hea"))
@@ -66,10 +70,13 @@ def labelled_records(folder: Path) -> list[LabelledRecord]:
 
 
 def halves(records: Sequence[LabelledRecord]) -> dict[str, list[LabelledRecord]]:
-    """Deal all of a folder's records by turns, in order of name, starting with ``DEVELOPMENT``.
+    """Split all of a folder's records into the halves ``DEVELOPMENT`` and ``HELD_OUT``.
 
-    Alarms are dealt within each kind and truth, so that both halves get the rare ones. Fit and
-    tune on ``DEVELOPMENT`` alone. A patient with several records may be in both halves.
+    Records go to each half by turns, in order of name. Alarms are split within each kind and truth,
+    so that both halves get the rare ones. A patient with several records may be in both.
+
+    Fit weights on ``DEVELOPMENT`` alone. The shipped warning rules were tuned with both halves in
+    view, so their figures on ``HELD_OUT`` are regression tests, despite its name.
     """
     strata = defaultdict(list)
     for record in sorted(records, key=lambda record: record.name):
@@ -82,7 +89,10 @@ def halves(records: Sequence[LabelledRecord]) -> dict[str, list[LabelledRecord]]
 
 
 def read_masked_beats(path: Path) -> Reference:
-    """The R samples in ``beats``. Samples that ``masked`` flags as artefact are not scored."""
+    """Read reference beats from an ``.npz`` file with the arrays ``beats`` and ``masked``.
+
+    ``beats`` holds the samples of R. ``masked`` flags each sample of artefact, which is not scored.
+    """
     try:
         with np.load(path) as arrays:
             beats = np.sort(arrays["beats"]).astype(np.int64).ravel()
@@ -98,7 +108,10 @@ def read_masked_beats(path: Path) -> Reference:
 
 
 def table_rows(path: Path, columns: set[str]) -> Iterator[tuple[int, dict[str, str]]]:
-    """Each row with its line. None if there is no such table, or if it labels something else."""
+    """Yield the line number and the cells, by column name, of each row of a CSV file of labels.
+
+    Nothing is yielded if the file does not exist, or lacks any of the ``columns``.
+    """
     if not path.is_file():
         return
     content = path.read_bytes()

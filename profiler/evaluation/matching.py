@@ -11,10 +11,11 @@ TOLERANCE_S = 0.15
 def match_beats(
     reference: ArrayLike, detected: ArrayLike, fs: float, tolerance_s: float = TOLERANCE_S
 ) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Pair two ascending lists of samples. Returns the paired indices into each.
+    """Match detected beats to reference beats, and return the pairs' indices into each list.
 
-    The earlier of the two next beats takes the other as its partner if it is within the
-    tolerance, unless its own successor is nearer to that partner and has no better one.
+    Both lists hold samples in ascending order. The earlier of the two next beats is paired with the
+    other if they lie within the tolerance. The exception is when its own successor is nearer to
+    that partner, and has no better partner itself.
     """
     truth = [*np.asarray(reference).tolist(), math.inf, math.inf]
     found = [*np.asarray(detected).tolist(), math.inf, math.inf]

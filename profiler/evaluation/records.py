@@ -1,4 +1,4 @@
-"""Scoring annotated records end to end, one by one and in groups."""
+"""Analyses labelled records end to end, scores each one, and totals the scores by group."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -32,7 +32,10 @@ _PACED_SYMBOL = "/"
 
 @dataclass(frozen=True, slots=True)
 class Scores:
-    """Of one record. Add them for gross figures. Classes and episodes need an ``.atr`` file."""
+    """All the scores of one record, or of several that were added together for gross figures.
+
+    ``classes`` and ``episodes`` are empty for a record without an ``.atr`` file.
+    """
 
     detection: DetectionScore
     classes: dict[Scheme, ClassScore] = field(default_factory=dict)
@@ -57,7 +60,7 @@ class Scores:
 
 
 def annotated_records(folder: Path) -> list[Path]:
-    """The headers of the records that have an ``.atr`` file."""
+    """Return the header paths of the folder's records that have an ``.atr`` file."""
     headers = [each.header for each in labelled_records(folder) if each.annotations]
     if not headers:
         raise InputError(f"{folder}: no WFDB record here has both a .hea and an .atr file.")
@@ -67,7 +70,11 @@ def annotated_records(folder: Path) -> list[Path]:
 def score_record(
     record: Record, labels: LabelledRecord, method: Method, schemes: Sequence[Scheme]
 ) -> Scores:
-    """The analysis sees the samples alone. Only the hybrid detector can feed ``schemes``."""
+    """Analyse a record under each scheme, and score the findings against its labels.
+
+    The analysis never sees the labels. With no ``schemes``, only the detection by ``method`` is
+    scored. Otherwise ``method`` is ignored, since only the hybrid detector can feed the analysis.
+    """
     if not schemes:
         beats = find_beats(method, record.blocks(), record.fs)
         return Scores(_score_beats(_reference(labels), beats, record.fs))
@@ -79,7 +86,7 @@ def score_analyses(
 ) -> Scores:
     """Score what ``analyse`` gave for each scheme. A paced record's classes are not scored."""
     reference = _reference(labels)
-    # Every beat gets a verdict, and the schemes share one detector.
+    # Every detected beat is classified, and the schemes share one detector, so any scheme will do.
     beats = next(iter(analyses.values()))[0].verdicts["r"]
     scores = Scores(_score_beats(reference, beats, fs))
     # Masked beats say nothing of the rhythm: a gap between them may be artefact.
@@ -110,14 +117,17 @@ def _score_beats(reference: Reference | None, beats: ArrayLike, fs: float) -> De
 def analyse(
     record: Record, scheme: Scheme = Scheme.SHARED, boundary_weights: Weights | None = None
 ) -> tuple[Findings, float]:
-    """What a replay for a new patient finds, and the record's length in seconds."""
+    """Analyse a record as a new patient with no store, and return its findings and seconds.
+
+    ``boundary_weights``, if given, replace those of the network that places wave boundaries.
+    """
     return _analyse_by_each(record, [scheme], boundary_weights)[scheme]
 
 
 def _analyse_by_each(
     record: Record, schemes: Sequence[Scheme], boundary_weights: Weights | None = None
 ) -> dict[Scheme, tuple[Findings, float]]:
-    """The record is read, and its beats are detected, once."""
+    """Analyse a record under several schemes, reading it and detecting its beats only once."""
     fs, leads, calibrated = record.fs, len(record.leads), record.unit is not None
     analyzers = [Analyzer(fs, leads, each, Thresholds(), calibrated=calibrated) for each in schemes]
     if boundary_weights is not None:
@@ -138,16 +148,17 @@ def _analyse_by_each(
 
 
 def _joined(steps: Sequence[Findings]) -> Findings:
-    verdicts, *lists = zip(*map(msgspec.structs.astuple, steps), strict=True)
-    return Findings(np.concatenate(verdicts), *(list(chain(*each)) for each in lists))
+    classified, *lists = zip(*map(msgspec.structs.astuple, steps), strict=True)
+    return Findings(np.concatenate(classified), *(list(chain(*each)) for each in lists))
 
 
 def totals(
     scores: Mapping[str, Scores], to_halve: Sequence[LabelledRecord] = ()
 ) -> dict[str, Scores]:
-    """The gross scores, after those of each half that was scored in full.
+    """Add up the records' scores by group, and return the totals by the group's name.
 
-    The halves are DS1 and DS2 of MIT-BIH, and those of the records ``to_halve``.
+    The groups are DS1 and DS2 of MIT-BIH, the two halves of the records ``to_halve``, and last
+    ``GROSS``, which is every record. A group is left out unless all its records were scored.
     """
     split = {half: [each.name for each in records] for half, records in halves(to_halve).items()}
     groups: dict[str, Sequence[str]] = {"DS1": DS1, "DS2": DS2, **split, GROSS: tuple(scores)}

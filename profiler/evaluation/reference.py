@@ -1,4 +1,4 @@
-"""A record's reference annotations, in the terms of ANSI/AAMI EC57."""
+"""Reads a record's reference annotations, with the beat classes of ANSI/AAMI EC57."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -40,19 +40,27 @@ class Annotation(NamedTuple):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Reference:
-    """What the annotators marked. ``beats``, ``symbols`` and ``classes`` run in parallel."""
+    """The beats and other marks that annotators made in one record.
+
+    ``beats``, ``symbols`` and ``classes`` are parallel arrays of each beat's sample, WFDB symbol
+    and class. ``others`` holds the marks that are not beats.
+    """
 
     beats: NDArray[np.int64]
     symbols: NDArray[np.str_]
     classes: NDArray[np.str_]
-    """N, S, V, F or Q."""
+    """Each beat's AAMI class: N, S, V, F or Q."""
     unscored: tuple[tuple[int, int], ...] = ()
-    """First and last sample of each ``[`` to ``]`` span. One left open ends at the int64 limit."""
+    """The first and last sample of each span in which beats are not scored.
+
+    WFDB marks ventricular flutter and fibrillation so, from ``[`` to ``]``. A span that is never
+    closed ends at the int64 limit.
+    """
     others: tuple[Annotation, ...] = ()
 
     @classmethod
     def from_annotations(cls, annotations: list[Annotation]) -> "Reference":
-        """Sort the beats from the other marks."""
+        """Build a reference from WFDB annotations, separating the beats from the other marks."""
         ordered = sorted(annotations, key=lambda mark: mark.sample)
         beats = [mark for mark in ordered if mark.symbol in AAMI_CLASS]
         others = tuple(mark for mark in ordered if mark.symbol not in AAMI_CLASS)
@@ -65,7 +73,7 @@ class Reference:
         )
 
     def is_scored(self, samples: ArrayLike) -> NDArray[np.bool_]:
-        """Which of these samples lie outside every unscored span."""
+        """Return, for each of these samples, whether it lies outside every unscored span."""
         at = np.asarray(samples)
         scored = np.ones(at.shape, bool)
         for first, last in self.unscored:

@@ -1,4 +1,4 @@
-"""The episodes that a record's annotations imply, in seconds."""
+"""Derives from a record's annotations the episodes that the monitor should warn of."""
 
 import re
 from collections.abc import Iterable
@@ -15,6 +15,8 @@ _ST_NOTE = re.compile(r"(?P<role>\(|A|)ST(?P<lead>\d+)[+-]")
 
 
 class Stretch(NamedTuple):
+    """A span of time, in seconds from the start of the record."""
+
     start_s: float
     end_s: float
 
@@ -23,7 +25,7 @@ class Stretch(NamedTuple):
         return self.end_s - self.start_s
 
     def overlap_s(self, others: Iterable["Stretch"]) -> float:
-        """How much of this stretch the others cover. They must not overlap each other."""
+        """Return how many seconds of this stretch the others, which must be disjoint, cover."""
         return sum(
             max(0.0, min(self.end_s, end) - max(self.start_s, start)) for start, end in others
         )
@@ -33,8 +35,10 @@ class Stretch(NamedTuple):
 
 
 class StMarks(NamedTuple):
+    """The ST episodes that annotators marked in a record, and the times of their extrema."""
+
     episodes: list[Stretch]
-    """Of all leads together."""
+    """The episodes to score. Those that overlap in different leads are merged into one."""
     extrema_s: list[float]
     unscored: list[Stretch]
     """Episodes already under way when the record begins, which have no baseline."""
@@ -52,17 +56,19 @@ def merged(stretches: Iterable[Stretch], gap_s: float = 0.0) -> list[Stretch]:
 
 
 def fibrillation(reference: Reference, fs: float, duration_s: float) -> list[Stretch]:
+    """Return the marked stretches of ventricular flutter or fibrillation."""
     return [Stretch(first / fs, min(last / fs, duration_s)) for first, last in reference.unscored]
 
 
 def rhythms(reference: Reference, fs: float, duration_s: float) -> list[tuple[str, Stretch]]:
-    """Each marked rhythm, such as ``(AFIB``, until the next."""
+    """Return each marked rhythm's name, such as ``(AFIB``, and its stretch up to the next mark."""
     marks = [mark for mark in reference.others if mark.symbol == "+" and mark.note.startswith("(")]
     edges_s = [mark.sample / fs for mark in marks] + [duration_s]
     return [(mark.note, Stretch(*edges_s[i : i + 2])) for i, mark in enumerate(marks)]
 
 
 def st_marks(reference: Reference, fs: float, duration_s: float) -> StMarks:
+    """Read the ST episodes from the marks of each one's start, extremum and end."""
     opened: dict[str, float] = {}
     stretches, extrema_s = [], []
     for mark in reference.others:
@@ -86,7 +92,7 @@ def st_marks(reference: Reference, fs: float, duration_s: float) -> StMarks:
 def definitions_met(
     reference: Reference, fs: float, limits: Thresholds
 ) -> dict[WarningKind, list[Stretch]]:
-    """When the reference beats meet the definition of each rate, pause and run warning."""
+    """Find when the reference beats meet the definition of each rate, pause and run warning."""
     scored = reference.is_scored(reference.beats)
     times_s, ventricular = reference.beats[scored] / fs, reference.classes[scored] == "V"
     intervals_s = np.diff(times_s)
@@ -118,7 +124,7 @@ def definitions_met(
 
 
 def high_area(reference: Reference, fs: float, threshold: float) -> list[Stretch]:
-    """When S and V make up at least ``threshold`` of the last minute's N, S and V beats."""
+    """Find when S and V make up at least ``threshold`` of the last minute's N, S and V beats."""
     judged = np.isin(reference.classes, ["N", "S", "V"])
     times_s = reference.beats[judged] / fs
     abnormal = np.concatenate([[0], np.cumsum(reference.classes[judged] != "N")])

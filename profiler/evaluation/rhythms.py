@@ -1,4 +1,4 @@
-"""Short records with one label each, scored as the PhysioNet 2017 Challenge did."""
+"""Scores the rhythm read from short records, as the PhysioNet 2017 Challenge did."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -25,35 +25,45 @@ _SCORED = Rhythm.NORMAL, Rhythm.ATRIAL_FIBRILLATION, Rhythm.OTHER
 
 
 class LabelledStrip(NamedTuple):
+    """A short record, with the one rhythm that it is labelled with."""
+
     header: Path
     rhythm: Rhythm
     fold: int
-    """Each rhythm's records are dealt by turns, in order of name."""
+    """The cross-validation fold. Each rhythm's records go to the folds by turns, by name."""
 
 
 class StripResult(NamedTuple):
+    """The labelled rhythm of one short record, and the rhythm that the monitor read in it."""
+
     labelled: Rhythm
     read: Rhythm
     is_warned: bool
-    """Of atrial fibrillation."""
+    """Whether the record raised a warning of atrial fibrillation."""
 
 
 def labelled_strips(folder: Path) -> list[LabelledStrip]:
-    """Empty unless the folder has a ``labels.csv`` with the columns record and rhythm."""
+    """List the short records that the folder's ``labels.csv`` gives a rhythm for.
+
+    The list is empty unless that file exists and has the columns ``record`` and ``rhythm``.
+    """
     path, labels = folder / "labels.csv", {}
     for line, row in table_rows(path, {"record", "rhythm"}):
         if row["rhythm"] not in set(Rhythm):
             raise InputError(f"{path}, line {line}: rhythm must be one of {', '.join(Rhythm)}.")
         labels[row["record"]] = Rhythm(row["rhythm"])
-    strips, dealt = [], Counter[Rhythm]()
+    records, dealt = [], Counter[Rhythm]()
     for name, rhythm in sorted(labels.items()):
-        strips.append(LabelledStrip(folder / f"{name}.hea", rhythm, dealt[rhythm] % FOLDS))
+        records.append(LabelledStrip(folder / f"{name}.hea", rhythm, dealt[rhythm] % FOLDS))
         dealt[rhythm] += 1
-    return strips
+    return records
 
 
-def judge_strip(record: Record, labelled: Rhythm) -> StripResult:
-    """As a replay for a new patient does."""
+def judge_rhythm(record: Record, labelled: Rhythm) -> StripResult:
+    """Read a short record's rhythm as a new patient's replay would, and pair it with its label.
+
+    A record of over 2 minutes has no single rhythm, and raises ``InputError``.
+    """
     results = _replayed(record.read(), record.fs, record.leads, record.unit)
     [results] = with_reading([results], results.stream, (), ())
     if not (results.reading and may_be_strip(results.stream)):
@@ -63,7 +73,10 @@ def judge_strip(record: Record, labelled: Rhythm) -> StripResult:
 
 
 def as_kept(samples: Floats, fs: float) -> Floats:
-    """From samples x leads to the signal that a strip is read from."""
+    """Convert samples x leads to the stored signal that a short record's rhythm is read from.
+
+    The result is leads x samples, at the rate at which signal is stored for display.
+    """
     results = _replayed(samples, fs, [str(lead) for lead in range(samples.shape[1])], None)
     return whole_signal(unpack_pieces(b"".join(results.pieces)), results.stream)
 
@@ -78,7 +91,10 @@ def _replayed(samples: Any, fs: float, leads: Iterable[str], unit: str | None) -
 
 
 def score_strips(results: Iterable[StripResult]) -> dict[str, Any]:
-    """The figures by name. Ratios run from 0 to 1. What cannot be scored is None."""
+    """Return the F1 scores and the confusion matrix of the rhythms read from short records.
+
+    Ratios run from 0 to 1, and an unscorable one is None.
+    """
     results = list(results)
     counts = Counter((each.labelled, each.read) for each in results)
     f1 = {r.value: _f1((e.labelled is r, e.read is r) for e in results) for r in Rhythm}

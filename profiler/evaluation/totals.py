@@ -1,4 +1,4 @@
-"""How well the report's totals match the reference beats: couplets, runs, pauses, variability."""
+"""Scores the report's couplets, runs, pauses and variability against the reference beats."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -14,11 +14,13 @@ from profiler.evaluation.score import Score
 from profiler.figures import ratio
 
 _Event = tuple[float, float]
-"""Its first and last beat, in seconds."""
+"""A couplet, run or pause, as the times in seconds of its first and last beat."""
 
 
 @dataclass(frozen=True, slots=True)
 class EventScore(Score):
+    """Counts of one kind of event, in the reference and as found, and how many of each matched."""
+
     reference: int = 0
     reference_matched: int = 0
     found: int = 0
@@ -34,16 +36,20 @@ class EventScore(Score):
 
 
 def record_totals(windows: Sequence[Window], totals: Sequence[Totals | None]) -> Totals:
-    """With every mark, timed from the record's start."""
+    """Add up the windows' totals for a whole record, keeping every marked event.
+
+    The events are timed from the record's start.
+    """
     pairs = zip(windows, totals, strict=True)
     return Totals.sum(each.placed(0, None, round(1000 * w.start_s)) for w, each in pairs if each)
 
 
 def score_events(reference: Reference, totals: Totals, fs: float) -> dict[str, EventScore]:
-    """An event matches only one of its own kind that it overlaps, so a couplet is no run.
+    """Score the pauses, couplets and runs in ``totals`` against those of the reference beats.
 
-    Fusion beats count neither way: an event must be found if it is there with and without them,
-    and may be found if it is there in either case.
+    An event matches only one of its own kind that it overlaps, so a couplet does not match a run.
+    Fusion beats count neither way: an event must be found if it is there both with and without
+    them, and may be found if it is there in either case.
     """
 
     def found(mark_type: MarkType, least: int, most: float = np.inf) -> list[_Event]:
@@ -67,7 +73,10 @@ def score_events(reference: Reference, totals: Totals, fs: float) -> dict[str, E
 
 
 def long_intervals(reference: Reference, fs: float) -> list[_Event]:
-    """Those of over a second outside ventricular fibrillation, longest first."""
+    """Return the reference's RR intervals of over a second, longest first.
+
+    Intervals that touch ventricular fibrillation are left out.
+    """
     times_s = reference.beats / fs
     events = [(times_s[i], times_s[i + 1]) for i in np.flatnonzero(np.diff(times_s) > 1)]
     scored = [each for each in events if _is_scored(reference, each, fs)]
@@ -75,7 +84,10 @@ def long_intervals(reference: Reference, fs: float) -> list[_Event]:
 
 
 def reference_variability(reference: Reference, fs: float) -> Variability:
-    """Of all intervals under a pause between two normal beats, with no other editing."""
+    """Compute SDNN and RMSSD from the reference's normal-to-normal intervals.
+
+    Intervals as long as a pause are left out, and there is no other editing.
+    """
     intervals_ms, is_normal = 1000 * np.diff(reference.beats) / fs, reference.classes == "N"
     is_kept = is_normal[1:] & is_normal[:-1] & (intervals_ms < PAUSE_MS)
     changes = np.diff(intervals_ms)[is_kept[1:] & is_kept[:-1]]
@@ -85,6 +97,7 @@ def reference_variability(reference: Reference, fs: float) -> Variability:
 def _streaks(
     reference: Reference, classes: str, least: int, most: float, fs: float
 ) -> Iterator[_Event]:
+    """Yield each run of ``least`` to ``most`` consecutive reference beats of these classes."""
     at = 0
     for is_ectopic, group in groupby(each in classes for each in reference.classes.tolist()):
         first, at = at, at + len(list(group))
@@ -96,6 +109,7 @@ def _streaks(
 def _score(
     needed: list[_Event], allowed: list[_Event], found: list[_Event], slack_s: float = TOLERANCE_S
 ) -> EventScore:
+    """Score events: each ``needed`` one must be found, and each ``found`` one be ``allowed``."""
     return EventScore(
         len(needed),
         sum(_overlaps(each, found, slack_s) for each in needed),

@@ -1,4 +1,4 @@
-"""Reference wave boundaries: WFDB marks of P, QRS and T, each between its ``(`` and ``)``."""
+"""Reads annotators' wave boundaries: WFDB marks of P, QRS and T, each between ``(`` and ``)``."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -15,23 +15,25 @@ _ANNOTATORS = LEAD_II, "qc", "q1c"  # LUDB's for that lead, and the QT Database'
 MARKED_BEAT = np.dtype(
     [(name, "<f8") for name in ("p_onset", "p_end", "qrs_onset", "r", "qrs_end", "t_end")]
 )
-"""In samples. NaN where there is no mark."""
+"""The dtype of one beat's marked wave boundaries, in samples, with NaN where there is no mark."""
 
 
 class DelineatedRecord(NamedTuple):
+    """A WFDB record with marked wave boundaries. ``annotator`` is their file's extension."""
+
     header: Path
     annotator: str
     fold: int
-    """Records are dealt by turns, in order of name."""
+    """The cross-validation fold. Records go to the folds by turns, in order of name."""
 
     @property
     def leads(self) -> list[str]:
-        """Those that the marks are for. Empty means all."""
+        """The names of the leads that the marks apply to. An empty list means all leads."""
         return [LEAD_II] if self.annotator == LEAD_II else []
 
 
 def delineated_records(folder: Path) -> list[DelineatedRecord]:
-    """Empty unless the folder has records with wave boundaries."""
+    """List the folder's records that have marked wave boundaries, which may be none."""
     for annotator in _ANNOTATORS:
         headers = [h for h in folder.glob("*.hea") if h.with_suffix(f".{annotator}").is_file()]
         if headers:
@@ -43,7 +45,10 @@ def delineated_records(folder: Path) -> list[DelineatedRecord]:
 
 
 def read_marked_beats(header: Path, annotator: str) -> NDArray[np.void]:
-    """Each QRS, with the P wave just before it and the T wave just after."""
+    """Read a record's wave boundaries as one ``MARKED_BEAT`` for each QRS.
+
+    Each QRS is joined with the P wave just before it and the T wave just after it.
+    """
     reference = read_reference(header, annotator)
     peaks = [(at, "qrs") for at in reference.beats.tolist()]
     marks = [(mark.sample, mark.symbol) for mark in reference.others]

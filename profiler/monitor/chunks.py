@@ -1,4 +1,4 @@
-"""Chunks of a stream, and a record cut into them."""
+"""``Chunk``, the unit in which samples reach the monitor, and how a record is cut into chunks."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -18,20 +18,45 @@ from profiler.ward.streams import RECORD_PREFIX
 
 MAX_NAME_LENGTH = 128
 MAX_OFFSET = 2**48  # centuries at the highest rate, and exact in any JSON reader
-_LONGEST_CUT_S = 3600.0  # so that a record's length never costs memory
+_LONGEST_CUT_S = 3600.0  # caps a record's chunks, so memory does not grow with its length
 _ZERO = np.float32(0)
-_LARGEST_SAMPLE = np.float32(1e12)  # beyond any converter: a marker for no value
+_LARGEST_SAMPLE = np.float32(1e12)  # no converter gives this much, so it marks a missing sample
 
 
 class Canonical(msgspec.Struct):
-    """Samples x leads that a decoder has already put in the form that a chunk keeps."""
+    """Marks samples x leads that a decoder has already normalised, so ``Chunk`` need not."""
 
     samples: NDArray[np.float32]
 
 
 @dataclass(slots=True, init=False)
 class Chunk:
-    """Consecutive samples of one stream. ``offset`` is the index of the first."""
+    """A run of consecutive samples from one ECG stream, to pass to ``ingest``.
+
+    A stream is one continuous recording, with one rate, unit and set of leads. The findings do not
+    depend on where it is cut into chunks. Each argument is kept as an attribute.
+
+    Args:
+        stream: An id that the sender chooses, the same for all chunks of the stream.
+        offset: The index of the chunk's first sample in the stream, counting from 0.
+        fs: The sampling rate in Hz.
+        leads: The names of the 1 to 12 leads, in the order of the columns.
+        samples: Samples x leads, or a flat sequence for one lead, with NaN for a missing sample.
+            They are kept as a two-dimensional float32 array.
+        unit: The unit of the samples, such as ``"mV"``. Without it, ST shifts are not judged.
+        final: Whether this chunk ends the stream.
+        start: The time of the stream's sample 0, as RFC 3339 text or a ``datetime``, with its
+            offset from UTC. It is kept as text.
+
+    Raises:
+        InputError: An argument is out of range, or the samples do not match the leads.
+
+    Example:
+        >>> samples = [[0.1, 0.0], [0.2, 0.1], [0.4, 0.2]]
+        >>> chunk = Chunk(stream="bedside", offset=500, fs=250, leads=["I", "II"], samples=samples)
+        >>> chunk.end
+        503
+    """
 
     stream: str
     offset: int
@@ -54,10 +79,6 @@ class Chunk:
         final: bool = False,
         start: str | datetime | None = None,
     ) -> None:
-        """``samples`` is samples x leads, with NaN for a missing one. ``final`` ends the stream.
-
-        ``start`` is the time of the stream's sample 0, with its offset from UTC.
-        """
         _check_name("A stream id", stream)
         if not 0 <= offset <= MAX_OFFSET or offset != int(offset):
             raise InputError(f"The offset must be a whole number from 0 to {MAX_OFFSET}.")
@@ -74,10 +95,12 @@ class Chunk:
 
     @property
     def end(self) -> int:
+        """The index after the chunk's last sample, which is the next chunk's ``offset``."""
         return self.offset + len(self.samples)
 
 
 def check_leads(leads: Sequence[str]) -> None:
+    """Raise ``InputError`` unless these are 1 to 12 distinct, printable lead names."""
     if len(leads) > MAX_LEADS:
         raise LimitError(f"A stream has at most {MAX_LEADS} leads, not {len(leads)}.")
     if not leads or isinstance(leads, str) or len(set(leads)) < len(leads):
@@ -89,9 +112,11 @@ def check_leads(leads: Sequence[str]) -> None:
 def record_chunks(
     record: Record, chunk_s: float, start: str | datetime | None = None
 ) -> Iterator[Chunk]:
-    """Cut a record into chunks of a stream that is named for the record's content.
+    """Cut a record into chunks of ``chunk_s`` seconds, or of an hour if that is less.
 
-    Naming it reads the record once through, so a bad file fails before any chunk is stored.
+    The stream's id is a hash of the record's content, so a record that is sent twice is recognised.
+    Hashing reads the whole record first, so a bad file fails before any chunk is stored. ``start``
+    overrides the record's own start time.
     """
     if not 0 < chunk_s < math.inf:
         raise InputError(f"A chunk must last more than 0 seconds, not {chunk_s}.")
@@ -118,7 +143,10 @@ def record_chunks(
 
 
 def _recut(record: Record, length: int, total: int) -> Iterator[NDArray[np.float64]]:
-    """The first ``total`` samples, in case the file has grown since they were counted."""
+    """Yield the record's samples in arrays of ``length``, of which the last may be shorter.
+
+    Only the first ``total`` samples are used, in case the file has grown since they were counted.
+    """
     pending = np.empty((0, len(record.leads)))
     for block in record.blocks():
         pending = np.concatenate([pending, block[:total]])
@@ -130,7 +158,10 @@ def _recut(record: Record, length: int, total: int) -> Iterator[NDArray[np.float
 
 
 def _canonical(samples: ArrayLike | Canonical, leads: int) -> NDArray[np.float32]:
-    """One form for all routes, so that equal samples have equal bytes."""
+    """Validate samples and normalise them to float32 samples x leads, with NaN where missing.
+
+    Equal samples then have equal bytes, by whichever route they arrived.
+    """
     if isinstance(samples, Canonical):
         return samples.samples
     try:

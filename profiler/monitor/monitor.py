@@ -1,4 +1,4 @@
-"""Chunks in, committed findings out, for any number of patients."""
+"""``Monitor``, the Python interface that analyses patients' chunks and stores the findings."""
 
 from pathlib import Path
 from typing import Any
@@ -16,25 +16,91 @@ from profiler.store.profiles import Profiles
 
 
 class Monitor(Receiver):
-    """Profiles patients in a store. Any number of threads and processes may do so at once."""
+    """Analyses patients' ECG, learns each one's normal beat, and keeps the findings in a store.
+
+    Send a live stream chunk by chunk with ``ingest``, or a whole record with ``replay``. Any number
+    of threads and processes may use one store at once. Use the monitor in a ``with`` block, or call
+    ``close``.
+
+    Args:
+        store: A Redis URL, or a folder for the embedded server, as ``--store`` takes. The default
+            is ``ECG_PROFILER_STORE``, or else the user's data folder.
+        retention: How much history to keep for each patient. The default is read from the
+            environment.
+
+    Raises:
+        InputError: ``store`` looks like an address but is not a URL, or a retention setting in the
+            environment is unusable. The store is not contacted until its first use.
+
+    Example:
+        >>> from profiler import Chunk, Monitor
+        >>> chunk = Chunk(stream="bedside", offset=0, fs=250, leads=["II"], samples=[0.0] * 250)
+        >>> with Monitor("my-store") as monitor:
+        ...     monitor.ingest("bed-7", chunk).next_offset
+        250
+    """
 
     def __init__(
         self, store: str | Path | None = None, *, retention: Retention | None = None
     ) -> None:
-        """``store`` is a Redis URL or a folder for the embedded server, as ``--store`` is."""
         retention = retention or Retention.from_environment()
         self._store = Store(store)
         self._worker = Worker(self._store, retention)
 
     def close(self) -> None:
+        """Disconnect from the store, and stop an embedded server that nobody else is using.
+
+        Leaving a ``with`` block calls this. All that was ingested is already stored.
+        """
         self._store.close()
 
     def summary(self, patient: str) -> dict[str, Any]:
-        """The patient as ``profile show --json`` gives them."""
+        """Return a patient's current state: beat counts, heart rate, open warnings and more.
+
+        Args:
+            patient: The patient's id.
+
+        Returns:
+            The object that ``ecg-profiler profile show --json`` prints.
+
+        Raises:
+            InputError: The store holds no such patient.
+            StoreError: The store, or this patient's data in it, cannot be used.
+
+        Example:
+            >>> with Monitor("my-store") as monitor:
+            ...     monitor.summary("bed-7")["leads"]
+            ['II']
+        """
         return dict(Profiles(self._store).summary(patient))
 
     def ingest(self, patient: str, chunk: Chunk, *, scheme: str | None = None) -> Update:
-        """Analyse and commit a chunk. After any failure it is safe to send it again."""
+        """Analyse one chunk of a patient's stream, store the results, and return the findings.
+
+        After any failure it is safe to send the same chunk again: it is counted only once.
+
+        Args:
+            patient: The patient's id. A new id creates the patient.
+            chunk: The next samples of the stream.
+            scheme: How beats are hashed and classified, ``"shared"`` or ``"paper"``. The default is
+                the patient's own scheme, or ``"shared"`` for a new patient.
+
+        Returns:
+            The beats, windows and warnings that this chunk brought to light. The analysis looks
+                ahead, so the chunk's last beats come with a later chunk.
+
+        Raises:
+            ConflictError: The chunk or the scheme contradicts what is stored.
+            InputError: The patient's id is not valid.
+            StoreError: The store, or this patient's data in it, cannot be used.
+            ValueError: There is no such scheme.
+
+        Example:
+            >>> chunk = Chunk(stream="bedside", offset=0, fs=250, leads=["II"], samples=[0.0] * 250)
+            >>> with Monitor("my-store") as monitor:
+            ...     [monitor.ingest("bed-8", chunk).duplicate for attempt in range(2)]
+            [False, True]
+        """
         return self._deliver(Delivery(patient, chunk, Scheme(scheme) if scheme else None))
 
     def _deliver(self, delivery: Delivery) -> Update:

@@ -10,7 +10,7 @@ from profiler.evaluation.records import analyse
 from profiler.evaluation.rhythms import (
     HELD_OUT_FOLD,
     as_kept,
-    judge_strip,
+    judge_rhythm,
     labelled_strips,
     score_strips,
 )
@@ -19,7 +19,7 @@ from profiler.formats import open_record
 
 def judged(path, rhythm):
     with open_record(path) as record:
-        return judge_strip(record, rhythm)
+        return judge_rhythm(record, rhythm)
 
 
 def test_a_third_of_the_held_out_strips(ecg_data):

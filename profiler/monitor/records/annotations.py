@@ -1,4 +1,4 @@
-"""A record's beats and rhythms, as WFDB annotations and as rows of a table."""
+"""Writes a replayed record's beats and rhythms as WFDB annotations or as rows of a CSV file."""
 
 import math
 import re
@@ -18,7 +18,7 @@ from profiler.ward.beats import reason_names
 CSV_COLUMNS = "record", "sample", "time_s", "rr_ms", "class", "reasons", "rhythm"
 _NAMES = [each.name for each in BeatClass]
 _RHYTHMS = "N", "B", "SVTA", "AFIB", "IVR", "VT", "ASYS", "VF"
-"""In WFDB's notation. A later one overrules an earlier."""
+"""Rhythm names in WFDB's notation, mildest first. Where two overlap, the later name is written."""
 _PATTERNS = (
     ("VT", re.compile(f"[Vv]V{{{RUN_BEATS - 1},}}")),
     ("SVTA", re.compile(f"[Ss]S{{{RUN_BEATS - 1},}}")),
@@ -28,11 +28,14 @@ _SLOWEST_TACHYCARDIA_S = 0.6
 _UNREADABLE = -1  # the subtype of a change in signal quality that bxb takes for a shutdown
 
 _Spell = tuple[str, int, int]
-"""A rhythm, its first sample, and the one after its last."""
+"""A stretch of one rhythm: its name, its first sample, and the sample after its last."""
 
 
 class RecordAnnotations:
-    """Days of beats take a few bytes each."""
+    """Collects the beats and warnings of one replayed record, to write them as annotations.
+
+    Each beat takes only a few bytes, so that a record of several days fits in memory.
+    """
 
     def __init__(self, name: str, fs: float) -> None:
         self.name, self._fs, self._end = name, fs, 0
@@ -40,6 +43,7 @@ class RecordAnnotations:
         self._warnings: dict[tuple[str, float], Episode] = {}
 
     def add(self, update: Update) -> Update:
+        """Collect the beats and warnings of the next update, and return that update."""
         for sample, beat_class, reason in update.beats:
             self._samples.append(sample)
             self._classes.append(beat_class)
@@ -49,10 +53,11 @@ class RecordAnnotations:
         return update
 
     def write_wfdb(self, path: Path) -> None:
+        """Write the beats, rhythm changes, warnings and lost signal as WFDB annotations."""
         others = [Annotation(at, "+", f"({name}") for at, name in self._rhythm_changes()]
         for kind, onset_s, _, cleared_s in self._warnings.values():
             if kind is not WarningKind.SIGNAL_LOST:
-                # At sample 0, WFDB takes a comment for a definition.
+                # WFDB would read a comment at sample 0 as a definition, so start at sample 1.
                 others.append(Annotation(max(1, self._at(onset_s)), '"', kind.value))
             else:
                 lost = np.searchsorted(self._samples, [self._at(onset_s), self._at(cleared_s)])
@@ -63,7 +68,7 @@ class RecordAnnotations:
         write_annotations(path, self._samples, self._fs, symbols, others)
 
     def rows(self) -> Iterator[tuple[object, ...]]:
-        """One for each beat, under the ``CSV_COLUMNS``."""
+        """Yield one CSV row for each beat, with the columns of ``CSV_COLUMNS``."""
         name, fs, previous = spreadsheet_safe(self.name), self._fs, None
         starts, rhythms = zip(*self._rhythm_changes(), strict=True)
         within = (np.searchsorted(starts, self._samples, "right") - 1).tolist()
@@ -71,14 +76,16 @@ class RecordAnnotations:
             self._samples, self._classes, self._reasons, within, strict=True
         ):
             interval_ms = "" if previous is None else round(1000 * (at - previous) / fs)
-            verdict = _NAMES[beat_class], " ".join(reason_names(reason)), rhythms[rhythm]
-            yield name, at, f"{at / fs:.4f}", interval_ms, *verdict
+            labels = _NAMES[beat_class], " ".join(reason_names(reason)), rhythms[rhythm]
+            yield name, at, f"{at / fs:.4f}", interval_ms, *labels
             previous = at
 
     def _at(self, time_s: float | None) -> int:
+        """Convert seconds to a sample within the record. None means the record's end."""
         return self._end if time_s is None else min(round(time_s * self._fs), self._end)
 
     def _rhythm_changes(self) -> Iterator[tuple[int, str]]:
+        """Yield the sample and the new rhythm's name wherever the gravest rhythm changes."""
         spells = [("N", 0, self._end + 1), *self._of_beats(), *self._of_warnings()]
         edges = sorted(
             (at, _RHYTHMS.index(name), step)
@@ -94,7 +101,11 @@ class RecordAnnotations:
                     yield at, _RHYTHMS[current := gravest]
 
     def _of_warnings(self) -> Iterator[_Spell]:
-        """Each ends where it was last seen, not where it was cleared."""
+        """Yield the stretches of fibrillation and asystole that the warnings imply.
+
+        Ventricular fibrillation and asystole end where they were last seen, which is earlier than
+        their warnings cleared.
+        """
         from profiler.analysis.warnings.rules.ventricular_fibrillation import HOLD_S
 
         for kind, onset_s, raised_s, cleared_s in self._warnings.values():
@@ -108,10 +119,12 @@ class RecordAnnotations:
                 yield "ASYS", first + 1, min([*self._samples[resumed : resumed + 1], end])
 
     def _of_beats(self) -> Iterator[_Spell]:
+        """Yield the runs and the stretches of bigeminy in the sequence of beat classes."""
         samples = np.array([*self._samples, self._end])
         follows = np.diff(samples, prepend=-math.inf)[:-1] < PAUSE_MS / 1000 * self._fs
         classes = np.frombuffer(self._classes, np.uint8)
-        # Beats that follow a gap are in lower case, so that no pattern runs across one.
+        # One letter for each beat. A beat after a pause is in lower case, so that it can start
+        # a pattern but not continue one.
         letters = np.where(follows, np.array(_NAMES)[classes], np.char.lower(_NAMES)[classes])
         for name, pattern in _PATTERNS:
             for match in pattern.finditer("".join(letters)):

@@ -1,4 +1,4 @@
-"""A whole record's findings, gathered in bounded memory."""
+"""Gathers the findings of a whole replayed record, without holding all its beats in memory."""
 
 import shutil
 from collections import Counter
@@ -15,14 +15,18 @@ _IN_MEMORY_BYTES = 2**20
 
 
 class RecordFindings:
-    """Days of beats wait on disk until they can be written out whole."""
+    """Merges the updates of one replayed record, to print them as one summary or JSON object.
+
+    The beats spill into a temporary file, since a record may last days. Call ``close`` to remove
+    it.
+    """
 
     def __init__(self) -> None:
         self.whole = Update(duplicate=True)
-        """Everything but the beats."""
+        """All updates so far merged into one, without their beats."""
         self.classes = Counter[BeatClass]()
         self.counted_before = 0
-        """The sample at which a resumed record went on."""
+        """How many samples an earlier replay had stored, which is where this one resumed."""
         self._beats = SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115 (see close)
 
     @property
@@ -39,7 +43,7 @@ class RecordFindings:
         self.whole.extend(replace(update, beats=[]))
 
     def write_json(self, file: IO[bytes], **leading: Any) -> None:
-        """One object: the given members, then those of an update."""
+        """Write the findings as one JSON object, which starts with the ``leading`` members."""
         members = leading | self.whole.as_json()
         del members["beats"]
         file.write(orjson.dumps(members, option=orjson.OPT_SERIALIZE_NUMPY)[:-1] + b',"beats":[')
@@ -48,7 +52,7 @@ class RecordFindings:
         file.write(b"]}")
 
     def __getstate__(self) -> dict[str, Any]:
-        """To go to another process, which takes the beats over."""
+        """Pickle the findings for another process. This closes the file of beats here."""
         with self._beats:
             self._beats.seek(0)
             return vars(self) | {"_beats": self._beats.read()}

@@ -1,4 +1,4 @@
-"""A record as a stream, whether its chunks go to a store or to a server."""
+"""Replays a record as a stream of chunks, in the same way to a local store and to a server."""
 
 import math
 import threading
@@ -22,7 +22,7 @@ _WAIT_FOR_OTHER_RECORD_S = 120.0
 
 
 class Receiver(ABC):
-    """Takes patients' chunks: a ``Monitor`` here, or a ``Client`` of a server."""
+    """The base class of ``Monitor`` and ``Client``, which builds ``replay`` on their ``ingest``."""
 
     def __enter__(self) -> Self:
         return self
@@ -31,10 +31,12 @@ class Receiver(ABC):
         self.close()
 
     @abstractmethod
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Release the connections. Leaving a ``with`` block calls this."""
 
     @abstractmethod
-    def ingest(self, patient: str, chunk: Chunk, *, scheme: str | None = None) -> Update: ...
+    def ingest(self, patient: str, chunk: Chunk, *, scheme: str | None = None) -> Update:
+        """Have one chunk analysed and stored, and return its findings."""
 
     def replay(
         self,
@@ -46,18 +48,45 @@ class Receiver(ABC):
         speed: float | None = None,
         start: str | datetime | None = None,
     ) -> Iterator[Update]:
-        """Stream a record, with an update for its first sample and then for each chunk.
+        """Analyse a whole record for a patient, by sending it as a stream of chunks.
 
-        What was counted before gives no findings. ``start`` overrides the record's own.
+        Nothing is sent until the updates are read. A replay that was interrupted can be run again:
+        samples that are already stored give no findings, and are not counted twice.
+
+        Args:
+            patient: The patient's id. A new id creates the patient.
+            record: An open record, as ``open_record`` gives.
+            scheme: How beats are hashed and classified, as for ``ingest``.
+            chunk_s: How many seconds to send at a time. It does not change the findings.
+            speed: Send at this many times real time. The default is as fast as possible.
+            start: When the record begins, in place of its own start time.
+
+        Returns:
+            An iterator of updates: one for the record's first sample, then one for each chunk.
+
+        Raises:
+            ConflictError: The record or the scheme contradicts what is stored, or another record of
+                this patient is still being replayed after a wait of 2 minutes.
+            InputError: The record cannot be read, or an argument is not valid.
+            StoreError: The store, or this patient's data in it, cannot be used.
+            ProfilerError: A ``Client`` gave up on its server.
+
+        Example:
+            >>> from profiler import Monitor, open_record
+            >>> with open_record("holter.edf") as record, Monitor("my-store") as monitor:
+            ...     updates = list(monitor.replay("bed-9", record))
+            >>> beats = [beat for update in updates for beat in update.beats]
         """
         send = partial(self._send_in_turn, check_patient_id(patient), scheme)
         chunks = record_chunks(record, min(chunk_s, self._longest_chunk_s(record)), start)
         return _paced(_led_by_one_sample(chunks), send, speed)
 
     def _longest_chunk_s(self, record: Record) -> float:
+        """Return the most seconds of this record that the receiver accepts in one chunk."""
         return math.inf
 
     def _send_in_turn(self, patient: str, scheme: str | None, chunk: Chunk) -> Update:
+        """Ingest a chunk, waiting while another record of the same patient is being replayed."""
         deadline = time.monotonic() + _WAIT_FOR_OTHER_RECORD_S
         while True:
             try:
@@ -71,7 +100,11 @@ class Receiver(ABC):
 
 
 def _led_by_one_sample(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
-    """Its answer tells how far an earlier attempt came, even if that was less than a chunk."""
+    """Yield the chunks, preceded by an extra one that holds only the first sample.
+
+    The update for that sample tells how far an earlier replay came, even if it stored less than one
+    chunk.
+    """
     first = next(chunks)
     if len(first.samples) > 1:
         yield replace(first, samples=first.samples[:1], final=False)
@@ -80,7 +113,10 @@ def _led_by_one_sample(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
 
 
 def _paced(chunks: Iterator[Chunk], send: Send, speed: float | None) -> Iterator[Update]:
-    """Send chunks at ``speed`` times real time, or at once. What was counted is not paced."""
+    """Send the chunks at ``speed`` times real time, and yield their updates.
+
+    There is no waiting if ``speed`` is None, nor for chunks that an earlier replay stored.
+    """
     due, pacing = 0.0, False
     for chunk in chunks:
         if speed and pacing:

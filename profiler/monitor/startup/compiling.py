@@ -1,4 +1,4 @@
-"""Compiles the three large kernels side by side, each in a process of its own."""
+"""Compiles the three largest Numba kernels in parallel, each in a process of its own."""
 
 import gc
 import os
@@ -33,7 +33,7 @@ _FS, _POLL_S = 250.0, 0.2
 
 
 def cold_kernels() -> list[str]:
-    """The modules of those that are still to be compiled, and can then be kept."""
+    """Return the modules whose large kernel is not yet cached on disk, but could be."""
     return [
         module
         for module, name in _KERNELS.items()
@@ -42,7 +42,11 @@ def cold_kernels() -> list[str]:
 
 
 def compile_side_by_side(modules: list[str], show: Callable[[int], None]) -> None:
-    """``show`` is told how many are done. What fails here is compiled where it is needed."""
+    """Compile each module's kernel into the disk cache in a child process, and wait for all.
+
+    ``show`` is called with the number that are done. A child's failure is ignored, since its kernel
+    is then compiled on first use.
+    """
     with ExitStack() as stack:
         helpers = []
         for module in modules:
@@ -62,7 +66,10 @@ def compile_side_by_side(modules: list[str], show: Callable[[int], None]) -> Non
 
 
 def _compile(module: str) -> None:
-    """Run the kernel's stage alone, with its small kernels. A stream gives it the same types."""
+    """Compile a module's large kernel, and the small ones near it, by running its stage once.
+
+    The dummy input has the types of a real stream's, so the cached code serves real streams.
+    """
     analyzer = Analyzer(_FS, 1, Scheme.SHARED, Thresholds(), calibrated=True)
     beats, ring = np.zeros(1, BEAT), analyzer.trace.ring
     step = Step(_FS, int(_FS), beats, np.zeros(0, SPAN), ring, final=True)
@@ -77,7 +84,7 @@ def _compile(module: str) -> None:
 
 
 def _compile_the_stores() -> None:
-    """The small kernels between the analysis and a replay's commit."""
+    """Compile the small kernels that encode a replay's results for the store."""
     samples = np.zeros((1, 1), np.float32)
     RecentSamples().note(0, samples)
     pack_samples(samples)
@@ -88,8 +95,9 @@ def _compile_the_stores() -> None:
 
 
 if __name__ == "__main__":
-    gc.disable()  # the compiler's objects live to the end, and walking them costs a twentieth
+    # The compiler's objects live to the end, and collecting garbage would add a twentieth.
+    gc.disable()
     _compile(sys.argv[1])
-    if _KERNELS[sys.argv[1]] == "advance":  # the quickest of them
+    if _KERNELS[sys.argv[1]] == "advance":  # the quickest to compile, so it has time to spare
         _compile_the_stores()
-    os._exit(0)  # as does freeing them
+    os._exit(0)  # skips freeing the compiler's objects, which would add as much again

@@ -1,4 +1,4 @@
-"""Compiles or loads every kernel, so that no patient waits for it."""
+"""Compiles or loads every Numba kernel at start-up, so that no patient's chunk waits for one."""
 
 import threading
 from collections.abc import Callable
@@ -15,10 +15,15 @@ from profiler.store.patient import StoredPatient
 
 
 class _Stopped(BaseException):
-    """Not an ``Exception``, which Numba would take for a failure to compile."""
+    """Raised inside Numba's compiler to abandon the warm-up.
+
+    It is not an ``Exception``, which Numba would take for a failure to compile.
+    """
 
 
 class _Stopper(event.Listener):  # type: ignore[misc]
+    """Interrupts Numba at its next compiler pass once ``stopping`` is set."""
+
     def __init__(self, stopping: threading.Event) -> None:
         self._stopping = stopping
 
@@ -31,14 +36,17 @@ class _Stopper(event.Listener):  # type: ignore[misc]
 
 
 def warm_up(stopping: threading.Event, *others: Callable[[], object]) -> None:
-    """Compiling takes a while the first time, so it gives up as soon as ``stopping`` is set."""
+    """Compile or load the kernels that a chunk needs, and then call the ``others``.
+
+    Compiling takes a while the first time, so it is abandoned as soon as ``stopping`` is set.
+    """
     with suppress(_Stopped), event.install_listener("numba:run_pass", _Stopper(stopping)):
         for each in _rehearse, *others:
             each()
 
 
 def _rehearse() -> None:
-    """Take a simulated patient along the whole path but for the commit, until it is learned."""
+    """Analyse a simulated patient until their profile is learned, without storing anything."""
     patient = Patient(StoredPatient.blank("warm-up"), Retention())
     signal = simulate(Phase(120, ventricular_share=0.1), fs=250, leads=1).signal
     for offset, samples in ((0, signal[:1]), (1, signal[1:2]), (2, signal[2:])):

@@ -10,25 +10,25 @@ if TYPE_CHECKING:
     from profiler.formats import Record
 
 
-def evaluate_strips(
-    strips: "list[LabelledStrip]",
+def evaluate_rhythms(
+    short_records: "list[LabelledStrip]",
     fs: float | None,
     lead: list[str] | None,
     unit: str | None,
     *,
     as_json: bool,
 ) -> int:
-    """Returns the exit status."""
-    from profiler.evaluation.rhythms import judge_strip, score_strips
+    """Score the rhythms read from short records, print the scores, and return the exit status."""
+    from profiler.evaluation.rhythms import judge_rhythm, score_strips
 
-    def judge(record: "Record", strip: "LabelledStrip") -> "StripResult":
-        result = judge_strip(record, strip.rhythm)
+    def judge(record: "Record", labels: "LabelledStrip") -> "StripResult":
+        result = judge_rhythm(record, labels.rhythm)
         if as_json:
-            name = unicode_name(strip.header.stem)
+            name = unicode_name(labels.header.stem)
             print_json({"record": name, "total": False, **result._asdict()})
         return result
 
-    status, groups = judge_in_folds(strips, judge, fs, lambda _: lead, unit)
+    status, groups = judge_in_folds(short_records, judge, fs, lambda _: lead, unit)
     scores = {name: score_strips(results) for name, results in groups.items()}
     if as_json:
         for name, score in scores.items():
