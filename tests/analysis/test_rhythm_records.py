@@ -22,20 +22,20 @@ def judged(path, rhythm):
         return judge_rhythm(record, rhythm)
 
 
-def test_a_third_of_the_held_out_strips(ecg_data):
+def test_a_third_of_the_held_out_short_records(ecg_data):
     strips = [s for s in labelled_strips(ecg_data / "handheld") if s.fold == HELD_OUT_FOLD][::3]
     score = score_strips(judged(each.header, each.rhythm) for each in strips)
-    # These hold about 40 of fibrillation, so the bounds leave room for a few to change sides.
-    assert score["mean_f1"] > 0.8
-    assert score["fibrillation_warning_f1"] > 0.77
-    assert score["fibrillation_called_normal"] < 0.06
+    # These hold about 40 of fibrillation, so the bounds leave room for one or two to change sides.
+    assert score["mean_f1"] > 0.85
+    assert score["fibrillation_warning_f1"] > 0.86
+    assert score["fibrillation_called_normal"] < 0.03
 
 
 @pytest.mark.parametrize(
     ("words", "most", "rhythm", "least_share"),
     [
         ("Atrial fibrillation", 10, Rhythm.ATRIAL_FIBRILLATION, 0.6),
-        ("Sinus rhythm", 109, Rhythm.NORMAL, 0.75),
+        ("Sinus rhythm", 109, Rhythm.NORMAL, 0.78),
     ],
 )
 def test_ten_seconds_of_twelve_leads(ecg_data, words, most, rhythm, least_share):
@@ -59,7 +59,7 @@ def test_the_live_rule_keeps_to_coarse_fibrillation_that_it_was_fitted_on(ecg_da
     with open_record(ecg_data / "incart" / f"{name}.hea") as record:
         found, duration_s = analyse(record)
     warned = Warnings(found.episodes, duration_s).claimed(WarningKind.ATRIAL_FIBRILLATION)
-    assert sum(each.seconds for each in warned) > 0.7 * duration_s
+    assert sum(each.seconds for each in warned) > 0.95 * duration_s
 
 
 def test_a_watch_s_strip_of_fibrillation_warns_in_the_terminal(cli, ecg_data):

@@ -69,4 +69,4 @@ def test_a_real_records_annotations_score_as_its_verdicts_do(cli, ecg_data, tmp_
         [written.beats, [BeatClass[each] for each in written.classes]], names="r,beat_class"
     )
     score = score_classes(read_reference(ecg_data / "mitdb/233"), verdicts, 360)
-    assert min(score.v_sensitivity, score.v_positive_predictivity) > 0.97
+    assert min(score.v_sensitivity, score.v_positive_predictivity) > 0.995

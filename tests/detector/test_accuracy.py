@@ -20,9 +20,9 @@ def records(folder):
 @pytest.mark.parametrize(
     ("database", "beats", "most_errors", "most_in_first_lead", "most_time_error_ms"),
     [
-        ("mitdb", 109_494, 0.0006, 0.001, 3.1),
-        ("svdb", 74_402, 0.0005, 0.0008, None),
-        ("nstdb", 6_834, 0.034, 0.113, None),
+        ("mitdb", 109_494, 0.00052, 0.00095, 2.95),
+        ("svdb", 74_402, 0.00043, 0.0007, None),
+        ("nstdb", 6_834, 0.031, 0.089, None),
     ],
 )
 def test_errors_stay_low(
@@ -39,7 +39,7 @@ def test_errors_stay_low(
     assert both.error_rate < most_errors
     assert first.error_rate < most_in_first_lead
     assert most_time_error_ms is None or both.mean_time_error_ms < most_time_error_ms
-    assert np.quantile(delays_s, 0.8) < 1
+    assert np.quantile(delays_s, 0.8) < 0.7
     assert max(delays_s) < 2.5
     assert np.mean(is_good) > 0.999
 

@@ -85,5 +85,5 @@ def test_real_artefact_is_mostly_unusable_and_the_rest_is_not(ecg_data):
             spans = detect(record.read(), record.fs).spans
         is_masked.extend(~read_masked_beats(labelled.masked_beats).is_scored(spans["start"]))
         is_good.extend(spans["quality"] == Quality.GOOD)
-    assert np.mean(is_good, where=is_masked) < 0.6
+    assert np.mean(is_good, where=is_masked) < 0.55
     assert np.mean(is_good, where=np.logical_not(is_masked)) > 0.95

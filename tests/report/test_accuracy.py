@@ -1,6 +1,7 @@
 """The report's totals on real records. docs/report.md gives the figures."""
 
 from collections import defaultdict
+from functools import cache
 
 import pytest
 
@@ -22,16 +23,31 @@ def totals_of(header):
     return record_totals(found.windows, found.totals), reference_of(header), fs
 
 
-@pytest.mark.parametrize("names", [DS2, DS1 + DS2], ids=["DS2", "all"])
-def test_couplets_runs_and_pauses(ecg_data, names):
+@cache
+def gross_scores(ecg_data, names):
     gross = defaultdict(EventScore)
     for name in names:
         totals, reference, fs = totals_of(ecg_data / f"mitdb/{name}.hea")
         for kind, score in score_events(reference, totals, fs).items():
             gross[kind] += score
-    least = {"v_couplets": 0.85, "v_runs": 0.85, "pauses": 0.95, "s_couplets": 0.6, "s_runs": 0.75}
-    for kind, score in gross.items():
-        assert min(score.sensitivity, score.positive_predictivity) >= least[kind], kind
+    return dict(gross)
+
+
+@pytest.mark.parametrize(
+    ("kind", "least_of_ds2", "least_of_all"),
+    [  # sensitivity and positive predictivity
+        ("v_couplets", (0.9, 0.86), (0.96, 0.95)),
+        ("v_runs", (0.9, 0.85), (0.92, 0.87)),
+        ("pauses", (0.96, 0.96), (0.95, 0.96)),
+        ("s_couplets", (0.62, 0.77), (0.64, 0.81)),
+        ("s_runs", (0.76, 0.88), (0.77, 0.88)),
+    ],
+)
+def test_couplets_runs_and_pauses(ecg_data, kind, least_of_ds2, least_of_all):
+    for names, least in (DS2, least_of_ds2), (DS1 + DS2, least_of_all):
+        score = gross_scores(ecg_data, tuple(names))[kind]
+        assert score.sensitivity >= least[0]
+        assert score.positive_predictivity >= least[1]
 
 
 @pytest.mark.parametrize("name", ["201", "219", "232"])

@@ -15,11 +15,11 @@ def simulated(*phases, leads=2):
 
 
 @pytest.mark.parametrize(("name", "old", "new"), [*FORMS, *((n, b, a) for n, a, b in FORMS)])
-def test_a_patient_s_other_form_is_warned_of_within_a_minute(ecg_data, name, old, new):
+def test_a_patient_s_other_form_is_warned_of_within_50_s(ecg_data, name, old, new):
     signal = joined(ecg_data / "mitdb" / name, (old, 700), (new, 70))
     [(raised_s, what)] = changes(signal, 360)
     assert what == "new_form"
-    assert 700 < raised_s < 760
+    assert 700 < raised_s < 750
 
 
 def test_a_form_that_the_patient_has_often_shown_is_no_news(ecg_data):

@@ -28,7 +28,7 @@ def by_window(header):
 
 @pytest.mark.parametrize(
     ("database", "most_errors_ms", "least_share"),
-    [("ludb", (13, 10, 20), 0.85), ("qtdb", (13, 12, 25), 0.7)],
+    [("ludb", (5.2, 9.2, 8.2), 0.93), ("qtdb", (8, 4.8, 20), 0.7)],
 )
 def test_errors_on_new_patients(ecg_data, database, most_errors_ms, least_share):
     scores = held_out_scores(ecg_data / database)

@@ -1,4 +1,8 @@
-"""Holds the figures of ICU, home and long-term records, on the whole set and its held-out half."""
+"""Regression tests on ICU, home and long-term records, for each whole set and its second half.
+
+The rules were tuned with both halves in view. So these bounds show that a change made nothing
+worse, and not how new patients will fare. docs/warnings.md has the measured figures.
+"""
 
 from functools import cache, reduce
 from operator import add
@@ -11,6 +15,8 @@ from profiler.evaluation.labels import HELD_OUT, halves, labelled_records
 from profiler.evaluation.records import analyse, score_analyses
 from tests.records import replayed
 
+WHOLE = "whole"
+
 
 @cache
 def _scores(folder):
@@ -22,47 +28,54 @@ def _scores(folder):
     return scores
 
 
-@pytest.fixture(params=["all", HELD_OUT])
-def figures(request, ecg_data):
+@pytest.fixture(params=[WHOLE, HELD_OUT], ids=["whole set", "second half"])
+def part(request):
+    return request.param
+
+
+@pytest.fixture
+def figures(part, ecg_data):
     def of(name):
         scores = _scores(ecg_data / name)
-        records = halves(list(scores)).get(request.param, scores)
+        records = halves(list(scores)).get(part, scores)
         return reduce(add, (scores[record] for record in records)).as_json()
 
     return of
 
 
-def test_true_icu_alarms_are_raised_and_few_false_ones_repeated(figures):
+def test_true_icu_alarms_are_raised_and_few_false_ones_repeated(figures, part):
     alarms = figures("alarms")["alarms"]
-    assert alarms["true_raised"] >= 0.86 * alarms["true"]
-    assert alarms["false_raised"] <= 0.08 * alarms["false"]
-    assert alarms["challenge_score"] >= 0.74
+    assert (alarms["true"], alarms["false"]) == {WHOLE: (198, 305), HELD_OUT: (98, 151)}[part]
+    assert alarms["true_raised"] >= {WHOLE: 177, HELD_OUT: 86}[part]
+    assert alarms["false_raised"] <= {WHOLE: 9, HELD_OUT: 3}[part]
+    assert alarms["challenge_score"] >= {WHOLE: 0.805, HELD_OUT: 0.785}[part]
 
 
 def test_dry_electrodes_raise_no_emergency(figures):
     dry = figures("dry")
-    assert dry["records_with_arrest_or_run"] <= 0.04 * dry["records"]
+    assert dry["records_with_arrest_or_run"] <= 2
     assert dry["warnings"]["bradycardia"] <= 0.01 * dry["records"]
 
 
-def test_artefact_in_the_icu_is_seldom_asystole_or_bradycardia(figures):
-    assert figures("icu")["false_asystole_or_bradycardia_per_hour"] <= 4
+def test_artefact_in_the_icu_is_seldom_asystole_or_bradycardia(figures, part):
+    per_hour = figures("icu")["false_asystole_or_bradycardia_per_hour"]
+    assert per_hour <= {WHOLE: 2, HELD_OUT: 1.4}[part]
 
 
-def test_fibrillation_is_always_warned_of_and_seldom_false(figures):
+def test_fibrillation_is_always_warned_of_and_seldom_false(figures, part):
     vfdb = figures("vfdb")
     assert vfdb["fibrillation"]["warned"] == vfdb["fibrillation"]["episodes"]
-    assert vfdb["false_fibrillation_per_hour"] <= 1
+    assert vfdb["false_fibrillation_per_hour"] <= {WHOLE: 1, HELD_OUT: 0.9}[part]
 
 
 def test_healthy_people_are_left_in_peace(figures):
     healthy = figures("healthy")
-    assert healthy["st_shift_per_hour"] <= 0.3
+    assert healthy["warnings"]["st_shift"] <= 1
     assert healthy["critical_except_tachycardia"] == 0
 
 
 def test_quiet_is_not_bought_with_lost_signal(ecg_data):
-    assert reduce(add, _scores(ecg_data / "mitdb").values()).as_json()["signal_lost_share"] < 0.01
+    assert reduce(add, _scores(ecg_data / "mitdb").values()).as_json()["signal_lost_share"] < 0.001
 
 
 @pytest.mark.parametrize(

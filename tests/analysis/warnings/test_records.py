@@ -34,16 +34,16 @@ def test_frequent_ventricular_beats_raise_the_area_warning(ecg_data):
 
 def test_atrial_fibrillation_is_found(ecg_data):
     atrial = figures(ecg_data / "mitdb")["atrial_fibrillation"]
-    assert atrial["sensitivity"] > 0.96
-    assert atrial["positive_predictivity"] > 0.87
+    assert atrial["sensitivity"] > 0.97
+    assert atrial["positive_predictivity"] > 0.875
 
 
 def test_rate_pause_and_run_warnings_are_prompt_and_seldom_false(ecg_data):
     scored = figures(ecg_data / "mitdb")
     for kind, delays in scored["delays"].items():
-        assert delays["sensitivity"] > 0.85, kind
-        assert delays["median_delay_s"] < 1.5, kind
-    assert max(rate for rate in scored["false_per_hour"].values() if rate is not None) < 0.2
+        assert delays["sensitivity"] > 0.97, kind
+        assert delays["median_delay_s"] < 1.25, kind
+    assert max(rate for rate in scored["false_per_hour"].values() if rate is not None) < 0.13
 
 
 def test_no_run_is_false_on_holter_tapes(ecg_data):
@@ -57,7 +57,7 @@ def test_st_episodes_are_found(ecg_data):
 
 
 def test_fibrillation_is_warned_of_in_time(ecg_data):
-    assert figures(ecg_data / "cudb")["ventricular_fibrillation"]["sensitivity"] > 0.9
+    assert figures(ecg_data / "cudb")["ventricular_fibrillation"]["sensitivity"] > 0.95
 
 
 def test_electrode_motion_is_no_arrest_and_no_fibrillation(ecg_data):
