@@ -1,7 +1,7 @@
 """The commands of ``ecg-profiler profile`` that a ward's staff use."""
 
 from dataclasses import asdict
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -43,7 +43,8 @@ def acknowledge(
     seen_at, at_once = bound_of_span(replaces, "--replaces"), answers.MAX_ACKNOWLEDGED_AT_ONCE
     with open_profiles(store) as profiles:
         named = warnings or [each["id"] for each in profiles.summary(patient)["open_warnings"]]
-        named, given = list(dict.fromkeys(named)), {}
+        named = list(dict.fromkeys(named))
+        given: Any = {}
         for first in range(0, len(named), at_once):
             some, answer = named[first : first + at_once], (actor(), Verdict(verdict), note)
             given = answers.acknowledge(

@@ -6,8 +6,8 @@ from typing import Any
 
 from rich.text import Text
 
-from profiler.analysis.terms import Backdrop, Curve
 from profiler.cli.output import out, percent, printable
+from profiler.replies.status import Curve
 
 _IS_UNICODE = out.encoding.startswith("utf")
 BARS = " ▁▂▃▄▅▆▇█" if _IS_UNICODE else " ..::||##"
@@ -18,30 +18,30 @@ _BEAT_S = 0.16  # to each side of the QRS
 _MARGIN = " " * 7
 
 
-def print_curve(curve: Curve, baseline_and_beats: Backdrop) -> None:
+def print_curve(curve: Curve) -> None:
     """Print the profile curve as a bar chart over its baseline, and then the typical beats.
 
     Heights are on a square-root scale, so that the tails stay visible beside the tall bell.
     """
-    baseline = baseline_and_beats.baseline or [0.0] * len(curve.counts)
-    used = [at for at, count in enumerate(curve.counts) if count or baseline[at] >= 1]
+    baseline = curve["baseline"] or [0.0] * len(curve["counts"])
+    used = [at for at, count in enumerate(curve["counts"]) if count or baseline[at] >= 1]
     if not used:
         return
     step = math.ceil((used[-1] - used[0] + 1) / _WIDTH)
-    starts, peak = range(used[0], used[-1] + 1, step), round(max(*curve.counts, *baseline))
+    starts, peak = range(used[0], used[-1] + 1, step), round(max(*curve["counts"], *baseline))
 
     def eighths(counts: Sequence[float]) -> list[int]:
         tallest = (max(counts[at : at + step]) for at in starts)
         return [math.ceil(8 * _CURVE_ROWS * math.sqrt(count / peak)) for count in tallest]
 
-    low, high = curve.normal_bins or (0, len(curve.counts))
+    low, high = curve["normal_bins"] or (0, len(curve["counts"]))
     normal = [low < at + step and at <= high for at in starts]
     out.print("\nProfile curve", style="bold", end="")
     out.print("  counters by signature, on a square-root scale", style="dim")
     for row in reversed(range(_CURVE_ROWS)):
         line = Text(f"{peak if row == _CURVE_ROWS - 1 else '':>6} ")
         for height, usual, inside in zip(
-            eighths(curve.counts), eighths(baseline), normal, strict=True
+            eighths(curve["counts"]), eighths(baseline), normal, strict=True
         ):
             if height <= 8 * row < usual - 3:
                 line.append(_BEHIND, "dim")
@@ -50,10 +50,7 @@ def print_curve(curve: Curve, baseline_and_beats: Backdrop) -> None:
         line.rstrip()
         out.print(line)
 
-    axis, beats = (
-        ["=" if inside else "-" for inside in normal],
-        _shown(baseline_and_beats.typical_beats),
-    )
+    axis, beats = ["=" if inside else "-" for inside in normal], _shown(curve["typical_beats"])
     for number, beat in enumerate(beats, 1):
         if (
             0 <= (column := (beat["bin"] - used[0]) // step) < len(axis)
@@ -61,8 +58,10 @@ def print_curve(curve: Curve, baseline_and_beats: Backdrop) -> None:
         ):
             axis[column] = str(number)
     out.print(f"{0:>6} {''.join(axis)}")
-    legend = "= the bell: normal   - its tails" if curve.normal_bins else "still learning the bell"
-    legend += f"   {_BEHIND} the baseline" * bool(baseline_and_beats.baseline)
+    legend = (
+        "= the bell: normal   - its tails" if curve["normal_bins"] else "still learning the bell"
+    )
+    legend += f"   {_BEHIND} the baseline" * bool(curve["baseline"])
     out.print(f"{_MARGIN}bins {used[0]} to {used[-1]}   {legend}", style="dim")
     if beats:
         _print_beats(beats)

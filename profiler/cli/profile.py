@@ -2,7 +2,7 @@
 
 import getpass
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -73,7 +73,7 @@ def show(patient: PatientArgument, store: StoreOption = None, as_json: JsonOptio
 def show_patient(profiles: "Profiles", patient: str) -> None:
     print_patient(
         profiles.summary(patient),
-        profiles.drawings([profiles.chart(patient)])[0],
+        profiles.drawing(patient),
         profiles.windows(patient),
         profiles.warnings(patient),
         profiles.rhythms(patient),
@@ -167,7 +167,7 @@ def audit(store: StoreOption = None, as_json: JsonOption = False) -> None:
     out.print(listing)
 
 
-def _details(entry: dict[str, Any]) -> str:
+def _details(entry: Mapping[str, Any]) -> str:
     if "old" in entry:
         return ", ".join(
             f"{k} {v or '-'} to {entry['new'][k] or '-'}" for k, v in entry["old"].items()

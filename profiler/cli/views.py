@@ -8,11 +8,11 @@ from typing import Any
 
 from rich.text import Text
 
-from profiler.analysis.terms import Backdrop, Curve
 from profiler.analysis.warnings.catalogue import ARRESTS, CRITICAL, GRAVITY, THRESHOLDS
 from profiler.analysis.warnings.unassessed import conditions_in_words
 from profiler.cli.curves import BARS, print_curve
 from profiler.cli.output import clock, out, percent, printable, table
+from profiler.replies.status import Curve
 from profiler.ward.streams import SILENT_AFTER_S
 
 Json = Mapping[str, Any]
@@ -44,7 +44,7 @@ def print_ward(summaries: Sequence[Json]) -> None:
 
 def print_patient(
     summary: Json,
-    drawing: tuple[Curve, Backdrop],
+    drawing: Curve,
     windows: Sequence[Json],
     warnings: Sequence[Json],
     rhythms: Sequence[Json],
@@ -67,7 +67,7 @@ def print_patient(
     _print_rhythms(rhythms)
     print_warnings(warnings, summary["not_judged"])
     out.print(f"Not assessed   {conditions_in_words()}")
-    print_curve(*drawing)
+    print_curve(drawing)
 
 
 def _intervals(found_ms: Json) -> str:

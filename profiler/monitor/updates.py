@@ -16,6 +16,8 @@ from profiler.analysis.terms import (
     Window,
 )
 from profiler.analysis.warnings.unassessed import NOT_ASSESSED
+from profiler.replies import findings
+from profiler.replies.base import from_attributes
 from profiler.store.codecs.history import window_json
 from profiler.ward.beats import Beat
 
@@ -27,14 +29,14 @@ _REASONS = {name.lower(): each for name, each in Reason.__members__.items()}
 class _NewerBeat(Beat):
     """A beat whose class or reasons only a newer server knows. ``as_json`` gives them as sent."""
 
-    sent: dict[str, Any]
+    sent: findings.Beat
 
     @property
     def abnormal(self) -> bool:
         return bool(self.sent["abnormal"])
 
-    def as_json(self) -> dict[str, Any]:
-        return dict(self.sent)
+    def as_json(self) -> findings.Beat:
+        return self.sent.copy()
 
 
 class _NewerName(str):
@@ -102,15 +104,15 @@ class Update:
             self, beats=[], windows=[], warnings=[], notices=redated, models={}, reply=None
         )
 
-    def as_json(self) -> dict[str, Any]:
+    def as_json(self) -> findings.Update:
         """``not_assessed`` comes only with a reading: it would double a live chunk's reply."""
-        members = {
+        members: findings.Update = {
             "next_offset": self.next_offset,
             "duplicate": self.duplicate,
             "learning": self.learning,
             "beats": [beat.as_json() for beat in self.beats],
             "windows": [window_json(window) for window in self.windows],
-            "warnings": [warning._asdict() for warning in self.warnings],
+            "warnings": [from_attributes(findings.Episode, each) for each in self.warnings],
             "notices": self.notices,
             "models": self.models,
             "not_judged": self.not_judged,
@@ -187,7 +189,7 @@ def _member(known: type[StrEnum], value: str) -> Any:
         return _NewerName(value)
 
 
-def _beat_from_json(sent: dict[str, Any]) -> Beat:
+def _beat_from_json(sent: findings.Beat) -> Beat:
     """An unknown class counts as Q, the class of the beats that fit no other."""
     reason = Reason(sum(each for name, each in _REASONS.items() if name in sent["reasons"]))
     beat = Beat(sent["sample"], BeatClass.__members__.get(sent["class"], BeatClass.Q), reason)

@@ -1,5 +1,6 @@
 """The replies of the event feed and the audit log."""
 
+from collections.abc import Mapping
 from typing import Annotated, Literal, NotRequired
 
 from profiler.replies.base import About, EpochSeconds, Kind, Recorded, Reply, Verdict
@@ -24,31 +25,39 @@ class Events(Reply):
     next: Annotated[str, About("The cursor to go on from.")]
 
 
-class AuditEntry(Reply):
-    """One change that a person made to a patient. The members after `ward` depend on the action."""
+Action = Literal[
+    "acknowledge",
+    "snooze",
+    "baseline",
+    "thresholds",
+    "move",
+    "discharge",
+    "reset",
+    "delete",
+    "import",
+]
+
+
+class AuditDetails(Reply, total=False):
+    """The members of an audit entry that only some actions have."""
+
+    old: Mapping[str, float | str | None] | None
+    new: Mapping[str, float | str | None] | None
+    warnings: list[str] | None
+    verdict: Verdict | None
+    kind: Kind | None
+    minutes: float | None
+    erased_open_warnings: int | None
+
+
+class AuditEntry(AuditDetails):
+    """One change that a person made to a patient. The optional members depend on the action."""
 
     at: EpochSeconds
-    action: Literal[
-        "acknowledge",
-        "snooze",
-        "baseline",
-        "thresholds",
-        "move",
-        "discharge",
-        "reset",
-        "delete",
-        "import",
-    ]
+    action: Action
     patient: str
     actor: str
     ward: NotRequired[str | None]
-    old: NotRequired[dict[str, float | str | None] | None]
-    new: NotRequired[dict[str, float | str | None] | None]
-    warnings: NotRequired[list[str] | None]
-    verdict: NotRequired[Verdict | None]
-    kind: NotRequired[Kind | None]
-    minutes: NotRequired[float | None]
-    erased_open_warnings: NotRequired[int | None]
 
 
 class Audit(Reply):

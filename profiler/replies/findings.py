@@ -81,9 +81,13 @@ class Update(Reply):
     not_assessed: NotRequired[NotAssessed]
 
 
-class RecordUpdate(Update):
-    """The findings of an uploaded record, without those of any part that was stored before."""
+class RecordSource(Reply):
+    """The members that say whose record was uploaded, and which rate and leads it had."""
 
     patient: str
     fs: float
     leads: list[str]
+
+
+class RecordUpdate(Update, RecordSource):
+    """The findings of an uploaded record, without those of any part that was stored before."""

@@ -52,6 +52,12 @@ class Signal(_Trace):
     recorded: Recorded
 
 
+class WithStrip(Reply):
+    """The member that an entry of the history gains when its strip is asked for."""
+
+    strip: NotRequired[Strip | None]
+
+
 class StoredWindow(Window):
     """The measurements of one minute in a patient's history, with their stream and time."""
 
@@ -91,7 +97,7 @@ class Hour(Reply):
 
 
 class WarningBase(Reply):
-    """The members that describe a warning wherever it is listed as open."""
+    """The members that a warning has in every list of a patient's warnings."""
 
     id: str
     kind: Kind
@@ -118,7 +124,7 @@ class Acknowledgement(Reply):
     note: str
 
 
-class StoredWarning(Episode, OpenWarning):
+class StoredWarning(Episode, OpenWarning, WithStrip):
     """A warning in a patient's history, with how it ended and how it was answered."""
 
     stream_number: int
@@ -126,16 +132,14 @@ class StoredWarning(Episode, OpenWarning):
     open: Annotated[bool, About("It needs a person.")]
     acknowledged: Annotated[Acknowledgement | None, About("The latest answer.")]
     answers: Annotated[list[Acknowledgement], About("Every answer, oldest first.")]
-    strip: NotRequired[Strip | None]
 
 
-class StoredBeat(StripBeat):
+class StoredBeat(StripBeat, WithStrip):
     """An abnormal beat in a patient's history."""
 
     stream_number: int
     at: ClockTime
     models: Models
-    strip: NotRequired[Strip | None]
 
 
 class Reading(Reply):
@@ -152,10 +156,8 @@ class Reading(Reply):
     models: Models
 
 
-class StoredReading(Reading):
+class StoredReading(Reading, WithStrip):
     """The rhythm of a short record in a patient's history, with its ECG if that was asked for."""
-
-    strip: NotRequired[Strip | None]
 
 
 class Windows(Reply):

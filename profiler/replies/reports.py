@@ -75,7 +75,16 @@ class ReportedEpisode(Reply):
     verdict: Verdict | None
 
 
-class Report(Reply):
+class BeatFigures(Reply):
+    """The figures that follow from the beats alone, for a whole report or a row of its tables."""
+
+    heart_rate_bpm: HeartRates
+    ventricular: Ectopy
+    supraventricular: Ectopy
+    pauses: Pauses
+
+
+class Report(BeatFigures):
     """The Holter and event report of a span. A figure that could not be measured is null."""
 
     patient: str
@@ -86,10 +95,6 @@ class Report(Reply):
     uncounted_hours: Annotated[float, About("Stored before format 4.")]
     usable_share: float | None
     beats: int
-    heart_rate_bpm: HeartRates
-    ventricular: Ectopy
-    supraventricular: Ectopy
-    pauses: Pauses
     atrial_fibrillation: Fibrillation
     hrv_ms: Variability
     intervals_ms: Intervals

@@ -16,6 +16,8 @@ from profiler.analysis.totals import (
 from profiler.analysis.warnings.unassessed import NOT_ASSESSED
 from profiler.analysis.warnings.unjudged import after_reading, not_judged
 from profiler.figures import ratio, rounded
+from profiler.replies import findings, reports
+from profiler.replies.base import from_attributes
 from profiler.report.exclusion import Exclusion
 from profiler.report.periods import DATED, Period
 from profiler.report.study import Episode, Study
@@ -26,7 +28,7 @@ from profiler.ward.warning import Verdict
 
 _FIBRILLATION = WarningKind.ATRIAL_FIBRILLATION
 _TIMES = "length_ms", "usable_ms", "uncalibrated_ms", "without_baseline_ms"
-_VERDICT_S = 2.0  # from the beat that a warning counts with, to its raising
+_RAISING_DELAY_S = 2.0  # from the beat that a warning counts with, to its raising
 _LEAST_RATED_SHARE = 0.5  # of the readable time, for a mean rate of beats that are few in a row
 
 
@@ -45,17 +47,17 @@ class Figures:
         self._raised_later = [
             each
             for each in self.of_kind(_FIBRILLATION)
-            if each.raised.seconds > ends_s.get(each.raised.undated_stream, 0) + _VERDICT_S
+            if each.raised.seconds > ends_s.get(each.raised.undated_stream, 0) + _RAISING_DELAY_S
         ]
         self.periods = list(map(self._with_fibrillation, self.exclusion.apply(self.study.periods)))
-        if self.is_unreadable_strip:
+        if self.is_unreadable_record:
             self.periods = list(map(_unjudged, self.periods))
         self.whole = Period.sum(self.periods)
         self.dated = [each for each in self.periods if each.start.undated_stream == DATED]
         self._all_dated = Period.sum(self.dated)
 
     @property
-    def is_unreadable_strip(self) -> bool:
+    def is_unreadable_record(self) -> bool:
         return self.study.is_one_strip and self.study.readings[0][0].rhythm is Rhythm.UNREADABLE
 
     def is_refuted(self, reading: StoredRhythm) -> bool:
@@ -91,8 +93,8 @@ class Figures:
             or not self.periods,
         )
         if self.study.is_one_strip:
-            [(strip, _)] = self.study.readings
-            reading = Reading(strip.rhythm, strip.heart_rate_bpm)
+            [(stored, _)] = self.study.readings
+            reading = Reading(stored.rhythm, stored.heart_rate_bpm)
             obstacles = after_reading(obstacles, reading, is_long_enough=True)
         return {kind: why for kind, why in obstacles.items() if not self.count(WarningKind(kind))}
 
@@ -114,7 +116,7 @@ class Figures:
         abnormal = whole.classes[BeatClass.S] + whole.classes[BeatClass.V]
         baseline_area = ratio(counts.baseline_area / AREA_SCALE, counts.baseline_windows)
         is_compared = WarningKind.PROFILE_CHANGE not in self.not_judged
-        return {
+        report: reports.Report = {
             "patient": study.stored.chart.patient,
             "start_at": dated.start.seconds if self.dated else None,
             "end_at": dated.end_s if self.dated else None,
@@ -125,8 +127,8 @@ class Figures:
             "beats": sum(whole.classes),
             **beat_figures(whole),
             "atrial_fibrillation": self._fibrillation(),
-            "hrv_ms": counts.variability_ms._asdict(),
-            "intervals_ms": counts.mean_intervals_ms._asdict(),
+            "hrv_ms": from_attributes(findings.Variability, counts.variability_ms),
+            "intervals_ms": from_attributes(findings.Intervals, counts.mean_intervals_ms),
             "st_uv": st_range_uv(
                 Period.sum([]) if WarningKind.ST_SHIFT in self.not_judged else whole
             ),
@@ -146,8 +148,9 @@ class Figures:
             "not_judged": self.not_judged,
             "not_assessed": list(NOT_ASSESSED),
         }
+        return dict(report)
 
-    def _fibrillation(self) -> Json:
+    def _fibrillation(self) -> reports.Fibrillation:
         if _FIBRILLATION in self.not_judged:
             return {"episodes": None, "share": None}
         episodes = self.count(_FIBRILLATION)
@@ -163,27 +166,22 @@ class Figures:
         return period._replace(totals=period.totals._replace(counts=counts))
 
 
-def beat_figures(period: Period) -> Json:
+def beat_figures(period: Period) -> reports.BeatFigures:
     counts, longest = period.totals.counts, period.largest(MarkType.LONG_INTERVAL)
     is_judged = period.judged_beats > 0
     is_tallied = counts.length_ms > 0 and counts.intervals > 0
 
-    def ectopy(beat_class: BeatClass, mark_type: MarkType) -> Json:
-        name, beats, run = (
-            beat_class.name.lower(),
-            period.classes[beat_class],
-            period.largest(mark_type),
-        )
-        patterns = {
-            "couplets": getattr(counts, f"{name}_couplets"),
-            "bigeminies": getattr(counts, f"{name}_bigeminies"),
-            "runs": getattr(counts, f"{name}_runs"),
-            "longest_run_beats": run.size if run and is_counted(mark_type, run) else 0,
-        }
+    def ectopy(beat_class: BeatClass, mark_type: MarkType) -> reports.Ectopy:
+        name, beats = beat_class.name.lower(), period.classes[beat_class]
+        run, has_patterns = period.largest(mark_type), is_tallied and is_judged
+        longest_run = run.size if run and is_counted(mark_type, run) else 0
         return {
             "beats": beats if is_judged else None,
             "share": _share(beats, period.judged_beats),
-            **(patterns if is_tallied and is_judged else dict.fromkeys(patterns)),
+            "couplets": getattr(counts, f"{name}_couplets") if has_patterns else None,
+            "bigeminies": getattr(counts, f"{name}_bigeminies") if has_patterns else None,
+            "runs": getattr(counts, f"{name}_runs") if has_patterns else None,
+            "longest_run_beats": longest_run if has_patterns else None,
         }
 
     slowest, fastest = period.largest(MarkType.SLOWEST), period.largest(MarkType.FASTEST)
@@ -220,7 +218,7 @@ def fibrillation_share(period: Period) -> float | None:
     return _share(period.totals.counts.atrial_fibrillation_ms / 1000, period.usable_s)
 
 
-def st_range_uv(period: Period) -> Json:
+def st_range_uv(period: Period) -> reports.Extremes:
     lowest, highest = period.largest(MarkType.ST_DEPRESSION), period.largest(MarkType.ST_ELEVATION)
     return {"min": lowest and -lowest.size, "max": highest and highest.size}
 
@@ -239,15 +237,13 @@ def _unjudged(period: Period) -> Period:
     return period._replace(classes=classes, totals=Totals(times, {}))
 
 
-def _episode_json(episode: Episode) -> Json:
-    warning = episode.warning
-    return {
-        "id": warning.id,
-        "kind": warning.kind.value,
-        "stream_number": warning.stream_number,
-        "onset_s": warning.onset_s,
-        "onset_at": episode.onset.at,
-        "duration_s": episode.duration_s,
-        "outcome": None if episode.ending == "continuing" else episode.ending,
-        "verdict": episode.verdict and episode.verdict.value,
-    }
+def _episode_json(episode: Episode) -> reports.ReportedEpisode:
+    return from_attributes(
+        reports.ReportedEpisode,
+        episode.warning,
+        kind=episode.kind.value,
+        onset_at=episode.onset.at,
+        duration_s=episode.duration_s,
+        outcome=None if episode.ending == "continuing" else episode.ending,
+        verdict=episode.verdict and episode.verdict.value,
+    )

@@ -17,7 +17,7 @@ from profiler.store.codecs.excerpts import Excerpt
 from profiler.store.codecs.history import WindowEntry
 from profiler.store.codecs.hours import HOUR_S, Hour, summed
 from profiler.store.codecs.numbers import in_seconds
-from profiler.store.curves import backdrop_of, curve_of
+from profiler.store.curves import curve_of, with_typical_beats
 from profiler.store.keys import PAST, PRESENT, Part
 from profiler.store.patient import StoredPatient
 from profiler.store.reading import Json, Span
@@ -161,7 +161,7 @@ class Study:
         if self.asked.to_at < math.inf or chart.profile.learning or not self.periods:
             return None
         curve = curve_of(chart, parts[Part.CURVE])
-        return curve._asdict() | backdrop_of(chart, curve, parts[Part.PROFILE])._asdict()
+        return dict(with_typical_beats(chart, curve, parts[Part.PROFILE]))
 
     def _episodes(self) -> Iterator[Episode]:
         for warning in (*self.stored.ledger.warnings.values(), *self.stored.shelf()):

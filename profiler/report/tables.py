@@ -56,7 +56,7 @@ def period_rows(figures: Figures, clock: Clock) -> Iterator[Block]:
             else clock(period.start, seconds=False),
             duration(period.usable_s) if period.usable_s else "none",
             number(sum(period.classes)),
-            *map(number, found["heart_rate_bpm"].values()),
+            *(number(found["heart_rate_bpm"][each]) for each in ("min", "mean", "max")),
             *(
                 number(found[name][each])
                 for name in ("ventricular", "supraventricular")

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from profiler.analysis.terms import BINS, WAVE_HZ, WAVE_MIDDLE, Backdrop, Curve
+from profiler.analysis.terms import BINS, WAVE_HZ, WAVE_MIDDLE
+from profiler.replies.status import Curve, TypicalBeat
 from profiler.store.codecs.arrays import unpack_arrays
 from profiler.ward.chart import Chart
 
@@ -15,28 +16,30 @@ _LEAST_BEATS = 4  # behind a template, or it is mostly noise
 
 def curve_of(chart: Chart, counts: bytes | None) -> Curve:
     counters = np.frombuffer(counts, "<u2", BINS).tolist() if counts else [0] * BINS
-    return Curve(counters, chart.profile.normal_bins)
+    return Curve(
+        counts=counters, normal_bins=chart.profile.normal_bins, baseline=None, typical_beats=[]
+    )
 
 
-def backdrop_of(chart: Chart, curve: Curve, profile: bytes | None) -> Backdrop:
+def with_typical_beats(chart: Chart, curve: Curve, profile: bytes | None) -> Curve:
     """As of the last checkpoint."""
     # Nothing migrates the profile on its way here, so one from an older format is not read.
     arrays = unpack_arrays(profile) if profile and chart.profile.has_baseline is not None else {}
     if chart.profile.learning or "beats.baseline_curve" not in arrays:
-        return Backdrop()
-    typical, counts = _typical_beats(chart, arrays), np.array(curve.counts)
+        return curve
+    typical, counts = _typical_beats(chart, arrays), np.array(curve["counts"])
     baseline, waves = arrays["beats.baseline_curve"], arrays["beats.baseline_waves"]
     if chart.profile.accepts_baseline:
         normal = arrays["beats.patient"]["normal"][0]
         baseline, waves = counts, arrays["beats.templates"][:, normal]
     if not (chart.profile.has_baseline and baseline.any()):
-        return Backdrop(None, typical)
+        return {**curve, "typical_beats": typical}
     typical.append(_typical(chart, arrays, "baseline", waves, baseline.argmax(), None))
     scaled = baseline * (counts.sum() / baseline.sum(dtype=float))
-    return Backdrop(scaled.round(2).tolist(), typical)
+    return {**curve, "baseline": scaled.round(2).tolist(), "typical_beats": typical}
 
 
-def _typical_beats(chart: Chart, arrays: dict[str, Any]) -> list[dict[str, Any]]:
+def _typical_beats(chart: Chart, arrays: dict[str, Any]) -> list[TypicalBeat]:
     [patient], known = arrays["beats.patient"], arrays["beats.morphologies"]
     templates, shares = arrays["beats.templates"], known["share"] / (known["share"].sum() or 1.0)
     normal = patient["normal"]
@@ -68,7 +71,7 @@ def _are_alike(one: Any, other: Any) -> bool:
 
 def _typical(
     chart: Chart, arrays: dict[str, Any], part: str, waves: Any, at_bin: Any, share: Any
-) -> dict[str, Any]:
+) -> TypicalBeat:
     leads = [chart.profile.leads[source] for source in arrays["beats.leads"]["source"]]
     return {
         "part": part,

@@ -8,11 +8,12 @@ behind, so a worker that dies in between loses nothing.
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 import orjson
 
 from profiler.errors import CursorExpiredError, InputError, StoreError
+from profiler.replies.activity import Event, Events
 from profiler.store.client.connection import Store
 from profiler.store.client.scripts import Call, Script
 from profiler.store.edits.editing import erasures
@@ -56,11 +57,6 @@ return {redis.call('HGET', KEYS[2], 'dropped') or '0-0', events}
 _Entry = tuple[str, list[Any]]  # a cursor and its event
 
 
-class Page(NamedTuple):
-    events: list[dict[str, Any]]
-    next: str
-
-
 class Feed:
     def __init__(self, store: Store, kept_events: int = KEPT_EVENTS) -> None:
         self._store = store
@@ -73,7 +69,7 @@ class Feed:
             while waiting:
                 waiting = self._collect_batch(waiting)
 
-    def read(self, after: str | None, limit: int, ward: str | None = None) -> Page:
+    def read(self, after: str | None, limit: int, ward: str | None = None) -> Events:
         """With a ward, only the events of the patients who are on it, or were when erased."""
         if after is not None and not _CURSOR.fullmatch(after):
             raise InputError("after must be a cursor that this feed gave.")
@@ -81,7 +77,7 @@ class Feed:
             entries, after = self._read(after, limit)
             wanted = entries if ward is None else self._of_ward(entries, ward)
             if wanted or not entries:
-                return Page([_event(*each) for each in wanted], after)
+                return {"events": [_event(*each) for each in wanted], "next": after}
 
     def _read(self, after: str | None, limit: int) -> tuple[list[_Entry], str]:
         call: Call = [2, _EVENTS, _MARKS, after or OLDEST, limit]
@@ -136,8 +132,14 @@ def _position(cursor: str) -> tuple[int, ...]:
     return tuple(map(int, cursor.split("-")))
 
 
-def _event(cursor: str, row: list[Any]) -> dict[str, Any]:
+def _event(cursor: str, row: list[Any]) -> Event:
     patient, warning, change, at, recorded, _ = row
-    kind = warning.split("-")[1]
-    members = {"patient": patient, "warning": warning, "kind": kind, "change": change}
-    return members | {"at": at, "recorded": recorded, "cursor": cursor}
+    return {
+        "patient": patient,
+        "warning": warning,
+        "kind": warning.split("-")[1],
+        "change": change,
+        "at": at,
+        "recorded": recorded,
+        "cursor": cursor,
+    }

@@ -6,10 +6,10 @@ from contextlib import suppress
 from functools import partial
 from typing import TypeVar
 
-from profiler.analysis.terms import BINS, PIECE_S, Backdrop, Curve
+from profiler.analysis.terms import PIECE_S, Curve
 from profiler.analysis.warnings.catalogue import ARRESTS
 from profiler.errors import StoreError, UnusablePatientError
-from profiler.replies import status
+from profiler.replies import activity, history, status
 from profiler.store import reading
 from profiler.store.client.commits import Commit, read_together
 from profiler.store.client.connection import Store
@@ -19,7 +19,7 @@ from profiler.store.edits.editing import Details, audit, change
 from profiler.store.edits.erasing import announce_erasure
 from profiler.store.keys import PAST, PATIENT_PARTS, Part, key
 from profiler.store.patient import ARRAY_PARTS, ASIDE_PARTS, StoredPatient, naming_damage
-from profiler.store.reading import ALWAYS, Json, Span, chart_summary
+from profiler.store.reading import ALWAYS, Span, chart_summary
 from profiler.store.wards import all_charts
 from profiler.ward import triage
 from profiler.ward.chart import Chart
@@ -69,9 +69,8 @@ class Profiles:
                 found[patient]["fault"] = f"The warnings of patient {patient!r} cannot be read."
         return list(found.values())
 
-    def drawings(self, charts: Sequence[Chart]) -> list[tuple[Curve, Backdrop]]:
-        """One that cannot be read is empty."""
-        from profiler.store.curves import backdrop_of, curve_of
+    def drawings(self, charts: Sequence[Chart]) -> list[status.Curve]:
+        from profiler.store.curves import curve_of, with_typical_beats
 
         with self.store.client() as client, client.pipeline(transaction=False) as pipeline:
             for chart in charts:
@@ -79,35 +78,36 @@ class Profiles:
             replies = pipeline.execute(raise_on_error=False)
         found = []
         for chart, counts, profile in zip(charts, replies[::2], replies[1::2], strict=True):
-            curve, backdrop = Curve([0] * BINS, None), Backdrop()
+            curve = curve_of(Chart(chart.patient), None)
             with suppress(UnusablePatientError), naming_damage(chart.patient):
                 curve = curve_of(chart, counts)
-                backdrop = backdrop_of(chart, curve, profile)
-            found.append((curve, backdrop))
+                curve = with_typical_beats(chart, curve, profile)
+            found.append(curve)
         return found
 
-    def drawing(self, patient: str) -> Json:
-        """The curve with its backdrop."""
-        [(curve, backdrop)] = self.drawings([self.chart(patient)])
-        return curve._asdict() | backdrop._asdict()
+    def drawing(self, patient: str) -> status.Curve:
+        return self.drawings([self.chart(patient)])[0]
 
     def curve(self, patient: str) -> Curve:
-        return self.drawings([self.chart(patient)])[0][0]
+        drawing = self.drawing(patient)
+        return Curve(drawing["counts"], drawing["normal_bins"])
 
-    def windows(self, patient: str, span: Span = ALWAYS) -> list[Json]:
+    def windows(self, patient: str, span: Span = ALWAYS) -> list[history.StoredWindow]:
         return self._read(patient, reading.WINDOW_PARTS, partial(reading.windows, span=span))
 
-    def hours(self, patient: str, span: Span = ALWAYS) -> list[Json]:
+    def hours(self, patient: str, span: Span = ALWAYS) -> list[history.Hour]:
         return self._read(patient, reading.HOUR_PARTS, partial(reading.hours, span=span))
 
-    def warnings(self, patient: str, span: Span = ALWAYS, *, strips: bool = False) -> list[Json]:
+    def warnings(
+        self, patient: str, span: Span = ALWAYS, *, strips: bool = False
+    ) -> list[history.StoredWarning]:
         parts = (*reading.WARNING_PARTS, *[Part.EVIDENCE] * strips)
         return self._read(patient, parts, partial(reading.warnings, span=span, strips=strips))
 
-    def warning(self, patient: str, warning: str) -> Json:
+    def warning(self, patient: str, warning: str) -> history.StoredWarning:
         """With its strip."""
 
-        def read(stored: StoredPatient) -> list[Json]:
+        def read(stored: StoredPatient) -> list[history.StoredWarning]:
             stored.parts[Part.EVIDENCE] = {warning: stored.parts[Part.EVIDENCE].get(warning)}
             return [each for each in reading.warnings(stored, strips=True) if each["id"] == warning]
 
@@ -117,20 +117,22 @@ class Profiles:
 
     def abnormal_beats(
         self, patient: str, span: Span = ALWAYS, *, strips: bool = False
-    ) -> list[Json]:
+    ) -> list[history.StoredBeat]:
         """With ``strips``, only the most recent beats, which have one."""
         parts = reading.BEAT_STRIP_PARTS if strips else reading.BEAT_PARTS
         return self._read(patient, parts, partial(reading.abnormal_beats, span=span, strips=strips))
 
-    def rhythms(self, patient: str, span: Span = ALWAYS, *, strips: bool = False) -> list[Json]:
+    def rhythms(
+        self, patient: str, span: Span = ALWAYS, *, strips: bool = False
+    ) -> list[history.StoredReading]:
         read = partial(reading.rhythms, span=span, strips=strips)
         return self._read(patient, reading.RHYTHM_PARTS, read)
 
-    def signal(self, patient: str, last_s: float) -> Json:
+    def signal(self, patient: str, last_s: float) -> history.Signal:
         read, pieces = partial(reading.signal, last_s=last_s), int(last_s / PIECE_S) + _SPARE_PIECES
         return self._read(patient, reading.SIGNAL_PARTS, read, {Part.SIGNAL: pieces})
 
-    def audit(self, ward: str | None = None) -> list[Json]:
+    def audit(self, ward: str | None = None) -> list[activity.AuditEntry]:
         return audit(self.store, ward)
 
     def set_thresholds(self, patient: str, changes: Mapping[str, float], actor: str) -> Chart:

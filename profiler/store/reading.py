@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 from profiler.analysis.terms import BeatClass, Intervals, Scheme, Variability
 from profiler.analysis.warnings.catalogue import GRAVITY, THRESHOLDS
@@ -23,6 +23,7 @@ from profiler.ward.streams import Stream, Timeline
 from profiler.ward.warning import StoredWarning
 
 Json = dict[str, Any]
+_Entry = TypeVar("_Entry")
 
 WINDOW_PARTS = (Part.STREAMS, PRESENT.windows, PAST.windows)
 HOUR_PARTS = (Part.STREAMS, PRESENT.hours, PAST.hours)
@@ -56,24 +57,25 @@ class Span(NamedTuple):
 ALWAYS = Span()
 
 
-def windows(stored: StoredPatient, span: Span = ALWAYS) -> list[Json]:
+def windows(stored: StoredPatient, span: Span = ALWAYS) -> list[history.StoredWindow]:
     timeline, found = stored.timeline(), []
-    for entry in map(WindowEntry.unpack, _of_both_lanes(stored, WINDOW_PARTS)):
+    for entry in map(WindowEntry.unpack, _present_and_past(stored, WINDOW_PARTS)):
         window = entry.window
         place = entry.stream_number, entry.start_at, window.start_s
         if span.meets(at := timeline.clock(*place), window.end_s - window.start_s):
-            members = {
+            members: history.StoredWindow = {
+                **window_json(window),
                 "stream_number": entry.stream_number,
                 "received_at": entry.received_at,
                 "models": stored.chart.model_sets[entry.model_set],
                 "start_at": at,
                 "recorded": entry.recorded,
             }
-            found.append((timeline.order(*place), window_json(window) | members))
+            found.append((timeline.order(*place), members))
     return _in_order(found)
 
 
-def hours(stored: StoredPatient, span: Span = ALWAYS) -> list[Json]:
+def hours(stored: StoredPatient, span: Span = ALWAYS) -> list[history.Hour]:
     timeline = stored.timeline()
 
     def order(hour: Hour) -> tuple[float, int, float]:
@@ -81,43 +83,53 @@ def hours(stored: StoredPatient, span: Span = ALWAYS) -> list[Json]:
             return hour.index * HOUR_S, 0, 0
         return timeline.order(hour.undated_stream, None, hour.index * HOUR_S)
 
-    totals = map(Hour.as_json, summed(map(Hour.decode, _of_both_lanes(stored, HOUR_PARTS)), order))
+    rows = map(Hour.decode, _present_and_past(stored, HOUR_PARTS))
+    totals = map(Hour.as_json, summed(rows, order))
     return [each for each in totals if span.meets(each["start_at"], HOUR_S)]
 
 
-def abnormal_beats(stored: StoredPatient, span: Span = ALWAYS, *, strips: bool) -> list[Json]:
+def abnormal_beats(
+    stored: StoredPatient, span: Span = ALWAYS, *, strips: bool
+) -> list[history.StoredBeat]:
     timeline, found = stored.timeline(), []
-    entries = _of_both_lanes(stored, BEAT_STRIP_PARTS if strips else BEAT_PARTS)
+    entries = _present_and_past(stored, BEAT_STRIP_PARTS if strips else BEAT_PARTS)
     for entry in map(BeatEntry.decode if strips else BeatEntry.unpack, entries):
         place = entry.stream_number, entry.start_at, entry.time_s
         if span.meets(at := timeline.clock(*place)):
-            members = {
+            members: history.StoredBeat = {
                 "stream_number": entry.stream_number,
                 "time_s": entry.time_s,
                 "at": at,
                 "class": BeatClass(entry.beat_class).name,
                 "reasons": reason_names(entry.reason),
                 "models": stored.chart.model_sets[entry.model_set],
+                **_strip(entry.strip, wanted=strips),
             }
-            found.append((timeline.order(*place), members | _strip(entry.strip, wanted=strips)))
+            found.append((timeline.order(*place), members))
     return _in_order(found)
 
 
-def rhythms(stored: StoredPatient, span: Span = ALWAYS, *, strips: bool = False) -> list[Json]:
+def rhythms(
+    stored: StoredPatient, span: Span = ALWAYS, *, strips: bool = False
+) -> list[history.StoredReading]:
+    model_sets = stored.chart.model_sets
     return _in_order(
-        (each.order, {**reading_json(each, stored.chart.model_sets)} | _strip(strip, wanted=strips))
-        for each, strip in map(decode_reading, _of_both_lanes(stored, RHYTHM_PARTS))
+        (each.order, {**reading_json(each, model_sets), **_strip(strip, wanted=strips)})
+        for each, strip in map(decode_reading, _present_and_past(stored, RHYTHM_PARTS))
         if span.meets(each.start_at, each.duration_s)
     )
 
 
-def warnings(stored: StoredPatient, span: Span = ALWAYS, *, strips: bool = False) -> list[Json]:
+def warnings(
+    stored: StoredPatient, span: Span = ALWAYS, *, strips: bool = False
+) -> list[history.StoredWarning]:
     """With ``strips``, it needs ``Part.EVIDENCE`` too."""
     timeline, found = stored.timeline(), []
     for each in (*stored.ledger.warnings.values(), *stored.shelf()):
         members = warning_json(stored, each, timeline)
         if span.meets(members["onset_at"], members["duration_s"]):
-            members |= _strip(stored.parts.get(Part.EVIDENCE, {}).get(each.id), wanted=strips)
+            strip = _strip(stored.parts.get(Part.EVIDENCE, {}).get(each.id), wanted=strips)
+            members = {**members, **strip}
             order = timeline.order(each.stream_number, each.start_at, each.raised_s)
             found.append(((*order, each.kind), members))
     return _in_order(found)
@@ -127,24 +139,26 @@ def unknown_warning(patient: str, warning: str) -> UnknownWarningError:
     return UnknownWarningError(f"Patient {patient!r} has no warning {warning[:80]!r}.")
 
 
-def warning_json(stored: StoredPatient, warning: StoredWarning, timeline: Timeline) -> Json:
-    answers = [vars(each) | {"verdict": each.verdict.value} for each in warning.answers]
-    return {
-        "id": warning.id,
-        "stream_number": warning.stream_number,
-        "received_at": warning.received_at,
-        **warning.episode._asdict() | {"kind": warning.kind.value},
-        "models": stored.chart.model_sets[warning.model_set],
-        "onset_at": timeline.clock(warning.stream_number, warning.start_at, warning.onset_s),
-        "duration_s": warning.lasted_s(stored.seen_until_s(warning)),
-        "outcome": warning.outcome and warning.outcome.value,
-        "recorded": warning.recorded,
-        "change": warning.change_name,
-        "lead": warning.lead,
-        "open": warning.is_open,
-        "acknowledged": answers[-1] if answers else None,
-        "answers": answers,
-    }
+def warning_json(
+    stored: StoredPatient, warning: StoredWarning, timeline: Timeline
+) -> history.StoredWarning:
+    answers = [
+        from_attributes(history.Acknowledgement, each, verdict=each.verdict.value)
+        for each in warning.answers
+    ]
+    return from_attributes(
+        history.StoredWarning,
+        warning,
+        kind=warning.kind.value,
+        models=stored.chart.model_sets[warning.model_set],
+        onset_at=timeline.clock(warning.stream_number, warning.start_at, warning.onset_s),
+        duration_s=warning.lasted_s(stored.seen_until_s(warning)),
+        outcome=warning.outcome and warning.outcome.value,
+        change=warning.change_name,
+        open=warning.is_open,
+        acknowledged=answers[-1] if answers else None,
+        answers=answers,
+    )
 
 
 def reading_json(reading: StoredRhythm, model_sets: list[dict[str, str]]) -> history.Reading:
@@ -220,7 +234,7 @@ def summary(stored: StoredPatient) -> status.Patient:
     return {**chart_summary(stored.chart), "open_warnings": listed}
 
 
-def signal(stored: StoredPatient, last_s: float) -> Json:
+def signal(stored: StoredPatient, last_s: float) -> history.Signal:
     """In the current stream's seconds, so what the streams before it showed comes before 0."""
     from profiler.store.codecs.strips import Piece, joined, unpack_pieces
 
@@ -248,23 +262,25 @@ def signal(stored: StoredPatient, last_s: float) -> Json:
         later = stream
     nothing: Json = {"start_s": 0.0, "fs": None, "unit": None, "leads": {}, "beats": []}
     strip = joined(shown[::-1], last_s) or nothing
-    start_at = current and stored.timeline().clock(current.number, None, strip["start_s"])
-    return strip | {
-        "stream_number": current and current.number,
-        "start_at": start_at,
-        "recorded": bool(current and current.is_record),
-    }
+    return from_attributes(
+        history.Signal,
+        None,
+        **strip,
+        stream_number=current and current.number,
+        start_at=current and stored.timeline().clock(current.number, None, strip["start_s"]),
+        recorded=bool(current and current.is_record),
+    )
 
 
-def _of_both_lanes(stored: StoredPatient, parts: tuple[Part, ...]) -> list[bytes]:
+def _present_and_past(stored: StoredPatient, parts: tuple[Part, ...]) -> list[bytes]:
     return [entry for part in parts[1:] for entry in stored.parts[part]]
 
 
-def _in_order(found: Iterable[tuple[Any, Json]]) -> list[Json]:
+def _in_order(found: Iterable[tuple[Any, _Entry]]) -> list[_Entry]:
     return [members for _, members in sorted(found, key=lambda each: each[0])]
 
 
-def _strip(strip: bytes | None, *, wanted: bool) -> Json:
+def _strip(strip: bytes | None, *, wanted: bool) -> history.WithStrip:
     if not wanted:
         return {}
     from profiler.store.codecs.strips import decode_strip

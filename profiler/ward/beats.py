@@ -1,8 +1,9 @@
 """A heartbeat that has been found and classified."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from profiler.analysis.terms import BeatClass, Reason
+from profiler.replies import findings
 
 _ABNORMAL = BeatClass.S, BeatClass.V
 _CLASS_NAMES = [each.name for each in BeatClass]
@@ -20,7 +21,7 @@ class Beat(NamedTuple):
     def abnormal(self) -> bool:
         return self.beat_class in _ABNORMAL
 
-    def as_json(self) -> dict[str, Any]:
+    def as_json(self) -> findings.Beat:
         sample, beat_class, reason = self
         return {
             "sample": sample,

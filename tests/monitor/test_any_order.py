@@ -124,9 +124,9 @@ def test_no_emergency_is_lost(profiles, monkeypatch):
         @invariant()
         def the_feed_and_the_open_warnings_agree(self):
             (feed := Feed(store)).collect([workers.shard_of(self.patient)])
-            while (page := feed.read(self.cursor, 500)).events:
-                self.cursor = page.next
-                for event in page.events:
+            while (page := feed.read(self.cursor, 500))["events"]:
+                self.cursor = page["next"]
+                for event in page["events"]:
                     if event["patient"] == self.patient:
                         self.changes[event["warning"], event["kind"]].append(event["change"])
 

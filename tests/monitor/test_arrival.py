@@ -275,7 +275,7 @@ def test_an_emergency_that_goes_on_pages_once_its_stream_has_caught_up(monitor, 
     assert clock.paged_s(monitor, sent[90:])[VF] <= 96
     [warning] = of_kind(profiles, VF)
     assert warning["onset_s"] == pytest.approx(60, abs=3)
-    events = [each for each in Feed(profiles.store).read(None, 100).events if each["kind"] == VF]
+    events = [each for each in Feed(profiles.store).read(None, 100)["events"] if each["kind"] == VF]
     assert [(each["change"], each["recorded"]) for each in events] == [
         ("raised", True),
         ("raised", False),

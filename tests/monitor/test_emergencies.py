@@ -204,7 +204,7 @@ def test_discharge_keeps_every_beat_and_the_emergency_and_a_new_stream_readmits(
     assert summary["discharged_at"]
     assert monitor.summary("p")["discharged_at"] is None
     (feed := Feed(profiles.store)).collect()
-    events = feed.read(None, 100).events
+    events = feed.read(None, 100)["events"]
     assert [each["change"] for each in events if each["patient"] == "p"] == ["raised", "ended"]
 
 

@@ -100,7 +100,7 @@ def test_fibrillation_warns_once_however_it_is_cut(location, profiles, seconds, 
     assert (warning["recorded"], warning["open"], bool(warning["strip"])) == (True, True, True)
     assert warning["duration_s"] == pytest.approx(seconds, abs=3)
     assert len(reading["strip"]["leads"]["II"]) == pytest.approx(125 * seconds, abs=1)
-    events = Feed(profiles.store).read(None, 100).events
+    events = Feed(profiles.store).read(None, 100)["events"]
     assert [e["change"] for e in events if e["patient"] == "cut"] == ["raised", "ended"]
 
 

@@ -19,9 +19,9 @@ from tests.streams import FS, chunks_of, eventful
 def follow(feed, after=None, ward=None):
     feed.collect()
     events = []
-    while (page := feed.read(after, 7, ward)).events:
-        events, after = events + page.events, page.next
-    return [event["patient"] for event in events], page.next
+    while (page := feed.read(after, 7, ward))["events"]:
+        events, after = events + page["events"], page["next"]
+    return [event["patient"] for event in events], page["next"]
 
 
 def test_a_follower_gets_each_event_once_from_every_shard(location):
@@ -77,7 +77,7 @@ def changes(store, ward=None, after=None):
     """By kind of warning, the changes that a follower is told of."""
     (feed := Feed(store)).collect()
     found = {}
-    for event in feed.read(after, 1000, ward).events:
+    for event in feed.read(after, 1000, ward)["events"]:
         found.setdefault(event["kind"], []).append(event["change"])
     return found
 

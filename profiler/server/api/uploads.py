@@ -18,6 +18,7 @@ from profiler.monitor.monitor import Monitor
 from profiler.monitor.records.findings import RecordFindings
 from profiler.monitor.updates import Update
 from profiler.monitor.worker import Delivery
+from profiler.replies.findings import RecordSource
 from profiler.server.api.access import unknown_token
 from profiler.server.api.forms import FORM_TYPE, UploadOptions, unpack_form
 from profiler.server.settings import TOKEN_GRACE_S
@@ -105,7 +106,7 @@ def profile_upload(store: Store, upload: Upload) -> int:
             findings.add(update)
         findings.whole.notices += record.notices
         with upload.reply.open("wb") as reply:
-            members = {"patient": patient, "fs": record.fs, "leads": record.leads}
+            members = RecordSource(patient=patient, fs=record.fs, leads=list(record.leads))
             findings.write_json(reply, **members, not_assessed=findings.whole.not_assessed)
     return findings.new_samples
 

@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 from prometheus_client import Metric
 from prometheus_client.core import GaugeMetricFamily
 
-from profiler.analysis.terms import BINS, WAVE_HZ, WAVE_MIDDLE, Backdrop, Curve
+from profiler.analysis.terms import BINS, WAVE_HZ, WAVE_MIDDLE
+from profiler.replies.status import Curve
 from profiler.ward.chart import Chart
 
 _COUNTERS_PER_BAR = 16
@@ -14,9 +15,7 @@ _BEAT_POINTS = range(-12, 17)  # about the QRS's middle
 _MOST_HUMPS = 2
 
 
-def curve_series(
-    charts: Sequence[Chart], drawings: Sequence[tuple[Curve, Backdrop]]
-) -> Iterator[Metric]:
+def curve_series(charts: Sequence[Chart], drawings: Sequence[Curve]) -> Iterator[Metric]:
     curves = GaugeMetricFamily(
         "ecg_profile_curve",
         f"Mean of {_COUNTERS_PER_BAR} counters of the profile from bin on, split by region.",
@@ -32,24 +31,24 @@ def curve_series(
         "A mean QRS in the first hashed lead, by ms from its middle.",
         labels=["patient", "beat", "ms"],
     )
-    for chart, (curve, backdrop) in zip(charts, drawings, strict=True):
+    for chart, curve in zip(charts, drawings, strict=True):
         for (start, region), total in _bars(curve).items():
             # Padded, so that bins sort as text.
             curves.add_metric([chart.patient, f"{start:04}", region], total / _COUNTERS_PER_BAR)
-        usual = backdrop.baseline or []
+        usual = curve["baseline"] or []
         for start in range(0, len(usual), _COUNTERS_PER_BAR):
             if (count := sum(usual[start : start + _COUNTERS_PER_BAR])) >= 1:
                 baselines.add_metric([chart.patient, f"{start:04}"], count / _COUNTERS_PER_BAR)
-        for name, wave in _typical_waves(chart, backdrop).items():
+        for name, wave in _typical_waves(chart, curve).items():
             for point in _BEAT_POINTS:
                 ms = f"{1000 * point / WAVE_HZ:.0f}"
                 beats.add_metric([chart.patient, name, ms], wave[WAVE_MIDDLE + point])
     yield from (curves, baselines, beats)
 
 
-def _typical_waves(chart: Chart, backdrop: Backdrop) -> dict[str, list[float]]:
+def _typical_waves(chart: Chart, curve: Curve) -> dict[str, list[float]]:
     waves, humps = {}, 0
-    for beat in backdrop.typical_beats:
+    for beat in curve["typical_beats"]:
         name, wave = beat["part"], next(iter(beat["leads"].values()))
         if name in ("bell", "baseline"):
             waves[name] = wave
@@ -60,14 +59,14 @@ def _typical_waves(chart: Chart, backdrop: Backdrop) -> dict[str, list[float]]:
 
 def _bars(curve: Curve) -> Counter[tuple[int, str]]:
     """Sums of counters by first bin and region. A bar on the bell's edge has two parts."""
-    first, last = curve.normal_bins or (BINS, BINS)
-    outside = "tail" if curve.normal_bins else "learning"
+    first, last = curve["normal_bins"] or (BINS, BINS)
+    outside = "tail" if curve["normal_bins"] else "learning"
     bars: Counter[tuple[int, str]] = Counter()
     for start in range(0, BINS, _COUNTERS_PER_BAR):
         end = start + _COUNTERS_PER_BAR
-        normal = curve.counts[max(start, first) : min(end, last + 1)]
+        normal = curve["counts"][max(start, first) : min(end, last + 1)]
         if normal:
             bars[start, "normal"] = sum(normal)
         if len(normal) < _COUNTERS_PER_BAR:
-            bars[start, outside] = sum(curve.counts[start:end]) - sum(normal)
+            bars[start, outside] = sum(curve["counts"][start:end]) - sum(normal)
     return bars

@@ -9,6 +9,8 @@ from profiler.analysis.terms import BeatClass, Window
 from profiler.analysis.totals import Totals, with_totals
 from profiler.environment import with_environment
 from profiler.errors import InputError
+from profiler.replies import findings
+from profiler.replies.base import from_attributes
 from profiler.store.codecs.numbers import in_seconds, milliseconds, pack_numbers, unpack_numbers
 from profiler.store.codecs.totals import totals_as_numbers, totals_from_numbers
 
@@ -44,12 +46,18 @@ class Retention:
         return with_environment(cls(), "ECG_PROFILER_KEEP_")
 
 
-def window_json(window: Window) -> dict[str, Any]:
-    return window._asdict() | {
+def window_json(window: Window) -> findings.Window:
+    return {
+        "start_s": window.start_s,
+        "end_s": window.end_s,
+        "beats": window.beats,
+        "abnormal_area": window.abnormal_area,
         "classes": {each.name: window.classes[each] for each in BeatClass},
+        "heart_rate_bpm": window.heart_rate_bpm,
+        "usable_share": window.usable_share,
         "st_uv": list(window.st_uv),
-        "intervals_ms": window.intervals_ms._asdict(),
-        "hrv_ms": window.hrv_ms._asdict(),
+        "intervals_ms": from_attributes(findings.Intervals, window.intervals_ms),
+        "hrv_ms": from_attributes(findings.Variability, window.hrv_ms),
     }
 
 

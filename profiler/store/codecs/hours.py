@@ -10,6 +10,7 @@ import orjson
 
 from profiler.analysis.terms import BeatClass
 from profiler.analysis.totals import AREA_SCALE, RATE_SCALE, Totals
+from profiler.replies import history
 from profiler.store.codecs.history import WindowEntry
 from profiler.store.codecs.numbers import milliseconds, pack_numbers, unpack_numbers
 from profiler.store.codecs.totals import KEPT_IN_AN_HOUR, totals_as_numbers, totals_from_numbers
@@ -90,7 +91,7 @@ class Hour:
         if other.totals:
             self.totals = Totals.sum(filter(None, [self.totals, other.totals]))
 
-    def as_json(self) -> dict[str, Any]:
+    def as_json(self) -> history.Hour:
         is_dated, rates = self.undated_stream is None, self.rates
         mean_bpm = round(self.rate_sum / max(1, self.rated_minutes) / RATE_SCALE, 1)
         return {

@@ -12,6 +12,7 @@ import orjson
 from numpy.typing import NDArray
 
 from profiler.analysis.terms import BeatClass, Strip
+from profiler.replies import history
 from profiler.ward.beats import reason_names
 
 _MISSING = 255
@@ -125,11 +126,11 @@ def between(pieces: Sequence[Piece], start_s: float, end_s: float) -> Piece:
     return last._replace(start_s=round(start_s, 3), signal=signal, beats=beats)
 
 
-def decode_strip(stored: bytes) -> dict[str, Any] | None:
+def decode_strip(stored: bytes) -> history.Strip | None:
     return joined(list(unpack_pieces(stored)))
 
 
-def joined(pieces: Sequence[Piece], last_s: float = _LONGEST_S) -> dict[str, Any] | None:
+def joined(pieces: Sequence[Piece], last_s: float = _LONGEST_S) -> history.Strip | None:
     """One strip as JSON, each lead centred on its median. What no piece covers is missing."""
     if not pieces:
         return None

@@ -3,9 +3,9 @@
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
 
 from profiler.errors import ConflictError, LimitError
+from profiler.replies import history
 from profiler.store import reading
 from profiler.store.client.commits import Commit
 from profiler.store.client.connection import Store
@@ -28,7 +28,7 @@ def acknowledge(
     *,
     amend: bool = False,
     replaces: float | None = None,
-) -> dict[str, Any]:
+) -> history.StoredWarning:
     """Give one answer to some of a patient's warnings in one commit, and return the first as JSON.
 
     A warning whose latest answer is this very one is left as it is, so a retry adds nothing.

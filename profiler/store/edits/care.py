@@ -69,11 +69,11 @@ def accept_baseline(store: Store, patient: str, actor: str) -> None:
             stored.ledger.acknowledge(commit, warning, answer)
             answered.append(warning.id)
         stored.save_chart(commit)
-        areas = {
+        return {
             "old": {"baseline_area": old},
             "new": {"baseline_area": chart.profile.baseline_area},
+            "warnings": answered,
         }
-        return areas | {"warnings": answered}
 
     change(store, patient, "baseline", actor, edit)
 

@@ -2,22 +2,29 @@
 
 import time
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Final, NamedTuple
 
 import orjson
 
 from profiler.errors import StoreUnavailableError, UnusablePatientError
+from profiler.replies.activity import Action, AuditDetails, AuditEntry
 from profiler.store.client.commits import Commands, Commit
 from profiler.store.client.connection import Store
 from profiler.store.keys import SHARDS, Part, shard_key
 from profiler.store.migrations.upgrading import upgrade
 from profiler.store.patient import StoredPatient
 
-Details = dict[str, Any]
+
+class Details(AuditDetails, total=False):
+    """What an edit adds to its audit entry."""
+
+    erasure: dict[str, Any]
+
+
 Edit = Callable[[StoredPatient, Commit], Details | None]
 """Gives what the audit entry should add, or None if there was nothing to change."""
 
-ERASURE = "erasure"
+ERASURE: Final = "erasure"
 """The member of a stored audit entry that holds an ``Erasure``. Readers of the log never see it."""
 
 _AUDIT_ENTRIES_PER_SHARD = 1000
@@ -35,7 +42,7 @@ class Erasure(NamedTuple):
 def change(
     store: Store,
     patient: str,
-    action: str,
+    action: Action,
     actor: str,
     edit: Edit,
     *,
@@ -57,16 +64,16 @@ def change(
         commit = Commit(patient, (stored if create else stored.existing()).revision)
         if (details := edit(stored, commit)) is None:
             return stored
-        entry = {"at": time.time(), "action": action, "patient": patient, "actor": actor}
-        entry |= {"ward": stored.chart.ward} | details
-        commit.append(Part.AUDIT, [orjson.dumps(entry)], _AUDIT_ENTRIES_PER_SHARD)
+        ward = stored.chart.ward
+        entry = AuditEntry(at=time.time(), action=action, patient=patient, actor=actor, ward=ward)
+        commit.append(Part.AUDIT, [orjson.dumps({**entry, **details})], _AUDIT_ENTRIES_PER_SHARD)
         # A full store must still let an emergency be answered, and an operator make room.
         if commit.apply(store, even_if_full=not create):
             return stored
     raise StoreUnavailableError(f"Patient {patient!r} keeps changing. Try again.")
 
 
-def audit(store: Store, ward: str | None = None) -> list[Details]:
+def audit(store: Store, ward: str | None = None) -> list[AuditEntry]:
     """Oldest first. With a ward, what was done to patients while they were on it."""
     with store.client() as client, client.pipeline(transaction=False) as pipeline:
         for shard in range(SHARDS):

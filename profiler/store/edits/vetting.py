@@ -10,7 +10,7 @@ from profiler.analysis.terms import BINS, Scheme
 from profiler.store import reading
 from profiler.store.codecs.arrays import NamedArrays
 from profiler.store.codecs.excerpts import Excerpt
-from profiler.store.curves import backdrop_of, curve_of
+from profiler.store.curves import curve_of, with_typical_beats
 from profiler.store.keys import Part, check_ward
 from profiler.store.ledger import is_of_present
 from profiler.store.patient import ASIDE_PARTS, StoredPatient
@@ -56,7 +56,9 @@ def vet(stored: StoredPatient) -> None:
         _vet_profile(
             chart, len(chart.profile.leads), stored.parts[Part.COUNTERS], stored.parts[Part.PROFILE]
         )
-        backdrop_of(chart, curve_of(chart, stored.parts[Part.CURVE]), stored.parts[Part.PROFILE])
+        with_typical_beats(
+            chart, curve_of(chart, stored.parts[Part.CURVE]), stored.parts[Part.PROFILE]
+        )
     if chart.profile.aside:
         _vet_profile(
             chart, len(chart.profile.aside[0]), *(stored.parts[part] for part in ASIDE_PARTS)

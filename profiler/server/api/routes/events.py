@@ -13,13 +13,13 @@ from starlette.requests import Request
 from starlette.responses import Response, StreamingResponse
 
 from profiler.errors import ProfilerError
-from profiler.replies.activity import Events
+from profiler.replies.activity import Event, Events
 from profiler.server.api import problems
 from profiler.server.api.reads import collect_events
 from profiler.server.api.routes.common import Serving, guarded, json_reply, token_of
 from profiler.server.services import Services
 from profiler.server.settings import MAX_PAGE
-from profiler.store.feed import Feed, Page
+from profiler.store.feed import Feed
 from profiler.store.scopes import Scope
 
 EVENT_STREAM = "text/event-stream"
@@ -72,7 +72,7 @@ async def events(
     await services.readers.run(collect_events)
     page = await _read(request, services, last_event_id or after or None, limit)
     if not _wants_stream(request):
-        return json_reply(page._asdict())
+        return json_reply(page)
     return StreamingResponse(_follow(request, services, page), 200, _STREAM_HEADERS, EVENT_STREAM)
 
 
@@ -80,27 +80,27 @@ def _wants_stream(request: Request) -> bool:
     return EVENT_STREAM in request.headers.get("accept", "")
 
 
-async def _read(request: Request, services: Services, after: str | None, limit: int) -> Page:
+async def _read(request: Request, services: Services, after: str | None, limit: int) -> Events:
     return await asyncio.to_thread(Feed(services.store).read, after, limit, token_of(request).ward)
 
 
-async def _follow(request: Request, services: Services, page: Page) -> AsyncIterator[bytes]:
+async def _follow(request: Request, services: Services, page: Events) -> AsyncIterator[bytes]:
     """Any trouble ends the stream. The follower reconnects, and learns whether it may go on."""
     yield b"retry: 1000\n\n"
     written_at = collected_at = time.monotonic()
     with suppress(ProfilerError):
         while not services.is_stopping():
-            if page.events or time.monotonic() - written_at > _HEARTBEAT_S:
-                yield b"".join(map(_message, page.events)) or b": still here\n\n"
+            if page["events"] or time.monotonic() - written_at > _HEARTBEAT_S:
+                yield b"".join(map(_message, page["events"])) or b": still here\n\n"
                 written_at = time.monotonic()
-            if not page.events:
+            if not page["events"]:
                 await asyncio.sleep(_POLL_S)
             if time.monotonic() - collected_at > _COLLECT_S:
                 await services.readers.run(collect_events)
                 collected_at = time.monotonic()
             await services.gate.admit(request, Scope.READ)  # it may have been revoked since
-            page = await _read(request, services, page.next, MAX_PAGE)
+            page = await _read(request, services, page["next"], MAX_PAGE)
 
 
-def _message(event: dict[str, Any]) -> bytes:
+def _message(event: Event) -> bytes:
     return b"id: %b\ndata: %b\n\n" % (event["cursor"].encode(), orjson.dumps(event))
