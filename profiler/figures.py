@@ -1,12 +1,10 @@
-"""Arithmetic on figures that may be unknown, which is None."""
+"""Arithmetic on figures that may be unknown. An unknown figure is None."""
 
 from typing import overload
 
-_SCALES = tuple(10.0**digits for digits in range(10))
-_NO_FRACTION = 1.5 * 2**52  # a float of this size holds only whole numbers
-
 
 def ratio(part: float, whole: float) -> float | None:
+    """Return ``part / whole``, or None if ``whole`` is zero."""
     return part / whole if whole else None
 
 
@@ -15,12 +13,5 @@ def rounded(value: float, digits: int) -> float: ...
 @overload
 def rounded(value: float | None, digits: int) -> float | None: ...
 def rounded(value: float | None, digits: int) -> float | None:
-    """Exactly ``round``, which goes by way of text. That is needed only near a tie."""
-    if value is None:
-        return None
-    scale = _SCALES[digits]
-    scaled = float(value) * scale
-    nearest = scaled + _NO_FRACTION - _NO_FRACTION
-    if -0.49 < nearest - scaled < 0.49 and -1e13 < scaled < 1e13:
-        return nearest / scale if nearest else 0.0 * scaled  # which keeps its sign
-    return round(float(value), digits)
+    """Round a figure to a plain Python float, even if it is NumPy's. None stays None."""
+    return None if value is None else round(float(value), digits)

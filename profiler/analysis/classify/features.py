@@ -8,12 +8,7 @@ from numpy.typing import NDArray
 from detector.kernels import Floats, Struct, subroutine
 from detector.kernels.dense import named
 from detector.models import feature_set
-from profiler.analysis.classify.rhythm_features import (
-    RHYTHM_FEATURES,
-    asinh,
-    describe_rhythm,
-    magnify,
-)
+from profiler.analysis.classify.rhythm_features import RHYTHM_FEATURES, describe_rhythm, magnify
 from profiler.analysis.profile import counters
 from profiler.analysis.profile.memory import EARLY, HASHES_PER_LEAD, INTERVAL_ROW, SUMMATION_ROW
 from profiler.analysis.profile.morphology import log_distance, normal_morphology
@@ -210,7 +205,7 @@ def _outline(wave: Floats, polarity: float, out: Floats) -> None:
         level += wave[_OUTLINE[i]] / _P_POINT_COUNT
     for i in range(_OUTLINE_POINTS):
         enlarge = 5.0 if i < _P_POINT_COUNT else 0.7
-        out[i] = asinh(enlarge * scale * (wave[_OUTLINE[i]] - level))
+        out[i] = math.asinh(enlarge * scale * (wave[_OUTLINE[i]] - level))
 
 
 @subroutine

@@ -63,13 +63,7 @@ def describe_rhythm(beat: Struct, memory: Struct, out: Struct) -> None:
 @subroutine
 def magnify(log_ratio: float) -> float:
     """Stretch the small differences between intervals, where sinus and early beats part."""
-    return 0.6 * asinh(log_ratio / 0.08)
-
-
-@subroutine
-def asinh(value: float) -> float:
-    """Three times as fast as the library's, whose care near zero is lost on a float32 feature."""
-    return math.copysign(math.log(abs(value) + math.sqrt(value * value + 1)), value)
+    return 0.6 * math.asinh(log_ratio / 0.08)
 
 
 @subroutine
