@@ -3,6 +3,7 @@
 The ward page, the report, the alert rules, the dashboards and the API all take theirs from here.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, make_dataclass
 from enum import StrEnum
 from typing import Any, NamedTuple, Self
@@ -33,9 +34,24 @@ class Entry:
     meaning: str
     action: str
     thresholds: dict[str, Threshold]
+    least_signal_s: Callable[["Thresholds"], float] | None
+    """Gives the seconds of usable signal that the rule needs, at a patient's thresholds.
+
+    With less, the kind is listed in ``not_judged``. None for a kind that can always be judged.
+    """
+    needs_millivolts: bool = False
+    """The kind is not judged if the signal's unit is unknown."""
+    needs_profile: bool = False
+    """The kind is not judged while the patient's profile is being learned."""
+    needs_baseline: bool = False
+    """The kind is not judged until the patient has a baseline."""
 
 
 _RESUSCITATE = "Go to the patient now. If they do not respond, call the resuscitation team."
+_FIRST_BEATS_S = 4.0  # the time that a new stream takes to show that a heart is beating
+_ST_LEARNING_S = 20.0
+_AREA_S = 40.0  # ten beats, and then the time for which the abnormal area must stay high
+_FIBRILLATION_DELAY_S = 10.0
 
 
 class WarningKind(StrEnum):
@@ -56,6 +72,7 @@ class WarningKind(StrEnum):
         "No heartbeat was found for several seconds, although the signal was readable.",
         _RESUSCITATE,
         {"asystole_s": Threshold(4.0, 2, 30)},
+        least_signal_s=lambda limits: _FIRST_BEATS_S + limits.asystole_s,
     )
     VENTRICULAR_FIBRILLATION = Entry(
         "ventricular_fibrillation",
@@ -64,6 +81,7 @@ class WarningKind(StrEnum):
         "Fast, chaotic waves replaced the beats. In this rhythm the heart does not pump.",
         _RESUSCITATE,
         {"ventricular_fibrillation_s": Threshold(4.0, 3, 30)},
+        least_signal_s=lambda limits: limits.ventricular_fibrillation_s,
     )
     VENTRICULAR_RUN = Entry(
         "ventricular_run",
@@ -75,6 +93,9 @@ class WarningKind(StrEnum):
             "ventricular_run_bpm": Threshold(100.0, 40, 250),
             "ventricular_run_beats": Threshold(5, 3, 30),
         },
+        least_signal_s=lambda limits: (
+            60 * limits.ventricular_run_beats / limits.ventricular_run_bpm
+        ),
     )
     BRADYCARDIA = Entry(
         "bradycardia",
@@ -83,6 +104,7 @@ class WarningKind(StrEnum):
         "The heart rate fell below this patient's lower limit.",
         "Go to the patient now. Check pulse, blood pressure and alertness.",
         {"bradycardia_bpm": Threshold(40.0, 20, 100), "bradycardia_beats": Threshold(5, 2, 30)},
+        least_signal_s=lambda limits: 60 * limits.bradycardia_beats / limits.bradycardia_bpm,
     )
     TACHYCARDIA = Entry(
         "tachycardia",
@@ -91,6 +113,7 @@ class WarningKind(StrEnum):
         "The heart rate rose above this patient's upper limit.",
         "Go to the patient now. Check pulse, blood pressure and symptoms.",
         {"tachycardia_bpm": Threshold(140.0, 80, 280), "tachycardia_beats": Threshold(17, 3, 30)},
+        least_signal_s=lambda limits: 60 * limits.tachycardia_beats / limits.tachycardia_bpm,
     )
     ST_SHIFT = Entry(
         "st_shift",
@@ -99,6 +122,8 @@ class WarningKind(StrEnum):
         "The ST segment moved from this patient's baseline, which can mean ischaemia.",
         "Ask about chest pain, record a 12-lead ECG and tell the doctor.",
         {"st_shift_uv": Threshold(100.0, 50, 1000), "st_shift_s": Threshold(30.0, 10, 600)},
+        least_signal_s=lambda limits: _ST_LEARNING_S + limits.st_shift_s,
+        needs_millivolts=True,
     )
     ATRIAL_FIBRILLATION = Entry(
         "atrial_fibrillation",
@@ -107,6 +132,7 @@ class WarningKind(StrEnum):
         "The beats came at irregular intervals, with no pattern.",
         "If this is new, record a 12-lead ECG and tell the doctor.",
         {"atrial_fibrillation_s": Threshold(30.0, 5, 3600)},
+        least_signal_s=lambda limits: _FIBRILLATION_DELAY_S + limits.atrial_fibrillation_s,
     )
     PROFILE_CHANGE = Entry(
         "profile_change",
@@ -115,6 +141,8 @@ class WarningKind(StrEnum):
         "The usual beat has a new form, or there is clearly more ectopy than this patient's usual.",
         "Compare the beats with the baseline, record a 12-lead ECG and tell the doctor.",
         {},
+        least_signal_s=lambda _: _FIRST_BEATS_S,  # short, as evidence carries over between streams
+        needs_baseline=True,
     )
     ABNORMAL_AREA = Entry(
         "abnormal_area",
@@ -123,6 +151,8 @@ class WarningKind(StrEnum):
         "The share of beats unlike this patient's normal stayed over its threshold.",
         "Look at the strips, check the patient and tell the doctor.",
         {"abnormal_area": Threshold(0.10, 0.01, 1)},
+        least_signal_s=lambda _: _AREA_S,
+        needs_profile=True,
     )
     SIGNAL_LOST = Entry(
         "signal_lost",
@@ -131,6 +161,7 @@ class WarningKind(StrEnum):
         "The signal became flat, missing or too noisy to read, which stops the monitoring.",
         "Check the patient, then the electrodes and cables.",
         {"signal_lost_s": Threshold(4.0, 2, 600)},
+        least_signal_s=None,
     )
 
 
