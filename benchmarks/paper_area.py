@@ -38,7 +38,7 @@ def area_outside(signatures, is_normal=None):
 def errors(path):
     """Return a record's area error in points, with the bell placed by rule and by labels."""
     with open_record(path) as record:
-        classified, fs = analyse(record, Scheme.PAPER)[0].verdicts, record.fs
+        classified, fs = analyse(record, Scheme.PAPER)[0].classified, record.fs
     classified, reference = (
         classified[classified["beat_class"] != BeatClass.Q],
         read_reference(path),

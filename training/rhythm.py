@@ -52,7 +52,7 @@ def fit_model(examples: list[Example], seed: int) -> Weights:
     """Fit the boosted trees and the networks, and return them with the features' scales."""
     described = [lead for each in examples for lead in each.leads]
     labels = np.array([list(Rhythm).index(e.rhythm) for e in examples for _ in e.leads])
-    summaries = np.array([each.strip for each in described])
+    summaries = np.array([each.record for each in described])
     summary_scales = _scales(summaries)
     beat_scales = _scales(np.concatenate([each.beats for each in described]))
     scaled = [
@@ -106,7 +106,7 @@ def _completed(tree: Any) -> tuple[NDArray[Any], ...]:
 
 
 def _fit_network(scaled: list[Described], labels: NDArray[Any], rng: Generator) -> Weights:
-    summary_inputs, beat_inputs = len(scaled[0].strip), scaled[0].beats.shape[1]
+    summary_inputs, beat_inputs = len(scaled[0].record), scaled[0].beats.shape[1]
     layers = {
         "whole": (summary_inputs, _WHOLE_UNITS),
         "context": (_WHOLE_UNITS, _BEAT_UNITS),
@@ -147,7 +147,7 @@ def _batches(scaled: list[Described], labels: NDArray[Any], rng: Generator) -> I
             own = scaled[index].beats[:length]
             beats[row, : len(own)], is_beat[row, : len(own)] = own, 1
         beats += noise[rng.integers(len(noise) // 2) :][: beats.size].reshape(beats.shape)
-        summaries = np.array([scaled[index].strip for index in drawn])
+        summaries = np.array([scaled[index].record for index in drawn])
         summaries += _SUMMARY_NOISE * rng.standard_normal(summaries.shape, "f4")
         kept = rng.random((_BATCH, _WHOLE_UNITS + 2 * _FINDINGS), "f4") > _DROPOUT
         yield summaries, beats, is_beat, kept / np.float32(1 - _DROPOUT), targets[labels[drawn]]

@@ -40,8 +40,8 @@ WORKING_MEANING: Meaning = {"version": 1, "trace_hz": TRACE_HZ}
 @cache
 def model_versions(scheme: Scheme) -> dict[str, str]:
     """Of the trained models that make this scheme's findings."""
-    verdicts = {"classifier": classifier.MODEL} if scheme == Scheme.SHARED else {}
-    models = {"detector": networks.MODEL} | verdicts | MODELS
+    for_classes = {"classifier": classifier.MODEL} if scheme == Scheme.SHARED else {}
+    models = {"detector": networks.MODEL} | for_classes | MODELS
     models |= {"rhythm": rhythm.MODEL, "intervals": intervals.MODEL}
     return {name: model.version for name, model in models.items()}
 
@@ -49,7 +49,7 @@ def model_versions(scheme: Scheme) -> dict[str, str]:
 class Findings(msgspec.Struct, frozen=True):
     """What one step brought to light. Positions count from the analyzer's first sample."""
 
-    verdicts: NDArray[np.void]
+    classified: NDArray[np.void]
     windows: list[Window]
     episodes: list[Episode]
     usual_beats: list[UsualBeat | None]
@@ -125,11 +125,11 @@ class Analyzer:
 
     def judge(self, step: Step) -> Findings:
         """The later stages alone. The step may be another analyzer's, of the same stream."""
-        verdicts = self.beats.push(step)
-        windows, episodes = self.rules.push(step, verdicts)
-        usual = self.intervals.push(step, verdicts, windows, episodes)
+        classified = self.beats.push(step)
+        windows, episodes = self.rules.push(step, classified)
+        usual = self.intervals.push(step, classified, windows, episodes)
         totals = self.rules.totals(windows, usual, final=step.final) if windows else []
-        return Findings(verdicts, windows, episodes, usual, totals)
+        return Findings(classified, windows, episodes, usual, totals)
 
     def flush(self) -> Findings:
         """End the stream, and report what was waiting for more signal."""

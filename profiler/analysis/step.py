@@ -31,7 +31,7 @@ class Step(msgspec.Struct, frozen=True):
     """The stream ends at ``now``. A final step brings no samples, only what was held back."""
 
 
-VERDICT = np.dtype(
+CLASSIFIED_BEAT = np.dtype(
     [
         ("r", "<i8"),
         ("q", "<i8"),

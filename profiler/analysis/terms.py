@@ -12,7 +12,7 @@ PIECE_S = 5
 """The signal is kept for display in pieces of this length."""
 WAVE_HZ, WAVE_MIDDLE = 125.0, 44
 """The rate of a profile's templates, and the point that the middle of their QRS is at."""
-SHORTEST_STRIP_S, LONGEST_STRIP_S = 8, 120
+SHORT_RECORD_MIN_S, SHORT_RECORD_MAX_S = 8, 120
 """A record up to the longest is read as a whole. One under the shortest is unreadable."""
 BINS = 1024
 """Counters in each array of a profile."""

@@ -78,7 +78,7 @@ def score_classes(
     fs: float,
     start_s: float = LEARNING_PERIOD_S,
 ) -> ClassScore:
-    """Score a record's classified beats (dtype ``VERDICT``) against the reference.
+    """Score a record's classified beats (dtype ``CLASSIFIED_BEAT``) against the reference.
 
     Beats before ``start_s`` are left out, as are fusion, paced and unknown reference beats,
     whatever class they were given. A false detection that is classified as S or V is a false S or

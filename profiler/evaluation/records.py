@@ -87,7 +87,7 @@ def score_analyses(
     """Score what ``analyse`` gave for each scheme. A paced record's classes are not scored."""
     reference = _reference(labels)
     # Every detected beat is classified, and the schemes share one detector, so any scheme will do.
-    beats = next(iter(analyses.values()))[0].verdicts["r"]
+    beats = next(iter(analyses.values()))[0].classified["r"]
     scores = Scores(_score_beats(reference, beats, fs))
     # Masked beats say nothing of the rhythm: a gap between them may be artefact.
     annotations = reference if labels.annotations else None
@@ -99,7 +99,7 @@ def score_analyses(
             scores.classes[scheme] = (
                 ClassScore()
                 if _PACED_SYMBOL in annotations.symbols
-                else score_classes(annotations, found.verdicts, fs)
+                else score_classes(annotations, found.classified, fs)
             )
     return scores
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from profiler.analysis.step import VERDICT
+from profiler.analysis.step import CLASSIFIED_BEAT
 from profiler.analysis.terms import BeatClass
 from profiler.evaluation.classes import ClassScore, score_classes
 from profiler.evaluation.reference import Annotation, Reference
@@ -14,7 +14,7 @@ def score(truth, called, first_s=300):
     at = [(first_s + i) * FS for i in range(len(truth))]
     marks = [Annotation(r, mark, "") for r, mark in zip(at, truth, strict=True) if mark != "-"]
     found = [(r, BeatClass[name]) for r, name in zip(at, called, strict=True) if name != "-"]
-    verdicts = np.zeros(len(found), VERDICT)
+    verdicts = np.zeros(len(found), CLASSIFIED_BEAT)
     verdicts[["r", "beat_class"]] = found or 0
     return score_classes(Reference.from_annotations(marks), verdicts, FS)
 

@@ -11,7 +11,7 @@ from training.synthesis import synthesise
 
 
 def classes_by(weights, described):
-    verdicts = described.verdicts.copy()
+    verdicts = described.classified.copy()
     verdicts["learning"] = False
     state = np.zeros((1, classifier.STATE), np.float32)
     classifier.classify(

@@ -3,7 +3,7 @@ import pytest
 
 from profiler.analysis.measure.intervals.averaging import R_POINT
 from profiler.analysis.measure.intervals.delineation import locate
-from profiler.analysis.step import VERDICT
+from profiler.analysis.step import CLASSIFIED_BEAT
 from profiler.errors import InputError
 from tests.analysis.intervals.drawing import drawn
 from training.intervals import network
@@ -17,7 +17,7 @@ def excerpt(pr, qt):
     """At the trace's rate, where a point is 4 ms. R is 40 ms into the QRS."""
     signal = drawn(pr=pr, qt=qt)[::2, 0]
     rises = np.flatnonzero(np.diff((signal > 0.6).astype(int)) > 0)
-    verdicts = np.zeros(len(rises), VERDICT)
+    verdicts = np.zeros(len(rises), CLASSIFIED_BEAT)
     verdicts["r"] = [at + signal[at : at + 10].argmax() for at in rises]
     verdicts["next_r"], verdicts["after_gap"][0] = [*verdicts["r"][1:], -1], True
     marks = (np.array([-pr, 100 - pr, 0, 90, qt]) - 40) / 4

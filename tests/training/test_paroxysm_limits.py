@@ -1,6 +1,6 @@
 import numpy as np
 
-from profiler.analysis.step import VERDICT
+from profiler.analysis.step import CLASSIFIED_BEAT
 from profiler.evaluation.reference import Reference
 from training.classifier.paroxysm import Judged, choose_limits, scores
 
@@ -10,7 +10,7 @@ FS = 250.0
 def tachycardia(truly, flagged, beats=200):
     """A jump from 75 to 125 bpm, of which a network has flagged the first beats."""
     intervals_s = np.repeat([0.8, 0.48, 0.8], [400, beats, 20])
-    verdicts = np.zeros(len(intervals_s), VERDICT)
+    verdicts = np.zeros(len(intervals_s), CLASSIFIED_BEAT)
     verdicts["r"] = FS * intervals_s.cumsum()
     verdicts["beat_class"][400 : 400 + flagged] = "NSVQ".index("S")
     classes = np.array(list("N" * 400 + "S" * flagged + truly * (beats - flagged) + "N" * 20))

@@ -84,7 +84,7 @@ def _judge(network: Weights, headers: list[Path]) -> Iterator[Judged]:
         if found := describe_beats(record):
             state = np.zeros((1, classifier.STATE), np.float32), np.zeros(1, np.uint8)
             classifier.classify(*found, weights, *state)
-            yield Judged(header.parent.name, record.reference, float(record.fs), found.verdicts)
+            yield Judged(header.parent.name, record.reference, float(record.fs), found.classified)
 
 
 def _by_database(folds: list[list[Judged]], limits: Sequence[Limits | None]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from numpy.random import Generator
 from detector.kernels import Structs
 from profiler.analysis.measure.intervals.averaging import BLOCK, POINTS, R_POINT
 from profiler.analysis.signal.trace import TRACE_HZ
-from profiler.analysis.step import VERDICT
+from profiler.analysis.step import CLASSIFIED_BEAT
 from training.intervals.excerpts import ABSENT, LONGEST, UNKNOWN, Excerpt, average_of
 from training.waves import Signal, add_waves, levelled, log_uniform
 
@@ -111,7 +111,7 @@ def remade(
         signal += _sawtooth(phase, rng) * log_uniform(rng, 0.004, 0.08)
     add_waves(signal, wave * rng.normal(1, 0.04, (len(onsets), 1)), starts)
 
-    classified = np.zeros(len(onsets), VERDICT)
+    classified = np.zeros(len(onsets), CLASSIFIED_BEAT)
     classified["r"] = onsets + round(r)
     classified["next_r"], classified["after_gap"][0] = [*classified["r"][1:], -1], True
     t_end = ABSENT if t_size < _FLAT_T else UNKNOWN if t_size < _PLAIN_T else qt

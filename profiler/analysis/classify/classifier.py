@@ -51,7 +51,7 @@ def trained_members() -> Structs:
 
 @allocating_kernel
 def classify(
-    verdicts: Struct,
+    classified: Struct,
     lead_features: Floats,
     beat_features: Floats,
     members: Structs,
@@ -61,34 +61,37 @@ def classify(
     """Give a class and a reason to each verdict that is not Q already."""
     scratch = np.empty(_SCRATCH_SHAPE, np.float32)
     chances = scratch[-1]
-    for i in range(len(verdicts)):
-        if verdicts[i].beat_class == Q:
+    for i in range(len(classified)):
+        if classified[i].beat_class == Q:
             continue
         for beat_class in range(_CLASSES):
             chances[beat_class] = 0
         for member in range(len(members)):
             _blend_leads(lead_features[i], members[member], scratch)
             _vote(beat_features[i], members[member], states[member], scratch, chances)
-        _decide(verdicts[i], chances, named(beat_features[i], BEAT_FEATURES), last_class[0])
-        if verdicts[i].beat_class != Q:
-            last_class[0] = verdicts[i].beat_class
+        _decide(classified[i], chances, named(beat_features[i], BEAT_FEATURES), last_class[0])
+        if classified[i].beat_class != Q:
+            last_class[0] = classified[i].beat_class
 
 
 @subroutine
-def _decide(verdict: Struct, chances: Floats, beat: Struct, last_class: int) -> None:
+def _decide(classification: Struct, chances: Floats, beat: Struct, last_class: int) -> None:
     abnormal = chances[S] + chances[V]
     judged = abnormal + chances[N]
-    needed = _SURE_WHILE_LEARNING if verdict.learning else 0.5
+    needed = _SURE_WHILE_LEARNING if classification.learning else 0.5
     if chances[V] > chances[S] and _is_more_of_the_same(beat):
         needed = _SURE_TO_STAY_V if last_class == V else _SURE_TO_TURN_V
     if chances[Q] > judged:
-        verdict.beat_class = Q
+        classification.beat_class = Q
     elif abnormal <= needed * judged:
-        verdict.beat_class = N
+        classification.beat_class = N
     elif chances[S] > chances[V]:
-        verdict.beat_class, verdict.reason = S, TIMING
+        classification.beat_class, classification.reason = S, TIMING
     else:
-        verdict.beat_class, verdict.reason = V, SHAPE + TIMING * (beat.rhythm.timeliness < 0.5)
+        classification.beat_class, classification.reason = (
+            V,
+            SHAPE + TIMING * (beat.rhythm.timeliness < 0.5),
+        )
 
 
 @subroutine

@@ -28,7 +28,7 @@ def extract_features(
     final: bool,
     memories: Struct,
     windows: Struct,
-    verdicts: Struct,
+    classified: Struct,
     lead_features: Floats,
     beat_features: Floats,
 ) -> None:
@@ -38,37 +38,47 @@ def extract_features(
     memory.patient.normal %= MORPHOLOGIES
     for lead in range(memory.hashed):
         memory.leads[lead].source %= len(trace)
-    for i in range(len(verdicts)):
-        verdict = verdicts[i]
-        verdict.learning, verdict.beat_class = memory.patient.learned_s < LEARNING_S, Q
+    for i in range(len(classified)):
+        classification = classified[i]
+        classification.learning, classification.beat_class = (
+            memory.patient.learned_s < LEARNING_S,
+            Q,
+        )
 
-        last_point = int((verdict.known_at / fs - (0.0 if final else TRACE_LAG_S)) * TRACE_HZ) - 1
-        usable = _cut(trace, verdict.r / fs, last_point, verdict, memory, beat)
-        if usable and verdict.known_at - verdict.r < _OLDEST_S * fs:
-            time_beat(verdict, fs, memory.rr_history, beat)
+        last_point = (
+            int((classification.known_at / fs - (0.0 if final else TRACE_LAG_S)) * TRACE_HZ) - 1
+        )
+        usable = _cut(trace, classification.r / fs, last_point, classification, memory, beat)
+        if usable and classification.known_at - classification.r < _OLDEST_S * fs:
+            time_beat(classification, fs, memory.rr_history, beat)
             match_morphology(beat, memory)
             hash_beat(beat, memory)
-            verdict.beat_class, verdict.signature = N, beat.signature
+            classification.beat_class, classification.signature = N, beat.signature
             if memory.shared:
                 # With no next beat to look at, the beat stands in for it.
-                next_s = (verdict.next_r if verdict.next_r >= 0 else verdict.r) / fs
-                _cut(trace, next_s, last_point, verdict, memory, following)
+                next_s = (
+                    classification.next_r if classification.next_r >= 0 else classification.r
+                ) / fs
+                _cut(trace, next_s, last_point, classification, memory, following)
                 position, _ = align(following, beat.morphology, memory)
                 beat_window.sample_waves(following, memory.hashed, position, following.waves)
-                describe_beat(verdict, beat, memory, beat_features[i])
+                describe_beat(classification, beat, memory, beat_features[i])
                 for lead in range(memory.hashed):
                     if beat.lead_weights[lead] > 0:
                         describe_lead(lead, beat, following, memory, lead_features[i, lead])
-            elif not verdict.learning:
-                _judge_by_the_bell(beat, memory, verdict)
+            elif not classification.learning:
+                _judge_by_the_bell(beat, memory, classification)
             count_beat(beat, memory)
             learn_beat(beat, memory)
-            if not verdict.learning:
-                baseline.count_beat(beat, verdict.r, memory)
-        verdict.change, verdict.changed_r = memory.block.change, memory.block.changed_r
-        verdict.has_baseline = baseline.knows_a_form(memory)
+            if not classification.learning:
+                baseline.count_beat(beat, classification.r, memory)
+        classification.change, classification.changed_r = (
+            memory.block.change,
+            memory.block.changed_r,
+        )
+        classification.has_baseline = baseline.knows_a_form(memory)
         _swap_failing_leads(beat, memory, len(trace))
-        memory.rr_history.last_r = verdict.r
+        memory.rr_history.last_r = classification.r
 
 
 @subroutine
@@ -116,13 +126,13 @@ def _swap_failing_leads(beat: Struct, memory: Struct, available: int) -> None:
 
 
 @subroutine
-def _judge_by_the_bell(beat: Struct, memory: Struct, verdict: Struct) -> None:
+def _judge_by_the_bell(beat: Struct, memory: Struct, classification: Struct) -> None:
     """The paper's verdict. Outside the bell, a beat is S if its timing alone put it there."""
     first, last = counters.bell_edges(memory.counters[SUMMATION_ROW], 0, BINS - 1)
     if first <= beat.signature <= last:
         return
     by_timing = counters.interval_term(beat.interval_s) - memory.patient.bell_interval
     if abs(beat.signature - memory.patient.bell - by_timing) > counters.REACH:
-        verdict.beat_class, verdict.reason = V, SHAPE
+        classification.beat_class, classification.reason = V, SHAPE
     else:
-        verdict.beat_class, verdict.reason = S, TIMING
+        classification.beat_class, classification.reason = S, TIMING

@@ -41,24 +41,26 @@ LIMITS = Limits(onset_beats=4, slowest_s=0.5, onset_share=0.75, steady=0.15, mos
 
 
 @kernel
-def extend_paroxysms(verdicts: Struct, fs: float, values: tuple[Any, ...], states: Struct) -> None:
+def extend_paroxysms(
+    classified: Struct, fs: float, values: tuple[Any, ...], states: Struct
+) -> None:
     """``values`` are ``Limits``. As a plain tuple they are passed in half the time."""
     state, limits = states[0], Limits(*values)
-    for i in range(len(verdicts)):
-        verdict = verdicts[i]
-        interval_s, state.last_s = verdict.r / fs - state.last_s, verdict.r / fs
+    for i in range(len(classified)):
+        beat = classified[i]
+        interval_s, state.last_s = beat.r / fs - state.last_s, beat.r / fs
         if state.onset_beats >= limits.onset_beats:
             lasting_s = (limits.onset_share + _LASTING_MARGIN) * state.before_s
             is_fast = state.interval_s < min(limits.slowest_s, lasting_s)
             if is_fast and abs(interval_s - state.interval_s) < limits.steady * state.interval_s:
                 state.interval_s += (interval_s - state.interval_s) / 8
                 state.misfits = max(0.0, state.misfits - _FORGIVEN)
-                if verdict.beat_class == N:
-                    verdict.beat_class, verdict.reason = S, TIMING
+                if beat.beat_class == N:
+                    beat.beat_class, beat.reason = S, TIMING
             else:
                 state.misfits += 1
                 state.onset_beats *= state.misfits <= limits.most_misfits
-        elif verdict.beat_class in (S, V) and interval_s < min(
+        elif beat.beat_class in (S, V) and interval_s < min(
             limits.slowest_s, limits.onset_share * state.before_s
         ):
             state.onset_beats, state.misfits = state.onset_beats + 1, 0.0
@@ -67,9 +69,5 @@ def extend_paroxysms(verdicts: Struct, fs: float, values: tuple[Any, ...], state
             )
         else:
             state.onset_beats = 0
-            if (
-                verdict.beat_class == N
-                and interval_s < _LONGEST_INTERVAL_S
-                and not verdict.after_gap
-            ):
+            if beat.beat_class == N and interval_s < _LONGEST_INTERVAL_S and not beat.after_gap:
                 state.before_s += (interval_s - state.before_s) / (4 if state.before_s else 1)

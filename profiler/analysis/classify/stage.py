@@ -15,18 +15,18 @@ from profiler.analysis.profile.baseline.forms import KNOWN_BLOCKS
 from profiler.analysis.profile.counters import REACH, bell_bin, find_bell
 from profiler.analysis.profile.learning import LEARNING_S
 from profiler.analysis.profile.schedule import release_due
-from profiler.analysis.step import VERDICT, Step
+from profiler.analysis.step import CLASSIFIED_BEAT, Step
 from profiler.analysis.terms import BINS, Curve, Scheme
 
 _LEAST_QRS_MV = 0.02
 _LIMITS = tuple(LIMITS)
-_NO_VERDICTS = np.zeros(0, VERDICT)
+_NO_BEATS = np.zeros(0, CLASSIFIED_BEAT)
 
 
 class DescribedBeats(NamedTuple):
     """The beats that fell due in a step, with what the classifier needs to judge them."""
 
-    verdicts: NDArray[np.void]
+    classified: NDArray[np.void]
     lead_features: Floats
     beat_features: Floats
 
@@ -66,15 +66,15 @@ class BeatProfiler:
     def push(self, step: Step) -> NDArray[np.void]:
         """The verdicts (``VERDICT``) that fall due in this step: one for each beat, in order."""
         if (beats := self.describe(step)) is None:
-            return _NO_VERDICTS
+            return _NO_BEATS
         if self._members is not None:
             classifier.classify(*beats, self._members, self._recurrent, self._last_class)
-            extend_paroxysms(beats.verdicts, step.fs, _LIMITS, self._paroxysm)
-        return beats.verdicts
+            extend_paroxysms(beats.classified, step.fs, _LIMITS, self._paroxysm)
+        return beats.classified
 
     def describe(self, step: Step) -> DescribedBeats | None:
         """The first half of ``push``, which training shares. None if no beat is due."""
-        ready = np.zeros(len(step.beats) + memory.WAITING_BEATS, VERDICT)
+        ready = np.zeros(len(step.beats) + memory.WAITING_BEATS, CLASSIFIED_BEAT)
         due = release_due(
             step.beats, step.spans, step.fs, step.now, step.final, self._memory, ready
         )

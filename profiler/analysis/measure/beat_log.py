@@ -37,7 +37,7 @@ def note_beat(beat: Struct, context: Context) -> None:
 
 
 @subroutine
-def note_verdict(beat: Struct, memory: Struct) -> None:
+def note_classified(beat: Struct, memory: Struct) -> None:
     """It finds no entry for a beat that an earlier release detected."""
     for back in range(min(memory.logged_beats, _MOST_AWAITED)):
         entry = get(memory.beat_log, memory.logged_beats - 1 - back)

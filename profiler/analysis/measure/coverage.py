@@ -96,7 +96,7 @@ def is_smooth(start_s: float, end_s: float, context: Context) -> bool:
 
 
 @subroutine
-def note_verdict(beat: Struct, memory: Struct) -> None:
+def note_classified(beat: Struct, memory: Struct) -> None:
     """Switch-on transients and bursts of artefact pass for a beat or two, but not for a rhythm."""
     if not has_seen_heart(memory) and (beat.after_gap or not beat.is_trusted):
         memory.coverage.doubted_beats = memory.beats.beats

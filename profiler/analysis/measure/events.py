@@ -19,7 +19,7 @@ from profiler.analysis.signal.trace import TRACE_HZ, TRACE_LAG_S, TRACE_REACH_S,
 from profiler.analysis.step import N, Q, V
 from profiler.analysis.terms import WINDOW_S
 
-_VERDICT_WAIT_S = 15.0
+_CLASSIFICATION_WAIT_S = 15.0
 
 
 @subroutine
@@ -37,7 +37,7 @@ def measure_beat(beat: Struct, context: Context) -> None:
 
 
 @subroutine
-def measure_verdict(beat: Struct, is_learning: bool, context: Context) -> None:
+def measure_classified(beat: Struct, is_learning: bool, context: Context) -> None:
     memory, seen = context.memory, context.memory.coverage
     tally, is_judged = windows.tally_at(memory, beat.at_s), beat.beat_class != Q
     tally.awaited -= 1
@@ -47,8 +47,8 @@ def measure_verdict(beat: Struct, is_learning: bool, context: Context) -> None:
     tally.has_baseline = beat.has_baseline
     beat.is_in_noise = beat.at_s < seen.unusable_until_s or coverage.is_long_lost(seen)
     beat.is_trusted = is_judged and not beat.is_in_noise
-    coverage.note_verdict(beat, memory)
-    beat_log.note_verdict(beat, memory)
+    coverage.note_classified(beat, memory)
+    beat_log.note_classified(beat, memory)
     if beat.is_trusted:
         area.note_judged(memory.minute, beat.beat_class != N, is_learning, beat.now_s)
 
@@ -112,5 +112,5 @@ def measure_span(span: Struct, detected: Struct, context: Context) -> None:
     windows.tally_span(memory, start_s, span.end_s, is_usable)
     overdue_s = span.at_s - (memory.closed_windows + 1) * WINDOW_S
     is_awaited = get(memory.tallies, memory.closed_windows).awaited > 0
-    if overdue_s >= _VERDICT_WAIT_S * is_awaited:
+    if overdue_s >= _CLASSIFICATION_WAIT_S * is_awaited:
         memory.closed_windows += 1

@@ -28,7 +28,7 @@ _INTERVALS = feature_set("""
     median spread[6] variation changes[5] lagged_changes[3] bends[2] smoothness[2]
     recurrence pair_recurrence near_share calmest wildest slowest fastest
 """)
-STRIP = feature_set(
+RECORD = feature_set(
     ("all", _INTERVALS),
     ("clean", _INTERVALS),
     """
@@ -55,42 +55,42 @@ _CLOSE, _NEAR = 0.03, 0.12  # of the median interval
 
 
 class Described(NamedTuple):
-    strip: Floats
+    record: Floats
     beats: Floats
 
 
 def describe(found: Survey, lead: int) -> Described:
     """It needs ``FEWEST_BEATS``, and some of the lead."""
-    verdicts = found.verdicts
-    waves = cut_waves(found.signal[lead], verdicts["r"])
-    strip: Any = np.zeros(1, STRIP)
-    beats: Any = np.zeros(len(verdicts), BEAT)
+    classified = found.classified
+    waves = cut_waves(found.signal[lead], classified["r"])
+    record: Any = np.zeros(1, RECORD)
+    beats: Any = np.zeros(len(classified), BEAT)
     intervals_s = np.maximum(np.diff(waves.places) / STRIP_HZ, 0.15)
-    is_measured, classes = ~verdicts["after_gap"][1:], verdicts["beat_class"]
+    is_measured, classes = ~classified["after_gap"][1:], classified["beat_class"]
 
-    noise = _describe_noise(waves, strip, beats)
-    qrs = _describe_shapes(waves, strip, beats)
+    noise = _describe_noise(waves, record, beats)
+    qrs = _describe_shapes(waves, record, beats)
     is_quiet = noise < max(0.06, 1.5 * np.median(noise))
     is_clean = (classes != V) & (classes != Q) & (qrs > min(0.9, np.median(qrs) - 0.05))
     is_between_clean = is_measured & is_clean[1:] & is_clean[:-1]
-    _describe_intervals(_some(intervals_s, is_measured), strip["all"])
-    _describe_intervals(_some(intervals_s, is_between_clean), strip["clean"])
+    _describe_intervals(_some(intervals_s, is_measured), record["all"])
+    _describe_intervals(_some(intervals_s, is_between_clean), record["clean"])
     _describe_timing(intervals_s, is_measured, beats)
-    _describe_usual(waves, is_clean, np.median(intervals_s), strip)
+    _describe_usual(waves, is_clean, np.median(intervals_s), record)
 
     spans, points = found.spans, found.signal.shape[1]
     is_good = spans["lead_quality"][:, lead] == Quality.GOOD
-    strip["beats"], strip["clean_share"] = np.log(len(verdicts)), is_between_clean.mean()
-    strip["covered_share"] = intervals_s[is_measured].sum() * STRIP_HZ / points
-    strip["usable_share"] = (spans["end"] - spans["start"])[is_good].sum() / points
+    record["beats"], record["clean_share"] = np.log(len(classified)), is_between_clean.mean()
+    record["covered_share"] = intervals_s[is_measured].sum() * STRIP_HZ / points
+    record["usable_share"] = (spans["end"] - spans["start"])[is_good].sum() / points
     beats["classes"] = classes[:, None] == [S, V, Q]
-    strip["class_shares"] = np.sqrt(beats["classes"].mean(axis=0))
-    strip["clean_counts"] = np.log1p(beats["classes"][is_quiet, :2].sum(axis=0))
+    record["class_shares"] = np.sqrt(beats["classes"].mean(axis=0))
+    record["clean_counts"] = np.log1p(beats["classes"][is_quiet, :2].sum(axis=0))
     is_sure = is_quiet & (is_clean | (classes != N))
     earliness = (beats["intervals"][:, 2] - beats["intervals"][:, 3])[is_sure]
-    strip["earliest"] = np.sort(np.r_[earliness, 0, 0, 0])[:3]
-    strip["longest_clean"] = np.log(intervals_s[is_measured & is_quiet[1:]].max(initial=0.3))
-    return Described(strip.view("<f4"), beats.view("<f4").reshape(len(beats), -1))
+    record["earliest"] = np.sort(np.r_[earliness, 0, 0, 0])[:3]
+    record["longest_clean"] = np.log(intervals_s[is_measured & is_quiet[1:]].max(initial=0.3))
+    return Described(record.view("<f4"), beats.view("<f4").reshape(len(beats), -1))
 
 
 def _some(values: Values, wanted: NDArray[np.bool_]) -> Values:
@@ -136,7 +136,7 @@ def _describe_timing(intervals_s: Values, is_measured: NDArray[np.bool_], beats:
     beats["is_gap"] = ~sliding_window_view(np.pad(is_measured, 1), 2)
 
 
-def _describe_noise(waves: Waves, strip: Any, beats: Any) -> Values:
+def _describe_noise(waves: Waves, record: Any, beats: Any) -> Values:
     """Returns how restless the signal is around each beat, outside any QRS."""
     is_between = np.ones(len(waves.signal), bool)
     places = np.rint(waves.places).astype(int)
@@ -145,19 +145,19 @@ def _describe_noise(waves: Waves, strip: Any, beats: Any) -> Values:
     seconds = len(residue) // round(STRIP_HZ)
     powers = [band(residue, *edges) ** 2 for edges in _RESIDUE_BANDS_HZ]
     levels = np.array([[part.mean() for part in np.array_split(p, seconds)] for p in powers])
-    strip["residue"] = _log(np.sqrt(np.quantile(levels, [0.15, 0.5, 0.85], axis=1))).ravel()
+    record["residue"] = _log(np.sqrt(np.quantile(levels, [0.15, 0.5, 0.85], axis=1))).ravel()
 
     nearby = np.add.outer(places, np.arange(-60, 60))
     slow, atrial, *fast = (each.take(nearby, mode="clip").mean(axis=1) for each in powers)
     beats["noise"] = _log(np.sqrt([slow, atrial, sum(fast)])).T
     noise = np.sqrt(atrial + sum(fast))
-    strip["noise"] = _log(np.quantile(noise, [0.25, 0.5, 0.75, 1]))
+    record["noise"] = _log(np.quantile(noise, [0.25, 0.5, 0.75, 1]))
 
     frames = sliding_window_view(residue, 256)[::64] * np.hanning(256)
     spectrum = np.median(np.abs(np.fft.rfft(frames - frames.mean(1, keepdims=True))), axis=0)[7:21]
-    strip["atrial_peak"] = _log(spectrum.max() / (spectrum.mean() + 1e-9))
-    strip["atrial_hz"] = (7 + spectrum.argmax()) * STRIP_HZ / 256
-    strip["kurtosis"] = _log(np.mean(waves.signal**4) / (np.mean(waves.signal**2) ** 2 + 1e-12))
+    record["atrial_peak"] = _log(spectrum.max() / (spectrum.mean() + 1e-9))
+    record["atrial_hz"] = (7 + spectrum.argmax()) * STRIP_HZ / 256
+    record["kurtosis"] = _log(np.mean(waves.signal**4) / (np.mean(waves.signal**2) ** 2 + 1e-12))
     return np.asarray(noise)
 
 
@@ -166,7 +166,7 @@ def _kept(values: Values, wanted: NDArray[np.bool_]) -> tuple[NDArray[np.intp], 
     return places, values[places]
 
 
-def _describe_shapes(waves: Waves, strip: Any, beats: Any) -> Values:
+def _describe_shapes(waves: Waves, record: Any, beats: Any) -> Values:
     """Returns how like the usual QRS each is."""
     each, usual = waves.beats, waves.usual
     qrs = likeness(each[:, QRS], usual[QRS])
@@ -181,10 +181,10 @@ def _describe_shapes(waves: Waves, strip: Any, beats: Any) -> Values:
     smooth = _smoothed(each)
     beats["wave"] = _squeezed(smooth[:, _SHOWN], 0.1)
     beats["oddness"] = _squeezed((smooth - _smoothed(usual))[:, _SHOWN], 0.1)
-    strip["qrs_likeness"] = _log(1 - np.quantile(qrs, [0, 0.1, 0.25, 0.5]))
-    strip["p_likeness"] = np.quantile(p, _QUARTILES)
-    strip["t_likeness"] = np.quantile(t, [0.25, 0.5])
-    strip["heights"] = _log(np.quantile(np.abs(heights - np.median(heights)), [0.5, 0.9]))
+    record["qrs_likeness"] = _log(1 - np.quantile(qrs, [0, 0.1, 0.25, 0.5]))
+    record["p_likeness"] = np.quantile(p, _QUARTILES)
+    record["t_likeness"] = np.quantile(t, [0.25, 0.5])
+    record["heights"] = _log(np.quantile(np.abs(heights - np.median(heights)), [0.5, 0.9]))
     return qrs
 
 

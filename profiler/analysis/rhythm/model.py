@@ -7,26 +7,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detector.models import Model, Weights, feature_set
-from profiler.analysis.rhythm.features import BEAT, STRIP, Described
+from profiler.analysis.rhythm.features import BEAT, RECORD, Described
 
-MODEL = Model(Path(__file__).with_name("rhythm.npz"), feature_set(("strip", STRIP), ("beat", BEAT)))
+MODEL = Model(
+    Path(__file__).with_name("rhythm.npz"), feature_set(("strip", RECORD), ("beat", BEAT))
+)
 TREE_DEPTH = 5
 MOST_DEVIATIONS = 5.0  # a stranger measure than any in training must not decide alone
 
 
 def chances(described: Described, weights: Weights) -> NDArray[np.float64]:
     """In the order of ``Rhythm``."""
-    by_trees = _softmax(_tree_scores(described.strip, weights))
+    by_trees = _softmax(_tree_scores(described.record, weights))
     by_networks = _softmax(_network_scores(described, weights)).mean(axis=0)
     return np.asarray((by_trees + by_networks) / 2)
 
 
-def _tree_scores(strip: NDArray[Any], weights: Weights) -> NDArray[Any]:
+def _tree_scores(record: NDArray[Any], weights: Weights) -> NDArray[Any]:
     """Each tree is complete, and stored level by level. They take turns at the rhythms."""
     asks, limits, leaves = weights["asks"], weights["limits"], weights["leaves"]
     trees, node = np.arange(len(asks)), np.zeros(len(asks), int)
     for _ in range(TREE_DEPTH):
-        node = 2 * node + 1 + (strip[asks[trees, node]] > limits[trees, node])
+        node = 2 * node + 1 + (record[asks[trees, node]] > limits[trees, node])
     scores = leaves[trees, node - asks.shape[1]].reshape(-1, len(weights["prior"]))
     return np.asarray(weights["prior"] + scores.sum(axis=0, dtype=float))
 
@@ -43,9 +45,9 @@ def _network_scores(described: Described, weights: Weights) -> NDArray[Any]:
         members = weights[name].astype(np.float32)
         return np.asarray(inputs @ members[:, :-1] + members[:, -1:])
 
-    strip = standardised(described.strip, weights["strip_scales"])
+    record = standardised(described.record, weights["strip_scales"])
     beats = standardised(described.beats, weights["beat_scales"])
-    whole = np.maximum(layer("whole", strip[None]), 0)
+    whole = np.maximum(layer("whole", record[None]), 0)
     each = np.maximum(layer("beat", beats) + layer("context", whole), 0)
     each = np.maximum(layer("finding", each), 0)
     pooled = [whole, each.max(axis=1, keepdims=True), each.mean(axis=1, keepdims=True)]

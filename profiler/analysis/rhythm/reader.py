@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from detector.kernels import Floats
 from detector.models import Weights
-from profiler.analysis.rhythm.features import FEWEST_BEATS, STRIP, Described, describe
+from profiler.analysis.rhythm.features import FEWEST_BEATS, RECORD, Described, describe
 from profiler.analysis.rhythm.model import MODEL, chances
 from profiler.analysis.rhythm.survey import Survey, survey
 from profiler.analysis.signal.strips import STRIP_HZ
 from profiler.analysis.step import Q, S, V
-from profiler.analysis.terms import SHORTEST_STRIP_S, Reading, Rhythm, WarningKind
+from profiler.analysis.terms import SHORT_RECORD_MIN_S, Reading, Rhythm, WarningKind
 from profiler.analysis.warnings.catalogue import CRITICAL
 
 _RHYTHMS = tuple(Rhythm)
@@ -33,12 +33,12 @@ def read_rhythm(signal: Floats, classes: Sequence[int], warned: Collection[str])
 
 def describe_leads(found: Survey) -> list[Described]:
     """Each lead that shows enough to be read."""
-    if len(found.verdicts) < FEWEST_BEATS:
+    if len(found.classified) < FEWEST_BEATS:
         return []
     return [
         describe(found, lead)
         for lead, points in enumerate(found.signal)
-        if np.count_nonzero(np.isfinite(points)) >= SHORTEST_STRIP_S * STRIP_HZ
+        if np.count_nonzero(np.isfinite(points)) >= SHORT_RECORD_MIN_S * STRIP_HZ
         and np.nanmax(points) > np.nanmin(points)
     ]
 
@@ -77,19 +77,19 @@ def _likeliest(each: NDArray[np.float64]) -> Rhythm:
 
 
 def _heart_rate_bpm(found: Survey) -> float | None:
-    verdicts = found.verdicts
-    is_measured, is_sure = ~verdicts["after_gap"][1:], verdicts["beat_class"] != Q
+    classified = found.classified
+    is_measured, is_sure = ~classified["after_gap"][1:], classified["beat_class"] != Q
     # A Q beat may be an artefact, and the noise around it may hide true beats.
     is_between_sure = is_measured & is_sure[1:] & is_sure[:-1]
     wanted = is_between_sure if is_between_sure.sum() >= FEWEST_BEATS - 1 else is_measured
-    intervals = np.diff(verdicts["r"])[wanted]
+    intervals = np.diff(classified["r"])[wanted]
     if len(intervals) < FEWEST_BEATS - 1:
         return None
     return round(60 * STRIP_HZ / float(intervals.mean()), 1)
 
 
 def _seen(leads: list[Described], rate_bpm: float, classes: Sequence[int]) -> Iterator[str]:
-    measures = np.array([lead.strip for lead in leads]).view(STRIP)[:, 0]
+    measures = np.array([lead.record for lead in leads]).view(RECORD)[:, 0]
     signs = {
         "slow": rate_bpm < _SLOW_BPM,
         "fast": rate_bpm > _FAST_BPM,

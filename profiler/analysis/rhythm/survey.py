@@ -17,7 +17,7 @@ from profiler.analysis.terms import Scheme
 class Survey(NamedTuple):
     signal: Floats
     """Leads x points at ``STRIP_HZ``."""
-    verdicts: NDArray[np.void]
+    classified: NDArray[np.void]
     spans: NDArray[np.void]
 
 
@@ -25,7 +25,7 @@ def survey(signal: Floats) -> Survey:
     leads, length = len(signal), int(MAX_STEP_S * STRIP_HZ)
     detector, trace = BeatDetector(STRIP_HZ, leads), Trace(STRIP_HZ, leads)
     profiler = BeatProfiler(leads, Scheme.SHARED, calibrated=False)
-    samples, verdicts, spans = np.ascontiguousarray(signal.T, np.float32), [], []
+    samples, classified, spans = np.ascontiguousarray(signal.T, np.float32), [], []
     for start in range(0, len(samples) + length, length):
         if final := start >= len(samples):
             trace.flush()
@@ -33,6 +33,6 @@ def survey(signal: Floats) -> Survey:
         else:
             trace.push(part := samples[start : start + length])
             found = detector.push(part)
-        verdicts.append(profiler.push(Step(STRIP_HZ, trace.samples, *found, trace.ring, final)))
+        classified.append(profiler.push(Step(STRIP_HZ, trace.samples, *found, trace.ring, final)))
         spans.append(found.spans)
-    return Survey(signal, np.concatenate(verdicts), np.concatenate(spans))
+    return Survey(signal, np.concatenate(classified), np.concatenate(spans))

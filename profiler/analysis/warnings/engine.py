@@ -42,7 +42,7 @@ def _each_rule(hook: str, kinds: Iterable[WarningKind]) -> Callable[..., None]:
     return call_each({index: getattr(rule, hook) for index, rule in rules.items()})
 
 
-_judge_beat, _judge_verdict = _each_rule("on_beat", KINDS), _each_rule("on_verdict", KINDS)
+_judge_beat, _judge_classified = _each_rule("on_beat", KINDS), _each_rule("on_classified", KINDS)
 _judge_span_first = _each_rule("on_span", precedence.JUDGED_FIRST)
 _judge_span = _each_rule("on_span", (k for k in KINDS if k not in precedence.JUDGED_FIRST))
 
@@ -50,7 +50,7 @@ _judge_span = _each_rule("on_span", (k for k in KINDS if k not in precedence.JUD
 @kernel
 def take_events(
     beats: Struct,
-    verdicts: Struct,
+    classified: Struct,
     spans: Struct,
     trace: Floats,
     fs: float,
@@ -61,11 +61,13 @@ def take_events(
     """Fill in a row of ``changes`` for each warning that is raised or cleared, and count them."""
     memory, event = memories[0], memories[0].event
     context = Context(memory, memory.limits, networks[0], trace)
-    beat = verdict = span = count = 0
-    for _ in range(len(beats) + len(verdicts) + len(spans)):
+    beat = taken = span = count = 0
+    for _ in range(len(beats) + len(classified) + len(spans)):
         beat_at = beats[beat].known_at if beat < len(beats) else _NEVER
-        verdict_at = verdicts[verdict].known_at if verdict < len(verdicts) else _NEVER
-        known_at = min(beat_at, verdict_at, spans[span].known_at if span < len(spans) else _NEVER)
+        classified_at = classified[taken].known_at if taken < len(classified) else _NEVER
+        known_at = min(
+            beat_at, classified_at, spans[span].known_at if span < len(spans) else _NEVER
+        )
         event.now_s = known_at / fs
         if beat_at == known_at:
             event.at_s, event.after_gap = beats[beat].r / fs, beats[beat].after_gap
@@ -76,16 +78,16 @@ def take_events(
                 _judge_beat(memory.latches, event, context)
                 coverage.note_beat(event, context)  # last, so that the rules see the pause it ends
             beat += 1
-        elif verdict_at == known_at:
-            judged = verdicts[verdict]
+        elif classified_at == known_at:
+            judged = classified[taken]
             event.at_s, event.after_gap = judged.r / fs, judged.after_gap
             event.beat_class = judged.beat_class
             event.change, event.changed_s = judged.change, judged.changed_r / fs
             event.has_baseline = judged.has_baseline
             area.note_usual(memory.usual_area, event, judged.learning)
-            events.measure_verdict(event, judged.learning, context)
-            _judge_verdict(memory.latches, event, context)
-            verdict += 1
+            events.measure_classified(event, judged.learning, context)
+            _judge_classified(memory.latches, event, context)
+            taken += 1
         else:
             detected = spans[span]
             event.at_s = min(detected.settled, detected.end) / fs
@@ -96,7 +98,7 @@ def take_events(
             _judge_span(memory.latches, event, context)
             span += 1
         precedence.prolong(memory)
-        count = _report_changes(memory, known_at in (beat_at, verdict_at), changes, count)
+        count = _report_changes(memory, known_at in (beat_at, classified_at), changes, count)
     return count
 
 

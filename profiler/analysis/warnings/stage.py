@@ -105,15 +105,15 @@ class WarningRules:
         for lead, slope in qrs_slopes.items():
             self.working["coverage"]["qrs_slope"][0, lead] = slope
 
-    def push(self, step: Step, verdicts: NDArray[np.void]) -> tuple[list[Window], list[Episode]]:
+    def push(self, step: Step, classified: NDArray[np.void]) -> tuple[list[Window], list[Episode]]:
         """Return the windows that this step completed, and the warnings it raised or cleared."""
         fs, beats, spans = step.fs, step.beats, step.spans
         first_open = self._closed.item()
-        most = len(KINDS) * (len(beats) + len(verdicts) + len(spans))
+        most = len(KINDS) * (len(beats) + len(classified) + len(spans))
         if len(self._changes) < most:
             self._changes = np.empty(most, CHANGE)
         count = take_events(
-            beats, verdicts, spans, step.trace, fs, self.networks, self._memory, self._changes
+            beats, classified, spans, step.trace, fs, self.networks, self._memory, self._changes
         )
         if step.final:
             self._closed[0] = math.ceil(step.now / fs / WINDOW_S)

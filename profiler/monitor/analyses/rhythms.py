@@ -9,8 +9,8 @@ from detector.kernels import Floats
 from profiler.analysis.rhythm.reader import read_rhythm
 from profiler.analysis.signal.strips import STRIP_HZ
 from profiler.analysis.terms import (
-    LONGEST_STRIP_S,
-    SHORTEST_STRIP_S,
+    SHORT_RECORD_MAX_S,
+    SHORT_RECORD_MIN_S,
     Episode,
     Rhythm,
     WarningKind,
@@ -27,7 +27,7 @@ _FIBRILLATION = WarningKind.ATRIAL_FIBRILLATION
 
 def may_be_strip(stream: Stream) -> bool:
     """Whether it is one, if it ends here."""
-    return stream.is_record and stream.end_s <= LONGEST_STRIP_S
+    return stream.is_record and stream.end_s <= SHORT_RECORD_MAX_S
 
 
 def with_reading(
@@ -43,7 +43,7 @@ def with_reading(
     classes = [beat_class for piece in pieces for _, beat_class, _ in piece.beats]
     reading = read_rhythm(whole_signal(pieces, stream), classes, kinds)
 
-    is_long_enough = stream.end_s >= SHORTEST_STRIP_S
+    is_long_enough = stream.end_s >= SHORT_RECORD_MIN_S
     obstacles = after_reading(last.not_judged, reading, is_long_enough=is_long_enough)
     last = replace(last, reading=reading, whole=b"".join(packed), not_judged=obstacles)
     if reading.rhythm is Rhythm.ATRIAL_FIBRILLATION and _FIBRILLATION not in kinds:

@@ -171,7 +171,7 @@ class RunningAnalysis:
         strips: list[tuple[Beat, Strip]] = []
         # Strips are cut right after each step, while the trace still shows what was found.
         for found in analyzer.steps(in_millivolts, final=final):
-            for r, _, _, known_at, _, _, beat_class, reason, *_ in found.verdicts.tolist():
+            for r, _, _, known_at, _, _, beat_class, reason, *_ in found.classified.tolist():
                 cutter.note(r, known_at, beat_class, reason)
                 beat = Beat(origin + r, _CLASSES[beat_class], _REASONS[reason])
                 results.beats.append(beat)

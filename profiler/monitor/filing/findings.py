@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from profiler.analysis.terms import LONGEST_STRIP_S, PIECE_S, Episode, Reading, WarningKind
+from profiler.analysis.terms import PIECE_S, SHORT_RECORD_MAX_S, Episode, Reading, WarningKind
 from profiler.analysis.warnings.catalogue import ARRESTS, CRITICAL
 from profiler.monitor.analyses.results import Results
 from profiler.monitor.filing.excerpting import Excerpter
@@ -22,7 +22,7 @@ from profiler.ward.warning import Outcome, StoredWarning
 
 STRIP_BEFORE_S, STRIP_AFTER_S = 20, 10
 _LONGEST_BUILD_UP_S = 10  # a strip leads up to the onset, unless that is longer before the raising
-RECENT_PIECES = LONGEST_STRIP_S // PIECE_S + 2
+RECENT_PIECES = SHORT_RECORD_MAX_S // PIECE_S + 2
 """Hold a whole short record, and so a warning's strip or a window's excerpts too."""
 RECENT_HOURS = 2  # a warning may be raised in the next hour before a window of this one closes
 _SPARE_PIECES = 4  # each restart of a stream leaves a short one

@@ -15,7 +15,7 @@ from detector.results import BEAT, SPAN
 from profiler.analysis.analyzer import Analyzer
 from profiler.analysis.signal.strips import StripCutter
 from profiler.analysis.signal.trace import Trace
-from profiler.analysis.step import VERDICT, Step
+from profiler.analysis.step import CLASSIFIED_BEAT, Step
 from profiler.analysis.terms import Scheme, Thresholds
 from profiler.monitor.intake.ordering import RecentSamples
 from profiler.store.client.commits import Commit
@@ -75,12 +75,12 @@ def _compile(module: str) -> None:
     step = Step(_FS, int(_FS), beats, np.zeros(0, SPAN), ring, final=True)
     match _KERNELS[module]:
         case "take_events":
-            analyzer.rules.push(step, np.zeros(0, VERDICT))
+            analyzer.rules.push(step, np.zeros(0, CLASSIFIED_BEAT))
         case "extract_features":
             analyzer.beats.push(step)
         case _:
             next(analyzer.detect(np.zeros((1, 1), np.float32), final=False))
-            analyzer.intervals.push(step, np.zeros(1, VERDICT), [], [])
+            analyzer.intervals.push(step, np.zeros(1, CLASSIFIED_BEAT), [], [])
 
 
 def _compile_the_stores() -> None:

@@ -53,4 +53,4 @@ def play(signal, analyzer=None, cuts=(), **settings):
     ]
     findings.append(analyzer.flush())
     warnings = {str(episode.kind) for found in findings for episode in found.episodes}
-    return Played(analyzer, np.concatenate([found.verdicts for found in findings]), warnings)
+    return Played(analyzer, np.concatenate([found.classified for found in findings]), warnings)

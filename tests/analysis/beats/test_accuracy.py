@@ -14,7 +14,7 @@ def score(folder, names, **settings):
     for name in names:
         header = folder / f"{name}.hea"
         found, fs, _ = replayed(header, **settings)
-        total += score_classes(reference_of(header), found.verdicts, fs)
+        total += score_classes(reference_of(header), found.classified, fs)
     return total
 
 

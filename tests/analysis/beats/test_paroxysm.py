@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from profiler.analysis.classify.paroxysm import LIMITS, PAROXYSM, extend_paroxysms
-from profiler.analysis.step import VERDICT
+from profiler.analysis.step import CLASSIFIED_BEAT
 
 
 def extended(*stretches):
     """Each stretch is its beats' classes, and their intervals."""
     classes = "".join(letters for letters, _ in stretches)
-    verdicts = np.zeros(len(classes), VERDICT)
+    verdicts = np.zeros(len(classes), CLASSIFIED_BEAT)
     intervals_s = np.concatenate([np.resize(each, len(letters)) for letters, each in stretches])
     verdicts["r"], verdicts["beat_class"] = (
         250 * intervals_s.cumsum(),

@@ -43,8 +43,8 @@ def test_each_beat_gets_one_verdict_at_the_very_sample_of_its_known_at():
     analyzer, given_at = new_analyzer(), []
     for now, sample in enumerate(eventful(), 1):
         for found in analyzer.steps(sample[None]):
-            given_at += [now] * len(found.verdicts)
-    given_at += [len(eventful())] * len(analyzer.flush().verdicts)
+            given_at += [now] * len(found.classified)
+    given_at += [len(eventful())] * len(analyzer.flush().classified)
     whole = play(eventful())
     assert whole.verdicts["known_at"].tolist() == given_at
     assert whole.verdicts["r"].tolist() == detect_beats(eventful(), FS).tolist()

@@ -7,7 +7,7 @@ import numpy as np
 from detector.results import BEAT, SPAN
 from profiler.analysis.analyzer import Analyzer
 from profiler.analysis.signal.trace import TRACE_HZ, Trace
-from profiler.analysis.step import VERDICT, Step
+from profiler.analysis.step import CLASSIFIED_BEAT, Step
 from profiler.analysis.terms import BeatClass, Scheme, Thresholds
 from profiler.analysis.warnings.stage import WarningRules
 from profiler.simulator import simulate
@@ -49,7 +49,7 @@ def play(times_s, classes, *, seconds=None, learning_s=0.0, signal=None, **thres
     """Without a ``signal`` of one lead, the trace has a spike at each beat."""
     length = round((seconds or times_s[-1] + 0.5) * FS)
     beats = np.zeros(len(times_s), BEAT)
-    verdicts = np.zeros(len(times_s), VERDICT)
+    verdicts = np.zeros(len(times_s), CLASSIFIED_BEAT)
     for events, delay_s in ((beats, BEAT_DELAY_S), (verdicts, VERDICT_DELAY_S)):
         events["r"] = np.round(np.asarray(times_s) * FS)
         events["q"], events["s"] = events["r"] - 8, events["r"] + 8

@@ -12,7 +12,7 @@ PAGE = (Path(__file__).parents[3] / "docs/warnings.md").read_text()
 
 @pytest.mark.parametrize("kind", WarningKind)
 def test_each_kind_has_a_rule_and_a_place_in_the_docs(kind):
-    assert {"on_beat", "on_verdict", "on_span"} & vars(RULES[kind]).keys()
+    assert {"on_beat", "on_classified", "on_span"} & vars(RULES[kind]).keys()
     assert f"\n| `{kind}` |" in PAGE
 
 

@@ -22,7 +22,7 @@ def figures(folder):
 def test_normal_record_raises_nothing(ecg_data, name):
     found, *_ = replayed(ecg_data / "mitdb" / f"{name}.hea")
     assert not found.episodes
-    assert sum(window.beats for window in found.windows) == len(found.verdicts)
+    assert sum(window.beats for window in found.windows) == len(found.classified)
 
 
 def test_frequent_ventricular_beats_raise_the_area_warning(ecg_data):

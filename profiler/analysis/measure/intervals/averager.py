@@ -42,9 +42,9 @@ class Averager:
             zip(("previous", "windows", "forms", "averages"), self._memory, strict=True)
         )
 
-    def push(self, verdicts: Structs, spans: Structs, trace: Floats, fs: float) -> None:
+    def push(self, classified: Structs, spans: Structs, trace: Floats, fs: float) -> None:
         """``spans`` are the recent ones, in any order."""
-        averaging.add_beats(verdicts, spans, trace, fs, self._lead_order, *self._memory)
+        averaging.add_beats(classified, spans, trace, fs, self._lead_order, *self._memory)
 
     def take(self, window: int) -> Average | None:
         """Read a finished window's average, and free its slot."""

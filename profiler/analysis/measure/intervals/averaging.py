@@ -43,7 +43,7 @@ PREVIOUS = np.dtype([("r_s", "<f8"), ("rr_s", "<f8"), ("is_conducted", "<i8")])
 
 @allocating_kernel
 def add_beats(
-    verdicts: Structs,
+    classified: Structs,
     spans: Structs,
     trace: Floats,
     fs: float,
@@ -56,7 +56,7 @@ def add_beats(
     """``forms`` is open windows x ``FORMS``, and ``averages`` is that x leads."""
     room, last = np.empty((MOST_LEADS + 2, POINTS)), previous[0]
     clean = np.empty(MOST_LEADS, np.int64)
-    for beat in verdicts:
+    for beat in classified:
         r_s = beat.r / fs
         rr_s, last_rr_s = 0.0 if beat.after_gap else r_s - last.r_s, last.rr_s
         is_conducted = beat.beat_class < V

@@ -22,11 +22,11 @@ class IntervalMeter:
         self.working = self._averager.state | {"fibrillated_until_s": self._fibrillated_until_s}
 
     def push(
-        self, step: Step, verdicts: Structs, windows: list[Window], episodes: list[Episode]
+        self, step: Step, classified: Structs, windows: list[Window], episodes: list[Episode]
     ) -> list[UsualBeat | None]:
         """One for each of the windows that this step closed."""
-        if len(verdicts):
-            self._averager.push(verdicts, self._spans, step.trace, step.fs)
+        if len(classified):
+            self._averager.push(classified, self._spans, step.trace, step.fs)
         for kind, _, raised_s, cleared_s in episodes:
             if kind == WarningKind.ATRIAL_FIBRILLATION and cleared_s is not None:
                 last = int(cleared_s / WINDOW_S)

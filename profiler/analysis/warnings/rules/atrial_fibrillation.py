@@ -56,7 +56,7 @@ STATE = np.dtype(
 
 
 @subroutine
-def on_verdict(latch: Struct, beat: Struct, context: Context) -> None:
+def on_classified(latch: Struct, beat: Struct, context: Context) -> None:
     if not beat.conducted_interval_s:
         return
     state = context.memory.atrial_fibrillation

@@ -10,7 +10,7 @@ STATE = np.dtype([("change", "u1")])
 
 
 @subroutine
-def on_verdict(latch: Struct, beat: Struct, context: Context) -> None:
+def on_classified(latch: Struct, beat: Struct, context: Context) -> None:
     """A change of another sort is another warning, which the next beat raises."""
     state = context.memory.profile_change
     if latch.active and not latch.inherited and beat.change != state.change:

@@ -20,7 +20,7 @@ _RECENT_S = 3.0  # two of their intervals, and the wait for a verdict
 
 
 @subroutine
-def on_verdict(latch: Struct, beat: Struct, context: Context) -> None:
+def on_classified(latch: Struct, beat: Struct, context: Context) -> None:
     run, beats = context.memory.ventricular_run, context.limits.ventricular_run_beats
     if beat.after_gap or beat.is_in_noise:
         run.length = 0
