@@ -1,4 +1,4 @@
-"""One stream through every stage: detector, trace, beat profile, warnings, intervals."""
+"""Runs one stream through every stage: detector, trace, beat profile, warnings and intervals."""
 
 from collections.abc import Iterable, Iterator
 from functools import cache
@@ -34,12 +34,15 @@ from profiler.analysis.warnings.stage import MODELS, WarningRules
 
 PROFILE_MEANING: Meaning = counters.MEANING | form.MEANING | st_profile.MEANING
 WORKING_MEANING: Meaning = {"version": 1, "trace_hz": TRACE_HZ}
-"""Raise the version when a field keeps its name and changes its meaning. Streams then restart."""
+"""The version and scale that are stored with a stream's working state.
+
+Raise the version when a field keeps its name but changes its meaning. Streams then restart.
+"""
 
 
 @cache
 def model_versions(scheme: Scheme) -> dict[str, str]:
-    """Of the trained models that make this scheme's findings."""
+    """Return the version of each trained model that this scheme uses, by the model's name."""
     for_classes = {"classifier": classifier.MODEL} if scheme == Scheme.SHARED else {}
     models = {"detector": networks.MODEL} | for_classes | MODELS
     models |= {"rhythm": rhythm.MODEL, "intervals": intervals.MODEL}
@@ -47,19 +50,22 @@ def model_versions(scheme: Scheme) -> dict[str, str]:
 
 
 class Findings(msgspec.Struct, frozen=True):
-    """What one step brought to light. Positions count from the analyzer's first sample."""
+    """The results of one step of the analysis. Positions count from the analyzer's first sample."""
 
     classified: NDArray[np.void]
     windows: list[Window]
     episodes: list[Episode]
     usual_beats: list[UsualBeat | None]
-    """One for each of the windows. None where no beat could be averaged."""
+    """The average beat of each of the ``windows``. None where no beat could be averaged."""
     totals: list[Totals | None]
-    """Likewise. None for a window that an earlier release began."""
+    """The report's totals for each of the ``windows``.
+
+    None for a window that an earlier release began.
+    """
 
 
 class Status(msgspec.Struct, frozen=True):
-    """How things stand after the latest step."""
+    """The patient's vitals and the progress of learning, after the latest step."""
 
     vitals: Vitals
     usable_s: float
@@ -69,17 +75,18 @@ class Status(msgspec.Struct, frozen=True):
 
 
 class Analyzer:
-    """Has no I/O and no clock: all that it remembers is in ``profile`` and ``working``.
+    """Analyses one stream: finds and classifies its beats, sums up each minute and raises warnings.
 
-    ``profile`` is what was learned of the patient, and carries over to the next stream with the
-    same leads, at any rate. ``working`` ends with the stream. Both are restored by copying into
-    their arrays.
+    It has no I/O and no clock. All that it remembers is in the arrays of ``profile`` and
+    ``working``. ``profile`` is what was learned of the patient, and carries over to the next stream
+    with the same leads, at any sampling rate. ``working`` ends with the stream. Both are restored
+    by copying into their arrays.
     """
 
     def __init__(
         self, fs: float, leads: int, scheme: Scheme, thresholds: Thresholds, *, calibrated: bool
     ) -> None:
-        """``calibrated`` says that the samples are in millivolts."""
+        """Start with a blank state. ``calibrated`` says that the samples are in millivolts."""
         self.fs = float(fs)  # an int would compile each kernel a second time
         self.detector = BeatDetector(fs, leads)
         self.trace = Trace(fs, leads)
@@ -103,15 +110,21 @@ class Analyzer:
         )
 
     def inherit_warnings(self, active: Iterable[WarningKind]) -> None:
-        """After a restart in mid-stream: these stay up until the signal says otherwise."""
+        """Start with these warnings active, after the analysis has restarted in mid-stream.
+
+        They stay active until the signal shows that they are over.
+        """
         self.rules.inherit(active, self._usual_qrs_slopes())
 
     def expect_asystole(self) -> None:
-        """After a restart in an arrest: a flat line raises asystole with no beat before it."""
+        """Let a flat line raise asystole even though no beat came before it.
+
+        This is for an analysis that restarts while the patient is in cardiac arrest.
+        """
         self.rules.expect_asystole(self._usual_qrs_slopes())
 
     def accept_baseline(self, area: float | None) -> None:
-        """Take the present, which has this abnormal area, as what is usual for the patient."""
+        """Make the patient's present beats the baseline, and ``area`` the usual abnormal area."""
         self.beats.accept_baseline()
         self.rules.set_usual_area(area)
 
@@ -120,11 +133,18 @@ class Analyzer:
         return {lead % self.detector.leads: slope for lead, slope in slopes}
 
     def steps(self, samples: Floats, *, final: bool = False) -> Iterator[Findings]:
-        """Take samples x leads, pausing after each step while the trace still shows it."""
+        """Analyse an array of samples x leads, and yield the findings of each step.
+
+        Each step runs only when it is asked for, so the caller can cut strips from the trace while
+        the trace still shows that step.
+        """
         return map(self.judge, self.detect(samples, final=final))
 
     def judge(self, step: Step) -> Findings:
-        """The later stages alone. The step may be another analyzer's, of the same stream."""
+        """Classify a step's detected beats, then run the measurements and the warning rules.
+
+        The step may come from another analyzer's ``detect``, if that is of the same stream.
+        """
         classified = self.beats.push(step)
         windows, episodes = self.rules.push(step, classified)
         usual = self.intervals.push(step, classified, windows, episodes)
@@ -136,7 +156,10 @@ class Analyzer:
         return next(self.steps(np.empty(0, np.float32), final=True))
 
     def detect(self, samples: Floats, *, final: bool) -> Iterator[Step]:
-        """The first stages alone. If ``final``, a last step ends the stream."""
+        """Run only the detector and the trace, and yield the steps that ``judge`` takes.
+
+        If ``final``, one more step ends the stream.
+        """
         length, trace = int(MAX_STEP_S * self.fs), self.trace
         for start in range(0, len(samples), length):
             trace.push(part := samples[start : start + length])

@@ -1,9 +1,10 @@
-"""What passes between the stages of the analysis.
+"""The types that pass between the stages of the analysis.
 
-Each stage takes events in the order of their ``known_at``, and
-decides from nothing that was unknown by then. That makes its results independent of the chunks.
-A stage keeps all that it remembers in fixed-size arrays, changed in place, so that the store
-can commit just the bytes that changed.
+Each stage takes events in the order of their ``known_at``, and decides from nothing that was
+unknown by then. That makes its results independent of where the chunks are cut.
+
+A stage keeps all that it remembers in fixed-size arrays, changed in place, so that the store can
+commit just the bytes that changed.
 """
 
 import msgspec
@@ -18,17 +19,23 @@ MAX_STEP_S = 2.0
 
 
 class Step(msgspec.Struct, frozen=True):
-    """At most ``MAX_STEP_S`` of a stream. Positions are sample indices at the rate ``fs``."""
+    """What the detector and the trace give the later stages for up to ``MAX_STEP_S`` of a stream.
+
+    Positions are sample indices at the rate ``fs``.
+    """
 
     fs: float
     now: int
-    """Samples so far, this step's included."""
+    """How many samples the stream has had, including this step's."""
     beats: NDArray[np.void]
     spans: NDArray[np.void]
     trace: NDArray[np.float32]
     """The recent signal: see ``profiler.analysis.signal.trace``."""
     final: bool
-    """The stream ends at ``now``. A final step brings no samples, only what was held back."""
+    """Whether the stream ends at ``now``.
+
+    A final step brings only what was held back, and no new samples of its own.
+    """
 
 
 CLASSIFIED_BEAT = np.dtype(
@@ -36,7 +43,7 @@ CLASSIFIED_BEAT = np.dtype(
         ("r", "<i8"),
         ("q", "<i8"),
         ("s", "<i8"),
-        ("known_at", "<i8"),  # how many samples a live stream needs to give this verdict
+        ("known_at", "<i8"),  # how many samples a live stream needs to classify this beat
         ("next_r", "<i8"),  # negative if the next beat was not known by then
         ("after_gap", "?"),
         ("beat_class", "u1"),  # a BeatClass. S and V are the abnormal ones
@@ -44,8 +51,10 @@ CLASSIFIED_BEAT = np.dtype(
         ("learning", "?"),  # judged before the profile knew the patient
         ("signature", "<u2"),  # by the summation hash; 0 if no lead was usable
         ("change", "u1"),  # a Change, or 0 if the recent beats fit the baseline
-        ("changed_r", "<i8"),  # about where that began
-        ("has_baseline", "?"),  # so that a change could have been seen
+        ("changed_r", "<i8"),  # the sample near which that change began
+        # Whether there was a baseline, so that a change could have been seen.
+        ("has_baseline", "?"),
     ],
     align=True,
 )
+"""A detected beat with its class. ``r``, ``q`` and ``s`` are sample indices."""

@@ -1,4 +1,7 @@
-"""The names and settings that the analysis shares with its readers. Cheap to import."""
+"""The types and constants that the analysis shares with the code that reads its results.
+
+This module is cheap to import.
+"""
 
 from collections.abc import Sequence
 from enum import IntEnum, IntFlag, StrEnum
@@ -11,22 +14,29 @@ WINDOW_S = 60.0
 PIECE_S = 5
 """The signal is kept for display in pieces of this length."""
 WAVE_HZ, WAVE_MIDDLE = 125.0, 44
-"""The rate of a profile's templates, and the point that the middle of their QRS is at."""
+"""The sampling rate of a profile's templates, and the index of the middle of their QRS."""
 SHORT_RECORD_MIN_S, SHORT_RECORD_MAX_S = 8, 120
-"""A record up to the longest is read as a whole. One under the shortest is unreadable."""
+"""The limits of a short record, whose rhythm is read as a whole.
+
+A longer record gets no such reading, and a shorter one is read as unreadable.
+"""
 BINS = 1024
-"""Counters in each array of a profile."""
+"""The number of counters in each array of a profile."""
 
 
 class Scheme(StrEnum):
-    """How beats are hashed and judged."""
+    """The method by which beats are hashed and classified.
+
+    ``SHARED`` gives several hashes and other features to a trained classifier. ``PAPER`` uses the
+    paper's one hash, and calls a beat abnormal if it falls outside the bell.
+    """
 
     SHARED = "shared"
     PAPER = "paper"
 
 
 class BeatClass(IntEnum):
-    """AAMI classes: normal, supraventricular, ventricular, and not judged."""
+    """A beat's AAMI class: normal, supraventricular, ventricular, or not judged."""
 
     N = 0
     S = 1
@@ -35,7 +45,10 @@ class BeatClass(IntEnum):
 
 
 class Reason(IntFlag):
-    """What kind of abnormal a beat is. It follows from the class and from whether it was early."""
+    """Whether a beat is abnormal in shape, timing or both.
+
+    It follows from the beat's class and from whether the beat was early.
+    """
 
     SHAPE = 1
     TIMING = 2
@@ -49,6 +62,8 @@ class Change(IntEnum):
 
 
 class Rhythm(StrEnum):
+    """The rhythm of a short record, read as a whole."""
+
     NORMAL = "normal"
     ATRIAL_FIBRILLATION = "atrial_fibrillation"
     OTHER = "other"
@@ -56,26 +71,26 @@ class Rhythm(StrEnum):
 
 
 class Reading(NamedTuple):
-    """Of a short record as a whole."""
+    """The result of reading a short record as a whole: its rhythm and its mean heart rate."""
 
     rhythm: Rhythm
     heart_rate_bpm: float | None = None
     seen: tuple[str, ...] = ()
-    """What was measured in a rhythm that is ``OTHER``."""
+    """The signs that were measured, such as ``slow`` or ``pause``, if the rhythm is ``OTHER``."""
 
 
 class Intervals(NamedTuple):
-    """In milliseconds. One that could not be measured is None."""
+    """The PR, QRS, QT and QTc intervals, in ms. One that could not be measured is None."""
 
     pr: float | None = None
     qrs: float | None = None
     qt: float | None = None
     qtc: float | None = None
-    """By Fridericia."""
+    """QT corrected for heart rate by Fridericia's formula."""
 
 
 class Variability(NamedTuple):
-    """Of the intervals between normal beats, in milliseconds."""
+    """Heart rate variability, from the intervals between normal beats, in milliseconds."""
 
     sdnn: float | None = None
     rmssd: float | None = None
@@ -88,23 +103,25 @@ class _WindowFields(NamedTuple):
     abnormal_area: float | None
     """The share of judged beats that were abnormal. None while learning or without beats."""
     classes: tuple[int, ...]
-    """Beats of each ``BeatClass``."""
+    """The number of beats of each ``BeatClass``."""
     heart_rate_bpm: float | None
     usable_share: float
     st_uv: tuple[float | None, ...]
-    """ST deviation of each lead. Empty when the unit is unknown."""
+    """The mean ST deviation of each lead. Empty when the signal's unit is unknown."""
 
 
 class Window(_WindowFields):
-    """One minute of a stream, or the shorter stretch that ends it.
+    """The figures of one minute of a stream, or of the shorter stretch that ends it.
 
-    These two members stand beside the tuple, since programs may unpack its eight.
+    ``intervals_ms`` and ``hrv_ms`` are attributes beside the tuple, not members of it, since
+    programs may unpack its eight members.
     """
 
     intervals_ms = Intervals()
     hrv_ms = Variability()
 
     def measured(self, intervals_ms: Intervals, hrv_ms: Variability) -> Self:
+        """Set the window's intervals and heart rate variability in place, and return the window."""
         self.intervals_ms, self.hrv_ms = intervals_ms, hrv_ms
         return self
 
@@ -114,17 +131,21 @@ class UsualBeat(NamedTuple):
 
     intervals: Intervals
     beats: int
-    """How many were averaged."""
+    """How many beats were averaged."""
     leads: tuple[int, ...]
-    """Which of the stream's leads: at most three."""
+    """The indices of the stream's leads that were averaged: at most three."""
     signal: Any
     """A float32 array of those leads x points, at the trace's rate and in its unit."""
     boundaries_s: tuple[float | None, float | None, float | None, float | None]
-    """P onset, QRS onset, QRS end and T end, from the first point. They give the intervals."""
+    """P onset, QRS onset, QRS end and T end, in seconds from the first point of ``signal``."""
 
 
 class Episode(NamedTuple):
-    """A warning. It is reported when it is raised, and again with ``cleared_s`` when it ends."""
+    """One episode of a warning. It is reported when it is raised, and again when it is cleared.
+
+    In signal time, ``onset_s`` is when the condition began, ``raised_s`` when a live stream reports
+    it, and ``cleared_s`` when it was seen to be over, which is None until then.
+    """
 
     kind: WarningKind
     onset_s: float
@@ -136,23 +157,23 @@ class Ending(NamedTuple):
     """How a warning that was cleared came to its end."""
 
     until_s: float
-    """Where its condition was last seen, which is before the time that clearing it takes."""
+    """When the condition was last seen. That is before ``cleared_s``, since clearing takes time."""
     is_recovery: bool
-    """False if the signal was lost first."""
+    """Whether the signal showed that the condition was over. False if the signal was lost first."""
 
 
 class Vitals(NamedTuple):
-    """The patient at this moment."""
+    """The patient's current heart rate, abnormal area, usable share of signal and ST deviations."""
 
     heart_rate_bpm: float | None = None
     abnormal_area: float | None = None
-    """Over the last minute."""
+    """The share of the last minute's judged beats that were abnormal."""
     usable_share: float | None = None
     st_uv: tuple[float | None, ...] = ()
 
 
 class Curve(NamedTuple):
-    """The first array of counters: the paper's bell and its tails."""
+    """The profile's curve: the counters of the paper's hash, where normal beats form a bell."""
 
     counts: list[int]
     normal_bins: tuple[int, int] | None
@@ -160,7 +181,7 @@ class Curve(NamedTuple):
 
 
 class Backdrop(NamedTuple):
-    """What is drawn with the curve."""
+    """The baseline and the typical beats, which are drawn together with a profile's curve."""
 
     baseline: list[float] | None = None
     """The long-term counters, scaled to the curve's area. None until there are enough."""
@@ -169,7 +190,7 @@ class Backdrop(NamedTuple):
 
 
 class Strip(NamedTuple):
-    """A few seconds of signal to look at."""
+    """A piece of ECG for display, with its beats marked."""
 
     start_s: float
     fs: float

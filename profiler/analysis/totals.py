@@ -1,7 +1,7 @@
-"""What a report adds up, for a window or any number of them. Cheap to import.
+"""The sums and notable moments from which a report is made, for one window or for many.
 
-All are whole numbers, so a sum does not depend on its order. Members are stored by their place:
-add new ones at the end.
+All are whole numbers, so a sum does not depend on its order. Members are stored by position, so add
+new ones at the end. This module is cheap to import.
 """
 
 import math
@@ -17,26 +17,31 @@ RUN_BEATS = BIGEMINY_BEATS = 3
 AREA_SCALE, RATE_SCALE = 10_000, 10
 _KEPT_RATES = 2
 _FEWEST_NORMAL_INTERVALS = 8
-_LEAST_NORMAL_SHARE = 0.5  # of all intervals. Fewer say little of the sinus node
-_LEAST_MEASURED_SHARE = 0.25  # of the windows. A wave that is seldom seen is probably not there
+# Variability needs this share of all intervals to be normal. Fewer say little of the sinus node.
+_LEAST_NORMAL_SHARE = 0.5
+# A mean PR, QRS or QT needs this share of the windows. A wave that is seldom seen is probably not
+# there.
+_LEAST_MEASURED_SHARE = 0.25
 
 
 class Counts(NamedTuple):
+    """The figures of a report that can be added up over windows. Means follow from these sums."""
+
     length_ms: int = 0
     usable_ms: int = 0
     intervals: int = 0
     intervals_ms: int = 0
     normal_intervals: int = 0
-    """Between two normal beats, outside atrial fibrillation."""
+    """The number of RR intervals between two normal beats, outside atrial fibrillation."""
     normal_ms: int = 0
     normal_squares: int = 0
     changes: int = 0
-    """From one such interval to the next."""
+    """The number of differences between successive normal intervals, for RMSSD."""
     change_squares: int = 0
     usual_windows: int = 0
-    """Those that had a usual beat to measure."""
+    """The number of windows that had a usual beat to measure."""
     sinus_windows: int = 0
-    """Those of them that were not in atrial fibrillation."""
+    """The number of ``usual_windows`` that were not in atrial fibrillation."""
     pr_windows: int = 0
     pr_ms: int = 0
     qrs_windows: int = 0
@@ -57,24 +62,29 @@ class Counts(NamedTuple):
     pauses: int = 0
     uncalibrated_ms: int = 0
     fibrillation_waves: int = 0
-    """Of ventricular fibrillation, which the classifier took for ventricular beats."""
+    """The number of ventricular fibrillation waves that were classified as ventricular beats."""
     without_baseline_ms: int = 0
 
     def with_intervals(self, intervals: Intervals) -> Self:
-        """Of one window, with what was measured on its usual beat."""
+        """Return one window's counts with the PR, QRS, QT and QTc of its usual beat filled in."""
         members = {"usual_windows": 1, "sinus_windows": 1}
         for name, value in intervals._asdict().items():
             members |= {f"{name}_windows": int(value is not None), f"{name}_ms": round(value or 0)}
         return self._replace(**members)
 
     def fibrillating(self, for_ms: int) -> Self:
-        """Of one window, less what means nothing in atrial fibrillation."""
+        """Return one window's counts with ``for_ms`` of atrial fibrillation recorded.
+
+        The sums for variability and PR are set to zero, since they mean nothing in that rhythm.
+        """
         void = "normal_intervals normal_ms normal_squares changes change_squares"
         members = dict.fromkeys(f"{void} sinus_windows pr_windows pr_ms".split(), 0)
         return self._replace(atrial_fibrillation_ms=for_ms, **members)
 
     @property
     def mean_intervals_ms(self) -> Intervals:
+        """The mean PR, QRS, QT and QTc over the windows. One that was seldom measured is None."""
+
         def mean(name: str) -> int | None:
             windows, total = getattr(self, f"{name}_windows"), getattr(self, f"{name}_ms")
             possible = self.sinus_windows if name == "pr" else self.usual_windows
@@ -85,6 +95,7 @@ class Counts(NamedTuple):
 
     @property
     def variability_ms(self) -> Variability:
+        """SDNN and RMSSD of the normal intervals, or None for each if those are too few."""
         count = self.normal_intervals
         if count < max(_FEWEST_NORMAL_INTERVALS, _LEAST_NORMAL_SHARE * self.intervals):
             return Variability()
@@ -95,29 +106,39 @@ class Counts(NamedTuple):
 
 
 class MarkType(IntEnum):
-    """What a mark points to, and what its size is. The larger, the more it matters."""
+    """The sort of moment that a ``Mark`` points to, which also says what its size measures.
+
+    In every type, a larger size matters more.
+    """
 
     SLOWEST = 0
-    """The mean interval in ms."""
+    """The slowest stretch of beats. Its size is the mean RR interval in ms."""
     FASTEST = 1
-    """The rate, in tenths."""
+    """The fastest stretch of beats. Its size is the rate in tenths of a bpm."""
     LONG_INTERVAL = 2
-    """Its ms."""
+    """A long RR interval. Its size is its length in ms."""
     V_RUN = 3
-    """Its beats. A couplet and a lone beat are marked too."""
+    """A ventricular run, couplet or lone beat. Its size is the number of beats."""
     S_RUN = 4
     V_BIGEMINY = 5
-    """Its ectopic beats."""
+    """Ventricular bigeminy. Its size is the number of ectopic beats."""
     S_BIGEMINY = 6
     ST_DEPRESSION = 7
-    """The µV by which a window's mean is below the baseline. Negative if it is above."""
+    """A window's lowest mean ST deviation.
+
+    Its size is the µV below the patient's normal, and is negative if the level is above that.
+    """
     ST_ELEVATION = 8
     TYPICAL = 9
-    """The percentage of its window's time that was in usable, normal beats."""
+    """A typical moment. Its size is the percentage of its window spent in usable, normal beats."""
 
 
 class Mark(NamedTuple):
-    """A moment worth a look. As counted, it is timed from its window's start and has no stream."""
+    """A moment that a report may show, such as a pause, a run or the fastest rate.
+
+    At first it is timed from its window's start and has no stream. ``Totals.placed`` then times it
+    from its stream's start.
+    """
 
     size: int
     start_ms: int
@@ -125,7 +146,7 @@ class Mark(NamedTuple):
     lead: int = 0
     stream_number: int = 0
     stream_start_ms: int | None = None
-    """By the clock."""
+    """The clock time at which the mark's stream began, if that is known."""
 
     @property
     def end_ms(self) -> int:
@@ -133,7 +154,7 @@ class Mark(NamedTuple):
 
     @property
     def rank(self) -> tuple[int, int, int]:
-        """Sorts the largest first, and the earliest of equals."""
+        """A sort key that puts the largest mark first, and the earliest among equals."""
         return -self.size, self.stream_number, self.start_ms
 
 
@@ -150,17 +171,20 @@ _STORED_FROM = _COUNTED_FROM | {
 
 
 def is_counted(mark_type: MarkType, mark: Mark) -> bool:
-    """Whether it is a pause or a run."""
+    """Whether a mark is large enough to count as a pause or a run in the report."""
     return mark.size >= _COUNTED_FROM.get(mark_type, math.inf)
 
 
 class Totals(NamedTuple):
+    """The counts and the marked moments of one window, or of several added together."""
+
     counts: Counts
     marks: Mapping[MarkType, list[Mark]]
-    """The largest first."""
+    """The marks of each type, with the largest first."""
 
     @classmethod
     def sum(cls, parts: Iterable[Self]) -> Self:
+        """Add up the counts of several totals, and merge their marks with the largest first."""
         rows, marks = [Counts()], defaultdict[MarkType, list[Mark]](list)
         for part in parts:
             rows.append(part.counts)
@@ -172,8 +196,9 @@ class Totals(NamedTuple):
         return cls(Counts._make(map(sum, zip(*rows, strict=True))), ranked)
 
     def trimmed(self, most: int) -> Self:
-        """To store: the largest mark of each type, up to ``most`` pauses and runs, and a few rates.
+        """Return these totals with only the marks that are worth storing.
 
+        Those are the largest of each type, up to ``most`` pauses and runs, and a few extreme rates.
         The lesser ones stand in for a mark that is acknowledged as false.
         """
         marks: dict[MarkType, list[Mark]] = {}
@@ -186,7 +211,7 @@ class Totals(NamedTuple):
         return self._replace(marks=marks)
 
     def with_st(self, window: Window) -> Self:
-        """A window's own, with the ST extremes that its levels give."""
+        """Return one window's totals with marks added for its lowest and highest ST deviation."""
         length_ms, marks = round(1000 * (window.end_s - window.start_s)), dict(self.marks)
         levels = [(round(uv), lead) for lead, uv in enumerate(window.st_uv) if uv is not None]
         if levels:
@@ -196,7 +221,11 @@ class Totals(NamedTuple):
         return self._replace(marks=marks)
 
     def placed(self, stream_number: int, stream_start_ms: int | None, window_ms: int) -> Self:
-        """A window's own marks, put on the patient's timeline."""
+        """Return one window's totals with their marks placed on the patient's timeline.
+
+        Each mark gains its stream, and is moved by ``window_ms``, the window's start in that
+        stream.
+        """
         place = stream_number, stream_start_ms
         marks = {
             mark_type: [
@@ -208,6 +237,6 @@ class Totals(NamedTuple):
 
 
 def with_totals(window: Window, totals: Totals | None) -> Window:
-    """The same window, now with the intervals and the variability that its totals give."""
+    """Set a window's intervals and heart rate variability from its totals, and return it."""
     counts = totals.counts if totals else Counts()
     return window.measured(counts.mean_intervals_ms, counts.variability_ms)

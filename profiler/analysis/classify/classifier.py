@@ -24,7 +24,7 @@ MODEL = Model(
     feature_set(("lead", LEAD_FEATURES), ("beat", BEAT_FEATURES)),
 )
 LEAD_INPUTS, BEAT_INPUTS = LEAD_FEATURES.itemsize // 4, BEAT_FEATURES.itemsize // 4
-HEADS = 4  # the lead that shows P best need not show the QRS best
+HEADS = 4  # attention heads: the lead that shows P best need not show the QRS best
 SUMMARY, STATE = 48, 32
 _LEAD_HIDDEN, _JOINT, _HEAD, _CLASSES = 64, 96, 48, len(BeatClass)
 LAYERS = {
@@ -39,12 +39,16 @@ _SCRATCH_SHAPE = 5, max(map(max, LAYERS.values()))
 _SURE_WHILE_LEARNING = 0.75
 # A steady wide rhythm can be a close call, and must not change its class from beat to beat.
 _SURE_TO_TURN_V, _SURE_TO_STAY_V = 0.9, 0.3
-_STEADY, _FASTEST_BLOCK = magnify(math.log(1.15)), 2 * math.log(60 / 135) + 0.6  # as features
+# A change of RR by 15%, and a rate of 135 bpm, on the scales of their features.
+_STEADY, _FASTEST_BLOCK = magnify(math.log(1.15)), 2 * math.log(60 / 135) + 0.6
 
 
 @cache
 def trained_members() -> Structs:
-    """Networks whose votes are averaged. The file has each layer as members x rows x units."""
+    """Load the ensemble of networks whose votes are averaged, packed for the kernel.
+
+    The model's file has each layer as an array of members x rows x units.
+    """
     members = zip(*(MODEL.weights[name] for name in LAYERS), strict=True)
     return pack_layers(LAYERS, [dict(zip(LAYERS, member, strict=True)) for member in members])
 
@@ -58,7 +62,10 @@ def classify(
     states: Floats,
     last_class: NDArray[np.uint8],
 ) -> None:
-    """Give a class and a reason to each verdict that is not Q already."""
+    """Run the networks on each beat's features, and write its class and reason into ``classified``.
+
+    Beats that are already Q are skipped. ``states`` and ``last_class`` carry over between calls.
+    """
     scratch = np.empty(_SCRATCH_SHAPE, np.float32)
     chances = scratch[-1]
     for i in range(len(classified)):
@@ -76,6 +83,7 @@ def classify(
 
 @subroutine
 def _decide(classification: Struct, chances: Floats, beat: Struct, last_class: int) -> None:
+    """Set a beat's class and reason from the networks' summed probability of each class."""
     abnormal = chances[S] + chances[V]
     judged = abnormal + chances[N]
     needed = _SURE_WHILE_LEARNING if classification.learning else 0.5
@@ -96,14 +104,20 @@ def _decide(classification: Struct, chances: Floats, beat: Struct, last_class: i
 
 @subroutine
 def _is_more_of_the_same(beat: Struct) -> bool:
-    """The usual shape again, at an unchanged rate that a bundle-branch block could well have."""
+    """Whether a beat repeats the normal shape at a steady rate, as in bundle-branch block.
+
+    The rate must be under 135 bpm.
+    """
     is_steady = abs(beat.rhythm.rr_to_past[0]) < _STEADY and beat.rhythm.rr > _FASTEST_BLOCK
     return bool(is_steady and beat.is_normal and beat.is_like_last)
 
 
 @subroutine
 def _blend_leads(leads: Floats, network: Struct, scratch: Floats) -> None:
-    """Leave the blend at the start of the first row of ``scratch``."""
+    """Combine the features of a beat's usable leads into one summary, weighted by attention.
+
+    The summary is left at the start of the first row of ``scratch``.
+    """
     blend, hidden, summary, totals = scratch[0], scratch[1], scratch[2], scratch[3]
     for i in range(SUMMARY):
         blend[i] = totals[i] = 0
@@ -123,7 +137,7 @@ def _blend_leads(leads: Floats, network: Struct, scratch: Floats) -> None:
 
 @subroutine
 def _vote(beat: Floats, network: Struct, state: Floats, scratch: Floats, chances: Floats) -> None:
-    """Add one network's probability of each class to ``chances``, and move its state on."""
+    """Add one network's class probabilities to ``chances``, and update its recurrent state."""
     inputs, joint, outputs, scores = scratch[0], scratch[1], scratch[2], scratch[3]
     for i in range(BEAT_INPUTS):
         inputs[SUMMARY + i] = beat[i]

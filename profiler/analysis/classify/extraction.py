@@ -1,4 +1,8 @@
-"""Takes each beat through the profile: cut, match, hash, describe, count and learn."""
+"""Extracts the classifier's features from each beat, and updates the patient's profile.
+
+Each beat is cut from the trace, matched to a morphology, hashed, described, counted and learned
+from, in that order.
+"""
 
 from detector.kernels import Floats, Struct, kernel, subroutine
 from detector.state import GOOD
@@ -32,9 +36,13 @@ def extract_features(
     lead_features: Floats,
     beat_features: Floats,
 ) -> None:
-    """The verdicts are final in the paper's scheme. Otherwise N, or Q with no features."""
+    """Fill in the features of each beat in ``classified``, and let the profile learn from it.
+
+    In the paper's scheme this also sets each beat's final class. In the shared scheme a beat is
+    marked N for the classifier to decide, or Q, with no features, if it cannot be judged.
+    """
     memory, beat, following = memories[0], windows[0], windows[1]
-    # A profile may come from a file, and kernels check no index.
+    # A profile may come from a file and kernels check no bounds, so force its indices into range.
     memory.patient.normal %= MORPHOLOGIES
     for lead in range(memory.hashed):
         memory.leads[lead].source %= len(trace)
@@ -55,7 +63,7 @@ def extract_features(
             hash_beat(beat, memory)
             classification.beat_class, classification.signature = N, beat.signature
             if memory.shared:
-                # With no next beat to look at, the beat stands in for it.
+                # If the next beat is not known, the beat itself is used in its place.
                 next_s = (
                     classification.next_r if classification.next_r >= 0 else classification.r
                 ) / fs
@@ -85,7 +93,10 @@ def extract_features(
 def _cut(
     trace: Floats, at_s: float, last_point: int, pending: Struct, memory: Struct, beat: Struct
 ) -> bool:
-    """Cut a beat from each usable lead, and say whether there is one."""
+    """Cut the beat at ``at_s`` from each hashed lead into ``beat``, and weight the leads by noise.
+
+    Return whether any lead was usable.
+    """
     total = 0.0
     for lead in range(memory.hashed):
         source, segment = memory.leads[lead].source, beat.segments[lead]
@@ -110,7 +121,10 @@ def _cut(
 
 @subroutine
 def _swap_failing_leads(beat: Struct, memory: Struct, available: int) -> None:
-    """Hash a spare lead in place of one that keeps failing. It is learned as a moved electrode."""
+    """Replace a hashed lead that keeps being unusable with a spare lead of the stream.
+
+    The profile then adapts to the new lead as it would to a moved electrode.
+    """
     if available == memory.hashed:
         return
     for lead in range(memory.hashed):
@@ -122,12 +136,15 @@ def _swap_failing_leads(beat: Struct, memory: Struct, available: int) -> None:
                 taken |= 1 << memory.leads[other].source
             while taken & (1 << hashed.source):
                 hashed.source = (hashed.source + 1) % available
-            hashed.failures -= 1  # the spare has one beat to prove itself
+            hashed.failures -= 1  # so the spare is replaced in turn if its first beat fails
 
 
 @subroutine
 def _judge_by_the_bell(beat: Struct, memory: Struct, classification: Struct) -> None:
-    """The paper's verdict. Outside the bell, a beat is S if its timing alone put it there."""
+    """Classify a beat by the paper's rule: it is abnormal if its signature is outside the bell.
+
+    Such a beat is S if its timing alone put it there, and otherwise V.
+    """
     first, last = counters.bell_edges(memory.counters[SUMMATION_ROW], 0, BINS - 1)
     if first <= beat.signature <= last:
         return

@@ -1,4 +1,4 @@
-"""What the classifier is told of a beat. Nothing here depends on gain or unit."""
+"""The features that describe a beat to the classifier. None depends on gain or unit."""
 
 import math
 
@@ -25,12 +25,13 @@ from profiler.analysis.profile.waves import (
 from profiler.analysis.signal.beat_window import MIDDLE
 from profiler.analysis.terms import BINS
 
-# The points of a wave that are shown as they are: closest together in the QRS.
+# The points of a wave that the classifier is given directly. They are densest in the QRS.
 _P_POINTS = np.arange(MIDDLE - 35, MIDDLE - 10, 2)
 _OUTLINE = np.r_[_P_POINTS, MIDDLE - 10 : MIDDLE + 12, MIDDLE + 12 : MIDDLE + 45 : 4]
 _OUTLINE_POINTS, _P_POINT_COUNT = len(_OUTLINE), len(_P_POINTS)
 
-# A wave is compared with the normal template, unless a feature names two others.
+# In the features below, the beat is compared with the normal template unless the name says what
+# else is compared, as in ``qrs_to_last``.
 _CONTOUR = feature_set("width slope_spread steepness t_size p_size")
 LEAD_FEATURES = feature_set(
     """
@@ -68,7 +69,10 @@ _OFF_THE_BELL = math.log(0.1)
 
 @subroutine
 def describe_lead(lead: int, beat: Struct, following: Struct, memory: Struct, row: Floats) -> None:
-    """Fill a row of zeros with ``LEAD_FEATURES``. ``following`` is the next beat."""
+    """Fill a row of zeros with the ``LEAD_FEATURES`` of one lead of a beat.
+
+    ``following`` is the next beat.
+    """
     out, wave = named(row, LEAD_FEATURES), beat.waves_as_normal[lead]
     normal = memory.templates[lead, normal_morphology(lead, beat, memory)]
     noise = math.log(beat.noise[lead])
@@ -98,7 +102,7 @@ def _bound(row: Floats) -> None:
 
 @subroutine
 def _apart(distance: float) -> float:
-    """A distance on a log scale, from about -2 to 2."""
+    """Put a distance between two waves on the features' log scale, from about -2 to 2."""
     return 0.5 * log_distance(distance) + 1.5
 
 
@@ -109,10 +113,14 @@ def _distance(wave: Floats, other: Floats, window: tuple[int, int, int]) -> floa
 
 @subroutine
 def _compare_with_normal(wave: Floats, normal: Floats, usual: Struct, out: Struct) -> None:
-    """``usual`` says how closely the lead's normal beats keep to their template."""
+    """Fill in the features that compare a beat's P, QRS and T with the normal template.
+
+    ``usual`` says how closely the lead's normal beats keep to that template.
+    """
     p_wave, near_p = compare(wave, normal, P_WINDOW), compare(wave, normal, NEAR_P_WINDOW)
     qrs, t_wave = compare(wave, normal, QRS_WINDOW), compare(wave, normal, T_WINDOW)
-    onset = compare(wave, normal, (QRS_WINDOW[0], MIDDLE, 0))  # aberrant beats keep theirs
+    # An aberrantly conducted beat keeps the normal onset.
+    onset = compare(wave, normal, (QRS_WINDOW[0], MIDDLE, 0))
     offset = compare(wave, normal, (MIDDLE, QRS_WINDOW[1], 0))
     out.p_unlikeness, out.p_correlation = _apart(1 - p_wave.correlation), p_wave.correlation
     out.p_gain, out.p_distance = p_wave.gain, log_distance(p_wave.distance) - usual.p_scatter
@@ -142,7 +150,10 @@ def _compare_with_normal(wave: Floats, normal: Floats, usual: Struct, out: Struc
 def _compare_with_others(
     lead: int, beat: Struct, following: Floats, normal: Floats, memory: Struct, out: Struct
 ) -> None:
-    """Against the beat's own morphology, its neighbours and the patient's early beats."""
+    """Fill in the features that compare a beat with waves other than the normal template.
+
+    These are its own morphology's template, the beats before and after, and the mean early beat.
+    """
     wave, own = beat.waves[lead], memory.templates[lead, beat.morphology]
     last = memory.last_waves[lead]
     early = memory.templates[lead, EARLY] if memory.patient.early_beats else normal
@@ -160,7 +171,11 @@ def _compare_with_others(
 
 @subroutine
 def _describe_votes(lead: int, wave: Floats, normal: Floats, memory: Struct, out: Struct) -> None:
-    """Where a lead's signatures stand on their curves, and how many of them are off the bell."""
+    """Fill in the features that say where a lead's signatures fall relative to the bell.
+
+    They give the counters' heights, the valleys on the way to the bell and the share that is off
+    it.
+    """
     heights = valleys = lowest = off = offsets = 0.0
     size = qrs_size(normal)
     for order in range(HASHES_PER_LEAD):
@@ -181,7 +196,10 @@ def _describe_votes(lead: int, wave: Floats, normal: Floats, memory: Struct, out
 
 @subroutine
 def _describe_contour(wave: Floats, out: Struct) -> None:
-    """What marks a ventricular beat in any patient: wide, slow, with a large T and no P."""
+    """Fill in a wave's QRS width and steepness, and the sizes of its P and T waves.
+
+    These mark a ventricular beat in any patient: it is wide and slow, with a large T and no P.
+    """
     size = qrs_size(wave)
     steepest = slopes = spread = 1e-30
     for i in range(MIDDLE - 14, MIDDLE + 15):
@@ -198,7 +216,10 @@ def _describe_contour(wave: Floats, out: Struct) -> None:
 
 @subroutine
 def _outline(wave: Floats, polarity: float, out: Floats) -> None:
-    """The wave itself, with the small P window enlarged about its own level."""
+    """Write a wave's ``_OUTLINE`` points to ``out``, in units of its QRS's size and compressed.
+
+    Levels are taken from the mean of the P window, and that window is enlarged since P is small.
+    """
     scale = polarity / qrs_size(wave)
     level = 0.0
     for i in range(_P_POINT_COUNT):
@@ -210,7 +231,7 @@ def _outline(wave: Floats, polarity: float, out: Floats) -> None:
 
 @subroutine
 def describe_beat(pending: Struct, beat: Struct, memory: Struct, row: Floats) -> None:
-    """Fill a row of zeros with ``BEAT_FEATURES``, which belong to no one lead."""
+    """Fill a row of zeros with a beat's ``BEAT_FEATURES``, which belong to no one lead."""
     out, patient = named(row, BEAT_FEATURES), memory.patient
     describe_rhythm(beat, memory, out.rhythm)
     _describe_morphology(memory.morphologies[beat.morphology], out.own)
@@ -244,7 +265,7 @@ def _describe_morphology(known: Struct, out: Struct) -> None:
 
 @subroutine
 def _describe_interval(counts: NDArray[np.uint16], interval_s: float, out: Struct) -> None:
-    """How common the RR interval is for the patient, and the share that are clearly longer."""
+    """Fill in how common this RR interval has been, and the share of clearly longer ones."""
     peak = signature = counters.interval_signature(interval_s)
     total, longer = 1, 0
     highest = counts[peak]

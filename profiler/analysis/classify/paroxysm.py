@@ -14,37 +14,41 @@ from profiler.analysis.step import TIMING, N, S, V
 PAROXYSM = np.dtype(
     [
         ("last_s", "<f8"),
-        ("before_s", "<f8"),  # the interval of the normal beats before it
+        ("before_s", "<f8"),  # the RR interval of the normal beats before the paroxysm
         ("interval_s", "<f8"),
-        ("misfits", "<f8"),  # recent beats that were out of step with it
+        ("misfits", "<f8"),  # recent beats whose interval did not fit the paroxysm's
         ("onset_beats", "<i8"),
     ]
 )
 
-_LASTING_MARGIN = 0.05  # a paroxysm may slow this far past the share that began it
-_FORGIVEN = 0.25  # of a misfit, for each beat in step
+# Added to ``onset_share`` once a paroxysm has begun, so that it may slow a little.
+_LASTING_MARGIN = 0.05
+_FORGIVEN = 0.25  # taken off ``misfits`` for each beat that fits
 _LONGEST_INTERVAL_S = 2.0
 
 
 class Limits(NamedTuple):
-    """What begins and ends a paroxysm."""
+    """The thresholds at which a paroxysm begins and ends."""
 
-    onset_beats: int  # abnormal ones in a row
+    onset_beats: int  # how many fast, abnormal beats in a row begin one
     slowest_s: float
-    onset_share: float  # of the interval before
-    steady: float  # the share by which an interval may differ and still be in step
-    most_misfits: int  # artefact makes a few, and fibrillation many
+    onset_share: float  # their RR must be under this share of the RR before
+    steady: float  # the share by which an interval may differ from the paroxysm's and still fit
+    most_misfits: int  # more than this many end it. Artefact makes a few, and fibrillation many
 
 
 LIMITS = Limits(onset_beats=4, slowest_s=0.5, onset_share=0.75, steady=0.15, most_misfits=2)
-"""As ``python -m training.classifier --cross-validate`` chooses them."""
+"""The limits in use, as chosen by ``python -m training.classifier --cross-validate``."""
 
 
 @kernel
 def extend_paroxysms(
     classified: Struct, fs: float, values: tuple[Any, ...], states: Struct
 ) -> None:
-    """``values`` are ``Limits``. As a plain tuple they are passed in half the time."""
+    """Change N beats to S, in place, while a paroxysmal tachycardia lasts.
+
+    ``values`` are the ``Limits`` as a plain tuple, which is passed to a kernel in half the time.
+    """
     state, limits = states[0], Limits(*values)
     for i in range(len(classified)):
         beat = classified[i]

@@ -1,4 +1,4 @@
-"""What the classifier is told of how early a beat is, and of how regular the rhythm."""
+"""The classifier's features for how early a beat is and how regular the rhythm is."""
 
 import math
 
@@ -7,7 +7,8 @@ from detector.models import feature_set
 from profiler.analysis.profile.memory import INTERVALS
 from profiler.analysis.profile.rr_history import recurrence
 
-# "rr" ends at the beat and "next" starts there. "p25" is a percentile of the last 32 intervals.
+# "rr" is the interval that ends at the beat, and "next" is the one that starts there. "p25" is the
+# 25th percentile over the last 32 intervals.
 RHYTHM_FEATURES = feature_set("""
     timeliness rr next usual is_measured intervals_known rr_to_usual rr_to_steady rr_to_recent
     rr_to_past[4] rr_to_percentiles[5] next_to_rr next_to_steady next_to_recent next_to_last
@@ -20,7 +21,10 @@ RHYTHM_FEATURES = feature_set("""
 
 @subroutine
 def describe_rhythm(beat: Struct, memory: Struct, out: Struct) -> None:
-    """Intervals are compared as logarithms, so that only their ratios count."""
+    """Fill in a beat's ``RHYTHM_FEATURES`` from the RR intervals around and before it.
+
+    Intervals are compared as logarithms, so that only their ratios count.
+    """
     known = min(memory.rr_history.intervals, INTERVALS)
     this, following = math.log(beat.interval_s), math.log(beat.next_interval_s)
     usual = math.log(beat.usual_s)
@@ -62,12 +66,16 @@ def describe_rhythm(beat: Struct, memory: Struct, out: Struct) -> None:
 
 @subroutine
 def magnify(log_ratio: float) -> float:
-    """Stretch the small differences between intervals, where sinus and early beats part."""
+    """Scale the log ratio of two intervals into a feature, stretching its small values.
+
+    Small differences are what tell an early beat from a sinus beat.
+    """
     return 0.6 * math.asinh(log_ratio / 0.08)
 
 
 @subroutine
 def _spread_of_intervals(beat: Struct, memory: Struct, count: int) -> tuple[float, ...]:
+    """Return percentiles of the logarithms of the last ``count`` RR intervals."""
     beat.ranked[0] = math.log(beat.usual_s)
     for i in range(count):
         put_ranked(beat.ranked, i, memory.intervals[i].log_s)
@@ -78,7 +86,11 @@ def _spread_of_intervals(beat: Struct, memory: Struct, count: int) -> tuple[floa
 def _spread_of_changes(
     beat: Struct, memory: Struct, known: int, apart: int, only_normal: bool
 ) -> tuple[float, ...]:
-    """Of how much the last intervals differ from those ``apart`` beats before them."""
+    """Return percentiles of how much recent log RR intervals differ from earlier ones.
+
+    Each is compared with the one ``apart`` beats before it. With ``only_normal``, both must lie
+    between beats of normal morphology.
+    """
     beat.ranked[0] = count = 0
     for i in range(known - apart):
         later, earlier = memory.intervals[i], memory.intervals[i + apart]
@@ -90,7 +102,7 @@ def _spread_of_changes(
 
 @subroutine
 def _percentiles(beat: Struct, count: int) -> tuple[float, ...]:
-    """The 10th, 25th, 50th, 75th and 90th."""
+    """Return the 10th, 25th, 50th, 75th and 90th percentile of ``beat.ranked[:count]``."""
     ranked, last, tenth, quarter = beat.ranked, max(count - 1, 0), count // 10, count // 4
     lower_half = ranked[tenth], ranked[quarter], ranked[count // 2]
     return (*lower_half, ranked[last - quarter], ranked[last - tenth])

@@ -24,7 +24,7 @@ _NO_BEATS = np.zeros(0, CLASSIFIED_BEAT)
 
 
 class DescribedBeats(NamedTuple):
-    """The beats that fell due in a step, with what the classifier needs to judge them."""
+    """The beats that are ready to be classified in a step, with their features."""
 
     classified: NDArray[np.void]
     lead_features: Floats
@@ -32,7 +32,7 @@ class DescribedBeats(NamedTuple):
 
 
 class BeatProfiler:
-    """Learns one patient's normal beat, and gives each beat a verdict."""
+    """Learns one patient's normal beat, and classifies each beat against it."""
 
     def __init__(self, leads: int, scheme: Scheme, *, calibrated: bool) -> None:
         self._memory = memory.new_memory(leads, scheme)
@@ -45,26 +45,34 @@ class BeatProfiler:
         self._form_blocks = self._memory["baseline_forms"]["blocks"][0]
         if self._members is not None:
             self._recurrent = np.zeros((len(self._members), classifier.STATE), "<f4")
-            # Named for the model, since another model would misread it and must start blank.
+            # The state is stored under the model's version, since another model would misread it
+            # and must start blank.
             self.working[f"classifier_{classifier.MODEL.version}"] = self._recurrent
             self.working["last_class"] = self._last_class = np.zeros(1, np.uint8)
             self.working["paroxysm"] = self._paroxysm = np.zeros(1, PAROXYSM)
 
     @property
     def learning(self) -> bool:
-        """Whether too little usable signal has been seen to know the patient's normal."""
+        """Whether the profile has yet to see enough usable signal to know the patient's normal."""
         return self._learned_s.item() < LEARNING_S  # type: ignore[no-any-return]
 
     @property
     def has_baseline(self) -> bool:
-        """As ``baseline.knows_a_form``, which would cost a kernel of its own."""
+        """Whether the baseline has seen enough beats for a new QRS form to be noticed.
+
+        This repeats ``baseline.knows_a_form``, since calling that would compile another kernel.
+        """
         return max(self._form_blocks.tolist()) >= KNOWN_BLOCKS  # type: ignore[no-any-return]
 
     def accept_baseline(self) -> None:
+        """Make the patient's present beats the baseline, and forget the old one."""
         baseline.accept(self._memory)
 
     def push(self, step: Step) -> NDArray[np.void]:
-        """The verdicts (``VERDICT``) that fall due in this step: one for each beat, in order."""
+        """Classify the beats that are due in this step, and return their ``CLASSIFIED_BEAT`` rows.
+
+        Each detected beat is returned once, in order, when enough signal has followed it.
+        """
         if (beats := self.describe(step)) is None:
             return _NO_BEATS
         if self._members is not None:
@@ -73,7 +81,11 @@ class BeatProfiler:
         return beats.classified
 
     def describe(self, step: Step) -> DescribedBeats | None:
-        """The first half of ``push``, which training shares. None if no beat is due."""
+        """Extract the features of the beats that fall due in this step.
+
+        None if no beat is due. This is the first half of ``push``, which training also uses. The
+        profile learns from the beats.
+        """
         ready = np.zeros(len(step.beats) + memory.WAITING_BEATS, CLASSIFIED_BEAT)
         due = release_due(
             step.beats, step.spans, step.fs, step.now, step.final, self._memory, ready
@@ -89,19 +101,20 @@ class BeatProfiler:
         return beats
 
     def normal_qrs_slopes(self) -> dict[int, float]:
-        """By lead, the normal template's largest change in 16 ms."""
+        """Return the normal template's largest change in 16 ms, for each hashed lead by index."""
         normal = self.profile["patient"]["normal"][0] % memory.MORPHOLOGIES
         templates = self.profile["templates"][:, normal]
         slopes = np.abs(templates[:, 2:] - templates[:, :-2]).max(axis=1)
         return dict(zip(self.profile["leads"]["source"].tolist(), slopes.tolist(), strict=True))
 
     def curve(self) -> Curve:
-        """The summation hash's counters, and the bell among them."""
+        """Return the profile's curve: the summation hash's counters, and the edges of the bell."""
         counts = self.profile["counters"][memory.SUMMATION_ROW]
         if self.learning:
             return Curve(counts.tolist(), None)
         first, last = 0, BINS - 1
-        if self._members is not None:  # a hump can outgrow the bell, so height is no guide
+        # A hump can outgrow the bell, so look only where normal beats fall.
+        if self._members is not None:
             centre = bell_bin(self.profile["patient"][0])
             first, last = centre - REACH, centre + REACH
         return Curve(counts.tolist(), find_bell(counts, first, last))

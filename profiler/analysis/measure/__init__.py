@@ -1,1 +1,5 @@
-"""What the warning rules and the one-minute windows are told of the patient."""
+"""The measurements that the warning rules judge and the one-minute windows report.
+
+They include heart rate, abnormal area, ST level, signs of fibrillation and signal loss. Start with
+``events``, which updates them. ``memory`` lists what they keep.
+"""

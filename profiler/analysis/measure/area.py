@@ -1,4 +1,8 @@
-"""The abnormal area of the last minute and of the last days, and how much was usable."""
+"""Tracks the abnormal area, which is the share of judged beats that are abnormal.
+
+It is kept for the last minute, along with the usable share of the signal, and as a usual value over
+the last days.
+"""
 
 import math
 
@@ -20,7 +24,7 @@ MINUTE = np.dtype(
         ("learning", "<i4", (SLICES,)),
         ("seen_s", "<f4", (SLICES,)),
         ("usable_s", "<f4", (SLICES,)),
-        ("slice", "<i8"),  # the newest
+        ("slice", "<i8"),  # the number of the newest slice, counted from the stream's start
     ],
     align=True,
 )
@@ -31,7 +35,10 @@ _USUAL_BEATS = 400_000  # about as long as the baseline's counters remember
 
 @subroutine
 def note_usual(usual: Struct, beat: Struct, learning: bool) -> None:
-    """Like the baseline, it stands still while the profile has changed."""
+    """Add a classified beat to the patient's long-term abnormal area.
+
+    Like the baseline, that area is not updated during learning or while a profile change lasts.
+    """
     if beat.beat_class != Q and not (learning or beat.change):
         usual.beats = min(usual.beats + 1, _USUAL_BEATS)
         usual.area += ((beat.beat_class != N) - usual.area) / usual.beats
@@ -39,7 +46,11 @@ def note_usual(usual: Struct, beat: Struct, learning: bool) -> None:
 
 @subroutine
 def abnormal_area(abnormal: int, judged: int, learning: int) -> float:
-    """NaN with too few beats, and while learning unless the rhythm is abnormal from the start."""
+    """Return the share of judged beats that are abnormal, or NaN if it cannot be given yet.
+
+    It is NaN with too few beats. It is also NaN if most were judged during learning, unless the
+    share is so high that it would be abnormal in anyone.
+    """
     if judged < _MIN_BEATS or (2 * learning > judged and abnormal < _GLOBAL_AREA * judged):
         return math.nan
     return abnormal / judged
@@ -47,7 +58,7 @@ def abnormal_area(abnormal: int, judged: int, learning: int) -> float:
 
 @subroutine
 def _slice_at(minute: Struct, now_s: float) -> int:
-    """Forget what is over a minute old, and return the slot for this moment."""
+    """Return the slot of ``minute`` for this moment, after clearing slices over a minute old."""
     while minute.slice < int(now_s / _SLICE_S):
         minute.slice += 1
         slot = minute.slice % SLICES
@@ -58,6 +69,7 @@ def _slice_at(minute: Struct, now_s: float) -> int:
 
 @subroutine
 def note_judged(minute: Struct, abnormal: bool, learning: bool, now_s: float) -> None:
+    """Count a judged beat in the last minute's tally."""
     slot = _slice_at(minute, now_s)
     minute.judged[slot] += 1
     minute.abnormal[slot] += abnormal
@@ -66,6 +78,7 @@ def note_judged(minute: Struct, abnormal: bool, learning: bool, now_s: float) ->
 
 @subroutine
 def note_usable(minute: Struct, seconds: float, usable: bool, now_s: float) -> None:
+    """Count a stretch of signal, usable or not, in the last minute's tally."""
     slot = _slice_at(minute, now_s)
     minute.seen_s[slot] += seconds
     minute.usable_s[slot] += seconds * usable
@@ -73,6 +86,7 @@ def note_usable(minute: Struct, seconds: float, usable: bool, now_s: float) -> N
 
 @subroutine
 def usable_share(minute: Struct) -> float:
+    """Return the share of the last minute's signal that was usable, or NaN if there was none."""
     seen_s = usable_s = 0.0
     for slot in range(SLICES):
         seen_s += minute.seen_s[slot]
@@ -82,7 +96,7 @@ def usable_share(minute: Struct) -> float:
 
 @subroutine
 def count_beats(minute: Struct, slices: int) -> tuple[int, int, int]:
-    """In the newest slices: the abnormal beats, the judged ones, and those judged in learning."""
+    """Count the beats in the newest ``slices``: abnormal, judged, and judged during learning."""
     abnormal = judged = learning = 0
     for at in range(minute.slice, minute.slice - slices, -1):
         abnormal += get(minute.abnormal, at)
@@ -93,7 +107,7 @@ def count_beats(minute: Struct, slices: int) -> tuple[int, int, int]:
 
 @subroutine
 def quiet_s(minute: Struct) -> float:
-    """For how many whole slices no beat has been abnormal, in seconds."""
+    """Return the seconds since the last abnormal beat, in whole slices and up to a minute."""
     back = 0
     while back < SLICES and not get(minute.abnormal, minute.slice - back):
         back += 1

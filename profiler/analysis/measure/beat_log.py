@@ -1,4 +1,4 @@
-"""The beats of the open windows, each with what was known of the signal around it."""
+"""A log of the open windows' beats and the signal around each, from which totals are counted."""
 
 import numpy as np
 
@@ -10,21 +10,22 @@ from profiler.analysis.step import Q
 LOGGED_BEAT = np.dtype(
     [
         ("at_s", "<f8"),
-        ("unrest", "<f4"),  # in the interval that it ends, if that is long
+        ("unrest", "<f4"),  # ``calm.unrest`` of the interval before the beat, if that is long
         ("beat_class", "u1"),
         ("is_watched", "?"),  # the signal could have shown a beat throughout that interval
         ("after_gap", "?"),
         ("is_in_noise", "?"),
-        ("is_in_fibrillation", "?"),  # ventricular, whose waves are no beats
+        ("is_in_fibrillation", "?"),  # in ventricular fibrillation, whose waves are not beats
     ]
 )
-LOG_LENGTH = 448  # a window and the wait for its verdicts, at over 300 bpm
+LOG_LENGTH = 448  # beats in a window and in the wait for its last classification, at over 300 bpm
 _LONG_S, _CHECKED_S = 2.0, 4.0
 _MOST_AWAITED = 64
 
 
 @subroutine
 def note_beat(beat: Struct, context: Context) -> None:
+    """Add a newly detected beat to the log. Its class is Q until it has been classified."""
     memory, seen = context.memory, context.memory.coverage
     entry = get(memory.beat_log, memory.logged_beats)
     entry.at_s, entry.beat_class, entry.after_gap = beat.at_s, Q, beat.after_gap
@@ -38,7 +39,10 @@ def note_beat(beat: Struct, context: Context) -> None:
 
 @subroutine
 def note_classified(beat: Struct, memory: Struct) -> None:
-    """It finds no entry for a beat that an earlier release detected."""
+    """Add a beat's class to its entry in the log, and whether it was in noise or fibrillation.
+
+    A beat that an earlier release detected has no entry, and is ignored.
+    """
     for back in range(min(memory.logged_beats, _MOST_AWAITED)):
         entry = get(memory.beat_log, memory.logged_beats - 1 - back)
         if entry.at_s == beat.at_s:

@@ -1,4 +1,4 @@
-"""Ventricular beats that the detector misses, found in the trace as repeats of one it did not."""
+"""Finds ventricular beats that the detector missed, as repeats in the trace of one it found."""
 
 import math
 
@@ -12,7 +12,7 @@ from profiler.analysis.signal.trace import TRACE_HZ, TRACE_REACH_S, level_at, re
 
 _SHORTEST_CYCLE, _LONGEST_CYCLE = 30, 60  # points: 500 to 250 a minute, over any run's limit
 _REFRACTORY = 48  # 190 ms: a wave any closer to a beat is a part of it
-_SLOWEST_CYCLE = 175  # 0.7 s
+_SLOWEST_CYCLE = 175  # points: 0.7 s
 _STRIDE = 2
 _SAME_WAVE = 0.8
 
@@ -28,7 +28,10 @@ ROOM = np.dtype(
 
 @subroutine
 def burst_onset_s(beat: Struct, waves: int, context: Context) -> float:
-    """When a train of that many like waves began, if the beat is one of them. Otherwise NaN."""
+    """Return the onset of a very fast train of ``waves`` similar waves that includes this beat.
+
+    Return NaN if there is no such train.
+    """
     first = r = round(beat.at_s * TRACE_HZ)
     found = 1
     for direction in range(-1, 2, 2):
@@ -44,7 +47,10 @@ def burst_onset_s(beat: Struct, waves: int, context: Context) -> float:
 
 @subroutine
 def missed_beat_s(last_s: float, beat: Struct, context: Context) -> float:
-    """When the last beat came once more before this one, unreported. Otherwise NaN."""
+    """Return the time of an undetected beat between the beat at ``last_s`` and this one, or NaN.
+
+    It is recognised as a repeat of the wave at ``last_s``.
+    """
     last, r = round(last_s * TRACE_HZ), round(beat.at_s * TRACE_HZ)
     longest = min(r - last - _REFRACTORY, _SLOWEST_CYCLE)
     cycle = _cycle(last, 1, _REFRACTORY, longest, beat.now_s, context)
@@ -55,7 +61,11 @@ def missed_beat_s(last_s: float, beat: Struct, context: Context) -> float:
 def _cycle(
     at: int, direction: int, shortest: int, longest: int, now_s: float, context: Context
 ) -> int:
-    """How far off the wave here repeats best, or zero. Torsades changes, but not in one cycle."""
+    """Return the cycle length, in points, at which the wave at ``at`` best repeats, or 0 if none.
+
+    ``direction`` is 1 to look ahead and -1 to look back. Only neighbouring cycles are compared,
+    since torsades de pointes changes its shape, but not within one cycle.
+    """
     room, cycles = context.memory.burst_room, range(shortest, longest + 1, _STRIDE)
     if longest < shortest:
         return 0
@@ -68,7 +78,8 @@ def _cycle(
             continue
         for i in range(2 * (longest + _STRIDE) + 1):
             room.levels[i] = level_at(context.trace, lead, first + i)
-        # The leads are pooled, so a QRS that marches through a tremor in any spoils the match.
+        # The leads are pooled, so a tremor does not match if any lead shows QRS complexes going on
+        # through it.
         for index, cycle in enumerate(cycles):
             before = _start_of(at, direction, cycle) - _STRIDE - first
             products, squares = _compare_cycles(room.levels[before:], cycle)
@@ -89,15 +100,16 @@ def _cycle(
 
 @subroutine
 def _start_of(at: int, direction: int, cycle: int) -> int:
-    """Of two cycles in a row, one of which has ``at`` in its middle."""
+    """Return the first point of two consecutive cycles, one of which is centred on ``at``."""
     return at - cycle // 2 + min(0, direction * cycle)
 
 
 @subroutine
 def _compare_cycles(levels: NDArray[np.float64], cycle: int) -> tuple[float, float]:
-    """Two sums that are equal if both have the same slopes, once any drift is taken out.
+    """Compare the slopes of two consecutive cycles, after taking out any drift.
 
-    ``levels`` begin one stride before the first cycle.
+    Return twice the sum of their products, and the sum of their squares. The two are equal if the
+    cycles are identical. ``levels`` begin one stride before the first cycle.
     """
     later, rise = levels[cycle:], levels[_STRIDE + 2 * cycle] - levels[_STRIDE]
     drift, products, squares = rise * _STRIDE / cycle, 0.0, 0.0

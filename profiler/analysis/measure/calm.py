@@ -1,4 +1,4 @@
-"""Whether a stretch with no beat shows a heart at rest, or only an electrode in trouble."""
+"""Measures how calm a stretch with no beat is, to tell a true pause from electrode trouble."""
 
 import math
 
@@ -10,29 +10,38 @@ from profiler.analysis.measure.context import Context
 from profiler.analysis.signal.trace import TRACE_HZ, level_at, point
 
 USUAL_BEAT = np.dtype([("swing", "<f4"), ("baseline", "<f4"), ("beats", "<i4")])
-"""A lead's QRS from peak to peak, and the level that it starts from."""
+"""A lead's usual QRS: its peak-to-peak swing, and the level that it starts from."""
 
-AFTER_BEAT_S, BEFORE_BEAT_S = 0.6, 0.3  # room for a T wave, and for a P wave or its pacing spike
+# Margins that keep the T wave, and the P wave or its pacing spike, out of a pause.
+AFTER_BEAT_S, BEFORE_BEAT_S = 0.6, 0.3
 _SWING_POINTS = 50  # 200 ms: all of a QRS, and a nearly straight part of any wander
 _FIRST_BEATS = 8
-_MOST_GROWTH = 1.06  # at one beat, so that a burst of artefact does not become the usual size
+# Factor for one beat, so that a burst of artefact does not become the usual swing.
+_MOST_GROWTH = 1.06
 _BASELINE_GAIN = 0.25
-_RAIL_OFFSET = 1.5  # swings from the baseline. Wander comes back nearer, and a rail does not
-_REST_POINTS, _RESTING = 125, 0.1  # half a second fits between P waves. Of a beat's swing
-_RESTING_MV = 0.05  # beside a small QRS, a lead at rest still has its noise
+# QRS swings from the baseline. Wander comes back nearer, but a saturated lead does not.
+_RAIL_OFFSET = 1.5
+# A lead is at rest if it moves by under a tenth of a QRS's swing for half a second, which fits
+# between two P waves.
+_REST_POINTS, _RESTING = 125, 0.1
+_RESTING_MV = 0.05  # a floor for small QRS complexes, since a lead at rest still has noise
 _MAINS_LAG = 25  # 100 ms holds whole cycles of both 50 and 60 Hz
-_HUM_SHARE = 0.8  # of the fast changes, which repeat after that lag
+_HUM_SHARE = 0.8  # a lead is only hum if this share of its fast changes repeats after that lag
 
 
 @subroutine
 def _smooth(trace: Floats, lead: int, at: int) -> float:
-    """The mean of 40 ms, which leaves most of a QRS and little of a pacing spike or of muscle."""
+    """Return the mean of 40 ms, which keeps most of a QRS but little of a spike or muscle."""
     return (level_at(trace, lead, at - 7) + level_at(trace, lead, at - 2)) / 2
 
 
 @subroutine
 def _swing(trace: Floats, lead: int, start: int, end: int) -> float:
-    """The most that any 200 ms spans about a line through its ends. Infinite if any is missing."""
+    """Return the largest peak-to-peak swing in any 200 ms from ``start`` to ``end``.
+
+    Each 200 ms is measured about a line through its ends, which removes wander. The result is
+    infinite if a point is missing.
+    """
     most = 0.0
     for first in range(start, max(start + 1, end - _SWING_POINTS // 2), _SWING_POINTS // 2):
         last = max(first + 1, min(first + _SWING_POINTS, end))
@@ -49,6 +58,7 @@ def _swing(trace: Floats, lead: int, start: int, end: int) -> float:
 
 @subroutine
 def learn_beat(r: int, context: Context) -> None:
+    """Update each good lead's usual QRS swing and baseline from the beat at trace point ``r``."""
     for lead in range(len(context.trace)):
         usual, start = context.memory.usual_beats[lead], r - _SWING_POINTS // 2 + 4
         swing = _swing(context.trace, lead, start, start + _SWING_POINTS)
@@ -65,10 +75,10 @@ def learn_beat(r: int, context: Context) -> None:
 
 @subroutine
 def unrest(start_s: float, end_s: float, may_drift: bool, context: Context) -> float:
-    """The largest swing in the calmest lead, as a share of that lead's usual beat.
+    """Return how much the calmest lead swings in a stretch, as a share of that lead's usual QRS.
 
-    Infinite if every lead is faulty, or stays far from its baseline unless it ``may_drift``.
-    NaN before any lead's beats are known.
+    Faulty leads are left out, as are leads that stay far from their baseline unless ``may_drift``.
+    The result is infinite if no lead is left, and NaN before any lead's beats are known.
     """
     start, end, trace = int(start_s * TRACE_HZ), int(end_s * TRACE_HZ), context.trace
     least, is_any_known = math.inf, False
@@ -85,7 +95,10 @@ def unrest(start_s: float, end_s: float, may_drift: bool, context: Context) -> f
 
 @subroutine
 def never_rests(start_s: float, end_s: float, context: Context) -> bool:
-    """Whether some good lead moves all the time. One will do: fibrillation has an axis too."""
+    """Whether some good lead keeps moving throughout a stretch, as it does in fibrillation.
+
+    One lead is enough, since fibrillation has an axis and may be small in the others.
+    """
     start, end = int(start_s * TRACE_HZ), int(end_s * TRACE_HZ)
     for lead in range(len(context.trace)):
         usual, least = context.memory.usual_beats[lead], math.inf
@@ -100,7 +113,10 @@ def never_rests(start_s: float, end_s: float, context: Context) -> bool:
 
 @subroutine
 def is_alive(lead: int, start: int, end: int, context: Context) -> bool:
-    """Neither clipped, flat nor missing, nor a loose lead that picks up only the mains."""
+    """Whether a lead may be showing the heart between two points of the trace.
+
+    It is not if it is clipped, flat or missing, or is loose and picks up only mains hum.
+    """
     quality, trace = context.memory.lead_quality[lead], context.trace
     if quality != NOISE:
         return bool(quality == GOOD)

@@ -1,4 +1,4 @@
-"""What each measurement and each warning rule is given."""
+"""The two arguments that measurements and warning rules share: an event, and its context."""
 
 from typing import NamedTuple
 
@@ -8,30 +8,34 @@ from detector.kernels import Floats, Struct
 
 EVENT = np.dtype(
     [
-        ("now_s", "<f8"),  # when it became known
-        ("at_s", "<f8"),  # a beat's R. For a span, every beat before this has been reported
+        ("now_s", "<f8"),  # when the event became known
+        ("at_s", "<f8"),  # a beat's R. For a span, every beat before this time has been reported
         ("after_gap", "?"),
-        ("beat_class", "u1"),  # from here on, of a verdict
-        ("is_in_noise", "?"),  # or soon after a long spell of it
+        # This and the fields down to ``has_baseline`` are set for a classified beat.
+        ("beat_class", "u1"),
+        ("is_in_noise", "?"),  # in noise, or soon after a long spell of it
         ("is_trusted", "?"),  # judged, and not in noise
-        ("conducted_interval_s", "<f8"),  # zero unless neither end is ventricular or unclear
+        # The RR interval, or zero if either beat is ventricular or unclear.
+        ("conducted_interval_s", "<f8"),
         ("p_likeness", "<f8"),
         ("change", "u1"),
         ("changed_s", "<f8"),
         ("has_baseline", "?"),
-        ("start_s", "<f8"),  # from here on, of a span
+        ("start_s", "<f8"),  # this and the fields below are set for a span
         ("end_s", "<f8"),
         ("is_usable", "?"),
         ("fibrillation_chance", "<f8"),
     ],
     align=True,
 )
-"""A beat, a verdict or a span, with what was measured of it."""
+"""A detected beat, a classified beat or a span of signal quality, with its measurements."""
 
 
 class Context(NamedTuple):
+    """The state, settings, trained networks and recent signal that measures and rules work with."""
+
     memory: Struct
-    """The measures, each rule's own state, and the latches."""
+    """The measurements, each rule's own state, and the latches of the warnings."""
     limits: Struct
     """The patient's ``Thresholds``."""
     networks: Struct

@@ -30,26 +30,32 @@ _ECTOPIC = (
     (S, "s", MarkType.S_RUN, MarkType.S_BIGEMINY),
 )
 _RATE_INTERVALS = 8
-_ALL_FIBRILLATION = 0.9  # of a window. Early beats then make no supraventricular couplet or run
-_CALM = 0.9  # of a beat's swing. With more, artefact may hide beats
+# Above this share of a window in atrial fibrillation, early beats make no supraventricular couplet
+# or run.
+_ALL_FIBRILLATION = 0.9
+_CALM = 0.9  # share of a QRS's swing. If an interval moves more, artefact may hide beats in it
 
-_UNCONDUCTED_MS = 10_000  # of readable signal with no beat from the atria, as in an arrest
+# Readable signal with no beat from the atria for this long suggests an arrest.
+_UNCONDUCTED_MS = 10_000
 
 _Seen = tuple[MarkType, int, int, int]
-"""A size, and the ms of the first and the last beat."""
+"""A finding to be marked: its type, its size, and the times in ms of its first and last beat."""
 
 
 class _Beat(NamedTuple):
     at_ms: int
     beat_class: int
-    """Q unless it can be trusted."""
+    """The beat's class, or Q if the beat was in noise or in ventricular fibrillation."""
     interval_ms: int
-    """Zero unless the signal could have shown a beat throughout."""
+    """The RR interval before the beat, or zero if the signal could have hidden a beat in it."""
     is_fibrillation_wave: bool = False
 
 
 class BeatCounter:
-    """A run or a bigeminy counts in the window in which it ends."""
+    """Counts each finished window's beats from the beat log, to make the report's totals.
+
+    A run or a bigeminy that crosses windows counts in the window in which it ends.
+    """
 
     def __init__(self, log: NDArray[np.void], logged: NDArray[np.int64]) -> None:
         self._log, self._logged = log, logged
@@ -58,7 +64,11 @@ class BeatCounter:
     def count(
         self, window: Window, tally: np.void, usual: UsualBeat | None, *, is_last: bool
     ) -> Totals | None:
-        """None if the log lacks some of its beats, as it does at an upgrade."""
+        """Return the totals of a finished window.
+
+        ``is_last`` says that it ends the stream. The result is None if the log lacks some of the
+        window's beats, as it does after an upgrade.
+        """
         earlier, own = self._take(window, is_last=is_last)
         if tally["atrial_fibrillation_s"] >= _ALL_FIBRILLATION * (window.end_s - window.start_s):
             own = [each._replace(beat_class=N) if each.beat_class == S else each for each in own]
@@ -95,7 +105,7 @@ class BeatCounter:
         return Totals.sum([Totals(counts, marks)])
 
     def _take(self, window: Window, *, is_last: bool) -> tuple[list[_Beat], list[_Beat]]:
-        """The last few beats before the window, and its own."""
+        """Read a window's beats from the log. Return the last few before it, and its own."""
         counted, logged = self.state["counted"].item(), self._logged.item()
         first = max(0, counted - _RATE_INTERVALS, logged - len(self._log))
         entries = self._log[np.arange(first, logged) % len(self._log)]
@@ -112,7 +122,11 @@ class BeatCounter:
     def _patterns(
         self, own: list[_Beat], earlier: list[_Beat], *, is_over: bool
     ) -> Iterator[_Seen]:
-        """``is_over`` if no later beat can continue one."""
+        """Yield the ectopic runs and bigeminies that end among a window's ``own`` beats.
+
+        One that is still under way is kept for the next window, unless ``is_over`` says that no
+        later beat can continue it.
+        """
         end = [_Beat(0, Q, 0)] * is_over
         for index, (ectopic, _, run_type, bigeminy_type) in enumerate(_ECTOPIC):
             run, bigeminy = (
@@ -136,6 +150,8 @@ class BeatCounter:
 
 
 class _Streak:
+    """A run or a bigeminy that is under way: how many ectopic beats it has, and when."""
+
     def __init__(self, beats: int, first_ms: int, last_ms: int) -> None:
         self.beats, self._first_ms, self._last_ms = beats, first_ms, last_ms
 
@@ -153,7 +169,10 @@ class _Streak:
 
 
 def _rates(beats: list[_Beat], first: int) -> Iterator[_Seen]:
-    """The slowest and the fastest stretch of trusted beats that ends at ``first`` or later."""
+    """Yield the slowest and the fastest stretch of eight intervals between trusted beats.
+
+    Only stretches that end at index ``first`` or later count.
+    """
     stretches, unbroken = [], 0
     for index, beat in enumerate(beats):
         follows = beat.interval_ms and Q not in (beat.beat_class, beats[index - 1].beat_class)
@@ -169,13 +188,16 @@ def _rates(beats: list[_Beat], first: int) -> Iterator[_Seen]:
 
 
 def _long_intervals(beats: list[_Beat]) -> Iterator[_Seen]:
-    """The longest, and every pause."""
+    """Yield the longest RR interval among the beats, and every interval that is a pause."""
     least_ms = min(PAUSE_MS, max((beat.interval_ms for beat in beats), default=0)) or 1
     return ((MarkType.LONG_INTERVAL, ms, at - ms, at) for at, _, ms, _ in beats if ms >= least_ms)
 
 
 def _while_conducted(for_ms: int, beats: list[_Beat], origin_ms: int, counts: Counts) -> int:
-    """Of a window's atrial fibrillation. Its warning outlasts the last beat that shows it."""
+    """Return a window's time in atrial fibrillation, cut short if conducted beats stopped.
+
+    The warning outlasts the last beat that shows fibrillation, so ``for_ms`` may be too long.
+    """
     last_ms = max((each.at_ms for each in beats if each.beat_class in (N, S)), default=origin_ms)
     conducted_ms = max(0, last_ms - origin_ms)
     return (
@@ -184,7 +206,10 @@ def _while_conducted(for_ms: int, beats: list[_Beat], origin_ms: int, counts: Co
 
 
 def _typical(beats: list[_Beat], origin_ms: int, length_ms: int) -> Mark:
-    """The middle of the longest stretch of normal beats, or of a window that has few."""
+    """Mark a window's typical moment: the middle of its longest stretch of normal beats.
+
+    If normal beats fill less than half of the window, the window's middle is marked.
+    """
     longest, since_ms, normal_ms = (0, origin_ms), None, 0
     for at_ms, beat_class, interval_ms, _ in beats:
         if beat_class != N or not 0 < interval_ms < PAUSE_MS:
@@ -197,6 +222,7 @@ def _typical(beats: list[_Beat], origin_ms: int, length_ms: int) -> Mark:
 
 
 def _variability(beats: list[_Beat], first: int) -> Counter[str]:
+    """Return the sums from which SDNN and RMSSD follow, for the beats from index ``first`` on."""
     normal_ms, changes_ms, previous_ms = [], [], 0
     for index, (_, beat_class, interval_ms, _) in enumerate(beats):
         is_normal = beat_class == beats[index - 1].beat_class == N and interval_ms < PAUSE_MS

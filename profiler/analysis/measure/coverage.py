@@ -1,4 +1,4 @@
-"""When the signal could have shown a beat, and when it was lost."""
+"""Tracks when the signal was good enough to show a beat, and when it was lost."""
 
 import math
 
@@ -14,12 +14,13 @@ from profiler.analysis.signal.trace import TRACE_HZ, level_at, readable_until
 _SLOPE_POINTS = 4  # 16 ms: most of a QRS flank, and little of a P or T wave
 _QRS_REACH_POINTS = 15
 _LEVEL_GAIN = 0.125
-_QUIET_SHARE = 0.3  # of the QRS slope. P waves and ordinary noise stay under it
-_ROUNDING = 1e-6  # what float32 leaves of a constant
-_RECOVERY_S, _LONGEST_RECOVERY_S = 3.0, 20.0  # of usable signal, which ends a loss
-_RECOVERY_SHARE = 0.1  # of the loss
+_QUIET_SHARE = 0.3  # share of the QRS slope. P waves and ordinary noise stay under it
+_ROUNDING = 1e-6  # a relative change this small is float32 rounding of a constant signal
+# The least and the most usable signal that ends a loss.
+_RECOVERY_S, _LONGEST_RECOVERY_S = 3.0, 20.0
+_RECOVERY_SHARE = 0.1  # between those limits, recovery takes this share of the loss
 _TROUBLE_S, _LONG_LOSS_S = 4.0, 30.0
-HEART_BEATS = 4  # in a row, after which a quiet signal is a pause
+HEART_BEATS = 4  # after this many beats in a row, a quiet signal is a pause
 
 COVERAGE = np.dtype(
     [
@@ -28,12 +29,13 @@ COVERAGE = np.dtype(
         ("blind_until_s", "<f8"),  # the end of the latest span that could have hidden a beat
         ("unusable_until_s", "<f8"),  # the same, but for noise and gaps alone
         ("lost_since_s", "<f8"),
-        ("lost_s", "<f8"),  # unusable time since then
+        ("lost_s", "<f8"),  # unusable time since ``lost_since_s``
         ("usable_s", "<f8"),  # usable time since the last unusable span
         ("total_usable_s", "<f8"),
-        ("doubted_beats", "<i8"),  # the count of beats when one last failed to continue a rhythm
-        ("settled_at_beat", "<i8"),  # the count of beats from which an electrode's trouble is over
-        ("shockable_s", "<f8"),  # when fibrillation or a ventricular run was last up
+        ("doubted_beats", "<i8"),  # the count of beats when a beat last failed to continue a rhythm
+        # The count of beats from which electrode trouble is taken to be over.
+        ("settled_at_beat", "<i8"),
+        ("shockable_s", "<f8"),  # when a fibrillation or ventricular run warning was last active
     ],
     align=True,
 )
@@ -41,7 +43,10 @@ COVERAGE = np.dtype(
 
 @subroutine
 def steepest(trace: Floats, lead: int, start: int, end: int) -> float:
-    """The largest rise or fall in a stretch. Zero if it is constant or has a missing sample."""
+    """Return a lead's largest rise or fall in 16 ms, between two points of the trace.
+
+    The result is zero if the stretch is constant or has a missing sample.
+    """
     most = 0.0
     for point in range(max(start, 2 * _SLOPE_POINTS), end - 2):
         level = level_at(trace, lead, point)
@@ -62,7 +67,7 @@ def _qrs_slope(beat: Struct, trace: Floats, lead: int) -> float:
 
 @subroutine
 def note_beat(beat: Struct, context: Context) -> None:
-    """Learn how steep this patient's beats are."""
+    """Note the time of a detected beat, and update each lead's usual QRS slope from it."""
     coverage = context.memory.coverage
     for lead in range(len(context.trace)):
         slope, usual = _qrs_slope(beat, context.trace, lead), coverage.qrs_slope[lead]
@@ -84,7 +89,10 @@ def is_faint(beat: Struct, context: Context) -> bool:
 
 @subroutine
 def is_smooth(start_s: float, end_s: float, context: Context) -> bool:
-    """Whether some lead is alive and moves, but never as steeply as its beats, if any are known."""
+    """Whether some live lead moves in a stretch, but never nearly as steeply as its QRS.
+
+    Once a heart has been seen, a lead whose QRS is unknown does not count.
+    """
     start, end = int(start_s * TRACE_HZ), int(end_s * TRACE_HZ)
     unknown = 0.0 if has_seen_heart(context.memory) else math.inf
     for lead in range(len(context.trace)):
@@ -97,14 +105,20 @@ def is_smooth(start_s: float, end_s: float, context: Context) -> bool:
 
 @subroutine
 def note_classified(beat: Struct, memory: Struct) -> None:
-    """Switch-on transients and bursts of artefact pass for a beat or two, but not for a rhythm."""
+    """Restart the count towards ``has_seen_heart`` if this beat is doubtful or follows a gap.
+
+    Switch-on transients and bursts of artefact can pass for a beat or two, but not for a rhythm.
+    """
     if not has_seen_heart(memory) and (beat.after_gap or not beat.is_trusted):
         memory.coverage.doubted_beats = memory.beats.beats
 
 
 @subroutine
 def note_trouble(quality: int, memory: Struct) -> None:
-    """After rails or long noise, an amplifier that recovers looks just like a pause."""
+    """After clipping or long noise, mark the electrodes as unsettled for the next few beats.
+
+    An amplifier that is recovering looks just like a pause.
+    """
     is_long = quality != MISSING and memory.coverage.lost_s >= _TROUBLE_S
     if is_long or quality == CLIPPED:
         memory.coverage.settled_at_beat = memory.beats.beats + HEART_BEATS
@@ -112,11 +126,13 @@ def note_trouble(quality: int, memory: Struct) -> None:
 
 @subroutine
 def has_seen_heart(memory: Struct) -> bool:
+    """Whether this stream has shown enough trusted beats in a row to be sure of a heartbeat."""
     return bool(memory.beats.beats - memory.coverage.doubted_beats >= HEART_BEATS)
 
 
 @subroutine
 def note_span(coverage: Struct, start_s: float, end_s: float, usable: bool) -> None:
+    """Update the usable and the lost time with a span. Enough usable signal ends a loss."""
     if usable:
         coverage.usable_s += end_s - start_s
         coverage.total_usable_s += end_s - start_s
@@ -133,5 +149,8 @@ def note_span(coverage: Struct, start_s: float, end_s: float, usable: bool) -> N
 
 @subroutine
 def is_long_lost(coverage: Struct) -> bool:
-    """Noise that goes on for long will pass for beats now and then. None is trusted meanwhile."""
+    """Whether the signal has been lost for so long that no beat is trusted until it recovers.
+
+    Noise that goes on for long will pass for beats now and then.
+    """
     return bool(coverage.lost_s > _LONG_LOSS_S)

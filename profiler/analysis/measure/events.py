@@ -1,4 +1,7 @@
-"""Updates the measurements with each beat, verdict and span, before the rules see it."""
+"""Updates the measurements with each event, before the warning rules see it.
+
+An event is a detected beat, a classified beat or a span of signal quality.
+"""
 
 from detector.kernels import Struct, get, subroutine
 from detector.state import GOOD
@@ -24,6 +27,7 @@ _CLASSIFICATION_WAIT_S = 15.0
 
 @subroutine
 def measure_beat(beat: Struct, context: Context) -> None:
+    """Add a newly detected beat to the beat log, the heart rate and its window's tally."""
     memory = context.memory
     beat_log.note_beat(beat, context)
     run, seen, tally = memory.beats, memory.coverage, windows.tally_at(memory, beat.at_s)
@@ -38,6 +42,7 @@ def measure_beat(beat: Struct, context: Context) -> None:
 
 @subroutine
 def measure_classified(beat: Struct, is_learning: bool, context: Context) -> None:
+    """Count a classified beat, decide whether to trust it, and measure its P wave and ST level."""
     memory, seen = context.memory, context.memory.coverage
     tally, is_judged = windows.tally_at(memory, beat.at_s), beat.beat_class != Q
     tally.awaited -= 1
@@ -65,6 +70,7 @@ def measure_classified(beat: Struct, is_learning: bool, context: Context) -> Non
 
 @subroutine
 def _measure_conduction(beat: Struct, is_conducted: bool, context: Context) -> None:
+    """Set a beat's P-wave likeness and RR interval, if it and the last beat came from the atria."""
     memory, previous_s = context.memory, context.memory.conducted_s
     memory.conducted_s, beat.conducted_interval_s = beat.at_s * is_conducted, 0.0
     if is_conducted and not beat.after_gap and previous_s > memory.coverage.blind_until_s:
@@ -86,7 +92,11 @@ def _measure_st(beat: Struct, tally: Struct, context: Context) -> None:
 
 @subroutine
 def measure_span(span: Struct, detected: Struct, context: Context) -> None:
-    """Fibrillation and a quiet pause are usable, although the detector may call them noise."""
+    """Update the measurements with a span of signal quality, and close a window if one is due.
+
+    This also decides whether the span is usable. Fibrillation and a quiet pause are usable,
+    although the detector may call them noise.
+    """
     memory, seen, trace, now_s = context.memory, context.memory.coverage, context.trace, span.now_s
     start_s = span.start_s
     for lead in range(len(trace)):

@@ -1,4 +1,4 @@
-"""The evidence of ventricular fibrillation or flutter, from the trace and not from beats."""
+"""Gathers evidence of ventricular fibrillation or flutter from the signal, not from beats."""
 
 import math
 from pathlib import Path
@@ -22,26 +22,33 @@ from profiler.analysis.measure.oscillation import (
 
 MODEL = Model(Path(__file__).with_suffix(".npz"), FEATURES)
 BEATS, FIBRILLATION, NOISE = range(3)
-"""What the network sees in a lead."""
+"""The network's classes for the last four seconds of a lead."""
 
-_MIN_SIZE = 0.04  # RMS against the QRS slope: smaller waves are a pause's noise or the atria
+_MIN_SIZE = 0.04  # RMS as a share of the QRS slope. Smaller waves are noise in a pause, or atrial
 _MIN_SIZE_MV = 0.025
-_NOTICED_AFTER_S = 3.0  # how much of the wave must oscillate before the network says so
-_MOST_ODDS = 3.0  # that one look can add or take
+_NOTICED_AFTER_S = 3.0  # how long a lead must oscillate before the network notices
+_MOST_ODDS = 3.0  # the most log odds that one span can add or take away
 _LEAST_CHANCE = 1 / (1 + math.exp(_MOST_ODDS))
 # Waves under 170 a minute may be a wide rhythm or wander, so they must last 2 s longer.
 _SLOW_PEAK, _MOST_SLOW_CHANCE = math.log(170 / 60 * WAVE_LENGTH / WAVE_HZ), 0.75
 _RAISE_ODDS = 7.0
-_WARY_ODDS = 20.0  # hours of noise would reach the lower mark by chance
+# Needed after long noise, since hours of it would reach ``_RAISE_ODDS`` by chance.
+_WARY_ODDS = 20.0
 _SPARE_ODDS = 5.0
 
 EVIDENCE = np.dtype([("odds", "<f8"), ("needed_odds", "<f8"), ("onset_s", "<f8")])
-"""A cumulative sum of log odds, and when its present rise began. Above zero is a suspicion."""
+"""The evidence of fibrillation: a cumulative sum of log odds, and when its present rise began.
+
+Fibrillation is suspected while the sum is above zero.
+"""
 
 
 @subroutine
 def chance_now(end: int, context: Context) -> float:
-    """Some lead must fibrillate and none show beats. A lead of noise does not count."""
+    """Return the probability of ventricular fibrillation in the 4 s before trace point ``end``.
+
+    It is high only if some lead fibrillates and none shows beats. A lead of noise does not count.
+    """
     trace, wave, fibrillating, beating = context.trace, context.memory.scratch[0], 0.0, 0.0
     for lead in range(len(trace)):
         least_size = _MIN_SIZE * context.memory.coverage.qrs_slope[lead]
@@ -58,6 +65,7 @@ def chance_now(end: int, context: Context) -> float:
 
 @subroutine
 def _chance_in_wave(wanted: int, context: Context) -> float:
+    """Return the network's probability of a class, for the wave in the scratch space."""
     scratch = context.memory.network_scratch
     features, room = scratch[0, :INPUTS], scratch[1]
     describe_wave(context.memory.scratch[0], features, context.memory.scratch[1])
@@ -69,6 +77,7 @@ def _chance_in_wave(wanted: int, context: Context) -> float:
 
 @subroutine
 def add_evidence(evidence: Struct, chance: float, after_long_noise: bool, now_s: float) -> None:
+    """Add one span's probability of fibrillation to the cumulative evidence."""
     if evidence.odds == 0:
         evidence.onset_s = max(0.0, now_s - _NOTICED_AFTER_S)
         evidence.needed_odds = _WARY_ODDS if after_long_noise else _RAISE_ODDS

@@ -1,4 +1,7 @@
-"""Places on a beat, in points of the trace."""
+"""Finds landmarks on a beat for the ST profile: the QRS's centre, the J point and the PR segment.
+
+Positions are in points of the trace.
+"""
 
 import math
 
@@ -10,7 +13,8 @@ from profiler.analysis.signal.trace import TRACE_HZ, point
 
 _QRS_REACH = 24
 TEMPLATE_POINTS = 32
-_TEMPLATE_BEFORE = 22  # it ends early, short of the ST segment
+# Points before the QRS's centre, so the template ends short of the ST segment.
+_TEMPLATE_BEFORE = 22
 _LAGS = 6
 _LIKENESS = 0.85
 _SIZE_RATIO = 1.4  # breathing changes a QRS by less
@@ -19,7 +23,7 @@ READ_PAST_R = _QRS_REACH + _LAGS + TEMPLATE_POINTS - _TEMPLATE_BEFORE + 2
 """Finding and matching a QRS reads this many points after R."""
 
 BEAT_BEFORE, BEAT_AFTER = 36, 36
-"""The extent of an average beat, around the centre of its QRS."""
+"""How many points an average beat has before and after the centre of its QRS."""
 _FLAT_POINTS = 5  # 20 ms
 _J_FIRST, _J_LAST = 5, 30  # 20 to 120 ms
 _J_SLOPE_MV_S = 2.5
@@ -28,13 +32,16 @@ _PR_FIRST, _PR_LAST = -30, -10
 
 @subroutine
 def _slope_at(trace: Floats, lead: int, at: int) -> float:
-    """The rise over 20 ms, which is blind to hum in the same way."""
+    """Return the rise over 20 ms around a point. That is one cycle of 50 Hz hum, which cancels."""
     return float(point(trace, lead, at + 2) - point(trace, lead, at - 3))
 
 
 @subroutine
 def find_qrs(trace: Floats, lead: int, r: int) -> int:
-    """The centre of a QRS's slopes, which stays put when R hops between two like waves."""
+    """Return the trace point at the centre of the slopes of the QRS near ``r``.
+
+    Unlike R, this centre stays put when the tallest peak changes between two similar waves.
+    """
     energy = moment = 0.0
     for offset in range(-_QRS_REACH, _QRS_REACH):
         slope = _slope_at(trace, lead, r + offset)
@@ -52,10 +59,11 @@ def match_qrs(
     centre: int,
     spare: NDArray[np.float64],
 ) -> tuple[int, float]:
-    """Align a QRS with a template of slopes, and measure how far it is from it.
+    """Align a QRS with a template of slopes, and return its aligned centre and their distance.
 
-    The template moves towards a like QRS by ``gain``. A gain of 1 replaces it with any QRS.
-    The distance is the energy of the difference as a share of both, and infinite if unlike.
+    The distance is the energy of the difference as a share of both, and infinite if they are
+    unlike. The template moves towards a similar QRS by ``gain``. A gain of 1 replaces it with any
+    QRS.
     """
     slopes = spare[: TEMPLATE_POINTS + 2 * _LAGS]
     first = centre - _TEMPLATE_BEFORE - _LAGS
@@ -83,7 +91,10 @@ def match_qrs(
 
 @subroutine
 def find_j_point(beat: Floats) -> int:
-    """Where the QRS ends: the start of the first 20 ms whose slope stays within 2.5 mV/s."""
+    """Return the J point of an average beat, in points after the centre of its QRS.
+
+    It is the start of the first 20 ms whose slope stays within 2.5 mV/s, or else of the flattest.
+    """
     flattest, least = _J_LAST, math.inf
     for offset in range(_J_FIRST, _J_LAST):
         slope = _steepest(beat, BEAT_BEFORE + offset) * TRACE_HZ
@@ -96,14 +107,17 @@ def find_j_point(beat: Floats) -> int:
 
 @subroutine
 def find_baseline(beat: Floats) -> int:
-    """The middle of the PR segment: the flattest 20 ms before the QRS, and the later the better."""
+    """Return the middle of an average beat's PR segment, in points from the centre of its QRS.
+
+    It is the flattest 20 ms before the QRS. Of nearly equal ones, the later is taken.
+    """
     flattest, least = _PR_LAST, math.inf
     for offset in range(_PR_LAST, _PR_FIRST, -1):
         slope = _steepest(beat, BEAT_BEFORE + offset - _FLAT_POINTS // 2)
         if slope < 0.9 * least:
             flattest, least = offset, slope
         elif least * TRACE_HZ <= _J_SLOPE_MV_S and slope > 1.5 * least:
-            break  # into the P wave, whose crest is flat too
+            break  # the search has reached the P wave, whose crest is flat too
     return flattest
 
 

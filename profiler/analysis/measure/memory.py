@@ -1,4 +1,4 @@
-"""What the measurements remember. It is stored under these names: see docs/storage.md."""
+"""The layout of the measurements' state. It is stored under these names: see docs/storage.md."""
 
 from typing import Any
 
@@ -22,7 +22,7 @@ from profiler.analysis.terms import BINS
 _VITALS = np.dtype([(name, "<f8") for name in ("heart_rate_bpm", "abnormal_area", "usable_share")])
 MEASURES: list[Any] = [
     ("closed_windows", "<i8"),
-    ("conducted_s", "<f8"),  # the latest beat, or zero if it was ventricular or unclear
+    ("conducted_s", "<f8"),  # time of the latest beat, or zero if that was ventricular or unclear
     ("beats", RUN),
     ("coverage", COVERAGE),
     ("minute", MINUTE),
@@ -42,7 +42,7 @@ LEAD_MEASURES: list[Any] = [
     ("st_normals", NORMAL, MAX_LEADS),
     ("st_counters", "<u2", (MAX_LEADS, BINS)),
 ]
-"""Only the stream's own leads are stored."""
+"""The state that has a row for each lead. Only the rows of the stream's own leads are stored."""
 NOT_STORED: list[Any] = [
     ("is_calibrated", "?"),
     ("scratch", "<f8", (2, WAVE_LENGTH)),  # room to work in, since subroutines cannot allocate
@@ -50,4 +50,4 @@ NOT_STORED: list[Any] = [
     ("burst_room", burst.ROOM),
 ]
 PROFILE = ("st_normals", "st_counters", "usual_area")
-"""These outlive a stream."""
+"""The fields that belong to the patient's profile, and so outlive a stream."""

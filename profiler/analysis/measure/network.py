@@ -1,4 +1,4 @@
-"""The small trained networks: one hidden layer of rectifiers, and a softmax."""
+"""Runs the warning rules' small networks, which have one hidden ReLU layer and a softmax."""
 
 import math
 from collections.abc import Mapping
@@ -14,7 +14,10 @@ MOST_UNITS = 128
 
 
 def pack_networks(networks: Mapping[str, Weights]) -> Structs:
-    """One structure with a field for each. Each has the layers ``hidden`` and ``output``."""
+    """Pack several networks' weights into one structure for the kernels, with a field for each.
+
+    Each network has the layers ``hidden`` and ``output``.
+    """
     packed = {
         name: pack_layers({n: (len(w) - 1, w.shape[1]) for n, w in weights.items()}, [weights])
         for name, weights in networks.items()
@@ -27,7 +30,10 @@ def pack_networks(networks: Mapping[str, Weights]) -> Structs:
 
 @subroutine
 def chance_of(network: Struct, wanted: int, classes: int, features: Floats, room: Floats) -> float:
-    """The probability of one class. ``room`` holds ``MOST_UNITS`` + ``WIDTH`` values."""
+    """Run a network on ``features``, and return the probability of the class ``wanted``.
+
+    ``room`` is scratch space for ``MOST_UNITS`` + ``WIDTH`` values.
+    """
     units = len(network.output) // WIDTH - 1
     dense(features, network.hidden[:], RECTIFIED, room)
     dense(room[:units], network.output[:], LINEAR, room[MOST_UNITS:])

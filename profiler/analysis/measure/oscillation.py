@@ -1,4 +1,7 @@
-"""Describes the last four seconds of one lead, in terms that do not depend on its gain."""
+"""The features of the ventricular fibrillation network, from the last four seconds of one lead.
+
+None depends on gain.
+"""
 
 import math
 
@@ -21,7 +24,7 @@ _HIGH_PASS = math.exp(-2 * math.pi * 0.8 / WAVE_HZ)
 _RESTLESS = 0.66  # mean slope over RMS slope: 0.45 for beats on a baseline, 0.9 for a sine wave
 
 _BLOCK = 32
-_BINS = 64  # of the spectrum: up to 15.6 Hz
+_BINS = 64  # bins of the spectrum, which reach 15.6 Hz
 _BAND_ENDS = np.array([6, 10, 15, 22, 31, 43, _BINS])
 _TWIDDLES = 2 * np.cos(2 * np.pi * np.arange(_BINS) / WAVE_LENGTH)
 _TAPER = np.minimum(1, 2 * np.sin(np.pi * (np.arange(WAVE_LENGTH) + 0.5) / WAVE_LENGTH)) ** 2
@@ -41,7 +44,10 @@ INPUTS = FEATURES.itemsize // 4
 
 @subroutine
 def read_wave(trace: Floats, lead: int, end: int, wave: NDArray[np.float64]) -> bool:
-    """Fill ``wave`` with the band from 1 to 20 Hz. False if the lead is constant or missing."""
+    """Fill ``wave`` with a lead's last 4 s before point ``end``, filtered to about 1 to 20 Hz.
+
+    Return False if the lead is constant, or too much of it is missing.
+    """
     missing, previous, level = 0, math.nan, 0.0
     for i in range(WAVE_LENGTH):
         first = end - WAVE_POINTS + _STRIDE * i
@@ -59,7 +65,10 @@ def read_wave(trace: Floats, lead: int, end: int, wave: NDArray[np.float64]) -> 
 
 @subroutine
 def is_restless(wave: NDArray[np.float64], least_rms: float) -> bool:
-    """A cheap test that spares the network most leads: those that are faint or often at rest."""
+    """Whether a wave is large enough and moves steadily enough that it could be fibrillation.
+
+    This cheap test spares the network most leads: those that are faint or often at rest.
+    """
     power = slopes = slope_power = 0.0
     for i in range(1, WAVE_LENGTH):
         slope = wave[i] - wave[i - 1]
@@ -72,7 +81,7 @@ def is_restless(wave: NDArray[np.float64], least_rms: float) -> bool:
 
 @subroutine
 def describe_wave(wave: NDArray[np.float64], features: Floats, spare: NDArray[np.float64]) -> None:
-    """Fill ``features``, using up ``wave``."""
+    """Fill ``features`` with the shape, cycles and spectrum of ``wave``, which is overwritten."""
     out = named(features, FEATURES)
     _standardise(wave)
     _describe_cycles(wave, out.cycles, spare)
@@ -100,7 +109,7 @@ def _differentiate(wave: NDArray[np.float64]) -> float:
 
 @subroutine
 def _standardise(wave: NDArray[np.float64]) -> float:
-    """To zero mean and unit RMS. Returns the RMS that it had."""
+    """Scale a wave in place to zero mean and unit RMS, and return the RMS that it had."""
     mean = squares = 0.0
     for value in wave:
         mean += value / WAVE_LENGTH
@@ -114,7 +123,7 @@ def _standardise(wave: NDArray[np.float64]) -> float:
 
 @subroutine
 def _describe_spread(wave: NDArray[np.float64], out: Struct) -> None:
-    """How the values are spread, and how evenly the power is spread over time."""
+    """Fill in the features of how a wave's values are distributed, and its power over time."""
     size = skew = kurtosis = resting = strongest = 0.0
     weakest = math.inf
     for start in range(0, WAVE_LENGTH, _BLOCK):
@@ -135,7 +144,10 @@ def _describe_spread(wave: NDArray[np.float64], out: Struct) -> None:
 
 @subroutine
 def _describe_cycles(wave: NDArray[np.float64], out: Struct, spare: NDArray[np.float64]) -> None:
-    """The autocorrelation's deepest trough, and its peaks at the pace of flutter and of beats."""
+    """Fill in the features of a wave's autocorrelation.
+
+    They are its deepest trough, and its peaks at the rates of flutter and of ordinary beats.
+    """
     products = spare[:_LAGS]
     for lag in range(_LAGS):
         products[lag] = 0.0
@@ -158,7 +170,10 @@ def _describe_cycles(wave: NDArray[np.float64], out: Struct, spare: NDArray[np.f
 
 @subroutine
 def _describe_spectrum(wave: NDArray[np.float64], out: Struct, spare: NDArray[np.float64]) -> None:
-    """The share of each band, and the place and sharpness of the peak, by Goertzel's method."""
+    """Fill in each band's share of a wave's power, and the frequency and sharpness of the peak.
+
+    The spectrum is computed by Goertzel's method.
+    """
     last, before = spare[:_BINS], spare[_BINS:]
     for k in range(_BINS):
         last[k] = before[k] = 0.0

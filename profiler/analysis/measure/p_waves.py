@@ -1,4 +1,4 @@
-"""Whether a P wave repeats from beat to beat."""
+"""Measures whether the P wave repeats from beat to beat, for the atrial fibrillation rule."""
 
 import math
 
@@ -12,15 +12,15 @@ from profiler.analysis.signal.trace import level_at
 _P_START, _P_STEP, _P_SLOPES = -89, 4, 17  # from 355 to 85 ms before the centre of the QRS
 _P_GAIN = 0.2
 _STEADINESS_GAIN = 0.08
-_MOST_CLUTTER = 0.1  # of the QRS slope: more than fibrillation waves or a T wave reach
-_NEAR_SLOPES = 10  # the last, which the T wave before them seldom reaches
+_MOST_CLUTTER = 0.1  # share of the QRS slope: more than fibrillation waves or a T wave reach
+_NEAR_SLOPES = 10  # the slopes nearest to the QRS, which the previous T wave seldom reaches
 
 P_WAVE = np.dtype(
     [
-        ("slopes", "<f4", (_P_SLOPES,)),  # what precedes the QRS in one lead, on average
-        ("steadiness", "<f4"),  # how closely beats keep to it
-        ("clutter", "<f4"),  # the RMS slope there
-        ("near_likeness", "<f4"),  # from here on, of the latest beat
+        ("slopes", "<f4", (_P_SLOPES,)),  # the running average of one lead's slopes before the QRS
+        ("steadiness", "<f4"),  # how closely beats keep to that average
+        ("clutter", "<f4"),  # the mean RMS slope before the QRS
+        ("near_likeness", "<f4"),  # this and the fields below are of the latest beat
         ("stray_slope", "<f4"),  # the RMS of what the average does not explain
         ("stray_smoothness", "<f4"),  # near 1 for atrial waves, and near 0 for muscle noise
     ]
@@ -29,7 +29,10 @@ P_WAVE = np.dtype(
 
 @subroutine
 def likeness(p_waves: Struct, trace: Floats, r: int, slopes: NDArray[np.float64]) -> float:
-    """How like its forerunners this beat's P wave is, in the lead where they agree best."""
+    """Return how well a beat's P wave correlates with the average of earlier ones, and update that.
+
+    The result is from the lead whose P waves have been steadiest.
+    """
     found, best = 0.0, -math.inf
     for lead in range(len(trace)):
         p_wave = p_waves[lead]
@@ -51,6 +54,7 @@ def likeness(p_waves: Struct, trace: Floats, r: int, slopes: NDArray[np.float64]
 
 @subroutine
 def _compare_closely(p_wave: Struct, slopes: NDArray[np.float64], size: float) -> None:
+    """Record how the latest P window differs from the average: near the QRS, and overall."""
     shared = lagged = before = 0.0
     own = usual = stray = 1e-9
     for i in range(_P_SLOPES):
@@ -65,7 +69,7 @@ def _compare_closely(p_wave: Struct, slopes: NDArray[np.float64], size: float) -
 
 @subroutine
 def steadiest_lead(p_waves: Struct, qrs_slope: Floats) -> int:
-    """Of those that have shown a beat."""
+    """Return the lead whose P waves repeat best, among the leads that have shown a beat."""
     found, best = 0, -math.inf
     for lead in range(len(p_waves)):
         p_wave = p_waves[lead]
@@ -76,9 +80,9 @@ def steadiest_lead(p_waves: Struct, qrs_slope: Floats) -> int:
 
 @subroutine
 def _read_slopes(trace: Floats, lead: int, r: int, slopes: NDArray[np.float64]) -> float:
-    """Slopes of zero mean and unit norm, so that neither wander nor gain matters.
+    """Fill ``slopes`` from the P window before the beat at ``r``, and return their RMS.
 
-    Returns the RMS that they had.
+    They are then scaled to zero mean and unit norm, so that neither wander nor gain matters.
     """
     start = find_qrs(trace, lead, r) + _P_START
     mean = norm = previous = 0.0
@@ -98,7 +102,10 @@ def _read_slopes(trace: Floats, lead: int, r: int, slopes: NDArray[np.float64]) 
 
 @subroutine
 def is_legible(p_waves: Struct, qrs_slope: Floats) -> bool:
-    """Noise hides P waves and scatters intervals, just as fibrillation does."""
+    """Whether some lead is quiet enough before the QRS for a P wave to be seen.
+
+    Noise hides P waves and scatters intervals, just as atrial fibrillation does.
+    """
     legible = False
     for lead in range(len(p_waves)):
         legible |= 0 < p_waves[lead]["clutter"] < _MOST_CLUTTER * qrs_slope[lead]

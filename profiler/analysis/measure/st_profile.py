@@ -1,4 +1,8 @@
-"""One lead's ST profile: the paper's 11 points, summed, and counted into a bell."""
+"""Learns one lead's normal ST level, by the paper's method.
+
+Eleven points of the ST segment are averaged, and the result increments an array of counters. The
+normal level is the centre of the bell that those counts form.
+"""
 
 import math
 
@@ -20,39 +24,42 @@ from profiler.analysis.terms import BINS
 BIN_UV = 4.0
 _POINTS = 11
 _SPACING = 4.0  # 16 ms
-_RESTING_CYCLE = 200  # 0.8 s. Faster than this, the points close up to stay off the T wave
+_RESTING_CYCLE = 200  # 0.8 s. With a shorter cycle, the points close up to stay off the T wave
 _EARLY_POINT = 20  # 80 ms after the centre of the QRS, where the T wave has yet to rise
-_MOST_DRIFT_UV = 0.2  # a beat: about 15 µV a minute, slower than ischaemia sets in
-_EARLY_BEATS = 256  # the memory of the usual early level
+_MOST_DRIFT_UV = 0.2  # per beat: about 15 µV a minute, slower than ischaemia sets in
+_EARLY_BEATS = 256  # how many beats the usual early level is averaged over
 _AVERAGED_BEATS = 6
-_FADE_BEATS = 64  # each takes a quarter off the counts, so they halve in about 150 beats
+_FADE_BEATS = 64  # every so many beats the counts lose a quarter, so they halve in about 150 beats
 
 MEANING = {"st.version": 1, "st.trace_hz": TRACE_HZ, "st.bin_uv": BIN_UV, "st.points": _POINTS}
-"""Stored with each profile, so that counts on different scales never mix."""
+"""The version and scales of the ST counters.
+
+They are stored with each profile, so that counts on different scales never mix.
+"""
 
 NORMAL = np.dtype(
     [
         ("level_uv", "<f8"),  # the centre of the bell
         ("spread_uv", "<f8"),  # the mean distance of its readings from there
         ("template", "<f4", (TEMPLATE_POINTS,)),  # of the QRS whose ST segment is counted
-        ("counted", "<i8"),  # beats
-        ("baseline", "<i4"),  # points from the centre of the QRS
+        ("counted", "<i8"),  # how many beats have been counted
+        ("baseline", "<i4"),  # the PR segment, in points from the centre of the QRS
         ("j_point", "<i4"),  # likewise. Zero until the landmarks are learned
         ("early_uv", "<f8"),  # the usual level at the start of the segment
         ("knows_early", "?"),
     ],
     align=True,
 )
-"""What a lead's counters mean. Part of the stored profile."""
+"""One lead's normal ST level, and the landmarks at which it is read. Part of the stored profile."""
 
 AVERAGE = np.dtype([("beat", "<f4", (BEAT_BEFORE + BEAT_AFTER,)), ("beats", "<i8")])
 
 
 @subroutine
 def learn_landmarks(normal: Struct, average: Struct, trace: Floats, lead: int, centre: int) -> None:
-    """Add a beat to the average, and place the landmarks on it once it is smooth enough.
+    """Add a beat to a short average, and find the PR segment and J point on it once it is complete.
 
-    They then stay put, because a J point that moved would itself look like a shift.
+    These landmarks then stay put, because a J point that moved would itself look like a shift.
     """
     beat, spoiled = average.beat, False
     for i in range(len(beat)):
@@ -69,7 +76,11 @@ def learn_landmarks(normal: Struct, average: Struct, trace: Floats, lead: int, c
 def st_levels_uv(
     normal: Struct, trace: Floats, lead: int, centre: int, following: int
 ) -> tuple[float, float]:
-    """The mean of the 11 points, and the early level, over a line from PR segment to PR segment."""
+    """Return a beat's ST level (the mean of the 11 points) and its early ST level, in µV.
+
+    Both are measured from a line between its PR segment and the next beat's, which removes wander.
+    ``centre`` and ``following`` are the centres of the two QRS complexes.
+    """
     spacing = _SPACING * min(1.0, (following - centre) / _RESTING_CYCLE)
     baseline = level_at(trace, lead, centre + normal.baseline)
     wander = (level_at(trace, lead, following + normal.baseline) - baseline) / (following - centre)
@@ -84,12 +95,13 @@ def st_levels_uv(
 
 @subroutine
 def _bin_of(level_uv: float) -> int:
-    """Far outliers pile up at the ends, and never wrap onto the bell."""
+    """Return the counter for an ST level. Outliers stop at the ends, and never wrap around."""
     return round(min(max(BINS // 2 + level_uv / BIN_UV, REACH), BINS - 1 - REACH))
 
 
 @subroutine
 def count_level(normal: Struct, counters: NDArray[np.uint16], level_uv: float) -> None:
+    """Count one ST level, and fade all the counters at intervals."""
     count(counters, _bin_of(level_uv))
     normal.counted += 1
     if normal.counted % _FADE_BEATS == 0:
@@ -99,7 +111,10 @@ def count_level(normal: Struct, counters: NDArray[np.uint16], level_uv: float) -
 
 @subroutine
 def follow_bell(normal: Struct, counters: NDArray[np.uint16], early_uv: float) -> None:
-    """Move the normal level to the centre of the counts around it, ignoring humps further out."""
+    """Move the normal ST level a little towards the centre of the counts around it.
+
+    Humps further out are ignored. The normal early level moves towards ``early_uv`` likewise.
+    """
     centre = _bin_of(normal.level_uv)
     total = moment = 0.0
     for i in range(max(0, centre - 2 * REACH), min(BINS, centre + 2 * REACH + 1)):
@@ -118,6 +133,7 @@ def _drift_uv(offset_uv: float) -> float:
 
 @subroutine
 def forget(normal: Struct, counters: NDArray[np.uint16]) -> None:
+    """Clear a lead's ST profile, so that its landmarks and normal level are learned again."""
     normal.level_uv = normal.spread_uv = 0.0
     normal.counted = normal.baseline = normal.j_point = 0
     normal.knows_early = False

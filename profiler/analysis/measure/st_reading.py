@@ -1,4 +1,4 @@
-"""Each lead's ST deviation from the patient's own normal."""
+"""Measures each lead's ST deviation from the patient's own normal level, beat by beat."""
 
 import math
 
@@ -17,30 +17,32 @@ from profiler.analysis.measure.st_profile import (
     st_levels_uv,
 )
 
-_SHORTEST_CYCLE = 90  # 167 bpm. Any faster, and the PR segment lies on the T wave
-_LONGEST_CYCLE = 750  # 3 s
-_RECENT = 11  # beats, whose median is the reading
-_MOST_SPREAD_UV = 150.0  # between their quartiles: more is noise
+_SHORTEST_CYCLE = 90  # points: 167 bpm. Any faster, and the PR segment lies on the T wave
+_LONGEST_CYCLE = 750  # points: 3 s
+_RECENT = 11  # a reading is the median of this many beats
+_MOST_SPREAD_UV = 150.0  # between those beats' quartiles. More is noise
 _STALE_S = 20.0
 _TEMPLATE_GAIN = 1 / 12  # follows what ischaemia does to a QRS, but not a sudden change
 _MOST_UNLIKE_BEATS = 24  # longer than a run of aberrant beats
 _FAR = 0.15  # the distance that an unlike QRS counts as
-_CHANGE_RATIO, _CHANGE_DISTANCE = 1.5, 0.008  # how far a new QRS lifts the distance over its usual
-_STEP_UV = 70.0  # within _RECENT beats: faster than ischaemia sets in
-_YOUNG_BEATS = 150  # until then, what was learned may itself be an episode
-_RECOVERED_SHARE = 0.4  # of the learned level
-_SHIFTED_SHARE = 0.5  # of the threshold
-_RETURN_BEATS = 300  # after a restart, in which the level may come back to the one before
+# A QRS has changed if its distance is over this many times the usual distance, plus this margin.
+_CHANGE_RATIO, _CHANGE_DISTANCE = 1.5, 0.008
+_STEP_UV = 70.0  # a move this large within _RECENT beats is faster than ischaemia sets in
+_YOUNG_BEATS = 150  # until this many are counted, the learned level may itself be an episode
+_RECOVERED_SHARE = 0.4  # a level under this share of a newly learned normal is a recovery
+_SHIFTED_SHARE = 0.5  # a deviation over this share of the threshold counts as shifted
+_RETURN_BEATS = 300  # for this long after a restart, the level may return to the former normal
 _RAISED_UV = 150.0  # an early level this far out moves with the T wave, in proportion to it
-_MOST_NOISE_UV = 200.0  # that one beat counts as
-_NOISE_BEATS, _USUAL_BEATS, _SPREAD_BEATS = 32, 64, 256  # the memories of three running means
+_MOST_NOISE_UV = 200.0  # the most that one beat adds to the mean noise
+_NOISE_BEATS, _USUAL_BEATS, _SPREAD_BEATS = 32, 64, 256  # how many beats three running means span
 
 READING = np.dtype(
     [
         ("average", AVERAGE),
         ("levels_uv", "<f4", (_RECENT,)),
-        ("unlike_beats", "<i4"),  # by how many beats the unlike ones lead the like
-        ("earlier_uv", "<f4", (_RECENT,)),  # the readings before
+        # Rises with each QRS that is unlike the template, and falls with each like it.
+        ("unlike_beats", "<i4"),
+        ("earlier_uv", "<f4", (_RECENT,)),  # the latest deviations
         ("distance", "<f4"),  # of the latest QRS complexes from the template
         ("usual_distance", "<f4"),
         ("qrs_changed", "<i4"),  # beats left in which a step is put down to a change of the QRS
@@ -50,11 +52,12 @@ READING = np.dtype(
         ("read_at_s", "<f8"),  # zero before the first reading
         ("early_levels_uv", "<f4", (_RECENT,)),
         ("early_beats", "<i4"),
-        ("early_uv", "<f4"),  # their median
+        ("early_uv", "<f4"),  # the median of ``early_levels_uv``
         ("unconfirmed_uv", "<f4"),  # how much of the deviation the early level does not bear out
         ("noise_uv", "<f4"),  # the mean change of the early level from beat to beat
-        ("first_noise_uv", "<f4"),  # when the normal was learned
-        ("former_early_uv", "<f4"),  # of the last settled normal, or zero if there was none
+        ("first_noise_uv", "<f4"),  # the noise when the normal was learned
+        # The early level of the last settled normal, or zero if there was none.
+        ("former_early_uv", "<f4"),
     ],
     align=True,
 )
@@ -62,10 +65,11 @@ READING = np.dtype(
 
 @subroutine
 def read_lead(lead: int, r: int, ventricular: bool, context: Context) -> bool:
-    """Take the beat at ``r`` and measure the one before it. True if there is a new deviation.
+    """Take in the beat at ``r``, and measure one lead's ST deviation on the beat before it.
 
-    Only beats with the usual QRS count, since another QRS has another ST level. When another
-    takes over, the patient has turned or an electrode has moved, and the lead starts afresh.
+    Return whether there is a new deviation. Only beats with the usual QRS count, since another QRS
+    has another ST level. When another QRS takes over, the patient has turned or an electrode has
+    moved, and the lead's normal is learned again.
     """
     memory, trace, threshold_uv = context.memory, context.trace, context.limits.st_shift_uv
     reading, normal = memory.st_readings[lead], memory.st_normals[lead]
@@ -106,6 +110,7 @@ def read_lead(lead: int, r: int, ventricular: bool, context: Context) -> bool:
 
 @subroutine
 def _note_distance(reading: Struct, distance: float, ventricular: bool) -> None:
+    """Track how far QRS complexes are from the template, and flag a sudden change of the QRS."""
     if ventricular and distance == math.inf:
         return
     reading.distance += (min(distance, _FAR) - reading.distance) / 4
@@ -117,6 +122,7 @@ def _note_distance(reading: Struct, distance: float, ventricular: bool) -> None:
 
 @subroutine
 def _note_early(reading: Struct, early_uv: float, ranked_uv: NDArray[np.float64]) -> None:
+    """Add a beat's early ST level to the recent ones, and update their median and the noise."""
     levels_uv, beats = reading.early_levels_uv, reading.early_beats
     if beats:
         change_uv = min(abs(early_uv - get(levels_uv, beats - 1)), _MOST_NOISE_UV)
@@ -132,11 +138,16 @@ def _note_early(reading: Struct, early_uv: float, ranked_uv: NDArray[np.float64]
 def _compare(
     reading: Struct, normal: Struct, counters: Struct, level_uv: float, threshold_uv: float
 ) -> bool:
+    """Set a lead's deviation from its normal ST level, and count the level in its profile.
+
+    Return False if the level shows instead that the normal must be learned again.
+    """
     if not normal.counted:
         normal.level_uv, reading.first_noise_uv = level_uv, reading.noise_uv
     reading.deviation_uv = level_uv - normal.level_uv
     size_uv, shifted_uv = abs(reading.deviation_uv), _SHIFTED_SHARE * threshold_uv
-    if not normal.knows_early:  # until it is seen unshifted, take it to have moved with the rest
+    # Until the early level is seen unshifted, assume that it moved with the rest.
+    if not normal.knows_early:
         normal.early_uv = reading.early_uv - reading.deviation_uv
         normal.knows_early = size_uv < shifted_uv and reading.early_beats >= _RECENT
     if size_uv >= shifted_uv and (
@@ -156,7 +167,7 @@ def _compare(
 
 @subroutine
 def _confirmed_uv(reading: Struct, normal: Struct) -> float:
-    """The largest deviation that the early level bears out.
+    """Return the largest ST deviation that the move of the early ST level confirms.
 
     Rate and posture change the T wave, which the later points climb. Ischaemia moves the start of
     the segment too, though often by less, so a move away from the isoelectric line counts twice.
@@ -169,7 +180,11 @@ def _confirmed_uv(reading: Struct, normal: Struct) -> float:
 
 @subroutine
 def _is_new_normal(reading: Struct, normal: Struct, level_uv: float, shifted_uv: float) -> bool:
-    """Whether a shift came in one step with a change of the QRS, or is really a recovery."""
+    """Whether an ST shift should become the new normal, rather than be reported.
+
+    It should if it came in one step with a change of the QRS, or if it is a return towards the
+    isoelectric line from a normal that was only just learned.
+    """
     earlier_uv = get(reading.earlier_uv, reading.beats)
     stepped = abs(earlier_uv) < shifted_uv and abs(reading.deviation_uv - earlier_uv) > _STEP_UV
     levelled = abs(level_uv) < _RECOVERED_SHARE * abs(normal.level_uv)
@@ -180,10 +195,11 @@ def _is_new_normal(reading: Struct, normal: Struct, level_uv: float, shifted_uv:
 
 @subroutine
 def _was_transient(reading: Struct, normal: Struct) -> bool:
-    """Whether the normal was learned while the patient moved, which is when leads restart most.
+    """Whether the normal ST level was learned while the patient moved, and so should be dropped.
 
-    The signs are that the noise has halved since, or that the level is back near the former normal.
-    A level that moves further from the former normal is no recovery, however calm.
+    Leads restart most often during movement. The signs are that the noise has halved since, or that
+    the level is back near the former normal. A level that moves further from the former normal is
+    no recovery, however calm the signal is.
     """
     early_uv, former_uv = reading.early_uv, reading.former_early_uv
     departed = former_uv != 0 and abs(early_uv - former_uv) > abs(normal.early_uv - former_uv)
@@ -203,5 +219,6 @@ def _start_afresh(reading: Struct, normal: Struct, counters: NDArray[np.uint16])
 
 @subroutine
 def deviation_uv(reading: Struct, now_s: float) -> float:
+    """Return a lead's latest ST deviation, or NaN if it has no recent one."""
     fresh = reading.read_at_s > 0 and now_s - reading.read_at_s < _STALE_S
     return float(reading.deviation_uv) if fresh else math.nan

@@ -1,4 +1,4 @@
-"""The tallies of the one-minute windows."""
+"""The running sums of each open one-minute window, and the ``Window`` that they become."""
 
 import math
 
@@ -12,20 +12,23 @@ from profiler.analysis.terms import WINDOW_S, BeatClass, Window
 from profiler.figures import ratio
 
 OPEN_WINDOWS = 2
-"""A window stays open a few seconds into the next, until its last verdict has come."""
+"""Two windows can be open, since one stays open until its last beat has been classified."""
 
 TALLY = np.dtype(
     [
         ("classes", "<i8", (len(BeatClass),)),
         ("learning", "<i8"),
-        ("awaited", "<i8"),  # beats whose verdict is still to come
+        ("awaited", "<i8"),  # beats that are detected but not yet classified
         ("intervals", "<i8"),
         ("intervals_s", "<f8"),
         ("seen_s", "<f8"),
         ("usable_s", "<f8"),
-        ("atrial_fibrillation_s", "<f8"),  # an episode's build-up counts where it is raised
-        ("fibrillating_beats", "<i8"),  # those that looked it, warned of or not
-        ("usual_area", "<f8"),  # as of its last beat
+        # The time before a warning is raised counts in the window of its raising.
+        ("atrial_fibrillation_s", "<f8"),
+        # Beats that looked like atrial fibrillation, warned of or not.
+        ("fibrillating_beats", "<i8"),
+        # The patient's long-term abnormal area, as of the window's last beat.
+        ("usual_area", "<f8"),
         ("usual_beats", "<i8"),
         ("has_baseline", "?"),
         ("st_total_uv", "<f8", (MAX_LEADS,)),
@@ -37,13 +40,14 @@ TALLY = np.dtype(
 
 @subroutine
 def tally_at(memory: Struct, at_s: float) -> Struct:
-    """The tally of the open window that holds a moment."""
+    """Return the tally of the open window that holds a moment, or else of the nearest open one."""
     first = memory.closed_windows
     return get(memory.tallies, min(max(int(at_s / WINDOW_S), first), first + OPEN_WINDOWS - 1))
 
 
 @subroutine
 def tally_span(memory: Struct, start_s: float, end_s: float, usable: bool) -> None:
+    """Add a span's time to the windows that it overlaps, as seen and perhaps as usable."""
     while start_s < end_s:
         until_s = min(end_s, (int(start_s / WINDOW_S) + 1) * WINDOW_S)
         tally = tally_at(memory, start_s)
@@ -53,7 +57,7 @@ def tally_span(memory: Struct, start_s: float, end_s: float, usable: bool) -> No
 
 
 def take_window(tallies: NDArray[np.void], index: int, now_s: float, st_leads: int) -> Window:
-    """Read a finished window, and free its slot."""
+    """Turn a finished window's tally into a ``Window``, and clear its slot for reuse."""
     tally = get(tallies, index)
     classes = tuple(tally["classes"].tolist())
     abnormal = classes[BeatClass.S] + classes[BeatClass.V]

@@ -1,4 +1,4 @@
-"""Signatures, the counters that they increment, and the bell that normal beats pile up.
+"""Hashes beats into signatures, counts them, and finds the bell that normal beats pile up.
 
 Every hash is linear, so that beats which are alike land on neighbouring counters. Its unit is the
 size of the patient's normal QRS, so that no signature depends on gain.
@@ -16,7 +16,7 @@ from profiler.analysis.signal.beat_window import MIDDLE, WAVE_HZ
 from profiler.analysis.terms import BINS
 
 REACH = 12
-"""A signature increments the counters this near to it."""
+"""A signature increments every counter within this many bins of it."""
 COSINE_HASHES = HASHES_PER_LEAD - 1
 
 _FULL = 2**16 - 1
@@ -27,9 +27,9 @@ _COSINES = np.cos(np.pi * np.outer(np.arange(COSINE_HASHES), np.arange(_WINDOW) 
 _BINS_PER_SUM = 5.0
 _BINS_PER_P_WAVE = 40.0
 _BINS_PER_S = 40.0  # any more, and the normal beat after a compensatory pause leaves the bell
-_BINS_PER_LOG_INTERVAL = 250.0  # the range is then ±5%
+_BINS_PER_LOG_INTERVAL = 250.0  # REACH then covers ±5% of an interval
 _ORDINARY_INTERVAL_S = 0.8
-_BELL_FOOT = 0.04  # of its height
+_BELL_FOOT = 0.04  # the bell ends where it falls to this share of its height
 _VALLEY = 0.5  # a dip below this share of the bell's height may part it from a hump
 
 MEANING = {
@@ -44,36 +44,46 @@ MEANING = {
     "beats.bins_per_log_interval": _BINS_PER_LOG_INTERVAL,
     "beats.centre_interval_s": _ORDINARY_INTERVAL_S,
 }
-"""Stored with each profile, so that counts on different scales never mix."""
+"""The version and scales of the beat counters.
+
+They are stored with each profile, so that counts on different scales never mix.
+"""
 
 
 @subroutine
 def to_bin(offset: float) -> int:
-    """A far outlier stops at the array's end: it must not wrap around onto the bell."""
+    """Return the bin for a hash value, which is given as an offset from the array's centre.
+
+    A far outlier stops at the array's end, since it must not wrap around onto the bell.
+    """
     place = _CENTRE + offset + 0.5
     return int(min(place, BINS - 1 - REACH)) if place > REACH else REACH  # NaN too stays inside
 
 
 @subroutine
 def bell_bin(patient: Struct) -> int:
-    """Where the normal beats' summation signatures fall."""
+    """Return the bin at the bell's centre: the mean summation signature of the normal beats."""
     return to_bin(patient["bell"] - _CENTRE)
 
 
 @subroutine
 def interval_term(interval_s: float) -> float:
-    """What the RR interval adds to the summation hash."""
+    """Return what an RR interval adds to the summation hash, in bins."""
     return _BINS_PER_S * (interval_s - _ORDINARY_INTERVAL_S)
 
 
 @subroutine
 def interval_signature(interval_s: float) -> int:
+    """Return the bin of an RR interval, on a logarithmic scale."""
     return to_bin(_BINS_PER_LOG_INTERVAL * math.log(interval_s / _ORDINARY_INTERVAL_S))
 
 
 @subroutine
 def cosine_sum(wave: Floats, normal_size: float, order: int) -> float:
-    """The cosine-weighted sum of 150 ms about the QRS. Order 0 is the paper's plain sum."""
+    """Hash a wave by the cosine-weighted sum of the 150 ms around its QRS, in bins.
+
+    Order 0 is the paper's plain sum.
+    """
     total = 0.0
     for i in range(_WINDOW):
         total += _COSINES[order, i] * wave[MIDDLE - _HALF_WINDOW + i]
@@ -82,12 +92,16 @@ def cosine_sum(wave: Floats, normal_size: float, order: int) -> float:
 
 @subroutine
 def lead_row(lead: int, order: int) -> int:
+    """Return the row of the profile's counters for one hash of one hashed lead."""
     return FIRST_LEAD_ROW + HASHES_PER_LEAD * lead + order
 
 
 @subroutine
 def lead_signature(wave: Floats, normal: Floats, normal_size: float, order: int) -> int:
-    """One of a lead's signatures. The last is how much of the normal P wave the beat holds."""
+    """Return a beat's signature in one lead, by the hash numbered ``order``.
+
+    The first hashes are cosine sums of the QRS. The last is how much of the normal P wave it holds.
+    """
     if order < COSINE_HASHES:
         return to_bin(cosine_sum(wave, normal_size, order))
     p_wave = compare(wave, normal, P_WINDOW)
@@ -96,6 +110,7 @@ def lead_signature(wave: Floats, normal: Floats, normal_size: float, order: int)
 
 @subroutine
 def count(counts: NDArray[np.uint16], signature: int) -> None:
+    """Increment the counters within ``REACH`` of a signature. A full counter stays full."""
     reached = counts[signature - REACH :]
     for i in range(2 * REACH + 1):
         reached[i] += np.uint16(reached[i] < _FULL)
@@ -103,34 +118,38 @@ def count(counts: NDArray[np.uint16], signature: int) -> None:
 
 @subroutine
 def fade(counts: NDArray[np.uint16]) -> None:
+    """Halve every counter, so that old beats count for less."""
     for i in range(BINS):
         counts[i] >>= 1
 
 
 @subroutine
 def standing(counts: NDArray[np.uint16], signature: int, bell: int) -> tuple[float, float]:
-    """The log height of a signature's counter, and of the lowest on its way to the bell.
+    """Measure how usual a signature is, from the counters between it and the bell.
 
-    Both are relative to the bell. A beat on the bell has two high values, one on a hump has a
-    high and a low one, and a stray has two low ones.
+    Return the log height of its own counter, and of the lowest on the way to the bell, both
+    relative to the bell's. A beat on the bell has two high values, one on a hump has a high and a
+    low one, and a stray beat has two low ones.
     """
     lowest = counts[bell]
     between = counts[min(signature, bell) : max(signature, bell) + 1]
     for i in range(len(between)):
         lowest = min(lowest, between[i])
     height = counts[bell] + 1.0
-    own = min(counts[signature] + 1, height)  # or a long run would count as ever more usual
+    # Capped, or a long run of abnormal beats would look ever more usual.
+    own = min(counts[signature] + 1, height)
     return math.log(own / height), math.log((lowest + 1) / height)
 
 
 @kernel
 def find_bell(counts: NDArray[np.uint16], first: int, last: int) -> tuple[int, int]:
+    """Return ``bell_edges`` to a caller in Python."""
     return bell_edges(counts, first, last)
 
 
 @subroutine
 def bell_edges(counts: NDArray[np.uint16], first: int, last: int) -> tuple[int, int]:
-    """The first and last bin of the bell whose peak is the highest counter in a range."""
+    """Return the first and last bin of the bell whose peak is the highest counter in a range."""
     peak = first
     for i in range(first, last + 1):
         if counts[i] > counts[peak]:
@@ -140,7 +159,7 @@ def bell_edges(counts: NDArray[np.uint16], first: int, last: int) -> tuple[int, 
 
 @subroutine
 def _edge(counts: NDArray[np.uint16], peak: int, direction: int) -> int:
-    """Walk down the bell to its foot, or to the valley before a hump."""
+    """Return the bell's edge on one side of its peak: its foot, or the valley before a hump."""
     lowest = i = peak
     while 0 < i < BINS - 1 and counts[i + direction] > _BELL_FOOT * counts[peak]:
         i += direction

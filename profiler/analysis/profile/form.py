@@ -1,8 +1,8 @@
-"""Hashes of a QRS's form that posture does not move.
+"""Hashes the form of a QRS for the baseline, in ways that a change of posture does not affect.
 
 Posture turns the heart against the leads, which mixes them. Each hash is made of products summed
-over the leads, so it holds through such a turn, a change of gain and a reversed lead. What is
-left is the course of the QRS in time, which only conduction changes.
+over the leads, so it holds through such a turn, a change of gain and a reversed lead. What is left
+is the course of the QRS in time, which only conduction changes.
 """
 
 import math
@@ -26,7 +26,10 @@ MEANING = {"form.version": 1}
 
 @subroutine
 def hash_form(beat: Struct, leads: int, signatures: Struct) -> None:
-    """From the hashed leads that are bits of ``leads``."""
+    """Fill ``signatures`` with the hashes of a beat's QRS form.
+
+    ``leads`` is a bit mask of the hashed leads to use.
+    """
     values, speeds, sizes = beat.form_values, beat.form_speeds, beat.form_sizes
     for i in range(FORM_HASHES):
         values[i] = 0
@@ -40,11 +43,12 @@ def hash_form(beat: Struct, leads: int, signatures: Struct) -> None:
     _, size_centre, size_spread = _moments(sizes)
     for i in range(len(speeds)):
         speeds[i] = math.sqrt(speeds[i])
-    values[0] = 0.5 * math.log((values[0] + TINY) / energy)  # its period
+    values[0] = 0.5 * math.log((values[0] + TINY) / energy)  # the QRS's period
     for i in range(1, 1 + len(_LAGS)):
         values[i] /= energy  # how its slopes repeat
     values[5], values[8] = math.log(speed_spread), math.log(size_spread)  # its length, two ways
-    # A delta wave is slow and early, and a block's last wave is slow and late.
+    # How far the slow parts lie from the fast ones. A delta wave is slow and early, and the last
+    # wave of a bundle-branch block is slow and late.
     values[6], values[7] = _moments(speeds)[1] - speed_centre, size_centre - speed_centre
     for i in range(FORM_HASHES):
         place = FORM_BINS / 2 + REACH * (values[i] - _ORDINARY[i]) / _ALLOWED[i]
@@ -53,6 +57,7 @@ def hash_form(beat: Struct, leads: int, signatures: Struct) -> None:
 
 @subroutine
 def _add_lead(segment: Struct, first: int, beat: Struct) -> None:
+    """Add one lead's QRS to the sums over the leads from which the form hashes are made."""
     points, slopes = len(_TAPER), beat.form_slopes
     mean = before = after = 0.0
     for i in range(points):
@@ -73,7 +78,7 @@ def _add_lead(segment: Struct, first: int, beat: Struct) -> None:
 
 @subroutine
 def _moments(weights: Struct) -> tuple[float, float, float]:
-    """Their sum, and their centre and spread in points."""
+    """Return the sum of ``weights``, and their centre of mass and standard deviation in points."""
     total, first, second = TINY, 0.0, 0.0
     for i in range(len(weights)):
         total += weights[i]

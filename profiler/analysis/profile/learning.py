@@ -1,4 +1,4 @@
-"""What one beat does to the profile: it is hashed, counted and learned from."""
+"""Updates the patient's profile with one beat: hashes it, counts it and learns from it."""
 
 import math
 
@@ -17,7 +17,10 @@ _BELL_BEATS = 16
 
 @subroutine
 def hash_beat(beat: Struct, memory: Struct) -> None:
-    """The paper's hash, on the first usable lead: the sum of 150 ms, plus the RR interval."""
+    """Set a beat's signature by the paper's summation hash, on its first usable lead.
+
+    The hash is the sum of the 150 ms around the QRS, plus a term for the RR interval.
+    """
     lead = 0
     while beat.lead_weights[lead] == 0:
         lead += 1
@@ -28,6 +31,7 @@ def hash_beat(beat: Struct, memory: Struct) -> None:
 
 @subroutine
 def count_beat(beat: Struct, memory: Struct) -> None:
+    """Increment the profile's counters at each of a beat's signatures."""
     counters.count(memory.counters[SUMMATION_ROW], beat.signature)
     if not memory.shared:
         return
@@ -43,6 +47,7 @@ def count_beat(beat: Struct, memory: Struct) -> None:
 
 @subroutine
 def learn_beat(beat: Struct, memory: Struct) -> None:
+    """Learn the templates, RR history and bell's position from a beat, and age the counts."""
     patient, last = memory.patient, memory.rr_history.last_morphology
     between_normals = beat.morphology == patient.normal and last == patient.normal
     normality = learn_morphology(beat, memory)

@@ -1,4 +1,4 @@
-"""All that the beat profile remembers. It is stored under these names: see docs/storage.md.
+"""The layout of the beat profile's state. It is stored under these names: see docs/storage.md.
 
 The kernels take it all as one structure, which keeps them quick to call and to compile.
 """
@@ -15,7 +15,7 @@ MAX_HASHED_LEADS = 3  # the heart's electrical vector has three dimensions
 LAGS = 2 * MOST_LAG + 1
 MORPHOLOGIES = 8
 EARLY = MORPHOLOGIES
-"""One more template: the beats of normal morphology that came early."""
+"""The index of one more template: the mean of the early beats of normal morphology."""
 
 SUMMATION_ROW = 0
 INTERVAL_ROW = 1
@@ -33,8 +33,8 @@ PATIENT = np.dtype(
         ("bell", "<f4"),  # mean summation signature of the normal beats
         ("bell_interval", "<f4"),  # the part of it that comes from the RR interval
         ("unfaded", "<f4"),  # normal beats since the counters last faded
-        ("early_beats", "<f4"),  # in the EARLY template, up to a cap
-        ("early_share", "<f4"),  # of the recent beats of normal morphology
+        ("early_beats", "<f4"),  # beats in the EARLY template, up to a cap
+        ("early_share", "<f4"),  # their share of the recent beats of normal morphology
         ("early_interval", "<f4"),  # their mean of log(RR in seconds)
         ("early_jitter", "<f4"),  # their mean distance from it: an ectopic focus keeps time
         ("early_signature", "<f4"),  # where they fall on the curve
@@ -43,10 +43,10 @@ PATIENT = np.dtype(
 
 MORPHOLOGY = np.dtype(
     [
-        ("beats", "<f4"),  # up to a cap; 0 marks a free place
+        ("beats", "<f4"),  # how many it has had, up to a cap; 0 marks a free place
         ("timely_beats", "<f4"),  # those that were not early, up to a cap
-        ("share", "<f4"),  # of the recent beats
-        ("dominance", "<f4"),  # share of the recent beats that could be sinus beats
+        ("share", "<f4"),  # its share of the recent beats
+        ("dominance", "<f4"),  # its share of the recent beats that could be sinus beats
         ("width_s", "<f4"),  # of the template's QRS
         ("interval", "<f4"),  # mean of log(RR in seconds)
         ("prematurity", "<f4"),  # mean of log(RR / usual RR)
@@ -83,7 +83,8 @@ RR_HISTORY = np.dtype(
     ]
 )
 
-INTERVAL = np.dtype([("log_s", "<f4"), ("normal", "<i4")])  # normal: the morphology at both ends
+# ``normal`` says that the beats at both ends had the normal morphology.
+INTERVAL = np.dtype([("log_s", "<f4"), ("normal", "<i4")])
 QUEUE = np.dtype([("waiting", "<i8"), ("spans", "<i8"), ("last_r", "<i8"), ("known_at", "<i8")])
 
 FORM_HASHES, FORM_BINS = 9, 256
@@ -94,11 +95,12 @@ FORM_POINTS = 51  # 100 ms to each side of the QRS's middle
 BASELINE = np.dtype(
     [
         ("blocks", "<i4"),
-        ("tail_beats", "<i4", (2 * RECENT_BLOCKS,)),  # of each of the last blocks, newest first
+        # Beats in the tails, for each of the last blocks, newest first.
+        ("tail_beats", "<i4", (2 * RECENT_BLOCKS,)),
         ("tail_blocks", "<i4"),  # how many of those there are
         ("latest_leads", "<i4"),
         ("latest_bell", "<i4", (FORM_HASHES,)),
-        ("new_bell", "<i4", (FORM_HASHES,)),  # of a form that is not counted yet
+        ("new_bell", "<i4", (FORM_HASHES,)),  # the bell of a new form that is not counted yet
         ("new_blocks", "<i4"),
         ("form_streak", "<i4"),  # blocks in a row that contradict `is_new_form`
         ("is_new_form", "?"),
@@ -121,9 +123,9 @@ BLOCK = np.dtype(
         ("last_interval_s", "<f8"),
         ("leads", "<i8"),  # a bit for each hashed lead
         ("uncovered", "<i8"),  # beats in a row that lacked one of them
-        ("first_rs", "<i8", (RECENT_BLOCKS,)),  # of this block and those before
+        ("first_rs", "<i8", (RECENT_BLOCKS,)),  # the first R of this block and of those before
         ("changed_r", "<i8"),
-        ("change", "<i8"),  # only once this stream has shown it
+        ("change", "<i8"),  # a Change, set only once this stream has shown it
         ("signatures", "<i2", (BLOCK_BEATS, FORM_HASHES)),
         ("bell", "<i2", (FORM_HASHES,)),
         ("is_timely", "u1", (BLOCK_BEATS,)),
@@ -141,7 +143,9 @@ MEMORY = np.dtype(
         ("patient", PATIENT),
         ("baseline", BASELINE),
         ("baseline_forms", FORMS, 2),
-        ("baseline_shares", "<u4", (2, 101)),  # blocks by percent in the tails; then an episode's
+        # Histograms of blocks by their percentage of tail beats: the baseline's, and that of an
+        # episode of more ectopy that is under way.
+        ("baseline_shares", "<u4", (2, 101)),
         ("baseline_curve", "<u4", BINS),  # the summation hash's counters
         ("baseline_waves", "<f4", (MAX_HASHED_LEADS, WAVE_POINTS)),
         ("block", BLOCK),
@@ -151,7 +155,7 @@ MEMORY = np.dtype(
         ("rr_history", RR_HISTORY),
         ("intervals", INTERVAL, INTERVALS),  # newest first
         ("last_waves", "<f4", (MAX_HASHED_LEADS, WAVE_POINTS)),
-        ("hashed", "<i8"),  # how many leads; this and the next two are settings
+        ("hashed", "<i8"),  # how many leads are hashed; this and the next two are settings
         ("shared", "?"),
         ("least_qrs", "<f8"),
     ],
@@ -175,7 +179,8 @@ BEAT_WINDOW = np.dtype(
         ("normal_distance", "<f8"),
         ("waves", "<f4", (MAX_HASHED_LEADS, WAVE_POINTS)),  # lined up with its own morphology
         ("waves_as_normal", "<f4", (MAX_HASHED_LEADS, WAVE_POINTS)),
-        ("measured", "?"),  # whether an RR interval ends here. If not, it is the usual one
+        # Whether an RR interval ends here. If not, ``interval_s`` is the usual one.
+        ("measured", "?"),
         ("interval_s", "<f8"),
         ("next_interval_s", "<f8"),
         ("usual_s", "<f8"),
@@ -189,22 +194,22 @@ BEAT_WINDOW = np.dtype(
     ],
     align=True,
 )
-"""All that is measured of one beat. Nothing in it outlives the beat."""
+"""Working space for all that is measured of one beat. Nothing in it outlives the beat."""
 
 
 def new_memory(leads: int, scheme: Scheme) -> NDArray[np.void]:
-    """One ``MEMORY``, of a patient of whom nothing is known."""
+    """Return a blank ``MEMORY``, as an array of one, for a patient of whom nothing is known yet."""
     memory = np.zeros(1, MEMORY)
     hashed = min(leads, MAX_HASHED_LEADS)
     memory["hashed"], memory["shared"] = hashed, scheme == Scheme.SHARED
-    # Spread out, because neighbouring leads show much the same.
+    # The hashed leads are spread out, because neighbouring leads show much the same.
     sources = [(2 * i + 1) * leads // (2 * hashed) for i in range(hashed)]
     memory["leads"]["source"][0, :hashed] = sources
     return memory
 
 
 def profile_of(memory: NDArray[np.void]) -> State:
-    """Views of what was learned of the patient."""
+    """Return named views of the parts of ``memory`` that carry over to the next stream."""
     hashed = memory["hashed"][0]
     rows = FIRST_LEAD_ROW + HASHES_PER_LEAD * hashed if memory["shared"][0] else 1
     return {
@@ -222,7 +227,7 @@ def profile_of(memory: NDArray[np.void]) -> State:
 
 
 def working_state_of(memory: NDArray[np.void]) -> State:
-    """Views of what ends with the stream."""
+    """Return named views of the parts of ``memory`` that end with the stream."""
     names = "queue", "waiting", "spans", "rr_history", "intervals", "block"
     last_waves = memory["last_waves"][0, : memory["hashed"][0]]
     return {name: memory[name].reshape(-1) for name in names} | {"last_waves": last_waves}

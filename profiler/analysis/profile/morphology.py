@@ -1,6 +1,6 @@
-"""The few morphologies that a patient's beats have, and which of them is the normal one.
+"""Sorts a patient's beats into a few morphologies, and decides which is the normal one.
 
-Nothing here depends on a verdict, so a wrong verdict cannot teach the profile to repeat it.
+Nothing here depends on a beat's class, so a wrong class cannot teach the profile to repeat it.
 """
 
 import math
@@ -19,9 +19,9 @@ from profiler.analysis.profile.waves import (
 )
 from profiler.analysis.signal.beat_window import WAVE_POINTS, sample_waves
 
-_SAME_MORPHOLOGY = 0.06  # distance; about a correlation of 0.94
+_SAME_MORPHOLOGY = 0.06  # the most distance within a morphology: about a correlation of 0.94
 _NOISE_ALLOWANCE = 2.0  # further distance for each unit of roughness
-_PULL_OF_SHARE = 0.04  # of two near morphologies the commoner wins, so that its twin dies out
+_PULL_OF_SHARE = 0.04  # of two near morphologies the commoner wins, so that a duplicate dies out
 _TEMPLATE_BEATS = 24.0
 _MEAN_BEATS = 32.0
 _SHARE_BEATS = 100.0
@@ -35,7 +35,10 @@ _LEAST_DISTANCE = 1e-3
 
 @subroutine
 def match_morphology(beat: Struct, memory: Struct) -> None:
-    """Find the beat's morphology and line it up. A new one takes the place of the rarest."""
+    """Assign a beat to the morphology that it fits best, and line its waves up with the template.
+
+    A beat that fits none starts a new morphology, which takes the place of the rarest.
+    """
     morphologies, leads = memory.morphologies, memory.hashed
     allowed = _SAME_MORPHOLOGY
     for lead in range(leads):
@@ -67,6 +70,10 @@ def match_morphology(beat: Struct, memory: Struct) -> None:
 
 @subroutine
 def _free_rarest(memory: Struct) -> int:
+    """Clear the rarest morphology other than the normal one, and return its index for reuse.
+
+    In a blank profile, the normal one's place is used first.
+    """
     known, normal = memory.morphologies, memory.patient.normal
     rarest = normal
     if known[normal].beats:
@@ -85,7 +92,10 @@ def _free_rarest(memory: Struct) -> int:
 
 @subroutine
 def normal_morphology(lead: int, beat: Struct, memory: Struct) -> int:
-    """The patient's normal, or the beat's own morphology if the lead has never shown that."""
+    """Return the index of the template to use as normal in a lead.
+
+    It is the patient's normal morphology, or the beat's own if the lead has never shown that.
+    """
     normal = memory.patient.normal
     return int(beat.morphology if is_blank(memory.templates[lead, normal]) else normal)
 
@@ -98,7 +108,10 @@ def _blend(template: Floats, wave: Floats, p_rate: float, rate: float) -> None:
 
 @subroutine
 def learn_morphology(beat: Struct, memory: Struct) -> float:
-    """Learn from a beat. Returns how far it counts as a normal one, from 0 to 1."""
+    """Update the template and statistics of a beat's morphology, and re-elect the normal one.
+
+    Return how far the beat counts as a normal one, from 0 to 1.
+    """
     own, is_normal = memory.morphologies[beat.morphology], beat.morphology == memory.patient.normal
     own.beats = min(own.beats + 1, 1000)
     # The P window is learned from the beats that are on time, however few of them there are.
@@ -133,6 +146,7 @@ def learn_morphology(beat: Struct, memory: Struct) -> float:
 
 @subroutine
 def _learn_scatter(wave: Floats, template: Floats, lead: Struct) -> None:
+    """Update how closely a lead's normal beats keep to their template in P, QRS and T."""
     lead.beats = min(lead.beats + 1, _MEAN_BEATS)
     rate = 1 / lead.beats
     p_wave = compare(wave, template, P_WINDOW)
@@ -167,6 +181,7 @@ def _learn_statistics(beat: Struct, p_likeness: float, memory: Struct) -> None:
 
 @subroutine
 def _learn_early(beat: Struct, memory: Struct) -> None:
+    """Update the share, timing and template of the early beats of normal morphology."""
     patient, is_early = memory.patient, beat.timeliness < 0.5
     patient.early_share += (is_early - patient.early_share) / _MEAN_BEATS
     if not is_early:
@@ -202,7 +217,11 @@ def _elect_normal(beat: Struct, memory: Struct) -> float:
 
 @subroutine
 def _may_be_tachycardia(beat: Struct, memory: Struct) -> bool:
-    """Fast and of another morphology, which is either wider than normal or came with the speed."""
+    """Whether a beat may belong to a tachycardia, so that its morphology must not become normal.
+
+    Such a beat is fast and not of the normal morphology. Its own is either clearly wider, or is
+    clearly faster and not much narrower.
+    """
     own, normal = memory.morphologies[beat.morphology], memory.morphologies[memory.patient.normal]
     if beat.morphology == memory.patient.normal or beat.interval_s > _FAST_INTERVAL_S:
         return False

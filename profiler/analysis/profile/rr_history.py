@@ -1,4 +1,4 @@
-"""The RR intervals on both sides of a beat, and those that came before."""
+"""Measures the RR intervals on both sides of a beat, and keeps a history of recent ones."""
 
 import math
 
@@ -19,7 +19,10 @@ _SURPRISE_BEATS = 16
 
 @subroutine
 def time_beat(pending: Struct, fs: float, history: Struct, beat: Struct) -> None:
-    """Measure the intervals on both sides. One that is not known is taken to be the usual one."""
+    """Fill in ``beat`` with the RR intervals before and after it, and how nearly on time it was.
+
+    An interval that is not known is taken to be the usual one.
+    """
     measured = not pending.after_gap
     interval_s = history.usual_s if history.intervals else _DEFAULT_INTERVAL_S
     if measured:
@@ -37,7 +40,10 @@ def time_beat(pending: Struct, fs: float, history: Struct, beat: Struct) -> None
 
 @subroutine
 def learn_interval(beat: Struct, normal: bool, memory: Struct) -> None:
-    """``normal`` says that the beats at both ends had the normal morphology."""
+    """Add a beat's RR interval to the history, and update the usual and the steady interval.
+
+    ``normal`` says that the beats at both ends had the normal morphology.
+    """
     history, intervals, interval_s = memory.rr_history, memory.intervals, beat.interval_s
     steady = abs(math.log(interval_s) - intervals[0].log_s) < _STEADY_CHANGE
     if history.intervals == 0:
@@ -58,10 +64,13 @@ def learn_interval(beat: Struct, normal: bool, memory: Struct) -> None:
 
 @subroutine
 def recurrence(this: float, following: float, memory: Struct, known: int) -> tuple[float, ...]:
-    """Ectopy repeats its patterns, and fibrillation does not.
+    """Measure how closely the latest RR intervals repeat a pattern in the history.
 
-    Returns how near the past comes to the last two intervals, and to those with the next, and
-    the share of past intervals that are like this one.
+    Ectopy repeats its patterns, and atrial fibrillation does not. ``this`` and ``following`` are
+    the logs of the intervals around a beat.
+
+    Return the least distance of any past pair from the last two intervals, the same for those two
+    with the following one, and the share of past intervals that are like this one.
     """
     pair = triple = 0.5 if known > 3 else 0.0
     alike = 0.0

@@ -1,4 +1,7 @@
-"""Holds each beat until the signal after it is known, and with luck the next beat too."""
+"""Decides when each detected beat is classified.
+
+A beat waits until the signal after it is known, and if possible until the next beat is too.
+"""
 
 from detector.kernels import Struct, kernel, put, subroutine
 from detector.state import GOOD
@@ -6,19 +9,27 @@ from detector.state import GOOD
 _OWN_WAIT_S = 1.01  # the T wave, the baseline's reach beyond it, and the trace's lag
 _NEXT_QRS_WAIT_S = 0.3
 _LONGEST_WAIT_S = 2.0
-_WAIT_IN_A_RUN_S = 1.4  # a ventricular run is due within 1.5 s of its fifth beat
+# Shorter, since a ventricular run must be warned of within 1.5 s of its fifth beat.
+_WAIT_IN_A_RUN_S = 1.4
 _RUN_INTERVAL_S = 0.65
 
 NEXT_IS_LATE = -1
 NEXT_IS_UNKNOWN = -2
-"""What a verdict's ``next_r`` is when the next beat was not waited for, or follows a gap."""
+"""Values of ``next_r`` for a classified beat whose next beat has no position.
+
+The next beat is late if it did not come within the wait. It is unknown if it follows a gap, or if
+the stream ended first.
+"""
 
 
 @kernel
 def release_due(
     beats: Struct, spans: Struct, fs: float, now: int, final: bool, memories: Struct, ready: Struct
 ) -> int:
-    """Start a verdict in ``ready`` for each beat that is due, and count them."""
+    """Queue a step's new beats, and move those that are due for classification into ``ready``.
+
+    Return how many are due. The step's spans of signal quality are kept too, for ``quality_at``.
+    """
     queue, waiting, recent_spans = memories[0].queue, memories[0].waiting, memories[0].spans
     for span in spans:
         put(recent_spans, queue.spans, span)
@@ -55,7 +66,8 @@ def release_due(
         # Field by field, so that no stray padding gets into the stored state.
         waiting[i].r, waiting[i].q, waiting[i].s = beat.r, beat.q, beat.s
         waiting[i].known_at, waiting[i].after_gap = beat.known_at, beat.after_gap
-    for i in range(queue.waiting, held):  # what is left over would depend on the chunks
+    # Cleared, since what is left over would depend on the chunks.
+    for i in range(queue.waiting, held):
         waiting[i].r = waiting[i].q = waiting[i].s = waiting[i].known_at = 0
         waiting[i].after_gap = False
     return due
@@ -63,7 +75,7 @@ def release_due(
 
 @subroutine
 def quality_at(memory: Struct, pending: Struct, lead: int) -> int:
-    """A lead's quality at a beat, from the spans that were known when the beat fell due."""
+    """Return a lead's signal quality at a beat, from the spans that were known when it fell due."""
     quality, start = GOOD, -1
     for i in range(len(memory.spans)):
         span = memory.spans[i]

@@ -11,7 +11,7 @@ from detector.state import TINY
 from profiler.analysis.profile.memory import LAGS
 from profiler.analysis.signal.beat_window import MIDDLE, MOST_LAG, WAVE_HZ
 
-# The parts of a wave, as (first point, end, whether a slope is taken for baseline).
+# The parts of a wave, as (first point, end, whether to remove a sloping baseline).
 P_WINDOW = (MIDDLE - 34, MIDDLE - 8, 1)  # 272 to 64 ms before the middle
 NEAR_P_WINDOW = (MIDDLE - 24, MIDDLE - 7, 1)  # clear of the last T wave, even at a fast rate
 QRS_WINDOW = (MIDDLE - 10, MIDDLE + 13, 0)
@@ -23,18 +23,19 @@ class Likeness(NamedTuple):
 
     correlation: float
     distance: float
-    """The energy of the difference over the sum of both energies: 0 to 2."""
+    """The energy of the difference over the sum of both energies, from 0 to 2."""
     gain: float
-    """The log of the ratio of their sizes."""
+    """The log of the first wave's size over the second's."""
     size: float
-    """The root mean square of the first."""
+    """The root mean square of the first wave."""
 
 
 @subroutine
 def align(beat: Struct, morphology: int, memory: Struct) -> tuple[float, float]:
-    """The segment position at which the QRS best fits a morphology, and the distance there.
+    """Line a beat's QRS up with a morphology's template.
 
-    Only leads that have shown the morphology before count. If none has, the distance is 1.
+    Return the position in the beat's segments that fits best, and the distance there. Only leads
+    that have shown the morphology before count. If none has, the distance is 1.
     """
     middle, sums, total_weight = beat.middle, splat_wide(0), 0.0
     for lead in range(memory.hashed):
@@ -60,7 +61,7 @@ def align(beat: Struct, morphology: int, memory: Struct) -> tuple[float, float]:
 
 @subroutine
 def _qrs_distances(segment: Floats, first: int, wave: Floats) -> Lanes:
-    """One wide lane for each lag."""
+    """Return the distance between a QRS and a template at each lag, one per SIMD lane."""
     a_sum = energy = products = splat_wide(0)
     b_sum = 0.0
     for i in range(QRS_WINDOW[0], QRS_WINDOW[1]):
@@ -76,12 +77,13 @@ def _qrs_distances(segment: Floats, first: int, wave: Floats) -> Lanes:
 
 @subroutine
 def is_blank(template: Floats) -> bool:
+    """Whether a template is still empty, because its lead has shown no such beat."""
     return template[QRS_WINDOW[0]] == 0 and template[QRS_WINDOW[1]] == 0  # type: ignore[no-any-return]
 
 
 @subroutine
 def compare(wave: Floats, other: Floats, window: tuple[int, int, int]) -> Likeness:
-    """Compare one window of two waves, each without its own baseline there."""
+    """Compare the same window of two waves, after removing each one's baseline there."""
     first, end, sloping = window
     count = end - first
     a_sum = b_sum = a_tilt = b_tilt = aa = bb = ab = 0.0
@@ -105,13 +107,16 @@ def compare(wave: Floats, other: Floats, window: tuple[int, int, int]) -> Likene
 
 @subroutine
 def qrs_size(wave: Floats) -> float:
-    """The root mean square of the QRS: the unit of everything that must not depend on gain."""
+    """Return the root mean square of a wave's QRS, which is the unit of all gain-free measures."""
     return compare(wave, wave, QRS_WINDOW).size
 
 
 @subroutine
 def qrs_width_s(wave: Floats) -> float:
-    """Half the period of the QRS's mean frequency. It needs no onset or end to be found."""
+    """Estimate a wave's QRS width as half the period of its mean frequency.
+
+    That needs no onset or end to be found.
+    """
     slopes = TINY
     energy = 0.0
     for i in range(QRS_WINDOW[0], QRS_WINDOW[1]):

@@ -1,1 +1,5 @@
-"""The rhythm of a short record, read as a whole."""
+"""Reads a short record as a whole: as normal, atrial fibrillation, other or unreadable.
+
+Start with ``reader``. ``survey`` finds the beats, ``waves`` and ``features`` describe each lead,
+and ``model`` gives the probability of each rhythm.
+"""

@@ -1,4 +1,7 @@
-"""Named measures of one lead of a strip: of the whole, and of each beat. None depends on gain."""
+"""The rhythm model's features of one lead of a short record: of the whole, and of each beat.
+
+None depends on gain.
+"""
 
 from typing import Any, NamedTuple
 
@@ -51,16 +54,21 @@ _SHOWN = np.r_[
     BEFORE - 40 : BEFORE - 8 : 2, BEFORE - 8 : BEFORE + 10, BEFORE + 10 : BEFORE + 54 : 4
 ]
 _USUAL_SHOWN = np.r_[BEFORE - 46 : BEFORE - 40 : 2, _SHOWN]
-_CLOSE, _NEAR = 0.03, 0.12  # of the median interval
+_CLOSE, _NEAR = 0.03, 0.12  # shares of an interval within which another is close, or near
 
 
 class Described(NamedTuple):
+    """The features of one lead: a ``RECORD`` for the whole, and a row of ``BEAT`` for each beat."""
+
     record: Floats
     beats: Floats
 
 
 def describe(found: Survey, lead: int) -> Described:
-    """It needs ``FEWEST_BEATS``, and some of the lead."""
+    """Return the features of one lead of a short record.
+
+    The record must have at least ``FEWEST_BEATS`` beats, and the lead must not be all missing.
+    """
     classified = found.classified
     waves = cut_waves(found.signal[lead], classified["r"])
     record: Any = np.zeros(1, RECORD)
@@ -94,6 +102,7 @@ def describe(found: Survey, lead: int) -> Described:
 
 
 def _some(values: Values, wanted: NDArray[np.bool_]) -> Values:
+    """Return the wanted values, or all of them if too few are wanted."""
     return values[wanted] if wanted.sum() >= FEWEST_BEATS - 1 else values
 
 
@@ -102,11 +111,12 @@ def _log(values: Any, floor: float = 0.003) -> Any:
 
 
 def _squeezed(values: Any, knee: float) -> Any:
-    """Small waves keep their detail beside large ones."""
+    """Compress values beyond ``knee``, so that small waves keep their detail beside large ones."""
     return np.arcsinh(values / knee)
 
 
 def _describe_intervals(intervals_s: Values, out: Any) -> None:
+    """Fill in the features of how fast and how irregular a series of RR intervals is."""
     median_s = np.median(intervals_s)
     logs = np.log(intervals_s / median_s)
     steps, distances = np.diff(logs), np.abs(np.subtract.outer(logs, logs))
@@ -114,7 +124,8 @@ def _describe_intervals(intervals_s: Values, out: Any) -> None:
     out["median"], out["variation"] = np.log(median_s), _log(logs.std())
     out["spread"] = _log(np.quantile(logs, [0, 0.1, 0.25, 0.75, 0.9, 1]), 0.01)
     out["changes"] = _log(np.quantile(changes, [0.25, 0.5, 0.75, 0.9, 1]))
-    lags = np.minimum([2, 3, 4], len(logs) - 1)  # bigeminy and its kin repeat at some lag
+    # Bigeminy, trigeminy and the like repeat at one of these lags.
+    lags = np.minimum([2, 3, 4], len(logs) - 1)
     out["lagged_changes"] = _log([np.median(distances.diagonal(lag)) for lag in lags])
     out["bends"] = _log(np.quantile(np.abs(np.diff(steps)), [0.25, 0.75]))
     out["smoothness"] = likeness(logs[1:], logs[:-1]), np.mean(steps[1:] * steps[:-1] > 0)
@@ -137,7 +148,7 @@ def _describe_timing(intervals_s: Values, is_measured: NDArray[np.bool_], beats:
 
 
 def _describe_noise(waves: Waves, record: Any, beats: Any) -> Values:
-    """Returns how restless the signal is around each beat, outside any QRS."""
+    """Fill in the noise features, and return the noise around each beat, outside any QRS."""
     is_between = np.ones(len(waves.signal), bool)
     places = np.rint(waves.places).astype(int)
     is_between.put(np.add.outer(places, np.arange(-8, 11)), False, "clip")
@@ -167,7 +178,7 @@ def _kept(values: Values, wanted: NDArray[np.bool_]) -> tuple[NDArray[np.intp], 
 
 
 def _describe_shapes(waves: Waves, record: Any, beats: Any) -> Values:
-    """Returns how like the usual QRS each is."""
+    """Fill in the shape features, and return each QRS's correlation with the usual one."""
     each, usual = waves.beats, waves.usual
     qrs = likeness(each[:, QRS], usual[QRS])
     p_slopes = _slopes(each[:, P_WAVE])
@@ -189,7 +200,7 @@ def _describe_shapes(waves: Waves, record: Any, beats: Any) -> Values:
 
 
 def _smoothed(waves: Values) -> Values:
-    """Outside the QRS, where only every second or fourth point is shown."""
+    """Smooth waves outside the QRS, where only every second or fourth point becomes a feature."""
     smooth = (np.roll(waves, 1, -1) + 2 * waves + np.roll(waves, -1, -1)) / 4
     smooth[..., QRS] = waves[..., QRS]
     return smooth
@@ -200,6 +211,7 @@ def _slopes(waves: Values) -> Values:
 
 
 def _describe_usual(waves: Waves, is_clean: NDArray[np.bool_], interval_s: float, out: Any) -> None:
+    """Fill in the features of the median clean beat: its outline, QRS width, P wave and T wave."""
     beats = _some(waves.beats, is_clean)
     usual = np.median(beats, axis=0)
     out["usual_beat"] = _squeezed(_smoothed(usual)[_USUAL_SHOWN], 0.05)

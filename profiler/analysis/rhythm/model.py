@@ -1,4 +1,7 @@
-"""The chance of each rhythm: boosted trees and a few networks, which err in different ways."""
+"""Gives the probability of each rhythm in one lead of a short record.
+
+It averages boosted trees and a few networks, which err in different ways.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -9,22 +12,27 @@ from numpy.typing import NDArray
 from detector.models import Model, Weights, feature_set
 from profiler.analysis.rhythm.features import BEAT, RECORD, Described
 
+# The trained file calls the whole-record features "strip".
 MODEL = Model(
     Path(__file__).with_name("rhythm.npz"), feature_set(("strip", RECORD), ("beat", BEAT))
 )
 TREE_DEPTH = 5
-MOST_DEVIATIONS = 5.0  # a stranger measure than any in training must not decide alone
+# Features are clipped here, so that one stranger than any in training cannot decide alone.
+MOST_DEVIATIONS = 5.0
 
 
 def chances(described: Described, weights: Weights) -> NDArray[np.float64]:
-    """In the order of ``Rhythm``."""
+    """Return the probability of each rhythm in one lead, in the order of ``Rhythm``."""
     by_trees = _softmax(_tree_scores(described.record, weights))
     by_networks = _softmax(_network_scores(described, weights)).mean(axis=0)
     return np.asarray((by_trees + by_networks) / 2)
 
 
 def _tree_scores(record: NDArray[Any], weights: Weights) -> NDArray[Any]:
-    """Each tree is complete, and stored level by level. They take turns at the rhythms."""
+    """Return the boosted trees' score for each rhythm, from a lead's whole-record features.
+
+    Each tree is complete, and stored level by level. Successive trees score the rhythms in turn.
+    """
     asks, limits, leaves = weights["asks"], weights["limits"], weights["leaves"]
     trees, node = np.arange(len(asks)), np.zeros(len(asks), int)
     for _ in range(TREE_DEPTH):
@@ -34,12 +42,16 @@ def _tree_scores(record: NDArray[Any], weights: Weights) -> NDArray[Any]:
 
 
 def standardised(values: NDArray[Any], scales: NDArray[Any]) -> NDArray[Any]:
+    """Turn features into clipped z-scores. ``scales`` holds their means and their spreads."""
     mean, spread = scales
     return np.asarray(((values - mean) / spread).clip(-MOST_DEVIATIONS, MOST_DEVIATIONS))
 
 
 def _network_scores(described: Described, weights: Weights) -> NDArray[Any]:
-    """Each member reads every beat in the light of the whole strip, and pools what it finds."""
+    """Return each network's score for each rhythm, as networks x rhythms.
+
+    A network reads every beat together with the whole record's features, and pools over the beats.
+    """
 
     def layer(name: str, inputs: NDArray[Any]) -> NDArray[Any]:
         members = weights[name].astype(np.float32)

@@ -1,4 +1,4 @@
-"""From a short record's signal, beats and warnings to its rhythm, and what was seen in it."""
+"""Decides a short record's rhythm, heart rate and signs, from its signal, beats and warnings."""
 
 from collections.abc import Collection, Iterator, Sequence
 
@@ -16,23 +16,31 @@ from profiler.analysis.terms import SHORT_RECORD_MIN_S, Reading, Rhythm, Warning
 from profiler.analysis.warnings.catalogue import CRITICAL
 
 _RHYTHMS = tuple(Rhythm)
-_ODDS = np.array([1.0, 1.5, 1.3, 1.5])  # a finding that is missed costs more than a false one
-_MOST_DOUBT = 0.03  # the chance of fibrillation at which a strip is no longer called normal
+# A weight for each Rhythm, since a missed finding costs more than a false one.
+_ODDS = np.array([1.0, 1.5, 1.3, 1.5])
+_MOST_DOUBT = 0.03  # above this chance of fibrillation, a record is not called normal
 _SLOW_BPM, _FAST_BPM = 60, 100
 _NORMAL_BPM = 45, 110
 _PAUSE_S = 2.0
-_WIDE_S = 0.08  # holds 96% of the squared slope of a QRS of about 120 ms
-_IRREGULAR = 0.1  # the change from one interval to the next, in a quarter of them
+_WIDE_S = 0.08  # 96% of the squared slope of a 120 ms QRS lies within about this time
+_IRREGULAR = 0.1  # a rhythm is irregular if a quarter of its intervals change by this share
 
 
 def read_rhythm(signal: Floats, classes: Sequence[int], warned: Collection[str]) -> Reading:
-    """``signal`` is leads x points at ``STRIP_HZ``. The rest is what the monitor found in it."""
+    """Read a short record as a whole, and return its rhythm, its heart rate and what was seen.
+
+    ``signal`` is leads x points at ``STRIP_HZ``. ``classes`` are the classes of the beats that the
+    monitor found in it, and ``warned`` the kinds of warning that it raised.
+    """
     found = survey(signal)
     return decide(found, describe_leads(found), classes, warned, MODEL.weights)
 
 
 def describe_leads(found: Survey) -> list[Described]:
-    """Each lead that shows enough to be read."""
+    """Return the features of each lead that has enough signal to be read.
+
+    The list is empty if the record has too few beats.
+    """
     if len(found.classified) < FEWEST_BEATS:
         return []
     return [
@@ -50,6 +58,11 @@ def decide(
     warned: Collection[str],
     weights: Weights,
 ) -> Reading:
+    """Combine the model's probabilities with the heart rate and the warnings into a reading.
+
+    A record is never normal with a critical warning or an extreme rate, and an atrial fibrillation
+    warning overrules the model.
+    """
     each = np.array([chances(lead, weights) for lead in leads]).reshape(-1, len(Rhythm))
     rate_bpm = _heart_rate_bpm(found)
     rhythm = _likeliest(each) if leads and rate_bpm else Rhythm.UNREADABLE
@@ -68,7 +81,7 @@ def decide(
 
 
 def _likeliest(each: NDArray[np.float64]) -> Rhythm:
-    """A lead counts as far as it is readable."""
+    """Choose a rhythm from the probabilities in each lead, weighted by how readable the lead is."""
     overall = np.average(each, axis=0, weights=(1 - each[:, -1]) ** 2 + 1e-9)
     odds = overall * _ODDS
     if overall[_RHYTHMS.index(Rhythm.ATRIAL_FIBRILLATION)] > _MOST_DOUBT:
@@ -89,6 +102,7 @@ def _heart_rate_bpm(found: Survey) -> float | None:
 
 
 def _seen(leads: list[Described], rate_bpm: float, classes: Sequence[int]) -> Iterator[str]:
+    """Yield the names of the signs measured in a record, such as ``slow`` or ``pause``."""
     measures = np.array([lead.record for lead in leads]).view(RECORD)[:, 0]
     signs = {
         "slow": rate_bpm < _SLOW_BPM,

@@ -1,4 +1,4 @@
-"""The beats of a strip as a stranger would find them, so that no profile sways its reading."""
+"""Finds and classifies a short record's beats afresh, so that no profile sways its reading."""
 
 from typing import NamedTuple
 
@@ -15,13 +15,16 @@ from profiler.analysis.terms import Scheme
 
 
 class Survey(NamedTuple):
+    """A short record with its classified beats and its spans of signal quality."""
+
     signal: Floats
-    """Leads x points at ``STRIP_HZ``."""
+    """The record, as leads x points at ``STRIP_HZ``."""
     classified: NDArray[np.void]
     spans: NDArray[np.void]
 
 
 def survey(signal: Floats) -> Survey:
+    """Detect and classify the beats in leads x points at ``STRIP_HZ``, with a blank profile."""
     leads, length = len(signal), int(MAX_STEP_S * STRIP_HZ)
     detector, trace = BeatDetector(STRIP_HZ, leads), Trace(STRIP_HZ, leads)
     profiler = BeatProfiler(leads, Scheme.SHARED, calibrated=False)

@@ -1,4 +1,4 @@
-"""One lead of a strip, cut into beats that are upright, lined up and free of gain."""
+"""Cuts one lead of a short record into beats that are upright, lined up and free of gain."""
 
 from typing import NamedTuple
 
@@ -19,10 +19,12 @@ _TINY = 1e-12
 
 
 class Waves(NamedTuple):
+    """One lead of a short record, with the wave of each beat and their median, ``usual``."""
+
     signal: Values
-    """In units of the usual QRS's height."""
+    """The filtered lead, in units of the usual QRS's height."""
     places: Values
-    """Of each beat, in points and fractions of one."""
+    """The position of each beat, in points and fractions of one."""
     beats: Values
     usual: Values
     residue: Values
@@ -30,6 +32,7 @@ class Waves(NamedTuple):
 
 
 def cut_waves(lead: NDArray[np.float32], r: NDArray[np.int64]) -> Waves:
+    """Filter a lead, turn it upright, scale it to its QRS, and cut out the beats at ``r``."""
     signal = band(_bridged(lead), *_BAND_HZ)
     usual = np.median(_around(signal, r), axis=0)[QRS]
     height = np.ptp(usual) + _TINY
@@ -49,7 +52,7 @@ def cut_waves(lead: NDArray[np.float32], r: NDArray[np.int64]) -> Waves:
 
 
 def band(signal: Values, low_hz: float, high_hz: float) -> Values:
-    """With no shift of phase."""
+    """Band-pass filter a signal at ``STRIP_HZ``, with no shift of phase."""
     margin = round(2 * STRIP_HZ)
     padded = np.pad(signal, margin, "reflect")
     size = 1 << len(padded).bit_length()
@@ -59,12 +62,13 @@ def band(signal: Values, low_hz: float, high_hz: float) -> Values:
 
 
 def likeness(waves: Values, other: Values) -> Values:
-    """The correlation, along the last axis."""
+    """Return the correlation of two arrays of waves, along their last axis."""
     a, b = (each - each.mean(axis=-1, keepdims=True) for each in (waves, other))
     return np.asarray((a * b).sum(-1) / np.sqrt((a * a).sum(-1) * (b * b).sum(-1) + _TINY))
 
 
 def _bridged(lead: NDArray[np.float32]) -> Values:
+    """Fill in a lead's missing points by linear interpolation."""
     present = np.flatnonzero(np.isfinite(lead))
     return np.interp(np.arange(len(lead)), present, lead[present])
 
@@ -75,6 +79,7 @@ def _around(signal: Values, places: NDArray[np.generic]) -> Values:
 
 
 def _lined_up(signal: Values, places: Values) -> Values:
+    """Shift each beat's position to where its QRS best fits the median QRS."""
     usual = np.median(_around(signal, places), axis=0)[QRS]
     offsets = np.add.outer(_SHIFTS, np.arange(QRS.start, QRS.stop) - BEFORE)
     nearest = np.rint(places).astype(int)

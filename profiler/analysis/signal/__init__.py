@@ -1,1 +1,4 @@
-"""The recent signal, and what is cut from it: beat windows, and strips to look at."""
+"""Keeps the recent signal, and cuts beats and display strips from it.
+
+Start with ``trace``, which ``beat_window`` and ``strips`` both read.
+"""

@@ -22,8 +22,9 @@ MOST_LAG = 6
 
 _MARGIN = SEGMENT_POINTS // 2 - WAVE_POINTS
 _SEGMENT_R = 2 * MIDDLE + _MARGIN
-_MOST_RECENTRING = _MARGIN - MOST_LAG - 3  # from the detector's R to the middle of a wide QRS
-# A triangle of ±0.4 s follows breathing, and spares P and QRS.
+# The most points from the detector's R to the middle of a wide QRS.
+_MOST_RECENTRING = _MARGIN - MOST_LAG - 3
+# The baseline is a triangular mean over ±0.4 s, which follows breathing but spares P and QRS.
 _BASELINE_REACH = (RAW_POINTS - SEGMENT_POINTS) // 2
 _QRS_REACH = 20
 _HUGE = 1e15
@@ -36,9 +37,9 @@ _FIRST_TAP = _BASELINE_REACH + int(_TAP_OFFSETS[0])
 
 @subroutine
 def read_around(trace: Floats, lead: int, r_point: int, last_point: int, beat: Struct) -> bool:
-    """Read the raw points that a segment needs, and say whether the QRS is complete.
+    """Read one lead around a beat into ``beat.raw``, and return whether its QRS is complete.
 
-    From a missing point outwards, and after ``last_point``, the level is held.
+    From a missing point outwards, and after ``last_point``, the last known level is held.
     """
     raw, at_r = beat.raw, _SEGMENT_R + _BASELINE_REACH
     first = r_point - at_r
@@ -63,7 +64,7 @@ def read_around(trace: Floats, lead: int, r_point: int, last_point: int, beat: S
 
 @subroutine
 def clean(beat: Struct, segment: Floats) -> None:
-    """Fill a segment from its raw points: take the baseline away, and smooth."""
+    """Fill ``segment`` from ``beat.raw``, low-pass filtered and with the baseline removed."""
     raw, twice_summed = beat.raw, beat.sums
     once = twice = 0.0
     for i in range(len(raw)):
@@ -73,7 +74,8 @@ def clean(beat: Struct, segment: Floats) -> None:
     for i in range(SEGMENT_POINTS):
         ends = twice_summed[i] + twice_summed[i + 2 * _BASELINE_REACH]
         segment[i] = (2 * twice_summed[i + _BASELINE_REACH] - ends) / _BASELINE_REACH**2
-    last = _add_smoothed(raw, segment, SEGMENT_POINTS - WIDTH)  # first, as it overlaps another
+    # Computed first, since it overlaps the vector before it.
+    last = _add_smoothed(raw, segment, SEGMENT_POINTS - WIDTH)
     for start in range(0, SEGMENT_POINTS - WIDTH, WIDTH):
         store(segment, start, _add_smoothed(raw, segment, start))
     store(segment, SEGMENT_POINTS - WIDTH, last)
@@ -89,7 +91,10 @@ def _add_smoothed(raw: Floats, segment: Floats, start: int) -> Lanes:
 
 @subroutine
 def spikiness(raw: Floats, segment: Floats) -> float:
-    """How much sharper the raw signal is than its segment as the QRS starts: high when paced."""
+    """Measure a pacing spike: how much sharper the raw signal is than the filtered one.
+
+    The result is the log of their ratio, around the onset of the QRS.
+    """
     sharpest = sharpest_left = TINY
     for i in range(_SEGMENT_R - 40, _SEGMENT_R + 10):
         j = i + _BASELINE_REACH
@@ -100,7 +105,10 @@ def spikiness(raw: Floats, segment: Floats) -> float:
 
 @subroutine
 def roughness(segment: Floats) -> float:
-    """Noise against the size of the QRS, on the quieter side: the other may hold a beat."""
+    """Return the noise beside a beat, as a share of its QRS's swing.
+
+    It is measured on the quieter side of the QRS, since the other may hold another beat.
+    """
     before = after = 0.0
     for i in range(24, 64):
         j, k = _SEGMENT_R - i, _SEGMENT_R + i + 8
@@ -111,6 +119,7 @@ def roughness(segment: Floats) -> float:
 
 @subroutine
 def qrs_swing(segment: Floats) -> float:
+    """Return the peak-to-peak size of a segment's QRS."""
     low = high = segment[_SEGMENT_R]
     for i in range(_SEGMENT_R - _QRS_REACH, _SEGMENT_R + _QRS_REACH + 1):
         low, high = min(low, segment[i]), max(high, segment[i])
@@ -119,7 +128,10 @@ def qrs_swing(segment: Floats) -> float:
 
 @subroutine
 def find_middle(beat: Struct, leads: int) -> int:
-    """The segment point at the centre of the QRS's slopes, which is steadier than any one peak."""
+    """Return the middle of a beat's QRS in its segments: the centre of its slopes, over the leads.
+
+    That is steadier than any one peak.
+    """
     segments, weights, middle = beat.segments, beat.lead_weights, _SEGMENT_R
     for _ in range(2):
         shift = 0.0
@@ -137,7 +149,10 @@ def find_middle(beat: Struct, leads: int) -> int:
 
 @subroutine
 def sample_waves(beat: Struct, leads: int, middle: float, waves: Floats) -> None:
-    """Fill in each lead's wave about a segment position, which may lie between two points."""
+    """Fill ``waves`` from each lead's segment, with the QRS's middle taken at position ``middle``.
+
+    That position may lie between two points.
+    """
     segments = beat.segments
     first, part = int(middle) - 2 * MIDDLE, middle - int(middle)
     for lead in range(leads):

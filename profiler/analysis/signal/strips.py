@@ -1,4 +1,7 @@
-"""Cuts strips of the trace: one for an abnormal beat, and the whole stream in pieces."""
+"""Cuts strips of ECG for display from the trace.
+
+One sort shows an abnormal beat. The other is the whole stream, in pieces of ``PIECE_S``.
+"""
 
 from collections import deque
 from collections.abc import Iterator
@@ -17,39 +20,47 @@ from profiler.figures import rounded
 _BEAT_STRIP_S = 5.0
 STRIP_HZ = TRACE_HZ / 2
 _PIECE_POINTS = round(PIECE_S * STRIP_HZ)
-_REMEMBERED_BEATS = 64  # a strip and a step at 300 bpm
+_REMEMBERED_BEATS = 64  # enough for a strip and a step at 300 bpm
 
 
 class _Mark(msgspec.Struct, frozen=True):
     r: int
     known_at: int
     piece: float
-    """A verdict belongs to the piece that was under way one sample before it."""
+    """The index of the piece that was under way one sample before the beat was classified."""
     shown: tuple[float, int, int]
 
 
 class StripCutter:
-    """Remembers recent verdicts, to mark them on strips that are timed from ``origin_s``."""
+    """Cuts strips from the trace, and marks the recently classified beats on them.
+
+    ``origin_s`` is the time of the trace's first sample, and is added to every time on a strip.
+    """
 
     def __init__(self, fs: float, ring: Floats, origin_s: float) -> None:
         self._fs, self._ring, self._origin_s = fs, ring, origin_s
         self._rows = np.full((_REMEMBERED_BEATS, 4), -1, np.int64)  # R, known at, class, reason
         self._count = np.zeros(1, np.int64)
         self.state: State = {"marks": self._rows, "count": self._count}
-        """As of the latest ``save``."""
+        """The recent beats in the form that is stored, as of the latest ``save``."""
         self._unsaved = 0
 
     @cached_property
     def _marks(self) -> deque[_Mark]:
-        """The rows, newest first. Made when first needed, by which time they are restored."""
+        """The recent beats, newest first.
+
+        They are read from ``state`` on first use, by which time that has been restored.
+        """
         rows = (get(self._rows, self._count.item() - 1 - age) for age in range(_REMEMBERED_BEATS))
         return deque((self._mark(*row.tolist()) for row in rows if row[0] >= 0), _REMEMBERED_BEATS)
 
     def note(self, r: int, known_at: int, beat_class: int, reason: int) -> None:
+        """Remember a classified beat, so that it is marked on the strips that are cut later."""
         self._marks.appendleft(self._mark(r, known_at, beat_class, reason))
         self._unsaved += 1
 
     def save(self) -> None:
+        """Write the beats that were noted since the last call into ``state``."""
         self._count += self._unsaved
         newest = self._count.item() - 1
         for age, mark in enumerate(islice(self._marks, self._unsaved)):
@@ -57,7 +68,7 @@ class StripCutter:
         self._unsaved = 0
 
     def around_beat(self, known_at: int) -> Strip:
-        """What a live stream showed once it had ``known_at`` samples."""
+        """Return the last few seconds of ECG that a live stream showed at ``known_at`` samples."""
         end = max(1, self._points_by(known_at))
         start = max(0, end - round(_BEAT_STRIP_S * STRIP_HZ))
         first_r = start / STRIP_HZ * self._fs
@@ -65,16 +76,20 @@ class StripCutter:
         return self._cut(start, end, [mark.shown for mark in marks if mark.known_at <= known_at])
 
     def whole_pieces(self, samples: int) -> int:
-        """How many pieces a stream of this length has completed."""
+        """Return how many whole pieces a stream of this many samples has completed."""
         return max(0, self._points_by(samples)) // _PIECE_POINTS
 
     def piece(self, index: int) -> Strip:
-        """A piece has the beats that were judged in its time, so the last may come in the next."""
+        """Return the stream's piece number ``index`` as a strip.
+
+        It carries the beats that were classified in its time, so its last beats may come with the
+        next.
+        """
         beats = [mark.shown for mark in self._marks_from(index) if mark.piece == index]
         return self._cut(index * _PIECE_POINTS, (index + 1) * _PIECE_POINTS, beats)
 
     def rest(self, samples: int, *, final: bool) -> Strip | None:
-        """What follows the last whole piece, if anything."""
+        """Return the signal after the last whole piece as a strip, or None if there is none."""
         points = self._points_by(samples)
         index = max(0, points) // _PIECE_POINTS
         end = int(samples / self._fs * STRIP_HZ) if final else points
@@ -104,7 +119,10 @@ class StripCutter:
 
 @kernel
 def _halve_rate(ring: Floats, first: int, signal: Floats) -> None:
-    """``first`` is even, so no pair of points lies across the ring's end."""
+    """Fill ``signal`` with the means of pairs of trace points, starting at point ``first``.
+
+    ``first`` is even, so no pair lies across the ring's end.
+    """
     start = first % TRACE_LENGTH
     before_the_end = min(signal.shape[1], (TRACE_LENGTH - start) // 2)
     for lead in range(len(signal)):

@@ -1,4 +1,4 @@
-"""The last seconds of every lead at one fixed rate, so that no later stage depends on ``fs``.
+"""Keeps the last seconds of every lead at one fixed rate, so that no later stage depends on ``fs``.
 
 The trace is a ring of leads x ``TRACE_LENGTH``. Point ``i`` is the signal at ``i / TRACE_HZ``
 seconds, in millivolts where the unit is known, with no high-pass. NaN marks a missing sample.
@@ -16,9 +16,9 @@ from profiler.analysis.state import State
 TRACE_HZ = 250.0
 TRACE_LENGTH = 4096
 TRACE_LAG_S = 0.09
-"""At signal time t, the trace is complete up to t minus this. Read no further."""
+"""How far the trace lags behind the stream's latest sample. Anything newer must not be read."""
 TRACE_REACH_S = 12.0
-"""At signal time t, the trace still holds t minus this."""
+"""How far back from the present signal time the trace can safely be read."""
 
 _LOBES = 4  # of the Lanczos kernel; at 50 Hz they reach 80 ms, within TRACE_LAG_S
 _PHASES = 64
@@ -27,7 +27,7 @@ _END_PADDING = 512  # missing points after a stream's end, for stages that look 
 
 
 class Trace:
-    """Resamples a stream into the ring."""
+    """Resamples a stream to ``TRACE_HZ``, and keeps its last seconds in a ring buffer."""
 
     def __init__(self, fs: float, leads: int) -> None:
         self._taps = _lanczos_taps(fs)
@@ -43,10 +43,15 @@ class Trace:
         return self._progress.item(0)
 
     def push(self, samples: Floats) -> None:
+        """Resample the stream's next samples x leads into the ring."""
         _resample(samples, self._taps, self._stride, self._tail, self._progress, self.ring)
 
     def flush(self) -> None:
-        """Complete the last points by holding the last sample, and mark the rest as missing."""
+        """End the trace when its stream ends.
+
+        The last points are completed by holding the last sample, and those after them are marked
+        missing.
+        """
         taken = self.samples
         self.push(np.repeat(self._tail[-1:], len(self._tail) // 2, axis=0))
         self._progress[0] = taken
@@ -55,13 +60,19 @@ class Trace:
 
 @subroutine
 def point(trace: Floats, lead: int, at: int) -> float:
-    """One point of a lead. A mask finds its place, since a remainder is slower."""
+    """Return a lead's value at point ``at``.
+
+    The ring is indexed by a mask, as a remainder is slower.
+    """
     return trace[lead, at & (TRACE_LENGTH - 1)]  # type: ignore[no-any-return]
 
 
 @subroutine
 def read_points(trace: Floats, lead: int, first: int, points: Floats) -> None:
-    """Fill in consecutive points. Two plain runs are several times as quick as each ``point``."""
+    """Fill ``points`` with consecutive points of a lead, starting at ``first``.
+
+    Copying in two plain runs is several times as quick as calling ``point`` for each.
+    """
     ring = trace[lead]
     to_the_end = ring[first & (TRACE_LENGTH - 1) :]
     for i in range(min(len(points), len(to_the_end))):
@@ -73,7 +84,7 @@ def read_points(trace: Floats, lead: int, first: int, points: Floats) -> None:
 
 @subroutine
 def level_at(trace: Floats, lead: int, at: int) -> float:
-    """The mean of 20 ms around a point, which cancels 50 Hz hum and most of 60 Hz."""
+    """Return the mean of the 20 ms around a point, which cancels 50 Hz hum and most of 60 Hz."""
     total = 0.0
     for offset in range(-2, 3):
         total += point(trace, lead, at + offset)
@@ -82,13 +93,13 @@ def level_at(trace: Floats, lead: int, at: int) -> float:
 
 @subroutine
 def readable_until(now_s: float) -> int:
-    """The first point that a live stream does not have yet."""
+    """Return the first point of the trace that a live stream does not yet have at ``now_s``."""
     return int((now_s - TRACE_LAG_S) * TRACE_HZ)
 
 
 @lru_cache(maxsize=32)
 def _lanczos_taps(fs: float) -> NDArray[np.float64]:
-    """One low-pass kernel for each fraction of a sample at which a point can fall."""
+    """Return the resampling filter: a row of low-pass taps for each fraction of a sample."""
     lobe = max(1.0, fs / (2 * _CUTOFF_HZ))
     half = math.ceil(_LOBES * lobe)
     offsets = np.arange(1 - half, half + 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
@@ -106,6 +117,7 @@ def _resample(
     progress: NDArray[np.int64],
     ring: Floats,
 ) -> None:
+    """Write every trace point that the new samples complete. ``tail`` keeps the last samples."""
     if len(samples) == 0:
         return
     taken, at = progress[0], progress[1]

@@ -1,6 +1,7 @@
-"""Every kind of warning: its name, severity, wording and thresholds. Cheap to import.
+"""The catalogue of warnings: each kind's name, severity, wording, thresholds and needs.
 
-The ward page, the report, the alert rules, the dashboards and the API all take theirs from here.
+The ward page, the report, the alert rules, the dashboards and the API all read it. This module is
+cheap to import.
 """
 
 from collections.abc import Callable
@@ -12,13 +13,18 @@ from profiler.errors import InputError
 
 
 class Severity(StrEnum):
+    """How urgent a kind of warning is. A technical one is about the signal, not the heart."""
+
     CRITICAL = "critical"
     WARNING = "warning"
     TECHNICAL = "technical"
 
 
 class Threshold(NamedTuple):
-    """A setting and its range. If the default is an int, it counts beats."""
+    """The default and the allowed range of one threshold.
+
+    If the default is an int, it counts beats.
+    """
 
     default: float
     low: float
@@ -27,8 +33,13 @@ class Threshold(NamedTuple):
 
 @dataclass(frozen=True)
 class Entry:
+    """The definition of one kind of warning.
+
+    ``title``, ``meaning`` and ``action`` are shown to staff.
+    """
+
     name: str
-    """Also of its module in ``rules``."""
+    """The kind's name, which is also the name of its module in ``rules``."""
     severity: Severity
     title: str
     meaning: str
@@ -55,7 +66,10 @@ _FIBRILLATION_DELAY_S = 10.0
 
 
 class WarningKind(StrEnum):
-    """Everything the monitor warns of, most urgent first."""
+    """Every kind of warning, most urgent first.
+
+    Each member is the kind's name as a string, and has its definition in ``entry``.
+    """
 
     entry: Entry
 
@@ -187,6 +201,9 @@ _Fields: Any = make_dataclass(
 )
 
 
-@dataclass(frozen=True)  # again, since orjson does not take a subclass for one
+@dataclass(frozen=True)  # decorated again, since orjson does not treat a subclass as a dataclass
 class Thresholds(_Fields):  # type: ignore[misc]
-    """One patient's settings: a frozen dataclass with a field for each of ``THRESHOLDS``."""
+    """One patient's warning thresholds: a frozen dataclass with a field for each of ``THRESHOLDS``.
+
+    A value outside its range raises ``InputError``.
+    """

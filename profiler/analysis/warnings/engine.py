@@ -1,4 +1,7 @@
-"""Hands each beat, verdict and span to the rules, in the order in which they became known."""
+"""Passes each event to the measurements and the rules, in the order in which they became known.
+
+An event is a detected beat, a classified beat or a span of signal quality.
+"""
 
 import math
 from collections.abc import Callable, Iterable
@@ -22,10 +25,10 @@ _OTHERS: list[Any] = [("latches", LATCH, len(KINDS)), ("limits", _LIMITS), ("eve
 MEMORY = np.dtype(MEASURES + LEAD_MEASURES + NOT_STORED + RULE_STATES + _OTHERS, align=True)
 CHANGE = np.dtype(
     [
-        ("kind", "<i8"),  # its index in ``KINDS``
+        ("kind", "<i8"),  # the kind's index in ``KINDS``
         ("onset_s", "<f8"),
         ("raised_s", "<f8"),
-        ("cleared_s", "<f8"),  # NaN if this is its raising
+        ("cleared_s", "<f8"),  # NaN if the warning has just been raised
         ("until_s", "<f8"),
         ("is_recovery", "?"),
     ],
@@ -33,11 +36,15 @@ CHANGE = np.dtype(
 )
 _NEVER = np.iinfo(np.int64).max
 _SIGNAL_LOST = KINDS.index(WarningKind.SIGNAL_LOST)
-_RECOVERY_S = 4.0  # of usable signal without the condition. Less could be the edge of a loss
+# Usable signal without the condition that shows a recovery. Less could be the edge of a loss.
+_RECOVERY_S = 4.0
 
 
 def _each_rule(hook: str, kinds: Iterable[WarningKind]) -> Callable[..., None]:
-    """One call for that hook of every rule that has it. Each rule is given its own latch."""
+    """Build one subroutine that calls the function named ``hook`` in each of these kinds' rules.
+
+    Rules without that function are skipped. Each rule is given its own latch.
+    """
     rules = {KINDS.index(kind): RULES[kind] for kind in kinds if hasattr(RULES[kind], hook)}
     return call_each({index: getattr(rule, hook) for index, rule in rules.items()})
 
@@ -58,7 +65,10 @@ def take_events(
     memories: Struct,
     changes: Struct,
 ) -> int:
-    """Fill in a row of ``changes`` for each warning that is raised or cleared, and count them."""
+    """Run the measurements and the warning rules over a step's events, in order of ``known_at``.
+
+    Fill in a row of ``changes`` for each warning that is raised or cleared, and return how many.
+    """
     memory, event = memories[0], memories[0].event
     context = Context(memory, memory.limits, networks[0], trace)
     beat = taken = span = count = 0
@@ -73,7 +83,8 @@ def take_events(
             event.at_s, event.after_gap = beats[beat].r / fs, beats[beat].after_gap
             events.measure_beat(event, context)
             if precedence.is_beat_overruled(event, context):
-                memory.beats.length = 0  # so that it makes no rate, and is not learned as usual
+                # So that the beat makes no heart rate, and is not learned as usual.
+                memory.beats.length = 0
             else:
                 _judge_beat(memory.latches, event, context)
                 coverage.note_beat(event, context)  # last, so that the rules see the pause it ends
@@ -104,6 +115,10 @@ def take_events(
 
 @subroutine
 def _report_changes(memory: Struct, is_beat: bool, changes: Struct, count: int) -> int:
+    """Append a row to ``changes`` for each warning that this event raised or cleared.
+
+    ``count`` is the number of rows so far, and the new number is returned.
+    """
     now_s, usable_s = memory.event.now_s, memory.coverage.total_usable_s
     for kind in range(len(memory.latches)):
         latch = memory.latches[kind]
@@ -118,7 +133,8 @@ def _report_changes(memory: Struct, is_beat: bool, changes: Struct, count: int) 
         if not latch.active:
             change.cleared_s = latch.cleared_s = now_s
             latch.inherited = False
-            # Time alone also clears a warning, and not seeing is not recovery.
+            # A warning also clears by time alone. That is a recovery only if there was usable
+            # signal in which the condition could have been seen.
             needed_s = min(_RECOVERY_S, (now_s - latch.seen_s) / 2)
             has_seen = usable_s - latch.usable_until_s >= needed_s
             change.is_recovery = is_beat or has_seen or kind == _SIGNAL_LOST

@@ -1,4 +1,7 @@
-"""Whether one warning is up. Its rule raises and clears it, and the engine reports each change."""
+"""A latch holds whether one kind of warning is active, and since when.
+
+The kind's rule raises and clears it, and the engine reports each change.
+"""
 
 import numpy as np
 
@@ -8,14 +11,14 @@ LATCH = np.dtype(
     [
         ("onset_s", "<f8"),
         ("raised_s", "<f8"),
-        ("seen_s", "<f8"),  # when the condition last held
-        ("until_s", "<f8"),  # the same, but in the signal rather than when it became known
-        ("lag_s", "<f8"),  # a rule that holds on after the condition says for how long it has
-        ("usable_until_s", "<f8"),  # how much usable signal there had been by then
-        ("cleared_s", "<f8"),  # of the episode before
+        ("seen_s", "<f8"),  # when the rule last found that the condition held
+        ("until_s", "<f8"),  # where in the signal the condition last held
+        ("lag_s", "<f8"),  # how long ago the condition ended, if the rule holds on after it
+        ("usable_until_s", "<f8"),  # how much usable signal there had been by ``seen_s``
+        ("cleared_s", "<f8"),  # when the previous episode was cleared
         ("active", "?"),
         ("reported", "?"),  # `active` as it was before the present event
-        ("inherited", "?"),  # it was up when the analysis last stopped
+        ("inherited", "?"),  # the warning was active when the analysis last stopped
     ],
     align=True,
 )
@@ -23,7 +26,7 @@ LATCH = np.dtype(
 
 @subroutine
 def raise_warning(latch: Struct, onset_s: float, now_s: float) -> None:
-    """The condition holds: raise the warning, or keep it raised."""
+    """Raise a warning whose condition holds now, or keep it raised if it is already active."""
     if not latch.active:
         latch.active, latch.onset_s, latch.raised_s = True, max(onset_s, latch.cleared_s), now_s
     latch.seen_s, latch.lag_s = now_s, 0.0

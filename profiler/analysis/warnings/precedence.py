@@ -1,4 +1,7 @@
-"""What overrules what. No rule looks at another kind's warning, except through this module."""
+"""Decides which warnings overrule or prolong others.
+
+No rule looks at another kind's warning, except through this module.
+"""
 
 from detector.kernels import Struct, subroutine
 from profiler.analysis.measure.calm import never_rests
@@ -7,18 +10,23 @@ from profiler.analysis.measure.coverage import is_faint
 from profiler.analysis.warnings.catalogue import WarningKind
 
 JUDGED_FIRST = (WarningKind.VENTRICULAR_FIBRILLATION,)
-"""``overrule`` comes after their rules have seen a span, and before the others see it."""
+"""The kinds whose rules see each span first. ``overrule`` runs next, and then the other rules."""
 
 _ASYSTOLE, _FIBRILLATION, _RUN, _TACHYCARDIA = (
     list(WarningKind).index(WarningKind(name))
     for name in ("asystole", "ventricular_fibrillation", "ventricular_run", "tachycardia")
 )
-_REASSESSMENT_S = 30.0  # of usable signal, in which every rule can gather its evidence again
+# An inherited warning is kept for this much usable signal, in which every rule can gather its
+# evidence again.
+_REASSESSMENT_S = 30.0
 
 
 @subroutine
 def overrule(span: Struct, memory: Struct) -> None:
-    """Fibrillation has no beats, yet it is neither asystole nor a lost signal."""
+    """Let ventricular fibrillation overrule asystole and signal loss, although it has no beats.
+
+    This also notes when a shockable rhythm was last active, for the asystole rule.
+    """
     if memory.latches[_FIBRILLATION].active or memory.latches[_RUN].active:
         memory.coverage.shockable_s = span.end_s
     if memory.fibrillation.odds > 0 and memory.latches[_FIBRILLATION].active:
@@ -28,32 +36,45 @@ def overrule(span: Struct, memory: Struct) -> None:
 
 @subroutine
 def is_silence_explained(memory: Struct) -> bool:
-    """Whether another warning already says why no beats come."""
+    """Whether an active asystole or fibrillation warning already explains why no beats come."""
     return bool(memory.latches[_FIBRILLATION].active or memory.latches[_ASYSTOLE].active)
 
 
 @subroutine
 def is_fibrillation_pending(memory: Struct) -> bool:
-    """Suspected but not yet raised, so it is too soon to say whether the signal is lost."""
+    """Whether ventricular fibrillation is suspected but not yet raised.
+
+    Until that is settled, it is too soon to say whether the signal is lost.
+    """
     return bool(memory.fibrillation.odds > 0 and not memory.latches[_FIBRILLATION].active)
 
 
 @subroutine
 def is_still_fibrillating(start_s: float, end_s: float, context: Context) -> bool:
-    """Old fibrillation slows until the network loses it for seconds, but it does not rest."""
+    """Whether the fibrillation warning is active and some lead never rests in this stretch.
+
+    Prolonged fibrillation slows until the network misses it for seconds, but it keeps moving.
+    """
     is_up = context.memory.latches[_FIBRILLATION].active
     return bool(is_up and never_rests(start_s, end_s, context))
 
 
 @subroutine
 def is_beat_overruled(beat: Struct, context: Context) -> bool:
-    """A detector that restarts in asystole has seen no QRS, and takes P waves for beats."""
+    """Whether to ignore a faint beat because the analysis restarted during asystole.
+
+    A detector that restarts then has seen no QRS, and takes P waves for beats.
+    """
     return bool(context.memory.latches[_ASYSTOLE].inherited) and is_faint(beat, context)
 
 
 @subroutine
 def prolong(memory: Struct) -> None:
-    """Keep up the warnings that may not clear yet, whatever their own rules say."""
+    """Keep active the warnings that may not clear yet, whatever their own rules say.
+
+    A run or tachycardia stays during ventricular fibrillation, or it would flicker. A warning that
+    was inherited at a restart stays until its rule has had time to gather evidence.
+    """
     is_fibrillating = memory.latches[_FIBRILLATION].active
     is_reassessing = memory.coverage.total_usable_s < _REASSESSMENT_S
     for kind in range(len(memory.latches)):

@@ -1,4 +1,4 @@
-"""The test that the rules for slow, fast and ventricular beats share."""
+"""The heart rate test that the bradycardia, tachycardia and ventricular run rules share."""
 
 from detector.kernels import Struct, subroutine
 from profiler.analysis.measure.heart_rate import beat_before
@@ -12,7 +12,10 @@ _RELEASE_MARGIN = 0.08  # a raised warning lasts until the rate is this far insi
 def judge_rate(
     latch: Struct, run: Struct, beats: int, limit_bpm: float, side: float, now_s: float
 ) -> None:
-    """Raise the warning when the mean rate of the last ``beats`` is on that side of the limit."""
+    """Raise a warning if the mean rate of the last ``beats`` beats is beyond ``limit_bpm``.
+
+    ``side`` is ``SLOW`` for a lower limit and ``FAST`` for an upper one.
+    """
     if run.length < beats:
         return
     limit_s, back = 60 / (limit_bpm * (1 - side * _RELEASE_MARGIN * latch.active)), beats - 1
@@ -23,7 +26,10 @@ def judge_rate(
 
 @subroutine
 def onset_s(run: Struct, back: int, limit_s: float, side: float) -> float:
-    """The first few beats may be ordinary ones, so the onset is the first that is not."""
+    """Return when a slow or fast stretch began: the start of its first interval beyond ``limit_s``.
+
+    The search starts ``back`` beats ago, since the first few beats of the mean may be ordinary.
+    """
     while side * (limit_s - beat_before(run, back - 1) + beat_before(run, back)) <= 0 < back - 1:
         back -= 1
     return beat_before(run, back)
@@ -31,7 +37,7 @@ def onset_s(run: Struct, back: int, limit_s: float, side: float) -> float:
 
 @subroutine
 def _end_s(run: Struct, beats: int, limit_s: float, side: float) -> float:
-    """Likewise the last few."""
+    """Return when a slow or fast stretch ended: the end of its last interval beyond ``limit_s``."""
     back = 0
     while (
         side * (limit_s - beat_before(run, back) + beat_before(run, back + 1))

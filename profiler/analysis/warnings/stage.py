@@ -1,4 +1,4 @@
-"""The measurements and the warning rules, as the last stage of the analysis."""
+"""The stage of the analysis that takes the measurements and runs the warning rules."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -33,10 +33,10 @@ def _trained_networks() -> Structs:
 
 
 class WarningRules:
-    """Sums up each minute, and raises and clears the warnings."""
+    """Sums up each minute of a stream, and raises and clears its warnings."""
 
     def __init__(self, leads: int, thresholds: Thresholds, *, calibrated: bool) -> None:
-        """Unless the signal is ``calibrated`` in millivolts, the ST profile is off."""
+        """Start with a blank state. ST is measured only if the signal is ``calibrated`` in mV."""
         self.networks, self._st_leads = _trained_networks(), leads * calibrated
         self._memory = memory = np.zeros(1, MEMORY)
         self.set_thresholds(thresholds)
@@ -56,30 +56,33 @@ class WarningRules:
         self._st_uv = self.working["st_deviations_uv"][: self._st_leads]
         self._changes = np.empty(0, CHANGE)
         self.endings: list[Ending] = []
-        """One for each clearing among the latest episodes, in their order."""
+        """How each cleared warning ended, for the latest episodes that ``push`` gave, in order."""
 
     def set_thresholds(self, thresholds: Thresholds) -> None:
         self._memory["limits"] = tuple(getattr(thresholds, name) for name in THRESHOLDS)
 
     def inherit(self, active: Iterable[WarningKind], qrs_slopes: Mapping[int, float]) -> None:
-        """Start with these warnings up, and with some leads' usual QRS known."""
+        """Start with these warnings active, and with some leads' usual QRS slopes already known."""
         for kind in active:
             self.working[f"latch.{kind}"][["active", "reported", "inherited"]] = True
         self._trust_heart(qrs_slopes)
 
     def expect_asystole(self, qrs_slopes: Mapping[int, float]) -> None:
-        """The heart had stopped, so a quiet start is no electrode that has yet to touch."""
+        """Let a quiet start raise asystole, because the heart had stopped before the restart.
+
+        Otherwise it would be taken for electrodes that are not attached yet.
+        """
         self.working[f"latch.{WarningKind.ASYSTOLE}"]["inherited"] = True
         self._trust_heart(qrs_slopes)
         self.working["coverage"]["doubted_beats"] = -HEART_BEATS
 
     def held_until_s(self) -> list[float]:
-        """For each of the ``KINDS``, where in the signal its condition was last seen."""
+        """Return the signal time at which the condition of each of the ``KINDS`` was last seen."""
         return self._held_until_s.tolist()  # type: ignore[no-any-return]
 
     @property
     def change(self) -> Change:
-        """What the latest ``profile_change`` was raised for."""
+        """The sort of change that the latest ``profile_change`` was raised for."""
         return Change(self.working[WarningKind.PROFILE_CHANGE]["change"][0])
 
     @property
@@ -89,15 +92,17 @@ class WarningRules:
 
     @property
     def usable_s(self) -> float:
-        """Of the stream so far."""
+        """The seconds of usable signal in the stream so far."""
         return self._usable_s.item()  # type: ignore[no-any-return]
 
     @property
     def usual_area(self) -> float | None:
+        """The patient's long-term abnormal area, or None until enough beats have been judged."""
         area, beats = self.profile["usual_area"].item()
         return area if beats >= FEWEST_USUAL_BEATS else None
 
     def set_usual_area(self, area: float | None) -> None:
+        """Replace the patient's long-term abnormal area. With None, it is learned again."""
         self.profile["usual_area"][0] = (0.0, 0) if area is None else (area, FEWEST_USUAL_BEATS)
 
     def _trust_heart(self, qrs_slopes: Mapping[int, float]) -> None:
@@ -106,7 +111,10 @@ class WarningRules:
             self.working["coverage"]["qrs_slope"][0, lead] = slope
 
     def push(self, step: Step, classified: NDArray[np.void]) -> tuple[list[Window], list[Episode]]:
-        """Return the windows that this step completed, and the warnings it raised or cleared."""
+        """Take in a step and its classified beats, and run the measurements and the rules.
+
+        Return the windows that the step completed, and the warnings that it raised or cleared.
+        """
         fs, beats, spans = step.fs, step.beats, step.spans
         first_open = self._closed.item()
         most = len(KINDS) * (len(beats) + len(classified) + len(spans))
@@ -134,14 +142,14 @@ class WarningRules:
     def totals(
         self, windows: list[Window], usual_beats: list[UsualBeat | None], *, final: bool
     ) -> list[Totals | None]:
-        """Of the windows that the last step completed."""
+        """Return the report's totals for each of the windows that the latest ``push`` completed."""
         return [
             self._counter.count(window, tally, usual, is_last=final and window is windows[-1])
             for window, tally, usual in zip(windows, self._closed_tallies, usual_beats, strict=True)
         ]
 
     def vitals(self) -> Vitals:
-        """The patient as of the latest span."""
+        """Return the patient's vitals as of the latest span."""
         values = *self._vitals.item(), *self._st_uv.tolist()
         rate_bpm, area, usable_share, *st_uv = map(_known, values)
         return Vitals(rate_bpm, area, usable_share, tuple(st_uv))

@@ -24,7 +24,7 @@ _WORDS = {
 }
 
 NOT_ASSESSED = tuple(_WORDS)
-"""Their names, as the JSON member ``not_assessed`` gives them."""
+"""The names of these conditions, as the JSON member ``not_assessed`` gives them."""
 
 
 def conditions_in_words(names: Iterable[str] = NOT_ASSESSED) -> str:

@@ -1,4 +1,7 @@
-"""Which kinds of warning could not be looked for, and why."""
+"""Works out which kinds of warning could not be looked for in a signal, and why.
+
+What each kind needs is in its catalogue entry.
+"""
 
 from enum import StrEnum
 from functools import lru_cache
@@ -7,6 +10,8 @@ from profiler.analysis.terms import Reading, Rhythm, Thresholds, WarningKind
 
 
 class Obstacle(StrEnum):
+    """The reason why a kind of warning could not be looked for."""
+
     UNIT_UNKNOWN = "unit_unknown"
     TOO_SHORT = "too_short"
     TOO_NOISY = "too_noisy"
@@ -23,7 +28,10 @@ def not_judged(
     has_baseline: bool,
     calibrated: bool,
 ) -> dict[str, str]:
-    """By kind, most urgent first."""
+    """Return the kinds of warning that could not be looked for in a signal, most urgent first.
+
+    Each kind's name maps to the value of the ``Obstacle`` that prevented it.
+    """
     found = {}
     for kind, needed_s in _least_signal_s(limits).items():
         if kind.entry.needs_millivolts and not calibrated:
@@ -40,14 +48,22 @@ def not_judged(
 
 
 def enough_signal_s(limits: Thresholds) -> float:
-    """For every rule. More makes no difference to ``not_judged``."""
+    """Return the seconds of signal that every rule can do with.
+
+    More does not change ``not_judged``.
+    """
     return max(_least_signal_s(limits).values())
 
 
 def after_reading(
     obstacles: dict[str, str], reading: Reading, *, is_long_enough: bool
 ) -> dict[str, str]:
-    """A strip's reading judges fibrillation in less time than the rule takes."""
+    """Return the result of ``not_judged``, revised by the reading of a short record as a whole.
+
+    A reading with a heart rate has judged atrial fibrillation, in less time than the rule takes.
+    Without one, a record that was long enough is too noisy for that kind, and for every kind if it
+    is unreadable.
+    """
     kind = WarningKind.ATRIAL_FIBRILLATION.value
     if reading.heart_rate_bpm is not None:
         return {each: why for each, why in obstacles.items() if each != kind}
@@ -61,5 +77,8 @@ def after_reading(
 
 @lru_cache(maxsize=64)
 def _least_signal_s(limits: Thresholds) -> dict[WarningKind, float]:
-    """In which each rule could warn."""
+    """Return the seconds of signal that each kind's rule needs.
+
+    Kinds that can always be judged are left out.
+    """
     return {kind: least_s(limits) for kind in WarningKind if (least_s := kind.entry.least_signal_s)}

@@ -1,4 +1,4 @@
-"""The averages of the open windows, and a finished one made ready to be measured."""
+"""Keeps the average beats of the open windows, and hands each over when its window closes."""
 
 from typing import NamedTuple
 
@@ -12,17 +12,17 @@ from profiler.analysis.measure.windows import OPEN_WINDOWS
 from profiler.analysis.state import State
 
 _FEWEST_BEATS = 3
-_LEAST_SHARE = 0.4  # of the beats, that a block or a lead must have to count
+_LEAST_SHARE = 0.4  # a block or a lead counts only if it has this share of the beats
 
 
 class Average(NamedTuple):
-    """A window's dominant form, in the leads that showed it. Arrays have a row for each."""
+    """The average of a window's beats of the dominant form. Arrays have a row for each lead."""
 
     beats: int
     leads: tuple[int, ...]
     signal: Floats
     weights: Floats
-    """For each block, about the number of beats. Zero where too few reached."""
+    """About how many beats were averaged in each block of points. Zero where there were too few."""
     scatter: Floats
     rr_change: float
     """The mean change from one RR interval to the next, as a share."""
@@ -43,11 +43,14 @@ class Averager:
         )
 
     def push(self, classified: Structs, spans: Structs, trace: Floats, fs: float) -> None:
-        """``spans`` are the recent ones, in any order."""
+        """Add the normal beats among ``classified`` to their windows' averages.
+
+        ``spans`` are the detector's recent spans of signal quality, in any order.
+        """
         averaging.add_beats(classified, spans, trace, fs, self._lead_order, *self._memory)
 
     def take(self, window: int) -> Average | None:
-        """Read a finished window's average, and free its slot."""
+        """Return a finished window's average beat and free its slot. None with too few beats."""
         slot = window % OPEN_WINDOWS
         dominant = self._forms["beats"][slot].argmax()
         beats, _, rr_changes, rr_change = self._forms[slot, dominant].item()
@@ -56,7 +59,7 @@ class Averager:
             array[slot : slot + 1].view(np.uint8)[...] = 0
 
         counts = rows["weights"][:, R_POINT // BLOCK]
-        # An outlier counts as part of a beat.
+        # An outlier counts as only part of a beat, so half a beat of slack is allowed.
         is_shown = counts > max(_FEWEST_BEATS - 0.5, _LEAST_SHARE * counts.max())
         if not is_shown.any():
             return None
@@ -73,6 +76,9 @@ class Averager:
 
 
 def _lead_order(leads: int) -> NDArray[np.int64]:
-    """Of 12 or 8 leads in their standard order, II, V2 and V5 come first."""
+    """Return the leads in order of preference for measuring intervals.
+
+    With 8 or more leads, II, V2 and V5 come first, if the leads are in the standard order.
+    """
     preferred = [1, leads - 5, leads - 2] if leads >= 8 else []
     return np.array(list(dict.fromkeys([*preferred, *range(leads)])), np.int64)

@@ -1,4 +1,4 @@
-"""Adds each normal beat to the average of its form, in the window that holds it."""
+"""The kernel that adds each normal beat to its window's running average for that QRS form."""
 
 import math
 
@@ -12,18 +12,23 @@ from profiler.analysis.step import N, V
 from profiler.analysis.terms import WINDOW_S
 
 MOST_LEADS = 3
-FORMS = 2  # the dominant one, and one that may yet overtake it
+FORMS = 2  # averages in a window: the dominant form, and one that may yet overtake it
 BLOCK, BLOCKS = 4, 80
 POINTS, R_POINT = BLOCK * BLOCKS, 128
-"""An average runs from 0.51 s before R to 0.77 s after, which a beat's verdict has waited for."""
+"""An average runs from 0.51 s before R to 0.77 s after.
+
+That much is known once a beat is classified.
+"""
 QRS_REACH = 28
 
 _LAGS = 16  # R can hop between two waves of one QRS
 _LAG_COUNT = 2 * _LAGS + 1
-_MOST_DISTANCE = 0.15  # the energy of the difference in QRS slopes, as a share of both
+# Within a form: the energy of the difference in QRS slopes, as a share of both.
+_MOST_DISTANCE = 0.15
 _AFTER_LAST_R_S, _BEFORE_NEXT_R_S = 0.1, 0.06  # the neighbours' QRS stay out of the average
 _CLEAN_REACH_S = 0.25
-_TOLERATED = 1.5  # times the usual misfit. Past that, a beat weighs as its inverse square
+# Times the usual misfit. Past that, a beat's weight falls with the square of its misfit.
+_TOLERATED = 1.5
 _MOST_RR_CHANGE = 0.25  # so that one early beat does not make a rhythm irregular
 
 WINDOW = np.dtype([("leads", "<i8", MOST_LEADS), ("has_leads", "?")], align=True)
@@ -36,9 +41,9 @@ AVERAGE = np.dtype(
         ("misfit", "<f4"),  # the usual RMS of what the average does not explain
     ]
 )
-"""Of one form, in one lead."""
+"""The running average of one QRS form in one lead."""
 PREVIOUS = np.dtype([("r_s", "<f8"), ("rr_s", "<f8"), ("is_conducted", "<i8")])
-"""The last beat. Its ``rr_s`` is zero unless both ends were conducted from the atria."""
+"""The previous beat. Its ``rr_s`` is zero unless both ends were conducted from the atria."""
 
 
 @allocating_kernel
@@ -53,7 +58,10 @@ def add_beats(
     forms: Structs,
     averages: Structs,
 ) -> None:
-    """``forms`` is open windows x ``FORMS``, and ``averages`` is that x leads."""
+    """Add each N beat to the average of the QRS form that it matches, in the beat's window.
+
+    ``forms`` has the shape open windows x ``FORMS``, and ``averages`` has that shape x leads.
+    """
     room, last = np.empty((MOST_LEADS + 2, POINTS)), previous[0]
     clean = np.empty(MOST_LEADS, np.int64)
     for beat in classified:
@@ -96,7 +104,10 @@ def _find_clean_leads(
     window: Struct,
     leads: NDArray[np.int64],
 ) -> bool:
-    """Fill in the window's leads, with -1 for an unusable one. Its first beat chooses them."""
+    """Fill ``leads`` with the window's leads, with -1 for each that is unusable at this beat.
+
+    Return whether any is usable. The window's first usable beat chooses its leads.
+    """
     if not window.has_leads:
         chosen = 0
         for wanted in (True, False):
@@ -113,7 +124,10 @@ def _find_clean_leads(
 
 @subroutine
 def _is_clean(beat: Struct, spans: Structs, trace: Floats, fs: float, lead: int) -> bool:
-    """By the spans that were known when the beat fell due."""
+    """Whether a lead is of good quality around a beat, with no point of its QRS missing.
+
+    Only the spans that were known when the beat was classified count.
+    """
     reach = _CLEAN_REACH_S * fs
     for i in range(len(spans)):
         span = spans[i]
@@ -135,7 +149,10 @@ def _find_form(
     averages: Structs,
     slopes: NDArray[np.float64],
 ) -> tuple[int, int]:
-    """The form that a beat joins or founds, or else -1; and its R once lined up with that form."""
+    """Match a beat's QRS to one of the window's two forms, or start a new form with it.
+
+    Return the form's index, or -1 if the beat is left out, and its R once lined up with that form.
+    """
     for row in range(len(leads)):
         for i in range(2 * (QRS_REACH + _LAGS) * (leads[row] >= 0)):
             at = r - QRS_REACH - _LAGS + i
@@ -148,7 +165,8 @@ def _find_form(
             lag, distance = _line_up(slopes, leads, averages[index])
             if distance < _MOST_DISTANCE:
                 return index, r + lag
-    # A majority vote: a stray beat wears the lesser form down, and then takes its place.
+    # A majority vote: each beat that fits neither form takes a vote from the rarer one. When that
+    # has no votes left, the beat replaces it.
     lesser = forms[1 - dominant]
     lesser.votes -= 1
     if lesser.votes > 0:
@@ -166,7 +184,7 @@ def _find_form(
 def _line_up(
     slopes: NDArray[np.float64], leads: NDArray[np.int64], averages: Structs
 ) -> tuple[int, float]:
-    """The lag at which a QRS is nearest to a form's, and its distance there.
+    """Return the lag at which a QRS best fits a form's average, and its distance at that lag.
 
     ``slopes`` has a row for each lead, and two more to work in.
     """
@@ -206,7 +224,11 @@ def _add(
     average: Struct,
     rest: NDArray[np.float64],
 ) -> None:
-    """Add the blocks from ``first`` to ``end``, as far from R as no point is missing."""
+    """Add one lead of a beat to an average, over the blocks from ``first`` to ``end``.
+
+    The range stops short of the nearest missing point on each side of R. Baseline wander is taken
+    out, and a beat that fits badly weighs less.
+    """
     for i in range(first * BLOCK, end * BLOCK):
         rest[i] = point(trace, lead, start + i) - average.signal[i]
         if math.isnan(rest[i]):
@@ -244,7 +266,10 @@ def _add(
 def _fit_line(
     rest: NDArray[np.float64], weights: Floats, first: int, end: int
 ) -> tuple[float, float, float]:
-    """Where the average is known: a line's level at R, its rise a point, and the RMS about it."""
+    """Fit a line to ``rest``, a beat's difference from the average, where the average is known.
+
+    Return the line's level at R, its rise per point, and the RMS about it.
+    """
     n = x = y = xx = xy = yy = 0.0
     for i in range(first * BLOCK, end * BLOCK):
         if weights[i // BLOCK]:

@@ -1,4 +1,7 @@
-"""From an average beat to its boundaries and intervals. What is in doubt is left out."""
+"""Finds the wave boundaries of an average beat, and from them PR, QRS and QT.
+
+A boundary that is in doubt is left out, as are the intervals that need it.
+"""
 
 import numpy as np
 
@@ -11,17 +14,22 @@ from profiler.analysis.signal.trace import TRACE_HZ
 from profiler.analysis.terms import Intervals, UsualBeat
 
 _POINTS = np.arange(POINTS, dtype=np.float32)
-# One for each boundary. Waves of flutter can look like P, so that needs more than even odds.
+# Limits for P onset, QRS onset, QRS end and T end. Flutter waves can look like P, so a P onset
+# needs more than even odds.
 _LEAST_LOG_ODDS = np.array([2.5, 0, 0, 0])
 _MOST_DOUBT_MS = np.array([20, 16, 18, 32])
 _LEAST_MEAN_P_ODDS = 1.5
-_MOST_NOISE = 0.02  # left in the average, as a share of the QRS
+_MOST_NOISE = 0.02  # the most noise that may be left in the average, as a share of the QRS
 
 
 def measure(
     average: Average, weights: Weights, rate_bpm: float | None, *, is_fibrillating: bool
 ) -> UsualBeat:
-    """``rate_bpm`` is the window's. The beat is cut to the part that all its leads show."""
+    """Measure PR, QRS, QT and QTc on a window's average beat, and return them with the beat.
+
+    ``rate_bpm`` is the window's heart rate, for QTc. There is no PR in atrial fibrillation. The
+    beat is cut to the part that all its leads show.
+    """
     unseen = BLOCK * np.flatnonzero((average.weights == 0).any(axis=0))
     first = int(unseen[unseen < R_POINT].max(initial=-BLOCK)) + BLOCK
     end = int(unseen[unseen > R_POINT].min(initial=POINTS))
@@ -50,7 +58,10 @@ def _between(start_s: float | None, end_s: float | None) -> float | None:
 
 
 def _find_boundaries(average: Average, weights: Weights) -> Floats:
-    """In points, or NaN. Each lead has a say by how sure it is."""
+    """Return the positions of P onset, QRS onset, QRS end and T end, in points.
+
+    NaN if in doubt. Each is a mean over the leads, weighted by how sure the network is in each.
+    """
     points, doubts, log_odds = locate(average, weights)
     is_quiet = _noise(average) < _MOST_NOISE * qrs_sizes(average.signal)[:, 0]
     is_sure = (log_odds > _LEAST_LOG_ODDS) & (1000 * doubts / TRACE_HZ < _MOST_DOUBT_MS)
@@ -62,17 +73,21 @@ def _find_boundaries(average: Average, weights: Weights) -> Floats:
 
 
 def _noise(average: Average) -> Floats:
-    """For each lead, the standard error of the rise from block to block."""
+    """Return the noise left in each lead's average: the standard error of a block's rise."""
     is_seen, beats = average.weights > 0, average.weights[:, R_POINT // BLOCK]
     return np.asarray((average.scatter * is_seen).sum(axis=1) / is_seen.sum(axis=1) / beats**0.5)
 
 
 def locate(average: Average, weights: Weights) -> tuple[Floats, Floats, Floats]:
-    """Leads x boundaries: the point, its expected error, and the log odds that there is one."""
+    """Run the network on an average beat, to locate the wave boundaries in each lead.
+
+    Return three arrays of leads x boundaries: the position in points, its expected error, and the
+    log odds that the boundary exists.
+    """
     places, presence = scores(weights, describe(average))
-    # Clipped, since numbers near the least float are slow.
+    # Clipped, since arithmetic on numbers near the smallest float is slow.
     chances = np.exp(np.maximum(places - places.max(axis=2, keepdims=True), -30))
     chances /= chances.sum(axis=2, keepdims=True)
-    # The median, to a fraction of a point.
+    # The median of each distribution, to a fraction of a point.
     points = np.clip((0.5 - chances.cumsum(axis=2)) / chances + 1, 0, 1).sum(axis=2) - 0.5
     return points, (chances * np.abs(_POINTS - points[..., None])).sum(axis=2), presence

@@ -11,7 +11,7 @@ from profiler.analysis.measure.intervals.averager import Average
 from profiler.analysis.measure.intervals.averaging import BLOCK, BLOCKS, POINTS, QRS_REACH, R_POINT
 
 FEATURES = feature_set(f"slopes[{BLOCK}] levels[{BLOCK}] is_seen scatter beats rr_change")
-"""Of each block."""
+"""The network's inputs for each block of points."""
 MODEL = Model(Path(__file__).with_name("boundaries.npz"), FEATURES)
 P_ONSET, QRS_ONSET, QRS_END, T_END = range(BOUNDARIES := 4)
 DILATIONS = 1, 2, 4, 8, 16, 4, 1
@@ -20,13 +20,19 @@ _ENOUGH_BEATS = 16
 
 
 def qrs_sizes(signal: Floats) -> Floats:
-    """Each lead's swing about R, in blocks, which a pacing spike hardly moves."""
+    """Return each lead's peak-to-peak QRS size.
+
+    It is of block means, so a pacing spike hardly counts.
+    """
     qrs = signal[:, R_POINT - QRS_REACH : R_POINT + QRS_REACH]
     return np.ptp(qrs.reshape(len(signal), -1, BLOCK).mean(axis=2), axis=1, keepdims=True)  # type: ignore[no-any-return]
 
 
 def describe(average: Average) -> Floats:
-    """Leads x blocks x features. Sizes are shares of the QRS, so the unit does not matter."""
+    """Return the network's inputs for an average beat, as leads x blocks x features.
+
+    Sizes are shares of the QRS, so the signal's unit does not matter.
+    """
     sizes, is_seen = qrs_sizes(average.signal) + np.float32(1e-30), average.weights > 0
     signal, seen = average.signal / sizes, is_seen.repeat(BLOCK, axis=1)
     slopes = np.zeros_like(signal)
@@ -45,9 +51,10 @@ def describe(average: Average) -> Floats:
 
 
 def scores(weights: Weights, features: Any, xp: Any = np) -> tuple[Any, Any]:
-    """Logits of each boundary's place (leads x boundaries x points), and of its being there.
+    """Run the network, and return its logits for where each boundary is and whether it exists.
 
-    Training passes JAX's NumPy as ``xp``.
+    The first are leads x boundaries x points, and the second leads x boundaries. Training passes
+    JAX's NumPy as ``xp``.
     """
 
     def convolve(name: str, inputs: Any, dilation: int) -> Any:

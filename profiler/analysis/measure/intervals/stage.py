@@ -1,4 +1,4 @@
-"""The usual beat of each window, as one stage of the analysis."""
+"""The stage of the analysis that measures PR, QRS and QT on each window's usual beat."""
 
 import numpy as np
 
@@ -15,7 +15,11 @@ class IntervalMeter:
     """Averages the beats of each window, and measures the average when the window closes."""
 
     def __init__(self, leads: int, spans: Structs, fibrillation: Structs) -> None:
-        """Earlier stages keep the recent ``spans``, and the latch of atrial ``fibrillation``."""
+        """Start with empty averages, and with views of two arrays that earlier stages update.
+
+        ``spans`` are the recent spans of signal quality, and ``fibrillation`` is the latch of the
+        atrial fibrillation warning.
+        """
         self._averager, self._spans, self._fibrillation = Averager(leads), spans, fibrillation
         self._fibrillated_until_s = np.zeros(OPEN_WINDOWS)
         self.weights = MODEL.weights
@@ -24,7 +28,10 @@ class IntervalMeter:
     def push(
         self, step: Step, classified: Structs, windows: list[Window], episodes: list[Episode]
     ) -> list[UsualBeat | None]:
-        """One for each of the windows that this step closed."""
+        """Average a step's beats, and return the measured usual beat of each window that it closed.
+
+        A window with too few beats to average has None.
+        """
         if len(classified):
             self._averager.push(classified, self._spans, step.trace, step.fs)
         for kind, _, raised_s, cleared_s in episodes:
@@ -39,7 +46,8 @@ class IntervalMeter:
         index = round(window.start_s / WINDOW_S)
         if (average := self._averager.take(index)) is None:
             return None
-        # Was the warning up during the window? What has happened since depends on the chunks.
+        # Ask whether the warning was active during the window. Whether it is active now would
+        # depend on where the chunks were cut.
         is_up = self._fibrillation["active"][0] and self._fibrillation["raised_s"][0] < window.end_s
         was_up = self._fibrillated_until_s[index % OPEN_WINDOWS] > window.start_s
         return measure(

@@ -1,6 +1,8 @@
-"""The long-term counters, and whether the recent beats have left them.
+"""The baseline: long-term counters of what is usual for a patient, against which change is seen.
 
 Beats are taken in blocks. A block's bell is the median of its signatures, and the baseline counts
 bells rather than beats, so that neither noise nor ectopy makes a form look familiar. Nothing here
-is trained, and nothing depends on a verdict.
+is trained, and nothing depends on a beat's class.
+
+Start with ``counting``. ``forms`` looks for a new QRS form, and ``shares`` for more ectopy.
 """

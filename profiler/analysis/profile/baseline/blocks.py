@@ -1,16 +1,21 @@
-"""A block of beats: which beats join it, where its bell is, and how many are in its tails."""
+"""Groups beats into blocks for the baseline, and finds each block's bell and its stray beats."""
 
 from detector.kernels import Struct, subroutine
 from profiler.analysis.profile.counters import REACH
 from profiler.analysis.profile.memory import BLOCK_BEATS, FORM_HASHES
 
-_MOST_NOISE = 0.03  # against the QRS's size
-_STRAY_VOTES, _STRAY_REACH = 3, 3 * REACH // 2  # a beat this far off its block's bell is in a tail
+_MOST_NOISE = 0.03  # as a share of the QRS's size
+# A beat is in a tail if this many of its signatures are this far from its block's bell.
+_STRAY_VOTES, _STRAY_REACH = 3, 3 * REACH // 2
 
 
 @subroutine
 def joins_block(beat: Struct, memory: Struct) -> bool:
-    """A block keeps to one set of leads, since forms in different sets do not compare."""
+    """Whether a beat may join the current block: it has the block's leads, and little noise.
+
+    A block keeps to one set of leads, since forms in different sets cannot be compared. If that set
+    stays unusable, the block starts again with the leads that are left.
+    """
     block, usable, noise, power = memory.block, 0, 0.0, 0.0
     for lead in range(memory.hashed):
         usable |= (beat.lead_weights[lead] > 0) << lead
@@ -29,7 +34,7 @@ def joins_block(beat: Struct, memory: Struct) -> bool:
 
 @subroutine
 def median_signature(block: Struct, order: int) -> int:
-    """Of the beats that were on time, if there are any."""
+    """Return a block's median signature in hash ``order``, over its on-time beats if it has any."""
     timely = 0
     for i in range(BLOCK_BEATS):
         timely += block.is_timely[i]
@@ -47,6 +52,7 @@ def median_signature(block: Struct, order: int) -> int:
 
 @subroutine
 def beats_in_tails(block: Struct) -> int:
+    """Count a block's beats that look ectopic: abruptly early, or far from the block's bell."""
     tails = 0
     for i in range(BLOCK_BEATS):
         votes = 0
@@ -58,12 +64,14 @@ def beats_in_tails(block: Struct) -> int:
 
 @subroutine
 def report(block: Struct, change: int, since_r: int) -> None:
+    """Record a ``Change`` from the baseline and the sample where it began, unless it is known."""
     if block.change != change:
         block.change, block.changed_r = change, since_r
 
 
 @subroutine
 def push(newest_first: Struct, value: int) -> None:
+    """Insert a value at the front of an array, and drop the last."""
     for i in range(len(newest_first) - 1, 0, -1):
         newest_first[i] = newest_first[i - 1]
     newest_first[0] = value

@@ -1,4 +1,4 @@
-"""What a beat does to the baseline, and what a clinician's acceptance does."""
+"""Updates the baseline with each beat, and resets it when a clinician accepts a change."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,14 +17,17 @@ from profiler.analysis.profile.form import hash_form
 from profiler.analysis.profile.memory import BLOCK_BEATS, FORM_HASHES, RECENT_BLOCKS, SUMMATION_ROW
 from profiler.analysis.terms import BINS
 
-_SHORTEST_INTERVAL_S = 0.5  # any faster, and the last T wave reaches into the window
+_SHORTEST_INTERVAL_S = 0.5  # any faster, and the previous T wave reaches into the QRS's window
 _FEWEST_TIMELY = 8
-_EARLY, _ABRUPT = 0.2, 0.85  # an early beat: so untimely, and so much shorter than a neighbour
+# A beat is early if its timeliness is under the first, and its RR is under the second share of the
+# longer neighbouring RR.
+_EARLY, _ABRUPT = 0.2, 0.85
 _MOST_DISTURBED = 2  # beats left out of a block. With more, its tails are probably artefact
 
 
 @subroutine
 def count_beat(beat: Struct, r: int, memory: Struct) -> None:
+    """Add the beat at sample ``r`` to the current block, and judge the block once it is full."""
     block, baseline = memory.block, memory.baseline
     if not (baseline.is_new_form or baseline.is_more_ectopy):
         for i in range(beat.signature - REACH, beat.signature + REACH + 1):
@@ -52,6 +55,7 @@ def count_beat(beat: Struct, r: int, memory: Struct) -> None:
 
 @subroutine
 def _close_block(memory: Struct) -> None:
+    """Judge a full block against the baseline, and update the baseline's typical beat."""
     block, baseline = memory.block, memory.baseline
     for order in range(FORM_HASHES):
         block.bell[order] = median_signature(block, order)
@@ -88,7 +92,7 @@ def _fade(memory: Struct) -> None:
 
 
 def accept(memories: NDArray[np.void]) -> None:
-    """Make the present the baseline, and forget all that came before."""
+    """Make the patient's present beats the baseline, and forget all that came before."""
     memory = memories[0]
     baseline, forms, shares = (
         memory["baseline"],
@@ -104,7 +108,8 @@ def accept(memories: NDArray[np.void]) -> None:
             row[max(0, bell - REACH) : bell + REACH + 1] = KNOWN_BLOCKS
     tails = baseline["tail_beats"]
     if baseline["tail_blocks"] >= RECENT_BLOCKS:
-        # The newest blocks, since the rise may be younger than the recent ones.
+        # Use only the newest blocks, since the rise in ectopy may have begun within the recent
+        # ones.
         tails[...] = np.resize(tails[: RECENT_BLOCKS // 3], len(tails))
         shares[0, min(round(100 * tails.mean() / BLOCK_BEATS), 100)] = FIRST_SHARES
     for name in "is_new_form", "is_more_ectopy", "form_streak", "new_blocks":
@@ -114,7 +119,7 @@ def accept(memories: NDArray[np.void]) -> None:
 
 @subroutine
 def knows_a_form(memory: Struct) -> bool:
-    """Whether there is enough of a baseline for a new form to be seen."""
+    """Whether the baseline has seen enough beats for a new QRS form to be noticed."""
     is_known = False
     for index in range(len(memory.baseline_forms)):
         is_known |= memory.baseline_forms[index].blocks >= KNOWN_BLOCKS

@@ -1,4 +1,4 @@
-"""Whether a block's bell is of a form that the patient has often shown."""
+"""Detects a new QRS form: a block's bell that the patient has seldom shown before."""
 
 from detector.kernels import Struct, subroutine
 from profiler.analysis.profile.baseline.blocks import report
@@ -7,16 +7,21 @@ from profiler.analysis.profile.memory import FORM_HASHES
 from profiler.analysis.terms import Change
 
 _FORM = int(Change.NEW_FORM)
-KNOWN_BLOCKS = 30  # before a baseline says what is usual: about 9 minutes
-_OFTEN_BLOCKS, _OFTEN_SHARE = 12, 0.003  # a form that has been shown this much is no news
+KNOWN_BLOCKS = 30  # blocks needed before a baseline says what is usual: about 9 minutes
+# A form is familiar from this many blocks, and this share of all.
+_OFTEN_BLOCKS, _OFTEN_SHARE = 12, 0.003
 _VOTES = 2  # hashes that must be off the baseline
 _STREAK = 2  # blocks in a row, for a form to come or to go
-HALVING_BLOCKS = 15_000  # three days
+HALVING_BLOCKS = 15_000  # the counts halve after this many blocks: about three days
 
 
 @subroutine
 def judge_form(memory: Struct) -> None:
-    """A new form is not counted while it lasts, or it would soon explain itself."""
+    """Compare a full block's QRS form with the baseline, and report or clear a new form.
+
+    A familiar form is counted in the baseline. A new one is not counted while it lasts, or it would
+    soon look familiar.
+    """
     block, baseline, forms = memory.block, memory.baseline, _forms_for(memory)
     baseline.latest_leads, votes = forms.leads, 0
     for order in range(FORM_HASHES):
@@ -28,7 +33,7 @@ def judge_form(memory: Struct) -> None:
         baseline.form_streak = (baseline.form_streak + 1) * (is_off != baseline.is_new_form)
         if baseline.form_streak >= _STREAK:
             baseline.is_new_form, baseline.form_streak = is_off, 0
-            if not is_off:  # the patient has now shown it
+            if not is_off:  # the new form is over, so it now joins the baseline
                 _count_bell(forms, baseline.new_bell, baseline.new_blocks)
             baseline.new_blocks = 0
         if baseline.is_new_form and is_off:
@@ -44,7 +49,10 @@ def judge_form(memory: Struct) -> None:
 
 @subroutine
 def _forms_for(memory: Struct) -> Struct:
-    """The counters of the block's leads. A new set of leads takes the place of the rarer one."""
+    """Return the baseline's form counters for the current block's set of leads.
+
+    Two sets are kept, and a new one takes the place of the rarer.
+    """
     leads = 0
     for lead in range(memory.hashed):
         leads |= (memory.block.leads >> lead & 1) << memory.leads[lead].source

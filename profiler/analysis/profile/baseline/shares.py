@@ -1,4 +1,4 @@
-"""Whether the tails hold clearly more than the patient's usual share."""
+"""Detects more ectopy than usual, from the share of recent beats in the bell's tails."""
 
 from detector.kernels import Struct, subroutine
 from profiler.analysis.profile.baseline.blocks import push, report
@@ -6,15 +6,22 @@ from profiler.analysis.profile.memory import BLOCK_BEATS, RECENT_BLOCKS
 from profiler.analysis.terms import Change
 
 _SHARE = int(Change.MORE_ECTOPY)
-_TRIMMED_BLOCKS = 3  # the fullest of the recent ones, so that one burst is no change
-_RISE, _LEAST_RISE, _MOST_RISE = 1.25, 0.08, 0.2  # over the usual share: times it, within limits
-_RISE_OVER_HIGH, _HIGH = 0.05, 0.9  # and over the share that is this high among the patient's
-FIRST_SHARES = 30  # with their delay, about 17 minutes
+# The recent blocks with most ectopy are left out, so that one burst is no change.
+_TRIMMED_BLOCKS = 3
+# The share must exceed the usual one by _RISE times that, but by no less and no more than the two
+# limits.
+_RISE, _LEAST_RISE, _MOST_RISE = 1.25, 0.08, 0.2
+# It must also exceed the patient's own 90th percentile by this much.
+_RISE_OVER_HIGH, _HIGH = 0.05, 0.9
+FIRST_SHARES = 30  # blocks needed before shares are judged: with their delay, about 17 minutes
 
 
 @subroutine
 def judge_share(tail_beats: int, memory: Struct) -> None:
-    """The shares are counted late, so that a rise is seen before it becomes usual."""
+    """Take in a block's count of tail beats, and report or clear a rise in ectopy.
+
+    Shares join the baseline only after a delay, so that a rise is seen before it becomes usual.
+    """
     block, baseline, shares = memory.block, memory.baseline, memory.baseline_shares
     push(baseline.tail_beats, tail_beats)
     baseline.tail_blocks = min(baseline.tail_blocks + 1, len(baseline.tail_beats))
@@ -28,7 +35,7 @@ def judge_share(tail_beats: int, memory: Struct) -> None:
     if baseline.tail_blocks == len(baseline.tail_beats):
         shares[int(baseline.is_more_ectopy), min(max(round(100 * earlier), 0), 100)] += 1
     if not baseline.is_more_ectopy:
-        for i in range(shares.shape[1]):  # those of an episode that is over
+        for i in range(shares.shape[1]):  # the shares of an episode that is over join the baseline
             shares[0, i], shares[1, i] = shares[0, i] + shares[1, i], 0
         block.change *= block.change != _SHARE
     elif tail_beats > limit * BLOCK_BEATS and not block.change:
@@ -40,6 +47,7 @@ def judge_share(tail_beats: int, memory: Struct) -> None:
 
 @subroutine
 def _trimmed_share(tail_beats: Struct) -> float:
+    """Return the share of beats that are in the tails, without the blocks that have the most."""
     total = 0
     for i in range(len(tail_beats)):
         fuller = 0
@@ -51,7 +59,7 @@ def _trimmed_share(tail_beats: Struct) -> float:
 
 @subroutine
 def _usual_shares(by_percent: Struct) -> tuple[int, float, float]:
-    """How many are counted, their mean, and a high one."""
+    """Return the count, the mean and the 90th percentile of a histogram of shares by percent."""
     counted = total = below = high = 0
     for percent in range(len(by_percent)):
         counted += by_percent[percent]

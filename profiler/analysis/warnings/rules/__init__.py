@@ -1,7 +1,10 @@
-"""A module for each kind of warning, named for it. Each may define any of these:
+"""The warning rules: one module for each kind of warning, named for that kind.
 
-- ``on_beat``, ``on_verdict`` and ``on_span``: subroutines of ``(latch, event, context)``, which
-  raise and clear the latch. Spans come whether beats do or not, so they are the clock.
+Start with ``tachycardia``, which is the shortest. A module may define any of these:
+
+- ``on_beat``, ``on_classified`` and ``on_span``: subroutines of ``(latch, event, context)``, which
+  raise and clear the latch. They are called when a beat is detected, when it is classified, and
+  for each span of signal quality. Spans come whether beats do or not, so they are the clock.
 - ``STATE``: the dtype of what it remembers, which it finds at ``context.memory.<kind>``.
 - ``MODEL``: its trained network, which it finds at ``context.networks.<kind>``.
 """

@@ -1,4 +1,4 @@
-"""No beat, in signal that would have shown one."""
+"""The rule for ``asystole``: no beat for some seconds, in signal that would have shown one."""
 
 import numpy as np
 
@@ -11,15 +11,19 @@ from profiler.analysis.warnings.precedence import is_still_fibrillating
 
 STATE = np.dtype([("resumed_beats", "<i8")])
 _CHECKED_S = 4.0
-_CALM, _CALM_IN_OSCILLATION = 0.5, 0.25  # of a beat's swing. Fine fibrillation lies between
+# Shares of a QRS's swing. Fine fibrillation lies between the two.
+_CALM, _CALM_IN_OSCILLATION = 0.5, 0.25
 _TALLEST_P_WAVE = 0.9
-_DOUBT_S = 11.0  # more, if the pause began with an electrode's trouble. It is signal_lost meanwhile
-_AFTER_SHOCK_S = 30.0  # a defibrillator throws the baseline far off
+# Extra wait if the pause began with electrode trouble. It is signal_lost meanwhile.
+_DOUBT_S = 11.0
+# For this long after a shockable rhythm, a defibrillator may have thrown the baseline far off.
+_AFTER_SHOCK_S = 30.0
 _RESUMED_BEATS = 2
 
 
 @subroutine
 def on_beat(latch: Struct, beat: Struct, context: Context) -> None:
+    """Judge the pause that this beat ends, and clear asystole at the second beat after it."""
     on_span(latch, beat, context)  # a pause may end before any span has seen enough of it
     context.memory.asystole.resumed_beats += 1
     if context.memory.asystole.resumed_beats >= _RESUMED_BEATS:
@@ -28,7 +32,10 @@ def on_beat(latch: Struct, beat: Struct, context: Context) -> None:
 
 @subroutine
 def on_span(latch: Struct, span: Struct, context: Context) -> None:
-    """Some lead must be calm, or beats that artefact hides would pass for a pause."""
+    """Raise asystole if no beat has come for long enough and some lead is calm.
+
+    Without a calm lead, beats that artefact hides would pass for a pause.
+    """
     memory, needed_s = context.memory, context.limits.asystole_s
     seen = memory.coverage
     since_s = max(seen.beat_s, seen.blind_until_s)
@@ -51,7 +58,10 @@ def _may_be_shocked(at_s: float, seen: Struct) -> bool:
 
 @subroutine
 def _is_calm(start_s: float, end_s: float, context: Context) -> bool:
-    """Small waves are calm however sharp, as pacing spikes are. So are tall but smooth P waves."""
+    """Whether a stretch with no beat is quiet enough to be asystole.
+
+    Small waves are allowed however sharp, as pacing spikes are. So are tall but smooth P waves.
+    """
     if is_still_fibrillating(start_s, end_s, context):
         return False
     seen, is_oscillating = context.memory.coverage, context.memory.fibrillation.odds > 0

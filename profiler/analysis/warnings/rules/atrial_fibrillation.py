@@ -1,4 +1,4 @@
-"""Intervals with no pattern, and no P wave that repeats."""
+"""The rule for ``atrial_fibrillation``: RR intervals with no pattern, and no repeating P wave."""
 
 import math
 from pathlib import Path
@@ -26,18 +26,21 @@ MODEL = Model(Path(__file__).with_suffix(".npz"), FEATURES)
 OTHER, FIBRILLATING = range(2)
 
 RECENT, _FEWEST = 24, 12
-NEWEST = 8  # intervals, which are enough to change the network's mind
-_CLOSE, _NEAR = 0.03, 0.12  # of the mean interval
-_MOST_ODDS = 3.0  # that one beat can add or take
-_PRIOR_ODDS = -2.5  # training sees as much fibrillation as not
-_HOLDING_ODDS = 2.5  # fibrillation has spells that look regular
+# The newest intervals, which have features of their own and can change the network's mind.
+NEWEST = 8
+# Shares of the mean interval within which two intervals are close, or near.
+_CLOSE, _NEAR = 0.03, 0.12
+_MOST_ODDS = 3.0  # the most log odds that one beat can add or take away
+_PRIOR_ODDS = -2.5  # corrects for training, in which half of the examples are fibrillation
+# Added while the warning is active, since fibrillation has spells that look regular.
+_HOLDING_ODDS = 2.5
 _CAP_ODDS = 15.0
 _CLEAR = 0.6  # a likeness that atrial waves seldom reach by chance
-_LONG = 1.3  # of the mean interval
+_LONG = 1.3  # times the mean interval: a longer one weighs no more
 _STALE_S = 60.0
 
 SERIES = "intervals_s", "likenesses", "near_likenesses", "stray_sizes", "stray_smoothnesses"
-"""What the network's features are made from, newest first."""
+"""The fields of ``STATE`` from which the network's features are made. Each is newest first."""
 STATE = np.dtype(
     [
         ("intervals_s", "<f4", (RECENT,)),  # between two beats, neither of them ventricular
@@ -57,6 +60,7 @@ STATE = np.dtype(
 
 @subroutine
 def on_classified(latch: Struct, beat: Struct, context: Context) -> None:
+    """Add a conducted beat to the evidence of fibrillation, and raise or clear the warning."""
     if not beat.conducted_interval_s:
         return
     state = context.memory.atrial_fibrillation
@@ -94,7 +98,7 @@ def on_classified(latch: Struct, beat: Struct, context: Context) -> None:
 
 @subroutine
 def on_span(latch: Struct, span: Struct, context: Context) -> None:
-    """Start afresh after a long time with no interval to judge."""
+    """Count an active warning's time in its window, and clear it if no interval comes for long."""
     state = context.memory.atrial_fibrillation
     if latch.active:
         start_s = state.tallied_until_s or span.start_s
@@ -107,6 +111,7 @@ def on_span(latch: Struct, span: Struct, context: Context) -> None:
 
 @subroutine
 def describe_rhythm(state: Struct, count: int, features: Floats) -> None:
+    """Fill in the network's ``FEATURES`` from the newest ``count`` intervals and their P waves."""
     out, mean_s = named(features, FEATURES), _mean(state.intervals_s, count)
     out.interval = math.log(mean_s)
     _describe_intervals(state.intervals_s, count, mean_s, out)
@@ -167,7 +172,7 @@ def _describe_intervals(intervals_s: Floats, count: int, mean_s: float, out: Str
             before = closeness
         if lag == 1:
             out.fine_change, out.coarse_change = fine, coarse
-        elif lag <= 4:  # bigeminy and its kin repeat at some lag
+        elif lag <= 4:  # bigeminy, trigeminy and the like repeat at one of these lags
             out.least_lagged_change = min(out.least_lagged_change, fine)
     out.recurrence, out.pair_recurrence, out.near_share = recurrence, pair_recurrence, near_share
     out.pair_excess = pair_recurrence / recurrence**2

@@ -1,4 +1,4 @@
-"""Several slow beats in a row."""
+"""The rule for ``bradycardia``: the mean rate of several beats in a row is under the limit."""
 
 import math
 
@@ -14,13 +14,17 @@ from profiler.analysis.warnings.rate import SLOW, judge_rate, onset_s
 
 STATE = np.dtype([("doubted_s", "<f8")])  # the end of the latest interval that may hide a beat
 _LONG_S = 1.3  # a shorter interval has no room for a missed beat between its own waves
-_CALM = 0.6  # of a beat's swing
+_CALM = 0.6  # share of a QRS's swing. If an interval moves more, it may hide a beat
 _HOLD_S = 10.0
 
 
 @subroutine
 def on_beat(latch: Struct, beat: Struct, context: Context) -> None:
-    """Beats that artefact hides would pass for a slow rate, and so would one long pause."""
+    """Raise bradycardia if the latest beats are too slow, unless an interval is in doubt.
+
+    An interval is in doubt if artefact may hide a beat in it, or if it is one long pause in a
+    normal rhythm. Either would pass for a slow rate.
+    """
     run, state, limits = context.memory.beats, context.memory.bradycardia, context.limits
     last_s = beat_before(run, 1)
     is_lone_pause = (
@@ -34,7 +38,10 @@ def on_beat(latch: Struct, beat: Struct, context: Context) -> None:
 
 @subroutine
 def on_span(latch: Struct, span: Struct, context: Context) -> None:
-    """In a slow rhythm, the last beat is not awaited once it is too late to save the mean."""
+    """Raise bradycardia early if the next beat is already too late to keep the mean over the limit.
+
+    This applies only in a rhythm that is slow already. A warning that has lapsed is cleared.
+    """
     run, limits = context.memory.beats, context.limits
     back, limit_s = limits.bradycardia_beats - 2, 60 / limits.bradycardia_bpm
     first_s, last_s = beat_before(run, back), beat_before(run, 0)

@@ -1,4 +1,7 @@
-"""The recent beats have left the patient's baseline, as ``profile/baseline`` decides."""
+"""The rule for ``profile_change``: the recent beats have left the patient's baseline.
+
+The decision itself is made in ``profile/baseline``.
+"""
 
 import numpy as np
 
@@ -11,7 +14,10 @@ STATE = np.dtype([("change", "u1")])
 
 @subroutine
 def on_classified(latch: Struct, beat: Struct, context: Context) -> None:
-    """A change of another sort is another warning, which the next beat raises."""
+    """Raise or clear the warning according to the change from the baseline that a beat carries.
+
+    A change of another sort ends this warning, and the next beat raises a new one.
+    """
     state = context.memory.profile_change
     if latch.active and not latch.inherited and beat.change != state.change:
         latch.active = False

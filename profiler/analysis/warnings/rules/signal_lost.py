@@ -1,4 +1,4 @@
-"""Unusable signal, or a long time with no beat that no other warning explains."""
+"""The rule for ``signal_lost``: unusable signal, or a silence that no other warning explains."""
 
 from detector.kernels import Struct, subroutine
 from profiler.analysis.measure.context import Context
@@ -10,6 +10,7 @@ _GRACE_S = 1.5  # lets asystole or fibrillation explain a silence first
 
 @subroutine
 def on_span(latch: Struct, span: Struct, context: Context) -> None:
+    """Raise or clear the warning, unless suspected fibrillation may yet explain the signal."""
     if is_fibrillation_pending(context.memory):
         return
     coverage, limits = context.memory.coverage, context.limits

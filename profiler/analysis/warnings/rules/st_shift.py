@@ -1,4 +1,8 @@
-"""An ST deviation that lasts."""
+"""The rule for ``st_shift``: an ST deviation from the patient's normal that lasts.
+
+Each lead has an edge, which is the deviation at which it leaves its bell of normal levels. The edge
+is the threshold, or somewhat less in a quiet and steady lead.
+"""
 
 import math
 
@@ -9,16 +13,16 @@ from detector.results import MAX_LEADS
 from profiler.analysis.measure.context import Context
 from profiler.analysis.warnings.latch import expire, raise_warning
 
-_SPREADS = 5.0  # from the bell's centre to its edge
-_STEADY_SHARE = 0.65  # of the threshold: the nearest that the edge can be
-_QUIET_SHARE = 0.25  # of the threshold: with more noise, the edge is the threshold itself
-_OVER_NOISE = 2.5  # a shift must be this many times the noise, or the threshold if that is less
-_HOLDING_SHARE = 0.6  # of the edge, where an episode begins and ends
-_PEAK_SHARE = 0.25  # of the duration, which must be spent beyond the edge
+_SPREADS = 5.0  # the edge is this many mean deviations from the bell's centre
+_STEADY_SHARE = 0.65  # share of the threshold: the nearest that the edge can be
+_QUIET_SHARE = 0.25  # share of the threshold. With more noise, the edge is the threshold itself
+_OVER_NOISE = 2.5  # a shift must be this many times the lesser of the noise and the threshold
+_HOLDING_SHARE = 0.6  # an episode begins and ends at this share of the edge
+_PEAK_SHARE = 0.25  # this share of the required duration must be spent beyond the edge
 _TALL_QRS_MV = 2.0  # a rise in 16 ms. Beyond it the gain is suspect, and the threshold grows too
 _LAPSE_S = 10.0  # a shorter dip does not restart the wait
 _HOLD_S = 30.0
-_GROWN_QRS = 1.5  # times its usual rise: more than a heart changes, so the gain has
+_GROWN_QRS = 1.5  # a QRS this many times its usual rise is a change of gain, not of the heart
 _USUAL_QRS_S = 3600.0  # how long a new gain takes to become the usual one
 
 STATE = np.dtype(
@@ -35,7 +39,10 @@ STATE = np.dtype(
 
 @subroutine
 def _suspected_gain(shift: Struct, lead: int, slope: float, elapsed_s: float) -> float:
-    """How much a wrong or a raised gain may have magnified this lead's ordinary ST wander."""
+    """Return the factor by which a wrong or raised gain may magnify a lead's ST wander.
+
+    It is at least 1. This also updates the lead's usual QRS slope.
+    """
     usual = shift.usual_slope[lead] or slope
     shift.usual_slope[lead] = usual + (slope - usual) * min(1.0, elapsed_s / _USUAL_QRS_S)
     grown = slope / usual if slope > _GROWN_QRS * usual else 1.0
@@ -44,7 +51,10 @@ def _suspected_gain(shift: Struct, lead: int, slope: float, elapsed_s: float) ->
 
 @subroutine
 def on_span(latch: Struct, span: Struct, context: Context) -> None:
-    """Raise it for a lasting shift that reaches the threshold, or quickly leaves a narrow bell."""
+    """Raise the warning for a lasting ST shift, and clear it once the shift has gone.
+
+    The shift must reach the threshold, or pass a steady lead's nearer edge soon after it began.
+    """
     memory, limits, now_s = context.memory, context.limits, span.now_s
     shift, deviations_uv, needed_s = memory.st_shift, memory.st_deviations_uv, limits.st_shift_s
     elapsed_s, shift.checked_s = now_s - shift.checked_s, now_s

@@ -1,4 +1,4 @@
-"""Several fast ventricular beats in a row."""
+"""The rule for ``ventricular_run``: several fast ventricular beats in a row."""
 
 import math
 
@@ -12,21 +12,28 @@ from profiler.analysis.step import N, V
 from profiler.analysis.warnings.latch import expire, raise_warning
 from profiler.analysis.warnings.rate import FAST, judge_rate
 
-STATE = np.dtype([*RUN.descr, ("doubtful", "<i8")])  # a bit for each latest beat that was not V
-_BEATS_PER_DOUBT = 5  # a run's first beat is often a fusion, and one may be unclear
+# ``doubtful`` has a bit for each of the latest beats, which is set if the beat was not V.
+STATE = np.dtype([*RUN.descr, ("doubtful", "<i8")])
+# One beat in this many need not be V: the first is often a fusion, and one may be unclear.
+_BEATS_PER_DOUBT = 5
 _HOLD_S = 5.0
-_LONGEST_HOLD_S = 10.0  # amid ventricular beats, which may be the start of the next run
-_RECENT_S = 3.0  # two of their intervals, and the wait for a verdict
+_LONGEST_HOLD_S = 10.0  # the hold while ventricular beats go on, since they may start the next run
+_RECENT_S = 3.0  # two ventricular intervals, and the wait for a classification
 
 
 @subroutine
 def on_classified(latch: Struct, beat: Struct, context: Context) -> None:
+    """Extend or end the run with a beat, and raise the warning if it is long and fast enough.
+
+    Ventricular waves that the detector missed are looked for in the trace, and count too.
+    """
     run, beats = context.memory.ventricular_run, context.limits.ventricular_run_beats
     if beat.after_gap or beat.is_in_noise:
         run.length = 0
     if beat.is_in_noise:
         return
-    if _ends_in(run, 1 if beat.beat_class == V else 2):  # a lone one is not worth the search
+    # A lone ventricular beat is not worth the search.
+    if _ends_in(run, 1 if beat.beat_class == V else 2):
         missed_s = missed_beat_s(beat_before(run, 0), beat, context)
         if not math.isnan(missed_s):
             _add_beat(latch, missed_s, V, beat.now_s, context)
@@ -52,18 +59,23 @@ def _add_beat(latch: Struct, at_s: float, beat_class: int, now_s: float, context
 
 @subroutine
 def _is_capture(beat: Struct, run: Struct, context: Context) -> bool:
-    """A sinus beat may slip into a run that is under way. One that follows a pause ends it."""
+    """Whether a normal beat is a capture beat, which does not end the ventricular run under way.
+
+    It must come at the run's fast rate. A normal beat that follows a pause ends the run.
+    """
     is_fast = beat.at_s - beat_before(run, 0) < 60 / context.limits.ventricular_run_bpm
     return bool(is_fast and _ends_in(run, context.limits.ventricular_run_beats - 1))
 
 
 @subroutine
 def _ends_in(run: Struct, ventricular_beats: int) -> bool:
+    """Whether the run's last ``ventricular_beats`` beats were all ventricular."""
     return bool(run.length >= ventricular_beats and not run.doubtful & (1 << ventricular_beats) - 1)
 
 
 @subroutine
 def on_span(latch: Struct, span: Struct, context: Context) -> None:
+    """Break the run at unusable signal, and clear the warning some time after the last run."""
     run = context.memory.ventricular_run
     if not span.is_usable:
         run.length = 0
