@@ -82,24 +82,21 @@ def classify(
 
 
 @subroutine
-def _decide(classification: Struct, chances: Floats, beat: Struct, last_class: int) -> None:
+def _decide(pending: Struct, chances: Floats, beat: Struct, last_class: int) -> None:
     """Set a beat's class and reason from the networks' summed probability of each class."""
     abnormal = chances[S] + chances[V]
     judged = abnormal + chances[N]
-    needed = _SURE_WHILE_LEARNING if classification.learning else 0.5
+    needed = _SURE_WHILE_LEARNING if pending.learning else 0.5
     if chances[V] > chances[S] and _is_more_of_the_same(beat):
         needed = _SURE_TO_STAY_V if last_class == V else _SURE_TO_TURN_V
     if chances[Q] > judged:
-        classification.beat_class = Q
+        pending.beat_class = Q
     elif abnormal <= needed * judged:
-        classification.beat_class = N
+        pending.beat_class = N
     elif chances[S] > chances[V]:
-        classification.beat_class, classification.reason = S, TIMING
+        pending.beat_class, pending.reason = S, TIMING
     else:
-        classification.beat_class, classification.reason = (
-            V,
-            SHAPE + TIMING * (beat.rhythm.timeliness < 0.5),
-        )
+        pending.beat_class, pending.reason = V, SHAPE + TIMING * (beat.rhythm.timeliness < 0.5)
 
 
 @subroutine

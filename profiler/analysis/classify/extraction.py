@@ -47,46 +47,36 @@ def extract_features(
     for lead in range(memory.hashed):
         memory.leads[lead].source %= len(trace)
     for i in range(len(classified)):
-        classification = classified[i]
-        classification.learning, classification.beat_class = (
-            memory.patient.learned_s < LEARNING_S,
-            Q,
-        )
+        pending = classified[i]
+        pending.learning, pending.beat_class = memory.patient.learned_s < LEARNING_S, Q
 
-        last_point = (
-            int((classification.known_at / fs - (0.0 if final else TRACE_LAG_S)) * TRACE_HZ) - 1
-        )
-        usable = _cut(trace, classification.r / fs, last_point, classification, memory, beat)
-        if usable and classification.known_at - classification.r < _OLDEST_S * fs:
-            time_beat(classification, fs, memory.rr_history, beat)
+        last_point = int((pending.known_at / fs - (0.0 if final else TRACE_LAG_S)) * TRACE_HZ) - 1
+        usable = _cut(trace, pending.r / fs, last_point, pending, memory, beat)
+        if usable and pending.known_at - pending.r < _OLDEST_S * fs:
+            time_beat(pending, fs, memory.rr_history, beat)
             match_morphology(beat, memory)
             hash_beat(beat, memory)
-            classification.beat_class, classification.signature = N, beat.signature
+            pending.beat_class, pending.signature = N, beat.signature
             if memory.shared:
                 # If the next beat is not known, the beat itself is used in its place.
-                next_s = (
-                    classification.next_r if classification.next_r >= 0 else classification.r
-                ) / fs
-                _cut(trace, next_s, last_point, classification, memory, following)
+                next_s = (pending.next_r if pending.next_r >= 0 else pending.r) / fs
+                _cut(trace, next_s, last_point, pending, memory, following)
                 position, _ = align(following, beat.morphology, memory)
                 beat_window.sample_waves(following, memory.hashed, position, following.waves)
-                describe_beat(classification, beat, memory, beat_features[i])
+                describe_beat(pending, beat, memory, beat_features[i])
                 for lead in range(memory.hashed):
                     if beat.lead_weights[lead] > 0:
                         describe_lead(lead, beat, following, memory, lead_features[i, lead])
-            elif not classification.learning:
-                _judge_by_the_bell(beat, memory, classification)
+            elif not pending.learning:
+                _judge_by_the_bell(beat, memory, pending)
             count_beat(beat, memory)
             learn_beat(beat, memory)
-            if not classification.learning:
-                baseline.count_beat(beat, classification.r, memory)
-        classification.change, classification.changed_r = (
-            memory.block.change,
-            memory.block.changed_r,
-        )
-        classification.has_baseline = baseline.knows_a_form(memory)
+            if not pending.learning:
+                baseline.count_beat(beat, pending.r, memory)
+        pending.change, pending.changed_r = memory.block.change, memory.block.changed_r
+        pending.has_baseline = baseline.knows_a_form(memory)
         _swap_failing_leads(beat, memory, len(trace))
-        memory.rr_history.last_r = classification.r
+        memory.rr_history.last_r = pending.r
 
 
 @subroutine
@@ -140,7 +130,7 @@ def _swap_failing_leads(beat: Struct, memory: Struct, available: int) -> None:
 
 
 @subroutine
-def _judge_by_the_bell(beat: Struct, memory: Struct, classification: Struct) -> None:
+def _judge_by_the_bell(beat: Struct, memory: Struct, pending: Struct) -> None:
     """Classify a beat by the paper's rule: it is abnormal if its signature is outside the bell.
 
     Such a beat is S if its timing alone put it there, and otherwise V.
@@ -150,6 +140,6 @@ def _judge_by_the_bell(beat: Struct, memory: Struct, classification: Struct) -> 
         return
     by_timing = counters.interval_term(beat.interval_s) - memory.patient.bell_interval
     if abs(beat.signature - memory.patient.bell - by_timing) > counters.REACH:
-        classification.beat_class, classification.reason = V, SHAPE
+        pending.beat_class, pending.reason = V, SHAPE
     else:
-        classification.beat_class, classification.reason = S, TIMING
+        pending.beat_class, pending.reason = S, TIMING

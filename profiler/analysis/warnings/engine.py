@@ -74,10 +74,8 @@ def take_events(
     beat = taken = span = count = 0
     for _ in range(len(beats) + len(classified) + len(spans)):
         beat_at = beats[beat].known_at if beat < len(beats) else _NEVER
-        classified_at = classified[taken].known_at if taken < len(classified) else _NEVER
-        known_at = min(
-            beat_at, classified_at, spans[span].known_at if span < len(spans) else _NEVER
-        )
+        class_at = classified[taken].known_at if taken < len(classified) else _NEVER
+        known_at = min(beat_at, class_at, spans[span].known_at if span < len(spans) else _NEVER)
         event.now_s = known_at / fs
         if beat_at == known_at:
             event.at_s, event.after_gap = beats[beat].r / fs, beats[beat].after_gap
@@ -89,7 +87,7 @@ def take_events(
                 _judge_beat(memory.latches, event, context)
                 coverage.note_beat(event, context)  # last, so that the rules see the pause it ends
             beat += 1
-        elif classified_at == known_at:
+        elif class_at == known_at:
             judged = classified[taken]
             event.at_s, event.after_gap = judged.r / fs, judged.after_gap
             event.beat_class = judged.beat_class
@@ -109,7 +107,7 @@ def take_events(
             _judge_span(memory.latches, event, context)
             span += 1
         precedence.prolong(memory)
-        count = _report_changes(memory, known_at in (beat_at, classified_at), changes, count)
+        count = _report_changes(memory, known_at in (beat_at, class_at), changes, count)
     return count
 
 
