@@ -8,7 +8,7 @@ from itertools import islice
 import pytest
 
 from profiler import Client
-from profiler.replies.activity import Audit
+from profiler.replies.activity import Audit, Events
 from profiler.replies.history import StoredWarning
 from profiler.server.api.reads import Ward
 from profiler.simulator import Phase, simulate
@@ -65,6 +65,7 @@ def test_a_nurse_answers_a_warning_and_the_feed_tells_its_whole_life(server, pat
             (patient, warning, "asystole")
         }
         assert next(client.events(events[1]["cursor"])) == events[2]
+    assert checked(Events, server.http.get("/v1/events").content)["events"]
     audit = checked(Audit, server.http.get("/v1/audit").content)["entries"]
     assert [each["warnings"] for each in audit if each["patient"] == patient] == [[warning]]
 

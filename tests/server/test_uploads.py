@@ -11,6 +11,7 @@ import pytest
 
 from profiler import Client, Monitor
 from profiler.replies import history, status
+from profiler.replies.findings import RecordUpdate
 from profiler.store.client.connection import Store
 from tests.formats.writing import NAME, WRITERS
 from tests.replies import checked
@@ -42,6 +43,7 @@ def test_an_upload_gives_what_replay_gives_and_counts_once(server, patient, repl
 
 def test_a_strip_s_rhythm_is_in_the_reply_and_can_be_read_later(server, patient):
     reply = upload(server, patient, content=CSV, params={"fs": FS, "unit": "mV"}).json()
+    checked(RecordUpdate, reply)
     assert (reply["rhythm"], reply["not_judged"]["st_shift"]) == ("normal", "too_short")
     with Client(server.url, server.token) as client:
         last = list(client.replay(f"{patient}-2", record_of(steady(20).signal), chunk_s=3))[-1]
