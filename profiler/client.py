@@ -1,4 +1,4 @@
-"""Sends chunks to a server and follows its events, trying again through any outage."""
+"""The Python client: it sends chunks to a server and follows its events, retrying in an outage."""
 
 import logging
 import random
@@ -39,10 +39,28 @@ _log = logging.getLogger(__name__)
 
 
 class Client(Receiver):
-    """A ``Monitor`` that is somewhere else. Threads may share it."""
+    """A connection to an ecg-profiler server, with the same methods as ``Monitor``.
+
+    A request that fails for a passing reason is sent again, with growing waits, and no sample is
+    counted twice. Threads may share one client. Close it, or use it in a ``with`` block.
+
+    Args:
+        url: The server's address, such as ``http://127.0.0.1:8000``.
+        token: An access token whose scope covers the methods that will be called.
+        patience_s: How long a request is retried before it raises ``ProfilerError``. A server
+            that has never answered is given at most 15 s.
+
+    Raises:
+        InputError: The URL or the token is malformed.
+
+    Example:
+        >>> with Client(url, token) as client:
+        ...     chunk = Chunk(stream="a", offset=0, fs=250, leads=["II"], samples=[[0.0]] * 250)
+        ...     client.ingest("bed-7", chunk).next_offset
+        250
+    """
 
     def __init__(self, url: str, token: str, *, patience_s: float = 300.0) -> None:
-        """A request is retried for ``patience_s`` before it raises ``ProfilerError``."""
         self._name = _checked_address(url)
         self._patience_s = patience_s
         self._has_answered = False
@@ -53,15 +71,53 @@ class Client(Receiver):
         self._http = httpx.Client(base_url=url, headers=headers, timeout=_TIMEOUT, limits=_LIMITS)
 
     def close(self) -> None:
+        """Close the connections to the server."""
         self._http.close()
 
     def summary(self, patient: str) -> dict[str, Any]:
-        """The patient as ``profile show --json`` gives them. It needs the read scope."""
+        """Return a patient's present state. The token needs the read scope.
+
+        Args:
+            patient: The patient's id.
+
+        Returns:
+            The profile's state, the vitals, the warnings and the current stream, as a plain dict
+            with the members that ``profile show --json`` prints.
+
+        Raises:
+            InputError: There is no such patient, or the token is refused.
+            ProfilerError: The server could not be used within ``patience_s``.
+
+        Example:
+            >>> client.summary("bed-7")["active_warnings"]
+            []
+        """
         summary, _ = self._ask(self._http.build_request("GET", _path(patient)))
         return summary
 
     def ingest(self, patient: str, chunk: Chunk, *, scheme: str | None = None) -> Update:
-        """Returns once the chunk is committed."""
+        """Send a chunk to be analysed, and return its findings once it is committed.
+
+        The token needs the ingest scope. After any failure it is safe to send the chunk again.
+
+        Args:
+            patient: The patient's id. Their first chunk creates them.
+            chunk: The next samples of one of the patient's streams.
+            scheme: How a new patient's beats are profiled: ``"shared"`` or ``"paper"``.
+
+        Returns:
+            The beats, windows and warnings that were found, and the offset to send next.
+
+        Raises:
+            ConflictError: The chunk contradicts what is stored. Its ``reason`` says how.
+            InputError: The id, the chunk or the token is refused.
+            ProfilerError: The server could not be used within ``patience_s``.
+
+        Example:
+            >>> chunk = Chunk(stream="a", offset=250, fs=250, leads=["II"], samples=[[0.0]] * 250)
+            >>> client.ingest("bed-7", chunk).next_offset
+            500
+        """
         request = self._http.build_request(
             "POST",
             f"{_path(patient)}/chunks",
@@ -76,10 +132,26 @@ class Client(Receiver):
         return replace(update, duplicate=False) if ours else update
 
     def events(self, after: str | None = None, *, follow: bool = True) -> Iterator[dict[str, Any]]:
-        """Each warning's raising, end, acknowledgement and erasure. It needs the read scope.
+        """Yield an event each time that a warning is raised, ends, is acknowledged or is erased.
 
-        To resume, pass the ``cursor`` of the last event that was dealt with. Unless it is to
-        ``follow`` the feed, it ends once it has caught up.
+        The token needs the read scope.
+
+        Args:
+            after: To resume, the ``cursor`` of the last event that was dealt with. With None, the
+                events start at the oldest that is kept.
+            follow: Whether to wait for new events for ever, or stop once there are no more.
+
+        Yields:
+            A dict with ``patient``, ``warning``, ``kind``, ``change``, ``at``, ``recorded`` and
+            ``cursor``.
+
+        Raises:
+            InputError: The token is refused, or the cursor is malformed or has expired.
+            ProfilerError: The server could not be used within ``patience_s``.
+
+        Example:
+            >>> for event in client.events(follow=False):
+            ...     print(event["patient"], event["kind"], event["change"])
         """
         while True:
             query = {"limit": str(_EVENTS_PAGE)} | ({"after": after} if after else {})
@@ -95,7 +167,10 @@ class Client(Receiver):
         return wire.longest_chunk_s(record.fs, len(record.leads))
 
     def _ask(self, request: httpx.Request) -> tuple[dict[str, Any], bool]:
-        """The reply, and whether an earlier attempt may have got through."""
+        """Send a request until the server gives a final answer, and return that answer's JSON.
+
+        The second result says whether an earlier attempt may have taken effect on the server.
+        """
         start, in_doubt = time.monotonic(), False
         for attempt in count():
             try:
@@ -113,6 +188,7 @@ class Client(Receiver):
         return self._content(response), in_doubt
 
     def _wait(self, attempt: int, waited_s: float, asked_s: float, trouble: str) -> None:
+        """Sleep before the next attempt, or raise ``ProfilerError`` if patience has run out."""
         left_s = self._patience_s - waited_s
         if not self._has_answered:
             left_s = min(left_s, _FIRST_CONTACT_S - waited_s)
@@ -125,6 +201,7 @@ class Client(Receiver):
         time.sleep(min(left_s, asked_s + backoff_s * random.uniform(0.5, 1.0)))
 
     def _explain(self, error: httpx.TransportError) -> str:
+        """Describe a failure to reach the server. An untrusted certificate raises at once."""
         cause: BaseException | None = error
         while cause := cause and (cause.__cause__ or cause.__context__):
             if isinstance(cause, ssl.SSLCertVerificationError):
@@ -135,6 +212,7 @@ class Client(Receiver):
         return f"no answer: {str(error).rstrip('.') or type(error).__name__}."
 
     def _content(self, response: httpx.Response) -> dict[str, Any]:
+        """Return a successful reply's JSON, or raise the error that a refusal stands for."""
         content, message = _json_object(response), f"{self._name}: {_detail(response)}"
         if response.status_code == 200 and content.keys() & {"next_offset", "patient", "events"}:
             return content
@@ -148,7 +226,7 @@ class Client(Receiver):
 
 
 def _checked_address(url: str) -> str:
-    """The URL without anything secret."""
+    """Check a server's URL, and return only its scheme, host and port, to show in messages."""
     try:
         parsed = httpx.URL(url)
         if parsed.scheme in ("http", "https") and parsed.host and (parsed.port or 0) < 2**16:

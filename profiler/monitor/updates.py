@@ -1,4 +1,4 @@
-"""What the monitor answers to a chunk. Samples and seconds count from the stream's start."""
+"""The monitor's reply to a chunk, and its conversions to and from JSON and the stored form."""
 
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
@@ -40,7 +40,7 @@ class _NewerBeat(Beat):
 
 
 class _NewerName(str):
-    """A kind of warning or a rhythm that only a newer server knows. It reads like a known one."""
+    """A kind of warning or a rhythm that only a newer server knows, with an enum's attributes."""
 
     @property
     def value(self) -> str:
@@ -53,37 +53,58 @@ class _NewerName(str):
 
 @dataclass(slots=True)
 class Update:
-    """What a chunk brought to light. A warning comes when raised, and again when cleared."""
+    """The findings of one chunk, which ``Monitor.ingest`` and ``Client.ingest`` return.
+
+    Samples and seconds count from the start of the chunk's stream. Each attribute is described
+    below, where it is declared.
+
+    Example:
+        >>> whole = Update(duplicate=True)
+        >>> whole.extend(Update(next_offset=250))
+        >>> whole.next_offset, whole.duplicate, whole.as_json()["warnings"]
+        (250, False, [])
+    """
 
     next_offset: int = 0
+    """The index of the sample that the stream expects next."""
     duplicate: bool = False
-    """The chunk was stored before. The findings are the first answer's, if that is still kept."""
+    """Whether the chunk was stored before. If so, the findings are its first reply's, if kept."""
     learning: bool = True
+    """Whether the profile is still learning this patient's normal beats."""
     beats: list[Beat] = field(default_factory=list)
+    """The beats that were classified. A beat comes a second or two after its R peak."""
     windows: list[Window] = field(default_factory=list)
+    """The measurements of each minute that was completed, or that the stream's end cut short."""
     warnings: list[Episode] = field(default_factory=list)
+    """The warnings. Each comes when it is raised, and again with ``cleared_s`` when it ends."""
     notices: list[str] = field(default_factory=list)
+    """Messages for a person to read, such as that the profile is being learned afresh."""
     models: dict[str, str] = field(default_factory=dict)
     """The version of each trained model that made the findings."""
     not_judged: dict[str, str] = field(default_factory=dict)
-    """By kind of warning, why it could not be looked for."""
+    """For each kind of warning that could not be looked for, the reason."""
     rhythm: Rhythm | None = None
-    """Of a record of up to 2 minutes, with its last chunk."""
+    """The rhythm of a short record, of up to 2 minutes. It comes with the record's last chunk."""
     heart_rate_bpm: float | None = None
-    """Of that record."""
+    """The heart rate of a short record. It comes with ``rhythm``."""
     seen: list[str] = field(default_factory=list)
-    """What was measured in it, if its rhythm is ``other``."""
+    """What was measured in a short record, if its rhythm is ``other``."""
     not_assessed: tuple[str, ...] = NOT_ASSESSED
     """The conditions that are never looked for, and that no finding rules out."""
     reply: dict[str, Any] | None = field(default=None, compare=False, repr=False)
-    """From a ``Client``: the server's JSON, with any members that only a newer server knows."""
+    """The JSON that a ``Client`` received, with any members that only a newer server knows."""
 
     def note_reading(self, reading: Reading) -> None:
+        """Set ``rhythm``, ``heart_rate_bpm`` and ``seen`` from the reading of a short record."""
         self.rhythm, self.heart_rate_bpm = Rhythm(reading.rhythm), reading.heart_rate_bpm
         self.seen = list(reading.seen)
 
     def extend(self, later: Self) -> None:
-        """Fold in the next chunk's update. A cleared warning replaces its raised self."""
+        """Add the findings of the next chunk's update, ``later``, to this one, in place.
+
+        A warning that ``later`` clears replaces its own earlier, raised entry. The result is a
+        ``duplicate`` only if both updates were.
+        """
         self.next_offset, self.learning = later.next_offset, later.learning
         self.duplicate &= later.duplicate
         self.beats += later.beats
@@ -98,14 +119,22 @@ class Update:
             self.warnings = [merged[key] for key in sorted(merged)]
 
     def without_findings(self) -> Self:
-        """A record's rhythm stays, since it is not something that is counted."""
+        """Return a copy with no beats, windows or warnings, for a chunk that was counted before.
+
+        A short record's rhythm stays, since it is not something that is counted. Of the notices,
+        only the one that says that the samples keep their earlier start stays.
+        """
         redated = [notice for notice in self.notices if notice == KEEPS_ITS_TIME]
         return replace(
             self, beats=[], windows=[], warnings=[], notices=redated, models={}, reply=None
         )
 
     def as_json(self) -> findings.Update:
-        """``not_assessed`` comes only with a reading: it would double a live chunk's reply."""
+        """Return the update as a plain dict, with the members of the HTTP API's reply to a chunk.
+
+        ``not_assessed`` is included only with a ``rhythm``, because it would double the size of a
+        live chunk's reply.
+        """
         members: findings.Update = {
             "next_offset": self.next_offset,
             "duplicate": self.duplicate,
@@ -125,7 +154,7 @@ class Update:
         return members
 
     def as_row(self) -> tuple[Any, ...]:
-        """The findings without their names, to be stored."""
+        """Return the findings as a compact tuple, which is stored to answer a retried chunk."""
         windows = [(*each, each.intervals_ms, each.hrv_ms) for each in self.windows]
         row = self.learning, self.beats, windows, self.warnings, self.notices
         if self.not_judged or self.rhythm:
@@ -134,6 +163,7 @@ class Update:
 
     @classmethod
     def from_row(cls, row: list[Any], models: dict[str, str]) -> Self:
+        """Rebuild an update from a stored ``as_row``, given the ``models`` that made it."""
         learning, beats, windows, warnings, notices, *rest = row
         not_judged, rhythm, heart_rate_bpm, seen = rest or ({}, None, None, [])
         return cls(
@@ -151,7 +181,11 @@ class Update:
 
     @classmethod
     def from_json(cls, reply: dict[str, Any]) -> Self:
-        """Read the reply of a server, which may be older or newer than this release."""
+        """Make an update from a server's JSON reply to a chunk, which is kept in ``reply``.
+
+        The server may be older or newer than this client: unknown members, kinds of warning,
+        rhythms and beat classes are accepted.
+        """
         return cls(
             reply["next_offset"],
             reply["duplicate"],
@@ -165,7 +199,7 @@ class Update:
                 for w in reply["warnings"]
             ],
             reply["notices"],
-            reply.get("models", {}),  # an older server sends none from here on
+            reply.get("models", {}),  # an older server lacks this member and those below
             reply.get("not_judged", {}),
             _member(Rhythm, reply["rhythm"]) if reply.get("rhythm") else None,
             reply.get("heart_rate_bpm"),
@@ -177,12 +211,13 @@ class Update:
 
 def _window_from_row(row: list[Any]) -> Window:
     members = [tuple(each) if isinstance(each, list) else each for each in row]
-    intervals_ms, hrv_ms = members[len(Window._fields) :] or ((), ())  # none before format 4
+    intervals_ms, hrv_ms = members[len(Window._fields) :] or ((), ())  # absent before format 4
     window = Window._make(members[: len(Window._fields)])
     return window.measured(Intervals(*intervals_ms), Variability(*hrv_ms))
 
 
 def _member(known: type[StrEnum], value: str) -> Any:
+    """Return the enum's member with this value, or a stand-in if only a newer server knows it."""
     try:
         return known(value)
     except ValueError:
@@ -190,7 +225,7 @@ def _member(known: type[StrEnum], value: str) -> Any:
 
 
 def _beat_from_json(sent: findings.Beat) -> Beat:
-    """An unknown class counts as Q, the class of the beats that fit no other."""
+    """Make a beat from its JSON. An unknown class becomes Q, for beats that fit no other class."""
     reason = Reason(sum(each for name, each in _REASONS.items() if name in sent["reasons"]))
     beat = Beat(sent["sample"], BeatClass.__members__.get(sent["class"], BeatClass.Q), reason)
     if beat.as_json() == sent:

@@ -1,4 +1,4 @@
-"""A report's figures, as JSON. One that could not be measured is null."""
+"""Computes a report's figures and gives them as JSON. One that could not be measured is null."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -29,12 +29,14 @@ from profiler.ward.warning import Verdict
 _FIBRILLATION = WarningKind.ATRIAL_FIBRILLATION
 _TIMES = "length_ms", "usable_ms", "uncalibrated_ms", "without_baseline_ms"
 _RAISING_DELAY_S = 2.0  # from the beat that a warning counts with, to its raising
-_LEAST_RATED_SHARE = 0.5  # of the readable time, for a mean rate of beats that are few in a row
+# Where no stretch has enough beats in a row for a slowest rate, a mean rate is given only if the
+# intervals cover this share of the readable time.
+_LEAST_RATED_SHARE = 0.5
 
 
 @dataclass
 class Figures:
-    """Of a study, less the episodes that were acknowledged as false."""
+    """The figures of a report's study, leaving out the episodes that were acknowledged as false."""
 
     study: Study
 
@@ -58,10 +60,11 @@ class Figures:
 
     @property
     def is_unreadable_record(self) -> bool:
+        """Whether the study is a single short record that was read as unreadable."""
         return self.study.is_one_strip and self.study.readings[0][0].rhythm is Rhythm.UNREADABLE
 
     def is_refuted(self, reading: StoredRhythm) -> bool:
-        """Whether a short recording was read as something that was then acknowledged as false."""
+        """Return whether a short record's reading names a warning that was answered as false."""
         return any(
             each.warning.stream_number == reading.stream_number
             and each.kind.value in (reading.rhythm.value, *reading.seen)
@@ -69,10 +72,14 @@ class Figures:
         )
 
     def of_kind(self, kind: WarningKind) -> list[Episode]:
+        """Return the kept episodes of one kind, except those that were acknowledged as false."""
         return [each for each in self.standing if each.kind == kind]
 
     def count(self, kind: WarningKind) -> int:
-        """With those that are no longer kept, but left a count or a burden in their hour."""
+        """Return how many episodes of a kind there were, except those acknowledged as false.
+
+        That includes episodes that are no longer kept, but left a count or a burden in their hour.
+        """
         false = sum(each.kind == kind for each in self.false)
         has_burden = kind is _FIBRILLATION and self.whole.totals.counts.atrial_fibrillation_ms > 0
         at_least = int(has_burden and not false)
@@ -80,6 +87,7 @@ class Figures:
 
     @cached_property
     def not_judged(self) -> dict[str, str]:
+        """For each kind of warning that could not be looked for and was not raised, the reason."""
         whole, counts = self.whole, self.whole.totals.counts
         obstacles = not_judged(
             Thresholds(),
@@ -100,17 +108,18 @@ class Figures:
 
     @cached_property
     def overlap_s(self) -> float:
-        """By how much the dated recordings outlast the time from their first to their last."""
+        """The seconds by which the dated recordings add up to more than the time that they span."""
         return max(0.0, self._all_dated.recorded_s - self._all_dated.length_s)
 
     @cached_property
     def span_s(self) -> float:
-        """With the time between the dated recordings."""
+        """The report's length in seconds: the recorded time, and the gaps between dated records."""
         dated = self._all_dated
         return self.whole.recorded_s + max(0.0, dated.length_s - dated.recorded_s)
 
     @cached_property
     def json(self) -> Json:
+        """The report as a plain dict, with the members of ``reports.Report``."""
         study, whole, counts = self.study, self.whole, self.whole.totals.counts
         dated, span_s = self._all_dated, self.span_s
         abnormal = whole.classes[BeatClass.S] + whole.classes[BeatClass.V]
@@ -157,7 +166,11 @@ class Figures:
         return {"episodes": episodes, "share": fibrillation_share(self.whole) if episodes else 0.0}
 
     def _with_fibrillation(self, period: Period) -> Period:
-        """What only the warnings tell of: all before format 4, and a build-up at the span's end."""
+        """Add to a period the atrial fibrillation that only the warnings record.
+
+        That is all of it in data from before format 4. In later data it is the start of an episode
+        that was raised after the span's end.
+        """
         counts = period.totals.counts
         episodes = self._raised_later if counts.length_ms else self.of_kind(_FIBRILLATION)
         for_s = sum(period.overlap_s(each.onset, each.duration_s) for each in episodes)
@@ -167,6 +180,7 @@ class Figures:
 
 
 def beat_figures(period: Period) -> reports.BeatFigures:
+    """Return a period's heart rates, ectopic beats and pauses."""
     counts, longest = period.totals.counts, period.largest(MarkType.LONG_INTERVAL)
     is_judged = period.judged_beats > 0
     is_tallied = counts.length_ms > 0 and counts.intervals > 0
@@ -204,9 +218,9 @@ def beat_figures(period: Period) -> reports.BeatFigures:
 
 
 def rate_bpm(mark_type: MarkType, mark: Mark) -> float:
-    """Of the slowest or the fastest stretch, or of a run."""
+    """Return the heart rate of a marked stretch: the slowest, the fastest, or an ectopic run."""
     if mark_type is MarkType.SLOWEST:
-        return round(60_000 / mark.size, 1)  # here, so that figure and caption round alike
+        return round(60_000 / mark.size, 1)  # rounded here, so figure and caption agree
     return (
         mark.size / RATE_SCALE
         if mark_type is MarkType.FASTEST
@@ -215,22 +229,30 @@ def rate_bpm(mark_type: MarkType, mark: Mark) -> float:
 
 
 def fibrillation_share(period: Period) -> float | None:
+    """Return the share of a period's readable time that was spent in atrial fibrillation."""
     return _share(period.totals.counts.atrial_fibrillation_ms / 1000, period.usable_s)
 
 
 def st_range_uv(period: Period) -> reports.Extremes:
+    """Return a period's lowest and highest ST deviation, in microvolts."""
     lowest, highest = period.largest(MarkType.ST_DEPRESSION), period.largest(MarkType.ST_ELEVATION)
     return {"min": lowest and -lowest.size, "max": highest and highest.size}
 
 
 def _share(part: float, whole: float) -> float | None:
-    """To four significant digits, so that a little of a long span is not rounded to nothing."""
+    """Return ``part / whole``, at most 1, to four significant digits.
+
+    Fixed decimals would round a small share of a long span to nothing.
+    """
     share = ratio(part, whole)
     return share and float(f"{min(share, 1.0):.4g}")
 
 
 def _unjudged(period: Period) -> Period:
-    """With its times alone. What passed for beats in it is as likely to be artefact."""
+    """Return an unreadable record's period with only its durations, and every beat in class Q.
+
+    What passed for beats in such a record is as likely to be artefact.
+    """
     classes = tuple(sum(period.classes) * (each is BeatClass.Q) for each in BeatClass)
     counts = period.totals.counts
     times = Counts(**{name: getattr(counts, name) for name in _TIMES})

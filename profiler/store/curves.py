@@ -1,4 +1,4 @@
-"""The profile curve as readers draw it: the counters, their baseline and the typical beats."""
+"""Builds the profile curve that readers draw, with its baseline and its typical beats."""
 
 from typing import Any
 
@@ -9,12 +9,13 @@ from profiler.replies.status import Curve, TypicalBeat
 from profiler.store.codecs.arrays import unpack_arrays
 from profiler.ward.chart import Chart
 
-_LEAST_SHARE = 0.02  # of the recent beats, for a hump
+_LEAST_SHARE = 0.02  # a hump with a smaller share of the recent beats is not shown
 _TWIN_LIKENESS, _TWIN_BINS = 0.8, 24
-_LEAST_BEATS = 4  # behind a template, or it is mostly noise
+_LEAST_BEATS = 4  # a template that was made from fewer beats is mostly noise
 
 
 def curve_of(chart: Chart, counts: bytes | None) -> Curve:
+    """Return a patient's curve from its stored counters, with no baseline or typical beats yet."""
     counters = np.frombuffer(counts, "<u2", BINS).tolist() if counts else [0] * BINS
     return Curve(
         counts=counters, normal_bins=chart.profile.normal_bins, baseline=None, typical_beats=[]
@@ -22,7 +23,10 @@ def curve_of(chart: Chart, counts: bytes | None) -> Curve:
 
 
 def with_typical_beats(chart: Chart, curve: Curve, profile: bytes | None) -> Curve:
-    """As of the last checkpoint."""
+    """Return the curve with the baseline and typical beats that the stored profile gives.
+
+    They are as of the profile's last checkpoint. A profile that is still learning adds nothing.
+    """
     # Nothing migrates the profile on its way here, so one from an older format is not read.
     arrays = unpack_arrays(profile) if profile and chart.profile.has_baseline is not None else {}
     if chart.profile.learning or "beats.baseline_curve" not in arrays:
@@ -40,6 +44,7 @@ def with_typical_beats(chart: Chart, curve: Curve, profile: bytes | None) -> Cur
 
 
 def _typical_beats(chart: Chart, arrays: dict[str, Any]) -> list[TypicalBeat]:
+    """Return the mean beat of the bell, then those of the humps and early beats, largest first."""
     [patient], known = arrays["beats.patient"], arrays["beats.morphologies"]
     templates, shares = arrays["beats.templates"], known["share"] / (known["share"].sum() or 1.0)
     normal = patient["normal"]
@@ -66,12 +71,14 @@ def _typical_beats(chart: Chart, arrays: dict[str, Any]) -> list[TypicalBeat]:
 
 
 def _are_alike(one: Any, other: Any) -> bool:
+    """Return whether two templates have nearly the same shape, by their cosine similarity."""
     return bool((one * other).sum() > _TWIN_LIKENESS * np.sqrt((one**2).sum() * (other**2).sum()))
 
 
 def _typical(
     chart: Chart, arrays: dict[str, Any], part: str, waves: Any, at_bin: Any, share: Any
 ) -> TypicalBeat:
+    """Describe one template as a typical beat. ``waves`` has a row for each hashed lead."""
     leads = [chart.profile.leads[source] for source in arrays["beats.leads"]["source"]]
     return {
         "part": part,

@@ -1,8 +1,8 @@
-"""Every patient's events in one order, to be followed with a cursor.
+"""The event feed: every patient's warning events in one order, to be followed with a cursor.
 
-A commit can only write to its own shard, so an event is committed to that shard's outbox, and
-then copied to the feed. Copying is idempotent, and a reader first copies whatever was left
-behind, so a worker that dies in between loses nothing.
+A commit can only write to its own shard, so an event is committed to that shard's outbox, and then
+copied to the feed. Copying is idempotent, and a reader first copies whatever was left behind, so a
+worker that dies in between loses nothing.
 """
 
 import re
@@ -24,7 +24,8 @@ KEPT_EVENTS = 100_000
 OLDEST = "0-0"
 
 _EVENTS = "ecg:{feed}:events"
-_MARKS = "ecg:{feed}:marks"  # by shard, its last event that was copied; "dropped" is the feed's
+# For each shard, the last event that was copied. Under "dropped", the last that the feed let go.
+_MARKS = "ecg:{feed}:marks"
 _CURSOR = re.compile(r"\d{1,18}-\d{1,18}", re.ASCII)
 _BATCH = 500
 _SPARED_MS = 60_000  # copied events wait in the outbox, in case a failover takes back the copy
@@ -58,19 +59,28 @@ _Entry = tuple[str, list[Any]]  # a cursor and its event
 
 
 class Feed:
+    """Fills and reads a store's event feed, which keeps the latest ``kept_events`` events."""
+
     def __init__(self, store: Store, kept_events: int = KEPT_EVENTS) -> None:
         self._store = store
         self._kept_events = kept_events
 
     def collect(self, shards: Iterable[int] = range(SHARDS)) -> None:
-        """Copy these shards' new events. What a troubled store prevents is left for next time."""
+        """Copy the new events in these shards' outboxes to the feed.
+
+        A ``StoreError`` is not raised: whatever could not be copied waits for the next call.
+        """
         waiting = list(shards)
         with suppress(StoreError):
             while waiting:
                 waiting = self._collect_batch(waiting)
 
     def read(self, after: str | None, limit: int, ward: str | None = None) -> Events:
-        """With a ward, only the events of the patients who are on it, or were when erased."""
+        """Return up to ``limit`` events after a cursor, or from the oldest, and the next cursor.
+
+        With a ``ward``, only the events of patients who are on it, or were when they were erased,
+        are returned. Raises ``CursorExpiredError`` if events after the cursor have been dropped.
+        """
         if after is not None and not _CURSOR.fullmatch(after):
             raise InputError("after must be a cursor that this feed gave.")
         while True:  # an empty page must mean that the reader has caught up
@@ -91,7 +101,7 @@ class Feed:
         return entries, entries[-1][0] if entries else after or dropped.decode()
 
     def _collect_batch(self, shards: list[int]) -> list[int]:
-        """Returns the shards that may have more."""
+        """Copy one batch of events from each shard, and return the shards that may have more."""
         flat = self._store.run(_READ_MARKS, [1, _MARKS])
         known = dict(zip(flat[::2], flat[1::2], strict=True))
         marks = {shard: known.get(b"%d" % shard, OLDEST) for shard in shards}
@@ -115,6 +125,7 @@ class Feed:
         return more
 
     def _of_ward(self, entries: list[_Entry], ward: str) -> list[_Entry]:
+        """Keep the events of patients who are on the ward, or were when they were erased."""
         owners = {(row[0], row[-1]) for _, row in entries}  # ids, and when each was created
         charts = find_charts(self._store, {patient for patient, _ in owners})
         wards = {(chart.patient, chart.created_at): chart.ward for chart in charts}

@@ -1,4 +1,4 @@
-"""Reading, resetting and deleting stored patients, for the command line and the server alike."""
+"""Reads, resets and deletes stored patients, for the command line and the server alike."""
 
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -25,22 +25,27 @@ from profiler.ward import triage
 from profiler.ward.chart import Chart
 
 _Read = TypeVar("_Read")
-_SPARE_PIECES = 8  # each restart of a stream leaves a short one
+_SPARE_PIECES = 8  # read beyond the time asked for, since each restart leaves a short piece
 
 
 class Profiles:
-    """Histories come oldest first."""
+    """The patients in a store: their present state and history, and changes to them.
+
+    Histories come oldest first. Reading one patient raises ``UnknownPatientError`` if there is no
+    such patient, and ``UnusablePatientError`` if their stored data is damaged.
+    """
 
     def __init__(self, store: Store) -> None:
         self.store = store
 
     def ward(self, name: str | None = None) -> list[Chart]:
-        """Every patient, or those of one ward, worst first."""
+        """Return the charts of every patient, or of those on the named ward, worst first."""
         charts, now = all_charts(self.store), time.time()
         wanted = (chart for chart in charts if name in (None, chart.ward))
         return sorted(wanted, key=lambda chart: triage.urgency(chart, now))
 
     def chart(self, patient: str) -> Chart:
+        """Return one patient's chart."""
         return self._read(patient, (), lambda stored: stored.chart)
 
     def summary(self, patient: str) -> status.Patient:
@@ -70,6 +75,10 @@ class Profiles:
         return list(found.values())
 
     def drawings(self, charts: Sequence[Chart]) -> list[status.Curve]:
+        """Return each patient's profile curve, with its baseline and typical beats.
+
+        Whatever cannot be read of a patient's curve is left empty.
+        """
         from profiler.store.curves import curve_of, with_typical_beats
 
         with self.store.client() as client, client.pipeline(transaction=False) as pipeline:
@@ -86,26 +95,31 @@ class Profiles:
         return found
 
     def drawing(self, patient: str) -> status.Curve:
+        """Return one patient's profile curve, with its baseline and typical beats."""
         return self.drawings([self.chart(patient)])[0]
 
     def curve(self, patient: str) -> Curve:
+        """Return only the counters of a patient's profile curve, and the bins of its bell."""
         drawing = self.drawing(patient)
         return Curve(drawing["counts"], drawing["normal_bins"])
 
     def windows(self, patient: str, span: Span = ALWAYS) -> list[history.StoredWindow]:
+        """Return a patient's one-minute windows that overlap the span."""
         return self._read(patient, reading.WINDOW_PARTS, partial(reading.windows, span=span))
 
     def hours(self, patient: str, span: Span = ALWAYS) -> list[history.Hour]:
+        """Return a patient's totals for each hour that overlaps the span."""
         return self._read(patient, reading.HOUR_PARTS, partial(reading.hours, span=span))
 
     def warnings(
         self, patient: str, span: Span = ALWAYS, *, strips: bool = False
     ) -> list[history.StoredWarning]:
+        """Return a patient's warnings that overlap the span, with their strips if asked for."""
         parts = (*reading.WARNING_PARTS, *[Part.EVIDENCE] * strips)
         return self._read(patient, parts, partial(reading.warnings, span=span, strips=strips))
 
     def warning(self, patient: str, warning: str) -> history.StoredWarning:
-        """With its strip."""
+        """Return the warning with this id and its strip, or raise ``UnknownWarningError``."""
 
         def read(stored: StoredPatient) -> list[history.StoredWarning]:
             stored.parts[Part.EVIDENCE] = {warning: stored.parts[Part.EVIDENCE].get(warning)}
@@ -118,28 +132,38 @@ class Profiles:
     def abnormal_beats(
         self, patient: str, span: Span = ALWAYS, *, strips: bool = False
     ) -> list[history.StoredBeat]:
-        """With ``strips``, only the most recent beats, which have one."""
+        """Return a patient's abnormal beats in the span.
+
+        With ``strips``, only the most recent beats are returned, since only they have a strip.
+        """
         parts = reading.BEAT_STRIP_PARTS if strips else reading.BEAT_PARTS
         return self._read(patient, parts, partial(reading.abnormal_beats, span=span, strips=strips))
 
     def rhythms(
         self, patient: str, span: Span = ALWAYS, *, strips: bool = False
     ) -> list[history.StoredReading]:
+        """Return the rhythms of a patient's short records in the span, with their ECG if asked."""
         read = partial(reading.rhythms, span=span, strips=strips)
         return self._read(patient, reading.RHYTHM_PARTS, read)
 
     def signal(self, patient: str, last_s: float) -> history.Signal:
+        """Return the last ``last_s`` seconds of a patient's ECG, or as much as is kept."""
         read, pieces = partial(reading.signal, last_s=last_s), int(last_s / PIECE_S) + _SPARE_PIECES
         return self._read(patient, reading.SIGNAL_PARTS, read, {Part.SIGNAL: pieces})
 
     def audit(self, ward: str | None = None) -> list[activity.AuditEntry]:
+        """Return the audit log, or only the entries of one ward."""
         return audit(self.store, ward)
 
     def set_thresholds(self, patient: str, changes: Mapping[str, float], actor: str) -> Chart:
+        """Change some of a patient's thresholds in ``actor``'s name, and return the new chart."""
         return set_thresholds(self.store, patient, changes, actor)
 
     def reset(self, patient: str, actor: str) -> None:
-        """Forget what was learned, and which records taught it. A live stream goes on."""
+        """Forget a patient's learned profile, and which records it was learned from.
+
+        The history is kept, and a live stream goes on.
+        """
 
         def edit(stored: StoredPatient, commit: Commit) -> Details:
             others = [each for each in stored.streams() if each is not stored.chart.streams.current]
@@ -168,6 +192,8 @@ class Profiles:
         change(self.store, patient, "reset", actor, edit, parts=[Part.STREAMS])
 
     def delete(self, patient: str, actor: str) -> None:
+        """Erase all that is stored of a patient, even if it is damaged. The audit log stays."""
+
         def edit(_: StoredPatient, commit: Commit) -> Details:
             commit.add("HDEL", Part.WARD, patient)
             commit.add("HDEL", Part.PROGRESS, patient)
@@ -186,6 +212,10 @@ class Profiles:
         read: Callable[[StoredPatient], _Read],
         newest: dict[Part, int] | None = None,
     ) -> _Read:
+        """Fetch these parts of a patient, and return what ``read`` makes of them.
+
+        ``newest`` limits a part to that many of its latest entries.
+        """
         replies = StoredPatient.request(patient, parts, newest).read(self.store)
         stored = StoredPatient.decode(patient, parts, replies).existing()
         with naming_damage(patient):

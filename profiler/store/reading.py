@@ -1,4 +1,8 @@
-"""A stored patient's history as JSON, oldest first. Each function names the parts that it needs."""
+"""Builds the replies that give a stored patient's state and history. Lists are oldest first.
+
+These functions do no I/O. The caller first reads the parts that a function needs, which the
+``*_PARTS`` constants name. ``Profiles`` does both steps.
+"""
 
 import math
 from collections.abc import Iterable
@@ -35,13 +39,17 @@ SIGNAL_PARTS = (Part.STREAMS, PRESENT.signal, Part.LATEST)
 
 
 class Span(NamedTuple):
-    """Of clock time, without its end. What is undated is only in the span that has no bounds."""
+    """A range of clock time, from ``from_at`` up to but not including ``to_at``.
+
+    Undated data belongs only to the span that has no bounds, ``ALWAYS``.
+    """
 
     from_at: float = -math.inf
     to_at: float = math.inf
 
     @classmethod
     def parse(cls, from_text: str | None, to_text: str | None) -> Self:
+        """Make a span from a request's bounds: RFC 3339 times, seconds since 1970, or None."""
         from_at, to_at = bound_of_span(from_text, "from"), bound_of_span(to_text, "to")
         span = cls(-math.inf if from_at is None else from_at, math.inf if to_at is None else to_at)
         if span.from_at > span.to_at:
@@ -49,6 +57,7 @@ class Span(NamedTuple):
         return span
 
     def meets(self, at: float | None, length_s: float = 0.0) -> bool:
+        """Return whether something that starts ``at`` and lasts ``length_s`` overlaps the span."""
         if at is None:
             return self == ALWAYS
         return at < self.to_at and (at >= self.from_at or at + length_s > self.from_at)
@@ -58,6 +67,7 @@ ALWAYS = Span()
 
 
 def windows(stored: StoredPatient, span: Span = ALWAYS) -> list[history.StoredWindow]:
+    """Return the one-minute windows that overlap the span. It needs ``WINDOW_PARTS``."""
     timeline, found = stored.timeline(), []
     for entry in map(WindowEntry.unpack, _present_and_past(stored, WINDOW_PARTS)):
         window = entry.window
@@ -76,6 +86,7 @@ def windows(stored: StoredPatient, span: Span = ALWAYS) -> list[history.StoredWi
 
 
 def hours(stored: StoredPatient, span: Span = ALWAYS) -> list[history.Hour]:
+    """Return the totals of each hour that overlaps the span. It needs ``HOUR_PARTS``."""
     timeline = stored.timeline()
 
     def order(hour: Hour) -> tuple[float, int, float]:
@@ -91,6 +102,10 @@ def hours(stored: StoredPatient, span: Span = ALWAYS) -> list[history.Hour]:
 def abnormal_beats(
     stored: StoredPatient, span: Span = ALWAYS, *, strips: bool
 ) -> list[history.StoredBeat]:
+    """Return the abnormal beats in the span. It needs ``BEAT_PARTS``.
+
+    With ``strips`` it needs ``BEAT_STRIP_PARTS``, and returns only the beats that have a strip.
+    """
     timeline, found = stored.timeline(), []
     entries = _present_and_past(stored, BEAT_STRIP_PARTS if strips else BEAT_PARTS)
     for entry in map(BeatEntry.decode if strips else BeatEntry.unpack, entries):
@@ -112,6 +127,7 @@ def abnormal_beats(
 def rhythms(
     stored: StoredPatient, span: Span = ALWAYS, *, strips: bool = False
 ) -> list[history.StoredReading]:
+    """Return the rhythms of the short records that overlap the span. It needs ``RHYTHM_PARTS``."""
     model_sets = stored.chart.model_sets
     return _in_order(
         (each.order, {**reading_json(each, model_sets), **_strip(strip, wanted=strips)})
@@ -123,7 +139,10 @@ def rhythms(
 def warnings(
     stored: StoredPatient, span: Span = ALWAYS, *, strips: bool = False
 ) -> list[history.StoredWarning]:
-    """With ``strips``, it needs ``Part.EVIDENCE`` too."""
+    """Return the warnings that overlap the span.
+
+    It needs ``WARNING_PARTS``, and with ``strips`` also ``Part.EVIDENCE``.
+    """
     timeline, found = stored.timeline(), []
     for each in (*stored.ledger.warnings.values(), *stored.shelf()):
         members = warning_json(stored, each, timeline)
@@ -136,12 +155,14 @@ def warnings(
 
 
 def unknown_warning(patient: str, warning: str) -> UnknownWarningError:
+    """Return the error to raise when a patient has no warning with this id."""
     return UnknownWarningError(f"Patient {patient!r} has no warning {warning[:80]!r}.")
 
 
 def warning_json(
     stored: StoredPatient, warning: StoredWarning, timeline: Timeline
 ) -> history.StoredWarning:
+    """Return one of a patient's warnings as the API gives it, without its strip."""
     answers = [
         from_attributes(history.Acknowledgement, each, verdict=each.verdict.value)
         for each in warning.answers
@@ -235,7 +256,11 @@ def summary(stored: StoredPatient) -> status.Patient:
 
 
 def signal(stored: StoredPatient, last_s: float) -> history.Signal:
-    """In the current stream's seconds, so what the streams before it showed comes before 0."""
+    """Return the last ``last_s`` seconds of a patient's ECG. It needs ``SIGNAL_PARTS``.
+
+    Seconds count from the current stream's start. Earlier live streams with the same leads are
+    joined on before it, at negative times.
+    """
     from profiler.store.codecs.strips import Piece, joined, unpack_pieces
 
     chart, streams = stored.chart, stored.timeline().streams
@@ -253,7 +278,7 @@ def signal(stored: StoredPatient, last_s: float) -> history.Signal:
         ):
             break
         if stream.number == later.number and shown and piece.start_s + shift_s > shown[-1].start_s:
-            continue  # from before the stream went back to an earlier offset
+            continue  # this piece is from before the stream went back to an earlier offset
         if stream.number != later.number:
             if stream.is_record or later.is_record or not stream.start_at or not later.start_at:
                 break
@@ -273,14 +298,17 @@ def signal(stored: StoredPatient, last_s: float) -> history.Signal:
 
 
 def _present_and_past(stored: StoredPatient, parts: tuple[Part, ...]) -> list[bytes]:
+    """Return a history's entries from both of its lists. ``parts[0]`` is not one of those."""
     return [entry for part in parts[1:] for entry in stored.parts[part]]
 
 
 def _in_order(found: Iterable[tuple[Any, _Entry]]) -> list[_Entry]:
+    """Sort pairs of a key and an entry by their keys, and return the entries."""
     return [members for _, members in sorted(found, key=lambda each: each[0])]
 
 
 def _strip(strip: bytes | None, *, wanted: bool) -> history.WithStrip:
+    """Return the ``strip`` member to add to an entry, or no member if it is not ``wanted``."""
     if not wanted:
         return {}
     from profiler.store.codecs.strips import decode_strip

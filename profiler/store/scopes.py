@@ -1,10 +1,10 @@
-"""What a token may do. Cheap to import."""
+"""The scopes of access tokens, in a module of their own so that they are cheap to import."""
 
 from enum import StrEnum
 
 
 class Scope(StrEnum):
-    """``clinician`` may also read, and ``admin`` may do everything."""
+    """What a token may do. ``clinician`` may also read, and ``admin`` may do everything."""
 
     INGEST = "ingest"
     READ = "read"

@@ -1,4 +1,4 @@
-"""Access tokens. Only their digests are stored."""
+"""Creates, finds and revokes access tokens. The store keeps their digests, never their secrets."""
 
 import hashlib
 import secrets
@@ -24,7 +24,7 @@ _ID_LENGTH = 16
 _MAX_NAME_LENGTH = 64
 _CLINICIAN_READS = Scope.READ, Scope.CLINICIAN
 
-# A full store must still let an operator in, and lock a thief out.
+# These scripts run even in a full store, where tokens must still be created and revoked.
 _SAVE = Script("""#!lua flags=allow-oom
 redis.call('HSET', KEYS[1], ARGV[1], ARGV[2])
 if ARGV[3] ~= '' then redis.call('HSET', KEYS[2], 'revision', ARGV[3]) end
@@ -46,7 +46,7 @@ return 1
 
 @dataclass(frozen=True, slots=True)
 class Token:
-    """What is kept of a token. Its id is the start of its digest."""
+    """The stored record of an access token: its secret's digest, and what it may do."""
 
     digest: str
     scope: str
@@ -55,17 +55,20 @@ class Token:
     created_at: int
     revoked_at: int | None = None
     ward: str | None = None
-    """If set, the only ward whose patients it reaches."""
+    """The only ward whose patients the token may reach, or None for every ward."""
 
     @classmethod
     def of(cls, secret: str, scope: Scope, patient: str | None = None, name: str = "") -> Self:
+        """Make the record of a new token that has this secret."""
         return cls(digest_of(secret.encode()), scope.value, patient, name, int(time.time()))
 
     @property
     def id(self) -> str:
+        """The token's public name, which is the start of its digest."""
         return self.digest[:_ID_LENGTH]
 
     def allows(self, scope: Scope, patient: str | None = None) -> bool:
+        """Return whether the token may do what needs ``scope``. Only ingest checks ``patient``."""
         if self.scope == scope == Scope.INGEST:
             return self.patient in (patient, ANY_PATIENT)
         if scope is Scope.METRICS and self.ward is not None:
@@ -82,7 +85,7 @@ class Tokens:
     def create(
         self, scope: Scope, patient: str | None = None, name: str = "", ward: str | None = None
     ) -> tuple[str, Token]:
-        """The secret, which cannot be had again, and what was stored."""
+        """Create a token, and return its secret, which cannot be had again, and its record."""
         if ward is not None:
             check_ward(ward)
             if scope is Scope.METRICS:
@@ -101,35 +104,39 @@ class Tokens:
         return secret, token
 
     def choose_first(self, secret: str) -> None:
-        """Make this an administrator's token, in place of the one that was chosen before."""
+        """Make the operator's secret an admin token, in place of the one that was chosen before."""
         self._save_first(Token.of(secret, Scope.ADMIN, name="ECG_PROFILER_TOKEN"), chosen=True)
 
     def make_first(self) -> str | None:
-        """A new administrator's secret, unless the store has ever had one."""
+        """Create the store's first admin token and return its secret. None if it has had one."""
         secret = _new_secret()
         made = self._save_first(Token.of(secret, Scope.ADMIN, name="first start"), chosen=False)
         return secret if made else None
 
     def find(self, digest: str) -> Token | None:
-        """The token with this digest, unless it is revoked."""
+        """Return the token with this digest, or None if it is unknown or revoked."""
         token = self._get(digest[:_ID_LENGTH])
         valid = token and secrets.compare_digest(token.digest, digest) and not token.revoked_at
         return token if valid else None
 
     def revision(self) -> bytes | None:
-        """Changes whenever a token stops being valid. None in a store that lost its tokens."""
+        """Return a value that changes whenever a token stops being valid.
+
+        It is None in a store that has lost its tokens.
+        """
         with self._store.client() as client:
             first, revision = client.hmget(_STATE, "first", "revision")
         return None if first is None else revision or b""
 
     def all(self) -> list[Token]:
+        """Return every token, including the revoked ones, oldest first."""
         with self._store.client() as client:
             stored = dict(client.hscan_iter(_TOKENS, count=1000))
         tokens = [Token(**orjson.loads(each)) for each in stored.values()]
         return sorted(tokens, key=lambda token: (token.created_at, token.id))
 
     def revoke(self, id_or_secret: str) -> Token:
-        """Returns once no server accepts the token any longer."""
+        """Revoke a token, wait until no server can still accept it, and return its record."""
         given = id_or_secret.encode(errors="replace")
         token = self._get(given) or self._get(digest_of(given)[:_ID_LENGTH])
         if token is None:
@@ -155,7 +162,10 @@ class Tokens:
 
 
 def digest_of(secret: bytes) -> str:
-    """A fast hash is enough: a secret has 256 random bits, so there is nothing to guess."""
+    """Return the SHA-256 digest under which a token's secret is stored.
+
+    A fast hash is enough: a generated secret has 256 random bits, so there is nothing to guess.
+    """
     return hashlib.sha256(secret).hexdigest()
 
 

@@ -1,4 +1,4 @@
-"""Reading many patients' charts at once. One that cannot be used never hides the others."""
+"""Reads many patients' charts at once. A chart that cannot be used never hides the others."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -30,14 +30,15 @@ end
 """
 _NAMED = Script(f"{_ENTRIES}return entries(ARGV)")
 _ALL = Script(f"{_ENTRIES}return entries(redis.call('HKEYS', KEYS[1]))")
-# Patients whom no release with a watch list has changed are not on it, so then it cannot be used.
+# A patient who was last changed by a release without watch lists is missing from the list. In that
+# case the list cannot be trusted, and the whole shard is read.
 _WATCHED = Script(f"""{_ENTRIES}
 if redis.call('ZCARD', KEYS[3]) ~= redis.call('HLEN', KEYS[1]) then
   return entries(redis.call('HKEYS', KEYS[1]))
 end
 return entries(redis.call('ZRANGE', KEYS[3], '-inf', '(' .. ARGV[1], 'BYSCORE'))
 """)
-# Not a commit, which would need the rest of the patient to be readable.
+# A script writes the fault, because a commit would need the rest of the patient to be readable.
 _NOTE_FAULT = Script("""#!lua flags=allow-oom
 if redis.call('HGET', KEYS[1], ARGV[1]) ~= ARGV[2] then return 0 end
 if ARGV[2] ~= ARGV[3] then redis.call('HSET', KEYS[1], ARGV[1], ARGV[3]) end
@@ -53,14 +54,17 @@ return redis.call('ZCARD', KEYS[3]) == redis.call('HLEN', KEYS[1])
 
 
 def all_charts(store: Store) -> list[Chart]:
-    """A ``StoreError`` if a shard cannot be read: half a ward would pass for the whole."""
+    """Return every patient's chart.
+
+    Raises ``StoreError`` if any shard cannot be read, since half a ward would pass for the whole.
+    """
     return _charts(store, _whole(store.run_many(_ALL, [_keys(shard) for shard in range(SHARDS)])))
 
 
 def watched_charts(store: Store, now: float) -> tuple[list[Chart], list[StoreError]]:
-    """Those who may need a person, at a cost that follows their number and not the ward's.
+    """Return the charts of patients who may need a person, and the errors of unreadable shards.
 
-    With them comes the error of each shard that could not be read.
+    The cost grows with the number of such patients, and not with the size of the ward.
     """
     replies = store.run_many(_WATCHED, [(*_keys(shard), repr(now)) for shard in range(SHARDS)])
     errors = [reply for reply in replies if isinstance(reply, StoreError)]
@@ -69,10 +73,13 @@ def watched_charts(store: Store, now: float) -> tuple[list[Chart], list[StoreErr
 
 
 def complete_watch_lists(store: Store) -> None:
-    """Add the patients that an earlier release left, or each scrape must read their whole shard."""
+    """Add the patients that an earlier release stored to their shards' watch lists.
+
+    Until a shard's list is complete, each paging scrape has to read every chart in that shard.
+    """
     shards = [_keys(shard) for shard in range(SHARDS)]
     replies = store.run_many(_IS_WATCHED, shards)
-    with suppress(StoreError):  # the scrape is right without it
+    with suppress(StoreError):  # a scrape is still correct with an incomplete list
         for keys, is_watched in zip(shards, replies, strict=True):
             if not is_watched:
                 charts = _charts(store, [store.run(_ALL, keys)])
@@ -81,17 +88,22 @@ def complete_watch_lists(store: Store) -> None:
 
 
 def find_chart(store: Store, patient: str) -> Chart | None:
+    """Return a patient's chart, or None if the store has no such patient."""
     return next(iter(find_charts(store, [patient])), None)
 
 
 def find_charts(store: Store, patients: Iterable[str]) -> list[Chart]:
-    """Of those who are in the store."""
+    """Return the charts of these patients, leaving out any who are not in the store."""
     replies = store.run_many(_NAMED, [(*_keys(shard_of(each)), each) for each in patients])
     return _charts(store, ([entry] for [entry] in _whole(replies) if entry[1]))
 
 
 def note_fault(store: Store, patient: str, error: UnusablePatientError) -> None:
-    """So that whoever reads only charts learns that this patient's chunks are refused."""
+    """Record in a patient's chart that their stored data is unusable, and put them on watch.
+
+    The ward's list and the scrapes read only charts, and would not otherwise learn that this
+    patient's chunks are being refused. A failure of the store is ignored.
+    """
     call = *_keys(shard_of(patient)), patient
     with suppress(StoreError):
         [[_, stored, progress]] = store.run(_NAMED, call)
@@ -103,10 +115,12 @@ def note_fault(store: Store, patient: str, error: UnusablePatientError) -> None:
 
 
 def _keys(shard: int) -> Call:
+    """Return how a script's call starts: the count of keys, then the shard's three keys."""
     return 3, *(shard_key(shard, part) for part in (Part.WARD, Part.PROGRESS, Part.WATCH))
 
 
 def _whole(replies: list[Any]) -> list[Any]:
+    """Return the replies, or raise the first ``StoreError`` among them."""
     for reply in replies:
         if isinstance(reply, StoreError):
             raise reply
@@ -122,7 +136,7 @@ def _charts(store: Store, replies: Iterable[list[list[bytes]]]) -> list[Chart]:
 
 
 def _chart_of(store: Store, patient: str, stored: bytes, progress: bytes) -> Chart:
-    """If it cannot be used, a blank one with that as its ``fault``."""
+    """Decode a stored chart. If it is unusable, return a blank one whose ``fault`` says why."""
     members = None
     try:
         with naming_damage(patient):

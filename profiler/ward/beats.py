@@ -11,7 +11,18 @@ _REASON_NAMES = [(flag.value, str(flag.name).lower()) for flag in Reason]
 
 
 class Beat(NamedTuple):
-    """A beat's R peak as an index into its stream, its class, and why it is abnormal if it is."""
+    """A heartbeat that has been found and classified.
+
+    Attributes:
+        sample: The index of its R peak in its stream.
+        beat_class: Its AAMI class: N (normal), S (supraventricular), V (ventricular) or Q (not
+            judged).
+        reason: Flags that say whether its shape, its timing or both are abnormal.
+
+    Example:
+        >>> Beat(650, BeatClass.V, Reason.SHAPE).as_json()
+        {'sample': 650, 'abnormal': True, 'class': 'V', 'reasons': ['shape']}
+    """
 
     sample: int
     beat_class: BeatClass
@@ -19,9 +30,11 @@ class Beat(NamedTuple):
 
     @property
     def abnormal(self) -> bool:
+        """Whether the beat is ectopic, which means of class S or V."""
         return self.beat_class in _ABNORMAL
 
     def as_json(self) -> findings.Beat:
+        """Return the beat as a plain dict, as the HTTP API gives it."""
         sample, beat_class, reason = self
         return {
             "sample": sample,
@@ -32,4 +45,5 @@ class Beat(NamedTuple):
 
 
 def reason_names(reason: int) -> list[str]:
+    """Return the names of the ``Reason`` flags that are set: ``shape``, ``timing`` or both."""
     return [name for flag, name in _REASON_NAMES if flag & int(reason)]

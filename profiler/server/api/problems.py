@@ -1,4 +1,4 @@
-"""Every refusal as an RFC 9457 problem document."""
+"""Turns every refusal and error into an HTTP reply with an RFC 9457 problem document."""
 
 import logging
 import time
@@ -61,7 +61,7 @@ class Problem(BaseModel, extra="forbid"):
 
 
 class RefusalError(errors.ProfilerError):
-    """A refusal that only HTTP has. ``reason`` is a key of ``STATUSES``."""
+    """A refusal that arises only in the HTTP server. ``reason`` is a key of ``STATUSES``."""
 
     def __init__(self, reason: str, message: str, retry_after_s: int = 1) -> None:
         super().__init__(message)
@@ -73,12 +73,13 @@ class RefusalError(errors.ProfilerError):
 
 
 def invalid(complaints: Sequence[Mapping[str, Any]]) -> errors.InputError:
-    """Pydantic's first complaint as one line, without the value that caused it."""
+    """Turn Pydantic's first complaint into a one-line error that does not repeat the bad value."""
     where = ".".join(str(step)[:64] for step in complaints[0]["loc"]) or "The body"
     return errors.InputError(f"{where}: {complaints[0]['msg']}.")
 
 
 def log_store_trouble(error: errors.StoreError) -> None:
+    """Log a failure of the store, unless one of its type was logged in the last ``_QUIET_S``."""
     now, kind = time.monotonic(), type(error).__name__
     if now - _logged_at.get(kind, -_QUIET_S) >= _QUIET_S:
         _logged_at[kind] = now
@@ -86,6 +87,7 @@ def log_store_trouble(error: errors.StoreError) -> None:
 
 
 async def answer(_: Request, error: Exception) -> Response:
+    """Return the problem document for an exception. This is the app's one exception handler."""
     match error:
         case RefusalError():
             return _problem(error.reason, str(error), retry_after_s=error.retry_after_s)
@@ -115,7 +117,8 @@ HANDLERS: dict[Any, Any] = dict.fromkeys(
 
 
 def _store_problem(error: errors.StoreError) -> Response:
-    # The cause names the store's address, and the caller may not even hold a token.
+    """Log a failure of the store, and return the 503 that tells the caller of it."""
+    # The cause is only logged: it names the store's address, and the caller may hold no token.
     log_store_trouble(error)
     if isinstance(error, errors.UnusablePatientError):
         return _problem("patient-unusable", str(error), retry_after_s=5)
@@ -132,6 +135,7 @@ def _problem(
     headers: Mapping[str, str] | None = None,
     retry_after_s: int = 1,
 ) -> Response:
+    """Build a problem document's reply, with the headers that its status calls for."""
     status, headers = status or STATUSES[reason], dict(headers or {})
     if status in (429, 503):
         headers["Retry-After"] = str(retry_after_s)

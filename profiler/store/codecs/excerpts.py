@@ -1,8 +1,9 @@
-"""The strips that a report shows, and which of them are kept.
+"""Excerpts are the strips that a report shows. This module stores them and chooses which to keep.
 
-Each window offers a typical strip, and one for each of its extremes. When there are too many,
-those go that have a better one of their kind close by. What counts as close grows with age, so
-the last hour keeps a few of each kind, last month a few a week, and the best of all always stays.
+Each window offers a typical strip, and one for each of its extremes. When there are too many, those
+that have a better one of their kind close by in time are dropped. What counts as close grows with
+age, so the last hour keeps a few of each kind, last month keeps a few a week, and the best of each
+kind always stays.
 """
 
 from collections.abc import Sequence
@@ -17,7 +18,7 @@ from profiler.analysis.totals import Mark, MarkType, is_counted
 from profiler.store.codecs.strips import Piece, unpack_pieces
 
 ROW_S = 7.5
-"""A row of ECG across a sheet, at 25 mm/s."""
+"""The seconds of ECG that fit in one row across a sheet, at 25 mm/s."""
 ENTRY = np.dtype(
     [
         ("mark_type", "u1"),
@@ -29,9 +30,9 @@ ENTRY = np.dtype(
         ("stream_start_ms", "<i8"),  # negative when undated
     ]
 )
-"""Of the index, which has one for each excerpt, in their order."""
+"""The layout of an entry in the index, which has one for each excerpt, in the same order."""
 
-_DAY_MS = 86_400_000  # between streams that have no clock to compare
+_DAY_MS = 86_400_000  # the assumed distance between streams that have no clock to compare
 _RECENT_MS, _AGEING = 300_000, 0.75
 _WEIGHTS = {
     MarkType.TYPICAL: (3, 3),
@@ -41,17 +42,23 @@ _WEIGHTS = {
     MarkType.V_RUN: (0.5, 8),
     MarkType.S_RUN: (0.25, 2),
 }
-"""Of any mark, and of a pause or a run. One that weighs twice as much is kept twice as often."""
+"""Two weights for each type of mark: the first for most marks, the second for a pause or a run.
+
+A mark that weighs twice as much is kept twice as often.
+"""
 _WEIGHT_TABLE = np.array([_WEIGHTS.get(mark_type, (0.25, 0.25)) for mark_type in MarkType])
 
 
 class Excerpt(NamedTuple):
+    """A stored strip for the report, with the mark that says which moment it shows and why."""
+
     mark_type: MarkType
     mark: Mark
     stored: bytes
 
     @classmethod
     def all(cls, index: bytes | None, stored: Sequence[bytes]) -> list[Self]:
+        """Return a patient's excerpts, by pairing each stored one with its entry in the index."""
         found = []
         for entry, each in zip(read_index(index).tolist(), stored, strict=True):
             mark_type, _, size, stream, length_ms, start_ms, clock_ms = entry
@@ -61,16 +68,17 @@ class Excerpt(NamedTuple):
 
     @property
     def pieces(self) -> list[Piece]:
-        """Its strip. A typical one's usual beat follows, if it has one."""
+        """The excerpt's strip, followed by the window's usual beat if a typical excerpt has one."""
         return list(unpack_pieces(self.stored.partition(b"\n")[2]))
 
     @property
     def intervals_ms(self) -> Intervals | None:
-        """Of that beat."""
+        """The intervals of the excerpt's usual beat, or None if it has no such beat."""
         return Intervals(*self._measured[0]) if self._measured else None
 
     @property
     def boundaries_s(self) -> list[float | None]:
+        """The P onset, QRS onset, QRS end and T end of the excerpt's usual beat."""
         return self._measured[1]
 
     @property
@@ -79,22 +87,31 @@ class Excerpt(NamedTuple):
 
 
 def encode_excerpt(strips: bytes, *measured: Sequence[float | None]) -> bytes:
-    """``measured`` is the usual beat's intervals and boundaries, if it is the second strip."""
+    """Return an excerpt as it is stored: a JSON array, a newline, and the encoded strips.
+
+    If the second strip is a usual beat, ``measured`` is that beat's intervals and boundaries.
+    """
     return orjson.dumps([list(each) for each in measured]) + b"\n" + strips
 
 
 def read_index(index: bytes | None) -> NDArray[np.void]:
+    """Return the stored index of a patient's excerpts as an array of ``ENTRY``."""
     return np.frombuffer(index or b"", ENTRY)
 
 
 def entry_of(mark_type: MarkType, mark: Mark) -> tuple[int, ...]:
+    """Return the index entry for an excerpt of this mark, with its fields in ``ENTRY``'s order."""
     clock_ms = -1 if mark.stream_start_ms is None else mark.stream_start_ms
     place = mark.stream_number, mark.length_ms, mark.start_ms, clock_ms
     return mark_type, is_counted(mark_type, mark), mark.size, *place
 
 
 def worth_keeping(entries: NDArray[np.void], most: int, hours: int) -> NDArray[np.bool_]:
-    """Age counts from the latest by the clock, or from the last to come if that is undated."""
+    """Choose at most ``most`` excerpts to keep, and return a mask over their index entries.
+
+    When there are too many, those older than ``hours`` go first. Age counts back from the latest
+    excerpt by the clock, or from the last one to arrive if that one is undated.
+    """
     if len(entries) <= most:
         return np.ones(len(entries), bool)
     stream, start_ms, clock_ms = (

@@ -1,4 +1,4 @@
-"""The entries of a patient's history, how they are stored, and how many are kept."""
+"""The stored forms of a patient's windows and abnormal beats, and how much history is kept."""
 
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple, Self
@@ -18,20 +18,40 @@ ModelSets = list[dict[str, str]]
 
 MAX_SIGNAL_MINUTES = 60
 _MOST_KEPT = {"signal_minutes": MAX_SIGNAL_MINUTES, "report_strips": 1000}
-_SCALES = (10_000, 10, 1000)  # of abnormal area, heart rate and usable share
+_SCALES = (10_000, 10, 1000)  # make abnormal area, heart rate and usable share whole numbers
 
 
 @dataclass(frozen=True, slots=True)
 class Retention:
-    """How much of each patient's history is kept."""
+    """How much of each patient's history the store keeps. Pass one to ``Monitor``.
 
-    windows: int = 1440  # a day
-    warnings: int = 40  # each with its strip; active and open ones are kept besides
+    Each setting is from 1 to 1,000,000, unless it says otherwise.
+
+    Args:
+        windows: One-minute windows. The default is a day's.
+        warnings: Warnings that are over, each with its strip. Active and open ones are kept too.
+        abnormal_beats: Abnormal beats, without their signal.
+        beat_strips: Strips of the most recent abnormal beats.
+        hours: Hourly totals. The default is 35 days'.
+        signal_minutes: Minutes of the latest ECG, up to 60.
+        rhythms: Readings of short records, each with its whole signal.
+        report_strips: Strips for the report, up to 1,000.
+
+    Raises:
+        InputError: A setting is out of its range.
+
+    Example:
+        >>> Retention(windows=7 * 1440).windows  # a week
+        10080
+    """
+
+    windows: int = 1440
+    warnings: int = 40
     abnormal_beats: int = 1000
     beat_strips: int = 10
-    hours: int = 840  # 35 days
+    hours: int = 840
     signal_minutes: int = 10
-    rhythms: int = 30  # of short records, each with its whole signal
+    rhythms: int = 30
     report_strips: int = 150
 
     def __post_init__(self) -> None:
@@ -42,11 +62,15 @@ class Retention:
 
     @classmethod
     def from_environment(cls) -> Self:
-        """Read ``ECG_PROFILER_KEEP_WINDOWS`` and its like."""
+        """Return the defaults, as changed by variables such as ``ECG_PROFILER_KEEP_WINDOWS``.
+
+        Raises ``InputError`` if a variable is not a whole number within its setting's range.
+        """
         return with_environment(cls(), "ECG_PROFILER_KEEP_")
 
 
 def window_json(window: Window) -> findings.Window:
+    """Return a window's measurements as the replies give them."""
     return {
         "start_s": window.start_s,
         "end_s": window.end_s,
@@ -62,8 +86,10 @@ def window_json(window: Window) -> findings.Window:
 
 
 class WindowEntry(NamedTuple):
+    """One window in a patient's stored history, with where it came from and its report totals."""
+
     start_at: float | None
-    """Of its stream."""
+    """The clock time at which its stream started, or None if the stream is undated."""
     recorded: bool
     model_set: int
     stream_number: int
@@ -73,6 +99,7 @@ class WindowEntry(NamedTuple):
 
     @classmethod
     def unpack(cls, packed: bytes) -> Self:
+        """Read an entry from the bytes that ``pack`` made."""
         row: list[Any] = unpack_numbers(packed)
         totals, row = totals_from_numbers(row[1 : 1 + row[0]]), row[1 + row[0] :]
         start_at, recorded, model_set, stream_number, received_at, start_ms, length_ms = row[:7]
@@ -86,7 +113,10 @@ class WindowEntry(NamedTuple):
         )
 
     def pack(self) -> bytes:
-        """Packed, since a day of windows is among the largest things that a patient stores."""
+        """Return the entry as packed whole numbers.
+
+        JSON would be too large: a day of windows is among the largest things that a patient stores.
+        """
         window, totals = self.window, totals_as_numbers(self.totals)
         start_ms, end_ms = round(window.start_s * 1000), round(window.end_s * 1000)
         measures = window.abnormal_area, window.heart_rate_bpm, window.usable_share
@@ -106,10 +136,10 @@ def _scaled(value: float | None, scale: int) -> int | None:
 
 
 class BeatEntry(NamedTuple):
-    """An abnormal beat, with a strip if it is among the most recent."""
+    """One abnormal beat in a patient's stored history. Only the most recent have a strip."""
 
     start_at: float | None
-    """Of its stream."""
+    """The clock time at which its stream started, or None if the stream is undated."""
     model_set: int
     stream_number: int
     time_s: float
@@ -119,19 +149,21 @@ class BeatEntry(NamedTuple):
 
     @classmethod
     def unpack(cls, packed: bytes) -> Self:
+        """Read an entry, which has no strip, from the bytes that ``pack`` made."""
         row: list[Any] = unpack_numbers(packed)
         return cls(in_seconds(row[0]), row[1], row[2], row[3] / 1000, *row[4:])
 
     def pack(self) -> bytes:
-        """Without the strip."""
+        """Return the entry as packed whole numbers, leaving out its strip."""
         start_at, time_s = map(milliseconds, (self.start_at, self.time_s))
         return pack_numbers([start_at, *self[1:3], time_s, self.beat_class, self.reason])
 
     @classmethod
     def decode(cls, stored: bytes) -> Self:
+        """Read an entry and its strip from the bytes that ``encode`` made."""
         row, _, strip = stored.partition(b"\n")
         return cls._make([*orjson.loads(row), strip])
 
     def encode(self) -> bytes:
-        """A JSON array, a newline and the strip."""
+        """Return the entry with its strip: a JSON array, a newline, and the strip's bytes."""
         return orjson.dumps(self[:-1]) + b"\n" + self.strip

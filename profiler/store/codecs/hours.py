@@ -1,4 +1,8 @@
-"""Hourly totals, which outlast the windows. Rows add up, so past data needs no edit of its hour."""
+"""A patient's hourly totals, which are kept for longer than the windows.
+
+One hour may be stored as several rows, which readers add up. So past data adds a row, and never has
+to edit the row that its hour already has.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -22,11 +26,16 @@ _Range = tuple[int, int] | None
 
 @dataclass
 class Hour:
-    """Whole numbers, so that the sum does not depend on the order."""
+    """The totals of one hour, or of a part of it.
+
+    All are whole numbers, so that a sum does not depend on its order. Heart rates are multiplied by
+    ``RATE_SCALE``, and abnormal areas by ``AREA_SCALE``.
+    """
 
     index: int
     """Hours since 1970, or since the start of an undated stream."""
     undated_stream: int | None
+    """The number of that undated stream, or None for an hour of the clock."""
     usable_s: int = 0
     classes: tuple[int, int, int, int] = (0, 0, 0, 0)
     rated_minutes: int = 0
@@ -36,17 +45,19 @@ class Hour:
     st_uv: _Range = None
     warnings: dict[str, int] = field(default_factory=dict)
     extent_ms: _Range = None
-    """From the hour's start to that of its first window, and to the end of its last."""
+    """Where its first window starts and its last one ends, counted from the start of the hour."""
     totals: Totals | None = None
 
     @classmethod
     def at(cls, stream_number: int, start_at: float | None, time_s: float) -> Self:
+        """Return empty totals for the hour in which second ``time_s`` of a stream falls."""
         if start_at is None:
             return cls(int(time_s // HOUR_S), stream_number)
         return cls(int((start_at + time_s) // HOUR_S), None)
 
     @classmethod
     def of_window(cls, entry: WindowEntry) -> Self:
+        """Return one window's share of the totals of the hour in which its middle falls."""
         window, number, start_at = entry.window, entry.stream_number, entry.start_at
         hour = cls.at(number, start_at, (window.start_s + window.end_s) / 2)
         hour.usable_s = round(window.usable_share * (window.end_s - window.start_s))
@@ -65,20 +76,24 @@ class Hour:
 
     @classmethod
     def decode(cls, stored: bytes) -> Self:
+        """Read a row from the bytes that ``encode`` made."""
         row, _, packed = stored.partition(b"\n")
         hour = msgspec.convert(vars(cls(*orjson.loads(row))), cls)
         hour.totals = totals_from_numbers(unpack_numbers(packed))
         return hour
 
     def encode(self) -> bytes:
+        """Return the row as it is stored: a JSON array, a newline, and the packed report totals."""
         totals = totals_as_numbers(self.totals and self.totals.trimmed(KEPT_IN_AN_HOUR))
         return b"%b\n%b" % (orjson.dumps(list(vars(self).values())[:-1]), pack_numbers(totals))
 
     @property
     def key(self) -> tuple[int, int]:
+        """A value that is equal for all the rows of the same hour."""
         return self.undated_stream or 0, self.index
 
     def add(self, other: Self) -> None:
+        """Add another row of the same hour to this one, in place."""
         self.usable_s += other.usable_s
         n, s, v, q = map(sum, zip(self.classes, other.classes, strict=True))
         self.classes = n, s, v, q
@@ -92,6 +107,7 @@ class Hour:
             self.totals = Totals.sum(filter(None, [self.totals, other.totals]))
 
     def as_json(self) -> history.Hour:
+        """Return the totals as the API gives them, in bpm, shares and microvolts."""
         is_dated, rates = self.undated_stream is None, self.rates
         mean_bpm = round(self.rate_sum / max(1, self.rated_minutes) / RATE_SCALE, 1)
         return {
@@ -110,7 +126,7 @@ class Hour:
 
 
 def summed(hours: Iterable[Hour], order: Callable[[Hour], Any] = lambda h: h.key) -> list[Hour]:
-    """One for each hour. The first row of each is changed."""
+    """Add up the rows of each hour into its first row, in place, and return those rows sorted."""
     totals: dict[tuple[int, int], Hour] = {}
     for hour in hours:
         if (total := totals.setdefault(hour.key, hour)) is not hour:
@@ -119,5 +135,6 @@ def summed(hours: Iterable[Hour], order: Callable[[Hour], Any] = lambda h: h.key
 
 
 def _range_of(values: Iterable[float | None], scale: int) -> _Range:
+    """Return the lowest and highest known value, multiplied by ``scale`` and rounded."""
     known = [round(value * scale) for value in values if value is not None]
     return (min(known), max(known)) if known else None

@@ -1,4 +1,4 @@
-"""A window's or an hour's totals, as a row of numbers."""
+"""Converts the report totals of a window or an hour to and from a row of whole numbers."""
 
 from collections.abc import Iterator, Sequence
 from itertools import islice
@@ -7,11 +7,15 @@ from typing import Any
 from profiler.analysis.totals import Counts, Mark, MarkType, Totals
 
 KEPT_IN_A_WINDOW, KEPT_IN_AN_HOUR = 40, 8
-"""Pauses, and runs of each class. Their counts are whole, but only these can be told apart."""
+"""How many pauses, and runs of each class, are stored one by one. The counts include them all."""
 
 
 def totals_as_numbers(totals: Totals | None) -> list[int | None]:
-    """Groups that each begin with their length: the counts, the marks' streams, and each mark."""
+    """Flatten totals into a row of whole numbers, which is empty for None.
+
+    The row is made of groups that each begin with their length: the counts, then the streams that
+    the marks are in, then one group for each mark.
+    """
     if totals is None:
         return []
     marks = [(mark_type, mark) for mark_type, found in totals.marks.items() for mark in found]
@@ -24,6 +28,7 @@ def totals_as_numbers(totals: Totals | None) -> list[int | None]:
 
 
 def totals_from_numbers(row: Sequence[int | None]) -> Totals | None:
+    """Rebuild the totals that ``totals_as_numbers`` flattened. An empty row gives None."""
     if not row:
         return None
     counts, places, *rest = _groups(row)
@@ -36,12 +41,13 @@ def totals_from_numbers(row: Sequence[int | None]) -> Totals | None:
 
 
 def _group(numbers: Sequence[int]) -> list[int | None]:
-    """Less the zeros at its end."""
+    """Return the numbers without their trailing zeros, preceded by how many remain."""
     length = max((place + 1 for place, number in enumerate(numbers) if number), default=0)
     return [length, *numbers[:length]]
 
 
 def _groups(row: Sequence[int | None]) -> Iterator[list[Any]]:
+    """Split a row into its groups, each without its leading length."""
     numbers = iter(row)
     for length in numbers:
         yield list(islice(numbers, length))

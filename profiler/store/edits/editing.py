@@ -1,4 +1,4 @@
-"""A person's change to a stored patient, committed together with its audit entry."""
+"""Commits a person's change to a stored patient together with its entry in the audit log."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -22,7 +22,7 @@ class Details(AuditDetails, total=False):
 
 
 Edit = Callable[[StoredPatient, Commit], Details | None]
-"""Gives what the audit entry should add, or None if there was nothing to change."""
+"""Adds a change to a commit. It returns the audit details, or None if nothing needs changing."""
 
 ERASURE: Final = "erasure"
 """The member of a stored audit entry that holds an ``Erasure``. Readers of the log never see it."""
@@ -35,7 +35,7 @@ class Erasure(NamedTuple):
     """What the audit log remembers of a patient who was deleted or replaced."""
 
     created_at: float | None
-    """When they were created, which tells them from others who have had the same id."""
+    """When the patient was created, which tells them from others who have had the same id."""
     ward: str | None
 
 
@@ -50,7 +50,13 @@ def change(
     create: bool = False,
     erases: bool = False,
 ) -> StoredPatient:
-    """An edit that ``erases`` the patient is given a blank one in place of one that is unusable."""
+    """Read a patient, apply ``edit``, commit it with an audit entry, and return the patient.
+
+    If another commit comes in between, the patient is read and edited again. ``parts`` names what
+    the edit needs besides the chart and the ledger of warnings. With ``create``, the patient need
+    not exist yet. An edit that ``erases`` the patient is given a blank one in place of one that is
+    unusable.
+    """
     for _ in range(_ATTEMPTS):
         try:
             stored = StoredPatient.read(store, patient, parts)
@@ -74,7 +80,10 @@ def change(
 
 
 def audit(store: Store, ward: str | None = None) -> list[AuditEntry]:
-    """Oldest first. With a ward, what was done to patients while they were on it."""
+    """Return the audit log, oldest first.
+
+    With a ``ward``, return only what was done to patients while they were on that ward.
+    """
     with store.client() as client, client.pipeline(transaction=False) as pipeline:
         for shard in range(SHARDS):
             pipeline.lrange(shard_key(shard, Part.AUDIT), 0, -1)
@@ -95,6 +104,7 @@ def erasures(store: Store, patient: str) -> list[Erasure]:
 
 
 def _blank_in_place_of(store: Store, patient: str) -> StoredPatient:
+    """Return an empty patient that has an unusable one's revision, so a commit can replace it."""
     commands, blank = Commands(patient), StoredPatient.blank(patient)
     commands.add("HGET", Part.HEAD, "revision")
     commands.add("HKEYS", Part.HEAD)

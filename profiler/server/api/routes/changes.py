@@ -1,4 +1,4 @@
-"""What people do to patients. Each change is audited."""
+"""The routes by which people change a patient. Each change goes into the audit log."""
 
 import asyncio
 from dataclasses import asdict
@@ -69,11 +69,13 @@ ChangedThresholds = create_model("ChangedThresholds", __base__=Thresholds, notic
 
 
 def _with_body(scope: Scope, model: type[BaseModel], *statuses: int) -> dict[str, Any]:
+    """Return ``guarded``'s options for a route whose JSON body is described by ``model``."""
     body = {"required": True, "content": {JSON: {"schema": model.model_json_schema()}}}
     return guarded(scope, 400, 404, 408, 413, 415, 422, *statuses, requestBody=body)
 
 
 async def _asked(request: Request, model: type[_Asked]) -> _Asked:
+    """Read a request's JSON body and check it against ``model``, or raise ``InputError``."""
     try:
         return model.model_validate(parse_json(await Body(request, _MAX_BODY_BYTES).read()))
     except ValidationError as error:
@@ -106,7 +108,7 @@ async def acknowledge(
 
 @router.post("/patients/{id}/snooze", response_model=Patient, **_with_body(Scope.CLINICIAN, Snooze))
 async def snooze(request: Request, services: Serving, patient: PatientId) -> Response:
-    """Stop a kind that is not critical from paging for a while. It is still raised and shown."""
+    """Stop a non-critical kind of warning from paging for a while. It is still raised and shown."""
     asked = await _asked(request, Snooze)
     arguments = patient, asked.kind, asked.minutes, actor(request)
     await asyncio.to_thread(care.snooze, services.store, *arguments)
@@ -159,7 +161,7 @@ def discharge(request: Request, services: Serving, patient: PatientId) -> Respon
 
 @router.post("/patients/{id}/reset", response_model=Patient, **guarded(Scope.ADMIN, 404, 422))
 def reset(request: Request, services: Serving, patient: PatientId) -> Response:
-    """Forget what was learned, and keep the history. A live stream goes on."""
+    """Forget the patient's learned profile, and keep their history. A live stream goes on."""
     services.profiles.reset(patient, actor(request))
     return json_reply(services.profiles.summary(patient))
 
@@ -172,6 +174,6 @@ def delete(request: Request, services: Serving, patient: PatientId) -> None:
 
 @router.get("/audit", response_model=Audit, **guarded(Scope.ADMIN))
 async def audit(request: Request, services: Serving) -> Response:
-    """Who did what to whom, oldest first."""
+    """Read the audit log: who made which change to which patient, oldest first."""
     ward = token_of(request).ward
     return json_reply(await services.readers.run(listed, Audit, Profiles.audit, ward))

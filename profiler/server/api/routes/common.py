@@ -1,4 +1,4 @@
-"""What the routes share: their guards, and how they are described."""
+"""What the routes share: the check of the caller's token, parameters, and OpenAPI descriptions."""
 
 import asyncio
 from functools import partial
@@ -63,7 +63,12 @@ Serving = Annotated[Services, Depends(_services)]
 def guarded(
     scope: Scope | None, *statuses: int, checks_ward: bool = True, **operation: Any
 ) -> dict[str, Any]:
-    """A route's options: the check of the caller's token, and the refusals that it may give."""
+    """Return the decorator options for a route that needs a token with ``scope``.
+
+    They check the token, and describe the refusals: those of the check, and ``statuses``. A scope
+    of None admits any valid token. With ``checks_ward``, a token that is confined to a ward is
+    refused for other patients. ``operation`` is added to the route's OpenAPI description.
+    """
 
     async def admit(request: Request) -> None:
         services = services_of(request)
@@ -83,30 +88,34 @@ def guarded(
 
 
 def refusals(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    """Return the OpenAPI description of the problem documents with these statuses."""
     content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
     return {code: {"description": _MEANINGS[code], "content": content} for code in sorted(statuses)}
 
 
 def reference(model: type[BaseModel]) -> dict[str, str]:
+    """Return an OpenAPI reference to a model's schema."""
     return {"$ref": f"#/components/schemas/{model.__name__}"}
 
 
 def token_of(request: Request) -> Token:
+    """Return the token with which a guarded route admitted this request."""
     token: Token = request.state.token
     return token
 
 
 def out_of_ward(token: Token) -> OutOfWardError:
+    """Return the error for a token that asks for a patient outside its ward."""
     return OutOfWardError(f"This token is for the patients of ward {token.ward!r}.")
 
 
 def actor(request: Request) -> str:
-    """Who the audit log says did it."""
+    """Return the name under which the audit log records this request's caller."""
     token = token_of(request)
     return f"token:{token.id} ({token.name})" if token.name else f"token:{token.id}"
 
 
 def json_reply(content: Any) -> Response:
-    """Bytes are taken to be JSON already."""
+    """Return a JSON response that must not be cached. Bytes are taken to be JSON already."""
     body = content if isinstance(content, bytes) else orjson.dumps(content)
     return Response(body, headers={"Cache-Control": "no-store"}, media_type=JSON)

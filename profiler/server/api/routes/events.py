@@ -1,4 +1,4 @@
-"""The event feed, by the page or as server-sent events."""
+"""The route of the event feed, which answers with one page or with server-sent events."""
 
 import asyncio
 import time
@@ -33,10 +33,10 @@ _STREAM_HEADERS = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
 
 
 class _FollowedRoute(APIRoute):
-    """Tells a follower of passing trouble with a stream that ends at once.
+    """A route that answers an event stream's 429 or 503 with a 200 stream that ends at once.
 
     A standard ``EventSource`` reconnects after a stream ends, but takes any status other than 200
-    as final. The trouble may come from the check of the token, so the whole route is wrapped.
+    as final. The refusal may come from the check of the token, so the whole route is wrapped.
     """
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
@@ -68,7 +68,10 @@ async def events(
     limit: Annotated[int, Query(ge=1, le=MAX_PAGE)] = 100,
     last_event_id: Annotated[str | None, Header(description="Overrides `after`.")] = None,
 ) -> Response:
-    """Each step of each warning's life. Accept text/event-stream to follow it."""
+    """Read the events of all warnings: each one's raising, end, acknowledgement and erasure.
+
+    To follow the feed as server-sent events, accept `text/event-stream`.
+    """
     await services.readers.run(collect_events)
     page = await _read(request, services, last_event_id or after or None, limit)
     if not _wants_stream(request):
@@ -85,7 +88,11 @@ async def _read(request: Request, services: Services, after: str | None, limit: 
 
 
 async def _follow(request: Request, services: Services, page: Events) -> AsyncIterator[bytes]:
-    """Any trouble ends the stream. The follower reconnects, and learns whether it may go on."""
+    """Yield the feed as server-sent events, starting with ``page``, until the server stops.
+
+    Any ``ProfilerError`` ends the stream. The follower then reconnects, and learns from that
+    request whether it may go on.
+    """
     yield b"retry: 1000\n\n"
     written_at = collected_at = time.monotonic()
     with suppress(ProfilerError):
@@ -98,7 +105,7 @@ async def _follow(request: Request, services: Services, page: Events) -> AsyncIt
             if time.monotonic() - collected_at > _COLLECT_S:
                 await services.readers.run(collect_events)
                 collected_at = time.monotonic()
-            await services.gate.admit(request, Scope.READ)  # it may have been revoked since
+            await services.gate.admit(request, Scope.READ)  # the token may have been revoked
             page = await _read(request, services, page["next"], MAX_PAGE)
 
 

@@ -1,4 +1,4 @@
-"""Health, metrics and the description of the API."""
+"""The routes for operators: health checks, metrics and the OpenAPI description."""
 
 from typing import Literal
 
@@ -24,14 +24,14 @@ class Health(Reply):
 @router.head("/healthz", include_in_schema=False)
 @router.get("/healthz", response_model=Health)
 async def healthz() -> Response:
-    """The process is alive, whatever the state of the store."""
+    """Check that the process is alive, whatever the state of the store."""
     return json_reply(Health(status="ok"))
 
 
 @router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", response_model=Health, responses=refusals(503))
 def readyz(services: Serving) -> Response:
-    """The kernels are compiled, and the store answers and has room."""
+    """Check that the server is ready: its kernels are compiled, and the store takes writes."""
     services.store.check_writable()
     if not services.warm:
         raise RefusalError("starting", "The server is compiling its kernels.")
@@ -40,17 +40,20 @@ def readyz(services: Serving) -> Response:
 
 @router.get("/metrics", response_class=PlainTextResponse, **guarded(Scope.METRICS))
 async def metrics(services: Serving) -> Response:
-    """Every patient's metrics and the server's own, for Prometheus."""
+    """Scrape every patient's metrics and the server's own, for Prometheus."""
     return Response(await services.full_scrape.answer(), media_type=CONTENT_TYPE)
 
 
 @router.get("/metrics/warnings", response_class=PlainTextResponse, **guarded(Scope.METRICS))
 async def warning_metrics(services: Serving) -> Response:
-    """The part of `/metrics` that pages. Its cost follows the open warnings, not the ward."""
+    """Scrape only the part of `/metrics` that alert rules page on.
+
+    Its cost grows with the number of open warnings, and not with the size of the ward.
+    """
     return Response(await services.warnings_scrape.answer(), media_type=CONTENT_TYPE)
 
 
 @router.get("/openapi.json", **guarded(None))
 async def openapi(request: Request) -> Response:
-    """This description. Any valid token may read it."""
+    """Read this OpenAPI description. Any valid token may."""
     return json_reply(request.app.openapi())

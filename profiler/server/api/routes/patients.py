@@ -1,4 +1,4 @@
-"""Reading patients. FastAPI runs the routes that are not async in threads."""
+"""The routes that read patients. FastAPI runs those that are not async in threads."""
 
 from contextlib import suppress
 from functools import partial
@@ -47,6 +47,7 @@ async def _span(
 
 
 async def _listed(services: Serving, *arguments: Any) -> Response:
+    """Answer with a history, which ``reads.listed`` builds in a child process."""
     return json_reply(await services.readers.run(reads.listed, *arguments))
 
 
@@ -65,7 +66,7 @@ async def patients(
     ward: Annotated[str | None, Query(description="Only this ward's patients.")] = None,
     search: Annotated[str, Query(description=_SEARCH)] = "",
 ) -> Response:
-    """The patients, worst first."""
+    """List the patients, worst first, one page at a time."""
     token = token_of(request)
     if token.ward is not None and ward not in (None, token.ward):
         raise out_of_ward(token)
@@ -76,13 +77,13 @@ async def patients(
 
 @router.get("/{id}", response_model=Patient, **_READ)
 def patient(services: Serving, patient: PatientId) -> Response:
-    """One patient, as `profile show --json` gives them."""
+    """Read one patient's present state, as `profile show --json` gives it."""
     return json_reply(services.profiles.summary(patient))
 
 
 @router.get("/{id}/curve", response_model=Curve, **_READ)
 def curve(services: Serving, patient: PatientId) -> Response:
-    """The profile's first array of counters: the bell and its tails."""
+    """Read the patient's profile curve: the bell of normal beats, its tails and its baseline."""
     return json_reply(services.profiles.drawing(patient))
 
 
@@ -92,19 +93,19 @@ async def signal(
     patient: PatientId,
     last_s: Annotated[float, Query(gt=0, le=60 * MAX_SIGNAL_MINUTES)] = 10,
 ) -> Response:
-    """The latest ECG with its beats, as far back as it is kept."""
+    """Read the patient's latest ECG with its beats, as far back as it is kept."""
     return json_reply(await services.readers.run(reads.as_json, Profiles.signal, patient, last_s))
 
 
 @router.get("/{id}/windows", response_model=history.Windows, **_READ)
 async def windows(services: Serving, patient: PatientId, span: During) -> Response:
-    """The kept windows, oldest first."""
+    """List the patient's kept one-minute windows, oldest first."""
     return await _listed(services, history.Windows, Profiles.windows, patient, span)
 
 
 @router.get("/{id}/hours", response_model=history.Hours, **_READ)
 async def hours(services: Serving, patient: PatientId, span: During) -> Response:
-    """The totals of each hour, oldest first."""
+    """List the patient's totals for each hour, oldest first."""
     return await _listed(services, history.Hours, Profiles.hours, patient, span)
 
 
@@ -112,14 +113,14 @@ async def hours(services: Serving, patient: PatientId, span: During) -> Response
 async def warnings(
     services: Serving, patient: PatientId, span: During, strips: Strips = False
 ) -> Response:
-    """The kept warnings, oldest first."""
+    """List the patient's kept warnings, oldest first."""
     read = partial(Profiles.warnings, strips=strips)
     return await _listed(services, history.Warnings, read, patient, span)
 
 
 @router.get("/{id}/warnings/{warning}", response_model=history.StoredWarning, **_READ)
 async def warning(services: Serving, patient: PatientId, warning: WarningId) -> Response:
-    """One warning, with its strip."""
+    """Read one warning, with its strip of ECG."""
     return json_reply(await services.readers.run(reads.as_json, Profiles.warning, patient, warning))
 
 
@@ -127,7 +128,7 @@ async def warning(services: Serving, patient: PatientId, warning: WarningId) -> 
 async def beats(
     services: Serving, patient: PatientId, span: During, strips: Strips = False
 ) -> Response:
-    """The kept abnormal beats, oldest first. Only the most recent have strips."""
+    """List the patient's kept abnormal beats, oldest first. Only the most recent have strips."""
     read = partial(Profiles.abnormal_beats, strips=strips)
     return await _listed(services, history.Beats, read, patient, span)
 
@@ -136,7 +137,7 @@ async def beats(
 async def rhythms(
     services: Serving, patient: PatientId, span: During, strips: Strips = False
 ) -> Response:
-    """The rhythms of the kept records of up to 2 minutes, oldest first."""
+    """List the rhythms of the patient's kept records of up to 2 minutes, oldest first."""
     read = partial(Profiles.rhythms, strips=strips)
     return await _listed(services, history.Rhythms, read, patient, span)
 
@@ -151,7 +152,7 @@ async def rhythms(
     },
 )
 async def report(request: Request, services: Serving, patient: PatientId, span: During) -> Response:
-    """The Holter and event report of a span: JSON, or by `Accept` HTML or a FHIR R4 Bundle."""
+    """Read the Holter and event report of a span: JSON, or by `Accept` HTML or a FHIR R4 Bundle."""
     form = _accepted_form(request.headers.get("accept", ""))
     content = await services.readers.run(reads.report, patient, form, span)
     headers = {"Cache-Control": "no-store", "Vary": "Accept", "X-Content-Type-Options": "nosniff"}
@@ -159,7 +160,7 @@ async def report(request: Request, services: Serving, patient: PatientId, span: 
 
 
 def _accepted_form(accept: str) -> Form:
-    """The one that is named with the highest quality, or else JSON."""
+    """Return the form of report that an Accept header ranks highest, or JSON if it names none."""
     named = []
     for media_type, options in map(parse_options_header, accept.lower().split(",")):
         with suppress(ValueError):
@@ -171,5 +172,5 @@ def _accepted_form(accept: str) -> Form:
 
 @router.get("/{id}/thresholds", response_model=Thresholds, **_READ)
 def thresholds(services: Serving, patient: PatientId) -> Response:
-    """When the patient's warnings are raised."""
+    """Read the thresholds at which the patient's warnings are raised."""
     return json_reply(services.profiles.chart(patient).thresholds)
