@@ -6,6 +6,7 @@ python -m benchmarks.server_hold
 import argparse
 import math
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -24,7 +25,9 @@ from benchmarks.server_rig import (
 )
 from profiler.store.profiles import Profiles
 
-_READERS = {"/metrics": 15.0, "/v1/patients": 2.0}
+# Seconds between reads: the paging scrape as it is shipped, the full scrape at twice its shipped
+# rate, and the ward page.
+_READERS = {"/metrics/warnings": 3.0, "/metrics": 15.0, "/v1/patients": 2.0}
 _JOIN_S = 60  # or the copies of one patient would all close their windows in the same second
 _FLOODING = 100
 _FLOOD_S = 120  # over 20 s, shared cores can be a quarter faster or slower than over the hold
@@ -92,7 +95,8 @@ def _being_read(server: Server) -> Iterator[None]:
     stopping = threading.Event()
 
     def read(path: str, every_s: float) -> None:
-        while not stopping.wait(every_s):
+        # Prometheus keeps to its schedule, however long a scrape takes.
+        while not stopping.wait(every_s - time.monotonic() % every_s):
             server.http.get(path).raise_for_status()
 
     readers = [threading.Thread(target=read, args=each) for each in _READERS.items()]

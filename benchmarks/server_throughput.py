@@ -1,4 +1,4 @@
-"""Chunks a second through one worker, against an empty handler; and on other stores.
+"""Chunks a second through one worker, against two empty handlers; and on other stores.
 
 python -m benchmarks.server_throughput
 """
@@ -20,6 +20,8 @@ from benchmarks.server_rig import (
     store_pids,
 )
 from profiler.store.client.connection import Store
+
+_EMPTY_HANDLERS = {"empty FastAPI": [], "empty ASGI": ["--asgi"]}
 
 
 @dataclass
@@ -94,10 +96,15 @@ def _contenders(
             node.config_set("auto-aof-rewrite-percentage", 0)  # so that the log can be measured
         return Contender(name, stack.enter_context(real_server(store)), beds, False, store)
 
-    empty = stack.enter_context(started("-m", "benchmarks.server_empty"))
+    empty = {
+        name: stack.enter_context(started("-m", "benchmarks.server_empty", *options))
+        for name, options in _EMPTY_HANDLERS.items()
+    }
     real, contenders = serving("JSON", patients), []
     for body, binary in (("JSON", False), ("binary", True)):
-        contenders.append(Contender(f"empty, {body}", empty, list(map(replace, real.beds)), binary))
+        for name, server in empty.items():
+            beds = list(map(replace, real.beds))
+            contenders.append(Contender(f"{name}, {body}", server, beds, binary))
         contenders.append(replace(real, name=body, binary=binary))
     if stored:
         contenders.append(serving(f"JSON, {stored:,} stored", stored))
@@ -107,14 +114,15 @@ def _contenders(
 
 
 def _report(contenders: dict[str, Contender]) -> None:
-    print(f"{'':20} {'chunks/s':>9} {'worker µs':>10} {'store µs':>9} {'log KB':>7}")
+    print(f"{'':22} {'chunks/s':>9} {'worker µs':>10} {'store µs':>9} {'log KB':>7}")
     for each in contenders.values():
         worker_us, store_us = (1e6 * s / each.chunks for s in (each.server_cpu_s, each.store_cpu_s))
         costs = f"{worker_us:10.0f} {store_us:9.0f} {each.log_bytes / 1024 / each.chunks:7.1f}"
-        print(f"{each.name:20} {each.per_second:9,.0f} {costs}")
+        print(f"{each.name:22} {each.per_second:9,.0f} {costs}")
     for body in ("JSON", "binary"):
-        ratio = contenders[f"empty, {body}"].per_second / contenders[body].per_second
-        print(f"{body}: 1/{ratio:.2f} of the empty handler's rate")
+        for name in _EMPTY_HANDLERS:
+            ratio = contenders[f"{name}, {body}"].per_second / contenders[body].per_second
+            print(f"{body}: 1/{ratio:.2f} of the {name} handler's rate")
     for name, each in contenders.items():
         if name.startswith("JSON, "):
             print(f"{name}: {each.cost_us / contenders['JSON'].cost_us:.2f}x the CPU a chunk")

@@ -18,9 +18,8 @@ from profiler.errors import (
 from profiler.monitor.patient import NEWEST, PARTS, PastWork, Patient
 from profiler.monitor.patient import Delivery as Delivery
 from profiler.monitor.updates import Update
-from profiler.store.client.commits import Commit, apply_together, read_together, try_together
+from profiler.store.client.commits import Commit, apply_together, read_together
 from profiler.store.client.connection import Store
-from profiler.store.client.loop_connection import LoopConnection
 from profiler.store.codecs.history import Retention
 from profiler.store.keys import Part, key, shard_of
 from profiler.store.migrations.upgrading import upgrade
@@ -90,20 +89,6 @@ class Worker:
                 with suppress(ProfilerError):  # the cache may be stale, so a fresh read confirms it
                     drafts[index] = Draft(patient, *patient.take(deliveries[index], now))
         return drafts
-
-    async def try_drafts(
-        self, drafts: dict[int, Draft], connection: LoopConnection
-    ) -> dict[int, Update]:
-        """The answers of those that succeed at once. Only the undecided stay in ``drafts``."""
-        commits = {index: draft.commit for index, draft in drafts.items() if draft.commit}
-        applied, updates = await try_together(connection, list(commits.values())), {}
-        for (index, commit), result in zip(commits.items(), applied, strict=True):
-            if result:
-                updates[index] = drafts[index].update
-                self._remember(drafts[index].patient, commit)
-            if result is not None:
-                del drafts[index]
-        return updates
 
     def node_of(self, patient: str) -> str | None:
         """In a cluster, the one that last had them."""

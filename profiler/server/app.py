@@ -12,15 +12,15 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Match
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from profiler.server import ward
 from profiler.server.api import problems
 from profiler.server.api.decoding import BinaryHeader, JsonChunk
 from profiler.server.api.parameters import NamingIgnoredParameters
 from profiler.server.api.routes import changes, events, ingest, operations, patients
-from profiler.server.api.shortcut import ChunkShortcut
+from profiler.server.api.routes.ingest import CHUNKS, serve_chunk
 from profiler.server.metrics.traffic import Metered
-from profiler.server.processes.shortcut_protocol import SHORTCUT
 from profiler.server.services import Services
 from profiler.server.settings import Settings
 
@@ -32,6 +32,17 @@ _TOKEN = {
 
 
 class _App(FastAPI):
+    """FastAPI, except that every chunk goes straight to ``chunk_app``."""
+
+    chunk_app: ASGIApp
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope.get("method") == "POST" and (path := CHUNKS.path_regex.match(scope["path"])):
+            scope.update(app=self, route=CHUNKS, path_params=path.groupdict())
+            await self.chunk_app(scope, receive, send)
+        else:
+            await super().__call__(scope, receive, send)
+
     def openapi(self) -> dict[str, Any]:
         """Adds the bodies that routes parse for themselves."""
         if self.openapi_schema is None:
@@ -60,9 +71,9 @@ def create_app(settings: Settings) -> FastAPI:
     services = Services(settings)
 
     @asynccontextmanager
-    async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Any]]:
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         async with services.running():
-            yield {SHORTCUT: ChunkShortcut(services).taker_for}
+            yield
 
     app = _App(
         title="ecg-profiler",
@@ -76,6 +87,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.services = services
     app.add_middleware(NamingIgnoredParameters)
     app.add_middleware(Metered, traffic=services.traffic)
+    app.chunk_app = Metered(NamingIgnoredParameters(serve_chunk), services.traffic)
     for router in (
         ingest.router,
         patients.router,

@@ -17,13 +17,11 @@ from profiler.monitor.worker import Worker
 from profiler.server.api.access import Gate
 from profiler.server.api.ingest_queue import IngestQueue
 from profiler.server.api.problems import log_store_trouble
-from profiler.server.api.samples import warm_up_decoding
 from profiler.server.api.upload_places import UploadPlaces
 from profiler.server.api.uploads import remove_abandoned_uploads
 from profiler.server.metrics import render, render_warnings
 from profiler.server.metrics.traffic import Traffic, add_to_store
 from profiler.server.processes.children import Children, SharedRead
-from profiler.server.processes.huge_pages import HugePages
 from profiler.server.processes.stopping import watch_for_stop
 from profiler.server.settings import Settings
 from profiler.store.client.connection import Store
@@ -64,7 +62,6 @@ class Services:
         )
         self.uploaders = Children(store.location, 2, _NICENESS)
         self.upload_places = UploadPlaces()
-        self._huge_pages = HugePages()
         self.warm = False
         self.is_stopping: Callable[[], bool] = lambda: False
 
@@ -86,7 +83,7 @@ class Services:
             stopping = asyncio.Event()
             warming = asyncio.create_task(self._warm_up(stop_warming := threading.Event()))
             # Apart, since on a cluster they wait for different nodes.
-            chores: list[_Chore] = [self._renew_lease, self._save_counts, self._gather_heap]
+            chores: list[_Chore] = [self._renew_lease, self._save_counts]
             if folder := self.store.folder:
                 old_logs = stack.enter_context(closing(OldLogs(folder)))
                 chores.append(partial(asyncio.to_thread, old_logs.free_some))
@@ -101,7 +98,7 @@ class Services:
 
     async def _warm_up(self, stopping: threading.Event) -> None:
         try:
-            await self.live.prepare(partial(warm_up, stopping, warm_up_decoding))
+            await self.live.prepare(partial(warm_up, stopping))
         except Exception:
             logging.getLogger("profiler.server").exception("The analysis cannot start.")
             return
@@ -115,10 +112,6 @@ class Services:
             await asyncio.sleep(_EVENTS_S)
             if shards := self.worker.take_shards_with_events():
                 await asyncio.to_thread(Feed(self.store).collect, shards)
-
-    async def _gather_heap(self) -> None:
-        if self.warm:  # the compiler's memory comes and goes
-            await asyncio.to_thread(self._huge_pages.gather)
 
     async def _renew_lease(self) -> None:
         """It also restarts a dead embedded store."""

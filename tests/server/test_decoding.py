@@ -3,13 +3,12 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from profiler import ProfilerError
 from profiler.monitor.wire import encode_chunk
 from profiler.server.api.decoding import BinaryHeader, decode_binary, decode_json
-from profiler.server.api.samples import split_off_samples
 from tests.streams import chunk_of, steady
 
 POSITION = {"stream": "s", "offset": 7, "fs": 250}
@@ -107,69 +106,6 @@ def test_any_bytes_are_finite_samples_or_missing_ones(frames, gain):
         assert not np.isinf(decode_binary(as_binary(frames, gain=gain)).samples).any()
 
 
-def outcome(decode, body, *, is_warm):
-    try:
-        return encode_chunk(decode(body, is_warm=is_warm))
-    except ProfilerError as error:
-        return type(error), str(error)
-
-
-def assert_kernels_change_nothing(decode, body):
-    assert outcome(decode, body, is_warm=True) == outcome(decode, body, is_warm=False)
-
-
-def with_leads(text):
-    return as_json(leads=None).replace(b"null", text.encode())
-
-
-@given(st.lists(st.from_regex(r"-?(0|[1-9][0-9]{0,5})(\.[0-9]{1,9})?", fullmatch=True), min_size=1))
-@example(["-0", "-0.0", "0.000000001", "16777217", "0.1", "99999999999.9999"])
-def test_a_kernel_reads_plain_numbers_as_the_json_parser_does(numbers):
-    body = with_leads(f'{{"a": [{",".join(numbers)}], "b": [{", ".join(numbers[::-1])}]}}')
-    assert split_off_samples(body)
-    assert_kernels_change_nothing(decode_json, body)
-
-
-@settings(max_examples=300)
-@given(st.lists(st.text("-.,e+ 0129", max_size=6) | st.sampled_from(["1", "null"]), max_size=3))
-@example(["0.30000000000000004"])
-@example(["1000000000000"])
-@example(["9" * 40])
-@example(["1."])
-@example(["01"])
-def test_any_other_list_is_read_or_refused_as_without_the_kernel(items):
-    assert_kernels_change_nothing(decode_json, with_leads(f'{{"a": [{",".join(items)}]}}'))
-
-
-@pytest.mark.parametrize(
-    "leads",
-    [
-        '{"a[1]": [2]}',
-        '{"a[": [2], "b]": [3]}',
-        '{"a": [1], "a": [2]}',
-        '{"a[1]": [2], "b": 3}',
-        '{"a[1]": [2], "b": null}',
-        '{"a": [[1]]}',
-        '{"a": [1], "b": [2, 3]}',
-        '{"a": [1, 2], "b": [3]}',
-        '{"a": [1]}, "leads": {"b": [2]}',
-        '{"a": [1]}, "unit": "[2]"',
-        '{"a": [1]}, "final": [2]',
-        '{"a": [1}',
-        '{"a": [1]',
-    ],
-)
-def test_brackets_elsewhere_do_not_mislead_the_kernel(leads):
-    assert_kernels_change_nothing(decode_json, with_leads(leads))
-
-
-@given(st.binary(max_size=64), st.floats(1e-9, 1e12))
-@example(b"\x00\x80\xff\x7f\x01\x80\x00\x00", 200)
-@example(b"\x00\x80\xff\x7f\x01\x80\x00\x00", 1e-9)
-def test_a_kernel_scales_counts_as_numpy_does(frames, gain):
-    assert_kernels_change_nothing(decode_binary, as_binary(frames, format="int16", gain=gain))
-
-
 ODD_VALUES = [
     *("null", "true", "0", "-0", "-1", "7.0", "7.5", "250", "1e400", "1e-10", "1e13", "9" * 30),
     *('""', '"mV"', '"7"', r'"\ud800"', r'"\u00e9"', '"int16"', '"2026-01-01T00:00:00Z"'),
@@ -178,18 +114,16 @@ ODD_VALUES = [
 
 
 @pytest.mark.parametrize("name", [*BinaryHeader.model_fields, "other"])
-def test_any_member_is_taken_or_refused_as_by_the_models(name):
+def test_any_value_of_a_member_is_taken_or_refused_without_a_crash(name):
     for value in ODD_VALUES:
         for decode, body in (decode_json, as_json()), (decode_binary, as_binary(bytes(16))):
-            member = f'"{name}": {value}'.encode()
-            assert_kernels_change_nothing(decode, body.replace(b"{", b"{%b, " % member, 1))
-            last = body.rindex(b"}")
-            assert_kernels_change_nothing(decode, b"%b, %b%b" % (body[:last], member, body[last:]))
+            last, member = body.rindex(b"}"), f'"{name}": {value}'.encode()
+            with suppress(ProfilerError):
+                decode(b"%b, %b%b" % (body[:last], member, body[last:]))
 
 
-@pytest.mark.parametrize(
-    "change", [(b"{", b"\xef\xbb\xbf{"), (b'"s"', b'"\xff"'), (b"II", b"\xc3")]
-)
-def test_any_encoding_is_taken_or_refused_as_by_the_models(change):
-    assert_kernels_change_nothing(decode_json, as_json().replace(*change, 1))
-    assert_kernels_change_nothing(decode_binary, as_binary(bytes(16)).replace(*change, 1))
+@pytest.mark.parametrize("change", [(b'"s"', b'"\xff"'), (b"II", b"\xc3")])
+def test_text_that_is_not_utf_8_is_refused(change):
+    for decode, body in (decode_json, as_json()), (decode_binary, as_binary(bytes(16))):
+        with pytest.raises(ProfilerError, match="not JSON"):
+            decode(body.replace(*change, 1))

@@ -8,7 +8,6 @@ from profiler import Monitor
 from profiler.monitor.patient import Delivery, Patient
 from profiler.monitor.worker import Worker
 from profiler.server.api.ingest_queue import IngestQueue
-from profiler.store.client import loop_connection
 from profiler.store.client.connection import Store
 from profiler.store.codecs.history import Retention
 from tests.streams import FS, chunks_of, eventful, stored
@@ -44,7 +43,8 @@ async def without_waiting(queue, patient):
     replies = []
     for chunk in CHUNKS:
         replies.append(queue.ingest(Delivery(patient, chunk)))
-        await asyncio.sleep(0.001)
+        if len(replies) % 5 == 0:
+            await replies[-4]  # so that later chunks arrive while a batch is being committed
     return await asyncio.gather(*replies)
 
 
@@ -64,39 +64,16 @@ def test_a_bug_in_one_patient_s_analysis_leaves_the_batch_s_others_whole(
     queue, tmp_path, monkeypatch
 ):
     def failing(patient, delivery, *others):
-        for stage, result in enumerate(take_in_stages(patient, delivery, *others)):
-            if (delivery.patient, delivery.chunk.offset, stage) == ("unlucky", 70 * FS, 3):
-                raise ZeroDivisionError
-            yield result
+        taken = take(patient, delivery, *others)
+        if (delivery.patient, delivery.chunk.offset) == ("unlucky", 70 * FS):
+            raise ZeroDivisionError
+        return taken
 
-    take_in_stages = Patient.take_in_stages
-    monkeypatch.setattr(Patient, "take_in_stages", failing)
+    take = Patient.take
+    monkeypatch.setattr(Patient, "take", failing)
     before, unlucky, after = run(queue, *(in_turn(queue, each) for each in ("a", "unlucky", "b")))
     assert isinstance(unlucky, ZeroDivisionError)
     assert before == after == alone(tmp_path)
-
-
-def test_only_a_patient_s_first_chunk_needs_a_thread(queue, monkeypatch):
-    def noting(worker, deliveries, drafts):
-        offsets.extend(each.chunk.offset for each in deliveries)
-        return ingest(worker, deliveries, drafts)
-
-    offsets, ingest = [], Worker.ingest
-    monkeypatch.setattr(Worker, "ingest", noting)
-    monkeypatch.setattr(loop_connection, "BRIEF_TIMEOUT_S", 60)
-    run(queue, *(in_turn(queue, patient) for patient in "abc"))
-    assert offsets[:3] == [0] * 3
-    assert len(offsets) <= 6  # a second chunk may share a batch with another patient's first
-
-
-def test_a_commit_whose_reply_is_lost_counts_once(queue, tmp_path, monkeypatch):
-    async def losing(connection, script, calls):
-        return [None for _ in await try_many(connection, script, calls)]
-
-    try_many = loop_connection.LoopConnection.try_many
-    monkeypatch.setattr(loop_connection.LoopConnection, "try_many", losing)
-    assert run(queue, in_turn(queue, "a"), in_turn(queue, "b")) == [alone(tmp_path)] * 2
-    assert stored(tmp_path, "a") == stored(tmp_path, "alone")
 
 
 def test_a_draft_from_a_stale_cache_is_done_again_and_holds_up_no_other(queue, tmp_path):
@@ -112,24 +89,3 @@ def test_a_draft_from_a_stale_cache_is_done_again_and_holds_up_no_other(queue, t
 
     assert run(queue, interrupted("a"), in_turn(queue, "b")) == [alone(tmp_path)] * 2
     assert stored(tmp_path, "a") == stored(tmp_path, "alone")
-
-
-def test_a_batch_is_on_its_way_to_the_store_before_the_next_is_analysed(queue, monkeypatch):
-    async def sending(connection, script, calls):
-        asyncio.get_running_loop().call_soon(steps.append, "sent")  # the loop writes at its end
-        return await try_many(connection, script, calls)
-
-    def analysing(worker, deliveries):
-        steps.append("analysed")
-        return draft(worker, deliveries)
-
-    async def flood():
-        for chunk in CHUNKS[:2]:
-            steps.clear()
-            await asyncio.gather(*(queue.ingest(Delivery(f"p{i}", chunk)) for i in range(30)))
-
-    steps, try_many, draft = [], loop_connection.LoopConnection.try_many, Worker.draft_from_cache
-    monkeypatch.setattr(loop_connection.LoopConnection, "try_many", sending)
-    monkeypatch.setattr(Worker, "draft_from_cache", analysing)
-    assert run(queue, flood()) == [None]
-    assert steps[:3] == ["analysed", "sent", "analysed"]

@@ -1,4 +1,3 @@
-import time
 from collections import defaultdict
 from contextlib import suppress
 
@@ -23,11 +22,14 @@ def head_of_size(size, *headers):
     return head("GET /healthz", "none", *headers, "Filler: " + "x" * (size - bare))
 
 
-def send_in_parts(wire, data, cuts):
+def send_in_parts(port, wire, data, cuts):
     for start, end in zip([0, *cuts], [*cuts, len(data)], strict=True):
         with suppress(ConnectionError):  # a refusal need not wait for the rest
             wire.send(data[start:end])
-        time.sleep(0.01)  # so that, as a rule, the server reads the parts apart
+        # The server's one event loop has read this part by the time it answers a later request.
+        with wire_to(port) as other:
+            other.send(head("GET /healthz", "none"))
+            other.reply()
 
 
 @pytest.mark.parametrize("chunked", [False, True])
@@ -41,7 +43,7 @@ def test_an_offer_to_upgrade_is_ignored(any_server, patient, offer, chunked):
     with wire_to(any_server.port) as wire:
         offsets = []
         for request, cuts in zip(requests, [[], [body_at], [body_at - 1], [30, -3]], strict=False):
-            send_in_parts(wire, request, cuts)
+            send_in_parts(any_server.port, wire, request, cuts)
             offsets.append(update_of(wire.reply()).next_offset)
         wire.send(b"".join([head("GET /healthz", "none", *offer), *requests[4:]]))
         assert wire.reply().json() == {"status": "ok"}
@@ -61,7 +63,7 @@ def test_an_offer_may_await_a_go_ahead_and_be_the_last_request(any_server, patie
         assert wire.is_closed()
 
 
-def test_a_chunk_s_reply_is_the_same_by_every_way(any_server, patient):
+def test_a_chunk_s_reply_is_the_same_however_it_is_asked_for(any_server, patient):
     def reply_to(way, query="", *headers, behind=b""):
         path, body = f"/v1/patients/{patient}-{way}/chunks{query}", json_chunk(SIGNAL, 0, 2500)
         with wire_to(any_server.port) as wire:
@@ -74,10 +76,18 @@ def test_a_chunk_s_reply_is_the_same_by_every_way(any_server, patient):
 
     assert (
         reply_to("at-once")
-        == reply_to("routed", "?scheme=shared")
+        == reply_to("with-query", "?scheme=shared")
         == reply_to("last", "", "Connection: close")
         == reply_to("pipelined", behind=head("GET /healthz", "none"))
     )
+
+
+def test_an_offer_is_ignored_wherever_its_header_is_cut(any_server, patient):
+    with wire_to(any_server.port) as wire:
+        for index in range(len(b"\nUpgrade: ")):
+            request = chunk_request(any_server, patient, 9 * index, *H2C)
+            send_in_parts(any_server.port, wire, request, [request.index(b"\nUpgrade:") + index])
+            assert update_of(wire.reply()).next_offset == 9 * index + 9
 
 
 def test_a_tunnel_is_refused(any_server):
@@ -91,7 +101,7 @@ def test_a_tunnel_is_refused(any_server):
 def test_the_limit_on_a_head_is_exact_however_it_arrives(any_server, cuts, offer):
     with wire_to(any_server.port) as wire:
         for size, status in [(MAX_HEAD_BYTES, 200)] * 2 + [(MAX_HEAD_BYTES + 1, 400)]:
-            send_in_parts(wire, head_of_size(size, *offer), cuts)
+            send_in_parts(any_server.port, wire, head_of_size(size, *offer), cuts)
             assert wire.reply().status_code == status
         assert wire.is_closed()
 

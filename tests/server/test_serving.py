@@ -15,19 +15,14 @@ import gc, sys, threading
 from numba.core.dispatcher import Dispatcher
 from profiler import Monitor
 from profiler.monitor.startup.warmup import warm_up
-from profiler.server.api.decoding import decode_binary, decode_json
-from profiler.server.api.samples import warm_up_decoding
 from tests.streams import chunks_of, eventful
 
 def compiled():
     kernels = [each for each in gc.get_objects() if isinstance(each, Dispatcher)]
     return {(k.__name__, s) for k in kernels for s in k.signatures}
 
-warm_up(threading.Event(), warm_up_decoding)
+warm_up(threading.Event())
 warm = compiled()
-position = b'{"stream": "s", "offset": 0, "fs": 250, "leads": '
-decode_json(position + b'{"a": [1, 2], "b": [3, 4]}}', is_warm=True)
-decode_binary(position + b'["a", "b"], "format": "int16"}\\n12345678', is_warm=True)
 with Monitor(sys.argv[1]) as one, Monitor(sys.argv[1]) as other:
     for patient, (scheme, leads) in enumerate([("shared", ["a", "b"]), ("paper", ["a"])]):
         signal = eventful().signal[:, : len(leads)]

@@ -1,9 +1,9 @@
 import select
-import time
 from contextlib import suppress
 
 import pytest
 
+from profiler.server.settings import BODY_PATIENCE_S, LEAST_BODY_RATE
 from tests.server.sending import json_chunk, refusal, update_of
 from tests.server.wire import head, post, wire_to
 from tests.servers import ApiServer, starting_with
@@ -27,6 +27,19 @@ async def drip():
         await asyncio.sleep({PATIENCE_S + 2})
         yield b"b"
     return StreamingResponse(drops(), headers={{"Content-Length": "2"}})
+"""
+# The real server, with a route that moves on the clock by which a body's pace is judged.
+SKIPPING = """
+from types import SimpleNamespace
+from profiler.server.api import pace
+from profiler.server.api.routes.operations import router
+
+skipped_s = []
+pace.time = SimpleNamespace(monotonic=lambda: sum(skipped_s))
+
+@router.get("/skip")
+async def skip(seconds: float):
+    skipped_s.append(seconds)
 """
 
 
@@ -89,17 +102,23 @@ def test_nor_may_the_rest_of_a_refused_body(impatient):
         assert wire.is_closed()
 
 
-def test_a_body_that_keeps_the_pace_may_take_its_time(impatient):
+def test_a_body_that_keeps_the_pace_may_take_its_time(tmp_path):
     chunk, parts = json_chunk(steady().signal, 0, 2000), 30
-    with wire_to(impatient.port) as taken, wire_to(impatient.port) as refused:
+    with (
+        ApiServer(tmp_path, tmp_path / "store", env=starting_with(tmp_path, SKIPPING)) as server,
+        wire_to(server.port) as taken,
+        wire_to(server.port) as refused,
+    ):
         requests = {
-            taken: post("/v1/patients/steady/chunks", impatient.token, chunk),
+            taken: post("/v1/patients/steady/chunks", server.token, chunk),
             refused: post("/v1/patients/steady/chunks", "wrong", chunk),
         }
+        part_s = len(requests[refused]) / parts / LEAST_BODY_RATE
+        assert parts * part_s > 1.5 * BODY_PATIENCE_S
         for part in range(parts):
-            time.sleep(1.5 * PATIENCE_S / parts if part else 0)
             for wire, data in requests.items():
                 wire.send(data[len(data) * part // parts : len(data) * (part + 1) // parts])
+            server.http.get("/skip", params={"seconds": part_s}).raise_for_status()
         refused.send(head("GET /healthz", "none"))
         assert update_of(taken.reply()).next_offset == 2000
         assert [refused.reply().status_code for _ in range(2)] == [401, 200]

@@ -43,38 +43,23 @@ class Gate:
     async def admit(self, request: Request, scope: Scope | None) -> Token:
         """The caller's token, if it has this scope. With no scope, any valid token will do."""
         token = await self.identify(request, scope)
-        self._allow(token, token.digest, scope, request.path_params.get("id"))
+        patient = request.path_params.get("id")
+        if scope and not token.allows(scope, patient):
+            needed = "ingest scope for this patient" if scope is Scope.INGEST else f"{scope} scope"
+            raise RefusalError("out-of-scope", f"This needs a token with the {needed}.")
+        self._rate.check(caller := (token.digest, patient))
+        self._rate.charge(caller)
         return token
 
     async def identify(self, request: Request, scope: Scope | None) -> Token:
         """The caller's token, if it is valid now. This does not count towards its rate."""
         if not (digest := _digest_in(request.headers.get("authorization", ""))):
             raise RefusalError("unauthorized", "Send a token, as Authorization: Bearer TOKEN.")
-        if time.monotonic() >= self._lease_ends:
-            await self._renew_or_excuse(digest, scope)
-        return self._known.get(digest) or await self._look_up(digest, request)
-
-    def known_digest(self, authorization: str) -> str | None:
-        """Of the token in this header, if that was valid when the store was last asked."""
-        digest = _digest_in(authorization)
-        return digest if digest in self._known else None
-
-    def admit_at_once(self, digest: str, scope: Scope, patient: str) -> Token | None:
-        """As ``admit``, or None if that would have to wait for the store."""
         if (left_s := self._lease_ends - time.monotonic()) <= 0:
-            return None
-        if left_s < LEASE_S / 2 and not self._is_failing:
+            await self._renew_or_excuse(digest, scope)
+        elif left_s < LEASE_S / 2 and not self._is_failing:
             self._question()  # on a busy event loop, the regular renewal comes too late
-        if token := self._known.get(digest):
-            self._allow(token, digest, scope, patient)
-        return token
-
-    def _allow(self, token: Token, digest: str, scope: Scope | None, patient: str | None) -> None:
-        if scope and not token.allows(scope, patient):
-            needed = "ingest scope for this patient" if scope is Scope.INGEST else f"{scope} scope"
-            raise RefusalError("out-of-scope", f"This needs a token with the {needed}.")
-        self._rate.check((digest, patient))
-        self._rate.charge((digest, patient))
+        return self._known.get(digest) or await self._look_up(digest, request)
 
     async def renew(self) -> None:
         """Extend the lease. Whoever calls meanwhile shares the question to the store."""

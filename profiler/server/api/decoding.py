@@ -1,25 +1,21 @@
 """A chunk from its JSON or binary body. The models check all but the samples themselves."""
 
 import struct
-from contextlib import suppress
 from typing import Annotated, Any, Literal, TypeVar
 
-import msgspec
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, SkipValidation, ValidationError
 
 from detector.results import MAX_FS, MAX_LEADS, MIN_FS
-from profiler.errors import InputError, ProfilerError
-from profiler.monitor.chunks import MAX_NAME_LENGTH, MAX_OFFSET, Canonical, Chunk, check_leads
+from profiler.errors import InputError
+from profiler.monitor.chunks import MAX_NAME_LENGTH, MAX_OFFSET, Chunk, check_leads
 from profiler.monitor.wire import BINARY_TYPE, MAX_HEADER_BYTES, MISSING_INT16
 from profiler.server.api.bodies import parse_json
 from profiler.server.api.problems import RefusalError, invalid
-from profiler.server.api.samples import scale_counts, split_off_samples
 
 _Model = TypeVar("_Model", bound=BaseModel)
 _NAME: Any = {"minLength": 1, "maxLength": MAX_NAME_LENGTH}
-_GAINS: Any = {"ge": 1e-9, "le": 1e12}
 _SAMPLE_TYPES: dict[str, np.dtype[Any]] = {"float32": np.dtype("<f4"), "int16": np.dtype("<i2")}
 
 
@@ -71,48 +67,17 @@ class BinaryHeader(_Position):
     format: Annotated[
         Literal["float32", "int16"], Field(description="NaN, or -32768, is a missing sample.")
     ] = "float32"
-    gain: Annotated[float, Field(**_GAINS, description="Steps per unit.")] = 1.0
+    gain: Annotated[float, Field(ge=1e-9, le=1e12, description="Steps per unit.")] = 1.0
 
 
-class _PlainPosition(msgspec.Struct, forbid_unknown_fields=True, kw_only=True):
-    """Takes no more than the models do, in a fifth of their time. They word every refusal."""
-
-    stream: str
-    offset: float
-    fs: float
-    unit: str | None = None
-    final: bool = False
-    start: str | None = None
-
-
-class _PlainJson(_PlainPosition):
-    leads: dict[str, tuple[()]]
-
-
-class _PlainHeader(_PlainPosition, kw_only=True):
-    leads: list[str]
-    format: Literal["float32", "int16"] = "float32"
-    gain: Annotated[float, msgspec.Meta(**_GAINS)] = 1.0
-
-
-_PLAIN_JSON, _PLAIN_HEADER = msgspec.json.Decoder(_PlainJson), msgspec.json.Decoder(_PlainHeader)
-_NOT_PLAIN = msgspec.DecodeError, UnicodeError
-
-
-def decode_chunk(body: bytes, content_type: str, *, is_warm: bool) -> Chunk:
+def decode_chunk(body: bytes, content_type: str) -> Chunk:
+    """Decode a request's body: as binary if its content type says so, and otherwise as JSON."""
     is_binary = content_type.lower().startswith(BINARY_TYPE)
-    return (decode_binary if is_binary else decode_json)(body, is_warm=is_warm)
+    return decode_binary(body) if is_binary else decode_json(body)
 
 
-def decode_json(body: bytes, *, is_warm: bool = False) -> Chunk:
-    """If the worker ``is_warm``, a plain body takes a quicker way to the same chunk."""
-    if is_warm and (split := split_off_samples(body)):
-        rest, plain_samples = split
-        with suppress(ProfilerError, *_NOT_PLAIN):
-            header = _PLAIN_JSON.decode(rest)
-            # Otherwise a name has brackets, or comes twice.
-            if len(header.leads) == plain_samples.shape[1]:
-                return _chunk(header, list(header.leads), Canonical(plain_samples))
+def decode_json(body: bytes) -> Chunk:
+    """Decode a body that has the form of ``JsonChunk``."""
     fields = _validated(JsonChunk, parse_json(body))
     check_leads(list(fields.leads))
     # struct would take true for 1. No number holds these letters, and few names do.
@@ -125,12 +90,13 @@ def decode_json(body: bytes, *, is_warm: bool = False) -> Chunk:
     return _chunk(fields, list(fields.leads), samples)
 
 
-def decode_binary(body: bytes, *, is_warm: bool = False) -> Chunk:
+def decode_binary(body: bytes) -> Chunk:
+    """Decode a body that is a ``BinaryHeader``, a newline, and frames of samples."""
     end = body.find(b"\n", 0, MAX_HEADER_BYTES)
     if end < 0:
         detail = f"A binary chunk starts with a line of JSON, of up to {MAX_HEADER_BYTES:,} bytes."
         raise RefusalError("malformed-body", detail)
-    header = _header_of(body[:end], is_warm=is_warm)
+    header = _validated(BinaryHeader, parse_json(body[:end], "The first line"))
     check_leads(header.leads)
     sample_type, frames = _SAMPLE_TYPES[header.format], body[end + 1 :]
     if len(frames) % (frame_bytes := sample_type.itemsize * len(header.leads)):
@@ -138,20 +104,11 @@ def decode_binary(body: bytes, *, is_warm: bool = False) -> Chunk:
         raise RefusalError("malformed-body", detail)
     samples = np.frombuffer(frames, sample_type).reshape(-1, len(header.leads))
     if header.format == "int16":
-        if is_warm and (scaled := scale_counts(samples, header.gain, MISSING_INT16)) is not None:
-            return _chunk(header, header.leads, Canonical(scaled))
         samples = np.where(samples == MISSING_INT16, np.nan, samples / header.gain)
     elif header.gain != 1:
         with np.errstate(invalid="ignore"):  # any bytes may come, signalling NaNs among them
             samples = samples.astype(np.float64) / header.gain
     return _chunk(header, header.leads, samples)
-
-
-def _header_of(line: bytes, *, is_warm: bool) -> BinaryHeader | _PlainHeader:
-    if is_warm:
-        with suppress(*_NOT_PLAIN):
-            return _PLAIN_HEADER.decode(line)
-    return _validated(BinaryHeader, parse_json(line, "The first line"))
 
 
 def _validated(model: type[_Model], parsed: Any) -> _Model:
@@ -176,9 +133,7 @@ def _packed(lead: str, values: Any, plain: bool) -> bytes:
     raise InputError(f"Lead {lead!r} must be a list of numbers, with null for a missing one.")
 
 
-def _chunk(
-    position: _Position | _PlainPosition, leads: list[str], samples: NDArray[Any] | Canonical
-) -> Chunk:
+def _chunk(position: _Position, leads: list[str], samples: NDArray[Any]) -> Chunk:
     return Chunk(
         stream=position.stream,
         offset=position.offset,  # type: ignore[arg-type]  # JSON cannot tell 360.0 from 360

@@ -20,14 +20,16 @@ class NamingIgnoredParameters:
         self._app = app
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http" or not scope["query_string"]:
+            return await self._app(scope, receive, send)
+
         async def send_with_header(message: Message) -> None:
             is_head = message["type"] == "http.response.start"
             if is_head and (names := await _ignored(Request(scope))):
                 MutableHeaders(scope=message)[_HEADER] = names
             await send(message)
 
-        has_query = scope["type"] == "http" and scope["query_string"]
-        await self._app(scope, receive, send_with_header if has_query else send)
+        await self._app(scope, receive, send_with_header)
 
 
 async def parameter_notices(request: Request) -> list[str]:
@@ -38,7 +40,7 @@ async def parameter_notices(request: Request) -> list[str]:
 
 async def _ignored(request: Request) -> str:
     """The names, percent-encoded and with commas between them."""
-    if not request.query_params or not (route := request.scope.get("route")):
+    if not request.scope["query_string"] or not (route := request.scope.get("route")):
         return ""
     # In a thread, since the first call builds the description, and live chunks must not wait.
     known = (await asyncio.to_thread(_parameters_by_route, request.app)).get(route.name, ())

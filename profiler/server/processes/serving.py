@@ -15,7 +15,7 @@ import uvicorn
 from profiler.errors import InputError, ProfilerError, StoreUnavailableError
 from profiler.server.metrics import ScrapeLimits
 from profiler.server.processes.children import when_orphaned
-from profiler.server.processes.shortcut_protocol import ShortcutProtocol
+from profiler.server.processes.protocol import BoundedProtocol
 from profiler.server.processes.supervisor import supervise
 from profiler.server.settings import KEEP_ALIVE_S, SHUTDOWN_PATIENCE_S, Settings
 from profiler.store.client.connection import Store
@@ -87,7 +87,7 @@ def server_config(make_app: Any, **options: Any) -> uvicorn.Config:
         make_app,
         factory=True,
         lifespan="on",
-        http=ShortcutProtocol,
+        http=BoundedProtocol,
         ws="none",
         log_config=_LOGGING,
         access_log=False,  # its lines would name patients, thousands of times a second

@@ -99,10 +99,6 @@ class Cluster:
         """Its address as last known, without a round trip. None if the slot has no node."""
         return self._primaries[key_slot(key if isinstance(key, bytes) else str(key).encode())]
 
-    def answering_endpoint(self, address: str | None) -> Endpoint | None:
-        node = self._nodes.get(address or "")
-        return node.endpoint if node and not node.is_silent else None
-
     def key_on_each_primary(self) -> list[str]:
         keys: dict[str | None, str] = {}
         wanted = len(set(self._primaries))

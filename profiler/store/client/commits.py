@@ -10,7 +10,6 @@ from typing import Any
 
 from profiler.errors import StoreError
 from profiler.store.client.connection import Store
-from profiler.store.client.loop_connection import LoopConnection
 from profiler.store.client.scripts import Argument, Script
 from profiler.store.keys import Part, check_patient_id, key
 
@@ -148,8 +147,3 @@ def read_together(store: Store, reads: Sequence[Commands]) -> list[list[Any] | S
 def apply_together(store: Store, commits: Sequence[Commit]) -> list[int | StoreError]:
     """As ``Commit.apply`` for each, in one round trip."""
     return store.run_many(_COMMIT, [commit.call() for commit in commits])
-
-
-async def try_together(connection: LoopConnection, commits: Sequence[Commit]) -> list[int | None]:
-    """As ``apply_together``, with None for one that may not have been applied."""
-    return await connection.try_many(_COMMIT, [commit.call() for commit in commits])

@@ -114,11 +114,6 @@ class Store:
         way = self._way
         return way.primary_of(key) if isinstance(way, Cluster) else None
 
-    def answering_endpoint(self, node: str | None) -> Endpoint | None:
-        """Of a node that ``primary_of`` gave, if it is known and not silent. It never waits."""
-        way = self._way
-        return way.answering_endpoint(node) if isinstance(way, Cluster) else way
-
     def run(self, script: Script, call: Call) -> Any:
         [result] = self.run_many(script, [call])
         if isinstance(result, StoreError):

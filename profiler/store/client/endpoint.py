@@ -5,7 +5,6 @@ from typing import Any
 
 import hiredis
 import redis
-import redis.asyncio
 from redis import exceptions
 from redis.backoff import ConstantBackoff
 from redis.retry import Retry
@@ -34,14 +33,8 @@ class Endpoint:
 
     def __init__(self, url: str, *, sharded: bool = False, retries: int = 1, **place: str) -> None:
         """``place`` is what the URL does not say of where the server is."""
-        self._url, self._place, self._sharded = url, place, sharded
+        self._sharded = sharded
         self.client: Any = redis.Redis.from_url(url, **place, **client_options(retries=retries))
-
-    def connection_for_a_loop(self) -> Any:
-        """Not yet connected, and with no time limit or retry of its own."""
-        options: dict[str, Any] = {"protocol": 2, "socket_timeout": None, **self._place}
-        pool: Any = redis.asyncio.ConnectionPool.from_url(self._url, **options)
-        return pool.make_connection()
 
     def close(self) -> None:
         self.client.close()
@@ -62,15 +55,13 @@ class Endpoint:
         """On the node that a slot is moving to, which takes only what was redirected to it."""
         return self._exchange([("ASKING",), ("EVAL", script.source, *call)])[-1]
 
-    def shares_a_flush(self, script: Script, calls: int) -> bool:
-        """Whether so many calls go as a transaction.
-
-        Not for atomicity: Redis flushes its log after every 16 KB it reads, but once for these.
-        """
-        return script.writes and calls > 1 and not self._sharded
-
     def _send(self, script: Script, commands: Sequence[_Command]) -> list[Any]:
-        if not self.shares_a_flush(script, len(commands)):
+        """Send the commands, in one transaction if they write and the server allows it.
+
+        The transaction is not for atomicity. Redis flushes its log to disk after every 16 KB that
+        it reads, but only once for a transaction.
+        """
+        if not script.writes or len(commands) < 2 or self._sharded:
             return self._exchange(commands)
         opened, *queued, results = self._exchange([("MULTI",), *commands, ("EXEC",)])
         if isinstance(opened, Exception):
@@ -83,7 +74,7 @@ class Endpoint:
 
     def _exchange(self, commands: Sequence[_Command]) -> list[Any]:
         """One write. redis-py's pipeline takes five times the CPU, and writes every 6 KB."""
-        packed = pack(commands)
+        packed = b"".join(map(hiredis.pack_command, commands))  # type: ignore[arg-type]
         connection = self.client.connection_pool.get_connection()
         try:
             connection.send_packed_command([packed])
@@ -96,10 +87,6 @@ class Endpoint:
             raise
         finally:
             self.client.connection_pool.release(connection)
-
-
-def pack(commands: Sequence[_Command]) -> bytes:
-    return b"".join(map(hiredis.pack_command, commands))  # type: ignore[arg-type]
 
 
 def _reply(connection: Any) -> Any:

@@ -9,6 +9,7 @@ import orjson
 from numpy.lib.format import descr_to_dtype, dtype_to_descr
 
 from profiler.analysis.state import Meaning, State, copy_by_name
+from profiler.store.codecs.deflate import deflate
 
 _WORD = 8  # bytes. Everything starts on one, so that changes can be found a word at a time
 _Layout = dict[str, tuple[Any, Any, int]]  # each array's shape, type and first byte
@@ -28,8 +29,7 @@ class NamedArrays:
         pieces = [piece for view in self._views for piece in (view, bytes(-len(view) % _WORD))]
         if not self._deflated:
             return b"".join([self._header, *pieces])
-        deflate = zlib.compressobj(wbits=9, memLevel=6, strategy=zlib.Z_RLE)
-        return self._header + b"".join(map(deflate.compress, pieces)) + deflate.flush()
+        return self._header + deflate(b"".join(pieces))
 
     def restore(self, stored: bytes | None) -> None:
         """A field that was not stored stays as it is. A ``ValueError`` says why none was filled."""

@@ -1,6 +1,5 @@
 """Strips of signal, packed small. A long one is its pieces, one after another."""
 
-import struct
 import zlib
 from collections.abc import Iterator, Sequence
 from functools import cache
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 
 from profiler.analysis.terms import BeatClass, Strip
 from profiler.replies import history
+from profiler.store.codecs.deflate import deflate
 from profiler.ward.beats import reason_names
 
 _MISSING = 255
@@ -20,7 +20,6 @@ _LEVEL_VALUES = np.array([*range(_MISSING), np.nan])
 _FINEST_MV = 0.01  # a tenth of a millimetre on paper. Finer steps would store mostly noise
 _TINY = 1e-30  # the resolution of a lead that is flat or missing
 _DIGITS = 4
-_STORED_BLOCK = struct.Struct("<3sHH")
 _RHYTHM_LEADS = "II", "MLII", "V1"
 _LONGEST_S = 4000  # more than any that is kept, so that a damaged one cannot take all memory
 
@@ -61,26 +60,13 @@ def encode_strip(
     scales = np.empty((2, len(signal)), signal.dtype)
     _levels().to_levels(signal, finest_mv if calibrated else _TINY, _MISSING, scales, differences)
     header = start_s, fs, calibrated, leads, scales[0], beats, scales[1], stream_number
-    packed = (_as_they_are if is_fleeting else _deflated)(differences.tobytes())
+    packed = deflate(differences.tobytes(), 0 if is_fleeting else zlib.Z_DEFAULT_COMPRESSION)
     return b"%b\n%b" % (orjson.dumps(header, option=orjson.OPT_SERIALIZE_NUMPY), packed)
 
 
 @cache
 def _levels() -> Any:
     return import_module("profiler.store.codecs.levels")
-
-
-def _deflated(differences: bytes) -> bytes:
-    # A small window and no search for repeats: as small as the defaults give, in a third the time.
-    deflate = zlib.compressobj(wbits=9, memLevel=6, strategy=zlib.Z_RLE)
-    return deflate.compress(differences) + deflate.flush()
-
-
-def _as_they_are(differences: bytes) -> bytes:
-    """A zlib stream of one stored block. zlib's own takes longer, and hands over the GIL."""
-    size, checksum = len(differences), zlib.adler32(differences)
-    head = _STORED_BLOCK.pack(b"\x78\x01\x01", size, size ^ 0xFFFF)
-    return head + differences + checksum.to_bytes(4)
 
 
 def leads_to_show(names: Sequence[str], signal: NDArray[np.float64]) -> list[int]:
