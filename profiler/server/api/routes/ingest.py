@@ -94,6 +94,9 @@ async def serve_chunk(scope: AsgiScope, receive: Receive, send: Send) -> None:
             raise  # it is a bug, which uvicorn logs
     else:
         await response(scope, receive, send)
+    finally:
+        # The guard leaves a reference cycle here, which would keep the request until a collection.
+        scope["state"].clear()
 
 
 def _scheme_of(request: Request) -> Scheme | None:
