@@ -1,7 +1,7 @@
 """From an array to its findings in one call, by the monitor's own path but with no store."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
@@ -18,17 +18,15 @@ from profiler.monitor.updates import Update
 from profiler.report import Form, render
 from profiler.report.fhir import as_fhir
 from profiler.report.figures import Figures
-from profiler.report.study import PAGE_PARTS, Study
-from profiler.store.client.commits import Commit
+from profiler.report.study import Study
 from profiler.store.codecs.history import Retention
-from profiler.store.keys import Part, check_patient_id
+from profiler.store.keys import check_patient_id
 from profiler.store.patient import StoredPatient
 from profiler.store.reading import ALWAYS
 from profiler.units import millivolts_per
 from profiler.ward.beats import Beat
 
 _CHUNK_S = 600.0
-_ARRAYS = Part.CURVE, Part.PROFILE, Part.EXCERPT_INDEX  # a patient in memory holds these whole
 
 
 @dataclass(frozen=True)
@@ -68,10 +66,10 @@ def analyse(
     """
     if not isinstance(start, str | datetime | None):
         raise InputError(f"start must be a datetime or an RFC 3339 time, not {start!r}.")
-    unstored, whole = Unstored(check_patient_id(str(patient))), Update()
-    for update in unstored.replay(_as_record(signal, fs, unit, leads), start=start):
+    stored, whole = StoredPatient.blank(check_patient_id(str(patient))), Update()
+    for update in replay_unstored(stored, _as_record(signal, fs, unit, leads), start=start):
         whole.extend(update)
-    figures = Figures(Study(unstored.stored(), ALWAYS))
+    figures = Figures(Study(stored, ALWAYS))
     return Analysis(figures.json, whole.rhythm, whole.warnings, whole.beats, whole.windows, figures)
 
 
@@ -99,42 +97,14 @@ def _as_record(signal: Any, fs: float, unit: str | None, leads: Sequence[str] | 
     return Record("signal", fs, names, unit, len(samples), lambda: iter(blocks))
 
 
-class Unstored:
-    """A new patient, whose commits are carried out in memory as far as a report reads them."""
-
-    def __init__(self, patient: str = "unnamed") -> None:
-        self._stored = StoredPatient.blank(patient)
-        self._history = StoredPatient.blank(patient).parts
-
-    def replay(
-        self, record: Record, scheme: Scheme | None = None, start: str | datetime | None = None
-    ) -> Iterator[Update]:
-        patient = Patient(self._stored, Retention())
-        for chunk in record_chunks(record, _CHUNK_S, start):
-            commit, update = patient.take(Delivery(self._stored.chart.patient, chunk, scheme), 0.0)
-            if commit:
-                self._carry_out(commit)
-            yield update
-
-    def stored(self) -> StoredPatient:
-        arrays = {part: self._stored.parts[part] for part in _ARRAYS}
-        return replace(self._stored, parts=self._history | arrays)
-
-    def _carry_out(self, commit: Commit) -> None:
-        for name, part, arguments in commit.commands():
-            if part not in PAGE_PARTS or part in _ARRAYS:
-                continue
-            content = self._history[part]
-            match name, *arguments:
-                case "RPUSH", *entries:
-                    content += entries
-                case "LTRIM", first, -1:
-                    del content[:first]
-                case "LREM", 0, entry:
-                    content[:] = [each for each in content if each != entry]
-                case "LSET" | "HSET", place, entry:
-                    content[place] = entry
-                case "HDEL", place:
-                    content.pop(place, None)
-                case _:
-                    raise NotImplementedError(f"{name!r} on {part}")
+def replay_unstored(
+    stored: StoredPatient,
+    record: Record,
+    scheme: Scheme | None = None,
+    start: str | datetime | None = None,
+) -> Iterator[Update]:
+    """Replay a record for a blank patient, who is changed in memory and is never stored."""
+    patient = Patient(stored, Retention())
+    for chunk in record_chunks(record, _CHUNK_S, start):
+        _, update = patient.take(Delivery(stored.chart.patient, chunk, scheme), 0.0)
+        yield update

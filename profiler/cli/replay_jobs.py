@@ -157,10 +157,11 @@ class Player:
         This is needed when some of it was replayed before, because the store keeps no normal beats.
         """
         from profiler.monitor.records.annotations import RecordAnnotations
-        from profiler.offline import Unstored
+        from profiler.offline import replay_unstored
+        from profiler.store.patient import StoredPatient
 
         annotations = RecordAnnotations(record.name, record.fs)
-        for update in Unstored().replay(record, self.scheme):
+        for update in replay_unstored(StoredPatient.blank("unnamed"), record, self.scheme):
             annotations.add(update)
         return annotations
 

@@ -13,9 +13,9 @@ from profiler.errors import InputError
 from profiler.evaluation.labels import table_rows
 from profiler.figures import ratio
 from profiler.formats import Record
-from profiler.monitor.analyses.results import Results
-from profiler.monitor.analyses.rhythms import may_be_strip, whole_signal, with_reading
+from profiler.monitor.analyses.rhythms import is_short_record, whole_signal, with_reading
 from profiler.monitor.analyses.running import RunningAnalysis, setup_for
+from profiler.store.changes import Results
 from profiler.store.codecs.strips import unpack_pieces
 from profiler.ward.streams import RECORD_PREFIX, Stream
 
@@ -66,7 +66,7 @@ def judge_rhythm(record: Record, labelled: Rhythm) -> StripResult:
     """
     results = _replayed(record.read(), record.fs, record.leads, record.unit)
     [results] = with_reading([results], results.stream, (), ())
-    if not (results.reading and may_be_strip(results.stream)):
+    if not (results.reading and is_short_record(results.stream)):
         raise InputError(f"{record.name}: over 2 minutes long, so it has no rhythm to score.")
     kinds = {episode.kind for episode, _ in results.warnings}
     return StripResult(labelled, results.reading.rhythm, WarningKind.ATRIAL_FIBRILLATION in kinds)

@@ -5,22 +5,23 @@ from functools import cached_property
 
 import msgspec
 
-from profiler.analysis.terms import Reading, Scheme
+from profiler.analysis.analyzer import model_versions
+from profiler.analysis.terms import Change, Reading, Scheme
 from profiler.errors import ConflictError, OutOfWardError
 from profiler.monitor.analyses import side
 from profiler.monitor.analyses.present import Present
-from profiler.monitor.analyses.results import Results, SideOutcome
-from profiler.monitor.analyses.rhythms import may_be_strip, with_reading
+from profiler.monitor.analyses.rhythms import is_short_record, with_reading
 from profiler.monitor.chunks import Chunk
-from profiler.monitor.filing.commit import ChunkCommit
-from profiler.monitor.filing.findings import RECENT_HOURS, RECENT_PIECES
 from profiler.monitor.intake import offsets, ordering
 from profiler.monitor.intake.ordering import Receipt
 from profiler.monitor.intake.planning import Plan, plan_late_chunk, plan_next_chunk
 from profiler.monitor.updates import KEEPS_ITS_TIME, Update
+from profiler.store.changes import ChunkChanges, SideChanges
 from profiler.store.client.commits import Commit
 from profiler.store.codecs.history import Retention
 from profiler.store.codecs.strips import position_of
+from profiler.store.filing.chunk import ChunkFiling
+from profiler.store.filing.history import RECENT_HOURS, RECENT_PIECES
 from profiler.store.keys import PAST, PRESENT, Part
 from profiler.store.patient import ASIDE_PARTS, StoredPatient, naming_damage
 from profiler.ward.streams import Stream
@@ -28,15 +29,19 @@ from profiler.ward.streams import Stream
 PARTS = (
     *(Part.COUNTERS, Part.PROFILE, Part.WORKING, Part.SAMPLES, *ASIDE_PARTS, Part.SIDE),
     *(Part.STREAMS, Part.EXCERPT_INDEX),
-    *(part for lane in (PRESENT, PAST) for part in (lane.signal, lane.hours, lane.receipts)),
+    *(part for keys in (PRESENT, PAST) for part in (keys.signal, keys.hours, keys.receipts)),
 )
 NEWEST = {PRESENT.signal: RECENT_PIECES, PRESENT.hours: RECENT_HOURS, PAST.hours: RECENT_HOURS}
 _ONLY_AFTER_A_READ = dict.fromkeys((Part.SAMPLES, Part.STREAMS, Part.SIDE, PRESENT.receipts, *PAST))
 _KEEPS_ITS_START = "The stream keeps the start that it began with. A new one can have another."
 _STRAY = "Its offset is too far ahead for the time that has passed, so it is taken as the next."
+_PROFILE_CHANGES = {
+    Change.NEW_FORM: "The profile changed: the usual beat has a new form.",
+    Change.MORE_ECTOPY: "The profile changed: there is clearly more ectopy than usual.",
+}
 
 _Taken = tuple[Commit | None, Update]
-PastWork = dict[str, SideOutcome]
+PastWork = dict[str, SideChanges]
 """A chunk's side analysis, by all that it depended on."""
 
 
@@ -91,29 +96,24 @@ class Patient:
         if not isinstance(plan := self._plan(was, chunk, receipt, now), Plan):
             return plan
 
-        chunk, stream = plan.chunk, plan.stream
         scheme = Scheme(chart.profile.scheme or delivery.scheme or Scheme.SHARED)
-        past = self._analyse_beside(plan, scheme, now, {} if past_work is None else past_work)
-        present = None
-        if plan.is_present:
-            present = self._present.analyse(chunk, stream, scheme, plan.taking_over)
-        if stream.ended and not was.ended and may_be_strip(stream):
-            if present:
-                results = self._read_strip(present.results, stream)
-                present = msgspec.structs.replace(present, results=results)
-            elif past:
-                past = past._replace(results=self._read_strip(past.results, stream))
+        changes = self._analyse(plan, scheme, now, {} if past_work is None else past_work)
+        if plan.stream.ended and not was.ended and is_short_record(plan.stream):
+            changes = self._with_reading(changes)
         self.new_samples, self.is_live = plan.new_samples, plan.is_present and not chunk.final
 
         chart.ward = chart.ward or delivery.ward
-        commit = ChunkCommit(self._stored, stream, scheme, self._retention, now)
-        built, update = commit.build(receipt, past, present)
-        if chunk is not delivery.chunk:
-            update.next_offset, update.notices = delivery.chunk.end, [*update.notices, _STRAY]
-        if ordering.is_redated(stream, chunk):
+        filing = ChunkFiling(self._stored, changes, self._retention, now)
+        update = _update_of(changes, filing)
+        if plan.chunk is not chunk:
+            update.next_offset, update.notices = chunk.end, [*update.notices, _STRAY]
+        if ordering.is_redated(plan.stream, chunk):
             update.notices.append(_KEEPS_ITS_START)
+        return filing.finish(receipt.encode(update, filing.model_set)), update
+
+    def forget_rare_parts(self) -> None:
+        """Free the memory of what only a chunk that needs a fresh read would use."""
         self._stored.parts |= _ONLY_AFTER_A_READ
-        return built, update
 
     def _plan(self, was: Stream, chunk: Chunk, receipt: Receipt, now: float) -> Plan | _Taken:
         """For a chunk that has nothing new, its answer instead."""
@@ -135,13 +135,29 @@ class Patient:
         offsets.note_arrival(stream, chunk, now)
         return plan_next_chunk(self._stored, stream, chunk, late, now)
 
-    def _read_strip(self, results: list[Results], stream: Stream) -> list[Results]:
-        """A live stream may have made the rest of it past data, so it can be in both lanes."""
-        parts, warned = self._stored.parts, self._stored.ledger.kinds_in(stream.number)
-        kept = [*parts[PRESENT.signal], *(parts[PAST.signal] or ())]
+    def _analyse(self, plan: Plan, scheme: Scheme, now: float, past_work: PastWork) -> ChunkChanges:
+        beside, present = self._analyse_beside(plan, scheme, now, past_work), None
+        if plan.is_present:
+            present = self._present.analyse(plan.chunk, plan.stream, scheme, plan.taking_over)
+        has_samples = len(plan.chunk.samples) > 0
+        return ChunkChanges(plan.stream, has_samples, model_versions(scheme), beside, present)
+
+    def _with_reading(self, changes: ChunkChanges) -> ChunkChanges:
+        """Add the rhythm of the short record that the chunk ends.
+
+        A live stream may have made the rest of the record past data, so both kinds of ECG are read.
+        """
+        stream, parts = changes.stream, self._stored.parts
+        warned = self._stored.ledger.kinds_in(stream.number)
         with naming_damage(self._chart.patient):
+            kept = [*parts[PRESENT.signal], *(parts[PAST.signal] or ())]
             own = [each for each in kept if position_of(each)[0] == stream.number]
-            return with_reading(results, stream, own, warned)
+            if present := changes.present:
+                results = with_reading(present.results, stream, own, warned)
+                return changes._replace(present=msgspec.structs.replace(present, results=results))
+            assert changes.side
+            results = with_reading(changes.side.results, stream, own, warned)
+            return changes._replace(side=changes.side._replace(results=results))
 
     def _check_delivery(self, delivery: Delivery) -> None:
         chart, scheme = self._chart, delivery.scheme
@@ -190,21 +206,35 @@ class Patient:
 
     def _analyse_beside(
         self, plan: Plan, scheme: Scheme, now: float, past_work: PastWork
-    ) -> SideOutcome | None:
+    ) -> SideChanges | None:
         """Cached in ``past_work``, so that it is not done again if a live chunk commits first."""
         stored, chart, stream, task = self._stored, self._chart, plan.stream, plan.task
         stopping = side.to_stop(chart, stream, task, now) if chart.streams.side_analyses else []
         if not task and not stopping:
             return None
         analyses = stored.side_analysis(stream.number), stopping
-        profile = (
-            scheme,
-            chart.profile.leads,
-            chart.profile.calibrated,
-            task and task.teaches and chart.streams.backfilled_at,
-        )
+        setup = scheme, chart.profile.leads, chart.profile.calibrated
+        profile = setup, task and task.teaches and chart.streams.backfilled_at
         if (key := repr((stream.number, task, analyses, profile))) not in past_work:
             past_work[key] = side.analyse_beside(
                 stored, plan.chunk, stream, task, stopping, scheme, self._retention
             )
         return past_work[key]
+
+
+def _update_of(changes: ChunkChanges, filing: ChunkFiling) -> Update:
+    """Make the answer to a chunk from what its analysis found."""
+    update = Update(changes.stream.offset, models=dict(changes.models))
+    update.warnings, update.not_judged = filing.warnings, filing.not_judged
+    if beside := changes.side:
+        update.learning, update.notices = beside.learning, list(beside.notices)
+    if present := changes.present:
+        update.learning = present.status.learning
+        update.notices += present.notices
+    for results in changes.own_results():
+        update.beats += results.beats
+        update.windows += results.windows
+        update.notices += dict.fromkeys(map(_PROFILE_CHANGES.__getitem__, results.changes.values()))
+        if results.reading:
+            update.note_reading(results.reading)
+    return update

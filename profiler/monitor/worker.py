@@ -174,6 +174,7 @@ class Worker:
             if commit.has_events:
                 self._shards_with_events.add(shard_of(commit.patient))
             if patient.is_live:
+                patient.forget_rare_parts()
                 self._cache[commit.patient] = patient
             if len(self._cache) > self._cache_size:
                 self._cache.popitem(last=False)

@@ -57,8 +57,8 @@ class Part(StrEnum):
     PAST_WORKING = "past-stream"
 
 
-class Lane(NamedTuple):
-    """The lists that findings go to. Side analyses have their own, and displace nothing live."""
+class HistoryKeys(NamedTuple):
+    """The lists for findings. Side analyses have their own, apart from live data."""
 
     signal: Part
     windows: Part
@@ -69,8 +69,8 @@ class Lane(NamedTuple):
     receipts: Part
 
 
-PRESENT = Lane(*(Part[name.upper()] for name in Lane._fields))
-PAST = Lane(*(Part[f"PAST_{name.upper()}"] for name in Lane._fields))
+PRESENT = HistoryKeys(*(Part[name.upper()] for name in HistoryKeys._fields))
+PAST = HistoryKeys(*(Part[f"PAST_{name.upper()}"] for name in HistoryKeys._fields))
 SHARD_PARTS = (Part.WARD, Part.PROGRESS, Part.WATCH, Part.OUTBOX, Part.AUDIT)
 PATIENT_PARTS = tuple(part for part in Part if part not in SHARD_PARTS)
 

@@ -16,6 +16,7 @@ from profiler.store.client.commits import Commit
 from profiler.store.codecs.entries import encode_warning
 from profiler.store.codecs.history import Retention
 from profiler.store.keys import Part
+from profiler.store.writing import PatientCommit
 from profiler.ward.alarms import OpenKind
 from profiler.ward.chart import Chart
 from profiler.ward.streams import Stream
@@ -105,9 +106,9 @@ class Ledger:
         self._save(commit, warning)
         self.announce(commit, warning, "raised", now)
 
-    def set_strip(self, commit: Commit, warning: StoredWarning, strip: bytes) -> None:
+    def set_strip(self, commit: PatientCommit, warning: StoredWarning, strip: bytes) -> None:
         warning.strip_bytes = len(strip)
-        commit.add("HSET", Part.EVIDENCE, warning.id, strip)
+        commit.set_strip(warning.id, strip)
         self._save(commit, warning)
 
     def complete_strip(self, commit: Commit, warning: StoredWarning) -> None:
@@ -131,7 +132,7 @@ class Ledger:
         commit.append(Part.SHELF, kept, len(kept))
         chart.alarms.shelved_kinds, self.has_changed = _open_kinds(shelf, []), True
 
-    def trim(self, commit: Commit, chart: Chart, keep: Retention) -> None:
+    def trim(self, commit: PatientCommit, chart: Chart, keep: Retention) -> None:
         """Keep the strips of the most telling warnings that are over."""
         room_bytes = max(keep.warnings, _FEWEST_BUDGETED) * _STRIP_BUDGET_BYTES
         over = [each for each in self.warnings.values() if each.cleared_s is not None]
@@ -141,9 +142,9 @@ class Ledger:
                 continue
             del self.warnings[warning.id]
             commit.add("HDEL", Part.HEAD, warning.id)
-            commit.add("HDEL", Part.EVIDENCE, warning.id)
+            commit.remove_strip(warning.id)
             if warning.is_open or warning.acknowledged:
-                commit.add("RPUSH", Part.SHELF, encode_warning(replace(warning, strip_bytes=0)))
+                commit.append(Part.SHELF, [encode_warning(replace(warning, strip_bytes=0))])
                 chart.alarms.shelved_kinds = _open_kinds([warning], chart.alarms.shelved_kinds)
 
     def sum_up(self, chart: Chart) -> None:

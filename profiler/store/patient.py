@@ -17,6 +17,7 @@ from profiler.store.codecs.entries import SideState, decode_stream, decode_warni
 from profiler.store.keys import PATIENT_PARTS, Part
 from profiler.store.ledger import Ledger, is_of_present
 from profiler.store.migrations import FIRST_FORMAT_WITH_OPEN_KINDS, FORMAT, migrate
+from profiler.store.writing import PatientCommit
 from profiler.ward import triage
 from profiler.ward.chart import Chart
 from profiler.ward.streams import SideAnalysis, Stream, Timeline
@@ -182,9 +183,9 @@ class StoredPatient:
         with naming_damage(self.chart.patient):
             return {it.stream_number: it for it in map(SideState.decode, self.parts[Part.SIDE])}
 
-    def begin(self) -> Commit:
+    def begin(self) -> PatientCommit:
         """Start a commit on this revision. If it fails, the patient must be read again."""
-        commit = Commit(self.chart.patient, self.revision)
+        commit = PatientCommit(self.chart.patient, self.revision, self.parts)
         self.revision = commit.revision
         return commit
 

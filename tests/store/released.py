@@ -151,7 +151,8 @@ def store_care(store, monitor):
     subprocess.run(
         [sys.executable, "-m", "profiler.cli", "profile", "acknowledge", *answer], check=True
     )
-    send(monitor, "slow", 0, 220)
+    signal = simulate(Phase(30), Phase(7, "pause"), Phase(30), fs=250, leads=1).signal
+    monitor.ingest("recovered", Chunk(stream="s", offset=0, fs=250, leads=["A"], samples=signal))
     monitor.ingest("pause", backlog_chunk(0, 100))
     send(monitor, "pause", BEDS["pause"].stored_s, BEDS["pause"].stored_s + 3)
 

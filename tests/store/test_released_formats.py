@@ -127,9 +127,9 @@ def test_released_past_data_goes_on_in_the_middle_of_its_episode(store):
 @pytest.mark.parametrize("store", ["format-5-care"], indirect=True)
 def test_a_released_emergency_that_is_over_but_unanswered_still_pages(store):
     charts, _ = watched_charts(store, 0.5)
-    [chart] = (each for each in charts if each.patient == "slow")
+    [chart] = (each for each in charts if each.patient == "recovered")
     assert chart.alarms.active == []
-    assert [each.kind for each in chart.alarms.open_kinds] == ["bradycardia"]
+    assert [each.kind for each in chart.alarms.open_kinds] == ["asystole"]
 
 
 def test_released_patients_are_put_on_the_watch_list_unchanged(store):

@@ -4,7 +4,6 @@ import numpy as np
 
 from profiler.analysis.state import copy_by_name
 from profiler.analysis.terms import Scheme, WarningKind
-from profiler.monitor.analyses.results import Outcome, Results, Setup, Stop
 from profiler.monitor.analyses.running import (
     RunningAnalysis,
     is_in_arrest,
@@ -14,6 +13,7 @@ from profiler.monitor.analyses.running import (
 from profiler.monitor.chunks import Chunk
 from profiler.monitor.intake import ordering
 from profiler.monitor.intake.ordering import in_order
+from profiler.store.changes import PresentChanges, Results, Setup, Stop
 from profiler.store.codecs.history import Retention
 from profiler.store.codecs.strips import position_of
 from profiler.store.keys import Part
@@ -34,7 +34,7 @@ class Present:
     def __init__(self, stored: StoredPatient, retention: Retention) -> None:
         self._chart, self._keep_strips = stored.chart, retention.beat_strips
         self._stored, self._aside = stored, stored.chart.profile.aside
-        self._set_aside: dict[Part, bytes] = {}  # until the next outcome has taken it
+        self._set_aside: dict[Part, bytes] = {}  # until the next changes has taken it
         self._learned: RunningAnalysis | None = None  # the latest, which holds the profile
         self._running: RunningAnalysis | None = None  # the same, if it can take the next sample
         if (stream := self._chart.streams.current) and (setup := learned_setup(stored)):
@@ -52,7 +52,7 @@ class Present:
 
     def analyse(
         self, chunk: Chunk, stream: Stream, scheme: Scheme, side: SideAnalysis | None
-    ) -> Outcome:
+    ) -> PresentChanges:
         """Moves ``stream``, which is a copy, on to the chunk's end.
 
         ``side`` is a side analysis that has come as far as the stream, and goes on as the present.
@@ -96,7 +96,7 @@ class Present:
         arrays, self._set_aside = arrays | self._set_aside, {}
         kinds = WarningKind if has_warnings or side else chart.alarms.active
         seen = analysis.held_until_s(kinds, stream.end_s) if kinds else {}
-        return Outcome(
+        return PresentChanges(
             results, notices, analysis.setup, status, bins, seen, self._aside, arrays, unsaved
         )
 

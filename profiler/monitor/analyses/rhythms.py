@@ -18,14 +18,14 @@ from profiler.analysis.terms import (
 )
 from profiler.analysis.totals import with_totals
 from profiler.analysis.warnings.unjudged import after_reading
-from profiler.monitor.analyses.results import Results
+from profiler.store.changes import Results
 from profiler.store.codecs.strips import Piece, unpack_pieces
 from profiler.ward.streams import Stream
 
 _FIBRILLATION = WarningKind.ATRIAL_FIBRILLATION
 
 
-def may_be_strip(stream: Stream) -> bool:
+def is_short_record(stream: Stream) -> bool:
     """Whether it is one, if it ends here."""
     return stream.is_record and stream.end_s <= SHORT_RECORD_MAX_S
 

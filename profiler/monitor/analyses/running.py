@@ -31,8 +31,8 @@ from profiler.analysis.warnings.catalogue import ARRESTS
 from profiler.analysis.warnings.unjudged import enough_signal_s, not_judged
 from profiler.errors import UnusablePatientError
 from profiler.figures import rounded
-from profiler.monitor.analyses.results import Lesson, Measured, Results, Setup, Stop
 from profiler.monitor.intake.ordering import RecentSamples
+from profiler.store.changes import LearnedProfile, Measured, Results, Setup, Stop
 from profiler.store.codecs.arrays import NamedArrays
 from profiler.store.codecs.entries import SideState
 from profiler.store.codecs.samples import pack_samples, unpack_samples
@@ -220,7 +220,7 @@ class RunningAnalysis:
         }
 
     def save(self, *, needs_checkpoint: bool) -> tuple[dict[Part, bytes], bytes | None]:
-        """The ``arrays`` and ``samples`` of an ``Outcome``."""
+        """The ``arrays`` and ``samples`` of an ``PresentChanges``."""
         arrays, unsaved, self._unsaved = {Part.CURVE: self._curve.tobytes()}, self._unsaved, []
         if not needs_checkpoint and self._commits_left and self.offset < self._checkpoint_at:
             packed = pack_samples(unsaved[0] if len(unsaved) == 1 else np.concatenate(unsaved))
@@ -236,7 +236,7 @@ class RunningAnalysis:
         self._cutter.save()
         return {part: each.pack() for part, each in self._arrays.items()}
 
-    def lesson(self) -> Lesson:
+    def learned_profile(self) -> LearnedProfile:
         """What it has learned, as the patient's own profile."""
         arrays = {
             Part.COUNTERS: self._arrays[Part.COUNTERS].pack(),
@@ -244,7 +244,7 @@ class RunningAnalysis:
             Part.CURVE: self._curve.tobytes(),
         }
         status, bins = self.status, self.analyzer.beats.curve().normal_bins
-        return Lesson(arrays, bins, status.has_baseline, rounded(status.usual_area, 4))
+        return LearnedProfile(arrays, bins, status.has_baseline, rounded(status.usual_area, 4))
 
     def _not_judged(self, stream: Stream, length_s: float) -> dict[str, str]:
         """In a record so far, or in a live stream now."""

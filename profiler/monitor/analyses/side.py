@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from profiler.analysis.terms import Scheme
-from profiler.monitor.analyses.results import Lesson, Results, Setup, SideOutcome, Stop
 from profiler.monitor.analyses.running import (
     RunningAnalysis,
     is_in_arrest,
@@ -16,6 +15,7 @@ from profiler.monitor.analyses.running import (
 )
 from profiler.monitor.chunks import Chunk
 from profiler.monitor.intake.ordering import Stretch, in_order
+from profiler.store.changes import LearnedProfile, Results, Setup, SideChanges, Stop
 from profiler.store.codecs.entries import SideState
 from profiler.store.codecs.history import Retention
 from profiler.store.keys import Part
@@ -75,22 +75,22 @@ def analyse_beside(
     stopping: list[SideAnalysis],
     scheme: Scheme,
     retention: Retention,
-) -> SideOutcome:
+) -> SideChanges:
     """Stop those analyses, and then carry out the task. It changes nothing that it is given."""
-    outcome = SideOutcome([], [], stored.chart.profile.learning, {}, None)
+    changes = SideChanges([], [], stored.chart.profile.learning, {}, None)
     for side in stopping:
         run = _SideRun(stored, side, scheme, retention)
         run.stop()
-        outcome.results.extend(run.results)
-        outcome.analyses[side.position.number] = None
+        changes.results.extend(run.results)
+        changes.analyses[side.position.number] = None
     if task is None:
-        return outcome
+        return changes
     run = _SideRun(stored, stored.side_analysis(stream.number), scheme, retention)
     run.analyse(chunk, stream, task)
-    lesson = run.lesson() if task.teaches else None
-    outcome.results.extend(run.results)
-    outcome.analyses[stream.number] = run.checkpoint()
-    return outcome._replace(notices=run.notices, learning=run.learning, lesson=lesson)
+    learned = run.learned_profile() if task.teaches else None
+    changes.results.extend(run.results)
+    changes.analyses[stream.number] = run.checkpoint()
+    return changes._replace(notices=run.notices, learning=run.learning, learned=learned)
 
 
 class _SideRun:
@@ -146,12 +146,12 @@ class _SideRun:
         """None unless the analysis waits for more."""
         return (self._side, self._running.side_state()) if self._side and self._running else None
 
-    def lesson(self) -> Lesson | None:
+    def learned_profile(self) -> LearnedProfile | None:
         """What the analysis that just stopped has learned, if it fits the patient's profile."""
         if not self._stopped or self._stopped.setup != learned_setup(self._stored):
             return None
         self.learning = self._stopped.analyzer.beats.learning
-        return self._stopped.lesson()
+        return self._stopped.learned_profile()
 
     def _change_liveness(self, side: SideAnalysis, task: SideTask) -> None:
         """Correct the analysis's warnings, now that its stream is taken for something else."""

@@ -19,8 +19,6 @@ from profiler.ward.streams import Stream
 
 CHECKED_SAMPLES = 4096
 _MAX_GAPS, _MAX_BLANKS = 64, 16
-_MAX_RECEIPTS = 32
-_RECEIPT_BUDGET_BYTES = 16_384
 _SAME_START_S = 1.0  # a device may work its start out afresh for each chunk
 
 
@@ -171,10 +169,6 @@ class Receipt(NamedTuple):
                     raise _different_samples(self.offset, self.end)
                 return Update.from_row(answer, model_sets[model_set])
         return None
-
-
-def receipts_to_keep(newest: bytes) -> int:
-    return max(2, min(_MAX_RECEIPTS, _RECEIPT_BUDGET_BYTES // len(newest)))
 
 
 def in_order(chunk: Chunk, leads: list[str]) -> NDArray[np.float32]:

@@ -6,7 +6,7 @@ as it does. Clocks are consulted only about a stream that has not shown such a p
 
 from profiler.analysis.terms import WarningKind
 from profiler.errors import ConflictError
-from profiler.monitor.analyses.rhythms import may_be_strip
+from profiler.monitor.analyses.rhythms import is_short_record
 from profiler.monitor.chunks import Chunk
 from profiler.store.patient import StoredPatient
 from profiler.ward.chart import Chart
@@ -104,7 +104,7 @@ def _may_return(stored: StoredPatient, stream: Stream, current: Stream, now: flo
     """Whether a replaced stream is still taken, because what replaced it seems no live device."""
     if stored.chart.discharged_at is not None:
         return False
-    if stored.side_analysis(stream.number):
+    if (side := stored.side_analysis(stream.number)) and side.liveness is not Liveness.PAST:
         return True
     is_rushing = current.pace is not None and current.pace.is_rushing
     if now - (current.arrived_at or 0.0) >= PROOF_S:
@@ -155,7 +155,7 @@ def teaches_from_the_past(chart: Chart, stream: Stream) -> bool:
     is_idle = not chart.streams.is_open and (chart.streams.last_sample_at or 0) <= (
         stream.arrived_at or 0
     )
-    return is_idle and stream.ended and may_be_strip(stream)
+    return is_idle and stream.ended and is_short_record(stream)
 
 
 def check_may_backfill(chart: Chart, newcomer: Stream, now: float) -> None:

@@ -7,8 +7,7 @@ import numpy as np
 from profiler.analysis.signal.trace import TRACE_HZ
 from profiler.analysis.terms import PIECE_S, Strip, UsualBeat, Window
 from profiler.analysis.totals import LONG_INTERVAL_MS, Mark, MarkType, is_counted
-from profiler.monitor.analyses.results import Measured
-from profiler.store.client.commits import Commit
+from profiler.store.changes import Measured
 from profiler.store.codecs.excerpts import (
     ENTRY,
     ROW_S,
@@ -28,11 +27,11 @@ from profiler.store.codecs.strips import (
     unpack_pieces,
 )
 from profiler.store.keys import Part
+from profiler.store.writing import PatientCommit
 from profiler.ward.streams import Stream
 
 _LEAD_IN_S = 1.0
 _FINEST_BEAT_MV = 0.002  # it is drawn enlarged
-_GONE = b""
 
 
 class Excerpter:
@@ -43,23 +42,25 @@ class Excerpter:
         self._unpacked: dict[bytes, Piece] = {}
 
     def file(
-        self, commit: Commit, index: bytes | None, window: Window, found: Measured, keep: Retention
+        self,
+        commit: PatientCommit,
+        index: bytes | None,
+        window: Window,
+        found: Measured,
+        keep: Retention,
     ) -> bytes:
         """Add what is worth keeping, and drop what it displaces. Returns the new index."""
         offered, earlier = list(self._offered(window, found)), read_index(index)
         entries = np.concatenate([earlier, np.array([entry_of(*e) for e in offered], ENTRY)])
         is_kept = worth_keeping(entries, keep.report_strips, keep.hours)
-        dropped = np.flatnonzero(~is_kept[: len(earlier)]).tolist()
-        for place in dropped:
-            commit.add("LSET", Part.EXCERPTS, place, _GONE)
         for (mark_type, mark), is_wanted in zip(offered, is_kept[len(earlier) :], strict=True):
             if is_wanted:
                 if mark_type not in found.excerpts:
                     usual = found.usual_beat if mark_type is MarkType.TYPICAL else None
                     found.excerpts[mark_type] = self._cut(window, mark_type, mark, usual)
-                commit.add("RPUSH", Part.EXCERPTS, found.excerpts[mark_type])
-        if dropped:  # last, so that the list is never empty in between
-            commit.add("LREM", Part.EXCERPTS, 0, _GONE)
+                commit.append(Part.EXCERPTS, [found.excerpts[mark_type]])
+        # Last, so that the list is never empty in between.
+        commit.remove_entries(Part.EXCERPTS, np.flatnonzero(~is_kept[: len(earlier)]).tolist())
         return entries[is_kept].tobytes()
 
     def _offered(self, window: Window, found: Measured) -> Iterator[tuple[MarkType, Mark]]:

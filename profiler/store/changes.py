@@ -1,0 +1,136 @@
+"""The typed changes that the monitor makes of a chunk, and that ``filing`` applies to a patient.
+
+Times count from the start of a stream.
+"""
+
+from typing import NamedTuple
+
+import msgspec
+from msgspec import field
+
+from profiler.analysis.analyzer import Status
+from profiler.analysis.terms import Change, Ending, Episode, Reading, Scheme, UsualBeat, Window
+from profiler.analysis.totals import MarkType, Totals
+from profiler.store.codecs.entries import SideState
+from profiler.store.keys import Part
+from profiler.ward.beats import Beat
+from profiler.ward.streams import Liveness, SideAnalysis, Stream
+
+
+class Setup(NamedTuple):
+    """The scheme, leads and calibration of a profile. Counts from different ones cannot mix."""
+
+    scheme: Scheme
+    leads: list[str]
+    calibrated: bool
+
+
+class Stop(NamedTuple):
+    """The point at which an analysis ends. The warnings that are active there end unobserved."""
+
+    at_s: float
+    held_until_s: dict[str, float]
+    """Where each kind's condition was last seen, if the analysis could still tell."""
+    clears: bool = True
+    """False at a stream's own end, where its warnings stay active until the next stream."""
+
+
+class Measured(NamedTuple):
+    """What the report needs of one window, besides the window's own figures."""
+
+    totals: Totals | None
+    usual_beat: UsualBeat | None
+    excerpts: dict[MarkType, bytes]
+    """The report's strips as they are cut, kept in case the commit has to be made again."""
+
+
+class Results(msgspec.Struct):
+    """What an analysis found in one unbroken stretch of a stream."""
+
+    stream: Stream
+    beats: list[Beat] = field(default_factory=list)
+    beat_strips: list[tuple[Beat, bytes]] = field(default_factory=list)
+    """The latest abnormal beats, each with an encoded strip of the ECG around it."""
+    windows: list[Window] = field(default_factory=list)
+    measured: list[Measured] = field(default_factory=list)
+    """The report's measurements, one for each of the windows."""
+    warnings: list[tuple[Episode, Ending | None]] = field(default_factory=list)
+    """Each warning that was raised, with None, or that cleared, with how it ended."""
+    changes: dict[float, Change] = field(default_factory=dict)
+    """What each ``profile_change`` was raised for, by its ``raised_s``."""
+    shifted_leads: dict[float, str] = field(default_factory=dict)
+    """The lead for which each ``st_shift`` was raised, by its ``raised_s``."""
+    pieces: list[bytes] = field(default_factory=list)
+    """The ECG for display, as encoded strips of a fixed length."""
+    latest: bytes = b""
+    """The ECG after the last whole piece, which the next piece will replace."""
+    stop: Stop | None = None
+    not_judged: dict[str, str] = field(default_factory=dict)
+    """For each kind of warning that could not be looked for at the stretch's end, the reason."""
+    reading: Reading | None = None
+    """The rhythm of a short record, if the stretch ends one."""
+    whole: bytes = b""
+    """The whole ECG of that short record, as an encoded strip."""
+    liveness: Liveness = Liveness.LIVE
+    """Whether a side analysis took the stretch for live or for past data."""
+    proved_live: bool = False
+    """The stream has just turned out to be live, so its active warnings become live too."""
+    proved_past_from_s: float | None = None
+    """If the stream has just turned out to be a backlog: the second from which it was in doubt."""
+    recounted: list[int] | None = None
+    """A correction, by class, to the count of this analysis's earlier beats."""
+
+
+class LearnedProfile(NamedTuple):
+    """The patient's profile after it has learned from a short record that came out of order."""
+
+    arrays: dict[Part, bytes]
+    normal_bins: tuple[int, int] | None
+    has_baseline: bool
+    baseline_area: float | None
+
+
+class PresentChanges(msgspec.Struct, frozen=True):
+    """What came of the samples that carry the patient's current stream on, or begin the next."""
+
+    results: list[Results]
+    notices: list[str]
+    setup: Setup
+    status: Status
+    normal_bins: tuple[int, int] | None
+    seen_until_s: dict[str, float]
+    """Where each kind's condition was last seen, for at least the kinds that are active."""
+    other_leads: tuple[list[str], bool] | None
+    """Leads and calibration of the profile that is kept for the patient's other lead set."""
+    arrays: dict[Part, bytes]
+    """The packed curve, and at a checkpoint the analysis's other arrays too."""
+    samples: bytes | None
+    """The packed samples that were analysed since the last commit. None at a checkpoint."""
+
+
+class SideChanges(NamedTuple):
+    """What came of the samples that were analysed beside the current stream."""
+
+    results: list[Results]
+    notices: list[str]
+    learning: bool
+    analyses: dict[int, tuple[SideAnalysis, SideState] | None]
+    """By stream number, each side analysis that has moved on, or None if it has stopped."""
+    learned: LearnedProfile | None
+
+
+class ChunkChanges(NamedTuple):
+    """All that one chunk changes of a patient."""
+
+    stream: Stream
+    """The chunk's stream, as it stands after the chunk."""
+    has_samples: bool
+    models: dict[str, str]
+    """The version of each trained model that made the findings."""
+    side: SideChanges | None
+    present: PresentChanges | None
+
+    def own_results(self) -> list[Results]:
+        """Return the results of the chunk's own stream, without those of streams that it ended."""
+        found = (each for part in (self.side, self.present) if part for each in part.results)
+        return [each for each in found if each.stream.number == self.stream.number]

@@ -1,0 +1,182 @@
+"""The one place where a chunk's changes are applied to a stored patient."""
+
+from dataclasses import replace
+
+from profiler.analysis.terms import WINDOW_S, Episode
+from profiler.analysis.warnings.catalogue import ARRESTS
+from profiler.figures import rounded
+from profiler.store.changes import ChunkChanges, PresentChanges, Results, SideChanges
+from profiler.store.client.commits import Commit
+from profiler.store.client.patches import add_changes
+from profiler.store.codecs.entries import SideState, encode_stream
+from profiler.store.codecs.history import Retention
+from profiler.store.filing.history import Filing, file_history, file_signal
+from profiler.store.filing.warnings import correct_liveness, file_strips, file_warnings
+from profiler.store.keys import PAST, PRESENT, HistoryKeys, Part
+from profiler.store.patient import StoredPatient, naming_damage
+from profiler.ward.streams import REMEMBERED_STREAMS, SILENT_AFTER_S, Liveness, SideAnalysis
+
+_MAX_RECEIPTS = 32
+_RECEIPT_BUDGET_BYTES = 16_384
+
+
+class ChunkFiling:
+    """Applies a chunk's changes to a patient in memory, and builds the commit that stores them."""
+
+    def __init__(
+        self, patient: StoredPatient, changes: ChunkChanges, keep: Retention, now: float
+    ) -> None:
+        self._patient, self._chart, self._commit = patient, patient.chart, patient.begin()
+        self._changes, self._stream, self._keep, self._now = changes, changes.stream, keep, now
+        if changes.models not in self._chart.model_sets:
+            self._chart.model_sets.append(changes.models)
+        self.model_set = self._chart.model_sets.index(changes.models)
+        self.warnings: list[Episode] = []
+        """The warnings of the chunk's own stream that were raised or cleared."""
+        self.not_judged: dict[str, str] = {}
+        """What could not be looked for in that stream, less the kinds that were raised anyway."""
+        if changes.side:
+            self._add_side(changes.side)
+        if changes.present:
+            self._add_present(changes.present)
+        self._place_stream()
+
+    def finish(self, receipt: bytes) -> Commit:
+        """Add the receipt by which a retry of the chunk is recognised, and return the commit."""
+        present, ledger = self._changes.present, self._patient.ledger
+        keep = max(2, min(_MAX_RECEIPTS, _RECEIPT_BUDGET_BYTES // len(receipt)))
+        is_routine = present and present.samples is not None  # the next checkpoint trims them
+        keys = PRESENT if present else PAST
+        self._commit.append(keys.receipts, [receipt], None if is_routine else keep)
+        if ledger.has_changed:
+            ledger.trim(self._commit, self._chart, self._keep)
+        self._patient.save_chart(self._commit)
+        return self._commit
+
+    def _add_side(self, side: SideChanges) -> None:
+        self._file(side.results, PAST)
+        if self._stream.number in side.analyses:
+            self._chart.streams.backfilled_at = round(self._now, 3)
+        self._save_side_analyses(side.analyses)
+        if learned := side.learned:
+            for part, packed in learned.arrays.items():
+                self._commit.add("SET", part, packed)
+            profile = self._chart.profile
+            profile.learning, profile.normal_bins = side.learning, learned.normal_bins
+            profile.has_baseline, profile.baseline_area = (
+                learned.has_baseline,
+                learned.baseline_area,
+            )
+            profile.accepts_baseline = False
+
+    def _save_side_analyses(
+        self, changed: dict[int, tuple[SideAnalysis, SideState] | None]
+    ) -> None:
+        streams, states = self._chart.streams, self._patient.side_states()
+        analyses = [each for each in streams.side_analyses if each.position.number not in changed]
+        for side, state in filter(None, changed.values()):
+            pace = None if side.liveness is Liveness.PAST else self._stream.pace
+            expires_at = pace.heard_at + pace.chunk_s + SILENT_AFTER_S if pace else None
+            analyses.append(replace(side, expires_at=expires_at))
+            states[state.stream_number] = state
+        streams.side_analyses, numbers = analyses, [each.position.number for each in analyses]
+        if entries := [states[number].encode() for number in numbers if number in states]:
+            self._commit.append(Part.SIDE, entries, len(entries))
+        else:
+            self._commit.add("DEL", Part.SIDE)
+            self._commit.add("DEL", Part.PAST_SIGNAL)
+
+    def _add_present(self, present: PresentChanges) -> None:
+        chart, status = self._chart, present.status
+        if any(each.proved_live for each in present.results):
+            self._save_side_analyses({self._stream.number: None})
+        self._file(present.results, PRESENT)
+        self._save_analysis(present)
+        self._note_vitals(present)
+        self._note_active_warnings(present)
+
+        profile = chart.profile
+        profile.scheme, profile.leads, profile.calibrated = present.setup
+        profile.learning, profile.has_baseline = status.learning, status.has_baseline
+        profile.normal_bins, profile.aside = present.normal_bins, present.other_leads
+        profile.baseline_area, profile.accepts_baseline = rounded(status.usual_area, 4), False
+        chart.fault = None
+        if self._changes.has_samples or chart.streams.last_sample_at is None:
+            chart.streams.last_sample_at = round(self._now, 3)
+        if not self._stream.is_record:
+            chart.discharged_at = None
+
+    def _save_analysis(self, present: PresentChanges) -> None:
+        """Store a checkpoint of the analysis, or else the samples that it has had since one."""
+        commit, parts = self._commit, self._patient.parts
+        commit.add("SET", Part.LATEST, present.results[-1].latest)
+        for part, packed in present.arrays.items():
+            add_changes(commit, part, parts.get(part), packed)
+        parts |= present.arrays
+        if present.samples is None:
+            commit.add("DEL", Part.SAMPLES)
+            self._chart.earlier_thresholds = None
+            self._patient.saved_chart = None  # another worker may have noted a fault in it
+        else:
+            commit.add("RPUSH", Part.SAMPLES, present.samples)
+
+    def _note_vitals(self, present: PresentChanges) -> None:
+        vitals, measured = self._chart.vitals, present.status.vitals
+        vitals.heart_rate_bpm = rounded(measured.heart_rate_bpm, 1)
+        vitals.abnormal_area = rounded(measured.abnormal_area, 4)
+        vitals.usable_share = rounded(measured.usable_share, 3)
+        vitals.st_uv = [rounded(level, 0) for level in measured.st_uv]
+        vitals.not_judged = self.not_judged
+        *earlier, last = present.results
+        if not self._chart.streams.current or any(each.stop for each in earlier):
+            vitals.intervals_ms = vitals.hrv_ms = None
+        for window in last.windows:
+            # The few seconds that end a stream say less than the minute before them.
+            if vitals.intervals_ms is None or window.end_s - window.start_s >= WINDOW_S / 2:
+                vitals.intervals_ms, vitals.hrv_ms = window.intervals_ms[:], window.hrv_ms[:]
+
+    def _note_active_warnings(self, present: PresentChanges) -> None:
+        alarms, seen = self._chart.alarms, present.seen_until_s
+        active = self._patient.ledger.active_kinds(self._chart, self._stream)
+        alarms.seen_until_s = {kind: round(seen[kind], 3) for kind in active} if seen else {}
+        has_rhythm = present.status.vitals.heart_rate_bpm is not None
+        if alarms.in_arrest and has_rhythm and not self._stream.is_record:
+            alarms.in_arrest = not ARRESTS.isdisjoint(active)
+
+    def _file(self, found: list[Results], keys: HistoryKeys) -> None:
+        filing = Filing(self._patient, self._commit, keys, self.model_set, self._keep, self._now)
+        for results in found:
+            with naming_damage(self._chart.patient):  # these read the latest hours and signal
+                correct_liveness(filing, results)
+                file_history(filing, results)
+                changed = file_warnings(filing, results)
+                file_strips(filing, results)
+                file_signal(filing, results)
+            if results.stream.number == self._stream.number:
+                self.warnings += changed
+                self.not_judged = results.not_judged and self._less_the_warned(results.not_judged)
+
+    def _less_the_warned(self, not_judged: dict[str, str]) -> dict[str, str]:
+        ledger, stream = self._patient.ledger, self._stream
+        warned = (
+            ledger.kinds_in(stream.number)
+            if stream.is_record
+            else ledger.active_kinds(self._chart, stream)
+        )
+        return {kind: why for kind, why in not_judged.items() if kind not in warned}
+
+    def _place_stream(self) -> None:
+        """Store the chunk's stream: in the chart if it is the current one, or else in the list."""
+        streams, stream, is_current = self._chart.streams, self._stream, bool(self._changes.present)
+        if streams.current and streams.current.number == stream.number:
+            streams.current = stream
+            return
+        listed = self._patient.other_stream(stream.id) if stream.number <= streams.count else None
+        stream.is_beside = not is_current and (stream.is_beside or listed is None)
+        if other := streams.current if is_current else stream:
+            self._commit.add("RPUSH", Part.STREAMS, encode_stream(other))
+        if listed:
+            self._commit.add("LREM", Part.STREAMS, 1, listed[0])
+        self._commit.add("LTRIM", Part.STREAMS, -REMEMBERED_STREAMS, -1)
+        streams.current = stream if is_current else streams.current
+        streams.count = max(streams.count, stream.number)

@@ -1,0 +1,115 @@
+"""Raises and ends a patient's stored warnings as an analysis found them, and cuts their strips."""
+
+from profiler.analysis.terms import PIECE_S, Episode, WarningKind
+from profiler.analysis.warnings.catalogue import ARRESTS, CRITICAL
+from profiler.store.changes import Results
+from profiler.store.codecs.strips import position_of
+from profiler.store.filing.history import Filing
+from profiler.store.ledger import Ownership, of_present, of_side
+from profiler.ward.streams import Liveness
+from profiler.ward.warning import Outcome, StoredWarning
+
+STRIP_BEFORE_S, STRIP_AFTER_S = 20, 10
+_LONGEST_BUILD_UP_S = 10  # a strip leads up to the onset, unless that is longer before the raising
+
+
+def correct_liveness(filing: Filing, results: Results) -> None:
+    """Make a stream's warnings live or recorded, if it has just turned out to be one or the other.
+
+    A recorded warning that is already over stays recorded.
+    """
+    if not results.proved_live and results.proved_past_from_s is None:
+        return
+    ledger, from_s = filing.patient.ledger, results.proved_past_from_s
+    for warning in ledger.warnings.values():
+        if warning.stream_number != results.stream.number:
+            continue
+        if from_s is not None and not warning.recorded and warning.raised_s > from_s:
+            ledger.set_recorded(filing.commit, warning, True, filing.now)
+        elif results.proved_live and warning.recorded:
+            if warning.cleared_s is None and _is_live(filing, warning.kind, Liveness.LIVE):
+                ledger.set_recorded(filing.commit, warning, False, filing.now)
+                filing.patient.chart.alarms.warned_at[warning.kind.value] = round(filing.now, 3)
+            elif warning.awaits_signal and not filing.is_side:
+                ledger.complete_strip(filing.commit, warning)
+
+
+def file_warnings(filing: Filing, results: Results) -> list[Episode]:
+    """Store the warnings that the results raise or end, and return those raised or cleared."""
+    if not results.warnings and not results.stop:
+        return []
+    active, changed = filing.patient.ledger.active(_ownership(filing, results)), []
+    for episode, ending in results.warnings:
+        if ending is None:
+            warning = active[episode.kind] = _raise(filing, episode, results)
+        else:
+            warning = active.pop(episode.kind)
+            warning.cleared_s = episode.cleared_s
+            _end(filing, warning, ending.until_s, is_recovery=ending.is_recovery)
+        changed.append(warning.episode)
+    if stop := results.stop:
+        for kind, warning in active.items():
+            if stop.clears:
+                warning.cleared_s = stop.at_s
+                changed.append(warning.episode)
+            _end(filing, warning, stop.held_until_s.get(kind, stop.at_s), is_recovery=False)
+    return changed
+
+
+def file_strips(filing: Filing, results: Results) -> None:
+    """Cut again each warning's strip that is incomplete, until a whole piece reaches its end."""
+    if not (ledger := filing.patient.ledger).awaiting_signal:
+        return
+    for warning in list(filter(_ownership(filing, results), ledger.awaiting_signal)):
+        first_s = max(warning.onset_s, warning.raised_s - _LONGEST_BUILD_UP_S) - STRIP_BEFORE_S
+        end_s, strip, is_complete = warning.raised_s + STRIP_AFTER_S, [], results.stop is not None
+        for piece in filter(None, filing.pieces_through(results)):
+            number, start_s = position_of(piece)
+            if number == warning.stream_number and first_s - PIECE_S < start_s < end_s:
+                strip.append(piece)
+                is_complete |= start_s + PIECE_S >= end_s and piece is not results.latest
+        if strip:
+            ledger.set_strip(filing.commit, warning, b"".join(strip))
+        if is_complete:
+            ledger.complete_strip(filing.commit, warning)
+
+
+def _ownership(filing: Filing, results: Results) -> Ownership:
+    stream, current = results.stream, filing.patient.chart.streams.current
+    return of_side(stream.number, current) if filing.is_side else of_present(stream)
+
+
+def _is_live(filing: Filing, kind: WarningKind, liveness: Liveness) -> bool:
+    """Whether a warning of this kind counts as happening now, in a stream of this liveness.
+
+    When in doubt, an emergency does. A second device's lost signal leaves nobody unwatched.
+    """
+    if liveness is Liveness.LIVE:
+        return not (filing.is_side and kind == WarningKind.SIGNAL_LOST)
+    return liveness is Liveness.UNSURE and kind in CRITICAL
+
+
+def _raise(filing: Filing, episode: Episode, results: Results) -> StoredWarning:
+    alarms, stream, kind = filing.patient.chart.alarms, results.stream, episode.kind
+    is_live = _is_live(filing, kind, results.liveness)
+    warning = StoredWarning(
+        *(kind, filing.model_set, stream.number, int(filing.now), stream.start_at),
+        *(episode.onset_s, episode.raised_s),
+        recorded=not is_live or stream.is_record,
+        backfilled=results.liveness is Liveness.PAST,
+        awaits_signal=True,
+        change=results.changes[episode.raised_s] if kind == WarningKind.PROFILE_CHANGE else None,
+        lead=results.shifted_leads[episode.raised_s] if kind == WarningKind.ST_SHIFT else None,
+    )
+    filing.patient.ledger.add(filing.commit, warning, filing.now)
+    alarms.warnings_raised[kind.value] = alarms.warnings_raised.get(kind, 0) + 1
+    if is_live:
+        alarms.warned_at[kind.value] = round(filing.now, 3)
+    return warning
+
+
+def _end(filing: Filing, warning: StoredWarning, until_s: float, *, is_recovery: bool) -> None:
+    outcome = Outcome.RECOVERED if is_recovery else Outcome.UNOBSERVED
+    filing.patient.ledger.end(filing.commit, warning, outcome, until_s, filing.now)
+    if warning.kind in ARRESTS and not warning.recorded:
+        filing.patient.chart.alarms.in_arrest = not is_recovery
