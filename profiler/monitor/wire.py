@@ -11,7 +11,10 @@ MISSING_INT16 = -32768
 
 
 def encode_chunk(chunk: Chunk) -> bytes:
-    """A line of JSON, then the samples, one frame of all leads after another."""
+    """Encode a chunk as a binary request body: a line of JSON, and then float32 samples.
+
+    The samples go frame by frame, where a frame is one sample of each lead.
+    """
     header = {
         "stream": chunk.stream,
         "offset": chunk.offset,
@@ -26,4 +29,5 @@ def encode_chunk(chunk: Chunk) -> bytes:
 
 
 def longest_chunk_s(fs: float, leads: int) -> float:
+    """Return how many seconds of signal fit in the largest binary chunk that a server takes."""
     return (MAX_CHUNK_BYTES - MAX_HEADER_BYTES) // (4 * leads) / fs

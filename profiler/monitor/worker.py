@@ -27,11 +27,15 @@ from profiler.store.patient import StoredPatient
 from profiler.store.wards import note_fault
 
 CACHED_PATIENTS = 4096
-_ATTEMPTS = 50  # past data races with each of the patient's live chunks
+_ATTEMPTS = 50  # many, since a backfill's commit can lose to each of the patient's live chunks
 
 
 class Draft(msgspec.Struct, frozen=True):
-    """An answer that holds once its commit, if it needs one, has succeeded."""
+    """A chunk that has been analysed, but not yet committed.
+
+    ``update`` may be returned to the sender once ``commit`` has succeeded, or at once if ``commit``
+    is None.
+    """
 
     patient: Patient
     commit: Commit | None
@@ -39,7 +43,11 @@ class Draft(msgspec.Struct, frozen=True):
 
 
 class Worker:
-    """Any worker can take any chunk: a commit from a stale cache fails, and is done again."""
+    """Analyses chunks and commits their results, with a cache of recent patients.
+
+    Any worker can take any chunk. A commit that was made from a stale cache fails, and the chunk is
+    then analysed again from a fresh read.
+    """
 
     def __init__(
         self, store: Store, retention: Retention, cached_patients: int = CACHED_PATIENTS
@@ -55,9 +63,10 @@ class Worker:
     def ingest(
         self, deliveries: Sequence[Delivery], drafts: Mapping[int, Draft] | None = None
     ) -> list[Update | ProfilerError]:
-        """Each patient's chunks go in order. All share round trips and disk flushes.
+        """Analyse and commit a batch of chunks, and return an update or an error for each.
 
-        ``drafts`` is what ``draft_from_cache`` gave, if it was asked already.
+        Each patient's chunks are taken in order. Different patients share round trips and disk
+        flushes. ``drafts`` has any chunks that ``draft_from_cache`` has analysed already, by index.
         """
         ready = dict(drafts or {})
         results: dict[int, Update | ProfilerError] = {}
@@ -67,19 +76,22 @@ class Worker:
             for index, delivery in enumerate(deliveries):
                 if index not in results:
                     firsts.setdefault(delivery.patient, index)
-            outcomes = self._attempt(
+            settled = self._attempt(
                 {index: deliveries[index] for index in firsts.values()}, ready, past_work
             )
             for patient, index in firsts.items():
                 attempts[index] += 1
-                if index in outcomes:
-                    results[index] = outcomes[index]
+                if index in settled:
+                    results[index] = settled[index]
                 elif attempts[index] == _ATTEMPTS:
                     results[index] = StoreUnavailableError(f"Patient {patient!r} is too busy.")
         return [results[index] for index in range(len(deliveries))]
 
     def draft_from_cache(self, deliveries: Mapping[int, Delivery]) -> dict[int, Draft]:
-        """Of those that plainly continue a stream in memory. It never waits for the store."""
+        """Analyse the chunks that directly continue a cached patient's stream, and skip the rest.
+
+        The drafts have the same keys as ``deliveries``. This never waits for the store.
+        """
         # Taken out of the cache, a patient is this thread's alone until its commit succeeds.
         with self._lock:
             cached = {i: self._cache.pop(each.patient, None) for i, each in deliveries.items()}
@@ -91,17 +103,17 @@ class Worker:
         return drafts
 
     def node_of(self, patient: str) -> str | None:
-        """In a cluster, the one that last had them."""
+        """Return the last known address of the patient's cluster node, or None without one."""
         return self.store.primary_of(key(patient, Part.HEAD)) if self.store.is_cluster else None
 
     def take_sample_count(self) -> int:
-        """The samples committed since the last call."""
+        """Return how many new samples were committed since the last call."""
         with self._lock:
             count, self._new_samples = self._new_samples, 0
         return count
 
     def take_shards_with_events(self) -> set[int]:
-        """Those whose outbox was written to since the last call."""
+        """Return the shards to whose outbox an event was committed since the last call."""
         with self._lock:
             shards, self._shards_with_events = self._shards_with_events, set()
         return shards
@@ -112,35 +124,39 @@ class Worker:
         ready: dict[int, Draft],
         past_work: dict[int, PastWork],
     ) -> dict[int, Update | ProfilerError]:
-        """One chunk for each patient. Those that lost a race are left out of the result."""
+        """Try once to analyse and commit these chunks, of which each is for a different patient.
+
+        A chunk that must be tried again, such as one whose commit lost a race, has no result.
+        """
         drafts: dict[int, Draft | ProfilerError]
         drafts = {index: ready.pop(index) for index in deliveries if index in ready}
         drafts |= self.draft_from_cache({i: it for i, it in deliveries.items() if i not in drafts})
         unread = {index: each for index, each in deliveries.items() if index not in drafts}
         drafts |= self._drafts_from_store(unread, past_work)
 
-        outcomes: dict[int, Update | ProfilerError] = {}
+        results: dict[int, Update | ProfilerError] = {}
         to_commit: list[tuple[int, Commit, Draft]] = []
         for index, draft in drafts.items():
             if isinstance(draft, ProfilerError):
-                outcomes[index] = draft
+                results[index] = draft
             elif draft.commit:
                 to_commit.append((index, draft.commit, draft))
             else:
-                outcomes[index] = draft.update
+                results[index] = draft.update
 
         applied = apply_together(self.store, [commit for _, commit, _ in to_commit])
         for (index, commit, draft), result in zip(to_commit, applied, strict=True):
             if isinstance(result, StoreError):
-                outcomes[index] = result
+                results[index] = result
             elif result:
-                outcomes[index] = draft.update
+                results[index] = draft.update
                 self._remember(draft.patient, commit)
-        return outcomes
+        return results
 
     def _drafts_from_store(
         self, deliveries: dict[int, Delivery], past_work: dict[int, PastWork]
     ) -> dict[int, Draft | ProfilerError]:
+        """Read these chunks' patients from the store in one round trip, and analyse the chunks."""
         drafts: dict[int, Draft | ProfilerError] = {}
         requests = {}
         for index, delivery in deliveries.items():
@@ -169,6 +185,7 @@ class Worker:
         return drafts
 
     def _remember(self, patient: Patient, commit: Commit) -> None:
+        """Count a successful commit's samples and events, and cache the patient if live."""
         with self._lock:
             self._new_samples += patient.new_samples
             if commit.has_events:

@@ -32,7 +32,7 @@ _TOKEN = {
 
 
 class _App(FastAPI):
-    """FastAPI, except that every chunk goes straight to ``chunk_app``."""
+    """The FastAPI application, which hands every chunk straight to ``chunk_app``."""
 
     chunk_app: ASGIApp
 
@@ -44,7 +44,7 @@ class _App(FastAPI):
             await super().__call__(scope, receive, send)
 
     def openapi(self) -> dict[str, Any]:
-        """Adds the bodies that routes parse for themselves."""
+        """Return the OpenAPI description, with the bodies that routes parse for themselves."""
         if self.openapi_schema is None:
             components = super().openapi()["components"]
             _, described = models_json_schema(
@@ -57,7 +57,10 @@ class _App(FastAPI):
 
 
 async def _refuse_method(request: Request, _: Exception) -> Response:
-    """The router would allow only the methods of the first route that has the path."""
+    """Answer 405, with an Allow header that lists every method of the request's path.
+
+    The router's own answer would list only the methods of the first route that has the path.
+    """
     asked = {"type": "http", "path": request.scope["path"], "headers": []}
     allowed = [
         method
@@ -68,6 +71,7 @@ async def _refuse_method(request: Request, _: Exception) -> Response:
 
 
 def create_app(settings: Settings) -> FastAPI:
+    """Build one worker's application, with its services, middleware and routes."""
     services = Services(settings)
 
     @asynccontextmanager

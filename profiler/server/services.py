@@ -1,4 +1,4 @@
-"""What one worker process keeps while it serves."""
+"""The long-lived objects of one worker process, and its background tasks."""
 
 import asyncio
 import gc
@@ -34,14 +34,17 @@ from profiler.store.tokens import LEASE_S, Tokens
 _LIVE_CHUNK_S = 15.0  # a longer chunk is a backlog, and live ones must not queue behind it
 _TICK_S = LEASE_S / 2
 _EVENTS_S = 0.1
-_YOUNG_OBJECTS = 20_000  # more than the requests in hand hold, so that they die uncollected
-_NICENESS = 5  # enough to yield to live patients, and not so much as to starve
+_YOUNG_OBJECTS = 20_000  # GC threshold: above what the requests in progress hold together
+_NICENESS = 5  # of child processes: enough to yield to live patients, but not to starve
 
 _Chore = Callable[[], Awaitable[None]]
 
 
 class Services:
-    """Routes find it with ``services_of``."""
+    """What a worker's routes share: the store, the token check, the queues and the children.
+
+    Routes get it from ``services_of``.
+    """
 
     def __init__(self, settings: Settings) -> None:
         retention = Retention.from_environment()
@@ -66,10 +69,12 @@ class Services:
         self.is_stopping: Callable[[], bool] = lambda: False
 
     def queue_for(self, chunk: Chunk) -> IngestQueue:
+        """Choose a chunk's queue. Long chunks have their own, so that they delay no live ones."""
         return self.live if len(chunk.samples) <= _LIVE_CHUNK_S * chunk.fs else self.bulk
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
+        """Run the background tasks while the worker serves, and close everything afterwards."""
         async with AsyncExitStack() as stack:
             stack.enter_context(self.store)
             for queue in self.live, self.bulk:
@@ -82,7 +87,7 @@ class Services:
             await self._renew_lease()
             stopping = asyncio.Event()
             warming = asyncio.create_task(self._warm_up(stop_warming := threading.Event()))
-            # Apart, since on a cluster they wait for different nodes.
+            # Each chore has its own task, since on a cluster they wait for different nodes.
             chores: list[_Chore] = [self._renew_lease, self._save_counts]
             if folder := self.store.folder:
                 old_logs = stack.enter_context(closing(OldLogs(folder)))
@@ -97,30 +102,35 @@ class Services:
                 await ticking
 
     async def _warm_up(self, stopping: threading.Event) -> None:
+        """Compile or load the kernels before the first chunk, and then mark the worker as ready."""
         try:
             await self.live.prepare(partial(warm_up, stopping))
         except Exception:
             logging.getLogger("profiler.server").exception("The analysis cannot start.")
             return
-        gc.freeze()  # or each full collection walks all of Numba, and stalls every patient
+        gc.freeze()  # or each full collection would walk Numba's objects, and stall all patients
         gc.set_threshold(_YOUNG_OBJECTS)
         self.warm = True
 
     async def _bring_events_to_feed(self) -> None:
-        """Apart from the commits, so that a feed that hangs holds up no patient."""
+        """Keep copying newly committed events from the shards' outboxes to the event feed.
+
+        This is separate from the commits, so that a feed that hangs holds up no patient.
+        """
         while True:
             await asyncio.sleep(_EVENTS_S)
             if shards := self.worker.take_shards_with_events():
                 await asyncio.to_thread(Feed(self.store).collect, shards)
 
     async def _renew_lease(self) -> None:
-        """It also restarts a dead embedded store."""
+        """Check that no token was revoked. Asking the store also restarts a dead embedded one."""
         try:
             await self.gate.renew()
         except StoreError as error:
             log_store_trouble(error)
 
     async def _save_counts(self) -> None:
+        """Add this worker's request counts to the store's, or keep them if that fails."""
         self.traffic.note_samples(self.worker.take_sample_count())
         if counts := self.traffic.take():
             try:
@@ -131,7 +141,7 @@ class Services:
 
 
 async def _repeat(chore: _Chore, stopping: asyncio.Event) -> None:
-    """Each tick, and once more when stopping."""
+    """Run a chore at every tick, and once more when the worker is stopping."""
     while not stopping.is_set():
         with suppress(TimeoutError):
             await asyncio.wait_for(stopping.wait(), _TICK_S)

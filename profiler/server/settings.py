@@ -1,4 +1,4 @@
-"""What an operator may choose, and the limits that they may not."""
+"""The server's options, and its fixed limits."""
 
 from dataclasses import dataclass, field
 
@@ -18,18 +18,18 @@ MAX_WAITING_BYTES = 128 * 2**20
 UPLOAD_PLACES = 16
 UPLOAD_PLACES_FOR_A_PATIENT = 2  # for each token: a record, and its retry over a new connection
 WORKER_START_S = 120  # a worker that is starting on a busy machine is not a frozen one
-WORKER_SILENCE_S = 30  # once it has started, a thread of its own shows that it lives
+WORKER_SILENCE_S = 30  # a worker that has started is killed after this long with no heartbeat
 TOKEN_GRACE_S = 60.0  # three times as long as a failover takes with Redis's defaults
 SHUTDOWN_PATIENCE_S = 5  # within the 10 s that Docker allows
 
 
 @dataclass(frozen=True, slots=True)
 class Settings:
-    """Handed to every worker."""
+    """The options of ``serve`` that every worker process is given."""
 
     store: str | None = None
     token: str | None = field(default=None, repr=False)
-    """The first administrator's token. With none, the first start makes one."""
+    """The first administrator's token. If it is None, the first start generates one."""
     rate_limit: float = RATE_LIMIT
     """Requests a second, for each token and patient, in each worker. 0 is no limit."""
     upload_mb: int = UPLOAD_MB

@@ -1,4 +1,4 @@
-"""Who may do what, decided without a round trip to the store."""
+"""Authentication, scopes and rate limits, usually decided without a round trip to the store."""
 
 import asyncio
 import logging
@@ -21,10 +21,14 @@ _log = logging.getLogger("profiler.server")
 
 
 class Gate:
-    """Remembers valid tokens, for as long as ``renew`` keeps finding that none was revoked.
+    """Checks each request's token, scope and rate, with a cache of the valid tokens.
 
-    In a cluster, one node has the tokens, and the others' patients must not fail with it. So while
-    it cannot be read, remembered tokens have a time of grace, for all but the admin routes.
+    The cache is trusted for a short time, the lease. ``renew`` extends the lease, and empties the
+    cache if a token was revoked.
+
+    In a cluster, one node has the tokens, and the other nodes' patients must not fail with it. So
+    while that node cannot be read, cached tokens stay valid for a grace period, except on the admin
+    routes.
     """
 
     def __init__(
@@ -41,7 +45,10 @@ class Gate:
         self._is_failing = self._has_provided = False
 
     async def admit(self, request: Request, scope: Scope | None) -> Token:
-        """The caller's token, if it has this scope. With no scope, any valid token will do."""
+        """Return the caller's token, or refuse a request that is out of scope or over its rate.
+
+        If ``scope`` is None, any valid token will do.
+        """
         token = await self.identify(request, scope)
         patient = request.path_params.get("id")
         if scope and not token.allows(scope, patient):
@@ -52,7 +59,7 @@ class Gate:
         return token
 
     async def identify(self, request: Request, scope: Scope | None) -> Token:
-        """The caller's token, if it is valid now. This does not count towards its rate."""
+        """Return the caller's token, or refuse it if it is not valid now. No rate is charged."""
         if not (digest := _digest_in(request.headers.get("authorization", ""))):
             raise RefusalError("unauthorized", "Send a token, as Authorization: Bearer TOKEN.")
         if (left_s := self._lease_ends - time.monotonic()) <= 0:
@@ -62,11 +69,15 @@ class Gate:
         return self._known.get(digest) or await self._look_up(digest, request)
 
     async def renew(self) -> None:
-        """Extend the lease. Whoever calls meanwhile shares the question to the store."""
+        """Ask the store whether a token was revoked, and extend the cache's lease.
+
+        Concurrent callers share one read. Raises ``StoreError`` if that read fails.
+        """
         if error := await asyncio.shield(self._question()):
-            raise type(error)(str(error))  # a shared one would gather every caller's traceback
+            raise type(error)(str(error))  # a shared error would gather every caller's traceback
 
     async def _renew_or_excuse(self, digest: str, scope: Scope | None) -> None:
+        """Renew an expired lease, unless the store is failing and the grace period applies."""
         arrived_at = time.monotonic()
         in_grace = self._is_cluster() and arrived_at < self._lease_ends + TOKEN_GRACE_S
         # An answer to a question that was asked a lease ago may miss a revocation since.
@@ -83,6 +94,7 @@ class Gate:
         return question.done() and not question.result()
 
     def _question(self) -> asyncio.Task[StoreError | None]:
+        """Return the read of the tokens' revision that is in progress, or start one."""
         if self._asking is None or self._asking.done():
             self._asked_at = time.monotonic()
             self._asking = asyncio.create_task(self._ask())
@@ -101,9 +113,10 @@ class Gate:
         return None
 
     async def _look_up(self, digest: str, request: Request) -> Token:
+        """Find an uncached token in the store. Wrong tokens are rate-limited by address."""
         address = request.client and request.client.host
         self._rate.check(address)
-        known = self._known  # if a revocation replaces it meanwhile, our answer goes with it
+        known = self._known  # if a revocation replaces the cache meanwhile, this entry is dropped
         token = await asyncio.to_thread(self._tokens.find, digest)
         if token is None:
             self._rate.charge(address)
@@ -112,6 +125,7 @@ class Gate:
         return token
 
     def _read_revision(self) -> bytes | None:
+        """Read the revision of the tokens, creating the first administrator's token if needed."""
         if self._has_provided and (revision := self._tokens.revision()) is not None:
             return revision
         try:
@@ -141,6 +155,7 @@ def unknown_token() -> RefusalError:
 
 
 def _digest_in(authorization: str) -> str | None:
+    """Return the digest of the bearer token in an Authorization header, or None."""
     kind, _, secret = authorization.partition(" ")
     is_token = kind.lower() == "bearer" and secret
     return digest_of(secret.strip().encode("latin-1")) if is_token else None

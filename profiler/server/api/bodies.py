@@ -17,9 +17,10 @@ _WRITE_BYTES = 2**20
 
 
 class Body:
-    """A body that says it is too large is refused unread.
+    """Reads a request's body, and refuses one that is too large or too slow.
 
-    A body may take long to come, so its request's token is checked again when it has ended.
+    A body whose Content-Length is over the limit is refused unread. A body may take long to arrive,
+    so the request's token is checked again when it has ended.
     """
 
     def __init__(self, request: Request, limit_bytes: int) -> None:
@@ -30,18 +31,21 @@ class Body:
         self._check_size(int(request.headers.get("content-length", 0)))
 
     async def read(self) -> bytes:
+        """Return the whole body. A compressed one is refused."""
         if self._request.headers.get("content-encoding", "identity").lower() != "identity":
             raise RefusalError("unsupported-encoding", "Send the body without Content-Encoding.")
         return await self._take(self._limit_bytes + 1)
 
     async def save(self, path: Path) -> None:
+        """Write the body to a file as it arrives."""
         with path.open("wb") as file:
             while self._more:
                 await asyncio.to_thread(file.write, await self._take(_WRITE_BYTES))
 
     async def _take(self, wanted_bytes: int) -> bytes:
+        """Receive until at least ``wanted_bytes`` more have arrived, or the body has ended."""
         pieces, end = [], self._size + wanted_bytes
-        pace = Pace()  # anew, since the time that our disk took is not the sender's fault
+        pace = Pace()  # restarted, since the time that our disk took is not the sender's fault
         while self._more and self._size < end:
             try:
                 async with asyncio.timeout(pace.left_s()):
@@ -68,6 +72,7 @@ class Body:
 
 
 def parse_json(text: bytes, subject: str = "The body") -> Any:
+    """Parse JSON of limited depth. ``subject`` names the text in the error messages."""
     try:
         check_depth(text, MAX_JSON_DEPTH)
         return orjson.loads(text.removeprefix(b"\xef\xbb\xbf"))

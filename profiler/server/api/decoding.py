@@ -1,4 +1,7 @@
-"""A chunk from its JSON or binary body. The models check all but the samples themselves."""
+"""The schema of a chunk's body, JSON or binary, and its decoding into a ``Chunk``.
+
+The models check every member but the samples, for which pydantic would be too slow.
+"""
 
 import struct
 from typing import Annotated, Any, Literal, TypeVar
@@ -20,7 +23,10 @@ _SAMPLE_TYPES: dict[str, np.dtype[Any]] = {"float32": np.dtype("<f4"), "int16": 
 
 
 def _stated(description: str, **limits: Any) -> Any:
-    """Limits for the description alone: ``Chunk`` enforces them, in better words."""
+    """Return a field whose limits appear in the OpenAPI description, but are not checked here.
+
+    ``Chunk`` enforces them, with clearer messages.
+    """
     return Field(description=description, json_schema_extra=limits)
 
 
@@ -28,6 +34,8 @@ Name = Annotated[str, Field(json_schema_extra=_NAME)]
 
 
 class _Position(BaseModel):
+    """The members that JSON and binary chunks share."""
+
     model_config = ConfigDict(strict=True, extra="forbid")
 
     stream: Annotated[Name, Field(description="Any id. A new one starts a new stream.")]
@@ -80,7 +88,8 @@ def decode_json(body: bytes) -> Chunk:
     """Decode a body that has the form of ``JsonChunk``."""
     fields = _validated(JsonChunk, parse_json(body))
     check_leads(list(fields.leads))
-    # struct would take true for 1. No number holds these letters, and few names do.
+    # struct would take true for 1. Each of true, false and null has a "u" or an "s", which no
+    # number has. A lead name that has one only costs time.
     samples_text = body[body.find(b"[") : body.rfind(b"]")]
     plain = b"u" not in samples_text and b"s" not in samples_text
     columns = [_packed(lead, values, plain) for lead, values in fields.leads.items()]
@@ -121,7 +130,11 @@ def _validated(model: type[_Model], parsed: Any) -> _Model:
 
 
 def _packed(lead: str, values: Any, plain: bool) -> bytes:
-    """The samples as doubles. Without a null, struct is three times as fast as NumPy."""
+    """Return one lead's samples as the bytes of doubles, with NaN for null.
+
+    ``plain`` says that the list holds no true, false or null. ``struct`` can then pack it, three
+    times as fast as NumPy.
+    """
     if type(values) is list:
         try:
             if plain:

@@ -23,7 +23,7 @@ _READ_BYTES = 2**18
 
 
 class UploadOptions(BaseModel):
-    """What a file may lack, as the command line's options of the same names."""
+    """Facts that a record's file may lack. They match the command line's options."""
 
     model_config = ConfigDict(extra="forbid")
 
@@ -43,7 +43,11 @@ class UploadOptions(BaseModel):
 def unpack_form(
     body: Path, content_type: str, options: UploadOptions
 ) -> tuple[Path, UploadOptions]:
-    """One file to open, and the options with the form's fields. Several files become a zip."""
+    """Unpack a saved multipart form, and return the file to open and the upload's options.
+
+    Several files are put into one zip. The form's fields override ``options``, or add to its leads.
+    The saved body is deleted.
+    """
     files: list[File] = []
     fields: list[FormField] = []
     try:

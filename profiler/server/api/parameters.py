@@ -14,7 +14,7 @@ _MOST_NAMES, _LONGEST_NAME = 16, 64  # a proxy refuses a reply whose headers are
 
 
 class NamingIgnoredParameters:
-    """ASGI middleware that lists them in a header of the reply."""
+    """ASGI middleware that lists unknown query parameters in the Ignored-Parameters header."""
 
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
@@ -33,13 +33,13 @@ class NamingIgnoredParameters:
 
 
 async def parameter_notices(request: Request) -> list[str]:
-    """The same as a notice, for the replies that have notices. It is empty if all are known."""
+    """Return a notice that names the request's unknown query parameters, or an empty list."""
     names = await _ignored(request)
     return [f"These query parameters are unknown, and were ignored: {names}."] if names else []
 
 
 async def _ignored(request: Request) -> str:
-    """The names, percent-encoded and with commas between them."""
+    """Return the names of the unknown query parameters, percent-encoded and comma-separated."""
     if not request.scope["query_string"] or not (route := request.scope.get("route")):
         return ""
     # In a thread, since the first call builds the description, and live chunks must not wait.
@@ -50,7 +50,10 @@ async def _ignored(request: Request) -> str:
 
 @cache
 def _parameters_by_route(app: FastAPI) -> dict[str, set[str]]:
-    """From the OpenAPI description, in which an operation's id is its route's name."""
+    """Return the query parameters that each route knows, by the route's name.
+
+    They come from the OpenAPI description, in which an operation's id is its route's name.
+    """
     return {
         operation["operationId"]: {
             each["name"] for each in operation.get("parameters", ()) if each["in"] == "query"

@@ -1,4 +1,4 @@
-"""A worker's places for uploads, shared out so that no token can take them all."""
+"""A limit on a worker's concurrent uploads, shared out so that no token can take them all."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,13 +10,18 @@ _RETRY_AFTER_S = 10
 
 
 class UploadPlaces:
-    """A token gets another only while it holds fewer than are free: half of them, if alone."""
+    """Counts the uploads in progress. Each takes one of a fixed number of places.
+
+    A token gets another place only while it holds fewer than are free. So a token that is alone
+    gets half of them.
+    """
 
     def __init__(self) -> None:
         self._holders: list[tuple[str, str]] = []
 
     @contextmanager
     def taken(self, token_id: str, patient: str) -> Iterator[None]:
+        """Hold a place for one upload, or raise a ``RefusalError`` if this token may have none."""
         free = UPLOAD_PLACES - len(self._holders)
         patients = [whose for holder, whose in self._holders if holder == token_id]
         if not free:

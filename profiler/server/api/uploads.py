@@ -1,4 +1,4 @@
-"""A whole record, from the file that the request was saved in to the file of its reply."""
+"""Analyses an uploaded record in a child process, from the saved body to a reply file."""
 
 import math
 import os
@@ -30,7 +30,10 @@ _PREFIX = "ecg-upload-"
 
 
 class Upload(NamedTuple):
-    """What the request said. Its folder holds the body, the reply and all that is unpacked."""
+    """An upload request, as the child process needs it.
+
+    ``folder`` holds the saved body, the reply, and any files that are unpacked.
+    """
 
     folder: Path
     patient: str
@@ -51,7 +54,10 @@ class Upload(NamedTuple):
 
 
 class _UploadMonitor(Monitor):
-    """Commits for one upload, within its token's ward, while its token and its patient last."""
+    """The ``Monitor`` of one upload, which may commit only within its token's ward.
+
+    It stops the upload if the token is revoked, or if the patient is deleted or replaced.
+    """
 
     def __init__(self, location: str, upload: Upload) -> None:
         super().__init__(location)
@@ -89,7 +95,10 @@ class _UploadMonitor(Monitor):
 
 
 def profile_upload(store: Store, upload: Upload) -> int:
-    """A job for a child process. Writes the reply, and returns how many samples were new."""
+    """Analyse and store an uploaded record, and return how many of its samples were new.
+
+    It runs in a child process, and writes the JSON reply to the file ``upload.reply``.
+    """
     tempfile.tempdir = str(upload.folder)
     path, options = upload.body, upload.options
     if upload.content_type.lower().startswith(FORM_TYPE):
@@ -113,14 +122,15 @@ def profile_upload(store: Store, upload: Upload) -> int:
 
 @contextmanager
 def upload_folder() -> Iterator[Path]:
+    """Make a temporary folder for one upload, with this worker's process id in its name."""
     with tempfile.TemporaryDirectory(prefix=f"{_PREFIX}{os.getpid()}-") as folder:
         yield Path(folder)
 
 
 def remove_abandoned_uploads() -> None:
-    """Remove what a killed worker left: it may be gigabytes, and is a patient's."""
+    """Delete the upload folders of dead workers. They may hold gigabytes of patients' data."""
     if os.name != "posix":
-        return  # there, signal 0 would kill rather than ask
+        return  # on Windows, signal 0 would kill the process rather than test for it
     for folder in Path(tempfile.gettempdir()).glob(f"{_PREFIX}*-*"):
         with suppress(ValueError, OverflowError, PermissionError):
             try:

@@ -1,4 +1,7 @@
-"""The Prometheus scrapes. They are read from Redis, so every worker reports the same figures."""
+"""The Prometheus scrapes. They are read from Redis, so every worker reports the same figures.
+
+Start with ``render``, the full scrape, and ``render_warnings``, the small one that alerts use.
+"""
 
 import time
 from collections.abc import Iterator, Sequence
@@ -23,7 +26,11 @@ CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 
 def render(store: Store, limits: ScrapeLimits | None = None) -> bytes:
-    """Everything. If part of the store is down, only what pages: half a ward would mislead."""
+    """Return the full scrape, in Prometheus's text format.
+
+    If part of the store is down it returns only the paging series, since figures for half a ward
+    would mislead.
+    """
     limits = limits or ScrapeLimits.from_environment()
     try:
         profiles = Profiles(store)
@@ -40,7 +47,11 @@ def render(store: Store, limits: ScrapeLimits | None = None) -> bytes:
 
 
 def render_warnings(store: Store, others: Sequence[Chart] = ()) -> bytes:
-    """What pages, at a cost that follows those who need a person. ``others`` are listed too."""
+    """Return the paging scrape: the series that alerts are based on.
+
+    Its cost grows with the number of patients who need attention, not with the size of the ward.
+    ``others`` are further patients to list, whose charts were read earlier.
+    """
     return _text(*paging_series(store, time.time(), others), store_writable(store))
 
 

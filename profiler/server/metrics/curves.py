@@ -11,11 +11,12 @@ from profiler.replies.status import Curve
 from profiler.ward.chart import Chart
 
 _COUNTERS_PER_BAR = 16
-_BEAT_POINTS = range(-12, 17)  # about the QRS's middle
+_BEAT_POINTS = range(-12, 17)  # counted from the middle of the QRS
 _MOST_HUMPS = 2
 
 
 def curve_series(charts: Sequence[Chart], drawings: Sequence[Curve]) -> Iterator[Metric]:
+    """Yield the curve, baseline and typical beats of these patients. ``drawings`` has one each."""
     curves = GaugeMetricFamily(
         "ecg_profile_curve",
         f"Mean of {_COUNTERS_PER_BAR} counters of the profile from bin on, split by region.",
@@ -47,6 +48,10 @@ def curve_series(charts: Sequence[Chart], drawings: Sequence[Curve]) -> Iterator
 
 
 def _typical_waves(chart: Chart, curve: Curve) -> dict[str, list[float]]:
+    """Return the typical beats to export, by label.
+
+    There are none unless the patient's curve has a hump, or a warning is open.
+    """
     waves, humps = {}, 0
     for beat in curve["typical_beats"]:
         name, wave = beat["part"], next(iter(beat["leads"].values()))
@@ -58,7 +63,10 @@ def _typical_waves(chart: Chart, curve: Curve) -> dict[str, list[float]]:
 
 
 def _bars(curve: Curve) -> Counter[tuple[int, str]]:
-    """Sums of counters by first bin and region. A bar on the bell's edge has two parts."""
+    """Sum the curve's counters into bars, keyed by each bar's first bin and its region.
+
+    A bar that lies across the edge of the normal region has a part in each region.
+    """
     first, last = curve["normal_bins"] or (BINS, BINS)
     outside = "tail" if curve["normal_bins"] else "learning"
     bars: Counter[tuple[int, str]] = Counter()

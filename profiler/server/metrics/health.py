@@ -33,7 +33,10 @@ _GAUGES: dict[str, tuple[str, Callable[[Info], float | None]]] = {
 
 
 def store_health(store: Store) -> Iterator[Metric]:
-    """Reads INFO. A Redis user who may not run it still gets the rest of the scrape."""
+    """Yield gauges of each Redis primary's memory, persistence and clients, from INFO.
+
+    If the Redis user may not run INFO the gauges are empty, and the rest of the scrape still works.
+    """
     with store.client() as client:
         try:
             nodes = {name: node.info() for name, node in _primaries(client).items()}

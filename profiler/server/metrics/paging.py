@@ -1,4 +1,4 @@
-"""The series that patients' alerts follow. No cap applies to them."""
+"""The series that alerts about patients are based on. The scrape's limits never cut them."""
 
 from collections.abc import Collection, Iterator, Sequence
 
@@ -16,7 +16,11 @@ _FLAG = {False: "false", True: "true"}
 
 
 def paging_series(store: Store, now: float, others: Sequence[Chart]) -> Iterator[Metric]:
-    """A ``StoreError`` only if no shard can be read. ``others`` come from an earlier read."""
+    """Yield the series of open warnings and unmonitored patients, which alerts are based on.
+
+    ``others`` are further patients to list, whose charts were read earlier. Unreadable shards are
+    counted in a gauge, and ``StoreError`` is raised only if no shard can be read.
+    """
     watched, errors = watched_charts(store, now)
     if len(errors) == SHARDS:
         raise errors[0]
@@ -63,9 +67,11 @@ def _repeats(charts: Sequence[Chart], now: float) -> Metric:
 
 
 def _answered(chart: Chart, item: OpenKind) -> str:
-    """Tells one emergency from the next, though no scrape came between the answer and it.
+    """Return the ``answered`` label: how many emergencies of this kind are no longer open.
 
-    A repeat leaves it as it is, and each acknowledgement of that kind raises it.
+    The label makes a new emergency a new series, even if no scrape came between it and the answer
+    to the last one. A repeat leaves the label as it is, and each acknowledgement of that kind
+    raises it. It is empty for a warning that is not an emergency.
     """
     if not item.is_emergency:
         return ""

@@ -77,13 +77,14 @@ _GAUGES: dict[str, tuple[str, Callable[[Chart], float | None]]] = {
 
 
 def _seconds(milliseconds: float | None) -> float | None:
-    """Rounded, since a long fraction only swells the scrape."""
+    """Convert milliseconds to seconds, rounded because long fractions only swell the scrape."""
     return None if milliseconds is None else round(milliseconds / _MILLISECONDS_PER_SECOND, 4)
 
 
 def patient_series(
     profiles: Profiles, selection: Selection, limits: ScrapeLimits
 ) -> Iterator[Metric]:
+    """Yield the ward's totals, and the series of each patient who was selected for the scrape."""
     charts = selection.exported
     yield from _totals(selection, limits)
     yield from _gauges(charts)

@@ -1,4 +1,4 @@
-"""Which patients get series of their own. Each series costs Prometheus memory."""
+"""Chooses which patients get series of their own, since each series costs Prometheus memory."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,15 +10,18 @@ from profiler.ward.chart import Chart
 
 @dataclass(frozen=True, slots=True)
 class ScrapeLimits:
-    """They never leave out a patient with a fault, or an open, active or recent warning."""
+    """Limits on the full scrape: how many patients and curves, and how long a patient may idle.
+
+    They never leave out a patient with a fault, or with an open, active or recent warning.
+    """
 
     patients: int = 1000
-    curves: int = 100  # a curve is more series than all the rest of a patient
+    curves: int = 100  # a curve has more series than all of a patient's other metrics together
     idle_s: int = 86_400
 
     @classmethod
     def from_environment(cls) -> Self:
-        """Read ``ECG_PROFILER_METRICS_PATIENTS`` and its like."""
+        """Read each limit from its variable, such as ``ECG_PROFILER_METRICS_PATIENTS``."""
         return with_environment(cls(), "ECG_PROFILER_METRICS_")
 
 
@@ -33,7 +36,11 @@ class Selection(NamedTuple):
 
 
 def select(ward: Sequence[Chart], limits: ScrapeLimits, now: float) -> Selection:
-    """``ward`` comes worst first. Warnings cannot crowd out silent devices."""
+    """Choose the patients to export from ``ward``, which is sorted worst first.
+
+    All with a warning or a fault are exported. Those with a silent device have an allowance of
+    their own, so that warnings cannot crowd them out. The others fill the room that is left.
+    """
     warned, silent, others, expired = [], [], [], 0
     for chart in ward:
         if (

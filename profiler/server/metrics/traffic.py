@@ -24,7 +24,7 @@ Counts = Counter[tuple[str | int, ...]]
 
 
 class Traffic:
-    """One worker's counts since it last added them to the store's."""
+    """One worker's counts of requests and samples, since they were last added to the store."""
 
     def __init__(self) -> None:
         self.counts: Counts = Counter()
@@ -40,11 +40,13 @@ class Traffic:
             self.counts["samples",] += samples
 
     def take(self) -> Counts:
+        """Return the counts, and start again from zero."""
         counts, self.counts = self.counts, Counter()
         return counts
 
 
 def add_to_store(store: Store, counts: Counts) -> None:
+    """Add one worker's counts to the totals that all workers share in Redis."""
     pairs = [(" ".join(map(str, field)), count) for field, count in counts.items()]
     store.run(_ADD, [1, _KEY, *(word for pair in pairs for word in pair)])
 
@@ -74,7 +76,7 @@ class Metered:
 
 
 class TrafficCollector:
-    """A prometheus-client collector that reads the store at each scrape."""
+    """A prometheus-client collector of the request and sample totals that are kept in Redis."""
 
     def __init__(self, store: Store) -> None:
         self._store = store

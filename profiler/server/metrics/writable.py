@@ -1,4 +1,7 @@
-"""Whether Redis takes writes. Counts of failed chunks cannot tell: they are written to Redis."""
+"""A gauge of whether Redis takes writes.
+
+The counts of failed chunks cannot show that, because they are themselves written to Redis.
+"""
 
 from concurrent.futures import ThreadPoolExecutor, wait
 
@@ -10,7 +13,7 @@ from profiler.store.client.scripts import Script
 from profiler.store.keys import SHARDS
 
 _PATIENCE_S = 1.0  # a primary that holds writes back must not hold back the warnings
-# It goes to the disk and the replicas as a commit does, and leaves nothing.
+# This write reaches the disk and the replicas as a commit does, and leaves no key behind.
 _WRITE = Script("""#!lua
 redis.call('HSET', KEYS[1], 'probe', '')
 return redis.call('DEL', KEYS[1])
@@ -18,6 +21,7 @@ return redis.call('DEL', KEYS[1])
 
 
 def store_writable(store: Store) -> Metric:
+    """Try a small write on each primary, and return a gauge of which ones took it promptly."""
     family = GaugeMetricFamily(
         "ecg_store_writable", "1 if the primary took a write just now.", labels=["node"]
     )

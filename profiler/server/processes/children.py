@@ -23,11 +23,14 @@ _log = logging.getLogger("profiler.server")
 
 
 class ChildLostError(ProfilerError):
-    """A child died at its work."""
+    """A child process died, or was killed for taking too long, before it finished its job."""
 
 
 class Children:
-    """Up to ``count`` processes, each started when first needed and replaced if it dies."""
+    """A pool of up to ``count`` child processes, which run jobs on the store at ``location``.
+
+    Each is started when it is first needed, and replaced if it dies.
+    """
 
     def __init__(self, location: str, count: int, niceness: int = 0) -> None:
         self._start = partial(_Child, location, niceness)
@@ -66,7 +69,7 @@ class Children:
 
 
 class SharedRead:
-    """One read at a time, in a child of its own. Whoever asks meanwhile gets that read's answer."""
+    """Runs a slow read of the store in a child process, and shares it among concurrent callers."""
 
     def __init__(
         self, children: Children, read: Callable[[Store], bytes], patience_s: float
@@ -75,10 +78,13 @@ class SharedRead:
         self._reading: asyncio.Task[bytes] | None = None
 
     async def answer(self) -> bytes:
-        """A caller who gives up leaves the read running, so a slow one serves their next try."""
+        """Return the result of the read that is in progress, starting one if there is none.
+
+        A caller who gives up leaves the read running, so a slow read serves their next try.
+        """
         if self._reading is None or self._reading.done():
             self._reading = asyncio.create_task(self._read_in_time())
-            # Or asyncio logs the failure of a read that nobody waits for any more.
+            # Fetch the exception, or asyncio logs the failure of a read that nobody awaits.
             self._reading.add_done_callback(lambda task: task.cancelled() or task.exception())
         return await asyncio.shield(self._reading)
 
@@ -104,7 +110,10 @@ def cause_of_exit(process: multiprocessing.process.BaseProcess) -> str:
 
 
 def when_orphaned(act: Callable[[], object]) -> None:
-    """Act when the parent dies, even by SIGKILL. A process with no parent never does."""
+    """Call ``act`` on a thread when the parent process dies, even by SIGKILL.
+
+    It does nothing in a process that ``multiprocessing`` did not start.
+    """
 
     def watch(parent: multiprocessing.process.BaseProcess) -> None:
         parent.join()
@@ -135,6 +144,7 @@ class _Child:
 
 
 def _work(pipe: Connection, location: str, niceness: int) -> None:
+    """Run a child process's loop: receive a job, run it, and send back its result or error."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches us too, but the server decides
     when_orphaned(lambda: os._exit(1))
     if hasattr(os, "nice"):

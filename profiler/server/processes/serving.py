@@ -40,7 +40,7 @@ _log = logging.getLogger("profiler.server")
 
 
 def listen(host: str, port: int) -> socket.socket:
-    """Port 0 is any free one."""
+    """Open the server's listening socket. Port 0 takes any free port."""
     try:
         family, *_, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
         return socket.create_server(address, family=family, backlog=_BACKLOG)
@@ -64,7 +64,10 @@ def serve(
     tls_cert: Path | None = None,
     tls_key: Path | None = None,
 ) -> None:
-    """Call it in the main thread. After SIGTERM or Ctrl-C it finishes its requests and returns."""
+    """Serve the API on a listening socket, until SIGTERM or Ctrl-C.
+
+    It then finishes the requests in progress, and returns. Call it in the main thread.
+    """
     Retention.from_environment()
     ScrapeLimits.from_environment()
     _check_tls(tls_cert, tls_key)
@@ -83,6 +86,7 @@ def serve(
 
 
 def server_config(make_app: Any, **options: Any) -> uvicorn.Config:
+    """Return our uvicorn configuration for the application that ``make_app`` builds."""
     return uvicorn.Config(
         make_app,
         factory=True,
@@ -100,6 +104,7 @@ def server_config(make_app: Any, **options: Any) -> uvicorn.Config:
 
 
 def run(config: uvicorn.Config, listener: socket.socket) -> None:
+    """Run one worker in this process, or supervise several, until a signal stops them."""
     # Having stopped, uvicorn raises its signal again, but for a server that is no failure.
     received: list[int] = []
     handlers = {
@@ -117,7 +122,10 @@ def run(config: uvicorn.Config, listener: socket.socket) -> None:
 
 
 def allow_many_connections() -> None:
-    """Each device holds one, and the usual soft limit on open files is 1,024."""
+    """Raise this process's limit on open files as far as the system allows.
+
+    Each device holds a connection, and the usual soft limit is 1,024.
+    """
     if os.name == "posix":
         import resource
 
@@ -134,7 +142,10 @@ def _worker_app(settings: Settings) -> Any:
 
 
 def _prepare_store(store: Store) -> None:
-    """A wrong address, password or ACL stops the start. A store that is only down does not."""
+    """Check the store before serving, log its unsafe settings, and complete its watch lists.
+
+    A wrong address, password or ACL stops the start. A store that is only down does not.
+    """
     try:
         for weakness in store.durability_warnings():
             _log.warning("%s", weakness)

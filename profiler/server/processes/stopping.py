@@ -1,4 +1,8 @@
-"""Uvicorn tells an application of a shutdown only once its replies end, and some never do."""
+"""Tells the application as soon as the server has been asked to stop.
+
+uvicorn announces a shutdown only once all responses have ended, and an event stream never ends by
+itself.
+"""
 
 import signal
 import threading
@@ -7,7 +11,10 @@ from types import FrameType
 
 
 def watch_for_stop() -> Callable[[], bool]:
-    """Call it after the server has set its own handlers. Gives whether a signal has come."""
+    """Return a function that says whether SIGINT or SIGTERM has arrived.
+
+    Call this after uvicorn has set its own signal handlers, which go on working.
+    """
     signalled: list[int] = []
     handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
 

@@ -67,10 +67,13 @@ class _Worker:
             self.process.start()
         self._silent_s, self._patience_s = 0.0, WORKER_START_S
         self.fate = ""
-        """How it ended, in words for the log."""
+        """How the worker ended, in words for the log."""
 
     def has_ended(self) -> bool:
-        """Call it at each tick. It kills a worker that has been silent for too long."""
+        """Return whether the worker has exited, and kill it if its heartbeats have stopped.
+
+        Call it once at each tick, since it measures the silence by counting calls.
+        """
         # Ticks are counted, and not time, so that a machine that was paused kills no worker.
         self._silent_s += _TICK_S
         with suppress(EOFError, OSError):
@@ -107,4 +110,4 @@ def _beat(heartbeats: Connection) -> None:
 
 
 def _ignore(*_: object) -> None:
-    """Unlike SIG_IGN, a handler is not inherited by child processes."""
+    """Ignore a signal. Unlike SIG_IGN, a handler is not inherited by child processes."""

@@ -1,6 +1,6 @@
-"""Script calls on a Redis Cluster, where one node's trouble must stay its own.
+"""Runs scripts on a Redis Cluster, so that one node's failure does not affect the others.
 
-redis-py's pipeline fails or waits as a whole, and may ask a hung node for the way round it.
+redis-py's pipeline fails or waits as a whole, and may ask a hung node for the new slot map.
 """
 
 import random
@@ -26,7 +26,10 @@ _PROBE_TAGS = 2**17  # enough to reach every slot
 
 
 class _Node:
-    """Once it has timed out, its calls fail at once, until it answers a ping again."""
+    """The connections to one node of a cluster.
+
+    After a timeout the node counts as silent, and its calls fail at once until it answers a ping.
+    """
 
     def __init__(self, url: str, closed: threading.Event) -> None:
         self.url = url
@@ -57,10 +60,13 @@ class _Node:
 
 
 class Cluster:
-    """Knows which primary has each slot, and asks the other nodes again when one fails."""
+    """A cluster client that sends each call to the primary of its key's slot.
+
+    It keeps a map of the slots, and reads that again from the other nodes when one fails.
+    """
 
     def __init__(self, url: str) -> None:
-        """``url`` is that of a node that answers."""
+        """Read the slot map from the node at ``url``, which must be up."""
         self._url = url
         self._closed = threading.Event()
         self._entrance = _Node(url, self._closed)
@@ -83,7 +89,7 @@ class Cluster:
 
     @property
     def client(self) -> Any:
-        """redis-py's own, for plain commands. It keeps a map of its own."""
+        """redis-py's cluster client, for plain commands. It keeps a slot map of its own."""
         with self._making_client:
             if self._client is None:
                 self._refresh_map()  # to start from a node that answers now
@@ -96,10 +102,11 @@ class Cluster:
         return [self._node(address).brief for address in self.addresses]
 
     def primary_of(self, key: Argument) -> str | None:
-        """Its address as last known, without a round trip. None if the slot has no node."""
+        """Return the last known address of a key's primary, or None if its slot has no node."""
         return self._primaries[key_slot(key if isinstance(key, bytes) else str(key).encode())]
 
     def key_on_each_primary(self) -> list[str]:
+        """Return one probe key for each primary, in a slot that this primary serves."""
         keys: dict[str | None, str] = {}
         wanted = len(set(self._primaries))
         for tag in range(_PROBE_TAGS):
@@ -109,7 +116,7 @@ class Cluster:
         return list(keys.values())
 
     def call_many(self, script: Script, calls: Sequence[Call]) -> list[Any]:
-        """In one round trip to each node. A call that fails gives its exception."""
+        """Run a script's calls in one round trip to each node. A failed one gives its exception."""
         shares: dict[str | None, list[int]] = defaultdict(list)
         for index, call in enumerate(calls):
             shares[self._primary_for(call)].append(index)
@@ -145,6 +152,7 @@ class Cluster:
         return self.primary_of(call[1] if call[0] else "")
 
     def _follow(self, source: _Node, ask: exceptions.AskError, script: Script, call: Call) -> Any:
+        """Follow an ASK redirection: repeat a call on the node that its slot is moving to."""
         try:
             target = self._node(_address(ask.host, ask.port, source))
             return target.endpoint.call_as_asked(script, call)
@@ -152,7 +160,10 @@ class Cluster:
             return error
 
     def _refresh_map(self, first: _Node | None = None, failed: _Node | None = None) -> None:
-        """A call that goes well never comes here, so it never waits for this."""
+        """Read the slot map again from any node that answers, unless it was read just now.
+
+        ``first`` is asked first, and ``failed`` is not asked. Successful calls never wait for this.
+        """
         with self._mapping:
             if time.monotonic() - self._mapped_at < _MAP_FRESH_S:
                 return
@@ -189,6 +200,6 @@ class Cluster:
 
 
 def _address(host: str, port: int, informant: _Node) -> str:
-    """With no host, a node means the one by which it was reached."""
+    """Format a node's address. An empty host means the host of the node that reported it."""
     host = host or urlsplit(informant.url).hostname or ""
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"

@@ -58,7 +58,7 @@ _COMMIT_EVEN_IF_FULL = Script(f"#!lua flags=allow-oom{_RUN_COMMANDS}{_COMMIT_IF_
 
 
 class _Keys(dict[Part, bytes]):
-    """One patient's, each made when it is first needed."""
+    """One patient's Redis keys by part, each built when it is first needed."""
 
     def __init__(self, patient: str) -> None:
         self._patient = check_patient_id(patient)
@@ -74,7 +74,10 @@ _Step = tuple[str, Part, int]
 
 @lru_cache(256)
 def _plan_of(*steps: _Step) -> tuple[tuple[Part, ...], bytes]:
-    """The parts whose keys it needs, and the plan. Most commits have one of a few."""
+    """Return the parts that these commands use, and their packed plan for the Lua script.
+
+    It is cached, since most commits consist of one of a few sequences of commands.
+    """
     parts = tuple(dict.fromkeys([Part.HEAD, *(part for _, part, _ in steps)]))
     return parts, b"".join(
         _ENTRY.pack(1 + parts.index(part), count) + name.encode() + b"\0"
@@ -140,10 +143,13 @@ class Commit(Commands):
 
 
 def read_together(store: Store, reads: Sequence[Commands]) -> list[list[Any] | StoreError]:
-    """As ``Commands.read`` for each, in one round trip."""
+    """Run several patients' reads in one round trip, and return each one's replies or error."""
     return store.run_many(_READ, [read.call() for read in reads])
 
 
 def apply_together(store: Store, commits: Sequence[Commit]) -> list[int | StoreError]:
-    """As ``Commit.apply`` for each, in one round trip."""
+    """Apply several commits in one round trip.
+
+    Each gives 1 if it was applied, 0 if someone else committed first, or its ``StoreError``.
+    """
     return store.run_many(_COMMIT, [commit.call() for commit in commits])

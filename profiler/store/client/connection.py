@@ -1,4 +1,4 @@
-"""The way to Redis: one server, a cluster or the embedded server, behind one set of errors."""
+"""The connection to Redis: one server, a cluster or the embedded server, with the same errors."""
 
 import os
 import re
@@ -29,7 +29,7 @@ _SLOT_IS_MOVING = (exceptions.TryAgainError, exceptions.AskError, exceptions.Clu
 
 # A server refuses a script that may write, as it would a commit, when it is full or a replica.
 _PROBE = Script("#!lua\nreturn 1")
-# This one reaches the disk as a commit does, and leaves nothing.
+# This probe also reaches the disk as a commit does, and leaves no key behind.
 _WRITING_PROBE = Script(f"""#!lua
 redis.call('SET', KEYS[1], string.rep('.', {disk.PROBE_BYTES}))
 return redis.call('DEL', KEYS[1])
@@ -37,7 +37,10 @@ return redis.call('DEL', KEYS[1])
 
 
 class Store:
-    """Connects on first use and again after a failure. Threads may share it."""
+    """A connection to the Redis that holds all patients. Threads may share it.
+
+    It connects on first use, and again after a failure.
+    """
 
     def __init__(self, location: str | Path | None = None) -> None:
         """``location`` is a Redis URL or a folder for the embedded server.
@@ -87,34 +90,41 @@ class Store:
 
     @contextmanager
     def client(self) -> Iterator[Any]:
-        """A redis-py client, plain or cluster, whose failures come out as ``StoreError``."""
+        """Yield a redis-py client, plain or cluster, and raise its failures as ``StoreError``."""
         with self._connected() as way:
             yield way.client
 
     @property
     def is_cluster(self) -> bool:
-        """As far as is known without connecting."""
+        """Whether the store is a Redis Cluster. It is False until the first connection."""
         return isinstance(self._way, Cluster)
 
     @property
     def folder(self) -> Path | None:
-        """The embedded server's."""
+        """The embedded server's folder, or None for any other store."""
         return self._embedded.folder if self._embedded else None
 
     @property
     def lasting_location(self) -> str:
-        """For other processes: it names every node known now, so it outlasts any of them."""
+        """The location to give to other processes.
+
+        For a cluster it names every node that is known now, so it still works if one is lost.
+        """
         way = self._way
         if isinstance(way, Cluster):
             return urls.with_nodes(self.location, way.addresses)
         return self.location
 
     def primary_of(self, key: str) -> str | None:
-        """The node of a cluster that last had the key, or None. It never waits."""
+        """Return the last known address of the cluster node that has a key, without asking.
+
+        It is None if the store is not a cluster, or if no node serves the key's slot.
+        """
         way = self._way
         return way.primary_of(key) if isinstance(way, Cluster) else None
 
     def run(self, script: Script, call: Call) -> Any:
+        """Run one idempotent call of a script, and return its result or raise ``StoreError``."""
         [result] = self.run_many(script, [call])
         if isinstance(result, StoreError):
             raise result
@@ -172,7 +182,10 @@ class Store:
         self.run(probe, [1, last])
 
     def durability_warnings(self) -> list[str]:
-        """The settings that can lose chunks or stop them, on each server that tells its own."""
+        """Return a warning for each Redis setting that can lose chunks or stop commits.
+
+        A server that is down, or that does not reveal its settings, is skipped.
+        """
         found: list[str] = []
         with self._connected() as way:
             for client in way.node_clients() if isinstance(way, Cluster) else [way.client]:
@@ -181,7 +194,10 @@ class Store:
         return list(dict.fromkeys(found))
 
     def compact(self) -> None:
-        """Drop erased data from the embedded server's disk. Other servers choose their time."""
+        """Rewrite the embedded server's log, so that erased data leaves the disk.
+
+        It does nothing on other servers, which rewrite their logs on their own schedule.
+        """
         if self._embedded:
             self._embedded.compact()
 
@@ -222,6 +238,7 @@ class Store:
             ) from None
 
     def _enter(self, url: str, options: dict[str, Any]) -> Endpoint | Cluster:
+        """Ask the server at a URL for its version and mode, and return the client that suits it."""
         with redis.Redis.from_url(url, **options) as probe:
             reply = probe.execute_command("HELLO", 2)
         server = dict(zip(reply[::2], reply[1::2], strict=True))

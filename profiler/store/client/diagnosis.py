@@ -11,12 +11,13 @@ _DURABLE = {"appendonly": "yes", "appendfsync": "always", "maxmemory-policy": "n
 _STOPS_WRITES, _FULL_COVERAGE = "stop-writes-on-bgsave-error", "cluster-require-full-coverage"
 SETTINGS = (*_DURABLE, "save", _STOPS_WRITES, "cluster-enabled", _FULL_COVERAGE)
 
-# Inside a script it is a plain ERR, in the words of Redis 7.0 or in those of later servers.
+# Inside a script, an ACL's refusal is a plain ERR. Redis 7.0 and later servers word it differently.
 _DENIED_IN_SCRIPT = re.compile(r"The user executing the script can't|ACL failure in script")
 _PLACE_IN_SCRIPT = re.compile(r" script: ([0-9a-f]{40}, )?on @.*")
 
 
 def explain(error: Exception, store_name: str) -> StoreError:
+    """Turn a redis-py error into the ``StoreError`` that tells the user its cause."""
     # redis-py prefixes a pipeline's error with the command, whose arguments hold samples.
     cause = str(error).rpartition("caused error: ")[2].strip("(',) .")
     if isinstance(error, exceptions.AuthenticationError):
@@ -35,7 +36,7 @@ def explain(error: Exception, store_name: str) -> StoreError:
 
 
 def weaknesses(settings: Mapping[str, str]) -> Iterator[str]:
-    """One line for each of a server's ``SETTINGS`` that can lose chunks, or stop them."""
+    """Yield a warning for each of a server's ``SETTINGS`` that can lose chunks or stop commits."""
     for name, wanted in _DURABLE.items():
         if (found := settings.get(name, wanted)) != wanted:
             yield f"The store has {name} {found}, and may lose acknowledged chunks. Set {wanted}."

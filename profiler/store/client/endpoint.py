@@ -1,4 +1,4 @@
-"""One address that speaks Redis, and sending it many calls of a script at once."""
+"""A connection to one Redis address, which sends many calls of a script at once."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -13,13 +13,13 @@ from profiler.store.client.scripts import Argument, Call, Script
 
 TIMEOUT_S = 5.0
 BRIEF_TIMEOUT_S = 1.0
-"""For a question that another node could answer as well."""
+"""The timeout for a request that another node could answer as well."""
 
 _Command = tuple[Argument, ...]
 
 
 def client_options(timeout_s: float = TIMEOUT_S, *, retries: int = 1) -> dict[str, Any]:
-    """By default, one more try replaces a connection that a restart left dead."""
+    """Return redis-py's options. The default retry replaces a connection that a restart killed."""
     return {
         "protocol": 2,
         "socket_timeout": timeout_s,
@@ -29,10 +29,13 @@ def client_options(timeout_s: float = TIMEOUT_S, *, retries: int = 1) -> dict[st
 
 
 class Endpoint:
-    """A server, a node of a cluster, or a proxy in front of shards."""
+    """The client of one address: a server, a node of a cluster, or a proxy in front of shards."""
 
     def __init__(self, url: str, *, sharded: bool = False, retries: int = 1, **place: str) -> None:
-        """``place`` is what the URL does not say of where the server is."""
+        """Make a client for ``url``. ``place`` has what the URL lacks, such as a socket's path.
+
+        ``sharded`` says that a transaction there cannot span the keys of several slots.
+        """
         self._sharded = sharded
         self.client: Any = redis.Redis.from_url(url, **place, **client_options(retries=retries))
 
@@ -40,7 +43,7 @@ class Endpoint:
         self.client.close()
 
     def call_many(self, script: Script, calls: Sequence[Call]) -> list[Any]:
-        """In one round trip. A call that is refused gives its exception in place of a result."""
+        """Run a script's calls in one round trip. A refused call gives its exception as result."""
         results = self._send(script, [("EVALSHA", script.digest, *call) for call in calls])
         unknown = [
             i for i, each in enumerate(results) if isinstance(each, exceptions.NoScriptError)
@@ -52,7 +55,7 @@ class Endpoint:
         return results
 
     def call_as_asked(self, script: Script, call: Call) -> Any:
-        """On the node that a slot is moving to, which takes only what was redirected to it."""
+        """Run a call that an ASK redirection sent to this node, to which its slot is moving."""
         return self._exchange([("ASKING",), ("EVAL", script.source, *call)])[-1]
 
     def _send(self, script: Script, commands: Sequence[_Command]) -> list[Any]:
@@ -65,15 +68,18 @@ class Endpoint:
             return self._exchange(commands)
         opened, *queued, results = self._exchange([("MULTI",), *commands, ("EXEC",)])
         if isinstance(opened, Exception):
-            return queued  # with no transaction to wait in, they ran
+            return queued  # MULTI was refused, so the commands ran one by one
         if not isinstance(results, Exception):
             return list(results)
         if any(map(_crosses_slots, [*queued, results])):
             self._sharded = True
-        return self._exchange(commands)  # none ran, and one's refusal is not the others'
+        return self._exchange(commands)  # none ran, and one refusal must not fail the others
 
     def _exchange(self, commands: Sequence[_Command]) -> list[Any]:
-        """One write. redis-py's pipeline takes five times the CPU, and writes every 6 KB."""
+        """Send the commands in one write, and return each one's reply or error.
+
+        redis-py's pipeline takes five times the CPU, and writes after every 6 KB.
+        """
         packed = b"".join(map(hiredis.pack_command, commands))  # type: ignore[arg-type]
         connection = self.client.connection_pool.get_connection()
         try:

@@ -5,11 +5,11 @@ from hashlib import sha1
 
 Argument = bytes | str | int | float
 Call = Sequence[Argument]
-"""The number of keys, the keys, then the arguments."""
+"""The arguments of one call of a script: the number of keys, the keys, and then the rest."""
 
 
 class Script:
-    """Sent by its digest once the server knows it."""
+    """A Lua script for Redis, with the SHA-1 digest by which it is called once it is loaded."""
 
     def __init__(self, source: str) -> None:
         self.source = source

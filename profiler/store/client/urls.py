@@ -7,6 +7,7 @@ _NODE = "node="
 
 
 def without_secrets(url: str) -> str:
+    """Return the URL without its user, password and query, for use in messages."""
     scheme, _, rest = url.partition("://")
     try:
         parts = urlsplit(f"{scheme}://{rest.rpartition('@')[2]}")
@@ -16,7 +17,7 @@ def without_secrets(url: str) -> str:
 
 
 def entrances(url: str) -> list[str]:
-    """A URL that redis-py understands for each node that this one names, its own first."""
+    """Split a store's URL into a plain Redis URL for each node that it names, its host's first."""
     start, _, query = url.partition("?")
     options = query.split("&")
     kept = "&".join(each for each in options if not each.startswith(_NODE))
@@ -26,12 +27,13 @@ def entrances(url: str) -> list[str]:
 
 
 def with_nodes(url: str, addresses: Iterable[str]) -> str:
+    """Return the URL with a ``node=`` option for each of these addresses."""
     nodes = "&".join(_NODE + quote(address, safe=":") for address in addresses)
     return f"{url}{'&' if '?' in url else '?'}{nodes}"
 
 
 def at_address(url: str, address: str) -> str:
-    """The same user and options, on another node."""
+    """Return the URL with another host and port, and the same user and options."""
     parts = urlsplit(url)
     user, at, _ = parts.netloc.rpartition("@")
     return parts._replace(netloc=user + at + address).geturl()

@@ -1,4 +1,4 @@
-"""Arrays as one stored string, led by a header that names every field and says what it means."""
+"""Stores named arrays as one string, after a header with their names, types and shapes."""
 
 import zlib
 from functools import lru_cache
@@ -16,23 +16,31 @@ _Layout = dict[str, tuple[Any, Any, int]]  # each array's shape, type and first 
 
 
 class NamedArrays:
-    """Packs some arrays, and fills them again from what this or an earlier release packed."""
+    """Saves a set of arrays as bytes, and restores them in place, from earlier releases too."""
 
     def __init__(self, arrays: State, meaning: Meaning, *, deflated: bool = False) -> None:
-        """Arrays that are mostly zeros are ``deflated``: whole, they are as small as a patch."""
+        """Wrap the arrays. Stored ones are restored only if their ``meaning`` agrees with this.
+
+        Pass ``deflated`` for arrays that are mostly zeros. Compressed whole, they are as small as a
+        patch of their changes.
+        """
         self._arrays, self._meaning, self._deflated = arrays, meaning, deflated
         layout = tuple((name, array.dtype, array.shape) for name, array in arrays.items())
         self._header = _header_of(layout, tuple(meaning.items()), deflated)
         self._views = [array.reshape(-1).view(np.uint8).data for array in arrays.values()]
 
     def pack(self) -> bytes:
+        """Return the header and the arrays' present contents as one string."""
         pieces = [piece for view in self._views for piece in (view, bytes(-len(view) % _WORD))]
         if not self._deflated:
             return b"".join([self._header, *pieces])
         return self._header + deflate(b"".join(pieces))
 
     def restore(self, stored: bytes | None) -> None:
-        """A field that was not stored stays as it is. A ``ValueError`` says why none was filled."""
+        """Fill the arrays from a stored string. A field that it lacks keeps its value.
+
+        Raises ``ValueError``, and fills nothing, if the string is damaged or its meaning differs.
+        """
         try:
             meaning, layout, body = _unpack(stored := stored or b"")
         except (zlib.error, ValueError, TypeError, KeyError):
@@ -40,7 +48,7 @@ class NamedArrays:
         for name, value in self._meaning.items():
             if meaning.get(name, value) != value:
                 raise ValueError(f"its {name} is {meaning[name]}, and this release's is {value}")
-        if stored.startswith(self._header):  # as usual, and several times as fast
+        if stored.startswith(self._header):  # the usual case, and several times as fast
             for view, (*_, at) in zip(self._views, layout.values(), strict=True):
                 view[:] = body[at : at + len(view)]
         else:
@@ -48,7 +56,7 @@ class NamedArrays:
 
 
 def unpack_arrays(stored: bytes) -> State:
-    """For a reader, who has no arrays to fill."""
+    """Return the arrays in a stored string by name, for a reader that has none to fill."""
     return _arrays_in(*_unpack(stored)[1:])
 
 
@@ -57,7 +65,7 @@ def _arrays_in(layout: _Layout, body: bytes) -> State:
 
 
 def encode_header(header: dict[str, Any]) -> bytes:
-    """Its length, then deflated JSON."""
+    """Encode a header as its length and then its compressed JSON, padded to whole words."""
     packed = zlib.compress(orjson.dumps(header))
     return len(packed).to_bytes(_WORD, "little") + packed + bytes(-len(packed) % _WORD)
 

@@ -1,4 +1,7 @@
-"""A strip's signal as 8-bit levels. Apart from the strips, whose readers need no compiler."""
+"""The kernel that rounds a strip's signal to 8-bit levels.
+
+It is separate from ``strips``, so that reading a strip does not load Numba.
+"""
 
 from typing import Any
 
@@ -18,7 +21,11 @@ def to_levels(
     scales: NDArray[Any],
     differences: NDArray[np.uint8],
 ) -> None:
-    """Fill in each lead's resolution and lowest value, and the differences between its levels."""
+    """Round each lead to 8-bit levels, and write the changes of level into ``differences``.
+
+    ``scales`` gets each lead's resolution, which is at least ``finest``, and its lowest value. A
+    NaN gets the level ``missing``.
+    """
     exact = signal.dtype.type
     for lead in range(len(signal)):
         values, levels = signal[lead], differences[lead]
@@ -30,8 +37,10 @@ def to_levels(
         step = (high - low) / exact(_LEVELS)
         step = step if step > exact(finest) else exact(finest)
         scales[0, lead], scales[1, lead], before = step, low, 0
-        for i in range(len(values)):  # apart from the differences, so that it vectorises
+        for i in range(len(values)):  # a loop of its own, so that it vectorises
             steps = np.rint((values[i] - low) / step)
-            levels[i] = np.int32(steps if steps < exact(missing) else exact(missing))  # as NaN is
+            levels[i] = np.int32(
+                steps if steps < exact(missing) else exact(missing)
+            )  # NaN: missing
         for i in range(len(levels)):
             levels[i], before = levels[i] - before, levels[i]

@@ -1,10 +1,13 @@
-"""Rows of small whole numbers, packed: a third of the size of JSON."""
+"""Packs rows of small whole numbers into a third of the size of their JSON."""
 
 from collections.abc import Iterable
 
 
 def pack_numbers(numbers: Iterable[int | None]) -> bytes:
-    """Each as a LEB128 varint: 0 for None, else 1 + its zigzag form (0, -1, 1, -2, ...)."""
+    """Pack whole numbers, any of which may be None, into bytes.
+
+    Each is a LEB128 varint: 0 for None, or else 1 + its zigzag form (0, -1, 1, -2, ...).
+    """
     packed = bytearray()
     for number in numbers:
         code = 0 if number is None else 2 * number + 1 if number >= 0 else -2 * number

@@ -1,7 +1,7 @@
-"""A chunk's samples, packed with nothing lost. Those of a converter take a third of the room.
+"""Packs a chunk's samples without loss. Those from an A/D converter take a third of the room.
 
-A converter's samples are whole multiples of its step, but for their rounding to float32. So each
-is stored as its change in steps, and what the rounding adds.
+A converter's samples are whole multiples of its step, apart from their rounding to float32. So each
+is stored as its change in steps, together with the error of that rounding.
 """
 
 import struct
@@ -12,21 +12,24 @@ from numpy.typing import NDArray
 
 from detector.kernels import allocating_kernel, subroutine
 
-_STEP = struct.Struct("<d")  # leads each entry. Zero means that plain float32 follow
+_STEP = struct.Struct("<d")  # starts each entry. A step of zero means that plain float32 follow
 _THOUSANDTH, _MILLIONTH = 1e-3, 1e-6  # samples that came as text may have been rounded to these
 _MOST_STEPS = 2.0**24
 _MISSING_BITS, _MISSING = 0x7FC00000, 3
 
 
 def pack_samples(samples: NDArray[np.float32]) -> bytes:
-    """From samples x leads."""
+    """Pack an array of samples x leads into one stored entry, without loss."""
     codes = np.empty(samples.nbytes, np.uint8)
     step, size = _pack(samples, codes)
     return _STEP.pack(step) + (codes[:size] if step else samples).tobytes()
 
 
 def unpack_samples(entries: Iterable[bytes], leads: int) -> NDArray[np.float32]:
-    """All of them, as samples x leads. A ``ValueError`` means that one is damaged."""
+    """Unpack stored entries into one array of samples x leads.
+
+    Raises ``ValueError`` if an entry is damaged.
+    """
     parts = [np.empty((0, leads), np.float32)]
     for entry in entries:
         [step] = np.frombuffer(entry, "<f8", 1)
@@ -41,7 +44,7 @@ def unpack_samples(entries: Iterable[bytes], leads: int) -> NDArray[np.float32]:
 
 @allocating_kernel
 def _pack(samples: NDArray[np.float32], codes: NDArray[np.uint8]) -> tuple[float, int]:
-    """Returns the step, or 0 if none fits, and how many codes it took."""
+    """Fill ``codes``, and return the step and the bytes used. The step is 0 if none fits."""
     counts = np.empty(samples.shape[1], np.int64)
     for step in _least_step(samples), _THOUSANDTH, _MILLIONTH:
         size = _pack_in_steps(samples, step, counts, codes)
@@ -52,7 +55,10 @@ def _pack(samples: NDArray[np.float32], codes: NDArray[np.uint8]) -> tuple[float
 
 @subroutine
 def _least_step(samples: NDArray[np.float32]) -> float:
-    """The least change, made exact by the largest sample."""
+    """Estimate the converter's step as the smallest change between consecutive samples.
+
+    The estimate is then adjusted so that the largest sample is a whole number of steps.
+    """
     least, largest = np.inf, 0.0
     for row in range(1, len(samples)):
         for lead in range(samples.shape[1]):
@@ -67,7 +73,10 @@ def _least_step(samples: NDArray[np.float32]) -> float:
 def _pack_in_steps(
     samples: NDArray[np.float32], step: float, counts: NDArray[np.int64], codes: NDArray[np.uint8]
 ) -> int:
-    """Each sample is a LEB128 varint: 4 x its change in zigzag form, plus its rounding."""
+    """Encode the samples with this step, and return the bytes used, or 0 if it does not fit.
+
+    Each sample is a LEB128 varint: 4 x its change in zigzag form, plus its rounding.
+    """
     size = 0
     for row in range(len(samples)):
         for lead in range(samples.shape[1]):
@@ -107,5 +116,5 @@ def _unpack(codes: NDArray[np.uint8], step: float, samples: NDArray[np.float32])
 
 @subroutine
 def _bits_of(value: float) -> int:
-    """Of its float32. Neighbouring numbers differ by 1."""
+    """Return the bits of a value's float32 as an integer. Neighbouring floats differ by 1."""
     return int(np.float32(value).view(np.int32))

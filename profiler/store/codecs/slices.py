@@ -1,4 +1,8 @@
-"""Finds where two strings of one length differ. Apart, as a kernel's cache reads its imports."""
+"""The kernel that finds where two byte strings of the same length differ.
+
+It has a module of its own, because a change to anything that a kernel's module imports compiles the
+kernel again.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +16,10 @@ _JOIN_WORDS = 16  # one more SETRANGE costs about as much as 128 unchanged bytes
 def find_slices(
     old: NDArray[np.uint64], new: NDArray[np.uint64], slices: NDArray[np.uint64]
 ) -> int:
-    """Each slice is a word of byte offset and byte length (32 bits each), then its words.
+    """Write the parts of ``new`` that differ from ``old`` into ``slices``, as a patch.
 
-    Returns how many words they take, which is at most one more than ``new`` has.
+    Each slice is a word with its byte offset and byte length (32 bits each), and then its words.
+    Returns how many words were written, which is at most one more than ``new`` has.
     """
     size = at = 0
     while at < len(new):

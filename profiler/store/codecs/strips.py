@@ -1,4 +1,4 @@
-"""Strips of signal, packed small. A long one is its pieces, one after another."""
+"""The stored form of ECG strips. A long strip is stored as its pieces, one after another."""
 
 import zlib
 from collections.abc import Iterator, Sequence
@@ -21,10 +21,12 @@ _FINEST_MV = 0.01  # a tenth of a millimetre on paper. Finer steps would store m
 _TINY = 1e-30  # the resolution of a lead that is flat or missing
 _DIGITS = 4
 _RHYTHM_LEADS = "II", "MLII", "V1"
-_LONGEST_S = 4000  # more than any that is kept, so that a damaged one cannot take all memory
+_LONGEST_S = 4000  # longer than any real strip, so that a damaged one cannot take all memory
 
 
 class Piece(NamedTuple):
+    """A decoded stretch of a strip, with its beats. ``signal`` is leads x samples."""
+
     start_s: float
     fs: float
     calibrated: bool
@@ -38,7 +40,8 @@ class Piece(NamedTuple):
         return float(self.start_s + self.signal.shape[1] / self.fs)
 
     def shifted(self, by_s: float) -> "Piece":
-        beats = [[round(time_s + by_s, 3), *verdict] for time_s, *verdict in self.beats]
+        """Return the piece with its start and its beats' times later by ``by_s`` seconds."""
+        beats = [[round(time_s + by_s, 3), *rest] for time_s, *rest in self.beats]
         return self._replace(start_s=self.start_s + by_s, beats=beats)
 
 
@@ -51,9 +54,10 @@ def encode_strip(
     finest_mv: float = _FINEST_MV,
     is_fleeting: bool = False,
 ) -> bytes:
-    """A JSON header, a newline, then each lead's deflated differences between 8-bit levels.
+    """Encode a strip as one stored piece, with its signal rounded to 8-bit levels.
 
-    One that the next chunk will replace ``is_fleeting``, and not worth compressing.
+    The piece is a JSON header, a newline, and the deflated differences between each lead's levels.
+    ``is_fleeting`` says that the next chunk will replace the piece, so it is not worth compressing.
     """
     start_s, fs, signal, beats = strip
     signal, differences = np.ascontiguousarray(signal), np.empty(signal.shape, np.uint8)
@@ -66,11 +70,15 @@ def encode_strip(
 
 @cache
 def _levels() -> Any:
+    """Import the kernel when it is first needed, so that reading strips does not load Numba."""
     return import_module("profiler.store.codecs.levels")
 
 
 def leads_to_show(names: Sequence[str], signal: NDArray[np.float64]) -> list[int]:
-    """Two that have a signal: those that show rhythm best, or else the first."""
+    """Return the indices of up to two leads to display.
+
+    Leads that are not flat come first, then those that show rhythm best, and then the earliest.
+    """
     if len(names) <= 2:
         return list(range(len(names)))
     is_dead = [not (np.abs(np.diff(lead)) > 0).any() for lead in signal]
@@ -79,12 +87,13 @@ def leads_to_show(names: Sequence[str], signal: NDArray[np.float64]) -> list[int
 
 
 def position_of(piece: bytes) -> tuple[int | None, float]:
-    """Its stream's number, and its start in that stream."""
+    """Return a stored piece's stream number, and its start in that stream in seconds."""
     header = orjson.loads(piece[: piece.index(b"\n")])
     return header[7], header[0]
 
 
 def unpack_pieces(stored: bytes) -> Iterator[Piece]:
+    """Decode each piece of a stored strip."""
     while stored:
         header, _, stored = stored.partition(b"\n")
         start_s, fs, calibrated, leads, resolutions, beats, *joinable = orjson.loads(header)
@@ -100,7 +109,7 @@ def unpack_pieces(stored: bytes) -> Iterator[Piece]:
 
 
 def between(pieces: Sequence[Piece], start_s: float, end_s: float) -> Piece:
-    """One piece of several. What none of them covers is missing."""
+    """Join pieces into one that spans these times. Samples that no piece covers are NaN."""
     last = pieces[-1]
     points = round(min(end_s - start_s, _LONGEST_S) * min(last.fs, 1000))
     signal = np.full((len(last.leads), points), np.nan)
@@ -113,11 +122,16 @@ def between(pieces: Sequence[Piece], start_s: float, end_s: float) -> Piece:
 
 
 def decode_strip(stored: bytes) -> history.Strip | None:
+    """Return a stored strip as the API shows it, or None if it is empty."""
     return joined(list(unpack_pieces(stored)))
 
 
 def joined(pieces: Sequence[Piece], last_s: float = _LONGEST_S) -> history.Strip | None:
-    """One strip as JSON, each lead centred on its median. What no piece covers is missing."""
+    """Join pieces into one strip as the API shows it, or return None if there are none.
+
+    Only the last ``last_s`` seconds are kept. Each lead is centred on its median, and samples that
+    no piece covers are None.
+    """
     if not pieces:
         return None
     fs, leads, first_s = pieces[-1].fs, pieces[-1].leads, min(each.start_s for each in pieces)
@@ -138,7 +152,10 @@ def joined(pieces: Sequence[Piece], last_s: float = _LONGEST_S) -> history.Strip
 
 
 def _centred(samples: NDArray[np.float64]) -> list[float | None]:
-    """A strip has few distinct values, so each is rounded once."""
+    """Return the samples less their median, rounded, with None for a missing one.
+
+    A strip has few distinct values, so each value is rounded only once.
+    """
     present = samples[~np.isnan(samples)]
     values, places = np.unique(samples - (np.median(present) if len(present) else 0), False, True)
     written = [None if np.isnan(each) else float(f"{each:.{_DIGITS}g}") for each in values.tolist()]

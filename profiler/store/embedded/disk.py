@@ -14,7 +14,7 @@ from pathlib import Path
 from profiler.errors import StoreFullError, StoreUnavailableError
 
 PROBE_BYTES = 2**17
-"""About the size of a large commit. A few bytes may still fit where no chunk does."""
+"""The size of a trial write, about that of a large commit. Less may fit where no chunk does."""
 
 
 def check_disk(folder: Path) -> None:
@@ -35,7 +35,10 @@ def check_disk(folder: Path) -> None:
 
 
 def check_room(folder: Path) -> None:
-    """As ``check_disk``, but cheap: it writes only if the disk reports too little free room."""
+    """Raise a ``StoreError`` if the folder's disk is full.
+
+    It is cheaper than ``check_disk``, which it calls only if the disk reports too little free room.
+    """
     with suppress(OSError):
         if shutil.disk_usage(folder).free >= PROBE_BYTES:
             return

@@ -25,15 +25,20 @@ _log = logging.getLogger("profiler.store")
 
 
 class _Damage(NamedTuple):
+    """Damage in a log: where it starts, what a cut would lose, and whether it is the last write."""
+
     sound_bytes: int
-    """Up to the end of the last whole commit before it."""
+    """The length of the log up to the end of the last whole commit before the damage."""
     lost_bytes: int
     is_last_write: bool
     what: str
 
 
 def ends_badly(folder: Path) -> bool:
-    """A quick look. The server would take zeros at the end of a last value for its content."""
+    """Return whether the log lacks its final line ending, which is a quick sign of a torn write.
+
+    The server itself would miss this: it would take zeros at the end of the last value for data.
+    """
     path = _current_log(folder)
     if path is None:
         return False
@@ -43,7 +48,11 @@ def ends_badly(folder: Path) -> bool:
 
 
 def repair_log(folder: Path) -> bool:
-    """Cut off a torn last write, and say so. False if the log is whole. The server must be down."""
+    """Cut a torn last write off the log, and return whether anything was cut.
+
+    It keeps a copy of the log, and logs a warning. Damage before the last write raises
+    ``StoreError``, unless the user has accepted the loss. The server must be down.
+    """
     path = _current_log(folder)
     if path is None:
         return False
@@ -79,12 +88,12 @@ def repair_log(folder: Path) -> bool:
 
 
 def logs_in(folder: Path) -> Path:
-    """Where a store's server keeps its log, with the snapshot at its base."""
+    """Return the folder that holds a store's append-only log, and the snapshot it starts from."""
     return folder / "appendonlydir"
 
 
 def _current_log(folder: Path) -> Path | None:
-    """The only file that the server appends to, unless it is empty."""
+    """Return the log file that the server appends to, or None if it is missing or empty."""
     logs = logs_in(folder)
     try:
         manifest = (logs / "appendonly.aof.manifest").read_text(errors="replace")
@@ -121,7 +130,7 @@ def _find_damage(log: mmap.mmap) -> _Damage | None:
 
 
 def _command_end(log: mmap.mmap, at: int) -> int | None:
-    """None unless a whole command starts here."""
+    """Return the offset after the command that starts at ``at``, or None if it is not whole."""
     if not (start := _COMMAND_START.match(log, at)):
         return None
     at = start.end()
@@ -135,7 +144,7 @@ def _command_end(log: mmap.mmap, at: int) -> int | None:
 
 
 def _commits_after(log: mmap.mmap, damaged_at: int, in_transaction: bool) -> int:
-    """How many began after the damaged one. A commit of one command has no MULTI."""
+    """Count the commits that begin after the damaged one. One of a single command has no MULTI."""
     if transactions := sum(1 for _ in _MULTI.finditer(log, damaged_at + 1)):
         return transactions
     if its_end := _EXEC.search(log, damaged_at):

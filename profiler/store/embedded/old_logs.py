@@ -15,15 +15,21 @@ _STEP_BYTES = 2**25
 
 
 class OldLogs:
-    """It changes only files that have lost their last name."""
+    """Holds the server's log files open, and shortens each in steps once the server deletes it.
+
+    It never changes a file that still has a name in the file system.
+    """
 
     def __init__(self, store_folder: Path) -> None:
         self._folder = logs_in(store_folder)
         self._held: dict[int, BinaryIO] = {}  # by inode
 
     def free_some(self) -> None:
-        """Call it often: a file must be seen before it is deleted."""
-        with suppress(OSError):  # the server's own deletion is only slower
+        """Shorten each deleted log by one step, and open any new log files.
+
+        Call it often, since a file must be opened before the server deletes it.
+        """
+        with suppress(OSError):  # on failure the server frees the file itself, only with a stall
             self._shorten_deleted()
             self._hold_current()
 

@@ -13,7 +13,11 @@ _PROGRAM = "valkey-server"
 
 
 def find_server() -> Path:
-    """The system's own build, if it is of the packaged one's series and so has its file formats."""
+    """Return the path of the ``valkey-server`` program to run.
+
+    The system's build is preferred if it has the packaged one's major and minor version, and so its
+    file formats, or if none is packaged.
+    """
     packaged, own = _packaged(), shutil.which(_PROGRAM)
     if own and (not packaged or _series(Path(own)) == _series(packaged)):
         return Path(own).absolute()
@@ -31,6 +35,7 @@ def _packaged() -> Path | None:
 
 
 def _series(program: Path) -> bytes | None:
+    """Return the program's major and minor version, or None if it does not say."""
     with suppress(OSError, subprocess.TimeoutExpired):
         said = subprocess.run([program, "--version"], capture_output=True, timeout=10).stdout
         if found := re.search(rb"\bv=(\d+\.\d+)", said):

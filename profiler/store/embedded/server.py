@@ -32,7 +32,7 @@ _log = logging.getLogger("profiler.store")
 
 
 class EmbeddedServer:
-    """One process's claim on the server. The last user to leave stops it."""
+    """One process's handle on the Valkey server of a folder. The last user to close stops it."""
 
     def __init__(self, folder: Path) -> None:
         try:
@@ -74,7 +74,7 @@ class EmbeddedServer:
             fcntl.flock(self._users, fcntl.LOCK_UN)
 
     def _comes_up(self) -> bool:
-        """False if it was started, and stopped again."""
+        """Start the server if it is down, and wait for it. Return False if it starts and exits."""
         started = False
         for _ in _polls():
             if self._ask("PING").startswith(b"+PONG"):
@@ -91,7 +91,7 @@ class EmbeddedServer:
         raise StoreUnavailableError(f"The store in {self.folder} does not answer.")
 
     def _log_restart(self) -> None:
-        """Call it before a start, which discards the server's own log."""
+        """Log why the server had stopped. Call it before a start, which deletes its log."""
         if self._has_run and time.monotonic() - self._restart_logged_at >= _QUIET_S:
             self._restart_logged_at = time.monotonic()
             _log.warning(
@@ -141,7 +141,7 @@ class EmbeddedServer:
             raise StoreError(f"The store in {self.folder} did not start: {cause}")
 
     def _ask(self, command: str) -> bytes:
-        """The start of the server's reply, or nothing if it is not listening."""
+        """Send a command, and return the start of the reply, or b"" if the server is not up."""
         with socket.socket(socket.AF_UNIX) as connection, suppress(OSError):
             connection.settimeout(5)
             connection.connect(str(self.socket_path))
@@ -153,6 +153,7 @@ class EmbeddedServer:
         any(b"aof_rewrite_in_progress:1" not in self._ask("INFO persistence") for _ in _polls())
 
     def _last_log(self) -> str:
+        """Return the last message in the server's own log, to explain why it stopped."""
         with suppress(OSError, IndexError):
             log = (self.folder / "server.log").read_text(errors="replace")
             last = log.splitlines()[-1].partition(" # ")[2]
@@ -166,12 +167,14 @@ class EmbeddedServer:
 
     @contextmanager
     def _turn(self) -> Iterator[None]:
+        """Hold the lock that lets one process at a time start or stop the server."""
         with self._lock_file("turn") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
             yield
 
 
 def _polls() -> Iterator[None]:
+    """Yield at short intervals, until the time allowed for the server has run out."""
     deadline = time.monotonic() + _PATIENCE_S
     while time.monotonic() < deadline:
         yield
@@ -187,6 +190,7 @@ def _try_lock(lock: IO[bytes]) -> bool:
 
 
 def _socket_path(folder: Path) -> Path:
+    """Return the server's socket: in its folder, or under /tmp if that path would be too long."""
     inside = folder / "store.sock"
     if len(bytes(inside)) <= _MAX_SOCKET_BYTES:
         return inside

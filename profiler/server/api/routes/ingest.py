@@ -1,4 +1,4 @@
-"""Samples in: live chunks and whole records."""
+"""The routes that take samples in: live chunks and whole records."""
 
 import asyncio
 import errno
@@ -55,7 +55,7 @@ router = APIRouter(tags=["ingest"])
         Scope.INGEST,
         415,
         *_REFUSALS,
-        checks_ward=False,  # the commit does, with no read of its own
+        checks_ward=False,  # the commit checks the ward, which saves a read of the store
         requestBody={"required": True, "content": _CHUNK_BODIES},
     ),
 )
@@ -110,7 +110,7 @@ def _scheme_of(request: Request) -> Scheme | None:
 
 
 async def _folder_for_upload(request: Request, services: Serving) -> AsyncIterator[Path]:
-    """Lasts until the reply, which is in it, has been sent."""
+    """Reserve a place and a temporary folder for an upload, until its reply has been sent."""
     place = services.upload_places.taken(token_of(request).id, request.path_params["id"])
     try:
         with place, upload_folder() as folder:
@@ -147,7 +147,7 @@ async def records(
     try:
         await Body(request, upload.limit_bytes).save(upload.body)
         services.traffic.note_samples(await services.uploaders.run(profile_upload, upload))
-    except asyncio.CancelledError:  # only a shutdown does that
+    except asyncio.CancelledError:  # only a shutdown cancels a request
         raise RefusalError(
             "interrupted", "The server is stopping. Send the record again."
         ) from None
