@@ -48,6 +48,23 @@ class Snooze(Reply):
     by: str
 
 
+_Cause = Literal["open", "acknowledged", "fault", "silent", "ended"]
+_Level = Literal["critical", "attended", "warning", "technical", "recorded", "known", "snoozed"]
+
+
+class Concern(Reply):
+    """One reason for staff to look at a patient.
+
+    Its `cause` is an item of `open_kinds`, a live warning that is acknowledged and goes on, a
+    `fault`, a silent device, or a live stream that ended without a discharge.
+    """
+
+    cause: Annotated[str, OneOf(_Cause)]
+    level: Annotated[str, OneOf(_Level), About("The levels are listed gravest first.")]
+    kind: Annotated[Kind | None, About("Null unless the concern is about warnings.")]
+    past: Annotated[bool, About("The warnings are over or recorded, or the stream has ended.")]
+
+
 class Patient(Reply):
     """A patient's present state: their profile, vitals, warnings and current stream."""
 
@@ -73,6 +90,7 @@ class Patient(Reply):
     st_uv: dict[str, float | None] | None
     intervals_ms: Annotated[Intervals, About("In the latest window.")]
     hrv_ms: Annotated[Variability, About("In the latest window.")]
+    concerns: Annotated[list[Concern], About("Gravest first. The first is the headline.")]
     active_warnings: list[Kind]
     not_judged: NotJudged
     latest_rhythm: Reading | None

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
@@ -50,16 +51,18 @@ class Profiles:
 
     def summary(self, patient: str) -> status.Patient:
         """Return a patient's present state, as ``profile show --json`` and the API give it."""
-        return self._read(patient, reading.WARNING_PARTS, reading.summary)
+        return self._read(patient, reading.WARNING_PARTS, partial(reading.summary, now=time.time()))
 
-    def summaries(self, charts: Sequence[Chart]) -> list[status.Patient]:
+    def summaries(self, charts: Sequence[Chart], now: float | None = None) -> list[status.Patient]:
         """Return the present state of many patients, for the ward's list.
 
         Open warnings that have lost their strips are counted but not listed. If a patient's
         warnings cannot be read, their ``fault`` says so, and the other patients are still given.
+        The concerns are decided for the time ``now``, which is the present unless it is given.
         """
-        found = {chart.patient: chart_summary(chart) for chart in charts}
-        warned = [chart.patient for chart in charts if chart.alarms.open_kinds]
+        now = time.time() if now is None else now
+        found = {chart.patient: chart_summary(chart, now) for chart in charts}
+        warned = {chart.patient: chart for chart in charts if chart.alarms.open_kinds}
         requests = [StoredPatient.request(patient, [Part.STREAMS]) for patient in warned]
         for patient, reply in zip(warned, read_together(self.store, requests), strict=True):
             try:
@@ -67,11 +70,12 @@ class Profiles:
                     raise reply
                 with naming_damage(patient):
                     stored = StoredPatient.decode(patient, [Part.STREAMS], reply)
-                    found[patient] = reading.summary(stored)
+                    found[patient] = reading.summary(stored, now)
             except UnusablePatientError as error:
-                found[patient]["fault"] = str(error)
+                found[patient] = chart_summary(replace(warned[patient], fault=str(error)), now)
             except StoreError:
-                found[patient]["fault"] = f"The warnings of patient {patient!r} cannot be read."
+                fault = f"The warnings of patient {patient!r} cannot be read."
+                found[patient] = chart_summary(replace(warned[patient], fault=fault), now)
         return list(found.values())
 
     def drawings(self, charts: Sequence[Chart]) -> list[status.Curve]:

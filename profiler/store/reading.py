@@ -20,6 +20,7 @@ from profiler.store.codecs.history import BeatEntry, WindowEntry, window_json
 from profiler.store.codecs.hours import HOUR_S, Hour, summed
 from profiler.store.keys import PAST, PRESENT, Part
 from profiler.store.patient import StoredPatient
+from profiler.ward import triage
 from profiler.ward.beats import reason_names
 from profiler.ward.chart import Chart
 from profiler.ward.rhythms import StoredRhythm
@@ -193,8 +194,12 @@ def reading_json(reading: StoredRhythm, model_sets: list[dict[str, str]]) -> his
     )
 
 
-def chart_summary(chart: Chart) -> status.Patient:
-    """Return a patient's present state from their chart alone, with ``open_warnings`` empty."""
+def chart_summary(chart: Chart, now: float) -> status.Patient:
+    """Return a patient's present state from their chart alone, with ``open_warnings`` empty.
+
+    The concerns are decided for the time ``now``, since a device falls silent and a snooze runs
+    out without any change to the chart.
+    """
     profile, vitals, alarms = chart.profile, chart.vitals, chart.alarms
     stream, rhythm = chart.streams.current, chart.latest_rhythm
     st_uv = dict(zip(profile.leads, vitals.st_uv, strict=False))
@@ -223,6 +228,7 @@ def chart_summary(chart: Chart) -> status.Patient:
         "st_uv": st_uv if profile.calibrated else None,
         "intervals_ms": from_attributes(findings.Intervals, Intervals(*vitals.intervals_ms or ())),
         "hrv_ms": from_attributes(findings.Variability, Variability(*vitals.hrv_ms or ())),
+        "concerns": [_concern_json(each) for each in triage.concerns(chart, now)],
         "active_warnings": sorted(alarms.active_kinds, key=GRAVITY.__getitem__),
         "not_judged": vitals.not_judged,
         "latest_rhythm": reading_json(rhythm, chart.model_sets) if rhythm else None,
@@ -238,12 +244,17 @@ def chart_summary(chart: Chart) -> status.Patient:
     }
 
 
+def _concern_json(concern: triage.Concern) -> status.Concern:
+    cause, level, kind, is_past = concern
+    return {"cause": cause.value, "level": level.value, "kind": kind, "past": is_past}
+
+
 def _stream_json(stream: Stream) -> status.Stream:
     offset, is_record = stream.offset, stream.is_record
     return from_attributes(status.Stream, stream, next_offset=offset, recorded=is_record)
 
 
-def summary(stored: StoredPatient) -> status.Patient:
+def summary(stored: StoredPatient, now: float) -> status.Patient:
     """Return a patient's present state with their open warnings: live ones first, then by gravity.
 
     It needs ``WARNING_PARTS``. If ``Part.SHELF`` was not read, open warnings that have lost their
@@ -252,7 +263,7 @@ def summary(stored: StoredPatient) -> status.Patient:
     still_open = [each for each in warnings(stored) if each["open"]]
     still_open.sort(key=lambda each: (each["recorded"], GRAVITY[each["kind"]]))
     listed = [from_attributes(history.OpenWarning, None, **each) for each in still_open]
-    return {**chart_summary(stored.chart), "open_warnings": listed}
+    return {**chart_summary(stored.chart, now), "open_warnings": listed}
 
 
 def signal(stored: StoredPatient, last_s: float) -> history.Signal:

@@ -1,4 +1,8 @@
-"""A summary of a patient's warnings, which is all that the ward's list and the pager need."""
+"""The part of a chart that sums up a patient's warnings.
+
+Triage and the pager work from this summary, so that they need not read the warnings themselves.
+A warning is active while its condition goes on, and open until someone acknowledges it.
+"""
 
 from dataclasses import dataclass, field
 
@@ -9,15 +13,15 @@ RECENT_WARNING_S = 600
 
 @dataclass
 class OpenKind:
-    """A patient's open warnings of one kind, live or recorded, as one item."""
+    """A patient's open warnings of one kind, either the live or the recorded ones, as one item."""
 
     kind: str
     recorded: bool
     count: int
     active: bool
-    """Whether one of them is going on."""
+    """Whether at least one of these warnings is still going on."""
     id: str
-    """The latest one's id. The members that follow are also of the latest."""
+    """The id of the latest of these warnings. The fields that follow also describe that one."""
     received_at: int
     onset_at: float | None
     outcome: str | None
@@ -26,11 +30,14 @@ class OpenKind:
 
     @property
     def is_emergency(self) -> bool:
+        """Whether these warnings are of a critical kind and were raised live."""
         return self.kind in CRITICAL and not self.recorded
 
 
 @dataclass
 class Snooze:
+    """Until when, in seconds since 1970, a kind of warning does not page, and who asked for it."""
+
     until: float
     by: str
 
@@ -40,20 +47,26 @@ class AlarmState:
     """Which kinds of warning a patient has had, and which are active, open or snoozed."""
 
     warnings_raised: dict[str, int] = field(default_factory=dict)
+    """How many warnings of each kind have been raised."""
     warned_at: dict[str, float] = field(default_factory=dict)
-    """The time of day at which each kind was last raised."""
+    """When each kind was last raised live, in seconds since 1970."""
     active: list[str] = field(default_factory=list)
-    """The kinds that have not cleared in the current stream."""
+    """The kinds of warning that were raised in the current stream and have not cleared."""
     emergencies_beside: list[str] = field(default_factory=list)
-    """The live critical kinds that are going on in other streams."""
+    """The critical kinds that are going on live in a stream other than the current one."""
     seen_until_s: dict[str, float] = field(default_factory=dict)
-    """Where in the current stream each active kind's condition was last seen."""
+    """For each active kind, the second of the current stream at which it was last seen."""
     open_kinds: list[OpenKind] = field(default_factory=list)
+    """The open warnings, summed up by kind: live before recorded, and then gravest first."""
     shelved_kinds: list[OpenKind] = field(default_factory=list)
-    """The part of ``open_kinds`` whose warnings have lost their strips, and no chunk reads."""
+    """The same summary of only the open warnings without strips, which ``open_kinds`` includes.
+
+    It is kept because those warnings are stored apart, and are not read when a chunk arrives.
+    """
     snoozed: dict[str, Snooze] = field(default_factory=dict)
+    """The snooze of each kind that has one. It may have run out: see ``is_snoozed``."""
     in_arrest: bool = False
-    """The signal was lost in asystole or fibrillation, and no rhythm has been seen since."""
+    """Whether the signal was lost in an arrest (asystole or VF), with no rhythm seen since."""
 
     @property
     def active_kinds(self) -> set[str]:
@@ -61,7 +74,9 @@ class AlarmState:
         return {*self.active, *self.emergencies_beside}
 
     def warned_lately(self, now: float) -> bool:
+        """Whether any live warning was raised in the last ``RECENT_WARNING_S`` seconds."""
         return any(now - at <= RECENT_WARNING_S for at in self.warned_at.values())
 
     def is_snoozed(self, kind: str, now: float) -> bool:
+        """Whether this kind of warning has a snooze that has not run out."""
         return kind in self.snoozed and now < self.snoozed[kind].until

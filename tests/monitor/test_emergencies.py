@@ -216,7 +216,8 @@ def test_only_what_is_not_critical_can_be_snoozed(monitor, profiles):
     care.snooze(profiles.store, "p", "atrial_fibrillation", 0.5, "nurse")
     chart = profiles.chart("p")
     until = monitor.summary("p")["snoozed"]["atrial_fibrillation"]["until"]
-    assert (len(triage.needs(chart, until - 1)), len(triage.needs(chart, until + 1))) == (0, 1)
+    [before], [after] = triage.concerns(chart, until - 1), triage.concerns(chart, until + 1)
+    assert (before.level, after.level) == ("snoozed", "warning")
     assert open_kinds(monitor) == ["atrial_fibrillation"]
 
 

@@ -79,7 +79,7 @@ def read_all(store):
     profiles = Profiles(store)
     patients = {
         chart.patient: {
-            "summary": chart_summary(chart),
+            "summary": chart_summary(chart, now=0.0),
             "thresholds": asdict(chart.thresholds),
             "curve": profiles.curve(chart.patient),
             "windows": profiles.windows(chart.patient),

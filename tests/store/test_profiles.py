@@ -12,7 +12,6 @@ from profiler.store.keys import Part, check_patient_id, key
 from profiler.store.migrations import FORMAT
 from profiler.store.patient import StoredPatient
 from profiler.store.profiles import Profiles
-from profiler.store.reading import chart_summary
 from tests.streams import chunks_of, combined, eventful, record_of, steady, stored
 
 
@@ -25,7 +24,7 @@ def profiles(location):
 
 
 def test_the_ward_is_worst_first(profiles):
-    ward = [chart_summary(chart) for chart in profiles.ward()]
+    ward = profiles.summaries(profiles.ward())
     assert [(each["patient"], each["active_warnings"]) for each in ward] == [
         ("ill", ["asystole", "abnormal_area"]),
         ("fit", []),

@@ -22,7 +22,7 @@ from profiler.store.reading import Span
 from profiler.store.scopes import Scope
 from profiler.ward import triage
 from profiler.ward.chart import Chart
-from profiler.ward.triage import Need
+from profiler.ward.triage import Level
 
 LARGE_WARD = 1000
 LARGE_WARD_REUSE_S = 2.0
@@ -82,7 +82,8 @@ def ward(
     """Return one page of the patients of ward ``name``, or of every ward, as a ``Ward`` in JSON.
 
     Every open ward page asks every few seconds. So in a store of more than ``LARGE_WARD``
-    patients, the charts are read once and reused for ``LARGE_WARD_REUSE_S``.
+    patients, the charts are read once and reused for ``LARGE_WARD_REUSE_S``. The concerns and the
+    tallies are still decided anew, both for the reply's ``now``.
     """
     profiles = Profiles(store)
     reuse_until, charts = _large_wards.get(store, (0.0, []))
@@ -93,7 +94,7 @@ def ward(
     found = _matches(charts, search) if search else charts
     end, now = offset + limit, round(time.time(), 3)
     page: Ward = {
-        "patients": profiles.summaries(found[offset:end]),
+        "patients": profiles.summaries(found[offset:end], now),
         "total": len(found),
         "next_offset": end if end < len(found) else None,
         "now": now,
@@ -112,20 +113,14 @@ def _matches(charts: Sequence[Chart], search: str) -> list[Chart]:
 
 
 def _tallies(charts: Sequence[Chart], now: float) -> Tallies:
-    """Count the patients in each state.
-
-    A patient counts under every need that they have, so that a warning hides no silent device.
-    """
-    needs: Counter[Need] = Counter()
-    for chart in charts:
-        own = {need for need, *_ in triage.needs(chart, now)}
-        needs.update(own | {Need.UNMONITORED} if triage.is_unmonitored(chart, now) else own)
+    """Count the patients in each state. A patient may count under several."""
+    counts = Counter(level for chart in charts for level in triage.tallied_levels(chart, now))
     return {
-        "critical": needs[Need.CRITICAL],
-        "attended": needs[Need.ATTENDED],
-        "warning": needs[Need.WARNING],
-        "unmonitored": needs[Need.UNMONITORED],
-        "recorded": needs[Need.RECORDED],
+        "critical": counts[Level.CRITICAL],
+        "attended": counts[Level.ATTENDED],
+        "warning": counts[Level.WARNING],
+        "unmonitored": counts[Level.TECHNICAL],
+        "recorded": counts[Level.RECORDED],
         "silent": sum(chart.streams.is_silent(now) for chart in charts),
         "discharged": sum(chart.discharged_at is not None for chart in charts),
     }

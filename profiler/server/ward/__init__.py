@@ -10,10 +10,9 @@ from importlib.resources import files
 
 from fastapi import APIRouter, HTTPException, Response
 
-from profiler.analysis.warnings.catalogue import ARRESTS, WarningKind
+from profiler.analysis.warnings.catalogue import WarningKind
 from profiler.analysis.warnings.unassessed import conditions_in_words
 from profiler.store.edits.answers import MAX_ACKNOWLEDGED_AT_ONCE, MAX_NOTE_LENGTH
-from profiler.ward.streams import SILENT_AFTER_S
 
 __all__ = ["catalogue_script", "router"]
 
@@ -77,8 +76,6 @@ def catalogue_script() -> str:
     }
     constants = {
         "WARNINGS": warnings,
-        "ARRESTS": sorted(ARRESTS),
-        "SILENT_AFTER_S": SILENT_AFTER_S,
         "NOT_ASSESSED": f"Not assessed, and so not ruled out: {conditions_in_words()}.",
         "THRESHOLDS": thresholds,
         "MAX_NOTE_LENGTH": MAX_NOTE_LENGTH,

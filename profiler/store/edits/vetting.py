@@ -35,7 +35,7 @@ def vet(stored: StoredPatient) -> None:
             raise ValueError(f"warning {warning.id} is active in no stream")
     orjson.dumps(
         [
-            reading.summary(stored),
+            reading.summary(stored, now=0.0),
             reading.windows(stored),
             reading.hours(stored),
             reading.warnings(stored, strips=True),

@@ -111,6 +111,15 @@ def test_fault_is_not_monitored_and_leaves_the_ward_live(page, send, store, link
     forgive_failed_requests(page)
 
 
+def test_warnings_that_cannot_be_read_show_as_not_monitored(page, store, link):
+    set_chart(store, "ann", active=["st_shift"])
+    with store.client() as redis:
+        redis.rpush(key("ann", Part.STREAMS), b"damaged")
+    page.goto(link)
+    expect(page.locator(".row.warning")).to_contain_text(re.compile("ST shift.*Not monitored"))
+    forgive_failed_requests(page)
+
+
 def test_a_strip_shows_its_rhythm_and_its_ecg(page, store, link):
     with Monitor(store.location) as monitor:
         list(monitor.replay("ann", record_of(steady(30).signal)))

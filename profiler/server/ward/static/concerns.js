@@ -1,16 +1,14 @@
-// What a patient needs, by the rules with which the server orders the ward.
+// The words for a patient's concerns. The server decides them, their levels and their order.
 
-import { ARRESTS, SILENT_AFTER_S, WARNINGS } from "./catalogue.js";
+import { WARNINGS } from "./catalogue.js";
 import { END_NOT_SEEN, RHYTHMS, rhythmDetails } from "./words.js";
 import { clock, course, duration, kindName, onset, who } from "./words.js";
 
-const LEVELS = ["critical", "attended", "warning", "technical", "recorded", "known", "snoozed"];
 const KINDS = Object.keys(WARNINGS);
 const LATE_AFTER_S = 15; // worth a remark, though not yet a silent device
 
 const SILENT = {
   key: "silent",
-  level: "technical",
   name: "Device silent",
   meaning:
     "The device stopped sending without ending its stream. The heart is not being monitored.",
@@ -18,10 +16,8 @@ const SILENT = {
 };
 const ENDED = {
   key: "ended",
-  level: "technical",
   name: "Stream ended",
   action: "Check the patient, then restart the device. If their monitoring is over, discharge them.",
-  isPast: true,
 };
 const CHANGES = {
   new_form: {
@@ -36,7 +32,6 @@ const CHANGES = {
 };
 const FAULT = {
   key: "fault",
-  level: "technical",
   name: "Not monitored",
   action: "Watch the patient by other means, and tell the administrator.",
 };
@@ -49,24 +44,23 @@ export function isLive(summary) {
   return isStreaming(summary) && !summary.stream.recorded;
 }
 
-/** Whether the device ended its stream although the patient was not discharged. */
-export function hasDeviceStopped({ stream, discharged_at: dischargedAt }) {
-  return stream != null && stream.ended && !stream.recorded && dischargedAt == null;
-}
-
-function isSilent(summary, now) {
-  return isLive(summary) && now - summary.last_sample_at > SILENT_AFTER_S;
+export function hasConcern(summary, cause) {
+  return summary.concerns.some((each) => each.cause === cause);
 }
 
 /** Whether the summary's figures are of this moment. */
-export function isCurrent(summary, now) {
-  return isLive(summary) && !isSilent(summary, now) && !summary.fault;
+export function isCurrent(summary) {
+  return isLive(summary) && !hasConcern(summary, "silent") && !summary.fault;
 }
 
 /** A remark if samples are overdue, or null. */
 export function lateness(summary, now) {
   const ageS = now - summary.last_sample_at;
   return isStreaming(summary) && ageS > LATE_AFTER_S ? `no data for ${duration(ageS)}` : null;
+}
+
+function snoozedUntil(until, now) {
+  return `snoozed until ${clock(until, now, { seconds: false })}`;
 }
 
 /** The snoozes that have not run out. */
@@ -76,16 +70,9 @@ export function snoozes({ snoozed }, now) {
     .map(([kind, { until, by }]) => ({
       kind,
       name: WARNINGS[kind].name,
-      until: `snoozed until ${clock(until, now, { seconds: false })}`,
+      until: snoozedUntil(until, now),
       by: who(by),
     }));
-}
-
-/** Kinds that go on in a live stream, and have been acknowledged. */
-export function attendedKinds(summary) {
-  const isOpen = (kind) =>
-    summary.open_kinds.some((each) => each.kind === kind && each.active && !each.recorded);
-  return isLive(summary) ? summary.active_warnings.filter((kind) => !isOpen(kind)) : [];
 }
 
 /** Oldest first. The summary is the fresher, but a list's does not name those without a strip. */
@@ -102,39 +89,40 @@ function openEpisodes(item, summary, warnings) {
 }
 
 /** A warning stays active through a lost signal, though nobody can see it go on. */
-function isInSight(kind, summary, now) {
+function isInSight(kind, summary) {
   const isLost = kind !== "signal_lost" && summary.active_warnings.includes("signal_lost");
-  return isCurrent(summary, now) && !isLost;
+  return isCurrent(summary) && !isLost;
 }
 
-function goingOn(episode, summary, now) {
-  if (!isInSight(episode.kind, summary, now)) return "going on when last seen";
+function goingOn(episode, summary) {
+  if (!isInSight(episode.kind, summary)) return "going on when last seen";
   return episode.duration_s == null ? "going on" : `for ${duration(episode.duration_s)}`;
 }
 
-function openConcern(item, summary, warnings, now) {
-  const { kind, recorded, count, active } = item;
+function openConcern({ kind, level }, summary, warnings, now) {
+  const recorded = level === "recorded";
+  const item = summary.open_kinds.find((each) => each.kind === kind && each.recorded === recorded);
+  const { count, active } = item;
   const episodes = openEpisodes(item, summary, warnings);
   const latest =
     (active && episodes.findLast((each) => each.outcome == null)) ||
     episodes.find((each) => each.id === item.id);
   const concern = { ...WARNINGS[kind], key: `${kind} ${recorded}`, kind, recorded, count };
   concern.name = kindName(episodes);
-  Object.assign(concern, CHANGES[latest.change], { episodes, latest, isPast: recorded || !active });
+  Object.assign(concern, CHANGES[latest.change], { episodes, latest });
   const began = `${count > 1 ? "latest " : ""}${onset(latest, now)}`;
   if (recorded) {
     return {
       ...concern,
-      level: "recorded",
       when: `recorded, ${began}`,
       detail: course(latest),
       action:
         "Found in recorded data, not live. Review the strip, and tell the doctor if it is true.",
     };
   }
-  const snooze = snoozes(summary, now).find((each) => each.kind === kind);
-  if (snooze) return { ...concern, level: "snoozed", when: snooze.until, action: null };
-  if (active) return { ...concern, when: goingOn(latest, summary, now) };
+  if (level === "snoozed")
+    return { ...concern, when: snoozedUntil(summary.snoozed[kind].until, now), action: null };
+  if (active) return { ...concern, when: goingOn(latest, summary) };
   if (latest.outcome === "unobserved") return { ...concern, when: `${began}, ${END_NOT_SEEN}` };
   return {
     ...concern,
@@ -144,7 +132,7 @@ function openConcern(item, summary, warnings, now) {
   };
 }
 
-function attendedConcern(kind, summary, warnings, now) {
+function attendedConcern({ kind }, summary, warnings) {
   const latest = warnings.findLast(
     (each) => each.kind === kind && !each.recorded && each.outcome == null,
   );
@@ -155,8 +143,7 @@ function attendedConcern(kind, summary, warnings, now) {
     ...(latest && { name: kindName([latest]) }),
     ...CHANGES[latest?.change],
     key: `${kind} attended`,
-    level: WARNINGS[kind].level === "critical" ? "attended" : "known",
-    when: `${attended}, ${isInSight(kind, summary, now) ? "still going on" : "going on when last seen"}`,
+    when: `${attended}, ${isInSight(kind, summary) ? "still going on" : "going on when last seen"}`,
     action: null,
     kind,
     latest,
@@ -176,36 +163,26 @@ function endedConcern(summary, now) {
   return { ...ENDED, meaning, when: `not monitored since ${since}` };
 }
 
-/**
- * An answer does not make a rhythm less grave. So one that is attended and goes on comes before a
- * lesser open emergency, and an arrest also before any that is over.
- */
-function withGravestRhythmFirst(found) {
-  const [open, attended] = [found[0], found.find(({ level }) => level === "attended")];
-  if (open?.level !== "critical" || !attended) return found;
-  const isGraver = KINDS.indexOf(attended.kind) < KINDS.indexOf(open.kind);
-  const leads = isGraver || (open.isPast && ARRESTS.includes(attended.kind));
-  return leads ? [attended, ...found.filter((each) => each !== attended)] : found;
-}
-
 /** The lead of the ST shift among the concerns, if there is one. */
 export function shiftedLead(found) {
   return found.find(({ latest }) => latest?.lead)?.latest.lead;
 }
 
+function inWords(concern, summary, warnings, now) {
+  if (concern.cause === "open") return openConcern(concern, summary, warnings, now);
+  if (concern.cause === "acknowledged") return attendedConcern(concern, summary, warnings);
+  if (concern.cause === "fault") return { ...FAULT, meaning: summary.fault };
+  if (concern.cause === "silent") return { ...SILENT, when: lateness(summary, now) };
+  return endedConcern(summary, now);
+}
+
 /** What needs attention, gravest first. `warnings` adds who attends, and the older repeats. */
 export function concerns(summary, now, warnings = []) {
-  const found = [
-    ...summary.open_kinds.map((item) => openConcern(item, summary, warnings, now)),
-    ...attendedKinds(summary).map((kind) => attendedConcern(kind, summary, warnings, now)),
-  ];
-  if (summary.fault) found.push({ ...FAULT, meaning: summary.fault });
-  else if (isSilent(summary, now)) found.push({ ...SILENT, when: lateness(summary, now) });
-  else if (hasDeviceStopped(summary)) found.push(endedConcern(summary, now));
-  const place = ({ level, isPast }) => 2 * LEVELS.indexOf(level) + (isPast ? 1 : 0);
-  const gravity = ({ kind }) => (kind ? KINDS.indexOf(kind) : KINDS.length);
-  found.sort((a, b) => place(a) - place(b) || gravity(a) - gravity(b));
-  return withGravestRhythmFirst(found);
+  return summary.concerns.map((each) => ({
+    ...inWords(each, summary, warnings, now),
+    level: each.level,
+    isPast: each.past,
+  }));
 }
 
 const OBSTACLES = {

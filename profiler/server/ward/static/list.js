@@ -1,6 +1,6 @@
 // The list of patients, and the few words that sum one up.
 
-import { attendedKinds, calmState, concerns, isCurrent, lateness, snoozes } from "./concerns.js";
+import { calmState, concerns, hasConcern, isCurrent, lateness, snoozes } from "./concerns.js";
 import { fill, html, icon, keep } from "./elements.js";
 import { changedLimits } from "./limits.js";
 import { linkTo } from "./page.js";
@@ -20,14 +20,15 @@ function otherConcern({ level, name, count }, isUnderAttended) {
 
 export function listedConcerns(summary, reader, now) {
   // Only the warning itself says who attends it.
-  const history = attendedKinds(summary).length ? reader.warnings(summary, now, 60).answer : null;
+  const isAttended = hasConcern(summary, "acknowledged");
+  const history = isAttended ? reader.warnings(summary, now, 60).answer : null;
   return concerns(summary, now, history?.warnings);
 }
 
 export function describe(summary, reader, now) {
   const [first, ...others] = listedConcerns(summary, reader, now);
   const { level, name, count, when, kind } = first ?? calmState(summary, now);
-  const live = isCurrent(summary, now);
+  const live = isCurrent(summary);
   const snoozed = snoozes(summary, now).filter((it) => level !== "snoozed" || it.kind !== kind);
   // The row stays red while any emergency is open, even under an attended headline.
   const isStillOpen = level === "attended" && others.some((each) => each.level === "critical");

@@ -39,8 +39,8 @@ function vital(name, value, unit, note) {
   return html("div.card", {}, html("dt", {}, name), figure, html("dd.note", {}, note));
 }
 
-export function vitals(summary, now) {
-  const current = isCurrent(summary, now);
+export function vitals(summary) {
+  const current = isCurrent(summary);
   const rate = summary.heart_rate_bpm;
   const usual = summary.baseline_area == null ? "" : `Usually ${percent(summary.baseline_area)}. `;
   const threshold = `${usual}Warns from ${percent(summary.abnormal_area_threshold)}`;

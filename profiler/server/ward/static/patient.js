@@ -3,7 +3,7 @@
 import { showBanners } from "./banners.js";
 import { NOT_ASSESSED } from "./catalogue.js";
 import { drawCurve } from "./charts.js";
-import { calmState, concerns, isCurrent, notJudged } from "./concerns.js";
+import { calmState, concerns, notJudged } from "./concerns.js";
 import { chooser, fill, html, nothing, say } from "./elements.js";
 import { showRuns, showStrip } from "./episodes.js";
 import { changedLimits } from "./limits.js";
@@ -136,7 +136,7 @@ export class PatientView {
     fill(this.#slots.earlier, earlier, () =>
       earlier.length ? [html("span.note", {}, "Earlier:"), earlier.map(chip)] : [],
     );
-    fill(this.#slots.vitals, [summary, isCurrent(summary, now)], () => vitals(summary, now));
+    fill(this.#slots.vitals, summary, () => vitals(summary));
     fill(this.#slots.classes, summary.classes, () => classTable(summary));
   }
 

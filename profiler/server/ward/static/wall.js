@@ -1,6 +1,6 @@
 // Several patients' traces at once, worst first.
 
-import { hasDeviceStopped, isLive, shiftedLead } from "./concerns.js";
+import { hasConcern, isLive, shiftedLead } from "./concerns.js";
 import { fill, html, keep, say } from "./elements.js";
 import { describe, listedConcerns, rowContent } from "./list.js";
 import { linkTo } from "./page.js";
@@ -27,7 +27,7 @@ class Tile {
 }
 
 function belongsOnTheWall(summary) {
-  const isExpected = isLive(summary) || hasDeviceStopped(summary);
+  const isExpected = isLive(summary) || hasConcern(summary, "ended");
   return isExpected || summary.fault || summary.open_kinds.some((each) => !each.recorded);
 }
 
