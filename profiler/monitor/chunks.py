@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from datetime import datetime
 
 import mmh3
-import msgspec
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -21,12 +20,6 @@ MAX_OFFSET = 2**48  # centuries at the highest rate, and exact in any JSON reade
 _LONGEST_CUT_S = 3600.0  # caps a record's chunks, so memory does not grow with its length
 _ZERO = np.float32(0)
 _LARGEST_SAMPLE = np.float32(1e12)  # no converter gives this much, so it marks a missing sample
-
-
-class Canonical(msgspec.Struct):
-    """Marks samples x leads that a decoder has already normalised, so ``Chunk`` need not."""
-
-    samples: NDArray[np.float32]
 
 
 @dataclass(slots=True, init=False)
@@ -74,7 +67,7 @@ class Chunk:
         offset: int,
         fs: float,
         leads: Sequence[str],
-        samples: ArrayLike | Canonical,
+        samples: ArrayLike,
         unit: str | None = None,
         final: bool = False,
         start: str | datetime | None = None,
@@ -157,13 +150,11 @@ def _recut(record: Record, length: int, total: int) -> Iterator[NDArray[np.float
     yield pending
 
 
-def _canonical(samples: ArrayLike | Canonical, leads: int) -> NDArray[np.float32]:
+def _canonical(samples: ArrayLike, leads: int) -> NDArray[np.float32]:
     """Validate samples and normalise them to float32 samples x leads, with NaN where missing.
 
     Equal samples then have equal bytes, by whichever route they arrived.
     """
-    if isinstance(samples, Canonical):
-        return samples.samples
     try:
         values = np.asarray(samples)
         values = values if values.dtype.kind == "f" else values.astype(np.float64)

@@ -1,7 +1,6 @@
 """Compiles or loads every Numba kernel at start-up, so that no patient's chunk waits for one."""
 
 import threading
-from collections.abc import Callable
 from contextlib import suppress
 
 from numba.core import event
@@ -35,14 +34,13 @@ class _Stopper(event.Listener):  # type: ignore[misc]
         pass
 
 
-def warm_up(stopping: threading.Event, *others: Callable[[], object]) -> None:
-    """Compile or load the kernels that a chunk needs, and then call the ``others``.
+def warm_up(stopping: threading.Event) -> None:
+    """Compile or load the kernels that a chunk needs.
 
     Compiling takes a while the first time, so it is abandoned as soon as ``stopping`` is set.
     """
     with suppress(_Stopped), event.install_listener("numba:run_pass", _Stopper(stopping)):
-        for each in _rehearse, *others:
-            each()
+        _rehearse()
 
 
 def _rehearse() -> None:
