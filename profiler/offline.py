@@ -1,4 +1,4 @@
-"""From an array to its findings in one call, by the monitor's own path but with no store."""
+"""Analyses a whole ECG array in one call, with the monitor's own code but without a store."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -31,23 +31,39 @@ _CHUNK_S = 600.0
 
 @dataclass(frozen=True)
 class Analysis:
-    """What a replay for a new patient finds. Samples and seconds count from the start."""
+    """The beats, warnings, windows and report that ``analyse`` found in one signal.
+
+    Get one from ``analyse``, rather than by calling this class. The findings are those of a replay
+    of the signal for a new patient. Sample indices and seconds count from the signal's start.
+
+    Example:
+        >>> import numpy as np
+        >>> signal = np.exp(-(((np.arange(15_000) % 250 - 125) / 3) ** 2))  # a spike each second
+        >>> found = analyse(signal, fs=250, unit="mV")
+        >>> found.windows[0].heart_rate_bpm
+        60.0
+        >>> found.fhir()["resourceType"]
+        'Bundle'
+    """
 
     report: dict[str, Any]
-    """As ``report --json`` gives it."""
+    """The report's figures, as ``ecg-profiler report --json`` gives them."""
     rhythm: Rhythm | None
-    """Of a signal of up to 2 minutes."""
+    """The rhythm of a signal of up to 2 minutes, or None for a longer one."""
     warnings: list[Episode]
+    """The episodes that raised a warning, each with its kind and its times in seconds."""
     beats: list[Beat] = field(repr=False)
+    """Every classified beat, with its sample index, its class and why it is abnormal, if it is."""
     windows: list[Window] = field(repr=False)
+    """A summary of each minute: its beats by class, heart rate, abnormal area and ST levels."""
     _figures: Figures = field(repr=False, compare=False)
 
     def html(self) -> str:
-        """The report, to print and sign."""
+        """Return the report as an HTML page, to print and sign."""
         return render(self._figures, Form.HTML)
 
     def fhir(self) -> dict[str, Any]:
-        """The report as a FHIR R4 Bundle."""
+        """Return the report as a FHIR R4 Bundle, in a dict that is ready for ``json.dumps``."""
         return as_fhir(self._figures)
 
 
@@ -60,9 +76,35 @@ def analyse(
     start: str | datetime | None = None,
     patient: str = "unnamed",
 ) -> Analysis:
-    """``signal`` is one lead, or samples x leads, with NaN or a mask for a missing sample.
+    """Find the beats, warnings and report figures of a whole ECG signal.
 
-    Without a ``unit`` such as ``"mV"``, the ST level is not measured.
+    The signal is analysed as a new patient's first record. No store is needed, and nothing is kept
+    from one call to the next. Use a ``Monitor`` for a live stream, or to keep a patient's profile.
+
+    Args:
+        signal: Samples x leads with up to 12 leads, or a 1-D array for one lead. NaN and masked
+            values are missing samples.
+        fs: The sampling rate, from 50 to 10,000 Hz.
+        unit: The samples' unit of voltage, such as ``"V"``, ``"mV"`` or ``"uV"``. Without one, the
+            ST level is not measured.
+        leads: A name for each lead. The default is a DataFrame's columns, or else "1", "2", etc.
+        start: The time of the first sample, as a datetime or an RFC 3339 time, with its UTC offset.
+            Without one, the findings have no clock times.
+        patient: The patient's id, which the report shows.
+
+    Returns:
+        An ``Analysis``, which has the findings and can render the report as HTML or FHIR.
+
+    Raises:
+        InputError: If the signal is empty, is not real numbers or has more leads than samples, or
+            if the rate, the unit, the leads, the start or the patient's id is not valid.
+
+    Example:
+        >>> import numpy as np
+        >>> signal = np.exp(-(((np.arange(15_000) % 250 - 125) / 3) ** 2))  # a spike each second
+        >>> found = analyse(signal, fs=250, unit="mV")
+        >>> [beat.sample for beat in found.beats[:3]]
+        [125, 375, 625]
     """
     if not isinstance(start, str | datetime | None):
         raise InputError(f"start must be a datetime or an RFC 3339 time, not {start!r}.")
@@ -74,6 +116,7 @@ def analyse(
 
 
 def _as_record(signal: Any, fs: float, unit: str | None, leads: Sequence[str] | None) -> Record:
+    """Check ``analyse``'s arguments and wrap them as a record, or raise an ``InputError``."""
     try:
         if np.iscomplexobj(signal):
             raise TypeError("its samples are complex. Pass their real part.")
@@ -103,7 +146,11 @@ def replay_unstored(
     scheme: Scheme | None = None,
     start: str | datetime | None = None,
 ) -> Iterator[Update]:
-    """Replay a record for a blank patient, who is changed in memory and is never stored."""
+    """Replay a record with no store, and yield each chunk's update.
+
+    ``stored`` must come from ``StoredPatient.blank``. It is changed in memory, and can then be
+    reported on.
+    """
     patient = Patient(stored, Retention())
     for chunk in record_chunks(record, _CHUNK_S, start):
         _, update = patient.take(Delivery(stored.chart.patient, chunk, scheme), 0.0)

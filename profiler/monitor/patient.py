@@ -1,4 +1,4 @@
-"""One patient in a worker's memory: a chunk in, a commit and an answer out."""
+"""A patient as a worker holds them in memory, who turns each chunk into a commit and a reply."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -31,7 +31,9 @@ PARTS = (
     *(Part.STREAMS, Part.EXCERPT_INDEX),
     *(part for keys in (PRESENT, PAST) for part in (keys.signal, keys.hours, keys.receipts)),
 )
+"""The stored parts of a patient that must be read before a chunk can be taken."""
 NEWEST = {PRESENT.signal: RECENT_PIECES, PRESENT.hours: RECENT_HOURS, PAST.hours: RECENT_HOURS}
+"""For the lists of which a chunk needs only the end, how many entries to read."""
 _ONLY_AFTER_A_READ = dict.fromkeys((Part.SAMPLES, Part.STREAMS, Part.SIDE, PRESENT.receipts, *PAST))
 _KEEPS_ITS_START = "The stream keeps the start that it began with. A new one can have another."
 _STRAY = "Its offset is too far ahead for the time that has passed, so it is taken as the next."
@@ -42,27 +44,32 @@ _PROFILE_CHANGES = {
 
 _Taken = tuple[Commit | None, Update]
 PastWork = dict[str, SideChanges]
-"""A chunk's side analysis, by all that it depended on."""
+"""A cache of one chunk's side analysis, keyed by everything that the analysis depended on."""
 
 
 class Delivery(msgspec.Struct, frozen=True):
-    """A chunk and whose it is. With no scheme, the patient keeps theirs or starts as shared."""
+    """A chunk, together with the patient that it is for and the sender's conditions."""
 
     patient: str
     chunk: Chunk
     scheme: Scheme | None = None
+    """The hashing scheme asked for. With None, a patient keeps theirs and a new one gets shared."""
     ward: str | None = None
     """If set, the patient must be on this ward. A new one joins it."""
 
 
 class Patient:
-    """Valid only while its commits succeed. After a failure or an error, read a new one."""
+    """One patient's state in memory, which takes their chunks and builds a commit for each.
+
+    The state runs ahead of the store, so it is valid only while those commits succeed. After a
+    failed commit or an error, read the patient again and make a new object.
+    """
 
     def __init__(self, stored: StoredPatient, retention: Retention) -> None:
-        """``stored`` must have the ``PARTS``. Only a ``ChunkCommit`` changes it."""
+        """Wrap a stored patient, who must have been read with all of ``PARTS``."""
         self._stored, self._chart, self._retention = stored, stored.chart, retention
         self.new_samples = 0
-        """How many the last chunk added."""
+        """How many new samples the last chunk added."""
         self.is_live = False
         """Whether the last chunk left the current stream's analysis ready for another."""
 
@@ -71,7 +78,10 @@ class Patient:
         return Present(self._stored, self._retention)
 
     def is_next(self, chunk: Chunk, now: float) -> bool:
-        """Whether the chunk plainly continues the stream. Anything else needs a fresh read."""
+        """Whether the chunk simply continues the current stream, with nothing else to settle.
+
+        Only such a chunk can be taken from memory. For any other, read the patient again first.
+        """
         stream = self._chart.streams.current
         return (
             stream is not None
@@ -83,10 +93,14 @@ class Patient:
         )
 
     def take(self, delivery: Delivery, now: float, past_work: PastWork | None = None) -> _Taken:
-        """The answer holds once the commit has succeeded. A retry needs no commit.
+        """Check and analyse a chunk, and return the commit to apply and the reply to the sender.
 
-        ``past_work`` lasts from one attempt to the next. Live chunks would otherwise overtake a
-        long past one again and again.
+        The reply is valid only once the commit has succeeded. The commit is None for a duplicate
+        chunk, which changes nothing.
+
+        Pass the same ``past_work`` to each attempt at one chunk. It caches the side analysis, so
+        that a long chunk of past data does not lose the race to commit against live chunks again
+        and again.
         """
         chart, chunk = self._chart, delivery.chunk
         self._check_delivery(delivery)
@@ -112,11 +126,11 @@ class Patient:
         return filing.finish(receipt.encode(update, filing.model_set)), update
 
     def forget_rare_parts(self) -> None:
-        """Free the memory of what only a chunk that needs a fresh read would use."""
+        """Free the memory of the stored parts that no chunk which passes ``is_next`` uses."""
         self._stored.parts |= _ONLY_AFTER_A_READ
 
     def _plan(self, was: Stream, chunk: Chunk, receipt: Receipt, now: float) -> Plan | _Taken:
-        """For a chunk that has nothing new, its answer instead."""
+        """Decide how to analyse the chunk. For a duplicate, return no commit and its reply."""
         if was.stray == (chunk.offset, chunk.end) and receipt.is_among(self._receipts):
             answer = self._answer_again(was, chunk, self._earlier_answer(receipt))
             return None, replace(answer, next_offset=chunk.end)
@@ -136,6 +150,7 @@ class Patient:
         return plan_next_chunk(self._stored, stream, chunk, late, now)
 
     def _analyse(self, plan: Plan, scheme: Scheme, now: float, past_work: PastWork) -> ChunkChanges:
+        """Run the side analyses and the current stream's analysis, as the plan asks."""
         beside, present = self._analyse_beside(plan, scheme, now, past_work), None
         if plan.is_present:
             present = self._present.analyse(plan.chunk, plan.stream, scheme, plan.taking_over)
@@ -143,9 +158,10 @@ class Patient:
         return ChunkChanges(plan.stream, has_samples, model_versions(scheme), beside, present)
 
     def _with_reading(self, changes: ChunkChanges) -> ChunkChanges:
-        """Add the rhythm of the short record that the chunk ends.
+        """Return the changes with the rhythm reading of the short record that the chunk ends.
 
-        A live stream may have made the rest of the record past data, so both kinds of ECG are read.
+        A live stream that began meanwhile may have made the rest of the record past data, so the
+        record's ECG is gathered from both the present's and the past's keys.
         """
         stream, parts = changes.stream, self._stored.parts
         warned = self._stored.ledger.kinds_in(stream.number)
@@ -160,6 +176,7 @@ class Patient:
             return changes._replace(side=changes.side._replace(results=results))
 
     def _check_delivery(self, delivery: Delivery) -> None:
+        """Refuse a delivery whose ward or scheme is not the patient's."""
         chart, scheme = self._chart, delivery.scheme
         if delivery.ward not in (None, chart.ward) and self._stored.revision:
             raise OutOfWardError(f"This token is for the patients of ward {delivery.ward!r}.")
@@ -184,6 +201,7 @@ class Patient:
         return stream
 
     def _check_overlap(self, stream: Stream, chunk: Chunk, receipt: Receipt) -> Update | None:
+        """Refuse resent samples that differ, and return the chunk's earlier reply if known."""
         if stream is self._chart.streams.current and chunk.end > stream.jumped_to:
             self._present.check_overlap(stream, chunk)
         return self._earlier_answer(receipt)
@@ -196,6 +214,7 @@ class Patient:
         return receipt.earlier_answer(self._receipts, self._chart.model_sets)
 
     def _answer_again(self, stream: Stream, chunk: Chunk, earlier: Update | None) -> Update:
+        """Build the reply to a duplicate chunk, from its earlier reply if that is still kept."""
         answer = earlier or Update(learning=self._chart.profile.learning)
         if chunk.final and not ordering.has_start(stream, chunk):
             answer.notices = [KEEPS_ITS_TIME]
@@ -207,7 +226,11 @@ class Patient:
     def _analyse_beside(
         self, plan: Plan, scheme: Scheme, now: float, past_work: PastWork
     ) -> SideChanges | None:
-        """Cached in ``past_work``, so that it is not done again if a live chunk commits first."""
+        """Run the plan's side task and stop the side analyses that are due, or else return None.
+
+        The result is cached in ``past_work``, so that the samples are not analysed again if a live
+        chunk commits first.
+        """
         stored, chart, stream, task = self._stored, self._chart, plan.stream, plan.task
         stopping = side.to_stop(chart, stream, task, now) if chart.streams.side_analyses else []
         if not task and not stopping:

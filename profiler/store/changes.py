@@ -1,6 +1,6 @@
-"""The typed changes that the monitor makes of a chunk, and that ``filing`` applies to a patient.
+"""The types in which the monitor tells the store what a chunk changes of a patient.
 
-Times count from the start of a stream.
+``filing`` applies them. Times count from the start of a stream.
 """
 
 from typing import NamedTuple
@@ -32,7 +32,7 @@ class Stop(NamedTuple):
     held_until_s: dict[str, float]
     """Where each kind's condition was last seen, if the analysis could still tell."""
     clears: bool = True
-    """False at a stream's own end, where its warnings stay active until the next stream."""
+    """Whether the warnings also clear. At a stream's own end they stay active until the next."""
 
 
 class Measured(NamedTuple):
@@ -41,7 +41,7 @@ class Measured(NamedTuple):
     totals: Totals | None
     usual_beat: UsualBeat | None
     excerpts: dict[MarkType, bytes]
-    """The report's strips as they are cut, kept in case the commit has to be made again."""
+    """A cache of the report's strips, so that a commit that is retried need not cut them again."""
 
 
 class Results(msgspec.Struct):
@@ -91,7 +91,7 @@ class LearnedProfile(NamedTuple):
 
 
 class PresentChanges(msgspec.Struct, frozen=True):
-    """What came of the samples that carry the patient's current stream on, or begin the next."""
+    """What the current stream's analysis found in a chunk, and the state that it needs stored."""
 
     results: list[Results]
     notices: list[str]
@@ -109,7 +109,7 @@ class PresentChanges(msgspec.Struct, frozen=True):
 
 
 class SideChanges(NamedTuple):
-    """What came of the samples that were analysed beside the current stream."""
+    """What the side analyses found during a chunk, and the state that they need stored."""
 
     results: list[Results]
     notices: list[str]
@@ -120,7 +120,7 @@ class SideChanges(NamedTuple):
 
 
 class ChunkChanges(NamedTuple):
-    """All that one chunk changes of a patient."""
+    """Everything that one chunk changes in a stored patient."""
 
     stream: Stream
     """The chunk's stream, as it stands after the chunk."""

@@ -8,14 +8,17 @@ from typing import NamedTuple
 from profiler.errors import InputError
 
 SHARDS = 1024
-"""A shard's patients share a hash tag with its ward list, so one commit can change both."""
+"""The number of groups that patients are divided into, each with its own cluster hash tag.
+
+A patient's keys share the tag with their shard's list of patients, so one commit can change both.
+"""
 
 MAX_ID_LENGTH = 64
 _ID = re.compile(r"\w(?:[\w .@+=(),-]*[\w.)-])?")
 
 
 class Part(StrEnum):
-    """What a key holds. docs/storage.md gives each format."""
+    """The last part of a key's name, which says what it holds. docs/storage.md has each format."""
 
     WARD = "ward"
     PROGRESS = "progress"
@@ -58,7 +61,10 @@ class Part(StrEnum):
 
 
 class HistoryKeys(NamedTuple):
-    """The lists for findings. Side analyses have their own, apart from live data."""
+    """The lists in which an analysis's findings are stored.
+
+    The current stream's analysis uses ``PRESENT``, and all side analyses use ``PAST``.
+    """
 
     signal: Part
     windows: Part
@@ -102,6 +108,7 @@ def shard_key(shard: int, part: Part) -> str:
 
 
 def key(patient: str, part: Part) -> str:
+    """Return the Redis key of a patient's part. For ``SHARD_PARTS``, the whole shard shares it."""
     shard = shard_of(patient)
     if part in SHARD_PARTS:
         return shard_key(shard, part)

@@ -1,7 +1,8 @@
-"""A patient's warnings: each step of their lives, the event that tells of it, and which are kept.
+"""Stores each change to a patient's warnings with its event, and decides which warnings are kept.
 
-The ledger holds those that have a strip, and every chunk may read it. One that loses its strip
-goes to the shelf if it is open or was acknowledged, and only readers and people touch it there.
+The ledger holds the warnings that have a strip, and any chunk may read it. A warning that loses its
+strip moves to the list ``Part.SHELF`` if it is open or was acknowledged, and is otherwise dropped.
+Chunks never read that list: only readers and people's edits do.
 """
 
 from collections import defaultdict
@@ -23,41 +24,51 @@ from profiler.ward.streams import Stream
 from profiler.ward.warning import Acknowledgement, Outcome, StoredWarning
 
 SHELVED_ACKNOWLEDGEMENTS = 500
+"""How many acknowledged warnings are kept after they have lost their strips."""
 _STRIP_BUDGET_BYTES = 7000  # for each kept warning: enough for two leads
 _FEWEST_BUDGETED = 40
 _ASSURED_RANKS = 2  # each kind's latest and longest, before any kind's third
 
 Ownership = Callable[[StoredWarning], bool]
-"""Tells the warnings of one analysis from those of the others."""
+"""A test of whether a warning belongs to one particular analysis."""
 
 
 def is_of_present(warning: StoredWarning, current: Stream | None) -> bool:
-    """What a live stream's late chunks raised is recorded, and belongs to a side analysis."""
+    """Whether a warning belongs to the current stream's analysis, and not to a side analysis.
+
+    A live stream's late chunks raise warnings with its number too. Those are ``recorded``, and
+    belong to a side analysis.
+    """
     if current is None:
         return False
     return (warning.stream_number, warning.recorded) == (current.number, current.is_record)
 
 
 def of_present(current: Stream | None) -> Ownership:
+    """Return a test for the warnings of the current stream's analysis."""
     return lambda warning: is_of_present(warning, current)
 
 
 def of_side(stream_number: int, current: Stream | None) -> Ownership:
+    """Return a test for the warnings of this stream's side analysis."""
     return lambda it: it.stream_number == stream_number and not is_of_present(it, current)
 
 
 class Ledger:
-    """Each change goes into a commit as it is made."""
+    """A patient's warnings that are active or still have a strip, by id.
+
+    A method that changes a warning does so in memory, and adds the same change to the given commit.
+    """
 
     def __init__(self, warnings: Iterable[StoredWarning], created_at: float | None) -> None:
         self.created_at = created_at
         self.warnings = {warning.id: warning for warning in warnings}
         self.awaiting_signal = [each for each in self.warnings.values() if each.awaits_signal]
         self.has_changed = False
-        """Since the chart was last brought up to date."""
+        """Whether a warning has changed since ``sum_up`` last updated the chart."""
 
     def active(self, is_own: Ownership) -> dict[str, StoredWarning]:
-        """By kind, the warnings of one analysis that have not cleared."""
+        """Return the warnings of one analysis that have not cleared, by kind."""
         found = [
             (each.kind.value, each)
             for each in self.warnings.values()
@@ -66,13 +77,18 @@ class Ledger:
         return dict(sorted(found, key=itemgetter(0)))
 
     def active_kinds(self, chart: Chart, current: Stream) -> list[str]:
-        """Those of the present. Unless one has changed, the chart knows them."""
+        """Return the kinds of warning that are active in the current stream's analysis.
+
+        They are taken from the chart, unless a warning has changed since it was updated.
+        """
         return list(self.active(of_present(current))) if self.has_changed else chart.alarms.active
 
     def kinds_in(self, stream_number: int) -> set[str]:
+        """Return the kinds of the ledger's warnings that were raised in this stream."""
         return {w.kind.value for w in self.warnings.values() if w.stream_number == stream_number}
 
     def add(self, commit: Commit, warning: StoredWarning, now: float) -> None:
+        """Store a newly raised warning, and announce it as ``raised``."""
         if earlier := self.warnings.get(warning.id):  # cleared and raised again in one instant
             warning.onset_s = earlier.onset_s
         self.warnings[warning.id] = warning
@@ -83,14 +99,17 @@ class Ledger:
     def end(
         self, commit: Commit, warning: StoredWarning, outcome: Outcome, until_s: float, now: float
     ) -> None:
-        """The first outcome stands."""
+        """Save a warning that is over. Unless it has an outcome, set one and announce it."""
         if warning.outcome is None:
             warning.outcome, warning.until_s = outcome, round(until_s, 3)
             self.announce(commit, warning, "ended", now)
         self._save(commit, warning)
 
     def cut_short(self, commit: Commit, at_s: float, now: float, is_own: Ownership) -> None:
-        """Clear the active warnings of an analysis that is dropped where it stands."""
+        """End an analysis's active warnings as unobserved, because it is dropped at ``at_s``.
+
+        The strips of its warnings stop waiting for more ECG.
+        """
         for warning in self.active(is_own).values():
             warning.cleared_s = at_s
             self.end(commit, warning, Outcome.UNOBSERVED, at_s, now)
@@ -107,11 +126,13 @@ class Ledger:
         self.announce(commit, warning, "raised", now)
 
     def set_strip(self, commit: PatientCommit, warning: StoredWarning, strip: bytes) -> None:
+        """Store a warning's strip, in place of any earlier one."""
         warning.strip_bytes = len(strip)
         commit.set_strip(warning.id, strip)
         self._save(commit, warning)
 
     def complete_strip(self, commit: Commit, warning: StoredWarning) -> None:
+        """Mark a warning's strip as finished, so that no later chunk extends it."""
         warning.awaits_signal = False
         self.awaiting_signal.remove(warning)
         self._save(commit, warning)
@@ -119,13 +140,20 @@ class Ledger:
     def acknowledge(
         self, commit: Commit, warning: StoredWarning, acknowledgement: Acknowledgement
     ) -> None:
-        """For one on the shelf, the caller then saves the shelf."""
+        """Add an answer to a warning, and announce it as ``acknowledged``.
+
+        If the warning has lost its strip, the caller must then call ``save_shelf``.
+        """
         warning.answers.append(acknowledgement)
         if warning.id in self.warnings:
             self._save(commit, warning)
         self.announce(commit, warning, "acknowledged", acknowledgement.at)
 
     def save_shelf(self, commit: Commit, chart: Chart, shelf: list[StoredWarning]) -> None:
+        """Rewrite the list of warnings without strips, and the chart's summary of the open ones.
+
+        Of the acknowledged ones, only the latest ``SHELVED_ACKNOWLEDGEMENTS`` are kept.
+        """
         answered = sorted((each.acknowledged.at, each.id) for each in shelf if each.acknowledged)
         dropped = {warning for _, warning in answered[:-SHELVED_ACKNOWLEDGEMENTS]}
         kept = [encode_warning(each) for each in shelf if each.id not in dropped]
@@ -133,7 +161,11 @@ class Ledger:
         chart.alarms.shelved_kinds, self.has_changed = _open_kinds(shelf, []), True
 
     def trim(self, commit: PatientCommit, chart: Chart, keep: Retention) -> None:
-        """Keep the strips of the most telling warnings that are over."""
+        """Remove the cleared warnings that exceed the retention limits, with their strips.
+
+        The most informative stay. A removed warning that is open or acknowledged moves to
+        ``Part.SHELF``.
+        """
         room_bytes = max(keep.warnings, _FEWEST_BUDGETED) * _STRIP_BUDGET_BYTES
         over = [each for each in self.warnings.values() if each.cleared_s is not None]
         for place, warning in enumerate(_most_telling_first(over)):
@@ -148,7 +180,7 @@ class Ledger:
                 chart.alarms.shelved_kinds = _open_kinds([warning], chart.alarms.shelved_kinds)
 
     def sum_up(self, chart: Chart) -> None:
-        """Put into the chart what the ward's list and the pager need."""
+        """Update the chart's summary of active and open warnings, for the ward's list and pager."""
         chart.alarms.active = list(self.active(of_present(chart.streams.current)))
         beside = self.active(
             lambda it: not it.recorded and not is_of_present(it, chart.streams.current)
@@ -158,6 +190,7 @@ class Ledger:
         self.has_changed = False
 
     def announce(self, commit: Commit, warning: StoredWarning, change: str, now: float) -> None:
+        """Add an event about a warning to the commit, from where it reaches the event feed."""
         event = [commit.patient, warning.id, change, round(now, 3), warning.recorded]
         commit.add("XADD", Part.OUTBOX, "*", "event", orjson.dumps([*event, self.created_at]))
         commit.has_events = True
@@ -172,7 +205,11 @@ def _by_arrival(warning: StoredWarning) -> tuple[int, float]:
 
 
 def _most_telling_first(warnings: list[StoredWarning]) -> list[StoredWarning]:
-    """The kinds take turns, each with its latest and its longest by turns. Critical ones first."""
+    """Sort warnings by how much their strips deserve to be kept.
+
+    Each kind's latest and longest come first, then the rest of the critical kinds, and then the
+    other kinds. The kinds take turns, and each alternates between its next latest and next longest.
+    """
     queues = defaultdict(list)
     for each in sorted(warnings, key=_by_arrival, reverse=True):
         queues[each.kind, each.recorded, each.is_open].append(each)
@@ -191,7 +228,10 @@ def _most_telling_first(warnings: list[StoredWarning]) -> list[StoredWarning]:
 
 
 def _open_kinds(warnings: Iterable[StoredWarning], others: list[OpenKind]) -> list[OpenKind]:
-    """Live before recorded, and then the gravest first."""
+    """Sum up the open warnings by kind, and merge them with the summaries in ``others``.
+
+    Live kinds come before recorded ones, and within each the gravest is first.
+    """
     kinds = {(each.recorded, GRAVITY[each.kind]): each for each in others}
     for each in sorted((each for each in warnings if each.is_open), key=_by_arrival):
         onset_at = None if each.start_at is None else round(each.start_at + each.onset_s, 3)

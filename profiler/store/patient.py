@@ -1,4 +1,4 @@
-"""One patient as read at one revision, and the changes that both writers and managers make."""
+"""A patient as read from the store at one revision, and how they are written back."""
 
 import struct
 import time
@@ -47,8 +47,12 @@ _OF_DAMAGE = (
 )
 
 
-class naming_damage:  # noqa: N801 (as contextlib.suppress. A generator would cost each chunk 1%)
-    """Around the decoding of what is stored, so that one patient's damage stays theirs."""
+# This is a class because ``contextlib.contextmanager`` would make each chunk 1% slower.
+class naming_damage:  # noqa: N801 (named like contextlib.suppress)
+    """A context manager that turns an error in decoding stored data into ``UnusablePatientError``.
+
+    The error names the patient, so that damaged data stops only that patient and no others.
+    """
 
     def __init__(self, patient: str) -> None:
         self._patient = patient
@@ -68,35 +72,42 @@ class naming_damage:  # noqa: N801 (as contextlib.suppress. A generator would co
 
 @dataclass(slots=True)
 class StoredPatient:
-    """The chart, the ledger of warnings and whichever other parts were asked for."""
+    """A patient as read from the store: their chart, their ledger of warnings and other parts.
+
+    ``parts`` has only the parts that were asked for, still encoded.
+    """
 
     revision: bytes
-    """Empty for a patient who is not in the store."""
+    """A random value that each commit replaces. Empty for a patient who is not in the store."""
     chart: Chart
     ledger: Ledger
     parts: dict[Part, Any]
     is_outdated: bool = False
-    """Migrated in memory only. It must be upgraded in the store before it is changed there."""
+    """Whether the store has them in an older format, which must be upgraded before any change."""
     head_fields: list[bytes] = field(default_factory=list)
-    """The names under which the ledger was read."""
+    """The names of the warnings' fields in ``Part.HEAD``, as they were read."""
     saved_chart: bytes | None = None
-    """As it was last saved whole from here, less its progress."""
+    """The chart as this object last saved it whole, less its progress, to detect changes."""
 
     @classmethod
     def blank(cls, patient: str) -> Self:
-        """As a patient who is not in the store would be read."""
+        """Return a new patient with every part empty, without reading any store."""
         nothing: list[Any] = [None if part in STRING_PARTS else [] for part in OWN_PARTS]
         return cls.decode(patient, OWN_PARTS, [None, None, [], *nothing])
 
     @classmethod
     def read(cls, store: Store, patient: str, parts: Sequence[Part] = ()) -> Self:
+        """Read a patient's chart, ledger and these parts. An unknown patient comes back blank."""
         return cls.decode(patient, parts, cls.request(patient, parts).read(store))
 
     @staticmethod
     def request(
         patient: str, parts: Sequence[Part], newest: Mapping[Part, int] | None = None
     ) -> Commands:
-        """Of the lists in ``newest``, only so many entries."""
+        """Build the commands that read a patient's chart, ledger and these parts, for ``decode``.
+
+        For a list that is in ``newest``, only that many of its newest entries are read.
+        """
         commands = Commands(patient)
         commands.add("HGET", Part.WARD, patient)
         commands.add("HGET", Part.PROGRESS, patient)
@@ -112,7 +123,7 @@ class StoredPatient:
 
     @classmethod
     def decode(cls, patient: str, parts: Sequence[Part], replies: list[Any]) -> Self:
-        """From the replies to a ``request``."""
+        """Build a patient from the store's replies to the commands of ``request``."""
         stored_chart, progress, head, *contents = replies
         fields = dict(zip(head[::2], head[1::2], strict=True))
         revision = fields.pop(_REVISION, b"")
@@ -131,7 +142,10 @@ class StoredPatient:
 
     @classmethod
     def of(cls, revision: bytes, members: dict[str, Any], parts: dict[Part, Any]) -> Self:
-        """From a chart and parts in any released format. The head is a list of warnings."""
+        """Build a patient from a chart's JSON members and parts in any released format.
+
+        Both are migrated in place. ``parts[Part.HEAD]`` must be a list of encoded warnings.
+        """
         stored_format = members["format"]
         migrate(members, parts)
         chart = decode_chart(members)
@@ -141,18 +155,19 @@ class StoredPatient:
         return cls(revision, chart, ledger, parts, stored_format < FORMAT)
 
     def existing(self) -> Self:
+        """Return this patient, or raise ``UnknownPatientError`` if they are not in the store."""
         if not self.revision:
             raise UnknownPatientError(f"There is no patient {self.chart.patient!r} in the store.")
         return self
 
     def streams(self) -> list[Stream]:
-        """Those that are remembered, with the current one last. It needs ``Part.STREAMS``."""
+        """Return the patient's remembered streams, the current one last. Needs ``Part.STREAMS``."""
         with naming_damage(self.chart.patient):
             others = [decode_stream(each) for each in self.parts[Part.STREAMS]]
         return [*others, self.chart.streams.current] if self.chart.streams.current else others
 
     def other_stream(self, stream_id: str) -> tuple[bytes, Stream] | None:
-        """One that is not the current one, as it is stored and decoded."""
+        """Find a stream other than the current one, and return its stored entry and the stream."""
         start = orjson.dumps([stream_id])[:-1] + b","
         with naming_damage(self.chart.patient):
             found = (each for each in reversed(self.parts[Part.STREAMS]) if each.startswith(start))
@@ -162,11 +177,15 @@ class StoredPatient:
         return Timeline(self.streams(), self.chart.streams.untimed_count)
 
     def shelf(self) -> list[StoredWarning]:
+        """Return the open or acknowledged warnings that have lost their strips.
+
+        The list is empty if ``Part.SHELF`` was not read.
+        """
         with naming_damage(self.chart.patient):
             return [decode_warning(each) for each in self.parts.get(Part.SHELF, ())]
 
     def seen_until_s(self, warning: StoredWarning) -> float:
-        """Where in its stream the condition of a warning that goes on was last seen."""
+        """Return the second of its stream at which an active warning's condition was last seen."""
         if (stream := self.chart.streams.current) and is_of_present(warning, stream):
             return self.chart.alarms.seen_until_s.get(warning.kind) or stream.end_s
         side = self.side_analysis(warning.stream_number)
@@ -179,7 +198,10 @@ class StoredPatient:
         return next(found, None)
 
     def side_states(self) -> dict[int, SideState]:
-        """By stream number. It needs ``Part.SIDE``. An imported patient has none."""
+        """Return each side analysis's packed state, by stream number. Needs ``Part.SIDE``.
+
+        An imported patient has none, even if their chart lists side analyses.
+        """
         with naming_damage(self.chart.patient):
             return {it.stream_number: it for it in map(SideState.decode, self.parts[Part.SIDE])}
 
@@ -190,6 +212,11 @@ class StoredPatient:
         return commit
 
     def save_chart(self, commit: Commit) -> None:
+        """Add the chart to the commit, or only its progress if nothing else in it has changed.
+
+        This also updates the chart's summary of the warnings, and the patient's score in
+        ``Part.WATCH``.
+        """
         chart = self.chart
         if self.ledger.has_changed:
             self.ledger.sum_up(chart)
@@ -203,7 +230,11 @@ class StoredPatient:
         commit.add("ZADD", Part.WATCH, triage.calm_until(chart), chart.patient)
 
     def save_whole(self, commit: Commit, head_fields: list[bytes]) -> None:
-        """Replace every part, and delete those that are not here. The head had those fields."""
+        """Add commands that store the whole patient, and delete the parts that this object lacks.
+
+        ``head_fields`` names the warnings that are in the store now. Those that are not in the
+        ledger are deleted with their strips.
+        """
         # No key is deleted and then written: while its slot moves, a cluster refuses that midway.
         for part in OWN_PARTS:
             if not (content := self.parts.get(part)):

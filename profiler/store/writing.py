@@ -1,4 +1,4 @@
-"""A commit that also brings up to date what has been read of the patient."""
+"""A commit that also applies its changes to the parts of the patient that are in memory."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -24,12 +24,12 @@ class ProfileState:
     """How many beats of each class have been counted."""
     learning: bool = True
     has_baseline: bool | None = None
-    """Whether a new form of beat could be seen. None in older data, until its next chunk."""
+    """Whether there is a baseline to judge new forms by. None in older data until a chunk comes."""
     baseline_area: float | None = None
     accepts_baseline: bool = False
-    """A clinician has accepted the present as the baseline, which the next chunk carries out."""
+    """Whether a clinician has accepted a new baseline, which the next chunk has yet to apply."""
     normal_bins: tuple[int, int] | None = None
-    """The first and last bin of the profile's bell."""
+    """The first and last bin of the bell, the peak that normal beats make in the profile."""
 
 
 @dataclass
@@ -54,17 +54,17 @@ class Chart:
 
     patient: str
     created_at: float | None = None
-    """Tells this patient's events from those of a deleted patient who had the same id."""
+    """The time of creation, which tells their events from a deleted patient's with the same id."""
     ward: str | None = None
     discharged_at: float | None = None
     fault: str | None = None
-    """Why what is stored of this patient cannot be used."""
+    """Why the patient's stored data cannot be used, or None if it can."""
     model_sets: list[dict[str, str]] = field(default_factory=list)
     """The versions of the models that made findings. The history refers to them by index."""
     threshold_changes: dict[str, Any] = field(default_factory=dict)
     """The thresholds that someone has set for this patient."""
     earlier_thresholds: dict[str, Any] | None = None
-    """Those that held at the analysis's last checkpoint, if they have been changed since."""
+    """The ``threshold_changes`` as at the last checkpoint, if they have been changed since."""
     latest_rhythm: StoredRhythm | None = None
     streams: Streams = field(default_factory=Streams)
     profile: ProfileState = field(default_factory=ProfileState)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 LONGEST_LIVE_CHUNK_S = 35.0  # live devices send up to 30 s at a time
-JITTER_S = 2.0  # of the network
+JITTER_S = 2.0  # how much the network may vary a chunk's time of arrival
 _SLACK_S = 5.0  # a device may be this early or this late with a chunk
 PROOF_S = 5.0  # a stream must keep pace for this long before it counts as live
 _PROOF_WAITS = 2  # one pause in a backlog can look like a device's interval
@@ -14,20 +14,23 @@ _DRIFT = 0.25  # the share by which a sender's clock may run fast or slow
 
 @dataclass(frozen=True)
 class Pace:
-    """A stream keeps pace with real time, or rushes ahead of it, or has yet to show which."""
+    """How a stream's chunks have been arriving, which tells a live device from a backlog.
+
+    A stream keeps pace with real time, or rushes ahead of it, or has yet to show which.
+    """
 
     heard_at: float
-    """When its latest chunk arrived."""
+    """When the stream's latest chunk arrived, in seconds since 1970."""
     chunk_s: float
-    """The longest of its recent chunks."""
+    """The duration of the longest of the stream's recent chunks."""
     ahead_s: float = 0.0
-    """The signal received, less the time passed. It is negative while chunks are held up."""
+    """Seconds of signal received, less the time passed. Negative while chunks are held up."""
     steady_s: float = 0.0
-    """The time since it began, or since it last rushed."""
+    """The time since the stream began, last rushed, or resumed after a long silence."""
     waits: int = 0
-    """How many chunks in that time came about as late as a live device would send them."""
+    """How many chunks during ``steady_s`` came after a wait such as a live device would leave."""
     is_rushing: bool = False
-    """Its latest chunk came sooner than it could have been recorded, as in a backlog."""
+    """Whether the latest chunk came sooner than it could have been recorded, as in a backlog."""
     is_kept: bool = False
     """The stream has shown that it arrives as fast as it is recorded, and no faster."""
     was_kept: bool = False
@@ -37,12 +40,15 @@ class Pace:
 
     @classmethod
     def first(cls, chunk_s: float, now: float) -> Self:
-        """After a stream's first chunk, which may have come on time unless it is very long."""
+        """Return the pace after a stream's first chunk. Only a very long one counts as rushing."""
         is_long = chunk_s > LONGEST_LIVE_CHUNK_S
         return cls(now, chunk_s, waits=0 if is_long else 1, is_rushing=is_long, has_rushed=is_long)
 
     def after(self, chunk_s: float, now: float, skipped_s: float = 0.0) -> Self:
-        """After the next chunk. ``skipped_s`` is the signal that never came before it."""
+        """Return the pace after one more chunk, of ``chunk_s`` seconds, has arrived at ``now``.
+
+        ``skipped_s`` is the length of the gap between the previous chunk and this one.
+        """
         waited_s = max(0.0, now - self.heard_at)
         advance_s = chunk_s + min(skipped_s, max(0.0, self._unaccounted_s(chunk_s, now)))
         ahead_s = self.ahead_s + advance_s - waited_s
@@ -53,10 +59,10 @@ class Pace:
             return type(self)(
                 now, chunk_s, is_rushing=True, was_kept=self.was_kept, has_rushed=True
             )
-        if ahead_s < -LONGEST_LIVE_CHUNK_S:  # what comes after so long may be its buffer
+        if ahead_s < -LONGEST_LIVE_CHUNK_S:  # it may now send its buffer, so judge it afresh
             return replace(self.first(chunk_s, now), was_kept=self.was_kept)
 
-        has_lost_chunk = advance_s >= 2 * chunk_s  # which took its time to record, too
+        has_lost_chunk = advance_s >= 2 * chunk_s  # a lost chunk counts as a wait too
         steady_s, waits = self.steady_s + waited_s, self.waits + has_waited + has_lost_chunk
         is_proven = has_waited and waits >= _PROOF_WAITS and steady_s >= PROOF_S
         is_kept = self.is_kept or (is_proven and -steady_s / 2 <= ahead_s <= JITTER_S)
@@ -67,7 +73,7 @@ class Pace:
     def explains(self, skipped_s: float, chunk_s: float, now: float) -> bool:
         """Whether enough time has passed for a device to record this gap and then this chunk.
 
-        One chunk may always overtake another.
+        A gap of about one chunk is always allowed, since chunks may arrive out of order.
         """
         allowed_s = max(_SLACK_S, chunk_s + JITTER_S)
         return skipped_s <= max(0.0, self._unaccounted_s(chunk_s, now)) + allowed_s
@@ -78,4 +84,5 @@ class Pace:
         return now - self.heard_at >= by_s + (self.chunk_s if is_interval else 0.0)
 
     def _unaccounted_s(self, chunk_s: float, now: float) -> float:
+        """Return the time that has passed for which no signal has come, even with this chunk."""
         return now - self.heard_at - chunk_s - min(0.0, self.ahead_s)

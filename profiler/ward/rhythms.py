@@ -7,6 +7,8 @@ from profiler.analysis.terms import Rhythm
 
 @dataclass
 class StoredRhythm:
+    """The rhythm and heart rate that were read from one short record, and when it was taken."""
+
     stream_number: int
     received_at: int
     start_at: float | None
@@ -18,5 +20,5 @@ class StoredRhythm:
 
     @property
     def order(self) -> tuple[float, int]:
-        """An undated one stands at its arrival."""
+        """The key that sorts readings in time. An undated record sorts by its arrival."""
         return self.received_at if self.start_at is None else self.start_at, self.stream_number

@@ -10,14 +10,14 @@ from profiler.analysis.terms import BeatClass
 from profiler.ward.pace import Pace
 
 RECORD_PREFIX = "record-"
-"""Starts the id of a stream that replays a record, as against a live one."""
+"""The prefix of a stream's id if the stream replays a record, and is not from a live device."""
 REMEMBERED_STREAMS = 128
 SILENT_AFTER_S = 60
 
 
-@dataclass  # orjson writes one with slots several times as slowly
+@dataclass  # no slots: orjson writes a dataclass with slots several times as slowly
 class Stream:
-    """How far a stream has come."""
+    """One run of samples from a device or a record: its format, position, gaps, times and pace."""
 
     id: str
     number: int
@@ -35,34 +35,34 @@ class Stream:
     start: str | None = None
     """The RFC 3339 time of sample 0, if the device, the file or the user gave it."""
     start_at: float | None = None
-    """That time in seconds, or else what the arrival of a live stream's chunks suggests."""
+    """The time of sample 0 in seconds since 1970: from ``start``, or else estimated by arrival."""
     arrived_at: float | None = None
-    """When its first chunk did. None if that was before the store kept times."""
+    """When the stream's first chunk arrived. None if that was before the store kept times."""
     jumped_to: int = 0
     """The end of its latest gap, filled or not."""
     forgotten: tuple[int, int] | None = None
-    """Spans the oldest gaps, once there are too many to list."""
+    """One range of samples that spans the oldest gaps, once there are too many to list."""
     blanks: list[tuple[int, int]] = field(default_factory=list)
     """Stretches that came, but with every sample missing."""
     redated_at: float | None = None
     """When the arrival of its chunks last moved ``start_at``."""
     backlogs: list[tuple[float, float, float]] = field(default_factory=list)
-    """The first and last second of what came late, and the ``start_at`` once it had caught up."""
+    """For each recent backlog: its first and last second, and ``start_at`` once it caught up."""
     pace: Pace | None = None
     """The pace of the chunks that moved its offset on. None for a record."""
     pace_behind: Pace | None = None
-    """The pace of the chunks that have come since then for the ``doubted_gap``."""
+    """The pace of the chunks that have fallen in ``doubted_gap`` since the offset last moved on."""
     doubted_gap: tuple[int, int] | None = None
     """Samples that the offset jumped over in less time than they would take to record."""
     opening: str | None = None
     """A digest of the first samples, which tells a restarted device from a retry."""
     stray: tuple[int, int] | None = None
-    """The offset and end that its latest chunk claimed, if no device could have come that far."""
+    """The offset and end that the latest chunk claimed, if that was impossibly far ahead."""
     is_beside: bool = False
-    """It has always been analysed beside the current stream, and never was the current one."""
+    """Whether the stream has only ever had a side analysis, and never was the current one."""
 
     def copy(self) -> Self:
-        """Several times as quick as ``replace``. Its lists are shared."""
+        """Return a shallow copy, which shares its lists. Several times as quick as ``replace``."""
         copy = object.__new__(type(self))
         copy.__dict__ = self.__dict__.copy()
         return copy
@@ -82,29 +82,29 @@ class Stream:
 
 
 class Liveness(StrEnum):
-    """What the samples of a side analysis are taken for."""
+    """Whether a side analysis treats its samples as past data, as live, or as still in doubt."""
 
     PAST = "past"
     UNSURE = "unsure"
-    """They may be live, so their emergencies page."""
+    """The samples may be live, so their critical warnings page."""
     LIVE = "live"
 
 
 @dataclass
 class SideAnalysis:
-    """An analysis that runs beside the current stream's, and waits for its next chunk."""
+    """The position and status of an analysis that runs beside the current stream's."""
 
     position: Stream
-    """The stream that it analyses, from this ``origin`` up to this ``offset``."""
+    """A copy of the stream, whose ``origin`` and ``offset`` bound what has been analysed."""
     liveness: Liveness = Liveness.PAST
     since_s: float = 0.0
-    """Where in the stream it got that liveness."""
+    """The second of the stream from which the analysis has had its present ``liveness``."""
     expires_at: float | None = None
-    """When it is stopped if no more has come. Past data may pause for any time."""
+    """When to stop the analysis if no more chunks come. None for past data, which may pause."""
     open_window: list[int] = field(default_factory=lambda: [0] * len(BeatClass))
     """How many beats of each class it has found since its last window closed."""
     repeats: bool = False
-    """Another stream has brought the same time, so its beats and windows are not counted."""
+    """Whether another stream covers the same time, so that beats and windows are not counted."""
     has_heart_rate: bool = False
 
 
@@ -166,7 +166,11 @@ class Timeline:
                 )
 
     def clock(self, number: int, start_at: float | None, time_s: float) -> float | None:
-        """What was part of a backlog was dated too late, and is put right here."""
+        """Return the clock time of second ``time_s`` of stream ``number``, or None if undated.
+
+        ``start_at`` is the stream's start as the entry stored it. An entry that came in a backlog
+        was dated too late by its arrival, and is corrected here.
+        """
         if stream := self.streams.get(number):
             start_at = stream.start_at if stream.start or start_at is None else start_at
             for first_s, last_s, caught_up in () if stream.start else stream.backlogs:
@@ -175,7 +179,7 @@ class Timeline:
         return None if start_at is None else round(start_at + time_s, 3)
 
     def order(self, number: int, start_at: float | None, time_s: float) -> tuple[float, int, float]:
-        """A key to sort by. An undated record stands at its arrival."""
+        """Return the key that sorts an entry in time. An undated record sorts by its arrival."""
         at = self.clock(number, start_at, time_s)
         if number <= self._untimed_streams:
             at = 0.0

@@ -8,11 +8,15 @@ from profiler.analysis.warnings.catalogue import Severity
 
 
 class Outcome(StrEnum):
+    """How a warning ended: the signal showed a recovery, or the signal or stream ended first."""
+
     RECOVERED = "recovered"
     UNOBSERVED = "unobserved"
 
 
 class Verdict(StrEnum):
+    """A clinician's answer as to whether a warning was real."""
+
     TRUE = "true"
     FALSE = "false"
     UNSURE = "unsure"
@@ -20,6 +24,8 @@ class Verdict(StrEnum):
 
 @dataclass
 class Acknowledgement:
+    """One person's answer to a warning: who gave it, when, their verdict and their note."""
+
     by: str
     at: float
     verdict: Verdict
@@ -28,7 +34,10 @@ class Acknowledgement:
 
 @dataclass(slots=True)
 class StoredWarning:
-    """Seconds count from its stream's start."""
+    """One warning of a patient, with its times, its outcome and the answers that it has had.
+
+    Times that end in ``_s`` count from its stream's start, and those in ``_at`` from 1970.
+    """
 
     kind: WarningKind
     model_set: int
@@ -38,47 +47,47 @@ class StoredWarning:
     onset_s: float
     raised_s: float
     cleared_s: float | None = None
-    """None while it is active. One that a stream ends in stays so until the next stream."""
+    """When it cleared, or None while active. If its stream ends first, None until the next one."""
     until_s: float | None = None
-    """Where its condition was last seen. Known once it has an outcome."""
+    """When the warning's condition was last seen. None until the warning has an outcome."""
     outcome: Outcome | None = None
     strip_bytes: int = 0
     recorded: bool = False
-    """Found in a record or in late chunks, and so not in the present."""
+    """Whether it was found in a record or in past data, and so is not happening now."""
     backfilled: bool = False
-    """Raised in past data, beside the patient's current stream. Its id says so."""
+    """Whether a side analysis raised it in past data. Its id then ends in ``-past``."""
     awaits_signal: bool = False
-    """Its strip still lacks the seconds that follow it."""
+    """Whether the warning's strip still lacks the seconds of ECG that follow its raising."""
     excused: bool = False
-    """It was over before the store kept acknowledgements."""
+    """Whether it needs no answer, because it was over before the store kept acknowledgements."""
     change: Change | None = None
-    """Of a ``profile_change``."""
+    """For a ``profile_change``, what changed. None for other kinds."""
     lead: str | None = None
-    """Of an ``st_shift``: the lead that had shifted most when it was raised."""
+    """For an ``st_shift``, the lead that had shifted most when the warning was raised."""
     answers: list[Acknowledgement] = field(default_factory=list)
     """Every acknowledgement that it has had, oldest first."""
 
     @property
     def id(self) -> str:
-        """The same however the stream was cut into chunks."""
+        """The warning's id within its patient, which does not depend on the chunks' sizes."""
         return f"{self.stream_number}-{self.kind}-{round(self.raised_s * 1000)}" + (
             "-past" if self.backfilled else ""
         )
 
     @property
     def acknowledged(self) -> Acknowledgement | None:
-        """The latest answer."""
+        """The latest answer, which is the one that counts, or None if there is none."""
         return self.answers[-1] if self.answers else None
 
     @property
     def is_open(self) -> bool:
-        """Whether it needs a person."""
+        """Whether the warning still needs a person's attention."""
         severity = self.kind.entry.severity
         if self.acknowledged or self.excused:
             return False
         if severity == Severity.CRITICAL or self.outcome is None:
             return True
-        # A record that ends in it gives nobody the time to see it while it is active.
+        # If a record ends during the warning, nobody could see it while it was active.
         is_unresolved = self.recorded and self.outcome == Outcome.UNOBSERVED
         return is_unresolved and severity != Severity.TECHNICAL
 
@@ -91,6 +100,6 @@ class StoredWarning:
         return Episode(self.kind, self.onset_s, self.raised_s, self.cleared_s)
 
     def lasted_s(self, seen_until_s: float = 0.0) -> float:
-        """So far, if it is still going on."""
+        """Return how long the condition was seen. One that goes on counts to ``seen_until_s``."""
         end_s = max(seen_until_s, self.raised_s) if self.until_s is None else self.until_s
         return round(max(0.0, end_s - self.onset_s), 3)

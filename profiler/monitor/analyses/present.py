@@ -24,19 +24,26 @@ _BRIDGED_GAP_S = 120  # a longer gap restarts the analysis rather than play out 
 
 
 def continues(current: Stream, stream: Stream) -> bool:
-    """Whether ``stream``, before a chunk moves it on, is the current one and has not gone back."""
+    """Whether ``stream`` is the current stream, at the offset where its analysis stopped.
+
+    Pass ``stream`` as it is before the chunk moves it on.
+    """
     return (current.number, current.offset) == (stream.number, stream.offset)
 
 
 class Present:
-    """It changes nothing but itself and the stream that it is given."""
+    """Runs the analysis of a patient's current stream, and keeps it going from chunk to chunk.
+
+    It changes only itself and the stream that it is given. What should change in the stored patient
+    is returned as ``PresentChanges``.
+    """
 
     def __init__(self, stored: StoredPatient, retention: Retention) -> None:
         self._chart, self._keep_strips = stored.chart, retention.beat_strips
         self._stored, self._aside = stored, stored.chart.profile.aside
-        self._set_aside: dict[Part, bytes] = {}  # until the next changes has taken it
-        self._learned: RunningAnalysis | None = None  # the latest, which holds the profile
-        self._running: RunningAnalysis | None = None  # the same, if it can take the next sample
+        self._set_aside: dict[Part, bytes] = {}  # packed, until ``analyse`` returns them
+        self._learned: RunningAnalysis | None = None  # the latest analysis, with the profile
+        self._running: RunningAnalysis | None = None  # that analysis, if it can be continued
         if (stream := self._chart.streams.current) and (setup := learned_setup(stored)):
             self._learned = RunningAnalysis(setup, stream, self._chart.thresholds)
             arrays = stored.parts[Part.COUNTERS], stored.parts[Part.PROFILE]
@@ -45,6 +52,7 @@ class Present:
                 self._running = self._learned
 
     def check_overlap(self, stream: Stream, chunk: Chunk) -> None:
+        """Raise a ``ConflictError`` if the chunk repeats recent offsets with different samples."""
         if self._running:
             self._running.recent.check(
                 stream, chunk.offset, in_order(chunk, self._chart.profile.leads)
@@ -53,9 +61,11 @@ class Present:
     def analyse(
         self, chunk: Chunk, stream: Stream, scheme: Scheme, side: SideAnalysis | None
     ) -> PresentChanges:
-        """Moves ``stream``, which is a copy, on to the chunk's end.
+        """Analyse the chunk's new samples as the current stream's, and return the changes to store.
 
-        ``side`` is a side analysis that has come as far as the stream, and goes on as the present.
+        ``stream`` must be a copy, because it is moved on to the chunk's end. ``side`` is the
+        stream's side analysis, if that has reached the stream's offset and now becomes the current
+        analysis.
         """
         chart, current = self._chart, self._chart.streams.current
         results: list[Results] = []
@@ -70,9 +80,9 @@ class Present:
         if not (analysis := self._running):
             stream.origin = stream.offset
             analysis = self._start(stream, scheme, notices)
-            if not results:  # nothing has ended the warnings, so only the signal may
+            if not results:  # a restart: active warnings stay up until the signal clears them
                 analysis.analyzer.inherit_warnings(map(WarningKind, chart.alarms.active))
-            elif is_mid_stream:  # a quiet start is then no electrode that has yet to touch
+            elif is_mid_stream:  # a flat start here is not an electrode still being attached
                 analysis.analyzer.inherit_warnings(())
             raised = (episode.kind for each in results for episode, _ in each.warnings)
             if not stream.is_record and is_in_arrest(chart, raised):
@@ -88,7 +98,8 @@ class Present:
 
         status, bins = analysis.status, chart.profile.normal_bins
         has_warnings = any(each.warnings for each in results)
-        # The bell moves slowly, and finding its edges costs as much as a beat.
+        # The edges of the profile's bell move slowly, and finding them costs as much as analysing
+        # a beat. So they are updated only when a window closes or the learning state changes.
         if chart.profile.learning != status.learning or any(each.windows for each in results):
             bins = analysis.analyzer.beats.curve().normal_bins
         is_eventful = chunk.final or chart.profile.accepts_baseline or has_warnings
@@ -103,9 +114,9 @@ class Present:
     def _take_over(
         self, side: SideAnalysis, stream: Stream, scheme: Scheme, notices: list[str]
     ) -> Results:
-        """Go on with a side analysis, so that an episode that it is in the middle of is not missed.
+        """Make a side analysis the current one, so that an episode in progress is not missed.
 
-        If its state cannot be used, its warnings end and no analysis is left running.
+        If its stored state cannot be used, its warnings end and no analysis is left running.
         """
         position, state = side.position, self._stored.side_states().get(stream.number)
         signal = self._stored.parts[Part.PAST_SIGNAL]
@@ -115,7 +126,8 @@ class Present:
             setup_for(position, scheme, None), position, self._chart.thresholds
         )
         if state and analysis.resume_side(position, state):
-            self._start(position, scheme, notices)  # for its notices, and the profile it sets aside
+            # Called only to add its notices, and to keep the profile of the previous lead set.
+            self._start(position, scheme, notices)
             self._running = self._learned = analysis
             stream.origin = position.origin
             handed_over.recounted = side.open_window if side.repeats else None
@@ -124,7 +136,11 @@ class Present:
         return handed_over
 
     def _cross_gap(self, stream: Stream, offset: int) -> list[Results]:
-        """Move the stream on to ``offset``, through missing samples."""
+        """Move the stream on to ``offset``, and analyse the gap as missing samples.
+
+        After ``_BRIDGED_GAP_S`` of them the analysis is stopped, so that the chunk starts a new
+        one.
+        """
         missing = min(offset - stream.offset, round(_BRIDGED_GAP_S * stream.fs))
         ordering.jump(stream, offset)
         if not self._running:
@@ -134,12 +150,17 @@ class Present:
         return [bridged] if self._running.offset == offset else [bridged, self._abandon(stream)]
 
     def _abandon(self, stream: Stream) -> Results:
+        """Stop the running analysis, and return its last results, which end its warnings."""
         running, self._running = self._running, None
         if running and not stream.ended:
             return running.abandon(stream, self._keep_strips)
         return Results(stream, stop=Stop(stream.end_s, {}))
 
     def _start(self, stream: Stream, scheme: Scheme, notices: list[str]) -> RunningAnalysis:
+        """Start a new analysis of the stream, from the profile that fits its leads if there is one.
+
+        When the leads or the calibration change, the previous profile may be kept for their return.
+        """
         earlier, chart = self._learned, self._chart
         setup = setup_for(stream, scheme, earlier.setup if earlier else None)
         is_same = earlier is not None and setup is earlier.setup
@@ -153,7 +174,8 @@ class Present:
             notices.append("These leads were learned before: going on with that profile.")
         elif earlier:
             notices.append("The leads or the unit changed: learning afresh.")
-        # One strip from a watch must not cost the baseline of days in other leads.
+        # Keep the previous profile, so that one short record from a watch does not erase a baseline
+        # that took days to learn in other leads.
         if earlier and not is_same and (setup is aside or earlier.analyzer.beats.has_baseline):
             packed, self._aside = (
                 earlier.checkpoint(),

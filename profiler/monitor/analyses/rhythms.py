@@ -1,4 +1,4 @@
-"""Reads a short record once it has ended, from the signal that is kept of it for display."""
+"""Classifies the rhythm of a short record once it has ended, from the ECG kept for display."""
 
 from collections.abc import Collection, Iterable
 
@@ -26,14 +26,19 @@ _FIBRILLATION = WarningKind.ATRIAL_FIBRILLATION
 
 
 def is_short_record(stream: Stream) -> bool:
-    """Whether it is one, if it ends here."""
+    """Whether the stream is a record that so far is short enough to get a rhythm reading."""
     return stream.is_record and stream.end_s <= SHORT_RECORD_MAX_S
 
 
 def with_reading(
     results: list[Results], stream: Stream, kept: Iterable[bytes], warned: Collection[str]
 ) -> list[Results]:
-    """``results`` end the stream. Earlier chunks left the ``kept`` pieces, and ``warned``."""
+    """Return the results that end a short record, with its rhythm reading added to the last.
+
+    ``kept`` has the encoded pieces of ECG from the record's earlier chunks, and ``warned`` the
+    kinds of warning that those raised. A reading of atrial fibrillation also raises that warning,
+    unless the record already has it.
+    """
     own = [each for each in results if each.stream.number == stream.number]
     packed = [*kept, *(piece for each in own for piece in each.pieces)]
     if not own or not (stop := (last := results[-1]).stop):
@@ -55,7 +60,10 @@ def with_reading(
 
 
 def _count_as_fibrillation(last: Results, for_ms: int) -> None:
-    """All in the last window, since an earlier one may be stored already."""
+    """Count the record's duration as atrial fibrillation in the totals for the report.
+
+    All of it goes to the last window, since an earlier window may be stored already.
+    """
     if last.measured and (totals := last.measured[-1].totals):
         totals = totals._replace(counts=totals.counts.fibrillating(for_ms))
         last.measured = [*last.measured[:-1], last.measured[-1]._replace(totals=totals)]
@@ -63,7 +71,7 @@ def _count_as_fibrillation(last: Results, for_ms: int) -> None:
 
 
 def whole_signal(pieces: Iterable[Piece], stream: Stream) -> Floats:
-    """What no piece covers is missing."""
+    """Join a stream's pieces of ECG into one leads x samples array, with NaN where none reaches."""
     signal = np.full((len(stream.leads), int(stream.end_s * STRIP_HZ)), np.nan, np.float32)
     for piece in pieces:
         at = round(piece.start_s * STRIP_HZ)

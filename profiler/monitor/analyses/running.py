@@ -1,8 +1,9 @@
 """A stream's running analysis, which can be saved and resumed by another worker.
 
-A second of signal changes several times its own size in state, in dozens of places. So most
-commits store the samples instead, and the arrays follow at a checkpoint every minute. The
-analysis is deterministic: the checkpoint and the samples since then are its exact state.
+Analysing a second of signal changes several times as many bytes of state as the samples take, in
+dozens of places. So most commits store only the samples, and the state's arrays are stored at a
+checkpoint every minute. The analysis is deterministic, so running those samples again from the
+checkpoint gives its exact state.
 """
 
 from collections.abc import Iterable, Iterator
@@ -56,7 +57,7 @@ _REASONS = tuple(Reason(flags) for flags in range(1 << len(Reason)))
 
 
 def learned_setup(stored: StoredPatient) -> Setup | None:
-    """Of the patient's profile, if they have one."""
+    """Return the scheme, leads and calibration of the patient's profile, or None without one."""
     chart = stored.chart
     if chart.profile.scheme and (stored.parts[Part.PROFILE] or stored.parts[Part.COUNTERS]):
         return Setup(Scheme(chart.profile.scheme), chart.profile.leads, chart.profile.calibrated)
@@ -64,7 +65,7 @@ def learned_setup(stored: StoredPatient) -> Setup | None:
 
 
 def setup_for(stream: Stream, scheme: Scheme, learned: Setup | None) -> Setup:
-    """The learned one, if this stream can use its profile."""
+    """Return ``learned`` itself if the stream has its leads and calibration, else a new setup."""
     calibrated = millivolts_per(stream.unit or "") is not None
     if learned and (set(learned.leads), learned.calibrated) == (set(stream.leads), calibrated):
         return learned
@@ -72,14 +73,21 @@ def setup_for(stream: Stream, scheme: Scheme, learned: Setup | None) -> Setup:
 
 
 def is_in_arrest(chart: Chart, also_raised: Iterable[str] = ()) -> bool:
-    """Whether the heart had stopped when a live stream last showed it."""
+    """Whether the patient was in asystole or ventricular fibrillation when last seen live.
+
+    ``also_raised`` has kinds of warning from the present chunk, which the chart does not have yet.
+    """
     if chart.streams.current is None or chart.streams.current.is_record:
         return chart.alarms.in_arrest
     return chart.alarms.in_arrest or not ARRESTS.isdisjoint({*chart.alarms.active, *also_raised})
 
 
 class RunningAnalysis:
-    """Starts blank, at the stream's origin. It changes nothing but itself."""
+    """An ``Analyzer`` for one stream, with the means to cut strips and to save and resume it.
+
+    It starts with a blank profile at the stream's origin, and gives results in the stream's time.
+    It changes neither the stream nor the stored patient.
+    """
 
     def __init__(self, setup: Setup, stream: Stream, thresholds: Thresholds) -> None:
         self.setup, self._origin, self._fs = setup, stream.origin, stream.fs
@@ -95,7 +103,7 @@ class RunningAnalysis:
         self._cutter = StripCutter(stream.fs, analyzer.trace.ring, self._origin_s)
         self.recent = RecentSamples()
         self.status = analyzer.status()
-        """As of the latest ``run``."""
+        """The analyzer's vitals and learning state after the latest ``run``."""
 
         profile = dict(analyzer.profile)
         counters = {"beats.counters": profile.pop("beats.counters")}
@@ -117,6 +125,7 @@ class RunningAnalysis:
         return self._origin + self.analyzer.trace.samples
 
     def restore_profile(self, patient: str, counters: bytes | None, profile: bytes | None) -> None:
+        """Load a stored profile, or raise ``UnusablePatientError`` if it cannot be read."""
         try:
             self._arrays[Part.COUNTERS].restore(counters)
             self._arrays[Part.PROFILE].restore(profile)
@@ -127,7 +136,11 @@ class RunningAnalysis:
             ) from None
 
     def resume_side(self, position: Stream, state: SideState) -> bool:
-        """Each commit of a side analysis is a checkpoint. False if this release cannot read it."""
+        """Load a side analysis's state, and return whether it can go on from ``position``.
+
+        It cannot if this release fails to read the state, or the state is of another offset. There
+        are no samples to run again, since each commit of a side analysis is a checkpoint.
+        """
         try:
             self._arrays[Part.COUNTERS].restore(state.counters)
             self._arrays[Part.PROFILE].restore(state.profile)
@@ -137,13 +150,17 @@ class RunningAnalysis:
         return self.offset == position.offset
 
     def side_state(self) -> SideState:
+        """Pack the whole state in the form in which a side analysis is stored."""
         packed = self.checkpoint()
         return SideState(
             self._number, packed[Part.COUNTERS], packed[Part.PROFILE], packed[Part.WORKING]
         )
 
     def resume(self, chart: Chart, stream: Stream, parts: dict[Part, Any]) -> bool:
-        """Catch up from the checkpoint. False if this release cannot arrive where it left off."""
+        """Load the last checkpoint's working state, and analyse the samples stored since then.
+
+        Return False if this release cannot reproduce the state at the stream's offset.
+        """
         try:
             self._arrays[Part.WORKING].restore(parts[Part.WORKING])
             samples = unpack_samples(parts[Part.SAMPLES], len(chart.profile.leads))
@@ -153,7 +170,8 @@ class RunningAnalysis:
             return False
         if chart.earlier_thresholds is not None:
             self.analyzer.rules.set_thresholds(Thresholds(**chart.earlier_thresholds))
-        # A warning makes a checkpoint, so one that comes up now was not found the first time.
+        # Any change of a warning forces a checkpoint. So if these samples change one now, this run
+        # differs from the original.
         is_as_before = not self.run(stream, samples, keep_strips=0).warnings
         self.analyzer.rules.set_thresholds(chart.thresholds)
         return is_as_before
@@ -161,7 +179,11 @@ class RunningAnalysis:
     def run(
         self, stream: Stream, samples: Floats, keep_strips: int, *, final: bool = False
     ) -> Results:
-        """Analyse the next samples. With no ``keep_strips`` of abnormal beats, none is cut."""
+        """Analyse the stream's next samples, and return what was found in them.
+
+        The last ``keep_strips`` abnormal beats get a strip. With 0, no ECG is cut for display at
+        all. ``final`` ends the analysis, so that it also gives what it had pending.
+        """
         results = Results(stream)
         analyzer, cutter, origin = self.analyzer, self._cutter, self._origin
         self.recent.note(self.offset, samples)
@@ -191,7 +213,7 @@ class RunningAnalysis:
         return results
 
     def _conclude(self, results: Results, keep_strips: int, *, final: bool) -> None:
-        """How things stand at the end."""
+        """Add the ECG after the last whole piece and what was not judged, and update ``status``."""
         length = self.analyzer.trace.samples
         if keep_strips and (rest := self._cutter.rest(length, final=final)):
             if final:
@@ -202,17 +224,21 @@ class RunningAnalysis:
         results.not_judged = self._not_judged(results.stream, length / self._fs)
 
     def abandon(self, stream: Stream, keep_strips: int) -> Results:
-        """What the analysis still held back. It does not go on."""
+        """End the analysis before its stream ends, and return the results that it had pending."""
         nothing = np.empty((0, len(stream.leads)), np.float32)
         results = self.run(stream, nothing, keep_strips, final=True)
         results.stop = self.stop(stream.end_s)
         return results
 
     def stop(self, at_s: float) -> Stop:
+        """Return the ``Stop`` that ends this analysis's active warnings at ``at_s``."""
         return Stop(at_s, self.held_until_s(_KIND_PLACES, at_s))
 
     def held_until_s(self, kinds: Iterable[str], now_s: float) -> dict[str, float]:
-        """Where each kind's condition was last seen. A lost signal's is seen until now."""
+        """Return, for each kind of warning, the second at which its condition was last seen.
+
+        For a lost signal that is always ``now_s``.
+        """
         times_s = self.analyzer.rules.held_until_s()
         return {
             kind: now_s if kind == _SIGNAL_LOST else self._origin_s + times_s[_KIND_PLACES[kind]]
@@ -220,7 +246,11 @@ class RunningAnalysis:
         }
 
     def save(self, *, needs_checkpoint: bool) -> tuple[dict[Part, bytes], bytes | None]:
-        """The ``arrays`` and ``samples`` of an ``PresentChanges``."""
+        """Return what the next commit must store, as ``PresentChanges.arrays`` and ``.samples``.
+
+        That is all the arrays and no samples if a checkpoint is needed or due. Otherwise it is the
+        curve alone, and the samples analysed since the last call.
+        """
         arrays, unsaved, self._unsaved = {Part.CURVE: self._curve.tobytes()}, self._unsaved, []
         if not needs_checkpoint and self._commits_left and self.offset < self._checkpoint_at:
             packed = pack_samples(unsaved[0] if len(unsaved) == 1 else np.concatenate(unsaved))
@@ -233,11 +263,12 @@ class RunningAnalysis:
         return arrays | self.checkpoint(), None
 
     def checkpoint(self) -> dict[Part, bytes]:
+        """Pack the counters, the rest of the profile and the working state, each under its part."""
         self._cutter.save()
         return {part: each.pack() for part, each in self._arrays.items()}
 
     def learned_profile(self) -> LearnedProfile:
-        """What it has learned, as the patient's own profile."""
+        """Pack this analysis's profile so that it can replace the patient's stored one."""
         arrays = {
             Part.COUNTERS: self._arrays[Part.COUNTERS].pack(),
             Part.PROFILE: self._arrays[Part.PROFILE].pack(),
@@ -247,7 +278,10 @@ class RunningAnalysis:
         return LearnedProfile(arrays, bins, status.has_baseline, rounded(status.usual_area, 4))
 
     def _not_judged(self, stream: Stream, length_s: float) -> dict[str, str]:
-        """In a record so far, or in a live stream now."""
+        """Return the kinds of warning that could not be looked for, each with the reason.
+
+        A record's noise is judged over all of it so far, and a live stream's by its latest vitals.
+        """
         status, vitals, usable_s = self.status, self.status.vitals, self.status.usable_s
         share = usable_s / max(length_s, 1) if stream.is_record else vitals.usable_share
         is_area_awaited = vitals.abnormal_area is None and usable_s < _AREA_KNOWN_BY_S
@@ -269,6 +303,10 @@ class RunningAnalysis:
     def _with_endings(
         self, episodes: list[Episode], results: Results
     ) -> Iterator[tuple[Episode, Ending | None]]:
+        """Yield each episode in the stream's time, with how it ended, or None if it was raised.
+
+        The cause of a ``profile_change`` and the lead of an ``st_shift`` are noted in ``results``.
+        """
         origin_s, endings = self._origin_s, iter(self.analyzer.rules.endings)
         for kind, onset_s, raised_s, cleared_s in episodes:
             episode = Episode(kind, round(origin_s + onset_s, 3), round(origin_s + raised_s, 3))

@@ -1,6 +1,7 @@
-"""Analyses beside the current stream's: of past data, and of other streams that may be live.
+"""Side analyses, which run beside the current stream's: of past data, and of other live streams.
 
-Each starts from a copy of the patient's profile, and is resumed from a checkpoint for each chunk.
+They also cover streams that have yet to show whether they are live. Each starts from a copy of the
+patient's profile, and is resumed from a checkpoint for each chunk.
 """
 
 from dataclasses import replace
@@ -24,7 +25,7 @@ from profiler.ward.chart import Chart
 from profiler.ward.streams import Liveness, SideAnalysis, Stream
 
 MAX_WATCHED_STREAMS = 4
-"""So many streams that may be live are analysed at once, besides the current one."""
+"""The most streams that may be live to analyse at once, besides the current one."""
 _NOTICES = {
     Liveness.PAST: "It is filed as past data, beside the current stream.",
     Liveness.UNSURE: "It is analysed beside the current stream, until it shows its pace.",
@@ -34,19 +35,20 @@ _LEFT_OUT = "The part of its time that had come before is left out."
 
 
 class SideTask(NamedTuple):
-    """What a chunk asks of the side analyses."""
+    """The stretches of a chunk that go to its stream's side analysis, and how to treat them."""
 
     stretches: list[Stretch]
     liveness: Liveness
     repeats: bool = False
-    """Another stream has brought the same time, so only the warnings are kept."""
+    """Whether another stream covers the same time, so that only the warnings are kept."""
     teaches: bool = False
-    """It ends a strip that may teach the patient's profile."""
+    """Whether the chunk ends a short record from which the patient's profile may learn."""
     is_cut: bool = False
-    """The stretches leave out time that another stream has brought."""
+    """Whether time that another stream already covers was cut out of the stretches."""
 
 
 def expired(chart: Chart, now: float) -> list[SideAnalysis]:
+    """Return the side analyses whose streams have been silent for too long."""
     return [
         it
         for it in chart.streams.side_analyses
@@ -55,7 +57,10 @@ def expired(chart: Chart, now: float) -> list[SideAnalysis]:
 
 
 def to_stop(chart: Chart, stream: Stream, task: SideTask | None, now: float) -> list[SideAnalysis]:
-    """The other streams' analyses that have expired, or that must make room for this task."""
+    """Return the other streams' side analyses that have expired or must make room for the task.
+
+    There is room for one analysis of past data, and ``MAX_WATCHED_STREAMS`` that may be live.
+    """
     others = [each for each in chart.streams.side_analyses if each.position.number != stream.number]
     stopping = expired(chart, now)
     if task and task.liveness is Liveness.PAST:
@@ -76,7 +81,10 @@ def analyse_beside(
     scheme: Scheme,
     retention: Retention,
 ) -> SideChanges:
-    """Stop those analyses, and then carry out the task. It changes nothing that it is given."""
+    """Stop the side analyses in ``stopping``, analyse the task's samples, and return the changes.
+
+    None of the arguments is modified.
+    """
     changes = SideChanges([], [], stored.chart.profile.learning, {}, None)
     for side in stopping:
         run = _SideRun(stored, side, scheme, retention)
@@ -94,7 +102,7 @@ def analyse_beside(
 
 
 class _SideRun:
-    """One stream's side analysis, for the length of one chunk."""
+    """One stream's side analysis, resumed from the store for the duration of one chunk."""
 
     def __init__(
         self, stored: StoredPatient, side: SideAnalysis | None, scheme: Scheme, retention: Retention
@@ -112,6 +120,7 @@ class _SideRun:
             self._running = analysis if analysis.resume_side(side.position, state) else None
 
     def analyse(self, chunk: Chunk, stream: Stream, task: SideTask) -> None:
+        """Analyse the task's stretches, starting afresh wherever one does not follow the last."""
         if self._side and self._side.liveness is not task.liveness:
             self._change_liveness(self._side, task)
         elif stream.number > self._stored.chart.streams.count:
@@ -134,7 +143,7 @@ class _SideRun:
             self.notices.append(_LEFT_OUT)
 
     def stop(self) -> None:
-        """File what the analysis still holds back. Its warnings end unobserved."""
+        """End the analysis, and add the results it had pending. Its warnings end unobserved."""
         if (side := self._side) and self._running:
             rest = self._running.abandon(side.position, self._keep_strips)
             self._add(rest, side, side.repeats)
@@ -143,31 +152,36 @@ class _SideRun:
         self._stopped, self._side, self._running = self._running, None, None
 
     def checkpoint(self) -> tuple[SideAnalysis, SideState] | None:
-        """None unless the analysis waits for more."""
+        """Return the position and state to store for the next chunk, or None if it has stopped."""
         return (self._side, self._running.side_state()) if self._side and self._running else None
 
     def learned_profile(self) -> LearnedProfile | None:
-        """What the analysis that just stopped has learned, if it fits the patient's profile."""
+        """Return the profile of the analysis that just stopped, if its setup is the patient's."""
         if not self._stopped or self._stopped.setup != learned_setup(self._stored):
             return None
         self.learning = self._stopped.analyzer.beats.learning
         return self._stopped.learned_profile()
 
     def _change_liveness(self, side: SideAnalysis, task: SideTask) -> None:
-        """Correct the analysis's warnings, now that its stream is taken for something else."""
+        """Give the analysis the task's liveness, and have its warnings made live or recorded."""
         liveness, position = task.liveness, side.position
-        is_late = task.stretches[0].first < position.offset  # which says nothing of the rest
+        # A late chunk is past data itself, but does not show that the rest of its stream is.
+        is_late = task.stretches[0].first < position.offset
         if liveness is Liveness.LIVE:
             self.results.append(Results(position, proved_live=True))
         elif (side.liveness, liveness) == (Liveness.UNSURE, Liveness.PAST) and not is_late:
             self.results.append(Results(position, proved_past_from_s=side.since_s))
         side.liveness, side.since_s = liveness, position.end_s
         self.notices.append(_NOTICES[liveness])
-        if liveness is Liveness.PAST and side.repeats:  # past data is cut where it repeats
+        if liveness is Liveness.PAST and side.repeats:  # past data skips repeated time
             self.stop()
 
     def _add(self, results: Results, side: SideAnalysis, repeats: bool) -> None:
-        """Add the results. A window is counted whole or not at all, and its beats with it."""
+        """Collect the results, without their beats and windows if another stream covers the time.
+
+        A window and its beats are counted whole or not at all. So when ``repeats`` changes, the
+        count of the beats in the unfinished window is corrected.
+        """
         results.liveness = side.liveness
         if repeats != side.repeats:
             results.recounted = [-count if repeats else count for count in side.open_window]
@@ -179,13 +193,14 @@ class _SideRun:
     def _start(
         self, stream: Stream, first: int, liveness: Liveness
     ) -> tuple[SideAnalysis, RunningAnalysis]:
+        """Start an analysis at sample ``first``, from a copy of the stored profile that fits."""
         chart = self._stored.chart
         setup, profile_parts = self._profile_for(stream)
         position = replace(stream, leads=setup.leads, origin=first, offset=first, gaps=[])
         analysis = RunningAnalysis(setup, position, chart.thresholds)
         if profile_parts:
             analysis.restore_profile(chart.patient, *map(self._stored.parts.get, profile_parts))
-            if first > 0:  # in mid-stream, a quiet start is no electrode that has yet to touch
+            if first > 0:  # a flat start in mid-stream is not an electrode still being attached
                 analysis.analyzer.inherit_warnings(())
             if chart.profile.accepts_baseline:
                 analysis.analyzer.accept_baseline(chart.profile.baseline_area)
@@ -199,7 +214,7 @@ class _SideRun:
         return self._side, analysis
 
     def _profile_for(self, stream: Stream) -> tuple[Setup, tuple[Part, ...]]:
-        """The stream's setup, and the parts of the stored profile that has it, if one does."""
+        """Return the stream's setup, and the parts that hold a profile with that setup, if any."""
         aside = self._stored.chart.profile.aside
         for known, parts in (
             (learned_setup(self._stored), (Part.COUNTERS, Part.PROFILE)),
@@ -211,7 +226,7 @@ class _SideRun:
 
 
 def _in_open_window(earlier: list[int], results: Results) -> list[int]:
-    """The beats, by class, that no closed window has taken."""
+    """Return the beat counts by class of the unfinished window, updated with these results."""
     counts = list(earlier)
     for beat in results.beats:
         counts[beat.beat_class] += 1

@@ -1,4 +1,4 @@
-"""When a stream's samples were taken, and which of them another stream has already brought."""
+"""Gives a stream its clock time, and finds the samples whose time another stream already covers."""
 
 import math
 from collections.abc import Iterable
@@ -17,7 +17,10 @@ _Range = tuple[int, int]
 
 
 def date(stream: Stream, chunk: Chunk, now: float) -> None:
-    """By its ``start``, or if it is live and has none, by the arrival of its latest samples."""
+    """Set the clock time of the stream's first sample, from the chunk's ``start`` if it has one.
+
+    A live stream with no ``start`` is dated by arrival: its latest sample is taken to be of now.
+    """
     if chunk.start and not stream.start:
         stream.start, stream.start_at = chunk.start, epoch_seconds(chunk.start)
     elif not stream.start and not stream.is_record and chunk.end >= stream.offset:
@@ -29,7 +32,11 @@ def date(stream: Stream, chunk: Chunk, now: float) -> None:
 
 
 def _redate(stream: Stream, chunk: Chunk, start_at: float, now: float, moved_s: float) -> None:
-    """A backlog moves the start at once and far. A drifting clock must move nothing before it."""
+    """Change the start of a stream that is dated by arrival, and note any backlog that caused it.
+
+    A backlog moves the start suddenly and far, and ``Timeline`` then corrects the times of its
+    entries. A small move is only clock drift, which must leave earlier entries as they are.
+    """
     end_s, earlier = chunk.end / stream.fs, stream.backlogs
     if earlier and now - (stream.redated_at or 0) < _CATCHING_UP_S:
         stream.backlogs = [*earlier[:-1], (earlier[-1][0], end_s, start_at)]
@@ -40,7 +47,10 @@ def _redate(stream: Stream, chunk: Chunk, start_at: float, now: float, moved_s: 
 
 
 def uncounted(stretches: list[Stretch], stream: Stream, others: Iterable[Stream]) -> list[Stretch]:
-    """Less what came by another way: a device may upload the hours that it has also streamed."""
+    """Return the stretches without the samples whose time one of the other streams covers.
+
+    A device may upload hours that it has also streamed, and those must not be counted twice.
+    """
     for first, end in _counted_ranges(stream, others):
         kept = []
         for each in stretches:
@@ -55,7 +65,11 @@ def uncounted(stretches: list[Stretch], stream: Stream, others: Iterable[Stream]
 
 
 def _counted_ranges(stream: Stream, others: Iterable[Stream]) -> list[_Range]:
-    """Only where both times were given, and the signal is of one kind. Else nothing is skipped."""
+    """Return the ranges of this stream's samples whose time the other streams have delivered.
+
+    Another stream counts only if both have a given ``start``, the same rate and the same leads, and
+    they are not both records.
+    """
     ranges: list[_Range] = []
     for other in others:
         is_dated = stream.start and other.start and other.number != stream.number

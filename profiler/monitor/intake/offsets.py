@@ -1,4 +1,8 @@
-"""Keeps a device watched when its offsets disagree with the arrival of its chunks."""
+"""Keeps a live device monitored when its offsets disagree with the arrival of its chunks.
+
+The device may have restarted at 0, jumped ahead, or gone back. A chunk is called stray if its
+offset is farther ahead than the time that has passed allows.
+"""
 
 from copy import copy
 
@@ -40,11 +44,12 @@ def note_arrival(stream: Stream, chunk: Chunk, now: float) -> None:
 
 
 def _doubt_gap(stream: Stream, end: int) -> None:
+    """Mark the gap up to ``end`` as possibly a wrong offset rather than lost samples."""
     stream.doubted_gap = stream.doubted_gap[0] if stream.doubted_gap else stream.offset, end
 
 
 def is_stray(stream: Stream, chunk: Chunk, now: float) -> bool:
-    """Whether a stream that keeps pace claims a longer gap than it has had the time for."""
+    """Whether the chunk of a live stream skips more samples than there was time to record."""
     if chunk.offset <= stream.offset or chunk.final or not (pace := stream.pace):
         return False
     skipped_s, chunk_s = (chunk.offset - stream.offset) / stream.fs, len(chunk.samples) / stream.fs
@@ -53,16 +58,21 @@ def is_stray(stream: Stream, chunk: Chunk, now: float) -> bool:
 
 
 def as_next(stream: Stream, chunk: Chunk) -> Chunk:
-    """A stray chunk as the samples that follow the stream's last ones."""
+    """Return a copy of a stray chunk, moved to the stream's next offset.
+
+    The offsets that it claimed are noted in ``stream.stray``, for ``settle_stray``.
+    """
     stream.stray, moved = (chunk.offset, chunk.end), copy(chunk)
     moved.offset = stream.offset
     return moved
 
 
 def settle_stray(stream: Stream, side: SideAnalysis | None, chunk: Chunk) -> None:
-    """Believe the chunk that follows a stray one. The analysis runs on without a break.
+    """Use the chunk that follows a stray one to decide what the stream's offset really is.
 
-    ``side`` is the stream's side analysis, if it has one.
+    If ``chunk`` goes on from the stray offset, the jump becomes a gap. The analysis's origin moves
+    with the offset, so that it runs on without a break. ``side`` is the stream's side analysis, if
+    it has one, and is moved likewise.
     """
     if not stream.stray:
         return
@@ -71,12 +81,12 @@ def settle_stray(stream: Stream, side: SideAnalysis | None, chunk: Chunk) -> Non
     if chunk.end <= before:  # a retry, or a late chunk
         return
     stream.stray = None
-    if chunk.offset >= first and chunk.offset != analysed:  # the jump was meant
+    if chunk.offset >= first and chunk.offset != analysed:  # the device really did jump ahead
         stream.offset = before
         _doubt_gap(stream, first)
         ordering.jump(stream, first)
         stream.offset = stream.jumped_to = end
-    elif before <= chunk.offset < analysed:  # the stray chunk stood in for none of the stream's own
+    elif before <= chunk.offset < analysed:  # the stray chunk was an extra one: undo its advance
         ordering.rewind(stream, chunk.offset)
     moved = stream.offset - analysed
     stream.origin += moved
@@ -86,10 +96,10 @@ def settle_stray(stream: Stream, side: SideAnalysis | None, chunk: Chunk) -> Non
 
 
 def has_gone_back(stream: Stream, chunk: Chunk, now: float) -> bool:
-    """Note a chunk that falls in a gap, and say whether the device is now sending from there.
+    """Whether a device that had jumped ahead is now sending live from inside the gap that it left.
 
-    That takes a gap that may never have been real, chunks for it that keep pace with real time,
-    and none for the offset that the stream had jumped to.
+    That takes a doubted gap, chunks for it that keep pace with real time, and no such chunks for
+    the offset that the stream had jumped to. This call adds the chunk to ``stream.pace_behind``.
     """
     chunk_s, (first, end) = len(chunk.samples) / stream.fs, stream.doubted_gap or (0, 0)
     if not stream.is_live or not (pace := stream.pace) or not first <= chunk.offset < end:
@@ -104,7 +114,7 @@ def has_gone_back(stream: Stream, chunk: Chunk, now: float) -> bool:
 
 
 def go_back(stream: Stream, chunk: Chunk) -> None:
-    """Make the chunk the stream's next."""
+    """Rewind the stream to the chunk's offset, so that the chunk is analysed as its next."""
     ordering.rewind(stream, chunk.offset)
     stream.pace, stream.pace_behind = stream.pace_behind, None
     stream.stray = stream.doubted_gap = None

@@ -1,4 +1,7 @@
-"""Exactly once: whether a chunk is new, a retry or a contradiction."""
+"""Counts each sample exactly once, by telling new chunks from retries and contradictions.
+
+It also keeps track of a stream's gaps, which late chunks may fill.
+"""
 
 from collections.abc import Iterable
 from typing import NamedTuple, Self
@@ -23,12 +26,12 @@ _SAME_START_S = 1.0  # a device may work its start out afresh for each chunk
 
 
 class Stretch(NamedTuple):
-    """Consecutive samples of a chunk that are past data, and are not yet counted."""
+    """A range of a chunk's new samples, as indices into the stream, with ``end`` excluded."""
 
     first: int
     end: int
     is_last: bool
-    """Nothing can continue it."""
+    """Whether no later samples can continue this range, so that its analysis should end with it."""
 
 
 def check_continues(stream: Stream, chunk: Chunk) -> None:
@@ -70,6 +73,7 @@ def check_continues(stream: Stream, chunk: Chunk) -> None:
 
 
 def adds_nothing(stream: Stream, chunk: Chunk) -> bool:
+    """Whether the chunk neither moves the stream's offset on nor ends it. It may fill a gap."""
     return chunk.end <= stream.offset and (stream.ended or not chunk.final)
 
 
@@ -80,14 +84,14 @@ def is_redated(stream: Stream, chunk: Chunk) -> bool:
 
 
 def has_start(stream: Stream, chunk: Chunk) -> bool:
-    """Whether the stream is filed under the start that the chunk gives."""
+    """Whether the chunk gives no start, or one that agrees with the stream's within a second."""
     if not (chunk.start and stream.start):
         return chunk.start is None
     return abs(epoch_seconds(chunk.start) - epoch_seconds(stream.start)) <= _SAME_START_S
 
 
 def jump(stream: Stream, offset: int) -> None:
-    """Move a stream on past samples that have not come, if there are any before ``offset``."""
+    """Move the stream forward to ``offset``, and note any samples that it skips as a gap."""
     if offset > stream.offset:
         _set_gaps(stream, [*stream.gaps, (stream.offset, offset)])
         stream.offset = stream.jumped_to = offset
@@ -105,7 +109,7 @@ def _before(ranges: Iterable[tuple[int, int]], offset: int) -> list[tuple[int, i
 
 
 def late_stretches(stream: Stream, chunk: Chunk) -> list[Stretch]:
-    """The parts of the chunk that fall in its stream's gaps."""
+    """Return the parts of the chunk that fall in its stream's gaps."""
     return [
         Stretch(max(first, chunk.offset), min(end, chunk.end), end <= chunk.end)
         for first, end in stream.gaps
@@ -114,19 +118,24 @@ def late_stretches(stream: Stream, chunk: Chunk) -> list[Stretch]:
 
 
 def fill_gaps(stream: Stream, chunk: Chunk) -> None:
+    """Remove the samples that the chunk delivers from the stream's list of gaps."""
     if chunk.offset < min(chunk.end, stream.jumped_to):
         sides = [((a, min(b, chunk.offset)), (max(a, chunk.end), b)) for a, b in stream.gaps]
         _set_gaps(stream, [(a, b) for pair in sides for a, b in pair if a < b])
 
 
 def note_blanks(stream: Stream, chunk: Chunk) -> None:
-    """So that a record of the same time can bring what the device sent as missing."""
+    """Add to ``stream.blanks`` the ranges in which the chunk has every lead missing.
+
+    A record of the same time may later supply those samples, and is then not cut as a repeat.
+    """
     if not stream.start or not np.isnan(chunk.samples[:, 0]).any():
         return
     edges = np.flatnonzero(np.diff(np.isnan(chunk.samples).all(axis=1), prepend=0, append=0))
     blanks = list(stream.blanks)
     for first, end in (chunk.offset + edges).reshape(-1, 2).tolist():
-        # Joining errs on the side of counting some beats twice, rather than missing an arrest.
+        # Merging two blanks may count the beats between them twice, which is safer than
+        # forgetting a blank and missing an arrest in it.
         if blanks and (first - blanks[-1][1] < stream.fs or len(blanks) == _MAX_BLANKS):
             blanks[-1] = min(blanks[-1][0], first), max(blanks[-1][1], end)
         elif end - first >= stream.fs / 4 or end == chunk.end:
@@ -135,6 +144,7 @@ def note_blanks(stream: Stream, chunk: Chunk) -> None:
 
 
 def _set_gaps(stream: Stream, gaps: list[tuple[int, int]]) -> None:
+    """Set the stream's gaps, and merge the oldest into ``forgotten`` if there are too many."""
     if len(gaps) > _MAX_GAPS:
         # This errs on the safe side: a very old retry is refused, and nothing is counted twice.
         stream.forgotten = (stream.forgotten or gaps[0])[0], gaps[-_MAX_GAPS - 1][1]
@@ -142,7 +152,7 @@ def _set_gaps(stream: Stream, gaps: list[tuple[int, int]]) -> None:
 
 
 class Receipt(NamedTuple):
-    """A recent chunk's fingerprint and answer, so that a retry gets the same answer."""
+    """A chunk's position and fingerprint, stored with its reply so that a retry gets that reply."""
 
     stream_number: int
     offset: int
@@ -157,12 +167,18 @@ class Receipt(NamedTuple):
         )
 
     def encode(self, update: Update, model_set: int) -> bytes:
+        """Return the entry to store: this receipt with the chunk's reply and its model set."""
         return orjson.dumps([model_set, *self, update.as_row()], default=tuple)
 
     def is_among(self, stored: list[bytes]) -> bool:
+        """Whether one of the stored receipts is for the same position and the same samples."""
         return any(row[1:-1] == list(self) for row in map(orjson.loads, stored))
 
     def earlier_answer(self, stored: list[bytes], model_sets: ModelSets) -> Update | None:
+        """Return the stored reply to a chunk at this position, or None if there is none.
+
+        Raise a ``ConflictError`` if that chunk had different samples.
+        """
         for model_set, *fields, answer in map(orjson.loads, reversed(stored)):
             if fields[:3] == list(self[:3]):
                 if fields[3] != self.fingerprint:
@@ -172,23 +188,31 @@ class Receipt(NamedTuple):
 
 
 def in_order(chunk: Chunk, leads: list[str]) -> NDArray[np.float32]:
-    """The chunk's samples with its leads in this order. JSON objects promise none."""
+    """Return the chunk's samples with the leads in the given order.
+
+    Chunks of one stream may differ in their order, because a JSON object's members have none.
+    """
     if chunk.leads == leads:
         return chunk.samples
     return np.ascontiguousarray(chunk.samples[:, [chunk.leads.index(lead) for lead in leads]])
 
 
 class RecentSamples:
-    """A 16-bit digest of each recent sample, to check an overlap however it is cut."""
+    """Keeps a 16-bit digest of each recent sample, to check that resent samples are unchanged.
+
+    Unlike a ``Receipt``, this works even if the samples are resent in chunks of another size.
+    """
 
     def __init__(self) -> None:
         self._digests = np.zeros(CHECKED_SAMPLES, np.uint16)
         self.state: State = {"digests": self._digests}
 
     def note(self, offset: int, samples: NDArray[np.float32]) -> None:
+        """Remember the digests of samples that begin at ``offset`` in the stream."""
         _note_digests(self._digests, offset, samples.view(np.uint32))
 
     def check(self, stream: Stream, offset: int, samples: NDArray[np.float32]) -> None:
+        """Raise a ``ConflictError`` if the samples differ from those seen at their offsets."""
         start = max(offset, stream.origin, stream.jumped_to, stream.offset - CHECKED_SAMPLES)
         end = min(offset + len(samples), stream.offset)
         if start < end:

@@ -12,15 +12,17 @@ from profiler.ward.streams import Liveness, SideAnalysis, Stream
 
 
 class Plan(NamedTuple):
+    """Which of a chunk's new samples go to the current analysis, and which to a side analysis."""
+
     chunk: Chunk
-    """At the offset that it is believed to have."""
+    """The chunk to analyse. A stray one has been moved to its stream's next offset."""
     stream: Stream
-    """A copy of the chunk's stream. The analysis of the present has yet to move it on."""
+    """A copy of the chunk's stream. If ``is_present``, the analysis will move its offset on."""
     new_samples: int
     is_present: bool
-    """Whether the samples from the stream's offset on are the current stream's."""
+    """Whether the samples from the stream's offset on are analysed as the current stream's."""
     task: SideTask | None
-    """The samples that are not."""
+    """The samples that go to a side analysis, if any do."""
     taking_over: SideAnalysis | None = None
     """The stream's side analysis, if it now becomes the analysis of the present."""
 
@@ -28,7 +30,10 @@ class Plan(NamedTuple):
 def plan_late_chunk(
     stored: StoredPatient, stream: Stream, chunk: Chunk, late: list[Stretch], now: float
 ) -> Plan:
-    """For a chunk whose only new samples are the ``late`` ones, which fill gaps."""
+    """Plan a chunk whose only new samples are the ``late`` ones, which fill gaps in its stream.
+
+    They are past data, unless the device turns out to have gone back to that offset.
+    """
     if offsets.has_gone_back(stream, chunk, now):
         offsets.go_back(stream, chunk)
         return plan_next_chunk(stored, stream, chunk, [], now)
@@ -41,7 +46,7 @@ def plan_late_chunk(
 def plan_next_chunk(
     stored: StoredPatient, stream: Stream, chunk: Chunk, late: list[Stretch], now: float
 ) -> Plan:
-    """For a chunk that moves its stream on. It may have ``late`` samples too."""
+    """Plan a chunk that moves its stream on or ends it. Any ``late`` samples also fill gaps."""
     _note_chunk(stream, chunk, now)
     stretches = [*late, Stretch(max(chunk.offset, stream.offset), chunk.end, chunk.final)]
     count = _length(stretches)
@@ -63,7 +68,10 @@ def _note_chunk(stream: Stream, chunk: Chunk, now: float) -> None:
 def _task(
     stored: StoredPatient, stream: Stream, stretches: list[Stretch], liveness: Liveness, now: float
 ) -> SideTask:
-    """Past data is cut where it repeats another stream. What may be live is analysed whole."""
+    """Build the side analysis's task for these stretches.
+
+    Past data loses the time that another stream covers. Data that may be live is analysed whole.
+    """
     chart = stored.chart
     if liveness is Liveness.LIVE:
         return SideTask(stretches, liveness, repeats=routing.current_keeps_pace(chart))

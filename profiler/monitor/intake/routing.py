@@ -1,7 +1,8 @@
-"""Which stream is the patient's current one, and what the others' samples are taken for.
+"""Decides which stream is the patient's current one, and whether the others are live or past.
 
-Arrival decides. A stream that keeps pace with real time is live, and keeps its place for as long
-as it does. Clocks are consulted only about a stream that has not shown such a pace.
+The arrival of the chunks decides. A stream that keeps pace with real time is live, and stays
+current for as long as it does. The devices' clocks are consulted only about a stream that has not
+shown such a pace.
 """
 
 from profiler.analysis.terms import WarningKind
@@ -21,9 +22,11 @@ _SETTLED_S = 1.0  # of two streams that begin closer together, the later is the 
 def side_liveness(
     stored: StoredPatient, stream: Stream, chunk: Chunk, now: float
 ) -> Liveness | None:
-    """What the chunk's new samples are taken for, or None if their stream is the current one.
+    """Return the liveness with which to analyse the chunk beside the current stream.
 
-    ``stream`` has the pace that this chunk gave it. A ``ConflictError`` refuses the chunk.
+    Return None if the chunk's stream is the current one, or now takes over. ``stream.pace`` must
+    already include this chunk. Raise a ``ConflictError`` if the stream has been superseded, or is a
+    record that must wait for another.
     """
     chart = stored.chart
     if (current := chart.streams.current) is None or current.id == stream.id:
@@ -67,6 +70,7 @@ def _came_in_its_place(stream: Stream, chunk: Chunk, current: Stream, now: float
 
 
 def _is_past_record(stored: StoredPatient, current: Stream, record: Stream) -> bool:
+    """Whether a record is filed as past data, instead of becoming the current stream."""
     if current.is_live or stored.side_analysis(record.number):
         return True
     if not record.start or record.start_at is None or current.start_at is None:
@@ -75,14 +79,15 @@ def _is_past_record(stored: StoredPatient, current: Stream, record: Stream) -> b
 
 
 def _is_awaited(current: Stream, now: float) -> bool:
-    """Whether its next chunk may still come on time."""
+    """Whether the current stream is live, and its next chunk is not yet overdue."""
     return current.is_live and current.pace is not None and not current.pace.is_overdue(now)
 
 
 def _seems_live(current: Stream, now: float, *, against_now: bool) -> bool:
-    """Whether it keeps its place against a newcomer that has shown no pace yet.
+    """Whether the current stream stays current against a newcomer that has shown no pace yet.
 
-    A stream that is too young to have shown its own gives way to a newcomer that is dated now.
+    ``against_now`` says that the newcomer is dated now. A current stream that has never kept pace
+    gives way to such a newcomer.
     """
     if not (pace := current.pace) or not current.is_live:
         return False
@@ -93,7 +98,10 @@ def _seems_live(current: Stream, now: float, *, against_now: bool) -> bool:
 
 
 def _has_the_only_signal(stored: StoredPatient, stream: Stream) -> bool:
-    """The electrodes have moved to this device, and the current one was left running."""
+    """Whether this stream has a heart rate while the current one has lost its signal.
+
+    That happens when the electrodes move to a new device, and the old one is left running.
+    """
     side = stored.side_analysis(stream.number)
     return (
         bool(side and side.has_heart_rate) and WarningKind.SIGNAL_LOST in stored.chart.alarms.active
@@ -101,7 +109,7 @@ def _has_the_only_signal(stored: StoredPatient, stream: Stream) -> bool:
 
 
 def _may_return(stored: StoredPatient, stream: Stream, current: Stream, now: float) -> bool:
-    """Whether a replaced stream is still taken, because what replaced it seems no live device."""
+    """Whether to accept a replaced stream's chunk, because its successor does not seem live."""
     if stored.chart.discharged_at is not None:
         return False
     if (side := stored.side_analysis(stream.number)) and side.liveness is not Liveness.PAST:
@@ -113,7 +121,10 @@ def _may_return(stored: StoredPatient, stream: Stream, current: Stream, now: flo
 
 
 def _is_dated_now(stream: Stream, chunk: Chunk, now: float) -> bool:
-    """By the server's clock. A stream with no ``start`` is dated by its arrival."""
+    """Whether the chunk ends within a minute of now, by the server's clock.
+
+    That is always so for a stream with no ``start``, which is dated by its arrival.
+    """
     if not stream.start or stream.start_at is None:
         return True
     return abs(stream.start_at + chunk.end / stream.fs - now) <= _CLOCKS_AGREE_S
@@ -151,7 +162,11 @@ def current_keeps_pace(chart: Chart) -> bool:
 
 
 def teaches_from_the_past(chart: Chart, stream: Stream) -> bool:
-    """Strips come in any order. One may teach a profile that nothing has used since it began."""
+    """Whether the patient's profile may learn from this stream although it is past data.
+
+    Short records come in any order, so one that has ended may teach. No stream may be open, and the
+    current stream must have had no samples since the record began to arrive.
+    """
     is_idle = not chart.streams.is_open and (chart.streams.last_sample_at or 0) <= (
         stream.arrived_at or 0
     )
@@ -159,12 +174,13 @@ def teaches_from_the_past(chart: Chart, stream: Stream) -> bool:
 
 
 def check_may_backfill(chart: Chart, newcomer: Stream, now: float) -> None:
-    """A record waits for another that is still coming."""
+    """Refuse a record with a ``ConflictError`` while another is still arriving as past data."""
     for side in chart.streams.side_analyses:
         _check_not_busy(side.position, chart.streams.backfilled_at, newcomer, now)
 
 
 def _check_not_busy(other: Stream, at: float | None, newcomer: Stream, now: float) -> None:
+    """Refuse a new record if ``other``, last heard from at ``at``, is a record still arriving."""
     if other.ended or other.number == newcomer.number:
         return
     if other.is_record and newcomer.is_record and now - (at or 0) < RECORD_PATIENCE_S:

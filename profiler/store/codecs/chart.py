@@ -1,6 +1,7 @@
-"""A chart as one flat JSON object, and the few members that every chunk changes as a short array.
+"""Encodes a chart as one flat JSON object, and its progress as a short JSON array.
 
-That array is the chart's progress. It is stored apart, so that most chunks need not store the rest.
+The progress is the few members that every chunk changes. It is stored separately, so that most
+chunks need not store the rest of the chart.
 """
 
 from dataclasses import fields
@@ -20,13 +21,14 @@ from profiler.ward.streams import Stream, Streams
 
 _GROUPS = {"streams": Streams, "profile": ProfileState, "vitals": Vitals, "alarms": AlarmState}
 _STORED_AS = {"current": "stream", "count": "stream_count", "untimed_count": "untimed_streams"}
+"""The stored name of each field that is not stored under its own. Stored names never change."""
 _PLACES = {
     _STORED_AS.get(each.name, each.name): (group, each.name)
     for group, kind in (*_GROUPS.items(), (None, Chart))
     for each in fields(kind)
     if each.name not in _GROUPS
 }
-"""For each stored member, the part of the chart that has it, and its name there."""
+"""For each stored member, the chart's group that has it (None for the chart) and its field name."""
 _values_of = attrgetter(*(f"{group}.{name}" if group else name for group, name in _PLACES.values()))
 _rest_of_stream = attrgetter(
     *(it.name for it in fields(Stream) if it.name not in ("offset", "pace"))
@@ -51,7 +53,7 @@ def split_progress(chart: Chart) -> tuple[bytes, bytes]:
 
 
 def add_progress(members: dict[str, Any], progress: bytes | None) -> None:
-    """Bring a stored chart's members up to date. A newer format's progress is left unread."""
+    """Merge the stored progress into a stored chart's members, unless their format is too new."""
     if progress and members["format"] <= FORMAT:
         offset, *values = orjson.loads(progress)
         pace = values.pop() if members["format"] >= _FIRST_FORMAT_WITH_PACE else None
@@ -79,6 +81,7 @@ def _members(chart: Chart) -> dict[str, Any]:
 
 
 def _check_names(chart: Chart) -> None:
+    """Raise ``ValueError`` for a bad threshold, or an unknown kind of warning, scheme or reason."""
     for changes in chart.threshold_changes, chart.earlier_thresholds:
         if unknown := (changes or {}).keys() - THRESHOLDS.keys():
             raise ValueError(f"there is no threshold {min(unknown)!r}")
@@ -95,6 +98,7 @@ def _check_names(chart: Chart) -> None:
 
 
 def _check_numbers(chart: Chart) -> None:
+    """Raise ``ValueError`` if an index, a count or a stream's format in the chart is impossible."""
     classes, bins = chart.profile.classes, chart.profile.normal_bins
     if chart.latest_rhythm and not 0 <= chart.latest_rhythm.model_set < len(chart.model_sets):
         raise ValueError("the latest rhythm names no set of models")

@@ -1,4 +1,4 @@
-"""Warnings, streams, readings and side analyses, as the entries of a patient's lists and hashes."""
+"""Encodes warnings, streams, readings and side analyses as entries of Redis lists and hashes."""
 
 from dataclasses import fields
 from typing import Any, Self
@@ -13,11 +13,14 @@ from profiler.ward.streams import Stream
 from profiler.ward.warning import Acknowledgement, Outcome, StoredWarning
 
 _OUTCOMES = (None, Outcome.RECOVERED, Outcome.UNOBSERVED)  # stored by index
-_FLAGS = ("recorded", "backfilled", "awaits_signal", "excused")  # as bits, and then the change
+_FLAGS = ("recorded", "backfilled", "awaits_signal", "excused")  # low bits; ``change`` follows
 
 
 def encode_warning(warning: StoredWarning) -> bytes:
-    """Pack a warning small, because open warnings are kept however many there are."""
+    """Encode a warning as a JSON row, a newline and packed numbers.
+
+    The form is compact because open warnings are kept however many there are.
+    """
     times_s = (
         warning.start_at,
         warning.onset_s,

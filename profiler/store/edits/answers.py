@@ -65,7 +65,7 @@ def acknowledge(
         if shelf:
             stored.ledger.save_shelf(commit, stored.chart, shelf)
         stored.save_chart(commit)
-        # The note is about the patient, and the audit log outlives their deletion.
+        # The note is left out: it is about the patient, and the audit log outlives their deletion.
         return {"warnings": [each.id for each in due], "verdict": verdict}
 
     stored = change(store, patient, "acknowledge", actor, edit, parts=reading.WARNING_PARTS)

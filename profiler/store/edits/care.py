@@ -28,7 +28,10 @@ _ACCEPTED = "Accepted as the new baseline."
 
 
 def snooze(store: Store, patient: str, kind: str, minutes: float, actor: str) -> None:
-    """The kind is still raised and shown, but pages nobody. Zero minutes end a snooze."""
+    """Stop one kind of warning from paging for this patient, for a number of minutes.
+
+    The kind is still raised and shown. Zero minutes end a snooze. A critical kind is refused.
+    """
     if kind not in GRAVITY or kind in CRITICAL:
         kinds = ", ".join(each for each in GRAVITY if each not in CRITICAL)
         raise InputError(f"Only a kind that is not critical can be snoozed: {kinds}.")
@@ -48,7 +51,11 @@ def snooze(store: Store, patient: str, kind: str, minutes: float, actor: str) ->
 
 
 def accept_baseline(store: Store, patient: str, actor: str) -> None:
-    """Take the present as what is usual for the patient. That answers a ``profile_change``."""
+    """Accept the patient's present beats as their new baseline, from the next chunk on.
+
+    An active ``profile_change`` that is open is acknowledged as true. A patient who is still being
+    learned is refused with a ``ConflictError``.
+    """
 
     def edit(stored: StoredPatient, commit: Commit) -> Details:
         chart = stored.chart
@@ -79,7 +86,10 @@ def accept_baseline(store: Store, patient: str, actor: str) -> None:
 
 
 def set_thresholds(store: Store, patient: str, changes: Mapping[str, float], actor: str) -> Chart:
-    """Takes effect with the next chunk. It may come before the patient's first."""
+    """Change some of a patient's warning thresholds from the next chunk on, and return the chart.
+
+    An unknown patient is created, so that thresholds can be set before the first chunk.
+    """
     if unknown := sorted(changes.keys() - THRESHOLDS.keys()):
         raise InputError(
             f"There is no threshold {unknown[0]!r}. There are: {', '.join(THRESHOLDS)}."
@@ -100,7 +110,11 @@ def set_thresholds(store: Store, patient: str, changes: Mapping[str, float], act
 
 
 def _check_agreement(limits: Mapping[str, float], changed: Mapping[str, float]) -> None:
-    """Only where one changes, so that what an earlier release let through blocks nothing else."""
+    """Refuse a bradycardia limit that is not below the tachycardia limit.
+
+    This is checked only when one of the two changes, so that a bad pair that an earlier release
+    accepted does not block changes to other thresholds.
+    """
     slow, fast = limits["bradycardia_bpm"], limits["tachycardia_bpm"]
     if slow >= fast and changed.keys() & {"bradycardia_bpm", "tachycardia_bpm"}:
         raise InputError(
@@ -110,14 +124,14 @@ def _check_agreement(limits: Mapping[str, float], changed: Mapping[str, float]) 
 
 
 def unknown_patient_notice(chart: Chart) -> str | None:
-    """A mistyped id would otherwise take the change in silence."""
+    """Return a notice if the patient has never sent data, since the id may have been mistyped."""
     if chart.streams.count:
         return None
     return f"Patient {chart.patient!r} has never sent data. If that is unexpected, check the id."
 
 
 def move(store: Store, patient: str, ward: str | None, actor: str) -> None:
-    """To a ward, or to none. It may come before the patient's first chunk."""
+    """Move a patient to a ward, or to no ward if it is None. An unknown patient is created."""
     if ward is not None:
         check_ward(ward)
 
@@ -130,7 +144,10 @@ def move(store: Store, patient: str, ward: str | None, actor: str) -> None:
 
 
 def discharge(store: Store, patient: str, actor: str) -> None:
-    """End the monitoring. Critical warnings stay open, and a new live stream admits them again."""
+    """End a patient's monitoring, with their live stream and their snoozes.
+
+    Critical warnings stay open. A new live stream admits the patient again.
+    """
 
     def edit(stored: StoredPatient, commit: Commit) -> Details | None:
         chart = stored.chart
@@ -138,7 +155,7 @@ def discharge(store: Store, patient: str, actor: str) -> None:
             return None
         if chart.streams.current and (
             chart.streams.current.ended or chart.streams.current.is_live
-        ):  # an upload may finish
+        ):  # a record that is still being uploaded is left to finish
             stop_present(stored, commit)
             chart.streams.current.ended = True
             for part in Part.WORKING, Part.SAMPLES:
@@ -155,7 +172,7 @@ def discharge(store: Store, patient: str, actor: str) -> None:
 
 
 def stop_present(stored: StoredPatient, commit: Commit) -> None:
-    """Its active warnings end unobserved."""
+    """End the active warnings of the current stream's analysis, as unobserved."""
     stream = stored.chart.streams.current
     stored.ledger.cut_short(
         commit, stream.end_s if stream else 0.0, time.time(), of_present(stream)
@@ -163,7 +180,7 @@ def stop_present(stored: StoredPatient, commit: Commit) -> None:
 
 
 def stop_backfill(stored: StoredPatient, commit: Commit) -> None:
-    """Drop every side analysis where it stands. Their active warnings end unobserved."""
+    """Drop every side analysis with its stored state, and end its active warnings as unobserved."""
     streams = stored.chart.streams
     for position in (each.position for each in streams.side_analyses):
         is_own = of_side(position.number, streams.current)

@@ -1,4 +1,4 @@
-"""Erasing a patient, by a deletion or by an import in their place, so that the feed tells of it."""
+"""Tells the event feed that a patient is erased, by a deletion or by an import in their place."""
 
 import time
 from contextlib import suppress
@@ -19,11 +19,11 @@ from profiler.ward.warning import Outcome, StoredWarning
 
 
 def announce_erasure(store: Store, commit: Commit) -> Details:
-    """Add the events that close the patient's warnings, and return what the audit entry adds.
+    """Add the events that close an erased patient's warnings, and return details for the audit.
 
-    A follower may know only ``ended`` and ``acknowledged``, so each warning gets those that would
-    close it, before ``erased`` gives the reason. The warnings are read one by one, because a
-    patient whose data is damaged can be erased too.
+    A follower of the feed may know only ``ended`` and ``acknowledged``, so each warning gets those
+    that would close it, before ``erased`` gives the reason. The warnings are decoded one by one,
+    because a patient whose data is damaged can be erased too.
     """
     commands = Commands(commit.patient)
     commands.add("HGET", Part.WARD, commit.patient)
@@ -52,6 +52,7 @@ def announce_erasure(store: Store, commit: Commit) -> Details:
 
 
 def _erasure_of(chart: bytes | None) -> Erasure:
+    """Read the patient's time of creation and ward from a stored chart that may be damaged."""
     members: Any = {}
     with suppress(ValueError, TypeError):
         members = dict(orjson.loads(chart or b""))
@@ -69,7 +70,7 @@ def _decoded(stored: bytes) -> StoredWarning | None:
 
 
 def _named_by(warning_id: bytes) -> StoredWarning | None:
-    """Stand in for a warning of which only the id can be read. It is taken to be going on."""
+    """Rebuild a damaged warning from its id, as one that is still going on. None if that fails."""
     with suppress(ValueError):
         number, kind, raised_ms, *past = warning_id.decode().split("-")
         raised_s = int(raised_ms) / 1000

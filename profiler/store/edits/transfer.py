@@ -1,4 +1,4 @@
-"""A patient as one JSON document, to move between stores."""
+"""Exports and imports a patient as one JSON document, to move them between stores."""
 
 import json
 import time
@@ -30,7 +30,11 @@ _LISTS = (*_HISTORIES, Part.SHELF, Part.STREAMS, Part.EXCERPTS)
 
 
 def export_profile(profiles: Profiles, patient: str) -> bytes:
-    """Everything but the open stream's last minutes, which belong to the store that has it."""
+    """Return a patient's chart, profile, warnings and history as a JSON document with a checksum.
+
+    It leaves out what only the running analyses and the live trace need: the working state, the
+    samples since the last checkpoint, the receipts and the latest ECG.
+    """
     parts = (*_ARRAYS, *_LISTS, Part.EVIDENCE)
     stored = StoredPatient.read(profiles.store, patient, parts).existing()
     content = {
@@ -55,7 +59,12 @@ def import_profile(
     patient: str | None = None,
     replace: bool = False,
 ) -> Chart:
-    """Store an exported patient, under their own id unless another is given."""
+    """Check and store an exported patient, and return their chart.
+
+    They keep their own id unless ``patient`` gives another. ``source`` names the document in
+    errors. An ``InputError`` refuses a damaged document, or an id that is in use without
+    ``replace``.
+    """
     imported = _usable_patient(_verified_content(document, source), source)
     chart = imported.chart
     chart.patient = check_patient_id(chart.patient if patient is None else patient)
@@ -82,6 +91,7 @@ def import_profile(
 
 
 def _usable_patient(content: Any, source: str) -> StoredPatient:
+    """Decode and vet an export's content, or raise an ``InputError`` that says what is wrong."""
     from profiler.store.edits.vetting import vet
 
     try:
@@ -100,12 +110,13 @@ def _usable_patient(content: Any, source: str) -> StoredPatient:
 
 
 def _with_whole_numbers(value: Any) -> Any:
-    """Tools that reformat JSON may write 360 as 360.0."""
+    """Turn each whole float into an int, since tools that reformat JSON may write 360 as 360.0."""
     text = json.dumps(value, allow_nan=False)
     return json.loads(text, parse_float=lambda n: int(f) if (f := float(n)).is_integer() else f)
 
 
 def _verified_content(document: bytes, source: str) -> Any:
+    """Parse an export and return its content, after checking its kind, format and checksum."""
     try:
         parsed = json.loads(document)  # unlike orjson, it reads what a Windows shell redirects
         if parsed["kind"] != _KIND:

@@ -1,4 +1,4 @@
-"""Tries an imported patient as every reader and the next chunk would, before they are stored."""
+"""Checks an imported patient before they are stored, by using them as readers and chunks would."""
 
 import numpy as np
 import orjson
@@ -18,7 +18,10 @@ from profiler.ward.chart import Chart
 
 
 def vet(stored: StoredPatient) -> None:
-    """Raises what ``naming_damage`` takes for damage."""
+    """Check that every part of an imported patient can be decoded and is consistent.
+
+    A fault raises ``ValueError`` or another error of decoding, so call it inside ``naming_damage``.
+    """
     chart = stored.chart
     if chart.ward is not None:
         check_ward(chart.ward)
@@ -66,6 +69,7 @@ def vet(stored: StoredPatient) -> None:
 
 
 def _vet_profile(chart: Chart, leads: int, counters: bytes, others: bytes) -> None:
+    """Raise ``ValueError`` unless a packed profile loads, is finite and has valid indices."""
     scheme = Scheme(chart.profile.scheme or "")
     profile = Analyzer(MIN_FS, leads, scheme, chart.thresholds, calibrated=False).profile
     for packed in counters, others:

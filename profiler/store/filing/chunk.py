@@ -34,7 +34,7 @@ class ChunkFiling:
         self.warnings: list[Episode] = []
         """The warnings of the chunk's own stream that were raised or cleared."""
         self.not_judged: dict[str, str] = {}
-        """What could not be looked for in that stream, less the kinds that were raised anyway."""
+        """Why each kind of warning was not looked for in that stream, unless raised anyway."""
         if changes.side:
             self._add_side(changes.side)
         if changes.present:
@@ -45,7 +45,7 @@ class ChunkFiling:
         """Add the receipt by which a retry of the chunk is recognised, and return the commit."""
         present, ledger = self._changes.present, self._patient.ledger
         keep = max(2, min(_MAX_RECEIPTS, _RECEIPT_BUDGET_BYTES // len(receipt)))
-        is_routine = present and present.samples is not None  # the next checkpoint trims them
+        is_routine = present and present.samples is not None  # not a checkpoint, so no trimming
         keys = PRESENT if present else PAST
         self._commit.append(keys.receipts, [receipt], None if is_routine else keep)
         if ledger.has_changed:
@@ -54,6 +54,7 @@ class ChunkFiling:
         return self._commit
 
     def _add_side(self, side: SideChanges) -> None:
+        """File the side analyses' results and states, and any profile that one has learned."""
         self._file(side.results, PAST)
         if self._stream.number in side.analyses:
             self._chart.streams.backfilled_at = round(self._now, 3)
@@ -72,6 +73,7 @@ class ChunkFiling:
     def _save_side_analyses(
         self, changed: dict[int, tuple[SideAnalysis, SideState] | None]
     ) -> None:
+        """Store the side analyses that have moved on, and remove those that map to None."""
         streams, states = self._chart.streams, self._patient.side_states()
         analyses = [each for each in streams.side_analyses if each.position.number not in changed]
         for side, state in filter(None, changed.values()):
@@ -87,6 +89,7 @@ class ChunkFiling:
             self._commit.add("DEL", Part.PAST_SIGNAL)
 
     def _add_present(self, present: PresentChanges) -> None:
+        """File the current analysis's results and state, and update the chart from them."""
         chart, status = self._chart, present.status
         if any(each.proved_live for each in present.results):
             self._save_side_analyses({self._stream.number: None})
@@ -107,7 +110,7 @@ class ChunkFiling:
             chart.discharged_at = None
 
     def _save_analysis(self, present: PresentChanges) -> None:
-        """Store a checkpoint of the analysis, or else the samples that it has had since one."""
+        """Store a checkpoint of the analysis, or else append the samples just analysed."""
         commit, parts = self._commit, self._patient.parts
         commit.add("SET", Part.LATEST, present.results[-1].latest)
         for part, packed in present.arrays.items():
@@ -116,7 +119,8 @@ class ChunkFiling:
         if present.samples is None:
             commit.add("DEL", Part.SAMPLES)
             self._chart.earlier_thresholds = None
-            self._patient.saved_chart = None  # another worker may have noted a fault in it
+            # Save the whole chart, in case another worker has noted a fault in the stored one.
+            self._patient.saved_chart = None
         else:
             commit.add("RPUSH", Part.SAMPLES, present.samples)
 
@@ -131,7 +135,7 @@ class ChunkFiling:
         if not self._chart.streams.current or any(each.stop for each in earlier):
             vitals.intervals_ms = vitals.hrv_ms = None
         for window in last.windows:
-            # The few seconds that end a stream say less than the minute before them.
+            # A short last window measures less well, so it does not replace the one before it.
             if vitals.intervals_ms is None or window.end_s - window.start_s >= WINDOW_S / 2:
                 vitals.intervals_ms, vitals.hrv_ms = window.intervals_ms[:], window.hrv_ms[:]
 
@@ -146,7 +150,7 @@ class ChunkFiling:
     def _file(self, found: list[Results], keys: HistoryKeys) -> None:
         filing = Filing(self._patient, self._commit, keys, self.model_set, self._keep, self._now)
         for results in found:
-            with naming_damage(self._chart.patient):  # these read the latest hours and signal
+            with naming_damage(self._chart.patient):  # filing decodes stored hours and signal
                 correct_liveness(filing, results)
                 file_history(filing, results)
                 changed = file_warnings(filing, results)
@@ -157,6 +161,7 @@ class ChunkFiling:
                 self.not_judged = results.not_judged and self._less_the_warned(results.not_judged)
 
     def _less_the_warned(self, not_judged: dict[str, str]) -> dict[str, str]:
+        """Drop from ``not_judged`` the kinds that are active, or that this record has raised."""
         ledger, stream = self._patient.ledger, self._stream
         warned = (
             ledger.kinds_in(stream.number)

@@ -31,10 +31,12 @@ from profiler.store.writing import PatientCommit
 from profiler.ward.streams import Stream
 
 _LEAD_IN_S = 1.0
-_FINEST_BEAT_MV = 0.002  # it is drawn enlarged
+_FINEST_BEAT_MV = 0.002  # a fine resolution, because the usual beat is drawn enlarged
 
 
 class Excerpter:
+    """Cuts the report's strips (excerpts) for a stream's windows, from its recent ECG."""
+
     def __init__(self, stream: Stream, stored_pieces: Sequence[bytes]) -> None:
         self._stream = stream
         positions = ((*position_of(each), each) for each in stored_pieces if each)
@@ -49,7 +51,10 @@ class Excerpter:
         found: Measured,
         keep: Retention,
     ) -> bytes:
-        """Add what is worth keeping, and drop what it displaces. Returns the new index."""
+        """Store the window's strips that are worth keeping, and remove those that they displace.
+
+        ``index`` is the packed index of the stored strips. Return the new index.
+        """
         offered, earlier = list(self._offered(window, found)), read_index(index)
         entries = np.concatenate([earlier, np.array([entry_of(*e) for e in offered], ENTRY)])
         is_kept = worth_keeping(entries, keep.report_strips, keep.hours)
@@ -59,11 +64,12 @@ class Excerpter:
                     usual = found.usual_beat if mark_type is MarkType.TYPICAL else None
                     found.excerpts[mark_type] = self._cut(window, mark_type, mark, usual)
                 commit.append(Part.EXCERPTS, [found.excerpts[mark_type]])
-        # Last, so that the list is never empty in between.
+        # Remove after appending, so that the list is never empty during the commit.
         commit.remove_entries(Part.EXCERPTS, np.flatnonzero(~is_kept[: len(earlier)]).tolist())
         return entries[is_kept].tobytes()
 
     def _offered(self, window: Window, found: Measured) -> Iterator[tuple[MarkType, Mark]]:
+        """Yield the window's first mark of each type that merits a strip and still has its ECG."""
         if not found.totals:
             return
         place = self._stream.number, milliseconds(self._stream.start_at)
@@ -80,15 +86,18 @@ class Excerpter:
     def _cut(
         self, window: Window, mark_type: MarkType, mark: Mark, usual: UsualBeat | None
     ) -> bytes:
-        """It ends within the window, since what follows may not have come."""
+        """Cut and encode the strip that shows a mark, followed by the ``usual`` beat if given.
+
+        The strip ends within the window, since later samples may not have arrived.
+        """
         first_s, last_s = mark.start_ms / 1000, mark.end_ms / 1000
         is_long = is_counted(mark_type, mark) and last_s - first_s + _LEAD_IN_S > ROW_S
         length_s = ROW_S * (1 + is_long)
         end_s = min(max((first_s + last_s + length_s) / 2, last_s + _LEAD_IN_S / 2), window.end_s)
         first_s = self._within(end_s - length_s, end_s)[0][0]
-        start_s = max(end_s - length_s, first_s)  # which is later as a stream begins
+        start_s = max(end_s - length_s, first_s)  # no earlier than the ECG that is kept
         end_s = min(start_s + length_s, window.end_s)
-        # The last beats' verdicts come with the next piece.
+        # The classes of the last beats are stored with the next piece, so read that too.
         pieces = [self._unpack(each) for _, each in self._within(start_s, end_s + PIECE_S)]
         piece = between(pieces, start_s, end_s)
         names, calibrated = piece.leads, piece.calibrated

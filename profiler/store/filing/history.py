@@ -19,13 +19,13 @@ from profiler.ward.rhythms import StoredRhythm
 from profiler.ward.streams import Liveness
 
 RECENT_PIECES = SHORT_RECORD_MAX_S // PIECE_S + 2
-"""So many pieces of ECG hold a whole short record, and so any strip that has to be cut."""
+"""How many pieces of ECG to keep at hand: enough for a whole short record, and so for any strip."""
 RECENT_HOURS = 2  # a warning may be raised in the next hour before a window of this one closes
-_SPARE_PIECES = 4  # each restart of a stream leaves a short one
+_SPARE_PIECES = 4  # extra room, since each restart of a stream leaves a short piece
 
 
 class Filing(NamedTuple):
-    """The patient, the commit and the lists that one chunk's results are filed in."""
+    """What the filing functions share for a chunk: the patient, the commit and the lists."""
 
     patient: StoredPatient
     commit: PatientCommit
@@ -75,7 +75,10 @@ def file_signal(filing: Filing, results: Results) -> None:
 
 
 def _recent_of_each_analysis(patient: StoredPatient, pieces: list[bytes]) -> list[bytes]:
-    """Keep each watched stream's latest pieces apart, so that no backlog pushes them out."""
+    """Return the latest pieces of ECG of each watched stream, and of all other streams together.
+
+    Each group has its own limit, so that a backlog cannot push out a live stream's pieces.
+    """
     analyses = patient.chart.streams.side_analyses
     watched = {it.position.number for it in analyses if it.liveness is not Liveness.PAST}
     by_analysis = defaultdict(list)

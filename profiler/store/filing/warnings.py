@@ -10,7 +10,9 @@ from profiler.ward.streams import Liveness
 from profiler.ward.warning import Outcome, StoredWarning
 
 STRIP_BEFORE_S, STRIP_AFTER_S = 20, 10
-_LONGEST_BUILD_UP_S = 10  # a strip leads up to the onset, unless that is longer before the raising
+# A strip starts STRIP_BEFORE_S before the onset. An onset that is more than this long before the
+# raising counts as only this long before it.
+_LONGEST_BUILD_UP_S = 10
 
 
 def correct_liveness(filing: Filing, results: Results) -> None:
@@ -57,7 +59,10 @@ def file_warnings(filing: Filing, results: Results) -> list[Episode]:
 
 
 def file_strips(filing: Filing, results: Results) -> None:
-    """Cut again each warning's strip that is incomplete, until a whole piece reaches its end."""
+    """Cut or extend the strip of each of this analysis's warnings that still awaits ECG.
+
+    A strip is complete once a whole piece of ECG reaches its end, or the analysis stops.
+    """
     if not (ledger := filing.patient.ledger).awaiting_signal:
         return
     for warning in list(filter(_ownership(filing, results), ledger.awaiting_signal)):
@@ -82,7 +87,8 @@ def _ownership(filing: Filing, results: Results) -> Ownership:
 def _is_live(filing: Filing, kind: WarningKind, liveness: Liveness) -> bool:
     """Whether a warning of this kind counts as happening now, in a stream of this liveness.
 
-    When in doubt, an emergency does. A second device's lost signal leaves nobody unwatched.
+    In a stream that is in doubt, only a critical kind does. A second device's lost signal does not,
+    because the current stream still watches the patient.
     """
     if liveness is Liveness.LIVE:
         return not (filing.is_side and kind == WarningKind.SIGNAL_LOST)

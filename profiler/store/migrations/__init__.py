@@ -1,4 +1,8 @@
-"""Brings what an earlier release stored up to this one's format. docs/storage.md says how."""
+"""Converts a patient that an earlier release stored to this release's format.
+
+Start with ``migrate``, which runs each ``format_N.to_next_format`` in turn, in memory.
+``upgrading`` stores the result. docs/storage.md says how to write a migration.
+"""
 
 from importlib import import_module
 from typing import Any
@@ -12,6 +16,7 @@ FIRST_FORMAT_WITH_OPEN_KINDS = 3
 
 
 def check_format(found: int, subject: str) -> None:
+    """Raise ``UnusablePatientError`` if ``subject``'s format is newer than this release's."""
     if found > FORMAT:
         raise UnusablePatientError(
             f"{subject} is stored in format version {found}, newer than version {FORMAT}, "
@@ -20,7 +25,7 @@ def check_format(found: int, subject: str) -> None:
 
 
 def migrate(chart: dict[str, Any], parts: dict[Part, Any]) -> None:
-    """Change a chart, and whichever of its patient's parts were read, in memory."""
+    """Convert a chart's members, and whichever parts were read, to the current format in place."""
     check_format(chart["format"], f"Patient {chart.get('patient')}")
     while chart["format"] < FORMAT:
         import_module(f"{__name__}.format_{chart['format']}").to_next_format(chart, parts)

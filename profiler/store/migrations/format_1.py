@@ -1,4 +1,4 @@
-"""From format 1, whose arrays had no names and whose findings did not record their models.
+"""Migrates from format 1, whose arrays had no names and whose findings named no models.
 
 ``format_1.json`` says what that format's bytes meant, in format 2's names. Neither may change.
 """
@@ -34,6 +34,7 @@ def to_next_format(chart: dict[str, Any], parts: dict[Part, Any]) -> None:
 
 
 def _header(chart: dict[str, Any], part: Part) -> bytes:
+    """Build the header that names a part's arrays, with the shapes that format 1 gave them."""
     from profiler.store.codecs.arrays import encode_header
 
     leads, fs, is_shared = len(chart["leads"]), chart["stream"]["fs"], chart["scheme"] != "paper"

@@ -1,4 +1,4 @@
-"""From format 2, which kept no clock times, and whose warnings had no outcome or acknowledgement.
+"""Migrates from format 2, which kept no clock times, outcomes or acknowledgements.
 
 A live stream's entries are dated by their arrival. A warning that is active is open, and one
 that was cleared is excused: nobody could have acknowledged it.
@@ -11,7 +11,7 @@ import orjson
 from profiler.store.codecs.numbers import milliseconds, pack_numbers, unpack_numbers
 from profiler.store.keys import Part
 
-_MAX_GAPS = 16  # with this many, the first may stand for several
+_MAX_GAPS = 16  # format 2's limit: in a full list, the first gap may be several merged
 _RECOVERED, _UNOBSERVED = 1, 2
 _RECORDED, _EXCUSED = 1, 8
 _CLEARING_S = {
@@ -86,6 +86,11 @@ def _window(entry: bytes, streams: dict[int, _Stream]) -> bytes:
 
 
 def _warning(row: list[Any], strip: bytes, streams: dict[int, _Stream], losses: list[Any]) -> bytes:
+    """Encode a format 2 warning in format 3, with an outcome inferred from how it cleared.
+
+    ``losses`` has the patient's ``signal_lost`` warnings. A warning that cleared during one of
+    them, or at its stream's end, is unobserved.
+    """
     model_set, number, received_at, kind, onset_s, raised_s, cleared_s = row
     stream, outcome, until_s = streams.get(number), 0, None
     if cleared_s is not None:

@@ -1,4 +1,4 @@
-"""From format 3, whose windows had no totals for the report. They stay without."""
+"""Migrates from format 3, whose windows had no totals. Each is marked as having none."""
 
 from typing import Any
 

@@ -1,4 +1,7 @@
-"""From format 4, whose samples since a checkpoint were all plain float32."""
+"""Migrates from format 4, whose samples since a checkpoint were all plain float32.
+
+Each entry gets a leading step of 0, which is how format 5 marks plain float32.
+"""
 
 from typing import Any
 

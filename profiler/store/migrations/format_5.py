@@ -1,4 +1,4 @@
-"""From format 5, in which a warning kept only its latest answer and named no lead.
+"""Migrates from format 5, in which a warning kept only its latest answer and named no lead.
 
 It also had room for one side analysis only, which was always of past data.
 """

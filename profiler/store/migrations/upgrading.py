@@ -1,4 +1,7 @@
-"""Readers migrate in memory. Whoever first changes a patient stores the result."""
+"""Rewrites a patient of an older format in the store, before the first change is made to them.
+
+Readers do not need this, because they migrate what they read in memory.
+"""
 
 from profiler.store.client.connection import Store
 from profiler.store.patient import OWN_PARTS, StoredPatient
