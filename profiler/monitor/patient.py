@@ -23,11 +23,11 @@ from profiler.store.codecs.strips import position_of
 from profiler.store.filing.chunk import ChunkFiling
 from profiler.store.filing.history import RECENT_HOURS, RECENT_PIECES
 from profiler.store.keys import PAST, PRESENT, Part
-from profiler.store.patient import ASIDE_PARTS, StoredPatient, naming_damage
+from profiler.store.patient import OTHER_LEADS_PARTS, StoredPatient, naming_damage
 from profiler.ward.streams import Stream
 
 PARTS = (
-    *(Part.COUNTERS, Part.PROFILE, Part.WORKING, Part.SAMPLES, *ASIDE_PARTS, Part.SIDE),
+    *(Part.COUNTERS, Part.PROFILE, Part.WORKING, Part.SAMPLES, *OTHER_LEADS_PARTS, Part.SIDE),
     *(Part.STREAMS, Part.EXCERPT_INDEX),
     *(part for keys in (PRESENT, PAST) for part in (keys.signal, keys.hours, keys.receipts)),
 )

@@ -164,7 +164,10 @@ class Study:
         return dict(with_typical_beats(chart, curve, parts[Part.PROFILE]))
 
     def _episodes(self) -> Iterator[Episode]:
-        for warning in (*self.stored.ledger.warnings.values(), *self.stored.shelf()):
+        for warning in (
+            *self.stored.ledger.warnings.values(),
+            *self.stored.warnings_without_strips(),
+        ):
             lasted_s = reading.warning_json(self.stored, warning, self.timeline)["duration_s"]
             onset = Place.of(
                 self.timeline, warning.stream_number, warning.start_at, warning.onset_s

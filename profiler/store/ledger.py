@@ -1,8 +1,8 @@
 """Stores each change to a patient's warnings with its event, and decides which warnings are kept.
 
 The ledger holds the warnings that have a strip, and any chunk may read it. A warning that loses its
-strip moves to the list ``Part.SHELF`` if it is open or was acknowledged, and is otherwise dropped.
-Chunks never read that list: only readers and people's edits do.
+strip moves to the list ``Part.WITHOUT_STRIPS`` if it is open or was acknowledged, and is otherwise
+dropped. Chunks never read that list: only readers and people's edits do.
 """
 
 from collections import defaultdict
@@ -23,7 +23,7 @@ from profiler.ward.chart import Chart
 from profiler.ward.streams import Stream
 from profiler.ward.warning import Acknowledgement, Outcome, StoredWarning
 
-SHELVED_ACKNOWLEDGEMENTS = 500
+MAX_ACKNOWLEDGED_WITHOUT_STRIPS = 500
 """How many acknowledged warnings are kept after they have lost their strips."""
 _STRIP_BUDGET_BYTES = 7000  # for each kept warning: enough for two leads
 _FEWEST_BUDGETED = 40
@@ -142,29 +142,31 @@ class Ledger:
     ) -> None:
         """Add an answer to a warning, and announce it as ``acknowledged``.
 
-        If the warning has lost its strip, the caller must then call ``save_shelf``.
+        If the warning has lost its strip, the caller must then call ``save_without_strips``.
         """
         warning.answers.append(acknowledgement)
         if warning.id in self.warnings:
             self._save(commit, warning)
         self.announce(commit, warning, "acknowledged", acknowledgement.at)
 
-    def save_shelf(self, commit: Commit, chart: Chart, shelf: list[StoredWarning]) -> None:
+    def save_without_strips(
+        self, commit: Commit, chart: Chart, warnings: list[StoredWarning]
+    ) -> None:
         """Rewrite the list of warnings without strips, and the chart's summary of the open ones.
 
-        Of the acknowledged ones, only the latest ``SHELVED_ACKNOWLEDGEMENTS`` are kept.
+        Of the acknowledged ones, only the latest ``MAX_ACKNOWLEDGED_WITHOUT_STRIPS`` are kept.
         """
-        answered = sorted((each.acknowledged.at, each.id) for each in shelf if each.acknowledged)
-        dropped = {warning for _, warning in answered[:-SHELVED_ACKNOWLEDGEMENTS]}
-        kept = [encode_warning(each) for each in shelf if each.id not in dropped]
-        commit.append(Part.SHELF, kept, len(kept))
-        chart.alarms.shelved_kinds, self.has_changed = _open_kinds(shelf, []), True
+        answered = sorted((each.acknowledged.at, each.id) for each in warnings if each.acknowledged)
+        dropped = {warning for _, warning in answered[:-MAX_ACKNOWLEDGED_WITHOUT_STRIPS]}
+        kept = [encode_warning(each) for each in warnings if each.id not in dropped]
+        commit.append(Part.WITHOUT_STRIPS, kept, len(kept))
+        chart.alarms.kinds_without_strips, self.has_changed = _open_kinds(warnings, []), True
 
     def trim(self, commit: PatientCommit, chart: Chart, keep: Retention) -> None:
         """Remove the cleared warnings that exceed the retention limits, with their strips.
 
         The most informative stay. A removed warning that is open or acknowledged moves to
-        ``Part.SHELF``.
+        ``Part.WITHOUT_STRIPS``.
         """
         room_bytes = max(keep.warnings, _FEWEST_BUDGETED) * _STRIP_BUDGET_BYTES
         over = [each for each in self.warnings.values() if each.cleared_s is not None]
@@ -176,8 +178,12 @@ class Ledger:
             commit.add("HDEL", Part.HEAD, warning.id)
             commit.remove_strip(warning.id)
             if warning.is_open or warning.acknowledged:
-                commit.append(Part.SHELF, [encode_warning(replace(warning, strip_bytes=0))])
-                chart.alarms.shelved_kinds = _open_kinds([warning], chart.alarms.shelved_kinds)
+                commit.append(
+                    Part.WITHOUT_STRIPS, [encode_warning(replace(warning, strip_bytes=0))]
+                )
+                chart.alarms.kinds_without_strips = _open_kinds(
+                    [warning], chart.alarms.kinds_without_strips
+                )
 
     def sum_up(self, chart: Chart) -> None:
         """Update the chart's summary of active and open warnings, for the ward's list and pager."""
@@ -186,7 +192,9 @@ class Ledger:
             lambda it: not it.recorded and not is_of_present(it, chart.streams.current)
         )
         chart.alarms.emergencies_beside = [kind for kind in beside if kind in CRITICAL]
-        chart.alarms.open_kinds = _open_kinds(self.warnings.values(), chart.alarms.shelved_kinds)
+        chart.alarms.open_kinds = _open_kinds(
+            self.warnings.values(), chart.alarms.kinds_without_strips
+        )
         self.has_changed = False
 
     def announce(self, commit: Commit, warning: StoredWarning, change: str, now: float) -> None:

@@ -24,10 +24,10 @@ from profiler.ward.streams import SideAnalysis, Stream, Timeline
 from profiler.ward.warning import StoredWarning
 
 ARRAY_PARTS = (Part.COUNTERS, Part.PROFILE, Part.WORKING, Part.CURVE)
-ASIDE_PARTS = (Part.ASIDE_COUNTERS, Part.ASIDE_PROFILE)
+OTHER_LEADS_PARTS = (Part.OTHER_LEADS_COUNTERS, Part.OTHER_LEADS_PROFILE)
 STRING_PARTS = (
     *ARRAY_PARTS,
-    *ASIDE_PARTS,
+    *OTHER_LEADS_PARTS,
     Part.PAST_COUNTERS,
     Part.PAST_PROFILE,
     Part.PAST_WORKING,
@@ -176,13 +176,13 @@ class StoredPatient:
     def timeline(self) -> Timeline:
         return Timeline(self.streams(), self.chart.streams.untimed_count)
 
-    def shelf(self) -> list[StoredWarning]:
+    def warnings_without_strips(self) -> list[StoredWarning]:
         """Return the open or acknowledged warnings that have lost their strips.
 
-        The list is empty if ``Part.SHELF`` was not read.
+        The list is empty if ``Part.WITHOUT_STRIPS`` was not read.
         """
         with naming_damage(self.chart.patient):
-            return [decode_warning(each) for each in self.parts.get(Part.SHELF, ())]
+            return [decode_warning(each) for each in self.parts.get(Part.WITHOUT_STRIPS, ())]
 
     def seen_until_s(self, warning: StoredWarning) -> float:
         """Return the second of its stream at which an active warning's condition was last seen."""

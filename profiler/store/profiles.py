@@ -15,11 +15,11 @@ from profiler.store import reading
 from profiler.store.client.commits import Commit, read_together
 from profiler.store.client.connection import Store
 from profiler.store.codecs.entries import encode_stream
-from profiler.store.edits.care import set_thresholds, stop_backfill, stop_present
+from profiler.store.edits.care import set_thresholds, stop_present, stop_side_analyses
 from profiler.store.edits.editing import Details, audit, change
 from profiler.store.edits.erasing import announce_erasure
 from profiler.store.keys import PAST, PATIENT_PARTS, Part, key
-from profiler.store.patient import ARRAY_PARTS, ASIDE_PARTS, StoredPatient, naming_damage
+from profiler.store.patient import ARRAY_PARTS, OTHER_LEADS_PARTS, StoredPatient, naming_damage
 from profiler.store.reading import ALWAYS, Span, chart_summary
 from profiler.store.wards import all_charts
 from profiler.ward import triage
@@ -173,7 +173,7 @@ class Profiles:
             others = [each for each in stored.streams() if each is not stored.chart.streams.current]
             was_arrested = bool(ARRESTS & set(stored.chart.live_warnings))
             stop_present(stored, commit)
-            stop_backfill(stored, commit)
+            stop_side_analyses(stored, commit)
             chart = stored.chart = stored.chart.without_profile()
             chart.streams.current = (
                 chart.streams.current
@@ -181,7 +181,13 @@ class Profiles:
                 else None
             )
             chart.alarms.in_arrest |= was_arrested
-            for part in (*ARRAY_PARTS, *ASIDE_PARTS, Part.SAMPLES, Part.RECEIPTS, PAST.receipts):
+            for part in (
+                *ARRAY_PARTS,
+                *OTHER_LEADS_PARTS,
+                Part.SAMPLES,
+                Part.RECEIPTS,
+                PAST.receipts,
+            ):
                 commit.add("DEL", part)
             # A retry from a device that was replaced must not pass for a new stream.
             replaced = [

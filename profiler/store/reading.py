@@ -35,7 +35,7 @@ HOUR_PARTS = (Part.STREAMS, PRESENT.hours, PAST.hours)
 BEAT_PARTS = (Part.STREAMS, PRESENT.beats, PAST.beats)
 BEAT_STRIP_PARTS = (Part.STREAMS, PRESENT.strips, PAST.strips)
 RHYTHM_PARTS = (Part.STREAMS, PRESENT.rhythms, PAST.rhythms)
-WARNING_PARTS = (Part.STREAMS, Part.SHELF)
+WARNING_PARTS = (Part.STREAMS, Part.WITHOUT_STRIPS)
 SIGNAL_PARTS = (Part.STREAMS, PRESENT.signal, Part.LATEST)
 
 
@@ -145,7 +145,7 @@ def warnings(
     It needs ``WARNING_PARTS``, and with ``strips`` also ``Part.EVIDENCE``.
     """
     timeline, found = stored.timeline(), []
-    for each in (*stored.ledger.warnings.values(), *stored.shelf()):
+    for each in (*stored.ledger.warnings.values(), *stored.warnings_without_strips()):
         members = warning_json(stored, each, timeline)
         if span.meets(members["onset_at"], members["duration_s"]):
             strip = _strip(stored.parts.get(Part.EVIDENCE, {}).get(each.id), wanted=strips)
@@ -257,8 +257,8 @@ def _stream_json(stream: Stream) -> status.Stream:
 def summary(stored: StoredPatient, now: float) -> status.Patient:
     """Return a patient's present state with their open warnings: live ones first, then by gravity.
 
-    It needs ``WARNING_PARTS``. If ``Part.SHELF`` was not read, open warnings that have lost their
-    strips are counted in ``open_kinds`` but not listed.
+    It needs ``WARNING_PARTS``. If ``Part.WITHOUT_STRIPS`` was not read, open warnings that have
+    lost their strips are counted in ``open_kinds`` but not listed.
     """
     still_open = [each for each in warnings(stored) if each["open"]]
     still_open.sort(key=lambda each: (each["recorded"], GRAVITY[each["kind"]]))

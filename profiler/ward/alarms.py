@@ -58,7 +58,7 @@ class AlarmState:
     """For each active kind, the second of the current stream at which it was last seen."""
     open_kinds: list[OpenKind] = field(default_factory=list)
     """The open warnings, summed up by kind: live before recorded, and then gravest first."""
-    shelved_kinds: list[OpenKind] = field(default_factory=list)
+    kinds_without_strips: list[OpenKind] = field(default_factory=list)
     """The same summary of only the open warnings without strips, which ``open_kinds`` includes.
 
     It is kept because those warnings are stored apart, and are not read when a chunk arrives.

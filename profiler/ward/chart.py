@@ -18,7 +18,7 @@ class ProfileState:
     scheme: str | None = None
     leads: list[str] = field(default_factory=list)
     calibrated: bool = False
-    aside: tuple[list[str], bool] | None = None
+    other_leads: tuple[list[str], bool] | None = None
     """Leads and calibration of the profile that is kept for the patient's other lead set."""
     classes: list[int] = field(default_factory=lambda: [0] * len(BeatClass))
     """How many beats of each class have been counted."""

@@ -28,7 +28,7 @@ from profiler.store.feed import Feed
 from profiler.ward.warning import Verdict
 from tests.streams import FS, chunk_of, record_of
 
-KEEP = Retention(warnings=2)  # so that most warnings are shelved
+KEEP = Retention(warnings=2)  # so that most warnings lose their strips
 SCENES = [
     simulate(*phases, fs=FS).signal
     for phases in [

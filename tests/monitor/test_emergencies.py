@@ -145,11 +145,11 @@ def test_no_number_of_emergencies_drops_an_open_one(monitor, profiles):
     assert pauses[-1]["strip"]
     assert max(pauses, key=lambda each: each["duration_s"])["strip"]
 
-    shelved = next(each["id"] for each in pauses if each["strip"] is None)
-    answers.acknowledge(profiles.store, "p", [shelved], "nurse", Verdict.FALSE, "loose lead")
-    assert profiles.warning("p", shelved)["acknowledged"]["note"] == "loose lead"
+    without_strip = next(each["id"] for each in pauses if each["strip"] is None)
+    answers.acknowledge(profiles.store, "p", [without_strip], "nurse", Verdict.FALSE, "loose lead")
+    assert profiles.warning("p", without_strip)["acknowledged"]["note"] == "loose lead"
     still_open = [each["id"] for each in monitor.summary("p")["open_warnings"]]
-    assert {each["id"] for each in pauses} - set(still_open) == {shelved}
+    assert {each["id"] for each in pauses} - set(still_open) == {without_strip}
     answers.acknowledge(profiles.store, "p", still_open, "nurse", Verdict.TRUE)
     assert monitor.summary("p")["open_kinds"] == []
 

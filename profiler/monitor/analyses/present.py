@@ -17,7 +17,7 @@ from profiler.store.changes import PresentChanges, Results, Setup, Stop
 from profiler.store.codecs.history import Retention
 from profiler.store.codecs.strips import position_of
 from profiler.store.keys import Part
-from profiler.store.patient import ASIDE_PARTS, StoredPatient
+from profiler.store.patient import OTHER_LEADS_PARTS, StoredPatient
 from profiler.ward.streams import SideAnalysis, Stream
 
 _BRIDGED_GAP_S = 120  # a longer gap restarts the analysis rather than play out in full
@@ -40,8 +40,8 @@ class Present:
 
     def __init__(self, stored: StoredPatient, retention: Retention) -> None:
         self._chart, self._keep_strips = stored.chart, retention.beat_strips
-        self._stored, self._aside = stored, stored.chart.profile.aside
-        self._set_aside: dict[Part, bytes] = {}  # packed, until ``analyse`` returns them
+        self._stored, self._other_leads = stored, stored.chart.profile.other_leads
+        self._other_arrays: dict[Part, bytes] = {}  # packed, until ``analyse`` returns them
         self._learned: RunningAnalysis | None = None  # the latest analysis, with the profile
         self._running: RunningAnalysis | None = None  # that analysis, if it can be continued
         if (stream := self._chart.streams.current) and (setup := learned_setup(stored)):
@@ -104,11 +104,11 @@ class Present:
             bins = analysis.analyzer.beats.curve().normal_bins
         is_eventful = chunk.final or chart.profile.accepts_baseline or has_warnings
         arrays, unsaved = analysis.save(needs_checkpoint=is_eventful)
-        arrays, self._set_aside = arrays | self._set_aside, {}
+        arrays, self._other_arrays = arrays | self._other_arrays, {}
         kinds = WarningKind if has_warnings or side else chart.alarms.active
         seen = analysis.held_until_s(kinds, stream.end_s) if kinds else {}
         return PresentChanges(
-            results, notices, analysis.setup, status, bins, seen, self._aside, arrays, unsaved
+            results, notices, analysis.setup, status, bins, seen, self._other_leads, arrays, unsaved
         )
 
     def _take_over(
@@ -164,26 +164,26 @@ class Present:
         earlier, chart = self._learned, self._chart
         setup = setup_for(stream, scheme, earlier.setup if earlier else None)
         is_same = earlier is not None and setup is earlier.setup
-        aside = Setup(scheme, *self._aside) if self._aside and not is_same else None
-        setup = setup_for(stream, scheme, aside) if aside else setup
+        other = Setup(scheme, *self._other_leads) if self._other_leads and not is_same else None
+        setup = setup_for(stream, scheme, other) if other else setup
         analysis = RunningAnalysis(setup, stream, chart.thresholds)
         if earlier and is_same:
             copy_by_name(earlier.analyzer.profile, analysis.analyzer.profile)
-        elif setup is aside:
-            analysis.restore_profile(chart.patient, *map(self._stored.parts.get, ASIDE_PARTS))
+        elif setup is other:
+            analysis.restore_profile(chart.patient, *map(self._stored.parts.get, OTHER_LEADS_PARTS))
             notices.append("These leads were learned before: going on with that profile.")
         elif earlier:
             notices.append("The leads or the unit changed: learning afresh.")
         # Keep the previous profile, so that one short record from a watch does not erase a baseline
         # that took days to learn in other leads.
-        if earlier and not is_same and (setup is aside or earlier.analyzer.beats.has_baseline):
-            packed, self._aside = (
+        if earlier and not is_same and (setup is other or earlier.analyzer.beats.has_baseline):
+            packed, self._other_leads = (
                 earlier.checkpoint(),
                 (earlier.setup.leads, earlier.setup.calibrated),
             )
-            self._set_aside = {
-                Part.ASIDE_COUNTERS: packed[Part.COUNTERS],
-                Part.ASIDE_PROFILE: packed[Part.PROFILE],
+            self._other_arrays = {
+                Part.OTHER_LEADS_COUNTERS: packed[Part.COUNTERS],
+                Part.OTHER_LEADS_PROFILE: packed[Part.PROFILE],
             }
         if not setup.calibrated:
             notices.append("The unit is unknown, so ST monitoring is off.")

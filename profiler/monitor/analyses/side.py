@@ -20,7 +20,7 @@ from profiler.store.changes import LearnedProfile, Results, Setup, SideChanges, 
 from profiler.store.codecs.entries import SideState
 from profiler.store.codecs.history import Retention
 from profiler.store.keys import Part
-from profiler.store.patient import ASIDE_PARTS, StoredPatient
+from profiler.store.patient import OTHER_LEADS_PARTS, StoredPatient
 from profiler.ward.chart import Chart
 from profiler.ward.streams import Liveness, SideAnalysis, Stream
 
@@ -215,10 +215,10 @@ class _SideRun:
 
     def _profile_for(self, stream: Stream) -> tuple[Setup, tuple[Part, ...]]:
         """Return the stream's setup, and the parts that hold a profile with that setup, if any."""
-        aside = self._stored.chart.profile.aside
+        other = self._stored.chart.profile.other_leads
         for known, parts in (
             (learned_setup(self._stored), (Part.COUNTERS, Part.PROFILE)),
-            (aside and Setup(self._scheme, *aside), ASIDE_PARTS),
+            (other and Setup(self._scheme, *other), OTHER_LEADS_PARTS),
         ):
             if (setup := setup_for(stream, self._scheme, known)) is known:
                 return setup, parts

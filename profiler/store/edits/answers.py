@@ -47,8 +47,8 @@ def acknowledge(
     named: list[StoredWarning] = []
 
     def edit(stored: StoredPatient, commit: Commit) -> Details | None:
-        shelf = stored.shelf()
-        known = stored.ledger.warnings | {each.id: each for each in shelf}
+        without_strips = stored.warnings_without_strips()
+        known = stored.ledger.warnings | {each.id: each for each in without_strips}
         named[:] = (_find(known, each, patient) for each in dict.fromkeys(warnings))
         answer = Acknowledgement(actor, time_after_answers(known.values()), verdict, note)
         due = [each for each in named if not _has_answer(each, answer)]
@@ -62,8 +62,8 @@ def acknowledge(
             return None
         for warning in due:
             stored.ledger.acknowledge(commit, warning, answer)
-        if shelf:
-            stored.ledger.save_shelf(commit, stored.chart, shelf)
+        if without_strips:
+            stored.ledger.save_without_strips(commit, stored.chart, without_strips)
         stored.save_chart(commit)
         # The note is left out: it is about the patient, and the audit log outlives their deletion.
         return {"warnings": [each.id for each in due], "verdict": verdict}

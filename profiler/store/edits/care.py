@@ -179,7 +179,7 @@ def stop_present(stored: StoredPatient, commit: Commit) -> None:
     )
 
 
-def stop_backfill(stored: StoredPatient, commit: Commit) -> None:
+def stop_side_analyses(stored: StoredPatient, commit: Commit) -> None:
     """Drop every side analysis with its stored state, and end its active warnings as unobserved."""
     streams = stored.chart.streams
     for position in (each.position for each in streams.side_analyses):

@@ -28,8 +28,8 @@ def announce_erasure(store: Store, commit: Commit) -> Details:
     commands = Commands(commit.patient)
     commands.add("HGET", Part.WARD, commit.patient)
     commands.add("HGETALL", Part.HEAD)
-    commands.add("LRANGE", Part.SHELF, 0, -1)
-    chart, head, shelf = commands.read(store)
+    commands.add("LRANGE", Part.WITHOUT_STRIPS, 0, -1)
+    chart, head, without_strips = commands.read(store)
     if chart is None and not head:
         return {"erased_open_warnings": 0}
 
@@ -37,7 +37,7 @@ def announce_erasure(store: Store, commit: Commit) -> Details:
     ledger = Ledger((), erasure.created_at)
     fields = dict(zip(head[::2], head[1::2], strict=True))
     fields.pop(b"revision", None)
-    for name, stored in [*((b"", each) for each in shelf), *fields.items()]:
+    for name, stored in [*((b"", each) for each in without_strips), *fields.items()]:
         warning = _decoded(stored) or _named_by(name)
         if warning is None or (warning.outcome and not warning.is_open):
             continue

@@ -16,17 +16,17 @@ from profiler.store.edits.editing import Details, change
 from profiler.store.edits.erasing import announce_erasure
 from profiler.store.keys import PAST, PRESENT, Part, check_patient_id
 from profiler.store.migrations import FORMAT, check_format
-from profiler.store.patient import ASIDE_PARTS, StoredPatient, naming_damage
+from profiler.store.patient import OTHER_LEADS_PARTS, StoredPatient, naming_damage
 from profiler.store.profiles import Profiles
 from profiler.ward.chart import Chart
 
 MAX_DOCUMENT_BYTES = 256 * 2**20
 _KIND = "ecg-profiler profile"
-_ARRAYS = (Part.COUNTERS, Part.PROFILE, Part.CURVE, *ASIDE_PARTS, Part.EXCERPT_INDEX)
+_ARRAYS = (Part.COUNTERS, Part.PROFILE, Part.CURVE, *OTHER_LEADS_PARTS, Part.EXCERPT_INDEX)
 _HISTORIES = (
     p for x in (PRESENT, PAST) for p in (x.windows, x.hours, x.beats, x.strips, x.rhythms)
 )
-_LISTS = (*_HISTORIES, Part.SHELF, Part.STREAMS, Part.EXCERPTS)
+_LISTS = (*_HISTORIES, Part.WITHOUT_STRIPS, Part.STREAMS, Part.EXCERPTS)
 
 
 def export_profile(profiles: Profiles, patient: str) -> bytes:
@@ -78,7 +78,7 @@ def import_profile(
         details = announce_erasure(profiles.store, commit)
         stored.chart = chart
         chart.created_at = imported.ledger.created_at = time.time()
-        for warning in (*imported.shelf(), *imported.ledger.warnings.values()):
+        for warning in (*imported.warnings_without_strips(), *imported.ledger.warnings.values()):
             if warning.is_open:
                 imported.ledger.announce(commit, warning, "raised", chart.created_at)
         imported.save_whole(commit, stored.head_fields)

@@ -13,7 +13,7 @@ from profiler.store.codecs.excerpts import Excerpt
 from profiler.store.curves import curve_of, with_typical_beats
 from profiler.store.keys import Part, check_ward
 from profiler.store.ledger import is_of_present
-from profiler.store.patient import ASIDE_PARTS, StoredPatient
+from profiler.store.patient import OTHER_LEADS_PARTS, StoredPatient
 from profiler.ward.chart import Chart
 
 
@@ -62,9 +62,11 @@ def vet(stored: StoredPatient) -> None:
         with_typical_beats(
             chart, curve_of(chart, stored.parts[Part.CURVE]), stored.parts[Part.PROFILE]
         )
-    if chart.profile.aside:
+    if chart.profile.other_leads:
         _vet_profile(
-            chart, len(chart.profile.aside[0]), *(stored.parts[part] for part in ASIDE_PARTS)
+            chart,
+            len(chart.profile.other_leads[0]),
+            *(stored.parts[part] for part in OTHER_LEADS_PARTS),
         )
 
 

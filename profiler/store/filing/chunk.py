@@ -101,7 +101,7 @@ class ChunkFiling:
         profile = chart.profile
         profile.scheme, profile.leads, profile.calibrated = present.setup
         profile.learning, profile.has_baseline = status.learning, status.has_baseline
-        profile.normal_bins, profile.aside = present.normal_bins, present.other_leads
+        profile.normal_bins, profile.other_leads = present.normal_bins, present.other_leads
         profile.baseline_area, profile.accepts_baseline = rounded(status.usual_area, 4), False
         chart.fault = None
         if self._changes.has_samples or chart.streams.last_sample_at is None:

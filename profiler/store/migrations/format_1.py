@@ -25,7 +25,7 @@ def to_next_format(chart: dict[str, Any], parts: dict[Part, Any]) -> None:
     # Each entry now starts with the index of its models.
     for part in parts.keys() & {Part.WINDOWS, Part.BEATS}:
         parts[part] = [_PACKED_ZERO + entry for entry in parts[part]]
-    for part in parts.keys() & {Part.HEAD, Part.SHELF, Part.STRIPS, Part.RECEIPTS}:
+    for part in parts.keys() & {Part.HEAD, Part.WITHOUT_STRIPS, Part.STRIPS, Part.RECEIPTS}:
         parts[part] = [b"[0," + entry[1:] for entry in parts[part]]
 
     for part in parts.keys() & {Part.COUNTERS, Part.PROFILE, Part.WORKING}:

@@ -47,12 +47,14 @@ def to_next_format(chart: dict[str, Any], parts: dict[Part, Any]) -> None:
     if Part.STRIPS in parts:
         parts[Part.STRIPS] = [b"[null," + entry[1:] for entry in parts[Part.STRIPS]]
 
-    entries = [each.partition(b"\n") for each in parts[Part.HEAD] + parts.get(Part.SHELF, [])]
+    entries = [
+        each.partition(b"\n") for each in parts[Part.HEAD] + parts.get(Part.WITHOUT_STRIPS, [])
+    ]
     warnings = [(orjson.loads(row), strip) for row, _, strip in entries]
     losses = [row for row, _ in warnings if row[3] == "signal_lost"]
     parts[Part.HEAD] = [_warning(row, strip, streams, losses) for row, strip in warnings]
     parts[Part.EVIDENCE] = {f"{w[1]}-{w[3]}-{milliseconds(w[5])}": strip for w, strip in warnings}
-    parts[Part.SHELF] = []
+    parts[Part.WITHOUT_STRIPS] = []
 
 
 def _stream(stream: _Stream) -> _Stream:

@@ -14,7 +14,7 @@ _PAST_ARRAYS = Part.PAST_COUNTERS, Part.PAST_PROFILE, Part.PAST_WORKING
 
 
 def to_next_format(chart: dict[str, Any], parts: dict[Part, Any]) -> None:
-    for part in parts.keys() & {Part.HEAD, Part.SHELF}:
+    for part in parts.keys() & {Part.HEAD, Part.WITHOUT_STRIPS}:
         parts[part] = [_with_list_of_answers(warning) for warning in parts[part]]
     position = chart.pop("backfill", None)
     chart["side_analyses"] = [{"position": position}] if position else []
