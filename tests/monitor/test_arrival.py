@@ -264,7 +264,7 @@ def test_an_emergency_in_a_first_chunk_pages_until_the_next_shows_a_backlog(
     clock.send(monitor, rest)
     assert not live_kinds(monitor.summary("p"))
     assert [(each["recorded"], each["open"]) for each in of_kind(profiles, VF)] == [(True, True)]
-    events = [each for each in Feed(profiles.store).read(None, 100).events if each["kind"] == VF]
+    events = [each for each in Feed(profiles.store).read(None, 100)["events"] if each["kind"] == VF]
     assert [each["recorded"] for each in events if each["change"] == "raised"] == [False, True]
 
 
