@@ -8,7 +8,7 @@ from profiler.errors import InputError
 from profiler.evaluation.labels import DEVELOPMENT, LabelledRecord, halves, labelled_records
 from profiler.evaluation.records import annotated_records
 from profiler.evaluation.reference import DS1, DS2, Reference, read_reference
-from profiler.evaluation.rhythms import HELD_OUT_FOLD, LabelledStrip, labelled_strips
+from profiler.evaluation.rhythms import HELD_OUT_FOLD, LabelledShortRecord, labelled_short_records
 from profiler.evaluation.waves import DelineatedRecord, delineated_records
 from profiler.formats import Record, open_record
 
@@ -45,9 +45,9 @@ class Records(NamedTuple):
         """
         return halves(labelled_records(self.folder / database))[DEVELOPMENT]
 
-    def short_records(self, database: str) -> list[LabelledStrip]:
+    def short_records(self, database: str) -> list[LabelledShortRecord]:
         """List a database's rhythm-labelled short records that ``evaluate`` does not hold out."""
-        if not (found := labelled_strips(self.folder / database)):
+        if not (found := labelled_short_records(self.folder / database)):
             raise InputError(f"{self.folder / database}: no labels.csv of rhythms is here.")
         return [each for each in found if each.fold != HELD_OUT_FOLD]
 

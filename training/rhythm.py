@@ -18,7 +18,7 @@ from profiler.analysis.rhythm.model import MODEL, TREE_DEPTH, standardised
 from profiler.analysis.rhythm.reader import decide, describe_leads
 from profiler.analysis.rhythm.survey import Survey, survey
 from profiler.analysis.terms import Rhythm
-from profiler.evaluation.rhythms import FOLDS, HELD_OUT_FOLD, StripResult, as_kept, score_strips
+from profiler.evaluation.rhythms import FOLDS, HELD_OUT_FOLD, RhythmResult, as_kept, score_rhythms
 from profiler.formats import open_record
 from training.command import run
 from training.fitting import Weights, dense, fit, initial_weights
@@ -164,8 +164,8 @@ def cross_validate(records: Records, seed: int) -> dict[str, Any]:
         weights = fit_model([each for each in examples if each.fold != fold], seed)
         for each in (each for each in examples if each.fold == fold):
             read = decide(each.found, each.leads, (), (), weights).rhythm
-            results.append(StripResult(each.rhythm, read, read is Rhythm.ATRIAL_FIBRILLATION))
-    return score_strips(results)
+            results.append(RhythmResult(each.rhythm, read, read is Rhythm.ATRIAL_FIBRILLATION))
+    return score_rhythms(results)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,6 @@
 This module is cheap to import.
 """
 
-from collections.abc import Sequence
 from enum import IntEnum, IntFlag, StrEnum
 from typing import Any, NamedTuple, Self
 
@@ -178,15 +177,6 @@ class Curve(NamedTuple):
     counts: list[int]
     normal_bins: tuple[int, int] | None
     """The first and last bin of the bell. None while learning."""
-
-
-class Backdrop(NamedTuple):
-    """The baseline and the typical beats, which are drawn together with a profile's curve."""
-
-    baseline: list[float] | None = None
-    """The long-term counters, scaled to the curve's area. None until there are enough."""
-    typical_beats: Sequence[dict[str, Any]] = ()
-    """The mean beat of the bell, of each hump and of the baseline."""
 
 
 class Strip(NamedTuple):

@@ -68,13 +68,13 @@ def evaluate(
     """Score beats, classes, warnings or intervals against the labels that a folder holds."""
     from profiler.evaluation.labels import LabelledRecord, labelled_records
     from profiler.evaluation.records import Scores, score_record, totals
-    from profiler.evaluation.rhythms import labelled_strips
+    from profiler.evaluation.rhythms import labelled_short_records
     from profiler.evaluation.waves import delineated_records
 
     schemes = [each for each in Scheme if scheme in (None, each)]
     if detection_only or method is not Method.HYBRID:
         schemes = []
-    if short_records := labelled_strips(folder):
+    if short_records := labelled_short_records(folder):
         _need_analysis(folder, "rhythms", schemes)
         raise typer.Exit(evaluate_rhythms(short_records, fs, lead, unit, as_json=as_json))
     if not any(folder.glob("*.atr")) and (delineated := delineated_records(folder)):

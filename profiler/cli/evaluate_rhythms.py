@@ -6,12 +6,12 @@ from profiler.cli.evaluate_folds import judge_in_folds
 from profiler.cli.output import out, percent, print_json, table, unicode_name
 
 if TYPE_CHECKING:
-    from profiler.evaluation.rhythms import LabelledStrip, StripResult
+    from profiler.evaluation.rhythms import LabelledShortRecord, RhythmResult
     from profiler.formats import Record
 
 
 def evaluate_rhythms(
-    short_records: "list[LabelledStrip]",
+    short_records: "list[LabelledShortRecord]",
     fs: float | None,
     lead: list[str] | None,
     unit: str | None,
@@ -19,9 +19,9 @@ def evaluate_rhythms(
     as_json: bool,
 ) -> int:
     """Score the rhythms read from short records, print the scores, and return the exit status."""
-    from profiler.evaluation.rhythms import judge_rhythm, score_strips
+    from profiler.evaluation.rhythms import judge_rhythm, score_rhythms
 
-    def judge(record: "Record", labels: "LabelledStrip") -> "StripResult":
+    def judge(record: "Record", labels: "LabelledShortRecord") -> "RhythmResult":
         result = judge_rhythm(record, labels.rhythm)
         if as_json:
             name = unicode_name(labels.header.stem)
@@ -29,7 +29,7 @@ def evaluate_rhythms(
         return result
 
     status, groups = judge_in_folds(short_records, judge, fs, lambda _: lead, unit)
-    scores = {name: score_strips(results) for name, results in groups.items()}
+    scores = {name: score_rhythms(results) for name, results in groups.items()}
     if as_json:
         for name, score in scores.items():
             print_json({"record": name, "total": True, "rhythms": score})

@@ -24,7 +24,7 @@ HELD_OUT_FOLD = FOLDS - 1
 _SCORED = Rhythm.NORMAL, Rhythm.ATRIAL_FIBRILLATION, Rhythm.OTHER
 
 
-class LabelledStrip(NamedTuple):
+class LabelledShortRecord(NamedTuple):
     """A short record, with the one rhythm that it is labelled with."""
 
     header: Path
@@ -33,7 +33,7 @@ class LabelledStrip(NamedTuple):
     """The cross-validation fold. Each rhythm's records go to the folds by turns, by name."""
 
 
-class StripResult(NamedTuple):
+class RhythmResult(NamedTuple):
     """The labelled rhythm of one short record, and the rhythm that the monitor read in it."""
 
     labelled: Rhythm
@@ -42,7 +42,7 @@ class StripResult(NamedTuple):
     """Whether the record raised a warning of atrial fibrillation."""
 
 
-def labelled_strips(folder: Path) -> list[LabelledStrip]:
+def labelled_short_records(folder: Path) -> list[LabelledShortRecord]:
     """List the short records that the folder's ``labels.csv`` gives a rhythm for.
 
     The list is empty unless that file exists and has the columns ``record`` and ``rhythm``.
@@ -54,12 +54,12 @@ def labelled_strips(folder: Path) -> list[LabelledStrip]:
         labels[row["record"]] = Rhythm(row["rhythm"])
     records, dealt = [], Counter[Rhythm]()
     for name, rhythm in sorted(labels.items()):
-        records.append(LabelledStrip(folder / f"{name}.hea", rhythm, dealt[rhythm] % FOLDS))
+        records.append(LabelledShortRecord(folder / f"{name}.hea", rhythm, dealt[rhythm] % FOLDS))
         dealt[rhythm] += 1
     return records
 
 
-def judge_rhythm(record: Record, labelled: Rhythm) -> StripResult:
+def judge_rhythm(record: Record, labelled: Rhythm) -> RhythmResult:
     """Read a short record's rhythm as a new patient's replay would, and pair it with its label.
 
     A record of over 2 minutes has no single rhythm, and raises ``InputError``.
@@ -69,7 +69,7 @@ def judge_rhythm(record: Record, labelled: Rhythm) -> StripResult:
     if not (results.reading and is_short_record(results.stream)):
         raise InputError(f"{record.name}: over 2 minutes long, so it has no rhythm to score.")
     kinds = {episode.kind for episode, _ in results.warnings}
-    return StripResult(labelled, results.reading.rhythm, WarningKind.ATRIAL_FIBRILLATION in kinds)
+    return RhythmResult(labelled, results.reading.rhythm, WarningKind.ATRIAL_FIBRILLATION in kinds)
 
 
 def as_kept(samples: Floats, fs: float) -> Floats:
@@ -90,7 +90,7 @@ def _replayed(samples: Any, fs: float, leads: Iterable[str], unit: str | None) -
     return results
 
 
-def score_strips(results: Iterable[StripResult]) -> dict[str, Any]:
+def score_rhythms(results: Iterable[RhythmResult]) -> dict[str, Any]:
     """Return the F1 scores and the confusion matrix of the rhythms read from short records.
 
     Ratios run from 0 to 1, and an unscorable one is None.

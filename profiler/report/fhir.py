@@ -96,7 +96,7 @@ def as_fhir(figures: Figures) -> Json:
         _entry("Observation", common | {"category": category} | each, found)
         for each in (*measured, *_episodes(figures), *map(_unassessed, NOT_ASSESSED))
     ]
-    system, code, display = _ECG if figures.study.is_one_strip else _HOLTER
+    system, code, display = _ECG if figures.study.is_one_short_record else _HOLTER
     report = common | {
         "category": [{"coding": [{"system": f"{_HL7}v2-0074", "code": "EC"}]}],
         "code": {"coding": [{"system": system, "code": code, "display": display}]},

@@ -61,7 +61,9 @@ class Figures:
     @property
     def is_unreadable_record(self) -> bool:
         """Whether the study is a single short record that was read as unreadable."""
-        return self.study.is_one_strip and self.study.readings[0][0].rhythm is Rhythm.UNREADABLE
+        return (
+            self.study.is_one_short_record and self.study.readings[0][0].rhythm is Rhythm.UNREADABLE
+        )
 
     def is_refuted(self, reading: StoredRhythm) -> bool:
         """Return whether a short record's reading names a warning that was answered as false."""
@@ -100,7 +102,7 @@ class Figures:
             or whole.largest(MarkType.ST_ELEVATION) is not None
             or not self.periods,
         )
-        if self.study.is_one_strip:
+        if self.study.is_one_short_record:
             [(stored, _)] = self.study.readings
             reading = Reading(stored.rhythm, stored.heart_rate_bpm)
             obstacles = after_reading(obstacles, reading, is_long_enough=True)

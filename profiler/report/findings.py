@@ -84,10 +84,10 @@ def findings(figures: Figures, clock: Clock) -> list[Finding]:
             else _counted(each, figures, clock)
         )
     ]
-    if figures.study.is_one_strip:
+    if figures.study.is_one_short_record:
         found = [each for each in found if each.subject != WarningKind.ATRIAL_FIBRILLATION]
     if readings := [each for each, _ in figures.study.readings]:
-        graver = {Severity.CRITICAL} if figures.study.is_one_strip else _CARDIAC
+        graver = {Severity.CRITICAL} if figures.study.is_one_short_record else _CARDIAC
         found.insert(sum(each.level in graver for each in found), _read(figures, readings))
     if not figures.periods:
         lacking = "No finished minute" if found else "Nothing"

@@ -105,7 +105,7 @@ class Gallery:
         the extremes, and the last short record of each rhythm. A report of one short record shows
         just that record.
         """
-        if self._study.is_one_strip:
+        if self._study.is_one_short_record:
             return list(self._whole(*self._study.readings[0]))
         kinds = (kind for kind in WarningKind if kind.entry.severity is not Severity.TECHNICAL)
         found = [each for kind in kinds for each in self._episodes(kind)[:1]]
@@ -122,7 +122,7 @@ class Gallery:
         The next longest episodes, pauses and runs come first, and then typical strips from other
         times.
         """
-        if self._study.is_one_strip:
+        if self._study.is_one_short_record:
             return []
         found = [each for kind in CRITICAL for each in self._episodes(kind)[1:3]]
         for mark_type in MarkType.LONG_INTERVAL, MarkType.V_RUN, MarkType.S_RUN:
@@ -216,7 +216,7 @@ class Gallery:
         yield Picture([rhythm_in_words(self._figures, reading)], piece, stream, start)
         shown = leads_to_show(piece.leads, piece.signal)
         others = [each for each in range(len(piece.leads)) if each not in shown]
-        if self._study.is_one_strip and reading.duration_s <= _RESTING_ECG_S:
+        if self._study.is_one_short_record and reading.duration_s <= _RESTING_ECG_S:
             row = between(pieces, piece.start_s, min(piece.end_s, piece.start_s + ROW_S))
             for leads in (others[at : at + 2] for at in range(0, len(others), 2)):
                 yield Picture([("Other leads", "")], row, stream, start, leads=leads)

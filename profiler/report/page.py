@@ -60,7 +60,7 @@ def render_page(figures: Figures) -> str:
     style, usual = _read("report.css"), gallery.typical
     return environment.from_string(_read("report.html")).render(
         figures.json,
-        title="ECG report" if study.is_one_strip else "Holter and event report",
+        title="ECG report" if study.is_one_short_record else "Holter and event report",
         span=span,
         is_long_id=width_in_letters(study.stored.chart.patient) > _LARGE_ID_LETTERS,
         findings=found,
@@ -109,14 +109,14 @@ def _first_sheet(
 
 def _details(figures: Figures, clock: Clock) -> Iterator[Block]:
     """Yield the blocks of the trends, the profile's curve and the tables."""
-    if figures.periods and not figures.study.is_one_strip:
+    if figures.periods and not figures.study.is_one_short_record:
         yield Block(Section("Trends"), *trends(figures, clock))
         if drawing := figures.study.drawing():
             section = Section("The profile at the end of the span")
             yield Block(section, beats.PROFILE_HEIGHT, beats.profile(drawing))
         yield from tables.period_rows(figures, clock)
         yield from tables.reading_rows(figures, clock)
-    if not figures.study.is_one_strip or figures.false:
+    if not figures.study.is_one_short_record or figures.false:
         yield from tables.episode_rows(figures, clock)
 
 

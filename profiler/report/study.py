@@ -135,7 +135,7 @@ class Study:
         return sorted(wanted, key=lambda each: each[0].order)
 
     @property
-    def is_one_strip(self) -> bool:
+    def is_one_short_record(self) -> bool:
         """Whether the span holds one short record and nothing else."""
         recorded_s = sum(each.recorded_s for each in self.periods)
         return len(self.readings) == 1 and recorded_s < self.readings[0][0].duration_s + 1

@@ -181,20 +181,16 @@ class Ledger:
                 commit.append(
                     Part.WITHOUT_STRIPS, [encode_warning(replace(warning, strip_bytes=0))]
                 )
-                chart.alarms.kinds_without_strips = _open_kinds(
-                    [warning], chart.alarms.kinds_without_strips
-                )
+                alarms = chart.alarms
+                alarms.kinds_without_strips = _open_kinds([warning], alarms.kinds_without_strips)
 
     def sum_up(self, chart: Chart) -> None:
         """Update the chart's summary of active and open warnings, for the ward's list and pager."""
-        chart.alarms.active = list(self.active(of_present(chart.streams.current)))
-        beside = self.active(
-            lambda it: not it.recorded and not is_of_present(it, chart.streams.current)
-        )
-        chart.alarms.emergencies_beside = [kind for kind in beside if kind in CRITICAL]
-        chart.alarms.open_kinds = _open_kinds(
-            self.warnings.values(), chart.alarms.kinds_without_strips
-        )
+        alarms, current = chart.alarms, chart.streams.current
+        alarms.active = list(self.active(of_present(current)))
+        beside = self.active(lambda it: not it.recorded and not is_of_present(it, current))
+        alarms.emergencies_beside = [kind for kind in beside if kind in CRITICAL]
+        alarms.open_kinds = _open_kinds(self.warnings.values(), alarms.kinds_without_strips)
         self.has_changed = False
 
     def announce(self, commit: Commit, warning: StoredWarning, change: str, now: float) -> None:

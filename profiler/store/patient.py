@@ -192,10 +192,8 @@ class StoredPatient:
         return side.position.end_s if side else 0.0
 
     def side_analysis(self, stream_number: int) -> SideAnalysis | None:
-        found = (
-            it for it in self.chart.streams.side_analyses if it.position.number == stream_number
-        )
-        return next(found, None)
+        analyses = self.chart.streams.side_analyses
+        return next((it for it in analyses if it.position.number == stream_number), None)
 
     def side_states(self) -> dict[int, SideState]:
         """Return each side analysis's packed state, by stream number. Needs ``Part.SIDE``.

@@ -18,7 +18,7 @@ from profiler.store.codecs.entries import encode_stream
 from profiler.store.edits.care import set_thresholds, stop_present, stop_side_analyses
 from profiler.store.edits.editing import Details, audit, change
 from profiler.store.edits.erasing import announce_erasure
-from profiler.store.keys import PAST, PATIENT_PARTS, Part, key
+from profiler.store.keys import PATIENT_PARTS, Part, key
 from profiler.store.patient import ARRAY_PARTS, OTHER_LEADS_PARTS, StoredPatient, naming_damage
 from profiler.store.reading import ALWAYS, Span, chart_summary
 from profiler.store.wards import all_charts
@@ -175,24 +175,14 @@ class Profiles:
             stop_present(stored, commit)
             stop_side_analyses(stored, commit)
             chart = stored.chart = stored.chart.without_profile()
-            chart.streams.current = (
-                chart.streams.current
-                if chart.streams.current and chart.streams.current.is_live
-                else None
-            )
+            is_live = chart.streams.is_live
+            chart.streams.current = chart.streams.current if is_live else None
             chart.alarms.in_arrest |= was_arrested
-            for part in (
-                *ARRAY_PARTS,
-                *OTHER_LEADS_PARTS,
-                Part.SAMPLES,
-                Part.RECEIPTS,
-                PAST.receipts,
-            ):
+            receipts = Part.RECEIPTS, Part.PAST_RECEIPTS
+            for part in (*ARRAY_PARTS, *OTHER_LEADS_PARTS, Part.SAMPLES, *receipts):
                 commit.add("DEL", part)
             # A retry from a device that was replaced must not pass for a new stream.
-            replaced = [
-                encode_stream(each) for each in others if chart.streams.current and each.is_live
-            ]
+            replaced = [encode_stream(each) for each in others if is_live and each.is_live]
             commit.append(Part.STREAMS, replaced, len(replaced))
             if not replaced:
                 commit.add("DEL", Part.STREAMS)

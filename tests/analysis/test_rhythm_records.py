@@ -11,8 +11,8 @@ from profiler.evaluation.rhythms import (
     HELD_OUT_FOLD,
     as_kept,
     judge_rhythm,
-    labelled_strips,
-    score_strips,
+    labelled_short_records,
+    score_rhythms,
 )
 from profiler.formats import open_record
 
@@ -23,8 +23,10 @@ def judged(path, rhythm):
 
 
 def test_a_third_of_the_held_out_short_records(ecg_data):
-    strips = [s for s in labelled_strips(ecg_data / "handheld") if s.fold == HELD_OUT_FOLD][::3]
-    score = score_strips(judged(each.header, each.rhythm) for each in strips)
+    strips = [s for s in labelled_short_records(ecg_data / "handheld") if s.fold == HELD_OUT_FOLD][
+        ::3
+    ]
+    score = score_rhythms(judged(each.header, each.rhythm) for each in strips)
     # These hold about 40 of fibrillation, so the bounds leave room for one or two to change sides.
     assert score["mean_f1"] > 0.85
     assert score["fibrillation_warning_f1"] > 0.86

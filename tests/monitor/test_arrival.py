@@ -234,6 +234,13 @@ def test_a_device_that_reconnects_and_soon_ends_leaves_no_stream_open(
     assert summary["beats"] == sum(window["beats"] for window in profiles.windows("p"))
 
 
+def test_a_discharge_ends_the_warnings_of_a_stream_that_was_left_in_doubt(monitor, profiles, clock):
+    past = backlog("buffer", fibrillating(10, 30), 20.5, -HOUR_S, chunk_s=30)
+    assert VF in clock.paged_s(monitor, device("bedside", CALM, 0, 30), past)
+    discharge(profiles, Worker(profiles.store, Retention()), "p", "nurse")
+    assert [each["outcome"] for each in of_kind(profiles, VF)] == ["unobserved"]
+
+
 def test_a_discharge_ends_both_of_two_live_devices(monitor, profiles, clock):
     *first, second = in_order(device("first", CALM, 0, 40), device("second", CALM, 20, 41))
     clock.send(monitor, first)

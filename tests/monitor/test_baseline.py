@@ -90,7 +90,7 @@ def test_there_is_nothing_to_accept_while_learning(monitor, profiles):
 
 
 @pytest.mark.usefixtures("known")
-def test_the_baseline_outlives_a_strip_in_other_leads_and_an_export(monitor, profiles):
+def test_the_baseline_outlives_a_short_record_in_other_leads_and_an_export(monitor, profiles):
     strip = {"stream": "record-watch", "leads": ["I"], "final": True}
     monitor.ingest("p", chunk_of(BLOCK, 0, 0, stream="ends", final=True))
     assert monitor.ingest("p", chunk_of(steady().signal[:, :1], 0, 30 * FS, **strip)).learning

@@ -54,9 +54,8 @@ class Present:
     def check_overlap(self, stream: Stream, chunk: Chunk) -> None:
         """Raise a ``ConflictError`` if the chunk repeats recent offsets with different samples."""
         if self._running:
-            self._running.recent.check(
-                stream, chunk.offset, in_order(chunk, self._chart.profile.leads)
-            )
+            samples = in_order(chunk, self._running.setup.leads)
+            self._running.recent.check(stream, chunk.offset, samples)
 
     def analyse(
         self, chunk: Chunk, stream: Stream, scheme: Scheme, side: SideAnalysis | None
@@ -122,9 +121,8 @@ class Present:
         signal = self._stored.parts[Part.PAST_SIGNAL]
         pieces = [each for each in signal if position_of(each)[0] == stream.number]
         handed_over = Results(stream, pieces=pieces, proved_live=True)
-        analysis = RunningAnalysis(
-            setup_for(position, scheme, None), position, self._chart.thresholds
-        )
+        setup = setup_for(position, scheme, None)
+        analysis = RunningAnalysis(setup, position, self._chart.thresholds)
         if state and analysis.resume_side(position, state):
             # Called only to add its notices, and to keep the profile of the previous lead set.
             self._start(position, scheme, notices)
@@ -177,10 +175,8 @@ class Present:
         # Keep the previous profile, so that one short record from a watch does not erase a baseline
         # that took days to learn in other leads.
         if earlier and not is_same and (setup is other or earlier.analyzer.beats.has_baseline):
-            packed, self._other_leads = (
-                earlier.checkpoint(),
-                (earlier.setup.leads, earlier.setup.calibrated),
-            )
+            packed = earlier.checkpoint()
+            self._other_leads = earlier.setup.leads, earlier.setup.calibrated
             self._other_arrays = {
                 Part.OTHER_LEADS_COUNTERS: packed[Part.COUNTERS],
                 Part.OTHER_LEADS_PROFILE: packed[Part.PROFILE],

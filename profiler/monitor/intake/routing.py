@@ -103,9 +103,8 @@ def _has_the_only_signal(stored: StoredPatient, stream: Stream) -> bool:
     That happens when the electrodes move to a new device, and the old one is left running.
     """
     side = stored.side_analysis(stream.number)
-    return (
-        bool(side and side.has_heart_rate) and WarningKind.SIGNAL_LOST in stored.chart.alarms.active
-    )
+    is_lost = WarningKind.SIGNAL_LOST in stored.chart.alarms.active
+    return is_lost and side is not None and side.has_heart_rate
 
 
 def _may_return(stored: StoredPatient, stream: Stream, current: Stream, now: float) -> bool:
@@ -167,10 +166,8 @@ def teaches_from_the_past(chart: Chart, stream: Stream) -> bool:
     Short records come in any order, so one that has ended may teach. No stream may be open, and the
     current stream must have had no samples since the record began to arrive.
     """
-    is_idle = not chart.streams.is_open and (chart.streams.last_sample_at or 0) <= (
-        stream.arrived_at or 0
-    )
-    return is_idle and stream.ended and is_short_record(stream)
+    is_unused = (chart.streams.last_sample_at or 0) <= (stream.arrived_at or 0)
+    return is_unused and not chart.streams.is_open and stream.ended and is_short_record(stream)
 
 
 def check_may_backfill(chart: Chart, newcomer: Stream, now: float) -> None:

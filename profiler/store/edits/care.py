@@ -21,6 +21,7 @@ from profiler.store.ledger import of_present, of_side
 from profiler.store.patient import StoredPatient
 from profiler.ward.alarms import Snooze
 from profiler.ward.chart import Chart
+from profiler.ward.streams import Liveness
 from profiler.ward.warning import Acknowledgement, Verdict
 
 MAX_SNOOZE_MINUTES = 24 * 60
@@ -39,11 +40,9 @@ def snooze(store: Store, patient: str, kind: str, minutes: float, actor: str) ->
         raise InputError(f"A snooze lasts up to {MAX_SNOOZE_MINUTES} minutes, not {minutes}.")
 
     def edit(stored: StoredPatient, commit: Commit) -> Details:
-        chart, now = stored.chart, time.time()
-        chart.alarms.snoozed[kind] = Snooze(round(now + 60 * minutes, 3) if minutes else 0.0, actor)
-        chart.alarms.snoozed = {
-            k: each for k, each in chart.alarms.snoozed.items() if chart.alarms.is_snoozed(k, now)
-        }
+        alarms, now = stored.chart.alarms, time.time()
+        alarms.snoozed[kind] = Snooze(round(now + 60 * minutes, 3) if minutes else 0.0, actor)
+        alarms.snoozed = {k: it for k, it in alarms.snoozed.items() if alarms.is_snoozed(k, now)}
         stored.save_chart(commit)
         return {"kind": kind, "minutes": minutes}
 
@@ -58,29 +57,20 @@ def accept_baseline(store: Store, patient: str, actor: str) -> None:
     """
 
     def edit(stored: StoredPatient, commit: Commit) -> Details:
-        chart = stored.chart
-        if chart.profile.learning:
+        chart, profile = stored.chart, stored.chart.profile
+        if profile.learning:
             detail = f"Patient {patient!r} is still being learned, so there is nothing to accept."
             raise ConflictError("still-learning", detail)
-        old, answered = chart.profile.baseline_area, []
-        chart.profile.accepts_baseline, chart.profile.baseline_area = (
-            True,
-            chart.vitals.abnormal_area,
-        )
-        warning = stored.ledger.active(of_present(chart.streams.current)).get(
-            WarningKind.PROFILE_CHANGE
-        )
-        if warning and warning.is_open:
+        old, new, answered = profile.baseline_area, chart.vitals.abnormal_area, []
+        profile.accepts_baseline, profile.baseline_area = True, new
+        active = stored.ledger.active(of_present(chart.streams.current))
+        if (warning := active.get(WarningKind.PROFILE_CHANGE)) and warning.is_open:
             at = time_after_answers(stored.ledger.warnings.values())
             answer = Acknowledgement(actor, at, Verdict.TRUE, _ACCEPTED)
             stored.ledger.acknowledge(commit, warning, answer)
             answered.append(warning.id)
         stored.save_chart(commit)
-        return {
-            "old": {"baseline_area": old},
-            "new": {"baseline_area": chart.profile.baseline_area},
-            "warnings": answered,
-        }
+        return {"old": {"baseline_area": old}, "new": {"baseline_area": new}, "warnings": answered}
 
     change(store, patient, "baseline", actor, edit)
 
@@ -150,21 +140,17 @@ def discharge(store: Store, patient: str, actor: str) -> None:
     """
 
     def edit(stored: StoredPatient, commit: Commit) -> Details | None:
-        chart = stored.chart
+        chart, stream = stored.chart, stored.chart.streams.current
         if chart.discharged_at is not None:
             return None
-        if chart.streams.current and (
-            chart.streams.current.ended or chart.streams.current.is_live
-        ):  # a record that is still being uploaded is left to finish
+        if stream and (stream.ended or stream.is_live):  # an upload is left to finish
             stop_present(stored, commit)
-            chart.streams.current.ended = True
+            stream.ended = True
             for part in Part.WORKING, Part.SAMPLES:
                 commit.add("DEL", part)
-        chart.discharged_at, chart.alarms.snoozed, chart.alarms.in_arrest = (
-            round(time.time(), 3),
-            {},
-            False,
-        )
+        stop_side_analyses(stored, commit, keep=Liveness.PAST)
+        chart.discharged_at = round(time.time(), 3)
+        chart.alarms.snoozed, chart.alarms.in_arrest = {}, False
         stored.save_chart(commit)
         return {}
 
@@ -174,17 +160,16 @@ def discharge(store: Store, patient: str, actor: str) -> None:
 def stop_present(stored: StoredPatient, commit: Commit) -> None:
     """End the active warnings of the current stream's analysis, as unobserved."""
     stream = stored.chart.streams.current
-    stored.ledger.cut_short(
-        commit, stream.end_s if stream else 0.0, time.time(), of_present(stream)
-    )
+    end_s = stream.end_s if stream else 0.0
+    stored.ledger.cut_short(commit, end_s, time.time(), of_present(stream))
 
 
-def stop_side_analyses(stored: StoredPatient, commit: Commit) -> None:
-    """Drop every side analysis with its stored state, and end its active warnings as unobserved."""
+def stop_side_analyses(stored: StoredPatient, commit: Commit, keep: Liveness | None = None) -> None:
+    """Drop the side analyses, except those of liveness ``keep``. Their warnings end unobserved."""
     streams = stored.chart.streams
-    for position in (each.position for each in streams.side_analyses):
+    for position in (each.position for each in streams.side_analyses if each.liveness is not keep):
         is_own = of_side(position.number, streams.current)
         stored.ledger.cut_short(commit, position.end_s, time.time(), is_own)
-    streams.side_analyses = []
-    for part in Part.SIDE, Part.PAST_SIGNAL:
+    streams.side_analyses = [each for each in streams.side_analyses if each.liveness is keep]
+    for part in () if streams.side_analyses else (Part.SIDE, Part.PAST_SIGNAL):
         commit.add("DEL", part)

@@ -22,7 +22,8 @@ def vet(stored: StoredPatient) -> None:
 
     A fault raises ``ValueError`` or another error of decoding, so call it inside ``naming_damage``.
     """
-    chart = stored.chart
+    chart, parts = stored.chart, stored.parts
+    current, profile = chart.streams.current, chart.profile
     if chart.ward is not None:
         check_ward(chart.ward)
     for stream in (*stored.streams(), *(each.position for each in chart.streams.side_analyses)):
@@ -31,9 +32,7 @@ def vet(stored: StoredPatient) -> None:
         if stream.offset < max(0, stream.origin) or not 0 < stream.number <= chart.streams.count:
             raise ValueError(f"stream {stream.number} has an impossible position")
     for warning in stored.ledger.warnings.values():
-        is_watched = is_of_present(warning, chart.streams.current) or stored.side_analysis(
-            warning.stream_number
-        )
+        is_watched = is_of_present(warning, current) or stored.side_analysis(warning.stream_number)
         if warning.cleared_s is None and not is_watched:
             raise ValueError(f"warning {warning.id} is active in no stream")
     orjson.dumps(
@@ -46,27 +45,19 @@ def vet(stored: StoredPatient) -> None:
             *(reading.abnormal_beats(stored, strips=strips) for strips in (False, True)),
         ]
     )
-    for excerpt in Excerpt.all(stored.parts[Part.EXCERPT_INDEX], stored.parts[Part.EXCERPTS]):
+    for excerpt in Excerpt.all(parts[Part.EXCERPT_INDEX], parts[Part.EXCERPTS]):
         if len(excerpt.pieces) != 1 + bool(excerpt.intervals_ms and excerpt.boundaries_s[3:]):
             raise ValueError("one of the report's strips is not whole")
-    if len(stored.parts[Part.CURVE]) not in (0, 2 * BINS):
+    if len(parts[Part.CURVE]) not in (0, 2 * BINS):
         raise ValueError("the curve has the wrong length")
-    if stored.parts[Part.COUNTERS] or stored.parts[Part.PROFILE]:
-        if not chart.streams.current or sorted(chart.profile.leads) != sorted(
-            chart.streams.current.leads
-        ):
+    if parts[Part.COUNTERS] or parts[Part.PROFILE]:
+        if not current or sorted(profile.leads) != sorted(current.leads):
             raise ValueError("the profile has no stream with its leads")
+        _vet_profile(chart, len(profile.leads), parts[Part.COUNTERS], parts[Part.PROFILE])
+        with_typical_beats(chart, curve_of(chart, parts[Part.CURVE]), parts[Part.PROFILE])
+    if profile.other_leads:
         _vet_profile(
-            chart, len(chart.profile.leads), stored.parts[Part.COUNTERS], stored.parts[Part.PROFILE]
-        )
-        with_typical_beats(
-            chart, curve_of(chart, stored.parts[Part.CURVE]), stored.parts[Part.PROFILE]
-        )
-    if chart.profile.other_leads:
-        _vet_profile(
-            chart,
-            len(chart.profile.other_leads[0]),
-            *(stored.parts[part] for part in OTHER_LEADS_PARTS),
+            chart, len(profile.other_leads[0]), *(parts[part] for part in OTHER_LEADS_PARTS)
         )
 
 
