@@ -7,6 +7,7 @@ import numpy as np
 from profiler.analysis.terms import Strip, WarningKind
 from profiler.store.codecs.strips import encode_strip
 from profiler.store.edits.editing import change
+from profiler.store.keys import Part
 from profiler.ward.streams import Stream
 from profiler.ward.warning import StoredWarning
 
@@ -35,8 +36,9 @@ def set_chart(store, patient, active=(), **fields):
         for kind in active:
             warning = StoredWarning(WarningKind(kind), 0, 1, int(now), now, 0, 0)
             warning.recorded = chart.streams.current.is_record
+            warning.strip_bytes = len(_STRIP)
             stored.ledger.add(commit, warning, now)
-            stored.ledger.set_strip(commit, warning, _STRIP)
+            commit.add("HSET", Part.EVIDENCE, warning.id, _STRIP)
         stored.save_chart(commit)
         return {}
 

@@ -80,6 +80,7 @@ def stored(location, patient):
         return {
             "summary": summary
             | {"patient": None, "warned_at": None, "last_sample_at": None, "stream": None}
+            | {"concerns": [each for each in summary["concerns"] if each["cause"] != "silent"]}
             | {"latest_rhythm": timeless(filter(None, [summary["latest_rhythm"]]))}
             | {name: timeless(summary[name]) for name in ("open_warnings", "open_kinds")},
             "counters": parts[Part.COUNTERS],

@@ -1,19 +1,17 @@
 """Prints the list of patients, one patient's details and their warnings in the terminal."""
 
 import math
-import time
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
 from rich.text import Text
 
-from profiler.analysis.warnings.catalogue import ARRESTS, CRITICAL, GRAVITY, THRESHOLDS
+from profiler.analysis.warnings.catalogue import THRESHOLDS
 from profiler.analysis.warnings.unassessed import conditions_in_words
 from profiler.cli.curves import BARS, print_curve
 from profiler.cli.output import clock, out, percent, printable, table
 from profiler.replies.status import Curve
-from profiler.ward.streams import SILENT_AFTER_S
 
 Json = Mapping[str, Any]
 
@@ -179,23 +177,22 @@ def answer_in_words(answer: Json) -> str:
 def _state(summary: Json) -> Text:
     """Describe a patient's state in one coloured line, such as open warnings or a silent device."""
     stream, states = summary["stream"], list[Text]()
-    is_live = stream and not stream["ended"] and not stream["recorded"]
+    concerns, causes = summary["concerns"], {each["cause"] for each in summary["concerns"]}
     live = [each for each in summary["open_kinds"] if not each["recorded"]]
     recorded = [each for each in summary["open_kinds"] if each["recorded"]]
-    unanswered = {each["kind"] for each in live if each["active"]}
-    answered = [kind for kind in summary["active_warnings"] if kind not in unanswered]
+    answered = [each["kind"] for each in concerns if each["cause"] == "acknowledged"]
     if summary["fault"]:
         states.append(Text("NOT MONITORED: stored data unusable", "bold red"))
     if live:
         states.append(Text("WARNING " + _kinds(live), "bold red"))
-    if is_live and answered:
-        place = len(states) - bool(live and _outranks(answered[0], live))
+    if answered:
+        place = len(states) - bool(live and concerns[0]["level"] == "attended")
         states.insert(place, Text("acknowledged " + ", ".join(answered), "red"))
-    if is_live and "signal_lost" in summary["active_warnings"]:
+    if any(each["kind"] == "signal_lost" and not each["past"] for each in concerns):
         states.append(Text("not monitored", "bold yellow"))
-    if stream and stream["ended"] and not stream["recorded"] and not summary["discharged_at"]:
+    if "ended" in causes:
         states.append(Text("not monitored: stream ended", "bold yellow"))
-    if is_live and time.time() - summary["last_sample_at"] > SILENT_AFTER_S:
+    if "silent" in causes:
         states.append(Text("device silent", "bold yellow"))
     if recorded:
         states.append(Text("RECORDED " + _kinds(recorded), "magenta"))
@@ -213,12 +210,6 @@ def _state(summary: Json) -> Text:
     if count := len(summary["not_judged"]):
         return Text(f"no warning; {count} not judged", "yellow")
     return Text("no warning", "green")
-
-
-def _outranks(answered: str, open_kinds: Sequence[Json]) -> bool:
-    """Return whether an acknowledged emergency that goes on is named before the open warnings."""
-    rivals = [each["kind"] for each in open_kinds if each["active"] or answered not in ARRESTS]
-    return answered in CRITICAL and all(GRAVITY[answered] < GRAVITY[kind] for kind in rivals)
 
 
 def _kinds(open_kinds: Sequence[Json]) -> str:
