@@ -180,7 +180,7 @@ def assess(work: Workspace, candidate: Struct) -> None:
 
 @subroutine
 def _rival_ahead(core: Struct, at: int) -> float:
-    """Return the blend's highest value about 100 to 190 ms after a candidate.
+    """Return the peak of the leads' combined envelope about 100 to 190 ms after a candidate.
 
     A tall peak there suggests that the candidate is a P wave. The templates cannot be relied on for
     this, since one that was learned from P waves fits them well.

@@ -23,9 +23,11 @@ def curve_of(chart: Chart, counts: bytes | None) -> Curve:
 
 
 def with_typical_beats(chart: Chart, curve: Curve, profile: bytes | None) -> Curve:
-    """Return the curve with the baseline and typical beats that the stored profile gives.
+    """Add the long-term baseline and the typical beats to a patient's profile curve, for drawing.
 
-    They are as of the profile's last checkpoint. A profile that is still learning adds nothing.
+    The curve is the histogram of recent beats' signatures, and the baseline that of older ones.
+    The additions are as of the profile's last checkpoint. A profile that is still learning adds
+    nothing.
     """
     # Nothing migrates the profile on its way here, so one from an older format is not read.
     arrays = unpack_arrays(profile) if profile and chart.profile.has_baseline is not None else {}

@@ -54,6 +54,7 @@ def is_still_fibrillating(start_s: float, end_s: float, context: Context) -> boo
     """Whether the fibrillation warning is active and some lead never rests in this stretch.
 
     Prolonged fibrillation slows until the network misses it for seconds, but it keeps moving.
+    The asystole rule asks this, so that it does not take such a stretch for a stopped heart.
     """
     is_up = context.memory.latches[_FIBRILLATION].active
     return bool(is_up and never_rests(start_s, end_s, context))

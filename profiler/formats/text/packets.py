@@ -26,6 +26,7 @@ _SAMPLE = re.compile(_VALUE)
 def _parts(line: str) -> tuple[list[str], list[list[str]]]:
     """Split a line into the text around its packets, and the samples of each packet.
 
+    A packet is several samples in one cell, such as ``[12, 15, 9]``, as Bluetooth loggers write.
     A line without valid packets is returned whole, with no samples.
     """
     parts = _PACKET.split(line)

@@ -193,7 +193,10 @@ class _SideRun:
     def _start(
         self, stream: Stream, first: int, liveness: Liveness
     ) -> tuple[SideAnalysis, RunningAnalysis]:
-        """Start an analysis at sample ``first``, from a copy of the stored profile that fits."""
+        """Start analysing a stream that is not the current one, at its sample ``first``.
+
+        The analysis begins with a copy of the profile that was learned in the same leads, if any.
+        """
         chart = self._stored.chart
         setup, profile_parts = self._profile_for(stream)
         position = replace(stream, leads=setup.leads, origin=first, offset=first, gaps=[])

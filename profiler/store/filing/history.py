@@ -45,7 +45,11 @@ class Filing(NamedTuple):
 
 
 def file_history(filing: Filing, results: Results) -> None:
-    """Count the beats, and add the windows, hours, report strips and reading that they bring."""
+    """Add an analysis's results to the patient's stored history.
+
+    That is the beat counts, each finished minute's figures and strips, the hourly totals, the
+    abnormal beats, and the rhythm of a short record that has just ended.
+    """
     classes = filing.patient.chart.profile.classes
     for beat_class, count in enumerate(results.recounted or ()):
         classes[beat_class] += count
