@@ -13,7 +13,7 @@ from profiler.server.api.problems import RefusalError
 from profiler.server.settings import MAX_WAITING_BYTES, MAX_WAITING_CHUNKS
 
 _MAX_BATCH = 64  # larger batches save nothing more, and keep their first chunk waiting
-_MOST_AT_A_TURN = 24  # chunks analysed per turn of the event loop. More would leave the store idle
+_MOST_AT_A_TURN = 50  # chunks analysed per turn of the event loop. Fewer cost more CPU each
 _MAX_THREADS = 256  # a thread is started only when all the others are busy
 _MOST_BYTES_ON_THE_LOOP = 2**18  # a batch's samples beyond this are analysed on a thread
 _log = logging.getLogger("profiler.server")
