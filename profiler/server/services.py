@@ -20,7 +20,7 @@ from profiler.server.api.problems import log_store_trouble
 from profiler.server.api.upload_places import UploadPlaces
 from profiler.server.api.uploads import remove_abandoned_uploads
 from profiler.server.metrics import render, render_warnings
-from profiler.server.metrics.traffic import Traffic, add_to_store
+from profiler.server.metrics.traffic import Traffic
 from profiler.server.processes.children import Children, SharedRead
 from profiler.server.processes.stopping import watch_for_stop
 from profiler.server.settings import Settings
@@ -29,6 +29,7 @@ from profiler.store.codecs.history import Retention
 from profiler.store.embedded.old_logs import OldLogs
 from profiler.store.feed import Feed
 from profiler.store.profiles import Profiles
+from profiler.store.service import add_traffic
 from profiler.store.tokens import LEASE_S, Tokens
 
 _LIVE_CHUNK_S = 15.0  # a longer chunk is a backlog, and live ones must not queue behind it
@@ -134,7 +135,7 @@ class Services:
         self.traffic.note_samples(self.worker.take_sample_count())
         if counts := self.traffic.take():
             try:
-                await asyncio.to_thread(add_to_store, self.store, counts)
+                await asyncio.to_thread(add_traffic, self.store, counts)
             except StoreError as error:
                 self.traffic.counts.update(counts)
                 log_store_trouble(error)

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import redis
 from prometheus_client import Metric
 from prometheus_client.core import GaugeMetricFamily
 
 from profiler.store.client.connection import Store
+from profiler.store.service import info_by_primary
 
 Info = dict[str, Any]
 
@@ -37,20 +37,10 @@ def store_health(store: Store) -> Iterator[Metric]:
 
     If the Redis user may not run INFO the gauges are empty, and the rest of the scrape still works.
     """
-    with store.client() as client:
-        try:
-            nodes = {name: node.info() for name, node in _primaries(client).items()}
-        except redis.ResponseError:
-            nodes = {}
+    nodes = info_by_primary(store)
     for name, (description, read) in _GAUGES.items():
         family = GaugeMetricFamily(name, description, labels=["node"])
         for node, info in nodes.items():
             if (value := read(info)) is not None:
                 family.add_metric([node], value)
         yield family
-
-
-def _primaries(client: Any) -> dict[str, Any]:
-    if not hasattr(client, "get_primaries"):  # not a cluster
-        return {"primary": client}
-    return {node.name: client.get_redis_connection(node) for node in client.get_primaries()}

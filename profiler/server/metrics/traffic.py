@@ -10,16 +10,11 @@ from prometheus_client.core import CounterMetricFamily, HistogramMetricFamily, M
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from profiler.store.client.connection import Store
-from profiler.store.client.scripts import Script
+from profiler.store.service import read_traffic
 
 BOUNDS_S = (0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0, 60.0)
 
 # Its fields: "samples", "requests ROUTE STATUS", "bucket ROUTE INDEX" and "microseconds ROUTE".
-_KEY = "ecg:traffic"
-_ADD = Script("""#!lua flags=allow-oom
-for at = 1, #ARGV, 2 do redis.call('HINCRBY', KEYS[1], ARGV[at], ARGV[at + 1]) end
-""")
-
 Counts = Counter[tuple[str | int, ...]]
 
 
@@ -43,12 +38,6 @@ class Traffic:
         """Return the counts, and start again from zero."""
         counts, self.counts = self.counts, Counter()
         return counts
-
-
-def add_to_store(store: Store, counts: Counts) -> None:
-    """Add one worker's counts to the totals that all workers share in Redis."""
-    pairs = [(" ".join(map(str, field)), count) for field, count in counts.items()]
-    store.run(_ADD, [1, _KEY, *(word for pair in pairs for word in pair)])
 
 
 class Metered:
@@ -82,10 +71,7 @@ class TrafficCollector:
         self._store = store
 
     def collect(self) -> Iterator[Metric]:
-        with self._store.client() as client:
-            stored = client.hgetall(_KEY)
-        counts = {tuple(field.decode().split()): int(count) for field, count in stored.items()}
-
+        counts = read_traffic(self._store)
         requests = CounterMetricFamily(
             "ecg_http_requests", "Requests answered by all workers.", labels=["route", "status"]
         )

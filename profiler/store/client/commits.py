@@ -2,9 +2,8 @@
 
 import os
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
-from itertools import islice
 from random import Random
 from typing import Any
 
@@ -130,12 +129,6 @@ class Commit(Commands):
             self.add("RPUSH", part, *entries[start : start + _MAX_ARGUMENTS])
         if entries:
             self.add("LTRIM", part, -keep, -1)
-
-    def commands(self) -> Iterator[tuple[str, Part, list[Any]]]:
-        """Each one's name, part and arguments."""
-        arguments = iter(self._arguments[2:])
-        for name, part, count in self._steps:
-            yield name, part, list(islice(arguments, count))
 
     def apply(self, store: Store, *, even_if_full: bool = False) -> bool:
         """False means that someone else committed first, and nothing was changed."""
