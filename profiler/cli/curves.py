@@ -19,9 +19,11 @@ _MARGIN = " " * 7
 
 
 def print_curve(curve: Curve) -> None:
-    """Print the profile curve as a bar chart over its baseline, and then the typical beats.
+    """Print a patient's histogram of recent beats as a bar chart, and then their typical beats.
 
-    Heights are on a square-root scale, so that the tails stay visible beside the tall bell.
+    The histogram, or profile curve, counts beats by their signature, a hash of their shape. The
+    long-term histogram, or baseline, is shaded behind it. Heights are on a square-root scale, so
+    that rare beats stay visible beside the tall peak of normal ones.
     """
     baseline = curve["baseline"] or [0.0] * len(curve["counts"])
     used = [at for at, count in enumerate(curve["counts"]) if count or baseline[at] >= 1]
@@ -68,7 +70,11 @@ def print_curve(curve: Curve) -> None:
 
 
 def _shown(beats: Sequence[Mapping[str, Any]]) -> list[Mapping[str, Any]]:
-    """Choose the typical beats to draw: the bell's, the largest humps', and last the baseline's."""
+    """Choose which of a patient's averaged beat shapes fit side by side in the terminal.
+
+    The first few of those of recent beats are taken, in the order given. The long-term baseline's
+    beat is always kept, and comes last.
+    """
     usual = [each for each in beats if each["part"] == "baseline"]
     return [each for each in beats if each not in usual][: _MOST_BEATS - len(usual)] + usual
 

@@ -116,9 +116,10 @@ class _Devices(Thread):
                 os.kill(os.getpid(), signal.SIGTERM)
 
     def _server_is_ready(self) -> bool:
-        """Ask the server whether it is ready for chunks.
+        """Ask the demo's server whether it has started up and can accept ECG samples.
 
-        A client's own retries are not enough: on a slow machine, compiling outlasts them.
+        A client's own retries are not enough: on a slow machine, compiling the server's Numba
+        kernels outlasts them.
         """
         import httpx
 
@@ -151,9 +152,10 @@ class _Devices(Thread):
 
 
 def _begin_shift(location: str) -> str:
-    """Stage an earlier shift's actions on the demo ward, and return a new clinician's token.
+    """Make the demo ward look as if staff had been at work, and return a new clinician's token.
 
-    One patient's warnings are acknowledged, one patient is snoozed, and one is discharged.
+    In the store at ``location``, one patient's warnings are acknowledged, one patient's
+    fibrillation warnings are snoozed, and one patient is discharged.
     """
     from profiler.demo import ATTENDED, DISCHARGED, SNOOZED
     from profiler.store.edits import answers, care

@@ -109,7 +109,11 @@ def evaluate(
 
 
 def _need_analysis(folder: Path, labels: str, schemes: list[Scheme]) -> None:
-    """Refuse to score detection alone on a folder whose labels are not for detection."""
+    """Raise ``InputError`` if only beat detection is to be scored, but the folder labels no beats.
+
+    ``labels`` says what the folder labels instead, such as "rhythms". ``schemes``, the beat
+    classifiers to score, is empty when the user asked for detection alone.
+    """
     if not schemes:
         raise InputError(
             f"{folder}: its labels are {labels}, so there are no beats to score. "

@@ -30,10 +30,11 @@ def judge_in_folds(
     leads_of: Callable[[_Labels], Sequence[str] | None],
     unit: str | None,
 ) -> tuple[int, dict[str, list[_Result]]]:
-    """Open each record and call ``judge`` on it, and return the exit status and the results.
+    """Score each labelled record with ``judge``, and return the exit status and the results.
 
-    The results are grouped as development, held out and gross (all), and an empty group is left
-    out. A bad record is reported, and does not stop the others.
+    The results are grouped by the record's fold of the data set, as development or held out, and
+    all are also in the group "gross". An empty group is left out. A bad record is reported, and
+    does not stop the others.
     """
     from profiler.evaluation.labels import DEVELOPMENT, HELD_OUT
     from profiler.evaluation.records import GROSS

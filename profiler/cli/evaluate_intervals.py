@@ -19,7 +19,10 @@ def evaluate_intervals(
     *,
     as_json: bool,
 ) -> int:
-    """Score the records' PR, QRS and QT, print the scores, and return the exit status."""
+    """Compare our PR, QRS and QT intervals with the records' labels, and print the scores.
+
+    Return the command's exit status.
+    """
     from profiler.evaluation.intervals import judge_intervals, score_intervals
 
     def judge(record: "Record", labels: "DelineatedRecord") -> "IntervalResult":

@@ -18,7 +18,10 @@ def evaluate_rhythms(
     *,
     as_json: bool,
 ) -> int:
-    """Score the rhythms read from short records, print the scores, and return the exit status."""
+    """Classify each short recording's rhythm, and print the scores against the labelled rhythms.
+
+    Return the command's exit status.
+    """
     from profiler.evaluation.rhythms import judge_rhythm, score_rhythms
 
     def judge(record: "Record", labels: "LabelledShortRecord") -> "RhythmResult":

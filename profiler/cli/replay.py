@@ -115,7 +115,11 @@ def replay(
 
 
 def _write_annotations(annotated: list["RecordAnnotations"], folder: Path) -> None:
-    """Write the last record's WFDB annotation file, unless an earlier record has its name."""
+    """Write the WFDB annotation file of the record just replayed, the last in ``annotated``.
+
+    Raises ``InputError`` if an earlier record has the same name, since its file would be
+    overwritten.
+    """
     *earlier, last = annotated
     if any(each.name == last.name for each in earlier):
         raise InputError(f"{last.name}: two records would share one annotation file.")

@@ -80,7 +80,7 @@ def print_classes(classes: Mapping[str, int]) -> None:
 
 
 def print_areas(areas: Sequence[float | None]) -> None:
-    """Print the abnormal area of each minute as one line of bars.
+    """Print each minute's share of abnormal beats, its "abnormal area", as one line of bars.
 
     If there are too many minutes for a line, each bar shows the worst of several.
     """
@@ -97,7 +97,7 @@ def print_areas(areas: Sequence[float | None]) -> None:
 
 
 def rhythm_in_words(reading: Json) -> str:
-    """Describe a short record's reading in one line: its rhythm, its rate and what was seen."""
+    """Describe a short ECG recording's result in one line: rhythm, heart rate and findings."""
     rate = [] if reading["heart_rate_bpm"] is None else [_rate(reading["heart_rate_bpm"])]
     seen = ", ".join(reading["seen"]).replace("_", " ").replace("qrs", "QRS")
     return ", ".join([reading["rhythm"].replace("_", " "), *rate]) + f": {seen}" * bool(seen)
@@ -116,7 +116,10 @@ def _print_rhythms(rhythms: Sequence[Json]) -> None:
 
 
 def print_warnings(warnings: Sequence[Json], not_judged: Mapping[str, str]) -> None:
-    """Print the latest warnings, and then the kinds that could not be looked for, and why."""
+    """Print a patient's latest warnings, and then the kinds that could not be looked for.
+
+    ``not_judged`` maps each such kind to the reason, such as too much noise.
+    """
     if warnings:
         _print_raised(warnings)
     elif not_judged:
@@ -167,7 +170,10 @@ def _stored_warning(warning: Json) -> str:
 
 
 def answer_in_words(answer: Json) -> str:
-    """Describe an acknowledgement in one line, with its time as ``--replaces`` takes it."""
+    """Describe a clinician's answer to a warning in one line: the verdict, who, any note and when.
+
+    The time is in the form that ``--replaces`` takes, so that the answer can be amended.
+    """
     at = datetime.fromtimestamp(answer["at"]).astimezone()
     note = f": {' '.join(answer['note'].split())}" if answer["note"] else ""
     given = f"{answer['verdict']}, by {answer['by']}{note}"

@@ -47,7 +47,7 @@ def admit_gaps(gaps: Sequence[Gap], fs: float, request: Request) -> int:
 
 
 def missing_blocks(rows: int, leads: int) -> Blocks:
-    """Yield blocks of NaN that add up to ``rows`` rows."""
+    """Yield arrays of NaN, ``rows`` rows in all, to stand for the samples missing in a gap."""
     for start in range(0, rows, BLOCK_ROWS):
         yield np.full((min(BLOCK_ROWS, rows - start), leads), np.nan)
 

@@ -75,7 +75,10 @@ def fold(label: str) -> str:
 
 
 def is_other(signal: Signal) -> bool:
-    """Return whether a signal's label or unit shows that it is not ECG, as a heart rate is not."""
+    """Return whether a signal's label or unit shows it to be something other than an ECG.
+
+    Examples are a heart rate, an EEG and anything in mmHg.
+    """
     words = fold(signal.label)
     if _DERIVED_WORD.search(words) or _OTHER_UNIT.fullmatch(signal.unit.lower()):
         return True
@@ -102,7 +105,7 @@ def is_lead_name(label: str) -> bool:
 
 
 def _bare_lead(label: str) -> str:
-    """Return the folded label without its unit and without words such as "ECG" and "lead"."""
+    """Reduce a label to its lead's name in lower case, for matching: ``ECG II (mV)`` to ``ii``."""
     return re.sub(rf"^(?:(?:e[ck]g|{_LEAD_WORD}) ?)+| (?:e[ck]g|ref)$", "", _without_unit(label))
 
 
@@ -174,7 +177,10 @@ def _recognise(
 
 
 def _standard(names: Sequence[str], chosen: list[int]) -> list[int]:
-    """Return the indices among ``chosen`` of the standard leads, taking the first of each name."""
+    """Return the indices among ``chosen`` of the 12 standard leads, the first of each name.
+
+    They are what is read when a file has more ECG signals than the limit.
+    """
     wanted = {lead.lower() for lead in STANDARD_LEADS}
     first: dict[str, int] = {}
     for at in chosen:
@@ -183,7 +189,10 @@ def _standard(names: Sequence[str], chosen: list[int]) -> list[int]:
 
 
 def _assume(signals: Sequence[Signal], unlabelled: Unlabelled) -> list[int]:
-    """Return the indices of the signals that the format's rule takes for ECG without a label."""
+    """Guess which signals are the ECG when no label says so, and return their indices.
+
+    ``unlabelled`` is the file format's rule for the guess, such as to take every signal in volts.
+    """
     possible = [at for at, signal in enumerate(signals) if not is_other(signal)]
     if unlabelled is Unlabelled.ALL:
         return [at for at in possible if not signals[at].unit or millivolts_per(signals[at].unit)]

@@ -106,9 +106,11 @@ def _as_query(message: str) -> str:
 def _opened(
     label: str, request: Request, read: Callable[[], Record], reword: Callable[[str], str] = str
 ) -> Iterator[Record]:
-    """Check the options and yield the record that ``read`` returns, then free its resources.
+    """Open a record for a ``with`` block by calling ``read``, and free its resources afterwards.
 
-    Errors, including those raised later from the blocks, are prefixed with ``label``.
+    The user's options are checked first. Errors, including those raised later while samples are
+    read, are prefixed with ``label``, the source's name. ``reword`` is applied to errors and
+    notices.
     """
     with request.cleanup:
         with _naming(label, reword):
@@ -126,7 +128,10 @@ def _opened(
 
 @contextmanager
 def _naming(label: str, reword: Callable[[str], str]) -> Iterator[None]:
-    """Prefix input errors with ``label`` and reword them. An ``OSError`` becomes one of them."""
+    """Put the source's name, ``label``, before any ``InputError`` raised in the ``with`` block.
+
+    The message is passed through ``reword``. An ``OSError`` becomes an ``InputError`` too.
+    """
     try:
         yield
     except InputError as error:
@@ -202,7 +207,11 @@ def _read_stream(stream: IO[bytes], request: Request) -> Record:
 
 
 def _alone(name: str) -> Path:
-    """Refuse to locate a WFDB header's files, for an upload or a stream, which has no folder."""
+    """Raise ``InputError`` to say that a WFDB header came without ``name``, a file that it needs.
+
+    This stands in for the function that finds a record's files, when the source is an upload or a
+    stream and so has no folder.
+    """
     raise InputError(f"this WFDB header needs {printable(name)}. Send a zip of the record's files.")
 
 

@@ -11,11 +11,12 @@ from profiler.formats.request import Request
 def choose_parts(
     kind: str, names: Sequence[str], plain: Sequence[int], request: Request
 ) -> tuple[list[int], Request]:
-    """Return the indices of the arrays or sheets to read, and the request for reading them.
+    """Choose which of a file's arrays or sheets to read, and return their indices in ``names``.
 
-    The parts that ``--lead`` names are chosen. Otherwise those in ``plain`` are, which the caller
-    found to be clearly the ECG. The returned request keeps only the ``--lead`` values that named no
-    part. ``kind`` is the word for a part in the error message.
+    Those that ``--lead`` names are chosen, or else ``plain``, the indices of those that the caller
+    found to be clearly the ECG. A copy of the request is returned too, without the ``--lead``
+    values that were used up. ``kind`` is "array" or "sheet", for the error if there is nothing to
+    choose.
     """
     places = {name.casefold(): at for at, name in enumerate(names)}
     asked = [lead.casefold() for lead in request.leads]

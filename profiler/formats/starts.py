@@ -32,7 +32,7 @@ _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d(?:\.\d+)?)? ?(Z|[-+
 
 
 class Stated(NamedTuple):
-    """A date and time that a file states. One without a zone is in local time."""
+    """A recording's start date and time as its file gives it. Without a zone, it is local time."""
 
     moment: datetime
     lag_s: float = 0.0
@@ -60,7 +60,10 @@ def settle(request: Request, *sources: Callable[[], Stated | None]) -> datetime 
 
 
 def _placed(stated: Stated) -> datetime | None:
-    """Return the time of sample 0 with a UTC offset, or None if it is outside 1970 to 2199."""
+    """Turn a file's stated start into the time of the first sample, with a UTC offset.
+
+    Return None if it is outside 1970 to 2199.
+    """
     moment = stated.moment
     if moment.year not in _YEARS:
         return None

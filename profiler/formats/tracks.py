@@ -20,7 +20,7 @@ _LATEST_S = 1e12
 
 
 class Piece(NamedTuple):
-    """An unbroken run of one lead's samples, placed in the record."""
+    """A stretch of one lead's samples without gaps, and the record's row at which it starts."""
 
     start: int
     """The row of the record at which the piece begins."""
@@ -33,7 +33,7 @@ Track = list[Piece]
 
 
 class Waveform(NamedTuple):
-    """An unbroken run of one signal's samples, with its start time.
+    """A stretch of one signal's samples without gaps, as a file stores it, with its start time.
 
     Waveforms whose ``signal`` is equal are parts of the same lead.
     """
@@ -69,10 +69,11 @@ def read_waveforms(
 
 
 def _track(waveforms: list[Waveform], first_s: float, fs: float, request: Request) -> Track:
-    """Place one lead's waveforms in the record.
+    """Convert the start times of one lead's stretches of samples to rows of the record.
 
-    Where they overlap, keep the earlier one. They overlap in printed layouts, which hold a lead
-    twice: briefly among the other leads, and again as the rhythm strip.
+    Row 0 is at ``first_s``. Where two stretches overlap, the earlier one is kept. They overlap in
+    printed layouts, which hold a lead twice: briefly among the other leads, and again as the rhythm
+    strip.
     """
     track: Track = []
     end = 0
@@ -90,9 +91,10 @@ def _track(waveforms: list[Waveform], first_s: float, fs: float, request: Reques
 
 
 def admit_tracks(tracks: Sequence[Track], fs: float, request: Request) -> int:
-    """Return the record's length in rows, after checking and reporting its gaps.
+    """Return the record's length in rows, after checking its gaps against the limits.
 
-    A gap is a stretch that no lead covers. It counts in the length.
+    Each track is one lead's stretches of samples, with their starting rows. A gap is a time that no
+    lead covers. It counts in the length, and the user is told of it.
     """
     gaps = []
     end = 0
@@ -106,7 +108,10 @@ def admit_tracks(tracks: Sequence[Track], fs: float, request: Request) -> int:
 
 
 def track_blocks(tracks: Sequence[Track], length: int) -> Blocks:
-    """Yield the tracks as blocks of samples x leads, with NaN where a lead has no piece."""
+    """Yield a record as blocks of samples x leads, with NaN where a lead has no samples.
+
+    Each track is one lead's stretches of samples, with their starting rows.
+    """
     waiting = [track[::-1] for track in tracks]
     for first in range(0, length, BLOCK_ROWS):
         last = min(first + BLOCK_ROWS, length)

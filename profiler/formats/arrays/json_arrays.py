@@ -103,10 +103,11 @@ def _numbers(node: list[Any]) -> Any:
 
 
 def _as_table(rows: list[dict[str, Any]], variables: Variables, request: Request) -> Path:
-    """Write a list of JSON objects as a temporary CSV file, and return its path.
+    """Write JSON objects, one for each row, as a temporary CSV file for the table reader.
 
-    Only keys that hold numbers, times or packets become columns, since other text may identify the
-    patient. Metadata such as the rate is written as notes above the table.
+    Return the file's path. Only keys that hold numbers, times or lists of numbers become columns,
+    since other text may identify the patient. Metadata such as the rate is written in lines above
+    the table.
     """
     keys = [key for row in rows[:1000] for key, value in row.items() if _is_data(value)]
     keys = list(dict.fromkeys(keys))[:MAX_COLUMNS]

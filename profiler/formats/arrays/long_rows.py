@@ -55,7 +55,7 @@ class _Run(NamedTuple):
 
 
 class _Row(NamedTuple):
-    """One line of the file, split into its runs of samples and the text around them."""
+    """One line of a text file, split into its long lists of samples and the text around them."""
 
     rest: str
     """The line's text, with ``_SLOT`` in place of each run."""
@@ -64,7 +64,10 @@ class _Row(NamedTuple):
 
 
 def _find_run(text: str, fewest: int) -> _Run | None:
-    """Find the first run of at least ``fewest`` values in the text, or return None."""
+    """Find where a signal's samples begin in a line of text, or return None.
+
+    They are the first stretch of at least ``fewest`` numbers with the same separator between them.
+    """
     found = []
     for mark, pattern in _RUNS:
         if text.count(mark) >= fewest:
@@ -87,10 +90,10 @@ def _unquoted(line: str) -> str:
 
 
 def fewest_in_a_run(head: Sequence[str]) -> int | None:
-    """Decide from a file's first lines whether its signals run along its lines.
+    """Decide whether a text file holds a whole signal on each line, and not one sample per line.
 
-    Return the fewest consecutive values that count as a signal in this file, or None if it has no
-    such lines.
+    ``head`` is the file's first lines. Return how many consecutive numbers on a line count as a
+    signal in this file, or None if it has no such lines.
     """
     if _is_one_list(head):
         return 8
@@ -107,7 +110,10 @@ def _is_one_list(head: Sequence[str]) -> bool:
 
 
 class _Scanner:
-    """Moves the runs of samples from lines of any length to a temporary file, piece by piece."""
+    """Parses a text file that holds whole signals on its lines, into a temporary file of samples.
+
+    A line is read a part at a time, so it may be of any length.
+    """
 
     def __init__(self, text: TextIO, fewest: int, is_one_list: bool, request: Request) -> None:
         self._text, self._fewest, self._is_one_list = text, fewest, is_one_list
@@ -157,9 +163,12 @@ class _Scanner:
         return re.sub("[\"']", "", piece) if self._has_quoted_values else piece
 
     def _take(self, held: str, separator: str, opener: str) -> tuple[Stored, str]:
-        """Store the run at the start of ``held``, reading on as needed.
+        """Parse one signal's list of samples from a long line of text into the temporary file.
 
-        Return the stored run and the text that follows it.
+        ``held`` is the text that has been read but not parsed, and begins with the list. More of
+        the line is read until the list ends. ``opener`` is the character before the list: a quote
+        or ``[`` that is never closed shows that the file is truncated. Return where the samples are
+        stored, and the text after them.
         """
         cells = held[:20_000].split(separator)[:-1]
         style = NumberStyle() if separator == "," else number_style(cells[:MAX_COLUMNS])
@@ -181,7 +190,11 @@ class _Scanner:
         return stored, held[cut:]
 
     def _add(self, text: str, separator: str, style: NumberStyle, *, is_last: bool) -> int:
-        """Parse and store the values in ``text``, and return how many were not numbers."""
+        """Parse the samples in ``text`` into the temporary file, and count the unreadable ones.
+
+        Those are stored as NaN, and their count is returned. ``is_last`` says that the text is the
+        end of a signal.
+        """
         if "..." in text:
             raise InputError(f"line {self._line} was shortened with '...'. Save the whole array.")
         text = text.rstrip(f"{separator} \0\x1a") if is_last else text
@@ -211,7 +224,10 @@ def _check_count(runs: int) -> None:
 
 
 def read_long_rows(path: Path, head: Sequence[str], fewest: int, request: Request) -> Record:
-    """Read a text file whose signals run along its lines, each with at least ``fewest`` values."""
+    """Read the ECG from a text file that holds whole signals on its lines.
+
+    ``head`` is the file's first lines. At least ``fewest`` consecutive numbers count as a signal.
+    """
     rows: list[_Row] = []
     notes: list[str] = []
     with open_text(path) as text:
@@ -258,7 +274,7 @@ def _is_header(line: str) -> bool:
 
 
 def _names_samples(cell: str) -> bool:
-    """Return whether a cell beside or above a run is a name for its samples.
+    """Return whether a text cell can label the samples next to it, as ``ECG`` or ``data`` can.
 
     Any other text could be a title that identifies the patient.
     """
@@ -267,9 +283,10 @@ def _names_samples(cell: str) -> bool:
 
 
 def _add_row(variables: Variables, row: _Row, header: str, scope: str, request: Request) -> None:
-    """Add a line's runs to ``variables`` as named arrays.
+    """Add each list of samples on a text line to ``variables``, the candidates for the ECG.
 
-    If a header names the columns, the line's other cells are added too, as metadata.
+    Each becomes a named array. ``scope``, such as ``row 2``, tells this line's arrays from those of
+    other lines. If ``header`` names the columns, the line's other cells are added too, as metadata.
     """
     names, rest, runs = _cells(header), recode([row.rest])[0], list(row.runs)
     separator = _separator(header if len(names) > 1 else rest)

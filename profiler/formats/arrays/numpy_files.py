@@ -80,10 +80,10 @@ def _header(path: Path) -> tuple[tuple[int, ...], bool, np.dtype[Any], int]:
 def _cut_short(
     shape: tuple[int, ...], is_by_column: bool, held: int, request: Request
 ) -> tuple[int, ...]:
-    """Return the shape of what is left of a truncated array with ``held`` values, with a notice.
+    """Return the shape that can still be read from a truncated .npy file, and tell the user.
 
-    Raises ``InputError`` if too little is left, or if the array is stored lead by lead, so that
-    whole leads are lost.
+    ``held`` is the number of values left in the file. Raises ``InputError`` if that is too few, or
+    if the array is stored lead by lead, so that whole leads are lost.
     """
     sides = [side for side in (shape[::-1] if is_by_column else shape) if side > 1] or [1]
     rows = held // math.prod(sides[1:])

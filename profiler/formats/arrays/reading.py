@@ -85,7 +85,11 @@ def read_arrays(variables: Variables, request: Request, notes: Sequence[str] = (
 
 
 def _choose(variables: Variables, request: Request) -> tuple[list[Array], Request]:
-    """Return the arrays to read, and the request with the leads still to be found in them."""
+    """Choose which of a file's arrays hold the ECG, by ``--lead`` or else by names and shapes.
+
+    Return them, and a copy of the request without the ``--lead`` values that named an array. The
+    values that remain name leads within the arrays.
+    """
     arrays = [array for array in variables.arrays if array.length >= FEWEST_SAMPLES]
     if not (arrays := arrays or variables.arrays):
         raise InputError(variables.left_out or "it holds no array of numbers. Save the ECG as one.")
@@ -113,9 +117,10 @@ def _as_array(lead: str, arrays: list[Array], names: Sequence[str]) -> str:
 
 
 def _plain(arrays: list[Array]) -> list[int]:
-    """Return the indices of the arrays that are clearly the ECG, or none if that is unclear.
+    """Return the indices of the arrays to read as the ECG by default, or none if that is unclear.
 
-    They are the only array that can be an ECG, or arrays of one shape that are named for leads.
+    The choice is clear if only one array can be an ECG, or if the arrays have one shape and are
+    named for leads.
     """
     if len(arrays) == 1:
         return [0]
@@ -142,7 +147,10 @@ def _signal(array: Array) -> Signal:
 
 
 def _only_rises(array: Array) -> bool:
-    """Return whether an array is a vector whose first values only rise, as beat positions do."""
+    """Return whether an array is a vector whose first values only rise, as beat positions do.
+
+    Such an array is ruled out when the ECG is chosen among a file's arrays.
+    """
     head = array.numbers.read(0, _HEAD_ROWS)
     return len(array.shape) == 1 and bool((head[1:] > head[:-1]).all())
 
@@ -157,7 +165,11 @@ def _as_time(array: Array) -> Column | None:
 
 
 def _times_beside(chosen: list[Array], variables: Variables, rows: int) -> list[_Vector]:
-    """Return the vectors of ``rows`` times in the ECG's structure or at the file's top level."""
+    """Find the arrays, other than the ``chosen`` ECG arrays, that may hold the samples' times.
+
+    Each must be a vector of ``rows`` times, in the same structure as the ECG or at the file's top
+    level.
+    """
     scope = chosen[0].name.rpartition(".")[0]
     return [
         _Vector(column, array.numbers)
@@ -178,7 +190,11 @@ def _check_times(times: Stored) -> None:
 def _vectors(
     array: Array, variables: Variables, first_place: int, *, is_named: bool
 ) -> list[_Vector]:
-    """Split an array into its signals, each with the label, unit and rate that the file gives."""
+    """Split an array into its signals, each with the label, unit and rate that the file gives.
+
+    ``first_place`` is the column number for the first signal. ``is_named`` says that the user chose
+    the array with ``--lead``.
+    """
     signals, whole = array.signals(), _signal(array)
     count = len(signals)
     if is_named or not is_other(whole):
@@ -218,9 +234,10 @@ def _impersonal(signal: Signal) -> str:
 
 
 def _its(values: list[str], at: int, count: int) -> str:
-    """Return the value for signal ``at`` of ``count``, from one value each or one for all.
+    """Pick one signal's unit or rate from a list that has a value per signal, or one for all.
 
-    The result is empty if ``values`` is neither.
+    The signal is number ``at`` of ``count``. The result is empty if ``values`` is neither kind of
+    list.
     """
     return values[at] if len(values) == count else values[0] if len(set(values)) == 1 else ""
 

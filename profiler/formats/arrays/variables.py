@@ -22,7 +22,10 @@ MOST_VALUES = MAX_COLUMNS
 
 
 class Key(Enum):
-    """The kinds of metadata variable. Each value is a pattern for the names of that kind."""
+    """The kinds of metadata, such as rate or unit, that a file may store beside its ECG arrays.
+
+    Each value is a regular expression for the names of such variables.
+    """
 
     RATE = RATE_NAME
     INTERVAL = r"isi"  # BIOPAC's name for the sampling interval
@@ -125,10 +128,11 @@ class Variables:
             )
 
     def about(self, array: Array, key: Key) -> list[str]:
-        """Return the values of the metadata of kind ``key`` that applies to an array, if any.
+        """Look up an array's sampling rate, unit or other metadata of kind ``key`` in its file.
 
-        That is the nearest such variable in the structures around the array, or else the only one
-        in a separate structure such as ``header``.
+        Return the values of the nearest such variable in the structures that contain the array, or
+        else of the only one in a separate structure such as ``header``. The list is empty if none
+        applies.
         """
         for name in self.around(array):
             if self._keys[name] is key:
@@ -144,7 +148,10 @@ class Variables:
         return found[0] if len(found) == 1 else []
 
     def around(self, array: Array) -> Iterator[str]:
-        """Yield the names of the metadata beside an array, then of that in each outer structure."""
+        """Yield the names of the metadata variables that may describe an array, the nearest first.
+
+        Those in the same structure as the array come first, and then those in each enclosing one.
+        """
         scope = array.name
         while scope:
             scope = _scope(scope)

@@ -67,7 +67,10 @@ class _SequenceSet:
 
 
 class _Collector:
-    """Collects the rhythm sequences from a stream of XML, and writes their samples to a file."""
+    """Handles the XML parser's events for an HL7 aECG file, and gathers its leads and time axes.
+
+    Their samples are written to a file. Representative beats are left out.
+    """
 
     def __init__(self, numbers: BinaryIO, request: Request) -> None:
         self.sets: list[_SequenceSet] = []
@@ -177,7 +180,11 @@ def _is_lead(sequence: _Sequence) -> bool:
 
 
 def _timing(one: _SequenceSet) -> tuple[float | None, str, float]:
-    """Return a sequence set's rate, a time as written, and the seconds from then to sample 0."""
+    """Return the sampling rate and the start of a set of aECG leads that were recorded together.
+
+    The result is the rate in Hz or None, a timestamp as the file writes it, and the seconds from
+    that timestamp to the first sample.
+    """
     time = next((s for s in one.sequences if s.code.upper().startswith("TIME")), None)
     if time is None:
         return None, one.began, 0.0

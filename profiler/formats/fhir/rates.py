@@ -21,11 +21,12 @@ _USUAL_RATES = (60, 120, 128, 130, 150, 180, 240, 256, 300, 360, 400, 480, 512, 
 
 
 def rate_of(parts: list[Series], spill: Spill, request: Request) -> float | None:
-    """Return the sampling rate of the lead that ``parts`` make up, or None if nothing gives it.
+    """Return the sampling rate of one FHIR lead, or None if nothing gives it.
 
-    The period is in milliseconds, unless a stated rate, the effective period or ``--fs`` shows it
-    to be in seconds. The same three can correct a rounded period. Without a period, the rate is the
-    stated one or is fitted to the offsets.
+    ``parts`` are the lead's SampledData elements. Their sampling period is in milliseconds, unless
+    a stated rate, the Observation's duration or ``--fs`` shows it to be in seconds. The same three
+    can correct a rounded period. Without a period, the rate is the stated one or is fitted to the
+    samples' time offsets.
     """
     first = parts[0]
     if first.period_ms is None:
@@ -49,7 +50,11 @@ def rate_of(parts: list[Series], spill: Spill, request: Request) -> float | None
 
 
 def fits(fs: float, period_ms: float) -> bool:
-    """Return whether a rate agrees with a period, closely or as a common rate that was rounded."""
+    """Return whether a sampling rate agrees with the sampling period that a FHIR file states.
+
+    It does if the two are close, or if ``fs`` is a common rate whose period rounds to
+    ``period_ms``.
+    """
     return is_near(fs, 1000 / period_ms) or (_is_usual(fs) and _rounds_to(fs, period_ms))
 
 
@@ -58,7 +63,11 @@ def is_near(value: float, other: float) -> bool:
 
 
 def check_period(series: Series, fs: float | None) -> None:
-    """Refuse a rate that is an ECG's only if its period is in seconds, and suggest ``--fs``."""
+    """Raise ``InputError`` if a FHIR sampling period seems to be in seconds instead of ms.
+
+    The sign is that ``fs``, the rate that the period gives, is 1,000 times a supported rate. The
+    message suggests the right ``--fs``.
+    """
     if fs and series.period_ms and MIN_FS <= fs / 1000 <= MAX_FS:
         raise InputError(
             f"a period of {series.period_ms:g} ms means {fs:g} Hz, which is no ECG. "
@@ -77,18 +86,21 @@ def _is_usual(fs: float) -> bool:
 
 
 def _shows_rounding(witness: float, period_ms: float) -> bool:
-    """Return whether ``witness``, the rate by the effective period, shows a rounded period.
+    """Return whether a FHIR file's stated sampling period is just a rounding of the true one.
 
-    An effective period may only roughly match the samples, so the rate must be a common one.
+    ``witness`` is the rate in Hz from the number of samples and the Observation's duration. A
+    duration may only roughly match the samples, so that rate is believed only if it is a common
+    one.
     """
     differs = abs(witness * period_ms / 1000 - 1) > _CLOCK_TOLERANCE / 10
     return differs and _is_usual(witness) and _rounds_to(witness, period_ms)
 
 
 def _witness(parts: list[Series]) -> float | None:
-    """Return the rate at which the longest Observation's samples fill its effective period.
+    """Estimate a FHIR lead's sampling rate from its longest Observation's samples and duration.
 
-    This is a check on the stated period. It is None without a duration, or with offsets.
+    The estimate is a check on the stated sampling period, which may be rounded or in the wrong
+    unit. It is None without a duration, or if the samples have their own time offsets.
     """
     longest = max(parts, key=lambda part: part.duration_s or 0)
     if not longest.duration_s or longest.duration_s < 0 or "offsets" in longest.sampled:

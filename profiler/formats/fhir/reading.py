@@ -58,7 +58,7 @@ def read_fhir(document: object, request: Request) -> Record:
 
 
 def _by_code(found: list[Series]) -> list[list[Series]]:
-    """Group the series into leads by their code.
+    """Group a FHIR document's SampledData elements into leads, by the code that names each.
 
     Display text is ignored, unless one code has different texts at the same time. Then each text is
     a lead of its own.
@@ -95,10 +95,11 @@ def _start(effective: str, lag_s: float) -> Stated | None:
 def _place(
     parts: list[Series], dimension: int, origin_s: float, fs: float, spill: Spill, request: Request
 ) -> Track:
-    """Decode one lead's series and place them in the record, counting from ``origin_s``.
+    """Decode one lead's FHIR SampledData elements, and find the row at which each part starts.
 
-    An Observation starts at its effective time. Within it, the series follow one another unless
-    their offsets say otherwise.
+    Row 0 of the record is at the Unix time ``origin_s``, and ``dimension`` picks the lead among
+    interleaved ones. An Observation starts at its effective time. Within it, the elements follow
+    one another unless their time offsets say otherwise.
     """
     _check_agreement(parts, fs)
     track: Track = []
@@ -130,7 +131,10 @@ def _place(
 
 
 def _gaps(offsets: Samples | None, fs: float, spill: Spill) -> list[Gap]:
-    """Return the gaps that a series' offsets show, after checking that they fit the rate."""
+    """Find where samples are missing, from the time in ms that FHIR gives for each sample.
+
+    Raises ``InputError`` if these ``offsets`` do not fit the rate ``fs``.
+    """
     if offsets is None or (np.abs(np.diff(offsets) * fs / 1000 - 1) <= 0.5).all():
         return []
     timeline = fit_timeline(spill.add(offsets))
@@ -140,7 +144,11 @@ def _gaps(offsets: Samples | None, fs: float, spill: Spill) -> list[Gap]:
 
 
 def _pieces(samples: Samples, start: int, gaps: list[Gap]) -> Track:
-    """Split samples at their gaps into pieces, of which the first begins at row ``start``."""
+    """Split a lead's samples at their gaps in time, and give each part its row in the record.
+
+    The first part begins at row ``start``. Each later one is moved on by the missing rows before
+    it.
+    """
     pieces = []
     for before, after in pairwise([Gap(0, 0), *gaps, Gap(len(samples), 0)]):
         start += before.rows

@@ -29,7 +29,10 @@ def entries(node: object, url: str = "", container: Json | None = None) -> Itera
 
 
 def lacks_pages(found: list[Entry]) -> bool:
-    """Return whether a Bundle links to a page of search results that is not in the document."""
+    """Return whether a Bundle links to a page of search results that is not in the document.
+
+    The user is then told that only this page was read.
+    """
     bundles = [entry.resource for entry in found if entry.kind == "bundle"]
     links = [
         (str(link.get("relation")).lower(), str(link.get("url")))

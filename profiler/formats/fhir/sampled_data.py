@@ -20,7 +20,7 @@ def count_rows(series: Series) -> int:
 
 
 def decode(series: Series, request: Request) -> Samples:
-    """Return a series' values as an array of samples x dimensions, with origin and factor applied.
+    """Decode a FHIR SampledData element to samples x dimensions, with origin and factor applied.
 
     The code E becomes NaN. L and U become the lower and upper limits of detection, as in a clipped
     signal, or NaN if no limit is given.
@@ -43,7 +43,10 @@ def decode(series: Series, request: Request) -> Samples:
 
 
 def offsets_ms(series: Series) -> Samples | None:
-    """Return each sample's time in ms after the Observation's, or None without R5's ``offsets``."""
+    """Return each sample's time in ms from its FHIR Observation's start, if the file lists them.
+
+    They come from the ``offsets`` of SampledData in FHIR R5. Without those, the result is None.
+    """
     if series.sampled.get("offsets") is None:
         return None
     if series.unit_ms is None:

@@ -18,7 +18,7 @@ _INTERVAL_MS = {"h": 3.6e6, "min": 6e4, "s": 1000.0, "ms": 1.0, "us": 1e-3, "ns"
 
 
 class Series(NamedTuple):
-    """One SampledData element, with what its Observation says about it."""
+    """One stretch of signal in a FHIR file: a SampledData element, with its label and timing."""
 
     label: str
     code: str
@@ -111,7 +111,7 @@ def _frequency(part: Json) -> float | None:
 
 
 def _effective(observation: Json) -> tuple[str, float | None, float | None]:
-    """Return an Observation's start as written, the same as Unix time, and its duration."""
+    """Return a FHIR Observation's start as text, its start as Unix time, and its duration in s."""
     period = as_object(observation.get("effectivePeriod"))
     instant = observation.get("effectiveDateTime") or observation.get("effectiveInstant")
     start = str(period.get("start") or instant or "")

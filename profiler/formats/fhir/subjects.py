@@ -22,7 +22,10 @@ _VERSION = re.compile(r"/_history(?:/[^/]*)?$")
 
 
 class _People:
-    """Groups aliases by the person that they name, as a union-find structure."""
+    """Works out which FHIR references and identifiers name the same patient, by union-find.
+
+    It is used to check that all of a file's Observations are of one person.
+    """
 
     def __init__(self) -> None:
         self._parents: dict[Alias, Alias] = {}
@@ -74,9 +77,10 @@ def check_one_subject(observations: Sequence[Entry], found: Sequence[Entry]) -> 
 
 
 def _contradict(subjects: list[list[Alias]]) -> bool:
-    """Return whether the subjects have two different ids, or two identifiers in one system.
+    """Return whether the ids of FHIR Observations' subjects prove them to be different patients.
 
-    They are then two people, whatever other aliases they share.
+    Each subject is given as a list of its references and identifiers. Two different resource ids,
+    or two identifiers in one system, mean two people, whatever else they share.
     """
     values: dict[Alias, set[str]] = {}
     for kind, *within, value in chain(*subjects):
@@ -133,7 +137,10 @@ def _identifiers(node: Json) -> list[Alias]:
 
 
 def _located(reference: str, entry_url: str) -> Alias:
-    """Return the alias for a reference, resolving a relative one against its entry's server."""
+    """Turn a FHIR reference such as ``Patient/1`` into a key for telling patients apart.
+
+    A relative reference is resolved against the server in ``entry_url``, its Bundle entry's URL.
+    """
     target, entry = (
         _RESTFUL.fullmatch(_VERSION.sub("", url[:2000])) for url in (reference, entry_url)
     )

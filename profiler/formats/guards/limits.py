@@ -29,7 +29,10 @@ class Limits:
 
     @property
     def held_bytes(self) -> int:
-        """The most bytes of a workbook to hold in memory. They cost less to parse than JSON."""
+        """The most bytes of an Excel workbook that may be held in memory while it is read.
+
+        This is above the limit for JSON, because a workbook's bytes cost less to parse.
+        """
         return 4 * self.json_bytes
 
 

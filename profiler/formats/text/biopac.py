@@ -11,7 +11,10 @@ _COLUMN = re.compile(r"CH\d+", re.IGNORECASE)
 
 
 def with_channel_names(signals: list[Signal], notes: Sequence[str]) -> list[Signal]:
-    """Give columns such as ``CH1`` the names and units that the notes list for them."""
+    """Give columns such as ``CH1`` the names and units that a BIOPAC export lists for them.
+
+    ``notes`` are the lines above the table. Without such a list, the signals are unchanged.
+    """
     lines = [line.strip(' \t,;"') for line in notes]
     counted = next((at for at, line in enumerate(lines) if _CHANNELS.fullmatch(line)), None)
     places = [at for at, signal in enumerate(signals) if _COLUMN.fullmatch(signal.label)]

@@ -50,7 +50,10 @@ class Column(NamedTuple):
 
     @property
     def steps(self) -> Samples:
-        """The differences between the column's first readable values."""
+        """The differences between consecutive values in the column's first rows, if readable.
+
+        They show whether the column holds times or sample numbers.
+        """
         return np.diff(self.head[np.abs(self.head) < LARGEST_TIME])
 
     @property
@@ -89,10 +92,10 @@ def find_columns(
 
 
 def time_columns(columns: list[Column], *, is_alone: bool | None = None) -> list[Column]:
-    """Return the columns that hold times or sample numbers, the best first.
+    """Return the columns that hold times or sample numbers, the best source of the rate first.
 
-    A lone column is not taken for time just because it rises. ``is_alone`` overrides whether the
-    columns are treated as lone.
+    A table's only column is not taken for time just because it rises. ``is_alone`` says whether to
+    apply that rule, which by default applies if one column is given.
     """
     is_alone = len(columns) == 1 if is_alone is None else is_alone
     return _best_first(_times(columns, is_alone=is_alone))
@@ -117,7 +120,11 @@ def _with_unit_of_name(time: Column) -> Column:
 
 
 def _is_stamped_by_packet(column: Column) -> bool:
-    """Return whether a column holds packet timestamps, which repeat and then step forward."""
+    """Return whether a column holds timestamps that are each shared by a batch of samples.
+
+    A device that sends several samples at once gives such times, which repeat and then step
+    forward.
+    """
     steps = column.steps
     ticks = np.flatnonzero(steps)
     # Jitter may make a few steps negative, but not this many.
@@ -140,7 +147,7 @@ def _is_no_clock(column: Column) -> bool:
 
 
 def _signals(layout: Layout, notes: Notes, request: Request) -> list[Signal | None]:
-    """Return each column's label, unit and rate, from the header rows and the notes."""
+    """Return each column's label, unit and rate, from the table's header and the lines above it."""
     if layout.separator == WHOLE_LINE:
         named = [Signal(line.strip(" \t,;|")) for line in layout.notes[-1:]]
         channel = with_channel_names(named, layout.notes[:-1])
@@ -171,7 +178,10 @@ def _lone_signal(lines: list[str], notes: Notes, request: Request) -> Signal:
 
 
 def _column(place: int, signal: Signal | None, cells: list[str], usual_mark: str) -> Column | None:
-    """Parse a column's first cells into a ``Column``, or return None if it is text or empty."""
+    """Parse a column's first cells into a ``Column``, or return None if it is text or empty.
+
+    ``place`` is the column's index. ``usual_mark`` is the table's usual decimal mark, if known.
+    """
     if signal is None:
         return None
     filled = [cell for cell in cells if not is_missing(cell)]

@@ -52,7 +52,7 @@ _WATCH_TIME = re.compile(r"\d{4}-\d\d-\d\d[ T].{5,16}[-+]\d\d:?\d\d")
 
 
 class Head(NamedTuple):
-    """The first rows of a table, with the layout, rate and gaps that are needed to date it."""
+    """A table's first rows, layout, rate and gaps, used to find when its recording began."""
 
     layout: Layout
     rows: list[Row]
@@ -76,7 +76,8 @@ class _Note(NamedTuple):
 def start_sources(head: Head, times: Sequence[Column]) -> Iterator[Source]:
     """Yield functions that each try to find the table's start time, the most reliable first.
 
-    Time columns come before notes, because a row's own timestamp is closer to its sample.
+    Time columns come before the lines above the table, because a row's own timestamp is closer to
+    its sample.
     """
     for column in sorted(times, key=lambda column: column.style is not None):
         if column.steps.any() or names_start(head.label(column.place)):
@@ -95,10 +96,10 @@ def _from_column(head: Head, column: Column) -> Stated | None:
 
 
 def _counted(head: Head, column: Column, row: int, last: int) -> Stated | None:
-    """Read a numeric time column's value at ``row`` as Unix time or as a count of days.
+    """Convert a numeric time column's value at ``row`` to a date and time, to date the recording.
 
-    Return None unless it gives a plausible date, and advances at a plausible pace up to the row
-    ``last``.
+    The value is read as Unix time, or as a spreadsheet's or MATLAB's count of days. Return None
+    unless it gives a plausible date, and advances at a plausible pace up to the row ``last``.
     """
     if fold(column.signal.label) == "sensor timestamp":  # Polar's sensor clock is not Unix time
         return None
@@ -118,7 +119,10 @@ def _counted(head: Head, column: Column, row: int, last: int) -> Stated | None:
 
 
 def _stamp(head: Head, place: int, row: int) -> Stated | None:
-    """Read a cell's clock time as a date and time, with the date from another column if needed."""
+    """Read the clock time at ``row`` of column ``place`` as a date and time, to date the recording.
+
+    The date may come from another column. Return None if there is no date.
+    """
     text, label = _cell(head.rows[row], place), head.label(place)
     if has_date(text):
         return read_moment(text, label)
@@ -133,7 +137,10 @@ def _stamp(head: Head, place: int, row: int) -> Stated | None:
 
 
 def _from_notes(lines: Sequence[str]) -> Iterator[Source]:
-    """Yield a function for each note that may give the start time, the likeliest first."""
+    """Yield a function to parse each line above a table that may give the recording's start.
+
+    The likeliest line comes first.
+    """
     matches = (_NOTE.match(tidy(line[:200]).strip(' \t,;|"#%')) for line in lines)
     every = [
         _Note(match[1], _value(match[2])) for match in matches if match and not is_missing(match[2])
@@ -157,14 +164,17 @@ def _from_notes(lines: Sequence[str]) -> Iterator[Source]:
 
 
 def _value(text: str) -> str:
-    """Return a note's value without the remarks in later cells, unless those may name a zone."""
+    """Strip trailing cells of remarks from the value of a ``key, value`` line above a table.
+
+    The value may be the recording's start time, so remarks that may name a time zone are kept.
+    """
     remarks = re.fullmatch(r"(.*\d[^,;|\t]*)[,;|\t]([^\d/]*)", text)
     is_zone = remarks and re.search(r"\b(?:[A-Z]{1,5}|utc|gmt)\b", remarks[2])
     return remarks[1].strip('" ') if remarks and not is_zone else text
 
 
 def _is_time_of_day(note: _Note) -> bool:
-    """Return whether a note gives the time of day at which the recording began.
+    """Return whether a line above a table gives the time of day at which the recording began.
 
     A key such as ``Recording time`` does not count, because its value could be a duration.
     """

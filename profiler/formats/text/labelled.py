@@ -26,9 +26,10 @@ _UNLABELLED = ""  # the key for a time or a number that comes before the first l
 
 
 def _pairs(line: str) -> dict[str, str]:
-    """Return a line's values by label, or an empty dict unless the whole line is such pairs.
+    """Parse a line such as ``ECG:400,HR:72`` into its values by label.
 
-    A time or a number may come before the first label.
+    The result is empty unless the whole line is such pairs. A time or a number may come before the
+    first label.
     """
     pairs: dict[str, str] = {}
     stamp = _STAMP.match(line)
@@ -43,9 +44,10 @@ def _pairs(line: str) -> dict[str, str]:
 
 
 def labels_in(head: Sequence[str]) -> list[str]:
-    """Return the labels that come with every sample in a file's first lines.
+    """Detect a file of lines such as ``ECG:400,HR:72``, and return the labels of its signals.
 
-    The list is empty if the file does not consist of labelled values.
+    Those are the labels that come with most samples in ``head``, the file's first lines. The list
+    is empty for any other kind of file.
     """
     lines = [line for line in head if line.strip()]
     counts = Counter(label for line in lines[-200:] for label in _pairs(line))
@@ -59,7 +61,7 @@ def labels_in(head: Sequence[str]) -> list[str]:
 def as_table(
     batches: Iterable[list[str]], labels: list[str], request: Request
 ) -> Iterator[list[str]]:
-    """Rewrite batches of labelled values as a tab-separated table with a column for each label.
+    """Rewrite lines such as ``ECG:400,HR:72`` as a tab-separated table with a column per label.
 
     One sample's values may be on one line or on several. A new row begins when a label repeats.
     """

@@ -139,7 +139,7 @@ def is_surely_a_label(signal: Signal) -> bool:
 
 
 def is_note(cells: Sequence[str]) -> bool:
-    """Return whether a row is a note with a key and a value, and not the names of columns."""
+    """Return whether a row above a table is metadata, such as ``Unit,mV``, and not column names."""
     filled = [cell for cell in cells if cell.strip()]
     signals = [split_unit(cell) for cell in filled]
     if not filled or any(map(is_time, signals)):
@@ -190,7 +190,7 @@ def _rate_by_interval(text: str) -> float | None:
 
 
 def watch_rates(lines: Sequence[str]) -> list[float]:
-    """Return the values in the notes that look like an Apple Watch's sampling rate.
+    """Return the numbers in the lines above a table that look like an Apple Watch's sampling rate.
 
     They are recognised by being near 512, since the word for hertz depends on the language.
     """

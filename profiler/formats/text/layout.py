@@ -89,7 +89,7 @@ def _split_with_line_breaks(lines: Sequence[str], separator: str) -> list[Row]:
 
 
 def is_value(cell: str) -> bool:
-    """Return whether a cell holds data: a number, a clock time, NaN or the lead-off mark."""
+    """Return whether a cell holds data: a number, a clock time, NaN, or ``!`` for a lead off."""
     return is_number(cell) or is_stamp(cell) or cell.strip().lower() in ("nan", MARK)
 
 
@@ -109,7 +109,11 @@ def find_layout(lines: list[str]) -> Layout:
 
 
 def _fit(lines: list[str], separator: str) -> tuple[int, int]:
-    """Score a separator by the digits in the valid values that it gives, then by their count."""
+    """Score a candidate column separator, so that the best one for a text table can be chosen.
+
+    The score is the number of digits in the cells that parse as data, and then the number of such
+    cells.
+    """
     values = [cell for row in split(lines, separator) for cell in row if is_value(cell)]
     return sum(map(str.isdigit, "".join(values))), len(values)
 
@@ -133,7 +137,10 @@ def _has_decimal_commas(layout: Layout, lines: list[str]) -> bool:
 
 
 def _layout(lines: list[str], sample: list[str], separator: str) -> Layout:
-    """Work out the layout for a given separator. ``sample`` holds typical lines of data."""
+    """Find a table's header, width and first row of data, given its column separator.
+
+    ``lines`` are the file's first lines, and ``sample`` holds typical lines of data among them.
+    """
     typical = split(sample, separator)
     width = _usual_width(typical)
     filled = Counter(at for row in typical for at, cell in enumerate(row[:width]) if is_value(cell))
@@ -177,7 +184,11 @@ def _is_data(row: Row, columns: list[int]) -> bool:
 
 
 def _first_data_row(rows: list[Row], columns: list[int]) -> int | None:
-    """Return the index of the first row of values that is followed by data and not by names."""
+    """Return the index of the row at which a table's data begins, below any titles, or None.
+
+    That is the first row with values in all of ``columns`` that is followed by more data, and not
+    by column names.
+    """
     filled = [at for at, row in enumerate(rows) if filled_width(row)]
     for place, at in enumerate(filled if columns else []):
         if _is_data(rows[at], columns):
@@ -216,7 +227,7 @@ def _with_header(layout: Layout, rows: list[Row], columns: list[int]) -> Layout:
 def _are_names_and_units(upper: Row, lower: Row) -> bool:
     """Return whether two rows are column names with their units under them.
 
-    The upper row is needed because two columns of units look like a note such as ``Unit,mV``.
+    The upper row is needed because two columns of units look like metadata such as ``Unit,mV``.
     """
     return is_units_row(lower) and any(map(is_known, upper)) and not is_note(upper)
 
@@ -229,7 +240,10 @@ def _has_numbers_as_names(row: Row) -> bool:
 
 
 def _aligned(row: Row, data: Row, layout: Layout) -> Row:
-    """Return a header row with one name for each column, or an empty row if it is a title."""
+    """Match a possible header row to the table's columns, and return a name for each column.
+
+    ``data`` is the first row of data. The result is empty if ``row`` is a title or does not fit.
+    """
     if layout.separator == SPACES:
         row = row[1:] if row[0] in ("#", "%") else row
         if len(row) > layout.width:

@@ -20,9 +20,10 @@ _IN_CELL = re.compile(rf'(?<=[,;|\t>:=])( ?)"?(?:{_WORDS})"?(?= ?(?:[,;|\t]|$))'
 
 
 def with_marks(batches: Iterable[list[str]]) -> Iterator[list[str]]:
-    """Yield the batches of lines with every kind of lead-off message replaced by ``MARK``.
+    """Yield the batches of lines with each message such as ``Leads off`` replaced by ``!``.
 
-    Besides the known wordings, a line without digits counts if it repeats many times in a row.
+    A recorder prints these in place of samples while an electrode is off. Besides the known
+    wordings, a line without digits counts if it repeats many times in a row.
     """
     learned: set[str] = set()
     for number, lines in enumerate(batches):
@@ -61,7 +62,7 @@ def _marked(line: str) -> str:
 
 
 def reporting(batches: Iterable[list[str]], request: Request) -> Iterator[list[str]]:
-    """Yield the batches unchanged, then add a notice of how many rows had a lead-off mark."""
+    """Pass the batches of lines through, then tell the user how many said that a lead was off."""
     count = first = number = 0
     for lines in batches:
         if MARK in "".join(lines):

@@ -116,7 +116,7 @@ def number_style(cells: Sequence[str], otherwise: str = "") -> NumberStyle:
 
 
 def proven_mark(cells: Sequence[str]) -> str:
-    """Return the decimal mark that parses more of the cells, or "" if both do equally well."""
+    """Return "." or ",", whichever parses more of the cells as a decimal mark, or "" in a tie."""
     texts = _texts(cells)
     return _better_mark(texts, _unit(texts))
 

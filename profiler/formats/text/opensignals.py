@@ -23,9 +23,10 @@ def opensignals_columns(notes: Sequence[str]) -> list[Signal | None] | None:
 
 
 def opensignals_first_row(notes: Sequence[str]) -> int | None:
-    """Return the index of the line after ``EndOfHeader``, or None if there is no such marker.
+    """Return the index of an OpenSignals file's first line of data, which follows ``EndOfHeader``.
 
-    Using the marker keeps a damaged first row of data from being taken for a note.
+    The result is None if ``notes``, the file's first lines, have no such marker. Using it keeps a
+    damaged first row of data from being taken for part of the header.
     """
     ends = (at + 1 for at, line in enumerate(notes) if line.strip('#",; \t\r\n') == "EndOfHeader")
     return next(ends, None)

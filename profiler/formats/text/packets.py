@@ -37,9 +37,10 @@ def _parts(line: str) -> tuple[list[str], list[list[str]]]:
 
 
 def has_packets(head: Sequence[str]) -> bool:
-    """Return whether a file's first lines hold consecutive packets of samples.
+    """Return whether a file's first lines hold several samples in a cell, as in ``[12, 15, 9]``.
 
-    Rows that are named for leads do not count, since they are simultaneous and not consecutive.
+    Bluetooth loggers write such lines, which must be expanded to one row per sample. Rows that are
+    named for leads do not count, since they are simultaneous and not consecutive.
     """
     rows = [(around, packets[0]) for around, packets in map(_parts, head[:200]) if packets]
     if len(rows) < 3 or any(map(is_lead_name, re.split(r'[,;\t":]', "".join(rows[0][0])))):
@@ -48,9 +49,10 @@ def has_packets(head: Sequence[str]) -> bool:
 
 
 def _are_frames(lists: list[list[str]]) -> bool:
-    """Return whether each list holds one sample of several signals, and so is not a packet.
+    """Return whether each row's list of numbers is one sample from each of several signals.
 
-    The sign of that is that values differ more within a list than from one list to the next.
+    The alternative is consecutive samples of one signal. Several signals are assumed if values
+    differ more within a list than from one list to the next.
     """
     if len(set(map(len, lists))) > 1 or len(lists[0]) > _MOST_SIGNALS:
         return False
@@ -61,7 +63,10 @@ def _are_frames(lists: list[list[str]]) -> bool:
 
 
 def unpacked(batches: Iterable[list[str]]) -> Iterator[list[str]]:
-    """Yield the lines with each packet expanded to a row per sample, repeating the other cells."""
+    """Expand each line that holds several samples in a cell, as in ``[12, 15, 9]``, to a line each.
+
+    The line's other cells are repeated for every sample. The lines are yielded in batches.
+    """
     rows: list[str] = []
     for lines in batches:
         for around, packets in map(_parts, lines):

@@ -70,7 +70,10 @@ class RowReader:
         return Spool(path, len(self._columns), self._length)
 
     def first_row(self) -> int:
-        """Return the index, among the table's first rows, of the row that becomes sample 0."""
+        """Return the index of the data row that becomes the first sample, to date the recording.
+
+        Rows before it are dropped, because their time is unreadable or they are another sensor's.
+        """
         if not self._has_time:
             return 0
         time, *leads = self._columns
@@ -127,7 +130,11 @@ class RowReader:
         return numbers
 
     def _filled_rows(self, rows: list[Row]) -> tuple[list[Row], list[int]]:
-        """Return the rows that stand for samples, and the index of each in the batch."""
+        """Sort out a batch's blank, lead-off and damaged rows before its numbers are parsed.
+
+        Return the rows that stand for samples, and the index of each in the batch. A missing sample
+        is an empty row, and a damaged row is filled with text so that it counts as unreadable.
+        """
         width = self._layout.width
         needed = 1 + min(column.place for column in self._columns[self._has_time :])
         damaged = ["damaged"] * width
@@ -152,7 +159,10 @@ class RowReader:
         return kept, offsets
 
     def _end_empty_run(self) -> int:
-        """End the current run of empty rows, and return how many missing samples it stands for."""
+        """Return how many missing samples the latest blank rows stand for, and reset their count.
+
+        They stand for none if the table has a time column, or if they are so few as to be strays.
+        """
         run, self._empty_run = self._empty_run, 0
         if self._has_time:
             return 0
@@ -180,9 +190,10 @@ class RowReader:
         self._request.check_samples(self._written * (len(self._columns) - self._has_time))
 
     def _timed(self, numbers: Samples) -> Samples:
-        """Drop the rows whose time is unreadable, and give a row without a time the previous one.
+        """Make sure that every parsed row has a time, which is in the first column of ``numbers``.
 
-        In a table that interleaves sensors, the other sensors' rows are dropped too.
+        A row whose time is unreadable is dropped, and one whose time is blank gets the previous
+        row's. In a table that interleaves sensors, the other sensors' rows are dropped too.
         """
         if self._skips_empty:
             numbers = numbers[~np.isnan(numbers[:, 1:]).all(axis=1)]
@@ -220,7 +231,10 @@ class RowReader:
 
 
 def _spills(row: Row, width: int) -> bool:
-    """Return whether a separator inside a number has pushed a row past the table's width."""
+    """Return whether a separator inside a number has pushed a row past the table's width.
+
+    Such a row is treated as damaged, since its cells are no longer in their columns.
+    """
     return filled_width(row) > width and is_number(row[filled_width(row) - 1])
 
 

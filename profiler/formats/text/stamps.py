@@ -62,7 +62,12 @@ class Clock:
         return self._minute_s + float(match[4].replace(",", ".").replace(":", "."))
 
     def _start_of(self, before: str, hours: str | None, minutes: str, after: str) -> float:
-        """Return the seconds at the start of a timestamp's minute, allowing for date and wrap."""
+        """Convert a timestamp's date, hour and minute to seconds on a scale that keeps rising.
+
+        ``before`` and ``after`` are the text around the clock time, which may hold a date, AM or
+        PM, and a zone. A change of date, or a clock that has wrapped round since the previous
+        timestamp, is added in.
+        """
         hour = int(hours or 0)
         if half := _HALF_DAY.search(after):
             hour = hour % 12 + 12 * (half[1].lower() == "p")
@@ -98,9 +103,10 @@ class Clock:
 
 
 def _rollover_s(back_s: float, *, has_hours: bool, dated: bool) -> float:
-    """Return the seconds to add if a step back of ``back_s`` is the clock wrapping round, or 0.
+    """Return the seconds to add to a column's times if its clock has just wrapped round, or else 0.
 
-    A clock can wrap after an hour, after 12 hours or at midnight.
+    ``back_s`` is how far the time stepped back from the previous row. A clock can wrap after an
+    hour, after 12 hours or at midnight.
     """
     if not has_hours:
         return _HOUR_S if back_s > _HOUR_S / 2 else 0.0
@@ -110,7 +116,10 @@ def _rollover_s(back_s: float, *, has_hours: bool, dated: bool) -> float:
 
 
 def _dates(text: str) -> dict[str, int]:
-    """Return a date's day number in each format that can parse it, keyed by the format."""
+    """Return a date's day number in each format that can parse it, keyed by the format.
+
+    The caller compares two dates format by format, to count the days between timestamps.
+    """
     days = {}
     if elapsed := re.fullmatch(r"(\d*)(?: days?)?", text):
         days["elapsed"] = int(elapsed[1] or 0)

@@ -72,10 +72,14 @@ def read_table(path: Path, request: Request) -> Record:
 def _reshaping(
     stored: Callable[[], Batches], request: Request
 ) -> tuple[Callable[[Batches], Batches], list[int], list[str]]:
-    """Choose how to turn a file's lines into one row per sample.
+    """Choose the conversion that makes a text file an ordinary table, with one row per sample.
 
-    Return the function that does so, which expands packets or labelled values or changes nothing,
-    followed by the ``_head`` of its output.
+    Lines with several samples in a cell, such as ``[12, 15, 9]``, are expanded. Lines such as
+    ``ECG:400,HR:72`` become columns. Any other file is left as it is. Each call of ``stored`` reads
+    the file's lines from the start.
+
+    Return the function that converts batches of lines, and then the indices and the text of the
+    first converted lines, from which the caller works out the table's layout.
     """
     numbers, head = _head(stored())
     reshape: Callable[[Batches], Batches]
@@ -89,9 +93,10 @@ def _reshaping(
 
 
 def _head(batches: Batches) -> tuple[list[int], list[str]]:
-    """Return the indices and the text of a file's first lines, skipping lead-off marks.
+    """Return the indices and the text of a file's first lines, for working out its table's layout.
 
-    The marks are skipped because a file may begin with any number of them.
+    Lines that only say that a lead is off are skipped, because a file may begin with any number of
+    them.
     """
     numbers: list[int] = []
     lines: list[str] = []
@@ -109,9 +114,11 @@ def _head(batches: Batches) -> tuple[list[int], list[str]]:
 
 
 def _lines_above(first_row: int, numbers: list[int], head: list[str]) -> int:
-    """Return the number of lines in the file before its data.
+    """Return how many lines of titles and headers to skip before a text file's data.
 
-    Lead-off marks between the last title and the first row of numbers count as data.
+    ``head`` is the file's first lines without those that say that a lead is off, ``numbers`` is
+    each one's index in the file, and ``first_row`` is the first row of numbers in ``head``.
+    Lead-off lines between the last title and that row count as data.
     """
     title = next((at for at in reversed(range(first_row)) if head[at].strip()), None)
     after_title = 0 if title is None else numbers[title] + 1

@@ -52,7 +52,7 @@ def fit_timeline(stamps: Stored) -> Timeline | None:
 
 
 def _fit(stamps: Stored, period: float) -> Timeline:
-    """Find the gaps with an estimate of the period, and then refine the period."""
+    """Find the gaps in timestamps from a rough sampling period, and then refine that period."""
     gaps: list[Gap] = []
     suspects, longest_habit = 0, 0.0
     for start, stop in _stretches(stamps):
@@ -90,9 +90,10 @@ def counter_gaps(stamps: Stored, step: float) -> list[Gap]:
 
 
 def _stretches(stamps: Stored) -> Iterator[tuple[int, int]]:
-    """Divide the rows into blocks of equal length, and return the start and stop of each.
+    """Divide a time column into nearly equal blocks to scan, and return each one's start and stop.
 
-    A short last block would have too few steps to show what is usual for the clock.
+    They are equal because a short last block would have too few steps to show what is usual for the
+    clock.
     """
     count = -(-stamps.length // BLOCK_ROWS)
     return pairwise(stamps.length * part // count for part in range(count + 1))
@@ -117,10 +118,10 @@ def _longest_habit(steps: Samples) -> float:
 
 
 def _rough_period(stamps: Stored) -> float | None:
-    """Return a first estimate of the sampling period, or None if time does not advance.
+    """Return a first estimate of the sampling period, or None if the timestamps do not advance.
 
-    It is the least-squares slope that all the runs between suspected gaps share, with a separate
-    intercept for each run.
+    It is the least-squares slope of time against row. Each stretch between suspected gaps has its
+    own intercept, so that gaps do not bias the slope.
     """
     covariance = variance = 0.0
     for start, stop in _stretches(stamps):
@@ -143,7 +144,8 @@ def _rough_period(stamps: Stored) -> float | None:
 def _fresh_rows(times: Samples) -> NDArray[np.intp]:
     """Return the indices of the rows whose timestamp differs from the previous row's.
 
-    Only those are used in a fit, because a coarse clock is right only at the moment it ticks.
+    Only those are used to fit the sampling period, because a coarse clock is right only at the
+    moment it ticks.
     """
     ticks = np.flatnonzero(np.diff(times)) + 1
     return np.append(0, ticks) if len(ticks) == len(times) - 1 else ticks
@@ -155,10 +157,12 @@ def _centred(values: Samples, runs: NDArray[np.intp]) -> Samples:
 
 
 def _lasting_delay(delays: Samples, row: int, habit_rows: float) -> int:
-    """Return the number of samples missing before ``row``, or 0 if its delay does not last.
+    """Return how many samples were lost at a jump in the timestamps, or 0 if they were only late.
 
-    ``delays`` holds how late each timestamp is, in rows. Timestamps can be late but not early, so
-    the smallest delays before and after the row are compared.
+    The jump is just before ``row``. ``delays`` holds how late each timestamp is, and ``habit_rows``
+    is the clock's longest normal step, both in sampling periods. After a real loss the delay lasts.
+    Timestamps can be late but not early, so the smallest delays before and after the row are
+    compared.
     """
     near = _NEAR_ROWS + int(min(2 * habit_rows, _FAR_ROWS))
     before = delays[max(row - near, 0) : row].min()
@@ -169,7 +173,11 @@ def _lasting_delay(delays: Samples, row: int, habit_rows: float) -> int:
 
 
 def _refine(stamps: Stored, period: float, gaps: list[Gap], longest_habit: float) -> Timeline:
-    """Refine the period by fitting one line through all the timestamps, allowing for the gaps."""
+    """Refine the sampling period by fitting one line through all the timestamps, allowing for gaps.
+
+    ``longest_habit`` is the clock's longest normal step. Raises ``InputError`` if the timestamps
+    stray too far from the line, as when the rate changes.
+    """
     before = np.array([gap.before for gap in gaps], np.int64)
     missing = np.cumsum([0.0, *(float(gap.rows) for gap in gaps)])
     origin, length = stamps.read(0, 1)[0], stamps.length + missing[-1]

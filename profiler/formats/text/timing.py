@@ -106,7 +106,7 @@ def _agreed_rate(
 
 
 def roundest_rate(measured: float, timeline: Timeline) -> float:
-    """Round a measured rate to the fewest decimals that the timeline's uncertainty allows."""
+    """Round a sampling rate fitted to timestamps to the fewest decimals that its error allows."""
     rounded = (round(measured, digits) for digits in range(7))
     close = (fs for fs in rounded if abs(fs - measured) <= timeline.uncertainty * measured)
     return next(close, measured)

@@ -145,9 +145,11 @@ def _places(
 def _stored(
     part: Header, places: list[int | None], locate: Locate, request: Request, *, is_last: bool
 ) -> list[_Segment]:
-    """Return a segment cut to the length that its files really hold, with a notice if truncated.
+    """Cut a WFDB segment to the length that its signal files really hold, with a notice if short.
 
-    Unless it is the last segment, a gap follows to make up the missing length.
+    ``part`` is the segment's header, and ``places`` is the index of each chosen lead among its
+    signals. A truncated segment is followed by a gap that makes up the missing length, unless it is
+    the record's last.
     """
     segment = _Segment(part.length or 0, part.signals, places)
     held = {name: _frames_in(locate(name), specs) for name, specs in segment.files().items()}
@@ -209,10 +211,11 @@ def _segment_blocks(segment: _Segment, leads: list[SignalSpec], locate: Locate) 
 
 
 def _aligned(path: Path, specs: list[SignalSpec], frames: int, step: int) -> Iterator[list[Counts]]:
-    """Yield blocks of counts as ``read_counts`` does, but with each signal's skew removed.
+    """Yield the ADC counts of a WFDB file's signals, ``step`` frames at a time, aligned in time.
 
-    A skewed signal therefore ends early. The wfdb package can remove skew, but not for format 8,
-    for FLAC, or for signals whose skews differ.
+    Each signal is moved earlier by the skew that its header gives, so a skewed signal ends early.
+    The wfdb package can remove skew, but not for format 8, for FLAC, or for signals whose skews
+    differ.
     """
     stored = read_counts(path, specs, frames, step)
     ahead = max(spec.skew for spec in specs)

@@ -58,7 +58,8 @@ def _annotations(marks: list[Annotation], fs: float) -> bytes:
 def write_beats_csv(path: Path, records: Iterable[tuple[str, float, NDArray[Any]]]) -> None:
     """Write the beats of several records as one CSV file, with a row for each beat.
 
-    Each record is a name, a sampling rate and an array of ``BEAT`` rows or of R-peak samples.
+    Each record is a name, a sampling rate and an array of its beats. The array holds the sample
+    numbers of the R peaks, either alone or in fields ``r``, ``q`` and ``s`` with those of Q and S.
     """
     rows = (row for name, fs, beats in records for row in _rows(spreadsheet_safe(name), fs, beats))
     write_csv(path, _CSV_COLUMNS, rows)
