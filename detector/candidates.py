@@ -61,9 +61,10 @@ def contrast(a: float, b: float) -> float:
 
 @subroutine
 def seconds_since(then: int, now: int) -> float:
-    """Encode the time from ``then`` to ``now``, both in points, as a feature from -2 to about 1.
+    """Encode the time from ``then`` to ``now`` as a network's input, from -2 to about 1.
 
-    A ``then`` of zero means never, which counts as long ago.
+    Both are positions at about 128 points a second. A ``then`` of zero means never, which counts as
+    long ago.
     """
     longest = 20 * POINTS_PER_S
     return contrast(max(0, min(now - then, longest)) if then else longest, 2 * POINTS_PER_S)
@@ -71,13 +72,19 @@ def seconds_since(then: int, now: int) -> float:
 
 @subroutine
 def _expected_height(lead: Struct) -> float:
-    """Return a beat's expected height in a lead: its level, or its ceiling if that is lower."""
+    """Return how tall a beat should be in a lead's QRS envelope, to scale that envelope by.
+
+    That is the height of recent beats, but no more than the tallest peak of the last 2 s.
+    """
     return min(lead.level, lead.ceiling) if lead.beats else lead.ceiling  # type: ignore[no-any-return]
 
 
 @subroutine
 def _merit(lead: Struct, frame: int) -> float:
-    """Rate a lead by how far its beats stand above its noise around this frame. 0 is unusable."""
+    """Rate a lead by how far its beats stand above its noise now, or 0 if it is unusable.
+
+    The detector looks for beats in the two leads that rate highest.
+    """
     was_live = False
     # Look back four frames, because candidates lag by two, and a faulty frame may begin with a
     # beat.
@@ -95,9 +102,10 @@ def _merit(lead: Struct, frame: int) -> float:
 
 @subroutine
 def weigh_leads(core: Struct, leads: Structs) -> None:
-    """Pick the two best leads, and append a weighted mean of their envelopes to ``core.blend``.
+    """Pick the two best leads, and combine them into the signal that is searched for beats.
 
-    The blend is scaled so that a usual beat is 1 high.
+    That signal, ``core.blend``, is a weighted mean of their QRS envelopes, scaled so that a usual
+    beat is 1 high. Each call appends a quarter of a second to it.
     """
     first = second = -1
     first_merit = second_merit = 0.0
@@ -123,9 +131,10 @@ def weigh_leads(core: Struct, leads: Structs) -> None:
 
 @subroutine
 def find_peaks(core: Struct) -> int:
-    """Find the blend's local peaks in the latest frame of points whose look-ahead is complete.
+    """Find candidate beats, which are the local peaks of the leads' combined QRS envelope.
 
-    Return a bit mask, with one bit set for each point that is a peak.
+    The search covers the latest quarter of a second that has enough signal after it. Return a bit
+    mask, with one bit set for each point that is a peak.
     """
     start = core.frames * WIDTH - CANDIDATE_LAG
     around = splat(_LOWEST_PEAK)
@@ -148,9 +157,11 @@ def is_minor_wave(core: Struct, at: int) -> bool:
 
 @subroutine
 def assess(work: Workspace, candidate: Struct) -> None:
-    """Score how much a candidate looks like a beat, and fill in its other fields from ``at``.
+    """Score how much a peak of the QRS envelope looks like a beat, as log-odds.
 
-    A clear repeat of the usual beat gets ``OBVIOUS_SCORE``. The shape network scores the rest.
+    ``candidate.at`` is the peak's position, and this fills in the candidate's other fields. A clear
+    repeat of the usual beat gets ``OBVIOUS_SCORE``. A neural network scores the rest by their
+    shape.
     """
     core, leads = work.core, work.leads
     at, best = candidate.at, leads[core.best_leads[0]]
@@ -199,9 +210,10 @@ def _mean_interval(core: Struct) -> float:
 
 @subroutine
 def _is_usual_beat(lead: Struct, at: int) -> bool:
-    """Return whether the candidate just compared is clearly the lead's usual beat, in low noise.
+    """Return whether the peak at ``at`` is clearly the lead's usual beat, in low noise.
 
-    Most beats are, and they need no network.
+    Most beats are, and they need not be scored by a neural network. The peak must just have been
+    compared with the lead's beat templates.
     """
     return bool(
         lead.beats >= TRUSTED_BEATS
@@ -213,10 +225,11 @@ def _is_usual_beat(lead: Struct, at: int) -> bool:
 
 @subroutine
 def _draw(lead: Struct, at: int, out: Struct) -> None:
-    """Write the shape network's waveform features for a candidate in one lead into ``out``.
+    """Write one lead's waveforms around a candidate beat into ``out``, as network inputs.
 
-    They are the band, the wave and the envelope, over ever wider spans. They are normalised so that
-    they do not depend on the lead's gain or polarity.
+    The network scores whether the candidate is a beat. It gets the band-passed signal, the
+    low-passed signal and the QRS envelope, over ever longer times. They are normalised so that they
+    do not depend on the lead's gain or polarity.
     """
     shift, peak = peak_near(magnitude(read(lead.band, at - HALF)), SHIFT_REACH - 2)
     sign = math.copysign(1, point(lead.band, at + shift))
@@ -241,8 +254,9 @@ def _draw(lead: Struct, at: int, out: Struct) -> None:
 
 @subroutine
 def _describe(core: Struct, lead: Struct, at: int, interval: float, out: Struct) -> None:
-    """Write the shape network's features of size, template match and timing into ``out``.
+    """Write a candidate beat's size, template match and timing into ``out``, as network inputs.
 
+    The network scores whether the candidate is a beat. ``interval`` is the mean recent RR interval.
     The constant factors only bring each feature to a range of about 2.
     """
     height, level = height_at(lead, at), lead.level if lead.beats else lead.ceiling

@@ -25,9 +25,10 @@ _VANISHED_SHARE = 0.06  # of the level: a signal this small is less than a P wav
 
 @subroutine
 def find_beats(work: Workspace, beats: Structs) -> None:
-    """Score and queue this frame's candidates, and decide on those that have waited long enough.
+    """Find candidate beats in the latest quarter second, and decide on those that are due.
 
-    The accepted ones are appended to ``beats``.
+    A candidate is scored by its shape, and then waits in a queue so that the ones after it can
+    inform the decision. Those accepted as beats are appended to ``beats``.
     """
     core, queue = work.core, work.queue
     start = core.frames * WIDTH - CANDIDATE_LAG
@@ -56,9 +57,10 @@ def find_beats(work: Workspace, beats: Structs) -> None:
 
 @subroutine
 def _has_waited_enough(oldest: Struct, at: int, score: float) -> bool:
-    """Return whether it is time to decide on the oldest queued candidate.
+    """Return whether it is time to accept or reject the oldest undecided candidate beat.
 
-    The search has reached the point ``at``, where it found a candidate with ``score``, or none.
+    A candidate waits for up to a second, so that later ones can inform the decision. The search has
+    reached the position ``at``, where it found a candidate with the log-odds ``score``, or none.
     """
     if score > _SURE_SCORE or at - oldest.at >= _LONGEST_WAIT:
         return True
@@ -67,7 +69,11 @@ def _has_waited_enough(oldest: Struct, at: int, score: float) -> bool:
 
 @subroutine
 def _is_free(core: Struct, at: int) -> bool:
-    """Return whether ``at`` is clear of the last candidate and the last beat's refractory time."""
+    """Return whether a peak at the position ``at`` may become a new candidate beat.
+
+    It may not if it is the same peak as the last candidate, or lies in the last beat's refractory
+    period.
+    """
     if core.candidate_at and at - core.candidate_at <= PEAK_REACH:
         return False  # this is the same peak as the last, which had a flat top
     return bool(core.beats == 0 or at - core.beat_at >= REFRACTORY)
@@ -111,7 +117,11 @@ def _accept(work: Workspace, candidate: Struct, beat: Struct) -> None:
 
 @subroutine
 def _remember(core: Struct, leads: Structs, candidate: Struct, beat: Struct, frame: int) -> None:
-    """Update the leads' levels and templates, and the rhythm's history, with an accepted beat."""
+    """Learn from an accepted beat, so that later candidate beats can be compared with it.
+
+    This updates the beat height and templates of each lead that shows it, and the recent RR
+    intervals.
+    """
     at = candidate.at
     for index in range(len(leads)):
         lead = leads[index]
@@ -128,9 +138,9 @@ def _remember(core: Struct, leads: Structs, candidate: Struct, beat: Struct, fra
 
 @subroutine
 def forget_wrong_level(core: Struct, lead: Struct) -> None:
-    """Reset a lead's beat level if it looks wrong, so that it is learned again.
+    """Forget a lead's learned beat height if it looks wrong, so that it is learned again.
 
-    A level that rests on a few beats, which then stopped, was learned from artefacts. And a level
+    A height that rests on a few beats, which then stopped, was learned from artefacts. And a height
     far below a signal that has long been rated as noise may be hiding beats that have grown.
     """
     silence = core.frames * WIDTH - core.beat_at

@@ -27,10 +27,11 @@ def advance(
     spans: Structs,
     span_count: int,
 ) -> tuple[int, int]:
-    """Run the detector over a chunk of samples, whose leads are interleaved.
+    """Run the beat detector over a chunk of samples, whose leads are interleaved.
 
-    New results are appended to ``beats`` and ``spans``, after the first ``beat_count`` and
-    ``span_count`` entries. Return the new counts. An unfinished frame waits in ``raw``.
+    New beats are appended to ``beats``, and half-second ratings of signal quality to ``spans``,
+    after the first ``beat_count`` and ``span_count`` entries. Return the new counts. Samples are
+    processed a quarter of a second at a time, and any left over wait in ``raw``.
     """
     core, scratch = cores[0], scratches[0]
     work = Workspace(core, leads, queue, models[0], scratch, queries)
@@ -56,7 +57,11 @@ def advance(
 
 @subroutine
 def _take_frame(core: Struct, leads: Structs, raw: Floats, matrix: Floats, model: Struct) -> None:
-    """Filter a full frame in every lead, note whether all had a gap, and blend the best leads."""
+    """Prepare the latest quarter second of samples for the search for beats.
+
+    Filter every lead, note whether all of them had a gap, and combine the best leads' QRS
+    envelopes.
+    """
     is_gap = True
     for index in range(len(leads)):
         lead = leads[index]
@@ -70,7 +75,7 @@ def _take_frame(core: Struct, leads: Structs, raw: Floats, matrix: Floats, model
 
 @subroutine
 def _close_span(work: Workspace, spans: Structs) -> None:
-    """If this frame ends a span, rate each lead's quality and append the span to ``spans``."""
+    """Every half second, rate each lead's signal quality and append the ratings to ``spans``."""
     core, leads, scratch = work.core, work.leads, work.scratch
     start = (core.frames - core.frames % FRAMES_PER_SPAN) * core.frame_length
     if (core.frames + 1) % FRAMES_PER_SPAN or start >= scratch.now:

@@ -36,9 +36,10 @@ _MOST_TURNS = 24
 
 @subroutine
 def survey(core: Struct, lead: Struct, raw: Floats, end: int) -> tuple[bool, float]:
-    """Check a lead's new frame for faults, record the result in the lead, and fill in any gaps.
+    """Check a lead's latest quarter second for missing samples, clipping and a flat line.
 
-    Return whether any sample was missing, and the frame's peak-to-peak range.
+    Record any fault in ``lead``, and fill gaps in ``raw`` with the last valid value. Return whether
+    any sample was missing, and the samples' peak-to-peak range.
     """
     length, start = core.frame_length, end - core.frame_length
     missing, repeats = _count_missing_and_repeats(raw, start, end)
@@ -66,7 +67,8 @@ def survey(core: Struct, lead: Struct, raw: Floats, end: int) -> tuple[bool, flo
 def measure_hum(core: Struct, lead: Struct, raw_range: float) -> None:
     """Estimate the lead's mains hum, and store it in ``lead.hum``.
 
-    The estimate is the least range that the low-pass filter removed from any recent frame.
+    The estimate is the least peak-to-peak range that the low-pass filter removed from any quarter
+    of the last second. ``raw_range`` is the latest quarter's range before filtering.
     """
     wave = read(lead.wave, core.frames * WIDTH - WAVE_LAG)
     lead.wave_range = highest(wave) + highest(wave * -1.0)
@@ -110,7 +112,11 @@ def _extremes(raw: Floats, start: int, end: int) -> tuple[float, float]:
 
 @subroutine
 def _is_on_both_rails(raw: Floats, start: int, end: int, low: float, high: float) -> bool:
-    """Return whether the frame is clipped: most of it lies still, at both of its two extremes."""
+    """Return whether ``raw[start:end]`` is clipped at both limits of the amplifier's range.
+
+    It is if most samples lie still at its minimum ``low`` or its maximum ``high``, with some at
+    each.
+    """
     jitter, overshoot = _RAIL_JITTER * (high - low), _RAIL_OVERSHOOT * (high - low)
     on_low = on_high = 0
     for i in range(start, end, WIDTH):
@@ -125,7 +131,7 @@ def _is_on_both_rails(raw: Floats, start: int, end: int, low: float, high: float
 
 @subroutine
 def _is_resting(core: Struct, lead: Struct) -> bool:
-    """Return whether a constant frame is only the rest between beats of a noise-free signal.
+    """Return whether a lead that is now constant is only between beats of a noise-free signal.
 
     Such a signal, a simulator's for example, must not be taken for a flat line.
     """

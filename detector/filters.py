@@ -22,10 +22,11 @@ _KAISER_BETA = 4.5
 
 @lru_cache(maxsize=16)
 def resampling_matrix(frame_length: int) -> Floats:
-    """Return the matrix that low-passes a frame of samples and resamples it to ``WIDTH`` points.
+    """Return the matrix that low-passes a quarter second of a lead and resamples it.
 
-    It has a row for each sample, starting with the end of the previous frame, and a column for each
-    point.
+    It turns ``frame_length`` samples into ``WIDTH`` points, so that the detector works at one rate.
+    It has a row for each sample, starting with the last few of the previous quarter second, and a
+    column for each point.
     """
     stride = frame_length / WIDTH
     reach = RESAMPLING_REACH * stride

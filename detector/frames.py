@@ -31,9 +31,10 @@ from detector.state import (
 
 @subroutine
 def gather(lead: Struct, samples: NDArray[np.float64], stride: int, raw: Floats) -> None:
-    """Copy one lead out of interleaved ``samples`` into ``raw``, less the lead's origin.
+    """Copy one lead out of interleaved ``samples`` into ``raw``, and remove its offset.
 
-    ``stride`` is the number of leads. The origin is the lead's first valid sample.
+    ``stride`` is the number of leads. The offset is the lead's first valid sample, which is
+    subtracted so that a large one costs no precision.
     """
     if not lead.has_origin:
         for i in range(len(raw)):
@@ -47,10 +48,11 @@ def gather(lead: Struct, samples: NDArray[np.float64], stride: int, raw: Floats)
 
 @subroutine
 def filter_frame(core: Struct, lead: Struct, raw: Floats, matrix: Floats, model: Struct) -> bool:
-    """Filter a lead's full frame, and append the results to its wave, band and envelope.
+    """Filter a lead's latest quarter second into the three signals that beats are found in.
 
-    This also updates the lead's faults, floor, ceiling and hum. Return whether any sample was
-    missing.
+    They are the low-passed signal, its QRS band and that band's envelope, each in a ring buffer of
+    ``lead``. This also updates the lead's faults, noise floor, recent maximum and mains hum. Return
+    whether any sample was missing.
     """
     end = len(matrix)
     start = end - core.frame_length
@@ -90,7 +92,10 @@ def _envelope(band: Floats, start: int, taps: Floats) -> Lanes:
 
 @subroutine
 def _measure_background(lead: Struct, start: int) -> None:
-    """Update the lead's floor and ceiling from its recent envelope."""
+    """Update the noise floor and the 2 s maximum of a lead's QRS envelope.
+
+    Candidate beats' heights are judged against these two, ``lead.floor`` and ``lead.ceiling``.
+    """
     low = high = read(lead.envelope, start)
     for back in range(1, 8):
         earlier = read(lead.envelope, start - back * WIDTH)
@@ -102,7 +107,7 @@ def _measure_background(lead: Struct, start: int) -> None:
 
 @subroutine
 def _restart(lead: Struct, raw: Floats) -> None:
-    """Clear the origin and the filters' history of a lead that has been flat or missing for long.
+    """Clear the stored offset and filter history of a lead that has long been flat or missing.
 
     The lead may come back at any offset, which must not look like a step.
     """

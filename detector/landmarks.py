@@ -47,7 +47,7 @@ def timing_lead(core: Struct, leads: Structs, at: int) -> int:
 
 @subroutine
 def locate(lead: Struct, at: int) -> tuple[float, int, int]:
-    """Return the positions of R, Q and S, in points, for the beat near ``at``.
+    """Return the positions of R, Q and S for the beat near ``at``, at about 128 points a second.
 
     R is interpolated between points. Q and S are the nearest valleys before and after it.
     """
@@ -86,10 +86,10 @@ def _sharp(lead: Struct, at: int) -> float:
 
 @subroutine
 def _steadied(lead: Struct, upward: float) -> float:
-    """Average the evidence that R points upward over the beats of the same template.
+    """Smooth the choice of whether R is a beat's upward or downward deflection.
 
-    Return the average, which is positive for upward. Without it, R would hop between two
-    deflections of similar size.
+    ``upward`` is this beat's evidence, which is positive for upward. Return its running average
+    over beats of the same shape. Without that, R would hop between two deflections of similar size.
     """
     which = matching_template(lead)
     if which < 0:

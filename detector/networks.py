@@ -87,7 +87,7 @@ SCRATCH = np.dtype(
 
 
 def pack_model(weights: Weights) -> Structs:
-    """Pack the networks' weights and the filters' taps into one structure for the kernel."""
+    """Pack the detector's network weights and filter taps into one structure for compiled code."""
     layers = pack_layers(LAYERS, [weights])
     taps = {"band_taps": band_taps(), "envelope_taps": envelope_taps()}
     fields = [*layers.dtype.descr, *((name, "<f4", len(each)) for name, each in taps.items())]
@@ -104,9 +104,10 @@ def trained_model() -> Structs:
 
 @subroutine
 def new_query(work: Workspace, network: int, at: int, lead: int) -> Struct:
-    """Return a ``QUERY`` row with zeroed inputs, to be filled in for one run of a network.
+    """Return a row with zeroed inputs, to be filled in for one evaluation of a neural network.
 
-    Detection reuses a single row. Training supplies many, so that it can keep every query.
+    The row notes which network is asked, and about which position and lead. Detection reuses a
+    single row. Training supplies many, so that it can keep all the inputs to learn from.
     """
     query = work.queries[min(work.scratch.queries, len(work.queries) - 1)]
     query.network, query.at, query.lead = network, at, lead

@@ -48,10 +48,11 @@ _SURE_FOR = 1.5 * POINTS_PER_S  # search-back may hold a beat for a second of th
 
 @subroutine
 def judge_lead(work: Workspace, index: int) -> int:
-    """Return a lead's ``Quality`` in the span that ends with the current frame.
+    """Return the signal ``Quality`` of the lead ``index`` over the latest half second.
 
-    Faults in the raw samples come first. A lead with recent steady beats is good. Otherwise the
-    noise network's scores decide, averaged over the last few spans.
+    Faults in the raw samples come first. A lead with recent beats of a steady shape is good.
+    Otherwise a neural network that tells noise from ECG decides, by its scores over the last few
+    seconds.
     """
     core, lead = work.core, work.leads[index]
     late = get(lead.faults, core.frames)
@@ -95,7 +96,7 @@ def _is_only_hum(lead: Struct) -> bool:
 
 @subroutine
 def _describe_texture(lead: Struct, now: int, out: Struct) -> None:
-    """Write the noise network's features of the last 2 s of a lead's signal into ``out``.
+    """Write features of a lead's last 2 s into ``out``, for the network that recognises noise.
 
     They include the autocorrelation, which tells a heart's slow, steady oscillation from noise.
     """
@@ -121,7 +122,7 @@ def _describe_texture(lead: Struct, now: int, out: Struct) -> None:
 
 @subroutine
 def _describe_beats(core: Struct, index: int, lead: Struct, now: int, out: Struct) -> None:
-    """Write the noise network's features of the recently found beats into ``out``.
+    """Write features of the recent beats into ``out``, for the network that recognises noise.
 
     Artefact also yields beats, but they have low scores and no steady shape or size.
     """
@@ -143,9 +144,10 @@ def _describe_beats(core: Struct, index: int, lead: Struct, now: int, out: Struc
 
 @subroutine
 def _slope_autocorrelation(wave: Floats, end: int) -> Lanes:
-    """Return the autocorrelation of the wave's slope over the 2 s before ``end``.
+    """Return the autocorrelation of a low-passed lead's slope over the 2 s before ``end``.
 
-    The lags are 62, 60 ... 0 points, and the values are scaled to be 2 at lag 0.
+    It helps to tell a heart's steady oscillation from noise. The lags are 62, 60 ... 0 points, at
+    about 128 points a second, and the values are scaled to be 2 at lag 0.
     """
     far = near = power = splat(0)
     start = end - _TEXTURE_POINTS

@@ -29,7 +29,7 @@ def checked_rate(fs: object) -> float:
 
 
 class Quality(IntEnum):
-    """How usable a lead is during one span of signal. A lower value is better.
+    """How usable a lead is during about half a second of signal. A lower value is better.
 
     The ``quality`` and ``lead_quality`` fields of ``Detection.spans`` hold these values as numbers.
 

@@ -15,10 +15,11 @@ _FAR = 4.0 * POINTS_PER_S
 
 @subroutine
 def describe_rhythm(core: Struct, queue: Structs, seen_until: int, out: Struct) -> None:
-    """Write the rhythm network's features for the oldest queued candidate into ``out``.
+    """Write the inputs of the network that decides whether a doubtful candidate is a beat.
 
-    They say how well the candidate, and each of up to four later rivals, fits the recent RR
-    intervals. ``seen_until`` is the point up to which candidates have been searched for.
+    They go into ``out``, and say how well the oldest queued candidate, and each of up to four later
+    ones, fits the recent RR intervals. ``seen_until`` is the position up to which candidates have
+    been searched for.
     """
     candidate = get(queue, core.queue_head)
     usual, spread = _usual_interval(core)
@@ -81,9 +82,11 @@ def _fit(interval: float, expected: float) -> float:
 
 @subroutine
 def _strongest(core: Struct, queue: Structs, nearest: int, farthest: int) -> int:
-    """Return the queue position of the best-scoring candidate in a range after the oldest one.
+    """Return the queue index of the best-scoring candidate beat in a range after the oldest.
 
-    The range is from ``nearest`` to ``farthest`` points later. Return -1 if it holds no candidate.
+    That candidate is weighed against the oldest in deciding whether the oldest is a beat. The range
+    is from ``nearest`` to ``farthest`` points later, at about 128 a second. Return -1 if it holds
+    no candidate.
     """
     at, best = get(queue, core.queue_head).at, -1
     for place in range(core.queue_head + 1, core.queue_tail):
@@ -109,10 +112,11 @@ def _next_likely(core: Struct, queue: Structs) -> int:
 def _describe_rival(
     candidate: Struct, rival: Struct, since: float, usual: float, out: Struct
 ) -> None:
-    """Write the features that compare a later rival with the candidate into ``out``.
+    """Write network inputs that compare a doubtful candidate beat with a later one, ``rival``.
 
-    ``since`` is the time from the last beat to the candidate, and ``usual`` the usual RR interval.
-    The "gap" runs from the last beat to the rival, as if the candidate were not a beat.
+    The network decides whether ``candidate`` is a beat. ``since`` is the time from the last beat to
+    the candidate, and ``usual`` the usual RR interval. The "gap" features of ``out`` time the rival
+    from the last beat, as if the candidate were not a beat.
     """
     until = float(rival.at - candidate.at)
     gap = since + until

@@ -120,7 +120,7 @@ CORE = np.dtype(
 
 
 class Workspace(NamedTuple):
-    """The state, model and working memory that the kernel hands to its subroutines."""
+    """The beat detector's state, model and working memory, as one argument for compiled code."""
 
     core: Struct
     leads: Structs
@@ -133,7 +133,10 @@ class Workspace(NamedTuple):
 
 @subroutine
 def is_live(lead: Struct, frame: int) -> bool:
-    """Return whether the lead was neither clipped, flat nor missing in the given recent frame."""
+    """Return whether a lead was neither clipped, flat nor missing in a recent quarter second.
+
+    ``frame`` counts quarter seconds from the start of the stream.
+    """
     return bool(get(lead.faults, frame) == GOOD)
 
 

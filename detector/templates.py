@@ -36,7 +36,7 @@ _LARGEST_RISE = 2.5  # a beat counts as at most this many levels, so an artefact
 
 @subroutine
 def peak_near(values: Lanes, reach: int) -> tuple[int, float]:
-    """Find the highest value within ``reach`` of the middle lane.
+    """Find the highest value within ``reach`` places of the middle of a SIMD vector.
 
     Return its offset from the middle, and the value.
     """
@@ -53,18 +53,20 @@ def height_at(lead: Struct, at: int) -> float:
 
 @subroutine
 def trusted_level(lead: Struct) -> float:
-    """Return the best estimate of a beat's height in a lead.
+    """Return the best estimate of a beat's height in a lead's QRS envelope.
 
-    That is the level at steady beats, or else at any beats, or else the tallest recent peak.
+    That is the height learned from beats of a steady shape, which artefact does not raise. Failing
+    that, it is the height learned from any beats, or else the tallest recent peak.
     """
     return float(lead.steady_level or (lead.level if lead.beats else lead.ceiling))
 
 
 @subroutine
 def compare(lead: Struct, at: int) -> None:
-    """Correlate the candidate at ``at`` with both of the lead's templates, at the best shifts.
+    """Correlate the candidate beat at ``at`` with the lead's two beat templates.
 
-    The results go into ``lead.match`` and ``lead.match_shift``.
+    One template is the usual beat, and the other is the latest different shape. The best
+    correlation with each goes into ``lead.match``, and its shift in time into ``lead.match_shift``.
     """
     if lead.matched_at == at:
         return
@@ -96,7 +98,11 @@ def shows_beat(lead: Struct, at: int) -> bool:
 
 @subroutine
 def learn(lead: Struct, at: int) -> None:
-    """Update the lead's level, templates, baseline and usual hum with an accepted beat."""
+    """Update what a lead knows of its beats, with the accepted beat at ``at``.
+
+    That is their height and shape templates, the isoelectric level before them, and the usual mains
+    hum.
+    """
     height = height_at(lead, at)
     lead.beats += 1
     rate = 1 / min(lead.beats, TRUSTED_BEATS)
@@ -134,9 +140,10 @@ def learn(lead: Struct, at: int) -> None:
 
 @subroutine
 def _follow_baseline(lead: Struct, now: float) -> None:
-    """Move the lead's baseline towards ``now``, the wave's value just before a beat.
+    """Move the lead's isoelectric level towards ``now``, the signal's value just before a beat.
 
-    It moves slowly, so that it does not follow a drift to a rail, but it jumps after a large step.
+    Clipping is recognised by its distance from this level. So the level moves slowly, and does not
+    follow a drift to the amplifier's limit, but it jumps after a large step.
     """
     lag, most = 0.75 * (lead.baseline - now), _BASELINE_LAG * lead.level
     lead.baseline = now + max(-most, min(most, lag))
@@ -144,9 +151,10 @@ def _follow_baseline(lead: Struct, now: float) -> None:
 
 @subroutine
 def matching_template(lead: Struct) -> int:
-    """Return which template the last compared candidate matches: 0, 1, or -1 for neither.
+    """Return which of the lead's two beat templates the last compared candidate beat matches.
 
-    If both match about equally, the usual template (0) wins.
+    0 is the usual beat, 1 is the latest different shape, and -1 is neither. If both match about
+    equally, the usual beat wins.
     """
     if lead.match[0] > _SAME_SHAPE and lead.match[0] > lead.match[1] - 0.1:
         return 0

@@ -59,7 +59,10 @@ def _suspect_leads(records: Records) -> Iterator[Signal]:
 
 
 def _unreadable(lead: Signal) -> list[Signal]:
-    """Return the lead's windows that are busy but show no heartbeat, scaled to one amplitude."""
+    """Return the 6 s parts of a lead that hold only artefact, to use as noise in training.
+
+    Such a part has much activity but no sign of a heartbeat. All are scaled to one amplitude.
+    """
     shape = (len(lead) // _WINDOW, _WINDOW)
     windows, bands = np.resize(lead, shape), np.resize(dsp.sosfiltfilt(_BAND, lead), shape)
     return [

@@ -47,9 +47,10 @@ _AFDB_HZ, _AFDB_STRIDE = 250, 12
 
 
 def _read_series(header: Path) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Analyse a record, and collect the values that the fibrillation rule sees for each beat.
+    """Analyse a record, and collect each beat's inputs to the atrial fibrillation detector.
 
-    Return the beats' sample positions, and the values as beats x ``SERIES``.
+    Return the beats' sample positions, and a row for each beat of its RR interval and measures of
+    atrial activity.
     """
     with open_record(header) as record:
         signal, fs = record.read().astype(np.float32), record.fs
@@ -65,7 +66,10 @@ def _read_series(header: Path) -> tuple[NDArray[Any], NDArray[Any]]:
 
 
 def _windows(series: NDArray[Any], wanted: Any = True) -> Windows:
-    """Return every run of ``RECENT`` consecutive beats that are all flagged in ``wanted``."""
+    """Cut per-beat features into overlapping training examples of ``RECENT`` consecutive beats.
+
+    An example is kept only if all its beats are flagged in ``wanted``. Its newest beat is first.
+    """
     if len(series) < RECENT:
         return np.zeros((0, RECENT, len(SERIES)), np.float32)
     is_whole = sliding_window_view(np.broadcast_to(wanted, len(series)), RECENT).all(axis=1)
@@ -76,9 +80,10 @@ def _windows(series: NDArray[Any], wanted: Any = True) -> Windows:
 def _by_class(
     samples: NDArray[Any], series: NDArray[Any], marks: Iterable[tuple[int, int]]
 ) -> list[Windows]:
-    """Split a record's windows into those of other rhythms and those of fibrillation.
+    """Cut a record's per-beat features into examples of other rhythms, and of atrial fibrillation.
 
-    ``marks`` gives the sample at which each rhythm starts. Windows that span both are dropped.
+    An example is a sequence of consecutive beats, and is dropped if it spans both. ``samples``
+    holds each beat's position, and ``marks`` the starting sample and class of each rhythm.
     """
     shown = np.full(len(samples), OTHER)
     for sample, rhythm in marks:
@@ -95,9 +100,10 @@ def _read_holter(header: Path) -> list[Windows]:
 
 
 def _read_intervals(path: Path) -> list[Windows]:
-    """Read a record that has only annotations, and return its windows for each of the two classes.
+    """Read a record with no signal into examples of other rhythms, and of atrial fibrillation.
 
-    With no signal, only the RR intervals are filled in. The other series are zero.
+    An example is a sequence of consecutive beats. The annotations give their RR intervals, and the
+    features that need a waveform are zero.
     """
     beats, rhythms = (wfdb.rdann(str(path.with_suffix("")), kind) for kind in ("qrs", "atr"))
     series = np.zeros((len(beats.sample) - 1, len(SERIES)))
@@ -109,7 +115,10 @@ def _read_intervals(path: Path) -> list[Windows]:
 
 
 def _draw(records: Iterable[Windows], share: float, rng: Generator) -> Windows:
-    """Draw ``share`` of ``_EXAMPLES`` random windows, giving each record the same chance."""
+    """Draw random training examples from the records, giving each record the same chance.
+
+    ``share`` is how many to draw, as a fraction of ``_EXAMPLES``.
+    """
     if not (records := [each for each in records if len(each)]):
         raise InputError("The records lack fibrillation, or any other rhythm. Name more.")
     lengths = np.array([len(each) for each in records])
@@ -119,21 +128,29 @@ def _draw(records: Iterable[Windows], share: float, rng: Generator) -> Windows:
 
 
 def _irregular(records: Iterable[Windows]) -> list[Windows]:
-    """Keep each record's windows with irregular RR intervals, and drop records that have few."""
+    """Keep each record's beat sequences with irregular RR intervals, and drop records with few.
+
+    Training draws extra examples of these, because they are easily mistaken for atrial
+    fibrillation.
+    """
     found = (w[np.abs(np.diff(np.log(w[:, :, 0]))).mean(axis=1) > _IRREGULAR] for w in records)
     return [each for each in found if len(each) > 2 * RECENT]
 
 
 def _with_waves_of(donors: Windows, intervals: Windows, rng: Generator) -> Windows:
-    """Fill in the ``intervals`` windows' waveform series from random donors, and join both sets."""
+    """Complete the training examples that have only RR intervals, and join them to ``donors``.
+
+    Each example in ``intervals`` takes the waveform features of a random one in ``donors``.
+    """
     intervals[:, :, 1:] = rng.choice(donors, len(intervals))[:, :, 1:]
     return np.concatenate([donors, intervals])
 
 
 def _varied(windows: Windows, before: Windows, rng: Generator) -> Windows:
-    """Return the windows at random heart rates, some with their older beats taken from ``before``.
+    """Augment beat sequences for training: change their heart rates, and splice some of them.
 
-    ``before`` holds the other rhythm. Such splices teach the network to notice a change soon.
+    A spliced sequence takes its older beats from ``before``, which holds the opposite class (atrial
+    fibrillation or not). This teaches the network to notice a change of rhythm soon.
     """
     is_spliced = rng.random((len(windows), 1)) < _SPLICED_SHARE
     is_older = is_spliced & (np.arange(RECENT) >= rng.integers(NEWEST, RECENT, is_spliced.shape))

@@ -17,7 +17,7 @@ from training.waves import Signal, add_waves, bump, cut_waves, lead_mix, levelle
 
 
 class Augmentation(NamedTuple):
-    """A change to make to examples, with the chance of making it and the spans that it covers."""
+    """A random change to training signals, with its probability and how long and often it acts."""
 
     change: Callable[[Example, slice, Generator], None]
     chance: float
@@ -27,7 +27,7 @@ class Augmentation(NamedTuple):
 
 
 def apply(augmentations: Iterable[Augmentation], example: Example, rng: Generator) -> Example:
-    """Apply each augmentation by its chance, at random spans, and return the changed example."""
+    """Apply each augmentation by its chance, at random times, and return the changed example."""
     length = len(example.signal)
     for change, chance, seconds, most_spans in augmentations:
         for _ in range((rng.random() < chance) * rng.integers(1, most_spans + 1)):

@@ -72,7 +72,12 @@ class Example:
         return round(seconds * self.fs)
 
     def resampled(self, fs: int) -> "Example":
-        """Return a copy at the sampling rate ``fs``, with missing samples set to the median."""
+        """Return a copy of this training example at the sampling rate ``fs``, centred on zero.
+
+        Each lead's median is subtracted, and missing samples become zero. The positions of beats
+        and flutter episodes move to the new rate. ``is_labelled`` and ``content`` return to their
+        defaults.
+        """
         level, ratio = np.nan_to_num(self.signal - np.nanmedian(self.signal, axis=0)), fs / self.fs
         signal = dsp.resample_poly(level, fs, round(self.fs), padtype="edge")
         flutter = tuple((int(first * ratio), int(last * ratio)) for first, last in self.flutter)

@@ -23,7 +23,7 @@ _NORMAL_PER_BLOCK = 4
 
 
 class Examples(NamedTuple):
-    """Training examples for the fuzzy networks: the inputs for each mark, and its true shape."""
+    """Training examples for the fuzzy classifier: each detected beat's inputs and true class."""
 
     one_lead: Samples
     two_leads: Samples
@@ -42,9 +42,9 @@ class Examples(NamedTuple):
 
 
 def train(records: Records, seed: int) -> dict[str, NDArray[np.float32]]:
-    """Fit both fuzzy networks, and return their arrays for the model file.
+    """Fit the one-lead and two-lead fuzzy beat classifiers, and return their arrays to be saved.
 
-    They learn from the marks that the support vector machine makes, including the false ones.
+    They learn from the beats that the ``svm`` method detects, including its false detections.
     """
     rng = np.random.default_rng(seed)
     parts = []
@@ -59,7 +59,11 @@ def train(records: Records, seed: int) -> dict[str, NDArray[np.float32]]:
 def pick_examples(
     marked: Sequence[Marks], reference: Reference, fs: float, rng: np.random.Generator
 ) -> Examples:
-    """Pick a limited random sample of the marks with each label, from one record's scored parts."""
+    """Pick training examples for the fuzzy classifier from one record's detected beats, at random.
+
+    The number of each class is limited, so that no patient outweighs the others. Beats in parts
+    that the reference does not score are left out.
+    """
     samples = np.concatenate([marks.stretch.beats for marks in marked])
     labels = true_labels(reference, samples, fs)
     kinds = [(np.flatnonzero(labels == label), most) for label, most in _MOST_EXAMPLES.items()]

@@ -24,9 +24,10 @@ A false mark has the true label "noise", and a missed beat has the given label "
 
 
 def true_labels(reference: Reference, marks: Indices, fs: float) -> NDArray[np.str_]:
-    """Return each mark's correct label: that of the matching reference beat, or else "noise".
+    """Return the correct label for each detected beat, whose samples are in ``marks``.
 
-    A mark that is not scored gets ``OTHER``.
+    That is the label of the matching reference beat, or "noise" for a false detection. A detection
+    that is not scored gets ``OTHER``.
     """
     in_reference, in_marks = match_beats(reference.beats, marks, fs)
     labels = np.full(len(marks), "noise")
@@ -69,7 +70,11 @@ def split_as_the_paper_does(reference: Reference, fs: float) -> tuple[Reference,
 def confusion(
     reference: Reference, marks: Indices, labels: NDArray[np.str_], fs: float
 ) -> Confusion:
-    """Count a record's (true, given) label pairs, including missed beats and false marks."""
+    """Count a record's (true, given) pairs of beat labels, for a confusion matrix.
+
+    ``marks`` holds the detected beats' samples, and ``labels`` their given labels. A missed beat
+    counts as given "noise", and a false detection as truly "noise".
+    """
     found, _ = match_beats(reference.beats, marks, fs)
     missed = np.delete(_reference_labels(reference), found).tolist()
     truth = true_labels(reference, marks, fs).tolist() + missed
@@ -78,7 +83,11 @@ def confusion(
 
 
 def accuracy(counts: Confusion) -> float:
-    """Return the share of right labels among the reference beats and the unrejected false marks."""
+    """Return the share of beats labelled correctly, from counts of (true, given) label pairs.
+
+    Missed beats count as wrong. So do false detections, except those rejected as noise, which are
+    left out.
+    """
     rejected = counts["noise", "noise"]
     right = sum(count for (true, given), count in counts.items() if true == given)
     return (right - rejected) / (counts.total() - rejected)

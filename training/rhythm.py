@@ -39,7 +39,10 @@ class Example(NamedTuple):
 
 
 def read_examples(records: Records) -> list[Example]:
-    """Read and describe the labelled short records of every fold but the held-out one."""
+    """Read the rhythm-labelled short records, and compute the rhythm classifier's features.
+
+    The records that are held out for evaluation are skipped.
+    """
     examples = []
     for header, rhythm, fold in records.short_records("handheld"):
         with open_record(header) as record:
@@ -49,7 +52,10 @@ def read_examples(records: Records) -> list[Example]:
 
 
 def fit_model(examples: list[Example], seed: int) -> Weights:
-    """Fit the boosted trees and the networks, and return them with the features' scales."""
+    """Fit the classifier of a short record's rhythm: boosted trees and several neural networks.
+
+    Return their weights, with the scales that standardise their features.
+    """
     described = [lead for each in examples for lead in each.leads]
     labels = np.array([list(Rhythm).index(e.rhythm) for e in examples for _ in e.leads])
     summaries = np.array([each.record for each in described])

@@ -25,7 +25,10 @@ _BASELINE_STRIDE = 4  # thins the samples outside the QRS, which are eight in ni
 
 
 def train(records: Records, seed: int) -> dict[str, Samples]:
-    """Fit the machine that tells QRS samples from others, on a few cycles of each record."""
+    """Fit the support vector machine that tells QRS samples from others.
+
+    It learns from a few heart cycles of each record.
+    """
     rng = np.random.default_rng(seed)
     cycles = [cycle for annotated in records.annotated() for cycle in _cycles(*annotated, rng)]
     if not cycles:

@@ -75,9 +75,10 @@ def synthesise(
 def _example(
     rhythm: list[TimedBeat], donor: _Donor, lenders: list[_Donor], rng: Generator
 ) -> Example:
-    """Build the signal of ``rhythm`` from the donor's waves, and return it as an example.
+    """Synthesise a training ECG by placing a real patient's waves at the beats of ``rhythm``.
 
-    ``lenders`` are patients who have ventricular beats, which the donor may lack.
+    ``donor`` holds that patient's waves. ``lenders`` are patients who have ventricular beats, which
+    the donor may lack.
     """
     at_s, origins, cycles_s = (np.array(column) for column in zip(*rhythm, strict=True))
     points = np.round(at_s * _FS).astype(np.int64)
@@ -143,9 +144,11 @@ def _ectopic_p_mix(rng: Generator) -> Signal:
 
 
 def _ventricular_beats(donor: _Donor, lenders: list[_Donor], rng: Generator) -> Signal:
-    """Pick similar, clearly wide ventricular beats from the donor or a lender, as one focus.
+    """Pick similar, clearly wide ventricular beats, to act as one focus in a synthetic ECG.
 
-    Beats of doubtful width are avoided. The networks learn those from the real records.
+    They come from ``donor``, the patient whose waves the ECG is built from, or from one of the
+    patients in ``lenders``. Beats of doubtful width are avoided. The networks learn those from the
+    real records.
     """
     least_width_s = max(_LEAST_WIDE_S, 1.2 * _width_s(donor.sinus))
     for _ in range(8):

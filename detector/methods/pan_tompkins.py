@@ -54,7 +54,10 @@ class _Peak(NamedTuple):
 
 @dataclass(slots=True)
 class _Levels:
-    """Running estimates of the signal and noise peaks of one waveform."""
+    """Running estimates of the signal and noise peaks of one waveform.
+
+    They set the adaptive threshold of the Pan-Tompkins detector.
+    """
 
     signal: float
     noise: float = 0.0
@@ -72,7 +75,10 @@ class _Levels:
 
 
 class _Rhythm:
-    """The paper's two RR averages: of the latest intervals, and of the latest regular ones."""
+    """Tracks the usual RR interval, by which the Pan-Tompkins detector knows a beat is overdue.
+
+    It is the mean of the latest regular intervals, or of all the latest once the rate has changed.
+    """
 
     def __init__(self) -> None:
         self._latest: deque[int] = deque(maxlen=_RR_COUNT)

@@ -58,20 +58,24 @@ _FALSE_BEATS = {
 
 
 class Candidate(NamedTuple):
-    """A peak of the envelope."""
+    """A possible beat: the sample index and height of a peak in the ECG's envelope."""
 
     at: int
     height: float
 
 
 def mark_qrs(lead: Samples) -> Indices:
-    """Mark each QRS complex, at an envelope peak that passes the threshold and the RR check-up."""
+    """Return a sample index in each QRS complex, by the RR check-up method of Choi et al.
+
+    Peaks of the lead's envelope over an adaptive threshold are candidate beats. Where two are under
+    300 ms apart, the RR intervals around them say which are false.
+    """
     beats = check_up(_candidates(_envelope(_denoise(lead))))
     return np.array([beat.at for beat in beats], np.int64)
 
 
 def check_up(candidates: list[Candidate]) -> list[Candidate]:
-    """Remove false candidates until no interval is too short."""
+    """Remove false beats from the candidates, until no RR interval is under 300 ms."""
     beats, i = list(candidates), 0
     while i + 1 < len(beats):
         if beats[i + 1].at - beats[i].at >= _SHORTEST_RR:
@@ -85,10 +89,11 @@ def check_up(candidates: list[Candidate]) -> list[Candidate]:
 
 
 def _false_beats(near: list[Candidate]) -> tuple[int, ...]:
-    """Return the indices of the false beats among seven candidates around a short RR interval.
+    """Return the indices of the false beats among seven candidates around a too short RR interval.
 
-    The result is empty if the pattern of intervals does not decide between the paper's two cases,
-    or if the case would remove a clearly taller candidate than it keeps.
+    For each pattern of short and acceptable intervals, Choi et al. give two possible sets of false
+    beats. The result is empty if the timing fits both sets or neither, or if the set would remove a
+    clearly taller candidate than it keeps.
     """
     if len(near) < 7:  # the pattern's six beats, and the true one that may follow them
         return ()
@@ -126,7 +131,7 @@ def _envelope(lead: Samples) -> Samples:
 
 
 def _candidates(envelope: Samples) -> list[Candidate]:
-    """Return a candidate at the top of each excursion of the envelope over the threshold."""
+    """Return a possible beat at the top of each rise of the ECG's envelope over a threshold."""
     shares = envelope / _recent_maximum(envelope)
     starts, ends = runs(shares >= _weight(shares[peaks_of(envelope)]))
     tops = (start + envelope[start:end].argmax() for start, end in zip(starts, ends, strict=True))
@@ -134,9 +139,10 @@ def _candidates(envelope: Samples) -> list[Candidate]:
 
 
 def _recent_maximum(envelope: Samples) -> Samples:
-    """Return the envelope's smoothed local maximum at each sample, the basis of the threshold.
+    """Return the smoothed local maximum of the ECG's envelope at each sample.
 
-    It is updated, with a forgetting factor, at each peak of the envelope.
+    The threshold for detecting beats is a fraction of it. It is updated, with a forgetting factor,
+    at each peak of the envelope.
     """
     maximum = ndimage.maximum_filter1d(envelope, 2 * _MAXIMUM_REACH + 1)
     updates = np.union1d(0, peaks_of(envelope))
@@ -148,7 +154,12 @@ def _recent_maximum(envelope: Samples) -> Samples:
 
 
 def _weight(peak_shares: Samples) -> float:
-    """Choose the threshold's weight: the one that fewest peaks are near, preferring low ones."""
+    """Choose the threshold for detecting beats, as a fraction of the envelope's local maximum.
+
+    ``peak_shares`` holds the height of each peak of the ECG's envelope, as such a fraction. The
+    threshold, from 0.25 to 0.65, goes where the fewest peaks are near it, so that it separates
+    beats from smaller waves. Low thresholds are preferred.
+    """
     closeness = np.exp(-0.5 * ((peak_shares[:, None] - _WEIGHTS) / _CLOSE_TO_WEIGHT) ** 2)
     doubt = (1 + closeness.sum(axis=0)) * np.exp(_LOW_WEIGHT_PREFERENCE * _WEIGHTS)
     return float(_WEIGHTS[doubt.argmin()])

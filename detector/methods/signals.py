@@ -61,7 +61,10 @@ def _taps(cutoff_hz: float, order: int) -> Samples:
 
 
 def cycle_peaks(feature: Samples) -> Samples:
-    """Split a signal into equal spans, each long enough for a beat, and return their maxima."""
+    """Return a signal's maximum in each part of about 2 s, as estimates of its beats' height.
+
+    The parts are equal, and long enough to hold a beat at 30 bpm.
+    """
     spans = max(1, len(feature) // _LONGEST_CYCLE)
     return np.maximum.reduceat(feature, np.arange(spans) * len(feature) // spans)
 
@@ -97,7 +100,10 @@ def peaks_of(feature: Samples, apart: int = 1) -> Indices:
 
 
 def strongest(marks: Indices, strengths: Samples) -> Indices:
-    """Keep the strongest mark of each beat, and drop the far weaker marks of its P and T waves."""
+    """Thin out tentative QRS positions, ``marks``, to the strongest one of each beat.
+
+    Far weaker ones nearby are dropped too, as that beat's P and T waves.
+    """
     spikes = np.zeros(marks.max(initial=0) + 1)
     np.maximum.at(spikes, marks, strengths)
     kept = peaks_of(spikes, SHORTEST_CYCLE)

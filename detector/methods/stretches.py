@@ -58,7 +58,11 @@ class Stretch(NamedTuple):
 def scan(
     marker: QrsMarker, blocks: Iterable[ArrayLike], fs: float, leads: tuple[int, ...] = (0,)
 ) -> Iterator[Stretch]:
-    """Run ``marker`` on the first of ``leads``, and yield each stretch with its beats."""
+    """Run the QRS detector ``marker`` over a signal of any length, a few minutes at a time.
+
+    Yield each unbroken part of the signal with its beats, which are found in the first of
+    ``leads``.
+    """
     fs = checked_rate(fs)
     ratio = float(_resampling(fs))
     seam, latest = _SEAM_S * fs, -np.inf
@@ -133,7 +137,10 @@ def _resampling(fs: float) -> Fraction:
 
 
 def prepare(lead: Samples, fs: float) -> Samples:
-    """Bridge missing samples, drop the unit and the offset, and resample to 360 Hz."""
+    """Put a lead into the form that the published QRS detectors expect.
+
+    Interpolate missing samples, remove the offset, scale the peak to 1, and resample to 360 Hz.
+    """
     present = np.isfinite(lead)
     if not present.any():
         lead = np.zeros(len(lead))
@@ -152,7 +159,7 @@ def _waves(lead: Samples) -> Samples:
 
 
 def _r_peaks(lead: Samples, marks: Indices) -> Indices:
-    """Move each mark to its R peak. Marks that meet there become one."""
+    """Move each detected QRS position to its R peak, and merge those that meet there."""
     near = around(_waves(lead), marks, _R_REACH)
     offsets = np.maximum(near, -near / _R_PREFERENCE).argmax(axis=1) - _R_REACH
     peaks = np.sort(np.clip(marks + offsets, 0, len(lead) - 1))

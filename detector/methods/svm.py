@@ -43,7 +43,7 @@ _DELETE_UNDER = 10
 class Machine:
     """A fitted support vector machine that tells QRS samples from others by value and slope.
 
-    Calling it on a lead returns one mark in each QRS complex.
+    Calling it on a lead returns one sample index in each QRS complex.
     """
 
     support_vectors: Samples
@@ -64,9 +64,10 @@ class Machine:
 
     @cached_property
     def _table(self) -> NDArray[np.bool_]:
-        """The machine's decision at each point of a grid of (value, slope).
+        """A lookup table of whether a sample is in a QRS complex, over a grid of (value, slope).
 
-        The Gaussian kernel factors over the two axes, so the table is one matrix product.
+        It saves evaluating the support vector machine at every sample. The Gaussian kernel factors
+        over the two axes, so the table is one matrix product.
         """
         axis = np.linspace(-1, 1, _TABLE_SIZE)[:, None]
         values, slopes = (np.exp(-GAMMA * (axis - at) ** 2) for at in self.support_vectors.T)
@@ -89,16 +90,20 @@ def clean(lead: Samples) -> Samples:
 
 
 def features(value: Samples) -> Samples:
-    """Return the machine's inputs for a cleaned lead: a row of values and a row of slopes.
+    """Return the inputs from which a support vector machine tells which samples are in a QRS.
 
-    Each row is divided by its typical peak, and clipped to the range -1 to 1.
+    They are a row of the filtered lead's values and a row of its slopes. Each row is divided by its
+    typical peak, and clipped to the range -1 to 1.
     """
     rows = [row / typical_peak(np.abs(row)) for row in (value, np.gradient(value))]
     return np.asarray(np.clip(rows, -1, 1))
 
 
 def merge_and_delete(starts: Indices, ends: Indices) -> tuple[Indices, Indices]:
-    """Join marks that nearly touch, then drop those too short for a QRS complex."""
+    """Tidy the ranges of samples that were classified as QRS, given by their starts and ends.
+
+    Join ranges that nearly touch, then drop those too short for a QRS complex.
+    """
     joined = np.flatnonzero(starts[1:] - ends[:-1] < _MERGE_UNDER)
     starts, ends = np.delete(starts, joined + 1), np.delete(ends, joined)
     long = ends - starts >= _DELETE_UNDER

@@ -43,7 +43,11 @@ def _mark_qrs(lead: Samples, width: int, step: int) -> Indices:
 
 
 def _maxima(slope: Samples, width: int, step: int) -> Indices:
-    """Return the index of each window's maximum slope, where that is over the threshold."""
+    """Return the index of the steepest rise in each sliding window, as a possible edge of a QRS.
+
+    Windows are ``width`` samples long and ``step`` apart. A rise counts only if it is over a
+    quarter of the typical peak slope.
+    """
     over = np.where(slope > _THRESHOLD * typical_peak(slope), slope, 0)
     windows = sliding_window_view(np.pad(over, (0, width)), width)[: len(over) : step]
     at: Indices = windows.argmax(axis=1) + step * np.arange(len(windows))

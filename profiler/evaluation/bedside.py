@@ -39,7 +39,11 @@ _CRITICAL = [kind for kind in CRITICAL if kind != WarningKind.TACHYCARDIA]
 
 @dataclass(frozen=True, slots=True)
 class BedsideScore(Score):
-    """Counts of warnings, false warnings and repeated alarms on coarsely labelled records."""
+    """Counts that score our warnings on ICU, home and long-term records with coarse labels.
+
+    They count our warnings, the false ones among them, and how many of a bedside monitor's true and
+    false alarms we also raised.
+    """
 
     records: int = 0
     hours: float = 0.0
@@ -153,8 +157,8 @@ def _unexcused(
 ) -> tuple[Episode, ...]:
     """Return the false warnings of these kinds: those with no reference event to justify them.
 
-    A stretch in ``excuses`` justifies a warning if it lies within ``reach_s`` of the time from the
-    warning's onset to its raising.
+    ``excuses`` holds the time ranges of such events. One justifies a warning if it lies within
+    ``reach_s`` of the time from the warning's onset to its raising.
     """
     return tuple(
         episode

@@ -44,7 +44,11 @@ class ClassScore(Score):
 
     @property
     def area_error(self) -> float | None:
-        """The mean over records of |share of beats flagged - share that are truly S or V|."""
+        """The error in the share of a record's beats that are abnormal (S or V).
+
+        It is the absolute difference between the classified and the true share, averaged over
+        records.
+        """
         return ratio(self.total_area_error, self.records)
 
     @property

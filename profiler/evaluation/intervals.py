@@ -32,11 +32,11 @@ class IntervalResult(NamedTuple):
 def judge_intervals(
     record: Record, labels: DelineatedRecord, weights: Weights | None = None
 ) -> IntervalResult:
-    """Analyse a record as a new patient, and return its marked and measured intervals.
+    """Analyse a record as a new patient, and return its annotated and measured PR, QRS and QT.
 
-    Intervals are measured once a window, so each marked beat takes those of the window that holds
-    it, and the median is over the marked beats. ``weights``, if given, replace those of the shipped
-    network that places wave boundaries.
+    The monitor measures intervals once a minute, so each annotated beat takes those of the minute
+    that holds it, and the median is over the annotated beats. ``weights``, if given, replace those
+    of the shipped network that places wave boundaries.
     """
     marked = read_marked_beats(labels.header, labels.annotator)
     found, _ = analyse(record, boundary_weights=weights)
@@ -47,7 +47,10 @@ def judge_intervals(
 
 
 def marked_intervals(beats: NDArray[np.void], fs: float) -> Intervals:
-    """Return the median PR, QRS and QT in milliseconds of beats of dtype ``MARKED_BEAT``."""
+    """Return the median PR, QRS and QT in milliseconds, from annotators' wave boundaries.
+
+    ``beats`` has the dtype ``MARKED_BEAT``. The result is the reference for our own measurements.
+    """
     lengths = [1000 / fs * (beats[end] - beats[start]) for start, end in SCORED.values()]
     return Intervals(*(_median(each[np.isfinite(each)].tolist()) for each in lengths))
 

@@ -28,7 +28,10 @@ class Alarm(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class LabelledRecord:
-    """A WFDB record and its labels. Exactly one of the last three members is set."""
+    """A WFDB record to score against, and its one kind of label.
+
+    Exactly one of ``annotations``, ``masked_beats`` and ``alarm`` is set.
+    """
 
     header: Path
     annotations: Path | None = None

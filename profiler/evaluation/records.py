@@ -70,10 +70,11 @@ def annotated_records(folder: Path) -> list[Path]:
 def score_record(
     record: Record, labels: LabelledRecord, method: Method, schemes: Sequence[Scheme]
 ) -> Scores:
-    """Analyse a record under each scheme, and score the findings against its labels.
+    """Analyse a record, and score the beats, classes and warnings against its labels.
 
-    The analysis never sees the labels. With no ``schemes``, only the detection by ``method`` is
-    scored. Otherwise ``method`` is ignored, since only the hybrid detector can feed the analysis.
+    ``schemes`` are the methods of classifying beats, and each is scored separately. The analysis
+    never sees the labels. With no ``schemes``, only the detection by ``method`` is scored.
+    Otherwise ``method`` is ignored, since only the hybrid detector can feed the analysis.
     """
     if not schemes:
         beats = find_beats(method, record.blocks(), record.fs)
@@ -84,7 +85,11 @@ def score_record(
 def score_analyses(
     labels: LabelledRecord, analyses: Mapping[Scheme, tuple[Findings, float]], fs: float
 ) -> Scores:
-    """Score what ``analyse`` gave for each scheme. A paced record's classes are not scored."""
+    """Score a record's detected beats, beat classes and warnings against its labels.
+
+    ``analyses`` maps each method of classifying beats to its findings and the record's duration in
+    seconds. A paced record's classes are not scored.
+    """
     reference = _reference(labels)
     # Every detected beat is classified, and the schemes share one detector, so any scheme will do.
     beats = next(iter(analyses.values()))[0].classified["r"]
@@ -117,9 +122,11 @@ def _score_beats(reference: Reference | None, beats: ArrayLike, fs: float) -> De
 def analyse(
     record: Record, scheme: Scheme = Scheme.SHARED, boundary_weights: Weights | None = None
 ) -> tuple[Findings, float]:
-    """Analyse a record as a new patient with no store, and return its findings and seconds.
+    """Run the monitor's whole analysis on a record, as a new patient, and store nothing.
 
-    ``boundary_weights``, if given, replace those of the network that places wave boundaries.
+    Return the findings, such as classified beats and warnings, and the record's duration in
+    seconds. ``scheme`` is the method of classifying beats. ``boundary_weights``, if given, replace
+    those of the network that places wave boundaries.
     """
     return _analyse_by_each(record, [scheme], boundary_weights)[scheme]
 
@@ -127,7 +134,11 @@ def analyse(
 def _analyse_by_each(
     record: Record, schemes: Sequence[Scheme], boundary_weights: Weights | None = None
 ) -> dict[Scheme, tuple[Findings, float]]:
-    """Analyse a record under several schemes, reading it and detecting its beats only once."""
+    """Analyse a record with each of several methods of classifying beats, to compare them.
+
+    Return each method's findings and the record's duration in seconds. The record is read, and its
+    beats detected, only once.
+    """
     fs, leads, calibrated = record.fs, len(record.leads), record.unit is not None
     analyzers = [Analyzer(fs, leads, each, Thresholds(), calibrated=calibrated) for each in schemes]
     if boundary_weights is not None:

@@ -92,7 +92,10 @@ def st_marks(reference: Reference, fs: float, duration_s: float) -> StMarks:
 def definitions_met(
     reference: Reference, fs: float, limits: Thresholds
 ) -> dict[WarningKind, list[Stretch]]:
-    """Find when the reference beats meet the definition of each rate, pause and run warning."""
+    """Find when the annotated beats show asystole, bradycardia, tachycardia or a ventricular run.
+
+    These are the times at which the monitor should warn, by the thresholds in ``limits``.
+    """
     scored = reference.is_scored(reference.beats)
     times_s, ventricular = reference.beats[scored] / fs, reference.classes[scored] == "V"
     intervals_s = np.diff(times_s)
@@ -124,7 +127,10 @@ def definitions_met(
 
 
 def high_area(reference: Reference, fs: float, threshold: float) -> list[Stretch]:
-    """Find when S and V make up at least ``threshold`` of the last minute's N, S and V beats."""
+    """Find when at least ``threshold`` of the last minute's annotated N, S and V beats are S or V.
+
+    An ``abnormal_area`` warning, of a high share of ectopic beats, is justified at these times.
+    """
     judged = np.isin(reference.classes, ["N", "S", "V"])
     times_s = reference.beats[judged] / fs
     abnormal = np.concatenate([[0], np.cumsum(reference.classes[judged] != "N")])

@@ -60,9 +60,10 @@ def labelled_short_records(folder: Path) -> list[LabelledShortRecord]:
 
 
 def judge_rhythm(record: Record, labelled: Rhythm) -> RhythmResult:
-    """Read a short record's rhythm as a new patient's replay would, and pair it with its label.
+    """Classify a short record's rhythm as the monitor would, and pair the result with its label.
 
-    A record of over 2 minutes has no single rhythm, and raises ``InputError``.
+    The record is analysed as a new patient's. One of over 2 minutes has no single rhythm, and
+    raises ``InputError``.
     """
     results = _replayed(record.read(), record.fs, record.leads, record.unit)
     [results] = with_reading([results], results.stream, (), ())
@@ -73,9 +74,10 @@ def judge_rhythm(record: Record, labelled: Rhythm) -> RhythmResult:
 
 
 def as_kept(samples: Floats, fs: float) -> Floats:
-    """Convert samples x leads to the stored signal that a short record's rhythm is read from.
+    """Return a short record's signal as the monitor would store it for display.
 
-    The result is leads x samples, at the rate at which signal is stored for display.
+    The monitor classifies the rhythm from that stored form, so training must use it too.
+    ``samples`` is samples x leads. The result is leads x samples, at the stored rate.
     """
     results = _replayed(samples, fs, [str(lead) for lead in range(samples.shape[1])], None)
     return whole_signal(unpack_pieces(b"".join(results.pieces)), results.stream)

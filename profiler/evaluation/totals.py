@@ -19,7 +19,10 @@ _Event = tuple[float, float]
 
 @dataclass(frozen=True, slots=True)
 class EventScore(Score):
-    """Counts of one kind of event, in the reference and as found, and how many of each matched."""
+    """Counts that score the detection of one kind of event, such as pauses, couplets or runs.
+
+    They count the events in the reference and those that we found, and how many of each matched.
+    """
 
     reference: int = 0
     reference_matched: int = 0
@@ -36,9 +39,10 @@ class EventScore(Score):
 
 
 def record_totals(windows: Sequence[Window], totals: Sequence[Totals | None]) -> Totals:
-    """Add up the windows' totals for a whole record, keeping every marked event.
+    """Add up the analysis's minute-by-minute counts and events into totals for a whole record.
 
-    The events are timed from the record's start.
+    Every event, such as a pause or an ectopic run, is kept and timed from the record's start, so
+    that it can be scored against the annotations.
     """
     pairs = zip(windows, totals, strict=True)
     return Totals.sum(each.placed(0, None, round(1000 * w.start_s)) for w, each in pairs if each)
@@ -109,7 +113,11 @@ def _streaks(
 def _score(
     needed: list[_Event], allowed: list[_Event], found: list[_Event], slack_s: float = TOLERANCE_S
 ) -> EventScore:
-    """Score events: each ``needed`` one must be found, and each ``found`` one be ``allowed``."""
+    """Count the matches between the events that we ``found`` and the reference's, by overlap.
+
+    Sensitivity is over the ``needed`` reference events. A found event is true if it overlaps one of
+    ``allowed``, which may also hold doubtful ones. ``slack_s`` is the tolerance in time.
+    """
     return EventScore(
         len(needed),
         sum(_overlaps(each, found, slack_s) for each in needed),

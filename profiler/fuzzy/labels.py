@@ -30,7 +30,7 @@ _MOST_UNSTEADY = 0.1
 
 
 class Labelled(NamedTuple):
-    """The position and label of every mark in a signal, including those rejected as noise."""
+    """The position and label (such as PVC) of every detected beat, even those rejected as noise."""
 
     samples: Indices
     shapes: NDArray[np.str_]
@@ -41,13 +41,16 @@ class Labelled(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Classifier:
-    """Names the shape of each marked beat, with the two-lead or the one-lead fuzzy network."""
+    """Classifies detected beats by shape, as NSR, PVC, LBBB, RBBB or noise.
+
+    It uses a two-lead fuzzy neural network, or a one-lead one where the second lead is unusable.
+    """
 
     two_leads: Network
     one_lead: Network
 
     def __call__(self, marks: Marks) -> NDArray[np.str_]:
-        """Return the shape of each mark, which is one of ``OUTPUTS``."""
+        """Return the class of each detected beat's shape: NSR, PVC, LBBB, RBBB or noise."""
         both = marks.has_second_lead
         shapes = np.empty(len(both), np.array(OUTPUTS).dtype)
         shapes[both] = name_shapes(self.two_leads(marks.two_leads[both]))
@@ -64,7 +67,12 @@ class Classifier:
 
 
 def label(marked: Iterable[Marks], classifier: Callable[[Marks], NDArray[np.str_]]) -> Labelled:
-    """Classify the marks that ``find_marks`` yields, and join them into one result."""
+    """Label every detected beat of a recording as NSR, PVC, LBBB, RBBB, PAC or noise.
+
+    ``marked`` gives the beats and their features, a few minutes of signal at a time, as
+    ``find_marks`` yields them. ``classifier`` names each beat's shape, and an early beat that is
+    not a PVC then becomes a PAC. The result covers the whole recording, with each beat once.
+    """
     parts = [Labelled(np.empty(0, np.int64), np.empty(0, str), np.empty(0, str))]
     for marks in marked:
         stretch, shapes = marks.stretch, classifier(marks)
@@ -85,18 +93,20 @@ def load_classifier(model: Model = MODEL) -> Classifier:
 
 
 def name_shapes(outputs: Samples) -> NDArray[np.str_]:
-    """Turn each row of network outputs into the name of a shape, by its largest output.
+    """Name each beat's class (NSR, PVC, LBBB, RBBB or noise) by its largest network output.
 
-    An output too large to believe makes the mark "noise".
+    ``outputs`` has a row for each beat. An output far above the training target of 1 means that the
+    network is extrapolating, so that beat is called "noise".
     """
     largest = np.array(OUTPUTS)[outputs.argmax(axis=1)]
     return np.where(outputs.max(axis=1) > _LARGEST_OUTPUT, "noise", largest)
 
 
 def add_pacs(shapes: NDArray[np.str_], peaks: Indices) -> NDArray[np.str_]:
-    """Return a copy of ``shapes`` in which each early beat that is not a PVC is labelled PAC.
+    """Return a copy of the beat classes ``shapes``, with early beats other than PVCs called PAC.
 
-    Marks rejected as noise are ignored when the RR intervals are measured.
+    ``peaks`` holds the sample of each R. Detections classed as noise stay so, and are ignored when
+    the RR intervals are measured.
     """
     labels = shapes.copy()
     beats = np.flatnonzero(shapes != "noise")

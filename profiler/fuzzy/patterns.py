@@ -29,7 +29,10 @@ _CONTEXT_WEIGHT = 4.0  # so that 200 waveform samples do not outweigh the three 
 
 
 class Marks(NamedTuple):
-    """The network's inputs for every mark in one stretch of signal, including its margins."""
+    """The beats detected in up to a few minutes of signal, as inputs for the fuzzy classifier.
+
+    It includes the beats at either end that the neighbouring part of the signal reports.
+    """
 
     stretch: Stretch
     one_lead: Samples
@@ -51,14 +54,15 @@ def choose_leads(names: Sequence[str]) -> tuple[int, ...]:
 
 
 def has_papers_leads(names: Sequence[str]) -> bool:
-    """Return whether the lead names include both II and V1, the leads that the paper uses."""
+    """Return whether the leads include II and V1, which the fuzzy classifier was designed for."""
     return None not in _named_leads(names)
 
 
 def find_marks(blocks: Iterable[ArrayLike], fs: float, leads: tuple[int, ...]) -> Iterator[Marks]:
-    """Find beats with the ``svm`` method, and yield their network inputs a stretch at a time.
+    """Detect beats with the ``svm`` method, and yield the fuzzy classifier's inputs for them.
 
-    ``leads`` holds one or two lead indices, and the beats are found in the first.
+    Each result covers up to a few minutes of unbroken signal. ``leads`` holds one or two lead
+    indices, and the beats are found in the first.
     """
     for stretch in scan(svm.mark_qrs, blocks, fs, leads):
         if stretch.own.any():
@@ -99,7 +103,11 @@ def _waves(lead: Samples, peaks: Indices) -> Samples:
 
 
 def _with_context(waves: Samples, peaks: Indices) -> Samples:
-    """Append the context to each waveform: both RR intervals, and its distance from the usual."""
+    """Append three more classifier inputs to each beat's row of waveform samples.
+
+    They are the RR intervals before and after the beat, relative to the usual one, and how much its
+    waveform differs from the usual beat's.
+    """
     before, after = intervals(peaks)
     usual_rr = ndimage.median_filter(before, _RR_NEIGHBOURS, mode="mirror")
     timing = np.log(np.clip([before, after] / usual_rr, 1 / _RR_RANGE, _RR_RANGE))
@@ -111,7 +119,10 @@ def _with_context(waves: Samples, peaks: Indices) -> Samples:
 
 
 def _has_second_lead(stretch: Stretch, fs: float) -> NDArray[np.bool_]:
-    """Return, for each mark, whether there is a second lead that is neither missing nor flat."""
+    """Return, for each detected beat, whether a second lead is present and not flat around it.
+
+    Beats without one are classified by the one-lead network.
+    """
     if len(stretch.leads) == 1:
         return np.zeros(len(stretch.peaks), bool)
     near = around(stretch.raw[:, 1], stretch.raw_peaks, round(0.1 * fs))

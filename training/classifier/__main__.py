@@ -45,11 +45,12 @@ def train(records: Records, seed: int) -> Weights:
 
 
 def cross_validate(records: Records, seed: int) -> dict[str, Any]:
-    """Score the classifier by cross-validation, with and without the rule for paroxysms.
+    """Cross-validate the beat classifier, with and without its rule for paroxysmal tachycardia.
 
-    Each record is scored with a network and with rule limits that never saw its patient. A network
-    classifies its own training records too well to need the rule. So a fold's limits are chosen on
-    the other two folds, each classified by a network that was fitted on the other alone.
+    The rule keeps beats abnormal for as long as a sudden tachycardia lasts. Each record is scored
+    with a network and with rule thresholds that never saw its patient. A network classifies its own
+    training records too well to need the rule. So a fold's thresholds are chosen on the other two
+    folds, each classified by a network that was fitted on the other alone.
     """
     rng = np.random.default_rng(seed)
     *examples, onsets = _gather(records, rng)
@@ -77,7 +78,11 @@ def cross_validate(records: Records, seed: int) -> dict[str, Any]:
 
 
 def _judge(network: Weights, headers: list[Path]) -> Iterator[Judged]:
-    """Classify the beats of each record with one network, without the rule for paroxysms."""
+    """Classify the beats of each record with one network alone, for cross-validation.
+
+    The rule that keeps a paroxysmal tachycardia's beats abnormal is not applied, so that different
+    thresholds for it can be tried on the result.
+    """
     weights = pack_layers(classifier.LAYERS, [network])
     for header in headers:
         record = read_example(header)

@@ -34,9 +34,9 @@ _VENTRICULAR = ("(VT", "(VFL", "(VF", "(VFIB")
 
 
 class Beats(NamedTuple):
-    """The features and labels of one example's beats, in order.
+    """The beat classifier's inputs and true labels for one training signal's beats, in order.
 
-    Beats that the analysis marks Q before the classifier runs are left out.
+    Beats that the analysis calls unclassifiable (Q) before the classifier runs are left out.
     """
 
     lead_features: NDArray[np.float16]
@@ -90,7 +90,10 @@ def _excerpts(records: list[Example], rng: Generator) -> Iterator[Example]:
 
 
 def _imagined(records: list[Example], rng: Generator) -> Iterator[Example]:
-    """Yield examples with synthesised rhythms, and then examples from the simulator."""
+    """Yield artificial training signals for the beat classifier.
+
+    First come random rhythms built from the records' own waves, and then fully simulated ECGs.
+    """
     simulated = (simulate_example(250, (20, 60), rng) for _ in records * _SIMULATIONS_PER_RECORD)
     for made in chain(synthesise(records, len(_RHYTHMS), rng, _RHYTHMS), simulated):
         yield made.excerpt(0, len(made.signal) / made.fs, rng)

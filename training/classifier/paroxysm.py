@@ -22,7 +22,10 @@ _CHOICES = [None, *starmap(Limits, _GRID)]  # the strictest first, since the fir
 
 
 class Judged(NamedTuple):
-    """One record's reference, and the network's classified beats before the paroxysm rule."""
+    """One record's reference annotations, and its beats as the network alone classified them.
+
+    It is used to tune the later rule that keeps a paroxysmal tachycardia's beats in class S.
+    """
 
     database: str
     reference: Reference
@@ -31,9 +34,10 @@ class Judged(NamedTuple):
 
 
 def choose_limits(records: Iterable[Judged]) -> Limits | None:
-    """Return the paroxysm rule's limits that give the best gross F1 for class S on the records.
+    """Tune the rule that keeps a paroxysmal tachycardia's beats in class S while it lasts.
 
-    Return None if no limits do better than the network alone.
+    Return the thresholds that give the best gross F1 for class S on the records, or None if none do
+    better than the network alone.
     """
     right, wrong = counts = np.zeros((2, len(_CHOICES)))
     for record in records:
@@ -42,10 +46,11 @@ def choose_limits(records: Iterable[Judged]) -> Limits | None:
 
 
 def scores(record: Judged, choices: Sequence[Limits | None]) -> Iterator[ClassScore]:
-    """Yield the record's score after the paroxysm rule, for each choice of limits.
+    """Score a record's beat classes under each choice of thresholds for paroxysmal tachycardia.
 
-    None stands for no rule. Most choices give the same classes, so each distinct result is scored
-    only once.
+    The thresholds belong to the rule that keeps such a tachycardia's beats in class S, and None
+    stands for no rule. Most choices give the same classes, so each distinct result is scored only
+    once.
     """
     known: dict[bytes, ClassScore] = {}
     classified, classes = record.classified.copy(), record.classified["beat_class"]

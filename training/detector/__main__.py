@@ -42,7 +42,11 @@ _SKIP = -1
 
 
 class Network(NamedTuple):
-    """One of the detector's three networks, as the trainer sees it."""
+    """The layers and training settings of one of the beat detector's neural networks.
+
+    One scores a candidate beat's shape, one decides on doubtful candidates by the rhythm, and one
+    tells noise from ECG.
+    """
 
     layers: tuple[str, ...]
     queries: tuple[int, ...]  # the kinds of query that this network answers
@@ -75,7 +79,10 @@ _scores = jax.jit(Network.scores, static_argnums=0)
 
 
 def detect(model: Structs, signal: NDArray[Any], fs: float) -> tuple[Indices, Structs]:
-    """Run the detector with a packed model, and return its R peaks and all its networks' inputs."""
+    """Run the beat detector with the weights in ``model``, to collect training data.
+
+    Return the R peaks, and the inputs of every call that the detector made to its neural networks.
+    """
     detector = BeatDetector(fs, signal.shape[1], _model=model)
     detector._queries = np.empty(4096, networks.QUERY)
     beats = np.concatenate([detector.push(signal).beats["r"], detector.flush().beats["r"]])
@@ -83,10 +90,10 @@ def detect(model: Structs, signal: NDArray[Any], fs: float) -> tuple[Indices, St
 
 
 def _answer(model: Structs, example: Example, rng: Generator) -> tuple[NDArray[Any], ...]:
-    """Run the detector on an example, and label each query that it put to its networks.
+    """Run the detector on an example, and make a training row of each call to its networks.
 
-    Return the queries, the right answer to each (1, 0 or ``_SKIP``), and each one's weight in the
-    loss.
+    A call asks whether a peak is a beat, or whether a lead is noise. Return the calls' inputs, the
+    right answer to each (1, 0 or ``_SKIP``), and each one's weight in the loss.
     """
     frame_length = round(FS / FRAMES_PER_S * rng.lognormal(0, 0.11))  # a false rate stretches time
     found, queries = detect(model, example.signal, frame_length * FRAMES_PER_S)
@@ -127,7 +134,10 @@ def _answer(model: Structs, example: Example, rng: Generator) -> tuple[NDArray[A
 
 
 def _is_followed(beats: Indices, found: Indices, samples: Indices) -> NDArray[np.bool_]:
-    """Return, for each sample, whether most true beats in the 4 s before it were found."""
+    """Return, for each sample, whether most true beats in the 4 s before it were found.
+
+    If so, a noisy lead is still readable there, and training may label it as ECG rather than noise.
+    """
     reach = FS // 10
     hits = beats[found.searchsorted(beats - reach) < found.searchsorted(beats + reach)]
     due, met = (b.searchsorted(samples) - b.searchsorted(samples - 4 * FS) for b in (beats, hits))
@@ -157,7 +167,11 @@ def _join(parts: Iterable[Iterable[Any]]) -> list[Any]:
 
 
 def fit_networks(examples: Iterator[Example], rng: Generator, rounds: int = _ROUNDS) -> Weights:
-    """Fit the three networks from random weights, in rounds of detecting and then fitting."""
+    """Train the beat detector's neural networks for beat shape, rhythm and noise from scratch.
+
+    Their inputs depend on the detector's earlier decisions. So each round runs the detector with
+    the current weights on fresh examples, and then fits the networks to the inputs that it made.
+    """
     weights = initial_weights(networks.LAYERS, rng)
     history: list[dict[Network, list[Any]]] = []
     for done in range(rounds):

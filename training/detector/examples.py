@@ -126,10 +126,10 @@ def _read_rhythms(header: Path) -> Example:
 
 
 def _read_masked(header: Path) -> Example:
-    """Read a record whose annotators masked its artefact, as an example.
+    """Read a record whose annotators flagged its artefact, as a training example.
 
-    Unmarked beats may show through the artefact, so a masked span is ``UNSURE``. Only where the
-    signal swings wildly is it ``NO_HEART``.
+    Beats may show through the artefact, so the detector may rate a flagged part as noise or not
+    (``UNSURE``). Only where the signal swings wildly must it be rated as noise (``NO_HEART``).
     """
     marks = read_masked_beats(header.with_suffix(".npz"))
     with open_record(header) as original:
@@ -143,7 +143,10 @@ def _read_masked(header: Path) -> Example:
 
 
 def _offset_to_r(record: Example) -> int:
-    """Estimate how many samples R lies after a typical annotation, from the steepest slope."""
+    """Estimate how many samples R lies after a typical annotation, from the steepest slope.
+
+    This corrects the databases that annotate the onset of many beats instead of R.
+    """
     slopes = np.abs(np.gradient(record.signal, axis=0)).sum(axis=1)
     typical = np.median(cut_waves(slopes, record.beats, FS // 20, FS // 7), axis=0)
     return int(np.convolve(typical, np.hanning(FS // 10), "same").argmax()) - FS // 20

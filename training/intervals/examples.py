@@ -23,10 +23,10 @@ _HIGH_PASSES = [dsp.butter(1, hz, "highpass", fs=TRACE_HZ) for hz in (0.1, 0.3, 
 
 
 def make_examples(excerpts: Sequence[Excerpt], count: int, rng: Generator) -> tuple[Floats, ...]:
-    """Make up to ``count`` training examples, each the average beat of an augmented excerpt.
+    """Make up to ``count`` examples for the network that places P, QRS and T boundaries.
 
-    Return three arrays: the features, the position of each boundary, and whether the example comes
-    from the QT Database.
+    Each is the average beat of a randomly altered excerpt of ECG. Return three arrays: the
+    features, the position of each boundary, and whether the example comes from the QT Database.
     """
     waves = [waves_of(each) for each in excerpts]
     donors = [atrial for atrial, _ in waves if atrial]
@@ -53,10 +53,10 @@ def make_examples(excerpts: Sequence[Excerpt], count: int, rng: Generator) -> tu
 
 
 def _chances(excerpts: Sequence[Excerpt]) -> Signal:
-    """Return the probability of drawing each excerpt.
+    """Return the probability of drawing each ECG excerpt to make a training example.
 
-    Each source has a fixed share, which its records divide equally. An excerpt with a wide QRS then
-    counts double.
+    Each source database has a fixed share, which its records divide equally. An excerpt with a wide
+    QRS then counts double.
     """
     sizes = Counter((each.source, each.record) for each in excerpts)
     records = Counter(source for source, _ in sizes)
@@ -68,9 +68,9 @@ def _chances(excerpts: Sequence[Excerpt]) -> Signal:
 
 
 def _replayed(excerpt: Excerpt, rng: Generator) -> tuple[Signal, Structs, Signal]:
-    """Play an excerpt a little faster or slower, and perhaps drop its first beats.
+    """Augment an ECG excerpt: play it a little faster or slower, and perhaps drop its first beats.
 
-    Return its signal, classified beats and boundaries.
+    Return its signal, its classified beats, and its P, QRS and T boundaries at the new speed.
     """
     speed, classified = log_uniform(rng, 0.87, 1.15), excerpt.classified.copy()
     signal = replay(excerpt.signal, 0, speed, int((len(excerpt.signal) - 1) / speed))

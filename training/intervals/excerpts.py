@@ -37,7 +37,10 @@ _NO_SPANS = np.zeros(0, SPAN)
 
 
 class Excerpt(NamedTuple):
-    """A few seconds of one lead, with its classified beats and the marks of its usual beat."""
+    """A few seconds of one lead, to train the network that places P, QRS and T boundaries.
+
+    It holds the signal, its classified beats, and the annotated wave boundaries of its usual beat.
+    """
 
     signal: Signal
     """The lead, sampled at ``TRACE_HZ``."""
@@ -51,7 +54,10 @@ class Excerpt(NamedTuple):
 
     @property
     def boundaries(self) -> Signal:
-        """The four marks that the network places: all but the end of the P wave."""
+        """The usual beat's annotated P onset, QRS onset, QRS end and T end, in samples from R.
+
+        They are the training targets of the network from which PR, QRS and QT are measured.
+        """
         return np.delete(self.marks, MARKS.index("p_end"))
 
 
@@ -64,7 +70,10 @@ def average_of(signal: Signal, classified: Structs) -> Average | None:
 
 
 def marked_excerpts(records: Records, database: str) -> Iterator[Excerpt]:
-    """Yield excerpts of every lead of a database with wave boundaries, less the held-out fold."""
+    """Yield training excerpts from every lead of a database with annotated wave boundaries.
+
+    The records that are held out for evaluation are skipped.
+    """
     for each in records.delineated(database):
         yield from _of_record(each, database)
 
@@ -125,7 +134,10 @@ def _classified_beats(signal: Signal) -> Structs:
 
 
 def _cut(signal: Signal, classified: Structs, start: int) -> tuple[Signal, Structs]:
-    """Cut ``LONGEST`` points from ``start`` on, and return them with the beats that lie inside."""
+    """Cut out ``LONGEST`` samples from ``start`` on, and return them with the beats inside.
+
+    The beats' positions are shifted to count from ``start``.
+    """
     own = classified[(classified["r"] >= start) & (classified["r"] < start + LONGEST)]
     own["r"] -= start
     own["known_at"], own["next_r"] = own["r"], np.maximum(own["next_r"] - start, -1)
@@ -147,9 +159,10 @@ def _lined_up(signal: Signal, at: Indices) -> tuple[Indices, NDArray[np.bool_]]:
 
 
 def _usual_marks(marks: Signal) -> Signal:
-    """Reduce the marks of several beats (beats x marks) to one set for the usual beat.
+    """Combine several beats' annotated P, QRS and T boundaries into one set for the usual beat.
 
-    Each mark is placed at its median distance from the QRS onset, as intervals are measured.
+    ``marks`` is beats x boundaries. Each boundary is placed at its median distance from the QRS
+    onset, as intervals are measured.
     """
     from_onset = marks - marks[:, 2:3]
     known = [each[np.isfinite(each)] for each in from_onset.T]

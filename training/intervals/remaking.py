@@ -49,9 +49,10 @@ class Ventricular(NamedTuple):
 
 
 def waves_of(excerpt: Excerpt) -> tuple[Atrial | None, Ventricular | None]:
-    """Split an excerpt's average beat into its atrial and ventricular parts.
+    """Split an excerpt's average beat into its P and QRS-T parts, to synthesise new ECG from.
 
-    A part is None if its marks are incomplete, or if neighbouring beats overlap the average.
+    A part is None if its annotated boundaries are incomplete, or if neighbouring beats overlap the
+    average.
     """
     p_onset, p_end, onset, qrs_end, t_end = excerpt.marks + R_POINT
     is_marked = np.isfinite([onset, qrs_end, t_end]).all() and onset + 8 < qrs_end < t_end - 15
@@ -72,9 +73,10 @@ def waves_of(excerpt: Excerpt) -> tuple[Atrial | None, Ventricular | None]:
 def remade(
     atrial: Atrial, ventricular: Ventricular, rng: Generator
 ) -> tuple[Signal, Structs, Signal]:
-    """Synthesise an excerpt with a random rhythm from reshaped copies of the given waves.
+    """Synthesise a few seconds of training ECG, in a random rhythm, from reshaped real waves.
 
-    Return the signal, its classified beats, and its boundaries in points from R.
+    Return the signal, its classified beats, and the true P onset, QRS onset, QRS end and T end in
+    samples from R.
     """
     rhythm = rng.choice(list(_RHYTHMS), p=list(_RHYTHMS.values()))
     rr, cycle = TRACE_HZ * 60 / log_uniform(rng, 38, 185), rng.uniform(44, 64)
@@ -140,7 +142,10 @@ def _reshaped_ventricular(own: Ventricular, rr: float, rng: Generator) -> Ventri
 
 
 def _reshaped_atrial(own: Atrial, room: float, rng: Generator) -> Signal:
-    """Give a P wave a random size, duration and PR interval, for ``room`` between T and QRS."""
+    """Give a P wave a random size, duration and PR interval, for a synthetic training beat.
+
+    ``room`` is the number of samples from the end of T to the next QRS. Less room shortens the PR.
+    """
     segment = len(own.wave) - 1 - _MARGIN - own.p_length
     p_length = own.p_length * log_uniform(rng, 0.8, 1.2)
     delay = rng.uniform(0, np.clip(room - 30, 1, 60)) * (rng.random() < 0.25)
