@@ -50,7 +50,10 @@ def model_versions(scheme: Scheme) -> dict[str, str]:
 
 
 class Findings(msgspec.Struct, frozen=True):
-    """The results of one step of the analysis. Positions count from the analyzer's first sample."""
+    """The classified beats, finished minutes and warnings from one step (up to 2 s) of analysis.
+
+    Positions count from the analyzer's first sample.
+    """
 
     classified: NDArray[np.void]
     windows: list[Window]
@@ -65,7 +68,7 @@ class Findings(msgspec.Struct, frozen=True):
 
 
 class Status(msgspec.Struct, frozen=True):
-    """The patient's vitals and the progress of learning, after the latest step."""
+    """The patient's vitals, and how far their normal beats have been learned, as of now."""
 
     vitals: Vitals
     usable_s: float
@@ -124,7 +127,11 @@ class Analyzer:
         self.rules.expect_asystole(self._usual_qrs_slopes())
 
     def accept_baseline(self, area: float | None) -> None:
-        """Make the patient's present beats the baseline, and ``area`` the usual abnormal area."""
+        """Take the patient's present beats as usual, so that they no longer count as a change.
+
+        They replace the baseline, which is the long-term record that new beats are compared with.
+        ``area`` becomes the patient's usual share of abnormal beats.
+        """
         self.beats.accept_baseline()
         self.rules.set_usual_area(area)
 
@@ -135,8 +142,8 @@ class Analyzer:
     def steps(self, samples: Floats, *, final: bool = False) -> Iterator[Findings]:
         """Analyse an array of samples x leads, and yield the findings of each step.
 
-        Each step runs only when it is asked for, so the caller can cut strips from the trace while
-        the trace still shows that step.
+        A step is up to 2 s of signal. Each runs only when it is asked for, so the caller can cut
+        ECG strips for that step before the buffer of recent signal moves on.
         """
         return map(self.judge, self.detect(samples, final=final))
 
@@ -156,9 +163,10 @@ class Analyzer:
         return next(self.steps(np.empty(0, np.float32), final=True))
 
     def detect(self, samples: Floats, *, final: bool) -> Iterator[Step]:
-        """Run only the detector and the trace, and yield the steps that ``judge`` takes.
+        """Detect beats and buffer the resampled signal, and yield the steps that ``judge`` takes.
 
-        If ``final``, one more step ends the stream.
+        This is the first half of the analysis. A step is up to 2 s of signal. If ``final``, one
+        more step ends the stream.
         """
         length, trace = int(MAX_STEP_S * self.fs), self.trace
         for start in range(0, len(samples), length):

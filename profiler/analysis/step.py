@@ -19,8 +19,9 @@ MAX_STEP_S = 2.0
 
 
 class Step(msgspec.Struct, frozen=True):
-    """What the detector and the trace give the later stages for up to ``MAX_STEP_S`` of a stream.
+    """Up to ``MAX_STEP_S`` of a stream, as the input to beat classification and the warnings.
 
+    It holds the detected beats, the stretches of rated signal quality and the recent signal.
     Positions are sample indices at the rate ``fs``.
     """
 

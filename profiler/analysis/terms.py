@@ -26,8 +26,9 @@ BINS = 1024
 class Scheme(StrEnum):
     """The method by which beats are hashed and classified.
 
-    ``SHARED`` gives several hashes and other features to a trained classifier. ``PAPER`` uses the
-    paper's one hash, and calls a beat abnormal if it falls outside the bell.
+    A hash reduces a beat to a number, which is counted in a histogram. ``SHARED`` gives several
+    hashes and other features to a trained classifier. ``PAPER`` uses the paper's one hash, and
+    calls a beat abnormal if it falls outside the histogram's main peak.
     """
 
     SHARED = "shared"
@@ -54,7 +55,7 @@ class Reason(IntFlag):
 
 
 class Change(IntEnum):
-    """How the recent beats have left the patient's baseline."""
+    """How recent beats differ from the patient's long-term ones: a new QRS form or more ectopy."""
 
     NEW_FORM = 1
     MORE_ECTOPY = 2
@@ -70,7 +71,7 @@ class Rhythm(StrEnum):
 
 
 class Reading(NamedTuple):
-    """The result of reading a short record as a whole: its rhythm and its mean heart rate."""
+    """The rhythm and mean heart rate found in a short record (up to 2 minutes) as a whole."""
 
     rhythm: Rhythm
     heart_rate_bpm: float | None = None
@@ -126,7 +127,7 @@ class Window(_WindowFields):
 
 
 class UsualBeat(NamedTuple):
-    """The average of a window's normal beats of the dominant form, and what was measured on it."""
+    """One minute's average normal beat of the commonest QRS form, with its PR, QRS and QT."""
 
     intervals: Intervals
     beats: int
@@ -162,7 +163,7 @@ class Ending(NamedTuple):
 
 
 class Vitals(NamedTuple):
-    """The patient's current heart rate, abnormal area, usable share of signal and ST deviations."""
+    """The current heart rate, share of abnormal beats, usable share of signal and ST deviations."""
 
     heart_rate_bpm: float | None = None
     abnormal_area: float | None = None
@@ -172,7 +173,11 @@ class Vitals(NamedTuple):
 
 
 class Curve(NamedTuple):
-    """The profile's curve: the counters of the paper's hash, where normal beats form a bell."""
+    """The histogram of a patient's recent beats by signature, with the range that is normal.
+
+    A signature is the number that the paper's hash makes of a beat's QRS and RR interval. Normal
+    beats pile up in one peak, called the bell.
+    """
 
     counts: list[int]
     normal_bins: tuple[int, int] | None

@@ -25,7 +25,7 @@ _LEAST_MEASURED_SHARE = 0.25
 
 
 class Counts(NamedTuple):
-    """The figures of a report that can be added up over windows. Means follow from these sums."""
+    """The figures of a report that can be added up over minutes. Means follow from these sums."""
 
     length_ms: int = 0
     usable_ms: int = 0
@@ -66,14 +66,14 @@ class Counts(NamedTuple):
     without_baseline_ms: int = 0
 
     def with_intervals(self, intervals: Intervals) -> Self:
-        """Return one window's counts with the PR, QRS, QT and QTc of its usual beat filled in."""
+        """Return one minute's counts with the PR, QRS, QT and QTc of its average beat filled in."""
         members = {"usual_windows": 1, "sinus_windows": 1}
         for name, value in intervals._asdict().items():
             members |= {f"{name}_windows": int(value is not None), f"{name}_ms": round(value or 0)}
         return self._replace(**members)
 
     def fibrillating(self, for_ms: int) -> Self:
-        """Return one window's counts with ``for_ms`` of atrial fibrillation recorded.
+        """Return one minute's counts with ``for_ms`` of atrial fibrillation recorded.
 
         The sums for variability and PR are set to zero, since they mean nothing in that rhythm.
         """
@@ -83,7 +83,7 @@ class Counts(NamedTuple):
 
     @property
     def mean_intervals_ms(self) -> Intervals:
-        """The mean PR, QRS, QT and QTc over the windows. One that was seldom measured is None."""
+        """The mean PR, QRS, QT and QTc over the minutes. One that was seldom measured is None."""
 
         def mean(name: str) -> int | None:
             windows, total = getattr(self, f"{name}_windows"), getattr(self, f"{name}_ms")
@@ -106,9 +106,10 @@ class Counts(NamedTuple):
 
 
 class MarkType(IntEnum):
-    """The sort of moment that a ``Mark`` points to, which also says what its size measures.
+    """The sort of notable event that a report may show, such as a pause or the fastest rate.
 
-    In every type, a larger size matters more.
+    It also says what the ``size`` of a ``Mark`` measures. In every type, a larger size matters
+    more.
     """
 
     SLOWEST = 0
@@ -136,8 +137,8 @@ class MarkType(IntEnum):
 class Mark(NamedTuple):
     """A moment that a report may show, such as a pause, a run or the fastest rate.
 
-    At first it is timed from its window's start and has no stream. ``Totals.placed`` then times it
-    from its stream's start.
+    At first it is timed from the start of its one-minute window and has no stream.
+    ``Totals.placed`` then times it from its stream's start.
     """
 
     size: int
@@ -154,7 +155,7 @@ class Mark(NamedTuple):
 
     @property
     def rank(self) -> tuple[int, int, int]:
-        """A sort key that puts the largest mark first, and the earliest among equals."""
+        """A sort key that puts the most extreme event first, and the earliest among equals."""
         return -self.size, self.stream_number, self.start_ms
 
 
@@ -171,12 +172,12 @@ _STORED_FROM = _COUNTED_FROM | {
 
 
 def is_counted(mark_type: MarkType, mark: Mark) -> bool:
-    """Whether a mark is large enough to count as a pause or a run in the report."""
+    """Whether an RR interval or ectopic run is long enough to be reported as a pause or a run."""
     return mark.size >= _COUNTED_FROM.get(mark_type, math.inf)
 
 
 class Totals(NamedTuple):
-    """The counts and the marked moments of one window, or of several added together."""
+    """A report's counts and notable events, such as pauses, for a minute or a sum of minutes."""
 
     counts: Counts
     marks: Mapping[MarkType, list[Mark]]
@@ -184,7 +185,7 @@ class Totals(NamedTuple):
 
     @classmethod
     def sum(cls, parts: Iterable[Self]) -> Self:
-        """Add up the counts of several totals, and merge their marks with the largest first."""
+        """Add up the counts of several totals, and merge their events, the most extreme first."""
         rows, marks = [Counts()], defaultdict[MarkType, list[Mark]](list)
         for part in parts:
             rows.append(part.counts)
@@ -196,10 +197,10 @@ class Totals(NamedTuple):
         return cls(Counts._make(map(sum, zip(*rows, strict=True))), ranked)
 
     def trimmed(self, most: int) -> Self:
-        """Return these totals with only the marks that are worth storing.
+        """Return these totals with only the notable events (marks) that are worth storing.
 
         Those are the largest of each type, up to ``most`` pauses and runs, and a few extreme rates.
-        The lesser ones stand in for a mark that is acknowledged as false.
+        The lesser ones stand in for an event that a clinician acknowledges as false.
         """
         marks: dict[MarkType, list[Mark]] = {}
         for mark_type, found in self.marks.items():
@@ -211,7 +212,7 @@ class Totals(NamedTuple):
         return self._replace(marks=marks)
 
     def with_st(self, window: Window) -> Self:
-        """Return one window's totals with marks added for its lowest and highest ST deviation."""
+        """Return a minute's totals with its lowest and highest ST deviation as notable events."""
         length_ms, marks = round(1000 * (window.end_s - window.start_s)), dict(self.marks)
         levels = [(round(uv), lead) for lead, uv in enumerate(window.st_uv) if uv is not None]
         if levels:
@@ -221,9 +222,9 @@ class Totals(NamedTuple):
         return self._replace(marks=marks)
 
     def placed(self, stream_number: int, stream_start_ms: int | None, window_ms: int) -> Self:
-        """Return one window's totals with their marks placed on the patient's timeline.
+        """Return one minute's totals with their notable events placed on the patient's timeline.
 
-        Each mark gains its stream, and is moved by ``window_ms``, the window's start in that
+        Each event gains its stream, and is moved by ``window_ms``, the minute's start in that
         stream.
         """
         place = stream_number, stream_start_ms
@@ -237,6 +238,6 @@ class Totals(NamedTuple):
 
 
 def with_totals(window: Window, totals: Totals | None) -> Window:
-    """Set a window's intervals and heart rate variability from its totals, and return it."""
+    """Set a minute's PR, QRS, QT and heart rate variability from its totals, and return it."""
     counts = totals.counts if totals else Counts()
     return window.measured(counts.mean_intervals_ms, counts.variability_ms)

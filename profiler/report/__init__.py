@@ -28,7 +28,10 @@ class Form(StrEnum):
 def render_report(
     profiles: Profiles, patient: str, form: Form = Form.HTML, span: Span = ALWAYS
 ) -> str:
-    """Read a patient from the store, and return the report of ``span`` in the given format."""
+    """Read a patient from the store, and return the report on the time range ``span``.
+
+    ``form`` is the report's format.
+    """
     parts = PAGE_PARTS if form is Form.HTML else FIGURE_PARTS
     stored = StoredPatient.read(profiles.store, patient, parts).existing()
     with naming_damage(patient):

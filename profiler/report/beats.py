@@ -23,7 +23,7 @@ _PARTS = {"bell": "Bell", "hump": "Hump", "early": "Early", "baseline": "Baselin
 
 
 def usual_beat(excerpt: Excerpt) -> tuple[Markup, str]:
-    """Draw an excerpt's usual beat with its PR, QRS and QT marked, and return SVG and legend.
+    """Draw a minute's average beat with its PR, QRS and QT marked, and return SVG and legend.
 
     The leads are superimposed, as they are when measured. The legend gives the scale and the leads.
     """
@@ -60,7 +60,10 @@ def usual_beat(excerpt: Excerpt) -> tuple[Markup, str]:
 
 
 def profile(drawing: Json) -> Markup:
-    """Draw the profile's curve and its typical beats as SVG, from ``Study.drawing``."""
+    """Draw the histogram of a patient's recent beats as SVG, beside their typical beat shapes.
+
+    ``drawing`` is the result of ``Study.drawing``.
+    """
     beats = drawing["typical_beats"]
     beats = beats if len(beats) <= _MOST_TYPICAL else [*beats[: _MOST_TYPICAL - 1], beats[-1]]
     parts = [*_curve(drawing, beats), *_typical_beats(beats)]
@@ -68,9 +71,10 @@ def profile(drawing: Json) -> Markup:
 
 
 def _curve(drawing: Json, beats: list[Json]) -> Iterator[Markup]:
-    """Yield the SVG for the histogram of beat signatures, with its baseline and normal range.
+    """Yield the SVG for the histogram of recent beats' hash values, with the normal range shaded.
 
-    Heights are square roots of the counts, or the peak of normal beats would flatten the tails.
+    The long-term histogram is dashed. Heights are square roots of the counts, or the peak of normal
+    beats would flatten the tails.
     """
     counts, bell = np.array(drawing["counts"], float), drawing["normal_bins"]
     baseline, foot = np.array(drawing["baseline"] or 0 * counts), PROFILE_HEIGHT - 8

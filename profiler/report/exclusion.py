@@ -28,7 +28,7 @@ _LEFT_OVER_MS = 5000
 
 
 class _Run(NamedTuple):
-    """A run of ectopic beats, with its start and whether a false episode cancels it."""
+    """A run of ectopic beats, with its start and whether a clinician has dismissed it as false."""
 
     beat_class: BeatClass
     mark: Mark
@@ -43,7 +43,7 @@ class _Run(NamedTuple):
 
 
 class Exclusion:
-    """Subtracts a study's false episodes from the totals of its periods."""
+    """Subtracts from a report's totals the episodes that a clinician acknowledged as false."""
 
     def __init__(self, study: Study) -> None:
         self._study = study
@@ -69,7 +69,7 @@ class Exclusion:
         return verdicts == {Verdict.FALSE}
 
     def apply(self, periods: Sequence[Period]) -> list[Period]:
-        """Return the periods without the events and the beats of the false episodes."""
+        """Return the periods without the events and beats of warnings acknowledged as false."""
         if not self._false:
             return list(periods)
         # A run is counted in the period where it ends, but each of its beats in the period where
@@ -92,7 +92,11 @@ class Exclusion:
         return [self._less_ectopy(self._less_events(each), near(each)) for each in periods]
 
     def _less_events(self, period: Period) -> Period:
-        """Return a period without its false marks, runs, pauses and atrial fibrillation time."""
+        """Return a period without the events that fall under warnings acknowledged as false.
+
+        These are extreme rates and ST levels, ventricular runs, pauses and atrial fibrillation
+        time.
+        """
         counts, marks = period.totals.counts, {}
         for mark_type, found in period.totals.marks.items():
             marks[mark_type] = [each for each in found if not self.voids(mark_type, each)]
@@ -114,10 +118,10 @@ class Exclusion:
         return period._replace(totals=Totals(counts, marks))
 
     def _less_ectopy(self, period: Period, runs: list[_Run]) -> Period:
-        """Return a period with its false ectopic beats reclassified as unjudged (Q).
+        """Return a period with the ectopic beats of false warnings reclassified as unjudged (Q).
 
-        They are the beats of false runs. If false ``abnormal_area`` episodes cover over half of the
-        period, all its ectopy outside runs is false too.
+        They are the beats of runs that a clinician acknowledged as false. If false warnings of too
+        many abnormal beats cover over half of the period, all its ectopy outside runs is false too.
         """
         areas, classes = self._of(WarningKind.ABNORMAL_AREA), list(period.classes)
         covered_s = sum(period.overlap_s(each.onset, each.duration_s) for each in areas)

@@ -36,7 +36,7 @@ _LEAST_RATED_SHARE = 0.5
 
 @dataclass
 class Figures:
-    """The figures of a report's study, leaving out the episodes that were acknowledged as false."""
+    """The numbers in a patient's report, leaving out the episodes acknowledged as false."""
 
     study: Study
 
@@ -66,7 +66,7 @@ class Figures:
         )
 
     def is_refuted(self, reading: StoredRhythm) -> bool:
-        """Return whether a short record's reading names a warning that was answered as false."""
+        """Return whether a short record's result names a warning acknowledged as false."""
         return any(
             each.warning.stream_number == reading.stream_number
             and each.kind.value in (reading.rhythm.value, *reading.seen)
@@ -74,13 +74,14 @@ class Figures:
         )
 
     def of_kind(self, kind: WarningKind) -> list[Episode]:
-        """Return the kept episodes of one kind, except those that were acknowledged as false."""
+        """Return the stored episodes of one kind of warning, except those acknowledged as false."""
         return [each for each in self.standing if each.kind == kind]
 
     def count(self, kind: WarningKind) -> int:
         """Return how many episodes of a kind there were, except those acknowledged as false.
 
-        That includes episodes that are no longer kept, but left a count or a burden in their hour.
+        That includes episodes that are no longer stored, but show in the hourly totals as a count
+        or as time in atrial fibrillation.
         """
         false = sum(each.kind == kind for each in self.false)
         has_burden = kind is _FIBRILLATION and self.whole.totals.counts.atrial_fibrillation_ms > 0
@@ -168,10 +169,10 @@ class Figures:
         return {"episodes": episodes, "share": fibrillation_share(self.whole) if episodes else 0.0}
 
     def _with_fibrillation(self, period: Period) -> Period:
-        """Add to a period the atrial fibrillation that only the warnings record.
+        """Add to a period the atrial fibrillation time that its totals lack but the warnings show.
 
-        That is all of it in data from before format 4. In later data it is the start of an episode
-        that was raised after the span's end.
+        That is all of it in data from before storage format 4. In later data it is the start of an
+        episode whose warning was raised after the end of the report's time range.
         """
         counts = period.totals.counts
         episodes = self._raised_later if counts.length_ms else self.of_kind(_FIBRILLATION)

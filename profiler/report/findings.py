@@ -43,7 +43,7 @@ _NOTABLE_OVERLAP_S = 60  # a smaller overlap may only come from dating streams b
 
 
 class Finding(NamedTuple):
-    """One line of a report's findings, with the kind of warning or mark that it is about."""
+    """One line of a report's findings, with the kind of warning or event that it is about."""
 
     level: str
     """How serious the finding is: a ``Severity``, or ``plain`` for a normal result."""

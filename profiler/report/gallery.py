@@ -33,7 +33,7 @@ _RESTING_ECG_S = 15  # a record as short as this is shown in all its leads
 class Picture:
     """An ECG strip in the report, with a caption for each reason that it is shown.
 
-    A caption is a title and a detail. ``subjects`` holds the kinds of warning and mark that the
+    A caption is a title and a detail. ``subjects`` holds the kinds of warning and event that the
     strip illustrates, and ``marked_s`` is the stretch to underline.
     """
 
@@ -99,11 +99,12 @@ class Gallery:
         """The typical excerpt whose intervals are closest to the span's means, or None."""
 
     def pictures(self) -> list[Picture]:
-        """Return the strips that the report must show.
+        """Choose the ECG strips that the report always includes, each with its captions.
 
-        They are the longest episode of each kind of warning that is not technical, a typical strip,
-        the extremes, and the last short record of each rhythm. A report of one short record shows
-        just that record.
+        They show the longest episode of each kind of cardiac warning, typical ECG, the slowest and
+        fastest rate, the longest RR interval, ectopic runs and bigeminies, and the last short
+        record (up to 2 minutes) of each rhythm. A report of one short record shows just that
+        record.
         """
         if self._study.is_one_short_record:
             return list(self._whole(*self._study.readings[0]))
@@ -133,7 +134,11 @@ class Gallery:
         return [each for each in found if not any(other.shows(each) for other in shown)]
 
     def _unlikeness(self, excerpt: Excerpt) -> tuple[bool, bool, float]:
-        """Return a sort key that is lowest for the excerpt that is most typical of the span."""
+        """Return the sort key by which the report picks its strip of typical ECG, lowest first.
+
+        A stored ``excerpt`` ranks first if its PR, QRS and QT were measured and are near the
+        report's means, and if its minute was mostly normal beats.
+        """
         means, own = self._figures.whole.totals.counts.mean_intervals_ms, excerpt.intervals_ms
         pairs = zip(means, own or (None,) * len(means), strict=True)
         apart_ms = sum(abs((mean or 0) - (its or 0)) for mean, its in pairs)
@@ -152,10 +157,11 @@ class Gallery:
         return picture
 
     def _extremes(self, mark_type: MarkType) -> list[Picture]:
-        """Return up to three strips for a type of mark, the most extreme first.
+        """Return up to three ECG strips of a type of event, such as pauses, most extreme first.
 
-        The strip of the span's true extreme may have been dropped from the store for a worse one
-        outside the span. A caption claims the extreme only if its strip shows it.
+        The strip of the report's most extreme event may have been dropped from the store for a
+        worse one outside the report's time range. A caption says "longest" or the like only if that
+        is true.
         """
         largest = self._figures.whole.largest(mark_type)
         # The totals do not mark a couplet or a lone beat.
@@ -235,7 +241,10 @@ def _merged(pictures: list[Picture]) -> list[Picture]:
 
 
 def _caption(excerpt: Excerpt, *, is_extreme: bool) -> tuple[str, str]:
-    """Return the title and the detail for an excerpt, which may be the span's most extreme."""
+    """Return the title and the detail that caption an ECG strip of an event, such as a pause.
+
+    ``is_extreme`` says that it is the report's longest, slowest or fastest of its type.
+    """
     mark_type, mark = excerpt.mark_type, excerpt.mark
     if mark_type in (MarkType.SLOWEST, MarkType.FASTEST):
         title = mark_type.name.capitalize() + " of the kept strips" * (not is_extreme)

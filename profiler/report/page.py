@@ -89,9 +89,9 @@ def _gravest_first(pictures: list[Picture], found: list[Finding]) -> list[Pictur
 def _first_sheet(
     pictures: list[Picture], clock: Clock, room: float
 ) -> tuple[list[Block], list[Block]]:
-    """Divide the pictures' blocks between the first sheet, which is signed, and the later ones.
+    """Divide the ECG strips between the report's first printed page and the later ones.
 
-    ``room`` is the free height on the first sheet, in millimetres.
+    The first page is the one that is signed, and ``room`` is its free height in millimetres.
     """
     first, others = list[Block](), list[Block]()
     for picture in pictures:
@@ -108,7 +108,7 @@ def _first_sheet(
 
 
 def _details(figures: Figures, clock: Clock) -> Iterator[Block]:
-    """Yield the blocks of the trends, the profile's curve and the tables."""
+    """Yield the report's details: the trend charts, the histogram of beats and the tables."""
     if figures.periods and not figures.study.is_one_short_record:
         yield Block(Section("Trends"), *trends(figures, clock))
         if drawing := figures.study.drawing():
@@ -121,7 +121,10 @@ def _details(figures: Figures, clock: Clock) -> Iterator[Block]:
 
 
 def _moments(figures: Figures, clock: Clock) -> Iterator[tuple[str, str]]:
-    """Yield the name of each type of mark, and the time of the span's most extreme one as text."""
+    """Yield each type of event's name, and when its most extreme one occurred, as text.
+
+    The report's summary gives these times for the slowest rate, the longest pause and so on.
+    """
     for mark_type in MarkType:
         mark = figures.whole.largest(mark_type)
         is_st = mark_type in (MarkType.ST_DEPRESSION, MarkType.ST_ELEVATION)
@@ -150,7 +153,7 @@ def _when_in_words(figures: Figures, clock: Clock) -> str:
 
 
 def _length_in_words(figures: Figures) -> str:
-    """Return the span's length in words, with how much of it was recorded and readable."""
+    """Return the time that a report covers in words, with how much was recorded and readable."""
     whole, span_s, share = figures.whole, figures.span_s, percent(figures.json["usable_share"])
     if not figures.periods:
         return ""

@@ -98,9 +98,10 @@ class Tracing(NamedTuple):
 
 
 def rows_of(pieces: Sequence[Piece], start_s: float, rows: int) -> Piece:
-    """Cut up to ``rows`` rows of ECG from the pieces, beginning at about ``start_s``.
+    """Cut enough ECG for up to ``rows`` printed rows, beginning at about ``start_s``.
 
-    The cut is shifted if necessary to stay within the signal.
+    ``pieces`` are the stored stretches of signal to cut from. The cut is shifted if necessary to
+    stay within the signal.
     """
     first_s, last_s = min(each.start_s for each in pieces), max(each.end_s for each in pieces)
     start_s = max(first_s, min(start_s, last_s - rows * ROW_S))

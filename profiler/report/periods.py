@@ -91,7 +91,7 @@ class Period(NamedTuple):
         return max(0.0, min(start.seconds + seconds, self.end_s) - first_s)
 
     def largest(self, mark_type: MarkType) -> Mark | None:
-        """Return the period's most extreme mark of a type, such as its longest run, or None."""
+        """Return the period's most extreme event of a type, such as its longest run, or None."""
         return next(iter(self.totals.marks.get(mark_type, ())), None)
 
 
@@ -152,10 +152,10 @@ def _of_minute(entry: WindowEntry, hour: Hour, timeline: Timeline) -> Period:
 
 
 def _less_filled(minute: Period, window: Window, late: Iterable[Window]) -> Period:
-    """Return a minute without the recorded time that late chunks have since filled in.
+    """Return a minute less the part of its gaps for which the signal arrived later.
 
-    A gap first counts as recorded but unreadable. Late chunks bring their own windows for that
-    time, which would otherwise be counted twice.
+    A gap first counts as recorded but unreadable. Signal that arrives late brings its own
+    one-minute windows, ``late``, so that time would otherwise be counted twice.
     """
     filled_s = sum(
         min(window.end_s, each.end_s) - max(window.start_s, each.start_s)
@@ -187,7 +187,10 @@ def _classes(hour: Hour) -> tuple[int, ...]:
 
 
 def _estimated(hour: Hour, start: Place, length_s: float) -> Totals:
-    """Estimate the totals of time that was stored before format 4, from its rates and ST levels."""
+    """Estimate a report's totals for old data, from its stored heart rates and ST levels.
+
+    Data from before storage format 4 has no totals of its own.
+    """
     sizes, counts = dict[MarkType, int](), Counts()
     if hour.rates and hour.rates[0]:
         slowest_ms = round(60_000 * RATE_SCALE / hour.rates[0])

@@ -47,10 +47,10 @@ def sections(sheet: Iterable[Block]) -> list[tuple[Section, list[Block]]]:
 
 
 def lay_out(blocks: Sequence[Block], spares: Iterable[Sequence[Block]]) -> list[Sheet]:
-    """Distribute the blocks, in order, over as few sheets as possible.
+    """Distribute a report's blocks of HTML, in order, over as few printed sheets as possible.
 
-    Each group of ``spares`` is appended if it needs no extra sheet. If the last sheet is still too
-    empty, the blocks are spread more evenly.
+    ``spares`` are optional groups of blocks, each appended if it needs no extra sheet. If the last
+    sheet is still too empty, the blocks are spread more evenly.
     """
     if not (count := len(_packed(blocks, SHEET_HEIGHT))):
         return []

@@ -35,7 +35,7 @@ PAGE_PARTS = (
 
 
 class Episode(NamedTuple):
-    """A warning, with its onset and duration clipped to the report's span."""
+    """A warning, with its onset and duration clipped to the time range of the report."""
 
     warning: StoredWarning
     onset: Place
@@ -52,7 +52,7 @@ class Episode(NamedTuple):
 
     @property
     def is_over(self) -> bool:
-        """Whether the episode was seen to end within the span."""
+        """Whether the episode was seen to end within the report's time range."""
         return self.ending == "recovered"
 
     @property
@@ -68,7 +68,7 @@ class Episode(NamedTuple):
 
 @dataclass
 class Study:
-    """A patient's stored periods, episodes, short records and strips within the span asked for."""
+    """What is stored of a patient for a report's time range: totals, warnings and ECG strips."""
 
     stored: StoredPatient
     asked: Span
@@ -92,10 +92,10 @@ class Study:
         return Place.of(self.timeline, mark.stream_number, start_at, mark.start_ms / 1000)
 
     def lead_name(self, mark: Mark) -> str | None:
-        """Return the name of the lead that a mark is in, or None if its stream is not known.
+        """Return the name of the lead that an event, such as an ST extreme, was seen in.
 
-        A stream with the same leads as the profile is analysed in the profile's order, so the
-        mark's index follows that order.
+        None if the event's stream is not known. A stream with the same leads as the patient's
+        learned profile is analysed in the profile's order, so ``mark.lead`` follows that order.
         """
         if stream := self.timeline.streams.get(mark.stream_number):
             own = self.stored.chart.profile.leads
@@ -104,7 +104,7 @@ class Study:
 
     @cached_property
     def zone(self) -> tzinfo:
-        """The time zone of the span's latest stream that stated a start, or else UTC."""
+        """The report's time zone: that of its latest stream that stated a start, or else UTC."""
         starts = [
             (stream.start_at, stream.start)
             for stream in self.timeline.streams.values()
@@ -114,7 +114,7 @@ class Study:
 
     @cached_property
     def raised(self) -> Counter[str]:
-        """The number of warnings of each kind that were raised in the span's whole hours.
+        """The number of warnings of each kind raised in the whole hours that the report covers.
 
         This includes warnings that are no longer kept.
         """
@@ -128,7 +128,7 @@ class Study:
 
     @cached_property
     def readings(self) -> list[tuple[StoredRhythm, bytes]]:
-        """The rhythm reading of each short record in the span, with the record's packed strip."""
+        """The rhythm found in each of the report's short records, with the record's encoded ECG."""
         parts = self.stored.parts
         found = map(decode_reading, parts[PRESENT.rhythms] + parts[PAST.rhythms])
         wanted = [(it, strip) for it, strip in found if self.span.meets(it.start_at, it.duration_s)]
@@ -136,26 +136,34 @@ class Study:
 
     @property
     def is_one_short_record(self) -> bool:
-        """Whether the span holds one short record and nothing else."""
+        """Whether the report covers one short record (up to 2 minutes) and nothing else."""
         recorded_s = sum(each.recorded_s for each in self.periods)
         return len(self.readings) == 1 and recorded_s < self.readings[0][0].duration_s + 1
 
     @cached_property
     def excerpts(self) -> list[Excerpt]:
-        """The stored ECG excerpts whose marks end in the span. Needs ``PAGE_PARTS``."""
+        """The stored ECG of the notable events, such as pauses, that end in the report's range.
+
+        The patient must have been read with ``PAGE_PARTS``.
+        """
         every = Excerpt.all(self.stored.parts[Part.EXCERPT_INDEX], self.stored.parts[Part.EXCERPTS])
         ends = (self.place(each.mark).later(each.mark.length_ms / 1000) for each in every)
         return [each for each, end in zip(every, ends, strict=True) if self.span.meets(end.at)]
 
     def strip_of(self, episode: Episode) -> bytes | None:
-        """Return an episode's packed strip, or None if none is kept. Needs ``PAGE_PARTS``."""
+        """Return the encoded ECG stored with an episode's warning, or None if none is kept.
+
+        The patient must have been read with ``PAGE_PARTS``.
+        """
         return self.stored.parts[Part.EVIDENCE].get(episode.warning.id)  # type: ignore[no-any-return]
 
     def drawing(self) -> Json | None:
-        """Return the data for drawing the profile: its curve, baseline and typical beats.
+        """Return the data for drawing the patient's beat histograms and typical beats.
 
-        Only the current profile is stored, so the result is None for a span with an end. It is also
-        None while the profile is learning, and for an empty span. Needs ``PAGE_PARTS``.
+        The histograms are of recent and of long-term beats. Only their current state is stored, so
+        the result is None if the report's time range has an end. It is also None while the
+        patient's normal is being learned, and if the range holds no data. The patient must have
+        been read with ``PAGE_PARTS``.
         """
         chart, parts = self.stored.chart, self.stored.parts
         if self.asked.to_at < math.inf or chart.profile.learning or not self.periods:

@@ -103,7 +103,8 @@ def _decide(pending: Struct, chances: Floats, beat: Struct, last_class: int) -> 
 def _is_more_of_the_same(beat: Struct) -> bool:
     """Whether a beat repeats the normal shape at a steady rate, as in bundle-branch block.
 
-    The rate must be under 135 bpm.
+    The rate must be under 135 bpm. The classifier needs more certainty to start calling such beats
+    V, and less to go on doing so, so that their class does not flicker.
     """
     is_steady = abs(beat.rhythm.rr_to_past[0]) < _STEADY and beat.rhythm.rr > _FASTEST_BLOCK
     return bool(is_steady and beat.is_normal and beat.is_like_last)

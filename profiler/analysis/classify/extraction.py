@@ -36,10 +36,11 @@ def extract_features(
     lead_features: Floats,
     beat_features: Floats,
 ) -> None:
-    """Fill in the features of each beat in ``classified``, and let the profile learn from it.
+    """Compute the classifier's inputs for each beat, and learn the patient's beats from it.
 
-    In the paper's scheme this also sets each beat's final class. In the shared scheme a beat is
-    marked N for the classifier to decide, or Q, with no features, if it cannot be judged.
+    With ``Scheme.PAPER`` this also sets each beat's final class in ``classified``. With
+    ``Scheme.SHARED`` a beat is set to N for the classifier to decide, or to Q, with no features, if
+    it cannot be judged.
     """
     memory, beat, following = memories[0], windows[0], windows[1]
     # A profile may come from a file and kernels check no bounds, so force its indices into range.
@@ -83,9 +84,10 @@ def extract_features(
 def _cut(
     trace: Floats, at_s: float, last_point: int, pending: Struct, memory: Struct, beat: Struct
 ) -> bool:
-    """Cut the beat at ``at_s`` from each hashed lead into ``beat``, and weight the leads by noise.
+    """Copy the filtered signal around ``at_s`` into ``beat``, and weight its leads by noise.
 
-    Return whether any lead was usable.
+    Only the leads that are used for classification, at most three, are read. Return whether any
+    lead was usable.
     """
     total = 0.0
     for lead in range(memory.hashed):
@@ -111,9 +113,9 @@ def _cut(
 
 @subroutine
 def _swap_failing_leads(beat: Struct, memory: Struct, available: int) -> None:
-    """Replace a hashed lead that keeps being unusable with a spare lead of the stream.
+    """Replace a lead used for classification with a spare one, if it keeps being unusable.
 
-    The profile then adapts to the new lead as it would to a moved electrode.
+    The patient's learned templates then adapt to the new lead as they would to a moved electrode.
     """
     if available == memory.hashed:
         return
@@ -131,9 +133,10 @@ def _swap_failing_leads(beat: Struct, memory: Struct, available: int) -> None:
 
 @subroutine
 def _judge_by_the_bell(beat: Struct, memory: Struct, pending: Struct) -> None:
-    """Classify a beat by the paper's rule: it is abnormal if its signature is outside the bell.
+    """Classify a beat by the paper's rule, from the histogram of the patient's beat hashes.
 
-    Such a beat is S if its timing alone put it there, and otherwise V.
+    A beat is abnormal if its hash is outside the main peak (the bell). It is then S if its timing
+    alone put it there, and otherwise V.
     """
     first, last = counters.bell_edges(memory.counters[SUMMATION_ROW], 0, BINS - 1)
     if first <= beat.signature <= last:

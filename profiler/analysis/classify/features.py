@@ -69,7 +69,7 @@ _OFF_THE_BELL = math.log(0.1)
 
 @subroutine
 def describe_lead(lead: int, beat: Struct, following: Struct, memory: Struct, row: Floats) -> None:
-    """Fill a row of zeros with the ``LEAD_FEATURES`` of one lead of a beat.
+    """Fill a row of zeros with the beat classifier's inputs for one lead, ``LEAD_FEATURES``.
 
     ``following`` is the next beat.
     """
@@ -171,10 +171,11 @@ def _compare_with_others(
 
 @subroutine
 def _describe_votes(lead: int, wave: Floats, normal: Floats, memory: Struct, out: Struct) -> None:
-    """Fill in the features that say where a lead's signatures fall relative to the bell.
+    """Fill in the classifier's features for how usual a beat's hashes are in one lead.
 
-    They give the counters' heights, the valleys on the way to the bell and the share that is off
-    it.
+    Each hash has a histogram of the patient's beats, in which the normal ones form a peak. The
+    features give the height at this beat's bin, the deepest valley between it and the peak, and the
+    share of the hashes in which the beat is off the peak.
     """
     heights = valleys = lowest = off = offsets = 0.0
     size = qrs_size(normal)
@@ -216,9 +217,10 @@ def _describe_contour(wave: Floats, out: Struct) -> None:
 
 @subroutine
 def _outline(wave: Floats, polarity: float, out: Floats) -> None:
-    """Write a wave's ``_OUTLINE`` points to ``out``, in units of its QRS's size and compressed.
+    """Write a beat's waveform at the ``_OUTLINE`` points to ``out``, as input to the classifier.
 
-    Levels are taken from the mean of the P window, and that window is enlarged since P is small.
+    The values are in units of the QRS's size, and compressed. Levels are taken from the mean of the
+    points around the P wave, and those points are magnified since P is small.
     """
     scale = polarity / qrs_size(wave)
     level = 0.0
@@ -231,7 +233,10 @@ def _outline(wave: Floats, polarity: float, out: Floats) -> None:
 
 @subroutine
 def describe_beat(pending: Struct, beat: Struct, memory: Struct, row: Floats) -> None:
-    """Fill a row of zeros with a beat's ``BEAT_FEATURES``, which belong to no one lead."""
+    """Fill a row of zeros with the classifier's inputs that belong to no one lead of a beat.
+
+    These ``BEAT_FEATURES`` describe the beat's timing, and how common its shape is in this patient.
+    """
     out, patient = named(row, BEAT_FEATURES), memory.patient
     describe_rhythm(beat, memory, out.rhythm)
     _describe_morphology(memory.morphologies[beat.morphology], out.own)

@@ -28,7 +28,7 @@ _LONGEST_INTERVAL_S = 2.0
 
 
 class Limits(NamedTuple):
-    """The thresholds at which a paroxysm begins and ends."""
+    """The thresholds at which a paroxysmal tachycardia is taken to begin and to end."""
 
     onset_beats: int  # how many fast, abnormal beats in a row begin one
     slowest_s: float
@@ -47,6 +47,7 @@ def extend_paroxysms(
 ) -> None:
     """Change N beats to S, in place, while a paroxysmal tachycardia lasts.
 
+    The classifier alone would soon take a steady tachycardia for the patient's normal rhythm.
     ``values`` are the ``Limits`` as a plain tuple, which is passed to a kernel in half the time.
     """
     state, limits = states[0], Limits(*values)

@@ -58,14 +58,17 @@ class BeatProfiler:
 
     @property
     def has_baseline(self) -> bool:
-        """Whether the baseline has seen enough beats for a new QRS form to be noticed.
+        """Whether enough of the patient's beats are on record for a new QRS form to be noticed.
 
         This repeats ``baseline.knows_a_form``, since calling that would compile another kernel.
         """
         return max(self._form_blocks.tolist()) >= KNOWN_BLOCKS  # type: ignore[no-any-return]
 
     def accept_baseline(self) -> None:
-        """Make the patient's present beats the baseline, and forget the old one."""
+        """Make the present beats the long-term reference against which a change is detected.
+
+        The old reference is forgotten.
+        """
         baseline.accept(self._memory)
 
     def push(self, step: Step) -> NDArray[np.void]:
@@ -81,10 +84,10 @@ class BeatProfiler:
         return beats.classified
 
     def describe(self, step: Step) -> DescribedBeats | None:
-        """Extract the features of the beats that fall due in this step.
+        """Extract the classifier's features for the beats that enough signal has now followed.
 
-        None if no beat is due. This is the first half of ``push``, which training also uses. The
-        profile learns from the beats.
+        None if there is no such beat. This is the first half of ``push``, which training also uses.
+        The patient's profile learns from the beats.
         """
         ready = np.zeros(len(step.beats) + memory.WAITING_BEATS, CLASSIFIED_BEAT)
         due = release_due(
@@ -101,14 +104,17 @@ class BeatProfiler:
         return beats
 
     def normal_qrs_slopes(self) -> dict[int, float]:
-        """Return the normal template's largest change in 16 ms, for each hashed lead by index."""
+        """Return the normal QRS's largest change in 16 ms, by index of each lead that is learned.
+
+        After a restart, the warning rules use these slopes to tell a QRS from a P wave.
+        """
         normal = self.profile["patient"]["normal"][0] % memory.MORPHOLOGIES
         templates = self.profile["templates"][:, normal]
         slopes = np.abs(templates[:, 2:] - templates[:, :-2]).max(axis=1)
         return dict(zip(self.profile["leads"]["source"].tolist(), slopes.tolist(), strict=True))
 
     def curve(self) -> Curve:
-        """Return the profile's curve: the summation hash's counters, and the edges of the bell."""
+        """Return the histogram of the patient's recent beat hashes, and its normal range."""
         counts = self.profile["counters"][memory.SUMMATION_ROW]
         if self.learning:
             return Curve(counts.tolist(), None)

@@ -35,9 +35,10 @@ _USUAL_BEATS = 400_000  # about as long as the baseline's counters remember
 
 @subroutine
 def note_usual(usual: Struct, beat: Struct, learning: bool) -> None:
-    """Add a classified beat to the patient's long-term abnormal area.
+    """Update the patient's long-term share of abnormal beats with a classified beat.
 
-    Like the baseline, that area is not updated during learning or while a profile change lasts.
+    The share is not updated while the patient's normal is being learned, or while the beats differ
+    from their long-term pattern.
     """
     if beat.beat_class != Q and not (learning or beat.change):
         usual.beats = min(usual.beats + 1, _USUAL_BEATS)
@@ -58,7 +59,10 @@ def abnormal_area(abnormal: int, judged: int, learning: int) -> float:
 
 @subroutine
 def _slice_at(minute: Struct, now_s: float) -> int:
-    """Return the slot of ``minute`` for this moment, after clearing slices over a minute old."""
+    """Return the index of the 5 s slice that holds ``now_s``, in the last minute's counts.
+
+    Slices that are over a minute old are cleared first.
+    """
     while minute.slice < int(now_s / _SLICE_S):
         minute.slice += 1
         slot = minute.slice % SLICES
@@ -69,7 +73,7 @@ def _slice_at(minute: Struct, now_s: float) -> int:
 
 @subroutine
 def note_judged(minute: Struct, abnormal: bool, learning: bool, now_s: float) -> None:
-    """Count a judged beat in the last minute's tally."""
+    """Count a classified beat towards the last minute's share of abnormal beats."""
     slot = _slice_at(minute, now_s)
     minute.judged[slot] += 1
     minute.abnormal[slot] += abnormal
@@ -96,7 +100,11 @@ def usable_share(minute: Struct) -> float:
 
 @subroutine
 def count_beats(minute: Struct, slices: int) -> tuple[int, int, int]:
-    """Count the beats in the newest ``slices``: abnormal, judged, and judged during learning."""
+    """Count the beats in the last minute's newest ``slices``, which are of 5 s each.
+
+    Return how many were abnormal, how many were judged, and how many were judged while the
+    patient's normal was still being learned.
+    """
     abnormal = judged = learning = 0
     for at in range(minute.slice, minute.slice - slices, -1):
         abnormal += get(minute.abnormal, at)
@@ -107,7 +115,7 @@ def count_beats(minute: Struct, slices: int) -> tuple[int, int, int]:
 
 @subroutine
 def quiet_s(minute: Struct) -> float:
-    """Return the seconds since the last abnormal beat, in whole slices and up to a minute."""
+    """Return the seconds since the last abnormal beat, in steps of 5 s and up to a minute."""
     back = 0
     while back < SLICES and not get(minute.abnormal, minute.slice - back):
         back += 1

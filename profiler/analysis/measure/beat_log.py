@@ -25,7 +25,10 @@ _MOST_AWAITED = 64
 
 @subroutine
 def note_beat(beat: Struct, context: Context) -> None:
-    """Add a newly detected beat to the log. Its class is Q until it has been classified."""
+    """Add a newly detected beat to the log from which each minute's report totals are counted.
+
+    Its class is Q until it has been classified.
+    """
     memory, seen = context.memory, context.memory.coverage
     entry = get(memory.beat_log, memory.logged_beats)
     entry.at_s, entry.beat_class, entry.after_gap = beat.at_s, Q, beat.after_gap

@@ -30,7 +30,8 @@ ROOM = np.dtype(
 def burst_onset_s(beat: Struct, waves: int, context: Context) -> float:
     """Return the onset of a very fast train of ``waves`` similar waves that includes this beat.
 
-    Return NaN if there is no such train.
+    Return NaN if there is no such train. The ventricular run rule uses this to find runs of 250 to
+    500 a minute in the signal itself, since the detector may miss their beats.
     """
     first = r = round(beat.at_s * TRACE_HZ)
     found = 1
@@ -61,10 +62,12 @@ def missed_beat_s(last_s: float, beat: Struct, context: Context) -> float:
 def _cycle(
     at: int, direction: int, shortest: int, longest: int, now_s: float, context: Context
 ) -> int:
-    """Return the cycle length, in points, at which the wave at ``at`` best repeats, or 0 if none.
+    """Return the distance in samples from the wave at ``at`` to its best repeat, or 0 if none.
 
-    ``direction`` is 1 to look ahead and -1 to look back. Only neighbouring cycles are compared,
-    since torsades de pointes changes its shape, but not within one cycle.
+    A repeat shows where the detector may have missed a beat in a fast ventricular run. Cycle
+    lengths from ``shortest`` to ``longest`` are tried, in samples at ``TRACE_HZ``. ``direction`` is
+    1 to look ahead and -1 to look back. Only neighbouring cycles are compared, since torsades de
+    pointes changes its shape, but not within one cycle.
     """
     room, cycles = context.memory.burst_room, range(shortest, longest + 1, _STRIDE)
     if longest < shortest:
@@ -100,16 +103,21 @@ def _cycle(
 
 @subroutine
 def _start_of(at: int, direction: int, cycle: int) -> int:
-    """Return the first point of two consecutive cycles, one of which is centred on ``at``."""
+    """Return the sample at which two consecutive cycles start, so that they can be compared.
+
+    Each is ``cycle`` samples long. One is centred on ``at``, and the other follows it if
+    ``direction`` is 1 or precedes it if that is -1.
+    """
     return at - cycle // 2 + min(0, direction * cycle)
 
 
 @subroutine
 def _compare_cycles(levels: NDArray[np.float64], cycle: int) -> tuple[float, float]:
-    """Compare the slopes of two consecutive cycles, after taking out any drift.
+    """Measure how alike two consecutive cycles of signal are, to tell whether a wave repeats.
 
-    Return twice the sum of their products, and the sum of their squares. The two are equal if the
-    cycles are identical. ``levels`` begin one stride before the first cycle.
+    Their slopes are compared, after taking out any drift. Return twice the sum of their products,
+    and the sum of their squares. The two are equal if the cycles are identical. ``levels`` are the
+    signal from ``_STRIDE`` samples before the first cycle.
     """
     later, rise = levels[cycle:], levels[_STRIDE + 2 * cycle] - levels[_STRIDE]
     drift, products, squares = rise * _STRIDE / cycle, 0.0, 0.0

@@ -58,7 +58,10 @@ def _swing(trace: Floats, lead: int, start: int, end: int) -> float:
 
 @subroutine
 def learn_beat(r: int, context: Context) -> None:
-    """Update each good lead's usual QRS swing and baseline from the beat at trace point ``r``."""
+    """Update each good lead's usual QRS height and pre-QRS level from the beat at sample ``r``.
+
+    They are the reference for judging whether a stretch with no beat is truly quiet.
+    """
     for lead in range(len(context.trace)):
         usual, start = context.memory.usual_beats[lead], r - _SWING_POINTS // 2 + 4
         swing = _swing(context.trace, lead, start, start + _SWING_POINTS)
@@ -77,8 +80,9 @@ def learn_beat(r: int, context: Context) -> None:
 def unrest(start_s: float, end_s: float, may_drift: bool, context: Context) -> float:
     """Return how much the calmest lead swings in a stretch, as a share of that lead's usual QRS.
 
-    Faulty leads are left out, as are leads that stay far from their baseline unless ``may_drift``.
-    The result is infinite if no lead is left, and NaN before any lead's beats are known.
+    This tells a true pause from artefact that may hide beats. Faulty leads are left out, as are
+    leads that stay far from their usual level unless ``may_drift``. The result is infinite if no
+    lead is left, and NaN before any lead's beats are known.
     """
     start, end, trace = int(start_s * TRACE_HZ), int(end_s * TRACE_HZ), context.trace
     least, is_any_known = math.inf, False

@@ -52,9 +52,9 @@ class _Beat(NamedTuple):
 
 
 class BeatCounter:
-    """Counts each finished window's beats from the beat log, to make the report's totals.
+    """Counts each finished minute's rates, ectopic runs and pauses, to make the report's totals.
 
-    A run or a bigeminy that crosses windows counts in the window in which it ends.
+    A run or a bigeminy that crosses minutes counts in the minute in which it ends.
     """
 
     def __init__(self, log: NDArray[np.void], logged: NDArray[np.int64]) -> None:
@@ -64,7 +64,7 @@ class BeatCounter:
     def count(
         self, window: Window, tally: np.void, usual: UsualBeat | None, *, is_last: bool
     ) -> Totals | None:
-        """Return the totals of a finished window.
+        """Return the report's counts and notable events for a finished one-minute window.
 
         ``is_last`` says that it ends the stream. The result is None if the log lacks some of the
         window's beats, as it does after an upgrade.
@@ -194,7 +194,7 @@ def _long_intervals(beats: list[_Beat]) -> Iterator[_Seen]:
 
 
 def _while_conducted(for_ms: int, beats: list[_Beat], origin_ms: int, counts: Counts) -> int:
-    """Return a window's time in atrial fibrillation, cut short if conducted beats stopped.
+    """Return a minute's time in atrial fibrillation, cut short if conducted beats stopped.
 
     The warning outlasts the last beat that shows fibrillation, so ``for_ms`` may be too long.
     """
@@ -206,9 +206,10 @@ def _while_conducted(for_ms: int, beats: list[_Beat], origin_ms: int, counts: Co
 
 
 def _typical(beats: list[_Beat], origin_ms: int, length_ms: int) -> Mark:
-    """Mark a window's typical moment: the middle of its longest stretch of normal beats.
+    """Choose the moment of a minute from which a report may show a strip of typical ECG.
 
-    If normal beats fill less than half of the window, the window's middle is marked.
+    It is the middle of the longest stretch of normal beats, or the minute's middle if normal beats
+    fill less than half of it.
     """
     longest, since_ms, normal_ms = (0, origin_ms), None, 0
     for at_ms, beat_class, interval_ms, _ in beats:

@@ -89,9 +89,10 @@ def is_faint(beat: Struct, context: Context) -> bool:
 
 @subroutine
 def is_smooth(start_s: float, end_s: float, context: Context) -> bool:
-    """Whether some live lead moves in a stretch, but never nearly as steeply as its QRS.
+    """Whether some working lead moves in a stretch, but never nearly as steeply as its QRS.
 
-    Once a heart has been seen, a lead whose QRS is unknown does not count.
+    Such a stretch is taken for a true pause, rather than a lost signal or noise that hides beats.
+    Once a heartbeat has been seen, a lead whose QRS is unknown does not count.
     """
     start, end = int(start_s * TRACE_HZ), int(end_s * TRACE_HZ)
     unknown = 0.0 if has_seen_heart(context.memory) else math.inf
@@ -105,9 +106,10 @@ def is_smooth(start_s: float, end_s: float, context: Context) -> bool:
 
 @subroutine
 def note_classified(beat: Struct, memory: Struct) -> None:
-    """Restart the count towards ``has_seen_heart`` if this beat is doubtful or follows a gap.
+    """Restart the count of trusted beats in a row, if this beat is doubtful or follows a gap.
 
-    Switch-on transients and bursts of artefact can pass for a beat or two, but not for a rhythm.
+    A few such beats prove that a heart is connected, after which silence can be asystole. Switch-on
+    transients and bursts of artefact can pass for a beat or two, but not for a rhythm.
     """
     if not has_seen_heart(memory) and (beat.after_gap or not beat.is_trusted):
         memory.coverage.doubted_beats = memory.beats.beats
@@ -132,7 +134,10 @@ def has_seen_heart(memory: Struct) -> bool:
 
 @subroutine
 def note_span(coverage: Struct, start_s: float, end_s: float, usable: bool) -> None:
-    """Update the usable and the lost time with a span. Enough usable signal ends a loss."""
+    """Add a stretch of signal to the usable or the lost time, for the signal loss warning.
+
+    Enough usable signal ends a loss.
+    """
     if usable:
         coverage.usable_s += end_s - start_s
         coverage.total_usable_s += end_s - start_s

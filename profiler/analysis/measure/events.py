@@ -27,7 +27,7 @@ _CLASSIFICATION_WAIT_S = 15.0
 
 @subroutine
 def measure_beat(beat: Struct, context: Context) -> None:
-    """Add a newly detected beat to the beat log, the heart rate and its window's tally."""
+    """Add a newly detected beat to the beat log, the heart rate and its minute's running sums."""
     memory = context.memory
     beat_log.note_beat(beat, context)
     run, seen, tally = memory.beats, memory.coverage, windows.tally_at(memory, beat.at_s)
@@ -70,7 +70,10 @@ def measure_classified(beat: Struct, is_learning: bool, context: Context) -> Non
 
 @subroutine
 def _measure_conduction(beat: Struct, is_conducted: bool, context: Context) -> None:
-    """Set a beat's P-wave likeness and RR interval, if it and the last beat came from the atria."""
+    """Measure a beat's RR interval and P-wave likeness, for the atrial fibrillation rule.
+
+    This is done only if both it and the last beat came from the atria.
+    """
     memory, previous_s = context.memory, context.memory.conducted_s
     memory.conducted_s, beat.conducted_interval_s = beat.at_s * is_conducted, 0.0
     if is_conducted and not beat.after_gap and previous_s > memory.coverage.blind_until_s:
@@ -92,10 +95,10 @@ def _measure_st(beat: Struct, tally: Struct, context: Context) -> None:
 
 @subroutine
 def measure_span(span: Struct, detected: Struct, context: Context) -> None:
-    """Update the measurements with a span of signal quality, and close a window if one is due.
+    """Update the vitals and the signal loss with a stretch whose quality the detector has rated.
 
-    This also decides whether the span is usable. Fibrillation and a quiet pause are usable,
-    although the detector may call them noise.
+    This also closes the one-minute window if that is due, and decides whether the stretch is
+    usable. Fibrillation and a quiet pause are usable, although the detector may call them noise.
     """
     memory, seen, trace, now_s = context.memory, context.memory.coverage, context.trace, span.now_s
     start_s = span.start_s

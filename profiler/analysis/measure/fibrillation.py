@@ -65,7 +65,10 @@ def chance_now(end: int, context: Context) -> float:
 
 @subroutine
 def _chance_in_wave(wanted: int, context: Context) -> float:
-    """Return the network's probability of a class, for the wave in the scratch space."""
+    """Return the probability that 4 s of one lead show beats, ventricular fibrillation or noise.
+
+    ``wanted`` is the class to ask the network for. The signal must already be in the scratch space.
+    """
     scratch = context.memory.network_scratch
     features, room = scratch[0, :INPUTS], scratch[1]
     describe_wave(context.memory.scratch[0], features, context.memory.scratch[1])
@@ -77,7 +80,10 @@ def _chance_in_wave(wanted: int, context: Context) -> float:
 
 @subroutine
 def add_evidence(evidence: Struct, chance: float, after_long_noise: bool, now_s: float) -> None:
-    """Add one span's probability of fibrillation to the cumulative evidence."""
+    """Add the latest probability of ventricular fibrillation to a running sum of log odds.
+
+    The warning needs that sum to reach a limit, which is higher ``after_long_noise``.
+    """
     if evidence.odds == 0:
         evidence.onset_s = max(0.0, now_s - _NOTICED_AFTER_S)
         evidence.needed_odds = _WARY_ODDS if after_long_noise else _RAISE_ODDS

@@ -61,9 +61,9 @@ def match_qrs(
 ) -> tuple[int, float]:
     """Align a QRS with a template of slopes, and return its aligned centre and their distance.
 
-    The distance is the energy of the difference as a share of both, and infinite if they are
-    unlike. The template moves towards a similar QRS by ``gain``. A gain of 1 replaces it with any
-    QRS.
+    This keeps ST measurement to beats with the usual QRS. The distance is the energy of the
+    difference as a share of both, and infinite if they are unlike. The template moves towards a
+    similar QRS by ``gain``. A gain of 1 replaces it with any QRS.
     """
     slopes = spare[: TEMPLATE_POINTS + 2 * _LAGS]
     first = centre - _TEMPLATE_BEFORE - _LAGS

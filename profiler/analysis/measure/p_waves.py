@@ -54,7 +54,11 @@ def likeness(p_waves: Struct, trace: Floats, r: int, slopes: NDArray[np.float64]
 
 @subroutine
 def _compare_closely(p_wave: Struct, slopes: NDArray[np.float64], size: float) -> None:
-    """Record how the latest P window differs from the average: near the QRS, and overall."""
+    """Record how the signal before the latest QRS differs from the average P wave.
+
+    The atrial fibrillation rule uses the results: the correlation near the QRS, and the size and
+    smoothness of what the average does not explain.
+    """
     shared = lagged = before = 0.0
     own = usual = stray = 1e-9
     for i in range(_P_SLOPES):
@@ -80,7 +84,7 @@ def steadiest_lead(p_waves: Struct, qrs_slope: Floats) -> int:
 
 @subroutine
 def _read_slopes(trace: Floats, lead: int, r: int, slopes: NDArray[np.float64]) -> float:
-    """Fill ``slopes`` from the P window before the beat at ``r``, and return their RMS.
+    """Fill ``slopes`` from where the P wave of the beat at ``r`` lies, and return their RMS.
 
     They are then scaled to zero mean and unit norm, so that neither wander nor gain matters.
     """

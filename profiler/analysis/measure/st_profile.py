@@ -57,9 +57,10 @@ AVERAGE = np.dtype([("beat", "<f4", (BEAT_BEFORE + BEAT_AFTER,)), ("beats", "<i8
 
 @subroutine
 def learn_landmarks(normal: Struct, average: Struct, trace: Floats, lead: int, centre: int) -> None:
-    """Add a beat to a short average, and find the PR segment and J point on it once it is complete.
+    """Learn where a lead's PR segment and J point lie, from an average of a few beats.
 
-    These landmarks then stay put, because a J point that moved would itself look like a shift.
+    Each call adds one beat. The ST level is read at these landmarks. They then stay put, because a
+    J point that moved would itself look like a shift.
     """
     beat, spoiled = average.beat, False
     for i in range(len(beat)):
@@ -76,7 +77,7 @@ def learn_landmarks(normal: Struct, average: Struct, trace: Floats, lead: int, c
 def st_levels_uv(
     normal: Struct, trace: Floats, lead: int, centre: int, following: int
 ) -> tuple[float, float]:
-    """Return a beat's ST level (the mean of the 11 points) and its early ST level, in µV.
+    """Return a beat's mean level over 11 points of its ST segment, and that near its start, in µV.
 
     Both are measured from a line between its PR segment and the next beat's, which removes wander.
     ``centre`` and ``following`` are the centres of the two QRS complexes.
@@ -95,13 +96,16 @@ def st_levels_uv(
 
 @subroutine
 def _bin_of(level_uv: float) -> int:
-    """Return the counter for an ST level. Outliers stop at the ends, and never wrap around."""
+    """Return the histogram bin for an ST level. Outliers stop at the ends, and do not wrap."""
     return round(min(max(BINS // 2 + level_uv / BIN_UV, REACH), BINS - 1 - REACH))
 
 
 @subroutine
 def count_level(normal: Struct, counters: NDArray[np.uint16], level_uv: float) -> None:
-    """Count one ST level, and fade all the counters at intervals."""
+    """Add a beat's ST level to the histogram from which a lead's normal level is learned.
+
+    The counts are scaled down at intervals, so that old beats count for less.
+    """
     count(counters, _bin_of(level_uv))
     normal.counted += 1
     if normal.counted % _FADE_BEATS == 0:
@@ -111,9 +115,10 @@ def count_level(normal: Struct, counters: NDArray[np.uint16], level_uv: float) -
 
 @subroutine
 def follow_bell(normal: Struct, counters: NDArray[np.uint16], early_uv: float) -> None:
-    """Move the normal ST level a little towards the centre of the counts around it.
+    """Move a lead's normal ST level a little towards the nearby peak of its histogram of levels.
 
-    Humps further out are ignored. The normal early level moves towards ``early_uv`` likewise.
+    So the normal follows slow drift, but not ischaemia. Peaks further out are ignored. The normal
+    level at the start of the ST segment moves towards ``early_uv`` likewise.
     """
     centre = _bin_of(normal.level_uv)
     total = moment = 0.0
@@ -133,7 +138,7 @@ def _drift_uv(offset_uv: float) -> float:
 
 @subroutine
 def forget(normal: Struct, counters: NDArray[np.uint16]) -> None:
-    """Clear a lead's ST profile, so that its landmarks and normal level are learned again."""
+    """Clear what a lead has learned for ST, so that its J point and normal level are relearned."""
     normal.level_uv = normal.spread_uv = 0.0
     normal.counted = normal.baseline = normal.j_point = 0
     normal.knows_early = False

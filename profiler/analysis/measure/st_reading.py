@@ -110,7 +110,11 @@ def read_lead(lead: int, r: int, ventricular: bool, context: Context) -> bool:
 
 @subroutine
 def _note_distance(reading: Struct, distance: float, ventricular: bool) -> None:
-    """Track how far QRS complexes are from the template, and flag a sudden change of the QRS."""
+    """Track how far QRS complexes are from the template, and flag a sudden change of the QRS.
+
+    A step in the ST level that comes with such a change becomes the new normal, and is not
+    reported.
+    """
     if ventricular and distance == math.inf:
         return
     reading.distance += (min(distance, _FAR) - reading.distance) / 4
@@ -122,7 +126,10 @@ def _note_distance(reading: Struct, distance: float, ventricular: bool) -> None:
 
 @subroutine
 def _note_early(reading: Struct, early_uv: float, ranked_uv: NDArray[np.float64]) -> None:
-    """Add a beat's early ST level to the recent ones, and update their median and the noise."""
+    """Record a beat's level at the start of the ST segment, and update its median and noise.
+
+    The median is later used to confirm that an ST shift is not just a change of the T wave.
+    """
     levels_uv, beats = reading.early_levels_uv, reading.early_beats
     if beats:
         change_uv = min(abs(early_uv - get(levels_uv, beats - 1)), _MOST_NOISE_UV)
@@ -167,7 +174,7 @@ def _compare(
 
 @subroutine
 def _confirmed_uv(reading: Struct, normal: Struct) -> float:
-    """Return the largest ST deviation that the move of the early ST level confirms.
+    """Return how much ST deviation is confirmed by a shift at the start of the ST segment.
 
     Rate and posture change the T wave, which the later points climb. Ischaemia moves the start of
     the segment too, though often by less, so a move away from the isoelectric line counts twice.

@@ -40,14 +40,14 @@ TALLY = np.dtype(
 
 @subroutine
 def tally_at(memory: Struct, at_s: float) -> Struct:
-    """Return the tally of the open window that holds a moment, or else of the nearest open one."""
+    """Return the running sums of the unfinished minute that holds ``at_s``, or is nearest to it."""
     first = memory.closed_windows
     return get(memory.tallies, min(max(int(at_s / WINDOW_S), first), first + OPEN_WINDOWS - 1))
 
 
 @subroutine
 def tally_span(memory: Struct, start_s: float, end_s: float, usable: bool) -> None:
-    """Add a span's time to the windows that it overlaps, as seen and perhaps as usable."""
+    """Add a stretch of signal to each minute's recorded time, and if usable to its usable time."""
     while start_s < end_s:
         until_s = min(end_s, (int(start_s / WINDOW_S) + 1) * WINDOW_S)
         tally = tally_at(memory, start_s)
@@ -57,7 +57,7 @@ def tally_span(memory: Struct, start_s: float, end_s: float, usable: bool) -> No
 
 
 def take_window(tallies: NDArray[np.void], index: int, now_s: float, st_leads: int) -> Window:
-    """Turn a finished window's tally into a ``Window``, and clear its slot for reuse."""
+    """Turn a finished minute's running sums into its figures, and clear the sums for reuse."""
     tally = get(tallies, index)
     classes = tuple(tally["classes"].tolist())
     abnormal = classes[BeatClass.S] + classes[BeatClass.V]

@@ -52,9 +52,9 @@ They are stored with each profile, so that counts on different scales never mix.
 
 @subroutine
 def to_bin(offset: float) -> int:
-    """Return the bin for a hash value, which is given as an offset from the array's centre.
+    """Return the histogram bin for a beat's hash value, given as an offset from the centre bin.
 
-    A far outlier stops at the array's end, since it must not wrap around onto the bell.
+    A far outlier stops at the histogram's end, since it must not wrap around onto the normal beats.
     """
     place = _CENTRE + offset + 0.5
     return int(min(place, BINS - 1 - REACH)) if place > REACH else REACH  # NaN too stays inside
@@ -62,27 +62,31 @@ def to_bin(offset: float) -> int:
 
 @subroutine
 def bell_bin(patient: Struct) -> int:
-    """Return the bin at the bell's centre: the mean summation signature of the normal beats."""
+    """Return the bin where the patient's normal beats centre, in the histogram of beat hashes."""
     return to_bin(patient["bell"] - _CENTRE)
 
 
 @subroutine
 def interval_term(interval_s: float) -> float:
-    """Return what an RR interval adds to the summation hash, in bins."""
+    """Return how many histogram bins an RR interval adds to a beat's hash.
+
+    This moves an early or late beat away from the normal ones, even if its QRS is normal.
+    """
     return _BINS_PER_S * (interval_s - _ORDINARY_INTERVAL_S)
 
 
 @subroutine
 def interval_signature(interval_s: float) -> int:
-    """Return the bin of an RR interval, on a logarithmic scale."""
+    """Return an RR interval's bin in the histogram of the patient's intervals, on a log scale."""
     return to_bin(_BINS_PER_LOG_INTERVAL * math.log(interval_s / _ORDINARY_INTERVAL_S))
 
 
 @subroutine
 def cosine_sum(wave: Floats, normal_size: float, order: int) -> float:
-    """Hash a wave by the cosine-weighted sum of the 150 ms around its QRS, in bins.
+    """Reduce a beat's shape to one number: a cosine-weighted sum of the 150 ms around its QRS.
 
-    Order 0 is the paper's plain sum.
+    The result is in histogram bins, and similar beats get similar values. ``order`` chooses the
+    cosine, and 0 is the paper's plain sum.
     """
     total = 0.0
     for i in range(_WINDOW):
@@ -92,13 +96,13 @@ def cosine_sum(wave: Floats, normal_size: float, order: int) -> float:
 
 @subroutine
 def lead_row(lead: int, order: int) -> int:
-    """Return the row of the profile's counters for one hash of one hashed lead."""
+    """Return which row of the patient's histograms counts hash number ``order`` of a lead."""
     return FIRST_LEAD_ROW + HASHES_PER_LEAD * lead + order
 
 
 @subroutine
 def lead_signature(wave: Floats, normal: Floats, normal_size: float, order: int) -> int:
-    """Return a beat's signature in one lead, by the hash numbered ``order``.
+    """Return the histogram bin of a beat's shape in one lead, by the hash numbered ``order``.
 
     The first hashes are cosine sums of the QRS. The last is how much of the normal P wave it holds.
     """
@@ -110,7 +114,10 @@ def lead_signature(wave: Floats, normal: Floats, normal_size: float, order: int)
 
 @subroutine
 def count(counts: NDArray[np.uint16], signature: int) -> None:
-    """Increment the counters within ``REACH`` of a signature. A full counter stays full."""
+    """Add a beat to a histogram, in every bin within ``REACH`` of its own, ``signature``.
+
+    A bin that is full stays full.
+    """
     reached = counts[signature - REACH :]
     for i in range(2 * REACH + 1):
         reached[i] += np.uint16(reached[i] < _FULL)
@@ -125,11 +132,12 @@ def fade(counts: NDArray[np.uint16]) -> None:
 
 @subroutine
 def standing(counts: NDArray[np.uint16], signature: int, bell: int) -> tuple[float, float]:
-    """Measure how usual a signature is, from the counters between it and the bell.
+    """Measure how usual a beat is, from a histogram of the patient's beats.
 
-    Return the log height of its own counter, and of the lowest on the way to the bell, both
-    relative to the bell's. A beat on the bell has two high values, one on a hump has a high and a
-    low one, and a stray beat has two low ones.
+    ``signature`` is the beat's bin, and ``bell`` is the bin of the normal beats' peak. Return the
+    log height of the beat's bin, and of the lowest bin on the way to the peak, both relative to the
+    peak. A normal beat has two high values, one in a separate cluster has a high and a low one, and
+    a stray beat has two low ones.
     """
     lowest = counts[bell]
     between = counts[min(signature, bell) : max(signature, bell) + 1]
@@ -143,13 +151,19 @@ def standing(counts: NDArray[np.uint16], signature: int, bell: int) -> tuple[flo
 
 @kernel
 def find_bell(counts: NDArray[np.uint16], first: int, last: int) -> tuple[int, int]:
-    """Return ``bell_edges`` to a caller in Python."""
+    """Return the first and last bin of a histogram's highest peak between ``first`` and ``last``.
+
+    This is ``bell_edges``, compiled so that Python code can call it.
+    """
     return bell_edges(counts, first, last)
 
 
 @subroutine
 def bell_edges(counts: NDArray[np.uint16], first: int, last: int) -> tuple[int, int]:
-    """Return the first and last bin of the bell whose peak is the highest counter in a range."""
+    """Return the first and last bin of the peak that normal beats form in a histogram of beats.
+
+    That peak is taken to be the highest one between the bins ``first`` and ``last``.
+    """
     peak = first
     for i in range(first, last + 1):
         if counts[i] > counts[peak]:
@@ -159,7 +173,7 @@ def bell_edges(counts: NDArray[np.uint16], first: int, last: int) -> tuple[int, 
 
 @subroutine
 def _edge(counts: NDArray[np.uint16], peak: int, direction: int) -> int:
-    """Return the bell's edge on one side of its peak: its foot, or the valley before a hump."""
+    """Return where a histogram's peak ends on one side: its foot, or the valley before the next."""
     lowest = i = peak
     while 0 < i < BINS - 1 and counts[i + direction] > _BELL_FOOT * counts[peak]:
         i += direction

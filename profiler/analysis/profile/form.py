@@ -26,9 +26,10 @@ MEANING = {"form.version": 1}
 
 @subroutine
 def hash_form(beat: Struct, leads: int, signatures: Struct) -> None:
-    """Fill ``signatures`` with the hashes of a beat's QRS form.
+    """Fill ``signatures`` with measures of a beat's QRS shape, each given as a histogram bin.
 
-    ``leads`` is a bit mask of the hashed leads to use.
+    They are used to notice a new QRS form, and are made to ignore posture and gain. ``leads`` is a
+    bit mask of the beat's leads to use.
     """
     values, speeds, sizes = beat.form_values, beat.form_speeds, beat.form_sizes
     for i in range(FORM_HASHES):
@@ -57,7 +58,7 @@ def hash_form(beat: Struct, leads: int, signatures: Struct) -> None:
 
 @subroutine
 def _add_lead(segment: Struct, first: int, beat: Struct) -> None:
-    """Add one lead's QRS to the sums over the leads from which the form hashes are made."""
+    """Add one lead's QRS to the sums over all leads from which the QRS's shape is measured."""
     points, slopes = len(_TAPER), beat.form_slopes
     mean = before = after = 0.0
     for i in range(points):

@@ -17,9 +17,10 @@ _BELL_BEATS = 16
 
 @subroutine
 def hash_beat(beat: Struct, memory: Struct) -> None:
-    """Set a beat's signature by the paper's summation hash, on its first usable lead.
+    """Set a beat's signature, which is its bin in the histogram of the patient's beats.
 
-    The hash is the sum of the 150 ms around the QRS, plus a term for the RR interval.
+    It is the paper's hash: the sum of the 150 ms around the QRS in the first usable lead, plus a
+    term for the RR interval.
     """
     lead = 0
     while beat.lead_weights[lead] == 0:
@@ -31,7 +32,10 @@ def hash_beat(beat: Struct, memory: Struct) -> None:
 
 @subroutine
 def count_beat(beat: Struct, memory: Struct) -> None:
-    """Increment the profile's counters at each of a beat's signatures."""
+    """Add a beat to the patient's histograms of beat shape and RR interval.
+
+    They show the classifier how usual later beats are.
+    """
     counters.count(memory.counters[SUMMATION_ROW], beat.signature)
     if not memory.shared:
         return
@@ -47,7 +51,10 @@ def count_beat(beat: Struct, memory: Struct) -> None:
 
 @subroutine
 def learn_beat(beat: Struct, memory: Struct) -> None:
-    """Learn the templates, RR history and bell's position from a beat, and age the counts."""
+    """Update the patient's beat templates, RR history and mean normal hash value from a beat.
+
+    The histograms of beats are also halved at intervals, so that old beats count for less.
+    """
     patient, last = memory.patient, memory.rr_history.last_morphology
     between_normals = beat.morphology == patient.normal and last == patient.normal
     normality = learn_morphology(beat, memory)

@@ -198,7 +198,7 @@ BEAT_WINDOW = np.dtype(
 
 
 def new_memory(leads: int, scheme: Scheme) -> NDArray[np.void]:
-    """Return a blank ``MEMORY``, as an array of one, for a patient of whom nothing is known yet."""
+    """Return the blank state for learning a new patient's beats, as an array of one ``MEMORY``."""
     memory = np.zeros(1, MEMORY)
     hashed = min(leads, MAX_HASHED_LEADS)
     memory["hashed"], memory["shared"] = hashed, scheme == Scheme.SHARED

@@ -181,7 +181,10 @@ def _learn_statistics(beat: Struct, p_likeness: float, memory: Struct) -> None:
 
 @subroutine
 def _learn_early(beat: Struct, memory: Struct) -> None:
-    """Update the share, timing and template of the early beats of normal morphology."""
+    """Update the share, timing and template of the early beats of normal morphology.
+
+    The classifier's features compare later beats with these.
+    """
     patient, is_early = memory.patient, beat.timeliness < 0.5
     patient.early_share += (is_early - patient.early_share) / _MEAN_BEATS
     if not is_early:
@@ -198,11 +201,12 @@ def _learn_early(beat: Struct, memory: Struct) -> None:
 
 @subroutine
 def _elect_normal(beat: Struct, memory: Struct) -> float:
-    """Add to the dominance of the beat's morphology, and elect the most sinus-like as normal.
+    """Update which of the patient's beat morphologies counts as normal, given one more beat.
 
-    That is one which is common, on time and narrow. Early beats and tachycardias add no dominance,
-    and one morphology loses it only as another gains it. So ectopy does not become normal, however
-    slowly it rises or however long it runs.
+    The most sinus-like is chosen: one that is common, on time and narrow. How common it is, its
+    dominance, grows with neither early beats nor tachycardias, and falls only as another's grows.
+    So ectopy does not become normal, however slowly it rises or however long it runs. Return the
+    weight that this beat had, from 0 to 1.
     """
     patient, own = memory.patient, memory.morphologies[beat.morphology]
     gain = 0.0 if _may_be_tachycardia(beat, memory) else beat.timeliness

@@ -26,9 +26,10 @@ the stream ended first.
 def release_due(
     beats: Struct, spans: Struct, fs: float, now: int, final: bool, memories: Struct, ready: Struct
 ) -> int:
-    """Queue a step's new beats, and move those that are due for classification into ``ready``.
+    """Queue newly detected beats, and move those that can now be classified into ``ready``.
 
-    Return how many are due. The step's spans of signal quality are kept too, for ``quality_at``.
+    A beat waits for the signal after it, and if possible for the next beat. Return how many were
+    moved. ``spans``, the new ratings of signal quality, are kept for ``quality_at``.
     """
     queue, waiting, recent_spans = memories[0].queue, memories[0].waiting, memories[0].spans
     for span in spans:
@@ -75,7 +76,7 @@ def release_due(
 
 @subroutine
 def quality_at(memory: Struct, pending: Struct, lead: int) -> int:
-    """Return a lead's signal quality at a beat, from the spans that were known when it fell due."""
+    """Return a lead's signal quality at a beat, as known when the beat was due to be classified."""
     quality, start = GOOD, -1
     for i in range(len(memory.spans)):
         span = memory.spans[i]

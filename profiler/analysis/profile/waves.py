@@ -32,10 +32,11 @@ class Likeness(NamedTuple):
 
 @subroutine
 def align(beat: Struct, morphology: int, memory: Struct) -> tuple[float, float]:
-    """Line a beat's QRS up with a morphology's template.
+    """Line a beat's QRS up with the template of one of the patient's beat morphologies.
 
-    Return the position in the beat's segments that fits best, and the distance there. Only leads
-    that have shown the morphology before count. If none has, the distance is 1.
+    Return the position in the beat's signal that fits best, and the shape distance there, which is
+    0 for a perfect match. Only leads that have shown the morphology before count. If none has, the
+    distance is 1.
     """
     middle, sums, total_weight = beat.middle, splat_wide(0), 0.0
     for lead in range(memory.hashed):
@@ -83,7 +84,11 @@ def is_blank(template: Floats) -> bool:
 
 @subroutine
 def compare(wave: Floats, other: Floats, window: tuple[int, int, int]) -> Likeness:
-    """Compare the same window of two waves, after removing each one's baseline there."""
+    """Measure how alike two beats are in one part, such as the P wave or the QRS.
+
+    ``window`` is that part's first point, its end, and whether to remove a slope as well as the
+    mean level before comparing.
+    """
     first, end, sloping = window
     count = end - first
     a_sum = b_sum = a_tilt = b_tilt = aa = bb = ab = 0.0

@@ -58,7 +58,7 @@ def decide(
     warned: Collection[str],
     weights: Weights,
 ) -> Reading:
-    """Combine the model's probabilities with the heart rate and the warnings into a reading.
+    """Decide a short record's rhythm from the model's probabilities, heart rate and warnings.
 
     A record is never normal with a critical warning or an extreme rate, and an atrial fibrillation
     warning overrules the model.

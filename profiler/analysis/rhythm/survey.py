@@ -15,7 +15,7 @@ from profiler.analysis.terms import Scheme
 
 
 class Survey(NamedTuple):
-    """A short record with its classified beats and its spans of signal quality."""
+    """A short record with its classified beats and signal quality, ready for rhythm analysis."""
 
     signal: Floats
     """The record, as leads x points at ``STRIP_HZ``."""
@@ -24,7 +24,10 @@ class Survey(NamedTuple):
 
 
 def survey(signal: Floats) -> Survey:
-    """Detect and classify the beats in leads x points at ``STRIP_HZ``, with a blank profile."""
+    """Detect and classify a short record's beats, as the first step in reading its rhythm.
+
+    ``signal`` is leads x points at ``STRIP_HZ``. Nothing learned of the patient before is used.
+    """
     leads, length = len(signal), int(MAX_STEP_S * STRIP_HZ)
     detector, trace = BeatDetector(STRIP_HZ, leads), Trace(STRIP_HZ, leads)
     profiler = BeatProfiler(leads, Scheme.SHARED, calibrated=False)

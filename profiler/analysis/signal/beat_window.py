@@ -64,7 +64,7 @@ def read_around(trace: Floats, lead: int, r_point: int, last_point: int, beat: S
 
 @subroutine
 def clean(beat: Struct, segment: Floats) -> None:
-    """Fill ``segment`` from ``beat.raw``, low-pass filtered and with the baseline removed."""
+    """Fill ``segment`` with one lead of a beat, ``beat.raw``, free of hum and baseline wander."""
     raw, twice_summed = beat.raw, beat.sums
     once = twice = 0.0
     for i in range(len(raw)):
@@ -128,7 +128,7 @@ def qrs_swing(segment: Floats) -> float:
 
 @subroutine
 def find_middle(beat: Struct, leads: int) -> int:
-    """Return the middle of a beat's QRS in its segments: the centre of its slopes, over the leads.
+    """Return the index of the middle of a beat's QRS: the centre of its slopes, over the leads.
 
     That is steadier than any one peak.
     """
@@ -149,9 +149,10 @@ def find_middle(beat: Struct, leads: int) -> int:
 
 @subroutine
 def sample_waves(beat: Struct, leads: int, middle: float, waves: Floats) -> None:
-    """Fill ``waves`` from each lead's segment, with the QRS's middle taken at position ``middle``.
+    """Resample each lead of a beat into ``waves``, so that it can be compared with templates.
 
-    That position may lie between two points.
+    The rate is halved, and position ``middle`` is taken as the middle of the QRS. That position may
+    lie between two points.
     """
     segments = beat.segments
     first, part = int(middle) - 2 * MIDDLE, middle - int(middle)

@@ -32,9 +32,10 @@ class _Mark(msgspec.Struct, frozen=True):
 
 
 class StripCutter:
-    """Cuts strips from the trace, and marks the recently classified beats on them.
+    """Cuts ECG strips for display from the buffer of recent signal, with their beats labelled.
 
-    ``origin_s`` is the time of the trace's first sample, and is added to every time on a strip.
+    ``origin_s`` is the time of the first sample that the buffer took, and is added to every time on
+    a strip.
     """
 
     def __init__(self, fs: float, ring: Floats, origin_s: float) -> None:
@@ -76,11 +77,11 @@ class StripCutter:
         return self._cut(start, end, [mark.shown for mark in marks if mark.known_at <= known_at])
 
     def whole_pieces(self, samples: int) -> int:
-        """Return how many whole pieces a stream of this many samples has completed."""
+        """Return how many whole 5 s pieces of ECG for display a stream of this many samples has."""
         return max(0, self._points_by(samples)) // _PIECE_POINTS
 
     def piece(self, index: int) -> Strip:
-        """Return the stream's piece number ``index`` as a strip.
+        """Return piece number ``index`` of the stream, which is cut into 5 s pieces for display.
 
         It carries the beats that were classified in its time, so its last beats may come with the
         next.
@@ -89,7 +90,7 @@ class StripCutter:
         return self._cut(index * _PIECE_POINTS, (index + 1) * _PIECE_POINTS, beats)
 
     def rest(self, samples: int, *, final: bool) -> Strip | None:
-        """Return the signal after the last whole piece as a strip, or None if there is none."""
+        """Return the signal after the last whole 5 s piece as a strip, or None if there is none."""
         points = self._points_by(samples)
         index = max(0, points) // _PIECE_POINTS
         end = int(samples / self._fs * STRIP_HZ) if final else points

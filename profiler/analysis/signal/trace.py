@@ -39,7 +39,7 @@ class Trace:
 
     @property
     def samples(self) -> int:
-        """How many samples the trace has taken."""
+        """How many of the stream's samples have been pushed so far."""
         return self._progress.item(0)
 
     def push(self, samples: Floats) -> None:
@@ -93,7 +93,10 @@ def level_at(trace: Floats, lead: int, at: int) -> float:
 
 @subroutine
 def readable_until(now_s: float) -> int:
-    """Return the first point of the trace that a live stream does not yet have at ``now_s``."""
+    """Return the index just past the resampled signal that may be read at time ``now_s``.
+
+    Resampling lags behind the stream, so a live stream does not yet have the later points.
+    """
     return int((now_s - TRACE_LAG_S) * TRACE_HZ)
 
 
@@ -117,7 +120,11 @@ def _resample(
     progress: NDArray[np.int64],
     ring: Floats,
 ) -> None:
-    """Write every trace point that the new samples complete. ``tail`` keeps the last samples."""
+    """Resample new samples into the ring buffer, as far as the filter has enough input.
+
+    ``stride`` is the input samples per output point, and ``tail`` keeps the last samples for the
+    next call. ``progress`` counts the samples taken and the points written.
+    """
     if len(samples) == 0:
         return
     taken, at = progress[0], progress[1]

@@ -43,7 +43,7 @@ _RECOVERY_S = 4.0
 def _each_rule(hook: str, kinds: Iterable[WarningKind]) -> Callable[..., None]:
     """Build one subroutine that calls the function named ``hook`` in each of these kinds' rules.
 
-    Rules without that function are skipped. Each rule is given its own latch.
+    Rules without that function are skipped. Each rule is given the state of its own warning.
     """
     rules = {KINDS.index(kind): RULES[kind] for kind in kinds if hasattr(RULES[kind], hook)}
     return call_each({index: getattr(rule, hook) for index, rule in rules.items()})
@@ -65,9 +65,10 @@ def take_events(
     memories: Struct,
     changes: Struct,
 ) -> int:
-    """Run the measurements and the warning rules over a step's events, in order of ``known_at``.
+    """Run the measurements and the warning rules over new beats and signal quality ratings.
 
-    Fill in a row of ``changes`` for each warning that is raised or cleared, and return how many.
+    They are taken in the order in which they became known. Fill in a row of ``changes`` for each
+    warning that is raised or cleared, and return how many.
     """
     memory, event = memories[0], memories[0].event
     context = Context(memory, memory.limits, networks[0], trace)

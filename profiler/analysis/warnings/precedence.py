@@ -73,8 +73,9 @@ def is_beat_overruled(beat: Struct, context: Context) -> bool:
 def prolong(memory: Struct) -> None:
     """Keep active the warnings that may not clear yet, whatever their own rules say.
 
-    A run or tachycardia stays during ventricular fibrillation, or it would flicker. A warning that
-    was inherited at a restart stays until its rule has had time to gather evidence.
+    A ventricular run or tachycardia warning stays during ventricular fibrillation, or it would
+    flicker. A warning that was active before the analysis restarted stays until its rule has had
+    time to gather evidence.
     """
     is_fibrillating = memory.latches[_FIBRILLATION].active
     is_reassessing = memory.coverage.total_usable_s < _REASSESSMENT_S

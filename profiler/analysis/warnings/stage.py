@@ -77,12 +77,12 @@ class WarningRules:
         self.working["coverage"]["doubted_beats"] = -HEART_BEATS
 
     def held_until_s(self) -> list[float]:
-        """Return the signal time at which the condition of each of the ``KINDS`` was last seen."""
+        """Return the signal time when each warning's condition last held, in ``KINDS`` order."""
         return self._held_until_s.tolist()  # type: ignore[no-any-return]
 
     @property
     def change(self) -> Change:
-        """The sort of change that the latest ``profile_change`` was raised for."""
+        """Whether the latest ``profile_change`` warning was for a new QRS form or more ectopy."""
         return Change(self.working[WarningKind.PROFILE_CHANGE]["change"][0])
 
     @property
@@ -97,12 +97,12 @@ class WarningRules:
 
     @property
     def usual_area(self) -> float | None:
-        """The patient's long-term abnormal area, or None until enough beats have been judged."""
+        """The patient's long-term share of abnormal beats, or None until enough are judged."""
         area, beats = self.profile["usual_area"].item()
         return area if beats >= FEWEST_USUAL_BEATS else None
 
     def set_usual_area(self, area: float | None) -> None:
-        """Replace the patient's long-term abnormal area. With None, it is learned again."""
+        """Replace the patient's long-term share of abnormal beats. With None, it is relearned."""
         self.profile["usual_area"][0] = (0.0, 0) if area is None else (area, FEWEST_USUAL_BEATS)
 
     def _trust_heart(self, qrs_slopes: Mapping[int, float]) -> None:
@@ -111,9 +111,10 @@ class WarningRules:
             self.working["coverage"]["qrs_slope"][0, lead] = slope
 
     def push(self, step: Step, classified: NDArray[np.void]) -> tuple[list[Window], list[Episode]]:
-        """Take in a step and its classified beats, and run the measurements and the rules.
+        """Run the measurements and the warning rules on the next signal and its classified beats.
 
-        Return the windows that the step completed, and the warnings that it raised or cleared.
+        Return the one-minute windows that were completed, and the warnings that were raised or
+        cleared.
         """
         fs, beats, spans = step.fs, step.beats, step.spans
         first_open = self._closed.item()
@@ -149,7 +150,7 @@ class WarningRules:
         ]
 
     def vitals(self) -> Vitals:
-        """Return the patient's vitals as of the latest span."""
+        """Return the latest heart rate, share of abnormal beats, usable share and ST deviations."""
         values = *self._vitals.item(), *self._st_uv.tolist()
         rate_bpm, area, usable_share, *st_uv = map(_known, values)
         return Vitals(rate_bpm, area, usable_share, tuple(st_uv))

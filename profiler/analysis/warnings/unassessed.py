@@ -28,5 +28,8 @@ NOT_ASSESSED = tuple(_WORDS)
 
 
 def conditions_in_words(names: Iterable[str] = NOT_ASSESSED) -> str:
-    """List conditions for a person to read. One that only a newer server knows keeps its name."""
+    """List the conditions that the monitor never looks for, as text for a person to read.
+
+    One that only a newer server knows keeps its name.
+    """
     return ", ".join(dict.fromkeys(_WORDS.get(name, name) for name in names))

@@ -48,7 +48,7 @@ def not_judged(
 
 
 def enough_signal_s(limits: Thresholds) -> float:
-    """Return the seconds of signal that every rule can do with.
+    """Return the seconds of signal that are enough to look for every kind of warning.
 
     More does not change ``not_judged``.
     """
@@ -58,11 +58,11 @@ def enough_signal_s(limits: Thresholds) -> float:
 def after_reading(
     obstacles: dict[str, str], reading: Reading, *, is_long_enough: bool
 ) -> dict[str, str]:
-    """Return the result of ``not_judged``, revised by the reading of a short record as a whole.
+    """Revise which warnings could not be looked for, once a short record's rhythm has been read.
 
-    A reading with a heart rate has judged atrial fibrillation, in less time than the rule takes.
-    Without one, a record that was long enough is too noisy for that kind, and for every kind if it
-    is unreadable.
+    ``obstacles`` is the result of ``not_judged``. If the ``reading`` has a heart rate, it has
+    judged atrial fibrillation, in less time than that warning's rule takes. Otherwise a record that
+    was long enough is too noisy for that kind, and for every kind if it is unreadable.
     """
     kind = WarningKind.ATRIAL_FIBRILLATION.value
     if reading.heart_rate_bpm is not None:

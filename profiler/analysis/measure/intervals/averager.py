@@ -16,7 +16,10 @@ _LEAST_SHARE = 0.4  # a block or a lead counts only if it has this share of the 
 
 
 class Average(NamedTuple):
-    """The average of a window's beats of the dominant form. Arrays have a row for each lead."""
+    """One minute's average beat of the commonest QRS form, on which PR, QRS and QT are measured.
+
+    Arrays have a row for each lead.
+    """
 
     beats: int
     leads: tuple[int, ...]
@@ -29,7 +32,7 @@ class Average(NamedTuple):
 
 
 class Averager:
-    """Averages the normal beats of each window."""
+    """Averages the normal beats of each minute, so that PR, QRS and QT can be measured on them."""
 
     def __init__(self, leads: int) -> None:
         self._lead_order = _lead_order(leads)
@@ -43,14 +46,14 @@ class Averager:
         )
 
     def push(self, classified: Structs, spans: Structs, trace: Floats, fs: float) -> None:
-        """Add the normal beats among ``classified`` to their windows' averages.
+        """Add the normal beats among ``classified`` to the average beat of their minute.
 
-        ``spans`` are the detector's recent spans of signal quality, in any order.
+        ``spans`` are the recent stretches whose signal quality the detector rated, in any order.
         """
         averaging.add_beats(classified, spans, trace, fs, self._lead_order, *self._memory)
 
     def take(self, window: int) -> Average | None:
-        """Return a finished window's average beat and free its slot. None with too few beats."""
+        """Return a finished minute's average beat and free its slot. None with too few beats."""
         slot = window % OPEN_WINDOWS
         dominant = self._forms["beats"][slot].argmax()
         beats, _, rr_changes, rr_change = self._forms[slot, dominant].item()

@@ -58,9 +58,10 @@ def add_beats(
     forms: Structs,
     averages: Structs,
 ) -> None:
-    """Add each N beat to the average of the QRS form that it matches, in the beat's window.
+    """Add each normal beat to its minute's average beat for the QRS form that it matches.
 
-    ``forms`` has the shape open windows x ``FORMS``, and ``averages`` has that shape x leads.
+    PR, QRS and QT are later measured on that average. ``forms`` has the shape open minutes x
+    ``FORMS``, and ``averages`` has that shape x leads.
     """
     room, last = np.empty((MOST_LEADS + 2, POINTS)), previous[0]
     clean = np.empty(MOST_LEADS, np.int64)
@@ -104,9 +105,9 @@ def _find_clean_leads(
     window: Struct,
     leads: NDArray[np.int64],
 ) -> bool:
-    """Fill ``leads`` with the window's leads, with -1 for each that is unusable at this beat.
+    """Fill ``leads`` with the leads averaged in this minute, with -1 for any unusable at this beat.
 
-    Return whether any is usable. The window's first usable beat chooses its leads.
+    Return whether any is usable. The minute's first usable beat chooses its leads.
     """
     if not window.has_leads:
         chosen = 0
@@ -126,7 +127,7 @@ def _find_clean_leads(
 def _is_clean(beat: Struct, spans: Structs, trace: Floats, fs: float, lead: int) -> bool:
     """Whether a lead is of good quality around a beat, with no point of its QRS missing.
 
-    Only the spans that were known when the beat was classified count.
+    Only the quality ratings (``spans``) that were known when the beat was classified count.
     """
     reach = _CLEAN_REACH_S * fs
     for i in range(len(spans)):
@@ -149,9 +150,10 @@ def _find_form(
     averages: Structs,
     slopes: NDArray[np.float64],
 ) -> tuple[int, int]:
-    """Match a beat's QRS to one of the window's two forms, or start a new form with it.
+    """Choose which of a minute's two average beats this beat joins, by the shape of its QRS.
 
-    Return the form's index, or -1 if the beat is left out, and its R once lined up with that form.
+    A beat that fits neither may start a new average in place of the rarer. Return the average's
+    index, or -1 if the beat is left out, and the beat's R once lined up with that average.
     """
     for row in range(len(leads)):
         for i in range(2 * (QRS_REACH + _LAGS) * (leads[row] >= 0)):
@@ -224,10 +226,10 @@ def _add(
     average: Struct,
     rest: NDArray[np.float64],
 ) -> None:
-    """Add one lead of a beat to an average, over the blocks from ``first`` to ``end``.
+    """Add one lead of a beat to a running average beat, from block ``first`` to block ``end``.
 
-    The range stops short of the nearest missing point on each side of R. Baseline wander is taken
-    out, and a beat that fits badly weighs less.
+    A block is ``BLOCK`` samples. The range stops short of the nearest missing point on each side of
+    R. Baseline wander is taken out, and a beat that fits badly weighs less.
     """
     for i in range(first * BLOCK, end * BLOCK):
         rest[i] = point(trace, lead, start + i) - average.signal[i]
@@ -266,9 +268,10 @@ def _add(
 def _fit_line(
     rest: NDArray[np.float64], weights: Floats, first: int, end: int
 ) -> tuple[float, float, float]:
-    """Fit a line to ``rest``, a beat's difference from the average, where the average is known.
+    """Estimate a beat's baseline wander, as a line fitted to its difference from the average beat.
 
-    Return the line's level at R, its rise per point, and the RMS about it.
+    ``rest`` is that difference, which counts only where the average is known. Return the line's
+    level at R, its rise per point, and the RMS about it.
     """
     n = x = y = xx = xy = yy = 0.0
     for i in range(first * BLOCK, end * BLOCK):

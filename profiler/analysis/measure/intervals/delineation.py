@@ -73,7 +73,10 @@ def _find_boundaries(average: Average, weights: Weights) -> Floats:
 
 
 def _noise(average: Average) -> Floats:
-    """Return the noise left in each lead's average: the standard error of a block's rise."""
+    """Return the noise left in each lead of an average beat, so that noisy leads can be ignored.
+
+    It is the standard error of the signal's rise from one block of ``BLOCK`` samples to the next.
+    """
     is_seen, beats = average.weights > 0, average.weights[:, R_POINT // BLOCK]
     return np.asarray((average.scatter * is_seen).sum(axis=1) / is_seen.sum(axis=1) / beats**0.5)
 

@@ -22,16 +22,17 @@ _ENOUGH_BEATS = 16
 def qrs_sizes(signal: Floats) -> Floats:
     """Return each lead's peak-to-peak QRS size.
 
-    It is of block means, so a pacing spike hardly counts.
+    It is measured on means of ``BLOCK`` samples, so a pacing spike hardly counts.
     """
     qrs = signal[:, R_POINT - QRS_REACH : R_POINT + QRS_REACH]
     return np.ptp(qrs.reshape(len(signal), -1, BLOCK).mean(axis=2), axis=1, keepdims=True)  # type: ignore[no-any-return]
 
 
 def describe(average: Average) -> Floats:
-    """Return the network's inputs for an average beat, as leads x blocks x features.
+    """Return the inputs of the network that finds the wave boundaries of an average beat.
 
-    Sizes are shares of the QRS, so the signal's unit does not matter.
+    They are leads x blocks of ``BLOCK`` samples x features. Sizes are shares of the QRS, so the
+    signal's unit does not matter.
     """
     sizes, is_seen = qrs_sizes(average.signal) + np.float32(1e-30), average.weights > 0
     signal, seen = average.signal / sizes, is_seen.repeat(BLOCK, axis=1)
@@ -51,10 +52,10 @@ def describe(average: Average) -> Floats:
 
 
 def scores(weights: Weights, features: Any, xp: Any = np) -> tuple[Any, Any]:
-    """Run the network, and return its logits for where each boundary is and whether it exists.
+    """Run the network that locates P onset, QRS onset, QRS end and T end, and return its logits.
 
-    The first are leads x boundaries x points, and the second leads x boundaries. Training passes
-    JAX's NumPy as ``xp``.
+    The first array, leads x boundaries x points, says where each boundary is. The second, leads x
+    boundaries, says whether it exists. Training passes JAX's NumPy as ``xp``.
     """
 
     def convolve(name: str, inputs: Any, dilation: int) -> Any:

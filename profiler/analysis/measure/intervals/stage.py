@@ -12,13 +12,13 @@ from profiler.analysis.terms import WINDOW_S, Episode, UsualBeat, WarningKind, W
 
 
 class IntervalMeter:
-    """Averages the beats of each window, and measures the average when the window closes."""
+    """Measures PR, QRS and QT once a minute, on the average of that minute's normal beats."""
 
     def __init__(self, leads: int, spans: Structs, fibrillation: Structs) -> None:
         """Start with empty averages, and with views of two arrays that earlier stages update.
 
-        ``spans`` are the recent spans of signal quality, and ``fibrillation`` is the latch of the
-        atrial fibrillation warning.
+        ``spans`` are the recent stretches with their signal quality, and ``fibrillation`` says
+        whether the atrial fibrillation warning is active, and since when.
         """
         self._averager, self._spans, self._fibrillation = Averager(leads), spans, fibrillation
         self._fibrillated_until_s = np.zeros(OPEN_WINDOWS)
@@ -28,9 +28,9 @@ class IntervalMeter:
     def push(
         self, step: Step, classified: Structs, windows: list[Window], episodes: list[Episode]
     ) -> list[UsualBeat | None]:
-        """Average a step's beats, and return the measured usual beat of each window that it closed.
+        """Average the new normal beats, and return each finished minute's measured average beat.
 
-        A window with too few beats to average has None.
+        ``windows`` are the finished minutes. One with too few beats to average has None.
         """
         if len(classified):
             self._averager.push(classified, self._spans, step.trace, step.fs)

@@ -11,10 +11,11 @@ _STRAY_VOTES, _STRAY_REACH = 3, 3 * REACH // 2
 
 @subroutine
 def joins_block(beat: Struct, memory: Struct) -> bool:
-    """Whether a beat may join the current block: it has the block's leads, and little noise.
+    """Whether a beat may join the block of 20 that is next compared with the long-term beats.
 
-    A block keeps to one set of leads, since forms in different sets cannot be compared. If that set
-    stays unusable, the block starts again with the leads that are left.
+    It must have the block's leads, and little noise. A block keeps to one set of leads, since QRS
+    forms in different sets cannot be compared. If that set stays unusable, the block starts again
+    with the leads that are left.
     """
     block, usable, noise, power = memory.block, 0, 0.0, 0.0
     for lead in range(memory.hashed):
@@ -34,7 +35,10 @@ def joins_block(beat: Struct, memory: Struct) -> bool:
 
 @subroutine
 def median_signature(block: Struct, order: int) -> int:
-    """Return a block's median signature in hash ``order``, over its on-time beats if it has any."""
+    """Return the median of QRS shape hash number ``order`` over a block of 20 beats.
+
+    It stands for the block's usual QRS form. Only on-time beats count, if there are any.
+    """
     timely = 0
     for i in range(BLOCK_BEATS):
         timely += block.is_timely[i]
@@ -52,7 +56,7 @@ def median_signature(block: Struct, order: int) -> int:
 
 @subroutine
 def beats_in_tails(block: Struct) -> int:
-    """Count a block's beats that look ectopic: abruptly early, or far from the block's bell."""
+    """Count the beats in a block of 20 that look ectopic: abruptly early, or odd in QRS shape."""
     tails = 0
     for i in range(BLOCK_BEATS):
         votes = 0
@@ -64,7 +68,11 @@ def beats_in_tails(block: Struct) -> int:
 
 @subroutine
 def report(block: Struct, change: int, since_r: int) -> None:
-    """Record a ``Change`` from the baseline and the sample where it began, unless it is known."""
+    """Record that the beats have changed from the patient's long-term ones, at sample ``since_r``.
+
+    This leads to a ``profile_change`` warning. If the same ``Change`` is already recorded, it keeps
+    its start.
+    """
     if block.change != change:
         block.change, block.changed_r = change, since_r
 

@@ -27,7 +27,11 @@ _MOST_DISTURBED = 2  # beats left out of a block. With more, its tails are proba
 
 @subroutine
 def count_beat(beat: Struct, r: int, memory: Struct) -> None:
-    """Add the beat at sample ``r`` to the current block, and judge the block once it is full."""
+    """Add the beat at sample ``r`` to a block of 20, which is checked for change once it is full.
+
+    The check compares the block with the patient's long-term beats, for a new QRS form or more
+    ectopy.
+    """
     block, baseline = memory.block, memory.baseline
     if not (baseline.is_new_form or baseline.is_more_ectopy):
         for i in range(beat.signature - REACH, beat.signature + REACH + 1):
@@ -55,7 +59,10 @@ def count_beat(beat: Struct, r: int, memory: Struct) -> None:
 
 @subroutine
 def _close_block(memory: Struct) -> None:
-    """Judge a full block against the baseline, and update the baseline's typical beat."""
+    """Check a full block of 20 beats for a new QRS form or more ectopy than the patient's usual.
+
+    This also updates the long-term average of the patient's normal beat.
+    """
     block, baseline = memory.block, memory.baseline
     for order in range(FORM_HASHES):
         block.bell[order] = median_signature(block, order)
@@ -92,7 +99,10 @@ def _fade(memory: Struct) -> None:
 
 
 def accept(memories: NDArray[np.void]) -> None:
-    """Make the patient's present beats the baseline, and forget all that came before."""
+    """Make the patient's present beats the long-term reference, when a clinician accepts a change.
+
+    All that came before is forgotten.
+    """
     memory = memories[0]
     baseline, forms, shares = (
         memory["baseline"],
@@ -119,7 +129,7 @@ def accept(memories: NDArray[np.void]) -> None:
 
 @subroutine
 def knows_a_form(memory: Struct) -> bool:
-    """Whether the baseline has seen enough beats for a new QRS form to be noticed."""
+    """Whether enough of the patient's beats are on record for a new QRS form to be noticed."""
     is_known = False
     for index in range(len(memory.baseline_forms)):
         is_known |= memory.baseline_forms[index].blocks >= KNOWN_BLOCKS

@@ -17,9 +17,9 @@ HALVING_BLOCKS = 15_000  # the counts halve after this many blocks: about three 
 
 @subroutine
 def judge_form(memory: Struct) -> None:
-    """Compare a full block's QRS form with the baseline, and report or clear a new form.
+    """Report or clear a new QRS form, by comparing the latest 20 beats with the patient's history.
 
-    A familiar form is counted in the baseline. A new one is not counted while it lasts, or it would
+    A familiar form is added to that history. A new one is not added while it lasts, or it would
     soon look familiar.
     """
     block, baseline, forms = memory.block, memory.baseline, _forms_for(memory)
@@ -49,9 +49,9 @@ def judge_form(memory: Struct) -> None:
 
 @subroutine
 def _forms_for(memory: Struct) -> Struct:
-    """Return the baseline's form counters for the current block's set of leads.
+    """Return the long-term histograms of the patient's QRS forms, for the leads now in use.
 
-    Two sets are kept, and a new one takes the place of the rarer.
+    Histograms are kept for two sets of leads, and a new set takes the place of the rarer.
     """
     leads = 0
     for lead in range(memory.hashed):

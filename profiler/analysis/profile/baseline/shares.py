@@ -18,9 +18,10 @@ FIRST_SHARES = 30  # blocks needed before shares are judged: with their delay, a
 
 @subroutine
 def judge_share(tail_beats: int, memory: Struct) -> None:
-    """Take in a block's count of tail beats, and report or clear a rise in ectopy.
+    """Report or clear a rise in ectopy over the patient's usual share of it.
 
-    Shares join the baseline only after a delay, so that a rise is seen before it becomes usual.
+    ``tail_beats`` is how many of the latest block of 20 beats looked ectopic. A share joins the
+    long-term record only after a delay, so that a rise is seen before it becomes usual.
     """
     block, baseline, shares = memory.block, memory.baseline, memory.baseline_shares
     push(baseline.tail_beats, tail_beats)
@@ -47,7 +48,10 @@ def judge_share(tail_beats: int, memory: Struct) -> None:
 
 @subroutine
 def _trimmed_share(tail_beats: Struct) -> float:
-    """Return the share of beats that are in the tails, without the blocks that have the most."""
+    """Return the share of beats that look ectopic, from their count in each block of 20 beats.
+
+    The blocks that have the most are left out, so that one burst does not count as a change.
+    """
     total = 0
     for i in range(len(tail_beats)):
         fuller = 0
@@ -59,7 +63,10 @@ def _trimmed_share(tail_beats: Struct) -> float:
 
 @subroutine
 def _usual_shares(by_percent: Struct) -> tuple[int, float, float]:
-    """Return the count, the mean and the 90th percentile of a histogram of shares by percent."""
+    """Return the count, mean and 90th percentile of the patient's past shares of ectopic beats.
+
+    ``by_percent`` is their histogram, with a bin for each percent.
+    """
     counted = total = below = high = 0
     for percent in range(len(by_percent)):
         counted += by_percent[percent]

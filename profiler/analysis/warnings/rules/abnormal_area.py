@@ -15,7 +15,10 @@ _HOLD_S = 30.0
 
 @subroutine
 def on_span(latch: Struct, span: Struct, context: Context) -> None:
-    """Raise the warning once the area has been high for 30 s, and clear it when it stays low."""
+    """Raise the warning once the share of abnormal beats has been high for 30 s.
+
+    It is cleared when that share stays low.
+    """
     state, threshold = context.memory.abnormal_area, context.limits.abnormal_area
     area = context.memory.vitals.abnormal_area
     if not area >= threshold:

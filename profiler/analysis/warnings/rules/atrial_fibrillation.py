@@ -60,7 +60,7 @@ STATE = np.dtype(
 
 @subroutine
 def on_classified(latch: Struct, beat: Struct, context: Context) -> None:
-    """Add a conducted beat to the evidence of fibrillation, and raise or clear the warning."""
+    """Weigh a conducted beat as evidence of atrial fibrillation, and raise or clear the warning."""
     if not beat.conducted_interval_s:
         return
     state = context.memory.atrial_fibrillation
@@ -98,7 +98,10 @@ def on_classified(latch: Struct, beat: Struct, context: Context) -> None:
 
 @subroutine
 def on_span(latch: Struct, span: Struct, context: Context) -> None:
-    """Count an active warning's time in its window, and clear it if no interval comes for long."""
+    """Add the time under an atrial fibrillation warning to the current minute's total.
+
+    The warning is cleared if no usable RR interval has come for a minute.
+    """
     state = context.memory.atrial_fibrillation
     if latch.active:
         start_s = state.tallied_until_s or span.start_s
@@ -111,7 +114,10 @@ def on_span(latch: Struct, span: Struct, context: Context) -> None:
 
 @subroutine
 def describe_rhythm(state: Struct, count: int, features: Floats) -> None:
-    """Fill in the network's ``FEATURES`` from the newest ``count`` intervals and their P waves."""
+    """Fill in the atrial fibrillation network's inputs from the newest RR intervals and P waves.
+
+    ``count`` is how many intervals to use.
+    """
     out, mean_s = named(features, FEATURES), _mean(state.intervals_s, count)
     out.interval = math.log(mean_s)
     _describe_intervals(state.intervals_s, count, mean_s, out)

@@ -14,9 +14,10 @@ STATE = np.dtype([("change", "u1")])
 
 @subroutine
 def on_classified(latch: Struct, beat: Struct, context: Context) -> None:
-    """Raise or clear the warning according to the change from the baseline that a beat carries.
+    """Raise or clear the warning that recent beats differ from the patient's long-term ones.
 
-    A change of another sort ends this warning, and the next beat raises a new one.
+    ``beat.change`` says how they differ: by a new QRS form, or by more ectopy. A change of another
+    sort ends this warning, and the next beat raises a new one.
     """
     state = context.memory.profile_change
     if latch.active and not latch.inherited and beat.change != state.change:

@@ -10,7 +10,10 @@ _GRACE_S = 1.5  # lets asystole or fibrillation explain a silence first
 
 @subroutine
 def on_span(latch: Struct, span: Struct, context: Context) -> None:
-    """Raise or clear the warning, unless suspected fibrillation may yet explain the signal."""
+    """Raise or clear the warning that the signal is unusable, or has no beats for no known cause.
+
+    Nothing is decided while ventricular fibrillation is suspected, since that may yet explain it.
+    """
     if is_fibrillation_pending(context.memory):
         return
     coverage, limits = context.memory.coverage, context.limits

@@ -39,9 +39,10 @@ STATE = np.dtype(
 
 @subroutine
 def _suspected_gain(shift: Struct, lead: int, slope: float, elapsed_s: float) -> float:
-    """Return the factor by which a wrong or raised gain may magnify a lead's ST wander.
+    """Return the factor by which to raise a lead's ST threshold, because its gain looks too high.
 
-    It is at least 1. This also updates the lead's usual QRS slope.
+    A QRS that is very steep, or much steeper than usual, suggests a gain that would magnify ST
+    wander too. The factor is at least 1. This also updates the lead's usual QRS slope.
     """
     usual = shift.usual_slope[lead] or slope
     shift.usual_slope[lead] = usual + (slope - usual) * min(1.0, elapsed_s / _USUAL_QRS_S)
@@ -53,7 +54,8 @@ def _suspected_gain(shift: Struct, lead: int, slope: float, elapsed_s: float) ->
 def on_span(latch: Struct, span: Struct, context: Context) -> None:
     """Raise the warning for a lasting ST shift, and clear it once the shift has gone.
 
-    The shift must reach the threshold, or pass a steady lead's nearer edge soon after it began.
+    The shift must reach the threshold. In a lead whose ST level is quiet and steady, a somewhat
+    smaller shift is enough if it is reached soon after the onset.
     """
     memory, limits, now_s = context.memory, context.limits, span.now_s
     shift, deviations_uv, needed_s = memory.st_shift, memory.st_deviations_uv, limits.st_shift_s

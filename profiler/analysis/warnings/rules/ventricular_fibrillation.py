@@ -10,7 +10,10 @@ HOLD_S = 15.0  # flutter returns in bursts, and chest compressions hide fibrilla
 
 @subroutine
 def on_span(latch: Struct, span: Struct, context: Context) -> None:
-    """Raise the warning on strong and lasting evidence. Weaker evidence keeps it active."""
+    """Raise the ventricular fibrillation warning on strong and lasting evidence.
+
+    Weaker evidence keeps it active.
+    """
     evidence, chance = context.memory.fibrillation, span.fibrillation_chance
     is_convincing = evidence.odds >= evidence.needed_odds and chance > 0.5
     has_lasted = span.now_s - evidence.onset_s >= context.limits.ventricular_fibrillation_s

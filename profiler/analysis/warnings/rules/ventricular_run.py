@@ -23,9 +23,9 @@ _RECENT_S = 3.0  # two ventricular intervals, and the wait for a classification
 
 @subroutine
 def on_classified(latch: Struct, beat: Struct, context: Context) -> None:
-    """Extend or end the run with a beat, and raise the warning if it is long and fast enough.
+    """Extend or end a run of ventricular beats, and raise the warning if it is long and fast.
 
-    Ventricular waves that the detector missed are looked for in the trace, and count too.
+    Ventricular waves that the detector missed are looked for in the signal, and count too.
     """
     run, beats = context.memory.ventricular_run, context.limits.ventricular_run_beats
     if beat.after_gap or beat.is_in_noise:
@@ -75,7 +75,7 @@ def _ends_in(run: Struct, ventricular_beats: int) -> bool:
 
 @subroutine
 def on_span(latch: Struct, span: Struct, context: Context) -> None:
-    """Break the run at unusable signal, and clear the warning some time after the last run."""
+    """End a ventricular run at unusable signal, and clear the warning a while after the last."""
     run = context.memory.ventricular_run
     if not span.is_usable:
         run.length = 0
