@@ -48,7 +48,7 @@ PastWork = dict[str, SideChanges]
 
 
 class Delivery(msgspec.Struct, frozen=True):
-    """A chunk, together with the patient that it is for and the sender's conditions."""
+    """A chunk to ingest, with its patient and any scheme or ward that the sender requires."""
 
     patient: str
     chunk: Chunk
@@ -126,7 +126,7 @@ class Patient:
         return filing.finish(receipt.encode(update, filing.model_set)), update
 
     def forget_rare_parts(self) -> None:
-        """Free the memory of the stored parts that no chunk which passes ``is_next`` uses."""
+        """Shrink a cached patient, by dropping stored data that an in-order chunk never needs."""
         self._stored.parts |= _ONLY_AFTER_A_READ
 
     def _plan(self, was: Stream, chunk: Chunk, receipt: Receipt, now: float) -> Plan | _Taken:
@@ -158,10 +158,10 @@ class Patient:
         return ChunkChanges(plan.stream, has_samples, model_versions(scheme), beside, present)
 
     def _with_reading(self, changes: ChunkChanges) -> ChunkChanges:
-        """Return the changes with the rhythm reading of the short record that the chunk ends.
+        """Return the changes, with the rhythm found in the short record that the chunk ends.
 
-        A live stream that began meanwhile may have made the rest of the record past data, so the
-        record's ECG is gathered from both the present's and the past's keys.
+        A live stream that began meanwhile may have made the rest of the record past data. So the
+        record's ECG is gathered from both the current stream's keys and those of past data.
         """
         stream, parts = changes.stream, self._stored.parts
         warned = self._stored.ledger.kinds_in(stream.number)
@@ -226,9 +226,10 @@ class Patient:
     def _analyse_beside(
         self, plan: Plan, scheme: Scheme, now: float, past_work: PastWork
     ) -> SideChanges | None:
-        """Run the plan's side task and stop the side analyses that are due, or else return None.
+        """Analyse the samples that are outside the current stream, such as a backlog's.
 
-        The result is cached in ``past_work``, so that the samples are not analysed again if a live
+        Other such analyses are stopped if they are due. With nothing to do, the result is None. The
+        result is cached in ``past_work``, so that the samples are not analysed again if a live
         chunk commits first.
         """
         stored, chart, stream, task = self._stored, self._chart, plan.stream, plan.task

@@ -95,7 +95,7 @@ class Update:
     """The JSON that a ``Client`` received, with any members that only a newer server knows."""
 
     def note_reading(self, reading: Reading) -> None:
-        """Set ``rhythm``, ``heart_rate_bpm`` and ``seen`` from the reading of a short record."""
+        """Copy a short record's rhythm result into ``rhythm``, ``heart_rate_bpm`` and ``seen``."""
         self.rhythm, self.heart_rate_bpm = Rhythm(reading.rhythm), reading.heart_rate_bpm
         self.seen = list(reading.seen)
 

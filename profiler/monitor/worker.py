@@ -113,7 +113,10 @@ class Worker:
         return count
 
     def take_shards_with_events(self) -> set[int]:
-        """Return the shards to whose outbox an event was committed since the last call."""
+        """Return the shards (groups of patients) with new warning events since the last call.
+
+        The server then copies their events to the feed.
+        """
         with self._lock:
             shards, self._shards_with_events = self._shards_with_events, set()
         return shards

@@ -24,7 +24,7 @@ class Beat(Reply, Classified):
 
 
 class Intervals(Reply):
-    """The intervals of the usual beat, in milliseconds. One that was not measured is null."""
+    """The PR, QRS and QT intervals of the average normal beat, in ms. Null if not measured."""
 
     pr: float | None
     qrs: float | None

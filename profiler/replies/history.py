@@ -69,20 +69,23 @@ class StoredWindow(Window):
 
 
 class Range(Reply):
-    """The lowest and highest value among an hour's windows."""
+    """The lowest and highest of an hour's one-minute values."""
 
     min: float
     max: float
 
 
 class Rates(Range):
-    """The lowest, highest and mean heart rate among an hour's windows."""
+    """The lowest, highest and mean of an hour's one-minute heart rates."""
 
     mean: float
 
 
 class Hour(Reply):
-    """The totals of one hour of the clock, or of an undated stream. Extremes are of its windows."""
+    """The totals of one hour of the clock, or of an undated stream.
+
+    Lowest and highest values are among the hour's one-minute measurements.
+    """
 
     start_at: ClockTime
     stream_number: int | None
@@ -161,7 +164,7 @@ class StoredReading(Reading, WithStrip):
 
 
 class Windows(Reply):
-    """A patient's windows, oldest first."""
+    """A patient's measurements for each minute, oldest first."""
 
     windows: list[StoredWindow]
 

@@ -17,14 +17,14 @@ from profiler.replies.history import Reading
 
 
 class Extremes(Reply):
-    """The lowest and highest value in the report's span."""
+    """The lowest and highest value of a measurement in the period that the report covers."""
 
     min: float | None
     max: float | None
 
 
 class HeartRates(Extremes):
-    """The lowest, highest and mean heart rate. The extremes are of 8 intervals in a row."""
+    """The lowest, highest and mean heart rate. The first two are over 8 RR intervals in a row."""
 
     mean: float | None
 
@@ -55,7 +55,11 @@ class Fibrillation(Reply):
 
 
 class ProfileComparison(Reply):
-    """The span's abnormal area, the patient's usual one, and the count of profile changes."""
+    """How the share of ectopic beats in the report's period compares with the patient's usual.
+
+    `abnormal_area` is that share, and `baseline_area` its long-term value. `changes` counts the
+    `profile_change` warnings.
+    """
 
     abnormal_area: float | None
     baseline_area: float | None
@@ -85,7 +89,7 @@ class BeatFigures(Reply):
 
 
 class Report(BeatFigures):
-    """The Holter and event report of a span. A figure that could not be measured is null."""
+    """The Holter and event report of a period. A figure that could not be measured is null."""
 
     patient: str
     start_at: ClockTime

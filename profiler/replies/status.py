@@ -32,9 +32,10 @@ class Stream(Reply):
 
 
 class OpenKind(WarningBase):
-    """A patient's open warnings of one kind, either live or recorded, as one item.
+    """A summary of a patient's warnings of one kind that still need attention.
 
-    The members other than `count` and `active` describe the latest of these warnings.
+    Live warnings, and those found in recorded data, have separate summaries. The members other than
+    `count` and `active` describe the latest of these warnings.
     """
 
     count: int
@@ -104,7 +105,11 @@ class Patient(Reply):
 
 
 class TypicalBeat(Reply):
-    """The mean beat of one part of the profile curve. Seconds count from the middle of its QRS."""
+    """The mean waveform of one kind of a patient's beats. Seconds count from mid-QRS.
+
+    `part` is `bell` for the normal beat, `hump` for another shape, `early` for premature beats, and
+    `baseline` for the long-term normal beat.
+    """
 
     part: Annotated[str, OneOf(Literal["bell", "hump", "early", "baseline"])]
     bin: Annotated[int, About("Where on the curve such beats fall.")]
@@ -116,7 +121,11 @@ class TypicalBeat(Reply):
 
 
 class Curve(Reply):
-    """A patient's profile curve, with its baseline and the typical beats of its parts."""
+    """A patient's profile curve: the histogram of their recent beats' signatures.
+
+    It comes with the long-term histogram as a baseline, and the mean waveform of each common kind
+    of beat.
+    """
 
     counts: list[int]
     normal_bins: Annotated[tuple[int, int] | None, About("The bell's first and last.")]

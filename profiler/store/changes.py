@@ -18,7 +18,10 @@ from profiler.ward.streams import Liveness, SideAnalysis, Stream
 
 
 class Setup(NamedTuple):
-    """The scheme, leads and calibration of a profile. Counts from different ones cannot mix."""
+    """The hashing scheme, leads and calibration with which a patient's profile is learned.
+
+    Beats that were counted under different setups cannot be mixed in one profile.
+    """
 
     scheme: Scheme
     leads: list[str]
@@ -26,7 +29,10 @@ class Setup(NamedTuple):
 
 
 class Stop(NamedTuple):
-    """The point at which an analysis ends. The warnings that are active there end unobserved."""
+    """The second of a stream at which its analysis ends.
+
+    The warnings that are active there end as "unobserved", since no recovery was seen.
+    """
 
     at_s: float
     held_until_s: dict[str, float]
@@ -36,7 +42,7 @@ class Stop(NamedTuple):
 
 
 class Measured(NamedTuple):
-    """What the report needs of one window, besides the window's own figures."""
+    """What the Holter report needs of one minute of ECG, besides that minute's own figures."""
 
     totals: Totals | None
     usual_beat: UsualBeat | None
@@ -109,7 +115,11 @@ class PresentChanges(msgspec.Struct, frozen=True):
 
 
 class SideChanges(NamedTuple):
-    """What the side analyses found during a chunk, and the state that they need stored."""
+    """What a chunk's side analyses found, and the state that they need stored.
+
+    A side analysis handles ECG outside the patient's current stream, such as a backlog or a second
+    device's signal.
+    """
 
     results: list[Results]
     notices: list[str]

@@ -15,7 +15,10 @@ _LEAST_BEATS = 4  # a template that was made from fewer beats is mostly noise
 
 
 def curve_of(chart: Chart, counts: bytes | None) -> Curve:
-    """Return a patient's curve from its stored counters, with no baseline or typical beats yet."""
+    """Decode a patient's profile curve, the histogram of recent beats' signatures, for drawing.
+
+    The long-term baseline and the typical beats are left empty, for ``with_typical_beats`` to add.
+    """
     counters = np.frombuffer(counts, "<u2", BINS).tolist() if counts else [0] * BINS
     return Curve(
         counts=counters, normal_bins=chart.profile.normal_bins, baseline=None, typical_beats=[]
@@ -46,7 +49,12 @@ def with_typical_beats(chart: Chart, curve: Curve, profile: bytes | None) -> Cur
 
 
 def _typical_beats(chart: Chart, arrays: dict[str, Any]) -> list[TypicalBeat]:
-    """Return the mean beat of the bell, then those of the humps and early beats, largest first."""
+    """Return the mean waveform of each of a patient's common kinds of beat, for display.
+
+    The normal beat, labelled "bell", comes first. Each other shape ("hump") and the premature beats
+    of normal shape ("early") follow, most frequent first, and rare ones are left out. ``arrays`` is
+    the unpacked profile.
+    """
     [patient], known = arrays["beats.patient"], arrays["beats.morphologies"]
     templates, shares = arrays["beats.templates"], known["share"] / (known["share"].sum() or 1.0)
     normal = patient["normal"]
@@ -73,14 +81,18 @@ def _typical_beats(chart: Chart, arrays: dict[str, Any]) -> list[TypicalBeat]:
 
 
 def _are_alike(one: Any, other: Any) -> bool:
-    """Return whether two templates have nearly the same shape, by their cosine similarity."""
+    """Return whether two mean beats have nearly the same shape, by their cosine similarity."""
     return bool((one * other).sum() > _TWIN_LIKENESS * np.sqrt((one**2).sum() * (other**2).sum()))
 
 
 def _typical(
     chart: Chart, arrays: dict[str, Any], part: str, waves: Any, at_bin: Any, share: Any
 ) -> TypicalBeat:
-    """Describe one template as a typical beat. ``waves`` has a row for each hashed lead."""
+    """Build the API's description of one mean beat, whose ``waves`` has a row for each lead used.
+
+    ``part`` labels the kind of beat, ``at_bin`` is where such beats fall in the histogram of
+    signatures, and ``share`` is their share of the recent beats.
+    """
     leads = [chart.profile.leads[source] for source in arrays["beats.leads"]["source"]]
     return {
         "part": part,

@@ -66,9 +66,10 @@ class Feed:
         self._kept_events = kept_events
 
     def collect(self, shards: Iterable[int] = range(SHARDS)) -> None:
-        """Copy the new events in these shards' outboxes to the feed.
+        """Copy new warning events to the one feed that clients read.
 
-        A ``StoreError`` is not raised: whatever could not be copied waits for the next call.
+        A commit leaves its events in the outbox of its shard, which is a group of patients. A
+        ``StoreError`` is not raised: whatever could not be copied waits for the next call.
         """
         waiting = list(shards)
         with suppress(StoreError):

@@ -18,7 +18,10 @@ _ID = re.compile(r"\w(?:[\w .@+=(),-]*[\w.)-])?")
 
 
 class Part(StrEnum):
-    """The last part of a key's name, which says what it holds. docs/storage.md has each format."""
+    """The kinds of data stored for a patient, each named by the suffix of its Redis key.
+
+    docs/storage.md has each format.
+    """
 
     WARD = "ward"
     PROGRESS = "progress"
@@ -61,9 +64,9 @@ class Part(StrEnum):
 
 
 class HistoryKeys(NamedTuple):
-    """The lists in which an analysis's findings are stored.
+    """The Redis lists in which an analysis's findings are stored.
 
-    The current stream's analysis uses ``PRESENT``, and all side analyses use ``PAST``.
+    The current stream's analysis uses ``PRESENT``. All others, such as a backlog's, use ``PAST``.
     """
 
     signal: Part

@@ -34,10 +34,10 @@ Ownership = Callable[[StoredWarning], bool]
 
 
 def is_of_present(warning: StoredWarning, current: Stream | None) -> bool:
-    """Whether a warning belongs to the current stream's analysis, and not to a side analysis.
+    """Whether a warning was raised by the analysis of the patient's current stream.
 
-    A live stream's late chunks raise warnings with its number too. Those are ``recorded``, and
-    belong to a side analysis.
+    The stream's number is not enough to tell. Late chunks that fill a live stream's gaps are
+    analysed separately, and their warnings have the same number but are ``recorded``.
     """
     if current is None:
         return False
@@ -45,12 +45,15 @@ def is_of_present(warning: StoredWarning, current: Stream | None) -> bool:
 
 
 def of_present(current: Stream | None) -> Ownership:
-    """Return a test for the warnings of the current stream's analysis."""
+    """Return a predicate that picks the warnings raised by the current stream's analysis."""
     return lambda warning: is_of_present(warning, current)
 
 
 def of_side(stream_number: int, current: Stream | None) -> Ownership:
-    """Return a test for the warnings of this stream's side analysis."""
+    """Return a predicate that picks a stream's warnings from outside the current analysis.
+
+    Those come from a separate analysis of past data, or of a second device.
+    """
     return lambda it: it.stream_number == stream_number and not is_of_present(it, current)
 
 
@@ -84,7 +87,7 @@ class Ledger:
         return list(self.active(of_present(current))) if self.has_changed else chart.alarms.active
 
     def kinds_in(self, stream_number: int) -> set[str]:
-        """Return the kinds of the ledger's warnings that were raised in this stream."""
+        """Return the kinds of warning raised in this stream, among those active or with a strip."""
         return {w.kind.value for w in self.warnings.values() if w.stream_number == stream_number}
 
     def add(self, commit: Commit, warning: StoredWarning, now: float) -> None:

@@ -72,7 +72,7 @@ class naming_damage:  # noqa: N801 (named like contextlib.suppress)
 
 @dataclass(slots=True)
 class StoredPatient:
-    """A patient as read from the store: their chart, their ledger of warnings and other parts.
+    """A patient as read from the store: their chart (present state), warnings and other data.
 
     ``parts`` has only the parts that were asked for, still encoded.
     """
@@ -97,14 +97,14 @@ class StoredPatient:
 
     @classmethod
     def read(cls, store: Store, patient: str, parts: Sequence[Part] = ()) -> Self:
-        """Read a patient's chart, ledger and these parts. An unknown patient comes back blank."""
+        """Read a patient's chart, warnings and these parts. An unknown one comes back blank."""
         return cls.decode(patient, parts, cls.request(patient, parts).read(store))
 
     @staticmethod
     def request(
         patient: str, parts: Sequence[Part], newest: Mapping[Part, int] | None = None
     ) -> Commands:
-        """Build the commands that read a patient's chart, ledger and these parts, for ``decode``.
+        """Build the commands that read a patient's chart, warnings and these parts, for ``decode``.
 
         For a list that is in ``newest``, only that many of its newest entries are read.
         """
@@ -196,24 +196,30 @@ class StoredPatient:
         return next((it for it in analyses if it.position.number == stream_number), None)
 
     def side_states(self) -> dict[int, SideState]:
-        """Return each side analysis's packed state, by stream number. Needs ``Part.SIDE``.
+        """Return the saved arrays from which to resume each side analysis, by stream number.
 
-        An imported patient has none, even if their chart lists side analyses.
+        A side analysis handles ECG outside the patient's current stream, such as a backlog or a
+        second device's signal. ``Part.SIDE`` must have been read. An imported patient has no saved
+        arrays, even if their chart lists such analyses.
         """
         with naming_damage(self.chart.patient):
             return {it.stream_number: it for it in map(SideState.decode, self.parts[Part.SIDE])}
 
     def begin(self) -> PatientCommit:
-        """Start a commit on this revision. If it fails, the patient must be read again."""
+        """Start a commit that applies only if the stored patient has not changed meanwhile.
+
+        If it fails, the patient must be read again.
+        """
         commit = PatientCommit(self.chart.patient, self.revision, self.parts)
         self.revision = commit.revision
         return commit
 
     def save_chart(self, commit: Commit) -> None:
-        """Add the chart to the commit, or only its progress if nothing else in it has changed.
+        """Add a write of the patient's chart to the commit.
 
-        This also updates the chart's summary of the warnings, and the patient's score in
-        ``Part.WATCH``.
+        If only the fields that every chunk changes are new, such as the heart rate, only those are
+        written. This also updates the chart's summary of the warnings, and the time in
+        ``Part.WATCH`` from which the patient may need attention.
         """
         chart = self.chart
         if self.ledger.has_changed:

@@ -79,7 +79,7 @@ class Profiles:
         return list(found.values())
 
     def drawings(self, charts: Sequence[Chart]) -> list[status.Curve]:
-        """Return each patient's profile curve, with its baseline and typical beats.
+        """Return each patient's histogram of beat signatures, with its baseline and mean beats.
 
         Whatever cannot be read of a patient's curve is left empty.
         """
@@ -99,11 +99,11 @@ class Profiles:
         return found
 
     def drawing(self, patient: str) -> status.Curve:
-        """Return one patient's profile curve, with its baseline and typical beats."""
+        """Return a patient's histogram of beat signatures, its baseline and mean beats, to draw."""
         return self.drawings([self.chart(patient)])[0]
 
     def curve(self, patient: str) -> Curve:
-        """Return only the counters of a patient's profile curve, and the bins of its bell."""
+        """Return a patient's histogram of beat signatures, and the range of its normal bins."""
         drawing = self.drawing(patient)
         return Curve(drawing["counts"], drawing["normal_bins"])
 

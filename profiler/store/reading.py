@@ -184,7 +184,10 @@ def warning_json(
 
 
 def reading_json(reading: StoredRhythm, model_sets: list[dict[str, str]]) -> history.Reading:
-    """Return the rhythm that a short record was read as. ``model_sets`` is the chart's."""
+    """Return the rhythm found in a short record, as the API gives it.
+
+    ``model_sets`` is the chart's list of model versions, into which ``reading`` has an index.
+    """
     return from_attributes(
         history.Reading,
         reading,
@@ -309,7 +312,10 @@ def signal(stored: StoredPatient, last_s: float) -> history.Signal:
 
 
 def _present_and_past(stored: StoredPatient, parts: tuple[Part, ...]) -> list[bytes]:
-    """Return a history's entries from both of its lists. ``parts[0]`` is not one of those."""
+    """Return a history's stored entries: both the current stream's and those of past data.
+
+    ``parts[1:]`` names their lists. ``parts[0]`` is skipped.
+    """
     return [entry for part in parts[1:] for entry in stored.parts[part]]
 
 

@@ -73,9 +73,10 @@ def watched_charts(store: Store, now: float) -> tuple[list[Chart], list[StoreErr
 
 
 def complete_watch_lists(store: Store) -> None:
-    """Add the patients that an earlier release stored to their shards' watch lists.
+    """Add patients that an earlier release stored to the index of who may need attention.
 
-    Until a shard's list is complete, each paging scrape has to read every chart in that shard.
+    Each shard, or group of patients, has one such watch list. Until a shard's list is complete,
+    each paging scrape has to read every chart in that shard.
     """
     shards = [_keys(shard) for shard in range(SHARDS)]
     replies = store.run_many(_IS_WATCHED, shards)

@@ -10,10 +10,10 @@ _GONE = b""
 
 
 class PatientCommit(Commit):
-    """Changes a patient's lists and strips both in the store and in ``parts``.
+    """A commit that also makes its changes to lists and strips in ``parts``, the copy in memory.
 
-    A part that was not read is changed only in the store. A patient who began blank has every
-    part in memory, and so can be reported on without any store.
+    A part that was not read is changed only in the store. A patient who began blank has every part
+    in memory, and so can be reported on without any store.
     """
 
     def __init__(self, patient: str, base_revision: bytes, parts: dict[Part, Any]) -> None:

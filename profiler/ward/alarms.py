@@ -13,7 +13,10 @@ RECENT_WARNING_S = 600
 
 @dataclass
 class OpenKind:
-    """A patient's open warnings of one kind, either the live or the recorded ones, as one item."""
+    """A summary of a patient's warnings of one kind that still need attention.
+
+    Live warnings, and those found in recorded data, have separate summaries.
+    """
 
     kind: str
     recorded: bool

@@ -40,7 +40,10 @@ class Pace:
 
     @classmethod
     def first(cls, chunk_s: float, now: float) -> Self:
-        """Return the pace after a stream's first chunk. Only a very long one counts as rushing."""
+        """Start tracking a stream's arrival rate from its first chunk, of ``chunk_s`` seconds.
+
+        Only a very long first chunk marks the stream as arriving faster than real time.
+        """
         is_long = chunk_s > LONGEST_LIVE_CHUNK_S
         return cls(now, chunk_s, waits=0 if is_long else 1, is_rushing=is_long, has_rushed=is_long)
 

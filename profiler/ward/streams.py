@@ -82,7 +82,7 @@ class Stream:
 
 
 class Liveness(StrEnum):
-    """Whether a side analysis treats its samples as past data, as live, or as still in doubt."""
+    """Whether ECG from outside the current stream is treated as past data, live, or in doubt."""
 
     PAST = "past"
     UNSURE = "unsure"
@@ -92,7 +92,10 @@ class Liveness(StrEnum):
 
 @dataclass
 class SideAnalysis:
-    """The position and status of an analysis that runs beside the current stream's."""
+    """The position and status of an analysis that runs beside that of the current stream.
+
+    It handles other ECG of the same patient, such as a backlog or a second device's signal.
+    """
 
     position: Stream
     """A copy of the stream, whose ``origin`` and ``offset`` bound what has been analysed."""

@@ -64,7 +64,7 @@ class Concern(NamedTuple):
 
     @property
     def gravity(self) -> int:
-        """The place of the kind in the catalogue, gravest first. No kind comes after them all."""
+        """The rank of this concern's kind of warning, where lower is graver. No kind ranks last."""
         return GRAVITY[self.kind] if self.kind else len(GRAVITY)
 
     @property
@@ -119,6 +119,7 @@ def calm_until(chart: Chart) -> float:
     """Return the time from which a patient may need a person if no more chunks come.
 
     It is 0 for a patient with a warning or a fault, and infinite if no device is expected to send.
+    It is stored in an index, so that the scrape for alerts reads only the patients who are due.
     """
     if chart.alarms.open_kinds or chart.live_warnings or chart.fault:
         return 0.0
@@ -153,6 +154,6 @@ def _monitoring_concerns(chart: Chart, now: float) -> Iterator[Concern]:
 
 
 def _stays_the_headline(attended: Concern, first: Concern) -> bool:
-    """Whether an attended emergency goes before the concern that ranks first."""
+    """Whether an acknowledged emergency that goes on is shown before the top-ranked concern."""
     is_graver_kind = attended.gravity < first.gravity
     return is_graver_kind or (first.is_past and attended.kind in ARRESTS)

@@ -113,9 +113,10 @@ class Present:
     def _take_over(
         self, side: SideAnalysis, stream: Stream, scheme: Scheme, notices: list[str]
     ) -> Results:
-        """Make a side analysis the current one, so that an episode in progress is not missed.
+        """Promote a stream's separate analysis, ``side``, as that stream becomes the current one.
 
-        If its stored state cannot be used, its warnings end and no analysis is left running.
+        The analysis is resumed and not restarted, so that an episode in progress is not missed. If
+        its stored state cannot be used, its warnings end and no analysis is left running.
         """
         position, state = side.position, self._stored.side_states().get(stream.number)
         signal = self._stored.parts[Part.PAST_SIGNAL]

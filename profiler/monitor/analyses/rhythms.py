@@ -26,14 +26,14 @@ _FIBRILLATION = WarningKind.ATRIAL_FIBRILLATION
 
 
 def is_short_record(stream: Stream) -> bool:
-    """Whether the stream is a record that so far is short enough to get a rhythm reading."""
+    """Whether the stream is a record still short enough to have its rhythm read as a whole."""
     return stream.is_record and stream.end_s <= SHORT_RECORD_MAX_S
 
 
 def with_reading(
     results: list[Results], stream: Stream, kept: Iterable[bytes], warned: Collection[str]
 ) -> list[Results]:
-    """Return the results that end a short record, with its rhythm reading added to the last.
+    """Classify the rhythm of a short record that has ended, and add it to the last of its results.
 
     ``kept`` has the encoded pieces of ECG from the record's earlier chunks, and ``warned`` the
     kinds of warning that those raised. A reading of atrial fibrillation also raises that warning,

@@ -65,7 +65,11 @@ def learned_setup(stored: StoredPatient) -> Setup | None:
 
 
 def setup_for(stream: Stream, scheme: Scheme, learned: Setup | None) -> Setup:
-    """Return ``learned`` itself if the stream has its leads and calibration, else a new setup."""
+    """Return the hashing scheme, leads and calibration with which to analyse a stream.
+
+    That is ``learned``, those of an existing profile, if the stream has the same leads and
+    calibration. Otherwise it is a new setup, with ``scheme``.
+    """
     calibrated = millivolts_per(stream.unit or "") is not None
     if learned and (set(learned.leads), learned.calibrated) == (set(stream.leads), calibrated):
         return learned
@@ -136,10 +140,11 @@ class RunningAnalysis:
             ) from None
 
     def resume_side(self, position: Stream, state: SideState) -> bool:
-        """Load a side analysis's state, and return whether it can go on from ``position``.
+        """Restore a backlog's or second device's analysis, and return whether it can go on.
 
-        It cannot if this release fails to read the state, or the state is of another offset. There
-        are no samples to run again, since each commit of a side analysis is a checkpoint.
+        It cannot if this release fails to read the state, or the state is not at the offset of
+        ``position``. There are no samples to run again, since such an analysis saves its whole
+        state at each commit.
         """
         try:
             self._arrays[Part.COUNTERS].restore(state.counters)
@@ -150,7 +155,7 @@ class RunningAnalysis:
         return self.offset == position.offset
 
     def side_state(self) -> SideState:
-        """Pack the whole state in the form in which a side analysis is stored."""
+        """Pack the whole state, so that a backlog's or second device's analysis can resume."""
         packed = self.checkpoint()
         return SideState(
             self._number, packed[Part.COUNTERS], packed[Part.PROFILE], packed[Part.WORKING]
@@ -213,7 +218,11 @@ class RunningAnalysis:
         return results
 
     def _conclude(self, results: Results, keep_strips: int, *, final: bool) -> None:
-        """Add the ECG after the last whole piece and what was not judged, and update ``status``."""
+        """Finish a chunk's results, and update ``status``.
+
+        This adds the newest ECG for display, which does not yet fill a stored stretch, and the
+        kinds of warning that could not be looked for.
+        """
         length = self.analyzer.trace.samples
         if keep_strips and (rest := self._cutter.rest(length, final=final)):
             if final:
@@ -246,10 +255,10 @@ class RunningAnalysis:
         }
 
     def save(self, *, needs_checkpoint: bool) -> tuple[dict[Part, bytes], bytes | None]:
-        """Return what the next commit must store, as ``PresentChanges.arrays`` and ``.samples``.
+        """Return the arrays and the packed samples to store, so that the analysis can be resumed.
 
-        That is all the arrays and no samples if a checkpoint is needed or due. Otherwise it is the
-        curve alone, and the samples analysed since the last call.
+        If a checkpoint is needed or due, that is all the arrays and no samples. Otherwise it is
+        only the histogram of beat signatures, and the samples analysed since the last call.
         """
         arrays, unsaved, self._unsaved = {Part.CURVE: self._curve.tobytes()}, self._unsaved, []
         if not needs_checkpoint and self._commits_left and self.offset < self._checkpoint_at:
@@ -263,7 +272,7 @@ class RunningAnalysis:
         return arrays | self.checkpoint(), None
 
     def checkpoint(self) -> dict[Part, bytes]:
-        """Pack the counters, the rest of the profile and the working state, each under its part."""
+        """Pack the analysis's whole state for the store: its profile and its working arrays."""
         self._cutter.save()
         return {part: each.pack() for part, each in self._arrays.items()}
 

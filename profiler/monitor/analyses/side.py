@@ -35,7 +35,10 @@ _LEFT_OUT = "The part of its time that had come before is left out."
 
 
 class SideTask(NamedTuple):
-    """The stretches of a chunk that go to its stream's side analysis, and how to treat them."""
+    """The ranges of a chunk to analyse apart from the current stream, and how to treat them.
+
+    They may be past data, such as a backlog, or a second device's live signal.
+    """
 
     stretches: list[Stretch]
     liveness: Liveness
@@ -48,7 +51,7 @@ class SideTask(NamedTuple):
 
 
 def expired(chart: Chart, now: float) -> list[SideAnalysis]:
-    """Return the side analyses whose streams have been silent for too long."""
+    """Return the analyses of a patient's extra live streams that have been silent for too long."""
     return [
         it
         for it in chart.streams.side_analyses
@@ -57,8 +60,9 @@ def expired(chart: Chart, now: float) -> list[SideAnalysis]:
 
 
 def to_stop(chart: Chart, stream: Stream, task: SideTask | None, now: float) -> list[SideAnalysis]:
-    """Return the other streams' side analyses that have expired or must make room for the task.
+    """Return which analyses of other non-current streams to stop before ``task`` is run.
 
+    They are those whose streams have fallen silent, and those that must make room for the task.
     There is room for one analysis of past data, and ``MAX_WATCHED_STREAMS`` that may be live.
     """
     others = [each for each in chart.streams.side_analyses if each.position.number != stream.number]
@@ -81,9 +85,10 @@ def analyse_beside(
     scheme: Scheme,
     retention: Retention,
 ) -> SideChanges:
-    """Stop the side analyses in ``stopping``, analyse the task's samples, and return the changes.
+    """Analyse a chunk's samples apart from the current stream, and return the changes to store.
 
-    None of the arguments is modified.
+    ``task`` names those samples, such as a backlog's or a second device's. The analyses in
+    ``stopping`` are stopped. None of the arguments is modified.
     """
     changes = SideChanges([], [], stored.chart.profile.learning, {}, None)
     for side in stopping:
@@ -102,7 +107,7 @@ def analyse_beside(
 
 
 class _SideRun:
-    """One stream's side analysis, resumed from the store for the duration of one chunk."""
+    """The analysis of a backlog or a second device, resumed from the store for one chunk."""
 
     def __init__(
         self, stored: StoredPatient, side: SideAnalysis | None, scheme: Scheme, retention: Retention
@@ -156,14 +161,20 @@ class _SideRun:
         return (self._side, self._running.side_state()) if self._side and self._running else None
 
     def learned_profile(self) -> LearnedProfile | None:
-        """Return the profile of the analysis that just stopped, if its setup is the patient's."""
+        """Return what the stopped analysis has learned, to store as the patient's profile.
+
+        It is None unless its scheme, leads and calibration are those of the patient's profile.
+        """
         if not self._stopped or self._stopped.setup != learned_setup(self._stored):
             return None
         self.learning = self._stopped.analyzer.beats.learning
         return self._stopped.learned_profile()
 
     def _change_liveness(self, side: SideAnalysis, task: SideTask) -> None:
-        """Give the analysis the task's liveness, and have its warnings made live or recorded."""
+        """Reclassify the analysis as live, past or in doubt, as the task says.
+
+        Its warnings are relabelled if the stream has proved to be live, or to be a backlog.
+        """
         liveness, position = task.liveness, side.position
         # A late chunk is past data itself, but does not show that the rest of its stream is.
         is_late = task.stretches[0].first < position.offset
@@ -217,7 +228,11 @@ class _SideRun:
         return self._side, analysis
 
     def _profile_for(self, stream: Stream) -> tuple[Setup, tuple[Part, ...]]:
-        """Return the stream's setup, and the parts that hold a profile with that setup, if any."""
+        """Find a stored profile that was learned in the stream's leads, for its analysis to copy.
+
+        Return the scheme, leads and calibration to use, and the parts that hold that profile, if
+        any.
+        """
         other = self._stored.chart.profile.other_leads
         for known, parts in (
             (learned_setup(self._stored), (Part.COUNTERS, Part.PROFILE)),
@@ -229,7 +244,7 @@ class _SideRun:
 
 
 def _in_open_window(earlier: list[int], results: Results) -> list[int]:
-    """Return the beat counts by class of the unfinished window, updated with these results."""
+    """Return the beat counts by class of the unfinished minute: ``earlier`` plus these results."""
     counts = list(earlier)
     for beat in results.beats:
         counts[beat.beat_class] += 1

@@ -17,7 +17,10 @@ _OPENING_SAMPLES = 32
 
 
 def opening_of(chunk: Chunk) -> str | None:
-    """Return a digest of a stream's first samples, if the chunk has them."""
+    """Return a digest of a stream's first samples, if the chunk has them.
+
+    It is kept to tell a device that has restarted at offset 0 from one that resends a chunk.
+    """
     if chunk.offset or len(chunk.samples) < _OPENING_SAMPLES:
         return None
     first = ordering.in_order(chunk, sorted(chunk.leads))[:_OPENING_SAMPLES]
@@ -32,7 +35,10 @@ def has_restarted(stream: Stream, chunk: Chunk) -> bool:
 
 
 def note_arrival(stream: Stream, chunk: Chunk, now: float) -> None:
-    """Bring the stream's pace up to date with a chunk that moves its offset on."""
+    """Update how fast a stream's chunks are arriving, which tells a live device from a backlog.
+
+    Only a chunk that moves the stream's offset on counts.
+    """
     new_s = (chunk.end - max(chunk.offset, stream.offset)) / stream.fs
     if stream.is_record or new_s <= 0:
         return
@@ -58,7 +64,7 @@ def is_stray(stream: Stream, chunk: Chunk, now: float) -> bool:
 
 
 def as_next(stream: Stream, chunk: Chunk) -> Chunk:
-    """Return a copy of a stray chunk, moved to the stream's next offset.
+    """Return a copy of a chunk whose offset is implausibly far ahead, moved to the next offset.
 
     The offsets that it claimed are noted in ``stream.stray``, for ``settle_stray``.
     """
@@ -68,11 +74,12 @@ def as_next(stream: Stream, chunk: Chunk) -> Chunk:
 
 
 def settle_stray(stream: Stream, side: SideAnalysis | None, chunk: Chunk) -> None:
-    """Use the chunk that follows a stray one to decide what the stream's offset really is.
+    """Decide from the next chunk whether an implausible jump in a stream's offset was real.
 
-    If ``chunk`` goes on from the stray offset, the jump becomes a gap. The analysis's origin moves
-    with the offset, so that it runs on without a break. ``side`` is the stream's side analysis, if
-    it has one, and is moved likewise.
+    The chunk that jumped, the stray, was analysed as if it had not. If ``chunk`` goes on from the
+    stray offset, the jump becomes a gap. The analysis's origin moves with the offset, so that it
+    runs on without a break. ``side`` is the stream's analysis if it is not the current stream, and
+    is moved likewise.
     """
     if not stream.stray:
         return

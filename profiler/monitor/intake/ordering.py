@@ -144,7 +144,11 @@ def note_blanks(stream: Stream, chunk: Chunk) -> None:
 
 
 def _set_gaps(stream: Stream, gaps: list[tuple[int, int]]) -> None:
-    """Set the stream's gaps, and merge the oldest into ``forgotten`` if there are too many."""
+    """Set the stream's list of missing sample ranges, which late chunks may fill.
+
+    If there are too many, the oldest merge into the one range ``forgotten``, for which chunks are
+    refused.
+    """
     if len(gaps) > _MAX_GAPS:
         # This errs on the safe side: a very old retry is refused, and nothing is counted twice.
         stream.forgotten = (stream.forgotten or gaps[0])[0], gaps[-_MAX_GAPS - 1][1]
@@ -167,7 +171,10 @@ class Receipt(NamedTuple):
         )
 
     def encode(self, update: Update, model_set: int) -> bytes:
-        """Return the entry to store: this receipt with the chunk's reply and its model set."""
+        """Encode this receipt with the chunk's reply, to be stored for answering a retry.
+
+        ``model_set`` is the index of the model versions that made the reply.
+        """
         return orjson.dumps([model_set, *self, update.as_row()], default=tuple)
 
     def is_among(self, stored: list[bytes]) -> bool:

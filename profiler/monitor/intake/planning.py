@@ -12,7 +12,10 @@ from profiler.ward.streams import Liveness, SideAnalysis, Stream
 
 
 class Plan(NamedTuple):
-    """Which of a chunk's new samples go to the current analysis, and which to a side analysis."""
+    """Which of a chunk's new samples are analysed as the current stream's, and which apart.
+
+    Past data and a second device's signal go to a separate, side analysis.
+    """
 
     chunk: Chunk
     """The chunk to analyse. A stray one has been moved to its stream's next offset."""
@@ -68,7 +71,7 @@ def _note_chunk(stream: Stream, chunk: Chunk, now: float) -> None:
 def _task(
     stored: StoredPatient, stream: Stream, stretches: list[Stretch], liveness: Liveness, now: float
 ) -> SideTask:
-    """Build the side analysis's task for these stretches.
+    """Describe how to analyse these ranges of samples apart from the patient's current stream.
 
     Past data loses the time that another stream covers. Data that may be live is analysed whole.
     """

@@ -22,7 +22,7 @@ _SETTLED_S = 1.0  # of two streams that begin closer together, the later is the 
 def side_liveness(
     stored: StoredPatient, stream: Stream, chunk: Chunk, now: float
 ) -> Liveness | None:
-    """Return the liveness with which to analyse the chunk beside the current stream.
+    """Decide whether a chunk from outside the current stream is live, past data or in doubt.
 
     Return None if the chunk's stream is the current one, or now takes over. ``stream.pace`` must
     already include this chunk. Raise a ``ConflictError`` if the stream has been superseded, or is a
@@ -55,7 +55,10 @@ def side_liveness(
 
 
 def _is_backlog(chart: Chart, stream: Stream, chunk: Chunk) -> bool:
-    """Whether a stream that is not dated now has shown, by its arrival, that it is past data."""
+    """Whether a stream whose clock times are not recent is old data that is being uploaded.
+
+    It is judged by how its chunks arrive, such as faster than real time.
+    """
     if not (pace := stream.pace) or pace.is_rushing:
         return True
     has_ended_unproven = chunk.final and not pace.was_kept
@@ -63,7 +66,10 @@ def _is_backlog(chart: Chart, stream: Stream, chunk: Chunk) -> bool:
 
 
 def _came_in_its_place(stream: Stream, chunk: Chunk, current: Stream, now: float) -> bool:
-    """Whether the whole of a newer stream was recorded after the current one's last chunk."""
+    """Whether the whole of a newer stream was recorded after the current one's last chunk.
+
+    If so, the newer stream follows the current one and does not overlap it, so it may take over.
+    """
     if stream.number < current.number or not (pace := current.pace):
         return False
     return now - pace.heard_at + JITTER_S / 4 >= max(chunk.end / stream.fs, pace.chunk_s)
@@ -84,10 +90,10 @@ def _is_awaited(current: Stream, now: float) -> bool:
 
 
 def _seems_live(current: Stream, now: float, *, against_now: bool) -> bool:
-    """Whether the current stream stays current against a newcomer that has shown no pace yet.
+    """Whether the current stream seems live enough not to be replaced by a new stream.
 
-    ``against_now`` says that the newcomer is dated now. A current stream that has never kept pace
-    gives way to such a newcomer.
+    The new one has yet to show that it arrives in real time. ``against_now`` says that its samples
+    are dated now. A current stream that has never arrived in real time gives way to such a stream.
     """
     if not (pace := current.pace) or not current.is_live:
         return False
@@ -155,7 +161,7 @@ def _superseded(stream: Stream) -> ConflictError:
 
 
 def current_keeps_pace(chart: Chart) -> bool:
-    """Whether the current stream is live, and has shown it by its pace."""
+    """Whether the patient's current stream is live, and its chunks are arriving in real time."""
     current = chart.streams.current
     return bool(current and current.is_live and current.pace and current.pace.is_kept)
 

@@ -77,7 +77,11 @@ class Gate:
             raise type(error)(str(error))  # a shared error would gather every caller's traceback
 
     async def _renew_or_excuse(self, digest: str, scope: Scope | None) -> None:
-        """Renew an expired lease, unless the store is failing and the grace period applies."""
+        """Check with the store that no cached token was revoked, if the last check is too old.
+
+        In a cluster, a cached token is excused for a grace period while the store fails or is slow,
+        except on admin routes.
+        """
         arrived_at = time.monotonic()
         in_grace = self._is_cluster() and arrived_at < self._lease_ends + TOKEN_GRACE_S
         # An answer to a question that was asked a lease ago may miss a revocation since.
@@ -94,7 +98,7 @@ class Gate:
         return question.done() and not question.result()
 
     def _question(self) -> asyncio.Task[StoreError | None]:
-        """Return the read of the tokens' revision that is in progress, or start one."""
+        """Return the task that asks the store whether a token was revoked, or start one."""
         if self._asking is None or self._asking.done():
             self._asked_at = time.monotonic()
             self._asking = asyncio.create_task(self._ask())

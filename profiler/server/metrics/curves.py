@@ -16,7 +16,11 @@ _MOST_HUMPS = 2
 
 
 def curve_series(charts: Sequence[Chart], drawings: Sequence[Curve]) -> Iterator[Metric]:
-    """Yield the curve, baseline and typical beats of these patients. ``drawings`` has one each."""
+    """Yield Prometheus gauges of each patient's histogram of beat signatures, for dashboards.
+
+    Its long-term baseline and the mean beats are included. ``drawings`` has one item for each
+    chart.
+    """
     curves = GaugeMetricFamily(
         "ecg_profile_curve",
         f"Mean of {_COUNTERS_PER_BAR} counters of the profile from bin on, split by region.",
@@ -48,9 +52,10 @@ def curve_series(charts: Sequence[Chart], drawings: Sequence[Curve]) -> Iterator
 
 
 def _typical_waves(chart: Chart, curve: Curve) -> dict[str, list[float]]:
-    """Return the typical beats to export, by label.
+    """Return the mean waveforms of a patient's kinds of beat to export as metrics, by label.
 
-    There are none unless the patient's curve has a hump, or a warning is open.
+    There are none unless the patient has a common kind of beat besides the normal one, or an open
+    warning.
     """
     waves, humps = {}, 0
     for beat in curve["typical_beats"]:
@@ -63,7 +68,7 @@ def _typical_waves(chart: Chart, curve: Curve) -> dict[str, list[float]]:
 
 
 def _bars(curve: Curve) -> Counter[tuple[int, str]]:
-    """Sum the curve's counters into bars, keyed by each bar's first bin and its region.
+    """Sum the histogram of beat signatures into wider bars, keyed by first bin and region.
 
     A bar that lies across the edge of the normal region has a part in each region.
     """

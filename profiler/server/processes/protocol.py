@@ -92,7 +92,7 @@ class BoundedProtocol(HttpToolsProtocol):
         return found + len(_BLANK_LINE) if found >= 0 else len(data)
 
     def _parse(self, piece: bytes) -> None:
-        """Pass a piece to the parser, and refuse a head or trailers that are over the limit."""
+        """Pass received bytes to the HTTP parser, and refuse headers or trailers over the limit."""
         before = self._last_bytes
         self._last_bytes = (before + piece[-_REMEMBERED_BYTES:])[-_REMEMBERED_BYTES:]
         self._framing_bytes += len(piece)

@@ -106,7 +106,10 @@ class Cluster:
         return self._primaries[key_slot(key if isinstance(key, bytes) else str(key).encode())]
 
     def key_on_each_primary(self) -> list[str]:
-        """Return one probe key for each primary, in a slot that this primary serves."""
+        """Return one probe key for each primary, in a slot that this primary serves.
+
+        A trial write to these keys shows whether the primaries accept writes.
+        """
         keys: dict[str | None, str] = {}
         wanted = len(set(self._primaries))
         for tag in range(_PROBE_TAGS):

@@ -57,7 +57,7 @@ _COMMIT_EVEN_IF_FULL = Script(f"#!lua flags=allow-oom{_RUN_COMMANDS}{_COMMIT_IF_
 
 
 class _Keys(dict[Part, bytes]):
-    """One patient's Redis keys by part, each built when it is first needed."""
+    """One patient's Redis key names, by the ``Part`` that each holds, built on first use."""
 
     def __init__(self, patient: str) -> None:
         self._patient = check_patient_id(patient)
@@ -73,9 +73,11 @@ _Step = tuple[str, Part, int]
 
 @lru_cache(256)
 def _plan_of(*steps: _Step) -> tuple[tuple[Part, ...], bytes]:
-    """Return the parts that these commands use, and their packed plan for the Lua script.
+    """Encode a sequence of Redis commands for the Lua script that runs them.
 
-    It is cached, since most commits consist of one of a few sequences of commands.
+    Return which of the patient's keys they use, and the plan: each command's key index, count of
+    arguments and name, as bytes. It is cached, since most commits consist of one of a few
+    sequences.
     """
     parts = tuple(dict.fromkeys([Part.HEAD, *(part for _, part, _ in steps)]))
     return parts, b"".join(
@@ -92,7 +94,7 @@ if hasattr(os, "register_at_fork"):
 
 
 class Commands:
-    """Redis commands on one patient's keys, to be run as one."""
+    """Collects Redis commands on one patient's keys, for a Lua script to run atomically."""
 
     def __init__(self, patient: str) -> None:
         self.patient, self._keys = patient, _keys_of(patient)
@@ -100,20 +102,26 @@ class Commands:
         self._arguments: list[Argument] = []
 
     def add(self, name: str, part: Part, *arguments: Argument) -> None:
+        """Queue the Redis command ``name`` on the patient's key for ``part``."""
         self._steps.append((name, part, len(arguments)))
         self._arguments += arguments
 
     def read(self, store: Store) -> list[Any]:
-        """Each command's reply, all from one instant."""
+        """Run the commands, which must only read, and return their replies as of one instant."""
         return list(store.run(_READ, self.call()))
 
     def call(self) -> list[Argument]:
+        """Return the Lua script's arguments: the count of keys, the keys, and the commands."""
         parts, plan = _plan_of(*self._steps)
         return [len(parts), *map(self._keys.__getitem__, parts), plan, *self._arguments]
 
 
 class Commit(Commands):
-    """Changes that apply, all or none, only if the patient is still at the revision they saw."""
+    """Collects writes to one patient's Redis keys, to apply all of them or none.
+
+    This is optimistic locking: they apply only if the stored patient is still at ``base_revision``,
+    the revision that the writer read.
+    """
 
     def __init__(self, patient: str, base_revision: bytes) -> None:
         super().__init__(patient)
@@ -123,7 +131,7 @@ class Commit(Commands):
         self.has_events = False
 
     def append(self, part: Part, entries: Sequence[bytes], keep: int) -> None:
-        """Extend a list, and keep only its newest entries."""
+        """Queue commands that add entries to a Redis list, and trim it to the newest ``keep``."""
         entries = entries[-keep:]
         for start in range(0, len(entries), _MAX_ARGUMENTS):
             self.add("RPUSH", part, *entries[start : start + _MAX_ARGUMENTS])
@@ -131,7 +139,11 @@ class Commit(Commands):
             self.add("LTRIM", part, -keep, -1)
 
     def apply(self, store: Store, *, even_if_full: bool = False) -> bool:
-        """False means that someone else committed first, and nothing was changed."""
+        """Send the writes to the store, and return whether they were applied.
+
+        False means that someone else committed first, and nothing was changed. With
+        ``even_if_full``, they apply even if Redis has reached its memory limit.
+        """
         return bool(store.run(_COMMIT_EVEN_IF_FULL if even_if_full else _COMMIT, self.call()))
 
 

@@ -238,7 +238,11 @@ class Store:
             ) from None
 
     def _enter(self, url: str, options: dict[str, Any]) -> Endpoint | Cluster:
-        """Ask the server at a URL for its version and mode, and return the client that suits it."""
+        """Connect to the Redis at ``url``, and return a cluster client or a single-server client.
+
+        The server's reply to HELLO says which is needed. ``options`` are redis-py's, for that one
+        request. A Redis older than 7.0 raises ``StoreError``.
+        """
         with redis.Redis.from_url(url, **options) as probe:
             reply = probe.execute_command("HELLO", 2)
         server = dict(zip(reply[::2], reply[1::2], strict=True))

@@ -19,10 +19,11 @@ class NamedArrays:
     """Saves a set of arrays as bytes, and restores them in place, from earlier releases too."""
 
     def __init__(self, arrays: State, meaning: Meaning, *, deflated: bool = False) -> None:
-        """Wrap the arrays. Stored ones are restored only if their ``meaning`` agrees with this.
+        """Wrap the arrays that are to be saved or restored.
 
-        Pass ``deflated`` for arrays that are mostly zeros. Compressed whole, they are as small as a
-        patch of their changes.
+        ``meaning`` has the named settings on which their contents depend. Stored arrays are
+        restored only if they were saved with the same values. Pass ``deflated`` for arrays that are
+        mostly zeros. Compressed whole, they are as small as a patch of their changes.
         """
         self._arrays, self._meaning, self._deflated = arrays, meaning, deflated
         layout = tuple((name, array.dtype, array.shape) for name, array in arrays.items())

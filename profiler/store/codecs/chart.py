@@ -51,7 +51,11 @@ def encode_chart(chart: Chart) -> bytes:
 
 
 def split_progress(chart: Chart) -> tuple[bytes, bytes]:
-    """Return the encoded progress, and bytes that change whenever the rest of the chart does."""
+    """Encode a patient's chart in two parts, so that most chunks need store only the first.
+
+    The first is the progress: the few fields that every chunk changes, such as the stream's offset
+    and the heart rate. The second is the rest, to compare with what was last saved.
+    """
     members, offset, pace = _members(chart), None, None
     if stream := chart.streams.current:
         members["stream"], offset, pace = _rest_of_stream(stream), stream.offset, stream.pace
@@ -59,7 +63,11 @@ def split_progress(chart: Chart) -> tuple[bytes, bytes]:
 
 
 def add_progress(members: dict[str, Any], progress: bytes | None) -> None:
-    """Merge the stored progress into a stored chart's members, unless their format is too new."""
+    """Update a stored chart's JSON members with the fields that are stored apart from it.
+
+    ``progress`` has those fields, which every chunk changes, such as the stream's offset and the
+    heart rate. A chart in a newer format than this release's is left as it is.
+    """
     if progress and members["format"] <= FORMAT:
         offset, *values = orjson.loads(progress)
         pace = values.pop() if members["format"] >= _FIRST_FORMAT_WITH_PACE else None
@@ -69,7 +77,10 @@ def add_progress(members: dict[str, Any], progress: bytes | None) -> None:
 
 
 def decode_chart(members: dict[str, Any]) -> Chart:
-    """Make a chart from this format's members. A ``ValueError`` says what is wrong with them."""
+    """Build a patient's ``Chart`` from its stored JSON members, in the current format.
+
+    A ``ValueError`` says what is wrong with them.
+    """
     if unknown := members.keys() - _PLACES.keys() - {"format"}:
         raise ValueError(f"the chart has an unknown member {min(unknown)!r}")
     grouped: dict[str, Any] = {group: {} for group in _GROUPS}

@@ -71,13 +71,13 @@ def encode_reading(reading: StoredRhythm, strip: bytes) -> bytes:
 
 
 def decode_reading(stored: bytes) -> tuple[StoredRhythm, bytes]:
-    """Return a short record's reading, and its encoded ECG."""
+    """Decode a stored short record into the rhythm found in it, and its still encoded ECG."""
     members, _, strip = stored.partition(b"\n")
     return msgspec.json.decode(members, type=StoredRhythm), strip
 
 
 class SideState(msgspec.Struct, array_like=True):
-    """The packed arrays from which one stream's side analysis can be resumed."""
+    """The saved arrays from which to resume the analysis of a backlog or a second device."""
 
     stream_number: int
     counters: bytes

@@ -50,7 +50,10 @@ _WEIGHT_TABLE = np.array([_WEIGHTS.get(mark_type, (0.25, 0.25)) for mark_type in
 
 
 class Excerpt(NamedTuple):
-    """A stored strip for the report, with the mark that says which moment it shows and why."""
+    """A stored ECG strip for the report, which shows a moment such as a pause or the fastest rate.
+
+    ``mark_type`` says what sort of moment it is, and ``mark`` when it was and how large.
+    """
 
     mark_type: MarkType
     mark: Mark
@@ -68,17 +71,17 @@ class Excerpt(NamedTuple):
 
     @property
     def pieces(self) -> list[Piece]:
-        """The excerpt's strip, followed by the window's usual beat if a typical excerpt has one."""
+        """The decoded ECG: the strip, then its minute's average normal beat if that was stored."""
         return list(unpack_pieces(self.stored.partition(b"\n")[2]))
 
     @property
     def intervals_ms(self) -> Intervals | None:
-        """The intervals of the excerpt's usual beat, or None if it has no such beat."""
+        """The PR, QRS and QT intervals of the averaged beat stored with the strip, or None."""
         return Intervals(*self._measured[0]) if self._measured else None
 
     @property
     def boundaries_s(self) -> list[float | None]:
-        """The P onset, QRS onset, QRS end and T end of the excerpt's usual beat."""
+        """The P onset, QRS onset, QRS end and T end of the averaged beat, in seconds."""
         return self._measured[1]
 
     @property
@@ -95,19 +98,22 @@ def encode_excerpt(strips: bytes, *measured: Sequence[float | None]) -> bytes:
 
 
 def read_index(index: bytes | None) -> NDArray[np.void]:
-    """Return the stored index of a patient's excerpts as an array of ``ENTRY``."""
+    """Decode the index of a patient's report strips, as an array with an ``ENTRY`` for each."""
     return np.frombuffer(index or b"", ENTRY)
 
 
 def entry_of(mark_type: MarkType, mark: Mark) -> tuple[int, ...]:
-    """Return the index entry for an excerpt of this mark, with its fields in ``ENTRY``'s order."""
+    """Return the row that lists a report strip in the stored index, in ``ENTRY``'s order.
+
+    ``mark`` is the moment that the strip shows, such as a pause or the fastest rate.
+    """
     clock_ms = -1 if mark.stream_start_ms is None else mark.stream_start_ms
     place = mark.stream_number, mark.length_ms, mark.start_ms, clock_ms
     return mark_type, is_counted(mark_type, mark), mark.size, *place
 
 
 def worth_keeping(entries: NDArray[np.void], most: int, hours: int) -> NDArray[np.bool_]:
-    """Choose at most ``most`` excerpts to keep, and return a mask over their index entries.
+    """Choose at most ``most`` report strips to keep, and return a mask over their index entries.
 
     When there are too many, those older than ``hours`` go first. Age counts back from the latest
     excerpt by the clock, or from the last one to arrive if that one is undated.

@@ -70,7 +70,7 @@ class Retention:
 
 
 def window_json(window: Window) -> findings.Window:
-    """Return a window's measurements as the replies give them."""
+    """Return the measurements of one minute of ECG in the form that the API gives."""
     return {
         "start_s": window.start_s,
         "end_s": window.end_s,
@@ -86,7 +86,7 @@ def window_json(window: Window) -> findings.Window:
 
 
 class WindowEntry(NamedTuple):
-    """One window in a patient's stored history, with where it came from and its report totals."""
+    """One minute's measurements in a patient's history, with its stream and report totals."""
 
     start_at: float | None
     """The clock time at which its stream started, or None if the stream is undated."""

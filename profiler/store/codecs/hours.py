@@ -57,7 +57,7 @@ class Hour:
 
     @classmethod
     def of_window(cls, entry: WindowEntry) -> Self:
-        """Return one window's share of the totals of the hour in which its middle falls."""
+        """Return what one minute's measurements add to the hour in which its middle falls."""
         window, number, start_at = entry.window, entry.stream_number, entry.start_at
         hour = cls.at(number, start_at, (window.start_s + window.end_s) / 2)
         hour.usable_s = round(window.usable_share * (window.end_s - window.start_s))

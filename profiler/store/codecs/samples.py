@@ -44,7 +44,10 @@ def unpack_samples(entries: Iterable[bytes], leads: int) -> NDArray[np.float32]:
 
 @allocating_kernel
 def _pack(samples: NDArray[np.float32], codes: NDArray[np.uint8]) -> tuple[float, int]:
-    """Fill ``codes``, and return the step and the bytes used. The step is 0 if none fits."""
+    """Compress the samples into ``codes`` without loss, as whole multiples of a voltage step.
+
+    Return the step and the bytes used, or zeros if none of the steps that are tried fits.
+    """
     counts = np.empty(samples.shape[1], np.int64)
     for step in _least_step(samples), _THOUSANDTH, _MILLIONTH:
         size = _pack_in_steps(samples, step, counts, codes)

@@ -25,7 +25,7 @@ _LONGEST_S = 4000  # longer than any real strip, so that a damaged one cannot ta
 
 
 class Piece(NamedTuple):
-    """A decoded stretch of a strip, with its beats. ``signal`` is leads x samples."""
+    """A decoded stretch of ECG for display, with its beats. ``signal`` is leads x samples."""
 
     start_s: float
     fs: float
@@ -87,13 +87,13 @@ def leads_to_show(names: Sequence[str], signal: NDArray[np.float64]) -> list[int
 
 
 def position_of(piece: bytes) -> tuple[int | None, float]:
-    """Return a stored piece's stream number, and its start in that stream in seconds."""
+    """Return which stream an encoded stretch of ECG is from, and the second at which it starts."""
     header = orjson.loads(piece[: piece.index(b"\n")])
     return header[7], header[0]
 
 
 def unpack_pieces(stored: bytes) -> Iterator[Piece]:
-    """Decode each piece of a stored strip."""
+    """Decode a stored ECG strip, and yield each of the stretches of signal that make it up."""
     while stored:
         header, _, stored = stored.partition(b"\n")
         start_s, fs, calibrated, leads, resolutions, beats, *joinable = orjson.loads(header)
@@ -109,7 +109,7 @@ def unpack_pieces(stored: bytes) -> Iterator[Piece]:
 
 
 def between(pieces: Sequence[Piece], start_s: float, end_s: float) -> Piece:
-    """Join pieces into one that spans these times. Samples that no piece covers are NaN."""
+    """Join stretches of ECG into one from ``start_s`` to ``end_s``, with NaN where none reaches."""
     last = pieces[-1]
     points = round(min(end_s - start_s, _LONGEST_S) * min(last.fs, 1000))
     signal = np.full((len(last.leads), points), np.nan)
@@ -127,7 +127,7 @@ def decode_strip(stored: bytes) -> history.Strip | None:
 
 
 def joined(pieces: Sequence[Piece], last_s: float = _LONGEST_S) -> history.Strip | None:
-    """Join pieces into one strip as the API shows it, or return None if there are none.
+    """Join stretches of ECG into one strip as the API shows it, or return None without any.
 
     Only the last ``last_s`` seconds are kept. Each lead is centred on its median, and samples that
     no piece covers are None.

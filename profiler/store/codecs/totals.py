@@ -11,10 +11,11 @@ KEPT_IN_A_WINDOW, KEPT_IN_AN_HOUR = 40, 8
 
 
 def totals_as_numbers(totals: Totals | None) -> list[int | None]:
-    """Flatten totals into a row of whole numbers, which is empty for None.
+    """Flatten the report's totals into a row of whole numbers to store. None gives an empty row.
 
-    The row is made of groups that each begin with their length: the counts, then the streams that
-    the marks are in, then one group for each mark.
+    The totals are counts, and marks: notable moments such as a pause. The row is made of groups
+    that each begin with their length: the counts, then the streams that the marks are in, then one
+    group for each mark.
     """
     if totals is None:
         return []

@@ -50,10 +50,10 @@ def snooze(store: Store, patient: str, kind: str, minutes: float, actor: str) ->
 
 
 def accept_baseline(store: Store, patient: str, actor: str) -> None:
-    """Accept the patient's present beats as their new baseline, from the next chunk on.
+    """Accept a patient's present beats as the norm that later change is measured against.
 
-    An active ``profile_change`` that is open is acknowledged as true. A patient who is still being
-    learned is refused with a ``ConflictError``.
+    This takes effect from the next chunk on. An active ``profile_change`` that is open is
+    acknowledged as true. A patient who is still being learned is refused with a ``ConflictError``.
     """
 
     def edit(stored: StoredPatient, commit: Commit) -> Details:
@@ -158,14 +158,18 @@ def discharge(store: Store, patient: str, actor: str) -> None:
 
 
 def stop_present(stored: StoredPatient, commit: Commit) -> None:
-    """End the active warnings of the current stream's analysis, as unobserved."""
+    """End the active warnings of the patient's current stream, with the outcome "unobserved"."""
     stream = stored.chart.streams.current
     end_s = stream.end_s if stream else 0.0
     stored.ledger.cut_short(commit, end_s, time.time(), of_present(stream))
 
 
 def stop_side_analyses(stored: StoredPatient, commit: Commit, keep: Liveness | None = None) -> None:
-    """Drop the side analyses, except those of liveness ``keep``. Their warnings end unobserved."""
+    """Drop a patient's analyses of ECG outside the current stream, such as a backlog.
+
+    Their active warnings end as "unobserved". ``keep`` spares those of one sort: past, live or
+    unsure.
+    """
     streams = stored.chart.streams
     for position in (each.position for each in streams.side_analyses if each.liveness is not keep):
         is_own = of_side(position.number, streams.current)

@@ -54,7 +54,10 @@ class ChunkFiling:
         return self._commit
 
     def _add_side(self, side: SideChanges) -> None:
-        """File the side analyses' results and states, and any profile that one has learned."""
+        """Store the results and states of the analyses of backlogs and second devices.
+
+        If one of them has updated the patient's profile, that is stored too.
+        """
         self._file(side.results, PAST)
         if self._stream.number in side.analyses:
             self._chart.streams.backfilled_at = round(self._now, 3)
@@ -73,7 +76,10 @@ class ChunkFiling:
     def _save_side_analyses(
         self, changed: dict[int, tuple[SideAnalysis, SideState] | None]
     ) -> None:
-        """Store the side analyses that have moved on, and remove those that map to None."""
+        """Store the state of each backlog's or second device's analysis that has advanced.
+
+        ``changed`` is by stream number. An analysis that maps to None has stopped, and is removed.
+        """
         streams, states = self._chart.streams, self._patient.side_states()
         analyses = [each for each in streams.side_analyses if each.position.number not in changed]
         for side, state in filter(None, changed.values()):
@@ -161,7 +167,11 @@ class ChunkFiling:
                 self.not_judged = results.not_judged and self._less_the_warned(results.not_judged)
 
     def _less_the_warned(self, not_judged: dict[str, str]) -> dict[str, str]:
-        """Drop from ``not_judged`` the kinds that are active, or that this record has raised."""
+        """Return ``not_judged`` without the kinds of warning that the patient does have.
+
+        ``not_judged`` gives the reason why each kind could not be looked for. A kind is dropped if
+        it is active in a live stream, or was raised anywhere in a record.
+        """
         ledger, stream = self._patient.ledger, self._stream
         warned = (
             ledger.kinds_in(stream.number)

@@ -35,7 +35,7 @@ _FINEST_BEAT_MV = 0.002  # a fine resolution, because the usual beat is drawn en
 
 
 class Excerpter:
-    """Cuts the report's strips (excerpts) for a stream's windows, from its recent ECG."""
+    """Cuts the strips that the report shows for each minute of a stream, from its recent ECG."""
 
     def __init__(self, stream: Stream, stored_pieces: Sequence[bytes]) -> None:
         self._stream = stream
@@ -69,7 +69,10 @@ class Excerpter:
         return entries[is_kept].tobytes()
 
     def _offered(self, window: Window, found: Measured) -> Iterator[tuple[MarkType, Mark]]:
-        """Yield the window's first mark of each type that merits a strip and still has its ECG."""
+        """Yield the minute's moments that merit a report strip, such as a pause or the top rate.
+
+        Only the first of each type is considered, and only if its ECG is still kept.
+        """
         if not found.totals:
             return
         place = self._stream.number, milliseconds(self._stream.start_at)
@@ -86,9 +89,10 @@ class Excerpter:
     def _cut(
         self, window: Window, mark_type: MarkType, mark: Mark, usual: UsualBeat | None
     ) -> bytes:
-        """Cut and encode the strip that shows a mark, followed by the ``usual`` beat if given.
+        """Cut and encode the report's strip of the moment ``mark``, such as a pause.
 
-        The strip ends within the window, since later samples may not have arrived.
+        ``usual``, the minute's average normal beat, is appended if given. The strip ends within the
+        minute, since later samples may not have arrived.
         """
         first_s, last_s = mark.start_ms / 1000, mark.end_ms / 1000
         is_long = is_counted(mark_type, mark) and last_s - first_s + _LEAD_IN_S > ROW_S

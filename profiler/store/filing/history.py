@@ -25,7 +25,7 @@ _SPARE_PIECES = 4  # extra room, since each restart of a stream leaves a short p
 
 
 class Filing(NamedTuple):
-    """What the filing functions share for a chunk: the patient, the commit and the lists."""
+    """The context for storing a chunk's results: the patient, the commit and the keys to write."""
 
     patient: StoredPatient
     commit: PatientCommit
@@ -36,11 +36,11 @@ class Filing(NamedTuple):
 
     @property
     def is_side(self) -> bool:
-        """Whether the results are of an analysis beside the current stream's."""
+        """Whether the results are from outside the current stream, such as from a backlog."""
         return self.keys is PAST
 
     def pieces_through(self, results: Results) -> list[bytes]:
-        """Return the recent pieces of ECG, up to the end of these results."""
+        """Return the recent ECG as encoded stretches: those stored, then those in ``results``."""
         return [*self.patient.parts[self.keys.signal], *results.pieces, results.latest]
 
 
@@ -65,7 +65,7 @@ def file_history(filing: Filing, results: Results) -> None:
 
 
 def file_signal(filing: Filing, results: Results) -> None:
-    """Add the new pieces to the ECG that is kept for display."""
+    """Append the newly analysed ECG to the recent signal that is stored for display."""
     if not results.pieces:
         return
     parts, part = filing.patient.parts, filing.keys.signal
@@ -79,9 +79,10 @@ def file_signal(filing: Filing, results: Results) -> None:
 
 
 def _recent_of_each_analysis(patient: StoredPatient, pieces: list[bytes]) -> list[bytes]:
-    """Return the latest pieces of ECG of each watched stream, and of all other streams together.
+    """Trim the stored stretches of ECG from outside the current stream to the latest few.
 
-    Each group has its own limit, so that a backlog cannot push out a live stream's pieces.
+    Each stream that may be live has its own limit, and all others share one, so that a backlog
+    cannot push out a live stream's ECG.
     """
     analyses = patient.chart.streams.side_analyses
     watched = {it.position.number for it in analyses if it.liveness is not Liveness.PAST}

@@ -16,9 +16,10 @@ _LONGEST_BUILD_UP_S = 10
 
 
 def correct_liveness(filing: Filing, results: Results) -> None:
-    """Make a stream's warnings live or recorded, if it has just turned out to be one or the other.
+    """Relabel a stream's warnings once it turns out to be live, or to be a backlog.
 
-    A recorded warning that is already over stays recorded.
+    A warning is either live (happening now) or recorded (found in past data). A recorded warning
+    that is already over stays recorded.
     """
     if not results.proved_live and results.proved_past_from_s is None:
         return

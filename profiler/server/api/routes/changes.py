@@ -121,7 +121,7 @@ async def snooze(request: Request, services: Serving, patient: PatientId) -> Res
     **guarded(Scope.CLINICIAN, 404, 409, 422),
 )
 def accept_baseline(request: Request, services: Serving, patient: PatientId) -> Response:
-    """Accept the present as the new baseline, which answers a `profile_change`."""
+    """Accept the patient's present beats as their new norm, which answers a `profile_change`."""
     care.accept_baseline(services.store, patient, actor(request))
     return json_reply(services.profiles.summary(patient))
 

@@ -47,7 +47,7 @@ async def _span(
 
 
 async def _listed(services: Serving, *arguments: Any) -> Response:
-    """Answer with a history, which ``reads.listed`` builds in a child process."""
+    """Answer with a list from a patient's history, which is read in a child process."""
     return json_reply(await services.readers.run(reads.listed, *arguments))
 
 
@@ -83,7 +83,11 @@ def patient(services: Serving, patient: PatientId) -> Response:
 
 @router.get("/{id}/curve", response_model=Curve, **_READ)
 def curve(services: Serving, patient: PatientId) -> Response:
-    """Read the patient's profile curve: the bell of normal beats, its tails and its baseline."""
+    """Read the patient's profile curve: the histogram of their recent beats' signatures.
+
+    It comes with the range of normal beats, the long-term baseline, and the mean waveform of each
+    common kind of beat.
+    """
     return json_reply(services.profiles.drawing(patient))
 
 
@@ -152,7 +156,7 @@ async def rhythms(
     },
 )
 async def report(request: Request, services: Serving, patient: PatientId, span: During) -> Response:
-    """Read the Holter and event report of a span: JSON, or by `Accept` HTML or a FHIR R4 Bundle."""
+    """Read a period's Holter and event report: JSON, or by `Accept` HTML or a FHIR R4 Bundle."""
     form = _accepted_form(request.headers.get("accept", ""))
     content = await services.readers.run(reads.report, patient, form, span)
     headers = {"Cache-Control": "no-store", "Vary": "Accept", "X-Content-Type-Options": "nosniff"}
