@@ -128,6 +128,8 @@ class Curve(Reply):
     """
 
     counts: list[int]
-    normal_bins: Annotated[tuple[int, int] | None, About("The bell's first and last.")]
+    normal_bins: Annotated[
+        tuple[int, int] | None, About("The first and last bin of the normal beats.")
+    ]
     baseline: Annotated[list[float] | None, About("Scaled to the area of `counts`.")]
     typical_beats: list[TypicalBeat]

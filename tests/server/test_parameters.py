@@ -10,7 +10,7 @@ from tests.streams import FS, steady
 CHUNK = json_chunk(steady().signal, 0, FS)
 
 
-@pytest.mark.parametrize("route", [*SCOPES, *OPEN, "GET /"])
+@pytest.mark.parametrize("route", sorted([*SCOPES, *OPEN, "GET /"]))
 def test_every_route_names_an_unknown_parameter(any_server, patient, route):
     method, path = route.format(id=patient, warning="w").split()
     plain, odd = (any_server.http.request(method, path + query) for query in ("", "?colour=red"))
