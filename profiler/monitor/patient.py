@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import msgspec
 
@@ -58,6 +59,17 @@ class Delivery(msgspec.Struct, frozen=True):
     """If set, the patient must be on this ward. A new one joins it."""
 
 
+class Admitted(NamedTuple):
+    """A chunk that has passed its checks, with all that was decided about it."""
+
+    delivery: Delivery
+    now: float
+    scheme: Scheme
+    receipt: Receipt
+    plan: Plan
+    ends_stream: bool
+
+
 class Patient:
     """One patient's state in memory, which takes their chunks and builds a commit for each.
 
@@ -102,6 +114,12 @@ class Patient:
         that a long chunk of past data does not lose the race to commit against live chunks again
         and again.
         """
+        if not isinstance(admitted := self.admit(delivery, now), Admitted):
+            return admitted
+        return self.file(admitted, self.analyse(admitted, past_work))
+
+    def admit(self, delivery: Delivery, now: float) -> Admitted | _Taken:
+        """Check a chunk and plan its analysis. For a duplicate, return ``take``'s result."""
         chart, chunk = self._chart, delivery.chunk
         self._check_delivery(delivery)
         was = self._stream_of(chunk, now)
@@ -109,21 +127,34 @@ class Patient:
         receipt = Receipt.of(was, chunk)
         if not isinstance(plan := self._plan(was, chunk, receipt, now), Plan):
             return plan
-
         scheme = Scheme(chart.profile.scheme or delivery.scheme or Scheme.SHARED)
-        changes = self._analyse(plan, scheme, now, {} if past_work is None else past_work)
-        if plan.stream.ended and not was.ended and is_short_record(plan.stream):
-            changes = self._with_reading(changes)
-        self.new_samples, self.is_live = plan.new_samples, plan.is_present and not chunk.final
+        return Admitted(delivery, now, scheme, receipt, plan, chunk.final and not was.ended)
 
-        chart.ward = chart.ward or delivery.ward
-        filing = ChunkFiling(self._stored, changes, self._retention, now)
+    def analyse(self, admitted: Admitted, past_work: PastWork | None = None) -> ChunkChanges:
+        """Analyse an admitted chunk's new samples, and return what they change of the patient."""
+        _, now, scheme, _, plan, ends_stream = admitted
+        beside = self._analyse_beside(plan, scheme, now, {} if past_work is None else past_work)
+        present = None
+        if plan.is_present:
+            present = self._present.analyse(plan.chunk, plan.stream, scheme, plan.taking_over)
+        has_samples = len(plan.chunk.samples) > 0
+        changes = ChunkChanges(plan.stream, has_samples, model_versions(scheme), beside, present)
+        if ends_stream and is_short_record(plan.stream):
+            return self._with_reading(changes)
+        return changes
+
+    def file(self, admitted: Admitted, changes: ChunkChanges) -> tuple[Commit, Update]:
+        """Apply a chunk's changes to the patient in memory, and return the commit and the reply."""
+        plan, chunk = admitted.plan, admitted.delivery.chunk
+        self.new_samples, self.is_live = plan.new_samples, plan.is_present and not chunk.final
+        self._chart.ward = self._chart.ward or admitted.delivery.ward
+        filing = ChunkFiling(self._stored, changes, self._retention, admitted.now)
         update = _update_of(changes, filing)
         if plan.chunk is not chunk:
             update.next_offset, update.notices = chunk.end, [*update.notices, _STRAY]
         if ordering.is_redated(plan.stream, chunk):
             update.notices.append(_KEEPS_ITS_START)
-        return filing.finish(receipt.encode(update, filing.model_set)), update
+        return filing.finish(admitted.receipt.encode(update, filing.model_set)), update
 
     def forget_rare_parts(self) -> None:
         """Shrink a cached patient, by dropping stored data that an in-order chunk never needs."""
@@ -148,14 +179,6 @@ class Patient:
             chunk = offsets.as_next(stream, chunk)
         offsets.note_arrival(stream, chunk, now)
         return plan_next_chunk(self._stored, stream, chunk, late, now)
-
-    def _analyse(self, plan: Plan, scheme: Scheme, now: float, past_work: PastWork) -> ChunkChanges:
-        """Run the side analyses and the current stream's analysis, as the plan asks."""
-        beside, present = self._analyse_beside(plan, scheme, now, past_work), None
-        if plan.is_present:
-            present = self._present.analyse(plan.chunk, plan.stream, scheme, plan.taking_over)
-        has_samples = len(plan.chunk.samples) > 0
-        return ChunkChanges(plan.stream, has_samples, model_versions(scheme), beside, present)
 
     def _with_reading(self, changes: ChunkChanges) -> ChunkChanges:
         """Return the changes, with the rhythm found in the short record that the chunk ends.

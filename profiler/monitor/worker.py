@@ -15,7 +15,7 @@ from profiler.errors import (
     StoreUnavailableError,
     UnusablePatientError,
 )
-from profiler.monitor.patient import NEWEST, PARTS, PastWork, Patient
+from profiler.monitor.patient import NEWEST, PARTS, Admitted, PastWork, Patient
 from profiler.monitor.patient import Delivery as Delivery
 from profiler.monitor.updates import Update
 from profiler.store.client.commits import Commit, apply_together, read_together
@@ -95,11 +95,21 @@ class Worker:
         # Taken out of the cache, a patient is this thread's alone until its commit succeeds.
         with self._lock:
             cached = {i: self._cache.pop(each.patient, None) for i, each in deliveries.items()}
-        now, drafts = time.time(), {}
+        now, admitted, analysed = time.time(), [], []
+        # Running each stage for the whole batch keeps its code in the processor's caches.
+        # A refusal is dropped, because the cache may be stale: a fresh read will confirm it.
         for index, patient in cached.items():
             if patient and patient.is_next(deliveries[index].chunk, now):
-                with suppress(ProfilerError):  # the cache may be stale, so a fresh read confirms it
-                    drafts[index] = Draft(patient, *patient.take(deliveries[index], now))
+                with suppress(ProfilerError):
+                    if isinstance(chunk := patient.admit(deliveries[index], now), Admitted):
+                        admitted.append((index, patient, chunk))
+        for index, patient, chunk in admitted:
+            with suppress(ProfilerError):
+                analysed.append((index, patient, chunk, patient.analyse(chunk)))
+        drafts = {}
+        for index, patient, chunk, changes in analysed:
+            with suppress(ProfilerError):
+                drafts[index] = Draft(patient, *patient.file(chunk, changes))
         return drafts
 
     def node_of(self, patient: str) -> str | None:

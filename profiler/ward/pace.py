@@ -12,7 +12,7 @@ _PROOF_WAITS = 2  # one pause in a backlog can look like a device's interval
 _DRIFT = 0.25  # the share by which a sender's clock may run fast or slow
 
 
-@dataclass(frozen=True)
+@dataclass
 class Pace:
     """How a stream's chunks have been arriving, which tells a live device from a backlog.
 

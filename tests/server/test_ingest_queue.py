@@ -63,14 +63,14 @@ def test_chunks_keep_their_order_however_they_fall_into_batches(queue, tmp_path)
 def test_a_bug_in_one_patient_s_analysis_leaves_the_batch_s_others_whole(
     queue, tmp_path, monkeypatch
 ):
-    def failing(patient, delivery, *others):
-        taken = take(patient, delivery, *others)
+    def failing(patient, admitted, changes):
+        taken, delivery = file(patient, admitted, changes), admitted.delivery
         if (delivery.patient, delivery.chunk.offset) == ("unlucky", 70 * FS):
             raise ZeroDivisionError
         return taken
 
-    take = Patient.take
-    monkeypatch.setattr(Patient, "take", failing)
+    file = Patient.file
+    monkeypatch.setattr(Patient, "file", failing)
     before, unlucky, after = run(queue, *(in_turn(queue, each) for each in ("a", "unlucky", "b")))
     assert isinstance(unlucky, ZeroDivisionError)
     assert before == after == alone(tmp_path)

@@ -35,7 +35,6 @@ _PLACES = {
     if each.name not in _GROUPS
 }
 """For each stored member, the chart's group that has it (None for the chart) and its field name."""
-_values_of = attrgetter(*(f"{group}.{name}" if group else name for group, name in _PLACES.values()))
 _rest_of_stream = attrgetter(
     *(it.name for it in fields(Stream) if it.name not in ("offset", "pace"))
 )
@@ -44,10 +43,14 @@ _PROGRESS = (
     *("usable_share", "st_uv", "seen_until_s"),
 )
 _FIRST_FORMAT_WITH_PACE = 6
+_PATHS = {stored: ".".join(filter(None, place)) for stored, place in _PLACES.items()}
+_progress_of = attrgetter(*map(_PATHS.__getitem__, _PROGRESS))
+_rest_of = attrgetter(*(path for it, path in _PATHS.items() if it not in (*_PROGRESS, "stream")))
 
 
 def encode_chart(chart: Chart) -> bytes:
-    return orjson.dumps(_members(chart))
+    members = {stored: attrgetter(path)(chart) for stored, path in _PATHS.items()}
+    return orjson.dumps({"format": FORMAT, **members})
 
 
 def split_progress(chart: Chart) -> tuple[bytes, bytes]:
@@ -56,10 +59,10 @@ def split_progress(chart: Chart) -> tuple[bytes, bytes]:
     The first is the progress: the few fields that every chunk changes, such as the stream's offset
     and the heart rate. The second is the rest, to compare with what was last saved.
     """
-    members, offset, pace = _members(chart), None, None
-    if stream := chart.streams.current:
-        members["stream"], offset, pace = _rest_of_stream(stream), stream.offset, stream.pace
-    return orjson.dumps((offset, *map(members.pop, _PROGRESS), pace)), orjson.dumps(members)
+    stream = chart.streams.current
+    progress = stream and stream.offset, *_progress_of(chart), stream and stream.pace
+    rest = _rest_of(chart), stream and _rest_of_stream(stream)
+    return orjson.dumps(progress), orjson.dumps(rest)
 
 
 def add_progress(members: dict[str, Any], progress: bytes | None) -> None:
@@ -91,10 +94,6 @@ def decode_chart(members: dict[str, Any]) -> Chart:
     _check_names(chart)
     _check_numbers(chart)
     return chart
-
-
-def _members(chart: Chart) -> dict[str, Any]:
-    return dict(zip(_PLACES, _values_of(chart), strict=True), format=FORMAT)
 
 
 def _check_names(chart: Chart) -> None:
