@@ -177,9 +177,10 @@ class StoredPatient:
         return Timeline(self.streams(), self.chart.streams.untimed_count)
 
     def warnings_without_strips(self) -> list[StoredWarning]:
-        """Return the open or acknowledged warnings that have lost their strips.
+        """Return the cleared warnings whose ECG strips were removed to stay within the retention.
 
-        The list is empty if ``Part.WITHOUT_STRIPS`` was not read.
+        Such a warning is kept only if it still needs a person's attention or was acknowledged.
+        The list is empty if ``Part.WITHOUT_STRIPS`` was not read from the store.
         """
         with naming_damage(self.chart.patient):
             return [decode_warning(each) for each in self.parts.get(Part.WITHOUT_STRIPS, ())]

@@ -81,7 +81,12 @@ def decide(
 
 
 def _likeliest(each: NDArray[np.float64]) -> Rhythm:
-    """Choose a rhythm from the probabilities in each lead, weighted by how readable the lead is."""
+    """Choose a short record's rhythm from each lead's probabilities, leaning away from normal.
+
+    The leads are averaged, with more weight on the readable ones. The other rhythms are then
+    favoured over normal, because a missed finding costs more than a false one. Normal is never
+    chosen if the chance of atrial fibrillation is above ``_MOST_DOUBT``.
+    """
     overall = np.average(each, axis=0, weights=(1 - each[:, -1]) ** 2 + 1e-9)
     odds = overall * _ODDS
     if overall[_RHYTHMS.index(Rhythm.ATRIAL_FIBRILLATION)] > _MOST_DOUBT:
