@@ -63,9 +63,8 @@ def main() -> None:
             memory_mb = sum(map(peak_memory_mb, family(server.pid)))
         rewrites += persistence(store, "aof_rewrites")
         stalls = [each for node in nodes_of(store) for each in node.latency_latest()]
-        offsets = {
-            each.patient: each.stream and each.stream.offset for each in Profiles(store).ward()
-        }
+        streams = {each.patient: each.streams.current for each in Profiles(store).ward()}
+        offsets = {patient: stream and stream.offset for patient, stream in streams.items()}
 
     sent = sum(bed.second for bed in beds) - sent_before
     server_us, store_us = (1e6 * (a - b) / sent for a, b in zip(after, before, strict=True))
