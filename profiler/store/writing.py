@@ -21,11 +21,7 @@ class PatientCommit(Commit):
         self._parts = parts
 
     def append(self, part: Part, entries: Sequence[bytes], keep: int | None = None) -> None:
-        """Extend a list. With ``keep``, only so many of its newest entries stay."""
-        if keep is not None:
-            super().append(part, entries, keep)
-        elif entries:
-            self.add("RPUSH", part, *entries)
+        super().append(part, entries, keep)
         if entries and (known := self._parts.get(part)) is not None:
             self._parts[part] = [*known, *entries][-(keep or 0) :]
 

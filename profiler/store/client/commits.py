@@ -130,12 +130,12 @@ class Commit(Commands):
         self._arguments += (base_revision, self.revision)
         self.has_events = False
 
-    def append(self, part: Part, entries: Sequence[bytes], keep: int) -> None:
-        """Queue commands that add entries to a Redis list, and trim it to the newest ``keep``."""
-        entries = entries[-keep:]
+    def append(self, part: Part, entries: Sequence[bytes], keep: int | None = None) -> None:
+        """Extend one of the patient's lists. With ``keep``, only so many newest entries stay."""
+        entries = entries[-(keep or 0) :]
         for start in range(0, len(entries), _MAX_ARGUMENTS):
             self.add("RPUSH", part, *entries[start : start + _MAX_ARGUMENTS])
-        if entries:
+        if entries and keep is not None:
             self.add("LTRIM", part, -keep, -1)
 
     def apply(self, store: Store, *, even_if_full: bool = False) -> bool:
