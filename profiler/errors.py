@@ -123,3 +123,7 @@ class StoreUnavailableError(StoreError):
 
 class StoreFullError(StoreUnavailableError):
     """Raised when the store has reached its memory limit."""
+
+
+class ArchiveError(StoreUnavailableError):
+    """Raised when the archive cannot be read or written. Monitoring goes on without it."""

@@ -24,10 +24,10 @@ from profiler.analysis.terms import (
     Episode,
     Scheme,
     Thresholds,
-    UsualBeat,
     Vitals,
     WarningKind,
     Window,
+    WindowDetails,
 )
 from profiler.analysis.totals import Totals
 from profiler.analysis.warnings.stage import MODELS, WarningRules
@@ -58,13 +58,18 @@ class Findings(msgspec.Struct, frozen=True):
     classified: NDArray[np.void]
     windows: list[Window]
     episodes: list[Episode]
-    usual_beats: list[UsualBeat | None]
-    """The average beat of each of the ``windows``. None where no beat could be averaged."""
+    details: list[WindowDetails]
+    """What a report needs of each of the ``windows``, such as its average beat."""
     totals: list[Totals | None]
     """The report's totals for each of the ``windows``.
 
     None for a window that an earlier release began.
     """
+
+    @property
+    def usual_beats(self) -> list[UsualBeat | None]:
+        """The average beat of each of the ``windows``. None where no beat could be averaged."""
+        return [each.usual_beat for each in self.details]
 
 
 class Status(msgspec.Struct, frozen=True):
@@ -156,7 +161,8 @@ class Analyzer:
         windows, episodes = self.rules.push(step, classified)
         usual = self.intervals.push(step, classified, windows, episodes)
         totals = self.rules.totals(windows, usual, final=step.final) if windows else []
-        return Findings(classified, windows, episodes, usual, totals)
+        details = self.rules.details(windows, usual) if windows else []
+        return Findings(classified, windows, episodes, details, totals)
 
     def flush(self) -> Findings:
         """End the stream, and report what was waiting for more signal."""

@@ -54,6 +54,16 @@ class Reason(IntFlag):
     TIMING = 2
 
 
+class BeatContext(IntFlag):
+    """What the signal around a beat was like, which decides how the beat counts in a report."""
+
+    FOLLOWS = 1
+    """No beat can have been hidden since the one before, so their interval is an RR interval."""
+    IN_NOISE = 2
+    IN_FIBRILLATION = 4
+    """It is a wave of ventricular fibrillation, and no heartbeat."""
+
+
 class Change(IntEnum):
     """How recent beats differ from the patient's long-term ones: a new QRS form or more ectopy."""
 
@@ -138,6 +148,21 @@ class UsualBeat(NamedTuple):
     """A float32 array of those leads x points, at the trace's rate and in its unit."""
     boundaries_s: tuple[float | None, float | None, float | None, float | None]
     """P onset, QRS onset, QRS end and T end, in seconds from the first point of ``signal``."""
+
+
+class WindowDetails(NamedTuple):
+    """What a report needs of one minute, besides its ``Window`` and its beats."""
+
+    usable_ms: int
+    fibrillation_ms: int | None
+    """The time under a warning of atrial fibrillation, or None if no beat even looked like it.
+
+    The time from an episode's onset to its raising counts in the minute of the raising.
+    """
+    has_baseline: bool
+    baseline_area: float | None
+    """The patient's long-term share of abnormal beats, or None until enough are judged."""
+    usual_beat: UsualBeat | None
 
 
 class Episode(NamedTuple):

@@ -6,6 +6,8 @@ from detector.kernels import Struct, get, subroutine
 from profiler.analysis.measure.calm import AFTER_BEAT_S, BEFORE_BEAT_S, unrest
 from profiler.analysis.measure.context import Context
 from profiler.analysis.step import Q
+from profiler.analysis.terms import BeatContext
+from profiler.analysis.totals import PAUSE_MS
 
 LOGGED_BEAT = np.dtype(
     [
@@ -21,6 +23,8 @@ LOGGED_BEAT = np.dtype(
 LOG_LENGTH = 448  # beats in a window and in the wait for its last classification, at over 300 bpm
 _LONG_S, _CHECKED_S = 2.0, 4.0
 _MOST_AWAITED = 64
+_CALM = 0.9  # share of a QRS's swing. If an interval moves more, artefact may hide beats in it
+_FOLLOWS, _IN_NOISE, _IN_FIBRILLATION = map(int, BeatContext)
 
 
 @subroutine
@@ -42,14 +46,19 @@ def note_beat(beat: Struct, context: Context) -> None:
 
 @subroutine
 def note_classified(beat: Struct, memory: Struct) -> None:
-    """Add a beat's class to its entry in the log, and whether it was in noise or fibrillation.
+    """Add a beat's class to its entry in the log, and set the beat's ``BeatContext`` flags.
 
-    A beat that an earlier release detected has no entry, and is ignored.
+    A beat that an earlier release detected has no entry, and is taken to follow no other.
     """
+    is_wave = beat.at_s < memory.coverage.blind_until_s and not beat.is_in_noise
+    beat.context = _IN_NOISE * beat.is_in_noise + _IN_FIBRILLATION * is_wave
     for back in range(min(memory.logged_beats, _MOST_AWAITED)):
         entry = get(memory.beat_log, memory.logged_beats - 1 - back)
         if entry.at_s == beat.at_s:
             entry.beat_class, entry.is_in_noise = beat.beat_class, beat.is_in_noise
-            is_blind = beat.at_s < memory.coverage.blind_until_s
-            entry.is_in_fibrillation = is_blind and not beat.is_in_noise
+            entry.is_in_fibrillation = is_wave
+            if entry.is_watched and entry.unrest < _CALM:
+                before = get(memory.beat_log, memory.logged_beats - 2 - back)
+                is_pause = round(1000 * entry.at_s) - round(1000 * before.at_s) >= PAUSE_MS
+                beat.context += _FOLLOWS * (is_pause or not entry.after_gap)
             return

@@ -15,6 +15,7 @@ EVENT = np.dtype(
         ("beat_class", "u1"),
         ("is_in_noise", "?"),  # in noise, or soon after a long spell of it
         ("is_trusted", "?"),  # judged, and not in noise
+        ("context", "u1"),  # BeatContext flags
         # The RR interval, or zero if either beat is ventricular or unclear.
         ("conducted_interval_s", "<f8"),
         ("p_likeness", "<f8"),

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from detector.kernels import Struct, get, put, subroutine
 from detector.results import MAX_LEADS
-from profiler.analysis.measure.area import abnormal_area
-from profiler.analysis.terms import WINDOW_S, BeatClass, Window
+from profiler.analysis.measure.area import FEWEST_USUAL_BEATS, abnormal_area
+from profiler.analysis.terms import WINDOW_S, BeatClass, UsualBeat, Window, WindowDetails
 from profiler.figures import ratio
 
 OPEN_WINDOWS = 2
@@ -75,3 +75,18 @@ def take_window(tallies: NDArray[np.void], index: int, now_s: float, st_leads: i
     )
     put(tallies, index, np.zeros((), TALLY))
     return window
+
+
+def details_of(window: Window, tally: np.void, usual_beat: UsualBeat | None) -> WindowDetails:
+    """Return what a report needs of a finished minute's running sums, besides its figures."""
+    length_ms = round(1000 * window.end_s) - round(1000 * window.start_s)
+    is_fibrillating = tally["fibrillating_beats"] or tally["atrial_fibrillation_s"]
+    return WindowDetails(
+        round(window.usable_share * length_ms),
+        round(1000 * tally["atrial_fibrillation_s"]) if is_fibrillating else None,
+        bool(tally["has_baseline"]),
+        round(float(tally["usual_area"]), 4)
+        if tally["usual_beats"] >= FEWEST_USUAL_BEATS
+        else None,
+        usual_beat,
+    )

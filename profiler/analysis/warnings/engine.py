@@ -96,6 +96,7 @@ def take_events(
             event.has_baseline = judged.has_baseline
             area.note_usual(memory.usual_area, event, judged.learning)
             events.measure_classified(event, judged.learning, context)
+            judged.context = event.context
             _judge_classified(memory.latches, event, context)
             taken += 1
         else:

@@ -14,9 +14,18 @@ from profiler.analysis.measure.counting import BeatCounter
 from profiler.analysis.measure.coverage import HEART_BEATS
 from profiler.analysis.measure.memory import LEAD_MEASURES, MEASURES, PROFILE
 from profiler.analysis.measure.network import pack_networks
-from profiler.analysis.measure.windows import take_window
+from profiler.analysis.measure.windows import details_of, take_window
 from profiler.analysis.step import Step
-from profiler.analysis.terms import WINDOW_S, Change, Ending, Episode, UsualBeat, Vitals, Window
+from profiler.analysis.terms import (
+    WINDOW_S,
+    Change,
+    Ending,
+    Episode,
+    UsualBeat,
+    Vitals,
+    Window,
+    WindowDetails,
+)
 from profiler.analysis.totals import Totals
 from profiler.analysis.warnings.catalogue import THRESHOLDS, Thresholds, WarningKind
 from profiler.analysis.warnings.engine import CHANGE, KINDS, MEMORY, RULE_STATES, take_events
@@ -148,6 +157,12 @@ class WarningRules:
             self._counter.count(window, tally, usual, is_last=final and window is windows[-1])
             for window, tally, usual in zip(windows, self._closed_tallies, usual_beats, strict=True)
         ]
+
+    def details(
+        self, windows: list[Window], usual_beats: list[UsualBeat | None]
+    ) -> list[WindowDetails]:
+        """Return the details of each of the windows that the latest ``push`` completed."""
+        return list(map(details_of, windows, self._closed_tallies, usual_beats))
 
     def vitals(self) -> Vitals:
         """Return the latest heart rate, share of abnormal beats, usable share and ST deviations."""

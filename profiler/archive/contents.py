@@ -1,0 +1,136 @@
+"""The types that the archive holds of a patient: samples, findings and notes."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from enum import IntEnum, StrEnum
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+BEAT = np.dtype(
+    [
+        ("sample", "<i8"),  # the index of its R peak in its stream
+        ("beat_class", "u1"),  # a BeatClass
+        ("reason", "u1"),  # Reason flags
+        ("context", "u1"),  # BeatContext flags
+        ("signature", "<u2"),  # by the summation hash; 0 if no lead was usable
+    ]
+)
+
+_Measured = float | None
+
+
+class Samples(NamedTuple):
+    """Consecutive samples of a stream, exactly as they were sent."""
+
+    first: int
+    values: NDArray[np.float32]
+    """Samples x leads, in the stream's order of leads and its unit, with NaN where missing."""
+    rewinds: int = 0
+    """How often the stream had gone back to an earlier offset. Later samples hide earlier ones."""
+
+    @property
+    def end(self) -> int:
+        return self.first + len(self.values)
+
+
+class ArchivedBeatShape(msgspec.Struct, frozen=True):
+    """One minute's average normal beat, at 250 Hz."""
+
+    leads: dict[str, list[int]]
+    """Each averaged lead's points, in whole ``step``s."""
+    step: float
+    """In millivolts, or in the stream's own scale if its unit is unknown."""
+    boundaries_s: tuple[_Measured, _Measured, _Measured, _Measured]
+    """P onset, QRS onset, QRS end and T end, in seconds from the first point."""
+
+
+class ArchivedWindow(msgspec.Struct, frozen=True):
+    """What the analysis measured in one minute of a stream, or in the stretch that ends it."""
+
+    start_s: float
+    end_s: float
+    classes: tuple[int, ...]
+    abnormal_area: float | None
+    heart_rate_bpm: float | None
+    usable_share: float
+    st_uv: dict[str, float | None]
+    """Each lead's mean ST deviation, in the order of the analysis. Empty if the unit is unknown."""
+    intervals_ms: tuple[_Measured, _Measured, _Measured, _Measured]
+    """PR, QRS, QT and QTc."""
+    hrv_ms: tuple[_Measured, _Measured]
+    """SDNN and RMSSD."""
+    usable_ms: int
+    fibrillation_ms: int | None
+    """As in ``WindowDetails``, like the two members that follow."""
+    has_baseline: bool
+    baseline_area: float | None
+    usual_beat: ArchivedBeatShape | None
+    recorded: bool = False
+    """Whether it is of a record or of past data, so that nobody watched it live."""
+    received_at: int = 0
+
+
+class Pass(IntEnum):
+    """The occasion on which samples were analysed. The same samples may have had several."""
+
+    ON_ARRIVAL = 0
+    LATE = 1
+    """They filled a gap in their stream, and were analysed without the signal around them."""
+    REPEATED = 2
+    """A stretch with a filled gap was analysed again as a whole. Each later repeat counts on."""
+
+
+class Findings(msgspec.Struct, frozen=True):
+    """The beats and windows that one analysis found in a stretch of a stream, in order of time."""
+
+    beats: NDArray[np.void]
+    """An array of ``BEAT``."""
+    windows: list[ArchivedWindow]
+    model_set: int
+    """An index into the chart's ``model_sets``."""
+    analysis_pass: int = Pass.ON_ARRIVAL.value
+    rewinds: int = 0
+
+
+def merged(parts: Iterable[Findings]) -> list[Findings]:
+    """Join the findings that have the same origin, and drop any beat or window that repeats."""
+    groups = defaultdict(list)
+    for each in parts:
+        groups[each.rewinds, each.analysis_pass, each.model_set].append(each)
+    joined = []
+    for (rewinds, analysis_pass, model_set), group in sorted(groups.items()):
+        beats = np.frombuffer(b"".join(each.beats.tobytes() for each in group), BEAT)
+        beats = beats[np.unique(beats["sample"], return_index=True)[1]]
+        by_start = {window.start_s: window for each in group for window in each.windows}
+        windows = [by_start[start_s] for start_s in sorted(by_start)]
+        if len(beats) or windows:
+            joined.append(Findings(beats, windows, model_set, analysis_pass, rewinds))
+    return joined
+
+
+class Table(StrEnum):
+    """The sorts of note that are kept of a patient."""
+
+    PATIENT = "patient"
+    """The patient's id, and the versions of the models that made their findings."""
+    STREAMS = "streams"
+    WARNINGS = "warnings"
+    READINGS = "readings"
+    SYMPTOMS = "symptoms"
+    HOLES = "holes"
+    """Samples that were acknowledged and analysed, but are not kept."""
+    EARLIER = "earlier"
+    """The totals and strips that a release without the archive stored."""
+
+
+class Note(msgspec.Struct, frozen=True):
+    """One version of a row in a table of notes. Of those with one key, the highest version holds."""
+
+    table: Table
+    key: str
+    version: int
+    value: bytes
+    """The row as JSON, which is ``null`` if it has been removed."""
