@@ -24,6 +24,7 @@ from profiler.analysis.terms import (
     Episode,
     Scheme,
     Thresholds,
+    UsualBeat,
     Vitals,
     WarningKind,
     Window,

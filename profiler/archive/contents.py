@@ -127,7 +127,7 @@ class Table(StrEnum):
 
 
 class Note(msgspec.Struct, frozen=True):
-    """One version of a row in a table of notes. Of those with one key, the highest version holds."""
+    """One version of a row in a table of notes. For each key, the highest version holds."""
 
     table: Table
     key: str

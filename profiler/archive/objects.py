@@ -5,7 +5,7 @@ from typing import Protocol
 
 
 class MissingObjectError(LookupError):
-    """Raised when an object is not there. Another process may have merged it since it was listed."""
+    """Raised when an object is not there. It may have been merged since it was listed."""
 
 
 class Objects(Protocol):
