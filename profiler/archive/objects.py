@@ -1,7 +1,12 @@
 """The interface to a place that holds the archive's objects, and its form in memory."""
 
+import re
 from collections.abc import Iterable
 from typing import Protocol
+
+from profiler.errors import InputError
+
+_NAME = re.compile(r"([\w+=@-][\w.+=@-]*/)*[\w+=@-][\w.+=@-]*", re.ASCII)
 
 
 class MissingObjectError(LookupError):
@@ -30,6 +35,13 @@ class Objects(Protocol):
         """Delete those of the objects that exist."""
 
 
+def checked_name(name: str) -> str:
+    """Return an object's name, or refuse one that could lead out of the archive or be hidden."""
+    if not _NAME.fullmatch(name):
+        raise InputError(f"{name[:200]!r} cannot be the name of an archived object.")
+    return name
+
+
 class InMemory:
     """Objects in a dict, for a patient who is analysed without a store."""
 
@@ -37,7 +49,7 @@ class InMemory:
         self._objects: dict[str, bytes] = {}
 
     def put(self, name: str, content: bytes) -> None:
-        self._objects[name] = content
+        self._objects[checked_name(name)] = content
 
     def get(self, name: str) -> bytes:
         if name not in self._objects:
@@ -45,7 +57,8 @@ class InMemory:
         return self._objects[name]
 
     def list(self, prefix: str) -> dict[str, int]:
-        return {name: len(it) for name, it in self._objects.items() if name.startswith(prefix)}
+        objects = self._objects.copy()  # another thread may change it
+        return {name: len(it) for name, it in objects.items() if name.startswith(prefix)}
 
     def delete(self, names: Iterable[str]) -> None:
         for name in tuple(names):

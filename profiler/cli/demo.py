@@ -12,6 +12,7 @@ from typing import Annotated
 
 import typer
 
+from profiler.cli.options import ArchiveOption
 from profiler.cli.output import out, progress, say
 from profiler.cli.profile import open_profiles, show_patient
 from profiler.cli.records import compile_if_cold
@@ -38,22 +39,25 @@ def demo(
             show_default="a temporary folder",
         ),
     ] = None,
+    archive: ArchiveOption = None,
 ) -> None:
     """Monitor simulated patients, and show the findings in the terminal or on the ward page."""
+    if archive and (serve or not store):
+        say("A temporary store has its own temporary archive, so --archive is not used.")
     if not serve:
-        return _replay_cases(store)
+        return _replay_cases(store, archive if store else None)
     if store:
         say("--serve uses a temporary store, so that simulated alarms never reach a real ward.")
     _serve_ward(host, port)
 
 
-def _replay_cases(store: str | None) -> None:
+def _replay_cases(store: str | None, archive: str | None) -> None:
     from profiler import Monitor
     from profiler.demo import CASES, FEATURED, simulated_record
 
     with ExitStack() as stack:
         location = store or stack.enter_context(TemporaryDirectory(prefix="ecg-demo-"))
-        monitor = stack.enter_context(Monitor(location))
+        monitor = stack.enter_context(Monitor(location, archive=archive or ""))
         compile_if_cold()
         with progress("Simulated patients", len(CASES)) as show:
             for done, patient in enumerate(CASES, 1):

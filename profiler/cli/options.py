@@ -47,6 +47,15 @@ StoreOption = Annotated[
         show_default="your data folder",
     ),
 ]
+ArchiveOption = Annotated[
+    str | None,
+    typer.Option(
+        "--archive",
+        envvar="ECG_PROFILER_ARCHIVE",
+        help="Keep the ECG in this folder, or at s3://bucket/prefix. The store remembers it.",
+        show_default="the store's own",
+    ),
+]
 MethodOption = Annotated[
     Method, typer.Option(help="The detector. All but hybrid use the first lead only.")
 ]

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from profiler.cli.file_names import check_extension
-from profiler.cli.options import JsonOption, PatientArgument, StoreOption, YesOption
+from profiler.cli.options import ArchiveOption, JsonOption, PatientArgument, StoreOption, YesOption
 from profiler.cli.output import out, print_json, printable, say, table
 from profiler.cli.views import print_patient, print_ward
 from profiler.errors import LimitError, ProfilerError, UnusablePatientError
@@ -135,8 +135,10 @@ def import_(
         bool, typer.Option("--replace", help="Overwrite a patient with the same id.")
     ] = False,
     store: StoreOption = None,
+    archive: ArchiveOption = None,
 ) -> None:
     """Import a patient's profile and history from a file that `profile export` wrote."""
+    from profiler.store.archives import use_archive
     from profiler.store.edits.transfer import MAX_DOCUMENT_BYTES, import_profile
 
     with nullcontext(sys.stdin.buffer) if str(file) == "-" else file.open("rb") as source:
@@ -144,6 +146,7 @@ def import_(
     if len(document) > MAX_DOCUMENT_BYTES:
         raise LimitError(f"{file}: larger than the {MAX_DOCUMENT_BYTES >> 20} MB of any profile.")
     with open_profiles(store) as profiles:
+        use_archive(profiles.store, archive)
         chart = import_profile(
             profiles, document, str(file), actor(), patient=patient, replace=replace
         )

@@ -76,6 +76,7 @@ def replay(
     lead: options.LeadOption = None,
     unit: options.UnitOption = None,
     store: options.StoreOption = None,
+    archive: options.ArchiveOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
     """Profile records: learn the patient, judge each beat and raise warnings."""
@@ -91,7 +92,7 @@ def replay(
     check_csv(csv, sources, as_json=as_json)
     chunk_s, annotates = chunk_seconds or (1.0 if speed else 60.0), bool(annotations or csv)
     player = Player(
-        *(store, server, token, patient, scheme, chunk_s, speed, start),
+        *(store, archive, server, token, patient, scheme, chunk_s, speed, start),
         *(fs, lead or (), unit, annotates),
     )
     status, annotated = 0, list[RecordAnnotations]()

@@ -38,6 +38,7 @@ class Player:
     """Replays records with the options that ``ecg-profiler replay`` was given."""
 
     store: str | None
+    archive: str | None
     server: str | None
     token: str | None
     patient: str | None
@@ -103,7 +104,7 @@ class Player:
         import profiler
 
         if self.server is None:
-            return profiler.Monitor(self.store)
+            return profiler.Monitor(self.store, archive=self.archive)
         if not self.token:
             raise InputError("--server needs a token. Set ECG_PROFILER_TOKEN, or pass --token.")
         return profiler.Client(self.server, self.token)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from profiler.cli.options import StoreOption
+from profiler.cli.options import ArchiveOption, StoreOption
 from profiler.errors import InputError
 from profiler.server import settings
 
@@ -16,6 +16,7 @@ def serve(
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 is any free port.")] = 8000,
     workers: Annotated[int, typer.Option(min=1, max=256, help="Processes; one a core.")] = 1,
     store: StoreOption = None,
+    archive: ArchiveOption = None,
     tls_cert: Annotated[
         Path | None, typer.Option(help="Serve HTTPS with this PEM certificate chain.")
     ] = None,
@@ -44,4 +45,6 @@ def serve(
         raise InputError("ECG_PROFILER_TOKEN must be printable ASCII characters.")
     chosen = settings.Settings(store, token or None, rate_limit, upload_mb, cached_patients)
     with serving.listen(host, port) as listener:
-        serving.serve(listener, chosen, workers=workers, tls_cert=tls_cert, tls_key=tls_key)
+        serving.serve(
+            listener, chosen, archive=archive, workers=workers, tls_cert=tls_cert, tls_key=tls_key
+        )

@@ -1,5 +1,6 @@
 """``Monitor``, the Python interface that analyses patients' chunks and stores the findings."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from profiler.monitor.chunks import Chunk
 from profiler.monitor.records.replaying import Receiver
 from profiler.monitor.updates import Update
 from profiler.monitor.worker import Delivery, Worker
+from profiler.store.archives import use_archive
 from profiler.store.client.connection import Store
 from profiler.store.codecs.history import Retention
 from profiler.store.feed import Feed
@@ -25,12 +27,17 @@ class Monitor(Receiver):
     Args:
         store: A Redis URL, or a folder for the embedded server, as ``--store`` takes. The default
             is ``ECG_PROFILER_STORE``, or else the user's data folder.
+        archive: Where to keep the ECG: a folder or ``s3://bucket/prefix``, as ``--archive`` takes.
+            The store remembers it. The default is ``ECG_PROFILER_ARCHIVE``. If that is unset, or
+            this is ``""``, the store keeps the archive that it has.
         retention: How much history to keep for each patient. The default is read from the
             environment.
 
     Raises:
         InputError: ``store`` looks like an address but is not a URL, or a retention setting in the
-            environment is unusable. The store is not contacted until its first use.
+            environment is unusable, or ``archive`` cannot be this store's.
+        StoreError: An archive is named, and it or the store cannot be used. If none is named, the
+            store is not contacted until its first use.
 
     Example:
         >>> from profiler import Chunk, Monitor
@@ -41,10 +48,20 @@ class Monitor(Receiver):
     """
 
     def __init__(
-        self, store: str | Path | None = None, *, retention: Retention | None = None
+        self,
+        store: str | Path | None = None,
+        *,
+        archive: str | Path | None = None,
+        retention: Retention | None = None,
     ) -> None:
         retention = retention or Retention.from_environment()
         self._store = Store(store)
+        try:
+            named = os.environ.get("ECG_PROFILER_ARCHIVE") if archive is None else archive
+            use_archive(self._store, named)
+        except BaseException:
+            self._store.close()
+            raise
         self._worker = Worker(self._store, retention)
 
     def close(self) -> None:

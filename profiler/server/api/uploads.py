@@ -60,7 +60,7 @@ class _UploadMonitor(Monitor):
     """
 
     def __init__(self, location: str, upload: Upload) -> None:
-        super().__init__(location)
+        super().__init__(location, archive="")
         self._upload = upload
         self._token_seen_at, self._token_check_at = time.monotonic(), -math.inf
         # A commit applies only to the patient as they were read before it. So a deletion is

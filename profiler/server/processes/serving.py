@@ -14,6 +14,7 @@ import uvicorn
 
 from profiler.errors import InputError, ProfilerError, StoreUnavailableError
 from profiler.server.metrics import ScrapeLimits
+from profiler.server.processes.archive_setup import archive_set_up
 from profiler.server.processes.children import when_orphaned
 from profiler.server.processes.protocol import BoundedProtocol
 from profiler.server.processes.supervisor import supervise
@@ -60,6 +61,7 @@ def serve(
     listener: socket.socket,
     settings: Settings,
     *,
+    archive: str | None = None,
     workers: int = 1,
     tls_cert: Path | None = None,
     tls_key: Path | None = None,
@@ -75,7 +77,7 @@ def serve(
     # Made first, since it sets up the log.
     config = server_config(None, workers=workers, ssl_certfile=tls_cert, ssl_keyfile=tls_key)
     # Our own claim keeps the embedded store up while workers come and go.
-    with listener, Store(settings.store) as store:
+    with listener, Store(settings.store) as store, archive_set_up(store, archive):
         _prepare_store(store)
         config.app = partial(_worker_app, replace(settings, store=store.lasting_location))
         _log.info(

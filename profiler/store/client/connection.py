@@ -57,6 +57,8 @@ class Store:
         self._has_failed = False  # since it last proved that it takes a write
         self.before_write: Callable[[], None] | None = None
         """If set, it is called before scripts that write are sent, and may raise to stop them."""
+        self.archive: object = None
+        """Where ``archives.archive_of`` keeps its result."""
         self._connecting = threading.Lock()
         self._embedded = None
         if "://" in self.location:
