@@ -6,7 +6,7 @@ import pytest
 from hypothesis import settings
 
 from tests import processes
-from tests.servers import ApiServer, RedisCluster, RedisServer, free_port, program
+from tests.servers import ApiServer, BucketServer, RedisCluster, RedisServer, free_port, program
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -25,7 +25,7 @@ def ecg_data():
 def _no_settings_from_outside(monkeypatch, tmp_path):
     """No test may reach the store, the tokens or the settings of whoever runs it."""
     for name in list(os.environ):
-        if name.startswith("ECG_PROFILER_"):
+        if name.startswith(("ECG_PROFILER_", "AWS_")):
             monkeypatch.delenv(name)
     monkeypatch.setenv("ECG_PROFILER_STORE", str(tmp_path / "store"))
 
@@ -66,6 +66,24 @@ def cluster_server(_shared_cluster):
     """A Redis Cluster of three nodes, emptied for each test."""
     _shared_cluster.flush()
     return _shared_cluster
+
+
+@pytest.fixture(scope="session")
+def _shared_bucket_server(tmp_path_factory):
+    with BucketServer(tmp_path_factory.mktemp("bucket")) as server:
+        yield server
+
+
+@pytest.fixture
+def bucket_server(_shared_bucket_server, _no_settings_from_outside, monkeypatch):
+    """SeaweedFS, set in the environment, with a new prefix as its ``url``. A test may kill it."""
+    server = _shared_bucket_server
+    if server.process.poll() is not None:
+        server.start()
+    server.url = f"s3://ecg/{os.urandom(8).hex()}"
+    for name, value in server.env.items():
+        monkeypatch.setenv(name, value)
+    return server
 
 
 @pytest.fixture(params=["embedded", "redis", "cluster"])

@@ -8,10 +8,13 @@ import ssl
 import subprocess
 import time
 from contextlib import ExitStack, suppress
+from pathlib import Path
 
 import httpx
 import pytest
 import redis
+from obstore.exceptions import BaseError
+from obstore.store import S3Store
 
 from profiler.store.client.connection import Store
 from profiler.store.scopes import Scope
@@ -162,6 +165,76 @@ class RedisCluster:
         for node in dict.fromkeys([target, source, *self.nodes]):
             node.command("CLUSTER", "SETSLOT", slot, "NODE", target_id)
         yield
+
+
+class BucketServer:
+    """SeaweedFS, with its data in a folder. ``env`` has the variables by which a client reaches it.
+
+    It makes a bucket at the first write to it, and ``url`` names one. ``start`` takes 15 s, for
+    which SeaweedFS holds writes back whatever its options say, so tests share one if they can.
+    """
+
+    _PARTS = "master", "volume", "filer", "s3"
+
+    def __init__(self, folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        free = set()
+        while len(free) < 2 * len(self._PARTS):
+            free.add(free_port())
+        ports = {f"{part}.port{api}": free.pop() for part in self._PARTS for api in ("", ".grpc")}
+        self.url, self._folder = "s3://ecg/archive", folder
+        self._sockets = [  # which it makes whatever its options say
+            Path(f"/tmp/seaweedfs-{part}-grpc-{ports[f'{part}.port.grpc']}.sock")
+            for part in self._PARTS
+        ]
+        self.env = {
+            "AWS_ENDPOINT_URL": f"http://127.0.0.1:{ports['s3.port']}",
+            "AWS_ACCESS_KEY_ID": "key-for-tests",
+            "AWS_SECRET_ACCESS_KEY": "secret-for-tests",
+        }
+        self._command = [
+            *(program("weed"), "server", "-s3", "-dir=.", "-ip=127.0.0.1", "-ip.bind=127.0.0.1"),
+            *(f"-{name}={port}" for name, port in ports.items()),
+            *("-filer.localSocket=filer.sock", "-s3.localSocket=s3.sock", "-s3.port.iceberg=0"),
+            *("-master.telemetry=false", "-master.peers=none"),  # so it waits for no election
+            *("-master.volumeSizeLimitMB=256", "-volume.max=100", "-volume.minFreeSpace=100MiB"),
+        ]
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
+
+    def start(self):
+        env = {"HOME": str(self._folder), "TMPDIR": str(self._folder), **self.env}
+        with (self._folder / "weed.log").open("a") as log:
+            self.process = subprocess.Popen(
+                self._command, cwd=self._folder, env=env, stdout=log, stderr=log
+            )
+        try:
+            wait_for(self._is_up, "SeaweedFS")
+        except BaseException:
+            self.kill()
+            raise
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+        for path in self._sockets:
+            path.unlink(missing_ok=True)
+
+    def _is_up(self):
+        assert self.process.poll() is None, (self._folder / "weed.log").read_text()[-2000:]
+        config = {name.lower(): value for name, value in self.env.items()}
+        options = {"client_options": {"allow_http": True}, "retry_config": {"max_retries": 0}}
+        config["aws_endpoint_url_s3"] = config["aws_endpoint_url"]  # or the environment's wins
+        with suppress(BaseError, OSError):
+            client = S3Store("ecg", config=config, **options)
+            for _ in range(2):  # a new server takes its very first write at once
+                client.put("is-up", b"yes")
+            return client.get("is-up").bytes() == b"yes"
 
 
 class ApiServer:

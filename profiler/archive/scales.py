@@ -119,7 +119,7 @@ def _decimals(levels: NDArray[np.float32]) -> int | None:
 
 def _step(gaps: NDArray[np.float64]) -> float:
     """Estimate the converter's step from the narrowest gaps between levels, then wider ones."""
-    step = gaps[gaps < 1.75 * gaps.min()].mean()
+    step = gaps[gaps <= 1.75 * gaps.min()].mean()
     for most_steps in 4, 64:
         narrow = gaps[gaps < most_steps * step]
         step = narrow.sum() / np.rint(narrow / step).sum()
