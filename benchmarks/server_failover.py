@@ -21,7 +21,7 @@ from benchmarks.server_rig import real_server, records
 from profiler.server.processes.serving import allow_many_connections
 from profiler.store.client.connection import Store
 from profiler.store.keys import Part, key
-from profiler.store.profiles import Profiles
+from profiler.timeline.profiles import Profiles
 
 _FAULTS = {"kill": signal.SIGKILL, "hang": signal.SIGSTOP}
 _TOKENS_KEY = "ecg:{access}:tokens"

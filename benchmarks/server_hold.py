@@ -23,7 +23,7 @@ from benchmarks.server_rig import (
     real_server,
     store_pids,
 )
-from profiler.store.profiles import Profiles
+from profiler.timeline.profiles import Profiles
 
 # Seconds between reads: the paging scrape as it is shipped, the full scrape at twice its shipped
 # rate, and the ward page.

@@ -22,7 +22,7 @@ from profiler.server.processes.serving import allow_many_connections
 from profiler.store.client.connection import Store
 from profiler.store.codecs.chart import encode_chart
 from profiler.store.keys import PATIENT_PARTS, Part, key
-from profiler.store.profiles import Profiles
+from profiler.timeline.profiles import Profiles
 from profiler.ward import triage
 
 _LEARNED_S = 300

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from profiler.monitor.monitor import Monitor
     from profiler.monitor.updates import Update
     from profiler.offline import Analysis, analyse
-    from profiler.store.codecs.history import Retention
+    from profiler.timeline.retention import Retention
 
 # Imported on first use, so that the command line starts without NumPy and Numba.
 _HOMES = {
@@ -26,7 +26,7 @@ _HOMES = {
     "Client": "profiler.client",
     "Monitor": "profiler.monitor.monitor",
     "Record": "profiler.formats",
-    "Retention": "profiler.store.codecs.history",
+    "Retention": "profiler.timeline.retention",
     "Update": "profiler.monitor.updates",
     "analyse": "profiler.offline",
     "open_record": "profiler.formats",

@@ -48,6 +48,10 @@ class UnknownWarningError(InputError):
     """Raised when the patient has no warning with the given id."""
 
 
+class UnknownStreamError(InputError):
+    """Raised when the patient has no stream with the given number."""
+
+
 class CursorExpiredError(InputError):
     """Raised when an event feed's cursor is so old that some later events are no longer kept."""
 

@@ -19,7 +19,6 @@ from profiler.report import Form, render
 from profiler.report.fhir import as_fhir
 from profiler.report.figures import Figures
 from profiler.report.study import Study
-from profiler.store.codecs.history import Retention
 from profiler.store.keys import check_patient_id
 from profiler.store.patient import StoredPatient
 from profiler.store.reading import ALWAYS
@@ -151,7 +150,7 @@ def replay_unstored(
     ``stored`` must come from ``StoredPatient.blank``. It is changed in memory, and can then be
     reported on.
     """
-    patient = Patient(stored, Retention())
+    patient = Patient(stored)
     for chunk in record_chunks(record, _CHUNK_S, start):
         _, update = patient.take(Delivery(stored.chart.patient, chunk, scheme), 0.0)
         yield update

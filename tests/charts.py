@@ -5,9 +5,9 @@ import time
 import numpy as np
 
 from profiler.analysis.terms import Strip, WarningKind
-from profiler.store.codecs.strips import encode_strip
 from profiler.store.edits.editing import change
 from profiler.store.keys import Part
+from profiler.timeline.strips import encode_strip
 from profiler.ward.streams import Stream
 from profiler.ward.warning import StoredWarning
 

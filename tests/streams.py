@@ -1,17 +1,19 @@
 """Simulated streams, and a patient's stored state, for tests of the monitor and above."""
 
+import math
 from functools import cache
 from itertools import pairwise
 
 import numpy as np
+from msgspec.structs import replace
 
 from profiler import Chunk, Record, Update
 from profiler.simulator import Phase, simulate
 from profiler.store.client.connection import Store
-from profiler.store.codecs.history import WindowEntry
 from profiler.store.keys import Part
-from profiler.store.patient import ARRAY_PARTS, StoredPatient
-from profiler.store.profiles import Profiles
+from profiler.store.patient import ARRAY_PARTS
+from profiler.timeline.profiles import Profiles
+from profiler.timeline.record import PatientRecord
 
 FS = 250
 LEADS = ("II", "V5")
@@ -73,9 +75,8 @@ def stored(location, patient):
 
     with Store(location) as store:
         profiles = Profiles(store)
-        parts = StoredPatient.read(
-            store, patient, (*ARRAY_PARTS, Part.WINDOWS, Part.EXCERPTS)
-        ).parts
+        record = PatientRecord.read(store, patient, ARRAY_PARTS)
+        parts = record.stored.parts
         summary = profiles.summary(patient)
         return {
             "summary": summary
@@ -91,8 +92,11 @@ def stored(location, patient):
             "rhythms": timeless(profiles.rhythms(patient, strips=True)),
             "beats": timeless(profiles.abnormal_beats(patient)),
             "strips": timeless(profiles.abnormal_beats(patient, strips=True)),
-            "totals": [WindowEntry.unpack(each).totals for each in parts[Part.WINDOWS]],
-            "excerpts": parts[Part.EXCERPTS],
+            "findings": [
+                (each.beats.tolist(), [replace(it, received_at=0) for it in each.windows])
+                for stream in record.streams.values()
+                for each in record.findings(stream, 0, math.inf)
+            ],
         }
 
 

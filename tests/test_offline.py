@@ -7,7 +7,7 @@ import pytest
 from profiler import InputError, Monitor, analyse
 from profiler.report import Form, render_report
 from profiler.store.client.connection import Store
-from profiler.store.profiles import Profiles
+from profiler.timeline.profiles import Profiles
 from tests.report.scenes import START, holter
 from tests.streams import FS, LEADS, findings, record_of, steady
 

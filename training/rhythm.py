@@ -15,10 +15,10 @@ from sklearn.ensemble import GradientBoostingClassifier
 
 from profiler.analysis.rhythm.features import Described
 from profiler.analysis.rhythm.model import MODEL, TREE_DEPTH, standardised
-from profiler.analysis.rhythm.reader import decide, describe_leads
+from profiler.analysis.rhythm.reader import as_read, decide, describe_leads
 from profiler.analysis.rhythm.survey import Survey, survey
 from profiler.analysis.terms import Rhythm
-from profiler.evaluation.rhythms import FOLDS, HELD_OUT_FOLD, RhythmResult, as_kept, score_rhythms
+from profiler.evaluation.rhythms import FOLDS, HELD_OUT_FOLD, RhythmResult, score_rhythms
 from profiler.formats import open_record
 from training.command import run
 from training.fitting import Weights, dense, fit, initial_weights
@@ -46,7 +46,7 @@ def read_examples(records: Records) -> list[Example]:
     examples = []
     for header, rhythm, fold in records.short_records("handheld"):
         with open_record(header) as record:
-            found = survey(as_kept(record.read().astype(np.float32), record.fs))
+            found = survey(as_read(record.read().astype(np.float32), record.fs, None))
         examples.append(Example(rhythm, fold, found, describe_leads(found)))
     return examples
 

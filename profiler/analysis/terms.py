@@ -10,8 +10,6 @@ from profiler.analysis.warnings.catalogue import Thresholds as Thresholds
 from profiler.analysis.warnings.catalogue import WarningKind as WarningKind
 
 WINDOW_S = 60.0
-PIECE_S = 5
-"""The signal is kept for display in pieces of this length."""
 WAVE_HZ, WAVE_MIDDLE = 125.0, 44
 """The sampling rate of a profile's templates, and the index of the middle of their QRS."""
 SHORT_RECORD_MIN_S, SHORT_RECORD_MAX_S = 8, 120
@@ -207,14 +205,3 @@ class Curve(NamedTuple):
     counts: list[int]
     normal_bins: tuple[int, int] | None
     """The first and last bin of the bell. None while learning."""
-
-
-class Strip(NamedTuple):
-    """A piece of ECG for display, with its beats marked."""
-
-    start_s: float
-    fs: float
-    signal: Any
-    """A NumPy array of leads x samples."""
-    beats: list[tuple[float, int, int]]
-    """Each beat's time, ``BeatClass`` and ``Reason``."""

@@ -1,5 +1,6 @@
 """The types that the archive holds of a patient: samples, findings and notes."""
 
+import struct
 from collections import defaultdict
 from collections.abc import Iterable
 from enum import IntEnum, StrEnum
@@ -18,6 +19,8 @@ BEAT = np.dtype(
         ("signature", "<u2"),  # by the summation hash; 0 if no lead was usable
     ]
 )
+pack_beat = struct.Struct("<qBBBH").pack
+"""Returns the bytes of one ``BEAT`` from its members, far quicker than NumPy does."""
 
 _Measured = float | None
 
@@ -126,6 +129,16 @@ class Table(StrEnum):
     """The totals and strips that a release without the archive stored."""
 
 
+class Hole(msgspec.Struct, frozen=True):
+    """A row of ``Table.HOLES``: a stream's samples from ``first`` up to ``end`` are not kept."""
+
+    stream_number: int
+    first: int
+    end: int
+    cause: str
+    """``archive_unavailable``, ``expired`` or ``before_archive``."""
+
+
 class Note(msgspec.Struct, frozen=True):
     """One version of a row in a table of notes. For each key, the highest version holds."""
 
@@ -134,3 +147,17 @@ class Note(msgspec.Struct, frozen=True):
     version: int
     value: bytes
     """The row as JSON, which is ``null`` if it has been removed."""
+
+
+def latest(notes: Iterable[Note]) -> dict[str, Note]:
+    """Return the highest version of each of one table's notes, by key, removed ones included."""
+    return {each.key: each for each in sorted(notes, key=lambda it: (it.version, it.value))}
+
+
+def overlay(values: NDArray[np.float32], first: int, parts: Iterable[Samples]) -> None:
+    """Copy into ``values``, which begins at sample ``first``, whatever the parts have of it."""
+    for part in sorted(parts, key=lambda each: each.rewinds):
+        start, end = max(first, part.first), min(first + len(values), part.end)
+        if start < end:
+            source = part.values[start - part.first : end - part.first]
+            np.copyto(values[start - first : end - first], source, where=~np.isnan(source))

@@ -45,12 +45,12 @@ class Folder:
                 raise MissingObjectError(name) from None
 
     def list(self, prefix: str) -> dict[str, int]:
-        sizes = {}
         with self._explained("read"):
-            for name, file in _objects_under(self.root / prefix, prefix):
+            while True:
+                # A file that has just gone may have been merged into one that the listing lacks.
                 with suppress(FileNotFoundError):
-                    sizes[name] = file.stat().st_size
-        return sizes
+                    files = _objects_under(self.root / prefix, prefix)
+                    return {name: file.stat(follow_symlinks=False).st_size for name, file in files}
 
     def delete(self, names: Iterable[str]) -> None:
         paths = [self.root / checked_name(name) for name in names]

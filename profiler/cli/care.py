@@ -125,10 +125,9 @@ def discharge(patient: PatientArgument, store: StoreOption = None) -> None:
     """End a patient's monitoring, and keep their history."""
     from profiler.monitor.discharge import discharge as end_monitoring
     from profiler.monitor.worker import Worker
-    from profiler.store.codecs.history import Retention
 
     with open_profiles(store) as profiles:
-        worker = Worker(profiles.store, Retention.from_environment())
+        worker = Worker(profiles.store)
         end_monitoring(profiles, worker, patient, actor())
         left = len(profiles.summary(patient)["open_warnings"])
     say(f"Patient {patient!r} is discharged." + f" Still open: {left} warning(s)." * bool(left))

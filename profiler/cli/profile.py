@@ -17,7 +17,7 @@ from profiler.cli.views import print_patient, print_ward
 from profiler.errors import LimitError, ProfilerError, UnusablePatientError
 
 if TYPE_CHECKING:
-    from profiler.store.profiles import Profiles
+    from profiler.timeline.profiles import Profiles
 
 app = typer.Typer(help="Look at and manage patients' profiles.", no_args_is_help=True)
 
@@ -26,7 +26,7 @@ app = typer.Typer(help="Look at and manage patients' profiles.", no_args_is_help
 def open_profiles(location: str | None) -> Iterator["Profiles"]:
     """Open the store at ``location`` for a ``with`` block, and give access to its patients."""
     from profiler.store.client.connection import Store
-    from profiler.store.profiles import Profiles
+    from profiler.timeline.profiles import Profiles
 
     with Store(location) as store:
         yield Profiles(store)
@@ -114,7 +114,7 @@ def export(
 ) -> None:
     """Write a patient's profile and history as one JSON document."""
     from profiler.formats.writing.atomic import STANDARD_OUTPUT, atomic_write
-    from profiler.store.edits.transfer import export_profile
+    from profiler.timeline.transfer import export_profile
 
     check_extension(output, "JSON")
     with open_profiles(store) as profiles:
@@ -139,7 +139,7 @@ def import_(
 ) -> None:
     """Import a patient's profile and history from a file that `profile export` wrote."""
     from profiler.store.archives import use_archive
-    from profiler.store.edits.transfer import MAX_DOCUMENT_BYTES, import_profile
+    from profiler.timeline.transfer import MAX_DOCUMENT_BYTES, import_profile
 
     with nullcontext(sys.stdin.buffer) if str(file) == "-" else file.open("rb") as source:
         document = source.read(MAX_DOCUMENT_BYTES + 1)

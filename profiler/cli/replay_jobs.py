@@ -155,14 +155,16 @@ class Player:
     def _annotate_afresh(self, record: "Record") -> "RecordAnnotations":
         """Analyse the record again, as a new patient and with no store, to annotate every beat.
 
-        This is needed when some of it was replayed before, because the store keeps no normal beats.
+        This is needed when some of it was replayed before, since a repeat has no findings.
         """
         from profiler.monitor.records.annotations import RecordAnnotations
         from profiler.offline import replay_unstored
+        from profiler.store.keys import Part
         from profiler.store.patient import StoredPatient
 
         annotations = RecordAnnotations(record.name, record.fs)
-        for update in replay_unstored(StoredPatient.blank("unnamed"), record, self.scheme):
+        del (stored := StoredPatient.blank("unnamed")).parts[Part.JOURNAL]  # to keep no samples
+        for update in replay_unstored(stored, record, self.scheme):
             annotations.add(update)
         return annotations
 

@@ -7,16 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from detector.kernels import Floats
 from profiler.analysis.terms import Rhythm, Scheme, Thresholds, WarningKind
 from profiler.errors import InputError
 from profiler.evaluation.labels import table_rows
 from profiler.figures import ratio
 from profiler.formats import Record
-from profiler.monitor.analyses.rhythms import is_short_record, whole_signal, with_reading
+from profiler.monitor.analyses.rhythms import with_reading
 from profiler.monitor.analyses.running import RunningAnalysis, setup_for
-from profiler.store.changes import Results
-from profiler.store.codecs.strips import unpack_pieces
 from profiler.ward.streams import RECORD_PREFIX, Stream
 
 FOLDS = 5
@@ -65,31 +62,17 @@ def judge_rhythm(record: Record, labelled: Rhythm) -> RhythmResult:
     The record is analysed as a new patient's. One of over 2 minutes has no single rhythm, and
     raises ``InputError``.
     """
-    results = _replayed(record.read(), record.fs, record.leads, record.unit)
-    [results] = with_reading([results], results.stream, (), ())
-    if not (results.reading and is_short_record(results.stream)):
+    samples = np.ascontiguousarray(record.read(), np.float32)
+    stream = Stream(RECORD_PREFIX, 1, record.fs, record.unit, list(record.leads), len(samples))
+    if not stream.is_short_record:
         raise InputError(f"{record.name}: over 2 minutes long, so it has no rhythm to score.")
+    analysis = RunningAnalysis(setup_for(stream, Scheme.SHARED, None), stream, Thresholds())
+    results = analysis.run(stream, samples, final=True)
+    results.stop = analysis.stop(stream.end_s)
+    [results] = with_reading([results], samples, (), ())
+    assert results.reading
     kinds = {episode.kind for episode, _ in results.warnings}
     return RhythmResult(labelled, results.reading.rhythm, WarningKind.ATRIAL_FIBRILLATION in kinds)
-
-
-def as_kept(samples: Floats, fs: float) -> Floats:
-    """Return a short record's signal as the monitor would store it for display.
-
-    The monitor classifies the rhythm from that stored form, so training must use it too.
-    ``samples`` is samples x leads. The result is leads x samples, at the stored rate.
-    """
-    results = _replayed(samples, fs, [str(lead) for lead in range(samples.shape[1])], None)
-    return whole_signal(unpack_pieces(b"".join(results.pieces)), results.stream)
-
-
-def _replayed(samples: Any, fs: float, leads: Iterable[str], unit: str | None) -> Results:
-    stream = Stream(RECORD_PREFIX, 1, fs, unit, list(leads), offset=len(samples))
-    setup = setup_for(stream, Scheme.SHARED, None)
-    analysis = RunningAnalysis(setup, stream, Thresholds())
-    results = analysis.run(stream, np.ascontiguousarray(samples, np.float32), 1, final=True)
-    results.stop = analysis.stop(stream.end_s)
-    return results
 
 
 def score_rhythms(results: Iterable[RhythmResult]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from profiler.errors import ConflictError, ProfilerError, UnusablePatientError
 from profiler.monitor.chunks import Chunk
 from profiler.monitor.worker import Delivery, Worker
 from profiler.store.edits import care
-from profiler.store.profiles import Profiles
+from profiler.timeline.profiles import Profiles
 from profiler.ward.streams import Liveness, Stream, Streams
 
 

@@ -1,6 +1,9 @@
 """``Monitor``, the Python interface that analyses patients' chunks and stores the findings."""
 
+import logging
 import os
+import threading
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +12,16 @@ from profiler.errors import ProfilerError
 from profiler.monitor.chunks import Chunk
 from profiler.monitor.records.replaying import Receiver
 from profiler.monitor.updates import Update
+from profiler.monitor.upkeep import DUE_BYTES, RECORD_DUE_BYTES, keep_up
 from profiler.monitor.worker import Delivery, Worker
 from profiler.store.archives import use_archive
 from profiler.store.client.connection import Store
-from profiler.store.codecs.history import Retention
 from profiler.store.feed import Feed
-from profiler.store.profiles import Profiles
+from profiler.timeline.profiles import Profiles
+from profiler.timeline.retention import Retention
+from profiler.ward.streams import RECORD_PREFIX
+
+_log = logging.getLogger("profiler")
 
 
 class Monitor(Receiver):
@@ -54,7 +61,7 @@ class Monitor(Receiver):
         archive: str | Path | None = None,
         retention: Retention | None = None,
     ) -> None:
-        retention = retention or Retention.from_environment()
+        self._retention = retention or Retention.from_environment()
         self._store = Store(store)
         try:
             named = os.environ.get("ECG_PROFILER_ARCHIVE") if archive is None else archive
@@ -62,14 +69,21 @@ class Monitor(Receiver):
         except BaseException:
             self._store.close()
             raise
-        self._worker = Worker(self._store, retention)
+        self._worker = Worker(self._store)
+        self._waiting = Counter[str]()  # the bytes that each patient has had since their upkeep
+        self._lock = threading.Lock()
 
     def close(self) -> None:
         """Disconnect from the store, and stop an embedded server that nobody else is using.
 
-        Leaving a ``with`` block calls this. All that was ingested is already stored.
+        Leaving a ``with`` block calls this. All that was ingested is already stored, and
+        whatever of it still waits for the archive is archived now.
         """
-        self._store.close()
+        try:
+            for patient in list(self._waiting):
+                self._keep_up(patient)
+        finally:
+            self._store.close()
 
     def summary(self, patient: str) -> dict[str, Any]:
         """Return a patient's current state: beat counts, heart rate, open warnings and more.
@@ -125,4 +139,19 @@ class Monitor(Receiver):
         if isinstance(result, ProfilerError):
             raise result
         Feed(self._store).collect(self._worker.take_shards_with_events())
+        patient, chunk = delivery.patient, delivery.chunk
+        due_bytes = RECORD_DUE_BYTES if chunk.stream.startswith(RECORD_PREFIX) else DUE_BYTES
+        with self._lock:
+            self._waiting.update(self._worker.take_journaled())
+        if self._waiting[patient] >= (1 if chunk.final else due_bytes):
+            self._keep_up(patient)
         return result
+
+    def _keep_up(self, patient: str) -> None:
+        """Archive what waits of a patient. If that fails, it goes on waiting in the store."""
+        with self._lock:
+            self._waiting.pop(patient, None)
+        try:
+            keep_up(self._store, patient, self._retention)
+        except ProfilerError as error:
+            _log.warning("Patient %r is not archived yet. %s", patient, error)

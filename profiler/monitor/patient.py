@@ -5,13 +5,15 @@ from functools import cached_property
 from typing import NamedTuple
 
 import msgspec
+import numpy as np
 
 from profiler.analysis.analyzer import model_versions
 from profiler.analysis.terms import Change, Reading, Scheme
+from profiler.archive.contents import overlay
 from profiler.errors import ConflictError, OutOfWardError
 from profiler.monitor.analyses import side
 from profiler.monitor.analyses.present import Present
-from profiler.monitor.analyses.rhythms import is_short_record, with_reading
+from profiler.monitor.analyses.rhythms import with_reading
 from profiler.monitor.chunks import Chunk
 from profiler.monitor.intake import offsets, ordering
 from profiler.monitor.intake.ordering import Receipt
@@ -19,23 +21,21 @@ from profiler.monitor.intake.planning import Plan, plan_late_chunk, plan_next_ch
 from profiler.monitor.updates import KEEPS_ITS_TIME, Update
 from profiler.store.changes import ChunkChanges, SideChanges
 from profiler.store.client.commits import Commit
-from profiler.store.codecs.history import Retention
-from profiler.store.codecs.strips import position_of
+from profiler.store.codecs.journal import Entry, JournalSamples
+from profiler.store.codecs.samples import pack_samples
 from profiler.store.filing.chunk import ChunkFiling
-from profiler.store.filing.history import RECENT_HOURS, RECENT_PIECES
-from profiler.store.keys import PAST, PRESENT, Part
+from profiler.store.keys import Part
 from profiler.store.patient import OTHER_LEADS_PARTS, StoredPatient, naming_damage
 from profiler.ward.streams import Stream
 
 PARTS = (
     *(Part.COUNTERS, Part.PROFILE, Part.WORKING, Part.SAMPLES, *OTHER_LEADS_PARTS, Part.SIDE),
-    *(Part.STREAMS, Part.EXCERPT_INDEX),
-    *(part for keys in (PRESENT, PAST) for part in (keys.signal, keys.hours, keys.receipts)),
+    *(Part.STREAMS, Part.SHORT_RECORD, Part.RECEIPTS, Part.SIDE_RECEIPTS),
 )
 """The stored parts of a patient that must be read before a chunk can be taken."""
-NEWEST = {PRESENT.signal: RECENT_PIECES, PRESENT.hours: RECENT_HOURS, PAST.hours: RECENT_HOURS}
-"""For the lists of which a chunk needs only the end, how many entries to read."""
-_ONLY_AFTER_A_READ = dict.fromkeys((Part.SAMPLES, Part.STREAMS, Part.SIDE, PRESENT.receipts, *PAST))
+_ONLY_AFTER_A_READ = dict.fromkeys(
+    (Part.SAMPLES, Part.STREAMS, Part.SIDE, Part.RECEIPTS, Part.SIDE_RECEIPTS)
+)
 _KEEPS_ITS_START = "The stream keeps the start that it began with. A new one can have another."
 _STRAY = "Its offset is too far ahead for the time that has passed, so it is taken as the next."
 _PROFILE_CHANGES = {
@@ -77,9 +77,9 @@ class Patient:
     failed commit or an error, read the patient again and make a new object.
     """
 
-    def __init__(self, stored: StoredPatient, retention: Retention) -> None:
+    def __init__(self, stored: StoredPatient) -> None:
         """Wrap a stored patient, who must have been read with all of ``PARTS``."""
-        self._stored, self._chart, self._retention = stored, stored.chart, retention
+        self._stored, self._chart = stored, stored.chart
         self.new_samples = 0
         """How many new samples the last chunk added."""
         self.is_live = False
@@ -87,7 +87,7 @@ class Patient:
 
     @cached_property
     def _present(self) -> Present:
-        return Present(self._stored, self._retention)
+        return Present(self._stored)
 
     def is_next(self, chunk: Chunk, now: float) -> bool:
         """Whether the chunk simply continues the current stream, with nothing else to settle.
@@ -137,18 +137,20 @@ class Patient:
         present = None
         if plan.is_present:
             present = self._present.analyse(plan.chunk, plan.stream, scheme, plan.taking_over)
-        has_samples = len(plan.chunk.samples) > 0
-        changes = ChunkChanges(plan.stream, has_samples, model_versions(scheme), beside, present)
-        if ends_stream and is_short_record(plan.stream):
+        changes = ChunkChanges(
+            plan.stream, _new_samples(plan), model_versions(scheme), beside, present
+        )
+        if ends_stream and plan.stream.is_short_record:
             return self._with_reading(changes)
         return changes
 
     def file(self, admitted: Admitted, changes: ChunkChanges) -> tuple[Commit, Update]:
         """Apply a chunk's changes to the patient in memory, and return the commit and the reply."""
         plan, chunk = admitted.plan, admitted.delivery.chunk
-        self.new_samples, self.is_live = plan.new_samples, plan.is_present and not chunk.final
+        self.new_samples = sum(each.end - each.first for each in changes.samples)
+        self.is_live = plan.is_present and not chunk.final
         self._chart.ward = self._chart.ward or admitted.delivery.ward
-        filing = ChunkFiling(self._stored, changes, self._retention, admitted.now)
+        filing = ChunkFiling(self._stored, changes, admitted.now)
         update = _update_of(changes, filing)
         if plan.chunk is not chunk:
             update.next_offset, update.notices = chunk.end, [*update.notices, _STRAY]
@@ -158,7 +160,7 @@ class Patient:
 
     def forget_rare_parts(self) -> None:
         """Shrink a cached patient, by dropping stored data that an in-order chunk never needs."""
-        self._stored.parts |= _ONLY_AFTER_A_READ
+        self._stored.parts.update(_ONLY_AFTER_A_READ.items())
 
     def _plan(self, was: Stream, chunk: Chunk, receipt: Receipt, now: float) -> Plan | _Taken:
         """Decide how to analyse the chunk. For a duplicate, return no commit and its reply."""
@@ -181,22 +183,24 @@ class Patient:
         return plan_next_chunk(self._stored, stream, chunk, late, now)
 
     def _with_reading(self, changes: ChunkChanges) -> ChunkChanges:
-        """Return the changes, with the rhythm found in the short record that the chunk ends.
-
-        A live stream that began meanwhile may have made the rest of the record past data. So the
-        record's ECG is gathered from both the current stream's keys and those of past data.
-        """
-        stream, parts = changes.stream, self._stored.parts
-        warned = self._stored.ledger.kinds_in(stream.number)
+        """Return the changes, with the rhythm found in the short record that the chunk ends."""
+        stream = changes.stream
+        samples = np.full((stream.offset, len(stream.leads)), np.nan, np.float32)
         with naming_damage(self._chart.patient):
-            kept = [*parts[PRESENT.signal], *(parts[PAST.signal] or ())]
-            own = [each for each in kept if position_of(each)[0] == stream.number]
-            if present := changes.present:
-                results = with_reading(present.results, stream, own, warned)
-                return changes._replace(present=msgspec.structs.replace(present, results=results))
-            assert changes.side
-            results = with_reading(changes.side.results, stream, own, warned)
-            return changes._replace(side=changes.side._replace(results=results))
+            earlier = list(map(Entry.decode, self._stored.parts[Part.SHORT_RECORD]))
+            packed = [*(it for entry in earlier for it in entry.samples), *changes.samples]
+            own = (each for each in packed if each.stream_number == stream.number)
+            overlay(samples, 0, (each.unpack(len(stream.leads)) for each in own))
+            found = (it for each in earlier for it in each.findings)
+            beats = (it.unpack().beats for it in found if it.stream_number == stream.number)
+            classes = [beat_class for each in beats for beat_class in each["beat_class"].tolist()]
+        known = samples, classes, self._stored.ledger.kinds_in(stream.number)
+        if present := changes.present:
+            results = with_reading(present.results, *known)
+            return changes._replace(present=msgspec.structs.replace(present, results=results))
+        assert changes.side
+        results = with_reading(changes.side.results, *known)
+        return changes._replace(side=changes.side._replace(results=results))
 
     def _check_delivery(self, delivery: Delivery) -> None:
         """Refuse a delivery whose ward or scheme is not the patient's."""
@@ -231,7 +235,7 @@ class Patient:
 
     @property
     def _receipts(self) -> list[bytes]:
-        return [*self._stored.parts[PAST.receipts], *self._stored.parts[PRESENT.receipts]]
+        return [*self._stored.parts[Part.SIDE_RECEIPTS], *self._stored.parts[Part.RECEIPTS]]
 
     def _earlier_answer(self, receipt: Receipt) -> Update | None:
         return receipt.earlier_answer(self._receipts, self._chart.model_sets)
@@ -263,10 +267,19 @@ class Patient:
         setup = scheme, chart.profile.leads, chart.profile.calibrated
         profile = setup, task and task.teaches and chart.streams.backfilled_at
         if (key := repr((stream.number, task, analyses, profile))) not in past_work:
-            past_work[key] = side.analyse_beside(
-                stored, plan.chunk, stream, task, stopping, scheme, self._retention
-            )
+            past_work[key] = side.analyse_beside(stored, plan.chunk, stream, task, stopping, scheme)
         return past_work[key]
+
+
+def _new_samples(plan: Plan) -> list[JournalSamples]:
+    """Pack the samples of a chunk that had not come before, for the archive."""
+    stream, offset, packed = plan.stream, plan.chunk.offset, []
+    samples = ordering.in_order(plan.chunk, stream.leads)
+    for first, end, *_ in plan.new:
+        if first < end:
+            own = pack_samples(samples[first - offset : end - offset])
+            packed.append(JournalSamples(stream.number, first, end, stream.rewinds, own))
+    return packed
 
 
 def _update_of(changes: ChunkChanges, filing: ChunkFiling) -> Update:

@@ -18,7 +18,7 @@ from profiler.analysis.terms import (
 from profiler.analysis.warnings.unassessed import NOT_ASSESSED
 from profiler.replies import findings
 from profiler.replies.base import from_attributes
-from profiler.store.codecs.history import window_json
+from profiler.store.reading import window_json
 from profiler.ward.beats import Beat
 
 KEEPS_ITS_TIME = "These samples were stored before, and keep the start that they had then."

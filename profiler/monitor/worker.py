@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections import OrderedDict, defaultdict
+from collections import Counter, OrderedDict, defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
@@ -15,12 +15,11 @@ from profiler.errors import (
     StoreUnavailableError,
     UnusablePatientError,
 )
-from profiler.monitor.patient import NEWEST, PARTS, Admitted, PastWork, Patient
+from profiler.monitor.patient import PARTS, Admitted, PastWork, Patient
 from profiler.monitor.patient import Delivery as Delivery
 from profiler.monitor.updates import Update
 from profiler.store.client.commits import Commit, apply_together, read_together
 from profiler.store.client.connection import Store
-from profiler.store.codecs.history import Retention
 from profiler.store.keys import Part, key, shard_of
 from profiler.store.migrations.upgrading import upgrade
 from profiler.store.patient import StoredPatient
@@ -49,15 +48,13 @@ class Worker:
     then analysed again from a fresh read.
     """
 
-    def __init__(
-        self, store: Store, retention: Retention, cached_patients: int = CACHED_PATIENTS
-    ) -> None:
+    def __init__(self, store: Store, cached_patients: int = CACHED_PATIENTS) -> None:
         self.store = store
-        self._retention = retention
         self._cache: OrderedDict[str, Patient] = OrderedDict()
         self._cache_size = cached_patients
         self._new_samples = 0
         self._shards_with_events: set[int] = set()
+        self._journaled = Counter[str]()
         self._lock = threading.Lock()
 
     def ingest(
@@ -122,6 +119,12 @@ class Worker:
             count, self._new_samples = self._new_samples, 0
         return count
 
+    def take_journaled(self) -> Counter[str]:
+        """Return how many bytes were added to each patient's journal since the last call."""
+        with self._lock:
+            journaled, self._journaled = self._journaled, Counter()
+        return journaled
+
     def take_shards_with_events(self) -> set[int]:
         """Return the shards (groups of patients) with new warning events since the last call.
 
@@ -174,7 +177,7 @@ class Worker:
         requests = {}
         for index, delivery in deliveries.items():
             try:
-                requests[index] = StoredPatient.request(delivery.patient, PARTS, NEWEST)
+                requests[index] = StoredPatient.request(delivery.patient, PARTS)
             except InputError as error:
                 drafts[index] = error
         replies = read_together(self.store, list(requests.values()))
@@ -187,7 +190,7 @@ class Worker:
                 if stored.is_outdated:
                     upgrade(self.store, name)
                     continue  # the next attempt reads it again
-                patient = Patient(stored, self._retention)
+                patient = Patient(stored)
                 taken = patient.take(deliveries[index], time.time(), past_work[index])
                 drafts[index] = Draft(patient, *taken)
             except UnusablePatientError as error:
@@ -201,6 +204,7 @@ class Worker:
         """Count a successful commit's samples and events, and cache the patient if live."""
         with self._lock:
             self._new_samples += patient.new_samples
+            self._journaled[commit.patient] += commit.journal_bytes
             if commit.has_events:
                 self._shards_with_events.add(shard_of(commit.patient))
             if patient.is_live:

@@ -13,8 +13,8 @@ from profiler.report.fhir import as_fhir
 from profiler.report.figures import Figures
 from profiler.report.study import FIGURE_PARTS, PAGE_PARTS, Study
 from profiler.store.patient import StoredPatient, naming_damage
-from profiler.store.profiles import Profiles
 from profiler.store.reading import ALWAYS, Span
+from profiler.timeline.profiles import Profiles
 
 
 class Form(StrEnum):

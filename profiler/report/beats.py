@@ -7,8 +7,8 @@ from markupsafe import Markup
 
 from profiler.report import svg
 from profiler.report.words import number, percent
-from profiler.store.codecs.excerpts import Excerpt
 from profiler.store.reading import Json
+from profiler.timeline.earlier.excerpts import Excerpt
 
 BEAT_WIDTH, _BEAT_HEIGHT = 58.0, 40.0
 _BEAT_MM_PER_S = 50.0

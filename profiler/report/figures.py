@@ -21,8 +21,8 @@ from profiler.replies.base import from_attributes
 from profiler.report.exclusion import Exclusion
 from profiler.report.periods import DATED, Period
 from profiler.report.study import Episode, Study
-from profiler.store.codecs.hours import HOUR_S
 from profiler.store.reading import Json, reading_json
+from profiler.timeline.earlier.hours import HOUR_S
 from profiler.ward.rhythms import StoredRhythm
 from profiler.ward.warning import Verdict
 

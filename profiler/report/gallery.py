@@ -14,8 +14,8 @@ from profiler.report.sheets import Block, Section
 from profiler.report.study import Episode
 from profiler.report.svg import element
 from profiler.report.words import Clock, duration, number
-from profiler.store.codecs.excerpts import ROW_S, Excerpt
-from profiler.store.codecs.strips import Piece, between, leads_to_show, unpack_pieces
+from profiler.timeline.earlier.excerpts import ROW_S, Excerpt
+from profiler.timeline.strips import Piece, between, leads_to_show, unpack_pieces
 from profiler.ward.rhythms import StoredRhythm
 
 _CAPTION_LINE, _CAPTION_GAP = 3.8, 2.4

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from profiler.analysis.terms import BeatClass
 from profiler.report import svg
 from profiler.report.words import lead_name
-from profiler.store.codecs.excerpts import ROW_S
-from profiler.store.codecs.strips import Piece, between
+from profiler.timeline.earlier.excerpts import ROW_S
+from profiler.timeline.strips import Piece, between
 
 MM_PER_S, MM_PER_MV = 25.0, 10.0
 _GUTTER = svg.SHEET_WIDTH - ROW_S * MM_PER_S  # holds the calibration pulse

@@ -7,8 +7,8 @@ from typing import NamedTuple, Self
 
 from profiler.analysis.terms import BeatClass, Window
 from profiler.analysis.totals import RATE_SCALE, Counts, Mark, MarkType, Totals
-from profiler.store.codecs.history import WindowEntry
-from profiler.store.codecs.hours import HOUR_S, Hour
+from profiler.timeline.earlier.entries import WindowEntry
+from profiler.timeline.earlier.hours import HOUR_S, Hour
 from profiler.ward.streams import Timeline
 
 DATED = 0

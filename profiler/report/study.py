@@ -12,26 +12,19 @@ from profiler.analysis.terms import WarningKind
 from profiler.analysis.totals import Mark
 from profiler.report.periods import DATED, Place, stored_periods
 from profiler.store import reading
-from profiler.store.codecs.entries import decode_reading
-from profiler.store.codecs.excerpts import Excerpt
-from profiler.store.codecs.history import WindowEntry
-from profiler.store.codecs.hours import HOUR_S, Hour, summed
 from profiler.store.codecs.numbers import in_seconds
 from profiler.store.curves import curve_of, with_typical_beats
-from profiler.store.keys import PAST, PRESENT, Part
+from profiler.store.keys import Part
 from profiler.store.patient import StoredPatient
 from profiler.store.reading import Json, Span
+from profiler.timeline.earlier.entries import WindowEntry
+from profiler.timeline.earlier.excerpts import Excerpt
+from profiler.timeline.earlier.hours import HOUR_S, Hour, summed
 from profiler.ward.rhythms import StoredRhythm
 from profiler.ward.warning import StoredWarning, Verdict
 
-FIGURE_PARTS = (
-    *(part for keys in (PRESENT, PAST) for part in (keys.windows, keys.hours, keys.rhythms)),
-    *reading.WARNING_PARTS,
-)
-PAGE_PARTS = (
-    *FIGURE_PARTS,
-    *(Part.EXCERPTS, Part.EXCERPT_INDEX, Part.EVIDENCE, Part.CURVE, Part.PROFILE),
-)
+FIGURE_PARTS = ()
+PAGE_PARTS = (Part.CURVE, Part.PROFILE)
 
 
 class Episode(NamedTuple):

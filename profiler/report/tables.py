@@ -15,7 +15,7 @@ from profiler.report.study import Episode
 from profiler.report.svg import element
 from profiler.report.trends import DAY_S, Axis, utc_offset_s
 from profiler.report.words import Clock, duration, number, percent, width_in_letters
-from profiler.store.codecs.hours import HOUR_S
+from profiler.timeline.earlier.hours import HOUR_S
 from profiler.ward.warning import Acknowledgement
 
 _ROW, _LINE = 4.3, 3.6

@@ -12,7 +12,7 @@ from profiler.report import svg
 from profiler.report.figures import Figures, beat_figures, st_range_uv
 from profiler.report.periods import DATED, Period, Place, grouped
 from profiler.report.words import Clock, number
-from profiler.store.codecs.hours import HOUR_S
+from profiler.timeline.earlier.hours import HOUR_S
 
 DAY_S = 24 * HOUR_S
 _LEFT, _RIGHT = 36.0, svg.SHEET_WIDTH - 1

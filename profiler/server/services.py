@@ -25,12 +25,12 @@ from profiler.server.processes.children import Children, SharedRead
 from profiler.server.processes.stopping import watch_for_stop
 from profiler.server.settings import Settings
 from profiler.store.client.connection import Store
-from profiler.store.codecs.history import Retention
 from profiler.store.embedded.old_logs import OldLogs
 from profiler.store.feed import Feed
-from profiler.store.profiles import Profiles
 from profiler.store.service import add_traffic
 from profiler.store.tokens import LEASE_S, Tokens
+from profiler.timeline.profiles import Profiles
+from profiler.timeline.retention import Retention
 
 _LIVE_CHUNK_S = 15.0  # a longer chunk is a backlog, and live ones must not queue behind it
 _TICK_S = LEASE_S / 2
@@ -48,13 +48,13 @@ class Services:
     """
 
     def __init__(self, settings: Settings) -> None:
-        retention = Retention.from_environment()
+        self.retention = Retention.from_environment()
         self.settings = settings
         self.store = store = Store(settings.store)
         self.profiles = Profiles(store)
         self.gate = Gate(Tokens(store), settings, lambda: store.is_cluster)
         self.traffic = Traffic()
-        self.worker = Worker(store, retention, settings.cached_patients)
+        self.worker = Worker(store, settings.cached_patients)
         self.live = IngestQueue(self.worker, "live")
         self.bulk = IngestQueue(self.worker, "bulk")
         self.readers = Children(store.location, 2)

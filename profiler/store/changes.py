@@ -9,9 +9,9 @@ import msgspec
 from msgspec import field
 
 from profiler.analysis.analyzer import Status
-from profiler.analysis.terms import Change, Ending, Episode, Reading, Scheme, UsualBeat, Window
-from profiler.analysis.totals import MarkType, Totals
+from profiler.analysis.terms import Change, Ending, Episode, Reading, Scheme, Window, WindowDetails
 from profiler.store.codecs.entries import SideState
+from profiler.store.codecs.journal import JournalSamples
 from profiler.store.keys import Part
 from profiler.ward.beats import Beat
 from profiler.ward.streams import Liveness, SideAnalysis, Stream
@@ -41,50 +41,37 @@ class Stop(NamedTuple):
     """Whether the warnings also clear. At a stream's own end they stay active until the next."""
 
 
-class Measured(NamedTuple):
-    """What the Holter report needs of one minute of ECG, besides that minute's own figures."""
-
-    totals: Totals | None
-    usual_beat: UsualBeat | None
-    excerpts: dict[MarkType, bytes]
-    """A cache of the report's strips, so that a commit that is retried need not cut them again."""
-
-
 class Results(msgspec.Struct):
     """What an analysis found in one unbroken stretch of a stream."""
 
     stream: Stream
+    leads: list[str] = field(default_factory=list)
+    """The stream's leads in the order in which they were analysed."""
     beats: list[Beat] = field(default_factory=list)
-    beat_strips: list[tuple[Beat, bytes]] = field(default_factory=list)
-    """The latest abnormal beats, each with an encoded strip of the ECG around it."""
+    beat_rows: list[tuple[int, int, int, int, int]] = field(default_factory=list)
+    """For each of the beats, the members of the archive's ``BEAT``."""
     windows: list[Window] = field(default_factory=list)
-    measured: list[Measured] = field(default_factory=list)
-    """The report's measurements, one for each of the windows."""
+    details: list[WindowDetails] = field(default_factory=list)
+    """What a report needs of each of the windows, besides its figures."""
     warnings: list[tuple[Episode, Ending | None]] = field(default_factory=list)
     """Each warning that was raised, with None, or that cleared, with how it ended."""
     changes: dict[float, Change] = field(default_factory=dict)
     """What each ``profile_change`` was raised for, by its ``raised_s``."""
     shifted_leads: dict[float, str] = field(default_factory=dict)
     """The lead for which each ``st_shift`` was raised, by its ``raised_s``."""
-    pieces: list[bytes] = field(default_factory=list)
-    """The ECG for display, as encoded strips of a fixed length."""
-    latest: bytes = b""
-    """The ECG after the last whole piece, which the next piece will replace."""
     stop: Stop | None = None
     not_judged: dict[str, str] = field(default_factory=dict)
     """For each kind of warning that could not be looked for at the stretch's end, the reason."""
     reading: Reading | None = None
     """The rhythm of a short record, if the stretch ends one."""
-    whole: bytes = b""
-    """The whole ECG of that short record, as an encoded strip."""
     liveness: Liveness = Liveness.LIVE
     """Whether a side analysis took the stretch for live or for past data."""
     proved_live: bool = False
     """The stream has just turned out to be live, so its active warnings become live too."""
     proved_past_from_s: float | None = None
     """If the stream has just turned out to be a backlog: the second from which it was in doubt."""
-    recounted: list[int] | None = None
-    """A correction, by class, to the count of this analysis's earlier beats."""
+    is_late: bool = False
+    """Whether the stretch came late, and fills a gap in its stream."""
 
 
 class LearnedProfile(NamedTuple):
@@ -134,7 +121,8 @@ class ChunkChanges(NamedTuple):
 
     stream: Stream
     """The chunk's stream, as it stands after the chunk."""
-    has_samples: bool
+    samples: list[JournalSamples]
+    """The chunk's samples that had not come before."""
     models: dict[str, str]
     """The version of each trained model that made the findings."""
     side: SideChanges | None

@@ -3,7 +3,6 @@
 import re
 import zlib
 from enum import StrEnum
-from typing import NamedTuple
 
 from profiler.errors import InputError
 
@@ -26,6 +25,7 @@ class Part(StrEnum):
     WARD = "ward"
     PROGRESS = "progress"
     WATCH = "watch"
+    WAITING = "waiting"
     OUTBOX = "outbox"
     AUDIT = "audit"
     HEAD = "head"
@@ -34,53 +34,17 @@ class Part(StrEnum):
     WORKING = "stream"
     SAMPLES = "samples"
     CURVE = "curve"
-    WINDOWS = "windows"
-    HOURS = "hours"
-    EVIDENCE = "evidence"
-    WITHOUT_STRIPS = "warnings"
-    SIGNAL = "signal"
-    LATEST = "latest"
-    BEATS = "beats"
-    STRIPS = "strips"
-    RHYTHMS = "rhythms"
-    EXCERPTS = "excerpts"
-    EXCERPT_INDEX = "excerpt-index"
+    JOURNAL = "journal"
+    SHORT_RECORD = "short-record"
     RECEIPTS = "receipts"
     STREAMS = "streams"
     OTHER_LEADS_COUNTERS = "aside-counters"
     OTHER_LEADS_PROFILE = "aside-profile"
     SIDE = "side"
-    PAST_SIGNAL = "past-signal"
-    PAST_WINDOWS = "past-windows"
-    PAST_HOURS = "past-hours"
-    PAST_BEATS = "past-beats"
-    PAST_STRIPS = "past-strips"
-    PAST_RHYTHMS = "past-rhythms"
-    PAST_RECEIPTS = "past-receipts"
-    # Up to format 5, these three held what is now an entry of SIDE.
-    PAST_COUNTERS = "past-counters"
-    PAST_PROFILE = "past-profile"
-    PAST_WORKING = "past-stream"
+    SIDE_RECEIPTS = "side-receipts"
 
 
-class HistoryKeys(NamedTuple):
-    """The Redis lists in which an analysis's findings are stored.
-
-    The current stream's analysis uses ``PRESENT``. All others, such as a backlog's, use ``PAST``.
-    """
-
-    signal: Part
-    windows: Part
-    hours: Part
-    beats: Part
-    strips: Part
-    rhythms: Part
-    receipts: Part
-
-
-PRESENT = HistoryKeys(*(Part[name.upper()] for name in HistoryKeys._fields))
-PAST = HistoryKeys(*(Part[f"PAST_{name.upper()}"] for name in HistoryKeys._fields))
-SHARD_PARTS = (Part.WARD, Part.PROGRESS, Part.WATCH, Part.OUTBOX, Part.AUDIT)
+SHARD_PARTS = (Part.WARD, Part.PROGRESS, Part.WATCH, Part.WAITING, Part.OUTBOX, Part.AUDIT)
 PATIENT_PARTS = tuple(part for part in Part if part not in SHARD_PARTS)
 
 
@@ -106,11 +70,11 @@ def shard_of(patient: str) -> int:
     return zlib.crc32(patient.encode()) % SHARDS
 
 
-def shard_key(shard: int, part: Part) -> str:
+def shard_key(shard: int, part: str) -> str:
     return f"ecg:{{{shard}}}:{part}"
 
 
-def key(patient: str, part: Part) -> str:
+def key(patient: str, part: str) -> str:
     """Return the Redis key of a patient's part. For ``SHARD_PARTS``, the whole shard shares it."""
     shard = shard_of(patient)
     if part in SHARD_PARTS:

@@ -1,11 +1,10 @@
-"""Stores each change to a patient's warnings with its event, and decides which warnings are kept.
+"""Stores each change to a patient's warnings with its event.
 
-The ledger holds the warnings that have a strip, and any chunk may read it. A warning that loses its
-strip moves to the list ``Part.WITHOUT_STRIPS`` if it is open or was acknowledged, and is otherwise
-dropped. Chunks never read that list: only readers and people's edits do.
+Every warning goes to the archive. The ledger is the working copy in Redis, which any chunk may
+read: the warnings that are active, and the few of those that are over that people need most.
 """
 
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from operator import itemgetter
@@ -15,19 +14,14 @@ import orjson
 from profiler.analysis.warnings.catalogue import CRITICAL, GRAVITY
 from profiler.store.client.commits import Commit
 from profiler.store.codecs.entries import encode_warning
-from profiler.store.codecs.history import Retention
 from profiler.store.keys import Part
-from profiler.store.writing import PatientCommit
 from profiler.ward.alarms import OpenKind
 from profiler.ward.chart import Chart
 from profiler.ward.streams import Stream
 from profiler.ward.warning import Acknowledgement, Outcome, StoredWarning
 
-MAX_ACKNOWLEDGED_WITHOUT_STRIPS = 500
-"""How many acknowledged warnings are kept after they have lost their strips."""
-_STRIP_BUDGET_BYTES = 7000  # for each kept warning: enough for two leads
-_FEWEST_BUDGETED = 40
-_ASSURED_RANKS = 2  # each kind's latest and longest, before any kind's third
+KEPT_AT_HAND = 40
+"""How many warnings that are over stay in Redis, where they can be answered without the archive."""
 
 Ownership = Callable[[StoredWarning], bool]
 """A test of whether a warning belongs to one particular analysis."""
@@ -58,17 +52,18 @@ def of_side(stream_number: int, current: Stream | None) -> Ownership:
 
 
 class Ledger:
-    """A patient's warnings that are active or still have a strip, by id.
+    """A patient's warnings that are active or kept at hand, by id.
 
-    A method that changes a warning does so in memory, and adds the same change to the given commit.
+    Its methods change a warning in memory and announce that. ``save`` then stores the changes.
     """
 
     def __init__(self, warnings: Iterable[StoredWarning], created_at: float | None) -> None:
         self.created_at = created_at
         self.warnings = {warning.id: warning for warning in warnings}
-        self.awaiting_signal = [each for each in self.warnings.values() if each.awaits_signal]
-        self.has_changed = False
-        """Whether a warning has changed since ``sum_up`` last updated the chart."""
+        self.changed: dict[str, StoredWarning | None] = {}
+        """The warnings that have changed since the last ``save``, by id. None if it is removed."""
+        self._stored = set(self.warnings)
+        self._is_whole = False
 
     def active(self, is_own: Ownership) -> dict[str, StoredWarning]:
         """Return the warnings of one analysis that have not cleared, by kind."""
@@ -84,19 +79,31 @@ class Ledger:
 
         They are taken from the chart, unless a warning has changed since it was updated.
         """
-        return list(self.active(of_present(current))) if self.has_changed else chart.alarms.active
+        return list(self.active(of_present(current))) if self.changed else chart.alarms.active
 
     def kinds_in(self, stream_number: int) -> set[str]:
-        """Return the kinds of warning raised in this stream, among those active or with a strip."""
+        """Return the kinds of warning raised in this stream, among those at hand."""
         return {w.kind.value for w in self.warnings.values() if w.stream_number == stream_number}
+
+    def recall(self, archived: Iterable[StoredWarning]) -> None:
+        """Take in all the warnings that only the archive has, so that they can be changed."""
+        self.warnings = {each.id: each for each in archived} | self.warnings
+        self._is_whole = True
+
+    def put(self, warning: StoredWarning) -> None:
+        """Have a new or changed warning stored, without an event."""
+        self.warnings[warning.id] = self.changed[warning.id] = warning
+
+    def remove(self, warning: StoredWarning) -> None:
+        """Take a warning out of the patient's record, without an event."""
+        del self.warnings[warning.id]
+        self.changed[warning.id] = None
 
     def add(self, commit: Commit, warning: StoredWarning, now: float) -> None:
         """Store a newly raised warning, and announce it as ``raised``."""
         if earlier := self.warnings.get(warning.id):  # cleared and raised again in one instant
             warning.onset_s = earlier.onset_s
-        self.warnings[warning.id] = warning
-        self.awaiting_signal = [each for each in self.warnings.values() if each.awaits_signal]
-        self._save(commit, warning)
+        self.put(warning)
         self.announce(commit, warning, "raised", now)
 
     def end(
@@ -106,86 +113,46 @@ class Ledger:
         if warning.outcome is None:
             warning.outcome, warning.until_s = outcome, round(until_s, 3)
             self.announce(commit, warning, "ended", now)
-        self._save(commit, warning)
+        self.put(warning)
 
     def cut_short(self, commit: Commit, at_s: float, now: float, is_own: Ownership) -> None:
-        """End an analysis's active warnings as unobserved, because it is dropped at ``at_s``.
-
-        The strips of its warnings stop waiting for more ECG.
-        """
+        """End an analysis's active warnings as unobserved, because it is dropped at ``at_s``."""
         for warning in self.active(is_own).values():
             warning.cleared_s = at_s
             self.end(commit, warning, Outcome.UNOBSERVED, at_s, now)
-        for warning in list(self.awaiting_signal):
-            if is_own(warning):
-                self.complete_strip(commit, warning)
 
     def set_recorded(
         self, commit: Commit, warning: StoredWarning, recorded: bool, now: float
     ) -> None:
         """Correct whether a warning is live, and raise it again so that followers learn of it."""
         warning.recorded = recorded
-        self._save(commit, warning)
+        self.put(warning)
         self.announce(commit, warning, "raised", now)
-
-    def set_strip(self, commit: PatientCommit, warning: StoredWarning, strip: bytes) -> None:
-        """Store a warning's strip, in place of any earlier one."""
-        warning.strip_bytes = len(strip)
-        commit.set_strip(warning.id, strip)
-        self._save(commit, warning)
-
-    def complete_strip(self, commit: Commit, warning: StoredWarning) -> None:
-        """Mark a warning's strip as finished, so that no later chunk extends it."""
-        warning.awaits_signal = False
-        self.awaiting_signal.remove(warning)
-        self._save(commit, warning)
 
     def acknowledge(
         self, commit: Commit, warning: StoredWarning, acknowledgement: Acknowledgement
     ) -> None:
-        """Add an answer to a warning, and announce it as ``acknowledged``.
-
-        If the warning has lost its strip, the caller must then call ``save_without_strips``.
-        """
+        """Add an answer to a warning, and announce it as ``acknowledged``."""
         warning.answers.append(acknowledgement)
-        if warning.id in self.warnings:
-            self._save(commit, warning)
+        self.put(warning)
         self.announce(commit, warning, "acknowledged", acknowledgement.at)
 
-    def save_without_strips(
-        self, commit: Commit, chart: Chart, warnings: list[StoredWarning]
-    ) -> None:
-        """Rewrite the list of warnings without strips, and the chart's summary of the open ones.
-
-        Of the acknowledged ones, only the latest ``MAX_ACKNOWLEDGED_WITHOUT_STRIPS`` are kept.
-        """
-        answered = sorted((each.acknowledged.at, each.id) for each in warnings if each.acknowledged)
-        dropped = {warning for _, warning in answered[:-MAX_ACKNOWLEDGED_WITHOUT_STRIPS]}
-        kept = [encode_warning(each) for each in warnings if each.id not in dropped]
-        commit.append(Part.WITHOUT_STRIPS, kept, len(kept))
-        chart.alarms.kinds_without_strips, self.has_changed = _open_kinds(warnings, []), True
-
-    def trim(self, commit: PatientCommit, chart: Chart, keep: Retention) -> None:
-        """Remove the cleared warnings that exceed the retention limits, with their strips.
-
-        The most informative stay. A removed warning that is open or acknowledged moves to
-        ``Part.WITHOUT_STRIPS``.
-        """
-        room_bytes = max(keep.warnings, _FEWEST_BUDGETED) * _STRIP_BUDGET_BYTES
-        over = [each for each in self.warnings.values() if each.cleared_s is not None]
-        for place, warning in enumerate(_most_telling_first(over)):
-            room_bytes -= warning.strip_bytes
-            if (place < keep.warnings and room_bytes >= 0) or warning.awaits_signal:
-                continue
-            del self.warnings[warning.id]
-            commit.add("HDEL", Part.HEAD, warning.id)
-            commit.remove_strip(warning.id)
-            if warning.is_open or warning.acknowledged:
-                commit.append(
-                    Part.WITHOUT_STRIPS, [encode_warning(replace(warning, strip_bytes=0))]
-                )
-                alarms = chart.alarms
-                alarms.kinds_without_strips = _open_kinds([warning], alarms.kinds_without_strips)
+    def save(self, commit: Commit, chart: Chart) -> None:
+        """Store the warnings that stay at hand, let the others go, and update the chart."""
+        alarms = chart.alarms
+        if self._is_whole:
+            alarms.archived_count, alarms.archived_kinds, self._is_whole = 0, [], False
+        over = (each for each in self.warnings.values() if each.cleared_s is not None)
+        leaving = [self.warnings.pop(each.id) for each in _most_needed_first(over)[KEPT_AT_HAND:]]
+        alarms.archived_count += len(leaving)
+        alarms.archived_kinds = _open_kinds(leaving, alarms.archived_kinds)
+        for name, warning in self.warnings.items():
+            if name in self.changed or name not in self._stored:
+                commit.add("HSET", Part.HEAD, name, encode_warning(warning))
+        for name in self._stored - self.warnings.keys():
+            commit.add("HDEL", Part.HEAD, name)
+        self._stored, self.changed = set(self.warnings), {}
+        self.sum_up(chart)
 
     def sum_up(self, chart: Chart) -> None:
         """Update the chart's summary of active and open warnings, for the ward's list and pager."""
@@ -193,8 +160,7 @@ class Ledger:
         alarms.active = list(self.active(of_present(current)))
         beside = self.active(lambda it: not it.recorded and not is_of_present(it, current))
         alarms.emergencies_beside = [kind for kind in beside if kind in CRITICAL]
-        alarms.open_kinds = _open_kinds(self.warnings.values(), alarms.kinds_without_strips)
-        self.has_changed = False
+        alarms.open_kinds = _open_kinds(self.warnings.values(), alarms.archived_kinds)
 
     def announce(self, commit: Commit, warning: StoredWarning, change: str, now: float) -> None:
         """Add an event about a warning to the commit, from where it reaches the event feed."""
@@ -202,36 +168,23 @@ class Ledger:
         commit.add("XADD", Part.OUTBOX, "*", "event", orjson.dumps([*event, self.created_at]))
         commit.has_events = True
 
-    def _save(self, commit: Commit, warning: StoredWarning) -> None:
-        commit.add("HSET", Part.HEAD, warning.id, encode_warning(warning))
-        self.has_changed = True
-
 
 def _by_arrival(warning: StoredWarning) -> tuple[int, float]:
     return warning.stream_number, warning.raised_s
 
 
-def _most_telling_first(warnings: list[StoredWarning]) -> list[StoredWarning]:
-    """Sort warnings by how much their strips deserve to be kept.
+def _most_needed_first(warnings: Iterable[StoredWarning]) -> list[StoredWarning]:
+    """Sort warnings by how much they are needed at hand.
 
-    Each kind's latest and longest come first, then the rest of the critical kinds, and then the
-    other kinds. The kinds take turns, and each alternates between its next latest and next longest.
+    Each kind's latest comes first. Then come the open ones, the live before the recorded, and
+    last the others. Within each of those groups the kinds take turns, from their latest back.
     """
-    queues = defaultdict(list)
-    for each in sorted(warnings, key=_by_arrival, reverse=True):
-        queues[each.kind, each.recorded, each.is_open].append(each)
-    ranks: dict[str, int] = {}
-    for latest in queues.values():
-        longest = sorted(latest, key=StoredWarning.lasted_s, reverse=True)
-        by_turns = dict.fromkeys(w.id for pair in zip(latest, longest, strict=True) for w in pair)
-        ranks |= {warning: rank for rank, warning in enumerate(by_turns)}
-
-    def place(each: StoredWarning) -> tuple[bool, bool, int, bool, bool, int]:
-        rank, is_minor = ranks[each.id], each.kind not in CRITICAL
-        is_spare = rank >= _ASSURED_RANKS
-        return is_spare, is_minor, rank, not each.is_open, each.recorded, GRAVITY[each.kind]
-
-    return sorted(warnings, key=place)
+    seen, places = Counter[object](), {}
+    for each in (latest := sorted(warnings, key=_by_arrival, reverse=True)):
+        rank = seen[group := (each.kind, each.recorded, each.is_open)]
+        seen[group] += 1
+        places[each.id] = rank > 0, not each.is_open, each.recorded, rank, GRAVITY[each.kind]
+    return sorted(latest, key=lambda each: places[each.id])
 
 
 def _open_kinds(warnings: Iterable[StoredWarning], others: list[OpenKind]) -> list[OpenKind]:

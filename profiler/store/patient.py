@@ -3,21 +3,24 @@
 import struct
 import time
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+import msgspec
 import orjson
 
-from profiler.errors import UnknownPatientError, UnusablePatientError
+from profiler.archive.contents import Note, Table
+from profiler.errors import ProfilerError, UnknownPatientError, UnusablePatientError
 from profiler.store.client.commits import Commands, Commit
 from profiler.store.client.connection import Store
 from profiler.store.codecs.chart import add_progress, decode_chart, encode_chart, split_progress
 from profiler.store.codecs.entries import SideState, decode_stream, decode_warning, encode_warning
+from profiler.store.codecs.journal import Entry
 from profiler.store.keys import PATIENT_PARTS, Part
 from profiler.store.ledger import Ledger, is_of_present
 from profiler.store.migrations import FIRST_FORMAT_WITH_OPEN_KINDS, FORMAT, migrate
-from profiler.store.writing import PatientCommit
+from profiler.store.migrations.former_parts import FORMER_STRINGS, FormerPart
 from profiler.ward import triage
 from profiler.ward.chart import Chart
 from profiler.ward.streams import SideAnalysis, Stream, Timeline
@@ -25,16 +28,10 @@ from profiler.ward.warning import StoredWarning
 
 ARRAY_PARTS = (Part.COUNTERS, Part.PROFILE, Part.WORKING, Part.CURVE)
 OTHER_LEADS_PARTS = (Part.OTHER_LEADS_COUNTERS, Part.OTHER_LEADS_PROFILE)
-STRING_PARTS = (
-    *ARRAY_PARTS,
-    *OTHER_LEADS_PARTS,
-    Part.PAST_COUNTERS,
-    Part.PAST_PROFILE,
-    Part.PAST_WORKING,
-    Part.LATEST,
-    Part.EXCERPT_INDEX,
-)
+STRING_PARTS = frozenset((*ARRAY_PARTS, *OTHER_LEADS_PARTS, *FORMER_STRINGS))
 OWN_PARTS = tuple(part for part in PATIENT_PARTS if part is not Part.HEAD)
+WHOLE = (*OWN_PARTS, *FormerPart)
+"""All the parts that a patient of any format can have."""
 _REVISION = b"revision"
 _OF_DAMAGE = (
     ValueError,
@@ -61,7 +58,7 @@ class naming_damage:  # noqa: N801 (named like contextlib.suppress)
         pass
 
     def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
-        if error is not None and isinstance(error, _OF_DAMAGE):
+        if isinstance(error, _OF_DAMAGE) and not isinstance(error, ProfilerError):
             cause = (str(error) or type(error).__name__)[:200].rstrip(".")
             raise UnusablePatientError(
                 f"What is stored of patient {self._patient!r} cannot be used: {cause}. "
@@ -81,13 +78,14 @@ class StoredPatient:
     """A random value that each commit replaces. Empty for a patient who is not in the store."""
     chart: Chart
     ledger: Ledger
-    parts: dict[Part, Any]
+    parts: dict[str, Any]
     is_outdated: bool = False
     """Whether the store has them in an older format, which must be upgraded before any change."""
     head_fields: list[bytes] = field(default_factory=list)
     """The names of the warnings' fields in ``Part.HEAD``, as they were read."""
     saved_chart: bytes | None = None
     """The chart as this object last saved it whole, less its progress, to detect changes."""
+    _notes: dict[tuple[Table, str], object] = field(default_factory=dict)
 
     @classmethod
     def blank(cls, patient: str) -> Self:
@@ -96,18 +94,22 @@ class StoredPatient:
         return cls.decode(patient, OWN_PARTS, [None, None, [], *nothing])
 
     @classmethod
-    def read(cls, store: Store, patient: str, parts: Sequence[Part] = ()) -> Self:
-        """Read a patient's chart, warnings and these parts. An unknown one comes back blank."""
-        return cls.decode(patient, parts, cls.request(patient, parts).read(store))
+    def read(
+        cls, store: Store, patient: str, parts: Sequence[str] = (), entries: slice = slice(None)
+    ) -> Self:
+        """Read a patient's chart, warnings and these parts. An unknown one comes back blank.
+
+        Of the journal, only ``entries`` are read. An older format has none, and its history is
+        made into one, which takes all its parts.
+        """
+        stored = cls.decode(patient, parts, cls.request(patient, parts, entries).read(store))
+        if stored.is_outdated and Part.JOURNAL in parts and parts is not WHOLE:
+            return cls.read(store, patient, WHOLE)
+        return stored
 
     @staticmethod
-    def request(
-        patient: str, parts: Sequence[Part], newest: Mapping[Part, int] | None = None
-    ) -> Commands:
-        """Build the commands that read a patient's chart, warnings and these parts, for ``decode``.
-
-        For a list that is in ``newest``, only that many of its newest entries are read.
-        """
+    def request(patient: str, parts: Sequence[str], entries: slice = slice(None)) -> Commands:
+        """Build the commands that read a patient's chart, warnings and parts, for ``decode``."""
         commands = Commands(patient)
         commands.add("HGET", Part.WARD, patient)
         commands.add("HGET", Part.PROGRESS, patient)
@@ -115,22 +117,24 @@ class StoredPatient:
         for part in parts:
             if part in STRING_PARTS:
                 commands.add("GET", part)
-            elif part is Part.EVIDENCE:
+            elif part is FormerPart.EVIDENCE:
                 commands.add("HGETALL", part)
+            elif part is Part.JOURNAL:
+                commands.add("LRANGE", part, entries.start or 0, (entries.stop or 0) - 1)
             else:
-                commands.add("LRANGE", part, -(newest or {}).get(part, 0), -1)
+                commands.add("LRANGE", part, 0, -1)
         return commands
 
     @classmethod
-    def decode(cls, patient: str, parts: Sequence[Part], replies: list[Any]) -> Self:
+    def decode(cls, patient: str, parts: Sequence[str], replies: list[Any]) -> Self:
         """Build a patient from the store's replies to the commands of ``request``."""
         stored_chart, progress, head, *contents = replies
         fields = dict(zip(head[::2], head[1::2], strict=True))
         revision = fields.pop(_REVISION, b"")
         found = {Part.HEAD: list(fields.values())} | dict(zip(parts, contents, strict=True))
         with naming_damage(patient):
-            if (flat := found.get(Part.EVIDENCE)) is not None:
-                found[Part.EVIDENCE] = dict(
+            if (flat := found.get(FormerPart.EVIDENCE)) is not None:
+                found[FormerPart.EVIDENCE] = dict(
                     zip(map(bytes.decode, flat[::2]), flat[1::2], strict=True)
                 )
             if not stored_chart:
@@ -141,7 +145,7 @@ class StoredPatient:
         return stored
 
     @classmethod
-    def of(cls, revision: bytes, members: dict[str, Any], parts: dict[Part, Any]) -> Self:
+    def of(cls, revision: bytes, members: dict[str, Any], parts: dict[str, Any]) -> Self:
         """Build a patient from a chart's JSON members and parts in any released format.
 
         Both are migrated in place. ``parts[Part.HEAD]`` must be a list of encoded warnings.
@@ -176,15 +180,6 @@ class StoredPatient:
     def timeline(self) -> Timeline:
         return Timeline(self.streams(), self.chart.streams.untimed_count)
 
-    def warnings_without_strips(self) -> list[StoredWarning]:
-        """Return the cleared warnings whose ECG strips were removed to stay within the retention.
-
-        Such a warning is kept only if it still needs a person's attention or was acknowledged.
-        The list is empty if ``Part.WITHOUT_STRIPS`` was not read from the store.
-        """
-        with naming_damage(self.chart.patient):
-            return [decode_warning(each) for each in self.parts.get(Part.WITHOUT_STRIPS, ())]
-
     def seen_until_s(self, warning: StoredWarning) -> float:
         """Return the second of its stream at which an active warning's condition was last seen."""
         if (stream := self.chart.streams.current) and is_of_present(warning, stream):
@@ -206,25 +201,39 @@ class StoredPatient:
         with naming_damage(self.chart.patient):
             return {it.stream_number: it for it in map(SideState.decode, self.parts[Part.SIDE])}
 
-    def begin(self) -> PatientCommit:
+    def begin(self) -> Commit:
         """Start a commit that applies only if the stored patient has not changed meanwhile.
 
         If it fails, the patient must be read again.
         """
-        commit = PatientCommit(self.chart.patient, self.revision, self.parts)
+        commit = Commit(self.chart.patient, self.revision)
         self.revision = commit.revision
         return commit
 
-    def save_chart(self, commit: Commit) -> None:
-        """Add a write of the patient's chart to the commit.
+    def note(self, table: Table, key: str, value: object) -> None:
+        """Have the next ``save_chart`` write a note for the archive. None removes the note."""
+        self._notes[table, key] = value
 
-        If only the fields that every chunk changes are new, such as the heart rate, only those are
-        written. This also updates the chart's summary of the warnings, and the time in
-        ``Part.WATCH`` from which the patient may need attention.
+    def note_stream(self, stream: Stream) -> None:
+        self.note(Table.STREAMS, str(stream.number), stream)
+
+    def save_chart(self, commit: Commit, entry: Entry | None = None) -> None:
+        """Add writes of the patient's chart, changed warnings and notes to the commit.
+
+        The notes go to the journal, in ``entry`` if there is one. If only the fields that every
+        chunk changes are new in the chart, such as the heart rate, only those are written. This
+        also updates the time in ``Part.WATCH`` from which the patient may need attention.
         """
         chart = self.chart
-        if self.ledger.has_changed:
-            self.ledger.sum_up(chart)
+        if self.ledger.changed:
+            for name, warning in self.ledger.changed.items():
+                self.note(Table.WARNINGS, name, warning)
+            self.ledger.save(commit, chart)
+        if self._notes:
+            entry = entry or Entry(time.time())
+            entry.notes = self._take_notes()
+        if entry:
+            self._add_to_journal(commit, entry.encode())
         progress, rest = split_progress(chart)
         if rest == self.saved_chart:
             commit.add("HSET", Part.PROGRESS, chart.patient, progress)
@@ -234,28 +243,41 @@ class StoredPatient:
             self.saved_chart = rest
         commit.add("ZADD", Part.WATCH, triage.calm_until(chart), chart.patient)
 
+    def _take_notes(self) -> list[Note]:
+        self.chart.noted += 1
+        notes, self._notes, version = self._notes, {}, self.chart.noted
+        return [Note(*name, version, msgspec.json.encode(it)) for name, it in notes.items()]
+
+    def _add_to_journal(self, commit: Commit, entry: bytes) -> None:
+        """Append an entry in the store, and also in memory if the journal was read."""
+        commit.add("RPUSH", Part.JOURNAL, entry)
+        commit.add("ZINCRBY", Part.WAITING, len(entry), self.chart.patient)
+        commit.journal_bytes += len(entry)
+        if Part.JOURNAL in self.parts:
+            self.parts[Part.JOURNAL].append(entry)
+
     def save_whole(self, commit: Commit, head_fields: list[bytes]) -> None:
         """Add commands that store the whole patient, and delete the parts that this object lacks.
 
         ``head_fields`` names the warnings that are in the store now. Those that are not in the
-        ledger are deleted with their strips.
+        ledger are deleted.
         """
         # No key is deleted and then written: while its slot moves, a cluster refuses that midway.
-        for part in OWN_PARTS:
+        for part in WHOLE:
             if not (content := self.parts.get(part)):
                 commit.add("DEL", part)
             elif part in STRING_PARTS:
                 commit.add("SET", part, content)
-            elif part is Part.EVIDENCE:
-                for warning, strip in content.items():
-                    commit.add("HSET", part, warning, strip)
             else:
                 commit.append(part, content, len(content))
+        if waiting_bytes := sum(map(len, self.parts.get(Part.JOURNAL, ()))):
+            commit.add("ZADD", Part.WAITING, waiting_bytes, self.chart.patient)
+        else:
+            commit.add("ZREM", Part.WAITING, self.chart.patient)
         for warning in self.ledger.warnings.values():
             commit.add("HSET", Part.HEAD, warning.id, encode_warning(warning))
         for name in head_fields:
             if name.decode(errors="replace") not in self.ledger.warnings:
                 commit.add("HDEL", Part.HEAD, name)
-                commit.add("HDEL", Part.EVIDENCE, name)
         self.ledger.sum_up(self.chart)
         self.save_chart(commit)

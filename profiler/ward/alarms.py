@@ -61,11 +61,10 @@ class AlarmState:
     """For each active kind, the second of the current stream at which it was last seen."""
     open_kinds: list[OpenKind] = field(default_factory=list)
     """The open warnings, summed up by kind: live before recorded, and then gravest first."""
-    kinds_without_strips: list[OpenKind] = field(default_factory=list)
-    """The same summary of only the open warnings without strips, which ``open_kinds`` includes.
-
-    It is kept because those warnings are stored apart, and are not read when a chunk arrives.
-    """
+    archived_count: int = 0
+    """How many warnings only the archive has, since Redis keeps few of those that are over."""
+    archived_kinds: list[OpenKind] = field(default_factory=list)
+    """The summary of the open ones among those, which ``open_kinds`` includes."""
     snoozed: dict[str, Snooze] = field(default_factory=dict)
     """The snooze of each kind that has one. It may have run out: see ``is_snoozed``."""
     in_arrest: bool = False

@@ -8,6 +8,7 @@ from profiler.ward.alarms import AlarmState
 from profiler.ward.rhythms import StoredRhythm
 from profiler.ward.streams import Streams
 
+ModelSets = list[dict[str, str]]
 _Measured = float | None
 
 
@@ -59,13 +60,17 @@ class Chart:
     discharged_at: float | None = None
     fault: str | None = None
     """Why the patient's stored data cannot be used, or None if it can."""
-    model_sets: list[dict[str, str]] = field(default_factory=list)
+    model_sets: ModelSets = field(default_factory=list)
     """The versions of the models that made findings. The history refers to them by index."""
     threshold_changes: dict[str, Any] = field(default_factory=dict)
     """The thresholds that someone has set for this patient."""
     earlier_thresholds: dict[str, Any] | None = None
     """The ``threshold_changes`` as at the last checkpoint, if they have been changed since."""
     latest_rhythm: StoredRhythm | None = None
+    noted: int = 0
+    """The version of the latest notes that were written for the archive."""
+    has_earlier: bool = False
+    """Whether the archive has totals or strips of this patient without their beats and samples."""
     streams: Streams = field(default_factory=Streams)
     profile: ProfileState = field(default_factory=ProfileState)
     vitals: Vitals = field(default_factory=Vitals)

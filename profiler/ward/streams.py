@@ -1,12 +1,14 @@
 """A patient's streams, and the one timeline that they share."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import StrEnum
+from operator import itemgetter
 from typing import Self
 
-from profiler.analysis.terms import BeatClass
+from profiler.analysis.terms import SHORT_RECORD_MAX_S
 from profiler.ward.pace import Pace
 
 RECORD_PREFIX = "record-"
@@ -42,12 +44,10 @@ class Stream:
     """The end of its latest gap, filled or not."""
     forgotten: tuple[int, int] | None = None
     """One range of samples that spans the oldest gaps, once there are too many to list."""
-    blanks: list[tuple[int, int]] = field(default_factory=list)
-    """Stretches that came, but with every sample missing."""
     redated_at: float | None = None
     """When the arrival of its chunks last moved ``start_at``."""
     backlogs: list[tuple[float, float, float]] = field(default_factory=list)
-    """For each recent backlog: its first and last second, and ``start_at`` once it caught up."""
+    """Each backlog before format 7: its first and last second, and ``start_at`` once caught up."""
     pace: Pace | None = None
     """The pace of the chunks that moved its offset on. None for a record."""
     pace_behind: Pace | None = None
@@ -60,6 +60,14 @@ class Stream:
     """The offset and end that the latest chunk claimed, if that was impossibly far ahead."""
     is_beside: bool = False
     """Whether the stream has only ever had a side analysis, and never was the current one."""
+    datings: list[tuple[float, float]] = field(default_factory=list)
+    """If it is dated by arrival: each second from which a ``start_at`` holds, with that start."""
+    archived_from: int = 0
+    """The samples before this one came to a release that had no archive."""
+    rewinds: int = 0
+    """How often the stream has gone back to an earlier offset."""
+    withdrawn: bool = False
+    """Whether a person has taken it out of the patient's figures."""
 
     def copy(self) -> Self:
         """Return a shallow copy, which shares its lists. Several times as quick as ``replace``."""
@@ -72,6 +80,11 @@ class Stream:
         return self.id.startswith(RECORD_PREFIX)
 
     @property
+    def is_short_record(self) -> bool:
+        """Whether it is a record that is still short enough to have its rhythm read as a whole."""
+        return self.is_record and self.end_s <= SHORT_RECORD_MAX_S
+
+    @property
     def is_live(self) -> bool:
         """Whether a device is expected to send more."""
         return not self.ended and not self.is_record
@@ -79,6 +92,25 @@ class Stream:
     @property
     def end_s(self) -> float:
         return round(self.offset / self.fs, 3)
+
+    @property
+    def all_datings(self) -> list[tuple[float, float]]:
+        """Each second from which a start holds, with that start. Empty if the stream is undated."""
+        if self.start_at is None:
+            return []
+        if self.start or not self.datings:
+            return [(0.0, self.start_at)]
+        return [(0.0, self.datings[0][1]), *self.datings[1:]]
+
+    def stretches_between(self, from_at: float, to_at: float) -> list[tuple[float, float]]:
+        """Return the first and last second of each stretch of it that lies between clock times."""
+        datings = self.all_datings
+        ends_s = [*(from_s for from_s, _ in datings[1:]), self.end_s]
+        stretches = (
+            (max(from_s, from_at - start_at), min(to_s, to_at - start_at))
+            for (from_s, start_at), to_s in zip(datings, ends_s, strict=False)
+        )
+        return [(round(a, 3), round(b, 3)) for a, b in stretches if a < b]
 
 
 class Liveness(StrEnum):
@@ -104,10 +136,8 @@ class SideAnalysis:
     """The second of the stream from which the analysis has had its present ``liveness``."""
     expires_at: float | None = None
     """When to stop the analysis if no more chunks come. None for past data, which may pause."""
-    open_window: list[int] = field(default_factory=lambda: [0] * len(BeatClass))
-    """How many beats of each class it has found since its last window closed."""
-    repeats: bool = False
-    """Whether another stream covers the same time, so that beats and windows are not counted."""
+    is_late: bool = False
+    """Whether it analyses late samples, which fill a gap in their stream."""
     has_heart_rate: bool = False
 
 
@@ -148,10 +178,7 @@ class Streams:
 
 
 class Timeline:
-    """Dates the entries of a history, and puts them in order.
-
-    An entry keeps its stream's ``start_at`` as it was then, since the stream may be forgotten.
-    """
+    """Dates the entries of a history, and puts them in order."""
 
     def __init__(self, streams: Iterable[Stream], untimed_streams: int) -> None:
         self.streams = {stream.number: stream for stream in streams}
@@ -171,14 +198,18 @@ class Timeline:
     def clock(self, number: int, start_at: float | None, time_s: float) -> float | None:
         """Return the clock time of second ``time_s`` of stream ``number``, or None if undated.
 
-        ``start_at`` is the stream's start as the entry stored it. An entry that came in a backlog
-        was dated too late by its arrival, and is corrected here.
+        ``start_at`` is the stream's start as the entry stored it, if it did. It matters only for
+        entries from before format 7, of which one that came in a backlog is corrected here.
         """
         if stream := self.streams.get(number):
-            start_at = stream.start_at if stream.start or start_at is None else start_at
-            for first_s, last_s, caught_up in () if stream.start else stream.backlogs:
-                if start_at is not None and first_s <= time_s <= last_s:
-                    start_at = min(start_at, caught_up)
+            datings = [(0.0, stream.start_at)] if stream.start else stream.datings
+            if place := bisect_right(datings, max(0.0, time_s), key=itemgetter(0)):
+                start_at = datings[place - 1][1]
+            else:
+                start_at = start_at or (datings[0][1] if datings else stream.start_at)
+                for first_s, last_s, caught_up in stream.backlogs:
+                    if start_at is not None and first_s <= time_s <= last_s:
+                        start_at = min(start_at, caught_up)
         return None if start_at is None else round(start_at + time_s, 3)
 
     def order(self, number: int, start_at: float | None, time_s: float) -> tuple[float, int, float]:

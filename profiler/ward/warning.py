@@ -1,10 +1,13 @@
 """A stored warning, from its raising to its acknowledgement."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import StrEnum
 
 from profiler.analysis.terms import Change, Episode, WarningKind
 from profiler.analysis.warnings.catalogue import Severity
+
+_TICK_S = 0.001  # answers are dated to the millisecond
 
 
 class Outcome(StrEnum):
@@ -51,13 +54,10 @@ class StoredWarning:
     until_s: float | None = None
     """When the warning's condition was last seen. None until the warning has an outcome."""
     outcome: Outcome | None = None
-    strip_bytes: int = 0
     recorded: bool = False
     """Whether it was found in a record or in past data, and so is not happening now."""
     backfilled: bool = False
     """Whether a side analysis raised it in past data. Its id then ends in ``-past``."""
-    awaits_signal: bool = False
-    """Whether the warning's strip still lacks the seconds of ECG that follow its raising."""
     excused: bool = False
     """Whether it needs no answer, because it was over before the store kept acknowledgements."""
     change: Change | None = None
@@ -66,6 +66,8 @@ class StoredWarning:
     """For an ``st_shift``, the lead that had shifted most when the warning was raised."""
     answers: list[Acknowledgement] = field(default_factory=list)
     """Every acknowledgement that it has had, oldest first."""
+    is_earlier: bool = False
+    """Whether a release without the archive raised it, and counted it in its hour's totals."""
 
     @property
     def id(self) -> str:
@@ -103,3 +105,12 @@ class StoredWarning:
         """Return how long the condition was seen. One that goes on counts to ``seen_until_s``."""
         end_s = max(seen_until_s, self.raised_s) if self.until_s is None else self.until_s
         return round(max(0.0, end_s - self.onset_s), 3)
+
+
+def time_after_answers(warnings: Iterable[StoredWarning], now: float) -> float:
+    """Return the time for a new answer: ``now``, or just after the latest if that is not before.
+
+    ``replaces`` relies on this order, which must hold even if two servers' clocks differ.
+    """
+    latest_at = max((each.acknowledged.at for each in warnings if each.acknowledged), default=0.0)
+    return round(max(now, latest_at + _TICK_S), 3)

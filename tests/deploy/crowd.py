@@ -8,7 +8,7 @@ from functools import cache
 from profiler.simulator import Phase, simulate
 from profiler.store.codecs.chart import encode_chart
 from profiler.store.keys import Part, key
-from profiler.store.profiles import Profiles
+from profiler.timeline.profiles import Profiles
 from profiler.ward import triage
 from profiler.ward.alarms import OpenKind
 from tests.charts import set_fields

@@ -11,7 +11,7 @@ import pytest
 
 from profiler import Client, Monitor
 from profiler.store.client.connection import Store
-from profiler.store.profiles import Profiles
+from profiler.timeline.profiles import Profiles
 from tests.charts import set_chart
 from tests.deploy.stack import ROOT, Paging
 from tests.servers import ApiServer, RedisServer, wait_for

@@ -10,7 +10,7 @@ import pytest
 from profiler import Client, Monitor
 from profiler.store.client.connection import Store
 from profiler.store.edits import answers, care
-from profiler.store.profiles import Profiles
+from profiler.timeline.profiles import Profiles
 from profiler.ward.warning import Verdict
 from tests.charts import set_chart
 from tests.deploy.crowd import add_crowd, fibrillating

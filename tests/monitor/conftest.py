@@ -2,7 +2,7 @@ import pytest
 
 from profiler import Monitor
 from profiler.store.client.connection import Store
-from profiler.store.profiles import Profiles
+from profiler.timeline.profiles import Profiles
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from profiler.simulator import Phase, simulate
 from profiler.store.client.connection import Store
 from profiler.store.edits import answers
 from profiler.store.feed import Feed
-from profiler.store.profiles import Profiles
+from profiler.timeline.profiles import Profiles
 from profiler.ward.warning import Verdict
 from tests.arrivals import (
     BEGIN_AT,

@@ -7,7 +7,7 @@ from profiler import ConflictError, Monitor
 from profiler.replies.status import Curve
 from profiler.simulator import Phase, simulate
 from profiler.store.edits.care import accept_baseline
-from profiler.store.edits.transfer import export_profile, import_profile
+from profiler.timeline.transfer import export_profile, import_profile
 from tests.replies import checked
 from tests.streams import (
     FS,

@@ -8,7 +8,7 @@ from profiler.monitor.analyses.running import CHECKPOINT_S
 from profiler.store.client.connection import Store
 from profiler.store.codecs.samples import unpack_samples
 from profiler.store.keys import Part, key
-from profiler.store.profiles import Profiles
+from profiler.timeline.profiles import Profiles
 from tests.streams import FS, chunk_of, chunks_of, eventful, findings, steady, stored
 
 SIGNAL = steady().signal

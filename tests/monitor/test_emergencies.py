@@ -7,9 +7,9 @@ from profiler import Chunk, ConflictError, InputError, open_record
 from profiler.monitor.discharge import discharge
 from profiler.monitor.worker import Worker
 from profiler.simulator import Phase, simulate
-from profiler.store.codecs.history import Retention
 from profiler.store.edits import answers, care
 from profiler.store.feed import Feed
+from profiler.timeline.retention import Retention
 from profiler.ward import triage
 from profiler.ward.warning import Verdict
 from tests.streams import FS, chunk_of, record_of, steady

@@ -5,9 +5,9 @@ import pytest
 
 from profiler import InputError, Monitor, Record, Retention
 from profiler.simulator import Phase, simulate
-from profiler.store.edits.transfer import export_profile, import_profile
 from profiler.store.feed import Feed
 from profiler.store.keys import Part, key
+from profiler.timeline.transfer import export_profile, import_profile
 from tests.streams import FS, chunk_of, combined, record_of, steady, stored
 
 FIBRILLATION = "atrial_fibrillation"

@@ -9,8 +9,8 @@ from profiler import Monitor
 from profiler.report import Form, render_report
 from profiler.simulator import Phase, simulate
 from profiler.store.edits import answers
-from profiler.store.profiles import Profiles
 from profiler.store.reading import Span
+from profiler.timeline.profiles import Profiles
 from tests.streams import FS, chunk_of, record_of
 
 START = datetime.fromisoformat("2026-03-01T08:55:00+01:00")

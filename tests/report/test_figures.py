@@ -15,8 +15,8 @@ from profiler.report.figures import beat_figures
 from profiler.report.periods import Period, Place
 from profiler.simulator import Phase, simulate
 from profiler.store.client.connection import Store
-from profiler.store.edits.transfer import export_profile, import_profile
-from profiler.store.profiles import Profiles
+from profiler.timeline.profiles import Profiles
+from profiler.timeline.transfer import export_profile, import_profile
 from profiler.ward.warning import Verdict
 from tests.report.scenes import (
     START,

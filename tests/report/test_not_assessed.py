@@ -7,7 +7,7 @@ import pytest
 
 from profiler import analyse, open_record
 from profiler.simulator import Phase
-from profiler.store.profiles import Profiles
+from profiler.timeline.profiles import Profiles
 from tests.report.scenes import conclusion, play, report
 from tests.report.test_fhir import checked
 from tests.streams import steady, write_wfdb

@@ -15,7 +15,7 @@ from profiler import Client
 from profiler.monitor.chunks import record_chunks
 from profiler.store.client.connection import Store
 from profiler.store.keys import Part, key
-from profiler.store.profiles import Profiles
+from profiler.timeline.profiles import Profiles
 from tests.server.sending import json_chunk, post_chunk, refusal, update_of
 from tests.servers import ApiServer, RedisServer, python_children, wait_for
 from tests.streams import eventful, findings, record_of, steady, stored

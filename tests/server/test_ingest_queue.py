@@ -9,7 +9,7 @@ from profiler.monitor.patient import Delivery, Patient
 from profiler.monitor.worker import Worker
 from profiler.server.api.ingest_queue import IngestQueue
 from profiler.store.client.connection import Store
-from profiler.store.codecs.history import Retention
+from profiler.timeline.retention import Retention
 from tests.streams import FS, chunks_of, eventful, stored
 
 CHUNKS = chunks_of(eventful().signal[: 130 * FS], range(FS, 130 * FS, FS))

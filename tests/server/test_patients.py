@@ -3,8 +3,8 @@ import json
 from profiler import Client
 from profiler.replies.reports import Report
 from profiler.store.client.connection import Store
-from profiler.store.profiles import Profiles
 from profiler.store.tokens import digest_of
+from profiler.timeline.profiles import Profiles
 from tests.replies import checked
 from tests.server.sending import json_chunk, post_chunk, refusal, update_of
 from tests.streams import eventful, record_of, steady

@@ -18,10 +18,10 @@ from typing import NamedTuple
 from profiler import Chunk, Monitor
 from profiler.simulator import Phase, simulate
 from profiler.store.client.connection import Store
-from profiler.store.profiles import Profiles
 from profiler.store.reading import chart_summary
 from profiler.store.scopes import Scope
 from profiler.store.tokens import Tokens
+from profiler.timeline.profiles import Profiles
 
 
 class Bed(NamedTuple):

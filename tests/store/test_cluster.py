@@ -11,9 +11,9 @@ import pytest
 from profiler import Monitor, StoreError
 from profiler.store.client.connection import Store
 from profiler.store.client.scripts import Script
-from profiler.store.edits.transfer import export_profile, import_profile
 from profiler.store.keys import Part, key
-from profiler.store.profiles import Profiles
+from profiler.timeline.profiles import Profiles
+from profiler.timeline.transfer import export_profile, import_profile
 from tests.servers import RedisCluster, wait_for
 from tests.streams import chunks_of, eventful, findings, steady, stored
 

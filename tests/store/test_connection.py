@@ -11,7 +11,7 @@ from profiler import InputError, StoreError
 from profiler.store.client.connection import Store
 from profiler.store.client.scripts import Script
 from profiler.store.embedded.program import find_server
-from profiler.store.profiles import Profiles
+from profiler.timeline.profiles import Profiles
 from tests.processes import ROOT
 from tests.servers import RedisServer, free_port, wait_for
 

@@ -6,11 +6,11 @@ from profiler import Monitor, Retention
 from profiler.errors import CursorExpiredError, InputError
 from profiler.simulator import Phase, simulate
 from profiler.store.client.connection import Store
-from profiler.store.edits.answers import acknowledge
-from profiler.store.edits.transfer import export_profile, import_profile
 from profiler.store.feed import Feed
 from profiler.store.keys import Part, key
-from profiler.store.profiles import Profiles
+from profiler.timeline.answers import acknowledge
+from profiler.timeline.profiles import Profiles
+from profiler.timeline.transfer import export_profile, import_profile
 from profiler.ward.warning import Verdict
 from tests.charts import set_chart
 from tests.streams import FS, chunks_of, eventful

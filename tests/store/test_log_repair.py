@@ -9,7 +9,7 @@ import pytest
 from profiler import StoreError
 from profiler.store.client.connection import Store
 from profiler.store.embedded.log_repair import repair_log
-from profiler.store.profiles import Profiles
+from profiler.timeline.profiles import Profiles
 
 EXEC = b"*1\r\n$4\r\nEXEC\r\n"
 PATIENTS = ["a", "b", "c"]

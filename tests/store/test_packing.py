@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from profiler.analysis.terms import Strip, Window
-from profiler.store.codecs.history import WindowEntry
 from profiler.store.codecs.numbers import pack_numbers, unpack_numbers
 from profiler.store.codecs.samples import pack_samples, unpack_samples
-from profiler.store.codecs.strips import decode_strip, encode_strip
+from profiler.timeline.earlier.entries import WindowEntry
+from profiler.timeline.strips import decode_strip, encode_strip
 from tests.streams import FS, steady
 
 SHAPES = st.tuples(st.integers(0, 12), st.integers(1, 3))

@@ -7,11 +7,11 @@ from profiler.errors import UnknownPatientError
 from profiler.store.client.commits import Commit
 from profiler.store.client.connection import Store
 from profiler.store.codecs.chart import encode_chart
-from profiler.store.edits.transfer import export_profile, import_profile
 from profiler.store.keys import Part, check_patient_id, key
 from profiler.store.migrations import FORMAT
 from profiler.store.patient import StoredPatient
-from profiler.store.profiles import Profiles
+from profiler.timeline.profiles import Profiles
+from profiler.timeline.transfer import export_profile, import_profile
 from tests.streams import chunks_of, combined, eventful, record_of, steady, stored
 
 

@@ -14,8 +14,8 @@ from profiler.store.codecs.chart import split_progress
 from profiler.store.edits import transfer
 from profiler.store.keys import Part, key
 from profiler.store.patient import StoredPatient
-from profiler.store.profiles import Profiles
 from profiler.store.wards import all_charts, find_chart, watched_charts
+from profiler.timeline.profiles import Profiles
 from profiler.ward.chart import Chart
 from profiler.ward.streams import Stream
 from tests.charts import set_fields

@@ -8,7 +8,7 @@ from socketserver import BaseRequestHandler, ThreadingTCPServer
 
 from profiler.monitor.worker import Delivery, Worker
 from profiler.store.client.connection import Store
-from profiler.store.codecs.history import Retention
+from profiler.timeline.retention import Retention
 from tests.servers import RedisServer, free_port, wait_for
 from tests.streams import chunks_of, steady
 

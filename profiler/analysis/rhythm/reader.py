@@ -10,10 +10,11 @@ from detector.models import Weights
 from profiler.analysis.rhythm.features import FEWEST_BEATS, RECORD, Described, describe
 from profiler.analysis.rhythm.model import MODEL, chances
 from profiler.analysis.rhythm.survey import Survey, survey
-from profiler.analysis.signal.strips import STRIP_HZ
+from profiler.analysis.signal.strips import STRIP_HZ, at_strip_rate
 from profiler.analysis.step import Q, S, V
 from profiler.analysis.terms import SHORT_RECORD_MIN_S, Reading, Rhythm, WarningKind
 from profiler.analysis.warnings.catalogue import CRITICAL
+from profiler.units import millivolts_per
 
 _RHYTHMS = tuple(Rhythm)
 # A weight for each Rhythm, since a missed finding costs more than a false one.
@@ -24,6 +25,22 @@ _NORMAL_BPM = 45, 110
 _PAUSE_S = 2.0
 _WIDE_S = 0.08  # 96% of the squared slope of a 120 ms QRS lies within about this time
 _IRREGULAR = 0.1  # a rhythm is irregular if a quarter of its intervals change by this share
+_LEVELS, _FINEST_MV, _LEVELLED_S = 250, 0.01, 5
+
+
+def as_read(samples: Floats, fs: float, unit: str | None) -> Floats:
+    """Return a short record's samples x leads in the form that the model was trained on.
+
+    That is leads x points at ``STRIP_HZ``, with each 5 s of a lead rounded to 250 levels.
+    """
+    signal, length = at_strip_rate(samples, fs, unit), round(_LEVELLED_S * STRIP_HZ)
+    finest = np.float32(_FINEST_MV if millivolts_per(unit or "") else 1e-30)
+    for start in range(0, signal.shape[1], length):
+        piece = signal[:, start : start + length]
+        low, high = (it.reduce(piece, axis=1, keepdims=True) for it in (np.fmin, np.fmax))
+        step = np.fmax((high - low) / np.float32(_LEVELS), finest)
+        piece[:] = np.rint((piece - low) / step).astype(float) * step + low
+    return signal
 
 
 def read_rhythm(signal: Floats, classes: Sequence[int], warned: Collection[str]) -> Reading:

@@ -42,6 +42,11 @@ class Trace:
         """How many of the stream's samples have been pushed so far."""
         return self._progress.item(0)
 
+    @property
+    def points(self) -> int:
+        """How many points have been written to the ring so far."""
+        return self._progress.item(1)
+
     def push(self, samples: Floats) -> None:
         """Resample the stream's next samples x leads into the ring."""
         _resample(samples, self._taps, self._stride, self._tail, self._progress, self.ring)

@@ -14,8 +14,6 @@ from profiler.monitor.chunks import Chunk
 from profiler.monitor.intake import ordering
 from profiler.monitor.intake.ordering import in_order
 from profiler.store.changes import PresentChanges, Results, Setup, Stop
-from profiler.store.codecs.history import Retention
-from profiler.store.codecs.strips import position_of
 from profiler.store.keys import Part
 from profiler.store.patient import OTHER_LEADS_PARTS, StoredPatient
 from profiler.ward.streams import SideAnalysis, Stream
@@ -38,8 +36,8 @@ class Present:
     is returned as ``PresentChanges``.
     """
 
-    def __init__(self, stored: StoredPatient, retention: Retention) -> None:
-        self._chart, self._keep_strips = stored.chart, retention.beat_strips
+    def __init__(self, stored: StoredPatient) -> None:
+        self._chart = stored.chart
         self._stored, self._other_leads = stored, stored.chart.profile.other_leads
         self._other_arrays: dict[Part, bytes] = {}  # packed, until ``analyse`` returns them
         self._learned: RunningAnalysis | None = None  # the latest analysis, with the profile
@@ -90,7 +88,7 @@ class Present:
         if chart.profile.accepts_baseline:
             analysis.analyzer.accept_baseline(chart.profile.baseline_area)
         samples = in_order(chunk, analysis.setup.leads)[stream.offset - chunk.offset :]
-        results.append(own := analysis.run(stream, samples, self._keep_strips, final=chunk.final))
+        results.append(own := analysis.run(stream, samples, final=chunk.final))
         stream.offset, stream.ended = chunk.end, chunk.final
         if chunk.final:
             own.stop = analysis.stop(stream.end_s)._replace(clears=False)
@@ -119,9 +117,7 @@ class Present:
         its stored state cannot be used, its warnings end and no analysis is left running.
         """
         position, state = side.position, self._stored.side_states().get(stream.number)
-        signal = self._stored.parts[Part.PAST_SIGNAL]
-        pieces = [each for each in signal if position_of(each)[0] == stream.number]
-        handed_over = Results(stream, pieces=pieces, proved_live=True)
+        handed_over = Results(stream, proved_live=True)
         setup = setup_for(position, scheme, None)
         analysis = RunningAnalysis(setup, position, self._chart.thresholds)
         if state and analysis.resume_side(position, state):
@@ -129,7 +125,6 @@ class Present:
             self._start(position, scheme, notices)
             self._running = self._learned = analysis
             stream.origin = position.origin
-            handed_over.recounted = side.open_window if side.repeats else None
         else:
             handed_over.stop = Stop(position.end_s, {})
         return handed_over
@@ -145,14 +140,14 @@ class Present:
         if not self._running:
             return []
         samples = np.full((missing, len(stream.leads)), np.nan, np.float32)
-        bridged = self._running.run(stream, samples, self._keep_strips)
+        bridged = self._running.run(stream, samples)
         return [bridged] if self._running.offset == offset else [bridged, self._abandon(stream)]
 
     def _abandon(self, stream: Stream) -> Results:
         """Stop the running analysis, and return its last results, which end its warnings."""
         running, self._running = self._running, None
         if running and not stream.ended:
-            return running.abandon(stream, self._keep_strips)
+            return running.abandon(stream)
         return Results(stream, stop=Stop(stream.end_s, {}))
 
     def _start(self, stream: Stream, scheme: Scheme, notices: list[str]) -> RunningAnalysis:

@@ -8,21 +8,21 @@ checkpoint gives its exact state.
 
 from collections.abc import Iterable, Iterator
 from functools import lru_cache, partial
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from detector.kernels import Floats
 from profiler.analysis.analyzer import PROFILE_MEANING, WORKING_MEANING, Analyzer, Findings
-from profiler.analysis.signal.strips import StripCutter
 from profiler.analysis.state import join
+from profiler.analysis.step import CLASSIFIED_BEAT
 from profiler.analysis.terms import (
     BeatClass,
     Ending,
     Episode,
     Reason,
     Scheme,
-    Strip,
     Thresholds,
     WarningKind,
     Window,
@@ -33,11 +33,10 @@ from profiler.analysis.warnings.unjudged import enough_signal_s, not_judged
 from profiler.errors import UnusablePatientError
 from profiler.figures import rounded
 from profiler.monitor.intake.ordering import RecentSamples
-from profiler.store.changes import LearnedProfile, Measured, Results, Setup, Stop
+from profiler.store.changes import LearnedProfile, Results, Setup, Stop
 from profiler.store.codecs.arrays import NamedArrays
 from profiler.store.codecs.entries import SideState
 from profiler.store.codecs.samples import pack_samples, unpack_samples
-from profiler.store.codecs.strips import encode_strip
 from profiler.store.keys import Part
 from profiler.store.patient import StoredPatient
 from profiler.units import millivolts_per
@@ -54,6 +53,8 @@ _KIND_PLACES = {kind.value: place for place, kind in enumerate(WarningKind)}
 _SIGNAL_LOST = WarningKind.SIGNAL_LOST
 _CLASSES = tuple(BeatClass)
 _REASONS = tuple(Reason(flags) for flags in range(1 << len(Reason)))
+_KEPT = "r", "beat_class", "reason", "context", "signature"
+_kept = itemgetter(*map(list(CLASSIFIED_BEAT.names or ()).index, _KEPT))
 
 
 def learned_setup(stored: StoredPatient) -> Setup | None:
@@ -87,7 +88,7 @@ def is_in_arrest(chart: Chart, also_raised: Iterable[str] = ()) -> bool:
 
 
 class RunningAnalysis:
-    """An ``Analyzer`` for one stream, with the means to cut strips and to save and resume it.
+    """An ``Analyzer`` for one stream, with the means to save and resume it.
 
     It starts with a blank profile at the stream's origin, and gives results in the stream's time.
     It changes neither the stream nor the stored patient.
@@ -104,14 +105,13 @@ class RunningAnalysis:
         self.analyzer = analyzer = Analyzer(
             stream.fs, len(setup.leads), setup.scheme, thresholds, calibrated=setup.calibrated
         )
-        self._cutter = StripCutter(stream.fs, analyzer.trace.ring, self._origin_s)
         self.recent = RecentSamples()
         self.status = analyzer.status()
         """The analyzer's vitals and learning state after the latest ``run``."""
 
         profile = dict(analyzer.profile)
         counters = {"beats.counters": profile.pop("beats.counters")}
-        working = analyzer.working | join(strips=self._cutter.state, recent=self.recent.state)
+        working = analyzer.working | join(recent=self.recent.state)
         self._curve = counters["beats.counters"][0]
         self._arrays = {
             Part.COUNTERS: NamedArrays(counters, PROFILE_MEANING, deflated=True),
@@ -161,7 +161,7 @@ class RunningAnalysis:
             self._number, packed[Part.COUNTERS], packed[Part.PROFILE], packed[Part.WORKING]
         )
 
-    def resume(self, chart: Chart, stream: Stream, parts: dict[Part, Any]) -> bool:
+    def resume(self, chart: Chart, stream: Stream, parts: dict[str, Any]) -> bool:
         """Load the last checkpoint's working state, and analyse the samples stored since then.
 
         Return False if this release cannot reproduce the state at the stream's offset.
@@ -177,65 +177,34 @@ class RunningAnalysis:
             self.analyzer.rules.set_thresholds(Thresholds(**chart.earlier_thresholds))
         # Any change of a warning forces a checkpoint. So if these samples change one now, this run
         # differs from the original.
-        is_as_before = not self.run(stream, samples, keep_strips=0).warnings
+        is_as_before = not self.run(stream, samples).warnings
         self.analyzer.rules.set_thresholds(chart.thresholds)
         return is_as_before
 
-    def run(
-        self, stream: Stream, samples: Floats, keep_strips: int, *, final: bool = False
-    ) -> Results:
+    def run(self, stream: Stream, samples: Floats, *, final: bool = False) -> Results:
         """Analyse the stream's next samples, and return what was found in them.
 
-        The last ``keep_strips`` abnormal beats get a strip. With 0, no ECG is cut for display at
-        all. ``final`` ends the analysis, so that it also gives what it had pending.
+        ``final`` ends the analysis, so that it also gives what it had pending.
         """
-        results = Results(stream)
-        analyzer, cutter, origin = self.analyzer, self._cutter, self._origin
+        results, origin = Results(stream, self.setup.leads), self._origin
         self.recent.note(self.offset, samples)
         self._unsaved.append(samples)
         in_millivolts = samples if self._millivolts is None else samples * self._millivolts
-        piece = cutter.whole_pieces(analyzer.trace.samples)
-        strips: list[tuple[Beat, Strip]] = []
-        # Strips are cut right after each step, while the trace still shows what was found.
-        for found in analyzer.steps(in_millivolts, final=final):
-            for r, _, _, known_at, _, _, beat_class, reason, *_ in found.classified.tolist():
-                cutter.note(r, known_at, beat_class, reason)
-                beat = Beat(origin + r, _CLASSES[beat_class], _REASONS[reason])
-                results.beats.append(beat)
-                if keep_strips and beat.abnormal:
-                    strips.append((beat, cutter.around_beat(known_at)))
-                    del strips[:-keep_strips]
-            if keep_strips and piece < cutter.whole_pieces(analyzer.trace.samples):
-                results.pieces.append(self._encode(cutter.piece(piece)))
-                piece += 1
+        for found in self.analyzer.steps(in_millivolts, final=final):
+            for r, beat_class, reason, context, signature in map(_kept, found.classified.tolist()):
+                results.beats.append(Beat(origin + r, _CLASSES[beat_class], _REASONS[reason]))
+                results.beat_rows.append((origin + r, beat_class, reason, context, signature))
             if found.windows:
                 self._add_windows(found, results)
             if found.episodes:
                 results.warnings += self._with_endings(found.episodes, results)
-        if strips:
-            results.beat_strips = [(beat, self._encode(strip)) for beat, strip in strips]
-        self._conclude(results, keep_strips, final=final)
+        self.status = self.analyzer.status()
+        results.not_judged = self._not_judged(stream, self.analyzer.trace.samples / self._fs)
         return results
 
-    def _conclude(self, results: Results, keep_strips: int, *, final: bool) -> None:
-        """Finish a chunk's results, and update ``status``.
-
-        This adds the newest ECG for display, which does not yet fill a stored stretch, and the
-        kinds of warning that could not be looked for.
-        """
-        length = self.analyzer.trace.samples
-        if keep_strips and (rest := self._cutter.rest(length, final=final)):
-            if final:
-                results.pieces.append(self._encode(rest))
-            else:
-                results.latest = self._encode(rest, is_fleeting=True)
-        self.status = self.analyzer.status()
-        results.not_judged = self._not_judged(results.stream, length / self._fs)
-
-    def abandon(self, stream: Stream, keep_strips: int) -> Results:
+    def abandon(self, stream: Stream) -> Results:
         """End the analysis before its stream ends, and return the results that it had pending."""
-        nothing = np.empty((0, len(stream.leads)), np.float32)
-        results = self.run(stream, nothing, keep_strips, final=True)
+        results = self.run(stream, np.empty((0, len(stream.leads)), np.float32), final=True)
         results.stop = self.stop(stream.end_s)
         return results
 
@@ -273,7 +242,6 @@ class RunningAnalysis:
 
     def checkpoint(self) -> dict[Part, bytes]:
         """Pack the analysis's whole state for the store: its profile and its working arrays."""
-        self._cutter.save()
         return {part: each.pack() for part, each in self._arrays.items()}
 
     def learned_profile(self) -> LearnedProfile:
@@ -303,11 +271,9 @@ class RunningAnalysis:
         )
 
     def _add_windows(self, found: Findings, results: Results) -> None:
-        for window, usual, totals in zip(
-            found.windows, found.usual_beats, found.totals, strict=True
-        ):
+        results.details += found.details
+        for window, totals in zip(found.windows, found.totals, strict=True):
             results.windows.append(with_totals(_in_stream_time(window, self._origin_s), totals))
-            results.measured.append(Measured(totals, usual, {}))
 
     def _with_endings(
         self, episodes: list[Episode], results: Results
@@ -330,12 +296,6 @@ class RunningAnalysis:
                 until_s, is_recovery = next(endings)
                 cleared = episode._replace(cleared_s=round(origin_s + cleared_s, 3))
                 yield cleared, Ending(origin_s + until_s, is_recovery)
-
-    def _encode(self, strip: Strip, *, is_fleeting: bool = False) -> bytes:
-        _, leads, calibrated = self.setup
-        return encode_strip(
-            strip, leads, calibrated=calibrated, stream_number=self._number, is_fleeting=is_fleeting
-        )
 
 
 def _in_stream_time(window: Window, origin_s: float) -> Window:

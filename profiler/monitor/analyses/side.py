@@ -18,7 +18,6 @@ from profiler.monitor.chunks import Chunk
 from profiler.monitor.intake.ordering import Stretch, in_order
 from profiler.store.changes import LearnedProfile, Results, Setup, SideChanges, Stop
 from profiler.store.codecs.entries import SideState
-from profiler.store.codecs.history import Retention
 from profiler.store.keys import Part
 from profiler.store.patient import OTHER_LEADS_PARTS, StoredPatient
 from profiler.ward.chart import Chart
@@ -31,7 +30,6 @@ _NOTICES = {
     Liveness.UNSURE: "It is analysed beside the current stream, until it shows its pace.",
     Liveness.LIVE: "It is watched beside the current stream, and takes over when that one stops.",
 }
-_LEFT_OUT = "The part of its time that had come before is left out."
 
 
 class SideTask(NamedTuple):
@@ -42,12 +40,8 @@ class SideTask(NamedTuple):
 
     stretches: list[Stretch]
     liveness: Liveness
-    repeats: bool = False
-    """Whether another stream covers the same time, so that only the warnings are kept."""
     teaches: bool = False
     """Whether the chunk ends a short record from which the patient's profile may learn."""
-    is_cut: bool = False
-    """Whether time that another stream already covers was cut out of the stretches."""
 
 
 def expired(chart: Chart, now: float) -> list[SideAnalysis]:
@@ -83,7 +77,6 @@ def analyse_beside(
     task: SideTask | None,
     stopping: list[SideAnalysis],
     scheme: Scheme,
-    retention: Retention,
 ) -> SideChanges:
     """Analyse a chunk's samples apart from the current stream, and return the changes to store.
 
@@ -92,13 +85,13 @@ def analyse_beside(
     """
     changes = SideChanges([], [], stored.chart.profile.learning, {}, None)
     for side in stopping:
-        run = _SideRun(stored, side, scheme, retention)
+        run = _SideRun(stored, side, scheme)
         run.stop()
         changes.results.extend(run.results)
         changes.analyses[side.position.number] = None
     if task is None:
         return changes
-    run = _SideRun(stored, stored.side_analysis(stream.number), scheme, retention)
+    run = _SideRun(stored, stored.side_analysis(stream.number), scheme)
     run.analyse(chunk, stream, task)
     learned = run.learned_profile() if task.teaches else None
     changes.results.extend(run.results)
@@ -109,10 +102,8 @@ def analyse_beside(
 class _SideRun:
     """The analysis of a backlog or a second device, resumed from the store for one chunk."""
 
-    def __init__(
-        self, stored: StoredPatient, side: SideAnalysis | None, scheme: Scheme, retention: Retention
-    ) -> None:
-        self._stored, self._scheme, self._keep_strips = stored, scheme, retention.beat_strips
+    def __init__(self, stored: StoredPatient, side: SideAnalysis | None, scheme: Scheme) -> None:
+        self._stored, self._scheme = stored, scheme
         self.results: list[Results] = []
         self.notices: list[str] = []
         self.learning = stored.chart.profile.learning
@@ -130,28 +121,26 @@ class _SideRun:
             self._change_liveness(self._side, task)
         elif stream.number > self._stored.chart.streams.count:
             self.notices.append(_NOTICES[task.liveness])
-        for first, end, is_last in task.stretches:
+        for first, end, is_last, is_late in task.stretches:
             side, analysis = self._side, self._running
             if not (side and analysis) or side.position.offset != first:
                 self.stop()
                 if first == end:
                     continue
                 side, analysis = self._start(stream, first, task.liveness)
+                side.is_late = is_late
             position = side.position
             samples = in_order(chunk, position.leads)[first - chunk.offset : end - chunk.offset]
-            self._add(analysis.run(position, samples, self._keep_strips), side, task.repeats)
+            self._add(analysis.run(position, samples), side)
             position.offset, self.learning = end, analysis.analyzer.beats.learning
             side.has_heart_rate = analysis.status.vitals.heart_rate_bpm is not None
             if is_last:
                 self.stop()
-        if task.is_cut:
-            self.notices.append(_LEFT_OUT)
 
     def stop(self) -> None:
         """End the analysis, and add the results it had pending. Its warnings end unobserved."""
         if (side := self._side) and self._running:
-            rest = self._running.abandon(side.position, self._keep_strips)
-            self._add(rest, side, side.repeats)
+            self._add(self._running.abandon(side.position), side)
         elif side:
             self.results.append(Results(side.position, stop=Stop(side.position.end_s, {})))
         self._stopped, self._side, self._running = self._running, None, None
@@ -177,28 +166,16 @@ class _SideRun:
         """
         liveness, position = task.liveness, side.position
         # A late chunk is past data itself, but does not show that the rest of its stream is.
-        is_late = task.stretches[0].first < position.offset
+        is_late = task.stretches[0].is_late
         if liveness is Liveness.LIVE:
             self.results.append(Results(position, proved_live=True))
         elif (side.liveness, liveness) == (Liveness.UNSURE, Liveness.PAST) and not is_late:
             self.results.append(Results(position, proved_past_from_s=side.since_s))
         side.liveness, side.since_s = liveness, position.end_s
         self.notices.append(_NOTICES[liveness])
-        if liveness is Liveness.PAST and side.repeats:  # past data skips repeated time
-            self.stop()
 
-    def _add(self, results: Results, side: SideAnalysis, repeats: bool) -> None:
-        """Collect the results, without their beats and windows if another stream covers the time.
-
-        A window and its beats are counted whole or not at all. So when ``repeats`` changes, the
-        count of the beats in the unfinished window is corrected.
-        """
-        results.liveness = side.liveness
-        if repeats != side.repeats:
-            results.recounted = [-count if repeats else count for count in side.open_window]
-        side.open_window, side.repeats = _in_open_window(side.open_window, results), repeats
-        if repeats:
-            results.beats, results.beat_strips, results.windows, results.measured = [], [], [], []
+    def _add(self, results: Results, side: SideAnalysis) -> None:
+        results.liveness, results.is_late = side.liveness, side.is_late
         self.results.append(results)
 
     def _start(
@@ -241,13 +218,3 @@ class _SideRun:
             if (setup := setup_for(stream, self._scheme, known)) is known:
                 return setup, parts
         return setup, ()
-
-
-def _in_open_window(earlier: list[int], results: Results) -> list[int]:
-    """Return the beat counts by class of the unfinished minute: ``earlier`` plus these results."""
-    counts = list(earlier)
-    for beat in results.beats:
-        counts[beat.beat_class] += 1
-    for window in results.windows:
-        counts = [max(0, total - own) for total, own in zip(counts, window.classes, strict=True)]
-    return counts

@@ -17,11 +17,11 @@ from profiler.clock import epoch_seconds
 from profiler.errors import ConflictError
 from profiler.monitor.chunks import Chunk
 from profiler.monitor.updates import Update
-from profiler.store.codecs.history import ModelSets
+from profiler.ward.chart import ModelSets
 from profiler.ward.streams import Stream
 
 CHECKED_SAMPLES = 4096
-_MAX_GAPS, _MAX_BLANKS = 64, 16
+_MAX_GAPS = 64
 _SAME_START_S = 1.0  # a device may work its start out afresh for each chunk
 
 
@@ -32,6 +32,8 @@ class Stretch(NamedTuple):
     end: int
     is_last: bool
     """Whether no later samples can continue this range, so that its analysis should end with it."""
+    is_late: bool = False
+    """Whether it fills a gap, behind the samples that have come since."""
 
 
 def check_continues(stream: Stream, chunk: Chunk) -> None:
@@ -98,8 +100,11 @@ def jump(stream: Stream, offset: int) -> None:
 
 
 def rewind(stream: Stream, offset: int) -> None:
-    """Take a stream back to ``offset``, and forget what came for the samples from there on."""
-    stream.gaps, stream.blanks = _before(stream.gaps, offset), _before(stream.blanks, offset)
+    """Take a stream back to ``offset``, so that the samples from there on may come again."""
+    stream.gaps, stream.rewinds = _before(stream.gaps, offset), stream.rewinds + 1
+    stream.datings = stream.datings[:1] + [
+        it for it in stream.datings[1:] if it[0] < offset / stream.fs
+    ]
     stream.forgotten = next(iter(_before(filter(None, [stream.forgotten]), offset)), None)
     stream.offset = stream.jumped_to = offset
 
@@ -111,7 +116,7 @@ def _before(ranges: Iterable[tuple[int, int]], offset: int) -> list[tuple[int, i
 def late_stretches(stream: Stream, chunk: Chunk) -> list[Stretch]:
     """Return the parts of the chunk that fall in its stream's gaps."""
     return [
-        Stretch(max(first, chunk.offset), min(end, chunk.end), end <= chunk.end)
+        Stretch(max(first, chunk.offset), min(end, chunk.end), end <= chunk.end, is_late=True)
         for first, end in stream.gaps
         if max(first, chunk.offset) < min(end, chunk.end)
     ]
@@ -122,25 +127,6 @@ def fill_gaps(stream: Stream, chunk: Chunk) -> None:
     if chunk.offset < min(chunk.end, stream.jumped_to):
         sides = [((a, min(b, chunk.offset)), (max(a, chunk.end), b)) for a, b in stream.gaps]
         _set_gaps(stream, [(a, b) for pair in sides for a, b in pair if a < b])
-
-
-def note_blanks(stream: Stream, chunk: Chunk) -> None:
-    """Add to ``stream.blanks`` the ranges in which the chunk has every lead missing.
-
-    A record of the same time may later supply those samples, and is then not cut as a repeat.
-    """
-    if not stream.start or not np.isnan(chunk.samples[:, 0]).any():
-        return
-    edges = np.flatnonzero(np.diff(np.isnan(chunk.samples).all(axis=1), prepend=0, append=0))
-    blanks = list(stream.blanks)
-    for first, end in (chunk.offset + edges).reshape(-1, 2).tolist():
-        # Merging two blanks may count the beats between them twice, which is safer than
-        # forgetting a blank and missing an arrest in it.
-        if blanks and (first - blanks[-1][1] < stream.fs or len(blanks) == _MAX_BLANKS):
-            blanks[-1] = min(blanks[-1][0], first), max(blanks[-1][1], end)
-        elif end - first >= stream.fs / 4 or end == chunk.end:
-            blanks.append((first, end))
-    stream.blanks = blanks
 
 
 def _set_gaps(stream: Stream, gaps: list[tuple[int, int]]) -> None:

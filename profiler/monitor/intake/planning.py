@@ -21,7 +21,8 @@ class Plan(NamedTuple):
     """The chunk to analyse. A stray one has been moved to its stream's next offset."""
     stream: Stream
     """A copy of the chunk's stream. If ``is_present``, the analysis will move its offset on."""
-    new_samples: int
+    new: list[Stretch]
+    """The ranges of the chunk's samples that had not come before."""
     is_present: bool
     """Whether the samples from the stream's offset on are analysed as the current stream's."""
     task: SideTask | None
@@ -41,9 +42,7 @@ def plan_late_chunk(
         offsets.go_back(stream, chunk)
         return plan_next_chunk(stored, stream, chunk, [], now)
     _note_chunk(stream, chunk, now)
-    return Plan(
-        chunk, stream, _length(late), False, _task(stored, stream, late, Liveness.PAST, now)
-    )
+    return Plan(chunk, stream, late, False, _task(stored, stream, late, Liveness.PAST, now))
 
 
 def plan_next_chunk(
@@ -52,38 +51,30 @@ def plan_next_chunk(
     """Plan a chunk that moves its stream on or ends it. Any ``late`` samples also fill gaps."""
     _note_chunk(stream, chunk, now)
     stretches = [*late, Stretch(max(chunk.offset, stream.offset), chunk.end, chunk.final)]
-    count = _length(stretches)
     if liveness := routing.side_liveness(stored, stream, chunk, now):
         ordering.jump(stream, chunk.offset)
         stream.offset, stream.ended = chunk.end, chunk.final
-        return Plan(chunk, stream, count, False, _task(stored, stream, stretches, liveness, now))
+        return Plan(
+            chunk, stream, stretches, False, _task(stored, stream, stretches, liveness, now)
+        )
     if late:
-        return Plan(chunk, stream, count, True, _task(stored, stream, late, Liveness.PAST, now))
-    return Plan(chunk, stream, count, True, None, _side_that_takes_over(stored, stream))
+        return Plan(chunk, stream, stretches, True, _task(stored, stream, late, Liveness.PAST, now))
+    return Plan(chunk, stream, stretches, True, None, _side_that_takes_over(stored, stream))
 
 
 def _note_chunk(stream: Stream, chunk: Chunk, now: float) -> None:
     dating.date(stream, chunk, now)
     ordering.fill_gaps(stream, chunk)
-    ordering.note_blanks(stream, chunk)
 
 
 def _task(
     stored: StoredPatient, stream: Stream, stretches: list[Stretch], liveness: Liveness, now: float
 ) -> SideTask:
-    """Describe how to analyse these ranges of samples apart from the patient's current stream.
-
-    Past data loses the time that another stream covers. Data that may be live is analysed whole.
-    """
-    chart = stored.chart
-    if liveness is Liveness.LIVE:
-        return SideTask(stretches, liveness, repeats=routing.current_keeps_pace(chart))
-    routing.check_may_backfill(chart, stream, now)
-    new = dating.uncounted(stretches, stream, stored.streams())
-    if liveness is Liveness.UNSURE:
-        return SideTask(stretches, liveness, repeats=_length(new) == 0 < _length(stretches))
-    teaches = routing.teaches_from_the_past(chart, stream)
-    return SideTask(new, liveness, teaches=teaches, is_cut=new != stretches)
+    """Describe how to analyse these ranges of samples apart from the patient's current stream."""
+    if liveness is not Liveness.LIVE:
+        routing.check_may_backfill(stored.chart, stream, now)
+    teaches = liveness is Liveness.PAST and routing.teaches_from_the_past(stored.chart, stream)
+    return SideTask(stretches, liveness, teaches)
 
 
 def _side_that_takes_over(stored: StoredPatient, stream: Stream) -> SideAnalysis | None:
@@ -91,7 +82,3 @@ def _side_that_takes_over(stored: StoredPatient, stream: Stream) -> SideAnalysis
         return None
     side = stored.side_analysis(stream.number)
     return side if side and side.position.offset == stream.offset else None
-
-
-def _length(stretches: list[Stretch]) -> int:
-    return sum(each.end - each.first for each in stretches)

@@ -7,7 +7,6 @@ shown such a pace.
 
 from profiler.analysis.terms import WarningKind
 from profiler.errors import ConflictError
-from profiler.monitor.analyses.rhythms import is_short_record
 from profiler.monitor.chunks import Chunk
 from profiler.store.patient import StoredPatient
 from profiler.ward.chart import Chart
@@ -173,7 +172,7 @@ def teaches_from_the_past(chart: Chart, stream: Stream) -> bool:
     current stream must have had no samples since the record began to arrive.
     """
     is_unused = (chart.streams.last_sample_at or 0) <= (stream.arrived_at or 0)
-    return is_unused and not chart.streams.is_open and stream.ended and is_short_record(stream)
+    return is_unused and not chart.streams.is_open and stream.ended and stream.is_short_record
 
 
 def check_may_backfill(chart: Chart, newcomer: Stream, now: float) -> None:

@@ -13,15 +13,12 @@ import numpy as np
 from detector.kernels import awaits_compiling
 from detector.results import BEAT, SPAN
 from profiler.analysis.analyzer import Analyzer
-from profiler.analysis.signal.strips import StripCutter
-from profiler.analysis.signal.trace import Trace
 from profiler.analysis.step import CLASSIFIED_BEAT, Step
 from profiler.analysis.terms import Scheme, Thresholds
 from profiler.monitor.intake.ordering import RecentSamples
 from profiler.store.client.commits import Commit
 from profiler.store.client.patches import add_changes
-from profiler.store.codecs.samples import pack_samples
-from profiler.store.codecs.strips import encode_strip
+from profiler.store.codecs.samples import pack_samples, unpack_samples
 from profiler.store.keys import Part
 
 _KERNELS = {
@@ -87,10 +84,7 @@ def _compile_the_stores() -> None:
     """Compile the small kernels that encode a replay's results for the store."""
     samples = np.zeros((1, 1), np.float32)
     RecentSamples().note(0, samples)
-    pack_samples(samples)
-    strip = StripCutter(_FS, Trace(_FS, 1).ring, 0.0).piece(0)
-    for signal in strip.signal, strip.signal.astype(float):
-        encode_strip(strip._replace(signal=signal), [""], calibrated=True)
+    unpack_samples([pack_samples(samples)], 1)
     add_changes(Commit("compiling", b""), Part.CURVE, bytes(8), b"changed!")
 
 

@@ -8,7 +8,6 @@ from numba.core import event
 from profiler.monitor.chunks import Chunk
 from profiler.monitor.patient import Delivery, Patient
 from profiler.simulator import Phase, simulate
-from profiler.store.codecs.history import Retention
 from profiler.store.codecs.samples import pack_samples, unpack_samples
 from profiler.store.patient import StoredPatient
 
@@ -45,7 +44,7 @@ def warm_up(stopping: threading.Event) -> None:
 
 def _rehearse() -> None:
     """Analyse a simulated patient until their profile is learned, without storing anything."""
-    patient = Patient(StoredPatient.blank("warm-up"), Retention())
+    patient = Patient(StoredPatient.blank("warm-up"))
     signal = simulate(Phase(120, ventricular_share=0.1), fs=250, leads=1).signal
     for offset, samples in ((0, signal[:1]), (1, signal[1:2]), (2, signal[2:])):
         chunk = Chunk(stream="warm-up", offset=offset, fs=250, leads=["II"], samples=samples)

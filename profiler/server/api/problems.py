@@ -22,6 +22,7 @@ STATUSES = {
     "out-of-scope": 403,
     "unknown-patient": 404,
     "unknown-warning": 404,
+    "unknown-stream": 404,
     "slow-body": 408,
     "cursor-expired": 410,
     "over-limit": 413,
@@ -30,6 +31,7 @@ STATUSES = {
     "rate-limited": 429,
     "internal-error": 500,
     "store-unavailable": 503,
+    "archive-unavailable": 503,
     "store-full": 503,
     "patient-unusable": 503,
     "overloaded": 503,
@@ -40,6 +42,7 @@ _REASONS: dict[type, str] = {
     errors.OutOfWardError: "out-of-scope",
     errors.UnknownPatientError: "unknown-patient",
     errors.UnknownWarningError: "unknown-warning",
+    errors.UnknownStreamError: "unknown-stream",
     errors.CursorExpiredError: "cursor-expired",
     errors.LimitError: "over-limit",
     errors.InputError: "invalid-input",
@@ -122,6 +125,9 @@ def _store_problem(error: errors.StoreError) -> Response:
     log_store_trouble(error)
     if isinstance(error, errors.UnusablePatientError):
         return _problem("patient-unusable", str(error), retry_after_s=5)
+    if isinstance(error, errors.ArchiveError):
+        detail = "The archive cannot be used now. Monitoring goes on. The log has the cause."
+        return _problem("archive-unavailable", detail, retry_after_s=5)
     if isinstance(error, errors.StoreFullError):
         return _problem("store-full", "The store is full. Try again later.", retry_after_s=5)
     return _problem("store-unavailable", "The store cannot be used now. The log has the cause.")

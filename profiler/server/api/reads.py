@@ -17,9 +17,9 @@ from profiler.replies.status import Patient
 from profiler.report import Form, render_report
 from profiler.store.client.connection import Store
 from profiler.store.feed import Feed
-from profiler.store.profiles import Profiles
 from profiler.store.reading import Span
 from profiler.store.scopes import Scope
+from profiler.timeline.profiles import Profiles
 from profiler.ward import triage
 from profiler.ward.chart import Chart
 from profiler.ward.triage import Level
@@ -139,7 +139,7 @@ def _latest_emergency(charts: Sequence[Chart]) -> Emergency | None:
 
 def as_json(store: Store, read: Callable[..., Any], *arguments: Any) -> bytes:
     """Call ``read``, a method of ``Profiles``, and return its result as JSON."""
-    return orjson.dumps(read(Profiles(store), *arguments))
+    return orjson.dumps(read(Profiles(store), *arguments), option=orjson.OPT_SERIALIZE_NUMPY)
 
 
 def listed(store: Store, reply: type[Reply], read: Callable[..., Any], *arguments: Any) -> bytes:

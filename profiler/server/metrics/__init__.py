@@ -17,7 +17,7 @@ from profiler.server.metrics.selection import ScrapeLimits, select
 from profiler.server.metrics.traffic import TrafficCollector
 from profiler.server.metrics.writable import store_writable
 from profiler.store.client.connection import Store
-from profiler.store.profiles import Profiles
+from profiler.timeline.profiles import Profiles
 from profiler.ward.chart import Chart
 
 __all__ = ["CONTENT_TYPE", "ScrapeLimits", "render", "render_warnings"]

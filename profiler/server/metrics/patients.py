@@ -8,7 +8,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from profiler.analysis.terms import BeatClass, Intervals, Variability, WarningKind
 from profiler.server.metrics.curves import curve_series
 from profiler.server.metrics.selection import ScrapeLimits, Selection
-from profiler.store.profiles import Profiles
+from profiler.timeline.profiles import Profiles
 from profiler.ward.chart import Chart
 
 _MICROVOLTS_PER_VOLT = 1e6

@@ -20,8 +20,8 @@ from profiler.server.processes.protocol import BoundedProtocol
 from profiler.server.processes.supervisor import supervise
 from profiler.server.settings import KEEP_ALIVE_S, SHUTDOWN_PATIENCE_S, Settings
 from profiler.store.client.connection import Store
-from profiler.store.codecs.history import Retention
 from profiler.store.wards import complete_watch_lists
+from profiler.timeline.retention import Retention
 
 _BACKLOG = 4096  # after a restart, every device connects again at once
 _LOGGING = {

@@ -12,7 +12,7 @@ from fastapi import APIRouter, HTTPException, Response
 
 from profiler.analysis.warnings.catalogue import WarningKind
 from profiler.analysis.warnings.unassessed import conditions_in_words
-from profiler.store.edits.answers import MAX_ACKNOWLEDGED_AT_ONCE, MAX_NOTE_LENGTH
+from profiler.timeline.answers import MAX_ACKNOWLEDGED_AT_ONCE, MAX_NOTE_LENGTH
 
 __all__ = ["catalogue_script", "router"]
 

@@ -56,23 +56,23 @@ _COMMIT = Script(f"#!lua{_RUN_COMMANDS}{_COMMIT_IF_CURRENT}")
 _COMMIT_EVEN_IF_FULL = Script(f"#!lua flags=allow-oom{_RUN_COMMANDS}{_COMMIT_IF_CURRENT}")
 
 
-class _Keys(dict[Part, bytes]):
+class _Keys(dict[str, bytes]):
     """One patient's Redis key names, by the ``Part`` that each holds, built on first use."""
 
     def __init__(self, patient: str) -> None:
         self._patient = check_patient_id(patient)
 
-    def __missing__(self, part: Part) -> bytes:
+    def __missing__(self, part: str) -> bytes:
         self[part] = key(self._patient, part).encode()
         return self[part]
 
 
-_Step = tuple[str, Part, int]
+_Step = tuple[str, str, int]
 """A command's name and part, and how many arguments it has."""
 
 
 @lru_cache(256)
-def _plan_of(*steps: _Step) -> tuple[tuple[Part, ...], bytes]:
+def _plan_of(*steps: _Step) -> tuple[tuple[str, ...], bytes]:
     """Encode a sequence of Redis commands for the Lua script that runs them.
 
     Return which of the patient's keys they use, and the plan: each command's key index, count of
@@ -101,7 +101,7 @@ class Commands:
         self._steps: list[_Step] = []
         self._arguments: list[Argument] = []
 
-    def add(self, name: str, part: Part, *arguments: Argument) -> None:
+    def add(self, name: str, part: str, *arguments: Argument) -> None:
         """Queue the Redis command ``name`` on the patient's key for ``part``."""
         self._steps.append((name, part, len(arguments)))
         self._arguments += arguments
@@ -129,8 +129,10 @@ class Commit(Commands):
         self.revision = b"%016x" % _random.getrandbits(64)
         self._arguments += (base_revision, self.revision)
         self.has_events = False
+        self.journal_bytes = 0
+        """How much the commit adds to what waits for the archive."""
 
-    def append(self, part: Part, entries: Sequence[bytes], keep: int | None = None) -> None:
+    def append(self, part: str, entries: Sequence[bytes], keep: int | None = None) -> None:
         """Extend one of the patient's lists. With ``keep``, only so many newest entries stay."""
         entries = entries[-(keep or 0) :]
         for start in range(0, len(entries), _MAX_ARGUMENTS):

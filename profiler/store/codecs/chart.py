@@ -25,7 +25,7 @@ _STORED_AS = {
     "count": "stream_count",
     "untimed_count": "untimed_streams",
     "other_leads": "aside",
-    "kinds_without_strips": "shelved_kinds",
+    "archived_kinds": "shelved_kinds",
 }
 """The stored name of each field that is not stored under its own. Stored names never change."""
 _PLACES = {
@@ -105,9 +105,7 @@ def _check_names(chart: Chart) -> None:
             Thresholds(**changes)
     alarms, not_judged = chart.alarms, chart.vitals.not_judged
     kinds = {*alarms.active_kinds, *alarms.warnings_raised, *alarms.warned_at, *alarms.snoozed}
-    kinds.update(
-        (each.kind for each in alarms.open_kinds + alarms.kinds_without_strips), not_judged
-    )
+    kinds.update((each.kind for each in alarms.open_kinds + alarms.archived_kinds), not_judged)
     if unknown := kinds - GRAVITY.keys():
         raise ValueError(f"there is no kind of warning {min(unknown)!r}")
     Scheme(chart.profile.scheme or Scheme.SHARED)

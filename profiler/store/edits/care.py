@@ -14,7 +14,6 @@ from profiler.analysis.warnings.catalogue import (
 from profiler.errors import ConflictError, InputError
 from profiler.store.client.commits import Commit
 from profiler.store.client.connection import Store
-from profiler.store.edits.answers import time_after_answers
 from profiler.store.edits.editing import Details, change
 from profiler.store.keys import Part, check_ward
 from profiler.store.ledger import of_present, of_side
@@ -22,7 +21,7 @@ from profiler.store.patient import StoredPatient
 from profiler.ward.alarms import Snooze
 from profiler.ward.chart import Chart
 from profiler.ward.streams import Liveness
-from profiler.ward.warning import Acknowledgement, Verdict
+from profiler.ward.warning import Acknowledgement, Verdict, time_after_answers
 
 MAX_SNOOZE_MINUTES = 24 * 60
 _ACCEPTED = "Accepted as the new baseline."
@@ -65,7 +64,7 @@ def accept_baseline(store: Store, patient: str, actor: str) -> None:
         profile.accepts_baseline, profile.baseline_area = True, new
         active = stored.ledger.active(of_present(chart.streams.current))
         if (warning := active.get(WarningKind.PROFILE_CHANGE)) and warning.is_open:
-            at = time_after_answers(stored.ledger.warnings.values())
+            at = time_after_answers(stored.ledger.warnings.values(), time.time())
             answer = Acknowledgement(actor, at, Verdict.TRUE, _ACCEPTED)
             stored.ledger.acknowledge(commit, warning, answer)
             answered.append(warning.id)
@@ -146,6 +145,7 @@ def discharge(store: Store, patient: str, actor: str) -> None:
         if stream and (stream.ended or stream.is_live):  # an upload is left to finish
             stop_present(stored, commit)
             stream.ended = True
+            stored.note_stream(stream)
             for part in Part.WORKING, Part.SAMPLES:
                 commit.add("DEL", part)
         stop_side_analyses(stored, commit, keep=Liveness.PAST)
@@ -175,5 +175,5 @@ def stop_side_analyses(stored: StoredPatient, commit: Commit, keep: Liveness | N
         is_own = of_side(position.number, streams.current)
         stored.ledger.cut_short(commit, position.end_s, time.time(), is_own)
     streams.side_analyses = [each for each in streams.side_analyses if each.liveness is keep]
-    for part in () if streams.side_analyses else (Part.SIDE, Part.PAST_SIGNAL):
-        commit.add("DEL", part)
+    if not streams.side_analyses:
+        commit.add("DEL", Part.SIDE)

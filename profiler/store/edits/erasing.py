@@ -1,6 +1,7 @@
 """Tells the event feed that a patient is erased, by a deletion or by an import in their place."""
 
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -18,18 +19,18 @@ from profiler.store.patient import naming_damage
 from profiler.ward.warning import Outcome, StoredWarning
 
 
-def announce_erasure(store: Store, commit: Commit) -> Details:
+def announce_erasure(store: Store, commit: Commit, archived: Iterable[StoredWarning]) -> Details:
     """Add the events that close an erased patient's warnings, and return details for the audit.
 
     A follower of the feed may know only ``ended`` and ``acknowledged``, so each warning gets those
     that would close it, before ``erased`` gives the reason. The warnings are decoded one by one,
-    because a patient whose data is damaged can be erased too.
+    because a patient whose data is damaged can be erased too. ``archived`` has those that are not
+    in Redis.
     """
     commands = Commands(commit.patient)
     commands.add("HGET", Part.WARD, commit.patient)
     commands.add("HGETALL", Part.HEAD)
-    commands.add("LRANGE", Part.WITHOUT_STRIPS, 0, -1)
-    chart, head, without_strips = commands.read(store)
+    chart, head = commands.read(store)
     if chart is None and not head:
         return {"erased_open_warnings": 0}
 
@@ -37,8 +38,7 @@ def announce_erasure(store: Store, commit: Commit) -> Details:
     ledger = Ledger((), erasure.created_at)
     fields = dict(zip(head[::2], head[1::2], strict=True))
     fields.pop(b"revision", None)
-    for name, stored in [*((b"", each) for each in without_strips), *fields.items()]:
-        warning = _decoded(stored) or _named_by(name)
+    for warning in [*archived, *(_decoded(it) or _named_by(name) for name, it in fields.items())]:
         if warning is None or (warning.outcome and not warning.is_open):
             continue
         open_count += warning.is_open

@@ -4,16 +4,17 @@ from dataclasses import replace
 
 from profiler.analysis.terms import WINDOW_S, Episode
 from profiler.analysis.warnings.catalogue import ARRESTS
+from profiler.archive.contents import Table
 from profiler.figures import rounded
 from profiler.store.changes import ChunkChanges, PresentChanges, Results, SideChanges
 from profiler.store.client.commits import Commit
 from profiler.store.client.patches import add_changes
 from profiler.store.codecs.entries import SideState, encode_stream
-from profiler.store.codecs.history import Retention
-from profiler.store.filing.history import Filing, file_history, file_signal
-from profiler.store.filing.warnings import correct_liveness, file_strips, file_warnings
-from profiler.store.keys import PAST, PRESENT, HistoryKeys, Part
-from profiler.store.patient import StoredPatient, naming_damage
+from profiler.store.codecs.journal import Entry
+from profiler.store.filing.history import Filing, file_history
+from profiler.store.filing.warnings import correct_liveness, file_warnings
+from profiler.store.keys import Part
+from profiler.store.patient import StoredPatient
 from profiler.ward.streams import REMEMBERED_STREAMS, SILENT_AFTER_S, Liveness, SideAnalysis
 
 _MAX_RECEIPTS = 32
@@ -23,13 +24,14 @@ _RECEIPT_BUDGET_BYTES = 16_384
 class ChunkFiling:
     """Applies a chunk's changes to a patient in memory, and builds the commit that stores them."""
 
-    def __init__(
-        self, patient: StoredPatient, changes: ChunkChanges, keep: Retention, now: float
-    ) -> None:
+    def __init__(self, patient: StoredPatient, changes: ChunkChanges, now: float) -> None:
         self._patient, self._chart, self._commit = patient, patient.chart, patient.begin()
-        self._changes, self._stream, self._keep, self._now = changes, changes.stream, keep, now
+        self._changes, self._stream, self._now = changes, changes.stream, now
+        self._entry = Entry(now, changes.samples)
         if changes.models not in self._chart.model_sets:
             self._chart.model_sets.append(changes.models)
+            patient.note(Table.PATIENT, "id", self._chart.patient)
+            patient.note(Table.PATIENT, "models", self._chart.model_sets)
         self.model_set = self._chart.model_sets.index(changes.models)
         self.warnings: list[Episode] = []
         """The warnings of the chunk's own stream that were raised or cleared."""
@@ -43,22 +45,39 @@ class ChunkFiling:
 
     def finish(self, receipt: bytes) -> Commit:
         """Add the receipt by which a retry of the chunk is recognised, and return the commit."""
-        present, ledger = self._changes.present, self._patient.ledger
+        present = self._changes.present
         keep = max(2, min(_MAX_RECEIPTS, _RECEIPT_BUDGET_BYTES // len(receipt)))
         is_routine = present and present.samples is not None  # not a checkpoint, so no trimming
-        keys = PRESENT if present else PAST
-        self._commit.append(keys.receipts, [receipt], None if is_routine else keep)
-        if ledger.has_changed:
-            ledger.trim(self._commit, self._chart, self._keep)
-        self._patient.save_chart(self._commit)
+        part = Part.RECEIPTS if present else Part.SIDE_RECEIPTS
+        self._commit.append(part, [receipt], None if is_routine else keep)
+        self._patient.save_chart(self._commit, self._entry)
+        if self._stream.is_record:
+            self._keep_short_records()
         return self._commit
+
+    def _keep_short_records(self) -> None:
+        """Keep the entries of each unfinished record that may yet be read as a whole.
+
+        The journal will not do for that, since the archive may take its entries at any time.
+        """
+        streams, parts = self._chart.streams, self._patient.parts
+        analysed = streams.current, *(each.position for each in streams.side_analyses)
+        numbers = {it.number for it in analysed if it and it.is_short_record and not it.ended}
+        if numbers or parts[Part.SHORT_RECORD]:
+            entries = [*map(Entry.decode, parts[Part.SHORT_RECORD]), self._entry]
+            own = (it for it in entries if any(s.stream_number in numbers for s in it.samples))
+            parts[Part.SHORT_RECORD] = kept = [each.encode() for each in own]
+            if kept:
+                self._commit.append(Part.SHORT_RECORD, kept, len(kept))
+            else:
+                self._commit.add("DEL", Part.SHORT_RECORD)
 
     def _add_side(self, side: SideChanges) -> None:
         """Store the results and states of the analyses of backlogs and second devices.
 
         If one of them has updated the patient's profile, that is stored too.
         """
-        self._file(side.results, PAST)
+        self._file(side.results, is_side=True)
         if self._stream.number in side.analyses:
             self._chart.streams.backfilled_at = round(self._now, 3)
         self._save_side_analyses(side.analyses)
@@ -92,14 +111,13 @@ class ChunkFiling:
             self._commit.append(Part.SIDE, entries, len(entries))
         else:
             self._commit.add("DEL", Part.SIDE)
-            self._commit.add("DEL", Part.PAST_SIGNAL)
 
     def _add_present(self, present: PresentChanges) -> None:
         """File the current analysis's results and state, and update the chart from them."""
         chart, status = self._chart, present.status
         if any(each.proved_live for each in present.results):
             self._save_side_analyses({self._stream.number: None})
-        self._file(present.results, PRESENT)
+        self._file(present.results, is_side=False)
         self._save_analysis(present)
         self._note_vitals(present)
         self._note_active_warnings(present)
@@ -110,7 +128,7 @@ class ChunkFiling:
         profile.normal_bins, profile.other_leads = present.normal_bins, present.other_leads
         profile.baseline_area, profile.accepts_baseline = rounded(status.usual_area, 4), False
         chart.fault = None
-        if self._changes.has_samples or chart.streams.last_sample_at is None:
+        if self._changes.samples or chart.streams.last_sample_at is None:
             chart.streams.last_sample_at = round(self._now, 3)
         if not self._stream.is_record:
             chart.discharged_at = None
@@ -118,10 +136,9 @@ class ChunkFiling:
     def _save_analysis(self, present: PresentChanges) -> None:
         """Store a checkpoint of the analysis, or else append the samples just analysed."""
         commit, parts = self._commit, self._patient.parts
-        commit.add("SET", Part.LATEST, present.results[-1].latest)
         for part, packed in present.arrays.items():
             add_changes(commit, part, parts.get(part), packed)
-        parts |= present.arrays
+        parts.update(present.arrays.items())
         if present.samples is None:
             commit.add("DEL", Part.SAMPLES)
             self._chart.earlier_thresholds = None
@@ -153,15 +170,13 @@ class ChunkFiling:
         if alarms.in_arrest and has_rhythm and not self._stream.is_record:
             alarms.in_arrest = not ARRESTS.isdisjoint(active)
 
-    def _file(self, found: list[Results], keys: HistoryKeys) -> None:
-        filing = Filing(self._patient, self._commit, keys, self.model_set, self._keep, self._now)
+    def _file(self, found: list[Results], *, is_side: bool) -> None:
+        filing = Filing(self._patient, self._commit, is_side, self.model_set, self._now)
         for results in found:
-            with naming_damage(self._chart.patient):  # filing decodes stored hours and signal
-                correct_liveness(filing, results)
-                file_history(filing, results)
-                changed = file_warnings(filing, results)
-                file_strips(filing, results)
-                file_signal(filing, results)
+            correct_liveness(filing, results)
+            if findings := file_history(filing, results):
+                self._entry.findings.append(findings)
+            changed = file_warnings(filing, results)
             if results.stream.number == self._stream.number:
                 self.warnings += changed
                 self.not_judged = results.not_judged and self._less_the_warned(results.not_judged)
@@ -181,14 +196,21 @@ class ChunkFiling:
         return {kind: why for kind, why in not_judged.items() if kind not in warned}
 
     def _place_stream(self) -> None:
-        """Store the chunk's stream: in the chart if it is the current one, or else in the list."""
+        """Store the chunk's stream: in the chart if it is the current one, or else in the list.
+
+        The archive is told when the stream begins, ends or is dated anew, and when it is listed.
+        """
         streams, stream, is_current = self._chart.streams, self._stream, bool(self._changes.present)
         if streams.current and streams.current.number == stream.number:
+            if (streams.current.start_at, streams.current.ended) != (stream.start_at, stream.ended):
+                self._patient.note_stream(stream)
             streams.current = stream
             return
+        self._patient.note_stream(stream)
         listed = self._patient.other_stream(stream.id) if stream.number <= streams.count else None
         stream.is_beside = not is_current and (stream.is_beside or listed is None)
         if other := streams.current if is_current else stream:
+            self._patient.note_stream(other)
             self._commit.add("RPUSH", Part.STREAMS, encode_stream(other))
         if listed:
             self._commit.add("LREM", Part.STREAMS, 1, listed[0])

@@ -1,18 +1,12 @@
-"""Raises and ends a patient's stored warnings as an analysis found them, and cuts their strips."""
+"""Raises and ends a patient's stored warnings as an analysis found them."""
 
-from profiler.analysis.terms import PIECE_S, Episode, WarningKind
+from profiler.analysis.terms import Episode, WarningKind
 from profiler.analysis.warnings.catalogue import ARRESTS, CRITICAL
 from profiler.store.changes import Results
-from profiler.store.codecs.strips import position_of
 from profiler.store.filing.history import Filing
 from profiler.store.ledger import Ownership, of_present, of_side
 from profiler.ward.streams import Liveness
 from profiler.ward.warning import Outcome, StoredWarning
-
-STRIP_BEFORE_S, STRIP_AFTER_S = 20, 10
-# A strip starts STRIP_BEFORE_S before the onset. An onset that is more than this long before the
-# raising counts as only this long before it.
-_LONGEST_BUILD_UP_S = 10
 
 
 def correct_liveness(filing: Filing, results: Results) -> None:
@@ -29,12 +23,15 @@ def correct_liveness(filing: Filing, results: Results) -> None:
             continue
         if from_s is not None and not warning.recorded and warning.raised_s > from_s:
             ledger.set_recorded(filing.commit, warning, True, filing.now)
-        elif results.proved_live and warning.recorded:
-            if warning.cleared_s is None and _is_live(filing, warning.kind, Liveness.LIVE):
-                ledger.set_recorded(filing.commit, warning, False, filing.now)
-                filing.patient.chart.alarms.warned_at[warning.kind.value] = round(filing.now, 3)
-            elif warning.awaits_signal and not filing.is_side:
-                ledger.complete_strip(filing.commit, warning)
+        elif results.proved_live and _goes_on_unheard(filing, warning):
+            ledger.set_recorded(filing.commit, warning, False, filing.now)
+            filing.patient.chart.alarms.warned_at[warning.kind.value] = round(filing.now, 3)
+
+
+def _goes_on_unheard(filing: Filing, warning: StoredWarning) -> bool:
+    """Whether a warning is active and ``recorded``, but would page if its stream were live."""
+    is_active = warning.cleared_s is None
+    return warning.recorded and is_active and _is_live(filing, warning.kind, Liveness.LIVE)
 
 
 def file_warnings(filing: Filing, results: Results) -> list[Episode]:
@@ -57,27 +54,6 @@ def file_warnings(filing: Filing, results: Results) -> list[Episode]:
                 changed.append(warning.episode)
             _end(filing, warning, stop.held_until_s.get(kind, stop.at_s), is_recovery=False)
     return changed
-
-
-def file_strips(filing: Filing, results: Results) -> None:
-    """Cut or extend the strip of each of this analysis's warnings that still awaits ECG.
-
-    A strip is complete once a whole piece of ECG reaches its end, or the analysis stops.
-    """
-    if not (ledger := filing.patient.ledger).awaiting_signal:
-        return
-    for warning in list(filter(_ownership(filing, results), ledger.awaiting_signal)):
-        first_s = max(warning.onset_s, warning.raised_s - _LONGEST_BUILD_UP_S) - STRIP_BEFORE_S
-        end_s, strip, is_complete = warning.raised_s + STRIP_AFTER_S, [], results.stop is not None
-        for piece in filter(None, filing.pieces_through(results)):
-            number, start_s = position_of(piece)
-            if number == warning.stream_number and first_s - PIECE_S < start_s < end_s:
-                strip.append(piece)
-                is_complete |= start_s + PIECE_S >= end_s and piece is not results.latest
-        if strip:
-            ledger.set_strip(filing.commit, warning, b"".join(strip))
-        if is_complete:
-            ledger.complete_strip(filing.commit, warning)
 
 
 def _ownership(filing: Filing, results: Results) -> Ownership:
@@ -104,7 +80,6 @@ def _raise(filing: Filing, episode: Episode, results: Results) -> StoredWarning:
         *(episode.onset_s, episode.raised_s),
         recorded=not is_live or stream.is_record,
         backfilled=results.liveness is Liveness.PAST,
-        awaits_signal=True,
         change=results.changes[episode.raised_s] if kind == WarningKind.PROFILE_CHANGE else None,
         lead=results.shifted_leads[episode.raised_s] if kind == WarningKind.ST_SHIFT else None,
     )

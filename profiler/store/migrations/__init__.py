@@ -8,9 +8,8 @@ from importlib import import_module
 from typing import Any
 
 from profiler.errors import UnusablePatientError
-from profiler.store.keys import Part
 
-FORMAT = 6
+FORMAT = 7
 FIRST_FORMAT_WITH_OPEN_KINDS = 3
 """An older chart's summary of its open warnings has to be made from the warnings themselves."""
 
@@ -24,7 +23,7 @@ def check_format(found: int, subject: str) -> None:
         )
 
 
-def migrate(chart: dict[str, Any], parts: dict[Part, Any]) -> None:
+def migrate(chart: dict[str, Any], parts: dict[str, Any]) -> None:
     """Convert a chart's members, and whichever parts were read, to the current format in place."""
     check_format(chart["format"], f"Patient {chart.get('patient')}")
     while chart["format"] < FORMAT:

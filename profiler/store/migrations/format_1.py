@@ -11,11 +11,12 @@ from typing import Any
 import orjson
 
 from profiler.store.keys import Part
+from profiler.store.migrations.former_parts import FormerPart
 
 _PACKED_ZERO = b"\x01"
 
 
-def to_next_format(chart: dict[str, Any], parts: dict[Part, Any]) -> None:
+def to_next_format(chart: dict[str, Any], parts: dict[str, Any]) -> None:
     has_profile, has_working_state = chart.pop("profile_layout"), chart.pop("stream_layout")
     models = dict(_description()["models"])
     if chart["scheme"] == "paper":
@@ -23,17 +24,22 @@ def to_next_format(chart: dict[str, Any], parts: dict[Part, Any]) -> None:
     chart["model_sets"] = [models]
 
     # Each entry now starts with the index of its models.
-    for part in parts.keys() & {Part.WINDOWS, Part.BEATS}:
+    for part in parts.keys() & {FormerPart.WINDOWS, FormerPart.BEATS}:
         parts[part] = [_PACKED_ZERO + entry for entry in parts[part]]
-    for part in parts.keys() & {Part.HEAD, Part.WITHOUT_STRIPS, Part.STRIPS, Part.RECEIPTS}:
+    for part in parts.keys() & {
+        Part.HEAD,
+        FormerPart.WITHOUT_STRIPS,
+        FormerPart.STRIPS,
+        Part.RECEIPTS,
+    }:
         parts[part] = [b"[0," + entry[1:] for entry in parts[part]]
 
     for part in parts.keys() & {Part.COUNTERS, Part.PROFILE, Part.WORKING}:
-        is_valid = has_working_state if part is Part.WORKING else has_profile
+        is_valid = has_working_state if part == Part.WORKING else has_profile
         parts[part] = _header(chart, part) + parts[part] if is_valid and parts[part] else None
 
 
-def _header(chart: dict[str, Any], part: Part) -> bytes:
+def _header(chart: dict[str, Any], part: str) -> bytes:
     """Build the header that names a part's arrays, with the shapes that format 1 gave them."""
     from profiler.store.codecs.arrays import encode_header
 

@@ -10,6 +10,7 @@ import orjson
 
 from profiler.store.codecs.numbers import milliseconds, pack_numbers, unpack_numbers
 from profiler.store.keys import Part
+from profiler.store.migrations.former_parts import FormerPart
 
 _MAX_GAPS = 16  # format 2's limit: in a full list, the first gap may be several merged
 _RECOVERED, _UNOBSERVED = 1, 2
@@ -27,7 +28,7 @@ _FIELDS = "id", "number", "fs", "unit", "leads", "offset", "origin", "gaps", "en
 _Stream = dict[str, Any]
 
 
-def to_next_format(chart: dict[str, Any], parts: dict[Part, Any]) -> None:
+def to_next_format(chart: dict[str, Any], parts: dict[str, Any]) -> None:
     rows = map(orjson.loads, parts.get(Part.STREAMS, []))
     others = [_stream(dict(zip(_FIELDS, row, strict=True))) for row in rows]
     if Part.STREAMS in parts:
@@ -40,21 +41,26 @@ def to_next_format(chart: dict[str, Any], parts: dict[Part, Any]) -> None:
         current["arrived_at"] = chart["last_sample_at"]
         current["start_at"] = _start_at(current, chart["last_sample_at"], _end_s(current))
 
-    if Part.WINDOWS in parts:
-        parts[Part.WINDOWS] = [_window(entry, streams) for entry in parts[Part.WINDOWS]]
-    if Part.BEATS in parts:
-        parts[Part.BEATS] = [pack_numbers([None]) + entry for entry in parts[Part.BEATS]]
-    if Part.STRIPS in parts:
-        parts[Part.STRIPS] = [b"[null," + entry[1:] for entry in parts[Part.STRIPS]]
+    if FormerPart.WINDOWS in parts:
+        parts[FormerPart.WINDOWS] = [_window(entry, streams) for entry in parts[FormerPart.WINDOWS]]
+    if FormerPart.BEATS in parts:
+        parts[FormerPart.BEATS] = [
+            pack_numbers([None]) + entry for entry in parts[FormerPart.BEATS]
+        ]
+    if FormerPart.STRIPS in parts:
+        parts[FormerPart.STRIPS] = [b"[null," + entry[1:] for entry in parts[FormerPart.STRIPS]]
 
     entries = [
-        each.partition(b"\n") for each in parts[Part.HEAD] + parts.get(Part.WITHOUT_STRIPS, [])
+        each.partition(b"\n")
+        for each in parts[Part.HEAD] + parts.get(FormerPart.WITHOUT_STRIPS, [])
     ]
     warnings = [(orjson.loads(row), strip) for row, _, strip in entries]
     losses = [row for row, _ in warnings if row[3] == "signal_lost"]
     parts[Part.HEAD] = [_warning(row, strip, streams, losses) for row, strip in warnings]
-    parts[Part.EVIDENCE] = {f"{w[1]}-{w[3]}-{milliseconds(w[5])}": strip for w, strip in warnings}
-    parts[Part.WITHOUT_STRIPS] = []
+    parts[FormerPart.EVIDENCE] = {
+        f"{w[1]}-{w[3]}-{milliseconds(w[5])}": strip for w, strip in warnings
+    }
+    parts[FormerPart.WITHOUT_STRIPS] = []
 
 
 def _stream(stream: _Stream) -> _Stream:

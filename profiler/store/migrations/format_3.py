@@ -3,9 +3,9 @@
 from typing import Any
 
 from profiler.store.codecs.numbers import pack_numbers
-from profiler.store.keys import Part
+from profiler.store.migrations.former_parts import FormerPart
 
 
-def to_next_format(chart: dict[str, Any], parts: dict[Part, Any]) -> None:
-    for part in parts.keys() & {Part.WINDOWS, Part.PAST_WINDOWS}:
+def to_next_format(chart: dict[str, Any], parts: dict[str, Any]) -> None:
+    for part in parts.keys() & {FormerPart.WINDOWS, FormerPart.PAST_WINDOWS}:
         parts[part] = [pack_numbers([0]) + entry for entry in parts[part]]

@@ -8,6 +8,6 @@ from typing import Any
 from profiler.store.keys import Part
 
 
-def to_next_format(chart: dict[str, Any], parts: dict[Part, Any]) -> None:
+def to_next_format(chart: dict[str, Any], parts: dict[str, Any]) -> None:
     if Part.SAMPLES in parts:
         parts[Part.SAMPLES] = [bytes(8) + entry for entry in parts[Part.SAMPLES]]

@@ -9,12 +9,13 @@ import msgspec
 import orjson
 
 from profiler.store.keys import Part
+from profiler.store.migrations.former_parts import FormerPart
 
-_PAST_ARRAYS = Part.PAST_COUNTERS, Part.PAST_PROFILE, Part.PAST_WORKING
+_PAST_ARRAYS = FormerPart.PAST_COUNTERS, FormerPart.PAST_PROFILE, FormerPart.PAST_WORKING
 
 
-def to_next_format(chart: dict[str, Any], parts: dict[Part, Any]) -> None:
-    for part in parts.keys() & {Part.HEAD, Part.WITHOUT_STRIPS}:
+def to_next_format(chart: dict[str, Any], parts: dict[str, Any]) -> None:
+    for part in parts.keys() & {Part.HEAD, FormerPart.WITHOUT_STRIPS}:
         parts[part] = [_with_list_of_answers(warning) for warning in parts[part]]
     position = chart.pop("backfill", None)
     chart["side_analyses"] = [{"position": position}] if position else []

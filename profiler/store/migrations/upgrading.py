@@ -4,12 +4,12 @@ Readers do not need this, because they migrate what they read in memory.
 """
 
 from profiler.store.client.connection import Store
-from profiler.store.patient import OWN_PARTS, StoredPatient
+from profiler.store.patient import WHOLE, StoredPatient
 
 
 def upgrade(store: Store, patient: str) -> None:
     """Store a patient again in this release's format, unless someone else commits first."""
-    stored = StoredPatient.read(store, patient, OWN_PARTS)
+    stored = StoredPatient.read(store, patient, WHOLE)
     if stored.is_outdated:
         commit = stored.begin()
         stored.save_whole(commit, stored.head_fields)

@@ -14,7 +14,7 @@ from profiler.store.client.connection import Store
 from profiler.store.codecs.chart import encode_chart
 from profiler.store.edits import answers, care
 from profiler.store.keys import Part, key
-from profiler.store.profiles import Profiles
+from profiler.timeline.profiles import Profiles
 from profiler.ward.warning import Verdict
 from tests.charts import set_chart
 from tests.server.metrics.scrapes import Samples, Scrape

@@ -8,7 +8,7 @@ from profiler.analysis.terms import WarningKind
 from profiler.server.metrics import ScrapeLimits
 from profiler.store.client.connection import Store
 from profiler.store.edits import care
-from profiler.store.profiles import Profiles
+from profiler.timeline.profiles import Profiles
 from profiler.ward.streams import Stream
 from tests.charts import set_chart
 from tests.server.metrics.scrapes import Scrape

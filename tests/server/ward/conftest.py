@@ -2,9 +2,9 @@ import pytest
 
 from profiler import Client
 from profiler.store.client.connection import Store
-from profiler.store.profiles import Profiles
 from profiler.store.scopes import Scope
 from profiler.store.tokens import Tokens
+from profiler.timeline.profiles import Profiles
 from tests.browser import chromium, watched_page
 from tests.servers import ApiServer
 from tests.streams import chunk_of

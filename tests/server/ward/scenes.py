@@ -7,7 +7,7 @@ import numpy as np
 
 from profiler.simulator import Phase, simulate
 from profiler.store.edits import answers
-from profiler.store.profiles import Profiles
+from profiler.timeline.profiles import Profiles
 from profiler.ward.warning import Verdict
 from tests.streams import FS
 

@@ -4,7 +4,7 @@ import re
 
 from playwright.sync_api import expect
 
-from profiler.store.profiles import Profiles
+from profiler.timeline.profiles import Profiles
 from tests.charts import set_chart
 from tests.server.ward.scenes import arrest, colleague_answers
 from tests.streams import FS, record_of

@@ -6,7 +6,7 @@ import time
 import pytest
 from playwright.sync_api import expect
 
-from profiler.store.profiles import Profiles
+from profiler.timeline.profiles import Profiles
 from tests.charts import set_chart
 from tests.server.ward.scenes import forgive_failed_requests
 from tests.streams import newly_blocked, steady

@@ -3,7 +3,7 @@
 import time
 
 from profiler.store.edits import care
-from profiler.store.profiles import Profiles
+from profiler.timeline.profiles import Profiles
 from profiler.ward.triage import Cause, Level
 from tests.charts import set_chart
 from tests.server.ward.scenes import colleague_answers

@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 from profiler import Monitor
 from profiler.analysis.terms import WarningKind
 from profiler.simulator import Phase, simulate
-from profiler.store.profiles import Profiles
+from profiler.timeline.profiles import Profiles
 from tests.charts import set_chart
 from tests.streams import FS, chunk_of, chunks_of, eventful, steady
 

@@ -30,8 +30,8 @@ from profiler.server.api.routes.common import (
     token_of,
 )
 from profiler.store.edits import answers, care
-from profiler.store.profiles import Profiles
 from profiler.store.scopes import Scope
+from profiler.timeline.profiles import Profiles
 from profiler.ward.warning import Verdict
 
 _Asked = TypeVar("_Asked", bound=BaseModel)

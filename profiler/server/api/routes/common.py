@@ -25,7 +25,7 @@ _MEANINGS = {
     400: "The body cannot be parsed.",
     401: "The token is missing, unknown or revoked.",
     403: "The token is out of scope, or is for another ward.",
-    404: "There is no such patient or warning.",
+    404: "There is no such patient, warning or stream.",
     408: "The body stopped coming.",
     409: "It contradicts what is stored. `reason` says how.",
     410: "Events after this cursor are no longer kept.",
@@ -57,6 +57,7 @@ PatientId = Annotated[
     ),
 ]
 WarningId = Annotated[str, Path(description="The warning's id.")]
+StreamNumber = Annotated[int, Path(ge=1, description="The stream's number.")]
 Serving = Annotated[Services, Depends(_services)]
 
 

@@ -9,7 +9,8 @@ from python_multipart.multipart import parse_options_header
 from starlette.requests import Request
 from starlette.responses import Response
 
-from profiler.replies import history
+from profiler.errors import InputError
+from profiler.replies import history, streams
 from profiler.replies.base import from_attributes
 from profiler.replies.reports import Report
 from profiler.replies.status import Curve, Patient
@@ -18,6 +19,7 @@ from profiler.server.api import reads
 from profiler.server.api.routes.common import (
     PatientId,
     Serving,
+    StreamNumber,
     Thresholds,
     WarningId,
     guarded,
@@ -26,10 +28,10 @@ from profiler.server.api.routes.common import (
     token_of,
 )
 from profiler.server.settings import MAX_PAGE
-from profiler.store.codecs.history import MAX_SIGNAL_MINUTES
-from profiler.store.profiles import Profiles
-from profiler.store.reading import Span
+from profiler.store.reading import ALWAYS, Span
 from profiler.store.scopes import Scope
+from profiler.timeline.display import MAX_LATEST_S
+from profiler.timeline.profiles import Profiles
 
 _TIME = "An RFC 3339 time, or seconds since 1970. With either bound, what is undated is left out."
 _SEARCH = (
@@ -37,6 +39,7 @@ _SEARCH = (
     "`tallies` and `latest_emergency` still cover everyone."
 )
 _READ = guarded(Scope.READ, 404, 422)
+_READ_SOME = guarded(Scope.READ, 404, 413, 422)
 
 
 async def _span(
@@ -52,6 +55,9 @@ async def _listed(services: Serving, *arguments: Any) -> Response:
 
 
 During = Annotated[Span, Depends(_span)]
+Second = Annotated[
+    float | None, Query(ge=0, allow_inf_nan=False, description="Seconds from the stream's start.")
+]
 Strips = Annotated[bool, Query(description="Add the signal that shows why.")]
 
 router = APIRouter(prefix="/v1/patients", tags=["patients"])
@@ -91,19 +97,53 @@ def curve(services: Serving, patient: PatientId) -> Response:
     return json_reply(services.profiles.drawing(patient))
 
 
-@router.get("/{id}/signal", response_model=history.Signal, **_READ)
+@router.get("/{id}/signal", response_model=history.Signal, **_READ_SOME)
 async def signal(
     services: Serving,
     patient: PatientId,
-    last_s: Annotated[float, Query(gt=0, le=60 * MAX_SIGNAL_MINUTES)] = 10,
+    span: During,
+    last_s: Annotated[float, Query(gt=0, le=MAX_LATEST_S)] = 10,
+    stream: Annotated[int | None, Query(ge=1, description="A stream's number.")] = None,
+    from_s: Second = None,
+    to_s: Second = None,
 ) -> Response:
-    """Read the patient's latest ECG with its beats, as far back as it is kept."""
-    return json_reply(await services.readers.run(reads.as_json, Profiles.signal, patient, last_s))
+    """Read the patient's ECG at 125 Hz, with its beats.
+
+    It is the last `last_s` seconds, or up to 10 minutes between `from` and `to`, or of a `stream`
+    between `from_s` and `to_s`.
+    """
+    if (stream is None and (from_s, to_s) != (None, None)) or (stream and span != ALWAYS):
+        raise InputError("Give either from and to, or a stream with from_s and to_s.")
+    read: tuple[Any, ...] = Profiles.signal, patient, last_s
+    if stream:
+        read = Profiles.signal_of_stream, patient, stream, from_s, to_s
+    elif span != ALWAYS:
+        read = Profiles.signal_during, patient, span
+    return json_reply(await services.readers.run(reads.as_json, *read))
+
+
+@router.get("/{id}/streams", response_model=streams.Streams, **_READ)
+async def list_streams(services: Serving, patient: PatientId) -> Response:
+    """List the patient's streams, and where their clocks conflict."""
+    return json_reply(await services.readers.run(reads.as_json, Profiles.streams, patient))
+
+
+@router.get("/{id}/streams/{number}/samples", response_model=streams.Samples, **_READ_SOME)
+async def samples(
+    services: Serving,
+    patient: PatientId,
+    number: StreamNumber,
+    from_s: Second = None,
+    to_s: Second = None,
+) -> Response:
+    """Read up to 10 minutes of a stream's samples, as they were sent, with their beats."""
+    read = Profiles.samples, patient, number, from_s, to_s
+    return json_reply(await services.readers.run(reads.as_json, *read))
 
 
 @router.get("/{id}/windows", response_model=history.Windows, **_READ)
 async def windows(services: Serving, patient: PatientId, span: During) -> Response:
-    """List the patient's kept one-minute windows, oldest first."""
+    """List the patient's one-minute windows, oldest first."""
     return await _listed(services, history.Windows, Profiles.windows, patient, span)
 
 
@@ -117,7 +157,7 @@ async def hours(services: Serving, patient: PatientId, span: During) -> Response
 async def warnings(
     services: Serving, patient: PatientId, span: During, strips: Strips = False
 ) -> Response:
-    """List the patient's kept warnings, oldest first."""
+    """List the patient's warnings, oldest first."""
     read = partial(Profiles.warnings, strips=strips)
     return await _listed(services, history.Warnings, read, patient, span)
 
@@ -132,7 +172,7 @@ async def warning(services: Serving, patient: PatientId, warning: WarningId) -> 
 async def beats(
     services: Serving, patient: PatientId, span: During, strips: Strips = False
 ) -> Response:
-    """List the patient's kept abnormal beats, oldest first. Only the most recent have strips."""
+    """List the patient's abnormal beats, oldest first. With `strips`, only the last ten."""
     read = partial(Profiles.abnormal_beats, strips=strips)
     return await _listed(services, history.Beats, read, patient, span)
 
@@ -141,7 +181,7 @@ async def beats(
 async def rhythms(
     services: Serving, patient: PatientId, span: During, strips: Strips = False
 ) -> Response:
-    """List the rhythms of the patient's kept records of up to 2 minutes, oldest first."""
+    """List the rhythms of the patient's records of up to 2 minutes, oldest first."""
     read = partial(Profiles.rhythms, strips=strips)
     return await _listed(services, history.Rhythms, read, patient, span)
 

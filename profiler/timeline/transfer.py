@@ -14,19 +14,16 @@ from profiler.store.codecs.chart import encode_chart
 from profiler.store.codecs.entries import encode_warning
 from profiler.store.edits.editing import Details, change
 from profiler.store.edits.erasing import announce_erasure
-from profiler.store.keys import PAST, PRESENT, Part, check_patient_id
+from profiler.store.keys import Part, check_patient_id
 from profiler.store.migrations import FORMAT, check_format
 from profiler.store.patient import OTHER_LEADS_PARTS, StoredPatient, naming_damage
-from profiler.store.profiles import Profiles
+from profiler.timeline.profiles import Profiles
 from profiler.ward.chart import Chart
 
 MAX_DOCUMENT_BYTES = 256 * 2**20
 _KIND = "ecg-profiler profile"
-_ARRAYS = (Part.COUNTERS, Part.PROFILE, Part.CURVE, *OTHER_LEADS_PARTS, Part.EXCERPT_INDEX)
-_HISTORIES = (
-    p for x in (PRESENT, PAST) for p in (x.windows, x.hours, x.beats, x.strips, x.rhythms)
-)
-_LISTS = (*_HISTORIES, Part.WITHOUT_STRIPS, Part.STREAMS, Part.EXCERPTS)
+_ARRAYS = (Part.COUNTERS, Part.PROFILE, Part.CURVE, *OTHER_LEADS_PARTS)
+_LISTS = (Part.STREAMS,)
 
 
 def export_profile(profiles: Profiles, patient: str) -> bytes:
@@ -92,7 +89,7 @@ def import_profile(
 
 def _usable_patient(content: Any, source: str) -> StoredPatient:
     """Decode and vet an export's content, or raise an ``InputError`` that says what is wrong."""
-    from profiler.store.edits.vetting import vet
+    from profiler.timeline.vetting import vet
 
     try:
         with naming_damage(""):

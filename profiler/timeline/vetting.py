@@ -9,11 +9,11 @@ from profiler.analysis.profile.memory import MORPHOLOGIES
 from profiler.analysis.terms import BINS, Scheme
 from profiler.store import reading
 from profiler.store.codecs.arrays import NamedArrays
-from profiler.store.codecs.excerpts import Excerpt
 from profiler.store.curves import curve_of, with_typical_beats
 from profiler.store.keys import Part, check_ward
 from profiler.store.ledger import is_of_present
 from profiler.store.patient import OTHER_LEADS_PARTS, StoredPatient
+from profiler.timeline.earlier.excerpts import Excerpt
 from profiler.ward.chart import Chart
 
 

@@ -10,12 +10,13 @@ from profiler.store import reading
 from profiler.store.client.commits import Commit
 from profiler.store.client.connection import Store
 from profiler.store.edits.editing import Details, change
-from profiler.store.patient import StoredPatient
-from profiler.ward.warning import Acknowledgement, StoredWarning, Verdict
+from profiler.store.keys import Part
+from profiler.store.patient import StoredPatient, naming_damage
+from profiler.timeline.record import PatientRecord
+from profiler.ward.warning import Acknowledgement, StoredWarning, Verdict, time_after_answers
 
 MAX_NOTE_LENGTH = 1000
 MAX_ACKNOWLEDGED_AT_ONCE = 1000
-_TICK_S = 0.001  # answers are dated to the millisecond
 
 
 def acknowledge(
@@ -47,10 +48,12 @@ def acknowledge(
     named: list[StoredWarning] = []
 
     def edit(stored: StoredPatient, commit: Commit) -> Details | None:
-        without_strips = stored.warnings_without_strips()
-        known = stored.ledger.warnings | {each.id: each for each in without_strips}
+        if stored.chart.alarms.archived_count and not stored.ledger.warnings.keys() >= {*warnings}:
+            recall_warnings(store, stored)
+        known = stored.ledger.warnings
         named[:] = (_find(known, each, patient) for each in dict.fromkeys(warnings))
-        answer = Acknowledgement(actor, time_after_answers(known.values()), verdict, note)
+        at = time_after_answers(known.values(), time.time())
+        answer = Acknowledgement(actor, at, verdict, note)
         due = [each for each in named if not _has_answer(each, answer)]
         if replaces is not None:
             _refuse_answers_after(replaces, due)
@@ -62,29 +65,27 @@ def acknowledge(
             return None
         for warning in due:
             stored.ledger.acknowledge(commit, warning, answer)
-        if without_strips:
-            stored.ledger.save_without_strips(commit, stored.chart, without_strips)
         stored.save_chart(commit)
         # The note is left out: it is about the patient, and the audit log outlives their deletion.
         return {"warnings": [each.id for each in due], "verdict": verdict}
 
-    stored = change(store, patient, "acknowledge", actor, edit, parts=reading.WARNING_PARTS)
+    stored = change(store, patient, "acknowledge", actor, edit, parts=[Part.STREAMS])
     return reading.warning_json(stored, named[0], stored.timeline())
+
+
+def recall_warnings(store: Store, stored: StoredPatient) -> None:
+    """Bring the warnings that only the archive has into a patient's ledger, for an edit.
+
+    If one of them changes meanwhile, so does the patient's revision, and the edit is made again.
+    """
+    with naming_damage(patient := stored.chart.patient):
+        stored.ledger.recall(PatientRecord.read(store, patient).warnings.values())
 
 
 def _find(known: dict[str, StoredWarning], warning: str, patient: str) -> StoredWarning:
     if warning not in known:
         raise reading.unknown_warning(patient, warning)
     return known[warning]
-
-
-def time_after_answers(warnings: Iterable[StoredWarning]) -> float:
-    """Return the present time, or just after the latest answer if the clock is not past it.
-
-    ``replaces`` relies on this order, which must hold even if two servers' clocks differ.
-    """
-    latest_at = max((each.acknowledged.at for each in warnings if each.acknowledged), default=0.0)
-    return round(max(time.time(), latest_at + _TICK_S), 3)
 
 
 def _has_answer(warning: StoredWarning, answer: Acknowledgement) -> bool:

@@ -15,9 +15,9 @@ import orjson
 from profiler.analysis.terms import BeatClass
 from profiler.analysis.totals import AREA_SCALE, RATE_SCALE, Totals
 from profiler.replies import history
-from profiler.store.codecs.history import WindowEntry
 from profiler.store.codecs.numbers import milliseconds, pack_numbers, unpack_numbers
-from profiler.store.codecs.totals import KEPT_IN_AN_HOUR, totals_as_numbers, totals_from_numbers
+from profiler.timeline.earlier.entries import WindowEntry
+from profiler.timeline.earlier.totals import KEPT_IN_AN_HOUR, totals_as_numbers, totals_from_numbers
 
 HOUR_S = 3600
 

@@ -7,11 +7,15 @@ from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
-from profiler.analysis.terms import PIECE_S, Curve
+from profiler.analysis.terms import Curve
 from profiler.analysis.warnings.catalogue import ARRESTS
-from profiler.errors import StoreError, UnusablePatientError
+from profiler.archive.objects import InMemory
+from profiler.archive.patient import prefix_of
+from profiler.errors import ArchiveError, StoreError, UnusablePatientError
 from profiler.replies import activity, history, status
+from profiler.replies import streams as stream_replies
 from profiler.store import reading
+from profiler.store.archives import archive_of
 from profiler.store.client.commits import Commit, read_together
 from profiler.store.client.connection import Store
 from profiler.store.codecs.entries import encode_stream
@@ -19,14 +23,18 @@ from profiler.store.edits.care import set_thresholds, stop_present, stop_side_an
 from profiler.store.edits.editing import Details, audit, change
 from profiler.store.edits.erasing import announce_erasure
 from profiler.store.keys import PATIENT_PARTS, Part, key
+from profiler.store.migrations.former_parts import FormerPart
 from profiler.store.patient import ARRAY_PARTS, OTHER_LEADS_PARTS, StoredPatient, naming_damage
 from profiler.store.reading import ALWAYS, Span, chart_summary
 from profiler.store.wards import all_charts
+from profiler.timeline import display, streams
+from profiler.timeline import history as lists
+from profiler.timeline.record import RECORD_PARTS, PatientRecord
 from profiler.ward import triage
 from profiler.ward.chart import Chart
 
 _Read = TypeVar("_Read")
-_SPARE_PIECES = 8  # read beyond the time asked for, since each restart leaves a short piece
+_LATEST_ENTRIES = 64  # of the journal. They usually have all that a live trace shows
 
 
 class Profiles:
@@ -47,16 +55,26 @@ class Profiles:
 
     def chart(self, patient: str) -> Chart:
         """Return one patient's chart."""
-        return self._read(patient, (), lambda stored: stored.chart)
+        return StoredPatient.read(self.store, patient).existing().chart
 
     def summary(self, patient: str) -> status.Patient:
-        """Return a patient's present state, as ``profile show --json`` and the API give it."""
-        return self._read(patient, reading.WARNING_PARTS, partial(reading.summary, now=time.time()))
+        """Return a patient's present state, as ``profile show --json`` and the API give it.
+
+        While the archive is down, the open warnings that only it has are counted but not listed.
+        """
+        stored = StoredPatient.read(self.store, patient, [Part.STREAMS]).existing()
+        with naming_damage(patient):
+            warnings, timeline = stored.ledger.warnings, stored.timeline()
+            if stored.chart.alarms.archived_kinds:
+                with suppress(ArchiveError):
+                    record = PatientRecord.read(self.store, patient)
+                    stored, warnings, timeline = record.stored, record.warnings, record.timeline
+            return reading.summary(stored, warnings.values(), timeline, time.time())
 
     def summaries(self, charts: Sequence[Chart], now: float | None = None) -> list[status.Patient]:
         """Return the present state of many patients, for the ward's list.
 
-        Open warnings that have lost their strips are counted but not listed. If a patient's
+        Open warnings that only the archive has are counted but not listed. If a patient's
         warnings cannot be read, their ``fault`` says so, and the other patients are still given.
         The concerns are decided for the time ``now``, which is the present unless it is given.
         """
@@ -70,7 +88,8 @@ class Profiles:
                     raise reply
                 with naming_damage(patient):
                     stored = StoredPatient.decode(patient, [Part.STREAMS], reply)
-                    found[patient] = reading.summary(stored, now)
+                    at_hand = stored.ledger.warnings.values()
+                    found[patient] = reading.summary(stored, at_hand, stored.timeline(), now)
             except UnusablePatientError as error:
                 found[patient] = chart_summary(replace(warned[patient], fault=str(error)), now)
             except StoreError:
@@ -109,51 +128,78 @@ class Profiles:
 
     def windows(self, patient: str, span: Span = ALWAYS) -> list[history.StoredWindow]:
         """Return a patient's one-minute windows that overlap the span."""
-        return self._read(patient, reading.WINDOW_PARTS, partial(reading.windows, span=span))
+        return self._read(patient, partial(lists.windows, span=span))
 
     def hours(self, patient: str, span: Span = ALWAYS) -> list[history.Hour]:
         """Return a patient's totals for each hour that overlaps the span."""
-        return self._read(patient, reading.HOUR_PARTS, partial(reading.hours, span=span))
+        return self._read(patient, partial(lists.hours, span=span))
 
     def warnings(
         self, patient: str, span: Span = ALWAYS, *, strips: bool = False
     ) -> list[history.StoredWarning]:
         """Return a patient's warnings that overlap the span, with their strips if asked for."""
-        parts = (*reading.WARNING_PARTS, *[Part.EVIDENCE] * strips)
-        return self._read(patient, parts, partial(reading.warnings, span=span, strips=strips))
+        return self._read(patient, partial(lists.warnings, span=span, strips=strips))
 
     def warning(self, patient: str, warning: str) -> history.StoredWarning:
         """Return the warning with this id and its strip, or raise ``UnknownWarningError``."""
-
-        def read(stored: StoredPatient) -> list[history.StoredWarning]:
-            stored.parts[Part.EVIDENCE] = {warning: stored.parts[Part.EVIDENCE].get(warning)}
-            return [each for each in reading.warnings(stored, strips=True) if each["id"] == warning]
-
-        if found := self._read(patient, (*reading.WARNING_PARTS, Part.EVIDENCE), read):
-            return found[0]
-        raise reading.unknown_warning(patient, warning)
+        return self._read(patient, partial(lists.warning, warning_id=warning))
 
     def abnormal_beats(
         self, patient: str, span: Span = ALWAYS, *, strips: bool = False
     ) -> list[history.StoredBeat]:
-        """Return a patient's abnormal beats in the span.
-
-        With ``strips``, only the most recent beats are returned, since only they have a strip.
-        """
-        parts = reading.BEAT_STRIP_PARTS if strips else reading.BEAT_PARTS
-        return self._read(patient, parts, partial(reading.abnormal_beats, span=span, strips=strips))
+        """Return a patient's abnormal beats in the span, or with ``strips`` the latest of them."""
+        return self._read(patient, partial(lists.abnormal_beats, span=span, strips=strips))
 
     def rhythms(
         self, patient: str, span: Span = ALWAYS, *, strips: bool = False
     ) -> list[history.StoredReading]:
         """Return the rhythms of a patient's short records in the span, with their ECG if asked."""
-        read = partial(reading.rhythms, span=span, strips=strips)
-        return self._read(patient, reading.RHYTHM_PARTS, read)
+        return self._read(patient, partial(lists.rhythms, span=span, strips=strips))
 
     def signal(self, patient: str, last_s: float) -> history.Signal:
-        """Return the last ``last_s`` seconds of a patient's ECG, or as much as is kept."""
-        read, pieces = partial(reading.signal, last_s=last_s), int(last_s / PIECE_S) + _SPARE_PIECES
-        return self._read(patient, reading.SIGNAL_PARTS, read, {Part.SIGNAL: pieces})
+        """Return the last ``last_s`` seconds of a patient's ECG, or as much as is kept.
+
+        While the archive is down, that is what waits for it, so a live trace goes on.
+        """
+        newest = slice(-_LATEST_ENTRIES, None)
+        stored = StoredPatient.read(self.store, patient, RECORD_PARTS, newest).existing()
+        record, stream = PatientRecord(stored, archive_of(self.store)), stored.chart.streams.current
+        with naming_damage(patient):
+            if stream and len(stored.parts[Part.JOURNAL]) == _LATEST_ENTRIES:
+                first = stream.offset - round((last_s + 2 * display.MARGIN_S) * stream.fs)
+                if first < 0 or not record.is_waiting(stream, first, stream.offset):
+                    record = PatientRecord.read(self.store, patient)
+            try:
+                return display.latest(record, last_s)
+            except ArchiveError:
+                return display.latest(PatientRecord(record.stored, InMemory()), last_s)
+
+    def signal_during(self, patient: str, span: Span) -> history.Signal:
+        """Return a patient's ECG in a span of up to 10 minutes."""
+        return self._read(patient, partial(display.during, span=span))
+
+    def signal_of_stream(
+        self, patient: str, number: int, from_s: float | None, to_s: float | None
+    ) -> history.Signal:
+        """Return up to 10 minutes of the ECG of one of a patient's streams."""
+
+        def read(record: PatientRecord) -> history.Signal:
+            stream = record.stream(number)
+            return display.of_stream(record, stream, *streams.stretch_of(stream, from_s, to_s))
+
+        return self._read(patient, read)
+
+    def streams(self, patient: str) -> stream_replies.Streams:
+        """Return all of a patient's streams."""
+        return self._read(patient, streams.listed)
+
+    def samples(
+        self, patient: str, number: int, from_s: float | None = None, to_s: float | None = None
+    ) -> stream_replies.Samples:
+        """Return up to 10 minutes of a stream's samples, as they were sent."""
+        return self._read(
+            patient, partial(streams.samples, number=number, from_s=from_s, to_s=to_s)
+        )
 
     def audit(self, ward: str | None = None) -> list[activity.AuditEntry]:
         """Return the audit log, or only the entries of one ward."""
@@ -171,6 +217,8 @@ class Profiles:
 
         def edit(stored: StoredPatient, commit: Commit) -> Details:
             others = [each for each in stored.streams() if each is not stored.chart.streams.current]
+            if stored.chart.streams.current:
+                stored.note_stream(stored.chart.streams.current)
             was_arrested = bool(ARRESTS & set(stored.chart.live_warnings))
             stop_present(stored, commit)
             stop_side_analyses(stored, commit)
@@ -178,7 +226,7 @@ class Profiles:
             is_live = chart.streams.is_live
             chart.streams.current = chart.streams.current if is_live else None
             chart.alarms.in_arrest |= was_arrested
-            receipts = Part.RECEIPTS, Part.PAST_RECEIPTS
+            receipts = Part.RECEIPTS, Part.SIDE_RECEIPTS, Part.SHORT_RECORD
             for part in (*ARRAY_PARTS, *OTHER_LEADS_PARTS, Part.SAMPLES, *receipts):
                 commit.add("DEL", part)
             # A retry from a device that was replaced must not pass for a new stream.
@@ -198,25 +246,18 @@ class Profiles:
             commit.add("HDEL", Part.WARD, patient)
             commit.add("HDEL", Part.PROGRESS, patient)
             commit.add("ZREM", Part.WATCH, patient)
-            for part in PATIENT_PARTS:
+            commit.add("ZREM", Part.WAITING, patient)
+            for part in (*PATIENT_PARTS, *FormerPart):
                 commit.add("DEL", part)
-            return announce_erasure(self.store, commit)
+            return announce_erasure(self.store, commit, ())
 
         change(self.store, patient, "delete", actor, edit, erases=True)
+        objects = archive_of(self.store)
+        objects.delete(objects.list(prefix_of(patient)))
         self.store.compact()
 
-    def _read(
-        self,
-        patient: str,
-        parts: Sequence[Part],
-        read: Callable[[StoredPatient], _Read],
-        newest: dict[Part, int] | None = None,
-    ) -> _Read:
-        """Fetch these parts of a patient, and return what ``read`` makes of them.
-
-        ``newest`` limits a part to that many of its latest entries.
-        """
-        replies = StoredPatient.request(patient, parts, newest).read(self.store)
-        stored = StoredPatient.decode(patient, parts, replies).existing()
+    def _read(self, patient: str, read: Callable[[PatientRecord], _Read]) -> _Read:
+        """Return what ``read`` makes of a patient's record."""
+        record = PatientRecord.read(self.store, patient)
         with naming_damage(patient):
-            return read(stored)
+            return read(record)

@@ -1,0 +1,98 @@
+"""Encodes findings and notes as gzipped JSON, which is how the archive holds them."""
+
+import gzip
+from collections.abc import Iterable
+
+import msgspec
+import numpy as np
+
+from profiler.analysis.terms import BeatClass
+from profiler.archive.contents import BEAT, ArchivedWindow, Findings, Note, Table
+
+FORMAT = 1
+SUFFIX = ".json.gz"
+_LETTERS, _CLASSES = "".join(each.name for each in BeatClass).encode(), bytes(BeatClass)
+_TO_LETTERS, _TO_CLASSES = bytes.maketrans(_CLASSES, _LETTERS), bytes.maketrans(_LETTERS, _CLASSES)
+_EFFORT = 4  # of gzip. More saves under a tenth, and takes twice as long
+
+
+class _Beats(msgspec.Struct):
+    """The beats, as columns."""
+
+    sample_steps: list[int]
+    """The first beat's sample, and then each beat's distance from the one before."""
+    classes: str
+    reasons: list[int]
+    contexts: list[int]
+    signatures: list[int]
+
+
+class _Findings(msgspec.Struct):
+    beats: _Beats
+    windows: list[ArchivedWindow]
+    model_set: int
+    analysis_pass: int
+    rewinds: int
+
+
+class _Version(msgspec.Struct):
+    version: int
+    value: msgspec.Raw
+
+
+class _Document(msgspec.Struct, omit_defaults=True):
+    format: int
+    findings: list[_Findings] = []
+    notes: dict[str, _Version] = {}
+
+
+def encode_findings(findings: Iterable[Findings]) -> bytes:
+    rows = []
+    for each in findings:
+        beats = each.beats
+        columns = _Beats(
+            np.diff(beats["sample"], prepend=0).tolist(),
+            beats["beat_class"].tobytes().translate(_TO_LETTERS).decode(),
+            *(beats[name].tolist() for name in ("reason", "context", "signature")),
+        )
+        rows.append(_Findings(columns, *msgspec.structs.astuple(each)[1:]))
+    return _encode(_Document(FORMAT, findings=rows))
+
+
+def decode_findings(content: bytes) -> list[Findings]:
+    """Return the findings in an object, or raise ``ValueError`` if it is damaged."""
+    findings = []
+    for row in _decode(content).findings:
+        columns = row.beats
+        beats = np.empty(len(columns.sample_steps), BEAT)
+        beats["sample"] = np.cumsum(columns.sample_steps)
+        beats["beat_class"] = np.frombuffer(columns.classes.encode().translate(_TO_CLASSES), "u1")
+        beats["reason"], beats["context"] = columns.reasons, columns.contexts
+        beats["signature"] = columns.signatures
+        findings.append(Findings(beats, *msgspec.structs.astuple(row)[1:]))
+    return findings
+
+
+def encode_notes(notes: Iterable[Note]) -> bytes:
+    rows = {each.key: _Version(each.version, msgspec.Raw(each.value)) for each in notes}
+    return _encode(_Document(FORMAT, notes=dict(sorted(rows.items()))))
+
+
+def decode_notes(table: Table, content: bytes) -> list[Note]:
+    """Return the notes in an object, or raise ``ValueError`` if it is damaged."""
+    rows = _decode(content).notes
+    return [Note(table, key, each.version, bytes(each.value)) for key, each in rows.items()]
+
+
+def _encode(document: _Document) -> bytes:
+    return gzip.compress(msgspec.json.encode(document), _EFFORT, mtime=0)
+
+
+def _decode(content: bytes) -> _Document:
+    try:
+        document = msgspec.json.decode(gzip.decompress(content), type=_Document)
+    except (OSError, EOFError) as error:
+        raise ValueError(error) from None
+    if document.format > FORMAT:
+        raise ValueError(f"its format is {document.format}, which needs a newer release")
+    return document

@@ -1,0 +1,276 @@
+"""One patient's objects in the archive, which are named by their place in the record.
+
+Nothing is changed in place, and there is no index: a listing says what there is. A writer may be
+killed or run twice, since that only leaves repeats, which readers ignore and ``tidy`` removes.
+Objects that are merged are deleted only after their successor is stored.
+"""
+
+import math
+import re
+import zlib
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple, Self, TypeVar
+
+import mmh3
+import numpy as np
+from msgspec.structs import replace
+
+from profiler.analysis.terms import WINDOW_S
+from profiler.archive import codecs
+from profiler.archive.contents import Findings, Note, Samples, Table, latest, merged, overlay
+from profiler.archive.ecg import decode_samples, encode_samples
+from profiler.archive.objects import MissingObjectError, Objects
+from profiler.errors import ArchiveError, UnusablePatientError
+from profiler.ward.streams import Stream
+
+HOUR_S = 3600
+_LONGEST_OBJECT_S = 300
+_BRIDGED_GAP_S = 30  # a shorter gap is stored as missing samples, to make fewer objects
+_ATTEMPTS = 5
+_CACHED_WINDOWS = 240
+_ECG_NAME = re.compile(r".*/ecg/\d+/(\d+)-(\d+)-(\d+)-(\d+)(\.\w+)")
+_FINDINGS_NAME = re.compile(r".*/findings/(\d+)/(\d+)-(\d+)-\w+\.json\.gz")
+
+_Read = TypeVar("_Read")
+
+
+class EcgObject(NamedTuple):
+    """An object with the samples of a stream from ``first`` up to ``end``."""
+
+    first: int
+    end: int
+    received: int
+    """How many of those samples had come. The others are stored as missing."""
+    rewinds: int
+    suffix: str
+    name: str
+
+    @classmethod
+    def named(cls, name: str) -> Self | None:
+        """Read an object's name, and return None if it is not that of an object of ECG."""
+        if not (match := _ECG_NAME.fullmatch(name)):
+            return None
+        first, end, received, rewinds = map(int, match.groups()[:4])
+        return cls(first, end, received, rewinds, match[5], name)
+
+
+def prefix_of(patient: str) -> str:
+    """Return the folder of all the patients who have had this id.
+
+    Its name is safe on any file system, and begins with the id so that a person can find it.
+    """
+    return f"patients/{re.sub(r'[^A-Za-z0-9]', '_', patient)[:32]}-{_digest(patient.encode())}/"
+
+
+def hour_samples(stream: Stream) -> int:
+    """Return how many samples are in one of the hours into which a stream is divided."""
+    return round(HOUR_S * stream.fs)
+
+
+class PatientArchive:
+    """Reads and writes what is archived of the patient who was created at ``created_at``.
+
+    Any method may raise ``ArchiveError``. A damaged object raises ``UnusablePatientError``.
+    """
+
+    def __init__(self, objects: Objects, patient: str, created_at: float | None) -> None:
+        self.objects, self._patient = objects, patient
+        self.prefix = f"{prefix_of(patient)}{round(1000 * (created_at or 0))}/"
+        self._cached_findings: dict[str, list[Findings]] = {}
+
+    def folder_of(self, stream: Stream) -> str:
+        """Return the folder of a stream's objects.
+
+        The digest keeps two streams apart even if a store that lost data gives a number twice.
+        """
+        digest = _digest(f"{stream.id} {round(1000 * (stream.arrived_at or 0))}".encode())
+        return f"{self.prefix}streams/{stream.number}-{digest[:8]}/"
+
+    def add_samples(self, stream: Stream, parts: Iterable[Samples]) -> None:
+        """Store samples, in as few objects as their gaps and the limit of an object allow."""
+        for samples, received in _as_objects(parts, stream):
+            suffix, content = encode_samples(samples.values, stream.fs)
+            folder = self._hour_folder(stream, "ecg", samples.first // hour_samples(stream))
+            name = f"{samples.first}-{samples.end}-{received}-{samples.rewinds}{suffix}"
+            self.objects.put(folder + name, content)
+
+    def ecg_objects(
+        self, stream: Stream, first: int = 0, end: int | None = None
+    ) -> list[EcgObject]:
+        """List the objects that have any of a stream's samples from ``first`` up to ``end``."""
+        if end is None:
+            names = list(self.objects.list(f"{self.folder_of(stream)}ecg/"))
+        else:
+            hours = range(first // hour_samples(stream), (end - 1) // hour_samples(stream) + 1)
+            folders = (self._hour_folder(stream, "ecg", hour) for hour in hours)
+            names = [name for folder in folders for name in self.objects.list(folder)]
+        found = sorted(filter(None, map(EcgObject.named, names)))
+        return [it for it in found if it.end > first and (end is None or it.first < end)]
+
+    def samples(self, stream: Stream, first: int, end: int) -> list[Samples]:
+        """Return what is archived of a stream's samples from ``first`` up to ``end``."""
+
+        def read(each: EcgObject) -> Samples:
+            start, stop = max(first, each.first) - each.first, min(end, each.end) - each.first
+            decode = partial(decode_samples, each.suffix, first=start, end=stop)
+            return Samples(each.first + start, self._decoded(each.name, decode), each.rewinds)
+
+        return _retried(lambda: list(map(read, self.ecg_objects(stream, first, end))))
+
+    def add_findings(self, stream: Stream, findings: Iterable[Findings]) -> list[str]:
+        """Store findings, in one object for each hour of the stream, and return their names."""
+        names = []
+        for hour, own in by_hour(merged(findings), stream).items():
+            content, (from_s, to_s) = codecs.encode_findings(own), _extent_s(own, stream)
+            name = f"{from_s}-{to_s}-{_digest(content)}{codecs.SUFFIX}"
+            names.append(self._hour_folder(stream, "findings", hour) + name)
+            self.objects.put(names[-1], content)
+        return names
+
+    def hours(self, stream: Stream) -> set[int]:
+        """Return the hours of a stream, counted from its sample 0, that have findings."""
+        names = self.objects.list(f"{self.folder_of(stream)}findings/")
+        return {int(match[1]) for name in names if (match := _FINDINGS_NAME.fullmatch(name))}
+
+    def findings(self, stream: Stream, from_s: float, to_s: float) -> list[Findings]:
+        """Return at least the findings of a stream from ``from_s`` to ``to_s``, not yet merged."""
+
+        def read(hour: int) -> list[Findings]:
+            names = self._findings_names(stream, hour)
+            wanted = (name for name, (a, b) in names.items() if a < to_s and from_s <= b)
+            return [each for name in wanted for each in self._findings_in(name)]
+
+        # A window is filed under the hour in which it starts, and may reach into the next.
+        hours = range(int(max(0, from_s - WINDOW_S) // HOUR_S), int((to_s + 1) // HOUR_S) + 1)
+        return [each for hour in hours for each in _retried(partial(read, hour))]
+
+    def tidy(self, stream: Stream, hour: int) -> None:
+        """Merge an hour's findings into one object, and delete ECG that a retry wrote again."""
+
+        def merge() -> None:
+            if len(names := self._findings_names(stream, hour)) > 1:
+                findings = [each for name in names for each in self._findings_in(name)]
+                self.objects.delete(names.keys() - self.add_findings(stream, findings))
+
+        _retried(merge)
+        length = hour_samples(stream)
+        found = self.ecg_objects(stream, hour * length, (hour + 1) * length)
+        fullest = {(it.first, it.rewinds): it for it in sorted(found, key=lambda it: it.received)}
+        if repeats := set(found) - set(fullest.values()):
+            self.objects.delete(each.name for each in repeats)
+
+    def notes(self, table: Table) -> dict[str, Note]:
+        """Return the latest version of each note in a table, by key, removed ones included."""
+        return _retried(partial(self._read_notes, table))[1]
+
+    def add_notes(self, notes: Iterable[Note]) -> None:
+        """Store notes. Each table that they change is replaced by one new object."""
+        tables = defaultdict(list)
+        for each in notes:
+            tables[each.table].append(each)
+        for table, new in tables.items():
+            names, known = _retried(partial(self._read_notes, table))
+            content = codecs.encode_notes(latest([*known.values(), *new]).values())
+            name = f"{self.prefix}notes/{table}/{_digest(content)}{codecs.SUFFIX}"
+            self.objects.put(name, content)
+            self.objects.delete(each for each in names if each != name)
+
+    def erase(self, stream: Stream | None = None) -> None:
+        """Delete the samples and findings of one stream, or else all that there is."""
+        self.objects.delete(self.objects.list(self.folder_of(stream) if stream else self.prefix))
+
+    def _read_notes(self, table: Table) -> tuple[list[str], dict[str, Note]]:
+        listed = self.objects.list(f"{self.prefix}notes/{table}/")
+        names = [name for name in listed if name.endswith(codecs.SUFFIX)]
+        decode = partial(codecs.decode_notes, table)
+        return names, latest(each for name in names for each in self._decoded(name, decode))
+
+    def _findings_names(self, stream: Stream, hour: int) -> dict[str, tuple[int, int]]:
+        """Return the name of each object of an hour's findings, with its first and last second."""
+        names = self.objects.list(self._hour_folder(stream, "findings", hour))
+        matches = filter(None, map(_FINDINGS_NAME.fullmatch, names))
+        return {match[0]: (int(match[2]), int(match[3])) for match in matches}
+
+    def _findings_in(self, name: str) -> list[Findings]:
+        """Read an object of findings. The latest few hours' worth are kept for their neighbours."""
+        cache = self._cached_findings
+        cache[name] = found = cache.pop(name, None) or self._decoded(name, codecs.decode_findings)
+        while sum(len(it.windows) + 1 for each in cache.values() for it in each) > _CACHED_WINDOWS:
+            del cache[next(iter(cache))]
+        return found
+
+    def _hour_folder(self, stream: Stream, sort: str, hour: int) -> str:
+        return f"{self.folder_of(stream)}{sort}/{hour:05}/"
+
+    def _decoded(self, name: str, decode: Callable[[bytes], _Read]) -> _Read:
+        content = self.objects.get(name)
+        try:
+            return decode(content)
+        except (ValueError, OverflowError, zlib.error) as error:
+            raise UnusablePatientError(
+                f"The archived object {name} of patient {self._patient!r} is damaged: {error}. "
+                "Restore it from a backup."
+            ) from None
+
+
+def by_hour(findings: Iterable[Findings], stream: Stream) -> dict[int, list[Findings]]:
+    """Divide findings among the hours of their stream. A window goes to the one it starts in."""
+    hours = defaultdict(list)
+    for each in findings:
+        of_beats = each.beats["sample"] // hour_samples(stream)
+        of_windows = [int(window.start_s // HOUR_S) for window in each.windows]
+        for hour in {*np.unique(of_beats).tolist(), *of_windows}:
+            windows = [it for it, own in zip(each.windows, of_windows, strict=True) if own == hour]
+            hours[hour].append(replace(each, beats=each.beats[of_beats == hour], windows=windows))
+    return hours
+
+
+def _extent_s(findings: list[Findings], stream: Stream) -> tuple[int, int]:
+    """Return the whole seconds of their stream between which the findings lie."""
+    times_s = [at for each in findings for it in each.windows for at in (it.start_s, it.end_s)]
+    for each in findings:
+        times_s += (each.beats["sample"][[0, -1]] / stream.fs).tolist() if len(each.beats) else ()
+    return max(0, math.floor(min(times_s))), math.ceil(max(times_s))
+
+
+def _as_objects(parts: Iterable[Samples], stream: Stream) -> Iterator[tuple[Samples, int]]:
+    """Join and cut samples into the contents of objects, each with how many of its samples came."""
+    for run in _runs(parts, round(_BRIDGED_GAP_S * stream.fs)):
+        first, end, hour = run[0].first, max(each.end for each in run), hour_samples(stream)
+        values = np.full((end - first, len(stream.leads)), np.nan, np.float32)
+        overlay(values, first, run)
+        came = np.zeros(len(values), bool)
+        for each in run:
+            came[each.first - first : each.end - first] = True
+        at = 0
+        while at < len(values):
+            length = min(round(_LONGEST_OBJECT_S * stream.fs), hour - (first + at) % hour)
+            own = values[at : at + length]
+            yield Samples(first + at, own, run[0].rewinds), int(came[at : at + length].sum())
+            at += length + int(np.argmax(came[at + length :]) if at + length < len(values) else 0)
+
+
+def _runs(parts: Iterable[Samples], longest_gap: int) -> list[list[Samples]]:
+    """Sort samples into runs in which no gap is longer than ``longest_gap``."""
+    runs: list[list[Samples]] = []
+    for each in sorted(parts, key=lambda it: (it.rewinds, it.first)):
+        last = runs[-1][-1] if runs else None
+        if last is None or last.rewinds != each.rewinds or each.first - last.end > longest_gap:
+            runs.append([])
+        runs[-1].append(each)
+    return runs
+
+
+def _retried(read: Callable[[], _Read]) -> _Read:
+    """List and read objects, and start again if one was merged into another meanwhile."""
+    for _ in range(_ATTEMPTS):
+        with suppress(MissingObjectError):
+            return read()
+    raise ArchiveError("The archive lists an object that it does not have. Try again.")
+
+
+def _digest(content: bytes) -> str:
+    return mmh3.hash_bytes(content)[:8].hex()

@@ -1,0 +1,15 @@
+"""The work on a patient's record that follows their chunks, and that no chunk waits for."""
+
+from profiler.store.client.connection import Store
+from profiler.timeline.archiving import archive_journal
+from profiler.timeline.retention import Retention
+
+DUE_BYTES = 128 * 2**10
+"""A live patient's journal is archived at this size: about two minutes of two leads."""
+RECORD_DUE_BYTES = 2 * 2**20
+"""A record comes far faster, and is archived in larger and so fewer objects."""
+
+
+def keep_up(store: Store, patient: str, retention: Retention) -> None:
+    """Archive a patient's journal. Raise ``StoreError`` if the store or the archive fails."""
+    archive_journal(store, patient)

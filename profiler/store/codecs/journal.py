@@ -1,0 +1,55 @@
+"""The entries of a patient's journal, in which all that is new waits until the archive has it."""
+
+from typing import Self
+
+import msgspec
+import numpy as np
+
+from profiler.archive.contents import BEAT, ArchivedWindow, Findings, Note, Samples
+
+
+class JournalSamples(msgspec.Struct, array_like=True):
+    """A stream's samples from ``first`` up to ``end``, as ``pack_samples`` packs them."""
+
+    stream_number: int
+    first: int
+    end: int
+    rewinds: int
+    packed: bytes
+
+    def unpack(self, leads: int) -> Samples:
+        from profiler.store.codecs.samples import unpack_samples
+
+        return Samples(self.first, unpack_samples([self.packed], leads), self.rewinds)
+
+
+class JournalFindings(msgspec.Struct, array_like=True):
+    """A stream's ``Findings``, with the beats as bytes."""
+
+    stream_number: int
+    beats: bytes
+    windows: list[ArchivedWindow]
+    model_set: int
+    analysis_pass: int
+    rewinds: int
+
+    def unpack(self) -> Findings:
+        beats = np.frombuffer(self.beats, BEAT)
+        return Findings(beats, self.windows, self.model_set, self.analysis_pass, self.rewinds)
+
+
+class Entry(msgspec.Struct, array_like=True):
+    """What one commit adds to a patient's record."""
+
+    at: float
+    """When it was committed, in seconds since 1970."""
+    samples: list[JournalSamples] = []
+    findings: list[JournalFindings] = []
+    notes: list[Note] = []
+
+    @classmethod
+    def decode(cls, stored: bytes) -> Self:
+        return msgspec.msgpack.decode(stored, type=cls)
+
+    def encode(self) -> bytes:
+        return msgspec.msgpack.encode(self)

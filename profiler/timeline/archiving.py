@@ -1,0 +1,85 @@
+"""Moves what waits in a patient's journal to the archive."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+from profiler.archive.contents import Pass
+from profiler.archive.patient import HOUR_S, by_hour
+from profiler.errors import UnknownStreamError
+from profiler.store import journal
+from profiler.store.archives import archive_of
+from profiler.store.client.connection import Store
+from profiler.store.keys import Part
+from profiler.store.patient import StoredPatient, naming_damage
+from profiler.store.wards import find_chart
+from profiler.timeline.record import RECORD_PARTS, PatientRecord, findings_in
+from profiler.ward.streams import Stream
+
+_BATCH_BYTES = 4 * 2**20
+_SETTLING_S = 120  # by then, the last beats and the last window of an hour have been found
+_RECENT_S = 1200  # more than a live stream leaves waiting, unless the archive was down
+
+
+class Archived(NamedTuple):
+    """What one call of ``archive_journal`` moved."""
+
+    streams: dict[int, Stream]
+    """The streams that had samples or findings, by number."""
+    late: set[int]
+    """The numbers of those in which a gap was filled."""
+
+
+def archive_journal(store: Store, patient: str) -> Archived:
+    """Write the entries that are in a patient's journal now to the archive, and remove them.
+
+    An entry is removed only after the archive has all of it. So this may be killed at any point,
+    or run twice at once. It raises ``ArchiveError`` or another ``StoreError`` if it cannot go on.
+    """
+    archived = Archived({}, set())
+    left, size = journal.waiting(store, patient)
+    batch = max(1, left * _BATCH_BYTES // max(size, 1))
+    while left > 0:
+        stored = StoredPatient.read(store, patient, RECORD_PARTS, slice(min(left, batch)))
+        if stored.is_outdated or not (entries := stored.parts[Part.JOURNAL]):
+            break
+        record = PatientRecord(stored, archive_of(store))
+        with naming_damage(patient):
+            _write(record, archived)
+        if not journal.replace_oldest(store, patient, entries):
+            _erase_if_gone(store, record)
+            break
+        left -= len(entries)
+    return archived
+
+
+def _write(record: PatientRecord, archived: Archived) -> None:
+    """Write the record's waiting entries as objects, and add their streams to ``archived``."""
+    archive, samples, findings = record.archived, defaultdict(list), findings_in(record.entries)
+    archive.add_notes(note for entry in record.entries for note in entry.notes)
+    for entry in record.entries:
+        for each in entry.samples:
+            samples[each.stream_number].append(each)
+    for number in samples.keys() | findings.keys():
+        try:
+            stream = archived.streams[number] = record.stream(number)
+        except UnknownStreamError:  # it has been moved to another patient
+            continue
+        own, found = samples[number], findings.get(number, [])
+        archive.add_samples(stream, (each.unpack(len(stream.leads)) for each in own))
+        archive.add_findings(stream, found)
+        if any(each.analysis_pass == Pass.LATE for each in found):
+            archived.late.add(number)
+        times_s = [
+            at / stream.fs for each in own for at in (each.first - _RECENT_S * stream.fs, each.end)
+        ]
+        hours = {int(max(0, each) // HOUR_S) for each in times_s} | by_hour(found, stream).keys()
+        for hour in hours:
+            if stream.ended or stream.end_s > (hour + 1) * HOUR_S + _SETTLING_S:
+                archive.tidy(stream, hour)
+
+
+def _erase_if_gone(store: Store, record: PatientRecord) -> None:
+    """Delete what was just written if the patient was deleted or replaced meanwhile."""
+    chart = find_chart(store, record.chart.patient)
+    if chart is None or (chart.created_at != record.chart.created_at and not chart.fault):
+        record.archived.erase()

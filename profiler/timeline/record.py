@@ -1,0 +1,176 @@
+"""A patient's whole record: what the archive has, joined with what still waits in Redis."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Self, TypeVar
+
+import msgspec
+import numpy as np
+from msgspec.structs import replace
+from numpy.typing import NDArray
+
+from profiler.archive.contents import Findings, Hole, Note, Table, latest, merged, overlay
+from profiler.archive.objects import Objects
+from profiler.archive.patient import PatientArchive, by_hour
+from profiler.errors import UnknownStreamError
+from profiler.store.archives import archive_of
+from profiler.store.client.connection import Store
+from profiler.store.codecs.journal import Entry, JournalSamples
+from profiler.store.keys import Part
+from profiler.store.patient import StoredPatient
+from profiler.timeline.earlier import Earlier
+from profiler.ward.rhythms import StoredRhythm
+from profiler.ward.streams import Stream, Timeline
+from profiler.ward.warning import StoredWarning
+
+RECORD_PARTS = (Part.STREAMS, Part.JOURNAL)
+"""The parts of a stored patient that a ``PatientRecord`` needs."""
+_Row = TypeVar("_Row")
+
+
+class PatientRecord:
+    """All that is known of a patient, as of the moment when ``stored`` was read.
+
+    Redis is read first and the archive after it, so nothing is missed that moves between them
+    meanwhile. The archive is read only for what Redis lacks, and may raise ``ArchiveError``.
+    Damaged data raises errors of decoding, so use a record inside ``naming_damage``.
+    """
+
+    def __init__(self, stored: StoredPatient, objects: Objects) -> None:
+        """Wrap a patient who was read with ``RECORD_PARTS``."""
+        self.stored, self.chart = stored, stored.chart
+        self.archived = PatientArchive(objects, self.chart.patient, self.chart.created_at)
+        self._tables: dict[Table, dict[str, bytes]] = {}
+
+    @classmethod
+    def read(cls, store: Store, patient: str, parts: Sequence[Part] = ()) -> Self:
+        """Read a patient, with any further ``parts``. Raise ``UnknownPatientError`` without one."""
+        stored = StoredPatient.read(store, patient, (*RECORD_PARTS, *parts))
+        return cls(stored.existing(), archive_of(store))
+
+    @cached_property
+    def entries(self) -> list[Entry]:
+        """The journal's entries, which wait for the archive."""
+        return list(map(Entry.decode, self.stored.parts[Part.JOURNAL]))
+
+    def notes(self, table: Table, row: type[_Row]) -> dict[str, _Row]:
+        """Return a table's rows by their keys, each decoded as the type ``row``."""
+        if table not in self._tables:
+            notes = latest([*self.archived.notes(table).values(), *self._waiting_notes(table)])
+            self._tables[table] = {k: it.value for k, it in notes.items() if it.value != b"null"}
+        decode = msgspec.json.Decoder(row).decode
+        return {key: decode(value) for key, value in self._tables[table].items()}
+
+    @cached_property
+    def streams(self) -> dict[int, Stream]:
+        """Every stream of the patient by its number, in that order, withdrawn ones included."""
+        streams = {each.number: each for each in self.stored.streams()}
+        if len(streams) < self.chart.streams.count:
+            streams = {it.number: it for it in self.notes(Table.STREAMS, Stream).values()} | streams
+        return dict(sorted(streams.items()))
+
+    def stream(self, number: int) -> Stream:
+        """Return the stream with this number, or raise ``UnknownStreamError``."""
+        if (current := self.chart.streams.current) and current.number == number:
+            return current
+        if number not in self.streams:
+            raise UnknownStreamError(f"Patient {self.chart.patient!r} has no stream {number}.")
+        return self.streams[number]
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline(self.streams.values(), self.chart.streams.untimed_count)
+
+    @cached_property
+    def warnings(self) -> dict[str, StoredWarning]:
+        """Every warning of the patient by its id, even if it repeats another or is withdrawn."""
+        at_hand = self.stored.ledger.warnings
+        if not self.chart.alarms.archived_count:
+            return dict(at_hand)
+        return self.notes(Table.WARNINGS, StoredWarning) | at_hand
+
+    @cached_property
+    def readings(self) -> list[StoredRhythm]:
+        """The rhythm of each short record, in no order."""
+        if self.chart.latest_rhythm is None:
+            return []
+        return list(self.notes(Table.READINGS, StoredRhythm).values())
+
+    @cached_property
+    def holes(self) -> list[Hole]:
+        """The stretches whose samples were dropped, in no order."""
+        return list(self.notes(Table.HOLES, Hole).values())
+
+    @cached_property
+    def earlier(self) -> Earlier:
+        """The totals and strips whose beats and samples are not kept."""
+        if not self.chart.has_earlier:
+            return Earlier()
+        return Earlier.of(map(bytes, self.notes(Table.EARLIER, msgspec.Raw).values()))
+
+    def samples(self, stream: Stream, first: int, end: int) -> NDArray[np.float32]:
+        """Return a stream's samples x leads from ``first`` up to ``end``, NaN where none is."""
+        values = np.full((max(0, end - first), len(stream.leads)), np.nan, np.float32)
+        waiting = self._waiting_between(stream, first, end)
+        parts = [each.unpack(len(stream.leads)) for each in waiting]
+        if not self.is_waiting(stream, first, end):
+            parts[:0] = self.archived.samples(stream, max(0, first), min(end, stream.offset))
+        overlay(values, first, parts)
+        return values
+
+    def is_waiting(self, stream: Stream, first: int, end: int) -> bool:
+        """Whether the journal has all that has come of a stream from ``first`` up to ``end``."""
+        at, end = max(0, first), min(end, stream.offset)
+        for each in sorted(self._waiting_between(stream, at, end), key=lambda it: it.first):
+            at = max(at, each.end) if each.first <= at else at
+        return at >= end
+
+    def hours(self, stream: Stream) -> list[int]:
+        """Return the hours of a stream, counted from its sample 0, that have findings."""
+        waiting = by_hour(self._waiting_findings[stream.number], stream)
+        return sorted({*self.archived.hours(stream), *waiting})
+
+    def findings(self, stream: Stream, from_s: float, to_s: float) -> list[Findings]:
+        """Return what each analysis of a stream found from second ``from_s`` up to ``to_s``.
+
+        That is the beats in that time, and the windows that overlap it. Analyses may overlap, and
+        ``overlaps`` decides which of them counts.
+        """
+        to_s = min(to_s, stream.end_s + 1)
+        found = self._waiting_findings[stream.number]
+        # Findings come later than their samples, so the journal has them if it has the samples.
+        if not self.is_waiting(stream, int(from_s * stream.fs), int(to_s * stream.fs) + 1):
+            found = self.archived.findings(stream, from_s, to_s) + found
+        return merged(within(each, stream, from_s, to_s) for each in found)
+
+    def _waiting_notes(self, table: Table) -> Iterable[Note]:
+        return (note for each in self.entries for note in each.notes if note.table is table)
+
+    def _waiting_between(self, stream: Stream, first: int, end: int) -> list[JournalSamples]:
+        return [
+            each
+            for entry in self.entries
+            for each in entry.samples
+            if each.stream_number == stream.number and each.first < end and first < each.end
+        ]
+
+    @cached_property
+    def _waiting_findings(self) -> dict[int, list[Findings]]:
+        return defaultdict(list, findings_in(self.entries))
+
+
+def findings_in(entries: Iterable[Entry]) -> dict[int, list[Findings]]:
+    """Return the findings in entries of a journal, merged, by the number of their stream."""
+    found = defaultdict(list)
+    for entry in entries:
+        for each in entry.findings:
+            found[each.stream_number].append(each.unpack())
+    return {number: merged(own) for number, own in found.items()}
+
+
+def within(findings: Findings, stream: Stream, from_s: float, to_s: float) -> Findings:
+    """Return the beats from ``from_s`` up to ``to_s``, and the windows that overlap that time."""
+    first, end = np.searchsorted(findings.beats["sample"] / stream.fs, (from_s, to_s))
+    windows = [each for each in findings.windows if each.start_s < to_s and from_s < each.end_s]
+    return replace(findings, beats=findings.beats[first:end], windows=windows)
