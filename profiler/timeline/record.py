@@ -22,6 +22,7 @@ from profiler.store.patient import StoredPatient
 from profiler.timeline.earlier import Earlier
 from profiler.ward.rhythms import StoredRhythm
 from profiler.ward.streams import Stream, Timeline
+from profiler.ward.symptoms import Symptom
 from profiler.ward.warning import StoredWarning
 
 RECORD_PARTS = (Part.STREAMS, Part.JOURNAL)
@@ -96,6 +97,11 @@ class PatientRecord:
         if self.chart.latest_rhythm is None:
             return []
         return list(self.notes(Table.READINGS, StoredRhythm).values())
+
+    @cached_property
+    def symptoms(self) -> list[Symptom]:
+        """The symptoms that the patient reported, in order of time."""
+        return sorted(self.notes(Table.SYMPTOMS, Symptom).values(), key=lambda it: (it.at, it.id))
 
     @cached_property
     def holes(self) -> list[Hole]:
