@@ -18,16 +18,34 @@ x-profiler: &profiler
 
 x-store: &store redis://:${REDIS_PASSWORD:?run deploy/make-env.sh}@redis:6379/0
 
+x-bucket-keys: &bucket-keys
+  AWS_ACCESS_KEY_ID: ecg-profiler
+  AWS_SECRET_ACCESS_KEY: ${BUCKET_SECRET:?run deploy/make-env.sh}
+
 services:
   server:
     <<: *profiler
     command: [serve, --host, 0.0.0.0, --workers, "${WORKERS:-2}"]
+    # It does not wait for the bucket: monitoring goes on without the archive.
     environment:
+      <<: *bucket-keys
+      AWS_ENDPOINT_URL: http://bucket:8333
+      ECG_PROFILER_ARCHIVE: s3://ecg/archive
       ECG_PROFILER_STORE: *store
       ECG_PROFILER_TOKEN: ${ECG_PROFILER_TOKEN:?run deploy/make-env.sh}
       ECG_PROFILER_METRICS_PATIENTS: ${ECG_PROFILER_METRICS_PATIENTS:-}
       ECG_PROFILER_METRICS_CURVES: ${ECG_PROFILER_METRICS_CURVES:-}
       ECG_PROFILER_METRICS_IDLE_S: ${ECG_PROFILER_METRICS_IDLE_S:-}
+      ECG_PROFILER_KEEP_ECG_DAYS: ${ECG_PROFILER_KEEP_ECG_DAYS:-}
+      ECG_PROFILER_KEEP_WINDOWS: ${ECG_PROFILER_KEEP_WINDOWS:-}
+      ECG_PROFILER_KEEP_WARNINGS: ${ECG_PROFILER_KEEP_WARNINGS:-}
+      ECG_PROFILER_KEEP_ABNORMAL_BEATS: ${ECG_PROFILER_KEEP_ABNORMAL_BEATS:-}
+      ECG_PROFILER_KEEP_BEAT_STRIPS: ${ECG_PROFILER_KEEP_BEAT_STRIPS:-}
+      ECG_PROFILER_KEEP_HOURS: ${ECG_PROFILER_KEEP_HOURS:-}
+      ECG_PROFILER_KEEP_SIGNAL_MINUTES: ${ECG_PROFILER_KEEP_SIGNAL_MINUTES:-}
+      ECG_PROFILER_KEEP_RHYTHMS: ${ECG_PROFILER_KEEP_RHYTHMS:-}
+      ECG_PROFILER_KEEP_REPORT_STRIPS: ${ECG_PROFILER_KEEP_REPORT_STRIPS:-}
+      TZ: ${TZ:-UTC}
     networks: [default, store]
     ports: ["${SERVER_ADDRESS:-127.0.0.1}:${SERVER_PORT:-8000}:8000"]
     # The health check is the image's.
@@ -75,6 +93,38 @@ services:
       start_period: 2m
     networks: [store]
     volumes: ["redis:/data"]
+
+  # The archive. SeaweedFS makes the bucket at the server's first write.
+  bucket:
+    <<: *confined
+    image: chrislusf/seaweedfs:4.18
+    user: seaweed
+    entrypoint: [weed] # the image's own would reserve gigabytes of disk in advance
+    command:
+      - -logtostderr=true
+      - server
+      - -dir=/data
+      - -s3
+      # Only S3 asks for a key, so the other parts stay on the container's loopback.
+      - -ip=127.0.0.1
+      - -ip.bind=127.0.0.1
+      - -s3.ip.bind=0.0.0.0
+      - -s3.port.iceberg=0
+      - -master.telemetry=false
+      - -master.peers=none
+      # Files of 1 GB, as many as the disk takes. It refuses writes before it would fill Redis's.
+      - -master.volumeSizeLimitMB=1024
+      - -volume.max=10000
+      - -volume.minFreeSpace=2GiB
+      - -volume.preStopSeconds=0
+    environment: *bucket-keys
+    healthcheck:
+      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:8333/healthz"]
+      interval: 10s
+      start_period: 1m
+    stop_grace_period: 1m
+    networks: [store]
+    volumes: ["bucket:/data"]
 
   prometheus:
     <<: *confined
@@ -141,6 +191,7 @@ networks:
 
 volumes:
   alertmanager: {}
+  bucket: {}
   grafana: {}
   prometheus: {}
   redis: {}

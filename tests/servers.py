@@ -13,6 +13,7 @@ from pathlib import Path
 import httpx
 import pytest
 import redis
+import yaml
 from obstore.exceptions import BaseError
 from obstore.store import S3Store
 
@@ -168,7 +169,7 @@ class RedisCluster:
 
 
 class BucketServer:
-    """SeaweedFS, with its data in a folder. ``env`` has the variables by which a client reaches it.
+    """SeaweedFS as Compose runs it, but on loopback. A client needs the variables in ``env``.
 
     It makes a bucket at the first write to it, and ``url`` names one. ``start`` takes 15 s, for
     which SeaweedFS holds writes back whatever its options say, so tests share one if they can.
@@ -192,12 +193,13 @@ class BucketServer:
             "AWS_ACCESS_KEY_ID": "key-for-tests",
             "AWS_SECRET_ACCESS_KEY": "secret-for-tests",
         }
-        self._command = [
-            *(program("weed"), "server", "-s3", "-dir=.", "-ip=127.0.0.1", "-ip.bind=127.0.0.1"),
+        compose = yaml.safe_load((processes.ROOT / "deploy/compose.yaml").read_text())
+        self._command = [  # of two values for one option, the later holds
+            *(program("weed"), *compose["services"]["bucket"]["command"], "-dir=."),
+            *("-ip=127.0.0.1", "-ip.bind=127.0.0.1", "-s3.ip.bind=127.0.0.1"),
             *(f"-{name}={port}" for name, port in ports.items()),
-            *("-filer.localSocket=filer.sock", "-s3.localSocket=s3.sock", "-s3.port.iceberg=0"),
-            *("-master.telemetry=false", "-master.peers=none"),  # so it waits for no election
-            *("-master.volumeSizeLimitMB=256", "-volume.max=100", "-volume.minFreeSpace=100MiB"),
+            *("-filer.localSocket=filer.sock", "-s3.localSocket=s3.sock"),
+            *("-master.telemetry=false", "-volume.minFreeSpace=100MiB"),
         ]
 
     def __enter__(self):

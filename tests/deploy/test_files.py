@@ -7,14 +7,17 @@ import shutil
 import stat
 import subprocess
 import sys
+from dataclasses import fields
 from itertools import combinations
+from urllib.parse import urlsplit
 
 import pytest
 import yaml
 
+from profiler import Retention
 from profiler.analysis.terms import WarningKind
 from tests.deploy.stack import DEPLOY, ROOT, read_yaml
-from tests.servers import program
+from tests.servers import plain_http, program
 
 RULES = [
     rule
@@ -131,17 +134,44 @@ def test_compose_has_no_default_password(checkout):
 
     run(checkout / "make-env.sh")
     written = (checkout / ".env").read_text()
-    assert len(set(re.findall(r"=([0-9a-f]{48})\n", written))) == 3
+    assert len(set(re.findall(r"=([0-9a-f]{48})\n", written))) == 4
     assert stat.S_IMODE((checkout / ".env").stat().st_mode) == 0o600
     run(checkout / "make-env.sh")
     assert (checkout / ".env").read_text() == written
+
+
+def test_env_of_an_earlier_release_gains_only_the_secret_that_it_lacks(checkout):
+    earlier = "ECG_PROFILER_TOKEN=a\nREDIS_PASSWORD=b\nGRAFANA_PASSWORD=c"
+    (checkout / ".env").write_text(earlier)
+    run(checkout / "make-env.sh")
+    assert re.fullmatch(earlier + r"\nBUCKET_SECRET=\w{48}\n", (checkout / ".env").read_text())
+
+
+def test_server_is_given_the_bucket_the_time_zone_and_the_retention(checkout):
+    run(checkout / "make-env.sh")
+    names = ["ecg_days", *(each.name for each in fields(Retention))]
+    settings = {"TZ": "Asia/Kolkata"} | {f"ECG_PROFILER_KEEP_{it.upper()}": "7" for it in names}
+    services = compose_config(checkout, **settings)
+    server, bucket = services["server"], services["bucket"]
+    assert server["environment"].items() >= (settings | bucket["environment"]).items()
+    assert server["environment"]["ECG_PROFILER_ARCHIVE"].startswith("s3://")
+    assert set(server["networks"]) >= set(bucket["networks"])
+    assert "bucket" not in server["depends_on"]
+
+
+def test_bucket_passes_its_health_check_and_asks_for_a_key(bucket_server):
+    check = read_yaml(DEPLOY / "compose.yaml")["services"]["bucket"]["healthcheck"]["test"]
+    with plain_http(base_url=bucket_server.env["AWS_ENDPOINT_URL"]) as http:
+        assert http.get(urlsplit(check[-1]).path).status_code == 200
+        assert http.get("/ecg/is-up").status_code == 403
 
 
 def test_compose_is_pinned_checked_and_on_loopback_unless_asked(checkout):
     run(checkout / "make-env.sh")
     services = compose_config(checkout)
     for name, service in services.items():
-        assert "build" in service or re.search(r":v?\d+\.\d+\.\d+", service["image"])
+        whole_version = r":\d+\.\d+$" if name == "bucket" else r":v?\d+\.\d+\.\d+"
+        assert "build" in service or re.search(whole_version, service["image"])
         assert "build" in service or service["healthcheck"]["test"], name
     for service in read_yaml(checkout / "compose.yaml")["services"].values():
         mounted = [each.split(":")[0] for each in service.get("volumes", []) if each[0] == "."]
