@@ -61,5 +61,7 @@ def _complete(store: Store, location: str | None, is_bound: bool, stopping: Even
                 has_warned = True
                 _log.warning("Monitoring starts without the archive. %s", error)
         except ProfilerError as error:
-            return _log.error("%s", error)
+            if not stopping.is_set():  # or else the store has been closed
+                _log.error("%s", error)
+            return
         stopping.wait(_RETRY_S)
