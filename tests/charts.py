@@ -2,16 +2,10 @@
 
 import time
 
-import numpy as np
-
-from profiler.analysis.terms import Strip, WarningKind
+from profiler.analysis.terms import WarningKind
 from profiler.store.edits.editing import change
-from profiler.store.keys import Part
-from profiler.timeline.strips import encode_strip
 from profiler.ward.streams import Stream
 from profiler.ward.warning import StoredWarning
-
-_STRIP = encode_strip(Strip(0, 125, np.zeros((1, 125)), []), ["II"], calibrated=True)
 
 
 def set_fields(chart, **fields):
@@ -36,9 +30,7 @@ def set_chart(store, patient, active=(), **fields):
         for kind in active:
             warning = StoredWarning(WarningKind(kind), 0, 1, int(now), now, 0, 0)
             warning.recorded = chart.streams.current.is_record
-            warning.strip_bytes = len(_STRIP)
             stored.ledger.add(commit, warning, now)
-            commit.add("HSET", Part.EVIDENCE, warning.id, _STRIP)
         stored.save_chart(commit)
         return {}
 

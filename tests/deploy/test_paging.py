@@ -9,7 +9,8 @@ import pytest
 
 from profiler import Client, Monitor
 from profiler.store.client.connection import Store
-from profiler.store.edits import answers, care
+from profiler.store.edits import care
+from profiler.timeline import answers
 from profiler.timeline.profiles import Profiles
 from profiler.ward.warning import Verdict
 from tests.charts import set_chart

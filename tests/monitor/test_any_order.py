@@ -23,8 +23,8 @@ from profiler.monitor.chunks import record_chunks
 from profiler.monitor.discharge import discharge
 from profiler.monitor.worker import Delivery, Worker
 from profiler.simulator import Phase, simulate
-from profiler.store.edits import answers
 from profiler.store.feed import Feed
+from profiler.timeline import answers
 from profiler.ward.warning import Verdict
 from tests.streams import FS, chunk_of, record_of
 
@@ -55,7 +55,7 @@ def test_no_emergency_is_lost(profiles, monkeypatch):
     class Ward(RuleBasedStateMachine):
         def __init__(self):
             super().__init__()
-            self.patient, self.workers = uuid.uuid4().hex, [Worker(store, KEEP) for _ in "ab"]
+            self.patient, self.workers = uuid.uuid4().hex, [Worker(store) for _ in "ab"]
             self.stream, self.offset, self.sent, self.gaps = 0, 0, [], []
             self.answered, self.changes, self.cursor = set(), defaultdict(list), None
             self.send(chunk_of(SCENES[4], 0, None, stream="first"))
@@ -71,7 +71,7 @@ def test_no_emergency_is_lost(profiles, monkeypatch):
                 with pytest.MonkeyPatch.context() as patch, suppress(Killed):
                     patch.setattr(workers, "apply_together", die)
                     self.workers[0].ingest([Delivery(self.patient, chunk)])
-                self.workers[0] = Worker(store, KEEP)
+                self.workers[0] = Worker(store)
             [result] = self.workers[0].ingest([Delivery(self.patient, chunk)])
             assert isinstance(result, ConflictError) or result.next_offset >= chunk.end, result
             self.sent.append(chunk)

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 import wfdb
 
-from profiler import ConflictError, Monitor, Retention
+from profiler import ConflictError, Monitor
 from profiler.monitor.discharge import discharge
 from profiler.monitor.worker import Worker
 from profiler.simulator import Phase, simulate
 from profiler.store.client.connection import Store
-from profiler.store.edits import answers
 from profiler.store.feed import Feed
+from profiler.timeline import answers
 from profiler.timeline.profiles import Profiles
 from profiler.ward.warning import Verdict
 from tests.arrivals import (
@@ -94,7 +94,7 @@ def test_a_device_with_a_slow_clock_readmits_a_patient_and_is_missed_when_silent
     monitor, profiles, clock
 ):
     clock.send(monitor, two_hours_until_now())
-    discharge(profiles, Worker(profiles.store, Retention()), "p", "nurse")
+    discharge(profiles, Worker(profiles.store), "p", "nurse")
     clock.send(monitor, device("second", CALM, 0, 10, clock_error_s=-HOUR_S))
     assert monitor.summary("p")["discharged_at"] is None
     assert profiles.chart("p").streams.is_silent(BEGIN_AT + 71)
@@ -237,14 +237,14 @@ def test_a_device_that_reconnects_and_soon_ends_leaves_no_stream_open(
 def test_a_discharge_ends_the_warnings_of_a_stream_that_was_left_in_doubt(monitor, profiles, clock):
     past = backlog("buffer", fibrillating(10, 30), 20.5, -HOUR_S, chunk_s=30)
     assert VF in clock.paged_s(monitor, device("bedside", CALM, 0, 30), past)
-    discharge(profiles, Worker(profiles.store, Retention()), "p", "nurse")
+    discharge(profiles, Worker(profiles.store), "p", "nurse")
     assert [each["outcome"] for each in of_kind(profiles, VF)] == ["unobserved"]
 
 
 def test_a_discharge_ends_both_of_two_live_devices(monitor, profiles, clock):
     *first, second = in_order(device("first", CALM, 0, 40), device("second", CALM, 20, 41))
     clock.send(monitor, first)
-    discharge(profiles, Worker(profiles.store, Retention()), "p", "nurse")
+    discharge(profiles, Worker(profiles.store), "p", "nurse")
     with pytest.raises(ConflictError, match="ended at sample"):
         clock.send(monitor, [second])
 

@@ -251,12 +251,12 @@ def test_past_data_neither_readmits_a_discharged_patient_nor_is_cut_short(monito
     monitor.ingest("p", seconds(SIGNAL, 0, 10, start=NOON, final=True))
     upload = monitor.replay("p", record_of(SIGNAL), chunk_s=100, start=at(hours=1))
     begun = [next(upload), next(upload)]
-    discharge(profiles, Worker(profiles.store, Retention()), "p", "nurse")
+    discharge(profiles, Worker(profiles.store), "p", "nurse")
     assert not profiles.chart("p").streams.is_silent(1e10)
     assert len(combined([*begun, *upload]).beats) == len(eventful().beats)
 
     monitor.ingest("q", seconds(SIGNAL, 0, 10, start=NOON))
-    discharge(profiles, Worker(profiles.store, Retention()), "q", "nurse")
+    discharge(profiles, Worker(profiles.store), "q", "nurse")
     monitor.ingest("q", seconds(ARREST, 0, 120, start=at(days=-1), stream="yesterday"))
     summary = monitor.summary("q")
     assert summary["discharged_at"]

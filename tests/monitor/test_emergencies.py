@@ -7,8 +7,9 @@ from profiler import Chunk, ConflictError, InputError, open_record
 from profiler.monitor.discharge import discharge
 from profiler.monitor.worker import Worker
 from profiler.simulator import Phase, simulate
-from profiler.store.edits import answers, care
+from profiler.store.edits import care
 from profiler.store.feed import Feed
+from profiler.timeline import answers
 from profiler.timeline.retention import Retention
 from profiler.ward import triage
 from profiler.ward.warning import Verdict
@@ -191,7 +192,7 @@ def test_an_answer_stands_unless_it_is_amended(monitor, profiles):
 def test_discharge_keeps_every_beat_and_the_emergency_and_a_new_stream_readmits(monitor, profiles):
     whole = monitor.ingest("whole", chunk_of(ARREST, 0, 110 * FS, final=True))
     monitor.ingest("p", chunk_of(ARREST, 0, 110 * FS))
-    discharge(profiles, Worker(profiles.store, Retention()), "p", "nurse")
+    discharge(profiles, Worker(profiles.store), "p", "nurse")
     summary = monitor.summary("p")
     assert (summary["active_warnings"], open_kinds(monitor)) == ([], ["asystole"])
     assert (

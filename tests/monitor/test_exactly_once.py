@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from profiler import ConflictError, InputError, Monitor, Retention, StoreError
+from profiler import ConflictError, InputError, Monitor, StoreError
 from profiler.monitor.worker import Delivery, Worker
 from profiler.store.client.connection import Store
 from tests.streams import FS, chunk_of, chunks_of, eventful, findings, steady, stored
@@ -126,7 +126,7 @@ def test_a_batch_keeps_each_patient_s_order_and_isolates_failures(location):
     first, second = chunks_of(SIGNAL, [9000])
     batch = Delivery("a", first), Delivery("{", first), Delivery("a", second), Delivery("b", first)
     with Store(location) as store:
-        results = Worker(store, Retention()).ingest(batch)
+        results = Worker(store).ingest(batch)
     assert isinstance(results[1], InputError)
     assert [results[index].next_offset for index in (0, 2, 3)] == [9000, len(SIGNAL), 9000]
 

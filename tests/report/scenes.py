@@ -8,8 +8,8 @@ from itertools import groupby
 from profiler import Monitor
 from profiler.report import Form, render_report
 from profiler.simulator import Phase, simulate
-from profiler.store.edits import answers
 from profiler.store.reading import Span
+from profiler.timeline import answers
 from profiler.timeline.profiles import Profiles
 from tests.streams import FS, chunk_of, record_of
 

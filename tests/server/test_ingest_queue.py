@@ -9,7 +9,6 @@ from profiler.monitor.patient import Delivery, Patient
 from profiler.monitor.worker import Worker
 from profiler.server.api.ingest_queue import IngestQueue
 from profiler.store.client.connection import Store
-from profiler.timeline.retention import Retention
 from tests.streams import FS, chunks_of, eventful, stored
 
 CHUNKS = chunks_of(eventful().signal[: 130 * FS], range(FS, 130 * FS, FS))
@@ -18,7 +17,7 @@ CHUNKS = chunks_of(eventful().signal[: 130 * FS], range(FS, 130 * FS, FS))
 @pytest.fixture
 def queue(tmp_path):
     with Store(tmp_path) as store:
-        yield IngestQueue(Worker(store, Retention()), "test")
+        yield IngestQueue(Worker(store), "test")
 
 
 def run(queue, *devices):

@@ -11,9 +11,9 @@ from profiler.analysis.analyzer import PROFILE_MEANING, Analyzer
 from profiler.analysis.terms import Scheme, Thresholds
 from profiler.store.client.connection import Store
 from profiler.store.codecs.arrays import NamedArrays
-from profiler.store.edits import transfer
 from profiler.store.keys import Part, key
 from profiler.store.wards import watched_charts
+from profiler.timeline import transfer
 from profiler.timeline.profiles import Profiles
 from tests.charts import set_chart
 from tests.streams import FS, chunk_of, eventful

@@ -11,10 +11,10 @@ import pytest
 from profiler import Monitor
 from profiler.store.client.connection import Store
 from profiler.store.codecs.chart import split_progress
-from profiler.store.edits import transfer
 from profiler.store.keys import Part, key
 from profiler.store.patient import StoredPatient
 from profiler.store.wards import all_charts, find_chart, watched_charts
+from profiler.timeline import transfer
 from profiler.timeline.profiles import Profiles
 from profiler.ward.chart import Chart
 from profiler.ward.streams import Stream

@@ -16,11 +16,11 @@ from profiler import Chunk, ConflictError, Monitor
 from profiler.analysis.warnings.catalogue import ARRESTS
 from profiler.report import Form, render_report
 from profiler.store.client.connection import Store
-from profiler.store.edits import answers
 from profiler.store.keys import Part, key
 from profiler.store.migrations.upgrading import upgrade
 from profiler.store.patient import StoredPatient
 from profiler.store.wards import complete_watch_lists, watched_charts
+from profiler.timeline import answers
 from profiler.timeline.profiles import Profiles
 from profiler.timeline.transfer import export_profile, import_profile
 from profiler.ward.warning import Verdict

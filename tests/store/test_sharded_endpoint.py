@@ -8,7 +8,6 @@ from socketserver import BaseRequestHandler, ThreadingTCPServer
 
 from profiler.monitor.worker import Delivery, Worker
 from profiler.store.client.connection import Store
-from profiler.timeline.retention import Retention
 from tests.servers import RedisServer, free_port, wait_for
 from tests.streams import chunks_of, steady
 
@@ -38,7 +37,7 @@ def test_a_batch_is_committed_and_its_transaction_is_tried_only_once(tmp_path):
         redis.command("CLUSTER", "ADDSLOTSRANGE", 0, 16383)
         wait_for(lambda: b"state:ok" in redis.command("CLUSTER", "INFO"), "the slots")
         with single_endpoint(redis.port) as url, Store(url) as store:
-            worker = Worker(store, Retention())
+            worker = Worker(store)
             for chunk in chunks_of(steady().signal, [500, 1000]):
                 updates = worker.ingest([Delivery(patient, chunk) for patient in "abcd"])
                 end = chunk.offset + len(chunk.samples)

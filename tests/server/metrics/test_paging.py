@@ -12,8 +12,9 @@ from profiler import Monitor
 from profiler.server.metrics import render, render_warnings
 from profiler.store.client.connection import Store
 from profiler.store.codecs.chart import encode_chart
-from profiler.store.edits import answers, care
+from profiler.store.edits import care
 from profiler.store.keys import Part, key
+from profiler.timeline import answers
 from profiler.timeline.profiles import Profiles
 from profiler.ward.warning import Verdict
 from tests.charts import set_chart

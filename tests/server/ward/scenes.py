@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from profiler.simulator import Phase, simulate
-from profiler.store.edits import answers
+from profiler.timeline import answers
 from profiler.timeline.profiles import Profiles
 from profiler.ward.warning import Verdict
 from tests.streams import FS
