@@ -6,6 +6,7 @@ import shutil
 from concurrent.futures import ThreadPoolExecutor
 from threading import Event
 
+import numpy as np
 import pytest
 
 from profiler import Monitor
@@ -18,6 +19,7 @@ from profiler.store.client.connection import Store
 from profiler.store.moving import Moving
 from profiler.store.objects import InRedis
 from tests.servers import ApiServer, wait_for
+from tests.streams import FS, eventful
 
 NAME = "patients/ann-1/7/a.flac"
 
@@ -231,3 +233,21 @@ def test_server_refuses_to_start_on_an_empty_archive(cli, tmp_path):
     put(tmp_path / "store")
     done = cli("serve", "--port", 0, "--archive", tmp_path / "empty", status=2)
     assert "is no copy of it" in done.stderr
+
+
+def test_replay_jobs_fill_a_bucket_that_other_commands_then_find(
+    cli, redis_server, bucket_server, tmp_path
+):
+    records = [tmp_path / f"{patient}.npy" for patient in ("ann", "bob")]
+    for record in records:
+        np.save(record, eventful().signal[: 90 * FS].round(3))
+    store = "--store", redis_server.url
+    cli("replay", *records, "--fs", FS, "--jobs", 2, *store, "--archive", bucket_server.url)
+    bucket = Bucket(bucket_server.url)
+
+    def patients_with_ecg():
+        return {name.split("/")[1][:3] for name in bucket.list("") if name.endswith(".flac")}
+
+    assert patients_with_ecg() == {"ann", "bob"}
+    cli("profile", "delete", "ann", "--yes", *store)
+    assert patients_with_ecg() == {"bob"}
