@@ -35,7 +35,7 @@ def acknowledge(
     store: StoreOption = None,
 ) -> None:
     """Record that a patient's warnings have been dealt with, which closes them."""
-    from profiler.store.edits import answers
+    from profiler.timeline import answers
     from profiler.ward.warning import Verdict
 
     if bool(warnings) == every:

@@ -162,9 +162,10 @@ def _begin_shift(location: str) -> str:
     fibrillation warnings are snoozed, and one patient is discharged.
     """
     from profiler.demo import ATTENDED, DISCHARGED, SNOOZED
-    from profiler.store.edits import answers, care
+    from profiler.store.edits import care
     from profiler.store.scopes import Scope
     from profiler.store.tokens import Tokens
+    from profiler.timeline import answers
     from profiler.ward.warning import Verdict
 
     with open_profiles(location) as profiles:

@@ -29,8 +29,9 @@ from profiler.server.api.routes.common import (
     json_reply,
     token_of,
 )
-from profiler.store.edits import answers, care
+from profiler.store.edits import care
 from profiler.store.scopes import Scope
+from profiler.timeline import answers
 from profiler.timeline.profiles import Profiles
 from profiler.ward.warning import Verdict
 
