@@ -163,6 +163,18 @@ class StoredReading(Reading, WithStrip):
     """The rhythm of a short record in a patient's history, with its ECG if that was asked for."""
 
 
+class Monitoring(Reply):
+    """How long a patient was admitted without usable live signal.
+
+    The times are the span that was asked for, cut to the patient's stay. They are null for a
+    patient who has had no live stream.
+    """
+
+    from_at: EpochSeconds | None
+    to_at: EpochSeconds | None
+    unmonitored_s: int
+
+
 class Windows(Reply):
     """A patient's measurements for each minute, oldest first."""
 

@@ -61,5 +61,6 @@ class Samples(Reply):
     offset: Annotated[int, About("The index of the first sample in the stream.")]
     fs: float
     unit: str | None
+    millivolts_per_unit: Annotated[float | None, About("Null if the unit is unknown.")]
     leads: dict[str, list[float | None]]
     beats: list[StripBeat]

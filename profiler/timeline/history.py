@@ -1,7 +1,7 @@
 """Builds the replies that list a patient's history. Lists are oldest first."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from profiler.store.reading import (
 from profiler.timeline import display
 from profiler.timeline.earlier.entries import BeatEntry, WindowEntry
 from profiler.timeline.earlier.hours import HOUR_S, Hour, summed
-from profiler.timeline.overlaps import Settled
+from profiler.timeline.overlaps import Counted, Settled
 from profiler.timeline.record import PatientRecord, within
 from profiler.timeline.strips import Piece, beat_json, joined, unpack_pieces
 from profiler.ward.warning import StoredWarning
@@ -31,14 +31,26 @@ _BEFORE_BEAT_S, _AFTER_BEAT_S = 3.5, 1.5
 _Entry = TypeVar("_Entry")
 
 
-def windows(record: PatientRecord, span: Span = ALWAYS) -> list[history.StoredWindow]:
+class StreamSpan(NamedTuple):
+    """The seconds of one stream from ``from_s`` up to ``to_s``. The stream need not be dated."""
+
+    number: int
+    from_s: float
+    to_s: float
+
+
+AnySpan = Span | StreamSpan
+
+
+def windows(record: PatientRecord, span: AnySpan = ALWAYS) -> list[history.StoredWindow]:
     """Return the one-minute windows that overlap the span."""
     timeline, found = record.timeline, []
     earlier = (it for it in map(WindowEntry.unpack, record.earlier.windows) if _stands(record, it))
     for entry in (*earlier, *_counted_windows(record, span)):
         window = entry.window
         place = entry.stream_number, entry.start_at, window.start_s
-        if span.meets(at := timeline.clock(*place), window.end_s - window.start_s):
+        at = timeline.clock(*place)
+        if _meets(span, entry.stream_number, window.start_s, at, window.end_s - window.start_s):
             members: history.StoredWindow = {
                 **window_json(window),
                 "stream_number": entry.stream_number,
@@ -75,7 +87,7 @@ def hours(record: PatientRecord, span: Span = ALWAYS) -> list[history.Hour]:
 
 
 def abnormal_beats(
-    record: PatientRecord, span: Span = ALWAYS, *, strips: bool = False
+    record: PatientRecord, span: AnySpan = ALWAYS, *, strips: bool = False
 ) -> list[history.StoredBeat]:
     """Return the abnormal beats in the span. With ``strips``, only the latest, with their ECG."""
     timeline, earlier, found = record.timeline, record.earlier, []
@@ -84,7 +96,7 @@ def abnormal_beats(
     )
     for entry in (*(it for it in stored if _stands(record, it)), *_counted_beats(record, span)):
         place = entry.stream_number, entry.start_at, entry.time_s
-        if span.meets(at := timeline.clock(*place)):
+        if _meets(span, entry.stream_number, entry.time_s, at := timeline.clock(*place)):
             found.append((timeline.order(*place), (entry, at)))
     listed: list[history.StoredBeat] = []
     for entry, at in _in_order(found)[-MOST_BEAT_STRIPS * strips :]:
@@ -97,12 +109,12 @@ def abnormal_beats(
 
 
 def rhythms(
-    record: PatientRecord, span: Span = ALWAYS, *, strips: bool = False
+    record: PatientRecord, span: Span = ALWAYS, *, strips: bool = False, last: int | None = None
 ) -> list[history.StoredReading]:
     """Return the rhythms of the short records that overlap the span, the latest with strips."""
     readings = (it for it in Settled(record).readings() if span.meets(it.start_at, it.duration_s))
     listed: list[history.StoredReading] = []
-    for each in sorted(readings, key=lambda it: it.order, reverse=True):
+    for each in sorted(readings, key=lambda it: it.order, reverse=True)[:last]:
         listed.append({**reading_json(each, record.chart.model_sets)})
         if strips:
             is_shown = len(listed) <= MOST_STRIPS
@@ -111,13 +123,21 @@ def rhythms(
 
 
 def warnings(
-    record: PatientRecord, span: Span = ALWAYS, *, strips: bool = False
+    record: PatientRecord, span: AnySpan = ALWAYS, *, strips: bool = False, last: int | None = None
 ) -> list[history.StoredWarning]:
-    """Return the warnings that overlap the span. With ``strips``, the latest have their ECG."""
-    listed = []
+    """Return the warnings that overlap the span. With ``strips``, the latest have their ECG.
+
+    With ``last``, they are only that many of the latest, and any earlier one that is open or going
+    on.
+    """
+    listed: list[history.StoredWarning] = []
     for each in reversed(in_order_of_time(record, Settled(record).warnings())):
         members = warning_json(record.stored, each, record.timeline)
-        if span.meets(members["onset_at"], members["duration_s"]):
+        is_over = not members["open"] and members["outcome"] is not None
+        if is_over and last is not None and len(listed) >= last:
+            continue
+        onset = each.stream_number, members["onset_s"], members["onset_at"]
+        if _meets(span, *onset, members["duration_s"]):
             listed.append(members)
             if strips:
                 is_shown = len(listed) <= MOST_STRIPS
@@ -157,9 +177,27 @@ def as_window(archived: ArchivedWindow) -> Window:
     return window.measured(Intervals(*archived.intervals_ms), Variability(*archived.hrv_ms))
 
 
-def _counted_windows(record: PatientRecord, span: Span) -> Iterator[WindowEntry]:
+def _meets(
+    span: AnySpan, number: int, time_s: float, at: float | None, length_s: float = 0.0
+) -> bool:
+    """Whether a span overlaps what starts at a second of a stream, which is the clock's ``at``."""
+    if isinstance(span, Span):
+        return span.meets(at, length_s)
+    return number == span.number and Span(span.from_s, span.to_s).meets(time_s, length_s)
+
+
+def _stretches(record: PatientRecord, span: AnySpan, margin_s: float = 0.0) -> Iterator[Counted]:
+    """Yield the stretches that count in a span of the clock, or else one stream's own."""
+    if isinstance(span, Span):
+        return Settled(record).counted(span.widened(margin_s))
+    stream = record.stream(span.number)
+    from_s, to_s = max(0.0, span.from_s - margin_s), min(stream.end_s, span.to_s + margin_s)
+    return Settled(record).of_stream(stream, min(from_s, to_s), to_s)
+
+
+def _counted_windows(record: PatientRecord, span: AnySpan) -> Iterator[WindowEntry]:
     """Yield each window near the span whose middle lies in a stretch that counts."""
-    for stream, from_s, to_s, findings in Settled(record).counted(span.widened(WINDOW_S)):
+    for stream, from_s, to_s, findings in _stretches(record, span, WINDOW_S):
         for each in findings.windows:
             if from_s <= (each.start_s + each.end_s) / 2 < to_s:
                 start_at = _start_at(record, stream.number, each.start_s)
@@ -167,8 +205,8 @@ def _counted_windows(record: PatientRecord, span: Span) -> Iterator[WindowEntry]
                 yield WindowEntry(start_at, each.recorded, *source, as_window(each))
 
 
-def _counted_beats(record: PatientRecord, span: Span) -> Iterator[BeatEntry]:
-    for stream, from_s, to_s, findings in Settled(record).counted(span):
+def _counted_beats(record: PatientRecord, span: AnySpan) -> Iterator[BeatEntry]:
+    for stream, from_s, to_s, findings in _stretches(record, span):
         beats = within(findings, stream, from_s, to_s).beats
         abnormal = beats[np.isin(beats["beat_class"], (BeatClass.S, BeatClass.V))]
         for sample, beat_class, reason, *_ in abnormal.tolist():

@@ -29,6 +29,8 @@ from profiler.store.reading import ALWAYS, Span, chart_summary
 from profiler.store.wards import all_charts
 from profiler.timeline import display, streams
 from profiler.timeline import history as lists
+from profiler.timeline.history import AnySpan
+from profiler.timeline.monitored import monitoring
 from profiler.timeline.record import RECORD_PARTS, PatientRecord
 from profiler.ward import triage
 from profiler.ward.chart import Chart
@@ -126,7 +128,7 @@ class Profiles:
         drawing = self.drawing(patient)
         return Curve(drawing["counts"], drawing["normal_bins"])
 
-    def windows(self, patient: str, span: Span = ALWAYS) -> list[history.StoredWindow]:
+    def windows(self, patient: str, span: AnySpan = ALWAYS) -> list[history.StoredWindow]:
         """Return a patient's one-minute windows that overlap the span."""
         return self._read(patient, partial(lists.windows, span=span))
 
@@ -135,26 +137,30 @@ class Profiles:
         return self._read(patient, partial(lists.hours, span=span))
 
     def warnings(
-        self, patient: str, span: Span = ALWAYS, *, strips: bool = False
+        self, patient: str, span: AnySpan = ALWAYS, *, strips: bool = False, last: int | None = None
     ) -> list[history.StoredWarning]:
         """Return a patient's warnings that overlap the span, with their strips if asked for."""
-        return self._read(patient, partial(lists.warnings, span=span, strips=strips))
+        return self._read(patient, partial(lists.warnings, span=span, strips=strips, last=last))
 
     def warning(self, patient: str, warning: str) -> history.StoredWarning:
         """Return the warning with this id and its strip, or raise ``UnknownWarningError``."""
         return self._read(patient, partial(lists.warning, warning_id=warning))
 
     def abnormal_beats(
-        self, patient: str, span: Span = ALWAYS, *, strips: bool = False
+        self, patient: str, span: AnySpan = ALWAYS, *, strips: bool = False
     ) -> list[history.StoredBeat]:
         """Return a patient's abnormal beats in the span, or with ``strips`` the latest of them."""
         return self._read(patient, partial(lists.abnormal_beats, span=span, strips=strips))
 
     def rhythms(
-        self, patient: str, span: Span = ALWAYS, *, strips: bool = False
+        self, patient: str, span: Span = ALWAYS, *, strips: bool = False, last: int | None = None
     ) -> list[history.StoredReading]:
         """Return the rhythms of a patient's short records in the span, with their ECG if asked."""
-        return self._read(patient, partial(lists.rhythms, span=span, strips=strips))
+        return self._read(patient, partial(lists.rhythms, span=span, strips=strips, last=last))
+
+    def monitoring(self, patient: str, span: Span = ALWAYS) -> history.Monitoring:
+        """Return how much of the span a patient was admitted without usable live signal."""
+        return self._read(patient, partial(monitoring, span=span, now=time.time()))
 
     def signal(self, patient: str, last_s: float) -> history.Signal:
         """Return the last ``last_s`` seconds of a patient's ECG, or as much as is kept.

@@ -12,6 +12,7 @@ from profiler.timeline.display import LONGEST_SPAN_S, beats_between
 from profiler.timeline.overlaps import Settled
 from profiler.timeline.record import PatientRecord
 from profiler.timeline.strips import beat_json
+from profiler.units import millivolts_per
 from profiler.ward.streams import Stream
 
 MOST_SAMPLES = 8_000_000
@@ -87,6 +88,7 @@ def samples(
         "offset": first,
         "fs": stream.fs,
         "unit": stream.unit,
+        "millivolts_per_unit": millivolts_per(stream.unit or ""),
         "leads": dict(zip(stream.leads, leads, strict=True)),
         "beats": list(map(beat_json, beats)),
     }

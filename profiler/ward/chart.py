@@ -58,6 +58,8 @@ class Chart:
     """The time of creation, which tells their events from a deleted patient's with the same id."""
     ward: str | None = None
     discharged_at: float | None = None
+    readmitting_stream: int = 0
+    """The number of the live stream that followed the latest discharge, or 0 if none has."""
     fault: str | None = None
     """Why the patient's stored data cannot be used, or None if it can."""
     model_sets: ModelSets = field(default_factory=list)

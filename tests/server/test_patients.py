@@ -94,3 +94,32 @@ def test_the_report_comes_in_the_form_that_is_accepted(server, patient, cli):
     assert (found["hours"], found["pauses"]["count"]) == (0.0167, 1)
     assert refusal(server.http.get(path, params={"to": "noon"})) == (422, "invalid-input")
     assert server.http.get("/v1/patients/nobody/report").status_code == 404
+
+
+def test_lists_are_cut_to_seconds_of_an_undated_stream_or_to_the_latest(server, patient):
+    def get(name, **query):
+        return server.http.get(f"/v1/patients/{patient}/{name}", params=query)
+
+    with Client(server.url, server.token) as client:
+        for seed in 0, 1:
+            list(client.replay(patient, record_of(eventful(seed).signal)))
+    seconds = {"stream": 1, "from_s": 130, "to_s": 200}
+    windows = get("windows", **seconds).json()["windows"]
+    assert [(it["stream_number"], it["start_s"]) for it in windows] == [(1, 120), (1, 180)]
+    beats = [it for it in get("beats").json()["beats"] if 130 <= it["time_s"] < 200]
+    assert get("beats", **seconds).json()["beats"] == [b for b in beats if b["stream_number"] == 1]
+    [pause] = (
+        it for it in get("warnings", stream=2).json()["warnings"] if it["kind"] == "asystole"
+    )
+    assert get("windows", stream=3).status_code == 404
+    assert get("windows", from_s=3).status_code == 422
+    assert get("windows", stream=1, from_s=3, to_s=2).status_code == 422
+
+    warnings = get("warnings").json()["warnings"]
+    assert get("warnings", last=1).json()["warnings"] == [
+        each for each in warnings if each["open"] or each is warnings[-1]
+    ]
+    for each in warnings:
+        path = f"/v1/patients/{patient}/warnings/{each['id']}/acknowledge"
+        server.http.post(path, json={"verdict": "true"})
+    assert [each["id"] for each in get("warnings", last=1).json()["warnings"]] == [pause["id"]]

@@ -130,8 +130,8 @@ class ChunkFiling:
         chart.fault = None
         if self._changes.samples or chart.streams.last_sample_at is None:
             chart.streams.last_sample_at = round(self._now, 3)
-        if not self._stream.is_record:
-            chart.discharged_at = None
+        if chart.discharged_at is not None and not self._stream.is_record:
+            chart.discharged_at, chart.readmitting_stream = None, self._stream.number
 
     def _save_analysis(self, present: PresentChanges) -> None:
         """Store a checkpoint of the analysis, or else append the samples just analysed."""

@@ -1,5 +1,6 @@
 """The routes that read patients. FastAPI runs those that are not async in threads."""
 
+import math
 from contextlib import suppress
 from functools import partial
 from typing import Annotated, Any
@@ -31,6 +32,7 @@ from profiler.server.settings import MAX_PAGE
 from profiler.store.reading import ALWAYS, Span
 from profiler.store.scopes import Scope
 from profiler.timeline.display import MAX_LATEST_S
+from profiler.timeline.history import AnySpan, StreamSpan
 from profiler.timeline.profiles import Profiles
 
 _TIME = "An RFC 3339 time, or seconds since 1970. With either bound, what is undated is left out."
@@ -58,7 +60,27 @@ During = Annotated[Span, Depends(_span)]
 Second = Annotated[
     float | None, Query(ge=0, allow_inf_nan=False, description="Seconds from the stream's start.")
 ]
+Last = Annotated[int | None, Query(ge=1, description="Only this many of the latest.")]
 Strips = Annotated[bool, Query(description="Add the signal that shows why.")]
+
+
+async def _any_span(
+    span: During,
+    stream: Annotated[int | None, Query(ge=1, description="A stream's number.")] = None,
+    from_s: Second = None,
+    to_s: Second = None,
+) -> AnySpan:
+    if (stream is None and (from_s, to_s) != (None, None)) or (stream and span != ALWAYS):
+        raise InputError("Give either from and to, or a stream with from_s and to_s.")
+    if stream is None:
+        return span
+    within = StreamSpan(stream, from_s or 0.0, math.inf if to_s is None else to_s)
+    if within.from_s > within.to_s:
+        raise InputError("from_s must not be later than to_s.")
+    return within
+
+
+Within = Annotated[AnySpan, Depends(_any_span)]
 
 router = APIRouter(prefix="/v1/patients", tags=["patients"])
 
@@ -101,22 +123,17 @@ def curve(services: Serving, patient: PatientId) -> Response:
 async def signal(
     services: Serving,
     patient: PatientId,
-    span: During,
+    span: Within,
     last_s: Annotated[float, Query(gt=0, le=MAX_LATEST_S)] = 10,
-    stream: Annotated[int | None, Query(ge=1, description="A stream's number.")] = None,
-    from_s: Second = None,
-    to_s: Second = None,
 ) -> Response:
     """Read the patient's ECG at 125 Hz, with its beats.
 
     It is the last `last_s` seconds, or up to 10 minutes between `from` and `to`, or of a `stream`
     between `from_s` and `to_s`.
     """
-    if (stream is None and (from_s, to_s) != (None, None)) or (stream and span != ALWAYS):
-        raise InputError("Give either from and to, or a stream with from_s and to_s.")
     read: tuple[Any, ...] = Profiles.signal, patient, last_s
-    if stream:
-        read = Profiles.signal_of_stream, patient, stream, from_s, to_s
+    if isinstance(span, StreamSpan):
+        read = Profiles.signal_of_stream, patient, *span
     elif span != ALWAYS:
         read = Profiles.signal_during, patient, span
     return json_reply(await services.readers.run(reads.as_json, *read))
@@ -142,7 +159,7 @@ async def samples(
 
 
 @router.get("/{id}/windows", response_model=history.Windows, **_READ)
-async def windows(services: Serving, patient: PatientId, span: During) -> Response:
+async def windows(services: Serving, patient: PatientId, span: Within) -> Response:
     """List the patient's one-minute windows, oldest first."""
     return await _listed(services, history.Windows, Profiles.windows, patient, span)
 
@@ -153,12 +170,18 @@ async def hours(services: Serving, patient: PatientId, span: During) -> Response
     return await _listed(services, history.Hours, Profiles.hours, patient, span)
 
 
+@router.get("/{id}/monitoring", response_model=history.Monitoring, **_READ)
+async def monitoring(services: Serving, patient: PatientId, span: During) -> Response:
+    """Read for how long the patient was admitted without usable live signal."""
+    return json_reply(await services.readers.run(reads.as_json, Profiles.monitoring, patient, span))
+
+
 @router.get("/{id}/warnings", response_model=history.Warnings, **_READ)
 async def warnings(
-    services: Serving, patient: PatientId, span: During, strips: Strips = False
+    services: Serving, patient: PatientId, span: Within, strips: Strips = False, last: Last = None
 ) -> Response:
-    """List the patient's warnings, oldest first."""
-    read = partial(Profiles.warnings, strips=strips)
+    """List the patient's warnings, oldest first. `last` leaves out none that is open or goes on."""
+    read = partial(Profiles.warnings, strips=strips, last=last)
     return await _listed(services, history.Warnings, read, patient, span)
 
 
@@ -170,7 +193,7 @@ async def warning(services: Serving, patient: PatientId, warning: WarningId) -> 
 
 @router.get("/{id}/beats", response_model=history.Beats, **_READ)
 async def beats(
-    services: Serving, patient: PatientId, span: During, strips: Strips = False
+    services: Serving, patient: PatientId, span: Within, strips: Strips = False
 ) -> Response:
     """List the patient's abnormal beats, oldest first. With `strips`, only the last ten."""
     read = partial(Profiles.abnormal_beats, strips=strips)
@@ -179,10 +202,10 @@ async def beats(
 
 @router.get("/{id}/rhythms", response_model=history.Rhythms, **_READ)
 async def rhythms(
-    services: Serving, patient: PatientId, span: During, strips: Strips = False
+    services: Serving, patient: PatientId, span: During, strips: Strips = False, last: Last = None
 ) -> Response:
     """List the rhythms of the patient's records of up to 2 minutes, oldest first."""
-    read = partial(Profiles.rhythms, strips=strips)
+    read = partial(Profiles.rhythms, strips=strips, last=last)
     return await _listed(services, history.Rhythms, read, patient, span)
 
 
