@@ -137,6 +137,18 @@ class Ledger:
         self.put(warning)
         self.announce(commit, warning, "acknowledged", acknowledgement.at)
 
+    def set_repeat(
+        self, commit: Commit, warning: StoredWarning, of: StoredWarning, now: float
+    ) -> None:
+        """Note that a warning only repeats another. If it is a recorded one, that closes it.
+
+        Followers of the feed learn of that as ``acknowledged``, which is how they close one.
+        """
+        was_open, warning.repeats = warning.is_open, of.id
+        self.put(warning)
+        if was_open and not warning.is_open:
+            self.announce(commit, warning, "acknowledged", now)
+
     def save(self, commit: Commit, chart: Chart) -> None:
         """Store the warnings that stay at hand, let the others go, and update the chart."""
         alarms = chart.alarms

@@ -68,6 +68,8 @@ class StoredWarning:
     """Every acknowledgement that it has had, oldest first."""
     is_earlier: bool = False
     """Whether a release without the archive raised it, and counted it in its hour's totals."""
+    repeats: str | None = None
+    """The id of the warning that stands for the same episode, if this one only repeats it."""
 
     @property
     def id(self) -> str:
@@ -85,7 +87,7 @@ class StoredWarning:
     def is_open(self) -> bool:
         """Whether the warning still needs a person's attention."""
         severity = self.kind.entry.severity
-        if self.acknowledged or self.excused:
+        if self.acknowledged or self.excused or (self.repeats and self.recorded):
             return False
         if severity == Severity.CRITICAL or self.outcome is None:
             return True

@@ -50,7 +50,29 @@ def change(
     create: bool = False,
     erases: bool = False,
 ) -> StoredPatient:
-    """Read a patient, apply ``edit``, commit it with an audit entry, and return the patient.
+    """Make a person's change with ``revise``, and commit an audit entry together with it."""
+
+    def audited(stored: StoredPatient, commit: Commit) -> bool:
+        if (details := edit(stored, commit)) is None:
+            return False
+        ward = stored.chart.ward
+        entry = AuditEntry(at=time.time(), action=action, patient=patient, actor=actor, ward=ward)
+        commit.append(Part.AUDIT, [orjson.dumps({**entry, **details})], _AUDIT_ENTRIES_PER_SHARD)
+        return True
+
+    return revise(store, patient, audited, parts=parts, create=create, erases=erases)
+
+
+def revise(
+    store: Store,
+    patient: str,
+    edit: Callable[[StoredPatient, Commit], bool],
+    *,
+    parts: Sequence[Part] = (),
+    create: bool = False,
+    erases: bool = False,
+) -> StoredPatient:
+    """Read a patient, apply ``edit``, commit it unless it returns False, and return the patient.
 
     If another commit comes in between, the patient is read and edited again. ``parts`` names what
     the edit needs besides the chart and the ledger of warnings. With ``create``, the patient need
@@ -68,13 +90,8 @@ def change(
                 raise
             stored = _blank_in_place_of(store, patient)
         commit = Commit(patient, (stored if create else stored.existing()).revision)
-        if (details := edit(stored, commit)) is None:
-            return stored
-        ward = stored.chart.ward
-        entry = AuditEntry(at=time.time(), action=action, patient=patient, actor=actor, ward=ward)
-        commit.append(Part.AUDIT, [orjson.dumps({**entry, **details})], _AUDIT_ENTRIES_PER_SHARD)
         # A full store must still let an emergency be answered, and an operator make room.
-        if commit.apply(store, even_if_full=not create):
+        if not edit(stored, commit) or commit.apply(store, even_if_full=not create):
             return stored
     raise StoreUnavailableError(f"Patient {patient!r} keeps changing. Try again.")
 
