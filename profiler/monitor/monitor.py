@@ -143,7 +143,8 @@ class Monitor(Receiver):
         due_bytes = RECORD_DUE_BYTES if chunk.stream.startswith(RECORD_PREFIX) else DUE_BYTES
         with self._lock:
             self._waiting.update(self._worker.take_journaled())
-        if self._waiting[patient] >= (1 if chunk.final else due_bytes):
+        is_late = chunk.end < result.next_offset and not result.duplicate
+        if self._waiting[patient] >= (1 if chunk.final or is_late else due_bytes):
             self._keep_up(patient)
         return result
 

@@ -26,7 +26,7 @@ from profiler.store.codecs.samples import pack_samples
 from profiler.store.filing.chunk import ChunkFiling
 from profiler.store.keys import Part
 from profiler.store.patient import OTHER_LEADS_PARTS, StoredPatient, naming_damage
-from profiler.ward.streams import Stream
+from profiler.ward.streams import Refill, Stream
 
 PARTS = (
     *(Part.COUNTERS, Part.PROFILE, Part.WORKING, Part.SAMPLES, *OTHER_LEADS_PARTS, Part.SIDE),
@@ -137,9 +137,9 @@ class Patient:
         present = None
         if plan.is_present:
             present = self._present.analyse(plan.chunk, plan.stream, scheme, plan.taking_over)
-        changes = ChunkChanges(
-            plan.stream, _new_samples(plan), model_versions(scheme), beside, present
-        )
+        refills = [Refill(plan.stream.number, it.first, it.end) for it in plan.new if it.is_late]
+        new, models = _new_samples(plan), model_versions(scheme)
+        changes = ChunkChanges(plan.stream, new, refills, models, beside, present)
         if ends_stream and plan.stream.is_short_record:
             return self._with_reading(changes)
         return changes

@@ -1,5 +1,6 @@
 """The work on a patient's record that follows their chunks, and that no chunk waits for."""
 
+from profiler.monitor.refills.reanalysis import reanalyse_refills
 from profiler.store.client.connection import Store
 from profiler.timeline.archiving import archive_journal
 from profiler.timeline.retention import Retention
@@ -13,3 +14,5 @@ RECORD_DUE_BYTES = 2 * 2**20
 def keep_up(store: Store, patient: str, retention: Retention) -> None:
     """Archive a patient's journal. Raise ``StoreError`` if the store or the archive fails."""
     archive_journal(store, patient)
+    if reanalyse_refills(store, patient):
+        archive_journal(store, patient)

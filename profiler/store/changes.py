@@ -10,11 +10,12 @@ from msgspec import field
 
 from profiler.analysis.analyzer import Status
 from profiler.analysis.terms import Change, Ending, Episode, Reading, Scheme, Window, WindowDetails
+from profiler.archive.contents import Pass
 from profiler.store.codecs.entries import SideState
 from profiler.store.codecs.journal import JournalSamples
 from profiler.store.keys import Part
 from profiler.ward.beats import Beat
-from profiler.ward.streams import Liveness, SideAnalysis, Stream
+from profiler.ward.streams import Liveness, Refill, SideAnalysis, Stream
 
 
 class Setup(NamedTuple):
@@ -70,8 +71,17 @@ class Results(msgspec.Struct):
     """The stream has just turned out to be live, so its active warnings become live too."""
     proved_past_from_s: float | None = None
     """If the stream has just turned out to be a backlog: the second from which it was in doubt."""
-    is_late: bool = False
-    """Whether the stretch came late, and fills a gap in its stream."""
+    analysis_pass: int = Pass.ON_ARRIVAL.value
+
+    def extend(self, later: "Results") -> None:
+        """Add the beats, windows and warnings that the same analysis found next."""
+        self.beats += later.beats
+        self.beat_rows += later.beat_rows
+        self.windows += later.windows
+        self.details += later.details
+        self.warnings += later.warnings
+        self.changes |= later.changes
+        self.shifted_leads |= later.shifted_leads
 
 
 class LearnedProfile(NamedTuple):
@@ -123,6 +133,8 @@ class ChunkChanges(NamedTuple):
     """The chunk's stream, as it stands after the chunk."""
     samples: list[JournalSamples]
     """The chunk's samples that had not come before."""
+    refills: list[Refill]
+    """Those of them that fill gaps."""
     models: dict[str, str]
     """The version of each trained model that made the findings."""
     side: SideChanges | None

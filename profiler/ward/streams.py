@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import StrEnum
 from operator import itemgetter
-from typing import Self
+from typing import NamedTuple, Self
 
 from profiler.analysis.terms import SHORT_RECORD_MAX_S
 from profiler.ward.pace import Pace
@@ -15,6 +15,7 @@ RECORD_PREFIX = "record-"
 """The prefix of a stream's id if the stream replays a record, and is not from a live device."""
 REMEMBERED_STREAMS = 128
 SILENT_AFTER_S = 60
+_MAX_REFILLS = 64
 
 
 @dataclass  # no slots: orjson writes a dataclass with slots several times as slowly
@@ -141,6 +142,16 @@ class SideAnalysis:
     has_heart_rate: bool = False
 
 
+class Refill(NamedTuple):
+    """Samples that filled a gap, and have yet to be analysed with the signal around them."""
+
+    stream_number: int
+    first: int
+    end: int
+    due: int = 0
+    """The offset that their stream must reach first, if it goes on."""
+
+
 @dataclass
 class Streams:
     """Which of a patient's streams are being analysed, and when samples last came."""
@@ -157,6 +168,17 @@ class Streams:
     """The analyses of past data, and of other streams that may be live."""
     backfilled_at: float | None = None
     """When a side analysis last had a chunk."""
+    refills: list[Refill] = field(default_factory=list)
+    reanalyses: int = 0
+    """How often filled gaps have been analysed again."""
+
+    def add_refill(self, new: Refill) -> None:
+        """Note a filled gap. It joins its stream's last one if it follows that, or they are many."""
+        own = [each for each in self.refills if each.stream_number == new.stream_number]
+        if own and (own[-1].end == new.first or len(own) >= _MAX_REFILLS):
+            self.refills.remove(own[-1])
+            new = new._replace(first=min(own[-1].first, new.first), end=max(own[-1].end, new.end))
+        self.refills.append(new)
 
     @property
     def is_open(self) -> bool:

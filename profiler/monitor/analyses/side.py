@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from profiler.analysis.terms import Scheme
+from profiler.archive.contents import Pass
 from profiler.monitor.analyses.running import (
     RunningAnalysis,
     is_in_arrest,
@@ -25,6 +26,7 @@ from profiler.ward.streams import Liveness, SideAnalysis, Stream
 
 MAX_WATCHED_STREAMS = 4
 """The most streams that may be live to analyse at once, besides the current one."""
+PROFILE_PARTS = (Part.COUNTERS, Part.PROFILE, *OTHER_LEADS_PARTS)
 _NOTICES = {
     Liveness.PAST: "It is filed as past data, beside the current stream.",
     Liveness.UNSURE: "It is analysed beside the current stream, until it shows its pace.",
@@ -175,46 +177,58 @@ class _SideRun:
         self.notices.append(_NOTICES[liveness])
 
     def _add(self, results: Results, side: SideAnalysis) -> None:
-        results.liveness, results.is_late = side.liveness, side.is_late
+        results.liveness = side.liveness
+        results.analysis_pass = Pass.LATE if side.is_late else Pass.ON_ARRIVAL
         self.results.append(results)
 
     def _start(
         self, stream: Stream, first: int, liveness: Liveness
     ) -> tuple[SideAnalysis, RunningAnalysis]:
-        """Start analysing a stream that is not the current one, at its sample ``first``.
-
-        The analysis begins with a copy of the profile that was learned in the same leads, if any.
-        """
-        chart = self._stored.chart
-        setup, profile_parts = self._profile_for(stream)
-        position = replace(stream, leads=setup.leads, origin=first, offset=first, gaps=[])
-        analysis = RunningAnalysis(setup, position, chart.thresholds)
-        if profile_parts:
-            analysis.restore_profile(chart.patient, *map(self._stored.parts.get, profile_parts))
-            if first > 0:  # a flat start in mid-stream is not an electrode still being attached
-                analysis.analyzer.inherit_warnings(())
-            if chart.profile.accepts_baseline:
-                analysis.analyzer.accept_baseline(chart.profile.baseline_area)
-        elif learned_setup(self._stored):
+        """Start analysing a stream that is not the current one, at its sample ``first``."""
+        stored = self._stored
+        position, analysis = analysis_from_profile(stored, stream, first, self._scheme)
+        if learned_setup(stored) and not _profile_for(stored, stream, self._scheme)[1]:
             self.notices.append("Its leads or unit are not the profile's, so it is judged alone.")
-        if liveness is not Liveness.PAST and is_in_arrest(chart):
+        if liveness is not Liveness.PAST and is_in_arrest(stored.chart):
             analysis.analyzer.expect_asystole()
-        if not setup.calibrated:
+        if not analysis.setup.calibrated:
             self.notices.append("The unit is unknown, so ST monitoring is off.")
         self._side, self._running = SideAnalysis(position, liveness, position.end_s), analysis
         return self._side, analysis
 
-    def _profile_for(self, stream: Stream) -> tuple[Setup, tuple[Part, ...]]:
-        """Find a stored profile that was learned in the stream's leads, for its analysis to copy.
 
-        Return the scheme, leads and calibration to use, and the parts that hold that profile, if
-        any.
-        """
-        other = self._stored.chart.profile.other_leads
-        for known, parts in (
-            (learned_setup(self._stored), (Part.COUNTERS, Part.PROFILE)),
-            (other and Setup(self._scheme, *other), OTHER_LEADS_PARTS),
-        ):
-            if (setup := setup_for(stream, self._scheme, known)) is known:
-                return setup, parts
-        return setup, ()
+def analysis_from_profile(
+    stored: StoredPatient, stream: Stream, first: int, scheme: Scheme
+) -> tuple[Stream, RunningAnalysis]:
+    """Start an analysis at a stream's sample ``first``, and return it with its position.
+
+    It begins with a copy of the profile that was learned in the same leads, if there is one. The
+    patient must have been read with ``PROFILE_PARTS``.
+    """
+    chart, (setup, profile_parts) = stored.chart, _profile_for(stored, stream, scheme)
+    position = replace(stream, leads=setup.leads, origin=first, offset=first, gaps=[])
+    analysis = RunningAnalysis(setup, position, chart.thresholds)
+    if profile_parts:
+        analysis.restore_profile(chart.patient, *map(stored.parts.get, profile_parts))
+        if first > 0:  # a flat start in mid-stream is not an electrode still being attached
+            analysis.analyzer.inherit_warnings(())
+        if chart.profile.accepts_baseline:
+            analysis.analyzer.accept_baseline(chart.profile.baseline_area)
+    return position, analysis
+
+
+def _profile_for(
+    stored: StoredPatient, stream: Stream, scheme: Scheme
+) -> tuple[Setup, tuple[Part, ...]]:
+    """Find a stored profile that was learned in the stream's leads, for its analysis to copy.
+
+    Return the scheme, leads and calibration to use, and the parts that hold that profile, if any.
+    """
+    other = stored.chart.profile.other_leads
+    for known, parts in (
+        (learned_setup(stored), (Part.COUNTERS, Part.PROFILE)),
+        (other and Setup(scheme, *other), OTHER_LEADS_PARTS),
+    ):
+        if (setup := setup_for(stream, scheme, known)) is known:
+            return setup, parts
+    return setup, ()

@@ -50,7 +50,7 @@ _rest_of = attrgetter(*(path for it, path in _PATHS.items() if it not in (*_PROG
 
 def encode_chart(chart: Chart) -> bytes:
     members = {stored: attrgetter(path)(chart) for stored, path in _PATHS.items()}
-    return orjson.dumps({"format": FORMAT, **members})
+    return orjson.dumps({"format": FORMAT, **members}, default=tuple)
 
 
 def split_progress(chart: Chart) -> tuple[bytes, bytes]:
@@ -62,7 +62,7 @@ def split_progress(chart: Chart) -> tuple[bytes, bytes]:
     stream = chart.streams.current
     progress = stream and stream.offset, *_progress_of(chart), stream and stream.pace
     rest = _rest_of(chart), stream and _rest_of_stream(stream)
-    return orjson.dumps(progress), orjson.dumps(rest)
+    return orjson.dumps(progress), orjson.dumps(rest, default=tuple)
 
 
 def add_progress(members: dict[str, Any], progress: bytes | None) -> None:

@@ -4,14 +4,13 @@ from dataclasses import replace
 
 from profiler.analysis.terms import WINDOW_S, Episode
 from profiler.analysis.warnings.catalogue import ARRESTS
-from profiler.archive.contents import Table
 from profiler.figures import rounded
 from profiler.store.changes import ChunkChanges, PresentChanges, Results, SideChanges
 from profiler.store.client.commits import Commit
 from profiler.store.client.patches import add_changes
 from profiler.store.codecs.entries import SideState, encode_stream
 from profiler.store.codecs.journal import Entry
-from profiler.store.filing.history import Filing, file_history
+from profiler.store.filing.history import Filing, file_history, model_set_of
 from profiler.store.filing.warnings import correct_liveness, file_warnings
 from profiler.store.keys import Part
 from profiler.store.patient import StoredPatient
@@ -28,11 +27,9 @@ class ChunkFiling:
         self._patient, self._chart, self._commit = patient, patient.chart, patient.begin()
         self._changes, self._stream, self._now = changes, changes.stream, now
         self._entry = Entry(now, changes.samples)
-        if changes.models not in self._chart.model_sets:
-            self._chart.model_sets.append(changes.models)
-            patient.note(Table.PATIENT, "id", self._chart.patient)
-            patient.note(Table.PATIENT, "models", self._chart.model_sets)
-        self.model_set = self._chart.model_sets.index(changes.models)
+        self.model_set = model_set_of(patient, changes.models)
+        for refill in changes.refills:
+            self._chart.streams.add_refill(refill)
         self.warnings: list[Episode] = []
         """The warnings of the chunk's own stream that were raised or cleared."""
         self.not_judged: dict[str, str] = {}

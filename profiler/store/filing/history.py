@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from profiler.analysis.terms import Reading, UsualBeat, Window, WindowDetails
-from profiler.archive.contents import ArchivedBeatShape, ArchivedWindow, Pass, Table, pack_beat
+from profiler.archive.contents import ArchivedBeatShape, ArchivedWindow, Table, pack_beat
 from profiler.store.changes import Results
 from profiler.store.client.commits import Commit
 from profiler.store.codecs.journal import JournalFindings
@@ -28,6 +28,16 @@ class Filing(NamedTuple):
     now: float
 
 
+def model_set_of(patient: StoredPatient, models: dict[str, str]) -> int:
+    """Return the index of these models' versions in the patient's chart, adding them if new."""
+    chart = patient.chart
+    if models not in chart.model_sets:
+        chart.model_sets.append(models)
+        patient.note(Table.PATIENT, "id", chart.patient)
+        patient.note(Table.PATIENT, "models", chart.model_sets)
+    return chart.model_sets.index(models)
+
+
 def file_history(filing: Filing, results: Results) -> JournalFindings | None:
     """Count an analysis's beats, note a short record's rhythm, and return the findings if any."""
     classes = filing.patient.chart.profile.classes
@@ -35,21 +45,16 @@ def file_history(filing: Filing, results: Results) -> JournalFindings | None:
         classes[beat.beat_class] += 1
     if results.reading:
         _file_reading(filing, results.reading, results)
-    return findings_of(results, filing.model_set, filing.now)
-
-
-def findings_of(results: Results, model_set: int, now: float) -> JournalFindings | None:
-    """Return an analysis's beats and windows as the journal holds them, or None without any."""
     if not (results.beats or results.windows):
         return None
     stream = results.stream
     windows = [
-        _archived(window, details, results, int(now))
+        _archived(window, details, results, int(filing.now))
         for window, details in zip(results.windows, results.details, strict=True)
     ]
     beats = b"".join(starmap(pack_beat, results.beat_rows))
-    analysis_pass = Pass.LATE if results.is_late else Pass.ON_ARRIVAL
-    return JournalFindings(stream.number, beats, windows, model_set, analysis_pass, stream.rewinds)
+    origin = filing.model_set, results.analysis_pass, stream.rewinds
+    return JournalFindings(stream.number, beats, windows, *origin)
 
 
 def _archived(window: Window, details: WindowDetails, results: Results, now: int) -> ArchivedWindow:

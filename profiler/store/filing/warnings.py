@@ -72,10 +72,11 @@ def _is_live(filing: Filing, kind: WarningKind, liveness: Liveness) -> bool:
     return liveness is Liveness.UNSURE and kind in CRITICAL
 
 
-def _raise(filing: Filing, episode: Episode, results: Results) -> StoredWarning:
-    alarms, stream, kind = filing.patient.chart.alarms, results.stream, episode.kind
+def new_warning(filing: Filing, episode: Episode, results: Results) -> StoredWarning:
+    """Return the warning to store for an episode that the results raise."""
+    stream, kind = results.stream, episode.kind
     is_live = _is_live(filing, kind, results.liveness)
-    warning = StoredWarning(
+    return StoredWarning(
         *(kind, filing.model_set, stream.number, int(filing.now), stream.start_at),
         *(episode.onset_s, episode.raised_s),
         recorded=not is_live or stream.is_record,
@@ -83,9 +84,14 @@ def _raise(filing: Filing, episode: Episode, results: Results) -> StoredWarning:
         change=results.changes[episode.raised_s] if kind == WarningKind.PROFILE_CHANGE else None,
         lead=results.shifted_leads[episode.raised_s] if kind == WarningKind.ST_SHIFT else None,
     )
+
+
+def _raise(filing: Filing, episode: Episode, results: Results) -> StoredWarning:
+    alarms, kind = filing.patient.chart.alarms, episode.kind
+    warning = new_warning(filing, episode, results)
     filing.patient.ledger.add(filing.commit, warning, filing.now)
     alarms.warnings_raised[kind.value] = alarms.warnings_raised.get(kind, 0) + 1
-    if is_live:
+    if _is_live(filing, kind, results.liveness):
         alarms.warned_at[kind.value] = round(filing.now, 3)
     return warning
 
