@@ -31,10 +31,23 @@ _LONGEST_OBJECT_S = 300
 _BRIDGED_GAP_S = 30  # a shorter gap is stored as missing samples, to make fewer objects
 _ATTEMPTS = 5
 _CACHED_WINDOWS = 240
-_ECG_NAME = re.compile(r".*/ecg/\d+/(\d+)-(\d+)-(\d+)-(\d+)(\.\w+)")
+_ECG_NAME = re.compile(
+    r".*/(?:ecg|excerpts)/\d+/(\d+)-(\d+)-(\d+)-(\d+)(?:-(\w+)-(\d+)-(\d+))?(\.\w+)"
+)
 _FINDINGS_NAME = re.compile(r".*/findings/(\d+)/(\d+)-(\d+)-\w+\.json\.gz")
 
 _Read = TypeVar("_Read")
+
+
+class Occasion(NamedTuple):
+    """What an excerpt shows, which is why it remains once the full ECG around it has expired."""
+
+    subject: str
+    """A word such as ``warning_asystole``, ``symptom`` or ``slowest``."""
+    at_ms: int
+    """Its time in the stream."""
+    size: int = 0
+    """How notable it is among those with the same subject."""
 
 
 class EcgObject(NamedTuple):
@@ -47,6 +60,8 @@ class EcgObject(NamedTuple):
     rewinds: int
     suffix: str
     name: str
+    occasion: Occasion | None = None
+    """Why it is kept, if it is an excerpt."""
 
     @classmethod
     def named(cls, name: str) -> Self | None:
@@ -54,7 +69,8 @@ class EcgObject(NamedTuple):
         if not (match := _ECG_NAME.fullmatch(name)):
             return None
         first, end, received, rewinds = map(int, match.groups()[:4])
-        return cls(first, end, received, rewinds, match[5], name)
+        occasion = Occasion(match[5], int(match[6]), int(match[7])) if match[5] else None
+        return cls(first, end, received, rewinds, match[8], name, occasion)
 
 
 def prefix_of(patient: str) -> str:
@@ -97,18 +113,43 @@ class PatientArchive:
             name = f"{samples.first}-{samples.end}-{received}-{samples.rewinds}{suffix}"
             self.objects.put(folder + name, content)
 
+    def add_excerpts(
+        self, stream: Stream, whole: EcgObject, wanted: Iterable[tuple[int, int, Occasion]]
+    ) -> None:
+        """Copy what one object has of each range of samples, to remain after it is deleted.
+
+        Raises ``MissingObjectError`` if it has been deleted already.
+        """
+        cuts = [(max(a, whole.first), min(b, whole.end), it) for a, b, it in wanted]
+        if not (cuts := [each for each in cuts if each[0] < each[1]]):
+            return
+        decode = partial(decode_samples, whole.suffix, first=0, end=whole.end - whole.first)
+        values = self._decoded(whole.name, decode)
+        folder = self._hour_folder(stream, "excerpts", whole.first // hour_samples(stream))
+        for first, end, occasion in cuts:
+            own = values[first - whole.first : end - whole.first]
+            if received := int((~np.isnan(own)).any(axis=1).sum()):
+                suffix, content = encode_samples(own, stream.fs)
+                name = "-".join(map(str, (first, end, received, whole.rewinds, *occasion)))
+                self.objects.put(folder + name + suffix, content)
+
     def ecg_objects(
         self, stream: Stream, first: int = 0, end: int | None = None
     ) -> list[EcgObject]:
         """List the objects that have any of a stream's samples from ``first`` up to ``end``."""
-        if end is None:
-            names = list(self.objects.list(f"{self.folder_of(stream)}ecg/"))
-        else:
-            hours = range(first // hour_samples(stream), (end - 1) // hour_samples(stream) + 1)
-            folders = (self._hour_folder(stream, "ecg", hour) for hour in hours)
-            names = [name for folder in folders for name in self.objects.list(folder)]
-        found = sorted(filter(None, map(EcgObject.named, names)))
-        return [it for it in found if it.end > first and (end is None or it.first < end)]
+        found, at = self.full_ecg_objects(stream, first, end), first
+        for each in found:
+            is_whole = each.received == each.end - each.first and each.rewinds == stream.rewinds
+            at = max(at, each.end) if is_whole and each.first <= at else at
+        if end is None or at < end:
+            found += self._listed_ecg(stream, "excerpts", first, end)
+        return found
+
+    def full_ecg_objects(
+        self, stream: Stream, first: int = 0, end: int | None = None
+    ) -> list[EcgObject]:
+        """List those of ``ecg_objects`` that are not excerpts, in order."""
+        return self._listed_ecg(stream, "ecg", first, end)
 
     def samples(self, stream: Stream, first: int, end: int) -> list[Samples]:
         """Return what is archived of a stream's samples from ``first`` up to ``end``."""
@@ -157,7 +198,7 @@ class PatientArchive:
 
         _retried(merge)
         length = hour_samples(stream)
-        found = self.ecg_objects(stream, hour * length, (hour + 1) * length)
+        found = self.full_ecg_objects(stream, hour * length, (hour + 1) * length)
         fullest = {(it.first, it.rewinds): it for it in sorted(found, key=lambda it: it.received)}
         if repeats := set(found) - set(fullest.values()):
             self.objects.delete(each.name for each in repeats)
@@ -187,6 +228,18 @@ class PatientArchive:
         names = [name for name in listed if name.endswith(codecs.SUFFIX)]
         decode = partial(codecs.decode_notes, table)
         return names, latest(each for name in names for each in self._decoded(name, decode))
+
+    def _listed_ecg(
+        self, stream: Stream, sort: str, first: int, end: int | None
+    ) -> list[EcgObject]:
+        if end is None:
+            names = list(self.objects.list(f"{self.folder_of(stream)}{sort}/"))
+        else:
+            hours = range(first // hour_samples(stream), (end - 1) // hour_samples(stream) + 1)
+            folders = (self._hour_folder(stream, sort, hour) for hour in hours)
+            names = [name for folder in folders for name in self.objects.list(folder)]
+        found = sorted(filter(None, map(EcgObject.named, names)))
+        return [it for it in found if it.end > first and (end is None or it.first < end)]
 
     def _findings_names(self, stream: Stream, hour: int) -> dict[str, tuple[int, int]]:
         """Return the name of each object of an hour's findings, with its first and last second."""

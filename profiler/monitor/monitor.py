@@ -37,8 +37,9 @@ class Monitor(Receiver):
         archive: Where to keep the ECG: a folder or ``s3://bucket/prefix``, as ``--archive`` takes.
             The store remembers it. The default is ``ECG_PROFILER_ARCHIVE``. If that is unset, or
             this is ``""``, the store keeps the archive that it has.
-        retention: How much history to keep for each patient. The default is read from the
-            environment.
+        retention: How much to keep of each patient. With a folder or a bucket, only its
+            ``ecg_days`` applies, and without that everything is kept. Its other limits are for a
+            Redis URL that has no archive. The default is read from the environment.
 
     Raises:
         InputError: ``store`` looks like an address but is not a URL, or a retention setting in the

@@ -3,6 +3,7 @@
 from profiler.monitor.refills.reanalysis import reanalyse_refills
 from profiler.store.client.connection import Store
 from profiler.timeline.archiving import archive_journal
+from profiler.timeline.expiry import expire_after
 from profiler.timeline.retention import Retention
 
 DUE_BYTES = 128 * 2**10
@@ -13,6 +14,7 @@ RECORD_DUE_BYTES = 2 * 2**20
 
 def keep_up(store: Store, patient: str, retention: Retention) -> None:
     """Archive a patient's journal. Raise ``StoreError`` if the store or the archive fails."""
-    archive_journal(store, patient)
+    archived = archive_journal(store, patient)
     if reanalyse_refills(store, patient):
         archive_journal(store, patient)
+    expire_after(store, patient, retention, archived)

@@ -27,6 +27,8 @@ class Archived(NamedTuple):
     """The streams that had samples or findings, by number."""
     late: set[int]
     """The numbers of those in which a gap was filled."""
+    samples: dict[int, tuple[int, int]]
+    """The first and the end of the samples of each stream that had some, by number."""
 
 
 def archive_journal(store: Store, patient: str) -> Archived:
@@ -35,7 +37,7 @@ def archive_journal(store: Store, patient: str) -> Archived:
     An entry is removed only after the archive has all of it. So this may be killed at any point,
     or run twice at once. It raises ``ArchiveError`` or another ``StoreError`` if it cannot go on.
     """
-    archived = Archived({}, set())
+    archived = Archived({}, set(), {})
     left, size = journal.waiting(store, patient)
     batch = max(1, left * _BATCH_BYTES // max(size, 1))
     while left > 0:
@@ -46,7 +48,7 @@ def archive_journal(store: Store, patient: str) -> Archived:
         with naming_damage(patient):
             _write(record, archived)
         if not journal.replace_oldest(store, patient, entries):
-            _erase_if_gone(store, record)
+            erase_if_gone(store, record)
             break
         left -= len(entries)
     return archived
@@ -67,6 +69,9 @@ def _write(record: PatientRecord, archived: Archived) -> None:
         own, found = samples[number], findings.get(number, [])
         archive.add_samples(stream, (each.unpack(len(stream.leads)) for each in own))
         archive.add_findings(stream, found)
+        if edges := [at for each in own for at in (each.first, each.end)]:
+            edges += archived.samples.get(number, ())
+            archived.samples[number] = min(edges), max(edges)
         if any(each.analysis_pass == Pass.LATE for each in found):
             archived.late.add(number)
         times_s = [
@@ -78,7 +83,7 @@ def _write(record: PatientRecord, archived: Archived) -> None:
                 archive.tidy(stream, hour)
 
 
-def _erase_if_gone(store: Store, record: PatientRecord) -> None:
+def erase_if_gone(store: Store, record: PatientRecord) -> None:
     """Delete what was just written if the patient was deleted or replaced meanwhile."""
     chart = find_chart(store, record.chart.patient)
     if chart is None or (chart.created_at != record.chart.created_at and not chart.fault):
