@@ -17,6 +17,7 @@ import yaml
 from obstore.exceptions import BaseError
 from obstore.store import S3Store
 
+from profiler.server.processes.archiving import NICENESS as ARCHIVER_NICENESS
 from profiler.store.client.connection import Store
 from profiler.store.scopes import Scope
 from profiler.store.tokens import Tokens
@@ -313,8 +314,10 @@ def bearer(token):
     return {"Authorization": f"Bearer {token}"} if token else {}
 
 
-def python_children(pid):
-    """The workers of a server, or the child processes of a worker."""
-    command = ["ps", "-A", "-ww", "-o", "pid=,ppid=,args="]
+def python_children(pid, *, archivers=False):
+    """The workers of a server, or a worker's child processes: its archiver, or else the others."""
+    command = ["ps", "-A", "-ww", "-o", "pid=,ppid=,nice=,args="]
     rows = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
-    return [int(r.split()[0]) for r in rows if int(r.split()[1]) == pid and "spawn_main" in r]
+    found = [tuple(map(int, row.split()[:3])) for row in rows if "spawn_main" in row]
+    of_archiver = os.nice(0) + ARCHIVER_NICENESS
+    return [it for it, parent, nice in found if (parent, nice == of_archiver) == (pid, archivers)]

@@ -21,6 +21,7 @@ from profiler.server.api.upload_places import UploadPlaces
 from profiler.server.api.uploads import remove_abandoned_uploads
 from profiler.server.metrics import render, render_warnings
 from profiler.server.metrics.traffic import Traffic
+from profiler.server.processes.archiving import Archiving
 from profiler.server.processes.children import Children, SharedRead
 from profiler.server.processes.stopping import watch_for_stop
 from profiler.server.settings import Settings
@@ -57,6 +58,7 @@ class Services:
         self.worker = Worker(store, settings.cached_patients)
         self.live = IngestQueue(self.worker, "live")
         self.bulk = IngestQueue(self.worker, "bulk")
+        self.archiving = Archiving(self.worker)
         self.readers = Children(store.location, 2)
         self.full_scrape = SharedRead(
             Children(store.location, 1, _NICENESS), render, patience_s=300
@@ -88,6 +90,7 @@ class Services:
             await self._renew_lease()
             stopping = asyncio.Event()
             warming = asyncio.create_task(self._warm_up(stop_warming := threading.Event()))
+            archiving = asyncio.create_task(self._archive_after(warming))
             # Each chore has its own task, since on a cluster they wait for different nodes.
             chores: list[_Chore] = [self._renew_lease, self._save_counts]
             if folder := self.store.folder:
@@ -99,8 +102,15 @@ class Services:
             finally:
                 stop_warming.set()
                 warming.cancel()
+                archiving.cancel()
                 stopping.set()
+                await asyncio.wait([archiving])
                 await ticking
+
+    async def _archive_after(self, warming: asyncio.Task[None]) -> None:
+        """Run the archiver once the kernels are compiled, so that it need not compile them too."""
+        await asyncio.wait([warming])
+        await self.archiving.run()
 
     async def _warm_up(self, stopping: threading.Event) -> None:
         """Compile or load the kernels before the first chunk, and then mark the worker as ready."""

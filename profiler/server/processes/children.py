@@ -29,11 +29,18 @@ class ChildLostError(ProfilerError):
 class Children:
     """A pool of up to ``count`` child processes, which run jobs on the store at ``location``.
 
-    Each is started when it is first needed, and replaced if it dies.
+    Each is started when it is first needed, and replaced if it dies. The log then says what it
+    was ``doing``.
     """
 
-    def __init__(self, location: str, count: int, niceness: int = 0) -> None:
-        self._start = partial(_Child, location, niceness)
+    def __init__(
+        self,
+        location: str,
+        count: int,
+        niceness: int = 0,
+        doing: str = "during an upload or a read",
+    ) -> None:
+        self._start, self._doing = partial(_Child, location, niceness), doing
         self._turns = asyncio.Semaphore(count)
         self._idle: list[_Child] = []
         self._threads = ThreadPoolExecutor(count, "children")
@@ -55,7 +62,7 @@ class Children:
                 child.kill()
                 if isinstance(error, ChildLostError):
                     pid, cause = child.process.pid, cause_of_exit(child.process)
-                    _log.error("Process %s %s during an upload or a read.", pid, cause)
+                    _log.error("Process %s %s %s.", pid, cause, self._doing)
                 raise
             self._idle.append(child)
         if isinstance(result, Exception):
@@ -127,9 +134,12 @@ class _Child:
     def __init__(self, location: str, niceness: int) -> None:
         context = multiprocessing.get_context("spawn")  # a fork would copy the threads' locks
         self._pipe, theirs = context.Pipe()
-        self.process = context.Process(target=_work, args=(theirs, location, niceness), daemon=True)
+        self.process = context.Process(target=_work, args=(theirs, location), daemon=True)
         with theirs:
             self.process.start()
+        if hasattr(os, "setpriority") and (pid := self.process.pid):
+            with suppress(OSError):  # it has died already
+                os.setpriority(os.PRIO_PROCESS, pid, os.nice(0) + niceness)
 
     def ask(self, *call: Any) -> Any:
         try:
@@ -143,12 +153,10 @@ class _Child:
         self.process.join()
 
 
-def _work(pipe: Connection, location: str, niceness: int) -> None:
+def _work(pipe: Connection, location: str) -> None:
     """Run a child process's loop: receive a job, run it, and send back its result or error."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches us too, but the server decides
     when_orphaned(lambda: os._exit(1))
-    if hasattr(os, "nice"):
-        os.nice(niceness)
     with Store(location) as store, suppress(EOFError, BrokenPipeError):
         while True:
             job, args, kwargs = pipe.recv()

@@ -1,11 +1,15 @@
 """The entries of a patient's journal, in which all that is new waits until the archive has it."""
 
+import struct
 from typing import Self
 
 import msgspec
 import numpy as np
 
 from profiler.archive.contents import BEAT, ArchivedWindow, Findings, Note, Samples
+
+_TIME = struct.Struct(">2xd")  # MessagePack's marks of an array and of a float, and the float
+TIME_BYTES = _TIME.size
 
 
 class JournalSamples(msgspec.Struct, array_like=True):
@@ -53,3 +57,8 @@ class Entry(msgspec.Struct, array_like=True):
 
     def encode(self) -> bytes:
         return msgspec.msgpack.encode(self)
+
+
+def time_of(start: bytes) -> float:
+    """Return the ``at`` of an entry from its first ``TIME_BYTES``, or 0 if they hold no time."""
+    return _TIME.unpack(start)[0] if len(start) == TIME_BYTES and start[1] == 0xCB else 0.0

@@ -157,6 +157,7 @@ async def move(request: Request, services: Serving, patient: PatientId) -> Respo
 def discharge(request: Request, services: Serving, patient: PatientId) -> Response:
     """End the monitoring, and keep the history. Critical warnings stay open until answered."""
     end_monitoring(services.profiles, services.worker, patient, actor(request))
+    services.archiving.hurry(patient)
     return json_reply(services.profiles.summary(patient))
 
 

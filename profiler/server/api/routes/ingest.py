@@ -67,6 +67,8 @@ async def chunks(
     chunk = decode_chunk(body, request.headers.get("content-type", ""))
     delivery = Delivery(check_patient_id(patient), chunk, scheme, token_of(request).ward)
     update = await services.queue_for(chunk).ingest(delivery)
+    if chunk.final or chunk.end < update.next_offset:  # it ends its stream, or fills a gap
+        services.archiving.hurry(patient)
     if notices := await parameter_notices(request):
         update = replace(update, notices=update.notices + notices)
     return Response(orjson.dumps(update.as_json()), media_type=JSON)
