@@ -177,7 +177,7 @@ class Profiles:
                     record = PatientRecord.read(self.store, patient)
             try:
                 return display.latest(record, last_s)
-            except ArchiveError:
+            except (ArchiveError, UnusablePatientError):
                 return display.latest(PatientRecord(record.stored, InMemory()), last_s)
 
     def signal_during(self, patient: str, span: Span) -> history.Signal:
