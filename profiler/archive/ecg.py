@@ -16,6 +16,7 @@ from profiler.archive.scales import Scale, to_counts
 
 _FLAC, _NPZ = ".flac", ".npz"
 _MOST_FLAC_HZ = 65_535  # above it, FLAC's frames can state only some rates
+_MOST_NPY_BYTES = 2**28  # more than the longest object of the most leads at the highest rate
 
 
 class _Header(msgspec.Struct):
@@ -95,8 +96,8 @@ def _write_npz(leads: NDArray[np.float32]) -> bytes:
 
 def _read_npz(content: bytes, wanted: slice) -> NDArray[np.float32]:
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as npz:
-            planes = np.load(io.BytesIO(npz.read("bytes.npy")))  # read whole, to check its CRC
+        with zipfile.ZipFile(io.BytesIO(content)) as npz, npz.open("bytes.npy") as member:
+            planes = np.load(io.BytesIO(member.read(_MOST_NPY_BYTES)))  # whole, to check its CRC
     except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, OSError, RuntimeError) as error:
         raise ValueError("it is not a sound .npz file") from error
     return np.ascontiguousarray(planes[:, :, wanted].T).view("<f4")[:, :, 0]

@@ -27,7 +27,7 @@ from profiler.errors import ArchiveError, UnusablePatientError
 from profiler.ward.streams import Stream
 
 HOUR_S = 3600
-_LONGEST_OBJECT_S = 300
+LONGEST_OBJECT_S = 300
 _BRIDGED_GAP_S = 30  # a shorter gap is stored as missing samples, to make fewer objects
 _ATTEMPTS = 5
 _CACHED_WINDOWS = 240
@@ -81,6 +81,16 @@ def prefix_of(patient: str) -> str:
     return f"patients/{re.sub(r'[^A-Za-z0-9]', '_', patient)[:32]}-{_digest(patient.encode())}/"
 
 
+def folder_of_patient(patient: str, created_at: float | None) -> str:
+    """Return the folder of the one patient with this id who was created at ``created_at``."""
+    return f"{prefix_of(patient)}{round(1000 * (created_at or 0))}/"
+
+
+def last_second_of(name: str) -> int:
+    """Return the second of its stream at which an object of findings ends, or 0 for any other."""
+    return int(match[3]) if (match := _FINDINGS_NAME.fullmatch(name)) else 0
+
+
 def hour_samples(stream: Stream) -> int:
     """Return how many samples are in one of the hours into which a stream is divided."""
     return round(HOUR_S * stream.fs)
@@ -94,7 +104,7 @@ class PatientArchive:
 
     def __init__(self, objects: Objects, patient: str, created_at: float | None) -> None:
         self.objects, self._patient = objects, patient
-        self.prefix = f"{prefix_of(patient)}{round(1000 * (created_at or 0))}/"
+        self.prefix = folder_of_patient(patient, created_at)
         self._cached_findings: dict[str, list[Findings]] = {}
 
     def folder_of(self, stream: Stream) -> str:
@@ -300,7 +310,7 @@ def _as_objects(parts: Iterable[Samples], stream: Stream) -> Iterator[tuple[Samp
             came[each.first - first : each.end - first] = True
         at = 0
         while at < len(values):
-            length = min(round(_LONGEST_OBJECT_S * stream.fs), hour - (first + at) % hour)
+            length = min(round(LONGEST_OBJECT_S * stream.fs), hour - (first + at) % hour)
             own = values[at : at + length]
             yield Samples(first + at, own, run[0].rewinds), int(came[at : at + length].sum())
             at += length + int(np.argmax(came[at + length :]) if at + length < len(values) else 0)

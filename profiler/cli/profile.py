@@ -14,7 +14,7 @@ from profiler.cli.file_names import check_extension
 from profiler.cli.options import ArchiveOption, JsonOption, PatientArgument, StoreOption, YesOption
 from profiler.cli.output import out, print_json, printable, say, table
 from profiler.cli.views import print_patient, print_ward
-from profiler.errors import LimitError, ProfilerError, UnusablePatientError
+from profiler.errors import ProfilerError, StoreError, UnusablePatientError
 
 if TYPE_CHECKING:
     from profiler.timeline.profiles import Profiles
@@ -92,15 +92,27 @@ def reset(patient: PatientArgument, yes: YesOption = False, store: StoreOption =
 
 @app.command()
 def delete(patient: PatientArgument, yes: YesOption = False, store: StoreOption = None) -> None:
-    """Erase a patient: profile, history and thresholds."""
+    """Erase a patient: profile, history, thresholds and archived ECG."""
+    from profiler.store.wards import find_chart
+
     with open_profiles(store) as profiles:
-        still_open = 0
-        with suppress(UnusablePatientError):
-            still_open = sum(each.count for each in profiles.chart(patient).alarms.open_kinds)
-        unanswered = f", with {still_open} open warning(s)" if still_open else ""
-        _confirm(f"Erase patient {patient!r} and all their history{unanswered}?", yes=yes)
-        profiles.delete(patient, actor())
-    say(f"Patient {patient!r} is erased.")
+        # Running the command again finishes an erasure that had to wait for the archive.
+        was_pending = patient in _finish_erasures(profiles)
+        is_finished = True
+        if not was_pending or find_chart(profiles.store, patient):
+            still_open = 0
+            with suppress(UnusablePatientError):
+                still_open = sum(each.count for each in profiles.chart(patient).alarms.open_kinds)
+            unanswered = f", with {still_open} open warning(s)" if still_open else ""
+            _confirm(f"Erase patient {patient!r} and all their history{unanswered}?", yes=yes)
+            is_finished = profiles.delete(patient, actor())
+    if is_finished:
+        say(f"Patient {patient!r} is erased.")
+    else:
+        say(
+            f"Patient {patient!r} is deleted, but the archive cannot be used, so erasing their ECG "
+            "is pending. Once it is back, a running server does that, or this command again."
+        )
 
 
 @app.command()
@@ -112,15 +124,13 @@ def export(
     ] = Path("-"),
     store: StoreOption = None,
 ) -> None:
-    """Write a patient's profile and history as one JSON document."""
+    """Write a patient's profile, history and ECG as one JSON document."""
     from profiler.formats.writing.atomic import STANDARD_OUTPUT, atomic_write
-    from profiler.timeline.transfer import export_profile
+    from profiler.timeline.transfer import write_export
 
     check_extension(output, "JSON")
-    with open_profiles(store) as profiles:
-        document = export_profile(profiles, patient)
-    with atomic_write(output) as file:
-        file.write(document)
+    with open_profiles(store) as profiles, atomic_write(output) as file:
+        write_export(profiles, patient, file)
     if output != STANDARD_OUTPUT:
         say(f"Patient {patient!r} is exported to {output}.")
 
@@ -137,19 +147,19 @@ def import_(
     store: StoreOption = None,
     archive: ArchiveOption = None,
 ) -> None:
-    """Import a patient's profile and history from a file that `profile export` wrote."""
+    """Import a patient's profile, history and ECG from a file that `profile export` wrote."""
     from profiler.store.archives import use_archive
-    from profiler.timeline.transfer import MAX_DOCUMENT_BYTES, import_profile
+    from profiler.timeline.transfer import import_profile
 
-    with nullcontext(sys.stdin.buffer) if str(file) == "-" else file.open("rb") as source:
-        document = source.read(MAX_DOCUMENT_BYTES + 1)
-    if len(document) > MAX_DOCUMENT_BYTES:
-        raise LimitError(f"{file}: larger than the {MAX_DOCUMENT_BYTES >> 20} MB of any profile.")
-    with open_profiles(store) as profiles:
+    with (
+        nullcontext(sys.stdin.buffer) if str(file) == "-" else file.open("rb") as document,
+        open_profiles(store) as profiles,
+    ):
         use_archive(profiles.store, archive)
         chart = import_profile(
             profiles, document, str(file), actor(), patient=patient, replace=replace
         )
+        _finish_erasures(profiles)
     say(f"Patient {chart.patient!r} is imported, with {sum(chart.profile.classes):,} beats.")
 
 
@@ -168,6 +178,15 @@ def audit(store: StoreOption = None, as_json: JsonOption = False) -> None:
         by, what = printable(entry["actor"]), printable(_details(entry))
         listing.add_row(time, entry["action"], entry["patient"], by, what)
     out.print(listing)
+
+
+def _finish_erasures(profiles: "Profiles") -> set[str]:
+    """Do the erasures that are due, as far as the archive allows, and return the patients' ids."""
+    from profiler.timeline.erasure import finish_erasures
+
+    with suppress(StoreError):
+        return finish_erasures(profiles.store)
+    return set()
 
 
 def _details(entry: Mapping[str, Any]) -> str:

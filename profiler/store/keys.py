@@ -26,6 +26,7 @@ class Part(StrEnum):
     PROGRESS = "progress"
     WATCH = "watch"
     WAITING = "waiting"
+    TOMBSTONES = "tombstones"
     OUTBOX = "outbox"
     AUDIT = "audit"
     HEAD = "head"
@@ -44,7 +45,15 @@ class Part(StrEnum):
     SIDE_RECEIPTS = "side-receipts"
 
 
-SHARD_PARTS = (Part.WARD, Part.PROGRESS, Part.WATCH, Part.WAITING, Part.OUTBOX, Part.AUDIT)
+SHARD_PARTS = (
+    Part.WARD,
+    Part.PROGRESS,
+    Part.WATCH,
+    Part.WAITING,
+    Part.TOMBSTONES,
+    Part.OUTBOX,
+    Part.AUDIT,
+)
 PATIENT_PARTS = tuple(part for part in Part if part not in SHARD_PARTS)
 
 

@@ -10,7 +10,6 @@ from typing import TypeVar
 from profiler.analysis.terms import Curve
 from profiler.analysis.warnings.catalogue import ARRESTS
 from profiler.archive.objects import InMemory
-from profiler.archive.patient import prefix_of
 from profiler.errors import ArchiveError, StoreError, UnusablePatientError
 from profiler.replies import activity, history, status
 from profiler.replies import streams as stream_replies
@@ -27,7 +26,7 @@ from profiler.store.migrations.former_parts import FormerPart
 from profiler.store.patient import ARRAY_PARTS, OTHER_LEADS_PARTS, StoredPatient, naming_damage
 from profiler.store.reading import ALWAYS, Span, chart_summary
 from profiler.store.wards import all_charts
-from profiler.timeline import display, streams
+from profiler.timeline import display, erasure, streams
 from profiler.timeline import history as lists
 from profiler.timeline.history import AnySpan
 from profiler.timeline.monitored import monitoring
@@ -245,22 +244,26 @@ class Profiles:
 
         change(self.store, patient, "reset", actor, edit, parts=[Part.STREAMS])
 
-    def delete(self, patient: str, actor: str) -> None:
-        """Erase all that is stored of a patient, even if it is damaged. The audit log stays."""
+    def delete(self, patient: str, actor: str) -> bool:
+        """Erase all that is stored of a patient, even if it is damaged. The audit log stays.
 
-        def edit(_: StoredPatient, commit: Commit) -> Details:
+        Return False if the archive is down, so that ``finish_erasures`` has yet to do its part.
+        """
+        archived = erasure.archived_open_warnings(self.store, patient)
+
+        def edit(stored: StoredPatient, commit: Commit) -> Details:
             commit.add("HDEL", Part.WARD, patient)
             commit.add("HDEL", Part.PROGRESS, patient)
             commit.add("ZREM", Part.WATCH, patient)
             commit.add("ZREM", Part.WAITING, patient)
             for part in (*PATIENT_PARTS, *FormerPart):
                 commit.add("DEL", part)
-            return announce_erasure(self.store, commit, ())
+            erasure.add_tombstones(commit, stored.chart.created_at)
+            return announce_erasure(self.store, commit, archived)
 
         change(self.store, patient, "delete", actor, edit, erases=True)
-        objects = archive_of(self.store)
-        objects.delete(objects.list(prefix_of(patient)))
         self.store.compact()
+        return erasure.finish_erasure(self.store, patient)
 
     def _read(self, patient: str, read: Callable[[PatientRecord], _Read]) -> _Read:
         """Return what ``read`` makes of a patient's record."""

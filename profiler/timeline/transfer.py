@@ -1,55 +1,73 @@
-"""Exports and imports a patient as one JSON document, to move them between stores."""
+"""Exports and imports a patient's whole record as one JSON document, to move it between stores."""
 
-import json
+import io
+import tempfile
 import time
 from base64 import b64decode, b64encode
-from typing import Any
+from collections.abc import Iterator
+from typing import IO, Any
 
-import mmh3
 import orjson
 
-from profiler.errors import InputError, StoreError, UnusablePatientError
+from profiler.archive.contents import Table
+from profiler.archive.patient import folder_of_patient
+from profiler.errors import InputError, UnknownPatientError, UnusablePatientError
+from profiler.store.archives import archive_of
 from profiler.store.client.commits import Commit
+from profiler.store.client.connection import Store
 from profiler.store.codecs.chart import encode_chart
 from profiler.store.codecs.entries import encode_warning
 from profiler.store.edits.editing import Details, change
 from profiler.store.edits.erasing import announce_erasure
 from profiler.store.keys import Part, check_patient_id
-from profiler.store.migrations import FORMAT, check_format
-from profiler.store.patient import OTHER_LEADS_PARTS, StoredPatient, naming_damage
+from profiler.store.migrations import FIRST_FORMAT_WITH_ARCHIVE
+from profiler.store.migrations.former_parts import FormerPart
+from profiler.store.patient import OTHER_LEADS_PARTS, STRING_PARTS, StoredPatient, naming_damage
+from profiler.store.wards import find_chart
+from profiler.timeline import erasure
+from profiler.timeline.documents import Spool, read_document, write_document
 from profiler.timeline.profiles import Profiles
+from profiler.timeline.record import RECORD_PARTS, PatientRecord
+from profiler.timeline.snapshot import Snapshot
 from profiler.ward.chart import Chart
 
-MAX_DOCUMENT_BYTES = 256 * 2**20
-_KIND = "ecg-profiler profile"
-_ARRAYS = (Part.COUNTERS, Part.PROFILE, Part.CURVE, *OTHER_LEADS_PARTS)
-_LISTS = (Part.STREAMS,)
+_PARTS = (Part.COUNTERS, Part.PROFILE, Part.CURVE, *OTHER_LEADS_PARTS, *RECORD_PARTS)
 
 
 def export_profile(profiles: Profiles, patient: str) -> bytes:
-    """Return a patient's chart, profile, warnings and history as a JSON document with a checksum.
+    """Return what ``write_export`` writes, for a record that is small enough to hold in memory."""
+    write_export(profiles, patient, file := io.BytesIO())
+    return file.getvalue()
 
-    It leaves out what only the running analyses and the live trace need: the working state, the
-    samples since the last checkpoint, the receipts and the latest ECG.
+
+def write_export(profiles: Profiles, patient: str, file: IO[bytes]) -> None:
+    """Write a patient's chart, profile, journal and archive as a JSON document with a checksum.
+
+    It leaves out what only the running analyses need: the working state and the receipts.
     """
-    parts = (*_ARRAYS, *_LISTS, Part.EVIDENCE)
-    stored = StoredPatient.read(profiles.store, patient, parts).existing()
+    store = profiles.store
+    snapshot = Snapshot(
+        lambda: StoredPatient.read(store, patient, _PARTS).existing(), archive_of(store)
+    )
+    stored = snapshot.stored
     content = {
         "chart": orjson.loads(encode_chart(stored.chart)) | {"created_at": None},
-        "active": [
-            _text(encode_warning(each)) for _, each in sorted(stored.ledger.warnings.items())
-        ],
-        "evidence": {name: _text(it) for name, it in sorted(stored.parts[Part.EVIDENCE].items())},
-        **{part.value: _text(stored.parts[part] or b"") for part in _ARRAYS},
-        **{part.value: list(map(_text, stored.parts[part])) for part in _LISTS},
+        "active": _text([encode_warning(it) for _, it in sorted(stored.ledger.warnings.items())]),
+        **{part.value: _text(stored.parts[part]) for part in _PARTS},
     }
-    document = {"kind": _KIND, "format": FORMAT, "checksum": _checksum(content), "content": content}
-    return orjson.dumps(document, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE)
+
+    def objects() -> Iterator[tuple[str, bytes]]:
+        yield from ((name.removeprefix(snapshot.prefix), it) for name, it in snapshot.objects())
+        chart = find_chart(store, patient)
+        if chart is None or chart.created_at != stored.chart.created_at:
+            raise UnknownPatientError(f"Patient {patient!r} was erased during the export.")
+
+    write_document(file, content, objects())
 
 
 def import_profile(
     profiles: Profiles,
-    document: bytes,
+    document: bytes | IO[bytes],
     source: str,
     actor: str,
     *,
@@ -60,80 +78,85 @@ def import_profile(
 
     They keep their own id unless ``patient`` gives another. ``source`` names the document in
     errors. An ``InputError`` refuses a damaged document, or an id that is in use without
-    ``replace``.
+    ``replace``. After any failure, nothing of the document is left in the store or its archive.
     """
-    imported = _usable_patient(_verified_content(document, source), source)
-    chart = imported.chart
-    chart.patient = check_patient_id(chart.patient if patient is None else patient)
-
-    def edit(stored: StoredPatient, commit: Commit) -> Details:
-        if stored.revision and not replace:
-            raise InputError(
-                f"Patient {chart.patient!r} is in the store already. "
-                "Pass --replace, or another id as --patient."
-            )
-        details = announce_erasure(profiles.store, commit)
-        stored.chart = chart
-        chart.created_at = imported.ledger.created_at = time.time()
-        for warning in (*imported.warnings_without_strips(), *imported.ledger.warnings.values()):
-            if warning.is_open:
-                imported.ledger.announce(commit, warning, "raised", chart.created_at)
-        imported.save_whole(commit, stored.head_fields)
-        return details
-
-    change(profiles.store, chart.patient, "import", actor, edit, create=True, erases=True)
+    store, file = profiles.store, io.BytesIO(document) if isinstance(document, bytes) else document
+    with tempfile.TemporaryFile() as spooled:
+        record = _usable_record(read_document(file, source, spool := Spool(spooled)), spool, source)
+        chart = record.chart
+        chart.patient = check_patient_id(chart.patient if patient is None else patient)
+        if not replace and find_chart(store, chart.patient):
+            raise _in_use(chart.patient)
+        chart.created_at = record.stored.ledger.created_at = time.time()
+        with erasure.Claim(store, chart.patient, chart.created_at) as claim:
+            objects, folder = archive_of(store), folder_of_patient(chart.patient, chart.created_at)
+            for name in spool.places:
+                claim.renew()
+                objects.put(folder + name, spool.get(name))
+            _commit(store, record, claim, actor, replace=replace)
     if replace:
-        profiles.store.compact()  # as after a deletion, so that the old patient leaves the disk
+        store.compact()  # as after a deletion, so that the old patient leaves the disk
+        erasure.finish_erasure(store, chart.patient)
     return chart
 
 
-def _usable_patient(content: Any, source: str) -> StoredPatient:
-    """Decode and vet an export's content, or raise an ``InputError`` that says what is wrong."""
-    from profiler.timeline.vetting import vet
+def _commit(
+    store: Store, record: PatientRecord, claim: erasure.Claim, actor: str, *, replace: bool
+) -> None:
+    """Store an imported patient whose objects are written, and raise their open warnings anew."""
+    imported, patient = record.stored, record.chart.patient
+    replaced_warnings = erasure.archived_open_warnings(store, patient) if replace else []
+    imported.note(Table.PATIENT, "id", patient)
+
+    def edit(stored: StoredPatient, commit: Commit) -> Details:
+        if stored.revision:
+            if not replace:
+                raise _in_use(patient)
+            erasure.add_tombstones(commit, stored.chart.created_at)
+        claim.end_with(commit)
+        details = announce_erasure(store, commit, replaced_warnings)
+        stored.chart, imported.saved_chart = imported.chart, None
+        for warning in record.warnings.values():
+            if warning.is_open:
+                imported.ledger.announce(commit, warning, "raised", time.time())
+        imported.save_whole(commit, stored.head_fields)
+        return details
+
+    change(store, patient, "import", actor, edit, create=True, erases=True)
+
+
+def _usable_record(content: Any, spool: Spool, source: str) -> PatientRecord:
+    """Decode and vet an export, or raise an ``InputError`` that says what is wrong."""
+    from profiler.timeline.vetting import vetted_record
 
     try:
         with naming_damage(""):
-            parts: dict[Part, Any] = {part: b64decode(content.get(part, "")) for part in _ARRAYS}
-            lists = {part: content.get(part, []) for part in _LISTS} | {
-                Part.HEAD: content["active"]
-            }
-            parts |= {part: list(map(b64decode, entries)) for part, entries in lists.items()}
-            parts[Part.EVIDENCE] = {k: b64decode(v) for k, v in content.get("evidence", {}).items()}
-            imported = StoredPatient.of(b"", _with_whole_numbers(content["chart"]), parts)
-            vet(imported)
+            is_former = content["chart"]["format"] < FIRST_FORMAT_WITH_ARCHIVE
+            names = (*_PARTS, *FormerPart) if is_former else _PARTS
+            parts = {part: _stored(part, content.get(part)) for part in names}
+            parts[Part.HEAD] = _stored(Part.HEAD, content["active"])
+            return vetted_record(StoredPatient.of(b"", content["chart"], parts), spool)
     except UnusablePatientError as error:
         raise InputError(f"{source}: cannot be imported: {error.cause}.") from None
-    return imported
 
 
-def _with_whole_numbers(value: Any) -> Any:
-    """Turn each whole float into an int, since tools that reformat JSON may write 360 as 360.0."""
-    text = json.dumps(value, allow_nan=False)
-    return json.loads(text, parse_float=lambda n: int(f) if (f := float(n)).is_integer() else f)
+def _in_use(patient: str) -> InputError:
+    return InputError(
+        f"Patient {patient!r} is in the store already. Pass --replace, or another id as --patient."
+    )
 
 
-def _verified_content(document: bytes, source: str) -> Any:
-    """Parse an export and return its content, after checking its kind, format and checksum."""
-    try:
-        parsed = json.loads(document)  # unlike orjson, it reads what a Windows shell redirects
-        if parsed["kind"] != _KIND:
-            raise ValueError
-        check_format(parsed["format"], source)
-        intact = _checksum(parsed["content"]) == parsed["checksum"]
-    except StoreError as error:
-        raise InputError(str(error)) from None
-    except (ValueError, TypeError, KeyError, RecursionError):
-        raise InputError(f"{source}: not a whole file from `profile export`.") from None
-    if not intact:
-        raise InputError(f"{source}: changed since it was exported: the checksum does not match.")
-    return parsed["content"]
+def _text(stored: bytes | list[bytes] | None) -> Any:
+    """Return a part in base64, or a list with each of its entries in base64."""
+    if isinstance(stored, list):
+        return list(map(_text, stored))
+    return b64encode(stored or b"").decode()
 
 
-def _checksum(content: Any) -> str:
-    # Tools that reformat JSON may write 360.0 as 360, so every number counts as a float.
-    as_floats = json.loads(json.dumps(content), parse_int=float)
-    return mmh3.hash_bytes(json.dumps(as_floats, sort_keys=True).encode()).hex()
-
-
-def _text(stored: bytes) -> str:
-    return b64encode(stored).decode()
+def _stored(part: str, text: Any) -> Any:
+    """Return a part from its base64. One that the document lacks is empty."""
+    if part in STRING_PARTS:
+        return b64decode(text or "")
+    if part is FormerPart.EVIDENCE:
+        return {name: b64decode(each) for name, each in (text or {}).items()}
+    return list(map(b64decode, text or ()))

@@ -1,53 +1,185 @@
 """Checks an imported patient before they are stored, by using them as readers and chunks would."""
 
+import gzip
+import io
+import re
+from collections.abc import Iterable
+
+import msgspec
 import numpy as np
 import orjson
 
 from detector.results import MAX_FS, MAX_LEADS, MIN_FS
 from profiler.analysis.analyzer import PROFILE_MEANING, Analyzer
 from profiler.analysis.profile.memory import MORPHOLOGIES
-from profiler.analysis.terms import BINS, Scheme
+from profiler.analysis.terms import BINS, BeatClass, Scheme
+from profiler.archive import codecs
+from profiler.archive.contents import Findings, Note, Table
+from profiler.archive.ecg import decode_samples
+from profiler.archive.objects import InMemory
+from profiler.archive.patient import LONGEST_OBJECT_S, EcgObject
 from profiler.store import reading
 from profiler.store.codecs.arrays import NamedArrays
 from profiler.store.curves import curve_of, with_typical_beats
 from profiler.store.keys import Part, check_ward
 from profiler.store.ledger import is_of_present
 from profiler.store.patient import OTHER_LEADS_PARTS, StoredPatient
+from profiler.timeline import history
+from profiler.timeline.documents import MAX_DOCUMENT_BYTES, Spool
+from profiler.timeline.earlier.entries import BeatEntry
 from profiler.timeline.earlier.excerpts import Excerpt
+from profiler.timeline.record import PatientRecord
+from profiler.timeline.strips import joined, unpack_pieces
 from profiler.ward.chart import Chart
+from profiler.ward.streams import Stream
+from profiler.ward.warning import StoredWarning
+
+_NOTES_NAME = re.compile(r"notes/([a-z]+)/[0-9a-f]{1,32}\.json\.gz")
+_STREAM_NAME = re.compile(
+    r"(streams/[0-9a-f-]{1,32}/)"
+    r"(ecg/\d{1,12}/[\d-]{1,80}\.(flac|npz)|findings/\d{1,12}/[0-9a-f-]{1,80}\.json\.gz)",
+    re.ASCII,
+)
+_MOST_FINDINGS_BYTES = 16 * 2**20  # an hour's take under 1 MB
 
 
-def vet(stored: StoredPatient) -> None:
-    """Check that every part of an imported patient can be decoded and is consistent.
+def vetted_record(stored: StoredPatient, spool: Spool) -> PatientRecord:
+    """Check that every part and object of an imported patient can be decoded and is consistent.
 
-    A fault raises ``ValueError`` or another error of decoding, so call it inside ``naming_damage``.
+    Return their record, which has the notes but not the objects of streams. A fault raises
+    ``ValueError`` or another error of decoding, so call it inside ``naming_damage``.
     """
-    chart, parts = stored.chart, stored.parts
-    current, profile = chart.streams.current, chart.profile
+    record = PatientRecord(stored, InMemory())
+    notes = _notes_in(spool)
+    record.archived.add_notes(notes)
+    notes += (note for entry in record.entries for note in entry.notes)
+    # If the exporting store had lost data, its archive's notes are ahead of its chart.
+    stored.chart.noted = max([stored.chart.noted, *(each.version for each in notes)])
+    _vet_positions(record)
+    _vet_journal(record)
+    _vet_history(record)
+    _vet_arrays(stored)
+    archived, streams = record.archived, record.streams.values()
+    by_folder = {archived.folder_of(each).removeprefix(archived.prefix): each for each in streams}
+    for name in spool.places:
+        if _NOTES_NAME.fullmatch(name):
+            continue
+        if not (match := _STREAM_NAME.fullmatch(name)) or match[1] not in by_folder:
+            raise ValueError(f"{name[:100]!r} is not the name of one of the patient's objects")
+        try:
+            _vet_object(stored.chart, by_folder[match[1]], name, spool.get(name))
+        except (ValueError, MemoryError) as cause:
+            raise ValueError(f"the object {name} is unusable: {cause}") from None
+    return record
+
+
+def _notes_in(spool: Spool) -> list[Note]:
+    notes, room = list[Note](), MAX_DOCUMENT_BYTES
+    for match in filter(None, map(_NOTES_NAME.fullmatch, spool.places)):
+        room -= _unpacked_size(content := spool.get(match[0]), room)
+        notes += codecs.decode_notes(Table(match[1]), content)
+    return notes
+
+
+def _unpacked_size(content: bytes, most: int) -> int:
+    """Return the size of a gzipped object's JSON, or raise ``ValueError`` if it passes ``most``."""
+    size = 0
+    try:
+        with gzip.open(io.BytesIO(content)) as file:
+            while size <= most and (piece := file.read(2**20)):
+                size += len(piece)
+    except (OSError, EOFError) as error:
+        raise ValueError(error) from None
+    if size > most:
+        raise ValueError("an object unpacks to more than any export's")
+    return size
+
+
+def _vet_object(chart: Chart, stream: Stream, name: str, content: bytes) -> None:
+    """Check an object of a stream's ECG or findings, and unpack no more than one can hold."""
+    if not (ecg := EcgObject.named(name)):
+        _unpacked_size(content, _MOST_FINDINGS_BYTES)
+        return _vet_findings(chart, codecs.decode_findings(content))
+    rows = ecg.end - ecg.first
+    if not 0 < rows <= round(LONGEST_OBJECT_S * stream.fs):
+        raise ValueError("it has an impossible length")
+    for end in 1, rows + 1:  # the first row shows the leads, before the others are decoded
+        values = decode_samples(ecg.suffix, content, 0, end)
+        if values.shape != (min(end, rows), len(stream.leads)):
+            raise ValueError("it does not have the samples that its name and its stream say")
+    return None
+
+
+def _vet_findings(chart: Chart, findings: Iterable[Findings]) -> None:
+    for each in findings:
+        if not 0 <= each.model_set < len(chart.model_sets):
+            raise ValueError("findings name no set of models")
+        if (each.beats["beat_class"] >= len(BeatClass)).any():
+            raise ValueError("a beat has an unknown class")
+        for window in each.windows:
+            if len(window.classes) != len(BeatClass) or not window.start_s <= window.end_s:
+                raise ValueError("a window has impossible counts or times")
+
+
+def _vet_journal(record: PatientRecord) -> None:
+    for entry in record.entries:
+        _vet_findings(record.chart, (each.unpack() for each in entry.findings))
+        for each in entry.samples:
+            stream = record.streams.get(each.stream_number)  # it may have gone to another patient
+            if stream and not 0 <= each.first <= each.unpack(len(stream.leads)).end == each.end:
+                raise ValueError("the journal's samples have an impossible position")
+
+
+def _vet_positions(record: PatientRecord) -> None:
+    """Check the patient's ward, and that each stream and active warning can be where it is."""
+    stored, chart = record.stored, record.chart
     if chart.ward is not None:
         check_ward(chart.ward)
-    for stream in (*stored.streams(), *(each.position for each in chart.streams.side_analyses)):
+    sides = (each.position for each in chart.streams.side_analyses)
+    for stream in (*record.notes(Table.STREAMS, Stream).values(), *stored.streams(), *sides):
         if not (MIN_FS <= stream.fs <= MAX_FS and 1 <= len(set(stream.leads)) <= MAX_LEADS):
             raise ValueError(f"stream {stream.number} has an impossible rate or leads")
-        if stream.offset < max(0, stream.origin) or not 0 < stream.number <= chart.streams.count:
+        if stream.offset < max(0, stream.origin):
+            raise ValueError(f"stream {stream.number} has an impossible position")
+    for stream in (*record.streams.values(), *(it.position for it in chart.streams.side_analyses)):
+        if not 0 < stream.number <= chart.streams.count:
             raise ValueError(f"stream {stream.number} has an impossible position")
     for warning in stored.ledger.warnings.values():
-        is_watched = is_of_present(warning, current) or stored.side_analysis(warning.stream_number)
-        if warning.cleared_s is None and not is_watched:
+        is_watched = is_of_present(warning, chart.streams.current)
+        if warning.cleared_s is None and not (
+            is_watched or stored.side_analysis(warning.stream_number)
+        ):
             raise ValueError(f"warning {warning.id} is active in no stream")
+
+
+def _vet_history(record: PatientRecord) -> None:
+    """Read the notes and the journal as the replies do."""
+    earlier = record.earlier
+    for name, warning in record.notes(Table.WARNINGS, StoredWarning).items():
+        if name != warning.id:
+            raise ValueError(f"warning {warning.id} is filed under another id")
+    strips = (*earlier.evidence.values(), *earlier.signal, *earlier.short_records.values())
+    msgspec.json.encode([record.holes, record.symptoms])
     orjson.dumps(
         [
-            reading.summary(stored, now=0.0),
-            reading.windows(stored),
-            reading.hours(stored),
-            reading.warnings(stored, strips=True),
-            reading.rhythms(stored, strips=True),
-            *(reading.abnormal_beats(stored, strips=strips) for strips in (False, True)),
+            reading.summary(record.stored, record.warnings.values(), record.timeline, now=0.0),
+            history.windows(record),
+            history.hours(record),
+            history.warnings(record),
+            history.rhythms(record),
+            history.abnormal_beats(record),
         ]
     )
-    for excerpt in Excerpt.all(parts[Part.EXCERPT_INDEX], parts[Part.EXCERPTS]):
+    for stored in (*strips, *(BeatEntry.decode(each).strip for each in earlier.strips)):
+        joined(list(unpack_pieces(stored)))
+    for excerpt in Excerpt.all(earlier.excerpt_index, earlier.excerpts):
         if len(excerpt.pieces) != 1 + bool(excerpt.intervals_ms and excerpt.boundaries_s[3:]):
             raise ValueError("one of the report's strips is not whole")
+
+
+def _vet_arrays(stored: StoredPatient) -> None:
+    chart, parts = stored.chart, stored.parts
+    current, profile = chart.streams.current, chart.profile
     if len(parts[Part.CURVE]) not in (0, 2 * BINS):
         raise ValueError("the curve has the wrong length")
     if parts[Part.COUNTERS] or parts[Part.PROFILE]:

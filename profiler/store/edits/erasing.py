@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import orjson
@@ -24,8 +25,8 @@ def announce_erasure(store: Store, commit: Commit, archived: Iterable[StoredWarn
 
     A follower of the feed may know only ``ended`` and ``acknowledged``, so each warning gets those
     that would close it, before ``erased`` gives the reason. The warnings are decoded one by one,
-    because a patient whose data is damaged can be erased too. ``archived`` has those that are not
-    in Redis.
+    because a patient whose data is damaged can be erased too. ``archived`` has those that may not
+    be in Redis.
     """
     commands = Commands(commit.patient)
     commands.add("HGET", Part.WARD, commit.patient)
@@ -38,7 +39,9 @@ def announce_erasure(store: Store, commit: Commit, archived: Iterable[StoredWarn
     ledger = Ledger((), erasure.created_at)
     fields = dict(zip(head[::2], head[1::2], strict=True))
     fields.pop(b"revision", None)
-    for warning in [*archived, *(_decoded(it) or _named_by(name) for name, it in fields.items())]:
+    # They are copied, since the commit may have to be built again.
+    others = [replace(each) for each in archived if each.id.encode() not in fields]
+    for warning in [*others, *(_decoded(it) or _named_by(name) for name, it in fields.items())]:
         if warning is None or (warning.outcome and not warning.is_open):
             continue
         open_count += warning.is_open

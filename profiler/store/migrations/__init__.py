@@ -12,6 +12,7 @@ from profiler.errors import UnusablePatientError
 FORMAT = 7
 FIRST_FORMAT_WITH_OPEN_KINDS = 3
 """An older chart's summary of its open warnings has to be made from the warnings themselves."""
+FIRST_FORMAT_WITH_ARCHIVE = 7
 
 
 def check_format(found: int, subject: str) -> None:

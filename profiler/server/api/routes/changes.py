@@ -168,10 +168,17 @@ def reset(request: Request, services: Serving, patient: PatientId) -> Response:
     return json_reply(services.profiles.summary(patient))
 
 
-@router.delete("/patients/{id}", status_code=204, **guarded(Scope.ADMIN, 404, 422))
-def delete(request: Request, services: Serving, patient: PatientId) -> None:
-    """Erase the patient: profile, history, warnings and thresholds."""
-    services.profiles.delete(patient, actor(request))
+_deleting = guarded(Scope.ADMIN, 404, 422)
+_deleting["responses"][202] = {
+    "description": "The patient is deleted. The archive is down, and is erased when it is back."
+}
+
+
+@router.delete("/patients/{id}", status_code=204, **_deleting)
+def delete(request: Request, services: Serving, patient: PatientId) -> Response:
+    """Erase the patient: profile, history, warnings, thresholds and archived ECG."""
+    is_finished = services.profiles.delete(patient, actor(request))
+    return Response(status_code=204 if is_finished else 202)
 
 
 @router.get("/audit", response_model=Audit, **guarded(Scope.ADMIN))

@@ -1,0 +1,98 @@
+"""A patient's archived objects as of the moment when they were read from Redis.
+
+Exports and backups copy these. The archive may be ahead of that moment, since the patient's chunks
+go on. What it has gained is left out, so that the copy agrees with the chart.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+
+from msgspec.structs import replace
+
+from profiler.archive.codecs import decode_findings
+from profiler.archive.contents import Table
+from profiler.archive.objects import InMemory, MissingObjectError, Objects
+from profiler.archive.patient import EcgObject, PatientArchive, last_second_of
+from profiler.store.patient import StoredPatient, naming_damage
+from profiler.timeline.record import PatientRecord
+from profiler.ward.streams import Stream
+
+_ATTEMPTS = 5
+_ROUNDING_S = 0.002
+
+
+class Snapshot:
+    """One consistent state of a patient: ``stored`` from Redis, and the objects that go with it.
+
+    A damaged patient raises ``UnusablePatientError``, and a failing archive ``ArchiveError``.
+    """
+
+    def __init__(self, read: Callable[[], StoredPatient], objects: Objects) -> None:
+        """Take a snapshot of the patient whom ``read`` reads, with at least ``RECORD_PARTS``."""
+        self._objects = objects
+        # A note replaces its earlier version, so if one is newer than the chart, both are read
+        # again. If it stays so, Redis has lost data, and the patient is taken as they are.
+        for _ in range(_ATTEMPTS):
+            self.stored, self._notes = read(), InMemory()
+            self._record = PatientRecord(self.stored, self._notes)
+            chart = self.stored.chart
+            self._archived = PatientArchive(objects, chart.patient, chart.created_at)
+            with naming_damage(chart.patient):
+                notes = [it for table in Table for it in self._archived.notes(table).values()]
+                self._record.archived.add_notes(notes)
+                self._streams = self._record.streams.values()
+            if all(each.version <= chart.noted for each in notes):
+                break
+
+    @property
+    def prefix(self) -> str:
+        """The folder of the patient's objects."""
+        return self._archived.prefix
+
+    def objects(self) -> Iterator[tuple[str, bytes]]:
+        """Yield the name and the content of each object, reading one at a time."""
+        yield from objects_under(self._notes, self.prefix)
+        for stream in self._streams:
+            for name, content in objects_under(self._objects, self._archived.folder_of(stream)):
+                if ecg := EcgObject.named(name):
+                    # The journal that was read has whatever a later object repeats of the past.
+                    if (ecg.rewinds, ecg.end) <= (stream.rewinds, stream.offset):
+                        yield name, content
+                elif last_second_of(name) <= stream.end_s:
+                    yield name, content
+                else:
+                    yield from self._without_later_findings(stream, name, content)
+
+    def _without_later_findings(
+        self, stream: Stream, name: str, content: bytes
+    ) -> Iterator[tuple[str, bytes]]:
+        chart, kept = self.stored.chart, []
+        with naming_damage(chart.patient):
+            found = decode_findings(content)
+        for each in found:
+            if each.rewinds < stream.rewinds:
+                kept.append(each)
+            elif each.rewinds == stream.rewinds and each.model_set < len(chart.model_sets):
+                windows = [it for it in each.windows if it.end_s <= stream.end_s + _ROUNDING_S]
+                beats = each.beats[each.beats["sample"] < stream.offset]
+                kept.append(replace(each, beats=beats, windows=windows))
+        PatientArchive(cut := InMemory(), chart.patient, chart.created_at).add_findings(
+            stream, kept
+        )
+        yield from objects_under(cut, "")
+
+
+def objects_under(objects: Objects, prefix: str) -> Iterator[tuple[str, bytes]]:
+    """Yield the name and content of each object under a prefix, or of the one that replaced it."""
+    listed = set(objects.list(prefix))
+    waiting = deque(sorted(listed))
+    while waiting:
+        name = waiting.popleft()
+        try:
+            content = objects.get(name)
+        except MissingObjectError:  # an object is merged only into another in its folder
+            new = objects.list(name.rpartition("/")[0] + "/").keys() - listed
+            listed |= new
+            waiting.extendleft(new)
+        else:
+            yield name, content
