@@ -1,8 +1,10 @@
 """Parses the clock times that users write. Internally, a time is seconds since 1970."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, datetime
 from functools import lru_cache
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from profiler.errors import InputError
 
@@ -11,6 +13,7 @@ LATEST_AT = datetime(_YEARS.stop, 1, 2, tzinfo=UTC).timestamp()
 """The latest time that any sample may have: just after the end of 2199, in any time zone."""
 _RFC_3339 = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?(Z|[+-]\d\d:\d\d)", re.ASCII)
 _PLUS_AS_SPACE = re.compile(r" (?=\d\d:\d\d$)")  # what a query string makes of a bare +
+_ZONE_NAME = re.compile(r"[\w+-]{1,32}(/[\w+-]{1,32}){0,2}", re.ASCII)
 _SECONDS = re.compile(r"\d{1,10}(\.\d+)?", re.ASCII)
 
 
@@ -37,6 +40,20 @@ def bound_of_span(text: str | None, subject: str) -> float | None:
     if text is None:
         return None
     return float(text) if _SECONDS.fullmatch(text) else epoch_seconds(text, subject)
+
+
+def time_zone(name: str | None, subject: str = "tz") -> ZoneInfo | None:
+    """Return the time zone with an IANA name, or raise ``InputError``. None stays None."""
+    if name is None:
+        return None
+    # A query string makes a space of the + in a name such as Etc/GMT+5.
+    if _ZONE_NAME.fullmatch(spelled := name.replace(" ", "+")):
+        with suppress(ZoneInfoNotFoundError, ValueError, OSError):
+            return ZoneInfo(spelled)
+    raise InputError(
+        f"{subject} must be the IANA name of a time zone, such as Europe/Berlin or UTC, "
+        f"not {name[:64]!r}."
+    )
 
 
 @lru_cache(maxsize=8192)  # a device sends the same one with each chunk

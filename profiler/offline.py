@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from detector.results import MAX_LEADS, checked_rate
 from profiler.analysis.terms import Episode, Rhythm, Scheme, Window
+from profiler.archive.objects import InMemory
 from profiler.errors import InputError
 from profiler.formats.record import Record
 from profiler.monitor.chunks import check_leads, record_chunks
@@ -21,7 +22,7 @@ from profiler.report.figures import Figures
 from profiler.report.study import Study
 from profiler.store.keys import check_patient_id
 from profiler.store.patient import StoredPatient
-from profiler.store.reading import ALWAYS
+from profiler.timeline.record import PatientRecord
 from profiler.units import millivolts_per
 from profiler.ward.beats import Beat
 
@@ -110,7 +111,7 @@ def analyse(
     stored, whole = StoredPatient.blank(check_patient_id(str(patient))), Update()
     for update in replay_unstored(stored, _as_record(signal, fs, unit, leads), start=start):
         whole.extend(update)
-    figures = Figures(Study(stored, ALWAYS))
+    figures = Figures(Study(PatientRecord(stored, InMemory())))
     return Analysis(figures.json, whole.rhythm, whole.warnings, whole.beats, whole.windows, figures)
 
 

@@ -9,6 +9,7 @@ from profiler.cli.file_names import check_extension
 from profiler.cli.options import PatientArgument, StoreOption
 from profiler.cli.output import say
 from profiler.cli.profile import open_profiles
+from profiler.clock import time_zone
 from profiler.errors import InputError
 
 
@@ -24,6 +25,10 @@ def report(
     ] = None,
     to_text: Annotated[
         str | None, typer.Option("--to", metavar="TIME", help="Where the span ends.")
+    ] = None,
+    zone_name: Annotated[
+        str | None,
+        typer.Option("--tz", metavar="ZONE", help="The report's time zone, such as Europe/Berlin."),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Give the figures as JSON.")] = False,
     as_fhir: Annotated[bool, typer.Option("--fhir", help="Give a FHIR R4 Bundle.")] = False,
@@ -45,9 +50,9 @@ def report(
         )
     else:
         check_extension(output, "JSON", "For HTML, pass neither --json nor --fhir.")
-    span = Span.parse(from_text, to_text)
+    span, zone = Span.parse(from_text, to_text), time_zone(zone_name, "--tz")
     with open_profiles(store) as profiles:
-        content = render_report(profiles, patient, form, span)
+        content = render_report(profiles, patient, form, span, zone)
     with atomic_write(output := output or STANDARD_OUTPUT) as file:
         file.write(content.encode() + b"\n")
     if output != STANDARD_OUTPUT:

@@ -14,6 +14,7 @@ from profiler.replies.base import (
 )
 from profiler.replies.findings import Intervals, Variability
 from profiler.replies.history import Reading
+from profiler.replies.streams import ClockConflict
 
 
 class Extremes(Reply):
@@ -79,6 +80,17 @@ class ReportedEpisode(Reply):
     verdict: Verdict | None
 
 
+class ReportedSymptom(Reply):
+    """A symptom, with what the ECG showed from 10 s before it to 5 s after it."""
+
+    at: float
+    text: str
+    heart_rate_bpm: float | None
+    rhythms: Annotated[
+        list[str], About("The gravest first. Empty if none was found, which need not mean sinus.")
+    ]
+
+
 class BeatFigures(Reply):
     """The figures that follow from the beats alone, for a whole report or a row of its tables."""
 
@@ -108,5 +120,7 @@ class Report(BeatFigures):
     episodes: list[ReportedEpisode]
     false_episodes: Annotated[list[ReportedEpisode], About("Not in the totals.")]
     rhythms: list[Reading]
+    symptoms: list[ReportedSymptom]
+    clock_conflicts: Annotated[list[ClockConflict], About("Both streams count there.")]
     not_judged: NotJudged
     not_assessed: NotAssessed

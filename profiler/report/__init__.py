@@ -5,16 +5,18 @@ and ``findings`` puts it in sentences. ``fhir`` and ``page`` write the FHIR and 
 of the other modules draw parts of the page.
 """
 
+from datetime import tzinfo
 from enum import StrEnum
 
 import orjson
 
 from profiler.report.fhir import as_fhir
 from profiler.report.figures import Figures
-from profiler.report.study import FIGURE_PARTS, PAGE_PARTS, Study
-from profiler.store.patient import StoredPatient, naming_damage
+from profiler.report.study import PAGE_PARTS, Study
+from profiler.store.patient import naming_damage
 from profiler.store.reading import ALWAYS, Span
 from profiler.timeline.profiles import Profiles
+from profiler.timeline.record import PatientRecord
 
 
 class Form(StrEnum):
@@ -26,16 +28,20 @@ class Form(StrEnum):
 
 
 def render_report(
-    profiles: Profiles, patient: str, form: Form = Form.HTML, span: Span = ALWAYS
+    profiles: Profiles,
+    patient: str,
+    form: Form = Form.HTML,
+    span: Span = ALWAYS,
+    zone: tzinfo | None = None,
 ) -> str:
     """Read a patient from the store, and return the report on the time range ``span``.
 
-    ``form`` is the report's format.
+    ``form`` is the report's format. Its times are shown in ``zone``, or else in the offset of the
+    span's latest stated start.
     """
-    parts = PAGE_PARTS if form is Form.HTML else FIGURE_PARTS
-    stored = StoredPatient.read(profiles.store, patient, parts).existing()
+    record = PatientRecord.read(profiles.store, patient, PAGE_PARTS if form is Form.HTML else ())
     with naming_damage(patient):
-        return render(Figures(Study(stored, span)), form)
+        return render(Figures(Study(record, span, zone)), form)
 
 
 def render(figures: Figures, form: Form) -> str:

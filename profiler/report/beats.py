@@ -6,9 +6,9 @@ import numpy as np
 from markupsafe import Markup
 
 from profiler.report import svg
+from profiler.report.cuts import AveragedBeat
 from profiler.report.words import number, percent
 from profiler.store.reading import Json
-from profiler.timeline.earlier.excerpts import Excerpt
 
 BEAT_WIDTH, _BEAT_HEIGHT = 58.0, 40.0
 _BEAT_MM_PER_S = 50.0
@@ -22,13 +22,13 @@ _CURVE_WIDTH, _TYPICAL_WIDTH, _MOST_TYPICAL = 82.0, 22.0, 5
 _PARTS = {"bell": "Bell", "hump": "Hump", "early": "Early", "baseline": "Baseline"}
 
 
-def usual_beat(excerpt: Excerpt) -> tuple[Markup, str]:
+def usual_beat(usual: AveragedBeat) -> tuple[Markup, str]:
     """Draw a minute's average beat with its PR, QRS and QT marked, and return SVG and legend.
 
     The leads are superimposed, as they are when measured. The legend gives the scale and the leads.
     """
-    beat, intervals = excerpt.pieces[1], excerpt.intervals_ms
-    boundaries_s, times_s = excerpt.boundaries_s, np.arange(beat.signal.shape[1]) / beat.fs
+    beat, intervals = usual.beat, usual.intervals_ms
+    boundaries_s, times_s = usual.boundaries_s, np.arange(beat.signal.shape[1]) / beat.fs
     known_s = [each for each in boundaries_s if each is not None] or [times_s[-1] / 2]
     shown_s = BEAT_WIDTH / _BEAT_MM_PER_S
     first_s = max(0.0, min((known_s[0] + known_s[-1] - shown_s) / 2, times_s[-1] - shown_s))

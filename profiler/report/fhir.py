@@ -10,7 +10,8 @@ import orjson
 from profiler.analysis.terms import WarningKind
 from profiler.analysis.warnings.unassessed import NOT_ASSESSED, conditions_in_words
 from profiler.report.figures import Figures
-from profiler.report.findings import UNASSESSED, caveats, clock_of, findings
+from profiler.report.findings import UNASSESSED, caveats, clock_of, findings, symptom_in_words
+from profiler.report.words import Clock
 from profiler.store.reading import Json
 
 _LOINC, _SNOMED, _UCUM = "http://loinc.org", "http://snomed.info/sct", "http://unitsofmeasure.org"
@@ -96,13 +97,17 @@ def as_fhir(figures: Figures) -> Json:
         _entry("Observation", common | {"category": category} | each, found)
         for each in (*measured, *_episodes(figures), *map(_unassessed, NOT_ASSESSED))
     ]
+    timeless = {name: common[name] for name in ("status", "subject")}
+    observations += (
+        _entry("Observation", timeless | it, found) for it in _symptoms(figures, clock)
+    )
     system, code, display = _ECG if figures.study.is_one_short_record else _HOLTER
     report = common | {
         "category": [{"coding": [{"system": f"{_HL7}v2-0074", "code": "EC"}]}],
         "code": {"coding": [{"system": system, "code": code, "display": display}]},
         "result": [{"reference": each["fullUrl"]} for each in observations],
         "conclusion": " ".join(
-            map(str, [*findings(figures, clock), *caveats(figures), UNASSESSED])
+            map(str, [*findings(figures, clock), *caveats(figures, clock), UNASSESSED])
         ),
     }
     if concluded := [kind for kind in WarningKind if figures.count(kind) and kind in _CONCLUSIONS]:
@@ -128,6 +133,19 @@ def _episodes(figures: Figures) -> Iterator[Json]:
         code = {"coding": [{"system": _OURS, "code": f"warnings.{kind}"}]}
         name = f"{WarningKind(kind).entry.title}: episodes"
         yield {"code": code | {"text": name}, "valueQuantity": _quantity(count, "{episodes}")}
+
+
+def _symptoms(figures: Figures, clock: Clock) -> Iterator[Json]:
+    """Yield the members of an Observation for each symptom, with its rate and rhythms as a note."""
+    for each in figures.study.symptoms:
+        felt, seen = symptom_in_words(each)
+        yield {
+            "identifier": [{"value": each.symptom.id}],
+            "code": {"coding": [{"system": _OURS, "code": "symptoms"}], "text": "Symptom"},
+            "effectiveDateTime": clock.local(each.symptom.at).isoformat(),
+            "valueString": felt,
+            "note": [{"text": seen}],
+        }
 
 
 def _unassessed(condition: str) -> Json:

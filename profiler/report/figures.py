@@ -18,10 +18,10 @@ from profiler.analysis.warnings.unjudged import after_reading, not_judged
 from profiler.figures import ratio, rounded
 from profiler.replies import findings, reports
 from profiler.replies.base import from_attributes
-from profiler.report.exclusion import Exclusion
-from profiler.report.periods import DATED, Period
-from profiler.report.study import Episode, Study
+from profiler.report.study import Study
 from profiler.store.reading import Json, reading_json
+from profiler.timeline.derived.episodes import Episode
+from profiler.timeline.derived.periods import DATED, Period
 from profiler.timeline.earlier.hours import HOUR_S
 from profiler.ward.rhythms import StoredRhythm
 from profiler.ward.warning import Verdict
@@ -44,14 +44,20 @@ class Figures:
         episodes = self.study.episodes
         self.false = [each for each in episodes if each.verdict is Verdict.FALSE]
         self.standing = [each for each in episodes if each.verdict is not Verdict.FALSE]
-        self.exclusion = Exclusion(self.study)
         ends_s = {each.start.undated_stream: each.end_s for each in self.study.periods}
         self._raised_later = [
             each
             for each in self.of_kind(_FIBRILLATION)
             if each.raised.seconds > ends_s.get(each.raised.undated_stream, 0) + _RAISING_DELAY_S
         ]
-        self.periods = list(map(self._with_fibrillation, self.exclusion.apply(self.study.periods)))
+        self._begun_earlier = [
+            each
+            for each in self.of_kind(_FIBRILLATION)
+            if each.raised.later(each.warning.onset_s - each.warning.raised_s)
+            < each.onset
+            < each.raised
+        ]
+        self.periods = list(map(self._with_fibrillation, self.study.periods))
         if self.is_unreadable_record:
             self.periods = list(map(_unjudged, self.periods))
         self.whole = Period.sum(self.periods)
@@ -61,9 +67,7 @@ class Figures:
     @property
     def is_unreadable_record(self) -> bool:
         """Whether the study is a single short record that was read as unreadable."""
-        return (
-            self.study.is_one_short_record and self.study.readings[0][0].rhythm is Rhythm.UNREADABLE
-        )
+        return self.study.is_one_short_record and self.study.readings[0].rhythm is Rhythm.UNREADABLE
 
     def is_refuted(self, reading: StoredRhythm) -> bool:
         """Return whether a short record's result names a warning acknowledged as false."""
@@ -80,13 +84,15 @@ class Figures:
     def count(self, kind: WarningKind) -> int:
         """Return how many episodes of a kind there were, except those acknowledged as false.
 
-        That includes episodes that are no longer stored, but show in the hourly totals as a count
-        or as time in atrial fibrillation.
+        That includes episodes that an earlier release did not keep, but that show in its hourly
+        totals as a count or as time in atrial fibrillation.
         """
-        false = sum(each.kind == kind for each in self.false)
+        false = [each for each in self.false if each.kind == kind]
+        standing = self.of_kind(kind)
+        kept = sum(each.warning.is_earlier for each in (*standing, *false))
         has_burden = kind is _FIBRILLATION and self.whole.totals.counts.atrial_fibrillation_ms > 0
-        at_least = int(has_burden and not false)
-        return max(len(self.of_kind(kind)), self.study.raised[kind] - false, at_least)
+        unkept = max(0, self.study.raised[kind] - kept)
+        return max(len(standing) + unkept, int(has_burden and not false))
 
     @cached_property
     def not_judged(self) -> dict[str, str]:
@@ -104,15 +110,10 @@ class Figures:
             or not self.periods,
         )
         if self.study.is_one_short_record:
-            [(stored, _)] = self.study.readings
+            [stored] = self.study.readings
             reading = Reading(stored.rhythm, stored.heart_rate_bpm)
             obstacles = after_reading(obstacles, reading, is_long_enough=True)
         return {kind: why for kind, why in obstacles.items() if not self.count(WarningKind(kind))}
-
-    @cached_property
-    def overlap_s(self) -> float:
-        """The seconds by which the dated recordings add up to more than the time that they span."""
-        return max(0.0, self._all_dated.recorded_s - self._all_dated.length_s)
 
     @cached_property
     def span_s(self) -> float:
@@ -129,7 +130,7 @@ class Figures:
         baseline_area = ratio(counts.baseline_area / AREA_SCALE, counts.baseline_windows)
         is_compared = WarningKind.PROFILE_CHANGE not in self.not_judged
         report: reports.Report = {
-            "patient": study.stored.chart.patient,
+            "patient": study.record.chart.patient,
             "start_at": dated.start.seconds if self.dated else None,
             "end_at": dated.end_s if self.dated else None,
             "hours": round(span_s / HOUR_S, 4),
@@ -153,10 +154,15 @@ class Figures:
             "episodes": list(map(_episode_json, self.standing)),
             "false_episodes": list(map(_episode_json, self.false)),
             "rhythms": [
-                reading_json(each, study.stored.chart.model_sets)
-                for each, _ in study.readings
+                reading_json(each, study.record.chart.model_sets)
+                for each in study.readings
                 if not self.is_refuted(each)
             ],
+            "symptoms": [
+                from_attributes(reports.ReportedSymptom, it, at=it.symptom.at, text=it.symptom.text)
+                for it in study.symptoms
+            ],
+            "clock_conflicts": study.clock_conflicts,
             "not_judged": self.not_judged,
             "not_assessed": list(NOT_ASSESSED),
         }
@@ -169,15 +175,19 @@ class Figures:
         return {"episodes": episodes, "share": fibrillation_share(self.whole) if episodes else 0.0}
 
     def _with_fibrillation(self, period: Period) -> Period:
-        """Add to a period the atrial fibrillation time that its totals lack but the warnings show.
+        """Correct a period's time in atrial fibrillation by what the warnings show.
 
-        That is all of it in data from before storage format 4. In later data it is the start of an
-        episode whose warning was raised after the end of the report's time range.
+        Data from before storage format 4 has none of its own. In later data, the time before a
+        warning is raised counts at the raising, which matters if the report's time range ends or
+        begins in between.
         """
         counts = period.totals.counts
         episodes = self._raised_later if counts.length_ms else self.of_kind(_FIBRILLATION)
         for_s = sum(period.overlap_s(each.onset, each.duration_s) for each in episodes)
         for_ms = counts.atrial_fibrillation_ms + round(1000 * for_s)
+        for each in self._begun_earlier if counts.length_ms else ():
+            if period.overlap_s(each.raised.later(-_RAISING_DELAY_S), _RAISING_DELAY_S):
+                for_ms = min(for_ms, round(1000 * (period.end_s - each.onset.seconds)))
         counts = counts._replace(atrial_fibrillation_ms=for_ms)
         return period._replace(totals=period.totals._replace(counts=counts))
 

@@ -9,9 +9,12 @@ from profiler.analysis.terms import Change, Rhythm, WarningKind
 from profiler.analysis.totals import MarkType, is_counted
 from profiler.analysis.warnings.catalogue import Severity
 from profiler.analysis.warnings.unassessed import conditions_in_words
+from profiler.replies.streams import ClockConflict
 from profiler.report.figures import Figures, rate_bpm
-from profiler.report.study import Episode
+from profiler.report.symptoms import RHYTHMS, Correlation
 from profiler.report.words import Clock, duration, number, percent, several
+from profiler.timeline.derived.episodes import Episode
+from profiler.timeline.derived.periods import DATED, Place
 from profiler.ward.rhythms import StoredRhythm
 
 CHANGES = {Change.NEW_FORM: "a new form of beat", Change.MORE_ECTOPY: "more ectopy than usual"}
@@ -39,7 +42,12 @@ _RUNS = {MarkType.V_RUN: "ventricular", MarkType.S_RUN: "supraventricular"}
 _CARDIAC = {Severity.CRITICAL, Severity.WARNING}
 _DAYS_WITHOUT_YEAR = 180
 _REFUTED = "reading acknowledged as false"
-_NOTABLE_OVERLAP_S = 60  # a smaller overlap may only come from dating streams by their arrival
+_HOLES = {
+    "archive_unavailable": "the archive was unavailable",
+    "expired": "past its retention",
+    "before_archive": "recorded before there was an archive",
+}
+_MOST_NAMED = 3
 
 
 class Finding(NamedTuple):
@@ -66,6 +74,7 @@ def clock_of(figures: Figures) -> Clock:
     study, zone = figures.study, figures.study.zone
     places = [each.start for each in figures.periods] + [each.onset for each in study.episodes]
     times_at = [each.at for each in places if each.at is not None]
+    times_at += (each.symptom.at for each in study.symptoms)
     times_at += (each.end_s - 1 for each in figures.dated)
     days = {datetime.fromtimestamp(at, zone).date() for at in times_at}
     has_streams = len({each.undated_stream for each in places}) > 1
@@ -86,20 +95,25 @@ def findings(figures: Figures, clock: Clock) -> list[Finding]:
     ]
     if figures.study.is_one_short_record:
         found = [each for each in found if each.subject != WarningKind.ATRIAL_FIBRILLATION]
-    if readings := [each for each, _ in figures.study.readings]:
+    if readings := figures.study.readings:
         graver = {Severity.CRITICAL} if figures.study.is_one_short_record else _CARDIAC
         found.insert(sum(each.level in graver for each in found), _read(figures, readings))
+    felt = list(_felt(figures.study.symptoms))
     if not figures.periods:
-        lacking = "No finished minute" if found else "Nothing"
-        return [*found, Finding(Severity.TECHNICAL, f"{lacking} is stored for this span", "")]
+        lacking = "No finished minute" if found or felt else "Nothing"
+        return [
+            *found,
+            *felt,
+            Finding(Severity.TECHNICAL, f"{lacking} is stored for this span", ""),
+        ]
     if not figures.whole.judged_beats and not readings:
-        return [*found, Finding(Severity.TECHNICAL, "No beat could be judged", "")]
+        return [*found, *felt, Finding(Severity.TECHNICAL, "No beat could be judged", "")]
     is_quiet = not readings and all(each.level == Severity.TECHNICAL for each in found)
-    return [Finding("plain", _nothing_found(figures), "")] * is_quiet + found
+    return [Finding("plain", _nothing_found(figures), "")] * is_quiet + found + felt
 
 
-def caveats(figures: Figures) -> Iterator[str]:
-    """Yield sentences on what the figures leave out, could not judge or count twice."""
+def caveats(figures: Figures, clock: Clock) -> Iterator[str]:
+    """Yield sentences on what the figures leave out, could not judge or cannot show."""
     if figures.false:
         yield f"Left out: {several(len(figures.false), 'episode')} acknowledged as false."
     if figures.periods and figures.not_judged:
@@ -114,13 +128,44 @@ def caveats(figures: Figures) -> Iterator[str]:
         yield "Waves that were taken for ventricular fibrillation count as no beats, and in no run."
     if any(not each.is_over for each in figures.of_kind(WarningKind.ASYSTOLE)):
         yield "An asystole whose end was not seen is in neither the pauses nor the heart rates."
-    if figures.overlap_s >= _NOTABLE_OVERLAP_S:
-        yield f"Recordings overlap by {duration(figures.overlap_s)}, and each of them is counted."
+    yield from _of_the_record(figures, clock)
     if uncounted_s := figures.whole.uncounted_s:
         yield (
             f"{duration(uncounted_s)} came before the monitor kept couplets, runs, pauses, "
             "intervals and strips. Its lowest and highest rates are those of whole minutes."
         )
+
+
+def _of_the_record(figures: Figures, clock: Clock) -> Iterator[str]:
+    """Yield sentences on the withdrawn streams, the wrong clocks and the ECG that is not kept."""
+    study = figures.study
+    if withdrawn := study.withdrawn:
+        length_s = sum(b - a for each in withdrawn for a, b in study.span.stretches_of(each))
+        yield f"Left out: {several(len(withdrawn), 'withdrawn recording')} ({duration(length_s)})."
+    if conflicts := study.clock_conflicts:
+        named = [_conflict_in_words(each, clock) for each in conflicts[:_MOST_NAMED]]
+        named += [f"and {len(conflicts) - _MOST_NAMED:,} more"] * (len(conflicts) > _MOST_NAMED)
+        yield (
+            "A clock is wrong: recordings overlap but show different heartbeats, and both are "
+            f"counted ({'; '.join(named)})."
+        )
+    if holes_s := study.holes_s:
+        lost = (f"{duration(it)} ({_HOLES.get(cause, cause)})" for cause, it in holes_s.items())
+        yield f"The full ECG is not kept for {' and '.join(lost)}. Its findings are counted."
+
+
+def _conflict_in_words(conflict: ClockConflict, clock: Clock) -> str:
+    streams, from_at = " and ".join(f"#{it}" for it in conflict["streams"]), conflict["from_at"]
+    length = duration(conflict["to_at"] - from_at)
+    return f"{streams} for {length} from {clock(Place(DATED, from_at))}"
+
+
+def symptom_in_words(found: Correlation) -> tuple[str, str]:
+    """Return what a patient felt, and the heart rate and the rhythms that went with it."""
+    rate = [number(found.heart_rate_bpm, "bpm")] * (found.heart_rate_bpm is not None)
+    rhythms = [RHYTHMS[each] for each in found.rhythms] or ["no arrhythmia found"]
+    seen = ", ".join(rate + rhythms) if found.stream_s else "no ECG was analysed at that time"
+    return found.symptom.text or "Button pressed", seen
 
 
 def lasted(episode: Episode) -> str:
@@ -178,6 +223,17 @@ def _counted(mark_type: MarkType, figures: Figures, clock: Clock) -> Iterator[Fi
         longest = duration(mark.size / 1000)
     detail = f"{count or 1:,}, {'the longest' if (count or 1) > 1 else 'of'} {longest} from {when}"
     yield Finding(Severity.WARNING, title, detail, mark_type)
+
+
+def _felt(symptoms: list[Correlation]) -> Iterator[Finding]:
+    """Yield the finding that sums up the symptoms and their rhythms, if there are any."""
+    if symptoms:
+        counts = Counter(name for each in symptoms for name in each.rhythms)
+        parts = [
+            f"{counts[name]:,} with {words}" for name, words in RHYTHMS.items() if counts[name]
+        ]
+        level = Severity.WARNING if counts.keys() - {"noise"} else "plain"
+        yield Finding(level, several(len(symptoms), "symptom"), ", ".join(parts))
 
 
 def _read(figures: Figures, readings: list[StoredRhythm]) -> Finding:

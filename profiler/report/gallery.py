@@ -2,20 +2,24 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import islice
 
 from profiler.analysis.terms import Rhythm, WarningKind
-from profiler.analysis.totals import PAUSE_MS, RUN_BEATS, MarkType
+from profiler.analysis.totals import LONG_INTERVAL_MS, PAUSE_MS, RUN_BEATS, Mark, MarkType
 from profiler.analysis.warnings.catalogue import CRITICAL, Severity
+from profiler.report.cuts import AveragedBeat, Cut, Cutter
 from profiler.report.figures import Figures, rate_bpm
-from profiler.report.findings import lasted, rhythm_in_words
-from profiler.report.paper import Tracing, rows_of
-from profiler.report.periods import Place
+from profiler.report.findings import lasted, rhythm_in_words, symptom_in_words
+from profiler.report.paper import ROW_S, Tracing, rows_of
 from profiler.report.sheets import Block, Section
-from profiler.report.study import Episode
 from profiler.report.svg import element
+from profiler.report.symptoms import AFTER_S, BEFORE_S
 from profiler.report.words import Clock, duration, number
-from profiler.timeline.earlier.excerpts import ROW_S, Excerpt
-from profiler.timeline.strips import Piece, between, leads_to_show, unpack_pieces
+from profiler.timeline import display
+from profiler.timeline.derived.episodes import Episode
+from profiler.timeline.derived.periods import DATED, Place
+from profiler.timeline.strips import Piece, between, leads_to_show
 from profiler.ward.rhythms import StoredRhythm
 
 _CAPTION_LINE, _CAPTION_GAP = 3.8, 2.4
@@ -25,7 +29,8 @@ _MARK_TYPES = (
     *(MarkType.SLOWEST, MarkType.FASTEST, MarkType.LONG_INTERVAL),
     *(MarkType.V_RUN, MarkType.V_BIGEMINY, MarkType.S_RUN, MarkType.S_BIGEMINY),
 )
-_LEAST_NORMAL_PERCENT = 25  # a minute with fewer normal beats is typical only as a last resort
+_MOST_TRIED = 20  # minutes in which to look for a usual beat
+_LONGEST_TITLE = 32
 _RESTING_ECG_S = 15  # a record as short as this is shown in all its leads
 
 
@@ -86,17 +91,17 @@ class Picture:
 
 
 class Gallery:
-    """Chooses a report's strips from the stored excerpts, warnings and short records."""
+    """Chooses a report's strips: of its episodes, extremes, symptoms and short records."""
 
     def __init__(self, figures: Figures) -> None:
         self._figures, self._study = figures, figures.study
-        voids = figures.exclusion.voids
-        kept = [each for each in self._study.excerpts if not voids(each.mark_type, each.mark)]
-        self._excerpts = sorted(kept, key=lambda each: each.mark.rank)
-        typicals = (each for each in self._excerpts if each.mark_type is MarkType.TYPICAL)
-        self._typicals = sorted(typicals, key=self._unlikeness)
-        self.typical = next(iter(self._typicals), None)
-        """The typical excerpt whose intervals are closest to the span's means, or None."""
+        self._cutter = Cutter(figures.study, figures.periods)
+        self._typicals = self._cutter.typicals(figures.whole.totals.counts.mean_intervals_ms)
+
+    @cached_property
+    def usual_beat(self) -> AveragedBeat | None:
+        """The average beat of a minute whose intervals are close to the span's means, or None."""
+        return next(filter(None, map(self._cutter.usual_beat, self._typicals[:_MOST_TRIED])), None)
 
     def pictures(self) -> list[Picture]:
         """Choose the ECG strips that the report always includes, each with its captions.
@@ -107,15 +112,29 @@ class Gallery:
         record.
         """
         if self._study.is_one_short_record:
-            return list(self._whole(*self._study.readings[0]))
+            return list(self._whole(self._study.readings[0]))
         kinds = (kind for kind in WarningKind if kind.entry.severity is not Severity.TECHNICAL)
-        found = [each for kind in kinds for each in self._episodes(kind)[:1]]
-        found += [self._typical(self.typical)] if self.typical else []
-        found += (each for mark_type in _MARK_TYPES for each in self._extremes(mark_type)[:1])
+        found = [each for kind in kinds for each in islice(self._episodes(kind), 1)]
+        found += (self._typical(it, "Typical") for it in islice(self._kept(self._typicals), 1))
+        found += (it for mark_type in _MARK_TYPES for it in islice(self._extremes(mark_type), 1))
+        standing = [it for it in self._study.readings if not self._figures.is_refuted(it)]
         for rhythm in Rhythm:
-            readings = [each for each in self._study.readings if each[0].rhythm is rhythm]
-            found += self._whole(*readings[-1], most_rows=4) if readings else ()
+            readings = [each for each in standing if each.rhythm is rhythm]
+            found += self._whole(readings[-1], most_rows=4) if readings else ()
         return _merged(found)
+
+    def symptoms(self) -> Iterator[Picture]:
+        """Yield the ECG around each symptom, where that is kept."""
+        record = self._study.record
+        for each in self._study.symptoms:
+            stream_number, at_s = each.stream_s or (0, 0.0)
+            stream = record.streams.get(stream_number)
+            if stream and (piece := display.strip(record, stream, at_s - BEFORE_S, at_s + AFTER_S)):
+                felt, seen = symptom_in_words(each)
+                title = felt if len(felt) <= _LONGEST_TITLE else felt[: _LONGEST_TITLE - 1] + "…"
+                start = Place(DATED, each.symptom.at).later(piece.start_s - at_s)
+                marked_s = at_s - 0.2, at_s + 0.2
+                yield Picture([(title, seen)], piece, stream_number, start, marked_s=marked_s)
 
     def spares(self, shown: list[Picture]) -> list[Picture]:
         """Return further strips to fill the last sheet, leaving out any that ``shown`` covers.
@@ -125,73 +144,59 @@ class Gallery:
         """
         if self._study.is_one_short_record:
             return []
-        found = [each for kind in CRITICAL for each in self._episodes(kind)[1:3]]
+        found = [each for kind in CRITICAL for each in islice(self._episodes(kind), 1, 3)]
         for mark_type in MarkType.LONG_INTERVAL, MarkType.V_RUN, MarkType.S_RUN:
-            found += self._extremes(mark_type)[1:3]
-        found += self._episodes(WarningKind.SIGNAL_LOST)[:1]
-        others = sorted(self._typicals[1:], key=lambda each: self._study.place(each.mark))
-        found += map(self._typical, others[:: max(1, len(others) // 4)])
+            found += islice(self._extremes(mark_type), 1, 3)
+        found += islice(self._episodes(WarningKind.SIGNAL_LOST), 1)
+        kept = [each for each in self._typicals if self._cutter.may_be_kept(each)]
+        others = sorted(kept[1:], key=lambda each: self._study.place(each.mark))
+        spread = self._kept(others[:: max(1, len(others) // 4)])
+        found += (self._typical(each, "Another time") for each in spread)
         return [each for each in found if not any(other.shows(each) for other in shown)]
 
-    def _unlikeness(self, excerpt: Excerpt) -> tuple[bool, bool, float]:
-        """Return the sort key by which the report picks its strip of typical ECG, lowest first.
+    def _kept(self, cuts: list[Cut]) -> Iterator[tuple[Cut, Piece]]:
+        """Yield each of the cuts whose ECG is kept, with that ECG."""
+        return ((each, piece) for each in cuts if (piece := self._cutter.strip(each)))
 
-        A stored ``excerpt`` ranks first if its PR, QRS and QT were measured and are near the
-        report's means, and if its minute was mostly normal beats.
-        """
-        means, own = self._figures.whole.totals.counts.mean_intervals_ms, excerpt.intervals_ms
-        pairs = zip(means, own or (None,) * len(means), strict=True)
-        apart_ms = sum(abs((mean or 0) - (its or 0)) for mean, its in pairs)
-        return (
-            own is None,
-            excerpt.mark.size < _LEAST_NORMAL_PERCENT,
-            apart_ms - excerpt.mark.size / 4,
-        )
-
-    def _typical(self, excerpt: Excerpt) -> Picture:
-        beats = [time_s for time_s, *_ in excerpt.pieces[0].beats]
+    def _typical(self, kept: tuple[Cut, Piece], title: str) -> Picture:
+        beats = [time_s for time_s, *_ in kept[1].beats]
         rate = number(60 * (len(beats) - 1) / (beats[-1] - beats[0]), "bpm") if beats[2:] else ""
-        title = "Typical" if excerpt is self.typical else "Another time"
-        picture = self._of_excerpt(excerpt, title, rate)
-        picture.marked_s = None
-        return picture
+        return replace(self._of_cut(*kept, title, rate), marked_s=None)
 
-    def _extremes(self, mark_type: MarkType) -> list[Picture]:
-        """Return up to three ECG strips of a type of event, such as pauses, most extreme first.
+    def _extremes(self, mark_type: MarkType) -> Iterator[Picture]:
+        """Yield the ECG strips of a type of event, such as pauses, most extreme first.
 
-        The strip of the report's most extreme event may have been dropped from the store for a
-        worse one outside the report's time range. A caption says "longest" or the like only if that
-        is true.
+        The ECG of the report's most extreme event may not be kept. A caption says "longest" or the
+        like only if that is true.
         """
         largest = self._figures.whole.largest(mark_type)
-        # The totals do not mark a couplet or a lone beat.
-        size = (
-            largest.size
-            if largest
-            else (RUN_BEATS - 1) * (mark_type in (MarkType.V_RUN, MarkType.S_RUN))
-        )
-        excerpts = [e for e in self._excerpts if e.mark_type is mark_type and e.mark.size <= size]
-        return [
-            self._of_excerpt(each, *_caption(each, is_extreme=not i and each.mark.size == size))
-            for i, each in enumerate(excerpts[:3])
-        ]
+        # Stored totals do not mark a couplet or a lone beat.
+        is_run = mark_type in (MarkType.V_RUN, MarkType.S_RUN)
+        most = largest.size if largest else (RUN_BEATS - 1) * is_run
+        most = max(most, (RUN_BEATS - 1) * is_run)
+        least = LONG_INTERVAL_MS if mark_type is MarkType.LONG_INTERVAL else 0
+        cuts = [each for each in self._cutter.of_type(mark_type) if least <= each.mark.size <= most]
+        for index, (cut, piece) in enumerate(self._kept(cuts)):
+            is_extreme = not index and cut.mark.size >= (largest.size if largest else most)
+            caption = _caption(mark_type, cut.mark, is_first=not index, is_extreme=is_extreme)
+            yield self._of_cut(cut, piece, *caption)
 
-    def _of_excerpt(self, excerpt: Excerpt, title: str, detail: str) -> Picture:
-        mark, piece = excerpt.mark, excerpt.pieces[0]
+    def _of_cut(self, cut: Cut, piece: Piece, title: str, detail: str) -> Picture:
+        mark = cut.mark
         start = self._study.place(mark).later(piece.start_s - mark.start_ms / 1000)
         marked_s = mark.start_ms / 1000 - 0.1, mark.end_ms / 1000 + 0.1
         return Picture(
-            [(title, detail)], piece, mark.stream_number, start, [excerpt.mark_type], marked_s
+            [(title, detail)], piece, mark.stream_number, start, [cut.mark_type], marked_s
         )
 
-    def _episodes(self, kind: WarningKind) -> list[Picture]:
-        """Return the stored strips of up to three episodes of a kind, the longest first."""
-        episodes = sorted(self._figures.of_kind(kind), key=lambda each: -each.duration_s)
-        strips = [(each, it) for each in episodes if (it := self._study.strip_of(each))]
-        return [self._of_episode(*each) for each in strips[:3]]
+    def _episodes(self, kind: WarningKind) -> Iterator[Picture]:
+        """Yield the strips of the episodes of a kind whose ECG is kept, the longest first."""
+        for each in sorted(self._figures.of_kind(kind), key=lambda it: -it.duration_s):
+            if pieces := display.of_warning(self._study.record, each.warning):
+                yield self._of_episode(each, pieces)
 
-    def _of_episode(self, episode: Episode, strip: bytes) -> Picture:
-        """Return the picture of an episode, cut from its stored strip.
+    def _of_episode(self, episode: Episode, pieces: list[Piece]) -> Picture:
+        """Return the picture of an episode, cut from the ECG around its raising.
 
         A critical episode is shown from just before its onset. Any other is shown up to the moment
         when its warning was raised.
@@ -200,7 +205,7 @@ class Gallery:
         is_long = is_critical and episode.whole_s > ROW_S - 1
         lead_in_s = _LEAD_IN_S if is_long else min(_LEAD_IN_S, (ROW_S - episode.whole_s) / 2)
         start_s = warning.onset_s - lead_in_s if is_critical else warning.raised_s - ROW_S
-        piece = rows_of(list(unpack_pieces(strip)), start_s, 1 + is_long)
+        piece = rows_of(pieces, start_s, 1 + is_long)
         start = episode.raised.later(piece.start_s - warning.raised_s)
         marked_s = warning.onset_s, warning.onset_s + episode.whole_s
         captions, leads = [(episode.title, f"for {lasted(episode)}")], None
@@ -210,12 +215,12 @@ class Gallery:
         subjects: list[object] = [episode.kind]
         return Picture(captions, piece, warning.stream_number, start, subjects, marked_s, leads)
 
-    def _whole(self, reading: StoredRhythm, strip: bytes, most_rows: int = 16) -> Iterator[Picture]:
+    def _whole(self, reading: StoredRhythm, most_rows: int = 16) -> Iterator[Picture]:
         """Yield the pictures of a short record, from its start and for up to ``most_rows`` rows.
 
         A resting ECG that is the report's only record is shown in all its leads.
         """
-        if not (pieces := list(unpack_pieces(strip))):
+        if not (pieces := display.of_short_record(self._study.record, reading)):
             return
         stream, piece = reading.stream_number, rows_of(pieces, 0, most_rows)
         start = Place.of(self._study.timeline, stream, reading.start_at, 0)
@@ -240,12 +245,14 @@ def _merged(pictures: list[Picture]) -> list[Picture]:
     return shown
 
 
-def _caption(excerpt: Excerpt, *, is_extreme: bool) -> tuple[str, str]:
+def _caption(
+    mark_type: MarkType, mark: Mark, *, is_first: bool, is_extreme: bool
+) -> tuple[str, str]:
     """Return the title and the detail that caption an ECG strip of an event, such as a pause.
 
-    ``is_extreme`` says that it is the report's longest, slowest or fastest of its type.
+    ``is_extreme`` says that it is the report's longest, slowest or fastest of its type, and
+    ``is_first`` that it is so among those whose ECG is kept.
     """
-    mark_type, mark = excerpt.mark_type, excerpt.mark
     if mark_type in (MarkType.SLOWEST, MarkType.FASTEST):
         title = mark_type.name.capitalize() + " of the kept strips" * (not is_extreme)
         return title, number(rate_bpm(mark_type, mark), "bpm")
@@ -261,4 +268,5 @@ def _caption(excerpt: Excerpt, *, is_extreme: bool) -> tuple[str, str]:
         detail = f"{mark.size:,} beats at {number(rate_bpm(mark_type, mark), 'bpm')}"
     else:
         return f"{origin.capitalize()} {'couplet' if mark.size > 1 else 'beat'}", ""
-    return f"Longest {name}" if is_extreme else name.capitalize(), detail
+    title = f"Longest {name}" + " of the kept strips" * (not is_extreme)
+    return title if is_first else name.capitalize(), detail

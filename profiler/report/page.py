@@ -30,12 +30,12 @@ from profiler.report.words import (
 _SUMMARY, _FINDING, _CAVEAT, _SIGNATURE = 91.0, 4.9, 3.8, 28.0
 _MORE_TO_WRITE = 8.0
 _LINE_LETTERS, _FINDING_LETTERS, _LARGE_ID_LETTERS = 125, 120, 40
-_STRIPS, _UNTITLED = Section("Strips"), Section()
+_STRIPS, _SYMPTOMS, _UNTITLED = Section("Strips"), Section("ECG at the symptoms"), Section()
 
 
 def render_page(figures: Figures) -> str:
     study, clock, gallery = figures.study, clock_of(figures), Gallery(figures)
-    found, notes = findings(figures, clock), list(caveats(figures))
+    found, notes = findings(figures, clock), list(caveats(figures, clock))
     pictures = gallery.pictures()
     if figures.periods and not pictures:
         notes.append("No ECG is kept from this span.")
@@ -48,7 +48,8 @@ def render_page(figures: Figures) -> str:
     room -= sum(_CAVEAT * math.ceil(len(each) / _LINE_LETTERS) for each in notes)
     room -= _CAVEAT * (len("".join(span)) > _LINE_LETTERS)  # the header's second line wraps
     first, others = _first_sheet(_gravest_first(pictures, found), clock, room)
-    rest = [*_details(figures, clock), *others]
+    felt = (block for each in gallery.symptoms() for block in each.blocks(_SYMPTOMS, clock))
+    rest = [*_details(figures, clock), *felt, *others]
     if height_of(first + rest) <= room:
         first, rest = first + rest, []
     sheets = [first, *lay_out(rest, spares)]
@@ -57,19 +58,17 @@ def render_page(figures: Figures) -> str:
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters |= {"number": number, "percent": percent, "duration": duration}
-    style, usual = _read("report.css"), gallery.typical
+    style, usual = _read("report.css"), gallery.usual_beat
     return environment.from_string(_read("report.html")).render(
         figures.json,
         title="ECG report" if study.is_one_short_record else "Holter and event report",
         span=span,
-        is_long_id=width_in_letters(study.stored.chart.patient) > _LARGE_ID_LETTERS,
+        is_long_id=width_in_letters(study.record.chart.patient) > _LARGE_ID_LETTERS,
         findings=found,
         unassessed=UNASSESSED,
         caveats=notes,
         moments=dict(_moments(figures, clock)),
-        usual_beat=usual
-        and usual.intervals_ms
-        and (*beats.usual_beat(usual), clock(study.place(usual.mark), seconds=False)),
+        usual_beat=usual and (*beats.usual_beat(usual), clock(usual.place, seconds=False)),
         sheets=[sections(each) for each in sheets],
         has_room_for_notes=len(sheets) > 1 and height_of(sheets[-1]) < 0.7 * SHEET_HEIGHT,
         unknown=UNKNOWN,
@@ -118,6 +117,7 @@ def _details(figures: Figures, clock: Clock) -> Iterator[Block]:
         yield from tables.reading_rows(figures, clock)
     if not figures.study.is_one_short_record or figures.false:
         yield from tables.episode_rows(figures, clock)
+    yield from tables.symptom_rows(figures, clock)
 
 
 def _moments(figures: Figures, clock: Clock) -> Iterator[tuple[str, str]]:

@@ -1,4 +1,4 @@
-"""Gathers all that is stored of one span of a patient's timeline: a report's only input."""
+"""Gathers all that is known of one span of a patient's timeline: a report's only input."""
 
 import math
 from collections import Counter
@@ -6,110 +6,98 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
 from functools import cached_property
-from typing import NamedTuple
+from itertools import chain
 
-from profiler.analysis.terms import WarningKind
 from profiler.analysis.totals import Mark
-from profiler.report.periods import DATED, Place, stored_periods
-from profiler.store import reading
-from profiler.store.codecs.numbers import in_seconds
+from profiler.replies.streams import ClockConflict
+from profiler.report.calendar import DAY_S, Calendar
+from profiler.report.symptoms import Correlation, correlate
 from profiler.store.curves import curve_of, with_typical_beats
 from profiler.store.keys import Part
-from profiler.store.patient import StoredPatient
-from profiler.store.reading import Json, Span
+from profiler.store.reading import ALWAYS, Json, Span
+from profiler.timeline.derived.episodes import episodes_in
+from profiler.timeline.derived.periods import DATED, Period, Place
+from profiler.timeline.derived.stretches import Derivation
 from profiler.timeline.earlier.entries import WindowEntry
 from profiler.timeline.earlier.excerpts import Excerpt
+from profiler.timeline.earlier.exclusion import Exclusion
 from profiler.timeline.earlier.hours import HOUR_S, Hour, summed
+from profiler.timeline.earlier.periods import stored_periods
+from profiler.timeline.overlaps import Settled
+from profiler.timeline.record import PatientRecord
+from profiler.timeline.streams import holes_of
 from profiler.ward.rhythms import StoredRhythm
-from profiler.ward.warning import StoredWarning, Verdict
+from profiler.ward.streams import Stream
 
-FIGURE_PARTS = ()
 PAGE_PARTS = (Part.CURVE, Part.PROFILE)
-
-
-class Episode(NamedTuple):
-    """A warning, with its onset and duration clipped to the time range of the report."""
-
-    warning: StoredWarning
-    onset: Place
-    duration_s: float
-    ending: str
-    """How the episode ended: ``recovered``, ``unobserved``, or ``continuing`` past the span."""
-    raised: Place
-    whole_s: float
-    """The warning's full duration, including any part outside the span."""
-
-    @property
-    def kind(self) -> WarningKind:
-        return self.warning.kind
-
-    @property
-    def is_over(self) -> bool:
-        """Whether the episode was seen to end within the report's time range."""
-        return self.ending == "recovered"
-
-    @property
-    def title(self) -> str:
-        """The kind of warning in words, with the lead if it is an ST shift."""
-        lead = self.warning.lead
-        return self.kind.entry.title + (f" in {lead}" if lead else "")
-
-    @property
-    def verdict(self) -> Verdict | None:
-        return self.warning.acknowledged.verdict if self.warning.acknowledged else None
+# A span of over so many seconds is summed in steps of so many, which its trends and table share.
+_STEPS_S = (171 * HOUR_S, HOUR_S), (3 * DAY_S, 900), (12 * HOUR_S, 300)
+_QUARTER_HOUR_S = 900  # every time zone's hours begin on a quarter of an hour of UTC
 
 
 @dataclass
 class Study:
-    """What is stored of a patient for a report's time range: totals, warnings and ECG strips."""
+    """A patient's record in a report's time range: its totals, episodes and symptoms."""
 
-    stored: StoredPatient
-    asked: Span
+    record: PatientRecord
+    asked: Span = ALWAYS
+    asked_zone: tzinfo | None = None
 
     def __post_init__(self) -> None:
-        stored, parts = self.stored, self.stored.parts
-        self.timeline = stored.timeline()
-        windows = list(map(WindowEntry.unpack, parts[PRESENT.windows] + parts[PAST.windows]))
-        self._hours = summed(map(Hour.decode, parts[PRESENT.hours] + parts[PAST.hours]))
+        record, self.timeline = self.record, self.record.timeline
+        self.settled = Settled(record)
+        self._derivation = Derivation(self.settled)
+        self._hours = summed(map(Hour.decode, record.earlier.hours))
+        windows = map(WindowEntry.unpack, record.earlier.windows)
         every = stored_periods(windows, self._hours, self.timeline)
-        self.periods = [each for each in every if self.asked.meets(each.start.at, each.length_s)]
-        """The whole periods that overlap the span asked for. ``span`` is widened to cover them."""
+        earlier = [each for each in every if self.asked.meets(each.start.at, each.length_s)]
         self.span = self.asked
-        if dated := [each for each in self.periods if each.start.undated_stream == DATED]:
+        """The span that was asked for, widened to whole periods where their beats are not kept."""
+        if dated := [each for each in earlier if each.start.undated_stream == DATED]:
             first_at, last_at = dated[0].start.seconds, max(each.end_s for each in dated)
             self.span = Span(min(first_at, self.asked.from_at), max(last_at, self.asked.to_at))
-        self.episodes = sorted(self._episodes(), key=lambda each: (each.onset, each.warning.id))
+        episodes = episodes_in(record, self._derivation.warnings, self.span)
+        self.episodes = sorted(episodes, key=lambda each: (each.onset, each.warning.id))
+        self.exclusion = Exclusion(self.episodes, self.timeline)
+        self.calendar, self.step_s = Calendar(self.zone), self._step_s()
+        """The periods are steps of the clock of this length, or whole windows if it is None."""
+        self.periods = sorted(chain(self.exclusion.apply(earlier), self._derived()), key=_extent)
+        """The totals, less what was acknowledged as false, in order of time."""
 
     def place(self, mark: Mark) -> Place:
-        start_at = in_seconds(mark.stream_start_ms)
-        return Place.of(self.timeline, mark.stream_number, start_at, mark.start_ms / 1000)
+        return Place.of_mark(self.timeline, mark)
 
     def lead_name(self, mark: Mark) -> str | None:
         """Return the name of the lead that an event, such as an ST extreme, was seen in.
 
-        None if the event's stream is not known. A stream with the same leads as the patient's
-        learned profile is analysed in the profile's order, so ``mark.lead`` follows that order.
+        None if the event's stream is not known. Before the archive, ``mark.lead`` followed the
+        order of the patient's learned profile if the stream had the same leads.
         """
-        if stream := self.timeline.streams.get(mark.stream_number):
-            own = self.stored.chart.profile.leads
-            return (own if set(own) == set(stream.leads) else stream.leads)[mark.lead]
-        return None
+        if not (stream := self.timeline.streams.get(mark.stream_number)):
+            return None
+        own = self.record.chart.profile.leads
+        is_earlier = mark.end_ms <= round(1000 * stream.archived_from / stream.fs)
+        return (own if is_earlier and set(own) == set(stream.leads) else stream.leads)[mark.lead]
 
     @cached_property
     def zone(self) -> tzinfo:
-        """The report's time zone: that of its latest stream that stated a start, or else UTC."""
+        """The report's time zone: the one asked for, that of the latest stated start, or UTC."""
+        if self.asked_zone:
+            return self.asked_zone
         starts = [
             (stream.start_at, stream.start)
             for stream in self.timeline.streams.values()
-            if stream.start and self.span.meets(stream.start_at, stream.end_s)
+            if stream.start
+            and not stream.withdrawn
+            and self.span.meets(stream.start_at, stream.end_s)
         ]
         return (datetime.fromisoformat(max(starts)[1]).tzinfo or UTC) if starts else UTC
 
     @cached_property
     def raised(self) -> Counter[str]:
-        """The number of warnings of each kind raised in the whole hours that the report covers.
+        """The number of warnings of each kind that a release without the archive raised.
 
-        This includes warnings that are no longer kept.
+        They are those of the whole hours that the report covers, even if they were not kept.
         """
         counts = Counter[str]()
         for hour in self._hours:
@@ -120,35 +108,55 @@ class Study:
         return counts
 
     @cached_property
-    def readings(self) -> list[tuple[StoredRhythm, bytes]]:
-        """The rhythm found in each of the report's short records, with the record's encoded ECG."""
-        parts = self.stored.parts
-        found = map(decode_reading, parts[PRESENT.rhythms] + parts[PAST.rhythms])
-        wanted = [(it, strip) for it, strip in found if self.span.meets(it.start_at, it.duration_s)]
-        return sorted(wanted, key=lambda each: each[0].order)
+    def readings(self) -> list[StoredRhythm]:
+        """The rhythm found in each of the report's short records, in order of time."""
+        found = self.settled.readings()
+        wanted = (each for each in found if self.span.meets(each.start_at, each.duration_s))
+        return sorted(wanted, key=lambda each: each.order)
+
+    @cached_property
+    def symptoms(self) -> list[Correlation]:
+        """The symptoms in the span, each with the heart rate and the rhythms around it."""
+        wanted = (each for each in self.record.symptoms if self.span.meets(each.at))
+        return [correlate(self._derivation, each) for each in wanted]
+
+    @cached_property
+    def clock_conflicts(self) -> list[ClockConflict]:
+        return self.settled.clock_conflicts(self.span)
 
     @property
+    def withdrawn(self) -> list[Stream]:
+        """The streams in the span that a person has taken out of the figures."""
+        streams = self.record.streams.values()
+        return [each for each in streams if each.withdrawn and self.span.stretches_of(each)]
+
+    @property
+    def holes_s(self) -> dict[str, float]:
+        """For each cause, the seconds of the span whose full ECG is not kept."""
+        lost_s: dict[str, float] = {}
+        for stream, from_s, to_s in self._stretches():
+            for hole in holes_of(self.record, stream):
+                if (length_s := min(to_s, hole["to_s"]) - max(from_s, hole["from_s"])) > 0:
+                    lost_s[hole["cause"]] = lost_s.get(hole["cause"], 0.0) + length_s
+        return lost_s
+
+    @cached_property
     def is_one_short_record(self) -> bool:
         """Whether the report covers one short record (up to 2 minutes) and nothing else."""
         recorded_s = sum(each.recorded_s for each in self.periods)
-        return len(self.readings) == 1 and recorded_s < self.readings[0][0].duration_s + 1
+        return len(self.readings) == 1 and recorded_s < self.readings[0].duration_s + 1
 
     @cached_property
     def excerpts(self) -> list[Excerpt]:
-        """The stored ECG of the notable events, such as pauses, that end in the report's range.
-
-        The patient must have been read with ``PAGE_PARTS``.
-        """
-        every = Excerpt.all(self.stored.parts[Part.EXCERPT_INDEX], self.stored.parts[Part.EXCERPTS])
-        ends = (self.place(each.mark).later(each.mark.length_ms / 1000) for each in every)
-        return [each for each, end in zip(every, ends, strict=True) if self.span.meets(end.at)]
-
-    def strip_of(self, episode: Episode) -> bytes | None:
-        """Return the encoded ECG stored with an episode's warning, or None if none is kept.
-
-        The patient must have been read with ``PAGE_PARTS``.
-        """
-        return self.stored.parts[Part.EVIDENCE].get(episode.warning.id)  # type: ignore[no-any-return]
+        """The strips that a release without the archive kept of the span's standing events."""
+        earlier, withdrawn = self.record.earlier, {each.number for each in self.withdrawn}
+        return [
+            each
+            for each in Excerpt.all(earlier.excerpt_index, earlier.excerpts)
+            if self.span.meets(self.place(each.mark).later(each.mark.length_ms / 1000).at)
+            and not self.exclusion.voids(each.mark_type, each.mark)
+            and each.mark.stream_number not in withdrawn
+        ]
 
     def drawing(self) -> Json | None:
         """Return the data for drawing the patient's beat histograms and typical beats.
@@ -158,28 +166,35 @@ class Study:
         patient's normal is being learned, and if the range holds no data. The patient must have
         been read with ``PAGE_PARTS``.
         """
-        chart, parts = self.stored.chart, self.stored.parts
+        chart, parts = self.record.chart, self.record.stored.parts
         if self.asked.to_at < math.inf or chart.profile.learning or not self.periods:
             return None
         curve = curve_of(chart, parts[Part.CURVE])
         return dict(with_typical_beats(chart, curve, parts[Part.PROFILE]))
 
-    def _episodes(self) -> Iterator[Episode]:
-        for warning in (
-            *self.stored.ledger.warnings.values(),
-            *self.stored.warnings_without_strips(),
-        ):
-            lasted_s = reading.warning_json(self.stored, warning, self.timeline)["duration_s"]
-            onset = Place.of(
-                self.timeline, warning.stream_number, warning.start_at, warning.onset_s
-            )
-            if not self.span.meets(onset.at, lasted_s):
-                continue
-            ending = warning.outcome.value if warning.outcome else "continuing"
-            whole = onset.later(warning.raised_s - warning.onset_s), lasted_s
-            if onset.at is not None:
-                end_at = min(onset.at + lasted_s, self.span.to_at)
-                ending = "continuing" if end_at == self.span.to_at else ending
-                onset = Place(DATED, max(onset.at, self.span.from_at))
-                lasted_s = round(end_at - onset.seconds, 3)
-            yield Episode(warning, onset, lasted_s, ending, *whole)
+    def _derived(self) -> list[Period]:
+        if not self.step_s:
+            return list(self._derivation.periods(self.span))
+        periods = self._derivation.periods(self.span, min(self.step_s, _QUARTER_HOUR_S))
+        return self.calendar.grouped(periods, self.step_s)
+
+    def _stretches(self) -> Iterator[tuple[Stream, float, float]]:
+        """Yield each stretch of a stream in the span, with its first and last second."""
+        for stream in self.record.streams.values():
+            for from_s, to_s in () if stream.withdrawn else self.span.stretches_of(stream):
+                yield stream, from_s, to_s
+
+    def _step_s(self) -> float | None:
+        """Choose a step by the length of the report, so that a longer one has no more periods."""
+        undated_s, times_at = 0.0, list[float]()
+        for stream, from_s, to_s in self._stretches():
+            if (at := self.timeline.clock(stream.number, None, from_s)) is None:
+                undated_s += to_s - from_s
+            else:
+                times_at += at, at + to_s - from_s
+        length_s = undated_s + max(times_at, default=0.0) - min(times_at, default=0.0)
+        return next((step_s for over_s, step_s in _STEPS_S if length_s > over_s), None)
+
+
+def _extent(period: Period) -> tuple[Place, float]:
+    return period.start, period.end_s

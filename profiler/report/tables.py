@@ -1,20 +1,22 @@
-"""Builds a report's tables: its totals over time, its episodes and its short records."""
+"""Builds a report's tables: its totals over time, its episodes, symptoms and short records."""
 
 import math
 import re
 from collections.abc import Iterator, Sequence
+from datetime import UTC
 
 from markupsafe import Markup
 
 from profiler.analysis.terms import WarningKind
+from profiler.report.calendar import DAY_S, Calendar
 from profiler.report.figures import Figures, beat_figures, fibrillation_share
-from profiler.report.findings import CHANGES, rhythm_in_words
-from profiler.report.periods import Place, grouped
+from profiler.report.findings import CHANGES, rhythm_in_words, symptom_in_words
 from profiler.report.sheets import Block, Section
-from profiler.report.study import Episode
 from profiler.report.svg import element
-from profiler.report.trends import DAY_S, Axis, utc_offset_s
+from profiler.report.trends import Axis
 from profiler.report.words import Clock, duration, number, percent, width_in_letters
+from profiler.timeline.derived.episodes import Episode
+from profiler.timeline.derived.periods import DATED, Place
 from profiler.timeline.earlier.hours import HOUR_S
 from profiler.ward.warning import Acknowledgement
 
@@ -33,11 +35,11 @@ _PERIODS_HEAD = Markup(
 
 def period_rows(figures: Figures, clock: Clock) -> Iterator[Block]:
     """Yield the rows of the table of totals, by day, hour or minutes to suit the span's length."""
-    length_s, offset_s = Axis(figures.periods).length_s, utc_offset_s(clock)
+    length_s, calendar = Axis(figures.periods).length_s, figures.study.calendar
     if length_s > 2 * DAY_S:
         title, step_s = "By the day", DAY_S
     elif figures.whole.is_hour:
-        title, step_s, offset_s = "By the hour", HOUR_S, 0.0  # stored hours are those of UTC
+        title, step_s, calendar = "By the hour", HOUR_S, Calendar(UTC)  # stored hours are UTC's
     elif length_s > 3 * HOUR_S:
         title, step_s = "By the hour", HOUR_S
     elif length_s <= 600 and not clock.has_streams:
@@ -47,7 +49,7 @@ def period_rows(figures: Figures, clock: Clock) -> Iterator[Block]:
         title = f"By {step_s // 60} minutes"
     section = Section(title, _PERIODS_HEAD, "periods")
     is_fibrillation_judged = WarningKind.ATRIAL_FIBRILLATION not in figures.not_judged
-    for period in grouped(figures.periods, step_s, offset_s):
+    for period in calendar.grouped(figures.periods, step_s):
         found, middle_at = beat_figures(period), period.middle.at
         is_day = step_s == DAY_S and middle_at is not None
         cells = [
@@ -90,11 +92,20 @@ def episode_rows(figures: Figures, clock: Clock) -> Iterator[Block]:
 def reading_rows(figures: Figures, clock: Clock) -> Iterator[Block]:
     """Yield a table row for each short record, with its rhythm, start and length."""
     section = Section("Short recordings", _head("Rhythm", "From", "Length", "Seen"), "episodes")
-    for reading, _ in figures.study.readings:
+    for reading in figures.study.readings:
         rhythm, seen = rhythm_in_words(figures, reading)
         start = Place.of(figures.study.timeline, reading.stream_number, reading.start_at, 0)
         cells = [rhythm, clock(start), duration(reading.duration_s), seen]
         yield Block(section, _height(seen), _row(cells))
+
+
+def symptom_rows(figures: Figures, clock: Clock) -> Iterator[Block]:
+    """Yield a table row for each symptom, with its time, heart rate and rhythms."""
+    section = Section("Symptoms", _head("Time", "ECG", "Felt"), "episodes symptoms")
+    for each in figures.study.symptoms:
+        felt, seen = symptom_in_words(each)
+        cells = [clock(Place(DATED, each.symptom.at)), seen, felt]
+        yield Block(section, max(_height(felt), _height(seen)), _row(cells))
 
 
 def _episode_row(section: Section, episode: Episode, clock: Clock) -> Block:

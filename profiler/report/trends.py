@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from datetime import UTC
 from itertools import groupby
 
 from markupsafe import Markup
@@ -9,12 +10,12 @@ from markupsafe import Markup
 from profiler.analysis.terms import WarningKind
 from profiler.figures import ratio
 from profiler.report import svg
+from profiler.report.calendar import DAY_S, Calendar
 from profiler.report.figures import Figures, beat_figures, st_range_uv
-from profiler.report.periods import DATED, Period, Place, grouped
 from profiler.report.words import Clock, number
+from profiler.timeline.derived.periods import DATED, Period, Place
 from profiler.timeline.earlier.hours import HOUR_S
 
-DAY_S = 24 * HOUR_S
 _LEFT, _RIGHT = 36.0, svg.SHEET_WIDTH - 1
 _STEPS_S = (
     *(60 * minutes for minutes in (1, 2, 5, 10, 15, 30)),
@@ -62,32 +63,26 @@ class Axis:
         step_s, free_from = self.step_s(_MOST_TICKS), 0.0
         room = _TICK_ROOM + _YEAR_ROOM * clock.has_years
         for stream, (first_s, last_s, _) in self.parts.items():
-            offset_s = utc_offset_s(clock) * (stream == DATED)
-            at_s = math.ceil((first_s + offset_s) / step_s) * step_s - offset_s
-            while at_s <= last_s:
-                if free_from <= (x := self.x(Place(stream, at_s))) < _RIGHT - room / 2.5:
-                    yield x, _tick_name(Place(stream, at_s), clock)
+            for place in Calendar(clock.zone).steps(Place(stream, first_s), last_s, step_s):
+                if free_from <= (x := self.x(place)) < _RIGHT - room / 2.5:
+                    yield x, _tick_name(place, clock)
                     free_from = x + room
-                at_s += step_s
-
-
-def utc_offset_s(clock: Clock) -> float:
-    return clock.zone.utcoffset(None).total_seconds()  # type: ignore[union-attr]
 
 
 def _tick_name(place: Place, clock: Clock) -> str:
     if place.at is None:
         is_start = clock.has_streams and not place.seconds
         return f"#{place.undated_stream}" if is_start else clock._replace(has_streams=False)(place)
-    time = f"{clock.local(place.at):%H:%M}"
+    time = clock.time(place.at, seconds=False)
     return clock.day(place.at) if time == "00:00" else time
 
 
 def trends(figures: Figures, clock: Clock) -> tuple[float, Markup]:
     """Draw all the trend charts, and return their height in millimetres and their SVG."""
-    axis = Axis(figures.periods)
-    step_s = max(axis.step_s(_MOST_BARS), HOUR_S * figures.whole.is_hour)
-    chart = _Chart(axis, list(grouped(figures.periods, step_s)), step_s)
+    axis, study = Axis(figures.periods), figures.study
+    step_s = max(axis.step_s(_MOST_BARS), HOUR_S * figures.whole.is_hour, study.step_s or 0)
+    calendar = Calendar(UTC) if figures.whole.is_hour else study.calendar  # stored hours are UTC's
+    chart = _Chart(axis, calendar.grouped(figures.periods, step_s), step_s)
     beats = [beat_figures(each) for each in chart.bars]
     rates = [each["heart_rate_bpm"] for each in beats]
     means = [each["mean"] for each in rates]
@@ -107,6 +102,9 @@ def trends(figures: Figures, clock: Clock) -> tuple[float, Markup]:
         if episodes and kind is not WarningKind.ATRIAL_FIBRILLATION:
             bars = [(*axis.bar(each.onset, each.duration_s), 1.0) for each in episodes]
             chart.band(kind.entry.title, kind.entry.severity, bars)
+    felt = [Place(DATED, each.symptom.at) for each in study.symptoms]
+    if felt and DATED in axis.parts:
+        chart.band("Symptoms", "symptom", [(*axis.bar(each, 0), 1.0) for each in felt])
     counts = [each.totals.counts for each in chart.bars]
     chart.shares(
         "Atrial fibrillation", "warning", [c.atrial_fibrillation_ms / 1000 for c in counts]

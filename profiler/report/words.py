@@ -3,7 +3,7 @@
 from datetime import datetime, tzinfo
 from typing import NamedTuple
 
-from profiler.report.periods import Place
+from profiler.timeline.derived.periods import Place
 
 UNKNOWN = "–"
 _LONGEST_LEAD_NAME = 12
@@ -69,13 +69,19 @@ class Clock(NamedTuple):
         time = self.local(at)
         return f"{time.day} {time:%b}" + f" {time.year}" * self.has_years
 
+    def time(self, at: float, *, seconds: bool = True) -> str:
+        """Return the time of day, with the zone's abbreviation if the clock shows it twice."""
+        time = self.local(at)
+        is_repeated = time.replace(fold=0).utcoffset() != time.replace(fold=1).utcoffset()
+        return time.strftime(("%H:%M:%S" if seconds else "%H:%M") + " %Z" * is_repeated)
+
     def in_full(self, at: float) -> str:
-        return f"{self._replace(has_years=True).day(at)}, {self.local(at):%H:%M:%S}"
+        return f"{self._replace(has_years=True).day(at)}, {self.time(at)}"
 
     def __call__(self, place: Place, *, seconds: bool = True) -> str:
         if place.at is not None:
             at = place.at if seconds else place.at + 30  # to the nearest minute
-            time = self.local(at).strftime("%H:%M:%S" if seconds else "%H:%M")
+            time = self.time(at, seconds=seconds)
             return f"{self.day(at)} {time}" if self.has_days else time
         minutes, rest = divmod(int(place.seconds), 60)
         time = f"{minutes // 60}:{minutes % 60:02}:{rest:02}"

@@ -12,9 +12,9 @@ from profiler.analysis.totals import Counts, Totals
 from profiler.formats import open_record
 from profiler.report import Form, render_report
 from profiler.report.figures import beat_figures
-from profiler.report.periods import Period, Place
 from profiler.simulator import Phase, simulate
 from profiler.store.client.connection import Store
+from profiler.timeline.derived.periods import Period, Place
 from profiler.timeline.profiles import Profiles
 from profiler.timeline.transfer import export_profile, import_profile
 from profiler.ward.warning import Verdict

@@ -7,6 +7,7 @@ takes that process's store, and returns the reply's body already encoded.
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
+from datetime import tzinfo
 from typing import Annotated, Any
 from weakref import WeakKeyDictionary
 
@@ -148,9 +149,9 @@ def listed(store: Store, reply: type[Reply], read: Callable[..., Any], *argument
     return orjson.dumps({member: read(Profiles(store), *arguments)})
 
 
-def report(store: Store, patient: str, form: Form, span: Span) -> str:
-    """Return a patient's report of a span, in the given form."""
-    return render_report(Profiles(store), patient, form, span)
+def report(store: Store, patient: str, form: Form, span: Span, zone: tzinfo | None) -> str:
+    """Return a patient's report of a span, in the given form and time zone."""
+    return render_report(Profiles(store), patient, form, span, zone)
 
 
 def collect_events(store: Store) -> None:

@@ -11,8 +11,6 @@ from profiler.analysis.terms import Intervals
 from profiler.analysis.totals import Mark, MarkType
 from profiler.timeline.strips import Piece, unpack_pieces
 
-ROW_S = 7.5
-"""The seconds of ECG that fit in one row across a sheet, at 25 mm/s."""
 ENTRY = np.dtype(
     [
         ("mark_type", "u1"),

@@ -10,6 +10,7 @@ from python_multipart.multipart import parse_options_header
 from starlette.requests import Request
 from starlette.responses import Response
 
+from profiler.clock import time_zone
 from profiler.errors import InputError
 from profiler.replies import history, streams
 from profiler.replies.base import from_attributes
@@ -36,6 +37,7 @@ from profiler.timeline.history import AnySpan, StreamSpan
 from profiler.timeline.profiles import Profiles
 
 _TIME = "An RFC 3339 time, or seconds since 1970. With either bound, what is undated is left out."
+_ZONE = "The time zone of the HTML and FHIR forms, by its IANA name, such as `Europe/Berlin`."
 _SEARCH = (
     "Only the patients whose id contains this, in any case. A whole id comes first. "
     "`tallies` and `latest_emergency` still cover everyone."
@@ -218,10 +220,16 @@ async def rhythms(
         | {200: {"content": {Form.HTML.value: {}, Form.FHIR.value: {}}}}
     },
 )
-async def report(request: Request, services: Serving, patient: PatientId, span: During) -> Response:
+async def report(
+    request: Request,
+    services: Serving,
+    patient: PatientId,
+    span: During,
+    tz: Annotated[str | None, Query(description=_ZONE)] = None,
+) -> Response:
     """Read a period's Holter and event report: JSON, or by `Accept` HTML or a FHIR R4 Bundle."""
     form = _accepted_form(request.headers.get("accept", ""))
-    content = await services.readers.run(reads.report, patient, form, span)
+    content = await services.readers.run(reads.report, patient, form, span, time_zone(tz))
     headers = {"Cache-Control": "no-store", "Vary": "Accept", "X-Content-Type-Options": "nosniff"}
     return Response(content, headers=headers, media_type=form.value)
 

@@ -1,4 +1,7 @@
-"""Removes from a report's totals the episodes that a clinician acknowledged as false."""
+"""Subtracts the episodes that were acknowledged as false from totals whose beats are not kept.
+
+Such an hour remembers only its most extreme events, so this is approximate.
+"""
 
 from bisect import bisect_left
 from collections.abc import Sequence
@@ -6,14 +9,15 @@ from typing import NamedTuple
 
 from profiler.analysis.terms import BeatClass, WarningKind
 from profiler.analysis.totals import Mark, MarkType, Totals, is_counted
-from profiler.report.periods import Period, Place
-from profiler.report.study import Episode, Study
+from profiler.timeline.derived.episodes import Episode
+from profiler.timeline.derived.periods import Period, Place
+from profiler.timeline.derived.verdicts import EDGE_S, FAST, SLOW
+from profiler.ward.streams import Timeline
 from profiler.ward.warning import Verdict
 
-_FAST = WarningKind.TACHYCARDIA, WarningKind.VENTRICULAR_RUN, WarningKind.VENTRICULAR_FIBRILLATION
 _WARNED_OF_BY = {
-    MarkType.SLOWEST: (WarningKind.ASYSTOLE, WarningKind.BRADYCARDIA),
-    MarkType.FASTEST: _FAST,
+    MarkType.SLOWEST: SLOW,
+    MarkType.FASTEST: FAST,
     MarkType.LONG_INTERVAL: (WarningKind.ASYSTOLE,),
     MarkType.V_RUN: (WarningKind.VENTRICULAR_RUN,),
     MarkType.ST_DEPRESSION: (WarningKind.ST_SHIFT,),
@@ -21,7 +25,6 @@ _WARNED_OF_BY = {
 }
 _RUNS = {BeatClass.V: MarkType.V_RUN, BeatClass.S: MarkType.S_RUN}
 _BIGEMINIES = MarkType.V_BIGEMINY, MarkType.S_BIGEMINY
-_EDGE_S = 0.1  # a mark must overlap an episode by more than this to belong to it
 # Up to this much atrial fibrillation, left after a false episode is subtracted, is dropped too. A
 # warning's times are not exactly those of its beats.
 _LEFT_OVER_MS = 5000
@@ -45,11 +48,9 @@ class _Run(NamedTuple):
 class Exclusion:
     """Subtracts from a report's totals the episodes that a clinician acknowledged as false."""
 
-    def __init__(self, study: Study) -> None:
-        self._study = study
-        self._answered = [
-            each for each in study.episodes if each.verdict in (Verdict.TRUE, Verdict.FALSE)
-        ]
+    def __init__(self, episodes: Sequence[Episode], timeline: Timeline) -> None:
+        self._timeline = timeline
+        self._answered = [it for it in episodes if it.verdict in (Verdict.TRUE, Verdict.FALSE)]
         self._false = [each for each in self._answered if each.verdict is Verdict.FALSE]
 
     def voids(self, mark_type: MarkType, mark: Mark) -> bool:
@@ -63,8 +64,8 @@ class Exclusion:
             for each in (self._answered if self._false else ())
             if each.kind in _WARNED_OF_BY.get(mark_type, ())
             and each.warning.stream_number == mark.stream_number
-            and each.warning.onset_s + _EDGE_S < mark.end_ms / 1000
-            and mark.start_ms / 1000 < _end_s(each) - _EDGE_S
+            and each.warning.onset_s + EDGE_S < mark.end_ms / 1000
+            and mark.start_ms / 1000 < _end_s(each) - EDGE_S
         }
         return verdicts == {Verdict.FALSE}
 
@@ -75,7 +76,7 @@ class Exclusion:
         # A run is counted in the period where it ends, but each of its beats in the period where
         # that beat fell.
         runs = [
-            _Run(beat_class, mark, self._study.place(mark), self.voids(mark_type, mark))
+            _Run(beat_class, mark, Place.of_mark(self._timeline, mark), self.voids(mark_type, mark))
             for period in periods
             for beat_class, mark_type in _RUNS.items()
             for mark in period.totals.marks.get(mark_type, ())
@@ -158,7 +159,8 @@ def _fibrillation_s(period: Period, episode: Episode) -> float:
     """
     warning, raised = episode.warning, episode.raised
     end_s = _end_s(episode) if warning.cleared_s is None else warning.cleared_s
-    build_up_s = (warning.raised_s - warning.onset_s) * (period.overlap_s(raised, _EDGE_S) > 0)
+    has_raising = period.overlap_s(raised.later(-EDGE_S), EDGE_S) > EDGE_S / 2
+    build_up_s = (warning.raised_s - warning.onset_s) * has_raising
     return period.overlap_s(raised, end_s - warning.raised_s) + build_up_s
 
 

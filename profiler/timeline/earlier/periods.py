@@ -1,98 +1,17 @@
-"""Turns stored minutes and hours into the periods that a report adds up."""
+"""Decodes the stored minutes and hours into the periods that a report adds up."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable
 from itertools import chain
-from typing import NamedTuple, Self
 
-from profiler.analysis.terms import BeatClass, Window
+from profiler.analysis.terms import Window
 from profiler.analysis.totals import RATE_SCALE, Counts, Mark, MarkType, Totals
+from profiler.timeline.derived.periods import DATED, Period, Place
 from profiler.timeline.earlier.entries import WindowEntry
 from profiler.timeline.earlier.hours import HOUR_S, Hour
 from profiler.ward.streams import Timeline
 
-DATED = 0
-"""The value of ``Place.undated_stream`` for a moment that has a date and a time."""
 _ROUNDING_S = 30  # the error to allow in an hour's usable time, which is rounded in each window
-
-
-class Place(NamedTuple):
-    """A moment on a patient's timeline.
-
-    If ``undated_stream`` is ``DATED``, ``seconds`` is Unix time. Otherwise it counts from the start
-    of the undated stream with that number.
-    """
-
-    undated_stream: int
-    seconds: float
-
-    @classmethod
-    def of(cls, timeline: Timeline, number: int, start_at: float | None, time_s: float) -> Self:
-        at = timeline.clock(number, start_at, time_s)
-        return cls(number, time_s) if at is None else cls(DATED, at)
-
-    @property
-    def at(self) -> float | None:
-        """The moment as Unix time, or None if it is in an undated stream."""
-        return None if self.undated_stream else self.seconds
-
-    def later(self, seconds: float) -> Self:
-        return self._replace(seconds=round(self.seconds + seconds, 3))
-
-
-class Period(NamedTuple):
-    """A stretch of the timeline with its beat counts and totals: a minute, an hour or a sum."""
-
-    start: Place
-    end_s: float
-    recorded_s: float
-    usable_s: float
-    uncounted_s: float
-    """The seconds recorded before format 4 began to count couplets, runs, pauses and intervals."""
-    classes: tuple[int, ...]
-    totals: Totals
-    is_hour: bool = False
-    """Whether the period is, or includes, a stored hour whose minutes are no longer kept."""
-
-    @classmethod
-    def sum(cls, periods: Sequence[Self]) -> Self:
-        """Add periods together into one.
-
-        The result's start and end are meaningful only if all the periods are dated, or all are in
-        one undated stream.
-        """
-        return cls(
-            min((each.start for each in periods), default=Place(DATED, 0.0)),
-            max((each.end_s for each in periods), default=0.0),
-            round(sum(each.recorded_s for each in periods), 3),
-            round(sum(each.usable_s for each in periods), 3),
-            round(sum(each.uncounted_s for each in periods), 3),
-            tuple(sum(each.classes[c] for each in periods) for c in BeatClass),
-            Totals.sum(each.totals for each in periods),
-            any(each.is_hour for each in periods),
-        )
-
-    @property
-    def length_s(self) -> float:
-        return self.end_s - self.start.seconds
-
-    @property
-    def middle(self) -> Place:
-        return self.start.later(self.length_s / 2)
-
-    @property
-    def judged_beats(self) -> int:
-        return sum(self.classes) - self.classes[BeatClass.Q]
-
-    def overlap_s(self, start: Place, seconds: float) -> float:
-        if start.undated_stream != self.start.undated_stream:
-            return 0.0
-        first_s = max(start.seconds, self.start.seconds)
-        return max(0.0, min(start.seconds + seconds, self.end_s) - first_s)
-
-    def largest(self, mark_type: MarkType) -> Mark | None:
-        """Return the period's most extreme event of a type, such as its longest run, or None."""
-        return next(iter(self.totals.marks.get(mark_type, ())), None)
 
 
 def stored_periods(
@@ -101,7 +20,7 @@ def stored_periods(
     """Return a patient's stored history as periods, in order of time.
 
     An hour gives a period for each minute while all its minutes are kept, and after that one period
-    for the whole hour.
+    for the whole hour. Withdrawn streams are left out, except from such an hour of the clock.
     """
     minutes, late = defaultdict(list), defaultdict(list)
     for entry in windows:
@@ -109,28 +28,20 @@ def stored_periods(
         minutes[part.key].append((entry, part))
         if entry.recorded:
             late[entry.stream_number].append(entry.window)
-    periods = []
+    periods, withdrawn = [], {it.number for it in timeline.streams.values() if it.withdrawn}
     for hour in hours:
         parts = [part for _, part in minutes.get(hour.key, ())]
         if _content([hour]) > _content(parts):
             minutes.pop(hour.key, None)
-            periods.append(_of_hour(hour))
+            if hour.undated_stream not in withdrawn:
+                periods.append(_of_hour(hour))
     for entry, part in chain.from_iterable(minutes.values()):
         minute = _of_minute(entry, part, timeline)
         if entry.window.usable_share < 1 and not entry.recorded:
             minute = _less_filled(minute, entry.window, late[entry.stream_number])
-        if minute.recorded_s or not minute.length_s:
+        if entry.stream_number not in withdrawn and (minute.recorded_s or not minute.length_s):
             periods.append(minute)
     return sorted(periods, key=lambda each: each[:2])
-
-
-def grouped(periods: Iterable[Period], seconds: float, offset_s: float = 0.0) -> Iterator[Period]:
-    """Sum the periods into bins of ``seconds``, aligned to a clock ``offset_s`` ahead of UTC."""
-    groups = defaultdict(list)
-    for each in periods:
-        stream, middle_s = each.middle
-        groups[stream, (middle_s + offset_s * (stream == DATED)) // seconds].append(each)
-    return (Period.sum(groups[key]) for key in sorted(groups))
 
 
 def _content(hours: list[Hour]) -> tuple[int, int, int]:

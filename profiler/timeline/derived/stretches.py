@@ -1,0 +1,108 @@
+"""Derives the totals of a patient's record, one stretch of up to an hour at a time."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+from msgspec.structs import replace
+from numpy.typing import NDArray
+
+from profiler.analysis.terms import BeatContext
+from profiler.store.reading import Span
+from profiler.timeline.derived.counting import ECTOPIC, Tally, tallies
+from profiler.timeline.derived.patterns import Tachogram
+from profiler.timeline.derived.periods import Period, Place
+from profiler.timeline.derived.verdicts import Judged, Verdicts
+from profiler.timeline.earlier.hours import Hour
+from profiler.timeline.overlaps import CONTEXT_S, Counted, Settled, beats_of_stream
+from profiler.ward.streams import Stream
+
+
+class Derivation:
+    """Counts the findings of a settled record, less what was acknowledged as false."""
+
+    def __init__(self, settled: Settled) -> None:
+        self.settled, self._record = settled, settled.record
+        self.warnings = settled.warnings()
+        self._episodes = defaultdict[int, list[Judged]](list)
+        for each in self.warnings:
+            end_s = each.onset_s + each.lasted_s(self._record.stored.seen_until_s(each))
+            verdict = each.acknowledged.verdict if each.acknowledged else None
+            times_s = (
+                each.onset_s,
+                each.raised_s,
+                end_s,
+                each.cleared_s or max(end_s, each.raised_s),
+            )
+            self._episodes[each.stream_number].append(Judged(each.kind, verdict, *times_s))
+
+    def periods(self, span: Span, cut_s: float | None = None) -> Iterator[Period]:
+        """Yield the totals of each window in a span, or of the part of it that counts.
+
+        With ``cut_s``, windows are also cut at each multiple of that many seconds of the clock.
+        """
+        for counted in self.settled.counted(span):
+            number, from_s = counted.stream.number, counted.from_s
+            origin = Place.of(self._record.timeline, number, None, from_s).later(-from_s)
+            cuts_s = _multiples(cut_s, origin.seconds, from_s, counted.to_s) if cut_s else []
+            for _, from_ms, to_ms, classes, totals in self.tallies(counted, cuts_s):
+                start, end = origin.later(from_ms / 1000), origin.later(to_ms / 1000)
+                times_s = totals.counts.length_ms / 1000, totals.counts.usable_ms / 1000, 0.0
+                yield Period(start, end.seconds, *times_s, classes, totals)
+
+    def tallies(self, counted: Counted, cuts_s: list[float] | None = None) -> list[Tally]:
+        """Return the totals of each window of a stretch, or of the part of it in that stretch."""
+        stream, from_s, to_s, findings = self.as_judged(counted)
+        return tallies(stream, findings.beats, findings.windows, [from_s, *(cuts_s or ()), to_s])
+
+    def hour_rows(self, counted: Counted) -> Iterator[Hour]:
+        """Yield what each window of a stretch adds to its hour, to keep once its beats are gone.
+
+        No verdict is applied, since a report subtracts the false episodes from such rows itself.
+        """
+        stream, from_s, to_s, findings = counted
+        at = self._record.timeline.clock(stream.number, None, from_s)
+        start_at, (beats, _) = at and round(at - from_s, 3), self._with_lead_in(counted)
+        for each in tallies(stream, beats, findings.windows, (from_s, to_s)):
+            yield Hour.of_tally(each, stream.number, start_at)
+
+    def as_judged(self, counted: Counted) -> Counted:
+        """Return a stretch with the verdicts applied, and with its first run or pause whole."""
+        stream, from_s, to_s, findings = counted
+        beats, first_s = self._with_lead_in(counted)
+        verdicts = Verdicts(self.episodes(stream, first_s, to_s + CONTEXT_S))
+        windows = list(map(verdicts.window, findings.windows))
+        judged = replace(findings, beats=verdicts.beats(beats, stream.fs), windows=windows)
+        return Counted(stream, from_s, to_s, judged)
+
+    def episodes(self, stream: Stream, from_s: float, to_s: float) -> list[Judged]:
+        """Return the episodes that overlap a stretch of a stream."""
+        own = self._episodes[stream.number]
+        return [each for each in own if each.onset_s <= to_s and from_s <= each.cleared_s]
+
+    def _with_lead_in(self, counted: Counted) -> tuple[NDArray[np.void], float]:
+        """Return a stretch's beats from as far back as its totals need, and that second."""
+        stream, beats, first_s = counted.stream, counted.findings.beats, counted.from_s - CONTEXT_S
+        while first_s > 0 and _reaches_back(beats, counted):
+            until_s, first_s = first_s, max(0.0, 2 * first_s - counted.from_s)
+            earlier = beats_of_stream(self._record, stream, first_s, until_s)
+            beats = np.concatenate([earlier[earlier["sample"] < beats["sample"][0]], beats])
+        return beats, first_s
+
+
+def _reaches_back(beats: NDArray[np.void], counted: Counted) -> bool:
+    """Whether a pause, a run or a bigeminy that ends in a stretch may begin before these beats."""
+    if not len(beats) or not beats["context"][0] & BeatContext.FOLLOWS:
+        return False
+    tachogram, ends = Tachogram.of(beats, counted.stream.fs), [0]
+    for ectopic, *_ in ECTOPIC:
+        for streaks in tachogram.runs(ectopic), tachogram.bigeminies(ectopic):
+            ends += streaks.lasts[streaks.firsts <= 2].tolist()
+    return any(counted.from_s <= each < counted.to_s for each in tachogram.times_ms[ends] / 1000)
+
+
+def _multiples(step_s: float, origin_s: float, from_s: float, to_s: float) -> list[float]:
+    """Return the seconds of a stream, between two of them, at which its clock shows a multiple."""
+    first, end = math.floor((origin_s + from_s) / step_s) + 1, math.ceil((origin_s + to_s) / step_s)
+    return [each * step_s - origin_s for each in range(first, end)]
