@@ -2,8 +2,10 @@
 
 import os
 import re
+import threading
+import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import timedelta
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -26,12 +28,14 @@ _CREDENTIALS = (
 )
 # Whatever waits for a dead bucket should learn of it within seconds. The journal loses nothing.
 _CONNECT_S, _SILENCE_S, _REQUEST_S, _RETRY_FOR_S, _RETRIES = 2, 5, 30, 2, 2
+_NO_ANSWER = "its server does not answer. Check that it runs, and AWS_ENDPOINT_URL."
 
 
 class Bucket:
     """Objects under ``s3://bucket/prefix``, with the endpoint and credentials of ``AWS_*``.
 
-    It connects on first use. A URL of any other form raises ``InputError``.
+    It connects on first use. A URL of any other form raises ``InputError``. After a request has
+    timed out, the others fail at once until the server answers again.
     """
 
     def __init__(self, url: str) -> None:
@@ -42,6 +46,7 @@ class Bucket:
                 "AWS_SECRET_ACCESS_KEY."
             )
         self.url, self._bucket, self._prefix = url.rstrip("/"), match[1], match[2].lstrip("/")
+        self._is_silent = threading.Event()
 
     def put(self, name: str, content: bytes) -> None:
         with self._explained("write to"):
@@ -98,12 +103,27 @@ class Bucket:
     def _explained(self, action: str) -> Iterator[None]:
         from obstore.exceptions import BaseError
 
+        failure, started = f"Cannot {action} the archive at {self.url}", time.monotonic()
+        if self._is_silent.is_set():
+            raise ArchiveError(f"{failure}: {_NO_ANSWER}")
         try:
             yield
         except (BaseError, OSError) as error:
-            raise ArchiveError(
-                f"Cannot {action} the archive at {self.url}: {_cause(str(error))}"
-            ) from None
+            if time.monotonic() - started >= _CONNECT_S and not self._is_silent.is_set():
+                self._is_silent.set()
+                waiting = self._client, self._is_silent
+                threading.Thread(target=_await_answer, args=waiting, daemon=True).start()
+            raise ArchiveError(f"{failure}: {_cause(str(error))}") from None
+
+
+def _await_answer(client: "S3Store", is_silent: threading.Event) -> None:
+    """Clear ``is_silent`` once a request is answered. A prompt refusal also holds nobody up."""
+    while is_silent.is_set():
+        started = time.monotonic()
+        with suppress(Exception):
+            client.head("probe")
+        if time.monotonic() - started < _CONNECT_S:
+            is_silent.clear()
 
 
 def _is_plain_url(endpoint: str) -> bool:
@@ -131,4 +151,4 @@ def _cause(message: str) -> str:
         return "its key has no secret. Set AWS_SECRET_ACCESS_KEY."
     if "certificate" in message.lower():
         return "its server's certificate is not trusted. Name the authority's in SSL_CERT_FILE."
-    return "its server does not answer. Check that it runs, and AWS_ENDPOINT_URL."
+    return _NO_ANSWER

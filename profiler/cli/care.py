@@ -10,7 +10,7 @@ from profiler.cli.output import out, print_json, say, table
 from profiler.cli.profile import actor, open_profiles
 from profiler.cli.views import answer_in_words
 from profiler.clock import bound_of_span
-from profiler.errors import InputError
+from profiler.errors import InputError, StoreError
 
 app = typer.Typer()
 
@@ -124,11 +124,18 @@ def move(
 def discharge(patient: PatientArgument, store: StoreOption = None) -> None:
     """End a patient's monitoring, and keep their history."""
     from profiler.monitor.discharge import discharge as end_monitoring
+    from profiler.monitor.upkeep import keep_up
     from profiler.monitor.worker import Worker
+    from profiler.timeline.retention import Retention
 
+    retention = Retention.from_environment()
     with open_profiles(store) as profiles:
         worker = Worker(profiles.store)
         end_monitoring(profiles, worker, patient, actor())
+        try:
+            keep_up(profiles.store, patient, retention)
+        except StoreError as error:
+            say(f"Patient {patient!r} is not archived yet. {error}")
         left = len(profiles.summary(patient)["open_warnings"])
     say(f"Patient {patient!r} is discharged." + f" Still open: {left} warning(s)." * bool(left))
 

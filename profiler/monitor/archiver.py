@@ -8,13 +8,17 @@ import time
 import traceback
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from queue import PriorityQueue
 
 from profiler.errors import ArchiveError, ProfilerError, StoreUnavailableError
 from profiler.monitor.upkeep import DUE_BYTES, keep_up
+from profiler.store.archives import keeps_full_ecg
 from profiler.store.backlogs import Backlog, backlogs_in, backlogs_of, lease, renew_leases
 from profiler.store.client.connection import Store
 from profiler.store.keys import SHARDS
+from profiler.timeline.erasure import finish_erasures
+from profiler.timeline.expiry import expire_all
 from profiler.timeline.retention import Retention
 
 SWEEP_S = 10.0
@@ -22,6 +26,10 @@ SWEEP_S = 10.0
 QUIET_S = 30.0
 """A journal is due once it has not grown for this long."""
 LONGEST_WAIT_S = 300.0
+CHORES_S = 60.0
+"""Unfinished erasures, and whether it is time for the expiry, are looked at this often."""
+_EXPIRY_S = 3600.0
+_EXPIRY = "/expiry"  # the name of its lease, which no patient can have
 _WRITERS_OWN_S = 10.0  # a journal that fills faster is archived by the program that fills it
 _LEASE_S = 10.0
 _DAMAGED_PAUSE_S = 60.0
@@ -65,6 +73,8 @@ class Archiver:
             *[(self._work_on_next, 0.0)] * _THREADS,
             (self._sweep_some, SWEEP_S / _SWEEP_STEPS),
             (self._renew_leases, _LEASE_S / 3),
+            (partial(finish_erasures, self._store), CHORES_S),
+            (self._expire, CHORES_S),
         ]
         for chore in chores:
             threading.Thread(target=self._repeat, args=chore, daemon=True).start()
@@ -85,12 +95,12 @@ class Archiver:
         return troubles
 
     def _repeat(self, chore: Callable[[], object], pause_s: float) -> None:
-        time.sleep(min(pause_s, SWEEP_S) * random.random())
+        time.sleep(pause_s * random.uniform(0.5, 1))
         while True:
             try:
                 chore()
             except ArchiveError as error:
-                self._report(f"The ECG waits in the store until the archive takes it. {error}")
+                self._report(f"Monitoring goes on without the archive. {error}")
             except StoreUnavailableError:
                 pass  # the worker logs it
             except ProfilerError as error:
@@ -158,6 +168,17 @@ class Archiver:
         with self._lock:
             working = list(self._working)
         renew_leases(self._store, working, self._name, _LEASE_S)
+
+    def _expire(self) -> None:
+        """Apply the retention to every patient, unless an archiver has done so in the last hour."""
+        if self._retention.ecg_days is None and keeps_full_ecg(self._store):
+            return
+        if lease(self._store, _EXPIRY, holder := os.urandom(8).hex(), _EXPIRY_S):
+            try:
+                expire_all(self._store, self._retention)
+            except StoreUnavailableError:
+                lease(self._store, _EXPIRY, holder, 0)
+                raise
 
     def _report(self, trouble: str) -> None:
         now = time.monotonic()

@@ -1,8 +1,10 @@
 """``Monitor``, the Python interface that analyses patients' chunks and stores the findings."""
 
 import logging
+import math
 import os
 import threading
+import time
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -19,8 +21,10 @@ from profiler.store.client.connection import Store
 from profiler.store.feed import Feed
 from profiler.timeline.profiles import Profiles
 from profiler.timeline.retention import Retention
+from profiler.timeline.shedding import BacklogLimit
 from profiler.ward.streams import RECORD_PREFIX
 
+_QUIET_S = 60.0  # an outage fails every patient's upkeep, and one line says as much as many
 _log = logging.getLogger("profiler")
 
 
@@ -42,7 +46,7 @@ class Monitor(Receiver):
             Redis URL that has no archive. The default is read from the environment.
 
     Raises:
-        InputError: ``store`` looks like an address but is not a URL, or a retention setting in the
+        InputError: ``store`` looks like an address but is not a URL, or a setting in the
             environment is unusable, or ``archive`` cannot be this store's.
         StoreError: An archive is named, and it or the store cannot be used. If none is named, the
             store is not contacted until its first use.
@@ -63,6 +67,7 @@ class Monitor(Receiver):
         retention: Retention | None = None,
     ) -> None:
         self._retention = retention or Retention.from_environment()
+        BacklogLimit.from_environment()
         self._store = Store(store)
         try:
             named = os.environ.get("ECG_PROFILER_ARCHIVE") if archive is None else archive
@@ -72,7 +77,7 @@ class Monitor(Receiver):
             raise
         self._worker = Worker(self._store)
         self._waiting = Counter[str]()  # the bytes that each patient has had since their upkeep
-        self._lock = threading.Lock()
+        self._lock, self._quiet_until = threading.Lock(), -math.inf
 
     def close(self) -> None:
         """Disconnect from the store, and stop an embedded server that nobody else is using.
@@ -156,4 +161,8 @@ class Monitor(Receiver):
         try:
             keep_up(self._store, patient, self._retention)
         except ProfilerError as error:
-            _log.warning("Patient %r is not archived yet. %s", patient, error)
+            with self._lock:
+                self._waiting[patient] += 0  # so that ``close`` tries again
+            if time.monotonic() >= self._quiet_until:
+                self._quiet_until = time.monotonic() + _QUIET_S
+                _log.warning("Patient %r is not archived yet. %s", patient, error)

@@ -60,6 +60,8 @@ class Services:
         self.bulk = IngestQueue(self.worker, "bulk")
         self.archiving = Archiving(self.worker)
         self.readers = Children(store.location, 2)
+        self.live_readers = Children(store.location, 2)
+        """For the ward's list, its traces and its events, which must not wait for long reads."""
         self.full_scrape = SharedRead(
             Children(store.location, 1, _NICENESS), render, patience_s=300
         )
@@ -82,7 +84,8 @@ class Services:
             stack.enter_context(self.store)
             for queue in self.live, self.bulk:
                 await stack.enter_async_context(aclosing(queue))
-            for part in self.readers, self.full_scrape, self.warnings_scrape, self.uploaders:
+            readers = self.readers, self.live_readers
+            for part in *readers, self.full_scrape, self.warnings_scrape, self.uploaders:
                 stack.enter_context(closing(part))
             remove_abandoned_uploads()
             self.is_stopping = watch_for_stop()

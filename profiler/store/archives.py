@@ -25,7 +25,9 @@ from profiler.store.moving import Moving
 from profiler.store.objects import InRedis, outage_as_archive_error
 
 MARKER = "archive.json"
-_DEFAULT_FOLDER, _PROBE = "archive", "probe"
+PROBE = "probe"
+"""The name of an object that is written only to see whether that works."""
+_DEFAULT_FOLDER = "archive"
 _FRESH_S = 2.0  # for this long, a process trusts the binding and a bucket's marker as last read
 
 _BINDING_KEY = "ecg:{archive}:binding"
@@ -135,8 +137,8 @@ def bind_archive(store: Store, location: str | Path, *, even_if_down: bool = Fal
         try:
             _check_is_ours(place, new, archive.place(old) if old and old.is_marked else None)
             if not new.is_marked:
-                place.put(_PROBE, b"")
-                place.delete([_PROBE])
+                place.put(PROBE, b"")
+                place.delete([PROBE])
         except ArchiveError:
             if not even_if_down:
                 raise
@@ -183,6 +185,7 @@ class _StoreArchive:
     def list(self, prefix: str) -> dict[str, int]:
         sizes = self._run(lambda objects: objects.list(prefix))
         sizes.pop(MARKER, None)
+        sizes.pop(PROBE, None)
         return sizes
 
     def delete(self, names: Iterable[str]) -> None:

@@ -7,11 +7,12 @@ import hashlib
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from profiler.errors import StoreError
+from profiler.errors import StoreError, StoreFullError
 from profiler.store.client.connection import Store
 from profiler.store.client.scripts import Script
 from profiler.store.codecs.journal import TIME_BYTES, time_of
-from profiler.store.keys import Part, key, shard_key, shard_of
+from profiler.store.journal import DROPPED
+from profiler.store.keys import SHARDS, Part, key, shard_key, shard_of
 
 _WAITING = Script("#!lua flags=no-writes\nreturn redis.call('ZRANGE', KEYS[1], 0, -1)")
 _CLAIM = Script("""#!lua flags=allow-oom
@@ -32,6 +33,13 @@ return redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[2]) and 1
 """)
 _RENEW = Script("""#!lua flags=allow-oom
 if redis.call('GET', KEYS[1]) == ARGV[1] then redis.call('PEXPIRE', KEYS[1], ARGV[2]) end
+""")
+_COUNT = Script("#!lua flags=no-writes\nreturn redis.call('GET', KEYS[1])")
+# It writes nothing, but a full server refuses it as it would a commit.
+_MEMORY = Script("""#!lua
+local info = redis.pcall('INFO', 'memory')
+if type(info) ~= 'string' then return {0, 0} end
+return {info:match('used_memory:(%d+)') or 0, info:match('maxmemory:(%d+)') or 0}
 """)
 
 
@@ -65,6 +73,26 @@ def backlogs_of(store: Store, patients: Sequence[str]) -> list[Backlog]:
         for patient, reply in zip(patients, store.run_many(_BACKLOG, calls), strict=True)
         if reply and not isinstance(reply, StoreError)
     ]
+
+
+def dropped_samples(store: Store) -> int:
+    """Return how many samples all journals have ever shed. Raise if a shard cannot be read."""
+    counts = store.run_many(_COUNT, [(1, shard_key(shard, DROPPED)) for shard in range(SHARDS)])
+    if error := next((each for each in counts if isinstance(each, StoreError)), None):
+        raise error
+    return sum(int(each or 0) for each in counts)
+
+
+def memory_share(store: Store, patient: str) -> float:
+    """Return how much of its ``maxmemory`` a patient's Redis uses, or 0 if it has no such limit.
+
+    If our user may not run INFO, that is 0 until it is full.
+    """
+    try:
+        used, most = map(int, store.run(_MEMORY, [1, key(patient, Part.JOURNAL)]))
+    except StoreFullError:
+        return 1.0
+    return used / most if most else 0.0
 
 
 def lease(store: Store, patient: str, holder: str, seconds: float) -> bool:

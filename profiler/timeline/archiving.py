@@ -47,7 +47,7 @@ def archive_journal(store: Store, patient: str) -> Archived:
         record = PatientRecord(stored, archive_of(store))
         with naming_damage(patient):
             _write(record, archived)
-        if not journal.replace_oldest(store, patient, entries):
+        if not journal.remove_oldest(store, patient, entries):
             erase_if_gone(store, record)
             break
         left -= len(entries)

@@ -97,14 +97,36 @@ def latest(record: PatientRecord, last_s: float) -> history.Signal:
     joined on before it, at negative times.
     """
     current, pieces = record.chart.streams.current, list[Piece]()
-    if current and record.chart.profile.leads:
+    for stream, from_s, shift_s in _latest_stretches(record, last_s):
+        if piece := strip(record, stream, from_s, math.inf):
+            pieces.insert(0, piece.in_order(record.chart.profile.leads).shifted(shift_s))
+    return _signal_json(record, current, joined(pieces))
+
+
+def is_latest_waiting(record: PatientRecord, last_s: float) -> bool:
+    """Return whether the record's entries have all the samples that ``latest`` would show."""
+    for stream, from_s, _ in _latest_stretches(record, last_s):
+        at = round((math.floor(from_s) - MARGIN_S) * stream.fs)
+        for first, end in (*sorted(stream.gaps), (stream.offset, stream.offset)):
+            if at < first and not record.is_waiting(stream, at, first):
+                return False
+            at = max(at, end)
+    return True
+
+
+def _latest_stretches(
+    record: PatientRecord, last_s: float
+) -> Iterator[tuple[Stream, float, float]]:
+    """Yield each stream of the last ``last_s`` seconds, newest first.
+
+    It comes with its first second in that time, and its start in seconds of the current stream.
+    """
+    if (current := record.chart.streams.current) and record.chart.profile.leads:
         from_s = current.offset / current.fs - last_s
         for stream, shift_s in _leading_up_to(record, current):
             if shift_s + stream.end_s <= from_s:
-                break
-            if piece := strip(record, stream, from_s - shift_s, math.inf):
-                pieces.insert(0, piece.in_order(record.chart.profile.leads).shifted(shift_s))
-    return _signal_json(record, current, joined(pieces))
+                return
+            yield stream, from_s - shift_s, shift_s
 
 
 def during(record: PatientRecord, span: Span) -> history.Signal:

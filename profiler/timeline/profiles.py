@@ -13,8 +13,7 @@ from profiler.archive.objects import InMemory
 from profiler.errors import ArchiveError, StoreError, UnusablePatientError
 from profiler.replies import activity, history, status
 from profiler.replies import streams as stream_replies
-from profiler.store import reading
-from profiler.store.archives import archive_of
+from profiler.store import journal, reading
 from profiler.store.client.commits import Commit, read_together
 from profiler.store.client.connection import Store
 from profiler.store.codecs.entries import encode_stream
@@ -23,6 +22,7 @@ from profiler.store.edits.editing import Details, audit, change
 from profiler.store.edits.erasing import announce_erasure
 from profiler.store.keys import PATIENT_PARTS, Part, key
 from profiler.store.migrations.former_parts import FormerPart
+from profiler.store.outages import Impatient
 from profiler.store.patient import ARRAY_PARTS, OTHER_LEADS_PARTS, StoredPatient, naming_damage
 from profiler.store.reading import ALWAYS, Span, chart_summary
 from profiler.store.wards import all_charts
@@ -36,6 +36,7 @@ from profiler.ward.chart import Chart
 
 _Read = TypeVar("_Read")
 _LATEST_ENTRIES = 64  # of the journal. They usually have all that a live trace shows
+_LONG_JOURNAL_BYTES = 4 * 2**20  # more is too slow to read for a live view
 
 
 class Profiles:
@@ -61,14 +62,17 @@ class Profiles:
     def summary(self, patient: str) -> status.Patient:
         """Return a patient's present state, as ``profile show --json`` and the API give it.
 
-        While the archive is down, the open warnings that only it has are counted but not listed.
+        While the archive is down or far behind, only the open warnings that Redis has at hand are
+        listed. The others are still counted.
         """
         stored = StoredPatient.read(self.store, patient, [Part.STREAMS]).existing()
         with naming_damage(patient):
             warnings, timeline = stored.ledger.warnings, stored.timeline()
-            if stored.chart.alarms.archived_kinds:
+            has_more = stored.chart.alarms.archived_kinds
+            if has_more and journal.waiting(self.store, patient)[1] <= _LONG_JOURNAL_BYTES:
                 with suppress(ArchiveError):
-                    record = PatientRecord.read(self.store, patient)
+                    whole = StoredPatient.read(self.store, patient, RECORD_PARTS).existing()
+                    record = PatientRecord(whole, Impatient(self.store))
                     stored, warnings, timeline = record.stored, record.warnings, record.timeline
             return reading.summary(stored, warnings.values(), timeline, time.time())
 
@@ -166,14 +170,14 @@ class Profiles:
 
         While the archive is down, that is what waits for it, so a live trace goes on.
         """
-        newest = slice(-_LATEST_ENTRIES, None)
-        stored = StoredPatient.read(self.store, patient, RECORD_PARTS, newest).existing()
-        record, stream = PatientRecord(stored, archive_of(self.store)), stored.chart.streams.current
+        count = _LATEST_ENTRIES
         with naming_damage(patient):
-            if stream and len(stored.parts[Part.JOURNAL]) == _LATEST_ENTRIES:
-                first = stream.offset - round((last_s + 2 * display.MARGIN_S) * stream.fs)
-                if first < 0 or not record.is_waiting(stream, first, stream.offset):
-                    record = PatientRecord.read(self.store, patient)
+            while True:
+                stored = StoredPatient.read(self.store, patient, RECORD_PARTS, slice(-count, None))
+                record = PatientRecord(stored.existing(), Impatient(self.store))
+                if len(record.entries) != count or display.is_latest_waiting(record, last_s):
+                    break
+                count *= 4
             try:
                 return display.latest(record, last_s)
             except (ArchiveError, UnusablePatientError):

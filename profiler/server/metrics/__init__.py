@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from prometheus_client import Metric, generate_latest
 
 from profiler.errors import StoreError
+from profiler.server.metrics.archive import archive_health
 from profiler.server.metrics.health import store_health
 from profiler.server.metrics.paging import paging_series
 from profiler.server.metrics.patients import patient_series
@@ -38,6 +39,7 @@ def render(store: Store, limits: ScrapeLimits | None = None) -> bytes:
         trends = _text(
             *patient_series(profiles, selection, limits),
             *store_health(store),
+            *archive_health(store),
             *TrafficCollector(store).collect(),
         )
     except StoreError:

@@ -22,6 +22,7 @@ from profiler.server.settings import KEEP_ALIVE_S, SHUTDOWN_PATIENCE_S, Settings
 from profiler.store.client.connection import Store
 from profiler.store.wards import complete_watch_lists
 from profiler.timeline.retention import Retention
+from profiler.timeline.shedding import BacklogLimit
 
 _BACKLOG = 4096  # after a restart, every device connects again at once
 _LOGGING = {
@@ -71,6 +72,7 @@ def serve(
     It then finishes the requests in progress, and returns. Call it in the main thread.
     """
     Retention.from_environment()
+    BacklogLimit.from_environment()
     ScrapeLimits.from_environment()
     _check_tls(tls_cert, tls_key)
     allow_many_connections()

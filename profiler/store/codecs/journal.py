@@ -50,6 +50,8 @@ class Entry(msgspec.Struct, array_like=True):
     samples: list[JournalSamples] = []
     findings: list[JournalFindings] = []
     notes: list[Note] = []
+    condensed: tuple[int, int] | None = None
+    """Only in a journal's first entry: how many have been shed, with this one, and their bytes."""
 
     @classmethod
     def decode(cls, stored: bytes) -> Self:

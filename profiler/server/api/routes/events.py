@@ -72,7 +72,7 @@ async def events(
 
     To follow the feed as server-sent events, accept `text/event-stream`.
     """
-    await services.readers.run(collect_events)
+    await services.live_readers.run(collect_events)
     page = await _read(request, services, last_event_id or after or None, limit)
     if not _wants_stream(request):
         return json_reply(page)
@@ -103,7 +103,7 @@ async def _follow(request: Request, services: Services, page: Events) -> AsyncIt
             if not page["events"]:
                 await asyncio.sleep(_POLL_S)
             if time.monotonic() - collected_at > _COLLECT_S:
-                await services.readers.run(collect_events)
+                await services.live_readers.run(collect_events)
                 collected_at = time.monotonic()
             await services.gate.admit(request, Scope.READ)  # the token may have been revoked
             page = await _read(request, services, page["next"], MAX_PAGE)

@@ -42,6 +42,7 @@ _SEARCH = (
     "Only the patients whose id contains this, in any case. A whole id comes first. "
     "`tallies` and `latest_emergency` still cover everyone."
 )
+_LIVE_TRACE_S = 60
 _READ = guarded(Scope.READ, 404, 422)
 _READ_SOME = guarded(Scope.READ, 404, 413, 422)
 
@@ -101,8 +102,8 @@ async def patients(
     if token.ward is not None and ward not in (None, token.ward):
         raise out_of_ward(token)
     viewer = from_attributes(reads.Viewer, token)
-    listing = services.readers.run(reads.ward, token.ward or ward, search, limit, offset, viewer)
-    return json_reply(await listing)
+    asked = token.ward or ward, search, limit, offset, viewer
+    return json_reply(await services.live_readers.run(reads.ward, *asked))
 
 
 @router.get("/{id}", response_model=Patient, **_READ)
@@ -138,6 +139,8 @@ async def signal(
         read = Profiles.signal_of_stream, patient, *span
     elif span != ALWAYS:
         read = Profiles.signal_during, patient, span
+    elif last_s <= _LIVE_TRACE_S:
+        return json_reply(await services.live_readers.run(reads.as_json, *read))
     return json_reply(await services.readers.run(reads.as_json, *read))
 
 
