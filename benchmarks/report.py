@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from profiler.analysis.totals import PAUSE_MS, MarkType
+from profiler.analysis.terms import PAUSE_MS
 from profiler.evaluation.records import analyse
 from profiler.evaluation.reference import DS1, DS2, read_reference
 from profiler.evaluation.totals import (
@@ -20,6 +20,7 @@ from profiler.evaluation.totals import (
     score_events,
 )
 from profiler.formats import open_record
+from profiler.timeline.derived.totals import MarkType
 
 _PEAK_REACH_S = 0.08
 
@@ -52,7 +53,7 @@ def main() -> None:
 def _analysed(header):
     with open_record(header) as record:
         found, _ = analyse(record)
-        totals = record_totals(found.windows, found.totals)
+        totals = record_totals(found, record.fs)
         return totals, read_reference(header), record.fs, record.read()
 
 

@@ -30,7 +30,6 @@ from profiler.analysis.terms import (
     Window,
     WindowDetails,
 )
-from profiler.analysis.totals import Totals
 from profiler.analysis.warnings.stage import MODELS, WarningRules
 
 PROFILE_MEANING: Meaning = counters.MEANING | form.MEANING | st_profile.MEANING
@@ -61,11 +60,6 @@ class Findings(msgspec.Struct, frozen=True):
     episodes: list[Episode]
     details: list[WindowDetails]
     """What a report needs of each of the ``windows``, such as its average beat."""
-    totals: list[Totals | None]
-    """The report's totals for each of the ``windows``.
-
-    None for a window that an earlier release began.
-    """
 
     @property
     def usual_beats(self) -> list[UsualBeat | None]:
@@ -161,9 +155,8 @@ class Analyzer:
         classified = self.beats.push(step)
         windows, episodes = self.rules.push(step, classified)
         usual = self.intervals.push(step, classified, windows, episodes)
-        totals = self.rules.totals(windows, usual, final=step.final) if windows else []
-        details = self.rules.details(windows, usual) if windows else []
-        return Findings(classified, windows, episodes, details, totals)
+        details = self.rules.finish(windows, usual) if windows else []
+        return Findings(classified, windows, episodes, details)
 
     def flush(self) -> Findings:
         """End the stream, and report what was waiting for more signal."""

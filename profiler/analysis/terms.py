@@ -10,6 +10,10 @@ from profiler.analysis.warnings.catalogue import Thresholds as Thresholds
 from profiler.analysis.warnings.catalogue import WarningKind as WarningKind
 
 WINDOW_S = 60.0
+PAUSE_MS = 3000
+"""The shortest RR interval that is a pause."""
+RUN_BEATS = BIGEMINY_BEATS = 3
+"""The fewest ectopic beats that make a run, and a bigeminy."""
 WAVE_HZ, WAVE_MIDDLE = 125.0, 44
 """The sampling rate of a profile's templates, and the index of the middle of their QRS."""
 SHORT_RECORD_MIN_S, SHORT_RECORD_MAX_S = 8, 120

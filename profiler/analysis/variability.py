@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from profiler.analysis.terms import BeatClass, Variability
-from profiler.analysis.totals import PAUSE_MS
+from profiler.analysis.terms import PAUSE_MS, BeatClass, Variability
 
 _FEWEST_NORMAL_INTERVALS = 8
 # Variability needs this share of all intervals to be normal. Fewer say little of the sinus node.

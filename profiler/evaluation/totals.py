@@ -1,17 +1,21 @@
 """Scores the report's couplets, runs, pauses and variability against the reference beats."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
 
-from profiler.analysis.terms import Variability, Window
-from profiler.analysis.totals import PAUSE_MS, RUN_BEATS, MarkType, Totals
+from profiler.analysis.analyzer import Findings
+from profiler.analysis.terms import PAUSE_MS, RUN_BEATS, Variability
+from profiler.archive.contents import BEAT, ArchivedWindow
 from profiler.evaluation.matching import TOLERANCE_S
 from profiler.evaluation.reference import Reference
 from profiler.evaluation.score import Score
 from profiler.figures import ratio
+from profiler.timeline.derived.counting import tallies
+from profiler.timeline.derived.totals import MarkType, Totals
+from profiler.ward.streams import Stream
 
 _Event = tuple[float, float]
 """A couplet, run or pause, as the times in seconds of its first and last beat."""
@@ -38,14 +42,25 @@ class EventScore(Score):
         return ratio(self.found_matched, self.found)
 
 
-def record_totals(windows: Sequence[Window], totals: Sequence[Totals | None]) -> Totals:
-    """Add up the analysis's minute-by-minute counts and events into totals for a whole record.
+def record_totals(found: Findings, fs: float) -> Totals:
+    """Derive a whole record's totals from its analysis, as a report does from the archive.
 
     Every event, such as a pause or an ectopic run, is kept and timed from the record's start, so
-    that it can be scored against the annotations.
+    that it can be scored against the annotations. ST levels and usual beats are left out.
     """
-    pairs = zip(windows, totals, strict=True)
-    return Totals.sum(each.placed(0, None, round(1000 * w.start_s)) for w, each in pairs if each)
+    beats = np.zeros(len(found.classified), BEAT)
+    for name, own in ("sample", "r"), ("beat_class", "beat_class"), ("context", "context"):
+        beats[name] = found.classified[own]
+    windows = [
+        ArchivedWindow(
+            *(window.start_s, window.end_s, window.classes, None, None, window.usable_share, {}),
+            *(window.intervals_ms, window.hrv_ms, details.usable_ms, details.fibrillation_ms),
+            *(details.has_baseline, details.baseline_area, None),
+        )
+        for window, details in zip(found.windows, found.details, strict=True)
+    ]
+    counted = tallies(Stream("", 0, fs, None, []), beats, windows, (0, windows[-1].end_s))
+    return Totals.sum(each.totals for each in counted)
 
 
 def score_events(reference: Reference, totals: Totals, fs: float) -> dict[str, EventScore]:

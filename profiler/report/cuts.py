@@ -8,12 +8,12 @@ import numpy as np
 
 from profiler.analysis.signal.trace import TRACE_HZ
 from profiler.analysis.terms import Intervals
-from profiler.analysis.totals import Mark, MarkType, is_counted
 from profiler.replies.streams import Hole
 from profiler.report.paper import ROW_S
 from profiler.report.study import Study
 from profiler.timeline import display
 from profiler.timeline.derived.periods import Period, Place
+from profiler.timeline.derived.totals import Mark, MarkType, is_counted
 from profiler.timeline.earlier.excerpts import Excerpt
 from profiler.timeline.streams import holes_of
 from profiler.timeline.strips import Piece

@@ -4,15 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from profiler.analysis.terms import BeatClass, Reading, Rhythm, Thresholds, WarningKind
-from profiler.analysis.totals import (
-    AREA_SCALE,
-    RATE_SCALE,
-    Counts,
-    Mark,
-    MarkType,
-    Totals,
-    is_counted,
-)
 from profiler.analysis.warnings.unassessed import NOT_ASSESSED
 from profiler.analysis.warnings.unjudged import after_reading, not_judged
 from profiler.figures import ratio, rounded
@@ -22,6 +13,15 @@ from profiler.report.study import Study
 from profiler.store.reading import Json, reading_json
 from profiler.timeline.derived.episodes import Episode
 from profiler.timeline.derived.periods import DATED, Period
+from profiler.timeline.derived.totals import (
+    AREA_SCALE,
+    RATE_SCALE,
+    Counts,
+    Mark,
+    MarkType,
+    Totals,
+    is_counted,
+)
 from profiler.timeline.earlier.hours import HOUR_S
 from profiler.ward.rhythms import StoredRhythm
 from profiler.ward.warning import Verdict

@@ -6,7 +6,6 @@ from datetime import datetime
 from typing import NamedTuple
 
 from profiler.analysis.terms import Change, Rhythm, WarningKind
-from profiler.analysis.totals import MarkType, is_counted
 from profiler.analysis.warnings.catalogue import Severity
 from profiler.analysis.warnings.unassessed import conditions_in_words
 from profiler.replies.streams import ClockConflict
@@ -15,6 +14,7 @@ from profiler.report.symptoms import RHYTHMS, Correlation
 from profiler.report.words import Clock, duration, number, percent, several
 from profiler.timeline.derived.episodes import Episode
 from profiler.timeline.derived.periods import DATED, Place
+from profiler.timeline.derived.totals import MarkType, is_counted
 from profiler.ward.rhythms import StoredRhythm
 
 CHANGES = {Change.NEW_FORM: "a new form of beat", Change.MORE_ECTOPY: "more ectopy than usual"}

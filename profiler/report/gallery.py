@@ -5,8 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 
-from profiler.analysis.terms import Rhythm, WarningKind
-from profiler.analysis.totals import LONG_INTERVAL_MS, PAUSE_MS, RUN_BEATS, Mark, MarkType
+from profiler.analysis.terms import PAUSE_MS, RUN_BEATS, Rhythm, WarningKind
 from profiler.analysis.warnings.catalogue import CRITICAL, Severity
 from profiler.report.cuts import AveragedBeat, Cut, Cutter
 from profiler.report.figures import Figures, rate_bpm
@@ -19,6 +18,7 @@ from profiler.report.words import Clock, duration, number
 from profiler.timeline import display
 from profiler.timeline.derived.episodes import Episode
 from profiler.timeline.derived.periods import DATED, Place
+from profiler.timeline.derived.totals import LONG_INTERVAL_MS, Mark, MarkType
 from profiler.timeline.strips import Piece, between, leads_to_show
 from profiler.ward.rhythms import StoredRhythm
 

@@ -9,7 +9,6 @@ from importlib.resources import files
 
 from jinja2 import Environment, StrictUndefined
 
-from profiler.analysis.totals import MarkType
 from profiler.report import beats, tables
 from profiler.report.figures import Figures
 from profiler.report.findings import UNASSESSED, Finding, caveats, clock_of, findings
@@ -25,6 +24,7 @@ from profiler.report.words import (
     several,
     width_in_letters,
 )
+from profiler.timeline.derived.totals import MarkType
 
 # Heights in millimetres of the parts of the first sheet, as report.css lays them out.
 _SUMMARY, _FINDING, _CAVEAT, _SIGNATURE = 91.0, 4.9, 3.8, 28.0

@@ -8,7 +8,6 @@ from datetime import UTC, datetime, tzinfo
 from functools import cached_property
 from itertools import chain
 
-from profiler.analysis.totals import Mark
 from profiler.replies.streams import ClockConflict
 from profiler.report.calendar import DAY_S, Calendar
 from profiler.report.symptoms import Correlation, correlate
@@ -18,6 +17,7 @@ from profiler.store.reading import ALWAYS, Json, Span
 from profiler.timeline.derived.episodes import episodes_in
 from profiler.timeline.derived.periods import DATED, Period, Place
 from profiler.timeline.derived.stretches import Derivation
+from profiler.timeline.derived.totals import Mark
 from profiler.timeline.earlier.entries import WindowEntry
 from profiler.timeline.earlier.excerpts import Excerpt
 from profiler.timeline.earlier.exclusion import Exclusion

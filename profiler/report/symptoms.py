@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from profiler.analysis.terms import BeatClass, WarningKind
-from profiler.analysis.totals import RUN_BEATS
+from profiler.analysis.terms import RUN_BEATS, BeatClass, WarningKind
 from profiler.figures import ratio, rounded
 from profiler.store.reading import Span
 from profiler.timeline.derived.counting import tachogram_of

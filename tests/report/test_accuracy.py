@@ -6,7 +6,6 @@ from functools import cache
 import pytest
 
 from profiler import analyse, open_record
-from profiler.analysis.totals import MarkType
 from profiler.evaluation.reference import DS1, DS2
 from profiler.evaluation.totals import (
     EventScore,
@@ -15,12 +14,13 @@ from profiler.evaluation.totals import (
     reference_variability,
     score_events,
 )
+from profiler.timeline.derived.totals import MarkType
 from tests.records import reference_of, replayed
 
 
 def totals_of(header):
     found, fs, _ = replayed(header)
-    return record_totals(found.windows, found.totals), reference_of(header), fs
+    return record_totals(found, fs), reference_of(header), fs
 
 
 @cache

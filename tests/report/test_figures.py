@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 from profiler import Monitor, Retention
-from profiler.analysis.totals import Counts, Totals
 from profiler.formats import open_record
 from profiler.report import Form, render_report
 from profiler.report.figures import beat_figures
 from profiler.simulator import Phase, simulate
 from profiler.store.client.connection import Store
 from profiler.timeline.derived.periods import Period, Place
+from profiler.timeline.derived.totals import Counts, Totals
 from profiler.timeline.profiles import Profiles
 from profiler.timeline.transfer import export_profile, import_profile
 from profiler.ward.warning import Verdict

@@ -1,13 +1,14 @@
-"""A log of the open windows' beats and the signal around each, from which totals are counted."""
+"""A log of the open windows' beats, which gives each its context and each window its SDNN."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from detector.kernels import Struct, get, subroutine
 from profiler.analysis.measure.calm import AFTER_BEAT_S, BEFORE_BEAT_S, unrest
 from profiler.analysis.measure.context import Context
 from profiler.analysis.step import Q
-from profiler.analysis.terms import BeatContext
-from profiler.analysis.totals import PAUSE_MS
+from profiler.analysis.terms import PAUSE_MS, BeatContext, Variability, Window
+from profiler.analysis.variability import normal_terms, variability
 
 LOGGED_BEAT = np.dtype(
     [
@@ -29,7 +30,7 @@ _FOLLOWS, _IN_NOISE, _IN_FIBRILLATION = map(int, BeatContext)
 
 @subroutine
 def note_beat(beat: Struct, context: Context) -> None:
-    """Add a newly detected beat to the log from which each minute's report totals are counted.
+    """Add a newly detected beat to the log, with what the signal before it was like.
 
     Its class is Q until it has been classified.
     """
@@ -62,3 +63,21 @@ def note_classified(beat: Struct, memory: Struct) -> None:
                 is_pause = round(1000 * entry.at_s) - round(1000 * before.at_s) >= PAUSE_MS
                 beat.context += _FOLLOWS * (is_pause or not entry.after_gap)
             return
+
+
+def logged_variability(log: NDArray[np.void], logged: int, window: Window) -> Variability:
+    """Return a finished window's SDNN and RMSSD, from a log that has had ``logged`` beats.
+
+    They are None if the log lacks some of the window's beats, as it does after an upgrade.
+    """
+    entries = log[np.arange(max(0, logged - len(log)), logged) % len(log)]
+    own = slice(*np.searchsorted(entries["at_s"], (window.start_s, window.end_s)))
+    if own.stop - own.start < window.beats:
+        return Variability()
+    times_ms = np.rint(1000 * entries["at_s"]).astype(np.int64)
+    intervals_ms = np.diff(times_ms, prepend=times_ms[:1])
+    is_whole = (intervals_ms >= PAUSE_MS) | ~entries["after_gap"]
+    intervals_ms *= is_whole & entries["is_watched"] & (entries["unrest"] < _CALM)
+    is_trusted = ~(entries["is_in_noise"] | entries["is_in_fibrillation"])
+    terms = normal_terms(np.where(is_trusted, entries["beat_class"], Q), intervals_ms)
+    return variability(terms[:, own].sum(axis=1).tolist(), int(np.count_nonzero(intervals_ms[own])))

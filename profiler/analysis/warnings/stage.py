@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from detector.kernels import Structs, get
 from profiler.analysis.measure import fibrillation
 from profiler.analysis.measure.area import FEWEST_USUAL_BEATS
-from profiler.analysis.measure.counting import BeatCounter
+from profiler.analysis.measure.beat_log import logged_variability
 from profiler.analysis.measure.coverage import HEART_BEATS
 from profiler.analysis.measure.memory import LEAD_MEASURES, MEASURES, PROFILE
 from profiler.analysis.measure.network import pack_networks
@@ -21,12 +21,13 @@ from profiler.analysis.terms import (
     Change,
     Ending,
     Episode,
+    Intervals,
     UsualBeat,
+    Variability,
     Vitals,
     Window,
     WindowDetails,
 )
-from profiler.analysis.totals import Totals
 from profiler.analysis.warnings.catalogue import THRESHOLDS, Thresholds, WarningKind
 from profiler.analysis.warnings.engine import CHANGE, KINDS, MEMORY, RULE_STATES, take_events
 from profiler.analysis.warnings.rules import RULES
@@ -55,8 +56,6 @@ class WarningRules:
         self.working |= {name: memory[name][0, :leads] for name, *_ in LEAD_MEASURES}
         self.working |= {f"latch.{k}": memory["latches"][0, i : i + 1] for i, k in enumerate(KINDS)}
         self.profile = {name: self.working.pop(name) for name in PROFILE}
-        self._counter = BeatCounter(self.working["beat_log"], self.working["logged_beats"])
-        self.working["counter"] = self._counter.state
         self._closed_tallies: list[np.void] = []
         self._held_until_s = memory["latches"]["until_s"][0]
         self._closed = self.working["closed_windows"]
@@ -149,20 +148,23 @@ class WarningRules:
         self.endings = [Ending(*row[4:]) for row in rows if not math.isnan(row[3])]
         return [Episode(KINDS[row[0]], row[1], row[2], _known(row[3])) for row in rows]
 
-    def totals(
-        self, windows: list[Window], usual_beats: list[UsualBeat | None], *, final: bool
-    ) -> list[Totals | None]:
-        """Return the report's totals for each of the windows that the latest ``push`` completed."""
-        return [
-            self._counter.count(window, tally, usual, is_last=final and window is windows[-1])
-            for window, tally, usual in zip(windows, self._closed_tallies, usual_beats, strict=True)
-        ]
-
-    def details(
+    def finish(
         self, windows: list[Window], usual_beats: list[UsualBeat | None]
     ) -> list[WindowDetails]:
-        """Return the details of each of the windows that the latest ``push`` completed."""
-        return list(map(details_of, windows, self._closed_tallies, usual_beats))
+        """Give the latest ``push``'s windows their intervals and variability, and return details.
+
+        PR and variability mean nothing in atrial fibrillation, and are left out there.
+        """
+        details = list(map(details_of, windows, self._closed_tallies, usual_beats))
+        log, logged = self.working["beat_log"], self.working["logged_beats"].item()
+        for window, each in zip(windows, details, strict=True):
+            measured = each.usual_beat.intervals if each.usual_beat else Intervals()
+            intervals = Intervals._make(it and round(it) for it in measured)
+            if each.fibrillation_ms is None:
+                window.measured(intervals, logged_variability(log, logged, window))
+            else:
+                window.measured(intervals._replace(pr=None), Variability())
+        return details
 
     def vitals(self) -> Vitals:
         """Return the latest heart rate, share of abnormal beats, usable share and ST deviations."""

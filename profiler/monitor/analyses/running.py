@@ -27,7 +27,6 @@ from profiler.analysis.terms import (
     WarningKind,
     Window,
 )
-from profiler.analysis.totals import with_totals
 from profiler.analysis.warnings.catalogue import ARRESTS
 from profiler.analysis.warnings.unjudged import enough_signal_s, not_judged
 from profiler.errors import UnusablePatientError
@@ -272,8 +271,7 @@ class RunningAnalysis:
 
     def _add_windows(self, found: Findings, results: Results) -> None:
         results.details += found.details
-        for window, totals in zip(found.windows, found.totals, strict=True):
-            results.windows.append(with_totals(_in_stream_time(window, self._origin_s), totals))
+        results.windows += (_in_stream_time(each, self._origin_s) for each in found.windows)
 
     def _with_endings(
         self, episodes: list[Episode], results: Results
@@ -308,4 +306,4 @@ def _in_stream_time(window: Window, origin_s: float) -> Window:
         rounded(window.heart_rate_bpm, 1),
         round(window.usable_share, 3),
         tuple(None if level is None else round(level) for level in window.st_uv),
-    )
+    ).measured(window.intervals_ms, window.hrv_ms)

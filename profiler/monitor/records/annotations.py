@@ -9,8 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
-from profiler.analysis.terms import BeatClass, Episode, WarningKind
-from profiler.analysis.totals import BIGEMINY_BEATS, PAUSE_MS, RUN_BEATS
+from profiler.analysis.terms import (
+    BIGEMINY_BEATS,
+    PAUSE_MS,
+    RUN_BEATS,
+    BeatClass,
+    Episode,
+    WarningKind,
+)
 from profiler.formats.writing.beats import Annotation, spreadsheet_safe, write_annotations
 from profiler.monitor.updates import Update
 from profiler.ward.beats import reason_names

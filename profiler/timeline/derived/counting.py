@@ -12,20 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from profiler.analysis.terms import BeatClass, BeatContext, Intervals
-from profiler.analysis.totals import (
-    AREA_SCALE,
-    PAUSE_MS,
-    RATE_SCALE,
-    RUN_BEATS,
-    Counts,
-    Mark,
-    MarkType,
-    Totals,
-)
+from profiler.analysis.terms import PAUSE_MS, RUN_BEATS, BeatClass, BeatContext, Intervals
 from profiler.analysis.variability import normal_terms
 from profiler.archive.contents import ArchivedWindow
 from profiler.timeline.derived.patterns import Mask, Tachogram, Whole, before
+from profiler.timeline.derived.totals import AREA_SCALE, RATE_SCALE, Counts, Mark, MarkType, Totals
 from profiler.ward.streams import Stream
 
 NOT_SLOWEST, NOT_FASTEST = 64, 128

@@ -5,8 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from profiler.analysis.terms import BeatClass, BeatContext
-from profiler.analysis.totals import BIGEMINY_BEATS, PAUSE_MS
+from profiler.analysis.terms import BIGEMINY_BEATS, PAUSE_MS, BeatClass, BeatContext
 
 Whole = NDArray[np.int64]
 Mask = NDArray[np.bool_]

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 from profiler.analysis.terms import BeatClass
-from profiler.analysis.totals import Mark, MarkType, Totals
 from profiler.store.codecs.numbers import in_seconds
+from profiler.timeline.derived.totals import Mark, MarkType, Totals
 from profiler.ward.streams import Timeline
 
 DATED = 0

@@ -10,8 +10,7 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from profiler.analysis.terms import BeatClass, BeatContext, WarningKind
-from profiler.analysis.totals import RUN_BEATS
+from profiler.analysis.terms import RUN_BEATS, BeatClass, BeatContext, WarningKind
 from profiler.archive.contents import ArchivedWindow
 from profiler.timeline.derived.counting import NOT_FASTEST, NOT_SLOWEST
 from profiler.timeline.derived.patterns import Mask, Tachogram

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, Self
 import orjson
 
 from profiler.analysis.terms import Window
-from profiler.analysis.totals import Totals, with_totals
 from profiler.store.codecs.numbers import in_seconds, unpack_numbers
+from profiler.timeline.derived.totals import Totals
 from profiler.timeline.earlier.totals import totals_from_numbers
 
 _SCALES = (10_000, 10, 1000)  # make abnormal area, heart rate and usable share whole numbers
@@ -35,9 +35,9 @@ class WindowEntry(NamedTuple):
         start_s, end_s = start_ms / 1000, (start_ms + length_ms) / 1000
         window = Window(start_s, end_s, sum(classes), area, classes, rate, usable, st_uv)
         source = model_set, stream_number, received_at
-        return cls(
-            in_seconds(start_at), bool(recorded), *source, with_totals(window, totals), totals
-        )
+        if totals:
+            window.measured(totals.counts.mean_intervals_ms, totals.counts.variability_ms)
+        return cls(in_seconds(start_at), bool(recorded), *source, window, totals)
 
 
 class BeatEntry(NamedTuple):

@@ -8,7 +8,7 @@ import orjson
 from numpy.typing import NDArray
 
 from profiler.analysis.terms import Intervals
-from profiler.analysis.totals import Mark, MarkType
+from profiler.timeline.derived.totals import Mark, MarkType
 from profiler.timeline.strips import Piece, unpack_pieces
 
 ENTRY = np.dtype(

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from profiler.analysis.terms import BeatClass, WarningKind
-from profiler.analysis.totals import Mark, MarkType, Totals, is_counted
 from profiler.timeline.derived.episodes import Episode
 from profiler.timeline.derived.periods import Period, Place
+from profiler.timeline.derived.totals import Mark, MarkType, Totals, is_counted
 from profiler.timeline.derived.verdicts import EDGE_S, FAST, SLOW
 from profiler.ward.streams import Timeline
 from profiler.ward.warning import Verdict

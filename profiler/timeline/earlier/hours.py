@@ -13,10 +13,10 @@ import msgspec
 import orjson
 
 from profiler.analysis.terms import BeatClass, Window
-from profiler.analysis.totals import AREA_SCALE, RATE_SCALE, Totals
 from profiler.replies import history
 from profiler.store.codecs.numbers import milliseconds, pack_numbers, unpack_numbers
 from profiler.timeline.derived.counting import Tally
+from profiler.timeline.derived.totals import AREA_SCALE, RATE_SCALE, Totals
 from profiler.timeline.earlier.entries import WindowEntry
 from profiler.timeline.earlier.totals import KEPT_IN_AN_HOUR, totals_as_numbers, totals_from_numbers
 

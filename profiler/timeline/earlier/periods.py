@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from itertools import chain
 
 from profiler.analysis.terms import Window
-from profiler.analysis.totals import RATE_SCALE, Counts, Mark, MarkType, Totals
 from profiler.timeline.derived.periods import DATED, Period, Place
+from profiler.timeline.derived.totals import RATE_SCALE, Counts, Mark, MarkType, Totals
 from profiler.timeline.earlier.entries import WindowEntry
 from profiler.timeline.earlier.hours import HOUR_S, Hour
 from profiler.ward.streams import Timeline

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any
 
-from profiler.analysis.totals import Counts, Mark, MarkType, Totals
+from profiler.timeline.derived.totals import Counts, Mark, MarkType, Totals
 
-KEPT_IN_A_WINDOW, KEPT_IN_AN_HOUR = 40, 8
+KEPT_IN_AN_HOUR = 8
 """How many pauses, and runs of each class, are stored one by one. The counts include them all."""
 
 

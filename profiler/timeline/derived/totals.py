@@ -1,7 +1,7 @@
 """The sums and notable moments from which a report is made, for one window or for many.
 
 All are whole numbers, so a sum does not depend on its order. Members are stored by position, so add
-new ones at the end. This module is cheap to import.
+new ones at the end.
 """
 
 import math
@@ -10,15 +10,12 @@ from collections.abc import Iterable, Mapping
 from enum import IntEnum
 from typing import NamedTuple, Self
 
-from profiler.analysis.terms import Intervals, Variability, Window
+from profiler.analysis.terms import PAUSE_MS, RUN_BEATS, Intervals, Variability, Window
+from profiler.analysis.variability import variability
 
-LONG_INTERVAL_MS, PAUSE_MS = 2000, 3000
-RUN_BEATS = BIGEMINY_BEATS = 3
+LONG_INTERVAL_MS = 2000
 AREA_SCALE, RATE_SCALE = 10_000, 10
 _KEPT_RATES = 2
-_FEWEST_NORMAL_INTERVALS = 8
-# Variability needs this share of all intervals to be normal. Fewer say little of the sinus node.
-_LEAST_NORMAL_SHARE = 0.5
 # A mean PR, QRS or QT needs this share of the windows. A wave that is seldom seen is probably not
 # there.
 _LEAST_MEASURED_SHARE = 0.25
@@ -96,13 +93,8 @@ class Counts(NamedTuple):
     @property
     def variability_ms(self) -> Variability:
         """SDNN and RMSSD of the normal intervals, or None for each if those are too few."""
-        count = self.normal_intervals
-        if count < max(_FEWEST_NORMAL_INTERVALS, _LEAST_NORMAL_SHARE * self.intervals):
-            return Variability()
-        variance = (count * self.normal_squares - self.normal_ms**2) / (count * (count - 1))
-        has_changes = self.changes >= _FEWEST_NORMAL_INTERVALS - 1
-        rmssd = round(math.sqrt(self.change_squares / self.changes), 1) if has_changes else None
-        return Variability(round(math.sqrt(variance), 1), rmssd)
+        sums = self.normal_intervals, self.normal_ms, self.normal_squares
+        return variability((*sums, self.changes, self.change_squares), self.intervals)
 
 
 class MarkType(IntEnum):
@@ -137,8 +129,8 @@ class MarkType(IntEnum):
 class Mark(NamedTuple):
     """A moment that a report may show, such as a pause, a run or the fastest rate.
 
-    At first it is timed from the start of its one-minute window and has no stream.
-    ``Totals.placed`` then times it from its stream's start.
+    It is timed from its stream's start, except in a window that an earlier release stored, where
+    it has no stream and is timed from the window's start until ``Totals.placed`` moves it.
     """
 
     size: int
@@ -235,9 +227,3 @@ class Totals(NamedTuple):
             for mark_type, each in self.marks.items()
         }
         return self._replace(marks=marks)
-
-
-def with_totals(window: Window, totals: Totals | None) -> Window:
-    """Set a minute's PR, QRS, QT and heart rate variability from its totals, and return it."""
-    counts = totals.counts if totals else Counts()
-    return window.measured(counts.mean_intervals_ms, counts.variability_ms)
