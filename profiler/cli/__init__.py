@@ -15,6 +15,7 @@ from typing import Annotated
 import typer
 
 from profiler.cli import (
+    backup,
     care,
     classify,
     demo,
@@ -47,6 +48,8 @@ app.add_typer(profile.app, name="profile")
 app.command()(report.report)
 app.command()(serve.serve)
 app.add_typer(token.app, name="token")
+app.command()(backup.backup)
+app.command()(backup.restore)
 
 
 def _print_version(wanted: bool) -> None:

@@ -26,6 +26,7 @@ OLDEST = "0-0"
 _EVENTS = "ecg:{feed}:events"
 # For each shard, the last event that was copied. Under "dropped", the last that the feed let go.
 _MARKS = "ecg:{feed}:marks"
+FEED_KEYS = _EVENTS, _MARKS
 _CURSOR = re.compile(r"\d{1,18}-\d{1,18}", re.ASCII)
 _BATCH = 500
 _SPARED_MS = 60_000  # copied events wait in the outbox, in case a failover takes back the copy

@@ -8,7 +8,7 @@ import redis
 from profiler.store.client.connection import Store
 from profiler.store.client.scripts import Script
 
-_TRAFFIC_KEY = "ecg:traffic"
+TRAFFIC_KEY = "ecg:traffic"
 _ADD = Script("""#!lua flags=allow-oom
 for at = 1, #ARGV, 2 do redis.call('HINCRBY', KEYS[1], ARGV[at], ARGV[at + 1]) end
 """)
@@ -17,13 +17,13 @@ for at = 1, #ARGV, 2 do redis.call('HINCRBY', KEYS[1], ARGV[at], ARGV[at + 1]) e
 def add_traffic(store: Store, counts: Mapping[tuple[str | int, ...], int]) -> None:
     """Add one worker's counts of requests and samples to the totals that all workers share."""
     pairs = [(" ".join(map(str, field)), count) for field, count in counts.items()]
-    store.run(_ADD, [1, _TRAFFIC_KEY, *(word for pair in pairs for word in pair)])
+    store.run(_ADD, [1, TRAFFIC_KEY, *(word for pair in pairs for word in pair)])
 
 
 def read_traffic(store: Store) -> dict[tuple[str, ...], int]:
     """Return the totals of ``add_traffic``, with each word of their names as text."""
     with store.client() as client:
-        stored = client.hgetall(_TRAFFIC_KEY)
+        stored = client.hgetall(TRAFFIC_KEY)
     return {tuple(field.decode().split()): int(count) for field, count in stored.items()}
 
 

@@ -20,6 +20,7 @@ ANY_PATIENT = "*"
 
 _TOKENS = "ecg:{access}:tokens"  # id -> Token
 _STATE = "ecg:{access}:state"  # "revision" changes with each revocation; "first" is a token's id
+ACCESS_KEYS = _TOKENS, _STATE
 _ID_LENGTH = 16
 _MAX_NAME_LENGTH = 64
 _CLINICIAN_READS = Scope.READ, Scope.CLINICIAN

@@ -4,7 +4,6 @@ Exports and backups copy these. The archive may be ahead of that moment, since t
 go on. What it has gained is left out, so that the copy agrees with the chart.
 """
 
-from collections import deque
 from collections.abc import Callable, Iterator
 
 from msgspec.structs import replace
@@ -13,12 +12,17 @@ from profiler.archive.codecs import decode_findings
 from profiler.archive.contents import Table
 from profiler.archive.objects import InMemory, MissingObjectError, Objects
 from profiler.archive.patient import EcgObject, PatientArchive, last_second_of
+from profiler.store.client.connection import Store
 from profiler.store.patient import StoredPatient, naming_damage
+from profiler.store.wards import find_chart
 from profiler.timeline.record import PatientRecord
+from profiler.ward.chart import Chart
 from profiler.ward.streams import Stream
 
 _ATTEMPTS = 5
 _ROUNDING_S = 0.002
+VERSIONED_BY_CHART = tuple(table for table in Table if table is not Table.HOLES)
+"""The tables whose versions count up with the chart's ``noted``."""
 
 
 class Snapshot:
@@ -38,7 +42,11 @@ class Snapshot:
             chart = self.stored.chart
             self._archived = PatientArchive(objects, chart.patient, chart.created_at)
             with naming_damage(chart.patient):
-                notes = [it for table in Table for it in self._archived.notes(table).values()]
+                notes = [
+                    it
+                    for table in VERSIONED_BY_CHART
+                    for it in self._archived.notes(table).values()
+                ]
                 self._record.archived.add_notes(notes)
                 self._streams = self._record.streams.values()
             if all(each.version <= chart.noted for each in notes):
@@ -62,6 +70,8 @@ class Snapshot:
                     yield name, content
                 else:
                     yield from self._without_later_findings(stream, name, content)
+        # These come last, to explain any ECG that has expired meanwhile.
+        yield from objects_under(self._objects, f"{self.prefix}notes/{Table.HOLES}/")
 
     def _without_later_findings(
         self, stream: Stream, name: str, content: bytes
@@ -82,17 +92,20 @@ class Snapshot:
         yield from objects_under(cut, "")
 
 
+def is_erased(store: Store, chart: Chart) -> bool:
+    """Return whether the patient of a chart has been deleted or replaced since it was read."""
+    latest = find_chart(store, chart.patient)
+    return latest is None or latest.created_at != chart.created_at
+
+
 def objects_under(objects: Objects, prefix: str) -> Iterator[tuple[str, bytes]]:
-    """Yield the name and content of each object under a prefix, or of the one that replaced it."""
-    listed = set(objects.list(prefix))
-    waiting = deque(sorted(listed))
+    """Yield the name and content of each object under a prefix, or of those that replaced it."""
+    done, waiting = set[str](), sorted(objects.list(prefix), reverse=True)
     while waiting:
-        name = waiting.popleft()
+        done.add(name := waiting.pop())
         try:
             content = objects.get(name)
-        except MissingObjectError:  # an object is merged only into another in its folder
-            new = objects.list(name.rpartition("/")[0] + "/").keys() - listed
-            listed |= new
-            waiting.extendleft(new)
+        except MissingObjectError:
+            waiting = sorted(objects.list(prefix).keys() - done, reverse=True)
         else:
             yield name, content

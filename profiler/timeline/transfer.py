@@ -28,7 +28,7 @@ from profiler.timeline import erasure
 from profiler.timeline.documents import Spool, read_document, write_document
 from profiler.timeline.profiles import Profiles
 from profiler.timeline.record import RECORD_PARTS, PatientRecord
-from profiler.timeline.snapshot import Snapshot
+from profiler.timeline.snapshot import Snapshot, is_erased
 from profiler.ward.chart import Chart
 
 _PARTS = (Part.COUNTERS, Part.PROFILE, Part.CURVE, *OTHER_LEADS_PARTS, *RECORD_PARTS)
@@ -58,8 +58,7 @@ def write_export(profiles: Profiles, patient: str, file: IO[bytes]) -> None:
 
     def objects() -> Iterator[tuple[str, bytes]]:
         yield from ((name.removeprefix(snapshot.prefix), it) for name, it in snapshot.objects())
-        chart = find_chart(store, patient)
-        if chart is None or chart.created_at != stored.chart.created_at:
+        if is_erased(store, stored.chart):
             raise UnknownPatientError(f"Patient {patient!r} was erased during the export.")
 
     write_document(file, content, objects())

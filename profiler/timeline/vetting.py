@@ -29,6 +29,7 @@ from profiler.timeline.documents import MAX_DOCUMENT_BYTES, Spool
 from profiler.timeline.earlier.entries import BeatEntry
 from profiler.timeline.earlier.excerpts import Excerpt
 from profiler.timeline.record import PatientRecord
+from profiler.timeline.snapshot import VERSIONED_BY_CHART
 from profiler.timeline.strips import joined, unpack_pieces
 from profiler.ward.chart import Chart
 from profiler.ward.streams import Stream
@@ -37,7 +38,7 @@ from profiler.ward.warning import StoredWarning
 _NOTES_NAME = re.compile(r"notes/([a-z]+)/[0-9a-f]{1,32}\.json\.gz")
 _STREAM_NAME = re.compile(
     r"(streams/[0-9a-f-]{1,32}/)"
-    r"(ecg/\d{1,12}/[\d-]{1,80}\.(flac|npz)|findings/\d{1,12}/[0-9a-f-]{1,80}\.json\.gz)",
+    r"(ecg|excerpts|findings)/\d{1,12}/[\w-]{1,160}\.(flac|npz|json\.gz)",
     re.ASCII,
 )
 _MOST_FINDINGS_BYTES = 16 * 2**20  # an hour's take under 1 MB
@@ -54,7 +55,8 @@ def vetted_record(stored: StoredPatient, spool: Spool) -> PatientRecord:
     record.archived.add_notes(notes)
     notes += (note for entry in record.entries for note in entry.notes)
     # If the exporting store had lost data, its archive's notes are ahead of its chart.
-    stored.chart.noted = max([stored.chart.noted, *(each.version for each in notes)])
+    versions = (each.version for each in notes if each.table in VERSIONED_BY_CHART)
+    stored.chart.noted = max([stored.chart.noted, *versions])
     _vet_positions(record)
     _vet_journal(record)
     _vet_history(record)

@@ -2,7 +2,7 @@
 
 In a checkout of the release: ``PYTHONPATH=. python PATH/TO/released.py format-N-store.tar.xz``,
 and again for ``format-N-history.tar.xz`` and, from format 5 on, ``format-N-care.tar.xz``.
-The archive holds the embedded store's own files, and what that release read back from them.
+The file holds the embedded store's own files, and what that release read back from them.
 """
 
 import json
@@ -86,6 +86,10 @@ def read_all(store):
             "warnings": profiles.warnings(chart.patient, strips=True),
             "beats": profiles.abnormal_beats(chart.patient),
             "strips": profiles.abnormal_beats(chart.patient, strips=True),
+            "hours": profiles.hours(chart.patient),
+            "rhythms": profiles.rhythms(chart.patient, strips=True),
+            "signal": profiles.signal(chart.patient, 60),
+            "open_warnings": profiles.summary(chart.patient)["open_warnings"],
         }
         for chart in profiles.ward()
     }
@@ -160,12 +164,13 @@ def store_care(store, monitor):
 def make(archive):
     scene = {"store": store_beds, "history": store_history, "care": store_care}
     with tempfile.TemporaryDirectory() as folder:
-        with Store(folder) as store, Monitor(folder) as monitor:
-            scene[archive.removesuffix(".tar.xz").rpartition("-")[2]](store, monitor)
+        with Store(folder) as store:
+            with Monitor(folder) as monitor:
+                scene[archive.removesuffix(".tar.xz").rpartition("-")[2]](store, monitor)
             Path(folder, "read.json").write_text(json.dumps(read_all(store)))
             store.compact()
         with tarfile.open(archive, "w:xz") as tar:
-            for name in ("appendonlydir", "read.json"):
+            for name in ("appendonlydir", "archive", "read.json"):
                 tar.add(Path(folder, name), name)
 
 

@@ -57,6 +57,7 @@ def contents(store):
             b"hash": client.hgetall,
             b"list": lambda k: client.lrange(k, 0, -1),
             b"zset": lambda k: client.zrange(k, 0, -1, withscores=True),
+            b"set": client.smembers,
             b"stream": client.xrange,
         }
         return {key: read[client.type(key)](key) for key in client.scan_iter()}
