@@ -1,10 +1,10 @@
-"""The service dashboard, which shows ingest, latency, errors and the health of the store.
+"""The service dashboard, which shows ingest, latency, errors, the store and the archive.
 
 The service's counters live in Redis, so every replica reports the total of all replicas. The
 queries therefore take the maximum across replicas, and not the sum.
 """
 
-from grafana_foundation_sdk.builders import dashboard
+from grafana_foundation_sdk.builders import dashboard, stat, timeseries
 
 from dashboards.parts import board, dashed, graph, number, over_time, steps, words
 
@@ -108,5 +108,52 @@ def build() -> dashboard.Dashboard:
         )
         .min(0)
         .span(8),
+        *_archive_panels(),
     ]
-    return board("ecg-service", "ECG service", "Ingest, latency, errors and the store.", panels)
+    description = "Ingest, latency, errors, the store and the archive."
+    return board("ecg-service", "ECG service", description, panels)
+
+
+def _archive_panels() -> list[stat.Panel | timeseries.Panel]:
+    return [
+        number("Archive", "Whether it takes every replica's writes.", "min(ecg_archive_up)")
+        .mappings(words({0: ("DOWN", "red"), 1: ("Writing", "green")}))
+        .span(6),
+        number(
+            "Full ECG",
+            "It is kept if the store has a folder or a bucket as its archive.",
+            "min(ecg_archive_keeps_full_ecg)",
+        )
+        .mappings(words({0: ("Not kept", "orange"), 1: ("Kept", "green")}))
+        .span(6),
+        number(
+            "Archive's room",
+            "What its folder may still take. A bucket has no data here.",
+            "min(ecg_archive_room_bytes)",
+            "bytes",
+        ).span(6),
+        number(
+            "Samples dropped",
+            "In the last day, from backlogs that the archive could not take.",
+            "max(increase(ecg_archive_dropped_samples_total[1d]))",
+            "short",
+        )
+        .thresholds(steps("green", (1, "red")))
+        .span(6),
+        graph(
+            "Archive backlog",
+            "What waits in Redis. A patient who passes the limit loses their oldest ECG.",
+            "bytes",
+            over_time("All patients", "max(ecg_archive_backlog_bytes)"),
+            over_time("Largest", "max(ecg_archive_backlog_largest_bytes)"),
+            over_time("Limit", "min(ecg_archive_backlog_limit_bytes)"),
+        )
+        .override_by_name("Limit", dashed("red"))
+        .min(0),
+        graph(
+            "Longest wait for the archive",
+            "It stays under about 5 minutes while the archivers keep up.",
+            "s",
+            over_time("Oldest", "max(ecg_archive_backlog_age_seconds)"),
+        ).min(0),
+    ]

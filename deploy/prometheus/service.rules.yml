@@ -93,6 +93,50 @@ groups:
           summary: "Redis ({{ $labels.node }}) cannot write to its disk"
           action: Free or repair the disk. Until then Redis may refuse chunks.
 
+      # One replica is enough, since a single machine may lose the volume or the bucket.
+      - alert: EcgArchiveDown
+        expr: min(ecg_archive_up) == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: The archive takes no writes, so the ECG waits in Redis. Monitoring goes on
+          action: >-
+            Read the server's log, and repair the archive's disk or bucket. Once a patient's
+            backlog reaches its limit, their oldest ECG is dropped.
+
+      - alert: EcgArchiveNearlyFull
+        expr: |
+          min(ecg_archive_room_bytes) < 256 * 2^20
+          or min(ecg_archive_room_bytes)
+          and min(
+            predict_linear(ecg_archive_room_bytes[6h], 86400) and ecg_archive_room_bytes offset 1h
+          ) < 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The archive's disk has {{ $value | humanize1024 }}B left, and may soon be full"
+          action: Free or add some room, or set ECG_PROFILER_KEEP_ECG_DAYS.
+
+      # Nothing waits for over 5 minutes while the archivers keep up.
+      - alert: EcgArchiveBacklogGrowing
+        expr: max(ecg_archive_backlog_age_seconds) > 900
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "ECG has waited {{ $value | humanizeDuration }} for the archive"
+          action: >-
+            Read the server's log, which names any patient who cannot be archived. If the archive
+            is up, check its speed and the servers' CPU.
+
+      - alert: EcgArchiveDroppingEcg
+        expr: max(increase(ecg_archive_dropped_samples_total[15m])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: ECG was dropped, because the archive could not take it. Monitoring goes on
+          action: >-
+            Repair the archive now. To gain time, raise ECG_PROFILER_BACKLOG_MB and Redis's
+            maxmemory.
+
       - alert: EcgScrapeCapped
         expr: max(ecg_patients{state="capped"}) > 0
         for: 10m

@@ -120,3 +120,50 @@ tests:
           - {labels: '{alertname="EcgStoreNearlyFull"}', value: 1}
           - {labels: '{alertname="EcgStoreCannotWrite"}', value: 1}
           - {labels: '{alertname="EcgAlertsNotDelivered"}', value: 1}
+
+  - name: an archive that stays down alerts, then its backlog, and then the loss of ECG
+    interval: 1m
+    input_series:
+      - {series: 'up{job="ecg-profiler"}', values: 1x60}
+      - {series: 'ecg_archive_up{instance="a"}', values: 1x4 0x24 1x30}
+      - {series: 'ecg_archive_up{instance="b"}', values: 1x60}
+      - {series: 'ecg_archive_backlog_age_seconds{instance="a"}', values: 120x4 180+60x24 120x30}
+      - {series: 'ecg_archive_dropped_samples_total{instance="a"}', values: 700x24 900x35}
+      - {series: 'ecg_archive_dropped_samples_total{instance="b"}', values: 700x24 900x35}
+    promql_expr_test:
+      - {eval_time: 5m30s, expr: *firing}
+      - eval_time: 7m
+        expr: *firing
+        exp_samples: [&archive-down {labels: '{alertname="EcgArchiveDown"}', value: 1}]
+      - eval_time: 26m
+        expr: *firing
+        exp_samples:
+          - *archive-down
+          - {labels: '{alertname="EcgArchiveBacklogGrowing"}', value: 1}
+          - {labels: '{alertname="EcgArchiveDroppingEcg"}', value: 1}
+      - {eval_time: 45m, expr: *firing}
+
+  - name: a disk that will be full within a day alerts, and one upload after a start does not
+    interval: 5m
+    input_series:
+      - {series: 'ecg_archive_room_bytes{instance="a"}', values: 21474836480-107374182x24}
+    alert_rule_test:
+      - {eval_time: 30m, alertname: EcgArchiveNearlyFull}
+      - eval_time: 100m
+        alertname: EcgArchiveNearlyFull
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: The archive's disk has 18GiB left, and may soon be full
+              action: Free or add some room, or set ECG_PROFILER_KEEP_ECG_DAYS.
+
+  - name: a disk that fills slowly alerts once it has little room
+    interval: 5m
+    input_series:
+      - {series: 'up{job="ecg-profiler"}', values: 1x24}
+      - {series: 'ecg_archive_room_bytes{instance="a"}', values: 270000000-100000x24}
+    promql_expr_test:
+      - {eval_time: 70m, expr: *firing}
+      - eval_time: 90m
+        expr: *firing
+        exp_samples: [{labels: '{alertname="EcgArchiveNearlyFull"}', value: 1}]

@@ -37,8 +37,10 @@ class Ward:
 
     def __init__(self, stack, folder):
         redis = stack.enter_context(RedisServer(folder / "redis", "--maxmemory", "1gb"))
+        self.archive = folder / "archive"
         self.store = stack.enter_context(Store(redis.url))
-        self.servers = [stack.enter_context(ApiServer(folder / name, redis.url)) for name in "ab"]
+        stores = redis.url, "--archive", self.archive
+        self.servers = [stack.enter_context(ApiServer(folder / name, *stores)) for name in "ab"]
         first = self.servers[0]
         self.client = stack.enter_context(Client(first.url, first.token))
         ports, token = [each.port for each in self.servers], first.new_token("metrics")
@@ -158,6 +160,19 @@ def test_silent_device_alerts_and_a_steady_record_does_not(ward):
     assert {each["labels"].get("patient") for each in ward.paging.pages()}.isdisjoint(
         {"steady", None}
     )
+
+
+def test_archive_that_is_down_alerts_and_patients_alerts_go_on(ward):
+    def is_alerting():
+        alerts = ward.paging.ask("alerts")["alerts"]
+        return "EcgArchiveDown" in {each["labels"]["alertname"] for each in alerts}
+
+    assert not is_alerting()
+    away = ward.archive.rename(ward.archive.with_name("away"))
+    wait_for(is_alerting, "the alert to be pending")
+    assert len(ward.paging.firing("EcgAsystole")) == 2
+    away.rename(ward.archive)
+    wait_for(lambda: not is_alerting(), "the alert to end")
 
 
 def test_asystole_outlasts_the_servers_and_prometheus(ward):
