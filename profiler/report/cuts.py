@@ -1,14 +1,13 @@
 """Cuts the ECG and the usual beat of a report's notable moments from the patient's record."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from profiler.analysis.signal.trace import TRACE_HZ
 from profiler.analysis.terms import Intervals
-from profiler.replies.streams import Hole
 from profiler.report.paper import ROW_S
 from profiler.report.study import Study
 from profiler.timeline import display
@@ -21,6 +20,7 @@ from profiler.units import millivolts_per
 
 _LEAD_IN_S = 1.0
 _LEAST_NORMAL_PERCENT = 25  # a minute with fewer normal beats is typical only as a last resort
+_Stretches = list[tuple[float, float]]
 
 
 class Cut(NamedTuple):
@@ -48,6 +48,7 @@ class Cutter:
 
     def __init__(self, study: Study, periods: Sequence[Period]) -> None:
         self._study, self._record, self._periods = study, study.record, periods
+        self._holes_s = cache(self._find_holes_s)
 
     def of_type(self, mark_type: MarkType) -> list[Cut]:
         """Return the moments of one type, the most extreme first."""
@@ -77,10 +78,12 @@ class Cutter:
         return sorted(self.of_type(MarkType.TYPICAL), key=unlikeness)
 
     def may_be_kept(self, cut: Cut) -> bool:
-        """Whether a moment has a stored strip, or ends outside the holes of its stream."""
-        holes, at_s = self._holes.get(cut.mark.stream_number), cut.mark.end_ms / 1000
-        is_lost = holes is None or any(each["from_s"] <= at_s <= each["to_s"] for each in holes)
-        return bool(cut.excerpt) or not is_lost
+        """Whether the ECG at the end of a moment is kept, as far as is known without reading it."""
+        number, at_s = cut.mark.stream_number, cut.mark.end_ms / 1000
+        if cut.excerpt or number not in self._record.streams:
+            return bool(cut.excerpt)
+        holes, excerpts = self._holes_s(number)
+        return not _is_within(at_s, holes) or _is_within(at_s, excerpts)
 
     def strip(self, cut: Cut) -> Piece | None:
         """Return one or two rows of ECG that show a moment's end, or None if it is not kept."""
@@ -114,6 +117,15 @@ class Cutter:
                     return AveragedBeat(beat, intervals_ms, shape.boundaries_s, place)
         return None
 
-    @cached_property
-    def _holes(self) -> dict[int, list[Hole]]:
-        return {number: holes_of(self._record, it) for number, it in self._record.streams.items()}
+    def _find_holes_s(self, number: int) -> tuple[_Stretches, _Stretches]:
+        """Return a stream's holes, and the excerpts that remain of its expired ECG."""
+        stream = self._record.streams[number]
+        holes = holes_of(self._record, stream)
+        has_expired = any(each["cause"] == "expired" for each in holes)
+        objects = self._record.archived.ecg_objects(stream) if has_expired else []
+        excerpts = [(it.first / stream.fs, it.end / stream.fs) for it in objects if it.occasion]
+        return [(each["from_s"], each["to_s"]) for each in holes], excerpts
+
+
+def _is_within(at_s: float, stretches: _Stretches) -> bool:
+    return any(from_s <= at_s <= to_s for from_s, to_s in stretches)

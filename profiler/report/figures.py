@@ -48,14 +48,8 @@ class Figures:
         self._raised_later = [
             each
             for each in self.of_kind(_FIBRILLATION)
-            if each.raised.seconds > ends_s.get(each.raised.undated_stream, 0) + _RAISING_DELAY_S
-        ]
-        self._begun_earlier = [
-            each
-            for each in self.of_kind(_FIBRILLATION)
-            if each.raised.later(each.warning.onset_s - each.warning.raised_s)
-            < each.onset
-            < each.raised
+            if each.warning.is_earlier
+            and each.raised.seconds > ends_s.get(each.raised.undated_stream, 0) + _RAISING_DELAY_S
         ]
         self.periods = list(map(self._with_fibrillation, self.study.periods))
         if self.is_unreadable_record:
@@ -175,19 +169,15 @@ class Figures:
         return {"episodes": episodes, "share": fibrillation_share(self.whole) if episodes else 0.0}
 
     def _with_fibrillation(self, period: Period) -> Period:
-        """Correct a period's time in atrial fibrillation by what the warnings show.
+        """Add to a period the atrial fibrillation time that its totals lack but the warnings show.
 
-        Data from before storage format 4 has none of its own. In later data, the time before a
-        warning is raised counts at the raising, which matters if the report's time range ends or
-        begins in between.
+        That is all of it in data from before storage format 4. In later data from before the
+        archive, it is the start of an episode that was raised after the end of the time range.
         """
         counts = period.totals.counts
         episodes = self._raised_later if counts.length_ms else self.of_kind(_FIBRILLATION)
         for_s = sum(period.overlap_s(each.onset, each.duration_s) for each in episodes)
         for_ms = counts.atrial_fibrillation_ms + round(1000 * for_s)
-        for each in self._begun_earlier if counts.length_ms else ():
-            if period.overlap_s(each.raised.later(-_RAISING_DELAY_S), _RAISING_DELAY_S):
-                for_ms = min(for_ms, round(1000 * (period.end_s - each.onset.seconds)))
         counts = counts._replace(atrial_fibrillation_ms=for_ms)
         return period._replace(totals=period.totals._replace(counts=counts))
 

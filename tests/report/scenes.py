@@ -1,6 +1,7 @@
 """A simulated patient with one of everything, at known times."""
 
 import json
+import re
 from datetime import datetime, timedelta
 from functools import cache
 from itertools import groupby
@@ -34,9 +35,9 @@ def ventricular_runs():
     return [len(list(run)) for name, run in groupby(holter().classes) if name == "V"]
 
 
-def stream(store, first_s=0, end_s=60 * MINUTES, retention=None, **changes):
+def stream(store, first_s=0, end_s=60 * MINUTES, **changes):
     fields = {"start": START, "final": end_s == 60 * MINUTES} | changes
-    with Monitor(store.location, retention=retention) as monitor:
+    with Monitor(store.location) as monitor:
         return monitor.ingest("ann", chunk_of(holter().signal, first_s * FS, end_s * FS, **fields))
 
 
@@ -59,6 +60,13 @@ def minutes(first, end):
 def report(store, *span, form=Form.JSON):
     text = render_report(Profiles(store), "ann", form, minutes(*span) if span else Span())
     return text if form is Form.HTML else json.loads(text)
+
+
+def table(page):
+    """The cells of each row of the table of totals, from the report's HTML."""
+    bodies = re.findall(r'<table class="periods">.*?<tbody>(.*?)</tbody>', page, re.DOTALL)
+    rows = re.findall(r"<tr>(.*?)</tr>", "".join(bodies))
+    return [re.findall(r"<td>(.*?)</td>", row) for row in rows]
 
 
 def answer(store, kind, place, verdict, note=""):

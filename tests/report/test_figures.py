@@ -1,13 +1,15 @@
 import json
+import re
 import tarfile
 import time
 from datetime import timedelta
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from profiler import Monitor, Retention
+from profiler import Monitor
 from profiler.formats import open_record
 from profiler.report import Form, render_report
 from profiler.report.figures import beat_figures
@@ -26,6 +28,7 @@ from tests.report.scenes import (
     play,
     report,
     stream,
+    table,
     ventricular_runs,
 )
 from tests.servers import wait_for
@@ -82,13 +85,23 @@ def test_fibrillation_has_no_pr_and_no_variability(store):
     assert fibrillating["episodes"][0]["duration_s"] == 60
 
 
-def test_spans_add_up_and_widen_to_whole_minutes(store):
+def test_spans_add_up_wherever_they_are_cut(store):
     stream(store)
     whole, parts = report(store), [report(store, *span) for span in ((-5, 3), (3, 5), (5, 99))]
     assert [each["pauses"]["count"] for each in parts] == [2, 1, 0]
     assert [each["ventricular"]["runs"] for each in parts] == [0, 1, 1]
     assert sum(each["beats"] for each in parts) == whole["beats"]
-    assert report(store, 3.2, 4.1) == parts[1]
+
+    cuts = 0, 2.37, 4.35, 6.3, 8.2, 9.5, 12  # in a pause, a run, bigeminy and fibrillation
+    parts, beats_min = [report(store, *each) for each in pairwise(cuts)], holter().beats / FS / 60
+    assert [60 * each["hours"] for each in parts] == pytest.approx(np.diff(cuts), abs=0.01)
+    counts = np.histogram(beats_min, cuts)[0]
+    assert [each["beats"] for each in parts] == pytest.approx(counts, abs=1)
+    assert sum(each["pauses"]["count"] for each in parts) == 3
+    for name in "beats", "couplets", "runs", "bigeminies":
+        assert sum(each["ventricular"][name] for each in parts) == whole["ventricular"][name]
+    burden_min = sum(60 * it["hours"] * it["atrial_fibrillation"]["share"] for it in parts)
+    assert burden_min == pytest.approx(3, abs=0.25)
 
 
 def test_the_same_span_gives_the_same_report_whatever_comes_later(store):
@@ -98,16 +111,6 @@ def test_the_same_span_gives_the_same_report_whatever_comes_later(store):
     wait_for(lambda: int(time.time()) > rendered_at, "the clock to show another second")
     stream(store, 330)
     assert [report(store, 0, 5, form=form) for form in Form] == before
-
-
-def test_hours_give_what_their_minutes_gave(store, tmp_path):
-    with Store(tmp_path / "brief") as brief:
-        stream(store)
-        stream(brief, retention=Retention(windows=2))
-        for each in store, brief:
-            answer(each, "asystole", 1, Verdict.FALSE)
-        assert report(brief) == report(store)
-        assert report(brief, 6, 7) == report(store, 5, 12)
 
 
 def test_an_exported_patient_has_the_same_report(store, tmp_path):
@@ -221,18 +224,28 @@ def test_atrial_fibrillation_ends_with_an_arrest(store):
     assert "count as no beats" in conclusion(store)
 
 
-def test_fibrillation_is_a_finding_after_its_warning_has_made_way(store):
-    phases = (
-        Phase(240, "atrial_fibrillation", 95),
-        *(Phase(60), Phase(70, "atrial_fibrillation", 95)) * 2,
-    )
-    signal = simulate(*phases, Phase(60), fs=FS).signal
-    with Monitor(store.location, retention=Retention(warnings=1)) as monitor:
-        monitor.ingest("ann", *chunks_of(signal, start=START - timedelta(minutes=1)))
-    found = report(store, 1, 2)
-    assert (found["episodes"], found["warnings"]) == ([], {"atrial_fibrillation": 1})
-    assert "Atrial fibrillation: 3 episodes" in conclusion(store)
-    assert "the longest kept" in conclusion(store)
+def test_a_false_fibrillation_strip_leaves_every_figure(store):
+    play(store, Phase(30, "atrial_fibrillation", 95), start=START)
+    for day in 1, 3:
+        play(store, Phase(30, bpm=60 + day), start=START + timedelta(days=day))
+    before = report(store, form=Form.HTML)
+    assert [row[-1] for row in table(before)] == ["100%", "0%", "0%"]
+    assert "Atrial fibrillation</text>" in before
+    answer(store, "atrial_fibrillation", 0, Verdict.FALSE)
+    found, page = report(store), report(store, form=Form.HTML)
+    assert found["atrial_fibrillation"] == {"episodes": 0, "share": 0}
+    assert (found["warnings"], len(found["rhythms"])) == ({}, 2)
+    assert [row[-1] for row in table(page)] == ["0%"] * 3
+    assert page.count("Atrial fibrillation") == 2  # the heading of its figures, and its answer
+    assert "conclusionCode" not in report(store, form=Form.FHIR)["entry"][0]["resource"]
+
+
+def test_a_bigeminy_across_an_hour_is_one_whole_spell(store):
+    phases = Phase(3300), Phase(400, "bigeminy"), Phase(20)
+    cycles = (play(store, *phases, start=START).classes == "V").sum()
+    assert report(store)["ventricular"]["bigeminies"] == 1
+    [shown] = re.findall(r"bigeminy</b> (\d+) cycles", report(store, form=Form.HTML))
+    assert int(shown) == pytest.approx(cycles, abs=1)
 
 
 def test_a_few_stray_beats_make_no_mean_rate():
@@ -261,21 +274,22 @@ def test_a_run_across_two_minutes_leaves_or_stays_whole(store):
     assert before["longest_run_beats"] <= found["beats"] < before["beats"] - 30
 
 
-@pytest.mark.parametrize("windows", [100, 2])
-def test_a_gap_that_was_filled_is_counted_once(store, windows):
+def test_a_gap_that_was_filled_is_counted_once(store):
     for first_s, end_s in (0, 130), (330, 720), (130, 330):
-        stream(store, first_s, end_s, Retention(windows=windows), final=False)
+        stream(store, first_s, end_s, final=False)
     found = report(store)
     assert found["hours"] == found["recorded_hours"]
     assert found["hours"] == pytest.approx((found["end_at"] - found["start_at"]) / 3600, abs=1e-4)
     assert found["usable_share"] > 0.99
 
 
-def test_recordings_that_overlap_are_said_to(store):
+def test_recordings_that_overlap_with_different_beats_have_a_wrong_clock(store):
     play(store, Phase(180), start=START)
-    assert "overlap" not in conclusion(store)
+    assert "clock" not in conclusion(store)
     play(store, Phase(180, bpm=80), start=START + timedelta(minutes=1))
-    assert "Recordings overlap by 2 min" in conclusion(store)
+    assert "A clock is wrong" in conclusion(store)
+    assert "#1 and #2 for 2 min from 08:56:00" in conclusion(store)
+    assert [each["streams"] for each in report(store)["clock_conflicts"]] == [[1, 2]]
 
 
 def test_a_small_share_is_not_rounded_to_nothing(store):
@@ -312,6 +326,9 @@ def test_the_command_gives_each_form(cli, store, tmp_path):
         (["nobody", "--json"], "nobody"),
         (["ann", "--json", "--fhir"], "not both"),
         (["ann", "--from", "yesterday"], "RFC 3339"),
+        (["ann", "--json", "--tz", "Mars/Olympus"], "IANA name"),
+        (["ann", "--json", "--tz", "../../etc/passwd"], "IANA name"),
+        (["ann", "--json", "--tz", "Europe"], "IANA name"),
         (["ann", "--from", "2", "--to", "1"], "later than"),
     ],
 )

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from profiler import Monitor, Retention, analyse
+from profiler import Monitor, analyse
 from profiler.formats import open_record
 from profiler.report import Form
 from profiler.simulator import Phase, simulate
@@ -47,8 +47,8 @@ def show(browser, store, tmp_path):
     """Streams any chunks, and opens the report as it would print."""
     with watched_page(browser) as page:
 
-        def open_report(chunks=(), span=(), retention=None):
-            with Monitor(store.location, retention=retention) as monitor:
+        def open_report(chunks=(), span=()):
+            with Monitor(store.location) as monitor:
                 for chunk in chunks:
                     monitor.ingest("ann", chunk)
             path = tmp_path / "ann.html"
@@ -173,7 +173,7 @@ CASES = {
 
 @pytest.mark.parametrize("case", CASES)
 def test_any_history_prints_well(show, case):
-    assert_prints_well(show(CASES[case](), retention=Retention(windows=30, report_strips=20)))
+    assert_prints_well(show(CASES[case]()))
 
 
 def test_a_tall_strip_is_still_on_the_sheet_that_is_signed(show):

@@ -55,15 +55,18 @@ def tallies(
     beats: NDArray[np.void],
     windows: Sequence[ArchivedWindow],
     edges_s: Sequence[float],
+    fibrillations_s: Sequence[tuple[float, float]] = (),
 ) -> list[Tally]:
     """Count the windows between the first and the last of ``edges_s``, cut at each of them.
 
     ``beats`` is an array of ``BEAT``. It should reach beyond the edges, so that the intervals and
     the runs that cross them are whole. Beats outside the windows are not counted.
+    ``fibrillations_s`` has the onset and the clearing of each atrial fibrillation, which say where
+    a window's time in that rhythm lay.
     """
     edges_ms = [round(1000 * each) for each in edges_s]
     parts = [(each, *part) for each in windows for part in _parts(each, edges_ms)]
-    counter = _Counter(stream, beats, windows)
+    counter = _Counter(stream, beats, windows, fibrillations_s)
     return [counter.tally(*each) for each in parts]
 
 
@@ -80,11 +83,27 @@ def tachogram_of(
     return tachogram
 
 
+class _Spread(NamedTuple):
+    """An amount of time that is spread evenly between two moments."""
+
+    for_ms: int
+    from_ms: int
+    to_ms: int
+
+    def until(self, at_ms: int) -> int:
+        share = (at_ms - self.from_ms) / (self.to_ms - self.from_ms)
+        return round(self.for_ms * min(max(share, 0), 1))
+
+
 class _Counter:
     """Measures all beats at once, so that the totals of any part of a window are quick to read."""
 
     def __init__(
-        self, stream: Stream, beats: NDArray[np.void], windows: Sequence[ArchivedWindow]
+        self,
+        stream: Stream,
+        beats: NDArray[np.void],
+        windows: Sequence[ArchivedWindow],
+        fibrillations_s: Sequence[tuple[float, float]],
     ) -> None:
         self._stream, self._beats = stream, tachogram_of(beats, windows, stream.fs)
         times_ms, classes, intervals_ms = self._beats
@@ -110,6 +129,7 @@ class _Counter:
         self._normal_since_ms = np.maximum.accumulate(times_ms * ~(is_normal & before(is_normal)))
         self._patterns = sorted(_patterns(self._beats), key=lambda each: each[3])
         self._pattern_ends_ms = [each[3] for each in self._patterns]
+        self._fibrillations = list(self._place_fibrillation(windows, fibrillations_s))
 
     def tally(self, window: ArchivedWindow, from_ms: int, to_ms: int) -> Tally:
         start_ms, end_ms = _bounds_ms(window)
@@ -132,13 +152,16 @@ class _Counter:
         sums["without_baseline_ms"] = 0 if window.has_baseline else length_ms
         if has_middle and window.baseline_area is not None:
             sums.update(baseline_windows=1, baseline_area=round(AREA_SCALE * window.baseline_area))
+        sums["atrial_fibrillation_ms"] = sum(
+            each.until(to_ms) - each.until(from_ms)
+            for each in self._fibrillations
+            if each.from_ms < to_ms and from_ms < each.to_ms
+        )
         counts = Counts(length_ms, **sums)
         if has_middle and window.usual_beat:
             counts = counts.with_intervals(Intervals(*window.intervals_ms))
         if window.fibrillation_ms is not None:
-            for_ms = self._fibrillation_ms(window) / (end_ms - start_ms)
-            until_ms = [round(for_ms * (each - start_ms)) for each in (from_ms, to_ms)]
-            counts = counts.fibrillating(until_ms[1] - until_ms[0])
+            counts = counts.without_sinus()
         return Tally(window, from_ms, to_ms, tuple(classes), Totals(counts, marks))
 
     def _between(self, from_ms: int, to_ms: int) -> tuple[int, int]:
@@ -173,6 +196,24 @@ class _Counter:
         part, whole = (self._sums(start_ms, each)["trusted"] for each in (until_ms, end_ms))
         share = part / whole if whole else (until_ms - start_ms) / (end_ms - start_ms)
         return min(max(round(share * window.usable_ms), least_ms), most_ms)
+
+    def _place_fibrillation(
+        self, windows: Sequence[ArchivedWindow], episodes_s: Sequence[tuple[float, float]]
+    ) -> Iterator[_Spread]:
+        """Yield each window's time in atrial fibrillation, spread over the episodes that it is of.
+
+        The time before a warning was raised is counted by the window of the raising, so it may
+        reach back into the window before that.
+        """
+        starts_ms = {end_ms: start_ms for start_ms, end_ms in map(_bounds_ms, windows)}
+        for window in (each for each in windows if each.fibrillation_ms):
+            own_s = [it for it in episodes_s if it[0] < window.end_s and window.start_s < it[1]]
+            onsets_s, ends_s = zip(*own_s or [(window.start_s, window.end_s)], strict=True)
+            (start_ms, end_ms), for_ms = _bounds_ms(window), self._fibrillation_ms(window)
+            to_ms = min(end_ms, round(1000 * max(ends_s)))
+            from_ms = max(starts_ms.get(start_ms, start_ms), min(start_ms, to_ms - for_ms))
+            from_ms = max(from_ms, round(1000 * min(onsets_s)))
+            yield _Spread(for_ms, min(from_ms, to_ms - 1), to_ms)
 
     def _fibrillation_ms(self, window: ArchivedWindow) -> int:
         """Return a window's time in atrial fibrillation, cut short if conducted beats stopped.

@@ -2,13 +2,13 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from profiler.analysis.terms import BeatContext
+from profiler.analysis.terms import BeatContext, WarningKind
 from profiler.store.reading import Span
 from profiler.timeline.derived.counting import ECTOPIC, Tally, tallies
 from profiler.timeline.derived.patterns import Tachogram
@@ -17,6 +17,7 @@ from profiler.timeline.derived.verdicts import Judged, Verdicts
 from profiler.timeline.earlier.hours import Hour
 from profiler.timeline.overlaps import CONTEXT_S, Counted, Settled, beats_of_stream
 from profiler.ward.streams import Stream
+from profiler.ward.warning import Verdict
 
 
 class Derivation:
@@ -51,10 +52,12 @@ class Derivation:
                 times_s = totals.counts.length_ms / 1000, totals.counts.usable_ms / 1000, 0.0
                 yield Period(start, end.seconds, *times_s, classes, totals)
 
-    def tallies(self, counted: Counted, cuts_s: list[float] | None = None) -> list[Tally]:
+    def tallies(self, counted: Counted, cuts_s: Sequence[float] = ()) -> list[Tally]:
         """Return the totals of each window of a stretch, or of the part of it in that stretch."""
         stream, from_s, to_s, findings = self.as_judged(counted)
-        return tallies(stream, findings.beats, findings.windows, [from_s, *(cuts_s or ()), to_s])
+        edges_s, near = [from_s, *cuts_s, to_s], self._fibrillations(counted)
+        standing = [(it.onset_s, it.cleared_s) for it in near if it.verdict is not Verdict.FALSE]
+        return tallies(stream, findings.beats, findings.windows, edges_s, standing)
 
     def hour_rows(self, counted: Counted) -> Iterator[Hour]:
         """Yield what each window of a stretch adds to its hour, to keep once its beats are gone.
@@ -64,7 +67,8 @@ class Derivation:
         stream, from_s, to_s, findings = counted
         at = self._record.timeline.clock(stream.number, None, from_s)
         start_at, (beats, _) = at and round(at - from_s, 3), self._with_lead_in(counted)
-        for each in tallies(stream, beats, findings.windows, (from_s, to_s)):
+        every = [(each.onset_s, each.cleared_s) for each in self._fibrillations(counted)]
+        for each in tallies(stream, beats, findings.windows, (from_s, to_s), every):
             yield Hour.of_tally(each, stream.number, start_at)
 
     def as_judged(self, counted: Counted) -> Counted:
@@ -80,6 +84,10 @@ class Derivation:
         """Return the episodes that overlap a stretch of a stream."""
         own = self._episodes[stream.number]
         return [each for each in own if each.onset_s <= to_s and from_s <= each.cleared_s]
+
+    def _fibrillations(self, counted: Counted) -> list[Judged]:
+        near = self.episodes(counted.stream, counted.from_s - CONTEXT_S, counted.to_s + CONTEXT_S)
+        return [each for each in near if each.kind is WarningKind.ATRIAL_FIBRILLATION]
 
     def _with_lead_in(self, counted: Counted) -> tuple[NDArray[np.void], float]:
         """Return a stretch's beats from as far back as its totals need, and that second."""

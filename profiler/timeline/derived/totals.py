@@ -69,14 +69,11 @@ class Counts(NamedTuple):
             members |= {f"{name}_windows": int(value is not None), f"{name}_ms": round(value or 0)}
         return self._replace(**members)
 
-    def fibrillating(self, for_ms: int) -> Self:
-        """Return one minute's counts with ``for_ms`` of atrial fibrillation recorded.
-
-        The sums for variability and PR are set to zero, since they mean nothing in that rhythm.
-        """
+    def without_sinus(self) -> Self:
+        """Return these counts without variability and PR, which mean nothing in fibrillation."""
         void = "normal_intervals normal_ms normal_squares changes change_squares"
         members = dict.fromkeys(f"{void} sinus_windows pr_windows pr_ms".split(), 0)
-        return self._replace(atrial_fibrillation_ms=for_ms, **members)
+        return self._replace(**members)
 
     @property
     def mean_intervals_ms(self) -> Intervals:
