@@ -6,6 +6,7 @@ import ssl
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import datetime
 from itertools import count
 from typing import Any
 from urllib.parse import quote
@@ -13,6 +14,7 @@ from urllib.parse import quote
 import httpx
 
 from profiler import errors
+from profiler.clock import rfc_3339
 from profiler.formats.record import Record
 from profiler.monitor import wire
 from profiler.monitor.chunks import Chunk
@@ -27,6 +29,7 @@ _FIRST_WAIT_S, _LONGEST_WAIT_S = 0.05, 5.0
 _LIMITS = httpx.Limits(max_connections=100, max_keepalive_connections=20, keepalive_expiry=70.0)
 _EVENTS_POLL_S, _EVENTS_PAGE = 0.5, 1000
 _PASSING_TROUBLE = {408, 429, 502, 503, 504}
+_MEMBERS_OF_REPLIES = {"next_offset", "patient", "events", "by"}
 _REFUSALS = {
     400: errors.InputError,
     401: errors.InputError,
@@ -131,6 +134,31 @@ class Client(Receiver):
         ours = retried and update.next_offset == chunk.end
         return replace(update, duplicate=False) if ours else update
 
+    def add_symptom(
+        self, patient: str, text: str = "", *, at: str | datetime | None = None
+    ) -> dict[str, Any]:
+        """Add a symptom that the patient felt. The token needs the ingest or the clinician scope.
+
+        Args:
+            patient: The patient's id. A new id creates the patient.
+            text: What was felt. Leave it out for the press of a button.
+            at: When it was felt, with its offset. The default is now, by this machine's clock.
+
+        Returns:
+            The symptom as it is stored: a dict with ``id``, ``at``, ``text`` and ``by``.
+
+        Raises:
+            InputError: The id, the text, the time or the token is refused.
+            ProfilerError: The server could not be used within ``patience_s``.
+
+        Example:
+            >>> client.add_symptom("bed-7", "Felt faint")["text"]
+            'Felt faint'
+        """
+        body = {"at": time.time() if at is None else rfc_3339(at, "at"), "text": text}
+        request = self._http.build_request("POST", f"{_path(patient)}/symptoms", json=body)
+        return self._ask(request)[0]
+
     def events(self, after: str | None = None, *, follow: bool = True) -> Iterator[dict[str, Any]]:
         """Yield an event each time that a warning is raised, ends, is acknowledged or is erased.
 
@@ -214,7 +242,7 @@ class Client(Receiver):
     def _content(self, response: httpx.Response) -> dict[str, Any]:
         """Return a successful reply's JSON, or raise the error that a refusal stands for."""
         content, message = _json_object(response), f"{self._name}: {_detail(response)}"
-        if response.status_code == 200 and content.keys() & {"next_offset", "patient", "events"}:
+        if response.status_code == 200 and content.keys() & _MEMBERS_OF_REPLIES:
             return content
         if "reason" not in content:
             raise errors.ProfilerError(f"{message} Is it an ecg-profiler server?")

@@ -229,6 +229,27 @@ class PatientArchive:
             self.objects.put(name, content)
             self.objects.delete(each for each in names if each != name)
 
+    def copy_stream(self, stream: Stream, to: Self, copy: Stream, model_sets: list[int]) -> None:
+        """Copy a stream's objects to the stream ``copy`` of another patient, one at a time.
+
+        ``model_sets`` has that patient's index for each of this patient's sets of models.
+        """
+        folder, copied = self.folder_of(stream), set[str]()
+
+        def copy_the_rest() -> None:
+            while names := self.objects.list(folder).keys() - copied:
+                for name in sorted(names):
+                    if _FINDINGS_NAME.fullmatch(name):
+                        found = self._decoded(name, codecs.decode_findings)
+                        own = (replace(it, model_set=model_sets[it.model_set]) for it in found)
+                        to.add_findings(copy, own)
+                    else:
+                        new_name = to.folder_of(copy) + name.removeprefix(folder)
+                        to.objects.put(new_name, self.objects.get(name))
+                    copied.add(name)
+
+        _retried(copy_the_rest)
+
     def erase(self, stream: Stream | None = None) -> None:
         """Delete the samples and findings of one stream, or else all that there is."""
         self.objects.delete(self.objects.list(self.folder_of(stream) if stream else self.prefix))

@@ -21,10 +21,12 @@ from profiler.cli import (
     demo,
     detect,
     evaluate,
+    extract,
     profile,
     replay,
     report,
     serve,
+    streams,
     token,
 )
 from profiler.cli.options import StoreOption
@@ -44,8 +46,10 @@ app.command()(replay.replay)
 app.command()(classify.classify)
 app.command()(evaluate.evaluate)
 profile.app.add_typer(care.app)
+profile.app.add_typer(streams.app)
 app.add_typer(profile.app, name="profile")
 app.command()(report.report)
+app.command()(extract.signal)
 app.command()(serve.serve)
 app.add_typer(token.app, name="token")
 app.command()(backup.backup)

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal
 import typer
 
 from profiler.cli.options import JsonOption, PatientArgument, StoreOption
-from profiler.cli.output import out, print_json, say, table
+from profiler.cli.output import out, print_json, printable, say, table
 from profiler.cli.profile import actor, open_profiles
-from profiler.cli.views import answer_in_words
+from profiler.cli.views import answer_in_words, local_time
 from profiler.clock import bound_of_span
 from profiler.errors import InputError, StoreError
 
@@ -59,6 +59,44 @@ def acknowledge(
         say("To replace an answer, pass --amend.")
     answered, left = len(named) - len(others), sum(each["open"] for each in stored)
     say(f"Acknowledged: {answered}. Still open for patient {patient!r}: {left}.")
+
+
+@app.command()
+def symptom(
+    patient: PatientArgument,
+    text: Annotated[str, typer.Argument(metavar="TEXT", help="What the patient felt.")] = "",
+    at: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Such as 2026-03-01T08:30:00+01:00.", show_default="now"),
+    ] = None,
+    store: StoreOption = None,
+) -> None:
+    """Add a symptom that a patient felt, even before its ECG has come."""
+    from profiler.store.edits.care import unknown_patient_notice
+    from profiler.timeline import symptoms
+
+    felt_at = bound_of_span(at, "--at")
+    with open_profiles(store) as profiles:
+        added = symptoms.add(profiles.store, patient, felt_at, text, actor())
+        if notice := unknown_patient_notice(profiles.chart(patient)):
+            say(notice)
+    say(f"Patient {patient!r} has a symptom at {local_time(added['at'])}.")
+
+
+@app.command()
+def symptoms(
+    patient: PatientArgument, store: StoreOption = None, as_json: JsonOption = False
+) -> None:
+    """List a patient's symptoms, oldest first."""
+    with open_profiles(store) as profiles:
+        found = profiles.symptoms(patient)
+    listing = table("Time", "Symptom", "By")
+    for each in found:
+        if as_json:
+            print_json(each)
+        listing.add_row(local_time(each["at"]), printable(each["text"]), printable(each["by"]))
+    if not as_json:
+        out.print(listing)
 
 
 @app.command()

@@ -191,9 +191,8 @@ def _finish_erasures(profiles: "Profiles") -> set[str]:
 
 def _details(entry: Mapping[str, Any]) -> str:
     if "old" in entry:
-        return ", ".join(
-            f"{k} {v or '-'} to {entry['new'][k] or '-'}" for k, v in entry["old"].items()
-        )
+        changes = (f"{k} {v or '-'} to {entry['new'][k] or '-'}" for k, v in entry["old"].items())
+        return (f"stream {entry['stream']}: " if "stream" in entry else "") + ", ".join(changes)
     if "verdict" in entry:
         first, *repeats = entry["warnings"]
         return f"{first}{f' and {len(repeats)} more' if repeats else ''}: {entry['verdict']}"

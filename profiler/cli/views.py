@@ -111,7 +111,7 @@ def _print_rhythms(rhythms: Sequence[Json]) -> None:
     out.print(f"Strips         {len(rhythms)}{shown}")
     for each in latest:
         at = each["start_at"]
-        when = f"record {each['stream_number']}" if at is None else _local_time(at)
+        when = f"record {each['stream_number']}" if at is None else local_time(at)
         out.print(f"  {when:<25}{rhythm_in_words(each)}")
 
 
@@ -150,7 +150,7 @@ def _episode(episode: Json) -> str:
     return f"from {clock(episode['onset_s'])}, raised {clock(episode['raised_s'])}, {end}"
 
 
-def _local_time(at: float) -> str:
+def local_time(at: float) -> str:
     return f"{datetime.fromtimestamp(at).astimezone():%Y-%m-%d %H:%M:%S %Z}"
 
 
@@ -158,7 +158,7 @@ def _stored_warning(warning: Json) -> str:
     if (at := warning["onset_at"]) is None:
         began = f"{clock(warning['onset_s'])} into record {warning['stream_number']}"
     else:
-        began = _local_time(at)
+        began = local_time(at)
     end = {None: "going on", "recovered": "over", "unobserved": "end not seen"}[warning["outcome"]]
     line = f"{began}, {warning['duration_s']:.0f} s, {end}"
     line += f", {warning['change'].replace('_', ' ')}" if warning["change"] else ""

@@ -7,12 +7,12 @@ from profiler.replies.base import About, EpochSeconds, Kind, Recorded, Reply, Ve
 
 
 class Event(Reply):
-    """One step in a warning's life: it was raised, ended, acknowledged or erased."""
+    """One step in a warning's life: it was raised, ended, acknowledged, withdrawn or erased."""
 
     patient: str
     warning: str
     kind: Kind
-    change: Literal["raised", "ended", "acknowledged", "erased"]
+    change: Literal["raised", "ended", "acknowledged", "withdrawn", "erased"]
     at: EpochSeconds
     recorded: Recorded
     cursor: str
@@ -35,14 +35,17 @@ Action = Literal[
     "reset",
     "delete",
     "import",
+    "symptom",
+    "correct",
 ]
 
 
 class AuditDetails(Reply, total=False):
     """The members of an audit entry that only some actions have."""
 
-    old: Mapping[str, float | str | None] | None
-    new: Mapping[str, float | str | None] | None
+    old: Mapping[str, bool | float | str | None] | None
+    new: Mapping[str, bool | float | str | None] | None
+    stream: int | None
     warnings: list[str] | None
     verdict: Verdict | None
     kind: Kind | None

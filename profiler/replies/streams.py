@@ -30,6 +30,7 @@ class ListedStream(Reply):
     leads: list[str]
     unit: str | None
     start_at: ClockTime
+    original_start_at: Annotated[ClockTime, About("Its `start_at` before any correction.")]
     duration_s: float
     recorded: Recorded
     live: Annotated[bool, About("It is the current stream, and its device has not ended it.")]
@@ -38,6 +39,13 @@ class ListedStream(Reply):
         list[Dating], About("Several if it is dated by arrival and has paused. None if undated.")
     ]
     holes: list[Hole]
+
+
+class CorrectedStream(ListedStream):
+    """A stream after a correction, with the patient whom it now belongs to."""
+
+    patient: str
+    notices: list[str]
 
 
 class ClockConflict(Reply):

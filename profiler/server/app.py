@@ -18,7 +18,15 @@ from profiler.server import ward
 from profiler.server.api import problems
 from profiler.server.api.decoding import BinaryHeader, JsonChunk
 from profiler.server.api.parameters import NamingIgnoredParameters
-from profiler.server.api.routes import changes, events, ingest, operations, patients
+from profiler.server.api.routes import (
+    changes,
+    events,
+    ingest,
+    operations,
+    patients,
+    streams,
+    symptoms,
+)
 from profiler.server.api.routes.ingest import CHUNKS, serve_chunk
 from profiler.server.metrics.traffic import Metered
 from profiler.server.services import Services
@@ -95,6 +103,8 @@ def create_app(settings: Settings) -> FastAPI:
     for router in (
         ingest.router,
         patients.router,
+        streams.router,
+        symptoms.router,
         changes.router,
         events.router,
         operations.router,

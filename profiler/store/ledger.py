@@ -85,6 +85,10 @@ class Ledger:
         """Return the kinds of warning raised in this stream, among those at hand."""
         return {w.kind.value for w in self.warnings.values() if w.stream_number == stream_number}
 
+    def of_stream(self, stream_number: int) -> list[StoredWarning]:
+        """Return the warnings that were raised in this stream, among those at hand."""
+        return [each for each in self.warnings.values() if each.stream_number == stream_number]
+
     def recall(self, archived: Iterable[StoredWarning]) -> None:
         """Take in all the warnings that only the archive has, so that they can be changed."""
         self.warnings = {each.id: each for each in archived} | self.warnings
@@ -104,7 +108,7 @@ class Ledger:
         if earlier := self.warnings.get(warning.id):  # cleared and raised again in one instant
             warning.onset_s = earlier.onset_s
         self.put(warning)
-        self.announce(commit, warning, "raised", now)
+        self._announce_raised(commit, warning, now)
 
     def end(
         self, commit: Commit, warning: StoredWarning, outcome: Outcome, until_s: float, now: float
@@ -127,7 +131,18 @@ class Ledger:
         """Correct whether a warning is live, and raise it again so that followers learn of it."""
         warning.recorded = recorded
         self.put(warning)
-        self.announce(commit, warning, "raised", now)
+        self._announce_raised(commit, warning, now)
+
+    def set_withdrawn(
+        self, commit: Commit, warning: StoredWarning, withdrawn: bool, now: float
+    ) -> None:
+        """Note whether a warning's stream is withdrawn, and announce if that closes or opens it."""
+        was_open, warning.withdrawn = warning.is_open, withdrawn
+        self.put(warning)
+        if was_open and not warning.is_open:
+            self._announce_withdrawn(commit, warning, now)
+        elif warning.is_open and not was_open:
+            self.announce_open(commit, warning, now)
 
     def acknowledge(
         self, commit: Commit, warning: StoredWarning, acknowledgement: Acknowledgement
@@ -179,6 +194,37 @@ class Ledger:
         event = [commit.patient, warning.id, change, round(now, 3), warning.recorded]
         commit.add("XADD", Part.OUTBOX, "*", "event", orjson.dumps([*event, self.created_at]))
         commit.has_events = True
+
+    def announce_open(self, commit: Commit, warning: StoredWarning, now: float) -> None:
+        """Tell followers of an open warning that they do not know, or take to be closed."""
+        self.announce(commit, warning, "raised", now)
+        if warning.outcome:
+            self.announce(commit, warning, "ended", now)
+
+    def announce_erased(self, commit: Commit, warning: StoredWarning, now: float) -> None:
+        """Announce that a warning is gone, if it is open or still going on.
+
+        A follower of the feed may know only ``ended`` and ``acknowledged``, so the warning gets
+        those that would close it, before ``erased`` gives the reason.
+        """
+        if warning.outcome and not warning.is_open:
+            return
+        if warning.outcome is None:
+            warning.outcome = Outcome.UNOBSERVED
+            self.announce(commit, warning, "ended", now)
+        if warning.is_open:
+            self.announce(commit, warning, "acknowledged", now)
+        self.announce(commit, warning, "erased", now)
+
+    def _announce_raised(self, commit: Commit, warning: StoredWarning, now: float) -> None:
+        self.announce(commit, warning, "raised", now)
+        if warning.withdrawn and warning.recorded:
+            self._announce_withdrawn(commit, warning, now)
+
+    def _announce_withdrawn(self, commit: Commit, warning: StoredWarning, now: float) -> None:
+        """Close a warning for followers that know only ``acknowledged``, and give the reason."""
+        self.announce(commit, warning, "acknowledged", now)
+        self.announce(commit, warning, "withdrawn", now)
 
 
 def _by_arrival(warning: StoredWarning) -> tuple[int, float]:

@@ -166,9 +166,13 @@ class StoredPatient:
 
     def streams(self) -> list[Stream]:
         """Return the patient's remembered streams, the current one last. Needs ``Part.STREAMS``."""
-        with naming_damage(self.chart.patient):
-            others = [decode_stream(each) for each in self.parts[Part.STREAMS]]
+        others = [each for each in self.listed_streams() if not each.has_left]
         return [*others, self.chart.streams.current] if self.chart.streams.current else others
+
+    def listed_streams(self) -> list[Stream]:
+        """Return the entries of ``Part.STREAMS``, with those that were moved to another patient."""
+        with naming_damage(self.chart.patient):
+            return [decode_stream(each) for each in self.parts[Part.STREAMS]]
 
     def other_stream(self, stream_id: str) -> tuple[bytes, Stream] | None:
         """Find a stream other than the current one, and return its stored entry and the stream."""

@@ -13,7 +13,7 @@ from profiler.replies import findings, history, status
 from profiler.replies.base import from_attributes
 from profiler.store.patient import StoredPatient
 from profiler.ward import triage
-from profiler.ward.chart import Chart
+from profiler.ward.chart import Chart, Vitals
 from profiler.ward.rhythms import StoredRhythm
 from profiler.ward.streams import Stream, Timeline
 from profiler.ward.warning import StoredWarning
@@ -124,6 +124,9 @@ def chart_summary(chart: Chart, now: float) -> status.Patient:
     """
     profile, vitals, alarms = chart.profile, chart.vitals, chart.alarms
     stream, rhythm = chart.streams.current, chart.latest_rhythm
+    active = alarms.active_kinds
+    if stream and stream.withdrawn and not stream.is_live:
+        vitals, active = Vitals(), set(alarms.emergencies_beside)
     st_uv = dict(zip(profile.leads, vitals.st_uv, strict=False))
     return {
         "patient": chart.patient,
@@ -151,7 +154,7 @@ def chart_summary(chart: Chart, now: float) -> status.Patient:
         "intervals_ms": from_attributes(findings.Intervals, Intervals(*vitals.intervals_ms or ())),
         "hrv_ms": from_attributes(findings.Variability, Variability(*vitals.hrv_ms or ())),
         "concerns": [_concern_json(each) for each in triage.concerns(chart, now)],
-        "active_warnings": sorted(alarms.active_kinds, key=GRAVITY.__getitem__),
+        "active_warnings": sorted(active, key=GRAVITY.__getitem__),
         "not_judged": vitals.not_judged,
         "latest_rhythm": reading_json(rhythm, chart.model_sets) if rhythm else None,
         "open_warnings": [],

@@ -9,7 +9,7 @@ from profiler.replies import history
 from profiler.store import reading
 from profiler.store.client.commits import Commit
 from profiler.store.client.connection import Store
-from profiler.store.edits.editing import Details, change
+from profiler.store.edits.editing import Details, change, typed_text
 from profiler.store.keys import Part
 from profiler.store.patient import StoredPatient, naming_damage
 from profiler.timeline.record import PatientRecord
@@ -44,7 +44,7 @@ def acknowledge(
         raise LimitError(f"A note has at most {MAX_NOTE_LENGTH:,} characters.")
     if len(warnings) > MAX_ACKNOWLEDGED_AT_ONCE:
         raise LimitError(f"Acknowledge at most {MAX_ACKNOWLEDGED_AT_ONCE:,} warnings at once.")
-    note = "".join(c for c in note if c.isspace() or c.isprintable() or c in "\u200c\u200d")
+    note = typed_text(note)
     named: list[StoredWarning] = []
 
     def edit(stored: StoredPatient, commit: Commit) -> Details | None:

@@ -121,7 +121,8 @@ def _latest_stretches(
 
     It comes with its first second in that time, and its start in seconds of the current stream.
     """
-    if (current := record.chart.streams.current) and record.chart.profile.leads:
+    current = record.chart.streams.current
+    if current and record.chart.profile.leads and (current.is_live or not current.withdrawn):
         from_s = current.offset / current.fs - last_s
         for stream, shift_s in _leading_up_to(record, current):
             if shift_s + stream.end_s <= from_s:

@@ -13,6 +13,7 @@ from profiler.archive.objects import InMemory
 from profiler.errors import ArchiveError, StoreError, UnusablePatientError
 from profiler.replies import activity, history, status
 from profiler.replies import streams as stream_replies
+from profiler.replies.symptoms import Symptom
 from profiler.store import journal, reading
 from profiler.store.client.commits import Commit, read_together
 from profiler.store.client.connection import Store
@@ -26,7 +27,7 @@ from profiler.store.outages import Impatient
 from profiler.store.patient import ARRAY_PARTS, OTHER_LEADS_PARTS, StoredPatient, naming_damage
 from profiler.store.reading import ALWAYS, Span, chart_summary
 from profiler.store.wards import all_charts
-from profiler.timeline import display, erasure, streams
+from profiler.timeline import display, erasure, streams, symptoms
 from profiler.timeline import history as lists
 from profiler.timeline.history import AnySpan
 from profiler.timeline.monitored import monitoring
@@ -209,6 +210,10 @@ class Profiles:
         return self._read(
             patient, partial(streams.samples, number=number, from_s=from_s, to_s=to_s)
         )
+
+    def symptoms(self, patient: str, span: Span = ALWAYS) -> list[Symptom]:
+        """Return the symptoms that a patient reported in the span."""
+        return self._read(patient, partial(symptoms.listed, span=span))
 
     def audit(self, ward: str | None = None) -> list[activity.AuditEntry]:
         """Return the audit log, or only the entries of one ward."""

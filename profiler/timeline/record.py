@@ -94,7 +94,7 @@ class PatientRecord:
     @cached_property
     def readings(self) -> list[StoredRhythm]:
         """The rhythm of each short record, in no order."""
-        if self.chart.latest_rhythm is None:
+        if self.chart.latest_rhythm is None and not self.chart.has_readings:
             return []
         return list(self.notes(Table.READINGS, StoredRhythm).values())
 

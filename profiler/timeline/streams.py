@@ -29,11 +29,13 @@ def listed(record: PatientRecord) -> streams.Streams:
 
 def stream_json(record: PatientRecord, stream: Stream) -> streams.ListedStream:
     """Return one of a patient's streams as the API lists it."""
-    datings = stream.all_datings
+    datings, original = stream.all_datings, stream.original_start
+    start_at = datings[0][1] if datings else None
     return from_attributes(
         streams.ListedStream,
         stream,
-        start_at=datings[0][1] if datings else None,
+        start_at=start_at,
+        original_start_at=original.start_at if original else start_at,
         duration_s=stream.end_s,
         recorded=stream.is_record,
         live=stream.is_live and stream is record.chart.streams.current,

@@ -69,6 +69,10 @@ class Chart:
     earlier_thresholds: dict[str, Any] | None = None
     """The ``threshold_changes`` as at the last checkpoint, if they have been changed since."""
     latest_rhythm: StoredRhythm | None = None
+    has_readings: bool = False
+    """Set when a correction finds any readings, since it may leave none as ``latest_rhythm``."""
+    recent_symptoms: list[tuple[str, float]] = field(default_factory=list)
+    """A digest of the text and sender of each latest symptom, and its time, to tell a retry by."""
     noted: int = 0
     """The version of the latest notes that were written for the archive."""
     has_earlier: bool = False

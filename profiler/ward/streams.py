@@ -18,6 +18,23 @@ SILENT_AFTER_S = 60
 _MAX_REFILLS = 64
 
 
+@dataclass(frozen=True)
+class OriginalStart:
+    """How a stream was dated before a person corrected that. Both are None if it was undated."""
+
+    start: str | None
+    start_at: float | None
+
+
+@dataclass(frozen=True)
+class Destination:
+    """The patient to whom a stream is moved, their time of creation, and its number there."""
+
+    patient: str
+    created_at: float | None
+    number: int
+
+
 @dataclass  # no slots: orjson writes a dataclass with slots several times as slowly
 class Stream:
     """One run of samples from a device or a record: its format, position, gaps, times and pace."""
@@ -69,6 +86,12 @@ class Stream:
     """How often the stream has gone back to an earlier offset."""
     withdrawn: bool = False
     """Whether a person has taken it out of the patient's figures."""
+    original_start: OriginalStart | None = None
+    """Set once a person has corrected ``start``, after which the chunks' own start is ignored."""
+    moved_to: Destination | None = None
+    """Set once its move to another patient has begun, after which its chunks are refused."""
+    has_left: bool = False
+    """Whether that move is complete. It is then only remembered, and is no part of the record."""
 
     def copy(self) -> Self:
         """Return a shallow copy, which shares its lists. Several times as quick as ``replace``."""
@@ -209,7 +232,9 @@ class Timeline:
         # time. They are still listed in the order in which they came.
         self._sorts_from: dict[int, float] = {}
         next_from = math.inf
-        for number, stream in sorted(self.streams.items(), reverse=True):
+        # One that was moved here from another patient may have come before those of lower numbers.
+        by_arrival = sorted(self.streams.items(), key=lambda it: (it[1].arrived_at or 0.0, it[0]))
+        for number, stream in reversed(by_arrival):
             if stream.start_at is None:
                 self._sorts_from[number] = min(stream.arrived_at or 0.0, next_from)
             elif not stream.start:

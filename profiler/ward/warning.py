@@ -70,6 +70,8 @@ class StoredWarning:
     """Whether a release without the archive raised it, and counted it in its hour's totals."""
     repeats: str | None = None
     """The id of the warning that stands for the same episode, if this one only repeats it."""
+    withdrawn: bool = False
+    """Whether its stream is withdrawn. That closes it if it is ``recorded``, but not if live."""
 
     @property
     def id(self) -> str:
@@ -87,7 +89,8 @@ class StoredWarning:
     def is_open(self) -> bool:
         """Whether the warning still needs a person's attention."""
         severity = self.kind.entry.severity
-        if self.acknowledged or self.excused or (self.repeats and self.recorded):
+        is_set_aside = self.recorded and (self.repeats or self.withdrawn)
+        if self.acknowledged or self.excused or is_set_aside:
             return False
         if severity == Severity.CRITICAL or self.outcome is None:
             return True

@@ -6,7 +6,7 @@ from profiler import Update
 from tests.streams import FS, LEADS
 
 
-def json_chunk(signal, start, end, **changes):
+def json_chunk(signal, start, end, /, **changes):
     part = signal[start:end]
     columns = np.where(np.isnan(part), None, part).T.tolist()
     leads = dict(zip(LEADS, columns, strict=True))

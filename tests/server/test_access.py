@@ -27,6 +27,12 @@ SCOPES = {
     "GET /v1/patients/{id}/report": "read",
     "GET /v1/patients/{id}/signal": "read",
     "GET /v1/patients/{id}/warnings/{warning}": "read",
+    "GET /v1/patients/{id}/streams": "read",
+    "GET /v1/patients/{id}/streams/{number}/samples": "read",
+    "GET /v1/patients/{id}/symptoms": "read",
+    "POST /v1/patients/{id}/symptoms": "ingest or clinician",
+    "PATCH /v1/patients/{id}/streams/{number}": "clinician",
+    "GET /v1/patients/{id}/monitoring": "read",
     "GET /v1/events": "read",
     "POST /v1/patients/{id}/warnings/{warning}/acknowledge": "clinician",
     "POST /v1/patients/{id}/baseline": "clinician",
@@ -57,7 +63,10 @@ def test_the_table_of_scopes_has_every_route():
         for path, operations in app.openapi()["paths"].items()
         for method, operation in operations.items()
     }
-    expected = {route: [{"token": [scope] if scope else []}] for route, scope in SCOPES.items()}
+    expected = {
+        route: [{"token": each.split()} for each in (scope or "").split(" or ")]
+        for route, scope in SCOPES.items()
+    }
     assert described == expected | dict.fromkeys(OPEN)
 
 
@@ -90,7 +99,8 @@ def test_a_token_opens_the_routes_of_its_scope_and_no_others(server, patient, sc
     token = server.new_token(scope, patient if scope == "ingest" else None)
     for route, needed in SCOPES.items():
         response = ask(server, route, patient, bearer(token))
-        if scope == "admin" or needed in (scope, None) or (scope, needed) == ("clinician", "read"):
+        is_enough = needed is None or scope in ("admin", *needed.split(" or "))
+        if is_enough or (scope, needed) == ("clinician", "read"):
             assert response.status_code in (200, 400, 404, 422), route
         else:
             assert refusal(response) == (403, "out-of-scope"), route

@@ -89,7 +89,7 @@ def test_the_manual_s_examples_work(any_server, tmp_path):
 
 
 def test_the_manual_has_every_route_and_reason_and_true_replies():
-    listed = re.findall(r"^\| `([A-Z]+ /[^`?]*).*?` \| (\w+) \|", MANUAL, re.MULTILINE)
+    listed = re.findall(r"^\| `([A-Z]+ /[^`?]*).*?` \| ([\w ]+) \|", MANUAL, re.MULTILINE)
     expected = {route: scope or "any" for route, scope in SCOPES.items()}
     assert dict(listed) == expected | dict.fromkeys([*OPEN, "GET /"], "open")
     assert all(f"`{reason}`" in MANUAL for reason in STATUSES)

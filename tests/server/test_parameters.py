@@ -12,7 +12,7 @@ CHUNK = json_chunk(steady().signal, 0, FS)
 
 @pytest.mark.parametrize("route", sorted([*SCOPES, *OPEN, "GET /"]))
 def test_every_route_names_an_unknown_parameter(any_server, patient, route):
-    method, path = route.format(id=patient, warning="w").split()
+    method, path = route.format(id=patient, warning="w", number=1).split()
     plain, odd = (any_server.http.request(method, path + query) for query in ("", "?colour=red"))
     assert "ignored-parameters" not in plain.headers
     assert (odd.status_code, odd.headers["ignored-parameters"]) == (plain.status_code, "colour")
@@ -24,7 +24,7 @@ def test_only_the_parameters_that_this_route_lacks_are_named(any_server, patient
         return reply.headers.get("ignored-parameters")
 
     update_of(post_chunk(any_server, patient, CHUNK))
-    assert ignored("signal?from=0&last_s=5&to=9&from=1&id") == "from, to, id"
+    assert ignored("signal?since=0&last_s=5&until=9&since=1&id") == "since, until, id"
     assert ignored("warnings?from=0&to=9&strips=true") is None
     assert ignored("curve?a%0D%0ASet-Cookie:%20b,%C3%A9=1") == "a%0D%0ASet-Cookie%3A%20b%2C%C3%A9"
     assert len(ignored("curve?" + "&".join(f"{n}{'é' * 30}" for n in range(200)))) < 2000

@@ -23,6 +23,8 @@ from profiler.formats.record import Record
 from profiler.formats.request import Blocks, Request, Samples, Signal, printable
 from profiler.formats.starts import Stated, at_time, read_date, settle
 
+MISSING_IS_MINIMUM = "The digital minimum marks a missing sample"
+"""What our writer puts in a signal's prefiltering field, since EDF has no missing value."""
 _HEADER_BYTES = 256  # once for the file, and once more for each signal
 _FIELD_BYTES = {
     "label": 16,
@@ -96,13 +98,17 @@ def read_edf(path: Path, request: Request) -> Record:
         fs = request.rate(signals[chosen[0]].fs)
         leads = [channels[at] for at in chosen]
         gain, zero = np.array([_calibration(lead) for lead in leads]).T
+        missing = np.array(list(map(_missing_count, leads)))
         rows = _stored_rows(layout, leads, path.stat().st_size, request)
         gaps = _gaps(file, layout, rows, leads[0].samples) if layout.has_gaps else []
         onset_s = _onset(file, layout, 0) or 0.0
 
     def blocks() -> Blocks:
         with path.open("rb") as file:
-            stored = (counts * gain + zero for counts in _counts(file, layout, leads, rows))
+            counts = _counts(file, layout, leads, rows)
+            if not np.isnan(missing).all():
+                counts = (np.where(each == missing, np.nan, each) for each in counts)
+            stored = (each * gain + zero for each in counts)
             yield from with_gaps(stored, gaps)
 
     length = rows + admit_gaps(gaps, fs, request)
@@ -218,6 +224,12 @@ def _calibration(channel: _Channel) -> tuple[float, float]:
         )
     gain = (high - low) / (high_count - low_count)
     return gain, low - gain * low_count
+
+
+def _missing_count(channel: _Channel) -> float:
+    """Return the count that marks a missing sample in a file that we wrote, and otherwise NaN."""
+    is_marked = channel.fields["filters"] == MISSING_IS_MINIMUM
+    return _number(channel.fields["digital minimum"], "digital minimum") if is_marked else np.nan
 
 
 def _stored_rows(layout: _Layout, leads: list[_Channel], size: int, request: Request) -> int:

@@ -24,28 +24,32 @@ class Annotation(NamedTuple):
     subtype: int = 0
 
 
-def write_annotations(
-    path: Path,
-    samples: ArrayLike,
-    fs: float,
-    symbols: Sequence[str] | None = None,
-    others: Sequence[Annotation] = (),
-) -> None:
-    """Write a WFDB annotation file with the beats at ``samples``, and any ``others``, in order.
-
-    ``symbols`` gives each beat's label. Without it every beat is N, as detectors write it.
-    """
+def write_annotations(path: Path, samples: ArrayLike, fs: float) -> None:
+    """Write a WFDB annotation file with a beat at each sample, labelled N as detectors do."""
     beats = np.asarray(samples, dtype=np.int64).tolist()
-    labels = ["N"] * len(beats) if symbols is None else symbols
-    marks = sorted([*others, *map(Annotation, beats, labels)], key=lambda each: each.sample)
-    content = _annotations(marks, fs)
+    write_marks(path, [[Annotation(each, "N") for each in sorted(beats)]], fs)
+
+
+def write_marks(path: Path, batches: Iterable[list[Annotation]], fs: float) -> None:
+    """Write a WFDB annotation file from batches of marks, which must be in order of time."""
     with atomic_write(path) as file:
-        file.write(content)
+        file.writelines(_encoded(batches, fs))
 
 
-def _annotations(marks: list[Annotation], fs: float) -> bytes:
-    if not marks:  # wfdb can read a file with no annotations, but refuses to write one
-        return _END_OF_ANNOTATIONS
+def _encoded(batches: Iterable[list[Annotation]], fs: float) -> Iterator[bytes]:
+    """Yield the pieces of a WFDB annotation file, with one batch of its marks in memory at a time.
+
+    The file stores each mark's distance from the one before, so pieces can simply be joined.
+    """
+    latest: int | None = None
+    for marks in filter(None, batches):
+        relative = [each._replace(sample=each.sample - (latest or 0)) for each in marks]
+        yield _annotations(relative, fs if latest is None else None)[: -len(_END_OF_ANNOTATIONS)]
+        latest = marks[-1].sample
+    yield _END_OF_ANNOTATIONS
+
+
+def _annotations(marks: list[Annotation], fs: float | None) -> bytes:
     import wfdb
 
     samples, symbols, notes, subtypes = map(list, zip(*marks, strict=True))

@@ -38,6 +38,12 @@ class Stretch(NamedTuple):
 
 def check_continues(stream: Stream, chunk: Chunk) -> None:
     """Refuse a chunk that cannot belong to the stream as it was stored."""
+    if stream.moved_to:
+        raise ConflictError(
+            "stream-moved",
+            f"Stream {stream.id!r} was moved to another patient, and is not taken again for this "
+            "one. Start a new stream, or move it back.",
+        )
     if (chunk.fs, chunk.unit, set(chunk.leads)) != (stream.fs, stream.unit, set(stream.leads)):
         raise ConflictError(
             "stream-changed",
@@ -82,7 +88,8 @@ def adds_nothing(stream: Stream, chunk: Chunk) -> bool:
 def is_redated(stream: Stream, chunk: Chunk) -> bool:
     """Whether the chunk gives a live stream another start than the one that it has."""
     differs = bool(chunk.start and stream.start) and chunk.start != stream.start
-    return differs and not stream.is_record and not has_start(stream, chunk)
+    keeps_any_start = stream.is_record or stream.original_start
+    return differs and not keeps_any_start and not has_start(stream, chunk)
 
 
 def has_start(stream: Stream, chunk: Chunk) -> bool:

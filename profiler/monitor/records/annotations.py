@@ -17,7 +17,7 @@ from profiler.analysis.terms import (
     Episode,
     WarningKind,
 )
-from profiler.formats.writing.beats import Annotation, spreadsheet_safe, write_annotations
+from profiler.formats.writing.beats import Annotation, spreadsheet_safe, write_marks
 from profiler.monitor.updates import Update
 from profiler.ward.beats import reason_names
 
@@ -60,6 +60,10 @@ class RecordAnnotations:
 
     def write_wfdb(self, path: Path) -> None:
         """Write the beats, rhythm changes, warnings and lost signal as WFDB annotations."""
+        write_marks(path, [self.marks()], self._fs)
+
+    def marks(self) -> list[Annotation]:
+        """Return the beats, rhythm changes, warnings and lost signal, in order of time."""
         others = [Annotation(at, "+", f"({name}") for at, name in self._rhythm_changes()]
         for kind, onset_s, _, cleared_s in self._warnings.values():
             if kind is not WarningKind.SIGNAL_LOST:
@@ -70,8 +74,8 @@ class RecordAnnotations:
                 end = self._samples[lost[0]] if lost[0] < lost[1] else self._at(cleared_s)
                 others.append(Annotation(self._at(onset_s), "~", "", _UNREADABLE))
                 others.append(Annotation(min(end, self._end - 1), "~"))
-        symbols = [_NAMES[each] for each in self._classes]
-        write_annotations(path, self._samples, self._fs, symbols, others)
+        beats = map(Annotation, self._samples, map(_NAMES.__getitem__, self._classes))
+        return sorted([*others, *beats], key=lambda each: each.sample)
 
     def rows(self) -> Iterator[tuple[object, ...]]:
         """Yield one CSV row for each beat, with the columns of ``CSV_COLUMNS``."""

@@ -44,15 +44,18 @@ class Gate:
         self._asking: asyncio.Task[StoreError | None] | None = None
         self._is_failing = self._has_provided = False
 
-    async def admit(self, request: Request, scope: Scope | None) -> Token:
+    async def admit(
+        self, request: Request, scope: Scope | None, or_scope: Scope | None = None
+    ) -> Token:
         """Return the caller's token, or refuse a request that is out of scope or over its rate.
 
-        If ``scope`` is None, any valid token will do.
+        If ``scope`` is None, any valid token will do. ``or_scope`` does as well as ``scope``.
         """
         token = await self.identify(request, scope)
         patient = request.path_params.get("id")
-        if scope and not token.allows(scope, patient):
+        if scope and not (token.allows(scope, patient) or (or_scope and token.allows(or_scope))):
             needed = "ingest scope for this patient" if scope is Scope.INGEST else f"{scope} scope"
+            needed += f", or the {or_scope} scope" if or_scope else ""
             raise RefusalError("out-of-scope", f"This needs a token with the {needed}.")
         self._rate.check(caller := (token.digest, patient))
         self._rate.charge(caller)

@@ -96,6 +96,11 @@ def revise(
     raise StoreUnavailableError(f"Patient {patient!r} keeps changing. Try again.")
 
 
+def typed_text(text: str) -> str:
+    """Return what a person typed without the control characters that could disguise or hide it."""
+    return "".join(c for c in text if c.isspace() or c.isprintable() or c in "\u200c\u200d")
+
+
 def audit(store: Store, ward: str | None = None) -> list[AuditEntry]:
     """Return the audit log, oldest first.
 

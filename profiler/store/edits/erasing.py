@@ -17,16 +17,14 @@ from profiler.store.edits.editing import ERASURE, Details, Erasure
 from profiler.store.keys import Part
 from profiler.store.ledger import Ledger
 from profiler.store.patient import naming_damage
-from profiler.ward.warning import Outcome, StoredWarning
+from profiler.ward.warning import StoredWarning
 
 
 def announce_erasure(store: Store, commit: Commit, archived: Iterable[StoredWarning]) -> Details:
     """Add the events that close an erased patient's warnings, and return details for the audit.
 
-    A follower of the feed may know only ``ended`` and ``acknowledged``, so each warning gets those
-    that would close it, before ``erased`` gives the reason. The warnings are decoded one by one,
-    because a patient whose data is damaged can be erased too. ``archived`` has those that may not
-    be in Redis.
+    The warnings are decoded one by one, because a patient whose data is damaged can be erased too.
+    ``archived`` has those that may not be in Redis.
     """
     commands = Commands(commit.patient)
     commands.add("HGET", Part.WARD, commit.patient)
@@ -42,15 +40,9 @@ def announce_erasure(store: Store, commit: Commit, archived: Iterable[StoredWarn
     # They are copied, since the commit may have to be built again.
     others = [replace(each) for each in archived if each.id.encode() not in fields]
     for warning in [*others, *(_decoded(it) or _named_by(name) for name, it in fields.items())]:
-        if warning is None or (warning.outcome and not warning.is_open):
-            continue
-        open_count += warning.is_open
-        if warning.outcome is None:
-            warning.outcome = Outcome.UNOBSERVED
-            ledger.announce(commit, warning, "ended", now)
-        if warning.is_open:
-            ledger.announce(commit, warning, "acknowledged", now)
-        ledger.announce(commit, warning, "erased", now)
+        if warning:
+            open_count += warning.is_open
+            ledger.announce_erased(commit, warning, now)
     return {"erased_open_warnings": open_count, ERASURE: erasure._asdict()}
 
 

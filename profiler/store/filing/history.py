@@ -91,5 +91,7 @@ def _file_reading(filing: Filing, reading: Reading, results: Results) -> None:
         *(reading.rhythm, reading.heart_rate_bpm, list(reading.seen), filing.model_set),
     )
     filing.patient.note(Table.READINGS, str(stream.number), entry)
-    if chart.latest_rhythm is None or chart.latest_rhythm.order < entry.order:
+    if stream.withdrawn:
+        chart.has_readings = True
+    elif chart.latest_rhythm is None or chart.latest_rhythm.order < entry.order:
         chart.latest_rhythm = entry

@@ -80,6 +80,7 @@ def new_warning(filing: Filing, episode: Episode, results: Results) -> StoredWar
         *(kind, filing.model_set, stream.number, int(filing.now), stream.start_at),
         *(episode.onset_s, episode.raised_s),
         recorded=not is_live or stream.is_record,
+        withdrawn=stream.withdrawn,
         backfilled=results.liveness is Liveness.PAST,
         change=results.changes[episode.raised_s] if kind == WarningKind.PROFILE_CHANGE else None,
         lead=results.shifted_leads[episode.raised_s] if kind == WarningKind.ST_SHIFT else None,

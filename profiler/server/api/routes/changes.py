@@ -2,10 +2,10 @@
 
 import asyncio
 from dataclasses import asdict
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Literal
 
 from fastapi import APIRouter
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model
+from pydantic import Field, create_model
 from starlette.requests import Request
 from starlette.responses import Response
 
@@ -16,18 +16,20 @@ from profiler.replies.activity import Audit
 from profiler.replies.history import StoredWarning
 from profiler.replies.status import Patient
 from profiler.server.api.bodies import Body, parse_json
-from profiler.server.api.problems import invalid
 from profiler.server.api.reads import listed
 from profiler.server.api.routes.common import (
-    JSON,
+    MAX_BODY_BYTES,
     PatientId,
     Serving,
+    StrictBody,
     Thresholds,
     WarningId,
     actor,
+    body_of,
     guarded,
     json_reply,
     token_of,
+    with_body,
 )
 from profiler.store.edits import care
 from profiler.store.scopes import Scope
@@ -35,18 +37,11 @@ from profiler.timeline import answers
 from profiler.timeline.profiles import Profiles
 from profiler.ward.warning import Verdict
 
-_Asked = TypeVar("_Asked", bound=BaseModel)
-_MAX_BODY_BYTES = 65_536
 
-
-class _Body(BaseModel):
-    model_config = ConfigDict(strict=True, extra="forbid")
-
-
-class Answer(_Body):
+class Answer(StrictBody):
     verdict: Literal["true", "false", "unsure"]
     note: Annotated[str, Field(json_schema_extra={"maxLength": answers.MAX_NOTE_LENGTH})] = ""
-    repeats: Annotated[list[str], Field(description="More warnings' ids, to answer alike.")] = []
+    repeats: list[str] = Field([], description="More warnings' ids, to answer alike.")
     amend: Annotated[bool, Field(description="Replace an earlier, different answer.")] = False
     replaces: Annotated[
         float | str | None,
@@ -57,30 +52,16 @@ class Answer(_Body):
     ] = None
 
 
-class Snooze(_Body):
+class Snooze(StrictBody):
     kind: Annotated[str, Field(description="A kind of warning that is not critical.")]
     minutes: Annotated[float, Field(description=f"Up to {care.MAX_SNOOZE_MINUTES}. 0 ends it.")]
 
 
-class Move(_Body):
+class Move(StrictBody):
     ward: str | None
 
 
 ChangedThresholds = create_model("ChangedThresholds", __base__=Thresholds, notices=(list[str], []))
-
-
-def _with_body(scope: Scope, model: type[BaseModel], *statuses: int) -> dict[str, Any]:
-    """Return ``guarded``'s options for a route whose JSON body is described by ``model``."""
-    body = {"required": True, "content": {JSON: {"schema": model.model_json_schema()}}}
-    return guarded(scope, 400, 404, 408, 413, 415, 422, *statuses, requestBody=body)
-
-
-async def _asked(request: Request, model: type[_Asked]) -> _Asked:
-    """Read a request's JSON body and check it against ``model``, or raise ``InputError``."""
-    try:
-        return model.model_validate(parse_json(await Body(request, _MAX_BODY_BYTES).read()))
-    except ValidationError as error:
-        raise invalid(error.errors(include_input=False, include_url=False)) from None
 
 
 router = APIRouter(prefix="/v1", tags=["patients"])
@@ -89,13 +70,13 @@ router = APIRouter(prefix="/v1", tags=["patients"])
 @router.post(
     "/patients/{id}/warnings/{warning}/acknowledge",
     response_model=StoredWarning,
-    **_with_body(Scope.CLINICIAN, Answer, 409),
+    **with_body(Scope.CLINICIAN, Answer, 409),
 )
 async def acknowledge(
     request: Request, services: Serving, patient: PatientId, warning: WarningId
 ) -> Response:
     """Say that a warning has been dealt with, which closes it. It is safe to send again."""
-    answer = await _asked(request, Answer)
+    answer = await body_of(request, Answer)
     seen = answer.replaces
     answered = await asyncio.to_thread(
         answers.acknowledge,
@@ -107,10 +88,10 @@ async def acknowledge(
     return json_reply(answered)
 
 
-@router.post("/patients/{id}/snooze", response_model=Patient, **_with_body(Scope.CLINICIAN, Snooze))
+@router.post("/patients/{id}/snooze", response_model=Patient, **with_body(Scope.CLINICIAN, Snooze))
 async def snooze(request: Request, services: Serving, patient: PatientId) -> Response:
     """Stop a non-critical kind of warning from paging for a while. It is still raised and shown."""
-    asked = await _asked(request, Snooze)
+    asked = await body_of(request, Snooze)
     arguments = patient, asked.kind, asked.minutes, actor(request)
     await asyncio.to_thread(care.snooze, services.store, *arguments)
     return json_reply(await asyncio.to_thread(services.profiles.summary, patient))
@@ -130,11 +111,11 @@ def accept_baseline(request: Request, services: Serving, patient: PatientId) -> 
 @router.patch(
     "/patients/{id}/thresholds",
     response_model=ChangedThresholds,
-    **_with_body(Scope.CLINICIAN, Thresholds),
+    **with_body(Scope.CLINICIAN, Thresholds),
 )
 async def set_thresholds(request: Request, services: Serving, patient: PatientId) -> Response:
     """Change the thresholds that the body names, even before the patient's first chunk."""
-    changes = parse_json(await Body(request, _MAX_BODY_BYTES).read())
+    changes = parse_json(await Body(request, MAX_BODY_BYTES).read())
     if not isinstance(changes, dict) or not set(map(type, changes.values())) <= {int, float}:
         raise InputError('The body is an object of numbers, such as {"asystole_s": 3}.')
     change = services.profiles.set_thresholds
@@ -143,10 +124,10 @@ async def set_thresholds(request: Request, services: Serving, patient: PatientId
     return json_reply(asdict(chart.thresholds) | ({"notices": [notice]} if notice else {}))
 
 
-@router.patch("/patients/{id}", response_model=Patient, **_with_body(Scope.ADMIN, Move))
+@router.patch("/patients/{id}", response_model=Patient, **with_body(Scope.ADMIN, Move))
 async def move(request: Request, services: Serving, patient: PatientId) -> Response:
     """Put the patient on a ward, or with null on none, even before their first chunk."""
-    ward = (await _asked(request, Move)).ward
+    ward = (await body_of(request, Move)).ward
     await asyncio.to_thread(care.move, services.store, patient, ward, actor(request))
     return json_reply(await asyncio.to_thread(services.profiles.summary, patient))
 

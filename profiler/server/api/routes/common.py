@@ -2,24 +2,30 @@
 
 import asyncio
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import orjson
-from fastapi import Depends, Path
-from pydantic import BaseModel, Field, create_model
+from fastapi import Depends, Path, Query
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model
 from starlette.requests import Request
 from starlette.responses import Response
 
 from profiler.analysis.warnings.catalogue import THRESHOLDS
 from profiler.errors import OutOfWardError
-from profiler.server.api.problems import MEDIA_TYPE
+from profiler.server.api.bodies import Body, parse_json
+from profiler.server.api.problems import MEDIA_TYPE, invalid
 from profiler.server.services import Services, services_of
 from profiler.store.keys import MAX_ID_LENGTH
+from profiler.store.reading import Span
 from profiler.store.scopes import Scope
 from profiler.store.tokens import Token
 from profiler.store.wards import find_chart
 
 JSON = "application/json"
+MAX_BODY_BYTES = 65_536
+
+_Asked = TypeVar("_Asked", bound=BaseModel)
+_TIME = "An RFC 3339 time, or seconds since 1970. With either bound, what is undated is left out."
 
 _MEANINGS = {
     400: "The body cannot be parsed.",
@@ -48,6 +54,19 @@ async def _services(request: Request) -> Services:
     return services_of(request)
 
 
+async def _span(
+    from_text: Annotated[str | None, Query(alias="from", description=_TIME)] = None,
+    to_text: Annotated[str | None, Query(alias="to", description=_TIME)] = None,
+) -> Span:
+    return Span.parse(from_text, to_text)
+
+
+class StrictBody(BaseModel):
+    """The base of the JSON bodies in which an unknown member or a wrong type is refused."""
+
+    model_config = ConfigDict(strict=True, extra="forbid")
+
+
 PatientId = Annotated[
     str,
     Path(
@@ -58,34 +77,62 @@ PatientId = Annotated[
 ]
 WarningId = Annotated[str, Path(description="The warning's id.")]
 StreamNumber = Annotated[int, Path(ge=1, description="The stream's number.")]
+During = Annotated[Span, Depends(_span)]
+Second = Annotated[
+    float | None, Query(ge=0, allow_inf_nan=False, description="Seconds from the stream's start.")
+]
 Serving = Annotated[Services, Depends(_services)]
 
 
 def guarded(
-    scope: Scope | None, *statuses: int, checks_ward: bool = True, **operation: Any
+    scope: Scope | None,
+    *statuses: int,
+    checks_ward: bool = True,
+    or_scope: Scope | None = None,
+    **operation: Any,
 ) -> dict[str, Any]:
     """Return the decorator options for a route that needs a token with ``scope``.
 
     They check the token, and describe the refusals: those of the check, and ``statuses``. A scope
-    of None admits any valid token. With ``checks_ward``, a token that is confined to a ward is
-    refused for other patients. ``operation`` is added to the route's OpenAPI description.
+    of None admits any valid token, and ``or_scope`` is one that will do as well. With
+    ``checks_ward``, a token that is confined to a ward is refused for other patients.
+    ``operation`` is added to the route's OpenAPI description.
     """
 
     async def admit(request: Request) -> None:
         services = services_of(request)
-        request.state.token = token = await services.gate.admit(request, scope)
+        request.state.token = token = await services.gate.admit(request, scope, or_scope)
         request.state.confirm_token = partial(services.gate.identify, request, scope)
         if checks_ward and token.ward is not None and (patient := request.path_params.get("id")):
             chart = await asyncio.to_thread(find_chart, services.store, patient)
             # An unknown id is refused like another ward's, so that neither can be told apart.
-            if chart.ward != token.ward if chart else scope is not Scope.INGEST:
+            may_create = scope is Scope.INGEST and token.allows(scope, patient)
+            if chart.ward != token.ward if chart else not may_create:
                 raise out_of_ward(token)
 
+    security = [{"token": [each.value]} for each in (scope, or_scope) if each] or [{"token": []}]
     return {
         "dependencies": [Depends(admit)],
         "responses": refusals(401, 429, 503, *([403] if scope else []), *statuses),
-        "openapi_extra": {"security": [{"token": [scope.value] if scope else []}], **operation},
+        "openapi_extra": {"security": security, **operation},
     }
+
+
+def with_body(
+    scope: Scope, model: type[BaseModel], *statuses: int, or_scope: Scope | None = None
+) -> dict[str, Any]:
+    """Return ``guarded``'s options for a route whose JSON body is described by ``model``."""
+    body = {"required": True, "content": {JSON: {"schema": model.model_json_schema()}}}
+    statuses = 400, 404, 408, 413, 415, 422, *statuses
+    return guarded(scope, *statuses, or_scope=or_scope, requestBody=body)
+
+
+async def body_of(request: Request, model: type[_Asked]) -> _Asked:
+    """Read a request's JSON body and check it against ``model``, or raise ``InputError``."""
+    try:
+        return model.model_validate(parse_json(await Body(request, MAX_BODY_BYTES).read()))
+    except ValidationError as error:
+        raise invalid(error.errors(include_input=False, include_url=False)) from None
 
 
 def refusals(*statuses: int) -> dict[int | str, dict[str, Any]]:

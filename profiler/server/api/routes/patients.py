@@ -12,16 +12,17 @@ from starlette.responses import Response
 
 from profiler.clock import time_zone
 from profiler.errors import InputError
-from profiler.replies import history, streams
+from profiler.replies import history
 from profiler.replies.base import from_attributes
 from profiler.replies.reports import Report
 from profiler.replies.status import Curve, Patient
 from profiler.report import Form
 from profiler.server.api import reads
 from profiler.server.api.routes.common import (
+    During,
     PatientId,
+    Second,
     Serving,
-    StreamNumber,
     Thresholds,
     WarningId,
     guarded,
@@ -30,13 +31,12 @@ from profiler.server.api.routes.common import (
     token_of,
 )
 from profiler.server.settings import MAX_PAGE
-from profiler.store.reading import ALWAYS, Span
+from profiler.store.reading import ALWAYS
 from profiler.store.scopes import Scope
 from profiler.timeline.display import MAX_LATEST_S
 from profiler.timeline.history import AnySpan, StreamSpan
 from profiler.timeline.profiles import Profiles
 
-_TIME = "An RFC 3339 time, or seconds since 1970. With either bound, what is undated is left out."
 _ZONE = "The time zone of the HTML and FHIR forms, by its IANA name, such as `Europe/Berlin`."
 _SEARCH = (
     "Only the patients whose id contains this, in any case. A whole id comes first. "
@@ -47,22 +47,11 @@ _READ = guarded(Scope.READ, 404, 422)
 _READ_SOME = guarded(Scope.READ, 404, 413, 422)
 
 
-async def _span(
-    from_text: Annotated[str | None, Query(alias="from", description=_TIME)] = None,
-    to_text: Annotated[str | None, Query(alias="to", description=_TIME)] = None,
-) -> Span:
-    return Span.parse(from_text, to_text)
-
-
 async def _listed(services: Serving, *arguments: Any) -> Response:
     """Answer with a list from a patient's history, which is read in a child process."""
     return json_reply(await services.readers.run(reads.listed, *arguments))
 
 
-During = Annotated[Span, Depends(_span)]
-Second = Annotated[
-    float | None, Query(ge=0, allow_inf_nan=False, description="Seconds from the stream's start.")
-]
 Last = Annotated[int | None, Query(ge=1, description="Only this many of the latest.")]
 Strips = Annotated[bool, Query(description="Add the signal that shows why.")]
 
@@ -141,25 +130,6 @@ async def signal(
         read = Profiles.signal_during, patient, span
     elif last_s <= _LIVE_TRACE_S:
         return json_reply(await services.live_readers.run(reads.as_json, *read))
-    return json_reply(await services.readers.run(reads.as_json, *read))
-
-
-@router.get("/{id}/streams", response_model=streams.Streams, **_READ)
-async def list_streams(services: Serving, patient: PatientId) -> Response:
-    """List the patient's streams, and where their clocks conflict."""
-    return json_reply(await services.readers.run(reads.as_json, Profiles.streams, patient))
-
-
-@router.get("/{id}/streams/{number}/samples", response_model=streams.Samples, **_READ_SOME)
-async def samples(
-    services: Serving,
-    patient: PatientId,
-    number: StreamNumber,
-    from_s: Second = None,
-    to_s: Second = None,
-) -> Response:
-    """Read up to 10 minutes of a stream's samples, as they were sent, with their beats."""
-    read = Profiles.samples, patient, number, from_s, to_s
     return json_reply(await services.readers.run(reads.as_json, *read))
 
 
