@@ -125,6 +125,10 @@ class Table(StrEnum):
     SYMPTOMS = "symptoms"
     HOLES = "holes"
     """Samples that were acknowledged and analysed, but are not kept."""
+    COMPARISONS = "comparisons"
+    """Where two streams were found to show the same heartbeats. It saves reading them again."""
+    UNCOUNTED = "uncounted"
+    """The beats that have been taken out of the chart's count again."""
     EARLIER = "earlier"
     """The totals and strips that a release without the archive stored."""
 

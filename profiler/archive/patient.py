@@ -181,10 +181,13 @@ class PatientArchive:
             self.objects.put(names[-1], content)
         return names
 
-    def hours(self, stream: Stream) -> set[int]:
-        """Return the hours of a stream, counted from its sample 0, that have findings."""
-        names = self.objects.list(f"{self.folder_of(stream)}findings/")
-        return {int(match[1]) for name in names if (match := _FINDINGS_NAME.fullmatch(name))}
+    def hours(self, stream: Stream) -> dict[int, list[str]]:
+        """Return the names of a stream's objects of findings, by their hour from its sample 0."""
+        hours: dict[int, list[str]] = {}
+        for name in sorted(self.objects.list(f"{self.folder_of(stream)}findings/")):
+            if match := _FINDINGS_NAME.fullmatch(name):
+                hours.setdefault(int(match[1]), []).append(name.rpartition("/")[2])
+        return hours
 
     def findings(self, stream: Stream, from_s: float, to_s: float) -> list[Findings]:
         """Return at least the findings of a stream from ``from_s`` to ``to_s``, not yet merged."""

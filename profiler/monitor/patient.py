@@ -222,6 +222,8 @@ class Patient:
         if not known or known.id != chunk.stream:
             _, known = self._stored.other_stream(chunk.stream) or (None, None)
         if known and not offsets.has_restarted(known, chunk):
+            if known.is_record and not known.opening:  # a replay's first chunk has one sample
+                known.opening = offsets.opening_of(chunk)
             return known
         stream = Stream(chunk.stream, streams.count + 1, chunk.fs, chunk.unit, chunk.leads)
         stream.arrived_at, stream.opening = round(now, 3), offsets.opening_of(chunk)

@@ -7,6 +7,7 @@ from profiler.store.outages import unless_down
 from profiler.timeline.archiving import archive_journal
 from profiler.timeline.expiry import expire_after
 from profiler.timeline.retention import Retention
+from profiler.timeline.settling import settle
 from profiler.timeline.shedding import BacklogLimit, shed_backlog
 
 DUE_BYTES = 128 * 2**10
@@ -27,5 +28,9 @@ def keep_up(store: Store, patient: str, retention: Retention) -> None:
         shed_backlog(store, patient, BacklogLimit.from_environment())
         raise
     if reanalyse_refills(store, patient):
+        again = archive_journal(store, patient)
+        archived.streams.update(again.streams)
+        archived.late.update(again.late)
+    if settle(store, patient, archived):
         archive_journal(store, patient)
     expire_after(store, patient, retention, archived)

@@ -153,16 +153,20 @@ class Ledger:
         self.announce(commit, warning, "acknowledged", acknowledgement.at)
 
     def set_repeat(
-        self, commit: Commit, warning: StoredWarning, of: StoredWarning, now: float
+        self, commit: Commit, warning: StoredWarning, of: StoredWarning | None, now: float
     ) -> None:
         """Note that a warning only repeats another. If it is a recorded one, that closes it.
 
-        Followers of the feed learn of that as ``acknowledged``, which is how they close one.
+        Followers of the feed learn of that as ``acknowledged``, which is how they close one. If
+        ``of`` is None it repeats nothing any more, and is raised anew if that opens it.
         """
-        was_open, warning.repeats = warning.is_open, of.id
+        was_open, warning.repeats = warning.is_open, of.id if of else None
         self.put(warning)
         if was_open and not warning.is_open:
             self.announce(commit, warning, "acknowledged", now)
+        elif warning.is_open and not was_open:
+            self.announce(commit, warning, "raised", now)
+            self.announce(commit, warning, "ended", now)
 
     def save(self, commit: Commit, chart: Chart) -> None:
         """Store the warnings that stay at hand, let the others go, and update the chart."""

@@ -26,7 +26,7 @@ class Archived(NamedTuple):
     streams: dict[int, Stream]
     """The streams that had samples or findings, by number."""
     late: set[int]
-    """The numbers of those in which a gap was filled."""
+    """The numbers of those in which a gap was filled, or analysed again."""
     samples: dict[int, tuple[int, int]]
     """The first and the end of the samples of each stream that had some, by number."""
 
@@ -72,7 +72,7 @@ def _write(record: PatientRecord, archived: Archived) -> None:
         if edges := [at for each in own for at in (each.first, each.end)]:
             edges += archived.samples.get(number, ())
             archived.samples[number] = min(edges), max(edges)
-        if any(each.analysis_pass == Pass.LATE for each in found):
+        if any(each.analysis_pass >= Pass.LATE for each in found):
             archived.late.add(number)
         times_s = [
             at / stream.fs for each in own for at in (each.first - _RECENT_S * stream.fs, each.end)

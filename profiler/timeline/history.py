@@ -131,7 +131,7 @@ def warnings(
     on.
     """
     listed: list[history.StoredWarning] = []
-    for each in reversed(in_order_of_time(record, Settled(record).warnings())):
+    for each in reversed(in_order_of_time(record, Settled(record).warnings(open_repeats=True))):
         members = warning_json(record.stored, each, record.timeline)
         is_over = not members["open"] and members["outcome"] is not None
         if is_over and last is not None and len(listed) >= last:

@@ -33,7 +33,7 @@ from profiler.timeline.history import AnySpan
 from profiler.timeline.monitored import monitoring
 from profiler.timeline.record import RECORD_PARTS, PatientRecord
 from profiler.ward import triage
-from profiler.ward.chart import Chart
+from profiler.ward.chart import Chart, Counting
 
 _Read = TypeVar("_Read")
 _LATEST_ENTRIES = 64  # of the journal. They usually have all that a live trace shows
@@ -237,6 +237,8 @@ class Profiles:
             stop_present(stored, commit)
             stop_side_analyses(stored, commit)
             chart = stored.chart = stored.chart.without_profile()
+            unfinished = {str(it.number): it.end_s for it in stored.streams() if it.is_live}
+            chart.profile.counting = Counting(chart.noted, chart.streams.count + 1, unfinished)
             is_live = chart.streams.is_live
             chart.streams.current = chart.streams.current if is_live else None
             chart.alarms.in_arrest |= was_arrested

@@ -134,8 +134,14 @@ class PatientRecord:
 
     def hours(self, stream: Stream) -> list[int]:
         """Return the hours of a stream, counted from its sample 0, that have findings."""
-        waiting = by_hour(self._waiting_findings[stream.number], stream)
-        return sorted({*self.archived.hours(stream), *waiting})
+        return sorted(self.revisions(stream))
+
+    def revisions(self, stream: Stream) -> dict[int, list[str]]:
+        """Return, for each of those hours, a value that changes whenever its findings do."""
+        revisions = self.archived.hours(stream)
+        for hour, own in by_hour(self._waiting_findings[stream.number], stream).items():
+            revisions.setdefault(hour, []).extend(f"{len(it.beats)} waiting" for it in own)
+        return revisions
 
     def findings(self, stream: Stream, from_s: float, to_s: float) -> list[Findings]:
         """Return what each analysis of a stream found from second ``from_s`` up to ``to_s``.

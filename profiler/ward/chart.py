@@ -1,5 +1,6 @@
 """A patient's chart: who they are, and how their streams, profile, vitals and warnings stand."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -13,6 +14,28 @@ _Measured = float | None
 
 
 @dataclass
+class Counting:
+    """Which beats a patient's count covers, and how far it has been corrected for repeats."""
+
+    since: int = 0
+    """The version of the notes at the last reset, which tells this count from earlier ones."""
+    first_stream: int = 0
+    """The streams from this number on are counted whole."""
+    earlier_from_s: dict[str, float] = field(default_factory=dict)
+    """Where each stream that went on through the reset stood then, by its number."""
+    withheld: dict[str, list[int]] = field(default_factory=dict)
+    """The beats of a second live device, which are left out until they have been compared."""
+    settlings: int = 0
+    """How often the count has been corrected."""
+
+    def from_s(self, stream_number: int) -> float:
+        """Return the second from which a stream's beats are in the count."""
+        if stream_number >= self.first_stream:
+            return 0.0
+        return self.earlier_from_s.get(str(stream_number), math.inf)
+
+
+@dataclass
 class ProfileState:
     """What the patient's profile was learned with, and how far the learning has come."""
 
@@ -23,6 +46,7 @@ class ProfileState:
     """Leads and calibration of the profile that is kept for the patient's other lead set."""
     classes: list[int] = field(default_factory=lambda: [0] * len(BeatClass))
     """How many beats of each class have been counted."""
+    counting: Counting = field(default_factory=Counting)
     learning: bool = True
     has_baseline: bool | None = None
     """Whether there is a baseline to judge new forms by. None in older data until a chunk comes."""

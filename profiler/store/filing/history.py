@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from profiler.analysis.terms import Reading, UsualBeat, Window, WindowDetails
-from profiler.archive.contents import ArchivedBeatShape, ArchivedWindow, Table, pack_beat
+from profiler.archive.contents import ArchivedBeatShape, ArchivedWindow, Pass, Table, pack_beat
 from profiler.store.changes import Results
 from profiler.store.client.commits import Commit
 from profiler.store.codecs.journal import JournalFindings
@@ -40,9 +40,8 @@ def model_set_of(patient: StoredPatient, models: dict[str, str]) -> int:
 
 def file_history(filing: Filing, results: Results) -> JournalFindings | None:
     """Count an analysis's beats, note a short record's rhythm, and return the findings if any."""
-    classes = filing.patient.chart.profile.classes
-    for beat in results.beats:
-        classes[beat.beat_class] += 1
+    if results.beats and results.analysis_pass < Pass.REPEATED:
+        _count(filing, results)
     if results.reading:
         _file_reading(filing, results.reading, results)
     if not (results.beats or results.windows):
@@ -55,6 +54,17 @@ def file_history(filing: Filing, results: Results) -> JournalFindings | None:
     beats = b"".join(starmap(pack_beat, results.beat_rows))
     origin = filing.model_set, results.analysis_pass, stream.rewinds
     return JournalFindings(stream.number, beats, windows, *origin)
+
+
+def _count(filing: Filing, results: Results) -> None:
+    """Add beats to the patient's count. A second live device's most likely repeat the first's."""
+    profile = filing.patient.chart.profile
+    classes = profile.classes
+    if filing.is_side and results.liveness is Liveness.LIVE:
+        number = str(results.stream.number)
+        classes = profile.counting.withheld.setdefault(number, [0] * len(classes))
+    for beat in results.beats:
+        classes[beat.beat_class] += 1
 
 
 def _archived(window: Window, details: WindowDetails, results: Results, now: int) -> ArchivedWindow:

@@ -27,7 +27,7 @@ class Derivation:
         self.settled, self._record = settled, settled.record
         self.warnings = settled.warnings()
         self._episodes = defaultdict[int, list[Judged]](list)
-        for each in self.warnings:
+        for each in settled.episodes():
             end_s = each.onset_s + each.lasted_s(self._record.stored.seen_until_s(each))
             verdict = each.acknowledged.verdict if each.acknowledged else None
             times_s = (
