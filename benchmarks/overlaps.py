@@ -64,7 +64,10 @@ def verdict(first, second, from_s, length_s, lag_s, true_lag_s=None):
         is_off = true_lag_s and any(abs(it.first_lag_s - true_lag_s) > 0.2 for it in same)
         return "same at a wrong lag" if is_off else "same"
     found = {each.likeness for each in runs}
-    return "different" if Likeness.DIFFERENT in found else "same" if found else "undecided"
+    if found:
+        return "different" if Likeness.DIFFERENT in found else "same"
+    has_beats = len(second.between(from_s, from_s + length_s).times_s) > length_s / 10
+    return "undecided" if has_beats else "unreadable"
 
 
 def measure(group):

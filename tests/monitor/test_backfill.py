@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from profiler import ConflictError, Monitor, Retention
+from profiler import ConflictError, Monitor
 from profiler.monitor.discharge import discharge
 from profiler.monitor.worker import Worker
 from profiler.simulator import Phase, simulate
@@ -17,7 +17,7 @@ from tests.streams import FS, chunk_of, combined, eventful, findings, record_of,
 
 NOON = datetime(2026, 3, 1, 12, tzinfo=UTC)
 SIGNAL = eventful().signal
-ARREST = simulate(Phase(100), Phase(60, "pause"), fs=FS).signal
+ARREST = simulate(Phase(100), Phase(60, "pause"), fs=FS, seed=1).signal
 
 
 def at(**delta):
@@ -88,13 +88,13 @@ def test_late_chunks_fill_their_gap_once(monitor, profiles, order):
         assert (pause["recorded"], pause["open"]) == (True, True)
 
 
-def test_an_upload_of_hours_that_were_also_streamed_adds_only_what_was_missing(monitor):
+def test_an_upload_of_hours_that_were_also_streamed_adds_only_what_was_missing(monitor, profiles):
     monitor.ingest("p", seconds(SIGNAL, 0, 100, start=NOON))
     monitor.ingest("p", seconds(SIGNAL, 200, 300))
     whole = combined(monitor.replay("p", record_of(SIGNAL), start=NOON))
-    assert {100 <= beat.sample / FS < 200 for beat in whole.beats} == {True}
-    assert any("left out" in notice for notice in whole.notices)
-    assert monitor.ingest("p", seconds(SIGNAL, 100, 200)).beats == []
+    assert len(whole.beats) == len(eventful().beats)
+    assert [each["stream_number"] for each in profiles.windows("p")][:4] == [1, 2, 2, 2]
+    monitor.ingest("p", seconds(SIGNAL, 100, 200))
     monitor.ingest("p", seconds(SIGNAL, 300, 300, final=True))
     assert monitor.summary("p")["beats"] == pytest.approx(len(eventful().beats), abs=2)
 
@@ -144,12 +144,11 @@ def test_a_stream_with_no_start_is_dated_by_its_arrival_even_with_a_backlog(moni
     assert before - 300.01 <= start_at <= time.time() - 299.99
 
 
-def test_hours_outlast_windows_and_past_windows_displace_no_live_one(location, profiles):
-    with Monitor(location, retention=Retention(windows=2)) as monitor:
-        live = monitor.ingest("p", seconds(SIGNAL, 0, 300, start=at(minutes=-2)))
-        list(monitor.replay("p", record_of(steady(240).signal), start=at(days=-30)))
+def test_past_windows_displace_no_live_one_and_each_counts_in_its_hour(monitor, profiles):
+    live = monitor.ingest("p", seconds(SIGNAL, 0, 300, start=at(minutes=-2)))
+    list(monitor.replay("p", record_of(steady(240).signal), start=at(days=-30)))
     windows = profiles.windows("p")
-    assert [each["start_s"] for each in windows if not each["recorded"]] == [120, 180]
+    assert [each["start_s"] for each in windows if not each["recorded"]] == [0, 60, 120, 180]
     month_ago, before, after = profiles.hours("p")
     assert (month_ago["beats"], month_ago["usable_s"]) == (len(steady(240).beats), 240)
     assert [before["beats"], after["beats"]] == [

@@ -23,7 +23,7 @@ from profiler.timeline.record import PatientRecord
 from profiler.ward.streams import Stream
 
 _USUAL_DRIFT = 1e-4  # how fast two quartz clocks may part, at worst
-_NO_SIGNAL_S = 0.5  # of usable signal in a minute
+_UNREADABLE_SHARE = 0.1  # a minute with less usable signal has hardly a beat to lose
 _LONGEST_MISMATCH_S = 600  # between two stretches with the same lag, this much is put down to noise
 
 
@@ -188,18 +188,19 @@ def _compare_hour(record: PatientRecord, pair: Pair, hour: int, near: list[Align
     runs = [it for it in runs if it.likeness is not Likeness.ASSUMED or it.first_lag_s in exact_s]
     if exact_s:
         untold = [it for it in minutes if not any(r.from_s <= it.from_s < r.to_s for r in runs)]
-        runs += _without_signal(own, others, untold, exact_s[0])
+        runs += _without_signal(pair, own, others, untold, exact_s[0])
     return sorted(runs, key=lambda each: each.from_s)
 
 
 def _without_signal(
-    own: list[Part], others: list[list[Part]], minutes: list[Minute], lag_s: float
+    pair: Pair, own: list[Part], others: list[list[Part]], minutes: list[Minute], lag_s: float
 ) -> Iterator[Run]:
-    """Yield the minutes for which either stream has no signal, so that no beat can be lost."""
+    """Yield the minutes for which either stream is unreadable, so that the other may count."""
     for from_s, to_s, *_ in minutes:
-        ends_s = np.array([from_s, to_s])
+        ends_s = np.clip([from_s, to_s], -lag_s, pair.first.end_s - lag_s)
         theirs_s = sum(usable_between(each, ends_s + lag_s)[0] for each in others)
-        if min(usable_between(own, ends_s)[0], theirs_s) < _NO_SIGNAL_S:
+        usable_s = min(usable_between(own, ends_s)[0], theirs_s)
+        if usable_s < _UNREADABLE_SHARE * (ends_s[1] - ends_s[0]):
             yield Run(Likeness.ASSUMED, from_s, to_s, lag_s, lag_s)
 
 

@@ -29,7 +29,7 @@ _FEWEST_DIFFERING_BEATS = 10
 _CLEAN_SHARE = 0.8
 # These are mean scores of a beat. One that is matched exactly scores 3.6, and a stray one -1.9.
 _STILL_FITS, _FITS_BADLY, _FITS_CLOSELY = 0.5, 2.0, 2.5
-_PROOF = 9.0  # the evidence at which a lag is believed
+_CHANCE, _PROOF = 4.0, 6.0  # evidence for a lag: the most that chance gives, and what is believed
 
 
 class Likeness(StrEnum):
@@ -117,7 +117,7 @@ def compare(own: Beats, other: Beats, minutes: Iterable[Minute]) -> list[Run]:
                 proved[-1] = trial = trial._replace(to_s=minute.to_s, last_lag_s=fit.lag_s)
                 continue
         best, margin = _best_fit(times_s, other, minute)
-        unproved += (found := list(_unproved(own, other, minute, best)))
+        unproved += (found := list(_unproved(own, other, minute, best, margin)))
         if best.is_fair:
             if not trial or evidence >= _PROOF or not is_same_lag(trial, minute.from_s, best.lag_s):
                 trial, evidence = Run(Likeness.SAME, *minute[:2], best.lag_s, best.lag_s), 0.0
@@ -151,7 +151,7 @@ def _joined(runs: list[Run]) -> list[Run]:
     return joined
 
 
-def _unproved(own: Beats, other: Beats, minute: Minute, best: _Fit) -> Iterator[Run]:
+def _unproved(own: Beats, other: Beats, minute: Minute, best: _Fit, margin: float) -> Iterator[Run]:
     """Yield what a minute shows if no lag is proved for it, which may be nothing."""
     from_s, to_s, lags_s, _ = minute
     beats = own.between(from_s, to_s)
@@ -160,7 +160,7 @@ def _unproved(own: Beats, other: Beats, minute: Minute, best: _Fit) -> Iterator[
     if expected.mean > _FITS_CLOSELY and abs(expected.lag_s - lag_s) < SAME_BEAT_S / 3:
         if expected.mean > best.mean - _STILL_FITS:
             yield Run(Likeness.ASSUMED, from_s, to_s, lag_s, lag_s)
-    elif best.mean < _FITS_BADLY and beats.can_differ:
+    elif best.mean < _FITS_BADLY and margin < _CHANCE and beats.can_differ:
         for lag_s in lags_s:
             if other.between(from_s + lag_s, to_s + lag_s).can_differ:
                 yield Run(Likeness.DIFFERENT, from_s, to_s, lag_s, lag_s)
