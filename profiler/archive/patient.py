@@ -253,9 +253,15 @@ class PatientArchive:
 
         _retried(copy_the_rest)
 
+    def sums_folder_of(self, stream: Stream) -> str:
+        """Return the folder of the totals that are saved of a stream, which can be made again."""
+        return f"{self.prefix}sums/{self.folder_of(stream).split('/')[-2]}/"
+
     def erase(self, stream: Stream | None = None) -> None:
-        """Delete the samples and findings of one stream, or else all that there is."""
-        self.objects.delete(self.objects.list(self.folder_of(stream) if stream else self.prefix))
+        """Delete the samples, findings and totals of one stream, or else all that there is."""
+        folders = (self.sums_folder_of(stream), self.folder_of(stream)) if stream else [self.prefix]
+        for folder in folders:
+            self.objects.delete(self.objects.list(folder))
 
     def _read_notes(self, table: Table) -> tuple[list[str], dict[str, Note]]:
         listed = self.objects.list(f"{self.prefix}notes/{table}/")

@@ -5,6 +5,7 @@ from profiler.monitor.refills.reanalysis import reanalyse_refills
 from profiler.store.client.connection import Store
 from profiler.store.outages import unless_down
 from profiler.timeline.archiving import archive_journal
+from profiler.timeline.derived.sums import save_sums_after
 from profiler.timeline.expiry import expire_after
 from profiler.timeline.retention import Retention
 from profiler.timeline.settling import settle
@@ -33,4 +34,5 @@ def keep_up(store: Store, patient: str, retention: Retention) -> None:
         archived.late.update(again.late)
     if settle(store, patient, archived):
         archive_journal(store, patient)
+    save_sums_after(store, patient, archived)
     expire_after(store, patient, retention, archived)

@@ -13,6 +13,7 @@ import orjson
 from profiler.report.fhir import as_fhir
 from profiler.report.figures import Figures
 from profiler.report.study import PAGE_PARTS, Study
+from profiler.store.archives import keeps_full_ecg
 from profiler.store.patient import naming_damage
 from profiler.store.reading import ALWAYS, Span
 from profiler.timeline.profiles import Profiles
@@ -41,7 +42,8 @@ def render_report(
     """
     record = PatientRecord.read(profiles.store, patient, PAGE_PARTS if form is Form.HTML else ())
     with naming_damage(patient):
-        return render(Figures(Study(record, span, zone)), form)
+        study = Study(record, span, zone, saves_sums=keeps_full_ecg(profiles.store))
+        return render(Figures(study), form)
 
 
 def render(figures: Figures, form: Form) -> str:

@@ -7,8 +7,6 @@ from typing import NamedTuple
 from profiler.timeline.derived.periods import Period, Place
 from profiler.timeline.earlier.hours import HOUR_S
 
-DAY_S = 24 * HOUR_S
-
 
 class Calendar(NamedTuple):
     """A time zone's clock, on which a day may have 23 or 25 hours."""

@@ -9,7 +9,7 @@ from functools import cached_property
 from itertools import chain
 
 from profiler.replies.streams import ClockConflict
-from profiler.report.calendar import DAY_S, Calendar
+from profiler.report.calendar import Calendar
 from profiler.report.symptoms import Correlation, correlate
 from profiler.store.curves import curve_of, with_typical_beats
 from profiler.store.keys import Part
@@ -17,6 +17,7 @@ from profiler.store.reading import ALWAYS, Json, Span
 from profiler.timeline.derived.episodes import episodes_in
 from profiler.timeline.derived.periods import DATED, Period, Place
 from profiler.timeline.derived.stretches import Derivation
+from profiler.timeline.derived.sums import LONG_S, QUARTER_HOUR_S, DailySums
 from profiler.timeline.derived.totals import Mark
 from profiler.timeline.earlier.entries import WindowEntry
 from profiler.timeline.earlier.excerpts import Excerpt
@@ -31,8 +32,7 @@ from profiler.ward.streams import Stream
 
 PAGE_PARTS = (Part.CURVE, Part.PROFILE)
 # A span of over so many seconds is summed in steps of so many, which its trends and table share.
-_STEPS_S = (171 * HOUR_S, HOUR_S), (3 * DAY_S, 900), (12 * HOUR_S, 300)
-_QUARTER_HOUR_S = 900  # every time zone's hours begin on a quarter of an hour of UTC
+_STEPS_S = (171 * HOUR_S, HOUR_S), (LONG_S, QUARTER_HOUR_S), (12 * HOUR_S, 300)
 
 
 @dataclass
@@ -42,6 +42,8 @@ class Study:
     record: PatientRecord
     asked: Span = ALWAYS
     asked_zone: tzinfo | None = None
+    saves_sums: bool = False
+    """Whether the totals of a long record's days are saved in the archive, and read from there."""
 
     def __post_init__(self) -> None:
         record, self.timeline = self.record, self.record.timeline
@@ -173,10 +175,12 @@ class Study:
         return dict(with_typical_beats(chart, curve, parts[Part.PROFILE]))
 
     def _derived(self) -> list[Period]:
-        if not self.step_s:
-            return list(self._derivation.periods(self.span))
-        periods = self._derivation.periods(self.span, min(self.step_s, _QUARTER_HOUR_S))
-        return self.calendar.grouped(periods, self.step_s)
+        cut_s = self.step_s and min(self.step_s, QUARTER_HOUR_S)
+        if cut_s == QUARTER_HOUR_S and self.saves_sums:
+            periods = DailySums(self._derivation).periods(self.span)
+        else:
+            periods = self._derivation.periods(self.settled.counted(self.span), cut_s)
+        return self.calendar.grouped(periods, self.step_s) if self.step_s else list(periods)
 
     def _stretches(self) -> Iterator[tuple[Stream, float, float]]:
         """Yield each stretch of a stream in the span, with its first and last second."""

@@ -8,7 +8,7 @@ from datetime import UTC
 from markupsafe import Markup
 
 from profiler.analysis.terms import WarningKind
-from profiler.report.calendar import DAY_S, Calendar
+from profiler.report.calendar import Calendar
 from profiler.report.figures import Figures, beat_figures, fibrillation_share
 from profiler.report.findings import CHANGES, rhythm_in_words, symptom_in_words
 from profiler.report.sheets import Block, Section
@@ -17,6 +17,7 @@ from profiler.report.trends import Axis
 from profiler.report.words import Clock, duration, number, percent, width_in_letters
 from profiler.timeline.derived.episodes import Episode
 from profiler.timeline.derived.periods import DATED, Place
+from profiler.timeline.derived.sums import DAY_S
 from profiler.timeline.earlier.hours import HOUR_S
 from profiler.ward.warning import Acknowledgement
 

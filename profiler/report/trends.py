@@ -10,10 +10,11 @@ from markupsafe import Markup
 from profiler.analysis.terms import WarningKind
 from profiler.figures import ratio
 from profiler.report import svg
-from profiler.report.calendar import DAY_S, Calendar
+from profiler.report.calendar import Calendar
 from profiler.report.figures import Figures, beat_figures, st_range_uv
 from profiler.report.words import Clock, number
 from profiler.timeline.derived.periods import DATED, Period, Place
+from profiler.timeline.derived.sums import DAY_S
 from profiler.timeline.earlier.hours import HOUR_S
 
 _LEFT, _RIGHT = 36.0, svg.SHEET_WIDTH - 1

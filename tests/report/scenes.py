@@ -10,7 +10,7 @@ from profiler import Monitor
 from profiler.report import Form, render_report
 from profiler.simulator import Phase, simulate
 from profiler.store.reading import Span
-from profiler.timeline import answers
+from profiler.timeline import answers, symptoms
 from profiler.timeline.profiles import Profiles
 from tests.streams import FS, chunk_of, record_of
 
@@ -67,6 +67,10 @@ def table(page):
     bodies = re.findall(r'<table class="periods">.*?<tbody>(.*?)</tbody>', page, re.DOTALL)
     rows = re.findall(r"<tr>(.*?)</tr>", "".join(bodies))
     return [re.findall(r"<td>(.*?)</td>", row) for row in rows]
+
+
+def feel(store, at_s, text):
+    symptoms.add(store, "ann", START.timestamp() + at_s, text, "test")
 
 
 def answer(store, kind, place, verdict, note=""):

@@ -11,7 +11,7 @@ from profiler.report import Form
 from profiler.simulator import Phase, simulate
 from profiler.ward.warning import Verdict
 from tests.browser import MARKUP, chromium, watched_page
-from tests.report.scenes import START, answer, holter, play, report, stream
+from tests.report.scenes import START, answer, feel, holter, play, report, stream
 from tests.streams import FS, chunk_of, chunks_of, eventful, steady
 
 PX_PER_MM = 96 / 25.4
@@ -123,6 +123,19 @@ def test_a_false_episode_is_listed_apart_and_its_strip_is_not_the_longest_pause(
     expect(apart).to_contain_text(f"False, by Day desk: {MARKUP}")
     expect(page.locator(".caveat").first).to_contain_text("1 episode acknowledged as false")
     expect(page.locator("figcaption").first).to_contain_text(f"Longest pause {second_s:.1f} s")
+    assert_prints_well(page)
+
+
+def test_each_symptom_has_its_ecg_and_its_text_stays_text(show, store):
+    stream(store)
+    for at_s, text in (206, MARKUP), (570, "WWW MMM " * 62), (60, ""), (9000, "later"):
+        feel(store, at_s, text)
+    page = show()
+    rows = page.locator("table.symptoms tbody tr")
+    expect(rows).to_contain_text(["Button pressed", MARKUP, "atrial fibrillation", "no ECG"])
+    shown = page.locator("figcaption", has_text=re.compile(r"bpm, (no arr|asystole|atrial)"))
+    expect(shown).to_contain_text(["08:55:50", "08:58:16", "09:04:20"])
+    assert page.locator("img, script").count() == 0
     assert_prints_well(page)
 
 

@@ -2,14 +2,13 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from profiler.analysis.terms import BeatContext, WarningKind
-from profiler.store.reading import Span
 from profiler.timeline.derived.counting import ECTOPIC, Tally, tallies
 from profiler.timeline.derived.patterns import Tachogram
 from profiler.timeline.derived.periods import Period, Place
@@ -18,6 +17,9 @@ from profiler.timeline.earlier.hours import Hour
 from profiler.timeline.overlaps import CONTEXT_S, Counted, Settled, beats_of_stream
 from profiler.ward.streams import Stream
 from profiler.ward.warning import Verdict
+
+LONGEST_LEAD_IN_S = 86_400
+"""A pause, a run or a bigeminy is followed back for at most this long before a stretch."""
 
 
 class Derivation:
@@ -38,12 +40,12 @@ class Derivation:
             )
             self._episodes[each.stream_number].append(Judged(each.kind, verdict, *times_s))
 
-    def periods(self, span: Span, cut_s: float | None = None) -> Iterator[Period]:
-        """Yield the totals of each window in a span, or of the part of it that counts.
+    def periods(self, stretches: Iterable[Counted], cut_s: float | None = None) -> Iterator[Period]:
+        """Yield the totals of each window in the stretches, or of the part of it that counts.
 
         With ``cut_s``, windows are also cut at each multiple of that many seconds of the clock.
         """
-        for counted in self.settled.counted(span):
+        for counted in stretches:
             number, from_s = counted.stream.number, counted.from_s
             origin = Place.of(self._record.timeline, number, None, from_s).later(-from_s)
             cuts_s = _multiples(cut_s, origin.seconds, from_s, counted.to_s) if cut_s else []
@@ -92,8 +94,9 @@ class Derivation:
     def _with_lead_in(self, counted: Counted) -> tuple[NDArray[np.void], float]:
         """Return a stretch's beats from as far back as its totals need, and that second."""
         stream, beats, first_s = counted.stream, counted.findings.beats, counted.from_s - CONTEXT_S
-        while first_s > 0 and _reaches_back(beats, counted):
-            until_s, first_s = first_s, max(0.0, 2 * first_s - counted.from_s)
+        least_s = max(0.0, counted.from_s - LONGEST_LEAD_IN_S)
+        while first_s > least_s and _reaches_back(beats, counted):
+            until_s, first_s = first_s, max(least_s, 2 * first_s - counted.from_s)
             earlier = beats_of_stream(self._record, stream, first_s, until_s)
             beats = np.concatenate([earlier[earlier["sample"] < beats["sample"][0]], beats])
         return beats, first_s

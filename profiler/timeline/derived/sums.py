@@ -1,0 +1,151 @@
+"""Saves the totals of each finished day of a long record, so that a report need not read it again.
+
+An object's name has a digest of all that its totals were derived from. So one that is out of date
+is never found, and any may be deleted: it is then derived again.
+"""
+
+import gzip
+import math
+import zlib
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from importlib.metadata import version
+from itertools import groupby, pairwise
+
+import mmh3
+import msgspec
+
+from profiler.archive.codecs import SUFFIX
+from profiler.archive.objects import MissingObjectError
+from profiler.archive.patient import HOUR_S
+from profiler.errors import ArchiveError, UnknownPatientError
+from profiler.store.archives import keeps_full_ecg
+from profiler.store.client.connection import Store
+from profiler.store.patient import naming_damage
+from profiler.store.reading import ALWAYS, Span
+from profiler.timeline.archiving import Archived, erase_if_gone
+from profiler.timeline.derived.periods import Period
+from profiler.timeline.derived.stretches import LONGEST_LEAD_IN_S, Derivation
+from profiler.timeline.overlaps import CONTEXT_S, Settled
+from profiler.timeline.record import PatientRecord
+from profiler.ward.streams import Stream
+
+DAY_S = 24 * HOUR_S
+QUARTER_HOUR_S = 900
+"""The step of the saved totals. Every time zone's hours begin on a quarter of an hour of UTC."""
+LONG_S = 3 * DAY_S
+"""A shorter report shows finer steps than those, and is derived from the beats each time."""
+_RULES = 1  # raise this with any change in how totals are derived, or in their type
+_SETTLED_AFTER_S = HOUR_S + 600  # by then, the hour after a day has been archived too
+
+
+class DailySums:
+    """Gives a record's totals by the quarter of an hour, from the saved ones where they hold."""
+
+    def __init__(self, derivation: Derivation) -> None:
+        self._derivation, self._settled = derivation, derivation.settled
+        self._record, self._archive = self._settled.record, self._settled.record.archived
+
+    def periods(self, span: Span) -> Iterator[Period]:
+        """Yield the totals of a span, and save those of each whole day that had none saved."""
+        for stream, from_s, to_s, name in self._days(span):
+            saved = self._read(name) if name else None
+            yield from self._derive(stream, from_s, to_s, name) if saved is None else saved
+
+    def complete(self) -> None:
+        """Save the totals of each finished day that has none saved."""
+        for stream, from_s, to_s, name in self._days(ALWAYS):
+            if name and name not in self._archive.objects.list(_folder_of(name)):
+                self._derive(stream, from_s, to_s, name)
+
+    def _days(self, span: Span) -> Iterator[tuple[Stream, float, float, str | None]]:
+        """Yield each stream's days as far as they lie in a span, named if they can be saved."""
+        for stream in self._record.streams.values():
+            if stream.withdrawn or not (stretches := span.stretches_of(stream)):
+                continue
+            whole = {day for each in ALWAYS.stretches_of(stream) for day in _by_day(*each)}
+            revisions = self._record.revisions(stream) if stream.end_s >= HOUR_S else {}
+            for day in (day for each in stretches for day in _by_day(*each)):
+                yield stream, *day, self._name(stream, *day, revisions) if day in whole else None
+
+    def _name(
+        self, stream: Stream, from_s: float, to_s: float, revisions: dict[int, list[str]]
+    ) -> str | None:
+        """Return the name of the object for a day's totals, or None if they are not to be saved.
+
+        They are not while the day goes on, nor where another stream shows the same heartbeats.
+        """
+        first_s, last_s = from_s - LONGEST_LEAD_IN_S, to_s + 2 * CONTEXT_S
+        hours = range(int(first_s // HOUR_S) - 1, int(last_s // HOUR_S) + 1)
+        sources = [revisions.get(hour, []) for hour in hours]
+        is_over = stream.ended or stream.end_s > to_s + HOUR_S
+        is_archived = all(name.endswith(SUFFIX) for each in sources for name in each)
+        if not (to_s - from_s >= HOUR_S and is_over and is_archived and any(sources)):
+            return None
+        if any(it.meets(from_s - 2 * CONTEXT_S, last_s) for it in self._settled.matches(stream)):
+            return None
+        episodes = sorted(
+            (it.kind, it.verdict or "", *(min(each, last_s) for each in it[2:]))
+            for it in self._derivation.episodes(stream, first_s, last_s)
+        )
+        at = self._record.timeline.clock(stream.number, None, from_s)
+        basis = msgspec.json.encode([_RULES, _release(), to_s, at, sources, episodes])
+        folder = f"{self._archive.sums_folder_of(stream)}{round(1000 * from_s)}/"
+        return f"{folder}{mmh3.hash_bytes(basis).hex()}{SUFFIX}"
+
+    def _read(self, name: str) -> list[Period] | None:
+        """Return saved totals, or None if they are missing or damaged."""
+        with suppress(MissingObjectError, ValueError, OSError, EOFError, zlib.error):
+            content = gzip.decompress(self._archive.objects.get(name))
+            return msgspec.json.decode(content, type=list[Period])
+        return None
+
+    def _derive(self, stream: Stream, from_s: float, to_s: float, name: str | None) -> list[Period]:
+        """Derive a stretch's totals, and save them under ``name`` if the archive takes them."""
+        stretches = self._settled.counted_of(stream, from_s, to_s)
+        windows = self._derivation.periods(stretches, QUARTER_HOUR_S)
+        quarters = groupby(windows, lambda each: each.middle.seconds // QUARTER_HOUR_S)
+        periods, objects = [Period.sum(list(each)) for _, each in quarters], self._archive.objects
+        if name:
+            with suppress(ArchiveError):
+                objects.put(name, gzip.compress(msgspec.json.encode(periods), 4, mtime=0))
+                objects.delete(objects.list(_folder_of(name)).keys() - {name})
+        return periods
+
+
+def save_sums_after(store: Store, patient: str, archived: Archived) -> None:
+    """Follow an archiving by saving a long record's finished days, if one may have been added.
+
+    At other times this reads nothing of the patient. It raises ``StoreError`` if the store fails.
+    """
+
+    def has_new_day(stream: Stream) -> bool:
+        days = {
+            (at / stream.fs - _SETTLED_AFTER_S) // DAY_S
+            for at in archived.samples.get(stream.number, ())
+        }
+        may_be_long = stream.number > 1 or stream.end_s > LONG_S
+        return may_be_long and stream.end_s >= HOUR_S and (stream.ended or len(days) > 1)
+
+    if any(map(has_new_day, archived.streams.values())) and keeps_full_ecg(store):
+        with suppress(UnknownPatientError), naming_damage(patient):
+            record = PatientRecord.read(store, patient)
+            if sum(each.end_s for each in record.streams.values()) > LONG_S:
+                DailySums(Derivation(Settled(record))).complete()
+                erase_if_gone(store, record)
+
+
+def _by_day(from_s: float, to_s: float) -> Iterator[tuple[float, float]]:
+    """Cut a stretch of a stream at each 24 hours from the stream's start."""
+    days = range(math.floor(from_s / DAY_S) + 1, math.ceil(to_s / DAY_S))
+    return pairwise([from_s, *(float(each * DAY_S) for each in days), to_s])
+
+
+def _folder_of(name: str) -> str:
+    return name.rpartition("/")[0] + "/"
+
+
+@cache
+def _release() -> str:
+    return version("ecg-profiler")

@@ -1,0 +1,97 @@
+"""Reports of records whose beats or samples are gone, and of those whose totals are saved."""
+
+import json
+import tarfile
+from datetime import timedelta
+from pathlib import Path
+
+import pytest
+
+from profiler import Monitor
+from profiler.report import Form, render_report
+from profiler.simulator import Phase, simulate
+from profiler.store.client.connection import Store
+from profiler.timeline import answers
+from profiler.timeline.corrections import Correction, correct
+from profiler.timeline.profiles import Profiles
+from profiler.ward.warning import Verdict
+from tests.report.scenes import START, answer, conclusion, play, report, table
+from tests.streams import FS, chunk_of, record_of, steady
+
+
+@pytest.fixture
+def released(tmp_path):
+    with tarfile.open(Path(__file__).parents[1] / "store/format-5-store.tar.xz") as archive:
+        archive.extractall(tmp_path / "released", filter="data")
+    with Store(tmp_path / "released") as store:
+        yield store
+
+
+def report_of(store, patient, form=Form.JSON):
+    text = render_report(Profiles(store), patient, form)
+    return text if form is Form.HTML else json.loads(text)
+
+
+def test_a_released_patients_totals_and_strips_are_joined_with_newer_ones(released):
+    before, simulation = report_of(released, "pause"), simulate(Phase(150, bpm=130), fs=FS)
+    with Monitor(released.location) as monitor:
+        list(monitor.replay("pause", record_of(simulation.signal)))
+    found, page = report_of(released, "pause"), report_of(released, "pause", Form.HTML)
+    assert found["beats"] - before["beats"] == pytest.approx(len(simulation.beats), abs=2)
+    assert found["heart_rate_bpm"]["min"] == before["heart_rate_bpm"]["min"]
+    assert found["heart_rate_bpm"]["max"] == pytest.approx(130, abs=8)
+    assert all(f"<b>{each}</b>" in page for each in ("Asystole", "Slowest", "Fastest"))
+    assert "(recorded before there was an archive)" in page
+
+
+def test_a_false_episode_leaves_a_released_patients_totals(released):
+    before = report_of(released, "atria")
+    assert before["atrial_fibrillation"]["share"] > 0.2
+    ids = [each["id"] for each in before["episodes"] if each["kind"] == "atrial_fibrillation"]
+    answers.acknowledge(released, "atria", ids, "Day desk", Verdict.FALSE, "", amend=True)
+    assert report_of(released, "atria")["atrial_fibrillation"] == {"episodes": 0, "share": 0}
+    assert {row[-1] for row in table(report_of(released, "atria", Form.HTML))} == {"0%"}
+
+
+def test_a_withdrawn_recording_is_left_out_and_said_to_be(store):
+    play(store, Phase(130), Phase(6, "pause"), Phase(44), start=START)
+    kept = play(store, Phase(130, bpm=80), start=START + timedelta(hours=1))
+    correct(store, "ann", 1, Correction(withdrawn=True), "test")
+    found = report(store)
+    assert (found["beats"], found["warnings"]) == (pytest.approx(len(kept.beats), abs=1), {})
+    assert "Left out: 1 withdrawn recording (3 min)." in conclusion(store)
+
+
+def test_saved_totals_follow_verdicts_late_samples_and_corrections(store):
+    signal = simulate(Phase(130), Phase(6, "pause"), Phase(64), fs=FS).signal
+
+    def send(signal, hour, **fields):
+        with Monitor(store.location) as monitor:
+            chunk = chunk_of(signal, 0, None, offset=hour * 3600 * FS, start=START, **fields)
+            monitor.ingest("ann", chunk)
+
+    def saved():
+        return sorted((store.folder / "archive").glob("patients/*/*/sums/*/*/*.json.gz"))
+
+    def checked_report():
+        """The figures, which must not depend on the saved totals, even on a damaged one."""
+        found = report(store), report(store, form=Form.HTML)
+        first, *others = saved()
+        first.write_bytes(b"damaged")
+        for each in others:
+            each.unlink()
+        assert (report(store), report(store, form=Form.HTML)) == found
+        return found[0]
+
+    for hour in 0, 30, 60, 90:
+        send(signal, hour)
+    send(steady(60).signal, 100, final=True)
+    assert len(saved()) == 5
+    assert checked_report()["pauses"]["count"] == 4
+    answer(store, "asystole", 1, Verdict.FALSE)
+    assert checked_report()["pauses"]["count"] == 3
+    send(signal, 50)
+    assert checked_report()["pauses"]["count"] == 4
+    correct(store, "ann", 1, Correction(start="2026-04-01T00:07:00+05:45"), "test")
+    assert checked_report()["start_at"] == 1774981320
+    assert len(saved()) == 5
