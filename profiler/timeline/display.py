@@ -98,7 +98,7 @@ def latest(record: PatientRecord, last_s: float) -> history.Signal:
     """
     current, pieces = record.chart.streams.current, list[Piece]()
     for stream, from_s, shift_s in _latest_stretches(record, last_s):
-        if piece := strip(record, stream, from_s, math.inf):
+        if piece := strip(record, stream, from_s, _shown_until_s(record, stream)):
             pieces.insert(0, piece.in_order(record.chart.profile.leads).shifted(shift_s))
     return _signal_json(record, current, joined(pieces))
 
@@ -123,7 +123,7 @@ def _latest_stretches(
     """
     current = record.chart.streams.current
     if current and record.chart.profile.leads and (current.is_live or not current.withdrawn):
-        from_s = current.offset / current.fs - last_s
+        from_s = _shown_until_s(record, current) - last_s
         for stream, shift_s in _leading_up_to(record, current):
             if shift_s + stream.end_s <= from_s:
                 return
@@ -198,6 +198,18 @@ def _leading_up_to(record: PatientRecord, current: Stream) -> Iterator[tuple[Str
             return
         shift_s += min(stream.start_at - later.start_at, -stream.end_s)
         yield (later := stream), shift_s
+
+
+def _shown_until_s(record: PatientRecord, stream: Stream) -> float:
+    """Return where a stream's ECG ends. What a release without the archive kept lags a little."""
+    from profiler.analysis.signal.strips import STRIP_DELAY_S
+
+    end_s = stream.offset / stream.fs
+    if stream.offset > stream.archived_from or not stream.offset:
+        return end_s
+    pieces = (piece for each in reversed(record.earlier.signal) for piece in unpack_pieces(each))
+    ends_s = (each.end_s - STRIP_DELAY_S for each in pieces if each.stream_number == stream.number)
+    return min(end_s, next(ends_s, 0.0))
 
 
 def _earlier_pieces(

@@ -99,7 +99,7 @@ def abnormal_beats(
         if _meets(span, entry.stream_number, entry.time_s, at := timeline.clock(*place)):
             found.append((timeline.order(*place), (entry, at)))
     listed: list[history.StoredBeat] = []
-    for entry, at in _in_order(found)[-MOST_BEAT_STRIPS * strips :]:
+    for entry, at in _in_order(found)[-max(MOST_BEAT_STRIPS, len(earlier.strips)) * strips :]:
         beat = beat_json([entry.time_s, entry.beat_class, entry.reason])
         models = record.chart.model_sets[entry.model_set]
         listed.append({"stream_number": entry.stream_number, "at": at, "models": models, **beat})

@@ -32,6 +32,8 @@ class Piece(NamedTuple):
     signal: NDArray[np.float64]
     beats: list[list[Any]]
     stream_number: int | None
+    is_earlier: bool = False
+    """Whether a release without the archive stored it, as 8-bit levels."""
 
     @property
     def end_s(self) -> float:
@@ -72,7 +74,7 @@ def unpack_pieces(stored: bytes) -> Iterator[Piece]:
         stored, levels = inflate.unused_data, differences.reshape(len(leads), -1)
         scales = np.array([resolutions, lows], float)[:, :, None]
         signal = _LEVEL_VALUES.take(np.add.accumulate(levels, 1, np.uint8)) * scales[0] + scales[1]
-        yield Piece(start_s, fs, calibrated, leads, signal, beats, stream_number)
+        yield Piece(start_s, fs, calibrated, leads, signal, beats, stream_number, is_earlier=True)
 
 
 def between(pieces: Sequence[Piece], start_s: float, end_s: float) -> Piece:
@@ -119,23 +121,29 @@ def joined(pieces: Sequence[Piece]) -> history.Strip | None:
     end = round((max(each.end_s for each in pieces) - first_s) * fs)
     start = max(0, end - round(_LONGEST_S * min(fs, 1000)))
     start_s, _, _, _, signal, *_ = between(pieces, first_s + start / fs, first_s + end / fs)
+    is_earlier, is_uncut = all(each.is_earlier for each in pieces), len(pieces) == 1 and not start
     return {
         "start_s": start_s,
         "fs": fs,
         "unit": "mV" if pieces[-1].calibrated else None,
-        "leads": {lead: _centred(samples) for lead, samples in zip(leads, signal, strict=True)},
-        "beats": [beat_json(it) for it in _beats_of(pieces) if not start or it[0] >= start_s],
+        "leads": {lead: _centred(it, is_earlier) for lead, it in zip(leads, signal, strict=True)},
+        "beats": [beat_json(it) for it in _beats_of(pieces) if is_uncut or it[0] >= start_s],
     }
 
 
-def _centred(samples: NDArray[np.float64]) -> list[float | None]:
+def _centred(samples: NDArray[np.float64], is_earlier: bool) -> list[float | None]:
     """Return the samples less their median, with None for a missing one.
 
-    They are rounded so that the largest has ``_DIGITS`` digits.
+    They are rounded so that the largest has ``_DIGITS`` digits. Each of an earlier release's few
+    levels has that many, as it had then.
     """
     present = samples[~np.isnan(samples)]
     if not len(present):
         return [None] * len(samples)
     centred = samples - np.median(present)
+    if is_earlier:
+        levels, places = np.unique(centred, return_inverse=True)
+        written = [None if math.isnan(it) else float(f"{it:.{_DIGITS}g}") for it in levels.tolist()]
+        return [written[place] for place in places.tolist()]
     decimals = _DIGITS - 1 - math.floor(math.log10(np.nanmax(np.abs(centred)) or 1))
     return [None if math.isnan(each) else each for each in centred.round(decimals).tolist()]

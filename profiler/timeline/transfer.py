@@ -137,6 +137,8 @@ def _usable_record(content: Any, spool: Spool, source: str) -> PatientRecord:
             return vetted_record(StoredPatient.of(b"", content["chart"], parts), spool)
     except UnusablePatientError as error:
         raise InputError(f"{source}: cannot be imported: {error.cause}.") from None
+    except InputError as error:
+        raise InputError(f"{source}: cannot be imported: {error}") from None
 
 
 def _in_use(patient: str) -> InputError:

@@ -13,8 +13,10 @@ import numpy as np
 import pytest
 
 from profiler import InputError, Monitor, StoreError
+from profiler.store import dumps
 from profiler.store.archives import archive_of
 from profiler.store.client.connection import Store
+from profiler.store.dumps import dump_patient
 from profiler.store.feed import Feed
 from profiler.store.keys import Part, key
 from profiler.store.scopes import Scope
@@ -22,6 +24,7 @@ from profiler.store.tokens import Tokens
 from profiler.timeline.archiving import archive_journal
 from profiler.timeline.backups.restoring import restore
 from profiler.timeline.backups.saving import back_up
+from profiler.timeline.moves import move
 from profiler.timeline.profiles import Profiles
 from profiler.timeline.record import PatientRecord
 from tests.servers import program
@@ -208,6 +211,20 @@ def test_a_damaged_patient_is_backed_up_as_they_are(original, tmp_path):
         restore(restored, tmp_path / "backup")
         assert Profiles(restored).ward() == Profiles(original).ward()
         assert archive_of(restored).list("") == archive_of(original).list("")
+
+
+def test_a_stream_that_is_moved_during_the_backup_is_not_lost(original, tmp_path, monkeypatch):
+    def move_first(store, patient):
+        if patient == "recorded":  # by now, "live" has been copied
+            move(store, "recorded", 1, "live", "test")
+        return dump_patient(store, patient)
+
+    monkeypatch.setattr(dumps, "dump_patient", move_first)
+    back_up(original, tmp_path / "backup")
+    with Store(tmp_path / "restored") as restored:
+        restore(restored, tmp_path / "backup")
+        assert len(Profiles(restored).streams("live")["streams"]) == 2
+        assert read_all(restored) == read_all(original)
 
 
 def test_a_patient_who_streams_during_the_backup_goes_on_from_it(tmp_path):

@@ -1,5 +1,6 @@
 """Whatever is wrong with one patient, it is not imported, and it hides nobody else."""
 
+import io
 import json
 import time
 from base64 import b64decode, b64encode
@@ -11,9 +12,10 @@ from profiler.analysis.analyzer import PROFILE_MEANING, Analyzer
 from profiler.analysis.terms import Scheme, Thresholds
 from profiler.store.client.connection import Store
 from profiler.store.codecs.arrays import NamedArrays
+from profiler.store.codecs.journal import Entry
 from profiler.store.keys import Part, key
 from profiler.store.wards import watched_charts
-from profiler.timeline import transfer
+from profiler.timeline import documents, transfer
 from profiler.timeline.profiles import Profiles
 from tests.charts import set_chart
 from tests.streams import FS, chunk_of, eventful
@@ -42,17 +44,22 @@ def profiles(tmp_path):
 
 
 def refusal(profiles, edit):
-    document = json.loads(transfer.export_profile(profiles, "p"))
-    edit(document["content"])
-    document["checksum"] = transfer._checksum(document["content"])
+    content = json.loads(transfer.export_profile(profiles, "p"))["content"]
+    objects = [(name, b64decode(text)) for name, text in content.pop("objects").items()]
+    edit(content)
+    documents.write_document(document := io.BytesIO(), content, objects)
     with pytest.raises(InputError, match="file: cannot be imported") as raised:
-        transfer.import_profile(profiles, json.dumps(document).encode(), "file", "t", patient="q")
+        transfer.import_profile(profiles, document.getvalue(), "file", "t", patient="q")
     assert [chart.patient for chart in profiles.ward()] == ["p"]
     return str(raised.value)
 
 
 def test_an_import_with_an_unusable_chart_names_the_cause(profiles):
-    for changes, cause in [*BAD_CHARTS, ({"model_sets": []}, "index"), ({"leads": ["I"]}, "leads")]:
+    for changes, cause in [
+        *BAD_CHARTS,
+        ({"model_sets": []}, "index"),
+        ({"leads": ["I"]}, "leads"),
+    ]:
         assert cause in refusal(profiles, lambda it, changes=changes: it["chart"].update(changes))
 
 
@@ -62,9 +69,9 @@ def test_an_import_with_any_part_cut_short_is_refused(profiles):
 
     for part in "counters", "profile", "curve":
         refusal(profiles, lambda it, part=part: it.update({part: cut(it[part])}))
-    for part in "active", "windows", "hours", "beats", "strips":
-        refusal(profiles, lambda it, part=part: it[part].append(cut(it[part][0])))
-    refusal(profiles, lambda it: it.update(evidence={k: cut(v) for k, v in it["evidence"].items()}))
+    entry = b64encode(Entry(0.0).encode()).decode()
+    for part, whole in ("active", None), ("journal", entry), ("streams", entry):
+        refusal(profiles, lambda it, p=part, w=whole: it[p].append(cut(w or it[p][0])))
     refusal(profiles, lambda it: it.pop("chart"))
 
 
@@ -95,10 +102,10 @@ def test_an_unusable_chart_is_named_beside_the_others_and_can_be_replaced(profil
     assert profiles.summary("p")["beats"] > 300
 
 
-@pytest.mark.parametrize("part", [Part.PROFILE, Part.HEAD, Part.HOURS])
+@pytest.mark.parametrize("part", [Part.PROFILE, Part.HEAD, Part.COUNTERS])
 def test_a_patient_whose_chunks_are_refused_is_watched_and_can_be_deleted(profiles, part):
     with profiles.store.client() as client:
-        damage = {Part.PROFILE: ["SET"], Part.HEAD: ["HSET", "x"], Part.HOURS: ["RPUSH"]}[part]
+        damage = {Part.PROFILE: ["SET"], Part.HEAD: ["HSET", "x"], Part.COUNTERS: ["SET"]}[part]
         client.execute_command(damage[0], key("p", part), *damage[1:], b"rubbish")
     with Monitor(profiles.store.location) as monitor, pytest.raises(StoreError, match="'p'"):
         monitor.ingest("p", chunk_of(SIGNAL, 280 * FS, None, final=True))

@@ -66,20 +66,22 @@ def test_a_bad_threshold_is_refused_by_name(profiles, changes):
 def test_a_stale_commit_changes_nothing_and_a_repeated_one_applies_once(profiles):
     revision = StoredPatient.read(profiles.store, "fit").revision
     winner, loser = Commit("fit", revision), Commit("fit", revision)
-    winner.append(Part.BEATS, [b"winner"], 10)
-    loser.append(Part.BEATS, [b"loser"], 10)
+    winner.append(Part.RECEIPTS, [b"winner"], 1)
+    loser.append(Part.RECEIPTS, [b"loser"], 10)
     applied = [commit.apply(profiles.store) for commit in (winner, loser, winner)]
     assert applied == [True, False, True]
-    assert StoredPatient.read(profiles.store, "fit", [Part.BEATS]).parts[Part.BEATS] == [b"winner"]
+    assert StoredPatient.read(profiles.store, "fit", [Part.RECEIPTS]).parts[Part.RECEIPTS] == [
+        b"winner"
+    ]
 
 
 def test_a_newer_format_is_refused_by_name(profiles, location):
-    chart = json.loads(encode_chart(profiles.chart("fit"))) | {"format": 7, "novelty": 1}
+    chart = json.loads(encode_chart(profiles.chart("fit"))) | {"format": 99, "novelty": 1}
     with profiles.store.client() as client:
         client.hset(key("fit", Part.WARD), "fit", json.dumps(chart))
-    with pytest.raises(StoreError, match="format version 7"):
+    with pytest.raises(StoreError, match="format version 99"):
         profiles.chart("fit")
-    with Monitor(location) as monitor, pytest.raises(StoreError, match="format version 7"):
+    with Monitor(location) as monitor, pytest.raises(StoreError, match="format version 99"):
         monitor.ingest("fit", *chunks_of(steady().signal))
 
 

@@ -1,33 +1,43 @@
 """What a release stored opens whole in every later one. Never regenerate these files.
 
 The exports hold 266 s of ``tests.streams.eventful``, ending in a pause. The stores were made by
-commits f186fb7 (format 1), 9d5e97a (3), c8c3b88 (4) and 26df812 (5), with
-``tests/store/released.py``.
+commits f186fb7 (format 1), 9d5e97a (3), c8c3b88 (4), 26df812 (5) and 18bb607 (6), with
+``tests/store/released.py``. Commit 18bb607 also made the exports ``format-6-*.json.xz`` from its
+stores, and ``read-by-format-6.json.xz``, which has more of what it read from every store.
 """
 
+import io
 import json
+import lzma
 import tarfile
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from profiler import Chunk, ConflictError, Monitor
+from profiler import Chunk, ConflictError, InputError, Monitor
 from profiler.analysis.warnings.catalogue import ARRESTS
 from profiler.report import Form, render_report
 from profiler.store.client.connection import Store
 from profiler.store.keys import Part, key
+from profiler.store.migrations.former_parts import FormerPart
 from profiler.store.migrations.upgrading import upgrade
 from profiler.store.patient import StoredPatient
 from profiler.store.wards import complete_watch_lists, watched_charts
 from profiler.timeline import answers
+from profiler.timeline.archiving import archive_journal
+from profiler.timeline.documents import write_document
 from profiler.timeline.profiles import Profiles
 from profiler.timeline.transfer import export_profile, import_profile
 from profiler.ward.warning import Verdict
 from tests.store.released import BEDS, backlog_chunk, heart, read_all, send
 from tests.streams import combined, record_of, steady, stored
 
-FORMATS = 1, 3, 4, 5
+FORMATS = 1, 3, 4, 5, 6
+STORES = [
+    *(f"format-{n}-{name}" for n in FORMATS for name in ("store", "history")),
+    *(f"format-{n}-care" for n in (5, 6)),
+]
 FORMAT_1_MODELS = {"detector": "b685b8a0", "classifier": "bdb9b6da"}
 
 
@@ -63,21 +73,54 @@ def contents(store):
         return {key: read[client.type(key)](key) for key in client.scan_iter()}
 
 
-@pytest.mark.parametrize(
-    "store",
-    [*(f"format-{n}-{name}" for n in FORMATS for name in ("store", "history")), "format-5-care"],
-    indirect=True,
-)
-def test_a_released_store_reads_as_it_did_before_and_after_its_upgrade(store):
+def unpacked(name):
+    return lzma.decompress(Path(__file__).with_name(f"{name}.json.xz").read_bytes())
+
+
+@pytest.mark.parametrize(("store", "name"), [(it, it) for it in STORES], indirect=["store"])
+def test_a_released_store_reads_as_it_did_until_and_after_it_is_archived(store, name):
     as_released, before = json.loads(Path(store.location, "read.json").read_text()), contents(store)
     in_memory = read_all(store)
     assert holds(in_memory, as_released)
+    assert holds(in_memory["patients"], json.loads(unpacked("read-by-format-6"))[name])
     assert not holds(*list(in_memory["patients"].values())[:2])
     assert contents(store) == before
     for patient in as_released["patients"]:
         upgrade(store, patient)
         assert not StoredPatient.read(store, patient).is_outdated
     assert read_all(store) == in_memory
+    for patient in as_released["patients"]:
+        archive_journal(store, patient)
+    assert read_all(store) == in_memory
+    parts = {each.decode().rpartition(":")[2] for each in contents(store)}
+    assert not parts & {Part.JOURNAL, *FormerPart}
+
+
+@pytest.mark.parametrize(
+    ("store", "patient"),
+    [("format-6-care", "pause"), ("format-6-history", "mixed")],
+    indirect=["store"],
+)
+def test_a_released_export_has_the_history_of_its_store(store, patient, tmp_path):
+    expected = read_all(store)["patients"][patient]
+    with Store(tmp_path / "other") as other:
+        import_profile(Profiles(other), unpacked(f"format-6-{patient}"), "file", "test")
+        archive_journal(other, patient)
+        found = read_all(other)["patients"][patient]
+    del expected["signal"], found["signal"]  # which those exports left out
+    assert found == expected
+
+
+def test_a_released_export_with_any_list_cut_short_is_refused(tmp_path):
+    with Store(tmp_path) as store:
+        for part in "windows", "hours", "past-beats", "strips", "excerpts", "evidence":
+            content = json.loads(unpacked("format-6-pause"))["content"]
+            entries = content[part]
+            at = min(entries) if part == "evidence" else 0
+            entries[at] = entries[at][:12]
+            write_document(document := io.BytesIO(), content, [])
+            with pytest.raises(InputError, match="cannot be imported"):
+                import_profile(Profiles(store), document.getvalue(), "file", "test")
 
 
 @pytest.mark.parametrize("store", ["format-1-history"], indirect=True)
@@ -107,7 +150,7 @@ def test_released_warnings_get_outcomes_and_only_the_active_ones_open(store):
     assert not profiles.warning("mixed", critical[-1]["id"])["open"]
 
 
-@pytest.mark.parametrize("store", ["format-5-care"], indirect=True)
+@pytest.mark.parametrize("store", ["format-5-care", "format-6-care"], indirect=True)
 def test_a_released_answer_is_the_first_of_the_answers(store):
     warning = Profiles(store).warnings("pause")[-1]
     assert warning["answers"] == [warning["acknowledged"]]
@@ -115,17 +158,17 @@ def test_a_released_answer_is_the_first_of_the_answers(store):
     assert [each["note"] for each in amended["answers"]] == ["CPR begun", ""]
 
 
-@pytest.mark.parametrize("store", ["format-5-care"], indirect=True)
+@pytest.mark.parametrize("store", ["format-5-care", "format-6-care"], indirect=True)
 def test_released_past_data_goes_on_in_the_middle_of_its_episode(store):
     with Monitor(store.location) as monitor:
         update = monitor.ingest("pause", backlog_chunk(100, 180))
     [cleared] = (each for each in update.warnings if each.kind == "ventricular_fibrillation")
     assert cleared.raised_s < 100 < 130 < cleared.cleared_s
     assert [window.start_s for window in update.windows] == [60]
-    assert not [name for name in contents(store) if name.endswith(b":past-stream")]
+    assert not [name for name in contents(store) if b":past-" in name]
 
 
-@pytest.mark.parametrize("store", ["format-5-care"], indirect=True)
+@pytest.mark.parametrize("store", ["format-5-care", "format-6-care"], indirect=True)
 def test_a_released_emergency_that_is_over_but_unanswered_still_pages(store):
     charts, _ = watched_charts(store, 0.5)
     [chart] = (each for each in charts if each.patient == "recovered")

@@ -14,6 +14,7 @@ import orjson
 from profiler.analysis.terms import BINS, BeatClass, Scheme, Thresholds
 from profiler.analysis.warnings.catalogue import GRAVITY, THRESHOLDS
 from profiler.analysis.warnings.unjudged import Obstacle
+from profiler.errors import InputError
 from profiler.store.migrations import FORMAT
 from profiler.ward.alarms import AlarmState
 from profiler.ward.chart import Chart, ProfileState, Vitals
@@ -102,7 +103,10 @@ def _check_names(chart: Chart) -> None:
         if unknown := (changes or {}).keys() - THRESHOLDS.keys():
             raise ValueError(f"there is no threshold {min(unknown)!r}")
         if changes:
-            Thresholds(**changes)
+            try:
+                Thresholds(**changes)
+            except InputError as error:  # here it is damage, and no fault of the caller's
+                raise ValueError(error) from None
     alarms, not_judged = chart.alarms, chart.vitals.not_judged
     kinds = {*alarms.active_kinds, *alarms.warnings_raised, *alarms.warned_at, *alarms.snoozed}
     kinds.update((each.kind for each in alarms.open_kinds + alarms.archived_kinds), not_judged)

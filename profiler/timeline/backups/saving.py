@@ -15,16 +15,23 @@ import msgspec
 
 from profiler.archive.objects import Objects
 from profiler.archive.patient import prefix_of
-from profiler.errors import InputError, UnknownPatientError, UnusablePatientError
+from profiler.errors import (
+    InputError,
+    StoreUnavailableError,
+    UnknownPatientError,
+    UnusablePatientError,
+)
 from profiler.formats.writing.atomic import atomic_write
 from profiler.store import dumps
 from profiler.store.archives import archive_location, archive_of, keeps_full_ecg
 from profiler.store.client.connection import Store
+from profiler.store.edits.editing import audit
 from profiler.store.patient import StoredPatient
 from profiler.timeline.backups.folder import FORMAT, INDEX, OBJECTS, Backup, Header, Section
 from profiler.timeline.snapshot import Snapshot, is_erased, objects_under
 
 _LOCK = "backup.lock"
+_ATTEMPTS = 3
 
 
 @dataclass
@@ -42,26 +49,45 @@ def back_up(store: Store, folder: Path) -> Saved:
     The earlier one stays whole until the new one is. Raises ``InputError`` if the folder cannot
     be used, and ``StoreError`` if the store or its archive fails.
     """
-    backup, saved = Backup(folder), Saved()
     _check_folder(store, folder)
-    header = Header(
-        FORMAT, os.urandom(16).hex(), dumps.store_id(store), time.time(), keeps_full_ecg(store)
-    )
     with _locked(folder):
-        earlier = _EarlierChecksums(backup, header.store_id)
-        with atomic_write(backup.index) as file, gzip.open(file, "wb", 1) as index:
-            index.write(msgspec.json.encode(header) + b"\n")
-            for patient in dumps.patient_ids(store):
-                copier = _Copier(archive_of(store), backup, earlier.of(patient))
-                if section := _section_of(store, patient, copier):
-                    index.write(msgspec.json.encode(section) + b"\n")
-                    saved.patients += 1
-                    saved.objects += len(section.objects)
-                    saved.copied_objects += copier.copied
-            for each in dumps.dump_shared(store):
-                index.write(msgspec.json.encode(Section([each])) + b"\n")
-        _drop_unlisted(backup)
+        for _ in range(_ATTEMPTS):
+            with suppress(_StreamMovedError):
+                saved = _write(store, backup := Backup(folder))
+                _drop_unlisted(backup)
+                return saved
+    raise StoreUnavailableError("Streams keep being moved between patients. Try again.")
+
+
+class _StreamMovedError(Exception):
+    """A stream was moved during the backup, so neither of its patients may have had it."""
+
+
+def _write(store: Store, backup: Backup) -> Saved:
+    """Copy the objects, and then put the new index in place of the earlier one."""
+    store_id, moves, saved = dumps.store_id(store), _moves(store), Saved()
+    header = Header(FORMAT, os.urandom(16).hex(), store_id, time.time(), keeps_full_ecg(store))
+    earlier = _EarlierChecksums(backup, store_id)
+    with atomic_write(backup.index) as file, gzip.open(file, "wb", 1) as index:
+        index.write(msgspec.json.encode(header) + b"\n")
+        for patient in dumps.patient_ids(store):
+            copier = _Copier(archive_of(store), backup, earlier.of(patient))
+            if section := _section_of(store, patient, copier):
+                index.write(msgspec.json.encode(section) + b"\n")
+                saved.patients += 1
+                saved.objects += len(section.objects)
+                saved.copied_objects += copier.copied
+        if _moves(store) - moves:
+            raise _StreamMovedError
+        for each in dumps.dump_shared(store):
+            index.write(msgspec.json.encode(Section([each])) + b"\n")
     return saved
+
+
+def _moves(store: Store) -> set[tuple[str, float]]:
+    """Return the patient and the time of each entry in the audit log that moved a stream."""
+    entries = (it for it in audit(store) if "patient" in (it.get("new") or ()))
+    return {(each["patient"], each["at"]) for each in entries}
 
 
 class _Copier:
