@@ -5,7 +5,7 @@ more usable signal. One stream decides for all, so that three or more can never 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
@@ -97,7 +97,7 @@ class Choices:
         rivals = [each for each in rivals if each.meets(first_s, last_s)]
         rivals.sort(key=lambda each: preference(each.other))
         led = self._led_by(leader)
-        edges_s = _edges_s(rivals, led, first_s, last_s)
+        edges_s = _edges_s(leader, rivals, led, first_s, last_s)
         gains_s, beats_s = self._gains_s(leader, rivals, edges_s)
         middles_s = (edges_s[1:] + edges_s[:-1]) / 2
         gains_s[:, np.searchsorted(np.ravel(led), middles_s) % 2 == 0] = -math.inf
@@ -130,27 +130,36 @@ class Choices:
             theirs_s = edges_s + np.interp(edges_s, match.times_s, match.lags_s)
             parts = parts_of(self._record, other, theirs_s[0] - WINDOW_S, theirs_s[-1] + WINDOW_S)
             gain_s = usable_between(parts, theirs_s) - own_s
-            # Where one stream begins or ends, the one that goes on is the surer of its beats.
-            for is_near, longer_s in (
-                (middles_s < from_s + _EDGE_S, match.in_other(from_s) - from_s),
-                (
-                    middles_s > to_s - _EDGE_S,
-                    other.end_s - match.in_other(to_s) + to_s - leader.end_s,
-                ),
-            ):
-                if abs(longer_s) > _TOGETHER_S:
-                    gain_s += is_near * np.copysign(np.diff(edges_s) / 2, longer_s)
+            for first_s, last_s, sign in _fringes(leader, match):
+                is_near = (first_s < middles_s) & (middles_s < last_s)
+                gain_s += sign * is_near * np.diff(edges_s) / 2
             gains_s.append(np.where((from_s < middles_s) & (middles_s < to_s), gain_s, -math.inf))
             times_s = beats_in(parts)["sample"] / other.fs
             beats_s.append(times_s - np.interp(times_s, match.times_s + match.lags_s, match.lags_s))
         return np.array(gains_s), [*beats_s, beats_in(own)["sample"] / leader.fs]
 
 
-def _edges_s(rivals: list[Match], led: list[Stretch], from_s: float, to_s: float) -> Times:
+def _fringes(leader: Stream, match: Match) -> Iterator[tuple[float, float, float]]:
+    """Yield the seconds of a match next to where only one of its streams begins or ends.
+
+    The stream that goes on is the surer of its beats there: 1 stands for the rival, and -1 for the
+    leader.
+    """
+    from_s, to_s = match.stretch
+    earlier_s = match.in_other(from_s) - from_s
+    later_s = match.other.end_s - match.in_other(to_s) - (leader.end_s - to_s)
+    if abs(earlier_s) > _TOGETHER_S:
+        yield from_s, min(from_s + _EDGE_S, to_s), math.copysign(1, earlier_s)
+    if abs(later_s) > _TOGETHER_S:
+        yield max(to_s - _EDGE_S, from_s), to_s, math.copysign(1, later_s)
+
+
+def _edges_s(
+    leader: Stream, rivals: list[Match], led: list[Stretch], from_s: float, to_s: float
+) -> Times:
     """Return the times at which the choice may change: each minute, and where a match ends."""
-    ends_s = [at_s for each in led for at_s in each]
-    for first_s, last_s in (each.stretch for each in rivals):
-        ends_s += first_s, min(first_s + _EDGE_S, last_s), max(last_s - _EDGE_S, first_s), last_s
+    fringes = (each[:2] for match in rivals for each in _fringes(leader, match))
+    ends_s = [at_s for each in (*led, *fringes, *(it.stretch for it in rivals)) for at_s in each]
     edges_s = np.unique([*np.arange(from_s, to_s + 1, WINDOW_S), *ends_s])
     from_s = max(from_s, min(each.stretch[0] for each in rivals))
     to_s = min(to_s, max(each.stretch[1] for each in rivals))

@@ -26,9 +26,11 @@ _LAGS_TRIED = 16
 _FITTING_WIDTHS_S = 0.04, 0.02, 0.01
 _FEWEST_BEATS = 6
 _FEWEST_DIFFERING_BEATS = 10
+_TELLING_BEATS = 25  # with this many, the true lag stands out unless the rhythm is metronomic
 _CLEAN_SHARE = 0.8
 # These are mean scores of a beat. One that is matched exactly scores 3.6, and a stray one -1.9.
-_STILL_FITS, _FITS_BADLY, _FITS_CLOSELY = 0.5, 2.0, 2.5
+_FITS_FAIRLY, _FITS_WELL, _FITS_CLOSELY = 0.5, 2.0, 3.0
+_AS_GOOD = 0.1
 _CHANCE, _PROOF = 4.0, 6.0  # evidence for a lag: the most that chance gives, and what is believed
 
 
@@ -98,7 +100,7 @@ class _Fit(NamedTuple):
 
     @property
     def is_fair(self) -> bool:
-        return self.beats >= _FEWEST_BEATS and self.mean > _STILL_FITS
+        return self.beats >= _FEWEST_BEATS and self.mean > _FITS_FAIRLY
 
 
 def compare(own: Beats, other: Beats, minutes: Iterable[Minute]) -> list[Run]:
@@ -113,14 +115,16 @@ def compare(own: Beats, other: Beats, minutes: Iterable[Minute]) -> list[Run]:
         times_s = own.between(minute.from_s, minute.to_s).times_s
         if trial and evidence >= _PROOF:  # following a lag is far quicker than searching for one
             [fit] = _fits(times_s, other.times_s, np.array([trial.last_lag_s]))
-            if fit.is_fair:
+            if fit.is_fair and fit.mean > _FITS_CLOSELY:
                 proved[-1] = trial = trial._replace(to_s=minute.to_s, last_lag_s=fit.lag_s)
                 continue
         best, margin = _best_fit(times_s, other, minute)
         unproved += (found := list(_unproved(own, other, minute, best, margin)))
         if best.is_fair:
-            if not trial or evidence >= _PROOF or not is_same_lag(trial, minute.from_s, best.lag_s):
+            if not (trial and is_same_lag(trial, minute.from_s, best.lag_s)):
                 trial, evidence = Run(Likeness.SAME, *minute[:2], best.lag_s, best.lag_s), 0.0
+            elif evidence >= _PROOF:
+                proved.pop()
             trial = trial._replace(to_s=minute.to_s, last_lag_s=best.lag_s)
             if (evidence := evidence + margin) >= _PROOF:
                 proved.append(trial)
@@ -157,10 +161,11 @@ def _unproved(own: Beats, other: Beats, minute: Minute, best: _Fit, margin: floa
     beats = own.between(from_s, to_s)
     expected = max(_fits(beats.times_s, other.times_s, np.array(lags_s)))
     lag_s = min(lags_s, key=lambda each: abs(each - expected.lag_s))
-    if expected.mean > _FITS_CLOSELY and abs(expected.lag_s - lag_s) < SAME_BEAT_S / 3:
-        if expected.mean > best.mean - _STILL_FITS:
-            yield Run(Likeness.ASSUMED, from_s, to_s, lag_s, lag_s)
-    elif best.mean < _FITS_BADLY and margin < _CHANCE and beats.can_differ:
+    is_expected = abs(expected.lag_s - lag_s) < SAME_BEAT_S / 3
+    good_enough = _FITS_CLOSELY if best.beats >= _TELLING_BEATS else _FITS_WELL
+    if is_expected and expected.mean > max(_FITS_CLOSELY, best.mean - _AS_GOOD):
+        yield Run(Likeness.ASSUMED, from_s, to_s, lag_s, lag_s)
+    elif best.mean < good_enough and margin < _CHANCE and beats.can_differ:
         for lag_s in lags_s:
             if other.between(from_s + lag_s, to_s + lag_s).can_differ:
                 yield Run(Likeness.DIFFERENT, from_s, to_s, lag_s, lag_s)
@@ -180,7 +185,7 @@ def _best_fit(times_s: Times, other: Beats, minute: Minute) -> tuple[_Fit, float
     best = fits[0]
     rivals = (each.score for each in fits if abs(each.lag_s - best.lag_s) > SAME_BEAT_S)
     # Neighbouring beats stray together, so they are not each a trial of their own.
-    return best, (best.score - max(0.0, next(rivals, 0.0))) / math.sqrt(max(1, best.beats))
+    return best, max(0.0, best.score - max(0.0, next(rivals, 0.0))) / math.sqrt(max(1, best.beats))
 
 
 def _commonest(lags_s: Times, reach_s: float) -> Times:
