@@ -12,12 +12,14 @@ from scipy.signal import resample_poly
 
 from profiler import Client, Monitor, Record
 from profiler.archive.patient import PatientArchive
+from profiler.monitor.worker import Delivery, Worker
 from profiler.report import Form, render_report
 from profiler.simulator import Phase, simulate
 from profiler.store.client.connection import Store
 from profiler.store.feed import Feed
 from profiler.store.reading import Span
 from profiler.timeline import answers
+from profiler.timeline.corrections import Correction, correct
 from profiler.timeline.profiles import Profiles
 from profiler.timeline.settling import settle
 from profiler.ward.warning import Verdict
@@ -113,7 +115,7 @@ def test_a_record_that_is_sent_again_after_a_reset_counts_once(monitor, profiles
     for _ in range(3):
         upload(monitor, HEART.signal, start_s)
         assert_counted_once(profiles)
-        assert len(open_ids(profiles)) == 1
+        assert [each[:6] for each in open_ids(profiles)] == ["1-asys", "1-abno"]
         profiles.reset("p", "test")
     assert profiles.summary("p")["beats"] == 0
 
@@ -156,15 +158,15 @@ def test_another_lead_rate_and_clock_show_the_same_heartbeats(monitor, profiles)
     assert_counted_once(profiles)
 
 
-@pytest.mark.parametrize("length_s", [30, 240])
+@pytest.mark.parametrize(("start_s", "length_s"), [(0, 30), (40, 30), (40, 240)])
 def test_different_beats_at_one_time_both_count_and_are_a_clock_conflict(
-    monitor, profiles, length_s
+    monitor, profiles, start_s, length_s
 ):
     first, second = steady(300), steady(length_s, seed=1)
     upload(monitor, first.signal)
-    upload(monitor, second.signal, 40)
+    upload(monitor, second.signal, start_s)
     assert counts(profiles) == {len(first.beats) + len(second.beats)}
-    from_at = at(40).timestamp()
+    from_at = at(start_s).timestamp()
     expected = [{"streams": [1, 2], "from_at": from_at, "to_at": from_at + length_s}]
     assert conflicts(profiles) == report(profiles)["clock_conflicts"] == expected
 
@@ -198,10 +200,10 @@ def test_a_record_counts_for_a_device_that_had_no_signal_at_all(monitor, profile
     assert [each["stream_number"] for each in of_kind(profiles, "signal_lost")] == [1]
 
 
-def test_a_late_chunk_counts_for_its_gap_before_it_is_analysed_again(monitor, profiles):
-    signal = steady(200).signal
+def test_a_late_chunk_counts_for_its_gap_before_it_is_analysed_again(profiles):
+    signal, worker = steady(200).signal, Worker(profiles.store)
     for from_s, to_s in (0, 70), (90, 200), (70, 90):
-        monitor.ingest("p", chunk_of(signal, from_s * FS, to_s * FS, start=NOON))
+        worker.ingest([Delivery("p", chunk_of(signal, from_s * FS, to_s * FS, start=NOON))])
     windows = profiles.windows("p")
     assert [each["start_s"] for each in windows] == [0, 60, 70, 90, 120]
     assert recorded_s(profiles) == 180
@@ -246,6 +248,23 @@ def test_two_live_devices_and_their_handover_count_once(
     assert sum(each["warnings"].get("asystole", 0) for each in profiles.hours("p")) == 1
     answers.acknowledge(profiles.store, "p", [it["id"] for it in both], "nurse", Verdict.TRUE)
     assert len(of_kind(profiles, "asystole")) == 1
+
+
+def test_the_count_follows_a_stream_that_is_withdrawn_redated_or_moved(monitor, profiles):
+    whole, half = len(HEART.beats), int((HEART.beats >= 150.2 * FS).sum())
+    upload(monitor, HEART.signal)
+    upload(monitor, part(HEART, 150.2, 300), 150.2)
+    for number, asked, count, open_streams in [
+        (1, Correction(withdrawn=True), half, "2"),
+        (1, Correction(withdrawn=False), whole, "1"),
+        (2, Correction(start=at(HOUR_S).isoformat()), whole + half, "12"),
+        (2, Correction(start=at(140).isoformat()), whole, "1"),
+        (1, Correction(patient="q"), half, "2"),
+    ]:
+        correct(profiles.store, "p", number, asked, "test")
+        assert counts(profiles) == {count}
+        assert "".join(it[0] for it in open_ids(profiles) if "asystole" in it) == open_streams
+    assert profiles.summary("q")["beats"] == whole
 
 
 def test_settling_twice_at_once_corrects_the_count_once(monitor, profiles):
