@@ -131,6 +131,8 @@ class Table(StrEnum):
     """The beats that have been taken out of the chart's count again."""
     EARLIER = "earlier"
     """The totals and strips that a release without the archive stored."""
+    CONDENSED = "condensed"
+    """The totals of hours whose findings are not kept, where Redis holds the archive."""
 
 
 class Hole(msgspec.Struct, frozen=True):

@@ -9,7 +9,7 @@ import math
 import re
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
 from functools import partial
 from typing import NamedTuple, Self, TypeVar
@@ -32,7 +32,7 @@ _BRIDGED_GAP_S = 30  # a shorter gap is stored as missing samples, to make fewer
 _ATTEMPTS = 5
 _CACHED_WINDOWS = 240
 _ECG_NAME = re.compile(
-    r".*/(?:ecg|excerpts)/\d+/(\d+)-(\d+)-(\d+)-(\d+)(?:-(\w+)-(\d+)-(\d+))?(\.\w+)"
+    r".*/(?:ecg|excerpts)/\d+/(\d+)-(\d+)-(\d+)-(\d+)(?:-(\w+)-(\d+)-(\d+)-(\d+))?(\.\w+)"
 )
 _FINDINGS_NAME = re.compile(r".*/findings/(\d+)/(\d+)-(\d+)-\w+\.json\.gz")
 
@@ -46,6 +46,7 @@ class Occasion(NamedTuple):
     """A word such as ``warning_asystole``, ``symptom`` or ``slowest``."""
     at_ms: int
     """Its time in the stream."""
+    length_ms: int = 0
     size: int = 0
     """How notable it is among those with the same subject."""
 
@@ -69,8 +70,19 @@ class EcgObject(NamedTuple):
         if not (match := _ECG_NAME.fullmatch(name)):
             return None
         first, end, received, rewinds = map(int, match.groups()[:4])
-        occasion = Occasion(match[5], int(match[6]), int(match[7])) if match[5] else None
-        return cls(first, end, received, rewinds, match[8], name, occasion)
+        occasion = Occasion(match[5], *map(int, match.groups()[5:8])) if match[5] else None
+        return cls(first, end, received, rewinds, match[9], name, occasion)
+
+
+class Holdings(NamedTuple):
+    """The objects that the archive has of one stream."""
+
+    ecg: list[EcgObject]
+    """Its full ECG."""
+    excerpts: dict[EcgObject, int]
+    """Its excerpts, each with its bytes."""
+    findings: dict[int, dict[str, tuple[int, int]]]
+    """By hour of the stream, the name of each object of findings with its first and last second."""
 
 
 def prefix_of(patient: str) -> str:
@@ -152,7 +164,7 @@ class PatientArchive:
             is_whole = each.received == each.end - each.first and each.rewinds == stream.rewinds
             at = max(at, each.end) if is_whole and each.first <= at else at
         if end is None or at < end:
-            found += self._listed_ecg(stream, "excerpts", first, end)
+            found += self.excerpts(stream, first, end)
         return found
 
     def full_ecg_objects(
@@ -160,6 +172,10 @@ class PatientArchive:
     ) -> list[EcgObject]:
         """List those of ``ecg_objects`` that are not excerpts, in order."""
         return self._listed_ecg(stream, "ecg", first, end)
+
+    def excerpts(self, stream: Stream, first: int = 0, end: int | None = None) -> list[EcgObject]:
+        """List those of ``ecg_objects`` that remain of expired ECG, in order."""
+        return self._listed_ecg(stream, "excerpts", first, end)
 
     def samples(self, stream: Stream, first: int, end: int) -> list[Samples]:
         """Return what is archived of a stream's samples from ``first`` up to ``end``."""
@@ -216,6 +232,20 @@ class PatientArchive:
         if repeats := set(found) - set(fullest.values()):
             self.objects.delete(each.name for each in repeats)
 
+    def holdings(self, streams: Iterable[Stream]) -> dict[int, Holdings]:
+        """Return the objects of each stream by its number, from one listing of the patient."""
+        found = {self.folder_of(each): (each.number, Holdings([], {}, {})) for each in streams}
+        for name, size in self.objects.list(f"{self.prefix}streams/").items():
+            if not (own := found.get(name.rsplit("/", 3)[0] + "/")):
+                continue
+            if match := _FINDINGS_NAME.fullmatch(name):
+                own[1].findings.setdefault(int(match[1]), {})[name] = int(match[2]), int(match[3])
+            elif (ecg := EcgObject.named(name)) and ecg.occasion:
+                own[1].excerpts[ecg] = size
+            elif ecg:
+                own[1].ecg.append(ecg)
+        return dict(found.values())
+
     def notes(self, table: Table) -> dict[str, Note]:
         """Return the latest version of each note in a table, by key, removed ones included."""
         return _retried(partial(self._read_notes, table))[1]
@@ -226,11 +256,12 @@ class PatientArchive:
         for each in notes:
             tables[each.table].append(each)
         for table, new in tables.items():
-            names, known = _retried(partial(self._read_notes, table))
-            content = codecs.encode_notes(latest([*known.values(), *new]).values())
-            name = f"{self.prefix}notes/{table}/{_digest(content)}{codecs.SUFFIX}"
-            self.objects.put(name, content)
-            self.objects.delete(each for each in names if each != name)
+            self._rewrite_notes(table, new, ())
+
+    def forget_notes(self, table: Table, keys: Collection[str]) -> None:
+        """Delete notes without a trace. Another writer at the same time may put them back."""
+        if keys:
+            self._rewrite_notes(table, [], keys)
 
     def copy_stream(self, stream: Stream, to: Self, copy: Stream, model_sets: list[int]) -> None:
         """Copy a stream's objects to the stream ``copy`` of another patient, one at a time.
@@ -262,6 +293,16 @@ class PatientArchive:
         folders = (self.sums_folder_of(stream), self.folder_of(stream)) if stream else [self.prefix]
         for folder in folders:
             self.objects.delete(self.objects.list(folder))
+
+    def _rewrite_notes(self, table: Table, new: list[Note], without: Collection[str]) -> None:
+        names, known = _retried(partial(self._read_notes, table))
+        notes = latest([*known.values(), *new])
+        content = codecs.encode_notes(it for key, it in notes.items() if key not in without)
+        # The name follows from the old ones too. Otherwise a table that came back to an earlier
+        # content would get a name that a slower writer is about to delete.
+        digest = _digest(content + "".join(sorted(names)).encode())
+        self.objects.put(f"{self.prefix}notes/{table}/{digest}{codecs.SUFFIX}", content)
+        self.objects.delete(names)
 
     def _read_notes(self, table: Table) -> tuple[list[str], dict[str, Note]]:
         listed = self.objects.list(f"{self.prefix}notes/{table}/")

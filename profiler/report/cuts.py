@@ -1,26 +1,27 @@
 """Cuts the ECG and the usual beat of a report's notable moments from the patient's record."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from profiler.analysis.signal.trace import TRACE_HZ
 from profiler.analysis.terms import Intervals
-from profiler.report.paper import ROW_S
+from profiler.archive.patient import HOUR_S
+from profiler.replies.streams import Hole
 from profiler.report.study import Study
 from profiler.timeline import display
 from profiler.timeline.derived.periods import Period, Place
-from profiler.timeline.derived.totals import Mark, MarkType, is_counted
+from profiler.timeline.derived.totals import Mark, MarkType
 from profiler.timeline.earlier.excerpts import Excerpt
+from profiler.timeline.excerpts import Excerpts
 from profiler.timeline.streams import holes_of
 from profiler.timeline.strips import Piece
 from profiler.units import millivolts_per
 
-_LEAD_IN_S = 1.0
+_AROUND_S = 3 * display.ROW_S  # a strip reaches less far than this from the end of its moment
 _LEAST_NORMAL_PERCENT = 25  # a minute with fewer normal beats is typical only as a last resort
-_Stretches = list[tuple[float, float]]
 
 
 class Cut(NamedTuple):
@@ -48,7 +49,6 @@ class Cutter:
 
     def __init__(self, study: Study, periods: Sequence[Period]) -> None:
         self._study, self._record, self._periods = study, study.record, periods
-        self._holes_s = cache(self._find_holes_s)
 
     def of_type(self, mark_type: MarkType) -> list[Cut]:
         """Return the moments of one type, the most extreme first."""
@@ -60,6 +60,9 @@ class Cutter:
             intervals_ms = counts.mean_intervals_ms if is_measured else None
             for mark in period.totals.marks.get(mark_type, ()):
                 cuts.setdefault(mark.rank, Cut(mark_type, mark, intervals_ms))
+        for own_type, mark in self._kept_moments:
+            if own_type is mark_type:
+                cuts.setdefault(mark.rank, Cut(mark_type, mark, None))
         return [cuts[rank] for rank in sorted(cuts)]
 
     def typicals(self, means_ms: Intervals) -> list[Cut]:
@@ -78,12 +81,14 @@ class Cutter:
         return sorted(self.of_type(MarkType.TYPICAL), key=unlikeness)
 
     def may_be_kept(self, cut: Cut) -> bool:
-        """Whether the ECG at the end of a moment is kept, as far as is known without reading it."""
-        number, at_s = cut.mark.stream_number, cut.mark.end_ms / 1000
-        if cut.excerpt or number not in self._record.streams:
-            return bool(cut.excerpt)
-        holes, excerpts = self._holes_s(number)
-        return not _is_within(at_s, holes) or _is_within(at_s, excerpts)
+        """Whether a moment has a stored strip or an excerpt, or ends outside its stream's holes."""
+        holes, at_s = self._holes.get(cut.mark.stream_number), cut.mark.end_ms / 1000
+        is_lost = holes is None or any(each["from_s"] <= at_s <= each["to_s"] for each in holes)
+        if is_lost and (excerpts := self._excerpts.get(cut.mark.stream_number)):
+            stream = self._record.streams[cut.mark.stream_number]
+            from_s, to_s = display.shown_of_moment(cut.mark_type, cut.mark, stream)
+            is_lost = not excerpts.has(from_s, min(to_s, stream.end_s))
+        return bool(cut.excerpt) or not is_lost
 
     def strip(self, cut: Cut) -> Piece | None:
         """Return one or two rows of ECG that show a moment's end, or None if it is not kept."""
@@ -92,12 +97,8 @@ class Cutter:
         if not self.may_be_kept(cut):
             return None
         stream = self._record.streams[cut.mark.stream_number]
-        first_s, last_s = cut.mark.start_ms / 1000, cut.mark.end_ms / 1000
-        is_long = is_counted(cut.mark_type, cut.mark) and last_s - first_s + _LEAD_IN_S > ROW_S
-        length_s = ROW_S * (1 + is_long)
-        end_s = min(max((first_s + last_s + length_s) / 2, last_s + _LEAD_IN_S / 2), stream.end_s)
-        start_s = max(0.0, end_s - length_s)
-        piece = display.strip(self._record, stream, start_s, start_s + length_s)
+        shown_s = display.shown_of_moment(cut.mark_type, cut.mark, stream)
+        piece = display.strip(self._record, stream, *shown_s)
         return piece if piece and np.isfinite(piece.signal).any() else None
 
     def usual_beat(self, cut: Cut) -> AveragedBeat | None:
@@ -107,25 +108,43 @@ class Cutter:
             measured = old.intervals_ms
             return measured and AveragedBeat(old.pieces[1], measured, old.boundaries_s, place)
         stream = self._record.streams[cut.mark.stream_number]
-        for counted in self._study.settled.of_stream(stream, at_s, at_s + 0.001):
-            for window in counted.findings.windows:
-                if window.start_s <= at_s < window.end_s and (shape := window.usual_beat):
-                    signal = np.array(list(shape.leads.values())) * shape.step
-                    is_calibrated = millivolts_per(stream.unit or "") is not None
-                    beat = Piece(0.0, TRACE_HZ, is_calibrated, list(shape.leads), signal, [], None)
-                    intervals_ms = Intervals(*window.intervals_ms)
-                    return AveragedBeat(beat, intervals_ms, shape.boundaries_s, place)
+        found = self._study.settled.of_stream(stream, at_s, at_s + 0.001)
+        windows = [window for each in found for window in each.findings.windows]
+        if row := self._record.condensed.get((stream.number, int(at_s // HOUR_S))):
+            windows += row.windows
+        for window in windows:
+            if window.start_s <= at_s < window.end_s and (shape := window.usual_beat):
+                signal = np.array(list(shape.leads.values())) * shape.step
+                is_calibrated = millivolts_per(stream.unit or "") is not None
+                beat = Piece(0.0, TRACE_HZ, is_calibrated, list(shape.leads), signal, [], None)
+                intervals_ms = Intervals(*window.intervals_ms)
+                return AveragedBeat(beat, intervals_ms, shape.boundaries_s, place)
         return None
 
-    def _find_holes_s(self, number: int) -> tuple[_Stretches, _Stretches]:
-        """Return a stream's holes, and the excerpts that remain of its expired ECG."""
-        stream = self._record.streams[number]
-        holes = holes_of(self._record, stream)
-        has_expired = any(each["cause"] == "expired" for each in holes)
-        objects = self._record.archived.ecg_objects(stream) if has_expired else []
-        excerpts = [(it.first / stream.fs, it.end / stream.fs) for it in objects if it.occasion]
-        return [(each["from_s"], each["to_s"]) for each in holes], excerpts
+    @cached_property
+    def _holes(self) -> dict[int, list[Hole]]:
+        return {number: holes_of(self._record, it) for number, it in self._record.streams.items()}
 
+    @cached_property
+    def _excerpts(self) -> dict[int, Excerpts]:
+        """What remains of each stream whose full ECG has expired in the report's span."""
+        found, record = {}, self._record
+        for hole in (each for each in record.holes if each.cause == "expired"):
+            if (stream := record.streams.get(hole.stream_number)) and not stream.withdrawn:
+                stretches = self._study.span.stretches_of(stream)
+                if stretches and (from_s := stretches[0][0] - _AROUND_S) * stream.fs < hole.end:
+                    to_s = min(stretches[-1][1], hole.end / stream.fs) + _AROUND_S
+                    found[stream.number] = Excerpts(record, stream, from_s, to_s)
+        return found
 
-def _is_within(at_s: float, stretches: _Stretches) -> bool:
-    return any(from_s <= at_s <= to_s for from_s, to_s in stretches)
+    @cached_property
+    def _kept_moments(self) -> list[tuple[MarkType, Mark]]:
+        """The span's standing moments that have an excerpt, which its totals may have left out."""
+        study = self._study
+        return [
+            (mark_type, mark)
+            for excerpts in self._excerpts.values()
+            for mark_type, mark in excerpts.moments()
+            if study.span.meets(study.place(mark).later(mark.length_ms / 1000).at)
+            and not study.exclusion.voids(mark_type, mark)
+        ]

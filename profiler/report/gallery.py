@@ -10,7 +10,7 @@ from profiler.analysis.warnings.catalogue import CRITICAL, Severity
 from profiler.report.cuts import AveragedBeat, Cut, Cutter
 from profiler.report.figures import Figures, rate_bpm
 from profiler.report.findings import lasted, rhythm_in_words, symptom_in_words
-from profiler.report.paper import ROW_S, Tracing, rows_of
+from profiler.report.paper import Tracing, rows_of
 from profiler.report.sheets import Block, Section
 from profiler.report.svg import element
 from profiler.report.symptoms import AFTER_S, BEFORE_S
@@ -19,6 +19,7 @@ from profiler.timeline import display
 from profiler.timeline.derived.episodes import Episode
 from profiler.timeline.derived.periods import DATED, Place
 from profiler.timeline.derived.totals import LONG_INTERVAL_MS, Mark, MarkType
+from profiler.timeline.display import ROW_S
 from profiler.timeline.strips import Piece, between, leads_to_show
 from profiler.ward.rhythms import StoredRhythm
 

@@ -11,11 +11,10 @@ from numpy.typing import NDArray
 from profiler.analysis.terms import BeatClass
 from profiler.report import svg
 from profiler.report.words import lead_name
+from profiler.timeline.display import ROW_S
 from profiler.timeline.strips import Piece, between
 
 MM_PER_S, MM_PER_MV = 25.0, 10.0
-ROW_S = 7.5
-"""The seconds of ECG that fit in one row across a sheet."""
 _GUTTER = svg.SHEET_WIDTH - ROW_S * MM_PER_S  # holds the calibration pulse
 _MARKS = 3.5  # the height in mm of the line of beat labels above the grid
 _SQUARE, _LOWEST_BAND, _TALLEST_BAND = 5, 15, 50

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from profiler.archive.patient import HOUR_S
 from profiler.errors import LimitError
 from profiler.replies import history
 from profiler.replies.base import from_attributes
 from profiler.store.reading import Span
+from profiler.timeline.derived.totals import Mark, MarkType, is_counted
 from profiler.timeline.overlaps import beats_of_stream
 from profiler.timeline.record import PatientRecord
 from profiler.timeline.strips import Piece, between, joined, unpack_pieces
@@ -23,6 +25,10 @@ LONGEST_SPAN_S = 600
 MAX_LATEST_S = 3600
 MARGIN_S = 1
 """How much more ECG is read on either side of a strip, for the filter that resamples it."""
+ROW_S = 7.5
+"""The seconds of ECG that fit in one row across a report's sheet."""
+BEFORE_BEAT_S, AFTER_BEAT_S = 3.5, 1.5
+_LEAD_IN_S = 1.0
 _BEFORE_ONSET_S, _AFTER_RAISING_S = 20, 10
 # An onset that is more than this long before the raising counts as only this long before it.
 _LONGEST_BUILD_UP_S = 10
@@ -65,7 +71,23 @@ def beats_between(
 ) -> list[list[Any]]:
     """Return the time, class and reasons of each beat of a stream, as a strip marks them."""
     rows = beats_of_stream(record, stream, from_s, to_s).tolist()
-    return [[round(at / stream.fs, 3), beat_class, reason] for at, beat_class, reason, *_ in rows]
+    beats = {round(at / stream.fs, 3): judged[:2] for at, *judged in rows}
+    if not record.is_waiting(stream, int(from_s * stream.fs), int(to_s * stream.fs)):
+        for hour in range(int(from_s // HOUR_S), int(to_s // HOUR_S) + 1):
+            if row := record.condensed.get((stream.number, hour)):
+                own = (each for each in row.beats if 1000 * from_s <= each[0] < 1000 * to_s)
+                beats |= {time_ms / 1000: judged for time_ms, *judged in own}
+    return [[time_s, *beats[time_s]] for time_s in sorted(beats)]
+
+
+def shown_of_moment(mark_type: MarkType, mark: Mark, stream: Stream) -> tuple[float, float]:
+    """Return the seconds between which lie the one or two rows of a report that show a moment."""
+    first_s, last_s = mark.start_ms / 1000, mark.end_ms / 1000
+    is_long = is_counted(mark_type, mark) and last_s - first_s + _LEAD_IN_S > ROW_S
+    length_s = ROW_S * (1 + is_long)
+    end_s = min(max((first_s + last_s + length_s) / 2, last_s + _LEAD_IN_S / 2), stream.end_s)
+    start_s = max(0.0, end_s - length_s)
+    return start_s, start_s + length_s
 
 
 def shown_of(warning: StoredWarning) -> tuple[float, float]:

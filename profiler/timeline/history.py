@@ -27,7 +27,6 @@ from profiler.ward.warning import StoredWarning
 
 MOST_BEAT_STRIPS, MOST_STRIPS = 10, 100
 """How many of a list's latest entries get a strip: of beats, and of warnings or short records."""
-_BEFORE_BEAT_S, _AFTER_BEAT_S = 3.5, 1.5
 _Entry = TypeVar("_Entry")
 
 
@@ -218,7 +217,7 @@ def _around_beat(record: PatientRecord, beat: BeatEntry) -> list[Piece]:
     if beat.strip:
         return list(unpack_pieces(beat.strip))
     stream, at_s = record.streams[beat.stream_number], beat.time_s
-    piece = display.strip(record, stream, at_s - _BEFORE_BEAT_S, at_s + _AFTER_BEAT_S)
+    piece = display.strip(record, stream, at_s - display.BEFORE_BEAT_S, at_s + display.AFTER_BEAT_S)
     return [piece] if piece else []
 
 

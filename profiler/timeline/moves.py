@@ -112,6 +112,10 @@ class _Move:
         if to.number not in target.streams:
             source.archived.copy_stream(stream, target.archived, arrived, indices)
             _copy_holes(source, self._number, target, to.number)
+            # They are read only now, since findings may have been condensed during the copy.
+            rows = PatientRecord.read(self._store, self._patient).condensed.values()
+            own = (it for it in rows if it.stream_number == self._number)
+            target.archived.add_notes(it.moved_to(to.number, indices).as_note() for it in own)
         if not self._is_there(source.chart) or not self._is_there(target.chart):
             if to.number not in target.streams:
                 target.archived.erase(arrived)
@@ -123,6 +127,8 @@ class _Move:
             return None
         self._uncount_in_source()
         source.archived.erase(stream)
+        condensed = {it.key for it in source.condensed.values() if it.stream_number == self._number}
+        source.archived.forget_notes(Table.CONDENSED, condensed)
         source.archived.add_notes(_removal_of(each) for each in _holes_of(source, self._number))
         return to if self._remove_from_source(_warnings_of(source, self._number), to) else None
 
@@ -182,6 +188,7 @@ class _Move:
                 return None
             record.streams[to.number], profile = stream, record.chart.profile
             profile.classes = np.add(profile.classes, classes).tolist()
+            record.chart.has_earlier |= bool(source.condensed)
             stored.note_stream(stream)
             _remember_record(stored, commit, stream)
             for warning in warnings:

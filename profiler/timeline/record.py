@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from profiler.archive.contents import Findings, Hole, Note, Table, latest, merged, overlay
 from profiler.archive.objects import Objects
-from profiler.archive.patient import PatientArchive, by_hour
+from profiler.archive.patient import HOUR_S, PatientArchive, by_hour
 from profiler.errors import UnknownStreamError
 from profiler.store.archives import archive_of
 from profiler.store.client.connection import Store
@@ -20,6 +20,7 @@ from profiler.store.codecs.journal import Entry, JournalSamples
 from profiler.store.keys import Part
 from profiler.store.patient import StoredPatient
 from profiler.timeline.earlier import Earlier
+from profiler.timeline.earlier.condensed import Condensed
 from profiler.ward.rhythms import StoredRhythm
 from profiler.ward.streams import Stream, Timeline
 from profiler.ward.symptoms import Symptom
@@ -113,7 +114,18 @@ class PatientRecord:
         """The totals and strips whose beats and samples are not kept."""
         if not self.chart.has_earlier:
             return Earlier()
-        return Earlier.of(map(bytes, self.notes(Table.EARLIER, msgspec.Raw).values()))
+        earlier = Earlier.of(map(bytes, self.notes(Table.EARLIER, msgspec.Raw).values()))
+        for row in self.condensed.values():
+            if not (stream := self.streams[row.stream_number]).withdrawn:
+                row.add_to(earlier, stream)
+        return earlier
+
+    @cached_property
+    def condensed(self) -> dict[tuple[int, int], Condensed]:
+        """The totals that count in place of findings, by their stream's number and its hour."""
+        rows = self.notes(Table.CONDENSED, Condensed).values() if self.chart.has_earlier else ()
+        own = (each for each in rows if each.stream_number in self.streams)
+        return {(each.stream_number, int(each.from_s // HOUR_S)): each for each in own}
 
     def samples(self, stream: Stream, first: int, end: int) -> NDArray[np.float32]:
         """Return a stream's samples x leads from ``first`` up to ``end``, NaN where none is."""

@@ -13,7 +13,6 @@ from profiler.timeline.derived.counting import ECTOPIC, Tally, tallies
 from profiler.timeline.derived.patterns import Tachogram
 from profiler.timeline.derived.periods import Period, Place
 from profiler.timeline.derived.verdicts import Judged, Verdicts
-from profiler.timeline.earlier.hours import Hour
 from profiler.timeline.overlaps import CONTEXT_S, Counted, Settled, beats_of_stream
 from profiler.ward.streams import Stream
 from profiler.ward.warning import Verdict
@@ -61,17 +60,11 @@ class Derivation:
         standing = [(it.onset_s, it.cleared_s) for it in near if it.verdict is not Verdict.FALSE]
         return tallies(stream, findings.beats, findings.windows, edges_s, standing)
 
-    def hour_rows(self, counted: Counted) -> Iterator[Hour]:
-        """Yield what each window of a stretch adds to its hour, to keep once its beats are gone.
-
-        No verdict is applied, since a report subtracts the false episodes from such rows itself.
-        """
-        stream, from_s, to_s, findings = counted
-        at = self._record.timeline.clock(stream.number, None, from_s)
-        start_at, (beats, _) = at and round(at - from_s, 3), self._with_lead_in(counted)
+    def tallies_as_found(self, counted: Counted, cuts_s: Sequence[float]) -> list[Tally]:
+        """Return the same as ``tallies``, but with nothing left out that was marked false."""
+        edges_s, (beats, _) = [counted.from_s, *cuts_s, counted.to_s], self._with_lead_in(counted)
         every = [(each.onset_s, each.cleared_s) for each in self._fibrillations(counted)]
-        for each in tallies(stream, beats, findings.windows, (from_s, to_s), every):
-            yield Hour.of_tally(each, stream.number, start_at)
+        return tallies(counted.stream, beats, counted.findings.windows, edges_s, every)
 
     def as_judged(self, counted: Counted) -> Counted:
         """Return a stretch with the verdicts applied, and with its first run or pause whole."""

@@ -103,7 +103,7 @@ class DailySums:
 
     def _derive(self, stream: Stream, from_s: float, to_s: float, name: str | None) -> list[Period]:
         """Derive a stretch's totals, and save them under ``name`` if the archive takes them."""
-        stretches = self._settled.counted_of(stream, from_s, to_s)
+        stretches = self._settled.uncondensed(stream, from_s, to_s)
         windows = self._derivation.periods(stretches, QUARTER_HOUR_S)
         quarters = groupby(windows, lambda each: each.middle.seconds // QUARTER_HOUR_S)
         periods, objects = [Period.sum(list(each)) for _, each in quarters], self._archive.objects

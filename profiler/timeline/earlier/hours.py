@@ -12,10 +12,9 @@ from typing import Any, Self
 import msgspec
 import orjson
 
-from profiler.analysis.terms import BeatClass, Window
+from profiler.analysis.terms import BeatClass
 from profiler.replies import history
 from profiler.store.codecs.numbers import milliseconds, pack_numbers, unpack_numbers
-from profiler.timeline.derived.counting import Tally
 from profiler.timeline.derived.totals import AREA_SCALE, RATE_SCALE, Totals
 from profiler.timeline.earlier.entries import WindowEntry
 from profiler.timeline.earlier.totals import KEPT_IN_AN_HOUR, totals_as_numbers, totals_from_numbers
@@ -73,20 +72,6 @@ class Hour:
             hour.extent_ms = _range_of([origin_s + window.start_s, origin_s + window.end_s], 1000)
             place = number, milliseconds(start_at), round(1000 * window.start_s)
             hour.totals = entry.totals.with_st(window).placed(*place)
-        return hour
-
-    @classmethod
-    def of_tally(cls, tally: Tally, stream_number: int, start_at: float | None) -> Self:
-        """Return what an archived window, or the part of it that counts, adds to its hour."""
-        window, from_ms, to_ms, (n, s, v, q), totals = tally
-        classes, counts = (n, s, v + totals.counts.fibrillation_waves, q), totals.counts
-        part = Window(
-            *(from_ms / 1000, to_ms / 1000, sum(classes), window.abnormal_area, classes),
-            *(window.heart_rate_bpm, counts.usable_ms / counts.length_ms),
-            tuple(window.st_uv.values()),
-        )
-        hour = cls.of_window(WindowEntry(start_at, False, 0, stream_number, 0, part, totals))
-        hour.totals = totals.placed(stream_number, milliseconds(start_at), 0)
         return hour
 
     @classmethod

@@ -1,27 +1,32 @@
 """Deletes what a ``Retention`` no longer keeps of a patient's archive.
 
-``due`` says which ECG has expired, and ``excerpts`` replaces it by the stretches that remain. Where
-Redis holds the archive, ``thinning`` also limits those excerpts, and ``condensing`` the findings.
+``due`` says which ECG has expired, and ``cutting`` replaces it by the excerpts that remain. Where
+Redis holds the archive, ``thinning`` also limits those excerpts, ``condensing`` sums up the older
+findings, and ``forgetting`` drops the oldest sums.
 
-Expiry never touches the journal or the patient's revision. Whatever remains is stored before its
-source is deleted, under a name that a repeat would also choose. So it may be killed at any point,
-or run twice at once.
+Expiry never touches the journal. Whatever remains is stored before its source is deleted, under a
+name that a repeat would also choose. So it may be killed at any point, or run twice at once.
 """
 
 import logging
-from collections.abc import Callable
 from contextlib import suppress
 
 from profiler.archive.objects import MissingObjectError
 from profiler.archive.patient import HOUR_S
 from profiler.errors import UnknownPatientError, UnusablePatientError
 from profiler.store.archives import keeps_full_ecg
+from profiler.store.client.commits import Commit
 from profiler.store.client.connection import Store
-from profiler.store.patient import naming_damage
+from profiler.store.edits.editing import revise
+from profiler.store.patient import StoredPatient, naming_damage
 from profiler.store.wards import all_charts
 from profiler.timeline.archiving import Archived, erase_if_gone
 from profiler.timeline.expiry import due
-from profiler.timeline.expiry.excerpts import Excerpter
+from profiler.timeline.expiry.condensing import condensed_rows, delete_condensed_findings
+from profiler.timeline.expiry.cutting import Excerpter
+from profiler.timeline.expiry.forgetting import forget_the_oldest
+from profiler.timeline.expiry.held import held_by
+from profiler.timeline.expiry.thinning import thin_excerpts
 from profiler.timeline.record import PatientRecord
 from profiler.timeline.retention import Retention
 
@@ -47,9 +52,7 @@ def expire_after(store: Store, patient: str, retention: Retention, archived: Arc
         expire(store, patient, retention)
 
 
-def expire_all(
-    store: Store, retention: Retention, is_stopping: Callable[[], bool] = lambda: False
-) -> None:
+def expire_all(store: Store, retention: Retention) -> None:
     """Run ``expire`` for every patient, including those who no longer stream.
 
     A damaged patient is logged and passed over. Raises ``StoreError`` if the store or the archive
@@ -58,8 +61,6 @@ def expire_all(
     if retention.ecg_days is None and keeps_full_ecg(store):
         return
     for chart in all_charts(store):
-        if is_stopping():
-            return
         try:
             expire(store, chart.patient, retention)
         except UnusablePatientError as error:
@@ -77,12 +78,41 @@ def expire(store: Store, patient: str, retention: Retention) -> None:
         if record.stored.is_outdated:
             return
         expired = due.by_age(record, retention)
-        if not expired:
+        if is_in_redis:
+            for number, objects in due.by_length(record, held_by(record), retention).items():
+                expired.setdefault(number, set()).update(objects)
+        if not expired and not is_in_redis:
             return
-        # Read again, to know the warnings of all that was archived by the time of the listing.
-        record, before = PatientRecord.read(store, patient), record
-        if record.chart.created_at == before.chart.created_at:
-            try:
-                Excerpter(record, retention if is_in_redis else None).replace(expired)
-            finally:
-                erase_if_gone(store, record)
+        try:
+            if expired and (latest := _read_again(store, record)):
+                Excerpter(latest, retention if is_in_redis else None).replace(expired)
+            if is_in_redis:
+                _bound(store, record, retention)
+        finally:
+            erase_if_gone(store, record)
+
+
+def _bound(store: Store, before: PatientRecord, retention: Retention) -> None:
+    """Keep a patient's excerpts, findings and totals within the room that they have in Redis."""
+    held = held_by(before)
+    if not (record := _read_again(store, before)):
+        return
+    thin_excerpts(record, held, retention)
+    delete_condensed_findings(record, held)
+    if rows := condensed_rows(record, held, retention):
+        if not record.chart.has_earlier:
+            revise(store, record.chart.patient, _note_earlier)
+        record.archived.add_notes(each.as_note() for each in rows)
+    forget_the_oldest(record, held, retention)
+
+
+def _read_again(store: Store, record: PatientRecord) -> PatientRecord | None:
+    """Return a record that explains every object listed so far. None if it is another patient's."""
+    latest = PatientRecord.read(store, record.chart.patient)
+    return latest if latest.chart.created_at == record.chart.created_at else None
+
+
+def _note_earlier(stored: StoredPatient, commit: Commit) -> bool:
+    stored.chart.has_earlier = True
+    stored.save_chart(commit)
+    return True

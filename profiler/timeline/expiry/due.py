@@ -7,14 +7,18 @@ from itertools import groupby
 
 from profiler.archive.contents import Pass
 from profiler.archive.patient import HOUR_S, EcgObject, hour_samples
+from profiler.timeline.display import MARGIN_S
+from profiler.timeline.expiry.held import Held, is_in_use
 from profiler.timeline.record import PatientRecord
 from profiler.timeline.retention import Retention
+from profiler.ward.rhythms import StoredRhythm
 from profiler.ward.streams import Stream
 
 Expired = dict[int, set[EcgObject]]
 """Objects that are to be replaced by their excerpts, by the number of their stream."""
 
 _DAY_S = 86_400
+_LEAST_KEPT_S = 120  # by then, the windows and the warnings that need this ECG are known
 _LONGEST_WAIT_S = 2 * HOUR_S  # of an expired object, for the rest of its hour to expire too
 
 
@@ -65,3 +69,23 @@ def _last_heard_at(record: PatientRecord, stream: Stream) -> float:
     if stream is streams.current:
         return streams.last_sample_at or 0.0
     return stream.pace.heard_at if stream.pace else stream.arrived_at or 0.0
+
+
+def by_length(record: PatientRecord, held: list[list[Held]], retention: Retention) -> Expired:
+    """Return all but the latest ``signal_minutes`` of ECG, and the latest short records."""
+    expired: Expired = {}
+    read = {each.stream_number for each in latest_readings(record, retention)}
+    for streams in held:
+        left_s: float = max(60 * retention.signal_minutes + MARGIN_S, _LEAST_KEPT_S)
+        for stream, objects in streams:
+            for each in sorted(objects.ecg, key=lambda it: (it.rewinds, it.first), reverse=True):
+                is_used = is_in_use(record, stream, each.first / stream.fs, each.end / stream.fs)
+                if left_s <= 0 and not is_used and stream.number not in read:
+                    expired.setdefault(stream.number, set()).add(each)
+                left_s -= each.received / stream.fs
+    return expired
+
+
+def latest_readings(record: PatientRecord, retention: Retention) -> list[StoredRhythm]:
+    """Return the readings of short records that Redis keeps, each with its whole ECG."""
+    return sorted(record.readings, key=lambda it: it.order)[-retention.rhythms :]

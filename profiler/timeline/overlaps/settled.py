@@ -15,7 +15,7 @@ from profiler.timeline.overlaps.choosing import Choices
 from profiler.timeline.overlaps.comparing import Comparisons, Match
 from profiler.timeline.overlaps.episodes import repeated_readings, repeated_warnings, seen_in_others
 from profiler.timeline.overlaps.passes import parts_of
-from profiler.timeline.overlaps.stretches import ALL_TIME, Stretch, united
+from profiler.timeline.overlaps.stretches import ALL_TIME, Stretch, united, without
 from profiler.timeline.record import PatientRecord
 from profiler.ward.pace import JITTER_S
 from profiler.ward.rhythms import StoredRhythm
@@ -58,7 +58,13 @@ class Settled:
         """Yield the stretches that count in a span, cut exactly at its ends, stream by stream."""
         for stream in self.record.streams.values():
             for from_s, to_s in () if stream.withdrawn else span.stretches_of(stream):
-                yield from self.counted_of(stream, from_s, to_s)
+                yield from self.uncondensed(stream, from_s, to_s)
+
+    def uncondensed(self, stream: Stream, from_s: float, to_s: float) -> Iterator[Counted]:
+        """Yield those of ``counted_of`` whose heartbeats are not in any condensed totals."""
+        condensed = self._condensed.get(stream.number)
+        for each in without([(from_s, to_s)], condensed) if condensed else [(from_s, to_s)]:
+            yield from self.counted_of(stream, *each)
 
     def counted_of(self, stream: Stream, from_s: float, to_s: float) -> Iterator[Counted]:
         """Yield the stretches that count between two seconds of one stream, in order."""
@@ -134,6 +140,15 @@ class Settled:
                 if to_at - from_at > JITTER_S and span.meets(from_at, to_at - from_at)
             )
         return sorted(conflicts, key=lambda each: each["from_at"])
+
+    @cached_property
+    def _condensed(self) -> dict[int, list[Stretch]]:
+        stretches: dict[int, list[Stretch]] = {}
+        for row in self.record.condensed.values():
+            repeats = row.repeats if self._stands(row.stream_number) else []
+            for number, from_s, to_s in (row.stream_number, row.from_s, row.to_s), *repeats:
+                stretches.setdefault(number, []).append((from_s, to_s))
+        return stretches
 
     def _hours(self, stream: Stream, from_s: float, to_s: float) -> Iterator[Stretch]:
         hours = range(int(from_s // HOUR_S), int(to_s // HOUR_S) + 1)
