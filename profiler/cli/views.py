@@ -108,7 +108,7 @@ def _print_rhythms(rhythms: Sequence[Json]) -> None:
         return
     latest = rhythms[-_LISTED_RHYTHMS:]
     shown = f", the last {len(latest)} shown" if len(latest) < len(rhythms) else ""
-    out.print(f"Strips         {len(rhythms)}{shown}")
+    out.print(f"Short records  {len(rhythms)}{shown}")
     for each in latest:
         at = each["start_at"]
         when = f"record {each['stream_number']}" if at is None else local_time(at)
@@ -209,7 +209,8 @@ def _state(summary: Json) -> Text:
     latest = summary["latest_rhythm"]
     if latest and stream and latest["stream_number"] == stream["number"]:
         return Text(
-            f"strip: {latest['rhythm']}", "green" if latest["rhythm"] == "normal" else "yellow"
+            f"short record: {latest['rhythm']}",
+            "green" if latest["rhythm"] == "normal" else "yellow",
         )
     if summary["learning"]:
         return Text("still learning", "yellow")

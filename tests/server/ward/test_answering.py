@@ -104,7 +104,7 @@ def test_read_only_token_gets_no_control_that_would_fail(page, server, store, li
     server.http.post("/v1/patients/ann/snooze", json={"kind": "st_shift", "minutes": 5})
     page.goto(link)
     page.locator(".history summary").first.click()
-    expect(page.locator(".history figure")).to_be_visible()
+    expect(page.locator(".history .to-viewer")).to_be_visible()
     expect(page.locator(".snooze")).to_be_visible()
     page.keyboard.type("as")
     expect(page.locator(".form, .acting:visible")).to_have_count(0)

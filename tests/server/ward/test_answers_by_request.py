@@ -104,6 +104,7 @@ def test_answer_is_dated_after_one_from_a_server_whose_clock_is_ahead(store, ids
 
     def answer_ahead(stored, commit):
         stored.ledger.acknowledge(commit, stored.ledger.warnings[ids[0]], ahead)
+        stored.save_chart(commit)
         return {}
 
     change(store, "ann", "acknowledge", "test", answer_ahead)

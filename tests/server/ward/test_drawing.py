@@ -39,7 +39,7 @@ def test_an_eventful_patient_is_drawn_whole_and_their_report_can_be_saved(page, 
     assert "Longest pause" in Path(download.value.path()).read_text()
 
 
-def test_each_strip_opens_to_its_ecg_and_says_what_was_not_judged(page, view_of):
+def test_each_short_record_opens_to_its_ecg_and_says_what_was_not_judged(page, view_of):
     strips = Phase(30, "atrial_fibrillation", 95), Phase(30, bpm=120)
     signals = (simulate(phase, fs=FS).signal for phase in strips)
     page.goto(view_of(chunks_of(s, stream=f"record-{i}")[0] for i, s in enumerate(signals)))

@@ -1,4 +1,5 @@
 import re
+from datetime import timedelta
 
 from playwright.sync_api import expect
 
@@ -6,7 +7,7 @@ from profiler.store.edits import care
 from tests.browser import MARKUP, PHONE, scrolls_sideways
 from tests.charts import set_chart
 from tests.server.ward.scenes import AFTER_TWO, ago, colleague_answers, pauses
-from tests.streams import steady
+from tests.streams import FS, record_of, steady
 
 
 def test_handover_tells_the_shift_and_prints(page, send, store, link):
@@ -36,3 +37,15 @@ def test_handover_tells_the_shift_and_prints(page, send, store, link):
     page.emulate_media(media="print")
     expect(page.locator("button:visible")).to_have_count(0)
     expect(ann).to_be_visible()
+
+
+def test_restart_and_upload_leave_the_time_not_monitored_true(page, send, client, link):
+    signal, admitted = steady(600).signal, ago(minutes=25)
+    send("ann", signal, 0, None, start=admitted)
+    send("ann", signal, 0, 270 * FS, stream="restarted", start=admitted + timedelta(minutes=20))
+    page.goto(f"{link}&view=handover")
+    figures = re.compile(rf"First signal.*{admitted:%H:%M}.*Not monitored1[01] min$")
+    expect(page.locator(".entry dl")).to_have_text(figures)
+    list(client.replay("ann", record_of(signal), start=admitted + timedelta(minutes=10)))
+    page.reload()
+    expect(page.locator(".entry dl")).to_have_text(figures)

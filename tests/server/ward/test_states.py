@@ -106,7 +106,7 @@ def test_fault_is_not_monitored_and_leaves_the_ward_live(page, send, store, link
     expect(page.locator("#freshness")).to_contain_text("Live")
     expect(page.locator("body")).not_to_have_class(re.compile("stale"))
     page.locator(".row", has_text="bob").click()
-    expect(page.locator(".history + .note")).to_contain_text("No warning has been raised.")
+    expect(page.locator(".history ~ .note")).to_contain_text("No warning has been raised.")
     assert page.evaluate(in_the_warnings) == "none"
     forgive_failed_requests(page)
 
@@ -120,11 +120,11 @@ def test_warnings_that_cannot_be_read_show_as_not_monitored(page, store, link):
     forgive_failed_requests(page)
 
 
-def test_a_strip_shows_its_rhythm_and_its_ecg(page, store, link):
+def test_a_short_record_shows_its_rhythm_and_its_ecg(page, store, link):
     with Monitor(store.location) as monitor:
         list(monitor.replay("ann", record_of(steady(30).signal)))
     page.goto(link)
-    page.locator(".row", has_text="Strip: Normal rhythm").click()
+    page.locator(".row", has_text="Short record: Normal rhythm").click()
     expect(page.locator(".concerns")).to_contain_text("Not judged: ST shift")
     expect(page.locator(".rhythms summary")).to_contain_text("Normal rhythm 72 bpm")
     expect(page.locator(".rhythms svg.strip").first).to_be_visible()

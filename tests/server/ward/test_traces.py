@@ -43,7 +43,7 @@ def test_trace_moves_while_samples_come_and_then_visibly_stops(page, send, link)
     assert not any("signal" in url for url in page.requested)
 
 
-def test_ten_minutes_can_be_looked_back_through(page, send, link):
+def test_stream_can_be_looked_back_through(page, send, link):
     send("ann", steady(720).signal, 0, None, start="2020-03-01T08:00:00Z")
     page.goto(link)
     status = page.locator(".status")
@@ -93,17 +93,16 @@ def test_strip_comes_alone_in_rows_and_grows(page, send, link):
     send("ann", eventful().signal, 0, IN_THE_PAUSE, start=start)
     page.goto(link)
     rows = page.locator(".evidence svg")
-    expect(rows).to_have_count(4)
-    drawn = rows.last.locator(".trace").first.get_attribute("d")
+    expect(rows).to_have_count(3)  # from 20 s before the onset, to 7 s after it
     expect(page.locator(".evidence .flag")).to_have_text(["Onset", "Raised"])
     expect(page.locator(".evidence figcaption")).to_contain_text("onset 1 Mar 2020, 08:04:")
     send("ann", eventful().signal, IN_THE_PAUSE, None, start=start)
-    expect(rows.last.locator(".trace").first).not_to_have_attribute("d", drawn)
+    expect(rows).to_have_count(4)
     assert not any("warnings?strips" in url for url in page.requested)
 
     page.route("**/warnings/*", lambda route: route.fulfill(json={"strip": None}))
     page.reload()
-    expect(page.locator(".evidence")).to_have_text("Its strip is not kept.")
+    expect(page.locator(".evidence .nothing")).to_have_text("Its ECG is not kept.")
 
 
 def test_daily_strips_lie_on_a_real_time_axis(page, client, link):

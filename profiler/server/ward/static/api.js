@@ -1,6 +1,7 @@
 // Requests to the server.
 
 const TIMEOUT_MS = 8000;
+const LONG_TIMEOUT_MS = 120_000; // a report can cover months, and a stream that is moved, weeks
 const PAGE_SIZE = 100;
 
 export class ApiError extends Error {
@@ -36,6 +37,7 @@ export class Api {
 
   /** The answer as JSON, or as a blob of the `accepted` type. */
   async ask(path, method = "GET", body = null, accepted = null) {
+    const isLong = accepted || (method === "PATCH" && path.includes("/streams/"));
     let response;
     try {
       response = await fetch(path, {
@@ -47,7 +49,7 @@ export class Api {
           ...(body && { "Content-Type": "application/json" }),
         },
         cache: "no-store",
-        signal: AbortSignal.timeout(TIMEOUT_MS),
+        signal: AbortSignal.timeout(isLong ? LONG_TIMEOUT_MS : TIMEOUT_MS),
       });
       if (response.ok) return await (accepted ? response.blob() : response.json());
     } catch {

@@ -9,12 +9,15 @@ import { companionsOf } from "./emergency.js";
 import { LiveCard } from "./live.js";
 import { key } from "./page.js";
 import { PatientView } from "./patient.js";
+import { saveReport } from "./report.js";
+import { symptomForm } from "./symptoms.js";
 
 const NOTICE_MS = 10_000;
 
 export class Bedside {
   #tools = html("div.controls");
   #baselineTools = html("div.controls");
+  #addSymptom = button(".small", () => this.#open((desk) => symptomForm(desk, this.#now)), "Note a symptom");
   #snoozes = html("div.snoozes");
   #notice = html("p.notice", { role: "status" });
   #trouble = html("p.refusal");
@@ -36,6 +39,8 @@ export class Bedside {
       tools: this.#tools,
       desk: html("div.desk", {}, this.#formSlot, this.#notice, this.#snoozes, this.#trouble),
       live: this.live.node,
+      symptomTools: this.#addSymptom,
+      formOpener: () => (station.mayAct ? (build) => this.#open(build) : null),
       baselineTools: this.#baselineTools,
       redraw: () => station.redraw(),
       withStrip: (warning) => station.reader.withStrip(this.#summary, warning, this.#now),
@@ -52,13 +57,14 @@ export class Bedside {
 
   show(summary, now) {
     [this.#summary, this.#now] = [summary, now];
-    const { failure, ...history } = this.#station.reader.history(summary, now);
+    const { failure, ...history } = this.#station.reader.history(summary, now, this.#view.listed);
     this.#found = concerns(summary, now, history.warnings);
     this.live.show(summary, now, shiftedLead(this.#found));
     this.#view.show({ summary, ...history }, now);
     this.node.classList.toggle("unread", failure != null);
     const isExplained = !failure || summary.fault;
     say(this.#trouble, isExplained ? "" : `The history may be out of date. ${failure.message}`);
+    this.#addSymptom.hidden = !this.#station.mayAct;
     this.#showTools();
     this.#showSnoozes();
     this.#form?.show?.(summary);
@@ -121,6 +127,8 @@ export class Bedside {
         (current) => this.#open((desk) => thresholdsForm(desk, current)),
         (error) => this.#tell(error.message),
       );
+    const report = () =>
+      saveReport(this.#station.api, patient).catch((error) => this.#tell(error.message));
     const isPresent = dischargedAt == null;
     const mayAccept = this.#station.mayAct && this.#summary.has_baseline;
     const accept = () => this.#open(baselineForm);
@@ -133,7 +141,7 @@ export class Bedside {
       this.#tools,
       isPresent,
       () => [
-        button(".small", () => this.#saveReport(), "Report"),
+        button(".small", report, "Report"),
         this.#station.mayAct && [
           isPresent && button(".small", () => this.snooze(), "Snooze", key("S")),
           button(".small", editThresholds, "Thresholds"),
@@ -141,19 +149,6 @@ export class Bedside {
         ],
       ],
     );
-  }
-
-  /** As a download, since a link could not carry the token. */
-  async #saveReport() {
-    const { patient } = this.#summary;
-    try {
-      const page = await this.#station.api.ask(pathOf(patient, "report"), "GET", null, "text/html");
-      const href = URL.createObjectURL(page);
-      html("a", { href, download: `${patient}.html` }).click();
-      setTimeout(() => URL.revokeObjectURL(href), NOTICE_MS);
-    } catch (error) {
-      this.#tell(error.message);
-    }
   }
 
   #showControls(node, concern) {

@@ -211,7 +211,7 @@ export function calmState(summary, now) {
   if (summary.latest_rhythm?.stream_number === stream.number) {
     const reading = summary.latest_rhythm;
     const meaning = [rhythmDetails(reading).join(": "), notJudged(summary)].filter(Boolean);
-    return idle(`Strip: ${RHYTHMS[reading.rhythm].name}`, meaning.join(". "), "not live");
+    return idle(`Short record: ${RHYTHMS[reading.rhythm].name}`, meaning.join(". "), "not live");
   }
   if (stream.ended) return idle("Recording", atItsEnd(summary), "not live");
   if (stream.recorded) return idle("Reading a recording", null, "not live");

@@ -2,6 +2,7 @@
 
 import { WARNINGS } from "./catalogue.js";
 import { fill, html, icon, keep, nothing } from "./elements.js";
+import { ecgLink } from "./places.js";
 import { drawStrip, leadFirst } from "./strip.js";
 import { END_NOT_SEEN, answersInWords, count, course, duration } from "./words.js";
 import { elapsed, nameOf, onset, timeOfDay } from "./words.js";
@@ -97,11 +98,16 @@ export function showStrip(node, warning, context) {
   const { answer, failure } = context.withStrip(warning);
   const strip = answer?.strip;
   const extent = strip && [strip.start_s, Object.values(strip.leads)[0].length, strip.beats.length];
-  const absence = answer ? "Its strip is not kept." : (failure?.message ?? "Loading the strip…");
+  const absence = answer ? "Its ECG is not kept." : (failure?.message ?? "Loading the strip…");
   const width = node.clientWidth;
-  fill(node, [warning.id, extent ?? absence, width], () =>
+  const toViewer = () => {
+    const href = ecgLink(context.patient, { stream: answer.stream_number, s: answer.onset_s });
+    return html("p.to-viewer", {}, html("a.button", { href }, "Open in the viewer"));
+  };
+  fill(node, [warning.id, extent ?? absence, answer?.onset_at, width], () => [
     strip ? warningFigure(answer, width, context) : nothing(absence),
-  );
+    answer && toViewer(),
+  ]);
 }
 
 class Episode {

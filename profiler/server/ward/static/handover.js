@@ -1,17 +1,16 @@
 // The last hours of the whole ward, for the next shift to read or print.
 
-import { calmState, concerns, isLive, snoozes } from "./concerns.js";
+import { calmState, concerns, snoozes } from "./concerns.js";
 import { button, chooser, fill, html, icon, keep, say } from "./elements.js";
 import { runWords, runsOf } from "./episodes.js";
 import { changedLimits } from "./limits.js";
 import { isGone } from "./list.js";
 import { linkTo } from "./page.js";
-import { streamLengthS } from "./reader.js";
-import { clock, count, dateAndTime, duration, sum, times } from "./words.js";
+import { clock, count, dateAndTime, duration, times } from "./words.js";
 
 const HOUR_S = 3600;
 const SPANS = [4, 8, 12, 24].map((hours) => [hours, `${hours} h`]);
-const UNCERTAIN_S = 120; // the totals grow by whole minutes, and are read once a minute
+const UNCERTAIN_S = 120; // the figure is read once a minute, and rests on whole minutes
 
 function belongsTo(from, warning) {
   const endAt = warning.onset_at == null ? 0 : warning.onset_at + warning.duration_s;
@@ -27,33 +26,22 @@ function rateRange(hours) {
   return low === high ? `${low} bpm` : `${low} to ${high} bpm`;
 }
 
-/** The period's start, or that of the patient's first stream if it is later. */
-function monitoredFrom({ stream }, from) {
-  return stream?.number === 1 && !stream.recorded ? Math.max(from, stream.start_at ?? from) : from;
-}
-
-/** Up to now, or to the discharge. */
-function unmonitored(summary, hours, from, now) {
-  const { stream, discharged_at: dischargedAt } = summary;
+function unmonitored({ stream }, { from_at: fromAt, unmonitored_s: missedS }) {
   if (!stream) return "No signal yet";
-  if (stream.recorded) return "Recorded, not live";
-  const spanS = (dischargedAt ?? now) - monitoredFrom(summary, from);
-  const unfiledS =
-    isLive(summary) && summary.last_sample_at > from ? streamLengthS(summary) % 60 : 0;
-  const missedS = spanS - unfiledS - sum(hours.map((hour) => hour.usable_s));
+  if (fromAt == null) return "Recorded, not live";
   return missedS < UNCERTAIN_S ? `Under ${duration(UNCERTAIN_S)}` : duration(missedS);
 }
 
 function entryOf(summary, reader, from, now) {
   const hasWarnings = Object.keys(summary.warnings_raised).length || summary.open_kinds.length;
-  const history = hasWarnings ? reader.warnings(summary, now, 60) : { answer: { warnings: [] } };
+  const history = hasWarnings ? reader.warningsSince(summary, from, now) : { answer: { warnings: [] } };
   const totals = reader.hoursSince(summary, from, now);
+  const { answer: monitoring, ...watched } = reader.monitoringSince(summary, from, now);
   const [warnings, hours] = [history.answer?.warnings, totals.answer?.hours];
   const found = concerns(summary, now, warnings);
   const raised = (warnings ?? []).filter((each) => belongsTo(from, each));
-  const counted = sum((hours ?? []).flatMap((hour) => Object.values(hour.warnings)));
-  const since = monitoredFrom(summary, from);
-  const failure = history.failure ?? totals.failure;
+  const since = monitoring?.from_at;
+  const failure = history.failure ?? totals.failure ?? watched.failure;
   return {
     present: (found.length ? found : [calmState(summary, now)]).map((each) => ({
       level: each.level,
@@ -64,11 +52,10 @@ function entryOf(summary, reader, from, now) {
     snoozed: snoozes(summary, now).map(({ name, until, by }) => `${name} ${until} by ${by}`),
     limits: changedLimits(summary),
     runs: runsOf(raised).map((run) => runWords(run, now)),
-    dropped: warnings ? counted - raised.length : 0,
     absence: failure ? `Cannot be read. ${failure.message}` : warnings ? null : "Loading…",
     since: since > from && clock(since, now, { seconds: false }),
     rate: hours ? rateRange(hours) : "–",
-    unmonitored: hours ? unmonitored(summary, hours, from, now) : "–",
+    unmonitored: monitoring ? unmonitored(summary, monitoring) : "–",
   };
 }
 
@@ -87,7 +74,7 @@ function line({ level, name, when, open, answers = [] }) {
   );
 }
 
-function entryContent(patient, { present, snoozed, limits, runs, dropped, absence, ...figures }) {
+function entryContent(patient, { present, snoozed, limits, runs, absence, ...figures }) {
   const column = (title, ...content) => html("div", {}, html("h4", {}, title), content);
   return [
     html(
@@ -111,9 +98,7 @@ function entryContent(patient, { present, snoozed, limits, runs, dropped, absenc
     column(
       "Raised and answered",
       html("ul", {}, runs.map(line)),
-      absence ? html("p", {}, absence) : !runs.length && dropped <= 0 && html("p.note", {}, "None"),
-      dropped > 0 &&
-        html("p.note", {}, `${count(dropped)} more were raised, and are no longer kept.`),
+      absence ? html("p", {}, absence) : !runs.length && html("p.note", {}, "None"),
     ),
   ];
 }

@@ -3,6 +3,10 @@
 import { byId, linkTo } from "./page.js";
 
 const go = (view) => (location.hash = linkTo({ view }));
+const step =
+  (direction) =>
+  ({ bedside, viewer }, { shiftKey }) =>
+    (viewer ?? bedside?.live)?.step(direction, shiftKey ? "minute" : "paper");
 
 const SHORTCUTS = new Map(
   Object.entries({
@@ -12,8 +16,12 @@ const SHORTCUTS = new Map(
     k: (station) => station.move(-1),
     w: (station) => station.move(null),
     l: ({ bedside }) => bedside?.live.resume(),
-    arrowleft: ({ bedside }) => bedside?.live.step(-1),
-    arrowright: ({ bedside }) => bedside?.live.step(1),
+    e: ({ bedside }) => bedside?.live.openViewer(),
+    c: ({ viewer }) => viewer?.calipers.toggle(),
+    arrowleft: step(-1),
+    arrowright: step(1),
+    ",": ({ viewer }) => viewer?.step(-1, "hour"),
+    ".": ({ viewer }) => viewer?.step(1, "hour"),
     1: () => go(null),
     2: () => go("traces"),
     3: () => go("handover"),
@@ -26,5 +34,5 @@ export function followKey(event, station) {
   if (!action || event.ctrlKey || event.metaKey || event.altKey) return;
   if (event.target.closest("form")) return;
   event.preventDefault();
-  action(station);
+  action(station, event);
 }

@@ -1,21 +1,25 @@
-// The rhythm of each short recording, with its ECG.
+// The rhythm of each short record, with its ECG.
 
 import { NOT_ASSESSED } from "./catalogue.js";
 import { html, icon } from "./elements.js";
+import { ecgLink } from "./places.js";
 import { drawStrip } from "./strip.js";
 import { RHYTHMS, clock, duration, elapsed, rhythmDetails } from "./words.js";
 
 /** Newest first. The newest is open, and any other is drawn when it is opened. */
-export function rhythmList(rhythms, width, now, leadOrder) {
+export function rhythmList(rhythms, width, now, { patient, leads: leadOrder }) {
   const readings = rhythms.toReversed().map((reading, index) => {
     const { level, name } = RHYTHMS[reading.rhythm];
     const when = reading.start_at == null ? "undated" : clock(reading.start_at, now);
     const details = [...rhythmDetails(reading), when].join(" · ");
     const words = html("span", {}, html("strong", {}, name), " ", html("span.from", {}, details));
     const node = html("details", {}, html("summary", {}, icon(level), words));
-    const caption = ["Whole recording", duration(reading.duration_s)];
+    const caption = ["Whole record", duration(reading.duration_s)];
+    const href = ecgLink(patient, { stream: reading.stream_number });
     const draw = () => {
-      if (reading.strip && node.children.length === 1)
+      if (node.children.length > 1) return;
+      node.append(html("p.to-viewer", {}, html("a.button", { href }, "Open in the viewer")));
+      if (reading.strip)
         node.append(drawStrip(reading.strip, width, { caption, leadOrder, timeName: elapsed }));
     };
     node.addEventListener("toggle", draw);

@@ -10,6 +10,7 @@ import { addressed, byId, linkTo } from "./page.js";
 import { Poll } from "./poll.js";
 import { Reader } from "./reader.js";
 import { search, searchNote, searchText } from "./search.js";
+import { Viewer } from "./viewer.js";
 import { Wall } from "./wall.js";
 import { count } from "./words.js";
 
@@ -20,6 +21,8 @@ export class Station {
   showsDischarged = false;
   /** The selected patient's, while they are on screen. */
   bedside = null;
+  /** The viewer of the selected patient's ECG, while it is on screen. */
+  viewer = null;
   #pages = 1;
   #poll;
   #speaker;
@@ -87,9 +90,9 @@ export class Station {
     if (ward) this.#follow(ward);
     showBar(this.#poll, this.#speaker, this.#view === "patients" ? this.#selected : null);
     if (!ward || document.hidden) return;
-    const board = this.#boards.get(this.#view);
+    const board = this.viewer ?? this.#boards.get(this.#view);
     [byId("ward").hidden, byId("board").hidden] = [board != null, board == null];
-    fill(byId("board"), this.#view, () => board?.node);
+    fill(byId("board"), [this.#view, this.viewer && this.#selected], () => board?.node);
     this.bedside = null;
     if (board) board.show(ward, this.reader);
     else {
@@ -116,14 +119,16 @@ export class Station {
 
   /** A wide screen opens on the worst patient, and then never changes patient by itself. */
   #follow({ patients }) {
-    const view = this.#boards.has(addressed("view")) ? addressed("view") : "patients";
+    const isViewer = addressed("view") === "ecg" && addressed("patient") != null;
+    const view = isViewer || this.#boards.has(addressed("view")) ? addressed("view") : "patients";
     const worst = patients.find((each) => !isGone(each))?.patient;
     const id = addressed("patient") ?? (SIDE_BY_SIDE.matches ? (this.#selected ?? worst) : null);
     if (view === this.#view && (id ?? null) === this.#selected) return;
     [this.#view, this.#selected] = [view, id ?? null];
     for (const [patient, each] of this.#bedsides) if (!each.isBusy) this.#bedsides.delete(patient);
+    this.viewer = isViewer ? new Viewer(this, id) : null;
     say(byId("detail"), null);
-    document.body.classList.toggle("one-patient", view === "patients" && id != null);
+    document.body.classList.toggle("one-patient", !this.#boards.has(view) && id != null);
     byId("views").hidden = false;
     for (const link of byId("views").children)
       link.setAttribute("aria-current", link.dataset.view === view);

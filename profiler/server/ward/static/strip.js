@@ -5,7 +5,7 @@ import { button, drawing, html, label, svg, through } from "./elements.js";
 export const MM_PER_S = 25;
 export const MM_PER_MV = 10;
 export const SQUARE_MM = 5;
-const MARGIN_MM = 10; // holds the calibration pulse
+export const MARGIN_MM = 10; // holds the calibration pulse
 const TALLEST_TRACE_MM = 40;
 const UNCALIBRATED_TRACE_MM = 15;
 const LARGEST_MM_PX = 5;
@@ -45,7 +45,7 @@ function lanesOf(leads, gain) {
   return { lanes, heightMm };
 }
 
-function grid(kind, everyMm, widthMm, heightMm, mm) {
+export function grid(kind, everyMm, widthMm, heightMm, mm) {
   let d = "";
   for (let x = 0; x <= widthMm; x += everyMm) d += `M${(x * mm).toFixed(1)} 0V${heightMm * mm}`;
   for (let y = 0; y <= heightMm; y += everyMm) d += `M0 ${(y * mm).toFixed(1)}H${widthMm * mm}`;
@@ -57,7 +57,7 @@ export function isAbnormal(beat) {
 }
 
 /** Each beat's class above it. An abnormal one gets a band, and its reasons where they fit. */
-function beatMarks(beats, x, paper) {
+export function beatMarks(beats, x, paper) {
   const band = x(BEAT_BAND_S) - x(0);
   let freeUpTo = Infinity;
   // From the right, where the beat is that the strip was cut for.

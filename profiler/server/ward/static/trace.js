@@ -13,7 +13,7 @@ const LONGEST_LAG_S = 6;
 const STOPPED_AFTER_S = 6;
 const DELAYED_AFTER_S = 20;
 
-export function endOf(signal) {
+function endOf(signal) {
   return signal.start_s + Object.values(signal.leads)[0].length / signal.fs;
 }
 
@@ -83,7 +83,7 @@ export class Trace {
     if (!signal) {
       if (failure?.reason === "patient-unusable") return ["empty", "Cannot be read."];
       const isAwaited = summary.stream && !answer;
-      return ["empty", failure?.message ?? (isAwaited ? "Loading…" : "No signal is kept")];
+      return ["empty", failure?.message ?? (isAwaited ? "Loading…" : "No signal")];
     }
     const timeS = this.held?.endS ?? endOf(signal);
     const at = signal.start_at == null ? null : signal.start_at + timeS - signal.start_s;

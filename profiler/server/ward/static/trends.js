@@ -3,17 +3,20 @@
 import { HEIGHT, PLOT, hatching, levels, rule } from "./charts.js";
 import { drawing, label, svg, through } from "./elements.js";
 import { clock, duration, elapsed, percent, timeOfDay } from "./words.js";
+import { offsetS } from "./zones.js";
 
 const HOUR_S = 3600;
 const DAY_S = 24 * HOUR_S;
+export const MOST_TIMELINES = 4;
 const SHORTEST_AXIS_S = 600;
 const NARROWEST_BAR_PX = 3;
 const TICK_SPACING_PX = 62;
+const ZONED_TICK_SPACING_PX = 84; // for "02:30 GMT+11"
 const TICK_STEPS_S = [2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440, 2880, 5760, 10080].map(
   (minutes) => 60 * minutes,
 );
 
-function windowPoint(window) {
+export function windowPoint(window) {
   const from = window.start_at ?? window.start_s;
   const rate = window.heart_rate_bpm;
   return {
@@ -29,7 +32,7 @@ function hourPoint(hour) {
   return { from, to: from + HOUR_S, area: hour.max_abnormal_area, rates: hour.heart_rate_bpm };
 }
 
-/** The last `spanS` of some data: by the minute, if minutes are kept that far back and fit. */
+/** The last `spanS` of some data: by the minute, if the minutes go that far back and fit. */
 function timelineOf(windows, hours, spanS) {
   const [minutes, whole] = [windows.map(windowPoint), hours.map(hourPoint)];
   const earliest = (points) => Math.min(...points.map((each) => each.from));
@@ -45,14 +48,18 @@ function timelineOf(windows, hours, spanS) {
 }
 
 /** All that is dated shares one timeline. Each undated recording has its own, newest first. */
-export function timelinesOf(windows, hours, spanS) {
+export function timelinesOf(windows, hours, spanS, marks) {
   const sourceOf = (entry) => (entry.start_at == null ? entry.stream_number : Infinity);
   const rated = hours.filter((hour) => hour.beats || hour.usable_s);
   const sources = [...new Set([...windows, ...rated].map(sourceOf))].sort((a, b) => b - a);
   return sources.map((source) => {
     const own = (entries) => entries.filter((entry) => sourceOf(entry) === source);
     const undated = source === Infinity ? null : source;
-    return { undated, ...timelineOf(own(windows), own(rated), spanS) };
+    const timeline = { undated, ...timelineOf(own(windows), own(rated), spanS) };
+    if (undated != null) return timeline;
+    // A symptom of the minute that is not over yet extends the axis.
+    const to = Math.max(timeline.to, ...marks.map(({ at }) => at).filter((at) => at < timeline.to + 120));
+    return { ...timeline, to, marks };
   });
 }
 
@@ -64,7 +71,8 @@ export function timelineTitle({ undated, from, to, points }, now) {
 
 /** [time, name] pairs at round times of the viewer's day. Midnight is named by its date. */
 function ticksOf({ undated, from, to }, widthPx) {
-  const fewestS = ((to - from) * TICK_SPACING_PX) / widthPx;
+  const clocksChange = undated == null && offsetS(from - HOUR_S) !== offsetS(to + HOUR_S);
+  const fewestS = ((to - from) * (clocksChange ? ZONED_TICK_SPACING_PX : TICK_SPACING_PX)) / widthPx;
   const stepS = TICK_STEPS_S.find((each) => each >= fewestS) ?? DAY_S * Math.ceil(fewestS / DAY_S);
   const ticks = [];
   if (undated != null) {
@@ -75,17 +83,22 @@ function ticksOf({ undated, from, to }, widthPx) {
   const date = new Date(1000 * from);
   date.setHours(0, 0, 0, 0);
   const year = to - from > 300 * DAY_S ? "2-digit" : undefined;
-  for (let at = date / 1000; at <= to;) {
+  for (let at = date / 1000, wallMinutes = 0; at <= to;) {
     const isMidnight = !date.getHours() && !date.getMinutes();
     const day = () => date.toLocaleDateString("en-GB", { day: "numeric", month: "short", year });
     if (at >= from) ticks.push([at, isMidnight ? day() : timeOfDay(at, { seconds: false })]);
-    date.setMinutes(date.getMinutes() + stepS / 60);
+    // Short steps are of real time, so that an hour that the clocks repeat has its ticks twice.
+    if (stepS <= HOUR_S) date.setTime(1000 * (at + stepS));
+    else {
+      wallMinutes += stepS / 60;
+      date.setTime(new Date(1000 * from).setHours(0, wallMinutes, 0, 0));
+    }
     at = date / 1000;
   }
   return ticks;
 }
 
-/** The points in columns, several to a column where they would be too narrow, and the axis. */
+/** The points in columns, several to a column where they would be too narrow, and the marked axis. */
 function columnsOf(timeline, width) {
   const { points, from, to } = timeline;
   const span = width - PLOT.left - PLOT.right;
@@ -100,9 +113,22 @@ function columnsOf(timeline, width) {
   }
   const ticks = ticksOf(timeline, span).map(([at, name]) => [
     svg("path.axis", { d: `M${x(at)} ${PLOT.bottom}v4` }),
-    label(Math.min(x(at), width - 20), HEIGHT - 5, name, "middle.tick"),
+    label(Math.min(x(at), width - 4 * name.length), HEIGHT - 5, name, "middle.tick"),
   ]);
-  return { columns, axis: [rule("axis", PLOT.bottom, width), ticks] };
+  const line = (at) => `M${x(at)} ${PLOT.top}V${PLOT.bottom}`;
+  const marks = (timeline.marks ?? [])
+    .filter(({ at }) => at >= from && at <= to)
+    .map(({ at, kind, name }) =>
+      svg(
+        `g.trend-mark.${kind}`,
+        {},
+        svg("title", {}, name),
+        svg("path", { d: line(at) }),
+        svg("path", { d: `M${x(at)} ${PLOT.top + 8}l-5-9h10z` }),
+      ),
+    );
+  const shown = timeline.shownAt != null && svg("path.shown-at", { d: line(timeline.shownAt) });
+  return { columns, axis: [rule("axis", PLOT.bottom, width), ticks, marks, shown] };
 }
 
 function known(points, field) {

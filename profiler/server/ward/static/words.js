@@ -1,6 +1,7 @@
 // How numbers, times, outcomes and answers are written.
 
 import { WARNINGS } from "./catalogue.js";
+import { isRepeated, zoneName } from "./zones.js";
 
 export const CLASSES = { N: "normal", S: "supraventricular", V: "ventricular", Q: "not judged" };
 export const VERDICTS = { true: "True", false: "False alarm", unsure: "Unsure" };
@@ -59,8 +60,10 @@ const TO_THE_SECOND = new Intl.DateTimeFormat("en-GB", { timeStyle: "medium" });
 const TO_THE_MINUTE = new Intl.DateTimeFormat("en-GB", { timeStyle: "short" });
 const DAY = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium" });
 
+/** With the zone's name in the hour that occurs twice when the clocks go back. */
 export function timeOfDay(at, { seconds = true } = {}) {
-  return (seconds ? TO_THE_SECOND : TO_THE_MINUTE).format(1000 * at);
+  const time = (seconds ? TO_THE_SECOND : TO_THE_MINUTE).format(1000 * at);
+  return isRepeated(at) ? `${time} ${zoneName(at)}` : time;
 }
 
 /** The time of day, with the date unless it is today's. */
