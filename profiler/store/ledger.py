@@ -165,8 +165,7 @@ class Ledger:
         if was_open and not warning.is_open:
             self.announce(commit, warning, "acknowledged", now)
         elif warning.is_open and not was_open:
-            self.announce(commit, warning, "raised", now)
-            self.announce(commit, warning, "ended", now)
+            self.announce_open(commit, warning, now)
 
     def save(self, commit: Commit, chart: Chart) -> None:
         """Store the warnings that stay at hand, let the others go, and update the chart."""

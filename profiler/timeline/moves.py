@@ -241,6 +241,10 @@ class _Move:
                 stored.ledger.remove(warning)
             record.readings[:] = [it for it in record.readings if it.stream_number != number]
             stored.note(Table.READINGS, str(number), None)
+            for table in Table.UNCOUNTED, Table.COMPARISONS:
+                for key in record.notes(table, msgspec.Raw):
+                    if str(number) in key.split()[:-1]:  # its streams, and then an hour
+                        stored.note(table, key, None)
             streams = record.chart.streams
             streams.refills = [it for it in streams.refills if it.stream_number != number]
             _leave_marker(record, commit, record.streams.pop(number))
@@ -369,7 +373,8 @@ def _replace_current(stored: StoredPatient, commit: Commit) -> None:
             stored.note_stream(each)
             commit.add("LREM", Part.STREAMS, 1, entry)
             return
-    scheme = profile.scheme if profile.other_leads else None
-    chart.profile = ProfileState(scheme, other_leads=profile.other_leads, classes=profile.classes)
+    chart.profile = ProfileState(classes=profile.classes, counting=profile.counting)
+    if profile.other_leads:
+        chart.profile.scheme, chart.profile.other_leads = profile.scheme, profile.other_leads
     for part in ARRAY_PARTS:
         commit.add("DEL", part)

@@ -24,7 +24,7 @@ class Counting:
     earlier_from_s: dict[str, float] = field(default_factory=dict)
     """Where each stream that went on through the reset stood then, by its number."""
     withheld: dict[str, list[int]] = field(default_factory=dict)
-    """The beats of a second live device, which are left out until they have been compared."""
+    """The beats of a second live device or a withdrawn stream, left out until they are settled."""
     settlings: int = 0
     """How often the count has been corrected."""
 

@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 
-from profiler import ConflictError, InputError, Monitor
+from profiler import ConflictError, InputError, Monitor, Retention
 from profiler.errors import UnknownStreamError
+from profiler.monitor.upkeep import keep_up
 from profiler.store import ledger
 from profiler.store.client.connection import Store
+from profiler.store.edits.editing import revise
 from profiler.timeline.profiles import Profiles
 from tests.arrivals import BEGIN_AT, Clock, device, live_kinds
 from tests.streams import FS, chunk_of, eventful, steady
@@ -126,7 +128,9 @@ def test_a_withdrawn_live_stream_still_pages(monitor, store, monkeypatch, withdr
     assert profiles.signal("p", 10)["leads"]
     assert open_for_a_released_follower(store) == open_asystoles(store, "p")
     assert "asystole" in {each["kind"] for each in profiles.warnings("p")}
-    assert (profiles.windows("p"), summary["beats"]) == ([], 0)
+    assert summary["beats"] == 0
+    keep_up(store, "p", Retention())
+    assert (profiles.windows("p"), monitor.summary("p")["beats"]) == ([], 0)
 
 
 def test_what_a_withdrawn_record_still_sends_opens_no_warning(monitor, store):
@@ -162,3 +166,25 @@ def test_a_refused_correction_changes_nothing(monitor, store):
             change(store, "p", number, **asked)
     assert Profiles(store).audit() == []
     assert [each.patient for each in Profiles(store).ward()] == ["p"]
+
+
+def test_withdrawing_one_of_two_copies_of_a_recording_leaves_the_other_whole(monitor, store):
+    monitor.ingest("p", chunk_of(EVENTFUL, 0, None, stream="record-a", start=MONDAY, final=True))
+    upload(monitor, "p", EVENTFUL, MONDAY)
+    for number, asked in (1, {"withdrawn": True}), (1, {"withdrawn": False}), (1, {"patient": "q"}):
+        change(store, "p", number, **asked)
+        assert monitor.summary("p")["beats"] == len(eventful().beats), asked
+        assert len(open_asystoles(store, "p")) == 1, asked
+
+
+def test_a_stream_from_before_the_archive_is_refused(monitor, store):
+    def as_released(stored, commit):
+        stored.chart.streams.current.archived_from = FS
+        stored.save_chart(commit)
+        return True
+
+    upload(monitor, "p", STRIP, MONDAY)
+    revise(store, "p", as_released)
+    for asked in {"start": TUESDAY}, {"withdrawn": True}, {"patient": "q"}:
+        with pytest.raises(ConflictError, match="hourly totals"):
+            change(store, "p", 1, **asked)

@@ -57,10 +57,13 @@ def file_history(filing: Filing, results: Results) -> JournalFindings | None:
 
 
 def _count(filing: Filing, results: Results) -> None:
-    """Add beats to the patient's count. A second live device's most likely repeat the first's."""
+    """Add beats to the patient's count, or withhold them until its next settling.
+
+    A second live device's most likely repeat the first's, and a withdrawn stream's do not count.
+    """
     profile = filing.patient.chart.profile
     classes = profile.classes
-    if filing.is_side and results.liveness is Liveness.LIVE:
+    if results.stream.withdrawn or (filing.is_side and results.liveness is Liveness.LIVE):
         number = str(results.stream.number)
         classes = profile.counting.withheld.setdefault(number, [0] * len(classes))
     for beat in results.beats:

@@ -89,12 +89,13 @@ class Settled:
     def warnings(self, *, open_repeats: bool = False) -> list[StoredWarning]:
         """Return one warning for each episode, in no order.
 
-        With ``open_repeats``, the further ones that still need a person are there too.
+        With ``open_repeats``, the further ones that still need a person are there too, even if
+        their stream is withdrawn.
         """
         return [
             each
             for each in self.record.warnings.values()
-            if self._stands(each.stream_number)
+            if (open_repeats and each.is_open) or self._stands(each.stream_number)
             if (open_repeats and each.is_open) or not (each.id in self.repeats or repeats_own(each))
         ]
 
