@@ -39,7 +39,7 @@ def test_hole_is_told_whole_with_its_cause(page, send, store, link, cause, words
     page.goto(f"{link}&view=ecg&patient=ann&stream=1&s=90")
     expect(page.locator(".remarks")).to_contain_text(re.compile(words))
     expect(page.locator("svg.detail .gap")).to_contain_text("kept")
-    page.get_by_role("link", name="‹ ann").click()
+    page.locator("h2").get_by_role("link").click()
     expect(page.locator(".streams")).to_contain_text("kept for 2 min")
 
 
