@@ -13,6 +13,7 @@ from benchmarks.server_rig import (
     admit,
     cpu_s,
     empty_store,
+    family,
     nodes_of,
     persistence,
     real_server,
@@ -56,7 +57,7 @@ class Contender:
         if not self.store:
             return cpu_s(self.server.pid), 0, 0
         log_bytes = persistence(self.store, "aof_current_size")
-        return cpu_s(self.server.pid), cpu_s(*store_pids(self.store)), log_bytes
+        return cpu_s(*family(self.server.pid)), cpu_s(*store_pids(self.store)), log_bytes
 
     @property
     def per_second(self) -> float:
@@ -114,7 +115,7 @@ def _contenders(
 
 
 def _report(contenders: dict[str, Contender]) -> None:
-    print(f"{'':22} {'chunks/s':>9} {'worker µs':>10} {'store µs':>9} {'log KB':>7}")
+    print(f"{'':22} {'chunks/s':>9} {'server µs':>10} {'store µs':>9} {'log KB':>7}")
     for each in contenders.values():
         worker_us, store_us = (1e6 * s / each.chunks for s in (each.server_cpu_s, each.store_cpu_s))
         costs = f"{worker_us:10.0f} {store_us:9.0f} {each.log_bytes / 1024 / each.chunks:7.1f}"
