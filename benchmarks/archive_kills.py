@@ -7,6 +7,7 @@ by the script in docs/archive.md. It needs redis-server and weed.
 """
 
 import argparse
+import logging
 import random
 import sys
 from pathlib import Path
@@ -23,6 +24,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
 
+    logging.getLogger("profiler").setLevel(logging.ERROR)  # the devices say when they retry
     victims = list(VICTIMS) * options.kills
     random.Random(options.seed).shuffle(victims)
     with (

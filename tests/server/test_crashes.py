@@ -168,7 +168,8 @@ def test_sigterm_under_load_answers_what_it_took_and_leaves_nothing(tmp_path, wo
         for sender in senders:
             sender.result()
         assert not (tmp_path / "store" / "server.pid").exists()
-        assert [line[20:27] for line in server.log().splitlines()] == ["Serving", "Stopped"]
+        lines = [line[20:27] for line in server.log().splitlines()]
+        assert lines == ["The arc", "Serving", "Stopped"]
         with Store(server.location) as store:
             offsets = {
                 chart.patient: chart.streams.current.offset for chart in Profiles(store).ward()
