@@ -19,6 +19,7 @@ from tempfile import TemporaryDirectory
 from benchmarks.server_load import FS, LEADS, STREAM, signal_of
 from benchmarks.server_rig import cpu_s, empty_store, family, real_server, records
 from profiler import Chunk
+from profiler.monitor.archiver import QUIET_S
 from profiler.monitor.upkeep import DUE_BYTES
 from profiler.monitor.worker import Delivery, Worker
 from profiler.store.archives import use_archive
@@ -45,6 +46,7 @@ def main() -> None:
         os.environ["AWS_ENDPOINT_URL_S3"] = os.environ["AWS_ENDPOINT_URL"]
         use_archive(store, bucket.url)
         signal_s = _fill_journals(store, options.patients)
+        time.sleep(QUIET_S)  # so that those below the average size are due too
         with real_server(store) as server:
             started, cpu_before = time.monotonic(), cpu_s(*family(server.pid))
             while backlogs_in(store, range(SHARDS)):

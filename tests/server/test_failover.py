@@ -17,7 +17,7 @@ TOKENS_KEY = "ecg:{access}:tokens"
 OPTIONS = "--cluster-require-full-coverage", "no", "--cluster-node-timeout", "600000"
 # With no timeout to end the wait, a chunk that queued behind a hung node would never be answered.
 ENDLESS_PATIENCE = """
-from profiler.store import endpoint
+from profiler.store.client import endpoint
 endpoint.client_options.__defaults__ = (600,)
 """
 NO_GRACE = "from profiler.server import settings; settings.TOKEN_GRACE_S = 0"
