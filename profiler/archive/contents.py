@@ -4,21 +4,22 @@ import struct
 from collections import defaultdict
 from collections.abc import Iterable
 from enum import IntEnum, StrEnum
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import msgspec
-import numpy as np
-from numpy.typing import NDArray
 
-BEAT = np.dtype(
-    [
-        ("sample", "<i8"),  # the index of its R peak in its stream
-        ("beat_class", "u1"),  # a BeatClass
-        ("reason", "u1"),  # Reason flags
-        ("context", "u1"),  # BeatContext flags
-        ("signature", "<u2"),  # by the summation hash; 0 if no lead was usable
-    ]
-)
+if TYPE_CHECKING:  # commands that only change a chart start quickly without NumPy
+    import numpy as np
+    from numpy.typing import NDArray
+
+BEAT = [
+    ("sample", "<i8"),  # the index of its R peak in its stream
+    ("beat_class", "u1"),  # a BeatClass
+    ("reason", "u1"),  # Reason flags
+    ("context", "u1"),  # BeatContext flags
+    ("signature", "<u2"),  # by the summation hash; 0 if no lead was usable
+]
+"""The NumPy dtype of a beat."""
 pack_beat = struct.Struct("<qBBBH").pack
 """Returns the bytes of one ``BEAT`` from its members, far quicker than NumPy does."""
 
@@ -29,7 +30,7 @@ class Samples(NamedTuple):
     """Consecutive samples of a stream, exactly as they were sent."""
 
     first: int
-    values: NDArray[np.float32]
+    values: "NDArray[np.float32]"
     """Samples x leads, in the stream's order of leads and its unit, with NaN where missing."""
     rewinds: int = 0
     """How often the stream had gone back to an earlier offset. Later samples hide earlier ones."""
@@ -89,7 +90,7 @@ class Pass(IntEnum):
 class Findings(msgspec.Struct, frozen=True):
     """The beats and windows that one analysis found in a stretch of a stream, in order of time."""
 
-    beats: NDArray[np.void]
+    beats: "NDArray[np.void]"
     """An array of ``BEAT``."""
     windows: list[ArchivedWindow]
     model_set: int
@@ -100,6 +101,8 @@ class Findings(msgspec.Struct, frozen=True):
 
 def merged(parts: Iterable[Findings]) -> list[Findings]:
     """Join the findings that have the same origin, and drop any beat or window that repeats."""
+    import numpy as np
+
     groups = defaultdict(list)
     for each in parts:
         groups[each.rewinds, each.analysis_pass, each.model_set].append(each)
@@ -160,8 +163,10 @@ def latest(notes: Iterable[Note]) -> dict[str, Note]:
     return {each.key: each for each in sorted(notes, key=lambda it: (it.version, it.value))}
 
 
-def overlay(values: NDArray[np.float32], first: int, parts: Iterable[Samples]) -> None:
+def overlay(values: "NDArray[np.float32]", first: int, parts: Iterable[Samples]) -> None:
     """Copy into ``values``, which begins at sample ``first``, whatever the parts have of it."""
+    import numpy as np
+
     for part in sorted(parts, key=lambda each: each.rewinds):
         start, end = max(first, part.first), min(first + len(values), part.end)
         if start < end:

@@ -1,11 +1,15 @@
-"""Reads, resets and deletes stored patients, for the command line and the server alike."""
+"""Reads, resets and deletes stored patients, for the command line and the server alike.
+
+What reads the archive needs NumPy, and is imported where it is used, so that the commands that need
+only Redis start quickly.
+"""
 
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from profiler.analysis.terms import Curve
 from profiler.analysis.warnings.catalogue import ARRESTS
@@ -27,13 +31,12 @@ from profiler.store.outages import Impatient
 from profiler.store.patient import ARRAY_PARTS, OTHER_LEADS_PARTS, StoredPatient, naming_damage
 from profiler.store.reading import ALWAYS, Span, chart_summary
 from profiler.store.wards import all_charts
-from profiler.timeline import display, erasure, streams, symptoms
-from profiler.timeline import history as lists
-from profiler.timeline.history import AnySpan
-from profiler.timeline.monitored import monitoring
-from profiler.timeline.record import RECORD_PARTS, PatientRecord
 from profiler.ward import triage
 from profiler.ward.chart import Chart, Counting
+
+if TYPE_CHECKING:
+    from profiler.timeline.history import AnySpan
+    from profiler.timeline.record import PatientRecord
 
 _Read = TypeVar("_Read")
 _LATEST_ENTRIES = 64  # of the journal. They usually have all that a live trace shows
@@ -71,6 +74,8 @@ class Profiles:
             warnings, timeline = stored.ledger.warnings, stored.timeline()
             has_more = stored.chart.alarms.archived_kinds
             if has_more and journal.waiting(self.store, patient)[1] <= _LONG_JOURNAL_BYTES:
+                from profiler.timeline.record import RECORD_PARTS, PatientRecord
+
                 with suppress(ArchiveError):
                     whole = StoredPatient.read(self.store, patient, RECORD_PARTS).existing()
                     record = PatientRecord(whole, Impatient(self.store))
@@ -132,38 +137,57 @@ class Profiles:
         drawing = self.drawing(patient)
         return Curve(drawing["counts"], drawing["normal_bins"])
 
-    def windows(self, patient: str, span: AnySpan = ALWAYS) -> list[history.StoredWindow]:
+    def windows(self, patient: str, span: "AnySpan" = ALWAYS) -> list[history.StoredWindow]:
         """Return a patient's one-minute windows that overlap the span."""
+        from profiler.timeline import history as lists
+
         return self._read(patient, partial(lists.windows, span=span))
 
     def hours(self, patient: str, span: Span = ALWAYS) -> list[history.Hour]:
         """Return a patient's totals for each hour that overlaps the span."""
+        from profiler.timeline import history as lists
+
         return self._read(patient, partial(lists.hours, span=span))
 
     def warnings(
-        self, patient: str, span: AnySpan = ALWAYS, *, strips: bool = False, last: int | None = None
+        self,
+        patient: str,
+        span: "AnySpan" = ALWAYS,
+        *,
+        strips: bool = False,
+        last: int | None = None,
     ) -> list[history.StoredWarning]:
         """Return a patient's warnings that overlap the span, with their strips if asked for."""
+        from profiler.timeline import history as lists
+
         return self._read(patient, partial(lists.warnings, span=span, strips=strips, last=last))
 
     def warning(self, patient: str, warning: str) -> history.StoredWarning:
         """Return the warning with this id and its strip, or raise ``UnknownWarningError``."""
+        from profiler.timeline import history as lists
+
         return self._read(patient, partial(lists.warning, warning_id=warning))
 
     def abnormal_beats(
-        self, patient: str, span: AnySpan = ALWAYS, *, strips: bool = False
+        self, patient: str, span: "AnySpan" = ALWAYS, *, strips: bool = False
     ) -> list[history.StoredBeat]:
         """Return a patient's abnormal beats in the span, or with ``strips`` the latest of them."""
+        from profiler.timeline import history as lists
+
         return self._read(patient, partial(lists.abnormal_beats, span=span, strips=strips))
 
     def rhythms(
         self, patient: str, span: Span = ALWAYS, *, strips: bool = False, last: int | None = None
     ) -> list[history.StoredReading]:
         """Return the rhythms of a patient's short records in the span, with their ECG if asked."""
+        from profiler.timeline import history as lists
+
         return self._read(patient, partial(lists.rhythms, span=span, strips=strips, last=last))
 
     def monitoring(self, patient: str, span: Span = ALWAYS) -> history.Monitoring:
         """Return how much of the span a patient was admitted without usable live signal."""
+        from profiler.timeline.monitored import monitoring
+
         return self._read(patient, partial(monitoring, span=span, now=time.time()))
 
     def signal(self, patient: str, last_s: float) -> history.Signal:
@@ -171,6 +195,9 @@ class Profiles:
 
         While the archive is down, that is what waits for it, so a live trace goes on.
         """
+        from profiler.timeline import display
+        from profiler.timeline.record import RECORD_PARTS, PatientRecord
+
         count = _LATEST_ENTRIES
         with naming_damage(patient):
             while True:
@@ -186,12 +213,16 @@ class Profiles:
 
     def signal_during(self, patient: str, span: Span) -> history.Signal:
         """Return a patient's ECG in a span of up to 10 minutes."""
+        from profiler.timeline import display
+
         return self._read(patient, partial(display.during, span=span))
 
     def signal_of_stream(
         self, patient: str, number: int, from_s: float | None, to_s: float | None
     ) -> history.Signal:
         """Return up to 10 minutes of the ECG of one of a patient's streams."""
+        from profiler.timeline import display, streams
+        from profiler.timeline.record import PatientRecord
 
         def read(record: PatientRecord) -> history.Signal:
             stream = record.stream(number)
@@ -201,18 +232,24 @@ class Profiles:
 
     def streams(self, patient: str) -> stream_replies.Streams:
         """Return all of a patient's streams."""
+        from profiler.timeline import streams
+
         return self._read(patient, streams.listed)
 
     def samples(
         self, patient: str, number: int, from_s: float | None = None, to_s: float | None = None
     ) -> stream_replies.Samples:
         """Return up to 10 minutes of a stream's samples, as they were sent."""
+        from profiler.timeline import streams
+
         return self._read(
             patient, partial(streams.samples, number=number, from_s=from_s, to_s=to_s)
         )
 
     def symptoms(self, patient: str, span: Span = ALWAYS) -> list[Symptom]:
         """Return the symptoms that a patient reported in the span."""
+        from profiler.timeline import symptoms
+
         return self._read(patient, partial(symptoms.listed, span=span))
 
     def audit(self, ward: str | None = None) -> list[activity.AuditEntry]:
@@ -260,6 +297,8 @@ class Profiles:
 
         Return False if the archive is down, so that ``finish_erasures`` has yet to do its part.
         """
+        from profiler.timeline import erasure
+
         archived = erasure.archived_open_warnings(self.store, patient)
 
         def edit(stored: StoredPatient, commit: Commit) -> Details:
@@ -276,8 +315,10 @@ class Profiles:
         self.store.compact()
         return erasure.finish_erasure(self.store, patient)
 
-    def _read(self, patient: str, read: Callable[[PatientRecord], _Read]) -> _Read:
+    def _read(self, patient: str, read: Callable[["PatientRecord"], _Read]) -> _Read:
         """Return what ``read`` makes of a patient's record."""
+        from profiler.timeline.record import PatientRecord
+
         record = PatientRecord.read(self.store, patient)
         with naming_damage(patient):
             return read(record)

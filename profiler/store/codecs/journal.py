@@ -4,7 +4,6 @@ import struct
 from typing import Self
 
 import msgspec
-import numpy as np
 
 from profiler.archive.contents import BEAT, ArchivedWindow, Findings, Note, Samples
 
@@ -38,6 +37,8 @@ class JournalFindings(msgspec.Struct, array_like=True):
     rewinds: int
 
     def unpack(self) -> Findings:
+        import numpy as np
+
         beats = np.frombuffer(self.beats, BEAT)
         return Findings(beats, self.windows, self.model_set, self.analysis_pass, self.rewinds)
 
