@@ -23,7 +23,7 @@ from profiler.timeline.corrections import Correction, correct
 from profiler.timeline.profiles import Profiles
 from profiler.timeline.settling import settle
 from profiler.ward.warning import Verdict
-from tests.arrivals import BEGIN_AT, HOUR_S, Clock, device
+from tests.arrivals import BEGIN_AT, HOUR_S, Clock, device, moved
 from tests.servers import wait_for
 from tests.streams import FS, chunk_of, chunks_of, eventful, record_of, steady
 
@@ -211,6 +211,26 @@ def test_a_late_chunk_counts_for_its_gap_before_it_is_analysed_again(profiles):
     shown = [each["time_s"] for each in profiles.samples("p", 1, 60, 195)["beats"]]
     true_s = steady(200).beats / FS
     assert shown == pytest.approx(true_s[(true_s >= 60) & (true_s < 195)], abs=0.02)
+
+
+def test_new_models_in_mid_stream_go_on_with_one_analysis(monitor, profiles, monkeypatch):
+    monitor.ingest("p", chunk_of(HEART.signal, 0, 200 * FS, start=NOON))
+    monkeypatch.setattr("profiler.monitor.patient.model_versions", lambda _: {"beats": "new"})
+    monitor.ingest("p", chunk_of(HEART.signal, 200 * FS, None, final=True))
+    assert_counted_once(profiles)
+    assert [each["start_s"] for each in profiles.windows("p")] == [0, 60, 120, 180, 240]
+    for each in profiles.abnormal_beats("p"):
+        if not 195 < each["time_s"] < 200:
+            assert (each["models"] == {"beats": "new"}) == (each["time_s"] > 200)
+
+
+def test_a_stream_that_goes_back_counts_those_offsets_once(monitor, profiles, monkeypatch):
+    sent = device("bedside", steady(200).signal, 0, 200, 5)
+    sent[-1].chunk.final = True
+    Clock(monkeypatch).send(monitor, [*sent[:20], moved(sent[19], HOUR_S), *sent[20:]])
+    [count] = counts(profiles)
+    assert count == pytest.approx(len(steady(200).beats), abs=1)
+    assert recorded_s(profiles) == pytest.approx(200, abs=0.1)
 
 
 def test_an_answer_to_a_live_warning_holds_for_the_record_that_repeats_it(monitor, profiles):
