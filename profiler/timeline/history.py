@@ -26,7 +26,10 @@ from profiler.timeline.strips import Piece, beat_json, joined, unpack_pieces
 from profiler.ward.warning import StoredWarning
 
 MOST_BEAT_STRIPS, MOST_STRIPS = 10, 100
-"""How many of a list's latest entries get a strip: of beats, and of warnings or short records."""
+"""How many of a list's latest entries get a strip: of beats, and of warnings or short records.
+
+Any other gets one only if a release without the archive stored it.
+"""
 _Entry = TypeVar("_Entry")
 
 
@@ -116,7 +119,8 @@ def rhythms(
     for each in sorted(readings, key=lambda it: it.order, reverse=True)[:last]:
         listed.append({**reading_json(each, record.chart.model_sets)})
         if strips:
-            is_shown = len(listed) <= MOST_STRIPS
+            is_stored = each.stream_number in record.earlier.short_records
+            is_shown = is_stored or len(listed) <= MOST_STRIPS
             listed[-1]["strip"] = joined(display.of_short_record(record, each) if is_shown else [])
     return listed[::-1]
 
@@ -139,7 +143,7 @@ def warnings(
         if _meets(span, *onset, members["duration_s"]):
             listed.append(members)
             if strips:
-                is_shown = len(listed) <= MOST_STRIPS
+                is_shown = len(listed) <= MOST_STRIPS or each.id in record.earlier.evidence
                 members["strip"] = joined(display.of_warning(record, each) if is_shown else [])
     return listed[::-1]
 

@@ -21,7 +21,8 @@ from profiler.ward.streams import Stream
 
 _ATTEMPTS = 5
 _ROUNDING_S = 0.002
-VERSIONED_BY_CHART = tuple(table for table in Table if table is not Table.HOLES)
+_OF_EXPIRY = Table.HOLES, Table.CONDENSED
+VERSIONED_BY_CHART = tuple(table for table in Table if table not in _OF_EXPIRY)
 """The tables whose versions count up with the chart's ``noted``."""
 
 
@@ -58,7 +59,7 @@ class Snapshot:
         return self._archived.prefix
 
     def objects(self) -> Iterator[tuple[str, bytes]]:
-        """Yield the name and the content of each object, reading one at a time."""
+        """Yield the name and the content of each object, one at a time, less the saved sums."""
         yield from objects_under(self._notes, self.prefix)
         for stream in self._streams:
             for name, content in objects_under(self._objects, self._archived.folder_of(stream)):
@@ -70,8 +71,8 @@ class Snapshot:
                     yield name, content
                 else:
                     yield from self._without_later_findings(stream, name, content)
-        # These come last, to explain any ECG that has expired meanwhile.
-        yield from objects_under(self._objects, f"{self.prefix}notes/{Table.HOLES}/")
+        for table in _OF_EXPIRY:  # these come last, to stand for whatever has expired meanwhile
+            yield from objects_under(self._objects, f"{self.prefix}notes/{table}/")
 
     def _without_later_findings(
         self, stream: Stream, name: str, content: bytes
@@ -86,10 +87,9 @@ class Snapshot:
                 windows = [it for it in each.windows if it.end_s <= stream.end_s + _ROUNDING_S]
                 beats = each.beats[each.beats["sample"] < stream.offset]
                 kept.append(replace(each, beats=beats, windows=windows))
-        PatientArchive(cut := InMemory(), chart.patient, chart.created_at).add_findings(
-            stream, kept
-        )
-        yield from objects_under(cut, "")
+        cut = PatientArchive(InMemory(), chart.patient, chart.created_at)
+        cut.add_findings(stream, kept)
+        yield from objects_under(cut.objects, "")
 
 
 def is_erased(store: Store, chart: Chart) -> bool:

@@ -121,6 +121,25 @@ def test_what_remains_of_expired_ecg_is_exported(monitor, profiles, monkeypatch)
     assert stored(profiles.store.location, "q") == stored(profiles.store.location, "p")
 
 
+def test_condensed_totals_are_exported(redis_server, tmp_path):
+    with Monitor(redis_server.url, retention=Retention(windows=1, signal_minutes=1)) as monitor:
+        for seed in range(4):
+            list(monitor.replay("p", record_of(eventful(seed).signal)))
+    with Store(redis_server.url) as store, Store(tmp_path / "other") as other:
+        assert PatientRecord.read(store, "p").condensed
+        chart = import_profile(Profiles(other), export_profile(Profiles(store), "p"), "file", "t")
+        assert Profiles(other).hours("p") == Profiles(store).hours("p")
+        assert chart.noted == Profiles(store).chart("p").noted + 1
+    assert stored(tmp_path / "other", "p") == stored(redis_server.url, "p")
+
+
+def test_saved_daily_totals_are_left_out(profiles):
+    expected, record = export_profile(profiles, "p"), PatientRecord.read(profiles.store, "p")
+    folder = record.archived.sums_folder_of(record.stream(1))
+    record.archived.objects.put(f"{folder}0/00.json.gz", b"")
+    assert export_profile(profiles, "p") == expected
+
+
 def test_both_patients_of_a_moved_stream_can_be_exported(monitor, profiles):
     monitor.ingest("p", chunk_of(SIGNAL, 210 * FS, None, final=True))
     list(monitor.replay("p", record_of(steady(20).signal)))
