@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import NamedTuple
 
-from profiler.analysis.terms import Change, Rhythm, WarningKind
+from profiler.analysis.terms import PAUSE_MS, BeatClass, Change, Rhythm, WarningKind
 from profiler.analysis.warnings.catalogue import Severity
 from profiler.analysis.warnings.unassessed import conditions_in_words
 from profiler.replies.streams import ClockConflict
@@ -162,9 +162,15 @@ def _conflict_in_words(conflict: ClockConflict, clock: Clock) -> str:
 
 def symptom_in_words(found: Correlation) -> tuple[str, str]:
     """Return what a patient felt, and the heart rate and the rhythms that went with it."""
-    rate = [number(found.heart_rate_bpm, "bpm")] * (found.heart_rate_bpm is not None)
-    rhythms = [RHYTHMS[each] for each in found.rhythms] or ["no arrhythmia found"]
-    seen = ", ".join(rate + rhythms) if found.stream_s else "no ECG was analysed at that time"
+    parts = [number(found.heart_rate_bpm, "bpm")] * (found.heart_rate_bpm is not None)
+    parts += (RHYTHMS[each] for each in found.rhythms)
+    if found.longest_interval_ms >= PAUSE_MS and "asystole" not in found.rhythms:
+        parts.append(f"a pause of {duration(found.longest_interval_ms / 1000)}")
+    if not found.rhythms:
+        ectopic = (BeatClass.V, "ventricular beat"), (BeatClass.S, "supraventricular beat")
+        beats = [several(found.classes[it], name) for it, name in ectopic if found.classes[it]]
+        parts += beats or ["no ectopic beat"]
+    seen = ", ".join(parts) if found.stream_s else "no ECG was analysed at that time"
     return found.symptom.text or "Button pressed", seen
 
 

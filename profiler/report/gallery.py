@@ -31,7 +31,7 @@ _MARK_TYPES = (
     *(MarkType.V_RUN, MarkType.V_BIGEMINY, MarkType.S_RUN, MarkType.S_BIGEMINY),
 )
 _MOST_TRIED = 20  # minutes in which to look for a usual beat
-_LONGEST_TITLE = 32
+_CAPTION_LETTERS = 76
 _RESTING_ECG_S = 15  # a record as short as this is shown in all its leads
 
 
@@ -64,11 +64,14 @@ class Picture:
     def glimpses(self, section: Section, clock: Clock) -> Iterator[Block]:
         """Yield shortened versions of the picture for a tight space, the larger first.
 
-        Both have only the first row and the first caption. The second also has only one lead.
+        Both have only one row, from just before the marked stretch, and the first caption. The
+        second also has only one lead.
         """
         leads = self.leads or leads_to_show(self.piece.leads, self.piece.signal)
+        row = rows_of([self.piece], self.marked_s[0] - _LEAD_IN_S if self.marked_s else 0.0, 1)
+        start = self.start.later(row.start_s - self.piece.start_s)
         for shown in leads, leads[:1]:
-            brief = replace(self, captions=self.captions[:1], leads=shown)
+            brief = replace(self, captions=self.captions[:1], piece=row, start=start, leads=shown)
             yield brief.blocks(section, clock, most_rows=1)[0]
 
     def blocks(self, section: Section, clock: Clock, most_rows: int = _MOST_ROWS) -> list[Block]:
@@ -132,7 +135,8 @@ class Gallery:
             stream = record.streams.get(stream_number)
             if stream and (piece := display.strip(record, stream, at_s - BEFORE_S, at_s + AFTER_S)):
                 felt, seen = symptom_in_words(each)
-                title = felt if len(felt) <= _LONGEST_TITLE else felt[: _LONGEST_TITLE - 1] + "…"
+                room = max(8, _CAPTION_LETTERS - len(seen)) // 2  # its letters may all be wide
+                title = felt if len(felt) <= room else felt[: room - 1] + "…"
                 start = Place(DATED, each.symptom.at).later(piece.start_s - at_s)
                 marked_s = at_s - 0.2, at_s + 0.2
                 yield Picture([(title, seen)], piece, stream_number, start, marked_s=marked_s)

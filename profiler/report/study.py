@@ -17,7 +17,7 @@ from profiler.store.reading import ALWAYS, Json, Span
 from profiler.timeline.derived.episodes import episodes_in
 from profiler.timeline.derived.periods import DATED, Period, Place
 from profiler.timeline.derived.stretches import Derivation
-from profiler.timeline.derived.sums import LONG_S, QUARTER_HOUR_S, DailySums
+from profiler.timeline.derived.sums import DAY_S, LONG_S, QUARTER_HOUR_S, DailySums
 from profiler.timeline.derived.totals import Mark
 from profiler.timeline.earlier.entries import WindowEntry
 from profiler.timeline.earlier.excerpts import Excerpt
@@ -32,7 +32,10 @@ from profiler.ward.streams import Stream
 
 PAGE_PARTS = (Part.CURVE, Part.PROFILE)
 # A span of over so many seconds is summed in steps of so many, which its trends and table share.
-_STEPS_S = (171 * HOUR_S, HOUR_S), (LONG_S, QUARTER_HOUR_S), (12 * HOUR_S, 300)
+_STEPS_S = (
+    *((171 * DAY_S, DAY_S), (43 * DAY_S, 6 * HOUR_S), (171 * HOUR_S, HOUR_S)),
+    *((LONG_S, QUARTER_HOUR_S), (12 * HOUR_S, 300)),
+)
 
 
 @dataclass
@@ -189,7 +192,7 @@ class Study:
                 yield stream, from_s, to_s
 
     def _step_s(self) -> float | None:
-        """Choose a step by the length of the report, so that a longer one has no more periods."""
+        """Choose a step by the length of the report, so that it has some hundreds of periods."""
         undated_s, times_at = 0.0, list[float]()
         for stream, from_s, to_s in self._stretches():
             if (at := self.timeline.clock(stream.number, None, from_s)) is None:

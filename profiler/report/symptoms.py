@@ -1,5 +1,6 @@
 """Finds the heart rate and the rhythms around each symptom."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -44,6 +45,9 @@ class Correlation(NamedTuple):
     symptom: Symptom
     heart_rate_bpm: float | None
     rhythms: list[str]
+    classes: Counter[int]
+    """How many beats of each ``BeatClass`` there were."""
+    longest_interval_ms: int
     stream_s: tuple[int, float] | None
     """The stream that shows it best and its second in that stream, or None without any ECG."""
 
@@ -51,13 +55,14 @@ class Correlation(NamedTuple):
 def correlate(derivation: Derivation, symptom: Symptom) -> Correlation:
     """Return a symptom with the mean heart rate and the standing rhythms around it."""
     span, rhythms = Span(symptom.at - BEFORE_S, symptom.at + AFTER_S), set[str]()
-    intervals_ms, recorded_s, shown = list[int](), 0.0, []
+    intervals_ms, classes, recorded_s, shown = list[int](), Counter[int](), 0.0, []
     for counted in map(derivation.as_judged, derivation.settled.counted(span)):
         stream, from_s, to_s, findings = counted
         beats = tachogram_of(findings.beats, findings.windows, stream.fs)
         is_own = (beats.times_ms >= 1000 * from_s) & (beats.times_ms < 1000 * to_s)
         own_ms = beats.intervals_ms[is_own & (beats.classes != BeatClass.Q)]
         intervals_ms += own_ms[own_ms > 0].tolist()
+        classes.update(beats.classes[is_own].tolist())
         recorded_s += to_s - from_s
         rhythms.update(_of_beats(beats, counted))
         rhythms.update(
@@ -74,7 +79,8 @@ def correlate(derivation: Derivation, symptom: Symptom) -> Correlation:
         rhythms.add("noise")
     rate_bpm = ratio(60_000 * len(intervals_ms), sum(intervals_ms)) if is_read else None
     named = [each for each in RHYTHMS if each in rhythms]
-    return Correlation(symptom, rounded(rate_bpm, 1), named, max(shown)[2:] if shown else None)
+    longest_ms, stream_s = max(intervals_ms, default=0), max(shown)[2:] if shown else None
+    return Correlation(symptom, rounded(rate_bpm, 1), named, classes, longest_ms, stream_s)
 
 
 def _of_beats(beats: Tachogram, counted: Counted) -> Iterator[str]:

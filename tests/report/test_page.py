@@ -133,7 +133,7 @@ def test_each_symptom_has_its_ecg_and_its_text_stays_text(show, store):
     page = show()
     rows = page.locator("table.symptoms tbody tr")
     expect(rows).to_contain_text(["Button pressed", MARKUP, "atrial fibrillation", "no ECG"])
-    shown = page.locator("figcaption", has_text=re.compile(r"bpm, (no arr|asystole|atrial)"))
+    shown = page.locator("figcaption", has_text=re.compile(r"bpm, (no ect|asystole|atrial)"))
     expect(shown).to_contain_text(["08:55:50", "08:58:16", "09:04:20"])
     assert page.locator("img, script").count() == 0
     assert_prints_well(page)
