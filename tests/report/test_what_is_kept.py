@@ -5,17 +5,20 @@ import tarfile
 from datetime import timedelta
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from profiler import Monitor
+from profiler.archive.contents import Hole, Table
 from profiler.report import Form, render_report
 from profiler.simulator import Phase, simulate
 from profiler.store.client.connection import Store
+from profiler.store.edits.editing import revise
 from profiler.timeline import answers
 from profiler.timeline.corrections import Correction, correct
 from profiler.timeline.profiles import Profiles
 from profiler.ward.warning import Verdict
-from tests.report.scenes import START, answer, conclusion, play, report, table
+from tests.report.scenes import START, answer, conclusion, holter, play, report, stream, table
 from tests.streams import FS, chunk_of, record_of, steady
 
 
@@ -51,6 +54,22 @@ def test_a_false_episode_leaves_a_released_patients_totals(released):
     answers.acknowledge(released, "atria", ids, "Day desk", Verdict.FALSE, "", amend=True)
     assert report_of(released, "atria")["atrial_fibrillation"] == {"episodes": 0, "share": 0}
     assert {row[-1] for row in table(report_of(released, "atria", Form.HTML))} == {"0%"}
+
+
+def test_an_extreme_in_a_hole_is_counted_and_the_best_kept_strip_is_shown(store):
+    stream(store)
+    before = report(store)
+
+    def lose_the_longest_pause(stored, commit):
+        stored.note(Table.HOLES, "1", Hole(1, 180 * FS, 240 * FS, "archive_unavailable"))
+        stored.save_chart(commit)
+        return True
+
+    revise(store, "ann", lose_the_longest_pause)
+    page, second_s = report(store, form=Form.HTML), np.sort(np.diff(holter().beats))[-2] / FS
+    assert report(store) == before
+    assert "The full ECG is not kept for 1 min (the archive was unavailable)." in page
+    assert f"Longest pause of the kept strips</b> {second_s:.1f} s" in page
 
 
 def test_a_withdrawn_recording_is_left_out_and_said_to_be(store):
