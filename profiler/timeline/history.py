@@ -9,6 +9,7 @@ from profiler.analysis.terms import WINDOW_S, BeatClass, Intervals, Variability,
 from profiler.archive.contents import ArchivedWindow
 from profiler.errors import ArchiveError
 from profiler.replies import history
+from profiler.replies.base import from_attributes
 from profiler.store.reading import (
     ALWAYS,
     Span,
@@ -104,7 +105,7 @@ def abnormal_beats(
     for entry, at in _in_order(found)[-max(MOST_BEAT_STRIPS, len(earlier.strips)) * strips :]:
         beat = beat_json([entry.time_s, entry.beat_class, entry.reason])
         models = record.chart.model_sets[entry.model_set]
-        listed.append({"stream_number": entry.stream_number, "at": at, "models": models, **beat})
+        listed.append(from_attributes(history.StoredBeat, entry, at=at, models=models, **beat))
         if strips:
             listed[-1]["strip"] = joined(_around_beat(record, entry))
     return listed
@@ -117,7 +118,8 @@ def rhythms(
     readings = (it for it in Settled(record).readings() if span.meets(it.start_at, it.duration_s))
     listed: list[history.StoredReading] = []
     for each in sorted(readings, key=lambda it: it.order, reverse=True)[:last]:
-        listed.append({**reading_json(each, record.chart.model_sets)})
+        members = reading_json(each, record.chart.model_sets)
+        listed.append(from_attributes(history.StoredReading, None, **members))
         if strips:
             is_stored = each.stream_number in record.earlier.short_records
             is_shown = is_stored or len(listed) <= MOST_STRIPS

@@ -97,7 +97,11 @@ class _Settling:
             classes += own
             if (left := np.subtract(counting.withheld.pop(number), own)).any():
                 counting.withheld[number] = left.tolist()
-        profile.classes = np.maximum(classes, 0).tolist()
+        classes = np.maximum(classes, 0)
+        counting.taken_out = (
+            np.maximum(profile.classes - classes, 0) + counting.taken_out
+        ).tolist()
+        profile.classes = classes.tolist()
         counting.settlings += 1
         for key, row in self._rows.items():
             stored.note(Table.UNCOUNTED, key, row)

@@ -27,6 +27,8 @@ class Counting:
     """The beats of a second live device or a withdrawn stream, left out until they are settled."""
     settlings: int = 0
     """How often the count has been corrected."""
+    taken_out: list[int] = field(default_factory=lambda: [0] * len(BeatClass))
+    """By how much those corrections have lowered it, for a metric that must never fall."""
 
     def from_s(self, stream_number: int) -> float:
         """Return the second from which a stream's beats are in the count."""

@@ -196,7 +196,7 @@ class Streams:
     """How often filled gaps have been analysed again."""
 
     def add_refill(self, new: Refill) -> None:
-        """Note a filled gap. It joins its stream's last one if it follows that, or they are many."""
+        """Note a filled gap. It joins its stream's last if it follows that, or they are many."""
         own = [each for each in self.refills if each.stream_number == new.stream_number]
         if own and (own[-1].end == new.first or len(own) >= _MAX_REFILLS):
             self.refills.remove(own[-1])

@@ -1,5 +1,6 @@
 """A gap that is filled late gives the findings that the unbroken signal would have given."""
 
+import json
 from functools import cache
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 
 from profiler import Monitor
 from profiler.monitor.refills.reanalysis import reanalyse_refills
+from profiler.report import Form, render_report
 from profiler.simulator import Phase, simulate
 from profiler.store.client.connection import Store
 from profiler.store.feed import Feed
@@ -43,7 +45,8 @@ def whole_and_refilled(monitor, signal, *gaps_s):
 
 
 def episodes(profiles, patient, kind):
-    found = (each for each in profiles.warnings(patient) if each["kind"] == kind)
+    report = json.loads(render_report(profiles, patient, Form.JSON))
+    found = (each for each in report["episodes"] if each["kind"] == kind)
     return [(each["onset_s"], each["duration_s"], each["outcome"]) for each in found]
 
 
@@ -111,7 +114,8 @@ def test_a_live_emergency_goes_on_paging_through_the_mending(location):
     signal = heart(Phase(150), Phase(150, "ventricular_fibrillation"))
     with Monitor(location) as monitor, Store(location) as store:
         send(monitor, "p", signal, (0, 145), (170, 300), (145, 170))
-        [live] = (it for it in Profiles(store).summary("p")["open_warnings"] if not it["recorded"])
-        assert (live["kind"], live["outcome"]) == ("ventricular_fibrillation", None)
+        still_open = Profiles(store).summary("p")["open_warnings"]
+        [live] = (each for each in still_open if each["kind"] == "ventricular_fibrillation")
+        assert (live["recorded"], live["outcome"]) == (False, None)
         [(onset_s, *_)] = episodes(Profiles(store), "p", "ventricular_fibrillation")
         assert onset_s == pytest.approx(150, abs=3)

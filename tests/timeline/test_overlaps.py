@@ -8,12 +8,14 @@ from functools import cache
 
 import numpy as np
 import pytest
+from prometheus_client.parser import text_string_to_metric_families
 from scipy.signal import resample_poly
 
 from profiler import Client, Monitor, Record
 from profiler.archive.patient import PatientArchive
 from profiler.monitor.worker import Delivery, Worker
 from profiler.report import Form, render_report
+from profiler.server.metrics import render
 from profiler.simulator import Phase, simulate
 from profiler.store.client.connection import Store
 from profiler.store.feed import Feed
@@ -367,3 +369,11 @@ def test_any_streams_of_one_heart_count_each_beat_once_in_any_span(monitor, prof
     ]
     pieces = [it for span in map(Span, cuts, cuts[1:]) for it in profiles.abnormal_beats("p", span)]
     assert pieces == profiles.abnormal_beats("p")
+
+
+def test_the_metric_of_beats_does_not_fall_when_repeats_are_taken_out(monitor, profiles):
+    upload(monitor, HEART.signal)
+    stream(monitor, HEART.signal)
+    families = text_string_to_metric_families(render(profiles.store).decode())
+    total = sum(it.value for each in families if each.name == "ecg_beats" for it in each.samples)
+    assert total == 2 * profiles.summary("p")["beats"] == 2 * len(HEART.beats)

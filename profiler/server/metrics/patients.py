@@ -1,6 +1,7 @@
 """The series of each patient, and the ward's totals."""
 
 from collections.abc import Callable, Iterator, Sequence
+from operator import add
 
 from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
@@ -156,7 +157,9 @@ def _beats(charts: Sequence[Chart]) -> Metric:
         labels=["patient", "class"],
     )
     for chart in charts:
-        for name, count in zip(_CLASSES, chart.profile.classes, strict=True):
+        # Prometheus would take a counter that falls for one that began again at zero.
+        counts = map(add, chart.profile.classes, chart.profile.counting.taken_out)
+        for name, count in zip(_CLASSES, counts, strict=True):
             family.add_metric([chart.patient, name], count)
     return family
 
