@@ -149,7 +149,7 @@ def test_env_of_an_earlier_release_gains_only_the_secret_that_it_lacks(checkout)
 
 def test_server_is_given_the_bucket_the_time_zone_and_the_retention(checkout):
     run(checkout / "make-env.sh")
-    names = ["ecg_days", *(each.name for each in fields(Retention))]
+    names = [each.name for each in fields(Retention)]
     settings = {"TZ": "Asia/Kolkata"} | {f"ECG_PROFILER_KEEP_{it.upper()}": "7" for it in names}
     services = compose_config(checkout, **settings)
     server, bucket = services["server"], services["bucket"]

@@ -16,7 +16,7 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
-from profiler import ConflictError, Retention
+from profiler import ConflictError
 from profiler.analysis.warnings.catalogue import CRITICAL
 from profiler.monitor import worker as workers
 from profiler.monitor.chunks import record_chunks
@@ -28,7 +28,6 @@ from profiler.timeline import answers
 from profiler.ward.warning import Verdict
 from tests.streams import FS, chunk_of, record_of
 
-KEEP = Retention(warnings=2)  # so that most warnings lose their strips
 SCENES = [
     simulate(*phases, fs=FS).signal
     for phases in [

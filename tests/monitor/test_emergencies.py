@@ -10,7 +10,6 @@ from profiler.simulator import Phase, simulate
 from profiler.store.edits import care
 from profiler.store.feed import Feed
 from profiler.timeline import answers
-from profiler.timeline.retention import Retention
 from profiler.ward import triage
 from profiler.ward.warning import Verdict
 from tests.streams import FS, chunk_of, record_of, steady
@@ -134,7 +133,7 @@ def test_dropouts_push_out_neither_a_fibrillation_nor_its_strip(monitor, profile
         monitor.ingest("p", chunk_of(fibrillating, 0, 12 * FS, offset=(200 + 20 * dropout) * FS))
     assert monitor.summary("p")["warnings_raised"]["signal_lost"] > 45
     assert len(profiles.warning("p", warning)["strip"]["leads"]["II"]) >= 30 * 125
-    assert len(profiles.warnings("p")) <= Retention().warnings + 2
+    assert len(profiles.warnings("p")) == sum(monitor.summary("p")["warnings_raised"].values())
 
 
 def test_no_number_of_emergencies_drops_an_open_one(monitor, profiles):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from profiler import Chunk, ConflictError, InputError, Monitor, Retention
+from profiler import Chunk, ConflictError, InputError, Monitor
 from profiler.monitor.intake import routing
 from profiler.simulator import Phase, simulate
 from profiler.store.keys import Part, key
@@ -131,26 +131,6 @@ def test_thresholds_take_effect_in_a_running_stream(monitor, profiles):
     profiles.set_thresholds("p", {"bradycardia_bpm": 90}, "test")
     [warning] = monitor.ingest("p", chunk_of(SIGNAL, 15_000, None)).warnings
     assert warning.kind == "bradycardia"
-
-
-def test_retention_keeps_the_newest_and_every_active_or_open_warning(location):
-    pauses = [phase for _ in range(3) for phase in (Phase(30), Phase(7, "pause"))]
-    signal = simulate(Phase(90), Phase(60, ventricular_share=0.05), *pauses, fs=FS).signal
-    keep = Retention(windows=2, warnings=1, abnormal_beats=3, beat_strips=1)
-    with Monitor(location, retention=keep) as monitor:
-        whole = combined(monitor.replay("p", record_of(signal)))
-    state = stored(location, "p")
-    abnormal_s = [beat.sample / FS for beat in whole.beats if beat.abnormal]
-    assert [w["start_s"] for w in state["windows"]] == [180, 240]
-    over = [w for w in state["warnings"] if w["cleared_s"]]
-    assert [w["kind"] for w in over] == ["asystole"] * 2
-    assert [w["strip"] is not None for w in over] == [False, True]
-    assert (
-        len(state["warnings"]) - len(over) == sum(w.cleared_s is None for w in whole.warnings) > 0
-    )
-    assert [beat["time_s"] for beat in state["beats"]] == abnormal_s[-3:]
-    assert [beat["time_s"] for beat in state["strips"]] == abnormal_s[-1:]
-    assert state["summary"]["warnings_raised"]["asystole"] == 3
 
 
 @pytest.mark.parametrize("seconds", [0, 1, 10])

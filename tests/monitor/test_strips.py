@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 
-from profiler import InputError, Monitor, Record, Retention
+from profiler import Monitor, Record, Retention
 from profiler.simulator import Phase, simulate
 from profiler.store.feed import Feed
-from profiler.store.keys import Part, key
 from profiler.timeline.transfer import export_profile, import_profile
 from tests.streams import FS, chunk_of, combined, record_of, steady, stored
 
@@ -139,19 +138,11 @@ def test_a_live_stream_says_what_it_cannot_judge_yet(monitor):
     assert (last.not_judged, last.rhythm) == ({"profile_change": "learning"}, None)
 
 
-def test_the_latest_are_kept_through_a_reset_and_an_export(location, profiles):
-    with Monitor(location, retention=Retention(rhythms=2)) as monitor:
-        for seed in range(3):
-            replay(monitor, strip(Phase(12), seed=seed))
+def test_readings_are_kept_through_a_reset_and_an_export(monitor, profiles):
+    for seed in range(3):
+        replay(monitor, strip(Phase(12), seed=seed))
     profiles.reset("p", "nurse")
     import_profile(profiles, export_profile(profiles, "p"), "file", "nurse", patient="copy")
     kept = profiles.rhythms("copy", strips=True)
-    assert [each["stream_number"] for each in kept] == [2, 3]
+    assert [each["stream_number"] for each in kept] == [1, 2, 3]
     assert kept == profiles.rhythms("p", strips=True)
-
-    with profiles.store.client() as client:
-        client.lset(key("p", Part.RHYTHMS), 0, b'{"rhythm": "waltz"}\n')
-        with pytest.raises(InputError, match="cannot be imported"):
-            import_profile(profiles, export_profile(profiles, "p"), "file", "nurse", patient="bad")
-        profiles.delete("p", "nurse")
-        assert not client.exists(key("p", Part.RHYTHMS))

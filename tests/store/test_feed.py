@@ -2,12 +2,13 @@ import json
 
 import pytest
 
-from profiler import Monitor, Retention
+from profiler import Monitor
 from profiler.errors import CursorExpiredError, InputError
 from profiler.simulator import Phase, simulate
 from profiler.store.client.connection import Store
 from profiler.store.feed import Feed
 from profiler.store.keys import Part, key
+from profiler.store.ledger import KEPT_AT_HAND
 from profiler.timeline.answers import acknowledge
 from profiler.timeline.profiles import Profiles
 from profiler.timeline.transfer import export_profile, import_profile
@@ -117,13 +118,14 @@ def test_a_ward_s_follower_who_lags_still_learns_of_an_answer_before_a_deletion(
         assert changes(store, "east", cursor)["asystole"] == ["acknowledged"]
 
 
-def test_open_emergencies_that_have_lost_their_strips_are_closed_by_a_deletion_too(tmp_path):
-    signal = simulate(Phase(60), *(Phase(6, "pause"), Phase(20)) * 3, fs=FS).signal
-    with Store(tmp_path) as store, Monitor(tmp_path, retention=Retention(warnings=1)) as monitor:
+def test_open_emergencies_that_only_the_archive_has_are_closed_by_a_deletion_too(tmp_path):
+    count = KEPT_AT_HAND + 3
+    signal = simulate(Phase(60), *(Phase(6, "pause"), Phase(20)) * count, fs=FS).signal
+    with Store(tmp_path) as store, Monitor(tmp_path) as monitor:
         monitor.ingest("bed", *chunks_of(signal))
         _, cursor = follow(Feed(store))
         Profiles(store).delete("bed", "test")
-        assert changes(store, after=cursor)["asystole"] == ["acknowledged", "erased"] * 3
+        assert changes(store, after=cursor)["asystole"] == ["acknowledged", "erased"] * count
 
 
 @pytest.mark.parametrize("part", [Part.WARD, Part.HEAD])
