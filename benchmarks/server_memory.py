@@ -18,7 +18,6 @@ import redis
 from benchmarks.server_load import FS, STREAM, signal_of
 from benchmarks.server_rig import empty_store, records
 from profiler import Chunk, Monitor
-from profiler.ward.streams import REMEMBERED_STREAMS
 
 _PATIENT = "bed"
 _SETTLING_S, _LIVE_S = 60, 600  # at first, the receipts of the long chunks make way
@@ -32,6 +31,7 @@ def main() -> None:
     parser.add_argument("--leads", type=int, default=2)
     parser.add_argument("--minutes-an-hour", type=int, default=60, help="The rest is a gap.")
     parser.add_argument("--days", type=int, default=30)
+    parser.add_argument("--streams", type=int, default=8, help="Earlier ones. Redis keeps 128.")
     options = parser.parse_args()
     leads = [f"L{n}" for n in range(options.leads)]
     start = datetime.now(UTC) - timedelta(options.days + 1)
@@ -45,14 +45,15 @@ def main() -> None:
         url = f"unix://{client.config_get('unixsocket')['unixsocket']}"
         monitor, offset, means = Monitor(url if options.in_redis else store.location), 0, []
 
-        def send(samples, offset, stream=STREAM):
-            fields = {"fs": FS, "leads": leads, "unit": "mV", "start": start}
-            chunk = Chunk(stream=stream, offset=offset, samples=samples, **fields)
+        def send(samples, offset, **changes):
+            fields = {"stream": STREAM, "fs": FS, "leads": leads, "unit": "mV", "start": start}
+            chunk = Chunk(offset=offset, samples=samples, **fields | changes)
             return monitor.ingest(_PATIENT, chunk).next_offset
 
         with monitor:
-            for number in range(REMEMBERED_STREAMS):
-                send(tape[:FS], 0, f"{number:036}")  # as long as a UUID
+            for number in range(options.streams):
+                earlier = start - timedelta(minutes=10 * (options.streams - number))
+                send(tape[:FS], 0, stream=f"{number:036}", start=earlier, final=True)  # as a UUID
             for hour in range(1, 1 + options.days * 24):
                 samples = np.concatenate(list(itertools.islice(minutes, options.minutes_an_hour)))
                 offset = send(samples, max(offset, (hour - 1) * 3600 * FS))
