@@ -15,13 +15,10 @@ _FIRST_ROUNDS, _ROUNDS = 3, 9
 
 
 def main() -> None:
-    data, commit = Path(os.environ["ECG_DATA"]), (sys.argv[1:] or ["f186fb7"])[0]
+    data, commit = Path(os.environ["ECG_DATA"]), (sys.argv[1:] or ["26df812"])[0]
     short, tape = data / "faults/07-af-30s-strip.csv", data / "mitdb/208"
     with TemporaryDirectory() as folder:
-        earlier = Path(folder, "earlier")
-        earlier.mkdir()
-        archive = subprocess.check_output(["git", "archive", commit, "detector", "profiler"])
-        subprocess.run(["tar", "-x", "-C", earlier], input=archive, check=True)
+        earlier = check_out(commit, Path(folder, "earlier"))
         empty = [Path(folder, f"cache-{number}") for number in range(_FIRST_ROUNDS)]
         warm = empty[-1:] * _ROUNDS
         for name, record, caches in (
@@ -35,6 +32,14 @@ def main() -> None:
             for measure, label in enumerate(("elapsed", "CPU")):
                 then, now = (median(run[side][measure] for run in runs) for side in (0, 1))
                 print(f"{name}, {label}: {now:.2f} s against {then:.2f} s, {now / then:.2f}x")
+
+
+def check_out(commit: str, folder: Path) -> Path:
+    """Put the product's source as of a commit into a folder, and return the folder."""
+    folder.mkdir(exist_ok=True)
+    archive = subprocess.check_output(["git", "archive", commit, "detector", "profiler"])
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    return folder
 
 
 def _replay(source: Path, record: Path, cache: Path) -> tuple[float, float]:

@@ -133,14 +133,19 @@ def real_server(store: Store, workers: int = 1) -> Iterator[Server]:
 
 
 @contextmanager
-def started(*arguments: str) -> Iterator[Server]:
-    """Run Python with these arguments and a --port, until /readyz keeps saying yes."""
+def started(*arguments: str, source: Path | None = None) -> Iterator[Server]:
+    """Run Python with these arguments and a --port, until /readyz keeps saying yes.
+
+    It runs in the folder ``source``, if that is given, and so runs that version of the code.
+    """
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     command = [sys.executable, *arguments, "--port", str(port)]
     headers = {"Authorization": f"Bearer {TOKEN}", "Connection": "close"}
     with (
-        subprocess.Popen(command, env=os.environ | {"ECG_PROFILER_TOKEN": TOKEN}) as process,
+        subprocess.Popen(
+            command, cwd=source, env=os.environ | {"ECG_PROFILER_TOKEN": TOKEN}
+        ) as process,
         httpx.Client(base_url=f"http://127.0.0.1:{port}", headers=headers, timeout=600) as http,
     ):
         try:
