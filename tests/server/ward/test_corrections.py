@@ -91,6 +91,7 @@ def test_stream_is_withdrawn_restored_and_moved(page, server, client, send, nurs
         expect(page.locator(".form")).to_contain_text(question)
     press(page, "Move the stream")
     expect(page.locator(".notice")).to_contain_text("Stream 1 is moved to bob.")
+    expect(stream).to_have_count(0)
     expect(page.locator(".history")).not_to_contain_text("Asystole")
     page.locator(".row", has_text="bob").click()
     expect(page.locator(".history")).to_contain_text("Asystole")

@@ -38,12 +38,15 @@ def drawn(page, lead=0):
 
 def pulse_corners(page):
     """Where on the screen one pulse starts from the baseline, and the next reaches its top."""
-    trace = page.locator("svg.detail .trace").first
-    trace.scroll_into_view_if_needed()
     x, y = drawn(page)
-    box = trace.evaluate(
-        "(it) => { const b = it.getBBox(), m = it.getScreenCTM();"
-        " return {x: b.x + m.e, y: b.y + m.f, width: b.width, height: b.height} }"
+    frame = page.locator(".sheet-frame")  # it stays while the drawing in it is replaced
+    frame.scroll_into_view_if_needed()
+    box = frame.evaluate(
+        """(frame) => {
+          const trace = frame.querySelector(".trace");
+          const [box, shift] = [trace.getBBox(), trace.getScreenCTM()];
+          return { x: box.x + shift.e, y: box.y + shift.f, width: box.width, height: box.height };
+        }"""
     )
     rises = x[1:][np.diff(y) < -0.5]
     first, second = box["x"] + (rises[1:3] - x[0]) / np.ptp(x) * box["width"]
@@ -157,6 +160,10 @@ def test_phone_pages_and_measures_by_touch(browser, send, link):
     send("ann", pulses(), 0, None, start=START)
     with watched_page(browser, viewport=PHONE, has_touch=True) as page:
         page.goto(viewer(link, stream=1, s=30))
+        expect(page.locator("svg.detail")).to_be_visible()
+        page.get_by_role("button", name="Later", exact=True).tap()
+        expect(page.locator(".moment")).to_contain_text(re.compile("08:00:3[23]"))
+        expect(page.locator("#muted")).to_be_hidden()  # the paper moves up when that bar goes
         start, end = pulse_corners(page)
         assert not scrolls_sideways(page)
         screen = page.context.new_cdp_session(page)
@@ -167,8 +174,6 @@ def test_phone_pages_and_measures_by_touch(browser, send, link):
         screen.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
         expect(page.get_by_label("Measurement")).to_contain_text(re.compile("7[4-6] bpm"))
         assert measured(page) == pytest.approx((800, 75, 1), rel=0.03)
-        page.get_by_role("button", name="Later", exact=True).tap()
-        expect(page.locator(".moment")).to_contain_text(re.compile("08:00:3[23]"))
 
 
 def test_all_leads_are_shown_and_any_can_be_put_away(page, send, link):
