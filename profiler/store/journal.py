@@ -29,6 +29,7 @@ end
 _REMOVE_OLDEST = Script(f"""{_UNCHANGED}
 if not unchanged(2) then return 0 end
 redis.call('LTRIM', KEYS[1], ARGV[5] + 1, -1)
+if ARGV[7] ~= '' then redis.call('LPUSH', KEYS[1], ARGV[7]) end
 if redis.call('LLEN', KEYS[1]) == 0 then
   redis.call('ZREM', KEYS[2], ARGV[1])
 else
@@ -70,14 +71,17 @@ def oldest(store: Store, patient: str) -> bytes | None:
     return next(iter(commands.read(store)[0]), None)
 
 
-def remove_oldest(store: Store, patient: str, entries: Sequence[bytes]) -> bool:
-    """Remove the journal's oldest entries.
+def remove_oldest(
+    store: Store, patient: str, entries: Sequence[bytes], leaving: bytes = b""
+) -> bool:
+    """Remove the journal's oldest entries, and put the entry ``leaving`` in their place if given.
 
     Return False, and change nothing, if the journal no longer begins with ``entries``. Then
     someone else has archived or shed them, or the patient was erased.
     """
     keys = key(patient, Part.JOURNAL), key(patient, Part.WAITING)
-    call: Call = 2, *keys, patient, sum(map(len, entries)), *_ends(entries, 0)
+    freed = sum(map(len, entries)) - len(leaving)
+    call: Call = 2, *keys, patient, freed, *_ends(entries, 0), leaving
     return bool(store.run(_REMOVE_OLDEST, call))
 
 

@@ -1,7 +1,10 @@
 """Moves what waits in a patient's journal to the archive."""
 
+import time
 from collections import defaultdict
-from typing import NamedTuple
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Self
 
 from profiler.archive.contents import Pass
 from profiler.archive.patient import HOUR_S, by_hour
@@ -9,6 +12,7 @@ from profiler.errors import UnknownStreamError
 from profiler.store import journal
 from profiler.store.archives import archive_of
 from profiler.store.client.connection import Store
+from profiler.store.codecs.journal import Entry
 from profiler.store.keys import Part
 from profiler.store.patient import StoredPatient, naming_damage
 from profiler.store.wards import find_chart
@@ -20,37 +24,61 @@ _SETTLING_S = 120  # by then, the last beats and the last window of an hour have
 _RECENT_S = 1200  # more than a live stream leaves waiting, unless the archive was down
 
 
-class Archived(NamedTuple):
-    """What one call of ``archive_journal`` moved."""
+@dataclass
+class Archived:
+    """What an upkeep has moved to the archive, for the steps that follow."""
 
-    streams: dict[int, Stream]
+    streams: dict[int, Stream] = field(default_factory=dict)
     """The streams that had samples or findings, by number."""
-    late: set[int]
+    late: set[int] = field(default_factory=set)
     """The numbers of those in which a gap was filled, or analysed again."""
-    samples: dict[int, tuple[int, int]]
+    samples: dict[int, tuple[int, int]] = field(default_factory=dict)
     """The first and the end of the samples of each stream that had some, by number."""
+    is_unknown: bool = False
+    """Whether an earlier upkeep stopped midway, so that any stream may have changed."""
+
+    def add(self, more: Self) -> None:
+        """Take in what a later archiving has moved."""
+        self.streams.update(more.streams)
+        self.late.update(more.late)
+        self.is_unknown |= more.is_unknown
+        for number, edges in more.samples.items():
+            self.add_samples(number, edges)
+
+    def add_samples(self, number: int, edges: Iterable[int]) -> None:
+        """Widen a stream's range of samples to these indexes."""
+        if edges := [*edges, *self.samples.get(number, ())]:
+            self.samples[number] = min(edges), max(edges)
 
 
-def archive_journal(store: Store, patient: str) -> Archived:
+def new_reminder() -> bytes:
+    """Return an empty entry, which keeps a journal due until the steps after archiving are done."""
+    return Entry(time.time()).encode()
+
+
+def archive_journal(store: Store, patient: str, reminder: bytes = b"") -> Archived:
     """Write the entries that are in a patient's journal now to the archive, and remove them.
 
     An entry is removed only after the archive has all of it. So this may be killed at any point,
     or run twice at once. It raises ``ArchiveError`` or another ``StoreError`` if it cannot go on.
+    A ``reminder`` is left in the place of the entries, for the caller to remove.
     """
-    archived = Archived({}, set(), {})
+    archived, own = Archived(), 0
     left, size = journal.waiting(store, patient)
     batch = max(1, left * _BATCH_BYTES // max(size, 1))
     while left > 0:
-        stored = StoredPatient.read(store, patient, RECORD_PARTS, slice(min(left, batch)))
-        if stored.is_outdated or not (entries := stored.parts[Part.JOURNAL]):
+        stored = StoredPatient.read(store, patient, RECORD_PARTS, slice(own + min(left, batch)))
+        if stored.is_outdated or len(entries := stored.parts[Part.JOURNAL]) <= own:
             break
         record = PatientRecord(stored, archive_of(store))
         with naming_damage(patient):
             _write(record, archived)
-        if not journal.remove_oldest(store, patient, entries):
+        # Shedding may absorb a reminder, but its own first entry is empty too.
+        archived.is_unknown |= entries[0] != reminder and record.entries[0].is_empty
+        if not journal.remove_oldest(store, patient, entries, reminder):
             erase_if_gone(store, record)
             break
-        left -= len(entries)
+        left, own = left - (len(entries) - own), int(bool(reminder))
     return archived
 
 
@@ -69,9 +97,7 @@ def _write(record: PatientRecord, archived: Archived) -> None:
         own, found = samples[number], findings.get(number, [])
         archive.add_samples(stream, (each.unpack(len(stream.leads)) for each in own))
         archive.add_findings(stream, found)
-        if edges := [at for each in own for at in (each.first, each.end)]:
-            edges += archived.samples.get(number, ())
-            archived.samples[number] = min(edges), max(edges)
+        archived.add_samples(number, (at for each in own for at in (each.first, each.end)))
         if any(each.analysis_pass >= Pass.LATE for each in found):
             archived.late.add(number)
         times_s = [

@@ -24,7 +24,7 @@ from profiler.store.keys import Part
 from profiler.store.ledger import of_side
 from profiler.store.patient import ARRAY_PARTS, StoredPatient
 from profiler.store.wards import find_chart
-from profiler.timeline.archiving import archive_journal
+from profiler.timeline.archiving import archive_journal, new_reminder
 from profiler.timeline.record import PatientRecord
 from profiler.timeline.settling import settle
 from profiler.timeline.stream_edits import edit_record, list_as_oldest, read_record, save_stream
@@ -102,7 +102,7 @@ class _Move:
         source = self._mark_as_leaving(stream.moved_to, to)
         if (stream := source.stream(self._number)).moved_to != to:
             return None
-        archive_journal(self._store, self._patient)
+        archive_journal(self._store, self._patient, new_reminder())
         target = PatientRecord.read(self._store, self._target)
         model_sets = [target.chart.model_sets, source.chart.model_sets]
         if target.chart.created_at != to.created_at or not _includes(*model_sets):

@@ -49,7 +49,7 @@ def settle(store: Store, patient: str, archived: Archived | None = None) -> bool
     is looked at. It is safe to run this beside chunks, and twice at once. It raises ``StoreError``
     if the store or the archive fails.
     """
-    if archived and not archived.streams:
+    if archived and not (archived.streams or archived.is_unknown):
         return False
     for _ in range(_ATTEMPTS):
         record = PatientRecord.read(store, patient)
@@ -117,7 +117,7 @@ class _Settling:
 
     def _affected(self, archived: Archived | None) -> set[int]:
         """Return the numbers of the streams whose share of the count may have changed."""
-        if archived is None:
+        if archived is None or archived.is_unknown:
             return set(self._record.streams)
         partners = self._settled.comparisons.partners
         waiting = [*archived.late, *map(int, self._counting.withheld)]

@@ -54,6 +54,11 @@ class Entry(msgspec.Struct, array_like=True):
     condensed: tuple[int, int] | None = None
     """Only in a journal's first entry: how many have been shed, with this one, and their bytes."""
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether it holds nothing for the archive."""
+        return not (self.samples or self.findings or self.notes)
+
     @classmethod
     def decode(cls, stored: bytes) -> Self:
         return msgspec.msgpack.decode(stored, type=cls)

@@ -128,7 +128,8 @@ def save_sums_after(store: Store, patient: str, archived: Archived) -> None:
         may_be_long = stream.number > 1 or stream.end_s > LONG_S
         return may_be_long and stream.end_s >= HOUR_S and (stream.ended or len(days) > 1)
 
-    if any(map(has_new_day, archived.streams.values())) and keeps_full_ecg(store):
+    is_due = archived.is_unknown or any(map(has_new_day, archived.streams.values()))
+    if is_due and keeps_full_ecg(store):
         with suppress(UnknownPatientError), naming_damage(patient):
             record = PatientRecord.read(store, patient)
             if sum(each.end_s for each in record.streams.values()) > LONG_S:

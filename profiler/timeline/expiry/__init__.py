@@ -46,7 +46,7 @@ def expire_after(store: Store, patient: str, retention: Retention, archived: Arc
             first, end = archived.samples.get(number, (1, 1))
             if stream.ended or (first - 1) // (step := step_s * stream.fs) < (end - 1) // step:
                 return True
-        return False
+        return archived.is_unknown
 
     if is_time(_STEP_IN_REDIS_S) and (is_time(HOUR_S) or not keeps_full_ecg(store)):
         expire(store, patient, retention)
