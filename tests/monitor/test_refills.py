@@ -8,11 +8,13 @@ import pytest
 
 from profiler import Monitor
 from profiler.monitor.refills.reanalysis import reanalyse_refills
+from profiler.monitor.worker import Delivery, Worker
 from profiler.report import Form, render_report
 from profiler.simulator import Phase, simulate
 from profiler.store.client.connection import Store
 from profiler.store.feed import Feed
 from profiler.timeline.profiles import Profiles
+from tests.arrivals import HOUR_S, Arrival, Clock, device, moved
 from tests.streams import FS, chunk_of
 
 START = "2026-03-01T08:00:00Z"
@@ -119,3 +121,18 @@ def test_a_live_emergency_goes_on_paging_through_the_mending(location):
         assert (live["recorded"], live["outcome"]) == (False, None)
         [(onset_s, *_)] = episodes(Profiles(store), "p", "ventricular_fibrillation")
         assert onset_s == pytest.approx(150, abs=3)
+
+
+def test_a_filled_gap_beyond_where_the_stream_went_back_to_is_dropped(monitor, profiles, monkeypatch):
+    signal, clock = heart(Phase(240)), Clock(monkeypatch)
+    sent = device("bedside", signal, 0, 90)
+    ahead = [moved(each, HOUR_S)._replace(at_s=40) for each in (sent[40], sent[44])]
+    clock.send(monitor, [each._replace(at_s=40) for each in sent[:40]], ahead)
+    clock.now_s = 40.1  # a server's worker takes this one, and its archiver comes only later
+    Worker(profiles.store).ingest([Delivery("p", moved(sent[42], HOUR_S).chunk)])
+    monkeypatch.setattr(Monitor, "_keep_up", lambda *_: None)
+    clock.send(monitor, sent[41:], [Arrival(91, chunk_of(signal, 90 * FS, 91 * FS, final=True))])
+    streams = profiles.chart("p").streams
+    assert streams.current.offset < max(each.first for each in streams.refills)
+    reanalyse_refills(profiles.store, "p")
+    assert profiles.chart("p").streams.refills == []

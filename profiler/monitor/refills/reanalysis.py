@@ -108,8 +108,9 @@ def _redo(record: PatientRecord, refills: list[Refill]) -> _Redone | None:
     results = _run(record, position, analysis, to_s + WINDOW_S + _CLOSING_S)
     _keep_between(results, from_s, to_s)
     until_s = results.windows[-1].end_s if results.windows else from_s
-    is_last = position.offset == stream.offset and not _goes_on(record.stored, stream)
-    return _Redone(results, until_s, is_last and until_s >= stream.end_s - 1 / stream.fs)
+    is_last = position.offset >= stream.offset and not _goes_on(record.stored, stream)
+    is_done = not results.windows or until_s >= stream.end_s - 1 / stream.fs
+    return _Redone(results, until_s, is_last and is_done)
 
 
 def _window_start_s(record: PatientRecord, stream: Stream, at_s: float) -> float:
