@@ -229,8 +229,10 @@ class PatientArchive:
         length = hour_samples(stream)
         found = self.full_ecg_objects(stream, hour * length, (hour + 1) * length)
         fullest = {(it.first, it.rewinds): it for it in sorted(found, key=lambda it: it.received)}
-        if repeats := set(found) - set(fullest.values()):
-            self.objects.delete(each.name for each in repeats)
+        for each in set(found) - set(fullest.values()):
+            with suppress(MissingObjectError):
+                if self._is_within(each, fullest[each.first, each.rewinds]):
+                    self.objects.delete([each.name])
 
     def holdings(self, streams: Iterable[Stream]) -> dict[int, Holdings]:
         """Return the objects of each stream by its number, from one listing of the patient."""
@@ -293,6 +295,16 @@ class PatientArchive:
         folders = (self.sums_folder_of(stream), self.folder_of(stream)) if stream else [self.prefix]
         for folder in folders:
             self.objects.delete(self.objects.list(folder))
+
+    def _is_within(self, one: EcgObject, other: EcgObject) -> bool:
+        """Whether an object has no sample that is missing from another with the same first one."""
+        if one.end > other.end:
+            return False
+        own, others = (
+            self._decoded(it.name, partial(decode_samples, it.suffix, first=0, end=one.end - one.first))
+            for it in (one, other)
+        )
+        return bool((np.isnan(own) | (own == others)).all())
 
     def _rewrite_notes(self, table: Table, new: list[Note], without: Collection[str]) -> None:
         names, known = _retried(partial(self._read_notes, table))

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from profiler import Chunk
+from profiler.archive.contents import Samples
 from profiler.archive.folder import Folder
 from profiler.errors import UnusablePatientError
 from profiler.monitor.worker import Delivery, Worker
@@ -183,3 +184,14 @@ def test_a_damaged_object_is_named_and_monitoring_goes_on(store, sort):
         Profiles(store).samples("p", 1)
     assert send(store, (100, 102)).next_offset == 102 * FS
     assert Profiles(store).signal("p", 10)["leads"]["II"][-1] is not None
+
+
+def test_an_object_is_a_repeat_only_if_another_has_all_its_samples(store):
+    send(store, (0, 100))
+    record = PatientRecord.read(store, "p")
+    archive, stream = record.archived, record.stream(1)
+    # Two archivers took overlapping batches, of which each had samples that the other lacked.
+    for batch in [(0, 20), (20, 60)], [(0, 20), (40, 50), (70, 80)], [(0, 20), (40, 50)]:
+        archive.add_samples(stream, [Samples(a * FS, SIGNAL[a * FS : b * FS]) for a, b in batch])
+    archive.tidy(stream, 0)
+    assert [each.end // FS for each in archive.ecg_objects(stream)] == [60, 80]
