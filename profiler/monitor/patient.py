@@ -30,7 +30,7 @@ from profiler.ward.streams import Refill, Stream
 
 PARTS = (
     *(Part.COUNTERS, Part.PROFILE, Part.WORKING, Part.SAMPLES, *OTHER_LEADS_PARTS, Part.SIDE),
-    *(Part.STREAMS, Part.SHORT_RECORD, Part.RECEIPTS, Part.SIDE_RECEIPTS),
+    *(Part.STREAMS, Part.KEPT_ENTRIES, Part.RECEIPTS, Part.SIDE_RECEIPTS),
 )
 """The stored parts of a patient that must be read before a chunk can be taken."""
 _ONLY_AFTER_A_READ = dict.fromkeys(
@@ -68,6 +68,8 @@ class Admitted(NamedTuple):
     receipt: Receipt
     plan: Plan
     ends_stream: bool
+    jumped: list[JournalSamples]
+    """The samples of a stray chunk, if this one confirms its offset."""
 
 
 class Patient:
@@ -124,21 +126,22 @@ class Patient:
         self._check_delivery(delivery)
         was = self._stream_of(chunk, now)
         ordering.check_continues(was, chunk)
-        receipt = Receipt.of(was, chunk)
+        receipt, stray, offset = Receipt.of(was, chunk), was.stray, was.offset
         if not isinstance(plan := self._plan(was, chunk, receipt, now), Plan):
             return plan
         scheme = Scheme(chart.profile.scheme or delivery.scheme or Scheme.SHARED)
-        return Admitted(delivery, now, scheme, receipt, plan, chunk.final and not was.ended)
+        jumped = self._moved_stray(was, offset) if stray and was.offset > offset else []
+        return Admitted(delivery, now, scheme, receipt, plan, chunk.final and not was.ended, jumped)
 
     def analyse(self, admitted: Admitted, past_work: PastWork | None = None) -> ChunkChanges:
         """Analyse an admitted chunk's new samples, and return what they change of the patient."""
-        _, now, scheme, _, plan, ends_stream = admitted
+        _, now, scheme, _, plan, ends_stream, jumped = admitted
         beside = self._analyse_beside(plan, scheme, now, {} if past_work is None else past_work)
         present = None
         if plan.is_present:
             present = self._present.analyse(plan.chunk, plan.stream, scheme, plan.taking_over)
         refills = [Refill(plan.stream.number, it.first, it.end) for it in plan.new if it.is_late]
-        new, models = _new_samples(plan), model_versions(scheme)
+        new, models = jumped + _new_samples(plan), model_versions(scheme)
         changes = ChunkChanges(plan.stream, new, refills, models, beside, present)
         if ends_stream and plan.stream.is_short_record:
             return self._with_reading(changes)
@@ -147,7 +150,7 @@ class Patient:
     def file(self, admitted: Admitted, changes: ChunkChanges) -> tuple[Commit, Update]:
         """Apply a chunk's changes to the patient in memory, and return the commit and the reply."""
         plan, chunk = admitted.plan, admitted.delivery.chunk
-        self.new_samples = sum(each.end - each.first for each in changes.samples)
+        self.new_samples = sum(it.end - it.first for it in changes.samples[len(admitted.jumped) :])
         self.is_live = plan.is_present and not chunk.final
         self._chart.ward = self._chart.ward or admitted.delivery.ward
         filing = ChunkFiling(self._stored, changes, admitted.now)
@@ -182,12 +185,25 @@ class Patient:
         offsets.note_arrival(stream, chunk, now)
         return plan_next_chunk(self._stored, stream, chunk, late, now)
 
+    def _moved_stray(self, stream: Stream, end: int) -> list[JournalSamples]:
+        """Return the samples that were taken to end at ``end``, moved to the stream's offset."""
+        with naming_damage(self._chart.patient):
+            kept = list(map(Entry.decode, self._stored.parts[Part.KEPT_ENTRIES]))
+        return [
+            JournalSamples(
+                stream.number, it.first + stream.offset - end, stream.offset, stream.rewinds, it.packed
+            )
+            for entry in kept
+            for it in entry.samples
+            if (it.stream_number, it.end) == (stream.number, end)
+        ]
+
     def _with_reading(self, changes: ChunkChanges) -> ChunkChanges:
         """Return the changes, with the rhythm found in the short record that the chunk ends."""
         stream = changes.stream
         samples = np.full((stream.offset, len(stream.leads)), np.nan, np.float32)
         with naming_damage(self._chart.patient):
-            earlier = list(map(Entry.decode, self._stored.parts[Part.SHORT_RECORD]))
+            earlier = list(map(Entry.decode, self._stored.parts[Part.KEPT_ENTRIES]))
             packed = [*(it for entry in earlier for it in entry.samples), *changes.samples]
             own = (each for each in packed if each.stream_number == stream.number)
             overlay(samples, 0, (each.unpack(len(stream.leads)) for each in own))

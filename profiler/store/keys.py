@@ -36,7 +36,7 @@ class Part(StrEnum):
     SAMPLES = "samples"
     CURVE = "curve"
     JOURNAL = "journal"
-    SHORT_RECORD = "short-record"
+    KEPT_ENTRIES = "kept-entries"
     RECEIPTS = "receipts"
     STREAMS = "streams"
     OTHER_LEADS_COUNTERS = "aside-counters"

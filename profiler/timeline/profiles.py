@@ -279,7 +279,7 @@ class Profiles:
             is_live = chart.streams.is_live
             chart.streams.current = chart.streams.current if is_live else None
             chart.alarms.in_arrest |= was_arrested
-            receipts = Part.RECEIPTS, Part.SIDE_RECEIPTS, Part.SHORT_RECORD
+            receipts = Part.RECEIPTS, Part.SIDE_RECEIPTS, Part.KEPT_ENTRIES
             for part in (*ARRAY_PARTS, *OTHER_LEADS_PARTS, Part.SAMPLES, *receipts):
                 commit.add("DEL", part)
             # A retry from a device that was replaced must not pass for a new stream.

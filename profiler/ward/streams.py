@@ -83,7 +83,7 @@ class Stream:
     archived_from: int = 0
     """The samples before this one came to a release that had no archive."""
     rewinds: int = 0
-    """How often the stream has gone back to an earlier offset."""
+    """How often the stream has gone back to an earlier offset, or had a stray one confirmed."""
     withdrawn: bool = False
     """Whether a person has taken it out of the patient's figures."""
     original_start: OriginalStart | None = None

@@ -13,6 +13,7 @@ from profiler.simulator import Phase, simulate
 from profiler.store.client.connection import Store
 from profiler.store.feed import Feed
 from profiler.timeline import answers
+from profiler.timeline.archiving import archive_journal
 from profiler.timeline.profiles import Profiles
 from profiler.ward.warning import Verdict
 from tests.arrivals import (
@@ -356,3 +357,17 @@ def test_a_stream_in_doubt_is_watched_across_workers_on_a_cluster(cluster_server
                 clock.send(monitor, [arrival])
         [warning] = of_kind(Profiles(store), VF)
         assert (warning["recorded"], warning["outcome"]) == (False, None)
+
+
+def test_the_chunk_of_a_confirmed_jump_is_kept_at_its_offset(monitor, profiles, clock):
+    def kept():
+        return np.column_stack(list(profiles.samples("p", 1)["leads"].values()))
+
+    sent = [each._replace(at_s=each.at_s - 20) for each in device("bedside", CALM, 0, 80)[50:]]
+    clock.send(monitor, device("bedside", CALM, 0, 30), sent[:1])
+    archive_journal(profiles.store, "p")
+    clock.send(monitor, sent[1:])
+    assert np.array_equal(kept()[50 * FS :], CALM[50 * FS : 80 * FS].astype("f4"))
+    late = [each._replace(at_s=60.1) for each in device("bedside", CALM, 0, 50, 10)[3:]]
+    clock.send(monitor, late)
+    assert np.array_equal(kept(), CALM[: 80 * FS].astype("f4"))

@@ -93,6 +93,7 @@ def settle_stray(stream: Stream, side: SideAnalysis | None, chunk: Chunk) -> Non
         _doubt_gap(stream, first)
         ordering.jump(stream, first)
         stream.offset = stream.jumped_to = end
+        stream.rewinds += 1  # so that what fills the gap hides the stray's first copy
     elif before <= chunk.offset < analysed:  # the stray chunk was an extra one: undo its advance
         ordering.rewind(stream, chunk.offset)
     moved = stream.offset - analysed

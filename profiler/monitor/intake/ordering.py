@@ -114,6 +114,7 @@ def rewind(stream: Stream, offset: int) -> None:
     ]
     stream.forgotten = next(iter(_before(filter(None, [stream.forgotten]), offset)), None)
     stream.offset = stream.jumped_to = offset
+    stream.archived_from = min(stream.archived_from, offset)
 
 
 def _before(ranges: Iterable[tuple[int, int]], offset: int) -> list[tuple[int, int]]:

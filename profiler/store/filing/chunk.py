@@ -48,26 +48,34 @@ class ChunkFiling:
         part = Part.RECEIPTS if present else Part.SIDE_RECEIPTS
         self._commit.append(part, [receipt], None if is_routine else keep)
         self._patient.save_chart(self._commit, self._entry)
-        if self._stream.is_record:
-            self._keep_short_records()
+        if self._stream.is_record or self._stream.stray or self._patient.parts[Part.KEPT_ENTRIES]:
+            self._keep_entries()
         return self._commit
 
-    def _keep_short_records(self) -> None:
-        """Keep the entries of each unfinished record that may yet be read as a whole.
+    def _keep_entries(self) -> None:
+        """Keep the entries of each unfinished short record, and of a stray chunk.
 
+        The first may yet be read as a whole, and the second moved to the offset that it claimed.
         The journal will not do for that, since the archive may take its entries at any time.
         """
-        streams, parts = self._chart.streams, self._patient.parts
+        streams, parts, stream = self._chart.streams, self._patient.parts, self._stream
         analysed = streams.current, *(each.position for each in streams.side_analyses)
         numbers = {it.number for it in analysed if it and it.is_short_record and not it.ended}
-        if numbers or parts[Part.SHORT_RECORD]:
-            entries = [*map(Entry.decode, parts[Part.SHORT_RECORD]), self._entry]
-            own = (it for it in entries if any(s.stream_number in numbers for s in it.samples))
-            parts[Part.SHORT_RECORD] = kept = [each.encode() for each in own]
+        # Only its own next chunk tells whether the stray of a second device is settled.
+        others = {it.number for it in analysed if it and not it.is_record} - {stream.number}
+        stray = (stream.number, stream.offset) if stream.stray else None
+
+        def is_kept(entry: Entry) -> bool:
+            ends = ((each.stream_number, each.end) for each in entry.samples)
+            return any(it[0] in numbers or it[0] in others or it == stray for it in ends)
+
+        entries = [*map(Entry.decode, parts[Part.KEPT_ENTRIES]), self._entry]
+        if (kept := [it.encode() for it in entries if is_kept(it)]) != parts[Part.KEPT_ENTRIES]:
+            parts[Part.KEPT_ENTRIES] = kept
             if kept:
-                self._commit.append(Part.SHORT_RECORD, kept, len(kept))
+                self._commit.append(Part.KEPT_ENTRIES, kept, len(kept))
             else:
-                self._commit.add("DEL", Part.SHORT_RECORD)
+                self._commit.add("DEL", Part.KEPT_ENTRIES)
 
     def _add_side(self, side: SideChanges) -> None:
         """Store the results and states of the analyses of backlogs and second devices.
