@@ -27,6 +27,8 @@ from profiler.errors import ArchiveError, UnusablePatientError
 from profiler.ward.streams import Stream
 
 HOUR_S = 3600
+FEW_HOURS = 48
+"""A longer stretch may be mostly gap, so its hours are taken from a listing and not tried each."""
 LONGEST_OBJECT_S = 300
 _BRIDGED_GAP_S = 30  # a shorter gap is stored as missing samples, to make fewer objects
 _ATTEMPTS = 5
@@ -215,7 +217,8 @@ class PatientArchive:
 
         # A window is filed under the hour in which it starts, and may reach into the next.
         hours = range(int(max(0, from_s - WINDOW_S) // HOUR_S), int((to_s + 1) // HOUR_S) + 1)
-        return [each for hour in hours for each in _retried(partial(read, hour))]
+        own = hours if len(hours) <= FEW_HOURS else filter(hours.count, sorted(self.hours(stream)))
+        return [each for hour in own for each in _retried(partial(read, hour))]
 
     def tidy(self, stream: Stream, hour: int) -> None:
         """Merge an hour's findings into one object, and delete ECG that a retry wrote again."""
@@ -301,7 +304,9 @@ class PatientArchive:
         if one.end > other.end:
             return False
         own, others = (
-            self._decoded(it.name, partial(decode_samples, it.suffix, first=0, end=one.end - one.first))
+            self._decoded(
+                it.name, partial(decode_samples, it.suffix, first=0, end=one.end - one.first)
+            )
             for it in (one, other)
         )
         return bool((np.isnan(own) | (own == others)).all())

@@ -191,7 +191,11 @@ class Patient:
             kept = list(map(Entry.decode, self._stored.parts[Part.KEPT_ENTRIES]))
         return [
             JournalSamples(
-                stream.number, it.first + stream.offset - end, stream.offset, stream.rewinds, it.packed
+                stream.number,
+                it.first + stream.offset - end,
+                stream.offset,
+                stream.rewinds,
+                it.packed,
             )
             for entry in kept
             for it in entry.samples

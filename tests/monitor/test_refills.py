@@ -123,7 +123,9 @@ def test_a_live_emergency_goes_on_paging_through_the_mending(location):
         assert onset_s == pytest.approx(150, abs=3)
 
 
-def test_a_filled_gap_beyond_where_the_stream_went_back_to_is_dropped(monitor, profiles, monkeypatch):
+def test_a_filled_gap_beyond_where_the_stream_went_back_to_is_dropped(
+    monitor, profiles, monkeypatch
+):
     signal, clock = heart(Phase(240)), Clock(monkeypatch)
     sent = device("bedside", signal, 0, 90)
     ahead = [moved(each, HOUR_S)._replace(at_s=40) for each in (sent[40], sent[44])]

@@ -83,5 +83,7 @@ def test_streams_whose_offsets_begin_ages_from_zero_are_read_like_any_other(stor
     sweep(store)
     profiles = Profiles(store)
     assert sum(each["beats"] for each in profiles.windows("p")) == pytest.approx(beats, abs=2)
-    assert json.loads(render_report(profiles, "p", Form.JSON))["beats"] == pytest.approx(beats, abs=2)
+    assert json.loads(render_report(profiles, "p", Form.JSON))["beats"] == pytest.approx(
+        beats, abs=2
+    )
     assert profiles.monitoring("p")["to_at"]

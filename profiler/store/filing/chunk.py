@@ -61,6 +61,8 @@ class ChunkFiling:
         streams, parts, stream = self._chart.streams, self._patient.parts, self._stream
         analysed = streams.current, *(each.position for each in streams.side_analyses)
         numbers = {it.number for it in analysed if it and it.is_short_record and not it.ended}
+        if numbers and not (stream.is_record or stream.stray):
+            return  # an abandoned upload must not slow each chunk of a live device
         # Only its own next chunk tells whether the stray of a second device is settled.
         others = {it.number for it in analysed if it and not it.is_record} - {stream.number}
         stray = (stream.number, stream.offset) if stream.stray else None

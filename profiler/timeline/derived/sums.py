@@ -5,13 +5,12 @@ is never found, and any may be deleted: it is then derived again.
 """
 
 import gzip
-import math
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
-from itertools import groupby, pairwise
+from itertools import groupby
 
 import mmh3
 import msgspec
@@ -64,9 +63,10 @@ class DailySums:
         for stream in self._record.streams.values():
             if stream.withdrawn or not (stretches := span.stretches_of(stream)):
                 continue
-            whole = {day for each in ALWAYS.stretches_of(stream) for day in _by_day(*each)}
             revisions = self._record.revisions(stream) if stream.end_s >= HOUR_S else {}
-            for day in (day for each in stretches for day in _by_day(*each)):
+            days = sorted({hour * HOUR_S // DAY_S for hour in revisions or [0]})
+            whole = {day for each in ALWAYS.stretches_of(stream) for day in _by_day(*each, days)}
+            for day in (day for each in stretches for day in _by_day(*each, days)):
                 yield stream, *day, self._name(stream, *day, revisions) if day in whole else None
 
     def _name(
@@ -137,10 +137,10 @@ def save_sums_after(store: Store, patient: str, archived: Archived) -> None:
                 erase_if_gone(store, record)
 
 
-def _by_day(from_s: float, to_s: float) -> Iterator[tuple[float, float]]:
-    """Cut a stretch of a stream at each 24 hours from the stream's start."""
-    days = range(math.floor(from_s / DAY_S) + 1, math.ceil(to_s / DAY_S))
-    return pairwise([from_s, *(float(each * DAY_S) for each in days), to_s])
+def _by_day(from_s: float, to_s: float, days: list[int]) -> Iterator[tuple[float, float]]:
+    """Yield what a stretch of a stream has of these days, which count from the stream's start."""
+    cuts = ((max(from_s, float(it * DAY_S)), min(to_s, float((it + 1) * DAY_S))) for it in days)
+    return ((first_s, last_s) for first_s, last_s in cuts if first_s < last_s)
 
 
 def _folder_of(name: str) -> str:

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import pairwise
 from typing import NamedTuple, Self
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from profiler.analysis.terms import WINDOW_S
 from profiler.archive.contents import Table
-from profiler.archive.patient import HOUR_S
+from profiler.archive.patient import FEW_HOURS, HOUR_S
 from profiler.timeline.overlaps import matching
 from profiler.timeline.overlaps.matching import Beats, Likeness, Minute, Run, is_same_lag
 from profiler.timeline.overlaps.pairs import CLOCKS_DIFFER_S, Alignment, Pair, pairs_among
@@ -23,6 +23,7 @@ from profiler.timeline.record import PatientRecord
 from profiler.ward.streams import Stream
 
 _USUAL_DRIFT = 1e-4  # how fast two quartz clocks may part, at worst
+_MOST_DRIFT_S = 900  # the search's time and memory grow with this, and an offset may be ages
 _UNREADABLE_SHARE = 0.1  # a minute with less usable signal has hardly a beat to lose
 _LONGEST_MISMATCH_S = 600  # between two stretches with the same lag, this much is put down to noise
 
@@ -123,7 +124,7 @@ class Comparisons:
         numbers = pair.first.number, pair.second.number
         if numbers not in self._runs:
             runs = []
-            for hour, near in _hours(pair).items():
+            for hour, near in _hours(self._record, pair).items():
                 key, basis = "{} {} {}".format(*numbers, hour), _basis(pair, hour, near)
                 if not (row := self._stored.get(key)) or row.basis != basis:
                     row = Comparison(basis, _compare_hour(self._record, pair, hour, near))
@@ -136,16 +137,17 @@ class Comparisons:
 def _reach_s(alignment: Alignment, hour: int) -> float:
     """Return how wrong an alignment may be, in an hour of the second stream."""
     age_s = hour * HOUR_S + max(0.0, alignment.lag_s)
-    return CLOCKS_DIFFER_S + round(_USUAL_DRIFT * age_s)
+    return CLOCKS_DIFFER_S + min(round(_USUAL_DRIFT * age_s), _MOST_DRIFT_S)
 
 
-def _hours(pair: Pair) -> dict[int, list[Alignment]]:
+def _hours(record: PatientRecord, pair: Pair) -> dict[int, list[Alignment]]:
     """Return the hours of the second stream to compare, each with the alignments cut to it."""
-    hours = defaultdict(list)
+    hours, listed = defaultdict(list), cache(lambda: record.hours(pair.second))
     for each in pair.alignments:
         from_s = max(0.0, each.from_s - CLOCKS_DIFFER_S)
         to_s = min(pair.second.end_s, each.to_s + CLOCKS_DIFFER_S)
-        for hour in range(int(from_s // HOUR_S), math.ceil(to_s / HOUR_S)):
+        every = range(int(from_s // HOUR_S), math.ceil(to_s / HOUR_S))
+        for hour in every if len(every) <= FEW_HOURS else filter(every.count, listed()):
             first_s, last_s = max(from_s, hour * HOUR_S), min(to_s, (hour + 1) * HOUR_S)
             hours[hour].append(each._replace(from_s=first_s, to_s=last_s))
     return dict(sorted(hours.items()))
