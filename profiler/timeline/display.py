@@ -250,5 +250,5 @@ def _earlier_pieces(
 
 def _is_in_hole(record: PatientRecord, stream: Stream, at_s: float) -> bool:
     at = at_s * stream.fs
-    holes = (each for each in record.holes if each.stream_number == stream.number)
+    holes = record.holes_in(stream)
     return at < stream.archived_from or any(each.first <= at < each.end for each in holes)

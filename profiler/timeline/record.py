@@ -109,6 +109,10 @@ class PatientRecord:
         """The stretches whose samples were dropped, in no order."""
         return list(self.notes(Table.HOLES, Hole).values())
 
+    def holes_in(self, stream: Stream) -> list[Hole]:
+        """Return those of ``holes`` that are in one stream."""
+        return self._holes_by_stream.get(stream.number, [])
+
     @cached_property
     def earlier(self) -> Earlier:
         """The totals and strips whose beats and samples are not kept."""
@@ -178,6 +182,13 @@ class PatientRecord:
             for each in entry.samples
             if each.stream_number == stream.number and each.first < end and first < each.end
         ]
+
+    @cached_property
+    def _holes_by_stream(self) -> dict[int, list[Hole]]:
+        found = defaultdict(list)
+        for each in self.holes:
+            found[each.stream_number].append(each)
+        return found
 
     @cached_property
     def _waiting_findings(self) -> dict[int, list[Findings]]:

@@ -46,8 +46,7 @@ def stream_json(record: PatientRecord, stream: Stream) -> streams.ListedStream:
 
 def holes_of(record: PatientRecord, stream: Stream) -> list[streams.Hole]:
     """Return the stretches of a stream whose full ECG is not kept, with neighbours joined."""
-    noted = [it for it in record.holes if it.stream_number == stream.number]
-    noted += [Hole(stream.number, 0, stream.archived_from, "before_archive")]
+    noted = *record.holes_in(stream), Hole(stream.number, 0, stream.archived_from, "before_archive")
     holes: list[streams.Hole] = []
     for each in sorted((it for it in noted if it.first < it.end), key=lambda it: it.first):
         from_s, to_s = round(each.first / stream.fs, 3), round(each.end / stream.fs, 3)

@@ -95,7 +95,7 @@ def _redo(record: PatientRecord, refills: list[Refill]) -> _Redone | None:
         return None
     from_s = _window_start_s(record, stream, max(0.0, refills[0].first / stream.fs - _BEFORE_S))
     to_s = min(max(each.end for each in refills) / stream.fs + _AFTER_S, from_s + _LONGEST_S)
-    holes = [(it.first, it.end) for it in record.holes if it.stream_number == stream.number]
+    holes = [(it.first, it.end) for it in record.holes_in(stream)]
     if any(
         first < (to_s + WINDOW_S) * stream.fs and from_s * stream.fs < end
         for first, end in [*holes, (0, stream.archived_from)]
