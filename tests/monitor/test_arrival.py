@@ -11,6 +11,7 @@ from profiler.monitor.discharge import discharge
 from profiler.monitor.worker import Worker
 from profiler.simulator import Phase, simulate
 from profiler.store.client.connection import Store
+from profiler.store.edits.editing import revise
 from profiler.store.feed import Feed
 from profiler.timeline import answers
 from profiler.timeline.archiving import archive_journal
@@ -371,3 +372,16 @@ def test_the_chunk_of_a_confirmed_jump_is_kept_at_its_offset(monitor, profiles, 
     late = [each._replace(at_s=60.1) for each in device("bedside", CALM, 0, 50, 10)[3:]]
     clock.send(monitor, late)
     assert np.array_equal(kept(), CALM[: 80 * FS].astype("f4"))
+
+
+def test_a_stream_that_goes_back_to_before_its_upgrade_shows_its_trace(monitor, profiles, clock):
+    def as_if_upgraded_now(stored, commit):
+        stored.chart.streams.current.archived_from = stored.chart.streams.current.offset
+        stored.save_chart(commit)
+        return True
+
+    sent = device("bedside", CALM, 0, 90)
+    clock.send(monitor, [each._replace(at_s=41) for each in (*sent[:40], moved(sent[40], HOUR_S))])
+    revise(profiles.store, "p", as_if_upgraded_now)
+    clock.send(monitor, sent[41:])
+    assert profiles.signal("p", 10)["start_s"] == pytest.approx(80, abs=0.5)
