@@ -13,6 +13,7 @@ import socket
 import threading
 import time
 from contextlib import suppress
+from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -61,9 +62,10 @@ def main() -> None:
 def _fill_journals(store: Store, count: int) -> float:
     """Send one-second chunks until the journals are due, and return how many each patient got."""
     worker, signals = Worker(store), [signal_of(record) for record in records()]
-    second = journaled = 0
+    second, journaled, start = 0, 0, datetime.now(UTC)
     while journaled < count * DUE_BYTES:
         fields = {"stream": STREAM, "offset": second * FS, "fs": FS, "leads": LEADS, "unit": "mV"}
+        fields["start"] = start  # or a slow sender's streams would be dated anew at each chunk
         chunks = [Chunk(samples=it[second * FS : (second + 1) * FS], **fields) for it in signals]
         worker.ingest([Delivery(f"bed-{at}", chunks[at % len(chunks)]) for at in range(count)])
         second, journaled = second + 1, journaled + worker.take_journaled().total()

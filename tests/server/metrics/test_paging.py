@@ -59,7 +59,7 @@ def test_repeats_keep_their_labels_until_they_are_answered(store):
         assert Scrape(store).by("kind", "ecg_warning_open")["asystole"] == 0
         pause("third")
         assert asystoles(store) == {"false": (1, "2")}
-        list(monitor.replay("ann", record_of(eventful().signal)))
+        list(monitor.replay("ann", record_of(eventful(seed=1).signal)))  # of other heartbeats
         assert asystoles(store) == {"false": (1, "2"), "true": (1, "")}
 
 
