@@ -9,7 +9,7 @@ from profiler.errors import InputError
 _NAME = re.compile(r"([\w+=@-][\w.+=@-]*/)*[\w+=@-][\w.+=@-]*", re.ASCII)
 
 
-class MissingObjectError(LookupError):
+class MissingObjectError(Exception):
     """Raised when an object is not there. It may have been merged since it was listed."""
 
 
