@@ -102,7 +102,8 @@ def abnormal_beats(
         if _meets(span, entry.stream_number, entry.time_s, at := timeline.clock(*place)):
             found.append((timeline.order(*place), (entry, at)))
     listed: list[history.StoredBeat] = []
-    for entry, at in _in_order(found)[-max(MOST_BEAT_STRIPS, len(earlier.strips)) * strips :]:
+    most = max(MOST_BEAT_STRIPS, sum(bool(entry.strip) for _, (entry, _) in found))
+    for entry, at in _in_order(found)[-most * strips :]:
         beat = beat_json([entry.time_s, entry.beat_class, entry.reason])
         models = record.chart.model_sets[entry.model_set]
         listed.append(from_attributes(history.StoredBeat, entry, at=at, models=models, **beat))
