@@ -195,6 +195,8 @@ class Study:
         """Choose a step by the length of the report, so that it has some hundreds of periods."""
         undated_s, times_at = 0.0, list[float]()
         for stream, from_s, to_s in self._stretches():
+            if (from_s := max(from_s, stream.first_s)) > to_s:
+                continue
             if (at := self.timeline.clock(stream.number, None, from_s)) is None:
                 undated_s += to_s - from_s
             else:

@@ -42,7 +42,7 @@ def monitoring(record: PatientRecord, span: Span, now: float) -> Monitoring:
 def _admitted_at(record: PatientRecord, devices: list[Stream]) -> float | None:
     """Return when the first live stream since the last discharge began, or None without one."""
     starts = (
-        record.timeline.clock(each.number, None, 0)
+        record.timeline.clock(each.number, None, each.first_s)
         for each in devices
         if each.number >= record.chart.readmitting_stream and not each.is_beside
     )

@@ -114,6 +114,12 @@ class Stream:
         return not self.ended and not self.is_record
 
     @property
+    def first_s(self) -> float:
+        """The second of its first sample that came, or 0 if it has forgotten that."""
+        first, end = self.gaps[0] if self.gaps else (0, 0)
+        return 0.0 if first else round(end / self.fs, 3)
+
+    @property
     def end_s(self) -> float:
         return round(self.offset / self.fs, 3)
 

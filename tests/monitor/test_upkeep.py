@@ -8,10 +8,12 @@ from profiler.errors import ArchiveError
 from profiler.monitor import upkeep
 from profiler.monitor.worker import Delivery, Worker
 from profiler.report import Form, render_report
+from profiler.report.study import Study
 from profiler.store import journal
 from profiler.store.backlogs import backlogs_of
 from profiler.store.client.connection import Store
 from profiler.timeline.profiles import Profiles
+from profiler.timeline.record import PatientRecord
 from profiler.timeline.retention import Retention
 from tests.streams import FS, chunk_of, steady
 
@@ -87,3 +89,9 @@ def test_streams_whose_offsets_begin_ages_from_zero_are_read_like_any_other(stor
         beats, abs=2
     )
     assert profiles.monitoring("p")["to_at"]
+
+
+def test_the_time_before_a_stream_s_first_sample_is_no_part_of_the_stay(store):
+    send(store, 0, 200, offset=30 * 86_400 * FS)
+    assert Profiles(store).monitoring("p")["unmonitored_s"] < 60
+    assert Study(PatientRecord.read(store, "p")).step_s is None
