@@ -23,7 +23,7 @@ import numpy as np
 
 from profiler import Monitor, Retention, open_record
 from profiler.archive.contents import Table
-from profiler.archive.patient import hour_samples
+from profiler.archive.names import hour_samples
 from profiler.formats import Record
 from profiler.monitor.upkeep import keep_up
 from profiler.report import Form, render_report

@@ -5,75 +5,40 @@ killed or run twice, since that only leaves repeats, which readers ignore and ``
 Objects that are merged are deleted only after their successor is stored.
 """
 
-import math
-import re
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from functools import partial
 from typing import NamedTuple, Self, TypeVar
 
-import mmh3
 import numpy as np
 from msgspec.structs import replace
 
 from profiler.analysis.terms import WINDOW_S
 from profiler.archive import codecs
-from profiler.archive.contents import Findings, Note, Samples, Table, latest, merged, overlay
+from profiler.archive.contents import Findings, Note, Samples, Table, latest, merged
+from profiler.archive.dividing import as_objects, by_hour, extent_s
 from profiler.archive.ecg import decode_samples, encode_samples
+from profiler.archive.names import (
+    FINDINGS_NAME,
+    HOUR_S,
+    EcgObject,
+    Occasion,
+    digest,
+    folder_of_patient,
+    hour_samples,
+)
 from profiler.archive.objects import MissingObjectError, Objects
 from profiler.errors import ArchiveError, UnusablePatientError
 from profiler.ward.streams import Stream
 
-HOUR_S = 3600
 FEW_HOURS = 48
 """A longer stretch may be mostly gap, so its hours are taken from a listing and not tried each."""
-LONGEST_OBJECT_S = 300
-_BRIDGED_GAP_S = 30  # a shorter gap is stored as missing samples, to make fewer objects
 _ATTEMPTS = 5
 _CACHED_WINDOWS = 240
-_ECG_NAME = re.compile(
-    r".*/(?:ecg|excerpts)/\d+/(\d+)-(\d+)-(\d+)-(\d+)(?:-(\w+)-(\d+)-(\d+)-(\d+))?(\.\w+)"
-)
-_FINDINGS_NAME = re.compile(r".*/findings/(\d+)/(\d+)-(\d+)-\w+\.json\.gz")
 
 _Read = TypeVar("_Read")
-
-
-class Occasion(NamedTuple):
-    """What an excerpt shows, which is why it remains once the full ECG around it has expired."""
-
-    subject: str
-    """A word such as ``warning_asystole``, ``symptom`` or ``slowest``."""
-    at_ms: int
-    """Its time in the stream."""
-    length_ms: int = 0
-    size: int = 0
-    """How notable it is among those with the same subject."""
-
-
-class EcgObject(NamedTuple):
-    """An object with the samples of a stream from ``first`` up to ``end``."""
-
-    first: int
-    end: int
-    received: int
-    """How many of those samples had come. The others are stored as missing."""
-    rewinds: int
-    suffix: str
-    name: str
-    occasion: Occasion | None = None
-    """Why it is kept, if it is an excerpt."""
-
-    @classmethod
-    def named(cls, name: str) -> Self | None:
-        """Read an object's name, and return None if it is not that of an object of ECG."""
-        if not (match := _ECG_NAME.fullmatch(name)):
-            return None
-        first, end, received, rewinds = map(int, match.groups()[:4])
-        occasion = Occasion(match[5], *map(int, match.groups()[5:8])) if match[5] else None
-        return cls(first, end, received, rewinds, match[9], name, occasion)
 
 
 class Holdings(NamedTuple):
@@ -85,29 +50,6 @@ class Holdings(NamedTuple):
     """Its excerpts, each with its bytes."""
     findings: dict[int, dict[str, tuple[int, int]]]
     """By hour of the stream, the name of each object of findings with its first and last second."""
-
-
-def prefix_of(patient: str) -> str:
-    """Return the folder of all the patients who have had this id.
-
-    Its name is safe on any file system, and begins with the id so that a person can find it.
-    """
-    return f"patients/{re.sub(r'[^A-Za-z0-9]', '_', patient)[:32]}-{_digest(patient.encode())}/"
-
-
-def folder_of_patient(patient: str, created_at: float | None) -> str:
-    """Return the folder of the one patient with this id who was created at ``created_at``."""
-    return f"{prefix_of(patient)}{round(1000 * (created_at or 0))}/"
-
-
-def last_second_of(name: str) -> int:
-    """Return the second of its stream at which an object of findings ends, or 0 for any other."""
-    return int(match[3]) if (match := _FINDINGS_NAME.fullmatch(name)) else 0
-
-
-def hour_samples(stream: Stream) -> int:
-    """Return how many samples are in one of the hours into which a stream is divided."""
-    return round(HOUR_S * stream.fs)
 
 
 class PatientArchive:
@@ -126,12 +68,12 @@ class PatientArchive:
 
         The digest keeps two streams apart even if a store that lost data gives a number twice.
         """
-        digest = _digest(f"{stream.id} {round(1000 * (stream.arrived_at or 0))}".encode())
-        return f"{self.prefix}streams/{stream.number}-{digest[:8]}/"
+        unique = digest(f"{stream.id} {round(1000 * (stream.arrived_at or 0))}".encode())
+        return f"{self.prefix}streams/{stream.number}-{unique[:8]}/"
 
     def add_samples(self, stream: Stream, parts: Iterable[Samples]) -> None:
         """Store samples, in as few objects as their gaps and the limit of an object allow."""
-        for samples, received in _as_objects(parts, stream):
+        for samples, received in as_objects(parts, stream):
             suffix, content = encode_samples(samples.values, stream.fs)
             folder = self._hour_folder(stream, "ecg", samples.first // hour_samples(stream))
             name = f"{samples.first}-{samples.end}-{received}-{samples.rewinds}{suffix}"
@@ -193,8 +135,8 @@ class PatientArchive:
         """Store findings, in one object for each hour of the stream, and return their names."""
         names = []
         for hour, own in by_hour(merged(findings), stream).items():
-            content, (from_s, to_s) = codecs.encode_findings(own), _extent_s(own, stream)
-            name = f"{from_s}-{to_s}-{_digest(content)}{codecs.SUFFIX}"
+            content, (from_s, to_s) = codecs.encode_findings(own), extent_s(own, stream)
+            name = f"{from_s}-{to_s}-{digest(content)}{codecs.SUFFIX}"
             names.append(self._hour_folder(stream, "findings", hour) + name)
             self.objects.put(names[-1], content)
         return names
@@ -203,7 +145,7 @@ class PatientArchive:
         """Return the names of a stream's objects of findings, by their hour from its sample 0."""
         hours: dict[int, list[str]] = {}
         for name in sorted(self.objects.list(f"{self.folder_of(stream)}findings/")):
-            if match := _FINDINGS_NAME.fullmatch(name):
+            if match := FINDINGS_NAME.fullmatch(name):
                 hours.setdefault(int(match[1]), []).append(name.rpartition("/")[2])
         return hours
 
@@ -243,7 +185,7 @@ class PatientArchive:
         for name, size in self.objects.list(f"{self.prefix}streams/").items():
             if not (own := found.get(name.rsplit("/", 3)[0] + "/")):
                 continue
-            if match := _FINDINGS_NAME.fullmatch(name):
+            if match := FINDINGS_NAME.fullmatch(name):
                 own[1].findings.setdefault(int(match[1]), {})[name] = int(match[2]), int(match[3])
             elif (ecg := EcgObject.named(name)) and ecg.occasion:
                 own[1].excerpts[ecg] = size
@@ -278,7 +220,7 @@ class PatientArchive:
         def copy_the_rest() -> None:
             while names := self.objects.list(folder).keys() - copied:
                 for name in sorted(names):
-                    if _FINDINGS_NAME.fullmatch(name):
+                    if FINDINGS_NAME.fullmatch(name):
                         found = self._decoded(name, codecs.decode_findings)
                         own = (replace(it, model_set=model_sets[it.model_set]) for it in found)
                         to.add_findings(copy, own)
@@ -317,8 +259,8 @@ class PatientArchive:
         content = codecs.encode_notes(it for key, it in notes.items() if key not in without)
         # The name follows from the old ones too. Otherwise a table that came back to an earlier
         # content would get a name that a slower writer is about to delete.
-        digest = _digest(content + "".join(sorted(names)).encode())
-        self.objects.put(f"{self.prefix}notes/{table}/{digest}{codecs.SUFFIX}", content)
+        unique = digest(content + "".join(sorted(names)).encode())
+        self.objects.put(f"{self.prefix}notes/{table}/{unique}{codecs.SUFFIX}", content)
         self.objects.delete(names)
 
     def _read_notes(self, table: Table) -> tuple[list[str], dict[str, Note]]:
@@ -342,7 +284,7 @@ class PatientArchive:
     def _findings_names(self, stream: Stream, hour: int) -> dict[str, tuple[int, int]]:
         """Return the name of each object of an hour's findings, with its first and last second."""
         names = self.objects.list(self._hour_folder(stream, "findings", hour))
-        matches = filter(None, map(_FINDINGS_NAME.fullmatch, names))
+        matches = filter(None, map(FINDINGS_NAME.fullmatch, names))
         return {match[0]: (int(match[2]), int(match[3])) for match in matches}
 
     def _findings_in(self, name: str) -> list[Findings]:
@@ -367,61 +309,9 @@ class PatientArchive:
             ) from None
 
 
-def by_hour(findings: Iterable[Findings], stream: Stream) -> dict[int, list[Findings]]:
-    """Divide findings among the hours of their stream. A window goes to the one it starts in."""
-    hours = defaultdict(list)
-    for each in findings:
-        of_beats = each.beats["sample"] // hour_samples(stream)
-        of_windows = [int(window.start_s // HOUR_S) for window in each.windows]
-        for hour in {*np.unique(of_beats).tolist(), *of_windows}:
-            windows = [it for it, own in zip(each.windows, of_windows, strict=True) if own == hour]
-            hours[hour].append(replace(each, beats=each.beats[of_beats == hour], windows=windows))
-    return hours
-
-
-def _extent_s(findings: list[Findings], stream: Stream) -> tuple[int, int]:
-    """Return the whole seconds of their stream between which the findings lie."""
-    times_s = [at for each in findings for it in each.windows for at in (it.start_s, it.end_s)]
-    for each in findings:
-        times_s += (each.beats["sample"][[0, -1]] / stream.fs).tolist() if len(each.beats) else ()
-    return max(0, math.floor(min(times_s))), math.ceil(max(times_s))
-
-
-def _as_objects(parts: Iterable[Samples], stream: Stream) -> Iterator[tuple[Samples, int]]:
-    """Join and cut samples into the contents of objects, each with how many of its samples came."""
-    for run in _runs(parts, round(_BRIDGED_GAP_S * stream.fs)):
-        first, end, hour = run[0].first, max(each.end for each in run), hour_samples(stream)
-        values = np.full((end - first, len(stream.leads)), np.nan, np.float32)
-        overlay(values, first, run)
-        came = np.zeros(len(values), bool)
-        for each in run:
-            came[each.first - first : each.end - first] = True
-        at = 0
-        while at < len(values):
-            length = min(round(LONGEST_OBJECT_S * stream.fs), hour - (first + at) % hour)
-            own = values[at : at + length]
-            yield Samples(first + at, own, run[0].rewinds), int(came[at : at + length].sum())
-            at += length + int(np.argmax(came[at + length :]) if at + length < len(values) else 0)
-
-
-def _runs(parts: Iterable[Samples], longest_gap: int) -> list[list[Samples]]:
-    """Sort samples into runs in which no gap is longer than ``longest_gap``."""
-    runs: list[list[Samples]] = []
-    for each in sorted(parts, key=lambda it: (it.rewinds, it.first)):
-        last = runs[-1][-1] if runs else None
-        if last is None or last.rewinds != each.rewinds or each.first - last.end > longest_gap:
-            runs.append([])
-        runs[-1].append(each)
-    return runs
-
-
 def _retried(read: Callable[[], _Read]) -> _Read:
     """List and read objects, and start again if one was merged into another meanwhile."""
     for _ in range(_ATTEMPTS):
         with suppress(MissingObjectError):
             return read()
     raise ArchiveError("The archive lists an object that it does not have. Try again.")
-
-
-def _digest(content: bytes) -> str:
-    return mmh3.hash_bytes(content)[:8].hex()

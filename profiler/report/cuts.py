@@ -8,7 +8,7 @@ import numpy as np
 
 from profiler.analysis.signal.trace import TRACE_HZ
 from profiler.analysis.terms import Intervals
-from profiler.archive.patient import HOUR_S
+from profiler.archive.names import HOUR_S
 from profiler.replies.streams import Hole
 from profiler.report.study import Study
 from profiler.timeline import display

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from profiler.archive.contents import Pass
-from profiler.archive.patient import HOUR_S, by_hour
+from profiler.archive.dividing import by_hour
+from profiler.archive.names import HOUR_S
 from profiler.errors import UnknownStreamError
 from profiler.store import journal
 from profiler.store.archives import archive_of

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from profiler.archive.patient import HOUR_S
+from profiler.archive.names import HOUR_S
 from profiler.errors import LimitError
 from profiler.replies import history
 from profiler.replies.base import from_attributes

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 
 import orjson
 
-from profiler.archive.patient import folder_of_patient, prefix_of
+from profiler.archive.names import folder_of_patient, prefix_of
 from profiler.errors import StoreError, StoreUnavailableError
 from profiler.store.archives import archive_of
 from profiler.store.client.commits import Commands, Commit

@@ -4,7 +4,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Iterator
 
-from profiler.archive.patient import HOUR_S, Occasion
+from profiler.archive.names import HOUR_S, Occasion
 from profiler.timeline.derived.totals import Mark, MarkType
 from profiler.timeline.overlaps.stretches import united
 from profiler.timeline.record import PatientRecord

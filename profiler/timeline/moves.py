@@ -13,7 +13,7 @@ import numpy as np
 
 from profiler.analysis.terms import BeatClass
 from profiler.archive.contents import Hole, Note, Pass, Table
-from profiler.archive.patient import HOUR_S
+from profiler.archive.names import HOUR_S
 from profiler.errors import ConflictError, OutOfWardError, StoreUnavailableError
 from profiler.store.client.commits import Commit
 from profiler.store.client.connection import Store

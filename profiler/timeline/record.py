@@ -11,8 +11,10 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from profiler.archive.contents import Findings, Hole, Note, Table, latest, merged, overlay
+from profiler.archive.dividing import by_hour
+from profiler.archive.names import HOUR_S
 from profiler.archive.objects import Objects
-from profiler.archive.patient import HOUR_S, PatientArchive, by_hour
+from profiler.archive.patient import PatientArchive
 from profiler.errors import UnknownStreamError
 from profiler.store.archives import archive_of
 from profiler.store.client.connection import Store

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from profiler.analysis.terms import BeatClass
 from profiler.archive.contents import Findings, Pass, Table
-from profiler.archive.patient import HOUR_S
+from profiler.archive.names import HOUR_S
 from profiler.errors import StoreUnavailableError
 from profiler.store.client.commits import Commit
 from profiler.store.client.connection import Store

@@ -10,8 +10,9 @@ from msgspec.structs import replace
 
 from profiler.archive.codecs import decode_findings
 from profiler.archive.contents import Table
+from profiler.archive.names import EcgObject, last_second_of
 from profiler.archive.objects import InMemory, MissingObjectError, Objects
-from profiler.archive.patient import EcgObject, PatientArchive, last_second_of
+from profiler.archive.patient import PatientArchive
 from profiler.store.client.connection import Store
 from profiler.store.patient import StoredPatient, naming_damage
 from profiler.store.wards import find_chart

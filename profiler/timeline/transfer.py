@@ -10,7 +10,7 @@ from typing import IO, Any
 import orjson
 
 from profiler.archive.contents import Table
-from profiler.archive.patient import folder_of_patient
+from profiler.archive.names import folder_of_patient
 from profiler.errors import InputError, UnknownPatientError, UnusablePatientError
 from profiler.store.archives import archive_of
 from profiler.store.client.commits import Commit

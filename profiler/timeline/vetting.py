@@ -15,9 +15,10 @@ from profiler.analysis.profile.memory import MORPHOLOGIES
 from profiler.analysis.terms import BINS, BeatClass, Scheme
 from profiler.archive import codecs
 from profiler.archive.contents import Findings, Note, Table
+from profiler.archive.dividing import LONGEST_OBJECT_S
 from profiler.archive.ecg import decode_samples
+from profiler.archive.names import EcgObject
 from profiler.archive.objects import InMemory
-from profiler.archive.patient import LONGEST_OBJECT_S, EcgObject
 from profiler.store import reading
 from profiler.store.codecs.arrays import NamedArrays
 from profiler.store.curves import curve_of, with_typical_beats

@@ -5,7 +5,7 @@ import time
 import pytest
 
 from profiler import Monitor, StoreError
-from profiler.archive.patient import prefix_of
+from profiler.archive.names import prefix_of
 from profiler.simulator import Phase, simulate
 from profiler.store.archives import archive_of
 from profiler.store.client.connection import Store

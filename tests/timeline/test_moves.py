@@ -8,7 +8,7 @@ import pytest
 
 from profiler import ConflictError, Monitor
 from profiler.archive.folder import Folder
-from profiler.archive.patient import prefix_of
+from profiler.archive.names import prefix_of
 from profiler.errors import UnknownStreamError
 from profiler.store.archives import archive_of
 from profiler.store.client.commits import Commit

@@ -14,7 +14,7 @@ import pytest
 from profiler import InputError, Monitor, Retention, StoreError
 from profiler.archive.contents import Table
 from profiler.archive.ecg import encode_samples
-from profiler.archive.patient import prefix_of
+from profiler.archive.names import prefix_of
 from profiler.errors import LimitError
 from profiler.store.archives import archive_of
 from profiler.store.client.connection import Store

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from profiler.archive.bucket import Bucket
 from profiler.archive.folder import Folder
+from profiler.archive.names import prefix_of
 from profiler.archive.objects import Objects
-from profiler.archive.patient import prefix_of
 from profiler.errors import InputError, StoreError
 from profiler.store import dumps
 from profiler.store.archives import archive_of, checked_location, use_archive

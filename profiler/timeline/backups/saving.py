@@ -13,8 +13,8 @@ from pathlib import Path
 
 import msgspec
 
+from profiler.archive.names import prefix_of
 from profiler.archive.objects import Objects
-from profiler.archive.patient import prefix_of
 from profiler.errors import (
     InputError,
     StoreUnavailableError,

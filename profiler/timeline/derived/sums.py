@@ -16,8 +16,8 @@ import mmh3
 import msgspec
 
 from profiler.archive.codecs import SUFFIX
+from profiler.archive.names import HOUR_S
 from profiler.archive.objects import MissingObjectError
-from profiler.archive.patient import HOUR_S
 from profiler.errors import ArchiveError, UnknownPatientError
 from profiler.store.archives import keeps_full_ecg
 from profiler.store.client.connection import Store

@@ -11,8 +11,8 @@ name that a repeat would also choose. So it may be killed at any point, or run t
 import logging
 from contextlib import suppress
 
+from profiler.archive.names import HOUR_S
 from profiler.archive.objects import MissingObjectError
-from profiler.archive.patient import HOUR_S
 from profiler.errors import UnknownPatientError, UnusablePatientError
 from profiler.store.archives import keeps_full_ecg
 from profiler.store.client.commits import Commit

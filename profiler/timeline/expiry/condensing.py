@@ -12,7 +12,8 @@ from msgspec.structs import replace
 
 from profiler.analysis.terms import WINDOW_S, BeatClass
 from profiler.archive.contents import Pass
-from profiler.archive.patient import HOUR_S, EcgObject, Holdings
+from profiler.archive.names import HOUR_S, EcgObject
+from profiler.archive.patient import Holdings
 from profiler.timeline.derived.stretches import Derivation
 from profiler.timeline.derived.totals import MarkType
 from profiler.timeline.earlier.condensed import Condensed

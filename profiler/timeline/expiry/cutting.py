@@ -12,7 +12,7 @@ import numpy as np
 from profiler.analysis.terms import BeatClass
 from profiler.analysis.warnings.catalogue import CRITICAL
 from profiler.archive.contents import Hole, Note, Table
-from profiler.archive.patient import HOUR_S, EcgObject, Occasion, hour_samples
+from profiler.archive.names import HOUR_S, EcgObject, Occasion, hour_samples
 from profiler.timeline import display
 from profiler.timeline.derived.stretches import Derivation
 from profiler.timeline.derived.totals import LONG_INTERVAL_MS, MarkType, Totals, is_counted

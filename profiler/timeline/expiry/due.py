@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from profiler.archive.contents import Pass
-from profiler.archive.patient import HOUR_S, EcgObject, hour_samples
+from profiler.archive.names import HOUR_S, EcgObject, hour_samples
 from profiler.timeline.display import MARGIN_S
 from profiler.timeline.expiry.held import Held, is_in_use
 from profiler.timeline.record import PatientRecord

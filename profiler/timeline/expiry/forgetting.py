@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from profiler.archive.contents import Table
-from profiler.archive.patient import HOUR_S
+from profiler.archive.names import HOUR_S
 from profiler.timeline.earlier.hours import Hour
 from profiler.timeline.excerpts import WARNING
 from profiler.timeline.expiry.due import latest_readings

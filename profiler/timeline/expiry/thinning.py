@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from profiler.analysis.warnings.catalogue import CRITICAL
-from profiler.archive.patient import EcgObject, Occasion
+from profiler.archive.names import EcgObject, Occasion
 from profiler.timeline.derived.totals import Mark, MarkType, is_counted
 from profiler.timeline.excerpts import ABNORMAL_BEAT, MOMENTS, SYMPTOM, occasion_of
 from profiler.timeline.expiry.held import Held

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from profiler.analysis.terms import WINDOW_S
-from profiler.archive.patient import HOUR_S
+from profiler.archive.names import HOUR_S
 from profiler.timeline.overlaps.comparing import Match
 from profiler.timeline.overlaps.passes import beats_in, parts_of, usable_between
 from profiler.timeline.overlaps.stretches import (

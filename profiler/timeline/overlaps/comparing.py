@@ -13,7 +13,8 @@ import numpy as np
 
 from profiler.analysis.terms import WINDOW_S
 from profiler.archive.contents import Table
-from profiler.archive.patient import FEW_HOURS, HOUR_S
+from profiler.archive.names import HOUR_S
+from profiler.archive.patient import FEW_HOURS
 from profiler.timeline.overlaps import matching
 from profiler.timeline.overlaps.matching import Beats, Likeness, Minute, Run, is_same_lag
 from profiler.timeline.overlaps.pairs import CLOCKS_DIFFER_S, Alignment, Pair, pairs_among

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from profiler.archive.contents import Findings
-from profiler.archive.patient import HOUR_S
+from profiler.archive.names import HOUR_S
 from profiler.replies.streams import ClockConflict
 from profiler.store.reading import ALWAYS, Span
 from profiler.timeline.overlaps.choosing import Choices
