@@ -14,7 +14,7 @@ from urllib.parse import quote
 import httpx
 
 from profiler import errors
-from profiler.clock import rfc_3339
+from profiler.clock import rfc_3339_or_seconds
 from profiler.formats.record import Record
 from profiler.monitor import wire
 from profiler.monitor.chunks import Chunk
@@ -135,14 +135,15 @@ class Client(Receiver):
         return replace(update, duplicate=False) if ours else update
 
     def add_symptom(
-        self, patient: str, text: str = "", *, at: str | datetime | None = None
+        self, patient: str, text: str = "", *, at: str | float | datetime | None = None
     ) -> dict[str, Any]:
         """Add a symptom that the patient felt. The token needs the ingest or the clinician scope.
 
         Args:
             patient: The patient's id. A new id creates the patient.
             text: What was felt. Leave it out for the press of a button.
-            at: When it was felt, with its offset. The default is now, by this machine's clock.
+            at: When it was felt: a time with its offset, or seconds since 1970. The default is now,
+                by this machine's clock.
 
         Returns:
             The symptom as it is stored: a dict with ``id``, ``at``, ``text`` and ``by``.
@@ -155,7 +156,7 @@ class Client(Receiver):
             >>> client.add_symptom("bed-7", "Felt faint")["text"]
             'Felt faint'
         """
-        body = {"at": time.time() if at is None else rfc_3339(at, "at"), "text": text}
+        body = {"at": time.time() if at is None else rfc_3339_or_seconds(at, "at"), "text": text}
         request = self._http.build_request("POST", f"{_path(patient)}/symptoms", json=body)
         return self._ask(request)[0]
 

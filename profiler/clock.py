@@ -26,6 +26,18 @@ def rfc_3339(time: str | datetime, subject: str = "start") -> str:
     return _parse(time if isinstance(time, str) else time.isoformat(), subject).isoformat()
 
 
+def rfc_3339_or_seconds(time: str | float | datetime, subject: str = "start") -> str:
+    """Do as ``rfc_3339`` does, but also take seconds since 1970, which become a time in UTC."""
+    if isinstance(time, datetime) or (isinstance(time, str) and not _SECONDS.fullmatch(time)):
+        return rfc_3339(time, subject)
+    if not 0 <= (seconds := float(time)) < LATEST_AT:
+        raise InputError(
+            f"{subject} must be a time from {_YEARS[0]} to {_YEARS[-1]}, "
+            "in seconds if it is a number."
+        )
+    return rfc_3339(datetime.fromtimestamp(seconds, UTC), subject)
+
+
 def epoch_seconds(time: str, subject: str = "start") -> float:
     """Convert an RFC 3339 time to seconds since 1970, rounded to the millisecond."""
     return round(_parse(time, subject).timestamp(), 3)

@@ -9,7 +9,7 @@ from profiler.cli.options import JsonOption, PatientArgument, StoreOption
 from profiler.cli.output import clock, out, print_json, printable, say, table
 from profiler.cli.profile import actor, open_profiles
 from profiler.cli.views import local_time
-from profiler.clock import rfc_3339
+from profiler.clock import rfc_3339_or_seconds
 from profiler.errors import InputError
 
 if TYPE_CHECKING:
@@ -58,7 +58,8 @@ def correct(
 
     if (start, to_patient, withdrawn) == (None, None, None):
         raise InputError("Pass --start, --patient, --withdraw or --restore.")
-    asked = corrections.Correction(start and rfc_3339(start, "--start"), to_patient, withdrawn)
+    start = start and rfc_3339_or_seconds(start, "--start")
+    asked = corrections.Correction(start, to_patient, withdrawn)
     with open_profiles(store) as profiles:
         stream = corrections.correct(profiles.store, patient, number, asked, actor())
     if as_json:

@@ -4,7 +4,7 @@ import time
 from typing import NamedTuple
 
 from profiler.archive.contents import Table
-from profiler.clock import LATEST_AT, epoch_seconds, rfc_3339
+from profiler.clock import LATEST_AT, epoch_seconds, rfc_3339_or_seconds
 from profiler.errors import ConflictError, InputError
 from profiler.replies.streams import CorrectedStream
 from profiler.store.client.commits import Commit
@@ -32,8 +32,8 @@ _STILL_MONITORED = (
 class Correction(NamedTuple):
     """What to change of a stream. None leaves a member as it is."""
 
-    start: str | None = None
-    """The RFC 3339 time of its sample 0."""
+    start: str | float | None = None
+    """The time of its sample 0, in RFC 3339 or as seconds since 1970."""
     patient: str | None = None
     """The patient to whom it really belongs."""
     withdrawn: bool | None = None
@@ -50,7 +50,7 @@ def correct(
     """
     if asked == Correction():
         raise InputError("Say what to correct: the start, the patient, or whether it is withdrawn.")
-    start = None if asked.start is None else rfc_3339(asked.start)
+    start = None if asked.start is None else rfc_3339_or_seconds(asked.start)
     target = patient if asked.patient is None else check_patient_id(asked.patient)
     if target != patient:
         moves.check_ward_of(store, target, ward)

@@ -201,12 +201,22 @@ def test_a_ward_s_token_moves_streams_only_within_its_ward(any_server, patient, 
     assert move(patient, east).json()["number"] == 1
 
 
+def test_a_corrected_start_may_be_seconds_since_1970(any_server, patient, send):
+    send(0, 2)
+    for asked in AT, AT + 0.25, str(AT + 60), 0:
+        reply = any_server.http.patch(f"/v1/patients/{patient}/streams/1", json={"start": asked})
+        assert reply.raise_for_status().json()["start_at"] == float(asked)
+
+
 def test_bad_corrections_are_refused_with_their_reason(any_server, patient, send):
     send(0, 2)
     for number, body, expected in [
         (1, {}, (422, "invalid-input")),
         (1, {"withdrawn": "yes"}, (422, "invalid-input")),
         (1, {"starts": start()}, (422, "invalid-input")),
+        (1, {"start": AT * 1000}, (422, "invalid-input")),
+        (1, {"start": -1}, (422, "invalid-input")),
+        (1, {"start": True}, (422, "invalid-input")),
         (1, {"patient": ""}, (422, "invalid-input")),
         (1, {"patient": "other"}, (409, "stream-open")),
         (2, {"withdrawn": True}, (404, "unknown-stream")),
@@ -225,7 +235,7 @@ def test_the_command_line_lists_and_corrects_streams(any_server, patient, send, 
     other = f"{patient}-2"
     corrected = profile("correct", patient, 1, "--start", start(), "--withdraw", "--patient", other)
     assert "withdrawn, start corrected" in corrected.stdout
-    profile("correct", other, 1, "--restore")
+    profile("correct", other, 1, "--restore", "--start", AT + 60)
     listed = json.loads(profile("streams", other, "--json").stdout)
-    assert (listed["start_at"], listed["withdrawn"]) == (AT, False)
+    assert (listed["start_at"], listed["withdrawn"]) == (AT + 60, False)
     assert "stream 1: patient" in profile("audit").stdout

@@ -95,6 +95,7 @@ def test_a_bad_symptom_creates_nothing(any_server, patient, body, status):
 def test_the_client_and_the_command_line_add_them(any_server, patient, cli):
     with Client(any_server.url, any_server.token) as client:
         assert client.add_symptom(patient, at=AT_TEXT)["at"] == AT
+        assert client.add_symptom(patient, at=AT)["at"] == AT
     store = "--store", any_server.location
     cli("profile", "symptom", patient, "[red]Faint\x1b[2J", "--at", AT + 5, *store)
     assert [(it["at"], it["text"]) for it in listed(any_server, patient)] == [

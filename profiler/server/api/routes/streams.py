@@ -29,7 +29,10 @@ from profiler.timeline.profiles import Profiles
 
 
 class StreamChanges(StrictBody):
-    start: Annotated[str | None, Field(description="The RFC 3339 time of its sample 0.")] = None
+    start: Annotated[
+        float | str | None,
+        Field(description="The time of its sample 0: RFC 3339, or seconds since 1970."),
+    ] = None
     patient: Annotated[str | None, Field(description="The patient to move it to.")] = None
     withdrawn: Annotated[bool | None, Field(description="Leave it out of the figures.")] = None
 
