@@ -111,8 +111,9 @@ class _Parser:
         if event == "start_array":
             items = iter(self._events.__next__, ("end_array", None))
             return [self._value(*item, (*path, None)) for item in items]
-        # Tools that reformat JSON may write 360 as 360.0.
-        return int(value) if isinstance(value, float) and value.is_integer() else value
+        # Tools that reformat JSON may write 360 as 360.0. The checksum tells -0.0 from 0.
+        is_whole = isinstance(value, float) and value.is_integer() and repr(value) != "-0.0"
+        return int(value) if is_whole else value
 
     def _events_in(self, file: IO[bytes]) -> Iterator[tuple[str, Any]]:
         parser = ijson.basic_parse_coro(events := ijson.sendable_list(), use_float=True)

@@ -18,6 +18,7 @@ from profiler.archive.names import prefix_of
 from profiler.errors import LimitError
 from profiler.store.archives import archive_of
 from profiler.store.client.connection import Store
+from profiler.store.edits.editing import revise
 from profiler.timeline import documents
 from profiler.timeline.archiving import archive_journal
 from profiler.timeline.expiry import expire
@@ -89,6 +90,19 @@ def test_an_export_may_be_reformatted_and_sorted(profiles):
     document = json.dumps(parsed, sort_keys=True).replace("/", "\\/").encode("utf-16")
     import_profile(profiles, document, "file", "test", patient="q")
     assert stored(profiles.store.location, "q") == stored(profiles.store.location, "p")
+
+
+def test_an_st_level_that_rounds_to_minus_zero_is_imported(profiles):
+    def edit(stored, commit):
+        stored.chart.vitals.st_uv = [-0.0, 3.0]
+        stored.save_chart(commit)
+        return True
+
+    revise(profiles.store, "p", edit)
+    document = export_profile(profiles, "p")
+    assert repr(json.loads(document)["content"]["chart"]["st_uv"]) == "[-0.0, 3.0]"
+    import_profile(profiles, document, "file", "test", patient="q")
+    assert profiles.summary("q")["st_uv"] == {"II": 0, "V5": 3}
 
 
 def test_what_is_archived_during_an_export_is_left_out(monitor, profiles):
