@@ -22,6 +22,7 @@ _OBSTACLES = {
     "too_noisy": "too noisy",
     "learning": "still learning",
 }
+_REFUTED = "reading acknowledged as false"
 _LISTED_RHYTHMS = 6
 _CLASS_NAMES = {"N": "normal", "S": "supraventricular", "V": "ventricular", "Q": "not judged"}
 
@@ -98,6 +99,8 @@ def print_areas(areas: Sequence[float | None]) -> None:
 
 def rhythm_in_words(reading: Json) -> str:
     """Describe a short ECG recording's result in one line: rhythm, heart rate and findings."""
+    if reading.get("refuted"):
+        return _REFUTED
     rate = [] if reading["heart_rate_bpm"] is None else [_rate(reading["heart_rate_bpm"])]
     seen = ", ".join(reading["seen"]).replace("_", " ").replace("qrs", "QRS")
     return ", ".join([reading["rhythm"].replace("_", " "), *rate]) + f": {seen}" * bool(seen)
@@ -208,6 +211,8 @@ def _state(summary: Json) -> Text:
         return Text("; ").join(states)
     latest = summary["latest_rhythm"]
     if latest and stream and latest["stream_number"] == stream["number"]:
+        if latest["refuted"]:
+            return Text(f"short record: {_REFUTED}", "yellow")
         return Text(
             f"short record: {latest['rhythm']}",
             "green" if latest["rhythm"] == "normal" else "yellow",

@@ -96,7 +96,7 @@ class Hour(Reply):
     heart_rate_bpm: Rates | None
     max_abnormal_area: float | None
     st_uv: Range | None
-    warnings: dict[Kind, int]
+    warnings: Annotated[dict[Kind, int], About("How many were raised, whatever their answers.")]
 
 
 class WarningBase(Reply):
@@ -157,6 +157,7 @@ class Reading(Reply):
     seen: Seen
     not_assessed: NotAssessed
     models: Models
+    refuted: Annotated[bool, About("A warning that it names was acknowledged as false.")]
 
 
 class StoredReading(Reading, WithStrip):

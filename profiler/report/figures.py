@@ -65,11 +65,7 @@ class Figures:
 
     def is_refuted(self, reading: StoredRhythm) -> bool:
         """Return whether a short record's result names a warning acknowledged as false."""
-        return any(
-            each.warning.stream_number == reading.stream_number
-            and each.kind.value in (reading.rhythm.value, *reading.seen)
-            for each in self.false
-        )
+        return reading.is_refuted_by(each.warning for each in self.false)
 
     def of_kind(self, kind: WarningKind) -> list[Episode]:
         """Return the stored episodes of one kind of warning, except those acknowledged as false."""
@@ -148,7 +144,7 @@ class Figures:
             "episodes": list(map(_episode_json, self.standing)),
             "false_episodes": list(map(_episode_json, self.false)),
             "rhythms": [
-                reading_json(each, study.record.chart.model_sets)
+                reading_json(each, study.record.chart.model_sets, refuted=False)
                 for each in study.readings
                 if not self.is_refuted(each)
             ],

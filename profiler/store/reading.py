@@ -102,7 +102,9 @@ def warning_json(
     )
 
 
-def reading_json(reading: StoredRhythm, model_sets: list[dict[str, str]]) -> history.Reading:
+def reading_json(
+    reading: StoredRhythm, model_sets: list[dict[str, str]], *, refuted: bool
+) -> history.Reading:
     """Return the rhythm found in a short record, as the API gives it.
 
     ``model_sets`` is the chart's list of model versions, into which ``reading`` has an index.
@@ -113,6 +115,7 @@ def reading_json(reading: StoredRhythm, model_sets: list[dict[str, str]]) -> his
         rhythm=reading.rhythm.value,
         models=model_sets[reading.model_set],
         not_assessed=list(NOT_ASSESSED),
+        refuted=refuted,
     )
 
 
@@ -156,7 +159,10 @@ def chart_summary(chart: Chart, now: float) -> status.Patient:
         "concerns": [_concern_json(each) for each in triage.concerns(chart, now)],
         "active_warnings": sorted(active, key=GRAVITY.__getitem__),
         "not_judged": vitals.not_judged,
-        "latest_rhythm": reading_json(rhythm, chart.model_sets) if rhythm else None,
+        "latest_rhythm": rhythm
+        and reading_json(
+            rhythm, chart.model_sets, refuted=chart.refuted_reading == rhythm.stream_number
+        ),
         "open_warnings": [],
         "open_kinds": [from_attributes(status.OpenKind, each) for each in alarms.open_kinds],
         "snoozed": {

@@ -65,12 +65,23 @@ def acknowledge(
             return None
         for warning in due:
             stored.ledger.acknowledge(commit, warning, answer)
+        note_refuted_reading(stored)
         stored.save_chart(commit)
         # The note is left out: it is about the patient, and the audit log outlives their deletion.
         return {"warnings": [each.id for each in due], "verdict": verdict}
 
     stored = change(store, patient, "acknowledge", actor, edit, parts=[Part.STREAMS])
     return reading.warning_json(stored, named[0], stored.timeline())
+
+
+def note_refuted_reading(stored: StoredPatient) -> None:
+    """Note in the chart whether its latest reading was answered as false, for the ward's list.
+
+    Nothing changes if the ledger has none of that record's warnings at hand.
+    """
+    reading = stored.chart.latest_rhythm
+    if reading and (own := list(stored.ledger.of_stream(reading.stream_number))):
+        stored.chart.refuted_reading = reading.stream_number if reading.is_refuted_by(own) else None
 
 
 def recall_warnings(store: Store, stored: StoredPatient) -> None:

@@ -116,10 +116,12 @@ def rhythms(
     record: PatientRecord, span: Span = ALWAYS, *, strips: bool = False, last: int | None = None
 ) -> list[history.StoredReading]:
     """Return the rhythms of the short records that overlap the span, the latest with strips."""
-    readings = (it for it in Settled(record).readings() if span.meets(it.start_at, it.duration_s))
+    settled = Settled(record)
+    readings = (it for it in settled.readings() if span.meets(it.start_at, it.duration_s))
+    answered = [each for each in settled.episodes() if each.answers]
     listed: list[history.StoredReading] = []
     for each in sorted(readings, key=lambda it: it.order, reverse=True)[:last]:
-        members = reading_json(each, record.chart.model_sets)
+        members = reading_json(each, record.chart.model_sets, refuted=each.is_refuted_by(answered))
         listed.append(from_attributes(history.StoredReading, None, **members))
         if strips:
             is_stored = each.stream_number in record.earlier.short_records

@@ -12,6 +12,7 @@ from profiler.store.codecs.entries import encode_stream
 from profiler.store.edits.editing import Details, change, revise
 from profiler.store.keys import Part
 from profiler.store.patient import StoredPatient, naming_damage
+from profiler.timeline.answers import note_refuted_reading
 from profiler.timeline.record import RECORD_PARTS, PatientRecord
 from profiler.ward.streams import REMEMBERED_STREAMS, Stream
 
@@ -47,6 +48,7 @@ def edit_record(
                 readings = (it for it in record.readings if it.stream_number not in withdrawn)
                 stored.chart.latest_rhythm = max(readings, key=lambda it: it.order, default=None)
                 stored.chart.has_readings = bool(record.readings)
+                note_refuted_reading(stored)
                 stored.save_chart(commit)
             return details
 

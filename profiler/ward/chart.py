@@ -95,6 +95,8 @@ class Chart:
     earlier_thresholds: dict[str, Any] | None = None
     """The ``threshold_changes`` as at the last checkpoint, if they have been changed since."""
     latest_rhythm: StoredRhythm | None = None
+    refuted_reading: int | None = None
+    """The stream of ``latest_rhythm``, if that reading was answered as false."""
     has_readings: bool = False
     """Set when a correction finds any readings, since it may leave none as ``latest_rhythm``."""
     recent_symptoms: list[tuple[str, float]] = field(default_factory=list)

@@ -1,8 +1,10 @@
 """A short record's reading, as it is stored."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from profiler.analysis.terms import Rhythm
+from profiler.ward.warning import StoredWarning, Verdict
 
 
 @dataclass
@@ -22,3 +24,13 @@ class StoredRhythm:
     def order(self) -> tuple[float, int]:
         """The key that sorts readings in time. An undated record sorts by its arrival."""
         return self.received_at if self.start_at is None else self.start_at, self.stream_number
+
+    def is_refuted_by(self, warnings: Iterable[StoredWarning]) -> bool:
+        """Return whether it names the kind of one of its own warnings that was answered false."""
+        return any(
+            each.stream_number == self.stream_number
+            and each.kind.value in (self.rhythm.value, *self.seen)
+            and each.acknowledged is not None
+            and each.acknowledged.verdict is Verdict.FALSE
+            for each in warnings
+        )

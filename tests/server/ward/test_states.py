@@ -7,8 +7,12 @@ import numpy as np
 from playwright.sync_api import expect
 
 from profiler import Monitor
+from profiler.simulator import Phase, simulate
 from profiler.store.keys import Part, key
+from profiler.timeline.answers import acknowledge
+from profiler.timeline.profiles import Profiles
 from profiler.ward.streams import SILENT_AFTER_S
+from profiler.ward.warning import Verdict
 from tests.charts import set_chart
 from tests.server.ward.scenes import (
     AFTER_ONE,
@@ -118,6 +122,27 @@ def test_warnings_that_cannot_be_read_show_as_not_monitored(page, store, link):
     page.goto(link)
     expect(page.locator(".row.warning")).to_contain_text(re.compile("ST shift.*Not monitored"))
     forgive_failed_requests(page)
+
+
+def test_a_false_fibrillation_leaves_the_short_records_and_the_list(page, store, link):
+    def answer(verdict):
+        [warning] = Profiles(store).warnings("ann")
+        acknowledge(store, "ann", [warning["id"]], "dr", verdict, amend=True)
+
+    fibrillation = simulate(Phase(30, "atrial_fibrillation", 95), fs=FS).signal
+    with Monitor(store.location) as monitor:
+        list(monitor.replay("ann", record_of(fibrillation)))
+        page.goto(link)
+        page.locator(".row").click()
+        readings = page.locator(".rhythms summary")
+        expect(readings).to_contain_text("Atrial fibrillation")
+        answer(Verdict.FALSE)
+        expect(page.locator(".row")).to_contain_text("Short record: Reading acknowledged as false")
+        expect(readings).to_contain_text("Reading acknowledged as false")
+        list(monitor.replay("ann", record_of(steady(30).signal)))
+    expect(readings).to_contain_text(["Normal rhythm", "Reading acknowledged as false"])
+    answer(Verdict.TRUE)
+    expect(readings).to_contain_text(["Normal rhythm", "Atrial fibrillation"], timeout=20_000)
 
 
 def test_a_short_record_shows_its_rhythm_and_its_ecg(page, store, link):

@@ -1,7 +1,7 @@
 // The words for a patient's concerns. The server decides them, their levels and their order.
 
 import { WARNINGS } from "./catalogue.js";
-import { END_NOT_SEEN, RHYTHMS, rhythmDetails } from "./words.js";
+import { END_NOT_SEEN, rhythmDetails, rhythmWords } from "./words.js";
 import { clock, course, duration, kindName, onset, who } from "./words.js";
 
 const KINDS = Object.keys(WARNINGS);
@@ -211,7 +211,7 @@ export function calmState(summary, now) {
   if (summary.latest_rhythm?.stream_number === stream.number) {
     const reading = summary.latest_rhythm;
     const meaning = [rhythmDetails(reading).join(": "), notJudged(summary)].filter(Boolean);
-    return idle(`Short record: ${RHYTHMS[reading.rhythm].name}`, meaning.join(". "), "not live");
+    return idle(`Short record: ${rhythmWords(reading).name}`, meaning.join(". "), "not live");
   }
   if (stream.ended) return idle("Recording", atItsEnd(summary), "not live");
   if (stream.recorded) return idle("Reading a recording", null, "not live");

@@ -114,7 +114,7 @@ export class PatientView {
     if (gravest) showStrip(this.#slots.evidence, gravest, context);
     this.#rhythms.hidden = !rhythms?.length;
     if (rhythms?.length) {
-      const shown = rhythms.map((each) => [each.stream_number, each.start_at]);
+      const shown = rhythms.map((each) => [each.stream_number, each.start_at, each.refuted]);
       this.#draw("rhythms", shown, (width) => rhythmList(rhythms, width, now, summary));
     }
     this.#more.rhythms.hidden = !(rhythms?.length >= this.listed.rhythms);

@@ -161,7 +161,9 @@ export class Reader {
       symptoms: this.#read(pathOf(patient, "symptoms"), Math.floor(now / 15)),
     };
     if (summary.latest_rhythm) {
-      const [query, version] = [`strips=true&last=${listed.rhythms}`, [summary.latest_rhythm, streams]];
+      const verdicts = parts.warnings.answer?.warnings.map((each) => each.acknowledged?.verdict);
+      const query = `strips=true&last=${listed.rhythms}`;
+      const version = [summary.latest_rhythm, streams, verdicts?.filter(Boolean)];
       parts.rhythms = this.#readList(patient, "rhythms", query, version);
     }
     const curve = this.#read(pathOf(patient, "curve"), [often, summary.active_warnings]);

@@ -4,12 +4,12 @@ import { NOT_ASSESSED } from "./catalogue.js";
 import { html, icon } from "./elements.js";
 import { ecgLink } from "./places.js";
 import { drawStrip } from "./strip.js";
-import { RHYTHMS, clock, duration, elapsed, rhythmDetails } from "./words.js";
+import { clock, duration, elapsed, rhythmDetails, rhythmWords } from "./words.js";
 
 /** Newest first. The newest is open, and any other is drawn when it is opened. */
 export function rhythmList(rhythms, width, now, { patient, leads: leadOrder }) {
   const readings = rhythms.toReversed().map((reading, index) => {
-    const { level, name } = RHYTHMS[reading.rhythm];
+    const { level, name } = rhythmWords(reading);
     const when = reading.start_at == null ? "undated" : clock(reading.start_at, now);
     const details = [...rhythmDetails(reading), when].join(" · ");
     const words = html("span", {}, html("strong", {}, name), " ", html("span.from", {}, details));

@@ -6,14 +6,21 @@ import { isRepeated, zoneName } from "./zones.js";
 export const CLASSES = { N: "normal", S: "supraventricular", V: "ventricular", Q: "not judged" };
 export const VERDICTS = { true: "True", false: "False alarm", unsure: "Unsure" };
 export const END_NOT_SEEN = "the signal was lost or the stream ended before it was seen to end";
-export const RHYTHMS = {
+const RHYTHMS = {
   normal: { level: "fine", name: "Normal rhythm" },
   atrial_fibrillation: { level: "warning", name: "Atrial fibrillation" },
   other: { level: "recorded", name: "Other rhythm" },
   unreadable: { level: "technical", name: "Unreadable" },
 };
 
-export function rhythmDetails({ heart_rate_bpm: rate, seen }) {
+const REFUTED = { level: "idle", name: "Reading acknowledged as false" };
+
+export function rhythmWords({ rhythm, refuted }) {
+  return refuted ? REFUTED : RHYTHMS[rhythm];
+}
+
+export function rhythmDetails({ heart_rate_bpm: rate, seen, refuted }) {
+  if (refuted) return [];
   const signs = seen.join(", ").replaceAll("_", " ").replace("qrs", "QRS");
   return [rate != null && `${Math.round(rate)} bpm`, signs].filter(Boolean);
 }
