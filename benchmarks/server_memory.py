@@ -21,7 +21,7 @@ from profiler import Chunk, Monitor
 
 _PATIENT = "bed"
 _SETTLING_S, _LIVE_S = 60, 600  # at first, the receipts of the long chunks make way
-_MOST_GROWTH = 1.05  # the signal differs between the two days, and so does its journal
+_MOST_GROWTH = 1.05  # fixed parts fill up, such as the summary of each kind of open warning
 _TARGET_KB = 300
 
 
@@ -83,7 +83,9 @@ def _sizes(client: redis.Redis) -> Counter[str]:
     sizes = Counter[str]()
     for key in map(bytes.decode, client.keys("ecg:{[0-9]*")):
         part = "objects" if ":objects" in key else key.rpartition(":")[2]
-        sizes[part] += client.memory_usage(key, samples=0) or 0
+        # An outbox has the last minute's events of the feed, which here are those of many days.
+        if part != "outbox":
+            sizes[part] += client.memory_usage(key, samples=0) or 0
     return sizes
 
 

@@ -97,7 +97,9 @@ def abnormal_beats(
     stored = (
         map(BeatEntry.decode, earlier.strips) if strips else map(BeatEntry.unpack, earlier.beats)
     )
-    for entry in (*(it for it in stored if _stands(record, it)), *_counted_beats(record, span)):
+    entries = (*_counted_beats(record, span), *(it for it in stored if _stands(record, it)))
+    # A stream's own findings outlast their condensing for a while, so a beat may be in both.
+    for entry in {(it.stream_number, it.time_s): it for it in entries}.values():
         place = entry.stream_number, entry.start_at, entry.time_s
         if _meets(span, entry.stream_number, entry.time_s, at := timeline.clock(*place)):
             found.append((timeline.order(*place), (entry, at)))

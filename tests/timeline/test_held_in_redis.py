@@ -18,6 +18,7 @@ from profiler.store.reading import Span
 from profiler.timeline import answers
 from profiler.timeline.corrections import Correction, correct
 from profiler.timeline.expiry import expire
+from profiler.timeline.history import StreamSpan
 from profiler.timeline.profiles import Profiles
 from profiler.timeline.record import PatientRecord
 from profiler.timeline.transfer import export_profile, import_profile
@@ -97,6 +98,8 @@ def test_condensed_hours_give_the_report_that_their_beats_gave(request, server, 
             assert profiles.abnormal_beats("p", strips=strips) == all_kept.abnormal_beats(
                 "p", strips=strips
             )
+        of_stream = StreamSpan(1, 0, 4 * HOUR_S)
+        assert profiles.abnormal_beats("p", of_stream) == all_kept.abnormal_beats("p", of_stream)
         own, other = (each.warnings("p", strips=True) for each in (profiles, all_kept))
         assert [each["strip"] for each in own] == [each["strip"] for each in other]
         assert profiles.signal("p", 600) == all_kept.signal("p", 600)

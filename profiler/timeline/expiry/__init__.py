@@ -30,14 +30,14 @@ from profiler.timeline.expiry.thinning import thin_excerpts
 from profiler.timeline.record import PatientRecord
 from profiler.timeline.retention import Retention
 
-_STEP_IN_REDIS_S = 300
+_STEP_IN_REDIS_S = 600
 _log = logging.getLogger("profiler")
 
 
 def expire_after(store: Store, patient: str, retention: Retention, archived: Archived) -> None:
     """Follow an archiving with ``expire``, if enough has come for that to be worth a look.
 
-    That is when a stream begins or ends, and once in each of its hours, or every five minutes
+    That is when a stream begins or ends, and once in each of its hours, or every ten minutes
     where Redis holds the archive. At other times this reads nothing of the patient.
     """
 

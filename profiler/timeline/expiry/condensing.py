@@ -5,6 +5,7 @@ findings are deleted on a later occasion, so a reader that has not seen the row 
 """
 
 from collections.abc import Iterable, Iterator
+from functools import cache
 from itertools import chain
 
 import numpy as np
@@ -33,10 +34,13 @@ def condensed_rows(
     record: PatientRecord, held: list[list[Held]], retention: Retention
 ) -> list[Condensed]:
     """Return the rows that condense all but the latest ``windows``, and those that lose beats."""
-    derivation, known, rows = Derivation(Settled(record)), record.condensed, dict(record.condensed)
+    known, rows = record.condensed, dict(record.condensed)
+    derivation = cache(lambda: Derivation(Settled(record)))
     for stream, hour in _beyond_windows(record, held, retention):
-        if row := _with_new_findings(derivation, stream, hour, known.get((stream.number, hour))):
-            rows[stream.number, hour] = row
+        key = stream.number, hour
+        row = known.get(key) or Condensed(stream.number, hour * HOUR_S, hour * HOUR_S)
+        if (news := _news(record, stream, row)) or key not in known:
+            rows[key] = _extended(derivation(), stream, row, news)
     if rows == known:
         return []
     return [row for key, row in _trimmed(rows, held, retention) if row != known.get(key)]
@@ -84,14 +88,11 @@ def _news(record: PatientRecord, stream: Stream, row: Condensed) -> list[Counted
     return found
 
 
-def _with_new_findings(
-    derivation: Derivation, stream: Stream, hour: int, known: Condensed | None
-) -> Condensed | None:
-    """Return an hour's row with all the findings that it has now, or None if it had them all."""
+def _extended(
+    derivation: Derivation, stream: Stream, row: Condensed, news: list[Counted]
+) -> Condensed:
+    """Return an hour's row with the findings added that it lacked."""
     settled, record = derivation.settled, derivation.settled.record
-    row = known or Condensed(stream.number, hour * HOUR_S, hour * HOUR_S)
-    if not (news := _news(record, stream, row)) and known:
-        return None
     to_s = max(row.to_s, min(row.from_s + HOUR_S, stream.end_s))
     late = (it for it in record.findings(stream, row.from_s, to_s) if it.analysis_pass == Pass.LATE)
     late_s = {*row.late_s, *(window.start_s for each in late for window in each.windows)}
