@@ -73,7 +73,7 @@ def expire(store: Store, patient: str, retention: Retention) -> None:
     if retention.ecg_days is None and not is_in_redis:
         return
     # An object is missing if another process is doing the same work, which it will finish.
-    with suppress(UnknownPatientError, MissingObjectError), naming_damage(patient):
+    with naming_damage(patient), suppress(UnknownPatientError, MissingObjectError):
         record = PatientRecord.read(store, patient)
         if record.stored.is_outdated:
             return
