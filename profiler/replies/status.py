@@ -98,7 +98,9 @@ class Patient(Reply):
     open_warnings: list[OpenWarning]
     open_kinds: list[OpenKind]
     snoozed: dict[Kind, Snooze]
-    warnings_raised: dict[Kind, int]
+    warnings_raised: Annotated[
+        dict[Kind, int], About("Whatever their answers. Repeats and withdrawn ones are left out.")
+    ]
     warned_at: dict[Kind, EpochSeconds]
     last_sample_at: EpochSeconds | None
     stream: Stream | None

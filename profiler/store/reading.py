@@ -119,6 +119,13 @@ def reading_json(
     )
 
 
+def _latest_reading(chart: Chart) -> history.Reading | None:
+    if (latest := chart.latest_rhythm) is None:
+        return None
+    is_refuted = chart.refuted_reading == latest.stream_number
+    return reading_json(latest, chart.model_sets, refuted=is_refuted)
+
+
 def chart_summary(chart: Chart, now: float) -> status.Patient:
     """Return a patient's present state from their chart alone, with ``open_warnings`` empty.
 
@@ -126,7 +133,7 @@ def chart_summary(chart: Chart, now: float) -> status.Patient:
     out without any change to the chart.
     """
     profile, vitals, alarms = chart.profile, chart.vitals, chart.alarms
-    stream, rhythm = chart.streams.current, chart.latest_rhythm
+    stream = chart.streams.current
     active = alarms.active_kinds
     if stream and stream.withdrawn and not stream.is_live:
         vitals, active = Vitals(), set(alarms.emergencies_beside)
@@ -159,16 +166,13 @@ def chart_summary(chart: Chart, now: float) -> status.Patient:
         "concerns": [_concern_json(each) for each in triage.concerns(chart, now)],
         "active_warnings": sorted(active, key=GRAVITY.__getitem__),
         "not_judged": vitals.not_judged,
-        "latest_rhythm": rhythm
-        and reading_json(
-            rhythm, chart.model_sets, refuted=chart.refuted_reading == rhythm.stream_number
-        ),
+        "latest_rhythm": _latest_reading(chart),
         "open_warnings": [],
         "open_kinds": [from_attributes(status.OpenKind, each) for each in alarms.open_kinds],
         "snoozed": {
             kind: from_attributes(status.Snooze, it) for kind, it in alarms.snoozed.items()
         },
-        "warnings_raised": alarms.warnings_raised,
+        "warnings_raised": alarms.counted,
         "warned_at": alarms.warned_at,
         "last_sample_at": chart.streams.last_sample_at,
         "stream": _stream_json(stream) if stream else None,

@@ -11,7 +11,7 @@ from profiler.replies.history import Monitoring
 from profiler.store.reading import Span
 from profiler.timeline.earlier.entries import WindowEntry
 from profiler.timeline.record import PatientRecord
-from profiler.ward.streams import Stream
+from profiler.ward.streams import SILENT_AFTER_S, Stream
 
 
 class _Watched(NamedTuple):
@@ -41,23 +41,36 @@ def monitoring(record: PatientRecord, span: Span, now: float) -> Monitoring:
 
 def _admitted_at(record: PatientRecord, devices: list[Stream]) -> float | None:
     """Return when the first live stream since the last discharge began, or None without one."""
-    starts = (
-        record.timeline.clock(each.number, None, each.first_s)
-        for each in devices
-        if each.number >= record.chart.readmitting_stream and not each.is_beside
-    )
-    return next((at for at in starts if at is not None), None)
+    for each in devices:
+        at = record.timeline.clock(each.number, None, each.first_s)
+        if at is not None and each.number >= record.chart.readmitting_stream and not each.is_beside:
+            error_s = _clock_error_s(each)
+            return min(at + error_s, each.arrived_at or math.inf) if error_s else at
+    return None
+
+
+def _clock_error_s(stream: Stream) -> float:
+    """Return how much later a device's signal arrived than its own clock says, if that is wrong.
+
+    Only a stream that has kept pace shows this. A backlog is taken at its word.
+    """
+    pace = stream.pace
+    if not (stream.start and pace and pace.was_kept) or pace.is_rushing or stream.start_at is None:
+        return 0.0
+    error_s = pace.heard_at - stream.start_at - stream.end_s
+    return error_s if abs(error_s) > SILENT_AFTER_S else 0.0
 
 
 def _watched(record: PatientRecord, stream: Stream, span: Span) -> Iterator[_Watched]:
     """Yield a stream's live windows in a span, and then its minute that is not over yet."""
-    chart, filed_s = record.chart, 0.0
+    chart, filed_s, error_s = record.chart, 0.0, _clock_error_s(stream)
 
     def watched(from_s: float, to_s: float, usable_share: float) -> _Watched:
-        at = record.timeline.clock(stream.number, None, from_s) or -math.inf
+        at = (record.timeline.clock(stream.number, None, from_s) or -math.inf) + error_s
         return _Watched(at, at + to_s - from_s, usable_share)
 
-    for from_s, to_s in span.widened(WINDOW_S).stretches_of(stream):
+    by_its_clock = Span(span.from_at - error_s, span.to_at - error_s)
+    for from_s, to_s in by_its_clock.widened(WINDOW_S).stretches_of(stream):
         for findings in record.findings(stream, from_s, to_s):
             for window in findings.windows if findings.analysis_pass == Pass.ON_ARRIVAL else ():
                 filed_s = max(filed_s, window.end_s)

@@ -239,6 +239,7 @@ class _Move:
             for warning in stored.ledger.of_stream(number):
                 stored.ledger.announce_erased(commit, warning, time.time())
                 stored.ledger.remove(warning)
+                _count_moved(stored.chart, warning, -1)
             record.readings[:] = [it for it in record.readings if it.stream_number != number]
             stored.note(Table.READINGS, str(number), None)
             for table in Table.UNCOUNTED, Table.COMPARISONS:
@@ -325,10 +326,16 @@ def _stop_analyses(stored: StoredPatient, commit: Commit, stream: Stream) -> Non
 def _admit(stored: StoredPatient, commit: Commit, warning: StoredWarning) -> None:
     """Add a warning that is over to a patient, and raise it anew for the feed if it is open."""
     stored.ledger.put(warning)
+    _count_moved(stored.chart, warning, 1)
     if warning.is_open:
         stored.ledger.announce_open(commit, warning, now := time.time())
         if not warning.recorded:
             stored.chart.alarms.warned_at[warning.kind.value] = round(now, 3)
+
+
+def _count_moved(chart: Chart, warning: StoredWarning, change: int) -> None:
+    moved_in = chart.alarms.moved_in
+    moved_in[warning.kind.value] = moved_in.get(warning.kind.value, 0) + change
 
 
 def _remember_record(stored: StoredPatient, commit: Commit, stream: Stream) -> None:

@@ -1,10 +1,11 @@
-"""Brings a patient's count of beats and their open warnings in line with their settled record.
+"""Brings a patient's counts and their open warnings in line with their settled record.
 
 Each chunk adds its beats to the chart's count. For each hour of a stream, a note says how many of
 those do not count after all, and the chart is corrected by what changes in these notes.
 """
 
 import time
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import cache
 
@@ -75,14 +76,19 @@ class _Settling:
         self._repeats: dict[str, StoredWarning | None] = {}
         self.is_stale = False
         """Whether ``apply`` found that the patient was settled, reset or replaced meanwhile."""
-        if numbers := self._affected(archived):
+        self._uncounted_warnings = record.chart.alarms.uncounted
+        if (numbers := self._affected(archived)) or archived is None:
             self._recount(record.streams[each] for each in numbers if each in record.streams)
             self._repeats = dict(self._changed_repeats())
+            every = Counter(each.kind.value for each in record.warnings.values())
+            counted = Counter(each.kind.value for each in self._settled.warnings())
+            self._uncounted_warnings = dict(every - counted)
 
     @property
     def has_changes(self) -> bool:
         made = self._settled.comparisons.made
-        return bool(self._rows or self._repeats or self._counting.withheld or made)
+        is_recounted = self._uncounted_warnings != self._record.chart.alarms.uncounted
+        return bool(self._rows or self._repeats or self._counting.withheld or made or is_recounted)
 
     def apply(self, stored: StoredPatient, commit: Commit) -> bool:
         """Add the corrections to a commit. Chunks that came since the reading stay counted."""
@@ -103,6 +109,7 @@ class _Settling:
         ).tolist()
         profile.classes = classes.tolist()
         counting.settlings += 1
+        stored.chart.alarms.uncounted = self._uncounted_warnings
         for key, row in self._rows.items():
             stored.note(Table.UNCOUNTED, key, row)
         for key, comparison in self._settled.comparisons.made.items():

@@ -4,6 +4,7 @@ Triage and the pager work from this summary, so that they need not read the warn
 A warning is active while its condition goes on, and open until someone acknowledges it.
 """
 
+from collections import Counter
 from dataclasses import dataclass, field
 
 from profiler.analysis.warnings.catalogue import CRITICAL
@@ -51,6 +52,10 @@ class AlarmState:
 
     warnings_raised: dict[str, int] = field(default_factory=dict)
     """How many warnings of each kind have been raised."""
+    moved_in: dict[str, int] = field(default_factory=dict)
+    """How many of each kind came with moved streams, less those that left with one."""
+    uncounted: dict[str, int] = field(default_factory=dict)
+    """How many of each kind only repeat another, or are of a withdrawn stream."""
     warned_at: dict[str, float] = field(default_factory=dict)
     """When each kind was last raised live, in seconds since 1970."""
     active: list[str] = field(default_factory=list)
@@ -74,6 +79,13 @@ class AlarmState:
     def active_kinds(self) -> set[str]:
         """The kinds that are active in the current stream, or are emergencies in another."""
         return {*self.active, *self.emergencies_beside}
+
+    @property
+    def counted(self) -> dict[str, int]:
+        """How many warnings of each kind count, once overlaps and corrections are allowed for."""
+        counts = Counter(self.warnings_raised)
+        counts.update(self.moved_in)
+        return dict(counts - Counter(self.uncounted))
 
     def warned_lately(self, now: float) -> bool:
         """Whether any live warning was raised in the last ``RECENT_WARNING_S`` seconds."""

@@ -36,7 +36,7 @@ def figures(store, patient, *ignored):
 
     profiles = Profiles(store)
     summary = profiles.summary(patient)
-    members = "beats", "classes", "open_warnings", "open_kinds", "latest_rhythm"
+    members = "beats", "classes", "open_warnings", "open_kinds", "latest_rhythm", "warnings_raised"
     return plain(
         {
             **{name: summary[name] for name in members},

@@ -10,6 +10,7 @@ from profiler.store.client.connection import Store
 from profiler.store.edits import care
 from profiler.store.reading import Span
 from profiler.timeline.profiles import Profiles
+from tests.arrivals import BEGIN_AT, BOOT_ERROR_S, Clock, device
 from tests.streams import FS, chunk_of, steady
 
 MINUTE = 60 * FS
@@ -45,6 +46,16 @@ def test_restarted_device_counts_from_the_admission(ward):
     ward.send(0, 3.5, at=6, stream="restarted")
     assert ward.unmonitored(-480, 9.5) == 2
     assert ward.unmonitored(5, 12) == 1 + 2.5
+
+
+@pytest.mark.parametrize("errors_s", [(-28_000, 0), (0, BOOT_ERROR_S), (7200, -600)])
+def test_a_device_s_wrong_clock_changes_no_time_that_was_monitored(ward, monkeypatch, errors_s):
+    first = device("first", SIGNAL, 0, 180, 10, errors_s[0])
+    restarted = device("restarted", SIGNAL, 300, 480, 10, errors_s[1])
+    Clock(monkeypatch).send(ward.monitor, first, restarted)
+    found = Profiles(ward.store).monitoring("p", Span(BEGIN_AT - 8 * 3600, BEGIN_AT + 480))
+    assert found["from_at"] == pytest.approx(BEGIN_AT, abs=10)
+    assert found["unmonitored_s"] == pytest.approx(120, abs=15)
 
 
 @pytest.mark.parametrize("later", ["upload", "late fill"])

@@ -100,6 +100,7 @@ def assert_counted_once(profiles):
     assert recorded_s(profiles) == pytest.approx(300, abs=0.1)
     assert len(of_kind(profiles, "asystole")) == 1
     assert sum(each["warnings"].get("asystole", 0) for each in profiles.hours("p")) == 1
+    assert profiles.summary("p")["warnings_raised"]["asystole"] == 1
     assert conflicts(profiles) == []
 
 

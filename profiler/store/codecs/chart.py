@@ -109,6 +109,7 @@ def _check_names(chart: Chart) -> None:
                 raise ValueError(error) from None
     alarms, not_judged = chart.alarms, chart.vitals.not_judged
     kinds = {*alarms.active_kinds, *alarms.warnings_raised, *alarms.warned_at, *alarms.snoozed}
+    kinds.update(alarms.moved_in, alarms.uncounted)
     kinds.update((each.kind for each in alarms.open_kinds + alarms.archived_kinds), not_judged)
     if unknown := kinds - GRAVITY.keys():
         raise ValueError(f"there is no kind of warning {min(unknown)!r}")
