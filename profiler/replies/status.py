@@ -49,15 +49,18 @@ class Snooze(Reply):
     by: str
 
 
-_Cause = Literal["open", "acknowledged", "fault", "silent", "ended"]
-_Level = Literal["critical", "attended", "warning", "technical", "recorded", "known", "snoozed"]
+_Cause = Literal["open", "acknowledged", "fault", "silent", "ended", "provisional", "readmitted"]
+_Level = Literal[
+    "critical", "attended", "warning", "technical", "identity", "recorded", "known", "snoozed"
+]
 
 
 class Concern(Reply):
     """One reason for staff to look at a patient.
 
     Its `cause` is an item of `open_kinds`, a live warning that is acknowledged and goes on, a
-    `fault`, a silent device, or a live stream that ended without a discharge.
+    `fault`, a silent device, a live stream that ended without a discharge, or a patient who is
+    `provisional` or `readmitted`.
     """
 
     cause: Annotated[str, OneOf(_Cause)]
@@ -71,6 +74,13 @@ class Patient(Reply):
 
     patient: str
     ward: str | None
+    device: Annotated[str | None, About("The device that the patient is on.")]
+    provisional: Annotated[
+        bool, About("The signal came from a device that was on nobody. Say who it is.")
+    ]
+    readmitted: Annotated[
+        bool, About("Signal came after a discharge. Say whether it is the same person.")
+    ]
     discharged_at: EpochSeconds | None
     fault: Annotated[str | None, About("Why the patient cannot be monitored.")]
     beats: int

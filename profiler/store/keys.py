@@ -62,6 +62,10 @@ def check_patient_id(patient: str) -> str:
     return _checked(patient, "a patient id")
 
 
+def check_device(device: str) -> str:
+    return _checked(device, "a device's id")
+
+
 def check_ward(ward: str) -> str:
     return _checked(ward, "a ward's name")
 

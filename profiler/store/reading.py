@@ -141,6 +141,9 @@ def chart_summary(chart: Chart, now: float) -> status.Patient:
     return {
         "patient": chart.patient,
         "ward": chart.ward,
+        "device": chart.device,
+        "provisional": chart.provisional,
+        "readmitted": chart.readmitted,
         "discharged_at": chart.discharged_at,
         "fault": chart.fault,
         "beats": sum(profile.classes),

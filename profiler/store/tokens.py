@@ -11,7 +11,7 @@ import orjson
 from profiler.errors import InputError
 from profiler.store.client.connection import Store
 from profiler.store.client.scripts import Script
-from profiler.store.keys import check_patient_id, check_ward
+from profiler.store.keys import check_device, check_patient_id, check_ward
 from profiler.store.scopes import Scope
 
 LEASE_S = 1.0
@@ -57,6 +57,8 @@ class Token:
     revoked_at: int | None = None
     ward: str | None = None
     """The only ward whose patients the token may reach, or None for every ward."""
+    device: str | None = None
+    """The only device for which an ingest token may send. Such a token has no ``patient``."""
 
     @classmethod
     def of(cls, secret: str, scope: Scope, patient: str | None = None, name: str = "") -> Self:
@@ -68,10 +70,13 @@ class Token:
         """The token's public name, which is the start of its digest."""
         return self.digest[:_ID_LENGTH]
 
-    def allows(self, scope: Scope, patient: str | None = None) -> bool:
-        """Return whether the token may do what needs ``scope``. Only ingest checks ``patient``."""
+    def allows(self, scope: Scope, patient: str | None = None, device: str | None = None) -> bool:
+        """Return whether the token may do what needs ``scope``.
+
+        Only ingest checks for whom: for ``patient``, or else for whoever is on ``device``.
+        """
         if self.scope == scope == Scope.INGEST:
-            return self.patient in (patient, ANY_PATIENT)
+            return self.patient == ANY_PATIENT or (self.patient, self.device) == (patient, device)
         if scope is Scope.METRICS and self.ward is not None:
             return False  # the scrape has every ward
         return self.scope in (scope, Scope.ADMIN) or (scope, self.scope) == _CLINICIAN_READS
@@ -84,23 +89,33 @@ class Tokens:
         self._store = store
 
     def create(
-        self, scope: Scope, patient: str | None = None, name: str = "", ward: str | None = None
+        self,
+        scope: Scope,
+        patient: str | None = None,
+        name: str = "",
+        ward: str | None = None,
+        *,
+        device: str | None = None,
     ) -> tuple[str, Token]:
         """Create a token, and return its secret, which cannot be had again, and its record."""
         if ward is not None:
             check_ward(ward)
             if scope is Scope.METRICS:
                 raise InputError("A metrics token takes no --ward: the scrape has every ward.")
-            if scope is Scope.INGEST and patient is None:
+            if scope is Scope.INGEST and patient is None and device is None:
                 patient = ANY_PATIENT
-        if (scope is Scope.INGEST) != (patient is not None):
-            raise InputError("An ingest token needs --patient, and no other token takes one.")
+        if (patient is not None) + (device is not None) != (scope is Scope.INGEST):
+            raise InputError(
+                "An ingest token needs --patient or --device, and no other token takes one."
+            )
+        if device is not None:
+            check_device(device)
         if patient is not None and patient != ANY_PATIENT:
             check_patient_id(patient)
         if len(name) > _MAX_NAME_LENGTH or not name.isprintable():
             raise InputError(f"A token's name is up to {_MAX_NAME_LENGTH} printable characters.")
         secret = _new_secret()
-        token = replace(Token.of(secret, scope, patient, name), ward=ward)
+        token = replace(Token.of(secret, scope, patient, name), ward=ward, device=device)
         self._save(token)
         return secret, token
 

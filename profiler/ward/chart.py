@@ -7,6 +7,7 @@ from typing import Any, Self
 from profiler.analysis.terms import BeatClass, Thresholds
 from profiler.ward.alarms import AlarmState
 from profiler.ward.rhythms import StoredRhythm
+from profiler.ward.sources import Source
 from profiler.ward.streams import Streams
 
 ModelSets = list[dict[str, str]]
@@ -83,6 +84,12 @@ class Chart:
     created_at: float | None = None
     """The time of creation, which tells their events from a deleted patient's with the same id."""
     ward: str | None = None
+    source: Source | None = None
+    """The placement of the device that the patient is on. A device's chunk needs it to commit."""
+    provisional: bool = False
+    """Whether they were created for a device that was on nobody, and nobody has said who it is."""
+    readmitted: bool = False
+    """Whether signal has come since a discharge, and nobody has said if it is the same person's."""
     discharged_at: float | None = None
     readmitting_stream: int = 0
     """The number of the live stream that followed the latest discharge, or 0 if none has."""
@@ -109,6 +116,10 @@ class Chart:
     profile: ProfileState = field(default_factory=ProfileState)
     vitals: Vitals = field(default_factory=Vitals)
     alarms: AlarmState = field(default_factory=AlarmState)
+
+    @property
+    def device(self) -> str | None:
+        return self.source.device if self.source else None
 
     @property
     def thresholds(self) -> Thresholds:

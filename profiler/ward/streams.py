@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 
 from profiler.analysis.terms import SHORT_RECORD_MAX_S
 from profiler.ward.pace import Pace
+from profiler.ward.sources import Source
 
 RECORD_PREFIX = "record-"
 """The prefix of a stream's id if the stream replays a record, and is not from a live device."""
@@ -92,6 +93,8 @@ class Stream:
     """Set once its move to another patient has begun, after which its chunks are refused."""
     has_left: bool = False
     """Whether that move is complete. It is then only remembered, and is no part of the record."""
+    source: Source | None = None
+    """The device that sent it, or None if it was sent under the patient's own id."""
 
     def copy(self) -> Self:
         """Return a shallow copy, which shares its lists. Several times as quick as ``replace``."""

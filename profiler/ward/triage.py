@@ -25,6 +25,8 @@ class Level(StrEnum):
     """A live warning about the heart that is no emergency, and that nobody has acknowledged."""
     TECHNICAL = "technical"
     """The signal is lost, the device is silent or has stopped, or the stored data is unusable."""
+    IDENTITY = "identity"
+    """Somebody has to say whose signal this is."""
     RECORDED = "recorded"
     """A finding in past data that nobody has acknowledged."""
     KNOWN = "known"
@@ -50,6 +52,10 @@ class Cause(StrEnum):
     """The device has stopped sending without ending its stream."""
     ENDED = "ended"
     """The device ended its stream, although the patient was not discharged."""
+    PROVISIONAL = "provisional"
+    """The signal came from a device that was on nobody."""
+    READMITTED = "readmitted"
+    """The signal came after a discharge, and may be another person's."""
 
 
 class Concern(NamedTuple):
@@ -80,6 +86,7 @@ def concerns(chart: Chart, now: float) -> list[Concern]:
     an open one of a lesser kind, and an attended arrest also before any open one that is over.
     """
     found = [*_warning_concerns(chart, now), *_monitoring_concerns(chart, now)]
+    found += _identity_concerns(chart)
     found.sort(key=lambda each: each.rank)
     attended = next((each for each in found if each.level is Level.ATTENDED), None)
     if attended and _stays_the_headline(attended, found[0]):
@@ -118,10 +125,12 @@ def tallied_levels(chart: Chart, now: float) -> set[Level]:
 def calm_until(chart: Chart) -> float:
     """Return the time from which a patient may need a person if no more chunks come.
 
-    It is 0 for a patient with a warning or a fault, and infinite if no device is expected to send.
-    It is stored in an index, so that the scrape for alerts reads only the patients who are due.
+    It is 0 for a patient with a warning, a fault or an identity in question, and infinite if no
+    device is expected to send. It is stored in an index, so that the scrape for alerts reads only
+    the patients who are due.
     """
-    if chart.alarms.open_kinds or chart.live_warnings or chart.fault:
+    has_warning = chart.alarms.open_kinds or chart.live_warnings
+    if has_warning or chart.fault or chart.provisional or chart.readmitted:
         return 0.0
     return chart.streams.silent_from
 
@@ -151,6 +160,13 @@ def _monitoring_concerns(chart: Chart, now: float) -> Iterator[Concern]:
         yield Concern(Cause.SILENT, Level.TECHNICAL)
     elif stream and stream.ended and not stream.is_record and chart.discharged_at is None:
         yield Concern(Cause.ENDED, Level.TECHNICAL, is_past=True)
+
+
+def _identity_concerns(chart: Chart) -> Iterator[Concern]:
+    if chart.provisional:
+        yield Concern(Cause.PROVISIONAL, Level.IDENTITY)
+    if chart.readmitted:
+        yield Concern(Cause.READMITTED, Level.IDENTITY)
 
 
 def _stays_the_headline(attended: Concern, first: Concern) -> bool:

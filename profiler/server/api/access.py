@@ -52,12 +52,13 @@ class Gate:
         If ``scope`` is None, any valid token will do. ``or_scope`` does as well as ``scope``.
         """
         token = await self.identify(request, scope)
-        patient = request.path_params.get("id")
-        if scope and not (token.allows(scope, patient) or (or_scope and token.allows(or_scope))):
-            needed = "ingest scope for this patient" if scope is Scope.INGEST else f"{scope} scope"
+        about = request.path_params.get("id"), request.path_params.get("device")
+        if scope and not (token.allows(scope, *about) or (or_scope and token.allows(or_scope))):
+            whom = "device" if about[1] else "patient"
+            needed = f"ingest scope for this {whom}" if scope is Scope.INGEST else f"{scope} scope"
             needed += f", or the {or_scope} scope" if or_scope else ""
             raise RefusalError("out-of-scope", f"This needs a token with the {needed}.")
-        self._rate.check(caller := (token.digest, patient))
+        self._rate.check(caller := (token.digest, about))
         self._rate.charge(caller)
         return token
 

@@ -43,6 +43,7 @@ class Tallies(Reply):
             "a live stream that ended without a discharge, or a fault."
         ),
     ]
+    unidentified: Annotated[int, About("The patient is `provisional` or `readmitted`.")]
     recorded: int
     silent: int
     discharged: int
@@ -121,6 +122,7 @@ def _tallies(charts: Sequence[Chart], now: float) -> Tallies:
         "attended": counts[Level.ATTENDED],
         "warning": counts[Level.WARNING],
         "unmonitored": counts[Level.TECHNICAL],
+        "unidentified": counts[Level.IDENTITY],
         "recorded": counts[Level.RECORDED],
         "silent": sum(chart.streams.is_silent(now) for chart in charts),
         "discharged": sum(chart.discharged_at is not None for chart in charts),
