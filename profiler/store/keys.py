@@ -43,6 +43,7 @@ class Part(StrEnum):
     OTHER_LEADS_PROFILE = "aside-profile"
     SIDE = "side"
     SIDE_RECEIPTS = "side-receipts"
+    DETAILS = "details"
 
 
 SHARD_PARTS = (
