@@ -7,6 +7,7 @@ docstring are published there. Start with ``base``, which says how to write one.
 - ``findings``: what the monitor answers to a chunk or a record.
 - ``history``: a patient's stored windows, hours, warnings, beats, readings and signal.
 - ``status``: a patient's present state, and their profile curve.
+- ``details``: a patient's name and other personal details.
 - ``reports``: the figures of a report.
 - ``activity``: the event feed and the audit log.
 

@@ -30,6 +30,8 @@ Action = Literal[
     "snooze",
     "baseline",
     "thresholds",
+    "details",
+    "read",
     "move",
     "discharge",
     "reset",
@@ -38,6 +40,7 @@ Action = Literal[
     "symptom",
     "correct",
 ]
+Readable = Literal["details", "ecg", "report"]
 
 
 class AuditDetails(Reply, total=False):
@@ -45,6 +48,8 @@ class AuditDetails(Reply, total=False):
 
     old: Mapping[str, bool | float | str | None] | None
     new: Mapping[str, bool | float | str | None] | None
+    changed: Annotated[list[str] | None, About("The names of the details that were changed.")]
+    what: Annotated[Readable | None, About("What was read.")]
     stream: int | None
     warnings: list[str] | None
     verdict: Verdict | None
@@ -54,7 +59,7 @@ class AuditDetails(Reply, total=False):
 
 
 class AuditEntry(AuditDetails):
-    """One change that a person made to a patient. The optional members depend on the action."""
+    """One change to a patient, or a read of their data. The optional members depend on `action`."""
 
     at: EpochSeconds
     action: Action

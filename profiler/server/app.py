@@ -20,6 +20,7 @@ from profiler.server.api.decoding import BinaryHeader, JsonChunk
 from profiler.server.api.parameters import NamingIgnoredParameters
 from profiler.server.api.routes import (
     changes,
+    details,
     events,
     ingest,
     operations,
@@ -103,6 +104,7 @@ def create_app(settings: Settings) -> FastAPI:
     for router in (
         ingest.router,
         patients.router,
+        details.router,
         streams.router,
         symptoms.router,
         changes.router,

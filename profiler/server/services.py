@@ -17,6 +17,7 @@ from profiler.monitor.worker import Worker
 from profiler.server.api.access import Gate
 from profiler.server.api.ingest_queue import IngestQueue
 from profiler.server.api.problems import log_store_trouble
+from profiler.server.api.read_audit import ReadAudit
 from profiler.server.api.upload_places import UploadPlaces
 from profiler.server.api.uploads import remove_abandoned_uploads
 from profiler.server.metrics import render, render_warnings
@@ -55,6 +56,7 @@ class Services:
         self.profiles = Profiles(store)
         self.gate = Gate(Tokens(store), settings, lambda: store.is_cluster)
         self.traffic = Traffic()
+        self.read_audit = ReadAudit(store)
         self.worker = Worker(store, settings.cached_patients)
         self.live = IngestQueue(self.worker, "live")
         self.bulk = IngestQueue(self.worker, "bulk")
@@ -87,6 +89,7 @@ class Services:
             readers = self.readers, self.live_readers
             for part in *readers, self.full_scrape, self.warnings_scrape, self.uploaders:
                 stack.enter_context(closing(part))
+            stack.enter_context(closing(self.read_audit))
             remove_abandoned_uploads()
             self.is_stopping = watch_for_stop()
             stack.callback(asyncio.create_task(self._bring_events_to_feed()).cancel)
@@ -95,7 +98,7 @@ class Services:
             warming = asyncio.create_task(self._warm_up(stop_warming := threading.Event()))
             archiving = asyncio.create_task(self._archive_after(warming))
             # Each chore has its own task, since on a cluster they wait for different nodes.
-            chores: list[_Chore] = [self._renew_lease, self._save_counts]
+            chores: list[_Chore] = [self._renew_lease, self._save_counts, self.read_audit.catch_up]
             if folder := self.store.folder:
                 old_logs = stack.enter_context(closing(OldLogs(folder)))
                 chores.append(partial(asyncio.to_thread, old_logs.free_some))

@@ -128,7 +128,7 @@ def note_restore(store: Store, of_store: str, unfinished: str | None) -> None:
 def _shared_keys() -> Iterator[list[str]]:
     """Yield the keys that belong to no one patient, in groups that share a cluster's slot."""
     for shard in range(SHARDS):
-        yield [shard_key(shard, Part.OUTBOX), shard_key(shard, Part.AUDIT)]
+        yield [shard_key(shard, part) for part in (Part.OUTBOX, Part.AUDIT, Part.READS)]
     yield from (list(FEED_KEYS), list(ACCESS_KEYS), [TRAFFIC_KEY])
 
 

@@ -29,6 +29,7 @@ class Part(StrEnum):
     TOMBSTONES = "tombstones"
     OUTBOX = "outbox"
     AUDIT = "audit"
+    READS = "reads"
     HEAD = "head"
     COUNTERS = "counters"
     PROFILE = "profile"
@@ -54,6 +55,7 @@ SHARD_PARTS = (
     Part.TOMBSTONES,
     Part.OUTBOX,
     Part.AUDIT,
+    Part.READS,
 )
 PATIENT_PARTS = tuple(part for part in Part if part not in SHARD_PARTS)
 

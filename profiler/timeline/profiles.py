@@ -252,9 +252,11 @@ class Profiles:
 
         return self._read(patient, partial(symptoms.listed, span=span))
 
-    def audit(self, ward: str | None = None) -> list[activity.AuditEntry]:
-        """Return the audit log, or only the entries of one ward."""
-        return audit(self.store, ward)
+    def audit(
+        self, ward: str | None = None, patient: str | None = None, span: Span = ALWAYS
+    ) -> list[activity.AuditEntry]:
+        """Return the audited changes and reads, or only those of a ward, a patient or a span."""
+        return [it for it in audit(self.store, ward, patient, reads=True) if span.meets(it["at"])]
 
     def set_thresholds(self, patient: str, changes: Mapping[str, float], actor: str) -> Chart:
         """Change some of a patient's thresholds in ``actor``'s name, and return the new chart."""

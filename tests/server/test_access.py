@@ -17,6 +17,8 @@ SCOPES = {
     "POST /v1/patients/{id}/records": "ingest",
     "GET /v1/patients": "read",
     "GET /v1/patients/{id}": "read",
+    "GET /v1/patients/{id}/details": "read",
+    "PUT /v1/patients/{id}/details": "clinician",
     "GET /v1/patients/{id}/curve": "read",
     "GET /v1/patients/{id}/windows": "read",
     "GET /v1/patients/{id}/warnings": "read",

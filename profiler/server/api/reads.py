@@ -5,19 +5,23 @@ takes that process's store, and returns the reply's body already encoded.
 """
 
 import time
+import unicodedata
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import tzinfo
-from typing import Annotated, Any
+from typing import Annotated, Any, NotRequired, cast
 from weakref import WeakKeyDictionary
 
 import orjson
 
 from profiler.replies.base import About, EpochSeconds, Kind, OneOf, Reply
+from profiler.replies.details import PersonalDetails
 from profiler.replies.status import Patient
 from profiler.report import Form, render_report
 from profiler.store.client.connection import Store
+from profiler.store.details import find_details
 from profiler.store.feed import Feed
+from profiler.store.read_log import Subject
 from profiler.store.reading import Span
 from profiler.store.scopes import Scope
 from profiler.timeline.profiles import Profiles
@@ -66,10 +70,16 @@ class Viewer(Reply):
     ward: str | None
 
 
+class ListedPatient(Patient):
+    """A patient in the ward's list."""
+
+    details: NotRequired[Annotated[PersonalDetails | None, About("Only if it is asked for.")]]
+
+
 class Ward(Reply):
     """One page of the list of patients, worst first, with totals that cover every page."""
 
-    patients: list[Patient]
+    patients: list[ListedPatient]
     total: int
     next_offset: int | None
     now: EpochSeconds
@@ -79,9 +89,17 @@ class Ward(Reply):
 
 
 def ward(
-    store: Store, name: str | None, search: str, limit: int, offset: int, viewer: Viewer
-) -> bytes:
+    store: Store,
+    name: str | None,
+    search: str,
+    limit: int,
+    offset: int,
+    viewer: Viewer,
+    with_details: bool = False,
+) -> tuple[bytes, list[Subject]]:
     """Return one page of the patients of ward ``name``, or of every ward, as a ``Ward`` in JSON.
+
+    It comes with the patients whose personal details it shows, for the audit log.
 
     Every open ward page asks every few seconds. So in a store of more than ``LARGE_WARD``
     patients, the charts are read once and reused for ``LARGE_WARD_REUSE_S``. The concerns and the
@@ -93,10 +111,18 @@ def ward(
         charts = profiles.ward()
         _large_wards[store] = time.monotonic() + LARGE_WARD_REUSE_S, charts
     charts = [chart for chart in charts if name in (None, chart.ward)]
-    found = _matches(charts, search) if search else charts
-    end, now = offset + limit, round(time.time(), 3)
+    end, details = offset + limit, {}
+    if with_details:
+        details = find_details(
+            store, (it.patient for it in (charts if search else charts[offset:end]))
+        )
+    found = _matches(charts, details, search) if search else charts
+    shown, now = found[offset:end], round(time.time(), 3)
+    listed = cast(list[ListedPatient], profiles.summaries(shown, now))
+    for each in listed if with_details else ():
+        each["details"] = details.get(each["patient"])
     page: Ward = {
-        "patients": profiles.summaries(found[offset:end], now),
+        "patients": listed,
         "total": len(found),
         "next_offset": end if end < len(found) else None,
         "now": now,
@@ -104,14 +130,39 @@ def ward(
         "latest_emergency": _latest_emergency(charts),
         "viewer": viewer,
     }
-    return orjson.dumps(page)
+    return orjson.dumps(page), [Subject.of(each) for each in shown if each.patient in details]
 
 
-def _matches(charts: Sequence[Chart], search: str) -> list[Chart]:
-    """Return the patients whose id contains the text in any case, with a whole id first."""
-    wanted = search.casefold()
-    found = (chart for chart in charts if wanted in chart.patient.casefold())
-    return sorted(found, key=lambda it: (it.patient != search, it.patient.casefold() != wanted))
+def _matches(
+    charts: Sequence[Chart], details: Mapping[str, PersonalDetails], search: str
+) -> list[Chart]:
+    """Return the patients whose id, device, record number or name contains the text, in any case.
+
+    A whole id comes first, and then a whole device or record number. A name is also found without
+    its accents, and by its words in any order.
+    """
+    wanted, words = search.casefold(), _without_accents(search).replace(",", " ").split()
+    ranked = []
+    for chart in charts:
+        own = details.get(chart.patient)
+        number = own["identifier"]["value"] if own and own["identifier"] else ""
+        labels = [each.casefold() for each in (chart.patient, chart.device or "", number)]
+        name = _without_accents(own["name"]) if own and own["name"] else ""
+        if any(wanted in each for each in labels) or (words and all(it in name for it in words)):
+            ranked.append(
+                ((chart.patient != search, labels[0] != wanted, wanted not in labels), chart)
+            )
+    return [chart for _, chart in sorted(ranked, key=lambda each: each[0])]
+
+
+def _without_accents(text: str) -> str:
+    """Return text in lower case, with each accented letter reduced to its base."""
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return (
+        letters
+        if letters.isascii()
+        else "".join(c for c in letters if not unicodedata.combining(c))
+    )
 
 
 def _tallies(charts: Sequence[Chart], now: float) -> Tallies:

@@ -10,9 +10,10 @@ from profiler.errors import StoreUnavailableError, UnusablePatientError
 from profiler.replies.activity import Action, AuditDetails, AuditEntry
 from profiler.store.client.commits import Commands, Commit
 from profiler.store.client.connection import Store
-from profiler.store.keys import SHARDS, Part, shard_key
+from profiler.store.keys import SHARDS, Part, check_patient_id, shard_key, shard_of
 from profiler.store.migrations.upgrading import upgrade
 from profiler.store.patient import StoredPatient
+from profiler.store.read_log import entered_reads
 
 
 class Details(AuditDetails, total=False):
@@ -101,18 +102,25 @@ def typed_text(text: str) -> str:
     return "".join(c for c in text if c.isspace() or c.isprintable() or c in "\u200c\u200d")
 
 
-def audit(store: Store, ward: str | None = None) -> list[AuditEntry]:
-    """Return the audit log, oldest first.
+def audit(
+    store: Store, ward: str | None = None, patient: str | None = None, *, reads: bool = False
+) -> list[AuditEntry]:
+    """Return the audit log's changes, and with ``reads`` its reads too, oldest first.
 
-    With a ``ward``, return only what was done to patients while they were on that ward.
+    With a ``ward``, return only what was done to patients while they were on that ward. With a
+    ``patient``, return only the entries of that id.
     """
+    shards = range(SHARDS) if patient is None else [shard_of(check_patient_id(patient))]
     with store.client() as client, client.pipeline(transaction=False) as pipeline:
-        for shard in range(SHARDS):
+        for shard in shards:
             pipeline.lrange(shard_key(shard, Part.AUDIT), 0, -1)
         entries = [orjson.loads(entry) for entries in pipeline.execute() for entry in entries]
     for entry in entries:
         entry.pop(ERASURE, None)
-    wanted = (entry for entry in entries if ward in (None, entry.get("ward")))
+    entries += entered_reads(store, shards) if reads else []
+    wanted = (
+        e for e in entries if ward in (None, e.get("ward")) and patient in (None, e["patient"])
+    )
     return sorted(wanted, key=lambda entry: entry["at"])
 
 

@@ -4,7 +4,7 @@ import asyncio
 from dataclasses import asdict
 from typing import Annotated, Literal
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Query
 from pydantic import Field, create_model
 from starlette.requests import Request
 from starlette.responses import Response
@@ -19,6 +19,7 @@ from profiler.server.api.bodies import Body, parse_json
 from profiler.server.api.reads import listed
 from profiler.server.api.routes.common import (
     MAX_BODY_BYTES,
+    During,
     PatientId,
     Serving,
     StrictBody,
@@ -162,8 +163,13 @@ def delete(request: Request, services: Serving, patient: PatientId) -> Response:
     return Response(status_code=204 if is_finished else 202)
 
 
-@router.get("/audit", response_model=Audit, **guarded(Scope.ADMIN))
-async def audit(request: Request, services: Serving) -> Response:
-    """Read the audit log: who made which change to which patient, oldest first."""
-    ward = token_of(request).ward
-    return json_reply(await services.readers.run(listed, Audit, Profiles.audit, ward))
+@router.get("/audit", response_model=Audit, **guarded(Scope.ADMIN, 422))
+async def audit(
+    request: Request,
+    services: Serving,
+    span: During,
+    patient: Annotated[str | None, Query(description="Only this patient's entries.")] = None,
+) -> Response:
+    """Read the audit log: who changed or read what of which patient, oldest first."""
+    asked = token_of(request).ward, patient, span
+    return json_reply(await services.readers.run(listed, Audit, Profiles.audit, *asked))

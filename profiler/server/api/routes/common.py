@@ -1,6 +1,7 @@
 """What the routes share: the check of the caller's token, parameters, and OpenAPI descriptions."""
 
 import asyncio
+from collections.abc import Awaitable
 from functools import partial
 from typing import Annotated, Any, TypeVar
 
@@ -12,10 +13,12 @@ from starlette.responses import Response
 
 from profiler.analysis.warnings.catalogue import THRESHOLDS
 from profiler.errors import OutOfWardError
+from profiler.replies.activity import Readable
 from profiler.server.api.bodies import Body, parse_json
 from profiler.server.api.problems import MEDIA_TYPE, invalid
 from profiler.server.services import Services, services_of
 from profiler.store.keys import MAX_ID_LENGTH
+from profiler.store.read_log import Read, Subject
 from profiler.store.reading import Span
 from profiler.store.scopes import Scope
 from profiler.store.tokens import Token
@@ -25,6 +28,7 @@ JSON = "application/json"
 MAX_BODY_BYTES = 65_536
 
 _Asked = TypeVar("_Asked", bound=BaseModel)
+_Read = TypeVar("_Read")
 _TIME = "An RFC 3339 time, or seconds since 1970. With either bound, what is undated is left out."
 
 _MEANINGS = {
@@ -161,6 +165,18 @@ def actor(request: Request) -> str:
     """Return the name under which the audit log records this request's caller."""
     token = token_of(request)
     return f"token:{token.id} ({token.name})" if token.name else f"token:{token.id}"
+
+
+async def audited(request: Request, what: Readable, reading: Awaitable[_Read]) -> _Read:
+    """Return the result of reading the route's patient, once that is noted for the audit log.
+
+    A read that fails is not noted.
+    """
+    services, patient = services_of(request), request.path_params["id"]
+    result = await reading
+    subject = await asyncio.to_thread(Subject.find, services.store, patient)
+    await services.read_audit.note([Read(actor(request), what, subject)])
+    return result
 
 
 def json_reply(content: Any) -> Response:

@@ -25,12 +25,15 @@ from profiler.server.api.routes.common import (
     Serving,
     Thresholds,
     WarningId,
+    actor,
+    audited,
     guarded,
     json_reply,
     out_of_ward,
     token_of,
 )
 from profiler.server.settings import MAX_PAGE
+from profiler.store.read_log import Read
 from profiler.store.reading import ALWAYS
 from profiler.store.scopes import Scope
 from profiler.timeline.display import MAX_LATEST_S
@@ -39,9 +42,11 @@ from profiler.timeline.profiles import Profiles
 
 _ZONE = "The time zone of the HTML and FHIR forms, by its IANA name, such as `Europe/Berlin`."
 _SEARCH = (
-    "Only the patients whose id contains this, in any case. A whole id comes first. "
+    "Only the patients whose id or device contains this, in any case, or with `details` also their "
+    "name or record number. A whole id comes first, and then the other whole matches. "
     "`tallies` and `latest_emergency` still cover everyone."
 )
+_DETAILS = "Add each patient's personal `details`. That read is audited."
 _LIVE_TRACE_S = 60
 _READ = guarded(Scope.READ, 404, 422)
 _READ_SOME = guarded(Scope.READ, 404, 413, 422)
@@ -50,6 +55,14 @@ _READ_SOME = guarded(Scope.READ, 404, 413, 422)
 async def _listed(services: Serving, *arguments: Any) -> Response:
     """Answer with a list from a patient's history, which is read in a child process."""
     return json_reply(await services.readers.run(reads.listed, *arguments))
+
+
+async def _listed_with_strips(
+    request: Request, services: Serving, strips: bool, *arguments: Any
+) -> Response:
+    """Answer with a list that has strips of ECG if they are asked for, and is audited if so."""
+    reading = _listed(services, *arguments)
+    return await (audited(request, "ecg", reading) if strips else reading)
 
 
 Last = Annotated[int | None, Query(ge=1, description="Only this many of the latest.")]
@@ -85,14 +98,18 @@ async def patients(
     offset: Annotated[int, Query(ge=0)] = 0,
     ward: Annotated[str | None, Query(description="Only this ward's patients.")] = None,
     search: Annotated[str, Query(description=_SEARCH)] = "",
+    details: Annotated[bool, Query(description=_DETAILS)] = False,
 ) -> Response:
     """List the patients, worst first, one page at a time."""
     token = token_of(request)
     if token.ward is not None and ward not in (None, token.ward):
         raise out_of_ward(token)
     viewer = from_attributes(reads.Viewer, token)
-    asked = token.ward or ward, search, limit, offset, viewer
-    return json_reply(await services.live_readers.run(reads.ward, *asked))
+    asked = token.ward or ward, search, limit, offset, viewer, details
+    body, named = await services.live_readers.run(reads.ward, *asked)
+    reader = actor(request)
+    await services.read_audit.note(Read(reader, "details", each) for each in named)
+    return json_reply(body)
 
 
 @router.get("/{id}", response_model=Patient, **_READ)
@@ -113,6 +130,7 @@ def curve(services: Serving, patient: PatientId) -> Response:
 
 @router.get("/{id}/signal", response_model=history.Signal, **_READ_SOME)
 async def signal(
+    request: Request,
     services: Serving,
     patient: PatientId,
     span: Within,
@@ -130,7 +148,7 @@ async def signal(
         read = Profiles.signal_during, patient, span
     elif last_s <= _LIVE_TRACE_S:
         return json_reply(await services.live_readers.run(reads.as_json, *read))
-    return json_reply(await services.readers.run(reads.as_json, *read))
+    return json_reply(await audited(request, "ecg", services.readers.run(reads.as_json, *read)))
 
 
 @router.get("/{id}/windows", response_model=history.Windows, **_READ)
@@ -153,35 +171,52 @@ async def monitoring(services: Serving, patient: PatientId, span: During) -> Res
 
 @router.get("/{id}/warnings", response_model=history.Warnings, **_READ)
 async def warnings(
-    services: Serving, patient: PatientId, span: Within, strips: Strips = False, last: Last = None
+    request: Request,
+    services: Serving,
+    patient: PatientId,
+    span: Within,
+    strips: Strips = False,
+    last: Last = None,
 ) -> Response:
     """List the patient's warnings, oldest first. `last` leaves out none that is open or goes on."""
     read = partial(Profiles.warnings, strips=strips, last=last)
-    return await _listed(services, history.Warnings, read, patient, span)
+    return await _listed_with_strips(
+        request, services, strips, history.Warnings, read, patient, span
+    )
 
 
 @router.get("/{id}/warnings/{warning}", response_model=history.StoredWarning, **_READ)
-async def warning(services: Serving, patient: PatientId, warning: WarningId) -> Response:
+async def warning(
+    request: Request, services: Serving, patient: PatientId, warning: WarningId
+) -> Response:
     """Read one warning, with its strip of ECG."""
-    return json_reply(await services.readers.run(reads.as_json, Profiles.warning, patient, warning))
+    reading = services.readers.run(reads.as_json, Profiles.warning, patient, warning)
+    return json_reply(await audited(request, "ecg", reading))
 
 
 @router.get("/{id}/beats", response_model=history.Beats, **_READ)
 async def beats(
-    services: Serving, patient: PatientId, span: Within, strips: Strips = False
+    request: Request, services: Serving, patient: PatientId, span: Within, strips: Strips = False
 ) -> Response:
     """List the patient's abnormal beats, oldest first. With `strips`, only the last ten."""
     read = partial(Profiles.abnormal_beats, strips=strips)
-    return await _listed(services, history.Beats, read, patient, span)
+    return await _listed_with_strips(request, services, strips, history.Beats, read, patient, span)
 
 
 @router.get("/{id}/rhythms", response_model=history.Rhythms, **_READ)
 async def rhythms(
-    services: Serving, patient: PatientId, span: During, strips: Strips = False, last: Last = None
+    request: Request,
+    services: Serving,
+    patient: PatientId,
+    span: During,
+    strips: Strips = False,
+    last: Last = None,
 ) -> Response:
     """List the rhythms of the patient's records of up to 2 minutes, oldest first."""
     read = partial(Profiles.rhythms, strips=strips, last=last)
-    return await _listed(services, history.Rhythms, read, patient, span)
+    return await _listed_with_strips(
+        request, services, strips, history.Rhythms, read, patient, span
+    )
 
 
 @router.get(
@@ -202,7 +237,8 @@ async def report(
 ) -> Response:
     """Read a period's Holter and event report: JSON, or by `Accept` HTML or a FHIR R4 Bundle."""
     form = _accepted_form(request.headers.get("accept", ""))
-    content = await services.readers.run(reads.report, patient, form, span, time_zone(tz))
+    reading = services.readers.run(reads.report, patient, form, span, time_zone(tz))
+    content = await audited(request, "report", reading)
     headers = {"Cache-Control": "no-store", "Vary": "Accept", "X-Content-Type-Options": "nosniff"}
     return Response(content, headers=headers, media_type=form.value)
 

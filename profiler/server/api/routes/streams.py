@@ -17,6 +17,7 @@ from profiler.server.api.routes.common import (
     StreamNumber,
     StrictBody,
     actor,
+    audited,
     body_of,
     guarded,
     json_reply,
@@ -50,6 +51,7 @@ async def list_streams(services: Serving, patient: PatientId) -> Response:
     "/{number}/samples", response_model=streams.Samples, **guarded(Scope.READ, 404, 413, 422)
 )
 async def samples(
+    request: Request,
     services: Serving,
     patient: PatientId,
     number: StreamNumber,
@@ -58,7 +60,7 @@ async def samples(
 ) -> Response:
     """Read up to 10 minutes of a stream's samples, as they were sent, with their beats."""
     read = Profiles.samples, patient, number, from_s, to_s
-    return json_reply(await services.readers.run(reads.as_json, *read))
+    return json_reply(await audited(request, "ecg", services.readers.run(reads.as_json, *read)))
 
 
 @router.patch(
