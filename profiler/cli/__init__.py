@@ -19,6 +19,7 @@ from profiler.cli import (
     care,
     classify,
     demo,
+    details,
     detect,
     evaluate,
     extract,
@@ -46,6 +47,7 @@ app.command()(replay.replay)
 app.command()(classify.classify)
 app.command()(evaluate.evaluate)
 profile.app.add_typer(care.app)
+profile.app.add_typer(details.app)
 profile.app.add_typer(streams.app)
 app.add_typer(profile.app, name="profile")
 app.command()(report.report)

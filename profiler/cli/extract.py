@@ -7,7 +7,7 @@ import typer
 
 from profiler.cli.options import PatientArgument, StoreOption
 from profiler.cli.output import clock, say
-from profiler.cli.profile import open_profiles
+from profiler.cli.profile import audit_read, open_profiles
 from profiler.errors import InputError
 
 
@@ -46,6 +46,7 @@ def signal(
         extract = Extract(PatientRecord.read(profiles.store, patient), span, stream)
         ecg = extract.ecg()
         error = (edf.write_edf if is_edf else wfdb.write_wfdb)(output, ecg)
+        audit_read(profiles, patient, "ecg")
     for notice in extract.notices:
         say(notice)
     if error:

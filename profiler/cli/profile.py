@@ -2,6 +2,7 @@
 
 import getpass
 import sys
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from datetime import UTC, datetime
@@ -17,6 +18,7 @@ from profiler.cli.views import print_patient, print_ward
 from profiler.errors import ProfilerError, StoreError, UnusablePatientError
 
 if TYPE_CHECKING:
+    from profiler.replies.activity import Readable
     from profiler.timeline.profiles import Profiles
 
 app = typer.Typer(help="Look at and manage patients' profiles.", no_args_is_help=True)
@@ -38,6 +40,16 @@ def actor() -> str:
         return f"cli:{printable(getpass.getuser())}"
     except (KeyError, OSError):  # a container's user may have no name
         return "cli"
+
+
+def audit_read(profiles: "Profiles", patient: str, *what: "Readable") -> None:
+    """Enter a read of a patient in the audit log, or say that the store refused the entry."""
+    from profiler.store.read_log import Read, Subject, enter_reads
+
+    subject, now = Subject.find(profiles.store, patient), time.time()
+    results = enter_reads(profiles.store, [(Read(actor(), each, subject), now) for each in what])
+    if refusal := next((each for each in results if isinstance(each, StoreError)), None):
+        say(f"This read is not in the audit log. {refusal}")
 
 
 @app.command("list")
@@ -92,7 +104,7 @@ def reset(patient: PatientArgument, yes: YesOption = False, store: StoreOption =
 
 @app.command()
 def delete(patient: PatientArgument, yes: YesOption = False, store: StoreOption = None) -> None:
-    """Erase a patient: profile, history, thresholds and archived ECG."""
+    """Erase a patient: details, profile, history, thresholds and archived ECG."""
     from profiler.store.wards import find_chart
 
     with open_profiles(store) as profiles:
@@ -124,13 +136,14 @@ def export(
     ] = Path("-"),
     store: StoreOption = None,
 ) -> None:
-    """Write a patient's profile, history and ECG as one JSON document."""
+    """Write a patient's details, profile, history and ECG as one JSON document."""
     from profiler.formats.writing.atomic import STANDARD_OUTPUT, atomic_write
     from profiler.timeline.transfer import write_export
 
     check_extension(output, "JSON")
     with open_profiles(store) as profiles, atomic_write(output) as file:
         write_export(profiles, patient, file)
+        audit_read(profiles, patient, "details", "ecg")
     if output != STANDARD_OUTPUT:
         say(f"Patient {patient!r} is exported to {output}.")
 
@@ -164,19 +177,23 @@ def import_(
 
 
 @app.command()
-def audit(store: StoreOption = None, as_json: JsonOption = False) -> None:
-    """List the audit log: who changed which patient, how and when."""
+def audit(
+    patient: Annotated[str | None, typer.Option(metavar="ID", help="Only this patient's.")] = None,
+    store: StoreOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """List the audit log: who changed or read what of which patient, and when."""
     with open_profiles(store) as profiles:
-        entries = profiles.audit()
+        entries = profiles.audit(patient=patient)
     if as_json:
         for entry in entries:
             print_json(entry)
         return
     listing = table("Time (UTC)", "Action", "Patient", "By", "What")
     for entry in entries:
-        time = f"{datetime.fromtimestamp(entry['at'], UTC):%Y-%m-%d %H:%M:%S}"
+        when = f"{datetime.fromtimestamp(entry['at'], UTC):%Y-%m-%d %H:%M:%S}"
         by, what = printable(entry["actor"]), printable(_details(entry))
-        listing.add_row(time, entry["action"], entry["patient"], by, what)
+        listing.add_row(when, entry["action"], entry["patient"], by, what)
     out.print(listing)
 
 
@@ -193,6 +210,10 @@ def _details(entry: Mapping[str, Any]) -> str:
     if "old" in entry:
         changes = (f"{k} {v or '-'} to {entry['new'][k] or '-'}" for k, v in entry["old"].items())
         return (f"stream {entry['stream']}: " if "stream" in entry else "") + ", ".join(changes)
+    if "what" in entry:
+        return str(entry["what"])
+    if "changed" in entry:
+        return ", ".join(entry["changed"])
     if "verdict" in entry:
         first, *repeats = entry["warnings"]
         return f"{first}{f' and {len(repeats)} more' if repeats else ''}: {entry['verdict']}"

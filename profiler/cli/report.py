@@ -8,7 +8,7 @@ import typer
 from profiler.cli.file_names import check_extension
 from profiler.cli.options import PatientArgument, StoreOption
 from profiler.cli.output import say
-from profiler.cli.profile import open_profiles
+from profiler.cli.profile import audit_read, open_profiles
 from profiler.clock import time_zone
 from profiler.errors import InputError
 
@@ -53,7 +53,8 @@ def report(
     span, zone = Span.parse(from_text, to_text), time_zone(zone_name, "--tz")
     with open_profiles(store) as profiles:
         content = render_report(profiles, patient, form, span, zone)
-    with atomic_write(output := output or STANDARD_OUTPUT) as file:
-        file.write(content.encode() + b"\n")
+        with atomic_write(output := output or STANDARD_OUTPUT) as file:
+            audit_read(profiles, patient, "report")
+            file.write(content.encode() + b"\n")
     if output != STANDARD_OUTPUT:
         say(f"Wrote {output}." + " Open it in a browser to read or print it." * (form is Form.HTML))

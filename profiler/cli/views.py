@@ -23,15 +23,17 @@ _OBSTACLES = {
     "learning": "still learning",
 }
 _REFUTED = "reading acknowledged as false"
+_QUESTIONS = {"provisional": "provisional: who is it?", "readmitted": "readmitted: same person?"}
 _LISTED_RHYTHMS = 6
 _CLASS_NAMES = {"N": "normal", "S": "supraventricular", "V": "ventricular", "Q": "not judged"}
 
 
 def print_ward(summaries: Sequence[Json]) -> None:
-    ward = table("Patient", ">Beats", ">Abnormal", ">Area now", ">Rate", "State")
+    ward = table("Patient", "Device", ">Beats", ">Abnormal", ">Area now", ">Rate", "State")
     for each in summaries:
         ward.add_row(
             each["patient"],
+            each["device"] or "-",
             f"{each['beats']:,}",
             f"{each['abnormal_beats']:,}",
             percent(each["abnormal_area"]),
@@ -49,6 +51,8 @@ def print_patient(
     rhythms: Sequence[Json],
 ) -> None:
     out.print(Text.assemble((f"Patient {summary['patient']}", "bold"), "  ", _state(summary)))
+    if summary["device"]:
+        out.print(f"Device         {summary['device']}")
     leads = ", ".join(summary["leads"]) or "no leads yet"
     out.print(f"Profile        {summary['scheme']} scheme, {leads}")
     if limits := _limits(summary):
@@ -184,7 +188,13 @@ def answer_in_words(answer: Json) -> str:
 
 
 def _state(summary: Json) -> Text:
-    """Describe a patient's state in one coloured line, such as open warnings or a silent device."""
+    """Describe a patient's state in one coloured line, with any open question of who they are."""
+    asked = (Text(words, "bold cyan") for flag, words in _QUESTIONS.items() if summary[flag])
+    return Text("; ").join([_monitoring_state(summary), *asked])
+
+
+def _monitoring_state(summary: Json) -> Text:
+    """Describe what the monitoring shows, such as open warnings or a silent device."""
     stream, states = summary["stream"], list[Text]()
     concerns, causes = summary["concerns"], {each["cause"] for each in summary["concerns"]}
     live = [each for each in summary["open_kinds"] if not each["recorded"]]

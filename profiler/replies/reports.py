@@ -12,6 +12,7 @@ from profiler.replies.base import (
     Reply,
     Verdict,
 )
+from profiler.replies.details import PersonalDetails
 from profiler.replies.findings import Intervals, Variability
 from profiler.replies.history import Reading
 from profiler.replies.streams import ClockConflict
@@ -104,6 +105,10 @@ class Report(BeatFigures):
     """The Holter and event report of a period. A figure that could not be measured is null."""
 
     patient: str
+    details: PersonalDetails | None
+    age_years: Annotated[int | None, About("At `start_at`.")]
+    provisional: Annotated[bool, About("The person is not identified.")]
+    readmitted: Annotated[bool, About("What came after a discharge may be another person's.")]
     start_at: ClockTime
     end_at: ClockTime
     hours: Annotated[float, About("From the span's first signal to its last.")]

@@ -14,6 +14,7 @@ from profiler.report.fhir import as_fhir
 from profiler.report.figures import Figures
 from profiler.report.study import PAGE_PARTS, Study
 from profiler.store.archives import keeps_full_ecg
+from profiler.store.keys import Part
 from profiler.store.patient import naming_damage
 from profiler.store.reading import ALWAYS, Span
 from profiler.timeline.profiles import Profiles
@@ -40,7 +41,8 @@ def render_report(
     ``form`` is the report's format. Its times are shown in ``zone``, or else in the offset of the
     span's latest stated start.
     """
-    record = PatientRecord.read(profiles.store, patient, PAGE_PARTS if form is Form.HTML else ())
+    parts = Part.DETAILS, *(PAGE_PARTS if form is Form.HTML else ())
+    record = PatientRecord.read(profiles.store, patient, parts)
     with naming_damage(patient):
         study = Study(record, span, zone, saves_sums=keeps_full_ecg(profiles.store))
         return render(Figures(study), form)

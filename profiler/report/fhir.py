@@ -1,4 +1,4 @@
-"""Writes a report as a FHIR R4 Bundle: a DiagnosticReport, followed by its Observations."""
+"""Writes a report as a FHIR R4 Bundle: a DiagnosticReport, its Observations and its Patient."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -9,8 +9,11 @@ import orjson
 
 from profiler.analysis.terms import WarningKind
 from profiler.analysis.warnings.unassessed import NOT_ASSESSED, conditions_in_words
+from profiler.replies.details import PersonalDetails
+from profiler.report import fhir_person
 from profiler.report.figures import Figures
 from profiler.report.findings import UNASSESSED, caveats, clock_of, findings, symptom_in_words
+from profiler.report.person import doubts
 from profiler.report.words import Clock
 from profiler.store.reading import Json
 
@@ -82,10 +85,10 @@ def as_fhir(figures: Figures) -> Json:
     The resources' ids are derived from their content, so the same report gives the same Bundle.
     """
     found, clock = figures.json, clock_of(figures)
-    common: Json = {
-        "status": "preliminary",
-        "subject": {"type": "Patient", "identifier": {"value": found["patient"]}},
-    }
+    system, code, display = _ECG if figures.study.is_one_short_record else _HOLTER
+    study_code = {"coding": [{"system": system, "code": code, "display": display}]}
+    subject, personal = _person(found["patient"], figures.study.details, study_code)
+    common: Json = {"status": "preliminary", "subject": subject}
     if figures.dated:
         start, end = (
             datetime.fromtimestamp(found[at], clock.zone) for at in ("start_at", "end_at")
@@ -101,19 +104,39 @@ def as_fhir(figures: Figures) -> Json:
     observations += (
         _entry("Observation", timeless | it, found) for it in _symptoms(figures, clock)
     )
-    system, code, display = _ECG if figures.study.is_one_short_record else _HOLTER
+    sentences = *doubts(figures.study.record.chart), *findings(figures, clock)
     report = common | {
         "category": [{"coding": [{"system": f"{_HL7}v2-0074", "code": "EC"}]}],
-        "code": {"coding": [{"system": system, "code": code, "display": display}]},
+        "code": study_code,
         "result": [{"reference": each["fullUrl"]} for each in observations],
-        "conclusion": " ".join(
-            map(str, [*findings(figures, clock), *caveats(figures, clock), UNASSESSED])
-        ),
+        "conclusion": " ".join(map(str, [*sentences, *caveats(figures, clock), UNASSESSED])),
     }
     if concluded := [kind for kind in WarningKind if figures.count(kind) and kind in _CONCLUSIONS]:
         report["conclusionCode"] = [_concept(kind) for kind in concluded]
-    entries = [_entry("DiagnosticReport", report, found), *observations]
+    if request := personal.get("ServiceRequest"):
+        report["basedOn"] = [{"reference": request["fullUrl"]}]
+    entries = [_entry("DiagnosticReport", report, found), *observations, *personal.values()]
     return {"resourceType": "Bundle", "type": "collection", "entry": entries}
+
+
+def _person(
+    patient: str, details: PersonalDetails | None, study_code: Json
+) -> tuple[Json, dict[str, Json]]:
+    """Return the reference to a report's subject, and the entries for their details by type."""
+    subject: Json = {"type": "Patient", "identifier": {"value": patient}}
+    entries: dict[str, Json] = {}
+
+    def add(resource_type: str, members: Json) -> str:
+        entries[resource_type] = _entry(resource_type, members)
+        return str(entries[resource_type]["fullUrl"])
+
+    if details:
+        subject["reference"] = add("Patient", fhir_person.patient_members(patient, details))
+        if indication := details["indication"]:
+            add("ServiceRequest", fhir_person.request_members(indication, subject, study_code))
+        if medication := details["medication"]:
+            add("MedicationStatement", fhir_person.medication_members(medication, subject))
+    return subject, entries
 
 
 def _measured(measure: _Measure, found: Any) -> Json:
@@ -172,7 +195,8 @@ def _quantity(value: float, unit: str) -> Json:
     return {"value": value, "unit": unit.strip("{}"), "system": _UCUM, "code": unit}
 
 
-def _entry(resource_type: str, members: Json, found: Json) -> Json:
-    name = str(uuid5(NAMESPACE_URL, orjson.dumps([members, found["hours"]]).decode()))
+def _entry(resource_type: str, members: Json, found: Json | None = None) -> Json:
+    """Return a Bundle's entry. Without a report's figures, its id is the same in every report."""
+    name = str(uuid5(NAMESPACE_URL, orjson.dumps([members, found and found["hours"]]).decode()))
     resource = {"resourceType": resource_type, "id": name, **members}
     return {"fullUrl": f"urn:uuid:{name}", "resource": resource}

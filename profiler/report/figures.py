@@ -9,6 +9,7 @@ from profiler.analysis.warnings.unjudged import after_reading, not_judged
 from profiler.figures import ratio, rounded
 from profiler.replies import findings, reports
 from profiler.replies.base import from_attributes
+from profiler.report.person import age_in_years
 from profiler.report.study import Study
 from profiler.store.reading import Json, reading_json
 from profiler.timeline.derived.episodes import Episode
@@ -119,9 +120,14 @@ class Figures:
         abnormal = whole.classes[BeatClass.S] + whole.classes[BeatClass.V]
         baseline_area = ratio(counts.baseline_area / AREA_SCALE, counts.baseline_windows)
         is_compared = WarningKind.PROFILE_CHANGE not in self.not_judged
+        chart, start_at = study.record.chart, dated.start.seconds if self.dated else None
         report: reports.Report = {
-            "patient": study.record.chart.patient,
-            "start_at": dated.start.seconds if self.dated else None,
+            "patient": chart.patient,
+            "details": study.details,
+            "age_years": age_in_years(study.details, start_at, study.zone),
+            "provisional": chart.provisional,
+            "readmitted": chart.readmitted,
+            "start_at": start_at,
             "end_at": dated.end_s if self.dated else None,
             "hours": round(span_s / HOUR_S, 4),
             "recorded_hours": round(whole.recorded_s / HOUR_S, 4),
@@ -144,7 +150,7 @@ class Figures:
             "episodes": list(map(_episode_json, self.standing)),
             "false_episodes": list(map(_episode_json, self.false)),
             "rhythms": [
-                reading_json(each, study.record.chart.model_sets, refuted=False)
+                reading_json(each, chart.model_sets, refuted=False)
                 for each in study.readings
                 if not self.is_refuted(each)
             ],

@@ -13,6 +13,7 @@ from profiler.report import beats, tables
 from profiler.report.figures import Figures
 from profiler.report.findings import UNASSESSED, Finding, caveats, clock_of, findings
 from profiler.report.gallery import Gallery, Picture
+from profiler.report.person import RUNNING_HEAD_HEIGHT, Person
 from profiler.report.sheets import SHEET_HEIGHT, Block, Section, height_of, lay_out, sections
 from profiler.report.trends import trends
 from profiler.report.words import (
@@ -42,17 +43,19 @@ def render_page(figures: Figures) -> str:
     spares = [each.blocks(_STRIPS, clock) for each in gallery.spares(pictures)]
 
     span = _when_in_words(figures, clock), _length_in_words(figures)
-    room = SHEET_HEIGHT - _SUMMARY - _SIGNATURE
+    person = Person(study.record.chart, study.details, figures.json["age_years"])
+    room = SHEET_HEIGHT - _SUMMARY - _SIGNATURE - person.height
     room -= sum(_FINDING * math.ceil(len(str(each)) / _FINDING_LETTERS) for each in found)
     room -= _CAVEAT * math.ceil(len(str(UNASSESSED)) / _FINDING_LETTERS)
     room -= sum(_CAVEAT * math.ceil(len(each) / _LINE_LETTERS) for each in notes)
     room -= _CAVEAT * (len("".join(span)) > _LINE_LETTERS)  # the header's second line wraps
     first, others = _first_sheet(_gravest_first(pictures, found), clock, room)
     felt = (block for each in gallery.symptoms() for block in each.blocks(_SYMPTOMS, clock))
-    rest = [*_details(figures, clock), *felt, *others]
+    rest = [*person.later, *_details(figures, clock), *felt, *others]
     if height_of(first + rest) <= room:
         first, rest = first + rest, []
-    sheets = [first, *lay_out(rest, spares)]
+    later_room = SHEET_HEIGHT - RUNNING_HEAD_HEIGHT * person.has_running_head
+    sheets = [first, *lay_out(rest, spares, later_room)]
 
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -63,6 +66,7 @@ def render_page(figures: Figures) -> str:
         figures.json,
         title="ECG report" if study.is_one_short_record else "Holter and event report",
         span=span,
+        person=person,
         is_long_id=width_in_letters(study.record.chart.patient) > _LARGE_ID_LETTERS,
         findings=found,
         unassessed=UNASSESSED,

@@ -46,20 +46,22 @@ def sections(sheet: Iterable[Block]) -> list[tuple[Section, list[Block]]]:
     return [(section, list(group)) for section, group in groupby(sheet, lambda each: each.section)]
 
 
-def lay_out(blocks: Sequence[Block], spares: Iterable[Sequence[Block]]) -> list[Sheet]:
+def lay_out(
+    blocks: Sequence[Block], spares: Iterable[Sequence[Block]], height: float
+) -> list[Sheet]:
     """Distribute a report's blocks of HTML, in order, over as few printed sheets as possible.
 
     ``spares`` are optional groups of blocks, each appended if it needs no extra sheet. If the last
-    sheet is still too empty, the blocks are spread more evenly.
+    sheet is still too empty, the blocks are spread more evenly. Each sheet has room for ``height``.
     """
-    if not (count := len(_packed(blocks, SHEET_HEIGHT))):
+    if not (count := len(_packed(blocks, height))):
         return []
     for spare in spares:
-        if len(_packed([*blocks, *spare], SHEET_HEIGHT)) == count:
+        if len(_packed([*blocks, *spare], height)) == count:
             blocks = [*blocks, *spare]
-    room, sheets = SHEET_HEIGHT, _packed(blocks, SHEET_HEIGHT)
+    room, sheets = height, _packed(blocks, height)
     while height_of(sheets[-1]) < _FULL_ENOUGH * room:
-        if len(evener := _packed(blocks, room := room - 5)) > count or room < SHEET_HEIGHT / 2:
+        if len(evener := _packed(blocks, room := room - 5)) > count or room < height / 2:
             break
         sheets = evener
     return sheets

@@ -8,10 +8,12 @@ from datetime import UTC, datetime, tzinfo
 from functools import cached_property
 from itertools import chain
 
+from profiler.replies.details import PersonalDetails
 from profiler.replies.streams import ClockConflict
 from profiler.report.calendar import Calendar
 from profiler.report.symptoms import Correlation, correlate
 from profiler.store.curves import curve_of, with_typical_beats
+from profiler.store.details import decode_details
 from profiler.store.keys import Part
 from profiler.store.reading import ALWAYS, Json, Span
 from profiler.timeline.derived.episodes import episodes_in
@@ -83,6 +85,11 @@ class Study:
         own = self.record.chart.profile.leads
         is_earlier = mark.end_ms <= round(1000 * stream.archived_from / stream.fs)
         return (own if is_earlier and set(own) == set(stream.leads) else stream.leads)[mark.lead]
+
+    @cached_property
+    def details(self) -> PersonalDetails | None:
+        """The patient's personal details, if they have any and were read with them."""
+        return decode_details(self.record.stored.parts.get(Part.DETAILS))
 
     @cached_property
     def zone(self) -> tzinfo:

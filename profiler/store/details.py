@@ -27,8 +27,13 @@ def no_details() -> PersonalDetails:
     )
 
 
+def encode_details(details: PersonalDetails) -> bytes:
+    """Return the content of ``Part.DETAILS``, which is empty if every member is null."""
+    return msgspec.json.encode(details) if any(details.values()) else b""
+
+
 def decode_details(stored: bytes | None) -> PersonalDetails | None:
-    """Decode ``Part.DETAILS``, which is empty without details. Damage raises ``ValueError``."""
+    """Decode ``Part.DETAILS``, or return None if it is empty. Damage raises ``ValueError``."""
     try:
         return _DECODER.decode(stored) if stored else None
     except ValueError:  # the decoder's own message may quote a value, and would be logged

@@ -31,7 +31,7 @@ from profiler.timeline.record import RECORD_PARTS, PatientRecord
 from profiler.timeline.snapshot import Snapshot, is_erased
 from profiler.ward.chart import Chart
 
-_PARTS = (Part.COUNTERS, Part.PROFILE, Part.CURVE, *OTHER_LEADS_PARTS, *RECORD_PARTS)
+_PARTS = (Part.DETAILS, Part.COUNTERS, Part.PROFILE, Part.CURVE, *OTHER_LEADS_PARTS, *RECORD_PARTS)
 
 
 def export_profile(profiles: Profiles, patient: str) -> bytes:
@@ -41,7 +41,7 @@ def export_profile(profiles: Profiles, patient: str) -> bytes:
 
 
 def write_export(profiles: Profiles, patient: str, file: IO[bytes]) -> None:
-    """Write a patient's chart, profile, journal and archive as a JSON document with a checksum.
+    """Write a patient's chart, details, profile, journal and archive as JSON with a checksum.
 
     It leaves out what only the running analyses need: the working state and the receipts.
     """
@@ -114,6 +114,7 @@ def _commit(
             erasure.add_tombstones(commit, stored.chart.created_at)
         claim.end_with(commit)
         details = announce_erasure(store, commit, replaced_warnings)
+        imported.chart.source = stored.chart.source  # only this store knows where its devices are
         stored.chart, imported.saved_chart = imported.chart, None
         for warning in record.warnings.values():
             if warning.is_open:

@@ -22,6 +22,8 @@ from profiler.archive.objects import InMemory
 from profiler.store import reading
 from profiler.store.codecs.arrays import NamedArrays
 from profiler.store.curves import curve_of, with_typical_beats
+from profiler.store.details import decode_details, encode_details
+from profiler.store.edits.details import checked_details
 from profiler.store.keys import Part, check_ward
 from profiler.store.ledger import is_of_present
 from profiler.store.patient import OTHER_LEADS_PARTS, StoredPatient
@@ -62,6 +64,7 @@ def vetted_record(stored: StoredPatient, spool: Spool) -> PatientRecord:
     _vet_journal(record)
     _vet_history(record)
     _vet_arrays(stored)
+    _vet_details(stored)
     archived, streams = record.archived, record.streams.values()
     by_folder = {archived.folder_of(each).removeprefix(archived.prefix): each for each in streams}
     for name in spool.places:
@@ -178,6 +181,12 @@ def _vet_history(record: PatientRecord) -> None:
     for excerpt in Excerpt.all(earlier.excerpt_index, earlier.excerpts):
         if len(excerpt.pieces) != 1 + bool(excerpt.intervals_ms and excerpt.boundaries_s[3:]):
             raise ValueError("one of the report's strips is not whole")
+
+
+def _vet_details(stored: StoredPatient) -> None:
+    """Hold the personal details to the rules for entering them, and keep them as entered ones."""
+    details = checked_details(decode_details(stored.parts[Part.DETAILS]) or {})
+    stored.parts[Part.DETAILS] = encode_details(details)
 
 
 def _vet_arrays(stored: StoredPatient) -> None:

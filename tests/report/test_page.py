@@ -9,8 +9,11 @@ from profiler import Monitor, analyse
 from profiler.formats import open_record
 from profiler.report import Form
 from profiler.simulator import Phase, simulate
+from profiler.store.edits.details import MAX_LENGTHS, replace_details
 from profiler.ward.warning import Verdict
 from tests.browser import MARKUP, chromium, watched_page
+from tests.charts import set_chart
+from tests.people import DETAILS, leaks
 from tests.report.scenes import START, answer, feel, holter, play, report, stream
 from tests.streams import FS, chunk_of, chunks_of, eventful, steady
 
@@ -264,3 +267,32 @@ def test_an_amended_answer_is_listed_with_the_one_before_it(store):
     answer(store, "asystole", 1, Verdict.TRUE, "awake now")
     expected = "True, by Day desk: awake now · Earlier: Unsure, by Day desk: on my way"
     assert expected in report(store, form=Form.HTML)
+
+
+def test_every_sheet_says_whose_it_is_and_the_title_does_not(show, store):
+    stream(store)
+    replace_details(store, "ann", DETAILS | {"indication": MARKUP}, "test")
+    page = show()
+    for sheet in page.locator(".sheet").all():
+        for text in DETAILS["name"], "Born 2 Mar 1961", DETAILS["identifier"]["value"]:
+            expect(sheet.locator(".person, .running")).to_contain_text(text)
+    first = page.locator(".sheet").first
+    for text in "Age at recording 64 years", MARKUP, "5 mg · Drug B":
+        expect(first.locator(".person")).to_contain_text(text)
+    expect(first.locator("figcaption").first).to_contain_text("Longest pause")
+    assert not leaks(page.title())
+    assert_prints_well(page)
+
+
+@pytest.mark.parametrize("letters", ["W", "WWWWWWWWW MMMMMM ", "some words ", "x\n", "字", "אב "])
+def test_the_longest_details_of_an_unidentified_person_print_well(show, store, letters):
+    stream(store)
+    longest = {name: (letters * most)[:most].strip() for name, most in MAX_LENGTHS.items()}
+    number = {name: longest.pop(f"identifier.{name}") for name in ("system", "value")}
+    replace_details(store, "ann", DETAILS | longest | {"identifier": number}, "test")
+    set_chart(store, "ann", provisional=True)
+    page = show()
+    for sheet in page.locator(".sheet").all():
+        expect(sheet).to_contain_text("Person not identified")
+    expect(page.locator("body")).to_contain_text(longest["medication"].replace("\n", " · "))
+    assert_prints_well(page)

@@ -6,13 +6,11 @@ from contextlib import suppress
 from datetime import date, datetime, timedelta, timezone
 from typing import Any, get_args
 
-import orjson
-
 from profiler.errors import InputError
 from profiler.replies.details import PersonalDetails, RecordNumber, Sex
 from profiler.store.client.commits import Commit
 from profiler.store.client.connection import Store
-from profiler.store.details import decode_details, no_details
+from profiler.store.details import decode_details, encode_details, no_details
 from profiler.store.edits.editing import Details, change, typed_text
 from profiler.store.keys import Part
 from profiler.store.patient import StoredPatient, naming_damage
@@ -91,8 +89,8 @@ def _write(
     changed = [name for name, value in new.items() if name not in old or old[name] != value]
     if stored.revision and not changed:
         return None
-    if any(new.values()):
-        commit.add("SET", Part.DETAILS, orjson.dumps(new))
+    if content := encode_details(new):
+        commit.add("SET", Part.DETAILS, content)
     else:
         commit.add("DEL", Part.DETAILS)
     stored.save_chart(commit)
