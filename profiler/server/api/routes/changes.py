@@ -158,7 +158,7 @@ _deleting["responses"][202] = {
 
 @router.delete("/patients/{id}", status_code=204, **_deleting)
 def delete(request: Request, services: Serving, patient: PatientId) -> Response:
-    """Erase the patient: profile, history, warnings, thresholds and archived ECG."""
+    """Erase the patient: details, profile, history, warnings, thresholds and archived ECG."""
     is_finished = services.profiles.delete(patient, actor(request))
     return Response(status_code=204 if is_finished else 202)
 
