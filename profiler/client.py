@@ -171,8 +171,8 @@ class Client(Receiver):
             follow: Whether to wait for new events for ever, or stop once there are no more.
 
         Yields:
-            A dict with ``patient``, ``warning``, ``kind``, ``change``, ``at``, ``recorded`` and
-            ``cursor``.
+            A dict with ``patient``, ``warning``, ``kind``, ``severity``, ``change``, ``at``,
+            ``onset_at``, ``onset_s``, ``recorded`` and ``cursor``.
 
         Raises:
             InputError: The token is refused, or the cursor is malformed or has expired.

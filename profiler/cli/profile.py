@@ -214,6 +214,9 @@ def _details(entry: Mapping[str, Any]) -> str:
         return str(entry["what"])
     if "changed" in entry:
         return ", ".join(entry["changed"])
+    if token := entry.get("token"):
+        holder = token["device"] or token["patient"]
+        return f"{token['id']}: {token['scope']}" + (f" for {holder}" if holder else "")
     if "verdict" in entry:
         first, *repeats = entry["warnings"]
         return f"{first}{f' and {len(repeats)} more' if repeats else ''}: {entry['verdict']}"

@@ -10,6 +10,7 @@ docstring are published there. Start with ``base``, which says how to write one.
 - ``details``: a patient's name and other personal details.
 - ``reports``: the figures of a report.
 - ``activity``: the event feed and the audit log.
+- ``tokens``: the access tokens.
 
 The few replies that only the server gives, such as the ward's list, are defined in ``server.api``
 beside the code that builds them.

@@ -3,7 +3,11 @@
 from collections.abc import Mapping
 from typing import Annotated, Literal, NotRequired
 
-from profiler.replies.base import About, EpochSeconds, Kind, Recorded, Reply, Verdict
+from profiler.analysis.warnings.catalogue import Severity
+from profiler.replies.base import About, EpochSeconds, Kind, OneOf, Recorded, Reply, Verdict
+from profiler.replies.tokens import TokenEntry
+
+EventChange = Literal["raised", "ended", "acknowledged", "withdrawn", "erased"]
 
 
 class Event(Reply):
@@ -12,8 +16,16 @@ class Event(Reply):
     patient: str
     warning: str
     kind: Kind
-    change: Literal["raised", "ended", "acknowledged", "withdrawn", "erased"]
+    severity: Annotated[str, OneOf(Severity), About("The kind's, even if it is `recorded`.")]
+    change: EventChange
     at: EpochSeconds
+    onset_at: Annotated[
+        float | None, About("When the condition began, in seconds since 1970. Null when undated.")
+    ]
+    onset_s: Annotated[
+        float | None,
+        About("The same from its stream's start. Both are null in an earlier release's event."),
+    ]
     recorded: Recorded
     cursor: str
 
@@ -39,6 +51,8 @@ Action = Literal[
     "import",
     "symptom",
     "correct",
+    "create_token",
+    "revoke_token",
 ]
 Readable = Literal["details", "ecg", "report"]
 
@@ -56,6 +70,7 @@ class AuditDetails(Reply, total=False):
     kind: Kind | None
     minutes: float | None
     erased_open_warnings: int | None
+    token: TokenEntry | None
 
 
 class AuditEntry(AuditDetails):
@@ -63,7 +78,7 @@ class AuditEntry(AuditDetails):
 
     at: EpochSeconds
     action: Action
-    patient: str
+    patient: Annotated[str, About("Empty if the entry is about a token.")]
     actor: str
     ward: NotRequired[str | None]
 

@@ -27,6 +27,7 @@ from profiler.server.api.routes import (
     patients,
     streams,
     symptoms,
+    tokens,
 )
 from profiler.server.api.routes.ingest import CHUNKS, serve_chunk
 from profiler.server.metrics.traffic import Metered
@@ -109,6 +110,7 @@ def create_app(settings: Settings) -> FastAPI:
         symptoms.router,
         changes.router,
         events.router,
+        tokens.router,
         operations.router,
     ):
         app.include_router(router)

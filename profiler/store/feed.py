@@ -8,12 +8,13 @@ worker that dies in between loses nothing.
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import orjson
 
+from profiler.analysis.terms import WarningKind
 from profiler.errors import CursorExpiredError, InputError, StoreError
-from profiler.replies.activity import Event, Events
+from profiler.replies.activity import Event, EventChange, Events
 from profiler.store.client.connection import Store
 from profiler.store.client.scripts import Call, Script
 from profiler.store.edits.editing import erasures
@@ -56,7 +57,22 @@ local events = redis.call('XRANGE', KEYS[1], '(' .. ARGV[1], '+', 'COUNT', ARGV[
 return {redis.call('HGET', KEYS[2], 'dropped') or '0-0', events}
 """)
 
-_Entry = tuple[str, list[Any]]  # a cursor and its event
+
+class _Row(NamedTuple):
+    """An event as ``Ledger.announce`` stores it. Those of earlier releases have no onset."""
+
+    patient: str
+    warning: str
+    change: EventChange
+    at: float
+    recorded: bool
+    created_at: float | None
+    """When the patient was created, which tells them from others who have had the same id."""
+    onset_s: float | None = None
+    onset_at: float | None = None
+
+
+_Entry = tuple[str, _Row]  # a cursor and its event
 
 
 class Feed:
@@ -99,7 +115,7 @@ class Feed:
                 f"Events after this cursor are no longer kept: the feed has the last "
                 f"{self._kept_events:,}. Read the open warnings, and go on with no cursor."
             )
-        entries = [(cursor.decode(), orjson.loads(stored)) for cursor, (_, stored) in found]
+        entries = [(cursor.decode(), _Row(*orjson.loads(row))) for cursor, (_, row) in found]
         return entries, entries[-1][0] if entries else after or dropped.decode()
 
     def _collect_batch(self, shards: list[int]) -> list[int]:
@@ -128,13 +144,15 @@ class Feed:
 
     def _of_ward(self, entries: list[_Entry], ward: str) -> list[_Entry]:
         """Keep the events of patients who are on the ward, or were when they were erased."""
-        owners = {(row[0], row[-1]) for _, row in entries}  # ids, and when each was created
+        owners = {(row.patient, row.created_at) for _, row in entries}
         charts = find_charts(self._store, {patient for patient, _ in owners})
         wards = {(chart.patient, chart.created_at): chart.ward for chart in charts}
         # An erased patient's last events close their warnings, so the ward must still get them.
         for patient in {patient for patient, _ in owners - wards.keys()}:
             wards |= {(patient, it.created_at): it.ward for it in erasures(self._store, patient)}
-        return [(cursor, row) for cursor, row in entries if wards.get((row[0], row[-1])) == ward]
+        return [
+            (at, row) for at, row in entries if wards.get((row.patient, row.created_at)) == ward
+        ]
 
 
 def _events(entries: list[Any]) -> list[bytes]:
@@ -145,14 +163,17 @@ def _position(cursor: str) -> tuple[int, ...]:
     return tuple(map(int, cursor.split("-")))
 
 
-def _event(cursor: str, row: list[Any]) -> Event:
-    patient, warning, change, at, recorded, _ = row
+def _event(cursor: str, row: _Row) -> Event:
+    kind = WarningKind(row.warning.split("-")[1])
     return {
-        "patient": patient,
-        "warning": warning,
-        "kind": warning.split("-")[1],
-        "change": change,
-        "at": at,
-        "recorded": recorded,
+        "patient": row.patient,
+        "warning": row.warning,
+        "kind": kind.value,
+        "severity": kind.entry.severity.value,
+        "change": row.change,
+        "at": row.at,
+        "onset_at": row.onset_at,
+        "onset_s": row.onset_s,
+        "recorded": row.recorded,
         "cursor": cursor,
     }

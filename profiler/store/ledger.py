@@ -195,7 +195,8 @@ class Ledger:
     def announce(self, commit: Commit, warning: StoredWarning, change: str, now: float) -> None:
         """Add an event about a warning to the commit, from where it reaches the event feed."""
         event = [commit.patient, warning.id, change, round(now, 3), warning.recorded]
-        commit.add("XADD", Part.OUTBOX, "*", "event", orjson.dumps([*event, self.created_at]))
+        event += self.created_at, warning.onset_s, warning.onset_at
+        commit.add("XADD", Part.OUTBOX, "*", "event", orjson.dumps(event))
         commit.has_events = True
 
     def announce_open(self, commit: Commit, warning: StoredWarning, now: float) -> None:
@@ -255,8 +256,7 @@ def _open_kinds(warnings: Iterable[StoredWarning], others: list[OpenKind]) -> li
     """
     kinds = {(each.recorded, GRAVITY[each.kind]): each for each in others}
     for each in sorted((each for each in warnings if each.is_open), key=_by_arrival):
-        onset_at = None if each.start_at is None else round(each.start_at + each.onset_s, 3)
-        latest = each.id, each.received_at, onset_at, each.outcome, each.change_name, each.lead
+        latest = each.id, each.received_at, each.onset_at, each.outcome, each.change_name, each.lead
         item = OpenKind(each.kind.value, each.recorded, 1, each.outcome is None, *latest)
         if before := kinds.get(key := (each.recorded, GRAVITY[each.kind])):
             later = before if before.received_at > item.received_at else item

@@ -3,12 +3,17 @@
 import hashlib
 import secrets
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
 import orjson
 
+from profiler.clock import epoch_seconds, rfc_3339_or_seconds
 from profiler.errors import InputError
+from profiler.replies.activity import Action, AuditEntry
+from profiler.replies.base import from_attributes
+from profiler.replies.tokens import TokenEntry
 from profiler.store.client.connection import Store
 from profiler.store.client.scripts import Script
 from profiler.store.keys import check_device, check_patient_id, check_ward
@@ -20,16 +25,23 @@ ANY_PATIENT = "*"
 
 _TOKENS = "ecg:{access}:tokens"  # id -> Token
 _STATE = "ecg:{access}:state"  # "revision" changes with each revocation; "first" is a token's id
-ACCESS_KEYS = _TOKENS, _STATE
+TOKEN_AUDIT = "ecg:{access}:audit"
+"""The audit entries about tokens. They share the tokens' slot, so that one script writes both."""
+ACCESS_KEYS = _TOKENS, _STATE, TOKEN_AUDIT
+_AUDIT_ENTRIES = 10_000
 _ID_LENGTH = 16
 _MAX_NAME_LENGTH = 64
 _CLINICIAN_READS = Scope.READ, Scope.CLINICIAN
 
 # These scripts run even in a full store, where tokens must still be created and revoked.
-_SAVE = Script("""#!lua flags=allow-oom
+_SAVE = Script(f"""#!lua flags=allow-oom
 redis.call('HSET', KEYS[1], ARGV[1], ARGV[2])
 if ARGV[3] ~= '' then redis.call('HSET', KEYS[2], 'revision', ARGV[3]) end
 if ARGV[4] == 'admin' then redis.call('HSETNX', KEYS[2], 'first', '') end
+if ARGV[5] ~= '' then
+  redis.call('RPUSH', KEYS[3], ARGV[5])
+  redis.call('LTRIM', KEYS[3], -{_AUDIT_ENTRIES}, -1)
+end
 """)
 _SAVE_FIRST = Script("""#!lua flags=allow-oom
 local id, token, revision, chosen = ARGV[1], ARGV[2], ARGV[3], ARGV[4] == '1'
@@ -59,6 +71,7 @@ class Token:
     """The only ward whose patients the token may reach, or None for every ward."""
     device: str | None = None
     """The only device for which an ingest token may send. Such a token has no ``patient``."""
+    expires_at: float | None = None
 
     @classmethod
     def of(cls, secret: str, scope: Scope, patient: str | None = None, name: str = "") -> Self:
@@ -69,6 +82,13 @@ class Token:
     def id(self) -> str:
         """The token's public name, which is the start of its digest."""
         return self.digest[:_ID_LENGTH]
+
+    def has_expired(self, now: float) -> bool:
+        return self.expires_at is not None and now >= self.expires_at
+
+    def as_json(self) -> TokenEntry:
+        """Return what an administrator may see of the token, which is all but its digest."""
+        return from_attributes(TokenEntry, self)
 
     def allows(self, scope: Scope, patient: str | None = None, device: str | None = None) -> bool:
         """Return whether the token may do what needs ``scope``.
@@ -96,17 +116,27 @@ class Tokens:
         ward: str | None = None,
         *,
         device: str | None = None,
+        expires_at: float | None = None,
+        actor: str | None = None,
+        spell: Callable[[str], str] = str,
     ) -> tuple[str, Token]:
-        """Create a token, and return its secret, which cannot be had again, and its record."""
+        """Create a token, and return its secret, which cannot be had again, and its record.
+
+        With an ``actor``, the creation is audited under that name. ``spell`` gives an argument's
+        name as the user wrote it, such as ``--ward`` for ``ward``, for the message of an error.
+        """
         if ward is not None:
             check_ward(ward)
             if scope is Scope.METRICS:
-                raise InputError("A metrics token takes no --ward: the scrape has every ward.")
+                raise InputError(
+                    f"A metrics token takes no {spell('ward')}: the scrape has every ward."
+                )
             if scope is Scope.INGEST and patient is None and device is None:
                 patient = ANY_PATIENT
         if (patient is not None) + (device is not None) != (scope is Scope.INGEST):
             raise InputError(
-                "An ingest token needs --patient or --device, and no other token takes one."
+                f"An ingest token needs either {spell('patient')} or {spell('device')}, "
+                "and no other token takes one."
             )
         if device is not None:
             check_device(device)
@@ -115,8 +145,9 @@ class Tokens:
         if len(name) > _MAX_NAME_LENGTH or not name.isprintable():
             raise InputError(f"A token's name is up to {_MAX_NAME_LENGTH} printable characters.")
         secret = _new_secret()
-        token = replace(Token.of(secret, scope, patient, name), ward=ward, device=device)
-        self._save(token)
+        token = Token.of(secret, scope, patient, name)
+        token = replace(token, ward=ward, device=device, expires_at=expires_at)
+        self._save(token, "create_token", actor)
         return secret, token
 
     def choose_first(self, secret: str) -> None:
@@ -130,13 +161,16 @@ class Tokens:
         return secret if made else None
 
     def find(self, digest: str) -> Token | None:
-        """Return the token with this digest, or None if it is unknown or revoked."""
-        token = self._get(digest[:_ID_LENGTH])
+        """Return the token with this digest, or None if it is unknown or revoked.
+
+        It may have expired. A caller checks that at each use, and so can keep the token cached.
+        """
+        token = self.get(digest[:_ID_LENGTH])
         valid = token and secrets.compare_digest(token.digest, digest) and not token.revoked_at
         return token if valid else None
 
     def revision(self) -> bytes | None:
-        """Return a value that changes whenever a token stops being valid.
+        """Return a value that changes whenever a token is revoked or replaced.
 
         It is None in a store that has lost its tokens.
         """
@@ -145,32 +179,37 @@ class Tokens:
         return None if first is None else revision or b""
 
     def all(self) -> list[Token]:
-        """Return every token, including the revoked ones, oldest first."""
+        """Return every token, including the revoked and expired ones, oldest first."""
         with self._store.client() as client:
             stored = dict(client.hscan_iter(_TOKENS, count=1000))
         tokens = [Token(**orjson.loads(each)) for each in stored.values()]
         return sorted(tokens, key=lambda token: (token.created_at, token.id))
 
-    def revoke(self, id_or_secret: str) -> Token:
-        """Revoke a token, wait until no server can still accept it, and return its record."""
+    def revoke(self, id_or_secret: str, actor: str | None = None) -> Token:
+        """Revoke a token, wait until no server can still accept it, and return its record.
+
+        With an ``actor``, the revocation is audited under that name.
+        """
         given = id_or_secret.encode(errors="replace")
-        token = self._get(given) or self._get(digest_of(given)[:_ID_LENGTH])
+        token = self.get(given) or self.get(digest_of(given)[:_ID_LENGTH])
         if token is None:
             raise InputError("There is no token with that id. See: ecg-profiler token list")
         if not token.revoked_at:
             token = replace(token, revoked_at=int(time.time()))
-            self._save(token, revision=secrets.token_hex(8))
-            time.sleep(LEASE_S)
+            self._save(token, "revoke_token", actor, revision=secrets.token_hex(8))
+        time.sleep(LEASE_S)  # even if it was revoked already, since that may have been just now
         return token
 
-    def _get(self, token_id: str | bytes) -> Token | None:
+    def get(self, token_id: str | bytes) -> Token | None:
+        """Return the token with this id, valid or not, or None if there is none."""
         with self._store.client() as client:
             stored = client.hget(_TOKENS, token_id)
         return Token(**orjson.loads(stored)) if stored else None
 
-    def _save(self, token: Token, revision: str = "") -> None:
-        stored = orjson.dumps(token)
-        self._store.run(_SAVE, [2, _TOKENS, _STATE, token.id, stored, revision, token.scope])
+    def _save(self, token: Token, action: Action, actor: str | None, revision: str = "") -> None:
+        entry = b"" if actor is None else orjson.dumps(_audit_entry(token, action, actor))
+        arguments = token.id, orjson.dumps(token), revision, token.scope, entry
+        self._store.run(_SAVE, [3, *ACCESS_KEYS, *arguments])
 
     def _save_first(self, token: Token, *, chosen: bool) -> bool:
         arguments = token.id, orjson.dumps(token), secrets.token_hex(8), int(chosen)
@@ -183,6 +222,28 @@ def digest_of(secret: bytes) -> str:
     A fast hash is enough: a generated secret has 256 random bits, so there is nothing to guess.
     """
     return hashlib.sha256(secret).hexdigest()
+
+
+def expiry_of(given: str | float, subject: str) -> float:
+    """Convert the time at which a new token is to expire to seconds since 1970.
+
+    Raises ``InputError`` unless it is in the future. ``subject`` is what the error calls it.
+    """
+    written = rfc_3339_or_seconds(given, subject)
+    if (expires_at := epoch_seconds(written)) <= time.time():
+        raise InputError(f"{subject} must be in the future, and {written} is not.")
+    return expires_at
+
+
+def _audit_entry(token: Token, action: Action, actor: str) -> AuditEntry:
+    return {
+        "at": time.time(),
+        "action": action,
+        "patient": "",  # every entry has a string here, and no patient has this id
+        "actor": actor,
+        "ward": token.ward,
+        "token": token.as_json(),
+    }
 
 
 def _new_secret() -> str:

@@ -99,6 +99,11 @@ class StoredWarning:
         return is_unresolved and severity != Severity.TECHNICAL
 
     @property
+    def onset_at(self) -> float | None:
+        """When it began, by the start that its stream had when it was raised. None if undated."""
+        return None if self.start_at is None else round(self.start_at + self.onset_s, 3)
+
+    @property
     def change_name(self) -> str | None:
         return self.change.name.lower() if self.change else None
 

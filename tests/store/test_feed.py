@@ -14,7 +14,7 @@ from profiler.timeline.profiles import Profiles
 from profiler.timeline.transfer import export_profile, import_profile
 from profiler.ward.warning import Verdict
 from tests.charts import set_chart
-from tests.streams import FS, chunks_of, eventful
+from tests.streams import FS, chunk_of, chunks_of, eventful, record_of
 
 
 def follow(feed, after=None, ward=None):
@@ -72,6 +72,39 @@ def test_a_ward_is_not_told_of_a_deleted_patient_whose_id_it_reuses(tmp_path):
         assert follow(Feed(store), ward="west")[0] == []
         import_profile(profiles, exported, "file", "test", patient="moved here")
         assert follow(Feed(store), ward="east")[0] == ["bed"] * 4 + ["moved here"]
+
+
+def test_each_event_has_its_warning_s_severity_and_onset(tmp_path):
+    signal = simulate(Phase(60), Phase(6, "pause"), Phase(20), fs=FS).signal
+    with Store(tmp_path) as store, Monitor(tmp_path) as monitor:
+        monitor.ingest("dated", chunk_of(signal, 0, None, start="2001-09-09T01:46:40Z"))
+        list(monitor.replay("undated", record_of(signal)))
+        (feed := Feed(store)).collect()
+        events = [each for each in feed.read(None, 100)["events"] if each["kind"] == "asystole"]
+        [warning] = Profiles(store).warnings("dated")
+    assert warning["onset_at"] == pytest.approx(1e9 + 60, abs=1)
+    assert [each["severity"] for each in events] == ["critical"] * 4
+    assert {(each["patient"], each["onset_s"], each["onset_at"]) for each in events} == {
+        ("dated", warning["onset_s"], warning["onset_at"]),
+        ("undated", warning["onset_s"], None),
+    }
+
+
+def test_an_event_of_an_earlier_release_has_a_severity_and_reaches_its_ward(tmp_path):
+    with Store(tmp_path) as store, store.client() as client:
+        set_chart(store, "p", ward="east")
+        row = [
+            "p",
+            "1-signal_lost-9000",
+            "raised",
+            5.0,
+            False,
+            Profiles(store).chart("p").created_at,
+        ]
+        client.xadd(key("p", Part.OUTBOX), {"event": json.dumps(row)})
+        (feed := Feed(store)).collect()
+        [event] = feed.read(None, 10, "east")["events"]
+    assert (event["severity"], event["onset_s"], event["onset_at"]) == ("technical", None, None)
 
 
 def changes(store, ward=None, after=None):

@@ -1,10 +1,14 @@
+import json
+import math
+
 import pytest
 
 from profiler import InputError
 from profiler.store import tokens as tokens_module
 from profiler.store.client.connection import Store
+from profiler.store.edits.editing import audit
 from profiler.store.scopes import Scope
-from profiler.store.tokens import Tokens, digest_of
+from profiler.store.tokens import ACCESS_KEYS, Tokens, digest_of
 
 
 @pytest.fixture
@@ -57,8 +61,20 @@ def test_a_token_can_be_revoked_in_a_full_store(redis_server):
     with Store(redis_server.url) as store:
         secret, token = Tokens(store).create(Scope.READ)
         redis_server.command("CONFIG SET maxmemory 1")
-        Tokens(store).revoke(token.id)
+        Tokens(store).revoke(token.id, "operator")
         assert not is_valid(Tokens(store), secret)
+        assert [each["action"] for each in audit(store)] == ["revoke_token"]
+
+
+def test_a_token_of_an_earlier_release_works_and_never_expires(tmp_path):
+    digest = digest_of(b"secret")
+    stored = {"digest": digest, "scope": "ingest", "patient": "p", "name": "", "created_at": 1}
+    with Store(tmp_path) as store, store.client() as client:
+        client.hset(ACCESS_KEYS[0], digest[:16], json.dumps(stored | {"revoked_at": None}))
+        token = Tokens(store).find(digest)
+    assert token.allows(Scope.INGEST, "p")
+    assert not token.allows(Scope.INGEST, device="p")
+    assert not token.has_expired(math.inf)
 
 
 @pytest.mark.parametrize(

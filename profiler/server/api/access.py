@@ -5,6 +5,7 @@ import logging
 import math
 import time
 from collections.abc import Callable
+from datetime import UTC, datetime
 
 from starlette.requests import Request
 
@@ -24,7 +25,7 @@ class Gate:
     """Checks each request's token, scope and rate, with a cache of the valid tokens.
 
     The cache is trusted for a short time, the lease. ``renew`` extends the lease, and empties the
-    cache if a token was revoked.
+    cache if a token was revoked. Expiry needs no word from the store, and is checked at each use.
 
     In a cluster, one node has the tokens, and the other nodes' patients must not fail with it. So
     while that node cannot be read, cached tokens stay valid for a grace period, except on the admin
@@ -70,7 +71,9 @@ class Gate:
             await self._renew_or_excuse(digest, scope)
         elif left_s < LEASE_S / 2 and not self._is_failing:
             self._question()  # on a busy event loop, the regular renewal comes too late
-        return self._known.get(digest) or await self._look_up(digest, request)
+        token = self._known.get(digest) or await self._look_up(digest, request)
+        refuse_if_expired(token)
+        return token
 
     async def renew(self) -> None:
         """Ask the store whether a token was revoked, and extend the cache's lease.
@@ -160,6 +163,17 @@ class Gate:
 
 def unknown_token() -> RefusalError:
     return RefusalError("unauthorized", "This token is unknown or revoked.")
+
+
+def refuse_if_expired(token: Token) -> None:
+    if token.has_expired(time.time()):
+        message = f"This token expired at {expiry_in_words(token)}. Ask for a new one."
+        raise RefusalError("unauthorized", message)
+
+
+def expiry_in_words(token: Token) -> str:
+    """Return when a token expires as an RFC 3339 time, cut to the second."""
+    return f"{datetime.fromtimestamp(token.expires_at or 0, UTC):%Y-%m-%dT%H:%M:%SZ}"
 
 
 def _digest_in(authorization: str) -> str | None:

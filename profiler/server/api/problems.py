@@ -23,6 +23,7 @@ STATUSES = {
     "unknown-patient": 404,
     "unknown-warning": 404,
     "unknown-stream": 404,
+    "unknown-token": 404,
     "slow-body": 408,
     "cursor-expired": 410,
     "over-limit": 413,

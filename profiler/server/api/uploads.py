@@ -19,7 +19,7 @@ from profiler.monitor.records.findings import RecordFindings
 from profiler.monitor.updates import Update
 from profiler.monitor.worker import Delivery
 from profiler.replies.findings import RecordSource
-from profiler.server.api.access import unknown_token
+from profiler.server.api.access import refuse_if_expired, unknown_token
 from profiler.server.api.forms import FORM_TYPE, UploadOptions, unpack_form
 from profiler.server.settings import TOKEN_GRACE_S
 from profiler.store.client.connection import Store
@@ -56,7 +56,7 @@ class Upload(NamedTuple):
 class _UploadMonitor(Monitor):
     """The ``Monitor`` of one upload, which may commit only within its token's ward.
 
-    It stops the upload if the token is revoked, or if the patient is deleted or replaced.
+    It stops the upload if the token expires or is revoked, or the patient is deleted or replaced.
     """
 
     def __init__(self, location: str, upload: Upload) -> None:
@@ -72,6 +72,7 @@ class _UploadMonitor(Monitor):
 
     def _check_may_commit(self) -> None:
         patient = self._upload.patient
+        refuse_if_expired(self._upload.token)
         if time.monotonic() >= self._token_check_at:
             self._check_token()
         if any(each not in self._upload.erasures for each in erasures(self._store, patient)):

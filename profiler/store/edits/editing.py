@@ -14,6 +14,7 @@ from profiler.store.keys import SHARDS, Part, check_patient_id, shard_key, shard
 from profiler.store.migrations.upgrading import upgrade
 from profiler.store.patient import StoredPatient
 from profiler.store.read_log import entered_reads
+from profiler.store.tokens import TOKEN_AUDIT
 
 
 class Details(AuditDetails, total=False):
@@ -107,13 +108,14 @@ def audit(
 ) -> list[AuditEntry]:
     """Return the audit log's changes, and with ``reads`` its reads too, oldest first.
 
-    With a ``ward``, return only what was done to patients while they were on that ward. With a
-    ``patient``, return only the entries of that id.
+    With a ``ward``, return only what was done to patients while they were on that ward, and to its
+    tokens. With a ``patient``, return only the entries of that id.
     """
     shards = range(SHARDS) if patient is None else [shard_of(check_patient_id(patient))]
     with store.client() as client, client.pipeline(transaction=False) as pipeline:
         for shard in shards:
             pipeline.lrange(shard_key(shard, Part.AUDIT), 0, -1)
+        pipeline.lrange(TOKEN_AUDIT, 0, -1)
         entries = [orjson.loads(entry) for entries in pipeline.execute() for entry in entries]
     for entry in entries:
         entry.pop(ERASURE, None)

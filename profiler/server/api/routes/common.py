@@ -33,9 +33,9 @@ _TIME = "An RFC 3339 time, or seconds since 1970. With either bound, what is und
 
 _MEANINGS = {
     400: "The body cannot be parsed.",
-    401: "The token is missing, unknown or revoked.",
+    401: "The token is missing, unknown, revoked or expired.",
     403: "The token is out of scope, or is for another ward.",
-    404: "There is no such patient, warning or stream.",
+    404: "There is no such patient, warning, stream or token.",
     408: "The body stopped coming.",
     409: "It contradicts what is stored. `reason` says how.",
     410: "Events after this cursor are no longer kept.",

@@ -3,7 +3,6 @@
 import asyncio
 import time
 from collections.abc import AsyncIterator, Callable, Coroutine
-from contextlib import suppress
 from typing import Annotated, Any
 
 import orjson
@@ -91,11 +90,11 @@ async def _follow(request: Request, services: Services, page: Events) -> AsyncIt
     """Yield the feed as server-sent events, starting with ``page``, until the server stops.
 
     Any ``ProfilerError`` ends the stream. The follower then reconnects, and learns from that
-    request whether it may go on.
+    request whether it may go on. A refusal, such as of an expired token, is also the last comment.
     """
     yield b"retry: 1000\n\n"
     written_at = collected_at = time.monotonic()
-    with suppress(ProfilerError):
+    try:
         while not services.is_stopping():
             if page["events"] or time.monotonic() - written_at > _HEARTBEAT_S:
                 yield b"".join(map(_message, page["events"])) or b": still here\n\n"
@@ -105,8 +104,12 @@ async def _follow(request: Request, services: Services, page: Events) -> AsyncIt
             if time.monotonic() - collected_at > _COLLECT_S:
                 await services.live_readers.run(collect_events)
                 collected_at = time.monotonic()
-            await services.gate.admit(request, Scope.READ)  # the token may have been revoked
+            await services.gate.admit(request, Scope.READ)  # it may have expired or been revoked
             page = await _read(request, services, page["next"], MAX_PAGE)
+    except problems.RefusalError as refusal:
+        yield f": {refusal.reason}: {refusal}\n\n".encode()
+    except ProfilerError:
+        return
 
 
 def _message(event: Event) -> bytes:
