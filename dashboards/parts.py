@@ -66,6 +66,23 @@ def how_many(expression: str) -> str:
     return f"sum({expression}) or max({current('ecg_store_unreadable_shards')}) == 0"
 
 
+def with_device(expression: str) -> str:
+    """Return PromQL that adds the label ``device`` to an expression's series, by their patient.
+
+    It reads "bed-4", "last on bed-4" for a patient who was taken off, or "none".
+    """
+    taken_off = 'timestamp(ecg_patient_device{taken_off="true"})'
+    devices = (
+        'timestamp(ecg_patient_device{taken_off=""})'
+        f' or label_replace({taken_off}, "device", "last on $1", "device", "(.+)")'
+    )
+    newest = f"group by (patient, device) (topk by (patient) (1, {devices}))"
+    return (
+        f"({expression}) * on (patient) group_left (device) {newest}"
+        f' or on (patient) label_replace({expression}, "device", "none", "", "")'
+    )
+
+
 def over_time(name: str, expression: str, legend: str | None = None) -> prometheus.Dataquery:
     """Build a Prometheus range query, for a panel that plots values against time."""
     return _query(name, expression).range().legend_format(legend or name)
@@ -102,6 +119,15 @@ def number(title: str, description: str, expression: str, unit: str = "none") ->
         .graph_mode(options.BigValueGraphMode.NONE)
         .span(4)
         .height(4)
+    )
+
+
+def label(title: str, description: str, expression: str, name: str) -> stat.Panel:
+    """Build a stat panel that shows the label ``name`` of an expression's one series."""
+    return (
+        number(title, description, expression)
+        .targets([_query("Now", expression).instant().legend_format(f"{{{{{name}}}}}")])
+        .text_mode(options.BigValueTextMode.NAME)
     )
 
 

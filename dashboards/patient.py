@@ -20,6 +20,7 @@ from dashboards.parts import (
     fixed,
     graph,
     how_many,
+    label,
     legend,
     number,
     over_time,
@@ -27,6 +28,7 @@ from dashboards.parts import (
     settings,
     steps,
     transformation,
+    with_device,
     words,
 )
 from profiler.ward.streams import SILENT_AFTER_S
@@ -45,7 +47,21 @@ _CLASSES = {
 
 def build() -> dashboard.Dashboard:
     area = "The share of the last minute's beats that differ from this patient's normal."
-    panels = [
+    ward = f"group by (ward) (topk(1, timestamp(ecg_patient_ward{_PATIENT})))"
+    listed = f"group by (patient) (ecg_streaming{_PATIENT})"
+    now = [
+        label(
+            "Device",
+            "The one that the patient is on, or was last on.",
+            with_device(listed),
+            "device",
+        ),
+        label(
+            "Ward",
+            "The one that the patient is on.",
+            f'{ward} or on () label_replace({listed}, "ward", "none", "", "")',
+            "ward",
+        ),
         number(
             "Open warnings",
             "Those that need a person, repeats and recorded findings included.",
@@ -67,6 +83,9 @@ def build() -> dashboard.Dashboard:
             f"time() - max(ecg_last_sample_timestamp_seconds{_PATIENT})",
             DURATION,
         ).thresholds(steps("green", (SILENT_AFTER_S, "red"))),
+    ]
+    panels = [
+        *(each.span(3) for each in now),
         _timeline(),
         graph(
             "Abnormal area against its threshold and baseline",

@@ -19,6 +19,7 @@ from dashboards.parts import (
     rows,
     settings,
     steps,
+    with_device,
     words,
 )
 from profiler.analysis.warnings.catalogue import CRITICAL, WarningKind
@@ -48,7 +49,7 @@ _PATIENT_LINK = {
 
 
 def build() -> dashboard.Dashboard:
-    panels = [
+    counts = [
         number(
             "Critical",
             "Patients with a live emergency that nobody has acknowledged, even if it is over.",
@@ -64,17 +65,27 @@ def build() -> dashboard.Dashboard:
             f"No samples have come for {SILENT_AFTER_S} s, or the stored patient cannot be used.",
             how_many(f"max by (patient) ({current('ecg_unmonitored')})"),
         ).thresholds(steps("green", (1, "blue"))),
+        number(
+            "Unidentified",
+            "Patients who are provisional or readmitted. Say on the ward page who they are.",
+            how_many(f"group by (patient) ({current('ecg_unidentified')})"),
+        ).thresholds(steps("green", (1, "blue"))),
         number("Open streams", "Streams that have not ended.", "max(ecg_streams_open)"),
         number(
             "Not shown",
             "Patients without a warning that the scrape's cap leaves out.",
             'max(ecg_patients{state="capped"})',
         ).thresholds(steps("text", (1, "orange"))),
+    ]
+    panels = [
+        *(each.span(3) for each in counts),
         number(
             "Monitor",
             "Unless it is up, this dashboard is not current, or leaves patients out.",
             _MONITOR,
-        ).mappings(words({0: ("DOWN", "red"), 1: ("PARTLY UP", "red"), 2: ("Up", "green")})),
+        )
+        .mappings(words({0: ("DOWN", "red"), 1: ("PARTLY UP", "red"), 2: ("Up", "green")}))
+        .span(6),
         _open_warnings(
             "Open critical warnings", "Go to the patient, then acknowledge.", _LIVE_CRITICAL
         ),
@@ -82,12 +93,12 @@ def build() -> dashboard.Dashboard:
         _warnings(
             "Recent warnings",
             f"Raised in the last {RECENT_WARNING_S // 60} minutes, and over or acknowledged.",
-            rows("Age", f"{_RAISED_AGO_S} < {RECENT_WARNING_S} unless {_open()}"),
+            _located_rows("Age", f"{_RAISED_AGO_S} < {RECENT_WARNING_S} unless {_open()}"),
         ).override_by_name("Value", _RAISED_AGO),
         _warnings(
             "Open findings in recordings",
             "Found in a record or in past data, and so not happening now.",
-            rows("Open", _open('recorded="true"')),
+            _located_rows("Open", _open('recorded="true"')),
             live=False,
         ).override_by_name("Value", _COUNT),
         _ranking(),
@@ -110,14 +121,20 @@ def _open(matchers: str = "") -> str:
 
 
 def _of_patients(panel: table.Panel) -> table.Panel:
-    """Make a table's patient column link to each patient's own dashboard."""
-    return panel.override_by_name("patient", settings(displayName="Patient", links=[_PATIENT_LINK]))
+    """Name a table's patient and device columns, and link each patient to their own dashboard."""
+    panel.override_by_name("patient", settings(displayName="Patient", links=[_PATIENT_LINK]))
+    return panel.override_by_name("device", settings(displayName="Device"))
+
+
+def _located_rows(name: str, expression: str) -> Dataquery:
+    """Build a table's query about patients, with a column for the device that each is on."""
+    return rows(name, with_device(expression))
 
 
 def _open_warnings(title: str, description: str, matchers: str) -> table.Panel:
-    ages = rows("Age", f"{_RAISED_AGO_S} and {_open(matchers)}")
+    ages = _located_rows("Age", f"{_RAISED_AGO_S} and {_open(matchers)}")
     return (
-        _warnings(title, description, rows("Open", _open(matchers)), ages)
+        _warnings(title, description, _located_rows("Open", _open(matchers)), ages)
         .override_by_name("Value #Open", _COUNT)
         .override_by_name("Value #Age", _RAISED_AGO)
     )
@@ -149,8 +166,8 @@ def _unmonitored() -> table.Panel:
         "Not monitored",
         "Silent devices, and faults in the store. A stream that ended properly is not listed.",
         "Last sample",
-        rows("Fault", f"0 * {_SILENT} or {everyone}"),
-        rows("Age", f"{_QUIET_S} and {everyone}"),
+        _located_rows("Fault", f"0 * {_SILENT} or {everyone}"),
+        _located_rows("Age", f"{_QUIET_S} and {everyone}"),
     )
     causes = words({0: ("Device silent", "blue"), 1: ("Stored data unusable", "red")})
     return (
@@ -168,11 +185,11 @@ def _ranking() -> table.Panel:
         "Patients by abnormal area",
         "The share of the last minute's beats that differ from each patient's own normal.",
         "Abnormal area",
-        rows("Area", _AREA),
-        rows("Threshold", "max by (patient) (ecg_abnormal_area_threshold_ratio)"),
-        rows("Rate", "max by (patient) (ecg_heart_rate_bpm)"),
-        rows("Learning", "max by (patient) (ecg_learning)"),
-        rows("Age", _QUIET_S),
+        _located_rows("Area", _AREA),
+        _located_rows("Threshold", "max by (patient) (ecg_abnormal_area_threshold_ratio)"),
+        _located_rows("Rate", "max by (patient) (ecg_heart_rate_bpm)"),
+        _located_rows("Learning", "max by (patient) (ecg_learning)"),
+        _located_rows("Age", _QUIET_S),
     )
     bar = {"type": "gauge", "mode": "basic"}
     colour = {"mode": "fixed", "fixedColor": "orange"}

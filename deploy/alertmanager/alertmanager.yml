@@ -13,6 +13,13 @@ route:
     # A network's failure silences every device, and that flood would hold up the emergencies.
     - matchers: ['alertname = "EcgPatientSilent"']
       group_by: [alertname, ward]
+    # These also come by the wardful, when devices are first connected or given their tokens.
+    - matchers: ['alertname =~ "EcgPatientProvisional|EcgPatientReadmitted"']
+      group_by: [alertname, ward]
+    - matchers: ['alertname = "EcgTokenExpiring"']
+      group_by: [alertname, ward]
+      group_interval: 5m
+      repeat_interval: 12h
     - matchers: ['alertname = "EcgRecordedFinding"']
       group_by: [alertname, patient, ward]
       repeat_interval: 12h

@@ -22,13 +22,13 @@ tests:
         exp_alerts:
           - exp_labels: &labels {severity: critical, patient: p, kind: asystole, ward: east, answered: "0"}
             exp_annotations: &annotations
-              summary: "Asystole: p"
+              summary: "Asystole: p, ward east"
               action: &action Go to the patient now. If they do not respond, call the resuscitation team.
       - eval_time: 20m
         alertname: EcgAsystole
         exp_alerts:
           - exp_labels: *labels
-            exp_annotations: {summary: "Asystole: p (3 unanswered)", action: *action}
+            exp_annotations: {summary: "Asystole: p, ward east (3 unanswered)", action: *action}
       - {eval_time: 20m5s, alertname: EcgAsystole}
 
   - name: an emergency straight after an acknowledgement is a new alert, even in a partial outage
@@ -162,7 +162,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, patient: p, kind: signal_lost, ward: east}
             exp_annotations:
-              summary: "Short signal lost, now over: p"
+              summary: "Short signal lost, now over: p, ward east"
               action: Look at the strip on the ward page, and check the patient.
           - exp_labels: {severity: warning, patient: wardless, kind: st_shift}
             exp_annotations:
@@ -183,7 +183,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, patient: p, ward: east}
             exp_annotations:
-              summary: "Not monitored, because their stored data cannot be used: p"
+              summary: "Not monitored, because their stored data cannot be used: p, ward east"
               action: Watch the patient by other means. The ward page gives the cause and the way out.
       - {eval_time: 10s, alertname: EcgPatientSilent}
       - {<<: *silent, eval_time: 15s}
@@ -204,3 +204,84 @@ tests:
               summary: "Profile changed: p"
               change: new form
               action: Compare the beats with the baseline, record a 12-lead ECG and tell the doctor.
+
+  - name: an emergency follows a move as one new alert, and stays that alert once the patient is taken off
+    interval: 5s
+    input_series:
+      - {series: 'ecg_store_unreadable_shards{job="w"}', values: 0x9}
+      - series: ecg_warning_repeats{job="w", patient="p", kind="asystole", ward="east", recorded="false", snoozed="false", answered="0", device="bed-1"}
+        values: 1 1 stale
+      - series: ecg_warning_repeats{job="w", patient="p", kind="asystole", ward="east", recorded="false", snoozed="false", answered="0", device="bed-2"}
+        values: _ _ 1 1 stale
+      - series: ecg_warning_repeats{job="w", patient="p", kind="asystole", ward="east", recorded="false", snoozed="false", answered="0", device="bed-2", taken_off="true"}
+        values: _ _ _ _ 1x5
+      # Scrapes that lag, and one that disagrees in the same instant.
+      - series: ecg_warning_repeats{job="f", patient="p", kind="asystole", ward="east", recorded="false", snoozed="false", answered="0", device="bed-1"}
+        values: 1
+      - series: ecg_warning_repeats{job="f", patient="p", kind="asystole", ward="east", recorded="false", snoozed="false", answered="0", device="bed-2"}
+        values: _ _ _ _ 1
+    alert_rule_test:
+      - eval_time: 5s
+        alertname: EcgAsystole
+        exp_alerts:
+          - exp_labels: {<<: *labels, device: bed-1}
+            exp_annotations: {summary: "Asystole: p on bed-1, ward east", action: *action}
+      - eval_time: 10s
+        alertname: EcgAsystole
+        exp_alerts:
+          - exp_labels: {<<: *labels, device: bed-2}
+            exp_annotations: {summary: "Asystole: p on bed-2, ward east", action: *action}
+      - eval_time: 30s
+        alertname: EcgAsystole
+        exp_alerts:
+          - exp_labels: {<<: *labels, device: bed-2}
+            exp_annotations: {summary: "Asystole: p, last on bed-2, ward east", action: *action}
+    promql_expr_test:
+      - eval_time: 30s
+        expr: sum by (device) (count_over_time(ALERTS{alertname="EcgAsystole"}[1m]))
+        exp_samples:
+          - {labels: '{device="bed-1"}', value: 2}
+          - {labels: '{device="bed-2"}', value: 5}
+
+  - name: a short episode names the latest device and ward, and keeps them while scrapes fail
+    interval: 5s
+    input_series:
+      - {series: 'ecg_warning_raised_timestamp_seconds{patient="p", kind="st_shift"}', values: 0x9 stale}
+      - {series: 'ecg_patient_device{job="f", patient="p", device="bed-1"}', values: 1 _x8 stale}
+      - {series: 'ecg_patient_device{job="w", patient="p", device="bed-2"}', values: _ 1x8 stale}
+      - {series: 'ecg_patient_ward{patient="p", ward="east"}', values: 1 stale}
+      - {series: 'ecg_patient_ward{patient="p", ward="west"}', values: _ 1x8 stale}
+    alert_rule_test:
+      - &moved
+        eval_time: 20s
+        alertname: EcgShortEpisode
+        exp_alerts:
+          - exp_labels: {severity: warning, patient: p, kind: st_shift, ward: west, device: bed-2}
+            exp_annotations:
+              summary: "Short st shift, now over: p on bed-2, ward west"
+              action: Look at the strip on the ward page, and check the patient.
+      - {<<: *moved, eval_time: 9m}
+
+  - name: a question about who a patient is outlasts an outage, and ends with its answer
+    interval: 5s
+    input_series:
+      - {series: ecg_store_unreadable_shards, values: 0 stale _x118 0}
+      - {series: 'ecg_unidentified{patient="provisional-1", cause="provisional", device="bed-1"}', values: 1 stale}
+      - {series: 'ecg_unidentified{patient="p", ward="east", cause="readmitted"}', values: 1 stale}
+    alert_rule_test:
+      - eval_time: 9m
+        alertname: EcgPatientProvisional
+        exp_alerts:
+          - exp_labels: {severity: warning, patient: provisional-1, device: bed-1}
+            exp_annotations:
+              summary: "Signal from a device that was on nobody: provisional-1 on bed-1"
+              action: See who wears the device, and name them on the ward page. Until then the default limits apply.
+      - eval_time: 9m
+        alertname: EcgPatientReadmitted
+        exp_alerts:
+          - exp_labels: {severity: warning, patient: p, ward: east}
+            exp_annotations:
+              summary: "Signal after a discharge: p, ward east"
+              action: Say on the ward page whether it is the same person. Until then the earlier limits and baseline apply.
+    promql_expr_test:
+      - {eval_time: 10m, expr: *firing}

@@ -137,6 +137,27 @@ groups:
             Repair the archive now. To gain time, raise ECG_PROFILER_BACKLOG_MB and Redis's
             maxmemory.
 
+      # For the last quarter of its life, and at most a week. The ranges bridge failed scrapes. It
+      # goes on after a new token is made, since only the revocation shows that someone has acted.
+      - alert: EcgTokenExpiring
+        expr: |
+          max without (job, instance) (last_over_time(ecg_token_expiry_timestamp_seconds[2m])) - time()
+          < clamp_max(max without (job, instance) (
+            last_over_time(ecg_token_expiry_timestamp_seconds[2m])
+            - last_over_time(ecg_token_created_timestamp_seconds[2m])
+          ) / 4, 7 * 86400)
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            The {{ $labels.scope }} token {{ $labels.token }}
+            {{- with $labels.device }} of {{ . }}{{ end }}
+            {{- with $labels.patient }}{{ if ne . "*" }} for {{ . }}{{ end }}{{ end }}
+            {{- with $labels.ward }} on ward {{ . }}{{ end }}
+            {{ if gt $value 0.0 }}expires in {{ $value | humanizeDuration }}{{ else }}has expired{{ end }}
+          action: >-
+            Give its holder a new token, and then revoke this one. Once it has expired, its
+            samples or scrapes are refused.
+
       - alert: EcgScrapeCapped
         expr: max(ecg_patients{state="capped"}) > 0
         for: 10m

@@ -167,3 +167,35 @@ tests:
       - eval_time: 90m
         expr: *firing
         exp_samples: [{labels: '{alertname="EcgArchiveNearlyFull"}', value: 1}]
+
+  - name: a token alerts for the last quarter of its life, but at most a week, until it is revoked
+    interval: 1m
+    input_series:
+      - {series: 'ecg_token_created_timestamp_seconds{instance="a", token="a1", scope="ingest", device="bed-1", ward="east"}', values: 0x70 stale}
+      - {series: 'ecg_token_expiry_timestamp_seconds{instance="a", token="a1", scope="ingest", device="bed-1", ward="east"}', values: 3600x70 stale}
+      - {series: 'ecg_token_created_timestamp_seconds{instance="b", token="a1", scope="ingest", device="bed-1", ward="east"}', values: 0x70 stale}
+      - {series: 'ecg_token_expiry_timestamp_seconds{instance="b", token="a1", scope="ingest", device="bed-1", ward="east"}', values: 3600x70 stale}
+      - {series: 'ecg_token_created_timestamp_seconds{token="b2", scope="ingest", patient="*"}', values: -31536000x90}
+      - {series: 'ecg_token_expiry_timestamp_seconds{token="b2", scope="ingest", patient="*"}', values: 609540x90}
+    alert_rule_test:
+      - {eval_time: 44m, alertname: EcgTokenExpiring}
+      - eval_time: 50m
+        alertname: EcgTokenExpiring
+        exp_alerts:
+          - exp_labels: &token {severity: warning, token: a1, scope: ingest, device: bed-1, ward: east}
+            exp_annotations:
+              summary: The ingest token a1 of bed-1 on ward east expires in 10m 0s
+              action: &renew >-
+                Give its holder a new token, and then revoke this one. Once it has expired, its
+                samples or scrapes are refused.
+      - eval_time: 65m
+        alertname: EcgTokenExpiring
+        exp_alerts:
+          - exp_labels: *token
+            exp_annotations: {summary: The ingest token a1 of bed-1 on ward east has expired, action: *renew}
+      - {eval_time: 75m, alertname: EcgTokenExpiring}
+      - eval_time: 80m
+        alertname: EcgTokenExpiring
+        exp_alerts:
+          - exp_labels: {severity: warning, token: b2, scope: ingest, patient: "*"}
+            exp_annotations: {summary: The ingest token b2 expires in 6d 23h 59m 0s, action: *renew}

@@ -55,7 +55,7 @@ def test_fibrillation_pages_once_with_its_repeats_and_again_after_an_answer(ward
     care.move(ward.store, patient, "east", "nurse")
     fibrillate("first")
     page = paging.wait_for_page(FIBRILLATION, patient=patient, ward="east", severity="critical")
-    assert page["annotations"]["summary"] == "Ventricular fibrillation: Zoë (bed 4)"
+    assert page["annotations"]["summary"] == "Ventricular fibrillation: Zoë (bed 4), ward east"
 
     fibrillate("second")
     wait_for(lambda: "(2 unanswered)" in str(paging.firing(FIBRILLATION)), "the count")

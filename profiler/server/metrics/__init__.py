@@ -15,6 +15,7 @@ from profiler.server.metrics.health import store_health
 from profiler.server.metrics.paging import paging_series
 from profiler.server.metrics.patients import patient_series
 from profiler.server.metrics.selection import ScrapeLimits, select
+from profiler.server.metrics.tokens import token_series
 from profiler.server.metrics.traffic import TrafficCollector
 from profiler.server.metrics.writable import store_writable
 from profiler.store.client.connection import Store
@@ -40,6 +41,7 @@ def render(store: Store, limits: ScrapeLimits | None = None) -> bytes:
             *patient_series(profiles, selection, limits),
             *store_health(store),
             *archive_health(store),
+            *token_series(store, time.time()),
             *TrafficCollector(store).collect(),
         )
     except StoreError:

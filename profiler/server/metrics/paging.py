@@ -13,10 +13,12 @@ from profiler.ward.alarms import OpenKind
 from profiler.ward.chart import Chart
 
 _FLAG = {False: "false", True: "true"}
+_DEVICE = "device", "taken_off"
+"""The labels that ``_device`` fills. They come last, so that a series can go without them."""
 
 
 def paging_series(store: Store, now: float, others: Sequence[Chart]) -> Iterator[Metric]:
-    """Yield the series of open warnings and unmonitored patients, which alerts are based on.
+    """Yield the series of open warnings, and of unmonitored and unidentified patients.
 
     ``others`` are further patients to list, whose charts were read earlier. Unreadable shards are
     counted in a gauge, and ``StoreError`` is raised only if no shard can be read.
@@ -33,8 +35,22 @@ def paging_series(store: Store, now: float, others: Sequence[Chart]) -> Iterator
     yield _repeats(watched, now)
     yield _changes(watched)
     yield _unmonitored(watched, now)
+    yield _unidentified(watched)
     charts = {chart.patient: chart for chart in (*others, *watched)}.values()
+    yield _devices(charts)
     yield from _times(charts)
+
+
+def _device(chart: Chart) -> tuple[str, ...]:
+    """Return the values of the labels ``device`` and ``taken_off``, as far as they apply.
+
+    A patient who was taken off keeps the last device, so that an alert that is still open neither
+    pages anew nor forgets where they were.
+    """
+    if chart.device:
+        return (chart.device,)
+    stream = chart.streams.current
+    return (stream.source.device, "true") if stream and stream.source else ()
 
 
 def _open(watched: Sequence[Chart], others: Sequence[Chart]) -> Metric:
@@ -56,13 +72,13 @@ def _repeats(charts: Sequence[Chart], now: float) -> Metric:
     family = GaugeMetricFamily(
         "ecg_warning_repeats",
         "How many warnings of this kind are open. Absent if none is.",
-        labels=["patient", "kind", "ward", "recorded", "snoozed", "answered"],
+        labels=["patient", "kind", "ward", "recorded", "snoozed", "answered", *_DEVICE],
     )
     for chart in charts:
         for each in chart.alarms.open_kinds:
             flags = _FLAG[each.recorded], _FLAG[chart.alarms.is_snoozed(each.kind, now)]
             labels = chart.patient, each.kind, chart.ward or "", *flags, _answered(chart, each)
-            family.add_metric(labels, each.count)
+            family.add_metric([*labels, *_device(chart)], each.count)
     return family
 
 
@@ -96,12 +112,37 @@ def _unmonitored(charts: Sequence[Chart], now: float) -> Metric:
     family = GaugeMetricFamily(
         "ecg_unmonitored",
         "1 while the device is silent, or a fault makes the stored patient unusable.",
-        labels=["patient", "ward", "cause"],
+        labels=["patient", "ward", "cause", *_DEVICE],
     )
     for chart in charts:
         if chart.fault or chart.streams.is_silent(now):
             cause = "fault" if chart.fault else "silent"
-            family.add_metric([chart.patient, chart.ward or "", cause], 1)
+            family.add_metric([chart.patient, chart.ward or "", cause, *_device(chart)], 1)
+    return family
+
+
+def _unidentified(charts: Sequence[Chart]) -> Metric:
+    family = GaugeMetricFamily(
+        "ecg_unidentified",
+        "1 while the patient is provisional or readmitted, and nobody has said who they are.",
+        labels=["patient", "ward", "cause", *_DEVICE],
+    )
+    for chart in charts:
+        for cause, is_open in ("provisional", chart.provisional), ("readmitted", chart.readmitted):
+            if is_open:
+                family.add_metric([chart.patient, chart.ward or "", cause, *_device(chart)], 1)
+    return family
+
+
+def _devices(charts: Collection[Chart]) -> Metric:
+    family = GaugeMetricFamily(
+        "ecg_patient_device",
+        "1 for the device that the patient is on, or with taken_off the one they were last on.",
+        labels=["patient", *_DEVICE],
+    )
+    for chart in charts:
+        if device := _device(chart):
+            family.add_metric([chart.patient, *device], 1)
     return family
 
 

@@ -8,6 +8,8 @@ from profiler.analysis.terms import WarningKind
 from profiler.server.metrics import ScrapeLimits
 from profiler.store.client.connection import Store
 from profiler.store.edits import care
+from profiler.store.scopes import Scope
+from profiler.store.tokens import Tokens
 from profiler.timeline.profiles import Profiles
 from profiler.ward.streams import Stream
 from tests.charts import set_chart
@@ -143,6 +145,24 @@ def test_idle_patients_expire_unless_a_warning_is_open(store):
     assert scrape.patients == {"warned"}
     assert scrape.by("state", "ecg_patients") == {"exported": 1, "capped": 0, "expired": 1}
     assert Scrape(store, idle_s=3 * DAY_S).patients == {"gone", "warned"}
+
+
+def test_expiry_is_exported_for_the_tokens_that_monitoring_depends_on(store):
+    tokens, now = Tokens(store), time.time()
+
+    def token(scope, left_s, **holder):
+        return tokens.create(scope, name="Test Nurse", expires_at=now + left_s, **holder)[1].id
+
+    device, scraper = token(Scope.INGEST, 60, device="bed-4"), token(Scope.METRICS, -60)
+    token(Scope.CLINICIAN, 60)
+    token(Scope.INGEST, -2 * DAY_S, device="long expired")
+    tokens.revoke(token(Scope.INGEST, 60, device="revoked"))
+    tokens.create(Scope.INGEST, device="for ever")
+
+    scrape, expiry = Scrape(store), "ecg_token_expiry_timestamp_seconds"
+    assert scrape.by("token", expiry) == {device: now + 60, scraper: now - 60}
+    assert scrape.by("token", expiry, device="bed-4").keys() == {device}
+    assert "Nurse" not in scrape.text
 
 
 def test_limits_come_from_the_environment(monkeypatch):
