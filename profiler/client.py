@@ -20,7 +20,7 @@ from profiler.monitor import wire
 from profiler.monitor.chunks import Chunk
 from profiler.monitor.records.replaying import Receiver
 from profiler.monitor.updates import Update
-from profiler.store.keys import check_patient_id
+from profiler.store.keys import check_device, check_patient_id
 
 _TIMEOUT = httpx.Timeout(60.0, connect=5.0)
 _FIRST_CONTACT_S = 15.0  # a server that has never answered is more likely a mistyped address
@@ -121,18 +121,32 @@ class Client(Receiver):
             >>> client.ingest("bed-7", chunk).next_offset
             500
         """
-        request = self._http.build_request(
-            "POST",
-            f"{_path(patient)}/chunks",
-            params={"scheme": str(scheme)} if scheme else None,
-            headers={"Content-Type": wire.BINARY_TYPE},
-            content=wire.encode_chunk(chunk),
-        )
-        reply, retried = self._ask(request)
-        update = Update.from_json(reply)
-        # If only the reply was lost, the findings are still news to the caller.
-        ours = retried and update.next_offset == chunk.end
-        return replace(update, duplicate=False) if ours else update
+        return self._send(_path(patient), chunk, scheme)
+
+    def ingest_from(self, device: str, chunk: Chunk, *, scheme: str | None = None) -> Update:
+        """Do as ``ingest`` does, for whoever is on a device. The token must be that device's.
+
+        A gateway's token will do too. A device that is on nobody gets a new provisional patient.
+
+        Args:
+            device: The device's id.
+            chunk: The next samples of its stream, which may run on when its patient changes.
+            scheme: How a new patient's beats are profiled: ``"shared"`` or ``"paper"``.
+
+        Returns:
+            The chunk's findings. Their ``patient`` says under whom it is filed.
+
+        Raises:
+            ConflictError: The chunk contradicts what is stored. Its ``reason`` says how.
+            InputError: The id, the chunk or the token is refused.
+            ProfilerError: The server could not be used within ``patience_s``.
+
+        Example:
+            >>> chunk = Chunk(stream="a", offset=0, fs=250, leads=["II"], samples=[[0.0]] * 250)
+            >>> client.summary(client.ingest_from("bed-12", chunk).patient)["device"]
+            'bed-12'
+        """
+        return self._send(f"/v1/devices/{quote(check_device(device), safe='')}", chunk, scheme)
 
     def add_symptom(
         self, patient: str, text: str = "", *, at: str | float | datetime | None = None
@@ -194,6 +208,21 @@ class Client(Receiver):
 
     def _longest_chunk_s(self, record: Record) -> float:
         return wire.longest_chunk_s(record.fs, len(record.leads))
+
+    def _send(self, path: str, chunk: Chunk, scheme: str | None) -> Update:
+        """Send a chunk to the patient or the device that has this path."""
+        request = self._http.build_request(
+            "POST",
+            f"{path}/chunks",
+            params={"scheme": str(scheme)} if scheme else None,
+            headers={"Content-Type": wire.BINARY_TYPE},
+            content=wire.encode_chunk(chunk),
+        )
+        reply, retried = self._ask(request)
+        update = Update.from_json(reply)
+        # If only the reply was lost, the findings are still news to the caller.
+        ours = retried and update.next_offset == chunk.end
+        return replace(update, duplicate=False) if ours else update
 
     def _ask(self, request: httpx.Request) -> tuple[dict[str, Any], bool]:
         """Send a request until the server gives a final answer, and return that answer's JSON.

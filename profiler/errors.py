@@ -60,6 +60,10 @@ class OutOfWardError(InputError):
     """Raised when a caller who is confined to one ward names a patient outside it."""
 
 
+class OffDeviceError(ProfilerError):
+    """Raised when a device's chunk reaches a patient who is no longer on that device."""
+
+
 class ConflictError(InputError):
     """Raised when well-formed input contradicts what the store already holds.
 

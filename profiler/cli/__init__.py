@@ -21,6 +21,7 @@ from profiler.cli import (
     demo,
     details,
     detect,
+    devices,
     evaluate,
     extract,
     profile,
@@ -49,7 +50,9 @@ app.command()(evaluate.evaluate)
 profile.app.add_typer(care.app)
 profile.app.add_typer(details.app)
 profile.app.add_typer(streams.app)
+profile.app.command()(devices.identify)
 app.add_typer(profile.app, name="profile")
+app.add_typer(devices.app, name="device")
 app.command()(report.report)
 app.command()(extract.signal)
 app.command()(serve.serve)

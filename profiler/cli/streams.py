@@ -71,7 +71,9 @@ def correct(
 
 
 def _print_streams(listed: Sequence["ListedStream"], title: str | None = None) -> None:
-    listing = table(">Stream", "Id", "Start", ">Length", ">Hz", "Leads", "State", title=title)
+    listing = table(
+        ">Stream", "Id", "Device", "Start", ">Length", ">Hz", "Leads", "State", title=title
+    )
     for each in listed:
         start = "undated" if each["start_at"] is None else local_time(each["start_at"])
         states = {
@@ -81,7 +83,8 @@ def _print_streams(listed: Sequence["ListedStream"], title: str | None = None) -
             "ECG not all kept": bool(each["holes"]),
         }
         listing.add_row(
-            *(str(each["number"]), printable(each["id"]), start, clock(each["duration_s"])),
+            *(str(each["number"]), printable(each["id"]), each["device"]),
+            *(start, clock(each["duration_s"])),
             *(f"{each['fs']:g}", printable(", ".join(each["leads"]))),
             ", ".join(state for state, holds in states.items() if holds),
         )

@@ -12,6 +12,7 @@ from typing import Any
 from profiler.analysis.terms import Scheme
 from profiler.errors import ProfilerError
 from profiler.monitor.chunks import Chunk
+from profiler.monitor.devices.dispatching import Dispatcher, Sender
 from profiler.monitor.records.replaying import Receiver
 from profiler.monitor.updates import Update
 from profiler.monitor.upkeep import DUE_BYTES, RECORD_DUE_BYTES, keep_up
@@ -76,6 +77,7 @@ class Monitor(Receiver):
             self._store.close()
             raise
         self._worker = Worker(self._store)
+        self._dispatcher = Dispatcher(self._worker)
         self._waiting = Counter[str]()  # the bytes that each patient has had since their upkeep
         self._lock, self._quiet_until = threading.Lock(), -math.inf
 
@@ -139,6 +141,33 @@ class Monitor(Receiver):
             [False, True]
         """
         return self._deliver(Delivery(patient, chunk, Scheme(scheme) if scheme else None))
+
+    def ingest_from(self, device: str, chunk: Chunk, *, scheme: str | None = None) -> Update:
+        """Do as ``ingest`` does, for whoever is on a device.
+
+        A device that is on nobody is put on a new provisional patient.
+
+        Args:
+            device: The device's id.
+            chunk: The next samples of its stream, which may run on when its patient changes.
+            scheme: How beats are hashed and classified, as for ``ingest``.
+
+        Returns:
+            The chunk's findings. Their ``patient`` says under whom it is filed.
+
+        Raises:
+            ConflictError: The chunk or the scheme contradicts what is stored.
+            InputError: The device's id is not valid.
+            StoreError: The store, or the patient's data in it, cannot be used.
+
+        Example:
+            >>> chunk = Chunk(stream="monday", offset=0, fs=250, leads=["II"], samples=[0.0] * 250)
+            >>> with Monitor("my-store") as monitor:
+            ...     monitor.summary(monitor.ingest_from("bed-12", chunk).patient)["provisional"]
+            True
+        """
+        asked = Scheme(scheme) if scheme else None
+        return self._dispatcher.ingest(Sender(device), chunk, self._deliver, asked)
 
     def _deliver(self, delivery: Delivery) -> Update:
         [result] = self._worker.ingest([delivery])

@@ -10,7 +10,7 @@ import numpy as np
 from profiler.analysis.analyzer import model_versions
 from profiler.analysis.terms import Change, Reading, Scheme
 from profiler.archive.contents import overlay
-from profiler.errors import ConflictError, OutOfWardError
+from profiler.errors import ConflictError, OffDeviceError, OutOfWardError
 from profiler.monitor.analyses import side
 from profiler.monitor.analyses.present import Present
 from profiler.monitor.analyses.rhythms import with_reading
@@ -26,6 +26,7 @@ from profiler.store.codecs.samples import pack_samples
 from profiler.store.filing.chunk import ChunkFiling
 from profiler.store.keys import Part
 from profiler.store.patient import OTHER_LEADS_PARTS, StoredPatient, naming_damage
+from profiler.ward.sources import Source
 from profiler.ward.streams import Refill, Stream
 
 PARTS = (
@@ -57,6 +58,12 @@ class Delivery(msgspec.Struct, frozen=True):
     """The hashing scheme asked for. With None, a patient keeps theirs and a new one gets shared."""
     ward: str | None = None
     """If set, the patient must be on this ward. A new one joins it."""
+    source: Source | None = None
+    """The placement of the device that sent the chunk. The patient's chart must have it."""
+    is_former: bool = False
+    """Whether that placement has ended, so that the patient need only have had it."""
+    created_at: float | None = None
+    """If set, when the patient of that placement was created."""
 
 
 class Admitted(NamedTuple):
@@ -91,16 +98,17 @@ class Patient:
     def _present(self) -> Present:
         return Present(self._stored)
 
-    def is_next(self, chunk: Chunk, now: float) -> bool:
+    def is_next(self, delivery: Delivery, now: float) -> bool:
         """Whether the chunk simply continues the current stream, with nothing else to settle.
 
         Only such a chunk can be taken from memory. For any other, read the patient again first.
         """
-        stream = self._chart.streams.current
+        stream, chunk = self._chart.streams.current, delivery.chunk
         return (
             stream is not None
             and not stream.ended
-            and (chunk.stream, chunk.offset) == (stream.id, stream.offset)
+            and chunk.offset == stream.offset
+            and stream.is_named(chunk.stream, delivery.source)
             and len(chunk.samples) > 0
             and not stream.stray
             and not side.expired(self._chart, now)
@@ -124,7 +132,7 @@ class Patient:
         """Check a chunk and plan its analysis. For a duplicate, return ``take``'s result."""
         chart, chunk = self._chart, delivery.chunk
         self._check_delivery(delivery)
-        was = self._stream_of(chunk, now)
+        was = self._stream_of(delivery, now)
         ordering.check_continues(was, chunk)
         receipt, stray, offset = Receipt.of(was, chunk), was.stray, was.offset
         if not isinstance(plan := self._plan(was, chunk, receipt, now), Plan):
@@ -223,8 +231,12 @@ class Patient:
         return changes._replace(side=changes.side._replace(results=results))
 
     def _check_delivery(self, delivery: Delivery) -> None:
-        """Refuse a delivery whose ward or scheme is not the patient's."""
+        """Refuse a delivery whose device, ward or scheme is not the patient's."""
         chart, scheme = self._chart, delivery.scheme
+        if delivery.is_former:
+            self._stored.check_created_at(delivery.created_at)
+        elif delivery.source and delivery.source != chart.source:
+            raise OffDeviceError(f"The patient is not on device {delivery.source.device!r}.")
         if delivery.ward not in (None, chart.ward) and self._stored.revision:
             raise OutOfWardError(f"This token is for the patients of ward {delivery.ward!r}.")
         if scheme and chart.profile.scheme not in (None, scheme):
@@ -235,18 +247,25 @@ class Patient:
                 "Reset the profile, or use another patient id.",
             )
 
-    def _stream_of(self, chunk: Chunk, now: float) -> Stream:
+    def _stream_of(self, delivery: Delivery, now: float) -> Stream:
         """Return the stream that the chunk belongs to, as it is stored, or a new one."""
-        streams = self._chart.streams
+        streams, chunk, source = self._chart.streams, delivery.chunk, delivery.source
         known = streams.current
-        if not known or known.id != chunk.stream:
-            _, known = self._stored.other_stream(chunk.stream) or (None, None)
+        if not known or not known.is_named(chunk.stream, source):
+            _, known = self._stored.other_stream(chunk.stream, source) or (None, None)
         if known and not offsets.has_restarted(known, chunk):
             if known.is_record and not known.opening:  # a replay's first chunk has one sample
                 known.opening = offsets.opening_of(chunk)
             return known
         stream = Stream(chunk.stream, streams.count + 1, chunk.fs, chunk.unit, chunk.leads)
         stream.arrived_at, stream.opening = round(now, 3), offsets.opening_of(chunk)
+        stream.source = source
+        if delivery.is_former and not (stream.is_record or (source and source.is_late)):
+            raise ConflictError(
+                "stream-moved",
+                f"The patient whom these samples belong to no longer has stream {stream.id!r}. "
+                "Send them to that patient's own id, as a record.",
+            )
         return stream
 
     def _check_overlap(self, stream: Stream, chunk: Chunk, receipt: Receipt) -> Update | None:

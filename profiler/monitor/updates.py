@@ -93,6 +93,8 @@ class Update:
     """The conditions that are never looked for, and that no finding rules out."""
     reply: dict[str, Any] | None = field(default=None, compare=False, repr=False)
     """The JSON that a ``Client`` received, with any members that only a newer server knows."""
+    patient: str | None = field(default=None, kw_only=True)
+    """For a chunk that was sent under a device's id, the patient under whom it is filed."""
 
     def note_reading(self, reading: Reading) -> None:
         """Copy a short record's rhythm result into ``rhythm``, ``heart_rate_bpm`` and ``seen``."""
@@ -107,6 +109,7 @@ class Update:
         """
         self.next_offset, self.learning = later.next_offset, later.learning
         self.duplicate &= later.duplicate
+        self.patient = later.patient
         self.beats += later.beats
         self.windows += later.windows
         self.notices += [each for each in later.notices if each not in self.notices]
@@ -206,6 +209,7 @@ class Update:
             reply.get("seen", []),
             tuple(reply.get("not_assessed", NOT_ASSESSED)),
             reply,
+            patient=reply.get("patient"),
         )
 
 

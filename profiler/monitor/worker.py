@@ -96,7 +96,7 @@ class Worker:
         # Running each stage for the whole batch keeps its code in the processor's caches.
         # A refusal is dropped, because the cache may be stale: a fresh read will confirm it.
         for index, patient in cached.items():
-            if patient and patient.is_next(deliveries[index].chunk, now):
+            if patient and patient.is_next(deliveries[index], now):
                 with suppress(ProfilerError):
                     if isinstance(chunk := patient.admit(deliveries[index], now), Admitted):
                         admitted.append((index, patient, chunk))

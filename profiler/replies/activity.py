@@ -45,6 +45,8 @@ Action = Literal[
     "details",
     "read",
     "move",
+    "device",
+    "identify",
     "discharge",
     "reset",
     "delete",

@@ -26,6 +26,7 @@ class ListedStream(Reply):
 
     number: int
     id: str
+    device: Annotated[str | None, About("Null if it was sent under the patient's own id.")]
     fs: float
     leads: list[str]
     unit: str | None

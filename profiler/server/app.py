@@ -21,15 +21,17 @@ from profiler.server.api.parameters import NamingIgnoredParameters
 from profiler.server.api.routes import (
     changes,
     details,
+    devices,
     events,
     ingest,
     operations,
     patients,
+    records,
     streams,
     symptoms,
     tokens,
 )
-from profiler.server.api.routes.ingest import CHUNKS, serve_chunk
+from profiler.server.api.routes.ingest import CHUNK_ROUTES, serve_chunk
 from profiler.server.metrics.traffic import Metered
 from profiler.server.services import Services
 from profiler.server.settings import Settings
@@ -47,11 +49,12 @@ class _App(FastAPI):
     chunk_app: ASGIApp
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope.get("method") == "POST" and (path := CHUNKS.path_regex.match(scope["path"])):
-            scope.update(app=self, route=CHUNKS, path_params=path.groupdict())
-            await self.chunk_app(scope, receive, send)
-        else:
-            await super().__call__(scope, receive, send)
+        for route in CHUNK_ROUTES if scope.get("method") == "POST" else ():
+            if path := route.path_regex.match(scope["path"]):
+                scope.update(app=self, route=route, path_params=path.groupdict())
+                await self.chunk_app(scope, receive, send)
+                return
+        await super().__call__(scope, receive, send)
 
     def openapi(self) -> dict[str, Any]:
         """Return the OpenAPI description, with the bodies that routes parse for themselves."""
@@ -104,11 +107,13 @@ def create_app(settings: Settings) -> FastAPI:
     app.chunk_app = Metered(NamingIgnoredParameters(serve_chunk), services.traffic)
     for router in (
         ingest.router,
+        records.router,
         patients.router,
         details.router,
         streams.router,
         symptoms.router,
         changes.router,
+        devices.router,
         events.router,
         tokens.router,
         operations.router,

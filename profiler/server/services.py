@@ -5,13 +5,16 @@ import gc
 import logging
 import threading
 from collections.abc import AsyncIterator, Awaitable, Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack, aclosing, asynccontextmanager, closing, suppress
 from functools import partial
 
 from starlette.requests import Request
 
+from profiler.analysis.terms import Scheme
 from profiler.errors import StoreError
 from profiler.monitor.chunks import Chunk
+from profiler.monitor.devices.dispatching import Dispatch, Dispatcher, Sender
 from profiler.monitor.startup.warmup import warm_up
 from profiler.monitor.worker import Worker
 from profiler.server.api.access import Gate
@@ -37,6 +40,7 @@ from profiler.timeline.retention import Retention
 _LIVE_CHUNK_S = 15.0  # a longer chunk is a backlog, and live ones must not queue behind it
 _TICK_S = LEASE_S / 2
 _EVENTS_S = 0.1
+_DEVICE_THREADS = 64  # a thread is started only when all the others are busy
 _YOUNG_OBJECTS = 20_000  # GC threshold: above what the requests in progress hold together
 _NICENESS = 5  # of child processes: enough to yield to live patients, but not to starve
 
@@ -58,6 +62,8 @@ class Services:
         self.traffic = Traffic()
         self.read_audit = ReadAudit(store)
         self.worker = Worker(store, settings.cached_patients)
+        self.dispatcher = Dispatcher(self.worker)
+        self._device_threads = ThreadPoolExecutor(_DEVICE_THREADS, "devices")
         self.live = IngestQueue(self.worker, "live")
         self.bulk = IngestQueue(self.worker, "bulk")
         self.archiving = Archiving(self.worker)
@@ -79,6 +85,14 @@ class Services:
         """Choose a chunk's queue. Long chunks have their own, so that they delay no live ones."""
         return self.live if len(chunk.samples) <= _LIVE_CHUNK_S * chunk.fs else self.bulk
 
+    async def fresh_dispatch(self, sender: Sender, chunk: Chunk, scheme: Scheme | None) -> Dispatch:
+        """Ask the store whom a device's chunk belongs to.
+
+        It has its own threads, so that a node that hangs does not hold up the check of tokens.
+        """
+        ask = partial(self.dispatcher.fresh, sender, chunk, scheme)
+        return await asyncio.get_running_loop().run_in_executor(self._device_threads, ask)
+
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         """Run the background tasks while the worker serves, and close everything afterwards."""
@@ -86,6 +100,7 @@ class Services:
             stack.enter_context(self.store)
             for queue in self.live, self.bulk:
                 await stack.enter_async_context(aclosing(queue))
+            stack.callback(self._device_threads.shutdown, wait=False, cancel_futures=True)
             readers = self.readers, self.live_readers
             for part in *readers, self.full_scrape, self.warnings_scrape, self.uploaders:
                 stack.enter_context(closing(part))

@@ -9,6 +9,7 @@ import msgspec
 from profiler.errors import StoreError
 from profiler.store.client.connection import Store
 from profiler.store.client.scripts import Call, Script
+from profiler.store.devices import DEVICES
 from profiler.store.feed import FEED_KEYS
 from profiler.store.keys import SHARDS, Part, key, shard_key
 from profiler.store.patient import STRING_PARTS, WHOLE, StoredPatient
@@ -128,7 +129,7 @@ def note_restore(store: Store, of_store: str, unfinished: str | None) -> None:
 def _shared_keys() -> Iterator[list[str]]:
     """Yield the keys that belong to no one patient, in groups that share a cluster's slot."""
     for shard in range(SHARDS):
-        yield [shard_key(shard, part) for part in (Part.OUTBOX, Part.AUDIT, Part.READS)]
+        yield [shard_key(shard, part) for part in (Part.OUTBOX, Part.AUDIT, Part.READS, DEVICES)]
     yield from (list(FEED_KEYS), list(ACCESS_KEYS), [TRAFFIC_KEY])
 
 

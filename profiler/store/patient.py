@@ -11,7 +11,7 @@ import msgspec
 import orjson
 
 from profiler.archive.contents import Note, Table
-from profiler.errors import ProfilerError, UnknownPatientError, UnusablePatientError
+from profiler.errors import ConflictError, ProfilerError, UnknownPatientError, UnusablePatientError
 from profiler.store.client.commits import Commands, Commit
 from profiler.store.client.connection import Store
 from profiler.store.codecs.chart import add_progress, decode_chart, encode_chart, split_progress
@@ -23,6 +23,7 @@ from profiler.store.migrations import FIRST_FORMAT_WITH_OPEN_KINDS, FORMAT, migr
 from profiler.store.migrations.former_parts import FORMER_STRINGS, FormerPart
 from profiler.ward import triage
 from profiler.ward.chart import Chart
+from profiler.ward.sources import Source
 from profiler.ward.streams import SideAnalysis, Stream, Timeline
 from profiler.ward.warning import StoredWarning
 
@@ -164,6 +165,13 @@ class StoredPatient:
             raise UnknownPatientError(f"There is no patient {self.chart.patient!r} in the store.")
         return self
 
+    def check_created_at(self, created_at: float | None) -> None:
+        """Refuse what belongs to an erased patient: this one is unknown, or was created later."""
+        if not self.revision or created_at not in (None, self.chart.created_at):
+            raise ConflictError(
+                "patient-erased", "The patient who was on the device at that time has been erased."
+            )
+
     def streams(self) -> list[Stream]:
         """Return the patient's remembered streams, the current one last. Needs ``Part.STREAMS``."""
         others = [each for each in self.listed_streams() if not each.has_left]
@@ -174,12 +182,13 @@ class StoredPatient:
         with naming_damage(self.chart.patient):
             return [decode_stream(each) for each in self.parts[Part.STREAMS]]
 
-    def other_stream(self, stream_id: str) -> tuple[bytes, Stream] | None:
+    def other_stream(self, stream_id: str, source: Source | None) -> tuple[bytes, Stream] | None:
         """Find a stream other than the current one, and return its stored entry and the stream."""
         start = orjson.dumps([stream_id])[:-1] + b","
         with naming_damage(self.chart.patient):
             found = (each for each in reversed(self.parts[Part.STREAMS]) if each.startswith(start))
-            return next(((each, decode_stream(each)) for each in found), None)
+            decoded = ((each, decode_stream(each)) for each in found)
+            return next((it for it in decoded if it[1].is_named(stream_id, source)), None)
 
     def timeline(self) -> Timeline:
         return Timeline(self.streams(), self.chart.streams.untimed_count)

@@ -339,15 +339,17 @@ def _count_moved(chart: Chart, warning: StoredWarning, change: int) -> None:
 
 
 def _remember_record(stored: StoredPatient, commit: Commit, stream: Stream) -> None:
-    """Have a patient's store recognise a moved record, if that is sent to them again.
+    """Have a patient's store recognise a moved record or device's stream, if it is sent again.
 
-    A device's stream is not remembered: its id may well be that of a new stream of this patient.
+    Any other stream is not remembered: its id may well be that of a new stream of this patient.
     """
+    if not (stream.is_record or stream.source):
+        return
     for index, listed in enumerate(stored.listed_streams()):
-        if listed.id == stream.id and listed.has_left and stream.is_record:
+        if listed.is_named(stream.id, stream.source) and listed.has_left:
             commit.add("LSET", Part.STREAMS, index, encode_stream(stream))
             return
-    if stream.is_record and all(each.id != stream.id for each in stored.streams()):
+    if not any(each.is_named(stream.id, stream.source) for each in stored.streams()):
         commit.append(Part.STREAMS, [encode_stream(stream)], REMEMBERED_STREAMS)
 
 

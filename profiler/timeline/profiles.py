@@ -17,11 +17,13 @@ from profiler.archive.objects import InMemory
 from profiler.errors import ArchiveError, StoreError, UnusablePatientError
 from profiler.replies import activity, history, status
 from profiler.replies import streams as stream_replies
+from profiler.replies.devices import ListedDevice
 from profiler.replies.symptoms import Symptom
 from profiler.store import journal, reading
 from profiler.store.client.commits import Commit, read_together
 from profiler.store.client.connection import Store
 from profiler.store.codecs.entries import encode_stream
+from profiler.store.devices import listed_devices
 from profiler.store.edits.care import set_thresholds, stop_present, stop_side_analyses
 from profiler.store.edits.editing import Details, audit, change
 from profiler.store.edits.erasing import announce_erasure
@@ -258,6 +260,10 @@ class Profiles:
         """Return the audited changes and reads, or only those of a ward, a patient or a span."""
         return [it for it in audit(self.store, ward, patient, reads=True) if span.meets(it["at"])]
 
+    def devices(self, ward: str | None = None) -> list[ListedDevice]:
+        """Return every device, or those of one ward, with whom each is on."""
+        return listed_devices(self.store, ward)
+
     def set_thresholds(self, patient: str, changes: Mapping[str, float], actor: str) -> Chart:
         """Change some of a patient's thresholds in ``actor``'s name, and return the new chart."""
         return set_thresholds(self.store, patient, changes, actor)
@@ -294,16 +300,21 @@ class Profiles:
 
         change(self.store, patient, "reset", actor, edit, parts=[Part.STREAMS])
 
-    def delete(self, patient: str, actor: str) -> bool:
+    def delete(
+        self, patient: str, actor: str, check: Callable[[Chart], None] | None = None
+    ) -> bool:
         """Erase all that is stored of a patient, even if it is damaged. The audit log stays.
 
         Return False if the archive is down, so that ``finish_erasures`` has yet to do its part.
+        ``check`` is given the chart that would be erased, and may raise to keep the patient.
         """
         from profiler.timeline import erasure
 
         archived = erasure.archived_open_warnings(self.store, patient)
 
         def edit(stored: StoredPatient, commit: Commit) -> Details:
+            if check:
+                check(stored.chart)
             commit.add("HDEL", Part.WARD, patient)
             commit.add("HDEL", Part.PROGRESS, patient)
             commit.add("ZREM", Part.WATCH, patient)

@@ -16,6 +16,7 @@ from profiler.store.edits.editing import Details, change, typed_text
 from profiler.store.patient import StoredPatient
 from profiler.store.reading import ALWAYS, Span
 from profiler.timeline.record import PatientRecord
+from profiler.ward.devices import Placement
 from profiler.ward.symptoms import MAX_TEXT_LENGTH, Symptom
 
 SAME_PRESS_S = 60
@@ -23,18 +24,30 @@ SAME_PRESS_S = 60
 _RECENT_SYMPTOMS = 8
 
 
-def add(
-    store: Store, patient: str, at: float | None, text: str, actor: str, ward: str | None = None
-) -> symptoms.Symptom:
-    """Store a symptom that was felt at ``at``, or else now, and return it. A retry adds nothing.
-
-    The archive is not needed. An unknown patient is created, since their ECG may come later. With
-    a ``ward``, a new patient joins it, and any other must be on it.
-    """
+def check(at: float | None, text: str) -> None:
+    """Raise ``InputError`` if a symptom cannot have this time or this text."""
     if len(text) > MAX_TEXT_LENGTH:
         raise LimitError(f"A symptom's text has at most {MAX_TEXT_LENGTH:,} characters.")
     if at is not None and not 0 <= at < LATEST_AT:
         raise InputError("at must be a time from 1970 to 2199, in seconds if it is a number.")
+
+
+def add(
+    store: Store,
+    patient: str,
+    at: float | None,
+    text: str,
+    actor: str,
+    ward: str | None = None,
+    placement: Placement | None = None,
+) -> symptoms.Symptom:
+    """Store a symptom that was felt at ``at``, or else now, and return it. A retry adds nothing.
+
+    The archive is not needed. An unknown patient is created, since their ECG may come later. With
+    a ``ward``, a new patient joins it, and any other must be on it. With a device's
+    ``placement``, the patient must be the one who had it.
+    """
+    check(at, text)
     text = typed_text(text).strip()
     content = _digest(text, actor)
     felt_at = round(float(time.time() if at is None else at), 3)
@@ -49,6 +62,8 @@ def add(
 
     def edit(stored: StoredPatient, commit: Commit) -> Details | None:
         chart, symptom = stored.chart, symptom_at(felt_at)
+        if placement:
+            stored.check_created_at(placement.created_at)
         if stored.revision and ward not in (None, chart.ward):
             raise OutOfWardError(f"This token is for the patients of ward {ward!r}.")
         if stored_at(stored) is not None:

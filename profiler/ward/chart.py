@@ -88,6 +88,8 @@ class Chart:
     """The placement of the device that the patient is on. A device's chunk needs it to commit."""
     provisional: bool = False
     """Whether they were created for a device that was on nobody, and nobody has said who it is."""
+    identified_as: str | None = None
+    """The patient to whom this provisional one's record is being moved."""
     readmitted: bool = False
     """Whether signal has come since a discharge, and nobody has said if it is the same person's."""
     discharged_at: float | None = None

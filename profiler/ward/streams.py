@@ -102,6 +102,14 @@ class Stream:
         copy.__dict__ = self.__dict__.copy()
         return copy
 
+    def is_named(self, stream_id: str, source: Source | None) -> bool:
+        """Whether a chunk with this id and source is of this stream. A record may come any way."""
+        return self.id == stream_id and (self.source == source or self.is_record)
+
+    @property
+    def device(self) -> str | None:
+        return self.source.device if self.source else None
+
     @property
     def is_record(self) -> bool:
         return self.id.startswith(RECORD_PREFIX)

@@ -15,6 +15,12 @@ from tests.streams import steady
 SCOPES = {
     "POST /v1/patients/{id}/chunks": "ingest",
     "POST /v1/patients/{id}/records": "ingest",
+    "POST /v1/devices/{device}/chunks": "ingest",
+    "POST /v1/devices/{device}/records": "ingest",
+    "POST /v1/devices/{device}/symptoms": "ingest or clinician",
+    "PUT /v1/devices/{device}": "clinician",
+    "GET /v1/devices": "read",
+    "POST /v1/patients/{id}/identify": "clinician",
     "GET /v1/patients": "read",
     "GET /v1/patients/{id}": "read",
     "GET /v1/patients/{id}/details": "read",
@@ -56,7 +62,7 @@ OPEN = {"GET /healthz", "GET /readyz"}
 
 
 def ask(server, route, patient, headers):
-    method, path = route.replace("{id}", patient).split()
+    method, path = route.replace("{id}", patient).replace("{device}", patient).split()
     return server.http.send(httpx.Request(method, server.url + path, headers=headers))
 
 
@@ -105,6 +111,7 @@ def test_a_token_opens_the_routes_of_its_scope_and_no_others(server, patient, sc
     for route, needed in SCOPES.items():
         response = ask(server, route, patient, bearer(token))
         is_enough = needed is None or scope in ("admin", *needed.split(" or "))
+        is_enough &= scope != "ingest" or "{device}" not in route  # this one is a patient's token
         if is_enough or (scope, needed) == ("clinician", "read"):
             assert response.status_code in (200, 400, 404, 422), route
         else:

@@ -42,11 +42,9 @@ class Present:
         self._other_arrays: dict[Part, bytes] = {}  # packed, until ``analyse`` returns them
         self._learned: RunningAnalysis | None = None  # the latest analysis, with the profile
         self._running: RunningAnalysis | None = None  # that analysis, if it can be continued
-        if (stream := self._chart.streams.current) and (setup := learned_setup(stored)):
-            self._learned = RunningAnalysis(setup, stream, self._chart.thresholds)
-            arrays = stored.parts[Part.COUNTERS], stored.parts[Part.PROFILE]
-            self._learned.restore_profile(self._chart.patient, *arrays)
-            if self._learned.resume(self._chart, stream, stored.parts):
+        if stream := self._chart.streams.current:
+            self._learned = self._with_stored_profile(stream)
+            if self._learned and self._learned.resume(self._chart, stream, stored.parts):
                 self._running = self._learned
 
     def check_overlap(self, stream: Stream, chunk: Chunk) -> None:
@@ -108,6 +106,14 @@ class Present:
             results, notices, analysis.setup, status, bins, seen, self._other_leads, arrays, unsaved
         )
 
+    def _with_stored_profile(self, stream: Stream) -> RunningAnalysis | None:
+        """Return an analysis that has the patient's stored profile, or None if they have none."""
+        if not (setup := learned_setup(self._stored)):
+            return None
+        parts, analysis = self._stored.parts, RunningAnalysis(setup, stream, self._chart.thresholds)
+        analysis.restore_profile(self._chart.patient, parts[Part.COUNTERS], parts[Part.PROFILE])
+        return analysis
+
     def _take_over(
         self, side: SideAnalysis, stream: Stream, scheme: Scheme, notices: list[str]
     ) -> Results:
@@ -155,7 +161,7 @@ class Present:
 
         When the leads or the calibration change, the previous profile may be kept for their return.
         """
-        earlier, chart = self._learned, self._chart
+        earlier, chart = self._learned or self._with_stored_profile(stream), self._chart
         setup = setup_for(stream, scheme, earlier.setup if earlier else None)
         is_same = earlier is not None and setup is earlier.setup
         other = Setup(scheme, *self._other_leads) if self._other_leads and not is_same else None

@@ -28,7 +28,9 @@ def side_liveness(
     record that must wait for another.
     """
     chart = stored.chart
-    if (current := chart.streams.current) is None or current.id == stream.id:
+    if stream.source and stream.source.is_late:  # its device is on someone else by now
+        return Liveness.LIVE if stream.pace and stream.pace.is_kept else Liveness.PAST
+    if (current := chart.streams.current) is None or current.is_named(stream.id, stream.source):
         return None
     if stream.is_record:
         if _is_past_record(stored, current, stream):

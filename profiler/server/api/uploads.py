@@ -12,8 +12,12 @@ from typing import NamedTuple
 
 import msgspec
 
+from profiler.clock import epoch_seconds, rfc_3339
 from profiler.errors import ConflictError, StoreError
 from profiler.formats import Limits, open_upload
+from profiler.formats.record import Record
+from profiler.monitor.devices.dispatching import Sender
+from profiler.monitor.devices.dividing import placement_of_record
 from profiler.monitor.monitor import Monitor
 from profiler.monitor.records.findings import RecordFindings
 from profiler.monitor.updates import Update
@@ -25,8 +29,17 @@ from profiler.server.settings import TOKEN_GRACE_S
 from profiler.store.client.connection import Store
 from profiler.store.edits.editing import Erasure, erasures
 from profiler.store.tokens import LEASE_S, Token, Tokens
+from profiler.ward.devices import Placement
 
 _PREFIX = "ecg-upload-"
+
+
+class ToPatient(NamedTuple):
+    """The patient whom an upload names."""
+
+    patient: str
+    erasures: list[Erasure]
+    """The deletions and replacements of the patient that came before the request."""
 
 
 class Upload(NamedTuple):
@@ -36,13 +49,11 @@ class Upload(NamedTuple):
     """
 
     folder: Path
-    patient: str
+    address: ToPatient | Sender
     content_type: str
     options: UploadOptions
     limit_bytes: int
     token: Token
-    erasures: list[Erasure]
-    """The deletions and replacements of the patient that came before the request."""
 
     @property
     def body(self) -> Path:
@@ -62,20 +73,38 @@ class _UploadMonitor(Monitor):
     def __init__(self, location: str, upload: Upload) -> None:
         super().__init__(location, archive="")
         self._upload = upload
+        self._made_in: Placement | None = None
         self._token_seen_at, self._token_check_at = time.monotonic(), -math.inf
         # A commit applies only to the patient as they were read before it. So a deletion is
         # either seen by these checks, or makes the commit fail and be tried again.
         self._store.before_write = self._check_may_commit
 
+    def updates(self, record: Record, options: UploadOptions) -> Iterator[Update]:
+        """Replay the record for the upload's patient, or for whoever was on its device."""
+        address, start = self._upload.address, options.start or record.start
+        if isinstance(address, Sender) and start:
+            length = record.length or sum(map(len, record.blocks()))
+            span = epoch_seconds(rfc_3339(start)), length / record.fs
+            self._made_in = placement_of_record(self._dispatcher.read(address).device, *span)
+        name = address.device if isinstance(address, Sender) else address.patient
+        return self.replay(name, record, scheme=options.scheme, start=options.start)
+
     def _deliver(self, delivery: Delivery) -> Update:
-        return super()._deliver(msgspec.structs.replace(delivery, ward=self._upload.token.ward))
+        if isinstance(sender := self._upload.address, Sender):
+            sent = sender, delivery.chunk, super()._deliver, delivery.scheme, self._made_in
+            return self._dispatcher.ingest(*sent)
+        update = super()._deliver(msgspec.structs.replace(delivery, ward=self._upload.token.ward))
+        update.patient = delivery.patient
+        return update
 
     def _check_may_commit(self) -> None:
-        patient = self._upload.patient
         refuse_if_expired(self._upload.token)
         if time.monotonic() >= self._token_check_at:
             self._check_token()
-        if any(each not in self._upload.erasures for each in erasures(self._store, patient)):
+        if isinstance(address := self._upload.address, Sender):
+            return  # a device's chunk commits only to the patient who was on it
+        patient, earlier = address
+        if any(each not in earlier for each in erasures(self._store, patient)):
             raise ConflictError(
                 "record-interrupted",
                 f"Patient {patient!r} was deleted or replaced during this upload. "
@@ -111,9 +140,10 @@ def profile_upload(store: Store, upload: Upload) -> int:
         _UploadMonitor(store.location, upload) as monitor,
         closing(RecordFindings()) as findings,
     ):
-        patient, scheme = upload.patient, options.scheme
-        for update in monitor.replay(patient, record, scheme=scheme, start=options.start):
+        for update in monitor.updates(record, options):
             findings.add(update)
+        patient = update.patient
+        assert patient
         findings.whole.notices += record.notices
         with upload.reply.open("wb") as reply:
             members = RecordSource(patient=patient, fs=record.fs, leads=list(record.leads))

@@ -214,7 +214,8 @@ class ChunkFiling:
             streams.current = stream
             return
         self._patient.note_stream(stream)
-        listed = self._patient.other_stream(stream.id) if stream.number <= streams.count else None
+        is_known = stream.number <= streams.count
+        listed = self._patient.other_stream(stream.id, stream.source) if is_known else None
         stream.is_beside = not is_current and (stream.is_beside or listed is None)
         if other := streams.current if is_current else stream:
             self._patient.note_stream(other)

@@ -13,6 +13,7 @@ from starlette.responses import Response
 
 from profiler.analysis.warnings.catalogue import THRESHOLDS
 from profiler.errors import OutOfWardError
+from profiler.monitor.devices.dispatching import Sender
 from profiler.replies.activity import Readable
 from profiler.server.api.bodies import Body, parse_json
 from profiler.server.api.problems import MEDIA_TYPE, invalid
@@ -25,6 +26,8 @@ from profiler.store.tokens import Token
 from profiler.store.wards import find_chart
 
 JSON = "application/json"
+FILE = {"type": "string", "format": "binary"}
+"""The OpenAPI schema of a body that is not JSON."""
 MAX_BODY_BYTES = 65_536
 
 _Asked = TypeVar("_Asked", bound=BaseModel)
@@ -76,6 +79,13 @@ PatientId = Annotated[
     Path(
         alias="id",
         description="The patient's pseudonym.",
+        json_schema_extra={"minLength": 1, "maxLength": MAX_ID_LENGTH},
+    ),
+]
+DeviceId = Annotated[
+    str,
+    Path(
+        description="The device's id, such as that of its bed.",
         json_schema_extra={"minLength": 1, "maxLength": MAX_ID_LENGTH},
     ),
 ]
@@ -154,6 +164,12 @@ def token_of(request: Request) -> Token:
     """Return the token with which a guarded route admitted this request."""
     token: Token = request.state.token
     return token
+
+
+def sender_of(request: Request, device: str) -> Sender:
+    """Return a device, with what the token of its request may reach."""
+    token = token_of(request)
+    return Sender(device, token.ward, token.device == device)
 
 
 def out_of_ward(token: Token) -> OutOfWardError:

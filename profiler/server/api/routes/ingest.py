@@ -1,95 +1,120 @@
-"""The routes that take samples in: live chunks and whole records."""
-
-import asyncio
-import errno
-import logging
-from collections.abc import AsyncIterator
-from dataclasses import replace
-from pathlib import Path
-from typing import Annotated
+"""The routes that take live chunks in, under a patient's id or a device's."""
 
 import orjson
-from fastapi import APIRouter, Depends, Query
+from fastapi import APIRouter
 from fastapi.routing import APIRoute
 from pydantic import TypeAdapter, ValidationError
 from starlette.requests import ClientDisconnect, Request
-from starlette.responses import FileResponse, Response
+from starlette.responses import Response
 from starlette.types import Receive, Send
 from starlette.types import Scope as AsgiScope
 
 from profiler.analysis.terms import Scheme
 from profiler.errors import ProfilerError
+from profiler.monitor.chunks import Chunk
+from profiler.monitor.devices import placing
+from profiler.monitor.updates import Update
 from profiler.monitor.wire import BINARY_TYPE, MAX_CHUNK_BYTES
 from profiler.monitor.worker import Delivery
 from profiler.replies import findings
+from profiler.replies.devices import DeviceUpdate
 from profiler.server.api.bodies import Body
 from profiler.server.api.decoding import JsonChunk, decode_chunk
-from profiler.server.api.forms import FORM_TYPE, UploadOptions
 from profiler.server.api.parameters import parameter_notices
-from profiler.server.api.problems import RefusalError, answer, invalid
-from profiler.server.api.routes.common import JSON, PatientId, Serving, guarded, reference, token_of
-from profiler.server.api.uploads import Upload, profile_upload, upload_folder
-from profiler.server.services import services_of
-from profiler.store.edits.editing import erasures
+from profiler.server.api.problems import answer, invalid
+from profiler.server.api.routes.common import (
+    FILE,
+    JSON,
+    DeviceId,
+    PatientId,
+    Serving,
+    guarded,
+    reference,
+    sender_of,
+    token_of,
+)
+from profiler.server.services import Services, services_of
 from profiler.store.keys import check_patient_id
 from profiler.store.scopes import Scope
 
-_FILE = {"type": "string", "format": "binary"}
 _CHUNK_BODIES = {
     JSON: {"schema": reference(JsonChunk)},
-    BINARY_TYPE: {"schema": _FILE | {"description": "A BinaryHeader, a newline, the samples."}},
+    BINARY_TYPE: {"schema": FILE | {"description": "A BinaryHeader, a newline, the samples."}},
 }
-_FORM = {"type": "object", "properties": {"file": _FILE}, "required": ["file"]}
-_RECORD_BODIES = {BINARY_TYPE: {"schema": _FILE}, FORM_TYPE: {"schema": _FORM}}
-_REFUSALS = 400, 404, 408, 409, 413, 422
+_GUARDED = guarded(
+    Scope.INGEST,
+    *(400, 404, 408, 409, 413, 415, 422),
+    checks_ward=False,  # the commit checks the ward, which saves a read of the store
+    requestBody={"required": True, "content": _CHUNK_BODIES},
+)
 _SCHEME = TypeAdapter(Scheme)
-_log = logging.getLogger("profiler.server")
 
 router = APIRouter(tags=["ingest"])
 
 
-@router.post(
-    "/v1/patients/{id}/chunks",
-    response_model=findings.Update,
-    **guarded(
-        Scope.INGEST,
-        415,
-        *_REFUSALS,
-        checks_ward=False,  # the commit checks the ward, which saves a read of the store
-        requestBody={"required": True, "content": _CHUNK_BODIES},
-    ),
-)
+@router.post("/v1/patients/{id}/chunks", response_model=findings.Update, **_GUARDED)
 async def chunks(
     request: Request, services: Serving, patient: PatientId, scheme: Scheme | None = None
 ) -> Response:
     """Analyse and commit a chunk. After any failure it is safe to send it again."""
-    body = await Body(request, MAX_CHUNK_BYTES).read()
-    chunk = decode_chunk(body, request.headers.get("content-type", ""))
+    chunk = await _chunk_of(request)
     delivery = Delivery(check_patient_id(patient), chunk, scheme, token_of(request).ward)
+    return await _reply(request, (await _ingest(services, delivery)).as_json())
+
+
+@router.post("/v1/devices/{device}/chunks", response_model=DeviceUpdate, **_GUARDED)
+async def device_chunks(
+    request: Request, services: Serving, device: DeviceId, scheme: Scheme | None = None
+) -> Response:
+    """Analyse and commit a chunk for whoever is on the device. It is safe to send again."""
+    dispatcher, sender = services.dispatcher, sender_of(request, device)
+    sent = sender, await _chunk_of(request), scheme
+    for _ in range(placing.ATTEMPTS):
+        dispatch = dispatcher.cached(*sent) or await services.fresh_dispatch(*sent)
+        with dispatcher.attempt(sender):
+            for delivery in dispatch.deliveries:
+                with dispatch.delivering():
+                    dispatch.add(await _ingest(services, delivery))
+            update = dispatch.update
+            return await _reply(request, DeviceUpdate(**update.as_json(), patient=update.patient))
+    raise placing.keeps_changing(device)
+
+
+async def _chunk_of(request: Request) -> Chunk:
+    body = await Body(request, MAX_CHUNK_BYTES).read()
+    return decode_chunk(body, request.headers.get("content-type", ""))
+
+
+async def _ingest(services: Services, delivery: Delivery) -> Update:
+    chunk = delivery.chunk
     update = await services.queue_for(chunk).ingest(delivery)
     if chunk.final or chunk.end < update.next_offset:  # it ends its stream, or fills a gap
-        services.archiving.hurry(patient)
+        services.archiving.hurry(delivery.patient)
+    return update
+
+
+async def _reply(request: Request, members: findings.Update) -> Response:
     if notices := await parameter_notices(request):
-        update = replace(update, notices=update.notices + notices)
-    return Response(orjson.dumps(update.as_json()), media_type=JSON)
+        members["notices"] = members["notices"] + notices
+    return Response(orjson.dumps(members), media_type=JSON)
 
 
-[CHUNKS] = [route for route in router.routes if isinstance(route, APIRoute)]
-"""The route of ``chunks``. FastAPI describes it, and ``serve_chunk`` runs it."""
+CHUNK_ROUTES = [route for route in router.routes if isinstance(route, APIRoute)]
+"""The routes above. FastAPI describes them, and ``serve_chunk`` runs them."""
 
 
 async def serve_chunk(scope: AsgiScope, receive: Receive, send: Send) -> None:
-    """Run the ``chunks`` route as a plain ASGI application: its guard, its handler, its reply.
+    """Run a chunk's route as a plain ASGI application: its guard, its handler, its reply.
 
     Every chunk comes this way, because FastAPI's middleware, routing and dependency injection
     would cost about half as much as the analysis.
     """
     request = Request(scope, receive)
     try:
-        for guard in CHUNKS.dependencies:
-            await guard.dependency(request)  # type: ignore[misc]
-        patient, scheme = scope["path_params"]["id"], _scheme_of(request)
-        response = await chunks(request, services_of(request), patient, scheme)
+        route, [name] = scope["route"], scope["path_params"].values()
+        for guard in route.dependencies:
+            await guard.dependency(request)
+        response = await route.endpoint(request, services_of(request), name, _scheme_of(request))
     except Exception as error:
         await (await answer(request, error))(scope, receive, send)
         if not isinstance(error, ProfilerError | ClientDisconnect):
@@ -109,48 +134,3 @@ def _scheme_of(request: Request) -> Scheme | None:
         return _SCHEME.validate_python(request.query_params["scheme"])
     except ValidationError as error:
         raise invalid([{**error.errors()[0], "loc": ("query", "scheme")}]) from None
-
-
-async def _folder_for_upload(request: Request, services: Serving) -> AsyncIterator[Path]:
-    """Reserve a place and a temporary folder for an upload, until its reply has been sent."""
-    place = services.upload_places.taken(token_of(request).id, request.path_params["id"])
-    try:
-        with place, upload_folder() as folder:
-            yield folder
-    except OSError as error:
-        if error.errno != errno.ENOSPC:
-            raise
-        _log.error("An upload was refused: %s. Free some room in TMPDIR.", error.strerror)
-        raise RefusalError("overloaded", "The server has no room for this upload.", 60) from None
-
-
-@router.post(
-    "/v1/patients/{id}/records",
-    response_model=findings.RecordUpdate,
-    **guarded(Scope.INGEST, *_REFUSALS, requestBody={"required": True, "content": _RECORD_BODIES}),
-)
-async def records(
-    request: Request,
-    services: Serving,
-    patient: PatientId,
-    options: Annotated[UploadOptions, Query()],
-    folder: Annotated[Path, Depends(_folder_for_upload)],
-) -> Response:
-    """Profile a whole record, in any supported format. Sent again, it resumes."""
-    upload = Upload(
-        folder=folder,
-        patient=check_patient_id(patient),
-        content_type=request.headers.get("content-type", ""),
-        options=options,
-        limit_bytes=services.settings.upload_mb * 2**20,
-        token=token_of(request),
-        erasures=await asyncio.to_thread(erasures, services.store, patient),
-    )
-    try:
-        await Body(request, upload.limit_bytes).save(upload.body)
-        services.traffic.note_samples(await services.uploaders.run(profile_upload, upload))
-    except asyncio.CancelledError:  # only a shutdown cancels a request
-        raise RefusalError(
-            "interrupted", "The server is stopping. Send the record again."
-        ) from None
-    return FileResponse(upload.reply, media_type=JSON)
