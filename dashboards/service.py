@@ -131,7 +131,9 @@ def _archive_panels() -> list[stat.Panel | timeseries.Panel]:
             "What its folder may still take. A bucket has no data here.",
             "min(ecg_archive_room_bytes)",
             "bytes",
-        ).span(6),
+        )
+        .decimals(1)
+        .span(6),
         number(
             "Samples dropped",
             "In the last day, from backlogs that the archive could not take.",

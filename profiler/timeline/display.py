@@ -32,6 +32,7 @@ _LEAD_IN_S = 1.0
 _BEFORE_ONSET_S, _AFTER_RAISING_S = 20, 10
 # An onset that is more than this long before the raising counts as only this long before it.
 _LONGEST_BUILD_UP_S = 10
+_ROUNDING_S = 0.01  # a strip is cut inwards, to its points
 _NO_STRIP: dict[str, Any] = {"start_s": 0.0, "fs": None, "unit": None, "leads": {}, "beats": []}
 
 
@@ -93,7 +94,8 @@ def shown_of_moment(mark_type: MarkType, mark: Mark, stream: Stream) -> tuple[fl
 def shown_of(warning: StoredWarning) -> tuple[float, float]:
     """Return the seconds of its stream between which a warning's strip lies."""
     onset_s = max(warning.onset_s, warning.raised_s - _LONGEST_BUILD_UP_S)
-    return max(0.0, onset_s - _BEFORE_ONSET_S), warning.raised_s + _AFTER_RAISING_S
+    from_s, to_s = onset_s - _BEFORE_ONSET_S, warning.raised_s + _AFTER_RAISING_S
+    return max(0.0, from_s - _ROUNDING_S), to_s + _ROUNDING_S
 
 
 def of_warning(record: PatientRecord, warning: StoredWarning) -> list[Piece]:

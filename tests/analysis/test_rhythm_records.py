@@ -3,13 +3,12 @@
 import numpy as np
 import pytest
 
-from profiler.analysis.rhythm.reader import read_rhythm
+from profiler.analysis.rhythm.reader import as_read, read_rhythm
 from profiler.analysis.terms import Rhythm, WarningKind
 from profiler.evaluation.episodes import Warnings
 from profiler.evaluation.records import analyse
 from profiler.evaluation.rhythms import (
     HELD_OUT_FOLD,
-    as_kept,
     judge_rhythm,
     labelled_short_records,
     score_rhythms,
@@ -52,7 +51,7 @@ def test_ten_seconds_of_twelve_leads(ecg_data, words, most, rhythm, least_share)
 def test_an_artefact_before_hidden_beats_does_not_slow_the_rate(ecg_data):
     """The strip opens with a spike, and 2.5 s of noise. Its marked beats give 84 bpm."""
     with open_record(ecg_data / "dry/12.hea") as record:
-        signal = as_kept(record.read().astype(np.float32), record.fs)
+        signal = as_read(record.read().astype(np.float32), record.fs, None)
     assert read_rhythm(signal, (), ()).heart_rate_bpm == pytest.approx(84, abs=1)
 
 

@@ -9,6 +9,7 @@ from profiler.monitor.worker import Worker
 from profiler.simulator import Phase, simulate
 from profiler.store.edits import care
 from profiler.store.feed import Feed
+from profiler.store.patient import StoredPatient
 from profiler.timeline import answers
 from profiler.ward import triage
 from profiler.ward.warning import Verdict
@@ -142,14 +143,14 @@ def test_no_number_of_emergencies_drops_an_open_one(monitor, profiles):
     pauses = of_kind(profiles, "asystole", strips=True)
     [item] = (each for each in monitor.summary("p")["open_kinds"] if each["kind"] == "asystole")
     assert len(pauses) == open_kinds(monitor).count("asystole") == item["count"] == 50
-    assert pauses[-1]["strip"]
-    assert max(pauses, key=lambda each: each["duration_s"])["strip"]
+    assert all(each["strip"] for each in pauses)
 
-    without_strip = next(each["id"] for each in pauses if each["strip"] is None)
-    answers.acknowledge(profiles.store, "p", [without_strip], "nurse", Verdict.FALSE, "loose lead")
-    assert profiles.warning("p", without_strip)["acknowledged"]["note"] == "loose lead"
+    at_hand = StoredPatient.read(profiles.store, "p").ledger.warnings
+    archived = next(each["id"] for each in pauses if each["id"] not in at_hand)
+    answers.acknowledge(profiles.store, "p", [archived], "nurse", Verdict.FALSE, "loose lead")
+    assert profiles.warning("p", archived)["acknowledged"]["note"] == "loose lead"
     still_open = [each["id"] for each in monitor.summary("p")["open_warnings"]]
-    assert {each["id"] for each in pauses} - set(still_open) == {without_strip}
+    assert {each["id"] for each in pauses} - set(still_open) == {archived}
     answers.acknowledge(profiles.store, "p", still_open, "nurse", Verdict.TRUE)
     assert monitor.summary("p")["open_kinds"] == []
 

@@ -21,7 +21,7 @@ def test_a_new_stream_at_another_rate_keeps_the_profile(monitor):
 @pytest.mark.parametrize("change", [{"leads": ["I", "V1"]}, {"unit": None}])
 def test_other_leads_or_an_unknown_unit_are_learned_afresh(monitor, location, change):
     old = monitor.ingest("p", *chunks_of(SIGNAL))
-    [chunk] = chunks_of(SIGNAL[:2500], stream="other", **change)
+    [chunk] = chunks_of(steady(seed=1).signal[:2500], stream="other", **change)
     update = monitor.ingest("p", chunk)
     monitor.ingest("newcomer", chunk)
     assert update.learning

@@ -184,10 +184,14 @@ def _release(worker: Worker, patient: str, source: Source, actor: str | None) ->
         stored.save_chart(commit)
         return {"old": {"device": source.device}, "new": {"device": None}}
 
-    # Nothing commits to a patient who is unusable, and they must not hold up the next one.
-    with suppress(UnknownPatientError, UnusablePatientError):
-        _edit_chart(worker.store, patient, actor, edit)
-        end_live_streams(worker, patient, source)
+    with suppress(UnknownPatientError):
+        try:
+            _edit_chart(worker.store, patient, actor, edit)
+            end_live_streams(worker, patient, source)
+        except UnusablePatientError:
+            # They must not hold up the next patient. An empty commit makes every worker that has
+            # them in memory read them again, and so refuse the device's chunks.
+            revise(worker.store, patient, lambda *_: True, erases=True)
 
 
 def _finish_beginning(worker: Worker, stored: StoredDevice, placement: Placement) -> None:
