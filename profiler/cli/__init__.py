@@ -25,6 +25,7 @@ from profiler.cli import (
     evaluate,
     extract,
     profile,
+    readmissions,
     replay,
     report,
     serve,
@@ -49,6 +50,7 @@ app.command()(classify.classify)
 app.command()(evaluate.evaluate)
 profile.app.add_typer(care.app)
 profile.app.add_typer(details.app)
+profile.app.add_typer(readmissions.app)
 profile.app.add_typer(streams.app)
 profile.app.command()(devices.identify)
 app.add_typer(profile.app, name="profile")

@@ -31,7 +31,7 @@ from profiler.ward.streams import Refill, Stream
 
 PARTS = (
     *(Part.COUNTERS, Part.PROFILE, Part.WORKING, Part.SAMPLES, *OTHER_LEADS_PARTS, Part.SIDE),
-    *(Part.STREAMS, Part.KEPT_ENTRIES, Part.RECEIPTS, Part.SIDE_RECEIPTS),
+    *(Part.STREAMS, Part.KEPT_ENTRIES, Part.RECEIPTS, Part.SIDE_RECEIPTS, Part.DETAILS),
 )
 """The stored parts of a patient that must be read before a chunk can be taken."""
 _ONLY_AFTER_A_READ = dict.fromkeys(
@@ -167,7 +167,10 @@ class Patient:
             update.next_offset, update.notices = chunk.end, [*update.notices, _STRAY]
         if ordering.is_redated(plan.stream, chunk):
             update.notices.append(_KEEPS_ITS_START)
-        return filing.finish(admitted.receipt.encode(update, filing.model_set)), update
+        commit = filing.finish(admitted.receipt.encode(update, filing.model_set))
+        if self._chart.readmitted:
+            update.note_readmitted()
+        return commit, update
 
     def forget_rare_parts(self) -> None:
         """Shrink a cached patient, by dropping stored data that an in-order chunk never needs."""
@@ -289,6 +292,8 @@ class Patient:
         latest = self._chart.latest_rhythm
         if chunk.final and latest and latest.stream_number == stream.number:
             answer.note_reading(Reading(latest.rhythm, latest.heart_rate_bpm, tuple(latest.seen)))
+        if self._chart.readmitted:
+            answer.note_readmitted()
         return replace(answer, next_offset=stream.offset, duplicate=True)
 
     def _analyse_beside(

@@ -22,6 +22,10 @@ from profiler.store.reading import window_json
 from profiler.ward.beats import Beat
 
 KEEPS_ITS_TIME = "These samples were stored before, and keep the start that they had then."
+_READMITTED = (
+    "This patient id was discharged, so two people's signal may be mixed. The earlier profile and "
+    "limits apply until someone answers whether it is the same person."
+)
 
 _REASONS = {name.lower(): each for name, each in Reason.__members__.items()}
 
@@ -95,6 +99,12 @@ class Update:
     """The JSON that a ``Client`` received, with any members that only a newer server knows."""
     patient: str | None = field(default=None, kw_only=True)
     """For a chunk that was sent under a device's id, the patient under whom it is filed."""
+    readmitted: bool = field(default=False, kw_only=True)
+    """Whether signal has come since a discharge, and nobody has said if it is the same person's."""
+
+    def note_readmitted(self) -> None:
+        """Set ``readmitted``, and add the notice that explains it."""
+        self.readmitted, self.notices = True, [*self.notices, _READMITTED]
 
     def note_reading(self, reading: Reading) -> None:
         """Copy a short record's rhythm result into ``rhythm``, ``heart_rate_bpm`` and ``seen``."""
@@ -110,6 +120,7 @@ class Update:
         self.next_offset, self.learning = later.next_offset, later.learning
         self.duplicate &= later.duplicate
         self.patient = later.patient
+        self.readmitted = later.readmitted
         self.beats += later.beats
         self.windows += later.windows
         self.notices += [each for each in later.notices if each not in self.notices]
@@ -125,18 +136,16 @@ class Update:
         """Return a copy with no beats, windows or warnings, for a chunk that was counted before.
 
         A short record's rhythm stays, since it is not something that is counted. Of the notices,
-        only the one that says that the samples keep their earlier start stays.
+        only those stay that say that the samples keep their earlier start, or of a readmission.
         """
-        redated = [notice for notice in self.notices if notice == KEEPS_ITS_TIME]
-        return replace(
-            self, beats=[], windows=[], warnings=[], notices=redated, models={}, reply=None
-        )
+        kept = [notice for notice in self.notices if notice in (KEEPS_ITS_TIME, _READMITTED)]
+        return replace(self, beats=[], windows=[], warnings=[], notices=kept, models={}, reply=None)
 
     def as_json(self) -> findings.Update:
         """Return the update as a plain dict, with the members of the HTTP API's reply to a chunk.
 
         ``not_assessed`` is included only with a ``rhythm``, because it would double the size of a
-        live chunk's reply.
+        live chunk's reply. ``readmitted`` is included only if it is true.
         """
         members: findings.Update = {
             "next_offset": self.next_offset,
@@ -154,6 +163,8 @@ class Update:
         }
         if self.rhythm:
             members["not_assessed"] = list(self.not_assessed)
+        if self.readmitted:
+            members["readmitted"] = True
         return members
 
     def as_row(self) -> tuple[Any, ...]:
@@ -210,6 +221,7 @@ class Update:
             tuple(reply.get("not_assessed", NOT_ASSESSED)),
             reply,
             patient=reply.get("patient"),
+            readmitted=reply.get("readmitted", False),
         )
 
 

@@ -55,6 +55,7 @@ Action = Literal[
     "correct",
     "create_token",
     "revoke_token",
+    "readmission",
 ]
 Readable = Literal["details", "ecg", "report"]
 

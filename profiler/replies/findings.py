@@ -79,6 +79,9 @@ class Update(Reply):
     heart_rate_bpm: Annotated[float | None, About("Of the record with that rhythm.")]
     seen: Seen
     not_assessed: NotRequired[NotAssessed]
+    readmitted: NotRequired[
+        Annotated[bool, About("True until someone says whether it is the same person as before.")]
+    ]
 
 
 class RecordSource(Reply):

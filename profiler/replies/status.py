@@ -81,6 +81,7 @@ class Patient(Reply):
     readmitted: Annotated[
         bool, About("Signal came after a discharge. Say whether it is the same person.")
     ]
+    readmitted_after: Annotated[EpochSeconds | None, About("When that discharge was.")]
     discharged_at: EpochSeconds | None
     fault: Annotated[str | None, About("Why the patient cannot be monitored.")]
     beats: int
@@ -114,6 +115,14 @@ class Patient(Reply):
     warned_at: dict[Kind, EpochSeconds]
     last_sample_at: EpochSeconds | None
     stream: Stream | None
+
+
+class AnsweredReadmission(Patient):
+    """A patient's present state, after the answer to whether they are the same person as before."""
+
+    earlier_patient: Annotated[
+        str | None, About("The id that the earlier person now has. Null for the same person.")
+    ]
 
 
 class TypicalBeat(Reply):

@@ -142,6 +142,9 @@ def _of_the_record(figures: Figures, clock: Clock) -> Iterator[str]:
     if withdrawn := study.withdrawn:
         length_s = sum(b - a for each in withdrawn for a, b in study.span.stretches_of(each))
         yield f"Left out: {several(len(withdrawn), 'withdrawn recording')} ({duration(length_s)})."
+    if count := len(study.superseded):
+        cause = "an earlier person's profile or limits"
+        yield f"Left out: {several(count, 'live warning')} that came of {cause}."
     if conflicts := study.clock_conflicts:
         named = [_conflict_in_words(each, clock) for each in conflicts[:_MOST_NAMED]]
         named += [f"and {len(conflicts) - _MOST_NAMED:,} more"] * (len(conflicts) > _MOST_NAMED)

@@ -16,7 +16,7 @@ from profiler.store.curves import curve_of, with_typical_beats
 from profiler.store.details import decode_details
 from profiler.store.keys import Part
 from profiler.store.reading import ALWAYS, Json, Span
-from profiler.timeline.derived.episodes import episodes_in
+from profiler.timeline.derived.episodes import Episode, episodes_in
 from profiler.timeline.derived.periods import DATED, Period, Place
 from profiler.timeline.derived.stretches import Derivation
 from profiler.timeline.derived.sums import DAY_S, LONG_S, QUARTER_HOUR_S, DailySums
@@ -141,6 +141,12 @@ class Study:
         """The streams in the span that a person has taken out of the figures."""
         streams = self.record.streams.values()
         return [each for each in streams if each.withdrawn and self.span.stretches_of(each)]
+
+    @property
+    def superseded(self) -> list[Episode]:
+        """The span's live warnings that only an earlier person's profile or limits raised."""
+        void = (it for it in self.record.warnings.values() if it.is_void and not it.recorded)
+        return list(episodes_in(self.record, void, self.span))
 
     @property
     def holes_s(self) -> dict[str, float]:

@@ -45,6 +45,7 @@ class Part(StrEnum):
     SIDE = "side"
     SIDE_RECEIPTS = "side-receipts"
     DETAILS = "details"
+    EARLIER_STAYS = "earlier-stays"
 
 
 SHARD_PARTS = (

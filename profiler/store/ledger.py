@@ -144,6 +144,13 @@ class Ledger:
         elif warning.is_open and not was_open:
             self.announce_open(commit, warning, now)
 
+    def supersede(self, commit: Commit, warning: StoredWarning, now: float) -> None:
+        """Note that a warning came of another person's profile, and announce if that closes it."""
+        was_open, warning.superseded = warning.is_open, True
+        self.put(warning)
+        if was_open and not warning.is_open:
+            self._announce_withdrawn(commit, warning, now)
+
     def acknowledge(
         self, commit: Commit, warning: StoredWarning, acknowledgement: Acknowledgement
     ) -> None:

@@ -144,6 +144,7 @@ def chart_summary(chart: Chart, now: float) -> status.Patient:
         "device": chart.device,
         "provisional": chart.provisional,
         "readmitted": chart.readmitted,
+        "readmitted_after": asked.discharged_at if (asked := chart.open_readmission) else None,
         "discharged_at": chart.discharged_at,
         "fault": chart.fault,
         "beats": sum(profile.classes),

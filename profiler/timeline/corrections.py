@@ -15,7 +15,7 @@ from profiler.store.patient import StoredPatient
 from profiler.timeline import moves
 from profiler.timeline.record import PatientRecord
 from profiler.timeline.settling import settle
-from profiler.timeline.stream_edits import edit_record, read_record, save_stream, set_withdrawn
+from profiler.timeline.stream_edits import edit_record, read_record, save_streams, set_withdrawn
 from profiler.timeline.streams import stream_json
 from profiler.ward.streams import OriginalStart, Stream
 
@@ -70,7 +70,7 @@ def correct(
             set_withdrawn(record, commit, stream, asked.withdrawn)
         if not (new := dict(_state_of(stream).items() - old.items())):
             return None
-        save_stream(record, commit, stream)
+        save_streams(record, commit, [stream])
         return {"stream": number, "old": {name: old[name] for name in new}, "new": new}
 
     record = edit_record(store, patient, "correct", actor, edit)

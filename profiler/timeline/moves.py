@@ -1,38 +1,40 @@
-"""Moves a stream, with all that belongs to it, from one patient's record to another's.
+"""Moves streams, with all that belongs to them, from one patient's record to another's.
 
 Two patients cannot be changed in one commit, so a move goes in steps, each of which may be run
-again. The stream is marked as leaving, which stops its chunks. Its objects are copied, and one
-commit then shows them under the other patient. Only after that does the first patient lose it.
+again. Each stream is marked as leaving, which stops its chunks. Their objects are copied, and one
+commit then shows them under the other patient. Only after that does the first patient lose them.
 """
 
 import time
+from collections.abc import Collection
 from dataclasses import replace
 
 import msgspec
-import numpy as np
 
-from profiler.analysis.terms import BeatClass
-from profiler.archive.contents import Hole, Note, Pass, Table
-from profiler.archive.names import HOUR_S
+from profiler.archive.contents import Hole, Note, Table
 from profiler.errors import ConflictError, OutOfWardError, StoreUnavailableError
+from profiler.replies.activity import Action
 from profiler.store.client.commits import Commit
 from profiler.store.client.connection import Store
 from profiler.store.codecs.entries import encode_stream
-from profiler.store.edits.care import stop_present
 from profiler.store.edits.editing import Details, revise
 from profiler.store.keys import Part
-from profiler.store.ledger import of_side
-from profiler.store.patient import ARRAY_PARTS, StoredPatient
+from profiler.store.patient import StoredPatient
 from profiler.store.wards import find_chart
 from profiler.timeline.archiving import archive_journal, new_reminder
+from profiler.timeline.leaving import leave_markers, stop_analyses
 from profiler.timeline.record import PatientRecord
+from profiler.timeline.recounting import BeatCounter
 from profiler.timeline.settling import settle
-from profiler.timeline.stream_edits import edit_record, list_as_oldest, read_record, save_stream
-from profiler.ward.chart import Chart, ProfileState, Vitals
+from profiler.timeline.stream_edits import edit_record, read_record, save_streams
+from profiler.ward.chart import Chart
+from profiler.ward.readmissions import Separation
 from profiler.ward.streams import REMEMBERED_STREAMS, SILENT_AFTER_S, Destination, Stream
 from profiler.ward.warning import StoredWarning
 
 _ATTEMPTS = 5
+_Places = dict[int, Destination]
+"""Where each stream goes, by its number under the first patient."""
 
 
 def check_ward_of(store: Store, target: str, ward: str | None) -> None:
@@ -79,127 +81,187 @@ def move(store: Store, patient: str, number: int, target: str, actor: str) -> in
 
     An unknown target is created, on the ward of the first patient.
     """
-    for _ in range(_ATTEMPTS):
-        attempt = _Move(store, patient, number, target, actor)
-        if destination := read_record(store, patient, attempt.run):
-            return destination.number
-    raise StoreUnavailableError(f"Patient {patient!r} or {target!r} keeps changing. Try again.")
+    return _Move(store, patient, [number], target, actor).complete().number
+
+
+def move_stay(store: Store, patient: str, numbers: list[int], to: Separation) -> None:
+    """Move the streams of an earlier person to the patient who was created for them.
+
+    They keep their numbers. The caller audits this, and counts both patients' beats afresh.
+    """
+    _Move(store, patient, numbers, to.patient, to.by, to).complete()
 
 
 class _Move:
-    """One attempt at moving a stream."""
+    """The move of one stream that was misfiled, or else of all those of an earlier ``stay``."""
 
-    def __init__(self, store: Store, patient: str, number: int, target: str, actor: str) -> None:
-        self._store, self._actor = store, actor
-        self._patient, self._number, self._target = patient, number, target
+    def __init__(
+        self,
+        store: Store,
+        patient: str,
+        numbers: list[int],
+        target: str,
+        actor: str,
+        stay: Separation | None = None,
+    ) -> None:
+        self._store, self._actor, self._stay = store, actor, stay
+        self._patient, self._numbers, self._target = patient, numbers, target
+        self._action: Action | None = None if stay else "correct"
 
-    def run(self, source: PatientRecord) -> Destination | None:
-        """Take the steps that are left. Return None if either patient changed meanwhile."""
-        if done := has_left(source, self._number, self._target):
+    def complete(self) -> Destination:
+        """Take the steps that are left, and return where the last of the streams now is."""
+        for _ in range(_ATTEMPTS):
+            if destination := read_record(self._store, self._patient, self._attempt):
+                return destination
+        raise StoreUnavailableError(
+            f"Patient {self._patient!r} or {self._target!r} keeps changing. Try again."
+        )
+
+    def _attempt(self, source: PatientRecord) -> Destination | None:
+        """Run through the steps once. Return None if either patient changed meanwhile."""
+        if done := has_left(source, last := self._numbers[-1], self._target):
             return done
-        stream = source.stream(self._number)
-        to = self._prepare_target(source.chart, stream.moved_to)
-        source = self._mark_as_leaving(stream.moved_to, to)
-        if (stream := source.stream(self._number)).moved_to != to:
+        known = {number: source.stream(number).moved_to for number in self._numbers}
+        places = self._prepare_target(source.chart, known)
+        source = self._mark_as_leaving(known, places)
+        streams = list(map(source.stream, self._numbers))
+        if any(each.moved_to != places[each.number] for each in streams):
             return None
         archive_journal(self._store, self._patient, new_reminder())
         target = PatientRecord.read(self._store, self._target)
         model_sets = [target.chart.model_sets, source.chart.model_sets]
-        if target.chart.created_at != to.created_at or not _includes(*model_sets):
+        if target.chart.created_at != places[last].created_at or not _includes(*model_sets):
             return None
         indices = list(map(target.chart.model_sets.index, source.chart.model_sets))
-        arrived = replace(stream, number=to.number, moved_to=None, is_beside=True, ended=True)
-        if to.number not in target.streams:
-            source.archived.copy_stream(stream, target.archived, arrived, indices)
-            _copy_holes(source, self._number, target, to.number)
-            # They are read only now, since findings may have been condensed during the copy.
-            rows = PatientRecord.read(self._store, self._patient).condensed.values()
-            own = (it for it in rows if it.stream_number == self._number)
-            target.archived.add_notes(it.moved_to(to.number, indices).as_note() for it in own)
+        arrived = {each.number: self._on_arrival(each, places[each.number]) for each in streams}
+        lacking = {old: it for old, it in arrived.items() if it.number not in target.streams}
+        self._copy(source, target, lacking, indices)
         if not self._is_there(source.chart) or not self._is_there(target.chart):
-            if to.number not in target.streams:
-                target.archived.erase(arrived)
+            for each in lacking.values():
+                target.archived.erase(each)
             return None
         source = PatientRecord.read(self._store, self._patient)
-        if has_left(source, self._number, self._target):
-            return to
-        if not self._add_to_target(source, arrived, to, indices):
+        if has_left(source, last, self._target):
+            return places[last]
+        if not self._add_to_target(source, arrived, places[last], indices):
             return None
-        self._uncount_in_source()
-        source.archived.erase(stream)
-        condensed = {it.key for it in source.condensed.values() if it.stream_number == self._number}
+        if not self._stay:
+            self._uncount_in_source()
+        for each in streams:
+            source.archived.erase(each)
+        condensed = {it.key for it in source.condensed.values() if it.stream_number in places}
         source.archived.forget_notes(Table.CONDENSED, condensed)
-        source.archived.add_notes(_removal_of(each) for each in _holes_of(source, self._number))
-        return to if self._remove_from_source(_warnings_of(source, self._number), to) else None
+        source.archived.add_notes(map(removal_of, _holes_of(source, places)))
+        is_removed = self._remove_from_source(_warnings_of(source, places), places)
+        return places[last] if is_removed else None
+
+    def _on_arrival(self, stream: Stream, to: Destination) -> Stream:
+        is_beside = stream.is_beside or not self._stay
+        return replace(stream, number=to.number, moved_to=None, is_beside=is_beside, ended=True)
 
     def _is_there(self, chart: Chart) -> bool:
         """Whether a patient has been neither deleted nor replaced since their chart was read."""
         now = find_chart(self._store, chart.patient)
         return now is not None and now.created_at == chart.created_at
 
-    def _prepare_target(self, source: Chart, known: Destination | None) -> Destination:
-        """Give the target the source's model versions, and a number for the stream if need be."""
-        found = []
+    def _prepare_target(self, source: Chart, known: dict[int, Destination | None]) -> _Places:
+        """Give the target the source's model versions, and numbers for the streams if need be."""
+        places: _Places = {}
 
         def edit(stored: StoredPatient, commit: Commit) -> bool:
             chart = stored.chart
             if not stored.revision:
                 chart.ward = source.ward
-            if known and (known.patient, known.created_at) == (chart.patient, chart.created_at):
-                found.append(known)
-            else:
-                chart.streams.count += 1
-                found.append(Destination(chart.patient, chart.created_at, chart.streams.count))
+            for number, to in known.items():
+                if self._stay:
+                    places[number] = Destination(chart.patient, self._stay.created_at, number)
+                elif to and (to.patient, to.created_at) == (chart.patient, chart.created_at):
+                    places[number] = to
+                else:
+                    chart.streams.count += 1
+                    places[number] = Destination(
+                        chart.patient, chart.created_at, chart.streams.count
+                    )
             chart.model_sets += [it for it in source.model_sets if it not in chart.model_sets]
             stored.note(Table.PATIENT, "id", chart.patient)
             stored.note(Table.PATIENT, "models", chart.model_sets)
             stored.save_chart(commit)
             return True
 
-        revise(self._store, self._target, edit, create=True)
-        return found[-1]
+        revise(self._store, self._target, edit, create=not self._stay)
+        return places
 
-    def _mark_as_leaving(self, known: Destination | None, to: Destination) -> PatientRecord:
-        """Note where the stream goes and stop its analyses, unless another move came first."""
+    def _mark_as_leaving(
+        self, known: dict[int, Destination | None], places: _Places
+    ) -> PatientRecord:
+        """Note where the streams go and stop their analyses, unless another move came first."""
 
         def edit(record: PatientRecord, commit: Commit) -> Details | None:
-            stream = record.stream(self._number)
-            check_not_leaving(stream, self._target)
-            if stream.moved_to != known or known == to:
+            streams = list(map(record.stream, self._numbers))
+            for each in streams:
+                check_not_leaving(each, self._target)
+            if {each.number: each.moved_to for each in streams} != known or known == places:
                 return None
-            check_has_ended(record.chart, stream, time.time())
-            _stop_analyses(record.stored, commit, stream)
-            stream.moved_to = to
-            save_stream(record, commit, stream)
+            for each in streams:
+                if not self._stay:
+                    check_has_ended(record.chart, each, time.time())
+                each.moved_to = places[each.number]
+            stop_analyses(record.stored, commit, streams)
+            save_streams(record, commit, streams)
             return {}
 
         return edit_record(self._store, self._patient, None, self._actor, edit)
 
+    def _copy(
+        self,
+        source: PatientRecord,
+        target: PatientRecord,
+        arrived: dict[int, Stream],
+        indices: list[int],
+    ) -> None:
+        """Copy the objects, holes and condensed totals of streams, given by their old numbers."""
+        for number, each in arrived.items():
+            source.archived.copy_stream(source.stream(number), target.archived, each, indices)
+        notes = [_renumbered_hole(each, arrived) for each in _holes_of(source, arrived)]
+        # They are read only now, since findings may have been condensed during the copy.
+        for row in PatientRecord.read(self._store, self._patient).condensed.values():
+            if stream := arrived.get(row.stream_number):
+                moved = row.moved_to(stream.number, indices)
+                moved.repeats = row.repeats if self._stay else []
+                notes.append(moved.as_note())
+        target.archived.add_notes(notes)
+
     def _add_to_target(
-        self, source: PatientRecord, stream: Stream, to: Destination, indices: list[int]
+        self, source: PatientRecord, arrived: dict[int, Stream], to: Destination, indices: list[int]
     ) -> bool:
-        """Show the copied stream under the target. Return False if that patient was replaced."""
-        warnings = _renumbered(_warnings_of(source, self._number), to.number, indices)
-        classes = _classes_of(source, source.stream(self._number))
+        """Show the copied streams under the target. Return False if that patient was replaced."""
+        warnings = _renumbered(_warnings_of(source, arrived), arrived, indices)
+        counted = () if self._stay else map(source.stream, arrived)
+        classes = {each.number: BeatCounter().of_stream(source, each) for each in counted}
 
         def edit(record: PatientRecord, commit: Commit) -> Details | None:
-            stored = record.stored
-            if record.chart.created_at != to.created_at or to.number in record.streams:
+            stored, profile = record.stored, record.chart.profile
+            new = {old: it for old, it in arrived.items() if it.number not in record.streams}
+            if record.chart.created_at != to.created_at or not new:
                 return None
-            record.streams[to.number], profile = stream, record.chart.profile
-            profile.classes = np.add(profile.classes, classes).tolist()
             record.chart.has_earlier |= bool(source.condensed)
-            stored.note_stream(stream)
-            _remember_record(stored, commit, stream)
-            for warning in warnings:
+            for number, stream in new.items():
+                record.streams[stream.number] = stream
+                if number in classes:
+                    profile.classes = (classes[number] + profile.classes).tolist()
+                stored.note_stream(stream)
+                _remember_record(stored, commit, stream)
+            numbers = {each.number for each in new.values()}
+            for warning in (each for each in warnings if each.stream_number in numbers):
                 _admit(stored, commit, warning)
-            for each in (it for it in source.readings if it.stream_number == self._number):
-                reading = replace(each, stream_number=to.number, model_set=indices[each.model_set])
+            for each in (it for it in source.readings if it.stream_number in new):
+                number = new[each.stream_number].number
+                reading = replace(each, stream_number=number, model_set=indices[each.model_set])
                 record.readings.append(reading)
-                stored.note(Table.READINGS, str(to.number), reading)
-            for refill in source.chart.streams.refills:
-                if refill.stream_number == self._number:
-                    record.chart.streams.add_refill(refill._replace(stream_number=to.number))
+                stored.note(Table.READINGS, str(number), reading)
+            for refill in (it for it in source.chart.streams.refills if it.stream_number in new):
+                number = new[refill.stream_number].number
+                record.chart.streams.add_refill(refill._replace(stream_number=number))
             return self._details(to, to.number)
 
         def pass_on_answers(record: PatientRecord, commit: Commit) -> Details | None:
@@ -212,115 +274,93 @@ class _Move:
                     own.answers.sort(key=lambda it: it.at)
             return {} if ledger.changed else None
 
-        edit_record(self._store, self._target, "correct", self._actor, edit)
+        edit_record(self._store, self._target, self._action, self._actor, edit)
         target = edit_record(self._store, self._target, None, self._actor, pass_on_answers)
         return target.chart.created_at == to.created_at
 
     def _uncount_in_source(self) -> None:
-        """Take the stream's beats out of its first patient's count, while their objects exist."""
+        """Take the streams' beats out of their first patient's count, while their objects exist."""
 
         def edit(record: PatientRecord, commit: Commit) -> Details | None:
-            if not (stream := record.streams.get(self._number)) or stream.withdrawn:
-                return None
-            stream.withdrawn = True
-            save_stream(record, commit, stream)
-            return {}
+            found = filter(None, map(record.streams.get, self._numbers))
+            for each in (standing := [each for each in found if not each.withdrawn]):
+                each.withdrawn = True
+            save_streams(record, commit, standing)
+            return {} if standing else None
 
         edit_record(self._store, self._patient, None, self._actor, edit)
         settle(self._store, self._patient)
 
-    def _remove_from_source(self, passed_on: list[StoredWarning], to: Destination) -> bool:
-        """Take the stream from its first patient, unless a warning was answered meanwhile."""
+    def _remove_from_source(self, passed_on: list[StoredWarning], places: _Places) -> bool:
+        """Take the streams from their first patient, unless a warning was answered meanwhile."""
+        last, names = self._numbers[-1], set(map(str, places))
 
         def edit(record: PatientRecord, commit: Commit) -> Details | None:
-            stored, number = record.stored, self._number
-            if number not in record.streams or _warnings_of(record, number) != passed_on:
+            stored, streams = record.stored, record.chart.streams
+            if last not in record.streams or (own := _warnings_of(record, places)) != passed_on:
                 return None
-            for warning in stored.ledger.of_stream(number):
+            for warning in own:
                 stored.ledger.announce_erased(commit, warning, time.time())
                 stored.ledger.remove(warning)
                 _count_moved(stored.chart, warning, -1)
-            record.readings[:] = [it for it in record.readings if it.stream_number != number]
-            stored.note(Table.READINGS, str(number), None)
+            record.readings[:] = [it for it in record.readings if it.stream_number not in places]
+            for name in names:
+                stored.note(Table.READINGS, name, None)
             for table in Table.UNCOUNTED, Table.COMPARISONS:
                 for key in record.notes(table, msgspec.Raw):
-                    if str(number) in key.split()[:-1]:  # its streams, and then an hour
+                    if not names.isdisjoint(key.split()[:-1]):  # its streams, and then an hour
                         stored.note(table, key, None)
-            streams = record.chart.streams
-            streams.refills = [it for it in streams.refills if it.stream_number != number]
-            _leave_marker(record, commit, record.streams.pop(number))
-            return self._details(to, number)
+            streams.refills = [it for it in streams.refills if it.stream_number not in places]
+            leave_markers(stored, commit, list(map(record.streams.pop, places)))
+            return self._details(places[last], last)
 
-        record = edit_record(self._store, self._patient, "correct", self._actor, edit)
-        return self._number not in record.streams
+        record = edit_record(self._store, self._patient, self._action, self._actor, edit)
+        return last not in record.streams
 
     def _details(self, to: Destination, number: int) -> Details:
-        old: dict[str, str | int] = {"patient": self._patient, "number": self._number}
+        old: dict[str, str | int] = {"patient": self._patient, "number": self._numbers[-1]}
         return {"stream": number, "old": old, "new": {"patient": to.patient, "number": to.number}}
+
+
+def removal_of(note: Note) -> Note:
+    """Return the note that removes an archived one, without a version from the chart."""
+    return Note(note.table, note.key, note.version + 1, b"null")
 
 
 def _includes(model_sets: list[dict[str, str]], others: list[dict[str, str]]) -> bool:
     return all(each in model_sets for each in others)
 
 
-def _warnings_of(record: PatientRecord, number: int) -> list[StoredWarning]:
-    return [it for _, it in sorted(record.warnings.items()) if it.stream_number == number]
+def _warnings_of(record: PatientRecord, numbers: Collection[int]) -> list[StoredWarning]:
+    return [it for _, it in sorted(record.warnings.items()) if it.stream_number in numbers]
 
 
-def _renumbered(own: list[StoredWarning], number: int, indices: list[int]) -> list[StoredWarning]:
-    """Return copies of a stream's warnings for its new number and its new patient's models."""
-    new = {it.id: replace(it, stream_number=number, model_set=indices[it.model_set]) for it in own}
+def _renumbered(
+    own: list[StoredWarning], arrived: dict[int, Stream], indices: list[int]
+) -> list[StoredWarning]:
+    """Return copies of warnings for their streams' new numbers and their new patient's models."""
+    new = {
+        it.id: replace(
+            it, stream_number=arrived[it.stream_number].number, model_set=indices[it.model_set]
+        )
+        for it in own
+    }
     for each in new.values():
         each.repeats = new[each.repeats].id if each.repeats in new else None
     return list(new.values())
 
 
-def _holes_of(record: PatientRecord, number: int) -> list[Note]:
-    """Return the archived notes of a stream's holes, whose versions the chart does not count."""
-    notes = record.archived.notes(Table.HOLES).values()
-    return [it for it in notes if it.key.startswith(f"{number}-") and it.value != b"null"]
+def _holes_of(record: PatientRecord, numbers: Collection[int]) -> list[Note]:
+    """Return the archived notes of some streams' holes, whose versions the chart does not count."""
+    notes = (it for it in record.archived.notes(Table.HOLES).values() if it.value != b"null")
+    return [each for each in notes if int(each.key.partition("-")[0]) in numbers]
 
 
-def _copy_holes(source: PatientRecord, number: int, target: PatientRecord, new: int) -> None:
-    copies = []
-    for each in _holes_of(source, number):
-        hole = msgspec.structs.replace(
-            msgspec.json.decode(each.value, type=Hole), stream_number=new
-        )
-        key = f"{new}-{each.key.partition('-')[2]}"
-        copies.append(Note(Table.HOLES, key, each.version, msgspec.json.encode(hole)))
-    target.archived.add_notes(copies)
-
-
-def _removal_of(note: Note) -> Note:
-    return Note(note.table, note.key, note.version + 1, b"null")
-
-
-def _classes_of(record: PatientRecord, stream: Stream) -> list[int]:
-    """Return how many beats of each class a stream's chunks added to their patient's count."""
-    classes = np.zeros(len(BeatClass), np.int64)
-    for hour in record.hours(stream):
-        for each in record.findings(stream, hour * HOUR_S, (hour + 1) * HOUR_S):
-            if each.analysis_pass < Pass.REPEATED:
-                classes += np.bincount(each.beats["beat_class"], minlength=len(BeatClass))
-    return list(map(int, classes))
-
-
-def _stop_analyses(stored: StoredPatient, commit: Commit, stream: Stream) -> None:
-    """Drop what is left of the analyses of a stream, and end the warnings that they have active."""
-    streams = stored.chart.streams
-    if streams.current and streams.current.number == stream.number:
-        stop_present(stored, commit)
-        streams.current.ended = True
-        for part in Part.WORKING, Part.SAMPLES:
-            commit.add("DEL", part)
-    is_own = of_side(stream.number, streams.current)
-    stored.ledger.cut_short(commit, stream.end_s, time.time(), is_own)
-    if side := stored.side_analysis(stream.number):
-        streams.side_analyses.remove(side)
-        for entry, number in zip(stored.parts[Part.SIDE], stored.side_states(), strict=True):
-            if number == stream.number:
-                commit.add("LREM", Part.SIDE, 1, entry)
+def _renumbered_hole(note: Note, arrived: dict[int, Stream]) -> Note:
+    hole = msgspec.json.decode(note.value, type=Hole)
+    number = arrived[hole.stream_number].number
+    value = msgspec.json.encode(msgspec.structs.replace(hole, stream_number=number))
+    return Note(Table.HOLES, f"{number}-{note.key.partition('-')[2]}", note.version, value)
 
 
 def _admit(stored: StoredPatient, commit: Commit, warning: StoredWarning) -> None:
@@ -351,39 +391,3 @@ def _remember_record(stored: StoredPatient, commit: Commit, stream: Stream) -> N
             return
     if not any(each.is_named(stream.id, stream.source) for each in stored.streams()):
         commit.append(Part.STREAMS, [encode_stream(stream)], REMEMBERED_STREAMS)
-
-
-def _leave_marker(record: PatientRecord, commit: Commit, stream: Stream) -> None:
-    """Remove a stream but for a marker in Redis, by which its chunks are refused from now on."""
-    stored, chart, stream.has_left = record.stored, record.chart, True
-    if chart.streams.current and chart.streams.current.number == stream.number:
-        _replace_current(stored, commit)
-        commit.append(Part.STREAMS, [encode_stream(stream)], REMEMBERED_STREAMS)
-    elif any(each.number == stream.number for each in stored.listed_streams()):
-        save_stream(record, commit, stream)
-    else:
-        list_as_oldest(commit, stream)
-    stored.note(Table.STREAMS, str(stream.number), None)
-
-
-def _replace_current(stored: StoredPatient, commit: Commit) -> None:
-    """Make the stream before the current one current again, as ended, so that the profile stays.
-
-    If the patient has had no other stream with its leads, the profile is forgotten.
-    """
-    chart, profile = stored.chart, stored.chart.profile
-    chart.streams.current, chart.vitals, chart.alarms.seen_until_s = None, Vitals(), {}
-    commit.add("DEL", Part.RECEIPTS)
-    listed = zip(stored.parts[Part.STREAMS], stored.listed_streams(), strict=True)
-    for entry, each in reversed(list(listed)):
-        is_free = not (each.is_beside or each.moved_to or stored.side_analysis(each.number))
-        if is_free and set(each.leads) == set(profile.leads):
-            chart.streams.current, each.ended = each, True
-            stored.note_stream(each)
-            commit.add("LREM", Part.STREAMS, 1, entry)
-            return
-    chart.profile = ProfileState(classes=profile.classes, counting=profile.counting)
-    if profile.other_leads:
-        chart.profile.scheme, chart.profile.other_leads = profile.scheme, profile.other_leads
-    for part in ARRAY_PARTS:
-        commit.add("DEL", part)

@@ -60,18 +60,22 @@ def edit_record(
     return records[0]
 
 
-def save_stream(record: PatientRecord, commit: Commit, stream: Stream) -> None:
-    """Store a changed stream in the archive's notes, and in Redis's list if that has it."""
-    record.stored.note_stream(stream)
+def save_streams(record: PatientRecord, commit: Commit, streams: list[Stream]) -> None:
+    """Store changed streams in the archive's notes, and in Redis's list if that has them."""
+    changed = {each.number: each for each in streams}
+    for each in streams:
+        record.stored.note_stream(each)
     for index, listed in enumerate(record.stored.listed_streams()):
-        if listed.number == stream.number:
-            commit.add("LSET", Part.STREAMS, index, encode_stream(stream))
+        if listed.number in changed:
+            commit.add("LSET", Part.STREAMS, index, encode_stream(changed[listed.number]))
 
 
-def list_as_oldest(commit: Commit, stream: Stream) -> None:
-    """Add a stream to Redis's list, where it is the first to go, and hides none of the same id."""
-    commit.add("LPUSH", Part.STREAMS, encode_stream(stream))
-    commit.add("LTRIM", Part.STREAMS, -REMEMBERED_STREAMS, -1)
+def replace_listed(commit: Commit, streams: list[Stream]) -> None:
+    """Make these the streams in Redis's list, oldest first, as far as it has room for them."""
+    if kept := streams[-REMEMBERED_STREAMS:]:
+        commit.append(Part.STREAMS, list(map(encode_stream, kept)), len(kept))
+    else:
+        commit.add("DEL", Part.STREAMS)
 
 
 def set_withdrawn(record: PatientRecord, commit: Commit, stream: Stream, withdrawn: bool) -> None:

@@ -31,7 +31,10 @@ from profiler.timeline.record import RECORD_PARTS, PatientRecord
 from profiler.timeline.snapshot import Snapshot, is_erased
 from profiler.ward.chart import Chart
 
-_PARTS = (Part.DETAILS, Part.COUNTERS, Part.PROFILE, Part.CURVE, *OTHER_LEADS_PARTS, *RECORD_PARTS)
+_PARTS = (
+    *(Part.COUNTERS, Part.PROFILE, Part.CURVE, *OTHER_LEADS_PARTS),
+    *(Part.DETAILS, Part.EARLIER_STAYS, *RECORD_PARTS),
+)
 
 
 def export_profile(profiles: Profiles, patient: str) -> bytes:

@@ -19,8 +19,11 @@ from profiler.archive.dividing import LONGEST_OBJECT_S
 from profiler.archive.ecg import decode_samples
 from profiler.archive.names import EcgObject
 from profiler.archive.objects import InMemory
+from profiler.clock import LATEST_AT
 from profiler.store import reading
 from profiler.store.codecs.arrays import NamedArrays
+from profiler.store.codecs.chart import decode_chart, encode_chart
+from profiler.store.codecs.stays import EarlierStay
 from profiler.store.curves import curve_of, with_typical_beats
 from profiler.store.details import decode_details, encode_details
 from profiler.store.edits.details import checked_details
@@ -61,6 +64,7 @@ def vetted_record(stored: StoredPatient, spool: Spool) -> PatientRecord:
     versions = (each.version for each in notes if each.table in VERSIONED_BY_CHART)
     stored.chart.noted = max([stored.chart.noted, *versions])
     _vet_positions(record)
+    _vet_earlier_stays(stored)
     _vet_journal(record)
     _vet_history(record)
     _vet_arrays(stored)
@@ -203,6 +207,26 @@ def _vet_arrays(stored: StoredPatient) -> None:
         _vet_profile(
             chart, len(profile.other_leads[0]), *(parts[part] for part in OTHER_LEADS_PARTS)
         )
+
+
+def _vet_earlier_stays(stored: StoredPatient) -> None:
+    """Check that the answer "new person" could be carried out for each open readmission."""
+    chart, stays = stored.chart, list(map(EarlierStay.decode, stored.parts[Part.EARLIER_STAYS]))
+    if len(stays) != len(chart.readmissions):
+        raise ValueError("the readmissions and the earlier stays do not agree")
+    for question, stay in zip(chart.readmissions, stays, strict=True):
+        if not 0 <= question.discharged_at < LATEST_AT:
+            raise ValueError("a readmission has an impossible time")
+        earlier = Chart(chart.patient, profile=stay.profile, vitals=stay.vitals)
+        earlier.threshold_changes = stay.threshold_changes
+        earlier.earlier_thresholds = question.threshold_changes
+        decode_chart(orjson.loads(encode_chart(earlier)))
+        own = [stay.parts.get(part, b"") for part in (Part.COUNTERS, Part.PROFILE)]
+        if any(own):
+            _vet_profile(earlier, len(stay.profile.leads), *own)
+        if stay.profile.other_leads:
+            others = (stay.parts.get(part, b"") for part in OTHER_LEADS_PARTS)
+            _vet_profile(earlier, len(stay.profile.other_leads[0]), *others)
 
 
 def _vet_profile(chart: Chart, leads: int, counters: bytes, others: bytes) -> None:

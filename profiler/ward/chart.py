@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from profiler.analysis.terms import BeatClass, Thresholds
 from profiler.ward.alarms import AlarmState
+from profiler.ward.readmissions import Answer, Readmission
 from profiler.ward.rhythms import StoredRhythm
 from profiler.ward.sources import Source
 from profiler.ward.streams import Streams
@@ -92,7 +93,12 @@ class Chart:
     """The patient to whom this provisional one's record is being moved."""
     readmitted: bool = False
     """Whether signal has come since a discharge, and nobody has said if it is the same person's."""
+    readmissions: list[Readmission] = field(default_factory=list)
+    """The questions of that kind that are open, oldest first: one for each discharge."""
+    readmission_answer: Answer | None = None
     discharged_at: float | None = None
+    is_discharge_questioned: bool = False
+    """Whether signal since the latest discharge has raised that question, answered or not."""
     readmitting_stream: int = 0
     """The number of the live stream that followed the latest discharge, or 0 if none has."""
     fault: str | None = None
@@ -122,6 +128,12 @@ class Chart:
     @property
     def device(self) -> str | None:
         return self.source.device if self.source else None
+
+    @property
+    def open_readmission(self) -> Readmission | None:
+        """The question that the next answer is about: one half carried out, or else the latest."""
+        unfinished = (each for each in self.readmissions if each.separation)
+        return next(unfinished, self.readmissions[-1] if self.readmissions else None)
 
     @property
     def thresholds(self) -> Thresholds:

@@ -84,7 +84,7 @@ class Stream:
     archived_from: int = 0
     """The samples before this one came to a release that had no archive."""
     rewinds: int = 0
-    """How often the stream has gone back to an earlier offset, or had a stray one confirmed."""
+    """How often it went back to an earlier offset, had a stray one confirmed, or was redone."""
     withdrawn: bool = False
     """Whether a person has taken it out of the patient's figures."""
     original_start: OriginalStart | None = None
@@ -123,6 +123,11 @@ class Stream:
     def is_live(self) -> bool:
         """Whether a device is expected to send more."""
         return not self.ended and not self.is_record
+
+    @property
+    def is_past_data(self) -> bool:
+        """Whether it is a record or a backlog, so that nobody has watched it live."""
+        return self.is_record or (self.is_beside and not (self.pace and self.pace.was_kept))
 
     @property
     def first_s(self) -> float:

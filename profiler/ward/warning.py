@@ -72,6 +72,8 @@ class StoredWarning:
     """The id of the warning that stands for the same episode, if this one only repeats it."""
     withdrawn: bool = False
     """Whether its stream is withdrawn. That closes it if it is ``recorded``, but not if live."""
+    superseded: bool = False
+    """Whether only another person's profile or limits raised it. That closes it likewise."""
 
     @property
     def id(self) -> str:
@@ -89,7 +91,7 @@ class StoredWarning:
     def is_open(self) -> bool:
         """Whether the warning still needs a person's attention."""
         severity = self.kind.entry.severity
-        is_set_aside = self.recorded and (self.repeats or self.withdrawn)
+        is_set_aside = self.recorded and (self.repeats or self.withdrawn or self.superseded)
         if self.acknowledged or self.excused or is_set_aside:
             return False
         if severity == Severity.CRITICAL or self.outcome is None:
@@ -102,6 +104,12 @@ class StoredWarning:
     def onset_at(self) -> float | None:
         """When it began, by the start that its stream had when it was raised. None if undated."""
         return None if self.start_at is None else round(self.start_at + self.onset_s, 3)
+
+    @property
+    def is_void(self) -> bool:
+        """Whether it counts in no figure, because it is superseded and nobody has found it true."""
+        answer = self.acknowledged
+        return self.superseded and not (answer and answer.verdict is Verdict.TRUE)
 
     @property
     def change_name(self) -> str | None:

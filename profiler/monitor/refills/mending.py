@@ -10,8 +10,10 @@ from dataclasses import replace
 
 from profiler.analysis.terms import WarningKind
 from profiler.store.changes import Results
+from profiler.store.client.commits import Commit
 from profiler.store.filing.history import Filing
 from profiler.store.filing.warnings import new_warning
+from profiler.store.patient import StoredPatient
 from profiler.ward.warning import Outcome, StoredWarning
 
 # The first says that nobody was watching, which stays true. The second compares with a baseline
@@ -30,17 +32,17 @@ def mend_warnings(filing: Filing, results: Results, from_s: float, to_s: float) 
     ]
     found = list(_episodes(filing, results))
     for episode in found:
-        if episode.kind not in _NOT_REPEATABLE and _meets(episode, from_s, to_s):
+        if episode.kind not in _NOT_REPEATABLE and meets(episode, from_s, to_s):
             span_s = episode.onset_s, episode.until_s or episode.raised_s
-            if pieces := [it for it in own if it.kind == episode.kind and _meets(it, *span_s)]:
+            if pieces := [it for it in own if it.kind == episode.kind and meets(it, *span_s)]:
                 _join(filing, pieces, episode)
             else:
-                _add(filing, episode)
+                add_episode(filing.patient, filing.commit, episode, filing.now)
     losses = [each for each in found if each.kind == WarningKind.SIGNAL_LOST]
     for each in own:
         if each.kind == WarningKind.SIGNAL_LOST and each.outcome == Outcome.UNOBSERVED:
             end_s = each.until_s or 0.0
-            if from_s <= end_s <= to_s and not any(_meets(it, end_s, end_s) for it in losses):
+            if from_s <= end_s <= to_s and not any(meets(it, end_s, end_s) for it in losses):
                 each.outcome = Outcome.RECOVERED
                 ledger.put(each)
 
@@ -64,18 +66,18 @@ def _episodes(filing: Filing, results: Results) -> Iterator[StoredWarning]:
         )
 
 
-def _meets(warning: StoredWarning, from_s: float, to_s: float) -> bool:
+def meets(warning: StoredWarning, from_s: float, to_s: float) -> bool:
     """Whether a warning's condition was seen in this time. One with no outcome still goes on."""
     until_s = math.inf if warning.until_s is None else warning.until_s
     return warning.onset_s <= to_s + _SLACK_S and from_s - _SLACK_S <= until_s
 
 
-def _add(filing: Filing, episode: StoredWarning) -> None:
+def add_episode(patient: StoredPatient, commit: Commit, episode: StoredWarning, now: float) -> None:
     """Store an episode that no earlier analysis found, and announce its raising and its end."""
-    ledger, raised = filing.patient.ledger, filing.patient.chart.alarms.warnings_raised
+    ledger, raised = patient.ledger, patient.chart.alarms.warnings_raised
     raised[episode.kind.value] = raised.get(episode.kind, 0) + 1
-    ledger.add(filing.commit, episode, filing.now)
-    ledger.announce(filing.commit, episode, "ended", filing.now)
+    ledger.add(commit, episode, now)
+    ledger.announce(commit, episode, "ended", now)
 
 
 def _join(filing: Filing, pieces: list[StoredWarning], episode: StoredWarning) -> None:

@@ -92,6 +92,8 @@ def set_thresholds(store: Store, patient: str, changes: Mapping[str, float], act
         if chart.earlier_thresholds is None:
             chart.earlier_thresholds = chart.threshold_changes
         chart.threshold_changes = chart.threshold_changes | typed
+        if chart.readmissions:
+            chart.readmissions[-1].threshold_changes |= typed
         stored.save_chart(commit)
         return {"old": {name: old[name] for name in typed}, "new": typed}
 
@@ -140,7 +142,7 @@ def discharge(store: Store, patient: str, actor: str) -> None:
 
     def edit(stored: StoredPatient, commit: Commit) -> Details | None:
         chart, stream = stored.chart, stored.chart.streams.current
-        if chart.discharged_at is not None:
+        if chart.discharged_at is not None and not chart.is_discharge_questioned:
             return None
         if stream and (stream.ended or stream.is_live):  # an upload is left to finish
             stop_present(stored, commit)
@@ -149,7 +151,7 @@ def discharge(store: Store, patient: str, actor: str) -> None:
             for part in Part.WORKING, Part.SAMPLES:
                 commit.add("DEL", part)
         stop_side_analyses(stored, commit, keep=Liveness.PAST)
-        chart.discharged_at = round(time.time(), 3)
+        chart.discharged_at, chart.is_discharge_questioned = round(time.time(), 3), False
         chart.alarms.snoozed, chart.alarms.in_arrest = {}, False
         stored.save_chart(commit)
         return {}

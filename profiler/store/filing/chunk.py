@@ -11,6 +11,7 @@ from profiler.store.client.patches import add_changes
 from profiler.store.codecs.entries import SideState, encode_stream
 from profiler.store.codecs.journal import Entry
 from profiler.store.filing.history import Filing, file_history, model_set_of
+from profiler.store.filing.readmission import mark_if_readmitted
 from profiler.store.filing.warnings import correct_liveness, file_warnings
 from profiler.store.keys import Part
 from profiler.store.patient import StoredPatient
@@ -27,6 +28,9 @@ class ChunkFiling:
         self._patient, self._chart, self._commit = patient, patient.chart, patient.begin()
         self._changes, self._stream, self._now = changes, changes.stream, now
         self._entry = Entry(now, changes.samples)
+        if self._chart.discharged_at is not None:
+            is_present = changes.present is not None
+            mark_if_readmitted(patient, self._commit, self._stream, is_present=is_present)
         self.model_set = model_set_of(patient, changes.models)
         for refill in changes.refills:
             self._chart.streams.add_refill(refill)

@@ -90,13 +90,14 @@ class Settled:
         """Return one warning for each episode, in no order.
 
         With ``open_repeats``, the further ones that still need a person are there too, even if
-        their stream is withdrawn.
+        their stream is withdrawn, and so is a void one that is open or has been answered.
         """
         return [
             each
             for each in self.record.warnings.values()
             if (open_repeats and each.is_open) or self._stands(each.stream_number)
             if (open_repeats and each.is_open) or not (each.id in self.repeats or repeats_own(each))
+            if not each.is_void or (open_repeats and (each.is_open or each.answers))
         ]
 
     def episodes(self) -> Iterator[StoredWarning]:
@@ -115,7 +116,7 @@ class Settled:
         """The warning that stands for each one that repeats another stream's, by id."""
         if not self.record.warnings or not self.comparisons.pairs:
             return {}
-        found = (each for each in self.record.warnings.values() if not repeats_own(each))
+        found = (it for it in self.record.warnings.values() if not (repeats_own(it) or it.is_void))
         return repeated_warnings(self.record, self.comparisons, found)
 
     def readings(self) -> list[StoredRhythm]:
