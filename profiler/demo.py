@@ -1,7 +1,7 @@
 """The simulated patients of ``ecg-profiler demo``.
 
-``CASES`` are the five records that the command replays. ``WARD`` holds the patients that ``demo
---serve`` streams to the ward page.
+``CASES`` are the five records that the command replays. ``WARD`` holds the devices that ``demo
+--serve`` streams to the ward page, each with the story of whoever wears it.
 """
 
 from dataclasses import dataclass
@@ -42,6 +42,8 @@ class Story:
     runs. If ``loop`` is empty, the device falls silent.
     """
 
+    patient: str | None
+    """Their pseudonym, or None if nobody has put the device on them."""
     past: tuple[Phase, ...]
     loop: tuple[Phase, ...]
     unit: str | None = "mV"
@@ -55,12 +57,13 @@ _ISCHAEMIA = Phase(180, bpm=88, st_uv=-220)
 _PAUSE = Phase(6, "pause")
 _SLOW = Phase(120, bpm=36)
 WARD = {
-    "bed-1": Story((Phase(900, bpm=66),), (Phase(120, bpm=66),)),
-    "bed-2": Story((Phase(420), Phase(240, ventricular_share=0.07), _ECTOPY), (_ECTOPY,)),
+    "bed-1": Story("p-1041", (Phase(900, bpm=66),), (Phase(120, bpm=66),)),
+    "bed-2": Story("p-1042", (Phase(420), Phase(240, ventricular_share=0.07), _ECTOPY), (_ECTOPY,)),
     "bed-3": Story(
-        (Phase(900, bpm=78, atrial_share=0.03),), (Phase(300, bpm=78, atrial_share=0.03),)
+        "p-1043", (Phase(900, bpm=78, atrial_share=0.03),), (Phase(300, bpm=78, atrial_share=0.03),)
     ),
     "bed-4": Story(
+        "p-1044",
         (
             Phase(420, bpm=80, ventricular_share=0.01),
             Phase(240, bpm=82, ventricular_share=0.04),
@@ -69,22 +72,23 @@ WARD = {
         ),
         (_RUN, _RESTLESS),
     ),
-    "bed-5": Story((Phase(600, bpm=70), _FIBRILLATION), (_FIBRILLATION,)),
+    "bed-5": Story("p-1045", (Phase(600, bpm=70), _FIBRILLATION), (_FIBRILLATION,)),
     "bed-6": Story(
+        "p-1046",
         (Phase(500, bpm=56), _PAUSE, Phase(150, bpm=56), _PAUSE, Phase(240, bpm=56)),
         (Phase(300, bpm=56), _PAUSE, Phase(300, bpm=56)),
     ),
-    "bed-7": Story((Phase(720, bpm=82), _ISCHAEMIA), (_ISCHAEMIA,)),
-    "bed-8": Story((), (Phase(120, bpm=62),)),
-    "bed-9": Story((Phase(780, bpm=58), _SLOW), (_SLOW,)),
-    "bed-10": Story((Phase(300, bpm=71),), ()),
-    "home-1": Story(
-        (Phase(900, bpm=74, noise_mv=0.02),), (Phase(120, bpm=74, noise_mv=0.02),), None
+    "bed-7": Story("p-1047", (Phase(720, bpm=82), _ISCHAEMIA), (_ISCHAEMIA,)),
+    "bed-8": Story(None, (), (Phase(120, bpm=62),)),
+    "bed-9": Story("p-1049", (Phase(780, bpm=58), _SLOW), (_SLOW,)),
+    "bed-10": Story("p-1050", (Phase(300, bpm=71),), ()),
+    "patch-1": Story(
+        "p-2001", (Phase(900, bpm=74, noise_mv=0.02),), (Phase(120, bpm=74, noise_mv=0.02),), None
     ),
-    "home-2": Story((Phase(900, bpm=69),), ()),
+    "patch-2": Story("p-2002", (Phase(900, bpm=69),), ()),
 }
-ATTENDED, SNOOZED, DISCHARGED = "bed-9", "bed-5", "bed-10"
-RECORDED = "holter-1"
+ATTENDED, SNOOZED, DISCHARGED = "p-1049", "p-1045", "p-1050"
+RECORDED = "p-3001"
 
 
 def recording_before(now: datetime) -> Record:
@@ -95,14 +99,14 @@ def recording_before(now: datetime) -> Record:
 
 
 class Bedside:
-    """A simulated bedside device that cuts the signal of one ``WARD`` patient into chunks.
+    """One of the ``WARD``'s simulated devices, which cuts its patient's signal into chunks.
 
     The patient's past signal ends at ``now``, and their live signal begins there.
     """
 
-    def __init__(self, patient: str, now: datetime) -> None:
-        story, seed = WARD[patient], list(WARD).index(patient)
-        self.patient = patient
+    def __init__(self, device: str, now: datetime) -> None:
+        story, seed = WARD[device], list(WARD).index(device)
+        self.device = device
         self._unit = story.unit
         self._past = _joinable(story.past, seed)
         self._loop = _joinable(story.loop, seed + len(WARD))

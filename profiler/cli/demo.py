@@ -21,6 +21,7 @@ from profiler.errors import ProfilerError
 
 _CHUNK_S = 1.0
 _READY_POLL_S = 0.3
+_STAFF = "Earlier shift"
 
 
 def demo(
@@ -136,13 +137,14 @@ class _Devices(Thread):
         from profiler import Client
         from profiler.demo import RECORDED, WARD, Bedside, recording_before
 
+        _admit_patients(self._store)
         started = datetime.now(UTC)
-        bedsides = [Bedside(patient, started) for patient in WARD]
+        bedsides = [Bedside(device, started) for device in WARD]
 
         def catch_up() -> None:
             for bedside in bedsides:
                 for chunk in bedside.chunks_until((datetime.now(UTC) - started).total_seconds()):
-                    client.ingest(bedside.patient, chunk)
+                    client.ingest_from(bedside.device, chunk)
 
         with Client(self.url, self.token) as client:
             for _ in client.replay(RECORDED, recording_before(started)):
@@ -155,6 +157,19 @@ class _Devices(Thread):
                 catch_up()
 
 
+def _admit_patients(location: str) -> None:
+    """Put the demo's devices on their patients. One is left on nobody, so that the page asks."""
+    from profiler.demo import WARD
+    from profiler.monitor.devices import placing
+    from profiler.monitor.worker import Worker
+
+    with open_profiles(location) as profiles:
+        worker = Worker(profiles.store)
+        for device, story in WARD.items():
+            if story.patient:
+                placing.put(worker, device, story.patient, _STAFF)
+
+
 def _begin_shift(location: str) -> str:
     """Make the demo ward look as if staff had been at work, and return a new clinician's token.
 
@@ -162,6 +177,8 @@ def _begin_shift(location: str) -> str:
     fibrillation warnings are snoozed, and one patient is discharged.
     """
     from profiler.demo import ATTENDED, DISCHARGED, SNOOZED
+    from profiler.monitor.discharge import discharge
+    from profiler.monitor.worker import Worker
     from profiler.store.edits import care
     from profiler.store.scopes import Scope
     from profiler.store.tokens import Tokens
@@ -169,10 +186,10 @@ def _begin_shift(location: str) -> str:
     from profiler.ward.warning import Verdict
 
     with open_profiles(location) as profiles:
-        store, earlier = profiles.store, "Earlier shift"
+        store = profiles.store
         for each in profiles.summary(ATTENDED)["open_warnings"]:
             note = "Awake and talking. Doctor called."
-            answers.acknowledge(store, ATTENDED, [each["id"]], earlier, Verdict.TRUE, note)
-        care.snooze(store, SNOOZED, "atrial_fibrillation", 120, earlier)
-        care.discharge(store, DISCHARGED, earlier)
+            answers.acknowledge(store, ATTENDED, [each["id"]], _STAFF, Verdict.TRUE, note)
+        care.snooze(store, SNOOZED, "atrial_fibrillation", 120, _STAFF)
+        discharge(profiles, Worker(store), DISCHARGED, _STAFF)
         return Tokens(store).create(Scope.CLINICIAN, name="Demo station")[0]

@@ -9,7 +9,7 @@ import httpx
 import numpy as np
 
 from profiler import Monitor
-from profiler.demo import FS, RECORDED, WARD, Bedside
+from profiler.demo import DISCHARGED, FS, RECORDED, WARD, Bedside
 from tests.servers import bearer, wait_for
 from tests.streams import combined
 
@@ -23,11 +23,11 @@ def test_served_demo_streams_to_its_link_and_leaves_nothing(tmp_path):
             with httpx.Client(base_url=url, headers=bearer(token), timeout=60) as http:
 
                 def offset():
-                    return http.get("/v1/patients/bed-1").json()["stream"]["next_offset"]
+                    return http.get("/v1/patients/p-1041").json()["stream"]["next_offset"]
 
                 ward, first = http.get("/v1/patients").json(), offset()
                 wait_for(lambda: offset() > first, "more samples")
-                latest = http.get("/v1/patients/bed-1/signal?last_s=1").json()
+                latest = http.get("/v1/patients/p-1041/signal?last_s=1").json()
                 behind_s = time.time() - latest["start_at"]
                 emergency = ward["latest_emergency"]
                 path = f"/v1/patients/{emergency['patient']}/warnings/{emergency['warning']}"
@@ -36,8 +36,11 @@ def test_served_demo_streams_to_its_link_and_leaves_nothing(tmp_path):
             demo.send_signal(signal.SIGINT)
         messages = demo.communicate(timeout=60)[1]
 
-    assert {each["patient"] for each in ward["patients"]} == {*WARD, RECORDED}
-    for state in "critical", "attended", "warning", "recorded", "discharged":
+    [unknown] = (each for each in ward["patients"] if each["provisional"])
+    worn = {story.patient or unknown["patient"]: device for device, story in WARD.items()}
+    devices = {each["patient"]: each["device"] for each in ward["patients"]}
+    assert devices == worn | dict.fromkeys([RECORDED, DISCHARGED])
+    for state in "critical", "attended", "warning", "recorded", "discharged", "unidentified":
         assert ward["tallies"][state]
     assert any(each["snoozed"] for each in ward["patients"])
     assert all(each["stream"]["start"] for each in ward["patients"])
