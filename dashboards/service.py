@@ -140,6 +140,7 @@ def _archive_panels() -> list[stat.Panel | timeseries.Panel]:
             "max(increase(ecg_archive_dropped_samples_total[1d]))",
             "short",
         )
+        .decimals(1)
         .thresholds(steps("green", (1, "red")))
         .span(6),
         graph(
