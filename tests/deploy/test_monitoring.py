@@ -12,6 +12,7 @@ import pytest
 from profiler import Client, Monitor
 from profiler.store.client.connection import Store
 from profiler.timeline.profiles import Profiles
+from profiler.ward.sources import Source
 from tests.charts import set_chart
 from tests.deploy.stack import ROOT, Paging
 from tests.servers import ApiServer, RedisServer, wait_for
@@ -71,6 +72,7 @@ def ward(tmp_path_factory):
         ward.send("steady", steady(300).signal, 0, None, final=True)
         ward.send("brief", eventful().signal, 0, None, final=True)
         ward.send("pause", eventful().signal, 0, IN_THE_PAUSE)
+        set_chart(ward.store, "steady", source=Source("bed-1", "only"), ward="east")
         with Monitor(ward.store.location) as monitor:
             list(monitor.replay("holter", record_of(eventful().signal)))
         set_chart(ward.store, "silent", last_sample_at=time.time() - 100)
@@ -122,6 +124,20 @@ def test_replicas_do_not_double_a_count(ward):
         if panel["type"] == "stat"
     }
     assert (shown["Critical"], shown["Open streams"], shown["Monitor"]) == (2, 3, 2)
+
+
+def test_dashboards_name_a_patient_s_device_and_ward(ward):
+    def shown(board, title, label, patient="steady"):
+        [panel] = (each for each in BOARDS[board]["panels"] if each["title"] == title)
+        series = ward.query(panel["targets"][-1]["expr"].replace("$patient", patient))
+        return {
+            it["metric"][label] for it in series if it["metric"].get("patient", patient) == patient
+        }
+
+    assert shown("patient", "Device", "device") == {"bed-1"}
+    assert shown("patient", "Ward", "ward") == {"east"}
+    assert shown("ward", "Patients by abnormal area", "device") == {"bed-1"}
+    assert shown("ward", "Open critical warnings", "device", "pause") == {"none"}
 
 
 def test_intervals_are_drawn_in_seconds_as_the_patient_has_them(ward):
