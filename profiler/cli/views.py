@@ -51,6 +51,9 @@ def print_patient(
     rhythms: Sequence[Json],
 ) -> None:
     out.print(Text.assemble((f"Patient {summary['patient']}", "bold"), "  ", _state(summary)))
+    if summary["readmitted_after"]:
+        since = local_time(summary["readmitted_after"])
+        out.print(f"Discharged     {since}, so two people's signal may be mixed", style="cyan")
     if summary["device"]:
         out.print(f"Device         {summary['device']}")
     leads = ", ".join(summary["leads"]) or "no leads yet"

@@ -6,7 +6,6 @@ step may be run again, and nothing leaves the first record before the second has
 
 from collections import Counter
 from contextlib import suppress
-from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -127,20 +126,26 @@ class _Separating:
         """Give the earlier person their profile as it was, and their count of beats."""
         self._check_is_theirs(record.stored)
         chart, stay = record.chart, self._stay
-        taught = (it for it in record.streams.values() if set(it.leads) == set(stay.profile.leads))
-        latest = max(taught, key=lambda it: (not it.is_beside, it.number), default=None)
-        if latest and not chart.streams.current and Part.COUNTERS in stay.parts:
-            was, chart.streams.current = chart.profile, latest
-            chart.profile = replace(deepcopy(stay.profile), classes=was.classes)
-            chart.profile.counting, chart.vitals = was.counting, stay.vitals
-            listed = record.stored.listed_streams()
-            replace_listed(commit, [each for each in listed if each.number != latest.number])
-            for part in (stay.parts.keys() & KEPT_PARTS) - {Part.DETAILS}:
-                commit.add("SET", part, stay.parts[part])
-            counters = unpack_arrays(stay.parts[Part.COUNTERS])["beats.counters"]
-            commit.add("SET", Part.CURVE, counters[0].tobytes())
+        if not chart.streams.current:
+            self._restore_profile(record, commit)
+            others = (it for it in record.streams.values() if it is not chart.streams.current)
+            replace_listed(commit, list(others))
         classes = BeatCounter().of_record(record)
         if chart.has_earlier and sum(stay.profile.classes) > classes.sum():
             classes = np.array(stay.profile.classes)  # its oldest totals have been dropped
         replace_count(chart, classes)
         return {}
+
+    def _restore_profile(self, record: PatientRecord, commit: Commit) -> None:
+        """Store the profile, and make current the latest stream that can have taught it."""
+        chart, stay, was = record.chart, self._stay, record.chart.profile
+        taught = (it for it in record.streams.values() if set(it.leads) == set(stay.profile.leads))
+        latest = max(taught, key=lambda it: (not it.is_beside, it.number), default=None)
+        if not latest or Part.COUNTERS not in stay.parts:
+            return
+        chart.streams.current, chart.vitals = latest, stay.vitals
+        chart.profile = replace(stay.profile, classes=was.classes, counting=was.counting)
+        for part in (stay.parts.keys() & KEPT_PARTS) - {Part.DETAILS}:
+            commit.add("SET", part, stay.parts[part])
+        counters = unpack_arrays(stay.parts[Part.COUNTERS])["beats.counters"]
+        commit.add("SET", Part.CURVE, counters[0].tobytes())

@@ -5,7 +5,7 @@ import tarfile
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from functools import cache
 from itertools import count
 from pathlib import Path
@@ -15,6 +15,7 @@ import pytest
 from profiler import Chunk, ConflictError, InputError, Monitor, Retention
 from profiler.archive.names import prefix_of
 from profiler.formats import open_record
+from profiler.monitor.devices import placing
 from profiler.monitor.discharge import discharge
 from profiler.monitor.readmissions import answering, relearning
 from profiler.monitor.worker import Worker
@@ -28,9 +29,10 @@ from profiler.store.keys import Part, key
 from profiler.store.patient import StoredPatient
 from profiler.timeline import answers, symptoms
 from profiler.timeline.profiles import Profiles
+from profiler.timeline.record import PatientRecord
 from profiler.timeline.transfer import export_profile, import_profile
 from profiler.ward.warning import Verdict
-from tests.arrivals import HOUR_S, Clock, device, live_kinds, start_of
+from tests.arrivals import HOUR_S, Clock, device, in_order, live_kinds, start_of
 from tests.streams import FS, chunk_of, combined, eventful, findings, record_of, steady
 from tests.timeline.correcting import (
     MONDAY,
@@ -218,20 +220,75 @@ def test_mitdb_109_after_205_has_no_false_run_once_it_is_a_new_person(
         send(patient, name)
         end_stay(store, patient)
     send("bed", "109")
-    listed = Profiles(store).warnings("bed")
-    [run] = (it for it in listed if (it["kind"], it["stream_number"]) == ("ventricular_run", 2))
+    assert report(store, "bed")["ventricular"]["longest_run_beats"] > 100
     earlier = answer(store, "new")
+    assert not monitor.summary("bed")["open_warnings"]
     end_stay(store)
     assert figures_of(earlier) == figures_of("205")
     assert figures_of("bed") == figures_of("109")
-    assert "ventricular_run" not in report(store, "bed")["warnings"]
+    assert not report(store, "bed")["ventricular"]["runs"]
     assert monitor.summary("bed")["classes"] == monitor.summary("109")["classes"]
-    # It has paged if it was live, so only a person may close it, or have it count after all.
-    assert (run["id"] in [it["id"] for it in monitor.summary("bed")["open_warnings"]]) == is_live
+
+
+@pytest.mark.parametrize("is_live", [True, False], ids=["streamed", "uploaded"])
+def test_an_emergency_by_the_earlier_limits_that_has_paged_stays_open(monitor, store, is_live):
+    Profiles(store).set_thresholds("bed", {"tachycardia_bpm": 100}, "nurse")
+    end_stay(store)
+    heart = simulate(Phase(120, bpm=110), fs=FS).signal
+    if is_live:
+        stream(monitor, "bed", heart, "b", to_s=100)
+    else:
+        upload(monitor, "bed", heart)
+    [warning] = monitor.summary("bed")["open_warnings"]
+    answer(store, "new")
+    if is_live:
+        stream(monitor, "bed", heart, "b", 100)
+    assert live_kinds(monitor.summary("bed")) == ({"tachycardia"} if is_live else set())
+    assert [each["id"] for each in Profiles(store).warnings("bed")] == [warning["id"]] * is_live
+    assert report(store, "bed")["warnings"] == monitor.summary("bed")["warnings_raised"] == {}
     fhir = render_report(Profiles(store), "bed", Form.FHIR)
-    assert ("came of an earlier person's profile" in fhir) == is_live
-    answers.acknowledge(store, "bed", [run["id"]], "nurse", Verdict.TRUE)
-    assert report(store, "bed")["warnings"]["ventricular_run"] == 1
+    assert ("1 live warning that came of an earlier person's" in fhir) == is_live
+    answers.acknowledge(store, "bed", [warning["id"]], "nurse", Verdict.TRUE)
+    assert report(store, "bed")["warnings"] == {"tachycardia": 1}
+
+
+def test_an_emergency_that_the_earlier_limits_hid_is_added_once_it_is_over(monitor, store):
+    Profiles(store).set_thresholds("bed", {"asystole_s": 10}, "nurse")
+    end_stay(store)
+    stream(monitor, "bed", EVENTFUL, "b")
+    assert not open_asystoles(store, "bed")
+    answer(store, "new")
+    assert open_for_a_released_follower(store) == open_asystoles(store, "bed") != set()
+
+
+def test_a_second_live_device_of_the_new_person_goes_on(monitor, store, monkeypatch):
+    clock = Clock(monkeypatch)
+    clock.send(monitor, device("a", slow(), 0, 60, 10), patient="bed")
+    end_stay(store)
+    devices = device("b", EVENTFUL, 70, 300, 5), device("c", EVENTFUL, 100, 300, 5)
+    for arrival in in_order(*devices):
+        for patient in "bed", "alone":
+            clock.send(monitor, [arrival], patient=patient)
+        if arrival.at_s == 200 and arrival.chunk.stream == "c":
+            answer(store, "new")
+    for patient in "bed", "alone":
+        end_stay(store, patient)
+        monitor._keep_up(patient)
+    found, expected = report(store, "bed"), report(store, "alone")
+    assert found["warnings"] == expected["warnings"]
+    assert found["beats"] == pytest.approx(expected["beats"], abs=2)
+    assert monitor.summary("bed")["beats"] == found["beats"]
+    assert has_samples(store, "bed", 3, EVENTFUL[100 * FS :])
+
+
+def test_a_patient_who_is_put_on_a_device_raises_no_question(monitor, store):
+    stream(monitor, "bed", STRIP, "a")
+    end_stay(store)
+    placing.put(Worker(store), "patch-1", "bed", "nurse")
+    assert not monitor.ingest_from("patch-1", chunk_of(STRIP, 0, FS)).readmitted
+    end_stay(store)
+    assert stream(monitor, "bed", STRIP, "b")[0].readmitted
+    assert numbers(store, answer(store, "new")) == [1, 2]
 
 
 def test_36_bpm_under_the_earlier_limit_of_25_is_raised_by_the_answer(monitor, store, monkeypatch):
@@ -513,18 +570,19 @@ def test_a_released_stores_history_goes_with_the_earlier_person(tmp_path, versio
 
 def test_condensed_totals_go_with_the_earlier_person_where_redis_holds_the_archive(redis_server):
     retention, long = Retention(windows=10, signal_minutes=2), steady(1800).signal
+    hours = (timedelta(hours=each) for each in count())
     with (
         Monitor(redis_server.url, retention=retention) as monitor,
         Store(redis_server.url) as store,
     ):
-        for name in "ab":
-            stream(monitor, "bed", long, name, chunk_s=600)
-            end_stay(store)
+        for name in "abc":
+            stream(monitor, "bed", long, name, chunk_s=600, start=datetime.now(UTC) + next(hours))
+            if name != "b":
+                end_stay(store)
             monitor._keep_up("bed")
-            if name == "a":
-                before = monitor.summary("bed")["beats"]
-                assert Profiles(store).chart("bed").has_earlier
-        earlier = answer(store, "new")
-        for patient in earlier, "bed":
-            assert monitor.summary(patient)["beats"] == report(store, patient)["beats"] == before
-            assert report(store, patient)["recorded_hours"] == 0.5
+        assert {number for number, _ in PatientRecord.read(store, "bed").condensed} == {1, 2}
+        beats = monitor.summary("bed")["beats"] // 3
+        for patient, streams in (answer(store, "new"), 1), ("bed", 2):
+            figured = report(store, patient)
+            assert monitor.summary(patient)["beats"] == figured["beats"] == streams * beats
+            assert figured["recorded_hours"] == streams / 2
