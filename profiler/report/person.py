@@ -17,6 +17,7 @@ RUNNING_HEAD_HEIGHT = 6.0
 _LINE, _NAME_LINE, _PADDING = 3.8, 4.9, 3.2
 _LINE_LETTERS, _NAME_LETTERS = 115, 85
 _MOST_CLINICAL_LINES = 4  # on the first sheet, where more would take the place of its ECG
+_BORN, _NUMBER = "Born", "Record number"
 _CLINICAL = Section("Indication and medication")
 
 
@@ -54,7 +55,9 @@ class Person:
         self.doubts = doubts(chart)
         self.name = details["name"] if details else None
         self.facts = _facts(details, age) if details else []
-        """The date of birth, the sex and the record number, each as a label and a value."""
+        """The date of birth, the age, the sex and the record number, as labels and values."""
+        self.identifiers = [each for each in self.facts if each[0] in (_BORN, _NUMBER)]
+        """Those that head each later sheet, with the name."""
         number = details["identifier"] if details else None
         self.issuer = number["system"] if number else None
         self.clinical = _clinical(details) if details else []
@@ -68,7 +71,7 @@ class Person:
 
     @property
     def has_running_head(self) -> bool:
-        return bool(self.doubts or self.name or self.facts)
+        return bool(self.doubts or self.name or self.identifiers)
 
     @property
     def height(self) -> float:
@@ -84,13 +87,13 @@ def _facts(details: PersonalDetails, age: int | None) -> list[tuple[str, str]]:
     facts = []
     if details["birth_date"]:
         born = date.fromisoformat(details["birth_date"])
-        facts.append(("Born", f"{born.day} {born:%b %Y}"))
+        facts.append((_BORN, f"{born.day} {born:%b %Y}"))
     if age is not None:
         facts.append(("Age at recording", several(age, "year") if age else "under 1 year"))
     if details["sex"]:
         facts.append(("Sex", details["sex"]))
     if details["identifier"]:
-        facts.append(("Record number", details["identifier"]["value"]))
+        facts.append((_NUMBER, details["identifier"]["value"]))
     return facts
 
 

@@ -25,9 +25,10 @@ _OVERLAPS = """() => {
     const range = document.createRange(), node = texts.currentNode;
     range.selectNode(node);
     const cell = node.parentElement.closest(".when, .legend, .patient, .scale");
-    const right = cell ? cell.getBoundingClientRect().right : Infinity;
+    const { left, right } = cell?.getBoundingClientRect() ?? { left: -Infinity, right: Infinity };
     for (const box of node.data.trim() ? range.getClientRects() : [])
-      boxes.push([node, box.left, box.top + 2, Math.min(box.right, right), box.bottom - 2]);
+      boxes.push(
+        [node, Math.max(box.left, left), box.top + 2, Math.min(box.right, right), box.bottom - 2]);
   }
   return boxes.flatMap((a, i) => boxes.slice(0, i)
     .filter((b) => a[0] !== b[0])
@@ -279,7 +280,7 @@ def test_every_sheet_says_whose_it_is_and_the_title_does_not(show, store):
     first = page.locator(".sheet").first
     for text in "Age at recording 64 years", MARKUP, "5 mg · Drug B":
         expect(first.locator(".person")).to_contain_text(text)
-    expect(first.locator("figcaption").first).to_contain_text("Longest pause")
+    expect(first.locator("figcaption").first).to_contain_text("Asystole")
     assert not leaks(page.title())
     assert_prints_well(page)
 

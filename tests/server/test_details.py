@@ -121,7 +121,7 @@ def test_details_reach_no_metric_log_event_audit_entry_or_file_name(tmp_path, cl
             replies.append(http.get(path).raise_for_status())
         replies.append(http.get("/v1/patients/p").raise_for_status())
         cli("backup", tmp_path / "backup")
-    assert "Using selector" in server.log()  # asyncio's, at the level of debugging
+    assert "HTTP connection made" in server.log()  # uvicorn's most verbose level
     texts = [getattr(each, "text", str(each)) for each in replies]
     texts += [each.read_text() for each in tmp_path.rglob("*.log")]
     texts += [cli("profile", "audit").stdout, *map(str, tmp_path.rglob("*"))]

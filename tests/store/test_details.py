@@ -125,16 +125,18 @@ def test_an_import_takes_no_device_from_its_document(profiles):
     assert import_profile(profiles, document, "file", "test", replace=True).device == "bed-2"
 
 
-def test_a_deletion_takes_the_details_off_the_disk(profiles):
+def test_a_deletion_takes_the_details_off_the_disk(tmp_path):
     def is_on_disk():
-        files = (each for each in profiles.store.folder.rglob("*") if each.is_file())
+        files = (each for each in tmp_path.rglob("*") if each.is_file())
         return any(MARKER.encode() + b"-0042" in each.read_bytes() for each in files)
 
-    assert is_on_disk()
-    profiles.delete("p", "test")
+    with Store() as store:  # closing it waits for the rewriting of the log
+        replace_details(store, "p", DETAILS, "test")
+        assert is_on_disk()
+        Profiles(store).delete("p", "test")
+        Profiles(store).set_thresholds("p", {}, "test")
+        assert read_details(store, "p") == NO_DETAILS
     assert not is_on_disk()
-    replace_details(profiles.store, "p", {}, "test")
-    assert read_details(profiles.store, "p") == NO_DETAILS
 
 
 def test_damaged_details_are_not_quoted_hide_nobody_and_can_be_entered_again(profiles):
