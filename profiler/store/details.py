@@ -55,7 +55,7 @@ def find_details(store: Store, patients: Iterable[str]) -> dict[str, PersonalDet
     by_shard = defaultdict(list)
     for patient in patients:
         by_shard[shard_of(patient)].append(patient)
-    calls = [[len(ids), *(key(it, Part.DETAILS) for it in ids)] for ids in by_shard.values()]
+    calls = [(len(ids), *(key(it, Part.DETAILS) for it in ids)) for ids in by_shard.values()]
     found = {}
     for ids, reply in zip(by_shard.values(), store.run_many(_GET_ALL, calls), strict=True):
         if isinstance(reply, StoreError):
