@@ -67,7 +67,7 @@ def _fill_journals(store: Store, count: int) -> float:
         fields = {"stream": STREAM, "offset": second * FS, "fs": FS, "leads": LEADS, "unit": "mV"}
         fields["start"] = start  # or a slow sender's streams would be dated anew at each chunk
         chunks = [Chunk(samples=it[second * FS : (second + 1) * FS], **fields) for it in signals]
-        worker.ingest([Delivery(f"bed-{at}", chunks[at % len(chunks)]) for at in range(count)])
+        worker.ingest([Delivery(f"p-{at}", chunks[at % len(chunks)]) for at in range(count)])
         second, journaled = second + 1, journaled + worker.take_journaled().total()
     return second
 

@@ -79,7 +79,7 @@ def _contender(stack: ExitStack, source: Path, patients: int) -> Contender:
     with Client(str(server.http.base_url), TOKEN) as client:
         for index in range(patients):
             record = records()[index % len(records())]
-            beds.append(Bed(f"bed-{index}", record, _LEARNED_S + index % 60))  # windows end apart
+            beds.append(Bed(f"p-{index}", record, _LEARNED_S + index % 60))  # windows end apart
             samples = signal_of(record)[: beds[-1].second * FS]
             chunk = Chunk(stream=STREAM, offset=0, fs=FS, leads=LEADS, samples=samples, unit="mV")
             client.ingest(beds[-1].patient, chunk)

@@ -45,7 +45,7 @@ def main() -> None:
 
         with Paging(Path(folder), [server.port], TOKEN) as paging:
             wait_for(lambda: paging.heartbeats and paging.pages("EcgStShift"), "the first alerts")
-            delays_s = [_delay_s(client, paging, f"bed-{n}") for n in range(options.trials)]
+            delays_s = [_delay_s(client, paging, f"p-{n}") for n in range(options.trials)]
     least, middle, most = min(delays_s), median(delays_s), max(delays_s)
     print(f"chunk to webhook: least {least:.1f} s, median {middle:.1f} s, most {most:.1f} s")
 

@@ -59,7 +59,7 @@ def main() -> None:
             store.check_writable()
             named = store.primary_of(_TOKENS_KEY)
             sources = records()
-            beds = [Bed(f"bed-{i}", sources[i % len(sources)], 0) for i in range(options.patients)]
+            beds = [Bed(f"p-{i}", sources[i % len(sources)], 0) for i in range(options.patients)]
             homes = [store.primary_of(key(bed.patient, Part.HEAD)) for bed in beds]
         lost = next(home for home in homes if home != named) if options.spare_tokens else named
         on_it, elsewhere = Group(), Group()

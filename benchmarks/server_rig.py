@@ -63,7 +63,7 @@ def nodes_of(store: Store) -> list[redis.Redis]:
         return [client]
 
 
-def admit(store: Store, count: int, prefix: str = "bed") -> list[Bed]:
+def admit(store: Store, count: int, prefix: str = "p") -> list[Bed]:
     """Profile the start of each record, and copy those patients until there are ``count``."""
     originals = []
     with Monitor(store.location) as monitor:

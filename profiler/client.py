@@ -59,7 +59,7 @@ class Client(Receiver):
     Example:
         >>> with Client(url, token) as client:
         ...     chunk = Chunk(stream="a", offset=0, fs=250, leads=["II"], samples=[[0.0]] * 250)
-        ...     client.ingest("bed-7", chunk).next_offset
+        ...     client.ingest("p-1042", chunk).next_offset
         250
     """
 
@@ -92,7 +92,7 @@ class Client(Receiver):
             ProfilerError: The server could not be used within ``patience_s``.
 
         Example:
-            >>> client.summary("bed-7")["active_warnings"]
+            >>> client.summary("p-1042")["active_warnings"]
             []
         """
         summary, _ = self._ask(self._http.build_request("GET", _path(patient)))
@@ -118,7 +118,7 @@ class Client(Receiver):
 
         Example:
             >>> chunk = Chunk(stream="a", offset=250, fs=250, leads=["II"], samples=[[0.0]] * 250)
-            >>> client.ingest("bed-7", chunk).next_offset
+            >>> client.ingest("p-1042", chunk).next_offset
             500
         """
         return self._send(_path(patient), chunk, scheme)
@@ -167,7 +167,7 @@ class Client(Receiver):
             ProfilerError: The server could not be used within ``patience_s``.
 
         Example:
-            >>> client.add_symptom("bed-7", "Felt faint")["text"]
+            >>> client.add_symptom("p-1042", "Felt faint")["text"]
             'Felt faint'
         """
         body = {"at": time.time() if at is None else rfc_3339_or_seconds(at, "at"), "text": text}

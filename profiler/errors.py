@@ -77,9 +77,9 @@ class ConflictError(InputError):
         >>> from profiler import Chunk, ConflictError, Monitor
         >>> stream = {"stream": "bedside", "offset": 0, "fs": 250, "leads": ["II"]}
         >>> with Monitor("my-store") as monitor:
-        ...     update = monitor.ingest("bed-1", Chunk(**stream, samples=[0.1, 0.2]))
+        ...     update = monitor.ingest("p-1042", Chunk(**stream, samples=[0.1, 0.2]))
         ...     try:
-        ...         monitor.ingest("bed-1", Chunk(**stream, samples=[0.3, 0.4]))
+        ...         monitor.ingest("p-1042", Chunk(**stream, samples=[0.3, 0.4]))
         ...     except ConflictError as error:
         ...         print(error.reason)
         different-samples

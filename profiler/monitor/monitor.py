@@ -56,7 +56,7 @@ class Monitor(Receiver):
         >>> from profiler import Chunk, Monitor
         >>> chunk = Chunk(stream="bedside", offset=0, fs=250, leads=["II"], samples=[0.0] * 250)
         >>> with Monitor("my-store") as monitor:
-        ...     monitor.ingest("bed-7", chunk).next_offset
+        ...     monitor.ingest("p-1042", chunk).next_offset
         250
     """
 
@@ -108,7 +108,7 @@ class Monitor(Receiver):
 
         Example:
             >>> with Monitor("my-store") as monitor:
-            ...     monitor.summary("bed-7")["leads"]
+            ...     monitor.summary("p-1042")["leads"]
             ['II']
         """
         return dict(Profiles(self._store).summary(patient))
@@ -137,7 +137,7 @@ class Monitor(Receiver):
         Example:
             >>> chunk = Chunk(stream="bedside", offset=0, fs=250, leads=["II"], samples=[0.0] * 250)
             >>> with Monitor("my-store") as monitor:
-            ...     [monitor.ingest("bed-8", chunk).duplicate for attempt in range(2)]
+            ...     [monitor.ingest("p-1043", chunk).duplicate for attempt in range(2)]
             [False, True]
         """
         return self._deliver(Delivery(patient, chunk, Scheme(scheme) if scheme else None))

@@ -84,8 +84,8 @@ def test_the_manual_s_examples_work(any_server, tmp_path):
     ]:
         done = subprocess.run(command, cwd=tmp_path, env=os.environ | env, capture_output=True)
         assert done.returncode == 0, done.stdout[-500:] + done.stderr[-500:]
-    assert any_server.http.get("/v1/patients/bed-10").json()["beats"] == len(steady(20).beats)
-    assert any_server.http.get("/v1/patients/bed-7").json()["stream"]["number"] == 2
+    assert any_server.http.get("/v1/patients/p-1045").json()["beats"] == len(steady(20).beats)
+    assert any_server.http.get("/v1/patients/p-1042").json()["stream"]["number"] == 2
 
 
 def test_the_manual_has_every_route_and_reason_and_true_replies():

@@ -74,7 +74,7 @@ class Receiver(ABC):
         Example:
             >>> from profiler import Monitor, open_record
             >>> with open_record("holter.edf") as record, Monitor("my-store") as monitor:
-            ...     updates = list(monitor.replay("bed-9", record))
+            ...     updates = list(monitor.replay("p-1044", record))
             >>> beats = [beat for update in updates for beat in update.beats]
         """
         send = partial(self._send_in_turn, check_patient_id(patient), scheme)
