@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import msgspec
 import orjson
 
 from profiler.errors import StoreError, UnusablePatientError
@@ -16,6 +17,7 @@ from profiler.store.migrations import FIRST_FORMAT_WITH_OPEN_KINDS, FORMAT
 from profiler.store.patient import StoredPatient, naming_damage
 from profiler.ward import triage
 from profiler.ward.chart import Chart
+from profiler.ward.sources import Source
 
 # Every script takes a shard's ``_keys``. An entry is a patient's id, chart and progress.
 _ENTRIES = """#!lua flags=no-writes
@@ -148,5 +150,13 @@ def _chart_of(store: Store, patient: str, stored: bytes, progress: bytes) -> Cha
                 return StoredPatient.of(b"", members | {"patient": patient}, {Part.HEAD: []}).chart
         return StoredPatient.read(store, patient).chart  # an older chart has no open warnings
     except UnusablePatientError as error:
-        ward = members.get("ward") if isinstance(members, dict) else None
-        return Chart(patient, ward=ward if isinstance(ward, str) else None, fault=str(error))
+        return _faulty_chart(patient, members if isinstance(members, dict) else {}, str(error))
+
+
+def _faulty_chart(patient: str, members: dict[str, Any], fault: str) -> Chart:
+    """Return a blank chart with a fault, and the ward and device if those can still be read."""
+    ward = members.get("ward")
+    chart = Chart(patient, ward=ward if isinstance(ward, str) else None, fault=fault)
+    with suppress(msgspec.ValidationError):
+        chart.source = msgspec.convert(members.get("source"), Source)
+    return chart

@@ -89,7 +89,8 @@ def import_profile(
         chart.patient = check_patient_id(chart.patient if patient is None else patient)
         if not replace and find_chart(store, chart.patient):
             raise _in_use(chart.patient)
-        chart.source = chart.identified_as = None  # devices and other patients stay in their store
+        # Devices and other patients stay in their store.
+        chart.source = chart.last_device = chart.identified_as = None
         chart.created_at = record.stored.ledger.created_at = time.time()
         with erasure.Claim(store, chart.patient, chart.created_at) as claim:
             objects, folder = archive_of(store), folder_of_patient(chart.patient, chart.created_at)

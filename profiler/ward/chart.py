@@ -87,6 +87,8 @@ class Chart:
     ward: str | None = None
     source: Source | None = None
     """The placement of the device that the patient is on. A device's chunk needs it to commit."""
+    last_device: str | None = None
+    """The device that they were last taken off, which tells a pager where they were."""
     provisional: bool = False
     """Whether they were created for a device that was on nobody, and nobody has said who it is."""
     identified_as: str | None = None

@@ -110,6 +110,18 @@ def test_a_ward_s_administrator_manages_only_that_ward_s_tokens(any_server, pati
     assert [each["token"]["id"] for each in audit] == [admin["id"], own["id"], own["id"]]
 
 
+def test_a_ward_s_administrator_gets_no_token_for_another_ward_s_device(any_server, patient):
+    admin = created(any_server, scope="admin", ward="east")
+    in_use, unused, new = (f"{patient}-{each}" for each in "abc")
+    any_server.http.patch(f"/v1/patients/{patient}", json={"ward": "west"}).raise_for_status()
+    any_server.http.put(f"/v1/devices/{in_use}", json={"patient": patient}).raise_for_status()
+    created(any_server, device=unused, ward="west")
+    for device in in_use, unused:
+        response = create(any_server, admin, device=device, ward="east")
+        assert refusal(response) == (403, "out-of-scope")
+    assert created(any_server, admin, device=new, ward="east")["device"] == new
+
+
 def test_an_administrator_makes_no_token_that_outlives_their_own(any_server):
     admin = created(any_server, scope="admin", expires_at=IN_2100 + 0.25)
     for expires_at in None, IN_2100 + 0.5:

@@ -113,6 +113,7 @@ def _take_settings(stored: StoredPatient, given: StoredPatient, commit: Commit) 
     """Give a patient what they lack of the provisional one's ward, limits, details and profile."""
     chart, other = stored.chart, given.chart
     chart.ward = chart.ward or other.ward
+    chart.last_device = other.last_device or chart.last_device
     if not stored.parts[Part.DETAILS] and (details := given.parts[Part.DETAILS]):
         commit.add("SET", Part.DETAILS, details)
     if chart.streams.count:

@@ -180,7 +180,7 @@ def _release(worker: Worker, patient: str, source: Source, actor: str | None) ->
     def edit(stored: StoredPatient, commit: Commit) -> Details | None:
         if stored.chart.source != source:
             return None
-        stored.chart.source = None
+        stored.chart.source, stored.chart.last_device = None, source.device
         stored.save_chart(commit)
         return {"old": {"device": source.device}, "new": {"device": None}}
 

@@ -50,7 +50,8 @@ def _device(chart: Chart) -> tuple[str, ...]:
     if chart.device:
         return (chart.device,)
     stream = chart.streams.current
-    return (stream.source.device, "true") if stream and stream.source else ()
+    sends_under_own_id = stream is not None and stream.is_live and not stream.source
+    return (chart.last_device, "true") if chart.last_device and not sends_under_own_id else ()
 
 
 def _open(watched: Sequence[Chart], others: Sequence[Chart]) -> Metric:

@@ -9,7 +9,10 @@ from pathlib import Path
 import pytest
 
 from profiler import Monitor
+from profiler.monitor.devices import placing
+from profiler.monitor.worker import Worker
 from profiler.server.metrics import render, render_warnings
+from profiler.server.metrics.paging import paging_series
 from profiler.store.client.connection import Store
 from profiler.store.codecs.chart import encode_chart
 from profiler.store.edits import care
@@ -20,7 +23,7 @@ from profiler.ward.warning import Verdict
 from tests.charts import set_chart
 from tests.server.metrics.scrapes import Samples, Scrape
 from tests.servers import ApiServer, RedisCluster, RedisServer, bearer, free_port, wait_for
-from tests.streams import chunk_of, eventful, record_of
+from tests.streams import chunk_of, eventful, record_of, steady
 
 
 def paging(store):
@@ -85,6 +88,36 @@ def test_only_those_who_need_a_person_are_in_the_warnings_scrape(store, redis_se
     causes = {labels["patient"]: labels["cause"] for labels, _ in scrape.named("ecg_unmonitored")}
     assert causes == {"silent": "silent", "broken": "fault"}
     assert all(each in Scrape(store, patients=1, idle_s=1).samples for each in scrape.samples)
+
+
+def test_a_device_is_silent_under_its_name_but_a_patient_who_was_taken_off_pages_nobody(store):
+    def unmonitored_later():
+        samples = [
+            it for each in paging_series(store, time.time() + 3600, ()) for it in each.samples
+        ]
+        return [each.labels for each in samples if each.name == "ecg_unmonitored"]
+
+    placing.put(Worker(store), "bed-1", "p", "nurse")
+    with Monitor(store.location) as monitor:
+        monitor.ingest_from("bed-1", chunk_of(steady().signal, 0, 1000))
+        assert unmonitored_later() == [
+            {"patient": "p", "ward": "", "cause": "silent", "device": "bed-1"}
+        ]
+        placing.put(Worker(store), "bed-1", None, "nurse")
+        assert unmonitored_later() == []
+        last = {"patient": "p", "device": "bed-1", "taken_off": "true"}
+        assert Scrape(store).named("ecg_patient_device") == [(last, 1)]
+
+        monitor.ingest("p", chunk_of(steady().signal, 0, 1000, stream="under their own id"))
+        assert unmonitored_later() == [{"patient": "p", "ward": "", "cause": "silent"}]
+
+
+def test_a_damaged_patient_s_series_still_says_where_they_are(store, redis_server):
+    placing.put(Worker(store), "bed-1", "p", "nurse")
+    broken = replace(Profiles(store).chart("p"), threshold_changes={"asystole_s": 0})
+    redis_server.command("HSET", key("p", Part.WARD), "p", encode_chart(broken))
+    redis_server.command("ZADD", key("p", Part.WATCH), 0, "p")
+    assert paging(store).by("device", "ecg_unmonitored", cause="fault") == {"bed-1": 1}
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,8 @@ from pydantic import Field
 from starlette.requests import Request
 from starlette.responses import Response
 
-from profiler.errors import InputError
+from profiler.errors import InputError, OutOfWardError
+from profiler.monitor.devices import placing
 from profiler.replies.tokens import NewToken, TokenList
 from profiler.server.api.access import expiry_in_words
 from profiler.server.api.problems import RefusalError
@@ -22,6 +23,7 @@ from profiler.server.api.routes.common import (
     token_of,
     with_body,
 )
+from profiler.server.services import Services
 from profiler.store.scopes import Scope
 from profiler.store.tokens import Token, Tokens, expiry_of
 
@@ -53,6 +55,8 @@ async def create_token(request: Request, services: Serving) -> Response:
         raise InputError("A token needs `scope`, or `device` if it is for a device.")
     expires_at = None if asked.expires_at is None else expiry_of(asked.expires_at, "`expires_at`")
     _check_within(token_of(request), asked.ward, expires_at)
+    if asked.device is not None and (ward := token_of(request).ward) is not None:
+        await asyncio.to_thread(_check_device_is_on, services, asked.device, ward)
     secret, token = await asyncio.to_thread(
         Tokens(services.store).create,
         Scope(asked.scope or Scope.INGEST),
@@ -92,6 +96,15 @@ def revoke_token(
 
 def _manages(administrator: Token, token: Token) -> bool:
     return administrator.ward in (None, token.ward)
+
+
+def _check_device_is_on(services: Services, device: str, ward: str) -> None:
+    """Refuse another ward's device. Its newest token's ward would draw its next patient there."""
+    stored, chart = placing.read_settled(services.worker, device)
+    placing.check_reach(stored.device, chart, ward)
+    own = (each for each in Tokens(services.store).all() if each.device == device)
+    if any(each.ward not in (None, ward) and not each.revoked_at for each in own):
+        raise OutOfWardError(f"This token is for the devices of ward {ward!r}.")
 
 
 def _check_within(creator: Token, ward: str | None, expires_at: float | None) -> None:
