@@ -6,7 +6,8 @@ commit then shows them under the other patient. Only after that does the first p
 """
 
 import time
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import msgspec
@@ -33,6 +34,7 @@ from profiler.ward.streams import REMEMBERED_STREAMS, SILENT_AFTER_S, Destinatio
 from profiler.ward.warning import StoredWarning
 
 _ATTEMPTS = 5
+_THREADS = 8
 _Places = dict[int, Destination]
 """Where each stream goes, by its number under the first patient."""
 
@@ -147,8 +149,7 @@ class _Move:
             return None
         if not self._stay:
             self._uncount_in_source()
-        for each in streams:
-            source.archived.erase(each)
+        _for_each(source.archived.erase, streams)
         condensed = {it.key for it in source.condensed.values() if it.stream_number in places}
         source.archived.forget_notes(Table.CONDENSED, condensed)
         source.archived.add_notes(map(removal_of, _holes_of(source, places)))
@@ -220,8 +221,11 @@ class _Move:
         indices: list[int],
     ) -> None:
         """Copy the objects, holes and condensed totals of streams, given by their old numbers."""
-        for number, each in arrived.items():
-            source.archived.copy_stream(source.stream(number), target.archived, each, indices)
+
+        def copy(stream: Stream) -> None:
+            source.archived.copy_stream(stream, target.archived, arrived[stream.number], indices)
+
+        _for_each(copy, list(map(source.stream, arrived)))
         notes = [_renumbered_hole(each, arrived) for each in _holes_of(source, arrived)]
         # They are read only now, since findings may have been condensed during the copy.
         for row in PatientRecord.read(self._store, self._patient).condensed.values():
@@ -325,6 +329,12 @@ class _Move:
 def removal_of(note: Note) -> Note:
     """Return the note that removes an archived one, without a version from the chart."""
     return Note(note.table, note.key, note.version + 1, b"null")
+
+
+def _for_each(work: Callable[[Stream], None], streams: list[Stream]) -> None:
+    """Do the same to the objects of several streams at once, since that mostly waits."""
+    with ThreadPoolExecutor(_THREADS) as pool:
+        list(pool.map(work, streams))
 
 
 def _includes(model_sets: list[dict[str, str]], others: list[dict[str, str]]) -> bool:

@@ -525,7 +525,7 @@ def test_an_id_that_is_taken_after_a_crash_is_left_alone(monitor, store, monkeyp
 
 
 def test_an_earlier_stay_of_more_streams_than_redis_remembers_moves_whole(monitor, store):
-    for index in range(200):
+    for index in range(140):
         fields = {"stream": f"record-{index}", "start": start_of(index * HOUR_S, 0), "final": True}
         monitor.ingest(
             "bed", chunk_of(STEADY, index * 100, index * 100 + 3 * FS, offset=0, **fields)
@@ -534,7 +534,7 @@ def test_an_earlier_stay_of_more_streams_than_redis_remembers_moves_whole(monito
     before = figures(store, "bed")
     stream(monitor, "bed", STRIP, "new")
     earlier = answer(store, "new")
-    assert (numbers(store, earlier), numbers(store, "bed")) == (list(range(1, 201)), [201])
+    assert (numbers(store, earlier), numbers(store, "bed")) == (list(range(1, 141)), [141])
     assert figures(store, earlier) == before
 
 

@@ -34,6 +34,7 @@ def answer(
         separate(store, patient)
         relearn(store, patient, question.separation)
     else:
-        earlier = chart.readmission_answer and chart.readmission_answer.earlier_patient
+        assert chart.readmission_answer
+        earlier = chart.readmission_answer.earlier_patient
     settle(store, patient)
     return earlier

@@ -65,7 +65,9 @@ class Reconciling:
             self._ledger.put(main)
         else:
             main, alarms, kind = episode, self._stored.chart.alarms, episode.kind.value
-            main.raised_s, main.received_at = self._stream.end_s, int(self._now)
+            main.received_at = int(self._now)
+            if main.id in self._ledger.warnings:  # the first analysis has raised it, and ended it
+                main.raised_s = self._stream.end_s
             self._ledger.add(self._commit, main, self._now)
             alarms.warnings_raised[kind] = alarms.warnings_raised.get(kind, 0) + 1
             if not main.recorded:
