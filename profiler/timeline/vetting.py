@@ -221,6 +221,7 @@ def _vet_earlier_stays(stored: StoredPatient) -> None:
         earlier.threshold_changes = stay.threshold_changes
         earlier.earlier_thresholds = question.threshold_changes
         decode_chart(orjson.loads(encode_chart(earlier)))
+        checked_details(decode_details(stay.parts.get(Part.DETAILS)) or {})
         own = [stay.parts.get(part, b"") for part in (Part.COUNTERS, Part.PROFILE)]
         if any(own):
             _vet_profile(earlier, len(stay.profile.leads), *own)
