@@ -87,6 +87,7 @@ def _put(store: str | None, device: str, patient: str | None) -> None:
     with open_profiles(store) as profiles:
         worker = Worker(profiles.store)
         _, earlier = placing.read_settled(worker, device)
-        placing.put(worker, device, patient, actor())
+        for notice in placing.put(worker, device, patient, actor())["notices"]:
+            say(notice)
     if earlier and earlier.patient != patient:
         say(f"Patient {earlier.patient!r} is now on no device, and is not discharged.")

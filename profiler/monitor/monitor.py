@@ -26,6 +26,7 @@ from profiler.timeline.shedding import BacklogLimit
 from profiler.ward.streams import RECORD_PREFIX
 
 _QUIET_S = 60.0  # an outage fails every patient's upkeep, and one line says as much as many
+_RETRY_BYTES = DUE_BYTES // 4
 _log = logging.getLogger("profiler")
 
 
@@ -191,7 +192,8 @@ class Monitor(Receiver):
             keep_up(self._store, patient, self._retention)
         except ProfilerError as error:
             with self._lock:
-                self._waiting[patient] += 0  # so that ``close`` tries again
+                # Try again soon, since a backlog has to be shed before it fills Redis.
+                self._waiting[patient] += DUE_BYTES - _RETRY_BYTES
             if time.monotonic() >= self._quiet_until:
                 self._quiet_until = time.monotonic() + _QUIET_S
                 _log.warning("Patient %r is not archived yet. %s", patient, error)

@@ -21,7 +21,7 @@ from profiler.monitor.intake.planning import Plan, plan_late_chunk, plan_next_ch
 from profiler.monitor.updates import KEEPS_ITS_TIME, Update
 from profiler.store.changes import ChunkChanges, SideChanges
 from profiler.store.client.commits import Commit
-from profiler.store.codecs.journal import Entry, JournalSamples
+from profiler.store.codecs.journal import Entry, JournalSamples, unpack_runs
 from profiler.store.codecs.samples import pack_samples
 from profiler.store.filing.chunk import ChunkFiling
 from profiler.store.keys import Part
@@ -221,7 +221,7 @@ class Patient:
             earlier = list(map(Entry.decode, self._stored.parts[Part.KEPT_ENTRIES]))
             packed = [*(it for entry in earlier for it in entry.samples), *changes.samples]
             own = (each for each in packed if each.stream_number == stream.number)
-            overlay(samples, 0, (each.unpack(len(stream.leads)) for each in own))
+            overlay(samples, 0, unpack_runs(own, len(stream.leads)))
             found = (it for each in earlier for it in each.findings)
             beats = (it.unpack().beats for it in found if it.stream_number == stream.number)
             classes = [beat_class for each in beats for beat_class in each["beat_class"].tolist()]

@@ -16,6 +16,12 @@ class ListedDevice(Reply):
     last_sample_at: EpochSeconds | None
 
 
+class PlacedDevice(ListedDevice):
+    """A device after a change of its patient."""
+
+    notices: Annotated[list[str], About("Show them: one may say that its signal is refused.")]
+
+
 class Devices(Reply):
     """The devices that have sent anything or been put on a patient, in the order of their ids."""
 

@@ -13,7 +13,7 @@ from profiler.errors import UnknownStreamError
 from profiler.store import journal
 from profiler.store.archives import archive_of
 from profiler.store.client.connection import Store
-from profiler.store.codecs.journal import Entry
+from profiler.store.codecs.journal import Entry, unpack_runs
 from profiler.store.keys import Part
 from profiler.store.patient import StoredPatient, naming_damage
 from profiler.store.wards import find_chart
@@ -96,7 +96,7 @@ def _write(record: PatientRecord, archived: Archived) -> None:
         except UnknownStreamError:  # it has been moved to another patient
             continue
         own, found = samples[number], findings.get(number, [])
-        archive.add_samples(stream, (each.unpack(len(stream.leads)) for each in own))
+        archive.add_samples(stream, unpack_runs(own, len(stream.leads)))
         archive.add_findings(stream, found)
         archived.add_samples(number, (at for each in own for at in (each.first, each.end)))
         if any(each.analysis_pass >= Pass.LATE for each in found):

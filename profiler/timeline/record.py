@@ -18,7 +18,7 @@ from profiler.archive.patient import PatientArchive
 from profiler.errors import UnknownStreamError
 from profiler.store.archives import archive_of
 from profiler.store.client.connection import Store
-from profiler.store.codecs.journal import Entry, JournalSamples
+from profiler.store.codecs.journal import Entry, JournalSamples, unpack_runs
 from profiler.store.keys import Part
 from profiler.store.patient import StoredPatient
 from profiler.timeline.earlier import Earlier
@@ -137,7 +137,7 @@ class PatientRecord:
         """Return a stream's samples x leads from ``first`` up to ``end``, NaN where none is."""
         values = np.full((max(0, end - first), len(stream.leads)), np.nan, np.float32)
         waiting = self._waiting_between(stream, first, end)
-        parts = [each.unpack(len(stream.leads)) for each in waiting]
+        parts = list(unpack_runs(waiting, len(stream.leads)))
         if not self.is_waiting(stream, first, end):
             parts[:0] = self.archived.samples(stream, max(0, first), min(end, stream.offset))
         overlay(values, first, parts)

@@ -20,7 +20,7 @@ from profiler.store import journal
 from profiler.store.backlogs import memory_share
 from profiler.store.client.connection import Store
 from profiler.store.codecs.journal import Entry, JournalFindings, JournalSamples
-from profiler.store.codecs.samples import pack_samples
+from profiler.store.codecs.samples import pack_samples, unpack_samples
 from profiler.store.keys import Part
 from profiler.store.patient import StoredPatient, naming_damage
 from profiler.timeline.display import MARGIN_S, shown_of
@@ -153,7 +153,8 @@ def _around(
     for from_s, to_s in sorted(shown_of(w) for w in warnings if w.stream_number == stream.number):
         first = max(at, int((from_s - 2 * MARGIN_S) * stream.fs))
         if first < (end := min(part.end, int((to_s + 2 * MARGIN_S) * stream.fs))):
-            values = part.unpack(len(stream.leads)).values[first - part.first : end - part.first]
+            values = unpack_samples([part.packed], len(stream.leads))
+            values = values[first - part.first : end - part.first]
             yield JournalSamples(stream.number, first, end, part.rewinds, pack_samples(values))
             at = end
 

@@ -23,6 +23,7 @@ from profiler.clock import LATEST_AT
 from profiler.store import reading
 from profiler.store.codecs.arrays import NamedArrays
 from profiler.store.codecs.chart import decode_chart, encode_chart
+from profiler.store.codecs.journal import unpack_runs
 from profiler.store.codecs.stays import EarlierStay
 from profiler.store.curves import curve_of, with_typical_beats
 from profiler.store.details import decode_details, encode_details
@@ -136,8 +137,8 @@ def _vet_journal(record: PatientRecord) -> None:
         _vet_findings(record.chart, (each.unpack() for each in entry.findings))
         for each in entry.samples:
             stream = record.streams.get(each.stream_number)  # it may have gone to another patient
-            if stream and not 0 <= each.first <= each.unpack(len(stream.leads)).end == each.end:
-                raise ValueError("the journal's samples have an impossible position")
+            if stream:
+                list(unpack_runs([each], len(stream.leads)))
 
 
 def _vet_positions(record: PatientRecord) -> None:

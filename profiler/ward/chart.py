@@ -132,6 +132,11 @@ class Chart:
         return self.source.device if self.source else None
 
     @property
+    def is_unidentified(self) -> bool:
+        """Whether to ask who a provisional patient is. A discharge says that nobody need answer."""
+        return self.provisional and self.discharged_at is None
+
+    @property
     def open_readmission(self) -> Readmission | None:
         """The question that the next answer is about: one half carried out, or else the latest."""
         unfinished = (each for each in self.readmissions if each.separation)

@@ -130,7 +130,7 @@ def calm_until(chart: Chart) -> float:
     the patients who are due.
     """
     has_warning = chart.alarms.open_kinds or chart.live_warnings
-    if has_warning or chart.fault or chart.provisional or chart.readmitted:
+    if has_warning or chart.fault or chart.is_unidentified or chart.readmitted:
         return 0.0
     return chart.streams.silent_from
 
@@ -163,7 +163,7 @@ def _monitoring_concerns(chart: Chart, now: float) -> Iterator[Concern]:
 
 
 def _identity_concerns(chart: Chart) -> Iterator[Concern]:
-    if chart.provisional:
+    if chart.is_unidentified:
         yield Concern(Cause.PROVISIONAL, Level.IDENTITY)
     if chart.readmitted:
         yield Concern(Cause.READMITTED, Level.IDENTITY)

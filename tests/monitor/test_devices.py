@@ -257,6 +257,15 @@ def test_a_provisional_patient_may_keep_their_id_and_is_asked_about_once(ward):
         ward.identify(provisional, "p-1")
 
 
+def test_nobody_is_asked_about_a_discharged_provisional_patient_who_can_still_be_named(ward):
+    provisional = ward.send(0, 10).patient
+    assert [each["cause"] for each in ward.summary(provisional)["concerns"]] == ["provisional"]
+    discharge(ward.profiles, ward.worker, provisional, "nurse")
+    assert ward.summary(provisional)["concerns"] == []
+    ward.identify(provisional, "p-1")
+    assert ward.seconds() == {"p-1": [(0, 10)]}
+
+
 def test_a_deleted_patient_is_not_created_again_by_their_device(ward):
     ward.put("p-1")
     ward.send(0, 10)

@@ -67,7 +67,8 @@ def test_a_device_sends_under_its_own_id_with_its_own_token(server, patient):
     bed = Bed(server)
     own = bed.token("ingest", device=bed.id)
     entry = {"device": bed.id, "patient": patient, "ward": None, "last_sample_at": None}
-    assert bed.put(patient, **bed.token("clinician")).json() == entry == bed.listed()
+    assert bed.put(patient, **bed.token("clinician")).json() == entry | {"notices": []}
+    assert bed.listed() == entry
     replies = bed.send(**own), bed.upload(10, **own), bed.press(**own)
     assert [each.json()["patient"] for each in replies] == [patient] * 3
     assert bed.listed()["last_sample_at"] == pytest.approx(time.time(), abs=120)
@@ -149,10 +150,19 @@ def test_a_confined_token_reaches_no_other_ward_s_patient_through_a_device(bed):
     assert len(bed.http.get(f"/v1/patients/{theirs}/streams").json()["streams"]) == 1
 
 
-def test_a_patient_moves_to_the_ward_of_a_device_whose_token_is_confined(bed):
-    patient, own = bed.on_ward("west"), bed.token("ingest", device=bed.id, ward="east")
+def test_a_device_s_confined_token_places_a_new_patient_and_no_other(bed, patient):
+    theirs, own = bed.on_ward("west"), bed.token("ingest", device=bed.id, ward="east")
+    assert bed.put(theirs, **bed.token("clinician", ward="west")).status_code == 403
+    [notice] = bed.put(theirs).json()["notices"]
+    assert "its signal is refused" in notice
+    assert bed.send(**own).status_code == 403
     assert bed.put(patient).json()["ward"] == "east"
     assert bed.send(**own).json()["patient"] == patient
+
+
+def test_a_patient_moves_to_the_ward_where_their_device_stands(bed):
+    bed.put(None, {"ward": "east"})
+    assert bed.put(bed.on_ward("west")).json()["ward"] == "east"
 
 
 def test_the_command_line_admits_lists_and_identifies(bed, patient, cli):

@@ -90,7 +90,7 @@ def _hand_over(
     store, parts = worker.store, (*_PROFILE_PARTS, Part.DETAILS)
     given = StoredPatient.read(store, provisional, parts).existing()
     streams, source = given.chart.streams, given.chart.source
-    is_watched = streams.is_live and not streams.is_silent(time.time())
+    is_watched = bool(source) and streams.is_live and not streams.is_silent(time.time())
 
     def edit(stored: StoredPatient, commit: Commit) -> bool:
         placing.check_may_be_placed(stored, ward)

@@ -11,6 +11,7 @@ Each step may be taken twice, or by two workers at once.
 """
 
 import os
+import time
 from contextlib import suppress
 
 from profiler.errors import (
@@ -23,7 +24,7 @@ from profiler.errors import (
 from profiler.monitor.devices.dividing import note_shares
 from profiler.monitor.ending import end_live_streams
 from profiler.monitor.worker import Worker
-from profiler.replies.devices import ListedDevice
+from profiler.replies.devices import PlacedDevice
 from profiler.store.client.commits import Commit
 from profiler.store.client.connection import Store
 from profiler.store.devices import StoredDevice, device_json
@@ -42,7 +43,7 @@ PROVISIONAL_PREFIX = "provisional-"
 
 def put(
     worker: Worker, device: str, patient: str | None, actor: str, confined_to: str | None = None
-) -> ListedDevice:
+) -> PlacedDevice:
     """Put a device on a patient, or with None on nobody, and return it as it then is.
 
     An unknown patient is created, and one who is on another device leaves that. With
@@ -51,21 +52,23 @@ def put(
     store = worker.store
     if patient is not None:
         check_patient_id(patient)
+    token_ward = _ward_of_token(store, device)
     for _ in range(ATTEMPTS):
         stored, chart = read_settled(worker, device)
         known = stored.device
-        known.home_ward = known.home_ward or _ward_of_token(store, device)
+        known.ward = token_ward or (chart and chart.ward) or known.ward
         check_reach(known, chart, confined_to)
         if patient == (chart and chart.patient):
-            return device_json(known, chart)
+            return _placed(known, chart, token_ward)
         if patient is not None:
             check_may_be_placed(StoredPatient.read(store, patient), confined_to)
         known.begin_change(None if patient is None else Placement(patient, confined_to), actor)
         if stored.save(store):
             stored, chart = read_settled(worker, device)
             check_reach(stored.device, chart, confined_to)
-            if patient == (chart and chart.patient):
-                return device_json(stored.device, chart)
+            # A device that goes on sending is at once on a provisional patient.
+            if patient in (None, chart and chart.patient):
+                return _placed(stored.device, chart, token_ward)
             raise ConflictError(
                 "device-changed", f"Someone else changed device {device!r} at the same moment."
             )
@@ -142,10 +145,22 @@ def keeps_changing(device: str) -> StoreUnavailableError:
     return StoreUnavailableError(f"Device {device!r} keeps changing. Try again.")
 
 
+def _placed(device: Device, chart: Chart | None, token_ward: str | None) -> PlacedDevice:
+    """Return a device as it is listed, and say if its token cannot send for its patient."""
+    notices = []
+    if chart and token_ward not in (None, chart.ward):
+        notices.append(
+            f"The token of device {device.id!r} is for ward {token_ward!r}, so its signal is "
+            f"refused until patient {chart.patient!r} is moved to that ward."
+        )
+    return {**device_json(device, chart), "notices": notices}
+
+
 def _ward_of_token(store: Store, device: str) -> str | None:
     """Return the ward to which a device's newest token is confined: it can send for no other."""
-    own = [each for each in Tokens(store).all() if each.device == device and not each.revoked_at]
-    return own[-1].ward if own else None
+    own = (each for each in Tokens(store).all() if each.device == device and not each.revoked_at)
+    valid = [each for each in own if not each.has_expired(time.time())]
+    return valid[-1].ward if valid else None
 
 
 def check_may_be_placed(stored: StoredPatient, confined_to: str | None) -> None:
@@ -169,7 +184,8 @@ def _finish_ending(worker: Worker, stored: StoredDevice) -> None:
         patient = StoredPatient.read(worker.store, ending.patient, [Part.STREAMS]).existing()
         if ending.created_at == patient.chart.created_at or not ending.is_accepted:
             note_shares(device, ending, patient)
-            device.ward = patient.chart.ward or device.ward
+            if not device.placement:
+                device.ward = patient.chart.ward or device.ward
     device.remember(ending)
     stored.save(worker.store)
 

@@ -129,7 +129,8 @@ def _unidentified(charts: Sequence[Chart]) -> Metric:
         labels=["patient", "ward", "cause", *_DEVICE],
     )
     for chart in charts:
-        for cause, is_open in ("provisional", chart.provisional), ("readmitted", chart.readmitted):
+        questions = {"provisional": chart.is_unidentified, "readmitted": chart.readmitted}
+        for cause, is_open in questions.items():
             if is_open:
                 family.add_metric([chart.patient, chart.ward or "", cause, *_device(chart)], 1)
     return family

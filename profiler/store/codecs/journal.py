@@ -1,6 +1,7 @@
 """The entries of a patient's journal, in which all that is new waits until the archive has it."""
 
 import struct
+from collections.abc import Iterable, Iterator
 from typing import Self
 
 import msgspec
@@ -20,10 +21,22 @@ class JournalSamples(msgspec.Struct, array_like=True):
     rewinds: int
     packed: bytes
 
-    def unpack(self, leads: int) -> Samples:
-        from profiler.store.codecs.samples import unpack_samples
 
-        return Samples(self.first, unpack_samples([self.packed], leads), self.rewinds)
+def unpack_runs(parts: Iterable[JournalSamples], leads: int) -> Iterator[Samples]:
+    """Unpack one stream's samples in their order, and join those that follow one another."""
+    from profiler.store.codecs.samples import unpack_samples
+
+    runs: list[list[JournalSamples]] = []
+    for each in parts:
+        if runs and (runs[-1][-1].end, runs[-1][-1].rewinds) == (each.first, each.rewinds):
+            runs[-1].append(each)
+        else:
+            runs.append([each])
+    for run in runs:
+        values = unpack_samples((each.packed for each in run), leads)
+        if not 0 <= run[0].first <= run[0].first + len(values) == run[-1].end:
+            raise ValueError("waiting samples do not fill their range")
+        yield Samples(run[0].first, values, run[0].rewinds)
 
 
 class JournalFindings(msgspec.Struct, array_like=True):

@@ -9,7 +9,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from profiler.monitor.devices import identifying, placing
-from profiler.replies.devices import Devices, ListedDevice
+from profiler.replies.devices import Devices, PlacedDevice
 from profiler.replies.status import Patient
 from profiler.server.api import reads
 from profiler.server.api.problems import RefusalError
@@ -66,7 +66,7 @@ async def list_devices(
 
 
 @router.put(
-    "/devices/{device}", response_model=ListedDevice, **with_body(Scope.CLINICIAN, Placement, 409)
+    "/devices/{device}", response_model=PlacedDevice, **with_body(Scope.CLINICIAN, Placement, 409)
 )
 async def put_device(request: Request, services: Serving, device: DeviceId) -> Response:
     """Put the device on a patient, who leaves any other device. It is safe to send again."""
