@@ -54,8 +54,8 @@ class Nurse:
     def act(self):
         device, patient = self.rng.choice(DEVICES), f"p-{self.rng.randrange(5)}"
         on_it, began_at = self.periods[device][-1][0], time.monotonic()
-        listed = self.ask("GET", "/v1/patients")["patients"]
-        provisional = {it["patient"]: it["device"] for it in listed if it["provisional"]}
+        with Store(self.server.location) as store:
+            provisional = {it.patient: it.device for it in Profiles(store).ward() if it.provisional}
         action = self.rng.choice(["put", "put", "discharge", "off", "join", "join"])
         if action == "join" and provisional:
             self.ask("POST", f"/v1/patients/{(who := min(provisional))}/identify", patient)
@@ -79,7 +79,7 @@ class Nurse:
 
     def ask(self, method, path, patient=None):
         """Ask until there is an answer. A join whose reply was lost has left no such patient."""
-        body = None if method == "GET" or path.endswith("discharge") else {"patient": patient}
+        body = None if path.endswith("discharge") else {"patient": patient}
         for attempt in range(600):
             with suppress(httpx.TransportError):
                 response = self.server.http.request(method, path, json=body)
