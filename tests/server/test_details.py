@@ -6,9 +6,6 @@ from profiler.replies.activity import Audit
 from profiler.replies.details import PersonalDetails
 from profiler.replies.reports import Report
 from profiler.server.api.reads import Ward
-from profiler.store.client.connection import Store
-from profiler.ward.sources import Source
-from tests.charts import set_chart
 from tests.people import DETAILS, MARKER, NO_DETAILS, leaks
 from tests.replies import checked
 from tests.server.sending import refusal
@@ -59,16 +56,16 @@ def test_details_come_before_the_first_chunk_and_are_replaced_whole(server, pati
 
 def test_the_list_finds_a_device_and_only_with_details_a_name_or_a_number(server, patient):
     named, other = f"{patient}-1", f"{patient}-2"
-    for each, device in (named, "Bed-12"), (other, "Bed-1"):
+    for each, device in (named, f"{patient}-Bed-12"), (other, f"{patient}-Bed-1"):
         move(server, each, patient)
-        with Store(server.location) as store:
-            set_chart(store, each, source=Source(device, "placement"))
+        placed = {"patient": each, "ward": patient}
+        server.http.put(f"/v1/devices/{device}", json=placed).raise_for_status()
     put(server, named)
 
     def found(search, **query):
         return list(listed(server, ward=patient, search=search, **query))
 
-    assert (found("bed-1"), found("D-12")) == ([other, named], [named])
+    assert (found(f"{patient}-bed-1"), found("BED-12")) == ([other, named], [named])
     for search in "tést", f"{MARKER}, TEST", "x-004":
         assert (found(search), found(search, details=True)) == ([], [named])
     assert found("Palpitations", details=True) == found(",", details=True) == []

@@ -60,6 +60,8 @@ def test_a_full_disk_is_not_ready_and_is_named_until_there_is_room_again(tmp_pat
         with pytest.raises(OSError, match=os.strerror(errno.ENOSPC)):
             (disk / "ballast").write_bytes(bytes(DISK_BYTES))
         assert refusal(http.get("/readyz")) == (503, "store-full")
+        assert http.get("/v1/patients/p/details").is_success
+        wait_for(lambda: "wait to be audited. The disk of" in log.read_text(), "the log")
         refused = next(n for n in range(1, 20) if not send(http, n).is_success)
         for _ in range(3):
             assert refusal(send(http, refused)) == (503, "store-full")

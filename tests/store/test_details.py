@@ -8,6 +8,8 @@ import pytest
 
 from profiler import InputError, Monitor
 from profiler.errors import UnusablePatientError
+from profiler.monitor.devices import placing
+from profiler.monitor.worker import Worker
 from profiler.store.client.connection import Store
 from profiler.store.details import find_details, read_details
 from profiler.store.edits.details import MAX_LENGTHS, checked_details, replace_details
@@ -16,10 +18,8 @@ from profiler.timeline.backups.restoring import restore
 from profiler.timeline.backups.saving import back_up
 from profiler.timeline.profiles import Profiles
 from profiler.timeline.transfer import export_profile, import_profile
-from profiler.ward.sources import Source
-from tests.charts import set_chart
 from tests.people import DETAILS, MARKER, NO_DETAILS, leaks
-from tests.streams import record_of, steady
+from tests.streams import FS, chunk_of, record_of, steady
 from tests.timeline.test_transfer import resealed
 
 
@@ -118,11 +118,14 @@ def test_an_import_with_impossible_details_is_refused(profiles, bad):
 
 
 def test_an_import_takes_no_device_from_its_document(profiles):
-    set_chart(profiles.store, "p", source=Source("bed-1", "first"))
+    worker = Worker(profiles.store)
+    placing.put(worker, "bed-1", "p", "test")
     document = export_profile(profiles, "p")
-    set_chart(profiles.store, "p", source=Source("bed-2", "second"))
+    placing.put(worker, "bed-2", "p", "test")
     assert import_profile(profiles, document, "file", "test", patient="q").device is None
     assert import_profile(profiles, document, "file", "test", replace=True).device == "bed-2"
+    with Monitor() as monitor:
+        assert monitor.ingest_from("bed-2", chunk_of(steady(20).signal, 0, FS)).patient == "p"
 
 
 def test_a_deletion_takes_the_details_off_the_disk(tmp_path):
