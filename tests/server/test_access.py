@@ -47,6 +47,7 @@ SCOPES = {
     "POST /v1/patients/{id}/snooze": "clinician",
     "PATCH /v1/patients/{id}/thresholds": "clinician",
     "POST /v1/patients/{id}/discharge": "clinician",
+    "POST /v1/patients/{id}/readmission": "clinician",
     "PATCH /v1/patients/{id}": "admin",
     "POST /v1/patients/{id}/reset": "admin",
     "DELETE /v1/patients/{id}": "admin",
