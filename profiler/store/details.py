@@ -12,7 +12,7 @@ import msgspec
 from profiler.errors import StoreError
 from profiler.replies.details import PersonalDetails
 from profiler.store.client.connection import Store
-from profiler.store.client.scripts import Script
+from profiler.store.client.scripts import Call, Script
 from profiler.store.keys import Part, key, shard_of
 from profiler.store.patient import StoredPatient, naming_damage
 
@@ -55,7 +55,9 @@ def find_details(store: Store, patients: Iterable[str]) -> dict[str, PersonalDet
     by_shard = defaultdict(list)
     for patient in patients:
         by_shard[shard_of(patient)].append(patient)
-    calls = [(len(ids), *(key(it, Part.DETAILS) for it in ids)) for ids in by_shard.values()]
+    calls: list[Call] = [
+        (len(ids), *(key(it, Part.DETAILS) for it in ids)) for ids in by_shard.values()
+    ]
     found = {}
     for ids, reply in zip(by_shard.values(), store.run_many(_GET_ALL, calls), strict=True):
         if isinstance(reply, StoreError):
