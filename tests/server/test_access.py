@@ -165,7 +165,7 @@ def test_the_first_start_shows_a_token_once_and_stores_only_its_hash(tmp_path):
         server.stop()
         server.start()
         [secret] = re.findall(r"ecg_[\w-]{43}", server.log())
-        assert httpx.get(f"{server.url}/v1/audit", headers=bearer(secret)).status_code == 200
+        assert server.http.get("/v1/audit", headers=bearer(secret)).status_code == 200
     on_disk = b"".join(file.read_bytes() for file in tmp_path.rglob("*.aof"))
     assert b"first start" in on_disk
     assert secret.encode() not in on_disk
