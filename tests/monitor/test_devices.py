@@ -1,6 +1,8 @@
 """A device's signal is filed under whoever is on it, however its chunks meet the changes."""
 
+import time
 from contextlib import suppress
+from functools import partial
 from itertools import count
 
 import pytest
@@ -8,6 +10,7 @@ import pytest
 from profiler import ConflictError, Monitor, StoreError
 from profiler.monitor.devices import placing
 from profiler.monitor.devices.dispatching import Dispatcher, Sender
+from profiler.monitor.devices.dividing import placement_of_record
 from profiler.monitor.devices.identifying import identify
 from profiler.monitor.discharge import discharge
 from profiler.monitor.worker import Worker
@@ -17,7 +20,7 @@ from profiler.store.edits import care
 from profiler.timeline.profiles import Profiles
 from profiler.timeline.transfer import export_profile, import_profile
 from profiler.ward.devices import REMEMBERED_PLACEMENTS
-from tests.arrivals import BEGIN_AT, Clock, live_kinds, start_of
+from tests.arrivals import BEGIN_AT, BOOT_ERROR_S, Clock, live_kinds, start_of
 from tests.devices import stretches
 from tests.streams import FS, chunk_of, combined, eventful, steady
 
@@ -196,6 +199,41 @@ def test_a_live_device_with_a_slow_clock_goes_to_the_next_patient_at_once(ward, 
     assert ward.seconds() == {"p-1": [(0, 20)], "p-2": [(20, 30)]}
 
 
+def test_a_clock_that_restarts_at_each_boot_makes_no_backlog(ward, monkeypatch):
+    clock, start = Clock(monkeypatch), start_of(0, BOOT_ERROR_S)
+    ward.put("p-1")
+    for second in range(0, 60, 10):
+        clock.now_s = second + 10
+        ward.send(second, second + 10, start=start)
+    clock.now_s = 600  # it was switched off
+    ward.put("p-2")
+    for second in range(0, 80, 10):
+        clock.now_s = 610 + second
+        assert ward.send(second, second + 10, stream="rebooted", start=start).patient == "p-2"
+
+
+def test_a_record_stays_with_its_patient_if_the_device_changes_before_its_first_chunk(
+    ward, monkeypatch
+):
+    clock, dispatcher, sender = Clock(monkeypatch), Dispatcher(ward.worker), Sender("bed-1")
+    ward.put("p-1")
+    clock.now_s = 100
+    made_in = placement_of_record(dispatcher.read(sender).device, BEGIN_AT + 10, 10)
+    ward.put("p-2")
+    chunk = chunk_of(SIGNAL, 0, 10 * FS, stream="record-1")
+    assert dispatcher.fresh(sender, chunk, None, made_in).deliveries[0].patient == "p-1"
+
+
+def test_a_device_s_restart_moves_nobody_to_its_ward(ward):
+    placing.set_home_ward(ward.worker, "bed-1", "east")
+    ward.put("p-1")
+    ward.send(0, 5)
+    ward.put("p-2")
+    care.move(ward.store, "p-2", "west", "admin")
+    assert ward.send(0, 5, signal=steady(240, seed=1).signal).patient == "p-2"
+    assert ward.summary("p-2")["ward"] == "west"
+
+
 def test_a_chunk_from_before_the_remembered_placements_is_refused(ward):
     for index in range(REMEMBERED_PLACEMENTS + 3):
         ward.put(f"p-{index % 2}")
@@ -241,6 +279,35 @@ def test_joining_an_idle_device_s_signal_leaves_the_patient_on_their_own(ward):
     assert ward.devices() == {"bed-1": None, "bed-2": "p-1"}
 
 
+def test_joining_an_idle_device_s_signal_undoes_no_discharge(ward):
+    ward.put("p-1")
+    ward.send(0, 10)
+    discharge(ward.profiles, ward.worker, "p-1", "nurse")
+    ward.identify(ward.send(10, 20, final=True).patient, "p-1")
+    assert ward.summary("p-1")["discharged_at"]
+    assert ward.devices() == {"bed-1": None}
+
+
+def test_an_answer_is_refused_if_the_device_could_then_not_send(ward):
+    care.move(ward.store, "p-1", "west", "admin")
+    Dispatcher(ward.worker).add_symptom(Sender("bed-1", "east"), None, "Dizzy", "button")
+    provisional = ward.send(0, 10).patient
+    with pytest.raises(ConflictError, match="only for ward 'east'"):
+        ward.identify(provisional, "p-1")
+    assert ward.send(10, 20).patient == provisional
+    care.move(ward.store, "p-1", "east", "admin")
+    ward.identify(provisional, "p-1")
+    assert ward.devices() == {"bed-1": "p-1"}
+
+
+def test_the_time_of_a_provisional_patient_without_streams_becomes_the_named_one_s(ward):
+    press = partial(Dispatcher(ward.worker).add_symptom, Sender("bed-1"), text="", actor="button")
+    provisional = press(None)["patient"]
+    felt_at = time.time()
+    ward.identify(provisional, "p-1")
+    assert press(felt_at)["patient"] == "p-1"
+
+
 @pytest.mark.parametrize("answered_s", [29, 30, 32, 40])
 def test_an_arrest_that_begins_around_the_answer_pages_for_the_named_patient(ward, answered_s):
     signal = simulate(Phase(30), Phase(30, "pause"), fs=FS).signal
@@ -282,6 +349,20 @@ def test_an_imported_copy_is_on_no_device(ward):
     assert (ward.summary("p-2")["device"], ward.devices()) == (None, {"bed-1": "p-1"})
 
 
+@pytest.mark.parametrize("has_pressed", [False, True])
+def test_a_patient_who_is_replaced_by_an_import_stays_on_their_device(ward, has_pressed):
+    ward.put("p-1")
+    ward.send(0, 10)
+    import_profile(ward.profiles, export_profile(ward.profiles, "p-1"), "x", "admin", replace=True)
+    if has_pressed:
+        added = Dispatcher(ward.worker).add_symptom(Sender("bed-1"), None, "Dizzy", "button")
+        assert added["patient"] == "p-1"
+    assert ward.send(10, 20).patient == "p-1"
+    discharge(ward.profiles, ward.worker, "p-1", "nurse")
+    again = ward.send(10, 20)
+    assert (again.patient, again.duplicate) == ("p-1", True)
+
+
 def test_a_damaged_patient_does_not_hold_up_the_next(ward):
     ward.put("p-1")
     ward.send(0, 10)
@@ -302,13 +383,7 @@ def test_a_change_that_is_killed_at_any_write_misfiles_nothing(ward, tmp_path, a
             ward.put(old, beds[0])
         old = ward.send(0, 5, beds[0]).patient
         with Store(tmp_path / "store") as doomed, suppress(KeyboardInterrupt):
-            left = iter(range(writes))
-
-            def die(left=left):
-                if next(left, None) is None:
-                    raise KeyboardInterrupt
-
-            doomed.before_write, is_done = die, False
+            doomed.before_write, is_done = _after(writes, _die), False
             _act(action, Worker(doomed), beds, old, new)
             is_done = True
         assert ward.send(0, 5, beds[0]).duplicate
@@ -328,6 +403,45 @@ def test_a_change_that_is_killed_at_any_write_misfiles_nothing(ward, tmp_path, a
         if is_done:
             break
     assert writes >= 4
+
+
+def test_an_answer_that_is_killed_and_given_again_at_once_files_no_retry_twice(ward, tmp_path):
+    for writes in range(6):  # as far as the device's change goes
+        bed, named = f"bed-{writes}", f"p-{writes}"
+        provisional = ward.send(0, 5, bed).patient
+        with Store(tmp_path / "store") as doomed:
+            doomed.before_write = _after(writes, _die)
+            with pytest.raises(KeyboardInterrupt):
+                identify(Worker(doomed), provisional, named, "nurse")
+        ward.identify(provisional, named)
+        again = ward.send(0, 5, bed)
+        assert (again.patient, again.duplicate) == (named, True)
+
+
+def test_a_move_during_a_discharge_leaves_the_new_device_monitored(ward, tmp_path):
+    def move(patient, bed):
+        ward.put(patient, bed)
+        ward.send(0, 5, bed)
+
+    for writes in range(5):
+        patient, old, new = f"p-{writes}", f"a{writes}", f"b{writes}"
+        move(patient, old)
+        with Store(tmp_path / "store") as slow:
+            slow.before_write = _after(writes, partial(move, patient, new))
+            discharge(Profiles(slow), Worker(slow), patient, "nurse")
+        assert ward.summary(patient)["discharged_at"]
+        assert ward.send(0, 5, new).duplicate
+        assert ward.summary(ward.send(5, 10, new).patient)["provisional"]
+
+
+def _after(writes, happen):
+    """Return a hook for a store's writes, which calls ``happen`` once this many have passed."""
+    passed = count()
+    return lambda: happen() if next(passed) == writes else None
+
+
+def _die():
+    raise KeyboardInterrupt
 
 
 def _act(action, worker, beds, old, new):

@@ -146,7 +146,7 @@ class Dispatcher:
     ) -> Dispatch:
         """Read the device, and return a chunk's dispatch. It may create a provisional patient.
 
-        ``made_in`` is the earlier placement during which a record was made, if its dates say so.
+        ``made_in`` is the placement during which a record was made, if its dates say so.
         """
         for _ in range(placing.ATTEMPTS):
             stored = self.read(sender)
@@ -155,7 +155,8 @@ class Dispatcher:
                 continue
             pieces = dividing.divide(device, chunk)
             if made_in and pieces[0].placement is device.placement:
-                pieces = [Piece(made_in, chunk)]
+                ended = (each for each in device.earlier if each.id == made_in.id)
+                pieces = [Piece(next(ended, device.placement), chunk)]
             if pieces[-1].placement:
                 self._remember(device)
                 return Dispatch(device, pieces, sender, scheme)

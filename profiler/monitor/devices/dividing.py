@@ -17,6 +17,7 @@ from profiler.monitor.chunks import Chunk
 from profiler.monitor.intake.offsets import opening_of
 from profiler.store.patient import StoredPatient
 from profiler.ward.devices import Device, Placement, Share
+from profiler.ward.pace import LONGEST_LIVE_CHUNK_S
 from profiler.ward.streams import RECORD_PREFIX, Stream
 
 _CLOCKS_AGREE_S = 60.0
@@ -72,7 +73,7 @@ def has_restarted(device: Device, chunk: Chunk) -> bool:
 
 
 def placement_of_record(device: Device, start_at: float, duration_s: float) -> Placement | None:
-    """Return the earlier placement during which a dated record was made, if there is one.
+    """Return the placement during which a dated record was made, if there is one.
 
     Raise ``ConflictError`` if the device was on more than one patient in that time.
     """
@@ -88,7 +89,7 @@ def placement_of_record(device: Device, start_at: float, duration_s: float) -> P
             f"By this record's dates, device {device.id!r} was on more than one patient while it "
             "was made. Send each patient's part, or send the record to its patient's own id.",
         )
-    return during[-1] if during and during[-1] is not device.placement else None
+    return during[-1] if during else None
 
 
 def note_shares(device: Device, ending: Placement, patient: StoredPatient) -> None:
@@ -126,6 +127,9 @@ def _late_piece(placement: Placement, chunk: Chunk, first: int, shift: int) -> P
     if not (placement.owed and chunk.start):
         return None
     (from_at, to_at), start_at = placement.owed, epoch_seconds(chunk.start)
+    # A clock that starts from the same time at each boot runs through that silence again.
+    if chunk.stream not in placement.shares and start_at < from_at - LONGEST_LIVE_CHUNK_S:
+        return None
     # The margins see to it that no late piece follows the one that ends the stream.
     if not from_at - _START_VARIES_S <= start_at + first / chunk.fs < to_at - 2 * _START_VARIES_S:
         return None

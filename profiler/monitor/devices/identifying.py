@@ -70,7 +70,10 @@ def _mark(store: Store, provisional: str, patient: str, actor: str, ward: str | 
                 "answer again to complete it. A stream can then be moved to another patient.",
             )
         if patient != provisional:
-            placing.check_may_be_placed(StoredPatient.read(store, patient), ward)
+            known = StoredPatient.read(store, patient)
+            placing.check_may_be_placed(known, ward)
+            if chart.device and chart.streams.is_live:
+                placing.check_may_send_for(store, chart.device, known.chart)
         if chart.identified_as:
             return None
         if patient == provisional:
@@ -102,11 +105,14 @@ def _hand_over(
         return True
 
     chart = revise(store, patient, edit, parts=parts, create=True).chart
-    if source and (is_watched or not chart.source):
-        placing.take_off(worker, provisional, source, actor, Placement(patient, ward))
-        placing.read_settled(worker, source.device)
-    elif source:  # an idle device must not displace the one that the patient is on
-        placing.take_off(worker, provisional, source, actor)
+    if source:
+        # An idle device must neither displace the patient's own, nor undo their discharge.
+        follows = is_watched or not (chart.source or chart.discharged_at)
+        successor = Placement(patient, ward) if follows else None
+        placing.take_off(worker, provisional, source, actor, successor)
+    # The device must note which samples it has delivered before their streams are moved.
+    if device := given.chart.device or given.chart.last_device:
+        placing.read_settled(worker, device)
 
 
 def _take_settings(stored: StoredPatient, given: StoredPatient, commit: Commit) -> None:
@@ -146,7 +152,7 @@ def _move_record(store: Store, provisional: str, patient: str, actor: str) -> No
     chart = revise(store, patient, add_symptoms).chart
     settle(store, patient)
     streams = StoredPatient.read(store, provisional, [Part.STREAMS]).listed_streams()
-    for device in {each.device for each in streams if each.device}:
+    for device in filter(None, {had.last_device, *(each.device for each in streams)}):
         _redirect_placements(store, device, had, chart)
 
     def check_is_empty(now: Chart) -> None:

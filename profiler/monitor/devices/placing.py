@@ -127,9 +127,12 @@ def read_settled(worker: Worker, device: str) -> tuple[StoredDevice, Chart | Non
             _finish_beginning(worker, stored, placement)
         else:
             chart = find_chart(store, placement.patient)
-            if chart and (chart.source == stored.device.source(placement) or chart.fault):
+            if not chart or (chart.source != stored.device.source(placement) and not chart.fault):
+                stored.device.begin_change(None, None)  # the patient was deleted
+            elif chart.fault or chart.created_at == placement.created_at:
                 return stored, chart
-            stored.device.begin_change(None, None)  # the patient was deleted or replaced
+            else:  # an import has replaced the patient, who stays on the device
+                placement.created_at = chart.created_at
             stored.save(store)
     raise keeps_changing(device)
 
@@ -156,6 +159,18 @@ def _placed(device: Device, chart: Chart | None, token_ward: str | None) -> Plac
     return {**device_json(device, chart), "notices": notices}
 
 
+def check_may_send_for(store: Store, device: str, chart: Chart) -> None:
+    """Refuse a patient for whom the signal of a provisional patient's device would be refused."""
+    known = StoredDevice.read(store, device).device
+    token_ward = _ward_of_token(store, device) or (known.placement and known.placement.confined_to)
+    if token_ward and chart.ward and token_ward not in (chart.ward, known.home_ward):
+        raise ConflictError(
+            "other-ward",
+            f"Device {device!r} can send only for ward {token_ward!r}. Move patient "
+            f"{chart.patient!r} to that ward, and answer again.",
+        )
+
+
 def _ward_of_token(store: Store, device: str) -> str | None:
     """Return the ward to which a device's newest token is confined: it can send for no other."""
     own = (each for each in Tokens(store).all() if each.device == device and not each.revoked_at)
@@ -179,10 +194,12 @@ def _finish_ending(worker: Worker, stored: StoredDevice) -> None:
     """Take the earlier patient off the device, and note which samples are theirs."""
     device, ending = stored.device, stored.device.ending
     assert ending
-    _release(worker, ending.patient, device.source(ending), device.changed_by)
+    source = device.source(ending)
+    _release(worker, ending.patient, source, device.changed_by)
     with suppress(UnknownPatientError, UnusablePatientError):
         patient = StoredPatient.read(worker.store, ending.patient, [Part.STREAMS]).existing()
-        if ending.created_at == patient.chart.created_at or not ending.is_accepted:
+        has_stream = any(each.source == source for each in patient.streams())
+        if has_stream or ending.created_at == patient.chart.created_at or not ending.is_accepted:
             note_shares(device, ending, patient)
             if not device.placement:
                 device.ward = patient.chart.ward or device.ward
@@ -223,6 +240,8 @@ def _finish_beginning(worker: Worker, stored: StoredDevice, placement: Placement
             return None
         check_may_be_placed(patient, placement.confined_to)
         ward = placement.confined_to or device.home_ward or chart.ward or device.ward
+        if placement.restarted and patient.revision:  # nobody has moved them
+            ward = chart.ward
         details: Details = {
             "old": {"device": None, "ward": chart.ward},
             "new": {"device": device.id, "ward": ward},

@@ -134,15 +134,16 @@ def move(store: Store, patient: str, ward: str | None, actor: str) -> None:
     change(store, patient, "move", actor, edit, create=True)
 
 
-def discharge(store: Store, patient: str, actor: str) -> None:
+def discharge(store: Store, patient: str, actor: str) -> bool:
     """End a patient's monitoring, with their live stream and their snoozes.
 
-    Critical warnings stay open. A new live stream admits the patient again.
+    Critical warnings stay open. A new live stream admits the patient again. Return False, and
+    change nothing, if they are on a device, whose next chunks would be refused.
     """
 
     def edit(stored: StoredPatient, commit: Commit) -> Details | None:
         chart, stream = stored.chart, stored.chart.streams.current
-        if chart.discharged_at is not None and not chart.is_discharge_questioned:
+        if chart.source or (chart.discharged_at is not None and not chart.is_discharge_questioned):
             return None
         if stream and (stream.ended or stream.is_live):  # an upload is left to finish
             stop_present(stored, commit)
@@ -156,7 +157,7 @@ def discharge(store: Store, patient: str, actor: str) -> None:
         stored.save_chart(commit)
         return {}
 
-    change(store, patient, "discharge", actor, edit)
+    return not change(store, patient, "discharge", actor, edit).chart.source
 
 
 def stop_present(stored: StoredPatient, commit: Commit) -> None:
