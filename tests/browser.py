@@ -7,7 +7,7 @@ from playwright.sync_api import expect, sync_playwright
 from tests.servers import program
 
 DESKTOP = {"width": 1440, "height": 900}
-PHONE = {"width": 360, "height": 740}
+PHONE = {"width": 360, "height": 640}
 MARKUP = "</script><img src=x onerror=alert(1)>"
 """A lead name that would break out of a script, and then run one."""
 

@@ -29,6 +29,11 @@ class Stream(Reply):
     recorded: Recorded
     start: Annotated[str | None, About("The time of sample 0, if it was given.")]
     start_at: ClockTime
+    chunk_s: Annotated[
+        float | None,
+        About("The longest of its recent chunks. Null for a record, and if too long to be live."),
+    ]
+    device: Annotated[str | None, About("The device that sent it.")]
 
 
 class OpenKind(WarningBase):

@@ -81,10 +81,14 @@ class Pace:
         allowed_s = max(_SLACK_S, chunk_s + JITTER_S)
         return skipped_s <= max(0.0, self._unaccounted_s(chunk_s, now)) + allowed_s
 
+    @property
+    def interval_s(self) -> float | None:
+        """The wait to expect for the next chunk, or None if the chunks are too long to be live."""
+        return self.chunk_s if self.is_kept or self.chunk_s <= LONGEST_LIVE_CHUNK_S else None
+
     def is_overdue(self, now: float, by_s: float = _SLACK_S) -> bool:
         """Whether the stream's next chunk is at least this many seconds late."""
-        is_interval = self.is_kept or self.chunk_s <= LONGEST_LIVE_CHUNK_S
-        return now - self.heard_at >= by_s + (self.chunk_s if is_interval else 0.0)
+        return now - self.heard_at >= by_s + (self.interval_s or 0.0)
 
     def _unaccounted_s(self, chunk_s: float, now: float) -> float:
         """Return the time that has passed for which no signal has come, even with this chunk."""

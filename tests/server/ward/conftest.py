@@ -5,7 +5,7 @@ from profiler.store.client.connection import Store
 from profiler.store.scopes import Scope
 from profiler.store.tokens import Tokens
 from profiler.timeline.profiles import Profiles
-from tests.browser import chromium, watched_page
+from tests.browser import PHONE, chromium, watched_page
 from tests.servers import ApiServer
 from tests.streams import chunk_of
 
@@ -51,6 +51,12 @@ def send(client):
 @pytest.fixture
 def page(browser):
     with watched_page(browser) as page:
+        yield page
+
+
+@pytest.fixture
+def phone(browser):
+    with watched_page(browser, viewport=PHONE, has_touch=True, is_mobile=True) as page:
         yield page
 
 

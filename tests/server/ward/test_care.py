@@ -40,7 +40,9 @@ def test_thresholds_are_checked_and_only_the_edited_are_saved(page, store, nurse
     slow.fill("95")
     fast.fill("90")
     fast.press("Enter")
-    expect(page.locator(".form [role=alert]")).to_contain_text("must be below tachycardia_bpm")
+    expect(page.locator(".form [role=alert]")).to_contain_text(
+        "The bradycardia rate (95 bpm) must be below the tachycardia rate (90 bpm)"
+    )
 
     Profiles(store).set_thresholds("ann", {"asystole_s": 6}, "a colleague")
     slow.fill("45")

@@ -4,8 +4,11 @@ from datetime import timedelta
 from playwright.sync_api import expect
 
 from profiler.store.edits import care
+from profiler.store.scopes import Scope
+from profiler.store.tokens import Tokens
 from tests.browser import MARKUP, PHONE, scrolls_sideways
 from tests.charts import set_chart
+from tests.server.ward.printing import printed_pages
 from tests.server.ward.scenes import AFTER_TWO, ago, colleague_answers, pauses
 from tests.streams import FS, record_of, steady
 
@@ -49,3 +52,33 @@ def test_restart_and_upload_leave_the_time_not_monitored_true(page, send, client
     list(client.replay("ann", record_of(signal), start=admitted + timedelta(minutes=10)))
     page.reload()
     expect(page.locator(".entry dl")).to_have_text(figures)
+
+
+def test_beds_come_before_uploads_and_a_discharge_is_said(page, server, client, send, store, link):
+    list(client.replay("holter", record_of(pauses())))
+    set_chart(store, "calm")
+    send("left", pauses(), 0, AFTER_TWO)
+    server.http.post("/v1/patients/left/discharge").raise_for_status()
+    page.goto(link)
+    expect(page.locator(".row .id")).to_have_text(["left", "holter", "calm"])
+    page.get_by_role("link", name="Handover").click()
+    expect(page.locator(".handover h3")).to_contain_text(
+        ["left", "calm", "Not on a monitor", "holter"]
+    )
+    expect(page.locator(".entry").first).to_contain_text(
+        re.compile(r"Asystole × 2 Open.*Discharged +\d\d:\d\d")
+    )
+
+
+def test_every_printed_page_has_the_title_and_its_number(page, server, store):
+    for number in range(40):
+        set_chart(store, f"p-{number}", ward="east (2)")
+    token = Tokens(store).create(Scope.READ, ward="east (2)")[0]
+    page.goto(f"{server.url}/#token={token}&view=handover")
+    expect(page.locator(".entry")).to_have_count(40)
+    for paper in "A4", "Letter":
+        pages = printed_pages(page.pdf(format=paper))
+        assert len(pages) > 2
+        for number, text in enumerate(pages, 1):
+            assert re.search(r"Handoverofwardeast\(2\),\d+\w+20\d\d", text)
+            assert f"Page{number}of{len(pages)}" in text

@@ -31,6 +31,8 @@ export class AnswerForm {
   /** By id, the warnings whose answers the form has shown. Only those answers may be replaced. */
   #answered = new Map();
   #openAtFirst;
+  /** The nodes that give an episode's time, each with its episode. */
+  #times = new Map();
 
   /** `companions` are the open warnings of other kinds that belong to the same emergency. */
   constructor({ api, summary, now, close }, episodes, companions = []) {
@@ -76,7 +78,9 @@ export class AnswerForm {
     return this.#episodes.filter(({ id }) => this.#episodes.length === 1 || ids.has(id));
   }
 
-  show(summary) {
+  show(summary, now) {
+    this.#now = now;
+    for (const [node, episode] of this.#times) say(node, this.#timeWords(episode));
     const [first] = this.#episodes;
     const isAlike = (each) => each.kind === first.kind || (isCritical(each) && isCritical(first));
     const later = summary.open_warnings.filter(
@@ -88,6 +92,12 @@ export class AnswerForm {
   }
 
   #when(episode) {
+    const node = html("span", {}, this.#timeWords(episode));
+    this.#times.set(node, episode);
+    return node;
+  }
+
+  #timeWords(episode) {
     return [onset(episode, this.#now), course(episode)].filter(Boolean).join(" · ");
   }
 

@@ -1,5 +1,7 @@
 // Requests to the server.
 
+import { inPlainWords } from "./messages.js";
+
 const TIMEOUT_MS = 8000;
 const LONG_TIMEOUT_MS = 120_000; // a report can cover months, and a stream that is moved, weeks
 const PAGE_SIZE = 100;
@@ -58,7 +60,7 @@ export class Api {
     const { detail, reason } = await response.json().catch(() => ({}));
     throw new ApiError(
       response.status,
-      detail ?? `The server answered ${response.status}.`,
+      typeof detail === "string" ? inPlainWords(detail) : `The server answered ${response.status}.`,
       reason,
     );
   }

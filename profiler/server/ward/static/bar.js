@@ -5,7 +5,7 @@ import { concerns } from "./concerns.js";
 import { fill, html, icon, say } from "./elements.js";
 import { byId, linkTo } from "./page.js";
 import { clockS } from "./poll.js";
-import { count, duration, timeOfDay, times } from "./words.js";
+import { count, duration, moment, timeOfDay, times } from "./words.js";
 
 const TALLIED = [
   ["critical", "critical", "critical"],
@@ -41,7 +41,7 @@ function headlineOf({ latest_emergency: emergency, patients, now }) {
   const summary = patients.find((each) => each.patient === patient);
   const item = summary?.open_kinds.find((each) => each.kind === kind && !each.recorded);
   const onsetAt = item?.id === warning ? item.onset_at : null;
-  const [name, time] = [times(WARNINGS[kind].name, item?.count), timeOfDay(onsetAt ?? at)];
+  const [name, time] = [times(WARNINGS[kind].name, item?.count), moment(onsetAt ?? at, null, now)];
   const gravest = summary && concerns(summary, now)[0];
   if (!gravest || gravest.isPast || gravest.kind === kind) return `${name}: ${patient}, ${time}`;
   return `${gravest.name}: ${patient}, and ${name}, ${time}`;

@@ -67,7 +67,7 @@ export class Bedside {
     this.#addSymptom.hidden = !this.#station.mayAct;
     this.#showTools();
     this.#showSnoozes();
-    this.#form?.show?.(summary);
+    this.#form?.show?.(summary, now);
   }
 
   answer(concern = this.#firstOpen) {
@@ -115,6 +115,7 @@ export class Bedside {
 
   #tell(notice) {
     say(this.#notice, notice);
+    this.#notice.scrollIntoView({ block: "nearest" });
     clearTimeout(this.#noticeTimer);
     this.#noticeTimer = setTimeout(() => say(this.#notice, ""), NOTICE_MS);
     this.#station.changed(this.#summary.patient);

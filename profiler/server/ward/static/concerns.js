@@ -1,11 +1,12 @@
 // The words for a patient's concerns. The server decides them, their levels and their order.
 
 import { WARNINGS } from "./catalogue.js";
+import { overdueS } from "./timing.js";
 import { END_NOT_SEEN, rhythmDetails, rhythmWords } from "./words.js";
 import { clock, course, duration, kindName, onset, who } from "./words.js";
 
 const KINDS = Object.keys(WARNINGS);
-const LATE_AFTER_S = 15; // worth a remark, though not yet a silent device
+const LATE_BY_S = 14; // worth a remark, though not yet a silent device
 
 const SILENT = {
   key: "silent",
@@ -56,7 +57,8 @@ export function isCurrent(summary) {
 /** A remark if samples are overdue, or null. */
 export function lateness(summary, now) {
   const ageS = now - summary.last_sample_at;
-  return isStreaming(summary) && ageS > LATE_AFTER_S ? `no data for ${duration(ageS)}` : null;
+  const isLate = isStreaming(summary) && overdueS(summary, now) > LATE_BY_S;
+  return isLate ? `no data for ${duration(ageS)}` : null;
 }
 
 function snoozedUntil(until, now) {

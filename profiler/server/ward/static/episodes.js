@@ -5,7 +5,7 @@ import { fill, html, icon, keep, nothing } from "./elements.js";
 import { ecgLink } from "./places.js";
 import { drawStrip, leadFirst } from "./strip.js";
 import { END_NOT_SEEN, answersInWords, count, course, duration } from "./words.js";
-import { elapsed, nameOf, onset, timeOfDay } from "./words.js";
+import { dayOf, elapsed, nameOf, onset, timeOfDay } from "./words.js";
 
 const REPEAT_WITHIN_S = 600;
 
@@ -104,7 +104,7 @@ export function showStrip(node, warning, context) {
     const href = ecgLink(context.patient, { stream: answer.stream_number, s: answer.onset_s });
     return html("p.to-viewer", {}, html("a.button", { href }, "Open in the viewer"));
   };
-  fill(node, [warning.id, extent ?? absence, answer?.onset_at, width], () => [
+  fill(node, [warning.id, extent ?? absence, answer?.onset_at, width, dayOf(context.now)], () => [
     strip ? warningFigure(answer, width, context) : nothing(absence),
     answer && toViewer(),
   ]);

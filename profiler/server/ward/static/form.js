@@ -39,12 +39,14 @@ export class Form {
 
   refuse(reason) {
     say(this.#refusal, [this.#reminder, reason].filter(Boolean).join("\n"));
+    if (reason) this.#refusal.scrollIntoView({ block: "nearest" });
   }
 
   /** Show words that stay above any later refusal. */
   remind(words) {
     this.#reminder = words;
     this.refuse("");
+    if (words) this.#refusal.scrollIntoView({ block: "nearest" });
   }
 
   /** `send` gives nothing if it has refused, and the form then stays. */

@@ -6,7 +6,8 @@ import { runWords, runsOf } from "./episodes.js";
 import { changedLimits } from "./limits.js";
 import { isGone } from "./list.js";
 import { linkTo } from "./page.js";
-import { clock, count, dateAndTime, duration, times } from "./words.js";
+import { clockRemark } from "./timing.js";
+import { clock, count, dateAndTime, duration, roughDuration, times } from "./words.js";
 
 const HOUR_S = 3600;
 const SPANS = [4, 8, 12, 24].map((hours) => [hours, `${hours} h`]);
@@ -29,7 +30,14 @@ function rateRange(hours) {
 function unmonitored({ stream }, { from_at: fromAt, unmonitored_s: missedS }) {
   if (!stream) return "No signal yet";
   if (fromAt == null) return "Recorded, not live";
-  return missedS < UNCERTAIN_S ? `Under ${duration(UNCERTAIN_S)}` : duration(missedS);
+  return missedS < UNCERTAIN_S ? `Under ${duration(UNCERTAIN_S)}` : roughDuration(missedS);
+}
+
+/** Whether a shift has to look after the patient, as it need not after an upload or a discharge. */
+function isAtABed(summary) {
+  const hasLiveConcern = summary.concerns.some(({ level }) => level !== "recorded");
+  const isExpected = !summary.stream?.recorded && summary.discharged_at == null;
+  return hasLiveConcern || isExpected || summary.device != null;
 }
 
 function entryOf(summary, reader, from, now) {
@@ -42,15 +50,16 @@ function entryOf(summary, reader, from, now) {
   const raised = (warnings ?? []).filter((each) => belongsTo(from, each));
   const since = monitoring?.from_at;
   const failure = history.failure ?? totals.failure ?? watched.failure;
+  const isCalmShown = !found.length || summary.discharged_at != null;
   return {
-    present: (found.length ? found : [calmState(summary, now)]).map((each) => ({
+    present: [...found, ...(isCalmShown ? [calmState(summary, now)] : [])].map((each) => ({
       level: each.level,
       name: times(each.name, each.count),
       when: each.key === "fault" ? each.meaning : each.level !== "snoozed" && each.when,
       open: each.episodes && "Open",
     })),
     snoozed: snoozes(summary, now).map(({ name, until, by }) => `${name} ${until} by ${by}`),
-    limits: changedLimits(summary),
+    cautions: [clockRemark(summary), changedLimits(summary)].filter(Boolean),
     runs: runsOf(raised).map((run) => runWords(run, now)),
     absence: failure ? `Cannot be read. ${failure.message}` : warnings ? null : "Loading…",
     since: since > from && clock(since, now, { seconds: false }),
@@ -74,7 +83,7 @@ function line({ level, name, when, open, answers = [] }) {
   );
 }
 
-function entryContent(patient, { present, snoozed, limits, runs, absence, ...figures }) {
+function entryContent(patient, { present, snoozed, cautions, runs, absence, ...figures }) {
   const column = (title, ...content) => html("div", {}, html("h4", {}, title), content);
   return [
     html(
@@ -92,8 +101,7 @@ function entryContent(patient, { present, snoozed, limits, runs, absence, ...fig
     column(
       "Now",
       html("ul", {}, present.map(line)),
-      snoozed.map((words) => html("p.answer", {}, words)),
-      limits !== "" && html("p.answer", {}, limits),
+      [...snoozed, ...cautions].map((words) => html("p.answer", {}, words)),
     ),
     column(
       "Raised and answered",
@@ -107,7 +115,9 @@ export class Handover {
   #hours = 12;
   #title = html("h2");
   #period = html("p.note");
-  #entries = html("div.entries");
+  #beds = html("div.entries");
+  #othersTitle = html("h3.group", {}, "Not on a monitor: uploaded recordings and discharged patients");
+  #others = html("div.entries");
   #remainder = html("span");
   #more;
 
@@ -131,7 +141,7 @@ export class Handover {
           button("", () => print(), "Print"),
         ),
       ),
-      this.#entries,
+      [this.#beds, this.#othersTitle, this.#others],
       html("p.note", {}, this.#remainder, " ", this.#more),
     );
   }
@@ -140,18 +150,21 @@ export class Handover {
     // The totals are of whole hours, so the period starts on one.
     const from = HOUR_S * (Math.floor(now / HOUR_S) - this.#hours);
     const shown = patients.filter((each) => !isGone(each) || each.discharged_at >= from);
-    say(this.#title, viewer.ward == null ? "Handover" : `Handover of ward ${viewer.ward}`);
+    const title = viewer.ward == null ? "Handover" : `Handover of ward ${viewer.ward}`;
+    say(this.#title, title);
+    // boards.css prints it in the margin of every page.
+    document.documentElement.style.setProperty("--printed-title", JSON.stringify(`${title}, ${dateAndTime(now)}`));
     say(
       this.#period,
       `From ${clock(from, now, { seconds: false })} to ${dateAndTime(now)}. Worst first. Rates are of whole minutes.`,
     );
     const create = () => ({ node: html("section.card.entry") });
-    for (const [{ node }, summary] of keep(
-      this.#entries,
-      shown,
-      ({ patient }) => patient,
-      create,
-    )) {
+    const others = shown.filter((each) => !isAtABed(each));
+    this.#othersTitle.hidden = this.#others.hidden = !others.length;
+    for (const [{ node }, summary] of [
+      ...keep(this.#beds, shown.filter(isAtABed), ({ patient }) => patient, create),
+      ...keep(this.#others, others, ({ patient }) => patient, create),
+    ]) {
       const entry = entryOf(summary, reader, from, now);
       fill(node, entry, () => entryContent(summary.patient, entry));
     }

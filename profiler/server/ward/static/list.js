@@ -4,6 +4,7 @@ import { calmState, concerns, hasConcern, isCurrent, lateness, snoozes } from ".
 import { fill, html, icon, keep } from "./elements.js";
 import { changedLimits } from "./limits.js";
 import { linkTo } from "./page.js";
+import { clockRemark } from "./timing.js";
 import { percent, times } from "./words.js";
 
 const QUALIFIED = { recorded: "recorded", attended: "attended", known: "attended" };
@@ -42,6 +43,7 @@ export function describe(summary, reader, now) {
     first && summary.discharged_at != null && "discharged",
     first && live && summary.learning && "still learning",
     live && !summary.st_uv && "ST off",
+    live && clockRemark(summary),
     changedLimits(summary),
   ];
   const isFresh = live && !lateness(summary, now);

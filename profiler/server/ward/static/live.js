@@ -6,7 +6,7 @@ import { key } from "./page.js";
 import { clockOf, ecgLink, stretchesOf } from "./places.js";
 import { streamLengthS } from "./reader.js";
 import { Trace } from "./trace.js";
-import { elapsed, timeOfDay } from "./words.js";
+import { clock, elapsed } from "./words.js";
 
 const SLIDER_S = 600;
 const PIECE_S = 120; // the past is read in pieces of this length, and a margin
@@ -125,7 +125,7 @@ export class LiveCard {
     const timeName = (timeS) =>
       signal.start_at == null
         ? elapsed(timeS)
-        : timeOfDay(signal.start_at + timeS - signal.start_s + SMEAR_S);
+        : clock(signal.start_at + timeS - signal.start_s + SMEAR_S, now);
     const holes = streams.find(({ number }) => number === signal.stream_number)?.holes ?? [];
     const gaps = gapsIn(signal, holes).filter((gap) => isOnPaper(gap, shown.held.endS, widthS));
     return gapsInWords(wholeHoles(gaps, { holes }), timeName).join(" ");

@@ -16,8 +16,9 @@ import { drawStrip } from "./strip.js";
 import { symptomList, symptomName } from "./symptoms.js";
 import { MOST_TIMELINES, drawAreaTrend, drawRateTrend } from "./trends.js";
 import { timelineTitle, timelinesOf } from "./trends.js";
+import { clockRemark } from "./timing.js";
 import { typicalBeats } from "./typical.js";
-import { CLASSES, count, duration, moment } from "./words.js";
+import { CLASSES, count, dayOf, moment, roughDuration } from "./words.js";
 
 const BEAT_STRIPS = 4;
 const STRIP_GAP_PX = 20; // as in patient.css
@@ -35,7 +36,7 @@ const MARKS =
   "V ventricular, S supraventricular, N normal, Q not judged. Under a beat: what was unusual.";
 const NO_BASELINE = "No baseline yet, so a change of the profile is not looked for.";
 const TRENDS = "Choose a point to see its ECG. Violet marks are symptoms.";
-const SLOTS = `heading concerns clocks earlier vitals rhythms evidence timelines curve classes beats
+const SLOTS = `nameplate heading concerns clocks earlier vitals rhythms evidence timelines curve classes beats
   history symptoms streams`.split(/\s+/);
 
 function section(title, explanation, content, control) {
@@ -58,6 +59,7 @@ export class PatientView {
     location.hash = ecgLink(this.#patient, address);
   });
   #patient;
+  #day;
   #streams = [];
   #historyNote = html("p.note");
   #spanS = Infinity;
@@ -69,7 +71,7 @@ export class PatientView {
    * through `showControls` and `episodeControls`. `formOpener()` is null unless one may act.
    */
   constructor(options) {
-    const { heading, concerns, earlier, vitals, ...slots } = this.#slots;
+    const { nameplate, heading, concerns, earlier, vitals, ...slots } = this.#slots;
     const { tools, desk, live, symptomTools, baselineTools, redraw } = (this.#options = options);
     const spans = chooser("Span of the trends", SPANS, this.#spanS, (spanS) => {
       this.#spanS = spanS;
@@ -78,7 +80,7 @@ export class PatientView {
     this.node = html(
       "article.patient",
       {},
-      html("header.spread", {}, heading, tools),
+      html("header.spread", {}, nameplate, heading, tools),
       [concerns, desk, slots.clocks, earlier, vitals, live, this.#rhythms, this.#evidence],
       section("Warnings", "Newest first. Each opens to its strip.", [
         slots.history,
@@ -105,7 +107,7 @@ export class PatientView {
   /** Call it once the node is in the document. Only the summary need have come. */
   show({ summary, curve, windows, hours, warnings, beats, rhythms, symptoms, listing }, now) {
     const { patient } = summary;
-    [this.#patient, this.#streams] = [patient, listing?.streams ?? []];
+    [this.#patient, this.#streams, this.#day] = [patient, listing?.streams ?? [], dayOf(now)];
     const found = concerns(summary, now, warnings);
     const gravest = found.find((each) => each.latest)?.latest;
     const context = { ...this.#options, patient, now, leadOrder: summary.leads };
@@ -119,7 +121,8 @@ export class PatientView {
     }
     this.#more.rhythms.hidden = !(rhythms?.length >= this.listed.rhythms);
     this.#more.warnings.hidden = !(warnings?.length >= this.listed.warnings);
-    if (symptoms) fill(this.#slots.symptoms, symptoms, () => symptomList(patient, symptoms, now));
+    if (symptoms)
+      fill(this.#slots.symptoms, [symptoms, this.#day], () => symptomList(patient, symptoms, now));
     if (listing) this.#showStreams(listing, now);
     if (warnings) this.#showHistory(summary, warnings, context);
     if (windows && hours) this.#showTrends(summary, windows, hours, symptoms ?? [], now);
@@ -150,18 +153,18 @@ export class PatientView {
 
   #draw(name, key, build) {
     const width = this.#slots[name].clientWidth;
-    if (width >= NARROWEST_PX) fill(this.#slots[name], [key, width], () => build(width));
+    if (width >= NARROWEST_PX) fill(this.#slots[name], [key, width, this.#day], () => build(width));
   }
 
   #showPresent(summary, found, context) {
     const { now } = context;
     const tags = tagsOf(summary);
     const earlier = earlierWarnings(summary, found);
-    const limits = changedLimits(summary);
-    fill(this.#slots.heading, [tags, limits], () => [
-      html("h2", {}, summary.patient),
+    const cautions = [clockRemark(summary), changedLimits(summary)].filter(Boolean);
+    fill(this.#slots.nameplate, summary.patient, () => html("h2", {}, summary.patient));
+    fill(this.#slots.heading, [tags, cautions], () => [
       tags.map((tag) => html("span.tag", {}, tag)),
-      limits !== "" && html("span.tag.limits", {}, limits),
+      cautions.map((words) => html("span.tag.limits", {}, words)),
     ]);
     showBanners(this.#slots.concerns, found.length ? found : [calmState(summary, now)], context);
     fill(this.#slots.earlier, earlier, () =>
@@ -184,12 +187,12 @@ export class PatientView {
       streams.scrollIntoView({ block: "center" });
       streams.querySelector("a").focus();
     };
-    fill(clocks, conflicts, () => conflicts.length > 0 && conflictNotice(conflicts, now, showStreams));
+    fill(clocks, [conflicts, this.#day], () => conflicts.length > 0 && conflictNotice(conflicts, now, showStreams));
     // A stream that grows is redrawn once a minute, and not with each reply.
-    const key = listing.streams.map((it) => ({ ...it, duration_s: duration(it.duration_s) }));
+    const key = listing.streams.map((it) => ({ ...it, duration_s: roughDuration(it.duration_s) }));
     const focused = [...streams.querySelectorAll("a, button")].indexOf(document.activeElement);
     const scrollTop = streams.firstChild?.scrollTop;
-    fill(streams, [key, conflicts], () =>
+    fill(streams, [key, conflicts, this.#day], () =>
       streamList(this.#patient, listing, now, this.#options.formOpener()),
     );
     if (streams.firstChild.scrollTop !== scrollTop) streams.firstChild.scrollTop = scrollTop;

@@ -4,13 +4,13 @@ import { NOT_ASSESSED } from "./catalogue.js";
 import { html, icon } from "./elements.js";
 import { ecgLink } from "./places.js";
 import { drawStrip } from "./strip.js";
-import { clock, duration, elapsed, rhythmDetails, rhythmWords } from "./words.js";
+import { duration, elapsed, moment, rhythmDetails, rhythmWords } from "./words.js";
 
 /** Newest first. The newest is open, and any other is drawn when it is opened. */
 export function rhythmList(rhythms, width, now, { patient, leads: leadOrder }) {
   const readings = rhythms.toReversed().map((reading, index) => {
     const { level, name } = rhythmWords(reading);
-    const when = reading.start_at == null ? "undated" : clock(reading.start_at, now);
+    const when = moment(reading.start_at, null, now);
     const details = [...rhythmDetails(reading), when].join(" · ");
     const words = html("span", {}, html("strong", {}, name), " ", html("span.from", {}, details));
     const node = html("details", {}, html("summary", {}, icon(level), words));

@@ -33,6 +33,8 @@ export class Station {
   #bedsides = new Map();
   #timer = null;
   #isClosed = false;
+  /** The patient whose row is to be scrolled into view, once they are the selected one. */
+  #sought = null;
 
   constructor(token, speaker, onRefusal) {
     [this.#speaker, this.#onRefusal] = [speaker, onRefusal];
@@ -114,7 +116,9 @@ export class Station {
     if (!by) byId("wanted").value = ""; // the worst of the ward, and not of a search
     const listed = this.matches();
     const place = by ? listed.findIndex(({ patient }) => patient === this.#selected) + by : 0;
+    this.#sought = listed[place]?.patient ?? this.#selected;
     if (listed[place]) location.hash = linkTo({ patient: listed[place].patient });
+    this.redraw();
   }
 
   /** A wide screen opens on the worst patient, and then never changes patient by itself. */
@@ -124,7 +128,7 @@ export class Station {
     const worst = patients.find((each) => !isGone(each))?.patient;
     const id = addressed("patient") ?? (SIDE_BY_SIDE.matches ? (this.#selected ?? worst) : null);
     if (view === this.#view && (id ?? null) === this.#selected) return;
-    [this.#view, this.#selected] = [view, id ?? null];
+    [this.#view, this.#selected, this.#sought] = [view, id ?? null, id ?? null];
     for (const [patient, each] of this.#bedsides) if (!each.isBusy) this.#bedsides.delete(patient);
     this.viewer = isViewer ? new Viewer(this, id) : null;
     say(byId("detail"), null);
@@ -150,6 +154,9 @@ export class Station {
     if (!total) remainder = "No patients yet. They appear when a device sends its first samples.";
     else if (isSearching) remainder = searchNote(ward, search(ward, this.reader));
     say(byId("remainder"), remainder);
+    if (this.#sought !== this.#selected) return;
+    byId("patients").querySelector("[aria-current=true]")?.scrollIntoView({ block: "nearest" });
+    this.#sought = null;
   }
 
   /** Whatever becomes of one patient's routes, only the list's own decides if the ward is live. */

@@ -6,7 +6,7 @@ import { Form } from "./form.js";
 import { gapsInWords } from "./gaps.js";
 import { clockOf, ecgLink } from "./places.js";
 import { TimeField } from "./timefield.js";
-import { clock, dateAndTime, duration, elapsed } from "./words.js";
+import { clock, dateAndTime, duration, elapsed, moment, roughDuration } from "./words.js";
 
 /**
  * @typedef {import("./places.js").Stream} Stream
@@ -28,9 +28,9 @@ export function streamName({ number, id, recorded }) {
  * @param {number} now
  */
 export function streamSpan(stream, now) {
-  const at = clockOf(stream, 0);
-  const length = duration(stream.duration_s) + (stream.live ? " so far" : "");
-  return `${at == null ? "undated" : clock(at, now)} · ${length}`;
+  const { live, duration_s: lengthS } = stream;
+  const length = live ? `${roughDuration(lengthS)} so far` : duration(lengthS);
+  return `${moment(clockOf(stream, 0), null, now)} · ${length}`;
 }
 
 /**

@@ -5,7 +5,7 @@ import { html, nothing } from "./elements.js";
 import { Form } from "./form.js";
 import { ecgLink } from "./places.js";
 import { TimeField } from "./timefield.js";
-import { clock, who } from "./words.js";
+import { moment, who } from "./words.js";
 
 /** @typedef {{id: string, at: number, text: string, by: string}} Symptom */
 
@@ -26,7 +26,7 @@ export function symptomName({ text }) {
 export function symptomList(patient, symptoms, now) {
   if (!symptoms.length) return nothing("No symptom has been noted.");
   const lines = symptoms.toReversed().map((symptom) => {
-    const [name, time] = [symptomName(symptom), clock(symptom.at, now)];
+    const [name, time] = [symptomName(symptom), moment(symptom.at, null, now)];
     const link = { href: ecgLink(patient, { at: symptom.at }), "aria-label": `ECG at ${time}` };
     return html(
       "li",

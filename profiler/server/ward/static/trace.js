@@ -5,12 +5,14 @@ import { html, say } from "./elements.js";
 import { coloursOf, drawPaper, fitted, paperHeightPx } from "./paper.js";
 import { clockS } from "./poll.js";
 import { MM_PER_S, leadFirst, leadsOf, scaleNote } from "./strip.js";
+import { delayS, overdueS, usualWaitS } from "./timing.js";
 import { duration, moment } from "./words.js";
 
 const RESERVE_S = 1; // still unplayed when the next samples come, so that a late reply causes no halt
 const USUAL_LAG_S = 3;
 const LONGEST_LAG_S = 6;
-const STOPPED_AFTER_S = 6;
+const STOPPED_WHEN_LATE_BY_S = 5;
+const HALTING_FROM_S = 5; // the trace of longer chunks stands still between them
 const DELAYED_AFTER_S = 20;
 
 function endOf(signal) {
@@ -58,7 +60,7 @@ export class Trace {
   show(summary, reader, now, shiftedLead) {
     const lastS = 5 * Math.ceil((this.widthS + LONGEST_LAG_S) / 5);
     const { answer, failure } = summary.stream ? reader.signal(summary, lastS) : {};
-    const isFlowing = isLive(summary) && now - summary.last_sample_at <= STOPPED_AFTER_S;
+    const isFlowing = isLive(summary) && overdueS(summary, now) <= STOPPED_WHEN_LATE_BY_S;
     if (answer && answer !== this.#latest) this.#take(answer.fs ? answer : null, isFlowing);
     const [state, words] = this.#state(summary, { answer, failure, isFlowing }, now);
     this.node.dataset.state = state;
@@ -91,11 +93,12 @@ export class Trace {
     if (signal.recorded) return ["recorded", `Recorded, not live · ${time}`];
     if (this.held) return ["held", `Looking back, not live · ${time}`];
     if (!isLive(summary)) return ["stopped", `Stream ended · ${time}`];
-    if (!isFlowing || clockS() - this.#grewAt > STOPPED_AFTER_S)
+    const waitS = usualWaitS(summary);
+    if (!isFlowing || clockS() - this.#grewAt > waitS + STOPPED_WHEN_LATE_BY_S)
       return ["stopped", `Stopped: no signal since ${time}`];
-    if (at != null && now - at > DELAYED_AFTER_S)
-      return ["held", `Delayed by ${duration(now - at)}`];
-    return ["live", "Live"];
+    if (delayS(summary) > DELAYED_AFTER_S) return ["held", `Delayed by ${duration(delayS(summary))}`];
+    if (waitS < HALTING_FROM_S) return ["live", "Live"];
+    return ["live", `Live · last sent ${duration(now - summary.last_sample_at)} ago`];
   }
 
   #lay(leadOrder) {

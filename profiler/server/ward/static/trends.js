@@ -2,7 +2,7 @@
 
 import { HEIGHT, PLOT, hatching, levels, rule } from "./charts.js";
 import { drawing, label, svg, through } from "./elements.js";
-import { clock, duration, elapsed, percent, timeOfDay } from "./words.js";
+import { clock, duration, elapsed, futureRemark, percent, timeOfDay } from "./words.js";
 import { offsetS } from "./zones.js";
 
 const HOUR_S = 3600;
@@ -66,7 +66,8 @@ export function timelinesOf(windows, hours, spanS, marks) {
 export function timelineTitle({ undated, from, to, points }, now) {
   if (undated != null) return `Recording ${undated} is undated: times count from its start`;
   const last = Math.min(to, Math.max(...points.map((each) => each.to)));
-  return [from, last].map((at) => clock(at, now, { seconds: false })).join(" to ");
+  const span = [from, last].map((at) => clock(at, now, { seconds: false })).join(" to ");
+  return span + futureRemark(Math.max(...points.map((each) => each.from)), now);
 }
 
 /** [time, name] pairs at round times of the viewer's day. Midnight is named by its date. */

@@ -13,7 +13,7 @@ import { MM_PER_MV, MM_PER_S, SQUARE_MM } from "./strip.js";
 import { symptomForm, symptomName } from "./symptoms.js";
 import { TimeField } from "./timefield.js";
 import { drawRateTrend, windowPoint } from "./trends.js";
-import { clock, dateAndTime, elapsed, kindName, timeOfDay } from "./words.js";
+import { clock, dateAndTime, dayOf, elapsed, futureRemark, kindName, timeOfDay } from "./words.js";
 import { offsetS } from "./zones.js";
 
 /**
@@ -122,7 +122,11 @@ export class Viewer {
       html(
         "header.spread",
         {},
-        html("h2", {}, html("a", { href: linkTo({ patient }) }, `‹ ${patient}`), " ECG"),
+        html(
+          "div.nameplate",
+          {},
+          html("h2", {}, html("a", { href: linkTo({ patient }) }, `‹ ${patient}`), " ECG"),
+        ),
         html("div.controls", {}, this.#addSymptom, button(".small", report, "Report…")),
       ),
       [this.#formSlot, this.#notice, this.#navigation(), this.#remarks, this.#paper, this.#context],
@@ -292,11 +296,12 @@ export class Viewer {
     const { stream, timeS, at } = this.#place ?? {};
     const isUndated = stream != null && at == null;
     const undated = isUndated ? `${elapsed(timeS)} into an undated record` : "";
-    say(this.#moment, at == null ? undated : dateAndTime(at));
+    const remark = stream ? futureRemark(at, this.#now) : "";
+    say(this.#moment, at == null ? undated : dateAndTime(at) + remark);
     [this.#time.node.hidden, this.#elapsedField.hidden] = [isUndated, !isUndated];
     fill(this.#time.input, at, () => this.#time.set(at ?? null));
     const named = streams.map((each) => [each.number, each.start_at, each.withdrawn, each.live]);
-    fill(this.#streams, named, () => [
+    fill(this.#streams, [named, dayOf(this.#now)], () => [
       html("option", { value: "", hidden: "" }, "None at this time"),
       streams.toReversed().map((each) => {
         const span = each.live ? "live" : streamSpan(each, this.#now);
@@ -456,7 +461,7 @@ export class Viewer {
     };
     const width = this.#hour.clientWidth;
     this.#picker.keepingFocus(this.#hour, () =>
-      fill(this.#hour, [timeline, width], () =>
+      fill(this.#hour, [timeline, width, dayOf(this.#now)], () =>
         this.#picker.offer(drawRateTrend(timeline, width), timeline, width, this.#now),
       ),
     );
@@ -498,6 +503,7 @@ export class Viewer {
       form.node.remove();
       opener.focus({ preventScroll: true });
       say(this.#notice, done);
+      if (done) this.#notice.scrollIntoView({ block: "nearest" });
       this.#station.changed(this.#patient);
     };
     const { api } = this.#station;

@@ -13,6 +13,8 @@ const RHYTHMS = {
   unreadable: { level: "technical", name: "Unreadable" },
 };
 
+const FUTURE_FROM_S = 60;
+
 const REFUTED = { level: "idle", name: "Reading acknowledged as false" };
 
 export function rhythmWords({ rhythm, refuted }) {
@@ -54,13 +56,22 @@ export function sum(numbers) {
   return numbers.reduce((total, each) => total + each, 0);
 }
 
+function inTwoUnits(number, perLarge, large, small) {
+  const [whole, rest] = [Math.floor(number / perLarge), number % perLarge];
+  return [whole && `${whole} ${large}`, (rest || !whole) && `${rest} ${small}`].filter(Boolean).join(" ");
+}
+
+/** In its two largest units, of which the second is rounded: "1 min 36 s", "2 h 5 min". */
 export function duration(seconds) {
-  const whole = Math.max(0, Math.round(seconds));
-  if (whole < 60) return `${whole} s`;
-  if (whole < 3600) return `${Math.floor(whole / 60)} min`;
-  if (whole < 2 * 86400 && whole % 3600 < 60) return `${Math.floor(whole / 3600)} h`;
-  if (whole < 2 * 86400) return `${Math.floor(whole / 3600)} h ${Math.floor(whole / 60) % 60} min`;
-  return `${Math.floor(whole / 86400)} days`;
+  const [whole, minutes, hours] = [1, 60, 3600].map((unit) => Math.round(Math.max(0, seconds) / unit));
+  if (whole < 3600) return inTwoUnits(whole, 60, "min", "s");
+  if (minutes < 48 * 60) return inTwoUnits(minutes, 60, "h", "min");
+  return inTwoUnits(hours, 24, "days", "h");
+}
+
+/** To the nearest minute, for a figure that is known no better. */
+export function roughDuration(seconds) {
+  return duration(seconds < 60 ? seconds : 60 * Math.round(seconds / 60));
 }
 
 const TO_THE_SECOND = new Intl.DateTimeFormat("en-GB", { timeStyle: "medium" });
@@ -73,10 +84,20 @@ export function timeOfDay(at, { seconds = true } = {}) {
   return isRepeated(at) ? `${time} ${zoneName(at)}` : time;
 }
 
+/** Part of the key of whatever shows a `clock` time, since today's times gain a date at midnight. */
+export function dayOf(now) {
+  return DAY.format(1000 * now);
+}
+
 /** The time of day, with the date unless it is today's. */
 export function clock(at, now, options) {
-  const [day, time] = [DAY.format(1000 * at), timeOfDay(at, options)];
-  return day === DAY.format(1000 * now) ? time : `${day}, ${time}`;
+  const [day, time] = [dayOf(at), timeOfDay(at, options)];
+  return day === dayOf(now) ? time : `${day}, ${time}`;
+}
+
+/** What follows the time of something that has happened, if that time is still to come. */
+export function futureRemark(at, now) {
+  return at > now + FUTURE_FROM_S ? " (clock ahead)" : "";
 }
 
 export function dateAndTime(at) {
@@ -91,7 +112,7 @@ export function elapsed(seconds) {
 
 /** By the clock, or else by how far into its recording it is, if that is known. */
 export function moment(at, timeS, now) {
-  if (at != null) return clock(at, now);
+  if (at != null) return clock(at, now) + futureRemark(at, now);
   return timeS == null ? "undated" : `undated, ${elapsed(timeS)} in`;
 }
 

@@ -21,5 +21,5 @@ test("a conflict names its streams and its time", () => {
 
 test("a new start is compared with the old one, if there was one", () => {
   const shifts = [shiftWords(7200, 3600), shiftWords(0, 90), shiftWords(null, 90)];
-  assert.deepEqual(shifts, ["1 h earlier", "1 min later", ""]);
+  assert.deepEqual(shifts, ["1 h earlier", "1 min 30 s later", ""]);
 });
