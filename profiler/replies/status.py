@@ -80,6 +80,7 @@ class Patient(Reply):
     patient: str
     ward: str | None
     device: Annotated[str | None, About("The device that the patient is on.")]
+    awaits_signal: Annotated[bool, About("That device has sent nothing since they were put on it.")]
     provisional: Annotated[
         bool, About("The signal came from a device that was on nobody. Say who it is.")
     ]

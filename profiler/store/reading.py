@@ -142,6 +142,7 @@ def chart_summary(chart: Chart, now: float) -> status.Patient:
         "patient": chart.patient,
         "ward": chart.ward,
         "device": chart.device,
+        "awaits_signal": chart.awaits_signal,
         "provisional": chart.provisional,
         "readmitted": chart.readmitted,
         "readmitted_after": asked.discharged_at if (asked := chart.open_readmission) else None,

@@ -143,6 +143,12 @@ class Chart:
         return next(unfinished, self.readmissions[-1] if self.readmissions else None)
 
     @property
+    def awaits_signal(self) -> bool:
+        """Whether the patient is on a device, and their current stream is not yet from there."""
+        current = self.streams.current
+        return self.source is not None and (current is None or current.source != self.source)
+
+    @property
     def thresholds(self) -> Thresholds:
         return Thresholds(**self.threshold_changes)
 

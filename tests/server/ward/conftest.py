@@ -49,6 +49,11 @@ def send(client):
 
 
 @pytest.fixture
+def send_from(client):
+    return lambda device, *chunk, **changes: client.ingest_from(device, chunk_of(*chunk, **changes))
+
+
+@pytest.fixture
 def page(browser):
     with watched_page(browser) as page:
         yield page

@@ -16,6 +16,14 @@ ECTOPY, IN_THE_PAUSE = 250 * FS, 267 * FS
 AFTER_ONE, AFTER_TWO, AFTER_THREE = 85 * FS, 130 * FS, 175 * FS
 """Samples of ``pauses``."""
 FOUR_LEADS = "I", "II", "V3", "V5"
+DETAILS = {
+    "name": "Test Patient",
+    "birth_date": "1950-01-01",
+    "sex": "female",
+    "identifier": {"system": "Test Hospital", "value": "X-77"},
+    "indication": None,
+    "medication": None,
+}
 
 
 @cache
@@ -57,6 +65,24 @@ def answers_of(store, patient):
 def colleague_answers(store, patient, note="", kind="asystole"):
     ids = [each["id"] for each in warnings_of(store, patient, kind)]
     answers.acknowledge(store, patient, ids, "token:1 (Day desk)", Verdict.TRUE, note)
+
+
+def set_details(server, patient, **changes):
+    server.http.put(f"/v1/patients/{patient}/details", json=DETAILS | changes).raise_for_status()
+
+
+def put(server, device, patient):
+    server.http.put(f"/v1/devices/{device}", json={"patient": patient}).raise_for_status()
+
+
+def on_devices(server):
+    devices = server.http.get("/v1/devices").json()["devices"]
+    return {each["device"]: each["patient"] for each in devices if each["patient"]}
+
+
+def press(page, name):
+    """Press the first button of that name, which is a form's own if one is open at the bedside."""
+    page.get_by_role("button", name=name, exact=True).first.click()
 
 
 def next_poll(page):

@@ -31,7 +31,7 @@ export class Api {
     const patients = new Map(); // one who moves between two pages is still listed once
     let answer = { next_offset: 0 };
     for (let page = 0; page < pages && answer.next_offset != null; page++) {
-      answer = await this.ask(`v1/patients?limit=${PAGE_SIZE}&offset=${answer.next_offset}`);
+      answer = await this.ask(`v1/patients?limit=${PAGE_SIZE}&offset=${answer.next_offset}&details=true`);
       for (const summary of answer.patients) patients.set(summary.patient, summary);
     }
     return { ...answer, patients: [...patients.values()] };
@@ -39,7 +39,8 @@ export class Api {
 
   /** The answer as JSON, or as a blob of the `accepted` type. */
   async ask(path, method = "GET", body = null, accepted = null) {
-    const isLong = accepted || (method === "PATCH" && path.includes("/streams/"));
+    const movesStreams = method !== "GET" && /\/(streams\/\d+|identify|readmission)$/.test(path);
+    const isLong = accepted || movesStreams;
     let response;
     try {
       response = await fetch(path, {

@@ -4,6 +4,7 @@ import { WARNINGS } from "./catalogue.js";
 import { concerns } from "./concerns.js";
 import { fill, html, icon, say } from "./elements.js";
 import { byId, linkTo } from "./page.js";
+import { idAndDevice } from "./people.js";
 import { clockS } from "./poll.js";
 import { count, duration, moment, timeOfDay, times } from "./words.js";
 
@@ -12,6 +13,7 @@ const TALLIED = [
   ["attended", "attended", "attended"],
   ["warning", "warning", "to review"],
   ["unmonitored", "technical", "not monitored"],
+  ["unidentified", "identity", "to identify"],
   ["recorded", "recorded", "recorded"],
 ];
 
@@ -43,8 +45,9 @@ function headlineOf({ latest_emergency: emergency, patients, now }) {
   const onsetAt = item?.id === warning ? item.onset_at : null;
   const [name, time] = [times(WARNINGS[kind].name, item?.count), moment(onsetAt ?? at, null, now)];
   const gravest = summary && concerns(summary, now)[0];
-  if (!gravest || gravest.isPast || gravest.kind === kind) return `${name}: ${patient}, ${time}`;
-  return `${gravest.name}: ${patient}, and ${name}, ${time}`;
+  const where = idAndDevice(summary ?? emergency);
+  if (!gravest || gravest.isPast || gravest.kind === kind) return `${name}: ${where}, ${time}`;
+  return `${gravest.name}: ${where}, and ${name}, ${time}`;
 }
 
 function showFreshness({ stale, answer, answeredAt, failure }) {

@@ -4,15 +4,26 @@ import { AnswerForm } from "./answer.js";
 import { pathOf } from "./api.js";
 import { baselineForm, canBeSnoozed, dischargeForm, snoozeForm, thresholdsForm } from "./care.js";
 import { concerns, shiftedLead, snoozes } from "./concerns.js";
+import { detailsForm } from "./details.js";
 import { button, fill, html, icon, say } from "./elements.js";
 import { companionsOf } from "./emergency.js";
+import { identifyForm, newPersonForm, samePersonForm } from "./identity.js";
 import { LiveCard } from "./live.js";
-import { key } from "./page.js";
+import { key, linkTo } from "./page.js";
 import { PatientView } from "./patient.js";
+import { deviceForm, takeOffForm } from "./placing.js";
 import { saveReport } from "./report.js";
 import { symptomForm } from "./symptoms.js";
 
 const NOTICE_MS = 10_000;
+/** The buttons that answer each question about who the patient is, by the key of its concern. */
+const IDENTITY_ANSWERS = {
+  provisional: [["Identify", identifyForm]],
+  readmitted: [
+    ["Same person", samePersonForm],
+    ["New person", newPersonForm],
+  ],
+};
 
 export class Bedside {
   #tools = html("div.controls");
@@ -20,6 +31,7 @@ export class Bedside {
   #addSymptom = button(".small", () => this.#open((desk) => symptomForm(desk, this.#now)), "Note a symptom");
   #snoozes = html("div.snoozes");
   #notice = html("p.notice", { role: "status" });
+  #lastingNotice = html("p.notice.spread", { role: "status" });
   #trouble = html("p.refusal");
   #formSlot = html("div");
   #station;
@@ -31,13 +43,13 @@ export class Bedside {
   #found = [];
   #now;
 
-  /** `station` has the `api`, the `reader`, `mayAct`, `redraw()` and `changed(patient)`. */
+  /** `station` has the `api`, the `reader`, `mayAct`, `redraw()`, `changed(patient)` and `open`. */
   constructor(station) {
     this.#station = station;
     this.live = new LiveCard(station);
     this.#view = new PatientView({
       tools: this.#tools,
-      desk: html("div.desk", {}, this.#formSlot, this.#notice, this.#snoozes, this.#trouble),
+      desk: html("div.desk", {}, this.#formSlot, this.#notice, this.#lastingNotice, this.#snoozes, this.#trouble),
       live: this.live.node,
       symptomTools: this.#addSymptom,
       formOpener: () => (station.mayAct ? (build) => this.#open(build) : null),
@@ -87,12 +99,14 @@ export class Bedside {
   #open(build) {
     if (!this.#station.mayAct) return;
     if (this.#form?.isEdited) {
-      this.#tell("Send or cancel this form first.");
+      this.tell("Send or cancel this form first.");
       return this.#focusForm();
     }
     const close = (done) => {
       if (this.#form === form) this.#close();
-      if (done) this.#tell(done);
+      if (done?.opens) this.#station.open(done.opens, done.words);
+      else if (done?.earlierRecord) this.#tellOfEarlierRecord(done);
+      else if (done) this.tell(done);
     };
     const form = build({ api: this.#station.api, summary: this.#summary, now: this.#now, close });
     [this.#form, this.#opener] = [form, document.activeElement];
@@ -113,7 +127,7 @@ export class Bedside {
     if (hadFocus) this.#opener?.focus({ preventScroll: true });
   }
 
-  #tell(notice) {
+  tell(notice) {
     say(this.#notice, notice);
     this.#notice.scrollIntoView({ block: "nearest" });
     clearTimeout(this.#noticeTimer);
@@ -121,15 +135,23 @@ export class Bedside {
     this.#station.changed(this.#summary.patient);
   }
 
+  #tellOfEarlierRecord({ words, earlierRecord: patient }) {
+    const dismiss = button(".small", () => this.#lastingNotice.replaceChildren(), "Dismiss");
+    const link = html("a.button", { href: linkTo({ patient }) }, "Open the earlier record");
+    this.#lastingNotice.replaceChildren(html("span", {}, words), html("span.controls", {}, link, dismiss));
+    this.#lastingNotice.scrollIntoView({ block: "nearest" });
+    this.#station.changed(this.#summary.patient);
+  }
+
   #showTools() {
-    const { patient, discharged_at: dischargedAt } = this.#summary;
-    const editThresholds = () =>
-      this.#station.api.ask(pathOf(patient, "thresholds")).then(
-        (current) => this.#open((desk) => thresholdsForm(desk, current)),
-        (error) => this.#tell(error.message),
+    const { patient, device, discharged_at: dischargedAt } = this.#summary;
+    const edit = (part, build) => () =>
+      this.#station.api.ask(pathOf(patient, part)).then(
+        (current) => this.#open((desk) => build(desk, current)),
+        (error) => this.tell(error.message),
       );
     const report = () =>
-      saveReport(this.#station.api, patient).catch((error) => this.#tell(error.message));
+      saveReport(this.#station.api, patient).catch((error) => this.tell(error.message));
     const isPresent = dischargedAt == null;
     const mayAccept = this.#station.mayAct && this.#summary.has_baseline;
     const accept = () => this.#open(baselineForm);
@@ -140,12 +162,15 @@ export class Bedside {
     );
     fill(
       this.#tools,
-      isPresent,
+      [isPresent, device],
       () => [
         button(".small", report, "Report"),
         this.#station.mayAct && [
           isPresent && button(".small", () => this.snooze(), "Snooze", key("S")),
-          button(".small", editThresholds, "Thresholds"),
+          button(".small", edit("thresholds", thresholdsForm), "Thresholds"),
+          button(".small", edit("details", detailsForm), "Details"),
+          button(".small", () => this.#open(deviceForm), device == null ? "Put on a device" : "Change device"),
+          device != null && button(".small", () => this.#open(takeOffForm), "Take off"),
           isPresent && button(".small", () => this.#open(dischargeForm), "Discharge"),
         ],
       ],
@@ -154,6 +179,10 @@ export class Bedside {
 
   #showControls(node, concern) {
     if (!this.#station.mayAct) return;
+    if (concern.level === "identity") {
+      const offer = ([name, build]) => button(".identify", () => this.#open(build), name);
+      return fill(node, concern.key, () => IDENTITY_ANSWERS[concern.key].map(offer));
+    }
     const isFirst = concern.key === this.#firstOpen?.key;
     const answer = () => {
       const shown = this.#found.find((each) => each.key === concern.key);
@@ -179,8 +208,8 @@ export class Bedside {
       this.#station.api
         .ask(pathOf(this.#summary.patient, "snooze"), "POST", { kind, minutes: 0 })
         .then(
-          () => this.#tell(`${name} is no longer snoozed.`),
-          (error) => this.#tell(error.message),
+          () => this.tell(`${name} is no longer snoozed.`),
+          (error) => this.tell(error.message),
         );
     const line = (each) =>
       html(

@@ -5,6 +5,7 @@ import { THRESHOLDS, WARNINGS } from "./catalogue.js";
 import { html } from "./elements.js";
 import { Form, option, options } from "./form.js";
 import { measureOf } from "./limits.js";
+import { idAndName } from "./people.js";
 import { duration } from "./words.js";
 
 const SNOOZE_MINUTES = [15, 30, 60, 120, 240, 480];
@@ -123,10 +124,14 @@ export function baselineForm({ api, summary, close }) {
 
 export function dischargeForm({ api, summary, close }) {
   const hasEmergency = summary.open_kinds.some(({ kind }) => !canBeSnoozed(kind));
+  const ending =
+    summary.device == null
+      ? "Monitoring ends, and the device's samples are refused."
+      : `Monitoring ends, and ${summary.device} is free. If it goes on sending, its signal is monitored under a provisional patient.`;
   return new Form({
-    title: `Discharge ${summary.patient}?`,
+    title: `Discharge ${idAndName(summary)}?`,
     fields: [
-      html("p", {}, "Monitoring ends, and the device's samples are refused. The history is kept."),
+      html("p", {}, `${ending} The history is kept.`),
       hasEmergency && html("p.action", {}, "Critical warnings stay open until they are answered."),
     ],
     verb: "End the monitoring",

@@ -1,6 +1,7 @@
 // The words for a patient's concerns. The server decides them, their levels and their order.
 
 import { WARNINGS } from "./catalogue.js";
+import { provisionalConcern, readmittedConcern } from "./identity.js";
 import { overdueS } from "./timing.js";
 import { END_NOT_SEEN, rhythmDetails, rhythmWords } from "./words.js";
 import { clock, course, duration, kindName, onset, who } from "./words.js";
@@ -19,6 +20,11 @@ const ENDED = {
   key: "ended",
   name: "Stream ended",
   action: "Check the patient, then restart the device. If their monitoring is over, discharge them.",
+};
+const OFF_DEVICE = {
+  key: "ended",
+  name: "On no device",
+  action: "Put the patient on a device. If their monitoring is over, discharge them.",
 };
 const CHANGES = {
   new_form: {
@@ -159,10 +165,24 @@ function atItsEnd(summary) {
   return `${during} ${notJudged(summary)}`.trim();
 }
 
+function awaitedSignal({ device }) {
+  return {
+    name: "Waiting for signal",
+    meaning: `${device} has sent nothing since the patient was put on it.`,
+    action: `Check that ${device} is connected to the patient and switched on.`,
+  };
+}
+
 function endedConcern(summary, now) {
   const since = clock(summary.last_sample_at, now, { seconds: false });
+  const when = `not monitored since ${since}`;
+  if (summary.awaits_signal) return { ...awaitedSignal(summary), key: "ended", when };
+  if (summary.device == null && summary.stream.device != null) {
+    const taken = `The patient was taken off ${summary.stream.device}, and is not discharged.`;
+    return { ...OFF_DEVICE, meaning: `${taken} ${atItsEnd(summary)}`, when };
+  }
   const meaning = `The device ended its stream, and the patient is not discharged. ${atItsEnd(summary)}`;
-  return { ...ENDED, meaning, when: `not monitored since ${since}` };
+  return { ...ENDED, meaning, when };
 }
 
 /** The lead of the ST shift among the concerns, if there is one. */
@@ -175,6 +195,8 @@ function inWords(concern, summary, warnings, now) {
   if (concern.cause === "acknowledged") return attendedConcern(concern, summary, warnings);
   if (concern.cause === "fault") return { ...FAULT, meaning: summary.fault };
   if (concern.cause === "silent") return { ...SILENT, when: lateness(summary, now) };
+  if (concern.cause === "provisional") return provisionalConcern(summary);
+  if (concern.cause === "readmitted") return readmittedConcern(summary);
   return endedConcern(summary, now);
 }
 
@@ -209,6 +231,8 @@ export function calmState(summary, now) {
   const idle = (name, meaning, when) => ({ key: "calm", level: "idle", name, meaning, when });
   if (dischargedAt != null)
     return idle("Discharged", "Not monitored.", clock(dischargedAt, now, { seconds: false }));
+  if (summary.awaits_signal)
+    return { ...idle(), ...awaitedSignal(summary), when: isCurrent(summary) ? null : "not monitored" };
   if (!stream) return idle("No signal yet");
   if (summary.latest_rhythm?.stream_number === stream.number) {
     const reading = summary.latest_rhythm;

@@ -39,14 +39,19 @@ export class Form {
 
   refuse(reason) {
     say(this.#refusal, [this.#reminder, reason].filter(Boolean).join("\n"));
-    if (reason) this.#refusal.scrollIntoView({ block: "nearest" });
+    if (reason) this.#revealRefusal();
   }
 
   /** Show words that stay above any later refusal. */
   remind(words) {
     this.#reminder = words;
     this.refuse("");
-    if (words) this.#refusal.scrollIntoView({ block: "nearest" });
+    if (words) this.#revealRefusal();
+  }
+
+  /** With the buttons below it, if the screen has room for both. */
+  #revealRefusal() {
+    for (const each of [this.controls, this.#refusal]) each.scrollIntoView({ block: "nearest" });
   }
 
   /** `send` gives nothing if it has refused, and the form then stays. */

@@ -1,6 +1,7 @@
 // The last hours of the whole ward, for the next shift to read or print.
 
-import { calmState, concerns, snoozes } from "./concerns.js";
+import { calmState, concerns, hasConcern, snoozes } from "./concerns.js";
+import { detailList, deviceAndName } from "./details.js";
 import { button, chooser, fill, html, icon, keep, say } from "./elements.js";
 import { runWords, runsOf } from "./episodes.js";
 import { changedLimits } from "./limits.js";
@@ -50,8 +51,11 @@ function entryOf(summary, reader, from, now) {
   const raised = (warnings ?? []).filter((each) => belongsTo(from, each));
   const since = monitoring?.from_at;
   const failure = history.failure ?? totals.failure ?? watched.failure;
-  const isCalmShown = !found.length || summary.discharged_at != null;
+  const isAwaited = summary.awaits_signal && !hasConcern(summary, "ended");
+  const isCalmShown = !found.length || summary.discharged_at != null || isAwaited;
+  const { device, readmitted, details } = summary;
   return {
+    person: { device, readmitted, details },
     present: [...found, ...(isCalmShown ? [calmState(summary, now)] : [])].map((each) => ({
       level: each.level,
       name: times(each.name, each.count),
@@ -83,20 +87,22 @@ function line({ level, name, when, open, answers = [] }) {
   );
 }
 
-function entryContent(patient, { present, snoozed, cautions, runs, absence, ...figures }) {
+function entryContent(patient, { person, present, snoozed, cautions, runs, absence, ...figures }) {
   const column = (title, ...content) => html("div", {}, html("h4", {}, title), content);
   return [
     html(
-      "div",
+      "header",
       {},
       html("h3", {}, html("a", { href: linkTo({ patient }) }, patient)),
-      html(
-        "dl",
-        {},
-        figures.since && [html("dt", {}, "First signal"), html("dd", {}, figures.since)],
-        [html("dt", {}, "Rate"), html("dd", {}, figures.rate)],
-        [html("dt", {}, "Not monitored"), html("dd", {}, figures.unmonitored)],
-      ),
+      deviceAndName(person),
+      detailList(person),
+    ),
+    html(
+      "dl",
+      {},
+      figures.since && [html("dt", {}, "First signal"), html("dd", {}, figures.since)],
+      [html("dt", {}, "Rate"), html("dd", {}, figures.rate)],
+      [html("dt", {}, "Not monitored"), html("dd", {}, figures.unmonitored)],
     ),
     column(
       "Now",

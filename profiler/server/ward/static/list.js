@@ -1,9 +1,11 @@
 // The list of patients, and the few words that sum one up.
 
 import { calmState, concerns, hasConcern, isCurrent, lateness, snoozes } from "./concerns.js";
+import { deviceTag } from "./details.js";
 import { fill, html, icon, keep } from "./elements.js";
 import { changedLimits } from "./limits.js";
 import { linkTo } from "./page.js";
+import { personName } from "./people.js";
 import { clockRemark } from "./timing.js";
 import { percent, times } from "./words.js";
 
@@ -38,6 +40,7 @@ export function describe(summary, reader, now) {
     ...others.filter((each) => each.level !== "snoozed").map((it) => otherConcern(it, isStillOpen)),
     live && summary.active_warnings.includes("signal_lost") && "not monitored",
     summary.fault,
+    first && summary.awaits_signal && !hasConcern(summary, "ended") && "waiting for signal",
     ...snoozed.map((each) => `${each.name} ${each.until}`),
     live && lateness(summary, now),
     first && summary.discharged_at != null && "discharged",
@@ -51,18 +54,26 @@ export function describe(summary, reader, now) {
   return {
     level: isStillOpen ? "critical" : level,
     name: times(name, count),
+    device: summary.device,
+    person: personName(summary),
     notes: notes.filter(Boolean).join(" · "),
     rate: rate == null || !isFresh ? "–" : String(Math.round(rate)),
     area: percent(isFresh ? summary.abnormal_area : null),
   };
 }
 
-export function rowContent(patient, { level, name, notes, rate, area }) {
+export function rowContent(patient, { level, name, device, person, notes, rate, area }) {
   const figure = (title, value) =>
     html("span.value", {}, html("span.unseen", {}, ` ${title} `), value);
   return [
     icon(level),
-    html("span.who", {}, html("span.id", {}, patient), " ", html("strong", {}, name)),
+    html(
+      "span.who",
+      {},
+      html("span.patient-line", {}, html("span.id", {}, patient), " ", deviceTag(device)),
+      person !== "" && [" ", html("bdi.name", {}, person)],
+      [" ", html("strong", {}, name)],
+    ),
     figure("heart rate", rate),
     area && figure("abnormal area", area),
     notes !== "" && html("span.notes", {}, notes),

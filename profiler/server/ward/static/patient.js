@@ -4,6 +4,7 @@ import { showBanners } from "./banners.js";
 import { NOT_ASSESSED } from "./catalogue.js";
 import { drawCurve } from "./charts.js";
 import { calmState, concerns, notJudged } from "./concerns.js";
+import { detailList, deviceAndName } from "./details.js";
 import { button, chooser, fill, html, nothing, say } from "./elements.js";
 import { showRuns, showStrip } from "./episodes.js";
 import { changedLimits } from "./limits.js";
@@ -36,7 +37,7 @@ const MARKS =
   "V ventricular, S supraventricular, N normal, Q not judged. Under a beat: what was unusual.";
 const NO_BASELINE = "No baseline yet, so a change of the profile is not looked for.";
 const TRENDS = "Choose a point to see its ECG. Violet marks are symptoms.";
-const SLOTS = `nameplate heading concerns clocks earlier vitals rhythms evidence timelines curve classes beats
+const SLOTS = `nameplate heading person concerns clocks earlier vitals rhythms evidence timelines curve classes beats
   history symptoms streams`.split(/\s+/);
 
 function section(title, explanation, content, control) {
@@ -81,7 +82,7 @@ export class PatientView {
       "article.patient",
       {},
       html("header.spread", {}, nameplate, heading, tools),
-      [concerns, desk, slots.clocks, earlier, vitals, live, this.#rhythms, this.#evidence],
+      [slots.person, concerns, desk, slots.clocks, earlier, vitals, live, this.#rhythms, this.#evidence],
       section("Warnings", "Newest first. Each opens to its strip.", [
         slots.history,
         this.#more.warnings,
@@ -161,7 +162,9 @@ export class PatientView {
     const tags = tagsOf(summary);
     const earlier = earlierWarnings(summary, found);
     const cautions = [clockRemark(summary), changedLimits(summary)].filter(Boolean);
-    fill(this.#slots.nameplate, summary.patient, () => html("h2", {}, summary.patient));
+    const person = [summary.device, summary.readmitted, summary.details];
+    fill(this.#slots.nameplate, person, () => [html("h2", {}, summary.patient), deviceAndName(summary)]);
+    fill(this.#slots.person, person, () => detailList(summary));
     fill(this.#slots.heading, [tags, cautions], () => [
       tags.map((tag) => html("span.tag", {}, tag)),
       cautions.map((words) => html("span.tag.limits", {}, words)),

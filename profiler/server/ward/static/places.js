@@ -7,6 +7,7 @@ import { linkTo } from "./page.js";
  * @typedef {object} Stream As `GET /streams` lists it.
  * @property {number} number
  * @property {string} id
+ * @property {string | null} device
  * @property {number} fs
  * @property {string[]} leads
  * @property {string | null} unit

@@ -70,8 +70,11 @@ export class Reader {
     [this.#api, this.#onSettled] = [api, onSettled];
   }
 
+  /** With the patient's details once those have come, as the list has them. */
   summary(patient, now) {
-    return this.#read(pathOf(patient), now);
+    const { answer, failure } = this.#read(pathOf(patient), now);
+    const details = answer && this.#read(pathOf(patient, "details"), Math.floor(now / 15));
+    return { answer: answer && { ...answer, details: details.answer }, failure };
   }
 
   search(text, now) {

@@ -1,9 +1,11 @@
-// Finding a patient by a part of their id. The server searches, since the list may not be whole.
+// Finding a patient by a part of their id, device, name or record number. The server searches,
+// since the list may not be whole.
 
 import { byId, linkTo } from "./page.js";
 import { count } from "./words.js";
 
-/** @typedef {{patients: {patient: string}[], total: number}} Listing Some of `total` patients. */
+/** @typedef {Pick<import("./people.js").Person, "patient" | "device" | "details">} Listed */
+/** @typedef {{patients: Listed[], total: number}} Listing Some of `total` patients. */
 /** @typedef {Listing & {isPartial?: boolean}} Matches Partial if only some were searched. */
 
 const searchField = () => /** @type {HTMLInputElement} */ (byId("wanted"));
@@ -12,7 +14,7 @@ export const searchText = () => searchField().value.trim();
 
 /** @param {string} text */
 export function searchPath(text) {
-  return `v1/patients?${new URLSearchParams({ search: text })}`;
+  return `v1/patients?${new URLSearchParams({ search: text, details: "true" })}`;
 }
 
 /**
@@ -23,7 +25,11 @@ export function searchPath(text) {
  */
 export function listedMatches(ward, text) {
   const wanted = text.toLowerCase();
-  const patients = ward.patients.filter(({ patient }) => patient.toLowerCase().includes(wanted));
+  const patients = ward.patients.filter(({ patient, device, details }) =>
+    [patient, device, details?.name, details?.identifier?.value].some((each) =>
+      each?.toLowerCase().includes(wanted),
+    ),
+  );
   return { patients, total: patients.length, isPartial: ward.patients.length < ward.total };
 }
 
@@ -48,7 +54,7 @@ export function searchNote(ward, { patients, total, isPartial }) {
   if (isPartial) return `So far only the worst ${count(ward.patients.length)} have been searched.`;
   const hidden = ward.total - total;
   return [
-    !total && "No patient's id contains that.",
+    !total && "No id, device, name or record number contains that.",
     patients.length < total && `The worst ${count(patients.length)} of ${count(total)} matches.`,
     hidden > 0 && `The search hides ${count(hidden)} of the list. Enter opens a whole id.`,
   ]
@@ -57,16 +63,20 @@ export function searchNote(ward, { patients, total, isPartial }) {
 }
 
 /**
- * The id that a search means: a whole id, or the only match. With several matches there is none.
- * With no match it is the text itself, so that the page says that there is no such patient.
+ * The id that a search means: a whole id, the patient on a whole device's id, or the only match.
+ * It is never the text itself, which may be a name and must not reach the page's address.
  * @param {string} text
- * @param {string[]} ids The ids that contain the text.
+ * @param {Listed[]} matches
  * @returns {string | undefined}
  */
-export function meantId(text, ids) {
-  if (!ids.length || ids.includes(text)) return text;
-  const whole = ids.filter((id) => id.toLowerCase() === text.toLowerCase());
-  return [whole, ids].find((some) => some.length === 1)?.[0];
+export function meantId(text, matches) {
+  const wanted = text.toLowerCase();
+  return [
+    matches.filter(({ patient }) => patient === text),
+    matches.filter(({ patient }) => patient.toLowerCase() === wanted),
+    matches.filter(({ device }) => device?.toLowerCase() === wanted),
+    matches,
+  ].find((some) => some.length === 1)?.[0].patient;
 }
 
 /**
@@ -80,8 +90,7 @@ async function meantPatient(text, station) {
   if (listed.some(({ patient }) => patient === text)) return text;
   /** @type {Pick<Listing, "patients">} */
   const { patients } = await station.api.ask(searchPath(text)).catch(() => ({ patients: [] }));
-  const ids = patients.map(({ patient }) => patient);
-  return meantId(text, ids);
+  return meantId(text, patients);
 }
 
 /**

@@ -3,10 +3,11 @@
 import { Api } from "./api.js";
 import { clearBar, showBar } from "./bar.js";
 import { Bedside } from "./bedside.js";
-import { fill, nothing, say } from "./elements.js";
+import { fill, html, nothing, say } from "./elements.js";
 import { Handover } from "./handover.js";
 import { isGone, showList } from "./list.js";
 import { addressed, byId, linkTo } from "./page.js";
+import { admissionForm } from "./placing.js";
 import { Poll } from "./poll.js";
 import { Reader } from "./reader.js";
 import { search, searchNote, searchText } from "./search.js";
@@ -35,6 +36,10 @@ export class Station {
   #isClosed = false;
   /** The patient whose row is to be scrolled into view, once they are the selected one. */
   #sought = null;
+  /** `{patient, words}` to tell at a bedside, once that is on screen. */
+  #news = null;
+  /** The device of the selected patient, if they are provisional. It leads to who they become. */
+  #provisionalDevice = null;
 
   constructor(token, speaker, onRefusal) {
     [this.#speaker, this.#onRefusal] = [speaker, onRefusal];
@@ -62,6 +67,7 @@ export class Station {
     this.#isClosed = true;
     this.#poll.stop();
     byId("wanted").value = "";
+    byId("admission").replaceChildren();
     showList(byId("patients"), []);
     for (const id of ["detail", "board"]) say(byId(id), null);
     for (const id of ["ward", "board", "views"]) byId(id).hidden = true;
@@ -78,6 +84,26 @@ export class Station {
   changed(patient) {
     this.reader.outdate(patient);
     this.#poll.hurry();
+  }
+
+  /** Show a patient, with the words for what has just been done to them. */
+  open(patient, words) {
+    this.#news = { patient, words };
+    location.hash = linkTo({ patient });
+    this.changed(patient);
+  }
+
+  admit() {
+    const close = (done) => {
+      byId("admission").replaceChildren();
+      this.show();
+      if (done) this.open(done.opens, done.words);
+      else byId("admit").focus();
+    };
+    const form = admissionForm({ api: this.api, now: this.#poll.answer.now, close });
+    byId("admission").replaceChildren(form.node);
+    form.node.querySelector("input").focus();
+    this.show();
   }
 
   showMore() {
@@ -130,6 +156,7 @@ export class Station {
     if (view === this.#view && (id ?? null) === this.#selected) return;
     [this.#view, this.#selected, this.#sought] = [view, id ?? null, id ?? null];
     for (const [patient, each] of this.#bedsides) if (!each.isBusy) this.#bedsides.delete(patient);
+    this.#provisionalDevice = null;
     this.viewer = isViewer ? new Viewer(this, id) : null;
     say(byId("detail"), null);
     document.body.classList.toggle("one-patient", !this.#boards.has(view) && id != null);
@@ -148,10 +175,11 @@ export class Station {
     byId("more").hidden = patients.length >= total || isSearching;
     byId("discharged").hidden = !gone || isSearching;
     say(byId("discharged"), `${this.showsDischarged ? "Hide" : "Show"} ${count(gone)} discharged`);
+    byId("admit").hidden = !this.mayAct || byId("admission").hasChildNodes();
     for (const hint of document.querySelectorAll(".acting")) hint.hidden = !this.mayAct;
     let remainder =
       patients.length < total ? `The worst ${count(patients.length)} of ${count(total)}.` : "";
-    if (!total) remainder = "No patients yet. They appear when a device sends its first samples.";
+    if (!total) remainder = "No patients yet. They appear when they are admitted, or when a device sends its first samples.";
     else if (isSearching) remainder = searchNote(ward, search(ward, this.reader));
     say(byId("remainder"), remainder);
     if (this.#sought !== this.#selected) return;
@@ -167,6 +195,12 @@ export class Station {
     const { answer: summary, failure } = listed ? { answer: listed } : this.reader.summary(id, now);
     // One who has just dropped off the list's pages stays on screen until their summary comes.
     if (!summary && !failure && this.#bedsides.has(id)) return;
+    const successor = this.#provisionalDevice && patients.find((it) => it.device === this.#provisionalDevice);
+    if ([403, 404].includes(failure?.status) && successor) {
+      const link = html("a.button", { href: linkTo({ patient: successor.patient }) }, `Open ${successor.patient}`);
+      const text = `${id} is no longer listed. ${successor.patient} is on ${successor.device} now. `;
+      return fill(byId("detail"), text, () => html("p.nothing", {}, text, link));
+    }
     if (!summary || failure) {
       const text = failure?.message ?? "Loading…";
       return fill(byId("detail"), text, () => nothing(text));
@@ -175,5 +209,9 @@ export class Station {
     this.bedside = this.#bedsides.get(id);
     fill(byId("detail"), [id], () => this.bedside.node);
     this.bedside.show(summary, now);
+    this.#provisionalDevice = summary.provisional ? summary.device : null;
+    if (this.#news?.patient !== id) return;
+    this.bedside.tell(this.#news.words);
+    this.#news = null;
   }
 }

@@ -1,6 +1,7 @@
 // A patient's streams: their list, the notice that a clock is wrong, and the forms to correct one.
 
 import { pathOf } from "./api.js";
+import { confirmedForm } from "./confirm.js";
 import { button, html, icon, nothing } from "./elements.js";
 import { Form } from "./form.js";
 import { gapsInWords } from "./gaps.js";
@@ -15,11 +16,11 @@ import { clock, dateAndTime, duration, elapsed, moment, roughDuration } from "./
  */
 
 /**
- * "Stream 2 (bedside)". A record's id is a digest, and so is left out.
+ * "Stream 2 (bedside)", or "Stream 2 (monday, from bed-4)". A record's id is a digest, and so is left out.
  * @param {Stream} stream
  */
-export function streamName({ number, id, recorded }) {
-  return `Stream ${number} (${recorded ? "record" : id})`;
+export function streamName({ number, id, recorded, device }) {
+  return `Stream ${number} (${recorded ? "record" : id}${device ? `, from ${device}` : ""})`;
 }
 
 /**
@@ -124,44 +125,6 @@ async function correct({ api, summary }, { number }, change, done) {
 }
 
 /**
- * A form that says what its fields would do, and does it only when it is sent a second time.
- * @param {Desk} desk
- * @param {Stream} stream
- * @param {{title: string, fields: unknown, verb: string}} content
- * @param {() => Promise<string | {change: object, question: string, done: string}>} propose
- *   Gives the change that the fields ask for, or else what is wrong with them.
- */
-function confirmedForm(desk, stream, { title, fields, verb }, propose) {
-  let asked = "";
-  /** @type {Form} */
-  const form = new Form({
-    title,
-    fields,
-    verb: "Continue",
-    shortcut: null,
-    close: desk.close,
-    async send() {
-      const proposal = await propose();
-      if (typeof proposal === "string") return form.refuse(proposal);
-      if (asked !== proposal.question) return ask(proposal.question);
-      return correct(desk, stream, proposal.change, proposal.done);
-    },
-  });
-  /** @param {string} question */
-  function ask(question) {
-    asked = question;
-    form.remind(question);
-    form.verb.textContent = question ? verb : "Continue";
-  }
-  form.node.addEventListener("input", () => ask(""));
-  // The second click of a double click has not read the question.
-  form.controls.addEventListener("click", (/** @type {MouseEvent} */ event) => {
-    if (event.detail > 1) event.preventDefault();
-  });
-  return form;
-}
-
-/**
  * How a new start differs from the old: "1 h later", or "" if there was none.
  * @param {number | null} oldAt
  * @param {number} newAt
@@ -177,24 +140,26 @@ export function shiftWords(oldAt, newAt) {
  */
 function startForm(desk, stream) {
   const oldAt = clockOf(stream, 0);
-  const start = new TimeField("Time of its first sample", oldAt);
+  const field = new TimeField("Time of its first sample", oldAt);
   const content = {
     title: `Correct the start of stream ${stream.number} of ${desk.summary.patient}`,
     fields: [
       html("p", {}, "Its ECG, beats and warnings move in time with it. Symptoms stay."),
-      html("div.fields", {}, start.node),
+      html("div.fields", {}, field.node),
     ],
     verb: "Change the start",
+    close: desk.close,
   };
-  return confirmedForm(desk, stream, content, async () => {
-    const { at, problem } = start.read();
+  return confirmedForm(content, async () => {
+    const { at, problem } = field.read();
     if (at == null) return problem;
     if (oldAt != null && at === Math.floor(oldAt)) return "That is its start already.";
     const when = [dateAndTime(at), shiftWords(oldAt, at)].filter(Boolean).join(", ");
+    const start = new Date(1000 * at).toISOString();
+    const done = `Stream ${stream.number} now starts on ${dateAndTime(at)}.`;
     return {
-      change: { start: new Date(1000 * at).toISOString() },
       question: `Start stream ${stream.number} on ${when}?`,
-      done: `Stream ${stream.number} now starts on ${dateAndTime(at)}.`,
+      act: () => correct(desk, stream, { start }, done),
     };
   });
 }
@@ -213,8 +178,9 @@ function moveForm(desk, stream) {
       html("div.fields", {}, html("label.field", {}, "The right patient's id", input)),
     ],
     verb: "Move the stream",
+    close: desk.close,
   };
-  return confirmedForm(desk, stream, content, async () => {
+  return confirmedForm(content, async () => {
     const patient = input.value.trim();
     if (!patient || patient === owner) return "Give the id of another patient.";
     const span = streamSpan(stream, desk.now);
@@ -225,9 +191,9 @@ function moveForm(desk, stream) {
     );
     const caution = isNew ? `There is no patient ${patient} yet, so one will be added. ` : "";
     return {
-      change: { patient },
       question: `${caution}Move stream ${stream.number} (${span}) from ${owner} to ${patient}?`,
-      done: `Stream ${stream.number} is moved to ${patient}.`,
+      act: () =>
+        correct(desk, stream, { patient }, `Stream ${stream.number} is moved to ${patient}.`),
     };
   });
 }

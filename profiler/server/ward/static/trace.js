@@ -84,6 +84,7 @@ export class Trace {
     const signal = this.held?.signal ?? this.#latest;
     if (!signal) {
       if (failure?.reason === "patient-unusable") return ["empty", "Cannot be read."];
+      if (summary.awaits_signal && !summary.stream) return ["empty", "Waiting for signal"];
       const isAwaited = summary.stream && !answer;
       return ["empty", failure?.message ?? (isAwaited ? "Loading…" : "No signal")];
     }

@@ -1,6 +1,7 @@
 // The viewer: any moment of a patient's ECG at full resolution, with its minute and its hour.
 
 import { Calipers } from "./calipers.js";
+import { deviceAndName } from "./details.js";
 import { button, chooser, fill, html, nothing, say } from "./elements.js";
 import { gapsIn, gapsInWords, wholeHoles } from "./gaps.js";
 import { key, linkTo } from "./page.js";
@@ -74,6 +75,7 @@ export class Viewer {
   #elapsed = html("input", { type: "text", placeholder: "h:mm:ss", autocomplete: "off" });
   #elapsedField = html("label.field", { hidden: "" }, "Go to a time from its start", this.#elapsed);
   #streams = html("select");
+  #person = html("span.person");
   #moment = html("h3.moment", { "aria-live": "polite", tabindex: -1 });
   #refusal = html("p.refusal", { role: "alert" });
   #notice = html("p.notice", { role: "status" });
@@ -126,6 +128,7 @@ export class Viewer {
           "div.nameplate",
           {},
           html("h2", {}, html("a", { href: linkTo({ patient }) }, `‹ ${patient}`), " ECG"),
+          this.#person,
         ),
         html("div.controls", {}, this.#addSymptom, button(".small", report, "Report…")),
       ),
@@ -155,9 +158,12 @@ export class Viewer {
     this.#move(overshoots ? edgeS - timeS : byS);
   }
 
-  /** @param {{now: number}} ward */
-  show({ now }) {
+  /** @param {{now: number, patients: import("./people.js").Person[]}} ward */
+  show({ now, patients }) {
     this.#now = now;
+    const person = patients.find(({ patient }) => patient === this.#patient);
+    const shown = [person?.device, person?.readmitted, person?.details?.name];
+    fill(this.#person, shown, () => person && deviceAndName(person));
     if (location.hash !== this.#fragment) {
       this.#fragment = location.hash;
       this.#address = places.addressIn(location.hash);

@@ -27,7 +27,7 @@ class Tile {
 }
 
 function belongsOnTheWall(summary) {
-  const isExpected = isLive(summary) || hasConcern(summary, "ended");
+  const isExpected = isLive(summary) || hasConcern(summary, "ended") || summary.device != null;
   return isExpected || summary.fault || summary.open_kinds.some((each) => !each.recorded);
 }
 

@@ -61,6 +61,7 @@ byId("search").addEventListener("submit", (event) => {
 });
 byId("wanted").addEventListener("input", show);
 byId("wanted").addEventListener("keydown", ({ key, target }) => key === "Escape" && target.blur());
+byId("admit").addEventListener("click", () => station.admit());
 byId("more").addEventListener("click", () => station.showMore());
 byId("discharged").addEventListener("click", () => {
   station.showsDischarged = !station.showsDischarged;

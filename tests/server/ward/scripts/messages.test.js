@@ -22,6 +22,7 @@ test("a member of a request is named as its field is", () => {
 });
 
 test("an id that looks like an API name is left as it is", () => {
-  const message = "The token's ward has no patient 'st_shift', and no my-asystole_s or constructor.";
+  const message =
+    "The token's ward has no patient 'st_shift', and no my-asystole_s or constructor.";
   assert.equal(inPlainWords(message), message);
 });

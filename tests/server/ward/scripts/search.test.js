@@ -9,7 +9,13 @@ function listing(ids, total = ids.length) {
 
 test("the text reaches the server unchanged", () => {
   const { searchParams } = new URL(searchPath("Zoë+1&limit=2"), "http://localhost");
-  assert.deepEqual([...searchParams], [["search", "Zoë+1&limit=2"]]);
+  assert.deepEqual(
+    [...searchParams],
+    [
+      ["search", "Zoë+1&limit=2"],
+      ["details", "true"],
+    ],
+  );
 });
 
 test("any part of an id matches, in any case and in the ward's order", () => {
@@ -27,7 +33,10 @@ test("the note says what the search leaves out", () => {
   const ward = listing(["ann", "bob"]);
   const hidesTwo = "The search hides 2 of the list. Enter opens a whole id.";
   assert.equal(searchNote(ward, ward), "");
-  assert.equal(searchNote(ward, listing([])), `No patient's id contains that. ${hidesTwo}`);
+  assert.equal(
+    searchNote(ward, listing([])),
+    `No id, device, name or record number contains that. ${hidesTwo}`,
+  );
   assert.equal(
     searchNote(listing([], 1202), listing(["ann"], 1200)),
     `The worst 1 of 1,200 matches. ${hidesTwo}`,
@@ -35,16 +44,26 @@ test("the note says what the search leaves out", () => {
 });
 
 test("a whole id is meant before a longer one, and its own case before another", () => {
-  assert.equal(meantId("bed-1", ["bed-10", "Bed-1", "bed-1"]), "bed-1");
-  assert.equal(meantId("bed-1", ["bed-10", "Bed-1"]), "Bed-1");
+  assert.equal(meantId("bed-1", listing(["bed-10", "Bed-1", "bed-1"]).patients), "bed-1");
+  assert.equal(meantId("bed-1", listing(["bed-10", "Bed-1"]).patients), "Bed-1");
 });
 
 test("the only match is meant, and none of several", () => {
-  assert.equal(meantId("10", ["bed-10"]), "bed-10");
-  assert.equal(meantId("bed", ["bed-1", "bed-2"]), undefined);
-  assert.equal(meantId("ann", ["Ann", "ANN"]), undefined);
+  assert.equal(meantId("10", listing(["bed-10"]).patients), "bed-10");
+  assert.equal(meantId("bed", listing(["bed-1", "bed-2"]).patients), undefined);
+  assert.equal(meantId("ann", listing(["Ann", "ANN"]).patients), undefined);
 });
 
-test("a text that matches nobody is taken for an id", () => {
-  assert.equal(meantId("nobody", []), "nobody");
+test("a text that matches nobody is not taken for an id, since it may be a name", () => {
+  assert.equal(meantId("Test Patient", []), undefined);
+});
+
+test("a device, a name and a record number match, and a whole device's id is meant", () => {
+  const patients = [
+    { patient: "p-1", device: "bed-10", details: { name: "Test Patient" } },
+    { patient: "p-2", device: "bed-1", details: { identifier: { value: "X-77" } } },
+  ];
+  const found = (text) => listedMatches({ patients, total: 2 }, text).patients;
+  const meant = ["test p", "x-7", "BED-1", "bed"].map((text) => meantId(text, found(text)));
+  assert.deepEqual(meant, ["p-1", "p-2", "p-2", undefined]);
 });
