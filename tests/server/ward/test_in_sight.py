@@ -7,7 +7,7 @@ from profiler.store.scopes import Scope
 from profiler.store.tokens import Tokens
 from tests.browser import PHONE
 from tests.charts import set_chart
-from tests.server.ward.scenes import IN_THE_PAUSE, forgive_failed_requests
+from tests.server.ward.scenes import IN_THE_PAUSE, forgive_failed_requests, set_details
 from tests.streams import eventful
 
 IS_UNCOVERED = """(node) => {
@@ -56,6 +56,14 @@ def test_patients_id_stays_beside_their_ecg(phone, send, link, is_muted):
     phone.goto(f"{link}&view=ecg&patient=p-1042")
     phone.locator(".minute").evaluate("(node) => node.scrollIntoView()")
     expect_in_sight(phone.locator(".ecg-viewer h2"))
+
+
+def test_emergency_comes_before_the_details_and_the_buttons(phone, server, store, nurse_link):
+    set_chart(store, "p-1042", active=["asystole"])
+    set_details(server, "p-1042", medication="A long list\n" * 40)
+    phone.goto(f"{nurse_link}&patient=p-1042")
+    expect(phone.locator(".details")).to_contain_text("A long list")
+    expect_in_sight(phone.get_by_role("button", name="Acknowledge"))
 
 
 def test_refusal_and_result_of_saving_thresholds_are_in_sight(phone, send, nurse_link):

@@ -50,6 +50,7 @@ export function confirmedForm({ title, fields, verb, close }, propose) {
     form.verb.textContent = question ? verb : "Continue";
     form.remind(question);
   }
+  form.node.classList.add("confirmed");
   form.node.addEventListener("input", () => ask(""));
   // Neither the second click of a double click nor a held key has read the question.
   form.controls.addEventListener("click", (/** @type {MouseEvent} */ event) => {

@@ -62,12 +62,12 @@ export function identificationQuestion(provisional, patient, known, now) {
   const { device } = provisional;
   const moves = device != null && known.device != null;
   return [
-    ...introduction(known, now),
+    introduction(known, now).join("\n"),
     moves && `${patient} leaves ${known.device} for ${device}.`,
     `Join this ECG and its warnings to the record of ${patient}?`,
   ]
     .filter(Boolean)
-    .join("\n");
+    .join("\n\n");
 }
 
 /** @param {PatientDesk} desk */

@@ -82,7 +82,7 @@ export class PatientView {
       "article.patient",
       {},
       html("header.spread", {}, nameplate, heading, tools),
-      [slots.person, concerns, desk, slots.clocks, earlier, vitals, live, this.#rhythms, this.#evidence],
+      [concerns, desk, slots.person, slots.clocks, earlier, vitals, live, this.#rhythms, this.#evidence],
       section("Warnings", "Newest first. Each opens to its strip.", [
         slots.history,
         this.#more.warnings,

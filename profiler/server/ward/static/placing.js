@@ -112,12 +112,12 @@ function placingForm({ api, now, close }, { title, verb }, who) {
     const newcomer = `There is no patient ${patient} yet, so one will be added.`;
     const introduced = known ? introduction(known, now) : [newcomer];
     const lines = [
-      ...(isAdmission ? introduced : []),
+      ...(isAdmission ? [introduced.join("\n")] : []),
       ...consequences({ patient, device, known, isTheirSignal, ...found }),
       `Put ${patient} on ${device}?`,
     ];
     return {
-      question: lines.join("\n"),
+      question: lines.join("\n\n"),
       async act() {
         if (isTheirSignal)
           await api.ask(pathOf(occupant?.patient, "identify"), "POST", { patient });

@@ -10,6 +10,7 @@ import { roughDuration } from "./words.js";
  * @property {number} fs
  * @property {number} next_offset
  * @property {boolean} recorded
+ * @property {string | null} start Given by the device's clock, if it sends that.
  * @property {number | null} start_at
  * @property {number | null} chunk_s
  */
@@ -49,7 +50,7 @@ export function delayS({ stream, last_sample_at: arrivedAt }) {
  */
 export function clockRemark(summary) {
   const behindS = delayS(summary);
-  if (Math.abs(behindS) < WRONG_CLOCK_FROM_S) return "";
+  if (!summary.stream?.start || Math.abs(behindS) < WRONG_CLOCK_FROM_S) return "";
   const by = roughDuration(Math.abs(behindS));
   return behindS < 0 ? `Device clock ${by} ahead` : `Signal delayed or device clock ${by} behind`;
 }

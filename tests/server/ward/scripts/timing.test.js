@@ -7,7 +7,7 @@ import { duration, roughDuration } from "#page/words.js";
 
 /** A minute of signal, whose last sample came at second 1,000. */
 function streaming(changes) {
-  const stream = { fs: 250, next_offset: 15000, start_at: 940, chunk_s: 1, ...changes };
+  const stream = { fs: 250, next_offset: 15000, start: "given", start_at: 940, chunk_s: 1, ...changes };
   return { stream, last_sample_at: 1000 };
 }
 
@@ -32,7 +32,8 @@ test("a clock that is a minute or more out gets a remark, whatever the network a
   assert.deepEqual(remarks, [ahead, ahead, "", "", behind]);
 });
 
-test("a record's date says nothing of a clock", () => {
+test("a record's date, or one that was estimated, says nothing of a clock", () => {
+  assert.equal(clockRemark(streaming({ start: null, start_at: 0 })), "");
   assert.equal(clockRemark(streaming({ recorded: true, start_at: 0 })), "");
   assert.equal(clockRemark({ stream: null, last_sample_at: null }), "");
 });
