@@ -192,14 +192,8 @@ def _concern_json(concern: triage.Concern) -> status.Concern:
 def _stream_json(stream: Stream) -> status.Stream:
     offset, is_record = stream.offset, stream.is_record
     chunk_s = stream.pace.interval_s if stream.pace else None
-    device = stream.source.device if stream.source else None
     return from_attributes(
-        status.Stream,
-        stream,
-        next_offset=offset,
-        recorded=is_record,
-        chunk_s=chunk_s,
-        device=device,
+        status.Stream, stream, next_offset=offset, recorded=is_record, chunk_s=chunk_s
     )
 
 

@@ -2,6 +2,8 @@ import pytest
 
 from profiler import Client
 from profiler.store.client.connection import Store
+from profiler.store.devices import DEVICES
+from profiler.store.keys import SHARDS, shard_key
 from profiler.store.scopes import Scope
 from profiler.store.tokens import Tokens
 from profiler.timeline.profiles import Profiles
@@ -29,6 +31,8 @@ def store(_ward_server):
         profiles = Profiles(store)
         for chart in profiles.ward():
             profiles.delete(chart.patient, "test")
+        with store.client() as redis:
+            redis.delete(*(shard_key(shard, DEVICES) for shard in range(SHARDS)))
         yield store
 
 

@@ -31,7 +31,6 @@ export class Bedside {
   #addSymptom = button(".small", () => this.#open((desk) => symptomForm(desk, this.#now)), "Note a symptom");
   #snoozes = html("div.snoozes");
   #notice = html("p.notice", { role: "status" });
-  #lastingNotice = html("p.notice.spread", { role: "status" });
   #trouble = html("p.refusal");
   #formSlot = html("div");
   #station;
@@ -49,7 +48,7 @@ export class Bedside {
     this.live = new LiveCard(station);
     this.#view = new PatientView({
       tools: this.#tools,
-      desk: html("div.desk", {}, this.#formSlot, this.#notice, this.#lastingNotice, this.#snoozes, this.#trouble),
+      desk: html("div.desk", {}, this.#formSlot, this.#notice, this.#snoozes, this.#trouble),
       live: this.live.node,
       symptomTools: this.#addSymptom,
       formOpener: () => (station.mayAct ? (build) => this.#open(build) : null),
@@ -136,10 +135,11 @@ export class Bedside {
   }
 
   #tellOfEarlierRecord({ words, earlierRecord: patient }) {
-    const dismiss = button(".small", () => this.#lastingNotice.replaceChildren(), "Dismiss");
+    const dismiss = button(".small", () => say(this.#notice, ""), "Dismiss");
     const link = html("a.button", { href: linkTo({ patient }) }, "Open the earlier record");
-    this.#lastingNotice.replaceChildren(html("span", {}, words), html("span.controls", {}, link, dismiss));
-    this.#lastingNotice.scrollIntoView({ block: "nearest" });
+    clearTimeout(this.#noticeTimer);
+    fill(this.#notice, words, () => html("span.spread", {}, words, html("span.controls", {}, link, dismiss)));
+    this.#notice.scrollIntoView({ block: "nearest" });
     this.#station.changed(this.#summary.patient);
   }
 
