@@ -38,7 +38,7 @@ def ids(server):
 @pytest.mark.usefixtures("_readmitted")
 def test_reader_sees_both_questions_and_cannot_answer(page, provisional, link):
     page.goto(link)
-    expect(page.locator("#tally .identity")).to_have_text("2 to identify")
+    expect(page.locator("#tally .chip.identity")).to_have_text("2 to identify")
     for patient, question in (provisional, "Who is this?"), ("bed-7", "Same person?"):
         page.locator(".row.identity", has_text=patient).click()
         expect(page.locator(".banner.identity")).to_contain_text(question)

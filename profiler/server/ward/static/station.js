@@ -209,7 +209,7 @@ export class Station {
     this.bedside = this.#bedsides.get(id);
     fill(byId("detail"), [id], () => this.bedside.node);
     this.bedside.show(summary, now);
-    this.#provisionalDevice = summary.provisional ? summary.device : null;
+    this.#provisionalDevice = summary.provisional ? (summary.device ?? summary.stream?.device) : null;
     if (this.#news?.patient !== id) return;
     this.bedside.tell(this.#news.words);
     this.#news = null;
