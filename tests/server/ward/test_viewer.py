@@ -228,7 +228,9 @@ def test_looking_back_shows_a_gap_that_was_filled_late(page, send, link):
     page.goto(link)
     expect(page.locator(".paper-frame")).to_contain_text("Large square")
     page.get_by_label("Seconds back").fill("-55")
-    expect(page.locator(".live .refusal")).to_contain_text("No signal for 30 s, from 08:00:40")
+    expect(page.locator(".live .refusal")).to_contain_text(
+        "No signal for 30 s, from 1 Mar 2020, 08:00:40"
+    )
     expect(page.locator(".status")).to_contain_text("Looking back, not live · 1 Mar 2020, 08:01:05")
     ink = """(canvas) => {
       const pen = new OffscreenCanvas(canvas.width, 180).getContext("2d");
