@@ -14,53 +14,58 @@ from typing import Annotated
 
 import typer
 
-from profiler.cli import (
-    backup,
-    care,
-    classify,
-    demo,
-    details,
-    detect,
-    devices,
-    evaluate,
-    extract,
-    profile,
-    readmissions,
-    replay,
-    report,
-    serve,
-    streams,
-    token,
-)
+from profiler.cli import classify, demo, detect, evaluate, replay
 from profiler.cli.options import StoreOption
 from profiler.cli.output import report_failure
 from profiler.errors import ProfilerError
 
 _YOUNG_OBJECTS = 50_000
+_ANALYSING = demo.demo, detect.detect, replay.replay, classify.classify, evaluate.evaluate
+"""The commands that a script may run once for each record, so that their start should be quick."""
 
-app = typer.Typer(
-    help="Learn what is normal for each patient's heart, and warn when the beats stop fitting.",
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-)
-app.command()(demo.demo)
-app.command()(detect.detect)
-app.command()(replay.replay)
-app.command()(classify.classify)
-app.command()(evaluate.evaluate)
-profile.app.add_typer(care.app)
-profile.app.add_typer(details.app)
-profile.app.add_typer(readmissions.app)
-profile.app.add_typer(streams.app)
-profile.app.command()(devices.identify)
-app.add_typer(profile.app, name="profile")
-app.add_typer(devices.app, name="device")
-app.command()(report.report)
-app.command()(extract.signal)
-app.command()(serve.serve)
-app.add_typer(token.app, name="token")
-app.command()(backup.backup)
-app.command()(backup.restore)
+
+def _app_for(arguments: list[str]) -> typer.Typer:
+    """Register the commands. Typer builds all that it has, so any that cannot run are left out."""
+    app = typer.Typer(
+        help="Learn what is normal for each patient's heart, and warn when the beats stop fitting.",
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+    )
+    app.callback()(_before_any_command)
+    named = [each for each in _ANALYSING if arguments[:1] == [each.__name__]]
+    for command in named or _ANALYSING:
+        app.command()(command)
+    if not named:
+        _add_managing_commands(app)
+    return app
+
+
+def _add_managing_commands(app: typer.Typer) -> None:
+    from profiler.cli import (
+        backup,
+        care,
+        details,
+        devices,
+        extract,
+        profile,
+        readmissions,
+        report,
+        serve,
+        streams,
+        token,
+    )
+
+    for part in care, details, readmissions, streams:
+        profile.app.add_typer(part.app)
+    profile.app.command()(devices.identify)
+    app.add_typer(profile.app, name="profile")
+    app.add_typer(devices.app, name="device")
+    app.command()(report.report)
+    app.command()(extract.signal)
+    app.command()(serve.serve)
+    app.add_typer(token.app, name="token")
+    app.command()(backup.backup)
+    app.command()(backup.restore)
 
 
 def _print_version(wanted: bool) -> None:
@@ -71,7 +76,6 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _before_any_command(
     store: StoreOption = None,
     version: Annotated[
@@ -93,6 +97,6 @@ def main() -> None:
     gc.set_threshold(_YOUNG_OBJECTS)
     atexit.register(gc.freeze)
     try:
-        app(prog_name="ecg-profiler")
+        _app_for(sys.argv[1:])(prog_name="ecg-profiler")
     except (ProfilerError, OSError) as error:
         sys.exit(report_failure(error))
