@@ -19,7 +19,7 @@ from profiler.cli.options import StoreOption
 from profiler.cli.output import report_failure
 from profiler.errors import ProfilerError
 
-_YOUNG_OBJECTS = 50_000
+_YOUNG_OBJECTS = 500_000  # more than the libraries create when they are imported
 _ANALYSING = demo.demo, detect.detect, replay.replay, classify.classify, evaluate.evaluate
 """The commands that a script may run once for each record, so that their start should be quick."""
 

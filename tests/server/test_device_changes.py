@@ -60,8 +60,10 @@ class Nurse:
         if action == "join" and provisional:
             self.ask("POST", f"/v1/patients/{(who := min(provisional))}/identify", patient)
             self.joined[who] = patient
-            if provisional[who]:
-                self.note(provisional[who], patient, began_at)
+            if device := provisional[who]:  # one that has yet to deliver a chunk may not follow
+                with Store(self.server.location) as store:
+                    follows = Profiles(store).chart(patient).device == device
+                self.note(device, patient if follows else None, began_at)
         elif action == "discharge" and on_it:
             self.ask("POST", f"/v1/patients/{on_it}/discharge")
             self.note(device, None, began_at)
