@@ -7,7 +7,14 @@ import { duration, roughDuration } from "#page/words.js";
 
 /** A minute of signal, whose last sample came at second 1,000. */
 function streaming(changes) {
-  const stream = { fs: 250, next_offset: 15000, start: "given", start_at: 940, chunk_s: 1, ...changes };
+  const stream = {
+    fs: 250,
+    next_offset: 15000,
+    start: "given",
+    start_at: 940,
+    chunk_s: 1,
+    ...changes,
+  };
   return { stream, last_sample_at: 1000 };
 }
 
