@@ -230,6 +230,8 @@ def _monitoring_state(summary: Json) -> Text:
             f"short record: {latest['rhythm']}",
             "green" if latest["rhythm"] == "normal" else "yellow",
         )
+    if summary["device"] and not stream:
+        return Text("waiting for signal", "yellow")
     if summary["learning"]:
         return Text("still learning", "yellow")
     if count := len(summary["not_judged"]):

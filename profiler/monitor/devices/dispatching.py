@@ -20,7 +20,7 @@ from profiler.ward.devices import Device, Placement
 from profiler.ward.streams import RECORD_PREFIX
 
 _EARLIER = "The device was on patient {!r} when these samples were recorded."
-_NEXT = "From offset {} on, the stream is patient {!r}'s. Their record counts its time from there."
+_NEXT = "From offset {} on, the stream is filed under patient {!r}, whose record begins there."
 
 
 class Sender(NamedTuple):

@@ -242,10 +242,10 @@ def _finish_beginning(worker: Worker, stored: StoredDevice, placement: Placement
         ward = placement.confined_to or device.home_ward or chart.ward or device.ward
         if placement.restarted and patient.revision:  # nobody has moved them
             ward = chart.ward
-        details: Details = {
-            "old": {"device": None, "ward": chart.ward},
-            "new": {"device": device.id, "ward": ward},
-        }
+        details: Details = {"old": {"device": None}, "new": {"device": device.id}}
+        if ward != chart.ward:
+            details["old"] = {"device": None, "ward": chart.ward}
+            details["new"] = {"device": device.id, "ward": ward}
         chart.source, chart.ward = source, ward
         chart.provisional |= placement.is_provisional
         if chart.discharged_at is not None:
