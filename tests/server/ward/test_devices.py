@@ -121,6 +121,18 @@ def test_known_patient_is_found_by_name_and_shown_before_admission(page, server,
         expect(page.locator(part)).to_contain_text("Waiting for signal")
 
 
+def test_admission_says_if_the_device_s_token_cannot_send_for_the_patient(page, store, nurse_link):
+    Tokens(store).create(Scope.INGEST, ward="east", device="bed-3")
+    care.move(store, "p-3", "west", "test")
+    page.goto(nurse_link)
+    press(page, "Admit")
+    page.get_by_label("Patient's id").fill("p-3")
+    page.get_by_label("Device", exact=True).fill("bed-3")
+    press(page, "Continue")
+    press(page, "Admit")
+    expect(page.get_by_text("its signal is refused until")).to_be_visible()
+
+
 def test_refused_admission_says_why_and_changes_nothing(page, server, store):
     put(server, "bed-9", "p-9")
     care.move(store, "p-9", "west", "test")

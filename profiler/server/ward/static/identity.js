@@ -87,6 +87,17 @@ export function identifyForm({ api, summary, now, close }) {
   });
 }
 
+/**
+ * Answers the question that was shown, and no other that has come up since.
+ * @param {PatientDesk["api"]} api
+ * @param {Person} person
+ * @param {{person: string, earlier_patient?: string}} answer
+ */
+function answerReadmission(api, { patient, readmitted_after: dischargedAt }, answer) {
+  const body = { ...answer, readmitted_after: dischargedAt };
+  return api.ask(pathOf(patient, "readmission"), "POST", body);
+}
+
 /** @param {PatientDesk} desk */
 export function samePersonForm({ api, summary, close }) {
   return new Form({
@@ -96,7 +107,7 @@ export function samePersonForm({ api, summary, close }) {
     shortcut: null,
     close,
     async send() {
-      await api.ask(pathOf(summary.patient, "readmission"), "POST", { person: "same" });
+      await answerReadmission(api, summary, { person: "same" });
       return "Both stays remain one record.";
     },
   });
@@ -128,7 +139,7 @@ export function newPersonForm({ api, summary, close }) {
     close,
     async send() {
       const answer = { person: "new", earlier_patient: input.value.trim() || undefined };
-      const reply = await api.ask(pathOf(patient, "readmission"), "POST", answer);
+      const reply = await answerReadmission(api, summary, answer);
       return {
         words: `${patient} is a new person. The earlier record is now ${reply.earlier_patient}.`,
         earlierRecord: reply.earlier_patient,

@@ -17,6 +17,7 @@ import { clock } from "./words.js";
  * @property {string | null} device
  * @property {boolean} provisional
  * @property {boolean} readmitted
+ * @property {number | null} [readmitted_after] The discharge that the open question is about.
  * @property {number | null} discharged_at
  * @property {Record<string, number>} changed_thresholds
  * @property {Details | null} [details]

@@ -119,11 +119,12 @@ function placingForm({ api, now, close }, { title, verb }, who) {
     return {
       question: lines.join("\n\n"),
       async act() {
-        if (isTheirSignal)
-          await api.ask(pathOf(occupant?.patient, "identify"), "POST", { patient });
-        else await api.ask(devicePath(device), "PUT", { patient });
+        const { notices = [] } = isTheirSignal
+          ? await api.ask(pathOf(occupant?.patient, "identify"), "POST", { patient })
+          : await api.ask(devicePath(device), "PUT", { patient });
         const displaced = occupant && !isTheirSignal ? ` ${occupant.patient} is on no device.` : "";
-        return { words: `${patient} is on ${device}.${displaced}`, opens: patient };
+        const words = [`${patient} is on ${device}.${displaced}`, ...notices].join(" ");
+        return { words, opens: patient };
       },
     };
   });
