@@ -34,6 +34,8 @@ LONG = (
     "tests/server/ward/",
     "tests/training/",
     "tests/server/",
+    "tests/timeline/",
+    "tests/archive/",
     "tests/report/",
     "tests/store/",
     "tests/analysis/",
