@@ -45,6 +45,7 @@ class Part(StrEnum):
     SIDE = "side"
     SIDE_RECEIPTS = "side-receipts"
     DETAILS = "details"
+    DETAILS_AT_DISCHARGE = "details-at-discharge"
     EARLIER_STAYS = "earlier-stays"
 
 

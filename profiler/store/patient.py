@@ -29,7 +29,8 @@ from profiler.ward.warning import StoredWarning
 
 ARRAY_PARTS = (Part.COUNTERS, Part.PROFILE, Part.WORKING, Part.CURVE)
 OTHER_LEADS_PARTS = (Part.OTHER_LEADS_COUNTERS, Part.OTHER_LEADS_PROFILE)
-STRING_PARTS = frozenset((*ARRAY_PARTS, *OTHER_LEADS_PARTS, Part.DETAILS, *FORMER_STRINGS))
+DETAILS_PARTS = (Part.DETAILS, Part.DETAILS_AT_DISCHARGE)
+STRING_PARTS = frozenset((*ARRAY_PARTS, *OTHER_LEADS_PARTS, *DETAILS_PARTS, *FORMER_STRINGS))
 OWN_PARTS = tuple(part for part in PATIENT_PARTS if part is not Part.HEAD)
 WHOLE = (*OWN_PARTS, *FormerPart)
 """All the parts that a patient of any format can have."""

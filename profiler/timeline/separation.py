@@ -18,7 +18,7 @@ from profiler.store.codecs.arrays import unpack_arrays
 from profiler.store.codecs.stays import KEPT_PARTS, EarlierStay
 from profiler.store.edits.editing import Details, change
 from profiler.store.keys import Part
-from profiler.store.patient import StoredPatient, naming_damage
+from profiler.store.patient import DETAILS_PARTS, StoredPatient, naming_damage
 from profiler.timeline import moves
 from profiler.timeline.archiving import archive_journal, erase_if_gone, new_reminder
 from profiler.timeline.record import PatientRecord
@@ -88,8 +88,10 @@ class _Separating:
         chart.readmitted = bool(chart.readmissions)
         older_stays = self._source.stored.parts[Part.EARLIER_STAYS][: self._older]
         commit.append(Part.EARLIER_STAYS, older_stays)
-        if details := stay.parts.get(Part.DETAILS):
-            commit.add("SET", Part.DETAILS, details)
+        # Details that were entered after the discharge may be the next occupant's.
+        if details := stay.parts.get(Part.DETAILS_AT_DISCHARGE):
+            for part in DETAILS_PARTS:
+                commit.add("SET", part, details)
         stored.note(Table.PATIENT, "id", chart.patient)
         stored.note(Table.PATIENT, "models", chart.model_sets)
         stored.save_chart(commit)
@@ -145,7 +147,7 @@ class _Separating:
             return
         chart.streams.current, chart.vitals = latest, stay.vitals
         chart.profile = replace(stay.profile, classes=was.classes, counting=was.counting)
-        for part in (stay.parts.keys() & KEPT_PARTS) - {Part.DETAILS}:
+        for part in (stay.parts.keys() & KEPT_PARTS) - {*DETAILS_PARTS}:
             commit.add("SET", part, stay.parts[part])
         counters = unpack_arrays(stay.parts[Part.COUNTERS])["beats.counters"]
         commit.add("SET", Part.CURVE, counters[0].tobytes())

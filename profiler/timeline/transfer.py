@@ -22,7 +22,13 @@ from profiler.store.edits.erasing import announce_erasure
 from profiler.store.keys import Part, check_patient_id
 from profiler.store.migrations import FIRST_FORMAT_WITH_ARCHIVE
 from profiler.store.migrations.former_parts import FormerPart
-from profiler.store.patient import OTHER_LEADS_PARTS, STRING_PARTS, StoredPatient, naming_damage
+from profiler.store.patient import (
+    DETAILS_PARTS,
+    OTHER_LEADS_PARTS,
+    STRING_PARTS,
+    StoredPatient,
+    naming_damage,
+)
 from profiler.store.wards import find_chart
 from profiler.timeline import erasure
 from profiler.timeline.documents import Spool, read_document, write_document
@@ -33,7 +39,7 @@ from profiler.ward.chart import Chart
 
 _PARTS = (
     *(Part.COUNTERS, Part.PROFILE, Part.CURVE, *OTHER_LEADS_PARTS),
-    *(Part.DETAILS, Part.EARLIER_STAYS, *RECORD_PARTS),
+    *(*DETAILS_PARTS, Part.EARLIER_STAYS, *RECORD_PARTS),
 )
 
 

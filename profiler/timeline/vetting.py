@@ -30,7 +30,7 @@ from profiler.store.details import decode_details, encode_details
 from profiler.store.edits.details import checked_details
 from profiler.store.keys import Part, check_ward
 from profiler.store.ledger import is_of_present
-from profiler.store.patient import OTHER_LEADS_PARTS, StoredPatient
+from profiler.store.patient import DETAILS_PARTS, OTHER_LEADS_PARTS, StoredPatient
 from profiler.timeline import history
 from profiler.timeline.documents import MAX_DOCUMENT_BYTES, Spool
 from profiler.timeline.earlier.entries import BeatEntry
@@ -190,8 +190,9 @@ def _vet_history(record: PatientRecord) -> None:
 
 def _vet_details(stored: StoredPatient) -> None:
     """Hold the personal details to the rules for entering them, and keep them as entered ones."""
-    details = checked_details(decode_details(stored.parts[Part.DETAILS]) or {})
-    stored.parts[Part.DETAILS] = encode_details(details)
+    for part in DETAILS_PARTS:
+        details = checked_details(decode_details(stored.parts[part]) or {})
+        stored.parts[part] = encode_details(details)
 
 
 def _vet_arrays(stored: StoredPatient) -> None:
@@ -222,7 +223,8 @@ def _vet_earlier_stays(stored: StoredPatient) -> None:
         earlier.threshold_changes = stay.threshold_changes
         earlier.earlier_thresholds = question.threshold_changes
         decode_chart(orjson.loads(encode_chart(earlier)))
-        checked_details(decode_details(stay.parts.get(Part.DETAILS)) or {})
+        for part in DETAILS_PARTS:
+            checked_details(decode_details(stay.parts.get(part)) or {})
         own = [stay.parts.get(part, b"") for part in (Part.COUNTERS, Part.PROFILE)]
         if any(own):
             _vet_profile(earlier, len(stay.profile.leads), *own)

@@ -457,6 +457,20 @@ def test_details_stay_with_the_person_for_whom_they_were_entered(monitor, store,
     assert (details(answer(store, "new")), details("bed")) == (before, since)
 
 
+@pytest.mark.parametrize("before", [b"1", None])
+def test_details_entered_between_two_stays_never_name_the_wrong_person(monitor, store, before):
+    stream(monitor, "bed", STRIP, "a")
+    with store.client() as client:
+        if before:
+            client.set(key("bed", Part.DETAILS), before)
+        end_stay(store)
+        client.set(key("bed", Part.DETAILS), b"whose?")
+        stream(monitor, "bed", STRIP, "b")
+        earlier = answer(store, "new")
+        assert client.get(key(earlier, Part.DETAILS)) == before
+        assert not client.keys("*:bed:details*")
+
+
 def test_an_id_for_the_earlier_person_must_be_valid_and_free(monitor, store):
     bed = "b" * 64
     made_up = f"{'b' * 47}-until-{datetime.now(UTC).date()}"

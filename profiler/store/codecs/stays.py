@@ -9,7 +9,7 @@ from profiler.ward.chart import ProfileState, Vitals
 
 KEPT_PARTS = (
     *(Part.COUNTERS, Part.PROFILE, Part.OTHER_LEADS_COUNTERS, Part.OTHER_LEADS_PROFILE),
-    Part.DETAILS,
+    *(Part.DETAILS, Part.DETAILS_AT_DISCHARGE),
 )
 
 

@@ -154,10 +154,14 @@ def discharge(store: Store, patient: str, actor: str) -> bool:
         stop_side_analyses(stored, commit, keep=Liveness.PAST)
         chart.discharged_at, chart.is_discharge_questioned = round(time.time(), 3), False
         chart.alarms.snoozed, chart.alarms.in_arrest = {}, False
+        if details := stored.parts[Part.DETAILS]:
+            commit.add("SET", Part.DETAILS_AT_DISCHARGE, details)
+        else:
+            commit.add("DEL", Part.DETAILS_AT_DISCHARGE)
         stored.save_chart(commit)
         return {}
 
-    return not change(store, patient, "discharge", actor, edit).chart.source
+    return not change(store, patient, "discharge", actor, edit, parts=[Part.DETAILS]).chart.source
 
 
 def stop_present(stored: StoredPatient, commit: Commit) -> None:

@@ -123,6 +123,8 @@ def _begin_separation(
         stay = EarlierStay.decode(stored.parts[Part.EARLIER_STAYS][-1])
     if stored.parts[Part.DETAILS] == stay.parts.get(Part.DETAILS):
         commit.add("DEL", Part.DETAILS)
+    if chart.discharged_at in (None, question.discharged_at):
+        commit.add("DEL", Part.DETAILS_AT_DISCHARGE)
     chart.threshold_changes, chart.earlier_thresholds = dict(question.threshold_changes), None
     if chart.discharged_at == question.discharged_at:  # the new person came with a record
         chart.discharged_at = None
