@@ -230,7 +230,7 @@ def expiry_of(given: str | float, subject: str) -> float:
     Raises ``InputError`` unless it is in the future. ``subject`` is what the error calls it.
     """
     written = rfc_3339_or_seconds(given, subject)
-    if (expires_at := epoch_seconds(written)) <= time.time():
+    if (expires_at := epoch_seconds(written)) <= time.time() + 0.001:  # it is rounded to that
         raise InputError(f"{subject} must be in the future, and {written} is not.")
     return expires_at
 

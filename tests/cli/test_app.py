@@ -12,7 +12,8 @@ def test_version(cli):
 
 def test_the_shell_completes_commands(cli):
     asking = {"_ECG_PROFILER_COMPLETE": "complete_bash", "COMP_WORDS": "ecg-profiler profile re"}
-    assert cli(env=os.environ | asking | {"COMP_CWORD": "2"}).stdout.split() == ["reset"]
+    completed = cli(env=os.environ | asking | {"COMP_CWORD": "2"}).stdout.split()
+    assert completed == ["reset", "readmission"]
 
 
 @pytest.mark.parametrize("command", [["--help"], ["profile", "reset", "nobody", "--yes"]])

@@ -12,7 +12,8 @@ CHUNK = json_chunk(steady().signal, 0, FS)
 
 @pytest.mark.parametrize("route", sorted([*SCOPES, *OPEN, "GET /"]))
 def test_every_route_names_an_unknown_parameter(any_server, patient, route):
-    method, path = route.format(id=patient, warning="w", number=1).split()
+    names = {"id": patient, "device": patient, "warning": "w", "number": 1, "token_id": "t"}
+    method, path = route.format(**names).split()
     plain, odd = (any_server.http.request(method, path + query) for query in ("", "?colour=red"))
     assert "ignored-parameters" not in plain.headers
     assert (odd.status_code, odd.headers["ignored-parameters"]) == (plain.status_code, "colour")

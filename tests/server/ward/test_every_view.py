@@ -35,7 +35,7 @@ def test_everyone_who_is_not_monitored_is_counted_until_they_are_discharged(
     page.get_by_role("link", name="Handover").click()
     expect(page.locator(".entry", has_text="stopped")).to_contain_text("not monitored since")
     page.get_by_role("link", name="Traces").click()
-    expect(page.locator(".tile", has_text="stopped")).to_contain_text("Stream ended")
+    expect(page.locator(".tile[href$='=stopped']")).to_contain_text("Stream ended")
 
     server.http.post("/v1/patients/stopped/discharge").raise_for_status()
     expect(page.locator("#tally")).to_contain_text("2 not monitored")
