@@ -10,7 +10,7 @@ import numpy as np
 from profiler.analysis.analyzer import model_versions
 from profiler.analysis.terms import Change, Reading, Scheme
 from profiler.archive.contents import overlay
-from profiler.errors import ConflictError, OffDeviceError, OutOfWardError
+from profiler.errors import ConflictError, OffDeviceError
 from profiler.monitor.analyses import side
 from profiler.monitor.analyses.present import Present
 from profiler.monitor.analyses.rhythms import with_reading
@@ -240,8 +240,7 @@ class Patient:
             self._stored.check_created_at(delivery.created_at)
         elif delivery.source and delivery.source != chart.source:
             raise OffDeviceError(f"The patient is not on device {delivery.source.device!r}.")
-        if delivery.ward not in (None, chart.ward) and self._stored.revision:
-            raise OutOfWardError(f"This token is for the patients of ward {delivery.ward!r}.")
+        self._stored.check_is_on(delivery.ward)
         if scheme and chart.profile.scheme not in (None, scheme):
             raise ConflictError(
                 "scheme-changed",

@@ -11,7 +11,13 @@ import msgspec
 import orjson
 
 from profiler.archive.contents import Note, Table
-from profiler.errors import ConflictError, ProfilerError, UnknownPatientError, UnusablePatientError
+from profiler.errors import (
+    ConflictError,
+    OutOfWardError,
+    ProfilerError,
+    UnknownPatientError,
+    UnusablePatientError,
+)
 from profiler.store.client.commits import Commands, Commit
 from profiler.store.client.connection import Store
 from profiler.store.codecs.chart import add_progress, decode_chart, encode_chart, split_progress
@@ -165,6 +171,11 @@ class StoredPatient:
         if not self.revision:
             raise UnknownPatientError(f"There is no patient {self.chart.patient!r} in the store.")
         return self
+
+    def check_is_on(self, ward: str | None) -> None:
+        """Refuse a stored patient who is not on ``ward``. With None, any ward will do."""
+        if ward not in (None, self.chart.ward) and self.revision:
+            raise OutOfWardError(f"This token is for the patients of ward {ward!r}.")
 
     def check_created_at(self, created_at: float | None) -> None:
         """Refuse what belongs to an erased patient: this one is unknown, or was created later."""

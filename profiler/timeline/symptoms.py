@@ -7,7 +7,7 @@ import orjson
 
 from profiler.archive.contents import Table
 from profiler.clock import LATEST_AT
-from profiler.errors import InputError, LimitError, OutOfWardError
+from profiler.errors import InputError, LimitError
 from profiler.replies import symptoms
 from profiler.replies.base import from_attributes
 from profiler.store.client.commits import Commit
@@ -64,8 +64,7 @@ def add(
         chart, symptom = stored.chart, symptom_at(felt_at)
         if placement:
             stored.check_created_at(placement.created_at)
-        if stored.revision and ward not in (None, chart.ward):
-            raise OutOfWardError(f"This token is for the patients of ward {ward!r}.")
+        stored.check_is_on(ward)
         if stored_at(stored) is not None:
             return None
         chart.ward = chart.ward or ward

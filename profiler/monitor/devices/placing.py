@@ -181,8 +181,7 @@ def _ward_of_token(store: Store, device: str) -> str | None:
 def check_may_be_placed(stored: StoredPatient, confined_to: str | None) -> None:
     """Refuse a patient who is out of the caller's ward, or who is about to be deleted."""
     chart = stored.chart
-    if stored.revision and confined_to not in (None, chart.ward):
-        raise OutOfWardError(f"This token is for the patients of ward {confined_to!r}.")
+    stored.check_is_on(confined_to)
     if chart.identified_as:
         raise ConflictError(
             "being-identified",

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from itertools import count
 from typing import NamedTuple
 
-from profiler.errors import ConflictError, OutOfWardError
+from profiler.errors import ConflictError
 from profiler.store.client.commits import Commit
 from profiler.store.client.connection import Store
 from profiler.store.codecs.stays import EarlierStay
@@ -41,8 +41,7 @@ def take_answer(store: Store, patient: str, asked: Asked, actor: str, ward: str 
 
     def edit(stored: StoredPatient, commit: Commit) -> Details | None:
         chart = stored.chart
-        if ward not in (None, chart.ward):
-            raise OutOfWardError(f"This token is for the patients of ward {ward!r}.")
+        stored.check_is_on(ward)
         if (question := chart.open_readmission) and question.separation:
             details = _resume(store, chart, question, asked)
         elif _is_retry(chart, asked, actor):
