@@ -5,13 +5,14 @@ import tempfile
 import time
 from base64 import b64decode, b64encode
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import IO, Any
 
 import orjson
 
 from profiler.archive.contents import Table
 from profiler.archive.names import folder_of_patient
-from profiler.errors import InputError, UnknownPatientError, UnusablePatientError
+from profiler.errors import InputError, StoreError, UnknownPatientError, UnusablePatientError
 from profiler.store.archives import archive_of
 from profiler.store.client.commits import Commit
 from profiler.store.client.connection import Store
@@ -31,6 +32,7 @@ from profiler.store.patient import (
 )
 from profiler.store.wards import find_chart
 from profiler.timeline import erasure
+from profiler.timeline.derived.sums import save_sums
 from profiler.timeline.documents import Spool, read_document, write_document
 from profiler.timeline.profiles import Profiles
 from profiler.timeline.record import RECORD_PARTS, PatientRecord
@@ -107,6 +109,8 @@ def import_profile(
     if replace:
         store.compact()  # as after a deletion, so that the old patient leaves the disk
         erasure.finish_erasure(store, chart.patient)
+    with suppress(StoreError):  # the import is done, and a report derives what is not saved
+        save_sums(store, chart.patient)
     return chart
 
 

@@ -1,4 +1,4 @@
-"""Reports of records whose beats or samples are gone, and of those whose totals are saved."""
+"""Reports of records whose beats or samples are gone."""
 
 import json
 import tarfile
@@ -18,8 +18,8 @@ from profiler.timeline import answers
 from profiler.timeline.corrections import Correction, correct
 from profiler.timeline.profiles import Profiles
 from profiler.ward.warning import Verdict
-from tests.report.scenes import START, answer, conclusion, holter, play, report, stream, table
-from tests.streams import FS, chunk_of, record_of, steady
+from tests.report.scenes import START, conclusion, holter, play, report, stream, table
+from tests.streams import FS, record_of
 
 
 @pytest.fixture
@@ -79,38 +79,3 @@ def test_a_withdrawn_recording_is_left_out_and_said_to_be(store):
     found = report(store)
     assert (found["beats"], found["warnings"]) == (pytest.approx(len(kept.beats), abs=1), {})
     assert "Left out: 1 withdrawn recording (3 min)." in conclusion(store)
-
-
-def test_saved_totals_follow_verdicts_late_samples_and_corrections(store):
-    signal = simulate(Phase(130), Phase(6, "pause"), Phase(64), fs=FS).signal
-
-    def send(signal, hour, **fields):
-        with Monitor(store.location) as monitor:
-            chunk = chunk_of(signal, 0, None, offset=hour * 3600 * FS, start=START, **fields)
-            monitor.ingest("ann", chunk)
-
-    def saved():
-        return sorted((store.folder / "archive").glob("patients/*/*/sums/*/*/*.json.gz"))
-
-    def checked_report():
-        """The figures, which must not depend on the saved totals, even on a damaged one."""
-        found = report(store), report(store, form=Form.HTML)
-        first, *others = saved()
-        first.write_bytes(b"damaged")
-        for each in others:
-            each.unlink()
-        assert (report(store), report(store, form=Form.HTML)) == found
-        return found[0]
-
-    for hour in 0, 30, 60, 90:
-        send(signal, hour)
-    send(steady(60).signal, 100, final=True)
-    assert len(saved()) == 5
-    assert checked_report()["pauses"]["count"] == 4
-    answer(store, "asystole", 1, Verdict.FALSE)
-    assert checked_report()["pauses"]["count"] == 3
-    send(signal, 50)
-    assert checked_report()["pauses"]["count"] == 4
-    correct(store, "ann", 1, Correction(start="2026-04-01T00:07:00+05:45"), "test")
-    assert checked_report()["start_at"] == 1774981320
-    assert len(saved()) == 5

@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 from profiler.archive.bucket import Bucket
@@ -14,6 +15,7 @@ from profiler.store.archives import archive_of, checked_location, use_archive
 from profiler.store.client.connection import Store
 from profiler.store.embedded.log_repair import logs_in
 from profiler.timeline.backups.folder import FORMAT, INDEX, Backup, Header
+from profiler.timeline.derived.sums import save_sums
 
 _SNAPSHOT_STARTS = b"REDIS", b"VALKEY"
 _BASE = "appendonly.aof.1.base.rdb"
@@ -43,6 +45,9 @@ def restore(store: Store, folder: Path, archive: str | None = None) -> Header:
         dumps.note_restore(store, header.store_id, unfinished=None)
     except StoreError as error:
         raise type(error)(f"{error} The restore is unfinished: run it again.") from None
+    for patient in filter(None, (each.patient for each in backup.sections())):
+        with suppress(StoreError):  # the restore is done, and a report derives what is not saved
+            save_sums(store, patient)
     return header
 
 

@@ -8,7 +8,7 @@ import gzip
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, lru_cache
 from importlib.metadata import version
 from itertools import groupby
 
@@ -36,6 +36,7 @@ QUARTER_HOUR_S = 900
 LONG_S = 3 * DAY_S
 """A shorter report shows finer steps than those, and is derived from the beats each time."""
 _RULES = 1  # raise this with any change in how totals are derived, or in their type
+_LISTED_STREAMS = 16  # more than overlap at any one time
 _SETTLED_AFTER_S = HOUR_S + 600  # by then, the hour after a day has been archived too
 
 
@@ -45,6 +46,8 @@ class DailySums:
     def __init__(self, derivation: Derivation) -> None:
         self._derivation, self._settled = derivation, derivation.settled
         self._record, self._archive = self._settled.record, self._settled.record.archived
+        record = self._record
+        self._revisions = lru_cache(_LISTED_STREAMS)(lambda it: record.revisions(record.stream(it)))
 
     def periods(self, span: Span) -> Iterator[Period]:
         """Yield the totals of a span, and save those of each whole day that had none saved."""
@@ -63,36 +66,41 @@ class DailySums:
         for stream in self._record.streams.values():
             if stream.withdrawn or not (stretches := span.stretches_of(stream)):
                 continue
-            revisions = self._record.revisions(stream) if stream.end_s >= HOUR_S else {}
+            revisions = self._revisions(stream.number) if stream.end_s >= HOUR_S else {}
             days = sorted({hour * HOUR_S // DAY_S for hour in revisions or [0]})
             whole = {day for each in ALWAYS.stretches_of(stream) for day in _by_day(*each, days)}
             for day in (day for each in stretches for day in _by_day(*each, days)):
-                yield stream, *day, self._name(stream, *day, revisions) if day in whole else None
+                yield stream, *day, self._name(stream, *day) if day in whole else None
 
-    def _name(
-        self, stream: Stream, from_s: float, to_s: float, revisions: dict[int, list[str]]
-    ) -> str | None:
+    def _name(self, stream: Stream, from_s: float, to_s: float) -> str | None:
         """Return the name of the object for a day's totals, or None if they are not to be saved.
 
-        They are not while the day goes on, nor where another stream shows the same heartbeats.
+        They are not while any findings behind them still wait for the archive.
         """
         first_s, last_s = from_s - LONGEST_LEAD_IN_S, to_s + 2 * CONTEXT_S
-        hours = range(int(first_s // HOUR_S) - 1, int(last_s // HOUR_S) + 1)
-        sources = [revisions.get(hour, []) for hour in hours]
         is_over = stream.ended or stream.end_s > to_s + HOUR_S
-        is_archived = all(name.endswith(SUFFIX) for each in sources for name in each)
-        if not (to_s - from_s >= HOUR_S and is_over and is_archived and any(sources)):
+        if to_s - from_s < HOUR_S or not is_over:
             return None
-        if any(it.meets(from_s - 2 * CONTEXT_S, last_s) for it in self._settled.matches(stream)):
+        overlaps = list(self._settled.choices.grounds(stream, from_s - CONTEXT_S, last_s))
+        sources = [self._sources(stream, first_s, last_s)]
+        sources += (self._sources(each.stream, each.from_s, each.to_s) for each in overlaps)
+        if not (sources[0] and all(name.endswith(SUFFIX) for each in sources for name in each)):
             return None
         episodes = sorted(
             (it.kind, it.verdict or "", *(min(each, last_s) for each in it[2:]))
             for it in self._derivation.episodes(stream, first_s, last_s)
         )
         at = self._record.timeline.clock(stream.number, None, from_s)
-        basis = msgspec.json.encode([_RULES, _release(), to_s, at, sources, episodes])
+        matches = [each.facts for each in overlaps]
+        basis = msgspec.json.encode([_RULES, _release(), to_s, at, sources, matches, episodes])
         folder = f"{self._archive.sums_folder_of(stream)}{round(1000 * from_s)}/"
         return f"{folder}{mmh3.hash_bytes(basis).hex()}{SUFFIX}"
+
+    def _sources(self, stream: Stream, from_s: float, to_s: float) -> list[str]:
+        """Return the revisions of the findings that reach into a stretch of a stream."""
+        revisions = self._revisions(stream.number)
+        hours = range(int(from_s // HOUR_S) - 1, int(to_s // HOUR_S) + 1)
+        return [each for hour in hours for each in revisions.get(hour, ())]
 
     def _read(self, name: str) -> list[Period] | None:
         """Return saved totals, or None if they are missing or damaged."""
@@ -121,15 +129,23 @@ def save_sums_after(store: Store, patient: str, archived: Archived) -> None:
     """
 
     def has_new_day(stream: Stream) -> bool:
-        days = {
-            (at / stream.fs - _SETTLED_AFTER_S) // DAY_S
-            for at in archived.samples.get(stream.number, ())
-        }
+        edges = archived.samples.get(stream.number, ())
+        gap_starts = (first for first, end in stream.gaps if end in edges)  # a day may end in one
+        days = {(at / stream.fs - _SETTLED_AFTER_S) // DAY_S for at in (*edges, *gap_starts)}
         may_be_long = stream.number > 1 or stream.end_s > LONG_S
         return may_be_long and stream.end_s >= HOUR_S and (stream.ended or len(days) > 1)
 
     is_due = archived.is_unknown or any(map(has_new_day, archived.streams.values()))
-    if is_due and keeps_full_ecg(store):
+    if is_due:
+        save_sums(store, patient)
+
+
+def save_sums(store: Store, patient: str) -> None:
+    """Save the totals of each finished day that has none saved, if the patient's record is long.
+
+    It raises ``StoreError`` if the store fails, or the patient's data is damaged.
+    """
+    if keeps_full_ecg(store):
         with suppress(UnknownPatientError), naming_damage(patient):
             record = PatientRecord.read(store, patient)
             if sum(each.end_s for each in record.streams.values()) > LONG_S:

@@ -5,7 +5,7 @@ more usable signal. One stream decides for all, so that three or more can never 
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
@@ -31,7 +31,18 @@ _WORTH_A_CHANGE_S = 2.0  # of usable signal in a minute, or a quarter of a short
 _EDGE_S = 3.0  # an analysis may miss beats this near to its stream's start or end
 _TOGETHER_S = 0.1  # two streams that begin or end within this do so together
 _NEIGHBOURS_S = 3 * WINDOW_S  # a minute's choice and its seams depend on the minutes around it
+_REACH_S = HOUR_S + _NEIGHBOURS_S + WINDOW_S  # since a leader awards a whole hour at a time
 _LEADER = -1
+
+
+class Ground(NamedTuple):
+    """A stretch of a stream whose findings, with some facts of its overlaps, decide a choice."""
+
+    stream: Stream
+    from_s: float
+    to_s: float
+    facts: Sequence[object]
+    """Plain values, which change if the streams are ranked or aligned differently there."""
 
 
 class _Award(NamedTuple):
@@ -74,6 +85,29 @@ class Choices:
             for first_s, last_s in united(kept, _TOGETHER_S)
             if min(last_s, stream.end_s) - max(first_s, 0) > _TOGETHER_S
         ]
+
+    def grounds(self, stream: Stream, from_s: float, to_s: float) -> Iterator[Ground]:
+        """Yield all that ``counting`` depends on between two times, and read no findings.
+
+        That is each stream that shows these heartbeats, and the rivals of those that may lead.
+        """
+        first_s, last_s = from_s - _REACH_S, to_s + _REACH_S
+        if any(each.meets(from_s, to_s) for each in self._matches(stream)):
+            yield Ground(stream, first_s, last_s, [preference(stream)])
+            for ground in self._others(stream, first_s, last_s):
+                yield ground
+                if preference(ground.stream) < preference(stream):
+                    yield from self._others(*ground[:3])
+
+    def _others(self, stream: Stream, from_s: float, to_s: float) -> Iterator[Ground]:
+        """Yield the stretch of each other stream that shows a stream's beats between two times."""
+        for match in self._matches(stream):
+            if match.meets(from_s, to_s):
+                near = match.cut(max(from_s, match.stretch[0]), min(to_s, match.stretch[1]))
+                fringes = [it for it in _fringes(stream, match) if it[0] < to_s and from_s < it[1]]
+                lags = near.times_s.tolist(), near.lags_s.tolist()
+                facts = [preference(match.other), lags, fringes]
+                yield Ground(match.other, match.in_other(from_s), match.in_other(to_s), facts)
 
     def _led_by(self, stream: Stream) -> list[Stretch]:
         """Return the stretches of a stream whose heartbeats no preferred stream shows."""

@@ -32,33 +32,35 @@ def repeated_warnings(
     def stretch_of(it: StoredWarning) -> Stretch:
         return it.onset_s, it.onset_s + it.lasted_s(record.stored.seen_until_s(it))
 
-    def showing(warning: StoredWarning) -> Iterator[tuple[Stretch, StoredWarning]]:
-        """Yield the kept warnings of its kind in other streams, with their times in its own."""
-        for number in comparisons.partners[warning.stream_number]:
-            for (from_s, to_s), other in kept[number, warning.kind]:
-                for match in comparisons.between(number, warning.stream_number):
-                    if match.meets(from_s - _SLACK_S, to_s + _SLACK_S):
-                        yield (match.in_other(from_s), match.in_other(to_s)), other
+    def keep(warning: StoredWarning) -> None:
+        """Note a warning in each other stream that shows its heartbeats, in that one's time."""
+        from_s, to_s = stretch_of(warning)
+        for match in comparisons.matches(record.streams[warning.stream_number]):
+            if match.meets(from_s - _SLACK_S, to_s + _SLACK_S):
+                there = match.in_other(from_s) - _SLACK_S, match.in_other(to_s) + _SLACK_S
+                shown[match.other.number, warning.kind].append((there, warning))
 
     def original_of(warning: StoredWarning) -> StoredWarning | None:
         from_s, to_s = own = stretch_of(warning)
-        found = [((a - _SLACK_S, b + _SLACK_S), other) for (a, b), other in showing(warning)]
-        found = [((a, b), other) for (a, b), other in found if a < to_s and from_s < b]
+        others = shown[warning.stream_number, warning.kind]
+        found = [((a, b), other) for (a, b), other in others if a < to_s and from_s < b]
         if not (found and _is_mostly_in(own, (stretch for stretch, _ in found))):
             return None
         return min((other for _, other in found), key=precedence)
 
-    kept = defaultdict[tuple[int, WarningKind], list[tuple[Stretch, StoredWarning]]](list)
+    def is_matched(it: StoredWarning) -> bool:
+        number = it.stream_number
+        return number in comparisons.partners and bool(comparisons.matches(record.streams[number]))
+
+    shown = defaultdict[tuple[int, WarningKind], list[tuple[Stretch, StoredWarning]]](list)
     repeats = {}
-    for each in sorted(
-        (it for it in warnings if it.stream_number in comparisons.partners), key=precedence
-    ):
+    for each in sorted(filter(is_matched, warnings), key=precedence):
         is_of_device = not record.streams[each.stream_number].is_record
         is_own = each.kind is WarningKind.SIGNAL_LOST and is_of_device
         if not is_own and (original := original_of(each)):
             repeats[each.id] = original
         else:
-            kept[each.stream_number, each.kind].append((stretch_of(each), each))
+            keep(each)
     return repeats
 
 

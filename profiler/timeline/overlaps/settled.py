@@ -52,7 +52,7 @@ class Settled:
         self.record, self.comparisons = record, Comparisons(record)
         self._considered_from_s = considered_from_s
         self._matches: dict[int, list[Match]] = {}
-        self._choices = Choices(record, self.matches)
+        self.choices = Choices(record, self.matches)
 
     def counted(self, span: Span = ALWAYS) -> Iterator[Counted]:
         """Yield the stretches that count in a span, cut exactly at its ends, stream by stream."""
@@ -69,7 +69,7 @@ class Settled:
     def counted_of(self, stream: Stream, from_s: float, to_s: float) -> Iterator[Counted]:
         """Yield the stretches that count between two seconds of one stream, in order."""
         for first_s, last_s in self._hours(stream, from_s, to_s):
-            if kept := self._choices.counting(stream, first_s - CONTEXT_S, last_s + CONTEXT_S):
+            if kept := self.choices.counting(stream, first_s - CONTEXT_S, last_s + CONTEXT_S):
                 yield from self._cut(stream, first_s, last_s, kept)
 
     def of_stream(self, stream: Stream, from_s: float, to_s: float) -> Iterator[Counted]:
