@@ -1,7 +1,9 @@
 """Encodes findings and notes as gzipped JSON, which is how the archive holds them."""
 
 import gzip
-from collections.abc import Iterable
+import io
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 
 import msgspec
 import numpy as np
@@ -14,6 +16,7 @@ SUFFIX = ".json.gz"
 _LETTERS, _CLASSES = "".join(each.name for each in BeatClass).encode(), bytes(BeatClass)
 _TO_LETTERS, _TO_CLASSES = bytes.maketrans(_CLASSES, _LETTERS), bytes.maketrans(_LETTERS, _CLASSES)
 _EFFORT = 4  # of gzip. More saves under a tenth, and takes twice as long
+_PIECE_BYTES = 2**16
 
 
 class _Beats(msgspec.Struct):
@@ -78,10 +81,31 @@ def encode_notes(notes: Iterable[Note]) -> bytes:
     return _encode(_Document(FORMAT, notes=dict(sorted(rows.items()))))
 
 
-def decode_notes(table: Table, content: bytes) -> list[Note]:
-    """Return the notes in an object, or raise ``ValueError`` if it is damaged."""
-    rows = _decode(content).notes
-    return [Note(table, key, each.version, bytes(each.value)) for key, each in rows.items()]
+def decode_notes(table: Table, content: bytes) -> Iterator[Note]:
+    """Yield the notes in an object, or raise ``ValueError`` if it is damaged.
+
+    A table may be as long as the record, so only a piece of it is unpacked at a time.
+    """
+    for document in _pieces_of_notes(content):
+        for key, each in document.notes.items():
+            yield Note(table, key, each.version, bytes(each.value))
+
+
+def _pieces_of_notes(content: bytes) -> Iterator[_Document]:
+    """Cut an object's JSON between notes, and decode each piece as a document of its own.
+
+    A cut that falls inside a note leaves invalid JSON, and is tried again further on.
+    """
+    text = b""
+    with _as_value_errors(), gzip.open(io.BytesIO(content)) as file:
+        while more := file.read(max(_PIECE_BYTES, len(text))):
+            text += more
+            cut = text.rfind(b'},"', 0, max(0, text.rfind(b'":{"version":')))
+            with suppress(msgspec.DecodeError):
+                piece = _parse(text[: cut + 1] + b"}}")
+                text = b'{"format":%d,"notes":{%b' % (piece.format, text[cut + 2 :])
+                yield piece
+    yield _parse(text)
 
 
 def _encode(document: _Document) -> bytes:
@@ -89,10 +113,21 @@ def _encode(document: _Document) -> bytes:
 
 
 def _decode(content: bytes) -> _Document:
+    with _as_value_errors():
+        return _parse(gzip.decompress(content))
+
+
+@contextmanager
+def _as_value_errors() -> Iterator[None]:
+    """Raise gzip's complaints about damage as ``ValueError``."""
     try:
-        document = msgspec.json.decode(gzip.decompress(content), type=_Document)
+        yield
     except (OSError, EOFError) as error:
         raise ValueError(error) from None
+
+
+def _parse(text: bytes) -> _Document:
+    document = msgspec.json.decode(text, type=_Document)
     if document.format > FORMAT:
         raise ValueError(f"its format is {document.format}, which needs a newer release")
     return document

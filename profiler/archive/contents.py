@@ -157,10 +157,14 @@ class Note(msgspec.Struct, frozen=True):
     value: bytes
     """The row as JSON, which is ``null`` if it has been removed."""
 
+    def recency(self) -> tuple[int, bytes]:
+        """Return a sort key by which the version that holds comes last."""
+        return self.version, self.value
+
 
 def latest(notes: Iterable[Note]) -> dict[str, Note]:
     """Return the highest version of each of one table's notes, by key, removed ones included."""
-    return {each.key: each for each in sorted(notes, key=lambda it: (it.version, it.value))}
+    return {each.key: each for each in sorted(notes, key=Note.recency)}
 
 
 def overlay(values: "NDArray[np.float32]", first: int, parts: Iterable[Samples]) -> None:

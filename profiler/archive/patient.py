@@ -7,8 +7,8 @@ Objects that are merged are deleted only after their successor is stored.
 
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import NamedTuple, Self, TypeVar
 
@@ -195,7 +195,35 @@ class PatientArchive:
 
     def notes(self, table: Table) -> dict[str, Note]:
         """Return the latest version of each note in a table, by key, removed ones included."""
-        return _retried(partial(self._read_notes, table))[1]
+        return {each.key: each for each in self.latest_notes(table, self.note_objects(table))}
+
+    def note_objects(self, table: Table) -> dict[str, bytes]:
+        """Return the content of each of a table's objects by its name, still compressed."""
+
+        def read() -> dict[str, bytes]:
+            names = self.objects.list(f"{self.prefix}notes/{table}/")
+            return {it: self.objects.get(it) for it in names if it.endswith(codecs.SUFFIX)}
+
+        return _retried(read)
+
+    def latest_notes(
+        self, table: Table, objects: dict[str, bytes], more: Iterable[Note] = ()
+    ) -> Iterator[Note]:
+        """Yield the latest version of each note in ``note_objects`` and ``more``, in no order.
+
+        A table usually has one object, and the notes of that one are never all in memory.
+        """
+
+        def notes_in(names: list[str]) -> Iterator[Note]:
+            for name in names:
+                with self._naming_damage(name):
+                    yield from codecs.decode_notes(table, objects[name])
+
+        names = sorted(objects, key=lambda it: -len(objects[it]))
+        others = latest([*notes_in(names[1:]), *more])
+        for each in notes_in(names[:1]):
+            yield max(each, others.pop(each.key, each), key=Note.recency)
+        yield from others.values()
 
     def add_notes(self, notes: Iterable[Note]) -> None:
         """Store notes. Each table that they change is replaced by one new object."""
@@ -254,20 +282,13 @@ class PatientArchive:
         return bool((np.isnan(own) | (own == others)).all())
 
     def _rewrite_notes(self, table: Table, new: list[Note], without: Collection[str]) -> None:
-        names, known = _retried(partial(self._read_notes, table))
-        notes = latest([*known.values(), *new])
-        content = codecs.encode_notes(it for key, it in notes.items() if key not in without)
+        notes = self.latest_notes(table, old := self.note_objects(table), new)
+        content = codecs.encode_notes(each for each in notes if each.key not in without)
         # The name follows from the old ones too. Otherwise a table that came back to an earlier
         # content would get a name that a slower writer is about to delete.
-        unique = digest(content + "".join(sorted(names)).encode())
+        unique = digest(content + "".join(sorted(old)).encode())
         self.objects.put(f"{self.prefix}notes/{table}/{unique}{codecs.SUFFIX}", content)
-        self.objects.delete(names)
-
-    def _read_notes(self, table: Table) -> tuple[list[str], dict[str, Note]]:
-        listed = self.objects.list(f"{self.prefix}notes/{table}/")
-        names = [name for name in listed if name.endswith(codecs.SUFFIX)]
-        decode = partial(codecs.decode_notes, table)
-        return names, latest(each for name in names for each in self._decoded(name, decode))
+        self.objects.delete(list(old))
 
     def _listed_ecg(
         self, stream: Stream, sort: str, first: int, end: int | None
@@ -300,8 +321,13 @@ class PatientArchive:
 
     def _decoded(self, name: str, decode: Callable[[bytes], _Read]) -> _Read:
         content = self.objects.get(name)
-        try:
+        with self._naming_damage(name):
             return decode(content)
+
+    @contextmanager
+    def _naming_damage(self, name: str) -> Iterator[None]:
+        try:
+            yield
         except (ValueError, OverflowError, zlib.error) as error:
             raise UnusablePatientError(
                 f"The archived object {name} of patient {self._patient!r} is damaged: {error}. "

@@ -1,7 +1,7 @@
 """A patient's whole record: what the archive has, joined with what still waits in Redis."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Self, TypeVar
 
@@ -10,7 +10,7 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from profiler.archive.contents import Findings, Hole, Note, Table, latest, merged, overlay
+from profiler.archive.contents import Findings, Hole, Note, Table, merged, overlay
 from profiler.archive.dividing import by_hour
 from profiler.archive.names import HOUR_S
 from profiler.archive.objects import Objects
@@ -60,11 +60,7 @@ class PatientRecord:
 
     def notes(self, table: Table, row: type[_Row]) -> dict[str, _Row]:
         """Return a table's rows by their keys, each decoded as the type ``row``."""
-        if table not in self._tables:
-            notes = latest([*self.archived.notes(table).values(), *self._waiting_notes(table)])
-            self._tables[table] = {k: it.value for k, it in notes.items() if it.value != b"null"}
-        decode = msgspec.json.Decoder(row).decode
-        return {key: decode(value) for key, value in self._tables[table].items()}
+        return dict(self._rows(table, row))
 
     @cached_property
     def streams(self) -> dict[int, Stream]:
@@ -89,10 +85,14 @@ class PatientRecord:
     @cached_property
     def warnings(self) -> dict[str, StoredWarning]:
         """Every warning of the patient by its id, even if it repeats another or is withdrawn."""
-        at_hand = self.stored.ledger.warnings
-        if not self.chart.alarms.archived_count:
-            return dict(at_hand)
-        return self.notes(Table.WARNINGS, StoredWarning) | at_hand
+        return {each.id: each for each in self.each_warning()}
+
+    def each_warning(self) -> Iterator[StoredWarning]:
+        """Yield the same as ``warnings``, in no order, without holding them all in memory."""
+        at_hand = dict(self.stored.ledger.warnings)
+        if self.chart.alarms.archived_count:
+            yield from (at_hand.pop(*row) for row in self._rows(Table.WARNINGS, StoredWarning))
+        yield from at_hand.values()
 
     @cached_property
     def readings(self) -> list[StoredRhythm]:
@@ -173,6 +173,13 @@ class PatientRecord:
         if not self.is_waiting(stream, int(from_s * stream.fs), int(to_s * stream.fs) + 1):
             found = self.archived.findings(stream, from_s, to_s) + found
         return merged(within(each, stream, from_s, to_s) for each in found)
+
+    def _rows(self, table: Table, row: type[_Row]) -> Iterator[tuple[str, _Row]]:
+        if table not in self._tables:
+            self._tables[table] = self.archived.note_objects(table)
+        notes = self.archived.latest_notes(table, self._tables[table], self._waiting_notes(table))
+        decode = msgspec.json.Decoder(row).decode
+        return ((each.key, decode(each.value)) for each in notes if each.value != b"null")
 
     def _waiting_notes(self, table: Table) -> Iterable[Note]:
         return (note for each in self.entries for note in each.notes if note.table is table)
