@@ -9,6 +9,7 @@ from profiler.analysis.warnings.unjudged import after_reading, not_judged
 from profiler.figures import ratio, rounded
 from profiler.replies import findings, reports
 from profiler.replies.base import from_attributes
+from profiler.report.episodes import EpisodeSummary
 from profiler.report.person import age_in_years
 from profiler.report.study import Study
 from profiler.store.reading import Json, reading_json
@@ -25,7 +26,6 @@ from profiler.timeline.derived.totals import (
 )
 from profiler.timeline.earlier.hours import HOUR_S
 from profiler.ward.rhythms import StoredRhythm
-from profiler.ward.warning import Verdict
 
 _FIBRILLATION = WarningKind.ATRIAL_FIBRILLATION
 _TIMES = "length_ms", "usable_ms", "uncalibrated_ms", "without_baseline_ms"
@@ -42,13 +42,12 @@ class Figures:
     study: Study
 
     def __post_init__(self) -> None:
-        episodes = self.study.episodes
-        self.false = [each for each in episodes if each.verdict is Verdict.FALSE]
-        self.standing = [each for each in episodes if each.verdict is not Verdict.FALSE]
+        self.episodes = EpisodeSummary(self.study.episodes)
+        self.false = self.episodes.false
         ends_s = {each.start.undated_stream: each.end_s for each in self.study.periods}
         self._raised_later = [
             each
-            for each in self.of_kind(_FIBRILLATION)
+            for each in (self._fibrillations if self.episodes.earlier[_FIBRILLATION] else ())
             if each.warning.is_earlier
             and each.raised.seconds > ends_s.get(each.raised.undated_stream, 0) + _RAISING_DELAY_S
         ]
@@ -68,22 +67,16 @@ class Figures:
         """Return whether a short record's result names a warning acknowledged as false."""
         return reading.is_refuted_by(each.warning for each in self.false)
 
-    def of_kind(self, kind: WarningKind) -> list[Episode]:
-        """Return the stored episodes of one kind of warning, except those acknowledged as false."""
-        return [each for each in self.standing if each.kind == kind]
-
     def count(self, kind: WarningKind) -> int:
         """Return how many episodes of a kind there were, except those acknowledged as false.
 
         That includes episodes that an earlier release did not keep, but that show in its hourly
         totals as a count or as time in atrial fibrillation.
         """
-        false = [each for each in self.false if each.kind == kind]
-        standing = self.of_kind(kind)
-        kept = sum(each.warning.is_earlier for each in (*standing, *false))
+        has_false = any(each.kind == kind for each in self.false)
         has_burden = kind is _FIBRILLATION and self.whole.totals.counts.atrial_fibrillation_ms > 0
-        unkept = max(0, self.study.raised[kind] - kept)
-        return max(len(standing) + unkept, int(has_burden and not false))
+        unkept = max(0, self.study.raised[kind] - self.episodes.earlier[kind])
+        return max(self.episodes.kinds[kind].count + unkept, int(has_burden and not has_false))
 
     @cached_property
     def not_judged(self) -> dict[str, str]:
@@ -115,6 +108,15 @@ class Figures:
     @cached_property
     def json(self) -> Json:
         """The report as a plain dict, with the members of ``reports.Report``."""
+        standing = sorted((each.order, _episode_json(each)) for each in self.episodes.standing())
+        return self.summary | {
+            "episodes": [members for _, members in standing],
+            "false_episodes": list(map(_episode_json, self.false)),
+        }
+
+    @cached_property
+    def summary(self) -> Json:
+        """The same as ``json``, but with its two lists of episodes left empty."""
         study, whole, counts = self.study, self.whole, self.whole.totals.counts
         dated, span_s = self._all_dated, self.span_s
         abnormal = whole.classes[BeatClass.S] + whole.classes[BeatClass.V]
@@ -147,8 +149,8 @@ class Figures:
                 "changes": self.count(WarningKind.PROFILE_CHANGE) if is_compared else None,
             },
             "warnings": {kind.value: n for kind in WarningKind if (n := self.count(kind))},
-            "episodes": list(map(_episode_json, self.standing)),
-            "false_episodes": list(map(_episode_json, self.false)),
+            "episodes": [],
+            "false_episodes": [],
             "rhythms": [
                 reading_json(each, chart.model_sets, refuted=False)
                 for each in study.readings
@@ -170,6 +172,10 @@ class Figures:
         episodes = self.count(_FIBRILLATION)
         return {"episodes": episodes, "share": fibrillation_share(self.whole) if episodes else 0.0}
 
+    @cached_property
+    def _fibrillations(self) -> list[Episode]:
+        return sorted(self.episodes.standing(_FIBRILLATION), key=lambda each: each.order)
+
     def _with_fibrillation(self, period: Period) -> Period:
         """Add to a period the atrial fibrillation time that its totals lack but the warnings show.
 
@@ -177,7 +183,7 @@ class Figures:
         archive, it is the start of an episode that was raised after the end of the time range.
         """
         counts = period.totals.counts
-        episodes = self._raised_later if counts.length_ms else self.of_kind(_FIBRILLATION)
+        episodes = self._raised_later if counts.length_ms else self._fibrillations
         for_s = sum(period.overlap_s(each.onset, each.duration_s) for each in episodes)
         for_ms = counts.atrial_fibrillation_ms + round(1000 * for_s)
         counts = counts._replace(atrial_fibrillation_ms=for_ms)

@@ -72,7 +72,8 @@ UNASSESSED = Finding(
 def clock_of(figures: Figures) -> Clock:
     """Return the report's time formatter, which shows days, years and streams only if needed."""
     study, zone = figures.study, figures.study.zone
-    places = [each.start for each in figures.periods] + [each.onset for each in study.episodes]
+    places = [each.start for each in figures.periods]
+    places += (onset for each in figures.episodes.outer_onsets.values() for onset in each)
     times_at = [each.at for each in places if each.at is not None]
     times_at += (each.symptom.at for each in study.symptoms)
     times_at += (each.end_s - 1 for each in figures.dated)
@@ -122,11 +123,11 @@ def caveats(figures: Figures, clock: Clock) -> Iterator[str]:
             kinds.setdefault(_OBSTACLES[why], []).append(_in_a_sentence(WarningKind(kind)))
         listed = (f"{', '.join(names)} ({why})" for why, names in kinds.items())
         yield f"Not judged: {'; '.join(listed)}."
-    warned_of = {each.kind for each in figures.study.episodes}
-    has_waves = figures.whole.totals.counts.fibrillation_waves > 0
-    if has_waves and WarningKind.VENTRICULAR_FIBRILLATION in warned_of:
+    kept, fibrillation = figures.episodes.kinds, WarningKind.VENTRICULAR_FIBRILLATION
+    is_warned_of = kept[fibrillation].count or any(it.kind is fibrillation for it in figures.false)
+    if is_warned_of and figures.whole.totals.counts.fibrillation_waves:
         yield "Waves that were taken for ventricular fibrillation count as no beats, and in no run."
-    if any(not each.is_over for each in figures.of_kind(WarningKind.ASYSTOLE)):
+    if kept[WarningKind.ASYSTOLE].has_unended:
         yield "An asystole whose end was not seen is in neither the pauses nor the heart rates."
     yield from _of_the_record(figures, clock)
     if uncounted_s := figures.whole.uncounted_s:
@@ -205,15 +206,15 @@ def _warned(kind: WarningKind, figures: Figures, clock: Clock) -> Iterator[Findi
     """Yield the finding for one kind of warning, if it has any episodes."""
     if not (count := figures.count(kind)):
         return
-    kept, parts = figures.of_kind(kind), [several(count, "episode")]
+    kept, parts = figures.episodes.kinds[kind], [several(count, "episode")]
     if kind is WarningKind.ATRIAL_FIBRILLATION:
-        parts.append(f"{percent(figures.json[kind]['share'])} of the readable time")
-    elif len(kept) == count > 1:
-        parts.append(f"{duration(sum(each.duration_s for each in kept))} in all")
-    parts += dict.fromkeys(CHANGES[each.warning.change] for each in kept if each.warning.change)
-    if kept:
-        longest = max(kept, key=lambda each: each.duration_s)
-        which = "the longest kept " if len(kept) < count else "the longest " * (count > 1)
+        parts.append(f"{percent(figures.summary[kind]['share'])} of the readable time")
+    elif kept.count == count > 1:
+        parts.append(f"{duration(kept.total_s)} in all")
+    parts += (CHANGES[it] for it in sorted(kept.first_onsets, key=kept.first_onsets.__getitem__))
+    if kept.count:
+        longest = kept.longest[0]
+        which = "the longest kept " if kept.count < count else "the longest " * (count > 1)
         parts.append(f"{which}{lasted(longest)} from {clock(longest.onset)}")
     yield Finding(kind.entry.severity, kind.entry.title, ", ".join(parts), kind)
 
@@ -225,10 +226,10 @@ def _counted(mark_type: MarkType, figures: Figures, clock: Clock) -> Iterator[Fi
         return
     when = clock(figures.study.place(mark))
     if name := _RUNS.get(mark_type):
-        count, title = figures.json[name]["runs"], f"Runs of 3 or more {name} beats"
+        count, title = figures.summary[name]["runs"], f"Runs of 3 or more {name} beats"
         longest = f"{mark.size:,} beats at {number(rate_bpm(mark_type, mark), 'bpm')}"
     else:
-        count, title = figures.json["pauses"]["count"], "Pauses of 3 s or more"
+        count, title = figures.summary["pauses"]["count"], "Pauses of 3 s or more"
         longest = duration(mark.size / 1000)
     detail = f"{count or 1:,}, {'the longest' if (count or 1) > 1 else 'of'} {longest} from {when}"
     yield Finding(Severity.WARNING, title, detail, mark_type)

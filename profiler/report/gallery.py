@@ -196,7 +196,7 @@ class Gallery:
 
     def _episodes(self, kind: WarningKind) -> Iterator[Picture]:
         """Yield the strips of the episodes of a kind whose ECG is kept, the longest first."""
-        for each in sorted(self._figures.of_kind(kind), key=lambda it: -it.duration_s):
+        for each in self._figures.episodes.longest_first(kind):
             if pieces := display.of_warning(self._study.record, each.warning):
                 yield self._of_episode(each, pieces)
 

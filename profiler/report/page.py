@@ -25,6 +25,7 @@ from profiler.report.words import (
     several,
     width_in_letters,
 )
+from profiler.timeline.derived.periods import DATED
 from profiler.timeline.derived.totals import MarkType
 
 # Heights in millimetres of the parts of the first sheet, as report.css lays them out.
@@ -43,7 +44,7 @@ def render_page(figures: Figures) -> str:
     spares = [each.blocks(_STRIPS, clock) for each in gallery.spares(pictures)]
 
     span = _when_in_words(figures, clock), _length_in_words(figures)
-    person = Person(study.record.chart, study.details, figures.json["age_years"])
+    person = Person(study.record.chart, study.details, figures.summary["age_years"])
     room = SHEET_HEIGHT - _SUMMARY - _SIGNATURE - person.height
     room -= sum(_FINDING * math.ceil(len(str(each)) / _FINDING_LETTERS) for each in found)
     room -= _CAVEAT * math.ceil(len(str(UNASSESSED)) / _FINDING_LETTERS)
@@ -63,7 +64,7 @@ def render_page(figures: Figures) -> str:
     environment.filters |= {"number": number, "percent": percent, "duration": duration}
     style, usual = _read("report.css"), gallery.usual_beat
     return environment.from_string(_read("report.html")).render(
-        figures.json,
+        figures.summary,
         title="ECG report" if study.is_one_short_record else "Holter and event report",
         span=span,
         person=person,
@@ -140,13 +141,14 @@ def _moments(figures: Figures, clock: Clock) -> Iterator[tuple[str, str]]:
 def _when_in_words(figures: Figures, clock: Clock) -> str:
     study, parts = figures.study, []
     undated = {each.start.undated_stream for each in figures.periods if each.start.at is None}
-    onsets_at = [each.onset.at for each in study.episodes if each.onset.at is not None]
-    bounds_at = (figures.json["start_at"], figures.json["end_at"]) if figures.dated else study.asked
+    bounds_at = (
+        (figures.summary["start_at"], figures.summary["end_at"]) if figures.dated else study.asked
+    )
     if any(map(math.isfinite, bounds_at)):
         first, last = (clock.in_full(at) if math.isfinite(at) else "any time" for at in bounds_at)
         parts.append(f"{first} to {last} ({clock.zone})")
-    elif onsets_at:
-        parts.append(f"From {clock.in_full(min(onsets_at))} ({clock.zone})")
+    elif onsets := figures.episodes.outer_onsets.get(DATED):
+        parts.append(f"From {clock.in_full(onsets[0].seconds)} ({clock.zone})")
     if len(undated) == 1 and not parts:
         parts.append("Undated. Times count from the start of the recording")
     elif undated:
@@ -158,7 +160,7 @@ def _when_in_words(figures: Figures, clock: Clock) -> str:
 
 def _length_in_words(figures: Figures) -> str:
     """Return the time that a report covers in words, with how much was recorded and readable."""
-    whole, span_s, share = figures.whole, figures.span_s, percent(figures.json["usable_share"])
+    whole, span_s, share = figures.whole, figures.span_s, percent(figures.summary["usable_share"])
     if not figures.periods:
         return ""
     if span_s - whole.recorded_s < max(1, span_s / 1000):

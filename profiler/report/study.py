@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
 from functools import cached_property
-from itertools import chain
+from itertools import chain, pairwise
 
 from profiler.replies.details import PersonalDetails
 from profiler.replies.streams import ClockConflict
@@ -19,7 +19,7 @@ from profiler.store.reading import ALWAYS, Json, Span
 from profiler.timeline.derived.episodes import Episode, episodes_in
 from profiler.timeline.derived.periods import DATED, Period, Place
 from profiler.timeline.derived.stretches import Derivation
-from profiler.timeline.derived.sums import DAY_S, LONG_S, QUARTER_HOUR_S, DailySums
+from profiler.timeline.derived.sums import LONG_S, QUARTER_HOUR_S, DailySums
 from profiler.timeline.derived.totals import Mark
 from profiler.timeline.earlier.entries import WindowEntry
 from profiler.timeline.earlier.excerpts import Excerpt
@@ -33,9 +33,14 @@ from profiler.ward.rhythms import StoredRhythm
 from profiler.ward.streams import Stream
 
 PAGE_PARTS = (Part.CURVE, Part.PROFILE)
+MOST_BARS = 340
+"""A trend has room for this many bars, so a long report need not hold more periods."""
 # A span of over so many seconds is summed in steps of so many, which its trends and table share.
 _STEPS_S = (
-    *((171 * DAY_S, DAY_S), (43 * DAY_S, 6 * HOUR_S), (171 * HOUR_S, HOUR_S)),
+    *(
+        (MOST_BARS * shorter * HOUR_S, round(longer * HOUR_S))
+        for longer, shorter in pairwise((24, 12, 6, 3, 2, 1, 0.5, 0.25))
+    ),
     *((LONG_S, QUARTER_HOUR_S), (12 * HOUR_S, 300)),
 )
 
@@ -63,13 +68,21 @@ class Study:
         if dated := [each for each in earlier if each.start.undated_stream == DATED]:
             first_at, last_at = dated[0].start.seconds, max(each.end_s for each in dated)
             self.span = Span(min(first_at, self.asked.from_at), max(last_at, self.asked.to_at))
-        episodes = episodes_in(record, self._derivation.warnings, self.span)
-        self.episodes = sorted(episodes, key=lambda each: (each.onset, each.warning.id))
-        self.exclusion = Exclusion(self.episodes, self.timeline)
         self.calendar, self.step_s = Calendar(self.zone), self._step_s()
         """The periods are steps of the clock of this length, or whole windows if it is None."""
-        self.periods = sorted(chain(self.exclusion.apply(earlier), self._derived()), key=_extent)
+        earlier = earlier and self.exclusion.apply(earlier)
+        self.periods = sorted(chain(earlier, self._derived()), key=_extent)
         """The totals, less what was acknowledged as false, in order of time."""
+
+    def episodes(self) -> Iterator[Episode]:
+        """Read the span's episodes, in no order."""
+        return episodes_in(self.record, self.settled.warnings(), self.span)
+
+    @cached_property
+    def exclusion(self) -> Exclusion:
+        """Applies the verdicts to the totals and strips that have no beats behind them."""
+        answered = (each for each in self.episodes() if each.verdict)
+        return Exclusion(sorted(answered, key=lambda each: each.order), self.timeline)
 
     def place(self, mark: Mark) -> Place:
         return Place.of_mark(self.timeline, mark)
@@ -145,7 +158,7 @@ class Study:
     @property
     def superseded(self) -> list[Episode]:
         """The span's live warnings that only an earlier person's profile or limits raised."""
-        void = (it for it in self.record.warnings.values() if it.is_void and not it.recorded)
+        void = (it for it in self.record.each_warning() if it.is_void and not it.recorded)
         return list(episodes_in(self.record, void, self.span))
 
     @property

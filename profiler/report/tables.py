@@ -23,7 +23,6 @@ from profiler.ward.warning import Acknowledgement
 
 _ROW, _LINE = 4.3, 3.6
 _LINE_LETTERS, _LONGEST_ANSWER = 52, 300
-_LISTED_OF_A_KIND = 8
 _ENDINGS = {"recovered": "", "unobserved": ", end not seen", "continuing": ", and going on"}
 _PERIODS_HEAD = Markup(
     "<tr><th></th><th></th><th></th><th colspan=3>Heart rate, bpm</th>"
@@ -79,8 +78,7 @@ def episode_rows(figures: Figures, clock: Clock) -> Iterator[Block]:
     """
     section = Section("Episodes", _head("Kind", "Onset", "Lasted", "Answer"), "episodes")
     for kind in WarningKind:
-        by_length = sorted(figures.of_kind(kind), key=lambda each: -each.duration_s)
-        listed = sorted(by_length[:_LISTED_OF_A_KIND], key=lambda each: each.onset)
+        listed = sorted(figures.episodes.kinds[kind].longest, key=lambda each: each.onset)
         yield from (_episode_row(section, each, clock) for each in listed)
         if more := figures.count(kind) - len(listed):
             yield Block(

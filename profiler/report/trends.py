@@ -12,10 +12,12 @@ from profiler.figures import ratio
 from profiler.report import svg
 from profiler.report.calendar import Calendar
 from profiler.report.figures import Figures, beat_figures, st_range_uv
+from profiler.report.study import MOST_BARS
 from profiler.report.words import Clock, number
 from profiler.timeline.derived.periods import DATED, Period, Place
 from profiler.timeline.derived.sums import DAY_S
 from profiler.timeline.earlier.hours import HOUR_S
+from profiler.timeline.overlaps.stretches import Stretch, united
 
 _LEFT, _RIGHT = 36.0, svg.SHEET_WIDTH - 1
 _STEPS_S = (
@@ -23,7 +25,7 @@ _STEPS_S = (
     *(HOUR_S * hours for hours in (1, 2, 3, 6, 12)),
     *(DAY_S * days for days in (1, 2, 7, 14, 28, 91, 364)),
 )
-_MOST_BARS, _MOST_TICKS, _TICK_ROOM, _YEAR_ROOM = 340, 10, 14.0, 4.0
+_MOST_TICKS, _TICK_ROOM, _YEAR_ROOM = 10, 14.0, 4.0
 _GAP, _BAND, _NARROWEST = 4.0, 3.8, 0.45
 
 _Range = tuple[float | None, float | None]
@@ -81,7 +83,7 @@ def _tick_name(place: Place, clock: Clock) -> str:
 def trends(figures: Figures, clock: Clock) -> tuple[float, Markup]:
     """Draw all the trend charts, and return their height in millimetres and their SVG."""
     axis, study = Axis(figures.periods), figures.study
-    step_s = max(axis.step_s(_MOST_BARS), HOUR_S * figures.whole.is_hour, study.step_s or 0)
+    step_s = max(axis.step_s(MOST_BARS), HOUR_S * figures.whole.is_hour, study.step_s or 0)
     calendar = Calendar(UTC) if figures.whole.is_hour else study.calendar  # stored hours are UTC's
     chart = _Chart(axis, calendar.grouped(figures.periods, step_s), step_s)
     beats = [beat_figures(each) for each in chart.bars]
@@ -98,10 +100,9 @@ def trends(figures: Figures, clock: Clock) -> tuple[float, Markup]:
     qtcs = [each.totals.counts.mean_intervals_ms.qtc for each in chart.bars]
     chart.panel("QTc", "ms", 9, 50, [], qtcs)
 
-    for kind in WarningKind:
-        episodes = [e for e in figures.of_kind(kind) if e.onset.undated_stream in axis.parts]
-        if episodes and kind is not WarningKind.ATRIAL_FIBRILLATION:
-            bars = [(*axis.bar(each.onset, each.duration_s), 1.0) for each in episodes]
+    for kind, stretches in _episode_bars(figures, axis).items():
+        if stretches and kind is not WarningKind.ATRIAL_FIBRILLATION:
+            bars = [(left, right - left, 1.0) for left, right in stretches]
             chart.band(kind.entry.title, kind.entry.severity, bars)
     felt = [Place(DATED, each.symptom.at) for each in study.symptoms]
     if felt and DATED in axis.parts:
@@ -116,6 +117,16 @@ def trends(figures: Figures, clock: Clock) -> tuple[float, Markup]:
     parts = [svg.lines("gridline", ((x, 1, x, chart.top) for x, _ in ticks)), *chart.parts]
     parts += (svg.text(x, height - 0.8, name, "middle") for x, name in ticks)
     return height, svg.drawing("trends", svg.SHEET_WIDTH, height, "Trends", parts)
+
+
+def _episode_bars(figures: Figures, axis: Axis) -> dict[WarningKind, list[Stretch]]:
+    """Return the left and right edges of each kind's bars. Bars that touch are joined into one."""
+    bars: dict[WarningKind, list[Stretch]] = {kind: [] for kind in WarningKind}
+    for each in figures.episodes.standing():
+        if each.onset.undated_stream in axis.parts:
+            left, width = axis.bar(each.onset, each.duration_s)
+            bars[each.kind] = united([*bars[each.kind], (left, left + width)])
+    return bars
 
 
 class _Chart:

@@ -27,6 +27,11 @@ class Episode(NamedTuple):
         return self.warning.kind
 
     @property
+    def order(self) -> tuple[Place, str]:
+        """A sort key that puts episodes in order of time."""
+        return self.onset, self.warning.id
+
+    @property
     def is_over(self) -> bool:
         """Whether the episode was seen to end within the report's time range."""
         return self.ending == "recovered"

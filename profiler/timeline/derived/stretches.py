@@ -19,6 +19,8 @@ from profiler.ward.warning import Verdict
 
 LONGEST_LEAD_IN_S = 86_400
 """A pause, a run or a bigeminy is followed back for at most this long before a stretch."""
+_KINDS, _VERDICTS = tuple(WarningKind), (None, *Verdict)
+_JUDGED = np.dtype([("kind", "u1"), ("verdict", "u1"), ("times_s", "f8", 4)])
 
 
 class Derivation:
@@ -26,8 +28,8 @@ class Derivation:
 
     def __init__(self, settled: Settled) -> None:
         self.settled, self._record = settled, settled.record
-        self.warnings = settled.warnings()
-        self._episodes = defaultdict[int, list[Judged]](list)
+        # Each stream's episodes as packed rows of ``Judged``, since a long record has thousands.
+        self._episodes = defaultdict[int, bytearray](bytearray)
         for each in settled.episodes():
             end_s = each.onset_s + each.lasted_s(self._record.stored.seen_until_s(each))
             verdict = each.acknowledged.verdict if each.acknowledged else None
@@ -37,7 +39,8 @@ class Derivation:
                 end_s,
                 each.cleared_s or max(end_s, each.raised_s),
             )
-            self._episodes[each.stream_number].append(Judged(each.kind, verdict, *times_s))
+            row = _KINDS.index(each.kind), _VERDICTS.index(verdict), times_s
+            self._episodes[each.stream_number] += np.array(row, _JUDGED).tobytes()
 
     def periods(self, stretches: Iterable[Counted], cut_s: float | None = None) -> Iterator[Period]:
         """Yield the totals of each window in the stretches, or of the part of it that counts.
@@ -77,8 +80,12 @@ class Derivation:
 
     def episodes(self, stream: Stream, from_s: float, to_s: float) -> list[Judged]:
         """Return the episodes that overlap a stretch of a stream."""
-        own = self._episodes[stream.number]
-        return [each for each in own if each.onset_s <= to_s and from_s <= each.cleared_s]
+        own = np.frombuffer(self._episodes[stream.number], _JUDGED)
+        onsets_s, *_, cleared_s = own["times_s"].T
+        return [
+            Judged(_KINDS[kind], _VERDICTS[verdict], *times_s.tolist())
+            for kind, verdict, times_s in own[(onsets_s <= to_s) & (from_s <= cleared_s)]
+        ]
 
     def _fibrillations(self, counted: Counted) -> list[Judged]:
         near = self.episodes(counted.stream, counted.from_s - CONTEXT_S, counted.to_s + CONTEXT_S)

@@ -86,19 +86,19 @@ class Settled:
             self._matches[stream.number] = [it for it in found if it.stretch[0] < it.stretch[1]]
         return self._matches[stream.number]
 
-    def warnings(self, *, open_repeats: bool = False) -> list[StoredWarning]:
-        """Return one warning for each episode, in no order.
+    def warnings(self, *, open_repeats: bool = False) -> Iterator[StoredWarning]:
+        """Yield one warning for each episode, in no order.
 
         With ``open_repeats``, the further ones that still need a person are there too, even if
         their stream is withdrawn, and so is a void one that is open or has been answered.
         """
-        return [
+        return (
             each
-            for each in self.record.warnings.values()
+            for each in self.record.each_warning()
             if (open_repeats and each.is_open) or self._stands(each.stream_number)
             if (open_repeats and each.is_open) or not (each.id in self.repeats or repeats_own(each))
             if not each.is_void or (open_repeats and (each.is_open or each.answers))
-        ]
+        )
 
     def episodes(self) -> Iterator[StoredWarning]:
         """Yield each episode once for each stream that shows its heartbeats, with its answers.
@@ -108,15 +108,16 @@ class Settled:
         for each in self.warnings():
             yield each
             yield from seen_in_others(self.record, self.comparisons, each)
-        for name, original in self.repeats.items():
-            yield dataclasses.replace(self.record.warnings[name], answers=original.answers)
+        for each in self.record.each_warning() if self.repeats else ():
+            if original := self.repeats.get(each.id):
+                yield dataclasses.replace(each, answers=original.answers)
 
     @cached_property
     def repeats(self) -> dict[str, StoredWarning]:
         """The warning that stands for each one that repeats another stream's, by id."""
-        if not self.record.warnings or not self.comparisons.pairs:
+        if not self.comparisons.pairs:
             return {}
-        found = (it for it in self.record.warnings.values() if not (repeats_own(it) or it.is_void))
+        found = (it for it in self.record.each_warning() if not (repeats_own(it) or it.is_void))
         return repeated_warnings(self.record, self.comparisons, found)
 
     def readings(self) -> list[StoredRhythm]:
