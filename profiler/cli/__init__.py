@@ -93,6 +93,8 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # the locale may lack a name's letters
+    # Our matrices are too small for threads, and each idle one spins for a while after NumPy loads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Collect garbage less often: scanning the libraries' long-lived objects slows start and exit.
     gc.set_threshold(_YOUNG_OBJECTS)
     atexit.register(gc.freeze)
