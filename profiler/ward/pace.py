@@ -6,6 +6,7 @@ from typing import Self
 
 LONGEST_LIVE_CHUNK_S = 35.0  # live devices send up to 30 s at a time
 JITTER_S = 2.0  # how much the network may vary a chunk's time of arrival
+CLOCKS_AGREE_S = 60.0  # two clocks may differ by this much, and both be right
 _SLACK_S = 5.0  # a device may be this early or this late with a chunk
 PROOF_S = 5.0  # a stream must keep pace for this long before it counts as live
 _PROOF_WAITS = 2  # one pause in a backlog can look like a device's interval

@@ -17,10 +17,9 @@ from profiler.monitor.chunks import Chunk
 from profiler.monitor.intake.offsets import opening_of
 from profiler.store.patient import StoredPatient
 from profiler.ward.devices import Device, Placement, Share
-from profiler.ward.pace import LONGEST_LIVE_CHUNK_S
+from profiler.ward.pace import CLOCKS_AGREE_S, LONGEST_LIVE_CHUNK_S
 from profiler.ward.streams import RECORD_PREFIX, Stream
 
-_CLOCKS_AGREE_S = 60.0
 _START_VARIES_S = 1.0  # a device may work its start out afresh for each chunk
 
 
@@ -77,7 +76,7 @@ def placement_of_record(device: Device, start_at: float, duration_s: float) -> P
 
     Raise ``ConflictError`` if the device was on more than one patient in that time.
     """
-    least_s = min(_CLOCKS_AGREE_S, duration_s / 2)
+    least_s = min(CLOCKS_AGREE_S, duration_s / 2)
     overlaps_s = [
         (min(start_at + duration_s, each.to_at or math.inf) - max(start_at, each.from_at), each)
         for each in (*device.earlier, *filter(None, [device.placement]))

@@ -10,11 +10,10 @@ from profiler.errors import ConflictError
 from profiler.monitor.chunks import Chunk
 from profiler.store.patient import StoredPatient
 from profiler.ward.chart import Chart
-from profiler.ward.pace import JITTER_S, LONGEST_LIVE_CHUNK_S, PROOF_S
+from profiler.ward.pace import CLOCKS_AGREE_S, JITTER_S, LONGEST_LIVE_CHUNK_S, PROOF_S
 from profiler.ward.streams import Liveness, Stream
 
 RECORD_PATIENCE_S = 3.0  # a replay that pauses for longer has died
-_CLOCKS_AGREE_S = 60.0  # two clocks may differ by this much, and both be right
 _SETTLED_S = 1.0  # of two streams that begin closer together, the later is the current one
 
 
@@ -133,7 +132,7 @@ def _is_dated_now(stream: Stream, chunk: Chunk, now: float) -> bool:
     """
     if not stream.start or stream.start_at is None:
         return True
-    return abs(stream.start_at + chunk.end / stream.fs - now) <= _CLOCKS_AGREE_S
+    return abs(stream.start_at + chunk.end / stream.fs - now) <= CLOCKS_AGREE_S
 
 
 def _is_dated_earlier(chart: Chart, current: Stream, stream: Stream, chunk: Chunk) -> bool:
@@ -150,7 +149,7 @@ def _is_dated_earlier(chart: Chart, current: Stream, stream: Stream, chunk: Chun
         return (chart.discharged_at is not None or stream.is_beside) and end_at <= current_end_at
     if stream.is_beside or chunk.final:
         return end_at <= current_end_at
-    return end_at <= current.start_at or end_at < current_end_at - _CLOCKS_AGREE_S
+    return end_at <= current.start_at or end_at < current_end_at - CLOCKS_AGREE_S
 
 
 def _superseded(stream: Stream) -> ConflictError:
