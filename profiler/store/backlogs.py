@@ -77,9 +77,7 @@ def backlogs_of(store: Store, patients: Sequence[str]) -> list[Backlog]:
 
 def dropped_samples(store: Store) -> int:
     """Return how many samples all journals have ever shed. Raise if a shard cannot be read."""
-    counts = store.run_many(_COUNT, [(1, shard_key(shard, DROPPED)) for shard in range(SHARDS)])
-    if error := next((each for each in counts if isinstance(each, StoreError)), None):
-        raise error
+    counts = store.run_all(_COUNT, [(1, shard_key(shard, DROPPED)) for shard in range(SHARDS)])
     return sum(int(each or 0) for each in counts)
 
 

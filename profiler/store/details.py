@@ -9,7 +9,6 @@ from contextlib import suppress
 
 import msgspec
 
-from profiler.errors import StoreError
 from profiler.replies.details import PersonalDetails
 from profiler.store.client.connection import Store
 from profiler.store.client.scripts import Call, Script
@@ -59,9 +58,7 @@ def find_details(store: Store, patients: Iterable[str]) -> dict[str, PersonalDet
         (len(ids), *(key(it, Part.DETAILS) for it in ids)) for ids in by_shard.values()
     ]
     found = {}
-    for ids, reply in zip(by_shard.values(), store.run_many(_GET_ALL, calls), strict=True):
-        if isinstance(reply, StoreError):
-            raise reply
+    for ids, reply in zip(by_shard.values(), store.run_all(_GET_ALL, calls), strict=True):
         for patient, stored in zip(ids, reply, strict=True):
             with suppress(ValueError):
                 if details := decode_details(stored):

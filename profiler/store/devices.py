@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import msgspec
 
-from profiler.errors import StoreError
 from profiler.replies.devices import ListedDevice
 from profiler.store.client.connection import Store
 from profiler.store.client.scripts import Script
@@ -49,9 +48,7 @@ class StoredDevice(NamedTuple):
 def listed_devices(store: Store, ward: str | None = None) -> list[ListedDevice]:
     """Return every device, or those of one ward, in the order of their ids."""
     devices: list[Device] = []
-    for reply in store.run_many(_READ_ALL, [[1, shard_key(it, DEVICES)] for it in range(SHARDS)]):
-        if isinstance(reply, StoreError):
-            raise reply
+    for reply in store.run_all(_READ_ALL, [[1, shard_key(it, DEVICES)] for it in range(SHARDS)]):
         devices += map(_decode, map(bytes.decode, reply[::2]), reply[1::2])
     patients = {each.placement.patient for each in devices if each.placement}
     charts = {chart.device: chart for chart in find_charts(store, patients)}

@@ -6,9 +6,8 @@ from typing import Any, Literal
 
 import msgspec
 
-from profiler.errors import StoreError
 from profiler.store.client.connection import Store
-from profiler.store.client.scripts import Call, Script
+from profiler.store.client.scripts import Script
 from profiler.store.devices import DEVICES
 from profiler.store.feed import FEED_KEYS
 from profiler.store.keys import SHARDS, Part, key, shard_key
@@ -61,7 +60,7 @@ class Dump(msgspec.Struct, array_like=True):
 
 def patient_ids(store: Store) -> list[str]:
     """Return the id of every patient, in order."""
-    replies = _whole(store, _PATIENTS, [[1, shard_key(it, Part.WARD)] for it in range(SHARDS)])
+    replies = store.run_all(_PATIENTS, [[1, shard_key(it, Part.WARD)] for it in range(SHARDS)])
     return sorted(name.decode() for names in replies for name in names)
 
 
@@ -105,7 +104,7 @@ def is_empty(store: Store) -> bool:
     """Return whether the store has no patient, token, audit entry or event."""
     wards = [[shard_key(shard, Part.WARD)] for shard in range(SHARDS)]
     groups = (keys for keys in (*wards, *_shared_keys()) if keys != [TRAFFIC_KEY])
-    return not any(_whole(store, _EXISTS, [[len(keys), *keys] for keys in groups]))
+    return not any(store.run_all(_EXISTS, [[len(keys), *keys] for keys in groups]))
 
 
 def store_id(store: Store) -> str:
@@ -154,11 +153,3 @@ def _commands(dump: Dump) -> Iterator[tuple[str | bytes, ...]]:
         command = "RPUSH" if dump.kind == "list" else "HSET"
         for at in range(0, len(dump.items), _ITEMS_PER_COMMAND):
             yield command, dump.key, *dump.items[at : at + _ITEMS_PER_COMMAND]
-
-
-def _whole(store: Store, script: Script, calls: Sequence[Call]) -> list[Any]:
-    """Return the replies to all the calls, or raise the first ``StoreError`` among them."""
-    replies = store.run_many(script, calls)
-    if error := next((each for each in replies if isinstance(each, StoreError)), None):
-        raise error
-    return replies

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from profiler.archive.objects import MissingObjectError, checked_name
-from profiler.errors import ArchiveError, StoreError, StoreUnavailableError
+from profiler.errors import ArchiveError, StoreUnavailableError
 from profiler.store.client.connection import Store
 from profiler.store.client.scripts import Call, Script
 from profiler.store.keys import SHARDS, shard_of
@@ -72,12 +72,8 @@ class InRedis:
         return [group.decode() for groups in by_shard for group in groups]
 
     def _run(self, script: Script, calls: Sequence[Call]) -> Sequence[Any]:
-        results = self._store.run_many(script, calls)
         with outage_as_archive_error():
-            for result in results:
-                if isinstance(result, StoreError):
-                    raise result
-        return results
+            return self._store.run_all(script, calls)
 
 
 @contextmanager

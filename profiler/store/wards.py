@@ -60,7 +60,7 @@ def all_charts(store: Store) -> list[Chart]:
 
     Raises ``StoreError`` if any shard cannot be read, since half a ward would pass for the whole.
     """
-    return _charts(store, _whole(store.run_many(_ALL, [_keys(shard) for shard in range(SHARDS)])))
+    return _charts(store, store.run_all(_ALL, [_keys(shard) for shard in range(SHARDS)]))
 
 
 def watched_charts(store: Store, now: float) -> tuple[list[Chart], list[StoreError]]:
@@ -97,8 +97,8 @@ def find_chart(store: Store, patient: str) -> Chart | None:
 
 def find_charts(store: Store, patients: Iterable[str]) -> list[Chart]:
     """Return the charts of these patients, leaving out any who are not in the store."""
-    replies = store.run_many(_NAMED, [(*_keys(shard_of(each)), each) for each in patients])
-    return _charts(store, ([entry] for [entry] in _whole(replies) if entry[1]))
+    replies = store.run_all(_NAMED, [(*_keys(shard_of(each)), each) for each in patients])
+    return _charts(store, ([entry] for [entry] in replies if entry[1]))
 
 
 def note_fault(store: Store, patient: str, error: UnusablePatientError) -> None:
@@ -120,14 +120,6 @@ def note_fault(store: Store, patient: str, error: UnusablePatientError) -> None:
 def _keys(shard: int) -> Call:
     """Return how a script's call starts: the count of keys, then the shard's three keys."""
     return 3, *(shard_key(shard, part) for part in (Part.WARD, Part.PROGRESS, Part.WATCH))
-
-
-def _whole(replies: list[Any]) -> list[Any]:
-    """Return the replies, or raise the first ``StoreError`` among them."""
-    for reply in replies:
-        if isinstance(reply, StoreError):
-            raise reply
-    return replies
 
 
 def _charts(store: Store, replies: Iterable[list[list[bytes]]]) -> list[Chart]:

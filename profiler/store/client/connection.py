@@ -127,10 +127,15 @@ class Store:
 
     def run(self, script: Script, call: Call) -> Any:
         """Run one idempotent call of a script, and return its result or raise ``StoreError``."""
-        [result] = self.run_many(script, [call])
-        if isinstance(result, StoreError):
-            raise result
-        return result
+        return self.run_all(script, [call])[0]
+
+    def run_all(self, script: Script, calls: Sequence[Call]) -> list[Any]:
+        """Do as ``run_many`` does, but raise the first ``StoreError`` among the results."""
+        results = self.run_many(script, calls)
+        for each in results:
+            if isinstance(each, StoreError):
+                raise each
+        return results
 
     def run_many(self, script: Script, calls: Sequence[Call]) -> list[Any]:
         """Run idempotent calls in one round trip, so that they share one disk flush.
