@@ -1,5 +1,7 @@
 """Keeps each device's placements. A device is changed only if it is still as it was read."""
 
+import logging
+from functools import lru_cache
 from typing import NamedTuple
 
 import msgspec
@@ -77,5 +79,14 @@ def _decode(device: str, stored: bytes) -> Device:
     try:
         return msgspec.json.decode(stored, type=Device) if stored else Device(device)
     except msgspec.DecodeError:
-        # Its signal then goes to a provisional patient, which is better than refusing it.
-        return Device(device)
+        _log_damage(device, stored)
+        return Device(device)  # a provisional patient is better than refusing its signal
+
+
+@lru_cache(1024)  # so that each damage is logged once, however often the devices are listed
+def _log_damage(device: str, stored: bytes) -> None:
+    logging.getLogger("profiler.store").warning(
+        "The record of device %r is damaged, so it counts as being on nobody, and its signal goes "
+        "to a provisional patient. Put it on its patient again.",
+        device,
+    )

@@ -374,6 +374,17 @@ def test_a_damaged_patient_does_not_hold_up_the_next(ward):
     assert ward.send(10, 20).patient == "p-2"
 
 
+def test_a_damaged_device_is_logged_once_and_can_be_put_on_its_patient_again(ward, caplog):
+    ward.put("p-1")
+    with ward.store.client() as client:
+        client.hset(*(client.keys("ecg:*:devices")), "bed-1", "{")
+    assert ward.devices() == ward.devices() == {"bed-1": None}
+    assert ward.send(0, 10).patient.startswith("provisional-")
+    assert caplog.text.count("The record of device 'bed-1' is damaged") == 1
+    ward.put("p-1")
+    assert ward.send(10, 20).patient == "p-1"
+
+
 @pytest.mark.parametrize("action", ["replace", "move", "discharge", "join"])
 def test_a_change_that_is_killed_at_any_write_misfiles_nothing(ward, tmp_path, action):
     signals = SIGNAL, steady(240, seed=1).signal
