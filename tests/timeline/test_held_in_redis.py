@@ -24,6 +24,7 @@ from profiler.timeline.record import PatientRecord
 from profiler.timeline.transfer import export_profile, import_profile
 from profiler.ward.warning import Verdict
 from tests.arrivals import HOUR_S, start_of
+from tests.servers import RedisServer
 from tests.streams import FS, chunk_of, record_of, steady
 from tests.timeline.test_expiry import captions
 
@@ -43,6 +44,13 @@ def hour():
 
 
 @pytest.fixture
+def redis_server(tmp_path):
+    """No test here restarts it, so its thousands of writes need not wait for the disk."""
+    with RedisServer(tmp_path / "redis", durable=False) as server:
+        yield server
+
+
+@pytest.fixture
 def store(redis_server):
     with Store(redis_server.url) as store:
         yield store
@@ -52,6 +60,20 @@ def store(redis_server):
 def whole(tmp_path):
     """A store with a folder, which keeps everything."""
     with Store(tmp_path / "whole") as store:
+        yield store
+
+
+@cache
+def with_four_hours(folder):
+    with Store(folder) as store:
+        send(store, 0, 4 * HOUR_S)
+    return folder
+
+
+@pytest.fixture
+def four_hours(tmp_path_factory):
+    """Like ``whole``, but with four hours in it. Tests share it, and only read it."""
+    with Store(with_four_hours(tmp_path_factory.getbasetemp() / "four-hours")) as store:
         yield store
 
 
@@ -80,16 +102,15 @@ def beats(store):
 
 
 @pytest.mark.parametrize("server", ["redis_server", "cluster_server"])
-def test_condensed_hours_give_the_report_that_their_beats_gave(request, server, whole):
+def test_condensed_hours_give_the_report_that_their_beats_gave(request, server, four_hours):
     with Store(request.getfixturevalue(server).url) as store:
-        for each in store, whole:
-            send(each, 0, 4 * HOUR_S)
-        profiles, all_kept = Profiles(store), Profiles(whole)
+        send(store, 0, 4 * HOUR_S)
+        profiles, all_kept = Profiles(store), Profiles(four_hours)
         assert profiles.windows("p")[0]["start_s"] == 3 * HOUR_S
         assert not PatientRecord.read(store, "p").findings(
             profiles.chart("p").streams.current, 0, 9
         )
-        assert totals(store) == totals(whole)
+        assert totals(store) == totals(four_hours)
         for own, other in zip(profiles.hours("p"), all_kept.hours("p"), strict=True):
             assert abs(own["beats"] - other["beats"]) < 72  # half a minute at either end
             for name in "start_at", "warnings", "heart_rate_bpm", "max_abnormal_area", "st_uv":
@@ -110,11 +131,10 @@ def test_condensed_hours_give_the_report_that_their_beats_gave(request, server, 
         assert report(store, "copy") | {"patient": "p"} == report(store)
 
 
-def test_a_report_of_condensed_hours_alone_has_its_strips_and_usual_beat(store, whole):
-    for each in store, whole:
-        send(each, 0, 4 * HOUR_S)
+def test_a_report_of_condensed_hours_alone_has_its_strips_and_usual_beat(store, four_hours):
+    send(store, 0, 4 * HOUR_S)
     span = Span(*(start_of(each * HOUR_S, 0).timestamp() for each in (1, 2)))
-    own, other = (render_report(Profiles(it), "p", Form.HTML, span) for it in (store, whole))
+    own, other = (render_report(Profiles(it), "p", Form.HTML, span) for it in (store, four_hours))
     for words in "<b>Typical</b> 7", "<b>Slowest", "<b>Longest pause", "<b>Asystole", "Usual beat":
         assert words in other
         assert words in own
