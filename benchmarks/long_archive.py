@@ -2,8 +2,9 @@
 
 Run: ECG_DATA=... python -m benchmarks.long_archive
 
-The day is MIT-BIH's 48 half hours, one after another, replayed as one record. The 14 days are not
-analysed again: that day's objects and warnings are filed 13 more times, at later offsets.
+A day is MIT-BIH's 48 half hours, one after another. The 14 days are analysed and archived three
+times: as an upload, as a live stream, and as an upload that repeats the live stream. That takes
+about half an hour, and 5 GB of disk.
 """
 
 import os
@@ -14,27 +15,25 @@ from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
+from itertools import cycle, islice
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
-import msgspec
 import numpy as np
 
-from profiler import Monitor, Retention, open_record
-from profiler.archive.contents import Table
-from profiler.archive.names import hour_samples
+from profiler import Monitor, open_record
 from profiler.formats import Record
-from profiler.monitor.upkeep import keep_up
+from profiler.monitor.chunks import record_chunks
 from profiler.report import Form, render_report
 from profiler.store.client.connection import Store
-from profiler.store.edits.editing import revise
 from profiler.store.reading import ALWAYS, Span
-from profiler.timeline.derived.stretches import Derivation
-from profiler.timeline.derived.sums import DAY_S, DailySums
-from profiler.timeline.overlaps import Settled
+from profiler.timeline.backups.restoring import restore
+from profiler.timeline.backups.saving import back_up
+from profiler.timeline.derived.sums import DAY_S
 from profiler.timeline.profiles import Profiles
 from profiler.timeline.record import PatientRecord
+from profiler.timeline.transfer import import_profile, write_export
 
 FS, DAYS = 360, 14
 START = datetime.fromisoformat("2026-03-20T00:00:00+01:00")
@@ -42,50 +41,29 @@ START = datetime.fromisoformat("2026-03-20T00:00:00+01:00")
 
 def half_hours(count: int) -> Record:
     def blocks():
-        for header in sorted(Path(os.environ["ECG_DATA"], "mitdb").glob("*.hea"))[:count]:
+        headers = sorted(Path(os.environ["ECG_DATA"], "mitdb").glob("*.hea"))
+        for header in islice(cycle(headers), count):
             with open_record(header) as record:
                 yield from np.split(record.read()[: 1800 * FS], 6)
 
     return Record(f"{count} half hours", FS, ("MLII", "V1"), "mV", count * 1800 * FS, blocks)
 
 
-def repeat_day(store: Store, patient: str) -> None:
-    """Make a patient's record of one day ``DAYS`` long, by filing it again at later offsets."""
-    record = PatientRecord.read(store, patient)
-    stream, archive = record.stream(1), record.archived
-    ecg, findings = archive.ecg_objects(stream), record.findings(stream, 0, DAY_S)
-    for by_s in range(DAY_S, DAYS * DAY_S, DAY_S):
-        for each in ecg:
-            first, end = each.first + by_s * FS, each.end + by_s * FS
-            folder = f"{archive.folder_of(stream)}ecg/{first // hour_samples(stream):05}/"
-            name = f"{folder}{first}-{end}-{each.received}-0{each.suffix}"
-            archive.objects.put(name, archive.objects.get(each.name))
-        archive.add_findings(stream, (_later_findings(each, by_s) for each in findings))
-
-    def edit(stored, commit):
-        stored.chart.streams.current.offset *= DAYS
-        stored.note_stream(stored.chart.streams.current)
-        for by_s in range(DAY_S, DAYS * DAY_S, DAY_S):
-            for each in record.warnings.values():
-                names = "onset_s", "raised_s", "cleared_s", "until_s"
-                times_s = {it: at_s + by_s for it in names if (at_s := getattr(each, it))}
-                later = replace(each, **times_s)
-                stored.note(Table.WARNINGS, later.id, later)
-                stored.chart.alarms.archived_count += 1
-        stored.save_chart(commit)
-        return True
-
-    revise(store, patient, edit)
-    keep_up(store, patient, Retention())
+def upload(store: Store, patient: str, record: Record) -> None:
+    with Monitor(store.location) as monitor:
+        for _ in monitor.replay(patient, record, start=START):
+            pass
 
 
-def _later_findings(findings, by_s: int):
-    beats, change = findings.beats.copy(), msgspec.structs.replace
-    beats["sample"] += by_s * FS
-    windows = [
-        change(it, start_s=it.start_s + by_s, end_s=it.end_s + by_s) for it in findings.windows
-    ]
-    return change(findings, beats=beats, windows=windows)
+def send_live(store: Store, patient: str, record: Record) -> None:
+    """Send a record as a device's stream that has not ended, a minute at a time."""
+    with Monitor(store.location) as monitor:
+        for chunk in record_chunks(record, 60, START):
+            monitor.ingest(patient, replace(chunk, stream="bedside", final=False))
+
+
+def report(store: Store, patient: str, form: Form, span: Span = ALWAYS) -> Callable[[], str]:
+    return partial(render_report, Profiles(store), patient, form, span)
 
 
 def seconds(*calls: Callable[[], object], rounds: int) -> list[float]:
@@ -100,6 +78,7 @@ def seconds(*calls: Callable[[], object], rounds: int) -> list[float]:
 
 
 def peak_mb(call: Callable[[], object]) -> float:
+    """Return the most memory that Python and NumPy hold during a call, its result included."""
     tracemalloc.start()
     call()
     peak = tracemalloc.get_traced_memory()[1]
@@ -108,8 +87,7 @@ def peak_mb(call: Callable[[], object]) -> float:
 
 
 def row(subject: str, short: float, long: float, unit: str) -> None:
-    scale = 1000 if unit == "ms" else 1
-    cells = (f"{scale * each:,.1f} {unit}" for each in (short, long))
+    cells = (f"{1000 * it:,.1f} ms" if unit == "ms" else f"{it:.2f} {unit}" for it in (short, long))
     print(f"| {subject} | {' | '.join(cells)} | {long / short:.2f}x |", flush=True)
 
 
@@ -127,46 +105,74 @@ def measure_ecg(profiles: Profiles) -> None:
     for name, read in ("for display", shown), ("as sent", as_sent):
         calls = partial(read, "half-hour", 1800), partial(read, "weeks", DAYS * DAY_S)
         row(f"Any 10 s of ECG {name}, against 30 minutes", *seconds(*calls, rounds=101), "ms")
+        half_hour_mb, weeks_mb, day_mb = (
+            median(peak_mb(call) for _ in range(101))
+            for call in (*calls, partial(read, "day", DAY_S))
+        )
+        row(f"Any 10 s of ECG {name}, peak memory against 30 minutes", half_hour_mb, weeks_mb, "MB")
+        row(f"Any 10 s of ECG {name}, peak memory against one day", day_mb, weeks_mb, "MB")
 
 
-def measure_reports(profiles: Profiles) -> None:
-    def report(patient: str, form: Form, span: Span = ALWAYS) -> Callable[[], str]:
-        return partial(render_report, profiles, patient, form, span)
+def measure_first_report(store: Store, patient: str, after: str) -> None:
+    """Time a long record's first report, which can be done only once, against the day's."""
+    [day_s] = seconds(report(store, "day", Form.JSON), rounds=5)
+    [first_s] = seconds(report(store, patient, Form.JSON), rounds=1)
+    row(f"First JSON report after {after}", day_s, first_s, "ms")
 
-    def unsaved(form: Form) -> None:
-        record = PatientRecord.read(profiles.store, "weeks")
-        objects = record.archived.objects
-        objects.delete(objects.list(record.archived.sums_folder_of(record.stream(1))))
-        report("weeks", form)()
 
+def measure_reports(store: Store) -> None:
     seventh = Span(*(START.timestamp() + each * DAY_S for each in (6, 7)))
     for form in Form.JSON, Form.HTML:
-        day, whole = report("day", form), report("weeks", form)
-        day_s, seventh_s, whole_s = seconds(day, report("weeks", form, seventh), whole, rounds=5)
+        day, whole = report(store, "day", form), report(store, "weeks", form)
+        own_day = report(store, "weeks", form, seventh)
+        day_s, seventh_s, whole_s = seconds(day, own_day, whole, rounds=5)
         row(f"{form.name} report, against a record of one day", day_s, whole_s, "ms")
         row(f"{form.name} report, against one of its own days", seventh_s, whole_s, "ms")
         row(f"{form.name} report, peak memory", peak_mb(day), peak_mb(whole), "MB")
-    day, whole = report("day", Form.JSON), partial(unsaved, Form.JSON)
-    row("JSON report with no totals saved", *seconds(day, whole, rounds=1), "ms")
-    row("JSON report with no totals saved, peak memory", peak_mb(day), peak_mb(whole), "MB")
+        row(f"{form.name} report, its own size", len(day()) / 1e6, len(whole()) / 1e6, "MB")
 
 
-def build(store: Store) -> None:
-    with Monitor(store.location) as monitor:
-        for patient, count in ("half-hour", 1), ("day", 48), ("weeks", 48):
-            for _ in monitor.replay(patient, half_hours(count), start=START):
-                pass
-    repeat_day(store, "weeks")
-    # The archiver does this as each day ends.
-    DailySums(Derivation(Settled(PatientRecord.read(store, "weeks")))).complete()
+def measure_without_sums(store: Store) -> None:
+    def unsaved() -> None:
+        record = PatientRecord.read(store, "weeks")
+        objects = record.archived.objects
+        objects.delete(objects.list(record.archived.sums_folder_of(record.stream(1))))
+        report(store, "weeks", Form.JSON)()
+
+    day = report(store, "day", Form.JSON)
+    row("JSON report with sums/ deleted", *seconds(day, unsaved, rounds=1), "ms")
+    row("JSON report with sums/ deleted, peak memory", peak_mb(day), peak_mb(unsaved), "MB")
+
+
+def measure_copies(store: Store, folder: Path) -> None:
+    back_up(store, folder / "backup")
+    with Store(folder / "restored") as copy, (folder / "export").open("w+b") as file:
+        restore(copy, folder / "backup")
+        measure_first_report(copy, "weeks", "a restore")
+        write_export(Profiles(store), "weeks", file)
+        file.seek(0)
+        import_profile(Profiles(copy), file, "export", "benchmark", patient="imported")
+        measure_first_report(copy, "imported", "an import")
 
 
 def main() -> None:
-    with TemporaryDirectory() as folder, Store(folder) as store:
-        build(store)
-        print("| | Shorter | 14 days | Ratio |\n|---|---|---|---|")
+    weeks = half_hours(48 * DAYS)
+    print("| | Shorter | 14 days | Ratio |\n|---|---|---|---|")
+    with TemporaryDirectory() as folder, Store(Path(folder, "store")) as store:
+        upload(store, "half-hour", half_hours(1))
+        upload(store, "day", half_hours(48))
+        upload(store, "weeks", weeks)
+        measure_first_report(store, "weeks", "an upload")
         measure_ecg(Profiles(store))
-        measure_reports(Profiles(store))
+        measure_reports(store)
+        measure_without_sums(store)
+        measure_copies(store, Path(folder))
+        send_live(store, "live", weeks)
+        measure_first_report(store, "live", "a live stream")
+        upload(store, "live", weeks)
+        measure_first_report(store, "live", "an upload that repeats it")
+        peaks_mb = (peak_mb(report(store, each, Form.JSON)) for each in ("day", "live"))
+        row("JSON report of both streams, peak memory", *peaks_mb, "MB")
 
 
 if __name__ == "__main__":
