@@ -23,6 +23,8 @@ _OURS = f"urn:uuid:{uuid5(NAMESPACE_URL, 'ecg-profiler/report')}"
 """The URI of this project's own code system, whose codes are the figures' paths in the JSON."""
 _HOLTER = _LOINC, "18754-2", "Ambulatory cardiac rhythm monitor (Holter) study"
 _ECG = _LOINC, "11524-6", "EKG study"
+_HEART_RATE = "8867-4"
+"""The LOINC code that binds an Observation to FHIR's vital-signs profile. No other of ours does."""
 _CONCLUSIONS = {
     WarningKind.ASYSTOLE: "397829000",
     WarningKind.VENTRICULAR_FIBRILLATION: "71908006",
@@ -58,7 +60,7 @@ _MEASURES = (
     _Measure("hours", "Length of the span", "h"),
     _Measure("usable_share", "Readable share of the span", "%"),
     _Measure("heart_rate_bpm.min", "Lowest heart rate", "/min", "103222-6"),
-    _Measure("heart_rate_bpm.mean", "Mean heart rate", "/min", "8867-4 103205-1"),
+    _Measure("heart_rate_bpm.mean", "Mean heart rate", "/min", f"{_HEART_RATE} 103205-1"),
     _Measure("heart_rate_bpm.max", "Highest heart rate", "/min", "101692-2"),
     *_ectopy("ventricular", "76126-2"),
     *_ectopy("supraventricular"),
@@ -94,10 +96,9 @@ def as_fhir(figures: Figures) -> Json:
             datetime.fromtimestamp(found[at], clock.zone) for at in ("start_at", "end_at")
         )
         common["effectivePeriod"] = {"start": start.isoformat(), "end": end.isoformat()}
-    category = [{"coding": [{"system": f"{_HL7}observation-category", "code": "procedure"}]}]
-    measured = (_measured(each, found) for each in _MEASURES)
+    measured = (_measured(each, found, is_dated=figures.dated) for each in _MEASURES)
     observations = [
-        _entry("Observation", common | {"category": category} | each, found)
+        _entry("Observation", common | {"category": _categories(each["code"])} | each, found)
         for each in (*measured, *_episodes(figures), *map(_unassessed, NOT_ASSESSED))
     ]
     timeless = {name: common[name] for name in ("status", "subject")}
@@ -139,8 +140,17 @@ def _person(
     return subject, entries
 
 
-def _measured(measure: _Measure, found: Any) -> Json:
-    codings = [{"system": _LOINC, "code": code} for code in measure.loinc.split()]
+def _categories(code: Json) -> list[Json]:
+    """Return the categories of an Observation that has this code."""
+    is_vital_sign = any(coding["code"] == _HEART_RATE for coding in code["coding"])
+    names = ["vital-signs", "procedure"] if is_vital_sign else ["procedure"]
+    return [{"coding": [{"system": f"{_HL7}observation-category", "code": it}]} for it in names]
+
+
+def _measured(measure: _Measure, found: Any, *, is_dated: bool) -> Json:
+    # A vital sign must have an effective time, so an undated heart rate is not coded as one.
+    codes = [code for code in measure.loinc.split() if is_dated or code != _HEART_RATE]
+    codings = [{"system": _LOINC, "code": code} for code in codes]
     code = {"coding": [*codings, {"system": _OURS, "code": measure.path}], "text": measure.name}
     for member in measure.path.split("."):
         found = found[member]

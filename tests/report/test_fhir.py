@@ -9,6 +9,11 @@ from tests.report.scenes import START, answer, report, stream
 from tests.streams import chunks_of, steady
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
+# HL7's validator holds an Observation with any of these LOINC codes to the heart-rate profile.
+HEART_RATE_PROFILE_CODES = {
+    *("8867-4", "8886-4", "8889-8", "8890-6", "8891-4", "8892-2", "8893-0", "11328-2", "40443-4"),
+    *("55425-3", "60978-4", "68999-2", "69000-8", "73795-7", "73799-9", "76476-1", "76477-9"),
+}
 
 
 def checked(found):
@@ -17,6 +22,10 @@ def checked(found):
     first, *others = (entry.resource for entry in Bundle.model_validate(found).entry)
     assert [each.reference for each in first.result] == [e["fullUrl"] for e in found["entry"][1:]]
     assert len({entry["fullUrl"] for entry in found["entry"]}) == len(found["entry"])
+    for each in others:
+        categories = {coding.code for it in each.category for coding in it.coding}
+        codes = {coding.code for coding in each.code.coding}
+        assert ("vital-signs" in categories) == bool(codes & HEART_RATE_PROFILE_CODES)
     return first, {coding.code: each for each in others for coding in each.code.coding}
 
 
@@ -41,6 +50,9 @@ def test_the_bundle_is_valid_and_has_the_reports_figures(store):
     for code, (value, unit) in expected.items():
         quantity = by_code[code].valueQuantity
         assert (float(quantity.value), quantity.code) == (pytest.approx(value), unit)
+    vital_sign = by_code["8867-4"]
+    assert (vital_sign.effectivePeriod.start, vital_sign.valueQuantity.code) == (START, "/min")
+    assert vital_sign.subject.identifier.value == "ann"
 
 
 def test_an_undated_strip_has_no_period_and_says_what_is_absent(store):
@@ -51,3 +63,5 @@ def test_an_undated_strip_has_no_period_and_says_what_is_absent(store):
     assert first.conclusion.startswith("Normal rhythm: 72 bpm. Not judged: ST shift")
     assert by_code["st_uv.min"].valueQuantity is None
     assert by_code["st_uv.min"].dataAbsentReason.coding[0].code == "unknown"
+    assert "8867-4" not in by_code
+    assert float(by_code["103205-1"].valueQuantity.value) == pytest.approx(72, abs=1)
