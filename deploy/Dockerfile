@@ -18,6 +18,8 @@ ENV PATH=/opt/ecg/venv/bin:$PATH \
     OPENBLAS_NUM_THREADS=1
 WORKDIR /opt/ecg/home
 USER 10001:10001
+# Proves that the base image knows time zones by name. Without them, any TZ would silently be UTC.
+RUN TZ=Asia/Kolkata python -c "import time; assert time.strftime('%z') == '+0530'"
 # Proves the installation, and compiles the kernels so that the first patient does not wait.
 RUN ecg-profiler demo > /dev/null
 

@@ -25,7 +25,13 @@ x-bucket-keys: &bucket-keys
 services:
   server:
     <<: *profiler
-    command: [serve, --host, 0.0.0.0, --workers, "${WORKERS:-2}"]
+    command:
+      - serve
+      - --host=0.0.0.0
+      - --workers=${WORKERS:-2}
+      - --rate-limit=${RATE_LIMIT:-500}
+      - --upload-mb=${UPLOAD_MB:-2048}
+      - --cached-patients=${CACHED_PATIENTS:-4096}
     # It does not wait for the bucket: monitoring goes on without the archive.
     environment:
       <<: *bucket-keys
@@ -45,6 +51,7 @@ services:
       ECG_PROFILER_KEEP_SIGNAL_MINUTES: ${ECG_PROFILER_KEEP_SIGNAL_MINUTES:-}
       ECG_PROFILER_KEEP_RHYTHMS: ${ECG_PROFILER_KEEP_RHYTHMS:-}
       ECG_PROFILER_KEEP_REPORT_STRIPS: ${ECG_PROFILER_KEEP_REPORT_STRIPS:-}
+      ECG_PROFILER_BACKLOG_MB: ${ECG_PROFILER_BACKLOG_MB:-}
       TZ: ${TZ:-UTC}
     networks: [default, store]
     ports: ["${SERVER_ADDRESS:-127.0.0.1}:${SERVER_PORT:-8000}:8000"]

@@ -12,10 +12,15 @@ from itertools import combinations
 from urllib.parse import urlsplit
 
 import pytest
+import typer
 import yaml
 
 from profiler import Retention
 from profiler.analysis.terms import WarningKind
+from profiler.cli.serve import serve
+from profiler.server.metrics.selection import ScrapeLimits
+from profiler.server.settings import CACHED_PATIENTS, RATE_LIMIT, UPLOAD_MB
+from profiler.timeline.shedding import BacklogLimit
 from tests.deploy.stack import DEPLOY, ROOT, read_yaml
 from tests.servers import plain_http, program
 
@@ -147,12 +152,41 @@ def test_env_of_an_earlier_release_gains_only_the_secret_that_it_lacks(checkout)
     assert re.fullmatch(earlier + r"\nBUCKET_SECRET=\w{48}\n", (checkout / ".env").read_text())
 
 
-def test_server_is_given_the_bucket_the_time_zone_and_the_retention(checkout):
+LIMITS = {"KEEP": Retention, "BACKLOG": BacklogLimit, "METRICS": ScrapeLimits}
+LIMIT_VARIABLES = [
+    f"ECG_PROFILER_{prefix}_{each.name.upper()}"
+    for prefix, limits in LIMITS.items()
+    for each in fields(limits)
+]
+OPTION_VARIABLES = ["RATE_LIMIT", "UPLOAD_MB", "CACHED_PATIENTS"]
+
+
+def serve_options(server):
+    """What the command line makes of the server's command, for each of OPTION_VARIABLES."""
+    name, *arguments = server["command"]
+    app = typer.Typer()
+    app.command()(serve)
+    options = typer.main.get_command(app).make_context(name, arguments).params
+    return [options[variable.lower()] for variable in OPTION_VARIABLES]
+
+
+@pytest.mark.parametrize("blank", [[], ["TZ", *LIMIT_VARIABLES, *OPTION_VARIABLES]])
+def test_setting_that_is_unset_or_empty_has_the_servers_default(checkout, monkeypatch, blank):
     run(checkout / "make-env.sh")
-    names = [each.name for each in fields(Retention)]
-    settings = {"TZ": "Asia/Kolkata"} | {f"ECG_PROFILER_KEEP_{it.upper()}": "7" for it in names}
-    services = compose_config(checkout, **settings)
+    server = compose_config(checkout, **dict.fromkeys(blank, ""))["server"]
+    assert server["environment"]["TZ"] == "UTC"
+    assert serve_options(server) == [RATE_LIMIT, UPLOAD_MB, CACHED_PATIENTS]
+    for variable in LIMIT_VARIABLES:
+        monkeypatch.setenv(variable, server["environment"][variable])
+    assert [it.from_environment() for it in LIMITS.values()] == [it() for it in LIMITS.values()]
+
+
+def test_server_is_given_the_bucket_the_time_zone_and_every_limit(checkout):
+    run(checkout / "make-env.sh")
+    settings = {"TZ": "Asia/Kolkata"} | dict.fromkeys(LIMIT_VARIABLES, "7")
+    services = compose_config(checkout, **settings, **dict.fromkeys(OPTION_VARIABLES, "7"))
     server, bucket = services["server"], services["bucket"]
+    assert serve_options(server) == [7, 7, 7]
     assert server["environment"].items() >= (settings | bucket["environment"]).items()
     assert server["environment"]["ECG_PROFILER_ARCHIVE"].startswith("s3://")
     assert set(server["networks"]) >= set(bucket["networks"])
