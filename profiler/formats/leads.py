@@ -2,12 +2,13 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from enum import Enum, auto
 
 from detector.results import MAX_LEADS
 from profiler.errors import InputError, LimitError
 from profiler.formats.request import Request, Signal, unique_names
+from profiler.formats.statuses import flag_named
 from profiler.units import millivolts_per
 
 STANDARD_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
@@ -35,6 +36,8 @@ _LEAD_CODE = (
 _LEAD_NAME = re.compile(
     rf"(?:mod )?{_LEAD_CODE}(?: {_LEAD_CODE}| ref)?|{_LEAD_WORD}(?: \w+|\d+|{_LEAD_CODE})"
 )
+_STRIP = r"(?:rhythm|long|full)(?: strip)?|strip"  # a printed layout's lead of full length
+_STRIP_WORD = re.compile(rf"^(?:{_STRIP}) | (?:{_STRIP})$")
 _DERIVED_WORD = re.compile(  # words for values that are computed from an ECG or noted beside it
     r"(?<![a-z])(?:hrv?|rri?|r r|ibi|bpm|rate|heartrate|herzfrequenz|pulse?|beats?|r?peaks?|qrs"
     r"|quality|sqi|status|flags?|labels?|class|annotations?|marke?r?s?|events?|triggers?|resp\w*"
@@ -80,14 +83,18 @@ def is_other(signal: Signal) -> bool:
     Examples are a heart rate, an EEG and anything in mmHg.
     """
     words = fold(signal.label)
-    if _DERIVED_WORD.search(words) or _OTHER_UNIT.fullmatch(signal.unit.lower()):
+    if (
+        _DERIVED_WORD.search(words)
+        or flag_named(words)
+        or _OTHER_UNIT.fullmatch(signal.unit.lower())
+    ):
         return True
     return bool(_SENSOR_WORD.search(words)) and not _ECG_WORD.search(words)
 
 
 def is_ecg(signal: Signal) -> bool:
     """Return whether a signal's label says ECG or names a lead, and nothing contradicts that."""
-    words = fold(signal.label)
+    words = _STRIP_WORD.sub("", fold(signal.label))
     return bool(_ECG_WORD.search(words) or _LEAD_NAME.fullmatch(words)) and not is_other(signal)
 
 
@@ -109,6 +116,15 @@ def _bare_lead(label: str) -> str:
     return re.sub(rf"^(?:(?:e[ck]g|{_LEAD_WORD}) ?)+| (?:e[ck]g|ref)$", "", _without_unit(label))
 
 
+def is_about(subject: str, label: str) -> bool:
+    """Return whether a flag or an annotation that names ``subject`` applies to the lead ``label``.
+
+    One that names nothing, or just the ECG, applies to every lead.
+    """
+    named, lead = (_bare_lead(text).replace(" ", "") for text in (subject, label))
+    return named in ("", lead) or lead in (f"ch{named}", f"channel{named}")
+
+
 def names_only_a_lead(label: str) -> bool:
     """Return whether a label consists only of lead names and words such as "ECG".
 
@@ -117,8 +133,14 @@ def names_only_a_lead(label: str) -> bool:
     return bool(_PLAIN_LABEL.fullmatch(fold(label)))
 
 
-def choose_leads(signals: Sequence[Signal], request: Request, unlabelled: Unlabelled) -> list[int]:
-    """Return the indices of the signals that the user named, or else of those that are ECG."""
+def choose_leads(
+    signals: Sequence[Signal], request: Request, unlabelled: Unlabelled, dead: Collection[int] = ()
+) -> list[int]:
+    """Return the indices of the signals that the user named, or else of those that are ECG.
+
+    ``dead`` holds the indices of signals that the file marks as having no valid sample. None of
+    those is chosen in place of a live one.
+    """
     if not signals:
         raise InputError("it holds no signals. Check that it is the ECG export.")
     names = unique_names([signal.label for signal in signals])
@@ -128,7 +150,7 @@ def choose_leads(signals: Sequence[Signal], request: Request, unlabelled: Unlabe
             rates = ", ".join(f"{names[at]} at {signals[at].fs:g} Hz" for at in chosen)
             raise InputError(f"the leads differ in rate ({rates}). Pass --lead for one rate only.")
     else:
-        chosen = _recognise(signals, names, request, unlabelled)
+        chosen = _recognise(signals, names, request, unlabelled, dead)
     if len(chosen) > MAX_LEADS:
         raise LimitError(
             f"{len(chosen)} leads are over the limit of {MAX_LEADS}. "
@@ -138,7 +160,11 @@ def choose_leads(signals: Sequence[Signal], request: Request, unlabelled: Unlabe
 
 
 def _recognise(
-    signals: Sequence[Signal], names: Sequence[str], request: Request, unlabelled: Unlabelled
+    signals: Sequence[Signal],
+    names: Sequence[str],
+    request: Request,
+    unlabelled: Unlabelled,
+    dead: Collection[int],
 ) -> list[int]:
     """Return the indices of the ECG signals when the user named none.
 
@@ -155,8 +181,11 @@ def _recognise(
         raise InputError(
             f"cannot tell which signal is ECG. Choose with --lead among {listing(names)}."
         )
-    fastest = max(signals[at].fs or 0 for at in found)
+    live = [at for at in found if at not in dead] or found
+    fastest = max(signals[at].fs or 0 for at in live)
     chosen = [at for at in found if (signals[at].fs or 0) == fastest]
+    if len(chosen) > MAX_LEADS:
+        chosen = [at for at in live if (signals[at].fs or 0) == fastest]
     if len(chosen) > MAX_LEADS and (standard := _standard(names, chosen)):
         request.notify(
             f"Took the {len(standard)} standard leads, out of {len(chosen)}: at most {MAX_LEADS} "
@@ -177,15 +206,19 @@ def _recognise(
 
 
 def _standard(names: Sequence[str], chosen: list[int]) -> list[int]:
-    """Return the indices among ``chosen`` of the 12 standard leads, the first of each name.
+    """Return the indices among ``chosen`` of the 12 standard leads, one of each name.
 
-    They are what is read when a file has more ECG signals than the limit.
+    They are what is read when a file has more ECG signals than the limit. A lead that is there
+    twice is taken from its rhythm strip if one is named so, and otherwise from its first copy.
     """
     wanted = {lead.lower() for lead in STANDARD_LEADS}
-    first: dict[str, int] = {}
+    taken: dict[str, int] = {}
     for at in chosen:
-        first.setdefault(re.sub(r"^d(?=i)| ", "", _bare_lead(names[at])), at)
-    return [at for name, at in first.items() if name in wanted]
+        words, is_strip = _STRIP_WORD.subn("", fold(names[at]))
+        lead = re.sub(r"^d(?=i)| ", "", _bare_lead(words if is_strip else names[at]))
+        if lead in wanted and (is_strip or lead not in taken):
+            taken[lead] = at
+    return list(taken.values())
 
 
 def _assume(signals: Sequence[Signal], unlabelled: Unlabelled) -> list[int]:

@@ -53,6 +53,10 @@ class Request:
         if notice not in self.notices and len(self.notices) < _MOST_NOTICES:
             self.notices.append(notice)
 
+    def notify_missing(self, marked: str) -> None:
+        """Tell the user what the file marks as no valid signal, as in "II as disconnected"."""
+        self.notify(f"The file marks {marked}. Read that as missing samples.")
+
     def scratch_folder(self) -> Path:
         """Create a private temporary folder, which is removed when the record is closed."""
         return Path(self.cleanup.enter_context(TemporaryDirectory(prefix="ecg-")))

@@ -2,18 +2,18 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from profiler.errors import InputError
 from profiler.formats.gaps import Gap, admit_gaps, check_gap_count
 from profiler.formats.guards.limits import BLOCK_ROWS
-from profiler.formats.leads import Unlabelled, choose_leads
+from profiler.formats.leads import STANDARD_LEADS, Unlabelled, choose_leads, is_other
+from profiler.formats.outages import Outage, with_outages
 from profiler.formats.record import Record
-from profiler.formats.request import Blocks, Request, Samples, Signal
+from profiler.formats.request import Blocks, Request, Samples, Signal, printable, unique_names
 from profiler.formats.starts import Stated, settle
-from profiler.formats.stored import Stored
 
 _SLACK_ROWS = 1  # times are rounded, so pieces this close are taken to be contiguous
 _LATEST_S = 1e12
@@ -29,7 +29,16 @@ class Piece(NamedTuple):
 
 
 Track = list[Piece]
-"""One lead's pieces, in time order."""
+"""One lead's pieces, in the order of their starts. Where they overlap, the first sample counts."""
+
+
+class Readable(Protocol):
+    """Samples of which any range can be read, as those of a ``Stored`` can."""
+
+    @property
+    def length(self) -> int: ...
+
+    def read(self, start: int, stop: int) -> Samples: ...
 
 
 class Waveform(NamedTuple):
@@ -39,8 +48,23 @@ class Waveform(NamedTuple):
     """
 
     signal: Signal
-    samples: Stored
+    samples: Readable
     start_s: float = 0.0
+    fault: str = ""
+    """What the file marks these samples as, such as "disconnected", if they are no valid ECG."""
+
+
+def names_in_group(labels: Sequence[str]) -> list[str]:
+    """Return a name for each of the channels that a file stores together.
+
+    Repeated labels are numbered, to keep their channels apart. Among more than 12 channels, though,
+    a standard lead's second copy is the rhythm strip of a printed layout, and so keeps its name.
+    """
+    is_printed = len(labels) > len(STANDARD_LEADS)
+    return [
+        label if is_printed and label in STANDARD_LEADS else name
+        for label, name in zip(labels, unique_names(labels), strict=True)
+    ]
 
 
 def read_waveforms(
@@ -48,46 +72,74 @@ def read_waveforms(
     request: Request,
     unlabelled: Unlabelled,
     origin: Callable[[], Stated | None],
+    outages: Sequence[Outage] = (),
 ) -> Record:
     """Choose the ECG leads among the waveforms, and join them by their times into a record.
 
-    ``origin`` returns the date and time from which each waveform's ``start_s`` is counted.
+    ``origin`` returns the date and time from which the times of waveforms and outages count.
     """
-    leads: dict[Signal, list[Waveform]] = {}
-    for waveform in waveforms:
-        if not abs(waveform.start_s) < _LATEST_S:
-            raise InputError("a waveform's time is impossible. Export the file again.")
-        leads.setdefault(waveform.signal, []).append(waveform)
+    leads = _by_lead(waveforms)
     signals = list(leads)
-    chosen = [signals[at] for at in choose_leads(signals, request, unlabelled)]
+    dead = {at for at, parts in enumerate(leads.values()) if all(part.fault for part in parts)}
+    chosen = [signals[at] for at in choose_leads(signals, request, unlabelled, dead)]
     fs = request.rate(chosen[0].fs)
+    _report_faults(waveforms, request)
     first_s = min(waveform.start_s for signal in chosen for waveform in leads[signal])
     tracks = [_track(leads[signal], first_s, fs, request) for signal in chosen]
     length = admit_tracks(tracks, fs, request)
     start = settle(request, lambda: (stated := origin()) and stated._replace(lag_s=first_s))
-    return request.record(chosen, length, partial(track_blocks, tracks, length), start)
+    record = request.record(chosen, length, partial(track_blocks, tracks, length), start)
+    in_record = [Outage(low - first_s, high - first_s, lead) for low, high, lead in outages]
+    return with_outages(record, in_record, request)
+
+
+def _by_lead(waveforms: Sequence[Waveform]) -> dict[Signal, list[Waveform]]:
+    """Group waveforms by their signal. A faulty one may lack a unit, so it takes the others'."""
+    units = {part.signal.label: part.signal.unit for part in waveforms if not part.fault}
+    leads: dict[Signal, list[Waveform]] = {}
+    for waveform in waveforms:
+        if not abs(waveform.start_s) < _LATEST_S:
+            raise InputError("a waveform's time is impossible. Export the file again.")
+        signal = waveform.signal
+        if waveform.fault and (signal.label in units or not signal.unit):
+            signal = signal._replace(unit=units.get(signal.label, next(iter(units.values()), "")))
+        leads.setdefault(signal, []).append(waveform)
+    return leads
+
+
+def _report_faults(waveforms: Sequence[Waveform], request: Request) -> None:
+    """Add a notice for each kind of fault, with the ECG leads that have it."""
+    faulty = [part for part in waveforms if part.fault and not is_other(part.signal)]
+    for fault in dict.fromkeys(part.fault for part in faulty):
+        labels = dict.fromkeys(part.signal.label for part in faulty if part.fault == fault)
+        request.notify_missing(f"samples of {printable(', '.join(labels), 200)} as {fault}")
 
 
 def _track(waveforms: list[Waveform], first_s: float, fs: float, request: Request) -> Track:
     """Convert the start times of one lead's stretches of samples to rows of the record.
 
-    Row 0 is at ``first_s``. Where two stretches overlap, the earlier one is kept. They overlap in
-    printed layouts, which hold a lead twice: briefly among the other leads, and again as the rhythm
-    strip.
+    Row 0 is at ``first_s``. Stretches overlap in printed layouts, which hold a lead twice: briefly
+    or padded among the other leads, and again as the rhythm strip.
     """
     track: Track = []
     end = 0
-    for _, samples, start_s in sorted(waveforms, key=lambda w: (w.start_s, -w.samples.length)):
-        start = round((start_s - first_s) * fs)
+    for part in sorted(waveforms, key=lambda w: (w.start_s, -w.samples.length)):
+        start = round((part.start_s - first_s) * fs)
         if track and abs(start - end) <= _SLACK_ROWS:
             start = end
         if start < end:
-            request.notify("A lead is stored twice for the same time. Read its earlier copy.")
-        if (rows := start + samples.length - max(start, end)) > 0:
-            skipped = samples.length - rows
-            track.append(Piece(start + skipped, rows, samples.after(skipped).read))
-            end = start + samples.length
-    return track
+            request.notify(
+                "A lead is stored twice for the same time. "
+                "Read its earlier copy, and the other where that one has no samples."
+            )
+        if rows := part.samples.length:
+            track.append(Piece(start, rows, _no_samples if part.fault else part.samples.read))
+            end = max(end, start + rows)
+    return sorted(track, key=lambda piece: piece.start)
+
+
+def _no_samples(start: int, stop: int) -> Samples:
+    return np.full(stop - start, np.nan)
 
 
 def admit_tracks(tracks: Sequence[Track], fs: float, request: Request) -> int:
@@ -113,15 +165,17 @@ def track_blocks(tracks: Sequence[Track], length: int) -> Blocks:
     Each track is one lead's stretches of samples, with their starting rows.
     """
     waiting = [track[::-1] for track in tracks]
+    begun: list[Track] = [[] for _ in tracks]
     for first in range(0, length, BLOCK_ROWS):
         last = min(first + BLOCK_ROWS, length)
         block = np.full((last - first, len(tracks)), np.nan)
-        for column, pieces in enumerate(waiting):
-            while pieces and pieces[-1].start < last:
-                start, rows, read = pieces[-1]
+        for column, (later, pieces) in enumerate(zip(waiting, begun, strict=True)):
+            while later and later[-1].start < last:
+                pieces.append(later.pop())
+            for number, (start, rows, read) in enumerate(pieces):
                 low, high = max(start, first), min(start + rows, last)
-                block[low - first : high - first, column] = read(low - start, high - start)
-                if start + rows > last:
-                    break
-                pieces.pop()
+                place = block[low - first : high - first, column]
+                is_open = np.isnan(place) if number else True
+                np.copyto(place, read(low - start, high - start), where=is_open)
+            pieces[:] = [piece for piece in pieces if piece.start + piece.rows > last]
         yield block

@@ -6,20 +6,22 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from profiler.errors import InputError, LimitError
+from profiler.formats.devices.aecg_outages import NoSignal, Region
 from profiler.formats.guards.xml_guard import Attributes, GuardedXml
 from profiler.formats.leads import STANDARD_LEADS, Unlabelled
+from profiler.formats.outages import Outage
 from profiler.formats.record import Record
-from profiler.formats.request import Request, Signal, unique_names
+from profiler.formats.request import Request, Signal
 from profiler.formats.starts import read_compact_moment
 from profiler.formats.stored import FLOAT, Stored
 from profiler.formats.text.decoding import as_latin_1, open_text
 from profiler.formats.text.labels import seconds_per
-from profiler.formats.tracks import Waveform, read_waveforms
+from profiler.formats.tracks import Waveform, names_in_group, read_waveforms
 from profiler.units import millivolts_per
 
 MAX_SEQUENCES = 20_000
@@ -41,6 +43,8 @@ class _Sequence:
     """The index of the sequence's first number in the temporary file of all numbers."""
     length: int = 0
     code: str = ""
+    is_null: bool = False
+    """Whether a ``nullFlavor`` says that the sequence has no proper value."""
     quantities: dict[str, tuple[str, str]] = field(default_factory=dict)
 
     def quantity(self, name: str, otherwise: str = "") -> tuple[float, str]:
@@ -63,7 +67,17 @@ class _SequenceSet:
 
     began: str
     """The start time of the set's series, or else of the document, as written."""
+    series: int
     sequences: list[_Sequence] = field(default_factory=list)
+
+
+class _Span(NamedTuple):
+    """Where a series lies, in seconds from the start of the document's first dated samples."""
+
+    zero_s: float
+    """The moment from which the series' relative times count."""
+    start_s: float
+    end_s: float
 
 
 class _Collector:
@@ -74,11 +88,12 @@ class _Collector:
 
     def __init__(self, numbers: BinaryIO, request: Request) -> None:
         self.sets: list[_SequenceSet] = []
+        self.no_signal = NoSignal()
         self._numbers, self._request = numbers, request
         self._document_time = self._series_time = ""
         self._is_rhythm = True
         self._sequence: _Sequence | None = None
-        self._sequences = self._count = 0
+        self._series = self._sequences = self._count = 0
         self._unparsed: str | None = None  # text of a partly read number; None outside <digits>
 
     def start(self, path: list[str], attributes: Attributes) -> None:
@@ -87,6 +102,7 @@ class _Collector:
             self._start_in_sequence(self._sequence, path, value, code, attributes)
         elif path[-1] == "series":
             self._is_rhythm, self._series_time = True, ""
+            self._series += 1
         elif path[-2:] == ["series", "code"]:
             self._is_rhythm = code.upper() != "REPRESENTATIVE_BEAT"
         elif _is_start_of("series", path):
@@ -95,15 +111,19 @@ class _Collector:
             self._document_time = self._document_time or value
         elif self._is_rhythm and path[-3:] == _IN_SET:
             self._count_sequence()
-            self.sets.append(_SequenceSet(self._series_time or self._document_time))
+            self.sets.append(_SequenceSet(self._series_time or self._document_time, self._series))
         elif self._is_rhythm and self.sets and path[-5:] == _IN_SEQUENCE:
             self._count_sequence()
             self._sequence = _Sequence(self._count)
             self.sets[-1].sequences.append(self._sequence)
+        elif "derivedSeries" not in path:
+            unit = attributes.get("unit", "").strip()[:20]
+            self.no_signal.start(path, self._series, code, (value, unit))
 
     def _start_in_sequence(
         self, sequence: _Sequence, path: list[str], value: str, code: str, attributes: Attributes
     ) -> None:
+        sequence.is_null |= path[-1] in ("value", "digits") and "nullFlavor" in attributes
         if path[-2:] == ["sequence", "code"]:
             sequence.code = code
         elif path[-2] == "value" and path[-1] in _QUANTITIES:
@@ -135,6 +155,7 @@ class _Collector:
         self._request.check_samples(self._count)
 
     def end(self, path: list[str]) -> None:
+        self.no_signal.end(path)
         if path[-1] == "digits":
             self.text(" ")
             self._unparsed = None
@@ -165,14 +186,36 @@ def read_aecg(path: Path, request: Request) -> Record:
     if not timed:
         raise InputError("the HL7 file holds no rhythm waveform. Export the aECG with its samples.")
     origin = next((began for _, _, began, _ in timed if _moment(began)), timed[0][2])
-    waveforms = [
-        waveform
-        for one, fs, began, lag_s in timed
-        for waveform in _waveforms(one, numbers, fs, _seconds_after(origin, began) + lag_s)
+    waveforms: list[Waveform] = []
+    spans: dict[int, _Span] = {}
+    for one, fs, began, lag_s in timed:
+        start_s = _seconds_after(origin, began) + lag_s
+        waveforms += _waveforms(one, numbers, fs, start_s)
+        end_s = start_s + max(it.length for it in one.sequences) / (fs or request.fs or 1)
+        known = spans.get(one.series, _Span(_seconds_after(origin, one.began), start_s, end_s))
+        spans[one.series] = _Span(
+            known.zero_s, min(known.start_s, start_s), max(known.end_s, end_s)
+        )
+    outages = [
+        outage
+        for region in collector.no_signal.regions
+        if region.series in spans
+        for outage in _outages(region, spans[region.series], origin)
     ]
     return read_waveforms(
-        waveforms, request, Unlabelled.ONLY_ECG, lambda: read_compact_moment(origin)
+        waveforms, request, Unlabelled.ONLY_ECG, lambda: read_compact_moment(origin), outages
     )
+
+
+def _outages(region: Region, series: _Span, origin: str) -> list[Outage]:
+    """Convert the region of a "no signal" annotation to seconds from the time ``origin``."""
+    bounds = {"low": series.start_s, "high": series.end_s}
+    for name, (value, _) in region.times.items():
+        if _moment(value) and _moment(origin):
+            bounds[name] = _seconds_after(origin, value)
+        elif region.is_relative:
+            bounds[name] = series.zero_s + _Sequence(0, quantities=region.times).seconds(name)
+    return [Outage(bounds["low"], bounds["high"], _label(code)) for code in region.leads or [""]]
 
 
 def _is_lead(sequence: _Sequence) -> bool:
@@ -222,7 +265,7 @@ def _waveforms(
 ) -> list[Waveform]:
     leads = list(filter(_is_lead, one.sequences))
     waveforms = []
-    for name, lead in zip(unique_names([_label(s.code) for s in leads]), leads, strict=True):
+    for name, lead in zip(names_in_group([_label(s.code) for s in leads]), leads, strict=True):
         (scale, unit), (zero, zero_unit) = lead.quantity("scale", "1"), lead.quantity("origin", "0")
         if not scale:
             raise InputError("an aECG lead has a scale of 0, which erases it. Export it again.")
@@ -230,7 +273,8 @@ def _waveforms(
             scale, zero, unit = scale * size_mv, zero * (millivolts_per(zero_unit) or size_mv), "mV"
         offset = lead.first * FLOAT.itemsize
         samples = Stored(numbers, offset, FLOAT, lead.length, gain=scale, zero=zero)
-        waveforms.append(Waveform(Signal(name, unit, fs), samples, start_s))
+        fault = "invalid" if lead.is_null else ""
+        waveforms.append(Waveform(Signal(name, unit, fs), samples, start_s, fault))
     return waveforms
 
 

@@ -21,12 +21,13 @@ import numpy as np
 from profiler.errors import InputError, LimitError
 from profiler.formats.guards.inflating import inflate
 from profiler.formats.guards.limits import MIB
+from profiler.formats.guards.metering import Metered
 from profiler.formats.leads import SCP_LEADS, Unlabelled
 from profiler.formats.record import Record
-from profiler.formats.request import Request, Signal, unique_names
+from profiler.formats.request import Request, Signal
 from profiler.formats.starts import Stated, read_compact_moment
 from profiler.formats.stored import Stored, interleaved
-from profiler.formats.tracks import Waveform, read_waveforms
+from profiler.formats.tracks import Waveform, names_in_group, read_waveforms
 from profiler.units import millivolts_per
 
 if TYPE_CHECKING:
@@ -35,6 +36,11 @@ if TYPE_CHECKING:
 MAX_CHANNELS = 4096
 
 _SIGNATURE_AT = 128
+_START_BYTES = 8192
+_UID_ROOT = b"1.2.840.10008."  # that of every SOP class and transfer syntax
+_IMPLICIT, _EXPLICIT, _DEFLATED, _EXPLICIT_BIG = (
+    f"1.2.840.10008.1.2{end}" for end in ("", ".1", ".1.99", ".2")
+)
 _WAVEFORM_SEQUENCE, _WAVEFORM_DATA, _CHANNELS = 0x5400_0100, 0x5400_1010, 0x003A_0200
 _PIXEL_DATA = 0x7FE0_0010
 _ITEM = 0xFFFE, 0xE000
@@ -54,31 +60,13 @@ _SAMPLE_TYPES = {
     "UV": "u8",
 }
 _LEAD_CODE = re.compile(r"(?:5\.6\.3-9-|2:)(\d{1,3})")  # SCP-ECG and MDC number leads alike
-_MOST_BYTES = 16 * MIB
+_FAULTS = ("DISCONNECTED", "INVALID", "TEST DATA")  # values of Channel Status
+_DOUBTS = ("QUESTIONABLE", "UNCALIBRATED")
+_TOO_MUCH = (
+    "what the DICOM file holds beside its samples is over the limit. Export it without annotations."
+)
 _MOST_READS = 300_000
 _MOST_CHANNEL_BYTES = MIB // 2
-
-
-class _Metered(io.BufferedReader):
-    """A file that limits how much pydicom may read, since pydicom keeps all of it in memory."""
-
-    reads = read_bytes = 0
-
-    def read(self, size: int | None = -1, /) -> bytes:
-        self.reads += 1
-        content = super().read(
-            size if size is not None and 0 <= size < _MOST_BYTES else _MOST_BYTES + 1
-        )
-        self.read_bytes += len(content)
-        self.check()
-        return content
-
-    def check(self) -> None:
-        if self.reads > _MOST_READS or self.read_bytes > _MOST_BYTES:
-            raise LimitError(
-                "what the DICOM file holds beside its samples is over the limit. "
-                "Export it without annotations."
-            )
 
 
 class _Group(NamedTuple):
@@ -92,12 +80,10 @@ class _Group(NamedTuple):
 class _Parser:
     """Steps pydicom through a data set, stopping short of the samples so that they stay on disk."""
 
-    def __init__(self, file: _Metered, syntax: str) -> None:
-        from pydicom import uid
-
+    def __init__(self, file: Metered, syntax: str) -> None:
         self._file = file
-        self._is_implicit = syntax == uid.ImplicitVRLittleEndian
-        self.order = ">" if syntax == uid.ExplicitVRBigEndian else "<"
+        self._is_implicit = syntax == _IMPLICIT
+        self.order = ">" if syntax == _EXPLICIT_BIG else "<"
 
     def until(self, tag: int, end: int | None, **options: Any) -> tuple["Dataset", int | None]:
         """Parse the elements before ``tag``, and leave the file at the start of that tag's value.
@@ -141,7 +127,31 @@ class _Parser:
 
 
 def looks_like_dicom(start: bytes) -> bool:
-    return start.startswith(b"DICM", _SIGNATURE_AT)
+    return _first_element(start) is not None
+
+
+def _first_element(start: bytes) -> int | None:
+    """Return the offset of the first element in a DICOM file's first bytes, or None if it is not one.
+
+    Files from a network or an old archive lack the preamble, and often the signature too.
+    """
+    for at in _SIGNATURE_AT, 0:
+        if start.startswith(b"DICM", at) and (at or _syntax_of(start[4:])):
+            return at + 4
+    return 0 if _syntax_of(start) and _UID_ROOT in start else None
+
+
+def _syntax_of(elements: bytes) -> str | None:
+    """Tell the transfer syntax from how the first element is written, or return None if it is none.
+
+    A data set begins with group 8, unless a command (0) or the file meta (2) comes before it.
+    """
+    is_explicit = bool(re.fullmatch(rb"[A-Z]{2}", elements[4:6]))
+    if elements[:3] == b"\0\x08\0" and is_explicit:
+        return _EXPLICIT_BIG
+    if re.match(rb"[\0\x02\x08]\0.[\0\x01](?:[A-Z]{2}|..\0\0)", elements, re.DOTALL):
+        return _EXPLICIT if is_explicit else _IMPLICIT
+    return None
 
 
 def read_dicom(path: Path, request: Request) -> Record:
@@ -172,14 +182,14 @@ def _data_set(path: Path, request: Request) -> tuple[Path, int, str]:
 
     A deflated data set is first inflated into a temporary file.
     """
-    from pydicom import uid
     from pydicom.filereader import read_dataset
 
     with _parsing(path) as file:
-        file.seek(_SIGNATURE_AT + 4)
-        meta = read_dataset(file, False, True, stop_when=lambda tag, *_: tag.group != 2)
-        syntax, offset = str(meta.get("TransferSyntaxUID")), file.tell()
-    if syntax != uid.DeflatedExplicitVRLittleEndian:
+        file.seek(_first_element(file.read(_START_BYTES)) or 0)
+        meta = read_dataset(file, False, True, stop_when=lambda tag, *_: tag.group not in (0, 2))
+        offset = file.tell()
+        syntax = str(meta.get("TransferSyntaxUID") or _syntax_of(file.read(8)))
+    if syntax != _DEFLATED:
         return path, offset, syntax
     inflated = request.scratch_folder() / "content"
     with path.open("rb") as source, inflated.open("wb") as target:
@@ -189,9 +199,9 @@ def _data_set(path: Path, request: Request) -> tuple[Path, int, str]:
 
 
 @contextmanager
-def _parsing(path: Path) -> Iterator[_Metered]:
+def _parsing(path: Path) -> Iterator[Metered]:
     """Open a file for pydicom within limits, and turn its exceptions into input errors."""
-    with _Metered(io.FileIO(path)) as file, warnings.catch_warnings(action="ignore"):
+    with Metered(path, _MOST_READS, _TOO_MUCH) as file, warnings.catch_warnings(action="ignore"):
         try:
             yield file
         except InputError:
@@ -246,15 +256,19 @@ def _waveforms(path: Path, group: _Group, order: str, request: Request) -> list[
     stored = interleaved(path, group.offset, dtype, min(held, announced), len(channels))
     fs = _number(fields, "SamplingFrequency", 0.0) or None
     start_s = _number(fields, "MultiplexGroupTimeOffset", 0.0) / 1000
-    names = unique_names([_label(channel) for channel in channels])
+    names = names_in_group([_label(channel) for channel in channels])
     return [
-        _calibrated(channel, Waveform(Signal(name, "", fs), samples, start_s), missing)
+        _waveform(
+            channel, Signal(name, "", fs), samples._replace(missing=missing), start_s, request
+        )
         for name, channel, samples in zip(names, channels, stored, strict=True)
     ]
 
 
-def _calibrated(channel: "Dataset", waveform: Waveform, missing: int | None) -> Waveform:
-    """Apply a channel's sensitivity, baseline, time offset and padding value to its waveform.
+def _waveform(
+    channel: "Dataset", signal: Signal, samples: Stored, start_s: float, request: Request
+) -> Waveform:
+    """Apply a channel's sensitivity, baseline, time offset and status to its samples.
 
     A channel without a sensitivity is left in arbitrary units.
     """
@@ -262,15 +276,17 @@ def _calibrated(channel: "Dataset", waveform: Waveform, missing: int | None) -> 
     unit = _coded(channel, "ChannelSensitivityUnitsSequence")[0] if sensitivity else ""
     size_mv = millivolts_per(unit)
     correction = _number(channel, "ChannelSensitivityCorrectionFactor", 1.0) or 1.0
-    samples: Stored = waveform.samples._replace(
-        gain=(sensitivity or 1.0) * correction * (size_mv or 1.0),
-        zero=_number(channel, "ChannelBaseline", 0.0) * (size_mv or 1.0),
-        missing=missing,
-    )
+    status = str(channel.get("ChannelStatus") or "").upper().replace("_", " ")
+    for doubt in filter(status.__contains__, _DOUBTS):
+        request.notify(f"The file marks {signal.label} as {doubt.lower()}. Read it as it is.")
     return Waveform(
-        waveform.signal._replace(unit="mV" if size_mv else re.sub(r"[\[\]]", "", unit)),
-        samples,
-        waveform.start_s + _number(channel, "ChannelOffset", 0.0),
+        signal._replace(unit="mV" if size_mv else re.sub(r"[\[\]]", "", unit)),
+        samples._replace(
+            gain=(sensitivity or 1.0) * correction * (size_mv or 1.0),
+            zero=_number(channel, "ChannelBaseline", 0.0) * (size_mv or 1.0),
+        ),
+        start_s + _number(channel, "ChannelOffset", 0.0),
+        next((fault.lower() for fault in _FAULTS if fault in status), ""),
     )
 
 

@@ -7,6 +7,7 @@ gaps of EDF+D to its caller.
 """
 
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date
 from itertools import accumulate
@@ -16,11 +17,13 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from profiler.errors import InputError
+from profiler.formats.devices.edf_outages import find_outages
 from profiler.formats.gaps import Gap, admit_gaps, check_gap_count, with_gaps
 from profiler.formats.guards.limits import BLOCK_ROWS, MIB
-from profiler.formats.leads import Unlabelled, choose_leads
+from profiler.formats.leads import Unlabelled, choose_leads, is_ecg
+from profiler.formats.outages import with_outages
 from profiler.formats.record import Record
-from profiler.formats.request import Blocks, Request, Samples, Signal, printable
+from profiler.formats.request import Blocks, Request, Samples, Signal, printable, unique_names
 from profiler.formats.starts import Stated, at_time, read_date, settle
 
 MISSING_IS_MINIMUM = "The digital minimum marks a missing sample"
@@ -102,6 +105,10 @@ def read_edf(path: Path, request: Request) -> Record:
         rows = _stored_rows(layout, leads, path.stat().st_size, request)
         gaps = _gaps(file, layout, rows, leads[0].samples) if layout.has_gaps else []
         onset_s = _onset(file, layout, 0) or 0.0
+        names = unique_names([signals[at].label for at in chosen])
+        annotations = _annotations(file, layout, rows // leads[0].samples)
+        is_only_ecg = all(at in chosen or is_ecg(signal) for at, signal in enumerate(signals))
+        outages = find_outages(annotations, names, onset_s, is_only_ecg, request)
 
     def blocks() -> Blocks:
         with path.open("rb") as file:
@@ -113,7 +120,8 @@ def read_edf(path: Path, request: Request) -> Record:
 
     length = rows + admit_gaps(gaps, fs, request)
     start = settle(request, lambda: _start(layout, onset_s))
-    return request.record([signals[at] for at in chosen], length, blocks, start)
+    record = request.record([signals[at] for at in chosen], length, blocks, start)
+    return with_outages(record, outages, request)
 
 
 def _read_layout(file: BinaryIO) -> _Layout:
@@ -264,6 +272,26 @@ def _onset(file: BinaryIO, layout: _Layout, record: int) -> float | None:
     file.seek(layout.position(record) + layout.clock.offset)
     onset = _ONSET.match(file.read(_ONSET_BYTES))
     return float(onset[0]) if onset else None
+
+
+def _annotations(file: BinaryIO, layout: _Layout, records: int) -> Iterator[bytes]:
+    """Yield the bytes of the annotation channels, for many data records at a time."""
+    spans = [
+        slice(channel.offset, channel.offset + channel.samples * layout.sample_bytes)
+        for channel in layout.channels
+        if channel.is_annotations
+    ]
+    at_once = max(1, MIB // layout.record_bytes)
+    for first in range(0, records if spans else 0, at_once):
+        count = min(at_once, records - first)
+        if count == 1:  # a data record may be too large to hold
+            for span in spans:
+                size = min(span.stop - span.start, MIB)
+                yield _read_at(file, layout.position(first) + span.start, size)
+        else:
+            content = _read_at(file, layout.position(first), count * layout.record_bytes)
+            table = np.frombuffer(content, np.uint8).reshape(count, -1)
+            yield from (table[:, span].tobytes() for span in spans)
 
 
 def _gaps(file: BinaryIO, layout: _Layout, rows: int, per_record: int) -> list[Gap]:

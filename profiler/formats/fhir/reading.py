@@ -36,14 +36,15 @@ def read_fhir(document: object, request: Request) -> Record:
     spill = Spill(request)
     leads: list[tuple[list[Series], int]] = []
     signals: list[Signal] = []
-    for parts in _by_code(find_series(found)):
+    for parts in _by_code(find_series(found, request)):
         whole = _describe(parts, spill, request)
         for at in range(count := max(part.dimensions for part in parts)):
             leads.append(([part for part in parts if at < part.dimensions], at))
             signals.append(whole._replace(label=f"{whole.label} {at + 1}") if count > 1 else whole)
         if len(leads) > MAX_SIGNALS:
             raise LimitError(f"it holds over {MAX_SIGNALS} signals, the limit. Send the ECG alone.")
-    chosen = choose_leads(signals, request, Unlabelled.LAST_LEFT)
+    dead = {at for at, (parts, _) in enumerate(leads) if all(part.fault for part in parts)}
+    chosen = choose_leads(signals, request, Unlabelled.LAST_LEFT, dead)
     check_period(leads[chosen[0]][0][0], signals[chosen[0]].fs)
     fs = request.rate(signals[chosen[0]].fs)
 

@@ -12,6 +12,7 @@ from profiler.formats.request import Request, Samples
 from profiler.formats.text.columns import LARGEST_TIME
 
 _NOT_MEASURED = {"E": "nan", "L": "-inf", "U": "inf"}
+_ERROR = re.compile(r"[Ee](?<!\S.)(?!\S)")
 _PIECE = re.compile(r"\S.{0,200000}\S{0,100}", re.DOTALL)  # split in pieces, to bound memory
 
 
@@ -23,13 +24,18 @@ def decode(series: Series, request: Request) -> Samples:
     """Decode a FHIR SampledData element to samples x dimensions, with origin and factor applied.
 
     The code E becomes NaN. L and U become the lower and upper limits of detection, as in a clipped
-    signal, or NaN if no limit is given.
+    signal, or NaN if no limit is given. Samples that the document marks as faulty are all NaN.
     """
+    if series.fault:
+        request.notify_missing(f"samples of {series.label or 'the ECG'} as {series.fault}")
+        return np.full((count_rows(series), series.dimensions), np.nan)
     origin = number_in(as_object(series.sampled.get("origin")), "value") or 0.0
     factor = number_in(series.sampled, "factor")
     if factor == 0:
         raise InputError("SampledData has a factor of 0, which erases the signal. Correct it.")
     points = _points(series, request)
+    if _ERROR.search(series.sampled["data"]):
+        request.notify_missing(f"samples of {series.label or 'the ECG'} as errors")
     below, above = np.isneginf(points), np.isposinf(points)
     points[below | above] = np.nan
     with np.errstate(over="ignore"):

@@ -8,13 +8,21 @@ from typing import NamedTuple
 from profiler.errors import InputError
 from profiler.formats.fhir.resources import Entry, Json, as_object, number_in, objects
 from profiler.formats.fhir.subjects import check_one_subject
-from profiler.formats.leads import SCP_LEADS
-from profiler.formats.request import printable
+from profiler.formats.leads import SCP_LEADS, is_ecg
+from profiler.formats.request import Request, Signal, printable
 
 MAX_DIMENSIONS = 64
 _MDC_LEADS = {str(131328 + number): lead for number, lead in SCP_LEADS.items()}  # ISO/IEEE 11073
 _ECG_CODES = ("131328", "11524-6", "34534-8", "HKElectrocardiogram")  # MDC, LOINC and Apple
 _INTERVAL_MS = {"h": 3.6e6, "min": 6e4, "s": 1000.0, "ms": 1.0, "us": 1e-3, "ns": 1e-6}  # UCUM
+_WITHDRAWN = {"entered-in-error": "entered in error", "cancelled": "cancelled"}
+_FAULTS = {  # the measurement statuses of ISO/IEEE 11073, which devices give as an interpretation
+    "invalid": "invalid",
+    "not-available": "not available",
+    "calibration-ongoing": "a calibration signal",
+    "test-data": "test data",
+    "demo-data": "demonstration data",
+}
 
 
 class Series(NamedTuple):
@@ -33,34 +41,68 @@ class Series(NamedTuple):
     start_s: float | None
     duration_s: float | None
     stated_fs: float | None
+    fault: str
+    """What the document marks these samples as, such as "test data", if they are no valid ECG."""
 
     @property
     def unit_ms(self) -> float | None:
         return _unit_ms(self.sampled)
 
 
-def find_series(entries: list[Entry]) -> list[Series]:
-    """Return the SampledData of all the Observations that were not entered in error.
+def find_series(entries: list[Entry], request: Request) -> list[Series]:
+    """Return the SampledData of all the Observations.
 
-    Raises ``InputError`` if there is none, or if they are not all of one patient.
+    Those that were entered in error or cancelled are left out if there are others, since they may
+    overlap their corrections or be of another patient. Raises ``InputError`` if there is none, or
+    if they are not all of one patient.
     """
-    found: list[Series] = []
-    observations: list[Entry] = []
-    for entry in entries:
-        is_valid = (
-            entry.kind == "observation" and entry.resource.get("status") != "entered-in-error"
-        )
-        if is_valid and (series := list(_series(entry.resource, len(observations)))):
-            found += series
-            observations.append(entry)
+    observations = [entry for entry in entries if entry.kind == "observation"]
+    found = [(entry, list(_series(entry.resource, at))) for at, entry in enumerate(observations)]
+    found = [(entry, series) for entry, series in found if series]
+    absent = [label for entry in observations for label in _absent_leads(entry.resource)]
     if not found:
-        raise InputError("the JSON holds no FHIR Observation with SampledData. Export one, or CSV.")
-    check_one_subject(observations, entries)
-    return found
+        raise InputError(
+            "its ECG has a dataAbsentReason and no samples, as when the leads are off. "
+            "Record it again."
+            if absent
+            else "the JSON holds no FHIR Observation with SampledData. Export one, or CSV."
+        )
+    if absent:
+        labels = printable(", ".join(dict.fromkeys(absent)), 200)
+        request.notify(f"The file gives a dataAbsentReason in place of samples of {labels}.")
+    standing = [pair for pair in found if str(pair[0].resource.get("status")) not in _WITHDRAWN]
+    if 0 < len(standing) < len(found):
+        request.notify("Left out Observations that were entered in error or cancelled.")
+    check_one_subject([entry for entry, _ in standing or found], entries)
+    return [one for _, series in standing or found for one in series]
+
+
+def _parts(observation: Json) -> list[Json]:
+    return [observation, *objects(observation.get("component"))]
+
+
+def _absent_leads(observation: Json) -> Iterator[str]:
+    """Yield the labels of an Observation's ECG leads that have a reason in place of samples."""
+    parts = _parts(observation)
+    has_samples = any(part.get("valueSampledData") for part in parts)
+    for part in parts[has_samples:]:
+        is_empty = as_object(part.get("valueSampledData")).get("data") is None
+        if part.get("dataAbsentReason") and is_empty and is_ecg(Signal(label := _concept(part)[0])):
+            yield label
+
+
+def _fault(part: Json) -> str:
+    """Return what an Observation or a component marks its samples as, or "" if they are valid."""
+    concepts = objects(part.get("interpretation"))
+    codes = [str(coding.get("code")) for it in concepts for coding in objects(it.get("coding"))]
+    labels = objects(as_object(part.get("meta")).get("security"))
+    codes += ["test-data" for label in labels if label.get("code") == "HTEST"]
+    fault = next((_FAULTS[code] for code in codes if code in _FAULTS), "")
+    return _WITHDRAWN.get(str(part.get("status")), fault)
 
 
 def _series(observation: Json, number: int) -> Iterator[Series]:
-    parts = [observation, *objects(observation.get("component"))]
+    parts, whole_fault = _parts(observation), _fault(observation)
     effective, start_s, duration_s = _effective(observation)
     stated_fs = next(filter(None, map(_frequency, parts)), None)
     whole_label, _, _ = _concept(observation)
@@ -83,6 +125,7 @@ def _series(observation: Json, number: int) -> Iterator[Series]:
             start_s=start_s,
             duration_s=duration_s,
             stated_fs=stated_fs,
+            fault=whole_fault or _fault(part) or ("absent" if part.get("dataAbsentReason") else ""),
         )
 
 

@@ -15,7 +15,7 @@ from profiler.formats.gaps import Gap, admit_gaps, missing_blocks
 from profiler.formats.guards.limits import BLOCK_ROWS
 from profiler.formats.leads import Unlabelled, choose_leads
 from profiler.formats.record import Record
-from profiler.formats.request import Blocks, Request, Samples, Signal
+from profiler.formats.request import Blocks, Request, Samples, Signal, printable
 from profiler.formats.starts import settle
 from profiler.formats.wfdb.header import ABSENT, Header, SignalSpec, base_moment, read_header
 from profiler.formats.wfdb.signals import Counts, decoding, missing_count, read_counts
@@ -72,7 +72,13 @@ def read_wfdb(path: Path, locate: Locate, request: Request) -> Record:
     parts = _parts(header, locate)
     layout = next((part.signals for part in parts if part.signals), [])
     signals = [Signal(spec.label, spec.unit, header.fs * spec.per_frame) for spec in layout]
-    chosen = choose_leads(signals, request, Unlabelled.ALL)
+    # In a record of segments, the header that lists the signals stores none of them.
+    dead = [at for at, spec in enumerate(layout) if spec.file == ABSENT and not header.segments]
+    chosen = choose_leads(signals, request, Unlabelled.ALL, dead)
+    for at in sorted(set(chosen) & set(dead)):
+        request.notify_missing(
+            f"{printable(layout[at].label) or f'signal {at + 1}'} as not recorded"
+        )
     request.rate(signals[chosen[0]].fs)
     leads = [layout[at] for at in chosen]
 
