@@ -7,6 +7,7 @@ from profiler.errors import InputError
 from profiler.formats.arrays import numpy_files
 from profiler.formats.arrays.matlab import looks_like_matlab, read_matlab
 from profiler.formats.devices import atc, ishne
+from profiler.formats.devices.acq import looks_like_acq, read_acq
 from profiler.formats.devices.aecg import looks_like_aecg, read_aecg
 from profiler.formats.devices.dicom import looks_like_dicom, read_dicom
 from profiler.formats.devices.edf import looks_like_edf, read_edf
@@ -52,6 +53,7 @@ def marked_reader(start: bytes) -> Reader | None:
         (looks_like_edf, read_edf),
         (looks_like_matlab, read_matlab),
         (looks_like_wav, read_wav),
+        (looks_like_acq, read_acq),
     ):
         if looks_like(start):
             return read
@@ -66,6 +68,11 @@ def text_reader(start: bytes) -> Reader:
     for signature, advice in _UNSUPPORTED.items():
         if start.startswith(signature):
             raise InputError(f"it is {advice}.")
+    if _is_scp_ecg(start):
+        raise InputError(
+            "it is an SCP-ECG file, which we do not read. Export it from the recorder's software "
+            "as DICOM, HL7 aECG or EDF, or convert it to EDF with a tool such as BioSig."
+        )
     text = decode_start(start)
     if text is None:
         raise InputError(
@@ -75,3 +82,13 @@ def text_reader(start: bytes) -> Reader:
     if text.lstrip().startswith("<"):
         raise InputError(f"it is XML or HTML, but not an HL7 aECG. {_EXPORT}.")
     return read_json if looks_like_json(text) else read_text
+
+
+def _is_scp_ecg(start: bytes) -> bool:
+    """Return whether a file begins with SCP-ECG's section 0, the table of all its sections.
+
+    Early versions lack the signature, but the table's first entry describes the table itself.
+    """
+    header, first_entry = start[8:14], start[22:32]
+    is_table = header.startswith(b"\0\0") and first_entry == header + b"\x07\0\0\0"
+    return is_table or start.startswith(b"SCPECG", 16)

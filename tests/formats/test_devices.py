@@ -198,3 +198,25 @@ def test_dicom_of_endless_sequences_is_past_the_limit(tmp_path, is_nested):
 
 def test_wav_of_sound_is_refused_by_name(tmp_path):
     assert "WAV file of sound, at 44,100 Hz" in refusal(saved(tmp_path, wav(microvolts(), 44_100)))
+
+
+@pytest.mark.parametrize("kept", ["signature", "file meta", "data set"])
+@pytest.mark.parametrize(
+    "syntax", [uid.ImplicitVRLittleEndian, uid.ExplicitVRLittleEndian, uid.ExplicitVRBigEndian]
+)
+def test_dicom_without_its_preamble(tmp_path, syntax, kept):
+    group = dicom_group(microvolts(), order="<" if syntax.is_little_endian else ">")
+    content = dicom(group, syntax=syntax)
+    (meta_bytes,) = struct.unpack_from("<I", content, 140)
+    first = {"signature": 128, "file meta": 132, "data set": 144 + meta_bytes}[kept]
+    record, samples = read(saved(tmp_path, content[first:]))
+    assert record.start == START
+    assert_same(samples, ecg())
+
+
+@pytest.mark.parametrize("signature", [b"SCPECG", bytes(6)])
+def test_scp_ecg_is_refused_by_name_with_a_way_out(tmp_path, signature):
+    section = struct.pack("<2xHI2B6sHII", 0, 136, 20, 20, signature, 0, 136, 7)
+    message = refusal(saved(tmp_path, struct.pack("<HI", 4711, 1038) + section + bytes(1000)))
+    assert "an SCP-ECG file" in message
+    assert "as DICOM, HL7 aECG or EDF" in message

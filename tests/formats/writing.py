@@ -5,6 +5,7 @@ import json
 import struct
 import wave
 import zipfile
+import zlib
 from binascii import crc_hqx
 from datetime import date, datetime, time
 
@@ -160,6 +161,28 @@ def dicom(*groups, syntax=uid.ExplicitVRLittleEndian, is_delimited=False):
     return written(lambda content: pydicom.dcmwrite(content, file, enforce_file_format=True))
 
 
+def acq(counts, names=("I", "II"), dividers=(1, 1), is_compressed=False):
+    """As AcqKnowledge 3.8.1 writes it. A channel keeps every nth sample, by its divider."""
+    leads = [
+        (2 * (lead[::nth] - 100)).astype("<i2")
+        for lead, nth in zip(counts.T, dividers, strict=True)
+    ]
+    graph = struct.pack("<2xiih4xd1912xi4x", 41, 1944, len(leads), 1000 / FS, is_compressed)
+    channels = b"".join(
+        struct.pack("<i2x40s22x20sidd142xh2x", 254, name.encode(), b"mV", len(lead), 5e-4, 0.1, nth)
+        for name, lead, nth in zip(names, leads, dividers, strict=True)
+    )
+    head = graph + channels + struct.pack("<hh", 4, 0) + struct.pack("<hh", 2, 2) * len(leads)
+    tail = bytes(8) + b"\x44\x33\x22\x11" + struct.pack("<hi", 0, len(NAME)) + NAME.encode()
+    if not is_compressed:
+        is_stored = np.arange(len(counts))[:, None] % dividers == 0
+        return head + (2 * (counts - 100))[is_stored].astype("<i2").tobytes() + tail
+    packed = [zlib.compress(lead.tobytes()) for lead in leads]
+    return b"".join(
+        [head, tail, bytes(38), *(struct.pack("<44x4i", 0, 0, 0, len(it)) + it for it in packed)]
+    )
+
+
 def wav(counts, fs=FS):
     def write(file):
         with wave.open(file, "wb") as sound:
@@ -245,12 +268,19 @@ WRITERS = {
     "ATC": atc,
     "aECG": lambda counts: aecg(aecg_set(counts)),
     "DICOM": lambda counts: dicom(dicom_group(counts)),
+    "AcqKnowledge": acq,
     "FHIR": fhir,
     "MATLAB 4": lambda counts: mat(described(counts), format="4"),
     "MATLAB 6": lambda counts: mat({"recording": described(counts.T)}),
     "MATLAB 7": lambda counts: mat(described(counts), do_compression=True),
     "npz": lambda counts: npz(**described(counts)),
     "JSON": lambda counts: json.dumps(described(counts.tolist())).encode(),
+    "JSON packets": lambda counts: json.dumps(
+        [
+            {"time (ms)": 40 * at, NAME: {"I": a.tolist(), "II": b.tolist(), "unit": "uV"}}
+            for at, (a, b) in enumerate(counts.reshape(-1, 10, 2).transpose(0, 2, 1))
+        ]
+    ).encode(),
     "xlsx": lambda counts: xlsx({NAME: sheet_rows(counts), "Notes": [["Born", 1970]]}),
     "xls": lambda counts: xls({NAME: sheet_rows(counts), "Notes": [["Born", 1970]]}),
     "long rows": lambda counts: lines(

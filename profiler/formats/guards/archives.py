@@ -24,7 +24,10 @@ _MAX_DIRECTORY_BYTES = 2 * MIB
 # Other methods are refused, because zipfile decompresses them all at once.
 _BOUNDED_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 _DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".edf", ".bdf", ".json")
-_DEVICE_SUFFIXES = (".ecg", ".atc", ".dcm", ".xml", ".mat", ".npy", ".npz", ".xls", ".xlsx", ".wav")
+_DEVICE_SUFFIXES = (
+    *(".ecg", ".atc", ".dcm", ".xml", ".acq", ".scp", ".wav"),
+    *(".mat", ".npy", ".npz", ".xls", ".xlsx"),
+)
 _PAPERWORK = re.compile(r"read ?me|licen[cs]e|notes?$", re.IGNORECASE)
 
 
