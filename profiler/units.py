@@ -1,15 +1,18 @@
 """Recognises units of voltage in the many spellings that files and people use."""
 
+import re
 import unicodedata
 
 _MILLIVOLTS = {"v": 1000.0, "mv": 1.0, "uv": 1e-3, "nv": 1e-6}
 _SPELLINGS = {
     "âμ": "u",  # UTF-8 that was once read as Latin-1
     "μ": "u",
+    "voltios": "v",
     "volts": "v",
     "volt": "v",
     "milli": "m",
     "micro": "u",
+    "mc": "u",  # as Apple's HealthKit writes it
     "mikro": "u",
     "nano": "n",
     "мкв": "uv",
@@ -21,7 +24,7 @@ _SPELLINGS = {
 
 def millivolts_per(unit: str) -> float | None:
     """Return how many millivolts one ``unit`` is, or None if it is not a unit of voltage."""
-    name = unicodedata.normalize("NFKC", unit).replace(" ", "").lower()
+    name = re.sub(r"[ _\[\]]|(?<=[io])-", "", unicodedata.normalize("NFKC", unit).lower())
     for spelled, short in _SPELLINGS.items():
         name = name.replace(spelled, short)
     return _MILLIVOLTS.get(name)

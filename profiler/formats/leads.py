@@ -24,6 +24,7 @@ SCP_LEADS = {  # lead names by SCP-ECG number, which ISO/IEEE 11073 and DICOM al
 }
 
 _MOST_LISTED = 40
+_MOST_PRINTED = 15  # 12 leads and 3 rhythm strips
 
 _ECG_WORD = re.compile(
     r"(?<![a-z])[a-z]?e[ck]g|e[ck]g(?![a-z])|[ck]ardiogra|экг|екг|ηκγ|心电|心電|심전도"
@@ -42,7 +43,7 @@ _DERIVED_WORD = re.compile(  # words for values that are computed from an ECG or
     r"(?<![a-z])(?:hrv?|rri?|r r|ibi|bpm|rate|heartrate|herzfrequenz|pulse?|beats?|r?peaks?|qrs"
     r"|quality|sqi|status|flags?|labels?|class|annotations?|marke?r?s?|events?|triggers?|resp\w*"
     r"|leads? ?off|contact|impedance|batt\w*|id|index|counter|n?seq\w*|packet|fs|sampling\w*"
-    r"|onsets?|offsets?|phase|date|datum)(?![a-z])"
+    r"|onsets?|offsets?|period|interval|phase|date|datum)(?![a-z])"
 )
 _SENSOR_WORD = re.compile(
     r"(?<![a-z])(?:eeg|emg|eog|egg|eda|gsr|ppg|bvp|pcg|scg|pleth\w*|rsp|pzt|breath\w*|(?:air)?flow"
@@ -209,14 +210,15 @@ def _standard(names: Sequence[str], chosen: list[int]) -> list[int]:
     """Return the indices among ``chosen`` of the 12 standard leads, one of each name.
 
     They are what is read when a file has more ECG signals than the limit. A lead that is there
-    twice is taken from its rhythm strip if one is named so, and otherwise from its first copy.
+    twice is taken from its first copy, unless the other is a printed layout's rhythm strip.
     """
     wanted = {lead.lower() for lead in STANDARD_LEADS}
     taken: dict[str, int] = {}
     for at in chosen:
         words, is_strip = _STRIP_WORD.subn("", fold(names[at]))
         lead = re.sub(r"^d(?=i)| ", "", _bare_lead(words if is_strip else names[at]))
-        if lead in wanted and (is_strip or lead not in taken):
+        is_repeated = names[at].endswith(f"({at + 1})") and len(chosen) <= _MOST_PRINTED
+        if lead in wanted and (is_strip or is_repeated or lead not in taken):
             taken[lead] = at
     return list(taken.values())
 

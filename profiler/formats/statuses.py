@@ -7,19 +7,23 @@ import re
 from enum import Enum
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 OFF_WORDS = re.compile(
     r"(?:leads?|electrodes?|sensors?) ?(?:off|fail(?:ure)?|fault|disconnected)(?: detected)?"
-    r"|disconnected|not connected|unplugged|detached|no (?:skin )?contact|no signal|signal lost"
+    r"|disconnected|not connected|unplugged|detached|no (?:skin )?contact|no signal"
     r"|invalid(?: data| signal)?|(?:test|demo) ?(?:data|signal|mode)"
 )
 """A pattern for the words that say, wherever they stand, that there is no valid signal."""
 
-_OFF_STATUS = re.compile(rf"{OFF_WORDS.pattern}|off|test|demo")
+_OFF_STATUS = re.compile(rf"{OFF_WORDS.pattern}|off|signal lost|test|demo")
 _TRUTHS = {
     **dict.fromkeys(("true", "yes", "y", "t", "wahr"), 1.0),
     **dict.fromkeys(("false", "no", "n", "f", "falsch"), 0.0),
 }
-_PART = r"(?:(?:leads?|electrodes?|sensor|skin|signal|data|sample|channel) ?)"
+_PART = r"(?:(?:leads?|electrodes?|sensor|skin|signal|data|sample|channel|connection) ?)"
+_MOST_STATES = 16
 
 
 class Sense(Enum):
@@ -50,6 +54,17 @@ class Flag(NamedTuple):
             return self.off_value
         return float("nan") if self.sense is Sense.IN_WORDS else _TRUTHS.get(words, float("nan"))
 
+    def fits(self, values: NDArray[np.float64]) -> bool:
+        """Return whether a column's first values can be a flag's, which are a few whole numbers."""
+        states = np.unique(values[np.isfinite(values)])
+        is_discrete = len(states) <= _MOST_STATES and bool((states == states.round()).all())
+        return is_discrete or self.sense is Sense.IN_WORDS
+
+    def is_off(self, values: NDArray[np.float64]) -> NDArray[np.bool_]:
+        if self.sense is Sense.OFF_IF_SET:
+            return np.asarray(np.isfinite(values) & (values != 0))
+        return np.asarray(values == self.off_value)
+
     @property
     def off_value(self) -> float:
         """A number with which this flag says that the lead is off."""
@@ -68,6 +83,6 @@ def flag_named(words: str) -> Flag | None:
     if match := _LEAD_OFF.fullmatch(words):
         return Flag(Sense.OFF_IF_SET, match[1])
     for sense, name in _NAMES:
-        if match := name.fullmatch(words):
+        if (match := name.fullmatch(words)) and not words.endswith(" lo"):  # "ECG lo" is low-pass
             return Flag(sense, " ".join(filter(None, match.groups())))
     return None

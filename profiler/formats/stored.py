@@ -1,7 +1,7 @@
 """Describes where a signal's samples lie in a file, so that any range can be read on demand."""
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,6 +11,15 @@ from profiler.formats.request import Request, Samples
 
 FLOAT = np.dtype(np.float64)
 _BYTES_PER_READ = 4 * MIB
+
+
+class Readable(Protocol):
+    """One signal's samples, of which any range can be read. ``Stored`` is the usual kind."""
+
+    @property
+    def length(self) -> int: ...
+
+    def read(self, start: int, stop: int) -> Samples: ...
 
 
 class Stored(NamedTuple):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from profiler.formats.outages import Outage, with_outages
 from profiler.formats.record import Record
 from profiler.formats.request import Blocks, Request, Samples, Signal, printable, unique_names
 from profiler.formats.starts import Stated, settle
+from profiler.formats.stored import Readable
 
 _SLACK_ROWS = 1  # times are rounded, so pieces this close are taken to be contiguous
 _LATEST_S = 1e12
@@ -30,15 +31,6 @@ class Piece(NamedTuple):
 
 Track = list[Piece]
 """One lead's pieces, in the order of their starts. Where they overlap, the first sample counts."""
-
-
-class Readable(Protocol):
-    """Samples of which any range can be read, as those of a ``Stored`` can."""
-
-    @property
-    def length(self) -> int: ...
-
-    def read(self, start: int, stop: int) -> Samples: ...
 
 
 class Waveform(NamedTuple):
@@ -133,12 +125,12 @@ def _track(waveforms: list[Waveform], first_s: float, fs: float, request: Reques
                 "Read its earlier copy, and the other where that one has no samples."
             )
         if rows := part.samples.length:
-            track.append(Piece(start, rows, _no_samples if part.fault else part.samples.read))
+            track.append(Piece(start, rows, no_samples if part.fault else part.samples.read))
             end = max(end, start + rows)
     return sorted(track, key=lambda piece: piece.start)
 
 
-def _no_samples(start: int, stop: int) -> Samples:
+def no_samples(start: int, stop: int) -> Samples:
     return np.full(stop - start, np.nan)
 
 

@@ -87,6 +87,7 @@ def tables():
         ("4 msec/sample\n1 channels\nECG\nmV\nmin,CH1\n,100", lambda t, a, b: f"{t / 60},{a}"),
         ("", lambda t, a, b: f"{45296 + t // 0.016 * 0.016 / 86400},{'!' if t < 0.1 else a}"),
     ]
+    exports.append(("t,ecg,unit,lead_off,status", lambda t, a, b: f"{t},{a},mV,{int(t < 0.1)},ok"))
     return [
         w.lines(*table(*each)[:80]) for each in [*test_text.LAYOUTS.values(), *stamped, *exports]
     ]
@@ -116,7 +117,12 @@ def sound_files():
         "EDF": edf_files(),
         "WFDB": wfdb_records(),
         "FHIR": [made["FHIR"], json.dumps(periodic).encode()],
-        "JSON": [made["JSON"], json.dumps({"fs": 250, "a": objects}).encode()],
+        "AcqKnowledge": [made["AcqKnowledge"], w.acq(short, dividers=(1, 2), is_compressed=True)],
+        "JSON": [
+            made["JSON"],
+            made["JSON packets"],
+            json.dumps({"fs": 250, "a": objects}).encode(),
+        ],
         "ISHNE": [made["ISHNE"]],
         "ATC": [made["ATC"]],
         "aECG": [

@@ -348,3 +348,42 @@ def test_thirteen_leads_are_refused(tmp_path):
     header = ",".join(f"ECG{number}" for number in range(13))
     path = save(tmp_path, table(header, lambda t, a, b: ",".join([str(a)] * 13)))
     assert "13 leads" in refusal(path, LimitError, fs=250)
+
+
+@pytest.mark.parametrize("word", ["Start ", "Ready", "start,", "t="])
+@pytest.mark.parametrize("header", ["", "time,ecg"])
+@pytest.mark.parametrize("stamp", ["{:.3f}", "09:30:{:06.3f}", "2024-03-01 09:30:{:06.3f}"])
+def test_first_row_with_a_word_in_front_is_read_or_named(tmp_path, stamp, header, word):
+    lines = table(header, lambda t, a, b: f"{'' if t else word}{stamp.format(t)},{a}")
+    record, samples = read(save(tmp_path, lines))
+    is_named = f"line {1 + bool(header)}" in " ".join(record.notices).lower()
+    assert_same(samples, ecg()[is_named:, :1])
+    if record.start:
+        assert record.start.microsecond == 4000 * is_named
+
+
+@pytest.mark.parametrize(
+    "row",
+    [lambda t, a, b: f"{a}", lambda t, a, b: f"{t * 1000:.0f} ECG:{a}"],
+    ids=["bare", "labelled"],
+)
+def test_first_sample_with_a_word_in_front_is_named_in_other_shapes(tmp_path, row):
+    first, *rest = table("", row)
+    record, samples = read(save(tmp_path, [f"Ready {first}", *rest]), fs=250)
+    assert record.notices[0].startswith("Left out line")
+    assert_same(samples, ecg()[1:, :1])
+
+
+def test_damaged_rows_at_the_top_do_not_hide_the_header(tmp_path):
+    lines = table("time,II (mV)", lambda t, a, b: f"{t},{'ERR' if 0 < t < 0.03 else a}")
+    record, samples = read(save(tmp_path, lines))
+    assert (record.leads, record.unit) == (("II",), "mV")
+    assert "7 rows, from line 3 on" in record.notices[0]
+    assert_same(samples[:, 0], np.r_[ecg()[0, 0], [np.nan] * 7, ecg()[8:, 0]])
+
+
+def test_rows_of_other_sensors_are_counted(tmp_path):
+    lines = table("time,ecg,hr", lambda t, a, b: f"{t},{a},\n{t},,70")
+    record, samples = read(save(tmp_path, lines))
+    assert record.notices == ["Left out 1,000 rows without ECG, as those of other sensors."]
+    assert_same(samples, ecg()[:, :1])

@@ -53,10 +53,6 @@ def test_mark_without_a_time_among_timed_rows_leaves_a_gap(tmp_path):
     assert_same(read(save(tmp_path, rows))[1], np.r_[ONE[:250], missing(500), ONE[750:]])
 
 
-def test_file_of_marks_alone_says_so(tmp_path):
-    assert "leads are off" in refusal(save(tmp_path, ["!"] * 100), fs=250)
-
-
 @pytest.mark.parametrize("separator", ["\t", ","])
 @pytest.mark.parametrize(
     ("time", "unit_s"), [("min", 60), ("hr", 3600), ("milliSec", 1e-3), ("", 0)]

@@ -1,27 +1,56 @@
 """Reads JSON that is not FHIR: arrays of samples at any depth, or an object for each sample."""
 
-import csv
 import re
-from pathlib import Path
-from typing import Any
+from types import UnionType
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from profiler.errors import InputError
+from profiler.errors import InputError, LimitError
+from profiler.formats.arrays.json_rows import (
+    Json,
+    are_packets,
+    first_times,
+    lead_of,
+    packet_size,
+    quantity_of,
+    write_table,
+)
 from profiler.formats.arrays.reading import read_arrays
-from profiler.formats.arrays.variables import FEWEST_SAMPLES, Key, Variables, describes, key_of
-from profiler.formats.leads import names_only_a_lead
+from profiler.formats.arrays.variables import (
+    FEWEST_SAMPLES,
+    MAX_ARRAYS,
+    Key,
+    Variables,
+    describes,
+    flag_of,
+    key_of,
+)
+from profiler.formats.leads import is_ecg, is_lead_name, is_other
+from profiler.formats.parts import choose_parts
 from profiler.formats.record import Record
-from profiler.formats.request import Request, printable
+from profiler.formats.request import Request, Signal, unique_names
 from profiler.formats.stored import Spill
-from profiler.formats.text.layout import MAX_COLUMNS
-from profiler.formats.text.numbers import NumberStyle, is_number
-from profiler.formats.text.stamps import is_stamp
+from profiler.formats.text.numbers import NumberStyle
+from profiler.formats.text.qualifiers import flag_value
 from profiler.formats.text.table import read_table
 
 # Matches a string that is a list of samples.
 _LISTED = re.compile(r"(?:[-+.\deE]{1,30}+(?:[\s,;]++|$)){50,}+")
-_NAMING_KEYS = ("lead", "name", "label", "channel")
+_MOST_NOTES = 200
+
+
+class _Table(NamedTuple):
+    """A list of objects, each of which is a sample or a packet of samples."""
+
+    name: str
+    objects: list[Json]
+    length: int
+    """About how many samples it holds."""
+
+    @property
+    def lead(self) -> str:
+        return next(filter(is_lead_name, reversed(self.name.split("."))), "")
 
 
 class _Walk:
@@ -29,7 +58,7 @@ class _Walk:
 
     def __init__(self, request: Request) -> None:
         self.variables = Variables()
-        self.tables: list[list[dict[str, Any]]] = []
+        self.tables: list[_Table] = []
         self._spill = Spill(request)
 
     def visit(self, name: str, node: object) -> None:
@@ -37,22 +66,43 @@ class _Walk:
             self.visit(name, list(node.values()))  # pandas writes its index as keys
         elif isinstance(node, str) and _LISTED.fullmatch(node):
             self._add_listed(name, node)
+        elif isinstance(node, dict) and key_of(name) is Key.RATE and (rate := quantity_of(node)):
+            self.variables.add_texts(name, ["{} {}".format(*rate)])
         elif isinstance(node, dict):
             for key, value in node.items():
                 self.visit(_within(name, key), value)
         elif not isinstance(node, list):
             if isinstance(node, str | int | float):
                 self.variables.add_texts(name, [str(node)])
-        elif describes(name) and all(isinstance(item, str) for item in node):
+        elif (flag := flag_of(name)) and len(node) >= FEWEST_SAMPLES and _are(node, str):
+            values = {text: flag_value(flag, text) for text in set(node)}
+            self.visit(name, [values[text] for text in node])
+        elif describes(name) and _are(node, str):
             self.variables.add_texts(name, node)
         elif (numbers := _numbers(node)) is not None:
             self.variables.add_numbers(name or "array", numbers.shape, self._spill.add(numbers))
-        elif len(node) >= FEWEST_SAMPLES and all(isinstance(item, dict) for item in node):
-            self.tables.append(node)
-        else:
+        elif not (_are(node, dict | None) and self._add_tables(name, [it or {} for it in node])):
             for number, item in enumerate(node, 1):
                 if isinstance(item, dict | list):
-                    self.visit(_within(name, _lead_of(item) or str(number)), item)
+                    self.visit(_within(name, lead_of(item) or str(number)), item)
+
+    def _add_tables(self, name: str, objects: list[Json]) -> bool:
+        """Keep objects as a table, or as one for each lead, if they are samples or packets."""
+        by_lead: dict[str, list[Json]] = {}
+        for each in objects:
+            by_lead.setdefault(lead_of(each), []).append(each)
+        if "" in by_lead or not all(map(is_lead_name, by_lead)):
+            by_lead = {"": objects}
+        if not any(len(it) >= FEWEST_SAMPLES or are_packets(it) for it in by_lead.values()):
+            return False
+        for lead, own in by_lead.items():
+            length = len(own) * max(packet_size(own), 1)
+            self.tables.append(_Table(_within(name, lead) if lead else name, own, length))
+        if len(self.tables) > MAX_ARRAYS:
+            raise LimitError(
+                f"it holds over {MAX_ARRAYS:,} lists, the limit. Save the ECG by itself."
+            )
+        return True
 
     def _add_listed(self, name: str, text: str) -> None:
         first = self._spill.count
@@ -67,11 +117,9 @@ def read_json_arrays(document: object, request: Request) -> Record:
     """Read the ECG from parsed JSON: from its arrays, or from a longer list of row objects."""
     walk = _Walk(request)
     walk.visit("", document)
-    rows = max(walk.tables, key=len, default=[])
-    if len(rows) > max((array.length for array in walk.variables.arrays), default=0):
-        if sum(2 * len(table) > len(rows) for table in walk.tables) > 1:
-            raise InputError("the JSON holds several lists of samples. Save the ECG by itself.")
-        return read_table(_as_table(rows, walk.variables, request), request)
+    best_array = max((_merit(it.name, it.length) for it in walk.variables.arrays), default=(0, 0))
+    if any(_merit(table.name, table.length) > best_array for table in walk.tables):
+        return _read_tables(walk.tables, walk.variables, request)
     if not walk.variables.arrays:
         raise InputError(
             "the JSON holds no FHIR Observation and no array of numbers. Export one, or CSV."
@@ -83,9 +131,13 @@ def _within(scope: str, key: str) -> str:
     return f"{scope}.{key[:64]}" if scope else key[:64]
 
 
-def _lead_of(item: object) -> str:
-    names = [str(item.get(key))[:64] for key in _NAMING_KEYS] if isinstance(item, dict) else []
-    return next(filter(names_only_a_lead, names), "")
+def _are(items: list[Any], kind: type | UnionType) -> bool:
+    return bool(items) and all(isinstance(item, kind) for item in items)
+
+
+def _merit(name: str, length: int) -> tuple[int, int]:
+    """Rank a list as a candidate for the ECG: by its length, unless it is another sensor's."""
+    return int(length >= FEWEST_SAMPLES and not is_other(Signal(name.rpartition(".")[2]))), length
 
 
 def _numbers(node: list[Any]) -> Any:
@@ -102,30 +154,42 @@ def _numbers(node: list[Any]) -> Any:
         return None
 
 
-def _as_table(rows: list[dict[str, Any]], variables: Variables, request: Request) -> Path:
-    """Write JSON objects, one for each row, as a temporary CSV file for the table reader.
+def _read_tables(tables: list[_Table], variables: Variables, request: Request) -> Record:
+    """Read the list of objects that is the ECG, or the lists that are its leads, as a table."""
+    is_named, longest = max(_merit(table.name, table.length) for table in tables)
+    rivals = [
+        table
+        for table in tables
+        if _merit(table.name, table.length)[0] == is_named
+        and (
+            2 * table.length > longest
+            or table.lead
+            or is_ecg(Signal(table.name.rpartition(".")[2]))
+        )
+    ]
+    rivals = [table for table in rivals if is_ecg(Signal(table.name)) or table.lead] or rivals
+    if len(rivals) > 1 and not _are_leads(rivals):
+        chosen, request = choose_parts(
+            "list", unique_names([it.name for it in rivals]), [], request
+        )
+        if len(rivals := [rivals[at] for at in chosen]) > 1:
+            raise InputError("the chosen lists are not leads of one recording. Pass one as --lead.")
+    first = rivals[0]
+    objects = first.objects
+    if first.lead:
+        leads = [table.lead for table in rivals]
+        together = zip(*(table.objects for table in rivals), strict=True)
+        objects = [dict(zip(leads, each, strict=True)) for each in together]
+    notes = [f"fs: {fs!r}" for fs in variables.rates(first.name, request)[:1] if fs]
+    if len(units := {unit for table in rivals for unit in variables.units(table.name)}) == 1:
+        notes.append(f"unit: {units.pop()}")
+    for table in rivals:  # a flag is about the lead among whose notes it is
+        own = variables.notes(table.name)
+        notes += [f"{table.lead} {it}" if flag_of(it.partition(":")[0]) else it for it in own]
+    return read_table(write_table(objects, notes[:_MOST_NOTES], request), request)
 
-    Return the file's path. Only keys that hold numbers, times or lists of numbers become columns,
-    since other text may identify the patient. Metadata such as the rate is written in lines above
-    the table.
-    """
-    keys = [key for row in rows[:1000] for key, value in row.items() if _is_data(value)]
-    keys = list(dict.fromkeys(keys))[:MAX_COLUMNS]
-    request.check_samples(len(rows) * len(keys))
-    path = request.scratch_folder() / "table"
-    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
-        for name, values in variables.values.items():
-            key = "fs" if key_of(name) is Key.RATE else name.rpartition(".")[2]
-            file.write(f"{key}: {' '.join(values)}\n")
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(printable, keys))
-        writer.writerows(["NaN" if row.get(k) is None else row[k] for k in keys] for row in rows)
-    return path
 
-
-def _is_data(value: object) -> bool:
-    if isinstance(value, list):
-        return bool(value) and all(type(item) in (int, float) for item in value)
-    if isinstance(value, str):
-        return is_stamp(value) or is_number(value)
-    return type(value) in (int, float)
+def _are_leads(tables: list[_Table]) -> bool:
+    """Return whether lists are named for different leads, and run side by side."""
+    shapes = {(len(it.objects), it.length, first_times(it.objects[0])) for it in tables}
+    return len(shapes) == 1 and len({table.lead for table in tables} - {""}) == len(tables)

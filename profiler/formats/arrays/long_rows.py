@@ -19,8 +19,9 @@ from profiler.formats.record import Record
 from profiler.formats.request import Request
 from profiler.formats.stored import Spill, Stored
 from profiler.formats.text.decoding import MAX_LINE_LENGTH, open_text, recode
-from profiler.formats.text.labels import is_surely_a_label, read_notes, split_unit
+from profiler.formats.text.labels import is_surely_a_label, split_unit
 from profiler.formats.text.layout import MAX_COLUMNS, MAX_TITLE_LINES, split
+from profiler.formats.text.notes import read_notes
 from profiler.formats.text.numbers import UNREADABLE, NumberStyle, is_number, number_style
 
 _FEWEST_ALONE = 50  # this many values are a signal if they are the file's only row of numbers

@@ -16,7 +16,7 @@ import numpy as np
 
 from profiler.errors import InputError, LimitError
 from profiler.formats.arrays.reading import read_arrays
-from profiler.formats.arrays.variables import Variables, describes
+from profiler.formats.arrays.variables import Variables, describes, flag_of
 from profiler.formats.guards.inflating import inflate
 from profiler.formats.guards.json_guard import MAX_DEPTH
 from profiler.formats.record import Record
@@ -47,7 +47,7 @@ _V5_TYPES = {
 }
 _MATRIX, _COMPRESSED, _UTF_8 = 14, 15, 16
 _CELL, _STRUCT, _CHAR, _NUMERIC, _OBJECTS = 1, 2, 4, range(6, 16), (3, 17)
-_COMPLEX_OR_LOGICAL = 0x0A00
+_COMPLEX, _LOGICAL = 0x0800, 0x0200
 _MOST_TEXT_BYTES = 2**16
 _HAS_OBJECTS = (
     "it holds MATLAB objects, such as tables, which cannot be read. "
@@ -215,7 +215,7 @@ class _V5Reader:
         # The matrix that holds the data of MATLAB's objects has no name.
         if not (name := name or own_name) or not math.prod(shape):
             return
-        if kind in _NUMERIC and not flags & _COMPLEX_OR_LOGICAL:
+        if kind in _NUMERIC and not flags & (_COMPLEX if flag_of(name) else _COMPLEX | _LOGICAL):
             numbers = self._stored(source, _next(parts))
             if numbers.length != math.prod(shape):
                 raise _damaged()

@@ -12,7 +12,7 @@ from numpy.lib import format as npy
 
 from profiler.errors import InputError
 from profiler.formats.arrays.reading import read_arrays
-from profiler.formats.arrays.variables import FEWEST_SAMPLES, Variables, describes
+from profiler.formats.arrays.variables import FEWEST_SAMPLES, Variables, describes, flag_of
 from profiler.formats.record import Record
 from profiler.formats.request import Request
 from profiler.formats.stored import Stored
@@ -53,7 +53,7 @@ def _add(variables: Variables, name: str, path: Path, request: Request) -> None:
     for field, (kind, within, *_) in (dtype.fields or {"": (dtype, 0)}).items():
         numbers = Stored(path, offset + within, kind, count, dtype.itemsize)
         full_name = ".".join(filter(None, (name, field))) or "array"
-        if kind.kind in "iuf":
+        if kind.kind in "iuf" or (kind.kind == "b" and flag_of(full_name)):
             variables.add_numbers(full_name, shape, numbers, is_by_column=is_by_column)
         elif kind.kind in "mM" and (unit_s := seconds_per(np.datetime_data(kind)[0])):
             ticks = np.dtype(f"{kind.str[0]}i8")

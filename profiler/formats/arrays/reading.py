@@ -2,44 +2,27 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
 from profiler.errors import InputError, LimitError
-from profiler.formats.arrays.variables import FEWEST_SAMPLES, Array, Key, Variables
-from profiler.formats.gaps import admit_gaps, with_gaps
-from profiler.formats.guards.limits import BLOCK_ROWS
-from profiler.formats.leads import (
-    Unlabelled,
-    choose_leads,
-    is_ecg,
-    is_lead_name,
-    is_other,
-    names_only_a_lead,
-)
+from profiler.formats.arrays.variables import FEWEST_SAMPLES, Array, Key, Variables, flag_of
+from profiler.formats.arrays.vectors import HEAD_ROWS, Vector, read_vectors, vector_of
+from profiler.formats.leads import is_about, is_ecg, is_lead_name, is_other, names_only_a_lead
 from profiler.formats.parts import choose_parts
 from profiler.formats.record import Record
 from profiler.formats.request import Request, Signal, unique_names
-from profiler.formats.starts import settle
-from profiler.formats.stored import Stored
-from profiler.formats.text.columns import LARGEST_TIME, Column, time_columns
-from profiler.formats.text.dating import Head, start_sources
-from profiler.formats.text.labels import is_time, seconds_per, split_unit
-from profiler.formats.text.layout import MAX_COLUMNS, WHOLE_LINE, Layout
-from profiler.formats.text.numbers import NumberStyle
-from profiler.formats.text.timing import timing
-from profiler.formats.tracks import Piece, track_blocks
+from profiler.formats.text.columns import time_columns
+from profiler.formats.text.labels import is_time, split_unit
+from profiler.formats.text.layout import MAX_COLUMNS
+from profiler.formats.text.numbers import NumberStyle, is_number
+from profiler.formats.text.qualifiers import flag_value
 
-_HEAD_ROWS = 3000
+_Value = TypeVar("_Value")
 _NEUTRAL_NAME = re.compile(r"(?i)row \d+|array|data|val(?:ues?)?|samples|[a-z]")
-
-
-class _Vector(NamedTuple):
-    column: Column
-    samples: Stored
 
 
 def read_arrays(variables: Variables, request: Request, notes: Sequence[str] = ()) -> Record:
@@ -50,38 +33,16 @@ def read_arrays(variables: Variables, request: Request, notes: Sequence[str] = (
     asked = len(request.leads)
     arrays, request = _choose(variables, request)
     are_named = len(request.leads) < asked
-    vectors: list[_Vector] = []
+    vectors: list[Vector] = []
     for array in arrays:
-        vectors += _vectors(array, variables, len(vectors), is_named=are_named)
+        vectors += _vectors(array, variables, len(vectors), request, is_named=are_named)
         if len(vectors) > MAX_COLUMNS:
             raise LimitError(f"it has over {MAX_COLUMNS} signals, the limit. Save the ECG alone.")
-    inside = time_columns([vector.column for vector in vectors])
-    others = [v for v in vectors if all(v.column.place != time.place for time in inside)]
-    signals = [vector.column.signal for vector in others]
-    leads = [others[at] for at in choose_leads(signals, request, Unlabelled.ALL)]
-    rows = max(lead.samples.length for lead in leads)
-    timed = [_Vector(column, vectors[column.place].samples) for column in inside]
-    timed += _times_beside(arrays, variables, rows)
-    time, times = next((v for v in timed if v.samples.length == rows), (None, None))
-    if times:
-        _check_times(times)
-    stated = leads[0].column.signal.fs
-    fs, gaps = timing(times, time, [stated] if stated else [], request)
-
-    tracks = [[Piece(0, lead.samples.length, lead.samples.read)] for lead in leads]
-    length = rows + admit_gaps(gaps, fs, request)
+    # Flags are left out of these lines, since each of several arrays may have its own.
     lines = [
-        f"{name.rpartition('.')[2]}: {value}"
-        for name in variables.around(arrays[0])
-        for value in variables.values[name][:1]
+        line for line in variables.notes(arrays[0].name) if not flag_of(line.partition(":")[0])
     ]
-    head = Head(Layout(WHOLE_LINE, 0, 1, [], [], [*lines, *notes]), [], 0, fs, gaps)
-    return request.record(
-        [lead.column.signal._replace(fs=fs) for lead in leads],
-        length,
-        lambda: with_gaps(track_blocks(tracks, rows), gaps),
-        settle(request, *start_sources(head, [time] if time else [])),
-    )
+    return read_vectors(vectors, request, partial(_beside, arrays, variables), [*lines, *notes])
 
 
 def _choose(variables: Variables, request: Request) -> tuple[list[Array], Request]:
@@ -127,7 +88,7 @@ def _plain(arrays: list[Array]) -> list[int]:
     possible = [
         at
         for at, array in enumerate(arrays)
-        if not (is_other(_signal(array)) or _as_time(array) or _only_rises(array))
+        if not (is_other(_signal(array)) or _is_time(array) or _only_rises(array))
     ]
     found = [at for at in possible if is_ecg(_signal(arrays[at]))] or possible
     labels = {_signal(arrays[at]).label for at in found}
@@ -151,45 +112,45 @@ def _only_rises(array: Array) -> bool:
 
     Such an array is ruled out when the ECG is chosen among a file's arrays.
     """
-    head = array.numbers.read(0, _HEAD_ROWS)
+    head = array.numbers.read(0, HEAD_ROWS)
     return len(array.shape) == 1 and bool((head[1:] > head[:-1]).all())
 
 
-def _as_time(array: Array) -> Column | None:
-    """Return an array as a time column, or None if it is not a vector of times."""
-    if len(array.shape) > 1:
-        return None
-    own = _signal(array._replace(name=array.name.rpartition(".")[2]))
-    column = Column(0, own, NumberStyle(), array.numbers.read(0, _HEAD_ROWS))
-    return next(iter(time_columns([column], is_alone=False)), None)
+def _alone(array: Array) -> Vector:
+    """Return a one-dimensional array under its own name, without those of its structures."""
+    return vector_of(0, _signal(array._replace(name=array.name.rpartition(".")[2])), array.numbers)
 
 
-def _times_beside(chosen: list[Array], variables: Variables, rows: int) -> list[_Vector]:
-    """Find the arrays, other than the ``chosen`` ECG arrays, that may hold the samples' times.
+def _is_time(array: Array) -> bool:
+    return len(array.shape) == 1 and bool(time_columns([_alone(array).column], is_alone=False))
 
-    Each must be a vector of ``rows`` times, in the same structure as the ECG or at the file's top
-    level.
+
+def _beside(chosen: list[Array], variables: Variables, rows: int) -> list[Vector]:
+    """Find the arrays, other than the ``chosen`` ECG arrays, that may hold times or lead-off flags.
+
+    Each must be a vector of ``rows`` values, in the same structure as an ECG array or at the file's
+    top level. A flag in a lead's own structure is named for that lead.
     """
-    scope = chosen[0].name.rpartition(".")[0]
-    return [
-        _Vector(column, array.numbers)
-        for array in variables.arrays
-        if array.shape == (rows,)
-        and array not in chosen
-        and array.name.rpartition(".")[0] in (scope, "")
-        and (column := _as_time(array))
-    ]
-
-
-def _check_times(times: Stored) -> None:
-    for start in range(0, times.length, BLOCK_ROWS):
-        if not (np.abs(times.read(start, start + BLOCK_ROWS)) < LARGEST_TIME).all():
-            raise InputError("some of its times are missing. Save it without them, and pass --fs.")
+    owners = {"": ""}
+    for array in chosen:
+        scope, label = array.name.rpartition(".")[0], _signal(array).label
+        owners[scope] = (
+            label
+            if scope not in owners and is_lead_name(label) and label in scope.split(".")
+            else ""
+        )
+    found = []
+    for array in variables.arrays:
+        scope, _, name = array.name.rpartition(".")
+        if array.shape == (rows,) and array not in chosen and scope in owners:
+            name = f"{owners[scope]} {name}".strip() if flag_of(name) else name
+            found.append(_alone(array._replace(name=name)))
+    return found
 
 
 def _vectors(
-    array: Array, variables: Variables, first_place: int, *, is_named: bool
-) -> list[_Vector]:
+    array: Array, variables: Variables, first_place: int, request: Request, *, is_named: bool
+) -> list[Vector]:
     """Split an array into its signals, each with the label, unit and rate that the file gives.
 
     ``first_place`` is the column number for the first signal. ``is_named`` says that the user chose
@@ -199,27 +160,42 @@ def _vectors(
     count = len(signals)
     if is_named or not is_other(whole):
         whole = whole._replace(label=_impersonal(whole))
-    labels = variables.about(array, Key.LABELS)
-    if len(labels) != count or any(map(_number, labels)) or is_lead_name(whole.label):
+    labels = variables.about(array.name, Key.LABELS)
+    if len(labels) != count or any(map(is_number, labels)) or is_lead_name(whole.label):
         labels = [f"{whole.label} {at + 1}" for at in range(count)] if count > 1 else [whole.label]
     elif count == 1 and not is_ecg(Signal(labels[0])):  # a single "label" could be a diagnosis
         labels = [whole.label]
-    units = [] if variables.about(array, Key.GAIN) else variables.about(array, Key.UNIT)
-    rates = _rates(array, variables)
-    return [
-        _Vector(
-            Column(
-                first_place + at,
-                Signal(
-                    label, whole.unit or _its(units, at, count), _number(_its(rates, at, count))
-                ),
-                NumberStyle(),
-                samples.read(0, _HEAD_ROWS),
-            ),
-            samples,
-        )
-        for at, (label, samples) in enumerate(zip(labels, signals, strict=True))
+    units, rates = variables.units(array.name), variables.rates(array.name, request)
+    if counts_per_mv := _counts_per_mv(array, variables):
+        signals = [each._replace(gain=each.gain / counts_per_mv) for each in signals]
+        whole = whole._replace(unit="mV")
+    flags = [
+        (flag, variables.values[name])
+        for name in variables.around(array.name)
+        if (flag := flag_of(name))
     ]
+    vectors = []
+    for at, (label, samples) in enumerate(zip(labels, signals, strict=True)):
+        signal = Signal(label, whole.unit or _its(units, at, count) or "", _its(rates, at, count))
+        is_dead = any(
+            flag.is_off(np.array([flag_value(flag, _its(values, at, count) or "")]))[0]
+            for flag, values in flags
+            if is_about(flag.subject, label)
+        )
+        vectors.append(vector_of(first_place + at, signal, samples)._replace(is_dead=is_dead))
+    return vectors
+
+
+def _counts_per_mv(array: Array, variables: Variables) -> float | None:
+    """Return what the file says to divide an array by to get millivolts, or None.
+
+    A plain ``scalingFactor`` could as well multiply. It divides only Fitbit's ``waveformSamples``.
+    """
+    stated = variables.about(array.name, Key.COUNTS_PER_MV)
+    if not stated and array.name.endswith("waveformSamples"):
+        stated = variables.about(array.name, Key.GAIN)
+    factor = NumberStyle().parse(stated[0]) if len(stated) == 1 else 0
+    return factor if 1e-9 < factor < 1e12 else None
 
 
 def _impersonal(signal: Signal) -> str:
@@ -233,25 +209,10 @@ def _impersonal(signal: Signal) -> str:
     return "ECG" if is_ecg(signal) else own if _NEUTRAL_NAME.fullmatch(own) else "signal"
 
 
-def _its(values: list[str], at: int, count: int) -> str:
-    """Pick one signal's unit or rate from a list that has a value per signal, or one for all.
+def _its(values: Sequence[_Value], at: int, count: int) -> _Value | None:
+    """Pick one signal's unit, rate or flag from a list with a value per signal, or one for all.
 
-    The signal is number ``at`` of ``count``. The result is empty if ``values`` is neither kind of
+    The signal is number ``at`` of ``count``. The result is None if ``values`` is neither kind of
     list.
     """
-    return values[at] if len(values) == count else values[0] if len(set(values)) == 1 else ""
-
-
-def _rates(array: Array, variables: Variables) -> list[str]:
-    if rates := variables.about(array, Key.RATE):
-        return rates
-    interval = _number(_its(variables.about(array, Key.INTERVAL), 0, 1))
-    unit_s = seconds_per(_its(variables.about(array, Key.INTERVAL_UNIT), 0, 1))
-    return [f"{1 / unit_s / interval:.9g}"] if interval and unit_s else []
-
-
-def _number(text: str) -> float | None:
-    with suppress(ValueError):
-        number = float(text.lower().removesuffix("hz").replace(",", "."))
-        return number if 0 < number < np.inf else None
-    return None
+    return values[at] if len(values) == count else values[0] if len(set(values)) == 1 else None

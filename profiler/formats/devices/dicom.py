@@ -131,7 +131,7 @@ def looks_like_dicom(start: bytes) -> bool:
 
 
 def _first_element(start: bytes) -> int | None:
-    """Return the offset of the first element in a DICOM file's first bytes, or None if it is not one.
+    """Return the offset of the first element in a file's first bytes, or None if it is not DICOM.
 
     Files from a network or an old archive lack the preamble, and often the signature too.
     """

@@ -13,7 +13,6 @@ from profiler.formats.leads import fold, is_ecg, is_other
 from profiler.formats.request import Request, Samples, Signal
 from profiler.formats.text.biopac import with_channel_names
 from profiler.formats.text.labels import (
-    Notes,
     is_surely_a_label,
     is_time,
     rate_in,
@@ -23,9 +22,12 @@ from profiler.formats.text.labels import (
 )
 from profiler.formats.text.layout import WHOLE_LINE, Layout, Row
 from profiler.formats.text.lead_off import MARK
+from profiler.formats.text.notes import Notes, key_and_value
 from profiler.formats.text.numbers import NumberStyle, is_missing, number_style, proven_mark
 from profiler.formats.text.opensignals import opensignals_columns
+from profiler.formats.text.rates import stated_rate
 from profiler.formats.text.stamps import Clock, is_stamp
+from profiler.units import millivolts_per
 
 LARGEST_TIME = 1e20  # above any real time, even in nanoseconds since the year 0
 _STAMP_WORD = re.compile(r"^$|stamp|tick|millis|micros")  # a column without a name matches too
@@ -42,6 +44,8 @@ class Column(NamedTuple):
     """How the column writes its numbers, or None if it holds clock times."""
     head: Samples
     """The column's first values."""
+    is_off: bool = False
+    """Whether all of its first cells say that the lead is off."""
 
     @property
     def unit_s(self) -> float | None:
@@ -166,6 +170,7 @@ def _lone_signal(lines: list[str], notes: Notes, request: Request) -> Signal:
     Such a line could be a title with a person's name in it. It becomes the label only if it clearly
     names a signal or the user asked for it. Otherwise the label is ``ECG``.
     """
+    lines = [line for line in lines if not stated_rate(*key_and_value(line))]
     above = [split_unit(line.strip(" \t,;|")) for line in lines if line.strip(" \t,;|")][-2:]
     unit = next((signal.unit for signal in reversed(above) if signal.unit), "")
     if notes.lead:
@@ -185,13 +190,15 @@ def _column(place: int, signal: Signal | None, cells: list[str], usual_mark: str
     if signal is None:
         return None
     filled = [cell for cell in cells if not is_missing(cell)]
+    if filled and millivolts_per(filled[0]):  # it holds units, although it may be named for the ECG
+        return None
     if filled and 2 * sum(map(is_stamp, filled[:50])) > len(filled[:50]):
         return Column(place, signal, None, Clock().parse_all(cells))
     style = number_style(cells, usual_mark)
     head = style.parse_all(cells)
     is_off = {cell.strip() for cell in cells} == {MARK}
     if 2 * np.isfinite(head).sum() > len(filled) or is_ecg(signal) or is_off:
-        return Column(place, signal._replace(unit=style.unit or signal.unit), style, head)
+        return Column(place, signal._replace(unit=style.unit or signal.unit), style, head, is_off)
     return None
 
 

@@ -13,10 +13,11 @@ from profiler.formats.guards.limits import DAY_S
 from profiler.formats.leads import fold
 from profiler.formats.starts import Stated, has_date, has_time, read_moment
 from profiler.formats.text.columns import LARGEST_TIME, Column
-from profiler.formats.text.labels import watch_rates
 from profiler.formats.text.layout import Layout, Row
+from profiler.formats.text.notes import watch_rates
 from profiler.formats.text.numbers import is_missing, tidy
 from profiler.formats.text.opensignals import opensignals_start
+from profiler.formats.text.stamps import from_its_date
 
 Source = Callable[[], Stated | None]
 
@@ -48,6 +49,7 @@ _OTHER_EVENT = re.compile(
 )
 _NOTE = re.compile(r"((?:[(\[][^()\[\]]*[)\]]|[^\d,;:=|\t(\[])*)[ ,;:=|\t\"]*(.*)")
 _BRACKETS = re.compile(r"[(\[][^()\[\]]*[)\]]")
+_UNIX_TIME = re.compile(r"(?!(?:19|20)\d\d[01]\d[0-3]\d)\d{10,19}(?:\.\d+)?")  # not 20240301...
 _WATCH_TIME = re.compile(r"\d{4}-\d\d-\d\d[ T].{5,16}[-+]\d\d:?\d\d")
 
 
@@ -123,7 +125,7 @@ def _stamp(head: Head, place: int, row: int) -> Stated | None:
 
     The date may come from another column. Return None if there is no date.
     """
-    text, label = _cell(head.rows[row], place), head.label(place)
+    text, label = from_its_date(_cell(head.rows[row], place)), head.label(place)
     if has_date(text):
         return read_moment(text, label)
     if text.count(":") < 2 or "elapsed" in fold(label):
@@ -151,6 +153,8 @@ def _from_notes(lines: Sequence[str]) -> Iterator[Source]:
     for note in notes:
         if time and has_date(note.value) and not has_time(note.value):
             yield partial(read_moment, f"{note.value} {time.value}", f"{note.label} {time.label}")
+        elif _UNIX_TIME.fullmatch(note.value):
+            yield partial(_from_unix_time, float(note.value))
         elif has_date(note.value) or (note.says(_RECORDING) and "date" in _key(note.label)):
             yield partial(read_moment, note.value, note.label)
     if watch_rates(lines):  # an Apple Watch's keys are translated, but its date has one form
@@ -161,6 +165,15 @@ def _from_notes(lines: Sequence[str]) -> Iterator[Source]:
         ]
         if len(stamps) == 1:
             yield partial(read_moment, stamps[0])
+
+
+def _from_unix_time(value: float) -> Stated | None:
+    """Convert Unix time in seconds, ms, µs or ns to a date and time, if that is plausible."""
+    seconds = (value * unit_s for unit_s in _UNIX_UNITS_S)
+    plausible = (each for each in seconds if _UNIX_S[0] <= each < _UNIX_S[1])
+    return next(
+        (Stated(datetime.fromtimestamp(each, UTC).astimezone()) for each in plausible), None
+    )
 
 
 def _value(text: str) -> str:

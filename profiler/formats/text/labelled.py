@@ -67,6 +67,9 @@ def as_table(
     """
     signals = set(labels) - {_UNLABELLED}
     names = labels if len(labels) > 1 else [_impersonal(labels[0])]
+    bare = [re.escape(split_unit(label).label) for label in signals]
+    keys = "|".join(key if len(key) > 2 else rf"\b{key}" for key in bare)
+    has_sample = re.compile(rf"(?:{keys})\s*[:=]\s*(?:{_VALUE})(?![\d:-])")
     notes: list[str] | None = []
     rows = ["\t".join(name or "first column" for name in names)]
     row: dict[str, str] = {}
@@ -85,9 +88,9 @@ def as_table(
                 row = pairs | row
                 if notes is not None:
                     rows, notes = [*notes, *rows], None
-            elif notes is not None:
+            elif notes is not None and not has_sample.search(line):
                 notes = [*notes, line][:_MOST_NOTES]
-            elif line.strip() and not pairs:
+            elif line.strip() and (not pairs or has_sample.search(line)):
                 request.notify(f"Left out lines that are not labels and values, such as {number}.")
         if notes is None and rows:
             yield rows

@@ -1,6 +1,7 @@
 """Finds the table in a text file: its separator, its header rows and its first row of data."""
 
 import csv
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -10,17 +11,15 @@ from profiler.errors import InputError, LimitError
 from profiler.formats.text.biopac import is_counts_row
 from profiler.formats.text.labels import (
     is_known,
-    is_note,
     is_time,
     is_units_row,
     rate_in,
-    read_notes,
     split_unit,
     unit_in,
-    watch_rates,
 )
 from profiler.formats.text.lead_off import MARK
-from profiler.formats.text.numbers import is_missing, is_number, tidy
+from profiler.formats.text.notes import is_note, read_notes, watch_rates
+from profiler.formats.text.numbers import is_missing, is_number, number_style, tidy
 from profiler.formats.text.opensignals import opensignals_first_row
 from profiler.formats.text.stamps import is_stamp
 
@@ -36,6 +35,7 @@ _SEPARATORS = ("\t", ";", "|", SPACES, ",")
 _SAMPLE_ROWS = 200
 _MAX_HEADER_ROWS = 4  # groups, names, calibration and units
 _MAX_LINES_IN_CELL = 8
+_WORDS_IN_FRONT = re.compile(r"^\D*?(?=[-+]?\d)")
 _SPACED_CELL = re.compile(
     r"\([^()]{0,30}\)(?!\S)|"
     r"""(?:(?:"[^"]{0,99}"|'[^']{0,99}')(?!,)|"""
@@ -143,8 +143,7 @@ def _layout(lines: list[str], sample: list[str], separator: str) -> Layout:
     """
     typical = split(sample, separator)
     width = _usual_width(typical)
-    filled = Counter(at for row in typical for at, cell in enumerate(row[:width]) if is_value(cell))
-    columns = sorted(at for at, count in filled.items() if 2 * count >= len(typical))
+    columns = _columns_of_values(typical, width)
     rows = split(lines[: MAX_TITLE_LINES + 10], separator)
     first = _first_data_row(rows, columns)
     if first is None:
@@ -154,6 +153,17 @@ def _layout(lines: list[str], sample: list[str], separator: str) -> Layout:
     if separator == WHOLE_LINE:
         return Layout(separator, first, 1, [], [], lines[:first])
     return _with_header(Layout(separator, first, width, [], [], lines[:first]), rows, columns)
+
+
+def _columns_of_values(rows: list[Row], width: int) -> list[int]:
+    """Return the columns that hold values in most rows, which tell a row of data from a title.
+
+    Lead-off marks count only if there is nothing else, since they also stand in columns of words.
+    """
+    cells = [(at, cell) for row in rows for at, cell in enumerate(row[:width]) if is_value(cell)]
+    numeric = {at for at, cell in cells if cell.strip() != MARK}
+    filled = Counter(at for at, _ in cells if at in numeric or not numeric)
+    return sorted(at for at, count in filled.items() if 2 * count >= len(rows))
 
 
 def _usual_width(rows: list[Row]) -> int:
@@ -176,6 +186,8 @@ def _cells(row: Row, columns: list[int]) -> Row:
 
 def _is_data(row: Row, columns: list[int]) -> bool:
     cells = _cells(row, columns)
+    if not any(cells) and sum(map(is_number, row)) > 1:  # in a printed layout, the leads take turns
+        cells = row
     is_rule = all(set(cell) <= set(" -") for cell in cells) and cells != ["-"]
     is_from_pandas = len(row) > 1 and row == ["", *map(str, range(len(row) - 1))]
     return not (is_rule or is_from_pandas) and all(
@@ -204,6 +216,11 @@ def _with_header(layout: Layout, rows: list[Row], columns: list[int]) -> Layout:
     above = [at for at in range(layout.first_row) if re.search(r"\w", "".join(rows[at]))]
     candidates: list[int] = []
     first = layout.first_row
+    data = rows[first]
+    while (
+        above and _resembles(rows[above[-1]], data) and not _has_numbers_as_names(rows[above[-1]])
+    ):
+        first = above.pop()  # these are damaged rows of data, provided that names are found above
     for at in reversed(above[-_MAX_HEADER_ROWS:]):
         if is_note(rows[at]) and not (at and _are_names_and_units(rows[at - 1], rows[at])):
             break
@@ -211,7 +228,7 @@ def _with_header(layout: Layout, rows: list[Row], columns: list[int]) -> Layout:
             candidates.append(at)
         elif not candidates:
             first = at  # this is a damaged row of data, provided that names are found above it
-    headers = {at: _aligned(rows[at], rows[layout.first_row], layout) for at in candidates}
+    headers = {at: _aligned(rows[at], data, layout) for at in candidates}
     fitting = [at for at in candidates if headers[at]]
     if not fitting:
         _check_no_names(layout, [rows[at] for at in candidates[:1]])
@@ -222,6 +239,46 @@ def _with_header(layout: Layout, rows: list[Row], columns: list[int]) -> Layout:
     width = max(layout.width, min(filled_width(headers[best]), MAX_COLUMNS))
     unit_row = [] if units is None else headers[units]
     return Layout(layout.separator, first, width, headers[best], unit_row, layout.notes[:best])
+
+
+def _resembles(row: Row, data: Row) -> bool:
+    """Return whether a row looks like the row ``data`` with damage, and not like a title.
+
+    It does if it begins as the data does, or would be data without the words in front of it.
+    """
+    row, data = row[: filled_width(row)], data[: filled_width(data)]
+    if not row or len(row) < len(data) or len(data) < 2 or is_note(row):
+        return False
+    if len(row) == len(data) and _kind(row[0]) == _kind(data[0]) != "text":
+        return True
+    first, *rest = row[-len(data) :]
+    kinds = list(map(_kind, [_WORDS_IN_FRONT.sub("", first), *rest]))
+    return kinds == list(map(_kind, data)) and kinds.count("text") < len(kinds) - 1
+
+
+def _kind(cell: str) -> str:
+    return "stamp" if is_stamp(cell) else "number" if is_value(cell) else "text"
+
+
+def lost_rows(layout: Layout, rows: list[Row]) -> list[int]:
+    """Return the indices of the notes above a table without names that look like rows of its data.
+
+    ``rows`` are the first rows of data. In a single column, any title may end in a number, so that
+    number must also lie among the samples.
+    """
+    if layout.names or not rows:
+        return []
+    if layout.width > 1:
+        above = split(layout.notes, layout.separator)
+        return [at for at, row in enumerate(above) if _resembles(row, rows[0])]
+    style = number_style(cells := [row[0] for row in rows[:_SAMPLE_ROWS]])
+    samples = [number for number in style.parse_all(cells).tolist() if math.isfinite(number)]
+    return [
+        at
+        for at, line in enumerate(layout.notes if samples else [])
+        if min(samples) <= style.parse(_WORDS_IN_FRONT.sub("", line)) <= max(samples)
+        and (is_number(line) or (at == len(layout.notes) - 1 and not is_note([line])))
+    ]
 
 
 def _are_names_and_units(upper: Row, lower: Row) -> bool:

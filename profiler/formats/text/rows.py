@@ -4,6 +4,7 @@ That way every error is found before the first block is used, and the sampling r
 all the rows.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import BinaryIO
@@ -16,7 +17,8 @@ from profiler.formats.stored import FLOAT, Stored, interleaved
 from profiler.formats.text.columns import LARGEST_TIME, Column
 from profiler.formats.text.layout import SPACES, WHOLE_LINE, Layout, Row, filled_width, split
 from profiler.formats.text.lead_off import MARK
-from profiler.formats.text.numbers import UNREADABLE, is_number
+from profiler.formats.text.numbers import UNREADABLE, NumberStyle, is_number
+from profiler.formats.text.qualifiers import Qualifier
 from profiler.formats.text.stamps import Clock
 
 _MOST_STRAY_EMPTY_ROWS = 2  # without a time column, a longer run stands for missing samples
@@ -44,18 +46,30 @@ class RowReader:
     """Parses a table's time column and chosen leads, and reports damaged or empty rows."""
 
     def __init__(
-        self, layout: Layout, time: Column | None, leads: Sequence[Column], request: Request
+        self,
+        layout: Layout,
+        time: Column | None,
+        leads: Sequence[Column],
+        qualifiers: Sequence[Qualifier],
+        request: Request,
     ) -> None:
         self._layout, self._request = layout, request
         self._columns = [time, *leads] if time else list(leads)
-        self._parsers = [column.style or Clock() for column in self._columns]
+        self._qualifiers = qualifiers
+        self._places = [*(it.place for it in self._columns), *(it.place for it in qualifiers)]
+        self._parsers: list[NumberStyle | Clock | Qualifier] = [
+            *(column.style or Clock() for column in self._columns),
+            *qualifiers,
+        ]
         self._has_time = time is not None
         self._skips_empty = self._has_time and _is_interleaved(leads)
         self._line = layout.first_row
         self._written = self._length = self._empty_run = self._unreadable = 0
-        self._first_unreadable_line = 0
+        self._first_unreadable_line = self._of_other_sensors = 0
+        self._flagged: Counter[int] = Counter()  # rows, by the place of the flag's column
         self._last_time = np.nan
-        self._has_numbers = np.zeros(len(self._columns), bool)
+        # Whether each column has had a number, or a mark that says why it has none.
+        self._is_filled = np.array([column.is_off for column in self._columns])
 
     def spool(self, batches: Iterable[list[str]]) -> Spool:
         """Parse all the batches of data lines into a temporary file, and return it for reading."""
@@ -67,6 +81,7 @@ class RowReader:
                 self._line += len(lines)
         self._report_unreadable()
         self._report_empty()
+        self._report_set_aside()
         return Spool(path, len(self._columns), self._length)
 
     def first_row(self) -> int:
@@ -99,7 +114,7 @@ class RowReader:
         widest = self._layout.width - 1 + lines[0].endswith(separator)
         if not spaced and text.count(separator) > len(lines) * widest:
             return None
-        places = [column.place for column in self._columns]
+        places = self._places
         try:
             numbers = np.loadtxt(
                 lines,
@@ -117,9 +132,8 @@ class RowReader:
 
     def _parse(self, lines: list[str]) -> Samples:
         rows, offsets = self._filled_rows(split(lines, self._layout.separator))
-        numbers = np.empty((len(rows), len(self._columns)))
-        for at, (column, parser) in enumerate(zip(self._columns, self._parsers, strict=True)):
-            place = column.place
+        numbers = np.empty((len(rows), len(self._places)))
+        for at, (place, parser) in enumerate(zip(self._places, self._parsers, strict=True)):
             numbers[:, at] = parser.parse_all(
                 [row[place] if place < len(row) else "" for row in rows]
             )
@@ -151,7 +165,7 @@ class RowReader:
             if row == [MARK]:
                 if self._has_time:  # the jump in the time column will make this a gap
                     continue
-                row = []
+                row, self._is_filled[:] = [], True
             elif len(row) < needed or (len(row) > width and _spills(row, width)):
                 row = damaged
             kept.append(row)
@@ -184,10 +198,24 @@ class RowReader:
         if len(sound):  # end at the last readable row, to drop a footer or a cut-off line
             self._length = self._written + int(sound[-1]) + 1
         numbers[unreadable] = np.nan
-        self._has_numbers |= np.isfinite(numbers).any(axis=0)
+        numbers, values = np.hsplit(numbers, [len(self._columns)])
+        self._is_filled |= np.isfinite(numbers).any(axis=0)
+        self._qualify(numbers, values)
         file.write(numbers.tobytes())
         self._written += len(numbers)
         self._request.check_samples(self._written * (len(self._columns) - self._has_time))
+
+    def _qualify(self, numbers: Samples, values: Samples) -> None:
+        """Scale or blank the leads in ``numbers``, by the ``values`` of their rows' qualifiers."""
+        for qualifier, column in zip(self._qualifiers, values.T, strict=True):
+            leads = [self._has_time + lead for lead in qualifier.leads]
+            is_off = qualifier.flag.is_off(column) if qualifier.flag else np.isnan(column)
+            with np.errstate(over="ignore", invalid="ignore"):
+                numbers[:, leads] *= np.where(is_off, np.nan, 1 if qualifier.flag else column)[
+                    :, None
+                ]
+            self._is_filled[leads] |= is_off.any()
+            self._flagged[qualifier.place] += int(is_off.sum())
 
     def _timed(self, numbers: Samples) -> Samples:
         """Make sure that every parsed row has a time, which is in the first column of ``numbers``.
@@ -196,7 +224,9 @@ class RowReader:
         row's. In a table that interleaves sensors, the other sensors' rows are dropped too.
         """
         if self._skips_empty:
-            numbers = numbers[~np.isnan(numbers[:, 1:]).all(axis=1)]
+            is_empty = np.isnan(numbers[:, 1 : len(self._columns)]).all(axis=1)
+            self._of_other_sensors += int(is_empty.sum())
+            numbers = numbers[~is_empty]
         if not (np.abs(numbers[:, 0]) < LARGEST_TIME).all():
             numbers = numbers[~(np.abs(numbers[:, 0]) >= LARGEST_TIME)]
             times = np.append(self._last_time, numbers[:, 0])
@@ -223,11 +253,18 @@ class RowReader:
             self._request.notify(f"{which} truncated or not all numbers. Read what is there.")
 
     def _report_empty(self) -> None:
-        if not self._has_numbers[self._has_time :].any():
+        if not self._is_filled[self._has_time :].any():
             raise InputError("the ECG's column is empty. Choose another with --lead.")
-        for column, has_numbers in zip(self._columns, self._has_numbers, strict=True):
-            if not has_numbers:
+        for column, is_filled in zip(self._columns, self._is_filled, strict=True):
+            if not is_filled:
                 self._request.notify(f"Column {column.place + 1} is empty, so its lead is missing.")
+
+    def _report_set_aside(self) -> None:
+        if count := self._of_other_sensors:
+            self._request.notify(f"Left out {count:,} rows without ECG, as those of other sensors.")
+        for place, count in (+self._flagged).items():
+            rows = "1 row" if count == 1 else f"{count:,} rows"
+            self._request.notify_missing(f"{rows} as without signal, in column {place + 1}")
 
 
 def _spills(row: Row, width: int) -> bool:

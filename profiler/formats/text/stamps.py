@@ -30,6 +30,7 @@ _AFTER = re.compile(
     r"(?: ?[AaPp]\.? ?[Mm]\.?)?(?: ?[A-Za-z]{1,4})?(?: ?[-+][01]\d:?(?:00|30|45)|[-+][01]\d)?"
     rf"(?: {_DATE}| +\d+(?=\]))?[ '\"\]]*"
 )
+_WORDS_BEFORE_DATE = re.compile(r"^\D+(?=\d{1,4}[-/.]\d\d?[-/.]\d)")
 _MOST_DATES = 1000
 
 
@@ -37,6 +38,11 @@ def is_stamp(cell: str) -> bool:
     """Return whether a cell is a clock time, with at most a date and a zone around it."""
     match = _STAMP.fullmatch(cell) if len(cell) <= _LONGEST else None
     return bool(match and _BEFORE.fullmatch(match[1]) and _AFTER.fullmatch(match[5]))
+
+
+def from_its_date(text: str) -> str:
+    """Return a time stamp without any words, such as "Start", in front of a date in digits."""
+    return _WORDS_BEFORE_DATE.sub("", text)
 
 
 class Clock:
@@ -77,7 +83,7 @@ class Clock:
             of_day_s -= int(f"{zone[1]}1") * (int(zone[2]) * _HOUR_S + 60 * int(zone[3] or 0))
             after = after[zone.end() :]
         after = re.sub(r"^ ?[A-Za-z]{1,4}\b", "", after)  # a zone's name
-        date = " ".join(re.findall(r"\d+|[^\W\d]{3,}", f"{before} {after}"))
+        date = " ".join(re.findall(r"\d+|[^\W\d]{3,}", f"{from_its_date(before)} {after}"))
         if self._minute_s is not None:
             if date != self._date:
                 self._carried_s += DAY_S * self._days_until(date)

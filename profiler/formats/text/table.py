@@ -1,16 +1,17 @@
 """Reads a text table of samples. Its rate comes from a time column, a note or the user."""
 
 import re
+from bisect import bisect
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from functools import partial
 from itertools import chain
 from pathlib import Path
 
-from profiler.errors import InputError
 from profiler.formats.gaps import admit_gaps, with_gaps
 from profiler.formats.guards.limits import BLOCK_ROWS
-from profiler.formats.leads import Unlabelled, choose_leads, fold
+from profiler.formats.leads import Unlabelled, choose_leads
+from profiler.formats.outages import with_outages
 from profiler.formats.record import Record
 from profiler.formats.request import Blocks, Request
 from profiler.formats.starts import settle
@@ -18,10 +19,12 @@ from profiler.formats.text.columns import Column, find_columns
 from profiler.formats.text.dating import Head, start_sources
 from profiler.formats.text.decoding import line_batches, recode
 from profiler.formats.text.labelled import as_table, labels_in
-from profiler.formats.text.labels import RATE_NAME, read_notes
-from profiler.formats.text.layout import filled_width, find_layout, split
+from profiler.formats.text.layout import filled_width, find_layout, lost_rows, split
 from profiler.formats.text.lead_off import MARK, reporting, with_marks
+from profiler.formats.text.notes import read_notes
 from profiler.formats.text.packets import has_packets, unpacked
+from profiler.formats.text.qualifiers import find_qualifiers, noted_outages
+from profiler.formats.text.rates import stated_rate
 from profiler.formats.text.rows import RowReader
 from profiler.formats.text.timing import noted_rate, timing
 
@@ -45,6 +48,15 @@ def read_table(path: Path, request: Request) -> Record:
     time = times[0] if times else None
     signals = [column.signal for column in columns]
     leads = [columns[at] for at in choose_leads(signals, request, Unlabelled.LAST_LEFT)]
+    qualifiers, leads = find_qualifiers(layout, rows, leads)
+    if lost := lost_rows(layout, rows):
+        line = numbers[lost[0]] + 1
+        which = (
+            f"line {line}, which looks"
+            if len(lost) == 1
+            else f"{len(lost):,} lines, from line {line} on, which look"
+        )
+        request.notify(f"Left out {which} like damaged data above the table.")
     described = leads[0].signal.fs or (time.signal.fs if time else None)
     stated = [described] if described else list(notes.rates)
     if time is None or time.counts_rows:
@@ -55,7 +67,7 @@ def read_table(path: Path, request: Request) -> Record:
             request.notify(f"Took {fs:g} Hz, from a line above the table, for the sampling rate.")
 
     above = _lines_above(layout.first_row, numbers, head)
-    reader = RowReader(layout._replace(first_row=above), time, leads, request)
+    reader = RowReader(layout._replace(first_row=above), time, leads, qualifiers, request)
     spool = reader.spool(_after(above, reshape(reporting(stored(), request))))
     fs, gaps = timing(spool.times(), time, stated, request)
     first_lead = 0 if time is None else 1
@@ -66,7 +78,8 @@ def read_table(path: Path, request: Request) -> Record:
 
     length = spool.length + admit_gaps(gaps, fs, request)
     start = settle(request, *start_sources(Head(layout, rows, reader.first_row(), fs, gaps), times))
-    return request.record([lead.signal._replace(fs=fs) for lead in leads], length, blocks, start)
+    record = request.record([lead.signal._replace(fs=fs) for lead in leads], length, blocks, start)
+    return with_outages(record, noted_outages(layout.notes, record.leads), request)
 
 
 def _reshaping(
@@ -100,16 +113,20 @@ def _head(batches: Batches) -> tuple[list[int], list[str]]:
     """
     numbers: list[int] = []
     lines: list[str] = []
-    number = length = 0
-    for number, line in enumerate(chain.from_iterable(batches), 1):
-        if line != MARK:
-            numbers.append(number - 1)
+    length = 0
+    marks: list[int] = []
+    for number, line in enumerate(chain.from_iterable(batches)):
+        if line == MARK:
+            marks = marks or [number]
+        else:
+            numbers.append(number)
             lines.append(line)
             length += len(line)
         if len(lines) == _HEAD_LINES or length > _HEAD_LENGTH:
             break
-    if number and not lines:
-        raise InputError("no line holds a sample, as when the leads are off. Record it again.")
+    if marks and not any(re.search(r"\d|(?i:nan)", line) for line in lines):
+        titles = bisect(numbers, marks[0])  # the lead is off throughout, so stand in for a sample
+        return [*numbers[:titles], *marks], [*recode(lines[:titles]), "NaN"]
     return numbers, recode(lines)
 
 
@@ -129,8 +146,9 @@ def _lines_above(first_row: int, numbers: list[int], head: list[str]) -> int:
 
 def _rate_in_column(columns: list[Column]) -> list[float]:
     """Return the sampling rates given by constant columns with names such as ``fs``."""
-    rates = (c.head for c in columns if re.fullmatch(RATE_NAME, fold(c.signal.label)))
-    return [float(head[0]) for head in rates if (head == head[0]).all()]
+    constant = (column for column in columns if (column.head == column.head[0]).all())
+    rates = (stated_rate(c.signal.label, str(c.head[0]), c.signal.unit) for c in constant)
+    return [rate.fs for rate in rates if rate and not rate.is_assumed]
 
 
 def _after(count: int, batches: Batches) -> Iterator[list[str]]:

@@ -18,7 +18,7 @@ from profiler.errors import InputError
 from profiler.formats.gaps import Gap, check_gap_count
 from profiler.formats.guards.limits import BLOCK_ROWS
 from profiler.formats.request import Samples
-from profiler.formats.stored import Stored
+from profiler.formats.stored import Readable
 
 _OFTEN = 200  # a step is habitual if it comes once in this many forward steps
 _MOST_EARLY_ROWS = 200  # a packet or two; a longer step back is a new start
@@ -38,7 +38,7 @@ class Timeline(NamedTuple):
     """The uncertainty of the period, as a share of the period."""
 
 
-def fit_timeline(stamps: Stored) -> Timeline | None:
+def fit_timeline(stamps: Readable) -> Timeline | None:
     """Fit a sampling period and gaps to timestamps, or return None if they do not advance.
 
     Raises ``InputError`` if time runs backwards or the rate changes.
@@ -51,7 +51,7 @@ def fit_timeline(stamps: Stored) -> Timeline | None:
     return _fit(stamps, timeline.period) if timeline.gaps else timeline
 
 
-def _fit(stamps: Stored, period: float) -> Timeline:
+def _fit(stamps: Readable, period: float) -> Timeline:
     """Find the gaps in timestamps from a rough sampling period, and then refine that period."""
     gaps: list[Gap] = []
     suspects, longest_habit = 0, 0.0
@@ -71,7 +71,7 @@ def _fit(stamps: Stored, period: float) -> Timeline:
     return _refine(stamps, period, gaps, longest_habit)
 
 
-def counter_gaps(stamps: Stored, step: float) -> list[Gap]:
+def counter_gaps(stamps: Readable, step: float) -> list[Gap]:
     """Return the gaps in a column of sample numbers that normally rise by ``step``.
 
     A counter that wraps round and starts again leaves no gap.
@@ -89,7 +89,7 @@ def counter_gaps(stamps: Stored, step: float) -> list[Gap]:
     return gaps
 
 
-def _stretches(stamps: Stored) -> Iterator[tuple[int, int]]:
+def _stretches(stamps: Readable) -> Iterator[tuple[int, int]]:
     """Divide a time column into nearly equal blocks to scan, and return each one's start and stop.
 
     They are equal because a short last block would have too few steps to show what is usual for the
@@ -117,7 +117,7 @@ def _longest_habit(steps: Samples) -> float:
     return float(max(longest, usual + 1.5 * early[2] if len(early) > 2 else 0))
 
 
-def _rough_period(stamps: Stored) -> float | None:
+def _rough_period(stamps: Readable) -> float | None:
     """Return a first estimate of the sampling period, or None if the timestamps do not advance.
 
     It is the least-squares slope of time against row. Each stretch between suspected gaps has its
@@ -172,7 +172,7 @@ def _lasting_delay(delays: Samples, row: int, habit_rows: float) -> int:
     return round(delay) if delay > max(0.5, habit_rows / 2) else 0
 
 
-def _refine(stamps: Stored, period: float, gaps: list[Gap], longest_habit: float) -> Timeline:
+def _refine(stamps: Readable, period: float, gaps: list[Gap], longest_habit: float) -> Timeline:
     """Refine the sampling period by fitting one line through all the timestamps, allowing for gaps.
 
     ``longest_habit`` is the clock's longest normal step. Raises ``InputError`` if the timestamps

@@ -7,8 +7,9 @@ from profiler.errors import InputError
 from profiler.formats.gaps import Gap
 from profiler.formats.guards.limits import DAY_S
 from profiler.formats.request import RATE_TOLERANCE, Request
-from profiler.formats.stored import Stored
+from profiler.formats.stored import Readable
 from profiler.formats.text.columns import Column
+from profiler.formats.text.rates import FASTEST_ASSUMED_FS
 from profiler.formats.text.timeline import Timeline, counter_gaps, fit_timeline
 
 _TIME_UNITS = {
@@ -18,13 +19,10 @@ _TIME_UNITS = {
     1e-9: "nanoseconds",
     DAY_S: "days",  # as spreadsheets and MATLAB count
 }
-# The highest rate for which a time column's unit is guessed. Above it, a slow signal timed in a
-# larger unit is as likely.
-_FASTEST_ASSUMED_FS = 4096.0
 
 
 def timing(
-    stamps: Stored | None, time: Column | None, stated: list[float], request: Request
+    stamps: Readable | None, time: Column | None, stated: list[float], request: Request
 ) -> tuple[float, list[Gap]]:
     """Return the sampling rate and the gaps of a table.
 
@@ -78,7 +76,7 @@ def _measured_rate(timeline: Timeline, time: Column, request: Request) -> float 
         return 1 / (timeline.period * time.unit_s)
     for unit_s, name in _TIME_UNITS.items():
         fs = 1 / (timeline.period * unit_s)
-        if MIN_FS * (1 - RATE_TOLERANCE) <= fs <= _FASTEST_ASSUMED_FS:
+        if MIN_FS * (1 - RATE_TOLERANCE) <= fs <= FASTEST_ASSUMED_FS:
             is_epoch = 1e8 < np.abs(time.head[np.isfinite(time.head)]).max() * unit_s < 1e10
             if unit_s != 1 and not is_epoch and request.fs is None:
                 request.notify(f"Took the time column to be in {name}, which gives {fs:.6g} Hz.")
