@@ -1,5 +1,6 @@
 """Analyses a whole ECG array in one call, with the monitor's own code but without a store."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -57,6 +58,8 @@ class Analysis:
     windows: list[Window] = field(repr=False)
     """A summary of each minute: its beats by class, heart rate, abnormal area and ST levels."""
     _figures: Figures = field(repr=False, compare=False)
+    notices: list[str] = field(default_factory=list, repr=False)
+    """Messages about how a DataFrame was read, such as of a gap or a guessed lead."""
 
     def html(self) -> str:
         """Return the report as an HTML page, to print and sign."""
@@ -69,7 +72,7 @@ class Analysis:
 
 def analyse(
     signal: ArrayLike,
-    fs: float,
+    fs: float | None = None,
     *,
     unit: str | None = None,
     leads: Sequence[str] | None = None,
@@ -83,13 +86,16 @@ def analyse(
 
     Args:
         signal: Samples x leads with up to 12 leads, or a 1-D array for one lead. NaN and masked
-            values are missing samples.
-        fs: The sampling rate, from 50 to 10,000 Hz.
+            values are missing samples. A DataFrame or a Series is read as a file's table is. Its
+            time column or index gives the rate, the gaps and the start, and is no lead. Columns of
+            other measures are left out, and a name such as ``ecg_uv`` gives the unit.
+        fs: The sampling rate, from 50 to 10,000 Hz. A DataFrame with times needs none.
         unit: The samples' unit of voltage, such as ``"V"``, ``"mV"`` or ``"uV"``. Without one, the
             ST level is not measured.
         leads: A name for each lead. The default is a DataFrame's columns, or else "1", "2", etc.
+            Naming only some of a DataFrame's columns chooses those.
         start: The time of the first sample, as a datetime or an RFC 3339 time, with its UTC offset.
-            Without one, the findings have no clock times.
+            Without one, the findings have no clock times, unless a DataFrame is dated.
         patient: The patient's id, which the report shows.
 
     Returns:
@@ -109,35 +115,70 @@ def analyse(
     if not isinstance(start, str | datetime | None):
         raise InputError(f"start must be a datetime or an RFC 3339 time, not {start!r}.")
     stored, whole = StoredPatient.blank(check_patient_id(str(patient))), Update()
-    for update in replay_unstored(stored, _as_record(signal, fs, unit, leads), start=start):
+    record = _as_record(signal, fs, unit, leads)
+    for update in replay_unstored(stored, record, start=start):
         whole.extend(update)
     figures = Figures(Study(PatientRecord(stored, InMemory())))
-    return Analysis(figures.json, whole.rhythm, whole.warnings, whole.beats, whole.windows, figures)
+    return Analysis(
+        figures.json,
+        whole.rhythm,
+        whole.warnings,
+        whole.beats,
+        whole.windows,
+        figures,
+        record.notices,
+    )
 
 
-def _as_record(signal: Any, fs: float, unit: str | None, leads: Sequence[str] | None) -> Record:
+def _as_record(
+    signal: Any, fs: float | None, unit: str | None, leads: Sequence[str] | None
+) -> Record:
     """Check ``analyse``'s arguments and wrap them as a record, or raise an ``InputError``."""
+    if unit is not None and millivolts_per(str(unit)) is None:
+        raise InputError(f"{unit!r} is no unit of voltage. Pass V, mV or uV, or no unit.")
+    given = () if leads is None else (leads,) if isinstance(leads, str) else tuple(map(str, leads))
+    is_table = hasattr(signal, "iloc") or hasattr(signal, "columns")
+    is_upright = is_table and len(signal) > len(getattr(signal, "columns", ()))
     try:
-        if np.iscomplexobj(signal):
-            raise TypeError("its samples are complex. Pass their real part.")
-        samples, fs = np.asarray(signal, np.float64), checked_rate(fs)
+        rate = None if fs is None else checked_rate(fs)
+        record = (_from_table if is_upright else _from_array)(signal, rate, unit, given)
     except (TypeError, ValueError) as error:
-        raise InputError(f"The signal cannot be analysed: {error}") from None
+        raise InputError(f"The signal cannot be analysed: {_as_arguments(str(error))}") from None
+    check_leads(record.leads)
+    return record
+
+
+def _from_table(table: Any, fs: float | None, unit: str | None, leads: Sequence[str]) -> Record:
+    from profiler.formats.arrays.frames import read_frame  # it imports pandas
+
+    record = read_frame(table, fs, unit, leads)
+    record.notices[:] = map(_as_arguments, record.notices)
+    return record
+
+
+def _from_array(signal: Any, fs: float | None, unit: str | None, leads: Sequence[str]) -> Record:
+    if fs is None:
+        raise InputError("it has no sampling rate. Pass fs, for example fs=250.")
+    if np.iscomplexobj(signal):
+        raise InputError("its samples are complex. Pass their real part.")
+    samples = np.asarray(signal, np.float64)
     if np.ma.isMaskedArray(signal):
         samples = np.where(signal.mask, np.nan, samples)
     samples = samples[:, None] if samples.ndim == 1 else samples
     if samples.ndim != 2 or not samples.size or samples.shape[1] > min(MAX_LEADS, len(samples)):
         raise InputError(
-            f"The signal must be samples x 1 to {MAX_LEADS} leads, not {np.shape(signal)}. "
+            f"it must be samples x 1 to {MAX_LEADS} leads, not {np.shape(signal)}. "
             "If its rows are the leads, pass its transpose."
         )
-    if unit is not None and millivolts_per(str(unit)) is None:
-        raise InputError(f"{unit!r} is no unit of voltage. Pass V, mV or uV, or no unit.")
-    given = getattr(signal, "columns", range(1, samples.shape[1] + 1)) if leads is None else leads
-    names = (given,) if isinstance(given, str) else tuple(map(str, given))
-    check_leads(names)
+    names = tuple(leads or map(str, range(1, samples.shape[1] + 1)))
     blocks = np.array_split(samples, 1 + len(samples) // 2**16)
     return Record("signal", fs, names, unit, len(samples), lambda: iter(blocks))
+
+
+def _as_arguments(message: str) -> str:
+    """Rewrite a file reader's message in ``analyse``'s terms: ``--fs 250`` as ``fs=250``."""
+    message = re.sub(r"--fs (?=\d)", "fs=", message).replace("--lead", "leads")
+    return re.sub(r"--(?=fs|unit)", "", re.sub(r"\bfile\b", "table", message))
 
 
 def replay_unstored(

@@ -35,6 +35,53 @@ def test_a_list_a_series_and_a_table_will_do():
     assert "V9" in analyse(pd.DataFrame({"V9": 1000 * lead}), FS, unit="uV").html()
 
 
+SECONDS = np.arange(30 * FS) / FS
+MOMENTS = pd.Timestamp(START) + pd.to_timedelta(SECONDS, "s")
+
+
+@pytest.mark.parametrize("as_index", [False, True])
+@pytest.mark.parametrize(
+    ("name", "times", "is_dated"),
+    [
+        ("time", SECONDS, False),
+        ("Time (ms)", 1000 * SECONDS, False),
+        ("t", pd.to_timedelta(SECONDS, "s"), False),
+        ("timestamp", START.timestamp() + SECONDS, True),
+        ("when", MOMENTS, True),
+        ("datetime", MOMENTS.strftime("%Y-%m-%dT%H:%M:%S.%f%z"), True),
+    ],
+)
+def test_a_tables_times_give_its_rate_and_start_and_are_no_lead(name, times, is_dated, as_index):
+    lead = steady(30).signal[:, 0]
+    frame = pd.DataFrame({name: times, "II": lead, "hr": 72, "who": "Roe"})
+    found = analyse(frame.set_index(name) if as_index else frame)
+    expected = analyse(lead, FS, leads="II", start=START if is_dated else None)
+    assert found.beats == expected.beats
+    assert found.report["start_at"] == expected.report["start_at"]
+
+
+def test_a_table_has_its_gaps_units_and_flags():
+    lead = steady(30).signal[:, 0]
+    frame = pd.DataFrame({"time": SECONDS, "ecg_uv": 1000 * lead, "lead_off": SECONDS >= 25})
+    is_lost = (SECONDS >= 10) & (SECONDS < 15)
+    found = analyse(frame[~is_lost].reset_index(), FS)
+    expected = analyse(np.where(is_lost | (SECONDS >= 25), np.nan, lead), FS, unit="mV")
+    assert [beat.sample for beat in found.beats] == [beat.sample for beat in expected.beats]
+    assert found.report["not_judged"] == expected.report["not_judged"]
+    assert "5.000 s are missing" in found.notices[-1]
+
+
+@pytest.mark.parametrize(
+    ("leads", "named"),
+    [(["b"], ["b"]), (["V1", "V2"], ["V1", "V2"]), (["t", "V1", "V2"], ["V1", "V2"])],
+)
+def test_leads_choose_or_rename_a_tables_columns(leads, named):
+    signal = steady(30).signal
+    frame = pd.DataFrame(np.c_[SECONDS, signal], columns=["time", "a", "b"])
+    expected = analyse(signal[:, -len(named) :], FS, leads=named)
+    assert analyse(frame, FS, leads=leads).html() == expected.html()
+
+
 def test_masked_samples_are_missing():
     lead = steady(30).signal[:, 0]
     is_masked = np.arange(len(lead)) >= 20 * FS
@@ -56,6 +103,10 @@ def test_numbers_and_a_lone_name_will_do_as_names():
         ([], {}, "samples x"),
         (["a"], {}, "cannot be analysed"),
         (np.zeros(5000, complex), {}, "complex"),
+        (np.zeros(5000), {"fs": None}, "Pass fs, for example fs=250"),
+        (pd.DataFrame({"II": np.zeros(5000)}), {"fs": None}, "Pass fs, for example fs=250"),
+        (pd.DataFrame({"time": SECONDS, "II": 0}), {"fs": 100}, "table gives .* but fs says 100"),
+        (pd.DataFrame(np.zeros((2, 5000))), {}, "transpose"),
         (np.zeros(5000), {"start": 5}, "datetime"),
         (np.zeros(5000), {"unit": 5}, "no unit of voltage"),
         (np.zeros(5000), {"fs": 0}, "sampling rate"),
