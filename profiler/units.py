@@ -27,4 +27,4 @@ def millivolts_per(unit: str) -> float | None:
     name = re.sub(r"[ _\[\]]|(?<=[io])-", "", unicodedata.normalize("NFKC", unit).lower())
     for spelled, short in _SPELLINGS.items():
         name = name.replace(spelled, short)
-    return _MILLIVOLTS.get(name)
+    return _MILLIVOLTS.get(name.removesuffix("."))

@@ -7,8 +7,6 @@ from pathlib import Path
 import orjson
 
 from profiler.errors import InputError, LimitError
-from profiler.formats.arrays.json_arrays import read_json_arrays
-from profiler.formats.fhir.reading import read_fhir
 from profiler.formats.guards.json_guard import check_depth
 from profiler.formats.guards.limits import check_bytes
 from profiler.formats.record import Record
@@ -31,6 +29,10 @@ def looks_like_json(start: str) -> bool:
 
 def read_json(path: Path, request: Request) -> Record:
     """Read a JSON file as FHIR if it has FHIR's keys, and otherwise as plain arrays."""
+    # Imported here, so that reading any other format starts sooner.
+    from profiler.formats.arrays.json_arrays import read_json_arrays
+    from profiler.formats.fhir.reading import read_fhir
+
     content = _content(path, request)
     is_fhir = re.search(rb'"(?:resourceType|valueSampledData)"', content)
     document = _parse(content)

@@ -15,8 +15,8 @@ def choose_parts(
 
     Those that ``--lead`` names are chosen, or else ``plain``, the indices of those that the caller
     found to be clearly the ECG. A copy of the request is returned too, without the ``--lead``
-    values that were used up. ``kind`` is "array" or "sheet", for the error if there is nothing to
-    choose.
+    values that were used up. ``kind`` is "array", "list" or "sheet", for the error if there is
+    nothing to choose.
     """
     places = {name.casefold(): at for at, name in enumerate(names)}
     asked = [lead.casefold() for lead in request.leads]

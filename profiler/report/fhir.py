@@ -96,7 +96,7 @@ def as_fhir(figures: Figures) -> Json:
             datetime.fromtimestamp(found[at], clock.zone) for at in ("start_at", "end_at")
         )
         common["effectivePeriod"] = {"start": start.isoformat(), "end": end.isoformat()}
-    measured = (_measured(each, found, is_dated=figures.dated) for each in _MEASURES)
+    measured = (_measured(each, found, is_dated=bool(figures.dated)) for each in _MEASURES)
     observations = [
         _entry("Observation", common | {"category": _categories(each["code"])} | each, found)
         for each in (*measured, *_episodes(figures), *map(_unassessed, NOT_ASSESSED))

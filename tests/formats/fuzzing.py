@@ -24,6 +24,7 @@ from pydicom import uid
 from profiler.errors import InputError
 from profiler.formats import Limits, open_upload
 from tests.formats import test_edf, test_fhir, test_text, test_text_shapes, test_timeline, test_wfdb
+from tests.formats import test_leads_off as off
 from tests.formats import writing as w
 from tests.formats.files import table
 
@@ -63,6 +64,7 @@ def files_of(write):
 def edf_files():
     def write(folder):
         test_edf.patch(test_edf.write(folder), (b"EDF+C", b"EDF+D")).rename(folder / "edf")
+        off.annotated_edf(folder, "Leads off").rename(folder / "annotated")
         test_edf.write(folder, kind="Bdf")
 
     return list(files_of(write).values())
@@ -123,10 +125,11 @@ def sound_files():
             made["JSON packets"],
             json.dumps({"fs": 250, "a": objects}).encode(),
         ],
-        "ISHNE": [made["ISHNE"]],
+        "ISHNE": [made["ISHNE"], bytes(off.ishne_rated(short, 5, 4))],
         "ATC": [made["ATC"]],
         "aECG": [
             made["aECG"],
+            w.aecg(w.aecg_set(short), *map(off.no_signal, (off.RELATIVE, off.ABSOLUTE))),
             w.aecg(w.aecg_set(short, head='value="1" unit="s"', kind="RELATIVE")),
         ],
         "DICOM": [

@@ -50,6 +50,9 @@ ONE_LEAD = {
     "few packets": lambda: packets(250, lambda ms, it: {"timestamp": ms, "gain": 2, "data": it}),
     "tiny packets": lambda: packets(2, lambda ms, it: {"time_ms": ms, "ecg": it}),
     "unstamped packets": lambda: {"fs": 250, "data": packets(40, lambda ms, it: {"samples": it})},
+    "few unstamped packets": lambda: {"fs": 250, "chunks": packets(99, lambda ms, it: {"y": it})},
+    "bare packets": lambda: {"fs": 250, "packets": packets(30, lambda ms, it: it)},
+    "packets in strings": lambda: packets(10, lambda ms, it: {"time": ms, "data": w.joined(it)}),
     "rate in each packet": lambda: packets(
         10, lambda ms, it: {"sampleRate": {"value": 250, "unit": "Hz"}, "values": it}
     ),
@@ -72,7 +75,7 @@ ONE_LEAD = {
     ),
     "beside a list of three": lambda: each(lambda ms, it: {"t": ms, "y": it, "q": [1, 2, 3]}),
     "beside a longer list": lambda: {
-        "accelerometer": [{"t": at, "x": 1} for at in range(3000)],
+        "accelerometer": {"samples": [{"t": at, "x": 1} for at in range(3000)]},
         "recording": each(lambda ms, it: {"t": ms, "value": it}),
     },
 }

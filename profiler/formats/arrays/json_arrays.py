@@ -1,6 +1,7 @@
 """Reads JSON that is not FHIR: arrays of samples at any depth, or an object for each sample."""
 
 import re
+from itertools import chain
 from types import UnionType
 from typing import Any, NamedTuple
 
@@ -37,6 +38,7 @@ from profiler.formats.text.table import read_table
 
 # Matches a string that is a list of samples.
 _LISTED = re.compile(r"(?:[-+.\deE]{1,30}+(?:[\s,;]++|$)){50,}+")
+_PACKETS = re.compile(r"(?i)(?:packets|chunks|batches)$")
 _MOST_NOTES = 200
 
 
@@ -68,6 +70,8 @@ class _Walk:
             self._add_listed(name, node)
         elif isinstance(node, dict) and key_of(name) is Key.RATE and (rate := quantity_of(node)):
             self.variables.add_texts(name, ["{} {}".format(*rate)])
+        elif isinstance(node, dict) and "code" in node and key_of(name) is Key.UNIT:
+            self.visit(name, node["code"])
         elif isinstance(node, dict):
             for key, value in node.items():
                 self.visit(_within(name, key), value)
@@ -79,6 +83,8 @@ class _Walk:
             self.visit(name, [values[text] for text in node])
         elif describes(name) and _are(node, str):
             self.variables.add_texts(name, node)
+        elif _are(node, list) and _PACKETS.search(name):
+            self.visit(name, list(chain.from_iterable(node)))
         elif (numbers := _numbers(node)) is not None:
             self.variables.add_numbers(name or "array", numbers.shape, self._spill.add(numbers))
         elif not (_are(node, dict | None) and self._add_tables(name, [it or {} for it in node])):
@@ -93,7 +99,8 @@ class _Walk:
             by_lead.setdefault(lead_of(each), []).append(each)
         if "" in by_lead or not all(map(is_lead_name, by_lead)):
             by_lead = {"": objects}
-        if not any(len(it) >= FEWEST_SAMPLES or are_packets(it) for it in by_lead.values()):
+        is_table = (len(it) >= FEWEST_SAMPLES or are_packets(it) for it in by_lead.values())
+        if not (any(is_table) or (_PACKETS.search(name) and packet_size(objects))):
             return False
         for lead, own in by_lead.items():
             length = len(own) * max(packet_size(own), 1)
@@ -137,7 +144,9 @@ def _are(items: list[Any], kind: type | UnionType) -> bool:
 
 def _merit(name: str, length: int) -> tuple[int, int]:
     """Rank a list as a candidate for the ECG: by its length, unless it is another sensor's."""
-    return int(length >= FEWEST_SAMPLES and not is_other(Signal(name.rpartition(".")[2]))), length
+    parts = map(Signal, reversed(name.split(".")))
+    nearest = next((part for part in parts if is_ecg(part) or is_other(part)), Signal("ECG"))
+    return int(length >= FEWEST_SAMPLES and is_ecg(nearest)), length
 
 
 def _numbers(node: list[Any]) -> Any:
@@ -156,22 +165,10 @@ def _numbers(node: list[Any]) -> Any:
 
 def _read_tables(tables: list[_Table], variables: Variables, request: Request) -> Record:
     """Read the list of objects that is the ECG, or the lists that are its leads, as a table."""
-    is_named, longest = max(_merit(table.name, table.length) for table in tables)
-    rivals = [
-        table
-        for table in tables
-        if _merit(table.name, table.length)[0] == is_named
-        and (
-            2 * table.length > longest
-            or table.lead
-            or is_ecg(Signal(table.name.rpartition(".")[2]))
-        )
-    ]
-    rivals = [table for table in rivals if is_ecg(Signal(table.name)) or table.lead] or rivals
+    rivals = _candidates(tables)
     if len(rivals) > 1 and not _are_leads(rivals):
-        chosen, request = choose_parts(
-            "list", unique_names([it.name for it in rivals]), [], request
-        )
+        names = unique_names([table.name for table in rivals])
+        chosen, request = choose_parts("list", names, [], request)
         if len(rivals := [rivals[at] for at in chosen]) > 1:
             raise InputError("the chosen lists are not leads of one recording. Pass one as --lead.")
     first = rivals[0]
@@ -187,6 +184,17 @@ def _read_tables(tables: list[_Table], variables: Variables, request: Request) -
         own = variables.notes(table.name)
         notes += [f"{table.lead} {it}" if flag_of(it.partition(":")[0]) else it for it in own]
     return read_table(write_table(objects, notes[:_MOST_NOTES], request), request)
+
+
+def _candidates(tables: list[_Table]) -> list[_Table]:
+    """Return the lists that may be the ECG: the longest, and any that is itself named for it."""
+    rank, longest = max(_merit(table.name, table.length) for table in tables)
+    found = []
+    for table in tables:
+        is_named = table.lead or is_ecg(Signal(table.name.rpartition(".")[2]))
+        if _merit(table.name, table.length)[0] == rank and (is_named or 2 * table.length > longest):
+            found.append(table)
+    return [table for table in found if table.lead or is_ecg(Signal(table.name))] or found
 
 
 def _are_leads(tables: list[_Table]) -> bool:

@@ -36,9 +36,11 @@ _NEUTRAL_KEY = re.compile(
     r"(?:values?|val|v|y|samples?|data|signal|voltages?|amplitudes?|readings?|waveform|raw|points?"
     r"|measurements?|leads|channels|packets?|events?|payload|body| )+"
 )
+_LISTED = re.compile(r"(?:[-+.\deE]{1,30}+(?:[\s,;]++|$)){8,2048}+")  # a packet in a string
 _CLOCK_KEY = re.compile(r"date|tick")
 _FEWEST_UNNAMED = 8  # a shorter list under an unknown key is not taken for samples
 _MOST_IN_A_FEW_PACKETS = 1024  # a few longer lists are more likely whole recordings
+_MOST_SHARED = 24  # times, flags and units of a packet, which are repeated for each of its samples
 _MOST_IN_A_FRAME = 15  # leads
 _SURVEYED = 2000  # objects, which is enough to hold a beat
 
@@ -118,7 +120,9 @@ def _members(node: object, path: Keys, frames: Collection[Keys] = ()) -> Iterato
             node = dict(zip(leads, node, strict=True))
         elif is_by_lead or path in frames:
             node = _numbered(node)
-    if not isinstance(node, dict):
+    if isinstance(node, str) and _LISTED.fullmatch(node):
+        yield path, re.findall(r"[^\s,;]+", node)
+    elif not isinstance(node, dict):
         yield path, node
     elif (quantity := quantity_of(node)) and seconds_per(quantity[1]):
         yield (*path, f"value ({quantity[1]})"), quantity[0]
@@ -159,11 +163,8 @@ def _rows(node: object, path: Keys, frames: Collection[Keys]) -> Iterator[tuple[
     if not (packet := _packet(members)):
         yield members, False
         return
-    shared = {
-        path: value
-        for path, value in islice(members.items(), MAX_COLUMNS)
-        if _role(path) in (_Role.TIME, _Role.METADATA) and path not in packet
-    }
+    kept = (it for it in members if it not in packet and _role(it) in (_Role.TIME, _Role.METADATA))
+    shared = {it: members[it] for it in islice(kept, _MOST_SHARED)}
     columns = [_samples(items, path, frames) for path, items in packet.items()]
     for parts in zip_longest(*columns, fillvalue={}):
         yield dict(chain(shared.items(), *(part.items() for part in parts))), True

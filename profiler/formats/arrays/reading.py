@@ -131,14 +131,10 @@ def _beside(chosen: list[Array], variables: Variables, rows: int) -> list[Vector
     Each must be a vector of ``rows`` values, in the same structure as an ECG array or at the file's
     top level. A flag in a lead's own structure is named for that lead.
     """
-    owners = {"": ""}
+    owners = {"": ""}  # for each structure, the lead that it is named for, if any
     for array in chosen:
-        scope, label = array.name.rpartition(".")[0], _signal(array).label
-        owners[scope] = (
-            label
-            if scope not in owners and is_lead_name(label) and label in scope.split(".")
-            else ""
-        )
+        scope = array.name.rpartition(".")[0]
+        owners[scope] = next(filter(is_lead_name, reversed(scope.split("."))), "")
     found = []
     for array in variables.arrays:
         scope, _, name = array.name.rpartition(".")

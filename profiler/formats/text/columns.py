@@ -170,8 +170,8 @@ def _lone_signal(lines: list[str], notes: Notes, request: Request) -> Signal:
     Such a line could be a title with a person's name in it. It becomes the label only if it clearly
     names a signal or the user asked for it. Otherwise the label is ``ECG``.
     """
-    lines = [line for line in lines if not stated_rate(*key_and_value(line))]
-    above = [split_unit(line.strip(" \t,;|")) for line in lines if line.strip(" \t,;|")][-2:]
+    last = [line.strip(" \t,;|") for line in lines if line.strip(" \t,;|")][-2:]
+    above = [split_unit(line) for line in last if not stated_rate(*key_and_value(line))]
     unit = next((signal.unit for signal in reversed(above) if signal.unit), "")
     if notes.lead:
         return Signal(notes.lead, notes.unit or unit)

@@ -262,9 +262,12 @@ class RowReader:
     def _report_set_aside(self) -> None:
         if count := self._of_other_sensors:
             self._request.notify(f"Left out {count:,} rows without ECG, as those of other sensors.")
-        for place, count in (+self._flagged).items():
+        for qualifier in self._qualifiers:
+            count, column = self._flagged[qualifier.place], qualifier.place + 1
             rows = "1 row" if count == 1 else f"{count:,} rows"
-            self._request.notify_missing(f"{rows} as without signal, in column {place + 1}")
+            fault = "without signal" if qualifier.flag else "in a unit that is no voltage"
+            if count:
+                self._request.notify_missing(f"{rows} as {fault}, in column {column}")
 
 
 def _spills(row: Row, width: int) -> bool:
