@@ -53,16 +53,19 @@ MOMENTS = pd.Timestamp(START) + pd.to_timedelta(SECONDS, "s")
 )
 def test_a_tables_times_give_its_rate_and_start_and_are_no_lead(name, times, is_dated, as_index):
     lead = steady(30).signal[:, 0]
-    frame = pd.DataFrame({name: times, "II": lead, "hr": 72, "who": "Roe"})
+    frame = pd.DataFrame(
+        {name: times, "II": lead, "hr": 72, "who": "Roe", "born": pd.Timestamp(1980, 1, 2)}
+    )
     found = analyse(frame.set_index(name) if as_index else frame)
     expected = analyse(lead, FS, leads="II", start=START if is_dated else None)
     assert found.beats == expected.beats
     assert found.report["start_at"] == expected.report["start_at"]
 
 
-def test_a_table_has_its_gaps_units_and_flags():
+@pytest.mark.parametrize(("name", "more"), [("ecg_uv", {}), ("voltage", {"units": "mcV"})])
+def test_a_table_has_its_gaps_units_and_flags(name, more):
     lead = steady(30).signal[:, 0]
-    frame = pd.DataFrame({"time": SECONDS, "ecg_uv": 1000 * lead, "lead_off": SECONDS >= 25})
+    frame = pd.DataFrame({"time": SECONDS, name: 1000 * lead, "lead_off": SECONDS >= 25} | more)
     is_lost = (SECONDS >= 10) & (SECONDS < 15)
     found = analyse(frame[~is_lost].reset_index(), FS)
     expected = analyse(np.where(is_lost | (SECONDS >= 25), np.nan, lead), FS, unit="mV")
@@ -106,6 +109,7 @@ def test_numbers_and_a_lone_name_will_do_as_names():
         (np.zeros(5000), {"fs": None}, "Pass fs, for example fs=250"),
         (pd.DataFrame({"II": np.zeros(5000)}), {"fs": None}, "Pass fs, for example fs=250"),
         (pd.DataFrame({"time": SECONDS, "II": 0}), {"fs": 100}, "table gives .* but fs says 100"),
+        (pd.DataFrame({"I": np.zeros(500), "II": 0}), {"leads": ["V5"]}, "are 1 'I', 2 'II'"),
         (pd.DataFrame(np.zeros((2, 5000))), {}, "transpose"),
         (np.zeros(5000), {"start": 5}, "datetime"),
         (np.zeros(5000), {"unit": 5}, "no unit of voltage"),

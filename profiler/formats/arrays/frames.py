@@ -12,14 +12,16 @@ import pandas as pd
 from profiler.errors import InputError
 from profiler.formats.arrays.vectors import Vector, read_vectors, vector_of
 from profiler.formats.guards.limits import LOCAL
-from profiler.formats.leads import fold
+from profiler.formats.leads import fold, listing
 from profiler.formats.record import Record
 from profiler.formats.request import Request, Samples, Signal
 from profiler.formats.starts import Stated, has_date, read_moment, settle
 from profiler.formats.statuses import flag_named
+from profiler.formats.text.dating import names_start
 from profiler.formats.text.labels import is_time, split_unit
-from profiler.formats.text.qualifiers import flag_value
+from profiler.formats.text.qualifiers import flag_value, is_qualifier
 from profiler.formats.text.stamps import Clock, is_stamp
+from profiler.units import millivolts_per
 
 
 class _Held(NamedTuple):
@@ -47,13 +49,20 @@ def read_frame(frame: Any, fs: float | None, unit: str | None, leads: Sequence[s
     are_columns = set(leads) <= set(map(str, frame.columns))
     request = Request("signal", fs, leads if are_columns else (), unit, LOCAL, ExitStack())
     columns = _columns(frame)
+    noted_unit = _noted_unit(columns)
     vectors: list[Vector] = []
     for name, column in columns:
         if found := _as_numbers(name, column):
-            vectors.append(vector_of(len(vectors), found[0], _Held(found[1])))
+            signal, numbers = found
+            signal = signal._replace(unit=signal.unit or noted_unit)
+            vectors.append(vector_of(len(vectors), signal, _Held(numbers)))
     record = read_vectors(vectors, request)
     start = settle(request, *(partial(_first_moment, *named) for named in columns))
     names = record.leads if are_columns else tuple(leads)
+    if len(names) != len(record.leads):
+        raise InputError(
+            f"its leads are {listing(record.leads)}. In leads, choose among those or rename all."
+        )
     return replace(record, leads=names, start=start or record.start)
 
 
@@ -68,12 +77,32 @@ def _as_pandas(frame: Any) -> Any:
 def _columns(frame: Any) -> list[tuple[str, Any]]:
     """Return the name and the Series of each column, and last of any index that may hold times."""
     columns = [(str(name), column) for name, column in frame.items()]
+    # A date that never changes, such as a birth date, counts only if it is named for the start.
+    columns = [it for it in columns if names_start(it[0]) or not _is_fixed_date(it[1])]
     for level in map(frame.index.get_level_values, range(frame.index.nlevels)):
         name = str(level.name or "")
         is_named = is_time(split_unit(name))
         if is_named or level.dtype.kind in "fmM" or _holds_stamps(level.to_series()):
             columns.append((name if is_named else f"time {name}", level.to_series()))
     return columns
+
+
+def _is_fixed_date(column: Any) -> bool:
+    return (column.dtype.kind == "M" or _holds_stamps(column)) and column.nunique() == 1
+
+
+def _noted_unit(columns: list[tuple[str, Any]]) -> str:
+    """Return the unit of voltage that a column such as ``units`` gives, or an empty string."""
+    found = {
+        millivolts_per(text): text
+        for name, column in columns
+        if column.dtype.kind == "O" and is_qualifier(name)
+        for text in map(str, column.unique())
+        if millivolts_per(text)
+    }
+    if len(found) > 1:
+        raise InputError("its samples are in several units. Convert them to one.")
+    return "".join(found.values())
 
 
 def _holds_stamps(column: Any) -> bool:
