@@ -24,6 +24,7 @@ from pydicom import uid
 from profiler.errors import InputError
 from profiler.formats import Limits, open_upload
 from tests.formats import test_edf, test_fhir, test_text, test_text_shapes, test_timeline, test_wfdb
+from tests.formats import test_leads_off as off
 from tests.formats import writing as w
 from tests.formats.files import table
 
@@ -63,6 +64,7 @@ def files_of(write):
 def edf_files():
     def write(folder):
         test_edf.patch(test_edf.write(folder), (b"EDF+C", b"EDF+D")).rename(folder / "edf")
+        off.annotated_edf(folder, "Leads off").rename(folder / "annotated")
         test_edf.write(folder, kind="Bdf")
 
     return list(files_of(write).values())
@@ -87,6 +89,7 @@ def tables():
         ("4 msec/sample\n1 channels\nECG\nmV\nmin,CH1\n,100", lambda t, a, b: f"{t / 60},{a}"),
         ("", lambda t, a, b: f"{45296 + t // 0.016 * 0.016 / 86400},{'!' if t < 0.1 else a}"),
     ]
+    exports.append(("t,ecg,unit,lead_off,status", lambda t, a, b: f"{t},{a},mV,{int(t < 0.1)},ok"))
     return [
         w.lines(*table(*each)[:80]) for each in [*test_text.LAYOUTS.values(), *stamped, *exports]
     ]
@@ -116,11 +119,17 @@ def sound_files():
         "EDF": edf_files(),
         "WFDB": wfdb_records(),
         "FHIR": [made["FHIR"], json.dumps(periodic).encode()],
-        "JSON": [made["JSON"], json.dumps({"fs": 250, "a": objects}).encode()],
-        "ISHNE": [made["ISHNE"]],
+        "AcqKnowledge": [made["AcqKnowledge"], w.acq(short, dividers=(1, 2), is_compressed=True)],
+        "JSON": [
+            made["JSON"],
+            made["JSON packets"],
+            json.dumps({"fs": 250, "a": objects}).encode(),
+        ],
+        "ISHNE": [made["ISHNE"], bytes(off.ishne_rated(short, 5, 4))],
         "ATC": [made["ATC"]],
         "aECG": [
             made["aECG"],
+            w.aecg(w.aecg_set(short), *map(off.no_signal, (off.RELATIVE, off.ABSOLUTE))),
             w.aecg(w.aecg_set(short, head='value="1" unit="s"', kind="RELATIVE")),
         ],
         "DICOM": [
