@@ -86,7 +86,7 @@ def as_fhir(figures: Figures) -> Json:
 
     The resources' ids are derived from their content, so the same report gives the same Bundle.
     """
-    found, clock = figures.json, clock_of(figures)
+    found, clock = figures.summary, clock_of(figures)
     system, code, display = _ECG if figures.study.is_one_short_record else _HOLTER
     study_code = {"coding": [{"system": system, "code": code, "display": display}]}
     subject, personal = _person(found["patient"], figures.study.details, study_code)
@@ -162,7 +162,7 @@ def _measured(measure: _Measure, found: Any, *, is_dated: bool) -> Json:
 
 def _episodes(figures: Figures) -> Iterator[Json]:
     """Yield an Observation's code and value for each kind of warning that has episodes."""
-    for kind, count in figures.json["warnings"].items():
+    for kind, count in figures.summary["warnings"].items():
         code = {"coding": [{"system": _OURS, "code": f"warnings.{kind}"}]}
         name = f"{WarningKind(kind).entry.title}: episodes"
         yield {"code": code | {"text": name}, "valueQuantity": _quantity(count, "{episodes}")}
