@@ -30,6 +30,7 @@ _BEDSIDE_ROWS = {
     "st_shift/h": ("st_shift_per_hour", "{:.2f}"),
     "False asystole or bradycardia/h": ("false_asystole_or_bradycardia_per_hour", "{:.2f}"),
     "False fibrillation/h": ("false_fibrillation_per_hour", "{:.2f}"),
+    "False emergencies": ("false_emergencies", "{:,}"),
     "Fibrillation warned of in time": ("fibrillation", "{0[warned]} of {0[episodes]}"),
 }
 

@@ -25,7 +25,8 @@ ALARM_FROM_S = 288.0
 _MISS_COST = 5  # in the PhysioNet 2015 Challenge, a missed alarm costs five false ones
 
 _SLOW_INTERVAL_S = 1.3  # one this long nearby excuses a warning of asystole or bradycardia
-_SLOW_REACH_S = 3.0
+_FEWEST_RUN_BEATS = 3  # so many V or F beats nearby excuse a warning of a run
+_REACH_S = 3.0
 _FIBRILLATION_RHYTHMS = ("(VF", "(VFIB", "(VFL")
 _VENTRICULAR_RHYTHMS = (*_FIBRILLATION_RHYTHMS, "(VT")  # any of them excuses fibrillation
 _VENTRICULAR_REACH_S = 5.0
@@ -64,6 +65,10 @@ class BedsideScore(Score):
     false_fibrillation: tuple[Episode, ...] = ()
     fibrillations: int = 0
     fibrillations_warned: int = 0
+    fully_labelled: int = 0
+    """How many records have both reference beats and rhythm marks."""
+    false_emergencies: tuple[Episode, ...] = ()
+    """Their false warnings of asystole, bradycardia, fibrillation or a ventricular run."""
 
     def as_json(self) -> dict[str, Any]:
         """Return the figures by name. Ratios run from 0 to 1, and an unscorable one is None."""
@@ -78,6 +83,7 @@ class BedsideScore(Score):
             "st_shift_per_hour": ratio(self.raised[WarningKind.ST_SHIFT], self.hours),
             "false_asystole_or_bradycardia_per_hour": ratio(len(self.false_slow), self.beat_hours),
             "false_fibrillation_per_hour": ratio(len(self.false_fibrillation), self.rhythm_hours),
+            "false_emergencies": len(self.false_emergencies) if self.fully_labelled else None,
             "fibrillation": {"episodes": self.fibrillations, "warned": self.fibrillations_warned}
             if self.fibrillations
             else None,
@@ -123,6 +129,9 @@ def score_bedside(
             score += BedsideScore(beat_hours=hours, false_slow=_false_slow(warnings, labels, fs))
         if marked := rhythms(labels, fs, duration_s):
             score += _score_fibrillation(warnings, marked, hours)
+        if marked and len(labels.beats):
+            false = score.false_slow + _false_ventricular(warnings, labels, marked, fs)
+            score += BedsideScore(fully_labelled=1, false_emergencies=false)
     return score
 
 
@@ -130,7 +139,25 @@ def _false_slow(warnings: Warnings, reference: Reference, fs: float) -> tuple[Ep
     times_s = reference.beats / fs
     long = np.flatnonzero(np.diff(times_s) > _SLOW_INTERVAL_S)
     intervals = [Stretch(times_s[i], times_s[i + 1]) for i in long]
-    return _unexcused(warnings, _SLOW, intervals, _SLOW_REACH_S)
+    return _unexcused(warnings, _SLOW, intervals, _REACH_S)
+
+
+def _false_ventricular(
+    warnings: Warnings, reference: Reference, marked: list[tuple[str, Stretch]], fs: float
+) -> tuple[Episode, ...]:
+    """Return the ventricular warnings outside marked fibrillation, less the runs among V beats."""
+    fibrillation = [stretch for rhythm, stretch in marked if rhythm in _FIBRILLATION_RHYTHMS]
+    times_s = reference.beats[np.isin(reference.classes, ("V", "F"))] / fs
+
+    def is_among_ventricular_beats(run: Episode) -> bool:
+        is_near = (run.onset_s - _REACH_S <= times_s) & (times_s <= run.raised_s + _REACH_S)
+        return bool(is_near.sum() >= _FEWEST_RUN_BEATS)
+
+    return tuple(
+        episode
+        for episode in _unexcused(warnings, _VENTRICULAR, fibrillation, _REACH_S)
+        if episode.kind != WarningKind.VENTRICULAR_RUN or not is_among_ventricular_beats(episode)
+    )
 
 
 def _score_fibrillation(

@@ -69,6 +69,27 @@ def test_a_ventricular_rhythm_within_5_s_excuses_fibrillation(rhythm, onset_s, f
     assert figures["false_fibrillation_per_hour"] == false
 
 
+@pytest.mark.parametrize(
+    ("kind", "onset_s", "false"),
+    [
+        (RUN, 48, 0),  # three V or F beats within 3 s
+        (RUN, 78, 1),  # only two
+        (RUN, 102, 0),
+        (VF, 102, 0),
+        (VF, 48, 1),
+        ("asystole", 20, 1),
+        ("tachycardia", 20, 0),
+    ],
+)
+def test_emergency_is_false_without_the_beats_or_the_rhythm_that_define_it(kind, onset_s, false):
+    symbols = {50: "V", 51: "F", 52: "V", 80: "V", 81: "V"}
+    beats = [Annotation(at * FS, symbols.get(at, "N"), "") for at in range(1, 200)]
+    marks = [Annotation(at * FS, "+", name) for at, name in ((0, "(N"), (100, "(VFL"), (110, "(N"))]
+    reference = Reference.from_annotations(sorted(beats + marks))
+    figures = score(reference, (kind, onset_s, onset_s + 4, 200)).as_json()
+    assert figures["false_emergencies"] == false
+
+
 def test_fibrillation_of_6_s_needs_a_ventricular_warning_within_10_s():
     spans = [(100, "(VF", 30), (200, "(VFL", 6), (300, "(VFIB", 30), (400, "(VF", 30)]
     spans += [(500, "(VF", 5), (600, "(VT", 30)]  # neither is due
@@ -90,4 +111,5 @@ def test_unlabelled_records_give_counts_and_the_share_of_lost_signal():
     assert figures["st_shift_per_hour"] == 0.25
     assert figures["false_asystole_or_bradycardia_per_hour"] is None
     assert figures["false_fibrillation_per_hour"] is None
+    assert figures["false_emergencies"] is None
     assert figures["alarms"] is None
