@@ -2,7 +2,7 @@
 
 import math
 
-from detector.kernels import Struct, Structs, subroutine
+from detector.kernels import Struct, get, subroutine
 from detector.kernels.dense import named
 from detector.kernels.lanes import (
     WIDTH,
@@ -12,7 +12,6 @@ from detector.kernels.lanes import (
     lanes_between,
     larger,
     magnitude,
-    multiply_add,
     only,
     splat,
     store,
@@ -21,23 +20,20 @@ from detector.kernels.lanes import (
 from detector.networks import LEAD_FEATURES, LEAD_INPUTS, SHAPE_IN_ONE_LEAD, new_query, shape_score
 from detector.state import (
     CANDIDATE_LAG,
-    ENVELOPE_LAG,
     INTERVALS,
     LOOK_AHEAD,
-    NOISE,
     POINTS_PER_S,
     TINY,
     Workspace,
-    is_live,
     point,
     read,
-    write,
 )
 from detector.templates import (
     HALF,
     SHIFT_REACH,
     TRUSTED_BEATS,
     compare,
+    expected_height,
     height_at,
     peak_near,
     trusted_level,
@@ -46,10 +42,8 @@ from detector.templates import (
 PEAK_REACH = 9  # a candidate is the highest point within 70 ms
 OBVIOUS_SCORE = 10.0
 _LOWEST_PEAK = 0.07  # as a share of a usual beat's height
-_T_WAVE_ENDS = 0.45 * POINTS_PER_S
-_TALLEST_BEAT = 3.0  # times the level: a lead with taller peaks is likely to hold artefact
-_HUM_RESIDUE = 0.005  # the filters let less than this share of the mains hum through
-_QUIET_SHARE = 0.1  # a noise floor below this share of the level makes a lead no better
+_SPIKE_REACH = 4  # how far a spike may lie from the peak of its envelope
+T_WAVE_ENDS = 0.45 * POINTS_PER_S
 
 
 @subroutine
@@ -68,65 +62,6 @@ def seconds_since(then: int, now: int) -> float:
     """
     longest = 20 * POINTS_PER_S
     return contrast(max(0, min(now - then, longest)) if then else longest, 2 * POINTS_PER_S)
-
-
-@subroutine
-def _expected_height(lead: Struct) -> float:
-    """Return how tall a beat should be in a lead's QRS envelope, to scale that envelope by.
-
-    That is the height of recent beats, but no more than the tallest peak of the last 2 s.
-    """
-    return min(lead.level, lead.ceiling) if lead.beats else lead.ceiling  # type: ignore[no-any-return]
-
-
-@subroutine
-def _merit(lead: Struct, frame: int) -> float:
-    """Rate a lead by how far its beats stand above its noise now, or 0 if it is unusable.
-
-    The detector looks for beats in the two leads that rate highest.
-    """
-    was_live = False
-    # Look back four frames, because candidates lag by two, and a faulty frame may begin with a
-    # beat.
-    for back in range(4):
-        was_live |= is_live(lead, frame - back)
-    if not was_live or lead.ceiling < _HUM_RESIDUE * lead.hum:
-        return 0.0
-    height = _expected_height(lead)
-    merit = height / (lead.floor + _QUIET_SHARE * height + TINY)
-    if lead.beats:
-        merit *= math.sqrt(height / (lead.level + TINY)) * (0.25 + lead.fit)
-        merit *= min(1.0, _TALLEST_BEAT * lead.level / (lead.ceiling + TINY))
-    return float(merit / 2 if lead.quality == NOISE else merit)
-
-
-@subroutine
-def weigh_leads(core: Struct, leads: Structs) -> None:
-    """Pick the two best leads, and combine them into the signal that is searched for beats.
-
-    That signal, ``core.blend``, is a weighted mean of their QRS envelopes, scaled so that a usual
-    beat is 1 high. Each call appends a quarter of a second to it.
-    """
-    first = second = -1
-    first_merit = second_merit = 0.0
-    for index in range(len(leads)):
-        merit = _merit(leads[index], core.frames)
-        if merit > first_merit:
-            first, first_merit, second, second_merit = index, merit, first, first_merit
-        elif merit > second_merit:
-            second, second_merit = index, merit
-    if second >= 0 and leads[second].quality == NOISE != leads[first].quality:
-        second, second_merit = -1, 0.0
-    core.best_leads[0], core.best_leads[1] = first, second
-
-    start = core.frames * WIDTH - ENVELOPE_LAG
-    blend = splat(0)
-    for index, merit in (first, first_merit), (second, second_merit):
-        if index >= 0:
-            share = merit**2 / (first_merit**2 + second_merit**2 + TINY)
-            scale = share / (_expected_height(leads[index]) + TINY)
-            blend = multiply_add(read(leads[index].envelope, start), scale, blend)
-    write(core.blend, start, blend)
 
 
 @subroutine
@@ -150,7 +85,7 @@ def is_minor_wave(core: Struct, at: int) -> bool:
     These are cheap tests after Pan and Tompkins. They reject only the plainest cases.
     """
     height = point(core.blend, at)
-    if core.beats and at - core.beat_at < _T_WAVE_ENDS:
+    if core.beats and at - core.beat_at < T_WAVE_ENDS:
         return bool(height < 0.16 * min(1.0, point(core.blend, core.beat_at)))
     return bool(height < 0.3 and _rival_ahead(core, at) > 4 * height)
 
@@ -173,7 +108,7 @@ def assess(work: Workspace, candidate: Struct) -> None:
         compare(lead, at)
         is_obvious = is_obvious and _is_usual_beat(lead, at)
     candidate.height, candidate.match = point(core.blend, at), best.match[0]
-    candidate.noise = contrast(best.floor, _expected_height(best))
+    candidate.noise = contrast(best.floor, expected_height(best))
     if is_obvious and _rival_ahead(core, at) < 0.5 * candidate.height:
         candidate.score = OBVIOUS_SCORE
     else:
@@ -253,6 +188,20 @@ def _draw(lead: Struct, at: int, out: Struct) -> None:
 
 
 @subroutine
+def _sharpness(lead: Struct, at: int) -> float:
+    """Compare the raw samples' range around a candidate with what the low-pass leaves of it.
+
+    A pacing spike loses most of its height, and even the narrowest QRS keeps most of its own.
+    """
+    raw_range = wave_range = 0.0
+    for frame in (at - _SPIKE_REACH) // WIDTH, (at + _SPIKE_REACH) // WIDTH:
+        wave = read(lead.wave, frame * WIDTH)
+        raw_range = max(raw_range, get(lead.raw_ranges, frame))
+        wave_range = max(wave_range, highest(wave) + highest(wave * -1.0))
+    return max(0.0, min(2.5, 4 * contrast(raw_range, wave_range)))
+
+
+@subroutine
 def _describe(core: Struct, lead: Struct, at: int, interval: float, out: Struct) -> None:
     """Write a candidate beat's size, template match and timing into ``out``, as network inputs.
 
@@ -278,7 +227,7 @@ def _describe(core: Struct, lead: Struct, at: int, interval: float, out: Struct)
     out.rival_to_blend = contrast(_rival_ahead(core, at), point(core.blend, at))
     out.blend = contrast(point(core.blend, at), 1.0)
     out.beats_learned = min(lead.beats, TRUSTED_BEATS) / TRUSTED_BEATS
-    out.is_unlearned = lead.beats == 0
+    out.sharpness = _sharpness(lead, at)
     out.since_s, out.since_to_interval = (
         contrast(since, POINTS_PER_S),
         2 * contrast(since, interval),

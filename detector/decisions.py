@@ -1,6 +1,6 @@
 """Decides which candidates are beats, holding the doubtful ones until more signal has come."""
 
-from detector.candidates import PEAK_REACH, assess, find_peaks, is_minor_wave
+from detector.candidates import PEAK_REACH, T_WAVE_ENDS, assess, find_peaks, is_minor_wave
 from detector.kernels import Struct, Structs, get, put, subroutine
 from detector.kernels.dense import named
 from detector.kernels.lanes import WIDTH, first_lane
@@ -8,7 +8,7 @@ from detector.landmarks import R_REACH, locate, timing_lead
 from detector.networks import RHYTHM, RHYTHM_FEATURES, new_query, rhythm_score
 from detector.rhythm import REFRACTORY, UNLIKELY_SCORE, describe_rhythm
 from detector.state import CANDIDATE_LAG, INTERVALS, NOISE, POINTS_PER_S, Workspace, is_live
-from detector.templates import TRUSTED_BEATS, learn, shows_beat
+from detector.templates import TRUSTED_BEATS, height_at, learn, shows_beat
 
 # Scores are log-odds.
 _SURE_SCORE = 5.0  # a candidate above this is a beat without search-back
@@ -20,6 +20,7 @@ _CLOSEST_PEAKS = REFRACTORY // 2
 _LONGEST_INTERVAL = 3 * POINTS_PER_S  # a longer interval is a pause, not part of a rhythm
 _OUTGROWN, _LONG_SILENCE = 3.0, 6 * POINTS_PER_S
 _TWIN_SHARE = 0.8
+_LEFT_OVER_SHARE = 0.4  # of the first whole beat
 _VANISHED_SHARE = 0.06  # of the level: a signal this small is less than a P wave
 
 
@@ -87,6 +88,8 @@ def _is_beat(work: Workspace, seen_until: int) -> bool:
     newest = get(queue, core.queue_tail - 1)
     if core.beats and oldest.at - core.beat_at < REFRACTORY:
         return False
+    if _is_left_over(work, oldest):
+        return False
     if oldest.score > _SURE_SCORE:
         return True
     if newest.score > _SURE_SCORE and newest.at - oldest.at < REFRACTORY:
@@ -95,6 +98,19 @@ def _is_beat(work: Workspace, seen_until: int) -> bool:
     inputs = new_query(work, RHYTHM, oldest.at, 0).inputs
     describe_rhythm(core, queue, seen_until, named(inputs, RHYTHM_FEATURES))
     return rhythm_score(work, inputs) > (_SCORE_IN_NOISE if core.quality == NOISE else 0)
+
+
+@subroutine
+def _is_left_over(work: Workspace, candidate: Struct) -> bool:
+    """Return whether a stream's first wave is only the end of a beat that came before the stream.
+
+    It was scored when nothing taller had been seen. By now the first whole beat has come.
+    """
+    core = work.core
+    if core.beats or candidate.at >= T_WAVE_ENDS or core.best_leads[0] < 0:
+        return False
+    lead = work.leads[core.best_leads[0]]
+    return bool(height_at(lead, candidate.at) < _LEFT_OVER_SHARE * lead.ceiling)
 
 
 @subroutine

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.candidates import weigh_leads
+from detector.blending import weigh_leads
 from detector.decisions import find_beats, forget_wrong_level, settled_sample
 from detector.frames import filter_frame, gather
 from detector.kernels import Floats, Struct, Structs, get, kernel, put, subroutine

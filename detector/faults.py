@@ -3,7 +3,7 @@
 A "rail" is a limit of the amplifier's range, at which a clipped signal stays.
 """
 
-from detector.kernels import Floats, Struct, put, subroutine
+from detector.kernels import Floats, Struct, get, put, subroutine
 from detector.kernels.lanes import (
     WIDTH,
     at_least,
@@ -35,11 +35,11 @@ _MOST_TURNS = 24
 
 
 @subroutine
-def survey(core: Struct, lead: Struct, raw: Floats, end: int) -> tuple[bool, float]:
+def survey(core: Struct, lead: Struct, raw: Floats, end: int) -> bool:
     """Check a lead's latest quarter second for missing samples, clipping and a flat line.
 
     Record any fault in ``lead``, and fill gaps in ``raw`` with the last valid value. Return whether
-    any sample was missing, and the samples' peak-to-peak range.
+    any sample was missing.
     """
     length, start = core.frame_length, end - core.frame_length
     missing, repeats = _count_missing_and_repeats(raw, start, end)
@@ -59,20 +59,21 @@ def survey(core: Struct, lead: Struct, raw: Floats, end: int) -> tuple[bool, flo
         # The search for beats goes on, as this may be a new offset, which the next beat will show.
         lead.railed_until = core.frames + 2
     put(lead.faults, core.frames, fault)
+    put(lead.raw_ranges, core.frames, high - low)
     lead.dead_frames = lead.dead_frames + 1 if repeats + missing >= length else 0
-    return missing > 0, high - low
+    return missing > 0
 
 
 @subroutine
-def measure_hum(core: Struct, lead: Struct, raw_range: float) -> None:
+def measure_hum(core: Struct, lead: Struct) -> None:
     """Estimate the lead's mains hum, and store it in ``lead.hum``.
 
     The estimate is the least peak-to-peak range that the low-pass filter removed from any quarter
-    of the last second. ``raw_range`` is the latest quarter's range before filtering.
+    of the last second.
     """
     wave = read(lead.wave, core.frames * WIDTH - WAVE_LAG)
     lead.wave_range = highest(wave) + highest(wave * -1.0)
-    put(lead.removed, core.frames, raw_range - lead.wave_range)
+    put(lead.removed, core.frames, get(lead.raw_ranges, core.frames) - lead.wave_range)
     least = lead.removed[0]
     for i in range(1, len(lead.removed)):
         least = min(least, lead.removed[i])

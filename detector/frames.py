@@ -56,14 +56,14 @@ def filter_frame(core: Struct, lead: Struct, raw: Floats, matrix: Floats, model:
     """
     end = len(matrix)
     start = end - core.frame_length
-    has_gap, raw_range = survey(core, lead, raw, end)
+    has_gap = survey(core, lead, raw, end)
     at = core.frames * WIDTH
     write(lead.wave, at - WAVE_LAG, weighted_rows(raw, end, matrix, 0))
     write(lead.band, at - BAND_LAG, _band(lead.wave, at - BAND_LAG, model.band_taps))
     envelope = _envelope(lead.band, at - ENVELOPE_LAG, model.envelope_taps)
     write(lead.envelope, at - ENVELOPE_LAG, envelope)
     _measure_background(lead, at - ENVELOPE_LAG)
-    measure_hum(core, lead, raw_range)
+    measure_hum(core, lead)
 
     for i in range(start):
         raw[i] = raw[np.uint64(i + core.frame_length)]

@@ -38,6 +38,7 @@ def timing_lead(core: Struct, leads: Structs, at: int) -> int:
     for index in range(len(leads)):
         lead = leads[index]
         is_steady = lead.quality == GOOD and lead.fit >= 0.8 * leads[best].fit
+        is_steady &= core.frames >= lead.doubted_until
         is_steady &= highest(read(lead.envelope, at - HALF)) < _JOLT_OVER_LEVEL * lead.level
         height = height_at(lead, at) if is_live(lead, at // WIDTH) and is_steady else 0.0
         if height > 0.2 * lead.level and (height > needed * lead.floor or shows_beat(lead, at)):

@@ -22,7 +22,7 @@ LEAD_FEATURES = feature_set("""
     height_to_level height_near_level height_to_floor height_to_ceiling height_to_last
     level_to_floor level_to_ceiling usual_match other_match close_usual_match close_other_match
     match_shift usual_votes other_votes template_fit noise_evidence rival_to_blend blend
-    beats_learned is_unlearned since_s since_to_interval is_soon is_on_time interval_s
+    beats_learned sharpness since_s since_to_interval is_soon is_on_time interval_s
     is_near_start is_near_end height_to_steady since_steady_s wave_to_height hum_to_height
     usual_score
 """)
@@ -53,8 +53,8 @@ LEAD_INPUTS, RHYTHM_INPUTS, NOISE_INPUTS = (
     features.itemsize // 4 for features in (LEAD_FEATURES, RHYTHM_FEATURES, NOISE_FEATURES)
 )
 LAYERS = {
-    "lead": (LEAD_INPUTS, 2 * WIDTH),
-    "lead_summary": (2 * WIDTH, WIDTH),
+    "lead": (LEAD_INPUTS, 4 * WIDTH),
+    "lead_summary": (4 * WIDTH, WIDTH),
     "both_leads": (2 * WIDTH, WIDTH),
     "shape_score": (WIDTH, 1),
     "rhythm": (RHYTHM_INPUTS, 2 * WIDTH),
@@ -74,7 +74,7 @@ SHAPE_IN_ONE_LEAD, SHAPE_IN_TWO_LEADS, RHYTHM, TEXTURE = range(4)
 
 SCRATCH = np.dtype(
     [
-        ("hidden", "<f4", 2 * WIDTH),
+        ("hidden", "<f4", 4 * WIDTH),
         ("summary", "<f4", 2 * WIDTH),
         ("queries", "<i8"),
         ("beats", "<i8"),
@@ -131,7 +131,7 @@ def shape_score(work: Workspace, inputs: Floats, leads: int) -> float:
 @subroutine
 def rhythm_score(work: Workspace, inputs: Floats) -> float:
     """Return the log-odds that a doubtful candidate is a beat, given the candidates around it."""
-    model, hidden = work.model, work.scratch.hidden[:]
+    model, hidden = work.model, work.scratch.hidden[: 2 * WIDTH]
     dense(inputs[:RHYTHM_INPUTS], model.rhythm[:], RECTIFIED, hidden)
     return _score(hidden, model.rhythm_summary[:], model.rhythm_score[:], work.scratch.summary[:])
 

@@ -52,8 +52,10 @@ LEAD = np.dtype(
         ("faults", "u1", RING_FRAMES),  # each frame's Quality, as far as raw samples tell
         ("dead_frames", "<i8"),  # how many frames in a row have been flat or missing
         ("railed_until", "<i8"),  # until this frame, the lead counts as clipped at one rail
+        ("doubted_until", "<i8"),  # until this frame, other leads are preferred to this one
         ("baseline", "<f4"),  # the wave just before recent beats
         ("wave_range", "<f4"),  # in the latest frame
+        ("raw_ranges", "<f4", FRAMES_PER_S),  # of each frame's samples, before any filter
         ("removed", "<f4", FRAMES_PER_S),  # how much of each frame's range lay above 36 Hz
         ("hum", "<f4"),  # the smallest value in "removed"
         ("usual_hum", "<f4"),  # the hum at recent beats

@@ -52,6 +52,15 @@ def height_at(lead: Struct, at: int) -> float:
 
 
 @subroutine
+def expected_height(lead: Struct) -> float:
+    """Return how tall a beat should be in a lead's QRS envelope, to scale that envelope by.
+
+    That is the height of recent beats, but no more than the tallest peak of the last 2 s.
+    """
+    return min(lead.level, lead.ceiling) if lead.beats else lead.ceiling  # type: ignore[no-any-return]
+
+
+@subroutine
 def trusted_level(lead: Struct) -> float:
     """Return the best estimate of a beat's height in a lead's QRS envelope.
 

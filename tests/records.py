@@ -9,6 +9,8 @@ from dataclasses import replace
 from functools import wraps
 from pathlib import Path
 
+import numpy as np
+
 from profiler.analysis.terms import Scheme
 from profiler.evaluation.records import analyse
 from profiler.evaluation.reference import read_reference
@@ -56,3 +58,10 @@ def annotated(folder, names=None):
     for header in every if names is None else [folder / f"{name}.hea" for name in names]:
         with open_record(header) as record:
             yield record, reference_of(header)
+
+
+def printed(signal):
+    """A 12-lead ECG as it is printed: three leads in each quarter, and lead II throughout."""
+    quarters = 4 * np.arange(len(signal))[:, None] // len(signal)
+    leads = np.arange(12)
+    return np.where((quarters == leads // 3) | (leads == 1), signal, np.nan)

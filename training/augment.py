@@ -43,8 +43,8 @@ def raise_t_waves(example: Example, _: slice, rng: Generator) -> None:
         _add_to_beats(example, rng.uniform(0.2, 0.36), rng.uniform(0.028, 0.06), sizes)
 
 
-def raise_p_waves(example: Example, _: slice, rng: Generator) -> None:
-    sizes = rng.normal(0, 0.35, example.leads)
+def raise_p_waves(example: Example, _: slice, rng: Generator, size: float = 0.35) -> None:
+    sizes = rng.normal(0, size, example.leads)
     _add_to_beats(example, -rng.uniform(0.13, 0.28), rng.uniform(0.014, 0.03), sizes)
 
 
@@ -74,6 +74,11 @@ def pause(example: Example, span: slice, rng: Generator, p_wave_chance: float = 
     quiet = draw_noise(synthetic_noise("muscle", "white", "wander"), part.shape, example.fs, rng)
     part += levelled(quiet) * log_uniform(rng, 0.01, 0.15) * example.heights - levelled(part)
     add_waves(example.signal, p_waves, starts)
+    if rng.random() < 0.3:  # a pause is not always smooth: there may be faint, sharp blips
+        blip = bump(np.arange(-0.04, 0.04, 1 / example.fs), 0, log_uniform(rng, 0.003, 0.012))
+        sizes = rng.normal(0, 0.04, example.leads) * example.heights
+        blips = np.arange(0, len(part), example.samples(rng.uniform(0.6, 2)))
+        add_waves(part, repeat(np.outer(blip, sizes)), blips)
     example.remove_beats(span)
 
 

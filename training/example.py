@@ -98,6 +98,10 @@ class Example:
         cut = Example(signal, self.fs, self.beats[inside] - start, self.classes[inside], flutter)
         cut.is_labelled[:] = self.is_labelled[start : start + length]
         cut.content[:] = self.content[start : start + length]
+        # A QRS that peaks just outside the excerpt is partly in it, and may or may not be found.
+        reach, outside = self.samples(0.04), np.delete(self.beats, inside) - start
+        cut.is_labelled[: 2 * reach] &= not np.any(np.abs(outside) <= reach)
+        cut.is_labelled[-2 * reach :] &= not np.any(np.abs(outside - length) <= reach)
         return cut
 
     def remove_beats(self, span: slice) -> None:

@@ -51,6 +51,20 @@ def stand_still(example: Example, span: slice, rng: Generator) -> None:
     add_waves(example.signal[span], repeat(np.outer(wave, sizes)), starts)
 
 
+def block_beats(example: Example, span: slice, rng: Generator) -> None:
+    """Imitate second-degree block: make every P wave tall, and erase some QRS and T waves.
+
+    In a poor lead, a blocked P wave is as large as the beats of ``poor_leads.change_conduction``.
+    """
+    augment.raise_p_waves(example, span, rng, size=0.2)
+    beats, every = example.beats, rng.choice([2, 2, 3, 5])
+    has_room = np.diff(beats, append=len(example.signal)) > 0.72 * example.fs
+    is_blocked = (np.arange(len(beats)) % every == 0) & (span.start <= beats) & (beats < span.stop)
+    is_blocked &= has_room & ~example.is_ventricular & (beats > example.fs)
+    for beat in beats[is_blocked]:
+        _silence(example, slice(beat - example.samples(0.08), beat + example.samples(0.43)), rng)
+
+
 def pace(example: Example, span: slice, rng: Generator) -> None:
     """Add pacemaker spikes before each beat in the span, for one chamber or both.
 
@@ -63,9 +77,12 @@ def pace(example: Example, span: slice, rng: Generator) -> None:
 def lose_capture(example: Example, span: slice, rng: Generator) -> None:
     """Imitate a pacemaker's loss of capture: add spikes to all beats, and erase some beats.
 
-    The beats in the span are erased, and their spikes stay.
+    The beats in the span are erased, and their spikes stay. A demand pacemaker has spikes only
+    there, since the beats before were the heart's own.
     """
     beats = example.beats
+    if rng.random() < 0.4:
+        beats = beats[(span.start + example.samples(0.2) <= beats) & (beats < span.stop)]
     _silence(example, span, rng)
     _add_spikes(example, beats, log_uniform(rng, 0.8, 3), rng)
 
@@ -110,6 +127,18 @@ def clip_peaks(example: Example, _: slice, rng: Generator) -> None:
     np.clip(example.signal, middle - below, middle + above, out=example.signal)
 
 
+def clip_baseline(example: Example, _: slice, rng: Generator) -> None:
+    """Put one of two leads on a rail, so that only its largest waves of one sign leave it."""
+    if example.leads == 2:
+        index = rng.integers(2)
+        lead = example.signal[:, index]
+        lead *= np.sign(np.sum((lead - np.median(lead)) ** 3))
+        np.maximum(
+            lead, np.median(lead) + rng.uniform(0.05, 0.4) * example.heights[index], out=lead
+        )
+        example.content[:, index] = UNSURE
+
+
 def add_hum(example: Example, span: slice, rng: Generator) -> None:
     time_s = np.arange(span.stop - span.start) / example.fs
     hum = np.sin(2 * np.pi * rng.uniform(55, 70) * time_s) * log_uniform(rng, 0.02, 1.5)
@@ -123,7 +152,7 @@ def _add_spikes(example: Example, beats: Indices, size: float, rng: Generator) -
     zero-phase filter.
     """
     time_s = np.arange(-example.samples(0.1), example.samples(0.1)) / example.fs
-    fading = np.exp(-np.abs(time_s) / log_uniform(rng, 0.003, 0.02))
+    fading = np.exp(-np.abs(time_s) / log_uniform(rng, 0.001, 0.02))
     fading *= (time_s >= 0) | (rng.random() < 0.6)
     turns, phase = 2 * np.pi * log_uniform(rng, 36, 70) * time_s, rng.uniform(0, np.pi)
     for early_s in (rng.uniform(0.02, 0.09), rng.uniform(0.2, 0.33))[: rng.choice([1, 1, 2])]:

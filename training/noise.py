@@ -40,14 +40,14 @@ def stored_noise(lead: Signal, lead_hz: float, most_speedup: float = 1) -> Noise
     return source
 
 
-def electrode_motion(data: Path) -> Noise:
+def electrode_motion(data: Path, until_s: int = 1600) -> Noise:
     """Return a source of real electrode-motion noise, from the Noise Stress Test Database.
 
     That database adds the noise to MIT-BIH's record 118 for two minutes in every four, so
-    subtracting the clean record recovers it.
+    subtracting the clean record recovers it. Only the spans that start before ``until_s`` are used.
     """
     clean, noisy = read_example(data / "mitdb/118.hea"), read_example(data / "nstdb/118e06.hea")
-    starts = [clean.samples(start_s) for start_s in range(302, 1600, 240)]
+    starts = [clean.samples(start_s) for start_s in range(302, until_s, 240)]
     added = (noisy.signal - clean.signal).T
     parts = [levelled(lead[start:][: clean.samples(116)]) for lead in added for start in starts]
     # Scale the noise by its change over 22 ms, a QRS's upstroke, since slow drift does no harm.

@@ -114,7 +114,7 @@ def _example(
 
     size_mv = np.ptp(donor.sinus.mean(axis=0), axis=0)
     if rng.random() < 0.6:
-        add(_paced_beat(rng) * size_mv * log_uniform(rng, 0.5, 2), paced)
+        add(_paced_beat(rng) * size_mv * log_uniform(rng, 0.25, 2), paced)
     else:
         add(_ventricular_beats(donor, lenders, rng), paced, log_uniform(rng, 0.9, 1.5))
 

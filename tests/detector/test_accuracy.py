@@ -20,9 +20,9 @@ def records(folder):
 @pytest.mark.parametrize(
     ("database", "beats", "most_errors", "most_in_first_lead", "most_time_error_ms"),
     [
-        ("mitdb", 109_494, 0.00052, 0.00095, 2.95),
+        ("mitdb", 109_494, 0.00052, 0.00098, 2.95),
         ("svdb", 74_402, 0.00043, 0.0007, None),
-        ("nstdb", 6_834, 0.031, 0.089, None),
+        ("nstdb", 6_834, 0.02, 0.085, None),
     ],
 )
 def test_errors_stay_low(

@@ -19,7 +19,7 @@ def classes_by(weights, described):
         *described[1:],
         pack_layers(classifier.LAYERS, [weights]),
         state,
-        np.zeros(1, np.uint8),
+        np.zeros(1, classifier.PAST_CLASSES),
     )
     return verdicts["beat_class"], state[0]
 

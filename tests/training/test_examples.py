@@ -6,7 +6,7 @@ import pytest
 
 from detector import detect_beats
 from profiler.evaluation.detection import score_detection
-from training import augment
+from training import augment, hazards, poor_leads
 from training.example import NO_HEART, simulate_example
 from training.noise import draw_noise, stored_noise
 from training.waves import add_waves, cut_waves
@@ -46,6 +46,34 @@ def test_beats_that_are_taken_from_the_signal_leave_the_labels(record, change, s
     assert not np.any((example.beats >= 5000) & (example.beats < 8000))
     assert score.fn + score.fp <= 2  # one at each edge
     assert np.array_equal(record.signal, before)
+
+
+def qrs_sizes(example):
+    return np.ptp(cut_waves(example.signal, example.beats, 12, 12), axis=1).max(axis=1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_poor_leads_keep_their_labels_and_have_a_small_qrs(record, seed):
+    rng = np.random.default_rng(seed)
+    changed, poorest = (record.excerpt(0, 60, rng) for _ in range(2))
+    before = qrs_sizes(changed), qrs_sizes(poorest)
+    poor_leads.change_conduction(changed, slice(5000, 10_000), rng)
+    poor_leads.keep_poorest_lead(poorest, slice(None), rng)
+    gains, is_inside = qrs_sizes(changed) / before[0], abs(changed.beats - 7500) < 2400
+    assert np.all((gains[is_inside] > 0.05) & (gains[is_inside] < 0.7))
+    assert gains[abs(changed.beats - 7500) > 2600] == pytest.approx(1)
+    assert poorest.leads == 1
+    assert np.all(qrs_sizes(poorest) < 0.6 * before[1])
+
+
+def test_blocked_beats_leave_the_labels_and_the_signal(record):
+    rng = np.random.default_rng(0)
+    example = record.excerpt(0, 60, rng)
+    beats, sizes = example.beats, qrs_sizes(example)
+    hazards.block_beats(example, slice(0, len(example.signal)), rng)
+    is_kept, example.beats = np.isin(beats, example.beats), beats
+    assert 0.4 < is_kept.mean() < 0.85
+    assert (qrs_sizes(example) > 0.5 * sizes).tolist() == is_kept.tolist()
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -87,8 +87,8 @@ def _judge(network: Weights, headers: list[Path]) -> Iterator[Judged]:
     for header in headers:
         record = read_example(header)
         if found := describe_beats(record):
-            state = np.zeros((1, classifier.STATE), np.float32), np.zeros(1, np.uint8)
-            classifier.classify(*found, weights, *state)
+            state = np.zeros((1, classifier.STATE), np.float32)
+            classifier.classify(*found, weights, state, np.zeros(1, classifier.PAST_CLASSES))
             yield Judged(header.parent.name, record.reference, float(record.fs), found.classified)
 
 

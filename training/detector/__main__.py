@@ -27,18 +27,21 @@ from training.command import run
 from training.detector.examples import FS, draw_examples, read_sources
 from training.example import HEART, NO_HEART, NOISY, UNSURE, Example
 from training.fitting import Weights, dense, fit, initial_weights, shuffled_batches
+from training.noise import electrode_motion
 from training.records import Records
 from training.waves import Indices
 
 _ROUNDS, _ROUNDS_KEPT = 14, 9
-_EXAMPLES_PER_ROUND, _EXAMPLES_AT_ONCE = 13_000, 50
+_EXAMPLES_PER_ROUND, _EXAMPLES_AT_ONCE = 15_000, 50
 # The extra weight of rows from clean signal, because the examples hold far more noise than real
 # recordings do.
 _INTACT_IMPORTANCE = 3.0
+_FIRST_WAVE_IMPORTANCE = 8.0  # every strip has a first wave, which is often no beat
 _BATCH, _LEARNING_RATE, _WEIGHT_DECAY = 256, 3e-3, 0.03
 _MATCH_POINTS = 0.14 * POINTS_PER_S
 _SHAPE_QUERIES = (networks.SHAPE_IN_ONE_LEAD, networks.SHAPE_IN_TWO_LEADS)
 _SKIP = -1
+_MOTION_UNTIL_S = 1000  # the rest of the noise stress records is kept for scoring
 
 
 class Network(NamedTuple):
@@ -130,6 +133,7 @@ def _answer(model: Structs, example: Example, rng: Generator) -> tuple[NDArray[A
     is_beat[is_learning & (distance > POINTS_PER_S)] = _SKIP
     may_fibrillate = ~example.is_labelled[sample]  # and fibrillation is not to be called noise
     importance = np.where((is_candidate | may_fibrillate) & (now == HEART), _INTACT_IMPORTANCE, 1)
+    importance[is_candidate & (at < POINTS_PER_S / 2)] = _FIRST_WAVE_IMPORTANCE
     return queries, np.where(is_candidate, is_beat, is_noise), importance
 
 
@@ -195,7 +199,8 @@ def fit_networks(examples: Iterator[Example], rng: Generator, rounds: int = _ROU
 
 def train(records: Records, seed: int) -> Weights:
     rng = np.random.default_rng(seed)
-    examples = draw_examples(read_sources(records, rng), recorded_artefact(records), rng)
+    motion = electrode_motion(records.folder, _MOTION_UNTIL_S)
+    examples = draw_examples(read_sources(records, rng), motion, recorded_artefact(records), rng)
     return fit_networks(examples, rng)
 
 

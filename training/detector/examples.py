@@ -15,7 +15,7 @@ from profiler.evaluation.labels import read_masked_beats
 from profiler.evaluation.reference import read_reference
 from profiler.evaluation.reference_episodes import rhythms
 from profiler.formats import open_record
-from training import augment, hazards
+from training import augment, hazards, poor_leads
 from training.augment import Augmentation
 from training.example import NO_HEART, UNSURE, Example, read_example, simulate_example
 from training.noise import Noise, synthetic_noise
@@ -29,7 +29,7 @@ FS = 200
 _DATABASES = {"mitdb": 0.39, "svdb": 0.16, "st-excerpts": 0.07, "cudb": 0.06, "incart": 0.04}
 _BEDSIDE = {"vfdb": 0.03, "dry": 0.03}  # only the development halves of these are used
 _SHARES = _DATABASES | _BEDSIDE | {"synthesised": 0.17, "simulated": 0.08}  # relative odds
-_RHYTHMS = [draw_rhythm] * 11 + [draw_paced] * 4  # synthesised from each record
+_RHYTHMS = [draw_rhythm] * 12 + [draw_paced] * 4  # synthesised from each record
 _WILD_SWING_MV = 5.0
 _NOISE = ("jolts", "shaking", "tugs", "muscle") * 2 + ("tugs", "rubbing", "white", "wander", "pink")
 
@@ -47,26 +47,31 @@ def read_sources(records: Records, rng: Generator) -> dict[str, list[Example]]:
 
 
 def draw_examples(
-    sources: Mapping[str, list[Example]], artefact: Sequence[Noise], rng: Generator
+    sources: Mapping[str, list[Example]], motion: Noise, artefact: Sequence[Noise], rng: Generator
 ) -> Iterator[Example]:
     """Yield random augmented excerpts of the sources, without end.
 
     Some are short, because the first seconds of a stream are the hardest.
     """
+    noises = [*synthetic_noise(*_NOISE), motion, motion]
     augmentations = [
         Augmentation(partial(augment.move, 3), 0.08, (0.01, 1)),
-        Augmentation(augment.keep_one_lead, 0.5),
+        Augmentation(poor_leads.keep_poorest_lead, 0.08),
+        Augmentation(augment.keep_one_lead, 0.47),
+        Augmentation(poor_leads.change_conduction, 0.07, (4, 40), 2),
+        Augmentation(hazards.block_beats, 0.07, (10, 90)),
         Augmentation(augment.raise_t_waves, 0.1),
         Augmentation(augment.raise_p_waves, 0.07),
-        Augmentation(augment.add_pacing_spikes, 0.04),
-        Augmentation(hazards.pace, 0.035, (10, 200)),
+        Augmentation(augment.add_pacing_spikes, 0.05),
+        Augmentation(hazards.pace, 0.05, (10, 200)),
         Augmentation(hazards.run_fast, 0.06, (2, 20)),
         Augmentation(hazards.clip_peaks, 0.12),
+        Augmentation(hazards.clip_baseline, 0.05),
         Augmentation(augment.pause, 0.08, (2, 40)),
-        Augmentation(hazards.stand_still, 0.015, (3, 30)),
-        Augmentation(hazards.lose_capture, 0.02, (3, 30)),
+        Augmentation(hazards.stand_still, 0.025, (3, 30)),
+        Augmentation(hazards.lose_capture, 0.04, (3, 30)),
         Augmentation(hazards.shock, 0.01, (4, 30)),
-        Augmentation(partial(augment.add_noise, synthetic_noise(*_NOISE)), 0.38, (1, 80), 3),
+        Augmentation(partial(augment.add_noise, noises), 0.38, (1, 80), 3),
         Augmentation(partial(augment.add_noise, artefact), 0.06, (3, 80), 2),
         Augmentation(hazards.add_hum, 0.04),
         Augmentation(augment.add_jolt, 0.07, most_spans=5),

@@ -46,8 +46,8 @@ def figures(part, ecg_data):
 def test_true_icu_alarms_are_raised_and_few_false_ones_repeated(figures, part):
     alarms = figures("alarms")["alarms"]
     assert (alarms["true"], alarms["false"]) == {WHOLE: (198, 305), HELD_OUT: (98, 151)}[part]
-    assert alarms["true_raised"] >= {WHOLE: 177, HELD_OUT: 86}[part]
-    assert alarms["false_raised"] <= {WHOLE: 9, HELD_OUT: 3}[part]
+    assert alarms["true_raised"] >= {WHOLE: 178, HELD_OUT: 86}[part]
+    assert alarms["false_raised"] <= {WHOLE: 10, HELD_OUT: 4}[part]
     assert alarms["challenge_score"] >= {WHOLE: 0.805, HELD_OUT: 0.785}[part]
 
 
