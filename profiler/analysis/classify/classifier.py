@@ -9,7 +9,6 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from detector.kernels import Floats, Struct, Structs, allocating_kernel, subroutine
 from detector.kernels.dense import LINEAR, RECTIFIED, dense, named, pack_layers, probability
@@ -41,6 +40,12 @@ _SURE_WHILE_LEARNING = 0.75
 _SURE_TO_TURN_V, _SURE_TO_STAY_V = 0.9, 0.3
 # A change of RR by 15%, and a rate of 135 bpm, on the scales of their features.
 _STEADY, _FASTEST_BLOCK = magnify(math.log(1.15)), 2 * math.log(60 / 135) + 0.6
+_SOONER = 2 * math.log(1.15)  # a beat that is 15% early, on the scale of its interval's feature
+# With these, 30 beats establish a rhythm as normal, and 16 V beats in a row undo that.
+_REMEMBERED_BEATS, _ESTABLISHED = 32, 0.6
+
+PAST_CLASSES = np.dtype([("last", "<i4"), ("normal_share", "<f4")])
+"""The class of the last judged beat, and the share of recent beats that were not V."""
 
 
 @cache
@@ -60,14 +65,14 @@ def classify(
     beat_features: Floats,
     members: Structs,
     states: Floats,
-    last_class: NDArray[np.uint8],
+    past_classes: Structs,
 ) -> None:
     """Run the networks on each beat's features, and write its class and reason into ``classified``.
 
-    Beats that are already Q are skipped. ``states`` and ``last_class`` carry over between calls.
+    Beats that are already Q are skipped. ``states`` and ``past_classes`` carry over between calls.
     """
     scratch = np.empty(_SCRATCH_SHAPE, np.float32)
-    chances = scratch[-1]
+    chances, past = scratch[-1], past_classes[0]
     for i in range(len(classified)):
         if classified[i].beat_class == Q:
             continue
@@ -76,19 +81,23 @@ def classify(
         for member in range(len(members)):
             _blend_leads(lead_features[i], members[member], scratch)
             _vote(beat_features[i], members[member], states[member], scratch, chances)
-        _decide(classified[i], chances, named(beat_features[i], BEAT_FEATURES), last_class[0])
+        beat = named(beat_features[i], BEAT_FEATURES)
+        _decide(classified[i], chances, beat, past)
         if classified[i].beat_class != Q:
-            last_class[0] = classified[i].beat_class
+            past.last = classified[i].beat_class
+            past.normal_share += ((past.last != V) - past.normal_share) / _REMEMBERED_BEATS
 
 
 @subroutine
-def _decide(pending: Struct, chances: Floats, beat: Struct, last_class: int) -> None:
+def _decide(pending: Struct, chances: Floats, beat: Struct, past: Struct) -> None:
     """Set a beat's class and reason from the networks' summed probability of each class."""
     abnormal = chances[S] + chances[V]
     judged = abnormal + chances[N]
     needed = _SURE_WHILE_LEARNING if pending.learning else 0.5
-    if chances[V] > chances[S] and _is_more_of_the_same(beat):
-        needed = _SURE_TO_STAY_V if last_class == V else _SURE_TO_TURN_V
+    if chances[V] > chances[S] and _is_established(beat, past):
+        needed = 1.0
+    elif chances[V] > chances[S] and _is_more_of_the_same(beat):
+        needed = _SURE_TO_STAY_V if past.last == V else _SURE_TO_TURN_V
     if chances[Q] > judged:
         pending.beat_class = Q
     elif abnormal <= needed * judged:
@@ -97,6 +106,17 @@ def _decide(pending: Struct, chances: Floats, beat: Struct, last_class: int) -> 
         pending.beat_class, pending.reason = S, TIMING
     else:
         pending.beat_class, pending.reason = V, SHAPE + TIMING * (beat.rhythm.timeliness < 0.5)
+
+
+@subroutine
+def _is_established(beat: Struct, past: Struct) -> bool:
+    """Whether a beat has the shape and rate of a rhythm that has long been called normal.
+
+    Such a beat is never V, however wide it is. The networks carry a run on from its first beat, so
+    one odd beat could otherwise turn a steady bundle-branch block into a lasting run.
+    """
+    is_on_time = beat.rhythm.rr > max(_FASTEST_BLOCK, beat.normal.interval - _SOONER)
+    return bool(is_on_time and beat.is_normal and past.normal_share > _ESTABLISHED)
 
 
 @subroutine

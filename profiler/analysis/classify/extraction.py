@@ -5,24 +5,19 @@ from, in that order.
 """
 
 from detector.kernels import Floats, Struct, kernel, subroutine
-from detector.state import GOOD
 from profiler.analysis.classify.features import describe_beat, describe_lead
+from profiler.analysis.classify.leads import OLDEST_S, cut_beat, take_spare_lead
 from profiler.analysis.profile import counters
 from profiler.analysis.profile.baseline import counting as baseline
 from profiler.analysis.profile.learning import LEARNING_S, count_beat, hash_beat, learn_beat
 from profiler.analysis.profile.memory import MORPHOLOGIES, SUMMATION_ROW
 from profiler.analysis.profile.morphology import match_morphology
 from profiler.analysis.profile.rr_history import time_beat
-from profiler.analysis.profile.schedule import quality_at
 from profiler.analysis.profile.waves import align
 from profiler.analysis.signal import beat_window
-from profiler.analysis.signal.trace import TRACE_HZ, TRACE_LAG_S, TRACE_REACH_S
-from profiler.analysis.step import MAX_STEP_S, SHAPE, TIMING, N, Q, S, V
+from profiler.analysis.signal.trace import TRACE_HZ, TRACE_LAG_S
+from profiler.analysis.step import SHAPE, TIMING, N, Q, S, V
 from profiler.analysis.terms import BINS
-
-_OLDEST_S = TRACE_REACH_S - MAX_STEP_S - 1  # a beat found later than this has left the trace
-_FAILURES_BEFORE_A_SPARE = 8
-_HARMLESS_NOISE = 0.02  # leads that are cleaner than this weigh about the same
 
 
 @kernel
@@ -52,8 +47,10 @@ def extract_features(
         pending.learning, pending.beat_class = memory.patient.learned_s < LEARNING_S, Q
 
         last_point = int((pending.known_at / fs - (0.0 if final else TRACE_LAG_S)) * TRACE_HZ) - 1
-        usable = _cut(trace, pending.r / fs, last_point, pending, memory, beat)
-        if usable and pending.known_at - pending.r < _OLDEST_S * fs:
+        usable = cut_beat(trace, pending.r / fs, last_point, pending, memory, beat)
+        if take_spare_lead(trace, fs, last_point, pending, memory, beat, following):
+            usable = cut_beat(trace, pending.r / fs, last_point, pending, memory, beat)
+        if usable and pending.known_at - pending.r < OLDEST_S * fs:
             time_beat(pending, fs, memory.rr_history, beat)
             match_morphology(beat, memory)
             hash_beat(beat, memory)
@@ -61,7 +58,7 @@ def extract_features(
             if memory.shared:
                 # If the next beat is not known, the beat itself is used in its place.
                 next_s = (pending.next_r if pending.next_r >= 0 else pending.r) / fs
-                _cut(trace, next_s, last_point, pending, memory, following)
+                cut_beat(trace, next_s, last_point, pending, memory, following)
                 position, _ = align(following, beat.morphology, memory)
                 beat_window.sample_waves(following, memory.hashed, position, following.waves)
                 describe_beat(pending, beat, memory, beat_features[i])
@@ -76,59 +73,7 @@ def extract_features(
                 baseline.count_beat(beat, pending.r, memory)
         pending.change, pending.changed_r = memory.block.change, memory.block.changed_r
         pending.has_baseline = baseline.knows_a_form(memory)
-        _swap_failing_leads(beat, memory, len(trace))
         memory.rr_history.last_r = pending.r
-
-
-@subroutine
-def _cut(
-    trace: Floats, at_s: float, last_point: int, pending: Struct, memory: Struct, beat: Struct
-) -> bool:
-    """Copy the filtered signal around ``at_s`` into ``beat``, and weight its leads by noise.
-
-    Only the leads that are used for classification, at most three, are read. Return whether any
-    lead was usable.
-    """
-    total = 0.0
-    for lead in range(memory.hashed):
-        source, segment = memory.leads[lead].source, beat.segments[lead]
-        beat.lead_weights[lead] = 0
-        for i in range(len(segment)):
-            segment[i] = 0
-        if quality_at(memory, pending, source) != GOOD:
-            continue
-        if beat_window.read_around(trace, source, int(at_s * TRACE_HZ + 0.5), last_point, beat):
-            beat_window.clean(beat, segment)
-        beat.swings[lead] = beat_window.qrs_swing(segment)
-        if beat.swings[lead] > memory.least_qrs:
-            beat.noise[lead] = beat_window.roughness(segment)
-            beat.spikiness[lead] = beat_window.spikiness(beat.raw, segment)
-            beat.lead_weights[lead] = 1 / (_HARMLESS_NOISE**2 + beat.noise[lead] ** 2)
-            total += beat.lead_weights[lead]
-    for lead in range(memory.hashed):
-        beat.lead_weights[lead] /= total if total else 1.0
-    beat.middle = beat_window.find_middle(beat, memory.hashed)
-    return total > 0
-
-
-@subroutine
-def _swap_failing_leads(beat: Struct, memory: Struct, available: int) -> None:
-    """Replace a lead used for classification with a spare one, if it keeps being unusable.
-
-    The patient's learned templates then adapt to the new lead as they would to a moved electrode.
-    """
-    if available == memory.hashed:
-        return
-    for lead in range(memory.hashed):
-        hashed = memory.leads[lead]
-        hashed.failures = 0 if beat.lead_weights[lead] > 0 else hashed.failures + 1
-        if hashed.failures >= _FAILURES_BEFORE_A_SPARE:
-            taken = 0
-            for other in range(memory.hashed):
-                taken |= 1 << memory.leads[other].source
-            while taken & (1 << hashed.source):
-                hashed.source = (hashed.source + 1) % available
-            hashed.failures -= 1  # so the spare is replaced in turn if its first beat fails
 
 
 @subroutine

@@ -48,7 +48,7 @@ class BeatProfiler:
             # The state is stored under the model's version, since another model would misread it
             # and must start blank.
             self.working[f"classifier_{classifier.MODEL.version}"] = self._recurrent
-            self.working["last_class"] = self._last_class = np.zeros(1, np.uint8)
+            self.working["past_classes"] = self._past = np.zeros(1, classifier.PAST_CLASSES)
             self.working["paroxysm"] = self._paroxysm = np.zeros(1, PAROXYSM)
 
     @property
@@ -79,7 +79,7 @@ class BeatProfiler:
         if (beats := self.describe(step)) is None:
             return _NO_BEATS
         if self._members is not None:
-            classifier.classify(*beats, self._members, self._recurrent, self._last_class)
+            classifier.classify(*beats, self._members, self._recurrent, self._past)
             extend_paroxysms(beats.classified, step.fs, _LIMITS, self._paroxysm)
         return beats.classified
 

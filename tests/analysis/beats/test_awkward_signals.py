@@ -44,10 +44,13 @@ def test_lead_that_falls_off_leaves_the_other(lead, size_mv):
     assert_right(play(heart.signal), heart, start_s=75)
 
 
-def test_spare_lead_takes_over_when_every_hashed_one_fails():
-    heart = simulate(Phase(60), ECTOPY, fs=FS, leads=12)
-    heart.signal[60 * FS :, 1:] = np.nan
-    assert_right(play(heart.signal), heart, start_s=110)
+@pytest.mark.parametrize("staying", [0, 1, 7])
+def test_spare_lead_takes_over_at_once_when_every_hashed_one_fails(staying):
+    heart = simulate(Phase(62), ECTOPY, fs=FS, leads=12)
+    heart.signal[60 * FS :, np.arange(12) != staying] = np.nan
+    played = play(heart.signal)
+    assert set(played.between(55, 62)) == {"N"}
+    assert_right(played, heart, start_s=62)
 
 
 @pytest.mark.parametrize("size_mv", [0, 2])
