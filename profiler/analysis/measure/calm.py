@@ -9,8 +9,10 @@ from detector.state import GOOD, NOISE
 from profiler.analysis.measure.context import Context
 from profiler.analysis.signal.trace import TRACE_HZ, level_at, point
 
-USUAL_BEAT = np.dtype([("swing", "<f4"), ("baseline", "<f4"), ("beats", "<i4")])
-"""A lead's usual QRS: its peak-to-peak swing, and the level that it starts from."""
+USUAL_BEAT = np.dtype([("swing", "<f4"), ("baseline", "<f4"), ("beats", "<i4"), ("wander", "<f4")])
+"""A lead's usual QRS: its peak-to-peak swing, the level that it starts from, and the mean distance
+of single beats from that level.
+"""
 
 # Margins that keep the T wave, and the P wave or its pacing spike, out of a pause.
 AFTER_BEAT_S, BEFORE_BEAT_S = 0.6, 0.3
@@ -21,6 +23,7 @@ _MOST_GROWTH = 1.06
 _BASELINE_GAIN = 0.25
 # QRS swings from the baseline. Wander comes back nearer, but a saturated lead does not.
 _RAIL_OFFSET = 1.5
+_OVERLOAD_OFFSET = 2.5  # times the swing and the usual wander together
 # A lead is at rest if it moves by under a tenth of a QRS's swing for half a second, which fits
 # between two P waves.
 _REST_POINTS, _RESTING = 125, 0.1
@@ -73,7 +76,38 @@ def learn_beat(r: int, context: Context) -> None:
         else:
             usual.swing = min(max(swing, usual.swing / _MOST_GROWTH), usual.swing * _MOST_GROWTH)
         gain = max(_BASELINE_GAIN, 1 / usual.beats)
-        usual.baseline += gain * (_smooth(context.trace, lead, start) - usual.baseline)
+        offset = _smooth(context.trace, lead, start) - usual.baseline
+        usual.baseline += gain * offset
+        if usual.beats > 1:
+            usual.wander += (abs(offset) - usual.wander) / usual.beats
+
+
+@subroutine
+def largest_swing(at_s: float, context: Context) -> float:
+    """Return the peak-to-peak size of the beat at ``at_s``, in the lead where it is largest."""
+    r, most = round(at_s * TRACE_HZ), 0.0
+    for lead in range(len(context.trace)):
+        low, high = math.inf, -math.inf
+        for at in range(r - _SWING_POINTS, r + _SWING_POINTS):
+            level = level_at(context.trace, lead, at)
+            if not math.isnan(level):
+                low, high = min(low, level), max(high, level)
+        most = max(most, high - low)
+    return most
+
+
+@subroutine
+def is_thrown_off(at_s: float, context: Context) -> bool:
+    """Whether every lead lies so far from its usual level that its amplifier may be overloaded."""
+    at, is_any_thrown = int(at_s * TRACE_HZ), False
+    for lead in range(len(context.trace)):
+        usual = context.memory.usual_beats[lead]
+        offset = abs(_smooth(context.trace, lead, at) - usual.baseline)
+        if usual.beats and not math.isnan(offset):
+            if offset < _OVERLOAD_OFFSET * (usual.swing + usual.wander):
+                return False
+            is_any_thrown = True
+    return is_any_thrown
 
 
 @subroutine
@@ -91,7 +125,7 @@ def unrest(start_s: float, end_s: float, may_drift: bool, context: Context) -> f
         for at in (start, (start + end) // 2, end):
             offset = min(offset, abs(_smooth(trace, lead, at) - usual.baseline))
         is_any_known |= usual.beats > 0
-        is_placed = may_drift or offset < _RAIL_OFFSET * usual.swing
+        is_placed = may_drift or offset < _RAIL_OFFSET * usual.swing + usual.wander
         if usual.beats and is_placed and is_alive(lead, start, end, context):
             least = min(least, _swing(trace, lead, start, end) / usual.swing)
     return least if is_any_known else math.nan
@@ -99,14 +133,14 @@ def unrest(start_s: float, end_s: float, may_drift: bool, context: Context) -> f
 
 @subroutine
 def never_rests(start_s: float, end_s: float, context: Context) -> bool:
-    """Whether some good lead keeps moving throughout a stretch, as it does in fibrillation.
+    """Whether some working lead keeps moving throughout a stretch, as it does in fibrillation.
 
     One lead is enough, since fibrillation has an axis and may be small in the others.
     """
     start, end = int(start_s * TRACE_HZ), int(end_s * TRACE_HZ)
     for lead in range(len(context.trace)):
         usual, least = context.memory.usual_beats[lead], math.inf
-        if usual.beats and context.memory.lead_quality[lead] == GOOD:
+        if usual.beats and is_alive(lead, start, end, context):
             for at in range(start, end - _REST_POINTS, _SWING_POINTS // 2):
                 least = min(least, _swing(context.trace, lead, at, at + _REST_POINTS))
             resting = max(_RESTING * usual.swing, _RESTING_MV * context.memory.is_calibrated)

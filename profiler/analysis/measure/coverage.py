@@ -7,7 +7,7 @@ import numpy as np
 from detector.kernels import Floats, Struct, subroutine
 from detector.results import MAX_LEADS
 from detector.state import CLIPPED, MISSING
-from profiler.analysis.measure.calm import is_alive
+from profiler.analysis.measure.calm import AFTER_BEAT_S, is_alive, is_thrown_off
 from profiler.analysis.measure.context import Context
 from profiler.analysis.signal.trace import TRACE_HZ, level_at, readable_until
 
@@ -20,6 +20,7 @@ _ROUNDING = 1e-6  # a relative change this small is float32 rounding of a consta
 _RECOVERY_S, _LONGEST_RECOVERY_S = 3.0, 20.0
 _RECOVERY_SHARE = 0.1  # between those limits, recovery takes this share of the loss
 _TROUBLE_S, _LONG_LOSS_S = 4.0, 30.0
+_JOLT_WITHIN_S = 1.7  # of the last beat: time for the next to be due, and for a span to see it
 HEART_BEATS = 4  # after this many beats in a row, a quiet signal is a pause
 
 COVERAGE = np.dtype(
@@ -35,6 +36,7 @@ COVERAGE = np.dtype(
         ("doubted_beats", "<i8"),  # the count of beats when a beat last failed to continue a rhythm
         # The count of beats from which electrode trouble is taken to be over.
         ("settled_at_beat", "<i8"),
+        ("overloaded_s", "<f8"),  # when every lead was last thrown off, just after a beat
         ("shockable_s", "<f8"),  # when a fibrillation or ventricular run warning was last active
     ],
     align=True,
@@ -124,6 +126,19 @@ def note_trouble(quality: int, memory: Struct) -> None:
     is_long = quality != MISSING and memory.coverage.lost_s >= _TROUBLE_S
     if is_long or quality == CLIPPED:
         memory.coverage.settled_at_beat = memory.beats.beats + HEART_BEATS
+
+
+@subroutine
+def note_overload(span: Struct, context: Context) -> None:
+    """Note if the beats stopped with a jolt in every lead, so that asystole waits longer.
+
+    An amplifier that is overloaded shows no beats until it has drifted back, which takes seconds.
+    A jolt later in a pause does not count, since a patient who faints may fall.
+    """
+    memory = context.memory
+    is_just_after_beat = AFTER_BEAT_S < span.at_s - memory.coverage.beat_s < _JOLT_WITHIN_S
+    if is_just_after_beat and is_thrown_off(span.at_s, context):
+        memory.coverage.overloaded_s = span.at_s
 
 
 @subroutine

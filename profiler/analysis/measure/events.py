@@ -54,6 +54,7 @@ def measure_classified(beat: Struct, is_learning: bool, context: Context) -> Non
     beat.is_trusted = is_judged and not beat.is_in_noise
     coverage.note_classified(beat, memory)
     beat_log.note_classified(beat, memory)
+    fibrillation.note_classified(memory.fibrillation, beat)
     if beat.is_trusted:
         area.note_judged(memory.minute, beat.beat_class != N, is_learning, beat.now_s)
 
@@ -114,6 +115,7 @@ def measure_span(span: Struct, detected: Struct, context: Context) -> None:
     if not is_usable:
         memory.beats.length = 0
         coverage.note_trouble(detected.quality, memory)
+    coverage.note_overload(span, context)
 
     area.note_usable(memory.minute, span.end_s - start_s, is_usable, now_s)
     memory.vitals.heart_rate_bpm = heart_rate.heart_rate_bpm(memory.beats, now_s)

@@ -19,13 +19,14 @@ from profiler.analysis.measure.oscillation import (
     is_restless,
     read_wave,
 )
+from profiler.analysis.step import N
 
 MODEL = Model(Path(__file__).with_suffix(".npz"), FEATURES)
 BEATS, FIBRILLATION, NOISE = range(3)
 """The network's classes for the last four seconds of a lead."""
 
 _MIN_SIZE = 0.04  # RMS as a share of the QRS slope. Smaller waves are noise in a pause, or atrial
-_MIN_SIZE_MV = 0.025
+_MIN_SIZE_MV = 0.035  # the RMS of waves of 0.1 mV. Anything finer counts as asystole
 _NOTICED_AFTER_S = 3.0  # how long a lead must oscillate before the network notices
 _MOST_ODDS = 3.0  # the most log odds that one span can add or take away
 _LEAST_CHANCE = 1 / (1 + math.exp(_MOST_ODDS))
@@ -36,7 +37,19 @@ _RAISE_ODDS = 7.0
 _WARY_ODDS = 20.0
 _SPARE_ODDS = 5.0
 
-EVIDENCE = np.dtype([("odds", "<f8"), ("needed_odds", "<f8"), ("onset_s", "<f8")])
+_RECENT_BEATS, _MOSTLY = 6, 0.6
+_DUE_S = 10.0
+_CONDUCTED_WITHIN_S = 3.0  # an interval, and the wait for its beat to be classified
+
+EVIDENCE = np.dtype(
+    [
+        ("odds", "<f8"),
+        ("needed_odds", "<f8"),
+        ("onset_s", "<f8"),
+        ("conducted_share", "<f8"),  # of the last few classified beats, those that were normal
+        ("conducted_s", "<f8"),  # the latest normal beat
+    ]
+)
 """The evidence of fibrillation: a cumulative sum of log odds, and when its present rise began.
 
 Fibrillation is suspected while the sum is above zero.
@@ -76,6 +89,27 @@ def _chance_in_wave(wanted: int, context: Context) -> float:
     if wanted == FIBRILLATION and named(features, FEATURES).peak_frequency < _SLOW_PEAK:
         return min(chance, _MOST_SLOW_CHANCE)
     return chance
+
+
+@subroutine
+def note_classified(evidence: Struct, beat: Struct) -> None:
+    """Note whether a classified beat is a normal one, for ``is_still_conducting``."""
+    is_conducted = beat.is_trusted and beat.beat_class == N
+    evidence.conducted_share += (is_conducted - evidence.conducted_share) / _RECENT_BEATS
+    if is_conducted:
+        evidence.conducted_s = beat.at_s
+
+
+@subroutine
+def is_still_conducting(evidence: Struct, now_s: float) -> bool:
+    """Whether normal beats go on through the oscillation, which is then atrial or artefact.
+
+    The beats may be wrongly called normal, so they hold the warning back only until it is due.
+    """
+    if now_s - evidence.onset_s >= _DUE_S:
+        return False
+    is_recent = now_s - evidence.conducted_s < _CONDUCTED_WITHIN_S
+    return bool(is_recent and evidence.conducted_share > _MOSTLY)
 
 
 @subroutine

@@ -5,11 +5,18 @@ import numpy as np
 from detector.kernels import Struct, subroutine
 from profiler.analysis.measure.calm import AFTER_BEAT_S, BEFORE_BEAT_S, unrest
 from profiler.analysis.measure.context import Context
-from profiler.analysis.measure.coverage import has_seen_heart, is_smooth
+from profiler.analysis.measure.coverage import has_seen_heart, is_faint, is_smooth
 from profiler.analysis.warnings.latch import raise_warning
 from profiler.analysis.warnings.precedence import is_still_fibrillating
 
-STATE = np.dtype([("resumed_beats", "<i8")])
+STATE = np.dtype(
+    [
+        ("resumed_beats", "<i8"),
+        ("faint_s", "<f8"),  # the latest faint beat that came alone in a pause
+        ("before_faint_s", "<f8"),  # the beat before that one
+    ]
+)
+_LONE_AFTER_S = 2.0
 _CHECKED_S = 4.0
 # Shares of a QRS's swing. Fine fibrillation lies between the two.
 _CALM, _CALM_IN_OSCILLATION = 0.5, 0.25
@@ -23,10 +30,16 @@ _RESUMED_BEATS = 2
 
 @subroutine
 def on_beat(latch: Struct, beat: Struct, context: Context) -> None:
-    """Judge the pause that this beat ends, and clear asystole at the second beat after it."""
+    """Judge the pause that this beat ends, and clear asystole at the second beat after it.
+
+    One faint beat in a pause does not end it, since it may be a P wave.
+    """
+    state, last_s = context.memory.asystole, context.memory.coverage.beat_s
     on_span(latch, beat, context)  # a pause may end before any span has seen enough of it
-    context.memory.asystole.resumed_beats += 1
-    if context.memory.asystole.resumed_beats >= _RESUMED_BEATS:
+    if beat.at_s - last_s > _LONE_AFTER_S and is_faint(beat, context):
+        state.faint_s, state.before_faint_s = beat.at_s, last_s
+    state.resumed_beats += 1
+    if state.resumed_beats >= _RESUMED_BEATS:
         latch.active = False
 
 
@@ -38,11 +51,14 @@ def on_span(latch: Struct, span: Struct, context: Context) -> None:
     """
     memory, needed_s = context.memory, context.limits.asystole_s
     seen = memory.coverage
-    since_s = max(seen.beat_s, seen.blind_until_s)
+    is_after_faint = seen.beat_s == memory.asystole.faint_s
+    beat_s = memory.asystole.before_faint_s if is_after_faint else seen.beat_s
+    since_s = max(beat_s, seen.blind_until_s)
     if not _may_be_shocked(span.at_s, seen):
         if not has_seen_heart(memory):
             return
-        needed_s += _DOUBT_S * (memory.beats.beats < seen.settled_at_beat)
+        is_unsettled = memory.beats.beats < seen.settled_at_beat or seen.overloaded_s > beat_s
+        needed_s += _DOUBT_S * is_unsettled
     if span.at_s - since_s < needed_s:
         return
     start_s = span.at_s - min(needed_s, _CHECKED_S) + AFTER_BEAT_S

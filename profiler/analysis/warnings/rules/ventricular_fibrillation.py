@@ -2,6 +2,7 @@
 
 from detector.kernels import Struct, subroutine
 from profiler.analysis.measure.context import Context
+from profiler.analysis.measure.fibrillation import is_still_conducting
 from profiler.analysis.warnings.latch import expire, raise_warning
 
 _HOLDING_CHANCE = 0.25
@@ -16,6 +17,7 @@ def on_span(latch: Struct, span: Struct, context: Context) -> None:
     """
     evidence, chance = context.memory.fibrillation, span.fibrillation_chance
     is_convincing = evidence.odds >= evidence.needed_odds and chance > 0.5
+    is_convincing &= not is_still_conducting(evidence, span.now_s)
     has_lasted = span.now_s - evidence.onset_s >= context.limits.ventricular_fibrillation_s
     if (is_convincing and has_lasted) or (latch.active and chance > _HOLDING_CHANCE):
         raise_warning(latch, evidence.onset_s, span.now_s)
