@@ -4,8 +4,8 @@ Use ``detect_beats`` for a whole signal, or ``BeatDetector`` for a stream. Both 
 
 To read the code, start with ``state``, which defines the terms and all that is remembered, and then
 ``engine``, the main loop. Each frame of samples passes through ``faults``, ``frames``,
-``blending``, ``candidates``, ``decisions`` and ``quality``. The package ``methods`` holds the other published
-detectors, and ``kernels`` the Numba toolkit. docs/detector.md describes the method.
+``blending``, ``candidates``, ``decisions`` and ``quality``. The package ``methods`` holds the other
+published detectors, and ``kernels`` the Numba toolkit. docs/detector.md describes the method.
 """
 
 from importlib import import_module
