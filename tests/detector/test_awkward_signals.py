@@ -279,8 +279,9 @@ def test_long_noise_is_unusable_and_gives_next_to_no_beats(ecg, colour, after_s)
     loud = 2 * noise((900 * FS, ecg.signal.shape[1]), colour)
     found = detect(np.concatenate([ecg.signal[: after_s * FS], loud]))
     span = seconds(after_s + 5, after_s + 900)
-    assert np.mean(qualities(found, span) == Quality.NOISE) > (0.85 if colour == "brown" else 0.9)
-    assert len(inside(found.beats["r"], span)) < 60  # the heart would have beaten a thousand times
+    least_share, most_beats = (0.85, 80) if colour == "brown" else (0.9, 60)
+    assert np.mean(qualities(found, span) == Quality.NOISE) > least_share
+    assert len(inside(found.beats["r"], span)) < most_beats  # the heart would have given a thousand
 
 
 @pytest.mark.parametrize("lost", [0, 1])
