@@ -109,17 +109,19 @@ def server_config(make_app: Any, **options: Any) -> uvicorn.Config:
 
 def run(config: uvicorn.Config, listener: socket.socket) -> None:
     """Run one worker in this process, or supervise several, until a signal stops them."""
-    # Having stopped, uvicorn raises its signal again, but for a server that is no failure.
-    received: list[int] = []
-    handlers = {
-        each: signal.signal(each, lambda number, _: received.append(number))
-        for each in (signal.SIGINT, signal.SIGTERM)
-    }
+    server = uvicorn.Server(config)
+
+    def stop(*_: object) -> None:
+        server.should_exit = True
+
+    # A signal may come before uvicorn has set its own handlers. And having stopped, uvicorn raises
+    # its signal again, which for a server is no failure.
+    handlers = {each: signal.signal(each, stop) for each in (signal.SIGINT, signal.SIGTERM)}
     try:
         if config.workers > 1:
-            supervise(config, listener, is_stopping=lambda: bool(received))
+            supervise(config, listener, is_stopping=lambda: server.should_exit)
         else:
-            uvicorn.Server(config).run([listener])
+            server.run([listener])
     finally:
         for number, handler in handlers.items():
             signal.signal(number, handler)
