@@ -25,6 +25,7 @@ from detector.state import (
 from detector.templates import (
     CLEAR_OVER_FLOOR,
     HALF,
+    SAME_SHAPE,
     TRUSTED_BEATS,
     compare,
     expected_height,
@@ -41,7 +42,7 @@ _DOUBTED_MERIT = 0.1
 # What it is worth that a lead was live in each of the latest frames, from the newest. Most of the
 # candidates lie two frames back, and a faulty frame may begin or end with a beat.
 _PRESENCE = (0.01, 0.1, 1.0, 0.1)
-_UNLIKE, _ALIKE = 0.6, 0.8  # correlations with a template. Noise seldom reaches the first
+_UNLIKE = 0.6  # a correlation with a template that noise seldom reaches
 # Shares of a lead's level. It shows a beat above the first, and has missed it below the second.
 _SHOWN, _MISSED = 0.5, 0.2
 
@@ -156,7 +157,7 @@ def _is_plain_beat(lead: Struct, at: int) -> bool:
     if not (lead.beats and lead.quality == GOOD and is_beat_sized and is_clear):
         return False
     compare(lead, at)
-    return bool(lead.match[0] > _ALIKE)
+    return bool(lead.match[0] > SAME_SHAPE)
 
 
 @subroutine

@@ -25,6 +25,7 @@ from detector.state import (
     POINTS_PER_S,
     TINY,
     Workspace,
+    peak_to_peak,
     point,
     read,
 )
@@ -195,9 +196,8 @@ def _sharpness(lead: Struct, at: int) -> float:
     """
     raw_range = wave_range = 0.0
     for frame in (at - _SPIKE_REACH) // WIDTH, (at + _SPIKE_REACH) // WIDTH:
-        wave = read(lead.wave, frame * WIDTH)
         raw_range = max(raw_range, get(lead.raw_ranges, frame))
-        wave_range = max(wave_range, highest(wave) + highest(wave * -1.0))
+        wave_range = max(wave_range, peak_to_peak(lead.wave, frame * WIDTH))
     return max(0.0, min(2.5, 4 * contrast(raw_range, wave_range)))
 
 

@@ -16,7 +16,17 @@ from detector.kernels.lanes import (
     smaller,
     splat,
 )
-from detector.state import CLIPPED, FLAT, GOOD, MISSING, POINTS_PER_S, WAVE_LAG, is_live, read
+from detector.state import (
+    CLIPPED,
+    FLAT,
+    GOOD,
+    MISSING,
+    POINTS_PER_S,
+    WAVE_LAG,
+    is_live,
+    peak_to_peak,
+    read,
+)
 
 # A larger sample counts as missing: it is no measurement, and its square would overflow.
 LARGEST = 1e15
@@ -71,8 +81,7 @@ def measure_hum(core: Struct, lead: Struct) -> None:
     The estimate is the least peak-to-peak range that the low-pass filter removed from any quarter
     of the last second.
     """
-    wave = read(lead.wave, core.frames * WIDTH - WAVE_LAG)
-    lead.wave_range = highest(wave) + highest(wave * -1.0)
+    lead.wave_range = peak_to_peak(lead.wave, core.frames * WIDTH - WAVE_LAG)
     put(lead.removed, core.frames, get(lead.raw_ranges, core.frames) - lead.wave_range)
     least = lead.removed[0]
     for i in range(1, len(lead.removed)):

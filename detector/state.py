@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from detector.kernels import Floats, Struct, Structs, get, subroutine
-from detector.kernels.lanes import WIDTH, Lanes, load, store
+from detector.kernels.lanes import WIDTH, Lanes, highest, load, store
 from detector.results import Quality
 
 GOOD, NOISE, CLIPPED, FLAT, MISSING = map(int, Quality)  # plain numbers, for kernels
@@ -154,6 +154,13 @@ def read(ring: Floats, start: int) -> Lanes:
 @subroutine
 def point(ring: Floats, at: int) -> float:
     return ring[WIDTH + (at & _RING_MASK)]  # type: ignore[no-any-return]
+
+
+@subroutine
+def peak_to_peak(ring: Floats, start: int) -> float:
+    """Return the range of ``WIDTH`` points of a ring buffer from ``start`` on."""
+    points = read(ring, start)
+    return highest(points) + highest(points * -1.0)  # type: ignore[no-any-return]
 
 
 @subroutine

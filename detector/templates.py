@@ -27,7 +27,7 @@ HALF = WIDTH // 2
 SHIFT_REACH = 8  # how far from the envelope's peak a beat's main deflection may lie
 TRUSTED_BEATS = 8  # the beats needed to trust a level, and the memory of the running means
 CLEAR_OVER_FLOOR = 5.0  # steady noise does not peak so far above its own floor
-_SAME_SHAPE = 0.8  # the correlation above which a beat belongs to a template
+SAME_SHAPE = 0.8  # the correlation above which a beat belongs to a template
 _STEADY_SHAPE, _STEADY_FIT = 0.9, 0.85
 _VOTE_KEPT = 0.95  # the votes' decay at each beat: a new shape becomes usual in about 16 beats
 _BASELINE_LAG = 3.5  # the most that the baseline lags, in levels: too little to look like a rail
@@ -101,7 +101,7 @@ def shows_beat(lead: Struct, at: int) -> bool:
     """Return whether a beat that was found in a better lead is also visible in this one."""
     compare(lead, at)
     return bool(
-        height_at(lead, at) > CLEAR_OVER_FLOOR / 2 * lead.floor or lead.match[0] > _SAME_SHAPE
+        height_at(lead, at) > CLEAR_OVER_FLOOR / 2 * lead.floor or lead.match[0] > SAME_SHAPE
     )
 
 
@@ -138,7 +138,7 @@ def learn(lead: Struct, at: int) -> None:
         _start_template(lead, at)
     else:
         _blend_template(lead, which, at + lead.match_shift[which])
-    if lead.beats == 1 or lead.match[0] > _SAME_SHAPE or height > CLEAR_OVER_FLOOR * lead.floor:
+    if lead.beats == 1 or lead.match[0] > SAME_SHAPE or height > CLEAR_OVER_FLOOR * lead.floor:
         _follow_baseline(lead, point(lead.wave, at - HALF))
     for i in range(2):
         lead.template_votes[i] = _VOTE_KEPT * lead.template_votes[i] + (i == which)
@@ -165,9 +165,9 @@ def matching_template(lead: Struct) -> int:
     0 is the usual beat, 1 is the latest different shape, and -1 is neither. If both match about
     equally, the usual beat wins.
     """
-    if lead.match[0] > _SAME_SHAPE and lead.match[0] > lead.match[1] - 0.1:
+    if lead.match[0] > SAME_SHAPE and lead.match[0] > lead.match[1] - 0.1:
         return 0
-    return 1 if lead.match[1] > _SAME_SHAPE else -1
+    return 1 if lead.match[1] > SAME_SHAPE else -1
 
 
 @subroutine

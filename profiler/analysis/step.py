@@ -16,6 +16,8 @@ from profiler.analysis.terms import BeatClass, Reason
 N, S, V, Q = map(int, BeatClass)  # plain numbers, for kernels
 SHAPE, TIMING = map(int, Reason)
 MAX_STEP_S = 2.0
+FASTEST_BLOCK_BPM = 135
+"""Up to this rate, a steady wide rhythm is likelier a bundle-branch block than ventricular."""
 
 
 class Step(msgspec.Struct, frozen=True):

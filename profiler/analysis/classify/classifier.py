@@ -15,7 +15,7 @@ from detector.kernels.dense import LINEAR, RECTIFIED, dense, named, pack_layers,
 from detector.models import Model, feature_set
 from profiler.analysis.classify.features import BEAT_FEATURES, LEAD_FEATURES
 from profiler.analysis.classify.rhythm_features import magnify
-from profiler.analysis.step import SHAPE, TIMING, N, Q, S, V
+from profiler.analysis.step import FASTEST_BLOCK_BPM, SHAPE, TIMING, N, Q, S, V
 from profiler.analysis.terms import BeatClass
 
 MODEL = Model(
@@ -38,8 +38,8 @@ _SCRATCH_SHAPE = 5, max(map(max, LAYERS.values()))
 _SURE_WHILE_LEARNING = 0.75
 # A steady wide rhythm can be a close call, and must not change its class from beat to beat.
 _SURE_TO_TURN_V, _SURE_TO_STAY_V = 0.9, 0.3
-# A change of RR by 15%, and a rate of 135 bpm, on the scales of their features.
-_STEADY, _FASTEST_BLOCK = magnify(math.log(1.15)), 2 * math.log(60 / 135) + 0.6
+# A change of RR by 15%, and the fastest rate of a block, on the scales of their features.
+_STEADY, _FASTEST_BLOCK = magnify(math.log(1.15)), 2 * math.log(60 / FASTEST_BLOCK_BPM) + 0.6
 _SOONER = 2 * math.log(1.15)  # a beat that is 15% early, on the scale of its interval's feature
 # With these, 30 beats establish a rhythm as normal, and 16 V beats in a row undo that.
 _REMEMBERED_BEATS, _ESTABLISHED = 32, 0.6

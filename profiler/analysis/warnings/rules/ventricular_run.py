@@ -9,7 +9,7 @@ from profiler.analysis.measure.burst import burst_onset_s, missed_beat_s
 from profiler.analysis.measure.calm import largest_swing
 from profiler.analysis.measure.context import Context
 from profiler.analysis.measure.heart_rate import RUN, beat_before, extend_run
-from profiler.analysis.step import N, V
+from profiler.analysis.step import FASTEST_BLOCK_BPM, N, V
 from profiler.analysis.warnings.latch import expire, raise_warning
 from profiler.analysis.warnings.rate import FAST, judge_rate
 
@@ -25,7 +25,7 @@ STATE = np.dtype(
 # One beat in this many need not be V: the first is often a fusion, and one may be unclear.
 _BEATS_PER_DOUBT = 5
 _ON_TIME = 0.15  # a sinus interval seldom differs from the last few by more than this share
-_PACE_GAIN, _FASTEST_BLOCK_BPM = 1 / 3, 135
+_PACE_GAIN = 1 / 3  # the weight of the latest interval in the mean of the last few
 _LEAST_MV = 0.15  # from peak to peak
 _HOLD_S = 5.0
 _LONGEST_HOLD_S = 10.0  # the hold while ventricular beats go on, since they may start the next run
@@ -78,7 +78,7 @@ def _note_pace(beat: Struct, run: Struct) -> None:
     """
     interval_s = 0.0 if beat.after_gap else beat.at_s - run.last_s
     is_on_time = abs(interval_s - run.interval_s) < _ON_TIME * run.interval_s
-    is_on_time &= interval_s > 60 / _FASTEST_BLOCK_BPM
+    is_on_time &= interval_s > 60 / FASTEST_BLOCK_BPM
     sets_pace = beat.beat_class == N and run.length == 0  # a capture beat within a run does not
     run.keeps_pace = is_on_time and (sets_pace or run.keeps_pace)
     gain = _PACE_GAIN if interval_s and run.interval_s else 1.0
