@@ -110,8 +110,8 @@ def _counted(head: Head, column: Column, row: int, last: int) -> Stated | None:
     for unit_s in [column.unit_s] if column.unit_s else _UNIX_UNITS_S:
         # Milliseconds since a boot can be as large as Unix seconds, but they rise faster.
         keeps_pace = span * unit_s <= 1 + _MOST_PACE * rows / head.fs
-        if keeps_pace and _UNIX_S[0] <= value * unit_s < _UNIX_S[1]:
-            return Stated(datetime.fromtimestamp(value * unit_s, UTC).astimezone())
+        if keeps_pace and (stated := _from_unix_time(value, [unit_s])):
+            return stated
     if column.unit_s in (None, DAY_S) and span * DAY_S <= 1 + _MOST_PACE * rows / head.fs:
         for zero in _DAY_ZEROS:
             since_1970_s = (value + zero - _UNIX_ZERO.toordinal()) * DAY_S
@@ -167,13 +167,12 @@ def _from_notes(lines: Sequence[str]) -> Iterator[Source]:
             yield partial(read_moment, stamps[0])
 
 
-def _from_unix_time(value: float) -> Stated | None:
-    """Convert Unix time in seconds, ms, µs or ns to a date and time, if that is plausible."""
-    seconds = (value * unit_s for unit_s in _UNIX_UNITS_S)
-    plausible = (each for each in seconds if _UNIX_S[0] <= each < _UNIX_S[1])
-    return next(
-        (Stated(datetime.fromtimestamp(each, UTC).astimezone()) for each in plausible), None
-    )
+def _from_unix_time(value: float, units_s: Sequence[float] = _UNIX_UNITS_S) -> Stated | None:
+    """Convert Unix time to a date and time, in the first of the units that gives a likely one."""
+    for unit_s in units_s:
+        if _UNIX_S[0] <= value * unit_s < _UNIX_S[1]:
+            return Stated(datetime.fromtimestamp(value * unit_s, UTC).astimezone())
+    return None
 
 
 def _value(text: str) -> str:
