@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from detector import detect_beats
 from profiler.evaluation.detection import DetectionScore, score_detection
+from profiler.evaluation.matching import TOLERANCE_S
 from profiler.evaluation.reference import read_reference
 from profiler.formats import open_record
 
@@ -39,11 +40,11 @@ def _read(header: Path) -> Signal:
         return record.read()
 
 
-def _loses_beat(signal: Signal, cut_s: float) -> bool:
-    """Whether all the leads together lose a beat that lead II gives alone."""
+def _loses_beat(signal: Signal) -> tuple[bool, bool]:
+    """Whether all the leads together lose a whole beat that lead II gives alone, and any beat."""
     shown, found = detect_beats(signal[:, _RHYTHM_LEAD], _LUDB_HZ), detect_beats(signal, _LUDB_HZ)
-    shown = shown[np.minimum(shown, len(signal) - shown) >= cut_s * _LUDB_HZ]
-    return bool(np.abs(shown[:, None] - found).min(axis=1).max() > 0.15 * _LUDB_HZ)
+    lost = shown[np.abs(shown[:, None] - found).min(axis=1) > TOLERANCE_S * _LUDB_HZ]
+    return any(np.minimum(lost, len(signal) - lost) >= _CUT_S * _LUDB_HZ), len(lost) > 0
 
 
 def _printed(signal: Signal) -> Signal:
@@ -65,7 +66,7 @@ def _print_changing_leads(data: Path) -> None:
     cases = {"whole": strips, "printed": [_printed(strip) for strip in strips]}
     cases |= {fault: [_failed(strip, fault) for strip in strips] for fault in _FAULTS}
     for name, signals in cases.items():
-        whole, every = (sum(_loses_beat(it, cut_s) for it in signals) for cut_s in (_CUT_S, 0))
+        whole, every = np.sum([_loses_beat(signal) for signal in signals], axis=0)
         print(f"{name}: {whole} of {len(signals)} lose a whole beat, and {every} any beat")
 
 
