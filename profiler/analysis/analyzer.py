@@ -19,9 +19,11 @@ from profiler.analysis.profile import counters, form
 from profiler.analysis.rhythm import model as rhythm
 from profiler.analysis.signal.trace import TRACE_HZ, Trace
 from profiler.analysis.state import Meaning, join
-from profiler.analysis.step import MAX_STEP_S, Step
+from profiler.analysis.step import MAX_STEP_S, WAVE_MARK, Step
 from profiler.analysis.terms import (
     Episode,
+    RhythmName,
+    RhythmSpan,
     Scheme,
     Thresholds,
     UsualBeat,
@@ -60,6 +62,14 @@ class Findings(msgspec.Struct, frozen=True):
     episodes: list[Episode]
     details: list[WindowDetails]
     """What a report needs of each of the ``windows``, such as its average beat."""
+    rhythm_spans: list[RhythmSpan]
+    """The next stretches whose rhythm is settled, which is up to half a minute after they end.
+
+    They follow each other without a gap, from the stream's start to its end. A rhythm that goes on
+    comes in pieces of about 10 s.
+    """
+    waves: NDArray[np.void]
+    """The ``WAVE_MARK`` rows that were found, a few seconds after their waves."""
 
     @property
     def usual_beats(self) -> list[UsualBeat | None]:
@@ -156,7 +166,22 @@ class Analyzer:
         windows, episodes = self.rules.push(step, classified)
         usual = self.intervals.push(step, classified, windows, episodes)
         details = self.rules.finish(windows, usual) if windows else []
-        return Findings(classified, windows, episodes, details)
+        # Stand-in until the stage that names rhythms is merged.
+        spans = [
+            RhythmSpan(
+                RhythmName.NOISE
+                if window.usable_share < 0.5
+                else RhythmName.ATRIAL_FIBRILLATION
+                if each.fibrillation_ms
+                else RhythmName.SINUS,
+                window.start_s,
+                window.end_s,
+            )
+            for window, each in zip(windows, details, strict=True)
+        ]
+        waves = np.ones(len(classified), WAVE_MARK)
+        waves["sample"] = np.maximum(classified["r"] - round(0.16 * self.fs), 0)
+        return Findings(classified, windows, episodes, details, spans, waves)
 
     def flush(self) -> Findings:
         """End the stream, and report what was waiting for more signal."""

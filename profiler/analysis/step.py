@@ -57,8 +57,12 @@ CLASSIFIED_BEAT = np.dtype(
         ("changed_r", "<i8"),  # the sample near which that change began
         # Whether there was a baseline, so that a change could have been seen.
         ("has_baseline", "?"),
+        ("is_paced", "?"),
         ("context", "u1"),  # BeatContext flags, which the stage of the warnings fills in
     ],
     align=True,
 )
 """A detected beat with its class. ``r``, ``q`` and ``s`` are sample indices."""
+
+WAVE_MARK = np.dtype([("sample", "<i8"), ("wave", "u1")])
+"""The sample index of a P wave's or flutter wave's peak, or of a pacing spike, and its ``Wave``."""

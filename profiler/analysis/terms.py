@@ -64,6 +64,8 @@ class BeatContext(IntFlag):
     IN_NOISE = 2
     IN_FIBRILLATION = 4
     """It is a wave of ventricular fibrillation, and no heartbeat."""
+    PACED = 8
+    """A pacemaker started it."""
 
 
 class Change(IntEnum):
@@ -82,6 +84,53 @@ class Rhythm(StrEnum):
     UNREADABLE = "unreadable"
 
 
+class RhythmName(StrEnum):
+    """The rhythm of a stretch of ECG. ``AV_BLOCK`` is Mobitz II, 2:1, high-grade or complete."""
+
+    SINUS = "sinus"
+    ECTOPIC_ATRIAL = "ectopic_atrial"
+    JUNCTIONAL = "junctional"
+    SUPRAVENTRICULAR_TACHYCARDIA = "supraventricular_tachycardia"
+    ATRIAL_FLUTTER = "atrial_flutter"
+    ATRIAL_FIBRILLATION = "atrial_fibrillation"
+    WENCKEBACH = "wenckebach"
+    AV_BLOCK = "av_block"
+    PACED = "paced"
+    BIGEMINY = "bigeminy"
+    TRIGEMINY = "trigeminy"
+    IDIOVENTRICULAR = "idioventricular"
+    VENTRICULAR_TACHYCARDIA = "ventricular_tachycardia"
+    VENTRICULAR_FIBRILLATION = "ventricular_fibrillation"
+    ASYSTOLE = "asystole"
+    NOISE = "noise"
+
+
+class RhythmSpan(NamedTuple):
+    """A stretch of a stream with one rhythm, in seconds from the stream's start."""
+
+    rhythm: RhythmName
+    onset_s: float
+    end_s: float
+    block_unjudged_s: float = 0.0
+    """For how much of it the atria could not be read, so that heart block was not judged."""
+
+
+class Wave(IntEnum):
+    """A kind of wave, besides the QRS, that is marked on the ECG."""
+
+    P = 1
+    FLUTTER = 2
+    PACING_SPIKE = 3
+
+
+class Conduction(StrEnum):
+    """A finding that follows from the PR, QRS or QT interval."""
+
+    FIRST_DEGREE_BLOCK = "first_degree_block"
+    WIDE_QRS = "wide_qrs"
+    LONG_QT = "long_qt"
+
+
 class Reading(NamedTuple):
     """The rhythm and mean heart rate found in a short record (up to 2 minutes) as a whole."""
 
@@ -89,6 +138,7 @@ class Reading(NamedTuple):
     heart_rate_bpm: float | None = None
     seen: tuple[str, ...] = ()
     """The signs that were measured, such as ``slow`` or ``pause``, if the rhythm is ``OTHER``."""
+    conduction: tuple[Conduction, ...] = ()
 
 
 class Intervals(NamedTuple):

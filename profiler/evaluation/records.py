@@ -159,8 +159,10 @@ def _analyse_by_each(
 
 
 def _joined(steps: Sequence[Findings]) -> Findings:
-    classified, *lists = zip(*map(msgspec.structs.astuple, steps), strict=True)
-    return Findings(np.concatenate(classified), *(list(chain(*each)) for each in lists))
+    classified, *lists, waves = zip(*map(msgspec.structs.astuple, steps), strict=True)
+    windows, episodes, details, spans = (list(chain(*each)) for each in lists)
+    beats = np.concatenate(classified)
+    return Findings(beats, windows, episodes, details, spans, np.concatenate(waves))
 
 
 def totals(

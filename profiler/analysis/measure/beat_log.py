@@ -25,7 +25,7 @@ LOG_LENGTH = 448  # beats in a window and in the wait for its last classificatio
 _LONG_S, _CHECKED_S = 2.0, 4.0
 _MOST_AWAITED = 64
 _CALM = 0.9  # share of a QRS's swing. If an interval moves more, artefact may hide beats in it
-_FOLLOWS, _IN_NOISE, _IN_FIBRILLATION = map(int, BeatContext)
+_FOLLOWS, _IN_NOISE, _IN_FIBRILLATION, _ = map(int, BeatContext)
 
 
 @subroutine

@@ -63,6 +63,7 @@ _FIRST_BEATS_S = 4.0  # the time that a new stream takes to show that a heart is
 _ST_LEARNING_S = 20.0
 _AREA_S = 40.0  # ten beats, and then the time for which the abnormal area must stay high
 _FIBRILLATION_DELAY_S = 10.0
+_BLOCK_S = 8.0
 
 
 class WarningKind(StrEnum):
@@ -111,6 +112,15 @@ class WarningKind(StrEnum):
             60 * limits.ventricular_run_beats / limits.ventricular_run_bpm
         ),
     )
+    AV_BLOCK = Entry(
+        "av_block",
+        Severity.CRITICAL,
+        "AV block",
+        "P waves were not followed by beats: Mobitz II, 2:1, high-grade or complete heart block.",
+        "Go to the patient now. Check pulse, blood pressure and alertness, and call the doctor.",
+        {},
+        least_signal_s=lambda _: _BLOCK_S,
+    )
     BRADYCARDIA = Entry(
         "bradycardia",
         Severity.CRITICAL,
@@ -139,6 +149,19 @@ class WarningKind(StrEnum):
         least_signal_s=lambda limits: _ST_LEARNING_S + limits.st_shift_s,
         needs_millivolts=True,
     )
+    LONG_QT = Entry(
+        "long_qt",
+        Severity.WARNING,
+        "Long QT",
+        "The corrected QT interval stayed over its limit, or far over this patient's baseline.",
+        "Record a 12-lead ECG, check medication and electrolytes, and tell the doctor.",
+        {
+            "long_qt_ms": Threshold(500.0, 420, 700),
+            "long_qt_rise_ms": Threshold(60.0, 30, 300),
+            "long_qt_s": Threshold(300.0, 60, 3600),
+        },
+        least_signal_s=lambda limits: limits.long_qt_s,
+    )
     ATRIAL_FIBRILLATION = Entry(
         "atrial_fibrillation",
         Severity.WARNING,
@@ -147,6 +170,15 @@ class WarningKind(StrEnum):
         "If this is new, record a 12-lead ECG and tell the doctor.",
         {"atrial_fibrillation_s": Threshold(30.0, 5, 3600)},
         least_signal_s=lambda limits: _FIBRILLATION_DELAY_S + limits.atrial_fibrillation_s,
+    )
+    ATRIAL_FLUTTER = Entry(
+        "atrial_flutter",
+        Severity.WARNING,
+        "Atrial flutter",
+        "Fast, regular atrial waves replaced the P waves.",
+        "If this is new, record a 12-lead ECG and tell the doctor.",
+        {"atrial_flutter_s": Threshold(30.0, 5, 3600)},
+        least_signal_s=lambda limits: _FIRST_BEATS_S + limits.atrial_flutter_s,
     )
     PROFILE_CHANGE = Entry(
         "profile_change",

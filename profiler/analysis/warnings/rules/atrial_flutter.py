@@ -1,0 +1,1 @@
+"""The rule for ``atrial_flutter``."""
