@@ -1,7 +1,7 @@
 """Sources of noise to add to examples, each scaled to about the size of a QRS complex 1 high."""
 
 from collections.abc import Callable, Sequence
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -57,9 +57,14 @@ def electrode_motion(data: Path, until_s: int = 1600) -> Noise:
 
 def band_noise(shape: Any, fs: float, rng: Generator, *band_hz: float, order: int = 1) -> Signal:
     """Return Gaussian noise that is band-passed to ``band_hz`` and has an RMS of 1."""
-    band = dsp.butter(order, band_hz, "bandpass", fs=fs, output="sos")
-    noise = dsp.sosfilt(band, rng.normal(size=shape), axis=0)
+    noise = dsp.sosfilt(band_pass(band_hz, fs, order), rng.normal(size=shape), axis=0)
     return np.asarray(noise / noise.std())
+
+
+@lru_cache
+def band_pass(band_hz: tuple[float, ...], fs: float, order: int = 1) -> Signal:
+    """Return a Butterworth filter's sections. Designing one takes longer than applying it."""
+    return np.asarray(dsp.butter(order, band_hz, "bandpass", fs=fs, output="sos"))
 
 
 def coloured_noise(length: int, fs: float, rng: Generator) -> Signal:

@@ -15,6 +15,7 @@ from profiler.analysis.classify.stage import BeatProfiler
 from profiler.analysis.measure import st_profile
 from profiler.analysis.measure.intervals import network as intervals
 from profiler.analysis.measure.intervals.stage import IntervalMeter
+from profiler.analysis.naming import stage as naming
 from profiler.analysis.profile import counters, form
 from profiler.analysis.rhythm import model as rhythm
 from profiler.analysis.signal.trace import TRACE_HZ, Trace
@@ -46,7 +47,7 @@ Raise the version when a field keeps its name but changes its meaning. Streams t
 def model_versions(scheme: Scheme) -> dict[str, str]:
     """Return the version of each trained model that this scheme uses, by the model's name."""
     for_classes = {"classifier": classifier.MODEL} if scheme == Scheme.SHARED else {}
-    models = {"detector": networks.MODEL} | for_classes | MODELS
+    models = {"detector": networks.MODEL} | for_classes | naming.MODELS | MODELS
     models |= {"rhythm": rhythm.MODEL, "intervals": intervals.MODEL}
     return {name: model.version for name, model in models.items()}
 
@@ -104,6 +105,7 @@ class Analyzer:
         self.detector = BeatDetector(fs, leads)
         self.trace = Trace(fs, leads)
         self.beats = BeatProfiler(leads, scheme, calibrated=calibrated)
+        self.rhythms = naming.RhythmWeigher(leads)
         self.rules = WarningRules(leads, thresholds, calibrated=calibrated)
         fibrillation = self.rules.working[f"latch.{WarningKind.ATRIAL_FIBRILLATION}"]
         self.intervals = IntervalMeter(leads, self.beats.working["spans"], fibrillation)
@@ -112,6 +114,7 @@ class Analyzer:
             detector=self.detector.state,
             trace=self.trace.state,
             beats=self.beats.working,
+            rhythms=self.rhythms.working,
             rules=self.rules.working,
             intervals=self.intervals.working,
         )
