@@ -15,6 +15,8 @@ from profiler.analysis.classify.stage import BeatProfiler
 from profiler.analysis.measure import st_profile
 from profiler.analysis.measure.intervals import network as intervals
 from profiler.analysis.measure.intervals.stage import IntervalMeter
+from profiler.analysis.pacing import spikes as pacing
+from profiler.analysis.pacing.stage import PacingFinder
 from profiler.analysis.profile import counters, form
 from profiler.analysis.rhythm import model as rhythm
 from profiler.analysis.signal.trace import TRACE_HZ, Trace
@@ -47,7 +49,7 @@ def model_versions(scheme: Scheme) -> dict[str, str]:
     """Return the version of each trained model that this scheme uses, by the model's name."""
     for_classes = {"classifier": classifier.MODEL} if scheme == Scheme.SHARED else {}
     models = {"detector": networks.MODEL} | for_classes | MODELS
-    models |= {"rhythm": rhythm.MODEL, "intervals": intervals.MODEL}
+    models |= {"rhythm": rhythm.MODEL, "intervals": intervals.MODEL, "pacing": pacing.MODEL}
     return {name: model.version for name, model in models.items()}
 
 
@@ -104,6 +106,7 @@ class Analyzer:
         self.detector = BeatDetector(fs, leads)
         self.trace = Trace(fs, leads)
         self.beats = BeatProfiler(leads, scheme, calibrated=calibrated)
+        self.pacing = PacingFinder()
         self.rules = WarningRules(leads, thresholds, calibrated=calibrated)
         fibrillation = self.rules.working[f"latch.{WarningKind.ATRIAL_FIBRILLATION}"]
         self.intervals = IntervalMeter(leads, self.beats.working["spans"], fibrillation)
@@ -112,6 +115,7 @@ class Analyzer:
             detector=self.detector.state,
             trace=self.trace.state,
             beats=self.beats.working,
+            pacing=self.pacing.working,
             rules=self.rules.working,
             intervals=self.intervals.working,
         )
@@ -163,6 +167,7 @@ class Analyzer:
         The step may come from another analyzer's ``detect``, if that is of the same stream.
         """
         classified = self.beats.push(step)
+        spikes = self.pacing.push(step, classified)
         windows, episodes = self.rules.push(step, classified)
         usual = self.intervals.push(step, classified, windows, episodes)
         details = self.rules.finish(windows, usual) if windows else []
@@ -181,6 +186,8 @@ class Analyzer:
         ]
         waves = np.ones(len(classified), WAVE_MARK)
         waves["sample"] = np.maximum(classified["r"] - round(0.16 * self.fs), 0)
+        if len(spikes):
+            waves = np.concatenate([waves, spikes])
         return Findings(classified, windows, episodes, details, spans, waves)
 
     def flush(self) -> Findings:

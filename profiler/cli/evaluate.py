@@ -135,6 +135,7 @@ def _print_tables(results: list[dict[str, Any]], method: Method, schemes: list[S
     for scheme in schemes:
         if has_beats and gross["episodes"]:
             _print_classes(results, scheme)
+            _print_pacing(results, scheme)
             _print_warnings(gross["episodes"][scheme], scheme)
         groups = {each["record"]: each["bedside"][scheme] for each in results if each["total"]}
         _print_bedside(groups, scheme)
@@ -169,6 +170,20 @@ def _print_classes(results: list[dict[str, Any]], scheme: Scheme) -> None:
     headings = "Record", ">Beats", ">Accuracy", ">Area error", ">V Se", ">V +P", ">S Se", ">S +P"
     title = f"Classes, {scheme} scheme, unpaced records from minute 5"
     if scored := [result for result in results if result["classes"][scheme]["beats"]]:
+        _print_rows(table(*headings, title=title), scored, cells)
+
+
+def _print_pacing(results: list[dict[str, Any]], scheme: Scheme) -> None:
+    def cells(result: Json) -> list[str]:
+        score = result["pacing"][scheme]
+        return [
+            *(f"{score[name]:,}" for name in ("tp", "fn", "fp", "fusions_marked")),
+            *(percent(score[name], 2) for name in ("sensitivity", "positive_predictivity")),
+        ]
+
+    headings = "Record", ">Marked", ">Missed", ">False", ">Fusions marked", ">Se", ">+P"
+    title = f"Paced beats, {scheme} scheme, whole records"
+    if scored := [result for result in results if any(result["pacing"][scheme].values())]:
         _print_rows(table(*headings, title=title), scored, cells)
 
 

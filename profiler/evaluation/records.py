@@ -23,24 +23,25 @@ from profiler.evaluation.classes import ClassScore, score_classes
 from profiler.evaluation.detection import DetectionScore, score_detection
 from profiler.evaluation.episodes import EpisodeScore, score_episodes
 from profiler.evaluation.labels import LabelledRecord, halves, labelled_records, read_masked_beats
+from profiler.evaluation.pacing import PACED_SYMBOL, PacingScore, score_pacing
 from profiler.evaluation.reference import DS1, DS2, Reference, read_reference
 from profiler.formats import Record
 
 GROSS = "gross"
-_PACED_SYMBOL = "/"
 
 
 @dataclass(frozen=True, slots=True)
 class Scores:
     """All the scores of one record, or of several that were added together for gross figures.
 
-    ``classes`` and ``episodes`` are empty for a record without an ``.atr`` file.
+    ``classes``, ``episodes`` and ``pacing`` are empty for a record without an ``.atr`` file.
     """
 
     detection: DetectionScore
     classes: dict[Scheme, ClassScore] = field(default_factory=dict)
     episodes: dict[Scheme, EpisodeScore] = field(default_factory=dict)
     bedside: dict[Scheme, BedsideScore] = field(default_factory=dict)
+    pacing: dict[Scheme, PacingScore] = field(default_factory=dict)
 
     def __add__(self, other: "Scores") -> "Scores":
         return Scores(
@@ -48,6 +49,7 @@ class Scores:
             {scheme: score + other.classes[scheme] for scheme, score in self.classes.items()},
             {scheme: score + other.episodes[scheme] for scheme, score in self.episodes.items()},
             {scheme: score + other.bedside[scheme] for scheme, score in self.bedside.items()},
+            {scheme: score + other.pacing[scheme] for scheme, score in self.pacing.items()},
         )
 
     def as_json(self) -> dict[str, Any]:
@@ -56,6 +58,7 @@ class Scores:
             "classes": {scheme.value: score.as_json() for scheme, score in self.classes.items()},
             "episodes": {scheme.value: score.as_json() for scheme, score in self.episodes.items()},
             "bedside": {scheme.value: score.as_json() for scheme, score in self.bedside.items()},
+            "pacing": {scheme.value: score.as_json() for scheme, score in self.pacing.items()},
         }
 
 
@@ -101,9 +104,10 @@ def score_analyses(
         scores.bedside[scheme] = score_bedside(known, found.episodes, fs, duration_s)
         if annotations:
             scores.episodes[scheme] = score_episodes(annotations, found.episodes, fs, duration_s)
+            scores.pacing[scheme] = score_pacing(annotations, found.classified, fs)
             scores.classes[scheme] = (
                 ClassScore()
-                if _PACED_SYMBOL in annotations.symbols
+                if PACED_SYMBOL in annotations.symbols
                 else score_classes(annotations, found.classified, fs)
             )
     return scores

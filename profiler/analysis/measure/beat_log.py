@@ -19,13 +19,14 @@ LOGGED_BEAT = np.dtype(
         ("after_gap", "?"),
         ("is_in_noise", "?"),
         ("is_in_fibrillation", "?"),  # in ventricular fibrillation, whose waves are not beats
+        ("is_paced", "?"),
     ]
 )
 LOG_LENGTH = 448  # beats in a window and in the wait for its last classification, at over 300 bpm
 _LONG_S, _CHECKED_S = 2.0, 4.0
 _MOST_AWAITED = 64
 _CALM = 0.9  # share of a QRS's swing. If an interval moves more, artefact may hide beats in it
-_FOLLOWS, _IN_NOISE, _IN_FIBRILLATION, _ = map(int, BeatContext)
+_FOLLOWS, _IN_NOISE, _IN_FIBRILLATION, _PACED = map(int, BeatContext)
 
 
 @subroutine
@@ -53,11 +54,12 @@ def note_classified(beat: Struct, memory: Struct) -> None:
     """
     is_wave = beat.at_s < memory.coverage.blind_until_s and not beat.is_in_noise
     beat.context = _IN_NOISE * beat.is_in_noise + _IN_FIBRILLATION * is_wave
+    beat.context += _PACED * beat.is_paced
     for back in range(min(memory.logged_beats, _MOST_AWAITED)):
         entry = get(memory.beat_log, memory.logged_beats - 1 - back)
         if entry.at_s == beat.at_s:
             entry.beat_class, entry.is_in_noise = beat.beat_class, beat.is_in_noise
-            entry.is_in_fibrillation = is_wave
+            entry.is_in_fibrillation, entry.is_paced = is_wave, beat.is_paced
             if entry.is_watched and entry.unrest < _CALM:
                 before = get(memory.beat_log, memory.logged_beats - 2 - back)
                 is_pause = round(1000 * entry.at_s) - round(1000 * before.at_s) >= PAUSE_MS
@@ -78,6 +80,6 @@ def logged_variability(log: NDArray[np.void], logged: int, window: Window) -> Va
     intervals_ms = np.diff(times_ms, prepend=times_ms[:1])
     is_whole = (intervals_ms >= PAUSE_MS) | ~entries["after_gap"]
     intervals_ms *= is_whole & entries["is_watched"] & (entries["unrest"] < _CALM)
-    is_trusted = ~(entries["is_in_noise"] | entries["is_in_fibrillation"])
+    is_trusted = ~(entries["is_in_noise"] | entries["is_in_fibrillation"] | entries["is_paced"])
     terms = normal_terms(np.where(is_trusted, entries["beat_class"], Q), intervals_ms)
     return variability(terms[:, own].sum(axis=1).tolist(), int(np.count_nonzero(intervals_ms[own])))

@@ -13,6 +13,7 @@ EVENT = np.dtype(
         ("after_gap", "?"),
         # This and the fields down to ``has_baseline`` are set for a classified beat.
         ("beat_class", "u1"),
+        ("is_paced", "?"),
         ("is_in_noise", "?"),  # in noise, or soon after a long spell of it
         ("is_trusted", "?"),  # judged, and not in noise
         ("context", "u1"),  # BeatContext flags

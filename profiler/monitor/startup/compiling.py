@@ -77,6 +77,7 @@ def _compile(module: str) -> None:
             analyzer.beats.push(step)
         case _:
             next(analyzer.detect(np.zeros((1, 1), np.float32), final=False))
+            analyzer.pacing.push(step, np.zeros(1, CLASSIFIED_BEAT))
             analyzer.intervals.push(step, np.zeros(1, CLASSIFIED_BEAT), [], [])
 
 

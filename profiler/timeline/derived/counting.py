@@ -110,6 +110,7 @@ class _Counter:
         self._times_ms: list[int] = times_ms.tolist()
         is_wave = beats["context"] & BeatContext.IN_FIBRILLATION > 0
         is_normal = (classes == BeatClass.N) & self._beats.is_next
+        unpaced = np.where(beats["context"] & BeatContext.PACED, BeatClass.Q, classes)
         terms = {
             **{each.name: beats["beat_class"] == each for each in BeatClass},
             "trusted": classes != BeatClass.Q,
@@ -118,7 +119,7 @@ class _Counter:
             "intervals_ms": intervals_ms,
             "pauses": intervals_ms >= PAUSE_MS,
             "fibrillation_waves": is_wave & (beats["beat_class"] == BeatClass.V),
-            **dict(zip(_NORMAL_SUMS, normal_terms(classes, intervals_ms), strict=True)),
+            **dict(zip(_NORMAL_SUMS, normal_terms(unpaced, intervals_ms), strict=True)),
         }
         self._names = list(terms)
         self._running = np.zeros((len(beats) + 1, len(terms)), np.int64)
