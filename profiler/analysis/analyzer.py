@@ -1,4 +1,4 @@
-"""Runs one stream through every stage: detector, trace, beat profile, warnings and intervals."""
+"""Runs one stream through every stage, from the detector to the warnings and the intervals."""
 
 from collections.abc import Iterable, Iterator
 from functools import cache
@@ -16,14 +16,15 @@ from profiler.analysis.measure import st_profile
 from profiler.analysis.measure.intervals import network as intervals
 from profiler.analysis.measure.intervals.stage import IntervalMeter
 from profiler.analysis.naming import stage as naming
+from profiler.analysis.pacing import spikes as pacing
+from profiler.analysis.pacing.stage import PacingFinder
 from profiler.analysis.profile import counters, form
 from profiler.analysis.rhythm import model as rhythm
 from profiler.analysis.signal.trace import TRACE_HZ, Trace
 from profiler.analysis.state import Meaning, join
-from profiler.analysis.step import MAX_STEP_S, WAVE_MARK, Step
+from profiler.analysis.step import MAX_STEP_S, Step
 from profiler.analysis.terms import (
     Episode,
-    RhythmName,
     RhythmSpan,
     Scheme,
     Thresholds,
@@ -48,7 +49,7 @@ def model_versions(scheme: Scheme) -> dict[str, str]:
     """Return the version of each trained model that this scheme uses, by the model's name."""
     for_classes = {"classifier": classifier.MODEL} if scheme == Scheme.SHARED else {}
     models = {"detector": networks.MODEL} | for_classes | naming.MODELS | MODELS
-    models |= {"rhythm": rhythm.MODEL, "intervals": intervals.MODEL}
+    models |= {"rhythm": rhythm.MODEL, "intervals": intervals.MODEL, "pacing": pacing.MODEL}
     return {name: model.version for name, model in models.items()}
 
 
@@ -106,6 +107,7 @@ class Analyzer:
         self.trace = Trace(fs, leads)
         self.beats = BeatProfiler(leads, scheme, calibrated=calibrated)
         self.rhythms = naming.RhythmWeigher(leads)
+        self.pacing = PacingFinder()
         self.rules = WarningRules(leads, thresholds, calibrated=calibrated)
         fibrillation = self.rules.working[f"latch.{WarningKind.ATRIAL_FIBRILLATION}"]
         self.intervals = IntervalMeter(leads, self.beats.working["spans"], fibrillation)
@@ -115,6 +117,7 @@ class Analyzer:
             trace=self.trace.state,
             beats=self.beats.working,
             rhythms=self.rhythms.working,
+            pacing=self.pacing.working,
             rules=self.rules.working,
             intervals=self.intervals.working,
         )
@@ -166,24 +169,13 @@ class Analyzer:
         The step may come from another analyzer's ``detect``, if that is of the same stream.
         """
         classified = self.beats.push(step)
-        windows, episodes = self.rules.push(step, classified)
+        spikes = self.pacing.push(step, classified)
+        cycles, waves = self.rhythms.push(step, classified)
+        windows, episodes, spans = self.rules.push(step, classified, cycles)
         usual = self.intervals.push(step, classified, windows, episodes)
         details = self.rules.finish(windows, usual) if windows else []
-        # Stand-in until the stage that names rhythms is merged.
-        spans = [
-            RhythmSpan(
-                RhythmName.NOISE
-                if window.usable_share < 0.5
-                else RhythmName.ATRIAL_FIBRILLATION
-                if each.fibrillation_ms
-                else RhythmName.SINUS,
-                window.start_s,
-                window.end_s,
-            )
-            for window, each in zip(windows, details, strict=True)
-        ]
-        waves = np.ones(len(classified), WAVE_MARK)
-        waves["sample"] = np.maximum(classified["r"] - round(0.16 * self.fs), 0)
+        if len(spikes):
+            waves = np.concatenate([waves, spikes])
         return Findings(classified, windows, episodes, details, spans, waves)
 
     def flush(self) -> Findings:

@@ -15,7 +15,7 @@ from profiler.analysis.naming.frames import FRAME_POINTS, FRAME_S, READ_PAST_FRA
 from profiler.analysis.naming.shapes import View
 from profiler.analysis.signal.trace import readable_until
 from profiler.analysis.state import State
-from profiler.analysis.step import WAVE_MARK, Step
+from profiler.analysis.step import MAX_STEP_S, WAVE_MARK, Step
 from profiler.analysis.terms import Wave
 
 MODELS = {"waves": waves.MODEL, "rhythm_spans": network.MODEL}
@@ -98,6 +98,10 @@ def _follow(
     memory, taken, count = memories[0], 0, network.DELAY
     state, view = memory.cycles, View(trace, order, memory.waves)
     memory.marked = 0
+    if memory.waves.frames == 0 and now / fs > 2 * MAX_STEP_S:
+        # The stream's state was stored by a release that named no rhythms.
+        state.end_s = state.beat_s = now / fs - MAX_STEP_S
+        memory.waves.frames = int(state.end_s / FRAME_S)
     while True:
         silence_s = state.end_s + LONGEST_CYCLE_S
         silence_at = round((silence_s + _BEAT_WAIT_S) * fs)

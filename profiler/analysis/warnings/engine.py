@@ -1,6 +1,6 @@
 """Passes each event to the measurements and the rules, in the order in which they became known.
 
-An event is a detected beat, a classified beat or a span of signal quality.
+An event is a detected beat, a classified beat, a cardiac cycle or a span of signal quality.
 """
 
 import math
@@ -13,6 +13,7 @@ from detector.kernels import Floats, Struct, call_each, kernel, subroutine
 from profiler.analysis.measure import area, coverage, events
 from profiler.analysis.measure.context import EVENT, Context
 from profiler.analysis.measure.memory import LEAD_MEASURES, MEASURES, NOT_STORED
+from profiler.analysis.naming import settling
 from profiler.analysis.warnings import precedence
 from profiler.analysis.warnings.catalogue import THRESHOLDS, WarningKind
 from profiler.analysis.warnings.latch import LATCH
@@ -50,6 +51,7 @@ def _each_rule(hook: str, kinds: Iterable[WarningKind]) -> Callable[..., None]:
 
 
 _judge_beat, _judge_classified = _each_rule("on_beat", KINDS), _each_rule("on_classified", KINDS)
+_judge_cycle = _each_rule("on_cycle", KINDS)
 _judge_span_first = _each_rule("on_span", precedence.JUDGED_FIRST)
 _judge_span = _each_rule("on_span", (k for k in KINDS if k not in precedence.JUDGED_FIRST))
 
@@ -58,25 +60,29 @@ _judge_span = _each_rule("on_span", (k for k in KINDS if k not in precedence.JUD
 def take_events(
     beats: Struct,
     classified: Struct,
+    cycles: Struct,
     spans: Struct,
     trace: Floats,
     fs: float,
+    end_s: float,
     networks: Struct,
     memories: Struct,
     changes: Struct,
 ) -> int:
-    """Run the measurements and the warning rules over new beats and signal quality ratings.
+    """Run the measurements and the warning rules over new beats, cycles and quality ratings.
 
     They are taken in the order in which they became known. Fill in a row of ``changes`` for each
-    warning that is raised or cleared, and return how many.
+    warning that is raised or cleared, and return how many. ``end_s`` is NaN unless the stream ends.
     """
     memory, event = memories[0], memories[0].event
     context = Context(memory, memory.limits, networks[0], trace)
-    beat = taken = span = count = 0
-    for _ in range(len(beats) + len(classified) + len(spans)):
+    beat = taken = cycle = span = count = memory.finished.count = 0
+    for _ in range(len(beats) + len(classified) + len(cycles) + len(spans)):
         beat_at = beats[beat].known_at if beat < len(beats) else _NEVER
         class_at = classified[taken].known_at if taken < len(classified) else _NEVER
-        known_at = min(beat_at, class_at, spans[span].known_at if span < len(spans) else _NEVER)
+        cycle_at = cycles[cycle].known_at if cycle < len(cycles) else _NEVER
+        span_at = spans[span].known_at if span < len(spans) else _NEVER
+        known_at = min(beat_at, class_at, cycle_at, span_at)
         event.now_s = known_at / fs
         if beat_at == known_at:
             event.at_s, event.after_gap = beats[beat].r / fs, beats[beat].after_gap
@@ -91,7 +97,7 @@ def take_events(
         elif class_at == known_at:
             judged = classified[taken]
             event.at_s, event.after_gap = judged.r / fs, judged.after_gap
-            event.beat_class = judged.beat_class
+            event.beat_class, event.is_paced = judged.beat_class, judged.is_paced
             event.change, event.changed_s = judged.change, judged.changed_r / fs
             event.has_baseline = judged.has_baseline
             area.note_usual(memory.usual_area, event, judged.learning)
@@ -99,6 +105,14 @@ def take_events(
             judged.context = event.context
             _judge_classified(memory.latches, event, context)
             taken += 1
+        elif cycle_at == known_at:
+            event.start_s, event.at_s = cycles[cycle].start_s, cycles[cycle].end_s
+            is_fibrillating = precedence.has_atrial_fibrillation(memory)
+            events.measure_cycle(event, cycles[cycle], is_fibrillating, memory)
+            _judge_cycle(memory.latches, event, context)
+            precedence.overrule_rhythms(memory)
+            settling.settle_due(memory.settling, memory.finished)
+            cycle += 1
         else:
             detected = spans[span]
             event.at_s = min(detected.settled, detected.end) / fs
@@ -110,6 +124,9 @@ def take_events(
             span += 1
         precedence.prolong(memory)
         count = _report_changes(memory, known_at in (beat_at, class_at), changes, count)
+    if not math.isnan(end_s):
+        precedence.overrule_rhythms(memory)
+        settling.settle_all(memory.settling, end_s, memory.finished)
     return count
 
 

@@ -1,0 +1,19 @@
+"""Sums the evidence for one rhythm from cycle to cycle, for the rules that warn of a rhythm."""
+
+import numpy as np
+
+from detector.kernels import Struct, subroutine
+from profiler.analysis.naming.scoring import lead_of
+
+EVIDENCE = np.dtype([("odds", "<f8"), ("onset_s", "<f8")])
+"""A cumulative sum of log odds, and when it last rose from zero."""
+
+
+@subroutine
+def add_cycle(evidence: Struct, cycle: Struct, rhythm: int, most_odds: float) -> float:
+    """Add what a cycle says for or against a rhythm, and return that."""
+    odds = lead_of(cycle.rhythm_scores, rhythm)
+    if evidence.odds == 0:
+        evidence.onset_s = cycle.start_s
+    evidence.odds = min(max(evidence.odds + odds, 0.0), most_odds)
+    return odds
