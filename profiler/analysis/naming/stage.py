@@ -70,7 +70,7 @@ class RhythmWeigher:
         """
         if len(self._found) < (most := len(classified) + _MOST_SILENCES + 2 * network.DELAY):
             self._found = np.zeros(most, CYCLE)
-        first, end, marked = _follow(
+        first, end, marked = follow_cycles(
             classified, step.trace, step.fs, step.now, step.final, self._order,
             *self.networks, self._memory, self._found, self._marks,
         )  # fmt: skip
@@ -78,7 +78,7 @@ class RhythmWeigher:
 
 
 @kernel
-def _follow(
+def follow_cycles(
     classified: Struct,
     trace: Floats,
     fs: float,

@@ -1,4 +1,4 @@
-"""Compiles the three largest Numba kernels in parallel, each in a process of its own."""
+"""Compiles the four largest Numba kernels in parallel, each in a process of its own."""
 
 import gc
 import os
@@ -13,6 +13,7 @@ import numpy as np
 from detector.kernels import awaits_compiling
 from detector.results import BEAT, SPAN
 from profiler.analysis.analyzer import Analyzer
+from profiler.analysis.naming.stage import CYCLE
 from profiler.analysis.step import CLASSIFIED_BEAT, Step
 from profiler.analysis.terms import Scheme, Thresholds
 from profiler.monitor.intake.ordering import RecentSamples
@@ -24,6 +25,7 @@ from profiler.store.keys import Part
 _KERNELS = {
     "profiler.analysis.warnings.engine": "take_events",
     "profiler.analysis.classify.extraction": "extract_features",
+    "profiler.analysis.naming.stage": "follow_cycles",
     "detector.engine": "advance",
 }
 _FS, _POLL_S = 250.0, 0.2
@@ -72,7 +74,9 @@ def _compile(module: str) -> None:
     step = Step(_FS, int(_FS), beats, np.zeros(0, SPAN), ring, final=True)
     match _KERNELS[module]:
         case "take_events":
-            analyzer.rules.push(step, np.zeros(0, CLASSIFIED_BEAT))
+            analyzer.rules.push(step, np.zeros(0, CLASSIFIED_BEAT), np.zeros(0, CYCLE))
+        case "follow_cycles":
+            analyzer.rhythms.push(step, np.zeros(0, CLASSIFIED_BEAT))
         case "extract_features":
             analyzer.beats.push(step)
         case _:

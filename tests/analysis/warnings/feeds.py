@@ -6,6 +6,7 @@ import numpy as np
 
 from detector.results import BEAT, SPAN
 from profiler.analysis.analyzer import Analyzer
+from profiler.analysis.naming.stage import CYCLE
 from profiler.analysis.signal.trace import TRACE_HZ, Trace
 from profiler.analysis.step import CLASSIFIED_BEAT, Step
 from profiler.analysis.terms import BeatClass, Scheme, Thresholds
@@ -77,7 +78,7 @@ def play(times_s, classes, *, seconds=None, learning_s=0.0, signal=None, **thres
             due.append(events[(known_at > start) & (final | (known_at <= trace.samples))])
             due[-1]["known_at"] = np.minimum(due[-1]["known_at"], length)
         step = Step(FS, trace.samples, due[0], due[1], trace.ring, final)
-        windows, reports = outcome.rules.push(step, due[2])
+        windows, reports, _ = outcome.rules.push(step, due[2], np.zeros(0, CYCLE))
         outcome.windows.extend(windows)
         outcome.reports.extend(reports)
     return outcome
