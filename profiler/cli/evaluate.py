@@ -12,6 +12,7 @@ from profiler.analysis.terms import Scheme, WarningKind
 from profiler.cli import options
 from profiler.cli.evaluate_intervals import evaluate_intervals
 from profiler.cli.evaluate_rhythms import evaluate_rhythms
+from profiler.cli.evaluate_spans import evaluate_spans
 from profiler.cli.output import out, percent, print_json, printable, progress, table, unicode_name
 from profiler.cli.records import for_each_record
 from profiler.errors import InputError
@@ -69,12 +70,16 @@ def evaluate(
     """Score beats, classes, warnings or intervals against the labels that a folder holds."""
     from profiler.evaluation.labels import LabelledRecord, labelled_records
     from profiler.evaluation.records import Scores, score_record, totals
+    from profiler.evaluation.rhythm_spans import strips_with_spans
     from profiler.evaluation.rhythms import labelled_short_records
     from profiler.evaluation.waves import delineated_records
 
     schemes = [each for each in Scheme if scheme in (None, each)]
     if detection_only or method is not Method.HYBRID:
         schemes = []
+    if strips := strips_with_spans(folder):
+        _need_analysis(folder, "rhythms", schemes)
+        raise typer.Exit(evaluate_spans(strips, fs, lead, unit, as_json=as_json))
     if short_records := labelled_short_records(folder):
         _need_analysis(folder, "rhythms", schemes)
         raise typer.Exit(evaluate_rhythms(short_records, fs, lead, unit, as_json=as_json))
@@ -136,6 +141,7 @@ def _print_tables(results: list[dict[str, Any]], method: Method, schemes: list[S
         if has_beats and gross["episodes"]:
             _print_classes(results, scheme)
             _print_pacing(results, scheme)
+            _print_rhythms(gross["rhythm_spans"][scheme], scheme)
             _print_warnings(gross["episodes"][scheme], scheme)
         groups = {each["record"]: each["bedside"][scheme] for each in results if each["total"]}
         _print_bedside(groups, scheme)
@@ -185,6 +191,19 @@ def _print_pacing(results: list[dict[str, Any]], scheme: Scheme) -> None:
     title = f"Paced beats, {scheme} scheme, whole records"
     if scored := [result for result in results if any(result["pacing"][scheme].values())]:
         _print_rows(table(*headings, title=title), scored, cells)
+
+
+def _print_rhythms(scores: Json, scheme: Scheme) -> None:
+    headings = "Rhythm", ">Annotated", ">Named", ">Se", ">+P"
+    listing = table(*headings, title=f"Rhythms by duration, {scheme} scheme, whole records")
+    for rhythm, score in scores.items():
+        listing.add_row(
+            rhythm,
+            *(f"{score[name]:,.0f} s" for name in ("reference_s", "named_s")),
+            *(percent(score[name]) for name in ("sensitivity", "positive_predictivity")),
+        )
+    if scores:
+        out.print(listing, "")
 
 
 def _print_warnings(score: Json, scheme: Scheme) -> None:

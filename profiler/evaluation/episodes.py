@@ -12,6 +12,7 @@ from profiler.analysis.terms import Episode, Thresholds, WarningKind
 from profiler.evaluation import reference_episodes as truth
 from profiler.evaluation.reference import Reference
 from profiler.evaluation.reference_episodes import Stretch, merged
+from profiler.evaluation.rhythm_spans import RHYTHM_OF_NOTE
 from profiler.evaluation.score import Score
 from profiler.figures import ratio
 
@@ -95,7 +96,9 @@ class EpisodeScore(Score):
             WarningKind.ST_SHIFT: self.hours * bool(self.due[kind]),
             WarningKind.VENTRICULAR_RUN: self.hours * bool(self.ectopic_beats),
             WarningKind.ABNORMAL_AREA: self.hours * bool(self.ectopic_beats),
-            # No annotation can show that a warning of these two kinds was false.
+            WarningKind.ATRIAL_FLUTTER: self.rhythm_hours,
+            # No annotation can show that a warning of these three kinds was false.
+            WarningKind.LONG_QT: 0.0,
             WarningKind.SIGNAL_LOST: 0.0,
             WarningKind.PROFILE_CHANGE: 0.0,
         }
@@ -117,7 +120,10 @@ def score_episodes(
         ectopic_beats=int(np.isin(reference.classes, ["S", "V"]).sum()),
         raised=Counter(episode.kind for episode in warnings.episodes),
     )
-    score += _score_atrial(warnings, truth.rhythms(reference, fs, duration_s))
+    score += _score_atrial(warnings, rhythms := truth.rhythms(reference, fs, duration_s))
+    for kind in WarningKind.AV_BLOCK, WarningKind.ATRIAL_FLUTTER:
+        marked = [stretch for note, stretch in rhythms if RHYTHM_OF_NOTE.get(note) == kind.value]
+        score += _score_false(kind, warnings, marked)
     score += _score_st(warnings, truth.st_marks(reference, fs, duration_s))
 
     kind = WarningKind.VENTRICULAR_FIBRILLATION

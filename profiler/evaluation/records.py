@@ -1,7 +1,7 @@
 """Analyses labelled records end to end, scores each one, and totals the scores by group."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import reduce
 from itertools import chain
 from operator import add
@@ -25,6 +25,8 @@ from profiler.evaluation.episodes import EpisodeScore, score_episodes
 from profiler.evaluation.labels import LabelledRecord, halves, labelled_records, read_masked_beats
 from profiler.evaluation.pacing import PACED_SYMBOL, PacingScore, score_pacing
 from profiler.evaluation.reference import DS1, DS2, Reference, read_reference
+from profiler.evaluation.reference_episodes import rhythms
+from profiler.evaluation.rhythm_spans import DurationScore, score_durations
 from profiler.formats import Record
 
 GROSS = "gross"
@@ -34,7 +36,7 @@ GROSS = "gross"
 class Scores:
     """All the scores of one record, or of several that were added together for gross figures.
 
-    ``classes``, ``episodes`` and ``pacing`` are empty for a record without an ``.atr`` file.
+    All but ``detection`` and ``bedside`` are empty for a record without an ``.atr`` file.
     """
 
     detection: DetectionScore
@@ -42,24 +44,23 @@ class Scores:
     episodes: dict[Scheme, EpisodeScore] = field(default_factory=dict)
     bedside: dict[Scheme, BedsideScore] = field(default_factory=dict)
     pacing: dict[Scheme, PacingScore] = field(default_factory=dict)
+    rhythm_spans: dict[Scheme, DurationScore] = field(default_factory=dict)
 
     def __add__(self, other: "Scores") -> "Scores":
-        return Scores(
-            self.detection + other.detection,
-            {scheme: score + other.classes[scheme] for scheme, score in self.classes.items()},
-            {scheme: score + other.episodes[scheme] for scheme, score in self.episodes.items()},
-            {scheme: score + other.bedside[scheme] for scheme, score in self.bedside.items()},
-            {scheme: score + other.pacing[scheme] for scheme, score in self.pacing.items()},
-        )
+        sums: dict[str, Any] = {
+            name: {scheme: score + getattr(other, name)[scheme] for scheme, score in each.items()}
+            for name, each in self._by_scheme().items()
+        }
+        return Scores(self.detection + other.detection, **sums)
 
     def as_json(self) -> dict[str, Any]:
-        return {
-            "detection": self.detection.as_json(),
-            "classes": {scheme.value: score.as_json() for scheme, score in self.classes.items()},
-            "episodes": {scheme.value: score.as_json() for scheme, score in self.episodes.items()},
-            "bedside": {scheme.value: score.as_json() for scheme, score in self.bedside.items()},
-            "pacing": {scheme.value: score.as_json() for scheme, score in self.pacing.items()},
+        return {"detection": self.detection.as_json()} | {
+            name: {scheme.value: score.as_json() for scheme, score in each.items()}
+            for name, each in self._by_scheme().items()
         }
+
+    def _by_scheme(self) -> dict[str, dict[Scheme, Any]]:
+        return {each.name: getattr(self, each.name) for each in fields(self)[1:]}
 
 
 def annotated_records(folder: Path) -> list[Path]:
@@ -105,6 +106,8 @@ def score_analyses(
         if annotations:
             scores.episodes[scheme] = score_episodes(annotations, found.episodes, fs, duration_s)
             scores.pacing[scheme] = score_pacing(annotations, found.classified, fs)
+            notes = rhythms(annotations, fs, duration_s)
+            scores.rhythm_spans[scheme] = score_durations(notes, found.rhythm_spans)
             scores.classes[scheme] = (
                 ClassScore()
                 if PACED_SYMBOL in annotations.symbols

@@ -11,7 +11,7 @@ from profiler.analysis.naming import waves
 from profiler.analysis.terms import RhythmName
 from training.naming.conduction import Focus, Heart, Path, draw_heart
 from training.naming.donors import Complex, Donor, peak_of
-from training.naming.labels import FS, Labelled, allowing, ventricular_rhythms
+from training.naming.labels import BLOCK, FS, Labelled, allowing, ventricular_rhythms
 from training.naming.recorder import Recorder, draw_leads
 from training.noise import band_noise
 from training.waves import Signal, add_waves, bump, levelled, log_uniform
@@ -43,11 +43,12 @@ def build(stock: Stock, recorder: Recorder, seconds: float, rng: Generator) -> L
     leads = draw_leads(donor.qrst.wave.shape[1], rng)
     usual = donor.qrst._replace(wave=donor.qrst.wave @ leads)
     size = np.ptp(usual.wave[: usual.qrs_end], axis=0) + 1e-6
-    complexes = _complexes(usual._replace(wave=usual.wave / size), stock, rng)
+    usual = usual._replace(wave=usual.wave / size)
+    complexes = _complexes(_with_u_wave(usual, rng) if rng.random() < 0.3 else usual, stock, rng)
     example = Labelled(np.zeros((round(seconds * FS), len(size))))
     example.targets[:] = 0
 
-    sinus_p = _borrowed(donor.p_wave, len(size), rng) * np.ptp(donor.p_wave) / np.ptp(usual.wave)
+    sinus_p = _borrowed(donor.p_wave, len(size), rng) * np.ptp(donor.p_wave) / np.ptp(donor.qrst.wave)
     if donor.p_wave.shape[1] == len(leads):
         sinus_p = donor.p_wave @ leads / size
     p_waves = _p_shapes(sinus_p * log_uniform(rng, 0.5, 1.5), stock, rng)
@@ -60,18 +61,35 @@ def build(stock: Stock, recorder: Recorder, seconds: float, rng: Generator) -> L
 
     noise = recorder.record(example, np.ones(len(size)), rng)
     peaks_s = (starts + np.array([peak_of(each) for each in shapes])) / FS
-    mark_p_waves(example, peaks_s, np.array([np.ptp(it, axis=0) for it in shapes]), noise, r_s)
+    sizes = np.array([np.ptp(it, axis=0) for it in shapes])
+    mark_p_waves(example, peaks_s, sizes, noise, r_s)
     return example
 
 
 def mark_p_waves(
     example: Labelled, peaks_s: Signal, sizes: Signal, noise: Signal, beats_s: Signal
 ) -> None:
-    """Label P waves, except as unknown those that lie under a QRS or in ``noise`` as large."""
-    if len(peaks_s):
-        at = np.clip(peaks_s * FS, 0, len(noise) - 1).astype(int)
-        is_clear = np.abs(peaks_s[:, None] - beats_s).min(axis=1) > 0.06
-        example.mark(waves.P_WAVE, peaks_s, is_clear & (sizes > 1.6 * noise[at] + 0.006).any(axis=1))
+    """Label P waves, except as unknown those that lie under a QRS or in ``noise`` as large.
+
+    Where most are lost in noise, block cannot be judged, so it is no right answer.
+    """
+    if not len(peaks_s):
+        return
+    at = np.clip(peaks_s * FS, 0, len(noise) - 1).astype(int)
+    is_clear = np.abs(peaks_s[:, None] - beats_s).min(axis=1) > 0.06
+    example.mark(waves.P_WAVE, peaks_s, is_clear & (sizes > 1.6 * noise[at] + 0.006).any(axis=1))
+    is_plain = (sizes > 3.5 * noise[at] + 0.015).any(axis=1).astype(float)
+    share = np.interp(example.ends_s, peaks_s, ndimage.uniform_filter1d(is_plain, 7))
+    example.rhythms[(share < 0.4) & (example.rhythms & BLOCK).any(axis=1)] = ~BLOCK
+
+
+def _with_u_wave(usual: Complex, rng: Generator) -> Complex:
+    """Add a U wave or a second hump of the T wave, which can pass for a blocked P wave."""
+    time_s = np.arange(max(len(usual.wave), round(0.8 * FS)))[:, None] / FS
+    hump = bump(time_s, rng.uniform(0.42, 0.62) * usual.cycle_s**0.4, rng.uniform(0.032, 0.06))
+    wave = hump * rng.normal(0, 0.06, usual.wave.shape[1])
+    wave[: len(usual.wave)] += usual.wave
+    return usual._replace(wave=levelled(wave))
 
 
 def _pick(items: Sequence, rng: Generator):  # type: ignore

@@ -120,14 +120,24 @@ class Heart:
             self._rest_s = float(np.clip(self._about(self._rest_s, 0.2), 0.37, 1.8))
         if self._chance(0.04):  # a bundle-branch block comes or goes
             self._path = Path.ABERRANT if self._path == Path.CONDUCTED else Path.CONDUCTED
-        upsets = [self._atrial_beat, self._ventricular_beat, self._blocked_atrial_beat, self._pause]
-        chances = [log_uniform(rng, 0.03, it) for it in (1.0, 0.4, 0.6, 0.35)]
-        chances *= rng.random(4) < [0.3, 0.25, 0.1, 0.14]
+        # Each upset has the share of episodes that have it, and its highest chance after a beat.
+        upsets = {
+            self._atrial_beat: (0.3, 1.0),
+            self._ventricular_beat: (0.25, 0.4),
+            self._blocked_atrial_beat: (0.12, 0.6),
+            self._pause: (0.16, 0.4),
+            self._slow_down: (0.1, 0.1),
+            self._atrial_burst: (0.06, 3.0),
+        }
+        chances = {
+            upset: log_uniform(rng, 0.03, most) * self._chance(share)
+            for upset, (share, most) in upsets.items()
+        }
         coupling = rng.uniform(0.5, 0.85)
         while self.next_s < end_s:
             self._conduct()
-            for upset in np.flatnonzero(rng.random(4) < chances)[:1]:
-                upsets[upset](self._about(coupling, 0.06))
+            if upset := next((it for it, chance in chances.items() if self._chance(chance)), None):
+                upset(self._about(coupling, 0.06))
 
     def _early_s(self, coupling: float) -> float:
         return self._last_s + max(0.3, coupling * self._cycle_s * min(1, 0.9 / self._cycle_s) ** 0.5)
@@ -140,6 +150,15 @@ class Heart:
             self._beat(at_s, Name.SINUS, path)
         self._resume_after(self._cycle_s * self._rng.uniform(0.98, 1.35))
 
+    def _atrial_burst(self, coupling: float) -> None:
+        """Add a few atrial beats and then a pause, as a sick sinus node does."""
+        cycle_s = self._early_s(coupling) - self._last_s
+        self._atrial(self._last_s + cycle_s * self._rng.uniform(3, 6), 60 / cycle_s, 61 / cycle_s)
+        self._resume_after(self._cycle_s * self._rng.uniform(1.1, 2.2))
+
+    def _slow_down(self, _: float) -> None:
+        self._cycle_s = min(self._cycle_s * self._rng.uniform(1.25, 2.2), 2.2)
+
     def _blocked_atrial_beat(self, _: float) -> None:
         at_s = self._last_s + min(self._rng.uniform(0.12, 0.32), 0.6 * self._cycle_s - self._pr_s)
         self.p_waves.append((at_s, Focus.ECTOPIC))
@@ -148,9 +167,15 @@ class Heart:
     def _pause(self, _: float) -> None:
         """Let the sinus node skip a beat or stop for a while. The junction may escape."""
         self.next_s += self._cycle_s * self._rng.choice([1, log_uniform(self._rng, 0.3, 4)])
-        escape_s = self._last_s + self._rng.uniform(1.3, 2.5)
-        if escape_s < self.next_s and self._chance(0.3):
+        self._escape()
+
+    def _escape(self) -> None:
+        """Perhaps let the junction escape once or twice before the sinus node fires."""
+        escape_s = self._last_s + self._rng.uniform(1.3, 3.5)
+        if escape_s < self.next_s and self._chance(0.4):
             self._beat(escape_s, Name.SINUS, Path.JUNCTIONAL)
+            if self._chance(0.4):
+                self._beat(escape_s + self._rng.uniform(1.2, 2.2), Name.SINUS, Path.JUNCTIONAL)
             self._resume_after(self._about(self._cycle_s, 0.15))
 
     def _ventricular_beat(self, coupling: float, *, is_alone: bool = False) -> None:
@@ -187,7 +212,7 @@ class Heart:
         is_reentry = is_fast and self._chance(0.4)
         pr_s = -rng.uniform(-0.02, 0.12) if is_reentry else rng.uniform(0.1, 0.2)
         focus = Focus.RETROGRADE if is_reentry or self._chance(0.3) else Focus.ECTOPIC
-        path = Path.ABERRANT if is_fast and self._chance(0.04) else None
+        path = (None, Path.JUNCTIONAL, Path.ABERRANT)[is_fast * rng.choice(3, p=[0.6, 0.3, 0.1])]
         for at_s in times_s:
             self.p_waves.append((at_s - pr_s, focus))
             self._beat(at_s, name, path)
@@ -226,7 +251,7 @@ class Heart:
 
     def _fibrillation(self, end_s: float) -> None:
         rng, start_s, drift = self._rng, self._last_s + 0.3, 0.0
-        cycle_s, disorder = log_uniform(rng, 0.36, 1.4), rng.uniform(0.1, 0.3)
+        cycle_s, disorder = log_uniform(rng, 0.36, 1.7), rng.uniform(0.1, 0.3)
         clustering, ectopy = rng.uniform(-0.1, 0.4), rng.choice([0, 0, log_uniform(rng, 0.02, 0.2)])
         at_s, count = self._last_s, 0
         while at_s < end_s or count < 6:
@@ -235,7 +260,8 @@ class Heart:
             at_s += self._about(0.48, 0.1) if is_ectopic else 0.24 + (cycle_s - 0.24) * np.exp(drift * cycle_s / (cycle_s - 0.15))
             self._beat(at_s, Name.ATRIAL_FIBRILLATION, Path.VENTRICULAR if is_ectopic else None)
         self.fibrillations.append((start_s, self._last_s + 0.2))
-        self._resume_after(self._cycle_s * log_uniform(rng, 1, 3.5))
+        self._resume_after(self._cycle_s * log_uniform(rng, 1, 6))
+        self._escape()
 
     def _flutter(self, end_s: float) -> None:
         rng = self._rng
@@ -292,9 +318,9 @@ class Heart:
 
 # Each rhythm's odds, and the range of an episode's seconds unless it lasts throughout.
 _EPISODES = {
-    Name.SINUS: (3.0, 3, 30),
-    Name.ECTOPIC_ATRIAL: (0.7, 2.5, 20),
-    Name.SUPRAVENTRICULAR_TACHYCARDIA: (1.0, 1.5, 20),
+    Name.SINUS: (4.0, 3, 30),
+    Name.ECTOPIC_ATRIAL: (0.9, 2.5, 20),
+    Name.SUPRAVENTRICULAR_TACHYCARDIA: (1.3, 1.5, 20),
     Name.JUNCTIONAL: (1.0, 3, 25),
     Name.ATRIAL_FIBRILLATION: (1.0, 4, 30),
     Name.ATRIAL_FLUTTER: (1.1, 5, 30),
@@ -315,7 +341,7 @@ def draw_heart(seconds: float, rng: Generator) -> Heart:
     main, other = (list(_EPISODES)[i] for i in rng.choice(len(odds), 2, p=odds / odds.sum()))
     heart = Heart(rng)
     if rng.random() < (0.04 if main in _NEVER_THROUGHOUT else 0.3):
-        heart.play(main, seconds + 3)
+        heart.play(main, seconds + 4)
     is_sinus = rng.random() < 0.8 or main in _NEVER_THROUGHOUT
     while heart.next_s < seconds:
         rhythm = Name.SINUS if is_sinus else main if rng.random() < 0.85 else other

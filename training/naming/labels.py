@@ -23,6 +23,9 @@ def allowing(*rhythms: RhythmName) -> Allowed:
     return np.array([each in rhythms for each in RHYTHMS])
 
 
+BLOCK = allowing(RhythmName.WENCKEBACH, RhythmName.AV_BLOCK)
+
+
 @dataclass
 class Labelled:
     """One or two leads at ``FS``, with the right outputs of both networks as far as they are known.

@@ -18,7 +18,7 @@ from profiler.formats import open_record
 from training.example import read_example
 from training.naming.building import mark_p_waves
 from training.naming.donors import Complex, Donor, donor_of, peak_of, ventricular_complexes
-from training.naming.labels import FS, Allowed, Labelled, allowing, ventricular_rhythms
+from training.naming.labels import BLOCK, FS, Allowed, Labelled, allowing, ventricular_rhythms
 from training.naming.recorder import Recorder, draw_leads
 from training.records import Records
 from training.waves import Signal, add_waves, log_uniform
@@ -29,20 +29,19 @@ _SINUS, _ECTOPY = allowing(Name.SINUS), allowing(Name.BIGEMINY, Name.TRIGEMINY)
 _ATRIAL = allowing(Name.SUPRAVENTRICULAR_TACHYCARDIA, Name.ECTOPIC_ATRIAL, Name.JUNCTIONAL)
 _FIBRILLATION, _FLUTTER = allowing(Name.ATRIAL_FIBRILLATION), allowing(Name.ATRIAL_FLUTTER)
 _VENTRICULAR_FLUTTER = allowing(Name.VENTRICULAR_TACHYCARDIA)
-_NO_BLOCK = ~allowing(Name.WENCKEBACH, Name.AV_BLOCK)
 _OF_FINDING = {
     "atrial_flutter": _FLUTTER,
     "atrial_fibrillation": _FIBRILLATION,
     "supraventricular_tachycardia": allowing(Name.SUPRAVENTRICULAR_TACHYCARDIA),
-    "av_block": ~_NO_BLOCK,
-    "unspecified_av_block": ~_NO_BLOCK | _SINUS,
-    "paced": _NO_BLOCK,
+    "av_block": BLOCK,
+    "unspecified_av_block": BLOCK | _SINUS,
+    "paced": ~BLOCK,
     "sinus": _SINUS,
 }
 _OF_READING = {
     Rhythm.NORMAL: _SINUS,
     Rhythm.ATRIAL_FIBRILLATION: _FIBRILLATION,
-    Rhythm.OTHER: _NO_BLOCK & ~_FIBRILLATION & ~_FLUTTER,
+    Rhythm.OTHER: ~BLOCK & ~_FIBRILLATION & ~_FLUTTER,
     Rhythm.UNREADABLE: allowing(Name.NOISE, Name.SINUS),
 }
 _OF_NOTE = {
@@ -76,7 +75,7 @@ def strips(records: Records) -> Iterator[Excerpt]:
         rows = [row for _, row in table_rows(folder / "labels.csv", {"record", "findings"})]
         for row in rows[::step]:
             known = (it for name, it in _OF_FINDING.items() if name in row["findings"].split())
-            yield _strip(folder / row["record"], next(known, _NO_BLOCK))
+            yield _strip(folder / row["record"], next(known, ~BLOCK))
     for each in records.short_records("handheld"):
         yield _strip(each.header, _OF_READING[each.rhythm])
 
@@ -179,7 +178,7 @@ def _block(
     every, cycle_s = donor.beats - donor.p_onset, donor.qrst.cycle_s
     if cycle_s > 0.95 and rng.random() < 0.5:
         added = (every[:-1] + np.diff(every) * rng.uniform(0.46, 0.5)).astype(int)
-        starts = np.concatenate([starts, added])
+        starts = np.sort(np.concatenate([starts, added]))
     else:
         add_waves(example.signal, [-p_wave] * len(every), every)
         atrial_s = min(log_uniform(rng, 0.5, 1.1), cycle_s / 1.25 if cycle_s > 1.05 else 2)

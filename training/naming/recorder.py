@@ -18,7 +18,7 @@ _P_BAND = band_pass((3, 20), FS, 2)
 _TOP_HZ = 22, 30, 40, 60, 100
 # The RMS of noise in that band, as a share of the QRS's height, from which a reader may give up,
 # and from which any would.
-_DOUBTFUL, _UNREADABLE = 0.1, 0.24
+_DOUBTFUL, _UNREADABLE = 0.07, 0.18
 
 
 def draw_leads(available: int, rng: Generator) -> Signal:
@@ -33,6 +33,15 @@ def draw_leads(available: int, rng: Generator) -> Signal:
     if rng.random() < 0.45:
         leads = leads + rng.normal(0, 0.9 / available**0.5, leads.shape)
     return np.asarray(leads * rng.choice([-1, 1, 1], count))
+
+
+def tremor(length: int, fs: float, rng: Generator) -> Signal:
+    """Return the noise of a tremor or of running, which can pass for flutter waves."""
+    hz = log_uniform(rng, 2.3, 8) * np.exp(0.04 * band_noise(length, fs, rng, 0.1, 2))
+    turns = 2 * np.pi * np.cumsum(hz) / fs
+    wave = np.sin(turns) + rng.uniform(0, 0.5) * np.sin(2 * turns + rng.uniform(0, 7))
+    swell = np.exp(rng.uniform(0.1, 0.6) * band_noise(length, fs, rng, 0.1, 2))
+    return np.asarray(0.2 * swell * (wave + 0.3 * band_noise(length, fs, rng, 5, 60)))
 
 
 class Recorder(NamedTuple):
@@ -53,8 +62,9 @@ class Recorder(NamedTuple):
             noise += draw_noise(self.noises, shape, FS, rng) * swell * log_uniform(rng, 0.004, 0.2)
             for _ in range(rng.choice(3, p=[0.72, 0.2, 0.08])):
                 noise += self._burst(shape, rng)
-        if shape[1] > 1 and rng.random() < 0.15:  # one lead is poor throughout
-            poor = draw_noise(self.noises, shape, FS, rng)[:, 0] * log_uniform(rng, 0.1, 2)
+        if shape[1] > 1 and rng.random() < 0.2:  # one lead is poor throughout
+            sources = self.noises if rng.random() < 0.6 else [tremor]
+            poor = draw_noise(sources, shape, FS, rng)[:, 0] * log_uniform(rng, 0.1, 2)
             noise[:, rng.integers(2)] += poor
         signal = example.signal + noise * size * rng.lognormal(0, 0.3, shape[1])
         if rng.random() < 0.5:

@@ -12,11 +12,11 @@ from training.naming.building import Stock, build
 from training.naming.donors import Complex
 from training.naming.labels import Labelled, allowing
 from training.naming.recorded import Excerpt
-from training.naming.recorder import Recorder
+from training.naming.recorder import Recorder, tremor
 from training.noise import coloured_noise, electrode_motion, synthetic_noise
 from training.records import Records
 
-_BUILT_SHARE, _BUILT_S = 0.55, (10, 30, 30, 45)
+_BUILT_SHARE, _BUILT_S = 0.55, (10, 30, 30, 45, 70)
 _DONORS_OF_A_HOLTER = 5  # so that its one patient does not outweigh many strips
 # How much more often a real excerpt is drawn if it has one of these rhythms.
 _EMPHASIS = {
@@ -47,7 +47,7 @@ class Supply:
         self._excerpts += recorded.ventricular_fibrillation(records)
         self._chances = _chances(self._excerpts)
         motion = electrode_motion(records.folder)
-        noises = [*synthetic_noise(), *recorded_artefact(records) * 2, motion, motion]
+        noises = [*synthetic_noise(), *recorded_artefact(records) * 2, motion, motion, tremor]
         self._recorder = Recorder([*noises, *synthetic_noise("muscle") * 3, *[coloured_noise] * 2])
 
     def examples(self, count: int, rng: Generator) -> Iterator[Labelled]:
