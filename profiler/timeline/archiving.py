@@ -3,10 +3,11 @@
 import time
 from collections import defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Self
 
-from profiler.archive.contents import Pass
+from profiler.archive.contents import Pass, Table
 from profiler.archive.dividing import by_hour
 from profiler.archive.names import HOUR_S
 from profiler.errors import UnknownStreamError
@@ -35,6 +36,8 @@ class Archived:
     """The numbers of those in which a gap was filled, or analysed again."""
     samples: dict[int, tuple[int, int]] = field(default_factory=dict)
     """The first and the end of the samples of each stream that had some, by number."""
+    stopped: dict[int, Stream] = field(default_factory=dict)
+    """The streams that changed in any way, and have ended or are no longer analysed, by number."""
     is_unknown: bool = False
     """Whether an earlier upkeep stopped midway, so that any stream may have changed."""
 
@@ -42,6 +45,7 @@ class Archived:
         """Take in what a later archiving has moved."""
         self.streams.update(more.streams)
         self.late.update(more.late)
+        self.stopped.update(more.stopped)
         self.is_unknown |= more.is_unknown
         for number, edges in more.samples.items():
             self.add_samples(number, edges)
@@ -86,10 +90,16 @@ def archive_journal(store: Store, patient: str, reminder: bytes = b"") -> Archiv
 def _write(record: PatientRecord, archived: Archived) -> None:
     """Write the record's waiting entries as objects, and add their streams to ``archived``."""
     archive, samples, findings = record.archived, defaultdict(list), findings_in(record.entries)
-    archive.add_notes(note for entry in record.entries for note in entry.notes)
+    notes = [note for entry in record.entries for note in entry.notes]
+    archive.add_notes(notes)
     for entry in record.entries:
         for each in entry.samples:
             samples[each.stream_number].append(each)
+    noted = (int(each.key) for each in notes if each.table is Table.STREAMS)
+    for number in {*samples, *findings, *noted}:
+        with suppress(UnknownStreamError):
+            if record.chart.streams.has_stopped(stream := record.stream(number)):
+                archived.stopped[number] = stream
     for number in samples.keys() | findings.keys():
         try:
             stream = archived.streams[number] = record.stream(number)

@@ -225,6 +225,11 @@ class Streams:
             new = new._replace(first=min(own[-1].first, new.first), end=max(own[-1].end, new.end))
         self.refills.append(new)
 
+    def has_stopped(self, stream: Stream) -> bool:
+        """Whether a stream has ended, or is no longer analysed, as after its device restarted."""
+        analysed = self.current, *(each.position for each in self.side_analyses)
+        return stream.ended or not any(it and it.number == stream.number for it in analysed)
+
     @property
     def is_open(self) -> bool:
         """Whether more samples of the current stream are expected, from a device or a record."""

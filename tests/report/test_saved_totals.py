@@ -1,5 +1,6 @@
 """A long record's daily totals are saved before its first report, and never change a report."""
 
+import re
 from datetime import timedelta
 from functools import cache
 
@@ -7,12 +8,15 @@ import numpy as np
 import pytest
 
 from profiler import Monitor
+from profiler.archive.folder import Folder
 from profiler.report import Form
 from profiler.simulator import Phase, simulate
 from profiler.store.client.connection import Store
 from profiler.timeline.backups.restoring import restore
 from profiler.timeline.backups.saving import back_up
 from profiler.timeline.corrections import Correction, correct
+from profiler.timeline.derived import sums
+from profiler.timeline.moves import move
 from profiler.timeline.profiles import Profiles
 from profiler.timeline.transfer import export_profile, import_profile
 from profiler.ward.warning import Verdict
@@ -114,3 +118,96 @@ def test_saved_totals_follow_a_repeating_stream_that_changes_no_episode(store):
     assert found["beats"] - before["beats"] == pytest.approx(gained.item(), abs=3)
     correct(store, "ann", 2, Correction(withdrawn=True), "test")
     assert checked_report(store) == before
+
+
+def send_short_stream(store, signal, hour, **fields):
+    """Send a stream of its own that begins at this hour, as a device does after each restart."""
+    start = START + timedelta(hours=hour)
+    with Monitor(store.location) as monitor:
+        monitor.ingest("ann", chunk_of(signal, 0, None, stream=f"at-{hour}", start=start, **fields))
+
+
+@pytest.fixture
+def long_after_ten_minutes(monkeypatch):
+    """Have three streams of 200 s make a record long, in place of 145 of half an hour."""
+    monkeypatch.setattr(sums, "LONG_S", 599)
+
+
+@pytest.mark.usefixtures("long_after_ten_minutes")
+@pytest.mark.parametrize("final", [True, False], ids=["ended", "restarted"])
+def test_streams_of_under_an_hour_are_saved_as_they_come(store, final):
+    for hour in HOURS:
+        send_short_stream(store, with_a_pause(), hour, final=final)
+        assert bool(saved(store)) == (hour >= 60)
+    send_short_stream(store, steady(60).signal, 100, final=True)
+    assert len(saved(store)) == 5
+    assert report_from_saved_totals(store)["pauses"]["count"] == 4
+
+
+@pytest.mark.usefixtures("long_after_ten_minutes")
+def test_a_stream_is_saved_again_when_the_next_one_clears_its_warning(store):
+    ends_in_a_pause = simulate(Phase(194), Phase(6, "pause"), fs=FS).signal
+    for hour in *HOURS, 100:
+        start, stream = START + timedelta(hours=hour), f"record-{hour}"
+        with Monitor(store.location) as monitor:
+            monitor.ingest(
+                "ann", chunk_of(ends_in_a_pause, 0, None, stream=stream, start=start, final=True)
+            )
+    before = saved(store)
+    report(store)
+    assert len(before) == 5
+    assert saved(store) == before
+
+
+@pytest.mark.usefixtures("long_after_ten_minutes")
+def test_a_new_stream_is_saved_with_a_look_at_only_the_one_before(store, monkeypatch):
+    for hour in HOURS:
+        send_short_stream(store, steady(200).signal, hour, final=True)
+    listed, list_objects = [], Folder.list
+    monkeypatch.setattr(Folder, "list", lambda *it: listed.append(it[1]) or list_objects(*it))
+    send_short_stream(store, steady(200).signal, 100, final=True)
+    assert set(re.findall(r"/(?:streams|sums)/(\d+)-", " ".join(listed))) == {"4", "5"}
+    assert len(saved(store)) == 5
+
+
+@pytest.mark.usefixtures("long_after_ten_minutes")
+def test_short_streams_totals_follow_verdicts_late_samples_and_corrections(store):
+    for hour in HOURS:
+        send_short_stream(store, with_a_pause(), hour, final=True)
+    late = {"stream": "late", "start": START + timedelta(hours=100)}
+    with Monitor(store.location) as monitor:
+        monitor.ingest("ann", chunk_of(with_a_pause(), 0, 120 * FS, **late))
+        monitor.ingest("ann", chunk_of(with_a_pause(), 150 * FS, None, final=True, **late))
+        assert checked_report(store)["pauses"]["count"] == 4
+        monitor.ingest("ann", chunk_of(with_a_pause(), 120 * FS, 150 * FS, **late))
+    assert checked_report(store)["pauses"]["count"] == 5
+    answer(store, "asystole", 1, Verdict.FALSE)
+    assert checked_report(store)["pauses"]["count"] == 4
+    correct(store, "ann", 1, Correction(start="2026-03-01T00:07:00Z"), "test")
+    assert checked_report(store)["start_at"] == 1772323620
+    correct(store, "ann", 3, Correction(withdrawn=True), "test")
+    assert checked_report(store)["pauses"]["count"] == 3
+
+
+@pytest.mark.usefixtures("long_after_ten_minutes")
+def test_a_short_stream_is_saved_again_when_a_later_one_repeats_it(store):
+    for hour in HOURS:
+        send_short_stream(store, with_a_pause(), hour, final=True)
+    alone = report(store)
+    with Monitor(store.location) as monitor:
+        list(monitor.replay("ann", record_of(with_a_pause()), start=START + timedelta(hours=30)))
+    found = report_from_saved_totals(store)
+    assert (found["beats"], found["pauses"]) == (alone["beats"], alone["pauses"])
+
+
+@pytest.mark.usefixtures("long_after_ten_minutes")
+def test_short_streams_totals_leave_with_their_stream_and_their_patient(store):
+    for hour in HOURS:
+        send_short_stream(store, steady(200).signal, hour, final=True)
+    send_short_stream(store, steady(60).signal, 100, final=True)
+    with Monitor(store.location) as monitor:
+        monitor.ingest("bob", chunk_of(steady(60).signal, 0, None, final=True))
+    move(store, "ann", 2, "bob", "test")
+    assert sorted(each.parts[-3].split("-")[0] for each in saved(store)) == ["1", "3", "4", "5"]
+    Profiles(store).delete("ann", "test")
+    assert saved(store) == []

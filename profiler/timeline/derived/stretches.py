@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 
 import numpy as np
 from msgspec.structs import replace
@@ -24,13 +24,18 @@ _JUDGED = np.dtype([("kind", "u1"), ("verdict", "u1"), ("times_s", "f8", 4)])
 
 
 class Derivation:
-    """Counts the findings of a settled record, less what was acknowledged as false."""
+    """Counts the findings of a settled record, less what was acknowledged as false.
 
-    def __init__(self, settled: Settled) -> None:
+    Given the ``numbers`` of some streams, it is quicker to make, and is right only for those.
+    """
+
+    def __init__(self, settled: Settled, numbers: Container[int] | None = None) -> None:
         self.settled, self._record = settled, settled.record
         # Each stream's episodes as packed rows of ``Judged``, since a long record has thousands.
         self._episodes = defaultdict[int, bytearray](bytearray)
         for each in settled.episodes():
+            if numbers is not None and each.stream_number not in numbers:
+                continue
             end_s = each.onset_s + each.lasted_s(self._record.stored.seen_until_s(each))
             verdict = each.acknowledged.verdict if each.acknowledged else None
             times_s = (

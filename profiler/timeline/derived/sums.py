@@ -1,12 +1,13 @@
 """Saves the totals of each finished day of a long record, so that a report need not read it again.
 
+Days count from each stream's start, so a stream of under a day has one object, however short it is.
 An object's name has a digest of all that its totals were derived from. So one that is out of date
 is never found, and any may be deleted: it is then derived again.
 """
 
 import gzip
 import zlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from functools import cache, lru_cache
 from importlib.metadata import version
@@ -51,22 +52,24 @@ class DailySums:
 
     def periods(self, span: Span) -> Iterator[Period]:
         """Yield the totals of a span, and save those of each whole day that had none saved."""
-        for stream, from_s, to_s, name in self._days(span):
+        for stream, from_s, to_s, name in self._days(self._record.streams.values(), span):
             saved = self._read(name) if name else None
             yield from self._derive(stream, from_s, to_s, name) if saved is None else saved
 
-    def complete(self) -> None:
-        """Save the totals of each finished day that has none saved."""
-        for stream, from_s, to_s, name in self._days(ALWAYS):
+    def complete(self, streams: Iterable[Stream]) -> None:
+        """Save the totals of each finished day of these streams that has none saved."""
+        for stream, from_s, to_s, name in self._days(streams, ALWAYS):
             if name and name not in self._archive.objects.list(_folder_of(name)):
                 self._derive(stream, from_s, to_s, name)
 
-    def _days(self, span: Span) -> Iterator[tuple[Stream, float, float, str | None]]:
+    def _days(
+        self, streams: Iterable[Stream], span: Span
+    ) -> Iterator[tuple[Stream, float, float, str | None]]:
         """Yield each stream's days as far as they lie in a span, named if they can be saved."""
-        for stream in self._record.streams.values():
+        for stream in streams:
             if stream.withdrawn or not (stretches := span.stretches_of(stream)):
                 continue
-            revisions = self._revisions(stream.number) if stream.end_s >= HOUR_S else {}
+            revisions = self._revisions(stream.number)
             days = sorted({hour * HOUR_S // DAY_S for hour in revisions or [0]})
             whole = {day for each in ALWAYS.stretches_of(stream) for day in _by_day(*each, days)}
             for day in (day for each in stretches for day in _by_day(*each, days)):
@@ -78,8 +81,7 @@ class DailySums:
         They are not while any findings behind them still wait for the archive.
         """
         first_s, last_s = from_s - LONGEST_LEAD_IN_S, to_s + 2 * CONTEXT_S
-        is_over = stream.ended or stream.end_s > to_s + HOUR_S
-        if to_s - from_s < HOUR_S or not is_over:
+        if not (self._record.chart.streams.has_stopped(stream) or stream.end_s > to_s + HOUR_S):
             return None
         overlaps = list(self._settled.choices.grounds(stream, from_s - CONTEXT_S, last_s))
         sources = [self._sources(stream, first_s, last_s)]
@@ -123,7 +125,7 @@ class DailySums:
 
 
 def save_sums_after(store: Store, patient: str, archived: Archived) -> None:
-    """Follow an archiving by saving a long record's finished days, if one may have been added.
+    """Follow an archiving by saving the days that it may have finished, if the record is long.
 
     At other times this reads nothing of the patient. It raises ``StoreError`` if the store fails.
     """
@@ -132,25 +134,41 @@ def save_sums_after(store: Store, patient: str, archived: Archived) -> None:
         edges = archived.samples.get(stream.number, ())
         gap_starts = (first for first, end in stream.gaps if end in edges)  # a day may end in one
         days = {(at / stream.fs - _SETTLED_AFTER_S) // DAY_S for at in (*edges, *gap_starts)}
-        may_be_long = stream.number > 1 or stream.end_s > LONG_S
-        return may_be_long and stream.end_s >= HOUR_S and (stream.ended or len(days) > 1)
+        return stream.end_s >= HOUR_S and len(days) > 1
 
-    is_due = archived.is_unknown or any(map(has_new_day, archived.streams.values()))
-    if is_due:
+    # A stream that has ended is due again when the next one begins, which clears its warnings.
+    due = [*archived.stopped.values(), *filter(has_new_day, archived.streams.values())]
+    if archived.is_unknown:
         save_sums(store, patient)
+    elif any(each.number > 1 for each in due) or _is_long(due):
+        save_sums(store, patient, {each.number for each in due})
 
 
-def save_sums(store: Store, patient: str) -> None:
+def save_sums(store: Store, patient: str, changed: Collection[int] = ()) -> None:
     """Save the totals of each finished day that has none saved, if the patient's record is long.
 
-    It raises ``StoreError`` if the store fails, or the patient's data is damaged.
+    Given the numbers of the streams that have ``changed``, it looks only at those and at the ones
+    that overlap them, unless the record was not yet long before them. It raises ``StoreError`` if
+    the store fails, or the patient's data is damaged.
     """
-    if keeps_full_ecg(store):
-        with suppress(UnknownPatientError), naming_damage(patient):
-            record = PatientRecord.read(store, patient)
-            if sum(each.end_s for each in record.streams.values()) > LONG_S:
-                DailySums(Derivation(Settled(record))).complete()
-                erase_if_gone(store, record)
+    if not keeps_full_ecg(store):
+        return
+    with suppress(UnknownPatientError), naming_damage(patient):
+        record = PatientRecord.read(store, patient)
+        streams = list(record.streams.values())
+        if not _is_long(streams):
+            return
+        settled, first_changed = Settled(record), min(changed, default=0)
+        if _is_long(each for each in streams if each.number < first_changed):
+            partners = settled.comparisons.partners
+            numbers = {*changed, *(it for each in changed for it in partners.get(each, ()))}
+            streams = [each for each in streams if each.number in numbers]
+        DailySums(Derivation(settled, {each.number for each in streams})).complete(streams)
+        erase_if_gone(store, record)
+
+
+def _is_long(streams: Iterable[Stream]) -> bool:
+    return sum(each.end_s for each in streams) > LONG_S
 
 
 def _by_day(from_s: float, to_s: float, days: list[int]) -> Iterator[tuple[float, float]]:
