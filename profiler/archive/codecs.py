@@ -2,7 +2,7 @@
 
 import gzip
 import io
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 import msgspec
@@ -17,6 +17,9 @@ _LETTERS, _CLASSES = "".join(each.name for each in BeatClass).encode(), bytes(Be
 _TO_LETTERS, _TO_CLASSES = bytes.maketrans(_CLASSES, _LETTERS), bytes.maketrans(_LETTERS, _CLASSES)
 _EFFORT = 4  # of gzip. More saves under a tenth, and takes twice as long
 _PIECE_BYTES = 2**16
+
+NoteFilter = Callable[[str, msgspec.Raw], bool]
+"""Tells from a note's key and its JSON whether the note is wanted."""
 
 
 class _Beats(msgspec.Struct):
@@ -81,14 +84,15 @@ def encode_notes(notes: Iterable[Note]) -> bytes:
     return _encode(_Document(FORMAT, notes=dict(sorted(rows.items()))))
 
 
-def decode_notes(table: Table, content: bytes) -> Iterator[Note]:
-    """Yield the notes in an object, or raise ``ValueError`` if it is damaged.
+def decode_notes(table: Table, content: bytes, wanted: NoteFilter | None = None) -> Iterator[Note]:
+    """Yield the notes in an object, or the ``wanted`` ones. Raise ``ValueError`` if it is damaged.
 
     A table may be as long as the record, so only a piece of it is unpacked at a time.
     """
     for document in _pieces_of_notes(content):
         for key, each in document.notes.items():
-            yield Note(table, key, each.version, bytes(each.value))
+            if wanted is None or wanted(key, each.value):
+                yield Note(table, key, each.version, bytes(each.value))
 
 
 def _pieces_of_notes(content: bytes) -> Iterator[_Document]:

@@ -207,21 +207,28 @@ class PatientArchive:
         return _retried(read)
 
     def latest_notes(
-        self, table: Table, objects: dict[str, bytes], more: Iterable[Note] = ()
+        self,
+        table: Table,
+        objects: dict[str, bytes],
+        more: Iterable[Note] = (),
+        wanted: codecs.NoteFilter | None = None,
     ) -> Iterator[Note]:
         """Yield the latest version of each note in ``note_objects`` and ``more``, in no order.
 
-        A table usually has one object, and the notes of that one are never all in memory.
+        A table usually has one object, and the notes of that one are never all in memory. With
+        ``wanted``, its other notes are passed over, unless they have a version elsewhere.
         """
 
-        def notes_in(names: list[str]) -> Iterator[Note]:
+        def notes_in(names: list[str], only: codecs.NoteFilter | None = None) -> Iterator[Note]:
             for name in names:
                 with self._naming_damage(name):
-                    yield from codecs.decode_notes(table, objects[name])
+                    yield from codecs.decode_notes(table, objects[name], only)
 
         names = sorted(objects, key=lambda it: -len(objects[it]))
         others = latest([*notes_in(names[1:]), *more])
-        for each in notes_in(names[:1]):
+        for each in notes_in(
+            names[:1], wanted and (lambda key, it: key in others or wanted(key, it))
+        ):
             yield max(each, others.pop(each.key, each), key=Note.recency)
         yield from others.values()
 

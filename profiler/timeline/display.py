@@ -162,8 +162,8 @@ def during(record: PatientRecord, span: Span) -> history.Signal:
     if not span.to_at - span.from_at <= LONGEST_SPAN_S:
         raise LimitError(f"Give both from and to, at most {LONGEST_SPAN_S} s apart.")
     found = [
-        (stream, record.timeline.clock(stream.number, None, from_s) or 0.0, piece, from_s)
-        for stream in record.streams.values()
+        (stream, Timeline([stream], 0).clock(stream.number, None, from_s) or 0.0, piece, from_s)
+        for stream in record.streams_near(*span)
         for from_s, to_s in span.stretches_of(stream)
         if not stream.withdrawn and (piece := strip(record, stream, from_s, to_s))
     ]

@@ -227,7 +227,7 @@ class Profiles:
         from profiler.timeline.record import PatientRecord
 
         def read(record: PatientRecord) -> history.Signal:
-            stream = record.stream(number)
+            stream = record.stream_alone(number)
             return display.of_stream(record, stream, *streams.stretch_of(stream, from_s, to_s))
 
         return self._read(patient, read)

@@ -1,7 +1,7 @@
 """A patient's whole record: what the archive has, joined with what still waits in Redis."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Self, TypeVar
 
@@ -10,6 +10,7 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
+from profiler.archive.codecs import NoteFilter
 from profiler.archive.contents import Findings, Hole, Note, Table, merged, overlay
 from profiler.archive.dividing import by_hour
 from profiler.archive.names import HOUR_S
@@ -18,6 +19,7 @@ from profiler.archive.patient import PatientArchive
 from profiler.errors import UnknownStreamError
 from profiler.store.archives import archive_of
 from profiler.store.client.connection import Store
+from profiler.store.codecs.entries import StreamExtent, decode_stream
 from profiler.store.codecs.journal import Entry, JournalSamples, unpack_runs
 from profiler.store.keys import Part
 from profiler.store.patient import StoredPatient
@@ -31,6 +33,7 @@ from profiler.ward.warning import StoredWarning
 RECORD_PARTS = (Part.STREAMS, Part.JOURNAL)
 """The parts of a stored patient that a ``PatientRecord`` needs."""
 _Row = TypeVar("_Row")
+_decode_extent = msgspec.json.Decoder(StreamExtent | None).decode
 
 
 class PatientRecord:
@@ -72,11 +75,23 @@ class PatientRecord:
 
     def stream(self, number: int) -> Stream:
         """Return the stream with this number, or raise ``UnknownStreamError``."""
-        if (current := self.chart.streams.current) and current.number == number:
-            return current
-        if number not in self.streams:
-            raise UnknownStreamError(f"Patient {self.chart.patient!r} has no stream {number}.")
-        return self.streams[number]
+        return self._numbered(number, lambda: self.streams)
+
+    def stream_alone(self, number: int) -> Stream:
+        """Like ``stream``, but decode few others. Use it for reading only."""
+        key = str(number)
+        return self._numbered(
+            number,
+            lambda: self._some_streams(lambda it: it.number == number, lambda it, _: it == key),
+        )
+
+    def streams_near(self, from_at: float, to_at: float) -> list[Stream]:
+        """Return at least the streams between two clock times and few others, for reading only."""
+
+        def is_near(extent: StreamExtent | None) -> bool:
+            return extent is not None and extent.may_meet(from_at, to_at)
+
+        return list(self._some_streams(is_near, lambda _, it: is_near(_decode_extent(it))).values())
 
     @cached_property
     def timeline(self) -> Timeline:
@@ -174,10 +189,39 @@ class PatientRecord:
             found = self.archived.findings(stream, from_s, to_s) + found
         return merged(within(each, stream, from_s, to_s) for each in found)
 
-    def _rows(self, table: Table, row: type[_Row]) -> Iterator[tuple[str, _Row]]:
+    def _numbered(self, number: int, others: Callable[[], dict[int, Stream]]) -> Stream:
+        if (current := self.chart.streams.current) and current.number == number:
+            return current
+        if (stream := others().get(number)) is None:
+            raise UnknownStreamError(f"Patient {self.chart.patient!r} has no stream {number}.")
+        return stream
+
+    def _some_streams(
+        self, is_wanted: Callable[[StreamExtent], bool], is_wanted_note: NoteFilter
+    ) -> dict[int, Stream]:
+        """Return at least the wanted ones of ``streams``, whether Redis lists them or not."""
+        streams, in_redis = {}, set()
+        for entry in self.stored.parts[Part.STREAMS]:
+            if extent := StreamExtent.decode(entry):
+                in_redis.add(extent.number)
+                if is_wanted(extent):
+                    streams[extent.number] = decode_stream(entry)
+        if current := self.chart.streams.current:
+            in_redis.add(current.number)
+            streams[current.number] = current
+        if len(in_redis) < self.chart.streams.count:
+            noted = (each for _, each in self._rows(Table.STREAMS, Stream, is_wanted_note))
+            streams |= {each.number: each for each in noted if each.number not in in_redis}
+        return dict(sorted(streams.items()))
+
+    def _rows(
+        self, table: Table, row: type[_Row], wanted: NoteFilter | None = None
+    ) -> Iterator[tuple[str, _Row]]:
         if table not in self._tables:
             self._tables[table] = self.archived.note_objects(table)
-        notes = self.archived.latest_notes(table, self._tables[table], self._waiting_notes(table))
+        notes = self.archived.latest_notes(
+            table, self._tables[table], self._waiting_notes(table), wanted
+        )
         decode = msgspec.json.Decoder(row).decode
         return ((each.key, decode(each.value)) for each in notes if each.value != b"null")
 

@@ -79,7 +79,7 @@ def samples(
 
     The leads are NumPy arrays, whose float32 values orjson writes exactly, and NaN as null.
     """
-    stream = record.stream(number)
+    stream = record.stream_alone(number)
     first, end = (round(each * stream.fs) for each in stretch_of(stream, from_s, to_s))
     if (end - first) * len(stream.leads) > MOST_SAMPLES:
         raise LimitError(f"Ask for at most {MOST_SAMPLES:,} samples at a time, of all leads.")

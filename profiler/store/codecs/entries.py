@@ -1,5 +1,6 @@
 """Encodes warnings, streams and side analyses as entries of Redis lists and hashes."""
 
+from collections.abc import Sequence
 from dataclasses import fields
 from typing import Self
 
@@ -20,6 +21,32 @@ def encode_stream(stream: Stream) -> bytes:
 
 def decode_stream(stored: bytes) -> Stream:
     return msgspec.convert(vars(Stream(*orjson.loads(stored))), Stream)
+
+
+class StreamExtent(msgspec.Struct):
+    """The fields that place a stream in time, which are far quicker to decode than all of it."""
+
+    number: int
+    fs: float
+    offset: int = 0
+    start_at: float | None = None
+    datings: Sequence[tuple[float, float]] = ()
+
+    @classmethod
+    def decode(cls, stored: bytes) -> Self | None:
+        """Read what ``encode_stream`` wrote. None if that stream has left for another patient."""
+        if (stream := Stream(*orjson.loads(stored))).has_left:
+            return None
+        return cls(stream.number, stream.fs, stream.offset, stream.start_at, stream.datings)
+
+    def may_meet(self, from_at: float, to_at: float) -> bool:
+        """Return False if the stream certainly has nothing between two clock times."""
+        if self.start_at is None:
+            return False
+        earliest_at = latest_at = self.start_at
+        for _, start_at in self.datings:
+            earliest_at, latest_at = min(earliest_at, start_at), max(latest_at, start_at)
+        return earliest_at < to_at and from_at < latest_at + self.offset / self.fs
 
 
 class SideState(msgspec.Struct, array_like=True):
