@@ -13,7 +13,7 @@ from profiler.report import svg
 from profiler.report.calendar import Calendar
 from profiler.report.figures import Figures, beat_figures, st_range_uv
 from profiler.report.study import MOST_BARS
-from profiler.report.words import Clock, number
+from profiler.report.words import Clock, duration, number
 from profiler.timeline.derived.periods import DATED, Period, Place
 from profiler.timeline.derived.sums import DAY_S
 from profiler.timeline.earlier.hours import HOUR_S
@@ -26,6 +26,7 @@ _STEPS_S = (
     *(DAY_S * days for days in (1, 2, 7, 14, 28, 91, 364)),
 )
 _MOST_TICKS, _TICK_ROOM, _YEAR_ROOM = 10, 14.0, 4.0
+_MOST_DAY_LINES, _LABEL_ROOM = 35, 2.5
 _GAP, _BAND, _NARROWEST = 4.0, 3.8, 0.45
 
 _Range = tuple[float | None, float | None]
@@ -71,6 +72,13 @@ class Axis:
                     yield x, _tick_name(place, clock)
                     free_from = x + room
 
+    def midnights(self, clock: Clock) -> list[float]:
+        """Return where each day begins, if there are few enough days to give each a line."""
+        if DATED not in self.parts or self.length_s > _MOST_DAY_LINES * DAY_S:
+            return []
+        first_s, last_s, _ = self.parts[DATED]
+        return list(map(self.x, Calendar(clock.zone).steps(Place(DATED, first_s), last_s, DAY_S)))
+
 
 def _tick_name(place: Place, clock: Clock) -> str:
     if place.at is None:
@@ -114,9 +122,19 @@ def trends(figures: Figures, clock: Clock) -> tuple[float, Markup]:
     chart.shares("Readable", "readable", [each.usable_s for each in chart.bars])
 
     ticks, height = list(axis.ticks(clock)), chart.top + 4
-    parts = [svg.lines("gridline", ((x, 1, x, chart.top) for x, _ in ticks)), *chart.parts]
+    grid = sorted({*(x for x, _ in ticks), *axis.midnights(clock)})
+    parts = [svg.lines("gridline", ((x, 1, x, chart.top) for x in grid)), *chart.parts]
     parts += (svg.text(x, height - 0.8, name, "middle") for x, name in ticks)
+    parts.append(svg.text(_LEFT, (height := height + 4) - 0.8, _legend(axis, step_s), "faint"))
     return height, svg.drawing("trends", svg.SHEET_WIDTH, height, "Trends", parts)
+
+
+def _legend(axis: Axis, step_s: float) -> str:
+    """Say what a bar stands for, and warn if short episodes look far longer than they were."""
+    legend = f"Steps of {duration(step_s)}. Lines are means, and pale bars are ranges."
+    if (narrowest_s := axis.length_s * _NARROWEST / (_RIGHT - _LEFT)) >= 60:
+        legend += f" Episodes are drawn at least {duration(60 * round(narrowest_s / 60))} wide."
+    return legend
 
 
 def _episode_bars(figures: Figures, axis: Axis) -> dict[WarningKind, list[Stretch]]:
@@ -162,6 +180,8 @@ class _Chart:
             return top + height * (high - value) / (high - low)
 
         levels = [low, high] + [(low + high) / 2] * (height > 20)
+        if min(y(low) - y(0), y(0) - y(high)) >= _LABEL_ROOM:
+            levels.append(0)
         self.parts.append(svg.lines("gridline", ((_LEFT, y(it), _RIGHT, y(it)) for it in levels)))
         self.parts += (svg.text(_LEFT - 1.5, y(it) + 0.9, number(it), "end") for it in levels)
         self.parts += svg.text(0, top + 3.6, name, "name"), svg.text(0, top + 6.8, unit, "faint")

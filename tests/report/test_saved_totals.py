@@ -211,3 +211,11 @@ def test_short_streams_totals_leave_with_their_stream_and_their_patient(store):
     assert sorted(each.parts[-3].split("-")[0] for each in saved(store)) == ["1", "3", "4", "5"]
     Profiles(store).delete("ann", "test")
     assert saved(store) == []
+
+
+def test_a_long_reports_trends_say_how_long_a_step_is_and_how_wide_an_episode(store):
+    send_five_days(store, with_a_pause())
+    page = report(store, form=Form.HTML)
+    # 100 hours take 200 bars of half an hour, and the narrowest bar is 0.29% of the axis.
+    assert "Steps of 30 min." in page
+    assert "Episodes are drawn at least 17 min wide." in page
