@@ -1,19 +1,21 @@
 """Compares reading the ECG and the report of a 14-day record with those of shorter ones.
 
-Run: ECG_DATA=... python -m benchmarks.long_archive
+Run: ECG_DATA=... python -m benchmarks.long_archive [--only long-streams | short-streams]
 
-A day is MIT-BIH's 48 half hours, one after another. The 14 days are analysed and archived three
-times: as an upload, as a live stream, and as an upload that repeats the live stream. That takes
-about half an hour, and 5 GB of disk.
+A day is MIT-BIH's 48 half hours, one after another. As long streams, the 14 days are analysed and
+archived three times: as an upload, as a live stream, and as an upload that repeats the live stream.
+That takes about half an hour, and 5 GB of disk. As short streams, they are sent once more, in 672
+uploads of half an hour, which takes about eight minutes.
 """
 
+import argparse
 import os
 import random
 import time
 import tracemalloc
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import partial
 from itertools import cycle, islice
 from pathlib import Path
@@ -35,18 +37,18 @@ from profiler.timeline.profiles import Profiles
 from profiler.timeline.record import PatientRecord
 from profiler.timeline.transfer import import_profile, write_export
 
-FS, DAYS = 360, 14
+FS, DAYS, HALF_HOUR_S = 360, 14, 1800
 START = datetime.fromisoformat("2026-03-20T00:00:00+01:00")
 
 
-def half_hours(count: int) -> Record:
+def half_hours(count: int, first: int = 0) -> Record:
     def blocks():
         headers = sorted(Path(os.environ["ECG_DATA"], "mitdb").glob("*.hea"))
-        for header in islice(cycle(headers), count):
+        for header in islice(cycle(headers), first, first + count):
             with open_record(header) as record:
-                yield from np.split(record.read()[: 1800 * FS], 6)
+                yield from np.split(record.read()[: HALF_HOUR_S * FS], 6)
 
-    return Record(f"{count} half hours", FS, ("MLII", "V1"), "mV", count * 1800 * FS, blocks)
+    return Record(f"{count} half hours", FS, ("MLII", "V1"), "mV", count * HALF_HOUR_S * FS, blocks)
 
 
 def upload(store: Store, patient: str, record: Record) -> None:
@@ -60,6 +62,19 @@ def send_live(store: Store, patient: str, record: Record) -> None:
     with Monitor(store.location) as monitor:
         for chunk in record_chunks(record, 60, START):
             monitor.ingest(patient, replace(chunk, stream="bedside", final=False))
+
+
+def upload_half_hours(store: Store, patient: str, count: int) -> list[float]:
+    """Send each half hour as a stream of its own, and return the CPU seconds that each took."""
+    taken_s = []
+    with Monitor(store.location) as monitor:
+        for index in range(count):
+            started_s, start = time.process_time(), START + timedelta(seconds=index * HALF_HOUR_S)
+            for chunk in record_chunks(half_hours(1, index), 60, start):
+                # An id is a digest of the samples, so each day after the first would be a retry.
+                monitor.ingest(patient, replace(chunk, stream=f"{chunk.stream}-{index}"))
+            taken_s.append(time.process_time() - started_s)
+    return taken_s
 
 
 def report(store: Store, patient: str, form: Form, span: Span = ALWAYS) -> Callable[[], str]:
@@ -91,7 +106,8 @@ def row(subject: str, short: float, long: float, unit: str) -> None:
     print(f"| {subject} | {' | '.join(cells)} | {long / short:.2f}x |", flush=True)
 
 
-def measure_ecg(profiles: Profiles) -> None:
+def measure_ecg(profiles: Profiles, stream_s: int = DAYS * DAY_S) -> None:
+    """Open ECG at random times, in records whose streams are at most ``stream_s`` long."""
     chance = random.Random(0)
 
     def shown(patient: str, length_s: int) -> None:
@@ -99,11 +115,12 @@ def measure_ecg(profiles: Profiles) -> None:
         assert profiles.signal_during(patient, Span(at, at + 10))["leads"]
 
     def as_sent(patient: str, length_s: int) -> None:
-        at_s = chance.uniform(0, length_s - 10)
-        assert np.isfinite(profiles.samples(patient, 1, at_s, at_s + 10)["leads"]["V1"]).all()
+        number = chance.randint(1, max(1, length_s // stream_s))
+        at_s = chance.uniform(0, min(length_s, stream_s) - 10)
+        assert np.isfinite(profiles.samples(patient, number, at_s, at_s + 10)["leads"]["V1"]).all()
 
     for name, read in ("for display", shown), ("as sent", as_sent):
-        calls = partial(read, "half-hour", 1800), partial(read, "weeks", DAYS * DAY_S)
+        calls = partial(read, "half-hour", HALF_HOUR_S), partial(read, "weeks", DAYS * DAY_S)
         row(f"Any 10 s of ECG {name}, against 30 minutes", *seconds(*calls, rounds=101), "ms")
         half_hour_mb, weeks_mb, day_mb = (
             median(peak_mb(call) for _ in range(101))
@@ -155,24 +172,47 @@ def measure_copies(store: Store, folder: Path) -> None:
         measure_first_report(copy, "imported", "an import")
 
 
-def main() -> None:
+def measure_long_streams(store: Store, folder: Path) -> None:
     weeks = half_hours(48 * DAYS)
-    print("| | Shorter | 14 days | Ratio |\n|---|---|---|---|")
-    with TemporaryDirectory() as folder, Store(Path(folder, "store")) as store:
-        upload(store, "half-hour", half_hours(1))
-        upload(store, "day", half_hours(48))
-        upload(store, "weeks", weeks)
-        measure_first_report(store, "weeks", "an upload")
-        measure_ecg(Profiles(store))
-        measure_reports(store)
-        measure_without_sums(store)
-        measure_copies(store, Path(folder))
-        send_live(store, "live", weeks)
-        measure_first_report(store, "live", "a live stream")
-        upload(store, "live", weeks)
-        measure_first_report(store, "live", "an upload that repeats it")
-        peaks_mb = (peak_mb(report(store, each, Form.JSON)) for each in ("day", "live"))
-        row("JSON report of both streams, peak memory", *peaks_mb, "MB")
+    upload(store, "half-hour", half_hours(1))
+    upload(store, "day", half_hours(48))
+    upload(store, "weeks", weeks)
+    measure_first_report(store, "weeks", "an upload")
+    measure_ecg(Profiles(store))
+    measure_reports(store)
+    measure_without_sums(store)
+    measure_copies(store, folder)
+    send_live(store, "live", weeks)
+    measure_first_report(store, "live", "a live stream")
+    upload(store, "live", weeks)
+    measure_first_report(store, "live", "an upload that repeats it")
+    peaks_mb = (peak_mb(report(store, each, Form.JSON)) for each in ("day", "live"))
+    row("JSON report of both streams, peak memory", *peaks_mb, "MB")
+
+
+def measure_short_streams(store: Store) -> None:
+    upload(store, "half-hour", half_hours(1))
+    upload_half_hours(store, "day", 48)
+    taken_s = upload_half_hours(store, "weeks", 48 * DAYS)
+    fifth_s, last_s = sum(taken_s[4 * 48 : 5 * 48]) / 48, sum(taken_s[-48:]) / 48
+    row("CPU of an upload on the last day, against the fifth", fifth_s, last_s, "ms")
+    measure_first_report(store, "weeks", "the uploads")
+    measure_ecg(Profiles(store), HALF_HOUR_S)
+    measure_reports(store)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    cases = "long-streams", "short-streams"
+    parser.add_argument("--only", choices=cases, help="send the record in just this way")
+    only = parser.parse_args().only
+    for case in [only] if only else cases:
+        print(f"\n| As {case} | Shorter | 14 days | Ratio |\n|---|---|---|---|")
+        with TemporaryDirectory() as folder, Store(Path(folder, "store")) as store:
+            if case == "long-streams":
+                measure_long_streams(store, Path(folder))
+            else:
+                measure_short_streams(store)
 
 
 if __name__ == "__main__":
