@@ -187,7 +187,7 @@ class Analyzer:
         waves = np.ones(len(classified), WAVE_MARK)
         waves["sample"] = np.maximum(classified["r"] - round(0.16 * self.fs), 0)
         if len(spikes):
-            waves = np.concatenate([waves, spikes])
+            waves = np.concatenate([waves, spikes], dtype=WAVE_MARK)
         return Findings(classified, windows, episodes, details, spans, waves)
 
     def flush(self) -> Findings:

@@ -17,6 +17,7 @@ EVIDENCE = np.dtype(
 """The evidence that one chamber of the heart was paced in one beat."""
 
 _NO_SPIKE_ODDS = -4.0  # a lead can say no more than this, since a spike seldom shows in them all
+_SCREENED_LEADS = 3  # if so many show no spike, the others are not read
 # In points from R. The detector may put R on the ventricular spike, or late in a wide QRS.
 _EARLIEST_VENTRICULAR, _LATEST_ATRIAL = -55, -20
 
@@ -28,8 +29,11 @@ def gather_evidence(
     """Fill in both chambers' ``EVIDENCE`` for the beat at the point ``r`` of the trace."""
     atrium.best_odds = ventricle.best_odds = _NO_SPIKE_ODDS
     atrium.summed_odds = ventricle.summed_odds = atrium.at_s = ventricle.at_s = 0.0
-    leads = 0
-    for lead in range(len(trace)):
+    leads = lead = 0
+    for _ in range(len(trace)):
+        if leads == _SCREENED_LEADS and max(atrium.best_odds, ventricle.best_odds) < 0:
+            break
+        lead = _next_lead(lead, len(trace))
         read_points(trace, lead, r - WINDOW_R, scratch.window[:WINDOW])
         candidates = find_candidates(scratch)
         if candidates == 0:
@@ -49,6 +53,12 @@ def gather_evidence(
         ventricle.summed_odds += ventricular_odds
     _pool(atrium, leads)
     _pool(ventricle, leads)
+
+
+@subroutine
+def _next_lead(lead: int, leads: int) -> int:
+    """Step through the leads by threes, so that the first few see the heart from all sides."""
+    return lead + 3 if lead + 3 < leads else (lead + 1) % min(3, leads)
 
 
 @subroutine

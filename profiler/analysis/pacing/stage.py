@@ -3,7 +3,6 @@
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from detector.kernels import Floats, Structs, kernel
 from detector.kernels.dense import pack_layers
@@ -20,6 +19,7 @@ _MEMORY = np.dtype(
     [("scratch", SCRATCH), ("atrium", EVIDENCE), ("ventricle", EVIDENCE), ("pacemaker", PACEMAKER)]
 )
 _NO_SPIKES = np.zeros(0, WAVE_MARK)
+_SPIKE = np.array((0, Wave.PACING_SPIKE), WAVE_MARK)
 _OLDEST_S = TRACE_REACH_S - 1  # a beat that is classified any later may have left the trace
 
 
@@ -33,7 +33,7 @@ class PacingFinder:
 
     def __init__(self) -> None:
         self._network, self._memory = _trained_network(), aligned_zeros(1, _MEMORY)
-        self._samples = np.zeros(0, np.int64)
+        self._spikes = _NO_SPIKES  # room for the kernel's results
         self.working: State = {"pacemaker": self._memory["pacemaker"]}
 
     def push(self, step: Step, classified: Structs) -> Structs:
@@ -43,15 +43,11 @@ class PacingFinder:
         """
         if not len(classified):
             return _NO_SPIKES
-        if len(self._samples) < 2 * len(classified):
-            self._samples = np.zeros(2 * len(classified), np.int64)
-        samples = self._samples
-        count = _mark_beats(classified, step.trace, step.fs, self._network, self._memory, samples)
-        if not count:
-            return _NO_SPIKES
-        spikes = np.empty(count, WAVE_MARK)
-        spikes["sample"], spikes["wave"] = samples[:count], Wave.PACING_SPIKE
-        return spikes
+        if len(self._spikes) < 2 * len(classified):
+            self._spikes = np.full(2 * len(classified), _SPIKE)
+        spikes = self._spikes
+        count = _mark_beats(classified, step.trace, step.fs, self._network, self._memory, spikes)
+        return spikes[:count].copy() if count else _NO_SPIKES
 
 
 @kernel
@@ -61,9 +57,9 @@ def _mark_beats(
     fs: float,
     networks: Structs,
     memories: Structs,
-    samples: NDArray[np.int64],
+    spikes: Structs,
 ) -> int:
-    """Mark the paced beats, write the sample of each spike to ``samples``, and count the spikes."""
+    """Mark the paced beats, write the sample of each spike to ``spikes``, and count those."""
     memory, count = memories[0], 0
     atrium, ventricle = memory.atrium, memory.ventricle
     for beat in classified:
@@ -72,11 +68,11 @@ def _mark_beats(
             continue
         r = round(r_s * TRACE_HZ)
         gather_evidence(trace, r, networks[0], memory.scratch, atrium, ventricle)
-        is_atrial, is_ventricular = judge_beat(beat, r_s, atrium, ventricle, memory.pacemaker)
+        is_atrial, is_ventricular = judge_beat(beat, fs, atrium, ventricle, memory.pacemaker)
         if is_atrial:
-            samples[count] = round(atrium.at_s * fs)
+            spikes[count].sample = round(atrium.at_s * fs)
             count += 1
         if is_ventricular:
-            samples[count] = round(ventricle.at_s * fs)
+            spikes[count].sample = round(ventricle.at_s * fs)
             count += 1
     return count
