@@ -175,7 +175,7 @@ class Analyzer:
         usual = self.intervals.push(step, classified, windows, episodes)
         details = self.rules.finish(windows, usual) if windows else []
         if len(spikes):
-            waves = np.concatenate([waves, spikes])
+            waves = np.concatenate([waves, spikes], dtype=WAVE_MARK)
         return Findings(classified, windows, episodes, details, spans, waves)
 
     def flush(self) -> Findings:
