@@ -87,6 +87,7 @@ def build() -> dashboard.Dashboard:
     panels = [
         *(each.span(3) for each in now),
         _timeline(),
+        _rhythms(),
         graph(
             "Abnormal area against its threshold and baseline",
             f"{area} It warns when it stays over the red line. The grey one is usual.",
@@ -172,6 +173,27 @@ def _timeline() -> statetimeline.Panel:
         .legend(legend().show_legend(False))
         .span(24)
         .height(8)
+    )
+
+
+def _rhythms() -> statetimeline.Panel:
+    """Build the panel that shows the rhythm at each scrape, and when block was not judged."""
+    named = f"max by (rhythm) (max_over_time(ecg_rhythm{_PATIENT}[$__interval]))"
+    unjudged = f"min(min_over_time(ecg_block_judged{_PATIENT}[$__interval])) == 0"
+    either = f'{named} or label_replace({unjudged}, "rhythm", "block not judged", "", "")'
+    return (
+        statetimeline.Panel()
+        .title("Rhythm")
+        .description("The rhythm at each scrape, up to 30 s late. The report has shorter episodes.")
+        .with_target(over_time("Rhythm", either, "{{rhythm}}"))
+        .interval("30s")
+        .mappings(words({0: ("not judged", "gray"), 1: ("present", "blue")}))
+        .color_scheme(dashboard.FieldColor().mode(model.FieldColorModeId.FIXED).fixed_color("blue"))
+        .show_value(options.VisibilityMode.NEVER)
+        .merge_values(True)
+        .legend(legend().show_legend(False))
+        .span(24)
+        .height(6)
     )
 
 

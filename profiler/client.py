@@ -70,7 +70,8 @@ class Client(Receiver):
         token = token.strip()
         if not (token and token.isascii() and token.isprintable()):
             raise errors.InputError("A token is one line of printable ASCII characters.")
-        headers = {"Authorization": f"Bearer {token}"}
+        # The server keeps newer kinds of warning from a client that does not name itself.
+        headers = {"Authorization": f"Bearer {token}", "User-Agent": "ecg-profiler"}
         self._http = httpx.Client(base_url=url, headers=headers, timeout=_TIMEOUT, limits=_LIMITS)
 
     def close(self) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from detector.results import MAX_LEADS, checked_rate
-from profiler.analysis.terms import Episode, Rhythm, Scheme, Window
+from profiler.analysis.terms import Conduction, Episode, Rhythm, RhythmSpan, Scheme, Window
 from profiler.archive.objects import InMemory
 from profiler.errors import InputError
 from profiler.formats.record import Record
@@ -60,6 +60,10 @@ class Analysis:
     _figures: Figures = field(repr=False, compare=False)
     notices: list[str] = field(default_factory=list, repr=False)
     """Messages about how a DataFrame was read, such as of a gap or a guessed lead."""
+    rhythm_spans: list[RhythmSpan] = field(default_factory=list, repr=False)
+    """The rhythm of every moment, as stretches that cover the signal and do not overlap."""
+    conduction: list[Conduction] = field(default_factory=list, repr=False)
+    """What the PR, QRS and QT intervals show, as in the report."""
 
     def html(self) -> str:
         """Return the report as an HTML page, to print and sign."""
@@ -127,6 +131,8 @@ def analyse(
         whole.windows,
         figures,
         record.notices,
+        whole.rhythm_spans,
+        figures.conduction,
     )
 
 

@@ -59,6 +59,18 @@ groups:
           summary: "Ventricular run: {{ $labels.patient }}{{ with $labels.device }}{{ if $labels.taken_off }}, last{{ end }} on {{ . }}{{ end }}{{ with $labels.ward }}, ward {{ . }}{{ end }}{{ if gt $value 1.0 }} ({{ $value }} unanswered){{ end }}"
           action: "Go to the patient now. Check pulse and blood pressure, and call the doctor."
 
+      - alert: EcgAvBlock
+        expr: |
+          topk without (taken_off) (1, max without (recorded, snoozed) (
+            patient_kind:ecg_warning_repeats:held{
+              kind="av_block", recorded="false", snoozed="false"
+            }
+          ))
+        labels: {severity: critical, taken_off: ""}
+        annotations:
+          summary: "AV block: {{ $labels.patient }}{{ with $labels.device }}{{ if $labels.taken_off }}, last{{ end }} on {{ . }}{{ end }}{{ with $labels.ward }}, ward {{ . }}{{ end }}{{ if gt $value 1.0 }} ({{ $value }} unanswered){{ end }}"
+          action: "Go to the patient now. Check pulse, blood pressure and alertness, and call the doctor."
+
       - alert: EcgBradycardia
         expr: |
           topk without (taken_off) (1, max without (recorded, snoozed) (
@@ -96,6 +108,19 @@ groups:
           summary: "ST shift: {{ $labels.patient }}{{ with $labels.device }}{{ if $labels.taken_off }}, last{{ end }} on {{ . }}{{ end }}{{ with $labels.ward }}, ward {{ . }}{{ end }}{{ if gt $value 1.0 }} ({{ $value }} unanswered){{ end }}"
           action: "Ask about chest pain, record a 12-lead ECG and tell the doctor."
 
+      - alert: EcgLongQt
+        expr: |
+          topk without (taken_off) (1, max without (recorded, snoozed) (
+            patient_kind:ecg_warning_repeats:held{
+              kind="long_qt", recorded="false", snoozed="false"
+            }
+          ))
+        keep_firing_for: 1m # one that comes and goes is one alert
+        labels: {severity: warning, taken_off: ""}
+        annotations:
+          summary: "Long QT: {{ $labels.patient }}{{ with $labels.device }}{{ if $labels.taken_off }}, last{{ end }} on {{ . }}{{ end }}{{ with $labels.ward }}, ward {{ . }}{{ end }}{{ if gt $value 1.0 }} ({{ $value }} unanswered){{ end }}"
+          action: "Record a 12-lead ECG, check medication and electrolytes, and tell the doctor."
+
       - alert: EcgAtrialFibrillation
         expr: |
           topk without (taken_off) (1, max without (recorded, snoozed) (
@@ -107,6 +132,19 @@ groups:
         labels: {severity: warning, taken_off: ""}
         annotations:
           summary: "Atrial fibrillation: {{ $labels.patient }}{{ with $labels.device }}{{ if $labels.taken_off }}, last{{ end }} on {{ . }}{{ end }}{{ with $labels.ward }}, ward {{ . }}{{ end }}{{ if gt $value 1.0 }} ({{ $value }} unanswered){{ end }}"
+          action: "If this is new, record a 12-lead ECG and tell the doctor."
+
+      - alert: EcgAtrialFlutter
+        expr: |
+          topk without (taken_off) (1, max without (recorded, snoozed) (
+            patient_kind:ecg_warning_repeats:held{
+              kind="atrial_flutter", recorded="false", snoozed="false"
+            }
+          ))
+        keep_firing_for: 1m # one that comes and goes is one alert
+        labels: {severity: warning, taken_off: ""}
+        annotations:
+          summary: "Atrial flutter: {{ $labels.patient }}{{ with $labels.device }}{{ if $labels.taken_off }}, last{{ end }} on {{ . }}{{ end }}{{ with $labels.ward }}, ward {{ . }}{{ end }}{{ if gt $value 1.0 }} ({{ $value }} unanswered){{ end }}"
           action: "If this is new, record a 12-lead ECG and tell the doctor."
 
       - alert: EcgProfileChange
@@ -156,7 +194,7 @@ groups:
         expr: |
           max by (patient, kind) (
             ecg_warning_raised_timestamp_seconds{
-              kind!~"asystole|ventricular_fibrillation|ventricular_run|bradycardia|tachycardia"
+              kind!~"asystole|ventricular_fibrillation|ventricular_run|av_block|bradycardia|tachycardia"
             }
             and on (job, instance, patient, kind) ecg_warning_repeats{recorded="false"}
           )
@@ -245,7 +283,7 @@ groups:
       - record: patient_kind:ecg_warning_raised_timestamp_seconds:recent
         expr: |
           max by (patient, kind) (last_over_time(ecg_warning_raised_timestamp_seconds{
-            kind!~"asystole|ventricular_fibrillation|ventricular_run|bradycardia|tachycardia"
+            kind!~"asystole|ventricular_fibrillation|ventricular_run|av_block|bradycardia|tachycardia"
           }[600s])) > time() - 600
 
       - record: patient_kind:ecg_warning_raised_timestamp_seconds:unseen

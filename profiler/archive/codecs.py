@@ -7,14 +7,16 @@ from contextlib import contextmanager, suppress
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
-from profiler.analysis.terms import BeatClass
-from profiler.archive.contents import BEAT, ArchivedWindow, Findings, Note, Table
+from profiler.analysis.terms import BeatClass, RhythmSpan, Wave
+from profiler.archive.contents import BEAT, WAVE, ArchivedWindow, Findings, Note, Table
 
 FORMAT = 1
 SUFFIX = ".json.gz"
 _LETTERS, _CLASSES = "".join(each.name for each in BeatClass).encode(), bytes(BeatClass)
 _TO_LETTERS, _TO_CLASSES = bytes.maketrans(_CLASSES, _LETTERS), bytes.maketrans(_LETTERS, _CLASSES)
+_WAVES = {each.name.lower(): each for each in Wave}
 _EFFORT = 4  # of gzip. More saves under a tenth, and takes twice as long
 _PIECE_BYTES = 2**16
 
@@ -36,6 +38,9 @@ class _Findings(msgspec.Struct):
     model_set: int
     analysis_pass: int
     rewinds: int
+    rhythm_spans: list[RhythmSpan] = []
+    waves: dict[str, list[int]] = {}
+    """For each kind of wave, the first one's sample and then each one's distance from the last."""
 
 
 class _Version(msgspec.Struct):
@@ -58,7 +63,8 @@ def encode_findings(findings: Iterable[Findings]) -> bytes:
             beats["beat_class"].tobytes().translate(_TO_LETTERS).decode(),
             *(beats[name].tolist() for name in ("reason", "context", "signature")),
         )
-        rows.append(_Findings(columns, *msgspec.structs.astuple(each)[1:]))
+        origin, waves = (each.model_set, each.analysis_pass, each.rewinds), _steps_of(each.waves)
+        rows.append(_Findings(columns, each.windows, *origin, each.rhythm_spans, waves))
     return _encode(_Document(FORMAT, findings=rows))
 
 
@@ -72,8 +78,23 @@ def decode_findings(content: bytes) -> list[Findings]:
         beats["beat_class"] = np.frombuffer(columns.classes.encode().translate(_TO_CLASSES), "u1")
         beats["reason"], beats["context"] = columns.reasons, columns.contexts
         beats["signature"] = columns.signatures
-        findings.append(Findings(beats, *msgspec.structs.astuple(row)[1:]))
+        origin = row.model_set, row.analysis_pass, row.rewinds
+        waves = _waves_of(row.waves)
+        findings.append(Findings(beats, row.windows, *origin, row.rhythm_spans, waves))
     return findings
+
+
+def _steps_of(waves: NDArray[np.void]) -> dict[str, list[int]]:
+    samples = {name: waves["sample"][waves["wave"] == kind] for name, kind in _WAVES.items()}
+    return {name: np.diff(own, prepend=0).tolist() for name, own in samples.items() if len(own)}
+
+
+def _waves_of(steps: dict[str, list[int]]) -> NDArray[np.void]:
+    own_steps = [steps.get(name, []) for name in _WAVES]
+    waves = np.empty(sum(map(len, own_steps)), WAVE)
+    waves["sample"] = np.concatenate([np.cumsum(each, dtype=np.int64) for each in own_steps])
+    waves["wave"] = np.repeat(list(_WAVES.values()), list(map(len, own_steps)))
+    return waves[np.argsort(waves["sample"], kind="stable")]
 
 
 def encode_notes(notes: Iterable[Note]) -> bytes:

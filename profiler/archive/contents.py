@@ -8,6 +8,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import msgspec
 
+from profiler.analysis.terms import RhythmSpan
+from profiler.archive.spans import overlaid
+
 if TYPE_CHECKING:  # commands that only change a chart start quickly without NumPy
     import numpy as np
     from numpy.typing import NDArray
@@ -22,6 +25,12 @@ BEAT = [
 """The NumPy dtype of a beat."""
 pack_beat = struct.Struct("<qBBBH").pack
 """Returns the bytes of one ``BEAT`` from its members, far quicker than NumPy does."""
+WAVE = [
+    ("sample", "<i8"),  # the index of its peak in its stream
+    ("wave", "u1"),  # a Wave
+]
+"""The NumPy dtype of a P wave, a flutter wave or a pacing spike."""
+pack_wave = struct.Struct("<qB").pack
 
 _Measured = float | None
 
@@ -75,6 +84,8 @@ class ArchivedWindow(msgspec.Struct, frozen=True):
     recorded: bool = False
     """Whether it is of a record or of past data, so that nobody watched it live."""
     received_at: int = 0
+    names_rhythms: bool = False
+    """False if it was analysed by a release that named no rhythms and looked for no block."""
 
 
 class Pass(IntEnum):
@@ -87,8 +98,15 @@ class Pass(IntEnum):
     """A stretch with a filled gap was analysed again as a whole. Each later repeat counts on."""
 
 
+def unpack_waves(packed: bytes = b"") -> "NDArray[np.void]":
+    """Return the array of ``WAVE`` that has these bytes."""
+    import numpy as np
+
+    return np.frombuffer(packed, WAVE)
+
+
 class Findings(msgspec.Struct, frozen=True):
-    """The beats and windows that one analysis found in a stretch of a stream, in order of time."""
+    """What one analysis found in a stretch of a stream. Once ``merged``, it is in order of time."""
 
     beats: "NDArray[np.void]"
     """An array of ``BEAT``."""
@@ -97,10 +115,13 @@ class Findings(msgspec.Struct, frozen=True):
     """An index into the chart's ``model_sets``."""
     analysis_pass: int = Pass.ON_ARRIVAL.value
     rewinds: int = 0
+    rhythm_spans: list[RhythmSpan] = []
+    waves: "NDArray[np.void]" = msgspec.field(default_factory=unpack_waves)
+    """An array of ``WAVE``."""
 
 
 def merged(parts: Iterable[Findings]) -> list[Findings]:
-    """Join the findings that have the same origin, and drop any beat or window that repeats."""
+    """Join the findings that have the same origin, and drop whatever they repeat."""
     import numpy as np
 
     groups = defaultdict(list)
@@ -112,8 +133,11 @@ def merged(parts: Iterable[Findings]) -> list[Findings]:
         beats = beats[np.unique(beats["sample"], return_index=True)[1]]
         by_start = {window.start_s: window for each in group for window in each.windows}
         windows = [by_start[start_s] for start_s in sorted(by_start)]
-        if len(beats) or windows:
-            joined.append(Findings(beats, windows, model_set, analysis_pass, rewinds))
+        spans = overlaid(span for each in group for span in each.rhythm_spans)
+        waves = unpack_waves(b"".join(each.waves.tobytes() for each in group))
+        waves = waves[np.unique(waves["sample"] << 8 | waves["wave"], return_index=True)[1]]
+        if len(beats) or windows or spans or len(waves):
+            joined.append(Findings(beats, windows, model_set, analysis_pass, rewinds, spans, waves))
     return joined
 
 

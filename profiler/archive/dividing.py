@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from profiler.archive.contents import Findings, Samples, overlay
 from profiler.archive.names import HOUR_S, hour_samples
+from profiler.archive.spans import cut
 from profiler.ward.streams import Stream
 
 LONGEST_OBJECT_S = 300
@@ -16,14 +17,27 @@ _BRIDGED_GAP_S = 30  # a shorter gap is stored as missing samples, to make fewer
 
 
 def by_hour(findings: Iterable[Findings], stream: Stream) -> dict[int, list[Findings]]:
-    """Divide findings among the hours of their stream. A window goes to the one it starts in."""
+    """Divide findings among the hours of their stream.
+
+    A window goes to the one it starts in, and a rhythm span is cut at the hour.
+    """
     hours = defaultdict(list)
     for each in findings:
         of_beats = each.beats["sample"] // hour_samples(stream)
         of_windows = [int(window.start_s // HOUR_S) for window in each.windows]
-        for hour in {*np.unique(of_beats).tolist(), *of_windows}:
+        of_waves = each.waves["sample"] // hour_samples(stream)
+        of_spans = (
+            hour
+            for span in each.rhythm_spans
+            for hour in range(int(span.onset_s // HOUR_S), math.ceil(span.end_s / HOUR_S))
+        )
+        for hour in {*np.union1d(of_beats, of_waves).tolist(), *of_windows, *of_spans}:
             windows = [it for it, own in zip(each.windows, of_windows, strict=True) if own == hour]
-            hours[hour].append(replace(each, beats=each.beats[of_beats == hour], windows=windows))
+            spans = cut(each.rhythm_spans, hour * HOUR_S, (hour + 1) * HOUR_S)
+            beats, waves = each.beats[of_beats == hour], each.waves[of_waves == hour]
+            hours[hour].append(
+                replace(each, beats=beats, windows=windows, rhythm_spans=spans, waves=waves)
+            )
     return hours
 
 
@@ -31,7 +45,9 @@ def extent_s(findings: list[Findings], stream: Stream) -> tuple[int, int]:
     """Return the whole seconds of their stream between which the findings lie."""
     times_s = [at for each in findings for it in each.windows for at in (it.start_s, it.end_s)]
     for each in findings:
-        times_s += (each.beats["sample"][[0, -1]] / stream.fs).tolist() if len(each.beats) else ()
+        times_s += (at for it in each.rhythm_spans for at in (it.onset_s, it.end_s))
+        for marks in each.beats, each.waves:
+            times_s += (marks["sample"][[0, -1]] / stream.fs).tolist() if len(marks) else ()
     return max(0, math.floor(min(times_s))), math.ceil(max(times_s))
 
 

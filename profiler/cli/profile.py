@@ -89,6 +89,7 @@ def show_patient(profiles: "Profiles", patient: str) -> None:
         profiles.windows(patient),
         profiles.warnings(patient),
         profiles.rhythms(patient),
+        profiles.rhythm_spans(patient),
     )
 
 

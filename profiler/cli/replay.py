@@ -14,7 +14,13 @@ from profiler.cli import options
 from profiler.cli.output import clock, out, percent, printable, report_failure, say, unicode_name
 from profiler.cli.records import check_csv
 from profiler.cli.replay_jobs import Played, Player
-from profiler.cli.views import print_areas, print_classes, print_warnings, rhythm_in_words
+from profiler.cli.views import (
+    print_areas,
+    print_classes,
+    print_rhythm_spans,
+    print_warnings,
+    rhythm_in_words,
+)
 from profiler.clock import rfc_3339
 from profiler.errors import InputError
 
@@ -169,7 +175,10 @@ def _print_summary(record: Played) -> None:
     out.print(printable(f"  record {record.name}, {length} of {leads} at {record.fs:g} Hz"))
     if whole.rhythm:
         out.print(f"Rhythm         {rhythm_in_words(whole.as_json())}")
+    print_rhythm_spans([each._asdict() for each in whole.rhythm_spans])
     print_classes({each.name: classes[each] for each in BeatClass})
+    if paced := record.findings.paced:
+        out.print(f"Paced          {paced:,} of them, {percent(paced / classes.total())}")
     areas = [window.abnormal_area for window in whole.windows]
     if known := [area for area in areas if area is not None]:
         out.print(

@@ -8,10 +8,11 @@ from typing import Any
 from rich.text import Text
 
 from profiler.analysis.warnings.catalogue import THRESHOLDS
-from profiler.analysis.warnings.unassessed import conditions_in_words
+from profiler.analysis.warnings.unassessed import conditions_in_words, not_assessed
 from profiler.cli.curves import BARS, print_curve
 from profiler.cli.output import clock, out, percent, printable, table
 from profiler.replies.status import Curve
+from profiler.ward.rhythm_names import RHYTHMS, in_words
 
 Json = Mapping[str, Any]
 
@@ -49,6 +50,7 @@ def print_patient(
     windows: Sequence[Json],
     warnings: Sequence[Json],
     rhythms: Sequence[Json],
+    rhythm_spans: Sequence[Json],
 ) -> None:
     out.print(Text.assemble((f"Patient {summary['patient']}", "bold"), "  ", _state(summary)))
     if summary["readmitted_after"]:
@@ -62,6 +64,8 @@ def print_patient(
         out.print(f"Limits changed {limits}", style="yellow")
     print_classes(summary["classes"])
     out.print(f"Heart rate     {_rate(summary['heart_rate_bpm'])}")
+    if summary["stream"]:
+        out.print(f"Latest rhythm  {_present_rhythm(summary['present_rhythm'])}")
     if summary["leads"]:
         out.print(f"ST deviation   {_st(summary['st_uv'])}")
         out.print(f"Intervals      {_intervals(summary['intervals_ms'] | summary['hrv_ms'])}")
@@ -70,10 +74,51 @@ def print_patient(
         f"{_usual(summary)}; warns from {percent(summary['abnormal_area_threshold'], 0)}"
     )
     print_areas([window["abnormal_area"] for window in windows])
+    print_rhythm_spans(rhythm_spans)
+    if unnamed_s := _unnamed_s(windows, rhythm_spans):
+        out.print(f"Not named      the rhythm of {clock(unnamed_s)}, from an earlier release")
     _print_rhythms(rhythms)
     print_warnings(warnings, summary["not_judged"])
-    out.print(f"Not assessed   {conditions_in_words()}")
+    found = {each["rhythm"] for each in rhythm_spans}
+    unassessed = (each for each in not_assessed(names_rhythms=not unnamed_s) if each not in found)
+    out.print(f"Not assessed   {conditions_in_words(unassessed)}")
     print_curve(drawing)
+
+
+def _present_rhythm(present: Json | None) -> str:
+    if present is None:
+        return "not named"
+    return in_words(present["rhythm"]) + "; block not judged" * (not present["block_judged"])
+
+
+def _unnamed_s(windows: Sequence[Json], rhythm_spans: Sequence[Json]) -> float:
+    """Return the length of the windows that end before their stream's first rhythm span."""
+    first_s = {each["stream_number"]: each["onset_s"] for each in reversed(rhythm_spans)}
+    return sum(
+        each["end_s"] - each["start_s"]
+        for each in windows
+        if each["end_s"] <= first_s.get(each["stream_number"], math.inf)
+    )
+
+
+def print_rhythm_spans(rhythm_spans: Sequence[Json]) -> None:
+    """Print each rhythm's time and episodes, the gravest first, and how long block was unjudged."""
+    lengths_s: dict[str, list[float]] = {name: [] for name in RHYTHMS}
+    unjudged_s = 0.0
+    for each in rhythm_spans:
+        length_s = each["end_s"] - each["onset_s"]
+        lengths_s.setdefault(each["rhythm"], []).append(length_s)
+        unjudged_s += length_s if each["rhythm"] == "noise" else each["block_unjudged_s"]
+    heading = "Rhythms"
+    for name, own_s in lengths_s.items():
+        if own_s:
+            episodes = f" in {len(own_s):,} episodes, longest {clock(max(own_s))}" * (
+                len(own_s) > 1
+            )
+            out.print(printable(f"{heading:<15}{in_words(name):<29}{clock(sum(own_s))}{episodes}"))
+            heading = ""
+    if round(unjudged_s):
+        out.print(f"{'':<15}heart block not judged for {clock(unjudged_s)}: atria unreadable")
 
 
 def _intervals(found_ms: Json) -> str:
@@ -109,7 +154,7 @@ def rhythm_in_words(reading: Json) -> str:
     if reading.get("refuted"):
         return _REFUTED
     rate = [] if reading["heart_rate_bpm"] is None else [_rate(reading["heart_rate_bpm"])]
-    seen = ", ".join(reading["seen"]).replace("_", " ").replace("qrs", "QRS")
+    seen = ", ".join(dict.fromkeys(map(in_words, [*reading["seen"], *reading["conduction"]])))
     return ", ".join([reading["rhythm"].replace("_", " "), *rate]) + f": {seen}" * bool(seen)
 
 

@@ -8,8 +8,10 @@ import msgspec
 import numpy as np
 
 from profiler.analysis.analyzer import model_versions
-from profiler.analysis.terms import Change, Reading, Scheme
+from profiler.analysis.terms import Change, Scheme
+from profiler.analysis.warnings.unassessed import not_assessed
 from profiler.archive.contents import overlay
+from profiler.archive.spans import extend_spans
 from profiler.errors import ConflictError, OffDeviceError
 from profiler.monitor.analyses import side
 from profiler.monitor.analyses.present import Present
@@ -290,7 +292,8 @@ class Patient:
             answer.notices = [KEEPS_ITS_TIME]
         latest = self._chart.latest_rhythm
         if chunk.final and latest and latest.stream_number == stream.number:
-            answer.note_reading(Reading(latest.rhythm, latest.heart_rate_bpm, tuple(latest.seen)))
+            answer.note_reading(latest.reading)
+            answer.not_assessed = not_assessed(names_rhythms=latest.conduction is not None)
         if self._chart.readmitted:
             answer.note_readmitted()
         return replace(answer, next_offset=stream.offset, duplicate=True)
@@ -339,6 +342,7 @@ def _update_of(changes: ChunkChanges, filing: ChunkFiling) -> Update:
     for results in changes.own_results():
         update.beats += results.beats
         update.windows += results.windows
+        extend_spans(update.rhythm_spans, results.rhythm_spans)
         update.notices += dict.fromkeys(map(_PROFILE_CHANGES.__getitem__, results.changes.values()))
         if results.reading:
             update.note_reading(results.reading)

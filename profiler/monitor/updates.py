@@ -6,20 +6,24 @@ from typing import Any, Self
 
 from profiler.analysis.terms import (
     BeatClass,
+    Conduction,
     Episode,
     Intervals,
     Reading,
     Reason,
     Rhythm,
+    RhythmName,
+    RhythmSpan,
     Variability,
     WarningKind,
     Window,
 )
-from profiler.analysis.warnings.unassessed import NOT_ASSESSED
+from profiler.analysis.warnings.unassessed import NOT_ASSESSED, not_assessed
+from profiler.archive.spans import extend_spans
 from profiler.replies import findings
 from profiler.replies.base import from_attributes
-from profiler.store.reading import window_json
-from profiler.ward.beats import Beat
+from profiler.store.reading import span_json, window_json
+from profiler.ward.beats import Beat, PacedBeat
 
 KEEPS_ITS_TIME = "These samples were stored before, and keep the start that they had then."
 _READMITTED = (
@@ -38,6 +42,10 @@ class _NewerBeat(Beat):
     @property
     def abnormal(self) -> bool:
         return bool(self.sent["abnormal"])
+
+    @property
+    def paced(self) -> bool:
+        return self.sent.get("paced", False)
 
     def as_json(self) -> findings.Beat:
         return self.sent.copy()
@@ -101,15 +109,22 @@ class Update:
     """For a chunk that was sent under a device's id, the patient under whom it is filed."""
     readmitted: bool = field(default=False, kw_only=True)
     """Whether signal has come since a discharge, and nobody has said if it is the same person's."""
+    rhythm_spans: list[RhythmSpan] = field(default_factory=list, kw_only=True)
+    """The rhythm of each stretch that was settled, which is up to half a minute after it ends.
+
+    A rhythm that goes on comes in pieces, which ``extend`` joins.
+    """
+    conduction: list[Conduction] = field(default_factory=list, kw_only=True)
+    """What a short record's PR, QRS and QT show. It comes with ``rhythm``."""
 
     def note_readmitted(self) -> None:
         """Set ``readmitted``, and add the notice that explains it."""
         self.readmitted, self.notices = True, [*self.notices, _READMITTED]
 
     def note_reading(self, reading: Reading) -> None:
-        """Copy a short record's rhythm result into ``rhythm``, ``heart_rate_bpm`` and ``seen``."""
+        """Copy a short record's reading into ``rhythm`` and the attributes that come with it."""
         self.rhythm, self.heart_rate_bpm = Rhythm(reading.rhythm), reading.heart_rate_bpm
-        self.seen = list(reading.seen)
+        self.seen, self.conduction = list(reading.seen), list(reading.conduction)
 
     def extend(self, later: Self) -> None:
         """Add the findings of the next chunk's update, ``later``, to this one, in place.
@@ -123,23 +138,26 @@ class Update:
         self.readmitted = later.readmitted
         self.beats += later.beats
         self.windows += later.windows
+        extend_spans(self.rhythm_spans, later.rhythm_spans)
         self.notices += [each for each in later.notices if each not in self.notices]
         self.models = later.models or self.models
         self.not_judged, self.rhythm = later.not_judged, later.rhythm
         self.heart_rate_bpm, self.seen = later.heart_rate_bpm, later.seen
+        self.conduction = later.conduction
         self.not_assessed, self.reply = later.not_assessed, None
         if later.warnings:
             merged = {(w.raised_s, w.kind): w for w in self.warnings + later.warnings}
             self.warnings = [merged[key] for key in sorted(merged)]
 
     def without_findings(self) -> Self:
-        """Return a copy with no beats, windows or warnings, for a chunk that was counted before.
+        """Return a copy with no beats, windows, spans or warnings, for a chunk counted before.
 
         A short record's rhythm stays, since it is not something that is counted. Of the notices,
         only those stay that say that the samples keep their earlier start, or of a readmission.
         """
         kept = [notice for notice in self.notices if notice in (KEEPS_ITS_TIME, _READMITTED)]
-        return replace(self, beats=[], windows=[], warnings=[], notices=kept, models={}, reply=None)
+        emptied = replace(self, beats=[], windows=[], rhythm_spans=[], warnings=[])
+        return replace(emptied, notices=kept, models={}, reply=None)
 
     def as_json(self) -> findings.Update:
         """Return the update as a plain dict, with the members of the HTTP API's reply to a chunk.
@@ -154,12 +172,14 @@ class Update:
             "beats": [beat.as_json() for beat in self.beats],
             "windows": [window_json(window) for window in self.windows],
             "warnings": [from_attributes(findings.Episode, each) for each in self.warnings],
+            "rhythm_spans": list(map(span_json, self.rhythm_spans)),
             "notices": self.notices,
             "models": self.models,
             "not_judged": self.not_judged,
             "rhythm": self.rhythm and self.rhythm.value,
             "heart_rate_bpm": self.heart_rate_bpm,
             "seen": self.seen,
+            "conduction": [each.value for each in self.conduction],
         }
         if self.rhythm:
             members["not_assessed"] = list(self.not_assessed)
@@ -171,18 +191,22 @@ class Update:
         """Return the findings as a compact tuple, which is stored to answer a retried chunk."""
         windows = [(*each, each.intervals_ms, each.hrv_ms) for each in self.windows]
         row = self.learning, self.beats, windows, self.warnings, self.notices
-        if self.not_judged or self.rhythm:
-            return *row, self.not_judged, self.rhythm, self.heart_rate_bpm, self.seen
-        return row
+        judged = self.not_judged, self.rhythm, self.heart_rate_bpm, self.seen
+        paced = [each.sample for each in self.beats if each.paced]
+        if self.rhythm_spans or paced or self.rhythm:
+            return *row, *judged, self.rhythm_spans, paced, self.conduction
+        return (*row, *judged) if self.not_judged else row
 
     @classmethod
     def from_row(cls, row: list[Any], models: dict[str, str]) -> Self:
         """Rebuild an update from a stored ``as_row``, given the ``models`` that made it."""
         learning, beats, windows, warnings, notices, *rest = row
-        not_judged, rhythm, heart_rate_bpm, seen = rest or ({}, None, None, [])
+        not_judged, rhythm, heart_rate_bpm, seen = rest[:4] or ({}, None, None, [])
+        spans, paced, conduction = rest[4:] or ([], [], [])
+        kinds = dict.fromkeys(paced, PacedBeat)
         return cls(
             learning=learning,
-            beats=[Beat(sample, BeatClass(kind), Reason(why)) for sample, kind, why in beats],
+            beats=[kinds.get(at, Beat)(at, BeatClass(own), Reason(why)) for at, own, why in beats],
             windows=[_window_from_row(fields) for fields in windows],
             warnings=[Episode(WarningKind(kind), *times_s) for kind, *times_s in warnings],
             notices=notices,
@@ -191,6 +215,9 @@ class Update:
             rhythm=rhythm and Rhythm(rhythm),
             heart_rate_bpm=heart_rate_bpm,
             seen=seen,
+            not_assessed=not_assessed(names_rhythms=not rhythm or bool(rest[4:])),
+            rhythm_spans=[RhythmSpan(RhythmName(name), *times_s) for name, *times_s in spans],
+            conduction=list(map(Conduction, conduction)),
         )
 
     @classmethod
@@ -218,11 +245,18 @@ class Update:
             _member(Rhythm, reply["rhythm"]) if reply.get("rhythm") else None,
             reply.get("heart_rate_bpm"),
             reply.get("seen", []),
-            tuple(reply.get("not_assessed", NOT_ASSESSED)),
+            tuple(reply.get("not_assessed", not_assessed(names_rhythms="rhythm_spans" in reply))),
             reply,
             patient=reply.get("patient"),
             readmitted=reply.get("readmitted", False),
+            rhythm_spans=list(map(_span_from_json, reply.get("rhythm_spans", ()))),
+            conduction=[_member(Conduction, each) for each in reply.get("conduction", ())],
         )
+
+
+def _span_from_json(sent: findings.RhythmSpan) -> RhythmSpan:
+    rhythm = _member(RhythmName, sent["rhythm"])
+    return RhythmSpan(rhythm, sent["onset_s"], sent["end_s"], sent["block_unjudged_s"])
 
 
 def _window_from_row(row: list[Any]) -> Window:
@@ -243,7 +277,8 @@ def _member(known: type[StrEnum], value: str) -> Any:
 def _beat_from_json(sent: findings.Beat) -> Beat:
     """Make a beat from its JSON. An unknown class becomes Q, for beats that fit no other class."""
     reason = Reason(sum(each for name, each in _REASONS.items() if name in sent["reasons"]))
-    beat = Beat(sent["sample"], BeatClass.__members__.get(sent["class"], BeatClass.Q), reason)
+    kind = PacedBeat if sent.get("paced") else Beat
+    beat = kind(sent["sample"], BeatClass.__members__.get(sent["class"], BeatClass.Q), reason)
     if beat.as_json() == sent:
         return beat
     newer = _NewerBeat(*beat)

@@ -6,10 +6,11 @@ command line starts quickly. The annotations use its hooks, which only the serve
 """
 
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, NotRequired, TypeVar
 
 from typing_extensions import TypedDict  # before Python 3.12, Pydantic refuses that of typing
 
+from profiler.analysis import terms
 from profiler.analysis.terms import Rhythm, WarningKind
 from profiler.analysis.warnings.unjudged import Obstacle
 
@@ -59,6 +60,7 @@ class OneOf:
 
 Kind = Annotated[str, OneOf(WarningKind)]
 RhythmName = Annotated[str, OneOf(Rhythm)]
+SpanRhythm = Annotated[str, OneOf(terms.RhythmName)]
 ClassName = Annotated[str, OneOf(Literal["N", "S", "V", "Q"])]
 Outcome = Annotated[str, OneOf(Literal["recovered", "unobserved"])] | None
 Verdict = Annotated[str, OneOf(Literal["true", "false", "unsure"])]
@@ -69,8 +71,11 @@ Models = Annotated[dict[str, str], About("Each trained model's version, by name.
 NotJudged = Annotated[
     dict[Kind, Annotated[str, OneOf(Obstacle)]], About("What could not be looked for, and why.")
 ]
-NotAssessed = Annotated[list[str], About("What this release never looks for.")]
+NotAssessed = Annotated[list[str], About("What the analysis did not look for.")]
 Seen = Annotated[list[str], About("What was measured, if the rhythm is `other`.")]
+Conduction = Annotated[
+    list[Annotated[str, OneOf(terms.Conduction)]], About("What the PR, QRS and QT intervals show.")
+]
 
 # The members that every kind of beat has. A class statement cannot name a member "class".
 Classified = TypedDict(
@@ -78,5 +83,6 @@ Classified = TypedDict(
     {
         "class": Annotated[ClassName, About("The AAMI class. Q is not judged.")],
         "reasons": list[Annotated[str, OneOf(Literal["shape", "timing"])]],
+        "paced": NotRequired[Annotated[bool, About("Only present if a pacemaker started it.")]],
     },
 )

@@ -6,6 +6,7 @@ from profiler.replies.base import (
     About,
     Classified,
     ClassName,
+    Conduction,
     Kind,
     Models,
     NotAssessed,
@@ -13,6 +14,7 @@ from profiler.replies.base import (
     Reply,
     RhythmName,
     Seen,
+    SpanRhythm,
 )
 
 
@@ -63,6 +65,15 @@ class Episode(Reply):
     cleared_s: float | None
 
 
+class RhythmSpan(Reply):
+    """A stretch of a stream with one rhythm."""
+
+    rhythm: SpanRhythm
+    onset_s: float
+    end_s: float
+    block_unjudged_s: Annotated[float, About("For this much of it, the atria could not be read.")]
+
+
 class Update(Reply):
     """The findings of a committed chunk. Seconds count from the stream's start."""
 
@@ -72,12 +83,19 @@ class Update(Reply):
     beats: list[Beat]
     windows: list[Window]
     warnings: list[Episode]
+    rhythm_spans: Annotated[
+        list[RhythmSpan], About("They lag by up to 30 s. A rhythm that goes on comes in pieces.")
+    ]
     notices: list[str]
     models: Models
     not_judged: NotJudged
     rhythm: Annotated[RhythmName | None, About("At the end of a record of up to 2 min.")]
     heart_rate_bpm: Annotated[float | None, About("Of the record with that rhythm.")]
     seen: Seen
+    conduction: Conduction
+    newer_warnings: NotRequired[
+        Annotated[list[Episode], About("For an earlier `Client`: those that it may not know.")]
+    ]
     not_assessed: NotRequired[NotAssessed]
     readmitted: NotRequired[
         Annotated[bool, About("True until someone says whether it is the same person as before.")]

@@ -7,6 +7,7 @@ from profiler.replies.base import (
     Classified,
     ClassName,
     ClockTime,
+    Conduction,
     EpochSeconds,
     Kind,
     Models,
@@ -19,7 +20,7 @@ from profiler.replies.base import (
     Seen,
     Verdict,
 )
-from profiler.replies.findings import Episode, Window
+from profiler.replies.findings import Episode, RhythmSpan, Window
 
 _Change = Annotated[str, OneOf(Literal["new_form", "more_ectopy"])]
 
@@ -30,11 +31,19 @@ class StripBeat(Reply, Classified):
     time_s: float
 
 
+class StripWave(Reply):
+    """The peak of a P wave or a flutter wave, or a pacing spike, that is marked on a strip."""
+
+    time_s: float
+    wave: Annotated[str, OneOf(Literal["p", "flutter", "pacing_spike"])]
+
+
 class _Trace(Reply):
     start_s: float
     unit: Literal["mV"] | None
     leads: dict[str, list[float | None]]
     beats: list[StripBeat]
+    waves: list[StripWave]
 
 
 class Strip(_Trace):
@@ -66,6 +75,14 @@ class StoredWindow(Window):
     received_at: EpochSeconds
     start_at: ClockTime
     recorded: Recorded
+
+
+class StoredRhythmSpan(RhythmSpan):
+    """A stretch with one rhythm in a patient's history, with its stream and time."""
+
+    stream_number: int
+    onset_at: ClockTime
+    end_at: ClockTime
 
 
 class Range(Reply):
@@ -155,6 +172,7 @@ class Reading(Reply):
     rhythm: RhythmName
     heart_rate_bpm: float | None
     seen: Seen
+    conduction: Conduction
     not_assessed: NotAssessed
     models: Models
     refuted: Annotated[bool, About("A warning that it names was acknowledged as false.")]
@@ -180,6 +198,12 @@ class Windows(Reply):
     """A patient's measurements for each minute, oldest first."""
 
     windows: list[StoredWindow]
+
+
+class RhythmSpans(Reply):
+    """A patient's rhythms, oldest first. What an earlier release analysed has none."""
+
+    rhythm_spans: list[StoredRhythmSpan]
 
 
 class Hours(Reply):

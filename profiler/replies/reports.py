@@ -5,11 +5,13 @@ from typing import Annotated
 from profiler.replies.base import (
     About,
     ClockTime,
+    Conduction,
     Kind,
     NotAssessed,
     NotJudged,
     Outcome,
     Reply,
+    SpanRhythm,
     Verdict,
 )
 from profiler.replies.details import PersonalDetails
@@ -56,6 +58,31 @@ class Fibrillation(Reply):
     share: Annotated[float | None, About("Of the readable time.")]
 
 
+class LongestEpisode(Reply):
+    """The longest episode of a rhythm, as far as it lies in the report's period."""
+
+    stream_number: int
+    onset_s: float
+    onset_at: ClockTime
+    duration_s: float
+
+
+class RhythmTotal(Reply):
+    """How long, and in how many episodes, one rhythm was present."""
+
+    duration_s: float
+    share: Annotated[float | None, About("Of the time in any rhythm but noise. Null for noise.")]
+    episodes: int
+    longest: LongestEpisode | None
+
+
+class Pacing(Reply):
+    """The beats that a pacemaker started."""
+
+    beats: int | None
+    share: Annotated[float | None, About("Of the judged beats.")]
+
+
 class ProfileComparison(Reply):
     """How the share of ectopic beats in the report's period compares with the patient's usual.
 
@@ -87,9 +114,7 @@ class ReportedSymptom(Reply):
     at: float
     text: str
     heart_rate_bpm: float | None
-    rhythms: Annotated[
-        list[str], About("The gravest first. Empty if none was found, which need not mean sinus.")
-    ]
+    rhythms: Annotated[list[str], About("The gravest first. Empty if none was named.")]
 
 
 class BeatFigures(Reply):
@@ -117,6 +142,11 @@ class Report(BeatFigures):
     usable_share: float | None
     beats: int
     atrial_fibrillation: Fibrillation
+    rhythm_totals: Annotated[dict[SpanRhythm, RhythmTotal], About("The gravest first.")]
+    unnamed_hours: Annotated[float, About("Analysed by a release that named no rhythms.")]
+    block_unjudged_s: Annotated[float, About("Noise, unreadable atria, and `unnamed_hours`.")]
+    conduction: Conduction
+    paced: Pacing
     hrv_ms: Variability
     intervals_ms: Intervals
     st_uv: Extremes

@@ -13,6 +13,7 @@ from profiler.replies.base import (
     OneOf,
     Recorded,
     Reply,
+    SpanRhythm,
 )
 from profiler.replies.findings import Intervals, Variability
 from profiler.replies.history import OpenWarning, Reading, WarningBase
@@ -74,6 +75,13 @@ class Concern(Reply):
     past: Annotated[bool, About("The warnings are over or recorded, or the stream has ended.")]
 
 
+class PresentRhythm(Reply):
+    """The current stream's latest rhythm. It lags by up to 30 s, unless a warning names it."""
+
+    rhythm: SpanRhythm
+    block_judged: Annotated[bool, About("The atria could be read, so heart block was judged.")]
+
+
 class Patient(Reply):
     """A patient's present state: their profile, vitals, warnings and current stream."""
 
@@ -111,6 +119,7 @@ class Patient(Reply):
     concerns: Annotated[list[Concern], About("Gravest first. The first is the headline.")]
     active_warnings: list[Kind]
     not_judged: NotJudged
+    present_rhythm: Annotated[PresentRhythm | None, About("Null until one is named.")]
     latest_rhythm: Reading | None
     open_warnings: list[OpenWarning]
     open_kinds: list[OpenKind]

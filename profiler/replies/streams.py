@@ -3,7 +3,7 @@
 from typing import Annotated, Literal
 
 from profiler.replies.base import About, ClockTime, OneOf, Recorded, Reply
-from profiler.replies.history import StripBeat
+from profiler.replies.history import StripBeat, StripWave
 
 
 class Dating(Reply):
@@ -73,3 +73,4 @@ class Samples(Reply):
     millivolts_per_unit: Annotated[float | None, About("Null if the unit is unknown.")]
     leads: dict[str, list[float | None]]
     beats: list[StripBeat]
+    waves: list[StripWave]

@@ -7,15 +7,16 @@ from uuid import NAMESPACE_URL, uuid5
 
 import orjson
 
-from profiler.analysis.terms import WarningKind
-from profiler.analysis.warnings.unassessed import NOT_ASSESSED, conditions_in_words
+from profiler.analysis.terms import Conduction, RhythmName, WarningKind
+from profiler.analysis.warnings.unassessed import conditions_in_words
 from profiler.replies.details import PersonalDetails
 from profiler.report import fhir_person
 from profiler.report.figures import Figures
-from profiler.report.findings import UNASSESSED, caveats, clock_of, findings, symptom_in_words
+from profiler.report.findings import caveats, clock_of, findings, symptom_in_words, unassessed
 from profiler.report.person import doubts
 from profiler.report.words import Clock
 from profiler.store.reading import Json
+from profiler.ward.rhythm_names import title_of
 
 _LOINC, _SNOMED, _UCUM = "http://loinc.org", "http://snomed.info/sct", "http://unitsofmeasure.org"
 _HL7 = "http://terminology.hl7.org/CodeSystem/"
@@ -29,10 +30,21 @@ _CONCLUSIONS = {
     WarningKind.ASYSTOLE: "397829000",
     WarningKind.VENTRICULAR_FIBRILLATION: "71908006",
     WarningKind.VENTRICULAR_RUN: "25569003",
+    WarningKind.AV_BLOCK: "233917008",
     WarningKind.BRADYCARDIA: "48867003",
     WarningKind.TACHYCARDIA: "3424008",
     WarningKind.ATRIAL_FIBRILLATION: "49436004",
+    WarningKind.ATRIAL_FLUTTER: "5370000",
+    WarningKind.LONG_QT: "111975006",
 }
+_UNWARNED_CONCLUSIONS = {
+    RhythmName.AV_BLOCK: _CONCLUSIONS[WarningKind.AV_BLOCK],
+    RhythmName.WENCKEBACH: "54016002",
+    RhythmName.PACED: "10370003",
+    Conduction.FIRST_DEGREE_BLOCK: "270492004",
+    Conduction.LONG_QT: _CONCLUSIONS[WarningKind.LONG_QT],
+}
+"""The SNOMED CT codes of the rhythms and conduction findings that count without a warning."""
 
 
 class _Measure(NamedTuple):
@@ -68,6 +80,9 @@ _MEASURES = (
     _Measure("pauses.longest_s", "Longest pause", "s"),
     _Measure("atrial_fibrillation.episodes", "Episodes of atrial fibrillation", "{episodes}"),
     _Measure("atrial_fibrillation.share", "Atrial fibrillation burden", "%"),
+    _Measure("paced.beats", "Paced beats", "{beats}"),
+    _Measure("paced.share", "Share of paced beats", "%"),
+    _Measure("block_unjudged_s", "Time in which heart block was not judged", "s"),
     _Measure("hrv_ms.sdnn", "SDNN", "ms", "80404-7"),
     _Measure("hrv_ms.rmssd", "RMSSD", "ms"),
     _Measure("intervals_ms.pr", "PR interval", "ms", "8625-6"),
@@ -96,10 +111,14 @@ def as_fhir(figures: Figures) -> Json:
             datetime.fromtimestamp(found[at], clock.zone) for at in ("start_at", "end_at")
         )
         common["effectivePeriod"] = {"start": start.isoformat(), "end": end.isoformat()}
-    measured = (_measured(each, found, is_dated=bool(figures.dated)) for each in _MEASURES)
+    measured = (
+        _measured(each, found, is_dated=bool(figures.dated))
+        for each in (*_MEASURES, *_rhythms(found))
+    )
+    unlooked_for = map(_unassessed, figures.not_assessed)
     observations = [
         _entry("Observation", common | {"category": _categories(each["code"])} | each, found)
-        for each in (*measured, *_episodes(figures), *map(_unassessed, NOT_ASSESSED))
+        for each in (*measured, *_episodes(figures), *_conduction(figures), *unlooked_for)
     ]
     timeless = {name: common[name] for name in ("status", "subject")}
     observations += (
@@ -110,10 +129,12 @@ def as_fhir(figures: Figures) -> Json:
         "category": [{"coding": [{"system": f"{_HL7}v2-0074", "code": "EC"}]}],
         "code": study_code,
         "result": [{"reference": each["fullUrl"]} for each in observations],
-        "conclusion": " ".join(map(str, [*sentences, *caveats(figures, clock), UNASSESSED])),
+        "conclusion": " ".join(
+            map(str, [*sentences, *caveats(figures, clock), unassessed(figures)])
+        ),
     }
-    if concluded := [kind for kind in WarningKind if figures.count(kind) and kind in _CONCLUSIONS]:
-        report["conclusionCode"] = [_concept(kind) for kind in concluded]
+    if concluded := _conclusion_codes(figures):
+        report["conclusionCode"] = concluded
     if request := personal.get("ServiceRequest"):
         report["basedOn"] = [{"reference": request["fullUrl"]}]
     entries = [_entry("DiagnosticReport", report, found), *observations, *personal.values()]
@@ -160,6 +181,25 @@ def _measured(measure: _Measure, found: Any, *, is_dated: bool) -> Json:
     return {"code": code, "valueQuantity": _quantity(value, measure.unit)}
 
 
+def _rhythms(found: Json) -> Iterator[_Measure]:
+    """Yield the figures of each rhythm that was present."""
+    for name, total in found["rhythm_totals"].items():
+        path, title = f"rhythm_totals.{name}", title_of(name)
+        yield _Measure(f"{path}.duration_s", f"{title}: time", "s")
+        yield _Measure(f"{path}.episodes", f"{title}: episodes", "{episodes}")
+        if total["share"] is not None:
+            yield _Measure(f"{path}.share", f"{title}: share", "%")
+        if total["longest"]:
+            yield _Measure(f"{path}.longest.duration_s", f"{title}: longest episode", "s")
+
+
+def _conduction(figures: Figures) -> Iterator[Json]:
+    """Yield an Observation's code and value for each conduction finding."""
+    for each in figures.conduction:
+        code = {"coding": [{"system": _OURS, "code": f"conduction.{each}"}], "text": title_of(each)}
+        yield {"code": code, "valueBoolean": True}
+
+
 def _episodes(figures: Figures) -> Iterator[Json]:
     """Yield an Observation's code and value for each kind of warning that has episodes."""
     for kind, count in figures.summary["warnings"].items():
@@ -197,8 +237,12 @@ def _without_value(code: Json, reason: str, text: str) -> Json:
     return {"code": code, "dataAbsentReason": {"coding": [coding], "text": text}}
 
 
-def _concept(kind: WarningKind) -> Json:
-    return {"coding": [{"system": _SNOMED, "code": _CONCLUSIONS[kind]}], "text": kind.entry.title}
+def _conclusion_codes(figures: Figures) -> list[Json]:
+    """Return a SNOMED CT concept for each warning, rhythm and conduction finding that has one."""
+    titles = {code: kind.entry.title for kind, code in _CONCLUSIONS.items() if figures.count(kind)}
+    present = {*figures.summary["rhythm_totals"], *figures.conduction}
+    titles |= {code: title_of(it) for it, code in _UNWARNED_CONCLUSIONS.items() if it in present}
+    return [{"coding": [{"system": _SNOMED, "code": it}], "text": titles[it]} for it in titles]
 
 
 def _quantity(value: float, unit: str) -> Json:

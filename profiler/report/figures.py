@@ -3,9 +3,16 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from profiler.analysis.terms import BeatClass, Reading, Rhythm, Thresholds, WarningKind
-from profiler.analysis.warnings.unassessed import NOT_ASSESSED
-from profiler.analysis.warnings.unjudged import after_reading, not_judged
+from profiler.analysis.terms import (
+    BeatClass,
+    Conduction,
+    Rhythm,
+    RhythmName,
+    Thresholds,
+    WarningKind,
+)
+from profiler.analysis.warnings.unassessed import not_assessed
+from profiler.analysis.warnings.unjudged import Obstacle, after_reading, not_judged
 from profiler.figures import ratio, rounded
 from profiler.replies import findings, reports
 from profiler.replies.base import from_attributes
@@ -13,8 +20,9 @@ from profiler.report.episodes import EpisodeSummary
 from profiler.report.person import age_in_years
 from profiler.report.study import Study
 from profiler.store.reading import Json, reading_json
+from profiler.timeline.derived.burdens import Burden
 from profiler.timeline.derived.episodes import Episode
-from profiler.timeline.derived.periods import DATED, Period
+from profiler.timeline.derived.periods import DATED, Period, Place
 from profiler.timeline.derived.totals import (
     AREA_SCALE,
     RATE_SCALE,
@@ -25,14 +33,18 @@ from profiler.timeline.derived.totals import (
     is_counted,
 )
 from profiler.timeline.earlier.hours import HOUR_S
+from profiler.ward.rhythm_names import RHYTHMS
 from profiler.ward.rhythms import StoredRhythm
 
 _FIBRILLATION = WarningKind.ATRIAL_FIBRILLATION
-_TIMES = "length_ms", "usable_ms", "uncalibrated_ms", "without_baseline_ms"
+_TIMES = "length_ms", "usable_ms", "uncalibrated_ms", "without_baseline_ms", "named_ms"
 _RAISING_DELAY_S = 2.0  # from the beat that a warning counts with, to its raising
 # Where no stretch has enough beats in a row for a slowest rate, a mean rate is given only if the
 # intervals cover this share of the readable time.
 _LEAST_RATED_SHARE = 0.5
+# A conduction finding must last for this long without a break, or for over half the measured time.
+_SUSTAINED_MS = 300_000
+_ROUNDING_S = 1.0
 
 
 @dataclass
@@ -95,9 +107,49 @@ class Figures:
         )
         if self.study.is_one_short_record:
             [stored] = self.study.readings
-            reading = Reading(stored.rhythm, stored.heart_rate_bpm)
-            obstacles = after_reading(obstacles, reading, is_long_enough=True)
-        return {kind: why for kind, why in obstacles.items() if not self.count(WarningKind(kind))}
+            obstacles = after_reading(obstacles, stored.reading, is_long_enough=True)
+        elif counts.named_ms and counts.block_unjudged_ms >= counts.named_ms:
+            obstacles.setdefault(WarningKind.AV_BLOCK.value, Obstacle.TOO_NOISY.value)
+        return {
+            kind: why
+            for kind, why in obstacles.items()
+            if not self.count(WarningKind(kind))
+            and (counts.named_ms or kind not in self.not_assessed)
+        }
+
+    @cached_property
+    def unnamed_s(self) -> float:
+        """The time that was analysed by a release that named no rhythms and looked for no block."""
+        unnamed_s = self.whole.recorded_s - self.whole.totals.counts.named_ms / 1000
+        return round(unnamed_s, 3) if unnamed_s > _ROUNDING_S else 0.0
+
+    @cached_property
+    def not_assessed(self) -> list[str]:
+        """The conditions that were not looked for in some or all of the span, and not found."""
+        found = {*self.conduction, *(self.whole.totals.burdens.keys() & RHYTHMS)}
+        return [it for it in not_assessed(names_rhythms=not self.unnamed_s) if it not in found]
+
+    @cached_property
+    def conduction(self) -> list[Conduction]:
+        """The conduction findings of the short records, and those that the minutes sustain."""
+        standing = (each for each in self.study.readings if not self.is_refuted(each))
+        found = {finding for each in standing for finding in each.conduction or ()}
+        if not self.study.is_one_short_record:
+            found.update(filter(self.is_sustained, Conduction))
+        if self.count(WarningKind.LONG_QT):
+            found.add(Conduction.LONG_QT)
+        return [each for each in Conduction if each in found]
+
+    def is_sustained(self, finding: Conduction) -> bool:
+        """Whether enough minutes show a conduction finding that it is no stray measurement."""
+        if not (burden := self.whole.totals.burdens.get(finding)):
+            return False
+        longest_ms = max((each.length_ms for each in burden.kept), default=0)
+        measured_ms = self.whole.totals.counts.measured_ms
+        return longest_ms >= _SUSTAINED_MS or 2 * burden.length_ms > measured_ms
+
+    def onset_of(self, stream_number: int, at_ms: int) -> Place:
+        return Place.of(self.study.timeline, stream_number, None, at_ms / 1000)
 
     @cached_property
     def span_s(self) -> float:
@@ -138,6 +190,14 @@ class Figures:
             "beats": sum(whole.classes),
             **beat_figures(whole),
             "atrial_fibrillation": self._fibrillation(),
+            "rhythm_totals": self._rhythm_totals(),
+            "unnamed_hours": round(self.unnamed_s / HOUR_S, 4),
+            "block_unjudged_s": round(counts.block_unjudged_ms / 1000 + self.unnamed_s, 1),
+            "conduction": [each.value for each in self.conduction],
+            "paced": {
+                "beats": counts.paced_beats if counts.named_beats else None,
+                "share": _share(counts.paced_beats, counts.named_beats),
+            },
             "hrv_ms": from_attributes(findings.Variability, counts.variability_ms),
             "intervals_ms": from_attributes(findings.Intervals, counts.mean_intervals_ms),
             "st_uv": st_range_uv(
@@ -162,9 +222,34 @@ class Figures:
             ],
             "clock_conflicts": study.clock_conflicts,
             "not_judged": self.not_judged,
-            "not_assessed": list(NOT_ASSESSED),
+            "not_assessed": self.not_assessed,
         }
         return dict(report)
+
+    def _rhythm_totals(self) -> dict[str, reports.RhythmTotal]:
+        burdens = self.whole.totals.burdens
+        present = {str(name): burdens[name] for name in RHYTHMS if name in burdens}
+        read_ms = sum(it.length_ms for name, it in present.items() if name != RhythmName.NOISE)
+        return {
+            name: {
+                "duration_s": each.length_ms / 1000,
+                "share": None if name == RhythmName.NOISE else _share(each.length_ms, read_ms),
+                "episodes": each.episodes,
+                "longest": self._longest(each),
+            }
+            for name, each in present.items()
+        }
+
+    def _longest(self, burden: Burden) -> reports.LongestEpisode | None:
+        if not burden.kept:
+            return None
+        number, from_ms, to_ms = burden.kept[0]
+        return {
+            "stream_number": number,
+            "onset_s": from_ms / 1000,
+            "onset_at": self.onset_of(number, from_ms).at,
+            "duration_s": (to_ms - from_ms) / 1000,
+        }
 
     def _fibrillation(self) -> reports.Fibrillation:
         if _FIBRILLATION in self.not_judged:
@@ -266,7 +351,9 @@ def _unjudged(period: Period) -> Period:
     """
     classes = tuple(sum(period.classes) * (each is BeatClass.Q) for each in BeatClass)
     counts = period.totals.counts
-    times = Counts(**{name: getattr(counts, name) for name in _TIMES})
+    times = Counts(
+        **{name: getattr(counts, name) for name in _TIMES}, block_unjudged_ms=counts.named_ms
+    )
     return period._replace(classes=classes, totals=Totals(times, {}))
 
 

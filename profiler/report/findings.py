@@ -5,16 +5,25 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import NamedTuple
 
-from profiler.analysis.terms import PAUSE_MS, BeatClass, Change, Rhythm, WarningKind
+from profiler.analysis.terms import (
+    PAUSE_MS,
+    BeatClass,
+    Change,
+    Conduction,
+    Rhythm,
+    RhythmName,
+    WarningKind,
+)
 from profiler.analysis.warnings.catalogue import Severity
 from profiler.analysis.warnings.unassessed import conditions_in_words
 from profiler.replies.streams import ClockConflict
 from profiler.report.figures import Figures, rate_bpm
-from profiler.report.symptoms import RHYTHMS, Correlation
+from profiler.report.symptoms import Correlation
 from profiler.report.words import Clock, duration, number, percent, several
 from profiler.timeline.derived.episodes import Episode
 from profiler.timeline.derived.periods import DATED, Place
 from profiler.timeline.derived.totals import MarkType, is_counted
+from profiler.ward.rhythm_names import RHYTHMS, WARNED_RHYTHM, in_words, title_of
 from profiler.ward.rhythms import StoredRhythm
 
 CHANGES = {Change.NEW_FORM: "a new form of beat", Change.MORE_ECTOPY: "more ectopy than usual"}
@@ -30,14 +39,24 @@ _RHYTHMS = {
     Rhythm.UNREADABLE: "unreadable",
     Rhythm.NORMAL: "normal rhythm",
 }
-_ORDER: tuple[WarningKind | MarkType, ...] = (
+_Subject = WarningKind | MarkType | RhythmName | Conduction
+_FIRST_WARNINGS = WarningKind.ATRIAL_FIBRILLATION, WarningKind.ATRIAL_FLUTTER, WarningKind.ST_SHIFT
+_ORDER: tuple[_Subject, ...] = (
     *(kind for kind in WarningKind if kind.entry.severity is Severity.CRITICAL),
-    MarkType.LONG_INTERVAL,
-    *(WarningKind.ATRIAL_FIBRILLATION, WarningKind.ST_SHIFT, MarkType.V_RUN),
-    *(kind for kind in WarningKind if kind.entry.severity is Severity.WARNING),
-    MarkType.S_RUN,
-    *WarningKind,
+    *(RhythmName.AV_BLOCK, MarkType.LONG_INTERVAL, *_FIRST_WARNINGS, MarkType.V_RUN),
+    *(
+        it
+        for it in WarningKind
+        if it.entry.severity is Severity.WARNING and it not in _FIRST_WARNINGS
+    ),
+    *(RhythmName.ATRIAL_FIBRILLATION, RhythmName.ATRIAL_FLUTTER, RhythmName.WENCKEBACH),
+    *(RhythmName.IDIOVENTRICULAR, RhythmName.SUPRAVENTRICULAR_TACHYCARDIA, MarkType.S_RUN),
+    *(RhythmName.JUNCTIONAL, *Conduction, RhythmName.ECTOPIC_ATRIAL, RhythmName.PACED),
+    *(kind for kind in WarningKind if kind.entry.severity is Severity.TECHNICAL),
 )
+_PLAIN_RHYTHMS = RhythmName.ECTOPIC_ATRIAL, RhythmName.PACED
+_KIND_OF = {rhythm: kind for kind, rhythm in WARNED_RHYTHM.items()}
+_LEAST_UNJUDGED_SHARE = 0.01  # a stream's first seconds and a few odd ones need no remark
 _RUNS = {MarkType.V_RUN: "ventricular", MarkType.S_RUN: "supraventricular"}
 _CARDIAC = {Severity.CRITICAL, Severity.WARNING}
 _DAYS_WITHOUT_YEAR = 180
@@ -57,16 +76,16 @@ class Finding(NamedTuple):
     """How serious the finding is: a ``Severity``, or ``plain`` for a normal result."""
     title: str
     detail: str
-    subject: WarningKind | MarkType | None = None
+    subject: _Subject | None = None
 
     def __str__(self) -> str:
         return f"{self.title}: {self.detail}." if self.detail else f"{self.title}."
 
 
-UNASSESSED = Finding(
-    Severity.TECHNICAL, "Not assessed, and so not ruled out", conditions_in_words()
-)
-"""The list of conditions that are never looked for, which follows every report's findings."""
+def unassessed(figures: Figures) -> Finding:
+    """Return the list of conditions that were not looked for, which follows the findings."""
+    conditions = conditions_in_words(figures.not_assessed)
+    return Finding(Severity.TECHNICAL, "Not assessed, and so not ruled out", conditions)
 
 
 def clock_of(figures: Figures) -> Clock:
@@ -85,15 +104,7 @@ def clock_of(figures: Figures) -> Clock:
 
 def findings(figures: Figures, clock: Clock) -> list[Finding]:
     """Return the report's findings, the most serious first, or a line on why there are none."""
-    found = [
-        finding
-        for each in dict.fromkeys(_ORDER)
-        for finding in (
-            _warned(each, figures, clock)
-            if isinstance(each, WarningKind)
-            else _counted(each, figures, clock)
-        )
-    ]
+    found = [finding for each in _ORDER for finding in _about(each, figures, clock)]
     if figures.study.is_one_short_record:
         found = [each for each in found if each.subject != WarningKind.ATRIAL_FIBRILLATION]
     if readings := figures.study.readings:
@@ -109,7 +120,7 @@ def findings(figures: Figures, clock: Clock) -> list[Finding]:
         ]
     if not figures.whole.judged_beats and not readings:
         return [*found, *felt, Finding(Severity.TECHNICAL, "No beat could be judged", "")]
-    is_quiet = not readings and all(each.level == Severity.TECHNICAL for each in found)
+    is_quiet = not readings and not any(each.level in _CARDIAC for each in found)
     return [Finding("plain", _nothing_found(figures), "")] * is_quiet + found + felt
 
 
@@ -123,6 +134,20 @@ def caveats(figures: Figures, clock: Clock) -> Iterator[str]:
             kinds.setdefault(_OBSTACLES[why], []).append(_in_a_sentence(WarningKind(kind)))
         listed = (f"{', '.join(names)} ({why})" for why, names in kinds.items())
         yield f"Not judged: {'; '.join(listed)}."
+    counts = figures.whole.totals.counts
+    is_block_partly_judged = WarningKind.AV_BLOCK not in figures.not_judged
+    if (
+        is_block_partly_judged
+        and counts.block_unjudged_ms > _LEAST_UNJUDGED_SHARE * counts.named_ms
+    ):
+        share = percent(counts.block_unjudged_ms / counts.named_ms)
+        length = duration(counts.block_unjudged_ms / 1000)
+        yield f"Heart block was not judged for {length} ({share}): the atria could not be read."
+    if figures.unnamed_s:
+        yield (
+            f"The rhythm is not named for {duration(figures.unnamed_s)}, which was analysed before "
+            "the monitor looked for heart block, flutter, pacing and long QT."
+        )
     kept, fibrillation = figures.episodes.kinds, WarningKind.VENTRICULAR_FIBRILLATION
     is_warned_of = kept[fibrillation].count or any(it.kind is fibrillation for it in figures.false)
     if is_warned_of and figures.whole.totals.counts.fibrillation_waves:
@@ -170,7 +195,7 @@ def symptom_in_words(found: Correlation) -> tuple[str, str]:
     parts += (RHYTHMS[each] for each in found.rhythms)
     if found.longest_interval_ms >= PAUSE_MS and "asystole" not in found.rhythms:
         parts.append(f"a pause of {duration(found.longest_interval_ms / 1000)}")
-    if not found.rhythms:
+    if set(found.rhythms) <= {RhythmName.SINUS}:
         ectopic = (BeatClass.V, "ventricular beat"), (BeatClass.S, "supraventricular beat")
         beats = [several(found.classes[it], name) for it, name in ectopic if found.classes[it]]
         parts += beats or ["no ectopic beat"]
@@ -188,18 +213,63 @@ def rhythm_in_words(figures: Figures, reading: StoredRhythm) -> tuple[str, str]:
     if figures.is_refuted(reading):
         return _REFUTED.capitalize(), ""
     rate = [number(reading.heart_rate_bpm, "bpm")] * (reading.heart_rate_bpm is not None)
-    seen = [each.replace("_", " ").replace("qrs", "QRS") for each in reading.seen]
-    return _RHYTHMS[reading.rhythm].capitalize(), ", ".join(rate + seen)
+    seen = map(in_words, reading.seen)
+    signs = dict.fromkeys([*rate, *seen, *map(in_words, reading.conduction or ())])
+    return _RHYTHMS[reading.rhythm].capitalize(), ", ".join(signs)
 
 
 def _in_a_sentence(kind: WarningKind) -> str:
     title = kind.entry.title
-    return title if title[1].isupper() else title.lower()
+    return title if title[1].isupper() else title[0].lower() + title[1:]
 
 
 def _nothing_found(figures: Figures) -> str:
     subject = "cardiac warning" + ", pause or run" * (not figures.whole.uncounted_s)
     return f"No {subject} in what was {'judged' if figures.not_judged else 'assessed'}"
+
+
+def _about(subject: _Subject, figures: Figures, clock: Clock) -> Iterator[Finding]:
+    if isinstance(subject, WarningKind):
+        return _warned(subject, figures, clock)
+    if isinstance(subject, RhythmName):
+        return _named(subject, figures, clock)
+    if isinstance(subject, Conduction):
+        return _conducted(subject, figures)
+    return _counted(subject, figures, clock)
+
+
+def _named(rhythm: RhythmName, figures: Figures, clock: Clock) -> Iterator[Finding]:
+    """Yield the finding for a rhythm that was present, unless its warning has one."""
+    burden, kind = figures.whole.totals.burdens.get(rhythm), _KIND_OF.get(rhythm)
+    paced = figures.summary["paced"] if rhythm is RhythmName.PACED else {"beats": 0}
+    if not (burden or paced["beats"]) or (kind and figures.count(kind)):
+        return
+    title, parts = title_of(rhythm), []
+    if paced["beats"]:
+        title, parts = "Pacing", [f"{several(paced['beats'], 'beat')}, {percent(paced['share'])}"]
+    elif burden:
+        parts.append(several(burden.episodes, "episode") + " with no warning" * bool(kind))
+        parts += [f"{duration(burden.length_ms / 1000)} in all"] * (burden.episodes > 1)
+        for longest in burden.kept[:1]:
+            length, onset = duration(longest.length_ms / 1000), figures.onset_of(*longest[:2])
+            parts.append(f"{'the longest ' * (burden.episodes > 1)}{length} from {clock(onset)}")
+    level = "plain" if rhythm in _PLAIN_RHYTHMS else Severity.WARNING
+    yield Finding(level, title, ", ".join(parts), rhythm)
+
+
+def _conducted(finding: Conduction, figures: Figures) -> Iterator[Finding]:
+    """Yield the line for a conduction finding, unless a warning's or a strip's line has it."""
+    is_warned = finding is Conduction.LONG_QT and figures.count(WarningKind.LONG_QT)
+    if finding not in figures.conduction or is_warned or figures.study.is_one_short_record:
+        return
+    totals, parts = figures.whole.totals, []
+    if figures.is_sustained(finding):
+        length_ms = totals.burdens[finding].length_ms
+        share = percent(length_ms / totals.counts.measured_ms)
+        parts.append(f"for {duration(length_ms / 1000)}, {share} of the measured time")
+    if count := sum(finding in (each.conduction or ()) for each in figures.study.readings):
+        parts.append(f"in {several(count, 'short recording')}")
+    yield Finding(Severity.WARNING, title_of(finding), ", ".join(parts), finding)
 
 
 def _warned(kind: WarningKind, figures: Figures, clock: Clock) -> Iterator[Finding]:
@@ -242,7 +312,7 @@ def _felt(symptoms: list[Correlation]) -> Iterator[Finding]:
         parts = [
             f"{counts[name]:,} with {words}" for name, words in RHYTHMS.items() if counts[name]
         ]
-        level = Severity.WARNING if counts.keys() - {"noise"} else "plain"
+        level = Severity.WARNING if counts.keys() - {"noise", "sinus", "paced"} else "plain"
         yield Finding(level, several(len(symptoms), "symptom"), ", ".join(parts))
 
 

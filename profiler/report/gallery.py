@@ -5,7 +5,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 
-from profiler.analysis.terms import PAUSE_MS, RUN_BEATS, Rhythm, WarningKind
+import numpy as np
+
+from profiler.analysis.terms import PAUSE_MS, RUN_BEATS, Rhythm, RhythmName, WarningKind
 from profiler.analysis.warnings.catalogue import CRITICAL, Severity
 from profiler.report.cuts import AveragedBeat, Cut, Cutter
 from profiler.report.figures import Figures, rate_bpm
@@ -20,7 +22,9 @@ from profiler.timeline.derived.episodes import Episode
 from profiler.timeline.derived.periods import DATED, Place
 from profiler.timeline.derived.totals import LONG_INTERVAL_MS, Mark, MarkType
 from profiler.timeline.display import ROW_S
+from profiler.timeline.excerpts import SHOWN_RHYTHMS
 from profiler.timeline.strips import Piece, between, leads_to_show
+from profiler.ward.rhythm_names import WARNED_RHYTHM, title_of
 from profiler.ward.rhythms import StoredRhythm
 
 _CAPTION_LINE, _CAPTION_GAP = 3.8, 2.4
@@ -30,6 +34,7 @@ _MARK_TYPES = (
     *(MarkType.SLOWEST, MarkType.FASTEST, MarkType.LONG_INTERVAL),
     *(MarkType.V_RUN, MarkType.V_BIGEMINY, MarkType.S_RUN, MarkType.S_BIGEMINY),
 )
+_BLOCKS = RhythmName.AV_BLOCK, RhythmName.WENCKEBACH  # one row may not show a dropped beat
 _MOST_TRIED = 20  # minutes in which to look for a usual beat
 _CAPTION_LETTERS = 76
 _RESTING_ECG_S = 15  # a record as short as this is shown in all its leads
@@ -110,15 +115,20 @@ class Gallery:
     def pictures(self) -> list[Picture]:
         """Choose the ECG strips that the report always includes, each with its captions.
 
-        They show the longest episode of each kind of cardiac warning, typical ECG, the slowest and
-        fastest rate, the longest RR interval, ectopic runs and bigeminies, and the last short
-        record (up to 2 minutes) of each rhythm. A report of one short record shows just that
-        record.
+        They show the longest episode of each kind of cardiac warning and of each notable rhythm,
+        typical ECG, the slowest and fastest rate, the longest RR interval, ectopic runs and
+        bigeminies, and the last short record (up to 2 minutes) of each rhythm. A report of one
+        short record shows just that record.
         """
         if self._study.is_one_short_record:
             return list(self._whole(self._study.readings[0]))
         kinds = (kind for kind in WarningKind if kind.entry.severity is not Severity.TECHNICAL)
         found = [each for kind in kinds for each in islice(self._episodes(kind), 1)]
+        warned = [
+            it for kind, it in WARNED_RHYTHM.items() if any(kind in p.subjects for p in found)
+        ]
+        unwarned = (each for each in SHOWN_RHYTHMS if each not in warned)
+        found += (each for rhythm in unwarned for each in islice(self._of_rhythm(rhythm), 1))
         found += (self._typical(it, "Typical") for it in islice(self._kept(self._typicals), 1))
         found += (it for mark_type in _MARK_TYPES for it in islice(self._extremes(mark_type), 1))
         standing = [it for it in self._study.readings if not self._figures.is_refuted(it)]
@@ -185,6 +195,20 @@ class Gallery:
             is_extreme = not index and cut.mark.size >= (largest.size if largest else most)
             caption = _caption(mark_type, cut.mark, is_first=not index, is_extreme=is_extreme)
             yield self._of_cut(cut, piece, *caption)
+
+    def _of_rhythm(self, rhythm: RhythmName) -> Iterator[Picture]:
+        """Yield the onset of each of a rhythm's longest episodes whose ECG is kept."""
+        record, burden = self._study.record, self._figures.whole.totals.burdens.get(rhythm)
+        for each in burden.kept if burden else ():
+            stream, onset_s = record.streams[each.stream_number], each.from_ms / 1000
+            piece = display.strip(record, stream, *display.shown_of_rhythm(onset_s, stream))
+            if piece and np.isfinite(piece.signal).any():
+                rows = 1 + (rhythm in _BLOCKS and each.length_ms / 1000 > ROW_S - _LEAD_IN_S)
+                piece = rows_of([piece], onset_s - _LEAD_IN_S, rows)
+                start = self._figures.onset_of(*each[:2]).later(piece.start_s - onset_s)
+                captions = [(title_of(rhythm), f"for {duration(each.length_ms / 1000)}")]
+                marked_s = onset_s, each.to_ms / 1000
+                yield Picture(captions, piece, stream.number, start, [rhythm], marked_s)
 
     def _of_cut(self, cut: Cut, piece: Piece, title: str, detail: str) -> Picture:
         mark = cut.mark

@@ -9,9 +9,10 @@ from importlib.resources import files
 
 from jinja2 import Environment, StrictUndefined
 
+from profiler.analysis.terms import RhythmName
 from profiler.report import beats, tables
 from profiler.report.figures import Figures
-from profiler.report.findings import UNASSESSED, Finding, caveats, clock_of, findings
+from profiler.report.findings import Finding, caveats, clock_of, findings, unassessed
 from profiler.report.gallery import Gallery, Picture
 from profiler.report.person import RUNNING_HEAD_HEIGHT, Person
 from profiler.report.sheets import SHEET_HEIGHT, Block, Section, height_of, lay_out, sections
@@ -32,7 +33,9 @@ from profiler.timeline.derived.totals import MarkType
 _SUMMARY, _FINDING, _CAVEAT, _SIGNATURE = 91.0, 4.9, 3.8, 28.0
 _MORE_TO_WRITE = 8.0
 _LINE_LETTERS, _FINDING_LETTERS, _LARGE_ID_LETTERS = 125, 120, 40
-_STRIPS, _SYMPTOMS, _UNTITLED = Section("Strips"), Section("ECG at the symptoms"), Section()
+_MARKS = "Under the beats' labels: P marks a P wave, F a flutter wave and ↓ a pacing spike."
+_STRIPS, _SYMPTOMS = Section("Strips", note=_MARKS), Section("ECG at the symptoms", note=_MARKS)
+_UNTITLED = Section()
 
 
 def render_page(figures: Figures) -> str:
@@ -47,7 +50,7 @@ def render_page(figures: Figures) -> str:
     person = Person(study.record.chart, study.details, figures.summary["age_years"])
     room = SHEET_HEIGHT - _SUMMARY - _SIGNATURE - person.height
     room -= sum(_FINDING * math.ceil(len(str(each)) / _FINDING_LETTERS) for each in found)
-    room -= _CAVEAT * math.ceil(len(str(UNASSESSED)) / _FINDING_LETTERS)
+    room -= _CAVEAT * math.ceil(len(str(unassessed(figures))) / _FINDING_LETTERS)
     room -= sum(_CAVEAT * math.ceil(len(each) / _LINE_LETTERS) for each in notes)
     room -= _CAVEAT * (len("".join(span)) > _LINE_LETTERS)  # the header's second line wraps
     first, others = _first_sheet(_gravest_first(pictures, found), clock, room)
@@ -70,7 +73,7 @@ def render_page(figures: Figures) -> str:
         person=person,
         is_long_id=width_in_letters(study.record.chart.patient) > _LARGE_ID_LETTERS,
         findings=found,
-        unassessed=UNASSESSED,
+        unassessed=unassessed(figures),
         caveats=notes,
         moments=dict(_moments(figures, clock)),
         usual_beat=usual and (*beats.usual_beat(usual), clock(usual.place, seconds=False)),
@@ -118,8 +121,11 @@ def _details(figures: Figures, clock: Clock) -> Iterator[Block]:
         if drawing := figures.study.drawing():
             section = Section("The profile at the end of the span")
             yield Block(section, beats.PROFILE_HEIGHT, beats.profile(drawing))
+        yield from tables.rhythm_rows(figures, clock)
         yield from tables.period_rows(figures, clock)
         yield from tables.reading_rows(figures, clock)
+    elif figures.summary["rhythm_totals"].keys() - {RhythmName.SINUS, RhythmName.NOISE}:
+        yield from tables.rhythm_rows(figures, clock)
     if not figures.study.is_one_short_record or figures.false:
         yield from tables.episode_rows(figures, clock)
     yield from tables.symptom_rows(figures, clock)

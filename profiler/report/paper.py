@@ -8,11 +8,11 @@ import numpy as np
 from markupsafe import Markup
 from numpy.typing import NDArray
 
-from profiler.analysis.terms import BeatClass
+from profiler.analysis.terms import BeatClass, Wave
 from profiler.report import svg
 from profiler.report.words import lead_name
 from profiler.timeline.display import ROW_S
-from profiler.timeline.strips import Piece, between
+from profiler.timeline.strips import Piece, between, is_paced
 
 MM_PER_S, MM_PER_MV = 25.0, 10.0
 _GUTTER = svg.SHEET_WIDTH - ROW_S * MM_PER_S  # holds the calibration pulse
@@ -20,6 +20,7 @@ _MARKS = 3.5  # the height in mm of the line of beat labels above the grid
 _SQUARE, _LOWEST_BAND, _TALLEST_BAND = 5, 15, 50
 _UNCALIBRATED_SWING = 16.0
 _SHORTEST_ROW_S = 0.5
+_WAVE_LABELS = {Wave.P: "P", Wave.FLUTTER: "F", Wave.PACING_SPIKE: "↓"}
 
 
 class Row(NamedTuple):
@@ -87,12 +88,16 @@ class Tracing(NamedTuple):
         def x(time_s: float) -> float:
             return _GUTTER + MM_PER_S * min(max(time_s - start_s, 0), ROW_S)
 
-        for time_s, beat_class, _ in self.piece.beats:
+        for beat in self.piece.beats:
+            if start_s <= beat[0] < start_s + ROW_S:
+                name = BeatClass(beat[1]).name
+                label, room = ("paced", 3.5) if is_paced(beat) else (name, 1)
+                at = min(x(beat[0]), svg.SHEET_WIDTH - room)
+                yield svg.text(at, 2.4, label, f"middle beat-{name}")
+        for time_s, wave in self.piece.waves:
             if start_s <= time_s < start_s + ROW_S:
-                name = BeatClass(beat_class).name
-                yield svg.text(
-                    min(x(time_s), svg.SHEET_WIDTH - 1), 2.4, name, f"middle beat-{name}"
-                )
+                at = min(x(time_s), svg.SHEET_WIDTH - 1)
+                yield svg.text(at, _MARKS + 2.5, _WAVE_LABELS[Wave(wave)], "middle wave")
         if marked_s and x(marked_s[0]) < x(marked_s[1]):
             yield svg.lines("marked", [(x(marked_s[0]), _MARKS, x(marked_s[1]), _MARKS)])
 

@@ -19,6 +19,8 @@ class Section(NamedTuple):
     table_head: Markup | None = None
     """The table's header rows, if the section's blocks are the rows of a table."""
     style: str = ""
+    note: str = ""
+    """Small print that follows the title."""
 
     @property
     def height(self) -> float:

@@ -7,28 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from profiler.analysis.terms import RUN_BEATS, BeatClass, WarningKind
+from profiler.archive.spans import cut
 from profiler.figures import ratio, rounded
 from profiler.store.reading import Span
 from profiler.timeline.derived.counting import tachogram_of
 from profiler.timeline.derived.patterns import Streaks, Tachogram
 from profiler.timeline.derived.stretches import Derivation
 from profiler.timeline.overlaps import Counted
+from profiler.ward.rhythm_names import RHYTHMS
 from profiler.ward.symptoms import Symptom
 from profiler.ward.warning import Verdict
 
 BEFORE_S, AFTER_S = 10.0, 5.0
 """The time around a symptom that is judged and shown. A button is pressed after the feeling."""
-RHYTHMS = {
-    "ventricular_fibrillation": "ventricular fibrillation",
-    "asystole": "asystole",
-    "ventricular_tachycardia": "ventricular tachycardia",
-    "idioventricular": "idioventricular rhythm",
-    "atrial_fibrillation": "atrial fibrillation",
-    "supraventricular_tachycardia": "supraventricular tachycardia",
-    "bigeminy": "bigeminy",
-    "noise": "noise",
-}
-"""The rhythms that can be named, the gravest first, each with its name in a sentence."""
 _OF_EPISODES = {
     WarningKind.VENTRICULAR_FIBRILLATION: "ventricular_fibrillation",
     WarningKind.ASYSTOLE: "asystole",
@@ -53,7 +44,11 @@ class Correlation(NamedTuple):
 
 
 def correlate(derivation: Derivation, symptom: Symptom) -> Correlation:
-    """Return a symptom with the mean heart rate and the standing rhythms around it."""
+    """Return a symptom with the mean heart rate and the standing rhythms around it.
+
+    Beats and warnings add to the rhythm spans. They show a run that is too short for a span, and
+    they are all that there is where an earlier release did the analysis.
+    """
     span, rhythms = Span(symptom.at - BEFORE_S, symptom.at + AFTER_S), set[str]()
     intervals_ms, classes, recorded_s, shown = list[int](), Counter[int](), 0.0, []
     for counted in map(derivation.as_judged, derivation.settled.counted(span)):
@@ -64,6 +59,7 @@ def correlate(derivation: Derivation, symptom: Symptom) -> Correlation:
         intervals_ms += own_ms[own_ms > 0].tolist()
         classes.update(beats.classes[is_own].tolist())
         recorded_s += to_s - from_s
+        rhythms.update(each.rhythm.value for each in cut(findings.rhythm_spans, from_s, to_s))
         rhythms.update(_of_beats(beats, counted))
         rhythms.update(
             _OF_EPISODES[each.kind]
@@ -78,7 +74,7 @@ def correlate(derivation: Derivation, symptom: Symptom) -> Correlation:
     if not is_read and not rhythms & {"asystole", "ventricular_fibrillation"}:
         rhythms.add("noise")
     rate_bpm = ratio(60_000 * len(intervals_ms), sum(intervals_ms)) if is_read else None
-    named = [each for each in RHYTHMS if each in rhythms]
+    named = [str(each) for each in RHYTHMS if each in rhythms]
     longest_ms, stream_s = max(intervals_ms, default=0), max(shown)[2:] if shown else None
     return Correlation(symptom, rounded(rate_bpm, 1), named, classes, longest_ms, stream_s)
 

@@ -19,6 +19,7 @@ from profiler.timeline.derived.episodes import Episode
 from profiler.timeline.derived.periods import DATED, Place
 from profiler.timeline.derived.sums import DAY_S
 from profiler.timeline.earlier.hours import HOUR_S
+from profiler.ward.rhythm_names import title_of
 from profiler.ward.warning import Acknowledgement
 
 _ROW, _LINE = 4.3, 3.6
@@ -68,6 +69,20 @@ def period_rows(figures: Figures, clock: Clock) -> Iterator[Block]:
             percent(fibrillation_share(period) if is_fibrillation_judged else None),
         ]
         yield Block(section, _ROW, _row(cells))
+
+
+def rhythm_rows(figures: Figures, clock: Clock) -> Iterator[Block]:
+    """Yield a table row for each rhythm, the gravest first, with its time and longest episode."""
+    head = _head("Rhythm", "Time", "Share", "Episodes", "Longest", "From")
+    section, burdens = Section("Rhythms", head, "periods rhythms"), figures.whole.totals.burdens
+    for name, total in figures.summary["rhythm_totals"].items():
+        cells = [title_of(name), duration(total["duration_s"]), percent(total["share"])]
+        cells.append(number(total["episodes"]))
+        for longest in burdens[name].kept[:1]:
+            cells += duration(longest.length_ms / 1000), clock(figures.onset_of(*longest[:2]))
+        yield Block(section, _ROW, _row(cells))
+    if burdens and figures.unnamed_s:
+        yield Block(section, _ROW, _row(["Not named", duration(figures.unnamed_s)], "faint"))
 
 
 def episode_rows(figures: Figures, clock: Clock) -> Iterator[Block]:

@@ -7,7 +7,7 @@ from itertools import groupby
 
 from markupsafe import Markup
 
-from profiler.analysis.terms import WarningKind
+from profiler.analysis.terms import RhythmName, WarningKind
 from profiler.figures import ratio
 from profiler.report import svg
 from profiler.report.calendar import Calendar
@@ -18,6 +18,7 @@ from profiler.timeline.derived.periods import DATED, Period, Place
 from profiler.timeline.derived.sums import DAY_S
 from profiler.timeline.earlier.hours import HOUR_S
 from profiler.timeline.overlaps.stretches import Stretch, united
+from profiler.ward.rhythm_names import title_of
 
 _LEFT, _RIGHT = 36.0, svg.SHEET_WIDTH - 1
 _STEPS_S = (
@@ -27,6 +28,10 @@ _STEPS_S = (
 )
 _MOST_TICKS, _TICK_ROOM, _YEAR_ROOM = 10, 14.0, 4.0
 _GAP, _BAND, _NARROWEST = 4.0, 3.8, 0.45
+_BANDED_RHYTHMS = (  # those that no warning's band and no other chart shows
+    *(RhythmName.IDIOVENTRICULAR, RhythmName.WENCKEBACH, RhythmName.JUNCTIONAL),
+    *(RhythmName.ECTOPIC_ATRIAL, RhythmName.PACED),
+)
 
 _Range = tuple[float | None, float | None]
 
@@ -111,6 +116,11 @@ def trends(figures: Figures, clock: Clock) -> tuple[float, Markup]:
     chart.shares(
         "Atrial fibrillation", "warning", [c.atrial_fibrillation_ms / 1000 for c in counts]
     )
+    for rhythm in _BANDED_RHYTHMS:
+        burdens = (each.totals.burdens.get(rhythm) for each in chart.bars)
+        chart.shares(
+            title_of(rhythm), "rhythm", [it.length_ms / 1000 if it else 0 for it in burdens]
+        )
     chart.shares("Readable", "readable", [each.usable_s for each in chart.bars])
 
     ticks, height = list(axis.ticks(clock)), chart.top + 4

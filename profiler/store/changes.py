@@ -9,7 +9,16 @@ import msgspec
 from msgspec import field
 
 from profiler.analysis.analyzer import Status
-from profiler.analysis.terms import Change, Ending, Episode, Reading, Scheme, Window, WindowDetails
+from profiler.analysis.terms import (
+    Change,
+    Ending,
+    Episode,
+    Reading,
+    RhythmSpan,
+    Scheme,
+    Window,
+    WindowDetails,
+)
 from profiler.archive.contents import Pass
 from profiler.store.codecs.entries import SideState
 from profiler.store.codecs.journal import JournalSamples
@@ -54,6 +63,10 @@ class Results(msgspec.Struct):
     windows: list[Window] = field(default_factory=list)
     details: list[WindowDetails] = field(default_factory=list)
     """What a report needs of each of the windows, besides its figures."""
+    rhythm_spans: list[RhythmSpan] = field(default_factory=list)
+    """The pieces whose rhythm was settled, in order. They lag the beats and the windows."""
+    wave_rows: list[tuple[int, int]] = field(default_factory=list)
+    """The members of the archive's ``WAVE``, for each wave that was marked."""
     warnings: list[tuple[Episode, Ending | None]] = field(default_factory=list)
     """Each warning that was raised, with None, or that cleared, with how it ended."""
     changes: dict[float, Change] = field(default_factory=dict)
@@ -74,11 +87,13 @@ class Results(msgspec.Struct):
     analysis_pass: int = Pass.ON_ARRIVAL.value
 
     def extend(self, later: "Results") -> None:
-        """Add the beats, windows and warnings that the same analysis found next."""
+        """Add what the same analysis found next."""
         self.beats += later.beats
         self.beat_rows += later.beat_rows
         self.windows += later.windows
         self.details += later.details
+        self.rhythm_spans += later.rhythm_spans
+        self.wave_rows += later.wave_rows
         self.warnings += later.warnings
         self.changes |= later.changes
         self.shifted_leads |= later.shifted_leads

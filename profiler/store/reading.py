@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple, Self
 
-from profiler.analysis.terms import BeatClass, Intervals, Scheme, Variability, Window
+from profiler.analysis.terms import BeatClass, Intervals, RhythmSpan, Scheme, Variability, Window
 from profiler.analysis.warnings.catalogue import GRAVITY, THRESHOLDS
-from profiler.analysis.warnings.unassessed import NOT_ASSESSED
+from profiler.analysis.warnings.unassessed import not_assessed
 from profiler.clock import bound_of_span
 from profiler.errors import InputError, UnknownWarningError
 from profiler.replies import findings, history, status
@@ -74,6 +74,16 @@ def window_json(window: Window) -> findings.Window:
     }
 
 
+def span_json(span: RhythmSpan) -> findings.RhythmSpan:
+    """Return a stretch with one rhythm in the form that the API gives."""
+    return {
+        "rhythm": span.rhythm.value,
+        "onset_s": span.onset_s,
+        "end_s": span.end_s,
+        "block_unjudged_s": span.block_unjudged_s,
+    }
+
+
 def unknown_warning(patient: str, warning: str) -> UnknownWarningError:
     """Return the error to raise when a patient has no warning with this id."""
     return UnknownWarningError(f"Patient {patient!r} has no warning {warning[:80]!r}.")
@@ -114,7 +124,8 @@ def reading_json(
         reading,
         rhythm=reading.rhythm.value,
         models=model_sets[reading.model_set],
-        not_assessed=list(NOT_ASSESSED),
+        conduction=[each.value for each in reading.conduction or ()],
+        not_assessed=list(not_assessed(names_rhythms=reading.conduction is not None)),
         refuted=refuted,
     )
 
@@ -126,6 +137,12 @@ def _latest_reading(chart: Chart) -> history.Reading | None:
     return reading_json(latest, chart.model_sets, refuted=is_refuted)
 
 
+def _present_rhythm(chart: Chart) -> status.PresentRhythm | None:
+    if (rhythm := chart.present_rhythm) is None:
+        return None
+    return {"rhythm": rhythm.value, "block_judged": chart.is_block_judged}
+
+
 def chart_summary(chart: Chart, now: float) -> status.Patient:
     """Return a patient's present state from their chart alone, with ``open_warnings`` empty.
 
@@ -134,9 +151,9 @@ def chart_summary(chart: Chart, now: float) -> status.Patient:
     """
     profile, vitals, alarms = chart.profile, chart.vitals, chart.alarms
     stream = chart.streams.current
-    active = alarms.active_kinds
+    active, rhythm = alarms.active_kinds, _present_rhythm(chart)
     if stream and stream.withdrawn and not stream.is_live:
-        vitals, active = Vitals(), set(alarms.emergencies_beside)
+        vitals, active, rhythm = Vitals(), set(alarms.emergencies_beside), None
     st_uv = dict(zip(profile.leads, vitals.st_uv, strict=False))
     return {
         "patient": chart.patient,
@@ -171,6 +188,7 @@ def chart_summary(chart: Chart, now: float) -> status.Patient:
         "concerns": [_concern_json(each) for each in triage.concerns(chart, now)],
         "active_warnings": sorted(active, key=GRAVITY.__getitem__),
         "not_judged": vitals.not_judged,
+        "present_rhythm": rhythm,
         "latest_rhythm": _latest_reading(chart),
         "open_warnings": [],
         "open_kinds": [from_attributes(status.OpenKind, each) for each in alarms.open_kinds],

@@ -12,7 +12,7 @@ from profiler.replies import history
 from profiler.replies.base import from_attributes
 from profiler.store.reading import Span
 from profiler.timeline.derived.totals import Mark, MarkType, is_counted
-from profiler.timeline.overlaps import beats_of_stream
+from profiler.timeline.overlaps import marks_of_stream
 from profiler.timeline.record import PatientRecord
 from profiler.timeline.strips import Piece, between, joined, unpack_pieces
 from profiler.units import millivolts_per
@@ -33,7 +33,14 @@ _BEFORE_ONSET_S, _AFTER_RAISING_S = 20, 10
 # An onset that is more than this long before the raising counts as only this long before it.
 _LONGEST_BUILD_UP_S = 10
 _ROUNDING_S = 0.01  # a strip is cut inwards, to its points
-_NO_STRIP: dict[str, Any] = {"start_s": 0.0, "fs": None, "unit": None, "leads": {}, "beats": []}
+_NO_STRIP: dict[str, Any] = {
+    "start_s": 0.0,
+    "fs": None,
+    "unit": None,
+    "leads": {},
+    "beats": [],
+    "waves": [],
+}
 
 
 def strip(record: PatientRecord, stream: Stream, from_s: float, to_s: float) -> Piece | None:
@@ -54,10 +61,12 @@ def strip(record: PatientRecord, stream: Stream, from_s: float, to_s: float) -> 
     samples = record.samples(stream, round(origin_s * stream.fs), end)
     signal = at_strip_rate(samples, stream.fs, stream.unit).astype(float)
     is_calibrated = millivolts_per(stream.unit or "") is not None
+    beats, waves = marks_between(record, stream, from_s, to_s)
     pieces = [
         Piece(
             *(origin_s + STRIP_DELAY_S, STRIP_HZ, is_calibrated, stream.leads, signal),
-            *(beats_between(record, stream, from_s, to_s), stream.number),
+            *(beats, stream.number),
+            waves=waves,
         )
     ]
     if from_s * stream.fs < stream.archived_from:
@@ -67,18 +76,19 @@ def strip(record: PatientRecord, stream: Stream, from_s: float, to_s: float) -> 
     return None if is_lost and _is_in_hole(record, stream, from_s) else whole
 
 
-def beats_between(
+def marks_between(
     record: PatientRecord, stream: Stream, from_s: float, to_s: float
-) -> list[list[Any]]:
-    """Return the time, class and reasons of each beat of a stream, as a strip marks them."""
-    rows = beats_of_stream(record, stream, from_s, to_s).tolist()
-    beats = {round(at / stream.fs, 3): judged[:2] for at, *judged in rows}
+) -> tuple[list[list[Any]], list[tuple[float, int]]]:
+    """Return the beats and the waves of a stretch of a stream, as a ``Piece`` holds them."""
+    rows, wave_rows = marks_of_stream(record, stream, from_s, to_s)
+    beats = {round(at / stream.fs, 3): judged[:3] for at, *judged in rows.tolist()}
+    waves = [(round(at / stream.fs, 3), wave) for at, wave in wave_rows.tolist()]
     if not record.is_waiting(stream, int(from_s * stream.fs), int(to_s * stream.fs)):
         for hour in range(int(from_s // HOUR_S), int(to_s // HOUR_S) + 1):
             if row := record.condensed.get((stream.number, hour)):
                 own = (each for each in row.beats if 1000 * from_s <= each[0] < 1000 * to_s)
-                beats |= {time_ms / 1000: judged for time_ms, *judged in own}
-    return [[time_s, *beats[time_s]] for time_s in sorted(beats)]
+                beats = {time_ms / 1000: judged for time_ms, *judged in own} | beats
+    return [[time_s, *beats[time_s]] for time_s in sorted(beats)], waves
 
 
 def shown_of_moment(mark_type: MarkType, mark: Mark, stream: Stream) -> tuple[float, float]:
@@ -89,6 +99,12 @@ def shown_of_moment(mark_type: MarkType, mark: Mark, stream: Stream) -> tuple[fl
     end_s = min(max((first_s + last_s + length_s) / 2, last_s + _LEAD_IN_S / 2), stream.end_s)
     start_s = max(0.0, end_s - length_s)
     return start_s, start_s + length_s
+
+
+def shown_of_rhythm(onset_s: float, stream: Stream) -> tuple[float, float]:
+    """Return the seconds between which lie the two rows of a report that show a rhythm's onset."""
+    start_s = max(0.0, min(onset_s - 2 * _LEAD_IN_S, stream.end_s - 2 * ROW_S))
+    return start_s, start_s + 2 * ROW_S
 
 
 def shown_of(warning: StoredWarning) -> tuple[float, float]:

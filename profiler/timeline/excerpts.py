@@ -4,6 +4,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Iterator
 
+from profiler.analysis.terms import RhythmName
 from profiler.archive.names import HOUR_S, Occasion
 from profiler.timeline.derived.totals import Mark, MarkType
 from profiler.timeline.overlaps.stretches import united
@@ -18,6 +19,12 @@ MOMENTS = {
     if each not in (MarkType.ST_DEPRESSION, MarkType.ST_ELEVATION)
 }
 """The types of moment of which a report shows strips, by the subject of their excerpts."""
+SHOWN_RHYTHMS = (
+    *(RhythmName.AV_BLOCK, RhythmName.IDIOVENTRICULAR, RhythmName.ATRIAL_FIBRILLATION),
+    *(RhythmName.ATRIAL_FLUTTER, RhythmName.SUPRAVENTRICULAR_TACHYCARDIA, RhythmName.WENCKEBACH),
+    *(RhythmName.JUNCTIONAL, RhythmName.TRIGEMINY, RhythmName.ECTOPIC_ATRIAL, RhythmName.PACED),
+)
+"""The rhythms of which a report shows a strip. The others have a warning's or a moment's."""
 _MOST_LISTINGS = 48  # beyond so many hours, one listing of the whole stream is quicker
 
 

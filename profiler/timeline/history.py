@@ -1,11 +1,13 @@
 """Builds the replies that list a patient's history. Lists are oldest first."""
 
 from collections.abc import Iterable, Iterator
+from itertools import groupby
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from profiler.analysis.terms import WINDOW_S, BeatClass, Intervals, Variability, Window
+from profiler.analysis.terms import WINDOW_S, BeatClass, Intervals, RhythmSpan, Variability, Window
+from profiler.archive import spans
 from profiler.archive.contents import ArchivedWindow
 from profiler.errors import ArchiveError
 from profiler.replies import history
@@ -14,6 +16,7 @@ from profiler.store.reading import (
     ALWAYS,
     Span,
     reading_json,
+    span_json,
     unknown_warning,
     warning_json,
     window_json,
@@ -24,6 +27,7 @@ from profiler.timeline.earlier.hours import HOUR_S, Hour, summed
 from profiler.timeline.overlaps import Counted, Settled
 from profiler.timeline.record import PatientRecord, within
 from profiler.timeline.strips import Piece, beat_json, joined, unpack_pieces
+from profiler.ward.streams import Stream
 from profiler.ward.warning import StoredWarning
 
 MOST_BEAT_STRIPS, MOST_STRIPS = 10, 100
@@ -64,6 +68,37 @@ def windows(record: PatientRecord, span: AnySpan = ALWAYS) -> list[history.Store
             }
             found.append((timeline.order(*place), members))
     return _in_order(found)
+
+
+def rhythm_spans(record: PatientRecord, span: AnySpan = ALWAYS) -> list[history.StoredRhythmSpan]:
+    """Return the stretches of each rhythm, cut at the ends of the span."""
+    timeline, found = record.timeline, []
+    for number, stretches in groupby(_stretches(record, span), lambda each: each.stream.number):
+        for each in _rhythms_in(record.stream(number), stretches):
+            at = timeline.clock(number, None, each.onset_s)
+            last_at = timeline.clock(number, None, each.end_s - 0.001)  # a new dating may follow it
+            members: history.StoredRhythmSpan = {
+                **span_json(each),
+                "stream_number": number,
+                "onset_at": at,
+                "end_at": last_at and round(last_at + 0.001, 3),
+            }
+            found.append((timeline.order(number, None, each.onset_s), members))
+    return _in_order(found)
+
+
+def _rhythms_in(stream: Stream, stretches: Iterable[Counted]) -> list[RhythmSpan]:
+    """Return the rhythms of a stream's stretches, with noise for the long gaps between them."""
+    named = [
+        each
+        for _, from_s, to_s, findings in stretches
+        for each in spans.cut(findings.rhythm_spans, from_s, to_s)
+    ]
+    if not named:
+        return []
+    gaps = [spans.unread(first / stream.fs, end / stream.fs) for first, end in sorted(stream.gaps)]
+    gaps = spans.cut(gaps, named[0].onset_s, named[-1].end_s)
+    return spans.joined(spans.overlaid([*gaps, *named]))
 
 
 def hours(record: PatientRecord, span: Span = ALWAYS) -> list[history.Hour]:

@@ -151,6 +151,14 @@ class Profiles:
 
         return self._read(patient, partial(lists.hours, span=span))
 
+    def rhythm_spans(
+        self, patient: str, span: "AnySpan" = ALWAYS
+    ) -> list[history.StoredRhythmSpan]:
+        """Return the stretches of each rhythm that a patient had, cut at the ends of the span."""
+        from profiler.timeline import history as lists
+
+        return self._read(patient, partial(lists.rhythm_spans, span=span))
+
     def warnings(
         self,
         patient: str,

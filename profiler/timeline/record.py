@@ -15,6 +15,7 @@ from profiler.archive.dividing import by_hour
 from profiler.archive.names import HOUR_S
 from profiler.archive.objects import Objects
 from profiler.archive.patient import PatientArchive
+from profiler.archive.spans import cut
 from profiler.errors import UnknownStreamError
 from profiler.store.archives import archive_of
 from profiler.store.client.connection import Store
@@ -164,8 +165,7 @@ class PatientRecord:
     def findings(self, stream: Stream, from_s: float, to_s: float) -> list[Findings]:
         """Return what each analysis of a stream found from second ``from_s`` up to ``to_s``.
 
-        That is the beats in that time, and the windows that overlap it. Analyses may overlap, and
-        ``overlaps`` decides which of them counts.
+        They are cut by ``within``. Analyses may overlap, and ``overlaps`` decides which one counts.
         """
         to_s = min(to_s, stream.end_s + 1)
         found = self._waiting_findings[stream.number]
@@ -214,7 +214,11 @@ def findings_in(entries: Iterable[Entry]) -> dict[int, list[Findings]]:
 
 
 def within(findings: Findings, stream: Stream, from_s: float, to_s: float) -> Findings:
-    """Return the beats from ``from_s`` up to ``to_s``, and the windows that overlap that time."""
-    first, end = np.searchsorted(findings.beats["sample"] / stream.fs, (from_s, to_s))
+    """Return the findings from ``from_s`` up to ``to_s``. A window that overlaps it stays whole."""
+    beats, waves = (
+        each[slice(*np.searchsorted(each["sample"] / stream.fs, (from_s, to_s)))]
+        for each in (findings.beats, findings.waves)
+    )
     windows = [each for each in findings.windows if each.start_s < to_s and from_s < each.end_s]
-    return replace(findings, beats=findings.beats[first:end], windows=windows)
+    spans = cut(findings.rhythm_spans, from_s, to_s)
+    return replace(findings, beats=beats, windows=windows, rhythm_spans=spans, waves=waves)

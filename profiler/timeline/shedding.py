@@ -135,9 +135,7 @@ def _condensed(
         for it in holes
     ]
     findings = [
-        JournalFindings(
-            number, it.beats.tobytes(), it.windows, it.model_set, it.analysis_pass, it.rewinds
-        )
+        JournalFindings.pack(number, it)
         for number, own in findings_in(entries).items()
         for it in own
     ]

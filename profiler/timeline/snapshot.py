@@ -16,7 +16,7 @@ from profiler.archive.patient import PatientArchive
 from profiler.store.client.connection import Store
 from profiler.store.patient import StoredPatient, naming_damage
 from profiler.store.wards import find_chart
-from profiler.timeline.record import PatientRecord
+from profiler.timeline.record import PatientRecord, within
 from profiler.ward.chart import Chart
 from profiler.ward.streams import Stream
 
@@ -86,8 +86,8 @@ class Snapshot:
                 kept.append(each)
             elif each.rewinds == stream.rewinds and each.model_set < len(chart.model_sets):
                 windows = [it for it in each.windows if it.end_s <= stream.end_s + _ROUNDING_S]
-                beats = each.beats[each.beats["sample"] < stream.offset]
-                kept.append(replace(each, beats=beats, windows=windows))
+                sent = within(each, stream, 0.0, stream.offset / stream.fs)
+                kept.append(replace(sent, windows=windows))
         cut = PatientArchive(InMemory(), chart.patient, chart.created_at)
         cut.add_findings(stream, kept)
         yield from objects_under(cut.objects, "")

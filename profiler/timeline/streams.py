@@ -8,10 +8,10 @@ from profiler.archive.contents import Hole
 from profiler.errors import InputError, LimitError
 from profiler.replies import streams
 from profiler.replies.base import from_attributes
-from profiler.timeline.display import LONGEST_SPAN_S, beats_between
+from profiler.timeline.display import LONGEST_SPAN_S, marks_between
 from profiler.timeline.overlaps import Settled
 from profiler.timeline.record import PatientRecord
-from profiler.timeline.strips import beat_json
+from profiler.timeline.strips import beat_json, wave_json
 from profiler.units import millivolts_per
 from profiler.ward.streams import Stream
 
@@ -75,7 +75,7 @@ def stretch_of(stream: Stream, from_s: float | None, to_s: float | None) -> tupl
 def samples(
     record: PatientRecord, number: int, from_s: float | None, to_s: float | None
 ) -> streams.Samples:
-    """Return a stretch of a stream's samples as they were sent, with the beats in it.
+    """Return a stretch of a stream's samples as they were sent, with the beats and waves in it.
 
     The leads are NumPy arrays, whose float32 values orjson writes exactly, and NaN as null.
     """
@@ -84,7 +84,7 @@ def samples(
     if (end - first) * len(stream.leads) > MOST_SAMPLES:
         raise LimitError(f"Ask for at most {MOST_SAMPLES:,} samples at a time, of all leads.")
     leads: Any = np.ascontiguousarray(record.samples(stream, first, end).T)
-    beats = beats_between(record, stream, first / stream.fs, end / stream.fs)
+    beats, waves = marks_between(record, stream, first / stream.fs, end / stream.fs)
     return {
         "offset": first,
         "fs": stream.fs,
@@ -92,4 +92,5 @@ def samples(
         "millivolts_per_unit": millivolts_per(stream.unit or ""),
         "leads": dict(zip(stream.leads, leads, strict=True)),
         "beats": list(map(beat_json, beats)),
+        "waves": list(map(wave_json, waves)),
     }

@@ -10,7 +10,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from profiler.analysis.terms import BeatClass
+from profiler.analysis.terms import BeatClass, BeatContext, Wave
 from profiler.replies import history
 from profiler.ward.beats import reason_names
 
@@ -31,9 +31,12 @@ class Piece(NamedTuple):
     leads: list[str]
     signal: NDArray[np.float64]
     beats: list[list[Any]]
+    """Each beat's time, class and reasons, and then its context if that is kept."""
     stream_number: int | None
     is_earlier: bool = False
     """Whether a release without the archive stored it, as 8-bit levels."""
+    waves: Sequence[tuple[float, int]] = ()
+    """The time and the ``Wave`` of each P wave, flutter wave and pacing spike."""
 
     @property
     def end_s(self) -> float:
@@ -44,9 +47,10 @@ class Piece(NamedTuple):
         return self._replace(leads=leads, signal=self.signal[list(map(self.leads.index, leads))])
 
     def shifted(self, by_s: float) -> "Piece":
-        """Return the piece with its start and its beats' times later by ``by_s`` seconds."""
+        """Return the piece with its start and its marks' times later by ``by_s`` seconds."""
         beats = [[round(time_s + by_s, 3), *rest] for time_s, *rest in self.beats]
-        return self._replace(start_s=self.start_s + by_s, beats=beats)
+        waves = [(round(time_s + by_s, 3), wave) for time_s, wave in self.waves]
+        return self._replace(start_s=self.start_s + by_s, beats=beats, waves=waves)
 
 
 def leads_to_show(names: Sequence[str], signal: NDArray[np.float64]) -> list[int]:
@@ -90,7 +94,20 @@ def between(pieces: Sequence[Piece], start_s: float, end_s: float) -> Piece:
         shown = piece.signal[:, max(0, -at) : max(0, points - at)]
         np.copyto(signal[:, max(0, at) :][:, : shown.shape[1]], shown, where=~np.isnan(shown))
     beats = [beat for beat in _beats_of(pieces) if start_s - 1 / last.fs < beat[0] < end_s]
-    return last._replace(start_s=round(start_s, 3), signal=signal, beats=beats)
+    waves = [wave for wave in _waves_of(pieces) if start_s <= wave[0] < end_s]
+    return last._replace(start_s=round(start_s, 3), signal=signal, beats=beats, waves=waves)
+
+
+def _waves_of(pieces: Sequence[Piece]) -> list[tuple[float, int]]:
+    """Return the pieces' waves in order of time, without those where a later piece has signal."""
+    waves: list[tuple[float, int]] = []
+    for piece in pieces:
+        if waves and not piece.is_earlier:
+            shown = np.flatnonzero(np.isfinite(piece.signal).any(axis=0))
+            points = np.rint((np.array(waves)[:, 0] - piece.start_s) * piece.fs)
+            waves = list(compress(waves, ~np.isin(points, shown)))
+        waves += piece.waves
+    return sorted(waves)
 
 
 def _beats_of(pieces: Sequence[Piece]) -> list[list[Any]]:
@@ -106,8 +123,20 @@ def _beats_of(pieces: Sequence[Piece]) -> list[list[Any]]:
 
 def beat_json(beat: Sequence[Any]) -> history.StripBeat:
     """Return one of a piece's beats as the API gives it."""
-    time_s, beat_class, reason = beat
-    return {"time_s": time_s, "class": BeatClass(beat_class).name, "reasons": reason_names(reason)}
+    time_s, beat_class, reason, *_ = beat
+    name, reasons = BeatClass(beat_class).name, reason_names(reason)
+    members: history.StripBeat = {"time_s": time_s, "class": name, "reasons": reasons}
+    return {**members, "paced": True} if is_paced(beat) else members
+
+
+def is_paced(beat: Sequence[Any]) -> bool:
+    """Whether a pacemaker started one of a piece's beats."""
+    return len(beat) > 3 and bool(beat[3] & BeatContext.PACED)
+
+
+def wave_json(wave: tuple[float, int]) -> history.StripWave:
+    """Return one of a piece's waves as the API gives it."""
+    return {"time_s": wave[0], "wave": Wave(wave[1]).name.lower()}
 
 
 def joined(pieces: Sequence[Piece]) -> history.Strip | None:
@@ -128,6 +157,7 @@ def joined(pieces: Sequence[Piece]) -> history.Strip | None:
         "unit": "mV" if pieces[-1].calibrated else None,
         "leads": {lead: _centred(it, is_earlier) for lead, it in zip(leads, signal, strict=True)},
         "beats": [beat_json(it) for it in _beats_of(pieces) if is_uncut or it[0] >= start_s],
+        "waves": [wave_json(it) for it in _waves_of(pieces) if it[0] >= start_s],
     }
 
 

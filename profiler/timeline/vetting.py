@@ -12,7 +12,7 @@ import orjson
 from detector.results import MAX_FS, MAX_LEADS, MIN_FS
 from profiler.analysis.analyzer import PROFILE_MEANING, Analyzer
 from profiler.analysis.profile.memory import MORPHOLOGIES
-from profiler.analysis.terms import BINS, BeatClass, Scheme
+from profiler.analysis.terms import BINS, BeatClass, Scheme, Wave
 from profiler.archive import codecs
 from profiler.archive.contents import Findings, Note, Table
 from profiler.archive.dividing import LONGEST_OBJECT_S
@@ -48,6 +48,7 @@ _STREAM_NAME = re.compile(
     r"(ecg|excerpts|findings)/\d{1,12}/[\w-]{1,160}\.(flac|npz|json\.gz)",
     re.ASCII,
 )
+_LONGEST_SPAN_S = 31 * 86_400  # more than one entry of a journal can cover
 _MOST_FINDINGS_BYTES = 16 * 2**20  # an hour's take under 1 MB
 
 
@@ -127,6 +128,14 @@ def _vet_findings(chart: Chart, findings: Iterable[Findings]) -> None:
             raise ValueError("findings name no set of models")
         if (each.beats["beat_class"] >= len(BeatClass)).any():
             raise ValueError("a beat has an unknown class")
+        if not np.isin(each.waves["wave"], list(Wave)).all():
+            raise ValueError("a wave is of an unknown kind")
+        for _, onset_s, end_s, unjudged_s in each.rhythm_spans:
+            if (
+                not all(0 <= it < _LONGEST_SPAN_S for it in (end_s - onset_s, unjudged_s))
+                or onset_s < 0
+            ):
+                raise ValueError("a rhythm span has impossible times")
         for window in each.windows:
             if len(window.classes) != len(BeatClass) or not window.start_s <= window.end_s:
                 raise ValueError("a window has impossible counts or times")

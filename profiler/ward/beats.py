@@ -2,10 +2,12 @@
 
 from typing import NamedTuple
 
-from profiler.analysis.terms import BeatClass, Reason
+from profiler.analysis.terms import BeatClass, BeatContext, Reason
 from profiler.replies import findings
 
 _ABNORMAL = BeatClass.S, BeatClass.V
+_CLASSES, _PACED = tuple(BeatClass), int(BeatContext.PACED)
+_REASONS = tuple(Reason(flags) for flags in range(1 << len(Reason)))
 _CLASS_NAMES = [each.name for each in BeatClass]
 _REASON_NAMES = [(flag.value, str(flag.name).lower()) for flag in Reason]
 
@@ -33,6 +35,11 @@ class Beat(NamedTuple):
         """Whether the beat is ectopic, which means of class S or V."""
         return self.beat_class in _ABNORMAL
 
+    @property
+    def paced(self) -> bool:
+        """Whether a pacemaker started the beat. It is not one of the tuple's three members."""
+        return False
+
     def as_json(self) -> findings.Beat:
         """Return the beat as a plain dict, as the HTTP API gives it."""
         sample, beat_class, reason = self
@@ -42,6 +49,25 @@ class Beat(NamedTuple):
             "class": _CLASS_NAMES[beat_class],
             "reasons": reason_names(reason) if reason else [],
         }
+
+
+class PacedBeat(Beat):
+    """A heartbeat that a pacemaker started."""
+
+    __slots__ = ()
+
+    @property
+    def paced(self) -> bool:
+        return True
+
+    def as_json(self) -> findings.Beat:
+        return {**super().as_json(), "paced": True}
+
+
+def beat_of(sample: int, beat_class: int, reason: int, context: int) -> Beat:
+    """Make a beat from the numbers that the analysis gives and the archive keeps."""
+    kind = PacedBeat if context & _PACED else Beat
+    return kind(sample, _CLASSES[beat_class], _REASONS[reason])
 
 
 def reason_names(reason: int) -> list[str]:

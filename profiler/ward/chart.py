@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from profiler.analysis.terms import BeatClass, Thresholds
+from profiler.analysis.terms import BeatClass, RhythmName, Thresholds
 from profiler.ward.alarms import AlarmState
 from profiler.ward.readmissions import Answer, Readmission
+from profiler.ward.rhythm_names import WARNED_RHYTHM
 from profiler.ward.rhythms import StoredRhythm
 from profiler.ward.sources import Source
 from profiler.ward.streams import Streams
@@ -75,6 +76,10 @@ class Vitals:
     """SDNN and RMSSD in the latest window."""
     not_judged: dict[str, str] = field(default_factory=dict)
     """For each kind of warning that could not be looked for, the reason."""
+    rhythm: RhythmName | None = None
+    """The rhythm of the latest stretch that is settled, which lags by up to half a minute."""
+    is_block_judged: bool = False
+    """Whether the atria could be read in most of that stretch."""
 
 
 @dataclass
@@ -157,6 +162,18 @@ class Chart:
         """The kinds of warning that are going on now, in a stream that a device is sending."""
         own = self.alarms.active if self.streams.is_live else []
         return own + self.alarms.emergencies_beside
+
+    @property
+    def present_rhythm(self) -> RhythmName | None:
+        """The current stream's latest rhythm, or that of an active warning, which is quicker."""
+        warned = (rhythm for kind, rhythm in WARNED_RHYTHM.items() if kind in self.alarms.active)
+        return next(warned, self.vitals.rhythm) if self.streams.is_live else self.vitals.rhythm
+
+    @property
+    def is_block_judged(self) -> bool:
+        """Whether the atria can be read in the present rhythm, so that heart block would show."""
+        is_read = self.vitals.is_block_judged and self.present_rhythm is not RhythmName.NOISE
+        return is_read or self.present_rhythm is RhythmName.AV_BLOCK
 
     def without_profile(self) -> Self:
         """Return the chart as a reset leaves it, with nothing learned, counted or measured."""

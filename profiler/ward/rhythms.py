@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from profiler.analysis.terms import Rhythm
+from profiler.analysis.terms import Conduction, Reading, Rhythm
 from profiler.ward.warning import StoredWarning, Verdict
 
 
@@ -19,6 +19,13 @@ class StoredRhythm:
     heart_rate_bpm: float | None
     seen: list[str]
     model_set: int
+    conduction: list[Conduction] | None = None
+    """None if it was read by a release that looked for no block, flutter, pacing or long QT."""
+
+    @property
+    def reading(self) -> Reading:
+        conduction = tuple(self.conduction or ())
+        return Reading(self.rhythm, self.heart_rate_bpm, tuple(self.seen), conduction)
 
     @property
     def order(self) -> tuple[float, int]:
@@ -29,7 +36,7 @@ class StoredRhythm:
         """Return whether it names the kind of one of its own warnings that was answered false."""
         return any(
             each.stream_number == self.stream_number
-            and each.kind.value in (self.rhythm.value, *self.seen)
+            and each.kind.value in (self.rhythm.value, *self.seen, *(self.conduction or ()))
             and each.acknowledged is not None
             and each.acknowledged.verdict is Verdict.FALSE
             for each in warnings

@@ -7,28 +7,38 @@ monitor does look for, but could not judge in one signal, is in ``unjudged``.
 from collections.abc import Iterable
 
 _HEART_BLOCK = "heart block of any degree"
-_WORDS = {
+_BEFORE_RHYTHMS = {
     "first_degree_block": _HEART_BLOCK,
     "wenckebach": _HEART_BLOCK,
     "av_block": _HEART_BLOCK,
-    "paced": "pacing and pacemaker faults",
+    "paced": "pacing",
     "atrial_flutter": "atrial flutter",
     "junctional": "junctional rhythm",
     "ectopic_atrial": "ectopic atrial rhythm",
     "long_qt": "long QT",
-    "bundle_branch_block": "bundle-branch block",
-    "pre_excitation": "pre-excitation",
+    "wide_qrs": "wide QRS",
     "trigeminy": "trigeminy",
+}
+_NEVER = {
+    "pacemaker_fault": "pacemaker faults",
+    "bundle_branch_block": "the type of a bundle-branch block",
+    "pre_excitation": "pre-excitation",
     "t_wave_change": "T-wave changes",
     "initial_st_shift": "an ST shift that was there from the start",
 }
+_WORDS = _BEFORE_RHYTHMS | _NEVER
 
-NOT_ASSESSED = tuple(_WORDS)
+NOT_ASSESSED = tuple(_NEVER)
 """The names of these conditions, as the JSON member ``not_assessed`` gives them."""
 
 
+def not_assessed(*, names_rhythms: bool) -> tuple[str, ...]:
+    """Return what an analysis did not look for. That is more if its release named no rhythms."""
+    return NOT_ASSESSED if names_rhythms else tuple(_WORDS)
+
+
 def conditions_in_words(names: Iterable[str] = NOT_ASSESSED) -> str:
-    """List the conditions that the monitor never looks for, as text for a person to read.
+    """List conditions that were not looked for, as text for a person to read.
 
     One that only a newer server knows keeps its name.
     """

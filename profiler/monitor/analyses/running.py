@@ -17,18 +17,10 @@ from detector.kernels import Floats
 from profiler.analysis.analyzer import PROFILE_MEANING, WORKING_MEANING, Analyzer, Findings
 from profiler.analysis.state import join
 from profiler.analysis.step import CLASSIFIED_BEAT
-from profiler.analysis.terms import (
-    BeatClass,
-    Ending,
-    Episode,
-    Reason,
-    Scheme,
-    Thresholds,
-    WarningKind,
-    Window,
-)
+from profiler.analysis.terms import Ending, Episode, Scheme, Thresholds, WarningKind, Window
 from profiler.analysis.warnings.catalogue import ARRESTS
 from profiler.analysis.warnings.unjudged import enough_signal_s, not_judged
+from profiler.archive.spans import shifted
 from profiler.errors import UnusablePatientError
 from profiler.figures import rounded
 from profiler.monitor.intake.ordering import RecentSamples
@@ -39,7 +31,7 @@ from profiler.store.codecs.samples import pack_samples, unpack_samples
 from profiler.store.keys import Part
 from profiler.store.patient import StoredPatient
 from profiler.units import millivolts_per
-from profiler.ward.beats import Beat
+from profiler.ward.beats import beat_of
 from profiler.ward.chart import Chart
 from profiler.ward.streams import Stream
 
@@ -50,8 +42,6 @@ _LEAST_USABLE_SHARE = 0.5
 _AREA_KNOWN_BY_S = 80  # until then, most of the last minute's beats may be from the learning
 _KIND_PLACES = {kind.value: place for place, kind in enumerate(WarningKind)}
 _SIGNAL_LOST = WarningKind.SIGNAL_LOST
-_CLASSES = tuple(BeatClass)
-_REASONS = tuple(Reason(flags) for flags in range(1 << len(Reason)))
 _KEPT = "r", "beat_class", "reason", "context", "signature"
 _kept = itemgetter(*map(list(CLASSIFIED_BEAT.names or ()).index, _KEPT))
 
@@ -191,8 +181,11 @@ class RunningAnalysis:
         in_millivolts = samples if self._millivolts is None else samples * self._millivolts
         for found in self.analyzer.steps(in_millivolts, final=final):
             for r, beat_class, reason, context, signature in map(_kept, found.classified.tolist()):
-                results.beats.append(Beat(origin + r, _CLASSES[beat_class], _REASONS[reason]))
+                results.beats.append(beat_of(origin + r, beat_class, reason, context))
                 results.beat_rows.append((origin + r, beat_class, reason, context, signature))
+            results.wave_rows += [(origin + at, wave) for at, wave in found.waves.tolist()]
+            if found.rhythm_spans:
+                results.rhythm_spans += (shifted(it, self._origin_s) for it in found.rhythm_spans)
             if found.windows:
                 self._add_windows(found, results)
             if found.episodes:

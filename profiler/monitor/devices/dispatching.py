@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from profiler.analysis.terms import Episode, Scheme
+from profiler.archive.spans import shifted
 from profiler.errors import ConflictError, OffDeviceError, OutOfWardError, ProfilerError
 from profiler.monitor.chunks import Chunk
 from profiler.monitor.devices import dividing, placing
@@ -244,6 +245,7 @@ def _shifted(update: Update, shift: int, fs: float) -> Update:
         )
         for it in update.windows
     ]
+    update.rhythm_spans = [shifted(each, shift / fs) for each in update.rhythm_spans]
     update.warnings = [
         Episode(kind, later(onset_s), later(raised_s), cleared_s and later(cleared_s))
         for kind, onset_s, raised_s, cleared_s in update.warnings

@@ -7,17 +7,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from profiler.analysis.terms import BeatClass, Episode, Reason
+from profiler.analysis.terms import Episode, RhythmSpan
+from profiler.archive.spans import cut, shifted, unread
 from profiler.errors import InputError, LimitError
 from profiler.formats.writing.beats import Annotation
 from profiler.formats.writing.signal import Ecg
 from profiler.monitor.records.annotations import RecordAnnotations
 from profiler.monitor.updates import Update
 from profiler.store.reading import ALWAYS, Span
-from profiler.timeline.overlaps import beats_of_stream
+from profiler.timeline.derived.stretches import Derivation
+from profiler.timeline.overlaps import Settled, beats_of_stream
 from profiler.timeline.record import PatientRecord
 from profiler.timeline.streams import holes_of
-from profiler.ward.beats import Beat
+from profiler.ward.beats import Beat, beat_of
 from profiler.ward.streams import Stream
 from profiler.ward.warning import Verdict
 
@@ -127,14 +129,16 @@ class Extract:
             yield block
 
     def _annotations(self) -> Iterator[list[Annotation]]:
-        """Yield each hour's annotations. The beats around it are read too, for its rhythms."""
+        """Yield each hour's annotations. The findings around it are read too, for its edges."""
         fs, episodes = self._form.fs, list(self._episodes())
+        derivation = Derivation(Settled(self._record))
         size, context = round(_ANNOTATED_AT_ONCE_S * fs), round(_CONTEXT_S * fs)
         for at in range(0, self._length, size):
             first, end = at - context, at + size + context
             near = [it for it in episodes if it.onset_s * fs < end and first < _end_s(it) * fs]
             found = RecordAnnotations("", fs)
-            found.add(Update(self._length, beats=list(self._beats(first, end)), warnings=near))
+            beats, spans = list(self._beats(first, end)), list(self._spans(derivation, first, end))
+            found.add(Update(self._length, beats=beats, warnings=near, rhythm_spans=spans))
             yield [
                 each for each in found.marks() if at <= each.sample < min(at + size, self._length)
             ]
@@ -142,10 +146,21 @@ class Extract:
     def _beats(self, first: int, end: int) -> Iterator[Beat]:
         for at, stop, stream, offset in self._between(first, end):
             from_s, to_s = offset / stream.fs, (offset + stop - at) / stream.fs
-            for sample, beat_class, reason, *_ in beats_of_stream(
+            for sample, beat_class, reason, context, _ in beats_of_stream(
                 self._record, stream, from_s, to_s
             ).tolist():
-                yield Beat(sample - offset + at, BeatClass(beat_class), Reason(reason))
+                yield beat_of(sample - offset + at, beat_class, reason, context)
+
+    def _spans(self, derivation: Derivation, first: int, end: int) -> Iterator[RhythmSpan]:
+        """Yield the rhythms in the file's seconds, less the false ones, with noise in its gaps."""
+        fs = self._form.fs
+        for before, after in pairwise(self._pieces):
+            yield unread(before.end / fs, after.first / fs)
+        for at, stop, stream, offset in self._between(first, end):
+            own = derivation.settled.of_stream(stream, offset / fs, (offset + stop - at) / fs)
+            for _, from_s, to_s, findings in map(derivation.as_judged, own):
+                for each in cut(findings.rhythm_spans, from_s, to_s):
+                    yield shifted(each, (at - offset) / fs)
 
     def _episodes(self) -> Iterator[Episode]:
         """Yield the warnings in the file's seconds, but not those that were answered as false."""

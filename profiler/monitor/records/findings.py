@@ -25,6 +25,7 @@ class RecordFindings:
         self.whole = Update(duplicate=True)
         """All updates so far merged into one, without their beats."""
         self.classes = Counter[BeatClass]()
+        self.paced = 0
         self.counted_before = 0
         """How many samples an earlier replay had stored, which is where this one resumed."""
         self._beats = SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115 (see close)
@@ -38,6 +39,7 @@ class RecordFindings:
             self.counted_before = update.next_offset
         if update.beats:
             self.classes.update(beat.beat_class for beat in update.beats)
+            self.paced += sum(beat.paced for beat in update.beats)
             listed = orjson.dumps([beat.as_json() for beat in update.beats])[1:-1]
             self._beats.write(b"," + listed if self._beats.tell() else listed)
         self.whole.extend(replace(update, beats=[]))

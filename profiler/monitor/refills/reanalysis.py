@@ -8,6 +8,7 @@ from typing import NamedTuple
 from profiler.analysis.analyzer import model_versions
 from profiler.analysis.terms import WINDOW_S, Scheme
 from profiler.archive.contents import Pass
+from profiler.archive.spans import cut
 from profiler.monitor.analyses.running import RunningAnalysis
 from profiler.monitor.analyses.side import PROFILE_PARTS, analysis_from_profile
 from profiler.monitor.refills.mending import mend_warnings
@@ -35,7 +36,7 @@ class _Redone(NamedTuple):
     """What the analysis found in and around some filled gaps of one stream."""
 
     results: Results
-    """Its beats and windows are those to store. Its warnings are all that the run had."""
+    """Its findings are those to store. Its warnings are all that the run had."""
     until_s: float
     """The second up to which the findings are final."""
     is_last: bool
@@ -144,7 +145,7 @@ def _run(
 
 
 def _keep_between(results: Results, from_s: float, to_s: float) -> None:
-    """Drop all windows but those that start in this time, and the beats outside of them."""
+    """Drop all windows but those that start in this time, and all else outside of them."""
     pairs = zip(results.windows, results.details, strict=True)
     kept = [pair for pair in pairs if from_s - 1 <= pair[0].start_s < to_s]
     results.windows, results.details = [it for it, _ in kept], [it for _, it in kept]
@@ -152,6 +153,8 @@ def _keep_between(results: Results, from_s: float, to_s: float) -> None:
     is_kept = [first_s <= beat.sample / results.stream.fs < end_s for beat in results.beats]
     results.beats = list(compress(results.beats, is_kept))
     results.beat_rows = list(compress(results.beat_rows, is_kept))
+    results.rhythm_spans, fs = cut(results.rhythm_spans, first_s, end_s), results.stream.fs
+    results.wave_rows = [each for each in results.wave_rows if first_s <= each[0] / fs < end_s]
 
 
 def _store(

@@ -62,6 +62,10 @@ _GAUGES: dict[str, tuple[str, Callable[[Chart], float | None]]] = {
         "Share of the recent signal that was fit to analyse.",
         lambda chart: chart.vitals.usable_share,
     ),
+    "ecg_block_judged": (
+        "1 while the atria can be read, so that heart block is judged. Absent without a rhythm.",
+        lambda chart: chart.is_block_judged if chart.present_rhythm else None,
+    ),
     "ecg_learning": (
         "1 while the profile is still learning the patient's normal beat.",
         lambda chart: chart.profile.learning,
@@ -90,6 +94,7 @@ def patient_series(
     yield from _totals(selection, limits)
     yield from _gauges(charts)
     yield from _warnings(charts)
+    yield _rhythms(charts)
     yield _wards(charts)
     yield _beats(charts)
     yield _st_deviations(charts)
@@ -138,6 +143,16 @@ def _warnings(charts: Sequence[Chart]) -> Iterator[Metric]:
             active.add_metric([chart.patient, kind], kind in chart.alarms.active_kinds)
             raised.add_metric([chart.patient, kind], chart.alarms.warnings_raised.get(kind, 0))
     yield from (active, raised)
+
+
+def _rhythms(charts: Sequence[Chart]) -> Metric:
+    family = GaugeMetricFamily(
+        "ecg_rhythm", "1 for the patient's latest rhythm.", labels=["patient", "rhythm"]
+    )
+    for chart in charts:
+        if rhythm := chart.present_rhythm:
+            family.add_metric([chart.patient, rhythm.value], 1)
+    return family
 
 
 def _wards(charts: Sequence[Chart]) -> Metric:

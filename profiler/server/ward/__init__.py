@@ -11,8 +11,9 @@ from importlib.resources import files
 from fastapi import APIRouter, HTTPException, Response
 
 from profiler.analysis.warnings.catalogue import WarningKind
-from profiler.analysis.warnings.unassessed import conditions_in_words
+from profiler.analysis.warnings.unassessed import conditions_in_words, not_assessed
 from profiler.timeline.answers import MAX_ACKNOWLEDGED_AT_ONCE, MAX_NOTE_LENGTH
+from profiler.ward.rhythm_names import CONDUCTION, RHYTHMS, title_of
 
 __all__ = ["catalogue_script", "router"]
 
@@ -63,7 +64,8 @@ def catalogue_script() -> str:
     """Return the source of ``catalogue.js``, which gives the page the server's constants.
 
     That module is not a file in ``static/``. It exports every kind of warning with its wording,
-    most urgent first, the thresholds that can be set, and the limits on an answer.
+    most urgent first, the rhythms' names, the thresholds that can be set, and the limits on an
+    answer.
     """
     warnings = {
         kind: {"level": e.severity, "name": e.title, "meaning": e.meaning, "action": e.action}
@@ -76,9 +78,17 @@ def catalogue_script() -> str:
     }
     constants = {
         "WARNINGS": warnings,
-        "NOT_ASSESSED": f"Not assessed, and so not ruled out: {conditions_in_words()}.",
+        "RHYTHM_TITLES": {name: title_of(name) for name in RHYTHMS},
+        "FINDING_WORDS": RHYTHMS | CONDUCTION,
+        "NOT_ASSESSED": _not_assessed(names_rhythms=True),
+        "NOT_ASSESSED_UNNAMED": _not_assessed(names_rhythms=False),
         "THRESHOLDS": thresholds,
         "MAX_NOTE_LENGTH": MAX_NOTE_LENGTH,
         "MAX_ACKNOWLEDGED_AT_ONCE": MAX_ACKNOWLEDGED_AT_ONCE,
     }
     return "".join(f"export const {name} = {json.dumps(it)};\n" for name, it in constants.items())
+
+
+def _not_assessed(*, names_rhythms: bool) -> str:
+    conditions = conditions_in_words(not_assessed(names_rhythms=names_rhythms))
+    return f"Not assessed, and so not ruled out: {conditions}."

@@ -6,7 +6,8 @@ from typing import Self
 
 import msgspec
 
-from profiler.archive.contents import BEAT, ArchivedWindow, Findings, Note, Samples
+from profiler.analysis.terms import RhythmSpan
+from profiler.archive.contents import BEAT, ArchivedWindow, Findings, Note, Samples, unpack_waves
 
 _TIME = struct.Struct(">2xd")  # MessagePack's marks of an array and of a float, and the float
 TIME_BYTES = _TIME.size
@@ -40,7 +41,7 @@ def unpack_runs(parts: Iterable[JournalSamples], leads: int) -> Iterator[Samples
 
 
 class JournalFindings(msgspec.Struct, array_like=True):
-    """A stream's ``Findings``, with the beats as bytes."""
+    """A stream's ``Findings``, with the beats and the waves as bytes."""
 
     stream_number: int
     beats: bytes
@@ -48,12 +49,21 @@ class JournalFindings(msgspec.Struct, array_like=True):
     model_set: int
     analysis_pass: int
     rewinds: int
+    rhythm_spans: list[RhythmSpan] = []
+    waves: bytes = b""
+
+    @classmethod
+    def pack(cls, stream_number: int, found: Findings) -> Self:
+        origin = found.model_set, found.analysis_pass, found.rewinds
+        beats, waves = found.beats.tobytes(), found.waves.tobytes()
+        return cls(stream_number, beats, found.windows, *origin, found.rhythm_spans, waves)
 
     def unpack(self) -> Findings:
         import numpy as np
 
-        beats = np.frombuffer(self.beats, BEAT)
-        return Findings(beats, self.windows, self.model_set, self.analysis_pass, self.rewinds)
+        beats, waves = np.frombuffer(self.beats, BEAT), unpack_waves(self.waves)
+        origin = self.model_set, self.analysis_pass, self.rewinds
+        return Findings(beats, self.windows, *origin, self.rhythm_spans, waves)
 
 
 class Entry(msgspec.Struct, array_like=True):

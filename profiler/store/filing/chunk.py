@@ -167,7 +167,10 @@ class ChunkFiling:
         vitals.not_judged = self.not_judged
         *earlier, last = present.results
         if not self._chart.streams.current or any(each.stop for each in earlier):
-            vitals.intervals_ms = vitals.hrv_ms = None
+            vitals.intervals_ms = vitals.hrv_ms = vitals.rhythm = None
+        if last.rhythm_spans:
+            vitals.rhythm, onset_s, end_s, unjudged_s = last.rhythm_spans[-1]
+            vitals.is_block_judged = unjudged_s <= (end_s - onset_s) / 2
         for window in last.windows:
             # A short last window measures less well, so it does not replace the one before it.
             if vitals.intervals_ms is None or window.end_s - window.start_s >= WINDOW_S / 2:

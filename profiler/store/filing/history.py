@@ -6,7 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from profiler.analysis.terms import Reading, UsualBeat, Window, WindowDetails
-from profiler.archive.contents import ArchivedBeatShape, ArchivedWindow, Pass, Table, pack_beat
+from profiler.archive.contents import (
+    ArchivedBeatShape,
+    ArchivedWindow,
+    Pass,
+    Table,
+    pack_beat,
+    pack_wave,
+)
 from profiler.store.changes import Results
 from profiler.store.client.commits import Commit
 from profiler.store.codecs.journal import JournalFindings
@@ -44,7 +51,7 @@ def file_history(filing: Filing, results: Results) -> JournalFindings | None:
         _count(filing, results)
     if results.reading:
         _file_reading(filing, results.reading, results)
-    if not (results.beats or results.windows):
+    if not (results.beats or results.windows or results.rhythm_spans or results.wave_rows):
         return None
     stream = results.stream
     windows = [
@@ -53,7 +60,8 @@ def file_history(filing: Filing, results: Results) -> JournalFindings | None:
     ]
     beats = b"".join(starmap(pack_beat, results.beat_rows))
     origin = filing.model_set, results.analysis_pass, stream.rewinds
-    return JournalFindings(stream.number, beats, windows, *origin)
+    waves = b"".join(starmap(pack_wave, results.wave_rows))
+    return JournalFindings(stream.number, beats, windows, *origin, results.rhythm_spans, waves)
 
 
 def _count(filing: Filing, results: Results) -> None:
@@ -85,6 +93,7 @@ def _archived(window: Window, details: WindowDetails, results: Results, now: int
         usual_beat=usual and _shape_of(usual, leads),
         recorded=results.liveness is not Liveness.LIVE or results.stream.is_record,
         received_at=now,
+        names_rhythms=True,
     )
 
 
@@ -102,6 +111,7 @@ def _file_reading(filing: Filing, reading: Reading, results: Results) -> None:
     entry = StoredRhythm(
         *(stream.number, int(filing.now), stream.start_at, stream.end_s),
         *(reading.rhythm, reading.heart_rate_bpm, list(reading.seen), filing.model_set),
+        conduction=list(reading.conduction),
     )
     filing.patient.note(Table.READINGS, str(stream.number), entry)
     if stream.withdrawn:

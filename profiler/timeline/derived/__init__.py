@@ -2,5 +2,5 @@
 
 Start with ``stretches``, which applies ``verdicts`` to the findings that count and then has
 ``counting`` count them. That reads rates, runs and pauses off the beats with ``patterns``.
-``totals`` and ``periods`` are the types of the results.
+``totals``, ``burdens`` and ``periods`` are the types of the results.
 """

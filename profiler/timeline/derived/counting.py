@@ -12,9 +12,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from profiler.analysis.terms import PAUSE_MS, RUN_BEATS, BeatClass, BeatContext, Intervals
+from profiler.analysis.conduction import conduction_in
+from profiler.analysis.terms import (
+    PAUSE_MS,
+    RUN_BEATS,
+    BeatClass,
+    BeatContext,
+    Intervals,
+    RhythmName,
+    RhythmSpan,
+)
 from profiler.analysis.variability import normal_terms
 from profiler.archive.contents import ArchivedWindow
+from profiler.archive.spans import cut
+from profiler.timeline.derived.burdens import Burden, Burdens, Occurrence, summed_burdens
 from profiler.timeline.derived.patterns import Mask, Tachogram, Whole, before
 from profiler.timeline.derived.totals import AREA_SCALE, RATE_SCALE, Counts, Mark, MarkType, Totals
 from profiler.ward.streams import Stream
@@ -56,6 +67,7 @@ def tallies(
     windows: Sequence[ArchivedWindow],
     edges_s: Sequence[float],
     fibrillations_s: Sequence[tuple[float, float]] = (),
+    rhythm_spans: Sequence[RhythmSpan] = (),
 ) -> list[Tally]:
     """Count the windows between the first and the last of ``edges_s``, cut at each of them.
 
@@ -66,7 +78,7 @@ def tallies(
     """
     edges_ms = [round(1000 * each) for each in edges_s]
     parts = [(each, *part) for each in windows for part in _parts(each, edges_ms)]
-    counter = _Counter(stream, beats, windows, fibrillations_s)
+    counter = _Counter(stream, beats, windows, fibrillations_s, rhythm_spans)
     return [counter.tally(*each) for each in parts]
 
 
@@ -104,7 +116,9 @@ class _Counter:
         beats: NDArray[np.void],
         windows: Sequence[ArchivedWindow],
         fibrillations_s: Sequence[tuple[float, float]],
+        rhythm_spans: Sequence[RhythmSpan],
     ) -> None:
+        self._rhythm_spans = rhythm_spans
         self._stream, self._beats = stream, tachogram_of(beats, windows, stream.fs)
         times_ms, classes, intervals_ms = self._beats
         self._times_ms: list[int] = times_ms.tolist()
@@ -113,6 +127,7 @@ class _Counter:
         terms = {
             **{each.name: beats["beat_class"] == each for each in BeatClass},
             "trusted": classes != BeatClass.Q,
+            "paced_beats": (beats["context"] & BeatContext.PACED > 0) & (classes != BeatClass.Q),
             "typical_ms": intervals_ms * is_normal,
             "intervals": intervals_ms > 0,
             "intervals_ms": intervals_ms,
@@ -136,7 +151,11 @@ class _Counter:
         length_ms, has_middle = to_ms - from_ms, from_ms <= (start_ms + end_ms) // 2 < to_ms
         sums = self._sums(from_ms, to_ms)
         classes = [sums.pop(each.name) for each in BeatClass]
-        del sums["trusted"]
+        trusted, spans = sums.pop("trusted"), cut(self._rhythm_spans, from_ms / 1000, to_ms / 1000)
+        if window.names_rhythms:
+            sums.update(named_ms=length_ms, named_beats=trusted)
+            sums["measured_ms"] = length_ms * any(window.intervals_ms)
+            sums["block_unjudged_ms"] = round(1000 * sum(map(_block_unjudged_s, spans)))
         marks = self._marks(from_ms, to_ms, sums.pop("typical_ms"))
         if has_middle:
             classes = [a + b for a, b in zip(classes, self._unarchived(window), strict=True)]
@@ -162,7 +181,23 @@ class _Counter:
             counts = counts.with_intervals(Intervals(*window.intervals_ms))
         if window.fibrillation_ms is not None:
             counts = counts.without_sinus()
-        return Tally(window, from_ms, to_ms, tuple(classes), Totals(counts, marks))
+        burdens = self._burdens(window, from_ms, to_ms, spans)
+        return Tally(window, from_ms, to_ms, tuple(classes), Totals(counts, marks, burdens))
+
+    def _burdens(
+        self, window: ArchivedWindow, from_ms: int, to_ms: int, spans: list[RhythmSpan]
+    ) -> Burdens:
+        """Return the time in each rhythm, and with each conduction finding of the window."""
+        found: list[tuple[str, int, int]] = [
+            (each.rhythm.value, round(1000 * each.onset_s), round(1000 * each.end_s))
+            for each in spans
+        ]
+        if window.names_rhythms:
+            pr, *others = window.intervals_ms
+            intervals = Intervals(pr if window.fibrillation_ms is None else None, *others)
+            found += ((each.value, from_ms, to_ms) for each in conduction_in(intervals))
+        number = self._stream.number
+        return summed_burdens((name, Burden.of(Occurrence(number, *it))) for name, *it in found)
 
     def _between(self, from_ms: int, to_ms: int) -> tuple[int, int]:
         return bisect_left(self._times_ms, from_ms), bisect_left(self._times_ms, to_ms)
@@ -284,6 +319,10 @@ class _Counter:
             MarkType.ST_DEPRESSION: [Mark(-lowest, *time_ms, low_lead, number)],
             MarkType.ST_ELEVATION: [Mark(highest, *time_ms, high_lead, number)],
         }
+
+
+def _block_unjudged_s(span: RhythmSpan) -> float:
+    return span.end_s - span.onset_s if span.rhythm is RhythmName.NOISE else span.block_unjudged_s
 
 
 def _bounds_ms(window: ArchivedWindow) -> tuple[int, int]:

@@ -64,7 +64,8 @@ class Period(NamedTuple):
         The result's start and end are meaningful only if all the periods are dated, or all are in
         one undated stream.
         """
-        counts, marks = Totals.sum(each.totals for each in periods)
+        counts, marks, burdens = Totals.sum(each.totals for each in periods)
+        marks = {mark_type: found[:_KEPT_MARKS] for mark_type, found in marks.items()}
         return cls(
             min((each.start for each in periods), default=Place(DATED, 0.0)),
             max((each.end_s for each in periods), default=0.0),
@@ -72,7 +73,7 @@ class Period(NamedTuple):
             round(sum(each.usable_s for each in periods), 3),
             round(sum(each.uncounted_s for each in periods), 3),
             tuple(sum(each.classes[c] for each in periods) for c in BeatClass),
-            Totals(counts, {mark_type: found[:_KEPT_MARKS] for mark_type, found in marks.items()}),
+            Totals(counts, marks, burdens),
             any(each.is_hour for each in periods),
         )
 

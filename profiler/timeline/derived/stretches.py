@@ -61,13 +61,16 @@ class Derivation:
         stream, from_s, to_s, findings = self.as_judged(counted)
         edges_s, near = [from_s, *cuts_s, to_s], self._fibrillations(counted)
         standing = [(it.onset_s, it.cleared_s) for it in near if it.verdict is not Verdict.FALSE]
-        return tallies(stream, findings.beats, findings.windows, edges_s, standing)
+        return tallies(
+            stream, findings.beats, findings.windows, edges_s, standing, findings.rhythm_spans
+        )
 
     def tallies_as_found(self, counted: Counted, cuts_s: Sequence[float]) -> list[Tally]:
         """Return the same as ``tallies``, but with nothing left out that was marked false."""
         edges_s, (beats, _) = [counted.from_s, *cuts_s, counted.to_s], self._with_lead_in(counted)
         every = [(each.onset_s, each.cleared_s) for each in self._fibrillations(counted)]
-        return tallies(counted.stream, beats, counted.findings.windows, edges_s, every)
+        windows, spans = counted.findings.windows, counted.findings.rhythm_spans
+        return tallies(counted.stream, beats, windows, edges_s, every, spans)
 
     def as_judged(self, counted: Counted) -> Counted:
         """Return a stretch with the verdicts applied, and with its first run or pause whole."""
@@ -75,7 +78,8 @@ class Derivation:
         beats, first_s = self._with_lead_in(counted)
         verdicts = Verdicts(self.episodes(stream, first_s, to_s + CONTEXT_S))
         windows = list(map(verdicts.window, findings.windows))
-        judged = replace(findings, beats=verdicts.beats(beats, stream.fs), windows=windows)
+        beats, spans = verdicts.beats(beats, stream.fs), verdicts.spans(findings.rhythm_spans)
+        judged = replace(findings, beats=beats, windows=windows, rhythm_spans=spans)
         return Counted(stream, from_s, to_s, judged)
 
     def episodes(self, stream: Stream, from_s: float, to_s: float) -> list[Judged]:

@@ -8,10 +8,12 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from enum import IntEnum
+from types import MappingProxyType
 from typing import NamedTuple, Self
 
 from profiler.analysis.terms import PAUSE_MS, RUN_BEATS, Intervals, Variability, Window
 from profiler.analysis.variability import variability
+from profiler.timeline.derived.burdens import Burdens, summed_burdens
 
 LONG_INTERVAL_MS = 2000
 AREA_SCALE, RATE_SCALE = 10_000, 10
@@ -61,6 +63,15 @@ class Counts(NamedTuple):
     fibrillation_waves: int = 0
     """The number of ventricular fibrillation waves that were classified as ventricular beats."""
     without_baseline_ms: int = 0
+    named_ms: int = 0
+    """The time that was analysed by a release that names rhythms and looks for heart block."""
+    block_unjudged_ms: int = 0
+    """The part of it in which the atria could not be read, noise included."""
+    measured_ms: int = 0
+    """The part of it that lies in windows with a measured interval."""
+    paced_beats: int = 0
+    named_beats: int = 0
+    """The number of beats in ``named_ms`` that were neither in noise nor unjudged."""
 
     def with_intervals(self, intervals: Intervals) -> Self:
         """Return one minute's counts with the PR, QRS, QT and QTc of its average beat filled in."""
@@ -171,11 +182,13 @@ class Totals(NamedTuple):
     counts: Counts
     marks: Mapping[MarkType, list[Mark]]
     """The marks of each type, with the largest first."""
+    burdens: Burdens = MappingProxyType({})
 
     @classmethod
     def sum(cls, parts: Iterable[Self]) -> Self:
         """Add up the counts of several totals, and merge their events, the most extreme first."""
         rows, marks = [Counts()], defaultdict[MarkType, list[Mark]](list)
+        parts = list(parts)
         for part in parts:
             rows.append(part.counts)
             for mark_type, found in part.marks.items():
@@ -183,7 +196,8 @@ class Totals(NamedTuple):
         ranked = {
             mark_type: sorted(marks[mark_type], key=lambda m: m.rank) for mark_type in sorted(marks)
         }
-        return cls(Counts._make(map(sum, zip(*rows, strict=True))), ranked)
+        burdens = summed_burdens(each for part in parts for each in part.burdens.items())
+        return cls(Counts._make(map(sum, zip(*rows, strict=True))), ranked, burdens)
 
     def trimmed(self, most: int) -> Self:
         """Return these totals with only the notable events (marks) that are worth storing.

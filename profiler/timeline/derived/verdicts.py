@@ -1,4 +1,4 @@
-"""Takes out of beats and windows what a clinician acknowledged as false, before they are counted.
+"""Takes out of the findings what a clinician acknowledged as false, before they are counted.
 
 What also lies in an episode that was acknowledged as true, and could have warned of it, stays.
 """
@@ -10,14 +10,38 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from profiler.analysis.terms import RUN_BEATS, BeatClass, BeatContext, WarningKind
+from profiler.analysis.terms import (
+    RUN_BEATS,
+    BeatClass,
+    BeatContext,
+    RhythmName,
+    RhythmSpan,
+    WarningKind,
+)
 from profiler.archive.contents import ArchivedWindow
+from profiler.archive.spans import cut, joined
 from profiler.timeline.derived.counting import NOT_FASTEST, NOT_SLOWEST
 from profiler.timeline.derived.patterns import Mask, Tachogram
+from profiler.timeline.overlaps.stretches import without
 from profiler.ward.warning import Verdict
 
 SLOW = WarningKind.ASYSTOLE, WarningKind.BRADYCARDIA
 FAST = WarningKind.TACHYCARDIA, WarningKind.VENTRICULAR_RUN, WarningKind.VENTRICULAR_FIBRILLATION
+WARNED_OF_BY: dict[str, tuple[WarningKind, ...]] = {
+    RhythmName.ASYSTOLE: (WarningKind.ASYSTOLE,),
+    RhythmName.VENTRICULAR_FIBRILLATION: (WarningKind.VENTRICULAR_FIBRILLATION,),
+    RhythmName.VENTRICULAR_TACHYCARDIA: (WarningKind.VENTRICULAR_RUN,),
+    RhythmName.IDIOVENTRICULAR: (WarningKind.VENTRICULAR_RUN,),
+    RhythmName.AV_BLOCK: (WarningKind.AV_BLOCK,),
+    RhythmName.ATRIAL_FIBRILLATION: (WarningKind.ATRIAL_FIBRILLATION,),
+    RhythmName.ATRIAL_FLUTTER: (WarningKind.ATRIAL_FLUTTER,),
+    RhythmName.SUPRAVENTRICULAR_TACHYCARDIA: (WarningKind.TACHYCARDIA,),
+    RhythmName.BIGEMINY: (WarningKind.ABNORMAL_AREA,),
+    RhythmName.TRIGEMINY: (WarningKind.ABNORMAL_AREA,),
+}
+"""For each rhythm, the kinds of warning whose false episodes take it out of the totals."""
+OVERHANG_S = 60.0
+"""A rhythm need not begin and end with its warning, so it is false this far beyond a false one."""
 EDGE_S = 0.1
 """An event must overlap an episode by more than this to belong to it."""
 _RAISING_DELAY_S = 2.0  # from the beat that a warning counts with, to its raising
@@ -69,18 +93,47 @@ class Verdicts:
         beats["beat_class"][is_void & is_ectopic & ~is_wave] = BeatClass.Q
         return beats
 
+    def spans(self, spans: list[RhythmSpan]) -> list[RhythmSpan]:
+        """Return the rhythm spans without what was false. That time is left with no rhythm."""
+        if not self._false_kinds:
+            return spans
+        standing: list[RhythmSpan] = []
+        for rhythm, onset_s, end_s, _ in joined(spans):
+            own = [
+                each
+                for each in self._episodes
+                if each.kind in WARNED_OF_BY.get(rhythm, ())
+                and each.onset_s + EDGE_S < end_s
+                and onset_s < each.end_s - EDGE_S
+            ]
+            false = without(
+                [
+                    (each.onset_s - OVERHANG_S, each.end_s + OVERHANG_S)
+                    for each in own
+                    if each.verdict is Verdict.FALSE
+                ],
+                [(each.onset_s, each.end_s) for each in own if each.verdict is not Verdict.FALSE],
+            )
+            standing += (it for at in without([(onset_s, end_s)], false) for it in cut(spans, *at))
+        return standing
+
     def window(self, window: ArchivedWindow) -> ArchivedWindow:
-        """Return a window without the ST levels and the atrial fibrillation that were false."""
-        if WarningKind.ST_SHIFT in self._false_kinds:
-            bounds_s = np.array([[window.start_s], [window.end_s]])
-            if self._voids(bounds_s[0], bounds_s[1], WarningKind.ST_SHIFT).any():
-                window = replace(window, st_uv=dict.fromkeys(window.st_uv))
+        """Return a window without the ST levels, QT and atrial fibrillation that were false."""
+        if self._voids_window(window, WarningKind.ST_SHIFT):
+            window = replace(window, st_uv=dict.fromkeys(window.st_uv))
+        if self._voids_window(window, WarningKind.LONG_QT):
+            window = replace(window, intervals_ms=(*window.intervals_ms[:2], None, None))
         if (
             WarningKind.ATRIAL_FIBRILLATION in self._false_kinds
             and window.fibrillation_ms is not None
         ):
             window = replace(window, fibrillation_ms=self._fibrillation_ms(window))
         return window
+
+    def _voids_window(self, window: ArchivedWindow, kind: WarningKind) -> bool:
+        return kind in self._false_kinds and bool(
+            self._voids(np.array([window.start_s]), np.array([window.end_s]), kind).any()
+        )
 
     def _fibrillation_ms(self, window: ArchivedWindow) -> int | None:
         """Return a window's standing atrial fibrillation, or None if all that it had was false."""

@@ -68,6 +68,8 @@ class Condensed(msgspec.Struct, omit_defaults=True):
             hour.undated_stream = hour.undated_stream and number
             for marks in hour.totals.marks.values() if hour.totals else ():
                 marks[:] = (each._replace(stream_number=number) for each in marks)
+            for *_, kept in hour.totals.burdens.values() if hour.totals else ():
+                kept[:] = (each._replace(stream_number=number) for each in kept)
         return replace(
             self,
             stream_number=number,

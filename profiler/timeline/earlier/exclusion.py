@@ -7,11 +7,12 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from profiler.analysis.terms import BeatClass, WarningKind
+from profiler.analysis.terms import BeatClass, Conduction, WarningKind
+from profiler.timeline.derived.burdens import Burden, Burdens, Occurrence
 from profiler.timeline.derived.episodes import Episode
 from profiler.timeline.derived.periods import Period, Place
 from profiler.timeline.derived.totals import Mark, MarkType, Totals, is_counted
-from profiler.timeline.derived.verdicts import EDGE_S, FAST, SLOW
+from profiler.timeline.derived.verdicts import EDGE_S, FAST, SLOW, WARNED_OF_BY
 from profiler.ward.streams import Timeline
 from profiler.ward.warning import Verdict
 
@@ -23,9 +24,10 @@ _WARNED_OF_BY = {
     MarkType.ST_DEPRESSION: (WarningKind.ST_SHIFT,),
     MarkType.ST_ELEVATION: (WarningKind.ST_SHIFT,),
 }
+_BURDEN_WARNED_OF_BY = WARNED_OF_BY | {Conduction.LONG_QT: (WarningKind.LONG_QT,)}
 _RUNS = {BeatClass.V: MarkType.V_RUN, BeatClass.S: MarkType.S_RUN}
 _BIGEMINIES = MarkType.V_BIGEMINY, MarkType.S_BIGEMINY
-# Up to this much atrial fibrillation, left after a false episode is subtracted, is dropped too. A
+# Up to this much of a rhythm, left after a false episode is subtracted, is dropped too. A
 # warning's times are not exactly those of its beats.
 _LEFT_OVER_MS = 5000
 
@@ -95,8 +97,7 @@ class Exclusion:
     def _less_events(self, period: Period) -> Period:
         """Return a period without the events that fall under warnings acknowledged as false.
 
-        These are extreme rates and ST levels, ventricular runs, pauses and atrial fibrillation
-        time.
+        These are extreme rates and ST levels, ventricular runs, pauses and the time in a rhythm.
         """
         counts, marks = period.totals.counts, {}
         for mark_type, found in period.totals.marks.items():
@@ -116,7 +117,27 @@ class Exclusion:
         if false_s := sum(_fibrillation_s(period, each) for each in fibrillations):
             left_ms = counts.atrial_fibrillation_ms - round(1000 * false_s)
             counts = counts._replace(atrial_fibrillation_ms=left_ms * (left_ms > _LEFT_OVER_MS))
-        return period._replace(totals=Totals(counts, marks))
+        return period._replace(totals=Totals(counts, marks, self._less_rhythms(period)))
+
+    def _less_rhythms(self, period: Period) -> Burdens:
+        """Return a period's burdens without the episodes that meet a false warning of them.
+
+        For a false warning that meets none of the kept episodes, its own time is subtracted.
+        """
+        standing = {}
+        for name, (length_ms, episodes, kept) in period.totals.burdens.items():
+            left = kept
+            for each in (it for it in self._false if it.kind in _BURDEN_WARNED_OF_BY.get(name, ())):
+                if any(_meets(each, it) for it in kept):
+                    left = [it for it in left if not _meets(each, it)]
+                elif false_s := period.overlap_s(each.onset, each.duration_s):
+                    length_ms, episodes = length_ms - round(1000 * false_s), episodes - 1
+            length_ms -= sum(each.length_ms for each in kept if each not in left)
+            episodes -= len(kept) - len(left)
+            if left or (episodes > 0 and length_ms > _LEFT_OVER_MS):
+                least_ms = sum(each.length_ms for each in left)
+                standing[name] = Burden(max(length_ms, least_ms), max(episodes, len(left)), left)
+        return standing
 
     def _less_ectopy(self, period: Period, runs: list[_Run]) -> Period:
         """Return a period with the ectopic beats of false warnings reclassified as unjudged (Q).
@@ -138,7 +159,7 @@ class Exclusion:
             leaving = max(0, min(leaving, classes[beat_class]))
             classes[beat_class] -= leaving
             classes[BeatClass.Q] += leaving
-        counts, marks = period.totals
+        counts, marks, burdens = period.totals
         if is_false_area:
             counts = counts._replace(v_couplets=0, s_couplets=0, v_bigeminies=0, s_bigeminies=0)
             marks = {
@@ -146,7 +167,7 @@ class Exclusion:
                 for mark_type, found in marks.items()
                 if mark_type not in _BIGEMINIES
             }
-        return period._replace(classes=tuple(classes), totals=Totals(counts, marks))
+        return period._replace(classes=tuple(classes), totals=Totals(counts, marks, burdens))
 
     def _of(self, kind: WarningKind) -> list[Episode]:
         return [each for each in self._false if each.kind == kind]
@@ -162,6 +183,14 @@ def _fibrillation_s(period: Period, episode: Episode) -> float:
     has_raising = period.overlap_s(raised.later(-EDGE_S), EDGE_S) > EDGE_S / 2
     build_up_s = (warning.raised_s - warning.onset_s) * has_raising
     return period.overlap_s(raised, end_s - warning.raised_s) + build_up_s
+
+
+def _meets(episode: Episode, occurrence: Occurrence) -> bool:
+    return (
+        episode.warning.stream_number == occurrence.stream_number
+        and episode.warning.onset_s + EDGE_S < occurrence.to_ms / 1000
+        and occurrence.from_ms / 1000 < _end_s(episode) - EDGE_S
+    )
 
 
 def _end_s(episode: Episode) -> float:

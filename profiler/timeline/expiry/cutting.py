@@ -16,7 +16,7 @@ from profiler.archive.names import HOUR_S, EcgObject, Occasion, hour_samples
 from profiler.timeline import display
 from profiler.timeline.derived.stretches import Derivation
 from profiler.timeline.derived.totals import LONG_INTERVAL_MS, MarkType, Totals, is_counted
-from profiler.timeline.excerpts import ABNORMAL_BEAT, MOMENTS, SYMPTOM, occasion_of
+from profiler.timeline.excerpts import ABNORMAL_BEAT, MOMENTS, SHOWN_RHYTHMS, SYMPTOM, occasion_of
 from profiler.timeline.expiry.due import Expired
 from profiler.timeline.overlaps import Settled, beats_of_stream
 from profiler.timeline.overlaps.stretches import united
@@ -98,7 +98,12 @@ class Excerpter:
         """Yield the moments of a stretch that a report of it would show."""
         derivation = self._derivation
         stretches = derivation.settled.of_stream(stream, from_s, min(to_s, stream.end_s))
-        marks = Totals.sum(it.totals for each in stretches for it in derivation.tallies(each)).marks
+        tallies = (tally for each in stretches for tally in derivation.tallies(each))
+        _, marks, burdens = Totals.sum(each.totals for each in tallies)
+        for rhythm in () if self._limits else burdens.keys() & SHOWN_RHYTHMS:
+            for each in burdens[rhythm].kept:
+                occasion = Occasion(f"rhythm_{rhythm}", each.from_ms, each.length_ms)
+                yield _Excerpt(*display.shown_of_rhythm(each.from_ms / 1000, stream), occasion)
         for subject, mark_type in MOMENTS.items():
             least = LONG_INTERVAL_MS if mark_type is MarkType.LONG_INTERVAL else 0
             for rank, mark in enumerate(marks.get(mark_type, [])[:_MOST_COUNTED]):

@@ -25,7 +25,8 @@ class Analysis:
             beats = np.concatenate([each.beats for each in parts])
             windows = sorted((it for each in parts for it in each.windows), key=_start_s)
             order = np.argsort(beats["sample"], kind="stable")
-            self.findings = replace(parts[-1], beats=beats[order], windows=windows)
+            waves = np.sort(np.concatenate([each.waves for each in parts]), order="sample")
+            self.findings = replace(parts[-1], beats=beats[order], windows=windows, waves=waves)
         self.times_s: Times = self.findings.beats["sample"] / fs
 
     def extent(self) -> list[Stretch]:
@@ -47,7 +48,7 @@ class Analysis:
     def model_sets(self) -> Iterator[tuple[float, float, int]]:
         """Yield the first and last second for which each set of models made the findings."""
         from_s, model_set = -math.inf, self.findings.model_set
-        if len({each.model_set for each in self._parts}) > 1:
+        if len({each.model_set for each in self._parts if len(each.beats) or each.windows}) > 1:
             (_, model_set), *later = sorted(
                 (at_s, each.model_set)
                 for each in self._parts

@@ -8,11 +8,14 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from profiler.archive.contents import BEAT, Findings, Pass
+from profiler.archive.contents import BEAT, Findings, Pass, unpack_waves
+from profiler.archive.spans import bridged, overlaid
 from profiler.timeline.overlaps.analyses import Analysis
 from profiler.timeline.overlaps.stretches import ALL_TIME, SAME_BEAT_S, Times, seam_near, without
 from profiler.timeline.record import PatientRecord, within
 from profiler.ward.streams import Stream
+
+_LONGEST_RESTART_S = 60.0  # an analysis that restarts loses the spans that it had not settled
 
 
 class Part(NamedTuple):
@@ -26,9 +29,13 @@ class Part(NamedTuple):
 def parts_of(record: PatientRecord, stream: Stream, from_s: float, to_s: float) -> list[Part]:
     """Read a stretch of a stream's findings, and divide all time among their analyses, in order.
 
-    A later pass holds for all that it has analysed, and the first pass for the rest.
+    A later pass holds for all that it has analysed, and the first pass for the rest. Rhythm spans
+    are not in step with the rest, so every analysis is given all those that hold.
     """
-    found = sorted(_after_rewinds(record.findings(stream, from_s, to_s), stream), key=_pass_of)
+    found = record.findings(stream, from_s, to_s)
+    spans = bridged(overlaid(it for each in found for it in each.rhythm_spans), _LONGEST_RESTART_S)
+    found = [replace(each, rhythm_spans=spans) for each in _after_rewinds(found, stream)]
+    found.sort(key=_pass_of)
     analyses = [Analysis(list(own), stream.fs) for _, own in groupby(found, _pass_of)]
     parts: list[Part] = []
     for each in reversed(analyses):
@@ -64,9 +71,21 @@ def beats_of_stream(
     record: PatientRecord, stream: Stream, from_s: float, to_s: float
 ) -> NDArray[np.void]:
     """Return a stream's own beats from ``from_s`` up to ``to_s``, each from one analysis."""
-    beats = beats_in(parts_of(record, stream, from_s - 2 * SAME_BEAT_S, to_s + 2 * SAME_BEAT_S))
-    first, end = np.searchsorted(beats["sample"] / stream.fs, (from_s, to_s))
-    return beats[first:end]
+    return marks_of_stream(record, stream, from_s, to_s)[0]
+
+
+def marks_of_stream(
+    record: PatientRecord, stream: Stream, from_s: float, to_s: float
+) -> tuple[NDArray[np.void], NDArray[np.void]]:
+    """Return the same as ``beats_of_stream``, and the waves that the same analyses marked."""
+    parts = parts_of(record, stream, from_s - 2 * SAME_BEAT_S, to_s + 2 * SAME_BEAT_S)
+
+    def between(marks: NDArray[np.void], *ends_s: float) -> NDArray[np.void]:
+        return marks[slice(*np.searchsorted(marks["sample"] / stream.fs, ends_s))]
+
+    own = (between(each.analysis.findings.waves, each.from_s, each.to_s) for each in parts)
+    waves = np.concatenate([unpack_waves(), *own])
+    return between(beats_in(parts), from_s, to_s), between(waves, from_s, to_s)
 
 
 def _after_rewinds(found: list[Findings], stream: Stream) -> list[Findings]:
@@ -77,7 +96,8 @@ def _after_rewinds(found: list[Findings], stream: Stream) -> list[Findings]:
     kept: list[Findings] = []
     for _, group in groupby(found, lambda each: each.rewinds):
         own = list(group)
-        if kept and (arrived := [each for each in own if each.analysis_pass == Pass.ON_ARRIVAL]):
+        arrived = [each for each in own if each.analysis_pass == Pass.ON_ARRIVAL]
+        if kept and any(len(each.beats) or each.windows for each in arrived):
             later = Analysis(arrived, stream.fs)
             kept = [_less(each, later, stream) for each in kept]
         kept += own
@@ -93,7 +113,9 @@ def _less(earlier: Findings, later: Analysis, stream: Stream) -> Findings:
     analysis, kept = Analysis([earlier], stream.fs), []
     for each in without([ALL_TIME], [(it.start_s, it.end_s) for it in windows]):
         kept += analysis.cut_to(*each, context_s=0).windows
-    return replace(earlier, beats=np.concatenate([each.beats for each in sides]), windows=kept)
+    beats = np.concatenate([each.beats for each in sides])
+    waves = np.concatenate([each.waves for each in sides])
+    return replace(earlier, beats=beats, windows=kept, waves=waves)
 
 
 def _pass_of(findings: Findings) -> int:

@@ -20,6 +20,7 @@ from profiler.replies import findings
 from profiler.replies.devices import DeviceUpdate
 from profiler.server.api.bodies import Body
 from profiler.server.api.decoding import JsonChunk, decode_chunk
+from profiler.server.api.earlier_clients import for_earlier_client, is_earlier_client
 from profiler.server.api.parameters import parameter_notices
 from profiler.server.api.problems import answer, invalid
 from profiler.server.api.routes.common import (
@@ -59,7 +60,10 @@ async def chunks(
     """Analyse and commit a chunk. After any failure it is safe to send it again."""
     chunk = await _chunk_of(request)
     delivery = Delivery(check_patient_id(patient), chunk, scheme, token_of(request).ward)
-    return await _reply(request, (await _ingest(services, delivery)).as_json())
+    members = (await _ingest(services, delivery)).as_json()
+    if members["warnings"] and is_earlier_client(request.headers):
+        members = for_earlier_client(members)
+    return await _reply(request, members)
 
 
 @router.post("/v1/devices/{device}/chunks", response_model=DeviceUpdate, **_GUARDED)

@@ -136,7 +136,7 @@ async def signal(
     span: Within,
     last_s: Annotated[float, Query(gt=0, le=MAX_LATEST_S)] = 10,
 ) -> Response:
-    """Read the patient's ECG at 125 Hz, with its beats.
+    """Read the patient's ECG at 125 Hz, with its beats and waves.
 
     It is the last `last_s` seconds, or up to 10 minutes between `from` and `to`, or of a `stream`
     between `from_s` and `to_s`.
@@ -155,6 +155,12 @@ async def signal(
 async def windows(services: Serving, patient: PatientId, span: Within) -> Response:
     """List the patient's one-minute windows, oldest first."""
     return await _listed(services, history.Windows, Profiles.windows, patient, span)
+
+
+@router.get("/{id}/rhythm-spans", response_model=history.RhythmSpans, **_READ)
+async def rhythm_spans(services: Serving, patient: PatientId, span: Within) -> Response:
+    """List the patient's rhythms, oldest first, cut at the ends of the time that is asked for."""
+    return await _listed(services, history.RhythmSpans, Profiles.rhythm_spans, patient, span)
 
 
 @router.get("/{id}/hours", response_model=history.Hours, **_READ)

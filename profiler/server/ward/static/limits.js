@@ -3,13 +3,15 @@
 import { THRESHOLDS, WARNINGS } from "./catalogue.js";
 
 /**
- * By the last word of a threshold's name: what it is, its unit, and that unit's size.
+ * By the last one or two words of a threshold's name: what it is, its unit, and that unit's size.
  * @type {Record<string, [what: string, unit: string, size: number]>}
  */
 const MEASURES = {
   s: ["Lasting", "s", 1],
   bpm: ["Rate", "bpm", 1],
   beats: ["In a row", "beats", 1],
+  ms: ["QTc", "ms", 1],
+  rise_ms: ["Over baseline", "ms", 1],
   uv: ["Shift", "µV", 1],
   area: ["Share of beats", "%", 0.01],
 };
@@ -20,7 +22,8 @@ const MEASURES = {
  * @returns {{what: string, unit: string, size: number, shown: (value: number) => number}}
  */
 export function measureOf(name) {
-  const [what, unit, size] = MEASURES[name.slice(name.lastIndexOf("_") + 1)] ?? [name, "", 1];
+  const endings = [-2, -1].map((words) => name.split("_").slice(words).join("_"));
+  const [what, unit, size] = MEASURES[endings[0]] ?? MEASURES[endings[1]] ?? [name, "", 1];
   return { what, unit, size, shown: (value) => Number((value / size).toPrecision(10)) };
 }
 

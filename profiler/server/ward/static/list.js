@@ -6,6 +6,7 @@ import { fill, html, icon, keep } from "./elements.js";
 import { changedLimits } from "./limits.js";
 import { linkTo } from "./page.js";
 import { personName } from "./people.js";
+import { notableRhythm } from "./spans.js";
 import { clockRemark } from "./timing.js";
 import { percent, times } from "./words.js";
 
@@ -35,10 +36,12 @@ export function describe(summary, reader, now) {
   const snoozed = snoozes(summary, now).filter((it) => level !== "snoozed" || it.kind !== kind);
   // The row stays red while any emergency is open, even under an attended headline.
   const isStillOpen = level === "attended" && others.some((each) => each.level === "critical");
+  const isRhythmUnwarned = !summary.active_warnings.includes(summary.present_rhythm?.rhythm);
   const notes = [
     when,
     ...others.filter((each) => each.level !== "snoozed").map((it) => otherConcern(it, isStillOpen)),
     live && summary.active_warnings.includes("signal_lost") && "not monitored",
+    live && isRhythmUnwarned && notableRhythm(summary),
     summary.fault,
     first && summary.awaits_signal && !hasConcern(summary, "ended") && "waiting for signal",
     ...snoozed.map((each) => `${each.name} ${each.until}`),

@@ -3,6 +3,7 @@
 import { WARNINGS } from "./catalogue.js";
 import { isCurrent } from "./concerns.js";
 import { html, icon } from "./elements.js";
+import { presentRhythm } from "./spans.js";
 import { CLASSES, count, percent } from "./words.js";
 
 const ST_LEADS = 2;
@@ -42,6 +43,7 @@ function vital(name, value, unit, note) {
 export function vitals(summary) {
   const current = isCurrent(summary);
   const rate = summary.heart_rate_bpm;
+  const rhythm = presentRhythm(summary);
   const usual = summary.baseline_area == null ? "" : `Usually ${percent(summary.baseline_area)}. `;
   const threshold = `${usual}Warns from ${percent(summary.abnormal_area_threshold)}`;
   return [
@@ -63,6 +65,7 @@ export function vitals(summary) {
       ),
       stVital(summary),
       vital("Signal quality", percent(summary.usable_share), null, "Share fit to analyse"),
+      vital("Rhythm", html("span.rhythm-name", {}, rhythm.name), null, rhythm.note),
     ),
   ];
 }

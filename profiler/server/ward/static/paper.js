@@ -1,11 +1,12 @@
 // Draws a stretch of signal on a canvas, on the standard grid.
 
 import { BEAT_BAND_S, MM_PER_MV, MM_PER_S, SQUARE_MM, extent, isAbnormal } from "./strip.js";
+import { WAVE_ROW_PX, beatName, waveSign } from "./waves.js";
 
 const LANE_MM = 30;
 const REACH_MM = 20; // from the baseline: a peak may stray a little into the next lane
 const MARKS_PX = 20;
-const COLOURS = ["paper", "fine-grid", "bold-grid", "ink", "soft-ink", "warning", "card"];
+const COLOURS = ["paper", "fine-grid", "bold-grid", "ink", "soft-ink", "warning", "card", "accent"];
 
 export function paperHeightPx(leads, mm) {
   return Math.round(MARKS_PX + ((leads - 1) * LANE_MM + 2 * REACH_MM) * mm);
@@ -67,8 +68,10 @@ export function drawPaper(canvas, { signal, lanes, gain, endS, mm, colours, widt
     }
     pen.font = `${isAbnormal(beat) ? 700 : 400} 11px ${colours.font}`;
     pen.fillStyle = isAbnormal(beat) ? "#141b26" : colours["soft-ink"];
-    pen.fillText(beat.class, at, 13.5);
+    pen.fillText(beatName(beat), at, 13.5);
   }
+  Object.assign(pen, { font: `650 11px ${colours.font}`, fillStyle: colours.accent });
+  for (const wave of signal.waves) pen.fillText(waveSign(wave), x(wave.time_s), MARKS_PX + WAVE_ROW_PX);
 
   const first = Math.max(0, Math.floor((fromS - signal.start_s) * signal.fs));
   const last = Math.ceil((endS - signal.start_s) * signal.fs);

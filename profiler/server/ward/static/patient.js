@@ -1,7 +1,7 @@
 // One patient in full.
 
 import { showBanners } from "./banners.js";
-import { NOT_ASSESSED } from "./catalogue.js";
+import { NOT_ASSESSED, NOT_ASSESSED_UNNAMED } from "./catalogue.js";
 import { drawCurve } from "./charts.js";
 import { calmState, concerns, notJudged } from "./concerns.js";
 import { detailList, deviceAndName } from "./details.js";
@@ -180,7 +180,8 @@ export class PatientView {
   #showHistory(summary, warnings, context) {
     showRuns(this.#slots.history, warnings, context);
     const note = warnings.length ? "" : "No warning has been raised.";
-    say(this.#historyNote, [note, notJudged(summary), NOT_ASSESSED].filter(Boolean).join(" "));
+    const unassessed = summary.present_rhythm ? NOT_ASSESSED : NOT_ASSESSED_UNNAMED;
+    say(this.#historyNote, [note, notJudged(summary), unassessed].filter(Boolean).join(" "));
   }
 
   #showStreams(listing, now) {

@@ -126,6 +126,13 @@ export class Reader {
     return this.#readEcg(`${path}?${query}`, [Math.min(lengthS, toS), holes.length], now);
   }
 
+  /** The rhythms of some of a stream. They are read again while they may still be settling. */
+  rhythmSpans(patient, { number, duration_s: lengthS, live }, fromS, toS, now) {
+    const query = spanQuery({ stream: number, from: Math.max(0, fromS).toFixed(3), to: toS.toFixed(3) });
+    const version = [Math.min(lengthS, toS + 60), live, Math.floor(now / 30)];
+    return this.#readList(patient, "rhythm-spans", query, version);
+  }
+
   /** With the current `stream` from a summary, a new one is listed at once. */
   streams(patient, now, stream) {
     const version = [stream?.number, stream?.ended, Math.floor(now / 10)];

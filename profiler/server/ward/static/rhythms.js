@@ -1,6 +1,6 @@
 // The rhythm of each short record, with its ECG.
 
-import { NOT_ASSESSED } from "./catalogue.js";
+import { NOT_ASSESSED, NOT_ASSESSED_UNNAMED } from "./catalogue.js";
 import { html, icon } from "./elements.js";
 import { ecgLink } from "./places.js";
 import { drawStrip } from "./strip.js";
@@ -27,5 +27,7 @@ export function rhythmList(rhythms, width, now, { patient, leads: leadOrder }) {
     if (node.open) draw();
     return node;
   });
-  return readings.length ? [...readings, html("p.from", {}, NOT_ASSESSED)] : [];
+  const hasEarlier = rhythms.some((each) => each.not_assessed.includes("av_block"));
+  const unassessed = hasEarlier ? NOT_ASSESSED_UNNAMED : NOT_ASSESSED;
+  return readings.length ? [...readings, html("p.from", {}, unassessed)] : [];
 }

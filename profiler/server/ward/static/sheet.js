@@ -2,21 +2,27 @@
 
 import { drawing, label, svg, through } from "./elements.js";
 import { gapName } from "./gaps.js";
+import { BAND_PX, partsBetween, rhythmBand } from "./spans.js";
 import { beatMarks, grid, isAbnormal, MARGIN_MM, MM_PER_MV, SQUARE_MM } from "./strip.js";
+import { waveMarks } from "./waves.js";
 
 /**
  * @typedef {import("./places.js").Hole} Hole
  * @typedef {{time_s: number, class: string, reasons: string[]}} Beat
- * @typedef {import("./gaps.js").Signal & {millivolts_per_unit: number | null, beats: Beat[]}} Signal
+ * @typedef {{beats: Beat[], waves: import("./waves.js").Wave[]}} Marked
+ * @typedef {import("./gaps.js").Signal & Marked & {millivolts_per_unit: number | null}} Signal
  * @typedef {{time_s: number, name: string, kind: string}} Mark
- * @typedef {{signal: Signal, gaps: Hole[], marks: Mark[], timeName: (timeS: number) => string}} Content
+ * @typedef {{spans: import("./spans.js").Span[], toS: number}} Rhythms They are known up to `toS`.
+ * @typedef {{signal: Signal, gaps: Hole[], marks: Mark[], rhythms: Rhythms | null}} Findings
+ * @typedef {Findings & {timeName: (timeS: number) => string}} Content
  * @typedef {ReturnType<typeof layoutOf>} Layout
  */
 
 export const MINUTE_S = 60;
 export const FEW_LEADS = 3; // more are drawn closer together
-/** The height of the rows above the paper, which name the marks and the beats. */
-export const ABOVE_PX = 40;
+/** The height of the rows above the paper, which name the marks, the rhythm and the beats. */
+export const ABOVE_PX = 58;
+const BEATS_PX = 22;
 const BELOW_PX = 52; // for up to three reasons under a beat, and the times
 const USUAL_WIDTH_MM = 260; // 10 s at 25 mm a second, and the margin
 const MM_PX = { least: 3, most: 5.5 };
@@ -78,6 +84,15 @@ function gapBands(gaps, x, { fromS, toS, height }) {
 }
 
 /**
+ * @param {Rhythms | null} rhythms Null until they have been read.
+ * @param {number} fromS
+ * @param {number} toS
+ */
+function partsOf(rhythms, fromS, toS) {
+  return rhythms ? partsBetween(rhythms.spans, Math.max(0, fromS), Math.min(toS, rhythms.toS)) : [];
+}
+
+/**
  * A line down the paper for each mark, with its name where there is room.
  * @param {Mark[]} marks In order of time.
  * @param {(timeS: number) => number} x
@@ -110,7 +125,8 @@ function flags(marks, x, paper) {
  * @param {{leads: string[], fromS: number, zeroS: number}} shown `zeroS` is any whole second of the
  *   clock, in the stream's seconds.
  */
-export function drawDetail({ signal, gaps, marks, timeName }, layout, { leads, fromS, zeroS }) {
+export function drawDetail(content, layout, { leads, fromS, zeroS }) {
+  const { signal, gaps, marks, rhythms, timeName } = content;
   const { mm, widthMm, heightMm, spanS, gain, speed } = layout;
   const [toS, paper] = [fromS + spanS, { width: widthMm * mm, height: heightMm * mm }];
   /** @param {number} timeS */
@@ -154,10 +170,12 @@ export function drawDetail({ signal, gaps, marks, timeName }, layout, { leads, f
       grid("fine-grid", 1, widthMm, heightMm, mm),
       grid("bold-grid", SQUARE_MM, widthMm, heightMm, mm),
       gapBands(gaps, x, { fromS, toS, height: paper.height }),
+      rhythmBand(partsOf(rhythms, fromS, toS), x, { y: -BEATS_PX - BAND_PX, height: BAND_PX }),
       beatMarks(beats, x, paper),
       flags(marks.filter(isShown), x, paper),
       times,
       svg("svg", paper, traces),
+      waveMarks(signal.waves.filter(isShown), x),
     ),
   );
 }
@@ -185,7 +203,7 @@ export function secondAt(xPx, yPx, widthPx) {
  * @param {number} widthPx
  * @param {{lead: string, minuteS: number, fromS: number, toS: number}} shown
  */
-export function drawMinute({ signal, gaps, marks, timeName }, widthPx, shown) {
+export function drawMinute({ signal, gaps, marks, rhythms, timeName }, widthPx, shown) {
   const { lead, minuteS } = shown;
   const [rowS, height] = [rowSeconds(widthPx), ROW.heightPx];
   const { range } = cut(signal, lead, minuteS, minuteS + MINUTE_S);
@@ -212,6 +230,7 @@ export function drawMinute({ signal, gaps, marks, timeName }, widthPx, shown) {
       label(0, -3, timeName(fromS + 1e-4), "start"),
       svg("rect.paper", { width: widthPx, height }),
       gapBands(gaps, x, { fromS, toS, height }),
+      rhythmBand(partsOf(rhythms, fromS, toS), x, { y: height - 4, height: 4 }),
       signal.beats
         .filter((beat) => isInRow(beat) && isAbnormal(beat))
         .map((beat) => svg("rect.beat-band", { x: x(beat.time_s) - 4, width: 8, height })),

@@ -1,6 +1,7 @@
 // An ECG strip on the standard grid: 25 mm a second, 10 mm a millivolt.
 
 import { button, drawing, html, label, svg, through } from "./elements.js";
+import { beatName, waveLegend, waveMarks } from "./waves.js";
 
 export const MM_PER_S = 25;
 export const MM_PER_MV = 10;
@@ -63,7 +64,7 @@ export function beatMarks(beats, x, paper) {
   // From the right, where the beat is that the strip was cut for.
   return beats.toReversed().map((beat) => {
     const at = x(beat.time_s);
-    if (!isAbnormal(beat)) return label(at, -8, beat.class);
+    if (!isAbnormal(beat)) return label(at, -8, beatName(beat));
     const reasonsAt = Math.min(at, paper.width - REASON_WIDTH_PX / 2);
     const fits = reasonsAt <= freeUpTo;
     if (fits) freeUpTo = reasonsAt - REASON_WIDTH_PX;
@@ -155,6 +156,7 @@ function drawRow(strip, first, layout, { caption, flags = [], timeName }) {
       beatMarks(beats, x, paper),
       flagged.map((each) => flag(each, x(each.time_s), paper)),
       traces,
+      waveMarks(strip.waves.filter(isInRow), x),
     ),
   );
 }
@@ -198,6 +200,7 @@ export function drawStrip(strip, widthPx, options, mostLeads = FIRST_LEADS) {
       "p.note",
       {},
       scaleNote(calibrated, gain, leads.length, all.length),
+      strip.waves.length > 0 && ` · ${waveLegend(strip.waves)}`,
       leads.length < all.length && [" ", button(".small", showAll, "Show all leads")],
     ),
   );

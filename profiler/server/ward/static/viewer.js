@@ -14,6 +14,7 @@ import { MM_PER_MV, MM_PER_S, SQUARE_MM } from "./strip.js";
 import { symptomForm, symptomName } from "./symptoms.js";
 import { TimeField } from "./timefield.js";
 import { drawRateTrend, windowPoint } from "./trends.js";
+import { waveLegend } from "./waves.js";
 import { clock, dateAndTime, dayOf, elapsed, futureRemark, kindName, timeOfDay } from "./words.js";
 import { offsetS } from "./zones.js";
 
@@ -368,6 +369,7 @@ export class Viewer {
       ...span,
       this.#now,
     );
+    const { answer: named } = reader.rhythmSpans(this.#patient, stream, ...span, this.#now);
     if (failure && !answer) return this.#showWithoutEcg(unreadable(failure));
     [this.#paper.hidden, this.#context.hidden] = [false, false];
     if (stream.number !== this.#shown.stream) this.calipers.clear();
@@ -387,8 +389,9 @@ export class Viewer {
     const isCalibrated = signal.millivolts_per_unit != null;
     /** @param {number} second */
     const timeName = (second) => (at == null ? elapsed(second) : timeOfDay(at + second - timeS));
-    const content = { signal, gaps: gapsIn(signal, stream.holes), marks, timeName };
-    const drawn = [stream.number, at, fromS, layout, leads, marks, stream.holes, answeredAt];
+    const rhythms = named ? { spans: named.rhythm_spans, toS: stream.duration_s } : null;
+    const content = { signal, gaps: gapsIn(signal, stream.holes), marks, rhythms, timeName };
+    const drawn = [stream.number, at, fromS, layout, leads, marks, stream.holes, answeredAt, named];
     fill(this.#detail, drawn, () =>
       sheet.drawDetail(content, layout, { leads, fromS, zeroS: minuteS }),
     );
@@ -401,7 +404,8 @@ export class Viewer {
     this.calipers.show({ ...layout, fromS, fs: signal.fs, isCalibrated }, beatsS);
     const height = isCalibrated ? `${SQUARE_MM / layout.gain} mV` : "an unknown voltage";
     const square = `Large square: ${SQUARE_MM / layout.speed} s by ${height}`;
-    say(this.#scale, `${square} · ${signal.fs} Hz, as it was sent`);
+    const notes = [square, `${signal.fs} Hz, as it was sent`, waveLegend(signal.waves)];
+    say(this.#scale, notes.filter(Boolean).join(" · "));
     const gaps = content.gaps.filter((it) => it.to_s > minuteS && it.from_s < minuteS + 60);
     this.#showRemarks(place, listing, wholeHoles(gaps, stream), timeName);
   }

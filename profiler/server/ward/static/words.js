@@ -1,6 +1,6 @@
 // How numbers, times, outcomes and answers are written.
 
-import { WARNINGS } from "./catalogue.js";
+import { FINDING_WORDS, WARNINGS } from "./catalogue.js";
 import { isRepeated, zoneName } from "./zones.js";
 
 export const CLASSES = { N: "normal", S: "supraventricular", V: "ventricular", Q: "not judged" };
@@ -21,9 +21,9 @@ export function rhythmWords({ rhythm, refuted }) {
   return refuted ? REFUTED : RHYTHMS[rhythm];
 }
 
-export function rhythmDetails({ heart_rate_bpm: rate, seen, refuted }) {
+export function rhythmDetails({ heart_rate_bpm: rate, seen, conduction, refuted }) {
   if (refuted) return [];
-  const signs = seen.join(", ").replaceAll("_", " ").replace("qrs", "QRS");
+  const signs = [...new Set([...seen, ...conduction])].map((it) => FINDING_WORDS[it] ?? it).join(", ").replaceAll("_", " ").replace("qrs", "QRS");
   return [rate != null && `${Math.round(rate)} bpm`, signs].filter(Boolean);
 }
 
