@@ -70,7 +70,7 @@ def stored(location, patient):
     """What the store knows of a patient, less names and the time of day."""
 
     def timeless(entries):
-        times = {"received_at", "onset_at", "start_at", "at"}
+        times = {"received_at", "onset_at", "end_at", "start_at", "at"}
         return [{k: v for k, v in entry.items() if k not in times} for entry in entries]
 
     with Store(location) as store:
@@ -88,6 +88,7 @@ def stored(location, patient):
             "profile": parts[Part.PROFILE],
             "curve": profiles.curve(patient),
             "windows": timeless(profiles.windows(patient)),
+            "rhythm_spans": timeless(profiles.rhythm_spans(patient)),
             "warnings": timeless(profiles.warnings(patient, strips=True)),
             "rhythms": timeless(profiles.rhythms(patient, strips=True)),
             "beats": timeless(profiles.abnormal_beats(patient)),

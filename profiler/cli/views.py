@@ -80,7 +80,7 @@ def print_patient(
     _print_rhythms(rhythms)
     print_warnings(warnings, summary["not_judged"])
     found = {each["rhythm"] for each in rhythm_spans}
-    unassessed = (each for each in not_assessed(names_rhythms=not unnamed_s) if each not in found)
+    unassessed = not_assessed(names_rhythms=not unnamed_s, found=found)
     out.print(f"Not assessed   {conditions_in_words(unassessed)}")
     print_curve(drawing)
 

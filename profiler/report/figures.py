@@ -127,7 +127,7 @@ class Figures:
     def not_assessed(self) -> list[str]:
         """The conditions that were not looked for in some or all of the span, and not found."""
         found = {*self.conduction, *(self.whole.totals.burdens.keys() & RHYTHMS)}
-        return [it for it in not_assessed(names_rhythms=not self.unnamed_s) if it not in found]
+        return list(not_assessed(names_rhythms=not self.unnamed_s, found=found))
 
     @cached_property
     def conduction(self) -> list[Conduction]:

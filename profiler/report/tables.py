@@ -74,7 +74,7 @@ def period_rows(figures: Figures, clock: Clock) -> Iterator[Block]:
 def rhythm_rows(figures: Figures, clock: Clock) -> Iterator[Block]:
     """Yield a table row for each rhythm, the gravest first, with its time and longest episode."""
     head = _head("Rhythm", "Time", "Share", "Episodes", "Longest", "From")
-    section, burdens = Section("Rhythms", head, "periods rhythms"), figures.whole.totals.burdens
+    section, burdens = Section("Rhythms", head, "rhythms"), figures.whole.totals.burdens
     for name, total in figures.summary["rhythm_totals"].items():
         cells = [title_of(name), duration(total["duration_s"]), percent(total["share"])]
         cells.append(number(total["episodes"]))

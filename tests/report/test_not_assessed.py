@@ -14,15 +14,21 @@ from tests.streams import steady, write_wfdb
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 
-NAMES = {"av_block", "wenckebach", "paced", "atrial_flutter", "junctional", "long_qt"}
-WORDS = "Not assessed.*heart block.*pacing.*atrial flutter.*junctional rhythm.*long QT"
+NAMES = {
+    "pacemaker_fault",
+    "bundle_branch_block",
+    "pre_excitation",
+    "t_wave_change",
+    "initial_st_shift",
+}
+WORDS = "Not assessed.*pacemaker faults.*type of a bundle-branch block.*pre-excitation.*T-wave"
 
 
 @pytest.mark.parametrize("name", ["231", "107"], ids=["second-degree block", "paced"])
 def test_every_form_of_a_report_says_what_was_not_assessed(ecg_data, name):
     with open_record(ecg_data / "mitdb" / name) as record:
         found = analyse(record.read()[: 180 * 360], record.fs, unit="mV")
-    assert set(found.report["not_assessed"]) >= NAMES
+    assert set(found.report["not_assessed"]) == NAMES
     assert re.search(WORDS, found.html().partition("Interpretation")[0])
     first, by_code = checked(found.fhir())
     assert re.search(WORDS, first.conclusion)

@@ -105,7 +105,7 @@ def test_a_strip_prints_at_25_mm_a_second_and_10_mm_a_millivolt(show):
     beats_s = simulation.beats[simulation.beats < 7.5 * FS] / FS
     assert peaks - x[0] == pytest.approx(25 * beats_s, abs=0.3)
     assert np.ptp(y) == pytest.approx(10 * np.ptp(simulation.signal[: 7 * FS, 0]), rel=0.1)
-    marks = [float(each.get_attribute("x")) for each in strip.locator("text").all()]
+    marks = [float(each.get_attribute("x")) for each in strip.locator("text:not(.wave)").all()]
     assert marks == pytest.approx(peaks, abs=0.4)
     assert strip.locator(".pulse").first.evaluate("pulse => pulse.getBBox().height") == 10
 
@@ -137,7 +137,7 @@ def test_each_symptom_has_its_ecg_and_its_text_stays_text(show, store):
     page = show()
     rows = page.locator("table.symptoms tbody tr")
     expect(rows).to_contain_text(["Button pressed", MARKUP, "atrial fibrillation", "no ECG"])
-    shown = page.locator("figcaption", has_text=re.compile(r"bpm, (no ect|asystole|atrial)"))
+    shown = page.locator("figcaption", has_text=re.compile(r"bpm, (sinus|asystole|atrial)"))
     expect(shown).to_contain_text(["08:55:50", "08:58:16", "09:04:20"])
     assert page.locator("img, script").count() == 0
     assert_prints_well(page)

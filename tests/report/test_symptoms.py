@@ -26,7 +26,8 @@ def test_a_symptom_has_the_rate_and_the_standing_rhythms_of_its_moment(store, is
     assert [(it["at"] - START.timestamp(), it["text"]) for it in found] == [
         (at_s, f"at {at_s} s") for at_s in moments_s
     ]
-    assert [each["rhythms"] for each in found] == [[], *rhythms]
+    assert found[0]["rhythms"] == ["sinus"]
+    assert [[it for it in each["rhythms"] if it != "sinus"] for each in found[1:]] == list(rhythms)
     for at_s, each in [] if is_false else zip(moments_s, found, strict=True):
         own_s = np.diff(beats_s)[(beats_s[1:] >= at_s - 10) & (beats_s[1:] < at_s + 5)]
         assert each["heart_rate_bpm"] == pytest.approx(60 / own_s.mean(), abs=1)

@@ -30,6 +30,7 @@ SCOPES = {
     "GET /v1/patients/{id}/warnings": "read",
     "GET /v1/patients/{id}/beats": "read",
     "GET /v1/patients/{id}/thresholds": "read",
+    "GET /v1/patients/{id}/rhythm-spans": "read",
     "GET /v1/patients/{id}/hours": "read",
     "GET /v1/patients/{id}/rhythms": "read",
     "GET /v1/patients/{id}/report": "read",

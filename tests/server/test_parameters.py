@@ -26,6 +26,7 @@ def test_only_the_parameters_that_this_route_lacks_are_named(any_server, patient
 
     update_of(post_chunk(any_server, patient, CHUNK))
     assert ignored("signal?since=0&last_s=5&until=9&since=1&id") == "since, until, id"
+    assert ignored("rhythm-spans?stream=1&from_s=0&to_s=9") is None
     assert ignored("warnings?from=0&to=9&strips=true") is None
     assert ignored("curve?a%0D%0ASet-Cookie:%20b,%C3%A9=1") == "a%0D%0ASet-Cookie%3A%20b%2C%C3%A9"
     assert len(ignored("curve?" + "&".join(f"{n}{'é' * 30}" for n in range(200)))) < 2000

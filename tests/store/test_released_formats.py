@@ -1,7 +1,7 @@
 """What a release stored opens whole in every later one. Never regenerate these files.
 
 The exports hold 266 s of ``tests.streams.eventful``, ending in a pause. The stores were made by
-commits f186fb7 (format 1), 9d5e97a (3), c8c3b88 (4), 26df812 (5) and 18bb607 (6), with
+commits f186fb7 (format 1), 9d5e97a (3), c8c3b88 (4), 26df812 (5), 18bb607 (6) and 11b6d61 (7), with
 ``tests/store/released.py``. Commit 18bb607 also made the exports ``format-6-*.json.xz`` from its
 stores, and ``read-by-format-6.json.xz``, which has more of what it read from every store.
 """
@@ -94,6 +94,34 @@ def test_a_released_store_reads_as_it_did_until_and_after_it_is_archived(store, 
     assert read_all(store) == in_memory
     parts = {each.decode().rpartition(":")[2] for each in contents(store)}
     assert not parts & {Part.JOURNAL, *FormerPart}
+
+
+@pytest.mark.parametrize("store", ["format-7-history"], indirect=True)
+def test_a_store_from_before_rhythms_reads_as_it_did_until_and_after_it_is_archived(store):
+    as_released = json.loads(Path(store.location, "read.json").read_text())
+    assert holds(read_all(store), as_released)
+    for patient in as_released["patients"]:
+        archive_journal(store, patient)
+    assert holds(read_all(store), as_released)
+
+
+@pytest.mark.parametrize("store", [f"format-{n}-history" for n in (1, 5, 7)], indirect=True)
+def test_what_came_before_rhythms_is_not_named_and_was_not_assessed_for_block(store):
+    profiles = Profiles(store)
+    assert (profiles.rhythm_spans("mixed"), profiles.summary("mixed")["present_rhythm"]) == (
+        [],
+        None,
+    )
+    before = json.loads(render_report(profiles, "mixed", Form.JSON))
+    assert (before["rhythm_totals"], before["paced"]["beats"]) == ({}, None)
+    with Monitor(store.location) as monitor:
+        list(monitor.replay("mixed", record_of(steady(180).signal)))
+    after = json.loads(render_report(profiles, "mixed", Form.JSON))
+    assert after["rhythm_totals"]["sinus"]["duration_s"] == pytest.approx(180, abs=5)
+    for each in before, after:
+        assert {"av_block", "long_qt", "paced"} <= set(each["not_assessed"])
+        assert each["unnamed_hours"] == before["recorded_hours"]
+    assert "The rhythm is not named for" in render_report(profiles, "mixed", Form.HTML)
 
 
 @pytest.mark.parametrize(

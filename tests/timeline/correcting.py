@@ -40,6 +40,7 @@ def figures(store, patient, *ignored):
     return plain(
         {
             **{name: summary[name] for name in members},
+            "rhythm_spans": profiles.rhythm_spans(patient),
             "windows": profiles.windows(patient),
             "hours": profiles.hours(patient),
             "abnormal": profiles.abnormal_beats(patient),

@@ -20,6 +20,7 @@ from profiler.timeline.overlaps import Settled, beats_of_stream
 from profiler.timeline.record import PatientRecord
 from profiler.timeline.streams import holes_of
 from profiler.ward.beats import Beat, beat_of
+from profiler.ward.rhythm_names import WARNED_RHYTHM
 from profiler.ward.streams import Stream
 from profiler.ward.warning import Verdict
 
@@ -152,12 +153,21 @@ class Extract:
                 yield beat_of(sample - offset + at, beat_class, reason, context)
 
     def _spans(self, derivation: Derivation, first: int, end: int) -> Iterator[RhythmSpan]:
-        """Yield the rhythms in the file's seconds, less the false ones, with noise in its gaps."""
+        """Yield the rhythms in the file's seconds, less the false ones, with noise in its gaps.
+
+        Later ones hold over earlier ones. So the warnings name only what has no span, as where an
+        earlier release did the analysis.
+        """
         fs = self._form.fs
         for before, after in pairwise(self._pieces):
             yield unread(before.end / fs, after.first / fs)
         for at, stop, stream, offset in self._between(first, end):
-            own = derivation.settled.of_stream(stream, offset / fs, (offset + stop - at) / fs)
+            own_s = offset / fs, (offset + stop - at) / fs
+            for kind, verdict, onset_s, _, end_s, _ in derivation.episodes(stream, *own_s):
+                if kind in WARNED_RHYTHM and verdict is not Verdict.FALSE:
+                    warned = cut([RhythmSpan(WARNED_RHYTHM[kind], onset_s, end_s)], *own_s)
+                    yield from (shifted(each, (at - offset) / fs) for each in warned)
+            own = derivation.settled.of_stream(stream, *own_s)
             for _, from_s, to_s, findings in map(derivation.as_judged, own):
                 for each in cut(findings.rhythm_spans, from_s, to_s):
                     yield shifted(each, (at - offset) / fs)

@@ -58,7 +58,7 @@ def test_st_shift_names_its_lead_and_shows_it_first(page, server, send, store, n
     assert "· V3 over " in picture
 
     page.goto(nurse_link)
-    expect(page.get_by_text("Not assessed, and so not ruled out: heart block")).to_be_visible()
+    expect(page.get_by_text("Not assessed, and so not ruled out: pacemaker")).to_be_visible()
     page.locator(".history summary").click()
     page.locator(".acknowledge").click()
     for part in ".row", ".banner", ".form h3", ".evidence figcaption", ".history summary":

@@ -14,6 +14,11 @@ test("a threshold with an unknown unit is shown by its name, unscaled", () => {
   assert.deepEqual([what, unit, shown(3)], ["long_qt_furlongs", "", 3]);
 });
 
+test("a limit of the QTc is told from a rise over its baseline", () => {
+  const measures = ["long_qt_ms", "long_qt_rise_ms"].map((name) => measureOf(name).what);
+  assert.deepEqual(measures, ["QTc", "Over baseline"]);
+});
+
 test("a share is shown as a percentage without rounding noise", () => {
   assert.equal(measureOf("abnormal_area").shown(0.07), 7);
 });
