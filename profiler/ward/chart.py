@@ -166,8 +166,10 @@ class Chart:
     @property
     def present_rhythm(self) -> RhythmName | None:
         """The current stream's latest rhythm, or that of an active warning, which is quicker."""
+        if self.vitals.rhythm is None or not self.streams.is_live:
+            return self.vitals.rhythm
         warned = (rhythm for kind, rhythm in WARNED_RHYTHM.items() if kind in self.alarms.active)
-        return next(warned, self.vitals.rhythm) if self.streams.is_live else self.vitals.rhythm
+        return next(warned, self.vitals.rhythm)
 
     @property
     def is_block_judged(self) -> bool:

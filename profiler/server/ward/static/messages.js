@@ -4,10 +4,18 @@ import { THRESHOLDS, WARNINGS } from "./catalogue.js";
 import { measureOf } from "./limits.js";
 
 /**
- * What a threshold is called in a sentence, by its unit.
+ * What a threshold is called in a sentence, by what it measures or else by its unit.
  * @type {Record<string, string>}
  */
-const NOUNS = { s: "duration", bpm: "rate", beats: "count of beats", µV: "size", "%": "share" };
+const NOUNS = {
+  s: "duration",
+  bpm: "rate",
+  beats: "count of beats",
+  µV: "size",
+  "%": "share",
+  ms: "interval",
+  "Over baseline": "rise",
+};
 /**
  * The members of the requests that the page sends.
  * @type {Record<string, string>}
@@ -34,8 +42,8 @@ function inSentence(kind) {
  */
 function thresholdWords(name, value) {
   const { kind } = THRESHOLDS[/** @type {keyof typeof THRESHOLDS} */ (name)];
-  const { unit, shown } = measureOf(name);
-  const words = `the ${inSentence(kind)} ${NOUNS[unit] ?? "limit"}`;
+  const { what, unit, shown } = measureOf(name);
+  const words = `the ${inSentence(kind)} ${NOUNS[what] ?? NOUNS[unit] ?? "limit"}`;
   return value == null ? words : `${words} (${shown(Number(value))} ${unit})`;
 }
 
