@@ -88,6 +88,18 @@ def unassessed(figures: Figures) -> Finding:
     return Finding(Severity.TECHNICAL, "Not assessed, and so not ruled out", conditions)
 
 
+def commonest_rhythms(figures: Figures) -> str:
+    """Return the few rhythms that took up most of the span, each with its share, or ""."""
+    totals = figures.summary["rhythm_totals"]
+    ranked = sorted(
+        (it for it in totals if totals[it]["share"]), key=lambda it: -totals[it]["share"]
+    )
+    named = [f"{in_words(it)} {percent(totals[it]['share'])}" for it in ranked[:_MOST_NAMED]]
+    return ", ".join(
+        named + [f"and {len(ranked) - _MOST_NAMED} more"] * (len(ranked) > _MOST_NAMED)
+    )
+
+
 def clock_of(figures: Figures) -> Clock:
     """Return the report's time formatter, which shows days, years and streams only if needed."""
     study, zone = figures.study, figures.study.zone

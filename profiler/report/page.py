@@ -12,7 +12,14 @@ from jinja2 import Environment, StrictUndefined
 from profiler.analysis.terms import RhythmName
 from profiler.report import beats, tables
 from profiler.report.figures import Figures
-from profiler.report.findings import Finding, caveats, clock_of, findings, unassessed
+from profiler.report.findings import (
+    Finding,
+    caveats,
+    clock_of,
+    commonest_rhythms,
+    findings,
+    unassessed,
+)
 from profiler.report.gallery import Gallery, Picture
 from profiler.report.person import RUNNING_HEAD_HEIGHT, Person
 from profiler.report.sheets import SHEET_HEIGHT, Block, Section, height_of, lay_out, sections
@@ -51,6 +58,8 @@ def render_page(figures: Figures) -> str:
     room = SHEET_HEIGHT - _SUMMARY - _SIGNATURE - person.height
     room -= sum(_FINDING * math.ceil(len(str(each)) / _FINDING_LETTERS) for each in found)
     room -= _CAVEAT * math.ceil(len(str(unassessed(figures))) / _FINDING_LETTERS)
+    rhythms = "" if study.is_one_short_record else commonest_rhythms(figures)
+    room -= _CAVEAT * bool(rhythms)
     room -= sum(_CAVEAT * math.ceil(len(each) / _LINE_LETTERS) for each in notes)
     room -= _CAVEAT * (len("".join(span)) > _LINE_LETTERS)  # the header's second line wraps
     first, others = _first_sheet(_gravest_first(pictures, found), clock, room)
@@ -74,6 +83,7 @@ def render_page(figures: Figures) -> str:
         is_long_id=width_in_letters(study.record.chart.patient) > _LARGE_ID_LETTERS,
         findings=found,
         unassessed=unassessed(figures),
+        commonest_rhythms=rhythms,
         caveats=notes,
         moments=dict(_moments(figures, clock)),
         usual_beat=usual and (*beats.usual_beat(usual), clock(usual.place, seconds=False)),
