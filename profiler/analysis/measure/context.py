@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from detector.kernels import Floats, Struct
+from profiler.analysis.terms import RhythmName
 
 EVENT = np.dtype(
     [
@@ -13,6 +14,7 @@ EVENT = np.dtype(
         ("after_gap", "?"),
         # This and the fields down to ``has_baseline`` are set for a classified beat.
         ("beat_class", "u1"),
+        ("is_paced", "?"),
         ("is_in_noise", "?"),  # in noise, or soon after a long spell of it
         ("is_trusted", "?"),  # judged, and not in noise
         ("context", "u1"),  # BeatContext flags
@@ -22,14 +24,15 @@ EVENT = np.dtype(
         ("change", "u1"),
         ("changed_s", "<f8"),
         ("has_baseline", "?"),
-        ("start_s", "<f8"),  # this and the fields below are set for a span
+        ("rhythm_scores", "<f4", len(RhythmName)),  # of a cycle, which ends at ``at_s``
+        ("start_s", "<f8"),  # of a cycle or a span. The fields below are set for a span
         ("end_s", "<f8"),
         ("is_usable", "?"),
         ("fibrillation_chance", "<f8"),
     ],
     align=True,
 )
-"""A detected beat, a classified beat or a span of signal quality, with its measurements."""
+"""A detected beat, a classified beat, a cycle or a span of signal quality, with its measurements."""
 
 
 class Context(NamedTuple):

@@ -1,12 +1,13 @@
 """Updates the measurements with each event, before the warning rules see it.
 
-An event is a detected beat, a classified beat or a span of signal quality.
+An event is a detected beat, a classified beat, a cardiac cycle or a span of signal quality.
 """
 
 from detector.kernels import Struct, get, subroutine
 from detector.state import GOOD
 from profiler.analysis.measure import (
     area,
+    atria,
     beat_log,
     calm,
     coverage,
@@ -18,6 +19,7 @@ from profiler.analysis.measure import (
 from profiler.analysis.measure.context import Context
 from profiler.analysis.measure.landmarks import READ_PAST_R
 from profiler.analysis.measure.st_reading import deviation_uv, read_lead
+from profiler.analysis.naming import scoring, settling
 from profiler.analysis.signal.trace import TRACE_HZ, TRACE_LAG_S, TRACE_REACH_S, readable_until
 from profiler.analysis.step import N, Q, V
 from profiler.analysis.terms import WINDOW_S
@@ -61,11 +63,11 @@ def measure_classified(beat: Struct, is_learning: bool, context: Context) -> Non
     is_whole = beat.at_s * TRACE_HZ + READ_PAST_R < readable_until(beat.now_s)
     is_whole &= beat.now_s - beat.at_s < TRACE_REACH_S / 2
     is_measurable = is_whole and is_judged and beat.at_s >= seen.blind_until_s
-    _measure_conduction(beat, is_measurable and beat.beat_class != V, context)
+    _measure_conduction(beat, is_measurable and beat.beat_class != V and not beat.is_paced, context)
     is_in_rhythm = beat.is_trusted and memory.beats.length >= coverage.HEART_BEATS
     if is_measurable and is_in_rhythm and beat.beat_class != V:
         calm.learn_beat(round(beat.at_s * TRACE_HZ), context)
-    if is_measurable and memory.is_calibrated:
+    if is_measurable and memory.is_calibrated and not beat.is_paced:
         _measure_st(beat, tally, context)
 
 
@@ -92,6 +94,14 @@ def _measure_st(beat: Struct, tally: Struct, context: Context) -> None:
             memory.st_readings[lead].read_at_s = beat.now_s
             tally.st_total_uv[lead] += memory.st_readings[lead].deviation_uv
             tally.st_beats[lead] += 1
+
+
+@subroutine
+def measure_cycle(event: Struct, cycle: Struct, is_fibrillating: bool, memory: Struct) -> None:
+    """Score each rhythm for a cardiac cycle, and let it wait for its rhythm to be settled."""
+    scoring.score_cycle(cycle, is_fibrillating, event.rhythm_scores)
+    shows_atria = atria.note_cycle(memory.atria, cycle, event.rhythm_scores)
+    settling.take_cycle(memory.settling, cycle, event.rhythm_scores, shows_atria)
 
 
 @subroutine

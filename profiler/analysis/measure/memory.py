@@ -7,6 +7,7 @@ import numpy as np
 from detector.results import MAX_LEADS
 from profiler.analysis.measure import burst
 from profiler.analysis.measure.area import MINUTE, USUAL_AREA
+from profiler.analysis.measure.atria import ATRIA
 from profiler.analysis.measure.beat_log import LOG_LENGTH, LOGGED_BEAT
 from profiler.analysis.measure.calm import USUAL_BEAT
 from profiler.analysis.measure.coverage import COVERAGE
@@ -17,6 +18,7 @@ from profiler.analysis.measure.p_waves import P_WAVE
 from profiler.analysis.measure.st_profile import NORMAL
 from profiler.analysis.measure.st_reading import READING
 from profiler.analysis.measure.windows import OPEN_WINDOWS, TALLY
+from profiler.analysis.naming.settling import FINISHED, SETTLING
 from profiler.analysis.terms import BINS
 
 _VITALS = np.dtype([(name, "<f8") for name in ("heart_rate_bpm", "abnormal_area", "usable_share")])
@@ -31,6 +33,8 @@ MEASURES: list[Any] = [
     ("tallies", TALLY, OPEN_WINDOWS),
     ("beat_log", LOGGED_BEAT, LOG_LENGTH),
     ("logged_beats", "<i8"),
+    ("atria", ATRIA),
+    ("settling", SETTLING),
     ("vitals", _VITALS),
     ("lead_quality", "u1", MAX_LEADS),  # in the latest span
 ]
@@ -47,6 +51,7 @@ NOT_STORED: list[Any] = [
     ("is_calibrated", "?"),
     ("scratch", "<f8", (2, WAVE_LENGTH)),  # room to work in, since subroutines cannot allocate
     ("network_scratch", "<f4", (2, WAVE_LENGTH)),
+    ("finished", FINISHED),
     ("burst_room", burst.ROOM),
 ]
 PROFILE = ("st_normals", "st_counters", "usual_area")

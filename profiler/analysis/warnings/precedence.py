@@ -7,6 +7,8 @@ from detector.kernels import Struct, subroutine
 from profiler.analysis.measure.calm import never_rests
 from profiler.analysis.measure.context import Context
 from profiler.analysis.measure.coverage import is_faint
+from profiler.analysis.naming import settling
+from profiler.analysis.terms import RhythmName
 from profiler.analysis.warnings.catalogue import WarningKind
 
 JUDGED_FIRST = (WarningKind.VENTRICULAR_FIBRILLATION,)
@@ -16,9 +18,19 @@ _ASYSTOLE, _FIBRILLATION, _RUN, _TACHYCARDIA = (
     list(WarningKind).index(WarningKind(name))
     for name in ("asystole", "ventricular_fibrillation", "ventricular_run", "tachycardia")
 )
+# Each of these kinds, by index, names a rhythm. A later one overrules an earlier.
+_NAMING = tuple(
+    (list(WarningKind).index(kind), list(RhythmName).index(rhythm))
+    for kind, rhythm in (
+        (WarningKind.SIGNAL_LOST, RhythmName.NOISE),
+        (WarningKind.ASYSTOLE, RhythmName.ASYSTOLE),
+        (WarningKind.VENTRICULAR_FIBRILLATION, RhythmName.VENTRICULAR_FIBRILLATION),
+    )
+)
 # An inherited warning is kept for this much usable signal, in which every rule can gather its
 # evidence again.
 _REASSESSMENT_S = 30.0
+_SURE_ODDS = 10.0
 
 
 @subroutine
@@ -32,6 +44,21 @@ def overrule(span: Struct, memory: Struct) -> None:
     if memory.fibrillation.odds > 0 and memory.latches[_FIBRILLATION].active:
         memory.coverage.blind_until_s, memory.coverage.lost_s = span.end_s, 0.0
         memory.latches[_ASYSTOLE].active = False
+
+
+@subroutine
+def overrule_rhythms(memory: Struct) -> None:
+    """Name as noise, asystole or ventricular fibrillation the stretches that those warnings cover."""
+    for kind, rhythm in _NAMING:
+        latch = memory.latches[kind]
+        if latch.until_s > 0:
+            settling.overrule(memory.settling, rhythm, latch.onset_s, latch.until_s)
+
+
+@subroutine
+def has_atrial_fibrillation(memory: Struct) -> bool:
+    """Whether the rule for atrial fibrillation is sure of it, even if it has not yet lasted."""
+    return bool(memory.atrial_fibrillation.odds > _SURE_ODDS)
 
 
 @subroutine

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from detector.kernels import Structs, get
 from profiler.analysis.measure import fibrillation
@@ -15,6 +14,7 @@ from profiler.analysis.measure.coverage import HEART_BEATS
 from profiler.analysis.measure.memory import LEAD_MEASURES, MEASURES, PROFILE
 from profiler.analysis.measure.network import pack_networks
 from profiler.analysis.measure.windows import details_of, take_window
+from profiler.analysis.naming.network import RHYTHMS
 from profiler.analysis.step import Step
 from profiler.analysis.terms import (
     WINDOW_S,
@@ -22,6 +22,7 @@ from profiler.analysis.terms import (
     Ending,
     Episode,
     Intervals,
+    RhythmSpan,
     UsualBeat,
     Variability,
     Vitals,
@@ -60,6 +61,7 @@ class WarningRules:
         self._held_until_s = memory["latches"]["until_s"][0]
         self._closed = self.working["closed_windows"]
         self._usable_s = self.working["coverage"]["total_usable_s"]
+        self._finished_count = memory["finished"]["count"]
         self._vitals = self.working["vitals"]
         self._st_uv = self.working["st_deviations_uv"][: self._st_leads]
         self._changes = np.empty(0, CHANGE)
@@ -118,25 +120,34 @@ class WarningRules:
         for lead, slope in qrs_slopes.items():
             self.working["coverage"]["qrs_slope"][0, lead] = slope
 
-    def push(self, step: Step, classified: NDArray[np.void]) -> tuple[list[Window], list[Episode]]:
-        """Run the measurements and the warning rules on the next signal and its classified beats.
+    def push(
+        self, step: Step, classified: Structs, cycles: Structs
+    ) -> tuple[list[Window], list[Episode], list[RhythmSpan]]:
+        """Run the measurements and the warning rules on the next signal, its beats and its cycles.
 
-        Return the one-minute windows that were completed, and the warnings that were raised or
-        cleared.
+        Return the one-minute windows that were completed, the warnings that were raised or
+        cleared, and the stretches whose rhythm was settled.
         """
         fs, beats, spans = step.fs, step.beats, step.spans
         first_open = self._closed.item()
-        most = len(KINDS) * (len(beats) + len(classified) + len(spans))
+        most = len(KINDS) * (len(beats) + len(classified) + len(cycles) + len(spans))
         if len(self._changes) < most:
             self._changes = np.empty(most, CHANGE)
+        events, end_s = (beats, classified, cycles, spans), step.now / fs if step.final else math.nan
         count = take_events(
-            beats, classified, spans, step.trace, fs, self.networks, self._memory, self._changes
+            *events, step.trace, fs, end_s, self.networks, self._memory, self._changes
         )
         if step.final:
             self._closed[0] = math.ceil(step.now / fs / WINDOW_S)
         closed = range(first_open, self._closed.item())
         windows = self._take_windows(closed, step.now / fs) if closed else []
-        return windows, self._take_episodes(count) if count else []
+        return windows, self._take_episodes(count) if count else [], self._take_spans()
+
+    def _take_spans(self) -> list[RhythmSpan]:
+        if not (count := self._finished_count.item()):
+            return []
+        rows = self._memory["finished"]["spans"][0, :count].tolist()
+        return [RhythmSpan(RHYTHMS[rhythm], *times_s) for rhythm, *times_s in rows]
 
     def _take_windows(self, closed: range, now_s: float) -> list[Window]:
         tallies = self.working["tallies"]
