@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from profiler.analysis.terms import BeatContext
 from profiler.archive.names import HOUR_S
 from profiler.errors import LimitError
 from profiler.replies import history
@@ -82,13 +83,16 @@ def marks_between(
     """Return the beats and the waves of a stretch of a stream, as a ``Piece`` holds them."""
     rows, wave_rows = marks_of_stream(record, stream, from_s, to_s)
     beats = {round(at / stream.fs, 3): judged[:3] for at, *judged in rows.tolist()}
-    waves = [(round(at / stream.fs, 3), wave) for at, wave in wave_rows.tolist()]
+    waves = {(round(1000 * at / stream.fs), wave) for at, wave in wave_rows.tolist()}
     if not record.is_waiting(stream, int(from_s * stream.fs), int(to_s * stream.fs)):
         for hour in range(int(from_s // HOUR_S), int(to_s // HOUR_S) + 1):
             if row := record.condensed.get((stream.number, hour)):
                 own = (each for each in row.beats if 1000 * from_s <= each[0] < 1000 * to_s)
-                beats = {time_ms / 1000: judged for time_ms, *judged in own} | beats
-    return [[time_s, *beats[time_s]] for time_s in sorted(beats)], waves
+                paced = dict.fromkeys(row.paced_ms, BeatContext.PACED)
+                beats |= {at / 1000: [*judged, paced.get(at, 0)] for at, *judged in own}
+                waves.update(each for each in row.waves if 1000 * from_s <= each[0] < 1000 * to_s)
+    listed = [[time_s, *beats[time_s]] for time_s in sorted(beats)]
+    return listed, [(time_ms / 1000, wave) for time_ms, wave in sorted(waves)]
 
 
 def shown_of_moment(mark_type: MarkType, mark: Mark, stream: Stream) -> tuple[float, float]:

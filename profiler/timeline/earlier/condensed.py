@@ -40,6 +40,10 @@ class Condensed(msgspec.Struct, omit_defaults=True):
     """The beats in the stretch's excerpts: each one's time in ms, class and reasons."""
     windows: list[ArchivedWindow] = []
     """The windows of its excerpts of typical ECG, for their usual beats."""
+    waves: list[tuple[int, int]] = []
+    """The waves in the stretch's excerpts: each one's time in ms and its ``Wave``."""
+    paced_ms: list[int] = []
+    """The time of each of the ``beats`` that is paced."""
 
     def dated_hours(self, stream: Stream) -> Iterator[Hour]:
         """Yield the hours, moved to where they now lie if the stream's start has been corrected."""
@@ -87,6 +91,6 @@ class Condensed(msgspec.Struct, omit_defaults=True):
         totals = (each.totals for each in map(Hour.decode, self.hours))
         covered = sum(each.counts.length_ms for each in totals if each)
         covered += math.ceil(1000 * (self.to_s - self.from_s)) + len(self.late_s)
-        extras = len(self.abnormal) + len(self.beats) + len(self.windows)
+        extras = len(self.abnormal) + len(self.beats) + len(self.windows) + len(self.waves)
         version = (covered + 1) * _VERSIONS - extras
         return Note(Table.CONDENSED, self.key, version, msgspec.json.encode(self))

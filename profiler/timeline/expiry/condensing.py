@@ -11,7 +11,7 @@ from itertools import chain
 import numpy as np
 from msgspec.structs import replace
 
-from profiler.analysis.terms import WINDOW_S, BeatClass
+from profiler.analysis.terms import WINDOW_S, BeatClass, BeatContext
 from profiler.archive.contents import Pass
 from profiler.archive.names import HOUR_S, EcgObject
 from profiler.archive.patient import Holdings
@@ -23,7 +23,7 @@ from profiler.timeline.earlier.hours import Hour, summed
 from profiler.timeline.excerpts import MOMENTS
 from profiler.timeline.expiry.held import Held, is_in_use
 from profiler.timeline.history import as_window
-from profiler.timeline.overlaps import Counted, Settled, beats_of_stream
+from profiler.timeline.overlaps import Counted, Settled, marks_of_stream
 from profiler.timeline.overlaps.stretches import united
 from profiler.timeline.record import PatientRecord, within
 from profiler.timeline.retention import Retention
@@ -102,7 +102,8 @@ def _extended(
         repeats = list(_repeats(settled, stream, counting))
         news = [each for each in news if each.from_s < row.to_s] + counting
     hours = [*row.dated_hours(stream), *(it for each in news for it in _hours(derivation, each))]
-    beats = beats_of_stream(record, stream, row.from_s, to_s).tolist()
+    beats, waves = (each.tolist() for each in marks_of_stream(record, stream, row.from_s, to_s))
+    paced = (at for at, _, _, context, _ in beats if context & BeatContext.PACED)
     marked = {(round(1000 * at / stream.fs), own, reason) for at, own, reason, *_ in beats}
     own = settled.of_stream(stream, row.from_s, to_s)
     windows = {it.start_s: it for each in own for it in each.findings.windows}
@@ -114,6 +115,8 @@ def _extended(
         abnormal=sorted([*row.abnormal, *_abnormal(news)], key=lambda it: it[1]),
         beats=sorted({*row.beats, *marked}),
         windows=list(({it.start_s: it for it in row.windows} | windows).values()),
+        waves=sorted({*row.waves, *((round(1000 * at / stream.fs), wave) for at, wave in waves)}),
+        paced_ms=sorted({*row.paced_ms, *(round(1000 * at / stream.fs) for at in paced)}),
     )
 
 
@@ -176,8 +179,8 @@ def _trimmed(
 
 
 def _for_excerpts(row: Condensed, stream: Stream, objects: Holdings) -> Condensed:
-    """Return a row without the beats and windows that no kept ECG shows."""
-    if not (row.beats or row.windows):
+    """Return a row without the beats, waves and windows that no kept ECG shows."""
+    if not (row.beats or row.windows or row.waves):
         return row
     first, end = row.from_s * stream.fs, row.to_s * stream.fs
     own: list[EcgObject] = [it for it in objects.excerpts if it.first < end and first < it.end]
@@ -190,5 +193,7 @@ def _for_excerpts(row: Condensed, stream: Stream, objects: Holdings) -> Condense
     return replace(
         row,
         beats=[it for it in row.beats if any(a <= it[0] < b for a, b in shown_ms)],
+        waves=[it for it in row.waves if any(a <= it[0] < b for a, b in shown_ms)],
+        paced_ms=[it for it in row.paced_ms if any(a <= it < b for a, b in shown_ms)],
         windows=[it for it in row.windows if any(it.start_s <= at < it.end_s for at in typical_s)],
     )

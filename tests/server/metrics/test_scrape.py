@@ -41,6 +41,8 @@ def test_scrape_agrees_with_what_the_stream_was_told(location):
     assert scrape.by("kind", "ecg_warning_raised_timestamp_seconds")["asystole"] >= int(before)
     assert scrape.by("patient", "ecg_heart_rate_bpm")["ann"] == pytest.approx(72, abs=5)
     assert scrape.by("patient", "ecg_streaming") == {"ann": 0}
+    assert scrape.by("rhythm", "ecg_rhythm") == {told.rhythm_spans[-1].rhythm: 1}
+    assert scrape.by("patient", "ecg_block_judged").keys() == {"ann"}
 
 
 def measures_of(scrape, patient):
