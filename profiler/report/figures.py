@@ -45,6 +45,7 @@ _LEAST_RATED_SHARE = 0.5
 # A conduction finding must last for this long without a break, or for over half the measured time.
 _SUSTAINED_MS = 300_000
 _ROUNDING_S = 1.0
+_JUDGED_BY_SPANS = {WarningKind.AV_BLOCK, WarningKind.ATRIAL_FLUTTER}
 
 
 @dataclass
@@ -110,12 +111,11 @@ class Figures:
             obstacles = after_reading(obstacles, stored.reading, is_long_enough=True)
         elif counts.named_ms and counts.block_unjudged_ms >= counts.named_ms:
             obstacles.setdefault(WarningKind.AV_BLOCK.value, Obstacle.TOO_NOISY.value)
-        return {
-            kind: why
-            for kind, why in obstacles.items()
-            if not self.count(WarningKind(kind))
-            and (counts.named_ms or kind not in self.not_assessed)
-        }
+        # A kind is left out if its rhythm or finding is reported, or if it was not even assessed.
+        told = {*self.conduction, *(whole.totals.burdens.keys() & _JUDGED_BY_SPANS)}
+        told.update(() if counts.named_ms else self.not_assessed)
+        unwarned = (kind for kind in obstacles if not self.count(WarningKind(kind)))
+        return {kind: obstacles[kind] for kind in unwarned if kind not in told}
 
     @cached_property
     def unnamed_s(self) -> float:

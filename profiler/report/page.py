@@ -40,7 +40,7 @@ from profiler.timeline.derived.totals import MarkType
 _SUMMARY, _FINDING, _CAVEAT, _SIGNATURE = 91.0, 4.9, 3.8, 28.0
 _MORE_TO_WRITE = 8.0
 _LINE_LETTERS, _FINDING_LETTERS, _LARGE_ID_LETTERS = 125, 120, 40
-_MARKS = "Under the beats' labels: P marks a P wave, F a flutter wave and ↓ a pacing spike."
+_MARKS = "Under the beats' labels: P marks a P wave, F a flutter wave and ▼ a pacing spike."
 _STRIPS, _SYMPTOMS = Section("Strips", note=_MARKS), Section("ECG at the symptoms", note=_MARKS)
 _UNTITLED = Section()
 
@@ -58,7 +58,8 @@ def render_page(figures: Figures) -> str:
     room = SHEET_HEIGHT - _SUMMARY - _SIGNATURE - person.height
     room -= sum(_FINDING * math.ceil(len(str(each)) / _FINDING_LETTERS) for each in found)
     room -= _CAVEAT * math.ceil(len(str(unassessed(figures))) / _FINDING_LETTERS)
-    rhythms = "" if study.is_one_short_record else commonest_rhythms(figures)
+    is_plain = figures.summary["rhythm_totals"].keys() <= {RhythmName.SINUS, RhythmName.NOISE}
+    rhythms = "" if study.is_one_short_record and is_plain else commonest_rhythms(figures)
     room -= _CAVEAT * bool(rhythms)
     room -= sum(_CAVEAT * math.ceil(len(each) / _LINE_LETTERS) for each in notes)
     room -= _CAVEAT * (len("".join(span)) > _LINE_LETTERS)  # the header's second line wraps
@@ -134,8 +135,6 @@ def _details(figures: Figures, clock: Clock) -> Iterator[Block]:
         yield from tables.rhythm_rows(figures, clock)
         yield from tables.period_rows(figures, clock)
         yield from tables.reading_rows(figures, clock)
-    elif figures.summary["rhythm_totals"].keys() - {RhythmName.SINUS, RhythmName.NOISE}:
-        yield from tables.rhythm_rows(figures, clock)
     if not figures.study.is_one_short_record or figures.false:
         yield from tables.episode_rows(figures, clock)
     yield from tables.symptom_rows(figures, clock)

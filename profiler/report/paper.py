@@ -20,7 +20,7 @@ _MARKS = 3.5  # the height in mm of the line of beat labels above the grid
 _SQUARE, _LOWEST_BAND, _TALLEST_BAND = 5, 15, 50
 _UNCALIBRATED_SWING = 16.0
 _SHORTEST_ROW_S = 0.5
-_WAVE_LABELS = {Wave.P: "P", Wave.FLUTTER: "F", Wave.PACING_SPIKE: "↓"}
+_WAVE_LABELS = {Wave.P: "P", Wave.FLUTTER: "F", Wave.PACING_SPIKE: "▼"}
 
 
 class Row(NamedTuple):

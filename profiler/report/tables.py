@@ -74,7 +74,8 @@ def period_rows(figures: Figures, clock: Clock) -> Iterator[Block]:
 def rhythm_rows(figures: Figures, clock: Clock) -> Iterator[Block]:
     """Yield a table row for each rhythm, the gravest first, with its time and longest episode."""
     head = _head("Rhythm", "Time", "Share", "Episodes", "Longest", "From")
-    section, burdens = Section("Rhythms", head, "rhythms"), figures.whole.totals.burdens
+    note = "Every episode counts here, even one that is too short for a warning."
+    section, burdens = Section("Rhythms", head, "rhythms", note), figures.whole.totals.burdens
     for name, total in figures.summary["rhythm_totals"].items():
         cells = [title_of(name), duration(total["duration_s"]), percent(total["share"])]
         cells.append(number(total["episodes"]))

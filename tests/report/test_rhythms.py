@@ -80,4 +80,5 @@ def test_paced_beats_are_marked_and_counted(ecg_data):
     assert found.report["paced"]["beats"] == pytest.approx(paced, rel=0.1)
     assert len(marked) == pytest.approx(found.report["paced"]["beats"], abs=2)
     assert all(len(each) == 3 and each.as_json()["paced"] for each in marked)
+    assert found.conduction == []  # a paced beat is wide by its nature
     assert ">paced</text>" in found.html()

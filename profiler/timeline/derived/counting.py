@@ -153,9 +153,10 @@ class _Counter:
         sums = self._sums(from_ms, to_ms)
         classes = [sums.pop(each.name) for each in BeatClass]
         trusted, spans = sums.pop("trusted"), cut(self._rhythm_spans, from_ms / 1000, to_ms / 1000)
+        conducted = self._conducted(window)
         if window.names_rhythms:
             sums.update(named_ms=length_ms, named_beats=trusted)
-            sums["measured_ms"] = length_ms * any(window.intervals_ms)
+            sums["measured_ms"] = length_ms * any(conducted)
             sums["block_unjudged_ms"] = round(1000 * sum(map(_block_unjudged_s, spans)))
         marks = self._marks(from_ms, to_ms, sums.pop("typical_ms"))
         if has_middle:
@@ -182,21 +183,25 @@ class _Counter:
             counts = counts.with_intervals(Intervals(*window.intervals_ms))
         if window.fibrillation_ms is not None:
             counts = counts.without_sinus()
-        burdens = self._burdens(window, from_ms, to_ms, spans)
+        burdens = self._burdens(conducted, from_ms, to_ms, spans)
         return Tally(window, from_ms, to_ms, tuple(classes), Totals(counts, marks, burdens))
 
+    def _conducted(self, window: ArchivedWindow) -> Intervals:
+        """Return those intervals of a window that tell of conduction. A paced beat's do not."""
+        sums, (pr, *others) = self._sums(*_bounds_ms(window)), window.intervals_ms
+        if not window.names_rhythms or 2 * sums["paced_beats"] > sums["trusted"]:
+            return Intervals()
+        return Intervals(pr if window.fibrillation_ms is None else None, *others)
+
     def _burdens(
-        self, window: ArchivedWindow, from_ms: int, to_ms: int, spans: list[RhythmSpan]
+        self, conducted: Intervals, from_ms: int, to_ms: int, spans: list[RhythmSpan]
     ) -> Burdens:
-        """Return the time in each rhythm, and with each conduction finding of the window."""
+        """Return the time in each rhythm, and with each finding that the intervals show."""
         found: list[tuple[str, int, int]] = [
             (each.rhythm.value, round(1000 * each.onset_s), round(1000 * each.end_s))
             for each in spans
         ]
-        if window.names_rhythms:
-            pr, *others = window.intervals_ms
-            intervals = Intervals(pr if window.fibrillation_ms is None else None, *others)
-            found += ((each.value, from_ms, to_ms) for each in conduction_in(intervals))
+        found += ((each.value, from_ms, to_ms) for each in conduction_in(conducted))
         number = self._stream.number
         return summed_burdens((name, Burden.of(Occurrence(number, *it))) for name, *it in found)
 

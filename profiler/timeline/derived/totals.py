@@ -68,7 +68,7 @@ class Counts(NamedTuple):
     block_unjudged_ms: int = 0
     """The part of it in which the atria could not be read, noise included."""
     measured_ms: int = 0
-    """The part of it that lies in windows with a measured interval."""
+    """The part of it that lies in windows with a measured interval, and few paced beats."""
     paced_beats: int = 0
     named_beats: int = 0
     """The number of beats in ``named_ms`` that were neither in noise nor unjudged."""

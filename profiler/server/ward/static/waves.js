@@ -8,7 +8,7 @@ import { label } from "./elements.js";
 const WAVES = {
   p: ["P", "P wave"],
   flutter: ["F", "flutter wave"],
-  pacing_spike: ["↓", "pacing spike"],
+  pacing_spike: ["▼", "pacing spike"],
 };
 /** How far under the paper's top edge a wave's sign stands. */
 export const WAVE_ROW_PX = 12;

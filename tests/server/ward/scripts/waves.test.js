@@ -10,6 +10,6 @@ test("a paced beat is named so, and any other by its class", () => {
 
 test("the legend explains only the signs that are drawn, once each", () => {
   const waves = ["pacing_spike", "p", "p"].map((wave) => ({ wave, time_s: 0 }));
-  assert.equal(waveLegend(waves), "P: P wave · ↓: pacing spike");
+  assert.equal(waveLegend(waves), "P: P wave · ▼: pacing spike");
   assert.equal(waveLegend([]), "");
 });
