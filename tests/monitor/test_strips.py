@@ -133,9 +133,10 @@ def test_a_live_stream_says_what_it_cannot_judge_yet(monitor):
     first, last = (
         monitor.ingest("p", chunk_of(signal, a * FS, b * FS)) for a, b in ((0, 20), (20, 100))
     )
-    soon = dict.fromkeys(["st_shift", FIBRILLATION, "abnormal_area"], "too_short")
+    soon = dict.fromkeys(["st_shift", FIBRILLATION, "atrial_flutter", "abnormal_area"], "too_short")
     assert first.not_judged == soon | last.not_judged
-    assert (last.not_judged, last.rhythm) == ({"profile_change": "learning"}, None)
+    assert last.not_judged == {"long_qt": "too_short", "profile_change": "learning"}
+    assert last.rhythm is None
 
 
 def test_readings_are_kept_through_a_reset_and_an_export(monitor, profiles):
