@@ -21,6 +21,8 @@ Like every length in this module, it is in points at ``TRACE_HZ``.
 _RHYTHMS = {"sinus": 0.73, "fibrillation": 0.07, "flutter": 0.08, "no P": 0.06, "block": 0.06}
 _MARGIN, _TAIL = 8, 50  # kept before P, and after T for a U wave
 _LEAD_IN = 200
+# First-degree block at a brisk rate puts P on the falling side of the T wave before it.
+_P_ON_T_SHARE, _P_ON_T_BPM, _MOST_OVERLAP = 0.15, (78, 125), 28
 # T-wave heights, as shares of the QRS's. Below the first, T counts as absent. Between the two,
 # either answer will do.
 _FLAT_T, _PLAIN_T = 0.012, 0.03
@@ -82,14 +84,19 @@ def remade(
     rr, cycle = TRACE_HZ * 60 / log_uniform(rng, 38, 185), rng.uniform(44, 64)
     if rhythm == "flutter":
         rr = cycle * rng.choice([2, 2, 3, 4, 4, 5])
+    if is_on_t := rhythm == "sinus" and rng.random() < _P_ON_T_SHARE:
+        rr = TRACE_HZ * 60 / log_uniform(rng, *_P_ON_T_BPM)
     wave, r, qrs, qt = _reshaped_ventricular(ventricular, rr, rng)
     t_size = np.ptp(wave[int(qrs) + 12 : int(qt) + 1])
-    p_wave = _reshaped_atrial(atrial, rr - qt, rng)
+    p_wave = _reshaped_atrial(atrial, rr - qt, rng, is_delayed=is_on_t)
     pr = len(p_wave) - 1 - _MARGIN
     if rhythm != "flutter":  # P may ride on the end of T, but no further
-        rr = max(rr, qt + max(15, pr - 12 if rhythm == "sinus" else 0))
+        overlap = _MOST_OVERLAP if is_on_t else 12
+        rr = max(rr, qt + max(15, pr - overlap if rhythm == "sinus" else 0))
 
     scatter = rng.uniform(0.08, 0.3) if rhythm == "fibrillation" else log_uniform(rng, 0.005, 0.2)
+    if is_on_t:  # the hard case is a steady rate, at which averaging cannot part P from T
+        scatter = log_uniform(rng, 0.005, 0.04)
     intervals = rr * np.exp(rng.normal(0, scatter, 50))
     if rhythm == "flutter":
         intervals = rr + cycle * rng.integers(0, 3, 50) * (rng.random() < 0.4)
@@ -141,15 +148,18 @@ def _reshaped_ventricular(own: Ventricular, rr: float, rng: Generator) -> Ventri
     return Ventricular(wave, own.r * qrs / own.qrs, qrs, qt)
 
 
-def _reshaped_atrial(own: Atrial, room: float, rng: Generator) -> Signal:
+def _reshaped_atrial(own: Atrial, room: float, rng: Generator, *, is_delayed: bool) -> Signal:
     """Give a P wave a random size, duration and PR interval, for a synthetic training beat.
 
-    ``room`` is the number of samples from the end of T to the next QRS. Less room shortens the PR.
+    ``room`` is the number of samples from the end of T to the next QRS. Less room shortens the PR,
+    unless conduction ``is_delayed``.
     """
     segment = len(own.wave) - 1 - _MARGIN - own.p_length
     p_length = own.p_length * log_uniform(rng, 0.8, 1.2)
     delay = rng.uniform(0, np.clip(room - 30, 1, 60)) * (rng.random() < 0.25)
     hurry = np.clip(room / 45, 0.7, 1)  # PR shortens at a fast rate
+    if is_delayed:
+        delay, hurry = rng.uniform(3, 32), 1
     p_length, segment = hurry * p_length, hurry * segment
     pr = round(p_length + max(1, segment * log_uniform(rng, 0.5, 1.4)) + delay)
     old = [0, _MARGIN, _MARGIN + own.p_length, len(own.wave) - 1]
