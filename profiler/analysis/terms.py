@@ -21,6 +21,8 @@ SHORT_RECORD_MIN_S, SHORT_RECORD_MAX_S = 8, 120
 
 A longer record gets no such reading, and a shorter one is read as unreadable.
 """
+INDEPENDENT_LEADS = 8
+"""Those of a 12-lead ECG: I, II and V1 to V6. A stream with as many leads is taken for one."""
 BINS = 1024
 """The number of counters in each array of a profile."""
 
@@ -195,7 +197,7 @@ class UsualBeat(NamedTuple):
     beats: int
     """How many beats were averaged."""
     leads: tuple[int, ...]
-    """The indices of the stream's leads that were averaged: at most three."""
+    """The indices of the stream's leads that are in ``signal``: at most three."""
     signal: Any
     """A float32 array of those leads x points, at the trace's rate and in its unit."""
     boundaries_s: tuple[float | None, float | None, float | None, float | None]

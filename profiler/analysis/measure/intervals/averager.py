@@ -11,6 +11,8 @@ from profiler.analysis.measure.intervals.averaging import BLOCK, FORMS, MOST_LEA
 from profiler.analysis.measure.windows import OPEN_WINDOWS
 from profiler.analysis.state import State
 
+FEW_LEADS = 3
+"""The most leads that are averaged of a stream that is no 12-lead ECG, and drawn of any stream."""
 _FEWEST_BEATS = 3
 _LEAST_SHARE = 0.4  # a block or a lead counts only if it has this share of the beats
 
@@ -18,7 +20,7 @@ _LEAST_SHARE = 0.4  # a block or a lead counts only if it has this share of the 
 class Average(NamedTuple):
     """One minute's average beat of the commonest QRS form, on which PR, QRS and QT are measured.
 
-    Arrays have a row for each lead.
+    Arrays have a row for each lead, in order of preference.
     """
 
     beats: int
@@ -39,7 +41,8 @@ class Averager:
         self._previous = np.zeros(1, averaging.PREVIOUS)
         self._windows = np.zeros(OPEN_WINDOWS, averaging.WINDOW)
         self._forms = np.zeros((OPEN_WINDOWS, FORMS), averaging.FORM)
-        self._averages = np.zeros((*self._forms.shape, min(leads, MOST_LEADS)), averaging.AVERAGE)
+        averaged = MOST_LEADS if leads >= MOST_LEADS else min(leads, FEW_LEADS)
+        self._averages = np.zeros((*self._forms.shape, averaged), averaging.AVERAGE)
         self._memory = self._previous, self._windows, self._forms, self._averages
         self.state: State = dict(
             zip(("previous", "windows", "forms", "averages"), self._memory, strict=True)
@@ -57,7 +60,8 @@ class Averager:
         slot = window % OPEN_WINDOWS
         dominant = self._forms["beats"][slot].argmax()
         beats, _, rr_changes, rr_change = self._forms[slot, dominant].item()
-        leads, rows = self._windows["leads"][slot].tolist(), self._averages[slot, dominant].copy()
+        leads = self._windows["chosen_leads"][slot].tolist()
+        rows = self._averages[slot, dominant].copy()
         for array in self._windows, self._forms, self._averages:
             array[slot : slot + 1].view(np.uint8)[...] = 0
 
@@ -66,7 +70,7 @@ class Averager:
         is_shown = counts > max(_FEWEST_BEATS - 0.5, _LEAST_SHARE * counts.max())
         if not is_shown.any():
             return None
-        kept = sorted(np.flatnonzero(is_shown).tolist(), key=leads.__getitem__)
+        kept = np.flatnonzero(is_shown).tolist()
         weights = rows["weights"][kept]
         return Average(
             beats,
@@ -81,7 +85,9 @@ class Averager:
 def _lead_order(leads: int) -> NDArray[np.int64]:
     """Return the leads in order of preference for measuring intervals.
 
-    With 8 or more leads, II, V2 and V5 come first, if the leads are in the standard order.
+    With 8 or more leads in the standard order, that is II, V2, V5, and then I and the other chest
+    leads. The remaining limb leads are sums of I and II, and only stand in for an unusable lead.
     """
-    preferred = [1, leads - 5, leads - 2] if leads >= 8 else []
+    v1, v2, v3, v4, v5, v6 = range(leads - 6, leads)
+    preferred = [1, v2, v5, 0, v1, v3, v4, v6] if leads >= MOST_LEADS else []
     return np.array(list(dict.fromkeys([*preferred, *range(leads)])), np.int64)

@@ -9,9 +9,9 @@ from detector.kernels import Floats, Struct, Structs, allocating_kernel, subrout
 from detector.state import GOOD
 from profiler.analysis.signal.trace import TRACE_HZ, TRACE_REACH_S, level_at, point
 from profiler.analysis.step import N, V
-from profiler.analysis.terms import WINDOW_S
+from profiler.analysis.terms import INDEPENDENT_LEADS, WINDOW_S
 
-MOST_LEADS = 3
+MOST_LEADS = INDEPENDENT_LEADS
 FORMS = 2  # averages in a window: the dominant form, and one that may yet overtake it
 BLOCK, BLOCKS = 4, 80
 POINTS, R_POINT = BLOCK * BLOCKS, 128
@@ -31,7 +31,7 @@ _CLEAN_REACH_S = 0.25
 _TOLERATED = 1.5
 _MOST_RR_CHANGE = 0.25  # so that one early beat does not make a rhythm irregular
 
-WINDOW = np.dtype([("leads", "<i8", MOST_LEADS), ("has_leads", "?")], align=True)
+WINDOW = np.dtype([("chosen_leads", "<i8", MOST_LEADS), ("has_chosen", "?")], align=True)
 FORM = np.dtype([("beats", "<i4"), ("votes", "<i4"), ("rr_changes", "<i4"), ("rr_change", "<f4")])
 AVERAGE = np.dtype(
     [
@@ -109,17 +109,18 @@ def _find_clean_leads(
 
     Return whether any is usable. The minute's first usable beat chooses its leads.
     """
-    if not window.has_leads:
+    if not window.has_chosen:
         chosen = 0
         for wanted in (True, False):
             for lead in lead_order:
                 if chosen < len(leads) and _is_clean(beat, spans, trace, fs, lead) == wanted:
-                    window.leads[chosen], chosen = lead, chosen + 1
+                    window.chosen_leads[chosen], chosen = lead, chosen + 1
     is_any = False
     for row in range(len(leads)):
-        is_clean = _is_clean(beat, spans, trace, fs, window.leads[row])
-        leads[row], is_any = window.leads[row] if is_clean else -1, is_any or is_clean
-    window.has_leads |= is_any
+        lead = window.chosen_leads[row]
+        is_clean = _is_clean(beat, spans, trace, fs, lead)
+        leads[row], is_any = lead if is_clean else -1, is_any or is_clean
+    window.has_chosen |= is_any
     return is_any
 
 

@@ -7,9 +7,16 @@ import numpy as np
 
 from detector.kernels import Floats
 from detector.models import Weights
-from profiler.analysis.measure.intervals.averager import Average
+from profiler.analysis.measure.intervals.averager import FEW_LEADS, Average
 from profiler.analysis.measure.intervals.averaging import BLOCK, POINTS, R_POINT
-from profiler.analysis.measure.intervals.network import P_ONSET, describe, qrs_sizes, scores
+from profiler.analysis.measure.intervals.network import (
+    P_ONSET,
+    QRS_END,
+    QRS_ONSET,
+    describe,
+    qrs_sizes,
+    scores,
+)
 from profiler.analysis.signal.trace import TRACE_HZ
 from profiler.analysis.terms import Intervals, UsualBeat
 
@@ -17,7 +24,7 @@ _POINTS = np.arange(POINTS, dtype=np.float32)
 # Limits for P onset, QRS onset, QRS end and T end. Flutter waves can look like P, so a P onset
 # needs more than even odds.
 _LEAST_LOG_ODDS = np.array([2.5, 0, 0, 0])
-_MOST_DOUBT_MS = np.array([20, 16, 18, 32])
+_MOST_DOUBT_MS = np.array([16, 16, 18, 32])
 _LEAST_MEAN_P_ODDS = 1.5
 _MOST_NOISE = 0.02  # the most noise that may be left in the average, as a share of the QRS
 
@@ -28,9 +35,10 @@ def measure(
     """Measure PR, QRS, QT and QTc on a window's average beat, and return them with the beat.
 
     ``rate_bpm`` is the window's heart rate, for QTc. There is no PR in atrial fibrillation. The
-    beat is cut to the part that all its leads show.
+    beat is cut to its first few leads, and to the part that all of those show.
     """
-    unseen = BLOCK * np.flatnonzero((average.weights == 0).any(axis=0))
+    drawn = np.argsort(average.leads[:FEW_LEADS])
+    unseen = BLOCK * np.flatnonzero((average.weights[drawn] == 0).any(axis=0))
     first = int(unseen[unseen < R_POINT].max(initial=-BLOCK)) + BLOCK
     end = int(unseen[unseen > R_POINT].min(initial=POINTS))
     p_onset, onset, qrs_end, t_end = (
@@ -45,8 +53,8 @@ def measure(
     return UsualBeat(
         Intervals(pr, qrs, qt, qtc),
         average.beats,
-        average.leads,
-        average.signal[:, first:end],
+        tuple(average.leads[row] for row in drawn),
+        average.signal[drawn, first:end],
         (pr and p_onset, (pr or qrs or qt) and onset, qrs and qrs_end, qt and t_end),
     )
 
@@ -61,6 +69,7 @@ def _find_boundaries(average: Average, weights: Weights) -> Floats:
     """Return the positions of P onset, QRS onset, QRS end and T end, in points.
 
     NaN if in doubt. Each is a mean over the leads, weighted by how sure the network is in each.
+    In more than a few leads, the QRS runs from the earliest onset to the latest end.
     """
     points, doubts, log_odds = locate(average, weights)
     is_quiet = _noise(average) < _MOST_NOISE * qrs_sizes(average.signal)[:, 0]
@@ -69,7 +78,14 @@ def _find_boundaries(average: Average, weights: Weights) -> Floats:
     is_sure[:, P_ONSET] &= log_odds[is_quiet, P_ONSET].sum() > _LEAST_MEAN_P_ODDS * is_quiet.sum()
     says = is_sure * is_quiet[:, None] / (doubts**2 + 1e-3)
     total = says.sum(axis=0)
-    return np.asarray((says * points).sum(axis=0) / np.where(total, total, np.nan))
+    places = (says * points).sum(axis=0) / np.where(total, total, np.nan)
+    if len(points) > FEW_LEADS:
+        # Each lead's place is moved inwards by its expected error, or the lead that erred most
+        # would decide.
+        onset, end = QRS_ONSET, QRS_END
+        places[onset] = (points + doubts)[says[:, onset] > 0, onset].min(initial=places[onset])
+        places[end] = (points - doubts)[says[:, end] > 0, end].max(initial=places[end])
+    return np.asarray(places)
 
 
 def _noise(average: Average) -> Floats:
