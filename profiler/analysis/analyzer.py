@@ -15,6 +15,7 @@ from profiler.analysis.classify.stage import BeatProfiler
 from profiler.analysis.measure import st_profile
 from profiler.analysis.measure.intervals import network as intervals
 from profiler.analysis.measure.intervals.stage import IntervalMeter
+from profiler.analysis.measure.qt_trend import QtCoverage
 from profiler.analysis.profile import counters, form
 from profiler.analysis.rhythm import model as rhythm
 from profiler.analysis.signal.trace import TRACE_HZ, Trace
@@ -85,6 +86,7 @@ class Status(msgspec.Struct, frozen=True):
     learning: bool
     has_baseline: bool
     usual_area: float | None
+    qt_coverage: QtCoverage
 
 
 class Analyzer:
@@ -119,7 +121,12 @@ class Analyzer:
     def status(self) -> Status:
         beats, rules = self.beats, self.rules
         return Status(
-            rules.vitals(), rules.usable_s, beats.learning, beats.has_baseline, rules.usual_area
+            rules.vitals(),
+            rules.usable_s,
+            beats.learning,
+            beats.has_baseline,
+            rules.usual_area,
+            rules.qt_coverage(),
         )
 
     def inherit_warnings(self, active: Iterable[WarningKind]) -> None:
@@ -140,10 +147,11 @@ class Analyzer:
         """Take the patient's present beats as usual, so that they no longer count as a change.
 
         They replace the baseline, which is the long-term record that new beats are compared with.
-        ``area`` becomes the patient's usual share of abnormal beats.
+        ``area`` becomes the patient's usual share of abnormal beats, and the present QTc their own.
         """
         self.beats.accept_baseline()
         self.rules.set_usual_area(area)
+        self.rules.accept_present_qtc()
 
     def _usual_qrs_slopes(self) -> dict[int, float]:
         slopes = self.beats.normal_qrs_slopes().items()

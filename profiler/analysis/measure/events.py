@@ -128,4 +128,5 @@ def measure_span(span: Struct, detected: Struct, context: Context) -> None:
     overdue_s = span.at_s - (memory.closed_windows + 1) * WINDOW_S
     is_awaited = get(memory.tallies, memory.closed_windows).awaited > 0
     if overdue_s >= _CLASSIFICATION_WAIT_S * is_awaited:
+        get(memory.tallies, memory.closed_windows).closed_s = now_s
         memory.closed_windows += 1

@@ -14,6 +14,7 @@ from profiler.analysis.measure.fibrillation import EVIDENCE
 from profiler.analysis.measure.heart_rate import RUN
 from profiler.analysis.measure.oscillation import WAVE_LENGTH
 from profiler.analysis.measure.p_waves import P_WAVE
+from profiler.analysis.measure.qt_trend import QT_TREND, QTC_BASELINE
 from profiler.analysis.measure.st_profile import NORMAL
 from profiler.analysis.measure.st_reading import READING
 from profiler.analysis.measure.windows import OPEN_WINDOWS, TALLY
@@ -27,6 +28,8 @@ MEASURES: list[Any] = [
     ("coverage", COVERAGE),
     ("minute", MINUTE),
     ("usual_area", USUAL_AREA),
+    ("qt_trend", QT_TREND),
+    ("qtc_baseline", QTC_BASELINE),
     ("fibrillation", EVIDENCE),
     ("tallies", TALLY, OPEN_WINDOWS),
     ("beat_log", LOGGED_BEAT, LOG_LENGTH),
@@ -49,5 +52,5 @@ NOT_STORED: list[Any] = [
     ("network_scratch", "<f4", (2, WAVE_LENGTH)),
     ("burst_room", burst.ROOM),
 ]
-PROFILE = ("st_normals", "st_counters", "usual_area")
+PROFILE = ("st_normals", "st_counters", "usual_area", "qtc_baseline")
 """The fields that belong to the patient's profile, and so outlive a stream."""

@@ -23,6 +23,7 @@ TALLY = np.dtype(
         ("intervals_s", "<f8"),
         ("seen_s", "<f8"),
         ("usable_s", "<f8"),
+        ("closed_s", "<f8"),  # when the window closed. Zero if the end of the stream closed it
         # The time before a warning is raised counts in the window of its raising.
         ("atrial_fibrillation_s", "<f8"),
         # Beats that looked like atrial fibrillation, warned of or not.

@@ -4,6 +4,7 @@ The ward page, the report, the alert rules, the dashboards and the API all read 
 cheap to import.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, make_dataclass
 from enum import StrEnum
@@ -56,11 +57,14 @@ class Entry:
     """The kind is not judged while the patient's profile is being learned."""
     needs_baseline: bool = False
     """The kind is not judged until the patient has a baseline."""
+    needs_qt: bool = False
+    """The kind is not judged while the QT interval cannot be measured."""
 
 
 _RESUSCITATE = "Go to the patient now. If they do not respond, call the resuscitation team."
 _FIRST_BEATS_S = 4.0  # the time that a new stream takes to show that a heart is beating
 _ST_LEARNING_S = 20.0
+_QT_DELAY_S = 5.0  # from the end of a minute until the rule has its QTc
 _AREA_S = 40.0  # ten beats, and then the time for which the abnormal area must stay high
 _FIBRILLATION_DELAY_S = 10.0
 _BLOCK_S = 8.0
@@ -160,7 +164,8 @@ class WarningKind(StrEnum):
             "long_qt_rise_ms": Threshold(60.0, 30, 300),
             "long_qt_s": Threshold(300.0, 60, 3600),
         },
-        least_signal_s=lambda limits: limits.long_qt_s,
+        least_signal_s=lambda limits: 60 * math.ceil(limits.long_qt_s / 60) + _QT_DELAY_S,
+        needs_qt=True,
     )
     ATRIAL_FIBRILLATION = Entry(
         "atrial_fibrillation",

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detector.kernels import Structs, get
-from profiler.analysis.measure import fibrillation
+from profiler.analysis.measure import fibrillation, qt_trend
 from profiler.analysis.measure.area import FEWEST_USUAL_BEATS
 from profiler.analysis.measure.beat_log import logged_variability
 from profiler.analysis.measure.coverage import HEART_BEATS
@@ -56,6 +56,7 @@ class WarningRules:
         self.working |= {name: memory[name][0, :leads] for name, *_ in LEAD_MEASURES}
         self.working |= {f"latch.{k}": memory["latches"][0, i : i + 1] for i, k in enumerate(KINDS)}
         self.profile = {name: self.working.pop(name) for name in PROFILE}
+        self._qt = self.working["qt_trend"], self.profile["qtc_baseline"]
         self._closed_tallies: list[np.void] = []
         self._held_until_s = memory["latches"]["until_s"][0]
         self._closed = self.working["closed_windows"]
@@ -113,6 +114,14 @@ class WarningRules:
         """Replace the patient's long-term share of abnormal beats. With None, it is relearned."""
         self.profile["usual_area"][0] = (0.0, 0) if area is None else (area, FEWEST_USUAL_BEATS)
 
+    def qt_coverage(self) -> qt_trend.QtCoverage:
+        """Return how much of the stream had a QTc that the ``long_qt`` rule could use."""
+        return qt_trend.QtCoverage(*self._qt[0].item()[-2:])
+
+    def accept_present_qtc(self) -> None:
+        """Measure a rise of the QTc from its present value from now on."""
+        qt_trend.accept_present(*self._qt)
+
     def _trust_heart(self, qrs_slopes: Mapping[int, float]) -> None:
         self.working["coverage"]["doubted_beats"] = -HEART_BEATS * any(qrs_slopes.values())
         for lead, slope in qrs_slopes.items():
@@ -153,7 +162,8 @@ class WarningRules:
     ) -> list[WindowDetails]:
         """Give the latest ``push``'s windows their intervals and variability, and return details.
 
-        PR and variability mean nothing in atrial fibrillation, and are left out there.
+        PR and variability mean nothing in atrial fibrillation, and are left out there. Each
+        window's QTc is kept for the ``long_qt`` rule.
         """
         details = list(map(details_of, windows, self._closed_tallies, usual_beats))
         log, logged = self.working["beat_log"], self.working["logged_beats"].item()
@@ -164,6 +174,8 @@ class WarningRules:
                 window.measured(intervals, logged_variability(log, logged, window))
             else:
                 window.measured(intervals._replace(pr=None), Variability())
+        for window, usual, tally in zip(windows, usual_beats, self._closed_tallies, strict=True):
+            qt_trend.note_minute(*self._qt, window, usual, float(tally["closed_s"]))
         return details
 
     def vitals(self) -> Vitals:

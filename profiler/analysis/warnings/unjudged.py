@@ -16,6 +16,7 @@ class Obstacle(StrEnum):
     TOO_SHORT = "too_short"
     TOO_NOISY = "too_noisy"
     LEARNING = "learning"
+    UNMEASURABLE = "unmeasurable"
 
 
 def not_judged(
@@ -27,10 +28,12 @@ def not_judged(
     is_learning: bool,
     has_baseline: bool,
     calibrated: bool,
+    has_qt: bool = True,
 ) -> dict[str, str]:
     """Return the kinds of warning that could not be looked for in a signal, most urgent first.
 
-    Each kind's name maps to the value of the ``Obstacle`` that prevented it.
+    Each kind's name maps to the value of the ``Obstacle`` that prevented it. ``has_qt`` says
+    whether the QT interval could be measured in enough of the signal.
     """
     found = {}
     for kind, needed_s in _least_signal_s(limits).items():
@@ -44,6 +47,8 @@ def not_judged(
             found[kind.value] = Obstacle.TOO_NOISY.value
         elif kind.entry.needs_profile and is_learning:
             found[kind.value] = Obstacle.LEARNING.value
+        elif kind.entry.needs_qt and not has_qt:
+            found[kind.value] = Obstacle.UNMEASURABLE.value
     return found
 
 

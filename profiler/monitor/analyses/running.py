@@ -47,6 +47,7 @@ CHECKPOINT_S = 60  # shorter costs disk, and longer costs time when another work
 _MAX_SAMPLE_BYTES = 2**17
 _MAX_COMMITS = 100
 _LEAST_USABLE_SHARE = 0.5
+_MOST_MINUTES_WITHOUT_QT = 2
 _AREA_KNOWN_BY_S = 80  # until then, most of the last minute's beats may be from the learning
 _KIND_PLACES = {kind.value: place for place, kind in enumerate(WarningKind)}
 _SIGNAL_LOST = WarningKind.SIGNAL_LOST
@@ -96,7 +97,7 @@ class RunningAnalysis:
     def __init__(self, setup: Setup, stream: Stream, thresholds: Thresholds) -> None:
         self.setup, self._origin, self._fs = setup, stream.origin, stream.fs
         self._number = stream.number
-        self._enough_s = enough_signal_s(thresholds)
+        self._enough_s, self._long_qt_s = enough_signal_s(thresholds), thresholds.long_qt_s
         self._obstacles = lru_cache(1)(partial(not_judged, thresholds, calibrated=setup.calibrated))
         self._origin_s = stream.origin / stream.fs
         scale = millivolts_per(stream.unit or "")
@@ -267,7 +268,17 @@ class RunningAnalysis:
             is_noisy=(share or 0.0) < _LEAST_USABLE_SHARE,
             is_learning=status.learning or is_area_awaited,
             has_baseline=status.has_baseline,
+            has_qt=self._has_qt(stream, length_s),
         )
+
+    def _has_qt(self, stream: Stream, length_s: float) -> bool:
+        """Whether QT was measured for long enough: in half of a record, or lately in a stream."""
+        measured_s, unmeasured_minutes = self.status.qt_coverage
+        if measured_s < self._long_qt_s:
+            return False
+        if stream.is_record:
+            return measured_s >= _LEAST_USABLE_SHARE * length_s
+        return unmeasured_minutes <= _MOST_MINUTES_WITHOUT_QT
 
     def _add_windows(self, found: Findings, results: Results) -> None:
         results.details += found.details

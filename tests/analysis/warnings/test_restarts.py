@@ -39,7 +39,7 @@ def restarted(kind, signal, at_s):
 
 
 def test_every_kind_is_tried():
-    assert {kind for kind, _ in CAUSES} == set(WarningKind)
+    assert {kind for kind, _ in CAUSES} == set(WarningKind) - {"long_qt"}  # see test_long_qt
 
 
 @pytest.mark.parametrize(("kind", "cause"), CAUSES, ids=lambda it: getattr(it, "rhythm", it))

@@ -34,7 +34,7 @@ def signal():
 @pytest.fixture(scope="module")
 def whole(signal):
     outcome = analyse(signal, FS)
-    assert outcome.kinds == set(WarningKind) - {"profile_change"}  # which needs ten minutes
+    assert outcome.kinds == set(WarningKind) - {"profile_change", "long_qt"}  # which take minutes
     return outcome
 
 
