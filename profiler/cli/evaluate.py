@@ -10,6 +10,7 @@ from rich.table import Table
 from detector.methods import Method
 from profiler.analysis.terms import Scheme, WarningKind
 from profiler.cli import options
+from profiler.cli.evaluate_findings import evaluate_findings
 from profiler.cli.evaluate_intervals import evaluate_intervals
 from profiler.cli.evaluate_rhythms import evaluate_rhythms
 from profiler.cli.output import out, percent, print_json, printable, progress, table, unicode_name
@@ -41,7 +42,7 @@ def evaluate(
         typer.Argument(
             metavar="DIR",
             help="WFDB records with .atr annotations, .npz beats, wave boundaries, or a "
-            "labels.csv of alarms or rhythms.",
+            "labels.csv of alarms, rhythms or findings.",
         ),
     ],
     method: options.MethodOption = Method.HYBRID,
@@ -67,6 +68,7 @@ def evaluate(
     as_json: options.JsonOption = False,
 ) -> None:
     """Score beats, classes, warnings or intervals against the labels that a folder holds."""
+    from profiler.evaluation.findings import records_with_findings
     from profiler.evaluation.labels import LabelledRecord, labelled_records
     from profiler.evaluation.records import Scores, score_record, totals
     from profiler.evaluation.rhythms import labelled_short_records
@@ -78,6 +80,9 @@ def evaluate(
     if short_records := labelled_short_records(folder):
         _need_analysis(folder, "rhythms", schemes)
         raise typer.Exit(evaluate_rhythms(short_records, fs, lead, unit, as_json=as_json))
+    if with_findings := records_with_findings(folder):
+        _need_analysis(folder, "findings", schemes)
+        raise typer.Exit(evaluate_findings(with_findings, fs, lead, unit, as_json=as_json))
     if not any(folder.glob("*.atr")) and (delineated := delineated_records(folder)):
         _need_analysis(folder, "wave boundaries", schemes)
         raise typer.Exit(evaluate_intervals(delineated, fs, lead, unit, as_json=as_json))

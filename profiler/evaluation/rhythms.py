@@ -14,6 +14,7 @@ from profiler.figures import ratio
 from profiler.formats import Record
 from profiler.monitor.analyses.rhythms import with_reading
 from profiler.monitor.analyses.running import RunningAnalysis, setup_for
+from profiler.store.changes import Results
 from profiler.ward.streams import RECORD_PREFIX, Stream
 
 FOLDS = 5
@@ -56,11 +57,10 @@ def labelled_short_records(folder: Path) -> list[LabelledShortRecord]:
     return records
 
 
-def judge_rhythm(record: Record, labelled: Rhythm) -> RhythmResult:
-    """Classify a short record's rhythm as the monitor would, and pair the result with its label.
+def read_short_record(record: Record) -> Results:
+    """Analyse and read a short record as the monitor would a new patient's, and store nothing.
 
-    The record is analysed as a new patient's. One of over 2 minutes has no single rhythm, and
-    raises ``InputError``.
+    One of over 2 minutes has no single rhythm, and raises ``InputError``.
     """
     samples = np.ascontiguousarray(record.read(), np.float32)
     stream = Stream(RECORD_PREFIX, 1, record.fs, record.unit, list(record.leads), len(samples))
@@ -69,7 +69,12 @@ def judge_rhythm(record: Record, labelled: Rhythm) -> RhythmResult:
     analysis = RunningAnalysis(setup_for(stream, Scheme.SHARED, None), stream, Thresholds())
     results = analysis.run(stream, samples, final=True)
     results.stop = analysis.stop(stream.end_s)
-    [results] = with_reading([results], samples, (), ())
+    return with_reading([results], samples, (), ())[0]
+
+
+def judge_rhythm(record: Record, labelled: Rhythm) -> RhythmResult:
+    """Classify a short record's rhythm as the monitor would, and pair the result with its label."""
+    results = read_short_record(record)
     assert results.reading
     kinds = {episode.kind for episode, _ in results.warnings}
     return RhythmResult(labelled, results.reading.rhythm, WarningKind.ATRIAL_FIBRILLATION in kinds)

@@ -223,9 +223,11 @@ class Patient:
             own = (each for each in packed if each.stream_number == stream.number)
             overlay(samples, 0, unpack_runs(own, len(stream.leads)))
             found = (it for each in earlier for it in each.findings)
-            beats = (it.unpack().beats for it in found if it.stream_number == stream.number)
+            findings = [it.unpack() for it in found if it.stream_number == stream.number]
+            beats = (it.beats for it in findings)
             classes = [beat_class for each in beats for beat_class in each["beat_class"].tolist()]
-        known = samples, classes, self._stored.ledger.kinds_in(stream.number)
+        windows = [window for each in findings for window in each.windows]
+        known = samples, classes, self._stored.ledger.kinds_in(stream.number), windows
         if present := changes.present:
             results = with_reading(present.results, *known)
             return changes._replace(present=msgspec.structs.replace(present, results=results))

@@ -7,12 +7,20 @@ from numpy.typing import NDArray
 
 from detector.kernels import Floats
 from detector.models import Weights
+from profiler.analysis.conduction import conduction_in, rules_out_normal
 from profiler.analysis.rhythm.features import FEWEST_BEATS, RECORD, Described, describe
 from profiler.analysis.rhythm.model import MODEL, chances
 from profiler.analysis.rhythm.survey import Survey, survey
 from profiler.analysis.signal.strips import STRIP_HZ, at_strip_rate
 from profiler.analysis.step import Q, S, V
-from profiler.analysis.terms import SHORT_RECORD_MIN_S, Reading, Rhythm, WarningKind
+from profiler.analysis.terms import (
+    SHORT_RECORD_MIN_S,
+    Conduction,
+    Intervals,
+    Reading,
+    Rhythm,
+    WarningKind,
+)
 from profiler.analysis.warnings.catalogue import CRITICAL
 from profiler.units import millivolts_per
 
@@ -23,7 +31,6 @@ _MOST_DOUBT = 0.03  # above this chance of fibrillation, a record is not called 
 _SLOW_BPM, _FAST_BPM = 60, 100
 _NORMAL_BPM = 45, 110
 _PAUSE_S = 2.0
-_WIDE_S = 0.08  # 96% of the squared slope of a 120 ms QRS lies within about this time
 _IRREGULAR = 0.1  # a rhythm is irregular if a quarter of its intervals change by this share
 _LEVELS, _FINEST_MV, _LEVELLED_S = 250, 0.01, 5
 
@@ -43,14 +50,20 @@ def as_read(samples: Floats, fs: float, unit: str | None) -> Floats:
     return signal
 
 
-def read_rhythm(signal: Floats, classes: Sequence[int], warned: Collection[str]) -> Reading:
+def read_rhythm(
+    signal: Floats,
+    classes: Sequence[int],
+    warned: Collection[str],
+    intervals: Collection[Intervals] = (),
+) -> Reading:
     """Read a short record as a whole, and return its rhythm, its heart rate and what was seen.
 
     ``signal`` is leads x points at ``STRIP_HZ``. ``classes`` are the classes of the beats that the
-    monitor found in it, and ``warned`` the kinds of warning that it raised.
+    monitor found in it, ``warned`` the kinds of warning that it raised, and ``intervals`` those of
+    its windows. A conduction finding in any of them is the record's.
     """
     found = survey(signal)
-    return decide(found, describe_leads(found), classes, warned, MODEL.weights)
+    return decide(found, describe_leads(found), classes, warned, MODEL.weights, intervals)
 
 
 def describe_leads(found: Survey) -> list[Described]:
@@ -74,11 +87,13 @@ def decide(
     classes: Sequence[int],
     warned: Collection[str],
     weights: Weights,
+    intervals: Collection[Intervals] = (),
 ) -> Reading:
     """Decide a short record's rhythm from the model's probabilities, heart rate and warnings.
 
-    A record is never normal with a critical warning or an extreme rate, and an atrial fibrillation
-    warning overrules the model.
+    A record is never normal with a critical warning, abnormal intervals or an extreme rate, and
+    an atrial fibrillation warning overrules the model. One without a heart rate has no conduction
+    findings, since its intervals cannot be trusted.
     """
     each = np.array([chances(lead, weights) for lead in leads]).reshape(-1, len(Rhythm))
     rate_bpm = _heart_rate_bpm(found)
@@ -90,11 +105,21 @@ def decide(
         rate_bpm = None
     if WarningKind.ATRIAL_FIBRILLATION in warned:
         rhythm = Rhythm.ATRIAL_FIBRILLATION
-    if rate_bpm is None or rhythm is Rhythm.ATRIAL_FIBRILLATION:
-        return Reading(rhythm, rate_bpm)
-    if rhythm is Rhythm.NORMAL and not critical and _NORMAL_BPM[0] <= rate_bpm <= _NORMAL_BPM[1]:
-        return Reading(rhythm, rate_bpm)
-    return Reading(Rhythm.OTHER, rate_bpm, (*critical, *_seen(leads, rate_bpm, classes)))
+    if rate_bpm is None:
+        return Reading(rhythm)
+    shown = {finding for it in intervals for finding in conduction_in(it, len(found.signal))}
+    if rhythm is Rhythm.ATRIAL_FIBRILLATION:  # which has no PR interval
+        shown.discard(Conduction.FIRST_DEGREE_BLOCK)
+    conduction = tuple(finding for finding in Conduction if finding in shown)
+    may_be_normal = (
+        not critical
+        and _NORMAL_BPM[0] <= rate_bpm <= _NORMAL_BPM[1]
+        and not any(rules_out_normal(it, len(found.signal)) for it in intervals)
+    )
+    if rhythm is Rhythm.ATRIAL_FIBRILLATION or (rhythm is Rhythm.NORMAL and may_be_normal):
+        return Reading(rhythm, rate_bpm, (), conduction)
+    seen = (*critical, *_seen(leads, rate_bpm, classes, conduction))
+    return Reading(Rhythm.OTHER, rate_bpm, seen, conduction)
 
 
 def _likeliest(each: NDArray[np.float64]) -> Rhythm:
@@ -123,7 +148,12 @@ def _heart_rate_bpm(found: Survey) -> float | None:
     return round(60 * STRIP_HZ / float(intervals.mean()), 1)
 
 
-def _seen(leads: list[Described], rate_bpm: float, classes: Sequence[int]) -> Iterator[str]:
+def _seen(
+    leads: list[Described],
+    rate_bpm: float,
+    classes: Sequence[int],
+    conduction: Collection[Conduction],
+) -> Iterator[str]:
     """Yield the names of the signs measured in a record, such as ``slow`` or ``pause``."""
     measures = np.array([lead.record for lead in leads]).view(RECORD)[:, 0]
     signs = {
@@ -132,7 +162,7 @@ def _seen(leads: list[Described], rate_bpm: float, classes: Sequence[int]) -> It
         "ventricular_beats": V in classes,
         "supraventricular_beats": S in classes,
         "pause": np.exp(measures["longest_clean"].max()) >= _PAUSE_S,
-        "wide_qrs": np.exp(np.median(measures["qrs_widths"][:, 1])) >= _WIDE_S,
+        "wide_qrs": Conduction.WIDE_QRS in conduction,
         "irregular": np.exp(np.median(measures["clean"]["changes"][:, 2])) >= _IRREGULAR,
     }
     return (sign for sign, is_seen in signs.items() if is_seen)

@@ -9,24 +9,30 @@ from profiler.analysis.rhythm.reader import as_read, read_rhythm
 from profiler.analysis.terms import (
     SHORT_RECORD_MIN_S,
     Episode,
+    Intervals,
     Rhythm,
     Variability,
     WarningKind,
     Window,
 )
 from profiler.analysis.warnings.unjudged import after_reading
+from profiler.archive.contents import ArchivedWindow
 from profiler.store.changes import Results
 
 _FIBRILLATION = WarningKind.ATRIAL_FIBRILLATION
 
 
 def with_reading(
-    results: list[Results], samples: Floats, classes: Sequence[int], warned: Collection[str]
+    results: list[Results],
+    samples: Floats,
+    classes: Sequence[int],
+    warned: Collection[str],
+    windows: Sequence[ArchivedWindow | Window] = (),
 ) -> list[Results]:
     """Classify the rhythm of a short record that has ended, and add it to the last of its results.
 
-    ``samples`` is the whole record. ``classes`` are those of the beats that its earlier chunks
-    gave, and ``warned`` the kinds of warning. A reading of atrial fibrillation also raises that
+    ``samples`` is the whole record. Its earlier chunks gave beats of these ``classes``, the kinds
+    of warning in ``warned``, and the ``windows``. A reading of atrial fibrillation also raises that
     warning, unless the record already has it.
     """
     if not (stop := (last := results[-1]).stop):
@@ -35,7 +41,12 @@ def with_reading(
     own = [each for each in results if each.stream.number == stream.number]
     kinds = {*warned, *(episode.kind for each in own for episode, _ in each.warnings)}
     classes = [*classes, *(beat.beat_class for each in own for beat in each.beats)]
-    reading = read_rhythm(as_read(samples, stream.fs, stream.unit), classes, kinds)
+    intervals = [
+        Intervals(*window.intervals_ms)
+        for window in (*windows, *(window for each in own for window in each.windows))
+        if window.end_s - window.start_s >= SHORT_RECORD_MIN_S  # a shorter one has too few beats
+    ]
+    reading = read_rhythm(as_read(samples, stream.fs, stream.unit), classes, kinds, intervals)
 
     is_long_enough = stream.end_s >= SHORT_RECORD_MIN_S
     obstacles = after_reading(last.not_judged, reading, is_long_enough=is_long_enough)
