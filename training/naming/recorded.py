@@ -12,7 +12,7 @@ from scipy import signal as dsp
 from profiler.analysis.naming import waves
 from profiler.analysis.terms import Rhythm
 from profiler.analysis.terms import RhythmName as Name
-from profiler.evaluation.labels import DEVELOPMENT, table_rows
+from profiler.evaluation.labels import table_rows
 from profiler.evaluation.reference import Reference, read_reference
 from profiler.formats import open_record
 from training.example import read_example

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from detector.kernels import Floats, Struct, kernel
 from profiler.analysis.naming import frames, waves
-from profiler.analysis.naming.convolution import delay_of
 from profiler.analysis.naming.frames import FRAME_POINTS, FRAME_SLOPES, READ_PAST_FRAME
 from profiler.analysis.signal.trace import TRACE_LENGTH
 from training.fitting import Weights, dense, fit

@@ -15,6 +15,7 @@ from profiler.analysis.measure.fibrillation import EVIDENCE
 from profiler.analysis.measure.heart_rate import RUN
 from profiler.analysis.measure.oscillation import WAVE_LENGTH
 from profiler.analysis.measure.p_waves import P_WAVE
+from profiler.analysis.measure.qt_trend import QT_TREND, QTC_BASELINE
 from profiler.analysis.measure.st_profile import NORMAL
 from profiler.analysis.measure.st_reading import READING
 from profiler.analysis.measure.windows import OPEN_WINDOWS, TALLY
@@ -29,6 +30,8 @@ MEASURES: list[Any] = [
     ("coverage", COVERAGE),
     ("minute", MINUTE),
     ("usual_area", USUAL_AREA),
+    ("qt_trend", QT_TREND),
+    ("qtc_baseline", QTC_BASELINE),
     ("fibrillation", EVIDENCE),
     ("tallies", TALLY, OPEN_WINDOWS),
     ("beat_log", LOGGED_BEAT, LOG_LENGTH),
@@ -54,5 +57,5 @@ NOT_STORED: list[Any] = [
     ("finished", FINISHED),
     ("burst_room", burst.ROOM),
 ]
-PROFILE = ("st_normals", "st_counters", "usual_area")
+PROFILE = ("st_normals", "st_counters", "usual_area", "qtc_baseline")
 """The fields that belong to the patient's profile, and so outlive a stream."""

@@ -9,7 +9,18 @@ from detector.kernels import Floats, Struct, subroutine
 from detector.kernels.dense import RECTIFIED
 from detector.kernels.lanes import WIDTH
 from detector.models import Model
-from profiler.analysis.naming.convolution import TAPS, Layer, Window, add_dense, clear_lanes, convolve, copy_lanes, delay_of, history_of, room_for
+from profiler.analysis.naming.convolution import (
+    TAPS,
+    Layer,
+    Window,
+    add_dense,
+    clear_lanes,
+    convolve,
+    copy_lanes,
+    delay_of,
+    history_of,
+    room_for,
+)
 from profiler.analysis.naming.cycles import FEATURES
 from profiler.analysis.terms import RhythmName
 

@@ -14,7 +14,18 @@ from detector.kernels.dense import RECTIFIED
 from detector.kernels.lanes import load, store
 from detector.models import Model, feature_set
 from profiler.analysis.naming import frames
-from profiler.analysis.naming.convolution import TAPS, Layer, Window, add_dense, clear_lanes, convolve, copy_lanes, delay_of, history_of, room_for
+from profiler.analysis.naming.convolution import (
+    TAPS,
+    Layer,
+    Window,
+    add_dense,
+    clear_lanes,
+    convolve,
+    copy_lanes,
+    delay_of,
+    history_of,
+    room_for,
+)
 from profiler.analysis.naming.frames import FRAME_SLOPES
 
 SEEN_FRAMES = 6
