@@ -89,6 +89,8 @@ class Status(msgspec.Struct, frozen=True):
     has_baseline: bool
     usual_area: float | None
     qt_coverage: QtCoverage
+    atria_shares: tuple[float, float]
+    """The share of the stream, and of its last half minute, in which the atria could be read."""
 
 
 class Analyzer:
@@ -133,6 +135,7 @@ class Analyzer:
             beats.has_baseline,
             rules.usual_area,
             rules.qt_coverage(),
+            rules.atria_shares(),
         )
 
     def inherit_warnings(self, active: Iterable[WarningKind]) -> None:

@@ -9,6 +9,7 @@ from rich.text import Text
 
 from profiler.analysis.warnings.catalogue import THRESHOLDS
 from profiler.analysis.warnings.unassessed import conditions_in_words, not_assessed
+from profiler.analysis.warnings.unjudged import OBSTACLE_WORDS
 from profiler.cli.curves import BARS, print_curve
 from profiler.cli.output import clock, out, percent, printable, table
 from profiler.replies.status import Curve
@@ -17,12 +18,6 @@ from profiler.ward.rhythm_names import RHYTHMS, in_words
 Json = Mapping[str, Any]
 
 _LISTED_WARNINGS = 12
-_OBSTACLES = {
-    "unit_unknown": "the unit is unknown",
-    "too_short": "too little signal",
-    "too_noisy": "too noisy",
-    "learning": "still learning",
-}
 _REFUTED = "reading acknowledged as false"
 _QUESTIONS = {"provisional": "provisional: who is it?", "readmitted": "readmitted: same person?"}
 _LISTED_RHYTHMS = 6
@@ -182,8 +177,8 @@ def print_warnings(warnings: Sequence[Json], not_judged: Mapping[str, str]) -> N
     else:
         out.print("Warnings       none")
     heading = "Not judged"
-    for obstacle in dict.fromkeys([*_OBSTACLES, *not_judged.values()]):
-        words = _OBSTACLES.get(obstacle, obstacle)  # a newer server may give another reason
+    for obstacle in dict.fromkeys([*OBSTACLE_WORDS, *not_judged.values()]):
+        words = OBSTACLE_WORDS.get(obstacle, obstacle)  # a newer server may give another reason
         if kinds := [kind for kind, why in not_judged.items() if why == obstacle]:
             out.print(f"{heading:<15}{', '.join(kinds)}: {words}", style="yellow")
             heading = ""

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from profiler.analysis.terms import Conduction
+from profiler.analysis.terms import Conduction, RhythmName
 from profiler.evaluation.labels import table_rows
 from profiler.evaluation.rhythms import FOLDS, read_short_record
 from profiler.figures import ratio
@@ -14,6 +14,7 @@ SCORED: dict[str, set[str]] = {
     Conduction.FIRST_DEGREE_BLOCK: {"first_degree_block"},
     Conduction.WIDE_QRS: {"wide_qrs", "left_bundle_branch_block", "right_bundle_branch_block"},
     Conduction.LONG_QT: {"long_qt"},
+    RhythmName.ATRIAL_FLUTTER: {"atrial_flutter"},
 }
 """The findings that are scored, each with the labels that mean it. Other labels are ignored."""
 
@@ -53,6 +54,7 @@ def judge_findings(record: Record, labels: frozenset[str]) -> FindingsResult:
     results = read_short_record(record)
     assert results.reading
     found = {finding.value for finding in results.reading.conduction}
+    found |= SCORED.keys() & {span.rhythm.value for span in results.rhythm_spans}
     return FindingsResult({str(name) for name, means in SCORED.items() if means & labels}, found)
 
 

@@ -69,7 +69,7 @@ def read_short_record(record: Record) -> Results:
     analysis = RunningAnalysis(setup_for(stream, Scheme.SHARED, None), stream, Thresholds())
     results = analysis.run(stream, samples, final=True)
     results.stop = analysis.stop(stream.end_s)
-    return with_reading([results], samples, (), ())[0]
+    return with_reading([results], samples)[0]
 
 
 def judge_rhythm(record: Record, labelled: Rhythm) -> RhythmResult:

@@ -226,10 +226,7 @@ class Patient:
             overlay(samples, 0, unpack_runs(own, len(stream.leads)))
             found = (it for each in earlier for it in each.findings)
             findings = [it.unpack() for it in found if it.stream_number == stream.number]
-            beats = (it.beats for it in findings)
-            classes = [beat_class for each in beats for beat_class in each["beat_class"].tolist()]
-        windows = [window for each in findings for window in each.windows]
-        known = samples, classes, self._stored.ledger.kinds_in(stream.number), windows
+        known = samples, findings, self._stored.ledger.kinds_in(stream.number)
         if present := changes.present:
             results = with_reading(present.results, *known)
             return changes._replace(present=msgspec.structs.replace(present, results=results))

@@ -12,7 +12,7 @@ from profiler.analysis.terms import (
     WarningKind,
 )
 from profiler.analysis.warnings.unassessed import not_assessed
-from profiler.analysis.warnings.unjudged import Obstacle, after_reading, not_judged
+from profiler.analysis.warnings.unjudged import after_reading, not_judged
 from profiler.figures import ratio, rounded
 from profiler.replies import findings, reports
 from profiler.replies.base import from_attributes
@@ -105,12 +105,12 @@ class Figures:
             calibrated=counts.uncalibrated_ms < counts.length_ms
             or whole.largest(MarkType.ST_ELEVATION) is not None
             or not self.periods,
+            has_qt=counts.mean_intervals_ms.qtc is not None,
+            shows_atria=2 * counts.block_unjudged_ms <= counts.named_ms,
         )
         if self.study.is_one_short_record:
             [stored] = self.study.readings
             obstacles = after_reading(obstacles, stored.reading, is_long_enough=True)
-        elif counts.named_ms and counts.block_unjudged_ms >= counts.named_ms:
-            obstacles.setdefault(WarningKind.AV_BLOCK.value, Obstacle.TOO_NOISY.value)
         # A kind is left out if its rhythm or finding is reported, or if it was not even assessed.
         told = {*self.conduction, *(whole.totals.burdens.keys() & _JUDGED_BY_SPANS)}
         told.update(() if counts.named_ms else self.not_assessed)

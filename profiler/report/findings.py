@@ -16,6 +16,7 @@ from profiler.analysis.terms import (
 )
 from profiler.analysis.warnings.catalogue import Severity
 from profiler.analysis.warnings.unassessed import conditions_in_words
+from profiler.analysis.warnings.unjudged import OBSTACLE_WORDS, Obstacle
 from profiler.replies.streams import ClockConflict
 from profiler.report.figures import Figures, rate_bpm
 from profiler.report.symptoms import Correlation
@@ -27,12 +28,7 @@ from profiler.ward.rhythm_names import RHYTHMS, WARNED_RHYTHM, in_words, title_o
 from profiler.ward.rhythms import StoredRhythm
 
 CHANGES = {Change.NEW_FORM: "a new form of beat", Change.MORE_ECTOPY: "more ectopy than usual"}
-_OBSTACLES = {
-    "unit_unknown": "the unit is unknown",
-    "too_short": "too little signal",
-    "too_noisy": "too noisy",
-    "learning": "no baseline yet",
-}
+_OBSTACLES = OBSTACLE_WORDS | {Obstacle.LEARNING: "no baseline yet"}
 _RHYTHMS = {
     Rhythm.ATRIAL_FIBRILLATION: "atrial fibrillation",
     Rhythm.OTHER: "other rhythm",

@@ -59,6 +59,8 @@ class Entry:
     """The kind is not judged until the patient has a baseline."""
     needs_qt: bool = False
     """The kind is not judged while the QT interval cannot be measured."""
+    needs_atria: bool = False
+    """The kind is not judged while no P waves, flutter or fibrillation can be seen."""
 
 
 _RESUSCITATE = "Go to the patient now. If they do not respond, call the resuscitation team."
@@ -124,6 +126,7 @@ class WarningKind(StrEnum):
         "Go to the patient now. Check pulse, blood pressure and alertness, and call the doctor.",
         {},
         least_signal_s=lambda _: _BLOCK_S,
+        needs_atria=True,
     )
     BRADYCARDIA = Entry(
         "bradycardia",

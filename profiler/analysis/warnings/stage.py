@@ -63,6 +63,7 @@ class WarningRules:
         self._closed = self.working["closed_windows"]
         self._usable_s = self.working["coverage"]["total_usable_s"]
         self._finished_count = memory["finished"]["count"]
+        self._atria = self.working["atria"]
         self._vitals = self.working["vitals"]
         self._st_uv = self.working["st_deviations_uv"][: self._st_leads]
         self._changes = np.empty(0, CHANGE)
@@ -119,6 +120,11 @@ class WarningRules:
     def qt_coverage(self) -> qt_trend.QtCoverage:
         """Return how much of the stream had a QTc that the ``long_qt`` rule could use."""
         return qt_trend.QtCoverage(*self._qt[0].item()[-2:])
+
+    def atria_shares(self) -> tuple[float, float]:
+        """Return in what share of the stream, and of its latest part, the atria could be read."""
+        *_, share, recent_share = self._atria.item()
+        return share, recent_share
 
     def accept_present_qtc(self) -> None:
         """Measure a rise of the QTc from its present value from now on."""

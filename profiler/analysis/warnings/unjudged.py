@@ -17,6 +17,18 @@ class Obstacle(StrEnum):
     TOO_NOISY = "too_noisy"
     LEARNING = "learning"
     UNMEASURABLE = "unmeasurable"
+    ATRIA_UNREADABLE = "atria_unreadable"
+
+
+OBSTACLE_WORDS: dict[str, str] = {
+    Obstacle.UNIT_UNKNOWN: "the unit is unknown",
+    Obstacle.TOO_SHORT: "too little signal",
+    Obstacle.TOO_NOISY: "too noisy",
+    Obstacle.LEARNING: "still learning",
+    Obstacle.UNMEASURABLE: "the QT interval could not be measured",
+    Obstacle.ATRIA_UNREADABLE: "the P waves could not be read",
+}
+"""Each obstacle, as text for a person to read."""
 
 
 def not_judged(
@@ -29,11 +41,12 @@ def not_judged(
     has_baseline: bool,
     calibrated: bool,
     has_qt: bool = True,
+    shows_atria: bool = True,
 ) -> dict[str, str]:
     """Return the kinds of warning that could not be looked for in a signal, most urgent first.
 
-    Each kind's name maps to the value of the ``Obstacle`` that prevented it. ``has_qt`` says
-    whether the QT interval could be measured in enough of the signal.
+    Each kind's name maps to the value of the ``Obstacle`` that prevented it. ``has_qt`` and
+    ``shows_atria`` say whether the QT interval and the atria could be read in enough of the signal.
     """
     found = {}
     for kind, needed_s in _least_signal_s(limits).items():
@@ -49,6 +62,8 @@ def not_judged(
             found[kind.value] = Obstacle.LEARNING.value
         elif kind.entry.needs_qt and not has_qt:
             found[kind.value] = Obstacle.UNMEASURABLE.value
+        elif kind.entry.needs_atria and not shows_atria:
+            found[kind.value] = Obstacle.ATRIA_UNREADABLE.value
     return found
 
 
@@ -66,18 +81,18 @@ def after_reading(
     """Revise which warnings could not be looked for, once a short record's rhythm has been read.
 
     ``obstacles`` is the result of ``not_judged``. If the ``reading`` has a heart rate, it has
-    judged atrial fibrillation, in less time than that warning's rule takes. Otherwise a record that
-    was long enough is too noisy for that kind, and for every kind if it is unreadable.
+    judged atrial fibrillation and flutter, in less time than their rules take. Otherwise a record
+    that was long enough is too noisy for those, and for every kind if it is unreadable.
     """
-    kind = WarningKind.ATRIAL_FIBRILLATION.value
+    kinds = WarningKind.ATRIAL_FIBRILLATION.value, WarningKind.ATRIAL_FLUTTER.value
     if reading.heart_rate_bpm is not None:
-        return {each: why for each, why in obstacles.items() if each != kind}
+        return {each: why for each, why in obstacles.items() if each not in kinds}
     if not is_long_enough:
         return obstacles
     noisy = Obstacle.TOO_NOISY.value
     if reading.rhythm is Rhythm.UNREADABLE:
         obstacles = {k.value: obstacles.get(k, noisy) for k in _least_signal_s(Thresholds())}
-    return obstacles | {kind: noisy}
+    return obstacles | dict.fromkeys(kinds, noisy)
 
 
 @lru_cache(maxsize=64)

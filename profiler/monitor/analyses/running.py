@@ -255,6 +255,7 @@ class RunningAnalysis:
         status, vitals, usable_s = self.status, self.status.vitals, self.status.usable_s
         share = usable_s / max(length_s, 1) if stream.is_record else vitals.usable_share
         is_area_awaited = vitals.abnormal_area is None and usable_s < _AREA_KNOWN_BY_S
+        atria_share, recent_share = status.atria_shares
         return self._obstacles(
             min(length_s, self._enough_s),
             min(usable_s, self._enough_s),
@@ -262,6 +263,7 @@ class RunningAnalysis:
             is_learning=status.learning or is_area_awaited,
             has_baseline=status.has_baseline,
             has_qt=self._has_qt(stream, length_s),
+            shows_atria=(atria_share if stream.is_record else recent_share) >= _LEAST_USABLE_SHARE,
         )
 
     def _has_qt(self, stream: Stream, length_s: float) -> bool:

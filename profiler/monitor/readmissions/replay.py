@@ -90,7 +90,7 @@ class Replay:
         """Analyse and file one chunk, and return its findings."""
         present = self._present.analyse(chunk, position, self._scheme, None)
         if has_reading and chunk.final and position.is_short_record:
-            results = with_reading(present.results, chunk.samples, [], ())
+            results = with_reading(present.results, chunk.samples)
             present = msgspec.structs.replace(present, results=results)
         changes = ChunkChanges(position, [], [], model_versions(self._scheme), None, present)
         ChunkFiling(self.stored, changes, time.time()).finish(b"no receipt")

@@ -214,6 +214,8 @@ const OBSTACLES = {
   too_short: "too little signal",
   too_noisy: "too noisy",
   learning: "still learning",
+  unmeasurable: "the QT interval could not be measured",
+  atria_unreadable: "the P waves could not be read",
 };
 
 /** What could not be looked for in the current stream, as a sentence or nothing. */
