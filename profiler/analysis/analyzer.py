@@ -23,7 +23,7 @@ from profiler.analysis.profile import counters, form
 from profiler.analysis.rhythm import model as rhythm
 from profiler.analysis.signal.trace import TRACE_HZ, Trace
 from profiler.analysis.state import Meaning, join
-from profiler.analysis.step import MAX_STEP_S, Step
+from profiler.analysis.step import MAX_STEP_S, WAVE_MARK, Step
 from profiler.analysis.terms import (
     Episode,
     RhythmSpan,

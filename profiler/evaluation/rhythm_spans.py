@@ -112,7 +112,7 @@ def strips_with_spans(folder: Path) -> list[StripWithSpans]:
 def score_strips(results: Iterable[tuple[Iterable[Name], Iterable[Name]]]) -> dict[str, Any]:
     """Score the (labelled, named) rhythms of each strip, as Hannun et al. (2019) did.
 
-    Flutter counts as fibrillation. The mean F1 is over the rhythms that some strip is labelled with.
+    Flutter counts as fibrillation. The mean F1 is over the rhythms that some strip has as a label.
     """
     pairs = [(_as_scored(labelled), _as_scored(named)) for labelled, named in results]
     labelled = Counter(rhythm for own, _ in pairs for rhythm in own)
@@ -125,7 +125,9 @@ def score_strips(results: Iterable[tuple[Iterable[Name], Iterable[Name]]]) -> di
         "mean_f1": ratio(sum(f1.values()), len(f1)),
         "f1": f1,
         "blocks_found": ratio(blocks[True, True], blocks[True, True] + blocks[True, False]),
-        "others_called_block": ratio(blocks[False, True], blocks[False, True] + blocks[False, False]),
+        "others_called_block": ratio(
+            blocks[False, True], blocks[False, True] + blocks[False, False]
+        ),
     }
 
 

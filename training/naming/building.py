@@ -1,7 +1,7 @@
 """Builds the ECG of a drawn rhythm from real patients' waves, with every wave and beat labelled."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.random import Generator
@@ -19,6 +19,7 @@ from training.waves import Signal, add_waves, bump, levelled, log_uniform
 _VENTRICULAR = Path.VENTRICULAR, Path.OTHER_VENTRICULAR
 _SHORTEST_CYCLE_S = 0.62  # at a faster rate, the next P wave cuts a donor's T wave short
 _WIDE_POINTS = 33
+_Item = TypeVar("_Item")
 
 
 class Stock(NamedTuple):
@@ -39,7 +40,7 @@ def build(stock: Stock, recorder: Recorder, seconds: float, rng: Generator) -> L
     """Build a random patient's ECG."""
     heart, donor = draw_heart(seconds, rng), _pick(stock.donors, rng)
     if rng.random() < 0.12:
-        donor = donor._replace(qrst=_pick(stock.wide, rng), p_wave=donor.p_wave)
+        donor = donor._replace(qrst=_pick(stock.wide, rng))
     leads = draw_leads(donor.qrst.wave.shape[1], rng)
     usual = donor.qrst._replace(wave=donor.qrst.wave @ leads)
     size = np.ptp(usual.wave[: usual.qrs_end], axis=0) + 1e-6
@@ -48,7 +49,9 @@ def build(stock: Stock, recorder: Recorder, seconds: float, rng: Generator) -> L
     example = Labelled(np.zeros((round(seconds * FS), len(size))))
     example.targets[:] = 0
 
-    sinus_p = _borrowed(donor.p_wave, len(size), rng) * np.ptp(donor.p_wave) / np.ptp(donor.qrst.wave)
+    sinus_p = (
+        _borrowed(donor.p_wave, len(size), rng) * np.ptp(donor.p_wave) / np.ptp(donor.qrst.wave)
+    )
     if donor.p_wave.shape[1] == len(leads):
         sinus_p = donor.p_wave @ leads / size
     p_waves = _p_shapes(sinus_p * log_uniform(rng, 0.5, 1.5), stock, rng)
@@ -92,8 +95,8 @@ def _with_u_wave(usual: Complex, rng: Generator) -> Complex:
     return usual._replace(wave=levelled(wave))
 
 
-def _pick(items: Sequence, rng: Generator):  # type: ignore
-    return items[rng.integers(len(items))]
+def _pick(items: Sequence[_Item], rng: Generator) -> _Item:
+    return items[int(rng.integers(len(items)))]
 
 
 def _borrowed(wave: Signal, leads: int, rng: Generator) -> Signal:
@@ -103,7 +106,7 @@ def _borrowed(wave: Signal, leads: int, rng: Generator) -> Signal:
 
 
 def _stretched(wave: Signal, factor: float) -> Signal:
-    return _read_at(wave, np.arange(0, len(wave) - 1, 1 / factor))
+    return _read_at(wave, np.arange(0.0, len(wave) - 1, 1 / factor))
 
 
 def _read_at(wave: Signal, points: Signal) -> Signal:
@@ -116,7 +119,7 @@ def _p_shapes(sinus: Signal, stock: Stock, rng: Generator) -> dict[Focus, Signal
 
     def ectopic() -> Signal:
         other = _borrowed(_pick(stock.donors, rng).p_wave, leads, rng)
-        return _stretched(other, rng.uniform(0.7, 1.1)) * size * log_uniform(rng, 0.4, 1.4)
+        return _stretched(other * size * log_uniform(rng, 0.4, 1.4), rng.uniform(0.7, 1.1))
 
     retrograde = -_stretched(sinus, rng.uniform(0.65, 1.0)) * log_uniform(rng, 0.4, 1.3)
     return dict(zip(Focus, (sinus, ectopic(), ectopic(), retrograde), strict=True))
@@ -128,7 +131,9 @@ def _complexes(usual: Complex, stock: Stock, rng: Generator) -> dict[Path, Compl
 
     def borrowed(source: Sequence[Complex], least: float, most: float) -> Complex:
         other = _pick(source, rng)
-        return other._replace(wave=_borrowed(other.wave, leads, rng) * log_uniform(rng, least, most))
+        return other._replace(
+            wave=_borrowed(other.wave, leads, rng) * log_uniform(rng, least, most)
+        )
 
     def ventricular() -> Complex:
         return borrowed(stock.ventricular if rng.random() < 0.8 else stock.wide, 0.6, 2.4)
@@ -156,9 +161,15 @@ def _add_beats(
     times_s, leads = np.array([each.at_s for each in heart.beats]), example.signal.shape[1]
     intervals_s = np.diff(times_s, prepend=2 * times_s[0] - times_s[1]).clip(0.25, 2)
     recent_s = 0.7 * ndimage.uniform_filter1d(intervals_s, 7, origin=3) + 0.3 * intervals_s
-    breath = np.sin(2 * np.pi * rng.uniform(0.15, 0.4) * times_s[:, None] + rng.uniform(0, 7, leads))
+    breath = np.sin(
+        2 * np.pi * rng.uniform(0.15, 0.4) * times_s[:, None] + rng.uniform(0, 7, leads)
+    )
     gains = np.exp(log_uniform(rng, 0.01, 0.18) * (breath + rng.normal(0, 0.4, breath.shape)))
-    own_qt, t_gain, wobble = rng.lognormal(0, 0.06), log_uniform(rng, 0.6, 1.7), log_uniform(rng, 0.005, 0.1)
+    own_qt, t_gain, wobble = (
+        rng.lognormal(0, 0.06),
+        log_uniform(rng, 0.6, 1.7),
+        log_uniform(rng, 0.005, 0.1),
+    )
     shapes = []
     for beat, cycle_s, gain in zip(heart.beats, recent_s, gains, strict=True):
         wave, _, qrs_end, own_cycle_s = complexes[beat.path]
@@ -178,7 +189,9 @@ def _name_beats(example: Labelled, heart: Heart, r_s: Signal) -> None:
     classes = "".join("NV"[each.path in _VENTRICULAR] for each in heart.beats)
     runs = ventricular_rhythms(classes, r_s)
     example.ends_s = r_s + 0.15
-    example.rhythms = np.array([allowing(runs.get(i, it.rhythm)) for i, it in enumerate(heart.beats)])
+    example.rhythms = np.array(
+        [allowing(runs.get(i, it.rhythm)) for i, it in enumerate(heart.beats)]
+    )
     for i, beat in enumerate(heart.beats):
         if beat.rhythm == RhythmName.ATRIAL_FIBRILLATION and i in runs:
             example.rhythms[i] |= allowing(beat.rhythm)

@@ -140,7 +140,9 @@ class Heart:
                 upset(self._about(coupling, 0.06))
 
     def _early_s(self, coupling: float) -> float:
-        return self._last_s + max(0.3, coupling * self._cycle_s * min(1, 0.9 / self._cycle_s) ** 0.5)
+        return self._last_s + max(
+            0.3, coupling * self._cycle_s * min(1, 0.9 / self._cycle_s) ** 0.5
+        )
 
     def _atrial_beat(self, coupling: float) -> None:
         for _ in range(1 + self._chance(0.15)):
@@ -178,9 +180,12 @@ class Heart:
                 self._beat(escape_s + self._rng.uniform(1.2, 2.2), Name.SINUS, Path.JUNCTIONAL)
             self._resume_after(self._about(self._cycle_s, 0.15))
 
+    def _ventricular_path(self, variety: float) -> Path:
+        return Path.OTHER_VENTRICULAR if self._chance(variety) else Path.VENTRICULAR
+
     def _ventricular_beat(self, coupling: float, *, is_alone: bool = False) -> None:
         at_s = min(self._early_s(coupling), self.next_s + self._pr_s - 0.04)
-        self._beat(at_s, Name.SINUS, Path.VENTRICULAR + self._chance(0.12))  # type: ignore[arg-type]
+        self._beat(at_s, Name.SINUS, self._ventricular_path(0.12))
         if not is_alone and self._chance(0.12):
             self._beat(at_s + self._rng.uniform(0.3, 0.6), Name.SINUS, Path.VENTRICULAR)
         self._fire_unheard(self._last_s + self._rng.uniform(0.3, 0.42))
@@ -198,7 +203,7 @@ class Heart:
         count = max(3, round((end_s - first_s) / cycle_s))
         trend = self._rng.normal(0, 0.08) * np.exp(-np.arange(count - 1) / 4)
         intervals_s = cycle_s * np.exp(trend + self._rng.normal(0, jitter, count - 1))
-        return first_s + np.cumsum([0, *intervals_s.clip(0.25)])
+        return np.asarray(first_s + np.cumsum([0, *intervals_s.clip(0.25)]))
 
     def _atrial(self, end_s: float, slowest_bpm: float, fastest_bpm: float) -> None:
         rng = self._rng
@@ -243,7 +248,7 @@ class Heart:
         times_s = self._run_s(first_s, end_s, cycle_s, log_uniform(rng, 0.005, 0.13))
         variety, is_dissociated = rng.choice([0, 0, 0, 0.3]), self._chance(0.5)
         for at_s in times_s:  # ``ventricular_rhythms`` names them
-            self._beat(at_s, Name.SINUS, Path.VENTRICULAR + self._chance(variety))  # type: ignore[arg-type]
+            self._beat(at_s, Name.SINUS, self._ventricular_path(variety))
         if is_dissociated and cycle_s < 1.15 * self._cycle_s:
             self._fire_unheard(self._last_s + 0.4)
         else:
@@ -257,7 +262,8 @@ class Heart:
         while at_s < end_s or count < 6:
             drift = clustering * drift + rng.normal(0, disorder)
             is_ectopic, count = self._chance(ectopy), count + 1
-            at_s += self._about(0.48, 0.1) if is_ectopic else 0.24 + (cycle_s - 0.24) * np.exp(drift * cycle_s / (cycle_s - 0.15))
+            conducted_s = 0.24 + (cycle_s - 0.24) * np.exp(drift * cycle_s / (cycle_s - 0.15))
+            at_s += self._about(0.48, 0.1) if is_ectopic else conducted_s
             self._beat(at_s, Name.ATRIAL_FIBRILLATION, Path.VENTRICULAR if is_ectopic else None)
         self.fibrillations.append((start_s, self._last_s + 0.2))
         self._resume_after(self._cycle_s * log_uniform(rng, 1, 6))
@@ -265,7 +271,10 @@ class Heart:
 
     def _flutter(self, end_s: float) -> None:
         rng = self._rng
-        cycle_s, usual = rng.uniform(0.17, 0.29), rng.choice([2, 3, 4, 5], p=[0.42, 0.18, 0.32, 0.08])
+        cycle_s, usual = (
+            rng.uniform(0.17, 0.29),
+            rng.choice([2, 3, 4, 5], p=[0.42, 0.18, 0.32, 0.08]),
+        )
         variety, delay_s = rng.choice([0, 0.15, 0.5, 0.8]), rng.uniform(0.05, 0.05 + cycle_s)
         count = max(16, round((end_s - self._last_s) / cycle_s))
         waves_s = self._last_s + 0.2 + np.cumsum(cycle_s * rng.lognormal(0, 0.012, count))

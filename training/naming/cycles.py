@@ -1,4 +1,7 @@
-"""Fits the network that weighs the rhythm of each cardiac cycle."""
+"""Fits the network that weighs the rhythm of each cardiac cycle.
+
+It learns from what the installed wave network sees, so fit that one first.
+"""
 
 from collections.abc import Iterable
 from typing import Any
@@ -9,22 +12,36 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from detector.models import feature_names
 from profiler.analysis.analyzer import Analyzer
 from profiler.analysis.naming import network
 from profiler.analysis.terms import Scheme, Thresholds
+from training.command import run
 from training.fitting import Weights, dense, fit
 from training.naming.labels import FS, Labelled
 from training.naming.sequences import convolve, random_cuts, starting_weights
+from training.naming.supply import Supply
+from training.records import Records
 
+_EXAMPLES, _STEPS = 40_000, 6000
 _CUTS, _CUT_CYCLES, _RATE, _DECAY = 24, 160, 5e-3, 0.1
+_INTERVAL = feature_names(network.MODEL.features).index("interval")
 _WARM_UP = 24  # the cycles of a cut that lack those before them
 
 
+def train(records: Records, seed: int) -> Weights:
+    rng = np.random.default_rng(seed)
+    examples = Supply(records).examples(_EXAMPLES, rng)
+    return fit_cycles(map(describe_cycles, examples), _STEPS, rng)
+
+
 def describe_cycles(example: Labelled) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Return the network's inputs at each step of an example, and the rhythms that it may answer."""
+    """Return the network's inputs at each step of an example, and the right rhythms."""
     analyzer = Analyzer(FS, example.signal.shape[1], Scheme.SHARED, Thresholds(), calibrated=False)
     steps = analyzer.detect(np.ascontiguousarray(example.signal, np.float32), final=True)
-    cycles = np.concatenate([analyzer.rhythms.push(it, analyzer.beats.push(it))[0].copy() for it in steps])
+    cycles = np.concatenate(
+        [analyzer.rhythms.push(it, analyzer.beats.push(it))[0].copy() for it in steps]
+    )
     rows = example.ends_s.searchsorted(cycles["end_s"]).clip(max=len(example.ends_s) - 1)
     features = np.pad(cycles["features"], ((0, network.DELAY), (0, 0)))
     allowed = np.pad(example.rhythms[rows], ((network.DELAY, 0), (0, 0)), constant_values=True)
@@ -50,4 +67,5 @@ def _loss(weights: Weights, batch: Any, _: None) -> tuple[Any, None]:
     return (errors * lengths)[:, _WARM_UP:].mean(), None
 
 
-_INTERVAL = network.FEATURES.fields["interval"][1] // 4
+if __name__ == "__main__":
+    run(__doc__, network.MODEL, train)

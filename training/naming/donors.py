@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import signal as dsp
 
 from profiler.analysis.terms import UsualBeat
@@ -30,11 +31,11 @@ class Complex(NamedTuple):
 
 
 class Donor(NamedTuple):
-    """A real stretch of sinus rhythm, with its average waves. Their boundaries are model-labelled."""
+    """A real stretch of sinus rhythm, with average waves whose ends are model-labelled."""
 
     signal: Signal
     beats: Indices
-    is_sinus: np.ndarray
+    is_sinus: NDArray[np.bool_]
     """Whether each beat is normal and on time, so that it has the usual P wave."""
     p_wave: Signal
     p_onset: int
@@ -44,7 +45,7 @@ class Donor(NamedTuple):
 
 def donor_of(signal: Signal) -> Donor | None:
     """Average the waves of up to a minute of sinus rhythm, or return None if they are unclear."""
-    samples, names = signal.astype(np.float32), tuple(map(str, range(signal.shape[1])))
+    samples, names = signal.astype(float), tuple(map(str, range(signal.shape[1])))
     found, _ = analyse(Record("", FS, names, "mV", len(samples), lambda: iter([samples])))
     usual, beats = found.usual_beats[0], found.classified["r"]
     if usual is None or None in usual.boundaries_s or len(beats) <= _FEWEST_BEATS:
@@ -80,7 +81,7 @@ def _boundaries_in(beat: Signal, usual: UsualBeat) -> list[int]:
 
 
 def ventricular_complexes(record: Example, most: int) -> list[Complex]:
-    """Return up to ``most`` ventricular beats of a record, each averaged with those most like it."""
+    """Return up to ``most`` ventricular beats of a record, each averaged with its likes."""
     before, after = 28, 135
     is_clear = (record.classes == "V") & (np.diff(record.beats, append=0) > 0.72 * FS)
     beats = record.beats[is_clear & (record.beats > FS)][:200]

@@ -62,7 +62,7 @@ def ventricular_rhythms(classes: str, beats_s: Signal) -> dict[int, RhythmName]:
 
     ``classes`` has a letter for each beat.
     """
-    found = {}
+    found: dict[int, RhythmName] = {}
     patterns = {RhythmName.TRIGEMINY: "V(..V){2,}", RhythmName.BIGEMINY: "V(.V){2,}"}
     for rhythm, pattern in patterns.items():
         for match in re.finditer(pattern.replace(".", "[^V]"), classes):

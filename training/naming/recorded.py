@@ -21,7 +21,7 @@ from training.naming.donors import Complex, Donor, donor_of, peak_of, ventricula
 from training.naming.labels import BLOCK, FS, Allowed, Labelled, allowing, ventricular_rhythms
 from training.naming.recorder import Recorder, draw_leads
 from training.records import Records
-from training.waves import Signal, add_waves, log_uniform
+from training.waves import Indices, Signal, add_waves, log_uniform
 
 _HOLTERS = "mitdb", "svdb", "svdb-more", "incart", "st-excerpts"
 _EXCERPT_S = 40
@@ -29,6 +29,7 @@ _SINUS, _ECTOPY = allowing(Name.SINUS), allowing(Name.BIGEMINY, Name.TRIGEMINY)
 _ATRIAL = allowing(Name.SUPRAVENTRICULAR_TACHYCARDIA, Name.ECTOPIC_ATRIAL, Name.JUNCTIONAL)
 _FIBRILLATION, _FLUTTER = allowing(Name.ATRIAL_FIBRILLATION), allowing(Name.ATRIAL_FLUTTER)
 _VENTRICULAR_FLUTTER = allowing(Name.VENTRICULAR_TACHYCARDIA)
+_RUN = allowing(Name.VENTRICULAR_TACHYCARDIA, Name.IDIOVENTRICULAR)
 _OF_FINDING = {
     "atrial_flutter": _FLUTTER,
     "atrial_fibrillation": _FIBRILLATION,
@@ -51,7 +52,7 @@ _OF_NOTE = {
     "(NOD": allowing(Name.JUNCTIONAL),
     "(IVR": allowing(Name.IDIOVENTRICULAR),
     "(VFL": _VENTRICULAR_FLUTTER,
-    "(VT": allowing(Name.VENTRICULAR_TACHYCARDIA, Name.IDIOVENTRICULAR),
+    "(VT": _RUN,
 }
 
 
@@ -63,13 +64,9 @@ class Excerpt(NamedTuple):
     rhythms: Allowed
     donor: Donor | None
 
-    def has(self, rhythms: Allowed) -> bool:
-        """Whether most of it has exactly these rhythms allowed."""
-        return bool((self.rhythms == rhythms).all(axis=1).mean() > 0.5)
-
 
 def strips(records: Records) -> Iterator[Excerpt]:
-    """Yield the labelled short records that may be fitted on, which is every other of ``chapman``."""
+    """Yield the labelled short records that may be fitted on. Half of ``chapman`` is not."""
     for database, step in ("chapman", 2), ("ptbxl", 1):
         folder = records.folder / database
         rows = [row for _, row in table_rows(folder / "labels.csv", {"record", "findings"})]
@@ -82,9 +79,11 @@ def strips(records: Records) -> Iterator[Excerpt]:
 
 def _strip(header: Path, rhythms: Allowed) -> Excerpt:
     with open_record(header) as record:
-        signal = dsp.resample_poly(np.nan_to_num(record.read()), FS, round(record.fs), padtype="line")
+        signal = dsp.resample_poly(
+            np.nan_to_num(record.read()), FS, round(record.fs), padtype="line"
+        )
     donor = donor_of(signal) if (rhythms == _SINUS).all() else None
-    return Excerpt(signal.astype(np.float32), np.zeros(1), rhythms[None], donor)
+    return Excerpt(signal, np.zeros(1), rhythms[None], donor)
 
 
 def holters(records: Records) -> Iterator[tuple[list[Excerpt], list[Complex]]]:
@@ -94,7 +93,7 @@ def holters(records: Records) -> Iterator[tuple[list[Excerpt], list[Complex]]]:
         record, excerpts = original.resampled(FS), []
         rhythms, is_known = _rhythms_of(read_reference(header), original.fs)
         for start in range(0, len(record.signal) - length, length):
-            signal = record.signal[start : start + length].astype(np.float32)
+            signal = record.signal[start : start + length]
             inside = slice(*record.beats.searchsorted([start, start + length]) + np.array([0, 1]))
             own, ends_s = rhythms[inside].copy(), (record.beats[inside] - start) / FS + 0.15
             if not len(own):
@@ -112,7 +111,7 @@ def ventricular_fibrillation(records: Records) -> Iterator[Excerpt]:
         record, length = read_example(header).resampled(FS), _EXCERPT_S * FS // 2
         for first, last in record.flutter:
             for start in range(first, last - length, length):
-                signal = record.signal[start : start + length].astype(np.float32)
+                signal = record.signal[start : start + length]
                 yield Excerpt(signal, np.zeros(1), _VENTRICULAR_FLUTTER[None], None)
 
 
@@ -122,15 +121,14 @@ def _rhythms_of(reference: Reference, fs: float) -> tuple[Allowed, bool]:
     notes = [each for each in reference.others if each.symbol == "+"]
     for match in re.finditer("S{3,}", classes):
         rhythms[slice(*match.span())] = _ATRIAL | _FIBRILLATION
-    for each in notes:
-        is_later = reference.beats >= each.sample
-        is_in_note = is_later & (reference.beats < next((it.sample for it in notes if it.sample > each.sample), np.inf))
+    starts = reference.beats.searchsorted([each.sample for each in notes]).tolist()
+    for each, first, end in zip(notes, starts, [*starts[1:], None], strict=False):
         if each.note in _OF_NOTE:
-            rhythms[is_in_note] = _OF_NOTE[each.note]
+            rhythms[first:end] = _OF_NOTE[each.note]
     for index, rhythm in ventricular_rhythms(classes, reference.beats / fs).items():
         rhythms[index] = allowing(rhythm) | (rhythms[index] & _FIBRILLATION)
     for match in re.finditer("[VF]*F[VF]*", classes):  # fusion beats may or may not count
-        rhythms[slice(*match.span())] |= allowing(Name.IDIOVENTRICULAR, Name.VENTRICULAR_TACHYCARDIA) * (len(match[0]) > 2) | _ECTOPY
+        rhythms[slice(*match.span())] |= _RUN * (len(match[0]) > 2) | _ECTOPY
     return rhythms, len(notes) > 1
 
 
@@ -139,14 +137,15 @@ def rerecorded(excerpt: Excerpt, recorder: Recorder, rng: Generator) -> Labelled
     leads = draw_leads(excerpt.signal.shape[1], rng)
     example = Labelled(excerpt.signal @ leads, excerpt.ends_s, excerpt.rhythms.copy())
     _label_atria(example)
-    blocks = example.signal[: len(example.signal) // (2 * FS) * 2 * FS].reshape(-1, 2 * FS, leads.shape[1])
-    size = np.median(np.ptp(blocks[:, 10:] - blocks[:, :-10], axis=1), axis=0) / 1.6 + 1e-6
+    size = _qrs_heights(example.signal)
     if (donor := excerpt.donor) is None:
         recorder.record(example, size, rng, quiet=0.6)
         return example
     p_wave, starts = donor.p_wave @ leads, donor.beats[donor.is_sinus] - donor.p_onset
-    for earlier, beat in zip(np.roll(donor.beats, 1)[donor.is_sinus], donor.beats[donor.is_sinus], strict=True):
-        example.targets[example.frames(earlier / FS, beat / FS), waves.P_WAVE] = 0
+    for from_s, to_s in (
+        np.column_stack([np.roll(donor.beats, 1), donor.beats])[donor.is_sinus] / FS
+    ):
+        example.targets[example.frames(from_s, to_s), waves.P_WAVE] = 0
     if donor.is_sinus[1:].mean() > 0.9 and rng.random() < 0.3:
         starts = _block(example, donor, p_wave, starts, rng)
     noise = recorder.record(example, size, rng, quiet=0.6)
@@ -155,10 +154,20 @@ def rerecorded(excerpt: Excerpt, recorder: Recorder, rng: Generator) -> Labelled
     return example
 
 
+def _qrs_heights(signal: Signal) -> Signal:
+    """Estimate each lead's height of QRS, from its largest changes in 40 ms."""
+    length = 2 * FS
+    blocks = np.resize(signal, (len(signal) // length, length, signal.shape[1]))
+    swings = np.ptp(blocks[:, 10:] - blocks[:, :-10], axis=1)
+    return np.asarray(np.median(swings, axis=0) / 1.6 + 1e-6)
+
+
 def _label_atria(example: Labelled) -> None:
     """Set the wave network's targets that follow from the rhythms."""
     times_s = np.linspace(0, len(example.signal) / FS, len(example.targets))
-    allowed = example.rhythms[example.ends_s.searchsorted(times_s).clip(max=len(example.ends_s) - 1)]
+    allowed = example.rhythms[
+        example.ends_s.searchsorted(times_s).clip(max=len(example.ends_s) - 1)
+    ]
     targets, is_disordered = example.targets, ~(allowed & ~(_FIBRILLATION | _FLUTTER)).any(axis=1)
     for output, rhythm in (waves.FLUTTER, _FLUTTER), (waves.FIBRILLATION, _FIBRILLATION):
         targets[~(allowed & rhythm).any(axis=1), output] = 0
@@ -169,8 +178,8 @@ def _label_atria(example: Labelled) -> None:
 
 
 def _block(
-    example: Labelled, donor: Donor, p_wave: Signal, starts: np.ndarray, rng: Generator
-) -> np.ndarray:
+    example: Labelled, donor: Donor, p_wave: Signal, starts: Indices, rng: Generator
+) -> Indices:
     """Turn real sinus rhythm into 2:1 or complete block, and return where its P waves now start.
 
     At a rate too fast for block, the rhythm becomes unknown, and only the waves are learned.
@@ -182,7 +191,8 @@ def _block(
     else:
         add_waves(example.signal, [-p_wave] * len(every), every)
         atrial_s = min(log_uniform(rng, 0.5, 1.1), cycle_s / 1.25 if cycle_s > 1.05 else 2)
-        intervals = FS * atrial_s * rng.lognormal(0, 0.02, round(len(example.signal) / FS / atrial_s) + 2)
+        count = round(len(example.signal) / FS / atrial_s) + 2
+        intervals = FS * atrial_s * rng.lognormal(0, 0.02, count)
         starts = added = (np.cumsum(intervals) - rng.uniform(1, 2) * intervals[0]).astype(int)
     add_waves(example.signal, [p_wave] * len(added), added)
     example.rhythms[:] = allowing(Name.AV_BLOCK) if cycle_s > 1.05 else ~allowing()

@@ -57,7 +57,9 @@ class Recorder(NamedTuple):
         """
         shape, noise = example.signal.shape, np.zeros_like(example.signal)
         if rng.random() >= quiet:
-            noise += band_noise(shape, FS, rng, 0.3, rng.choice(_TOP_HZ)) * log_uniform(rng, 0.001, 0.015)
+            noise += band_noise(shape, FS, rng, 0.3, rng.choice(_TOP_HZ)) * log_uniform(
+                rng, 0.001, 0.015
+            )
             swell = np.exp(rng.uniform(0, 0.9) * band_noise((shape[0], 1), FS, rng, 0.05, 0.6))
             noise += draw_noise(self.noises, shape, FS, rng) * swell * log_uniform(rng, 0.004, 0.2)
             for _ in range(rng.choice(3, p=[0.72, 0.2, 0.08])):

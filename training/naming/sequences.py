@@ -14,7 +14,7 @@ from training.fitting import Weights, dense, initial_weights
 
 
 def starting_weights(shapes: Mapping[str, tuple[int, ...]], rng: Generator) -> Weights:
-    """Draw a network's first weights. Those of a stack are small, so that it starts near identity."""
+    """Draw a network's first weights. A stack's are small, so that at first it changes little."""
     weights = {}
     for name, (*depth, inputs, outputs) in shapes.items():
         layers = initial_weights({str(i): (inputs, outputs) for i in range(*depth or [1])}, rng)

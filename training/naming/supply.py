@@ -15,6 +15,7 @@ from training.naming.recorded import Excerpt
 from training.naming.recorder import Recorder, tremor
 from training.noise import coloured_noise, electrode_motion, synthetic_noise
 from training.records import Records
+from training.waves import Signal
 
 _BUILT_SHARE, _BUILT_S = 0.55, (10, 30, 30, 45, 70)
 _DONORS_OF_A_HOLTER = 5  # so that its one patient does not outweigh many strips
@@ -33,15 +34,15 @@ _MANY_LEADS_EMPHASIS = 2.5
 class Supply:
     """The real excerpts, and the waves and noises from which other examples are built."""
 
-    def __init__(self, records: Records, cached=None) -> None:
-        strips, holters = cached or (list(recorded.strips(records)), list(recorded.holters(records)))
+    def __init__(self, records: Records) -> None:
+        strips, holters = list(recorded.strips(records)), list(recorded.holters(records))
         donors = [each.donor for each in strips if each.donor]
         ventricular: list[Complex] = []
         for excerpts, complexes in holters:
             own = [each.donor for each in excerpts if each.donor]
             donors += own[:: max(1, len(own) // _DONORS_OF_A_HOLTER)]
             ventricular += complexes
-        donors += [each for each in donors if each.signal.shape[1] > 2] * 2
+        donors += [each for each in donors if each.signal.shape[1] > 2] * 2  # they are the cleanest
         self._stock = Stock.of(donors, ventricular)
         self._excerpts = strips + [each for excerpts, _ in holters for each in excerpts]
         self._excerpts += recorded.ventricular_fibrillation(records)
@@ -58,11 +59,11 @@ class Supply:
                 yield recorded.rerecorded(self._excerpts[index], self._recorder, rng)
 
 
-def _chances(excerpts: Sequence[Excerpt]) -> np.ndarray:
+def _chances(excerpts: Sequence[Excerpt]) -> Signal:
     odds = np.ones(len(excerpts))
     for index, each in enumerate(excerpts):
         for rhythm, emphasis in _EMPHASIS.items():
             if (each.rhythms == allowing(rhythm)).all(axis=1).any():
                 odds[index] = max(odds[index], emphasis)
         odds[index] *= _MANY_LEADS_EMPHASIS if each.signal.shape[1] > 2 else 1
-    return odds / odds.sum()
+    return np.asarray(odds / odds.sum())

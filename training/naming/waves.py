@@ -14,13 +14,23 @@ from detector.kernels import Floats, Struct, kernel
 from profiler.analysis.naming import frames, waves
 from profiler.analysis.naming.frames import FRAME_POINTS, FRAME_SLOPES, READ_PAST_FRAME
 from profiler.analysis.signal.trace import TRACE_LENGTH
+from training.command import run
 from training.fitting import Weights, dense, fit
 from training.naming.labels import Labelled
 from training.naming.sequences import convolve, earlier, random_cuts, starting_weights
+from training.naming.supply import Supply
+from training.records import Records
 
+_EXAMPLES, _STEPS = 30_000, 25_000
 _CUTS, _CUT_FRAMES, _RATE, _DECAY = 16, 300, 6e-3, 0.02
 _OUTPUT_WEIGHTS = np.array([5, 1, 0.5, 0.5, 0.3], np.float32)
 _WARM_UP = 2 * waves.DELAY  # the frames of a cut that lack the signal before them
+
+
+def train(records: Records, seed: int) -> Weights:
+    rng = np.random.default_rng(seed)
+    examples = Supply(records).examples(_EXAMPLES, rng)
+    return fit_waves(examples, _STEPS, rng)
 
 
 def fit_waves(examples: Iterable[Labelled], steps: int, rng: Generator) -> Weights:
@@ -75,3 +85,7 @@ def _read(points: Floats, ring: Floats, states: Struct, slopes: Floats, is_shown
                 ring[lead, at % TRACE_LENGTH] = points[lead, at]
             frames.read_frame(states[lead], ring, lead, frame, slopes[frame, lead])
             is_shown[frame, lead] = not frames.is_dark(states[lead])
+
+
+if __name__ == "__main__":
+    run(__doc__, waves.MODEL, train)

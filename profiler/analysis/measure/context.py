@@ -32,7 +32,7 @@ EVENT = np.dtype(
     ],
     align=True,
 )
-"""A detected beat, a classified beat, a cycle or a span of signal quality, with its measurements."""
+"""A detected or classified beat, a cycle or a span of signal quality, with its measurements."""
 
 
 class Context(NamedTuple):

@@ -246,7 +246,9 @@ def _describe_conduction(
 
 
 @subroutine
-def _look_halfway(state: Struct, view: View, beat_s: float, lead_time_s: float, out: Struct) -> None:
+def _look_halfway(
+    state: Struct, view: View, beat_s: float, lead_time_s: float, out: Struct
+) -> None:
     """Look for a P wave where one would be if a single one was blocked: between the other two."""
     earlier_s = state.leading_s[0] or state.beat_s - lead_time_s
     halfway_s, out.halfway_likeness = (earlier_s + beat_s - lead_time_s) / 2, -1.0

@@ -1,4 +1,4 @@
-"""The network that gives each cardiac cycle the chance of each rhythm, from the cycles around it."""
+"""The network that gives each cardiac cycle the chance of each rhythm, from those around it."""
 
 import math
 from pathlib import Path

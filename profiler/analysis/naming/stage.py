@@ -1,4 +1,4 @@
-"""The stage of the analysis that marks atrial waves, and weighs the rhythm of each cardiac cycle."""
+"""The stage of the analysis that marks atrial waves, and weighs each cardiac cycle's rhythm."""
 
 from functools import cache
 from typing import Any

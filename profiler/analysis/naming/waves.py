@@ -103,9 +103,14 @@ def chance_at(waves: Struct, frame: int, output: int) -> float:
 
 @subroutine
 def take_frames(
-    waves: Struct, count: int, trace: Floats, order: NDArray[np.int64], network: Struct, room: Struct
+    waves: Struct,
+    count: int,
+    trace: Floats,
+    order: NDArray[np.int64],
+    network: Struct,
+    room: Struct,
 ) -> None:
-    """Read up to ``MOST_FRAMES`` more, and note what is seen in those that are ``DELAY`` earlier."""
+    """Read up to ``MOST_FRAMES`` more, and note what is seen in those ``DELAY`` earlier."""
     hidden, own, slots = room.hidden, room.own, min(READ_LEADS, len(order))
     _read_slopes(waves, count, trace, order, room)
     clear_lanes(hidden, count * UNITS)

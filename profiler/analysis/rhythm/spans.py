@@ -9,7 +9,9 @@ _BLOCKS = {RhythmName.WENCKEBACH, RhythmName.AV_BLOCK}
 _IRREGULAR_ATRIA = {RhythmName.ATRIAL_FIBRILLATION, RhythmName.ATRIAL_FLUTTER}
 
 
-def with_named_rhythms(reading: Reading, spans: Iterable[RhythmSpan], *, is_warned: bool) -> Reading:
+def with_named_rhythms(
+    reading: Reading, spans: Iterable[RhythmSpan], *, is_warned: bool
+) -> Reading:
     """Return the reading of a record with these spans, which is not normal with any odd rhythm.
 
     Block is irregular too, and the model takes it for atrial fibrillation. So block overrules that

@@ -48,7 +48,7 @@ def overrule(span: Struct, memory: Struct) -> None:
 
 @subroutine
 def overrule_rhythms(memory: Struct) -> None:
-    """Name as noise, asystole or ventricular fibrillation the stretches that those warnings cover."""
+    """Name the stretches that a warning of lost signal, asystole or fibrillation covers."""
     for kind, rhythm in _NAMING:
         latch = memory.latches[kind]
         if latch.until_s > 0:

@@ -148,7 +148,10 @@ class WarningRules:
         most = len(KINDS) * (len(beats) + len(classified) + len(cycles) + len(spans))
         if len(self._changes) < most:
             self._changes = np.empty(most, CHANGE)
-        events, end_s = (beats, classified, cycles, spans), step.now / fs if step.final else math.nan
+        events, end_s = (
+            (beats, classified, cycles, spans),
+            step.now / fs if step.final else math.nan,
+        )
         count = take_events(
             *events, step.trace, fs, end_s, self.networks, self._memory, self._changes
         )

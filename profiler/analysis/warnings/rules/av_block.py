@@ -1,4 +1,4 @@
-"""The rule for ``av_block``: a few cycles in a row of Mobitz II, 2:1, high-grade or complete block."""
+"""The rule for ``av_block``: a few cycles of Mobitz II, 2:1, high-grade or complete block."""
 
 from detector.kernels import Struct, subroutine
 from profiler.analysis.measure.context import Context
