@@ -4,8 +4,8 @@ It has no I/O and no clock. Start with ``analyzer``, which runs the stages in or
 the types of the results, and ``step`` has what the stages pass to each other.
 
 ``signal`` keeps the recent signal, ``profile`` learns the patient's normal beat, ``classify`` gives
-each beat its class, ``measure`` takes the measurements and ``warnings`` judges them. ``rhythm``
-reads a short record as a whole.
+each beat its class, ``pacing`` marks the paced ones, ``measure`` takes the measurements and
+``warnings`` judges them. ``rhythm`` reads a short record as a whole.
 
 "The paper" is the published method for patient-adaptive ECG profiling: see docs/profile.md.
 """

@@ -57,7 +57,7 @@ CLASSIFIED_BEAT = np.dtype(
         ("changed_r", "<i8"),  # the sample near which that change began
         # Whether there was a baseline, so that a change could have been seen.
         ("has_baseline", "?"),
-        ("is_paced", "?"),
+        ("is_paced", "?"),  # in either chamber. Its class is then N
         ("context", "u1"),  # BeatContext flags, which the stage of the warnings fills in
     ],
     align=True,

@@ -17,7 +17,7 @@ from profiler.analysis.signal.trace import TRACE_HZ
 from profiler.analysis.step import V
 from profiler.analysis.terms import Scheme, Thresholds
 from profiler.formats import open_record
-from training.pacing.pacemaker import recorded_spike, wide_beat
+from training.pacing.pacemaker import electrode_pop, recorded_spike, wide_beat
 from training.waves import Signal, log_uniform
 
 _SPIKE_SHAPES = 6000
@@ -91,6 +91,9 @@ def _beats(windows: Floats, count: int, rng: Generator) -> Iterator[tuple[Signal
         if atrial_chance < (0.2 if wanted else 0.06):
             wanted.append((onset - rng.integers(28, 78), ATRIAL, shapes))
         window += _noise(rng)
+        if not wanted and rng.random() < 0.02:
+            pop = electrode_pop(WINDOW_R - int(rng.integers(12)), rng)
+            window += pop * log_uniform(rng, 3, 30) * rng.choice([-1, 1])
         added = [_add_spike(window, *each, rng) for each in wanted]
         if wanted and wanted[0][1] == VENTRICULAR and rng.random() < 0.4:
             shift = WINDOW_R - onset  # the detector often puts R on a tall spike

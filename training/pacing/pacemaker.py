@@ -1,4 +1,4 @@
-"""Simulates pacing spikes as recorders show them, and the wide beats that follow them."""
+"""Simulates pacing spikes as recorders show them, the wide beats after them, and look-alikes."""
 
 import numpy as np
 from numpy.random import Generator
@@ -54,6 +54,20 @@ def _filtered(signals: Signal, fs: float, rng: Generator) -> Signal:
         notch = dsp.iirnotch(rng.choice([50, 60]), log_uniform(rng, 1.5, 20), _FINE_HZ)
         signals = (dsp.lfilter if rng.random() < 0.7 else dsp.filtfilt)(*notch, signals)
     return signals
+
+
+def electrode_pop(at: int, rng: Generator) -> Signal:
+    """Draw a window with an artefact of height 1 that starts as abruptly as a spike, at ``at``.
+
+    It is a step that decays or ends, with no QRS after it.
+    """
+    time_s = (np.arange(WINDOW) - at + rng.random()) / TRACE_HZ
+    rise = 1 - np.exp(-time_s.clip(0) / log_uniform(rng, 0.001, 0.006))
+    if rng.random() < 0.5:
+        return np.asarray(rise * np.exp(-time_s.clip(0) / log_uniform(rng, 0.03, 1)))
+    after_s = (time_s - log_uniform(rng, 0.03, 0.4)).clip(0)
+    fall = 1 - np.exp(-after_s / log_uniform(rng, 0.002, 0.04))
+    return np.asarray(rise - fall * rng.uniform(1, 1.2))
 
 
 def wide_beat(onset: int, rng: Generator) -> Signal:
