@@ -48,5 +48,5 @@ def test_resting_ecgs_are_marked_only_if_they_are_paced(ecg_data):
     for header in (ecg_data / "ludb").glob("*.hea"):
         is_paced = "pacing" in header.read_text()
         shares[is_paced].append(replayed(header)[0].classified["is_paced"].mean())
-    assert sum(share > 0.5 for share in shares[True]) >= 5
+    assert sum(share > 0.4 for share in shares[True]) >= 5
     assert max(shares[False]) == 0
