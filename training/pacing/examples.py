@@ -86,10 +86,10 @@ def _beats(windows: Floats, count: int, rng: Generator) -> Iterator[tuple[Signal
         if source > 0.8:
             window, onset = _with_wide_beat(window, onset, rng)
         if chance < (0.75 if source > 0.8 else 0.35 if source < 0.25 else 0.03):
-            onset -= rng.integers(8)
+            onset -= int(rng.integers(8))
             wanted.append((onset, VENTRICULAR, narrow if 0.25 <= source <= 0.8 else shapes))
         if atrial_chance < (0.2 if wanted else 0.06):
-            wanted.append((onset - rng.integers(28, 78), ATRIAL, shapes))
+            wanted.append((onset - int(rng.integers(28, 78)), ATRIAL, shapes))
         window += _noise(rng)
         if not wanted and rng.random() < 0.02:
             pop = electrode_pop(WINDOW_R - int(rng.integers(12)), rng)
@@ -141,7 +141,7 @@ def _noise(rng: Generator) -> Signal:
     if has_hum:
         turns = 2 * np.pi * (rng.choice([50, 60]) * time_s + rng.random())
         noise += log_uniform(rng, 0.003, 0.05) * np.sin(turns)
-    return noise + has_drift * rng.normal(0, 0.3) * time_s
+    return np.asarray(noise + has_drift * rng.normal(0, 0.3) * time_s)
 
 
 def _add_spike(
