@@ -17,7 +17,7 @@ from profiler.analysis.signal.trace import TRACE_HZ
 from profiler.analysis.step import V
 from profiler.analysis.terms import Scheme, Thresholds
 from profiler.formats import open_record
-from training.pacing.pacemaker import recorded_spike, wide_beat
+from training.pacing.pacemaker import electrode_pop, recorded_spike, wide_beat
 from training.waves import Signal, log_uniform
 
 _SPIKE_SHAPES = 6000
@@ -86,11 +86,14 @@ def _beats(windows: Floats, count: int, rng: Generator) -> Iterator[tuple[Signal
         if source > 0.8:
             window, onset = _with_wide_beat(window, onset, rng)
         if chance < (0.75 if source > 0.8 else 0.35 if source < 0.25 else 0.03):
-            onset -= rng.integers(8)
+            onset -= int(rng.integers(8))
             wanted.append((onset, VENTRICULAR, narrow if 0.25 <= source <= 0.8 else shapes))
         if atrial_chance < (0.2 if wanted else 0.06):
-            wanted.append((onset - rng.integers(28, 78), ATRIAL, shapes))
+            wanted.append((onset - int(rng.integers(28, 78)), ATRIAL, shapes))
         window += _noise(rng)
+        if not wanted and rng.random() < 0.02:
+            pop = electrode_pop(WINDOW_R - int(rng.integers(12)), rng)
+            window += pop * log_uniform(rng, 3, 30) * rng.choice([-1, 1])
         added = [_add_spike(window, *each, rng) for each in wanted]
         if wanted and wanted[0][1] == VENTRICULAR and rng.random() < 0.4:
             shift = WINDOW_R - onset  # the detector often puts R on a tall spike
@@ -138,7 +141,7 @@ def _noise(rng: Generator) -> Signal:
     if has_hum:
         turns = 2 * np.pi * (rng.choice([50, 60]) * time_s + rng.random())
         noise += log_uniform(rng, 0.003, 0.05) * np.sin(turns)
-    return noise + has_drift * rng.normal(0, 0.3) * time_s
+    return np.asarray(noise + has_drift * rng.normal(0, 0.3) * time_s)
 
 
 def _add_spike(
