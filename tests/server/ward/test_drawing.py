@@ -50,7 +50,7 @@ def test_each_short_record_opens_to_its_ecg_and_says_what_was_not_judged(page, v
     expect(newest.locator("svg.strip")).to_have_count(3)
     earlier.locator("summary", has_text="Atrial fibrillation").click()
     expect(earlier.locator("svg.strip")).to_have_count(3)
-    expect(page.get_by_text("Not judged: Many abnormal beats").last).to_be_visible()
+    expect(page.get_by_text("Not judged: Long QT, Many abnormal beats").last).to_be_visible()
 
 
 def test_strip_is_true_to_its_grid(page, view_of, store):
