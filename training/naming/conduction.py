@@ -52,7 +52,7 @@ class Heart:
         self.flutter_waves: list[Signal] = []
         self.next_s, self._rng = rng.uniform(-2.5, -1), rng
         self._cycle_s = self._rest_s = rng.choice(
-            [log_uniform(rng, 0.58, 1.15), rng.uniform(1.0, 1.75), rng.uniform(0.37, 0.6)],
+            [log_uniform(rng, 0.58, 1.15), rng.uniform(1.0, 1.75), rng.uniform(0.42, 0.6)],
             p=[0.7, 0.18, 0.12],
         )
         longest_pr_s = 0.42 if rng.random() < 0.22 else 0.2
@@ -332,7 +332,7 @@ _EPISODES = {
     Name.SUPRAVENTRICULAR_TACHYCARDIA: (1.3, 1.5, 20),
     Name.JUNCTIONAL: (1.0, 3, 25),
     Name.ATRIAL_FIBRILLATION: (1.0, 4, 30),
-    Name.ATRIAL_FLUTTER: (1.1, 5, 30),
+    Name.ATRIAL_FLUTTER: (1.3, 5, 30),
     Name.WENCKEBACH: (1.3, 2, 25),
     Name.AV_BLOCK: (2.0, 2, 25),
     Name.BIGEMINY: (0.4, 3, 20),

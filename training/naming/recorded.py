@@ -137,6 +137,8 @@ def rerecorded(excerpt: Excerpt, recorder: Recorder, rng: Generator) -> Labelled
     leads = draw_leads(excerpt.signal.shape[1], rng)
     example = Labelled(excerpt.signal @ leads, excerpt.ends_s, excerpt.rhythms.copy())
     _label_atria(example)
+    # In many leads, what is labelled as flutter cannot be told from fibrillation.
+    example.rhythms[(example.rhythms == _FLUTTER).all(axis=1)] |= _FIBRILLATION
     size = _qrs_heights(example.signal)
     if (donor := excerpt.donor) is None:
         recorder.record(example, size, rng, quiet=0.6)

@@ -29,6 +29,7 @@ _EMPHASIS = {
     Name.VENTRICULAR_TACHYCARDIA: 3,
 }
 _MANY_LEADS_EMPHASIS = 2.5
+_SLOW_S, _SLOW_EMPHASIS = 0.98, 3.5  # the U waves of a slow sinus rhythm can pass for 2:1 block
 
 
 class Supply:
@@ -65,5 +66,7 @@ def _chances(excerpts: Sequence[Excerpt]) -> Signal:
         for rhythm, emphasis in _EMPHASIS.items():
             if (each.rhythms == allowing(rhythm)).all(axis=1).any():
                 odds[index] = max(odds[index], emphasis)
+        if each.donor and each.donor.qrst.cycle_s > _SLOW_S:
+            odds[index] = max(odds[index], _SLOW_EMPHASIS)
         odds[index] *= _MANY_LEADS_EMPHASIS if each.signal.shape[1] > 2 else 1
     return np.asarray(odds / odds.sum())

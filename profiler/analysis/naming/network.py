@@ -26,7 +26,7 @@ from profiler.analysis.terms import RhythmName
 
 MODEL = Model(Path(__file__).with_name("rhythms.npz"), FEATURES)
 RHYTHMS = tuple(RhythmName)
-INPUTS, OUTPUTS, UNITS = FEATURES.itemsize // 4, len(RHYTHMS), 64
+INPUTS, OUTPUTS, UNITS = FEATURES.itemsize // 4, len(RHYTHMS), 32
 LAYERS = Layer(1), Layer(2), Layer(4, False), Layer(8, False), Layer(1), Layer(2, False)
 SHAPES = {
     "input": (INPUTS, UNITS),
