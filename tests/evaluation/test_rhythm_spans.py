@@ -30,7 +30,12 @@ def test_flutter_counts_as_fibrillation_and_either_block_as_found():
 
 
 def test_only_the_committees_labels_count(tmp_path):
-    rows = "record,reader,rhythm,onset_s", "a,committee,sinus,0", "a,committee,noise,9", "a,1,paced,0"
+    rows = (
+        "record,reader,rhythm,onset_s",
+        "a,committee,sinus,0",
+        "a,committee,noise,9",
+        "a,1,paced,0",
+    )
     (tmp_path / "labels.csv").write_text("\n".join(rows))
     assert [each.rhythms for each in strips_with_spans(tmp_path)] == [{Name.SINUS, Name.NOISE}]
 

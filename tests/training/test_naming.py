@@ -19,7 +19,7 @@ from training.noise import coloured_noise
 
 @pytest.fixture(scope="module")
 def signal():
-    return simulate(Phase(10, ventricular_share=0.3), fs=FS).signal
+    return simulate(Phase(9, ventricular_share=0.3), fs=FS).signal
 
 
 def weighed(signal):
@@ -31,10 +31,12 @@ def weighed(signal):
 
 @pytest.mark.parametrize("leads", [1, 2])
 def test_the_analysis_runs_the_wave_network_that_is_trained(signal, leads):
-    slopes, is_shown = wave_trainer.read_frames(signal[:, :leads], 200 + waves.DELAY)
+    slopes, is_shown = wave_trainer.read_frames(signal[:, :leads], 300)
     ages = np.arange(len(slopes))[None]
     scores = wave_trainer.scores(dict(waves.MODEL.weights), slopes[None], is_shown[None], ages)
-    assert np.allclose(weighed(signal[:, :leads])[1][:200], scores[0, waves.DELAY :], atol=0.01)
+    assert np.allclose(
+        weighed(signal[:, :leads])[1][:200], scores[0, waves.DELAY :][:200], atol=0.01
+    )
 
 
 def test_the_analysis_runs_the_cycle_network_that_is_trained(signal):
@@ -70,6 +72,6 @@ def test_training_learns_the_labels():
     rng = np.random.default_rng(0)
     features = rng.normal(size=(2000, network.INPUTS))
     answers = np.roll(features[:, :3].argmax(axis=1), network.DELAY)
-    weights = cycle_trainer.fit_cycles([(features, np.eye(network.OUTPUTS)[answers])], 60, rng)
+    weights = cycle_trainer.fit_cycles([(features, np.eye(network.OUTPUTS)[answers])], 200, rng)
     scores = cycle_trainer.scores(weights, features[None], np.arange(2000)[None])
     assert np.mean(scores[0].argmax(axis=1) == answers) > 0.9

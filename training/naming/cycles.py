@@ -24,7 +24,7 @@ from training.naming.supply import Supply
 from training.records import Records
 
 _EXAMPLES, _STEPS = 50_000, 16_000
-_CUTS, _CUT_CYCLES, _RATE, _DECAY = 24, 160, 5e-3, 0.1
+_CUTS, _CUT_CYCLES, _RATE, _DECAY = 24, 160, 5e-3, 0.3
 _INTERVAL = feature_names(network.MODEL.features).index("interval")
 _WARM_UP = 24  # the cycles of a cut that lack those before them
 

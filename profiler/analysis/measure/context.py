@@ -25,6 +25,7 @@ EVENT = np.dtype(
         ("changed_s", "<f8"),
         ("has_baseline", "?"),
         ("rhythm_scores", "<f4", len(RhythmName)),  # of a cycle, which ends at ``at_s``
+        ("log_chances", "<f4", len(RhythmName)),  # the same, by the network alone
         ("start_s", "<f8"),  # of a cycle or a span. The fields below are set for a span
         ("end_s", "<f8"),
         ("is_usable", "?"),

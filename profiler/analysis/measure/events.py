@@ -67,7 +67,7 @@ def measure_classified(beat: Struct, is_learning: bool, context: Context) -> Non
     is_in_rhythm = beat.is_trusted and memory.beats.length >= coverage.HEART_BEATS
     if is_measurable and is_in_rhythm and beat.beat_class != V:
         calm.learn_beat(round(beat.at_s * TRACE_HZ), context)
-    if is_measurable and memory.is_calibrated and not beat.is_paced:
+    if is_measurable and memory.is_calibrated:
         _measure_st(beat, tally, context)
 
 
@@ -97,9 +97,11 @@ def _measure_st(beat: Struct, tally: Struct, context: Context) -> None:
 
 
 @subroutine
-def measure_cycle(event: Struct, cycle: Struct, is_fibrillating: bool, memory: Struct) -> None:
+def measure_cycle(event: Struct, cycle: Struct, atrial_fibrillation: int, memory: Struct) -> None:
     """Score each rhythm for a cardiac cycle, and let it wait for its rhythm to be settled."""
-    scoring.score_cycle(cycle, is_fibrillating, event.rhythm_scores)
+    scoring.score_cycle(cycle, atrial_fibrillation, event.rhythm_scores)
+    for rhythm in range(len(cycle.log_chances)):
+        event.log_chances[rhythm] = cycle.log_chances[rhythm]
     shows_atria = atria.note_cycle(memory.atria, cycle, event.rhythm_scores)
     settling.take_cycle(memory.settling, cycle, event.rhythm_scores, shows_atria)
 

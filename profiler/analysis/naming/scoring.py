@@ -1,6 +1,6 @@
 """Turns the network's chances for a cardiac cycle into the scores from which its rhythm is chosen.
 
-A score is a log chance, corrected for how much commoner most rhythms are in training than in life.
+A score is a log chance, less that of the likeliest rhythm.
 """
 
 import numpy as np
@@ -11,38 +11,73 @@ from profiler.analysis.naming.cycles import FEATURES
 from profiler.analysis.naming.network import OUTPUTS, RHYTHMS
 from profiler.analysis.terms import RhythmName as Name
 
-_HANDICAPS = {
-    Name.JUNCTIONAL: 0.5,
-    Name.ATRIAL_FLUTTER: 0.5,
-    Name.ATRIAL_FIBRILLATION: 0.5,
-}
-HANDICAPS = np.array([_HANDICAPS.get(each, 0.0) for each in RHYTHMS])
-_LEAST_SCORE = -5.0  # so that no single cycle decides
-_FIBRILLATION_BONUS = 4.0
-_FIBRILLATION, _FLUTTER, _PACED, _NOISE = map(
-    RHYTHMS.index, (Name.ATRIAL_FIBRILLATION, Name.ATRIAL_FLUTTER, Name.PACED, Name.NOISE)
+NAMED_BY_RATE = tuple(
+    (RHYTHMS.index(slow), RHYTHMS.index(fast))
+    for slow, fast in (
+        (Name.ECTOPIC_ATRIAL, Name.SUPRAVENTRICULAR_TACHYCARDIA),
+        (Name.IDIOVENTRICULAR, Name.VENTRICULAR_TACHYCARDIA),
+    )
 )
+"""The pairs of rhythms that differ only in being under or over 100 bpm."""
+_VENTRICULAR = NAMED_BY_RATE[1]
+_FAST_CYCLE_S, _DOUBTFUL_S, _MOST_RATE_ODDS = 0.6, 0.04, 3.0
+
+UNSEEN, SEEN, WARNED = range(3)
+"""What the rule for atrial fibrillation has found, from more beats than the network sees."""
+# What is added to a rhythm's score in each of those cases. Tiny P waves mimic a junctional rhythm,
+# and training lets much flutter be called fibrillation.
+_BONUSES = {
+    Name.JUNCTIONAL: (-0.5, -0.5, -0.5),
+    Name.ATRIAL_FIBRILLATION: (0.0, 4.0, 5.0),
+    Name.ATRIAL_FLUTTER: (1.0, 5.0, 4.5),
+}
+_RUN_BONUS, _MOST_SAID_IN_RUN = 3.0, 2.5  # where three beats in a row are classed as ventricular
+# The most that one cycle says for a rhythm. Against the costs in ``settling``, it takes three
+# cycles to make a run and two to break one, but one dropped beat is a block.
+_MOST_SAID = {Name.SINUS: 3.4, Name.WENCKEBACH: 5.0, Name.AV_BLOCK: 5.0, Name.NOISE: 5.0}
+_BY_RHYTHM = np.array(
+    [(*_BONUSES.get(each, (0, 0, 0)), _MOST_SAID.get(each, 1.7)) for each in RHYTHMS]
+)
+_PARTIAL_WEIGHT = 0.3  # of the cycles that the ends of a stream cut short
+_PACED, _NOISE = RHYTHMS.index(Name.PACED), RHYTHMS.index(Name.NOISE)
 
 
 @subroutine
-def score_cycle(cycle: Struct, is_fibrillating: bool, scores: Floats) -> None:
-    """Fill in each rhythm's score for a cycle. That of the likeliest is zero.
+def score_cycle(cycle: Struct, fibrillation: int, scores: Floats) -> None:
+    """Fill in each rhythm's score for a cycle.
 
-    ``is_fibrillating`` says that the rule for atrial fibrillation, which has seen more beats than
-    the network, finds it. Pacing and a dark signal are not the network's to name.
+    ``fibrillation`` is ``UNSEEN``, ``SEEN`` or ``WARNED``. Pacing and a dark signal are not the
+    network's to name.
     """
-    certain = _PACED if cycle.is_paced else -1
-    if named(cycle.features, FEATURES).dark > 0.5:
-        certain = _NOISE
-    best = -np.inf
+    features, length_s = named(cycle.features, FEATURES), cycle.end_s - cycle.start_s
     for rhythm in range(OUTPUTS):
-        score = cycle.log_chances[rhythm] - HANDICAPS[rhythm]
-        if is_fibrillating and rhythm in (_FIBRILLATION, _FLUTTER):
-            score += _FIBRILLATION_BONUS
-        scores[rhythm] = score if certain < 0 else _LEAST_SCORE * (rhythm != certain)
-        best = max(best, scores[rhythm])
+        scores[rhythm] = cycle.log_chances[rhythm] + _BY_RHYTHM[rhythm, fibrillation]
+        scores[rhythm] += _RUN_BONUS * (cycle.is_in_run and rhythm in _VENTRICULAR)
+    slow_odds = (length_s - _FAST_CYCLE_S) / _DOUBTFUL_S
+    for slow, fast in NAMED_BY_RATE:
+        either = np.logaddexp(scores[slow], scores[fast])
+        scores[slow] = either - min(max(-slow_odds, 0.0), _MOST_RATE_ODDS)
+        scores[fast] = either - min(max(slow_odds, 0.0), _MOST_RATE_ODDS)
+    if cycle.is_paced or features.dark > 0.5:
+        scores[_PACED if cycle.is_paced else _NOISE] = 100.0
+
+    best = best_of(scores)
+    best_score, most_said = scores[best], _BY_RHYTHM[best, -1]
+    if cycle.is_in_run and best in _VENTRICULAR:
+        most_said = _MOST_SAID_IN_RUN
+    is_partial = cycle.start_s == 0 or not (features.has_beat or length_s > 2)
     for rhythm in range(OUTPUTS):
-        scores[rhythm] = max(scores[rhythm] - best, _LEAST_SCORE)
+        score = max(scores[rhythm] - best_score, -most_said)
+        scores[rhythm] = score * _PARTIAL_WEIGHT if is_partial else score
+
+
+@subroutine
+def best_of(scores: Floats) -> int:
+    """Return the index of the rhythm with the highest score."""
+    best = 0
+    for rhythm in range(OUTPUTS):
+        best = rhythm if scores[rhythm] > scores[best] else best
+    return best
 
 
 @subroutine

@@ -4,19 +4,37 @@ The rhythms are those with the best total score, less a cost for each change (Vi
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from detector.kernels import Floats, Struct, get, subroutine
+from detector.kernels.dense import named
+from profiler.analysis.naming.cycles import FEATURES
 from profiler.analysis.naming.network import OUTPUTS, RHYTHMS
+from profiler.analysis.naming.scoring import NAMED_BY_RATE, best_of
 from profiler.analysis.terms import RhythmName as Name
 
-_COSTS = {Name.SINUS: 1.0}
-COSTS = np.array([_COSTS.get(each, 2.5) for each in RHYTHMS])
-"""What a change to each rhythm costs."""
+_CHANGE_COST, _RETURN_COST = 2.5, 1.0  # a return is to sinus rhythm
+_RENAMING_COST = 6.0  # so that a run whose rate is near 100 bpm keeps one name
+_GRADUAL_COST = 4.0  # is added for a tachycardia that would begin with a beat that is not early
+_EARLY = -0.3  # a ``usual_interval_ratio`` of about 8%
 _WAIT_S = 10.0  # after a cycle. By then, a warning that overrules it has been raised
 _PIECE_S = 10.0
 _AFTER_BEAT_S, _AFTER_BEAT_SHARE = 0.3, 0.4  # a cycle's span begins about where the T wave peaks
 _AV_BLOCK, _ASYSTOLE, _NOISE = map(RHYTHMS.index, (Name.AV_BLOCK, Name.ASYSTOLE, Name.NOISE))
+_TACHYCARDIA = RHYTHMS.index(Name.SUPRAVENTRICULAR_TACHYCARDIA)
 
+
+def _costs_of_changes() -> NDArray[np.float64]:
+    """Return what it costs to change to each rhythm (the row) from each other (the column)."""
+    costs = np.full((OUTPUTS, OUTPUTS), _CHANGE_COST)
+    costs[RHYTHMS.index(Name.SINUS)] = _RETURN_COST
+    for slow, fast in NAMED_BY_RATE:
+        costs[slow, fast] = costs[fast, slow] = _RENAMING_COST
+    np.fill_diagonal(costs, 0)
+    return costs
+
+
+_COSTS = _costs_of_changes()
 MOST_PENDING = 64
 _PENDING = np.dtype(
     [
@@ -32,7 +50,8 @@ _PENDING = np.dtype(
 SPAN = np.dtype([("rhythm", "<i8"), ("onset_s", "<f8"), ("end_s", "<f8"), ("unjudged_s", "<f8")])
 SETTLING = np.dtype(
     [
-        ("totals", "<f8", OUTPUTS),  # the best total score that ends in each rhythm
+        # The best total score that ends in each rhythm. Cycles take the two rows by turns.
+        ("totals", "<f4", (2, OUTPUTS)),
         ("pending", _PENDING, MOST_PENDING),
         ("taken", "<i8"),
         ("settled", "<i8"),
@@ -47,14 +66,18 @@ FINISHED = np.dtype([("count", "<i8"), ("spans", SPAN, 2 * MOST_PENDING)])
 @subroutine
 def take_cycle(state: Struct, cycle: Struct, scores: Floats, shows_atria: bool) -> None:
     """Add a cycle, with each rhythm's score, to those whose rhythm is not yet settled."""
-    totals, row = state.totals, get(state.pending, state.taken)
-    best = _best(totals)
-    best_total = totals[best]
+    row, features = get(state.pending, state.taken), named(cycle.features, FEATURES)
+    totals, before = state.totals[(state.taken + 1) % 2], state.totals[state.taken % 2]
+    is_gradual = features.usual_interval_ratio > _EARLY and not features.after_gap
+    leader = before[best_of(before)]
     for rhythm in range(OUTPUTS):
-        by_change = best_total - COSTS[rhythm]
-        goes_on = state.taken > 0 and totals[rhythm] >= by_change
-        row.earlier[rhythm] = rhythm if goes_on else best
-        totals[rhythm] = (totals[rhythm] if goes_on else by_change) + scores[rhythm] - best_total
+        surcharge = _GRADUAL_COST * (is_gradual and rhythm == _TACHYCARDIA)
+        total, row.earlier[rhythm] = before[rhythm], rhythm
+        for earlier in range(OUTPUTS):
+            by_change = before[earlier] - _COSTS[rhythm, earlier] - surcharge
+            if by_change > total:
+                total, row.earlier[rhythm] = by_change, earlier
+        totals[rhythm] = total + scores[rhythm] - leader
     if state.taken == 0:
         state.span.onset_s = state.span.end_s = cycle.start_s
     after_s = min(_AFTER_BEAT_S, _AFTER_BEAT_SHARE * (cycle.end_s - cycle.start_s))
@@ -96,16 +119,8 @@ def settle_all(state: Struct, end_s: float, finished: Struct) -> None:
 
 
 @subroutine
-def _best(totals: Floats) -> int:
-    best = 0
-    for rhythm in range(OUTPUTS):
-        best = rhythm if totals[rhythm] > totals[best] else best
-    return best
-
-
-@subroutine
 def _trace_back(state: Struct) -> None:
-    rhythm = _best(state.totals)
+    rhythm = best_of(state.totals[state.taken % 2])
     for index in range(state.taken - 1, state.settled - 1, -1):
         row = get(state.pending, index)
         row.rhythm, rhythm = rhythm, int(row.earlier[rhythm])

@@ -15,8 +15,8 @@ from profiler.analysis.naming.frames import FRAME_POINTS, FRAME_S, READ_PAST_FRA
 from profiler.analysis.naming.shapes import View
 from profiler.analysis.signal.trace import readable_until
 from profiler.analysis.state import State
-from profiler.analysis.step import MAX_STEP_S, WAVE_MARK, Step
-from profiler.analysis.terms import Wave
+from profiler.analysis.step import MAX_STEP_S, WAVE_MARK, Step, V
+from profiler.analysis.terms import RUN_BEATS, Wave
 
 MODELS = {"waves": waves.MODEL, "rhythm_spans": network.MODEL}
 CYCLE = np.dtype(
@@ -24,7 +24,9 @@ CYCLE = np.dtype(
         ("known_at", "<i8"),  # how many samples a live stream needs to weigh it
         ("start_s", "<f8"),  # the end of the cycle before
         ("end_s", "<f8"),  # its beat, if it has one
-        ("is_paced", "<i8"),
+        ("is_paced", "<i2"),
+        ("is_in_run", "<i2"),  # of ventricular beats, by their classes
+        ("run_beats", "<i4"),  # how many ventricular beats in a row end with this one
         ("features", "<f4", network.INPUTS),
         ("log_chances", "<f4", network.OUTPUTS),  # of each ``RhythmName``
     ],
@@ -98,6 +100,8 @@ def follow_cycles(
     memory, taken, count = memories[0], 0, network.DELAY
     state, view = memory.cycles, View(trace, order, memory.waves)
     memory.marked = 0
+    for i in range(network.DELAY):
+        found[i] = memory.waiting[i]
     if memory.waves.frames == 0 and now / fs > 2 * MAX_STEP_S:
         # The stream's state was stored by a release that named no rhythms.
         state.end_s = state.beat_s = now / fs - MAX_STEP_S
@@ -117,8 +121,12 @@ def follow_cycles(
         _mark_waves(memory, end_s, fs, marks)
         cycle, count = _blank(found[count], state.end_s, end_s, known_at), count + 1
         if has_beat:
-            cycle.is_paced = classified[taken - 1].is_paced
-            cycles.describe_beat(state, view, classified[taken - 1], fs, cycle.features)
+            beat, earlier_beats = classified[taken - 1], found[count - 2].run_beats
+            cycle.is_paced, cycle.run_beats = (
+                beat.is_paced,
+                (beat.beat_class == V) * (earlier_beats + 1),
+            )
+            cycles.describe_beat(state, view, beat, fs, cycle.features)
         else:
             cycles.describe_silence(state, view, end_s, cycle.features)
     for _ in range(network.DELAY * final):
@@ -142,16 +150,18 @@ def _read_frames(memory: Struct, view: View, now_s: float, final: bool, weights:
 def _mark_waves(memory: Struct, end_s: float, fs: float, marks: Struct) -> None:
     """Add a mark for each sure P wave and flutter wave of the cycle that ends at ``end_s``."""
     for frame in range(int(memory.cycles.end_s / FRAME_S), int(end_s / FRAME_S)):
-        for output, wave in (waves.P_WAVE, _P), (waves.FLUTTER_WAVE, _FLUTTER):
-            chance, at_s = cycles.peak_in(memory.waves, frame, output)
-            if chance > SURE and memory.marked < len(marks):
-                marks[memory.marked].sample, marks[memory.marked].wave = int(at_s * fs), wave
-                memory.marked += 1
+        is_flutter = waves.log_odds_at(memory.waves, frame, waves.FLUTTER) > 0
+        output, wave = (waves.FLUTTER_WAVE, _FLUTTER) if is_flutter else (waves.P_WAVE, _P)
+        chance, at_s = cycles.peak_in(memory.waves, frame, output)
+        if chance > SURE and memory.marked < len(marks):
+            marks[memory.marked].sample, marks[memory.marked].wave = int(at_s * fs), wave
+            memory.marked += 1
 
 
 @subroutine
 def _blank(cycle: Struct, start_s: float, end_s: float, known_at: int) -> Struct:
-    cycle.start_s, cycle.end_s, cycle.known_at, cycle.is_paced = start_s, end_s, known_at, False
+    cycle.start_s, cycle.end_s, cycle.known_at = start_s, end_s, known_at
+    cycle.is_paced = cycle.is_in_run = cycle.run_beats = 0
     for i in range(network.INPUTS):
         cycle.features[i] = 0.0
     for i in range(network.OUTPUTS):
@@ -161,18 +171,18 @@ def _blank(cycle: Struct, start_s: float, end_s: float, known_at: int) -> Struct
 
 @subroutine
 def _weigh(memory: Struct, found: Struct, weights: Struct) -> int:
-    """Put the waiting cycles before the new ones, weigh all but the last, and let those wait.
+    """Weigh the cycles that waited and the new ones, except the last few, which wait in turn.
 
     Return how many of the rows are from before the stream began.
     """
     count, before_start = len(found) - network.DELAY, 0
-    for i in range(network.DELAY):
-        found[i] = memory.waiting[i]
     for first in range(0, count, network.MOST_CYCLES):
         rows = found[first : first + network.MOST_CYCLES + network.DELAY]
         network.weigh_rhythms(rows, memory.history, weights, memory.cycle_room)
     for i in range(count):
         found[i].known_at = found[i + network.DELAY].known_at
+        for later in range(i, i + RUN_BEATS):
+            found[i].is_in_run |= found[later].run_beats >= RUN_BEATS
         before_start += found[i].end_s == 0
     for i in range(network.DELAY):
         memory.waiting[i] = found[count + i]

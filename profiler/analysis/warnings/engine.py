@@ -107,8 +107,8 @@ def take_events(
             taken += 1
         elif cycle_at == known_at:
             event.start_s, event.at_s = cycles[cycle].start_s, cycles[cycle].end_s
-            is_fibrillating = precedence.has_atrial_fibrillation(memory)
-            events.measure_cycle(event, cycles[cycle], is_fibrillating, memory)
+            fibrillation = precedence.atrial_fibrillation_found(memory)
+            events.measure_cycle(event, cycles[cycle], fibrillation, memory)
             _judge_cycle(memory.latches, event, context)
             precedence.overrule_rhythms(memory)
             settling.settle_due(memory.settling, memory.finished)

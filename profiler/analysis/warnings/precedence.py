@@ -7,7 +7,7 @@ from detector.kernels import Struct, subroutine
 from profiler.analysis.measure.calm import never_rests
 from profiler.analysis.measure.context import Context
 from profiler.analysis.measure.coverage import is_faint
-from profiler.analysis.naming import settling
+from profiler.analysis.naming import scoring, settling
 from profiler.analysis.terms import RhythmName
 from profiler.analysis.warnings.catalogue import WarningKind
 
@@ -18,6 +18,7 @@ _ASYSTOLE, _FIBRILLATION, _RUN, _TACHYCARDIA = (
     list(WarningKind).index(WarningKind(name))
     for name in ("asystole", "ventricular_fibrillation", "ventricular_run", "tachycardia")
 )
+_ATRIAL_FIBRILLATION = list(WarningKind).index(WarningKind.ATRIAL_FIBRILLATION)
 # Each of these kinds, by index, names a rhythm. A later one overrules an earlier.
 _NAMING = tuple(
     (list(WarningKind).index(kind), list(RhythmName).index(rhythm))
@@ -56,9 +57,11 @@ def overrule_rhythms(memory: Struct) -> None:
 
 
 @subroutine
-def has_atrial_fibrillation(memory: Struct) -> bool:
-    """Whether the rule for atrial fibrillation is sure of it, even if it has not yet lasted."""
-    return bool(memory.atrial_fibrillation.odds > _SURE_ODDS)
+def atrial_fibrillation_found(memory: Struct) -> int:
+    """Say whether that rule now finds atrial fibrillation, and if so whether it has warned."""
+    if memory.atrial_fibrillation.odds <= _SURE_ODDS:
+        return scoring.UNSEEN
+    return scoring.WARNED if memory.latches[_ATRIAL_FIBRILLATION].active else scoring.SEEN
 
 
 @subroutine

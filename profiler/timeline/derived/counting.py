@@ -201,7 +201,8 @@ class _Counter:
             (each.rhythm.value, round(1000 * each.onset_s), round(1000 * each.end_s))
             for each in spans
         ]
-        found += ((each.value, from_ms, to_ms) for each in conduction_in(conducted))
+        conduction = conduction_in(conducted, len(self._stream.leads))
+        found += ((each.value, from_ms, to_ms) for each in conduction)
         number = self._stream.number
         return summed_burdens((name, Burden.of(Occurrence(number, *it))) for name, *it in found)
 

@@ -135,12 +135,11 @@ def test_atrial_spikes_are_marked(rhythm, spikes):
     assert np.all(np.diff(found.spikes_s) > 0)
 
 
-def test_paced_beats_give_no_variability_st_level_or_fibrillation():
+def test_paced_beats_give_no_variability_or_fibrillation():
     made = simulate(Phase(130, "atrial_fibrillation", 70), fs=FS)
     assert "atrial_fibrillation" in Found(made.signal).kinds
     found = Found(with_spikes(made.signal, made.beats / FS - 0.05))
     assert not found.kinds
-    assert found.windows[1].st_uv == (None, None)
     assert Found(simulate(Phase(130, "paced"), fs=FS).signal).windows[1].hrv_ms == (None, None)
 
 

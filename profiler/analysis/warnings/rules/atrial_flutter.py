@@ -9,7 +9,7 @@ from profiler.analysis.warnings.latch import expire, raise_warning
 
 STATE = evidence.EVIDENCE
 _FLUTTER = RHYTHMS.index(RhythmName.ATRIAL_FLUTTER)
-_NEEDED_ODDS = 15.0
+_NEEDED_ODDS = 12.0
 _HOLD_S = 30.0
 
 

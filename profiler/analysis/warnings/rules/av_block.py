@@ -9,7 +9,7 @@ from profiler.analysis.warnings.latch import expire, raise_warning
 
 STATE = evidence.EVIDENCE
 _AV_BLOCK = RHYTHMS.index(RhythmName.AV_BLOCK)
-_NEEDED_ODDS = 9.0
+_NEEDED_ODDS = 5.5  # more than one cycle can give
 _HOLD_S = 30.0  # block comes and goes, and each return would page again
 
 
