@@ -72,7 +72,7 @@ def logged_variability(log: NDArray[np.void], logged: int, window: Window) -> Va
 
     They are None if the log lacks some of the window's beats, as it does after an upgrade.
     """
-    entries = log[np.arange(max(0, logged - len(log)), logged) % len(log)]
+    entries = log.take(np.arange(max(0, logged - len(log)), logged) % len(log))
     own = slice(*np.searchsorted(entries["at_s"], (window.start_s, window.end_s)))
     if own.stop - own.start < window.beats:
         return Variability()

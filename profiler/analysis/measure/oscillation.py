@@ -16,8 +16,7 @@ from profiler.analysis.signal.trace import TRACE_HZ, point
 _STRIDE = 4
 WAVE_LENGTH = 256
 WAVE_HZ = TRACE_HZ / _STRIDE
-_TAPS = np.array([1, 2, 3, 4, 4, 3, 2, 1]) / 20  # zeros at 50 and 62.5 Hz remove mains hum
-WAVE_POINTS = _STRIDE * WAVE_LENGTH + len(_TAPS)
+WAVE_POINTS = _STRIDE * (WAVE_LENGTH + 2)
 _MOST_MISSING = WAVE_LENGTH // 5  # recorders mark samples at the rail as missing
 _HIGH_PASS = math.exp(-2 * math.pi * 0.8 / WAVE_HZ)
 
@@ -49,11 +48,10 @@ def read_wave(trace: Floats, lead: int, end: int, wave: NDArray[np.float64]) -> 
     Return False if the lead is constant, or too much of it is missing.
     """
     missing, previous, level = 0, math.nan, 0.0
+    rising, _ = _ramps(trace, lead, end - WAVE_POINTS)
     for i in range(WAVE_LENGTH):
-        first = end - WAVE_POINTS + _STRIDE * i
-        value = 0.0
-        for tap in range(len(_TAPS)):
-            value += _TAPS[tap] * point(trace, lead, first + tap)
+        next_rising, falling = _ramps(trace, lead, end - WAVE_POINTS + _STRIDE * (i + 1))
+        value, rising = 0.05 * (rising + falling), next_rising
         change = value - previous
         if math.isnan(change) or abs(change) <= 1e-6 * abs(value):
             missing += math.isnan(change)
@@ -61,6 +59,18 @@ def read_wave(trace: Floats, lead: int, end: int, wave: NDArray[np.float64]) -> 
         level = _HIGH_PASS * (level + change)
         wave[i], previous = level, value
     return missing <= _MOST_MISSING and level != 0
+
+
+@subroutine
+def _ramps(trace: Floats, lead: int, first: int) -> tuple[float, float]:
+    """Return the sums of four points, weighted 1 to 4 and 4 to 1.
+
+    Joined, they make a triangular filter whose zeros at 50 and 62.5 Hz remove mains hum.
+    """
+    a, b = np.float64(point(trace, lead, first)), np.float64(point(trace, lead, first + 1))
+    c, d = np.float64(point(trace, lead, first + 2)), np.float64(point(trace, lead, first + 3))
+    rising = (a + 2 * b) + (3 * c + 4 * d)
+    return rising, 5 * ((a + b) + (c + d)) - rising
 
 
 @subroutine

@@ -66,7 +66,7 @@ CYCLES = np.dtype(
 def peak_in(state: Struct, frame: int, output: int) -> tuple[float, float]:
     """Return the chance that a wave peaks in a frame, and the time of that peak."""
     log_odds = waves.log_odds_at(state, frame, output)
-    if log_odds <= max(_LEAST_LOG_ODDS, waves.log_odds_at(state, frame - 1, output)):
+    if log_odds <= _LEAST_LOG_ODDS or log_odds <= waves.log_odds_at(state, frame - 1, output):
         return 0.0, 0.0
     if log_odds < waves.log_odds_at(state, frame + 1, output):
         return 0.0, 0.0

@@ -7,13 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detector.kernels import Floats, Struct, subroutine
+from detector.kernels.lanes import WIDTH, load, store, total
 from profiler.analysis.naming.frames import is_dark, rise_at
 from profiler.analysis.naming.waves import READ_LEADS, lead_read
 from profiler.analysis.signal.trace import level_at
 
 _P_LEVELS, _P_STEP = 9, 4  # 128 ms
 _QRS_SLOPES, _QRS_STEP = 25, 2  # 200 ms
-P_SHAPE, QRS_SHAPE = READ_LEADS * _P_LEVELS, READ_LEADS * _QRS_SLOPES
+P_SHAPE, QRS_SHAPE = WIDTH, 2 * WIDTH
+"""The lengths of the shapes, with every lead. The rest is zero, to fill whole SIMD vectors."""
 _TINY = 1e-9
 _OFFSETS = np.arange(_QRS_SLOPES) - _QRS_SLOPES // 2
 _UPRIGHT_QRS = -_OFFSETS * np.exp(-((_OFFSETS / 6) ** 2))  # as slopes
@@ -31,11 +33,11 @@ class View(NamedTuple):
 def read_p_wave(view: View, peak: int, shape: Floats) -> None:
     """Fill ``shape`` with the levels around a point, less their straight line."""
     reach = _P_LEVELS // 2
-    for slot in range(READ_LEADS):
+    for slot in range(min(READ_LEADS, len(view.order))):
         levels, lead = shape[slot * _P_LEVELS :], lead_read(view.waves, view.order, slot)
         gain, mean, tilt, spread = _gain(view, slot), 0.0, 0.0, 0.0
         for i in range(_P_LEVELS):
-            levels[i] = gain and level_at(view.trace, lead, peak + (i - reach) * _P_STEP) * gain
+            levels[i] = level_at(view.trace, lead, peak + (i - reach) * _P_STEP) * gain
             mean, tilt = mean + levels[i] / _P_LEVELS, tilt + levels[i] * (i - reach)
             spread += (i - reach) ** 2
         for i in range(_P_LEVELS):
@@ -51,7 +53,7 @@ def read_qrs(view: View, r: int, shape: Floats) -> float:
     centre, spread = r, 0.0
     for _ in range(2):
         energy, moment, second_moment = _TINY, 0.0, 0.0
-        for slot in range(READ_LEADS):
+        for slot in range(min(READ_LEADS, len(view.order))):
             lead, gain = lead_read(view.waves, view.order, slot), _gain(view, slot)
             for i in range(_QRS_SLOPES):
                 offset = (i - _QRS_SLOPES // 2) * _QRS_STEP
@@ -60,7 +62,10 @@ def read_qrs(view: View, r: int, shape: Floats) -> float:
                 energy, moment = energy + slope**2, moment + slope**2 * offset
                 second_moment += (slope * offset) ** 2
         spread = math.sqrt(max(second_moment / energy - (moment / energy) ** 2, 1.0))
-        centre += round(moment / energy)
+        shift = round(moment / energy)
+        if shift == 0:
+            break
+        centre += shift
     return spread
 
 
@@ -91,16 +96,16 @@ def likeness(one: Floats, other: Floats) -> float:
 
 @subroutine
 def move_towards(shape: Floats, other: Floats, gain: float) -> None:
-    for i in range(len(shape)):
-        shape[i] += gain * (other[i] - shape[i])
+    for at in range(0, len(shape), WIDTH):
+        store(shape, at, load(shape, at) + (load(other, at) - load(shape, at)) * gain)
 
 
 @subroutine
 def _product(one: Floats, other: Floats) -> float:
-    total = 0.0
-    for i in range(len(one)):
-        total += one[i] * other[i]
-    return total
+    products = load(one, 0) * load(other, 0)
+    for at in range(WIDTH, len(one), WIDTH):
+        products = products + load(one, at) * load(other, at)
+    return float(total(products))
 
 
 @subroutine

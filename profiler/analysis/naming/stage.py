@@ -76,7 +76,7 @@ class RhythmWeigher:
             classified, step.trace, step.fs, step.now, step.final, self._order,
             *self.networks, self._memory, self._found, self._marks,
         )  # fmt: skip
-        return self._found[first:end], self._marks[:marked].copy()
+        return self._found[first:end], np.frombuffer(self._marks[:marked].tobytes(), WAVE_MARK)
 
 
 @kernel

@@ -49,6 +49,7 @@ DELAY = SEEN_FRAMES // 2 + delay_of(LEAD_LAYERS + SHARED_LAYERS)
 """How many frames the outputs lag behind. They are there by the time that a beat is classified."""
 MOST_FRAMES = 32
 
+_KEPT_FRAMES = 256  # a power of two, since a mask is quicker than a remainder
 _KEPT = (SEEN_FRAMES - 1) * FRAME_SLOPES
 _SLOPES, _UNITS = Window(SEEN_FRAMES * FRAME_SLOPES, FRAME_SLOPES, 1, 0), Window(UNITS, UNITS, 1, 0)
 ROOM = np.dtype(
@@ -69,7 +70,7 @@ WAVES = np.dtype(
         ("slopes", "<f4", (READ_LEADS, _KEPT)),  # of the latest frames
         ("lead_history", "<f4", (READ_LEADS, *history_of(LEAD_LAYERS, UNITS))),
         ("shared_history", "<f4", history_of(SHARED_LAYERS, UNITS)),
-        ("sightings", _SIGHTING, 256),  # a ring, by frame
+        ("sightings", _SIGHTING, _KEPT_FRAMES),  # a ring, by frame
     ],
     align=True,
 )
@@ -93,7 +94,11 @@ def lead_read(waves: Struct, order: NDArray[np.int64], slot: int) -> int:
 @subroutine
 def log_odds_at(waves: Struct, frame: int, output: int) -> float:
     """Return what the network gave one of its outputs in a recent frame."""
-    return float(get(waves.sightings, frame).log_odds[output]) if frame >= 0 else -math.inf
+    return (
+        float(waves.sightings[frame & (_KEPT_FRAMES - 1)].log_odds[output])
+        if frame >= 0
+        else -math.inf
+    )
 
 
 @subroutine

@@ -148,9 +148,11 @@ def _resample(
         phase = round((at * stride - centre) * _PHASES)
         first = centre - taken + width // 2 + 1
         for lead in range(leads):
-            total, weights, nearby = 0.0, taps[phase], signal[lead, first:]
-            for i in range(width):
-                total += weights[i] * nearby[i]
+            even, odd, weights, nearby = 0.0, 0.0, taps[phase], signal[lead, first:]
+            for pair in range(width // 2):  # two sums, so that neither waits for the other
+                even += weights[2 * pair] * nearby[2 * pair]
+                odd += weights[2 * pair + 1] * nearby[2 * pair + 1]
+            total = even + odd
             ring[lead, at % TRACE_LENGTH] = total if math.isfinite(total) else np.nan
         at += 1
     progress[0], progress[1] = taken + len(samples), at

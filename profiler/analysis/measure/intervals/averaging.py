@@ -248,16 +248,18 @@ def _add(
         average.misfit += (misfit - average.misfit) * (weight / count if average.misfit else 1)
 
     # Wander is shared out over all blocks, so that those which this beat lacks show no step.
+    share = weight / (count + weight)
     for i in range(POINTS):
         wander = level + tilt * (i - R_POINT)
-        average.signal[i] += wander * weight / (count + weight)
+        average.signal[i] += wander * share
         rest[i] -= wander
     before = math.nan
     for block in range(first, end):
         known, mean = average.weights[block], 0.0
         average.weights[block] += weight
+        share = weight / (known + weight)
         for i in range(block * BLOCK, (block + 1) * BLOCK):
-            average.signal[i] += rest[i] * weight / (known + weight)
+            average.signal[i] += rest[i] * share
             mean += rest[i] / BLOCK
         if known and not math.isnan(before):
             gain = min(1.0, weight / known)
