@@ -5,6 +5,7 @@ import pytest
 
 from profiler.analysis.naming import network, waves
 from profiler.analysis.naming.network import RHYTHMS
+from profiler.analysis.signal.trace import Trace
 from profiler.analysis.terms import RhythmName
 from profiler.simulator import Phase, simulate
 from tests.analysis.naming.hearts import FS, analyzer_for
@@ -31,7 +32,9 @@ def weighed(signal):
 
 @pytest.mark.parametrize("leads", [1, 2])
 def test_the_analysis_runs_the_wave_network_that_is_trained(signal, leads):
-    slopes, is_shown = wave_trainer.read_frames(signal[:, :leads], 300)
+    trace = Trace(FS, leads)
+    trace.push(signal[:, :leads].astype(np.float32))
+    slopes, is_shown = wave_trainer.read_frames(trace.ring[:, : trace.points].T, 300)
     ages = np.arange(len(slopes))[None]
     scores = wave_trainer.scores(dict(waves.MODEL.weights), slopes[None], is_shown[None], ages)
     assert np.allclose(

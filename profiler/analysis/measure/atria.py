@@ -7,14 +7,10 @@ import numpy as np
 from detector.kernels import Floats, Struct, subroutine
 from detector.kernels.dense import named
 from profiler.analysis.naming.cycles import FEATURES, SURE
-from profiler.analysis.naming.network import RHYTHMS
-from profiler.analysis.terms import RhythmName
+from profiler.analysis.naming.scoring import WITHOUT_P_WAVES
 
 _SEEN_FOR_S = 4.0  # ectopic beats and short noise hide a few P waves in any rhythm
 _RECENT_S = 30.0
-_WITHOUT_P_WAVES = tuple(
-    map(RHYTHMS.index, (RhythmName.ATRIAL_FIBRILLATION, RhythmName.ATRIAL_FLUTTER))
-)
 
 ATRIA = np.dtype(
     [
@@ -31,7 +27,7 @@ def note_cycle(atria: Struct, cycle: Struct, scores: Floats) -> bool:
     """Return whether the atria could be read in a cycle, and update the shares."""
     features = named(cycle.features, FEATURES)
     is_seen = max(features.leading.chance, features.other_0.chance) > SURE
-    for rhythm in _WITHOUT_P_WAVES:
+    for rhythm in WITHOUT_P_WAVES:
         is_seen |= scores[rhythm] == 0
     if is_seen:
         atria.seen_s = cycle.end_s

@@ -19,6 +19,7 @@ NAMED_BY_RATE = tuple(
     )
 )
 """The pairs of rhythms that differ only in being under or over 100 bpm."""
+WITHOUT_P_WAVES = RHYTHMS.index(Name.ATRIAL_FIBRILLATION), RHYTHMS.index(Name.ATRIAL_FLUTTER)
 _VENTRICULAR = NAMED_BY_RATE[1]
 _FAST_CYCLE_S, _DOUBTFUL_S, _MOST_RATE_ODDS = 0.6, 0.04, 3.0
 

@@ -10,10 +10,11 @@ from detector.kernels import Floats, Struct, get, subroutine
 from detector.kernels.dense import named
 from profiler.analysis.naming.cycles import FEATURES
 from profiler.analysis.naming.network import OUTPUTS, RHYTHMS
-from profiler.analysis.naming.scoring import NAMED_BY_RATE, best_of
+from profiler.analysis.naming.scoring import NAMED_BY_RATE, WITHOUT_P_WAVES, best_of
 from profiler.analysis.terms import RhythmName as Name
 
 _CHANGE_COST, _RETURN_COST = 2.5, 1.0  # a return is to sinus rhythm
+_FIBRILLATION_COST = 5.0  # and flutter: a few noisy beats can pass for either
 _RENAMING_COST = 6.0  # so that a run whose rate is near 100 bpm keeps one name
 _GRADUAL_COST = 4.0  # is added for a tachycardia that would begin with a beat that is not early
 _EARLY = -0.3  # a ``usual_interval_ratio`` of about 8%
@@ -28,6 +29,7 @@ def _costs_of_changes() -> NDArray[np.float64]:
     """Return what it costs to change to each rhythm (the row) from each other (the column)."""
     costs = np.full((OUTPUTS, OUTPUTS), _CHANGE_COST)
     costs[RHYTHMS.index(Name.SINUS)] = _RETURN_COST
+    costs[list(WITHOUT_P_WAVES)] = _FIBRILLATION_COST
     for slow, fast in NAMED_BY_RATE:
         costs[slow, fast] = costs[fast, slow] = _RENAMING_COST
     np.fill_diagonal(costs, 0)
@@ -66,7 +68,19 @@ FINISHED = np.dtype([("count", "<i8"), ("spans", SPAN, 2 * MOST_PENDING)])
 @subroutine
 def take_cycle(state: Struct, cycle: Struct, scores: Floats, shows_atria: bool) -> None:
     """Add a cycle, with each rhythm's score, to those whose rhythm is not yet settled."""
-    row, features = get(state.pending, state.taken), named(cycle.features, FEATURES)
+    row = get(state.pending, state.taken)
+    if state.taken == 0:
+        state.span.onset_s = state.span.end_s = cycle.start_s
+    _extend_totals(state, named(cycle.features, FEATURES), scores, row)
+    after_s = min(_AFTER_BEAT_S, _AFTER_BEAT_SHARE * (cycle.end_s - cycle.start_s))
+    row.onset_s, row.end_s = cycle.start_s + after_s * (state.taken > 0), cycle.end_s
+    row.overruled_by, row.shows_atria = 0, shows_atria
+    state.taken += 1
+
+
+@subroutine
+def _extend_totals(state: Struct, features: Struct, scores: Floats, row: Struct) -> None:
+    """Find the best way to each rhythm in a new cycle, and note in ``row`` where that came from."""
     totals, before = state.totals[(state.taken + 1) % 2], state.totals[state.taken % 2]
     is_gradual = features.usual_interval_ratio > _EARLY and not features.after_gap
     leader = before[best_of(before)]
@@ -78,12 +92,6 @@ def take_cycle(state: Struct, cycle: Struct, scores: Floats, shows_atria: bool) 
             if by_change > total:
                 total, row.earlier[rhythm] = by_change, earlier
         totals[rhythm] = total + scores[rhythm] - leader
-    if state.taken == 0:
-        state.span.onset_s = state.span.end_s = cycle.start_s
-    after_s = min(_AFTER_BEAT_S, _AFTER_BEAT_SHARE * (cycle.end_s - cycle.start_s))
-    row.onset_s, row.end_s = cycle.start_s + after_s * (state.taken > 0), cycle.end_s
-    row.overruled_by, row.shows_atria = 0, shows_atria
-    state.taken += 1
 
 
 @subroutine

@@ -19,6 +19,8 @@ def with_named_rhythms(
     """
     named = {span.rhythm for span in spans}
     seen = [each.value for each in RhythmName if each in named and each not in _UNREMARKABLE]
+    if reading.rhythm is Rhythm.NORMAL and seen == [RhythmName.ATRIAL_FIBRILLATION]:
+        return reading  # the model is all but sure that there is none, and it judges strips better
     is_block = named & _BLOCKS and not (is_warned or named & _IRREGULAR_ATRIA)
     is_fibrillation = reading.rhythm is Rhythm.ATRIAL_FIBRILLATION and not is_block
     if not seen or is_fibrillation or reading.heart_rate_bpm is None:
