@@ -67,4 +67,4 @@ def test_a_watch_s_strip_of_fibrillation_warns_in_the_terminal(cli, ecg_data):
     printed = cli("replay", ecg_data / "faults/07-af-30s-strip.csv").stdout
     assert "Rhythm         atrial fibrillation, 94 bpm" in printed
     assert "Warnings       1\n  atrial_fibrillation" in printed
-    assert "Not judged     st_shift, abnormal_area: too little signal" in printed
+    assert "Not judged     st_shift, long_qt, abnormal_area: too little signal" in printed

@@ -146,7 +146,7 @@ def test_a_change_of_profile_is_counted_only_once_there_is_a_baseline(store):
         monitor.ingest("ann", *chunks_of(newly_blocked().signal, start=START))
     early, quiet, whole = report(store, 0, 5), report(store, 0, 10), report(store)
     assert [each["profile"]["changes"] for each in (early, quiet, whole)] == [None, 0, 1]
-    assert early["not_judged"] == {"profile_change": "learning"}
+    assert early["not_judged"] == {"long_qt": "too_short", "profile_change": "learning"}
     assert quiet["profile"]["baseline_area"] == pytest.approx(0.05, abs=0.015)
 
 

@@ -40,7 +40,9 @@ _BY_RHYTHM = np.array(
     [(*_BONUSES.get(each, (0, 0, 0)), _MOST_SAID.get(each, 1.7)) for each in RHYTHMS]
 )
 _PARTIAL_WEIGHT = 0.3  # of the cycles that the ends of a stream cut short
-_PACED, _NOISE = RHYTHMS.index(Name.PACED), RHYTHMS.index(Name.NOISE)
+_CERTAIN = 100.0
+_FASTEST_BLOCKED_S = 0.65  # no sinus node fires twice in a shorter cycle
+_PACED, _NOISE, _AV_BLOCK = map(RHYTHMS.index, (Name.PACED, Name.NOISE, Name.AV_BLOCK))
 
 
 @subroutine
@@ -51,16 +53,20 @@ def score_cycle(cycle: Struct, fibrillation: int, scores: Floats) -> None:
     network's to name.
     """
     features, length_s = named(cycle.features, FEATURES), cycle.end_s - cycle.start_s
+    # A change of posture can pass for a run, but a profile that is learned knows better.
+    is_usual_beat = not (features.is_ventricular or features.is_learning)
     for rhythm in range(OUTPUTS):
         scores[rhythm] = cycle.log_chances[rhythm] + _BY_RHYTHM[rhythm, fibrillation]
-        scores[rhythm] += _RUN_BONUS * (cycle.is_in_run and rhythm in _VENTRICULAR)
+        if rhythm in _VENTRICULAR:
+            scores[rhythm] += _RUN_BONUS * (cycle.is_in_run - is_usual_beat)
     slow_odds = (length_s - _FAST_CYCLE_S) / _DOUBTFUL_S
     for slow, fast in NAMED_BY_RATE:
         either = np.logaddexp(scores[slow], scores[fast])
         scores[slow] = either - min(max(-slow_odds, 0.0), _MOST_RATE_ODDS)
         scores[fast] = either - min(max(slow_odds, 0.0), _MOST_RATE_ODDS)
+    scores[_AV_BLOCK] -= _CERTAIN * (features.has_beat and length_s < _FASTEST_BLOCKED_S)
     if cycle.is_paced or features.dark > 0.5:
-        scores[_PACED if cycle.is_paced else _NOISE] = 100.0
+        scores[_PACED if cycle.is_paced else _NOISE] = _CERTAIN
 
     best = best_of(scores)
     best_score, most_said = scores[best], _BY_RHYTHM[best, -1]

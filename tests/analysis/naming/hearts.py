@@ -37,6 +37,12 @@ def blocked(from_s, to_s, seconds, lead_times_s, cycle_s=0.8, **options):
     return ecg(p_waves_s, beats_s, seconds, **options), p_waves_s
 
 
+def flutter(seconds, every=4, cycle_s=0.21):
+    time_s = np.arange(seconds * FS) / FS
+    sawtooth = np.interp(time_s / cycle_s % 1, [0, 0.7, 1], [0.1, -0.1, 0.1])
+    return ecg([], np.arange(0.5, seconds - 0.5, every * cycle_s), seconds) + sawtooth[:, None]
+
+
 class Found(NamedTuple):
     spans: list
     waves: list

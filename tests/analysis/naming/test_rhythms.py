@@ -10,15 +10,9 @@ from profiler import analyse
 from profiler.analysis.state import copy_by_name
 from profiler.analysis.terms import Wave
 from profiler.simulator import Phase, simulate
-from tests.analysis.naming.hearts import FS, analysed, analyzer_for, blocked, ecg
+from tests.analysis.naming.hearts import FS, analysed, analyzer_for, blocked, ecg, flutter
 
 TWO_TO_ONE, WENCKEBACH = [nan, 0.16], [0.16, 0.25, 0.3, nan]
-
-
-def flutter(seconds, every=4, cycle_s=0.21):
-    time_s = np.arange(seconds * FS) / FS
-    sawtooth = np.interp(time_s / cycle_s % 1, [0, 0.7, 1], [0.1, -0.1, 0.1])
-    return ecg([], np.arange(0.5, seconds - 0.5, every * cycle_s), seconds) + sawtooth[:, None]
 
 
 @pytest.mark.parametrize("fs", [128, 250, 1000])

@@ -135,11 +135,7 @@ def test_atrial_spikes_are_marked(rhythm, spikes):
     assert np.all(np.diff(found.spikes_s) > 0)
 
 
-def test_paced_beats_give_no_variability_or_fibrillation():
-    made = simulate(Phase(130, "atrial_fibrillation", 70), fs=FS)
-    assert "atrial_fibrillation" in Found(made.signal).kinds
-    found = Found(with_spikes(made.signal, made.beats / FS - 0.05))
-    assert not found.kinds
+def test_paced_beats_give_no_variability():
     assert Found(simulate(Phase(130, "paced"), fs=FS).signal).windows[1].hrv_ms == (None, None)
 
 

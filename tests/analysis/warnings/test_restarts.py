@@ -7,6 +7,7 @@ from profiler.analysis.analyzer import Analyzer
 from profiler.analysis.state import copy_by_name
 from profiler.analysis.terms import Scheme, Thresholds, WarningKind
 from profiler.simulator import Phase, simulate
+from tests.analysis.naming.hearts import blocked, flutter
 
 FS = 250
 CAUSES = [
@@ -39,7 +40,16 @@ def restarted(kind, signal, at_s):
 
 
 def test_every_kind_is_tried():
-    assert {kind for kind, _ in CAUSES} == set(WarningKind) - {"long_qt"}  # see test_long_qt
+    tried = {kind for kind, _ in CAUSES} | {"av_block", "atrial_flutter"}
+    assert tried == set(WarningKind) - {"long_qt"}  # see test_long_qt
+
+
+@pytest.mark.parametrize("kind", ["av_block", "atrial_flutter"])
+def test_warning_of_a_rhythm_lasts_as_long_as_that_rhythm(kind):
+    cause = blocked(0, 160, 160, [np.nan, 0.16])[0] if kind == "av_block" else flutter(160)
+    signal = np.vstack([cause, blocked(0, 0, 120, [0.16])[0]]) * [1, 0.7]
+    [cleared] = restarted(kind, signal, 80)
+    assert 80 < cleared.cleared_s < 80 + 45
 
 
 @pytest.mark.parametrize(("kind", "cause"), CAUSES, ids=lambda it: getattr(it, "rhythm", it))

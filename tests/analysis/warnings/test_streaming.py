@@ -34,7 +34,9 @@ def signal():
 @pytest.fixture(scope="module")
 def whole(signal):
     outcome = analyse(signal, FS)
-    assert outcome.kinds == set(WarningKind) - {"profile_change", "long_qt"}  # which take minutes
+    # The first two take minutes, and tests/analysis/naming cuts the streams of the others.
+    untried = {"profile_change", "long_qt", "av_block", "atrial_flutter"}
+    assert outcome.kinds == set(WarningKind) - untried
     return outcome
 
 

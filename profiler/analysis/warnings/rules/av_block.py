@@ -23,6 +23,7 @@ def on_cycle(latch: Struct, cycle: Struct, context: Context) -> None:
 
 
 @subroutine
-def on_span(latch: Struct, span: Struct, _: Context) -> None:
-    """Clear the warning once no cycle has been blocked for ``_HOLD_S``."""
-    expire(latch, _HOLD_S, span.now_s)
+def on_span(latch: Struct, span: Struct, context: Context) -> None:
+    """Clear the warning once no cycle has been blocked for ``_HOLD_S``, unless it may be back."""
+    if context.memory.av_block.odds == 0:
+        expire(latch, _HOLD_S, span.now_s)
