@@ -55,7 +55,7 @@ def model_versions(scheme: Scheme) -> dict[str, str]:
 
 
 class Findings(msgspec.Struct, frozen=True):
-    """The classified beats, finished minutes and warnings from one step (up to 2 s) of analysis.
+    """The classified beats, finished minutes and warnings from one step (up to 4 s) of analysis.
 
     Positions count from the analyzer's first sample.
     """
@@ -169,7 +169,7 @@ class Analyzer:
     def steps(self, samples: Floats, *, final: bool = False) -> Iterator[Findings]:
         """Analyse an array of samples x leads, and yield the findings of each step.
 
-        A step is up to 2 s of signal. Each runs only when it is asked for, so the caller can cut
+        A step is up to 4 s of signal. Each runs only when it is asked for, so the caller can cut
         ECG strips for that step before the buffer of recent signal moves on.
         """
         return map(self.judge, self.detect(samples, final=final))
@@ -196,7 +196,7 @@ class Analyzer:
     def detect(self, samples: Floats, *, final: bool) -> Iterator[Step]:
         """Detect beats and buffer the resampled signal, and yield the steps that ``judge`` takes.
 
-        This is the first half of the analysis. A step is up to 2 s of signal. If ``final``, one
+        This is the first half of the analysis. A step is up to 4 s of signal. If ``final``, one
         more step ends the stream.
         """
         length, trace = int(MAX_STEP_S * self.fs), self.trace

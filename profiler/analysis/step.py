@@ -15,7 +15,8 @@ from profiler.analysis.terms import BeatClass, Reason
 
 N, S, V, Q = map(int, BeatClass)  # plain numbers, for kernels
 SHAPE, TIMING = map(int, Reason)
-MAX_STEP_S = 2.0
+MAX_STEP_S = 4.0
+"""A longer step is cheaper, but the trace must hold it as well as ``TRACE_REACH_S`` before it."""
 FASTEST_BLOCK_BPM = 135
 """Up to this rate, a steady wide rhythm is likelier a bundle-branch block than ventricular."""
 

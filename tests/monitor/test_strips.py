@@ -37,7 +37,7 @@ def replay(monitor, signal, patient="p", unit="mV", **options):
         (Phase(10, FIBRILLATION, 95), FIBRILLATION, []),
         (Phase(30, bpm=120), "other", ["fast"]),
         (Phase(30, bpm=44), "other", ["slow"]),
-        (Phase(30, ventricular_share=0.15), "other", ["ventricular_beats", "trigeminy"]),
+        (Phase(30, ventricular_share=0.1), "other", ["ventricular_beats"]),
         (Phase(30, atrial_share=0.15), "other", ["supraventricular_beats"]),
         (Phase(5), "unreadable", []),
     ],

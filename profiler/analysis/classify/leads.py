@@ -9,9 +9,8 @@ from profiler.analysis.profile.memory import MORPHOLOGIES
 from profiler.analysis.profile.schedule import quality_at
 from profiler.analysis.signal import beat_window
 from profiler.analysis.signal.trace import TRACE_HZ, TRACE_REACH_S
-from profiler.analysis.step import MAX_STEP_S
 
-OLDEST_S = TRACE_REACH_S - MAX_STEP_S - 1
+OLDEST_S = TRACE_REACH_S - 3
 """A beat that is older than this has left the trace."""
 
 _FAILURES_BEFORE_A_SPARE = 8

@@ -66,7 +66,7 @@ class Entry:
 _RESUSCITATE = "Go to the patient now. If they do not respond, call the resuscitation team."
 _FIRST_BEATS_S = 4.0  # the time that a new stream takes to show that a heart is beating
 _ST_LEARNING_S = 20.0
-_QT_DELAY_S = 5.0  # from the end of a minute until the rule has its QTc
+_QT_DELAY_S = 7.0  # from the end of a minute until the rule has its QTc
 _AREA_S = 40.0  # ten beats, and then the time for which the abnormal area must stay high
 _FIBRILLATION_DELAY_S = 10.0
 _BLOCK_S = 8.0

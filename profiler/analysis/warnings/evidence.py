@@ -7,7 +7,7 @@ from profiler.analysis.naming.scoring import lead_of
 
 EVIDENCE = np.dtype([("odds", "<f8"), ("onset_s", "<f8")])
 """A cumulative sum of log odds, and when it last rose from zero."""
-# Taken off the network's odds, or a patient whose waves just resemble the rhythm would be warned of.
+# Taken off the network's odds, or waves that just resemble the rhythm would in time be warned of.
 _DOUBT = 1.0
 _MOST_AGAINST = 3.0
 

@@ -43,8 +43,8 @@ def reports(analyzer, *parts):
 def test_five_minutes_over_the_limit_raise_it_and_five_under_clear_it():
     raised, cleared = reports(new_analyzer(), minutes(2), minutes(7, 540), minutes(6))
     assert raised.onset_s == 120
-    assert 420 < raised.raised_s < 425
-    assert 840 < cleared.cleared_s < 845
+    assert 420 < raised.raised_s < 427
+    assert 840 < cleared.cleared_s < 847
 
 
 def test_short_spells_do_not_add_up():
@@ -67,7 +67,7 @@ def test_a_slow_rise_does_not_become_the_baseline():
 
 def test_each_threshold_is_the_patient_s_own():
     [raised] = reports(new_analyzer(long_qt_ms=450, long_qt_s=120), minutes(3, 475))
-    assert raised.raised_s < 125
+    assert raised.raised_s < 127
     assert not reports(new_analyzer(long_qt_ms=560), minutes(6, 540))
     assert reports(new_analyzer(long_qt_rise_ms=30), minutes(10), minutes(6, 445))
 
@@ -118,7 +118,7 @@ def test_accepting_the_baseline_ends_a_rise_but_not_a_qtc_over_the_limit(qt, is_
 def test_an_inherited_warning_lasts_as_long_as_its_cause():
     (analyzer := new_analyzer()).inherit_warnings([LONG_QT])
     [cleared] = reports(analyzer, minutes(2, 540), minutes(6))
-    assert 420 < cleared.cleared_s < 425
+    assert 420 < cleared.cleared_s < 427
 
 
 @pytest.fixture(scope="module")
@@ -133,7 +133,7 @@ def test_any_chunking_gives_the_same_reports(episode, chunk):
     assert analyse(episode, FS, chunk=chunk, long_qt_s=120).reports == whole.reports
 
 
-@pytest.mark.parametrize("at_s", [150, 181, 182, 183, 184, 300])
+@pytest.mark.parametrize("at_s", [150, 181, 183, 185, 186, 300])
 def test_a_resumed_analysis_gives_the_same_reports(episode, at_s):
     first = new_analyzer(long_qt_s=120)
     found = reports(first, episode[: at_s * FS])
