@@ -59,6 +59,7 @@ CLASSIFIED_BEAT = np.dtype(
         # Whether there was a baseline, so that a change could have been seen.
         ("has_baseline", "?"),
         ("is_paced", "?"),  # in either chamber. Its class is then N
+        ("looks_ventricular", "?"),  # it is paced, and had the class V until that was seen
         ("context", "u1"),  # BeatContext flags, which the stage of the warnings fills in
     ],
     align=True,

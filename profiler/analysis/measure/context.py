@@ -15,6 +15,7 @@ EVENT = np.dtype(
         # This and the fields down to ``has_baseline`` are set for a classified beat.
         ("beat_class", "u1"),
         ("is_paced", "?"),
+        ("looks_ventricular", "?"),
         ("is_in_noise", "?"),  # in noise, or soon after a long spell of it
         ("is_trusted", "?"),  # judged, and not in noise
         ("context", "u1"),  # BeatContext flags

@@ -63,7 +63,8 @@ def measure_classified(beat: Struct, is_learning: bool, context: Context) -> Non
     is_whole = beat.at_s * TRACE_HZ + READ_PAST_R < readable_until(beat.now_s)
     is_whole &= beat.now_s - beat.at_s < TRACE_REACH_S / 2
     is_measurable = is_whole and is_judged and beat.at_s >= seen.blind_until_s
-    _measure_conduction(beat, is_measurable and beat.beat_class != V, context)
+    is_conducted = beat.beat_class != V and not beat.looks_ventricular
+    _measure_conduction(beat, is_measurable and is_conducted, context)
     is_in_rhythm = beat.is_trusted and memory.beats.length >= coverage.HEART_BEATS
     if is_measurable and is_in_rhythm and beat.beat_class != V:
         calm.learn_beat(round(beat.at_s * TRACE_HZ), context)

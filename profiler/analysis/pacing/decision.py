@@ -62,6 +62,7 @@ def judge_beat(
     is_atrial &= support >= _ENOUGH_SUPPORT or (is_ventricular and atrium.odds > _CLEAR_ODDS)
 
     if is_atrial or is_ventricular:
+        beat.looks_ventricular = beat.beat_class == V
         beat.is_paced, beat.beat_class, beat.reason = True, N, 0
     return is_atrial, is_ventricular
 

@@ -98,6 +98,7 @@ def take_events(
             judged = classified[taken]
             event.at_s, event.after_gap = judged.r / fs, judged.after_gap
             event.beat_class, event.is_paced = judged.beat_class, judged.is_paced
+            event.looks_ventricular = judged.looks_ventricular
             event.change, event.changed_s = judged.change, judged.changed_r / fs
             event.has_baseline = judged.has_baseline
             area.note_usual(memory.usual_area, event, judged.learning)

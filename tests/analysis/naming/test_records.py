@@ -40,7 +40,7 @@ def test_patch_strips_have_the_rhythms_that_the_committee_gave(ecg_data):
 def test_the_block_of_record_231_is_named_and_warned_of(ecg_data):
     block = durations(ecg_data / "mitdb/231.hea").as_json()["av_block"]
     assert min(block["sensitivity"], block["positive_predictivity"]) > 0.95
-    assert raised(ecg_data / "mitdb/231.hea", "av_block") == 4  # two of five are 25 s apart
+    assert raised(ecg_data / "mitdb/231.hea", "av_block") == 5
 
 
 def test_records_without_block_raise_none(ecg_data):
