@@ -13,7 +13,7 @@ from profiler.analysis.naming.convolution import pack_network
 from profiler.analysis.naming.cycles import LONGEST_CYCLE_S, SURE
 from profiler.analysis.naming.frames import FRAME_POINTS, FRAME_S, READ_PAST_FRAME
 from profiler.analysis.naming.shapes import View
-from profiler.analysis.signal.trace import readable_until
+from profiler.analysis.signal.trace import TRACE_REACH_S, readable_until
 from profiler.analysis.state import State
 from profiler.analysis.step import MAX_STEP_S, WAVE_MARK, Step, V
 from profiler.analysis.terms import RUN_BEATS, Wave
@@ -102,8 +102,8 @@ def follow_cycles(
     memory.marked = 0
     for i in range(network.DELAY):
         found[i] = memory.waiting[i]
-    if memory.waves.frames == 0 and now / fs > 2 * MAX_STEP_S:
-        # The stream's state was stored by a release that named no rhythms.
+    if now / fs - state.end_s > TRACE_REACH_S:
+        # A release that named no rhythms has analysed the stream up to here.
         state.end_s = state.beat_s = now / fs - MAX_STEP_S
         memory.waves.frames = int(state.end_s / FRAME_S)
     while True:
@@ -122,10 +122,8 @@ def follow_cycles(
         cycle, count = _blank(found[count], state.end_s, end_s, known_at), count + 1
         if has_beat:
             beat, earlier_beats = classified[taken - 1], found[count - 2].run_beats
-            cycle.is_paced, cycle.run_beats = (
-                beat.is_paced,
-                (beat.beat_class == V) * (earlier_beats + 1),
-            )
+            cycle.is_paced = beat.is_paced
+            cycle.run_beats = earlier_beats + 1 if beat.beat_class == V else 0
             cycles.describe_beat(state, view, beat, fs, cycle.features)
         else:
             cycles.describe_silence(state, view, end_s, cycle.features)
