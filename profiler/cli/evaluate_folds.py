@@ -1,4 +1,4 @@
-"""The loop that ``evaluate`` shares between rhythms and intervals, whose records are in folds."""
+"""The loop that ``evaluate`` runs over any folder whose records are dealt into folds."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
